@@ -1,0 +1,1 @@
+"""Forward models: arrays in, arrays out."""

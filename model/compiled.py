@@ -1,0 +1,33 @@
+"""numba decorators with the settings every kernel shares."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper into the body of each kernel that calls it."""
+    return njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that kernels call and that Python can call too."""
+    return njit(error_model="numpy")(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point that releases the GIL, cached on disk where a folder is writable."""
+    # numba's cache watches only the function's own file. Naming it after its neighbours' text covers its helpers.
+    folders = (Path(__file__).parent, Path(inspect.getfile(function)).parent)
+    sources = b"".join(path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py")))
+    function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:10]
+    try:
+        return njit(error_model="numpy", nogil=True, cache=True)(function)
+    except RuntimeError:
+        return njit(error_model="numpy", nogil=True)(function)

@@ -1,0 +1,19 @@
+"""The sandeel energy-budget model of MacDonald, Speirs, Greenstreet & Heath (2018), Front. Mar. Sci. 5:339."""
+
+from .arrays import OUTPUTS, Drivers
+from .composition import Composition, composition, energy_content
+from .physiology import Physiology
+from .simulator import Cohort, Outcome, Simulator, background_survival
+
+__all__ = [
+    "OUTPUTS",
+    "Cohort",
+    "Composition",
+    "Drivers",
+    "Outcome",
+    "Physiology",
+    "Simulator",
+    "background_survival",
+    "composition",
+    "energy_content",
+]

@@ -1,0 +1,135 @@
+"""The default kernel: the equations of `plain`, on WIDTH size classes at once.
+
+A block of classes stays in registers from entry to its cohort's last observation. Dead lanes keep computing, on
+meaningless numbers; `alive` keeps them out of every decision and sum.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import inlined, kernel
+from ..lane_math import LN_2, LOG2_E, at_least, at_most, exp2, log2
+from ..lanes import WIDTH, Lanes, Mask, any_lane, filled, load, total, where
+from .arrays import LEAST_SURVIVAL, N_OUTPUTS, Drivers, Stock
+from .composition import Composition
+from .physiology import Physiology
+from .rates import daily_rates
+
+# Daily odds of starving below 2^-40 are left out.
+NEGLIGIBLE_LOG2_ODDS = -40.0
+
+
+class Block(NamedTuple):
+    reserve: Lanes
+    structure: Lanes
+    gonad: Lanes
+    wet_reserve: Lanes
+    weight: Lanes
+    thinning: Lanes  # entry number over present number: a product needs no daily division
+    feeding: Mask
+    alive: Mask
+
+
+@inlined
+def clip(x: Lanes) -> Lanes:
+    return at_most(at_least(x, 0.0), 1.0)
+
+
+@inlined
+def ramp(p: Physiology, condition: Lanes) -> Lanes:
+    return clip((condition - p.defended_ratio) * (1 / p.allocation_width))
+
+
+@inlined
+def starve(thinning: Lanes, log2_odds: Lanes, at_risk: Mask) -> Lanes:
+    at_risk = at_risk & (log2_odds > NEGLIGIBLE_LOG2_ODDS)
+    if any_lane(at_risk):
+        return where(at_risk, thinning + thinning * exp2(at_most(log2_odds, 1000.0)), thinning)
+    return thinning
+
+
+@inlined
+def one_day(
+    p: Physiology, body: Composition, block: Block, day: float, mature: bool, rates: tuple[float, float, float, float]
+) -> Block:
+    reserve, structure, gonad, wet_reserve, weight, thinning, feeding, alive = block
+    supply, saturation, feeding_cost, buried_cost = rates
+    condition, log_structure = reserve / (structure + gonad), log2(structure)
+
+    stays = feeding & (day != p.last_burial_day)
+    if day > p.burial_after_day:
+        enough = (p.winter_intercept - p.winter_slope * day) * exp2(-p.winter_exponent * log_structure)
+        stays = stays & ~(condition > enough)
+    feeding = alive & (stays | (~feeding & (day == p.emergence_day)))
+    buried = alive & ~feeding
+
+    cost = where(feeding, feeding_cost, buried_cost) * exp2(p.metabolic_exponent * log2(weight))
+    hunger = where(condition <= p.hunger_threshold, p.hunger_factor, 1.0)
+    gain = hunger * supply * structure / (hunger * exp2((1 - p.intake_exponent) * log_structure) + saturation)
+    net = where(feeding, gain, 0.0) - cost
+    share = clip((p.growth_intercept - p.growth_slope * LN_2 * log_structure) * ramp(p, condition))
+    growth = at_least(net, 0.0) * share
+    mass_per_kj = filled(body.reserve_mass)
+    if any_lane(buried):
+        mass_per_kj = where(feeding, mass_per_kj, wet_reserve / reserve)
+    structure = structure + growth
+    reserve = reserve + (net - growth)
+    wet_reserve = wet_reserve + mass_per_kj * (net - growth)
+    weight = wet_reserve + body.structure_mass * (structure + gonad)
+
+    if day == p.gonad_day and mature:
+        readiness = ramp(p, reserve / (structure + gonad))
+        moved = reserve * clip((p.gonad_intercept + p.gonad_slope * LN_2 * log2(structure)) * readiness)
+        reserve, gonad, wet_reserve = reserve - moved, gonad + moved, wet_reserve - body.structure_mass * moved
+    if day == p.spawning_day:
+        gonad = filled(0.0)
+
+    if any_lane(buried):
+        shortage = p.starvation_midpoint - reserve / (structure + gonad)
+        thinning = starve(thinning, p.starvation_steepness * LOG2_E * shortage, buried)
+    alive = alive & (reserve > 0) & (weight > 0) & (thinning < 1 / LEAST_SURVIVAL)
+    return Block(reserve, structure, gonad, wet_reserve, weight, thinning, feeding & alive, alive)
+
+
+@inlined
+def observe(p: Physiology, body: Composition, block: Block, entry_number: Lanes, sums: np.ndarray, row: int) -> None:
+    length = exp2(log2(block.structure / body.unit_structure) / p.structure_exponent)
+    ratio, buried = block.reserve / block.structure, where(block.feeding, 0.0, 1.0)
+    state = (filled(1.0), length, block.weight, ratio, block.reserve, block.structure, block.gonad, buried)
+    number = entry_number / block.thinning
+    for column in range(N_OUTPUTS):
+        sums[row, column] += total(where(block.alive, number * state[column], 0.0))
+
+
+@inlined
+def enter(body: Composition, reserve: Lanes, structure: Lanes, number: Lanes, feeding: bool) -> Block:
+    alive = (reserve > 0) & (structure > 0) & (number > 0)
+    wet_reserve = body.reserve_mass * reserve
+    weight = wet_reserve + body.structure_mass * structure
+    return Block(reserve, structure, filled(0.0), wet_reserve, weight, filled(1.0), alive & feeding, alive)
+
+
+@kernel
+def follow_cohorts(
+    p: Physiology, body: Composition, env: Drivers, stock: Stock, reserves: np.ndarray, structures: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `plain.follow_cohorts`. The drivers, and each cohort's classes, must be padded to a multiple of WIDTH."""
+    sums = np.zeros((len(stock.days), N_OUTPUTS))
+    last_alive = stock.entry_day - 1
+    rates = daily_rates(p, body, env)
+    for cohort in range(len(stock.entry_day)):
+        entry = stock.entry_day[cohort]
+        for i in range(stock.class_edges[cohort], stock.class_edges[cohort + 1], WIDTH):
+            number = load(stock.number, i)
+            block = enter(body, load(reserves, i), load(structures, i), number, stock.enters_feeding[cohort])
+            t = entry
+            for row in range(stock.day_edges[cohort], stock.day_edges[cohort + 1]):
+                while t <= stock.days[row] and any_lane(block.alive):
+                    mature = stock.entry_age[cohort] > 0 or t - entry > p.immature_days
+                    today = (rates.supply[t], rates.saturation[t], rates.feeding_cost[t], rates.buried_cost[t])
+                    block = one_day(p, body, block, env.day_of_year[t], mature, today)
+                    t += 1
+                observe(p, body, block, number, sums, row)
+            last_alive[cohort] = max(last_alive[cohort], t - 1 if any_lane(block.alive) else t - 2)
+    return sums, last_alive

@@ -1,0 +1,91 @@
+"""Cohorts and drivers, packed once and then run for any number of parameter sets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..lanes import WIDTH
+from . import fast, plain
+from .arrays import OUTPUTS, Drivers, Stock
+from .composition import composition, energy_content
+from .physiology import Physiology
+
+KERNELS = {"fast": fast.follow_cohorts, "plain": plain.follow_cohorts}
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Size classes that enter together. Days are indices into the drivers."""
+
+    length_cm: np.ndarray
+    weight_g: np.ndarray
+    number: np.ndarray
+    entry_day: int
+    entry_age: int
+    feeding: bool
+    days: np.ndarray  # when to observe: rising, from the entry day on
+
+
+class Outcome(NamedTuple):
+    """One row per cohort and observed day, in the order given."""
+
+    means: np.ndarray  # columns are OUTPUTS; the number counts starvation only, and sizes are NaN where it is 0
+    days_extinct: np.ndarray  # 0 while the cohort lives
+
+    def column(self, name: str) -> np.ndarray:
+        return self.means[:, OUTPUTS.index(name)]
+
+
+class Simulator:
+    """Follows each cohort from its entry day to its last observed day."""
+
+    def __init__(self, cohorts: Sequence[Cohort], drivers: Drivers, kernel: Literal["fast", "plain"] = "fast") -> None:
+        _check_days(cohorts, len(drivers.day_of_year))
+        self._kernel = kernel
+        self._drivers = Drivers(*(_padded(series, "edge") for series in drivers))
+        # Classes of like size bury at like times, so sorted blocks spend fewer days half feeding.
+        orders = [np.lexsort((cohort.weight_g, cohort.length_cm)) for cohort in cohorts]
+        pairs = list(zip(cohorts, orders, strict=True))
+        self._length_cm = np.concatenate([_padded(cohort.length_cm[order], "edge") for cohort, order in pairs])
+        self._weight_g = np.concatenate([_padded(cohort.weight_g[order], "edge") for cohort, order in pairs])
+        numbers = [_padded(cohort.number[order], "constant") for cohort, order in pairs]
+        self._stock = Stock(
+            number=np.concatenate(numbers),
+            class_edges=np.cumsum([0, *map(len, numbers)]),
+            entry_day=np.array([cohort.entry_day for cohort in cohorts], dtype=np.int64),
+            entry_age=np.array([cohort.entry_age for cohort in cohorts], dtype=np.int64),
+            enters_feeding=np.array([cohort.feeding for cohort in cohorts], dtype=bool),
+            days=np.concatenate([cohort.days for cohort in cohorts]).astype(np.int64),
+            day_edges=np.cumsum([0, *(len(cohort.days) for cohort in cohorts)]),
+        )
+        self._cohort_of_row = np.repeat(np.arange(len(cohorts)), np.diff(self._stock.day_edges))
+
+    def run(self, physiology: Physiology) -> Outcome:
+        p = Physiology._make(map(float, physiology.on_whole_days()))
+        with np.errstate(all="ignore"):
+            reserve, structure = energy_content(p, self._length_cm, self._weight_g)
+            follow = KERNELS[self._kernel]
+            sums, last_alive = follow(p, composition(p), self._drivers, self._stock, reserve, structure)
+            sums[:, 1:] /= sums[:, :1]
+        return Outcome(sums, np.maximum(self._stock.days - last_alive[self._cohort_of_row], 0))
+
+
+def background_survival(survival: np.ndarray | float, days_since_entry: np.ndarray) -> np.ndarray:
+    """The share left by background mortality, which acts on the entry day too."""
+    return survival ** (days_since_entry + 1)
+
+
+def _padded(values: np.ndarray, mode: Literal["edge", "constant"]) -> np.ndarray:
+    return np.pad(np.asarray(values, dtype=float), (0, -len(values) % WIDTH), mode)
+
+
+def _check_days(cohorts: Sequence[Cohort], n_days: int) -> None:
+    # The kernels do not check their indices.
+    for cohort in cohorts:
+        days = np.asarray(cohort.days)
+        if not (len(days) and 0 <= cohort.entry_day <= days[0] and days[-1] < n_days and np.all(np.diff(days) > 0)):
+            raise ValueError("A cohort's days must rise from its entry day and stay within the drivers.")
+        if not len(cohort.length_cm) == len(cohort.weight_g) == len(cohort.number) > 0:
+            raise ValueError("A cohort needs a length, a weight and a number for each of its classes.")

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from numba import njit
+from sandeel.model.daylight import daylight_share
+from sandeel.model.lane_math import exp2, log2
+from sandeel.model.lanes import WIDTH, load, store
+
+
+@pytest.mark.parametrize(
+    ("ours", "exact", "inputs"),
+    [
+        (exp2, np.exp2, np.linspace(-1000, 1000, 999 * WIDTH)),
+        (log2, np.log2, np.geomspace(1e-300, 1e300, 999 * WIDTH)),
+        (log2, np.log2, np.linspace(0.5, 2, 999 * WIDTH)),
+    ],
+)
+def test_lane_functions_match_numpy(ours, exact, inputs):
+    @njit
+    def apply(values):
+        results = np.empty_like(values)
+        for start in range(0, len(values), WIDTH):
+            store(results, start, ours(load(values, start)))
+        return results
+
+    np.testing.assert_allclose(apply(inputs), exact(inputs), rtol=1e-13)
+
+
+def test_daylight_at_the_equator_and_the_poles():
+    assert daylight_share(np.arange(1, 366), 0) == pytest.approx(0.505, abs=0.001)
+    assert daylight_share(np.array([172, 355]), 80).tolist() == [1, 0]
+    assert daylight_share(np.array([172, 355]), -80).tolist() == [0, 1]
