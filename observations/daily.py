@@ -1,0 +1,57 @@
+"""Series that need one value for every day."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .errors import Findings, InputError, at_rows, listed
+from .limits import MAX_DAYS, within_limit
+
+
+def fill_days(table: pd.DataFrame, columns: Sequence[str], max_gap_days: int, notes: list[str]) -> pd.DataFrame:
+    """The columns indexed by every date that all of them span. Short gaps are filled along straight lines."""
+    source, found = table.attrs["source"], Findings()
+    distinct = table.drop_duplicates(["date", *columns])
+    if len(distinct) < len(table):
+        notes.append(f"{at_rows(source, table.index.difference(distinct.index))}: skipped as an exact repeat.")
+    clashes = distinct[distinct.duplicated("date", keep=False)]
+    if len(clashes):
+        raise InputError(
+            f"{at_rows(source, clashes.index)}: {clashes['date'].iloc[0]:%Y-%m-%d} has different values. Keep one row a"
+            " day."
+        )
+    series = distinct.set_index("date")[list(columns)].sort_index()
+    complete = series.dropna().index
+    if complete.empty:
+        raise InputError(f"{source}: no row has all of {', '.join(columns)}. Fill them in.")
+    within_limit(source, (complete[-1] - complete[0]).days, MAX_DAYS, "days", "Check the first and last dates.")
+    daily = series.reindex(pd.date_range(complete[0], complete[-1], name="date"))
+    if trimmed := len(series.index.difference(daily.index)):
+        notes.append(
+            f"{source}: left out {trimmed} incomplete days before {complete[0]:%Y-%m-%d} or after"
+            f" {complete[-1]:%Y-%m-%d}."
+        )
+
+    gaps: dict[tuple[int, int], list[str]] = {}
+    for column in columns:
+        edges = np.flatnonzero(np.diff(daily[column].isna(), prepend=False))
+        for start, stop in edges.reshape(-1, 2):
+            gaps.setdefault((start, stop), []).append(column)
+    for (start, stop), lacking in sorted(gaps.items()):
+        if stop - start > max_gap_days:
+            before = distinct.index[distinct["date"] == daily.index[start - 1]]
+            found.problems.append(
+                f"{source}, after row {before[0]}: a gap of {stop - start} days in {', '.join(lacking)}, from "
+                f"{daily.index[start]:%Y-%m-%d} to {daily.index[stop - 1]:%Y-%m-%d}. Add those days, or raise the "
+                f"setting max_gap_days (now {max_gap_days}) to fill it along a straight line."
+            )
+    found.raise_problems()
+    filled = daily.index[daily.isna().any(axis=1)]
+    if len(filled):
+        notes.append(
+            f"{source}: filled {len(filled)} missing day(s) by interpolation: {listed(filled.strftime('%Y-%m-%d'))}."
+        )
+    daily = daily.interpolate()
+    daily.attrs["source"] = source
+    return daily

@@ -1,0 +1,72 @@
+"""Dates as people and spreadsheets spell them."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+from numbers import Real
+from typing import Literal
+
+from .numbers import clean
+
+DateOrder = Literal["day-first", "month-first"]
+
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_TIME = re.compile(r"(t|,? )\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d{2}(:?\d{2})?)?$")
+_SERIAL_ZERO = dt.date(1899, 12, 30)
+# Spreadsheet day numbers from 1927 to 2146. Anything smaller is more likely a year or a day of the year.
+_SERIALS = range(10_000, 90_000)
+_YEARS = range(1800, 2250)
+_CENTURY_PIVOT = 69
+
+
+def month_number(word: str) -> int | None:
+    word = word.casefold().rstrip(".")
+    return next((i + 1 for i, month in enumerate(_MONTHS) if len(word) >= 3 and month.startswith(word)), None)
+
+
+def make_date(year: int, month: int | None, day: int) -> dt.date | None:
+    if 0 <= year < 100:
+        year += 1900 if year >= _CENTURY_PIVOT else 2000
+    try:
+        return dt.date(year, month, day) if month and year in _YEARS else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def to_date(cell: object, order: DateOrder) -> dt.date | None:
+    """None where the cell is not a date. `order` matters only for numeric dates that end in the year."""
+    if isinstance(cell, dt.date):
+        return make_date(cell.year, cell.month, cell.day)
+    text = str(int(float(cell))) if isinstance(cell, Real) and abs(float(cell)) < 1e9 else clean(cell).casefold()
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _TIME.sub("", _WEEKDAY.sub("", text)))
+    if re.fullmatch(r"\d{8}", text):
+        return make_date(int(text[:4]), int(text[4:6]), int(text[6:]))
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        return _SERIAL_ZERO + dt.timedelta(int(text[:5])) if int(text[:5]) in _SERIALS else None
+    parts = re.findall(r"[0-9]+|[a-z]+", text)
+    if len(parts) != 3 or not parts[2].isdigit() or not re.fullmatch(r"[0-9a-z\-/., ]{5,30}", text):
+        return None
+    first, second, third = parts
+    if first.isdigit() and len(first) == 4:
+        year, month, day = parts
+    elif second.isalpha() or (first.isdigit() and order == "day-first"):
+        day, month, year = parts
+    else:
+        month, day, year = first, second, third
+    if not day.isdigit() or len(year) not in (2, 4):
+        return None
+    return make_date(int(year), int(month) if month.isdigit() else month_number(month), int(day))
+
+
+def order_evidence(cells: Iterable[object]) -> tuple[dict[DateOrder, int], object | None]:
+    """How many cells can be read in one order only, and a cell whose date depends on the order."""
+    proofs: dict[DateOrder, int] = {"day-first": 0, "month-first": 0}
+    doubtful = None
+    for cell in cells:
+        day_first, month_first = to_date(cell, "day-first"), to_date(cell, "month-first")
+        if day_first and month_first and day_first != month_first:
+            doubtful = cell if doubtful is None else doubtful
+        elif day_first != month_first:
+            proofs["day-first" if day_first else "month-first"] += 1
+    return proofs, doubtful

@@ -1,0 +1,49 @@
+"""Mistakes in a user's files, gathered so that they can all be mended at once."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """One or more problems, each naming its file, its row or key, and the fix."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class Findings:
+    """Problems stop the work. Notes say what was assumed, filled in or left out. Warnings point at doubtful rows."""
+
+    def __init__(self) -> None:
+        self.problems: list[str] = []
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Record an `InputError` and carry on after the block."""
+        try:
+            yield
+        except InputError as error:
+            self.problems.extend(error.problems)
+
+    def raise_problems(self) -> None:
+        if self.problems:
+            raise InputError(*dict.fromkeys(self.problems))
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    """'3, 5, 8 and 2 more'."""
+    items = list(items)
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def at_rows(source: str, rows: Iterable[int]) -> str:
+    """'fish.csv, row 3'. Rows are counted as a spreadsheet shows them."""
+    rows = list(rows)
+    return f"{source}, row{'s' if len(rows) > 1 else ''} {listed(rows)}"

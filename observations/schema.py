@@ -1,0 +1,58 @@
+"""What a table must hold, and how a user says where to find it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from .dates import DateOrder
+
+# How many of each unit make one of ours.
+CENTIMETRES = {"cm": 1.0, "mm": 10.0, "m": 0.01}
+MILLIMETRES = {"mm": 1.0, "cm": 0.1}
+GRAMS = {"g": 1.0, "mg": 1000.0, "kg": 0.001}
+KJ_PER_M3 = {"kj_m3": 1.0, "j_m3": 1000.0}
+CELSIUS = {"c": 1.0, "degc": 1.0}
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a checked table. With `units`, its name is a stem and our unit, as in length_cm."""
+
+    name: str
+    kind: Literal["number", "whole", "date", "text"] = "number"
+    units: Mapping[str, float] = field(default_factory=dict)
+    aliases: tuple[str, ...] = ()  # other stems
+    optional: bool = False  # the column may be absent
+    blanks: bool = False  # cells may be missing
+    at_least: float = -math.inf
+    above: float = -math.inf
+    at_most: float = math.inf
+
+    @property
+    def stem(self) -> str:
+        return self.name.removesuffix(f"_{next(iter(self.units))}") if self.units else self.name
+
+    def headers(self) -> dict[str, str | None]:
+        """Each header that means this column, with the unit that it states. The most specific come first."""
+        stems = (self.stem, *self.aliases)
+        return {f"{stem}_{unit}": unit for stem in stems for unit in self.units} | dict.fromkeys(stems)
+
+
+class Layout(BaseModel):
+    """Settings for a table that does not explain itself. `columns` and `units` are keyed by our names or stems."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    file: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    dates: DateOrder | None = None
+    columns: dict[str, str] = {}
+    units: dict[str, str] = {}
+    where: dict[str, str | float | list[str | float]] = {}
+    missing: list[str | float] = []
+    skip_incomplete: bool = False
