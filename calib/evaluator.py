@@ -1,0 +1,107 @@
+"""The one owner of workers, the budget, progress and checkpoints.
+
+A method hands over tasks. Each is advanced a few seconds at a time, and its state is saved after every slice. Methods
+are deterministic, so a resumed one asks for the same tasks again and is given their saved states.
+"""
+
+import math
+import pickle
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import cloudpickle
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checkpoint import Checkpoint, State, Step
+from .progress import Report
+
+SLICE_SECONDS = 2.0
+_MOST_POINTS_PER_TASK = 250
+
+
+class Task(Protocol):
+    @property
+    def quota(self) -> int:
+        """The most evaluations that it may spend."""
+
+    def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
+        """Go on from `step`, whose state is empty at first. Where it pauses must not change where it ends."""
+
+
+@dataclass(frozen=True)
+class _Points:
+    function: Callable[[np.ndarray], ArrayLike]
+    points: np.ndarray
+
+    @property
+    def quota(self) -> int:
+        return len(self.points)
+
+    def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
+        results = list(step.state.get("results", ()))
+        for point in self.points[len(results) :]:
+            results.append(np.asarray(self.function(point), dtype=float))
+            if time_up():
+                break
+        return Step({"results": np.array(results)}, len(results), len(results) == self.quota)
+
+
+class Evaluator:
+    """Spends at most `budget` evaluations. `pool` and `workers` come from `worker_pool`."""
+
+    def __init__(self, budget: int, pool: Any, workers: int, report: Report, checkpoint: Checkpoint | None) -> None:
+        self.budget, self.used, self.stage = budget, 0, ""
+        self._pool, self._workers, self._report, self._checkpoint = pool, workers, report, checkpoint
+        self._batch = 0
+
+    @property
+    def remaining(self) -> int:
+        return self.budget - self.used
+
+    def map(self, function: Callable[[np.ndarray], ArrayLike], points: np.ndarray) -> np.ndarray:
+        """`function` of each row of `points`, at one evaluation a row."""
+        n_tasks = max(min(len(points), self._workers), math.ceil(len(points) / _MOST_POINTS_PER_TASK))
+        if self._checkpoint:
+            n_tasks = self._checkpoint.plan(self._batch, n_tasks)
+        states = self.run([_Points(function, part) for part in np.array_split(points, n_tasks)])
+        return np.concatenate([state["results"] for state in states])
+
+    def run(self, tasks: Sequence[Task]) -> list[State]:
+        """The final state of each task."""
+        if sum(task.quota for task in tasks) > self.remaining:
+            raise RuntimeError("A method asked for more evaluations than its budget has left.")
+        batch, self._batch = self._batch, self._batch + 1
+        steps = dict.fromkeys(range(len(tasks)), Step({}, 0, False))
+        steps |= self._checkpoint.load(batch) if self._checkpoint else {}
+        self.used += sum(step.spent for step in steps.values())
+        self._report(self.used, self.stage)
+        while unfinished := [(i, tasks[i], step) for i, step in steps.items() if not step.done]:
+            for index, step in self._one_slice_each(unfinished):
+                if step.spent > tasks[index].quota:
+                    raise RuntimeError("A task spent more than its quota.")
+                self.used += step.spent - steps[index].spent
+                steps[index] = step
+                if self._checkpoint:
+                    self._checkpoint.save(batch, index, step)
+                self._report(self.used, self.stage)
+        return [step.state for step in steps.values()]
+
+    def _one_slice_each(self, work: list[tuple[int, Task, Step]]) -> Iterator[tuple[int, Step]]:
+        if self._pool is None:
+            return (_advance(*item) for item in work)
+        from joblib import delayed
+
+        # As bytes, arrays do not reach workers read-only, and dask does not park them on a worker that may die.
+        return self._pool(delayed(_advance_packed)(cloudpickle.dumps(item)) for item in work)
+
+
+def _advance(index: int, task: Task, step: Step) -> tuple[int, Step]:
+    deadline = time.monotonic() + SLICE_SECONDS
+    return index, task.advance(step, lambda: time.monotonic() > deadline)
+
+
+def _advance_packed(packed: bytes) -> tuple[int, Step]:
+    return _advance(*pickle.loads(packed))

@@ -1,0 +1,83 @@
+"""How far predictions are from observations."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .errors import CalibrationError, check_choice
+
+# What one observation that the model cannot predict adds to the error: as much as being 1,000% out.
+MISSING_PENALTY = 100.0
+_LARGEST_MISFIT = 1e50
+
+
+class Prediction(NamedTuple):
+    """One value per observation. Where a value is NaN, `shortfall` (0 or more) says how far it is from existing."""
+
+    values: np.ndarray
+    shortfall: np.ndarray | float = 0.0
+
+
+class Objective:
+    """The weighted sum of ((predicted - observed) / observed)².
+
+    `weights` is per quantity. Quantities in `log` are compared as log10(x + 1). Optional columns of the observations:
+    `error_weight` multiplies a row's share, and `scale` replaces the observed value as its divisor.
+    """
+
+    def __init__(
+        self, observations: pd.DataFrame, weights: Mapping[str, float] | None = None, log: Collection[str] = ()
+    ) -> None:
+        self.quantity, names = pd.factorize(observations["quantity"])
+        self.quantities: tuple[str, ...] = tuple(names)
+        weights = weights or {}
+        for name in (*weights, *log):
+            check_choice("quantity", name, self.quantities)
+        self.is_log = observations["quantity"].isin(log).to_numpy()
+        self.weight = np.array([weights.get(name, 1.0) for name in self.quantities])[self.quantity]
+        self.weight = self.weight * np.asarray(observations.get("error_weight", 1.0), dtype=float)
+        self.observed = self.compared(observations["observed"].to_numpy(float))
+        self.scale = np.abs(np.asarray(observations.get("scale", self.observed), dtype=float))
+        for bad, complaint in (
+            (~np.isfinite(self.observed), "is missing or not finite. Remove it"),
+            (
+                ~(self.scale > 0),
+                'is 0, so its relative error is undefined. Remove it, or add a "scale" column to divide by',
+            ),
+            (~(self.weight >= 0), "has a negative or missing weight. Use 0 or more"),
+        ):
+            if bad.any():
+                raise CalibrationError(f"Observation {np.flatnonzero(bad)[0] + 1} {complaint}.")
+
+    def compared(self, values: np.ndarray) -> np.ndarray:
+        """Values on the scale on which they are compared."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.log10(values + 1, out=np.array(values, dtype=float), where=self.is_log)
+
+    def misfit(self, prediction: Prediction) -> np.ndarray:
+        """Unweighted residuals: not finite where there is no prediction."""
+        return (self.compared(prediction.values) - self.observed) / self.scale
+
+    def residuals(self, prediction: Prediction) -> np.ndarray:
+        """Always finite, and their squares sum to the error."""
+        misfit = self.misfit(prediction)
+        usable = np.abs(misfit) < _LARGEST_MISFIT
+        if not usable.all():
+            misfit = np.where(usable, misfit, np.sqrt(MISSING_PENALTY * (1 + prediction.shortfall)))
+        return np.sqrt(self.weight) * misfit
+
+    def terms(self, prediction: Prediction) -> dict[str, float]:
+        """The error of each quantity."""
+        sums = np.bincount(self.quantity, self.residuals(prediction) ** 2)
+        return dict(zip(self.quantities, sums.tolist(), strict=True))
+
+    def r_squared(self, prediction: Prediction) -> dict[str, float | None]:
+        """Each quantity's squared correlation of predicted with observed, or None where it is undefined."""
+        predicted, found = self.compared(prediction.values), dict.fromkeys(self.quantities)
+        for index, name in enumerate(self.quantities):
+            rows = (self.quantity == index) & np.isfinite(predicted) & (self.weight > 0)
+            if rows.sum() > 2 and np.ptp(predicted[rows]) > 0 and np.ptp(self.observed[rows]) > 0:
+                found[name] = float(np.corrcoef(predicted[rows], self.observed[rows])[0, 1] ** 2)
+        return found

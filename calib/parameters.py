@@ -1,0 +1,120 @@
+"""Parameters, and the unit cube that methods search."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .errors import CalibrationError, check_choice
+
+Values = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A named number. It is fitted when it has two different bounds and is not `fixed`.
+
+    `log` searches it on a log scale.
+    """
+
+    name: str
+    value: float
+    lower: float = -math.inf
+    upper: float = math.inf
+    _: dataclasses.KW_ONLY
+    log: bool = False
+    fixed: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.lower <= self.upper:
+            raise CalibrationError(
+                f"{self.name}: the lower bound {self.lower:g} is above the upper, {self.upper:g}. Swap them."
+            )
+        if not self.fixed and math.isfinite(self.lower) != math.isfinite(self.upper):
+            raise CalibrationError(f"{self.name}: it has only one bound. Give both lower and upper to fit it.")
+        if self.log and self.free and self.lower <= 0:
+            raise CalibrationError(
+                f"{self.name}: a log scale needs a lower bound above 0. Raise it, or set log = false."
+            )
+        self.check(self.value)
+
+    @property
+    def free(self) -> bool:
+        return not self.fixed and -math.inf < self.lower < self.upper < math.inf
+
+    def check(self, value: float) -> None:
+        if not math.isfinite(value):
+            raise CalibrationError(f"{self.name} = {value} is not a finite number. Give it one.")
+        if not self.lower <= value <= self.upper:
+            raise CalibrationError(
+                f"{self.name} = {value:.10g} is outside its bounds, {self.lower:g} to {self.upper:g}. "
+                "Change the value or widen the bounds."
+            )
+
+
+class ParameterSpace:
+    """All of a problem's parameters. `names` are the free ones, in the order of the unit cube's axes."""
+
+    def __init__(self, parameters: Iterable[Parameter]) -> None:
+        self._parameters: dict[str, Parameter] = {}
+        for parameter in parameters:
+            if self._parameters.setdefault(parameter.name, parameter) is not parameter:
+                raise CalibrationError(f"Two parameters are called {parameter.name}. Rename one.")
+        self.free = tuple(parameter for parameter in self if parameter.free)
+        self.names = tuple(parameter.name for parameter in self.free)
+        self._values = {parameter.name: float(parameter.value) for parameter in self}
+        self._log = np.array([parameter.log for parameter in self.free], dtype=bool)
+        self.lower = np.array([parameter.lower for parameter in self.free], dtype=float)
+        self.upper = np.array([parameter.upper for parameter in self.free], dtype=float)
+        self._origin = self._scaled(self.lower)
+        self._span = self._scaled(self.upper) - self._origin
+
+    def __iter__(self) -> Iterator[Parameter]:
+        return iter(self._parameters.values())
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._parameters
+
+    def __getitem__(self, name: str) -> Parameter:
+        check_choice("parameter", name, self._parameters)
+        return self._parameters[name]
+
+    def values(self, changes: Values | None = None) -> dict[str, float]:
+        """Every parameter's value, with `changes` applied. Bounds are not checked."""
+        values = {**self._values, **(changes or {})}
+        if len(values) > len(self._values):
+            for name in values:
+                check_choice("parameter", name, self._parameters)
+        return values
+
+    def fixing(self, values: Values) -> "ParameterSpace":
+        """The same space with these parameters held at these values."""
+        return self.replacing(
+            dataclasses.replace(self[name], value=value, fixed=True) for name, value in values.items()
+        )
+
+    def replacing(self, parameters: Iterable[Parameter]) -> "ParameterSpace":
+        return ParameterSpace((self._parameters | {parameter.name: parameter for parameter in parameters}).values())
+
+    def to_unit(self, changes: Values | None = None) -> np.ndarray:
+        """The nearest point of the unit cube."""
+        values = self.values(changes)
+        return self.unit_of(np.clip([values[name] for name in self.names], self.lower, self.upper))
+
+    def from_unit(self, point: np.ndarray) -> dict[str, float]:
+        return self._values | dict(zip(self.names, self.natural_of(point).tolist(), strict=True))
+
+    def unit_of(self, natural: np.ndarray) -> np.ndarray:
+        """Free values, shaped (..., n_free), as points of the unit cube."""
+        return (self._scaled(natural) - self._origin) / self._span
+
+    def natural_of(self, points: np.ndarray) -> np.ndarray:
+        scaled = self._origin + points * self._span
+        np.exp(scaled, out=scaled, where=self._log)
+        # Rounding in exp could step just outside a bound.
+        return np.minimum(np.maximum(scaled, self.lower), self.upper)
+
+    def _scaled(self, natural: np.ndarray) -> np.ndarray:
+        return np.log(natural, out=np.array(natural, dtype=float), where=self._log)

@@ -1,0 +1,150 @@
+"""The one thing that every method takes."""
+
+import copy
+import hashlib
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .errors import CalibrationError
+from .objective import Objective, Prediction
+from .parameters import Parameter, ParameterSpace, Values
+
+Tables = dict[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class About:
+    """What runs record about a problem.
+
+    `details` gives tables of the model's behaviour at some values. Their index holds the keys, which must not depend
+    on the values, and their columns hold numbers.
+    """
+
+    title: str = "Custom model"
+    model: str = "custom"
+    synthetic: bool = False
+    inputs: Mapping[str, str] = field(default_factory=dict)  # file name to SHA-256
+    units: Mapping[str, str] = field(default_factory=dict)  # by quantity
+    details: Callable[[Values], Tables] | None = None
+
+
+class Shortcut(Protocol):
+    """An offer from a problem in which some parameters need no run of the model."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The cheap parameters."""
+
+    def core(self, values: Values) -> Prediction:
+        """The expensive part, which reads none of `names`."""
+
+    def finish(self, core: Prediction, values: Values) -> Prediction:
+        """The full prediction."""
+
+    def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], dict[str, float]]:
+        """A function from a core to the values of the free `names`, within their bounds, that give the least error."""
+
+
+class Problem:
+    """Parameters, observations, and a function that predicts one from the other.
+
+    `observations` is a sequence of numbers, or a DataFrame with an `observed` column and optionally a `quantity`.
+    `predict` takes a dict of every parameter's value and returns one number per observation, NaN where it has none.
+    If `stochastic`, it also takes a `numpy.random.Generator`.
+    """
+
+    def __init__(
+        self,
+        parameters: Iterable[Parameter],
+        observations: pd.DataFrame | ArrayLike,
+        predict: Callable[..., ArrayLike | Prediction],
+        *,
+        objective: Objective | None = None,
+        shortcut: Shortcut | None = None,
+        stochastic: bool = False,
+        about: About | None = None,
+    ) -> None:
+        self.space = ParameterSpace(parameters)
+        self.observations = _observation_table(observations)
+        self.objective = objective or Objective(self.observations)
+        self.shortcut, self.stochastic, self.about = shortcut, stochastic, about or About()
+        self._predict = predict
+
+    def prediction(self, changes: Values | None = None, rng: np.random.Generator | None = None) -> Prediction:
+        """As `predict`, with the shortfall of missing values."""
+        values = self.space.values(changes)
+        # Without a generator, one fixed stream makes a stochastic model a function that optimisers can follow.
+        result = self._predict(values, rng or np.random.default_rng(0)) if self.stochastic else self._predict(values)
+        prediction = result if isinstance(result, Prediction) else Prediction(np.atleast_1d(np.asarray(result, float)))
+        if prediction.values.shape != (len(self.observations),):
+            raise CalibrationError(
+                f"The model returned an array of shape {prediction.values.shape} for {len(self.observations)} "
+                "observations. Return one number for each, in the same order."
+            )
+        return prediction
+
+    def predict(self, changes: Values | None = None, rng: np.random.Generator | None = None) -> np.ndarray:
+        """One prediction per observation. Names left out of `changes` keep their own values."""
+        return self.prediction(changes, rng).values
+
+    def error(self, changes: Values | None = None) -> float:
+        """The objective: smaller is better, and it is always finite."""
+        residuals = self.objective.residuals(self.prediction(changes))
+        return float(residuals @ residuals)
+
+    def score(self, changes: Values | None = None) -> dict[str, Any]:
+        """The error, its terms, R² per quantity, and the counts of observations and of those with no prediction."""
+        return self.assess(self.prediction(changes))[0]
+
+    def assess(self, prediction: Prediction) -> tuple[dict[str, Any], pd.DataFrame]:
+        """A prediction's score, and the observations with predicted values and unweighted residuals beside them."""
+        terms, misfit = self.objective.terms(prediction), self.objective.misfit(prediction)
+        score = {
+            "error": sum(terms.values()),
+            "terms": terms,
+            "r_squared": self.objective.r_squared(prediction),
+            "n_observations": len(self.observations),
+            "n_unpredicted": int((~np.isfinite(misfit)).sum()),
+        }
+        return score, self.observations.assign(predicted=prediction.values, residual=misfit, log=self.objective.is_log)
+
+    def changed(self, *, space: ParameterSpace | None = None, weight: np.ndarray | None = None) -> "Problem":
+        """A copy with another space, or with another weight for each observation."""
+        other = copy.copy(self)
+        other.space = space or self.space
+        if weight is not None:
+            other.objective = copy.copy(self.objective)
+            other.objective.weight = weight
+        return other
+
+    def fingerprint(self) -> dict[str, str]:
+        """Hashes of everything that a result depends on, as far as it can be seen."""
+        objective = self.objective
+        parts = {
+            "parameters": repr(list(self.space)).encode(),
+            "observations": np.concatenate([objective.observed, objective.scale, objective.weight]).tobytes(),
+            "model function": _source_of(self._predict),
+        }
+        return {**self.about.inputs, **{name: hashlib.sha256(part).hexdigest() for name, part in parts.items()}}
+
+
+def _observation_table(observations: pd.DataFrame | ArrayLike) -> pd.DataFrame:
+    table = (
+        observations if isinstance(observations, pd.DataFrame) else pd.DataFrame({"observed": np.ravel(observations)})
+    )
+    if "observed" not in table or table.empty:
+        raise CalibrationError('The observations need a column "observed" with at least one row.')
+    return table.reset_index(drop=True).assign(quantity=lambda rows: rows.get("quantity", "value"))
+
+
+def _source_of(function: Callable[..., Any]) -> bytes:
+    try:
+        return inspect.getsource(function).encode()
+    except (OSError, TypeError):
+        return b""

@@ -1,0 +1,34 @@
+"""Progress on standard error: a bar in a terminal, and a line now and then in a log."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+
+LOG_EVERY_SECONDS = 10.0
+Report = Callable[[int, str], None]
+
+
+@contextmanager
+def progress_display(label: str, budget: int, shown: bool) -> Iterator[Report]:
+    """A function to call with the evaluations done and a few words on the present stage."""
+    console = Console(stderr=True, markup=False, highlight=False)
+    if not shown:
+        yield lambda done, stage: None
+    elif console.is_terminal or console.is_jupyter:
+        columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn())
+        with Progress(TextColumn("{task.description}", markup=False), *columns, console=console, transient=True) as bar:
+            task = bar.add_task(label, total=budget)
+            yield lambda done, stage: bar.update(task, completed=done, description=f"{label} {stage}")
+    else:
+        due = 0.0
+
+        def log(done: int, stage: str) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                due = time.monotonic() + LOG_EVERY_SECONDS
+                console.print(f"{label}: {done:,} of {budget:,} evaluations {stage}".rstrip(), soft_wrap=True)
+
+        yield log

@@ -1,0 +1,95 @@
+"""A result, in memory and as a folder."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .errors import CalibrationError
+from .files import read_own_table, to_json, write_table, write_text
+from .problem import Tables
+
+FORMAT = 1
+RECORD = "run.json"
+
+
+@dataclass(repr=False)
+class Run:
+    """What every method returns, and what `open_run` reads back.
+
+    `record` is run.json: command, settings, seed, versions, input hashes, summary and warnings.
+    """
+
+    record: dict[str, Any]
+    parameters: dict[str, float]
+    tables: Tables = field(default_factory=dict)
+    path: Path | None = None
+
+    @property
+    def command(self) -> str:
+        return self.record["command"]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self.record["summary"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.record["warnings"]
+
+    def __repr__(self) -> str:
+        return f"Run({self.command}, summary={self.summary}, tables={list(self.tables)})"
+
+
+def save_run(run: Run, folder: Path) -> None:
+    """The record goes last, so a folder that says it is finished is whole."""
+    parameters = pd.DataFrame({"name": list(run.parameters), "value": list(run.parameters.values())})
+    for name, table in {"parameters": parameters, **run.tables}.items():
+        write_table(folder / f"{name}.csv", table)
+    run.record["tables"] = list(run.tables)
+    run.path = folder
+    write_record(folder, run.record)
+
+
+def write_record(folder: Path, record: dict[str, Any]) -> None:
+    write_text(folder / RECORD, to_json(record) + "\n")
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    path = folder / RECORD
+    if not path.is_file():
+        raise CalibrationError(
+            f"{folder} is not a run folder: it has no {RECORD}. Give the folder that a command wrote."
+        )
+    try:
+        record = json.loads(path.read_text(encoding="utf-8-sig"))
+        newer, _ = record["format"] > FORMAT, record["finished"]
+    except (ValueError, KeyError, TypeError):
+        raise CalibrationError(f"{path} is damaged. Restore it, or run the command again into a new folder.") from None
+    if newer:
+        raise CalibrationError(f"{path} has format {record['format']}, from a newer version. Upgrade to open it.")
+    return record
+
+
+def open_run(folder: str | Path) -> Run:
+    """A finished run folder."""
+    folder = Path(folder)
+    record = read_record(folder)
+    if not record["finished"]:
+        raise CalibrationError(f"{folder} is unfinished. Repeat its `{record['command']}` command to finish it.")
+    tables = {}
+    for name in ("parameters", *record["tables"]):
+        try:
+            tables[name] = read_own_table(folder / f"{name}.csv")
+        except (OSError, ValueError):
+            raise CalibrationError(
+                f"{folder / name}.csv is missing or damaged. Restore it, or repeat the run."
+            ) from None
+    parameters = tables.pop("parameters")
+    if list(parameters) != ["name", "value"] or parameters["value"].dtype.kind not in "fi":
+        raise CalibrationError(
+            f"{folder / 'parameters.csv'} needs the columns name and value, with a number in each row."
+        )
+    return Run(record, dict(zip(parameters["name"], parameters["value"].astype(float), strict=True)), tables, folder)
