@@ -1,0 +1,55 @@
+"""What commands print. Results go to standard output, and everything else to standard error."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from typer import echo
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..calib import Run
+    from ..experiments import Study
+
+SYNTHETIC = "These results come from synthetic data."
+
+
+def remark(label: str, lines: Iterable[str]) -> None:
+    for line in lines:
+        echo(f"{label}: {line}", err=True)
+
+
+def opened(path: Path) -> "Study":
+    """The study, after saying what reading it involved."""
+    from ..experiments import load_study
+
+    study = load_study(path)
+    remark("Note", study.notes)
+    remark("Warning", study.warnings)
+    return study
+
+
+def print_json(content: Any) -> None:
+    from ..calib.files import to_json
+
+    echo(to_json(content))
+
+
+def print_table(table: "pd.DataFrame") -> None:
+    echo(table.to_string(index=False, float_format=lambda number: f"{number:.5g}", na_rep=""))
+
+
+def print_run(run: "Run", as_json: bool, table: "pd.DataFrame | None" = None) -> None:
+    """Warnings come first, so that nobody reads a result before learning that it cannot be trusted."""
+    from ..report.findings import findings
+
+    remark("Warning", run.warnings)
+    if as_json:
+        print_json(run.summary | {"synthetic": run.record["synthetic"], "warnings": run.warnings, "run": run.path})
+        return
+    for sentence in [*findings(run), *[SYNTHETIC] * run.record["synthetic"]]:
+        echo(sentence)
+    if table is not None:
+        print_table(table)
+    echo(f"Wrote {run.path} ({run.summary['evaluations']:,} evaluations, {run.summary['seconds']:.1f} s).")

@@ -1,0 +1,55 @@
+"""Commands that make and inspect studies."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, echo
+
+from .options import Json, NewFolder, StudyPath
+from .printing import print_json, print_table, remark
+
+Source = Annotated[Path, Argument(metavar="SRC", help="The folder of raw files.")]
+
+
+def init(folder: NewFolder, model: Annotated[str, Option(help="The model: deb.")] = "deb") -> None:
+    """Make a commented, synthetic example study to edit."""
+    from ..experiments import init_study
+
+    init_study(folder, model)
+    echo(
+        f"Wrote a synthetic example to {folder}. Edit study.toml, replace the tables, then run `sandeel check"
+        f" {folder}`."
+    )
+
+
+def check(study: StudyPath, json: Json = False) -> None:
+    """Show what was read, what will be fitted, and what is wrong."""
+    import pandas as pd
+
+    from ..experiments import load_study
+
+    found = load_study(study).check()
+    if json:
+        return print_json(found)
+    echo(f"{found['title']} (model {found['model']}{', synthetic data' if found['synthetic'] else ''})")
+    for name, value in found["read"].items():
+        echo(f"  {name.replace('_', ' ')}: {value}")
+    counts = ", ".join(f"{name} {count}" for name, count in found["observations"].items())
+    echo(f"\n{found['n_observations']} observations ({counts}) will fit {len(found['fitted'])} parameters:")
+    print_table(pd.DataFrame(found["fitted"]))
+    for label, lines in (("Note", found["notes"]), ("Warning", found["warnings"])):
+        for line in lines:
+            echo(f"{label}: {line}")
+    echo("The study can be run." + (" Read the warnings first." if found["warnings"] else ""))
+
+
+def macdonald(
+    source: Source,
+    folder: NewFolder,
+    calendar: Annotated[str, Option(help="gregorian, or macdonald to count days as the authors did.")] = "gregorian",
+) -> None:
+    """The Firth of Forth study, from a clone of the authors' repository."""
+    from ..experiments.deb.macdonald import import_macdonald
+
+    remark("Note", import_macdonald(source, folder, calendar))
+    echo(f"Wrote {folder}. Next: `sandeel check {folder}`.")

@@ -1,0 +1,77 @@
+"""The keys of an energy-budget study.toml."""
+
+import datetime as dt
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, model_validator
+
+from ...observations import Layout
+from ...observations.surveys import DriversLayout, FishLayout
+from ..settings import Section, Settings
+
+Quantity = Literal["length", "weight", "reserve_ratio", "abundance"]
+Gear = Annotated[str, AfterValidator(lambda name: " ".join(name.split()).casefold())]
+
+
+class Entry(Section):
+    """The fish of one age in one survey, which start a cohort."""
+
+    date: dt.date
+    age: NonNegativeInt
+    gear: Gear | None = None
+
+
+class Exclusion(Section):
+    """Leaves out whatever matches all of its keys."""
+
+    date: dt.date | None = None
+    after: dt.date | None = None
+    before: dt.date | None = None
+    gear: Gear | None = None
+    age: int | None = None
+    year_class: int | None = None
+    entry_age: int | None = None
+    quantities: list[Quantity] | None = None
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> "Exclusion":
+        if not self.model_fields_set:
+            raise ValueError("it needs at least one key, such as date or gear")
+        return self
+
+    @property
+    def removes_rows(self) -> bool:
+        """Whether it applies to the tables as read, and not just to some comparisons."""
+        return self.entry_age is None and self.quantities is None
+
+    def matches(self, rows: pd.DataFrame) -> np.ndarray:
+        chosen = np.ones(len(rows), dtype=bool)
+        for key in ("gear", "age", "year_class", "entry_age"):
+            if getattr(self, key) is not None:
+                chosen &= rows[key] == getattr(self, key)
+        for day, test in ((self.date, "eq"), (self.after, "gt"), (self.before, "lt")):
+            if day is not None:
+                chosen &= getattr(rows["date"], test)(pd.Timestamp(day))
+        if self.quantities is not None:
+            chosen &= rows["quantity"].isin(self.quantities)
+        return np.asarray(chosen)
+
+
+class ObjectiveSettings(Section):
+    weights: dict[Quantity, NonNegativeFloat] = {}
+    weight_by_count: bool = False
+    abundance: Literal["log", "raw"] = "log"
+
+
+class EnergyBudgetSettings(Settings):
+    latitude: float = Field(ge=-90, le=90)
+    calendar: Literal["gregorian", "macdonald"] = "gregorian"
+    cohorts: list[Entry] = []
+    add_later_cohorts: bool = False
+    exclude: list[Exclusion] = []
+    objective: ObjectiveSettings = ObjectiveSettings()
+    fish: FishLayout = FishLayout()
+    abundance: Layout = Layout()
+    drivers: DriversLayout = DriversLayout()

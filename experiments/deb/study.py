@@ -1,0 +1,148 @@
+"""The energy-budget model bound to survey tables."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ...calib import Objective, Parameter, Problem
+from ...model.deb import Physiology, energy_content
+from ...observations import Findings, InputError
+from ...observations.errors import at_rows
+from ...observations.surveys import read_abundance, read_drivers, read_fish
+from ..settings import FILE, configured, validated
+from ..study import Study, StudyFolder
+from .cohorts import entry_cohorts
+from .parameters import default_parameters, impossible
+from .predictor import Predictor, physiology_of
+from .settings import EnergyBudgetSettings
+from .targets import SURVEY, UNITS, survey_means, targets, without_undefined
+from .timeline import Timeline
+from .trajectories import Trajectories
+
+
+class EnergyBudgetStudy(Study):
+    def __init__(self, folder: StudyFolder) -> None:
+        self.settings = settings = validated(EnergyBudgetSettings, folder.content)
+        super().__init__(folder, settings)
+        findings = folder.findings
+        self.fish, self.abundance, self.timeline = _read_tables(folder, settings)
+        self.cohorts = entry_cohorts(self.fish, self.abundance, settings, findings)
+        findings.raise_problems()
+        if not self.cohorts:
+            raise InputError(
+                f"No cohort enters: there are no weighed fish of age 0 or 1. List other cohorts in {FILE}."
+            )
+
+        # Targets need the constants, and the targets decide which cohort parameters are fitted.
+        self.physiology = physiology_of({p.name: p.value for p in self._parameters(set(), Findings())})
+        self._means = survey_means(self.fish)
+        with np.errstate(all="ignore"):
+            table = targets(self.cohorts, self._means, self.abundance, self.physiology, findings)
+        for index, rule in enumerate(settings.exclude):
+            if not rule.removes_rows:
+                table = _excluding(table, rule.matches(table), index, "comparisons", findings)
+        self.targets = without_undefined(table, findings)
+        counted = set(self.targets.loc[self.targets["quantity"] == "abundance", "year_class"])
+        self.parameters = self._parameters(counted, findings)
+        findings.raise_problems()
+        if self.targets.empty:
+            raise InputError("Nothing can be compared: no cohort's year class appears in a later survey. Add surveys.")
+        self._note_dead_on_entry(self.physiology)
+
+    def problem(self, kernel: Literal["fast", "plain"] = "fast") -> Problem:
+        """`kernel="plain"` is the slow reference that reads like the equations."""
+        options, table = self.settings.objective, self.targets
+        predictor = Predictor(self.cohorts, table, self._means, self.timeline, self.physiology, kernel)
+        observations = table.drop(columns="cohort")
+        if options.weight_by_count:
+            mean_count = table.groupby("quantity")["n_fish"].transform("mean")
+            observations["error_weight"] = (table["n_fish"] / mean_count).fillna(1.0)
+        present = set(table["quantity"])
+        objective = Objective(
+            observations,
+            weights={name: weight for name, weight in options.weights.items() if name in present},
+            log=present & {"abundance"} if options.abundance == "log" else (),
+        )
+        about = self._about(UNITS, Trajectories(self.cohorts, self.timeline))
+        return Problem(self.parameters, observations, predictor.predict, objective=objective, about=about)
+
+    def contents(self) -> dict[str, Any]:
+        return {
+            "fish": round(self.fish["count"].sum()),
+            "surveys": len(self.fish.drop_duplicates(["date", "gear"])),
+            "first_survey": f"{self.fish['date'].min():%Y-%m-%d}",
+            "last_survey": f"{self.fish['date'].max():%Y-%m-%d}",
+            "abundance_rows": len(self.abundance),
+            "drivers": f"{self.timeline.first:%Y-%m-%d} to {self.timeline.last:%Y-%m-%d}",
+            "calendar": self.settings.calendar,
+            "cohorts": len(self.cohorts),
+            "size_classes": sum(len(cohort.classes) for cohort in self.cohorts),
+        }
+
+    def _parameters(self, counted: set[int], findings: Findings) -> list[Parameter]:
+        recruited = [cohort.year_class for cohort in self.cohorts if cohort.age == 0]
+        parameters = configured(default_parameters(recruited, counted), self.settings, findings)
+        for name, rule in impossible(parameters):
+            findings.problems.append(
+                f"{FILE}, key parameters.{name}: its value and bounds must be {rule}. Correct them."
+            )
+        return parameters
+
+    def _note_dead_on_entry(self, p: Physiology) -> None:
+        for cohort in self.cohorts:
+            classes = cohort.classes
+            dead = ~(energy_content(p, classes["length_cm"].to_numpy(), classes["weight_g"].to_numpy())[0] > 0)
+            if dead.any():
+                share = classes["number"][dead].sum() / classes["number"].sum()
+                (self.warnings if share > 0.05 else self.notes).append(
+                    f"{cohort.label.capitalize()}: {dead.sum()} of {len(dead)} size classes ({share:.1%} of its fish) "
+                    "are too light for their length to have any reserve, so they enter dead."
+                )
+
+
+def _read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> tuple[pd.DataFrame, pd.DataFrame, Timeline]:
+    findings, surveys, timeline = folder.findings, {}, None
+    with findings.gathering():
+        surveys["fish"] = read_fish(folder.table("fish", settings.fish), settings.fish, findings)
+    with findings.gathering():
+        if path := folder.optional_table("abundance", settings.abundance):
+            surveys["abundance"] = read_abundance(path, settings.abundance, findings)
+        else:
+            findings.notes.append("There is no abundance table, so only sizes are fitted.")
+    with findings.gathering():
+        daily = read_drivers(folder.table("drivers", settings.drivers), settings.drivers, findings)
+        timeline = Timeline(daily, settings.latitude, settings.calendar)
+
+    for name, table in surveys.items():
+        table = table.assign(year_class=table["date"].dt.year - table["age"])
+        for index, rule in enumerate(settings.exclude):
+            if rule.removes_rows:
+                table = _excluding(table, rule.matches(table), index, f"rows of {table.attrs['source']}", findings)
+        if timeline:
+            _check_within_drivers(table, timeline, findings)
+        surveys[name] = table
+    findings.raise_problems()
+    assert timeline is not None
+    none = surveys["fish"][SURVEY].iloc[:0].assign(abundance=0.0)
+    return surveys["fish"], surveys.get("abundance", none), timeline
+
+
+def _excluding(table: pd.DataFrame, matched: np.ndarray, index: int, what: str, findings: Findings) -> pd.DataFrame:
+    if matched.any():
+        findings.notes.append(f"{FILE}, key exclude (entry {index + 1}): {what} left out: {matched.sum():,}.")
+    return table[~matched]
+
+
+def _check_within_drivers(table: pd.DataFrame, timeline: Timeline, findings: Findings) -> None:
+    for outside, side, edge in (
+        (table["date"] < timeline.first, "before", timeline.first),
+        (table["date"] > timeline.last, "after", timeline.last),
+    ):
+        if outside.any():
+            findings.problems.append(
+                f"{at_rows(table.attrs['source'], table.index[outside])}: the survey of"
+                f" {table['date'][outside].iloc[0]:%Y-%m-%d} is outside the drivers, which run from"
+                f" {timeline.first:%Y-%m-%d} to {timeline.last:%Y-%m-%d}. Extend {timeline.table.attrs['source']}, or"
+                f" add an [[exclude]] with {side} = {edge:%Y-%m-%d} to {FILE}."
+            )

@@ -1,0 +1,37 @@
+"""Between dates and the model's days."""
+
+import numpy as np
+import pandas as pd
+
+from ...model.daylight import daylight_share
+from ...model.deb import Drivers
+
+_SERIES = Drivers._fields[2:]
+
+
+class Timeline:
+    """A date's model day is the number of days since the drivers began.
+
+    The "macdonald" calendar also drops day 366 from the drivers, as the authors' files do, so after each leap year a
+    date meets drivers that are one more day ahead.
+    """
+
+    def __init__(self, daily: pd.DataFrame, latitude: float, calendar: str) -> None:
+        self.latitude, self.calendar = latitude, calendar
+        self.table = daily[daily.index.day_of_year != 366] if calendar == "macdonald" else daily
+        self.n_days = len(self.table)
+        self.first = self.table.index[0]
+        self.last = self.first + pd.Timedelta(days=self.n_days - 1)
+
+    def drivers(self) -> Drivers:
+        day = self.table.index.day_of_year.to_numpy(float)
+        return Drivers(day, daylight_share(day, self.latitude), *(self.table[name].to_numpy() for name in _SERIES))
+
+    def day_of(self, date: pd.Timestamp) -> int:
+        return (date - self.first).days
+
+    def days_of(self, dates: pd.Series) -> np.ndarray:
+        return (dates - self.first).dt.days.to_numpy()
+
+    def dates_of(self, days: np.ndarray) -> pd.DatetimeIndex:
+        return self.first + pd.to_timedelta(days, unit="D")

@@ -1,0 +1,68 @@
+"""Daily cohort means."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...calib.parameters import Values
+from ...calib.problem import Tables
+from ...model.deb import Simulator, background_survival
+from .cohorts import EntryCohort
+from .predictor import physiology_of
+from .timeline import Timeline
+
+# Few sandeel live longer, and long studies would otherwise fill their tables with empty cohorts.
+FOLLOWED_DAYS = 10 * 365
+
+
+class Trajectories:
+    """Each cohort from its entry to the end of the drivers, for ten years at most."""
+
+    def __init__(self, cohorts: Sequence[EntryCohort], timeline: Timeline) -> None:
+        self._cohorts, self._timeline = cohorts, timeline
+
+    def __call__(self, values: Values) -> Tables:
+        timeline = self._timeline
+        entries = [timeline.day_of(cohort.date) for cohort in self._cohorts]
+        days = [np.arange(entry, min(entry + FOLLOWED_DAYS, timeline.n_days)) for entry in entries]
+        return {"trajectories": cohort_states(self._cohorts, days, timeline, values)}
+
+
+def cohort_states(
+    cohorts: Sequence[EntryCohort], days: Sequence[np.ndarray], timeline: Timeline, values: Values
+) -> pd.DataFrame:
+    """Means at the end of each of a cohort's `days`, indexed by year class, entry age and date."""
+    pairs = list(zip(cohorts, days, strict=True))
+    simulator = Simulator([cohort.observed_on(own, timeline) for cohort, own in pairs], timeline.drivers())
+    column = simulator.run(physiology_of(values)).column
+    lengths = [len(own) for own in days]
+    keys = {
+        "year_class": np.repeat([cohort.year_class for cohort in cohorts], lengths),
+        "entry_age": np.repeat([cohort.age for cohort in cohorts], lengths),
+        "date": timeline.dates_of(np.concatenate(days)),
+    }
+    background = np.concatenate(
+        [_background(cohort, own - timeline.day_of(cohort.date), values) for cohort, own in pairs]
+    )
+    states = {
+        "length_cm": column("length"),
+        "weight_g": column("weight"),
+        "reserve_kj": column("reserve"),
+        "structure_kj": column("structure"),
+        "gonad_kj": column("gonad"),
+        "energy_kj": column("reserve") + column("structure") + column("gonad"),
+        "reserve_ratio": column("reserve_ratio"),
+        "share_buried": column("buried"),
+        "starvation_survival": column("number")
+        / np.repeat([cohort.classes["number"].sum() for cohort in cohorts], lengths),
+        "abundance": column("number") * background,
+    }
+    return pd.DataFrame(states, index=pd.MultiIndex.from_arrays(list(keys.values()), names=list(keys)))
+
+
+def _background(cohort: EntryCohort, elapsed: np.ndarray, values: Values) -> np.ndarray:
+    if cohort.age > 0:
+        return np.ones(len(elapsed))
+    year = cohort.year_class
+    return values[f"recruit_scale[{year}]"] * background_survival(values[f"survival[{year}]"], elapsed)

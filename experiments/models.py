@@ -1,0 +1,40 @@
+"""The models that a study can name, and their examples."""
+
+import importlib
+import shutil
+from pathlib import Path
+
+from ..calib.errors import suggestion
+from ..observations import InputError
+from .settings import FILE
+from .study import Study, StudyFolder
+
+# Each is a subpackage with `load(folder) -> Study`, and a folder in examples/. They are imported only when used.
+MODELS = ("deb",)
+
+
+def load_study(path: str | Path) -> Study:
+    """Read and check a study folder. Raises `InputError` with every problem found."""
+    folder = StudyFolder(Path(path))
+    model = str(folder.content.get("model", ""))
+    if model not in MODELS:
+        raise InputError(f'{FILE}, key model: there is no model "{model}". {suggestion(model, MODELS)}')
+    return importlib.import_module(f"{__package__}.{model}").load(folder)
+
+
+def init_study(path: str | Path, model: str = "deb") -> Path:
+    """Copy a model's synthetic example study to a new folder."""
+    if model not in MODELS:
+        raise InputError(f'There is no model "{model}". {suggestion(model, MODELS)}')
+    path = new_folder(path)
+    for source in (Path(__file__).parent / "examples" / model).iterdir():
+        shutil.copyfile(source, path / source.name)
+    return path
+
+
+def new_folder(path: str | Path) -> Path:
+    path = Path(path)
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"{path} already exists and is not an empty folder. Choose another name.")
+    path.mkdir(parents=True, exist_ok=True)
+    return path

@@ -1,0 +1,92 @@
+"""A study folder, and what every model's binding provides."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..calib import About, Problem
+from ..calib.parameters import Values
+from ..calib.problem import Tables
+from ..observations import Findings, InputError, Layout
+from .settings import FILE, Settings, read_toml
+
+_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".csv.gz", ".tsv.gz")
+
+
+class StudyFolder:
+    """Finds a study's files, and remembers which were read."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.parent if path.name == FILE else path
+        if not (self.path / FILE).is_file():
+            raise InputError(f"{self.path} is not a study: it has no {FILE}. Make one with `sandeel init {self.path}`.")
+        self.findings, self.inputs = Findings(), {}  # type: Findings, dict[str, str]
+        self.content = read_toml(self.file(FILE), self.findings.notes)
+
+    def file(self, name: str) -> Path:
+        path = self.path / name
+        if not path.is_file():
+            raise InputError(f"{path}: no such file. Add it, or correct its name in {FILE}.")
+        with path.open("rb") as content:
+            self.inputs[name] = hashlib.file_digest(content, "sha256").hexdigest()
+        return path
+
+    def optional_table(self, stem: str, layout: Layout) -> Path | None:
+        """The file that the layout names, or else the only one called `stem` with a table's ending."""
+        if layout.file:
+            return self.file(layout.file)
+        names = sorted(
+            path.name for path in self.path.iterdir() if path.name.lower() in [stem + end for end in _ENDINGS]
+        )
+        if len(names) > 1:
+            raise InputError(
+                f'{self.path} has both {" and ".join(names)}. Put file = "{names[0]}" under [{stem}] in {FILE}.'
+            )
+        return self.file(names[0]) if names else None
+
+    def table(self, stem: str, layout: Layout) -> Path:
+        path = self.optional_table(stem, layout)
+        if path is None:
+            raise InputError(f'{self.path} has no {stem}.csv. Add it, or put file = "..." under [{stem}] in {FILE}.')
+        return path
+
+
+class Study(ABC):
+    """One model bound to its observations. Get one from `load_study`."""
+
+    def __init__(self, folder: StudyFolder, settings: Settings) -> None:
+        self.path, self.model, self.synthetic = folder.path, settings.model, settings.synthetic
+        self.title = settings.title or folder.path.resolve().name
+        self.notes, self.warnings = folder.findings.notes, folder.findings.warnings
+        self._inputs = folder.inputs
+
+    @abstractmethod
+    def problem(self) -> Problem:
+        """The study as every method takes it."""
+
+    @abstractmethod
+    def contents(self) -> dict[str, Any]:
+        """What was read, in a few counts and spans."""
+
+    def check(self) -> dict[str, Any]:
+        """What was read, what will be fitted, and what looks wrong."""
+        problem = self.problem()
+        return {
+            "title": self.title,
+            "model": self.model,
+            "synthetic": self.synthetic,
+            "read": self.contents(),
+            "n_observations": len(problem.observations),
+            "observations": problem.observations["quantity"].value_counts(sort=False).to_dict(),
+            "fitted": [
+                {"name": p.name, "value": p.value, "lower": p.lower, "upper": p.upper, "log": p.log}
+                for p in problem.space.free
+            ],
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+
+    def _about(self, units: Mapping[str, str], details: Callable[[Values], Tables]) -> About:
+        return About(self.title, self.model, self.synthetic, dict(self._inputs), units, details)

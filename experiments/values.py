@@ -1,0 +1,24 @@
+"""Parameter values from a user's table or from an earlier run."""
+
+from pathlib import Path
+
+from ..calib import CalibrationError, Problem, Run, open_run
+from ..observations import Column, Findings, read_table
+from ..observations.errors import at_rows
+
+
+def read_parameters(source: str | Path, problem: Problem) -> Run | dict[str, float]:
+    """A run folder as it is, or a table with the columns name and value, checked against the problem."""
+    if Path(source).is_dir():
+        return open_run(source)
+    table = read_table(source, (Column("name", "text", aliases=("parameter",)), Column("value")))
+    findings, repeated = Findings(), table["name"].duplicated()
+    for row, name, value in table.itertuples():
+        try:
+            problem.space[name].check(value)
+            if repeated[row]:
+                raise CalibrationError(f"{name} is given twice. Keep one row.")
+        except CalibrationError as error:
+            findings.problems.append(f"{at_rows(table.attrs['source'], [row])}: {error}")
+    findings.raise_problems()
+    return dict(zip(table["name"], table["value"], strict=True))

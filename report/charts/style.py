@@ -1,0 +1,87 @@
+"""The look that every figure shares."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from ...calib import Run
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+    "#F0E442",
+)
+GREY = "#666666"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#000000", GREY)
+MARKERS = "os^Dv<>PX"
+STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "date.converter": "concise",
+    "font.size": 9,
+    "legend.frameon": False,
+    "svg.hashsalt": "sandeel",
+    "text.parse_math": False,  # a dollar sign in a user's name is not a formula
+    "axes.formatter.use_mathtext": False,
+}
+
+
+class Chart(NamedTuple):
+    """One kind of figure. It is drawn for any run that has the table it `needs`; `draw` may still decline with None."""
+
+    name: str
+    title: str
+    caption: str
+    needs: str
+    draw: Callable[[Run], Figure | None]
+
+
+def panels(
+    count: int, columns: int = 2, size: tuple[float, float] = (4.0, 3.2), **shared: Any
+) -> tuple[Figure, list[Any]]:
+    """A figure with `count` axes, each about `size` inches."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.4), layout="constrained")
+    axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False, **shared)))
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, axes[:count]
+
+
+def shared_legend(figure: Figure, axes: list[Any]) -> None:
+    """One legend under the panels, with each label once."""
+    entries = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    if len(entries) > 1:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 5))
+
+
+def log_axis(ax: Any, which: str) -> None:
+    """A log scale with plain tick labels, since formulas are switched off."""
+    getattr(ax, f"set_{which}scale")("log")
+    axis = getattr(ax, f"{which}axis")
+    axis.set_major_formatter("{x:g}")
+    low, high = sorted(axis.get_view_interval())
+    shown = "12345678" if high < 3 * low else "25" if high < 30 * low else ""
+    axis.set_minor_formatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in shown else "")
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def with_unit(run: Run, quantity: str, log: bool = False) -> str:
+    unit = run.record["units"].get(quantity)
+    unit = f"log10 {unit or ''}".strip() if log else unit
+    return f"{words(quantity)} ({unit})" if unit else words(quantity)

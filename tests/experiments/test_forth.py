@@ -1,0 +1,69 @@
+"""The real Firth of Forth study against the output of the authors' program."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sandeel.calib import simulate
+from support import json_of, shared, succeeds
+
+KEYS = ["entry_date", "entry_age", "date", "quantity"]
+
+
+def test_classes_are_the_authors(forth):
+    ours = pd.concat(cohort.classes.assign(entry_date=cohort.date, entry_age=cohort.age) for cohort in forth.cohorts)
+    theirs = pd.read_csv(shared("deb/classes.csv"), parse_dates=["entry_date"])
+    both = ours.merge(theirs, on=["entry_date", "entry_age", "length_cm", "weight_g"])
+    assert len(ours) == len(both) == 949
+    np.testing.assert_allclose(both["number_x"], both["number_y"], rtol=1e-9)
+
+
+@pytest.mark.parametrize("kernel", ["fast", "plain"])
+def test_targets_and_predictions_are_the_authors(forth, kernel):
+    problem = forth.problem(kernel)
+    theirs = pd.read_csv(shared("deb/targets.csv"), parse_dates=["entry_date", "date"])
+    both = problem.observations.assign(predicted=problem.predict()).merge(theirs, on=KEYS)
+    assert len(problem.observations) == len(both) == 272
+    np.testing.assert_allclose(both["observed_x"], both["observed_y"], rtol=1e-7)
+    np.testing.assert_allclose(both["predicted"], both["authors_prediction"], rtol=2e-4)
+
+
+@pytest.mark.parametrize(("calendar", "error"), [("macdonald", 4.0995), ("gregorian", 4.1875)])
+def test_score_in_each_calendar(tmp_path, calendar, error):
+    succeeds("import", "macdonald", shared("data/forth"), tmp_path, "--calendar", calendar)
+    assert json_of("score", tmp_path)["error"] == pytest.approx(error, abs=5e-4)
+
+
+def test_terms_and_r_squared(forth):
+    score = forth.problem().score()
+    assert list(score["terms"].values()) == pytest.approx([0.21356, 1.98333, 1.74044, 0.16218], abs=2e-5)
+    assert list(score["r_squared"].values()) == pytest.approx([0.951, 0.963, 0.903, 0.842], abs=5e-4)
+
+
+def test_other_vectors_score_as_in_the_authors_program(forth):
+    problem = forth.problem()
+    for vector in pd.read_csv(shared("deb/scored_vectors.csv")).to_dict("records"):
+        expected = vector.pop("authors_error")
+        assert problem.error(vector) == pytest.approx(expected, rel=1e-3)
+
+
+def test_daily_means_follow_the_authors_output(forth):
+    theirs = pd.read_csv(shared("data/forth/Results/Results.csv"), parse_dates=["DateAdded", "Date"])
+    theirs = theirs[(theirs["DateAdded"] == "2000-06-17") & (theirs["Cohort"] == 2000)]
+    ours = simulate(forth.problem()).tables["trajectories"].query("year_class == 2000 and entry_age == 0")
+    both = ours.merge(theirs, left_on="date", right_on="Date")
+    assert len(both) > 100
+    for mine, its in (
+        ("length_cm", "MeanLength"),
+        ("weight_g", "MeanWeight"),
+        ("reserve_kj", "MeanR"),
+        ("gonad_kj", "MeanG"),
+    ):
+        np.testing.assert_allclose(both[mine], both[its], rtol=2e-4)
+
+
+def test_raw_abundance_term(forth_folder, tmp_path):
+    for file in forth_folder.iterdir():
+        (tmp_path / file.name).write_text(
+            file.read_text() + ('[objective]\nabundance = "raw"' * (file.suffix == ".toml"))
+        )
+    assert json_of("score", tmp_path)["terms"]["abundance"] == pytest.approx(675, abs=1)

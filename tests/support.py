@@ -1,0 +1,59 @@
+"""Helpers that several test modules share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from sandeel.cli.app import app
+from typer.testing import CliRunner
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+COMMAND = [sys.executable, "-m", "sandeel.cli"]
+
+
+def shared(relative):
+    path = SHARED / relative
+    if not path.exists():
+        pytest.skip(f"../shared/{relative} is absent: the real data may not be shipped")
+    return path
+
+
+def sandeel(*arguments):
+    """Run a command in this process."""
+    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def succeeds(*arguments):
+    result = sandeel(*arguments)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def json_of(*arguments):
+    return json.loads(succeeds(*arguments, "--json"))
+
+
+def refusal(*arguments):
+    """The error lines of a command that must fail as a user's mistake."""
+    result = sandeel(*arguments)
+    assert result.exit_code == 2, result.output
+    return [line for line in result.stderr.splitlines() if line.startswith("Error")]
+
+
+def replace_in(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new, 1))
+
+
+def append_to(path, text):
+    path.write_text(path.read_text() + text + "\n")
+
+
+def run_process(*arguments, **options):
+    result = subprocess.run([str(argument) for argument in arguments], capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
