@@ -17,6 +17,8 @@ lint: $(VENV)/.dev
 
 benchmarks: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/agreement.py
+	$(BIN)/python benchmarks/fitting.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,10 +1,21 @@
-"""One evaluation of the Forth error, against the scalar baseline in the same run."""
+"""Speed and memory on the Forth study, each as a ratio within this run where it can be."""
 
+import dataclasses
+import os
+import subprocess
+import time
 import timeit
+import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
-from common import baseline, forth_folder
+import pandas as pd
+import psutil
+from common import COMMAND, baseline, forth_folder
+from sandeel.calib import Problem
+from sandeel.calib.job import start_job
+from sandeel.calib.optimisers.landscape import Landscape
 from sandeel.experiments import load_study
 
 
@@ -14,14 +25,75 @@ def interleaved(calls: dict[str, tuple[Callable[[], object], int]], rounds: int 
     return dict(zip(calls, 1000 * np.median(times[1:], axis=0), strict=True))
 
 
+def one_evaluation(folder: Path) -> None:
+    study, reference = load_study(folder), baseline().Forth()
+    calls = {
+        "baseline": (lambda: reference.error(reference.published), 1),
+        "plain kernel": (study.problem("plain").error, 1),
+        "fast kernel": (study.problem().error, 30),
+    }
+    times = interleaved(calls)
+    for name, taken in times.items():
+        print(f"{name:<14}{taken:8.2f} ms  {times['baseline'] / taken:5.1f} × baseline")
+
+
+def two_cores(problem: Problem) -> None:
+    landscape = Landscape(problem)
+    points = np.tile(landscape.point_of(None), (4000, 1))
+
+    def through_evaluator(jobs: int) -> None:
+        with start_job(problem, "benchmark", {}, len(points), {"jobs": jobs}) as job:
+            job.evaluator.map(landscape.error, points)
+
+    times = interleaved({"one": (lambda: through_evaluator(1), 1), "two": (lambda: through_evaluator(2), 1)}, rounds=3)
+    print(f"two cores: {times['one'] / times['two']:.2f} × one")
+
+
+def ten_times_the_classes(folder: Path) -> None:
+    small, large, rng = load_study(folder), load_study(folder), np.random.default_rng(0)
+    for index, cohort in enumerate(large.cohorts):
+        classes = pd.concat([cohort.classes] * 10, ignore_index=True)
+        classes["weight_g"] *= rng.uniform(0.99, 1.01, len(classes))
+        large.cohorts[index] = dataclasses.replace(cohort, classes=classes)
+    times, peaks = interleaved({"small": (small.problem().error, 30), "large": (large.problem().error, 3)}), []
+    for study in (small, large):
+        tracemalloc.start()
+        study.problem().error()
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    print(
+        f"ten times the classes: {times['large'] / times['small']:.1f} × the time, {peaks[1] / peaks[0]:.1f} × the"
+        " memory"
+    )
+
+
+def commands(folder: Path) -> None:
+    def call(*arguments: object) -> Callable[[], object]:
+        return lambda: subprocess.run([*COMMAND, *map(str, arguments)], check=True, capture_output=True)
+
+    for name, taken in interleaved({"--help": (call("--help"), 1), "score": (call("score", folder), 1)}, 5).items():
+        print(f"sandeel {name}: {taken / 1000:.2f} s")
+
+
+def memory_of_a_fit(folder: Path) -> None:
+    with open(os.devnull, "w") as quiet:  # noqa: PTH123
+        fit = psutil.Popen(
+            [*COMMAND, "fit", folder, "--cold", "--out", folder.parent / "run"], stdout=quiet, stderr=quiet
+        )
+        peak = 0
+        while fit.poll() is None:
+            try:
+                peak = max(peak, *(process.memory_info().rss for process in [fit, *fit.children()]))
+            except psutil.NoSuchProcess:
+                continue
+            time.sleep(0.1)
+    print(f"largest process of a default fit: {peak / 2**20:.0f} MB")
+
+
 if __name__ == "__main__":
     with forth_folder() as folder:
-        study, reference = load_study(folder), baseline().Forth()
-        calls = {
-            "baseline": (lambda: reference.error(reference.published), 1),
-            "plain kernel": (study.problem("plain").error, 1),
-            "fast kernel": (study.problem().error, 30),
-        }
-        times = interleaved(calls)
-        for name, time in times.items():
-            print(f"{name:<14}{time:8.2f} ms  {times['baseline'] / time:5.1f} × baseline")
+        one_evaluation(folder)
+        two_cores(load_study(folder).problem())
+        ten_times_the_classes(folder)
+        commands(folder)
+        memory_of_a_fit(folder)

@@ -1,5 +1,6 @@
 """Calibration of any model that can be written as a `Problem`."""
 
+from .comparison import compare
 from .errors import CalibrationError
 from .fitting import fit
 from .objective import Objective, Prediction
@@ -7,6 +8,7 @@ from .parameters import Parameter
 from .problem import About, Problem
 from .runs import Run, open_run
 from .tabulation import simulate
+from .validation import validate
 
 __all__ = [
     "About",
@@ -16,7 +18,9 @@ __all__ = [
     "Prediction",
     "Problem",
     "Run",
+    "compare",
     "fit",
     "open_run",
     "simulate",
+    "validate",
 ]

@@ -8,8 +8,9 @@ import math
 import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import cloudpickle
 import numpy as np
@@ -17,6 +18,8 @@ from numpy.typing import ArrayLike
 
 from .checkpoint import Checkpoint, State, Step
 from .progress import Report
+
+Result = TypeVar("Result")
 
 SLICE_SECONDS = 2.0
 _MOST_POINTS_PER_TASK = 250
@@ -61,6 +64,21 @@ class Evaluator:
     def remaining(self) -> int:
         return self.budget - self.used
 
+    @contextmanager
+    def limited_to(self, evaluations: int) -> Iterator[None]:
+        """Let only so many more be spent inside the block."""
+        whole, self.budget = self.budget, min(self.budget, self.used + evaluations)
+        try:
+            yield
+        finally:
+            self.budget = whole
+
+    def once(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """One evaluation in this process, for a result that is not an array."""
+        self._check_room(1)
+        self.used += 1
+        return function(*arguments)
+
     def map(self, function: Callable[[np.ndarray], ArrayLike], points: np.ndarray) -> np.ndarray:
         """`function` of each row of `points`, at one evaluation a row."""
         n_tasks = max(min(len(points), self._workers), math.ceil(len(points) / _MOST_POINTS_PER_TASK))
@@ -71,8 +89,7 @@ class Evaluator:
 
     def run(self, tasks: Sequence[Task]) -> list[State]:
         """The final state of each task."""
-        if sum(task.quota for task in tasks) > self.remaining:
-            raise RuntimeError("A method asked for more evaluations than its budget has left.")
+        self._check_room(sum(task.quota for task in tasks))
         batch, self._batch = self._batch, self._batch + 1
         steps = dict.fromkeys(range(len(tasks)), Step({}, 0, False))
         steps |= self._checkpoint.load(batch) if self._checkpoint else {}
@@ -88,6 +105,10 @@ class Evaluator:
                     self._checkpoint.save(batch, index, step)
                 self._report(self.used, self.stage)
         return [step.state for step in steps.values()]
+
+    def _check_room(self, evaluations: int) -> None:
+        if evaluations > self.remaining:
+            raise RuntimeError("A method asked for more evaluations than its budget has left.")
 
     def _one_slice_each(self, work: list[tuple[int, Task, Step]]) -> Iterator[tuple[int, Step]]:
         if self._pool is None:

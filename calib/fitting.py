@@ -1,32 +1,118 @@
 """Finding the parameters with the least error."""
 
-from typing import Unpack
+from collections.abc import Sequence
+from typing import NamedTuple, Unpack
+
+import numpy as np
+import pandas as pd
 
 from .errors import CalibrationError, check_choice
+from .evaluator import Evaluator
+from .given import Given, start_of
+from .identifiability import distinct_optima, estimates, flat_directions, sensitivities
 from .job import Options, start_job
+from .objective import Prediction
 from .optimisers import METHODS
 from .optimisers.landscape import Landscape
+from .optimisers.search import Found
+from .parameters import Values
 from .problem import Problem
 from .runs import Run
 from .tabulation import details_of
 
-EVALUATIONS_PER_PARAMETER = 1000
+SMALLEST_BUDGET = 10
+
+
+class Optimum(NamedTuple):
+    values: dict[str, float]
+    prediction: Prediction
+    searches: list[Found]
 
 
 def fit(
-    problem: Problem, *, method: str = "dual-annealing", budget: int | None = None, **options: Unpack[Options]
+    problem: Problem,
+    *,
+    method: str = "auto",
+    budget: int | None = None,
+    start: Given = None,
+    cold: bool = False,
+    **options: Unpack[Options],
 ) -> Run:
-    """Minimise the problem's error in at most `budget` evaluations."""
+    """Minimise the problem's error in at most `budget` evaluations (default: 300 × the searched parameters squared).
+
+    `method` is "auto", "least-squares", "dual-annealing", "optuna" (CMA-ES) or "optuna-tpe". The search takes in the
+    problem's own values, or those of `start` (a dict or an earlier run); with `cold` it knows only the bounds.
+    """
     check_choice("fitting method", method, METHODS)
+    if cold and start is not None:
+        raise CalibrationError("A cold fit has no starting values. Use either cold or start.")
+    landscape = checked_landscape(problem)
+    budget = checked_budget(default_budget(landscape) if budget is None else budget, SMALLEST_BUDGET)
+    first, warnings = ({}, []) if cold else start_of(problem, start)
+    with start_job(problem, "fit", {"method": method, "cold": cold, "start": first}, budget, options) as job:
+        # The diagnosis is skipped where it would take much of the budget.
+        diagnosis = 2 * len(problem.space.names) * (budget >= 20 * len(problem.space.names))
+        best = optimise(landscape, method, first or None, job.evaluator.remaining - diagnosis, job.evaluator, job.rng)
+        score, residuals = problem.assess(best.prediction)
+        flat, combinations = np.empty((0, len(problem.space.names))), pd.DataFrame(columns=["combination"])
+        if diagnosis:
+            jacobian = sensitivities(problem, best.values, job.evaluator)
+            flat, combinations = flat_directions(problem.space.names, jacobian, score["error"])
+        fitted = estimates(problem, first, best.values, flat if diagnosis else None)
+        optima = distinct_optima(landscape, best.searches, flat)
+        summary = score | {
+            "method": method,
+            "n_parameters": len(fitted),
+            "optima": optima["fit_error"].tolist(),
+            "on_bound": fitted["name"][fitted["on_bound"] != "no"].tolist(),
+            "undetermined": combinations["combination"].tolist() if diagnosis else None,
+        }
+        tables = {
+            "estimates": fitted,
+            "optima": optima,
+            "undetermined": combinations,
+            "convergence": _convergence(best.searches),
+            "residuals": residuals,
+        }
+        if score["n_unpredicted"]:
+            warnings.append(
+                f"Even at the best values, {score['n_unpredicted']} observations have no prediction. "
+                "Check the inputs, widen the bounds or raise the budget."
+            )
+        return job.finish(best.values, summary, tables | details_of(problem, best.values), warnings)
+
+
+def default_budget(landscape: Landscape) -> int:
+    return max(300 * landscape.n_axes**2, 1000)
+
+
+def checked_budget(budget: int, least: int) -> int:
+    if budget < least:
+        raise CalibrationError(f"A budget of {budget:,} evaluations is too small for this. Give at least {least:,}.")
+    return int(budget)
+
+
+def checked_landscape(problem: Problem) -> Landscape:
     if not problem.space.names:
         raise CalibrationError("No parameter is free. Give at least one a lower and an upper bound.")
-    landscape = Landscape(problem)
-    budget = EVALUATIONS_PER_PARAMETER * landscape.n_axes if budget is None else budget
-    with start_job(problem, "fit", {"method": method}, budget, options) as job:
-        job.evaluator.budget -= 1
-        found = METHODS[method](landscape, landscape.point_of(None), job.evaluator, job.rng)
-        job.evaluator.budget += 1
-        values, prediction = landscape.evaluate(min(found, key=lambda search: search.error).point)
-        job.evaluator.used += 1
-        score, residuals = problem.assess(prediction)
-        return job.finish(values, score, {"residuals": residuals, **details_of(problem, values)})
+    return Landscape(problem)
+
+
+def optimise(
+    landscape: Landscape, method: str, start: Values | None, budget: int, evaluator: Evaluator, rng: np.random.Generator
+) -> Optimum:
+    """Search with `budget` of the evaluator's evaluations."""
+    with evaluator.limited_to(budget - 1):
+        if landscape.n_axes:
+            searches = METHODS[method](landscape, None if start is None else landscape.point_of(start), evaluator, rng)
+        else:
+            searches = [Found.among(np.empty((1, 0)), evaluator.map(landscape.error, np.empty((1, 0))), settled=True)]
+    point = min(searches, key=lambda search: search.error).point
+    return Optimum(*evaluator.once(landscape.evaluate, point), searches)
+
+
+def _convergence(searches: Sequence[Found]) -> pd.DataFrame:
+    """Each improvement, as if the searches had run one after another."""
+    best = np.minimum.accumulate(np.concatenate([search.errors for search in searches]))
+    shown = np.union1d(np.flatnonzero(np.diff(best, prepend=np.inf)), [len(best) - 1])
+    return pd.DataFrame({"evaluations": shown + 1, "error": best[shown]})

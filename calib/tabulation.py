@@ -17,6 +17,5 @@ def details_of(problem: Problem, values: Values) -> Tables:
 def simulate(problem: Problem, *, at: Given = None, **options: Unpack[Options]) -> Run:
     values = values_of(problem, at)
     with start_job(problem, "simulate", {}, 1, options) as job:
-        job.evaluator.used += 1
-        score, residuals = problem.assess(problem.prediction(values))
+        score, residuals = problem.assess(job.evaluator.once(problem.prediction, values))
         return job.finish(values, score, {"residuals": residuals, **details_of(problem, values)})

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from . import demo, methods, studies
+from . import demo, methods, runs, studies
 
 USER_MISTAKE, INTERRUPTED = 2, 130
 
@@ -69,5 +69,15 @@ def _options(
     pass
 
 
-_add(app, demo.demo, studies.init, studies.check, methods.score, methods.simulate, methods.fit)
+_add(
+    app,
+    demo.demo,
+    studies.init,
+    studies.check,
+    methods.score,
+    methods.simulate,
+    methods.fit,
+    methods.validate,
+    runs.compare,
+)
 app.add_typer(_add(_group("Build a study or a table from published files."), studies.macdonald), name="import")

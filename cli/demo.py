@@ -6,8 +6,9 @@ from typing import Annotated
 
 from typer import Option, echo
 
+from .inputs import opened
 from .options import Jobs, Seed
-from .printing import opened, print_run
+from .printing import print_run
 
 
 def demo(

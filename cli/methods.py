@@ -1,21 +1,12 @@
 """Commands that score, simulate and fit."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option, echo
 
-from .options import Budget, Jobs, Json, Out, Overwrite, Params, Scheduler, Seed, StudyPath, run_options
-from .printing import SYNTHETIC, opened, print_json, print_run
-
-if TYPE_CHECKING:
-    from ..calib import Problem, Run
-
-
-def given(params: Path | None, problem: "Problem") -> "Run | dict[str, float] | None":
-    from ..experiments.values import read_parameters
-
-    return None if params is None else read_parameters(params, problem)
+from .inputs import given, opened
+from .options import Budget, Jobs, Json, Out, Overwrite, Params, Scheduler, Seed, Start, StudyPath, run_options
+from .printing import SYNTHETIC, print_json, print_run
 
 
 def score(study: StudyPath, params: Params = None, json: Json = False) -> None:
@@ -50,14 +41,17 @@ def simulate(
 
     problem = opened(study).problem()
     print_run(
-        calib.simulate(problem, at=given(params, problem), **run_options(out, overwrite, seed, jobs, scheduler)), json
+        calib.simulate(problem, at=given(params, problem, out), **run_options(out, overwrite, seed, jobs, scheduler)),
+        json,
     )
 
 
 def fit(
     study: StudyPath,
     out: Out,
-    method: Annotated[str, Option(help="dual-annealing.")] = "dual-annealing",
+    method: Annotated[str, Option(help="auto, least-squares, dual-annealing, optuna (CMA-ES) or optuna-tpe.")] = "auto",
+    cold: Annotated[bool, Option("--cold", help="Use nothing but the bounds.")] = False,
+    start: Start = None,
     budget: Budget = None,
     seed: Seed = 0,
     jobs: Jobs = -1,
@@ -70,6 +64,26 @@ def fit(
     from ..report.drawing import save_figures
 
     problem = opened(study).problem()
-    run = calib.fit(problem, method=method, budget=budget, **run_options(out, overwrite, seed, jobs, scheduler))
+    options = run_options(out, overwrite, seed, jobs, scheduler)
+    run = calib.fit(problem, method=method, budget=budget, cold=cold, start=given(start, problem, out), **options)
     save_figures(run, ["observed_predicted"])
-    print_run(run, json)
+    print_run(run, json, run.tables["estimates"].drop(columns="log"))
+
+
+def validate(
+    study: StudyPath,
+    out: Out,
+    leave_out: Annotated[str, Option(help="last-years, or year-class for each in turn.")] = "last-years",
+    years: Annotated[int, Option(min=1, help="How many of the last survey years to leave out.")] = 2,
+    start: Start = None,
+    budget: Budget = None,
+    seed: Seed = 0,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Refit without some data, and score the forecast of them."""
+    loaded, options = opened(study), run_options(out, overwrite, seed, jobs, scheduler)
+    run = loaded.validate(leave_out, years, start=given(start, loaded.problem(), out), budget=budget, **options)
+    print_run(run, json, run.tables["validation"])

@@ -1,7 +1,6 @@
 """What commands print. Results go to standard output, and everything else to standard error."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from typer import echo
@@ -10,7 +9,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..calib import Run
-    from ..experiments import Study
 
 SYNTHETIC = "These results come from synthetic data."
 
@@ -18,16 +16,6 @@ SYNTHETIC = "These results come from synthetic data."
 def remark(label: str, lines: Iterable[str]) -> None:
     for line in lines:
         echo(f"{label}: {line}", err=True)
-
-
-def opened(path: Path) -> "Study":
-    """The study, after saying what reading it involved."""
-    from ..experiments import load_study
-
-    study = load_study(path)
-    remark("Note", study.notes)
-    remark("Warning", study.warnings)
-    return study
 
 
 def print_json(content: Any) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..calib import About, Problem
+from ..calib import About, Problem, Run
 from ..calib.parameters import Values
 from ..calib.problem import Tables
 from ..observations import Findings, InputError, Layout
@@ -69,6 +69,12 @@ class Study(ABC):
     @abstractmethod
     def contents(self) -> dict[str, Any]:
         """What was read, in a few counts and spans."""
+
+    def validate(self, leave_out: str = "last-years", years: int = 2, **arguments: Any) -> Run:
+        """Refit without the last `years`, or without each "year-class" in turn. The rest goes to `calib.validate`."""
+        raise InputError(
+            f"The {self.model} model has no rule for what to leave out. Use calib.validate with your own folds."
+        )
 
     def check(self) -> dict[str, Any]:
         """What was read, what will be fitted, and what looks wrong."""

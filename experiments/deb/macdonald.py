@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ...calib.errors import check_choice
@@ -11,6 +10,7 @@ from ...observations import Column, InputError, Layout, read_table
 from ..models import new_folder
 from ..settings import FILE, FORMAT
 from .parameters import BOUNDS, LOG_SCALE
+from .targets import season_of
 
 LATITUDE = 56.25
 # Food from 2009 on is zero padding.
@@ -98,8 +98,7 @@ def _survey_dates(root: Path) -> pd.DataFrame:
             hauls.drop_duplicates().groupby("cruise")["date"].mean().dt.floor("D").to_frame().assign(gear=gear)
         )
     dates = pd.concat(parts, ignore_index=True)
-    season = np.array(["spring", "summer", "autumn"])[(dates["date"].dt.month - 1) // 4]
-    return dates.assign(year=dates["date"].dt.year, season=season)
+    return dates.assign(year=dates["date"].dt.year, season=season_of(dates["date"]))
 
 
 def _in_surveys(path: Path, *columns: Column) -> pd.DataFrame:

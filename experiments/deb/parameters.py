@@ -38,6 +38,7 @@ POSITIVE = (
     "feeding_q10",
     "buried_q10",
 )
+TYPICAL_SURVIVAL = 0.996  # per day
 SHARES = ("max_water_share", "reserve_fat_share", "typical_dry_share")
 
 
@@ -49,7 +50,9 @@ def default_parameters(year_classes: Iterable[int], counted: Collection[int]) ->
     ]
     years = sorted(year_classes)
     parameters += [Parameter(f"recruit_scale[{y}]", 1.0, 0.1, 10.0, log=True, fixed=y not in counted) for y in years]
-    return parameters + [Parameter(f"survival[{y}]", 0.996, 0.988, 1.0, fixed=y not in counted) for y in years]
+    return parameters + [
+        Parameter(f"survival[{y}]", TYPICAL_SURVIVAL, 0.988, 1.0, fixed=y not in counted) for y in years
+    ]
 
 
 def impossible(parameters: Iterable[Parameter]) -> list[tuple[str, str]]:

@@ -1,15 +1,16 @@
 """From parameter values to one prediction per target."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ...calib import Prediction
-from ...calib.parameters import Values
+from ...calib import Objective, Prediction
+from ...calib.parameters import ParameterSpace, Values
 from ...model.deb import OUTPUTS, Physiology, Simulator, background_survival
+from .abundance import best_lines
 from .cohorts import EntryCohort
 from .targets import SURVEY, reserve_ratio
 from .timeline import Timeline
@@ -46,6 +47,7 @@ class Predictor:
         self._counts = np.flatnonzero(table["quantity"] == "abundance")
         counts = table.iloc[self._counts]
         years, self._year = np.unique(counts["year_class"], return_inverse=True)
+        self._observed_counts = counts["observed"].to_numpy()
         self._elapsed = (counts["date"] - counts["entry_date"]).dt.days.to_numpy(float)
         self.names = tuple(f"{family}[{year}]" for family in ("recruit_scale", "survival") for year in years)
 
@@ -72,3 +74,18 @@ class Predictor:
         predicted = core.values.copy()
         predicted[self._counts] *= scale * background_survival(survival, self._elapsed)
         return Prediction(predicted, core.shortfall)
+
+    def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], dict[str, float]]:
+        counts, parameters = self._counts, [space[name] for name in self.names]
+        ranges = np.array([(p.lower, p.value, p.upper) if p.free else (p.value,) * 3 for p in parameters])
+        log_ranges = np.ascontiguousarray(np.log(ranges).reshape(2, -1, 3).transpose(1, 2, 0))
+        gain = np.sqrt(objective.weight[counts]) / objective.scale[counts]
+        rows = np.array([self._elapsed + 1, self._observed_counts, gain])
+        # Targets are sorted by cohort, so each year's rows are together.
+        edges, is_log = np.searchsorted(self._year, np.arange(len(log_ranges) + 1)), bool(objective.is_log[counts[0]])
+
+        def solve(core: Prediction) -> dict[str, float]:
+            best = np.exp(best_lines(core.values[counts], rows, edges, log_ranges, is_log).T.ravel())
+            return dict(zip(self.names, np.minimum(np.maximum(best, ranges[:, 0]), ranges[:, 2]).tolist(), strict=True))
+
+        return solve

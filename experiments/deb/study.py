@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ...calib import Objective, Parameter, Problem
+from ...calib import Objective, Parameter, Problem, Run, validate
 from ...model.deb import Physiology, energy_content
 from ...observations import Findings, InputError
 from ...observations.errors import at_rows
@@ -13,6 +13,7 @@ from ...observations.surveys import read_abundance, read_drivers, read_fish
 from ..settings import FILE, configured, validated
 from ..study import Study, StudyFolder
 from .cohorts import entry_cohorts
+from .holdout import NAIVE_BY, folds, without_unsupported_survival
 from .parameters import default_parameters, impossible
 from .predictor import Predictor, physiology_of
 from .settings import EnergyBudgetSettings
@@ -55,6 +56,7 @@ class EnergyBudgetStudy(Study):
         options, table = self.settings.objective, self.targets
         predictor = Predictor(self.cohorts, table, self._means, self.timeline, self.physiology, kernel)
         observations = table.drop(columns="cohort")
+        observations["repeats"] = table.groupby([*SURVEY, "quantity"])["observed"].transform("size")
         if options.weight_by_count:
             mean_count = table.groupby("quantity")["n_fish"].transform("mean")
             observations["error_weight"] = (table["n_fish"] / mean_count).fillna(1.0)
@@ -65,7 +67,15 @@ class EnergyBudgetStudy(Study):
             log=present & {"abundance"} if options.abundance == "log" else (),
         )
         about = self._about(UNITS, Trajectories(self.cohorts, self.timeline))
-        return Problem(self.parameters, observations, predictor.predict, objective=objective, about=about)
+        shortcut = predictor if predictor.names else None
+        return Problem(
+            self.parameters, observations, predictor.predict, objective=objective, shortcut=shortcut, about=about
+        )
+
+    def validate(self, leave_out: str = "last-years", years: int = 2, **arguments: Any) -> Run:
+        problem = self.problem()
+        chosen = folds(problem.observations, leave_out, years)
+        return validate(problem, chosen, by=NAIVE_BY, narrow=without_unsupported_survival, **arguments)
 
     def contents(self) -> dict[str, Any]:
         return {

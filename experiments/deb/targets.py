@@ -15,6 +15,10 @@ SIZES = ("length", "weight", "reserve_ratio")
 UNITS = {"length": "cm", "weight": "g", "reserve_ratio": "kJ/kJ", "abundance": "fish"}
 
 
+def season_of(dates: pd.Series) -> np.ndarray:
+    return np.array(["spring", "summer", "autumn"])[(dates.dt.month - 1) // 4]
+
+
 def reserve_ratio(p: Physiology, length_cm: np.ndarray, weight_g: np.ndarray) -> np.ndarray:
     reserve, structure = energy_content(p, length_cm, weight_g)
     return reserve / structure
@@ -50,9 +54,21 @@ def targets(
         parts += [rows.assign(cohort=index, entry_date=cohort.date, entry_age=cohort.age) for rows in own]
     table = pd.concat(parts, ignore_index=True).rename(columns={"count": "n_fish"})
     rank = table["quantity"].map({name: place for place, name in enumerate(UNITS)})
-    table = table.assign(rank=rank).sort_values(["rank", "cohort", "date", "gear"])
+    table = table.assign(rank=rank, season=season_of(table["date"])).sort_values(["rank", "cohort", "date", "gear"])
     return table[
-        ["year_class", "entry_age", "entry_date", "date", "gear", "age", "quantity", "observed", "n_fish", "cohort"]
+        [
+            "year_class",
+            "entry_age",
+            "entry_date",
+            "date",
+            "season",
+            "gear",
+            "age",
+            "quantity",
+            "observed",
+            "n_fish",
+            "cohort",
+        ]
     ]
 
 

@@ -18,6 +18,8 @@ from .rates import daily_rates
 
 # Daily odds of starving below 2^-40 are left out.
 NEGLIGIBLE_LOG2_ODDS = -40.0
+# Up to this daily change in weight, the series in `fast_through` is good to about 1e-11 a day.
+LARGEST_SERIES_STEP = 0.01
 
 
 class Block(NamedTuple):
@@ -93,6 +95,38 @@ def one_day(
 
 
 @inlined
+def fast_through(p: Physiology, block: Block, buried_cost: np.ndarray, first: int, stop: int) -> tuple[bool, Block]:
+    """Days on which every class only lies buried, without a logarithm or a division in the loop.
+
+    W^(m-1) is carried from day to day by the binomial series in the day's relative loss of weight. The flag is False
+    where the days must be taken one by one instead: the loss was too large for the series, or the whole block died and
+    its last day is wanted.
+    """
+    reserve, structure, gonad, wet_reserve, weight, thinning, feeding, alive = block
+    mass_per_kj, n = where(alive, wet_reserve / reserve, 0.0), 1 - p.metabolic_exponent
+    c2, c3, c4 = n * (n + 1) / 2, n * (n + 1) * (n + 2) / 6, n * (n + 1) * (n + 2) * (n + 3) / 24
+    steepness = p.starvation_steepness * LOG2_E
+    odds_per_kj, odds_when_empty = -steepness / (structure + gonad), steepness * p.starvation_midpoint
+    power = first_power = where(alive, exp2(-n * log2(weight)), 0.0)
+    dearest = 0.0
+    for t in range(first, stop):
+        rate = buried_cost[np.uintp(t)]  # unsigned, to spare the test for a negative index
+        dearest = max(dearest, rate)
+        cost_per_gram = rate * power
+        loss = (rate * mass_per_kj) * power
+        reserve = reserve - cost_per_gram * weight
+        weight = weight - loss * weight
+        power = power + (power * loss) * ((n + c2 * loss) + (loss * loss) * (c3 + c4 * loss))
+        thinning = starve(thinning, odds_when_empty + odds_per_kj * reserve, alive)
+
+    largest = dearest * mass_per_kj * where(first_power > power, first_power, power)
+    within_series = (largest < LARGEST_SERIES_STEP) & (largest > -LARGEST_SERIES_STEP)
+    survivors = alive & (reserve > 0) & (thinning < 1 / LEAST_SURVIVAL)
+    valid = any_lane(survivors) and not any_lane(alive & ~within_series)
+    return valid, Block(reserve, structure, gonad, mass_per_kj * reserve, weight, thinning, feeding, survivors)
+
+
+@inlined
 def observe(p: Physiology, body: Composition, block: Block, entry_number: Lanes, sums: np.ndarray, row: int) -> None:
     length = exp2(log2(block.structure / body.unit_structure) / p.structure_exponent)
     ratio, buried = block.reserve / block.structure, where(block.feeding, 0.0, 1.0)
@@ -123,9 +157,16 @@ def follow_cohorts(
         for i in range(stock.class_edges[cohort], stock.class_edges[cohort + 1], WIDTH):
             number = load(stock.number, i)
             block = enter(body, load(reserves, i), load(structures, i), number, stock.enters_feeding[cohort])
-            t = entry
+            t = exact_until = entry
             for row in range(stock.day_edges[cohort], stock.day_edges[cohort + 1]):
                 while t <= stock.days[row] and any_lane(block.alive):
+                    stop = min(rates.next_event[t], stock.days[row] + 1)
+                    if t >= exact_until and stop > t + 1 and not any_lane(block.feeding):
+                        valid, fasted = fast_through(p, block, rates.buried_cost, t, stop)
+                        if valid:
+                            block, t = fasted, stop
+                            continue
+                        exact_until = stop
                     mature = stock.entry_age[cohort] > 0 or t - entry > p.immature_days
                     today = (rates.supply[t], rates.saturation[t], rates.feeding_cost[t], rates.buried_cost[t])
                     block = one_day(p, body, block, env.day_of_year[t], mature, today)

@@ -73,6 +73,7 @@ def test_the_penalty_for_starving_out_slopes_toward_survival(example):
     assert np.all(np.diff([problem.error(), *(score["error"] for score in scores)]) > 0)
 
 
+@pytest.mark.filterwarnings("ignore:overflow")
 def test_the_error_is_finite_over_the_whole_box_and_at_absurd_constants(example):
     problem, rng = problem_of(example), np.random.default_rng(1)
     changes = [problem.space.from_unit(rng.random(len(problem.space.names))) for _ in range(200)]

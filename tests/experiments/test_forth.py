@@ -67,3 +67,10 @@ def test_raw_abundance_term(forth_folder, tmp_path):
             file.read_text() + ('[objective]\nabundance = "raw"' * (file.suffix == ".toml"))
         )
     assert json_of("score", tmp_path)["terms"]["abundance"] == pytest.approx(675, abs=1)
+
+
+def test_the_kernels_agree_over_the_whole_box(forth):
+    quick, reference, rng = forth.problem(), forth.problem("plain"), np.random.default_rng(0)
+    for _ in range(40):
+        values = quick.space.from_unit(rng.random(28))
+        assert quick.error(values) == pytest.approx(reference.error(values), rel=1e-3)

@@ -1,0 +1,34 @@
+"""What moved between two runs."""
+
+import numpy as np
+import pandas as pd
+
+from .errors import CalibrationError
+from .runs import Run
+
+
+def compare(before: Run, after: Run) -> pd.DataFrame:
+    """Each parameter that differs or that only one run has, the largest move first.
+
+    `share_of_range` is the move on the scale on which the parameter was searched, where the later run fitted it.
+    """
+    if before.record["model"] != after.record["model"]:
+        raise CalibrationError(
+            f"One run is of {before.record['model']}, the other of {after.record['model']}. Give two of one model."
+        )
+    table = pd.DataFrame({"before": pd.Series(before.parameters), "after": pd.Series(after.parameters)})
+    table = table[table["before"] != table["after"]].rename_axis("name")
+    table["change_pct"] = 100 * (table["after"] - table["before"]) / table["before"].abs()
+    table["share_of_range"] = np.nan
+    if "estimates" in after.tables:
+        moves = table.join(after.tables["estimates"].set_index("name")[["lower", "upper", "log"]], how="inner")
+        ends = moves[["before", "after", "lower", "upper"]]
+        with np.errstate(all="ignore"):
+            ends = ends.mask(moves["log"].astype(bool), np.log(ends), axis=0)
+        table["share_of_range"] = (ends["after"] - ends["before"]) / (ends["upper"] - ends["lower"])
+    return table.sort_values(["share_of_range", "change_pct"], key=abs, ascending=False).reset_index()
+
+
+def changed_inputs(before: Run, after: Run) -> list[str]:
+    old, new = before.record["inputs"], after.record["inputs"]
+    return [name for name in old | new if old.get(name) != new.get(name)]

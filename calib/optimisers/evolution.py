@@ -1,0 +1,42 @@
+"""CMA-ES (Hansen 2016), which learns the shape of a valley and is not stopped by small steps in it."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..evaluator import Evaluator
+from .landscape import Landscape
+from .search import Found, Probe, Search, new_seed, run_searches
+
+
+def evolve_from(
+    landscape: Landscape,
+    starts: Sequence[np.ndarray],
+    spread: float,
+    population: int,
+    quota: int,
+    evaluator: Evaluator,
+    rng: np.random.Generator,
+) -> list[Found]:
+    """`spread` is the first standard deviation, as a share of each range. A small `population` is raised."""
+    evaluator.stage = "(CMA-ES)"
+    size = max(population, 4 + int(3 * np.log(max(landscape.n_axes, 2))))
+    algorithms = [partial(_evolve, start=start, spread=spread, size=size, seed=new_seed(rng)) for start in starts]
+    return run_searches(evaluator, [Search(landscape, algorithm, quota) for algorithm in algorithms])
+
+
+def _evolve(probe: Probe, start: np.ndarray, spread: float, size: int, seed: int) -> None:
+    from cmaes import CMA
+
+    probe.error(start)
+    # The library needs two axes, so a single one gets a dummy partner.
+    strategy = CMA(np.resize(start, max(len(start), 2)), spread, seed=seed, population_size=size)
+    while not strategy.should_stop():
+        asked = [strategy.ask() for _ in range(strategy.population_size)]
+        strategy.tell([(point, probe.error(_mirrored(point[: len(start)]))) for point in asked])
+
+
+def _mirrored(point: np.ndarray) -> np.ndarray:
+    """Folding space at the bounds wastes no draws when the optimum lies on one."""
+    return 1 - np.abs(point % 2 - 1)

@@ -1,0 +1,23 @@
+"""A first look over the whole cube, to find places worth starting from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..evaluator import Evaluator
+from .landscape import Landscape
+from .search import Found
+
+
+class Screen(NamedTuple):
+    found: Found
+    ranked: np.ndarray  # the points, best first
+
+
+def screen(landscape: Landscape, count: int, evaluator: Evaluator, rng: np.random.Generator) -> Screen:
+    from scipy.stats import qmc
+
+    evaluator.stage = "(screening)"
+    points = qmc.LatinHypercube(landscape.n_axes, rng=rng).random(count)
+    errors = evaluator.map(landscape.error, points)
+    return Screen(Found.among(points, errors, settled=False), points[np.argsort(errors, kind="stable")])
