@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint benchmarks statistics
 
 demo: $(VENV)/.run
 	$(BIN)/sandeel demo
@@ -19,6 +19,10 @@ benchmarks: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/agreement.py
 	$(BIN)/python benchmarks/fitting.py
+
+statistics: $(VENV)/.dev
+	$(BIN)/python benchmarks/coverage.py
+	$(BIN)/python benchmarks/posterior.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

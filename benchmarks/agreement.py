@@ -1,4 +1,6 @@
-"""The fast kernel's error against the plain one's, near two optima and over the whole box."""
+"""The fast kernel's error against the plain one's, near three optima and over the whole box."""
+
+import dataclasses
 
 import numpy as np
 from common import forth_folder
@@ -11,11 +13,14 @@ if __name__ == "__main__":
         study, rng = load_study(folder), np.random.default_rng(0)
     quick, reference = study.problem(), study.problem("plain")
     space = quick.space
-    best = fit(quick, cold=True, jobs=2).parameters
+    gentle = quick.changed(space=space.replacing([dataclasses.replace(space["allocation_width"], lower=300.0)]))
+    best, smooth = (fit(problem, cold=True, jobs=2) for problem in (quick, gentle))
+    print(f"best fit {best.summary['error']:.4f}; with allocation_width from 300, {smooth.summary['error']:.4f}")
     jitter = rng.normal(0, 0.003, (100, len(space.names))) * (np.arange(100) > 0)[:, None]
     for name, points, tolerance in (
         ("near the published values", space.to_unit() + jitter, 1e-6),
-        ("near the best fit", space.to_unit(best) + jitter, 1e-6),
+        ("near the best fit", space.to_unit(best.parameters) + jitter, 1e-6),
+        ("near the best fit with allocation_width from 300", space.to_unit(smooth.parameters) + jitter, 1e-6),
         ("whole box", rng.random((1000, len(space.names))), 1e-3),
     ):
         vectors = [space.from_unit(point) for point in points]
@@ -25,11 +30,12 @@ if __name__ == "__main__":
             f"{name}: {np.sum(gaps <= tolerance)} of {len(gaps)} within {tolerance:g}; median {np.median(gaps):.1e},"
             f" worst {gaps.max():.1e}"
         )
-        for index in np.flatnonzero(gaps > tolerance):
-            # If the plain kernel itself moves as much for a nudge this small, the point is chaotic.
-            nudged = reference.error(vectors[index] | {"attack_large": vectors[index]["attack_large"] * (1 + 1e-10)})
-            width = vectors[index]["allocation_width"]
+        if len(apart := np.flatnonzero(gaps > tolerance)):
+            # If the plain kernel itself moves as much for a nudge this small, the model is chaotic there.
+            nudged = [vectors[i] | {"attack_large": vectors[i]["attack_large"] * (1 + 1e-10)} for i in apart]
+            own = np.abs([reference.error(values) for values in nudged] / exact[apart] - 1)
+            widest = max(vectors[i]["allocation_width"] for i in apart)
             print(
-                f"  gap {gaps[index]:.1e}; plain against plain nudged {abs(nudged / exact[index] - 1):.1e};"
-                f" allocation_width {width:.3g}"
+                f"  the rest: median gap {np.median(gaps[apart]):.1e}, plain against itself nudged"
+                f" {np.median(own):.1e}, allocation_width up to {widest:.0f}"
             )

@@ -2,7 +2,6 @@
 
 import sys
 
-import numpy as np
 from common import baseline, forth_folder
 from sandeel.calib import fit
 from sandeel.calib.optimisers import METHODS
@@ -25,5 +24,4 @@ if __name__ == "__main__":
         budgets = (1000, 3000) if method == "optuna-tpe" else (1000, 3000, 10_000, 30_000)
         runs = [fit(problem, method=method, cold=True, budget=budget, jobs=2).summary for budget in budgets]
         cells = " | ".join(f"{run['error']:.2f}" for run in runs)
-        speed = np.sum([run["evaluations"] for run in runs]) / np.sum([run["seconds"] for run in runs])
-        print(f"| `{method}` | {cells} | {speed:.0f} |", flush=True)
+        print(f"| `{method}` | {cells} |", flush=True)

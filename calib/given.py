@@ -1,5 +1,9 @@
 """Parameter values as a user gives them: a dict, or an earlier run."""
 
+from typing import TypeGuard
+
+import numpy as np
+
 from .errors import CalibrationError
 from .parameters import Values
 from .problem import Problem
@@ -26,3 +30,27 @@ def start_of(problem: Problem, given: Given) -> tuple[dict[str, float], list[str
     return start, [f"These starting values were outside their bounds, and begin on them: {', '.join(moved)}."] * bool(
         moved
     )
+
+
+def is_posterior(given: Given) -> TypeGuard[Run]:
+    return isinstance(given, Run) and given.command == "sample"
+
+
+def draws_of(problem: Problem, run: Run, count: int) -> list[dict[str, float]]:
+    """Every parameter's value in up to `count` evenly spaced draws of a posterior."""
+    if count < 2:
+        raise CalibrationError(f"Intervals need at least 2 draws, not {count}.")
+    values, table = values_of(problem, run), run.tables["draws"]
+    rows = np.unique(np.linspace(0, len(table) - 1, count).round().astype(int))
+    return [
+        values | draw for draw in table.iloc[rows][[name for name in table if name in problem.space]].to_dict("records")
+    ]
+
+
+def inherited_warnings(given: Given) -> list[str]:
+    if is_posterior(given) and not given.summary["converged"]:
+        return [
+            "NOT CONVERGED: the posterior behind these intervals did not converge, so do not use them. Sample again"
+            " with a larger budget."
+        ]
+    return []

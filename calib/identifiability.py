@@ -1,6 +1,6 @@
 """What a fit leaves undecided: rival optima, parameters on a bound, and directions in which the error is flat."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -18,27 +18,45 @@ SAME_OPTIMUM = 0.1
 DIFFERENCE_STEP = 0.002
 # A direction is undetermined when its standard error is above this share of the range.
 WIDEST_DETERMINED = 0.25
+_NUDGE = 1e-11
 _RIVAL_ERROR_RATIO = 1.25
 _SMALLEST_LOADING = 0.2
 
 
-def sensitivities(problem: Problem, values: Values, evaluator: Evaluator) -> np.ndarray:
-    """The residuals' Jacobian on the unit cube, by central differences, at two evaluations per free parameter."""
-    centre = problem.space.to_unit(values)
+def jacobian(function: Callable[[np.ndarray], np.ndarray], centre: np.ndarray, evaluator: Evaluator) -> np.ndarray:
+    """Central differences on the unit cube, at two evaluations per axis."""
     moves = DIFFERENCE_STEP * np.eye(len(centre))
     above, below = np.minimum(centre + moves, 1), np.maximum(centre - moves, 0)
-    residuals = evaluator.map(partial(_residuals, problem), np.vstack([above, below]))
-    return (residuals[: len(centre)] - residuals[len(centre) :]).T / np.diag(above - below)
+    results = evaluator.map(function, np.vstack([above, below]))
+    return (results[: len(centre)] - results[len(centre) :]).T / np.diag(above - below)
+
+
+def sensitivities(problem: Problem, values: Values, evaluator: Evaluator) -> np.ndarray:
+    """The Jacobian of the residuals over every free parameter."""
+    return jacobian(partial(_residuals, problem), problem.space.to_unit(values), evaluator)
 
 
 def _residuals(problem: Problem, point: np.ndarray) -> np.ndarray:
     return problem.objective.residuals(problem.prediction(problem.space.from_unit(point)))
 
 
-def flat_directions(names: Sequence[str], jacobian: np.ndarray, error: float) -> tuple[np.ndarray, pd.DataFrame]:
+def chaos_warnings(problem: Problem, values: Values, error: float, evaluator: Evaluator) -> list[str]:
+    """At one evaluation: whether a change no bigger than rounding moves the error."""
+    nudged = {name: values[name] * (1 - _NUDGE) for name in problem.space.names}
+    change = abs(evaluator.once(problem.error, {**values, **nudged}) - error)
+    if change <= 1e-6 * error + 1e-9:
+        return []
+    return [
+        f"The model is chaotic at these values: changing them by one part in 10¹¹ moves the error by {change:.1g}. "
+        "Another machine will give a slightly different error, and the fit may owe something to luck. "
+        "Consider bounds that rule this region out."
+    ]
+
+
+def flat_directions(names: Sequence[str], slopes: np.ndarray, error: float) -> tuple[np.ndarray, pd.DataFrame]:
     """Unit vectors (rows) along which the data hardly constrain the parameters, and a table that names them."""
-    n_observations, n_parameters = jacobian.shape
-    _, strengths, directions = np.linalg.svd(np.linalg.qr(jacobian, mode="r"))
+    n_observations, n_parameters = slopes.shape
+    _, strengths, directions = np.linalg.svd(np.linalg.qr(slopes, mode="r"))
     strengths = np.pad(strengths, (0, n_parameters - len(strengths)))
     # An exact fit has no noise to measure against, so rounding sets a floor.
     noise = max(np.sqrt(error / max(n_observations - n_parameters, 1)), 1e-5 * strengths[0], 1e-300)

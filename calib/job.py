@@ -21,7 +21,7 @@ from .files import PARTIAL, plain
 from .parameters import Values
 from .problem import Problem, Tables
 from .progress import progress_display
-from .runs import FORMAT, RECORD, Run, read_record, save_run, write_record
+from .runs import ARRAYS, FORMAT, POSTERIOR, RECORD, Run, read_record, save_run, write_record
 from .workers import worker_pool
 
 _PACKAGES = (
@@ -34,10 +34,11 @@ _PACKAGES = (
     "cmaes",
     "optuna",
     "emcee",
+    "scikit-learn",
     "arviz",
     "SALib",
 )
-_DERIVED = ("parameters.csv", "posterior.nc", "report.html", "figures")
+_DERIVED = ("parameters.csv", POSTERIOR, ARRAYS, "report.html", "figures")
 
 
 class Options(TypedDict, total=False):
@@ -59,10 +60,18 @@ class Job:
     folder: Path | None
     began: float
 
-    def finish(self, values: Values, summary: dict[str, Any], tables: Tables, warnings: Sequence[str] = ()) -> Run:
+    def finish(
+        self,
+        values: Values,
+        summary: dict[str, Any],
+        tables: Tables,
+        warnings: Sequence[str] = (),
+        posterior: Any = None,
+        arrays: dict[str, np.ndarray] | None = None,
+    ) -> Run:
         spent = {"evaluations": self.evaluator.used, "seconds": round(time.monotonic() - self.began, 2)}
         outcome = {"finished": True, "summary": summary | spent, "warnings": list(warnings)}
-        run = Run(plain(self.record | outcome), dict(values), tables)
+        run = Run(plain(self.record | outcome), dict(values), tables, None, posterior, arrays or {})
         if self.folder:
             save_run(run, self.folder)
         self.record["finished"] = True

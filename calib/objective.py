@@ -56,6 +56,10 @@ class Objective:
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.log10(values + 1, out=np.array(values, dtype=float), where=self.is_log)
 
+    def natural(self, compared: np.ndarray) -> np.ndarray:
+        """The inverse of `compared`, for arrays whose last axis is the observations."""
+        return np.power(10, compared, out=np.array(compared, dtype=float), where=self.is_log) - self.is_log
+
     def misfit(self, prediction: Prediction) -> np.ndarray:
         """Unweighted residuals: not finite where there is no prediction."""
         return (self.compared(prediction.values) - self.observed) / self.scale

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .errors import CalibrationError, check_choice
+from .priors import Prior
 
 Values = Mapping[str, float]
 
@@ -16,7 +17,7 @@ Values = Mapping[str, float]
 class Parameter:
     """A named number. It is fitted when it has two different bounds and is not `fixed`.
 
-    `log` searches it on a log scale.
+    `log` searches it on a log scale. Without a `prior`, it is uniform on the scale on which it is searched.
     """
 
     name: str
@@ -26,6 +27,7 @@ class Parameter:
     _: dataclasses.KW_ONLY
     log: bool = False
     fixed: bool = False
+    prior: Prior | None = None
 
     def __post_init__(self) -> None:
         if not self.lower <= self.upper:
@@ -38,6 +40,8 @@ class Parameter:
             raise CalibrationError(
                 f"{self.name}: a log scale needs a lower bound above 0. Raise it, or set log = false."
             )
+        if self.prior and self.free and (objection := self.prior.objection(self.lower, self.upper)):
+            raise CalibrationError(f"{self.name}: {objection}. Change the prior or the bounds.")
         self.check(self.value)
 
     @property

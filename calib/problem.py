@@ -3,7 +3,7 @@
 import copy
 import hashlib
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .errors import CalibrationError
+from .likelihood import Likelihood
 from .objective import Objective, Prediction
 from .parameters import Parameter, ParameterSpace, Values
 
@@ -56,7 +57,8 @@ class Problem:
 
     `observations` is a sequence of numbers, or a DataFrame with an `observed` column and optionally a `quantity`.
     `predict` takes a dict of every parameter's value and returns one number per observation, NaN where it has none.
-    If `stochastic`, it also takes a `numpy.random.Generator`.
+    If `stochastic`, it also takes a `numpy.random.Generator`. `scale_together` names parameters that matter mostly
+    through their ratios, which lets MCMC slide along them.
     """
 
     def __init__(
@@ -66,13 +68,17 @@ class Problem:
         predict: Callable[..., ArrayLike | Prediction],
         *,
         objective: Objective | None = None,
+        likelihood: Likelihood | None = None,
         shortcut: Shortcut | None = None,
+        scale_together: Sequence[str] = (),
         stochastic: bool = False,
         about: About | None = None,
     ) -> None:
         self.space = ParameterSpace(parameters)
         self.observations = _observation_table(observations)
         self.objective = objective or Objective(self.observations)
+        self.likelihood = likelihood or Likelihood(self.observations, self.objective)
+        self.scale_together = tuple(scale_together)
         self.shortcut, self.stochastic, self.about = shortcut, stochastic, about or About()
         self._predict = predict
 
@@ -115,7 +121,7 @@ class Problem:
         return score, self.observations.assign(predicted=prediction.values, residual=misfit, log=self.objective.is_log)
 
     def changed(self, *, space: ParameterSpace | None = None, weight: np.ndarray | None = None) -> "Problem":
-        """A copy with another space, or with another weight for each observation."""
+        """A copy with another space, or with another weight for each observation in the objective."""
         other = copy.copy(self)
         other.space = space or self.space
         if weight is not None:
@@ -127,7 +133,7 @@ class Problem:
         """Hashes of everything that a result depends on, as far as it can be seen."""
         objective = self.objective
         parts = {
-            "parameters": repr(list(self.space)).encode(),
+            "parameters": repr([*self.space, self.likelihood]).encode(),
             "observations": np.concatenate([objective.observed, objective.scale, objective.weight]).tobytes(),
             "model function": _source_of(self._predict),
         }

@@ -5,14 +5,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .errors import CalibrationError
-from .files import read_own_table, to_json, write_table, write_text
+from .files import read_own_table, to_json, write_table, write_text, written_whole
+from .posterior import read_posterior, write_posterior
 from .problem import Tables
 
 FORMAT = 1
-RECORD = "run.json"
+RECORD, POSTERIOR, ARRAYS = "run.json", "posterior.nc", "simulations.npz"
 
 
 @dataclass(repr=False)
@@ -26,6 +28,8 @@ class Run:
     parameters: dict[str, float]
     tables: Tables = field(default_factory=dict)
     path: Path | None = None
+    _posterior: Any = None
+    _arrays: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def command(self) -> str:
@@ -39,6 +43,19 @@ class Run:
     def warnings(self) -> list[str]:
         return self.record["warnings"]
 
+    def posterior(self) -> Any:
+        """A sampling run's `arviz.InferenceData`."""
+        return read_posterior(self._file(POSTERIOR)) if self._posterior is None else self._posterior
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The simulations that a rejection run kept."""
+        return self._arrays or dict(np.load(self._file(ARRAYS)))
+
+    def _file(self, name: str) -> Path:
+        if self.path is None or not (self.path / name).is_file():
+            raise CalibrationError(f"This {self.command} run has no {name}. Give one that does.")
+        return self.path / name
+
     def __repr__(self) -> str:
         return f"Run({self.command}, summary={self.summary}, tables={list(self.tables)})"
 
@@ -48,6 +65,11 @@ def save_run(run: Run, folder: Path) -> None:
     parameters = pd.DataFrame({"name": list(run.parameters), "value": list(run.parameters.values())})
     for name, table in {"parameters": parameters, **run.tables}.items():
         write_table(folder / f"{name}.csv", table)
+    if run._posterior is not None:
+        write_posterior(run._posterior, folder / POSTERIOR)
+    if run._arrays:
+        with written_whole(folder / ARRAYS) as partial:
+            np.savez(partial, allow_pickle=False, **run._arrays)
     run.record["tables"] = list(run.tables)
     run.path = folder
     write_record(folder, run.record)

@@ -1,21 +1,103 @@
-"""Tables of a model's behaviour at given parameters."""
+"""Tables of a model's behaviour: at given parameters, or with intervals over a posterior."""
 
-from typing import Unpack
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, Unpack
 
-from .given import Given, values_of
+import numpy as np
+import pandas as pd
+
+from .evaluator import Evaluator
+from .given import Given, draws_of, inherited_warnings, is_posterior, values_of
 from .job import Options, start_job
 from .parameters import Values
 from .problem import Problem, Tables
 from .runs import Run
 
+BAND_DRAWS = 200
+BAND = (0.025, 0.975)
+# Every draw's table is held in memory, so longer tables keep only every n-th row.
+MOST_BANDED_ROWS = 6000
+
+Tabulator = Callable[[Values], Tables]
+
+
+def simulate(problem: Problem, *, at: Given = None, draws: int = BAND_DRAWS, **options: Unpack[Options]) -> Run:
+    """The problem's residuals and detailed tables. If `at` is a posterior, these get 95% bands."""
+    return tabulate(
+        problem, problem.about.details or (lambda values: {}), "simulate", {}, at=at, draws=draws, **options
+    )
+
+
+def tabulate(
+    problem: Problem,
+    function: Tabulator,
+    command: str,
+    settings: Mapping[str, Any],
+    *,
+    at: Given = None,
+    draws: int = BAND_DRAWS,
+    **options: Unpack[Options],
+) -> Run:
+    """A run of any function from values to tables, like `About.details`. One call of it counts as one evaluation."""
+    values = values_of(problem, at)
+    vectors = draws_of(problem, at, draws) if is_posterior(at) else []
+    with start_job(
+        problem, command, {**settings, "at": values, "draws": len(vectors)}, len(vectors) + 1, options
+    ) as job:
+        tables = banded(function, vectors, job.evaluator) if vectors else _flat(function(values))
+        score, residuals = problem.assess(job.evaluator.once(problem.prediction, values))
+        if command == "simulate":
+            tables["residuals"] = residuals
+        return job.finish(values, {**settings, **score, "draws": len(vectors)}, tables, inherited_warnings(at))
+
 
 def details_of(problem: Problem, values: Values) -> Tables:
-    details = problem.about.details
-    return {name: table.reset_index() for name, table in (details(values) if details else {}).items()}
+    return _flat(problem.about.details(values)) if problem.about.details else {}
 
 
-def simulate(problem: Problem, *, at: Given = None, **options: Unpack[Options]) -> Run:
-    values = values_of(problem, at)
-    with start_job(problem, "simulate", {}, 1, options) as job:
-        score, residuals = problem.assess(job.evaluator.once(problem.prediction, values))
-        return job.finish(values, score, {"residuals": residuals, **details_of(problem, values)})
+def banded(function: Tabulator, vectors: Sequence[Values], evaluator: Evaluator) -> Tables:
+    """Each column's median over the draws in which it exists, with `_lower` and `_upper` columns beside it."""
+    evaluator.stage = "(bands)"
+    shapes, names = evaluator.once(_thinned, function, vectors[0]), list(vectors[0])
+    rows = [_numbers(shapes)]
+    if len(vectors) > 1:
+        rest = np.array([[values[name] for name in names] for values in vectors[1:]])
+        rows += list(evaluator.map(partial(_numbers_at, function, names), rest))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # for cells that no draw fills
+        quantiles = _quantiles(np.array(rows), [0.5, *BAND])
+    tables, start = {}, 0
+    for name, table in shapes.items():
+        parts = quantiles[:, start : start + table.size].reshape(3, *table.shape)
+        ends = ("", "_lower", "_upper")
+        columns = {f"{column}{end}": parts[i, :, j] for j, column in enumerate(table) for i, end in enumerate(ends)}
+        tables[name], start = pd.DataFrame(columns, index=table.index), start + table.size
+    return _flat(tables)
+
+
+def _quantiles(rows: np.ndarray, shares: list[float]) -> np.ndarray:
+    """As `np.nanquantile` down the columns, which is slow for the many that have no NaN."""
+    quantiles = np.quantile(rows, shares, axis=0)
+    patchy = np.isnan(rows).any(axis=0) & ~np.isnan(rows).all(axis=0)
+    if patchy.any():
+        quantiles[:, patchy] = np.nanquantile(rows[:, patchy], shares, axis=0)
+    return quantiles
+
+
+def _flat(tables: Tables) -> Tables:
+    return {name: table.reset_index() for name, table in tables.items()}
+
+
+def _thinned(function: Tabulator, values: Values) -> Tables:
+    return {name: table[:: math.ceil(len(table) / MOST_BANDED_ROWS)] for name, table in function(values).items()}
+
+
+def _numbers(tables: Tables) -> np.ndarray:
+    return np.concatenate([[], *(table.to_numpy(float).ravel() for table in tables.values())])
+
+
+def _numbers_at(function: Tabulator, names: list[str], row: np.ndarray) -> np.ndarray:
+    return _numbers(_thinned(function, dict(zip(names, row.tolist(), strict=True))))

@@ -10,6 +10,7 @@ from .errors import CalibrationError
 from .fitting import SMALLEST_BUDGET, checked_budget, checked_landscape, default_budget, optimise
 from .given import Given, start_of
 from .job import Options, start_job
+from .likelihood import shares_of
 from .objective import Prediction
 from .optimisers.landscape import Landscape
 from .problem import Problem
@@ -81,14 +82,13 @@ def validate(
 def _held_out(problem: Problem, prediction: Prediction, left_out: np.ndarray, by: Sequence[str]) -> pd.DataFrame:
     objective, table = problem.objective, problem.observations
     # A value compared several times is one observation, so it has one share in the mean.
-    share = ~left_out * (objective.weight > 0) / np.asarray(table.get("repeats", 1.0))
+    share = ~left_out * (objective.weight > 0) * shares_of(table)
     sums = (
         table.assign(total=objective.observed * share, share=share)
         .groupby(["quantity", *by])[["total", "share"]]
         .transform("sum")
     )
-    mean = (sums["total"] / sums["share"]).to_numpy()
-    naive = np.power(10, mean, out=mean.copy(), where=objective.is_log) - objective.is_log
+    naive = objective.natural((sums["total"] / sums["share"]).to_numpy())
     naive_error = np.where(
         np.isfinite(naive) & (objective.weight > 0), objective.residuals(Prediction(naive)) ** 2, np.nan
     )

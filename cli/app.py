@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from . import demo, methods, runs, studies
+from . import demo, methods, runs, studies, uncertainty
 
 USER_MISTAKE, INTERRUPTED = 2, 130
 
@@ -77,6 +77,8 @@ _add(
     methods.score,
     methods.simulate,
     methods.fit,
+    uncertainty.sample,
+    uncertainty.profile,
     methods.validate,
     runs.compare,
 )

@@ -28,3 +28,12 @@ def given(source: Path | None, problem: "Problem", out: Path | None = None) -> "
     if source and out and out.resolve() in (source.resolve(), source.resolve().parent):
         raise InputError(f"{out} is both read and written. Give --out another folder.")
     return None if source is None else read_parameters(source, problem)
+
+
+def pairs(flag: str, texts: list[str]) -> dict[str, float]:
+    from ..experiments import InputError
+
+    try:
+        return {name.strip(): float(number) for name, number in (text.rsplit("=", 1) for text in texts)}
+    except ValueError:
+        raise InputError(f"{flag} takes a name and a number, as in {flag} length=2.") from None

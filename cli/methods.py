@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option, echo
 
 from .inputs import given, opened
-from .options import Budget, Jobs, Json, Out, Overwrite, Params, Scheduler, Seed, Start, StudyPath, run_options
+from .options import Budget, Draws, Jobs, Json, Out, Overwrite, Params, Scheduler, Seed, Start, StudyPath, run_options
 from .printing import SYNTHETIC, print_json, print_run
 
 
@@ -30,18 +30,21 @@ def simulate(
     study: StudyPath,
     out: Out,
     params: Params = None,
+    draws: Draws = 200,
     seed: Seed = 0,
     jobs: Jobs = -1,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Run the model and write what it does, day by day."""
+    """Run the model and write what it does, day by day; with bands if --params is a posterior."""
     from .. import calib
 
     problem = opened(study).problem()
     print_run(
-        calib.simulate(problem, at=given(params, problem, out), **run_options(out, overwrite, seed, jobs, scheduler)),
+        calib.simulate(
+            problem, at=given(params, problem, out), draws=draws, **run_options(out, overwrite, seed, jobs, scheduler)
+        ),
         json,
     )
 

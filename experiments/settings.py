@@ -1,15 +1,16 @@
 """study.toml: the keys that every model shares, and messages for its mistakes."""
 
 import dataclasses
+import math
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError, model_validator
 
-from ..calib import CalibrationError, Parameter
+from ..calib import CalibrationError, Parameter, Prior
 from ..calib.errors import suggestion
 from ..observations import Findings, InputError
 from ..observations.decoding import decode, read_bytes
@@ -23,6 +24,23 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+class PriorSetting(BaseModel):
+    """`{ kind = "normal", mean = 3, sd = 1 }`, or just `"uniform"`."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, float]
+    kind: str
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_kind(cls, given: Any) -> Any:
+        return {"kind": given} if isinstance(given, str) else given
+
+
+class LikelihoodSettings(Section):
+    student_df: PositiveFloat | None = None
+
+
 class ParameterSetting(Section):
     """What is left out keeps the model's default. A bare number is the value."""
 
@@ -31,6 +49,7 @@ class ParameterSetting(Section):
     upper: float | None = None
     log: bool | None = None
     fixed: bool | None = None
+    prior: PriorSetting | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -114,9 +133,11 @@ def configured(defaults: Iterable[Parameter], settings: Settings, findings: Find
         if "value" not in changes and lower <= upper:
             changes["value"] = min(max(default.value, lower), upper)
         try:
+            if "prior" in changes:
+                changes["prior"] = Prior(**changes["prior"].model_dump())
             by_name[name] = dataclasses.replace(default, **changes)
         except CalibrationError as error:
             findings.problems.append(f"{FILE}, key parameters.{keys[-1]}: {error}")
-        if changes.get("fixed") is False and not by_name[name].free:
+        if (changes.get("fixed") is False or "prior" in changes) and not math.isfinite(upper - lower):
             findings.problems.append(f"{FILE}, key parameters.{keys[-1]}: to fit it, give a lower and an upper bound.")
     return list(by_name.values())

@@ -40,7 +40,38 @@ def _validate(run: Run) -> list[str]:
 
 
 def _simulate(run: Run) -> list[str]:
-    return [_error(run)]
+    draws = run.summary["draws"]
+    return [
+        f"Simulated {draws} posterior draws; bands hold 95% of them. At the best draw: {_error(run)}"
+        if draws
+        else _error(run)
+    ]
 
 
-_WRITERS = {"fit": _fit, "simulate": _simulate, "validate": _validate}
+def _sample(run: Run) -> list[str]:
+    summary, total = run.summary, len(run.tables["posterior"])
+    rhat = "" if summary["max_rhat"] is None else f"R-hat is at most {summary['max_rhat']:.3f} and "
+    state = "passed its checks" if summary["converged"] else "has NOT converged"
+    sentences = [
+        f"The {summary['method']} run {state}: {rhat}the effective sample size is at least"
+        f" {summary['min_ess'] or 0:.0f}."
+    ]
+    if summary["method"] != "mcmc":
+        sentences.append("ABC is approximate, and its intervals tend to be too wide.")
+    undetermined = summary["undetermined"]
+    sentences.append(f"The data narrowed {total - len(undetermined)} of {total} priors by a quarter or more.")
+    if undetermined:
+        sentences.append(f"These mostly reflect their priors: {', '.join(undetermined)}.")
+    return [*sentences, f"The 90% predictive intervals hold {summary['coverage_90']:.0%} of the observations."]
+
+
+def _profile(run: Run) -> list[str]:
+    summary, still_open = run.summary, run.summary["open"]
+    closed = summary["n_parameters"] - len(still_open)
+    sentences = [
+        f"{closed} of {summary['n_parameters']} parameters have a {summary['level']:.0%} interval closed at both ends."
+    ]
+    return sentences + [f"Open, so that the data alone do not limit them: {', '.join(still_open)}."] * bool(still_open)
+
+
+_WRITERS = {"fit": _fit, "simulate": _simulate, "validate": _validate, "sample": _sample, "profile": _profile}

@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from ..evaluator import Evaluator
-from .evolution import evolve_from
+from .evolution import evolve, evolve_from
 from .landscape import Landscape
-from .least_squares import descend_from, descent_cost
+from .least_squares import descend, descend_from, descent_cost
 from .screening import screen
-from .search import Found
+from .search import Found, Probe
 
 SCREENED_SHARE, DESCENT_SHARE, WIDE_SHARE = 0.03, 0.15, 0.88
 WIDE_SPREAD, NARROW_SPREAD = 0.18, 0.01
@@ -43,3 +43,11 @@ def combined(
         found += evolve_from(landscape, best(count), WIDE_SPREAD, quota // GENERATIONS, quota, evaluator, rng)
     found += evolve_from(landscape, best(2), NARROW_SPREAD, 0, evaluator.remaining // 2, evaluator, rng)
     return [screened.found, *found]
+
+
+def refine(probe: Probe, start: np.ndarray, seed: int) -> None:
+    """One local search: least squares, then narrow CMA-ES with whatever quota is left."""
+    if len(start):
+        evolve(probe, descend(probe, start), NARROW_SPREAD / 2, 0, seed)
+    else:
+        probe.error(start)

@@ -21,15 +21,17 @@ def evolve_from(
 ) -> list[Found]:
     """`spread` is the first standard deviation, as a share of each range. A small `population` is raised."""
     evaluator.stage = "(CMA-ES)"
-    size = max(population, 4 + int(3 * np.log(max(landscape.n_axes, 2))))
-    algorithms = [partial(_evolve, start=start, spread=spread, size=size, seed=new_seed(rng)) for start in starts]
+    algorithms = [
+        partial(evolve, start=start, spread=spread, population=population, seed=new_seed(rng)) for start in starts
+    ]
     return run_searches(evaluator, [Search(landscape, algorithm, quota) for algorithm in algorithms])
 
 
-def _evolve(probe: Probe, start: np.ndarray, spread: float, size: int, seed: int) -> None:
+def evolve(probe: Probe, start: np.ndarray, spread: float, population: int, seed: int) -> None:
     from cmaes import CMA
 
     probe.error(start)
+    size = max(population, 4 + int(3 * np.log(max(len(start), 2))))
     # The library needs two axes, so a single one gets a dummy partner.
     strategy = CMA(np.resize(start, max(len(start), 2)), spread, seed=seed, population_size=size)
     while not strategy.should_stop():

@@ -36,11 +36,11 @@ def descent_cost(landscape: Landscape) -> int:
 
 def descend_from(landscape: Landscape, starts: Iterable[np.ndarray], quota: int, evaluator: Evaluator) -> list[Found]:
     evaluator.stage = "(least squares)"
-    searches = [Search(landscape, partial(_descend, point=start), quota, keeps_residuals=True) for start in starts]
+    searches = [Search(landscape, partial(descend, point=start), quota, keeps_residuals=True) for start in starts]
     return run_searches(evaluator, searches)
 
 
-def _descend(probe: Probe, point: np.ndarray) -> None:
+def descend(probe: Probe, point: np.ndarray) -> np.ndarray:
     from scipy import optimize
 
     latest: dict[bytes, np.ndarray] = {}
@@ -67,3 +67,4 @@ def _descend(probe: Probe, point: np.ndarray) -> None:
             gtol=1e-12,
             max_nfev=30,
         ).x
+    return point

@@ -3,7 +3,9 @@
 from collections.abc import Collection, Iterable
 
 from ...calib import Parameter
+from ...calib.likelihood import spread_parameter
 from ...model.deb import Physiology
+from .targets import SIZES
 
 # The authors' bounds, except that a lower bound of 0 is raised where the scale is logarithmic.
 BOUNDS = {
@@ -25,6 +27,8 @@ BOUNDS = {
     "gonad_slope": (0.0, 20.0),
 }
 LOG_SCALE = ("attack_large", "attack_small", "other_prey", "starvation_steepness", "allocation_width")
+# Unless the ramp saturates, these act only through their ratios.
+RATIOS = ("allocation_width", "growth_intercept", "growth_slope", "gonad_intercept", "gonad_slope")
 # The model divides by these, or takes their logarithm.
 POSITIVE = (
     "other_prey_density",
@@ -42,12 +46,14 @@ TYPICAL_SURVIVAL = 0.996  # per day
 SHARES = ("max_water_share", "reserve_fat_share", "typical_dry_share")
 
 
-def default_parameters(year_classes: Iterable[int], counted: Collection[int]) -> list[Parameter]:
+def default_parameters(year_classes: Iterable[int], counted: Collection[int], abundance: str) -> list[Parameter]:
     """Cohort parameters are fitted only for the `counted` year classes, whose abundance is compared."""
     parameters = [
         Parameter(name, value, *BOUNDS.get(name, ()), log=name in LOG_SCALE)
         for name, value in Physiology()._asdict().items()
     ]
+    parameters += [spread_parameter(quantity, upper=1.0) for quantity in SIZES]
+    parameters.append(spread_parameter("abundance", upper=1.0 if abundance == "log" else 100.0))
     years = sorted(year_classes)
     parameters += [Parameter(f"recruit_scale[{y}]", 1.0, 0.1, 10.0, log=True, fixed=y not in counted) for y in years]
     return parameters + [
@@ -64,7 +70,7 @@ def impossible(parameters: Iterable[Parameter]) -> list[tuple[str, str]]:
             found.append((p.name, "between 0 and 1"))
         elif p.name.startswith("survival[") and not 0 < low <= high <= 1:
             found.append((p.name, "above 0 and at most 1"))
-        elif (p.name in POSITIVE or p.name.startswith("recruit_scale[")) and low <= 0:
+        elif (p.name in POSITIVE or p.name.startswith(("recruit_scale[", "spread["))) and low <= 0:
             found.append((p.name, "above 0"))
         elif p.name in ("attack_large", "attack_small", "other_prey", "feeding_cost", "buried_cost") and low < 0:
             found.append((p.name, "0 or more"))

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, mo
 
 from ...observations import Layout
 from ...observations.surveys import DriversLayout, FishLayout
-from ..settings import Section, Settings
+from ..settings import LikelihoodSettings, Section, Settings
 
 Quantity = Literal["length", "weight", "reserve_ratio", "abundance"]
 Gear = Annotated[str, AfterValidator(lambda name: " ".join(name.split()).casefold())]
@@ -72,6 +72,7 @@ class EnergyBudgetSettings(Settings):
     add_later_cohorts: bool = False
     exclude: list[Exclusion] = []
     objective: ObjectiveSettings = ObjectiveSettings()
+    likelihood: LikelihoodSettings = LikelihoodSettings()
     fish: FishLayout = FishLayout()
     abundance: Layout = Layout()
     drivers: DriversLayout = DriversLayout()

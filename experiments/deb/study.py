@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ...calib import Objective, Parameter, Problem, Run, validate
+from ...calib import Likelihood, Objective, Parameter, Problem, Run, validate
 from ...model.deb import Physiology, energy_content
 from ...observations import Findings, InputError
 from ...observations.errors import at_rows
@@ -14,7 +14,7 @@ from ..settings import FILE, configured, validated
 from ..study import Study, StudyFolder
 from .cohorts import entry_cohorts
 from .holdout import NAIVE_BY, folds, without_unsupported_survival
-from .parameters import default_parameters, impossible
+from .parameters import RATIOS, default_parameters, impossible
 from .predictor import Predictor, physiology_of
 from .settings import EnergyBudgetSettings
 from .targets import SURVEY, UNITS, survey_means, targets, without_undefined
@@ -56,7 +56,7 @@ class EnergyBudgetStudy(Study):
         options, table = self.settings.objective, self.targets
         predictor = Predictor(self.cohorts, table, self._means, self.timeline, self.physiology, kernel)
         observations = table.drop(columns="cohort")
-        observations["repeats"] = table.groupby([*SURVEY, "quantity"])["observed"].transform("size")
+        observations["observation"] = table.groupby([*SURVEY, "quantity"], sort=False).ngroup()
         if options.weight_by_count:
             mean_count = table.groupby("quantity")["n_fish"].transform("mean")
             observations["error_weight"] = (table["n_fish"] / mean_count).fillna(1.0)
@@ -67,9 +67,17 @@ class EnergyBudgetStudy(Study):
             log=present & {"abundance"} if options.abundance == "log" else (),
         )
         about = self._about(UNITS, Trajectories(self.cohorts, self.timeline))
+        spreads = [p for p in self.parameters if p.name in [f"spread[{quantity}]" for quantity in present]]
         shortcut = predictor if predictor.names else None
         return Problem(
-            self.parameters, observations, predictor.predict, objective=objective, shortcut=shortcut, about=about
+            [p for p in self.parameters if not p.name.startswith("spread[")],
+            observations,
+            predictor.predict,
+            objective=objective,
+            likelihood=Likelihood(observations, objective, spreads, self.settings.likelihood.student_df),
+            shortcut=shortcut,
+            scale_together=RATIOS,
+            about=about,
         )
 
     def validate(self, leave_out: str = "last-years", years: int = 2, **arguments: Any) -> Run:
@@ -92,7 +100,9 @@ class EnergyBudgetStudy(Study):
 
     def _parameters(self, counted: set[int], findings: Findings) -> list[Parameter]:
         recruited = [cohort.year_class for cohort in self.cohorts if cohort.age == 0]
-        parameters = configured(default_parameters(recruited, counted), self.settings, findings)
+        parameters = configured(
+            default_parameters(recruited, counted, self.settings.objective.abundance), self.settings, findings
+        )
         for name, rule in impossible(parameters):
             findings.problems.append(
                 f"{FILE}, key parameters.{name}: its value and bounds must be {rule}. Correct them."

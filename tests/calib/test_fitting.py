@@ -119,3 +119,14 @@ def test_validation_never_sees_what_it_left_out():
     problem = Problem([Parameter("level", 8, 0.1, 20)], observed, lambda p: p["level"] * np.array([1, 1, 1, 2]))
     summary = validate(problem, {"last": observed == 8}).summary
     assert (summary["error"], summary["naive_error"]) == pytest.approx((0.5**2, 0.75**2))
+
+
+def test_an_optimum_that_rounding_can_move_gets_a_warning():
+    def chaotic(p):
+        x = 0.3
+        for _ in range(200):
+            x *= p["rate"] * (1 - x)
+        return [x, 1]
+
+    assert "chaotic" in fit(Problem([Parameter("rate", 3.95, 3.9, 4)], [0.5, 2], chaotic)).warnings[0]
+    assert fit(power_law()).warnings == []

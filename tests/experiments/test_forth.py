@@ -74,3 +74,8 @@ def test_the_kernels_agree_over_the_whole_box(forth):
     for _ in range(40):
         values = quick.space.from_unit(rng.random(28))
         assert quick.error(values) == pytest.approx(reference.error(values), rel=1e-3)
+
+
+def test_83_size_rows_count_as_55_means(forth):
+    problem = forth.problem()
+    assert np.bincount(problem.objective.quantity, problem.likelihood.share).tolist() == pytest.approx([55, 55, 55, 23])

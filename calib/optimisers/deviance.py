@@ -1,0 +1,33 @@
+"""The likelihood as a landscape, so that every optimiser can maximise it."""
+
+import copy
+
+import numpy as np
+
+from ..objective import Prediction
+from ..parameters import Values
+from ..problem import Problem
+from .landscape import Landscape
+
+_MISSING_RESIDUAL = 100.0
+
+
+def deviance_residuals(problem: Problem, values: Values, prediction: Prediction) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        residuals = problem.likelihood.deviance_residuals(values, prediction)
+    return np.where(np.abs(residuals) < 1e50, residuals, _MISSING_RESIDUAL)
+
+
+class DevianceLandscape(Landscape):
+    """Its error is -2 × the log likelihood at the best spreads, plus a constant."""
+
+    def __init__(self, problem: Problem) -> None:
+        if problem.likelihood.student_df is not None:
+            # A shortcut's solver minimises squares, which is right only for normal residuals.
+            problem = copy.copy(problem)
+            problem.shortcut = None
+        super().__init__(problem)
+
+    def residuals(self, point: np.ndarray) -> np.ndarray:
+        values, prediction = self.evaluate(point)
+        return deviance_residuals(self.problem, values | self.problem.likelihood.best(prediction), prediction)

@@ -1,0 +1,74 @@
+"""Everything that touches ArviZ, whose versions differ throughout. Workers must not import it: that races."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .files import written_whole
+
+_INDEXED = re.compile(r"(.+)\[(.+)\]")
+
+
+def _arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+    return arviz
+
+
+def rhat(chains: np.ndarray) -> np.ndarray:
+    """Rank-normalised split R-hat (Vehtari et al. 2021) for each axis of (chain, draw, axis)."""
+    with np.errstate(all="ignore"):
+        return np.array([_arviz().rhat(chains[..., axis]) for axis in range(chains.shape[2])])
+
+
+def bulk_ess(chains: np.ndarray) -> np.ndarray:
+    return np.array([_arviz().ess(chains[..., axis]) for axis in range(chains.shape[2])])
+
+
+def inference_data(
+    names: Sequence[str],
+    draws: np.ndarray,
+    observations: pd.DataFrame,
+    per_row: Mapping[str, np.ndarray],
+    attrs: dict[str, Any],
+) -> Any:
+    """`survival[2003]` becomes the variable `survival` at the coordinate 2003. `per_row` holds further groups."""
+    families: dict[str, dict[str, int]] = {}
+    for axis, name in enumerate(names):
+        match = _INDEXED.fullmatch(name)
+        family, label = match.groups() if match and match[1] not in names else (name, "")
+        # netCDF reads a slash as a group.
+        families.setdefault(family.replace("/", "_"), {})[label] = axis
+    posterior, coords, dims = {}, {"row": np.arange(len(observations))}, {"observed": ["row"]}
+    for family, axes in families.items():
+        posterior[family] = draws[..., axes[""] if "" in axes else list(axes.values())]
+        if "" not in axes:
+            dims[family] = [f"{family}_index"]
+            coords[f"{family}_index"] = np.array(
+                [int(label) for label in axes] if all(map(str.isdigit, axes)) else list(axes)
+            )
+    groups = {group: {"observed": values.astype(np.float32)} for group, values in per_row.items()}
+    observed = {"observed": observations["observed"].to_numpy(float)}
+    data = _arviz().from_dict(posterior, observed_data=observed, coords=coords, dims=dims, attrs=attrs, **groups)
+    labels = {
+        name: ("row", observations[name].astype(str).to_numpy(str))
+        for name in ("quantity", "date", "year", "gear", "age", "year_class", "entry_age")
+        if name in observations
+    }
+    return data.assign_coords(labels, groups=["observed_data", *groups])
+
+
+def write_posterior(data: Any, path: Path) -> None:
+    with written_whole(path) as partial:
+        data.to_netcdf(str(partial))
+
+
+def read_posterior(path: Path) -> Any:
+    with _arviz().rc_context({"data.load": "eager"}):
+        return _arviz().from_netcdf(path)

@@ -1,0 +1,170 @@
+"""Profile-likelihood intervals (Venzon & Moolgavkar 1988): hold one parameter, and refit the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from statistics import NormalDist
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from .errors import CalibrationError, check_choice
+from .fitting import checked_budget, checked_landscape, optimise
+from .given import Given, start_of
+from .job import Options, start_job
+from .optimisers.combined import refine
+from .optimisers.deviance import DevianceLandscape
+from .optimisers.least_squares import descent_cost
+from .optimisers.search import Search, new_seed, run_searches
+from .problem import Problem
+from .runs import Run
+
+POINTS_PER_SIDE = 10
+FIRST_STEP, LONGEST_STEP = 0.02, 0.25  # shares of the range
+FIT_SHARE = 0.1
+_NOTICEABLE_DEVIANCE = 0.5
+
+
+@dataclass
+class _Walk:
+    """From the optimum toward one bound: each held position on the unit scale, with the least deviance found there."""
+
+    name: str
+    bound: int  # 0 or 1
+    values: dict[str, float]  # where the last refit inside the interval ended
+    positions: list[float]
+    deviances: list[float] = field(default_factory=list)
+
+    def heights(self, least: float) -> np.ndarray:
+        """The root of the rise in deviance, which is a straight line where the likelihood is normal."""
+        return np.sqrt(np.maximum(np.array(self.deviances) - least, 0))
+
+    def crossing(self, least: float, limit: float) -> tuple[float, float, float] | None:
+        """Where the profile last rises through the limit, and the heights at the points on either side."""
+        order = np.argsort(self.positions)[:: 1 if self.bound else -1]
+        positions, heights = np.array(self.positions)[order], self.heights(least)[order]
+        inside = max(np.flatnonzero(heights <= limit), default=0)
+        if inside == len(heights) - 1:
+            return None
+        pair = slice(inside, inside + 2)
+        return float(np.interp(limit, heights[pair], positions[pair])), heights[inside], heights[inside + 1]
+
+    def next_position(self, least: float, limit: float) -> float | None:
+        if crossing := self.crossing(least, limit):
+            position, below, above = crossing
+            return None if min(limit - below, above - limit) < 0.03 * limit else position
+        if self.bound in self.positions:
+            return None
+        outermost = int(np.argmin(np.abs(np.array(self.positions) - self.bound)))
+        travelled, height = abs(self.positions[outermost] - self.positions[0]), self.heights(least)[outermost]
+        step = min(travelled * min(0.45 * limit / max(height, 1e-9), 2), LONGEST_STEP) or FIRST_STEP
+        return float(np.clip(self.positions[outermost] + (step if self.bound else -step), 0, 1))
+
+
+def profile(
+    problem: Problem,
+    *,
+    parameters: Sequence[str] | None = None,
+    level: float = 0.95,
+    budget: int | None = None,
+    start: Given = None,
+    **options: Unpack[Options],
+) -> Run:
+    """Confidence intervals for `parameters` (default: all free ones). Priors play no part.
+
+    An end is open if the likelihood has not fallen far enough by the bound, or by the end of the budget.
+    """
+    if problem.stochastic:
+        raise CalibrationError("Profiles need a likelihood, which a stochastic model lacks. Use ABC.")
+    if not 0 < level < 1:
+        raise CalibrationError(f"The level is {level}. Give a share between 0 and 1, such as 0.95.")
+    checked_landscape(problem)
+    names, landscape = list(dict.fromkeys(parameters or problem.space.names)), DevianceLandscape(problem)
+    for name in names:
+        check_choice("free parameter", name, problem.space.names)
+    n_refits = 2 * POINTS_PER_SIDE * len(names)
+    default = max(int(n_refits * descent_cost(landscape) / (1 - FIT_SHARE)), 2000)
+    budget = checked_budget(default if budget is None else budget, n_refits * (landscape.n_axes + 3))
+    first, warnings = start_of(problem, start)
+    limit = NormalDist().inv_cdf((1 + level) / 2)
+    with start_job(problem, "profile", {"parameters": names, "level": level, "start": first}, budget, options) as job:
+        best = optimise(landscape, "auto", first, int(FIT_SHARE * budget), job.evaluator, job.rng)
+        fitted = least = min(search.error for search in best.searches)
+        centre, quota = problem.space.to_unit(best.values), job.evaluator.remaining // n_refits
+        walks = [
+            _Walk(name, bound, best.values, [centre[problem.space.names.index(name)]], [least])
+            for name in names
+            for bound in (0, 1)
+        ]
+        for _ in range(POINTS_PER_SIDE):
+            moves = [(walk, position) for walk in walks if (position := walk.next_position(least, limit)) is not None]
+            held = [_held(problem, walk.name, position) for walk, position in moves]
+            searches = [
+                Search(
+                    own,
+                    partial(refine, start=own.point_of(walk.values), seed=new_seed(job.rng)),
+                    quota,
+                    keeps_residuals=True,
+                )
+                for own, (walk, _) in zip(held, moves, strict=True)
+            ]
+            for own, (walk, position), found in zip(held, moves, run_searches(job.evaluator, searches), strict=True):
+                walk.positions.append(position)
+                walk.deviances.append(found.error)
+                if found.error <= least + limit**2:
+                    walk.values = own.space.from_unit(found.point)
+                least = min(least, found.error)
+        if least < fitted - _NOTICEABLE_DEVIANCE:
+            warnings.append(
+                f"The profiles found a deviance {fitted - least:.1f} below the fit's, so the surface is rough and the "
+                "intervals are probably too narrow. Raise the budget, or use MCMC."
+            )
+        intervals, curves = _tables(problem, walks, best.values, least, limit)
+        unfinished = [
+            walk.name for walk in walks if walk.crossing(least, limit) is None and walk.bound not in walk.positions
+        ]
+        if unfinished:
+            warnings.append(
+                "These stopped before the limit or the bound, and count as open:"
+                f" {', '.join(dict.fromkeys(unfinished))}."
+            )
+        score, residuals = problem.assess(best.prediction)
+        is_open = intervals["lower_open"] | intervals["upper_open"]
+        summary = {
+            "level": level,
+            "threshold": limit**2,
+            "n_parameters": len(names),
+            "open": intervals["name"][is_open].tolist(),
+        }
+        return job.finish(
+            best.values, summary | score, {"intervals": intervals, "profiles": curves, "residuals": residuals}, warnings
+        )
+
+
+def _natural(problem: Problem, name: str, position: float) -> float:
+    return problem.space.from_unit(np.full(len(problem.space.names), position))[name]
+
+
+def _held(problem: Problem, name: str, position: float) -> DevianceLandscape:
+    return DevianceLandscape(problem.changed(space=problem.space.fixing({name: _natural(problem, name, position)})))
+
+
+def _tables(
+    problem: Problem, walks: list[_Walk], values: dict[str, float], least: float, limit: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    intervals: dict[str, dict[str, object]] = {}
+    points = []
+    for walk in walks:
+        side, crossing = ("lower", "upper")[walk.bound], walk.crossing(least, limit)
+        end = _natural(problem, walk.name, crossing[0] if crossing else walk.bound)
+        intervals.setdefault(walk.name, {"name": walk.name, "estimate": values[walk.name]}).update(
+            {side: end, f"{side}_open": not crossing}
+        )
+        for position, deviance in zip(walk.positions, walk.deviances, strict=True):
+            points.append(
+                (walk.name, _natural(problem, walk.name, position), deviance - least, problem.space[walk.name].log)
+            )
+    curves = pd.DataFrame(points, columns=["name", "value", "deviance", "log"]).drop_duplicates()
+    table = pd.DataFrame(intervals.values())[["name", "estimate", "lower", "upper", "lower_open", "upper_open"]]
+    return table, pd.concat(rows.sort_values("value") for _, rows in curves.groupby("name", sort=False))

@@ -1,0 +1,1 @@
+"""Samplers. Each turns a `Target` into `Draws`."""

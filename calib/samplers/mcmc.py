@@ -1,0 +1,120 @@
+"""MCMC with emcee (Foreman-Mackey et al. 2013), in independent ensembles.
+
+During warm-up the ensembles pool what they have seen into a mixture of normals, from which they then propose, so a
+basin that one has found is open to all. While draws are kept, the mixture is frozen and they share nothing.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..evaluator import Evaluator
+from ..optimisers.search import new_seed
+from ..parameters import Values
+from ..posterior import bulk_ess, rhat
+from .ensemble import Ensemble
+from .mixture import Mixture, fit_mixture
+from .seeding import seed_walkers, seeding_cost
+from .target import Draws, Target
+
+ENSEMBLES = 4
+MOST_DRAWS = 6400
+WARM_UP_SHARE = 0.4
+# The first rounds flatten the likelihood, so that walkers can stray into neighbouring basins.
+HEAT = (2.0, 2.0, 1.4, 1.0, 1.0, 1.0, 1.0, 1.0)
+LARGEST_RHAT, SMALLEST_ESS = 1.05, 200
+
+
+def walkers_per_ensemble(target: Target) -> int:
+    return min(max(2 * len(target.slow), len(target.cheap), 12), 32)
+
+
+def smallest_budget(target: Target) -> int:
+    count = ENSEMBLES * walkers_per_ensemble(target)
+    return seeding_cost(target, ENSEMBLES, count) + 20 * count
+
+
+def mcmc(target: Target, optima: Sequence[Values], evaluator: Evaluator, rng: np.random.Generator) -> Draws:
+    from scipy.special import ndtri
+
+    n_walkers = walkers_per_ensemble(target)
+    count = ENSEMBLES * n_walkers
+    evaluator.stage = "(starting walkers)"
+    walkers, cores = seed_walkers(target, optima[:ENSEMBLES], count, evaluator, rng)
+    draws_per_walker = max(min(MOST_DRAWS, evaluator.remaining // 10) // count, 4)
+    spendable = evaluator.remaining - draws_per_walker * count
+    mixture: Mixture | None = None
+
+    def advance(heat: float, evaluations: float) -> tuple[np.ndarray, np.ndarray]:
+        """Walks as (step, walker, axis), and their log densities. Walker i is in ensemble i % ENSEMBLES."""
+        members = [slice(index, None, ENSEMBLES) for index in range(ENSEMBLES)]
+        quota = max(int(evaluations) // ENSEMBLES, n_walkers)
+        states = evaluator.run(
+            [
+                Ensemble(target, walkers[own].copy(), cores[own].copy(), mixture, heat, new_seed(rng), quota)
+                for own in members
+            ]
+        )
+        length = min(len(state["walks"]) for state in states)
+        walks, densities = np.empty((length, *walkers.shape)), np.empty((length, count))
+        for own, state in zip(members, states, strict=True):
+            walkers[own], cores[own] = state["walkers"], state["cores"]
+            walks[:, own], densities[:, own] = state["walks"][-length:], state["densities"][-length:]
+        return walks, densities
+
+    evaluator.stage = "(warm-up)"
+    history: list[np.ndarray] = []
+    for index, heat in enumerate(HEAT):
+        walks, densities = advance(heat, spendable * WARM_UP_SHARE / len(HEAT))
+        if index < len(HEAT) - 2:
+            _rescue_stragglers(walkers, cores, densities[-1], target.n_axes, rng)
+        history = [*history[-2:], walks]
+        if len(target.slow):
+            mixture = fit_mixture(ndtri(np.concatenate(history)[..., target.slow]), mixture.size if mixture else 2, rng)
+
+    evaluator.stage = "(sampling)"
+    walks, densities = advance(1.0, evaluator.remaining - draws_per_walker * count)
+    kept = np.unique(np.linspace(0, len(walks) - 1, draws_per_walker).round().astype(int))
+    # (ensemble, walker, step, axis)
+    walks = walks[kept].reshape(len(kept), n_walkers, ENSEMBLES, -1).transpose(2, 1, 0, 3)
+    merit = densities[kept].reshape(len(kept), n_walkers, ENSEMBLES).T.reshape(ENSEMBLES, -1)
+    points = walks.reshape(ENSEMBLES, -1, target.n_axes)
+    evaluator.stage = "(predicting)"
+    predictions = evaluator.map(target.predict, points.reshape(-1, target.n_axes)).reshape(*points.shape[:2], -1)
+    rhats, ess = diagnose(walks)
+    summary = {"ensembles": ENSEMBLES, "walkers": n_walkers}
+    return Draws(points, predictions, merit, ess, rhats, _doubts(target, rhats, ess, evaluator.budget), summary)
+
+
+def diagnose(walks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """R-hat and bulk effective sample size of (ensemble, walker, step, axis), each the worse of two views.
+
+    Walkers of one ensemble are not independent, so an ensemble is a chain. Laid out walker after walker, as it is
+    stored, a chain shows each walker's autocorrelation; step after step, its halves show any drift.
+    """
+    n_ensembles, _, n_steps, n_axes = walks.shape
+    by_walker = walks.reshape(n_ensembles, -1, n_axes)
+    by_step = walks.transpose(0, 2, 1, 3).reshape(n_ensembles, -1, n_axes)
+    each_walker = walks.reshape(-1, n_steps, n_axes)
+    return np.maximum(rhat(by_walker), rhat(by_step)), np.minimum(bulk_ess(by_walker), bulk_ess(each_walker))
+
+
+def _rescue_stragglers(
+    walkers: np.ndarray, cores: np.ndarray, densities: np.ndarray, n_axes: int, rng: np.random.Generator
+) -> None:
+    """Move walkers stuck far below the rest. A normal's log density has a standard deviation of √(n/2)."""
+    lost = densities < np.quantile(densities, 0.75) - 10 - 5 * np.sqrt(n_axes / 2)
+    hosts = rng.choice(np.flatnonzero(~lost), lost.sum())
+    walkers[lost], cores[lost] = walkers[hosts], cores[hosts]
+
+
+def _doubts(target: Target, rhats: np.ndarray, ess: np.ndarray, budget: int) -> list[str]:
+    if np.all(rhats <= LARGEST_RHAT) and np.all(ess >= SMALLEST_ESS):
+        return []
+    names, worst, fewest = target.space.names, np.argmax(rhats), np.argmin(ess)
+    factor = int(np.clip(np.nan_to_num(2 * SMALLEST_ESS / ess[fewest], nan=10), 2, 10))
+    return [
+        f"R-hat reaches {rhats[worst]:.3f} ({names[worst]}) and the effective sample size falls to {ess[fewest]:.0f} "
+        f"({names[fewest]}); they should be at most {LARGEST_RHAT} and at least {SMALLEST_ESS}. "
+        f"Run it again with --budget {factor * budget}, or fix parameters that the data cannot determine."
+    ]

@@ -1,0 +1,67 @@
+"""A mixture of normals that stands in for the posterior when proposing moves."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..optimisers.search import new_seed
+
+_MOST_POINTS = 12_000
+MOST_COMPONENTS = 32
+# A share of each component is twice as wide, so that a walker in the posterior's tails can still leave them.
+_WIDE_SHARE, _WIDENING = 0.1, 2.0
+
+
+@dataclass(frozen=True)
+class Mixture:
+    weights: np.ndarray  # (component,)
+    means: np.ndarray  # (component, axis)
+    factors: np.ndarray  # (component, axis, axis): Cholesky factors of the covariances
+    inverses: np.ndarray  # of the factors
+
+    @classmethod
+    def of(cls, weights: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> "Mixture":
+        factors = np.linalg.cholesky(covariances)
+        factors = np.concatenate([factors, factors * _WIDENING ** (2 / max(np.sqrt(means.shape[1]), 2))])
+        weights = np.concatenate([weights * (1 - _WIDE_SHARE), weights * _WIDE_SHARE])
+        return cls(weights, np.concatenate([means, means]), factors, np.linalg.inv(factors))
+
+    @property
+    def size(self) -> int:
+        return len(self.weights) // 2
+
+    def log_terms(self, points: np.ndarray) -> np.ndarray:
+        """(point, component): the log of each weighted density, up to one constant."""
+        standard = (points - self.means[:, None]) @ self.inverses.transpose(0, 2, 1)
+        log_widths = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
+        return np.log(self.weights) - log_widths - (standard**2).sum(axis=2).T / 2
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        return np.logaddexp.reduce(self.log_terms(points), axis=1)
+
+
+def fit_mixture(walks: np.ndarray, size: int, rng: np.random.Generator) -> Mixture:
+    """From (step, walker, axis). Doubles `size` if that describes walkers that were held out better."""
+    n_axes, seed = walks.shape[2], new_seed(rng)
+    walks = walks[:: max(walks.shape[0] * walks.shape[1] // _MOST_POINTS, 1)]
+    held_out = np.arange(walks.shape[1]) % 4 == 0
+    taught, tested = walks[:, ~held_out].reshape(-1, n_axes), walks[:, held_out].reshape(-1, n_axes)
+    if size < MOST_COMPONENTS and len(taught) > 20 * size * n_axes:
+        smaller, larger = (_fitted(taught, count, seed).log_density(tested).mean() for count in (size, 2 * size))
+        size *= 2 if larger > smaller + 0.03 else 1
+    return _fitted(walks.reshape(-1, n_axes), size, seed)
+
+
+def _fitted(points: np.ndarray, size: int, seed: int) -> Mixture:
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.mixture import GaussianMixture
+
+    centre, spread = points.mean(axis=0), points.std(axis=0) + 1e-9
+    with warnings.catch_warnings():
+        # A rough mixture only costs efficiency.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        fitted = GaussianMixture(size, reg_covar=1e-5, max_iter=40, tol=0.003, random_state=seed).fit(
+            (points - centre) / spread
+        )
+    return Mixture.of(fitted.weights_, centre + fitted.means_ * spread, fitted.covariances_ * np.outer(spread, spread))

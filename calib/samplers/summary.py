@@ -1,0 +1,94 @@
+"""From draws to the tables, figures of merit and ArviZ data of a run."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..objective import Prediction
+from ..posterior import inference_data
+from ..problem import Tables
+from .target import Draws, Target
+
+QUANTILES = {"q2.5": 0.025, "q5": 0.05, "median": 0.5, "q95": 0.95, "q97.5": 0.975}
+PRIOR_POINTS = 400
+# A parameter is undetermined if the data took less than this share off its prior's standard deviation.
+LEAST_NARROWING = 0.25
+
+
+class Summary(NamedTuple):
+    best: dict[str, float]
+    summary: dict[str, Any]
+    tables: Tables
+    warnings: list[str]
+    data: Any
+
+
+def summarise(target: Target, draws: Draws, rng: np.random.Generator) -> Summary:
+    problem, space, shape = target.problem, target.space, draws.merit.shape
+    points, predictions = draws.points.reshape(-1, target.n_axes), draws.predictions.reshape(draws.merit.size, -1)
+    natural, best = space.natural_of(points), np.argmax(draws.merit)
+    evenly = (np.arange(PRIOR_POINTS) + 0.5) / PRIOR_POINTS
+    prior = target.prior_quantiles(np.tile(evenly[:, None], target.n_axes))
+    estimates = pd.DataFrame(
+        {"name": space.names, "mean": natural.mean(axis=0), "sd": natural.std(axis=0)}
+        | {label: np.quantile(natural, share, axis=0) for label, share in QUANTILES.items()}
+        | {"rhat": draws.rhat, "ess": draws.ess, "narrowing": 1 - points.std(axis=0) / prior.std(axis=0)}
+        | {"lower": space.lower, "upper": space.upper, "log": [parameter.log for parameter in space.free]}
+    )
+
+    per_row = _per_row(target, points, predictions, rng)
+    score, residuals = problem.assess(Prediction(predictions[best]))
+    residuals["predictive_lower"], residuals["predictive_upper"] = np.quantile(
+        per_row["posterior_predictive"], [0.05, 0.95], axis=0
+    )
+    inside = residuals["observed"].between(residuals["predictive_lower"], residuals["predictive_upper"])
+    counted = pd.DataFrame({"inside": inside * target.likelihood.share, "all": target.likelihood.share})
+    by_quantity = counted.groupby(residuals["quantity"], sort=False).sum()
+
+    summary = {
+        "converged": not draws.doubts,
+        "max_rhat": draws.rhat.max(),
+        "min_ess": draws.ess.min(),
+        "draws": len(points),
+        "undetermined": estimates["name"][estimates["narrowing"] < LEAST_NARROWING].tolist(),
+        "coverage_90": counted["inside"].sum() / counted["all"].sum(),
+        "coverage_90_by_quantity": (by_quantity["inside"] / by_quantity["all"]).to_dict(),
+    }
+    chain, draw = np.indices(shape).reshape(2, -1)
+    tables = {
+        "posterior": estimates,
+        "draws": pd.DataFrame({"chain": chain, "draw": draw} | dict(zip(space.names, natural.T, strict=True))),
+        "prior": pd.DataFrame(space.natural_of(prior), columns=space.names),
+        "residuals": residuals,
+    }
+    pressed = [
+        name
+        for name, place in zip(space.names, np.median(points, axis=0), strict=True)
+        if name not in problem.space and not 0.01 < place < 0.99
+    ]
+    warnings = [
+        f"{name} is pressed against a bound, so the intervals have the wrong width. Widen its bounds."
+        for name in pressed
+    ]
+    attrs = {
+        "title": problem.about.title,
+        "synthetic": int(problem.about.synthetic),
+        "converged": int(not draws.doubts),
+    }
+    groups = {group: values.reshape(*shape, -1) for group, values in per_row.items()}
+    data = inference_data(space.names, natural.reshape(*shape, -1), problem.observations, groups, attrs)
+    return Summary(target.model_values(points[best]), summary | score, tables, warnings, data)
+
+
+def _per_row(
+    target: Target, points: np.ndarray, predictions: np.ndarray, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    if target.problem.stochastic:
+        return {"posterior_predictive": predictions}
+    pairs = [(target.space.from_unit(point), Prediction(row)) for point, row in zip(points, predictions, strict=True)]
+    noisy = np.array([target.likelihood.noisy(*pair, rng) for pair in pairs])
+    return {
+        "posterior_predictive": target.problem.objective.natural(noisy),
+        "log_likelihood": np.array([target.likelihood.pointwise(*pair) for pair in pairs]),
+    }

@@ -1,0 +1,80 @@
+"""A problem as samplers see it: a posterior over the unit cube of its parameters and its likelihood's."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..objective import Prediction
+from ..parameters import ParameterSpace
+from ..problem import Problem, Tables
+
+
+class Target:
+    """The `slow` axes need a run of the model. The `cheap` ones, a shortcut's and the likelihood's, can reuse one."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.likelihood = problem, problem.likelihood
+        # A stochastic model makes its own noise.
+        noise = () if problem.stochastic else problem.likelihood.parameters
+        self.space = ParameterSpace([*problem.space, *noise])
+        self.n_axes, self._noise_names = len(self.space.names), [parameter.name for parameter in noise]
+        is_cheap = np.isin(
+            self.space.names, [*self._noise_names, *(problem.shortcut.names if problem.shortcut else ())]
+        )
+        self.slow, self.cheap = np.flatnonzero(~is_cheap), np.flatnonzero(is_cheap)
+
+    def log_prior(self, points: np.ndarray) -> np.ndarray:
+        """The density of each row on the unit cube, up to a constant."""
+        inside = np.all((points > 0) & (points < 1), axis=1)
+        natural, density = self.space.natural_of(points[inside]), np.full(len(points), -np.inf)
+        density[inside] = 0
+        for axis, parameter in enumerate(self.space.free):
+            if parameter.prior is not None:
+                # The Jacobian of a log scale is the value itself.
+                stretch = np.log(natural[:, axis]) if parameter.log else 0
+                density[inside] += parameter.prior.log_density(natural[:, axis]) + stretch
+        return density
+
+    def prior_quantiles(self, shares: np.ndarray) -> np.ndarray:
+        """Rows of uniform numbers, turned into draws from the prior on the unit cube."""
+        natural = self.space.natural_of(shares)
+        for axis, p in enumerate(self.space.free):
+            if p.prior is not None:
+                natural[:, axis] = p.prior.quantile(shares[:, axis], p.lower, p.upper)
+        return self.space.unit_of(natural)
+
+    def model_values(self, point: np.ndarray) -> dict[str, float]:
+        values = self.space.from_unit(point)
+        for name in self._noise_names:
+            del values[name]
+        return values
+
+    def predict(self, point: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
+        return self.problem.predict(self.model_values(point), rng)
+
+    def core(self, point: np.ndarray) -> np.ndarray:
+        """The part of a prediction that depends on the slow axes."""
+        shortcut = self.problem.shortcut
+        return shortcut.core(self.model_values(point)).values if shortcut else self.predict(point)
+
+    def log_likelihood(self, point: np.ndarray, core: np.ndarray) -> float:
+        values, shortcut = self.space.from_unit(point), self.problem.shortcut
+        prediction = shortcut.finish(Prediction(core), values) if shortcut else Prediction(core)
+        total = self.likelihood.pointwise(values, prediction).sum()
+        return float(total) if np.isfinite(total) else -np.inf
+
+
+@dataclass
+class Draws:
+    """Equally weighted draws from a posterior, and how far they can be trusted."""
+
+    points: np.ndarray  # (chain, draw, axis)
+    predictions: np.ndarray  # (chain, draw, observation)
+    merit: np.ndarray  # (chain, draw); the largest marks the best draw
+    ess: np.ndarray  # per axis
+    rhat: np.ndarray  # per axis; NaN for independent draws
+    doubts: list[str]  # why it has not converged, and what to do; empty if it has
+    summary: dict[str, Any] = field(default_factory=dict)
+    tables: Tables = field(default_factory=dict)
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)

@@ -1,0 +1,152 @@
+"""One harness: every sampler against posteriors known in closed form."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+from sandeel.calib import Likelihood, Objective, Parameter, Prior, Problem, sample
+from scipy import stats
+
+SETTINGS = {
+    "mcmc": {"budget": 40_000},
+    "abc-rejection": {"budget": 100_000, "keep": 0.005},
+    "abc-smc": {"budget": 60_000},
+}
+EVERY_SAMPLER = pytest.mark.parametrize("method", SETTINGS)
+
+
+class Case(NamedTuple):
+    problem: Problem
+    marginals: dict
+    correlation: np.ndarray | None = None
+
+
+def measured(parameters, observed, predict, spread=None, **likelihood):
+    """Absolute errors, with a known spread unless it is None."""
+    table = pd.DataFrame({"quantity": "y", "observed": observed, "scale": 1.0})
+    objective, known = Objective(table), [] if spread is None else [Parameter("spread[y]", spread)]
+    return Problem(
+        parameters, table, predict, objective=objective, likelihood=Likelihood(table, objective, known, **likelihood)
+    )
+
+
+def correlated_normal():
+    """A linear model with normal priors, in units from 0.01 to 100."""
+    scales, observed = np.geomspace(0.01, 100, 5), np.array([1.5, -1.0, 0.5, 1.0, -0.5])
+    design = np.eye(5) * 0.5
+    design[:3] = [[1, 1, 0, 0, 0], [0, 0, 1, -1, 0], [0, 0.6, 0, 0, 1]]
+    covariance = np.linalg.inv(np.eye(5) + design.T @ design / 0.7**2)
+    mean, sd = covariance @ design.T @ observed / 0.7**2, np.sqrt(np.diag(covariance))
+    names = list("abcde")
+    parameters = [
+        Parameter(n, 0, -7 * s, 7 * s, prior=Prior("normal", mean=0, sd=s)) for n, s in zip(names, scales, strict=True)
+    ]
+    problem = measured(parameters, observed, lambda p: design @ ([p[name] for name in names] / scales), 0.7)
+    marginals = {name: stats.norm(mean[i] * scales[i], sd[i] * scales[i]) for i, name in enumerate(names)}
+    return Case(problem, marginals, covariance / np.outer(sd, sd))
+
+
+def bounded_on_a_log_scale(prior="uniform"):
+    """A flat prior on a log axis needs its Jacobian, and the upper bound cuts the posterior."""
+    problem = measured([Parameter("x", 1, 0.01, 3, log=True, prior=Prior(prior))], [2.0], lambda p: [p["x"]], 1.0)
+    return Case(problem, {"x": stats.truncnorm(0.01 - 2, 3 - 2, loc=2)})
+
+
+def unknown_spread():
+    """With flat priors on the mean and on the log of the spread, the mean's posterior is Student's t."""
+    observed = np.array([-0.9, 0.1, 0.6, 1.4])
+    problem = measured([Parameter("mean", 0, -8, 8)], observed, lambda p: np.full(4, p["mean"]))
+    return Case(problem, {"mean": stats.t(3, observed.mean(), stats.sem(observed))})
+
+
+def priors_alone():
+    parameters = [
+        Parameter("beta", 0.5, 0, 1, prior=Prior("beta", a=2, b=5)),
+        Parameter("lognormal", 1, 0.001, 1000, log=True, prior=Prior("log-normal", median=2, sd_log=0.5)),
+        Parameter("loguniform", 2, 1, 10, prior=Prior("log-uniform")),
+        Parameter("default", 2, 1, 100, log=True),
+        Parameter("cut", 1, 0, 9, prior=Prior("normal", mean=0, sd=1)),
+    ]
+    laws = (
+        stats.beta(2, 5),
+        stats.lognorm(0.5, scale=2),
+        stats.loguniform(1, 10),
+        stats.loguniform(1, 100),
+        stats.halfnorm(),
+    )
+    return Case(
+        measured(parameters, [1.0], lambda p: [1.0], 1.0),
+        {p.name: law for p, law in zip(parameters, laws, strict=True)},
+    )
+
+
+def faults(case, run):
+    """With 400 effective draws, sampling error alone passes these limits about 999 times in 1,000."""
+    draws = run.tables["draws"][list(case.marginals)]
+    found = [name for name, law in case.marginals.items() if stats.kstest(draws[name], law.cdf).statistic > 0.1]
+    if case.correlation is not None:
+        found += [
+            f"sd of {name}" for name, law in case.marginals.items() if abs(draws[name].std() / law.std() - 1) > 0.15
+        ]
+        found += ["correlation"] * bool(np.abs(draws.corr().to_numpy() - case.correlation).max() > 0.18)
+    return found
+
+
+@EVERY_SAMPLER
+@pytest.mark.parametrize("make", [correlated_normal, bounded_on_a_log_scale, priors_alone])
+def test_the_posterior_is_the_closed_form(method, make):
+    case = make()
+    settings = SETTINGS[method]
+    if (method, make) == ("abc-rejection", correlated_normal):
+        # In five dimensions the closest 0.5% is still wide enough to inflate the spread by a sixth.
+        settings = {"budget": 500_000, "keep": 0.001}
+    run = sample(case.problem, method=method, **settings)
+    assert faults(case, run) == []
+    assert run.summary["converged"]
+    assert run.summary["evaluations"] <= settings["budget"]
+
+
+@pytest.mark.parametrize("method", ["mcmc", "abc-smc"])
+def test_an_unknown_spread_is_integrated_out(method):
+    case = unknown_spread()
+    assert faults(case, sample(case.problem, method=method, **SETTINGS[method])) == []
+
+
+@EVERY_SAMPLER
+def test_negative_control_the_harness_sees_a_missing_jacobian(method):
+    case = bounded_on_a_log_scale(prior="log-uniform")
+    assert faults(case, sample(case.problem, method=method, **SETTINGS[method])) == ["x"]
+
+
+def test_negative_control_the_harness_sees_a_biased_move(monkeypatch):
+    from emcee.moves import DESnookerMove
+
+    monkeypatch.setattr("sandeel.calib.samplers.ensemble.Ensemble._sweep", lambda self: DESnookerMove())
+    case = correlated_normal()
+    assert faults(case, sample(case.problem, **SETTINGS["mcmc"]))
+
+
+def test_mcmc_weighs_separate_basins():
+    """x² is seen, so the basins at ±2 differ only by their prior, which favours +2 by a factor of e."""
+    parameter = Parameter("x", 1, -5, 5, prior=Prior("normal", mean=1, sd=2))
+    run = sample(measured([parameter], [4.0], lambda p: [p["x"] ** 2], 0.1), **SETTINGS["mcmc"])
+    assert run.summary["converged"]
+    assert np.mean(run.tables["draws"]["x"] > 0) == pytest.approx(np.e / (1 + np.e), abs=0.04)
+
+
+def test_sliding_along_a_flat_direction_keeps_the_posterior():
+    """Only a/b is seen, and is 1. Flat priors on a and on log b then give a density that is flat in b."""
+    problem = measured(
+        [Parameter("a", 1, 0, 20), Parameter("b", 1, 0.1, 10, log=True)], [1.0], lambda p: [p["a"] / p["b"]], 0.02
+    )
+    problem.scale_together = ("a", "b")
+    assert faults(Case(problem, {"b": stats.uniform(0.1, 9.9)}), sample(problem, **SETTINGS["mcmc"])) == []
+
+
+@pytest.mark.parametrize("method", ["abc-rejection", "abc-smc"])
+def test_a_stochastic_simulator_gets_its_own_streams(method):
+    parameter = Parameter("x", 0, -9, 9, prior=Prior("normal", mean=0, sd=1))
+    problem = Problem([parameter], [1.0], lambda p, rng: [rng.normal(p["x"], 1)], stochastic=True)
+    case = Case(problem, {"x": stats.norm(0.5, 0.5**0.5)}, np.ones((1, 1)))
+    assert faults(case, sample(problem, method=method, **SETTINGS[method])) == []

@@ -1,0 +1,127 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sandeel.calib import (
+    CalibrationError,
+    Likelihood,
+    Objective,
+    Parameter,
+    Prediction,
+    Prior,
+    Problem,
+    profile,
+    sample,
+)
+from sandeel.calib.samplers.mcmc import diagnose
+from scipy import stats
+
+X = np.linspace(1, 4, 10)
+Y = 2 + X + np.array([0.1, -0.2, 0.05, 0.3, -0.1, -0.25, 0.15, 0.0, -0.05, 0.1])
+METHODS = pytest.mark.parametrize("method", ["mcmc", "abc-rejection", "abc-smc"])
+
+
+def line(calls=None, extra=()):
+    def predict(p):
+        if calls is not None:
+            calls.append(p)
+        return p["intercept"] + p["slope"] * X
+
+    table = pd.DataFrame({"observed": Y, "scale": 1.0})
+    return Problem([Parameter("intercept", 1, -5, 9), Parameter("slope", 2, 0.1, 10, log=True), *extra], table, predict)
+
+
+@pytest.mark.parametrize(("df", "law"), [(None, stats.norm()), (4, stats.t(4))])
+def test_the_likelihood_counts_a_repeated_observation_once(df, law):
+    table = pd.DataFrame({"quantity": "q", "observed": [2.0, 2.0, 5.0], "observation": [0, 0, 1]})
+    likelihood = Likelihood(table, Objective(table), student_df=df)
+    total = likelihood.pointwise({"spread[q]": 0.1}, Prediction(np.array([2.2, 2.2, 4.0]))).sum()
+    assert total == pytest.approx(law.logpdf([1, -2]).sum() - np.log([0.2, 0.5]).sum())
+
+
+@METHODS
+def test_the_budget_is_hard_and_workers_change_nothing(method):
+    calls = []
+    alone = sample(line(calls), method=method, budget=3001)
+    assert len(calls) == alone.summary["evaluations"] <= 3001
+    assert sample(line(), method=method, budget=3001, jobs=2).tables["draws"].equals(alone.tables["draws"])
+
+
+@METHODS
+def test_an_interrupted_run_resumes_to_the_same_draws(method, tmp_path, monkeypatch):
+    class Fuse(list):
+        def append(self, call):
+            if len(self) == 1500:
+                raise KeyboardInterrupt
+            super().append(call)
+
+    whole, calls = sample(line(), method=method, budget=3000), []
+    monkeypatch.setattr("sandeel.calib.evaluator.SLICE_SECONDS", 0.002)
+    with pytest.raises(KeyboardInterrupt):
+        sample(line(Fuse()), method=method, budget=3000, out=tmp_path)
+    assert sample(line(calls), method=method, budget=3000, out=tmp_path).tables["draws"].equals(whole.tables["draws"])
+    assert len(calls) < 1800
+
+
+def test_kept_simulations_are_judged_again_for_nothing(tmp_path):
+    from sandeel.calib import open_run
+
+    sample(line(), method="abc-rejection", budget=2000, out=tmp_path)
+    calls = []
+    again = sample(line(calls), method="abc-rejection", start=open_run(tmp_path), keep=0.1)
+    assert not calls
+    assert again.tables["draws"].equals(sample(line(), method="abc-rejection", budget=2000, keep=0.1).tables["draws"])
+    with pytest.raises(CalibrationError, match="before a change to: parameters"):
+        sample(line(extra=[Parameter("more", 1)]), method="abc-rejection", start=open_run(tmp_path))
+
+
+def test_abc_says_when_its_tolerance_is_too_wide():
+    run = sample(line(), method="abc-rejection", budget=3000, keep=0.2)
+    assert not run.summary["converged"]
+    assert "tolerance is too wide" in run.warnings[0]
+
+
+def test_narrowing_tells_what_the_data_determine():
+    run = sample(line(extra=[Parameter("unused", 0, -1, 1)]), budget=20_000)
+    assert run.summary["undetermined"] == ["unused"]
+
+
+def test_the_diagnosis_sees_drift_stuck_walkers_and_a_lone_ensemble():
+    noise = np.random.default_rng(0).normal(size=(4, 16, 50, 1))
+    assert diagnose(noise)[0] < 1.01
+    assert diagnose(noise)[1] > 2500
+    assert diagnose(noise + np.linspace(0, 2, 50)[:, None])[0] > 1.05
+    assert diagnose(noise + np.array([0, 0, 0, 1])[:, None, None, None])[0] > 1.05
+    assert diagnose(0.1 * noise + noise[:, :, :1])[1] < 100
+
+
+def test_profile_intervals_of_a_regression_are_the_closed_form():
+    """With the spread profiled out, the deviance is n·ln(1 + t²/(n - 2))."""
+    run = profile(line(extra=[Parameter("unused", 0, -1, 1)]))
+    table, fitted = run.tables["intervals"].set_index("name"), stats.linregress(X, Y)
+    t = np.sqrt(8 * np.expm1(stats.chi2.ppf(0.95, 1) / 10))
+    for name, centre, error in (
+        ("slope", fitted.slope, fitted.stderr),
+        ("intercept", fitted.intercept, fitted.intercept_stderr),
+    ):
+        assert [table["lower"][name], table["upper"][name]] == pytest.approx(
+            [centre - t * error, centre + t * error], abs=0.02 * error
+        )
+    assert run.summary["open"] == ["unused"]
+    assert table.loc["unused", ["lower", "upper", "lower_open", "upper_open"]].tolist() == [-1, 1, True, True]
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda: Prior("normal", mean=1), "takes mean and sd"),
+        (lambda: Prior("lognormal"), 'Did you mean "log-normal"'),
+        (lambda: Parameter("a", 1, 0, 2, prior=Prior("beta", a=1, b=1)), "between 0 and 1"),
+        (lambda: Parameter("a", 1, 0, 2, prior=Prior("normal", mean=90, sd=1)), "almost no weight"),
+        (lambda: sample(line(), budget=50), "Give at least"),
+        (lambda: sample(line(), keep=0.1), "no meaning for mcmc"),
+        (lambda: sample(line(), method="abc-smc", weights={"size": 2}), "no quantity"),
+    ],
+)
+def test_mistakes_are_explained(mistake, message):
+    with pytest.raises(CalibrationError, match=message):
+        mistake()
