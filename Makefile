@@ -19,9 +19,10 @@ benchmarks: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/agreement.py
 	$(BIN)/python benchmarks/fitting.py
+	$(BIN)/python benchmarks/sobol.py
 
 statistics: $(VENV)/.dev
-	$(BIN)/python benchmarks/coverage.py
+	$(BIN)/python benchmarks/intervals.py
 	$(BIN)/python benchmarks/posterior.py
 
 $(BIN)/python:

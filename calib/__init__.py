@@ -11,6 +11,7 @@ from .problem import About, Problem
 from .profiles import profile
 from .runs import Run, open_run
 from .sampling import sample
+from .sensitivities import Output, sensitivity
 from .tabulation import simulate
 from .validation import validate
 
@@ -19,6 +20,7 @@ __all__ = [
     "CalibrationError",
     "Likelihood",
     "Objective",
+    "Output",
     "Parameter",
     "Prediction",
     "Prior",
@@ -29,6 +31,7 @@ __all__ = [
     "open_run",
     "profile",
     "sample",
+    "sensitivity",
     "simulate",
     "validate",
 ]

@@ -9,7 +9,15 @@ import pandas as pd
 from .errors import CalibrationError, check_choice
 from .evaluator import Evaluator
 from .given import Given, start_of
-from .identifiability import chaos_warnings, distinct_optima, estimates, flat_directions, sensitivities
+from .identifiability import (
+    Flatness,
+    chaos_warnings,
+    diagnosis_cost,
+    distinct_optima,
+    estimates,
+    flat_directions,
+    sensitivities,
+)
 from .job import Options, start_job
 from .objective import Prediction
 from .optimisers import METHODS
@@ -51,27 +59,27 @@ def fit(
     first, warnings = ({}, []) if cold else start_of(problem, start)
     with start_job(problem, "fit", {"method": method, "cold": cold, "start": first}, budget, options) as job:
         # The diagnosis is skipped where it would take much of the budget.
-        diagnosis = (2 * len(problem.space.names) + 1) * (budget >= 20 * len(problem.space.names))
+        diagnosis = diagnosis_cost(problem) * (budget >= 8 * diagnosis_cost(problem))
         best = optimise(landscape, method, first or None, job.evaluator.remaining - diagnosis, job.evaluator, job.rng)
         score, residuals = problem.assess(best.prediction)
-        flat, combinations = np.empty((0, len(problem.space.names))), pd.DataFrame(columns=["combination"])
+        flat = Flatness.unknown(len(problem.space.names))
         if diagnosis:
-            jacobian = sensitivities(problem, best.values, job.evaluator)
-            flat, combinations = flat_directions(problem.space.names, jacobian, score["error"])
+            slopes = sensitivities(problem, best.values, job.evaluator)
+            flat = flat_directions(problem.space.names, slopes, score["error"])
             warnings += chaos_warnings(problem, best.values, score["error"], job.evaluator)
-        fitted = estimates(problem, first, best.values, flat if diagnosis else None)
-        optima = distinct_optima(landscape, best.searches, flat)
+        fitted = estimates(problem, first, best.values, flat.standard_errors)
+        optima = distinct_optima(landscape, best.searches, flat.directions)
         summary = score | {
             "method": method,
             "n_parameters": len(fitted),
             "optima": optima["fit_error"].tolist(),
             "on_bound": fitted["name"][fitted["on_bound"] != "no"].tolist(),
-            "undetermined": combinations["combination"].tolist() if diagnosis else None,
+            "undetermined": flat.table["combination"].tolist() if diagnosis else None,
         }
         tables = {
             "estimates": fitted,
             "optima": optima,
-            "undetermined": combinations,
+            "undetermined": flat.table,
             "convergence": _convergence(best.searches),
             "residuals": residuals,
         }

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,28 +13,62 @@ from .optimisers.search import Found
 from .parameters import Values
 from .problem import Problem
 
+Residuals = Callable[[np.ndarray], np.ndarray]
+
 # All three are shares of a parameter's range, on the scale on which it is searched.
 ON_BOUND = 0.005
 SAME_OPTIMUM = 0.1
 DIFFERENCE_STEP = 0.002
 # A direction is undetermined when its standard error is above this share of the range.
 WIDEST_DETERMINED = 0.25
+DETERMINED_PARAMETER = 0.1  # the same for a single parameter
+_NARROW_STEP = 1e-8
 _NUDGE = 1e-11
 _RIVAL_ERROR_RATIO = 1.25
 _SMALLEST_LOADING = 0.2
 
 
-def jacobian(function: Callable[[np.ndarray], np.ndarray], centre: np.ndarray, evaluator: Evaluator) -> np.ndarray:
+def _one_sided(
+    function: Residuals, centre: np.ndarray, step: float, evaluator: Evaluator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The function at a step above and below along each axis, as (2, axis, result), and the signed steps taken."""
+    moves = step * np.eye(len(centre))
+    points = np.clip([centre + moves, centre - moves], 0, 1)
+    results = evaluator.map(function, points.reshape(-1, len(centre))).reshape(2, len(centre), -1)
+    return results, np.diagonal(points - centre, axis1=1, axis2=2)[..., None]
+
+
+def jacobian(function: Residuals, centre: np.ndarray, evaluator: Evaluator) -> np.ndarray:
     """Central differences on the unit cube, at two evaluations per axis."""
-    moves = DIFFERENCE_STEP * np.eye(len(centre))
-    above, below = np.minimum(centre + moves, 1), np.maximum(centre - moves, 0)
-    results = evaluator.map(function, np.vstack([above, below]))
-    return (results[: len(centre)] - results[len(centre) :]).T / np.diag(above - below)
+    results, steps = _one_sided(function, centre, DIFFERENCE_STEP, evaluator)
+    return ((results[0] - results[1]) / (steps[0] - steps[1])).T
+
+
+def diagnosis_cost(problem: Problem) -> int:
+    return 4 * len(problem.space.names) + 2
 
 
 def sensitivities(problem: Problem, values: Values, evaluator: Evaluator) -> np.ndarray:
-    """The Jacobian of the residuals over every free parameter."""
-    return jacobian(partial(_residuals, problem), problem.space.to_unit(values), evaluator)
+    """The Jacobian of the residuals over every free parameter.
+
+    A wide difference sees through an error's small steps, but their noise hides directions that are exactly flat. So
+    those are found with a difference too narrow to cross a step, and then taken out.
+    """
+    function, centre = partial(_residuals, problem), problem.space.to_unit(values)
+    wide = jacobian(function, centre, evaluator)
+    inside = np.clip(centre, _NARROW_STEP, 1 - _NARROW_STEP)
+    results, steps = _one_sided(function, inside, _NARROW_STEP, evaluator)
+    up, down = (results - evaluator.once(function, inside)) / steps
+    narrow = np.where(np.abs(up) < np.abs(down), up, down).T
+    lengths = np.linalg.norm(narrow, axis=0)
+    smooth = lengths > 1e-3 * np.linalg.norm(wide, axis=0)
+    if not smooth.any():
+        return wide
+    _, strengths, directions = np.linalg.svd(np.linalg.qr(narrow[:, smooth] / lengths[smooth], mode="r"))
+    exact = np.zeros((smooth.sum() - np.sum(strengths > 1e-4), len(centre)))
+    exact[:, smooth] = directions[len(directions) - len(exact) :] / lengths[smooth]
+    basis = np.linalg.qr(exact.T)[0]
+    return wide - wide @ basis @ basis.T
 
 
 def _residuals(problem: Problem, point: np.ndarray) -> np.ndarray:
@@ -53,22 +88,39 @@ def chaos_warnings(problem: Problem, values: Values, error: float, evaluator: Ev
     ]
 
 
-def flat_directions(names: Sequence[str], slopes: np.ndarray, error: float) -> tuple[np.ndarray, pd.DataFrame]:
-    """Unit vectors (rows) along which the data hardly constrain the parameters, and a table that names them."""
+class Flatness(NamedTuple):
+    directions: np.ndarray  # unit vectors (rows) along which the data hardly constrain the parameters
+    table: pd.DataFrame  # the same in words, the flattest first
+    standard_errors: np.ndarray | float  # per parameter, as a share of its range, at most 1; NaN if unknown
+
+    @classmethod
+    def unknown(cls, n_parameters: int) -> "Flatness":
+        return cls(np.empty((0, n_parameters)), pd.DataFrame(columns=["combination"]), np.nan)
+
+
+def flat_directions(names: Sequence[str], slopes: np.ndarray, error: float) -> Flatness:
     n_observations, n_parameters = slopes.shape
     _, strengths, directions = np.linalg.svd(np.linalg.qr(slopes, mode="r"))
     strengths = np.pad(strengths, (0, n_parameters - len(strengths)))
     # An exact fit has no noise to measure against, so rounding sets a floor.
     noise = max(np.sqrt(error / max(n_observations - n_parameters, 1)), 1e-5 * strengths[0], 1e-300)
     flat = np.flatnonzero(strengths * WIDEST_DETERMINED < noise)[::-1]
-    rows = [(_in_words(names, directions[i]), noise / max(strengths[i], 1e-9 * noise)) for i in flat]
-    return directions[flat], pd.DataFrame(rows, columns=["combination", "standard_error_in_ranges"])
+    errors = noise / np.maximum(strengths[flat], 1e-9 * noise)
+    # Along an exactly flat direction, even a small part in it leaves a parameter open.
+    least = np.where(errors > 1e4, _SMALLEST_LOADING / 20, _SMALLEST_LOADING)
+    words = [_in_words(names, direction, floor) for direction, floor in zip(directions[flat], least, strict=True)]
+    table = pd.DataFrame({"combination": words, "standard_error_in_ranges": errors})
+    # Bounds keep any move within a range or two, however flat the direction.
+    reach = np.minimum(noise / np.maximum(strengths, 1e-9 * noise), 2)
+    marginal = np.minimum(np.linalg.norm(directions * reach[:, None], axis=0), 1)
+    marginal[np.any(np.abs(directions[flat][errors > 1e4]) > _SMALLEST_LOADING / 20, axis=0)] = 1
+    return Flatness(directions[flat], table, marginal)
 
 
-def _in_words(names: Sequence[str], direction: np.ndarray) -> str:
+def _in_words(names: Sequence[str], direction: np.ndarray, least: float) -> str:
     order = np.argsort(-np.abs(direction), kind="stable")
     direction = direction / direction[order[0]]
-    shown = [i for i in order if abs(direction[i]) >= _SMALLEST_LOADING]
+    shown = [i for i in order if abs(direction[i]) >= least]
     if len(shown) == 1:
         return f"{names[shown[0]]} alone"
     return ", ".join(f"{names[i]} {'up' if direction[i] > 0 else 'down'}" for i in shown)
@@ -94,8 +146,8 @@ def distinct_optima(landscape: Landscape, found: Sequence[Found], flat: np.ndarr
     return pd.DataFrame(rows, columns=["fit_error", "searches", *names])
 
 
-def estimates(problem: Problem, start: Values, values: Values, flat: np.ndarray | None) -> pd.DataFrame:
-    """One row per free parameter. It is `determined` if it takes little part in any flat direction."""
+def estimates(problem: Problem, start: Values, values: Values, errors: np.ndarray | float) -> pd.DataFrame:
+    """One row per free parameter."""
     space, unit = problem.space, problem.space.to_unit(values)
     return pd.DataFrame(
         {
@@ -106,6 +158,7 @@ def estimates(problem: Problem, start: Values, values: Values, flat: np.ndarray 
             "upper": space.upper,
             "log": [parameter.log for parameter in space.free],
             "on_bound": np.select([unit < ON_BOUND, unit > 1 - ON_BOUND], ["lower", "upper"], "no"),
-            "determined": np.nan if flat is None else np.linalg.norm(flat, axis=0) < _SMALLEST_LOADING,
+            "standard_error": errors,
+            "determined": np.nan if np.isscalar(errors) else errors < DETERMINED_PARAMETER,
         }
     )

@@ -40,6 +40,11 @@ class _Walk:
         """The root of the rise in deviance, which is a straight line where the likelihood is normal."""
         return np.sqrt(np.maximum(np.array(self.deviances) - least, 0))
 
+    def is_jagged(self) -> bool:
+        """Whether a point further out fits clearly better than one nearer in, which some refit must have missed."""
+        outward = np.array(self.deviances)[np.argsort(np.abs(np.array(self.positions) - self.positions[0]))]
+        return bool(np.any(np.maximum.accumulate(outward) - outward > _NOTICEABLE_DEVIANCE))
+
     def crossing(self, least: float, limit: float) -> tuple[float, float, float] | None:
         """Where the profile last rises through the limit, and the heights at the points on either side."""
         order = np.argsort(self.positions)[:: 1 if self.bound else -1]
@@ -90,7 +95,7 @@ def profile(
     limit = NormalDist().inv_cdf((1 + level) / 2)
     with start_job(problem, "profile", {"parameters": names, "level": level, "start": first}, budget, options) as job:
         best = optimise(landscape, "auto", first, int(FIT_SHARE * budget), job.evaluator, job.rng)
-        fitted = least = min(search.error for search in best.searches)
+        least = min(search.error for search in best.searches)
         centre, quota = problem.space.to_unit(best.values), job.evaluator.remaining // n_refits
         walks = [
             _Walk(name, bound, best.values, [centre[problem.space.names.index(name)]], [least])
@@ -115,10 +120,10 @@ def profile(
                 if found.error <= least + limit**2:
                     walk.values = own.space.from_unit(found.point)
                 least = min(least, found.error)
-        if least < fitted - _NOTICEABLE_DEVIANCE:
+        if jagged := [walk.name for walk in walks if walk.is_jagged()]:
             warnings.append(
-                f"The profiles found a deviance {fitted - least:.1f} below the fit's, so the surface is rough and the "
-                "intervals are probably too narrow. Raise the budget, or use MCMC."
+                f"Refits got stuck on a rough surface for {', '.join(dict.fromkeys(jagged))}, so the intervals are"
+                " probably too narrow. Raise the budget, or use MCMC."
             )
         intervals, curves = _tables(problem, walks, best.values, least, limit)
         unfinished = [

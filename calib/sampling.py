@@ -138,7 +138,7 @@ def _stored_simulations(problem: Problem, start: Given) -> dict[str, np.ndarray]
 def _finish(job: Job, target: Target, draws: Draws, method: str, warnings: list[str]) -> Run:
     result = summarise(target, draws, job.rng)
     tables = draws.tables if method == "mcmc" else draws.tables | details_of(target.problem, result.best)
-    doubts = [f"NOT CONVERGED: do not use these intervals. {doubt}" for doubt in draws.doubts]
+    doubts = [" ".join(["NOT CONVERGED: do not use these intervals.", *draws.doubts])] * bool(draws.doubts)
     summary = result.summary | {"method": method} | draws.summary
     return job.finish(
         result.best, summary, result.tables | tables, doubts + result.warnings + warnings, result.data, draws.arrays

@@ -62,6 +62,11 @@ def validate(
                 f"{len(held_out) - len(scored)} left-out observations have no naive forecast or no weight, and are not"
                 " scored."
             )
+        if lost := scored["predicted"].isna().sum():
+            warnings.append(
+                f"{lost} left-out observations have no prediction, as when a cohort starves out. Their penalty"
+                " dominates the error."
+            )
         totals = {
             "n": ("observed", "size"),
             "model_error": ("model_error", "sum"),

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from . import demo, methods, runs, studies, uncertainty
+from . import analyses, demo, methods, runs, studies, uncertainty
 
 USER_MISTAKE, INTERRUPTED = 2, 130
 
@@ -79,7 +79,10 @@ _add(
     methods.fit,
     uncertainty.sample,
     uncertainty.profile,
+    analyses.sensitivity,
+    analyses.experiment,
     methods.validate,
     runs.compare,
+    runs.report,
 )
 app.add_typer(_add(_group("Build a study or a table from published files."), studies.macdonald), name="import")

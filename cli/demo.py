@@ -10,21 +10,29 @@ from .inputs import opened
 from .options import Jobs, Seed
 from .printing import print_run
 
+SAMPLING_BUDGET = 40_000
+
 
 def demo(
     out: Annotated[Path | None, Option(metavar="DIR", help="A new folder. Default: sandeel-demo.")] = None,
     seed: Seed = 0,
     jobs: Jobs = -1,
 ) -> None:
-    """Fit a synthetic study."""
-    from ..calib import fit
+    """Fit a synthetic study, estimate its uncertainty, and write a report."""
+    from ..calib import fit, sample
     from ..experiments.models import init_study, new_folder
-    from ..report.drawing import save_figures
+    from ..report import write_report
 
     names = (Path("sandeel-demo" if number == 1 else f"sandeel-demo-{number}") for number in count(1))
     folder = new_folder(out or next(name for name in names if not name.exists()))
     problem = opened(init_study(folder / "study")).problem()
     echo(f"Fitting the synthetic study in {folder / 'study'}.")
     fitted = fit(problem, out=folder / "fit", seed=seed, jobs=jobs, progress=True)
-    save_figures(fitted)
     print_run(fitted, as_json=False)
+    echo("\nEstimating uncertainty.")
+    sampled = sample(
+        problem, start=fitted, budget=SAMPLING_BUDGET, out=folder / "posterior", seed=seed, jobs=jobs, progress=True
+    )
+    print_run(sampled, as_json=False)
+    echo("\nDrawing the report.")
+    echo(f"Open {write_report(sampled)}")

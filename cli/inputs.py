@@ -1,7 +1,8 @@
 """Opening the studies and parameters that arguments name."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .printing import remark
 
@@ -30,10 +31,12 @@ def given(source: Path | None, problem: "Problem", out: Path | None = None) -> "
     return None if source is None else read_parameters(source, problem)
 
 
-def pairs(flag: str, texts: list[str]) -> dict[str, float]:
+def pairs(flag: str, texts: list[str] | None, kind: Callable[[str], Any] = str) -> dict[str, Any]:
     from ..experiments import InputError
 
     try:
-        return {name.strip(): float(number) for name, number in (text.rsplit("=", 1) for text in texts)}
+        return {name.strip(): kind(value.strip()) for name, value in (text.split("=", 1) for text in texts or ())}
     except ValueError:
-        raise InputError(f"{flag} takes a name and a number, as in {flag} length=2.") from None
+        raise InputError(
+            f"{flag} takes NAME={'NUMBER' if kind is float else 'VALUE'}, but got: {' '.join(texts or ())}."
+        ) from None

@@ -70,7 +70,7 @@ def fit(
     options = run_options(out, overwrite, seed, jobs, scheduler)
     run = calib.fit(problem, method=method, budget=budget, cold=cold, start=given(start, problem, out), **options)
     save_figures(run, ["observed_predicted"])
-    print_run(run, json, run.tables["estimates"].drop(columns="log"))
+    print_run(run, json, run.tables["estimates"].drop(columns=["log", "standard_error"]))
 
 
 def validate(

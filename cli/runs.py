@@ -29,3 +29,11 @@ def compare(before: RunPath, after: RunPath, json: Json = False) -> None:
     print_table(moved) if len(moved) else echo("No parameter moved.")
     if any(run.record["synthetic"] for run in runs):
         echo(SYNTHETIC)
+
+
+def report(run: RunPath) -> None:
+    """Write RUN/report.html, and its figures as PNG and SVG."""
+    from ..calib import open_run
+    from ..report import write_report
+
+    echo(f"Wrote {write_report(open_run(run))}")

@@ -31,7 +31,7 @@ def sample(
     from .. import calib
 
     problem, options = opened(study).problem(), run_options(out, overwrite, seed, jobs, scheduler)
-    weights = pairs("--weight", weight) if weight else None
+    weights = pairs("--weight", weight, float) or None
     run = calib.sample(
         problem, method=method, budget=budget, start=given(start, problem, out), keep=keep, weights=weights, **options
     )

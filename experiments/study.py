@@ -4,12 +4,15 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from ..calib import About, Problem, Run
+from ..calib import About, Output, Problem, Run
+from ..calib.errors import check_choice
 from ..calib.parameters import Values
 from ..calib.problem import Tables
+from ..calib.tabulation import tabulate
 from ..observations import Findings, InputError, Layout
+from .running import Experiment, checked_settings, recorded
 from .settings import FILE, Settings, read_toml
 
 _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".csv.gz", ".tsv.gz")
@@ -56,6 +59,8 @@ class StudyFolder:
 class Study(ABC):
     """One model bound to its observations. Get one from `load_study`."""
 
+    experiments: ClassVar[Mapping[str, Experiment]] = {}
+
     def __init__(self, folder: StudyFolder, settings: Settings) -> None:
         self.path, self.model, self.synthetic = folder.path, settings.model, settings.synthetic
         self.title = settings.title or folder.path.resolve().name
@@ -75,6 +80,32 @@ class Study(ABC):
         raise InputError(
             f"The {self.model} model has no rule for what to leave out. Use calib.validate with your own folds."
         )
+
+    def experiment(self, name: str, settings: Mapping[str, Any] | None = None, **arguments: Any) -> Run:
+        """Run one of `experiments`. The rest goes on as to `calib.simulate`: `at`, `draws` and the usual options."""
+        check_choice("experiment", name, self.experiments)
+        chosen = checked_settings(name, self.experiments[name], settings or {})
+        function = self.experiments[name](self, **chosen)
+        self.notes += getattr(function, "notes", [])
+        return tabulate(self.problem(), function, "experiment", {"experiment": name, **recorded(chosen)}, **arguments)
+
+    def output(self, name: str, **where: object) -> Output:
+        """For `calib.sensitivity`: one cell of the tables that `simulate` writes, named by its column and its keys."""
+        problem = self.problem()
+        details = problem.about.details
+        tables = details(problem.space.values()) if details else {}
+        holders = {column: title for title, table in tables.items() for column in table}
+        check_choice("output", name, holders)
+        keys = tables[holders[name]].index.to_frame(index=False).astype(str)
+        rows = keys
+        for key, value in where.items():
+            check_choice("key", key, keys.columns)
+            rows = rows[rows[key] == str(value)]
+        if len(rows) != 1 or details is None:
+            example = " ".join(f"--where {key}={value}" for key, value in keys.iloc[0].items())
+            raise InputError(f"{len(rows)} rows of {holders[name]} match, and one is needed, as in {example}.")
+        label = ", ".join([name, *(f"{key} {value}" for key, value in where.items())])
+        return Output(label, lambda values: details(values)[holders[name]][name].iloc[rows.index[0]])
 
     def check(self) -> dict[str, Any]:
         """What was read, what will be fitted, and what looks wrong."""

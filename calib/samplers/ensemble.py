@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..checkpoint import State, Step
-from .mixture import Mixture
+from .mixture import Guide
 from .target import Target
 
 KEPT_STEPS = 150
@@ -48,7 +48,7 @@ class Ensemble:
     target: Target
     walkers: np.ndarray
     cores: np.ndarray
-    mixture: Mixture | None
+    guide: Guide | None
     heat: float  # divides the log likelihood
     seed: int
     quota: int
@@ -85,9 +85,9 @@ class Ensemble:
 
         target, slow = self.target, []
         if len(target.slow):
-            slow.append((DifferentialMove(target.slow), 0.25))
-        if self.mixture is not None:
-            slow.append((MixtureMove(target.slow, self.mixture), 0.75))
+            slow.append((DifferentialMove(target.slow), 0.15))
+        if self.guide is not None:
+            slow.append((MixtureMove(target.slow, self.guide), 0.85))
         if (group := target.problem.scale_together) and set(group) <= set(target.space.names):
             slow.append((ScalingMove(target.space, group), 0.03))
         return Sweep(slow, [DifferentialMove(target.cheap)] * CHEAP_MOVES * bool(len(target.cheap)))

@@ -13,7 +13,7 @@ from ..optimisers.search import new_seed
 from ..parameters import Values
 from ..posterior import bulk_ess, rhat
 from .ensemble import Ensemble
-from .mixture import Mixture, fit_mixture
+from .mixture import Guide, fit_guide
 from .seeding import seed_walkers, seeding_cost
 from .target import Draws, Target
 
@@ -21,12 +21,12 @@ ENSEMBLES = 4
 MOST_DRAWS = 6400
 WARM_UP_SHARE = 0.4
 # The first rounds flatten the likelihood, so that walkers can stray into neighbouring basins.
-HEAT = (2.0, 2.0, 1.4, 1.0, 1.0, 1.0, 1.0, 1.0)
+HEAT = (2.0, 2.0, 1.4, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
 LARGEST_RHAT, SMALLEST_ESS = 1.05, 200
 
 
 def walkers_per_ensemble(target: Target) -> int:
-    return min(max(2 * len(target.slow), len(target.cheap), 12), 32)
+    return min(max(2 * len(target.slow), len(target.cheap), 12), 24)
 
 
 def smallest_budget(target: Target) -> int:
@@ -35,15 +35,13 @@ def smallest_budget(target: Target) -> int:
 
 
 def mcmc(target: Target, optima: Sequence[Values], evaluator: Evaluator, rng: np.random.Generator) -> Draws:
-    from scipy.special import ndtri
-
     n_walkers = walkers_per_ensemble(target)
     count = ENSEMBLES * n_walkers
     evaluator.stage = "(starting walkers)"
     walkers, cores = seed_walkers(target, optima[:ENSEMBLES], count, evaluator, rng)
     draws_per_walker = max(min(MOST_DRAWS, evaluator.remaining // 10) // count, 4)
     spendable = evaluator.remaining - draws_per_walker * count
-    mixture: Mixture | None = None
+    guide: Guide | None = None
 
     def advance(heat: float, evaluations: float) -> tuple[np.ndarray, np.ndarray]:
         """Walks as (step, walker, axis), and their log densities. Walker i is in ensemble i % ENSEMBLES."""
@@ -51,7 +49,7 @@ def mcmc(target: Target, optima: Sequence[Values], evaluator: Evaluator, rng: np
         quota = max(int(evaluations) // ENSEMBLES, n_walkers)
         states = evaluator.run(
             [
-                Ensemble(target, walkers[own].copy(), cores[own].copy(), mixture, heat, new_seed(rng), quota)
+                Ensemble(target, walkers[own].copy(), cores[own].copy(), guide, heat, new_seed(rng), quota)
                 for own in members
             ]
         )
@@ -68,9 +66,9 @@ def mcmc(target: Target, optima: Sequence[Values], evaluator: Evaluator, rng: np
         walks, densities = advance(heat, spendable * WARM_UP_SHARE / len(HEAT))
         if index < len(HEAT) - 2:
             _rescue_stragglers(walkers, cores, densities[-1], target.n_axes, rng)
-        history = [*history[-2:], walks]
+        history = [*history[-(index // 3 + 1) :], walks]
         if len(target.slow):
-            mixture = fit_mixture(ndtri(np.concatenate(history)[..., target.slow]), mixture.size if mixture else 2, rng)
+            guide = fit_guide(np.concatenate(history)[..., target.slow], guide, rng)
 
     evaluator.stage = "(sampling)"
     walks, densities = advance(1.0, evaluator.remaining - draws_per_walker * count)
@@ -114,7 +112,7 @@ def _doubts(target: Target, rhats: np.ndarray, ess: np.ndarray, budget: int) -> 
     names, worst, fewest = target.space.names, np.argmax(rhats), np.argmin(ess)
     factor = int(np.clip(np.nan_to_num(2 * SMALLEST_ESS / ess[fewest], nan=10), 2, 10))
     return [
-        f"R-hat reaches {rhats[worst]:.3f} ({names[worst]}) and the effective sample size falls to {ess[fewest]:.0f} "
-        f"({names[fewest]}); they should be at most {LARGEST_RHAT} and at least {SMALLEST_ESS}. "
-        f"Run it again with --budget {factor * budget}, or fix parameters that the data cannot determine."
+        f"R-hat reaches {rhats[worst]:.3f} ({names[worst]}) and the effective sample size falls to {ess[fewest]:.0f}"
+        f" ({names[fewest]}); they should be at most {LARGEST_RHAT} and at least {SMALLEST_ESS}. Run it again with"
+        f" --budget {factor * int(float(f'{budget:.2g}'))}, or fix parameters that the data cannot determine."
     ]

@@ -2,13 +2,15 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..optimisers.search import new_seed
+from .straightening import Straightening, fit_straightening
 
 _MOST_POINTS = 12_000
-MOST_COMPONENTS = 32
+MOST_COMPONENTS = 16
 # A share of each component is twice as wide, so that a walker in the posterior's tails can still leave them.
 _WIDE_SHARE, _WIDENING = 0.1, 2.0
 
@@ -41,16 +43,23 @@ class Mixture:
         return np.logaddexp.reduce(self.log_terms(points), axis=1)
 
 
-def fit_mixture(walks: np.ndarray, size: int, rng: np.random.Generator) -> Mixture:
-    """From (step, walker, axis). Doubles `size` if that describes walkers that were held out better."""
-    n_axes, seed = walks.shape[2], new_seed(rng)
+class Guide(NamedTuple):
+    straightening: Straightening
+    mixture: Mixture  # over the straightened coordinates
+
+
+def fit_guide(walks: np.ndarray, previous: Guide | None, rng: np.random.Generator) -> Guide:
+    """From (step, walker, axis). The mixture doubles in size if that describes walkers that were held out better."""
+    n_axes, seed, size = walks.shape[2], new_seed(rng), previous.mixture.size if previous else 1
     walks = walks[:: max(walks.shape[0] * walks.shape[1] // _MOST_POINTS, 1)]
+    straightening = fit_straightening(walks.reshape(-1, n_axes))
+    walks = straightening.forward(walks.reshape(-1, n_axes))[0].reshape(walks.shape)
     held_out = np.arange(walks.shape[1]) % 4 == 0
     taught, tested = walks[:, ~held_out].reshape(-1, n_axes), walks[:, held_out].reshape(-1, n_axes)
     if size < MOST_COMPONENTS and len(taught) > 20 * size * n_axes:
         smaller, larger = (_fitted(taught, count, seed).log_density(tested).mean() for count in (size, 2 * size))
         size *= 2 if larger > smaller + 0.03 else 1
-    return _fitted(walks.reshape(-1, n_axes), size, seed)
+    return Guide(straightening, _fitted(walks.reshape(-1, n_axes), size, seed))
 
 
 def _fitted(points: np.ndarray, size: int, seed: int) -> Mixture:

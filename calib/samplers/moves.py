@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from emcee import State
 from emcee.moves import DEMove, MHMove, Move
-from scipy.special import ndtr, ndtri
 
 from ..parameters import ParameterSpace
-from .mixture import Mixture
+from .mixture import Guide
 
 
 class DifferentialMove(DEMove):
@@ -32,26 +31,28 @@ class MixtureMove(MHMove):
     """A Crank-Nicolson step (Cotter et al. 2013) within a walker's own component of a mixture, or a fresh draw from it.
 
     Both leave the mixture unchanged, so the acceptance ratio is that of posterior over mixture. Fresh draws are what
-    carry walkers between basins. The mixture is over normal quantiles of the unit cube, which have no bounds.
+    carry walkers between basins. The mixture is over straightened coordinates.
     """
 
-    STEPS = np.array([1.0, 1.0, 0.7, 0.45, 0.3, 0.15])
+    STEPS = np.array([1.0, 1.0, 0.7, 0.5, 0.35, 0.2])
 
-    def __init__(self, axes: np.ndarray, mixture: Mixture) -> None:
+    def __init__(self, axes: np.ndarray, guide: Guide) -> None:
         super().__init__(self._propose)
-        self._axes, self._mixture = axes, mixture
+        self._axes, (self._straightening, self._mixture) = axes, guide
 
     def _propose(self, walkers: np.ndarray, random: Any) -> tuple[np.ndarray, np.ndarray]:
-        mixture, here = self._mixture, ndtri(walkers[:, self._axes])
+        mixture, (here, stretch_here) = self._mixture, self._straightening.forward(walkers[:, self._axes])
         step, terms = random.choice(self.STEPS, (len(here), 1)), mixture.log_terms(here)
         odds = np.where(step == 1, np.log(mixture.weights), terms)
         own = np.argmax(odds + random.gumbel(size=odds.shape), axis=1)
         noise = (mixture.factors[own] @ random.randn(*here.shape, 1))[..., 0]
         there = mixture.means[own] + np.sqrt(1 - step**2) * (here - mixture.means[own]) + step * noise
+        moved, stretch_there = self._straightening.backward(there)
         proposed = walkers.copy()
-        proposed[:, self._axes] = ndtr(there)
-        stretch = (here**2 - there**2).sum(axis=1) / 2
-        return proposed, np.logaddexp.reduce(terms, axis=1) - mixture.log_density(there) + stretch
+        # emcee refuses numbers that are not finite; -1 is rejected like any point outside the cube.
+        proposed[:, self._axes] = np.where(np.isfinite(moved), moved, -1)
+        ratio = np.logaddexp.reduce(terms, axis=1) + stretch_here - mixture.log_density(there) - stretch_there
+        return proposed, np.nan_to_num(ratio, nan=-np.inf)
 
 
 class ScalingMove(MHMove):

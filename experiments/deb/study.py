@@ -1,28 +1,40 @@
 """The energy-budget model bound to survey tables."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ...calib import Likelihood, Objective, Parameter, Problem, Run, validate
+from ...calib import Likelihood, Objective, Output, Parameter, Problem, Run, validate
 from ...model.deb import Physiology, energy_content
 from ...observations import Findings, InputError
-from ...observations.errors import at_rows
+from ...observations.errors import at_rows, listed
 from ...observations.surveys import read_abundance, read_drivers, read_fish
 from ..settings import FILE, configured, validated
 from ..study import Study, StudyFolder
 from .cohorts import entry_cohorts
+from .hindcasts import Diet, DriverEffects, Mortality
 from .holdout import NAIVE_BY, folds, without_unsupported_survival
+from .outputs import cohort_output
 from .parameters import RATIOS, default_parameters, impossible
 from .predictor import Predictor, physiology_of
-from .settings import EnergyBudgetSettings
+from .projections import Projection, Scenario
+from .settings import EnergyBudgetSettings, Exclusion
 from .targets import SURVEY, UNITS, survey_means, targets, without_undefined
 from .timeline import Timeline
 from .trajectories import Trajectories
 
 
 class EnergyBudgetStudy(Study):
+    experiments = {
+        "mortality": Mortality,
+        "drivers": DriverEffects,
+        "projection": Projection,
+        "diet": Diet,
+        "scenario": Scenario,
+    }
+
     def __init__(self, folder: StudyFolder) -> None:
         self.settings = settings = validated(EnergyBudgetSettings, folder.content)
         super().__init__(folder, settings)
@@ -40,9 +52,7 @@ class EnergyBudgetStudy(Study):
         self._means = survey_means(self.fish)
         with np.errstate(all="ignore"):
             table = targets(self.cohorts, self._means, self.abundance, self.physiology, findings)
-        for index, rule in enumerate(settings.exclude):
-            if not rule.removes_rows:
-                table = _excluding(table, rule.matches(table), index, "comparisons", findings)
+        table = _excluding(table, [rule for rule in settings.exclude if not rule.removes_rows], "comparisons", findings)
         self.targets = without_undefined(table, findings)
         counted = set(self.targets.loc[self.targets["quantity"] == "abundance", "year_class"])
         self.parameters = self._parameters(counted, findings)
@@ -85,6 +95,10 @@ class EnergyBudgetStudy(Study):
         chosen = folds(problem.observations, leave_out, years)
         return validate(problem, chosen, by=NAIVE_BY, narrow=without_unsupported_survival, **arguments)
 
+    def output(self, name: str, **where: object) -> Output:
+        """A cohort's length, weight, energy, reserve_ratio, survival or abundance, by `year_class` and `date`."""
+        return cohort_output(self.cohorts, self.timeline, name, where)
+
     def contents(self) -> dict[str, Any]:
         return {
             "fish": round(self.fish["count"].sum()),
@@ -110,15 +124,20 @@ class EnergyBudgetStudy(Study):
         return parameters
 
     def _note_dead_on_entry(self, p: Physiology) -> None:
+        counts, shares = [], {}
         for cohort in self.cohorts:
-            classes = cohort.classes
-            dead = ~(energy_content(p, classes["length_cm"].to_numpy(), classes["weight_g"].to_numpy())[0] > 0)
+            length, weight, number = cohort.classes[["length_cm", "weight_g", "number"]].to_numpy().T
+            dead = ~(energy_content(p, length, weight)[0] > 0)
+            counts.append((dead.sum(), len(dead)))
             if dead.any():
-                share = classes["number"][dead].sum() / classes["number"].sum()
-                (self.warnings if share > 0.05 else self.notes).append(
-                    f"{cohort.label.capitalize()}: {dead.sum()} of {len(dead)} size classes ({share:.1%} of its fish) "
-                    "are too light for their length to have any reserve, so they enter dead."
-                )
+                shares[cohort.label] = number[dead].sum() / number.sum()
+        if shares:
+            dead_classes, classes = np.sum(counts, axis=0)
+            where = listed(f"{share:.1%} of {label}" for label, share in shares.items())
+            (self.warnings if max(shares.values()) > 0.05 else self.notes).append(
+                f"{dead_classes} of {classes} size classes are too light for their length to have a reserve, and enter"
+                f" dead: {where}."
+            )
 
 
 def _read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> tuple[pd.DataFrame, pd.DataFrame, Timeline]:
@@ -136,9 +155,8 @@ def _read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> tuple[p
 
     for name, table in surveys.items():
         table = table.assign(year_class=table["date"].dt.year - table["age"])
-        for index, rule in enumerate(settings.exclude):
-            if rule.removes_rows:
-                table = _excluding(table, rule.matches(table), index, f"rows of {table.attrs['source']}", findings)
+        rules = [rule for rule in settings.exclude if rule.removes_rows]
+        table = _excluding(table, rules, f"rows of {table.attrs['source']}", findings)
         if timeline:
             _check_within_drivers(table, timeline, findings)
         surveys[name] = table
@@ -148,9 +166,10 @@ def _read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> tuple[p
     return surveys["fish"], surveys.get("abundance", none), timeline
 
 
-def _excluding(table: pd.DataFrame, matched: np.ndarray, index: int, what: str, findings: Findings) -> pd.DataFrame:
+def _excluding(table: pd.DataFrame, rules: Sequence[Exclusion], what: str, findings: Findings) -> pd.DataFrame:
+    matched = np.any([np.zeros(len(table), dtype=bool), *(rule.matches(table) for rule in rules)], axis=0)
     if matched.any():
-        findings.notes.append(f"{FILE}, key exclude (entry {index + 1}): {what} left out: {matched.sum():,}.")
+        findings.notes.append(f"{FILE} excludes {matched.sum():,} of {len(table):,} {what}.")
     return table[~matched]
 
 

@@ -24,8 +24,11 @@ class Timeline:
         self.last = self.first + pd.Timedelta(days=self.n_days - 1)
 
     def drivers(self) -> Drivers:
-        day = self.table.index.day_of_year.to_numpy(float)
-        return Drivers(day, daylight_share(day, self.latitude), *(self.table[name].to_numpy() for name in _SERIES))
+        return self.drivers_for(self.table.index.day_of_year.to_numpy(), self.table)
+
+    def drivers_for(self, day_of_year: np.ndarray, table: pd.DataFrame) -> Drivers:
+        light = daylight_share(day_of_year, self.latitude)
+        return Drivers(day_of_year.astype(float), light, *(table[name].to_numpy() for name in _SERIES))
 
     def day_of(self, date: pd.Timestamp) -> int:
         return (date - self.first).days

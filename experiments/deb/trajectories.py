@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...calib.parameters import Values
 from ...calib.problem import Tables
-from ...model.deb import Simulator, background_survival
+from ...model.deb import Drivers, Outcome, Simulator, background_survival
 from .cohorts import EntryCohort
 from .predictor import physiology_of
 from .timeline import Timeline
@@ -30,22 +30,34 @@ class Trajectories:
 
 
 def cohort_states(
-    cohorts: Sequence[EntryCohort], days: Sequence[np.ndarray], timeline: Timeline, values: Values
+    cohorts: Sequence[EntryCohort],
+    days: Sequence[np.ndarray],
+    timeline: Timeline,
+    values: Values,
+    drivers: Drivers | None = None,
 ) -> pd.DataFrame:
     """Means at the end of each of a cohort's `days`, indexed by year class, entry age and date."""
-    pairs = list(zip(cohorts, days, strict=True))
-    simulator = Simulator([cohort.observed_on(own, timeline) for cohort, own in pairs], timeline.drivers())
-    column = simulator.run(physiology_of(values)).column
+    followed = [cohort.observed_on(own, timeline) for cohort, own in zip(cohorts, days, strict=True)]
+    outcome = Simulator(followed, drivers or timeline.drivers()).run(physiology_of(values))
     lengths = [len(own) for own in days]
     keys = {
         "year_class": np.repeat([cohort.year_class for cohort in cohorts], lengths),
         "entry_age": np.repeat([cohort.age for cohort in cohorts], lengths),
         "date": timeline.dates_of(np.concatenate(days)),
     }
+    index = pd.MultiIndex.from_arrays(list(keys.values()), names=list(keys))
+    return pd.DataFrame(state_columns(outcome, cohorts, days, timeline, values), index=index)
+
+
+def state_columns(
+    outcome: Outcome, cohorts: Sequence[EntryCohort], days: Sequence[np.ndarray], timeline: Timeline, values: Values
+) -> dict[str, np.ndarray]:
+    column, pairs = outcome.column, list(zip(cohorts, days, strict=True))
+    entered = np.concatenate([np.full(len(own), cohort.classes["number"].to_numpy().sum()) for cohort, own in pairs])
     background = np.concatenate(
         [_background(cohort, own - timeline.day_of(cohort.date), values) for cohort, own in pairs]
     )
-    states = {
+    return {
         "length_cm": column("length"),
         "weight_g": column("weight"),
         "reserve_kj": column("reserve"),
@@ -54,11 +66,9 @@ def cohort_states(
         "energy_kj": column("reserve") + column("structure") + column("gonad"),
         "reserve_ratio": column("reserve_ratio"),
         "share_buried": column("buried"),
-        "starvation_survival": column("number")
-        / np.repeat([cohort.classes["number"].sum() for cohort in cohorts], lengths),
+        "starvation_survival": column("number") / entered,
         "abundance": column("number") * background,
     }
-    return pd.DataFrame(states, index=pd.MultiIndex.from_arrays(list(keys.values()), names=list(keys)))
 
 
 def _background(cohort: EntryCohort, elapsed: np.ndarray, values: Values) -> np.ndarray:

@@ -21,8 +21,8 @@ def ramp(p: Physiology, condition: float) -> float:
 
 
 @helper
-def assimilation(p: Physiology, body: Composition, env: Drivers, t: int, structure: float, condition: float) -> float:
-    """Energy taken up on day t (kJ)."""
+def intake(p: Physiology, body: Composition, env: Drivers, t: int, structure: float, condition: float) -> float:
+    """Energy eaten on day t (kJ)."""
     large = p.attack_large * env.large_copepods_kj_m3[t] ** 2
     small = p.attack_small * env.small_copepods_kj_m3[t] ** 2
     prey = large + small + p.other_prey
@@ -31,10 +31,8 @@ def assimilation(p: Physiology, body: Composition, env: Drivers, t: int, structu
     energy = p.large_prey_density * large + p.small_prey_density * small + p.other_prey_density * p.other_prey
     mass = large / p.large_prey_density + small / p.small_prey_density + p.other_prey / p.other_prey_density
     appetite = (p.hunger_factor if condition <= p.hunger_threshold else 1.0) * body.max_intake / (energy / prey)
-    temperature = env.surface_temp_c[t]
-    intake = env.daylight[t] * p.intake_q10 ** (temperature / 10) * appetite * prey * structure
-    intake /= appetite * structure ** (1 - p.intake_exponent) + mass
-    return (p.assimilation_intercept + p.assimilation_slope * temperature) * intake
+    activity = env.daylight[t] * p.intake_q10 ** (env.surface_temp_c[t] / 10)
+    return activity * appetite * prey * structure / (appetite * structure ** (1 - p.intake_exponent) + mass)
 
 
 @helper
@@ -76,7 +74,8 @@ def follow_cohorts(
 
                 cost = metabolism(p, env, t, weight, feeding)
                 if feeding:
-                    net = assimilation(p, body, env, t, structure, condition) - cost
+                    efficiency = p.assimilation_intercept + p.assimilation_slope * env.surface_temp_c[t]
+                    net = efficiency * intake(p, body, env, t, structure, condition) - cost
                     share = clip((p.growth_intercept - p.growth_slope * math.log(structure)) * ramp(p, condition))
                     growth = max(net, 0.0) * share
                     structure += growth

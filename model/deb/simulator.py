@@ -44,7 +44,7 @@ class Simulator:
     def __init__(self, cohorts: Sequence[Cohort], drivers: Drivers, kernel: Literal["fast", "plain"] = "fast") -> None:
         _check_days(cohorts, len(drivers.day_of_year))
         self._kernel = kernel
-        self._drivers = Drivers(*(_padded(series, "edge") for series in drivers))
+        self._drivers = _padded_drivers(drivers)
         # Classes of like size bury at like times, so sorted blocks spend fewer days half feeding.
         orders = [np.lexsort((cohort.weight_g, cohort.length_cm)) for cohort in cohorts]
         pairs = list(zip(cohorts, orders, strict=True))
@@ -62,12 +62,16 @@ class Simulator:
         )
         self._cohort_of_row = np.repeat(np.arange(len(cohorts)), np.diff(self._stock.day_edges))
 
-    def run(self, physiology: Physiology) -> Outcome:
+    def run(self, physiology: Physiology, drivers: Drivers | None = None) -> Outcome:
+        """`drivers` stand in for the usual ones, over the same days."""
+        env = self._drivers if drivers is None else _padded_drivers(drivers)
+        if len(env.day_of_year) != len(self._drivers.day_of_year):
+            raise ValueError("Other drivers must cover the same days.")
         p = Physiology._make(map(float, physiology.on_whole_days()))
         with np.errstate(all="ignore"):
             reserve, structure = energy_content(p, self._length_cm, self._weight_g)
             follow = KERNELS[self._kernel]
-            sums, last_alive = follow(p, composition(p), self._drivers, self._stock, reserve, structure)
+            sums, last_alive = follow(p, composition(p), env, self._stock, reserve, structure)
             sums[:, 1:] /= sums[:, :1]
         return Outcome(sums, np.maximum(self._stock.days - last_alive[self._cohort_of_row], 0))
 
@@ -79,6 +83,11 @@ def background_survival(survival: np.ndarray | float, days_since_entry: np.ndarr
 
 def _padded(values: np.ndarray, mode: Literal["edge", "constant"]) -> np.ndarray:
     return np.pad(np.asarray(values, dtype=float), (0, -len(values) % WIDTH), mode)
+
+
+def _padded_drivers(drivers: Drivers) -> Drivers:
+    table = np.array(drivers, dtype=float)
+    return Drivers(*np.hstack([table, table[:, -1:].repeat(-table.shape[1] % WIDTH, axis=1)]))
 
 
 def _check_days(cohorts: Sequence[Cohort], n_days: int) -> None:

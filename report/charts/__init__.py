@@ -1,5 +1,12 @@
 """Every kind of figure, in the order of a report."""
 
-from . import fit
+from . import cohorts, experiments, fit, posterior, sensitivity
 
-CHARTS = (*fit.CHARTS,)
+CHARTS = (
+    *sensitivity.CHARTS,
+    *experiments.CHARTS,
+    *fit.CHARTS[:1],
+    *cohorts.CHARTS,
+    *fit.CHARTS[1:],
+    *posterior.CHARTS,
+)

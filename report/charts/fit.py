@@ -1,10 +1,14 @@
 """How well predictions match observations."""
 
+from itertools import product
+
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ...calib import Run
-from .style import COLOURS, GREY, MARKERS, Chart, panels, shared_legend, with_unit, words
+from .style import COLOURS, GREY, MARKERS, RED, Chart, log_axis, panels, shared_legend, with_unit, words
 
 
 def observed_against_predicted(run: Run) -> Figure:
@@ -28,6 +32,62 @@ def observed_against_predicted(run: Run) -> Figure:
     return figure
 
 
+def residuals(run: Run) -> Figure | None:
+    table = run.tables["residuals"]
+    if "date" in table:
+        table = table.assign(year=table["date"].dt.year)
+    keys = [key for key in ("age", "year", "gear") if key in table and table[key].notna().any()]
+    if not keys:
+        return None
+    quantities = table.groupby("quantity", sort=False)
+    figure, axes = panels(len(quantities) * len(keys), len(keys), (8 / len(keys), 1.8), sharey="row", sharex="col")
+    levels = {key: sorted(table[key].dropna().unique()) for key in keys}
+    for ax, ((quantity, rows), key) in zip(axes, product(quantities, keys), strict=True):
+        named = not pd.api.types.is_numeric_dtype(rows[key])
+        place = rows[key].map({level: index for index, level in enumerate(levels[key])}) if named else rows[key]
+        # A fixed fan, so that points at one level do not hide each other.
+        ax.scatter(
+            place + (np.arange(len(rows)) * 0.618 % 1 - 0.5) * 0.35, rows["residual"], s=8, alpha=0.5, linewidths=0
+        )
+        means = rows["residual"].groupby(place).mean()
+        ax.plot(means.index, means, "_", color=RED, markersize=12, markeredgewidth=2)
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        if named:
+            ax.set_xticks(range(len(levels[key])), levels[key], rotation=60 * (len(levels[key]) > 3))
+        else:
+            ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        if key == keys[0]:
+            ax.set_ylabel(f"{words(quantity).capitalize()}\nresidual")
+    for ax, key in zip(axes[-len(keys) :], keys, strict=True):
+        ax.set_xlabel("Age (years)" if key == "age" else key.capitalize())
+    return figure
+
+
+def convergence(run: Run) -> Figure:
+    table = run.tables["convergence"]
+    figure, (ax,) = panels(1, size=(7, 2.8))
+    ax.step(table["evaluations"], table["error"], where="post")
+    if table["error"].min() > 0:
+        ax.set_ylim(table["error"].min() * 0.98, min(table["error"].max(), 1.5 * table["error"].min()) * 1.02)
+    ax.set(xlabel="Evaluations", ylabel="Least error so far")
+    return figure
+
+
+def validation(run: Run) -> Figure:
+    table = run.tables["validation"]
+    figure, axes = panels(table["quantity"].nunique(), size=(4, 1.3 + 0.3 * table["fold"].nunique()))
+    for ax, (quantity, rows) in zip(axes, table.groupby("quantity", sort=False), strict=True):
+        place = np.arange(len(rows))
+        ax.hlines(place, rows["model_error"], rows["naive_error"], color=GREY, linewidth=0.8)
+        ax.plot(rows["model_error"], place, "o", label="model")
+        ax.plot(rows["naive_error"], place, "s", label="mean of the kept data")
+        log_axis(ax, "x")
+        ax.set_yticks(place, rows["fold"])
+        ax.set(title=words(quantity).capitalize(), xlabel="Error on what was left out", ylim=(len(rows) - 0.5, -0.5))
+    shared_legend(figure, axes)
+    return figure
+
+
 CHARTS = (
     Chart(
         "observed_predicted",
@@ -36,4 +96,20 @@ CHARTS = (
         "residuals",
         observed_against_predicted,
     ),
+    Chart(
+        "residuals",
+        "Residuals",
+        "Predicted less observed, as the error scales it. Bars mark means; a pattern in them is something that the"
+        " model misses.",
+        "residuals",
+        residuals,
+    ),
+    Chart(
+        "convergence",
+        "Convergence",
+        "Searches are laid end to end. Large gains near the end call for a larger budget.",
+        "convergence",
+        convergence,
+    ),
+    Chart("validation", "Forecasts", "Further left is a better forecast.", "validation", validation),
 )

@@ -77,6 +77,22 @@ def log_axis(ax: Any, which: str) -> None:
     axis.set_minor_formatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in shown else "")
 
 
+def line(ax: Any, x: Any, rows: Any, column: str, **look: Any) -> None:
+    """A column, with its band if the table has one."""
+    (drawn,) = ax.plot(x, rows[column], **look)
+    if f"{column}_lower" in rows:
+        ax.fill_between(
+            x, rows[f"{column}_lower"], rows[f"{column}_upper"], color=drawn.get_color(), alpha=0.25, linewidth=0
+        )
+
+
+def whiskers(rows: Any, column: str) -> Any:
+    """A column's band as matplotlib's error bars, or None."""
+    if f"{column}_lower" not in rows:
+        return None
+    return np.abs([rows[column] - rows[f"{column}_lower"], rows[f"{column}_upper"] - rows[column]])
+
+
 def words(name: str) -> str:
     return name.replace("_", " ")
 

@@ -36,7 +36,8 @@ def test_the_budget_is_hard_and_the_start_is_never_lost(method, budget):
 @EVERY_METHOD
 def test_one_seed_gives_one_answer_whatever_the_workers_and_the_slices(method, monkeypatch):
     def answer(**options):
-        return fit(power_law(), method=method, budget=120, cold=True, **options).parameters
+        run = fit(power_law(), method=method, budget=120, cold=True, **options)
+        return run.parameters, run.tables["convergence"].to_dict()
 
     alone = answer(seed=3)
     assert answer(seed=3, jobs=2) == alone

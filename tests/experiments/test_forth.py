@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sandeel.calib import simulate
+from sandeel.calib import fit, simulate
 from support import json_of, shared, succeeds
 
 KEYS = ["entry_date", "entry_age", "date", "quantity"]
@@ -79,3 +79,16 @@ def test_the_kernels_agree_over_the_whole_box(forth):
 def test_83_size_rows_count_as_55_means(forth):
     problem = forth.problem()
     assert np.bincount(problem.objective.quantity, problem.likelihood.share).tolist() == pytest.approx([55, 55, 55, 23])
+
+
+def test_the_exactly_flat_direction_is_found_among_the_small_steps(forth):
+    problem = forth.problem()
+    flattest = fit(problem, budget=1000).summary["undetermined"][0]
+    together = {
+        "allocation_width up",
+        "growth_intercept up",
+        "growth_slope up",
+        "gonad_slope up",
+        "gonad_intercept down",
+    }
+    assert set(flattest.split(", ")) == together

@@ -1,11 +1,6 @@
-"""What a run found, in plain words."""
+"""What the methods that work on any problem found."""
 
-from ..calib import Run
-
-
-def findings(run: Run) -> list[str]:
-    """A few sentences, the most important first."""
-    return _WRITERS[run.command](run)
+from ...calib import Run
 
 
 def _error(run: Run) -> str:
@@ -25,7 +20,7 @@ def _fit(run: Run) -> list[str]:
     if summary["on_bound"]:
         sentences.append(f"On a bound, so the bound and not the data sets the value: {', '.join(summary['on_bound'])}.")
     if flat := summary["undetermined"]:
-        shown = "; ".join(f"({combination})" for combination in flat[:3]) + ("; ..." if len(flat) > 3 else "")
+        shown = "; ".join(f"({combination})" for combination in flat[:3]) + ("; and more" if len(flat) > 3 else "")
         sentences.append(f"The data cannot tell apart {len(flat)} change(s) of the parameters: {shown}.")
     return sentences
 
@@ -50,11 +45,10 @@ def _simulate(run: Run) -> list[str]:
 
 def _sample(run: Run) -> list[str]:
     summary, total = run.summary, len(run.tables["posterior"])
-    rhat = "" if summary["max_rhat"] is None else f"R-hat is at most {summary['max_rhat']:.3f} and "
+    rhat = "" if summary["max_rhat"] is None else f"largest R-hat {summary['max_rhat']:.3f}, "
     state = "passed its checks" if summary["converged"] else "has NOT converged"
     sentences = [
-        f"The {summary['method']} run {state}: {rhat}the effective sample size is at least"
-        f" {summary['min_ess'] or 0:.0f}."
+        f"The {summary['method']} run {state} ({rhat}smallest effective sample size {summary['min_ess'] or 0:.0f})."
     ]
     if summary["method"] != "mcmc":
         sentences.append("ABC is approximate, and its intervals tend to be too wide.")
@@ -74,4 +68,30 @@ def _profile(run: Run) -> list[str]:
     return sentences + [f"Open, so that the data alone do not limit them: {', '.join(still_open)}."] * bool(still_open)
 
 
-_WRITERS = {"fit": _fit, "simulate": _simulate, "validate": _validate, "sample": _sample, "profile": _profile}
+def _sensitivity(run: Run) -> list[str]:
+    summary, table = run.summary, run.tables["sensitivity"]
+    sentences = [f"The {summary['output']} depends most on {', '.join(summary['strongest'][:3])}."]
+    first = table.iloc[0]
+    if summary["method"] == "oat":
+        sentences.append(
+            f"It is {first['output']:.4g}, and becomes {first['output_low']:.4g} or {first['output_high']:.4g} with "
+            f"{first['name']} at {first['low']:.4g} or {first['high']:.4g}."
+        )
+    elif summary["method"] == "sobol":
+        sentences.append(f"{first['name']} takes part in {first['ST']:.0%} (±{first['ST_conf']:.0%}) of its variance.")
+    if summary["n_missing"]:
+        sentences.append(
+            f"In {summary['n_missing']:,} of {summary['evaluations']:,} samples a prediction was missing, as when a"
+            " cohort starves out. There an error includes its penalty, and any other output counts as 0."
+        )
+    return sentences
+
+
+WRITERS = {
+    "sensitivity": _sensitivity,
+    "fit": _fit,
+    "simulate": _simulate,
+    "validate": _validate,
+    "sample": _sample,
+    "profile": _profile,
+}

@@ -1,0 +1,57 @@
+"""What a sensitivity method is given, and what it returns."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..evaluator import Evaluator
+from ..parameters import ParameterSpace, Values
+
+Response = Callable[[Values], tuple[float, bool]]  # the output, and whether it was missing or penalised
+
+
+class Design(NamedTuple):
+    spaces: list[ParameterSpace]  # one per centre; their free parameters are those to vary
+    response: Response
+    samples: int
+
+    @property
+    def space(self) -> ParameterSpace:
+        return self.spaces[0]
+
+    def respond(self, space: ParameterSpace, points: np.ndarray, evaluator: Evaluator) -> tuple[np.ndarray, np.ndarray]:
+        """The output at points of the unit cube, and where it was missing."""
+        results = evaluator.map(partial(_respond, self.response, space), points)
+        return results[:, 0], results[:, 1] > 0
+
+    def unit_problem(self) -> dict[str, Any]:
+        """The unit cube in SALib's terms."""
+        names = list(self.space.names)
+        return {"num_vars": len(names), "names": names, "bounds": [[0.0, 1.0]] * len(names)}
+
+    def ranges(self) -> pd.DataFrame:
+        return pd.DataFrame({"name": self.space.names, "low": self.space.lower, "high": self.space.upper})
+
+
+def _respond(response: Response, space: ParameterSpace, point: np.ndarray) -> tuple[float, bool]:
+    return response(space.from_unit(point))
+
+
+class Result(NamedTuple):
+    table: pd.DataFrame  # the strongest parameter first
+    n_missing: int
+    summary: dict[str, Any]
+    warnings: list[str]
+
+
+class Analysis(NamedTuple):
+    run: Callable[[Design, Evaluator, np.random.Generator], Result]
+    cost: Callable[[Design], int]
+    default_samples: int
+    local: bool = False
+
+
+FLAT_OUTPUT = "The output is the same in every sample, so every index is 0. Choose another output or wider ranges."

@@ -1,0 +1,54 @@
+"""Each parameter moved down and up alone."""
+
+import numpy as np
+import pandas as pd
+
+from ..evaluator import Evaluator
+from ..parameters import ParameterSpace
+from .design import Analysis, Design, Result
+
+_CHANGES = ("change_low", "change_high")
+
+
+def _around(design: Design, space: ParameterSpace, evaluator: Evaluator) -> pd.DataFrame:
+    centre, alone = space.to_unit(), np.eye(len(space.names), dtype=bool)
+    outputs, missing = design.respond(
+        space, np.vstack([centre, np.where(alone, 0, centre), np.where(alone, 1, centre)]), evaluator
+    )
+    table = pd.DataFrame(
+        {"name": space.names, "value": [p.value for p in space.free], "low": space.lower, "high": space.upper}
+    )
+    table["output"], table["missing_at_centre"] = outputs[0], missing[0]
+    table["output_low"], table["output_high"] = outputs[1:].reshape(2, -1)
+    table["missing_low"], table["missing_high"] = missing[1:].reshape(2, -1)
+    return table.assign(change_low=table["output_low"] - outputs[0], change_high=table["output_high"] - outputs[0])
+
+
+def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Result:
+    parts = [_around(design, space, evaluator) for space in design.spaces]
+    every = pd.concat(parts)
+    for column in _CHANGES:
+        every[f"{column}_pct"] = 100 * every[column] / every["output"].abs().replace(0, np.nan)
+    flags = ["missing_at_centre", "missing_low", "missing_high"]
+    by_name = every.groupby("name", sort=False)
+    table = by_name[list(every.columns.drop(["name", *flags]))].median().join(by_name[flags[1:]].sum())
+    for column in _CHANGES if len(parts) > 1 else ():
+        table[f"{column}_lower"], table[f"{column}_upper"] = (
+            by_name[column].quantile(0.025),
+            by_name[column].quantile(0.975),
+        )
+    table["effect"] = table[list(_CHANGES)].abs().max(axis=1)
+    at_centre = sum(part["missing_at_centre"][0] for part in parts)
+    warnings = ["The output is missing or penalised even at the unchanged values."] * bool(at_centre)
+    if 1 < len(parts) < 40:
+        warnings.append(f"{len(parts)} draws are too few for 95% intervals. Use --samples 40 or more.")
+    summary = {"baseline": table["output"].iloc[0], "draws": len(parts)}
+    return Result(
+        table.sort_values("effect", ascending=False, kind="stable").reset_index(),
+        every[flags[1:]].to_numpy().sum() + at_centre,
+        summary,
+        warnings,
+    )
+
+
+ANALYSIS = Analysis(_run, lambda design: sum(2 * len(space.names) + 1 for space in design.spaces), 40, local=True)

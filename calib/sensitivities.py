@@ -1,0 +1,132 @@
+"""Which parameters an output depends on: one at a time, Morris screening, and Sobol indices."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from .analyses import METHODS, Design, Response
+from .errors import CalibrationError, check_choice
+from .given import Given, draws_of, inherited_warnings, is_posterior, values_of
+from .job import Options, start_job
+from .parameters import Parameter, ParameterSpace, Values
+from .problem import Problem
+from .runs import Run
+
+DEFAULT_SPAN = 0.1
+_MANY_MISSING = 0.2
+
+
+@dataclass(frozen=True)
+class Output:
+    """A number that depends on the parameters. `function` returns NaN where it does not exist, which counts as 0."""
+
+    name: str
+    function: Callable[[Values], float]
+
+
+def sensitivity(
+    problem: Problem,
+    *,
+    method: str = "oat",
+    output: str | Output | Callable[[Values], float] = "error",
+    parameters: Sequence[str] | None = None,
+    at: Given = None,
+    span: float | None = None,
+    samples: int | None = None,
+    **options: Unpack[Options],
+) -> Run:
+    """Analyse `output`: "error", a quantity's name for its term, or a function of the values.
+
+    "oat" moves each of `parameters` (default: all, constants too) by `span` (default 0.1) of its value `at`; over a
+    posterior it does so at `samples` draws. "morris" and "sobol" vary `parameters` (default: the searched ones)
+    together: over their bounds, or ±`span` if given, or over a posterior's 95% intervals. `samples` is their number
+    of trajectories or base samples. No value leaves its bounds.
+    """
+    check_choice("sensitivity method", method, METHODS)
+    analysis, values = METHODS[method], values_of(problem, at)
+    samples = analysis.default_samples if samples is None else samples
+    if samples < 2 or (span is not None and not 0 < span < np.inf):
+        raise CalibrationError("samples must be at least 2, and span a share above 0 such as 0.1.")
+    names = _chosen(problem, parameters or ["all" if analysis.local else "searched"])
+    centres = draws_of(problem, at, samples) if analysis.local and is_posterior(at) else [values]
+    spaces = [
+        _ranges(problem, names, centre, at, DEFAULT_SPAN if analysis.local and not span else span) for centre in centres
+    ]
+    label, response = _response(problem, output)
+    design = Design(spaces, response, samples)
+    settings = {"method": method, "output": label, "samples": samples, "ranges": repr([*spaces[0], *spaces[-1]])}
+    with start_job(problem, "sensitivity", settings, analysis.cost(design), options) as job:
+        result = analysis.run(design, job.evaluator, job.rng)
+        warnings = inherited_warnings(at) + result.warnings
+        if held := [name for name in names if name not in spaces[0].names]:
+            warnings.append(f"Left out, because they have no room to vary: {', '.join(held)}.")
+        if result.n_missing > _MANY_MISSING * job.evaluator.used:
+            warnings.append(
+                f"In {result.n_missing / job.evaluator.used:.0%} of the samples the output is missing or penalised, as"
+                " when a cohort starves out, so the result mostly shows what causes that. Try narrower ranges with"
+                " --span."
+            )
+        summary = {
+            "method": method,
+            "output": label,
+            "n_missing": result.n_missing,
+            "strongest": result.table["name"][:5].tolist(),
+        }
+        return job.finish(values, summary | result.summary, {"sensitivity": result.table}, warnings)
+
+
+def _chosen(problem: Problem, wanted: Sequence[str]) -> list[str]:
+    space, cheap = problem.space, problem.shortcut.names if problem.shortcut else ()
+    groups = {p.name: [p.name] for p in space} | {
+        "all": [p.name for p in space],
+        "fitted": list(space.names),
+        "searched": [name for name in space.names if name not in cheap],
+        "constants": [p.name for p in space if not p.free],
+    }
+    for word in wanted:
+        check_choice("parameter", word, groups)
+    return list(dict.fromkeys(name for word in wanted for name in groups[word]))
+
+
+def _ranges(problem: Problem, names: list[str], centre: Values, at: Given, span: float | None) -> ParameterSpace:
+    """Every parameter at `centre`, with just `names` free, between the ends of their ranges."""
+    parameters = []
+    for p in problem.space:
+        value, log = centre[p.name], False
+        if p.name not in names:
+            low = high = value
+        elif span is None and is_posterior(at) and p.name in at.tables["draws"]:
+            (low, high), log = at.tables["draws"][p.name].quantile([0.025, 0.975]), p.log
+        elif span is None and p.free:
+            low, high, log = p.lower, p.upper, p.log
+        else:
+            # A share of 0 is no step at all, so there it is a share of the range.
+            step = (span or DEFAULT_SPAN) * (abs(value) or (p.upper - p.lower if p.free else 0))
+            low, high = max(value - step, min(p.lower, value)), min(value + step, max(p.upper, value))
+        parameters.append(Parameter(p.name, min(max(value, low), high), low, high, log=log))
+    space = ParameterSpace(parameters)
+    if not space.names:
+        raise CalibrationError("No parameter can vary. Name some, or give them bounds or a value other than 0.")
+    return space
+
+
+def _response(problem: Problem, output: str | Output | Callable[[Values], float]) -> tuple[str, Response]:
+    if isinstance(output, str):
+        check_choice("output", output, ["error", *problem.objective.quantities])
+        rows = (problem.observations["quantity"] == output).to_numpy() | (output == "error")
+
+        def error_term(values: Values) -> tuple[float, bool]:
+            prediction = problem.prediction(values)
+            return np.sum(problem.objective.residuals(prediction)[rows] ** 2), not np.isfinite(prediction.values).all()
+
+        return "error" if output == "error" else f"{output} error", error_term
+
+    named = output if isinstance(output, Output) else Output(getattr(output, "__name__", "output").strip("<>"), output)
+
+    def own(values: Values) -> tuple[float, bool]:
+        result = float(named.function(values))
+        return (result, False) if np.isfinite(result) else (0.0, True)
+
+    return named.name, own

@@ -1,0 +1,95 @@
+"""Commands that ask what the model depends on."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from .inputs import given, opened, pairs
+from .options import Draws, Jobs, Json, Out, Overwrite, Params, Scheduler, Seed, StudyPath, run_options
+from .printing import print_run, remark
+
+_SHOWN_ROWS = 24
+_SHOWN_COLUMNS = (
+    "name",
+    "low",
+    "high",
+    "change_low_pct",
+    "change_high_pct",
+    "mu_star",
+    "mu_star_conf",
+    "sigma",
+    "ST",
+    "ST_conf",
+    "S1",
+    "S1_conf",
+)
+
+
+def sensitivity(
+    study: StudyPath,
+    out: Out,
+    method: Annotated[str, Option(help="oat, morris or sobol.")] = "oat",
+    output: Annotated[
+        str, Option(help="error or a quantity's term; with --where, a state such as weight or survival.")
+    ] = "error",
+    where: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="Such as year_class=2003 or date=2005-01-20. Repeatable.")
+    ] = None,
+    parameter: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A name, or all, fitted, searched or constants. Repeatable.")
+    ] = None,
+    params: Params = None,
+    span: Annotated[
+        float | None, Option(help="Vary each by this share of its value. Default: 0.1 for oat, else the bounds.")
+    ] = None,
+    samples: Annotated[
+        int | None, Option(help="Base samples (sobol), trajectories (morris) or posterior draws (oat).")
+    ] = None,
+    seed: Seed = 0,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Find which parameters and constants an output depends on."""
+    from .. import calib
+
+    loaded = opened(study)
+    problem = loaded.problem()
+    is_term = not where and output in ("error", *problem.objective.quantities)
+    run = calib.sensitivity(
+        problem,
+        method=method,
+        output=output if is_term else loaded.output(output, **pairs("--where", where)),
+        parameters=parameter,
+        at=given(params, problem, out),
+        span=span,
+        samples=samples,
+        **run_options(out, overwrite, seed, jobs, scheduler),
+    )
+    print_run(run, json, run.tables["sensitivity"].filter(_SHOWN_COLUMNS).head(_SHOWN_ROWS))
+
+
+def experiment(
+    name: Annotated[str, Argument(metavar="NAME", help="For deb: mortality, drivers, projection, diet or scenario.")],
+    study: StudyPath,
+    out: Out,
+    params: Params = None,
+    setting: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Such as drivers=future.csv. Repeatable.")
+    ] = None,
+    draws: Draws = 200,
+    seed: Seed = 0,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Run one of the model's experiments; with intervals if --params is a posterior."""
+    loaded, options = opened(study), run_options(out, overwrite, seed, jobs, scheduler)
+    said = len(loaded.notes)
+    run = loaded.experiment(
+        name, pairs("--set", setting), at=given(params, loaded.problem(), out), draws=draws, **options
+    )
+    remark("Note", loaded.notes[said:])
+    print_run(run, json, next((table for table in run.tables.values() if len(table) <= _SHOWN_ROWS), None))

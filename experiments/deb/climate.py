@@ -1,0 +1,70 @@
+"""Average years, and an average cohort to put through them."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...model.deb import Cohort, Drivers, Physiology, Simulator
+from ...observations import InputError
+from .cohorts import FEEDING_MONTHS, EntryCohort
+from .timeline import Timeline
+
+TEMPERATURES = ("surface_temp_c", "seabed_temp_c")
+FOOD = ("large_copepods_kj_m3", "small_copepods_kj_m3")
+YEAR = 365
+FIRST_OF_JULY = 182
+STATES = ("length_cm", "weight_g", "energy_kj", "survival", "biomass_g")
+
+
+def climatology(timeline: Timeline) -> pd.DataFrame:
+    """Each driver's mean by day of the year, from 1 to 365."""
+    means = timeline.table.groupby(np.minimum(timeline.table.index.day_of_year, YEAR)).mean()
+    if len(means) < YEAR:
+        raise InputError(
+            f"A climatology needs a whole year of drivers, but they cover {timeline.n_days} days. Extend them."
+        )
+    return means
+
+
+def averaged(timeline: Timeline, names: Collection[str]) -> Drivers:
+    """The study's drivers, with some replaced by their climatology."""
+    drivers = timeline.drivers()
+    usual = climatology(timeline).loc[np.minimum(drivers.day_of_year, YEAR)]
+    return drivers._replace(**{name: usual[name].to_numpy() for name in names})
+
+
+def recruits(cohorts: Sequence[EntryCohort]) -> list[EntryCohort]:
+    young = [cohort for cohort in cohorts if cohort.age == 0]
+    if not young:
+        raise InputError("This experiment follows cohorts that enter at age 0, and the study has none. Add one.")
+    return young
+
+
+class AverageCohort:
+    """The age-0 cohorts pooled in equal numbers. It enters on the first one's date, and is seen on the next 1 July."""
+
+    def __init__(self, cohorts: Sequence[EntryCohort], timeline: Timeline) -> None:
+        young = recruits(cohorts)
+        classes = pd.concat(
+            cohort.classes.assign(number=lambda rows: rows["number"] / rows["number"].sum()) for cohort in young
+        )
+        self.entry_date = young[0].date
+        self.n_days = YEAR - self.entry_date.day_of_year + FIRST_OF_JULY + 1
+        day = (self.entry_date.day_of_year - 1 + np.arange(self.n_days)) % YEAR + 1
+        self.usual_drivers = timeline.drivers_for(day, climatology(timeline).loc[day])
+        length, weight, number = (classes[name].to_numpy() for name in ("length_cm", "weight_g", "number"))
+        self._number = number.sum()
+        cohort = Cohort(
+            length, weight, number, 0, 0, self.entry_date.month in FEEDING_MONTHS, np.array([self.n_days - 1])
+        )
+        self._simulator = Simulator([cohort], self.usual_drivers)
+
+    def state(self, p: Physiology, drivers: Drivers) -> np.ndarray:
+        """STATES at the end. Survival counts starvation only; biomass is per fish that entered."""
+        column = self._simulator.run(p, drivers).column
+        energy = column("reserve") + column("structure") + column("gonad")
+        survival = column("number") / self._number
+        return np.concatenate(
+            [column("length"), column("weight"), energy, survival, survival * np.nan_to_num(column("weight"))]
+        )

@@ -1,0 +1,122 @@
+"""The paper's experiments on the observed years: first-year mortality, the part each driver played, and diet."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...calib.parameters import Values
+from ...calib.problem import Tables
+from ...model.deb import Simulator, diet, energy_content
+from ...observations import InputError
+from .climate import FOOD, TEMPERATURES, averaged, recruits
+from .predictor import physiology_of
+from .trajectories import FOLLOWED_DAYS, cohort_states
+
+if TYPE_CHECKING:
+    from .study import EnergyBudgetStudy
+
+LAST_DAY_OF_WINTER = 91  # 31 March in a leap year
+DIET_MONTHS = (4, 5, 6, 7)
+
+
+class Mortality:
+    """Deaths from entry to 31 March, as shares of those alive at entry. Each day, starvation comes first."""
+
+    def __init__(self, study: "EnergyBudgetStudy") -> None:
+        timeline = study.timeline
+        ends = [
+            (cohort, timeline.day_of(pd.Timestamp(cohort.year_class + 1, 3, 31))) for cohort in recruits(study.cohorts)
+        ]
+        # The macdonald calendar runs late, and would otherwise reach past the winter.
+        late = np.maximum(timeline.drivers().day_of_year - LAST_DAY_OF_WINTER, 0).astype(int)
+        whole = [(cohort, end - late[end]) for cohort, end in ends if end < timeline.n_days]
+        if not whole:
+            raise InputError("The drivers end before any age-0 cohort's first 31 March. Extend them.")
+        self._years = [cohort.year_class for cohort, _ in whole]
+        self._cohorts = [
+            cohort.observed_on(np.arange(timeline.day_of(cohort.date), end + 1), timeline) for cohort, end in whole
+        ]
+        replaced = {"observed": (), "mean_temperature": TEMPERATURES, "mean_food": FOOD}
+        self._simulators = {
+            name: Simulator(self._cohorts, averaged(timeline, names)) for name, names in replaced.items()
+        }
+
+    def __call__(self, values: Values) -> Tables:
+        p, rows = physiology_of(values), []
+        edges = np.cumsum([len(cohort.days) for cohort in self._cohorts])[:-1]
+        for drivers, simulator in self._simulators.items():
+            numbers = np.split(simulator.run(p).column("number"), edges)
+            for year, cohort, number in zip(self._years, self._cohorts, numbers, strict=True):
+                alive = energy_content(p, cohort.length_cm, cohort.weight_g)[0] > 0
+                unstarved = np.append(1, number / cohort.number[alive].sum())
+                background = values[f"survival[{year}]"] ** np.arange(len(unstarved))
+                total, starved = 1 - unstarved[-1] * background[-1], -np.diff(unstarved) @ background[:-1]
+                rows.append((year, drivers, 100 * total, 100 * starved, 100 * (total - starved)))
+        table = pd.DataFrame(rows, columns=["cohort", "drivers", "total_pct", "starvation_pct", "background_pct"])
+        return {"mortality": table.sort_values("cohort", kind="stable").set_index(["cohort", "drivers"])}
+
+
+class DriverEffects:
+    """Each age-0 cohort on the first of every month, with one driver at a time replaced by its climatology."""
+
+    def __init__(self, study: "EnergyBudgetStudy") -> None:
+        self._timeline = timeline = study.timeline
+        every_day = np.arange(timeline.n_days)
+        firsts = every_day[timeline.dates_of(every_day).day == 1]
+        self._cohorts = recruits(study.cohorts)
+        entries = [timeline.day_of(cohort.date) for cohort in self._cohorts]
+        self._days = [
+            np.append(entry, firsts[(firsts > entry) & (firsts < entry + FOLLOWED_DAYS)]) for entry in entries
+        ]
+        replaced = {
+            "observed": (),
+            "mean_temperature": TEMPERATURES,
+            "mean_large_copepods": FOOD[:1],
+            "mean_small_copepods": FOOD[1:],
+        }
+        self._drivers = {name: averaged(timeline, names) for name, names in replaced.items()}
+
+    def __call__(self, values: Values) -> Tables:
+        columns = {"length_cm": "length_change_pct", "weight_g": "weight_change_pct", "energy_kj": "energy_change_pct"}
+        states = {
+            name: cohort_states(self._cohorts, self._days, self._timeline, values, drivers)[list(columns)].droplevel(
+                "entry_age"
+            )
+            for name, drivers in self._drivers.items()
+        }
+        changes = {
+            name: state.join(100 * (state / states["observed"] - 1).rename(columns=columns))
+            for name, state in states.items()
+        }
+        return {"drivers": pd.concat(changes, names=["drivers"])}
+
+
+@dataclass
+class Diet:
+    """A fish of one length from April to July, over every year of the drivers."""
+
+    study: "EnergyBudgetStudy"
+    length_cm: float = 6.0
+
+    def __post_init__(self) -> None:
+        if not self.length_cm > 0:
+            raise InputError(f"length_cm is {self.length_cm}. Make it above 0.")
+
+    def __call__(self, values: Values) -> Tables:
+        p, drivers, month = physiology_of(values), self.study.timeline.drivers(), self.study.timeline.table.index.month
+        days = np.flatnonzero(month.isin(DIET_MONTHS))
+        shares = pd.DataFrame(
+            diet.prey_shares(p, drivers)[days], pd.Index(month[days], name="month"), pd.Index(diet.PREY, name="prey")
+        )
+        eaten = shares.mul(diet.daily_intake(p, drivers, self.length_cm, days), axis=0)
+        monthly = {
+            "intake_kj_day": eaten.groupby("month").mean().stack(),
+            "share_pct": 100 * shares.groupby("month").mean().stack(),
+        }
+        overall = {
+            "share_pct": 100 * shares.mean(),
+            "half_saturation_g_m3": [*diet.half_saturation(p, self.length_cm), np.nan],
+        }
+        return {"diet": pd.DataFrame(overall), "diet_by_month": pd.DataFrame(monthly)}

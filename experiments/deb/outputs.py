@@ -1,0 +1,63 @@
+"""One cohort's state on one date, as the output of a sensitivity analysis."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...calib import Output
+from ...calib.parameters import Values
+from ...model.deb import Simulator
+from ...observations import InputError
+from ...observations.errors import listed
+from .cohorts import EntryCohort
+from .predictor import physiology_of
+from .timeline import Timeline
+from .trajectories import state_columns
+
+OUTPUTS = {
+    "length": "length_cm",
+    "weight": "weight_g",
+    "energy": "energy_kj",
+    "reserve_ratio": "reserve_ratio",
+    "survival": "starvation_survival",
+    "abundance": "abundance",
+}
+
+
+def cohort_output(cohorts: Sequence[EntryCohort], timeline: Timeline, name: str, where: Mapping[str, object]) -> Output:
+    """`where` has a year_class and a date, and an entry_age unless it is the youngest."""
+    if name not in OUTPUTS:
+        raise InputError(f'There is no cohort output "{name}". Choose from: {", ".join(OUTPUTS)}.')
+    try:
+        rest = dict(where)
+        year_class, date = int(str(rest.pop("year_class"))), pd.to_datetime(str(rest.pop("date")), format="ISO8601")
+        age = rest.pop("entry_age", None)
+        if rest:
+            raise KeyError
+    except (KeyError, ValueError):
+        example = f"--where year_class={cohorts[0].year_class} --where date={timeline.last:%Y-%m-%d}"
+        raise InputError(f"A cohort output takes year_class, date and optionally entry_age, as in {example}.") from None
+    matching = [
+        cohort for cohort in cohorts if cohort.year_class == year_class and str(age) in ("None", str(cohort.age))
+    ]
+    if not matching:
+        raise InputError(f"The study has no such cohort. It has: {listed((cohort.label for cohort in cohorts), 30)}.")
+    cohort = matching[0]
+    if not cohort.date <= date <= timeline.last:
+        raise InputError(
+            f"{date:%Y-%m-%d} is outside that cohort's span. Use {cohort.date:%Y-%m-%d} to {timeline.last:%Y-%m-%d}."
+        )
+    days = [np.array([timeline.day_of(date)])]
+    simulator = Simulator([cohort.observed_on(days[0], timeline)], timeline.drivers())
+
+    def value(values: Values) -> float:
+        outcome = simulator.run(physiology_of(values))
+        return (
+            np.nan
+            if outcome.days_extinct[0]
+            else state_columns(outcome, [cohort], days, timeline, values)[OUTPUTS[name]][0]
+        )
+
+    unit = {"length": " (cm)", "weight": " (g)", "energy": " (kJ)"}.get(name, "")
+    return Output(f"{name}{unit} of {cohort.label} on {date:%Y-%m-%d}", value)

@@ -1,0 +1,48 @@
+"""Running one of a model's named experiments."""
+
+import hashlib
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from ..calib.errors import suggestion
+from ..calib.tabulation import Tabulator
+from ..observations import InputError
+
+# Takes the study and the experiment's own keywords, and returns a function from parameter values to tables.
+Experiment = Callable[..., Tabulator]
+
+
+def checked_settings(name: str, experiment: Experiment, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The experiment's keywords, converted from text to the types in its signature."""
+    keywords = dict(list(inspect.signature(experiment).parameters.items())[1:])
+    settings = {}
+    for key, value in given.items():
+        if key not in keywords:
+            raise InputError(
+                f'The {name} experiment has no setting "{key}".'
+                f" {suggestion(key, keywords) if keywords else 'Leave it out.'}"
+            )
+        try:
+            settings[key] = TypeAdapter(keywords[key].annotation).validate_python(value)
+        except ValidationError as error:
+            raise InputError(f"The setting {key} is {value!r}: {error.errors()[0]['msg']}.") from None
+    for key, keyword in keywords.items():
+        if keyword.default is keyword.empty and key not in settings:
+            raise InputError(f"The {name} experiment needs a {key} setting. Add --set {key}=...")
+    return settings
+
+
+def recorded(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings as a run keeps them: a file by its name and hash."""
+    return {
+        key: (
+            f"{value.name} (sha256 {hashlib.sha256(value.read_bytes()).hexdigest()})"
+            if isinstance(value, Path)
+            else value
+        )
+        for key, value in settings.items()
+    }

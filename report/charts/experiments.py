@@ -1,0 +1,134 @@
+"""The energy-budget model's experiments."""
+
+import calendar
+from itertools import product
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ...calib import Run
+from .style import BLUE, GREY, ORANGE, Chart, line, panels, shared_legend, whiskers, words
+
+STATES = {
+    "weight_g": "Weight (g)",
+    "survival": "Share escaping starvation",
+    "biomass_g": "Biomass (g per fish at entry)",
+}
+MOST_YEAR_CLASSES = 12
+
+
+def mortality(run: Run) -> Figure:
+    groups = run.tables["mortality"].groupby("drivers", sort=False)
+    figure, axes = panels(len(groups), 3, (2.9, 3), sharey=True)
+    for ax, (drivers, rows) in zip(axes, groups, strict=True):
+        ax.bar(
+            rows["cohort"],
+            rows["starvation_pct"],
+            color=ORANGE,
+            label="starvation",
+            yerr=whiskers(rows, "starvation_pct"),
+        )
+        ax.bar(
+            rows["cohort"],
+            rows["total_pct"] - rows["starvation_pct"],
+            bottom=rows["starvation_pct"],
+            color=BLUE,
+            label="background",
+        )
+        if (errors := whiskers(rows, "total_pct")) is not None:
+            ax.errorbar(rows["cohort"] + 0.2, rows["total_pct"], errors, fmt="none", color=GREY)
+        ax.set(title=words(drivers).capitalize(), xlabel="Year class", ylim=(0, 100))
+        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes[0].set_ylabel("Dead by 31 March (%)")
+    shared_legend(figure, axes)
+    return figure
+
+
+def drivers(run: Run) -> Figure:
+    table = run.tables["drivers"].query("drivers != 'observed'")
+    years = table["year_class"].unique()[-MOST_YEAR_CLASSES:]
+    figure, axes = panels(len(years), 2, (4.2, 2), sharey=True)
+    for index, (ax, year) in enumerate(zip(axes, years, strict=True)):
+        for name, rows in table[table["year_class"] == year].groupby("drivers", sort=False):
+            line(ax, rows["date"], rows, "energy_change_pct", label=words(name))
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        ax.set(title=f"Born {year}", ylabel="" if index % 2 else "Change in energy (%)")
+    shared_legend(figure, axes)
+    return figure
+
+
+def projection(run: Run) -> Figure:
+    table = run.tables["projection"]
+    figure, axes = panels(2 * len(STATES), 2, (4, 2.6), sharex=True, sharey=True)
+    for index, (ax, (state, copepods)) in enumerate(zip(axes, product(STATES, ("large", "small")), strict=True)):
+        grid = table[table["copepods"] == copepods].pivot(index="warming_c", columns="food_change_pct", values=state)
+        mesh = ax.pcolormesh(
+            grid.columns, grid.index, grid, cmap="viridis", vmin=table[state].min(), vmax=table[state].max()
+        )
+        if np.isfinite(grid.loc[0, 0]):
+            ax.contour(grid.columns, grid.index, grid, [grid.loc[0, 0]], colors="white", linewidths=1)
+        ax.plot(0, 0, "o", color="white", markeredgecolor="black")
+        ax.set(xlabel=f"Change in {copepods} copepods (%)", ylabel="" if index % 2 else "Warming (°C)")
+        if index % 2:
+            figure.colorbar(mesh, ax=axes[index - 1 : index + 1], label=STATES[state])
+    return figure
+
+
+def diet(run: Run) -> Figure:
+    figure, axes = panels(2, size=(4, 3))
+    for ax, column, label in zip(
+        axes, ("intake_kj_day", "share_pct"), ("Intake (kJ/day)", "Mean daily share (%)"), strict=True
+    ):
+        for index, (prey, rows) in enumerate(run.tables["diet_by_month"].groupby("prey", sort=False)):
+            name = f"{prey} {'prey' if prey == 'other' else 'copepods'}"
+            ax.bar(rows["month"] + (index - 1) * 0.27, rows[column], 0.27, yerr=whiskers(rows, column), label=name)
+        ax.set_xticks(rows["month"], [calendar.month_abbr[month] for month in rows["month"]])
+        ax.set_ylabel(label)
+    shared_legend(figure, axes)
+    return figure
+
+
+def scenario(run: Run) -> Figure:
+    table = run.tables["scenario"]
+    figure, axes = panels(len(STATES), 3, (2.9, 2.8))
+    for ax, state in zip(axes, STATES, strict=True):
+        name = state.split("_")[0]
+        line(ax, table["year_class"], table, f"{name}_change_pct", marker="o", markersize=3)
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        ax.set(xlabel="Year class", ylabel=f"Change in {name} (%)")
+        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    return figure
+
+
+CHARTS = (
+    Chart(
+        "mortality",
+        "First-year mortality",
+        "Shares of the fish alive at entry. Any whiskers are 95% intervals.",
+        "mortality",
+        mortality,
+    ),
+    Chart(
+        "drivers",
+        "The part each driver played",
+        "Energy per fish with one driver replaced by its average year, against the observed drivers.",
+        "drivers",
+        drivers,
+    ),
+    Chart(
+        "projection",
+        "Warming and food",
+        "The average cohort on its second 1 July. Along the white line it does as well as today (the dot).",
+        "projection",
+        projection,
+    ),
+    Chart("diet", "Diet", "Means over all years, for a fish that is not hungry.", "diet_by_month", diet),
+    Chart(
+        "scenario",
+        "Your drivers",
+        "The average cohort on its second 1 July, against the study's average year. Survival counts starvation only.",
+        "scenario",
+        scenario,
+    ),
+)

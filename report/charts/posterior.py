@@ -1,0 +1,147 @@
+"""Posteriors and profiles."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ...calib import Run
+from .style import BLUE, GREY, RED, Chart, log_axis, panels, shared_legend
+
+MOST_PAIRED, MOST_TRACED = 6, 6
+
+
+def _on_search_scale(run: Run, table: str = "draws") -> pd.DataFrame:
+    """The draws, with log10 taken, and named, where a parameter has a log scale."""
+    draws, estimates = run.tables[table], run.tables["posterior"]
+    pairs = zip(estimates["name"], estimates["log"], strict=True)
+    return pd.DataFrame(
+        {f"log10 {name}" if log else name: np.log10(draws[name]) if log else draws[name] for name, log in pairs}
+    )
+
+
+def prior_against_posterior(run: Run) -> Figure:
+    draws, prior = _on_search_scale(run), _on_search_scale(run, "prior")
+    figure, axes = panels(draws.shape[1], 4, (2.2, 1.35))
+    for ax, name in zip(axes, draws, strict=True):
+        low, high = draws[name].quantile([0.001, 0.999])
+        margin = (high - low) / 2 or 1e-9
+        edges = np.linspace(
+            max(low - margin, min(prior[name].min(), low)), min(high + margin, max(prior[name].max(), high)), 36
+        )
+        ax.stairs(np.histogram(draws[name], edges)[0] / len(draws), edges, fill=True, color=BLUE, label="posterior")
+        # The prior table holds evenly spaced quantiles, so this is its distribution function.
+        below = np.interp(edges, prior[name], np.linspace(0, 1, len(prior)))
+        ax.stairs(np.diff(below), edges, color=RED, baseline=None, linewidth=1.2, label="prior")
+        ax.set(yticks=[], xlabel=name)
+        ax.spines["left"].set_visible(False)
+        ax.xaxis.set_major_locator(MaxNLocator(3))
+        ax.ticklabel_format(axis="x", useOffset=False)
+    shared_legend(figure, axes)
+    return figure
+
+
+def pairs(run: Run) -> Figure | None:
+    draws = _on_search_scale(run)
+    strength = (draws.corr("spearman").abs() - np.eye(draws.shape[1])).max()
+    names = list(strength.sort_values(ascending=False, kind="stable").index[:MOST_PAIRED])
+    if len(names) < 2:
+        return None
+    side = len(names) - 1
+    figure, axes = panels(
+        side**2, side, (max(8 / side, 1.7) if side > 2 else 3, 1.6 if side > 2 else 2.6), sharex="col", sharey="row"
+    )
+    for ax, (row, column) in zip(axes, product(range(side), repeat=2), strict=True):
+        if column > row:
+            ax.remove()
+            continue
+        ax.scatter(
+            draws[names[column]],
+            draws[names[row + 1]],
+            s=4,
+            alpha=min(300 / len(draws) + 0.08, 1),
+            linewidths=0,
+            rasterized=True,
+        )
+        ax.locator_params(nbins=3)
+        ax.ticklabel_format(useOffset=False)
+        ax.set_xlabel(names[column] if row == side - 1 else "", fontsize=8)
+        ax.set_ylabel(names[row + 1] if column == 0 else "", fontsize=8)
+    return figure
+
+
+def chains(run: Run) -> Figure | None:
+    if "walkers" not in run.summary:
+        return None
+    draws, estimates = _on_search_scale(run), run.tables["posterior"]
+    worst = estimates["rhat"].sort_values(ascending=False).index[:MOST_TRACED]
+    figure, axes = panels(len(worst), 2, (4, 1.8), sharex=True)
+    for ax, index in zip(axes, worst, strict=True):
+        walks = draws.iloc[:, index].to_numpy().reshape(run.summary["ensembles"], run.summary["walkers"], -1)
+        for number, ensemble in enumerate(walks, start=1):
+            ax.plot(ensemble.mean(axis=0), linewidth=1, label=f"ensemble {number}")
+        ax.set(
+            title=f"{draws.columns[index]}, R-hat {estimates['rhat'][index]:.3f}", ylim=np.quantile(walks, [0.02, 0.98])
+        )
+    for ax in axes[-2:]:
+        ax.set_xlabel("Kept step")
+    shared_legend(figure, axes)
+    return figure
+
+
+def generations(run: Run) -> Figure:
+    table = run.tables["generations"]
+    figure, axes = panels(2, size=(4, 2.6))
+    for ax, column, label in zip(axes, ("acceptance", "ess"), ("Share accepted", "Effective sample size"), strict=True):
+        ax.plot(table["evaluations"], table[column], "o-")
+        ax.set(xlabel="Evaluations", ylabel=label, ylim=(0, 1.1 * table[column].max()))
+    return figure
+
+
+def profiles(run: Run) -> Figure:
+    table, threshold = run.tables["profiles"], run.summary["threshold"]
+    figure, axes = panels(
+        table["name"].nunique(), 4, (2.2, 1.8) if table["name"].nunique() > 2 else (4, 3), sharey=True
+    )
+    for index, (ax, (name, rows)) in enumerate(zip(axes, table.groupby("name", sort=False), strict=True)):
+        ax.plot(rows["value"], rows["deviance"], "o-", markersize=3)
+        ax.axhline(threshold, color=GREY, linestyle="--", linewidth=0.8)
+        ax.set(
+            xlabel=name + " (open)" * (name in run.summary["open"]),
+            ylim=(-0.2, 2 * threshold),
+            ylabel="" if index % 4 else "Rise in deviance",
+        )
+        if rows["log"].iloc[0] and rows["value"].max() > 10 * rows["value"].min():
+            log_axis(ax, "x")
+        else:
+            ax.xaxis.set_major_locator(MaxNLocator(3))
+    return figure
+
+
+CHARTS = (
+    Chart(
+        "chains",
+        "Convergence",
+        "Each ensemble's mean, for the parameters with the worst R-hat. They should overlap, without a trend.",
+        "draws",
+        chains,
+    ),
+    Chart("generations", "Convergence", "One point per generation.", "generations", generations),
+    Chart(
+        "prior_posterior",
+        "Prior against posterior",
+        "Where the two match, the data say nothing about the parameter.",
+        "draws",
+        prior_against_posterior,
+    ),
+    Chart(
+        "pairs",
+        "Pairs",
+        "The most correlated parameters. A ridge is a trade-off that the data cannot settle.",
+        "draws",
+        pairs,
+    ),
+    Chart("profiles", "Profiles", "The interval is where the curve lies under the dashed line.", "profiles", profiles),
+)

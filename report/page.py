@@ -1,0 +1,74 @@
+"""One HTML file that holds a whole run."""
+
+import base64
+from importlib import resources
+from pathlib import Path
+
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+
+from ..calib import CalibrationError, Run
+from ..calib.files import write_text
+from .charts import CHARTS
+from .drawing import save_figures
+from .findings import findings
+
+MOST_ROWS = 80
+# These are for figures and for programs.
+_UNPRINTED = {"residuals", "draws", "prior", "convergence", "profiles", "held_out"}
+_KINDS = {
+    "fit": "Fit",
+    "sample": "Posterior",
+    "simulate": "Simulation",
+    "validate": "Validation",
+    "profile": "Profiles",
+}
+
+
+def write_report(run: Run) -> Path:
+    """Write report.html, and each figure as PNG and SVG, into the run's folder. Returns the report's path."""
+    if run.path is None:
+        raise CalibrationError(
+            'A report goes into a run folder, and this run has none. Pass out="folder" when you make it.'
+        )
+    drawn = save_figures(run)
+    images = [
+        (chart, base64.b64encode((run.path / "figures" / f"{chart.name}.png").read_bytes()).decode())
+        for chart in CHARTS
+        if chart.name in drawn
+    ]
+    printed = {
+        name: table for name, table in run.tables.items() if name not in _UNPRINTED and 0 < len(table) <= MOST_ROWS
+    }
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["cell"] = _cell
+    template = environment.from_string(
+        resources.files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
+    )
+    kind = _KINDS.get(run.command, run.command.capitalize())
+    variant = run.summary.get("experiment") or run.summary.get("method")
+    page = template.render(
+        record=run.record,
+        kind=f"{kind} ({variant})" if variant else kind,
+        findings=findings(run),
+        images=images,
+        tables=printed,
+        other_files=[f"{name}.csv" for name in ("parameters", *run.tables) if name not in printed],
+        settings={
+            key: value
+            for key, value in run.record["settings"].items()
+            if isinstance(value, str | int | float) and len(str(value)) < 200
+        },
+    )
+    write_text(run.path / "report.html", page)
+    return run.path / "report.html"
+
+
+def _cell(value: object) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d}"
+    return f"{value:.5g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,86 @@
+import shutil
+
+import pytest
+from sandeel import calib
+from sandeel.experiments import init_study, load_study
+from sandeel.report import figures, write_report
+from support import replace_in, succeeds
+
+TITLE = "Cod & <script>alert(1)</script> $x^$"
+RUNS = {
+    "fit": (["fit", "--budget", 500], {"observed_predicted", "trajectories", "residuals", "convergence"}),
+    "smc": (["sample", "--method", "abc-smc", "--budget", 2000], {"generations", "prior_posterior", "pairs"}),
+    "profile": (["profile", "--parameter", "other_prey", "--budget", 1500], {"profiles"}),
+    "validate": (["validate", "--budget", 300], {"validation"}),
+    "oat": (["sensitivity"], {"tornado"}),
+    "morris": (["sensitivity", "--method", "morris", "--samples", 8], {"morris"}),
+    "sobol": (["sensitivity", "--method", "sobol", "--samples", 16], {"sobol"}),
+    **{name: (["experiment", name], {name}) for name in ("mortality", "drivers", "projection", "diet")},
+}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = init_study(tmp_path_factory.mktemp("study"))
+    replace_in(folder / "study.toml", "Synthetic sandeel example", TITLE)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def posterior(study, tmp_path_factory):
+    return calib.sample(load_study(study).problem(), budget=4000, out=tmp_path_factory.mktemp("posterior"))
+
+
+@pytest.mark.parametrize("kind", RUNS)
+def test_every_kind_of_run_has_a_report(study, tmp_path, kind):
+    command, expected = RUNS[kind]
+    succeeds(*command, study, "--out", tmp_path, "--jobs", 1)
+    succeeds("report", tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert "synthetic data" in page
+    for name in expected:
+        assert f'<figure id="{name}">' in page
+        assert {path.suffix for path in (tmp_path / "figures").glob(f"{name}.*")} == {".png", ".svg"}
+
+
+def test_analyses_over_a_posterior_have_intervals(study, posterior):
+    loaded = load_study(study)
+    mortality = loaded.experiment("mortality", at=posterior, draws=20)
+    tornado = calib.sensitivity(loaded.problem(), at=posterior, parameters=["buried_cost"], samples=10)
+    for run, table, column in ((mortality, "mortality", "total_pct"), (tornado, "sensitivity", "change_high")):
+        rows = run.tables[table]
+        assert (rows[f"{column}_lower"] < rows[column]).all()
+        assert (rows[column] < rows[f"{column}_upper"]).all()
+        assert run.warnings[0].startswith("NOT CONVERGED")
+        assert len(figures(run)) == 1
+
+
+def test_a_users_own_names_are_safe(tmp_path):
+    name = "=<b>$k^$</b>"
+    run = calib.fit(calib.Problem([calib.Parameter(name, 1, 0, 3)], [1, 2, 3], lambda p: [p[name]] * 3), out=tmp_path)
+    assert "<b>" not in write_report(run).read_text()
+    assert "\n'=<b>" in (tmp_path / "parameters.csv").read_text()
+    assert calib.open_run(tmp_path).parameters == run.parameters
+
+
+def test_the_report_opens_offline_in_a_browser(posterior, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    browser_path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not browser_path:
+        pytest.skip("Chromium is not installed")
+    alone = shutil.copy(write_report(posterior), tmp_path / "alone.html")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=browser_path, args=["--disable-quic"])
+        page, trouble, requests = browser.new_page(offline=True, viewport={"width": 390, "height": 800}), [], []
+        page.on("console", lambda message: trouble.append(message.text))
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(alone.as_uri())
+        assert page.inner_text("h1") == TITLE
+        assert page.locator(".warning").first.inner_text().startswith("NOT CONVERGED")
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 300)") == [True] * 6
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        browser.close()
+    assert trouble == []
+    assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
