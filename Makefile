@@ -20,6 +20,7 @@ benchmarks: $(VENV)/.dev
 	$(BIN)/python benchmarks/agreement.py
 	$(BIN)/python benchmarks/fitting.py
 	$(BIN)/python benchmarks/sobol.py
+	$(BIN)/python benchmarks/tables.py
 
 statistics: $(VENV)/.dev
 	$(BIN)/python benchmarks/intervals.py

@@ -11,7 +11,7 @@ class CalibrationError(ValueError):
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The nearest of `choices` to a misspelt word, or else the whole list."""
     choices = list(choices)
-    nearest = difflib.get_close_matches(word, choices, n=1)
+    nearest = difflib.get_close_matches(word.casefold(), choices, n=1)
     return f'Did you mean "{nearest[0]}"?' if nearest else f"Choose from: {', '.join(choices)}."
 
 

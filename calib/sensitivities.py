@@ -42,7 +42,7 @@ def sensitivity(
     "oat" moves each of `parameters` (default: all, constants too) by `span` (default 0.1) of its value `at`; over a
     posterior it does so at `samples` draws. "morris" and "sobol" vary `parameters` (default: the searched ones)
     together: over their bounds, or ±`span` if given, or over a posterior's 95% intervals. `samples` is their number
-    of trajectories or base samples. No value leaves its bounds.
+    of trajectories or base samples. They take an error as log10(1 + error). No value leaves its bounds.
     """
     check_choice("sensitivity method", method, METHODS)
     analysis, values = METHODS[method], values_of(problem, at)
@@ -54,7 +54,7 @@ def sensitivity(
     spaces = [
         _ranges(problem, names, centre, at, DEFAULT_SPAN if analysis.local and not span else span) for centre in centres
     ]
-    label, response = _response(problem, output)
+    label, response = _response(problem, output, compress=not analysis.local)
     design = Design(spaces, response, samples)
     settings = {"method": method, "output": label, "samples": samples, "ranges": repr([*spaces[0], *spaces[-1]])}
     with start_job(problem, "sensitivity", settings, analysis.cost(design), options) as job:
@@ -112,16 +112,21 @@ def _ranges(problem: Problem, names: list[str], centre: Values, at: Given, span:
     return space
 
 
-def _response(problem: Problem, output: str | Output | Callable[[Values], float]) -> tuple[str, Response]:
+def _response(
+    problem: Problem, output: str | Output | Callable[[Values], float], compress: bool
+) -> tuple[str, Response]:
     if isinstance(output, str):
         check_choice("output", output, ["error", *problem.objective.quantities])
         rows = (problem.observations["quantity"] == output).to_numpy() | (output == "error")
 
         def error_term(values: Values) -> tuple[float, bool]:
             prediction = problem.prediction(values)
-            return np.sum(problem.objective.residuals(prediction)[rows] ** 2), not np.isfinite(prediction.values).all()
+            error = np.sum(problem.objective.residuals(prediction)[rows] ** 2)
+            # Over wide ranges an error spans many orders of magnitude, and a few samples would hold all its variance.
+            return np.log10(1 + error) if compress else error, not np.isfinite(prediction.values).all()
 
-        return "error" if output == "error" else f"{output} error", error_term
+        label = "error" if output == "error" else f"{output} error"
+        return f"log10(1 + {label})" if compress else label, error_term
 
     named = output if isinstance(output, Output) else Output(getattr(output, "__name__", "output").strip("<>"), output)
 

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from . import analyses, demo, methods, runs, studies, uncertainty
+from . import analyses, demo, methods, prepare, runs, studies, uncertainty
+from .printing import remark
 
 USER_MISTAKE, INTERRUPTED = 2, 130
 
@@ -35,6 +36,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             )
             for line in message.splitlines():
                 typer.echo(f"Error: {line}", err=True)
+            remark("Warning", getattr(error, "warnings", ()))
             raise typer.Exit(USER_MISTAKE) from None
         except KeyboardInterrupt:
             typer.echo(
@@ -85,4 +87,16 @@ _add(
     runs.compare,
     runs.report,
 )
-app.add_typer(_add(_group("Build a study or a table from published files."), studies.macdonald), name="import")
+app.add_typer(
+    _add(_group("Build a study or a table from published files."), studies.macdonald, prepare.datras), name="import"
+)
+app.add_typer(
+    _add(
+        _group("Turn field data into a study's tables."),
+        prepare.plankton,
+        prepare.temperature,
+        prepare.ages,
+        prepare.fish,
+    ),
+    name="prepare",
+)

@@ -4,6 +4,8 @@ import importlib
 import shutil
 from pathlib import Path
 
+import pandas as pd
+
 from ..calib.errors import suggestion
 from ..observations import InputError
 from .settings import FILE
@@ -13,13 +15,19 @@ from .study import Study, StudyFolder
 MODELS = ("deb",)
 
 
-def load_study(path: str | Path) -> Study:
-    """Read and check a study folder. Raises `InputError` with every problem found."""
-    folder = StudyFolder(Path(path))
+def load_study(path: str | Path, **tables: pd.DataFrame) -> Study:
+    """Read and check a study folder. DataFrames, such as `fish=`, stand in for its files.
+
+    Raises `InputError` with every problem found.
+    """
+    folder = StudyFolder(Path(path), tables)
     model = str(folder.content.get("model", ""))
     if model not in MODELS:
         raise InputError(f'{FILE}, key model: there is no model "{model}". {suggestion(model, MODELS)}')
-    return importlib.import_module(f"{__package__}.{model}").load(folder)
+    study = importlib.import_module(f"{__package__}.{model}").load(folder)
+    if folder.unread_frames:
+        raise InputError(f"A {model} study has no table called {', '.join(folder.unread_frames)}. Check the keyword.")
+    return study
 
 
 def init_study(path: str | Path, model: str = "deb") -> Path:

@@ -68,11 +68,11 @@ class Settings(Section):
     parameters: dict[str, ParameterSetting] = {}
 
 
-SomeSettings = TypeVar("SomeSettings", bound=Settings)
+SomeSettings = TypeVar("SomeSettings", bound=BaseModel)
 
 
 def read_toml(path: Path, notes: list[str]) -> dict[str, Any]:
-    text = decode(read_bytes(path), FILE, notes)
+    text = decode(read_bytes(path), FILE, notes).replace("\N{NO-BREAK SPACE}", " ")
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -88,18 +88,18 @@ def read_toml(path: Path, notes: list[str]) -> dict[str, Any]:
     return content
 
 
-def validated(kind: type[SomeSettings], content: Mapping[str, Any]) -> SomeSettings:
+def validated(kind: type[SomeSettings], content: Mapping[str, Any], source: str = FILE) -> SomeSettings:
     try:
         return kind.model_validate(content)
     except ValidationError as error:
         schema = kind.model_json_schema()
         keys = {key for part in (schema, *schema.get("$defs", {}).values()) for key in part.get("properties", ())}
-        raise InputError(*(_explained(mistake, sorted(keys)) for mistake in error.errors())) from None
+        raise InputError(*(_explained(mistake, sorted(keys), source) for mistake in error.errors())) from None
 
 
-def _explained(mistake: Mapping[str, Any], keys: list[str]) -> str:
+def _explained(mistake: Mapping[str, Any], keys: list[str], source: str) -> str:
     path = "".join(f" (entry {part + 1})" if isinstance(part, int) else f".{part}" for part in mistake["loc"])
-    where, last = f"{FILE}, key {path.lstrip('.')}", str(mistake["loc"][-1]) if mistake["loc"] else ""
+    where, last = f"{source}, key {path.lstrip('.')}", str(mistake["loc"][-1]) if mistake["loc"] else ""
     if mistake["type"] == "extra_forbidden":
         if last in keys:
             return f"{where}: this key belongs elsewhere. Move it under its own [heading], or above the first one."

@@ -6,12 +6,15 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from ..calib import About, Output, Problem, Run
 from ..calib.errors import check_choice
 from ..calib.parameters import Values
 from ..calib.problem import Tables
 from ..calib.tabulation import tabulate
 from ..observations import Findings, InputError, Layout
+from ..observations.cells import Source
 from .running import Experiment, checked_settings, recorded
 from .settings import FILE, Settings, read_toml
 
@@ -21,7 +24,8 @@ _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".csv.gz", ".tsv.gz
 class StudyFolder:
     """Finds a study's files, and remembers which were read."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, frames: Mapping[str, pd.DataFrame]) -> None:
+        self.unread_frames = dict(frames)
         self.path = path.parent if path.name == FILE else path
         if not (self.path / FILE).is_file():
             raise InputError(f"{self.path} is not a study: it has no {FILE}. Make one with `sandeel init {self.path}`.")
@@ -36,8 +40,11 @@ class StudyFolder:
             self.inputs[name] = hashlib.file_digest(content, "sha256").hexdigest()
         return path
 
-    def optional_table(self, stem: str, layout: Layout) -> Path | None:
-        """The file that the layout names, or else the only one called `stem` with a table's ending."""
+    def optional_table(self, stem: str, layout: Layout) -> Source | None:
+        """The DataFrame given for it, the file that the layout names, or else the only table called `stem`."""
+        if (frame := self.unread_frames.pop(stem, None)) is not None:
+            self.inputs[stem] = hashlib.sha256(frame.to_csv().encode()).hexdigest()
+            return frame
         if layout.file:
             return self.file(layout.file)
         names = sorted(
@@ -49,7 +56,7 @@ class StudyFolder:
             )
         return self.file(names[0]) if names else None
 
-    def table(self, stem: str, layout: Layout) -> Path:
+    def table(self, stem: str, layout: Layout) -> Source:
         path = self.optional_table(stem, layout)
         if path is None:
             raise InputError(f'{self.path} has no {stem}.csv. Add it, or put file = "..." under [{stem}] in {FILE}.')

@@ -56,7 +56,7 @@ def read_grid(
     content = read_bytes(path)
     if content.startswith((_ZIP, _OLD_EXCEL)):
         return _workbook_grid(path.name, content, likeness, sheet)
-    return _text_grid(path.name, decode(content, path.name, notes, encoding), likeness)
+    return text_grid(path.name, decode(content, path.name, notes, encoding), likeness)
 
 
 def _best_row(rows: Sequence[Sequence[object]], likeness: Callable[[Sequence[object]], int]) -> tuple[int, int, int]:
@@ -71,7 +71,7 @@ def _split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
-def _text_grid(name: str, text: str, likeness: Callable[[Sequence[object]], int]) -> Grid:
+def text_grid(name: str, text: str, likeness: Callable[[Sequence[object]], int]) -> Grid:
     if not text.strip():
         raise InputError(f"{name}: the file is empty. It needs a header row and data.")
     n_lines = text.count("\n") + 1

@@ -2,8 +2,10 @@
 
 import codecs
 import gzip
+import zipfile
 import zlib
 from pathlib import Path
+from typing import Any
 
 from .errors import InputError
 from .limits import MAX_BYTES, within_limit
@@ -20,20 +22,33 @@ SMALLER_FILE = "Keep only the rows and columns you need."
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's content, unpacked if it is gzipped."""
+    """A file's content, unpacked if it is gzipped or alone in a .zip."""
     try:
-        with path.open("rb") as file:
-            packed = file.read(2) == b"\x1f\x8b"
-        with gzip.open(path) if packed else path.open("rb") as stream:
+        with _unpacked(path) as stream:
             content = stream.read(MAX_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise InputError(f"{path.name}: the gzip file is damaged or cut short. Copy or pack it again.") from None
+    except (gzip.BadGzipFile, zipfile.BadZipFile, EOFError, zlib.error):
+        raise InputError(f"{path.name}: the packed file is damaged or cut short. Copy or pack it again.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     within_limit(path.name, len(content), MAX_BYTES, "bytes once unpacked", SMALLER_FILE)
     return content
+
+
+def _unpacked(path: Path) -> Any:
+    with path.open("rb") as file:
+        if file.read(2) == b"\x1f\x8b":
+            return gzip.open(path)
+    if path.suffix.lower() != ".zip":
+        return path.open("rb")
+    with zipfile.ZipFile(path) as archive:
+        tables = [
+            name for name in archive.namelist() if name.lower().endswith((".csv", ".tsv")) and "__MACOSX" not in name
+        ]
+        if len(tables) != 1:
+            raise InputError(f"{path.name}: it holds {len(tables)} CSV files. Unzip it and give the one to read.")
+        return archive.open(tables[0])
 
 
 def decode(content: bytes, name: str, notes: list[str], encoding: str | None = None) -> str:
@@ -47,7 +62,7 @@ def decode(content: bytes, name: str, notes: list[str], encoding: str | None = N
         if encoding:
             raise InputError(f"{name}: not valid {encoding} text. Save it as UTF-8.") from None
         text = content.decode("cp1252", errors="replace")
-        notes.append(f"{name}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.")
+        notes.append(f"{name}: not UTF-8, so read as Windows-1252. If names look wrong, use the setting encoding.")
     # Old DOS programs end a file with Ctrl-Z; joined files hold a second byte-order mark.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
     if "\x00" in text:

@@ -2,17 +2,24 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class InputError(ValueError):
     """One or more problems, each naming its file, its row or key, and the fix."""
 
-    def __init__(self, *problems: str) -> None:
+    def __init__(self, *problems: str, warnings: Iterable[str] = ()) -> None:
         super().__init__(*problems)
-        self.problems = problems
+        self.problems, self.warnings = problems, list(warnings)
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+class BadRows(InputError):
+    """Some rows of a table are unusable. `rest` holds the others."""
+
+    rest: Any
 
 
 class Findings:
@@ -33,7 +40,7 @@ class Findings:
 
     def raise_problems(self) -> None:
         if self.problems:
-            raise InputError(*dict.fromkeys(self.problems))
+            raise InputError(*dict.fromkeys(self.problems), warnings=self.warnings)
 
 
 def listed(items: Iterable[object], most: int = 6) -> str:

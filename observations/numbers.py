@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from numbers import Real
 
@@ -21,7 +22,7 @@ _GROUPED = {
 
 def clean(cell: object) -> str:
     """A cell's text without padding, odd spaces, or the marks that force a spreadsheet to treat it as text."""
-    text = " ".join(str(cell).split())
+    text = " ".join(unicodedata.normalize("NFKC", str(cell)).split())
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
     return text.removeprefix("'").replace("−", "-")

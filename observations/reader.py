@@ -9,7 +9,7 @@ import pandas as pd
 
 from .cells import Grid, Source, plain_name, read_grid
 from .dates import DateOrder, make_date, month_number, order_evidence, to_date
-from .errors import Findings, InputError, at_rows, listed
+from .errors import BadRows, Findings, InputError, at_rows, listed
 from .headers import Place, check_layout_keys, locate, no_such_column, position_of, wanted_headers
 from .numbers import MISSING_NUMBERS, clean, decimal_evidence, is_missing, to_number
 from .schema import Column, Layout
@@ -47,12 +47,16 @@ def read_columns(grid: Grid, columns: Sequence[Column], layout: Layout, notes: l
     table = pd.DataFrame(
         {column.name: reader.values(column, place, decimal) for column, place in places}, index=reader.rows
     )[reader.complete]
-    reader.found.raise_problems()
     if table.empty:
+        reader.found.raise_problems()
         raise InputError(f"{grid.name}: no complete data rows under the header. Add some.")
     whole = [column.name for column, _ in places if column.kind == "whole" and not column.blanks]
     table = table.astype(dict.fromkeys(whole, np.int64))
     table.attrs["source"] = grid.name
+    if reader.found.problems:
+        error = BadRows(*reader.found.problems)
+        error.rest = table
+        raise error
     return table
 
 
@@ -220,5 +224,6 @@ class _Reader:
 
     def _refuse(self, bad: np.ndarray, header: str, cells: _Cells, complaint: str) -> None:
         if bad.any():
+            self.complete &= ~bad
             example = clean(cells.distinct[cells.codes[bad][0]])[:40]
             self.found.problems.append(f'{self._at(bad)}: {header} "{example}" {complaint}.')

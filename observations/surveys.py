@@ -1,13 +1,17 @@
 """The three tables of an energy-budget study: fish, abundance and drivers."""
 
 import dataclasses
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import NonNegativeInt
 
-from .cells import Source
+from .cells import Source, plain_name
 from .daily import fill_days
-from .errors import Findings, InputError, at_rows
+from .errors import BadRows, Findings, InputError, at_rows
+from .hauls import check_one_abundance
+from .plausibility import check_fish
 from .reader import read_table
 from .schema import CELSIUS, CENTIMETRES, GRAMS, KJ_PER_M3, Column, Layout
 
@@ -17,69 +21,92 @@ AGE = Column("age", "whole", at_least=0, at_most=100)
 LENGTH = Column("length_cm", units=CENTIMETRES, aliases=("mean_length",), above=0)
 WEIGHT = Column("weight_g", units=GRAMS, aliases=("mean_weight",), blanks=True, above=0)
 COUNT = Column("count", aliases=("n", "number"), optional=True, at_least=0)
-TEMPERATURE = Column("temp_c", units=CELSIUS, aliases=("temperature",), blanks=True, at_least=-3, at_most=40)
 ONLY_GEAR = "survey"
 
-_DEPTHS = ("surface_temp_c", "seabed_temp_c")
+DEPTHS = ("surface_temp_c", "seabed_temp_c")
+_EITHER = Column("temp_c", units=CELSIUS, aliases=("temperature",), optional=True, blanks=True, at_least=-3, at_most=40)
+TEMPERATURES = (
+    *(dataclasses.replace(_EITHER, name=name, aliases=(f"{name.split('_')[0]}_temperature",)) for name in DEPTHS),
+    _EITHER,
+)
 _FOOD = ("large_copepods_kj_m3", "small_copepods_kj_m3")
 
 
 class FishLayout(Layout):
-    survey_days: int = 0
+    survey_days: NonNegativeInt = 0
+    missing_weights: Literal["estimate", "ignore"] = "estimate"
 
 
 class DriversLayout(Layout):
-    max_gap_days: int = 7
+    max_gap_days: NonNegativeInt = 7
 
 
-def read_fish(source: Source, layout: FishLayout, findings: Findings) -> pd.DataFrame:
-    """Columns date, gear, age, length_cm, weight_g (NaN where not weighed) and count."""
-    fish = with_gear(read_table(source, (DATE, GEAR, AGE, LENGTH, WEIGHT, COUNT), layout, findings))
-    if "count" not in fish:
-        findings.notes.append(f"{fish.attrs['source']}: no count column, so each row is one fish.")
-        fish["count"] = 1.0
+def read_fish(source: Source, layout: Layout, findings: Findings) -> pd.DataFrame:
+    """Columns date, gear, age, length_cm, weight_g (NaN where not weighed) and count.
+
+    Bad rows become `findings.problems`, and the rest are still checked and returned.
+    """
+    try:
+        fish = read_table(source, (DATE, GEAR, AGE, LENGTH, WEIGHT, COUNT), layout, findings)
+    except BadRows as error:
+        findings.problems += error.problems
+        fish = error.rest
+    fish = with_count(with_gear(fish), findings)
+    check_fish(fish, findings)
     return fish
 
 
 def read_abundance(source: Source, layout: Layout, findings: Findings) -> pd.DataFrame:
     """Columns date, gear, age and abundance, one row for each."""
-    columns = (DATE, GEAR, AGE, Column("abundance", blanks=True, at_least=0))
-    table = with_gear(read_table(source, columns, layout, findings))
-    name, blank = table.attrs["source"], table["abundance"].isna()
+    table = with_gear(
+        read_table(source, (DATE, GEAR, AGE, Column("abundance", blanks=True, at_least=0)), layout, findings)
+    )
+    blank = table["abundance"].isna()
     if blank.any():
-        findings.notes.append(f"{at_rows(name, table.index[blank])}: left out, because the abundance is missing.")
-    table = table[~blank]
-    repeated = table.duplicated(["date", "gear", "age"], keep=False)
-    if repeated.any():
-        raise InputError(f"{at_rows(name, table.index[repeated])}: the same date, gear and age twice. Keep one row.")
-    return table
+        findings.notes.append(
+            f"{at_rows(table.attrs['source'], table.index[blank])}: left out, because the abundance is missing."
+        )
+    check_one_abundance(table[~blank])
+    return table[~blank]
 
 
 def read_drivers(source: Source, layout: DriversLayout, findings: Findings) -> pd.DataFrame:
     """Both temperatures and both copepod groups, indexed by every date."""
-    either = dataclasses.replace(TEMPERATURE, optional=True)
-    depths = [
-        dataclasses.replace(either, name=name, aliases=(f"{name.split('_')[0]}_temperature",)) for name in _DEPTHS
-    ]
     food = [Column(name, units=KJ_PER_M3, blanks=True, at_least=0) for name in _FOOD]
-    table = read_table(source, (DATE, *depths, either, *food), layout, findings)
-    name = table.attrs["source"]
-    for depth in _DEPTHS:
-        if depth in table:
-            continue
-        if either.name not in table:
-            raise InputError(
-                f'{name}: no column "{depth}". Add it, name yours with the setting columns.{depth.removesuffix("_c")} ='
-                ' "...", or use one column for both depths with columns.temp = "...".'
-            )
-        findings.notes.append(f"{name}: the one temperature column stands for {depth}.")
-        table[depth] = table[either.name]
-    return fill_days(table, [*_DEPTHS, *_FOOD], layout.max_gap_days, findings.notes)
+    table = at_both_depths(read_table(source, (DATE, *TEMPERATURES, *food), layout, findings), findings)
+    return fill_days(table, [*DEPTHS, *_FOOD], layout.max_gap_days, findings.notes)
+
+
+def at_both_depths(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    name, lacking = table.attrs["source"], [depth for depth in DEPTHS if depth not in table]
+    if lacking and _EITHER.name not in table:
+        raise InputError(
+            f'{name}: no column "{lacking[0]}". Add it, name yours with the setting'
+            f' columns.{lacking[0].removesuffix("_c")} = "...", or use one column for both depths with columns.temp ='
+            ' "...".'
+        )
+    if not lacking:
+        return table
+    findings.notes.append(f"{name}: the one temperature column stands for {' and '.join(lacking)}.")
+    return table.assign(**dict.fromkeys(lacking, table[_EITHER.name]))
 
 
 def with_gear(table: pd.DataFrame) -> pd.DataFrame:
-    """Gear names in lower case, so that 'Trawl' and 'trawl' are one gear."""
+    """Gear names in lower case. 'Trawl' and 'trawl.' are one gear, under its commonest spelling."""
     if "gear" not in table:
         return table.assign(gear=ONLY_GEAR)
+    spellings: dict[str, str] = {}
+    for name in table["gear"].value_counts().index:
+        spellings.setdefault(plain_name(name), name.casefold())
     codes, names = pd.factorize(table["gear"])
-    return table.assign(gear=np.array([name.casefold() for name in names], dtype=object)[codes])
+    return table.assign(gear=np.array([spellings[plain_name(name)] for name in names], dtype=object)[codes])
+
+
+def with_count(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    if "count" in table:
+        return table
+    findings.notes.append(
+        f"{table.attrs['source']}: no count column, so each row is one fish. If it has one, use the setting"
+        ' columns.count = "...".'
+    )
+    return table.assign(count=1.0)

@@ -53,8 +53,8 @@ def fit_guide(walks: np.ndarray, previous: Guide | None, rng: np.random.Generato
     n_axes, seed, size = walks.shape[2], new_seed(rng), previous.mixture.size if previous else 1
     walks = walks[:: max(walks.shape[0] * walks.shape[1] // _MOST_POINTS, 1)]
     straightening = fit_straightening(walks.reshape(-1, n_axes))
-    walks = straightening.forward(walks.reshape(-1, n_axes))[0].reshape(walks.shape)
     held_out = np.arange(walks.shape[1]) % 4 == 0
+    walks = straightening.forward(walks.reshape(-1, n_axes))[0].reshape(walks.shape)
     taught, tested = walks[:, ~held_out].reshape(-1, n_axes), walks[:, held_out].reshape(-1, n_axes)
     if size < MOST_COMPONENTS and len(taught) > 20 * size * n_axes:
         smaller, larger = (_fitted(taught, count, seed).log_density(tested).mean() for count in (size, 2 * size))

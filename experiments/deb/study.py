@@ -1,16 +1,13 @@
 """The energy-budget model bound to survey tables."""
 
-from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from ...calib import Likelihood, Objective, Output, Parameter, Problem, Run, validate
 from ...model.deb import Physiology, energy_content
 from ...observations import Findings, InputError
-from ...observations.errors import at_rows, listed
-from ...observations.surveys import read_abundance, read_drivers, read_fish
+from ...observations.errors import listed
 from ..settings import FILE, configured, validated
 from ..study import Study, StudyFolder
 from .cohorts import entry_cohorts
@@ -20,9 +17,9 @@ from .outputs import cohort_output
 from .parameters import RATIOS, default_parameters, impossible
 from .predictor import Predictor, physiology_of
 from .projections import Projection, Scenario
-from .settings import EnergyBudgetSettings, Exclusion
+from .settings import EnergyBudgetSettings
+from .tables import excluding, read_tables
 from .targets import SURVEY, UNITS, survey_means, targets, without_undefined
-from .timeline import Timeline
 from .trajectories import Trajectories
 
 
@@ -39,7 +36,7 @@ class EnergyBudgetStudy(Study):
         self.settings = settings = validated(EnergyBudgetSettings, folder.content)
         super().__init__(folder, settings)
         findings = folder.findings
-        self.fish, self.abundance, self.timeline = _read_tables(folder, settings)
+        self.fish, self.abundance, self.timeline = read_tables(folder, settings)
         self.cohorts = entry_cohorts(self.fish, self.abundance, settings, findings)
         findings.raise_problems()
         if not self.cohorts:
@@ -52,7 +49,7 @@ class EnergyBudgetStudy(Study):
         self._means = survey_means(self.fish)
         with np.errstate(all="ignore"):
             table = targets(self.cohorts, self._means, self.abundance, self.physiology, findings)
-        table = _excluding(table, [rule for rule in settings.exclude if not rule.removes_rows], "comparisons", findings)
+        table = excluding(table, [rule for rule in settings.exclude if not rule.removes_rows], "comparisons", findings)
         self.targets = without_undefined(table, findings)
         counted = set(self.targets.loc[self.targets["quantity"] == "abundance", "year_class"])
         self.parameters = self._parameters(counted, findings)
@@ -137,51 +134,4 @@ class EnergyBudgetStudy(Study):
             (self.warnings if max(shares.values()) > 0.05 else self.notes).append(
                 f"{dead_classes} of {classes} size classes are too light for their length to have a reserve, and enter"
                 f" dead: {where}."
-            )
-
-
-def _read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> tuple[pd.DataFrame, pd.DataFrame, Timeline]:
-    findings, surveys, timeline = folder.findings, {}, None
-    with findings.gathering():
-        surveys["fish"] = read_fish(folder.table("fish", settings.fish), settings.fish, findings)
-    with findings.gathering():
-        if path := folder.optional_table("abundance", settings.abundance):
-            surveys["abundance"] = read_abundance(path, settings.abundance, findings)
-        else:
-            findings.notes.append("There is no abundance table, so only sizes are fitted.")
-    with findings.gathering():
-        daily = read_drivers(folder.table("drivers", settings.drivers), settings.drivers, findings)
-        timeline = Timeline(daily, settings.latitude, settings.calendar)
-
-    for name, table in surveys.items():
-        table = table.assign(year_class=table["date"].dt.year - table["age"])
-        rules = [rule for rule in settings.exclude if rule.removes_rows]
-        table = _excluding(table, rules, f"rows of {table.attrs['source']}", findings)
-        if timeline:
-            _check_within_drivers(table, timeline, findings)
-        surveys[name] = table
-    findings.raise_problems()
-    assert timeline is not None
-    none = surveys["fish"][SURVEY].iloc[:0].assign(abundance=0.0)
-    return surveys["fish"], surveys.get("abundance", none), timeline
-
-
-def _excluding(table: pd.DataFrame, rules: Sequence[Exclusion], what: str, findings: Findings) -> pd.DataFrame:
-    matched = np.any([np.zeros(len(table), dtype=bool), *(rule.matches(table) for rule in rules)], axis=0)
-    if matched.any():
-        findings.notes.append(f"{FILE} excludes {matched.sum():,} of {len(table):,} {what}.")
-    return table[~matched]
-
-
-def _check_within_drivers(table: pd.DataFrame, timeline: Timeline, findings: Findings) -> None:
-    for outside, side, edge in (
-        (table["date"] < timeline.first, "before", timeline.first),
-        (table["date"] > timeline.last, "after", timeline.last),
-    ):
-        if outside.any():
-            findings.problems.append(
-                f"{at_rows(table.attrs['source'], table.index[outside])}: the survey of"
-                f" {table['date'][outside].iloc[0]:%Y-%m-%d} is outside the drivers, which run from"
-                f" {timeline.first:%Y-%m-%d} to {timeline.last:%Y-%m-%d}. Extend {timeline.table.attrs['source']}, or"
-                f" add an [[exclude]] with {side} = {edge:%Y-%m-%d} to {FILE}."
             )

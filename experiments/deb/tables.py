@@ -1,0 +1,97 @@
+"""A study's three tables, read, grouped into surveys and checked against each other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...observations import Findings
+from ...observations.errors import at_rows, listed
+from ...observations.hauls import check_one_abundance, on_survey_dates, survey_dates, with_estimated_weights
+from ...observations.surveys import FishLayout, read_abundance, read_drivers, read_fish
+from ..settings import FILE, configured
+from ..study import StudyFolder
+from .parameters import default_parameters
+from .settings import EnergyBudgetSettings, Exclusion
+from .targets import SURVEY
+from .timeline import Timeline
+
+
+def read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> tuple[pd.DataFrame, pd.DataFrame, Timeline]:
+    findings, surveys, timeline = folder.findings, {}, None
+    with findings.gathering():
+        surveys["fish"] = read_fish(folder.table("fish", settings.fish), settings.fish, findings)
+    with findings.gathering():
+        if (source := folder.optional_table("abundance", settings.abundance)) is not None:
+            surveys["abundance"] = read_abundance(source, settings.abundance, findings)
+        else:
+            findings.notes.append("There is no abundance table, so only sizes are fitted.")
+    with findings.gathering():
+        daily = read_drivers(folder.table("drivers", settings.drivers), settings.drivers, findings)
+        timeline = Timeline(daily, settings.latitude, settings.calendar)
+
+    if "fish" in surveys:
+        with findings.gathering():
+            surveys = _as_surveys(surveys, settings.fish, findings)
+    for name, table in surveys.items():
+        table = table.assign(year_class=table["date"].dt.year - table["age"])
+        rules = [rule for rule in settings.exclude if rule.removes_rows]
+        table = excluding(table, rules, f"rows of {table.attrs['source']}", findings)
+        if timeline:
+            _check_within_drivers(table, timeline, findings)
+        surveys[name] = table
+    if findings.problems:
+        # Cohorts are unknown until the tables are mended, but the other parameters can be checked now.
+        general = {
+            key: value
+            for key, value in settings.parameters.items()
+            if not key.startswith(("survival", "recruit_scale"))
+        }
+        configured(
+            default_parameters((), (), settings.objective.abundance),
+            settings.model_copy(update={"parameters": general}),
+            findings,
+        )
+    findings.raise_problems()
+    assert timeline is not None
+    none = surveys["fish"][SURVEY].iloc[:0].assign(abundance=0.0)
+    return surveys["fish"], surveys.get("abundance", none), timeline
+
+
+def _as_surveys(tables: dict[str, pd.DataFrame], layout: FishLayout, findings: Findings) -> dict[str, pd.DataFrame]:
+    if layout.survey_days:
+        dates = survey_dates(tables["fish"], layout.survey_days)
+        tables = {name: on_survey_dates(table, dates) for name, table in tables.items()}
+        named = listed(dates["date"].sort_values().dt.strftime("%Y-%m-%d"))
+        findings.notes.append(f"Hauls within {layout.survey_days} days make {len(dates)} surveys: {named}.")
+        if "abundance" in tables:
+            check_one_abundance(tables["abundance"])
+    fish = tables["fish"]
+    if layout.missing_weights == "estimate":
+        return tables | {"fish": with_estimated_weights(fish, findings.notes)}
+    if (unweighed := fish["weight_g"].isna()).any():
+        findings.notes.append(
+            f"{at_rows(fish.attrs['source'], fish.index[unweighed])}: no weight, so they count toward mean length only."
+        )
+    return tables
+
+
+def excluding(table: pd.DataFrame, rules: Sequence[Exclusion], what: str, findings: Findings) -> pd.DataFrame:
+    matched = np.any([np.zeros(len(table), dtype=bool), *(rule.matches(table) for rule in rules)], axis=0)
+    if matched.any():
+        findings.notes.append(f"{FILE} excludes {matched.sum():,} of {len(table):,} {what}.")
+    return table[~matched]
+
+
+def _check_within_drivers(table: pd.DataFrame, timeline: Timeline, findings: Findings) -> None:
+    for outside, side, edge in (
+        (table["date"] < timeline.first, "before", timeline.first),
+        (table["date"] > timeline.last, "after", timeline.last),
+    ):
+        if outside.any():
+            findings.problems.append(
+                f"{at_rows(table.attrs['source'], table.index[outside])}: the survey of"
+                f" {table['date'][outside].iloc[0]:%Y-%m-%d} is outside the drivers, which run from"
+                f" {timeline.first:%Y-%m-%d} to {timeline.last:%Y-%m-%d}. Extend {timeline.table.attrs['source']}, or"
+                f" add an [[exclude]] with {side} = {edge:%Y-%m-%d} to {FILE}."
+            )

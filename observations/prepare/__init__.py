@@ -1,0 +1,1 @@
+"""From field data as collected to the tables that a study takes."""
