@@ -92,7 +92,7 @@ def fit(
 
 
 def default_budget(landscape: Landscape) -> int:
-    return max(300 * landscape.n_axes**2, 1000)
+    return min(max(300 * landscape.n_axes**2, 1000), 100_000)
 
 
 def checked_budget(budget: int, least: int) -> int:
@@ -102,6 +102,8 @@ def checked_budget(budget: int, least: int) -> int:
 
 
 def checked_landscape(problem: Problem) -> Landscape:
+    if problem.observations.empty:
+        raise CalibrationError("There are no observations to compare the model with. Add some, or use simulate.")
     if not problem.space.names:
         raise CalibrationError("No parameter is free. Give at least one a lower and an upper bound.")
     return Landscape(problem)

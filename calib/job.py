@@ -19,7 +19,7 @@ from .errors import CalibrationError, check_choice
 from .evaluator import Evaluator
 from .files import PARTIAL, plain
 from .parameters import Values
-from .problem import Problem, Tables
+from .problem import About, Problem, Tables
 from .progress import progress_display
 from .runs import ARRAYS, FORMAT, POSTERIOR, RECORD, Run, read_record, save_run, write_record
 from .workers import worker_pool
@@ -59,6 +59,7 @@ class Job:
     record: dict[str, Any]
     folder: Path | None
     began: float
+    about: About
 
     def finish(
         self,
@@ -70,7 +71,8 @@ class Job:
         arrays: dict[str, np.ndarray] | None = None,
     ) -> Run:
         spent = {"evaluations": self.evaluator.used, "seconds": round(time.monotonic() - self.began, 2)}
-        outcome = {"finished": True, "summary": summary | spent, "warnings": list(warnings)}
+        cautions = self.about.cautions(values) if self.about.cautions else []
+        outcome = {"finished": True, "summary": summary | spent, "warnings": [*warnings, *cautions]}
         run = Run(plain(self.record | outcome), dict(values), tables, None, posterior, arrays or {})
         if self.folder:
             save_run(run, self.folder)
@@ -94,6 +96,7 @@ def start_job(problem: Problem, command: str, settings: dict[str, Any], budget: 
         "model": about.model,
         "synthetic": about.synthetic,
         "units": dict(about.units),
+        "data_warnings": about.data_warnings,
         "settings": settings | {"budget": budget},
         "seed": seed,
         "inputs": problem.fingerprint(),
@@ -108,7 +111,12 @@ def start_job(problem: Problem, command: str, settings: dict[str, Any], budget: 
         checkpoint = stack.enter_context(_claimed(folder, record, options.get("overwrite", False))) if folder else None
         report = stack.enter_context(progress_display(command, budget, options.get("progress", False)))
         yield Job(
-            Evaluator(budget, pool, workers, report, checkpoint), np.random.default_rng(seed), record, folder, began
+            Evaluator(budget, pool, workers, report, checkpoint),
+            np.random.default_rng(seed),
+            record,
+            folder,
+            began,
+            about,
         )
 
 

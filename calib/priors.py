@@ -39,6 +39,11 @@ KINDS = {
         lambda stats, low, high, a, b: stats.beta(a, b),
         (0, 1),
     ),
+    "shared-normal": _Kind(
+        ("mean", "shared_sd", "sd"),
+        np.zeros_like,  # not a sum over members: see Prior.log_density
+        lambda stats, low, high, mean, shared, sd: stats.norm(mean, np.hypot(shared, sd)),
+    ),
     "student-t": _Kind(
         ("mean", "scale", "df"),
         lambda x, mean, scale, df: -(df + 1) / 2 * np.log1p(((x - mean) / scale) ** 2 / df),
@@ -51,6 +56,9 @@ KINDS = {
 class Prior:
     """One of `Prior("uniform")`, `Prior("log-uniform")`, `Prior("normal", mean=, sd=)`,
     `Prior("log-normal", median=, sd_log=)`, `Prior("beta", a=, b=)` and `Prior("student-t", mean=, scale=, df=)`.
+
+    With `Prior("shared-normal", mean=, shared_sd=, sd=)`, the members of a family such as `growth[year]` scatter by
+    `sd` around one unknown mean, which is itself normal with `mean` and `shared_sd`.
     """
 
     kind: str
@@ -68,7 +76,14 @@ class Prior:
         object.__setattr__(self, "arguments", tuple(float(arguments[name]) for name in wanted))
 
     def log_density(self, values: np.ndarray) -> np.ndarray:
-        return KINDS[self.kind].log_density(values, *self.arguments)
+        """Of each row of (point, member of one family), up to a constant."""
+        if self.kind != "shared-normal":
+            return KINDS[self.kind].log_density(values, *self.arguments).sum(axis=1)
+        (mean, shared_sd, sd), count = self.arguments, values.shape[1]
+        return (
+            -(count * values.var(axis=1) / sd**2 + (values.mean(axis=1) - mean) ** 2 / (shared_sd**2 + sd**2 / count))
+            / 2
+        )
 
     def quantile(self, shares: np.ndarray, lower: float, upper: float) -> np.ndarray:
         distribution = self._distribution(lower, upper)

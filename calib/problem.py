@@ -33,6 +33,8 @@ class About:
     inputs: Mapping[str, str] = field(default_factory=dict)  # file name to SHA-256
     units: Mapping[str, str] = field(default_factory=dict)  # by quantity
     details: Callable[[Values], Tables] | None = None
+    cautions: Callable[[Values], list[str]] | None = None  # reasons to doubt a result at these values
+    data_warnings: Sequence[str] = ()
 
 
 class Shortcut(Protocol):
@@ -144,8 +146,8 @@ def _observation_table(observations: pd.DataFrame | ArrayLike) -> pd.DataFrame:
     table = (
         observations if isinstance(observations, pd.DataFrame) else pd.DataFrame({"observed": np.ravel(observations)})
     )
-    if "observed" not in table or table.empty:
-        raise CalibrationError('The observations need a column "observed" with at least one row.')
+    if "observed" not in table:
+        raise CalibrationError('The observations need a column "observed".')
     return table.reset_index(drop=True).assign(quantity=lambda rows: rows.get("quantity", "value"))
 
 

@@ -23,7 +23,7 @@ from .tabulation import BAND_DRAWS, banded, details_of
 
 METHODS = ("mcmc", "abc-rejection", "abc-smc")
 SMALLEST_ABC_BUDGET = 100
-OWN_FIT_SHARE = 0.1
+OWN_FIT_SHARE, LONGEST_OWN_FIT = 0.1, 40_000
 # Kept simulations are held in memory, at eight bytes a number.
 MOST_KEPT_NUMBERS = 200_000_000
 
@@ -77,7 +77,14 @@ def _by_mcmc(target: Target, budget: int | None, start: Given, options: Options)
     ) as job:
         if start is None:
             landscape = DevianceLandscape(problem)
-            best = optimise(landscape, "auto", first, int(OWN_FIT_SHARE * budget), job.evaluator, job.rng)
+            best = optimise(
+                landscape,
+                "auto",
+                first,
+                min(int(OWN_FIT_SHARE * budget), LONGEST_OWN_FIT),
+                job.evaluator,
+                job.rng,
+            )
             found = distinct_optima(landscape, best.searches, np.empty((0, len(first))))[list(landscape.space.names)]
             optima = [best.values | rival for rival in found.to_dict("records")] or [best.values]
         n_bands = min(BAND_DRAWS, budget // 100) * (problem.about.details is not None)
@@ -101,6 +108,10 @@ def _by_abc(
     options: Options,
 ) -> Run:
     problem = target.problem
+    if not target.independent:
+        raise CalibrationError(
+            "ABC cannot draw from shared-normal priors. Use mcmc, or give each parameter its own prior."
+        )
     if not 0 < keep <= 1:
         raise CalibrationError(f"keep is {keep}. Give a share between 0 and 1, such as 0.01.")
     Distance(target, weights)  # to refuse bad weights before any work

@@ -59,7 +59,10 @@ def details_of(problem: Problem, values: Values) -> Tables:
 
 
 def banded(function: Tabulator, vectors: Sequence[Values], evaluator: Evaluator) -> Tables:
-    """Each column's median over the draws in which it exists, with `_lower` and `_upper` columns beside it."""
+    """Each column's median over the draws in which it exists, with `_lower` and `_upper` columns beside it.
+
+    A column of truth values becomes the share of draws in which it holds.
+    """
     evaluator.stage = "(bands)"
     shapes, names = evaluator.once(_thinned, function, vectors[0]), list(vectors[0])
     rows = [_numbers(shapes)]
@@ -74,6 +77,11 @@ def banded(function: Tabulator, vectors: Sequence[Values], evaluator: Evaluator)
         parts = quantiles[:, start : start + table.size].reshape(3, *table.shape)
         ends = ("", "_lower", "_upper")
         columns = {f"{column}{end}": parts[i, :, j] for j, column in enumerate(table) for i, end in enumerate(ends)}
+        shares = np.mean(rows, axis=0)[start : start + table.size].reshape(table.shape)
+        for j in np.flatnonzero(table.dtypes == "bool"):
+            column = table.columns[j]
+            columns[column] = shares[:, j]
+            del columns[f"{column}_lower"], columns[f"{column}_upper"]
         tables[name], start = pd.DataFrame(columns, index=table.index), start + table.size
     return _flat(tables)
 

@@ -17,6 +17,7 @@ from ..observations.decoding import decode, read_bytes
 
 FORMAT = 1
 FILE = "study.toml"
+POSITIVE, NOT_NEGATIVE, SHARE = (0.0, math.inf), (-1e-300, math.inf), (0.0, 1.0)
 _PER_COHORT = re.compile(r"(\w+)\[(\d{4})\]")
 
 
@@ -140,4 +141,29 @@ def configured(defaults: Iterable[Parameter], settings: Settings, findings: Find
             findings.problems.append(f"{FILE}, key parameters.{keys[-1]}: {error}")
         if (changes.get("fixed") is False or "prior" in changes) and not math.isfinite(upper - lower):
             findings.problems.append(f"{FILE}, key parameters.{keys[-1]}: to fit it, give a lower and an upper bound.")
+    check_ranges(by_name.values(), {"spread": POSITIVE}, findings)
     return list(by_name.values())
+
+
+def check_ranges(
+    parameters: Iterable[Parameter], ranges: Mapping[str, tuple[float, float]], findings: Findings
+) -> None:
+    """`ranges` holds what a name or a family must lie above, and what it may reach."""
+    for p in parameters:
+        floor, ceiling = ranges.get(p.name.split("[")[0], (-math.inf, math.inf))
+        low, high = (p.lower, p.upper) if p.free else (p.value, p.value)
+        if not floor < low <= high <= ceiling:
+            rule = ("0 or more" if floor == NOT_NEGATIVE[0] else f"above {floor:.3g}") + f" and at most {ceiling:g}" * (
+                ceiling < math.inf
+            )
+            findings.problems.append(
+                f"{FILE}, key parameters.{p.name}: its value and bounds must be {rule}. Correct them."
+            )
+
+
+def split_spreads(
+    parameters: Iterable[Parameter], quantities: Iterable[str]
+) -> tuple[list[Parameter], list[Parameter]]:
+    """The model's own parameters, and the likelihood's for the quantities that were observed."""
+    parameters, wanted = list(parameters), [f"spread[{quantity}]" for quantity in quantities]
+    return [p for p in parameters if not p.name.startswith("spread[")], [p for p in parameters if p.name in wanted]

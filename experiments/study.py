@@ -132,5 +132,12 @@ class Study(ABC):
             "warnings": self.warnings,
         }
 
-    def _about(self, units: Mapping[str, str], details: Callable[[Values], Tables]) -> About:
-        return About(self.title, self.model, self.synthetic, dict(self._inputs), units, details)
+    def _about(
+        self,
+        units: Mapping[str, str],
+        details: Callable[[Values], Tables],
+        cautions: Callable[[Values], list[str]] | None = None,
+    ) -> About:
+        return About(
+            self.title, self.model, self.synthetic, dict(self._inputs), units, details, cautions, tuple(self.warnings)
+        )

@@ -48,7 +48,7 @@ class Ensemble:
     target: Target
     walkers: np.ndarray
     cores: np.ndarray
-    guide: Guide | None
+    guide: Guide
     heat: float  # divides the log likelihood
     seed: int
     quota: int
@@ -83,11 +83,10 @@ class Ensemble:
     def _sweep(self) -> object:
         from .moves import DifferentialMove, MixtureMove, ScalingMove, Sweep
 
-        target, slow = self.target, []
+        target = self.target
+        slow: list[tuple[object, float]] = []
         if len(target.slow):
-            slow.append((DifferentialMove(target.slow), 0.15))
-        if self.guide is not None:
-            slow.append((MixtureMove(target.slow, self.guide), 0.85))
+            slow += [(DifferentialMove(target.slow), 0.15), (MixtureMove(target.slow, self.guide), 0.85)]
         if (group := target.problem.scale_together) and set(group) <= set(target.space.names):
             slow.append((ScalingMove(target.space, group), 0.03))
         return Sweep(slow, [DifferentialMove(target.cheap)] * CHEAP_MOVES * bool(len(target.cheap)))

@@ -13,12 +13,12 @@ from ..optimisers.search import new_seed
 from ..parameters import Values
 from ..posterior import bulk_ess, rhat
 from .ensemble import Ensemble
-from .mixture import Guide, fit_guide
-from .seeding import seed_walkers, seeding_cost
+from .mixture import fit_guide, plain_guide
+from .seeding import normal_approximations, seed_walkers, seeding_cost
 from .target import Draws, Target
 
 ENSEMBLES = 4
-MOST_DRAWS = 6400
+MOST_DRAWS, MOST_STORED_NUMBERS = 6400, 4_000_000
 WARM_UP_SHARE = 0.4
 # The first rounds flatten the likelihood, so that walkers can stray into neighbouring basins.
 HEAT = (2.0, 2.0, 1.4, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
@@ -38,10 +38,14 @@ def mcmc(target: Target, optima: Sequence[Values], evaluator: Evaluator, rng: np
     n_walkers = walkers_per_ensemble(target)
     count = ENSEMBLES * n_walkers
     evaluator.stage = "(starting walkers)"
-    walkers, cores = seed_walkers(target, optima[:ENSEMBLES], count, evaluator, rng)
-    draws_per_walker = max(min(MOST_DRAWS, evaluator.remaining // 10) // count, 4)
+    normals = normal_approximations(target, optima[:ENSEMBLES], evaluator)
+    walkers, cores = seed_walkers(target, normals, count, evaluator, rng)
+    draws_per_walker = max(
+        min(MOST_DRAWS, MOST_STORED_NUMBERS // len(target.problem.observations), evaluator.remaining // 10) // count, 4
+    )
     spendable = evaluator.remaining - draws_per_walker * count
-    guide: Guide | None = None
+    centres, roots = (np.array(part)[:, target.slow] for part in zip(*normals, strict=True))
+    guide = plain = plain_guide(centres, roots @ roots.transpose(0, 2, 1))
 
     def advance(heat: float, evaluations: float) -> tuple[np.ndarray, np.ndarray]:
         """Walks as (step, walker, axis), and their log densities. Walker i is in ensemble i % ENSEMBLES."""
@@ -68,7 +72,7 @@ def mcmc(target: Target, optima: Sequence[Values], evaluator: Evaluator, rng: np
             _rescue_stragglers(walkers, cores, densities[-1], target.n_axes, rng)
         history = [*history[-(index // 3 + 1) :], walks]
         if len(target.slow):
-            guide = fit_guide(np.concatenate(history)[..., target.slow], guide, rng)
+            guide = fit_guide(np.concatenate(history)[..., target.slow], guide, plain, rng)
 
     evaluator.stage = "(sampling)"
     walks, densities = advance(1.0, evaluator.remaining - draws_per_walker * count)
@@ -81,7 +85,9 @@ def mcmc(target: Target, optima: Sequence[Values], evaluator: Evaluator, rng: np
     predictions = evaluator.map(target.predict, points.reshape(-1, target.n_axes)).reshape(*points.shape[:2], -1)
     rhats, ess = diagnose(walks)
     summary = {"ensembles": ENSEMBLES, "walkers": n_walkers}
-    return Draws(points, predictions, merit, ess, rhats, _doubts(target, rhats, ess, evaluator.budget), summary)
+    return Draws(
+        points, predictions, merit, ess, rhats, _doubts(target, rhats, ess, drifting(walks), evaluator.budget), summary
+    )
 
 
 def diagnose(walks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,6 +103,19 @@ def diagnose(walks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(rhat(by_walker), rhat(by_step)), np.minimum(bulk_ess(by_walker), bulk_ess(each_walker))
 
 
+def drifting(walks: np.ndarray) -> np.ndarray:
+    """The axes on which walkers, taken together, clearly ended elsewhere than they began.
+
+    R-hat can miss a slow drift that all ensembles share, as when they are still draining into a better basin.
+    """
+    third = max(walks.shape[2] // 3, 1)
+    shifts = (walks[:, :, -third:].mean(axis=2) - walks[:, :, :third].mean(axis=2)).reshape(-1, walks.shape[3])
+    shift = np.abs(shifts.mean(axis=0))
+    return np.flatnonzero(
+        (shift > 4 * shifts.std(axis=0) / np.sqrt(len(shifts))) & (shift > 0.15 * walks.std(axis=(0, 1, 2)))
+    )
+
+
 def _rescue_stragglers(
     walkers: np.ndarray, cores: np.ndarray, densities: np.ndarray, n_axes: int, rng: np.random.Generator
 ) -> None:
@@ -106,13 +125,20 @@ def _rescue_stragglers(
     walkers[lost], cores[lost] = walkers[hosts], cores[hosts]
 
 
-def _doubts(target: Target, rhats: np.ndarray, ess: np.ndarray, budget: int) -> list[str]:
-    if np.all(rhats <= LARGEST_RHAT) and np.all(ess >= SMALLEST_ESS):
-        return []
-    names, worst, fewest = target.space.names, np.argmax(rhats), np.argmin(ess)
+def _doubts(target: Target, rhats: np.ndarray, ess: np.ndarray, drifts: np.ndarray, budget: int) -> list[str]:
+    names, worst, fewest, doubts = target.space.names, np.argmax(rhats), np.argmin(ess), []
+    if not rhats[worst] <= LARGEST_RHAT:
+        doubts.append(f"R-hat reaches {rhats[worst]:.3f} ({names[worst]}), and should be at most {LARGEST_RHAT}.")
+    if not ess[fewest] >= SMALLEST_ESS:
+        doubts.append(
+            f"The effective sample size falls to {ess[fewest]:.0f} ({names[fewest]}), and should be at least"
+            f" {SMALLEST_ESS}."
+        )
+    if len(drifts):
+        doubts.append(f"The walkers are still drifting in {', '.join(names[axis] for axis in drifts[:5])}.")
     factor = int(np.clip(np.nan_to_num(2 * SMALLEST_ESS / ess[fewest], nan=10), 2, 10))
-    return [
-        f"R-hat reaches {rhats[worst]:.3f} ({names[worst]}) and the effective sample size falls to {ess[fewest]:.0f}"
-        f" ({names[fewest]}); they should be at most {LARGEST_RHAT} and at least {SMALLEST_ESS}. Run it again with"
-        f" --budget {factor * int(float(f'{budget:.2g}'))}, or fix parameters that the data cannot determine."
-    ]
+    advice = (
+        f"Run it again with --budget {factor * int(float(f'{budget:.2g}'))}, or fix parameters that the data cannot"
+        " determine."
+    )
+    return [*doubts, advice] if doubts else []

@@ -9,7 +9,7 @@ import numpy as np
 from ..optimisers.search import new_seed
 from .straightening import Straightening, fit_straightening
 
-_MOST_POINTS = 12_000
+_MOST_NUMBERS = 200_000
 MOST_COMPONENTS = 16
 # A share of each component is twice as wide, so that a walker in the posterior's tails can still leave them.
 _WIDE_SHARE, _WIDENING = 0.1, 2.0
@@ -47,19 +47,30 @@ class Guide(NamedTuple):
     straightening: Straightening
     mixture: Mixture  # over the straightened coordinates
 
+    def score(self, points: np.ndarray) -> float:
+        """The mean log density of points of the unit cube."""
+        straight, log_jacobian = self.straightening.forward(points)
+        return float(np.mean(self.mixture.log_density(straight) + log_jacobian))
 
-def fit_guide(walks: np.ndarray, previous: Guide | None, rng: np.random.Generator) -> Guide:
-    """From (step, walker, axis). The mixture doubles in size if that describes walkers that were held out better."""
-    n_axes, seed, size = walks.shape[2], new_seed(rng), previous.mixture.size if previous else 1
-    walks = walks[:: max(walks.shape[0] * walks.shape[1] // _MOST_POINTS, 1)]
-    straightening = fit_straightening(walks.reshape(-1, n_axes))
-    held_out = np.arange(walks.shape[1]) % 4 == 0
-    walks = straightening.forward(walks.reshape(-1, n_axes))[0].reshape(walks.shape)
+
+def plain_guide(centres: np.ndarray, covariances: np.ndarray) -> Guide:
+    return Guide(Straightening(), Mixture.of(np.full(len(centres), 1 / len(centres)), centres, covariances))
+
+
+def fit_guide(walks: np.ndarray, previous: Guide, plain: Guide, rng: np.random.Generator) -> Guide:
+    """From (step, walker, axis). Walkers that are held out decide whether the mixture doubles in size, and whether
+    the `plain` normal approximation is better still, as it is where data are plentiful.
+    """
+    n_axes, seed, size = walks.shape[2], new_seed(rng), 1 if previous is plain else previous.mixture.size
+    walks = walks[:: max(walks.size // _MOST_NUMBERS, 1)]
+    held_out = np.arange(walks.shape[1]) % 5 == 0
     taught, tested = walks[:, ~held_out].reshape(-1, n_axes), walks[:, held_out].reshape(-1, n_axes)
-    if size < MOST_COMPONENTS and len(taught) > 20 * size * n_axes:
-        smaller, larger = (_fitted(taught, count, seed).log_density(tested).mean() for count in (size, 2 * size))
-        size *= 2 if larger > smaller + 0.03 else 1
-    return Guide(straightening, _fitted(walks.reshape(-1, n_axes), size, seed))
+    straightening = fit_straightening(taught)
+    straight = straightening.forward(taught)[0]
+    sizes = [size] + [2 * size] * (size < MOST_COMPONENTS and len(taught) > 20 * size * n_axes)
+    guides = [plain, *(Guide(straightening, _fitted(straight, count, seed)) for count in sizes)]
+    # A richer guide has to earn its cost.
+    return guides[np.argmax([guide.score(tested) - 0.03 * place for place, guide in enumerate(guides)])]
 
 
 def _fitted(points: np.ndarray, size: int, seed: int) -> Mixture:

@@ -1,37 +1,54 @@
-"""First positions for walkers, around the optima of a fit."""
+"""A normal approximation at each mode of the posterior, and first positions for walkers around them."""
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import CalibrationError
 from ..evaluator import Evaluator
-from ..identifiability import jacobian
+from ..identifiability import DIFFERENCE_STEP, jacobian
 from ..optimisers.deviance import deviance_residuals
 from ..parameters import Values
 from .target import Target
 
+# The precision of a uniform distribution, which keeps flat directions inside the cube.
 _UNIFORM_PRECISION = 12.0
 _SHRINKINGS = 6
-_INSIDE = 1e-4
+_INSIDE = 3 * DIFFERENCE_STEP
+_STEP_LENGTHS = 0.5 ** np.arange(6)[:, None]
+_MOST_SCORING_STEPS, _SCORING_SHARE = 25, 0.01
+_NOISE_WIDTH = 0.02
+
+
+class Normal(NamedTuple):
+    centre: np.ndarray
+    root: np.ndarray  # the covariance is root @ root.T
 
 
 def seeding_cost(target: Target, n_optima: int, n_walkers: int) -> int:
-    return n_optima * (2 * len(target.problem.space.names) + 1) + _SHRINKINGS * n_walkers
+    return n_optima * (_scoring_cost(target) + 1) + _SHRINKINGS * n_walkers
+
+
+def _scoring_cost(target: Target) -> int:
+    return 2 * len(target.problem.space.names) + len(_STEP_LENGTHS)
+
+
+def normal_approximations(target: Target, optima: Sequence[Values], evaluator: Evaluator) -> list[Normal]:
+    steps = int(np.clip(_SCORING_SHARE * evaluator.remaining // _scoring_cost(target), 1, _MOST_SCORING_STEPS))
+    normals = [found for values in optima if (found := _mode_near(target, values, steps, evaluator))]
+    if not normals:
+        raise CalibrationError("At the starting values some observations have no prediction. Start from a better fit.")
+    return normals
 
 
 def seed_walkers(
-    target: Target, optima: Sequence[Values], count: int, evaluator: Evaluator, rng: np.random.Generator
+    target: Target, normals: Sequence[Normal], count: int, evaluator: Evaluator, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Positions and cores of `count` walkers, dealt in turn to the optima and scattered by the curvature there."""
-    approximations = [found for values in optima if (found := _normal_at(target, values, evaluator))]
-    if not approximations:
-        raise CalibrationError("At the starting values some observations have no prediction. Start from a better fit.")
-    centres, factors = (
-        np.array(part)[np.arange(count) % len(approximations)] for part in zip(*approximations, strict=True)
-    )
-    offsets = (factors @ rng.standard_normal((count, target.n_axes, 1)))[..., 0]
+    """Positions and cores of `count` walkers, dealt in turn to the modes."""
+    centres, roots = (np.array(part)[np.arange(count) % len(normals)] for part in zip(*normals, strict=True))
+    offsets = (roots @ rng.standard_normal((count, target.n_axes, 1)))[..., 0]
     walkers, cores = np.empty_like(centres), np.empty((count, len(target.problem.observations)))
     waiting = np.arange(count)
     for shrinking in range(_SHRINKINGS):
@@ -44,25 +61,57 @@ def seed_walkers(
         )
         if not len(waiting):
             return walkers, cores
+    if len(waiting) == count:
+        raise CalibrationError(
+            "All around the starting values some observations have no prediction. Start from a better fit."
+        )
     living = rng.choice(np.setdiff1d(np.arange(count), waiting), len(waiting))
     walkers[waiting], cores[waiting] = walkers[living], cores[living]
     return walkers, cores
 
 
-def _normal_at(target: Target, values: Values, evaluator: Evaluator) -> tuple[np.ndarray, np.ndarray] | None:
-    """The centre and a square root of the covariance of a normal approximation, if the values predict everything."""
+def _mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator) -> Normal | None:
+    """Fisher scoring with step halving, since a fit knows nothing of the priors. None if a prediction is missing."""
     problem = target.problem
     prediction = evaluator.once(problem.prediction, values)
     noise = problem.likelihood.best(prediction)
     if not np.isfinite(problem.likelihood.pointwise({**values, **noise}, prediction).sum()):
         return None
-    slopes = jacobian(partial(_residuals, target, noise), problem.space.to_unit(values), evaluator)
-    precision = np.diag(np.full(target.n_axes, 1 / 0.02**2))
-    own = slice(len(problem.space.names))
-    precision[own, own] = slopes.T @ slopes + _UNIFORM_PRECISION * np.eye(own.stop)
-    strengths, directions = np.linalg.eigh(precision)
-    centre = np.clip(target.space.to_unit({**values, **noise}), _INSIDE, 1 - _INSIDE)
-    return centre, directions / np.sqrt(np.maximum(strengths, _UNIFORM_PRECISION))
+    centre, own = target.space.to_unit({**values, **noise}), slice(len(problem.space.names))
+    function, residuals = (
+        partial(_residuals, target, noise),
+        deviance_residuals(problem, {**values, **noise}, prediction),
+    )
+    centre[own.stop :] = np.clip(centre[own.stop :], _INSIDE, 1 - _INSIDE)
+    for _ in range(steps):
+        slopes, (pull, curvature) = jacobian(function, centre[own], evaluator), _prior_slopes(target, centre, own.stop)
+        strengths, directions = np.linalg.eigh(slopes.T @ slopes + curvature)
+        root = directions / np.sqrt(np.maximum(strengths, 0) + _UNIFORM_PRECISION)
+        trials = np.tile(centre, (len(_STEP_LENGTHS), 1))
+        trials[:, own] = np.clip(
+            centre[own] + _STEP_LENGTHS * (root @ root.T @ (pull - slopes.T @ residuals)), 1e-4, 1 - 1e-4
+        )
+        tried = evaluator.map(function, trials[:, own])
+        here = target.log_prior(np.clip(centre, 1e-9, 1 - 1e-9)[None])[0] - residuals @ residuals / 2
+        gains = target.log_prior(trials) - (tried**2).sum(axis=1) / 2 - here
+        if not gains.max() > 0.02:
+            break
+        centre, residuals = trials[np.argmax(gains)], tried[np.argmax(gains)]
+    whole = _NOISE_WIDTH * np.eye(target.n_axes)
+    whole[own, own] = root
+    return Normal(centre, whole)
+
+
+def _prior_slopes(target: Target, centre: np.ndarray, n_axes: int) -> tuple[np.ndarray, np.ndarray]:
+    """The log prior's gradient, and the negative of its second derivatives, over the first axes."""
+    moves, centre = DIFFERENCE_STEP * np.eye(target.n_axes)[:n_axes], np.clip(centre, _INSIDE, 1 - _INSIDE)
+
+    def gradient(point: np.ndarray) -> np.ndarray:
+        above, below = target.log_prior(np.vstack([point + moves, point - moves])).reshape(2, -1)
+        return (above - below) / (2 * DIFFERENCE_STEP)
+
+    curvature = np.array([gradient(centre - move) - gradient(centre + move) for move in moves]) / (2 * DIFFERENCE_STEP)
+    return gradient(centre), (curvature + curvature.T) / 2
 
 
 def _residuals(target: Target, noise: Values, point: np.ndarray) -> np.ndarray:

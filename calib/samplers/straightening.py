@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+_LOG_TWO_PI = np.log(2 * np.pi)
 _MOST_TERMS = 12
 # A term must explain this share of what is left. Draws are correlated, so the usual tests would admit noise.
 _LEAST_GAIN = 0.02
@@ -41,27 +42,28 @@ def _basis(points: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Straightening:
-    stages: tuple[_Stage, ...]
+    stages: tuple[_Stage, ...] = ()  # none leaves points as they are
 
     def forward(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """New coordinates of points of the unit cube, and the log of the map's Jacobian, up to a constant."""
+        """New coordinates of points of the unit cube, and the log of the map's Jacobian."""
         basis, n_axes = _basis(points), points.shape[1]
-        straight, log_jacobian = np.empty_like(points), np.zeros(len(points))
+        straight, log_jacobian = points.copy(), np.zeros(len(points))
         for axis, quantiles, centre, log_spread in self.stages:
             own, spread = basis[:, axis + n_axes * quantiles], log_spread(basis)
             straight[:, axis] = (own - centre(basis)) * np.exp(-spread)
-            log_jacobian += quantiles * own**2 / 2 - spread
+            log_jacobian += quantiles * (own**2 + _LOG_TWO_PI) / 2 - spread
         return straight, log_jacobian
 
     def backward(self, straight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The inverse, with the forward map's log Jacobian there. Points may fall outside the cube."""
         n_axes = straight.shape[1]
         basis, log_jacobian = np.ones((len(straight), 2 * n_axes + 1)), np.zeros(len(straight))
+        basis[:, :n_axes] = straight
         for axis, quantiles, centre, log_spread in self.stages:
             spread = log_spread(basis)
             own = centre(basis) + straight[:, axis] * np.exp(spread)
             basis[:, axis], basis[:, n_axes + axis] = (ndtr(own), own) if quantiles else (own, ndtri(own))
-            log_jacobian += quantiles * own**2 / 2 - spread
+            log_jacobian += quantiles * (own**2 + _LOG_TWO_PI) / 2 - spread
         return basis[:, :n_axes], log_jacobian
 
 
@@ -82,7 +84,7 @@ def fit_straightening(points: np.ndarray) -> Straightening:
             misses = np.abs(own - centre(basis)) + 1e-12
             log_spread = _stepwise(basis, linear, np.log(misses + 0.3 * misses.mean()))
             log_spread.coefficients[0] += np.log(np.mean((misses * np.exp(-log_spread(basis))) ** 2)) / 2
-            fitness = np.mean(quantiles * own**2 / 2 - log_spread(basis)) + quantiles * np.log(2 * np.pi) / 2
+            fitness = np.mean(quantiles * (own**2 + _LOG_TWO_PI) / 2 - log_spread(basis))
             options.append((fitness, _Stage(axis, quantiles, centre, log_spread)))
         stages.append(max(options, key=lambda option: option[0])[1])
     return Straightening(tuple(stages))

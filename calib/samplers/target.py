@@ -7,6 +7,7 @@ import numpy as np
 
 from ..objective import Prediction
 from ..parameters import ParameterSpace
+from ..priors import Prior
 from ..problem import Problem, Tables
 
 
@@ -23,21 +24,28 @@ class Target:
             self.space.names, [*self._noise_names, *(problem.shortcut.names if problem.shortcut else ())]
         )
         self.slow, self.cheap = np.flatnonzero(~is_cheap), np.flatnonzero(is_cheap)
+        self._families: dict[tuple[str, Prior], list[int]] = {}
+        for axis, parameter in enumerate(self.space.free):
+            if parameter.prior is not None:
+                self._families.setdefault((parameter.name.split("[")[0], parameter.prior), []).append(axis)
+        self._stretched = [axis for axis, parameter in enumerate(self.space.free) if parameter.prior and parameter.log]
+        self.independent = not any(
+            prior.kind == "shared-normal" and len(axes) > 1 for (_, prior), axes in self._families.items()
+        )
 
     def log_prior(self, points: np.ndarray) -> np.ndarray:
         """The density of each row on the unit cube, up to a constant."""
         inside = np.all((points > 0) & (points < 1), axis=1)
         natural, density = self.space.natural_of(points[inside]), np.full(len(points), -np.inf)
         density[inside] = 0
-        for axis, parameter in enumerate(self.space.free):
-            if parameter.prior is not None:
-                # The Jacobian of a log scale is the value itself.
-                stretch = np.log(natural[:, axis]) if parameter.log else 0
-                density[inside] += parameter.prior.log_density(natural[:, axis]) + stretch
+        for (_, prior), axes in self._families.items():
+            density[inside] += prior.log_density(natural[:, axes])
+        # The Jacobian of a log scale is the value itself.
+        density[inside] += np.log(natural[:, self._stretched]).sum(axis=1)
         return density
 
     def prior_quantiles(self, shares: np.ndarray) -> np.ndarray:
-        """Rows of uniform numbers, turned into draws from the prior on the unit cube."""
+        """Rows of uniform numbers, turned into each axis's prior quantiles on the unit cube."""
         natural = self.space.natural_of(shares)
         for axis, p in enumerate(self.space.free):
             if p.prior is not None:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from ...calib import Parameter
 from ...calib.likelihood import spread_parameter
 from ...model.deb import Physiology
+from ..settings import NOT_NEGATIVE, POSITIVE, SHARE
 from .targets import SIZES
 
 # The authors' bounds, except that a lower bound of 0 is raised where the scale is logarithmic.
@@ -29,21 +30,15 @@ BOUNDS = {
 LOG_SCALE = ("attack_large", "attack_small", "other_prey", "starvation_steepness", "allocation_width")
 # Unless the ramp saturates, these act only through their ratios.
 RATIOS = ("allocation_width", "growth_intercept", "growth_slope", "gonad_intercept", "gonad_slope")
-# The model divides by these, or takes their logarithm.
-POSITIVE = (
-    "other_prey_density",
-    "large_prey_density",
-    "small_prey_density",
-    "structure_scale",
-    "structure_exponent",
-    "allocation_width",
-    "intake_scale",
-    "intake_q10",
-    "feeding_q10",
-    "buried_q10",
+# What the model can compute with: it divides by some of these, or takes their logarithm.
+RANGES = (
+    dict.fromkeys(("other_prey_density", "large_prey_density", "small_prey_density", "allocation_width"), POSITIVE)
+    | dict.fromkeys(("structure_scale", "structure_exponent", "intake_scale", "recruit_scale"), POSITIVE)
+    | dict.fromkeys(("intake_q10", "feeding_q10", "buried_q10"), POSITIVE)
+    | dict.fromkeys(("attack_large", "attack_small", "other_prey", "feeding_cost", "buried_cost"), NOT_NEGATIVE)
+    | dict.fromkeys(("max_water_share", "reserve_fat_share", "typical_dry_share", "survival"), SHARE)
 )
 TYPICAL_SURVIVAL = 0.996  # per day
-SHARES = ("max_water_share", "reserve_fat_share", "typical_dry_share")
 
 
 def default_parameters(year_classes: Iterable[int], counted: Collection[int], abundance: str) -> list[Parameter]:
@@ -59,19 +54,3 @@ def default_parameters(year_classes: Iterable[int], counted: Collection[int], ab
     return parameters + [
         Parameter(f"survival[{y}]", TYPICAL_SURVIVAL, 0.988, 1.0, fixed=y not in counted) for y in years
     ]
-
-
-def impossible(parameters: Iterable[Parameter]) -> list[tuple[str, str]]:
-    """Names whose value or bounds make no physical sense, each with its rule."""
-    found = []
-    for p in parameters:
-        low, high = (p.lower, p.upper) if p.free else (p.value, p.value)
-        if p.name in SHARES and not 0 < low <= high < 1:
-            found.append((p.name, "between 0 and 1"))
-        elif p.name.startswith("survival[") and not 0 < low <= high <= 1:
-            found.append((p.name, "above 0 and at most 1"))
-        elif (p.name in POSITIVE or p.name.startswith(("recruit_scale[", "spread["))) and low <= 0:
-            found.append((p.name, "above 0"))
-        elif p.name in ("attack_large", "attack_small", "other_prey", "feeding_cost", "buried_cost") and low < 0:
-            found.append((p.name, "0 or more"))
-    return found

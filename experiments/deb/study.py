@@ -8,13 +8,13 @@ from ...calib import Likelihood, Objective, Output, Parameter, Problem, Run, val
 from ...model.deb import Physiology, energy_content
 from ...observations import Findings, InputError
 from ...observations.errors import listed
-from ..settings import FILE, configured, validated
+from ..settings import FILE, check_ranges, configured, split_spreads, validated
 from ..study import Study, StudyFolder
 from .cohorts import entry_cohorts
 from .hindcasts import Diet, DriverEffects, Mortality
 from .holdout import NAIVE_BY, folds, without_unsupported_survival
 from .outputs import cohort_output
-from .parameters import RATIOS, default_parameters, impossible
+from .parameters import RANGES, RATIOS, default_parameters
 from .predictor import Predictor, physiology_of
 from .projections import Projection, Scenario
 from .settings import EnergyBudgetSettings
@@ -74,10 +74,10 @@ class EnergyBudgetStudy(Study):
             log=present & {"abundance"} if options.abundance == "log" else (),
         )
         about = self._about(UNITS, Trajectories(self.cohorts, self.timeline))
-        spreads = [p for p in self.parameters if p.name in [f"spread[{quantity}]" for quantity in present]]
+        parameters, spreads = split_spreads(self.parameters, present)
         shortcut = predictor if predictor.names else None
         return Problem(
-            [p for p in self.parameters if not p.name.startswith("spread[")],
+            parameters,
             observations,
             predictor.predict,
             objective=objective,
@@ -114,10 +114,7 @@ class EnergyBudgetStudy(Study):
         parameters = configured(
             default_parameters(recruited, counted, self.settings.objective.abundance), self.settings, findings
         )
-        for name, rule in impossible(parameters):
-            findings.problems.append(
-                f"{FILE}, key parameters.{name}: its value and bounds must be {rule}. Correct them."
-            )
+        check_ranges(parameters, RANGES, findings)
         return parameters
 
     def _note_dead_on_entry(self, p: Physiology) -> None:

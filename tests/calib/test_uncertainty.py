@@ -12,7 +12,7 @@ from sandeel.calib import (
     profile,
     sample,
 )
-from sandeel.calib.samplers.mcmc import diagnose
+from sandeel.calib.samplers.mcmc import diagnose, drifting
 from scipy import stats
 
 X = np.linspace(1, 4, 10)
@@ -125,3 +125,10 @@ def test_profile_intervals_of_a_regression_are_the_closed_form():
 def test_mistakes_are_explained(mistake, message):
     with pytest.raises(CalibrationError, match=message):
         mistake()
+
+
+def test_a_drift_too_slow_for_r_hat_is_seen():
+    noise = np.random.default_rng(0).normal(size=(4, 24, 60, 2))
+    walks = noise + np.linspace(0, 1, 60)[:, None] * [0, 0.5]
+    assert diagnose(walks)[0].max() < 1.05
+    assert drifting(walks).tolist() == [1]

@@ -28,7 +28,7 @@ def set_cell(path, row, column, value):
         ("study.toml", append_to, ("atack_small = 1",), ["parameters.atack_small", 'Did you mean "attack_small"']),
         ("study.toml", replace_in, ("value = 3.0", "value = 99"), ["parameters.attack_large", "2 to 50", "widen"]),
         ("study.toml", append_to, ("buried_cost = { lower = 0 }",), ["parameters.buried_cost", "both lower and upper"]),
-        ("study.toml", append_to, ("max_water_share = 82",), ["parameters.max_water_share", "between 0 and 1"]),
+        ("study.toml", append_to, ("max_water_share = 82",), ["parameters.max_water_share", "above 0 and at most 1"]),
         ("study.toml", replace_in, ("weight_by_count", "weigh_by_count"), ['Did you mean "weight_by_count"']),
         ("study.toml", replace_in, ("56.0", "56,0"), ["line 8", "decimals with a point"]),
         ("study.toml", replace_in, ("format = 1", "format = 2"), ["newer version"]),
