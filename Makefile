@@ -21,10 +21,12 @@ benchmarks: $(VENV)/.dev
 	$(BIN)/python benchmarks/fitting.py
 	$(BIN)/python benchmarks/sobol.py
 	$(BIN)/python benchmarks/tables.py
+	$(BIN)/python benchmarks/overwintering.py
 
 statistics: $(VENV)/.dev
 	$(BIN)/python benchmarks/intervals.py
 	$(BIN)/python benchmarks/posterior.py
+	$(BIN)/python benchmarks/growth.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -36,7 +36,7 @@ class Objective:
         for name in (*weights, *log):
             check_choice("quantity", name, self.quantities)
         self.is_log = observations["quantity"].isin(log).to_numpy()
-        self.weight = np.array([weights.get(name, 1.0) for name in self.quantities])[self.quantity]
+        self.weight = np.array([weights.get(name, 1.0) for name in self.quantities], dtype=float)[self.quantity]
         self.weight = self.weight * np.asarray(observations.get("error_weight", 1.0), dtype=float)
         self.observed = self.compared(observations["observed"].to_numpy(float))
         self.scale = np.abs(np.asarray(observations.get("scale", self.observed), dtype=float))

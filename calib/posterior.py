@@ -53,7 +53,7 @@ def inference_data(
             coords[f"{family}_index"] = np.array(
                 [int(label) for label in axes] if all(map(str.isdigit, axes)) else list(axes)
             )
-    groups = {group: {"observed": values.astype(np.float32)} for group, values in per_row.items()}
+    groups = {group: {"observed": np.clip(values, -3e38, 3e38).astype(np.float32)} for group, values in per_row.items()}
     observed = {"observed": observations["observed"].to_numpy(float)}
     data = _arviz().from_dict(posterior, observed_data=observed, coords=coords, dims=dims, attrs=attrs, **groups)
     labels = {

@@ -95,15 +95,21 @@ def profile(
     limit = NormalDist().inv_cdf((1 + level) / 2)
     with start_job(problem, "profile", {"parameters": names, "level": level, "start": first}, budget, options) as job:
         best = optimise(landscape, "auto", first, int(FIT_SHARE * budget), job.evaluator, job.rng)
-        least = min(search.error for search in best.searches)
+        fitted = min(search.error for search in best.searches)
         centre, quota = problem.space.to_unit(best.values), job.evaluator.remaining // n_refits
         walks = [
-            _Walk(name, bound, best.values, [centre[problem.space.names.index(name)]], [least])
+            _Walk(name, bound, best.values, [centre[problem.space.names.index(name)]], [fitted])
             for name in names
             for bound in (0, 1)
         ]
+        # Each profile is measured from its own lowest point, so that one that slips into a better basin spoils no other.
+        least = dict.fromkeys(names, fitted)
         for _ in range(POINTS_PER_SIDE):
-            moves = [(walk, position) for walk in walks if (position := walk.next_position(least, limit)) is not None]
+            moves = [
+                (walk, position)
+                for walk in walks
+                if (position := walk.next_position(least[walk.name], limit)) is not None
+            ]
             held = [_held(problem, walk.name, position) for walk, position in moves]
             searches = [
                 Search(
@@ -117,9 +123,14 @@ def profile(
             for own, (walk, position), found in zip(held, moves, run_searches(job.evaluator, searches), strict=True):
                 walk.positions.append(position)
                 walk.deviances.append(found.error)
-                if found.error <= least + limit**2:
+                if found.error <= least[walk.name] + limit**2:
                     walk.values = own.space.from_unit(found.point)
-                least = min(least, found.error)
+                least[walk.name] = min(least[walk.name], found.error)
+        if (gain := fitted - min(least.values())) > _NOTICEABLE_DEVIANCE:
+            warnings.append(
+                f"A profile found a deviance {gain:.1f} below the fit's, so there are several optima and these"
+                " intervals describe only one. Use MCMC."
+            )
         if jagged := [walk.name for walk in walks if walk.is_jagged()]:
             warnings.append(
                 f"Refits got stuck on a rough surface for {', '.join(dict.fromkeys(jagged))}, so the intervals are"
@@ -127,7 +138,9 @@ def profile(
             )
         intervals, curves = _tables(problem, walks, best.values, least, limit)
         unfinished = [
-            walk.name for walk in walks if walk.crossing(least, limit) is None and walk.bound not in walk.positions
+            walk.name
+            for walk in walks
+            if walk.crossing(least[walk.name], limit) is None and walk.bound not in walk.positions
         ]
         if unfinished:
             warnings.append(
@@ -156,19 +169,24 @@ def _held(problem: Problem, name: str, position: float) -> DevianceLandscape:
 
 
 def _tables(
-    problem: Problem, walks: list[_Walk], values: dict[str, float], least: float, limit: float
+    problem: Problem, walks: list[_Walk], values: dict[str, float], least: dict[str, float], limit: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     intervals: dict[str, dict[str, object]] = {}
     points = []
     for walk in walks:
-        side, crossing = ("lower", "upper")[walk.bound], walk.crossing(least, limit)
+        side, crossing = ("lower", "upper")[walk.bound], walk.crossing(least[walk.name], limit)
         end = _natural(problem, walk.name, crossing[0] if crossing else walk.bound)
         intervals.setdefault(walk.name, {"name": walk.name, "estimate": values[walk.name]}).update(
             {side: end, f"{side}_open": not crossing}
         )
         for position, deviance in zip(walk.positions, walk.deviances, strict=True):
             points.append(
-                (walk.name, _natural(problem, walk.name, position), deviance - least, problem.space[walk.name].log)
+                (
+                    walk.name,
+                    _natural(problem, walk.name, position),
+                    deviance - least[walk.name],
+                    problem.space[walk.name].log,
+                )
             )
     curves = pd.DataFrame(points, columns=["name", "value", "deviance", "log"]).drop_duplicates()
     table = pd.DataFrame(intervals.values())[["name", "estimate", "lower", "upper", "lower_open", "upper_open"]]

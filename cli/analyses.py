@@ -71,7 +71,7 @@ def sensitivity(
 
 
 def experiment(
-    name: Annotated[str, Argument(metavar="NAME", help="For deb: mortality, drivers, projection, diet or scenario.")],
+    name: Annotated[str, Argument(metavar="NAME", help="Such as mortality or projection; `check` lists them.")],
     study: StudyPath,
     out: Out,
     params: Params = None,

@@ -11,7 +11,9 @@ from .printing import print_json, print_table, remark
 Source = Annotated[Path, Argument(metavar="SRC", help="The folder of raw files.")]
 
 
-def init(folder: NewFolder, model: Annotated[str, Option(help="The model: deb.")] = "deb") -> None:
+def init(
+    folder: NewFolder, model: Annotated[str, Option(help="deb (the energy budget), growth or overwintering.")] = "deb"
+) -> None:
     """Make a commented, synthetic example study to edit."""
     from ..experiments import init_study
 
@@ -37,6 +39,7 @@ def check(study: StudyPath, json: Json = False) -> None:
     counts = ", ".join(f"{name} {count}" for name, count in found["observations"].items())
     echo(f"\n{found['n_observations']} observations ({counts}) will fit {len(found['fitted'])} parameters:")
     print_table(pd.DataFrame(found["fitted"]))
+    echo(f"Experiments: {', '.join(found['experiments'])}.")
     for label, lines in (("Note", found["notes"]), ("Warning", found["warnings"])):
         for line in lines:
             echo(f"{label}: {line}")

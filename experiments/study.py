@@ -128,6 +128,7 @@ class Study(ABC):
                 {"name": p.name, "value": p.value, "lower": p.lower, "upper": p.upper, "log": p.log}
                 for p in problem.space.free
             ],
+            "experiments": list(self.experiments),
             "notes": self.notes,
             "warnings": self.warnings,
         }

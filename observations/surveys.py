@@ -29,7 +29,7 @@ TEMPERATURES = (
     *(dataclasses.replace(_EITHER, name=name, aliases=(f"{name.split('_')[0]}_temperature",)) for name in DEPTHS),
     _EITHER,
 )
-_FOOD = ("large_copepods_kj_m3", "small_copepods_kj_m3")
+FOOD = tuple(Column(f"{size}_copepods_kj_m3", units=KJ_PER_M3, blanks=True, at_least=0) for size in ("large", "small"))
 
 
 class FishLayout(Layout):
@@ -72,9 +72,8 @@ def read_abundance(source: Source, layout: Layout, findings: Findings) -> pd.Dat
 
 def read_drivers(source: Source, layout: DriversLayout, findings: Findings) -> pd.DataFrame:
     """Both temperatures and both copepod groups, indexed by every date."""
-    food = [Column(name, units=KJ_PER_M3, blanks=True, at_least=0) for name in _FOOD]
-    table = at_both_depths(read_table(source, (DATE, *TEMPERATURES, *food), layout, findings), findings)
-    return fill_days(table, [*DEPTHS, *_FOOD], layout.max_gap_days, findings.notes)
+    table = at_both_depths(read_table(source, (DATE, *TEMPERATURES, *FOOD), layout, findings), findings)
+    return fill_days(table, [*DEPTHS, *(column.name for column in FOOD)], layout.max_gap_days, findings.notes)
 
 
 def at_both_depths(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:

@@ -18,7 +18,11 @@ def figures(run: Run, names: Collection[str] | None = None) -> dict[str, Figure]
     drawn = {}
     with rc_context(STYLE):
         for chart in CHARTS:
-            if chart.needs in run.tables and (names is None or chart.name in names) and (figure := chart.draw(run)):
+            if (
+                len(run.tables.get(chart.needs, ()))
+                and (names is None or chart.name in names)
+                and (figure := chart.draw(run))
+            ):
                 if run.record["synthetic"]:
                     figure.suptitle("Synthetic data", x=0.99, ha="right", color=GREY, fontsize=9)
                 drawn[chart.name] = figure

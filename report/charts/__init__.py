@@ -1,10 +1,12 @@
-"""Every kind of figure, in the order of a report."""
+"""Every kind of figure, in the order of a report: what was asked for, then how well it fits, then diagnostics."""
 
-from . import cohorts, experiments, fit, posterior, sensitivity
+from . import cohorts, deb, fit, growth, overwintering, posterior, sensitivity
 
 CHARTS = (
     *sensitivity.CHARTS,
-    *experiments.CHARTS,
+    *deb.CHARTS,
+    *growth.CHARTS,
+    *overwintering.CHARTS,
     *fit.CHARTS[:1],
     *cohorts.CHARTS,
     *fit.CHARTS[1:],

@@ -5,10 +5,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from ...calib import Run
-from .style import COLOURS, GREY, MARKERS, RED, Chart, log_axis, panels, shared_legend, with_unit, words
+from .style import COLOURS, GREY, MARKERS, RED, Chart, log_axis, panels, shared_legend, whole_numbers, with_unit, words
 
 
 def observed_against_predicted(run: Run) -> Figure:
@@ -55,7 +54,7 @@ def residuals(run: Run) -> Figure | None:
         if named:
             ax.set_xticks(range(len(levels[key])), levels[key], rotation=60 * (len(levels[key]) > 3))
         else:
-            ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+            whole_numbers(ax)
         if key == keys[0]:
             ax.set_ylabel(f"{words(quantity).capitalize()}\nresidual")
     for ax, key in zip(axes[-len(keys) :], keys, strict=True):

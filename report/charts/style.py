@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import MaxNLocator
 
 from ...calib import Run
 
@@ -91,6 +92,10 @@ def whiskers(rows: Any, column: str) -> Any:
     if f"{column}_lower" not in rows:
         return None
     return np.abs([rows[column] - rows[f"{column}_lower"], rows[f"{column}_upper"] - rows[column]])
+
+
+def whole_numbers(ax: Any) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
 def words(name: str) -> str:

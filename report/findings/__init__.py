@@ -1,13 +1,19 @@
 """What a run found, in plain words."""
 
 from ...calib import Run
-from . import experiments, methods
+from . import deb, growth, methods, overwintering
+
+# By the name of the table that each reads.
+_TABLE_WRITERS = deb.WRITERS | growth.WRITERS | overwintering.WRITERS
 
 
 def findings(run: Run) -> list[str]:
     """A few sentences, the most important first."""
-    if run.command != "experiment":
-        return methods.WRITERS[run.command](run)
-    draws = run.summary["draws"]
-    over_posterior = [f"These are medians over {draws} posterior draws; the tables give 95% intervals."] * bool(draws)
-    return experiments.WRITERS[run.summary["experiment"]](run) + over_posterior
+    of_model = [
+        sentence
+        for name, table in run.tables.items()
+        if name in _TABLE_WRITERS
+        for sentence in _TABLE_WRITERS[name](table)
+    ]
+    of_method = methods.WRITERS[run.command](run)
+    return of_model + of_method if run.command in ("simulate", "experiment") else of_method + of_model

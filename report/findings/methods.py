@@ -34,13 +34,14 @@ def _validate(run: Run) -> list[str]:
     ]
 
 
-def _simulate(run: Run) -> list[str]:
+def _over_draws(run: Run) -> list[str]:
     draws = run.summary["draws"]
-    return [
-        f"Simulated {draws} posterior draws; bands hold 95% of them. At the best draw: {_error(run)}"
-        if draws
-        else _error(run)
-    ]
+    return [f"Values are medians over {draws} posterior draws, and intervals hold 95% of them."] * bool(draws)
+
+
+def _simulate(run: Run) -> list[str]:
+    scored = ("At the best draw: " if run.summary["draws"] else "") + _error(run)
+    return _over_draws(run) + [scored] * bool(run.summary["n_observations"])
 
 
 def _sample(run: Run) -> list[str]:
@@ -89,6 +90,7 @@ def _sensitivity(run: Run) -> list[str]:
 
 WRITERS = {
     "sensitivity": _sensitivity,
+    "experiment": _over_draws,
     "fit": _fit,
     "simulate": _simulate,
     "validate": _validate,

@@ -43,6 +43,28 @@ def test_every_kind_of_run_has_a_report(study, tmp_path, kind):
         assert {path.suffix for path in (tmp_path / "figures").glob(f"{name}.*")} == {".png", ".svg"}
 
 
+@pytest.mark.parametrize(
+    ("model", "command", "expected"),
+    [
+        ("growth", ["fit", "--budget", 600], ["curves", "years", "overlap"]),
+        ("growth", ["experiment", "covariates"], ["regressions"]),
+        ("growth", ["experiment", "fill-index"], ["filled_index"]),
+        ("growth", ["sensitivity", "--output", "window_days", "--where", "year=2012"], ["tornado"]),
+        ("overwintering", ["fit", "--budget", 100], ["gains"]),
+        ("overwintering", ["experiment", "surface"], ["surface"]),
+        ("overwintering", ["experiment", "fishing"], ["added_mortality"]),
+        ("overwintering", ["experiment", "plankton-shift"], ["plankton_shift"]),
+    ],
+)
+def test_the_other_models_go_through_the_same_commands(tmp_path, model, command, expected):
+    succeeds("init", tmp_path / "study", "--model", model)
+    assert "synthetic" in succeeds("check", tmp_path / "study")
+    succeeds(*command, tmp_path / "study", "--out", tmp_path / "run", "--jobs", 1)
+    succeeds("report", tmp_path / "run")
+    for name in expected:
+        assert f'<figure id="{name}">' in (tmp_path / "run/report.html").read_text()
+
+
 def test_analyses_over_a_posterior_have_intervals(study, posterior):
     loaded = load_study(study)
     mortality = loaded.experiment("mortality", at=posterior, draws=20)

@@ -5,10 +5,9 @@ from itertools import product
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from ...calib import Run
-from .style import BLUE, GREY, ORANGE, Chart, line, panels, shared_legend, whiskers, words
+from .style import BLUE, GREY, ORANGE, Chart, line, panels, shared_legend, whiskers, whole_numbers, words
 
 STATES = {
     "weight_g": "Weight (g)",
@@ -39,7 +38,7 @@ def mortality(run: Run) -> Figure:
         if (errors := whiskers(rows, "total_pct")) is not None:
             ax.errorbar(rows["cohort"] + 0.2, rows["total_pct"], errors, fmt="none", color=GREY)
         ax.set(title=words(drivers).capitalize(), xlabel="Year class", ylim=(0, 100))
-        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        whole_numbers(ax)
     axes[0].set_ylabel("Dead by 31 March (%)")
     shared_legend(figure, axes)
     return figure
@@ -97,7 +96,7 @@ def scenario(run: Run) -> Figure:
         line(ax, table["year_class"], table, f"{name}_change_pct", marker="o", markersize=3)
         ax.axhline(0, color=GREY, linewidth=0.8)
         ax.set(xlabel="Year class", ylabel=f"Change in {name} (%)")
-        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        whole_numbers(ax)
     return figure
 
 

@@ -2,11 +2,10 @@
 
 import math
 
-from ...calib import Run
+import pandas as pd
 
 
-def _mortality(run: Run) -> list[str]:
-    table = run.tables["mortality"]
+def _mortality(table: pd.DataFrame) -> list[str]:
     observed, means = table[table["drivers"] == "observed"], table.groupby("drivers")["starvation_pct"].mean()
     return [
         (
@@ -20,8 +19,7 @@ def _mortality(run: Run) -> list[str]:
     ]
 
 
-def _drivers(run: Run) -> list[str]:
-    table = run.tables["drivers"]
+def _drivers(table: pd.DataFrame) -> list[str]:
     effects = (
         table["energy_change_pct"].abs().groupby(table["drivers"]).mean().drop("observed").sort_values(ascending=False)
     )
@@ -31,22 +29,26 @@ def _drivers(run: Run) -> list[str]:
     return [f"Replacing one driver by its average year changes a fish's energy, on average, by: {parts}."]
 
 
-def _projection(run: Run) -> list[str]:
-    grid = run.tables["projection"].set_index(["copepods", "warming_c", "food_change_pct"])
-    sentences = [
+def _projection(table: pd.DataFrame) -> list[str]:
+    grid = table.set_index(["copepods", "warming_c", "food_change_pct"])
+    return [
         f"{when}, the average cohort reaches {row['length_cm']:.1f} cm and {row['weight_g']:.1f} g by its second July,"
         f" and {row['survival']:.0%} escape starvation."
         for when, row in (("In an average year", grid.loc["large", 0, 0]), ("At +5 °C", grid.loc["large", 5, 0]))
     ]
-    for row in run.tables["offsets"].query("warming_c == 1").itertuples():
+
+
+def _offsets(table: pd.DataFrame) -> list[str]:
+    sentences = []
+    for row in table.query("warming_c == 1").itertuples():
         extra = row.to_keep_survival_pct
         amount = "not even 300%" if math.isnan(extra) else f"{extra:.0f}%"
         sentences.append(f"At +1 °C, {amount} more {row.copepods} copepods would restore that survival.")
     return sentences
 
 
-def _diet(run: Run) -> list[str]:
-    share, half = (run.tables["diet"].set_index("prey")[name] for name in ("share_pct", "half_saturation_g_m3"))
+def _diet(table: pd.DataFrame) -> list[str]:
+    share, half = (table.set_index("prey")[name] for name in ("share_pct", "half_saturation_g_m3"))
     return [
         (
             f"From April to July the diet is {share['large']:.0f}% large copepods, {share['small']:.0f}% small ones and"
@@ -59,8 +61,7 @@ def _diet(run: Run) -> list[str]:
     ]
 
 
-def _scenario(run: Run) -> list[str]:
-    table = run.tables["scenario"]
+def _scenario(table: pd.DataFrame) -> list[str]:
     change = table.mean()
     return [
         f"Over year classes {table['year_class'].min()} to {table['year_class'].max()}, and against the study's average"
@@ -73,6 +74,7 @@ WRITERS = {
     "mortality": _mortality,
     "drivers": _drivers,
     "projection": _projection,
+    "offsets": _offsets,
     "diet": _diet,
     "scenario": _scenario,
 }

@@ -1,0 +1,58 @@
+"""Lengths in a sample are normal, so its count, mean and standard deviation say everything.
+
+The observations, and each prediction, hold every sample's mean and then every sample's standard deviation.
+"""
+
+import numpy as np
+import pandas as pd
+
+from ...calib import Likelihood, Objective, Prediction
+from ...calib.parameters import Values
+
+# A sample of one fish, or of equal lengths, is measured against this variance (mm²).
+_LEAST_VARIANCE = 0.01
+
+
+class SampleDeviance(Objective):
+    """The error is -2 × the log likelihood, less that of matching every sample exactly."""
+
+    def __init__(self, observations: pd.DataFrame) -> None:
+        super().__init__(observations.assign(scale=1.0))
+        self.count = observations["n_fish"].to_numpy(float)[: len(observations) // 2]
+        self.mean, sd = self.observed.reshape(2, -1)
+        self.variance = sd**2
+
+    def misfit(self, prediction: Prediction) -> np.ndarray:
+        mean, sd = prediction.values.reshape(2, -1)
+        own = np.maximum(self.variance, _LEAST_VARIANCE)
+        excess = np.log(sd**2 / own) + self.variance / sd**2 - self.variance / own
+        width = np.copysign(np.sqrt(self.count * np.maximum(excess, 0)), sd**2 - own)
+        return np.concatenate([np.sqrt(self.count) * (mean - self.mean) / sd, width])
+
+
+class SampleLikelihood(Likelihood):
+    """The model predicts its own spread, so there are no further parameters."""
+
+    objective: SampleDeviance
+
+    def __init__(self, observations: pd.DataFrame, objective: SampleDeviance) -> None:
+        super().__init__(observations, objective)
+        self.parameters = ()
+
+    def pointwise(self, values: Values, prediction: Prediction) -> np.ndarray:
+        samples, (mean, sd) = self.objective, prediction.values.reshape(2, -1)
+        variance = sd * sd
+        width = np.log(2 * np.pi * variance)
+        centre = width + samples.count * (samples.mean - mean) ** 2 / variance
+        return np.concatenate([centre, (samples.count - 1) * width + samples.count * samples.variance / variance]) / -2
+
+    def noisy(self, values: Values, prediction: Prediction, rng: np.random.Generator) -> np.ndarray:
+        count, (mean, sd) = self.objective.count, prediction.values.reshape(2, -1)
+        squares = 2 * rng.standard_gamma(np.maximum(count - 1, 0) / 2)
+        return np.concatenate([rng.normal(mean, sd / np.sqrt(count)), sd * np.sqrt(squares / count)])
+
+    def best(self, prediction: Prediction) -> dict[str, float]:
+        return {}
+
+    def deviance_residuals(self, values: Values, prediction: Prediction) -> np.ndarray:
+        return self.objective.misfit(prediction)

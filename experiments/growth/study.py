@@ -1,0 +1,121 @@
+"""The growth model bound to lengths at date."""
+
+import dataclasses
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ...calib import Problem
+from ...calib.parameters import Values
+from ...model.growth import length_moments
+from ...observations import Column, Findings, InputError, Layout, read_table
+from ...observations.errors import at_rows
+from ...observations.schema import MILLIMETRES
+from ...observations.seasons import read_yearly
+from ...observations.surveys import AGE, COUNT, DATE, GEAR, with_count, with_gear
+from ..settings import Settings, configured, validated
+from ..study import Study, StudyFolder
+from .likelihood import SampleDeviance, SampleLikelihood
+from .parameters import YearlyCurves, default_parameters, variation_of
+from .regressions import Covariates, FilledIndex
+from .seabirds import SpeciesSettings, read_seabirds
+from .seasons import Seasons
+
+UNITS = {"mean_length": "mm", "length_sd": "mm"}
+_LENGTHS = (
+    DATE,
+    GEAR,
+    Column("length_mm", units=MILLIMETRES, above=0, at_most=500),
+    COUNT,
+    dataclasses.replace(AGE, optional=True),
+)
+
+
+class GrowthSettings(Settings):
+    availability_ends_at: Literal["asymptote", "growth"] = "asymptote"
+    lengths: Layout = Layout()
+    seabirds: Layout = Layout()
+    covariates: Layout = Layout()
+    species: dict[str, SpeciesSettings] = {}
+
+
+class GrowthStudy(Study):
+    experiments = {"covariates": Covariates, "fill-index": FilledIndex}
+
+    def __init__(self, folder: StudyFolder) -> None:
+        settings, findings = validated(GrowthSettings, folder.content), folder.findings
+        super().__init__(folder, settings)
+        self.covariates: pd.DataFrame | None = None
+        with findings.gathering():
+            self.samples = _samples(
+                read_table(folder.table("lengths", settings.lengths), _LENGTHS, settings.lengths, findings), findings
+            )
+        with findings.gathering():
+            seabirds = read_seabirds(folder, settings.seabirds, settings.species)
+        with findings.gathering():
+            if (source := folder.optional_table("covariates", settings.covariates)) is not None:
+                self.covariates = read_yearly(source, settings.covariates, findings)
+        findings.raise_problems()
+
+        years, gears = (sorted(self.samples[key].unique()) for key in ("year", "gear"))
+        self.parameters = configured(default_parameters(years, gears), settings, findings)
+        findings.raise_problems()
+        if not (matched := seabirds["year"].isin(years)).all():
+            findings.notes.append(
+                f"{(~matched).sum()} seabird seasons are from years without lengths, and get no overlap."
+            )
+        self.seasons = Seasons(YearlyCurves(years), self.samples, seabirds[matched], settings.availability_ends_at)
+        findings.warnings += self.seasons.sparse_years()
+
+    def problem(self) -> Problem:
+        samples, curves = self.samples, self.seasons.curves
+        observations = samples.melt(["year", "day", "gear", "n_fish"], list(UNITS), "quantity", "observed")
+        year, day = np.searchsorted(curves.years, samples["year"]), samples["day"].to_numpy(float)
+        gear, gears = pd.factorize(samples["gear"])
+        errors = [f"gear_sd[{name}]" for name in gears]
+
+        def predict(values: Values) -> np.ndarray:
+            mean, variance = length_moments(curves(values, year), variation_of(values), day)
+            return np.concatenate([mean, np.sqrt(variance + np.array([values[name] for name in errors])[gear] ** 2)])
+
+        objective, about = SampleDeviance(observations), self._about(UNITS, self.seasons, self.seasons.cautions)
+        likelihood = SampleLikelihood(observations, objective)
+        return Problem(self.parameters, observations, predict, objective=objective, likelihood=likelihood, about=about)
+
+    def contents(self) -> dict[str, Any]:
+        years = self.seasons.curves.years
+        return {
+            "fish": round(self.samples["n_fish"].sum()),
+            "samples": len(self.samples),
+            "years": f"{len(years)}, from {years[0]} to {years[-1]}",
+            "gears": ", ".join(self.samples["gear"].unique()),
+            "seabirds": ", ".join(self.seasons.seabirds["species"].unique()) or "none",
+            "covariates": "none" if self.covariates is None else ", ".join(self.covariates),
+        }
+
+
+def _samples(fish: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """The count, mean and standard deviation for each year, day and gear."""
+    fish, name = with_count(with_gear(fish), findings), fish.attrs["source"]
+    if (older := fish.get("age", pd.Series(0, fish.index)) > 0).any():
+        findings.notes.append(f"{at_rows(name, fish.index[older])}: left out, because the model is of age-0 fish.")
+    fish = fish[~older & (fish["count"] > 0)]
+    if fish.empty:
+        raise InputError(f"{name}: it has no age-0 fish. Add some.")
+    if fish["length_mm"].max() < 25:
+        findings.warnings.append(
+            f"{name}: no fish is longer than {fish['length_mm'].max():g} mm. If these are cm, use the setting"
+            ' units.length = "cm".'
+        )
+    fish = fish.assign(
+        year=fish["date"].dt.year, day=fish["date"].dt.day_of_year, total=fish["length_mm"] * fish["count"]
+    )
+    sums = (
+        fish.assign(squares=fish["total"] * fish["length_mm"])
+        .groupby(["year", "day", "gear"])[["count", "total", "squares"]]
+        .sum()
+    )
+    mean = sums["total"] / sums["count"]
+    sd = np.sqrt(np.maximum(sums["squares"] / sums["count"] - mean**2, 0))
+    return pd.DataFrame({"n_fish": sums["count"], "mean_length": mean, "length_sd": sd}).reset_index()

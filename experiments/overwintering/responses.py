@@ -1,0 +1,70 @@
+"""Fitness away from the best window, and how that window answers fishing and a shifted plankton peak."""
+
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...calib.errors import check_choice
+from ...calib.parameters import Values
+from ...calib.problem import Tables
+from ...model.overwintering import YEAR, Budget
+
+if TYPE_CHECKING:
+    from .study import OverwinteringStudy
+
+SURFACE_STEP_DAYS = 5
+ADDED_MORTALITY = np.linspace(0, 0.02, 11).round(3)
+DELAYS = range(-60, 61, 10)
+
+
+class Surface:
+    """Every start and duration in one year: the last, unless chosen."""
+
+    def __init__(self, study: "OverwinteringStudy", year: int | None = None) -> None:
+        self._years = study.years
+        check_choice("whole year of drivers", str(year or study.years.years[-1]), list(map(str, study.years.years)))
+        self._index = study.years.years.index(year) if year else -1
+
+    def __call__(self, values: Values) -> Tables:
+        steps = np.arange(SURFACE_STEP_DAYS, YEAR + 1, SURFACE_STEP_DAYS)
+        grid = pd.MultiIndex.from_product(
+            [[self._years.years[self._index]], steps, steps], names=["year", "emergence_day", "foraging_days"]
+        )
+        start, days = (grid.get_level_values(level).to_numpy() for level in (1, 2))
+        budget = self._years.budgets(values)[self._index]
+        return {
+            "surface": pd.DataFrame(
+                {"fitness_kj": budget.fitness(start, start + days), "surplus_kj": budget.surplus(start, start + days)},
+                grid,
+            )
+        }
+
+
+def _responses(name: str, years: list[int], usual: list[Budget], changed: dict[float, list[Budget]]) -> pd.DataFrame:
+    """The best window after each change, and the fitness of keeping to the old one."""
+    rows, old = [], [budget.best() for budget in usual]
+    for budget, before in (pair for budgets in changed.values() for pair in zip(budgets, old, strict=True)):
+        best, kept = budget.best(), budget.fitness(np.array([before.start_day]), np.array([before.end_day]))[0]
+        timing = (best.start_day, best.end_day - best.start_day) if best.viable else (np.nan, np.nan)
+        rows.append((*timing, best.fitness, kept))
+    index = pd.MultiIndex.from_tuples(product(changed, years), names=[name, "year"])
+    return pd.DataFrame(rows, index, ["emergence_day", "foraging_days", "fitness_kj", "fitness_if_unchanged_kj"])
+
+
+class Fishing:
+    def __init__(self, study: "OverwinteringStudy") -> None:
+        self._years = study.years
+
+    def __call__(self, values: Values) -> Tables:
+        years = self._years
+        changed = {added: years.budgets(values, added_mortality=added) for added in ADDED_MORTALITY}
+        return {"added_mortality": _responses("added_per_day", years.years, years.budgets(values), changed)}
+
+
+class PlanktonShift(Fishing):
+    def __call__(self, values: Values) -> Tables:
+        years = self._years
+        changed = {float(delay): years.budgets(values, prey_delay_days=delay) for delay in DELAYS}
+        return {"plankton_shift": _responses("delay_days", years.years, years.budgets(values), changed)}

@@ -1,0 +1,124 @@
+"""The overwintering model bound to daily drivers and, if there are any, to observed dates."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, PositiveFloat
+
+from ...calib import Likelihood, Objective, Parameter, Prediction, Problem
+from ...calib.likelihood import spread_parameter
+from ...calib.parameters import Values
+from ...model.overwintering import SHORTEST_CM, YEAR, Forager
+from ...observations import Layout
+from ...observations.errors import at_rows
+from ...observations.seasons import read_events
+from ...observations.surveys import DriversLayout
+from ..settings import FILE, LikelihoodSettings, Settings, check_ranges, configured, split_spreads, validated
+from ..study import Study, StudyFolder
+from .responses import Fishing, PlanktonShift, Surface
+from .years import read_years
+
+UNITS = {"emergence": "day of year", "burial": "day of year"}
+MEASURED_CM = (10, 13)
+
+
+class OverwinteringSettings(Settings):
+    latitude: float | None = Field(None, ge=-90, le=90)
+    peak_encounters_per_h: PositiveFloat | None = None
+    likelihood: LikelihoodSettings = LikelihoodSettings()
+    drivers: DriversLayout = DriversLayout()
+    timing: Layout = Layout()
+
+
+def default_parameters() -> list[Parameter]:
+    return [
+        Parameter("extra_mortality", 0.006, 1e-4, 0.1, log=True),
+        Parameter("search_rate", 1.0, 0.02, 50.0, log=True),
+        Parameter("baseline_mortality", 0.2),
+        Parameter("max_offspring_per_kj", 1.0),
+        *(Parameter(name, value) for name, value in Forager()._asdict().items()),
+        *(spread_parameter(quantity, 0.1, 200.0) for quantity in UNITS),
+    ]
+
+
+class OverwinteringStudy(Study):
+    experiments = {"surface": Surface, "fishing": Fishing, "plankton-shift": PlanktonShift}
+
+    def __init__(self, folder: StudyFolder) -> None:
+        self.settings = settings = validated(OverwinteringSettings, folder.content)
+        super().__init__(folder, settings)
+        findings, timing = folder.findings, pd.DataFrame({"year": np.empty(0, int)})
+        with findings.gathering():
+            self.years = read_years(
+                folder.table("drivers", settings.drivers), settings.drivers, settings.latitude, findings
+            )
+        with findings.gathering():
+            if (source := folder.optional_table("timing", settings.timing)) is not None:
+                timing = read_events(source, list(UNITS), settings.timing, findings)
+        self.parameters = configured(default_parameters(), settings, findings)
+        floors = {"length_cm": SHORTEST_CM} | dict.fromkeys(
+            ("baseline_mortality", "weight_g", "prey_mass_g", "evacuation_intercept"), 0.0
+        )
+        check_ranges(self.parameters, {name: (floor, np.inf) for name, floor in floors.items()}, findings)
+        findings.raise_problems()
+
+        if (outside := ~timing["year"].isin(self.years.years)).any():
+            where = at_rows(timing.attrs["source"], timing.index[outside])
+            findings.problems.append(
+                f"{where}: the drivers do not cover that whole year. Extend them, or remove the row."
+            )
+        findings.raise_problems()
+        if settings.peak_encounters_per_h and self.years.prey.max() > 0:
+            self.years = dataclasses.replace(
+                self.years, prey=self.years.prey * settings.peak_encounters_per_h / self.years.prey.max()
+            )
+        length = next(p.value for p in self.parameters if p.name == "length_cm")
+        if not MEASURED_CM[0] <= length <= MEASURED_CM[1]:
+            findings.warnings.append(
+                f"{FILE}, key parameters.length_cm: stomachs were measured only on fish of 10 to 13 cm."
+            )
+        days = timing.reindex(columns=["year", *(f"{event}_day" for event in UNITS)]).set_axis(["year", *UNITS], axis=1)
+        self.observations = days.melt("year", var_name="quantity", value_name="observed").dropna().assign(scale=1.0)
+
+    def problem(self) -> Problem:
+        years, observations = self.years, self.observations
+        year, is_burial = (
+            np.searchsorted(years.years, observations["year"]),
+            (observations["quantity"] == "burial").to_numpy(),
+        )
+        observed = observations["observed"].to_numpy(float)
+
+        def predict(values: Values) -> Prediction:
+            budgets = years.budgets(values)
+            windows = [budget.best() for budget in budgets]
+            days = np.array(
+                [(w.start_day, w.end_day) if w.viable and w.overwinters else (np.nan, np.nan) for w in windows]
+            )
+            deficit = np.array(
+                [max(-w.surplus_kj / budget.resting_kj, 0) for w, budget in zip(windows, budgets, strict=True)]
+            )
+            # The year is a circle, so take the turn of it nearest the observation.
+            miss = (days[year, is_burial.astype(int)] - observed + YEAR / 2) % YEAR - YEAR / 2
+            # A missing date must cost more than any wrong one.
+            return Prediction(observed + miss, YEAR * (1 + deficit[year]))
+
+        objective = Objective(observations)
+        parameters, spreads = split_spreads(self.parameters, objective.quantities)
+        likelihood = Likelihood(observations, objective, spreads, self.settings.likelihood.student_df)
+        return Problem(
+            parameters,
+            observations,
+            predict,
+            objective=objective,
+            likelihood=likelihood,
+            about=self._about(UNITS, years),
+        )
+
+    def contents(self) -> dict[str, Any]:
+        years = self.years.years
+        return {
+            "whole_years": f"{len(years)}, from {years[0]} to {years[-1]}",
+            "observed_dates": len(self.observations),
+        }

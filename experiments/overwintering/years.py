@@ -1,0 +1,105 @@
+"""Whole years of temperature, daylight and prey, and each one's energy budget."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...calib.parameters import Values
+from ...calib.problem import Tables
+from ...model.daylight import daylight_share
+from ...model.overwintering import YEAR, Budget, Forager, daily_gain, resting_cost
+from ...observations import Column, Findings, InputError, read_table
+from ...observations.cells import Source
+from ...observations.daily import fill_days
+from ...observations.errors import listed
+from ...observations.surveys import DATE, FOOD, TEMPERATURES, DriversLayout
+from ..settings import FILE
+
+# The paper's energy per prey before losses, which turns copepod energy into a number of its prey.
+GROSS_KJ_PER_PREY = 33.5e-4
+DAYS = np.arange(1, YEAR + 1)
+_PREY = [Column(name, optional=True, blanks=True, at_least=0) for name in ("prey_per_m3", "encounters_per_h")]
+_DAYLIGHT = Column("daylight_h", optional=True, blanks=True, at_least=0, at_most=24)
+
+
+@dataclass(frozen=True)
+class Years:
+    """Arrays are (year, day). Encounters per hour are `search_rate` × `prey`."""
+
+    years: list[int]
+    temp_c: np.ndarray
+    daylight_h: np.ndarray
+    prey: np.ndarray
+
+    def budgets(self, values: Values, added_mortality: float = 0.0, prey_delay_days: int = 0) -> list[Budget]:
+        fish = Forager(*(values[name] for name in Forager._fields))
+        encounters = values["search_rate"] * np.roll(self.prey, prey_delay_days, axis=1)
+        gains, resting = (
+            daily_gain(fish, self.temp_c, self.daylight_h, encounters),
+            resting_cost(fish, self.temp_c).sum(axis=1),
+        )
+        mortality = values["baseline_mortality"], values["extra_mortality"] + added_mortality
+        return [Budget(gain, cost, *mortality) for gain, cost in zip(gains, resting, strict=True)]
+
+    def __call__(self, values: Values) -> Tables:
+        budgets, rows = self.budgets(values), []
+        for budget in budgets:
+            best = budget.best()
+            timed = 1 if best.viable and best.overwinters else np.nan
+            rows.append(
+                {
+                    "emergence_day": best.start_day * timed,
+                    "burial_day": best.end_day * timed,
+                    "foraging_days": best.end_day - best.start_day if best.viable else np.nan,
+                    "surplus_kj": best.surplus_kj,
+                    "survival": best.survival,
+                    "fitness_kj": best.fitness,
+                    "break_even_days": budget.break_even_days(),
+                    "persistence_threshold": 1 / best.fitness if best.viable else np.nan,
+                    "viable": best.viable,
+                    "overwinters": best.overwinters,
+                    "persists": values["max_offspring_per_kj"] * best.fitness > 1,
+                    "type_2": budget.always_gains,
+                }
+            )
+        grid = pd.MultiIndex.from_product([self.years, DAYS], names=["year", "day"])
+        gains = pd.DataFrame({"gain_kj_day": np.concatenate([budget.gain for budget in budgets])}, grid)
+        return {"windows": pd.DataFrame(rows, pd.Index(self.years, name="year")), "gains": gains}
+
+
+def read_years(source: Source, layout: DriversLayout, latitude: float | None, findings: Findings) -> Years:
+    food = [dataclasses.replace(column, optional=True) for column in FOOD]
+    table = read_table(source, (DATE, *TEMPERATURES, _DAYLIGHT, *_PREY, *food), layout, findings)
+    name = table.attrs["source"]
+    if energies := [column.name for column in food if column.name in table]:
+        table["copepod_energy"] = table[energies].sum(axis=1, skipna=False) / GROSS_KJ_PER_PREY
+    chosen = {}
+    for role, names in (
+        ("temperature", ("temp_c", "surface_temp_c")),
+        ("prey", ("encounters_per_h", "prey_per_m3", "copepod_energy")),
+    ):
+        if not (present := [column for column in names if column in table]):
+            raise InputError(
+                f"{name}: no {role} column. Add {names[0]} or {names[1]}, or name yours with the setting columns."
+            )
+        chosen[role] = present[0]
+    if "daylight_h" not in table and latitude is None:
+        raise InputError(f"{FILE}, key latitude: missing. Add it, or add a daylight_h column to {name}.")
+    findings.notes.append(
+        f"{name}: temperature is from {chosen['temperature']}, and prey from {chosen['prey'].replace('_', ' ')}."
+    )
+    daily = fill_days(table, [*chosen.values(), *table.filter(["daylight_h"])], layout.max_gap_days, findings.notes)
+    daily = daily[daily.index.day_of_year <= YEAR]
+    sizes = daily.groupby(daily.index.year).size()
+    if not (whole := sizes.index[sizes == YEAR].tolist()):
+        raise InputError(f"{name}: it covers no whole calendar year. Extend it.")
+    if len(whole) < len(sizes):
+        findings.notes.append(f"{name}: left out incomplete years: {listed(sizes.index[sizes < YEAR])}.")
+    daily = daily[daily.index.year.isin(whole)]
+    light = (
+        daily["daylight_h"] if "daylight_h" in daily else 24 * daylight_share(daily.index.day_of_year, latitude or 0)
+    )
+    series = (daily[chosen["temperature"]], light, daily[chosen["prey"]])
+    return Years(whole, *(np.asarray(values).reshape(-1, YEAR) for values in series))

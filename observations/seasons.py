@@ -1,0 +1,51 @@
+"""Tables of events in the year, given as days of the year or as dates."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from .cells import Source, read_grid
+from .errors import Findings, InputError, at_rows
+from .headers import wanted_headers
+from .reader import read_columns, read_table
+from .schema import Column, Layout
+
+YEAR = Column("year", "whole", at_least=1800, at_most=2250)
+
+
+def read_events(
+    source: Source, events: Sequence[str], layout: Layout, findings: Findings, *others: Column
+) -> pd.DataFrame:
+    """A year, and `<event>_day` for each event that the table has as `<event>_day` or `<event>_date`."""
+    days = [Column(f"{event}_day", optional=True, blanks=True, at_least=1, at_most=366) for event in events]
+    dates = [Column(f"{event}_date", "date", optional=True, blanks=True) for event in events]
+    year = Column(YEAR.name, "whole", optional=True, blanks=True, at_least=YEAR.at_least, at_most=YEAR.at_most)
+    table = read_table(source, (year, *days, *dates, *others), layout, findings)
+    name = table.attrs["source"]
+    for day, date in zip(days, dates, strict=True):
+        if date.name in table:
+            when = table.pop(date.name).dt
+            table[day.name] = when.day_of_year.fillna(table.get(day.name, float("nan")))
+            table["year"] = when.year.fillna(table.get("year", float("nan")))
+    present = [day.name for day in days if day.name in table]
+    if not present or "year" not in table:
+        choices = " or ".join(f"{event}_day" for event in events)
+        raise InputError(
+            f"{name}: it needs a year with {choices}, or dates. Name yours with the setting columns.{dates[0].name} ="
+            ' "...".'
+        )
+    undated = table[present].isna().all(axis=1) | table["year"].isna()
+    if undated.any():
+        findings.notes.append(f"{at_rows(name, table.index[undated])}: left out, because there is no date.")
+    return table[~undated].astype({"year": int})
+
+
+def read_yearly(source: Source, layout: Layout, findings: Findings) -> pd.DataFrame:
+    """Every column as numbers, indexed by year."""
+    grid = read_grid(source, wanted_headers([YEAR], layout), findings.notes, layout.encoding, layout.sheet)
+    taken = {header.casefold() for header in ("", "year", layout.columns.get("year", ""), *layout.where)}
+    columns = [Column(header, blanks=True) for header in grid.header if header.casefold() not in taken]
+    table = read_columns(grid, (YEAR, *columns), layout, findings.notes)
+    if (repeated := table["year"].duplicated(keep=False)).any():
+        raise InputError(f"{at_rows(grid.name, table.index[repeated])}: the same year twice. Keep one row a year.")
+    return table.set_index("year").sort_index()

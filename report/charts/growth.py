@@ -1,0 +1,126 @@
+"""The growth model's results."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...calib import Run
+from .style import COLOURS, GREY, MARKERS, ORANGE, Chart, line, panels, shared_legend, whiskers, whole_numbers, words
+
+YEARLY = {
+    "asymptote_mm": "Asymptotic length (mm)",
+    "growth_rate": "Growth rate (per day)",
+    "settlement_day": "Settlement (day of year)",
+    "window_days": "Available to seabirds (days)",
+}
+
+
+def curves(run: Run) -> Figure:
+    yearly, samples = run.tables["years"].set_index("year"), run.tables["residuals"].query("quantity == 'mean_length'")
+    figure, axes = panels(
+        len(yearly), 4 if len(yearly) > 6 else 3, (2.3 if len(yearly) > 6 else 2.9, 2), sharex=True, sharey=True
+    )
+    for ax, (year, rows) in zip(axes, run.tables["curves"].groupby("year"), strict=True):
+        line(ax, rows["day"], rows, "length_mm", label="the year's curve")
+        own = samples[samples["year"] == year]
+        ax.plot(own["day"], own["observed"], "o", color="black", markersize=2.5, label="sample mean")
+        if np.isfinite(yearly["start_day"][year]):
+            ax.axvspan(
+                yearly["start_day"][year],
+                yearly["end_day"][year],
+                color=ORANGE,
+                alpha=0.2,
+                linewidth=0,
+                label="available",
+            )
+        ax.set(title=year, xlabel="Day of year", ylabel="Length (mm)")
+        ax.label_outer()
+    shared_legend(figure, axes)
+    return figure
+
+
+def yearly_estimates(run: Run) -> Figure:
+    table = run.tables["years"]
+    figure, axes = panels(len(YEARLY), size=(4, 2.2), sharex=True)
+    for ax, (column, label) in zip(axes, YEARLY.items(), strict=True):
+        ax.errorbar(table["year"], table[column], whiskers(table, column), fmt="o", markersize=4)
+        ax.set(ylabel=label)
+        whole_numbers(ax)
+    return figure
+
+
+def overlap(run: Run) -> Figure:
+    figure, (ax,) = panels(1, size=(8, 3))
+    species = run.tables["overlap"].groupby("species", sort=False)
+    for index, (name, rows) in enumerate(species):
+        place = rows["year"] + 0.5 * ((index + 0.5) / len(species) - 0.5)
+        look = {
+            "marker": MARKERS[index % len(MARKERS)],
+            "color": COLOURS[index % len(COLOURS)],
+            "markersize": 4,
+            "linewidth": 0.8,
+        }
+        ax.errorbar(place, rows["overlap_index"], whiskers(rows, "overlap_index"), label=name, **look)
+    ax.set(ylabel="Share of chick rearing with fish available", ylim=(-0.03, 1.03), xlabel="Year")
+    whole_numbers(ax)
+    shared_legend(figure, [ax])
+    return figure
+
+
+def regressions(run: Run) -> Figure:
+    groups = run.tables["regressions"].groupby("covariate", sort=False)
+    figure, axes = panels(len(groups), 3, (3, 2.6), sharey=True)
+    for ax, (covariate, rows) in zip(axes, groups, strict=True):
+        colours = np.where(rows["slope"] > 0, COLOURS[0], COLOURS[1])
+        ax.barh(
+            rows["estimate"].map(words), rows["r_squared"].fillna(0), xerr=whiskers(rows, "r_squared"), color=colours
+        )
+        ax.set(title=words(covariate), xlabel="R²", xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5))
+    return figure
+
+
+def filled_index(run: Run) -> Figure:
+    table = run.tables["filled_index"]
+    figure, (ax,) = panels(1, size=(7, 2.8))
+    ax.plot(table["year"], table["value"], color=GREY, linewidth=0.8)
+    for filled, label, marker in ((0, "observed", "o"), (1, "filled", "s")):
+        rows = table[table["filled"] == filled]
+        ax.plot(rows["year"], rows["value"], marker, label=label)
+    ax.set(xlabel="Year", ylabel=words(run.summary.get("column", "abundance_index")).capitalize())
+    whole_numbers(ax)
+    shared_legend(figure, [ax])
+    return figure
+
+
+CHARTS = (
+    Chart(
+        "curves",
+        "Growth curves",
+        "The curve of the year's typical fish, and the days on which seabirds can take it.",
+        "curves",
+        curves,
+    ),
+    Chart(
+        "years",
+        "Yearly estimates",
+        "Any whiskers are 95% intervals. They treat the fish of one haul as independent.",
+        "years",
+        yearly_estimates,
+    ),
+    Chart(
+        "overlap", "Overlap with chick rearing", "This index is our definition, not the paper's.", "overlap", overlap
+    ),
+    Chart(
+        "regressions",
+        "Covariates",
+        "Each estimate on each covariate alone. Blue rises with it, and orange falls.",
+        "regressions",
+        regressions,
+    ),
+    Chart(
+        "filled_index",
+        "The filled index",
+        "Filled years are R²-weighted means of regressions, not observations.",
+        "filled_index",
+        filled_index,
+    ),
+)

@@ -1,0 +1,101 @@
+"""The overwintering model's results."""
+
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from ...calib import Run
+from .style import GREY, ORANGE, Chart, line, panels, shared_legend
+
+YEAR, MOST_YEARS = 365, 12
+
+
+def gains(run: Run) -> Figure:
+    windows, observed = run.tables["windows"].set_index("year").tail(MOST_YEARS), run.tables["residuals"]
+    figure, axes = panels(len(windows), 3, (2.9, 2), sharex=True, sharey=True)
+    for ax, (year, window) in zip(axes, windows.iterrows(), strict=True):
+        rows = run.tables["gains"].query("year == @year")
+        line(ax, rows["day"], rows, "gain_kj_day", linewidth=1, label="gain from foraging")
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        timed = window["viable"] >= 0.5 and window["overwinters"] >= 0.5
+        for turn in (0, YEAR) if timed else ():
+            ax.axvspan(
+                window["emergence_day"] - turn,
+                window["burial_day"] - turn,
+                color=ORANGE,
+                alpha=0.25,
+                linewidth=0,
+                label="best window",
+            )
+        for day in observed["observed"][observed["year"] == year]:
+            ax.axvline(day, color="black", linestyle=":", linewidth=1, label="observed")
+        remark = "" if timed else ", no overwintering" if window["viable"] >= 0.5 else ", not viable"
+        ax.set(title=f"{year}{remark}", xlabel="Day of year", ylabel="kJ/day", xlim=(1, YEAR))
+        ax.label_outer()
+    shared_legend(figure, axes)
+    return figure
+
+
+def surface(run: Run) -> Figure:
+    table = run.tables["surface"]
+    fitness, surplus = (
+        table.pivot(index="foraging_days", columns="emergence_day", values=name)
+        for name in ("fitness_kj", "surplus_kj")
+    )
+    figure, (ax,) = panels(1, size=(7, 4.2))
+    figure.colorbar(
+        ax.pcolormesh(fitness.columns, fitness.index, fitness.clip(lower=0), cmap="viridis"),
+        label="Fitness (kJ over a lifetime)",
+    )
+    if surplus.min(axis=None) < 0 < surplus.max(axis=None):
+        ax.contour(surplus.columns, surplus.index, surplus, [0], colors="white", linewidths=1)
+    best = table.loc[table["fitness_kj"].idxmax()]
+    ax.plot(best["emergence_day"], best["foraging_days"], "o", color="white", markeredgecolor="black")
+    ax.set(title=int(best["year"]), xlabel="Emergence (day of year)", ylabel="Days of foraging")
+    return figure
+
+
+def response(name: str, change: str, label: str, run: Run) -> Figure:
+    means = run.tables[name].groupby(change).mean()
+    figure, (fitness, duration) = panels(2, size=(4, 3))
+    line(fitness, means.index, means, "fitness_kj", label="best window")
+    line(fitness, means.index, means, "fitness_if_unchanged_kj", linestyle="--", label="old window kept")
+    line(duration, means.index, means, "foraging_days")
+    fitness.set(xlabel=label, ylabel="Fitness (kJ over a lifetime)")
+    duration.set(xlabel=label, ylabel="Best days of foraging")
+    for ax in (fitness, duration):
+        ax.locator_params(axis="x", nbins=5)
+    shared_legend(figure, [fitness])
+    return figure
+
+
+CHARTS = (
+    Chart(
+        "gains",
+        "Foraging windows",
+        "Uptake less the cost of swimming, and the window with the greatest fitness.",
+        "gains",
+        gains,
+    ),
+    Chart(
+        "surface",
+        "Fitness of every window",
+        "The dot is the best. Windows on the white line just break even.",
+        "surface",
+        surface,
+    ),
+    Chart(
+        "added_mortality",
+        "Added fishing",
+        "Means over years.",
+        "added_mortality",
+        partial(response, "added_mortality", "added_per_day", "Added mortality (per foraging day)"),
+    ),
+    Chart(
+        "plankton_shift",
+        "A shifted plankton peak",
+        "Means over years.",
+        "plankton_shift",
+        partial(response, "plankton_shift", "delay_days", "Delay of the prey (days)"),
+    ),
+)

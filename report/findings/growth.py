@@ -1,0 +1,51 @@
+"""What the growth model's tables show."""
+
+import pandas as pd
+
+
+def _years(table: pd.DataFrame) -> list[str]:
+    sentences = [
+        f"Fish settle between days {table['settlement_day'].min():.0f} and {table['settlement_day'].max():.0f}, level"
+        f" off at {table['asymptote_mm'].min():.0f} to {table['asymptote_mm'].max():.0f} mm, and are available to"
+        f" seabirds for {table['window_days'].min():.0f} to {table['window_days'].max():.0f} days a year."
+    ]
+    empty = table[table["empty_window"] > 0]
+    if len(empty):
+        years = ", ".join(f"{row.year} ({row.empty_window:.0%})" for row in empty.itertuples())
+        sentences.append(f"Fish never become available in this share of the estimates: {years}.")
+    return sentences
+
+
+def _overlap(table: pd.DataFrame) -> list[str]:
+    means = table.groupby("species", sort=False)["overlap_index"].mean()
+    return [
+        "By our index, they are available for this share of chick rearing:"
+        f" {', '.join(f'{name} {share:.0%}' for name, share in means.items())}."
+    ]
+
+
+def _regressions(table: pd.DataFrame) -> list[str]:
+    tested = table.dropna(subset="r_squared")
+    if tested.empty:
+        return ["No covariate varies over enough of the years to be regressed on."]
+    best = tested.loc[tested["r_squared"].idxmax()]
+    return [
+        (
+            f"The closest link is {best['estimate']} with {best['covariate']}: slope {best['slope']:.3g} ±"
+            f" {best['slope_se']:.2g}, R² {best['r_squared']:.2f}, p {best['p_value']:.2g}."
+        ),
+        (
+            f"It is the best of {len(tested)} regressions, so its p is too small. The ± reflects scatter between years;"
+            " any intervals in the table reflect only doubt about the yearly estimates."
+        ),
+    ]
+
+
+def _filled_index(table: pd.DataFrame) -> list[str]:
+    return [
+        f"Filled {table['filled'].sum():.0f} of {len(table)} years from the other covariates;"
+        f" {table['value'].isna().sum()} stay empty."
+    ]
+
+
+WRITERS = {"years": _years, "overlap": _overlap, "regressions": _regressions, "filled_index": _filled_index}
