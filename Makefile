@@ -27,6 +27,7 @@ statistics: $(VENV)/.dev
 	$(BIN)/python benchmarks/intervals.py
 	$(BIN)/python benchmarks/posterior.py
 	$(BIN)/python benchmarks/growth.py
+	$(BIN)/python benchmarks/mackerel.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -24,7 +24,7 @@ class About:
     """What runs record about a problem.
 
     `details` gives tables of the model's behaviour at some values. Their index holds the keys, which must not depend
-    on the values, and their columns hold numbers.
+    on the values, and their columns hold numbers. If the problem is stochastic it also takes a generator.
     """
 
     title: str = "Custom model"
@@ -32,7 +32,7 @@ class About:
     synthetic: bool = False
     inputs: Mapping[str, str] = field(default_factory=dict)  # file name to SHA-256
     units: Mapping[str, str] = field(default_factory=dict)  # by quantity
-    details: Callable[[Values], Tables] | None = None
+    details: Callable[..., Tables] | None = None
     cautions: Callable[[Values], list[str]] | None = None  # reasons to doubt a result at these values
     data_warnings: Sequence[str] = ()
 
@@ -84,11 +84,17 @@ class Problem:
         self.shortcut, self.stochastic, self.about = shortcut, stochastic, about or About()
         self._predict = predict
 
-    def prediction(self, changes: Values | None = None, rng: np.random.Generator | None = None) -> Prediction:
+    def call(
+        self, function: Callable[..., Any], values: Values, stream: np.random.Generator | int | None = None
+    ) -> Any:
+        """A function of the values, which gets a generator too if the problem is stochastic."""
+        # By default one fixed stream, which makes a stochastic model a function that optimisers can follow.
+        return function(values, np.random.default_rng(stream or 0)) if self.stochastic else function(values)
+
+    def prediction(self, changes: Values | None = None, rng: np.random.Generator | int | None = None) -> Prediction:
         """As `predict`, with the shortfall of missing values."""
         values = self.space.values(changes)
-        # Without a generator, one fixed stream makes a stochastic model a function that optimisers can follow.
-        result = self._predict(values, rng or np.random.default_rng(0)) if self.stochastic else self._predict(values)
+        result = self.call(self._predict, values, rng)
         prediction = result if isinstance(result, Prediction) else Prediction(np.atleast_1d(np.asarray(result, float)))
         if prediction.values.shape != (len(self.observations),):
             raise CalibrationError(

@@ -102,7 +102,7 @@ def profile(
             for name in names
             for bound in (0, 1)
         ]
-        # Each profile is measured from its own lowest point, so that one that slips into a better basin spoils no other.
+        # Each profile is measured from its own lowest point, so one that slips into a better basin spoils no other.
         least = dict.fromkeys(names, fitted)
         for _ in range(POINTS_PER_SIDE):
             moves = [

@@ -93,7 +93,7 @@ def _by_mcmc(target: Target, budget: int | None, start: Given, options: Options)
         if problem.about.details and n_bands:
             chosen = job.rng.choice(draws.points.reshape(-1, target.n_axes), n_bands)
             draws.tables |= banded(
-                problem.about.details, [target.model_values(point) for point in chosen], job.evaluator
+                problem, problem.about.details, [target.model_values(point) for point in chosen], job
             )
         return _finish(job, target, draws, "mcmc", warnings)
 

@@ -14,23 +14,26 @@ from .parameters import Parameter, ParameterSpace, Values
 from .problem import Problem
 from .runs import Run
 
-DEFAULT_SPAN = 0.1
+DEFAULT_SPAN, DEFAULT_REPLICATES = 0.1, 5
 _MANY_MISSING = 0.2
 
 
 @dataclass(frozen=True)
 class Output:
-    """A number that depends on the parameters. `function` returns NaN where it does not exist, which counts as 0."""
+    """A number that depends on the parameters. `function` returns NaN where it does not exist, which counts as 0.
+
+    For a stochastic problem it also takes a generator.
+    """
 
     name: str
-    function: Callable[[Values], float]
+    function: Callable[..., float]
 
 
 def sensitivity(
     problem: Problem,
     *,
     method: str = "oat",
-    output: str | Output | Callable[[Values], float] = "error",
+    output: str | Output | Callable[..., float] = "error",
     parameters: Sequence[str] | None = None,
     at: Given = None,
     span: float | None = None,
@@ -40,17 +43,23 @@ def sensitivity(
     """Analyse `output`: "error", a quantity's name for its term, or a function of the values.
 
     "oat" moves each of `parameters` (default: all, constants too) by `span` (default 0.1) of its value `at`; over a
-    posterior it does so at `samples` draws. "morris" and "sobol" vary `parameters` (default: the searched ones)
+    posterior it does so at `samples` draws, and for a stochastic problem in `samples` replicates (default 5).
+    "morris" and "sobol" vary `parameters` (default: the searched ones)
     together: over their bounds, or ±`span` if given, or over a posterior's 95% intervals. `samples` is their number
     of trajectories or base samples. They take an error as log10(1 + error). No value leaves its bounds.
     """
     check_choice("sensitivity method", method, METHODS)
     analysis, values = METHODS[method], values_of(problem, at)
-    samples = analysis.default_samples if samples is None else samples
+    if samples is None:
+        samples = DEFAULT_REPLICATES if analysis.local and problem.stochastic else analysis.default_samples
     if samples < 2 or (span is not None and not 0 < span < np.inf):
         raise CalibrationError("samples must be at least 2, and span a share above 0 such as 0.1.")
     names = _chosen(problem, parameters or ["all" if analysis.local else "searched"])
-    centres = draws_of(problem, at, samples) if analysis.local and is_posterior(at) else [values]
+    centres = (
+        draws_of(problem, at, samples)
+        if analysis.local and is_posterior(at)
+        else [values] * (samples if analysis.local and problem.stochastic else 1)
+    )
     spaces = [
         _ranges(problem, names, centre, at, DEFAULT_SPAN if analysis.local and not span else span) for centre in centres
     ]
@@ -112,15 +121,13 @@ def _ranges(problem: Problem, names: list[str], centre: Values, at: Given, span:
     return space
 
 
-def _response(
-    problem: Problem, output: str | Output | Callable[[Values], float], compress: bool
-) -> tuple[str, Response]:
+def _response(problem: Problem, output: str | Output | Callable[..., float], compress: bool) -> tuple[str, Response]:
     if isinstance(output, str):
         check_choice("output", output, ["error", *problem.objective.quantities])
         rows = (problem.observations["quantity"] == output).to_numpy() | (output == "error")
 
-        def error_term(values: Values) -> tuple[float, bool]:
-            prediction = problem.prediction(values)
+        def error_term(values: Values, stream: int) -> tuple[float, bool]:
+            prediction = problem.prediction(values, stream)
             error = np.sum(problem.objective.residuals(prediction)[rows] ** 2)
             # Over wide ranges an error spans many orders of magnitude, and a few samples would hold all its variance.
             return np.log10(1 + error) if compress else error, not np.isfinite(prediction.values).all()
@@ -130,8 +137,8 @@ def _response(
 
     named = output if isinstance(output, Output) else Output(getattr(output, "__name__", "output").strip("<>"), output)
 
-    def own(values: Values) -> tuple[float, bool]:
-        result = float(named.function(values))
+    def own(values: Values, stream: int) -> tuple[float, bool]:
+        result = float(problem.call(named.function, values, stream))
         return (result, False) if np.isfinite(result) else (0.0, True)
 
     return named.name, own

@@ -9,25 +9,29 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from .evaluator import Evaluator
 from .given import Given, draws_of, inherited_warnings, is_posterior, values_of
-from .job import Options, start_job
+from .job import Job, Options, start_job
+from .optimisers.search import new_seed
 from .parameters import Values
 from .problem import Problem, Tables
 from .runs import Run
 
-BAND_DRAWS = 200
+BAND_DRAWS, STOCHASTIC_BAND_DRAWS = 200, 20
 BAND = (0.025, 0.975)
-# Every draw's table is held in memory, so longer tables keep only every n-th row.
-MOST_BANDED_ROWS = 6000
+# Every draw's table is held in memory, so larger tables keep only every n-th row.
+MOST_BANDED_CELLS = 60_000
 
-Tabulator = Callable[[Values], Tables]
+Tabulator = Callable[..., Tables]
 
 
-def simulate(problem: Problem, *, at: Given = None, draws: int = BAND_DRAWS, **options: Unpack[Options]) -> Run:
-    """The problem's residuals and detailed tables. If `at` is a posterior, these get 95% bands."""
+def simulate(problem: Problem, *, at: Given = None, draws: int | None = None, **options: Unpack[Options]) -> Run:
+    """The problem's residuals and detailed tables.
+
+    If `at` is a posterior, the tables get 95% bands from `draws` draws (default 200, or 20 if stochastic). At fixed
+    values, `draws` gives a stochastic problem that many replicates.
+    """
     return tabulate(
-        problem, problem.about.details or (lambda values: {}), "simulate", {}, at=at, draws=draws, **options
+        problem, problem.about.details or (lambda *arguments: {}), "simulate", {}, at=at, draws=draws, **options
     )
 
 
@@ -38,37 +42,42 @@ def tabulate(
     settings: Mapping[str, Any],
     *,
     at: Given = None,
-    draws: int = BAND_DRAWS,
+    draws: int | None = None,
     **options: Unpack[Options],
 ) -> Run:
     """A run of any function from values to tables, like `About.details`. One call of it counts as one evaluation."""
     values = values_of(problem, at)
-    vectors = draws_of(problem, at, draws) if is_posterior(at) else []
+    if is_posterior(at):
+        vectors = draws_of(problem, at, draws or (STOCHASTIC_BAND_DRAWS if problem.stochastic else BAND_DRAWS))
+    else:
+        vectors = [values] * (draws or 0) * problem.stochastic
     with start_job(
         problem, command, {**settings, "at": values, "draws": len(vectors)}, len(vectors) + 1, options
     ) as job:
-        tables = banded(function, vectors, job.evaluator) if vectors else _flat(function(values))
-        score, residuals = problem.assess(job.evaluator.once(problem.prediction, values))
+        stream = new_seed(job.rng)
+        tables = banded(problem, function, vectors, job) if vectors else _flat(problem.call(function, values, stream))
+        score, residuals = problem.assess(job.evaluator.once(problem.prediction, values, stream))
         if command == "simulate":
             tables["residuals"] = residuals
         return job.finish(values, {**settings, **score, "draws": len(vectors)}, tables, inherited_warnings(at))
 
 
 def details_of(problem: Problem, values: Values) -> Tables:
-    return _flat(problem.about.details(values)) if problem.about.details else {}
+    return _flat(problem.call(problem.about.details, values)) if problem.about.details else {}
 
 
-def banded(function: Tabulator, vectors: Sequence[Values], evaluator: Evaluator) -> Tables:
+def banded(problem: Problem, function: Tabulator, vectors: Sequence[Values], job: Job) -> Tables:
     """Each column's median over the draws in which it exists, with `_lower` and `_upper` columns beside it.
 
     A column of truth values becomes the share of draws in which it holds.
     """
+    evaluator, names = job.evaluator, list(vectors[0])
     evaluator.stage = "(bands)"
-    shapes, names = evaluator.once(_thinned, function, vectors[0]), list(vectors[0])
+    shapes = evaluator.once(_thinned, problem, function, vectors[0], new_seed(job.rng))
     rows = [_numbers(shapes)]
     if len(vectors) > 1:
-        rest = np.array([[values[name] for name in names] for values in vectors[1:]])
-        rows += list(evaluator.map(partial(_numbers_at, function, names), rest))
+        rest = np.array([[*(values[name] for name in names), new_seed(job.rng)] for values in vectors[1:]])
+        rows += list(evaluator.map(partial(_numbers_at, problem, function, names), rest))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # for cells that no draw fills
         quantiles = _quantiles(np.array(rows), [0.5, *BAND])
@@ -99,13 +108,16 @@ def _flat(tables: Tables) -> Tables:
     return {name: table.reset_index() for name, table in tables.items()}
 
 
-def _thinned(function: Tabulator, values: Values) -> Tables:
-    return {name: table[:: math.ceil(len(table) / MOST_BANDED_ROWS)] for name, table in function(values).items()}
+def _thinned(problem: Problem, function: Tabulator, values: Values, stream: int) -> Tables:
+    return {
+        name: table[:: math.ceil(table.size / MOST_BANDED_CELLS)]
+        for name, table in problem.call(function, values, stream).items()
+    }
 
 
 def _numbers(tables: Tables) -> np.ndarray:
     return np.concatenate([[], *(table.to_numpy(float).ravel() for table in tables.values())])
 
 
-def _numbers_at(function: Tabulator, names: list[str], row: np.ndarray) -> np.ndarray:
-    return _numbers(_thinned(function, dict(zip(names, row.tolist(), strict=True))))
+def _numbers_at(problem: Problem, function: Tabulator, names: list[str], row: np.ndarray) -> np.ndarray:
+    return _numbers(_thinned(problem, function, dict(zip(names, row[:-1].tolist(), strict=True)), int(row[-1])))

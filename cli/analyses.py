@@ -78,7 +78,7 @@ def experiment(
     setting: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Such as drivers=future.csv. Repeatable.")
     ] = None,
-    draws: Draws = 200,
+    draws: Draws = None,
     seed: Seed = 0,
     jobs: Jobs = -1,
     scheduler: Scheduler = None,

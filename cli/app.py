@@ -88,7 +88,8 @@ _add(
     runs.report,
 )
 app.add_typer(
-    _add(_group("Build a study or a table from published files."), studies.macdonald, prepare.datras), name="import"
+    _add(_group("Build a study or a table from published files."), studies.macdonald, studies.mackerel, prepare.datras),
+    name="import",
 )
 app.add_typer(
     _add(

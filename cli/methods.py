@@ -30,7 +30,7 @@ def simulate(
     study: StudyPath,
     out: Out,
     params: Params = None,
-    draws: Draws = 200,
+    draws: Draws = None,
     seed: Seed = 0,
     jobs: Jobs = -1,
     scheduler: Scheduler = None,

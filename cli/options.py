@@ -13,7 +13,9 @@ NewFolder = Annotated[Path, Argument(metavar="DIR", help="The study folder to ma
 Out = Annotated[Path, Option(metavar="RUN", help="The run folder to write, or to resume.")]
 Params = Annotated[Path | None, Option(metavar="CSV|RUN", help="Parameter values: a name,value table or a run folder.")]
 Start = Annotated[Path | None, Option(metavar="RUN", help="Start from this run, or from a name,value table.")]
-Draws = Annotated[int, Option(min=2, help="How many draws to use where --params is a posterior.")]
+Draws = Annotated[
+    int | None, Option(min=2, help="How many posterior draws, or replicates of a stochastic model, make the bands.")
+]
 Budget = Annotated[int | None, Option(min=1, help="The most model evaluations to spend.")]
 Seed = Annotated[int, Option(min=0, help="One seed gives one answer, whatever --jobs.")]
 Jobs = Annotated[int, Option(help="Worker processes; -1 is every core.")]

@@ -12,7 +12,8 @@ Source = Annotated[Path, Argument(metavar="SRC", help="The folder of raw files."
 
 
 def init(
-    folder: NewFolder, model: Annotated[str, Option(help="deb (the energy budget), growth or overwintering.")] = "deb"
+    folder: NewFolder,
+    model: Annotated[str, Option(help="deb (the energy budget), growth, overwintering or mackerel.")] = "deb",
 ) -> None:
     """Make a commented, synthetic example study to edit."""
     from ..experiments import init_study
@@ -55,4 +56,12 @@ def macdonald(
     from ..experiments.deb.macdonald import import_macdonald
 
     remark("Note", import_macdonald(source, folder, calendar))
+    echo(f"Wrote {folder}. Next: `sandeel check {folder}`.")
+
+
+def mackerel(source: Source, folder: NewFolder) -> None:
+    """The Northeast Atlantic mackerel study, from the assessment, elevation and climatology files."""
+    from ..experiments.mackerel.importer import import_mackerel
+
+    remark("Note", import_mackerel(source, folder))
     echo(f"Wrote {folder}. Next: `sandeel check {folder}`.")

@@ -12,7 +12,7 @@ from .settings import FILE
 from .study import Study, StudyFolder
 
 # Each is a subpackage with `load(folder) -> Study`, and a folder in examples/. They are imported only when used.
-MODELS = ("deb", "growth", "overwintering")
+MODELS = ("deb", "growth", "overwintering", "mackerel")
 
 
 def load_study(path: str | Path, **tables: pd.DataFrame) -> Study:

@@ -18,14 +18,14 @@ from ..observations.cells import Source
 from .running import Experiment, checked_settings, recorded
 from .settings import FILE, Settings, read_toml
 
-_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".csv.gz", ".tsv.gz")
+_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".csv.gz", ".tsv.gz", ".nc")
 
 
 class StudyFolder:
     """Finds a study's files, and remembers which were read."""
 
     def __init__(self, path: Path, frames: Mapping[str, pd.DataFrame]) -> None:
-        self.unread_frames = dict(frames)
+        self._frames, self.unread_frames = frames, set(frames)
         self.path = path.parent if path.name == FILE else path
         if not (self.path / FILE).is_file():
             raise InputError(f"{self.path} is not a study: it has no {FILE}. Make one with `sandeel init {self.path}`.")
@@ -42,7 +42,8 @@ class StudyFolder:
 
     def optional_table(self, stem: str, layout: Layout) -> Source | None:
         """The DataFrame given for it, the file that the layout names, or else the only table called `stem`."""
-        if (frame := self.unread_frames.pop(stem, None)) is not None:
+        if (frame := self._frames.get(stem)) is not None:
+            self.unread_frames.discard(stem)
             self.inputs[stem] = hashlib.sha256(frame.to_csv().encode()).hexdigest()
             return frame
         if layout.file:
@@ -100,7 +101,7 @@ class Study(ABC):
         """For `calib.sensitivity`: one cell of the tables that `simulate` writes, named by its column and its keys."""
         problem = self.problem()
         details = problem.about.details
-        tables = details(problem.space.values()) if details else {}
+        tables = problem.call(details, problem.space.values()) if details else {}
         holders = {column: title for title, table in tables.items() for column in table}
         check_choice("output", name, holders)
         keys = tables[holders[name]].index.to_frame(index=False).astype(str)
@@ -112,7 +113,7 @@ class Study(ABC):
             example = " ".join(f"--where {key}={value}" for key, value in keys.iloc[0].items())
             raise InputError(f"{len(rows)} rows of {holders[name]} match, and one is needed, as in {example}.")
         label = ", ".join([name, *(f"{key} {value}" for key, value in where.items())])
-        return Output(label, lambda values: details(values)[holders[name]][name].iloc[rows.index[0]])
+        return Output(label, lambda *arguments: details(*arguments)[holders[name]][name].iloc[rows.index[0]])
 
     def check(self) -> dict[str, Any]:
         """What was read, what will be fitted, and what looks wrong."""
@@ -136,7 +137,7 @@ class Study(ABC):
     def _about(
         self,
         units: Mapping[str, str],
-        details: Callable[[Values], Tables],
+        details: Callable[..., Tables],
         cautions: Callable[[Values], list[str]] | None = None,
     ) -> About:
         return About(

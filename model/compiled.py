@@ -31,3 +31,8 @@ def kernel(function: Function) -> Function:
         return njit(error_model="numpy", nogil=True, cache=True)(function)
     except RuntimeError:
         return njit(error_model="numpy", nogil=True)(function)
+
+
+def lean(function: Function) -> Function:
+    """An inlined helper that Python can call too. It may not allocate, and so pays nothing to count references."""
+    return njit(error_model="numpy", forceinline=True, _nrt=False)(function)

@@ -84,7 +84,6 @@ class _Reader:
     def __init__(self, grid: Grid, layout: Layout, notes: list[str]) -> None:
         self.grid, self.layout, self.notes, self.found = grid, layout, notes, Findings()
         self.missing_codes = {clean(code).casefold() for code in layout.missing}
-        self.missing_numbers = MISSING_NUMBERS | {to_number(code, ".") for code in layout.missing} - {None}
         self.rows = grid.body.index.to_numpy()
         self.cells = [_Cells.of(grid.body[position]) for position in grid.body.columns]
         self._keep(self._data_rows())
@@ -183,7 +182,7 @@ class _Reader:
             self._refuse(np.isnat(values) & ~blank, header, cells, f"is not {_EXAMPLES['date']}. Correct it")
         else:
             values = cells.each(lambda cell: to_number(cell, decimal), float)
-            blank |= np.isin(values, [code for code in self.missing_numbers if code is not None])
+            blank |= np.isin(values, self._missing_numbers(column, values, header))
             values[blank] = np.nan
             unreadable = np.isnan(values) | (values % 1 != 0 if column.kind == "whole" else False)
             self._refuse(unreadable & ~blank, header, cells, f"is not {_EXAMPLES[column.kind]}. Correct it")
@@ -199,6 +198,18 @@ class _Reader:
                     "Fill it in, or leave such rows out with the setting skip_incomplete = true."
                 )
         return values
+
+    def _missing_numbers(self, column: Column, values: np.ndarray, header: str) -> list[float]:
+        """A usual code counts only where it cannot be a real value, as -9 can for a longitude."""
+        floor = max(column.at_least, column.above)
+        own = [number for code in self.layout.missing if (number := to_number(code, ".")) is not None]
+        codes = own + [code for code in MISSING_NUMBERS if code < floor or (floor == -np.inf and code <= -999)]
+        if floor == -np.inf and (doubtful := np.isin(values, list(MISSING_NUMBERS - set(codes)))).any():
+            self.notes.append(
+                f"{self._at(doubtful)}: took {header} {values[doubtful][0]:g} as a number. If it means missing, use the"
+                " setting missing."
+            )
+        return codes
 
     def _dates(self, place: Place) -> np.ndarray:
         if len(place.positions) == 1:

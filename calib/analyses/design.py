@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..evaluator import Evaluator
+from ..optimisers.search import new_seed
 from ..parameters import ParameterSpace, Values
 
-Response = Callable[[Values], tuple[float, bool]]  # the output, and whether it was missing or penalised
+# From values and the seed of a random stream, to the output and whether it was missing or penalised.
+Response = Callable[[Values, int], tuple[float, bool]]
 
 
 class Design(NamedTuple):
@@ -22,9 +24,11 @@ class Design(NamedTuple):
     def space(self) -> ParameterSpace:
         return self.spaces[0]
 
-    def respond(self, space: ParameterSpace, points: np.ndarray, evaluator: Evaluator) -> tuple[np.ndarray, np.ndarray]:
-        """The output at points of the unit cube, and where it was missing."""
-        results = evaluator.map(partial(_respond, self.response, space), points)
+    def respond(
+        self, space: ParameterSpace, points: np.ndarray, evaluator: Evaluator, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The output at points of the unit cube, and where it was missing. They share a random stream."""
+        results = evaluator.map(partial(_respond, self.response, space, new_seed(rng)), points)
         return results[:, 0], results[:, 1] > 0
 
     def unit_problem(self) -> dict[str, Any]:
@@ -36,8 +40,8 @@ class Design(NamedTuple):
         return pd.DataFrame({"name": self.space.names, "low": self.space.lower, "high": self.space.upper})
 
 
-def _respond(response: Response, space: ParameterSpace, point: np.ndarray) -> tuple[float, bool]:
-    return response(space.from_unit(point))
+def _respond(response: Response, space: ParameterSpace, stream: int, point: np.ndarray) -> tuple[float, bool]:
+    return response(space.from_unit(point), stream)
 
 
 class Result(NamedTuple):

@@ -14,7 +14,7 @@ def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Resu
     from SALib.sample import morris as sampler
 
     points = sampler.sample(design.unit_problem(), design.samples, seed=new_seed(rng))
-    outputs, missing = design.respond(design.space, points, evaluator)
+    outputs, missing = design.respond(design.space, points, evaluator, rng)
     indices = analyser.analyze(design.unit_problem(), points, outputs, num_resamples=500, seed=new_seed(rng))
     table = design.ranges().assign(
         **{key: np.asarray(indices[key]) for key in ("mu_star", "mu_star_conf", "mu", "sigma")}

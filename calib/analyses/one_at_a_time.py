@@ -10,10 +10,10 @@ from .design import Analysis, Design, Result
 _CHANGES = ("change_low", "change_high")
 
 
-def _around(design: Design, space: ParameterSpace, evaluator: Evaluator) -> pd.DataFrame:
+def _around(design: Design, space: ParameterSpace, evaluator: Evaluator, rng: np.random.Generator) -> pd.DataFrame:
     centre, alone = space.to_unit(), np.eye(len(space.names), dtype=bool)
     outputs, missing = design.respond(
-        space, np.vstack([centre, np.where(alone, 0, centre), np.where(alone, 1, centre)]), evaluator
+        space, np.vstack([centre, np.where(alone, 0, centre), np.where(alone, 1, centre)]), evaluator, rng
     )
     table = pd.DataFrame(
         {"name": space.names, "value": [p.value for p in space.free], "low": space.lower, "high": space.upper}
@@ -25,7 +25,7 @@ def _around(design: Design, space: ParameterSpace, evaluator: Evaluator) -> pd.D
 
 
 def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Result:
-    parts = [_around(design, space, evaluator) for space in design.spaces]
+    parts = [_around(design, space, evaluator, rng) for space in design.spaces]
     every = pd.concat(parts)
     for column in _CHANGES:
         every[f"{column}_pct"] = 100 * every[column] / every["output"].abs().replace(0, np.nan)

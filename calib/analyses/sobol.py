@@ -21,7 +21,7 @@ def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Resu
 
     count = _base_samples(design)
     points = sampler.sample(design.unit_problem(), count, calc_second_order=False, seed=new_seed(rng))
-    outputs, missing = design.respond(design.space, points, evaluator)
+    outputs, missing = design.respond(design.space, points, evaluator, rng)
     table, warnings = design.ranges().assign(**dict.fromkeys(_INDICES, 0.0)), [FLAT_OUTPUT]
     if np.ptp(outputs) > 0:
         indices = analyser.analyze(

@@ -87,7 +87,7 @@ def _hauls(grids: list[Grid], findings: Findings) -> pd.DataFrame:
     columns = (
         *_HAUL,
         Column("date", "date"),
-        Column("HaulDur", blanks=True),
+        Column("HaulDur", blanks=True, at_least=0),
         *(Column(name, "text", blanks=True) for name in ("HaulVal", "DataType")),
     )
     hauls = pd.concat(read_columns(grid, columns, Layout(), findings.notes) for grid in grids)

@@ -61,11 +61,11 @@ def panels(
     return figure, axes[:count]
 
 
-def shared_legend(figure: Figure, axes: list[Any]) -> None:
+def shared_legend(figure: Figure, axes: list[Any], columns: int = 5) -> None:
     """One legend under the panels, with each label once."""
     entries = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
     if len(entries) > 1:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 5))
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), columns))
 
 
 def log_axis(ax: Any, which: str) -> None:

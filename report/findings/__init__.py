@@ -1,10 +1,10 @@
 """What a run found, in plain words."""
 
 from ...calib import Run
-from . import deb, growth, methods, overwintering
+from . import deb, growth, mackerel, methods, overwintering
 
 # By the name of the table that each reads.
-_TABLE_WRITERS = deb.WRITERS | growth.WRITERS | overwintering.WRITERS
+_TABLE_WRITERS = deb.WRITERS | growth.WRITERS | overwintering.WRITERS | mackerel.WRITERS
 
 
 def findings(run: Run) -> list[str]:

@@ -36,11 +36,11 @@ def _validate(run: Run) -> list[str]:
 
 def _over_draws(run: Run) -> list[str]:
     draws = run.summary["draws"]
-    return [f"Values are medians over {draws} posterior draws, and intervals hold 95% of them."] * bool(draws)
+    return [f"Values are medians over {draws} draws, and intervals hold 95% of them."] * bool(draws)
 
 
 def _simulate(run: Run) -> list[str]:
-    scored = ("At the best draw: " if run.summary["draws"] else "") + _error(run)
+    scored = _error(run) + " That is for one run, at the best or given values." * bool(run.summary["draws"])
     return _over_draws(run) + [scored] * bool(run.summary["n_observations"])
 
 

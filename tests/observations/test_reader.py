@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from sandeel.observations import Findings, InputError, Layout, read_table
+from sandeel.observations import Column, Findings, InputError, Layout, read_table
 from sandeel.observations.surveys import COUNT, DATE, GEAR, LENGTH, WEIGHT
 
 COLUMNS = (DATE, GEAR, LENGTH, WEIGHT, COUNT)
@@ -163,3 +163,13 @@ def test_one_far_cell_in_a_workbook_is_refused(read):
 def test_thousands_marks(read):
     table = read("date;length_cm;weight_g;count\n2001-02-01;5,5;1;1.234\n2001-02-01;5;1;1 234 567")
     np.testing.assert_array_equal(table["count"], [1234, 1234567])
+
+
+def test_minus_nine_is_missing_only_where_it_cannot_be_real():
+    columns = (Column("lon", at_least=-180), Column("mismatch", blanks=True), Column("mass", blanks=True, above=0))
+    findings = Findings()
+    table = read_table(
+        pd.DataFrame({"lon": [-9, -99], "mismatch": [-9, -999], "mass": [-9, 1]}), columns, findings=findings
+    )
+    np.testing.assert_array_equal(table, [[-9, -9, np.nan], [-99, np.nan, 1]])
+    assert "took mismatch -9 as a number" in findings.notes[0]

@@ -54,6 +54,9 @@ def test_every_kind_of_run_has_a_report(study, tmp_path, kind):
         ("overwintering", ["experiment", "surface"], ["surface"]),
         ("overwintering", ["experiment", "fishing"], ["added_mortality"]),
         ("overwintering", ["experiment", "plankton-shift"], ["plankton_shift"]),
+        ("mackerel", ["simulate", "--draws", 3], ["biomass", "weights", "summer_density"]),
+        ("mackerel", ["experiment", "closure"], ["future_stock", "future_density"]),
+        ("mackerel", ["experiment", "warming"], ["future_stock"]),
     ],
 )
 def test_the_other_models_go_through_the_same_commands(tmp_path, model, command, expected):

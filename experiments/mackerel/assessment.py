@@ -1,0 +1,75 @@
+"""A stock assessment: what it tells a run to do, and what the run is compared with."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...model.mackerel.records import OLDEST
+from ...observations import Column, InputError, read_table
+from ...observations.errors import at_rows, listed
+from ...observations.seasons import YEAR
+from ..settings import FILE
+from ..study import StudyFolder
+from .settings import MackerelSettings
+
+AT_AGE = (
+    YEAR,
+    Column("age", "whole", at_least=0, at_most=OLDEST - 1),
+    Column("number_thousands", aliases=("stock_n_thousands",), at_least=0),
+    Column("f_per_year", aliases=("f",), blanks=True, at_least=0, at_most=10),
+    Column("weight_kg", units={"kg": 1.0, "g": 1000.0}, aliases=("stock_weight",), blanks=True, at_least=0),
+)
+SSB = Column("ssb_t", aliases=("ssb_spawning_t",), blanks=True, above=0)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Numbers and biomass are already scaled to the modelled share of the stock."""
+
+    years: np.ndarray
+    numbers: pd.DataFrame  # fish, by year and age
+    fishing: pd.DataFrame  # by year and age, with the oldest age's carried on
+    observations: pd.DataFrame
+
+
+def read_assessment(folder: StudyFolder, settings: MackerelSettings) -> Assessment:
+    table = read_table(folder.table("assessment", settings.assessment), AT_AGE, settings.assessment, folder.findings)
+    biomass = read_table(folder.table("ssb", settings.ssb), (YEAR, SSB), settings.ssb, folder.findings)
+    for rows, keys in ((table, ["year", "age"]), (biomass, ["year"])):
+        if (repeated := rows.duplicated(keys, keep=False)).any():
+            raise InputError(
+                f"{at_rows(rows.attrs['source'], rows.index[repeated])}: the same {' and '.join(keys)} twice. Keep one"
+                " row."
+            )
+    years = np.arange(settings.first_year or table["year"].min(), (settings.last_year or table["year"].max()) + 1)
+    if len(years) <= settings.spin_up_years:
+        raise InputError(
+            f"{FILE}, key spin_up_years: it leaves none of the {len(years)} years to compare. Lower it, or widen the"
+            " years."
+        )
+    numbers, fishing = (
+        table.pivot(index="year", columns="age", values=name).reindex(columns=range(table["age"].max() + 1))
+        for name in ("number_thousands", "f_per_year")
+    )
+    if lacking := years[(numbers + fishing).reindex(years).isna().any(axis=1)].tolist():
+        raise InputError(
+            f"{table.attrs['source']}: numbers or F at some age are missing in {listed(lacking)}. Add them, or narrow"
+            " first_year and last_year."
+        )
+
+    compared, (youngest, oldest) = years[settings.spin_up_years :], settings.weight_ages
+    weights = table[table["year"].isin(compared) & table["age"].between(youngest, oldest) & (table["weight_kg"] > 0)]
+    biomass = biomass[biomass["year"].isin(compared)].dropna()
+    observations = pd.concat(
+        [
+            biomass[["year"]].assign(
+                age=np.nan, quantity="ssb", observed=settings.stock_share * biomass["ssb_t"] / 1e6
+            ),
+            weights[["year", "age"]].assign(quantity="weight", observed=1000 * weights["weight_kg"]),
+        ],
+        ignore_index=True,
+    )
+    return Assessment(
+        years, 1000 * settings.stock_share * numbers, fishing.reindex(columns=range(OLDEST)).ffill(axis=1), observations
+    )

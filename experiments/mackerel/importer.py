@@ -1,0 +1,88 @@
+"""A study of the western Northeast Atlantic stock, from the 2019 ICES assessment, ETOPO5 and monthly climatologies."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ...calib.files import write_table, write_text, written_whole
+from ...observations import Column, InputError, read_table
+from ...observations.fields import LATITUDE, LONGITUDE
+from ...observations.seasons import YEAR
+from ..models import new_folder
+from ..settings import FILE
+from .assessment import AT_AGE, SSB
+
+SETTINGS = """\
+# The western component of Northeast Atlantic mackerel, after Boyd et al. (2018, 2020).
+# Assessment: ICES WGWIDE 2019. Elevation: NOAA ETOPO5.
+# Temperature: NOAA OISST V2, 1971-2000. Chlorophyll: Sweeney 2005.
+format = 1
+model = "mackerel"
+title = "Northeast Atlantic mackerel"
+
+first_year = 1995
+last_year = 2018
+spin_up_years = 10
+stock_share = 0.8
+recruitment = "forced"  # or "ricker" or "emergent"
+
+# Boxes are [west, east, south, north].
+[sea]
+domain = [-45, 20, 47, 77]
+shelf_edge = [[-13, -5, 47, 77], [-13, 4, 47, 50], [-13, 4, 58.5, 77]]
+nursery = [[-12, -4, 50, 60]]
+closable = [[-4, 7, 57.5, 62.5]]  # division 4a
+wintering = [[-4, 7, 57.5, 62.5], [-12, -4, 54, 60]]
+spawning = [
+    [-14, -4, 47, 49], [-14, -6, 49, 50.5], [-16, -7.5, 50.5, 51.5],
+    [-16, -10, 51.5, 54.5], [-13.5, -9, 54.5, 55], [-12, -8, 55, 58.5],
+]
+staging_south_of = 51
+avoided_on_the_way_to_spawn = [[-3, 20, 51, 59.1]]  # the North Sea
+spawning_destination = [-7.5, 48]
+feeding_destination = [-2.5, 60.5]
+
+[future]
+until_year = 2050
+reference_years = [2001, 2018]
+fishing = { none = 0, F_MSY = 0.23, F_lim = 0.46 }
+"""
+
+
+def import_mackerel(source: str | Path, folder: str | Path) -> list[str]:
+    """Write the study, and return notes for the user."""
+    import xarray
+
+    source = Path(source)
+    at_age = read_table(source / "mackerel_2019_at_age.csv", AT_AGE)
+    biomass = read_table(source / "mackerel_2019_summary.csv", (YEAR, SSB))
+    surface = (
+        Column("month", "whole"),
+        LATITUDE,
+        LONGITUDE,
+        Column("sst_c", blanks=True),
+        Column("chl_mg_m3", blanks=True),
+    )
+    forcing, relief = read_table(source / "sst_chl_monthly_1deg.csv", surface), source / "elevation_5min.csv"
+    try:
+        heights = pd.read_csv(relief, index_col=0).astype("float32")
+        elevation = xarray.DataArray(
+            heights.to_numpy(),
+            {"lat": heights.index.to_numpy(float), "lon": heights.columns.astype(float)},
+            name="elevation_m",
+        )
+    except ValueError:
+        raise InputError(
+            f"{relief.name}: it must be a matrix of numbers, with latitudes down and longitudes across."
+        ) from None
+
+    folder = new_folder(folder)
+    for name, table in {"assessment": at_age, "ssb": biomass, "forcing": forcing}.items():
+        write_table(folder / f"{name}.csv", table)
+    with written_whole(folder / "elevation.nc") as partial:
+        elevation.to_netcdf(partial, engine="scipy")
+    write_text(folder / FILE, SETTINGS)
+    return [
+        "The forcing is a climatology, with no currents, so the published parameters and AUC cannot be reproduced."
+        " Refit before use."
+    ]

@@ -1,0 +1,74 @@
+"""Summer density as a predictor of where a survey found mackerel."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...calib.parameters import Values
+from ...calib.problem import Tables
+from ...observations import Column, Findings, InputError, read_table
+from ...observations.errors import at_rows
+from ...observations.fields import LATITUDE, LONGITUDE
+from . import tables
+
+if TYPE_CHECKING:
+    from .study import MackerelStudy
+
+THRESHOLDS = np.linspace(0, 0.3, 301).round(3)  # shares of the greatest density
+_COLUMNS = (
+    LATITUDE,
+    LONGITUDE,
+    Column("present", aliases=("presence", "catch"), at_least=0),
+    Column("year", "whole", optional=True),
+)
+
+
+def roc(relative_density: np.ndarray, present: np.ndarray) -> Tables:
+    predicted = relative_density > THRESHOLDS[:, None]
+    found, false_alarms = predicted[:, present].mean(axis=1), predicted[:, ~present].mean(axis=1)
+    curve = pd.DataFrame(
+        {"sensitivity": found, "specificity": 1 - false_alarms}, pd.Index(THRESHOLDS, name="threshold")
+    )
+    best = curve.iloc[np.argmin(np.hypot(false_alarms, 1 - found))]
+    skill = {"auc": -np.trapezoid([1, *found, 0], [1, *false_alarms, 0]), "best_threshold": best.name, **best}
+    return {"skill": pd.DataFrame([skill], pd.Index([len(present)], name="stations")), "roc": curve}
+
+
+class Presence:
+    """Stations are pooled, and so is the density: over the survey's years, or else over all after spin-up."""
+
+    def __init__(self, study: "MackerelStudy", survey: Path) -> None:
+        findings, sea, years = Findings(), study.environment.sea, study.assessment.years
+        stations = read_table(survey, _COLUMNS, findings=findings)
+        x, y = sea.grid.position(stations["lon"].to_numpy(), stations["lat"].to_numpy())
+        cell = np.clip(y, 0, sea.world.height - 1).astype(int) * sea.world.width + np.clip(
+            x, 0, sea.world.width - 1
+        ).astype(int)
+        usable = sea.world.cells["sea"][cell] & (
+            stations["year"].isin(years).to_numpy() if "year" in stations else True
+        )
+        if not usable.all():
+            findings.notes.append(
+                f"{at_rows(survey.name, stations.index[~usable])}: left out, being outside the model's sea or years."
+            )
+        self._study, self._cells, self._present, self.notes = (
+            study,
+            cell[usable],
+            stations["present"].to_numpy()[usable] > 0,
+            findings.notes,
+        )
+        self._years = np.isin(
+            years, stations["year"][usable] if "year" in stations else years[study.settings.spin_up_years :]
+        )
+        if self._present.all() or not self._present.any():
+            raise InputError(
+                f"{survey.name}: it needs stations in the model's sea both with mackerel and without (present = 0)."
+            )
+
+    def __call__(self, values: Values, rng: np.random.Generator) -> Tables:
+        results = self._study.run(values, rng)
+        density = results.summer_g[self._years].mean(axis=0)
+        mapped = tables.summer_density(results, self._study.environment.sea, self._years)
+        return roc(density[self._cells] / max(density.max(), 1e-300), self._present) | {"summer_density": mapped}

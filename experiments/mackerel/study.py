@@ -1,0 +1,121 @@
+"""The mackerel model bound to an assessment."""
+
+from typing import Any, get_args
+
+import numpy as np
+
+from ...calib import Objective, Parameter, Problem
+from ...calib.parameters import Values
+from ...calib.problem import Tables
+from ...model.mackerel import Biology, Plan, Results, run
+from ...model.mackerel.records import FORCED, STEPS
+from ..settings import NOT_NEGATIVE, POSITIVE, check_ranges, configured, validated
+from ..study import Study, StudyFolder
+from . import futures, tables
+from .assessment import read_assessment
+from .environment import read_environment
+from .presence import Presence
+from .ricker import RickerFit
+from .settings import MackerelSettings, Recruitment
+
+UNITS = {"ssb": "Mt", "weight": "g"}
+WEIGHTS = {"ssb": 15.0, "weight": 1.0}
+# The first is the published prior. The others are ours, and hold both published values.
+BOUNDS = {"half_saturation": (0.1, 1.3), "crowding": (1e-12, 1e-10), "early_mortality": (0.2, 0.35)}
+RANGES = dict.fromkeys(set(Biology._fields) - {"coldest_c", "ricker_b", "ricker_c"}, POSITIVE) | dict.fromkeys(
+    ("crowding", "early_mortality", "adult_mortality", "cannibal_share"), NOT_NEGATIVE
+)
+
+
+class MackerelStudy(Study):
+    experiments = {
+        "fishing": futures.fishing,
+        "closure": futures.closure,
+        "warming": futures.warming,
+        "presence": Presence,
+        "ricker": RickerFit,
+    }
+
+    def __init__(self, folder: StudyFolder) -> None:
+        self.settings = settings = validated(MackerelSettings, folder.content)
+        super().__init__(folder, settings)
+        findings = folder.findings
+        with findings.gathering():
+            self.environment = read_environment(folder, settings)
+        with findings.gathering():
+            self.assessment = read_assessment(folder, settings)
+        unused = () if settings.recruitment == "emergent" else ("early_mortality",)
+        defaults = [
+            Parameter(name, value, *BOUNDS.get(name, ()), log=name == "crowding", fixed=name in unused)
+            for name, value in Biology()._asdict().items()
+        ]
+        self.parameters = configured(defaults, settings, findings)
+        check_ranges(self.parameters, RANGES, findings)
+        findings.raise_problems()
+
+        years, numbers = self.assessment.years, self.assessment.numbers
+        findings.warnings += self.environment.beyond_series(years[-1])
+        self.plan = Plan(
+            initial=numbers.loc[years[0]].to_numpy().copy(),
+            fishing=self.assessment.fishing.loc[years].to_numpy().copy(),
+            recruitment=np.where(
+                years - years[0] < settings.spin_up_years, FORCED, get_args(Recruitment).index(settings.recruitment)
+            ),
+            forced_recruits=numbers.loc[years, 0].to_numpy().copy(),
+            forcing_year=self.environment.forcing_years(years),
+            warming_c=np.zeros(len(years)),
+            closed=np.zeros((len(years), STEPS), dtype=bool),
+            spin_up_years=settings.spin_up_years,
+            per_cohort=settings.per_cohort,
+            ideal_free=settings.foraging == "ideal-free",
+            starvation=settings.starvation,
+        )
+
+    def run(self, values: Values, rng: np.random.Generator, plan: Plan | None = None) -> Results:
+        biology = Biology(*(values[name] for name in Biology._fields))
+        return run(biology, self.environment.sea, self.environment.forcing, plan or self.plan, rng)
+
+    def problem(self) -> Problem:
+        observations, years = self.assessment.observations, self.assessment.years
+        year, age = (observations["year"] - years[0]).to_numpy(), observations["age"].fillna(0).to_numpy(int)
+        is_ssb = (observations["quantity"] == "ssb").to_numpy()
+
+        def predict(values: Values, rng: np.random.Generator) -> np.ndarray:
+            results = self.run(values, rng)
+            return np.where(
+                is_ssb,
+                results.years["ssb_g"][year, 0] / tables.GRAMS_PER_MEGATONNE,
+                tables.weights_g(results)[year, 0, age],
+            )
+
+        def details(values: Values, rng: np.random.Generator) -> Tables:
+            return tables.all_tables(self.run(values, rng), self.environment.sea, years, self.settings.spin_up_years)
+
+        weights = {
+            name: weight
+            for name, weight in (WEIGHTS | dict(self.settings.weights.items())).items()
+            if name in set(observations["quantity"])
+        }
+        objective = Objective(observations, weights)
+        return Problem(
+            self.parameters,
+            observations,
+            predict,
+            objective=objective,
+            stochastic=True,
+            about=self._about(UNITS, details),
+        )
+
+    def contents(self) -> dict[str, Any]:
+        world, years = self.environment.sea.world, self.assessment.years
+        regions = ", ".join(
+            f"{name} {world.cells[name].sum()}" for name in ("shelf", "nursery", "wintering", "spawning", "staging")
+        )
+        return {
+            "grid": (
+                f"{world.width} × {world.height} cells of {world.cell_km:g} km, {world.cells['sea'].sum()} of them sea"
+            ),
+            "regions": regions,
+            "years": f"{years[0]} to {years[-1]}, the first {self.settings.spin_up_years} as spin-up",
+            "recruitment": self.settings.recruitment,
+        }

@@ -1,0 +1,136 @@
+"""The schedule: every sub-model in turn, each five days."""
+
+import numpy as np
+
+from ..compiled import kernel, lean
+from .biology import Biology, warmth_at
+from .census import close_accounts, count
+from .energy import feed
+from .mortality import die, step_fishing
+from .movement import move
+from .records import (
+    BATCHES,
+    EMERGENT,
+    FISH,
+    MONTH_STARTS,
+    OLDEST,
+    STEP_DAYS,
+    UNUSED,
+    YEAR,
+    YOLK_SAC,
+    Forcing,
+    Plan,
+    Results,
+    World,
+    Year,
+)
+from .recruitment import recruit, stock_the_sea
+from .reproduction import FIRST_BATCH, lay, spawn
+from .sea import Sea
+from .stages import develop
+
+_MARCH, _APRIL = 2, 3
+
+
+def run(p: Biology, sea: Sea, forcing: Forcing, plan: Plan, rng: np.random.Generator) -> Results:
+    """One run, from 1 January of the plan's first year."""
+    n_years, n_cells = len(plan.fishing), len(sea.world.cells)
+    # The kernel does not check its indices.
+    yearly = (plan.recruitment, plan.forced_recruits, plan.forcing_year, plan.warming_c, plan.closed)
+    if {len(values) for values in yearly} != {n_years} or plan.fishing.shape[1] != OLDEST or len(plan.initial) > OLDEST:
+        raise ValueError(f"A plan needs the same years throughout, and at most {OLDEST} ages.")
+    if any(field.shape[1:] != (12, n_cells) or len(field) <= plan.forcing_year.max() for field in forcing):
+        raise ValueError("The forcing must have 12 months, the sea's cells, and every year that the plan uses.")
+    results = Results(np.zeros(n_years, YEAR), np.zeros((n_years, n_cells)))
+    world, shoal = (
+        sea.world._replace(cells=sea.world.cells.copy()),
+        np.zeros((OLDEST + 3) * (plan.per_cohort + BATCHES), FISH),
+    )
+    _simulate(Biology._make(map(float, p)), world, forcing, sea.daylight, plan, shoal, results, rng)
+    return results
+
+
+@lean
+def _refresh(
+    p: Biology, world: World, forcing: Forcing, light: np.ndarray, plan: Plan, when: tuple[int, int], year: Year
+) -> None:
+    """A new month's environment. Biomass is booked afresh too, so that rounding cannot build up."""
+    index, month = when
+    source, per_day, boxed_temp, n_boxed = plan.forcing_year[index], 24 / world.cell_km, 0.0, 0
+    for number in range(len(world.cells)):
+        cell = world.cells[number]
+        if cell.sea:
+            cell.temp_c, cell.food = (
+                forcing.temp_c[source, month, number] + plan.warming_c[index],
+                forcing.food_g_m2[source, month, number],
+            )
+            cell.warmth, cell.light, cell.biomass, cell.spawn = (
+                warmth_at(p, cell.temp_c),
+                light[month, number],
+                0.0,
+                0.0,
+            )
+            east, north = (
+                forcing.east_km_h[source, month, number] * per_day,
+                forcing.north_km_h[source, month, number] * per_day,
+            )
+            cell.drift_x, cell.drift_y = (
+                north * cell.north_x + east * cell.north_y,
+                north * cell.north_y - east * cell.north_x,
+            )
+            boxed_temp, n_boxed = boxed_temp + cell.temp_c * cell.in_spawning_boxes, n_boxed + cell.in_spawning_boxes
+    if month in (_MARCH, _APRIL):
+        year.spawning_temp_c += boxed_temp / n_boxed / 2
+
+
+@lean
+def _line_up(shoal: np.ndarray, order: np.ndarray, prey: np.ndarray, rng: np.random.Generator) -> tuple[int, int]:
+    """List the living in random order, and the eggs and yolk-sac larvae among them. Returns both counts."""
+    n_alive = n_prey = 0
+    for i in range(len(shoal)):
+        if shoal[i].stage != UNUSED:
+            place = int(rng.random() * (n_alive + 1))
+            order[n_alive] = order[place]
+            order[place], n_alive = i, n_alive + 1
+            if shoal[i].stage <= YOLK_SAC:
+                prey[n_prey], n_prey = i, n_prey + 1
+    return n_alive, n_prey
+
+
+@kernel
+def _simulate(
+    p: Biology,
+    world: World,
+    forcing: Forcing,
+    light: np.ndarray,
+    plan: Plan,
+    shoal: np.ndarray,
+    results: Results,
+    rng: np.random.Generator,
+) -> None:
+    places, prey, sites = np.zeros(len(shoal), np.int64), np.zeros(len(shoal), np.int64), np.zeros(len(shoal), np.int64)
+    fishing = np.zeros((2, OLDEST))
+    stock_the_sea(p, world, plan, shoal, results.years[0], rng)
+    for index in range(len(results.years)):
+        year = results.years[index]
+        for month in range(12):
+            _refresh(p, world, forcing, light, plan, (index, month), year)
+            for i in range(len(shoal)):
+                world.cells[shoal[i].cell].biomass += shoal[i].booked
+                world.cells[shoal[i].cell].spawn += shoal[i].booked * shoal[i].booked_as_spawn
+            for step in range(MONTH_STARTS[month], MONTH_STARTS[month + 1]):
+                n_alive, n_prey = _line_up(shoal, places, prey, rng)
+                order = places[:n_alive]
+                count(p, world, shoal, order, (month, step), year, results.summer_g[index])
+                step_fishing(world, plan, shoal, order, (index, step), fishing)
+                die(p, world, plan, shoal, order, fishing, year)
+                move(p, world, plan, shoal, order, step, year, rng)
+                feed(p, world, shoal, order, prey[:n_prey], step, year, rng)
+                develop(p, world, shoal, order, step, index < plan.spin_up_years, year)
+                eggs, n_sites = spawn(p, world, shoal, order, step, sites, year, rng)
+                for i in order:
+                    shoal[i].age += STEP_DAYS
+                if plan.recruitment[index] == EMERGENT and eggs > 0 and step < FIRST_BATCH + 2 * BATCHES:
+                    lay(p, world, shoal, max(plan.per_cohort // BATCHES, 1), eggs, sites[:n_sites], year, rng)
+        recruit(p, world, plan, shoal, index, year, rng)
+        close_accounts(p, world, shoal, year)

@@ -1,0 +1,137 @@
+"""The mackerel model's results."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from ...calib import Run
+from .style import BLUE, GREY, Chart, line, log_axis, panels, shared_legend, whole_numbers
+
+LAND = "#d9d4c7"
+
+
+def _against_assessment(ax: Any, model: pd.DataFrame, column: str, observed: pd.DataFrame) -> None:
+    line(ax, model["year"], model, column, label="model")
+    if "predictive_lower" in observed:
+        ax.fill_between(
+            observed["year"],
+            observed["predictive_lower"],
+            observed["predictive_upper"],
+            color=BLUE,
+            alpha=0.25,
+            linewidth=0,
+        )
+    ax.plot(observed["year"], observed["observed"], "o", color="black", markersize=3, label="assessment")
+    whole_numbers(ax)
+
+
+def biomass(run: Run) -> Figure:
+    figure, (ax,) = panels(1, size=(7, 3))
+    _against_assessment(ax, run.tables["stock"], "ssb_mt", run.tables["residuals"].query("quantity == 'ssb'"))
+    ax.set(xlabel="Year", ylabel="Spawning biomass on 1 May (Mt)", ylim=(0, None))
+    shared_legend(figure, [ax])
+    return figure
+
+
+def weights(run: Run) -> Figure | None:
+    ages, model = run.tables["residuals"].query("quantity == 'weight'").groupby("age"), run.tables["at_age"]
+    if not len(ages):
+        return None
+    figure, axes = panels(
+        len(ages), 5 if len(ages) > 6 else 3, (1.9 if len(ages) > 6 else 2.8, 2), sharex=True, sharey=True
+    )
+    for ax, (age, observed) in zip(axes, ages, strict=True):
+        _against_assessment(
+            ax, model[(model["age"] == age) & model["year"].isin(observed["year"])], "weight_g", observed
+        )
+        ax.set(title=f"Age {age:.0f}", ylabel="Weight on 1 May (g)")
+        ax.locator_params(axis="x", nbins=2)
+        ax.label_outer()
+    shared_legend(figure, axes)
+    return figure
+
+
+def maps(name: str, run: Run) -> Figure:
+    table = run.tables[name]
+    scenarios = table.groupby(table.get("scenario", np.full(len(table), "")), sort=False)
+    width, shape = 7.5 if len(scenarios) == 1 else 4.2, np.ptp(table["row"]) / np.ptp(table["column"])
+    figure, axes = panels(len(scenarios), 2, (width, min(0.85 * width * shape, 6)))
+    most = max(table["density_t_km2"].max(), 1e-6)
+    for ax, (scenario, rows) in zip(axes, scenarios, strict=True):
+        grids = {key: rows.pivot(index="row", columns="column", values=key) for key in ("density_t_km2", "lat", "lon")}
+        ax.set(facecolor=LAND, title=scenario, xticks=[], yticks=[], aspect="equal")
+        ax.spines[:].set_visible(False)
+        mesh = ax.pcolormesh(
+            grids["density_t_km2"].clip(lower=most / 300), cmap="YlGnBu", norm=LogNorm(most / 300, most)
+        )
+        x, y = (np.arange(size) + 0.5 for size in grids["lat"].shape[::-1])
+        for key, (positive, negative) in (("lat", "NS"), ("lon", "EW")):
+            lines = ax.contour(x, y, grids[key], 5, colors=GREY, linewidths=0.4, linestyles="solid")
+            ax.clabel(
+                lines,
+                fmt={level: f"{abs(level):g}°{negative if level < 0 else positive}" for level in lines.levels},
+                fontsize=7,
+            )
+    figure.colorbar(mesh, ax=axes, label="Adults in July and August (t/km²)", shrink=0.7).minorticks_off()
+    figure.axes[-1].yaxis.set_major_formatter("{x:g}")
+    return figure
+
+
+def future_stock(run: Run) -> Figure:
+    figure, axes = panels(2, size=(4.2, 3.2))
+    for ax, column, label in zip(axes, ("ssb_mt", "catch_mt"), ("Spawning biomass (Mt)", "Catch (Mt)"), strict=True):
+        for scenario, rows in run.tables["future_stock"].groupby("scenario", sort=False):
+            line(ax, rows["year"], rows, column, label=scenario)
+        ax.set(xlabel="Year", ylabel=label, ylim=(0, None))
+    shared_legend(figure, axes, columns=3)
+    return figure
+
+
+def roc(run: Run) -> Figure:
+    curve, best = run.tables["roc"], run.tables["skill"].iloc[0]
+    figure, (ax,) = panels(1, size=(4, 3.6))
+    ax.plot([1, *(1 - curve["specificity"]), 0], [1, *curve["sensitivity"], 0])
+    ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
+    ax.plot(1 - best["specificity"], best["sensitivity"], "o", color="black")
+    ax.set(xlabel="Share of absences predicted present", ylabel="Share of presences predicted present")
+    return figure
+
+
+def ricker(run: Run) -> Figure:
+    table = run.tables["ricker_years"]
+    figure, (ax,) = panels(1, size=(6, 3.2))
+    for column, marker in (("observed", "o"), ("fitted", "_")):
+        ax.plot(table["ssb_t"] / 1e6, table[column] / 1e6, marker, label=column)
+    ax.set(xlabel="Spawning biomass (Mt)", ylabel="Recruits (thousand million)")
+    log_axis(ax, "y")
+    shared_legend(figure, [ax])
+    return figure
+
+
+_BANDS = "Shading holds 90% of the kept simulations of a posterior, or 95% of replicate runs."
+_MAP = "The mean over years, on an equal-area grid. Beige is land or outside the domain."
+CHARTS = (
+    Chart("biomass", "Spawning biomass", f"Years before the first point are spin-up. {_BANDS}", "stock", biomass),
+    Chart("weights", "Weight at age", _BANDS, "at_age", weights),
+    Chart("future_stock", "Futures", "Any shading holds 95% of runs.", "future_stock", future_stock),
+    Chart(
+        "roc",
+        "Presence and absence",
+        "Each threshold of density. The dot is the best; the diagonal is chance.",
+        "roc",
+        roc,
+    ),
+    Chart("summer_density", "Summer density", _MAP, "summer_density", partial(maps, "summer_density")),
+    Chart(
+        "future_density",
+        "Summer density in the last ten years",
+        _MAP,
+        "future_density",
+        partial(maps, "future_density"),
+    ),
+    Chart("ricker", "Recruitment", "Each year, and the relation's value for it.", "ricker_years", ricker),
+)

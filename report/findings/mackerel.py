@@ -1,0 +1,37 @@
+"""What the mackerel model's tables show."""
+
+import pandas as pd
+
+
+def _stock(table: pd.DataFrame) -> list[str]:
+    peak, last = table.loc[table["ssb_mt"].idxmax()], table.iloc[-1]
+    return [
+        f"Spawning biomass peaks at {peak['ssb_mt']:.3g} Mt in {peak['year']:.0f}, and is {last['ssb_mt']:.3g} Mt in"
+        f" {last['year']:.0f}."
+    ]
+
+
+def _future_stock(table: pd.DataFrame) -> list[str]:
+    last = table[table["year"] == table["year"].max()]
+    outcomes = "; ".join(f"{row.scenario}: {row.ssb_mt:.3g} ({row.catch_mt:.2g})" for row in last.itertuples())
+    return [f"Spawning biomass (and catch) in {table['year'].max()}, in Mt. {outcomes}."]
+
+
+def _skill(table: pd.DataFrame) -> list[str]:
+    row = table.iloc[0]
+    return [
+        f"Over {row['stations']:.0f} stations the area under the ROC curve is {row['auc']:.2f}, where 0.5 is chance.",
+        (
+            f"The best threshold, {row['best_threshold']:.3f} of the greatest density, finds {row['sensitivity']:.0%}"
+            f" of presences and {row['specificity']:.0%} of absences."
+        ),
+    ]
+
+
+def _ricker(table: pd.DataFrame) -> list[str]:
+    return [
+        f"Put these under [parameters]: {', '.join(f'{row.name} = {row.value:.4g}' for row in table.itertuples())}."
+    ]
+
+
+WRITERS = {"stock": _stock, "future_stock": _future_stock, "skill": _skill, "ricker": _ricker}
