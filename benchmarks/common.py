@@ -32,5 +32,6 @@ def baseline() -> ModuleType:
     spec = importlib.util.spec_from_file_location("baseline", shared("deb/baseline.py"))
     assert spec and spec.loader
     module = importlib.util.module_from_spec(spec)
+    sys.dont_write_bytecode = True  # that folder is not ours
     spec.loader.exec_module(module)
     return module

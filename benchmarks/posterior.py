@@ -1,6 +1,7 @@
 """The Forth posterior by each method: python benchmarks/posterior.py [mcmc] [abc] [profile] [--out DIR]"""
 
 import argparse
+import dataclasses
 from pathlib import Path
 
 from common import forth_folder
@@ -24,7 +25,9 @@ if __name__ == "__main__":
     with forth_folder() as folder:
         problem = load_study(folder).problem()
     if "mcmc" in arguments.parts:
-        run = sample(problem, start=fit(problem, **options("fit")), **options("mcmc"))
+        # The hardest start: a fit that may not enter the basin that holds most of the posterior.
+        gentle = problem.space.replacing([dataclasses.replace(problem.space["allocation_width"], lower=300.0)])
+        run = sample(problem, start=fit(problem.changed(space=gentle), **options("fit")), **options("mcmc"))
         show(run, "posterior")
         draws = run.tables["draws"]
         print(

@@ -13,7 +13,7 @@ Given = Values | Run | None
 
 
 def values_of(problem: Problem, given: Given) -> dict[str, float]:
-    """Every parameter's value. A run may know other cohorts than the problem does; those are passed over."""
+    """Every parameter's value. A run may have parameters that the problem lacks; those are passed over."""
     if not isinstance(given, Run):
         return problem.space.values(given)
     shared = {name: value for name, value in given.parameters.items() if name in problem.space}

@@ -64,9 +64,6 @@ class Likelihood:
         )
         self._log_peak = peak + np.log(self._root_weight / objective.scale)
 
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.parameters}, {self.student_df})"
-
     def pointwise(self, values: Values, prediction: Prediction) -> np.ndarray:
         """Each row's log likelihood: not finite where it has no prediction."""
         spreads = self._spreads(values)

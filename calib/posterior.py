@@ -38,7 +38,7 @@ def inference_data(
     per_row: Mapping[str, np.ndarray],
     attrs: dict[str, Any],
 ) -> Any:
-    """`survival[2003]` becomes the variable `survival` at the coordinate 2003. `per_row` holds further groups."""
+    """`rate[2003]` becomes the variable `rate` at the coordinate 2003. `per_row` holds further groups."""
     families: dict[str, dict[str, int]] = {}
     for axis, name in enumerate(names):
         match = _INDEXED.fullmatch(name)
@@ -56,10 +56,11 @@ def inference_data(
     groups = {group: {"observed": np.clip(values, -3e38, 3e38).astype(np.float32)} for group, values in per_row.items()}
     observed = {"observed": observations["observed"].to_numpy(float)}
     data = _arviz().from_dict(posterior, observed_data=observed, coords=coords, dims=dims, attrs=attrs, **groups)
+    keys = observations.select_dtypes(exclude="float").drop(columns=["row"], errors="ignore")
     labels = {
-        name: ("row", observations[name].astype(str).to_numpy(str))
-        for name in ("quantity", "date", "year", "gear", "age", "year_class", "entry_age")
-        if name in observations
+        str(name).replace("/", "_"): ("row", keys[name].astype(str).to_numpy(str))
+        for name in keys
+        if name != "observed"
     }
     return data.assign_coords(labels, groups=["observed_data", *groups])
 

@@ -57,7 +57,7 @@ class Prior:
     """One of `Prior("uniform")`, `Prior("log-uniform")`, `Prior("normal", mean=, sd=)`,
     `Prior("log-normal", median=, sd_log=)`, `Prior("beta", a=, b=)` and `Prior("student-t", mean=, scale=, df=)`.
 
-    With `Prior("shared-normal", mean=, shared_sd=, sd=)`, the members of a family such as `growth[year]` scatter by
+    With `Prior("shared-normal", mean=, shared_sd=, sd=)`, the members of a family such as `rate[site]` scatter by
     `sd` around one unknown mean, which is itself normal with `mean` and `shared_sd`.
     """
 

@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import inspect
+import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -140,11 +141,25 @@ class Problem:
     def fingerprint(self) -> dict[str, str]:
         """Hashes of everything that a result depends on, as far as it can be seen."""
         objective = self.objective
+        settings = [
+            [
+                p.name,
+                *map(float, (p.value, p.lower, p.upper)),
+                bool(p.log),
+                bool(p.free),
+                p.prior and [p.prior.kind, *p.prior.arguments],
+            ]
+            for p in (*self.space, *self.likelihood.parameters)
+        ]
+        # Stored runs hold these hashes, so they must not depend on our own source or on how objects print.
         parts = {
-            "parameters": repr([*self.space, self.likelihood]).encode(),
-            "observations": np.concatenate([objective.observed, objective.scale, objective.weight]).tobytes(),
-            "model function": _source_of(self._predict),
+            "parameters": json.dumps([settings, self.likelihood.student_df]).encode(),
+            "observations": np.concatenate([objective.observed, objective.scale, objective.weight])
+            .astype("<f4")
+            .tobytes(),
         }
+        if not self.about.inputs:
+            parts["model function"] = _source_of(self._predict)
         return {**self.about.inputs, **{name: hashlib.sha256(part).hexdigest() for name, part in parts.items()}}
 
 

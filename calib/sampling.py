@@ -49,7 +49,6 @@ def sample(
     for name, given, methods in (
         ("keep", keep, METHODS[1:2]),
         ("weights", weights, METHODS[1:]),
-        ("start", start, METHODS[:2]),
     ):
         if given is not None and method not in methods:
             raise CalibrationError(f"{name} has no meaning for {method}. Leave it out, or use {' or '.join(methods)}.")
@@ -121,7 +120,11 @@ def _by_abc(
         raise CalibrationError(
             f"Rejection keeps every simulation, and {most:,} is the most that fit. Use fewer, or abc-smc."
         )
-    simulations = None if start is None else _stored_simulations(problem, start)
+    simulations, warnings = None, []
+    if isinstance(start, Run) and start.record["settings"].get("method") == method == "abc-rejection":
+        simulations = _stored_simulations(problem, start)
+    elif start is not None:
+        warnings.append("ABC draws from the prior, so the start was not used.")
     settings: dict[str, Any] = {"method": method, "weights": weights}
     with start_job(problem, "sample", settings, budget, options) as job:
         if method == "abc-smc":
@@ -129,14 +132,10 @@ def _by_abc(
         else:
             job.record["settings"]["keep"] = keep
             draws = keep_closest(target, simulations or simulate_prior(target, job.evaluator, job.rng), keep, weights)
-        return _finish(job, target, draws, method, [])
+        return _finish(job, target, draws, method, warnings)
 
 
-def _stored_simulations(problem: Problem, start: Given) -> dict[str, np.ndarray]:
-    if not (isinstance(start, Run) and start.record["settings"].get("method") == "abc-rejection"):
-        raise CalibrationError(
-            "Rejection draws from the prior. Its start can only be an earlier rejection run, to reuse."
-        )
+def _stored_simulations(problem: Problem, start: Run) -> dict[str, np.ndarray]:
     if changed := [
         name for name, digest in problem.fingerprint().items() if start.record["inputs"].get(name) != digest
     ]:

@@ -73,9 +73,8 @@ def sensitivity(
             warnings.append(f"Left out, because they have no room to vary: {', '.join(held)}.")
         if result.n_missing > _MANY_MISSING * job.evaluator.used:
             warnings.append(
-                f"In {result.n_missing / job.evaluator.used:.0%} of the samples the output is missing or penalised, as"
-                " when a cohort starves out, so the result mostly shows what causes that. Try narrower ranges with"
-                " --span."
+                f"In {result.n_missing / job.evaluator.used:.0%} of the samples the output is missing or penalised, so"
+                " the result mostly shows what causes that. Try narrower ranges with --span."
             )
         summary = {
             "method": method,

@@ -63,10 +63,7 @@ def validate(
                 " scored."
             )
         if lost := scored["predicted"].isna().sum():
-            warnings.append(
-                f"{lost} left-out observations have no prediction, as when a cohort starves out. Their penalty"
-                " dominates the error."
-            )
+            warnings.append(f"{lost} left-out observations have no prediction, and their penalty dominates the error.")
         totals = {
             "n": ("observed", "size"),
             "model_error": ("model_error", "sum"),

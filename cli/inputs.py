@@ -1,5 +1,6 @@
 """Opening the studies and parameters that arguments name."""
 
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,9 +18,29 @@ def opened(path: Path) -> "Study":
     from ..experiments import load_study
 
     study = load_study(path)
+    _announce_compiling()
     remark("Note", study.notes)
     remark("Warning", study.warnings)
     return study
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    """Otherwise a model's first use is a silent wait of up to half a minute."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.said:
+                remark("Note", ["Compiling the model. Later runs skip this."])
+            self.said = True
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
 
 
 def given(source: Path | None, problem: "Problem", out: Path | None = None) -> "Given":

@@ -1,5 +1,3 @@
-import importlib.util
-
 import pytest
 from hypothesis import settings
 from sandeel.experiments import init_study, load_study
@@ -26,12 +24,3 @@ def forth_folder(tmp_path_factory):
 @pytest.fixture(scope="session")
 def forth(forth_folder):
     return load_study(forth_folder)
-
-
-@pytest.fixture(scope="session")
-def baseline():
-    """An independent scalar reading of the published model."""
-    spec = importlib.util.spec_from_file_location("baseline", shared("deb/baseline.py"))
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module

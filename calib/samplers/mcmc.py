@@ -22,20 +22,22 @@ MOST_DRAWS, MOST_STORED_NUMBERS = 6400, 4_000_000
 WARM_UP_SHARE = 0.4
 # The first rounds flatten the likelihood, so that walkers can stray into neighbouring basins.
 HEAT = (2.0, 2.0, 1.4, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
+_FEWEST_WALKERS, _FEWEST_STEPS = 6, 20
 LARGEST_RHAT, SMALLEST_ESS = 1.05, 200
 
 
-def walkers_per_ensemble(target: Target) -> int:
-    return min(max(2 * len(target.slow), len(target.cheap), 12), 24)
+def walkers_per_ensemble(target: Target, budget: int) -> int:
+    wanted = min(max(2 * len(target.slow), len(target.cheap), 12), 24)
+    return max(min(wanted, budget // (ENSEMBLES * 2 * _FEWEST_STEPS)), _FEWEST_WALKERS)
 
 
 def smallest_budget(target: Target) -> int:
-    count = ENSEMBLES * walkers_per_ensemble(target)
-    return seeding_cost(target, ENSEMBLES, count) + 20 * count
+    count = ENSEMBLES * _FEWEST_WALKERS
+    return seeding_cost(target, ENSEMBLES, count) + _FEWEST_STEPS * count
 
 
 def mcmc(target: Target, optima: Sequence[Values], evaluator: Evaluator, rng: np.random.Generator) -> Draws:
-    n_walkers = walkers_per_ensemble(target)
+    n_walkers = walkers_per_ensemble(target, evaluator.remaining)
     count = ENSEMBLES * n_walkers
     evaluator.stage = "(starting walkers)"
     normals = normal_approximations(target, optima[:ENSEMBLES], evaluator)

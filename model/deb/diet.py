@@ -21,7 +21,8 @@ def daily_intake(p: Physiology, env: Drivers, length_cm: float, days: np.ndarray
     """kJ on each of `days`, for a fish that is not hungry."""
     body = composition(p)
     structure = body.unit_structure * length_cm**p.structure_exponent
-    return np.array([intake(p, body, env, day, structure, np.inf) for day in days])
+    uncompiled = intake.py_func  # type: ignore[attr-defined]
+    return np.array([uncompiled(p, body, env, day, structure, np.inf) for day in days])
 
 
 def half_saturation(p: Physiology, length_cm: float) -> tuple[float, float]:

@@ -132,3 +132,14 @@ def test_a_drift_too_slow_for_r_hat_is_seen():
     walks = noise + np.linspace(0, 1, 60)[:, None] * [0, 0.5]
     assert diagnose(walks)[0].max() < 1.05
     assert drifting(walks).tolist() == [1]
+
+
+@pytest.mark.parametrize("budget", [900, 1100, 2500])
+def test_a_very_short_chain_ends_as_unconverged(budget):
+    run = sample(line(), budget=budget)
+    assert run.summary["evaluations"] <= budget
+    assert run.warnings[0].startswith("NOT CONVERGED")
+
+
+def test_abc_passes_over_a_start():
+    assert "start was not used" in sample(line(), method="abc-smc", budget=500, start={"slope": 1}).warnings[-1]

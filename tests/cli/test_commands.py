@@ -25,3 +25,9 @@ def test_simulate_writes_daily_means(example, tmp_path):
 def test_check_lists_what_will_be_fitted(example):
     assert "survival[2012]" in succeeds("check", example)
     assert json_of("check", example)["read"]["cohorts"] == 4
+
+
+def test_the_demo_ends_with_a_report(tmp_path, monkeypatch):
+    monkeypatch.setattr("sandeel.cli.demo.SAMPLING_BUDGET", 1500)
+    assert succeeds("demo", "--out", tmp_path / "demo", "--jobs", 1).strip().endswith("report.html")
+    assert "synthetic data" in (tmp_path / "demo/posterior/report.html").read_text()

@@ -13,7 +13,7 @@ def test_arviz_opens_the_posterior_and_simulate_gives_bands(example, tmp_path, m
 
     result = sandeel("sample", example, "--out", tmp_path / "run", "--method", method, "--budget", 4000, "--jobs", 1)
     assert result.exit_code == 0
-    assert next(line for line in result.output.splitlines() if not line.startswith("sample:")).startswith(
+    assert next(line for line in result.output.splitlines() if not line.startswith(("sample:", "Note:"))).startswith(
         "Warning: NOT CONVERGED"
     )
 

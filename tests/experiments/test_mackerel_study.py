@@ -23,7 +23,7 @@ def atlantic(tmp_path_factory):
 
 
 def test_abc_recovers_the_synthetic_half_saturation(folder):
-    (row,) = sample(load_study(folder).problem(), budget=300, keep=0.05).tables["posterior"].to_dict("records")
+    (row,) = sample(load_study(folder).problem(), budget=600, keep=0.02).tables["posterior"].to_dict("records")
     assert row["q2.5"] < 0.7 < row["q97.5"]
     assert row["narrowing"] > 0.8
 
