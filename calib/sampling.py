@@ -1,6 +1,7 @@
 """Estimating a posterior."""
 
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any, Unpack
 
 import numpy as np
@@ -23,7 +24,7 @@ from .tabulation import BAND_DRAWS, banded, details_of
 
 METHODS = ("mcmc", "abc-rejection", "abc-smc")
 SMALLEST_ABC_BUDGET = 100
-OWN_FIT_SHARE, LONGEST_OWN_FIT = 0.1, 40_000
+OWN_FIT_SHARE, LONGEST_OWN_FIT = 0.1, 64_000
 # Kept simulations are held in memory, at eight bytes a number.
 MOST_KEPT_NUMBERS = 200_000_000
 
@@ -40,8 +41,9 @@ def sample(
 ) -> Run:
     """Draw from the posterior with "mcmc" (the default), "abc-rejection" (the default if stochastic) or "abc-smc".
 
-    MCMC starts from `start`, best a fit, or else makes its own. Rejection keeps the closest share `keep` (default
-    0.01); given an earlier rejection run as `start`, it reuses those simulations. `weights` are per quantity, for ABC.
+    MCMC starts from `start`, best a fit, and from a search of its own. Rejection keeps the closest share `keep`
+    (default 0.01); given an earlier rejection run as `start`, it reuses those simulations. `weights` are per
+    quantity, for ABC.
     """
     method = method or ("abc-rejection" if problem.stochastic else "mcmc")
     check_choice("sampling method", method, METHODS)
@@ -74,18 +76,14 @@ def _by_mcmc(target: Target, budget: int | None, start: Given, options: Options)
     with start_job(
         problem, "sample", {"method": "mcmc", "start": None if start is None else optima}, budget, options
     ) as job:
-        if start is None:
-            landscape = DevianceLandscape(problem)
-            best = optimise(
-                landscape,
-                "auto",
-                first,
-                min(int(OWN_FIT_SHARE * budget), LONGEST_OWN_FIT),
-                job.evaluator,
-                job.rng,
-            )
-            found = distinct_optima(landscape, best.searches, np.empty((0, len(first))))[list(landscape.space.names)]
-            optima = [best.values | rival for rival in found.to_dict("records")] or [best.values]
+        # Walkers seldom find a distant basin by themselves, so look for others even when given a start.
+        landscape, allowance = DevianceLandscape(problem), min(int(OWN_FIT_SHARE * budget), LONGEST_OWN_FIT)
+        best = optimise(landscape, "auto", first if start is None else None, allowance, job.evaluator, job.rng)
+        ends = distinct_optima(landscape, best.searches, np.empty((0, len(first))))[list(landscape.space.names)]
+        found = [best.values | rival for rival in ends.to_dict("records")] or [best.values]
+        optima = (
+            found if start is None else [values for pair in zip_longest(optima, found) for values in pair if values]
+        )
         n_bands = min(BAND_DRAWS, budget // 100) * (problem.about.details is not None)
         with job.evaluator.limited_to(job.evaluator.remaining - n_bands):
             draws = mcmc.mcmc(target, [problem.space.values(values) for values in optima], job.evaluator, job.rng)

@@ -14,7 +14,7 @@ from ..parameters import Values
 from ..posterior import bulk_ess, rhat
 from .ensemble import Ensemble
 from .mixture import fit_guide, plain_guide
-from .seeding import normal_approximations, seed_walkers, seeding_cost
+from .seeding import hopeless_gap, normal_approximations, seed_walkers, seeding_cost
 from .target import Draws, Target
 
 ENSEMBLES = 4
@@ -121,8 +121,8 @@ def drifting(walks: np.ndarray) -> np.ndarray:
 def _rescue_stragglers(
     walkers: np.ndarray, cores: np.ndarray, densities: np.ndarray, n_axes: int, rng: np.random.Generator
 ) -> None:
-    """Move walkers stuck far below the rest. A normal's log density has a standard deviation of √(n/2)."""
-    lost = densities < np.quantile(densities, 0.75) - 10 - 5 * np.sqrt(n_axes / 2)
+    """Move walkers stuck far below the rest."""
+    lost = densities < np.quantile(densities, 0.75) - hopeless_gap(n_axes)
     hosts = rng.choice(np.flatnonzero(~lost), lost.sum())
     walkers[lost], cores[lost] = walkers[hosts], cores[hosts]
 

@@ -35,12 +35,18 @@ def _scoring_cost(target: Target) -> int:
     return 2 * len(target.problem.space.names) + len(_STEP_LENGTHS)
 
 
+def hopeless_gap(n_axes: int) -> float:
+    """A fall in log density that no volume makes up for. A normal's own has a standard deviation of √(n/2)."""
+    return 10 + 5 * np.sqrt(n_axes / 2)
+
+
 def normal_approximations(target: Target, optima: Sequence[Values], evaluator: Evaluator) -> list[Normal]:
     steps = int(np.clip(_SCORING_SHARE * evaluator.remaining // _scoring_cost(target), 1, _MOST_SCORING_STEPS))
-    normals = [found for values in optima if (found := _mode_near(target, values, steps, evaluator))]
-    if not normals:
+    modes = [found for values in optima if (found := _mode_near(target, values, steps, evaluator))]
+    if not modes:
         raise CalibrationError("At the starting values some observations have no prediction. Start from a better fit.")
-    return normals
+    highest = max(height for _, height in modes)
+    return [normal for normal, height in modes if height > highest - hopeless_gap(target.n_axes)]
 
 
 def seed_walkers(
@@ -70,8 +76,11 @@ def seed_walkers(
     return walkers, cores
 
 
-def _mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator) -> Normal | None:
-    """Fisher scoring with step halving, since a fit knows nothing of the priors. None if a prediction is missing."""
+def _mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator) -> tuple[Normal, float] | None:
+    """The approximation and its log density, or None if a prediction is missing.
+
+    A fit knows nothing of the priors, so the mode is found by Fisher scoring with step halving.
+    """
     problem = target.problem
     prediction = evaluator.once(problem.prediction, values)
     noise = problem.likelihood.best(prediction)
@@ -92,14 +101,17 @@ def _mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator)
             centre[own] + _STEP_LENGTHS * (root @ root.T @ (pull - slopes.T @ residuals)), 1e-4, 1 - 1e-4
         )
         tried = evaluator.map(function, trials[:, own])
-        here = target.log_prior(np.clip(centre, 1e-9, 1 - 1e-9)[None])[0] - residuals @ residuals / 2
-        gains = target.log_prior(trials) - (tried**2).sum(axis=1) / 2 - here
+        gains = target.log_prior(trials) - (tried**2).sum(axis=1) / 2 - _height(target, centre, residuals)
         if not gains.max() > 0.02:
             break
         centre, residuals = trials[np.argmax(gains)], tried[np.argmax(gains)]
     whole = _NOISE_WIDTH * np.eye(target.n_axes)
     whole[own, own] = root
-    return Normal(centre, whole)
+    return Normal(centre, whole), _height(target, centre, residuals)
+
+
+def _height(target: Target, point: np.ndarray, residuals: np.ndarray) -> float:
+    return target.log_prior(np.clip(point, 1e-9, 1 - 1e-9)[None])[0] - residuals @ residuals / 2
 
 
 def _prior_slopes(target: Target, centre: np.ndarray, n_axes: int) -> tuple[np.ndarray, np.ndarray]:

@@ -14,6 +14,7 @@ QUANTILES = {"q2.5": 0.025, "q5": 0.05, "median": 0.5, "q95": 0.95, "q97.5": 0.9
 PRIOR_POINTS = 400
 # A parameter is undetermined if the data took less than this share off its prior's standard deviation.
 LEAST_NARROWING = 0.25
+POOR_COVERAGE = 0.6
 
 
 class Summary(NamedTuple):
@@ -71,6 +72,11 @@ def summarise(target: Target, draws: Draws, rng: np.random.Generator) -> Summary
         f"{name} is pressed against a bound, so the intervals have the wrong width. Widen its bounds."
         for name in pressed
     ]
+    if summary["coverage_90"] < POOR_COVERAGE:
+        warnings.append(
+            "Many observations lie outside their predictive intervals. The model misses something, so every interval is"
+            " too confident."
+        )
     attrs = {
         "title": problem.about.title,
         "synthetic": int(problem.about.synthetic),

@@ -4,11 +4,8 @@ import pandas as pd
 
 
 def _stock(table: pd.DataFrame) -> list[str]:
-    peak, last = table.loc[table["ssb_mt"].idxmax()], table.iloc[-1]
-    return [
-        f"Spawning biomass peaks at {peak['ssb_mt']:.3g} Mt in {peak['year']:.0f}, and is {last['ssb_mt']:.3g} Mt in"
-        f" {last['year']:.0f}."
-    ]
+    ssb = table["ssb_mt"]
+    return [f"Spawning biomass ranges from {ssb.min():.3g} to {ssb.max():.3g} Mt, and ends at {ssb.iloc[-1]:.3g} Mt."]
 
 
 def _future_stock(table: pd.DataFrame) -> list[str]:

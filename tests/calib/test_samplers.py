@@ -127,10 +127,11 @@ def test_negative_control_the_harness_sees_a_biased_move(monkeypatch):
     assert faults(case, sample(case.problem, **SETTINGS["mcmc"]))
 
 
-def test_mcmc_weighs_separate_basins():
+@pytest.mark.parametrize("start", [None, {"x": -2}])
+def test_mcmc_weighs_separate_basins(start):
     """x² is seen, so the basins at ±2 differ only by their prior, which favours +2 by a factor of e."""
     parameter = Parameter("x", 1, -5, 5, prior=Prior("normal", mean=1, sd=2))
-    run = sample(measured([parameter], [4.0], lambda p: [p["x"] ** 2], 0.1), **SETTINGS["mcmc"])
+    run = sample(measured([parameter], [4.0], lambda p: [p["x"] ** 2], 0.1), start=start, **SETTINGS["mcmc"])
     assert run.summary["converged"]
     assert np.mean(run.tables["draws"]["x"] > 0) == pytest.approx(np.e / (1 + np.e), abs=0.04)
 

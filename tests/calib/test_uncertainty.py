@@ -143,3 +143,10 @@ def test_a_very_short_chain_ends_as_unconverged(budget):
 
 def test_abc_passes_over_a_start():
     assert "start was not used" in sample(line(), method="abc-smc", budget=500, start={"slope": 1}).warnings[-1]
+
+
+def test_a_model_that_cannot_reach_the_data_is_called_overconfident():
+    problem = Problem(
+        [Parameter("level", 1, 0, 9)], Y, lambda p, rng: rng.normal(p["level"], 0.01, 10), stochastic=True
+    )
+    assert "too confident" in sample(problem).warnings[-1]
