@@ -7,6 +7,7 @@ import pandas as pd
 from .cells import Source, read_grid
 from .errors import Findings, InputError, at_rows
 from .headers import wanted_headers
+from .numbers import to_number
 from .reader import read_columns, read_table
 from .schema import Column, Layout
 
@@ -41,10 +42,17 @@ def read_events(
 
 
 def read_yearly(source: Source, layout: Layout, findings: Findings) -> pd.DataFrame:
-    """Every column as numbers, indexed by year."""
+    """Every column of numbers, indexed by year."""
     grid = read_grid(source, wanted_headers([YEAR], layout), findings.notes, layout.encoding, layout.sheet)
     taken = {header.casefold() for header in ("", "year", layout.columns.get("year", ""), *layout.where)}
-    columns = [Column(header, blanks=True) for header in grid.header if header.casefold() not in taken]
+    columns = []
+    for position, header in enumerate(grid.header):
+        if header.casefold() in taken:
+            continue
+        if any(to_number(cell, mark) is not None for cell in grid.body[position].unique() for mark in ".,"):
+            columns.append(Column(header, blanks=True))
+        else:
+            findings.notes.append(f'{grid.name}: ignored the column "{header}", which holds no numbers.')
     table = read_columns(grid, (YEAR, *columns), layout, findings.notes)
     if (repeated := table["year"].duplicated(keep=False)).any():
         raise InputError(f"{at_rows(grid.name, table.index[repeated])}: the same year twice. Keep one row a year.")

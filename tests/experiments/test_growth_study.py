@@ -118,6 +118,6 @@ def test_a_gap_gets_the_r_squared_weighted_mean(folder):
             "loose": [1, 3, 2, 4, 0],
         }
     )
-    filled = load_study(folder, covariates=table).experiment("fill-index").tables["filled_index"]
+    filled = load_study(folder, covariates=table.assign(remarks="calm")).experiment("fill-index").tables["filled_index"]
     assert filled["value"].tolist() == pytest.approx([1, 2, 3, 4, (5 + 0.64 * 0.5) / 1.64])
     assert filled["filled"].tolist() == [False] * 4 + [True]
