@@ -11,7 +11,8 @@ if __name__ == "__main__":
     with forth_folder() as folder:
         problem, reference = load_study(folder).problem(), baseline().Forth()
     parts = sys.argv[1:] or ["default", "long", "methods"]
-    for seed, budget in [(seed, None) for seed in range(5)] * ("default" in parts) + [(0, 200_000)] * ("long" in parts):
+    fits = {"default": [(seed, None) for seed in range(5)], "long": [(0, 200_000)]}
+    for seed, budget in (pair for part in parts for pair in fits.get(part, ())):
         run = fit(problem, cold=True, seed=seed, budget=budget, jobs=2)
         summary, values = run.summary, run.parameters
         print(

@@ -30,7 +30,8 @@ def one_study(seed: int) -> pd.DataFrame:
         settings.write_text(settings.read_text() + PRIORS)
         study = load_study(folder)
     target = Target(study.problem())
-    objective, point = target.problem.objective, target.prior_quantiles(rng.random((1, target.n_axes)))[0]
+    objective = target.problem.objective
+    point = target.prior_quantiles(rng.random((1, target.n_axes)))[0]
     truth = target.space.from_unit(point)
     residual = rng.normal(0, [truth[f"spread[{quantity}]"] for quantity in study.targets["quantity"]])
     study.targets["observed"] = objective.natural(objective.compared(target.predict(point)) / (1 + residual))

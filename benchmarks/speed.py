@@ -55,7 +55,8 @@ def ten_times_the_classes(folder: Path) -> None:
         classes = pd.concat([cohort.classes] * 10, ignore_index=True)
         classes["weight_g"] *= rng.uniform(0.99, 1.01, len(classes))
         large.cohorts[index] = dataclasses.replace(cohort, classes=classes)
-    times, peaks = interleaved({"small": (small.problem().error, 30), "large": (large.problem().error, 3)}), []
+    times = interleaved({"small": (small.problem().error, 30), "large": (large.problem().error, 3)})
+    peaks = []
     for study in (small, large):
         tracemalloc.start()
         study.problem().error()

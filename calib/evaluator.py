@@ -126,3 +126,8 @@ def _advance(index: int, task: Task, step: Step) -> tuple[int, Step]:
 
 def _advance_packed(packed: bytes) -> tuple[int, Step]:
     return _advance(*pickle.loads(packed))
+
+
+def new_seed(rng: np.random.Generator) -> int:
+    """Tasks are replayed, so they carry a seed instead of a generator."""
+    return int(rng.integers(2**31))

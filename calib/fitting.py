@@ -1,13 +1,12 @@
 """Finding the parameters with the least error."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from .errors import CalibrationError, check_choice
-from .evaluator import Evaluator
 from .given import Given, start_of
 from .identifiability import (
     Flatness,
@@ -18,23 +17,13 @@ from .identifiability import (
     flat_directions,
     sensitivities,
 )
-from .job import Options, start_job
-from .objective import Prediction
+from .job import Options, checked_budget, start_job
 from .optimisers import METHODS
-from .optimisers.landscape import Landscape
 from .optimisers.search import Found
-from .parameters import Values
+from .optimising import SMALLEST_BUDGET, checked_landscape, default_budget, optimise
 from .problem import Problem
 from .runs import Run
 from .tabulation import details_of
-
-SMALLEST_BUDGET = 10
-
-
-class Optimum(NamedTuple):
-    values: dict[str, float]
-    prediction: Prediction
-    searches: list[Found]
 
 
 def fit(
@@ -59,7 +48,7 @@ def fit(
     first, warnings = ({}, []) if cold else start_of(problem, start)
     with start_job(problem, "fit", {"method": method, "cold": cold, "start": first}, budget, options) as job:
         # The diagnosis is skipped where it would take much of the budget.
-        diagnosis = diagnosis_cost(problem) * (budget >= 8 * diagnosis_cost(problem))
+        diagnosis = diagnosis_cost(problem) if budget >= 8 * diagnosis_cost(problem) else 0
         best = optimise(landscape, method, first or None, job.evaluator.remaining - diagnosis, job.evaluator, job.rng)
         score, residuals = problem.assess(best.prediction)
         flat = Flatness.unknown(len(problem.space.names))
@@ -89,37 +78,6 @@ def fit(
                 "Check the inputs, widen the bounds or raise the budget."
             )
         return job.finish(best.values, summary, tables | details_of(problem, best.values), warnings)
-
-
-def default_budget(landscape: Landscape) -> int:
-    return min(max(300 * landscape.n_axes**2, 1000), 100_000)
-
-
-def checked_budget(budget: int, least: int) -> int:
-    if budget < least:
-        raise CalibrationError(f"A budget of {budget:,} evaluations is too small for this. Give at least {least:,}.")
-    return int(budget)
-
-
-def checked_landscape(problem: Problem) -> Landscape:
-    if problem.observations.empty:
-        raise CalibrationError("There are no observations to compare the model with. Add some, or use simulate.")
-    if not problem.space.names:
-        raise CalibrationError("No parameter is free. Give at least one a lower and an upper bound.")
-    return Landscape(problem)
-
-
-def optimise(
-    landscape: Landscape, method: str, start: Values | None, budget: int, evaluator: Evaluator, rng: np.random.Generator
-) -> Optimum:
-    """Search with `budget` of the evaluator's evaluations."""
-    with evaluator.limited_to(budget - 1):
-        if landscape.n_axes:
-            searches = METHODS[method](landscape, None if start is None else landscape.point_of(start), evaluator, rng)
-        else:
-            searches = [Found.among(np.empty((1, 0)), evaluator.map(landscape.error, np.empty((1, 0))), settled=True)]
-    point = min(searches, key=lambda search: search.error).point
-    return Optimum(*evaluator.once(landscape.evaluate, point), searches)
 
 
 def _convergence(searches: Sequence[Found]) -> pd.DataFrame:

@@ -27,9 +27,9 @@ def start_of(problem: Problem, given: Given) -> tuple[dict[str, float], list[str
     values = values_of(problem, given)
     start = {p.name: min(max(values[p.name], p.lower), p.upper) for p in problem.space.free}
     moved = [name for name in start if start[name] != values[name]]
-    return start, [f"These starting values were outside their bounds, and begin on them: {', '.join(moved)}."] * bool(
-        moved
-    )
+    if moved:
+        return start, [f"These starting values were outside their bounds, and begin on them: {', '.join(moved)}."]
+    return start, []
 
 
 def is_posterior(given: Given) -> TypeGuard[Run]:

@@ -1,24 +1,22 @@
 """What a fit leaves undecided: rival optima, parameters on a bound, and directions in which the error is flat."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .differences import jacobian, one_sided
 from .evaluator import Evaluator
 from .optimisers.landscape import Landscape
 from .optimisers.search import Found
 from .parameters import Values
 from .problem import Problem
 
-Residuals = Callable[[np.ndarray], np.ndarray]
-
-# All three are shares of a parameter's range, on the scale on which it is searched.
+# Both are shares of a parameter's range, on the scale on which it is searched.
 ON_BOUND = 0.005
 SAME_OPTIMUM = 0.1
-DIFFERENCE_STEP = 0.002
 # A direction is undetermined when its standard error is above this share of the range.
 WIDEST_DETERMINED = 0.25
 DETERMINED_PARAMETER = 0.1  # the same for a single parameter
@@ -26,22 +24,6 @@ _NARROW_STEP = 1e-8
 _NUDGE = 1e-11
 _RIVAL_ERROR_RATIO = 1.25
 _SMALLEST_LOADING = 0.2
-
-
-def _one_sided(
-    function: Residuals, centre: np.ndarray, step: float, evaluator: Evaluator
-) -> tuple[np.ndarray, np.ndarray]:
-    """The function at a step above and below along each axis, as (2, axis, result), and the signed steps taken."""
-    moves = step * np.eye(len(centre))
-    points = np.clip([centre + moves, centre - moves], 0, 1)
-    results = evaluator.map(function, points.reshape(-1, len(centre))).reshape(2, len(centre), -1)
-    return results, np.diagonal(points - centre, axis1=1, axis2=2)[..., None]
-
-
-def jacobian(function: Residuals, centre: np.ndarray, evaluator: Evaluator) -> np.ndarray:
-    """Central differences on the unit cube, at two evaluations per axis."""
-    results, steps = _one_sided(function, centre, DIFFERENCE_STEP, evaluator)
-    return ((results[0] - results[1]) / (steps[0] - steps[1])).T
 
 
 def diagnosis_cost(problem: Problem) -> int:
@@ -57,7 +39,7 @@ def sensitivities(problem: Problem, values: Values, evaluator: Evaluator) -> np.
     function, centre = partial(_residuals, problem), problem.space.to_unit(values)
     wide = jacobian(function, centre, evaluator)
     inside = np.clip(centre, _NARROW_STEP, 1 - _NARROW_STEP)
-    results, steps = _one_sided(function, inside, _NARROW_STEP, evaluator)
+    results, steps = one_sided(function, inside, _NARROW_STEP, evaluator)
     up, down = (results - evaluator.once(function, inside)) / steps
     narrow = np.where(np.abs(up) < np.abs(down), up, down).T
     lengths = np.linalg.norm(narrow, axis=0)

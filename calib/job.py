@@ -1,8 +1,7 @@
-"""What surrounds every method: claiming a run folder, resuming it, and writing the result."""
+"""What surrounds every method: its options, its evaluator, and the record of its result."""
 
 import datetime as dt
 import platform
-import shutil
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -13,15 +12,14 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from .checkpoint import FILE as CHECKPOINT
-from .checkpoint import Checkpoint
+from .claiming import claimed
 from .errors import CalibrationError, check_choice
 from .evaluator import Evaluator
-from .files import PARTIAL, plain
+from .files import plain
 from .parameters import Values
 from .problem import About, Problem, Tables
 from .progress import progress_display
-from .runs import ARRAYS, FORMAT, POSTERIOR, RECORD, Run, read_record, save_run, write_record
+from .runs import FORMAT, Run, save_run
 from .workers import worker_pool
 
 _PACKAGES = (
@@ -38,7 +36,6 @@ _PACKAGES = (
     "arviz",
     "SALib",
 )
-_DERIVED = ("parameters.csv", POSTERIOR, ARRAYS, "report.html", "figures")
 
 
 class Options(TypedDict, total=False):
@@ -108,7 +105,7 @@ def start_job(problem: Problem, command: str, settings: dict[str, Any], budget: 
     folder = None if out is None else Path(out)
     with ExitStack() as stack:
         pool, workers = stack.enter_context(worker_pool(options.get("jobs", 1), options.get("scheduler")))
-        checkpoint = stack.enter_context(_claimed(folder, record, options.get("overwrite", False))) if folder else None
+        checkpoint = stack.enter_context(claimed(folder, record, options.get("overwrite", False))) if folder else None
         report = stack.enter_context(progress_display(command, budget, options.get("progress", False)))
         yield Job(
             Evaluator(budget, pool, workers, report, checkpoint),
@@ -120,47 +117,15 @@ def start_job(problem: Problem, command: str, settings: dict[str, Any], budget: 
         )
 
 
-@contextmanager
-def _claimed(folder: Path, record: dict[str, Any], overwrite: bool) -> Iterator[Checkpoint]:
-    if folder.exists() and not folder.is_dir():
-        raise CalibrationError(f"{folder} is a file. A run needs a folder: choose another name.")
-    old = read_record(folder) if (folder / RECORD).exists() else None
-    if old is None and any(not path.name.startswith((".", CHECKPOINT)) for path in folder.glob("*")):
-        raise CalibrationError(f"{folder} holds files that are not a run. Choose a new or empty folder.")
-    if old and not overwrite:
-        _check_resumable(folder, old, record)
-    folder.mkdir(parents=True, exist_ok=True)
-    checkpoint = Checkpoint(folder)
-    try:
-        if old is None or overwrite:
-            checkpoint.clear()
-            write_record(folder, record)
-        tables = [f"{name}.csv" for name in (old or {}).get("tables", ())]
-        for path in list(folder.iterdir()):
-            if path.name in (*tables, *_DERIVED) or path.name.startswith(PARTIAL):
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
-        yield checkpoint
-    finally:
-        checkpoint.close(keep=not record["finished"])
-
-
-def _check_resumable(folder: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
-    way_out = "choose another folder, or pass --overwrite to replace it"
-    if old["finished"]:
-        raise CalibrationError(f"{folder} already holds a finished run: {way_out}.")
-    changed = [key for key in ("command", "seed") if old[key] != new[key]]
-    for part in ("inputs", "settings", "versions"):
-        changed += [key for key in old[part] | new[part] if old[part].get(key) != new[part].get(key)]
-    if changed:
-        raise CalibrationError(
-            f"{folder} holds an unfinished run, but these have changed since it began: {', '.join(changed)}. "
-            f"Restore them to resume it, {way_out}."
-        )
-
-
 def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     return versions
+
+
+def checked_budget(budget: int, least: int) -> int:
+    if budget < least:
+        raise CalibrationError(f"A budget of {budget:,} evaluations is too small for this. Give at least {least:,}.")
+    return int(budget)

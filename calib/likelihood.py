@@ -79,7 +79,8 @@ class Likelihood:
 
     def best(self, prediction: Prediction) -> dict[str, float]:
         """The values of `parameters` with the greatest likelihood."""
-        squares, quantity = np.nan_to_num(self._misfit(prediction) ** 2, nan=1.0, posinf=1.0), self.objective.quantity
+        squares = np.nan_to_num(self._misfit(prediction) ** 2, nan=1.0, posinf=1.0)
+        quantity = self.objective.quantity
         lower, upper = np.array([(p.lower, p.upper) if p.free else (p.value, p.value) for p in self.parameters]).T
         damping = np.ones(len(squares))
         for _ in range(1 if self.student_df is None else 30):

@@ -122,3 +122,8 @@ class ParameterSpace:
 
     def _scaled(self, natural: np.ndarray) -> np.ndarray:
         return np.log(natural, out=np.array(natural, dtype=float), where=self._log)
+
+
+def mirrored(point: np.ndarray) -> np.ndarray:
+    """Space folded at the unit cube's faces. Unlike clipping, it piles no points on a bound."""
+    return 1 - np.abs(point % 2 - 1)

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from .errors import CalibrationError, check_choice
-from .fitting import checked_budget, checked_landscape, optimise
+from .evaluator import new_seed
 from .given import Given, start_of
-from .job import Options, start_job
+from .job import Options, checked_budget, start_job
 from .optimisers.combined import refine
 from .optimisers.deviance import DevianceLandscape
 from .optimisers.least_squares import descent_cost
-from .optimisers.search import Search, new_seed, run_searches
+from .optimisers.search import Search, run_searches
+from .optimising import checked_landscape, optimise
 from .problem import Problem
 from .runs import Run
 
@@ -62,7 +63,8 @@ class _Walk:
         if self.bound in self.positions:
             return None
         outermost = int(np.argmin(np.abs(np.array(self.positions) - self.bound)))
-        travelled, height = abs(self.positions[outermost] - self.positions[0]), self.heights(least)[outermost]
+        travelled = abs(self.positions[outermost] - self.positions[0])
+        height = self.heights(least)[outermost]
         step = min(travelled * min(0.45 * limit / max(height, 1e-9), 2), LONGEST_STEP) or FIRST_STEP
         return float(np.clip(self.positions[outermost] + (step if self.bound else -step), 0, 1))
 
@@ -85,7 +87,8 @@ def profile(
     if not 0 < level < 1:
         raise CalibrationError(f"The level is {level}. Give a share between 0 and 1, such as 0.95.")
     checked_landscape(problem)
-    names, landscape = list(dict.fromkeys(parameters or problem.space.names)), DevianceLandscape(problem)
+    names = list(dict.fromkeys(parameters or problem.space.names))
+    landscape = DevianceLandscape(problem)
     for name in names:
         check_choice("free parameter", name, problem.space.names)
     n_refits = 2 * POINTS_PER_SIDE * len(names)

@@ -9,9 +9,9 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from .evaluator import new_seed
 from .given import Given, draws_of, inherited_warnings, is_posterior, values_of
 from .job import Job, Options, start_job
-from .optimisers.search import new_seed
 from .parameters import Values
 from .problem import Problem, Tables
 from .runs import Run
@@ -50,7 +50,7 @@ def tabulate(
     if is_posterior(at):
         vectors = draws_of(problem, at, draws or (STOCHASTIC_BAND_DRAWS if problem.stochastic else BAND_DRAWS))
     else:
-        vectors = [values] * (draws or 0) * problem.stochastic
+        vectors = [values] * draws if draws and problem.stochastic else []
     with start_job(
         problem, command, {**settings, "at": values, "draws": len(vectors)}, len(vectors) + 1, options
     ) as job:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from .errors import CalibrationError
-from .fitting import SMALLEST_BUDGET, checked_budget, checked_landscape, default_budget, optimise
 from .given import Given, start_of
-from .job import Options, start_job
+from .job import Options, checked_budget, start_job
 from .likelihood import shares_of
 from .objective import Prediction
 from .optimisers.landscape import Landscape
+from .optimising import SMALLEST_BUDGET, checked_landscape, default_budget, optimise
 from .problem import Problem
 from .runs import Run
 

@@ -1,30 +1,26 @@
 """Commands that ask what the model depends on."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from .inputs import given, opened, pairs
-from .options import Draws, Jobs, Json, Out, Overwrite, Params, Scheduler, Seed, StudyPath, run_options
+from .options import Draws, Json, Out, Params, StudyPath, writes_a_run
 from .printing import print_run, remark
+
+if TYPE_CHECKING:
+    from ..calib.job import Options
 
 _SHOWN_ROWS = 24
 _SHOWN_COLUMNS = (
-    "name",
-    "low",
-    "high",
-    "change_low_pct",
-    "change_high_pct",
-    "mu_star",
-    "mu_star_conf",
-    "sigma",
-    "ST",
-    "ST_conf",
-    "S1",
-    "S1_conf",
+    *("name", "low", "high"),
+    *("change_low_pct", "change_high_pct"),
+    *("mu_star", "mu_star_conf", "sigma"),
+    *("ST", "ST_conf", "S1", "S1_conf"),
 )
 
 
+@writes_a_run
 def sensitivity(
     study: StudyPath,
     out: Out,
@@ -45,11 +41,9 @@ def sensitivity(
     samples: Annotated[
         int | None, Option(help="Base samples (sobol), trajectories (morris) or posterior draws (oat).")
     ] = None,
-    seed: Seed = 0,
-    jobs: Jobs = -1,
-    scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
     json: Json = False,
+    *,
+    options: "Options",
 ) -> None:
     """Find which parameters and constants an output depends on."""
     from .. import calib
@@ -65,11 +59,12 @@ def sensitivity(
         at=given(params, problem, out),
         span=span,
         samples=samples,
-        **run_options(out, overwrite, seed, jobs, scheduler),
+        **options,
     )
     print_run(run, json, run.tables["sensitivity"].filter(_SHOWN_COLUMNS).head(_SHOWN_ROWS))
 
 
+@writes_a_run
 def experiment(
     name: Annotated[str, Argument(metavar="NAME", help="Such as mortality or projection; `check` lists them.")],
     study: StudyPath,
@@ -79,14 +74,12 @@ def experiment(
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Such as drivers=future.csv. Repeatable.")
     ] = None,
     draws: Draws = None,
-    seed: Seed = 0,
-    jobs: Jobs = -1,
-    scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
     json: Json = False,
+    *,
+    options: "Options",
 ) -> None:
     """Run one of the model's experiments; with intervals if --params is a posterior."""
-    loaded, options = opened(study), run_options(out, overwrite, seed, jobs, scheduler)
+    loaded = opened(study)
     said = len(loaded.notes)
     run = loaded.experiment(
         name, pairs("--set", setting), at=given(params, loaded.problem(), out), draws=draws, **options

@@ -1,12 +1,15 @@
 """Commands that score, simulate and fit."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option, echo
 
 from .inputs import given, opened
-from .options import Budget, Draws, Jobs, Json, Out, Overwrite, Params, Scheduler, Seed, Start, StudyPath, run_options
+from .options import Budget, Draws, Json, Out, Params, Start, StudyPath, writes_a_run
 from .printing import SYNTHETIC, print_json, print_run
+
+if TYPE_CHECKING:
+    from ..calib.job import Options
 
 
 def score(study: StudyPath, params: Params = None, json: Json = False) -> None:
@@ -26,29 +29,24 @@ def score(study: StudyPath, params: Params = None, json: Json = False) -> None:
         echo(SYNTHETIC)
 
 
+@writes_a_run
 def simulate(
     study: StudyPath,
     out: Out,
     params: Params = None,
     draws: Draws = None,
-    seed: Seed = 0,
-    jobs: Jobs = -1,
-    scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
     json: Json = False,
+    *,
+    options: "Options",
 ) -> None:
     """Run the model and write what it does, day by day; with bands if --params is a posterior."""
     from .. import calib
 
     problem = opened(study).problem()
-    print_run(
-        calib.simulate(
-            problem, at=given(params, problem, out), draws=draws, **run_options(out, overwrite, seed, jobs, scheduler)
-        ),
-        json,
-    )
+    print_run(calib.simulate(problem, at=given(params, problem, out), draws=draws, **options), json)
 
 
+@writes_a_run
 def fit(
     study: StudyPath,
     out: Out,
@@ -56,23 +54,21 @@ def fit(
     cold: Annotated[bool, Option("--cold", help="Use nothing but the bounds.")] = False,
     start: Start = None,
     budget: Budget = None,
-    seed: Seed = 0,
-    jobs: Jobs = -1,
-    scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
     json: Json = False,
+    *,
+    options: "Options",
 ) -> None:
     """Find the parameters with the least error."""
     from .. import calib
     from ..report.drawing import save_figures
 
     problem = opened(study).problem()
-    options = run_options(out, overwrite, seed, jobs, scheduler)
     run = calib.fit(problem, method=method, budget=budget, cold=cold, start=given(start, problem, out), **options)
     save_figures(run, ["observed_predicted"])
     print_run(run, json, run.tables["estimates"].drop(columns=["log", "standard_error"]))
 
 
+@writes_a_run
 def validate(
     study: StudyPath,
     out: Out,
@@ -80,13 +76,11 @@ def validate(
     years: Annotated[int, Option(min=1, help="How many of the last survey years to leave out.")] = 2,
     start: Start = None,
     budget: Budget = None,
-    seed: Seed = 0,
-    jobs: Jobs = -1,
-    scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
     json: Json = False,
+    *,
+    options: "Options",
 ) -> None:
     """Refit without some data, and score the forecast of them."""
-    loaded, options = opened(study), run_options(out, overwrite, seed, jobs, scheduler)
+    loaded = opened(study)
     run = loaded.validate(leave_out, years, start=given(start, loaded.problem(), out), budget=budget, **options)
     print_run(run, json, run.tables["validation"])

@@ -1,12 +1,12 @@
 """Arguments that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
-
-if TYPE_CHECKING:
-    from ..calib.job import Options
 
 StudyPath = Annotated[Path, Argument(metavar="STUDY", help="The study folder.")]
 NewFolder = Annotated[Path, Argument(metavar="DIR", help="The study folder to make.")]
@@ -24,5 +24,23 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace the run that the
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 
-def run_options(out: Path, overwrite: bool, seed: int, jobs: int, scheduler: str | None) -> "Options":
-    return {"out": out, "overwrite": overwrite, "seed": seed, "jobs": jobs, "scheduler": scheduler, "progress": True}
+_RUN_OPTIONS = {"seed": (Seed, 0), "jobs": (Jobs, -1), "scheduler": (Scheduler, None), "overwrite": (Overwrite, False)}
+
+
+def writes_a_run(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the flags that every method takes. The command gets them, with `out`, as its argument `options`."""
+    own = [argument for argument in inspect.signature(command).parameters.values() if argument.name != "options"]
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=default)
+        for name, (kind, default) in _RUN_OPTIONS.items()
+    ]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        options = {name: arguments.pop(name) for name in _RUN_OPTIONS}
+        command(**arguments, options=options | {"out": arguments["out"], "progress": True})
+
+    # typer reads a command's flags from these two.
+    run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    run.__annotations__ = {argument.name: argument.annotation for argument in (*own, *shared)}
+    return run

@@ -36,8 +36,10 @@ def print_run(run: "Run", as_json: bool, table: "pd.DataFrame | None" = None) ->
     if as_json:
         print_json(run.summary | {"synthetic": run.record["synthetic"], "warnings": run.warnings, "run": run.path})
         return
-    for sentence in [*findings(run), *[SYNTHETIC] * run.record["synthetic"]]:
+    for sentence in findings(run):
         echo(sentence)
+    if run.record["synthetic"]:
+        echo(SYNTHETIC)
     if table is not None:
         print_table(table)
     echo(f"Wrote {run.path} ({run.summary['evaluations']:,} evaluations, {run.summary['seconds']:.1f} s).")

@@ -1,14 +1,18 @@
 """Commands that put intervals on parameters."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from .inputs import given, opened, pairs
-from .options import Budget, Jobs, Json, Out, Overwrite, Scheduler, Seed, Start, StudyPath, run_options
+from .options import Budget, Json, Out, Start, StudyPath, writes_a_run
 from .printing import print_run
 
+if TYPE_CHECKING:
+    from ..calib.job import Options
 
+
+@writes_a_run
 def sample(
     study: StudyPath,
     out: Out,
@@ -21,16 +25,14 @@ def sample(
     weight: Annotated[
         list[str] | None, Option(metavar="QUANTITY=W", help="A weight in the ABC distance. Repeatable.")
     ] = None,
-    seed: Seed = 0,
-    jobs: Jobs = -1,
-    scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
     json: Json = False,
+    *,
+    options: "Options",
 ) -> None:
     """Estimate the posterior. With an earlier abc-rejection run as --start, reuse its simulations."""
     from .. import calib
 
-    problem, options = opened(study).problem(), run_options(out, overwrite, seed, jobs, scheduler)
+    problem = opened(study).problem()
     weights = pairs("--weight", weight, float) or None
     run = calib.sample(
         problem, method=method, budget=budget, start=given(start, problem, out), keep=keep, weights=weights, **options
@@ -39,6 +41,7 @@ def sample(
     print_run(run, json, table.round({"narrowing": 2, "rhat": 3, "ess": 0}).dropna(axis=1, how="all"))
 
 
+@writes_a_run
 def profile(
     study: StudyPath,
     out: Out,
@@ -46,16 +49,14 @@ def profile(
     parameter: Annotated[list[str] | None, Option(metavar="NAME", help="Profile only this one. Repeatable.")] = None,
     level: Annotated[float, Option(help="The confidence level.")] = 0.95,
     budget: Budget = None,
-    seed: Seed = 0,
-    jobs: Jobs = -1,
-    scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
     json: Json = False,
+    *,
+    options: "Options",
 ) -> None:
     """Find profile-likelihood intervals."""
     from .. import calib
 
-    problem, options = opened(study).problem(), run_options(out, overwrite, seed, jobs, scheduler)
+    problem = opened(study).problem()
     run = calib.profile(
         problem, parameters=parameter, level=level, budget=budget, start=given(start, problem, out), **options
     )

@@ -1,24 +1,18 @@
 """study.toml: the keys that every model shares, and messages for its mistakes."""
 
-import dataclasses
-import math
-import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError, model_validator
 
-from ..calib import CalibrationError, Parameter, Prior
 from ..calib.errors import suggestion
-from ..observations import Findings, InputError
+from ..observations import InputError
 from ..observations.decoding import decode, read_bytes
 
 FORMAT = 1
 FILE = "study.toml"
-POSITIVE, NOT_NEGATIVE, SHARE = (0.0, math.inf), (-1e-300, math.inf), (0.0, 1.0)
-_PER_COHORT = re.compile(r"(\w+)\[(\d{4})\]")
 
 
 class Section(BaseModel):
@@ -100,7 +94,8 @@ def validated(kind: type[SomeSettings], content: Mapping[str, Any], source: str 
 
 def _explained(mistake: Mapping[str, Any], keys: list[str], source: str) -> str:
     path = "".join(f" (entry {part + 1})" if isinstance(part, int) else f".{part}" for part in mistake["loc"])
-    where, last = f"{source}, key {path.lstrip('.')}", str(mistake["loc"][-1]) if mistake["loc"] else ""
+    where = f"{source}, key {path.lstrip('.')}"
+    last = str(mistake["loc"][-1]) if mistake["loc"] else ""
     if mistake["type"] == "extra_forbidden":
         if last in keys:
             return f"{where}: this key belongs elsewhere. Move it under its own [heading], or above the first one."
@@ -109,61 +104,3 @@ def _explained(mistake: Mapping[str, Any], keys: list[str], source: str) -> str:
         return f"{where}: missing. Add it."
     complaint = mistake["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     return f"{where}: {complaint}, but it is {mistake['input']!r}. Correct it."
-
-
-def configured(defaults: Iterable[Parameter], settings: Settings, findings: Findings) -> list[Parameter]:
-    """A model's parameters with the study's changes. `survival` changes every `survival[year]`."""
-    by_name = {parameter.name: parameter for parameter in defaults}
-    families = {name.split("[")[0] for name in by_name}
-    last_year = max((match[2] for name in by_name if (match := _PER_COHORT.fullmatch(name))), default="")
-    for key in settings.parameters:
-        match = _PER_COHORT.fullmatch(key)
-        if key in by_name or key in families:
-            continue
-        if match and match[1] in families and match[2] > last_year:
-            findings.warnings.append(
-                f"{FILE}, key parameters.{key}: not used, because the data do not reach {match[2]}."
-            )
-        else:
-            findings.problems.append(f"{FILE}, key parameters.{key}: no such parameter. {suggestion(key, by_name)}")
-
-    for name, default in by_name.items():
-        keys = [key for key in dict.fromkeys((name.split("[")[0], name)) if key in settings.parameters]
-        changes = {field: value for key in keys for field, value in settings.parameters[key].changes().items()}
-        lower, upper = changes.get("lower", default.lower), changes.get("upper", default.upper)
-        if "value" not in changes and lower <= upper:
-            changes["value"] = min(max(default.value, lower), upper)
-        try:
-            if "prior" in changes:
-                changes["prior"] = Prior(**changes["prior"].model_dump())
-            by_name[name] = dataclasses.replace(default, **changes)
-        except CalibrationError as error:
-            findings.problems.append(f"{FILE}, key parameters.{keys[-1]}: {error}")
-        if (changes.get("fixed") is False or "prior" in changes) and not math.isfinite(upper - lower):
-            findings.problems.append(f"{FILE}, key parameters.{keys[-1]}: to fit it, give a lower and an upper bound.")
-    check_ranges(by_name.values(), {"spread": POSITIVE}, findings)
-    return list(by_name.values())
-
-
-def check_ranges(
-    parameters: Iterable[Parameter], ranges: Mapping[str, tuple[float, float]], findings: Findings
-) -> None:
-    """`ranges` holds what a name or a family must lie above, and what it may reach."""
-    for p in parameters:
-        floor, ceiling = ranges.get(p.name.split("[")[0], (-math.inf, math.inf))
-        low, high = (p.lower, p.upper) if p.free else (p.value, p.value)
-        if not floor < low <= high <= ceiling:
-            rule = ("0 or more" if floor == NOT_NEGATIVE[0] else f"above {floor:.3g}") + f" and at most {ceiling:g}" * (
-                ceiling < math.inf
-            )
-            findings.problems.append(
-                f"{FILE}, key parameters.{p.name}: its value and bounds must be {rule}. Correct them."
-            )
-
-
-def split_spreads(
-    parameters: Iterable[Parameter], quantities: Iterable[str]
-) -> tuple[list[Parameter], list[Parameter]]:
-    """The model's own parameters, and the likelihood's for the quantities that were observed."""
-    parameters, wanted = list(parameters), [f"spread[{quantity}]" for quantity in quantities]
-    return [p for p in parameters if not p.name.startswith("spread[")], [p for p in parameters if p.name in wanted]

@@ -1,67 +1,18 @@
-"""A study folder, and what every model's binding provides."""
+"""What every model's binding provides."""
 
-import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, ClassVar
-
-import pandas as pd
 
 from ..calib import About, Output, Problem, Run
 from ..calib.errors import check_choice
 from ..calib.parameters import Values
 from ..calib.problem import Tables
 from ..calib.tabulation import tabulate
-from ..observations import Findings, InputError, Layout
-from ..observations.cells import Source
+from ..observations import InputError
+from .folder import StudyFolder
 from .running import Experiment, checked_settings, recorded
-from .settings import FILE, Settings, read_toml
-
-_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".csv.gz", ".tsv.gz", ".nc")
-
-
-class StudyFolder:
-    """Finds a study's files, and remembers which were read."""
-
-    def __init__(self, path: Path, frames: Mapping[str, pd.DataFrame]) -> None:
-        self._frames, self.unread_frames = frames, set(frames)
-        self.path = path.parent if path.name == FILE else path
-        if not (self.path / FILE).is_file():
-            raise InputError(f"{self.path} is not a study: it has no {FILE}. Make one with `sandeel init {self.path}`.")
-        self.findings, self.inputs = Findings(), {}  # type: Findings, dict[str, str]
-        self.content = read_toml(self.file(FILE), self.findings.notes)
-
-    def file(self, name: str) -> Path:
-        path = self.path / name
-        if not path.is_file():
-            raise InputError(f"{path}: no such file. Add it, or correct its name in {FILE}.")
-        with path.open("rb") as content:
-            self.inputs[name] = hashlib.file_digest(content, "sha256").hexdigest()
-        return path
-
-    def optional_table(self, stem: str, layout: Layout) -> Source | None:
-        """The DataFrame given for it, the file that the layout names, or else the only table called `stem`."""
-        if (frame := self._frames.get(stem)) is not None:
-            self.unread_frames.discard(stem)
-            self.inputs[stem] = hashlib.sha256(frame.to_csv().encode()).hexdigest()
-            return frame
-        if layout.file:
-            return self.file(layout.file)
-        names = sorted(
-            path.name for path in self.path.iterdir() if path.name.lower() in [stem + end for end in _ENDINGS]
-        )
-        if len(names) > 1:
-            raise InputError(
-                f'{self.path} has both {" and ".join(names)}. Put file = "{names[0]}" under [{stem}] in {FILE}.'
-            )
-        return self.file(names[0]) if names else None
-
-    def table(self, stem: str, layout: Layout) -> Source:
-        path = self.optional_table(stem, layout)
-        if path is None:
-            raise InputError(f'{self.path} has no {stem}.csv. Add it, or put file = "..." under [{stem}] in {FILE}.')
-        return path
+from .settings import Settings
 
 
 class Study(ABC):

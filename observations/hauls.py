@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .errors import InputError, at_rows, listed
+from .errors import at_rows, listed
+from .rows import refuse_repeats
 
 FEWEST_FOR_A_SLOPE = 10
 
@@ -36,11 +37,7 @@ def on_survey_dates(table: pd.DataFrame, surveys: pd.DataFrame) -> pd.DataFrame:
 
 
 def check_one_abundance(table: pd.DataFrame) -> None:
-    repeated = table.duplicated(["date", "gear", "age"], keep=False)
-    if repeated.any():
-        raise InputError(
-            f"{at_rows(table.attrs['source'], table.index[repeated])}: the same survey and age twice. Keep one row."
-        )
+    refuse_repeats(table, ["date", "gear", "age"], "survey and age")
 
 
 def weight_at_length(weighed: pd.DataFrame, length_cm: np.ndarray) -> np.ndarray:
@@ -59,10 +56,8 @@ def with_estimated_weights(fish: pd.DataFrame, notes: list[str]) -> pd.DataFrame
         return fish
     weights = fish["weight_g"].copy()
     for _, survey in fish[missing.groupby([fish["date"], fish["gear"]]).transform("any")].groupby(["date", "gear"]):
-        weighed, unweighed = (
-            survey[survey["weight_g"].notna() & (survey["count"] > 0)],
-            survey[survey["weight_g"].isna()],
-        )
+        weighed = survey[survey["weight_g"].notna() & (survey["count"] > 0)]
+        unweighed = survey[survey["weight_g"].isna()]
         if len(weighed):
             weights.loc[unweighed.index] = weight_at_length(weighed, unweighed["length_cm"].to_numpy())
     name, left = fish.attrs["source"], weights.isna()

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import pandas as pd
 
 from .cells import Source, read_grid
-from .errors import Findings, InputError, at_rows
+from .errors import Findings, InputError
 from .headers import wanted_headers
 from .numbers import to_number
 from .reader import read_columns, read_table
+from .rows import leaving_out, refuse_repeats
 from .schema import Column, Layout
 
 YEAR = Column("year", "whole", at_least=1800, at_most=2250)
@@ -36,9 +37,7 @@ def read_events(
             ' "...".'
         )
     undated = table[present].isna().all(axis=1) | table["year"].isna()
-    if undated.any():
-        findings.notes.append(f"{at_rows(name, table.index[undated])}: left out, because there is no date.")
-    return table[~undated].astype({"year": int})
+    return leaving_out(table, undated, "there is no date", findings.notes).astype({"year": int})
 
 
 def read_yearly(source: Source, layout: Layout, findings: Findings) -> pd.DataFrame:
@@ -54,6 +53,5 @@ def read_yearly(source: Source, layout: Layout, findings: Findings) -> pd.DataFr
         else:
             findings.notes.append(f'{grid.name}: ignored the column "{header}", which holds no numbers.')
     table = read_columns(grid, (YEAR, *columns), layout, findings.notes)
-    if (repeated := table["year"].duplicated(keep=False)).any():
-        raise InputError(f"{at_rows(grid.name, table.index[repeated])}: the same year twice. Keep one row a year.")
+    refuse_repeats(table, ["year"], "year", "Keep one row a year.")
     return table.set_index("year").sort_index()

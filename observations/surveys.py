@@ -9,10 +9,11 @@ from pydantic import NonNegativeInt
 
 from .cells import Source, plain_name
 from .daily import fill_days
-from .errors import BadRows, Findings, InputError, at_rows
+from .errors import BadRows, Findings, InputError
 from .hauls import check_one_abundance
 from .plausibility import check_fish
 from .reader import read_table
+from .rows import leaving_out
 from .schema import CELSIUS, CENTIMETRES, GRAMS, KJ_PER_M3, Column, Layout
 
 DATE = Column("date", "date")
@@ -61,13 +62,9 @@ def read_abundance(source: Source, layout: Layout, findings: Findings) -> pd.Dat
     table = with_gear(
         read_table(source, (DATE, GEAR, AGE, Column("abundance", blanks=True, at_least=0)), layout, findings)
     )
-    blank = table["abundance"].isna()
-    if blank.any():
-        findings.notes.append(
-            f"{at_rows(table.attrs['source'], table.index[blank])}: left out, because the abundance is missing."
-        )
-    check_one_abundance(table[~blank])
-    return table[~blank]
+    table = leaving_out(table, table["abundance"].isna(), "the abundance is missing", findings.notes)
+    check_one_abundance(table)
+    return table
 
 
 def read_drivers(source: Source, layout: DriversLayout, findings: Findings) -> pd.DataFrame:

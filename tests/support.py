@@ -57,3 +57,15 @@ def run_process(*arguments, **options):
     result = subprocess.run([str(argument) for argument in arguments], capture_output=True, text=True, **options)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
+
+
+class Fuse(list):
+    """A record of a model's calls that presses Ctrl-C after `length` of them."""
+
+    def __init__(self, length):
+        self.length = length
+
+    def append(self, call):
+        if len(self) == self.length:
+            raise KeyboardInterrupt
+        super().append(call)

@@ -36,7 +36,8 @@ def drivers(rng: np.random.Generator) -> pd.DataFrame:
     day, year = dates.day_of_year.to_numpy(), dates.year.to_numpy() - YEARS[0]
 
     def bloom(peak_day: float, width: float, height: float) -> np.ndarray:
-        peaks, heights = rng.normal(peak_day, 12, len(YEARS)), height * rng.lognormal(0, 0.45, len(YEARS))
+        peaks = rng.normal(peak_day, 12, len(YEARS))
+        heights = height * rng.lognormal(0, 0.45, len(YEARS))
         return 0.01 + heights[year] * np.exp(-(((day - peaks[year]) / width) ** 2) / 2)
 
     anomaly = np.interp(np.arange(len(day)), np.arange(len(YEARS)) * 365 + 182, rng.normal(0, 0.5, len(YEARS)))

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..evaluator import Evaluator
-from ..optimisers.search import new_seed
+from ..evaluator import Evaluator, new_seed
 from ..parameters import ParameterSpace, Values
 
 # From values and the seed of a random stream, to the output and whether it was missing or penalised.

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..evaluator import Evaluator
-from ..optimisers.search import new_seed
+from ..evaluator import Evaluator, new_seed
 from .design import FLAT_OUTPUT, Analysis, Design, Result
 
 FEWEST_TRAJECTORIES = 20
@@ -19,7 +18,7 @@ def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Resu
     table = design.ranges().assign(
         **{key: np.asarray(indices[key]) for key in ("mu_star", "mu_star_conf", "mu", "sigma")}
     )
-    warnings = [FLAT_OUTPUT] * bool(np.ptp(outputs) == 0)
+    warnings = [FLAT_OUTPUT] if np.ptp(outputs) == 0 else []
     if design.samples < FEWEST_TRAJECTORIES or table["mu_star_conf"].max() > 0.4 * table["mu_star"].max():
         warnings.append(
             f"{design.samples} trajectories are too few to rank the parameters. Try --samples"

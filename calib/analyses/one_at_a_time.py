@@ -33,13 +33,11 @@ def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Resu
     by_name = every.groupby("name", sort=False)
     table = by_name[list(every.columns.drop(["name", *flags]))].median().join(by_name[flags[1:]].sum())
     for column in _CHANGES if len(parts) > 1 else ():
-        table[f"{column}_lower"], table[f"{column}_upper"] = (
-            by_name[column].quantile(0.025),
-            by_name[column].quantile(0.975),
-        )
+        table[f"{column}_lower"] = by_name[column].quantile(0.025)
+        table[f"{column}_upper"] = by_name[column].quantile(0.975)
     table["effect"] = table[list(_CHANGES)].abs().max(axis=1)
     at_centre = sum(part["missing_at_centre"][0] for part in parts)
-    warnings = ["The output is missing or penalised even at the unchanged values."] * bool(at_centre)
+    warnings = ["The output is missing or penalised even at the unchanged values."] if at_centre else []
     if 1 < len(parts) < 40:
         warnings.append(f"{len(parts)} draws are too few for 95% intervals. Use --samples 40 or more.")
     summary = {"baseline": table["output"].iloc[0], "draws": len(parts)}

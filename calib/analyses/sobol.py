@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..evaluator import Evaluator
-from ..optimisers.search import new_seed
+from ..evaluator import Evaluator, new_seed
 from .design import FLAT_OUTPUT, Analysis, Design, Result
 
 FEWEST_SAMPLES, WIDEST_INTERVAL = 256, 0.15

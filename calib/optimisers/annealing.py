@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ..evaluator import Evaluator
+from ..evaluator import Evaluator, new_seed
 from .landscape import Landscape
-from .search import Found, Probe, Search, new_seed, run_searches, shares
+from .search import Found, Probe, Search, run_searches, shares
 
 FEWEST_STARTS = 4
 # Resuming replays a start, which gets dear when it is long.

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ..evaluator import Evaluator
+from ..evaluator import Evaluator, new_seed
+from ..parameters import mirrored
 from .landscape import Landscape
-from .search import Found, Probe, Search, new_seed, run_searches
+from .search import Found, Probe, Search, run_searches
 
 
 def evolve_from(
@@ -36,9 +37,4 @@ def evolve(probe: Probe, start: np.ndarray, spread: float, population: int, seed
     strategy = CMA(np.resize(start, max(len(start), 2)), spread, seed=seed, population_size=size)
     while not strategy.should_stop():
         asked = [strategy.ask() for _ in range(strategy.population_size)]
-        strategy.tell([(point, probe.error(_mirrored(point[: len(start)]))) for point in asked])
-
-
-def _mirrored(point: np.ndarray) -> np.ndarray:
-    """Folding space at the bounds wastes no draws when the optimum lies on one."""
-    return 1 - np.abs(point % 2 - 1)
+        strategy.tell([(point, probe.error(mirrored(point[: len(start)]))) for point in asked])

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..evaluator import Evaluator
+from ..evaluator import Evaluator, new_seed
 from .landscape import Landscape
-from .search import Found, new_seed
+from .search import Found
 
 BATCH = 24
 # TPE slows with every trial it remembers, and optuna keeps each in memory, so a long budget is cut into fresh studies.

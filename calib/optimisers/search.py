@@ -96,8 +96,3 @@ def run_searches(evaluator: Evaluator, searches: Sequence[Search]) -> list[Found
 def shares(total: int, parts: int) -> list[int]:
     """`total` cut into nearly equal whole parts."""
     return [total // parts + (index < total % parts) for index in range(parts)]
-
-
-def new_seed(rng: np.random.Generator) -> int:
-    """Tasks are replayed, so they carry a seed instead of a generator."""
-    return int(rng.integers(2**31))

@@ -89,4 +89,4 @@ class Ensemble:
             slow += [(DifferentialMove(target.slow), 0.15), (MixtureMove(target.slow, self.guide), 0.85)]
         if (group := target.problem.scale_together) and set(group) <= set(target.space.names):
             slow.append((ScalingMove(target.space, group), 0.03))
-        return Sweep(slow, [DifferentialMove(target.cheap)] * CHEAP_MOVES * bool(len(target.cheap)))
+        return Sweep(slow, [DifferentialMove(target.cheap)] * CHEAP_MOVES if len(target.cheap) else [])

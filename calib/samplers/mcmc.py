@@ -8,8 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..evaluator import Evaluator
-from ..optimisers.search import new_seed
+from ..evaluator import Evaluator, new_seed
 from ..parameters import Values
 from ..posterior import bulk_ess, rhat
 from .ensemble import Ensemble

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..optimisers.search import new_seed
+from ..evaluator import new_seed
 from .straightening import Straightening, fit_straightening
 
 _MOST_NUMBERS = 200_000
@@ -61,13 +61,15 @@ def fit_guide(walks: np.ndarray, previous: Guide, plain: Guide, rng: np.random.G
     """From (step, walker, axis). Walkers that are held out decide whether the mixture doubles in size, and whether
     the `plain` normal approximation is better still, as it is where data are plentiful.
     """
-    n_axes, seed, size = walks.shape[2], new_seed(rng), 1 if previous is plain else previous.mixture.size
+    n_axes = walks.shape[2]
+    seed = new_seed(rng)
+    size = 1 if previous is plain else previous.mixture.size
     walks = walks[:: max(walks.size // _MOST_NUMBERS, 1)]
     held_out = np.arange(walks.shape[1]) % 5 == 0
     taught, tested = walks[:, ~held_out].reshape(-1, n_axes), walks[:, held_out].reshape(-1, n_axes)
     straightening = fit_straightening(taught)
     straight = straightening.forward(taught)[0]
-    sizes = [size] + [2 * size] * (size < MOST_COMPONENTS and len(taught) > 20 * size * n_axes)
+    sizes = [size, 2 * size] if size < MOST_COMPONENTS and len(taught) > 20 * size * n_axes else [size]
     guides = [plain, *(Guide(straightening, _fitted(straight, count, seed)) for count in sizes)]
     # A richer guide has to earn its cost.
     return guides[np.argmax([guide.score(tested) - 0.03 * place for place, guide in enumerate(guides)])]

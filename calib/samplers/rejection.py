@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..evaluator import Evaluator
-from ..optimisers.search import new_seed
+from ..evaluator import Evaluator, new_seed
 from .distance import Distance, Simulator, abc_draws
 from .target import Draws, Target
 
@@ -23,7 +22,9 @@ def simulate_prior(target: Target, evaluator: Evaluator, rng: np.random.Generato
 def keep_closest(
     target: Target, simulations: dict[str, np.ndarray], keep: float, weights: Mapping[str, float]
 ) -> Draws:
-    points, predictions, distance = simulations["points"], simulations["predictions"], Distance(target, weights)
+    points = simulations["points"]
+    predictions = simulations["predictions"]
+    distance = Distance(target, weights)
     outputs = distance.outputs(points, predictions, np.random.default_rng(int(simulations["noise_seed"])))
     distance.rescale(outputs)
     distances = distance(outputs)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..differences import DIFFERENCE_STEP, jacobian
 from ..errors import CalibrationError
 from ..evaluator import Evaluator
-from ..identifiability import DIFFERENCE_STEP, jacobian
 from ..optimisers.deviance import deviance_residuals
-from ..parameters import Values
+from ..parameters import Values, mirrored
 from .target import Target
 
 # The precision of a uniform distribution, which keeps flat directions inside the cube.
@@ -60,7 +60,7 @@ def seed_walkers(
     for shrinking in range(_SHRINKINGS):
         # Mirrored, not clipped: walkers that share a value on a bound could never leave it together.
         trial = centres[waiting] + offsets[waiting] * 0.5 / 5**shrinking
-        walkers[waiting] = np.clip(1 - np.abs(trial % 2 - 1), 1e-12, 1 - 1e-12)
+        walkers[waiting] = np.clip(mirrored(trial), 1e-12, 1 - 1e-12)
         cores[waiting] = evaluator.map(target.core, walkers[waiting])
         waiting = np.array(
             [i for i in waiting if not np.isfinite(target.log_likelihood(walkers[i], cores[i]))], dtype=int
@@ -87,13 +87,12 @@ def _mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator)
     if not np.isfinite(problem.likelihood.pointwise({**values, **noise}, prediction).sum()):
         return None
     centre, own = target.space.to_unit({**values, **noise}), slice(len(problem.space.names))
-    function, residuals = (
-        partial(_residuals, target, noise),
-        deviance_residuals(problem, {**values, **noise}, prediction),
-    )
+    function = partial(_residuals, target, noise)
+    residuals = deviance_residuals(problem, {**values, **noise}, prediction)
     centre[own.stop :] = np.clip(centre[own.stop :], _INSIDE, 1 - _INSIDE)
     for _ in range(steps):
-        slopes, (pull, curvature) = jacobian(function, centre[own], evaluator), _prior_slopes(target, centre, own.stop)
+        slopes = jacobian(function, centre[own], evaluator)
+        (pull, curvature) = _prior_slopes(target, centre, own.stop)
         strengths, directions = np.linalg.eigh(slopes.T @ slopes + curvature)
         root = directions / np.sqrt(np.maximum(strengths, 0) + _UNIFORM_PRECISION)
         trials = np.tile(centre, (len(_STEP_LENGTHS), 1))
@@ -116,7 +115,8 @@ def _height(target: Target, point: np.ndarray, residuals: np.ndarray) -> float:
 
 def _prior_slopes(target: Target, centre: np.ndarray, n_axes: int) -> tuple[np.ndarray, np.ndarray]:
     """The log prior's gradient, and the negative of its second derivatives, over the first axes."""
-    moves, centre = DIFFERENCE_STEP * np.eye(target.n_axes)[:n_axes], np.clip(centre, _INSIDE, 1 - _INSIDE)
+    moves = DIFFERENCE_STEP * np.eye(target.n_axes)[:n_axes]
+    centre = np.clip(centre, _INSIDE, 1 - _INSIDE)
 
     def gradient(point: np.ndarray) -> np.ndarray:
         above, below = target.log_prior(np.vstack([point + moves, point - moves])).reshape(2, -1)

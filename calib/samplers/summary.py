@@ -27,7 +27,8 @@ class Summary(NamedTuple):
 
 def summarise(target: Target, draws: Draws, rng: np.random.Generator) -> Summary:
     problem, space, shape = target.problem, target.space, draws.merit.shape
-    points, predictions = draws.points.reshape(-1, target.n_axes), draws.predictions.reshape(draws.merit.size, -1)
+    points = draws.points.reshape(-1, target.n_axes)
+    predictions = draws.predictions.reshape(draws.merit.size, -1)
     natural, best = space.natural_of(points), np.argmax(draws.merit)
     evenly = (np.arange(PRIOR_POINTS) + 0.5) / PRIOR_POINTS
     prior = target.prior_quantiles(np.tile(evenly[:, None], target.n_axes))

@@ -52,7 +52,8 @@ class Mortality:
                 alive = energy_content(p, cohort.length_cm, cohort.weight_g)[0] > 0
                 unstarved = np.append(1, number / cohort.number[alive].sum())
                 background = values[f"survival[{year}]"] ** np.arange(len(unstarved))
-                total, starved = 1 - unstarved[-1] * background[-1], -np.diff(unstarved) @ background[:-1]
+                total = 1 - unstarved[-1] * background[-1]
+                starved = -np.diff(unstarved) @ background[:-1]
                 rows.append((year, drivers, 100 * total, 100 * starved, 100 * (total - starved)))
         table = pd.DataFrame(rows, columns=["cohort", "drivers", "total_pct", "starvation_pct", "background_pct"])
         return {"mortality": table.sort_values("cohort", kind="stable").set_index(["cohort", "drivers"])}
@@ -105,7 +106,9 @@ class Diet:
             raise InputError(f"length_cm is {self.length_cm}. Make it above 0.")
 
     def __call__(self, values: Values) -> Tables:
-        p, drivers, month = physiology_of(values), self.study.timeline.drivers(), self.study.timeline.table.index.month
+        p = physiology_of(values)
+        drivers = self.study.timeline.drivers()
+        month = self.study.timeline.table.index.month
         days = np.flatnonzero(month.isin(DIET_MONTHS))
         shares = pd.DataFrame(
             diet.prey_shares(p, drivers)[days], pd.Index(month[days], name="month"), pd.Index(diet.PREY, name="prey")

@@ -31,7 +31,8 @@ def cohort_output(cohorts: Sequence[EntryCohort], timeline: Timeline, name: str,
         raise InputError(f'There is no cohort output "{name}". Choose from: {", ".join(OUTPUTS)}.')
     try:
         rest = dict(where)
-        year_class, date = int(str(rest.pop("year_class"))), pd.to_datetime(str(rest.pop("date")), format="ISO8601")
+        year_class = int(str(rest.pop("year_class")))
+        date = pd.to_datetime(str(rest.pop("date")), format="ISO8601")
         age = rest.pop("entry_age", None)
         if rest:
             raise KeyError

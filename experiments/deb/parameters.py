@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from ...calib import Parameter
 from ...calib.likelihood import spread_parameter
 from ...model.deb import Physiology
-from ..settings import NOT_NEGATIVE, POSITIVE, SHARE
+from ..parameters import NOT_NEGATIVE, POSITIVE, SHARE, parameters_of
 from .targets import SIZES
 
 # The authors' bounds, except that a lower bound of 0 is raised where the scale is logarithmic.
@@ -43,10 +43,7 @@ TYPICAL_SURVIVAL = 0.996  # per day
 
 def default_parameters(year_classes: Iterable[int], counted: Collection[int], abundance: str) -> list[Parameter]:
     """Cohort parameters are fitted only for the `counted` year classes, whose abundance is compared."""
-    parameters = [
-        Parameter(name, value, *BOUNDS.get(name, ()), log=name in LOG_SCALE)
-        for name, value in Physiology()._asdict().items()
-    ]
+    parameters = parameters_of(Physiology(), BOUNDS, log=LOG_SCALE)
     parameters += [spread_parameter(quantity, upper=1.0) for quantity in SIZES]
     parameters.append(spread_parameter("abundance", upper=1.0 if abundance == "log" else 100.0))
     years = sorted(year_classes)

@@ -54,7 +54,8 @@ class Predictor:
         self._ratios = np.flatnonzero(table["quantity"] == "reserve_ratio")
         surveyed = table.iloc[self._ratios].merge(means, on=SURVEY, how="left")
         self._surveyed = (surveyed["length"].to_numpy(), surveyed["weight"].to_numpy())
-        self._observed_ratio, self._composition = surveyed["observed"].to_numpy(), physiology[_COMPOSITION]
+        self._observed_ratio = surveyed["observed"].to_numpy()
+        self._composition = physiology[_COMPOSITION]
 
     def predict(self, values: Values) -> Prediction:
         return self.finish(self.core(values), values)
@@ -82,7 +83,8 @@ class Predictor:
         gain = np.sqrt(objective.weight[counts]) / objective.scale[counts]
         rows = np.array([self._elapsed + 1, self._observed_counts, gain])
         # Targets are sorted by cohort, so each year's rows are together.
-        edges, is_log = np.searchsorted(self._year, np.arange(len(log_ranges) + 1)), bool(objective.is_log[counts[0]])
+        edges = np.searchsorted(self._year, np.arange(len(log_ranges) + 1))
+        is_log = bool(objective.is_log[counts[0]])
 
         def solve(core: Prediction) -> dict[str, float]:
             best = np.exp(best_lines(core.values[counts], rows, edges, log_ranges, is_log).T.ravel())

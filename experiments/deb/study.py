@@ -4,12 +4,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...calib import Likelihood, Objective, Output, Parameter, Problem, Run, validate
+from ...calib import Objective, Output, Parameter, Problem, Run, validate
 from ...model.deb import Physiology, energy_content
 from ...observations import Findings, InputError
 from ...observations.errors import listed
-from ..settings import FILE, check_ranges, configured, split_spreads, validated
-from ..study import Study, StudyFolder
+from ..folder import StudyFolder
+from ..parameters import check_ranges, configured, observed_only, with_likelihood
+from ..settings import FILE, validated
+from ..study import Study
 from .cohorts import entry_cohorts
 from .hindcasts import Diet, DriverEffects, Mortality
 from .holdout import NAIVE_BY, folds, without_unsupported_survival
@@ -67,21 +69,20 @@ class EnergyBudgetStudy(Study):
         if options.weight_by_count:
             mean_count = table.groupby("quantity")["n_fish"].transform("mean")
             observations["error_weight"] = (table["n_fish"] / mean_count).fillna(1.0)
-        present = set(table["quantity"])
         objective = Objective(
             observations,
-            weights={name: weight for name, weight in options.weights.items() if name in present},
-            log=present & {"abundance"} if options.abundance == "log" else (),
+            weights=observed_only(options.weights, table),
+            log={"abundance"} & set(table["quantity"]) if options.abundance == "log" else (),
         )
         about = self._about(UNITS, Trajectories(self.cohorts, self.timeline))
-        parameters, spreads = split_spreads(self.parameters, present)
+        parameters, likelihood = with_likelihood(self.parameters, observations, objective, self.settings.likelihood)
         shortcut = predictor if predictor.names else None
         return Problem(
             parameters,
             observations,
             predictor.predict,
             objective=objective,
-            likelihood=Likelihood(observations, objective, spreads, self.settings.likelihood.student_df),
+            likelihood=likelihood,
             shortcut=shortcut,
             scale_together=RATIOS,
             about=about,

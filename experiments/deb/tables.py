@@ -9,8 +9,9 @@ from ...observations import Findings
 from ...observations.errors import at_rows, listed
 from ...observations.hauls import check_one_abundance, on_survey_dates, survey_dates, with_estimated_weights
 from ...observations.surveys import FishLayout, read_abundance, read_drivers, read_fish
-from ..settings import FILE, configured
-from ..study import StudyFolder
+from ..folder import StudyFolder
+from ..parameters import configured
+from ..settings import FILE
 from .parameters import default_parameters
 from .settings import EnergyBudgetSettings, Exclusion
 from .targets import SURVEY

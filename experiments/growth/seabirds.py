@@ -8,8 +8,8 @@ from pydantic import PositiveFloat
 from ...model.growth import SEABIRDS
 from ...observations import Column, InputError, Layout
 from ...observations.seasons import read_events
+from ..folder import StudyFolder
 from ..settings import FILE
-from ..study import StudyFolder
 
 _EVENTS = ("laying", "hatching")
 _SPECIES = Column("species", "text", optional=True)
@@ -26,7 +26,9 @@ class SpeciesSettings(Layout):
 
 def read_seabirds(folder: StudyFolder, layout: Layout, species: dict[str, SpeciesSettings]) -> pd.DataFrame:
     """COLUMNS, from yearly values or from one row per nest."""
-    findings, species, nests = folder.findings, {name.casefold(): own for name, own in species.items()}, {}
+    findings = folder.findings
+    species = {name.casefold(): own for name, own in species.items()}
+    nests = {}
     if (source := folder.optional_table("seabirds", layout)) is not None:
         table = read_events(source, _EVENTS, layout, findings, _SPECIES)
         if "species" not in table:

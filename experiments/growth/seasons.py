@@ -54,13 +54,17 @@ class Seasons:
         """What can be told before fitting."""
         days = self.samples.groupby("year")["day"].nunique()
         sparse = days.index[days < FEWEST_DAYS]
+        if sparse.empty:
+            return []
         return [
             f"Fewer than {FEWEST_DAYS} sampling days cannot fix a curve, so it rests on the priors in:"
             f" {listed(sparse, 20)}."
-        ] * bool(len(sparse))
+        ]
 
     def cautions(self, values: Values) -> list[str]:
-        curve, variation, days = self.curves(values), variation_of(values), self.samples.groupby("year")["day"]
+        curve = self.curves(values)
+        variation = variation_of(values)
+        days = self.samples.groupby("year")["day"]
         levelled = curve.day_reaching(curve.hatch_mm + 0.9 * curve.growth_mm)
         near_zero = (curve.growth_mm < 4 * variation.growth_mm) | (curve.inflection_day < 4 * variation.inflection_day)
         doubts = {

@@ -10,12 +10,14 @@ from ...calib import Problem
 from ...calib.parameters import Values
 from ...model.growth import length_moments
 from ...observations import Column, Findings, InputError, Layout, read_table
-from ...observations.errors import at_rows
+from ...observations.rows import leaving_out
 from ...observations.schema import MILLIMETRES
 from ...observations.seasons import read_yearly
 from ...observations.surveys import AGE, COUNT, DATE, GEAR, with_count, with_gear
-from ..settings import Settings, configured, validated
-from ..study import Study, StudyFolder
+from ..folder import StudyFolder
+from ..parameters import configured
+from ..settings import Settings, validated
+from ..study import Study
 from .likelihood import SampleDeviance, SampleLikelihood
 from .parameters import YearlyCurves, default_parameters, variation_of
 from .regressions import Covariates, FilledIndex
@@ -79,7 +81,8 @@ class GrowthStudy(Study):
             mean, variance = length_moments(curves(values, year), variation_of(values), day)
             return np.concatenate([mean, np.sqrt(variance + np.array([values[name] for name in errors])[gear] ** 2)])
 
-        objective, about = SampleDeviance(observations), self._about(UNITS, self.seasons, self.seasons.cautions)
+        objective = SampleDeviance(observations)
+        about = self._about(UNITS, self.seasons, self.seasons.cautions)
         likelihood = SampleLikelihood(observations, objective)
         return Problem(self.parameters, observations, predict, objective=objective, likelihood=likelihood, about=about)
 
@@ -98,9 +101,9 @@ class GrowthStudy(Study):
 def _samples(fish: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     """The count, mean and standard deviation for each year, day and gear."""
     fish, name = with_count(with_gear(fish), findings), fish.attrs["source"]
-    if (older := fish.get("age", pd.Series(0, fish.index)) > 0).any():
-        findings.notes.append(f"{at_rows(name, fish.index[older])}: left out, because the model is of age-0 fish.")
-    fish = fish[~older & (fish["count"] > 0)]
+    older = fish.get("age", pd.Series(0, fish.index)) > 0
+    fish = leaving_out(fish, older, "the model is of age-0 fish", findings.notes)
+    fish = fish[fish["count"] > 0]
     if fish.empty:
         raise InputError(f"{name}: it has no age-0 fish. Add some.")
     if fish["length_mm"].max() < 25:

@@ -7,10 +7,11 @@ import pandas as pd
 
 from ...model.mackerel.records import OLDEST
 from ...observations import Column, InputError, read_table
-from ...observations.errors import at_rows, listed
+from ...observations.errors import listed
+from ...observations.rows import refuse_repeats
 from ...observations.seasons import YEAR
+from ..folder import StudyFolder
 from ..settings import FILE
-from ..study import StudyFolder
 from .settings import MackerelSettings
 
 AT_AGE = (
@@ -36,12 +37,8 @@ class Assessment:
 def read_assessment(folder: StudyFolder, settings: MackerelSettings) -> Assessment:
     table = read_table(folder.table("assessment", settings.assessment), AT_AGE, settings.assessment, folder.findings)
     biomass = read_table(folder.table("ssb", settings.ssb), (YEAR, SSB), settings.ssb, folder.findings)
-    for rows, keys in ((table, ["year", "age"]), (biomass, ["year"])):
-        if (repeated := rows.duplicated(keys, keep=False)).any():
-            raise InputError(
-                f"{at_rows(rows.attrs['source'], rows.index[repeated])}: the same {' and '.join(keys)} twice. Keep one"
-                " row."
-            )
+    refuse_repeats(table, ["year", "age"], "year and age")
+    refuse_repeats(biomass, ["year"], "year")
     years = np.arange(settings.first_year or table["year"].min(), (settings.last_year or table["year"].max()) + 1)
     if len(years) <= settings.spin_up_years:
         raise InputError(

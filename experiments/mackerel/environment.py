@@ -6,9 +6,10 @@ import numpy as np
 
 from ...model.mackerel import Forcing, Geography, Grid, Sea, build_sea
 from ...observations import Column, InputError
-from ...observations.fields import Field, read_fields
+from ...observations.field import Field
+from ...observations.gridded import read_fields
+from ..folder import StudyFolder
 from ..settings import FILE
-from ..study import StudyFolder
 from .settings import MackerelSettings
 
 FOOD_PER_CHLOROPHYLL = 0.75  # g/m² per mg/m³

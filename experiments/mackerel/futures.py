@@ -34,10 +34,8 @@ class Futures:
 
     def __init__(self, study: "MackerelStudy", futures: dict[str, Future], recruitment: Recruitment) -> None:
         settings, past = study.settings.future, study.assessment.years
-        self._study, self._years = (
-            study,
-            np.arange(past[0], (settings.until_year or past[-1] + DEFAULT_YEARS_AHEAD) + 1),
-        )
+        self._study = study
+        self._years = np.arange(past[0], (settings.until_year or past[-1] + DEFAULT_YEARS_AHEAD) + 1)
         if len(self._years) <= len(past):
             raise InputError(f"{FILE}, key future.until_year: it must be after {past[-1]}. Raise it.")
         first, last = settings.reference_years or (past[0], past[-1])
@@ -52,7 +50,8 @@ class Futures:
 
     def _plan(self, future: Future, pattern: np.ndarray, recruitment: Recruitment) -> Plan:
         past, ahead = self._study.plan, len(self._years) - len(self._study.plan.fishing)
-        closed, usual = np.zeros((ahead, STEPS), dtype=bool), np.exp(np.log(np.maximum(past.forced_recruits, 1)).mean())
+        closed = np.zeros((ahead, STEPS), dtype=bool)
+        usual = np.exp(np.log(np.maximum(past.forced_recruits, 1)).mean())
         closed[:, future.closed] = True
         return past._replace(
             fishing=np.vstack([past.fishing, np.tile(pattern * future.mean_f / self.reference_f, (ahead, 1))]),

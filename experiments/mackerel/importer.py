@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...calib.files import write_table, write_text, written_whole
 from ...observations import Column, InputError, read_table
-from ...observations.fields import LATITUDE, LONGITUDE
+from ...observations.field import LATITUDE, LONGITUDE
 from ...observations.seasons import YEAR
 from ..models import new_folder
 from ..settings import FILE
@@ -63,7 +63,8 @@ def import_mackerel(source: str | Path, folder: str | Path) -> list[str]:
         Column("sst_c", blanks=True),
         Column("chl_mg_m3", blanks=True),
     )
-    forcing, relief = read_table(source / "sst_chl_monthly_1deg.csv", surface), source / "elevation_5min.csv"
+    forcing = read_table(source / "sst_chl_monthly_1deg.csv", surface)
+    relief = source / "elevation_5min.csv"
     try:
         heights = pd.read_csv(relief, index_col=0).astype("float32")
         elevation = xarray.DataArray(

@@ -9,8 +9,8 @@ import pandas as pd
 from ...calib.parameters import Values
 from ...calib.problem import Tables
 from ...observations import Column, Findings, InputError, read_table
-from ...observations.errors import at_rows
-from ...observations.fields import LATITUDE, LONGITUDE
+from ...observations.field import LATITUDE, LONGITUDE
+from ...observations.rows import leaving_out
 from . import tables
 
 if TYPE_CHECKING:
@@ -43,25 +43,17 @@ class Presence:
         findings, sea, years = Findings(), study.environment.sea, study.assessment.years
         stations = read_table(survey, _COLUMNS, findings=findings)
         x, y = sea.grid.position(stations["lon"].to_numpy(), stations["lat"].to_numpy())
-        cell = np.clip(y, 0, sea.world.height - 1).astype(int) * sea.world.width + np.clip(
-            x, 0, sea.world.width - 1
-        ).astype(int)
-        usable = sea.world.cells["sea"][cell] & (
-            stations["year"].isin(years).to_numpy() if "year" in stations else True
-        )
-        if not usable.all():
-            findings.notes.append(
-                f"{at_rows(survey.name, stations.index[~usable])}: left out, being outside the model's sea or years."
-            )
-        self._study, self._cells, self._present, self.notes = (
-            study,
-            cell[usable],
-            stations["present"].to_numpy()[usable] > 0,
-            findings.notes,
-        )
-        self._years = np.isin(
-            years, stations["year"][usable] if "year" in stations else years[study.settings.spin_up_years :]
-        )
+        row = np.clip(y, 0, sea.world.height - 1).astype(int)
+        column = np.clip(x, 0, sea.world.width - 1).astype(int)
+        stations = stations.assign(cell=row * sea.world.width + column)
+        usable = sea.world.cells["sea"][stations["cell"]]
+        if "year" in stations:
+            usable &= stations["year"].isin(years).to_numpy()
+        stations = leaving_out(stations, ~usable, "it is outside the model's sea or years", findings.notes)
+        self._study, self.notes = study, findings.notes
+        self._cells = stations["cell"].to_numpy()
+        self._present = stations["present"].to_numpy() > 0
+        self._years = np.isin(years, stations.get("year", years[study.settings.spin_up_years :]))
         if self._present.all() or not self._present.any():
             raise InputError(
                 f"{survey.name}: it needs stations in the model's sea both with mackerel and without (present = 0)."

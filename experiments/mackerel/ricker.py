@@ -47,10 +47,8 @@ class RickerFit:
             "observed": rows["recruits_thousands"],
             "fitted": rows["ssb_t"] * np.exp(fitted.fittedvalues),
         }
-        self._tables, self.notes = (
-            {"ricker": coefficients, "ricker_years": pd.DataFrame(recruits).set_index(rows["year"])},
-            findings.notes,
-        )
+        self._tables = {"ricker": coefficients, "ricker_years": pd.DataFrame(recruits).set_index(rows["year"])}
+        self.notes = findings.notes
 
     def __call__(self, values: Values, rng: np.random.Generator) -> Tables:
         return self._tables

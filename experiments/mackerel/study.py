@@ -4,13 +4,15 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ...calib import Objective, Parameter, Problem
+from ...calib import Objective, Problem
 from ...calib.parameters import Values
 from ...calib.problem import Tables
 from ...model.mackerel import Biology, Plan, Results, run
 from ...model.mackerel.records import FORCED, STEPS
-from ..settings import NOT_NEGATIVE, POSITIVE, check_ranges, configured, validated
-from ..study import Study, StudyFolder
+from ..folder import StudyFolder
+from ..parameters import NOT_NEGATIVE, POSITIVE, check_ranges, configured, observed_only, parameters_of
+from ..settings import validated
+from ..study import Study
 from . import futures, tables
 from .assessment import read_assessment
 from .environment import read_environment
@@ -45,10 +47,7 @@ class MackerelStudy(Study):
         with findings.gathering():
             self.assessment = read_assessment(folder, settings)
         unused = () if settings.recruitment == "emergent" else ("early_mortality",)
-        defaults = [
-            Parameter(name, value, *BOUNDS.get(name, ()), log=name == "crowding", fixed=name in unused)
-            for name, value in Biology()._asdict().items()
-        ]
+        defaults = parameters_of(Biology(), BOUNDS, log=("crowding",), fixed=unused)
         self.parameters = configured(defaults, settings, findings)
         check_ranges(self.parameters, RANGES, findings)
         findings.raise_problems()
@@ -77,7 +76,8 @@ class MackerelStudy(Study):
 
     def problem(self) -> Problem:
         observations, years = self.assessment.observations, self.assessment.years
-        year, age = (observations["year"] - years[0]).to_numpy(), observations["age"].fillna(0).to_numpy(int)
+        year = (observations["year"] - years[0]).to_numpy()
+        age = observations["age"].fillna(0).to_numpy(int)
         is_ssb = (observations["quantity"] == "ssb").to_numpy()
 
         def predict(values: Values, rng: np.random.Generator) -> np.ndarray:
@@ -91,12 +91,7 @@ class MackerelStudy(Study):
         def details(values: Values, rng: np.random.Generator) -> Tables:
             return tables.all_tables(self.run(values, rng), self.environment.sea, years, self.settings.spin_up_years)
 
-        weights = {
-            name: weight
-            for name, weight in (WEIGHTS | dict(self.settings.weights.items())).items()
-            if name in set(observations["quantity"])
-        }
-        objective = Objective(observations, weights)
+        objective = Objective(observations, observed_only(WEIGHTS | dict(self.settings.weights.items()), observations))
         return Problem(
             self.parameters,
             observations,

@@ -46,7 +46,8 @@ def _responses(name: str, years: list[int], usual: list[Budget], changed: dict[f
     """The best window after each change, and the fitness of keeping to the old one."""
     rows, old = [], [budget.best() for budget in usual]
     for budget, before in (pair for budgets in changed.values() for pair in zip(budgets, old, strict=True)):
-        best, kept = budget.best(), budget.fitness(np.array([before.start_day]), np.array([before.end_day]))[0]
+        best = budget.best()
+        kept = budget.fitness(np.array([before.start_day]), np.array([before.end_day]))[0]
         timing = (best.start_day, best.end_day - best.start_day) if best.viable else (np.nan, np.nan)
         rows.append((*timing, best.fitness, kept))
     index = pd.MultiIndex.from_tuples(product(changed, years), names=[name, "year"])

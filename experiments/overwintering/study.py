@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
 
-from ...calib import Likelihood, Objective, Parameter, Prediction, Problem
+from ...calib import Objective, Parameter, Prediction, Problem
 from ...calib.likelihood import spread_parameter
 from ...calib.parameters import Values
 from ...model.overwintering import SHORTEST_CM, YEAR, Forager
@@ -15,8 +15,10 @@ from ...observations import Layout
 from ...observations.errors import at_rows
 from ...observations.seasons import read_events
 from ...observations.surveys import DriversLayout
-from ..settings import FILE, LikelihoodSettings, Settings, check_ranges, configured, split_spreads, validated
-from ..study import Study, StudyFolder
+from ..folder import StudyFolder
+from ..parameters import check_ranges, configured, parameters_of, with_likelihood
+from ..settings import FILE, LikelihoodSettings, Settings, validated
+from ..study import Study
 from .responses import Fishing, PlanktonShift, Surface
 from .years import read_years
 
@@ -38,7 +40,7 @@ def default_parameters() -> list[Parameter]:
         Parameter("search_rate", 1.0, 0.02, 50.0, log=True),
         Parameter("baseline_mortality", 0.2),
         Parameter("max_offspring_per_kj", 1.0),
-        *(Parameter(name, value) for name, value in Forager()._asdict().items()),
+        *parameters_of(Forager()),
         *(spread_parameter(quantity, 0.1, 200.0) for quantity in UNITS),
     ]
 
@@ -84,10 +86,8 @@ class OverwinteringStudy(Study):
 
     def problem(self) -> Problem:
         years, observations = self.years, self.observations
-        year, is_burial = (
-            np.searchsorted(years.years, observations["year"]),
-            (observations["quantity"] == "burial").to_numpy(),
-        )
+        year = np.searchsorted(years.years, observations["year"])
+        is_burial = (observations["quantity"] == "burial").to_numpy()
         observed = observations["observed"].to_numpy(float)
 
         def predict(values: Values) -> Prediction:
@@ -105,16 +105,9 @@ class OverwinteringStudy(Study):
             return Prediction(observed + miss, YEAR * (1 + deficit[year]))
 
         objective = Objective(observations)
-        parameters, spreads = split_spreads(self.parameters, objective.quantities)
-        likelihood = Likelihood(observations, objective, spreads, self.settings.likelihood.student_df)
-        return Problem(
-            parameters,
-            observations,
-            predict,
-            objective=objective,
-            likelihood=likelihood,
-            about=self._about(UNITS, years),
-        )
+        about = self._about(UNITS, years)
+        parameters, likelihood = with_likelihood(self.parameters, observations, objective, self.settings.likelihood)
+        return Problem(parameters, observations, predict, objective=objective, likelihood=likelihood, about=about)
 
     def contents(self) -> dict[str, Any]:
         years = self.years.years

@@ -36,10 +36,8 @@ class Years:
     def budgets(self, values: Values, added_mortality: float = 0.0, prey_delay_days: int = 0) -> list[Budget]:
         fish = Forager(*(values[name] for name in Forager._fields))
         encounters = values["search_rate"] * np.roll(self.prey, prey_delay_days, axis=1)
-        gains, resting = (
-            daily_gain(fish, self.temp_c, self.daylight_h, encounters),
-            resting_cost(fish, self.temp_c).sum(axis=1),
-        )
+        gains = daily_gain(fish, self.temp_c, self.daylight_h, encounters)
+        resting = resting_cost(fish, self.temp_c).sum(axis=1)
         mortality = values["baseline_mortality"], values["extra_mortality"] + added_mortality
         return [Budget(gain, cost, *mortality) for gain, cost in zip(gains, resting, strict=True)]
 

@@ -12,7 +12,8 @@ PREY = ("large", "small", "other")
 
 def prey_shares(p: Physiology, env: Drivers) -> np.ndarray:
     """(day, PREY): each prey's share of the energy eaten."""
-    large, small = p.attack_large * env.large_copepods_kj_m3**2, p.attack_small * env.small_copepods_kj_m3**2
+    large = p.attack_large * env.large_copepods_kj_m3**2
+    small = p.attack_small * env.small_copepods_kj_m3**2
     prey = np.column_stack([large, small, np.full(len(large), p.other_prey)])
     return prey / prey.sum(axis=1, keepdims=True)
 

@@ -83,7 +83,9 @@ def one_day(
     if day == p.gonad_day and mature:
         readiness = ramp(p, reserve / (structure + gonad))
         moved = reserve * clip((p.gonad_intercept + p.gonad_slope * LN_2 * log2(structure)) * readiness)
-        reserve, gonad, wet_reserve = reserve - moved, gonad + moved, wet_reserve - body.structure_mass * moved
+        reserve = reserve - moved
+        gonad = gonad + moved
+        wet_reserve = wet_reserve - body.structure_mass * moved
     if day == p.spawning_day:
         gonad = filled(0.0)
 

@@ -30,7 +30,9 @@ def satiation(p: Biology, world: World, cell: Cell, competitors_g: float) -> flo
 
 @lean
 def set_length(p: Biology, fish: Fish, length_cm: float) -> None:
-    fish.length, fish.structure, fish.cruise = length_cm, structure_at(p, length_cm), cruising_speed(p, length_cm)
+    fish.length = length_cm
+    fish.structure = structure_at(p, length_cm)
+    fish.cruise = cruising_speed(p, length_cm)
 
 
 @lean

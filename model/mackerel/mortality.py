@@ -38,9 +38,8 @@ def step_fishing(
         rates[0, age] = rates[1, age] = 0.0
     for i in order[: len(order) * closed]:
         if shoal[i].stage >= JUVENILE:
-            rates[int(world.cells[shoal[i].cell].closable), min(int(shoal[i].age / YEAR_DAYS), OLDEST - 1)] += shoal[
-                i
-            ].number
+            fish = shoal[i]
+            rates[int(world.cells[fish.cell].closable), min(int(fish.age / YEAR_DAYS), OLDEST - 1)] += fish.number
     for age in range(OLDEST):
         inside = min(rates[1, age] / max(rates[0, age] + rates[1, age], 1.0), _MOST_INSIDE)
         usual = plan.fishing[index, age] * SHARE_OF_FISHING[step]

@@ -35,7 +35,8 @@ def stock_the_sea(
     for age in range(len(plan.initial)):
         for made in range(plan.per_cohort * (plan.initial[age] > 0)):
             fish = shoal[age * plan.per_cohort + made]
-            fish.stage, fish.female = ADULT if age >= YOUNGEST_INITIAL_ADULT else JUVENILE, made % 2 == 0
+            fish.stage = ADULT if age >= YOUNGEST_INITIAL_ADULT else JUVENILE
+            fish.female = made % 2 == 0
             fish.number, fish.age = plan.initial[age] / plan.per_cohort, (age + 0.5) * YEAR_DAYS
             _enter(p, world, fish, p.max_length * (1 - math.exp(-p.growth_rate * fish.age)), year, rng)
 
@@ -58,10 +59,8 @@ def recruit(
     for made in range(plan.per_cohort * (year.recruits >= plan.per_cohort)):
         place = vacant(shoal, place)
         fish = shoal[place]
-        fish.stage, fish.female, fish.number, fish.age = (
-            JUVENILE,
-            made % 2 == 0,
-            year.recruits / plan.per_cohort,
-            RECRUIT_AGE_DAYS,
-        )
+        fish.stage = JUVENILE
+        fish.female = made % 2 == 0
+        fish.number = year.recruits / plan.per_cohort
+        fish.age = RECRUIT_AGE_DAYS
         _enter(p, world, fish, p.first_year_length - RECRUIT_RANGE_CM * rng.random(), year, rng)

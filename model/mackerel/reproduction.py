@@ -56,10 +56,8 @@ def spawn(
         if fish.stage != ADULT or fish.batches >= BATCHES:
             continue
         if step == SEASON_BEGINS:
-            fish.batch_cost, fish.protected = (
-                fecundity(p, fish.length) * egg_cost / BATCHES,
-                PROTECTED_SHARE * max(fish.reserve, 0.0),
-            )
+            fish.batch_cost = fecundity(p, fish.length) * egg_cost / BATCHES
+            fish.protected = PROTECTED_SHARE * max(fish.reserve, 0.0)
         if fish.activity == SPAWNING and step >= FIRST_BATCH and step % 2 == 0:
             if fish.female:
                 eggs += fish.number * fish.batch / egg_cost
@@ -73,7 +71,9 @@ def spawn(
         elif world.cells[fish.cell].spawning and fish.batches < BATCHES:
             available = max(fish.reserve - fish.protected, 0.0)
             moved = fish.batch_cost / 2 if available >= fish.batch_cost / 2 else available / 2
-            fish.activity, fish.reserve, fish.batch = SPAWNING, fish.reserve - moved, fish.batch + moved
+            fish.activity = SPAWNING
+            fish.reserve = fish.reserve - moved
+            fish.batch = fish.batch + moved
         book(p, world, fish)
     year.eggs += eggs * (step < FIRST_OF_JUNE)
     return eggs, n_sites

@@ -39,9 +39,9 @@ class Grid:
         from pyproj import Proj
 
         west, east, south, north = domain
-        self.cell_km, self._projection = (
-            cell_km,
-            Proj(proj="laea", lon_0=(west + east) / 2, lat_0=(south + north) / 2, ellps="WGS84", units="km"),
+        self.cell_km = cell_km
+        self._projection = Proj(
+            proj="laea", lon_0=(west + east) / 2, lat_0=(south + north) / 2, ellps="WGS84", units="km"
         )
         x, y = self._projection(*np.meshgrid(np.linspace(west, east, 41), np.linspace(south, north, 41)))
         # A spare cell on each side is land, so that every sea cell has neighbours.

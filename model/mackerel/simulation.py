@@ -42,10 +42,8 @@ def run(p: Biology, sea: Sea, forcing: Forcing, plan: Plan, rng: np.random.Gener
     if any(field.shape[1:] != (12, n_cells) or len(field) <= plan.forcing_year.max() for field in forcing):
         raise ValueError("The forcing must have 12 months, the sea's cells, and every year that the plan uses.")
     results = Results(np.zeros(n_years, YEAR), np.zeros((n_years, n_cells)))
-    world, shoal = (
-        sea.world._replace(cells=sea.world.cells.copy()),
-        np.zeros((OLDEST + 3) * (plan.per_cohort + BATCHES), FISH),
-    )
+    world = sea.world._replace(cells=sea.world.cells.copy())
+    shoal = np.zeros((OLDEST + 3) * (plan.per_cohort + BATCHES), FISH)
     _simulate(Biology._make(map(float, p)), world, forcing, sea.daylight, plan, shoal, results, rng)
     return results
 
@@ -60,25 +58,18 @@ def _refresh(
     for number in range(len(world.cells)):
         cell = world.cells[number]
         if cell.sea:
-            cell.temp_c, cell.food = (
-                forcing.temp_c[source, month, number] + plan.warming_c[index],
-                forcing.food_g_m2[source, month, number],
-            )
-            cell.warmth, cell.light, cell.biomass, cell.spawn = (
-                warmth_at(p, cell.temp_c),
-                light[month, number],
-                0.0,
-                0.0,
-            )
-            east, north = (
-                forcing.east_km_h[source, month, number] * per_day,
-                forcing.north_km_h[source, month, number] * per_day,
-            )
-            cell.drift_x, cell.drift_y = (
-                north * cell.north_x + east * cell.north_y,
-                north * cell.north_y - east * cell.north_x,
-            )
-            boxed_temp, n_boxed = boxed_temp + cell.temp_c * cell.in_spawning_boxes, n_boxed + cell.in_spawning_boxes
+            cell.temp_c = forcing.temp_c[source, month, number] + plan.warming_c[index]
+            cell.food = forcing.food_g_m2[source, month, number]
+            cell.warmth = warmth_at(p, cell.temp_c)
+            cell.light = light[month, number]
+            cell.biomass = 0.0
+            cell.spawn = 0.0
+            east = forcing.east_km_h[source, month, number] * per_day
+            north = forcing.north_km_h[source, month, number] * per_day
+            cell.drift_x = north * cell.north_x + east * cell.north_y
+            cell.drift_y = north * cell.north_y - east * cell.north_x
+            boxed_temp = boxed_temp + cell.temp_c * cell.in_spawning_boxes
+            n_boxed = n_boxed + cell.in_spawning_boxes
     if month in (_MARCH, _APRIL):
         year.spawning_temp_c += boxed_temp / n_boxed / 2
 
@@ -108,7 +99,9 @@ def _simulate(
     results: Results,
     rng: np.random.Generator,
 ) -> None:
-    places, prey, sites = np.zeros(len(shoal), np.int64), np.zeros(len(shoal), np.int64), np.zeros(len(shoal), np.int64)
+    places = np.zeros(len(shoal), np.int64)
+    prey = np.zeros(len(shoal), np.int64)
+    sites = np.zeros(len(shoal), np.int64)
     fishing = np.zeros((2, OLDEST))
     stock_the_sea(p, world, plan, shoal, results.years[0], rng)
     for index in range(len(results.years)):

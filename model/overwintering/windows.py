@@ -33,7 +33,11 @@ def _gained_by(gain: np.ndarray, running: np.ndarray, day: float) -> float:
     count = len(gain)
     years, rest = divmod((day - 1) * count / YEAR, count)
     i = min(int(rest), count - 1)
-    x, before, here, after, later = rest - i, gain[i - 1], gain[i], gain[(i + 1) % count], gain[(i + 2) % count]
+    x = rest - i
+    before = gain[i - 1]
+    here = gain[i]
+    after = gain[(i + 1) % count]
+    later = gain[(i + 2) % count]
     slope, bend = after - here / 2 - before / 3 - later / 6, (before + after) / 2 - here
     twist = (later - before) / 6 + (here - after) / 2
     part = x * (here + x * (slope / 2 + x * (bend / 3 + x * twist / 4))) * YEAR / count
@@ -116,10 +120,8 @@ class Budget:
 
     def best(self) -> Window:
         start, days = _best(self.gain, self._running, self.resting_kj, self.baseline, self.extra)
-        surplus, mortality = (
-            self.surplus(np.array([start]), np.array([start + days]))[0],
-            self.baseline + self.extra * days,
-        )
+        surplus = self.surplus(np.array([start]), np.array([start + days]))[0]
+        mortality = self.baseline + self.extra * days
         return Window(start, start + days, surplus, math.exp(-mortality), surplus / math.expm1(mortality))
 
     def break_even_days(self) -> float:

@@ -7,9 +7,10 @@ import pandas as pd
 
 from ..cells import Grid, plain_name, text_grid
 from ..decoding import decode, read_bytes
-from ..errors import Findings, InputError, at_rows, listed
+from ..errors import Findings, InputError, listed
 from ..headers import position_of
 from ..reader import read_columns
+from ..rows import leaving_out, refuse_repeats
 from ..schema import Column, Layout
 
 _HAUL = [Column(name, "text", blanks=True) for name in ("Year", "Quarter", "Country", "Ship", "Gear", "StNo", "HaulNo")]
@@ -43,12 +44,8 @@ def read_datras(path: str | Path, species: str, findings: Findings) -> Exchange:
         )
     # Type C is reported per hour. The others are as measured, before raising the subsample.
     effort = (lengths["HaulDur"] / 60).where(lengths["DataType"] == "C", 1)
-    lengths = _complete(
-        lengths.assign(count=lengths["HLNoAtLngt"] * lengths["SubFactor"].fillna(1) * effort),
-        path.name,
-        "count",
-        findings,
-    )
+    lengths = lengths.assign(count=lengths["HLNoAtLngt"] * lengths["SubFactor"].fillna(1) * effort)
+    lengths = leaving_out(lengths, lengths["count"].isna(), "there is no count", findings.notes)
 
     number = Column("NoAtALK", aliases=("CANoAtLngt",), blanks=True, at_least=0)
     columns = (
@@ -65,11 +62,13 @@ def read_datras(path: str | Path, species: str, findings: Findings) -> Exchange:
         age=aged["Age"].astype("Int64"),
         weight_g=aged["IndWgt"].where(aged["IndWgt"] > 0),
     )
-    return Exchange(lengths[shared], _complete(aged, path.name, "age", findings)[[*shared, "age", "weight_g"]])
+    aged = leaving_out(aged, aged["age"].isna(), "there is no age", findings.notes)
+    return Exchange(lengths[shared], aged[[*shared, "age", "weight_g"]])
 
 
 def _sections(name: str, text: str) -> dict[str, list[Grid]]:
-    lines, grids = text.split("\n"), {}  # type: list[str], dict[str, list[Grid]]
+    lines = text.split("\n")
+    grids: dict[str, list[Grid]] = {}
     starts = [index for index, line in enumerate(lines) if plain_name(line[:12]).startswith("recordtype")]
     if not starts:
         raise InputError(f"{name}: no header starts with RecordType, so it is not a DATRAS exchange file.")
@@ -91,8 +90,7 @@ def _hauls(grids: list[Grid], findings: Findings) -> pd.DataFrame:
         *(Column(name, "text", blanks=True) for name in ("HaulVal", "DataType")),
     )
     hauls = pd.concat(read_columns(grid, columns, Layout(), findings.notes) for grid in grids)
-    if (repeated := hauls.duplicated(_KEYS)).any():
-        raise InputError(f"{at_rows(grids[0].name, hauls.index[repeated])}: the same haul twice. Remove the repeat.")
+    refuse_repeats(hauls, _KEYS, "haul")
     return hauls
 
 
@@ -122,26 +120,11 @@ def _of_species(
             )
     if not parts:
         return None
-    name, table = grids[0].name, pd.concat(parts).merge(hauls, on=_KEYS, how="left").set_index("row")
-    for lost, reason in (
-        (table["date"].isna(), "no haul record matches"),
-        (table["HaulVal"] == "I", "the haul is marked invalid"),
-    ):
-        if lost.any():
-            findings.notes.append(f"{at_rows(name, table.index[lost])}: left out, because {reason}.")
-    table = table[table["date"].notna() & (table["HaulVal"] != "I")]
+    table = pd.concat(parts).merge(hauls, on=_KEYS, how="left").set_index("row")
+    table.attrs["source"] = grids[0].name
+    table = leaving_out(table, table["date"].isna(), "no haul record matches", findings.notes)
+    table = leaving_out(table, table["HaulVal"] == "I", "the haul is marked invalid", findings.notes)
     table = table.assign(
         gear=table["Gear"].str.casefold(), haul=table["Ship"] + " " + table["StNo"] + " " + table["HaulNo"]
     )
-    return _complete(
-        table.assign(length_cm=table["length_cm"].where(table["length_cm"] > 0)), name, "length_cm", findings
-    )
-
-
-def _complete(table: pd.DataFrame, name: str, column: str, findings: Findings) -> pd.DataFrame:
-    missing = table[column].isna()
-    if missing.any():
-        findings.notes.append(
-            f"{at_rows(name, table.index[missing])}: left out, because there is no {column.split('_')[0]}."
-        )
-    return table[~missing]
+    return leaving_out(table, ~(table["length_cm"] > 0), "there is no length", findings.notes)

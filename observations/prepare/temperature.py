@@ -25,10 +25,8 @@ def prepare_temperature(source: Source, layout: TemperatureLayout, findings: Fin
     name = table.attrs["source"]
     if "depth" in table and "temp_c" in table:
         depth = table["depth"].abs()
-        shallowest, deepest = (
-            depth.groupby(table["date"]).transform("min"),
-            depth.groupby(table["date"]).transform("max"),
-        )
+        shallowest = depth.groupby(table["date"]).transform("min")
+        deepest = depth.groupby(table["date"]).transform("max")
         upper = depth <= (depth.min() + depth.max()) / 2
         table[DEPTHS[0]] = table["temp_c"].where((depth == shallowest) & upper)
         table[DEPTHS[1]] = table["temp_c"].where((depth == deepest) & (~upper | (depth.nunique() == 1)))

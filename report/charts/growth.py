@@ -15,7 +15,8 @@ YEARLY = {
 
 
 def curves(run: Run) -> Figure:
-    yearly, samples = run.tables["years"].set_index("year"), run.tables["residuals"].query("quantity == 'mean_length'")
+    yearly = run.tables["years"].set_index("year")
+    samples = run.tables["residuals"].query("quantity == 'mean_length'")
     figure, axes = panels(
         len(yearly), 4 if len(yearly) > 6 else 3, (2.3 if len(yearly) > 6 else 2.9, 2), sharex=True, sharey=True
     )

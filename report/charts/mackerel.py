@@ -38,7 +38,8 @@ def biomass(run: Run) -> Figure:
 
 
 def weights(run: Run) -> Figure | None:
-    ages, model = run.tables["residuals"].query("quantity == 'weight'").groupby("age"), run.tables["at_age"]
+    ages = run.tables["residuals"].query("quantity == 'weight'").groupby("age")
+    model = run.tables["at_age"]
     if not len(ages):
         return None
     figure, axes = panels(

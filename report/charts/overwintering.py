@@ -11,7 +11,8 @@ YEAR, MOST_YEARS = 365, 12
 
 
 def gains(run: Run) -> Figure:
-    windows, observed = run.tables["windows"].set_index("year").tail(MOST_YEARS), run.tables["residuals"]
+    windows = run.tables["windows"].set_index("year").tail(MOST_YEARS)
+    observed = run.tables["residuals"]
     figure, axes = panels(len(windows), 3, (2.9, 2), sharex=True, sharey=True)
     for ax, (year, window) in zip(axes, windows.iterrows(), strict=True):
         rows = run.tables["gains"].query("year == @year")

@@ -109,7 +109,7 @@ def profiles(run: Run) -> Figure:
         ax.plot(rows["value"], rows["deviance"], "o-", markersize=3)
         ax.axhline(threshold, color=GREY, linestyle="--", linewidth=0.8)
         ax.set(
-            xlabel=name + " (open)" * (name in run.summary["open"]),
+            xlabel=f"{name} (open)" if name in run.summary["open"] else name,
             ylim=(-0.2, 2 * threshold),
             ylabel="" if index % 4 else "Rise in deviance",
         )

@@ -12,15 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from ...calib import Run
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#D55E00",
-    "#F0E442",
-)
+BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
 GREY = "#666666"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#000000", GREY)
 MARKERS = "os^Dv<>PX"

@@ -6,7 +6,8 @@ import pandas as pd
 
 
 def _mortality(table: pd.DataFrame) -> list[str]:
-    observed, means = table[table["drivers"] == "observed"], table.groupby("drivers")["starvation_pct"].mean()
+    observed = table[table["drivers"] == "observed"]
+    means = table.groupby("drivers")["starvation_pct"].mean()
     return [
         (
             f"Between {observed['total_pct'].min():.1f}% and {observed['total_pct'].max():.1f}% of each cohort died by"

@@ -36,12 +36,14 @@ def _validate(run: Run) -> list[str]:
 
 def _over_draws(run: Run) -> list[str]:
     draws = run.summary["draws"]
-    return [f"Values are medians over {draws} draws, and intervals hold 95% of them."] * bool(draws)
+    return [f"Values are medians over {draws} draws, and intervals hold 95% of them."] if draws else []
 
 
 def _simulate(run: Run) -> list[str]:
-    scored = _error(run) + " That is for one run, at the best or given values." * bool(run.summary["draws"])
-    return _over_draws(run) + [scored] * bool(run.summary["n_observations"])
+    if not run.summary["n_observations"]:
+        return _over_draws(run)
+    caveat = " That is for one run, at the best or given values." if run.summary["draws"] else ""
+    return [*_over_draws(run), _error(run) + caveat]
 
 
 def _sample(run: Run) -> list[str]:
@@ -66,7 +68,9 @@ def _profile(run: Run) -> list[str]:
     sentences = [
         f"{closed} of {summary['n_parameters']} parameters have a {summary['level']:.0%} interval closed at both ends."
     ]
-    return sentences + [f"Open, so that the data alone do not limit them: {', '.join(still_open)}."] * bool(still_open)
+    if still_open:
+        sentences.append(f"Open, so that the data alone do not limit them: {', '.join(still_open)}.")
+    return sentences
 
 
 def _sensitivity(run: Run) -> list[str]:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from sandeel.calib import CalibrationError, Parameter, Problem, compare, fit, open_run, validate
 from sandeel.calib.optimisers import METHODS
+from support import Fuse
 
 X = np.linspace(0.5, 5, 12)
 EVERY_METHOD = pytest.mark.parametrize("method", METHODS)
@@ -54,16 +55,10 @@ def test_a_cold_fit_ignores_the_problems_values(method):
 
 @EVERY_METHOD
 def test_an_interrupted_fit_resumes_to_the_same_answer(method, tmp_path, monkeypatch):
-    class Fuse(list):
-        def append(self, call):
-            if len(self) == 150:
-                raise KeyboardInterrupt
-            super().append(call)
-
     whole = fit(power_law(), method=method, budget=300)
     monkeypatch.setattr("sandeel.calib.evaluator.SLICE_SECONDS", 0)
     with pytest.raises(KeyboardInterrupt):
-        fit(power_law(Fuse()), method=method, budget=300, out=tmp_path)
+        fit(power_law(Fuse(150)), method=method, budget=300, out=tmp_path)
     monkeypatch.undo()
     calls = []
     resumed = fit(power_law(calls), method=method, budget=300, out=tmp_path)

@@ -14,6 +14,7 @@ from sandeel.calib import (
 )
 from sandeel.calib.samplers.mcmc import diagnose, drifting
 from scipy import stats
+from support import Fuse
 
 X = np.linspace(1, 4, 10)
 Y = 2 + X + np.array([0.1, -0.2, 0.05, 0.3, -0.1, -0.25, 0.15, 0.0, -0.05, 0.1])
@@ -48,16 +49,10 @@ def test_the_budget_is_hard_and_workers_change_nothing(method):
 
 @METHODS
 def test_an_interrupted_run_resumes_to_the_same_draws(method, tmp_path, monkeypatch):
-    class Fuse(list):
-        def append(self, call):
-            if len(self) == 1500:
-                raise KeyboardInterrupt
-            super().append(call)
-
     whole, calls = sample(line(), method=method, budget=3000), []
     monkeypatch.setattr("sandeel.calib.evaluator.SLICE_SECONDS", 0.002)
     with pytest.raises(KeyboardInterrupt):
-        sample(line(Fuse()), method=method, budget=3000, out=tmp_path)
+        sample(line(Fuse(1500)), method=method, budget=3000, out=tmp_path)
     assert sample(line(calls), method=method, budget=3000, out=tmp_path).tables["draws"].equals(whole.tables["draws"])
     assert len(calls) < 1800
 

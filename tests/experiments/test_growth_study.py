@@ -38,10 +38,8 @@ def test_grouping_keeps_the_likelihood_of_the_single_fish(folder):
 
 def test_the_years_share_a_mean_in_the_prior(folder):
     target, names = Target(load_study(folder).problem()), [f"logit_rate[{year}]" for year in range(2011, 2017)]
-    rates, law = (
-        np.array([np.full(6, -3.5), np.linspace(-4, -2.5, 6)]),
-        stats.multivariate_normal(np.zeros(6), 1000 + 0.1 * np.eye(6)),
-    )
+    rates = np.array([np.full(6, -3.5), np.linspace(-4, -2.5, 6)])
+    law = stats.multivariate_normal(np.zeros(6), 1000 + 0.1 * np.eye(6))
     ours = target.log_prior(np.array([target.space.to_unit(dict(zip(names, row, strict=True))) for row in rates]))
     assert np.diff(ours) == pytest.approx(np.diff(law.logpdf(rates)))
 

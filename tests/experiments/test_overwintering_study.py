@@ -21,10 +21,8 @@ def test_dates_recover_the_synthetic_mortality_and_search_rate(folder):
 
 def test_fishing_shortens_the_window_and_a_kept_window_never_wins(folder):
     study = load_study(folder)
-    fishing, shift = (
-        study.experiment("fishing").tables["added_mortality"],
-        study.experiment("plankton-shift").tables["plankton_shift"],
-    )
+    fishing = study.experiment("fishing").tables["added_mortality"]
+    shift = study.experiment("plankton-shift").tables["plankton_shift"]
     assert fishing.groupby("year")["foraging_days"].is_monotonic_decreasing.all()
     for table in (fishing, shift):
         assert (table["fitness_if_unchanged_kj"] <= table["fitness_kj"] + 1e-9).all()

@@ -49,10 +49,8 @@ def test_survey_means_stand_for_their_fish(example, fish):
 def test_weighing_only_the_large_fish_does_not_bias_the_means(example, fish):
     fish["weight_g"] = 0.003 * fish["length_cm"] ** 3
     small = fish["length_cm"] < fish.groupby(["date", "age"])["length_cm"].transform("median")
-    whole, partly = (
-        load_study(example, fish=fish),
-        load_study(example, fish=fish.assign(weight_g=fish["weight_g"].mask(small))),
-    )
+    whole = load_study(example, fish=fish)
+    partly = load_study(example, fish=fish.assign(weight_g=fish["weight_g"].mask(small)))
     np.testing.assert_allclose(partly.targets["observed"], whole.targets["observed"])
     assert any("estimated" in note for note in partly.notes)
 

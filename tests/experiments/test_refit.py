@@ -32,10 +32,8 @@ def test_solved_cohort_parameters_cannot_be_improved(example, scale, setting):
 def misses(problem, example):
     """How many standard errors a cold fit ends from the truth, for each parameter that it calls determined."""
     run, space = fit(problem, cold=True), problem.space
-    truth, table = (
-        dict(pd.read_csv(example / "true_parameters.csv").to_numpy()),
-        run.tables["estimates"].set_index("name"),
-    )
+    truth = dict(pd.read_csv(example / "true_parameters.csv").to_numpy())
+    table = run.tables["estimates"].set_index("name")
     assert run.summary["error"] <= problem.error(truth)
     miss = np.abs(space.to_unit(run.parameters) - space.to_unit(truth)) / table["standard_error"]
     return miss[table["determined"]]

@@ -42,11 +42,9 @@ runs = st.fixed_dictionaries(
 
 def test_a_36_cm_fish_at_12_degrees():
     p = Biology()
-    structure, warmth, speed = (
-        biology.structure_at(p, 36.0),
-        biology.warmth_at(p, 12.0),
-        biology.cruising_speed(p, 36.0),
-    )
+    structure = biology.structure_at(p, 36.0)
+    warmth = biology.warmth_at(p, 12.0)
+    speed = biology.cruising_speed(p, 36.0)
     mass = structure + biology.full_reserve(p, structure) / 2 / 39.3
     assert (structure, mass, biology.metabolism(p, mass, warmth, speed)) == pytest.approx(
         (328.9, 457.2, 26.5), abs=0.05

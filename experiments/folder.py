@@ -1,0 +1,57 @@
+"""A study's files."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from ..observations import Findings, InputError, Layout
+from ..observations.cells import Source
+from .settings import FILE, read_toml
+
+_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".csv.gz", ".tsv.gz", ".nc")
+
+
+class StudyFolder:
+    """Finds a study's files, and remembers which were read."""
+
+    def __init__(self, path: Path, frames: Mapping[str, pd.DataFrame]) -> None:
+        self._frames, self.unread_frames = frames, set(frames)
+        self.path = path.parent if path.name == FILE else path
+        if not (self.path / FILE).is_file():
+            raise InputError(f"{self.path} is not a study: it has no {FILE}. Make one with `sandeel init {self.path}`.")
+        self.findings = Findings()
+        self.inputs: dict[str, str] = {}
+        self.content = read_toml(self.file(FILE), self.findings.notes)
+
+    def file(self, name: str) -> Path:
+        path = self.path / name
+        if not path.is_file():
+            raise InputError(f"{path}: no such file. Add it, or correct its name in {FILE}.")
+        with path.open("rb") as content:
+            self.inputs[name] = hashlib.file_digest(content, "sha256").hexdigest()
+        return path
+
+    def optional_table(self, stem: str, layout: Layout) -> Source | None:
+        """The DataFrame given for it, the file that the layout names, or else the only table called `stem`."""
+        if (frame := self._frames.get(stem)) is not None:
+            self.unread_frames.discard(stem)
+            self.inputs[stem] = hashlib.sha256(frame.to_csv().encode()).hexdigest()
+            return frame
+        if layout.file:
+            return self.file(layout.file)
+        names = sorted(
+            path.name for path in self.path.iterdir() if path.name.lower() in [stem + end for end in _ENDINGS]
+        )
+        if len(names) > 1:
+            raise InputError(
+                f'{self.path} has both {" and ".join(names)}. Put file = "{names[0]}" under [{stem}] in {FILE}.'
+            )
+        return self.file(names[0]) if names else None
+
+    def table(self, stem: str, layout: Layout) -> Source:
+        path = self.optional_table(stem, layout)
+        if path is None:
+            raise InputError(f'{self.path} has no {stem}.csv. Add it, or put file = "..." under [{stem}] in {FILE}.')
+        return path

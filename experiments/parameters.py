@@ -1,0 +1,96 @@
+"""A model's parameters as a study sets them."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ..calib import CalibrationError, Likelihood, Objective, Parameter, Prior
+from ..calib.errors import suggestion
+from ..observations import Findings
+from .settings import FILE, LikelihoodSettings, Settings
+
+POSITIVE, NOT_NEGATIVE, SHARE = (0.0, math.inf), (-1e-300, math.inf), (0.0, 1.0)
+_PER_COHORT = re.compile(r"(\w+)\[(\d{4})\]")
+
+
+def configured(defaults: Iterable[Parameter], settings: Settings, findings: Findings) -> list[Parameter]:
+    """A model's parameters with the study's changes. `survival` changes every `survival[year]`."""
+    by_name = {parameter.name: parameter for parameter in defaults}
+    families = {name.split("[")[0] for name in by_name}
+    last_year = max((match[2] for name in by_name if (match := _PER_COHORT.fullmatch(name))), default="")
+    for key in settings.parameters:
+        match = _PER_COHORT.fullmatch(key)
+        if key in by_name or key in families:
+            continue
+        if match and match[1] in families and match[2] > last_year:
+            findings.warnings.append(
+                f"{FILE}, key parameters.{key}: not used, because the data do not reach {match[2]}."
+            )
+        else:
+            findings.problems.append(f"{FILE}, key parameters.{key}: no such parameter. {suggestion(key, by_name)}")
+
+    for name, default in by_name.items():
+        keys = [key for key in dict.fromkeys((name.split("[")[0], name)) if key in settings.parameters]
+        changes = {field: value for key in keys for field, value in settings.parameters[key].changes().items()}
+        lower, upper = changes.get("lower", default.lower), changes.get("upper", default.upper)
+        if "value" not in changes and lower <= upper:
+            changes["value"] = min(max(default.value, lower), upper)
+        try:
+            if "prior" in changes:
+                changes["prior"] = Prior(**changes["prior"].model_dump())
+            by_name[name] = dataclasses.replace(default, **changes)
+        except CalibrationError as error:
+            findings.problems.append(f"{FILE}, key parameters.{keys[-1]}: {error}")
+        if (changes.get("fixed") is False or "prior" in changes) and not math.isfinite(upper - lower):
+            findings.problems.append(f"{FILE}, key parameters.{keys[-1]}: to fit it, give a lower and an upper bound.")
+    check_ranges(by_name.values(), {"spread": POSITIVE}, findings)
+    return list(by_name.values())
+
+
+def check_ranges(
+    parameters: Iterable[Parameter], ranges: Mapping[str, tuple[float, float]], findings: Findings
+) -> None:
+    """`ranges` holds what a name or a family must lie above, and what it may reach."""
+    for p in parameters:
+        floor, ceiling = ranges.get(p.name.split("[")[0], (-math.inf, math.inf))
+        low, high = (p.lower, p.upper) if p.free else (p.value, p.value)
+        if not floor < low <= high <= ceiling:
+            rule = "0 or more" if floor == NOT_NEGATIVE[0] else f"above {floor:.3g}"
+            if ceiling < math.inf:
+                rule += f" and at most {ceiling:g}"
+            findings.problems.append(
+                f"{FILE}, key parameters.{p.name}: its value and bounds must be {rule}. Correct them."
+            )
+
+
+def with_likelihood(
+    parameters: Sequence[Parameter], observations: pd.DataFrame, objective: Objective, settings: LikelihoodSettings
+) -> tuple[list[Parameter], Likelihood]:
+    """The model's own parameters, and a likelihood that has the spreads of the quantities that were observed."""
+    wanted = [f"spread[{quantity}]" for quantity in objective.quantities]
+    spreads = [p for p in parameters if p.name in wanted]
+    own = [p for p in parameters if not p.name.startswith("spread[")]
+    return own, Likelihood(observations, objective, spreads, settings.student_df)
+
+
+def observed_only(weights: Mapping[Any, float], observations: pd.DataFrame) -> dict[str, float]:
+    """A study may weight a quantity that its tables lack."""
+    present = set(observations["quantity"])
+    return {name: weight for name, weight in weights.items() if name in present}
+
+
+def parameters_of(
+    published: NamedTuple,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    log: Collection[str] = (),
+    fixed: Collection[str] = (),
+) -> list[Parameter]:
+    """One for each field of a model's record. Those without bounds are constants."""
+    return [
+        Parameter(name, value, *(bounds or {}).get(name, ()), log=name in log, fixed=name in fixed)
+        for name, value in published._asdict().items()
+    ]
