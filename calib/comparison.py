@@ -1,17 +1,20 @@
 """What moved between two runs."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from .errors import CalibrationError
-from .runs import Run
+from .runs import Run, as_run
 
 
-def compare(before: Run, after: Run) -> pd.DataFrame:
+def compare(before: Run | str | Path, after: Run | str | Path) -> pd.DataFrame:
     """Each parameter that differs or that only one run has, the largest move first.
 
     `share_of_range` is the move on the scale on which the parameter was searched, where the later run fitted it.
     """
+    before, after = as_run(before), as_run(after)
     if before.record["model"] != after.record["model"]:
         raise CalibrationError(
             f"One run is of {before.record['model']}, the other of {after.record['model']}. Give two of one model."

@@ -64,6 +64,11 @@ class Evaluator:
     def remaining(self) -> int:
         return self.budget - self.used
 
+    def announce(self, stage: str) -> None:
+        """Show a stage that spends no evaluations."""
+        self.stage = stage
+        self._report(self.used, stage)
+
     @contextmanager
     def limited_to(self, evaluations: int) -> Iterator[None]:
         """Let only so many more be spent inside the block."""

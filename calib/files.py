@@ -46,8 +46,16 @@ def read_own_table(path: Path) -> pd.DataFrame:
     table = pd.read_csv(path, keep_default_na=False, na_values=[""])
     for name in table:
         if not pd.api.types.is_numeric_dtype(table[name]):
-            table[name] = pd.to_datetime(table[name]) if name.endswith("date") else table[name].map(_restored)
+            table[name] = _as_dates(table[name]) if name.endswith("date") else table[name].map(_restored)
     return table.rename(columns=_restored)
+
+
+def _as_dates(column: pd.Series) -> pd.Series:
+    """A user's own column of that name may hold any text."""
+    try:
+        return pd.to_datetime(column, format="ISO8601")
+    except ValueError:
+        return column.map(_restored)
 
 
 def _defused(cell: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import CalibrationError, check_choice
-from .given import Given, start_of
+from .given import Offered, accepted, start_of
 from .identifiability import (
     Flatness,
     chaos_warnings,
@@ -23,7 +23,7 @@ from .optimisers.search import Found
 from .optimising import SMALLEST_BUDGET, checked_landscape, default_budget, optimise
 from .problem import Problem
 from .runs import Run
-from .tabulation import details_of
+from .tabulation import beside, details_of
 
 
 def fit(
@@ -31,15 +31,16 @@ def fit(
     *,
     method: str = "auto",
     budget: int | None = None,
-    start: Given = None,
+    start: Offered = None,
     cold: bool = False,
     **options: Unpack[Options],
 ) -> Run:
     """Minimise the problem's error in at most `budget` evaluations (default: 300 × the searched parameters squared).
 
     `method` is "auto", "least-squares", "dual-annealing", "optuna" (CMA-ES) or "optuna-tpe". The search takes in the
-    problem's own values, or those of `start` (a dict or an earlier run); with `cold` it knows only the bounds.
+    problem's own values, or those of `start` (a dict, a run or its folder); with `cold` it knows only the bounds.
     """
+    start = accepted(problem, start)
     check_choice("fitting method", method, METHODS)
     if cold and start is not None:
         raise CalibrationError("A cold fit has no starting values. Use either cold or start.")
@@ -55,7 +56,10 @@ def fit(
         if diagnosis:
             slopes = sensitivities(problem, best.values, job.evaluator)
             flat = flat_directions(problem.space.names, slopes, score["error"])
-            warnings += chaos_warnings(problem, best.values, score["error"], job.evaluator)
+            if chaos := chaos_warnings(problem, best.values, score["error"], job.evaluator):
+                # The slopes are then mostly noise, which would make every parameter look well determined.
+                flat = flat._replace(standard_errors=np.nan)
+                warnings += chaos
         fitted = estimates(problem, first, best.values, flat.standard_errors)
         optima = distinct_optima(landscape, best.searches, flat.directions)
         summary = score | {
@@ -77,7 +81,7 @@ def fit(
                 f"Even at the best values, {score['n_unpredicted']} observations have no prediction. "
                 "Check the inputs, widen the bounds or raise the budget."
             )
-        return job.finish(best.values, summary, tables | details_of(problem, best.values), warnings)
+        return job.finish(best.values, summary, beside(tables, details_of(problem, best.values)), warnings)
 
 
 def _convergence(searches: Sequence[Found]) -> pd.DataFrame:

@@ -1,15 +1,37 @@
-"""Parameter values as a user gives them: a dict, or an earlier run."""
+"""Parameter values as a user gives them: a dict, an earlier run, or its folder."""
 
+from pathlib import Path
 from typing import TypeGuard
 
 import numpy as np
+import pandas as pd
 
 from .errors import CalibrationError
 from .parameters import Values
 from .problem import Problem
-from .runs import Run
+from .runs import Run, open_run
 
 Given = Values | Run | None
+Offered = Given | str | Path
+
+
+def accepted(problem: Problem, offered: Offered) -> Given:
+    """Checks the two things that every method is handed, and opens a run folder."""
+    if not isinstance(problem, Problem):
+        raise CalibrationError(
+            f"A method takes a Problem, but got {type(problem).__name__}. For a study, give study.problem()."
+        )
+    if offered is None or isinstance(offered, Run):
+        return offered
+    if isinstance(offered, str | Path):
+        return open_run(offered)
+    if not hasattr(offered, "items"):
+        raise CalibrationError("Give parameter values as a dict by name, an earlier run, or its folder.")
+    values = dict(offered.items())
+    for name, value in values.items():
+        if np.ndim(value) or isinstance(value, str) or pd.isna(value):
+            raise CalibrationError(f"{name} = {value!r:.60} is not a number. Give it one, or leave it out.")
+    return values
 
 
 def values_of(problem: Problem, given: Given) -> dict[str, float]:

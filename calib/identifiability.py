@@ -66,7 +66,7 @@ def chaos_warnings(problem: Problem, values: Values, error: float, evaluator: Ev
     return [
         f"The model is chaotic at these values: changing them by one part in 10¹¹ moves the error by {change:.1g}. "
         "Another machine will give a slightly different error, and the fit may owe something to luck. "
-        "Consider bounds that rule this region out."
+        "It has no standard errors: sample to see what the data determine, or use bounds that rule this region out."
     ]
 
 

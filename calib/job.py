@@ -2,11 +2,13 @@
 
 import datetime as dt
 import platform
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib import metadata
+from numbers import Integral
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -46,7 +48,7 @@ class Options(TypedDict, total=False):
     overwrite: bool  # replace the run that `out` holds
     jobs: int  # local workers, -1 for every core; default 1
     scheduler: str | None  # the address of a dask scheduler
-    progress: bool  # show progress on standard error
+    progress: bool | None  # on standard error; default: in a terminal or a notebook. False hides warnings too
 
 
 @dataclass
@@ -73,7 +75,7 @@ class Job:
         run = Run(plain(self.record | outcome), dict(values), tables, None, posterior, arrays or {})
         if self.folder:
             save_run(run, self.folder)
-        self.record["finished"] = True
+        self.record |= {"finished": True, "warnings": run.warnings}
         return run
 
 
@@ -83,7 +85,7 @@ def start_job(problem: Problem, command: str, settings: dict[str, Any], budget: 
     for name in options:
         check_choice("option", name, Options.__annotations__)
     seed, about = options.get("seed", 0), problem.about
-    if seed < 0:
+    if not isinstance(seed, Integral) or seed < 0:
         raise CalibrationError(f"The seed is {seed}. Use a whole number, 0 or more.")
     record = {
         "format": FORMAT,
@@ -106,7 +108,7 @@ def start_job(problem: Problem, command: str, settings: dict[str, Any], budget: 
     with ExitStack() as stack:
         pool, workers = stack.enter_context(worker_pool(options.get("jobs", 1), options.get("scheduler")))
         checkpoint = stack.enter_context(claimed(folder, record, options.get("overwrite", False))) if folder else None
-        report = stack.enter_context(progress_display(command, budget, options.get("progress", False)))
+        report = stack.enter_context(progress_display(command, budget, options.get("progress")))
         yield Job(
             Evaluator(budget, pool, workers, report, checkpoint),
             np.random.default_rng(seed),
@@ -115,6 +117,9 @@ def start_job(problem: Problem, command: str, settings: dict[str, Any], budget: 
             began,
             about,
         )
+    if options.get("progress") is not False:
+        for warning in record.get("warnings", ()):
+            print(f"Warning: {warning}", file=sys.stderr)
 
 
 def _versions() -> dict[str, str]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .errors import CalibrationError, check_choice
 from .objective import Objective, Prediction
+from .observed import Observed, observation_table
 from .parameters import Parameter, Values
 
 
@@ -32,7 +33,7 @@ class Likelihood:
 
     def __init__(
         self,
-        observations: pd.DataFrame,
+        observations: Observed,
         objective: Objective,
         spreads: Iterable[Parameter] = (),
         student_df: float | None = None,
@@ -41,6 +42,7 @@ class Likelihood:
             raise CalibrationError(
                 f"student_df is {student_df}. Make it above 0, or leave it out for normal residuals."
             )
+        observations = observation_table(observations)
         self.objective, self.student_df = objective, student_df
         self.share = shares_of(observations) * (objective.weight > 0)
         self._counts = np.bincount(objective.quantity, self.share)

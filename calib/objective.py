@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .errors import CalibrationError, check_choice
+from .errors import CalibrationError, as_names, check_choice
+from .observed import Observed, observation_table
 
 # What one observation that the model cannot predict adds to the error: as much as being 1,000% out.
 MISSING_PENALTY = 100.0
@@ -28,8 +29,9 @@ class Objective:
     """
 
     def __init__(
-        self, observations: pd.DataFrame, weights: Mapping[str, float] | None = None, log: Collection[str] = ()
+        self, observations: Observed, weights: Mapping[str, float] | None = None, log: Collection[str] = ()
     ) -> None:
+        observations, log = observation_table(observations), as_names(log)
         self.quantity, names = pd.factorize(observations["quantity"])
         self.quantities: tuple[str, ...] = tuple(names)
         weights = weights or {}

@@ -30,6 +30,8 @@ class Parameter:
     prior: Prior | None = None
 
     def __post_init__(self) -> None:
+        if self.prior is not None and not isinstance(self.prior, Prior):
+            raise CalibrationError(f'{self.name}: the prior must be a Prior, such as Prior("normal", mean=3, sd=1).')
         if not self.lower <= self.upper:
             raise CalibrationError(
                 f"{self.name}: the lower bound {self.lower:g} is above the upper, {self.upper:g}. Swap them."
@@ -64,6 +66,11 @@ class ParameterSpace:
     def __init__(self, parameters: Iterable[Parameter]) -> None:
         self._parameters: dict[str, Parameter] = {}
         for parameter in parameters:
+            if not isinstance(parameter, Parameter):
+                raise CalibrationError(
+                    f'{parameter!r} is not a Parameter. Give a list such as [Parameter("rate", 0.3, 0.01, 2)]: each'
+                    " with its name, value, and bounds if it is to be fitted."
+                )
             if self._parameters.setdefault(parameter.name, parameter) is not parameter:
                 raise CalibrationError(f"Two parameters are called {parameter.name}. Rename one.")
         self.free = tuple(parameter for parameter in self if parameter.free)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from .errors import CalibrationError
 from .likelihood import Likelihood
 from .objective import Objective, Prediction
+from .observed import Observed, observation_table
 from .parameters import Parameter, ParameterSpace, Values
 
 Tables = dict[str, pd.DataFrame]
@@ -67,7 +68,7 @@ class Problem:
     def __init__(
         self,
         parameters: Iterable[Parameter],
-        observations: pd.DataFrame | ArrayLike,
+        observations: Observed,
         predict: Callable[..., ArrayLike | Prediction],
         *,
         objective: Objective | None = None,
@@ -77,26 +78,50 @@ class Problem:
         stochastic: bool = False,
         about: About | None = None,
     ) -> None:
+        if not callable(predict):
+            raise CalibrationError(
+                "A Problem takes the parameters, the observations and then a function, in that order."
+            )
         self.space = ParameterSpace(parameters)
-        self.observations = _observation_table(observations)
+        self.observations = observation_table(observations)
         self.objective = objective or Objective(self.observations)
+        for own in (self.objective, likelihood.objective if likelihood else self.objective):
+            if len(own.observed) != len(self.observations):
+                raise CalibrationError(
+                    "The objective or the likelihood has other observations. Give them the problem's."
+                )
         self.likelihood = likelihood or Likelihood(self.observations, self.objective)
         self.scale_together = tuple(scale_together)
         self.shortcut, self.stochastic, self.about = shortcut, stochastic, about or About()
         self._predict = predict
+
+    def __repr__(self) -> str:
+        return (
+            f"Problem({self.about.title}: {len(self.observations)} observations, fitting"
+            f" {', '.join(self.space.names) or 'nothing'})"
+        )
 
     def call(
         self, function: Callable[..., Any], values: Values, stream: np.random.Generator | int | None = None
     ) -> Any:
         """A function of the values, which gets a generator too if the problem is stochastic."""
         # By default one fixed stream, which makes a stochastic model a function that optimisers can follow.
-        return function(values, np.random.default_rng(stream or 0)) if self.stochastic else function(values)
+        arguments = (values, np.random.default_rng(stream or 0)) if self.stochastic else (values,)
+        try:
+            return function(*arguments)
+        except TypeError as error:
+            if error.__traceback__ and error.__traceback__.tb_next:
+                raise  # from inside the function
+            wanted = (
+                "(p, rng), a dict of the values and a generator" if self.stochastic else "(p), a dict of the values"
+            )
+            raise CalibrationError(f"{error}. The function must take {wanted}.") from None
 
     def prediction(self, changes: Values | None = None, rng: np.random.Generator | int | None = None) -> Prediction:
         """As `predict`, with the shortfall of missing values."""
         values = self.space.values(changes)
         result = self.call(self._predict, values, rng)
-        prediction = result if isinstance(result, Prediction) else Prediction(np.atleast_1d(np.asarray(result, float)))
+        prediction = result if isinstance(result, Prediction) else Prediction(numbers_from(result, "The model"))
         if prediction.values.shape != (len(self.observations),):
             raise CalibrationError(
                 f"The model returned an array of shape {prediction.values.shape} for {len(self.observations)} "
@@ -154,22 +179,21 @@ class Problem:
         # Stored runs hold these hashes, so they must not depend on our own source or on how objects print.
         parts = {
             "parameters": json.dumps([settings, self.likelihood.student_df]).encode(),
-            "observations": np.concatenate([objective.observed, objective.scale, objective.weight])
-            .astype("<f4")
-            .tobytes(),
+            "observations": (
+                np.concatenate([objective.observed, objective.scale, objective.weight]).astype("<f4").tobytes()
+            ),
         }
         if not self.about.inputs:
             parts["model function"] = _source_of(self._predict)
         return {**self.about.inputs, **{name: hashlib.sha256(part).hexdigest() for name, part in parts.items()}}
 
 
-def _observation_table(observations: pd.DataFrame | ArrayLike) -> pd.DataFrame:
-    table = (
-        observations if isinstance(observations, pd.DataFrame) else pd.DataFrame({"observed": np.ravel(observations)})
-    )
-    if "observed" not in table:
-        raise CalibrationError('The observations need a column "observed".')
-    return table.reset_index(drop=True).assign(quantity=lambda rows: rows.get("quantity", "value"))
+def numbers_from(result: Any, giver: str) -> np.ndarray:
+    """What a user's function returned, as an array."""
+    try:
+        return np.atleast_1d(np.asarray(result, float))
+    except (TypeError, ValueError):
+        raise CalibrationError(f"{giver} returned {result!r:.60}. Make it return numbers.") from None
 
 
 def _source_of(function: Callable[..., Any]) -> bytes:

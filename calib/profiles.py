@@ -9,9 +9,9 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from .errors import CalibrationError, check_choice
+from .errors import CalibrationError, as_names, check_choice
 from .evaluator import new_seed
-from .given import Given, start_of
+from .given import Offered, accepted, start_of
 from .job import Options, checked_budget, start_job
 from .optimisers.combined import refine
 from .optimisers.deviance import DevianceLandscape
@@ -75,19 +75,20 @@ def profile(
     parameters: Sequence[str] | None = None,
     level: float = 0.95,
     budget: int | None = None,
-    start: Given = None,
+    start: Offered = None,
     **options: Unpack[Options],
 ) -> Run:
     """Confidence intervals for `parameters` (default: all free ones). Priors play no part.
 
     An end is open if the likelihood has not fallen far enough by the bound, or by the end of the budget.
     """
+    start = accepted(problem, start)
     if problem.stochastic:
         raise CalibrationError("Profiles need a likelihood, which a stochastic model lacks. Use ABC.")
     if not 0 < level < 1:
         raise CalibrationError(f"The level is {level}. Give a share between 0 and 1, such as 0.95.")
     checked_landscape(problem)
-    names = list(dict.fromkeys(parameters or problem.space.names))
+    names = list(dict.fromkeys(as_names(parameters) or problem.space.names))
     landscape = DevianceLandscape(problem)
     for name in names:
         check_choice("free parameter", name, problem.space.names)

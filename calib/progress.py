@@ -12,14 +12,20 @@ Report = Callable[[int, str], None]
 
 
 @contextmanager
-def progress_display(label: str, budget: int, shown: bool) -> Iterator[Report]:
-    """A function to call with the evaluations done and a few words on the present stage."""
+def progress_display(label: str, budget: int, shown: bool | None) -> Iterator[Report]:
+    """A function to call with the evaluations done and a few words on the present stage.
+
+    Unless `shown` decides, progress appears only where someone is watching.
+    """
     console = Console(stderr=True, markup=False, highlight=False)
-    if not shown:
+    watched = console.is_terminal or console.is_jupyter
+    if not (watched if shown is None else shown):
         yield lambda done, stage: None
-    elif console.is_terminal or console.is_jupyter:
+    elif watched:
         columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn())
-        with Progress(TextColumn("{task.description}", markup=False), *columns, console=console, transient=True) as bar:
+        description = TextColumn("{task.description}", markup=False)
+        # What a user's model prints must still go to standard output.
+        with Progress(description, *columns, console=console, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task(label, total=budget)
             yield lambda done, stage: bar.update(task, completed=done, description=f"{label} {stage}")
     else:

@@ -57,7 +57,9 @@ class Run:
         return self.path / name
 
     def __repr__(self) -> str:
-        return f"Run({self.command}, summary={self.summary}, tables={list(self.tables)})"
+        """Warnings come first, as on the command line."""
+        warnings = [f"Warning: {warning}" for warning in (*self.warnings, *self.record["data_warnings"])]
+        return "\n".join([*warnings, f"Run({self.command}, summary={self.summary}, tables={list(self.tables)})"])
 
 
 def save_run(run: Run, folder: Path) -> None:
@@ -115,3 +117,7 @@ def open_run(folder: str | Path) -> Run:
             f"{folder / 'parameters.csv'} needs the columns name and value, with a number in each row."
         )
     return Run(record, dict(zip(parameters["name"], parameters["value"].astype(float), strict=True)), tables, folder)
+
+
+def as_run(run: Run | str | Path) -> Run:
+    return run if isinstance(run, Run) else open_run(run)

@@ -7,11 +7,11 @@ from typing import Unpack
 import numpy as np
 
 from .analyses import METHODS, Design, Response
-from .errors import CalibrationError, check_choice
-from .given import Given, draws_of, inherited_warnings, is_posterior, values_of
+from .errors import CalibrationError, as_names, check_choice
+from .given import Given, Offered, accepted, draws_of, inherited_warnings, is_posterior, values_of
 from .job import Options, start_job
 from .parameters import Parameter, ParameterSpace, Values
-from .problem import Problem
+from .problem import Problem, numbers_from
 from .runs import Run
 
 DEFAULT_SPAN, DEFAULT_REPLICATES = 0.1, 5
@@ -35,7 +35,7 @@ def sensitivity(
     method: str = "oat",
     output: str | Output | Callable[..., float] = "error",
     parameters: Sequence[str] | None = None,
-    at: Given = None,
+    at: Offered = None,
     span: float | None = None,
     samples: int | None = None,
     **options: Unpack[Options],
@@ -48,13 +48,14 @@ def sensitivity(
     together: over their bounds, or ±`span` if given, or over a posterior's 95% intervals. `samples` is their number
     of trajectories or base samples. They take an error as log10(1 + error). No value leaves its bounds.
     """
+    at = accepted(problem, at)
     check_choice("sensitivity method", method, METHODS)
     analysis, values = METHODS[method], values_of(problem, at)
     if samples is None:
         samples = DEFAULT_REPLICATES if analysis.local and problem.stochastic else analysis.default_samples
     if samples < 2 or (span is not None and not 0 < span < np.inf):
         raise CalibrationError("samples must be at least 2, and span a share above 0 such as 0.1.")
-    names = _chosen(problem, parameters or ["all" if analysis.local else "searched"])
+    names = _chosen(problem, as_names(parameters) or ["all" if analysis.local else "searched"])
     centres = (
         draws_of(problem, at, samples)
         if analysis.local and is_posterior(at)
@@ -137,7 +138,9 @@ def _response(problem: Problem, output: str | Output | Callable[..., float], com
     named = output if isinstance(output, Output) else Output(getattr(output, "__name__", "output").strip("<>"), output)
 
     def own(values: Values, stream: int) -> tuple[float, bool]:
-        result = float(problem.call(named.function, values, stream))
-        return (result, False) if np.isfinite(result) else (0.0, True)
+        result = numbers_from(problem.call(named.function, values, stream), "The output function")
+        if result.size != 1:
+            raise CalibrationError(f"The output function returned {result.size} numbers. Make it return one.")
+        return (result.item(), False) if np.isfinite(result.item()) else (0.0, True)
 
     return named.name, own

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .evaluator import new_seed
-from .given import Given, draws_of, inherited_warnings, is_posterior, values_of
+from .given import Offered, accepted, draws_of, inherited_warnings, is_posterior, values_of
 from .job import Job, Options, start_job
 from .parameters import Values
 from .problem import Problem, Tables
@@ -24,15 +24,15 @@ MOST_BANDED_CELLS = 60_000
 Tabulator = Callable[..., Tables]
 
 
-def simulate(problem: Problem, *, at: Given = None, draws: int | None = None, **options: Unpack[Options]) -> Run:
+def simulate(problem: Problem, *, at: Offered = None, draws: int | None = None, **options: Unpack[Options]) -> Run:
     """The problem's residuals and detailed tables.
 
     If `at` is a posterior, the tables get 95% bands from `draws` draws (default 200, or 20 if stochastic). At fixed
     values, `draws` gives a stochastic problem that many replicates.
     """
-    return tabulate(
-        problem, problem.about.details or (lambda *arguments: {}), "simulate", {}, at=at, draws=draws, **options
-    )
+    at = accepted(problem, at)
+    function = problem.about.details or (lambda *arguments: {})
+    return tabulate(problem, function, "simulate", {}, at=at, draws=draws, **options)
 
 
 def tabulate(
@@ -41,11 +41,12 @@ def tabulate(
     command: str,
     settings: Mapping[str, Any],
     *,
-    at: Given = None,
+    at: Offered = None,
     draws: int | None = None,
     **options: Unpack[Options],
 ) -> Run:
     """A run of any function from values to tables, like `About.details`. One call of it counts as one evaluation."""
+    at = accepted(problem, at)
     values = values_of(problem, at)
     if is_posterior(at):
         vectors = draws_of(problem, at, draws or (STOCHASTIC_BAND_DRAWS if problem.stochastic else BAND_DRAWS))
@@ -57,9 +58,16 @@ def tabulate(
         stream = new_seed(job.rng)
         tables = banded(problem, function, vectors, job) if vectors else _flat(problem.call(function, values, stream))
         score, residuals = problem.assess(job.evaluator.once(problem.prediction, values, stream))
-        if command == "simulate":
-            tables["residuals"] = residuals
-        return job.finish(values, {**settings, **score, "draws": len(vectors)}, tables, inherited_warnings(at))
+        own = {"residuals": residuals} if command == "simulate" else {}
+        return job.finish(
+            values, {**settings, **score, "draws": len(vectors)}, beside(own, tables), inherited_warnings(at)
+        )
+
+
+def beside(own: Tables, details: Tables) -> Tables:
+    """A method's tables and a model's. Where a name is taken, the model's table becomes model_NAME."""
+    taken = {"parameters", *own}
+    return own | {f"model_{name}" if name in taken else name: table for name, table in details.items()}
 
 
 def details_of(problem: Problem, values: Values) -> Tables:
@@ -110,7 +118,7 @@ def _flat(tables: Tables) -> Tables:
 
 def _thinned(problem: Problem, function: Tabulator, values: Values, stream: int) -> Tables:
     return {
-        name: table[:: math.ceil(table.size / MOST_BANDED_CELLS)]
+        name: table[:: max(math.ceil(table.size / MOST_BANDED_CELLS), 1)]
         for name, table in problem.call(function, values, stream).items()
     }
 

@@ -6,8 +6,8 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from .errors import CalibrationError
-from .given import Given, start_of
+from .errors import CalibrationError, as_names, check_choice
+from .given import Offered, accepted, start_of
 from .job import Options, checked_budget, start_job
 from .likelihood import shares_of
 from .objective import Prediction
@@ -23,7 +23,7 @@ def validate(
     *,
     by: Sequence[str] = (),
     budget: int | None = None,
-    start: Given = None,
+    start: Offered = None,
     narrow: Callable[[Problem], Problem] | None = None,
     **options: Unpack[Options],
 ) -> Run:
@@ -34,14 +34,24 @@ def validate(
     cold unless given a `start`, since values fitted to all the data would carry the answers in. `narrow` may fix, in
     each fold's problem, the parameters that it leaves without data.
     """
+    start = accepted(problem, start)
     landscape = checked_landscape(problem)
+    if not isinstance(folds, Mapping) or not folds:
+        raise CalibrationError('Give the folds as a dict, such as {"late": year > 2005}.')
+    by = as_names(by)
+    for name in by:
+        check_choice("column of observations", name, problem.observations.columns)
     for name, left_out in folds.items():
-        if len(left_out) != len(problem.observations) or np.all(left_out) or not np.any(left_out):
+        if len(left_out) != len(problem.observations):
+            raise CalibrationError(f'The fold "{name}" needs True (left out) or False for each observation.')
+        if np.all(left_out) or not np.any(left_out):
             raise CalibrationError(f'The fold "{name}" must leave out some of the observations, but not all.')
     budget = checked_budget(
         len(folds) * default_budget(landscape) if budget is None else budget, len(folds) * SMALLEST_BUDGET
     )
     first, warnings = ({}, []) if start is None else start_of(problem, start)
+    if start is not None:
+        warnings.append("If the start was fitted to the left-out observations too, these forecasts are flattered.")
     settings = {"folds": {name: np.flatnonzero(mask) for name, mask in folds.items()}, "by": by, "start": first}
     with start_job(problem, "validate", settings, budget, options) as job:
         parts, fits = [], []

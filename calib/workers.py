@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from numbers import Real
 from typing import Any
 
 from .errors import CalibrationError
@@ -20,7 +21,7 @@ def worker_pool(jobs: int, scheduler: str | None) -> Iterator[tuple[Any, int]]:
     import scipy.linalg  # noqa: F401  (loaded first, so that the limit below reaches its BLAS)
     from threadpoolctl import threadpool_limits
 
-    if jobs == 0 or jobs < -1:
+    if not isinstance(jobs, Real) or jobs == 0 or jobs < -1:
         raise CalibrationError(f"jobs is {jobs}. Use 1 or more, or -1 for every core.")
     workers = joblib.cpu_count() if jobs == -1 else jobs
     with ExitStack() as stack:

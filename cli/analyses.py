@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Option, echo
 
-from .inputs import given, opened, pairs
+from .inputs import given, pairs, ready
 from .options import Draws, Json, Out, Params, StudyPath, writes_a_run
 from .printing import print_run, remark
 
@@ -48,7 +48,7 @@ def sensitivity(
     """Find which parameters and constants an output depends on."""
     from .. import calib
 
-    loaded = opened(study)
+    loaded = ready(study)
     problem = loaded.problem()
     is_term = not where and output in ("error", *problem.objective.quantities)
     run = calib.sensitivity(
@@ -61,7 +61,10 @@ def sensitivity(
         samples=samples,
         **options,
     )
-    print_run(run, json, run.tables["sensitivity"].filter(_SHOWN_COLUMNS).head(_SHOWN_ROWS))
+    table = run.tables["sensitivity"].filter(_SHOWN_COLUMNS)
+    print_run(run, json, table.head(_SHOWN_ROWS))
+    if len(table) > _SHOWN_ROWS and not json:
+        echo(f"Those are the strongest {_SHOWN_ROWS} of {len(table)}. The rest are in {out / 'sensitivity.csv'}.")
 
 
 @writes_a_run
@@ -78,8 +81,8 @@ def experiment(
     *,
     options: "Options",
 ) -> None:
-    """Run one of the model's experiments; with intervals if --params is a posterior."""
-    loaded = opened(study)
+    """Run one of the model's experiments. A posterior as --params gives intervals."""
+    loaded = ready(study)
     said = len(loaded.notes)
     run = loaded.experiment(
         name, pairs("--set", setting), at=given(params, loaded.problem(), out), draws=draws, **options

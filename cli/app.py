@@ -39,9 +39,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             remark("Warning", getattr(error, "warnings", ()))
             raise typer.Exit(USER_MISTAKE) from None
         except KeyboardInterrupt:
-            typer.echo(
-                "Stopped." + (" Repeat the command to go on from here." if "jobs" in arguments else ""), err=True
-            )
+            resumable = "scheduler" in arguments
+            typer.echo("Stopped. Repeat the command to go on from here." if resumable else "Stopped.", err=True)
             raise typer.Exit(INTERRUPTED) from None
 
     return run

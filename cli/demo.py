@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option, echo
 
-from .inputs import opened
+from .inputs import ready
 from .options import Jobs, Seed
 from .printing import print_run
 
@@ -18,14 +18,14 @@ def demo(
     seed: Seed = 0,
     jobs: Jobs = -1,
 ) -> None:
-    """Fit a synthetic study, estimate its uncertainty, and write a report."""
+    """Try it all on a synthetic study. It is fitted, sampled and reported on."""
     from ..calib import fit, sample
     from ..experiments.models import init_study, new_folder
     from ..report import write_report
 
     names = (Path("sandeel-demo" if number == 1 else f"sandeel-demo-{number}") for number in count(1))
     folder = new_folder(out or next(name for name in names if not name.exists()))
-    problem = opened(init_study(folder / "study")).problem()
+    problem = ready(init_study(folder / "study")).problem()
     echo(f"Fitting the synthetic study in {folder / 'study'}.")
     fitted = fit(problem, out=folder / "fit", seed=seed, jobs=jobs, progress=True)
     print_run(fitted, as_json=False)

@@ -24,6 +24,13 @@ def opened(path: Path) -> "Study":
     return study
 
 
+def ready(path: Path) -> "Study":
+    """The same, with its model compiled here, where we can say so, and not silently in every worker."""
+    study = opened(path)
+    study.problem().prediction()
+    return study
+
+
 @functools.cache
 def _announce_compiling() -> None:
     """Otherwise a model's first use is a silent wait of up to half a minute."""

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option, echo
 
-from .inputs import given, opened
+from .inputs import given, opened, ready
 from .options import Budget, Draws, Json, Out, Params, Start, StudyPath, writes_a_run
 from .printing import SYNTHETIC, print_json, print_run
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def score(study: StudyPath, params: Params = None, json: Json = False) -> None:
-    """The error and its terms, at the study's parameters or others."""
+    """Give the error and its terms, without fitting."""
     from ..calib.given import values_of
 
     problem = opened(study).problem()
@@ -39,10 +39,10 @@ def simulate(
     *,
     options: "Options",
 ) -> None:
-    """Run the model and write what it does, day by day; with bands if --params is a posterior."""
+    """Run the model and write what it does. A posterior as --params gives bands."""
     from .. import calib
 
-    problem = opened(study).problem()
+    problem = ready(study).problem()
     print_run(calib.simulate(problem, at=given(params, problem, out), draws=draws, **options), json)
 
 
@@ -62,10 +62,10 @@ def fit(
     from .. import calib
     from ..report.drawing import save_figures
 
-    problem = opened(study).problem()
+    problem = ready(study).problem()
     run = calib.fit(problem, method=method, budget=budget, cold=cold, start=given(start, problem, out), **options)
     save_figures(run, ["observed_predicted"])
-    print_run(run, json, run.tables["estimates"].drop(columns=["log", "standard_error"]))
+    print_run(run, json, run.tables["estimates"].drop(columns=["log", "standard_error"]).dropna(axis=1, how="all"))
 
 
 @writes_a_run
@@ -81,6 +81,6 @@ def validate(
     options: "Options",
 ) -> None:
     """Refit without some data, and score the forecast of them."""
-    loaded = opened(study)
+    loaded = ready(study)
     run = loaded.validate(leave_out, years, start=given(start, loaded.problem(), out), budget=budget, **options)
     print_run(run, json, run.tables["validation"])

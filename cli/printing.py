@@ -29,10 +29,9 @@ def print_table(table: "pd.DataFrame") -> None:
 
 
 def print_run(run: "Run", as_json: bool, table: "pd.DataFrame | None" = None) -> None:
-    """Warnings come first, so that nobody reads a result before learning that it cannot be trusted."""
+    """Its warnings were printed when it finished."""
     from ..report.findings import findings
 
-    remark("Warning", run.warnings)
     if as_json:
         print_json(run.summary | {"synthetic": run.record["synthetic"], "warnings": run.warnings, "run": run.path})
         return

@@ -36,4 +36,6 @@ def report(run: RunPath) -> None:
     from ..calib import open_run
     from ..report import write_report
 
-    echo(f"Wrote {write_report(open_run(run))}")
+    finished = open_run(run)
+    echo("Drawing the figures.", err=True)
+    echo(f"Wrote {write_report(finished)}")

@@ -26,6 +26,10 @@ class Study(ABC):
         self.notes, self.warnings = folder.findings.notes, folder.findings.warnings
         self._inputs = folder.inputs
 
+    def __repr__(self) -> str:
+        lines = [f"Study({self.title}, model {self.model}): {self.contents()}"]
+        return "\n".join(lines + [f"Note: {n}" for n in self.notes] + [f"Warning: {w}" for w in self.warnings])
+
     @abstractmethod
     def problem(self) -> Problem:
         """The study as every method takes it."""

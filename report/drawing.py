@@ -1,28 +1,26 @@
 """A run's figures, in Python and as files."""
 
 from collections.abc import Collection
+from pathlib import Path
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ..calib import Run
 from ..calib.files import written_whole
-from .charts import CHARTS
+from ..calib.runs import as_run
+from .charts import charts_of
 from .charts.style import GREY, STYLE
 
 DOTS_PER_INCH = 130
 
 
-def figures(run: Run, names: Collection[str] | None = None) -> dict[str, Figure]:
+def figures(run: Run | str | Path, names: Collection[str] | None = None) -> dict[str, Figure]:
     """The matplotlib figures that apply to a run, by name: all of them, or those in `names`."""
-    drawn = {}
+    run, drawn = as_run(run), {}
     with rc_context(STYLE):
-        for chart in CHARTS:
-            if (
-                len(run.tables.get(chart.needs, ()))
-                and (names is None or chart.name in names)
-                and (figure := chart.draw(run))
-            ):
+        for chart in charts_of(run):
+            if (names is None or chart.name in names) and (figure := chart.draw(run)):
                 if run.record["synthetic"]:
                     figure.suptitle("Synthetic data", x=0.99, ha="right", color=GREY, fontsize=9)
                 drawn[chart.name] = figure

@@ -9,7 +9,8 @@ from jinja2 import Environment, StrictUndefined
 
 from ..calib import CalibrationError, Run
 from ..calib.files import write_text
-from .charts import CHARTS
+from ..calib.runs import as_run
+from .charts import charts_of
 from .drawing import save_figures
 from .findings import findings
 
@@ -25,8 +26,9 @@ _KINDS = {
 }
 
 
-def write_report(run: Run) -> Path:
+def write_report(run: Run | str | Path) -> Path:
     """Write report.html, and each figure as PNG and SVG, into the run's folder. Returns the report's path."""
+    run = as_run(run)
     if run.path is None:
         raise CalibrationError(
             'A report goes into a run folder, and this run has none. Pass out="folder" when you make it.'
@@ -34,7 +36,7 @@ def write_report(run: Run) -> Path:
     drawn = save_figures(run)
     images = [
         (chart, base64.b64encode((run.path / "figures" / f"{chart.name}.png").read_bytes()).decode())
-        for chart in CHARTS
+        for chart in charts_of(run)
         if chart.name in drawn
     ]
     printed = {

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Unpack
 
 from ..errors import CalibrationError, check_choice
-from ..given import Given
+from ..given import Offered, accepted
 from ..job import Options
 from ..optimising import checked_landscape
 from ..problem import Problem
@@ -21,7 +21,7 @@ def sample(
     *,
     method: str | None = None,
     budget: int | None = None,
-    start: Given = None,
+    start: Offered = None,
     keep: float | None = None,
     weights: Mapping[str, float] | None = None,
     **options: Unpack[Options],
@@ -32,6 +32,7 @@ def sample(
     (default 0.01); given an earlier rejection run as `start`, it reuses those simulations. `weights` are per
     quantity, for ABC.
     """
+    start = accepted(problem, start)
     method = method or ("abc-rejection" if problem.stochastic else "mcmc")
     check_choice("sampling method", method, METHODS)
     checked_landscape(problem)

@@ -10,6 +10,7 @@ from ..identifiability import distinct_optima
 from ..job import Options, checked_budget, start_job
 from ..optimisers.deviance import DevianceLandscape
 from ..optimising import optimise
+from ..problem import Tables
 from ..runs import Run
 from ..samplers import mcmc
 from ..samplers.target import Target
@@ -48,9 +49,8 @@ def sample_by_mcmc(target: Target, budget: int | None, start: Given, options: Op
         n_bands = min(BAND_DRAWS, budget // 100) if problem.about.details else 0
         with job.evaluator.limited_to(job.evaluator.remaining - n_bands):
             draws = mcmc.mcmc(target, [problem.space.values(values) for values in optima], job.evaluator, job.rng)
+        bands: Tables = {}
         if problem.about.details and n_bands:
             chosen = job.rng.choice(draws.points.reshape(-1, target.n_axes), n_bands)
-            draws.tables |= banded(
-                problem, problem.about.details, [target.model_values(point) for point in chosen], job
-            )
-        return finish_sampling(job, target, draws, "mcmc", warnings)
+            bands = banded(problem, problem.about.details, [target.model_values(point) for point in chosen], job)
+        return finish_sampling(job, target, draws, "mcmc", warnings, bands)

@@ -1,17 +1,20 @@
 """From any sampler's draws to a finished run."""
 
 from ..job import Job
+from ..problem import Tables
 from ..runs import Run
 from ..samplers.summary import summarise
 from ..samplers.target import Draws, Target
-from ..tabulation import details_of
+from ..tabulation import beside, details_of
 
 
-def finish_sampling(job: Job, target: Target, draws: Draws, method: str, warnings: list[str]) -> Run:
+def finish_sampling(
+    job: Job, target: Target, draws: Draws, method: str, warnings: list[str], bands: Tables | None = None
+) -> Run:
+    """Without `bands`, the model's tables are those of the best draw."""
+    job.evaluator.announce("(summarising)")
     result = summarise(target, draws, job.rng)
-    tables = draws.tables if method == "mcmc" else draws.tables | details_of(target.problem, result.best)
+    tables = beside(result.tables | draws.tables, details_of(target.problem, result.best) if bands is None else bands)
     doubts = [" ".join(["NOT CONVERGED: do not use these intervals.", *draws.doubts])] if draws.doubts else []
     summary = result.summary | {"method": method} | draws.summary
-    return job.finish(
-        result.best, summary, result.tables | tables, doubts + result.warnings + warnings, result.data, draws.arrays
-    )
+    return job.finish(result.best, summary, tables, doubts + result.warnings + warnings, result.data, draws.arrays)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...calib import Problem
+from ...calib import CalibrationError, Problem
 from ...calib.errors import check_choice
 from .parameters import TYPICAL_SURVIVAL
 
@@ -18,6 +18,8 @@ def folds(observations: pd.DataFrame, leave_out: str, years: int) -> dict[str, n
     if leave_out == "year-class":
         year_class = observations["year_class"].to_numpy()
         return {f"year class {year}": later & (year_class == year) for year in np.unique(year_class[later])}
+    if years < 1:
+        raise CalibrationError(f"years is {years}. Leave out 1 or more.")
     year = observations["date"].dt.year.to_numpy()
     first = np.unique(year)[-years:][0]
     return {f"from {first}": later & (year >= first)}

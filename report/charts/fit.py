@@ -24,7 +24,7 @@ def observed_against_predicted(run: Run) -> Figure:
             ax.scatter(own["predicted"], own["observed"], s=16, alpha=0.7, linewidths=0, label=gear, **look)
         ends = [np.nanmin(shown), np.nanmax(shown)]
         ax.plot(ends, ends, color=GREY, linewidth=0.8, zorder=0)
-        r_squared, label = run.summary["r_squared"].get(quantity), with_unit(run, quantity, log)
+        r_squared, label = run.summary["r_squared"].get(str(quantity)), with_unit(run, quantity, log)
         title = words(quantity).capitalize() + ("" if r_squared is None else f", R² = {r_squared:.3f}")
         ax.set(title=title, xlabel=f"Predicted {label}", ylabel=f"Observed {label}")
     shared_legend(figure, axes)
@@ -34,7 +34,8 @@ def observed_against_predicted(run: Run) -> Figure:
 def residuals(run: Run) -> Figure | None:
     table = run.tables["residuals"]
     if "date" in table:
-        table = table.assign(year=table["date"].dt.year)
+        year = pd.to_datetime(table["date"].astype(str).str[:10], format="%Y-%m-%d", errors="coerce").dt.year
+        table = table.assign(year=year) if year.notna().any() else table
     keys = [key for key in ("age", "year", "gear") if key in table and table[key].notna().any()]
     if not keys:
         return None
@@ -87,28 +88,26 @@ def validation(run: Run) -> Figure:
     return figure
 
 
-CHARTS = (
-    Chart(
-        "observed_predicted",
-        "Observed against predicted",
-        "Points on the line are matched exactly. R² is the squared correlation.",
-        "residuals",
-        observed_against_predicted,
-    ),
-    Chart(
-        "residuals",
-        "Residuals",
-        "Predicted less observed, as the error scales it. Bars mark means; a pattern in them is something that the"
-        " model misses.",
-        "residuals",
-        residuals,
-    ),
-    Chart(
-        "convergence",
-        "Convergence",
-        "Searches are laid end to end. Large gains near the end call for a larger budget.",
-        "convergence",
-        convergence,
-    ),
-    Chart("validation", "Forecasts", "Further left is a better forecast.", "validation", validation),
+MATCH = Chart(
+    "observed_predicted",
+    "Observed against predicted",
+    "Points on the line are matched exactly. R² is the squared correlation.",
+    "residuals",
+    observed_against_predicted,
 )
+RESIDUALS = Chart(
+    "residuals",
+    "Residuals",
+    "Predicted less observed, as the error scales it. Bars mark means; a pattern in them is something that the"
+    " model misses.",
+    "residuals",
+    residuals,
+)
+CONVERGENCE = Chart(
+    "convergence",
+    "Convergence",
+    "Searches are laid end to end. Large gains near the end call for a larger budget.",
+    "convergence",
+    convergence,
+)
+VALIDATION = Chart("validation", "Forecasts", "Further left is a better forecast.", "validation", validation)

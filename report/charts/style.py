@@ -31,7 +31,7 @@ STYLE: dict[Any, Any] = {
 
 
 class Chart(NamedTuple):
-    """One kind of figure. It is drawn for any run that has the table it `needs`; `draw` may still decline with None."""
+    """One kind of figure. It is drawn for a run that has the table it `needs`; `draw` may still decline with None."""
 
     name: str
     title: str
@@ -90,11 +90,11 @@ def whole_numbers(ax: Any) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
-def words(name: str) -> str:
-    return name.replace("_", " ")
+def words(name: object) -> str:
+    return str(name).replace("_", " ")
 
 
 def with_unit(run: Run, quantity: str, log: bool = False) -> str:
-    unit = run.record["units"].get(quantity)
+    unit = run.record["units"].get(str(quantity))
     unit = f"log10 {unit or ''}".strip() if log else unit
     return f"{words(quantity)} ({unit})" if unit else words(quantity)

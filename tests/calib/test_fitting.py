@@ -113,7 +113,10 @@ def test_compare_measures_moves_on_the_search_scale():
 def test_validation_never_sees_what_it_left_out():
     observed = np.array([2.0, 2.0, 2.0, 8.0])
     problem = Problem([Parameter("level", 8, 0.1, 20)], observed, lambda p: p["level"] * np.array([1, 1, 1, 2]))
-    summary = validate(problem, {"last": observed == 8}).summary
+    run = validate(problem, {"last": observed == 8})
+    summary = run.summary
+    assert not run.warnings
+    assert "flattered" in validate(problem, {"last": observed == 8}, start={"level": 3}, budget=20).warnings[0]
     assert (summary["error"], summary["naive_error"]) == pytest.approx((0.5**2, 0.75**2))
 
 
@@ -124,5 +127,7 @@ def test_an_optimum_that_rounding_can_move_gets_a_warning():
             x *= p["rate"] * (1 - x)
         return [x, 1]
 
-    assert "chaotic" in fit(Problem([Parameter("rate", 3.95, 3.9, 4)], [0.5, 2], chaotic)).warnings[0]
+    run = fit(Problem([Parameter("rate", 3.95, 3.9, 4)], [0.5, 2], chaotic))
+    assert "chaotic" in run.warnings[0]
+    assert run.tables["estimates"][["standard_error", "determined"]].isna().all(axis=None)
     assert fit(power_law()).warnings == []

@@ -105,6 +105,23 @@ def test_profile_intervals_of_a_regression_are_the_closed_form():
     assert table.loc["unused", ["lower", "upper", "lower_open", "upper_open"]].tolist() == [-1, 1, True, True]
 
 
+def test_a_profile_that_slips_into_a_better_basin_spoils_no_other():
+    """The data fit better only on the upper bound of `far`, which its profile reaches and the fit does not."""
+
+    def predict(p):
+        return np.append(p["intercept"] + X, 0.0 if p["far"] > 0.9999 else 1.0)
+
+    table = pd.DataFrame({"observed": [*Y, 0], "scale": 1.0, "quantity": ["line"] * 10 + ["far"]})
+    spreads = [Parameter("spread[line]", 0.2), Parameter("spread[far]", 0.2)]
+    likelihood = Likelihood(table, Objective(table), spreads)
+    parameters = [Parameter("intercept", 1, -5, 9), Parameter("far", 0.1, 0, 1)]
+    run = profile(Problem(parameters, table, predict, likelihood=likelihood))
+    assert "several optima" in run.warnings[0]
+    half_width = stats.norm.ppf(0.975) * 0.2 / np.sqrt(10)
+    ends = run.tables["intervals"].loc[0, ["lower", "upper"]].tolist()
+    assert ends == pytest.approx([np.mean(Y - X) - half_width, np.mean(Y - X) + half_width], abs=0.005)
+
+
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [

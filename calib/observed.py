@@ -1,0 +1,33 @@
+"""Observations as a user gives them."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .errors import CalibrationError
+
+Observed: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
+
+
+def observation_table(observations: Observed) -> pd.DataFrame:
+    """With numbers in `observed`, and a `quantity` in every row."""
+    if isinstance(observations, pd.DataFrame | Mapping):
+        table = pd.DataFrame(observations).reset_index(drop=True)
+    else:
+        table = pd.DataFrame({"observed": np.ravel(observations)})
+    if "observed" not in table:
+        raise CalibrationError(
+            f'The observations need a column "observed". They have: {", ".join(map(str, table))}. Rename one.'
+        )
+    for name in table.filter(["observed", "scale", "error_weight"]):
+        unreadable = pd.to_numeric(table[name], errors="coerce").isna() & table[name].notna()
+        if unreadable.any():
+            row = unreadable.idxmax()
+            raise CalibrationError(f"Observation {row + 1} has {name} = {table[name][row]!r}. Make it a number.")
+    for name in table.filter(["quantity", "observation"]):
+        if table[name].isna().any():
+            raise CalibrationError(f"Observation {table[name].isna().idxmax() + 1} has no {name} label. Give it one.")
+    return table.assign(quantity=table.get("quantity", "value"))
