@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from common import COMMAND, baseline, forth_folder
+from joblib import Parallel, delayed
 from sandeel.calib import Problem
 from sandeel.calib.job import start_job
 from sandeel.calib.optimisers.landscape import Landscape
@@ -37,6 +38,10 @@ def one_evaluation(folder: Path) -> None:
         print(f"{name:<14}{taken:8.2f} ms  {times['baseline'] / taken:5.1f} × baseline")
 
 
+def errors_at(landscape: Landscape, points: np.ndarray) -> list[float]:
+    return [landscape.error(point) for point in points]
+
+
 def two_cores(problem: Problem) -> None:
     landscape = Landscape(problem)
     points = np.tile(landscape.point_of(None), (4000, 1))
@@ -45,8 +50,13 @@ def two_cores(problem: Problem) -> None:
         with start_job(problem, "benchmark", {}, len(points), {"jobs": jobs}) as job:
             job.evaluator.map(landscape.error, points)
 
-    times = interleaved({"one": (lambda: through_evaluator(1), 1), "two": (lambda: through_evaluator(2), 1)}, rounds=3)
-    print(f"two cores: {times['one'] / times['two']:.2f} × one")
+    def bare() -> None:
+        """What the machine allows: two processes with half of the points each, and nothing in between."""
+        Parallel(2)(delayed(errors_at)(landscape, half) for half in np.array_split(points, 2))
+
+    calls = {"one": lambda: through_evaluator(1), "two": lambda: through_evaluator(2), "bare": bare}
+    times = interleaved({name: (call, 1) for name, call in calls.items()}, rounds=5)
+    print(f"two cores: {times['one'] / times['two']:.2f} × one; two bare processes {times['one'] / times['bare']:.2f}")
 
 
 def ten_times_the_classes(folder: Path) -> None:

@@ -103,6 +103,9 @@ def text_grid(name: str, text: str, likeness: Callable[[Sequence[object]], int])
         )
     except pd.errors.ParserError as error:
         raise InputError(f"{name}: a quotation mark is never closed, or rows are broken ({error}).") from None
+    # pandas makes an index of the cells that its first row has too many.
+    if not isinstance(cells.index, pd.RangeIndex):
+        raise InputError(f"{name}: the header runs over several lines. Put it on one, and close its quotation marks.")
     cells.index += header_index + 1
     return Grid(name, [cell.strip() for cell in cells.iloc[0]], cells.iloc[1:], points_are_decimal=separator in ", ")
 

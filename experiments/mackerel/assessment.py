@@ -58,6 +58,11 @@ def read_assessment(folder: StudyFolder, settings: MackerelSettings) -> Assessme
     compared, (youngest, oldest) = years[settings.spin_up_years :], settings.weight_ages
     weights = table[table["year"].isin(compared) & table["age"].between(youngest, oldest) & (table["weight_kg"] > 0)]
     biomass = biomass[biomass["year"].isin(compared)].dropna()
+    for rows, what in ((biomass, "spawning biomass"), (weights, f"weight at ages {youngest} to {oldest}")):
+        if rows.empty:
+            folder.findings.warnings.append(
+                f"{rows.attrs['source']}: it has no {what} for {compared[0]} to {compared[-1]}, so that is not fitted."
+            )
     observations = pd.concat(
         [
             biomass[["year"]].assign(

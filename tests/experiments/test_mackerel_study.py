@@ -67,6 +67,33 @@ def test_netcdf_in_kelvin_with_other_axes_equals_the_table(folder):
     assert "ends in 2013" in study.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("steps", "attributes"),
+    [
+        (np.arange(1, 13), {}),
+        (30 * np.arange(12) + 15, {"units": "days since 2001-01-01", "calendar": "360_day"}),
+        (30.4 * np.arange(12) + 15, {"units": "days since 0001-01-01 00:00:00", "calendar": "noleap"}),
+        (np.arange(12) + 6.5, {"units": "months since 1954-07-01"}),
+    ],
+)
+def test_netcdf_months_are_read_from_their_axis_in_any_calendar(folder, steps, attributes):
+    expected = load_study(folder).environment.forcing.temp_c
+    data = pd.read_csv(folder / "forcing.csv").set_index(["month", "lat", "lon"]).to_xarray()
+    data["sst_c"] = (data["sst_c"] + 273.15).assign_attrs(units="degrees_K")
+    data = data.assign_coords(month=("month", steps, attributes)).isel(month=slice(None, None, -1))
+    (folder / "forcing.csv").unlink()
+    data.to_netcdf(folder / "forcing.nc")
+    np.testing.assert_allclose(load_study(folder).environment.forcing.temp_c, expected, rtol=1e-6)
+    data.rename(month="depth").assign_coords(depth=np.arange(12)).to_netcdf(folder / "forcing.nc")
+    with pytest.raises(InputError, match="varies by depth"):
+        load_study(folder)
+
+
+def test_a_quantity_with_no_values_gets_a_warning(folder):
+    study = load_study(folder, assessment=pd.read_csv(folder / "assessment.csv").assign(weight_kg=np.nan))
+    assert "no weight at ages" in study.warnings[0]
+
+
 def test_regridding_keeps_a_linear_field_and_currents_are_in_km_h(folder):
     table = pd.read_csv(folder / "forcing.csv")
     currents = xarray.Dataset(

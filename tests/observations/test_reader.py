@@ -124,6 +124,7 @@ def test_an_ambiguous_file_names_the_setting_that_settles_it(read, text, message
         (HEADER + "2001-02-01,t,5,5,0,3,1", "row 2: more cells than the header"),
         (HEADER + "17/06/2001,t,5,1,1\n18/06/2001,t,5,1,1\n06/19/2001,t,5,1,1", "row 4.*not a date"),
         (HEADER + '2001-02-01,"t,5,1,1\n2001-02-01,t,5,1,1', "quotation mark"),
+        ('date,length_cm,weight_g,"long\nname",a,b\n2001-02-01,5,1', "header runs over several lines"),
         (HEADER + "2001-02-01,t,inf,1,1", "not a number"),
         (HEADER + "Total,,,,12", "row 2"),
         ("date,length_cm,Length cm,weight_g\n2001-02-01,5,6,1", "2 columns are called"),
