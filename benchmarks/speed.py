@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 import psutil
 from common import COMMAND, baseline, forth_folder
-from joblib import Parallel, delayed
+from joblib import delayed
 from sandeel.calib import Problem
 from sandeel.calib.job import start_job
 from sandeel.calib.optimisers.landscape import Landscape
+from sandeel.calib.workers import worker_pool
 from sandeel.experiments import load_study
 
 
@@ -52,10 +53,11 @@ def two_cores(problem: Problem) -> None:
 
     def bare() -> None:
         """What the machine allows: two processes with half of the points each, and nothing in between."""
-        Parallel(2)(delayed(errors_at)(landscape, half) for half in np.array_split(points, 2))
+        with worker_pool(2, None) as (pool, _):
+            list(pool(delayed(errors_at)(landscape, half) for half in np.array_split(points, 2)))
 
     calls = {"one": lambda: through_evaluator(1), "two": lambda: through_evaluator(2), "bare": bare}
-    times = interleaved({name: (call, 1) for name, call in calls.items()}, rounds=5)
+    times = interleaved({name: (call, 1) for name, call in calls.items()}, rounds=7)
     print(f"two cores: {times['one'] / times['two']:.2f} × one; two bare processes {times['one'] / times['bare']:.2f}")
 
 

@@ -25,6 +25,11 @@ def print_json(content: Any) -> None:
 
 
 def print_table(table: "pd.DataFrame") -> None:
+    """Bands go in brackets beside their values, so that the table fits a terminal."""
+    for name in [name for name in table if f"{name}_lower" in table and f"{name}_upper" in table]:
+        ends = [f"{name}_lower", f"{name}_upper"]
+        cells = ["{:.4g} ({:.4g} to {:.4g})".format(*row) for row in table[[name, *ends]].to_numpy()]
+        table = table.assign(**{name: cells}).mask(table.isna()).drop(columns=ends)
     echo(table.to_string(index=False, float_format=lambda number: f"{number:.5g}", na_rep=""))
 
 
@@ -41,4 +46,5 @@ def print_run(run: "Run", as_json: bool, table: "pd.DataFrame | None" = None) ->
         echo(SYNTHETIC)
     if table is not None:
         print_table(table)
-    echo(f"Wrote {run.path} ({run.summary['evaluations']:,} evaluations, {run.summary['seconds']:.1f} s).")
+    spent = run.summary["evaluations"]
+    echo(f"Wrote {run.path} ({spent:,} evaluation{'' if spent == 1 else 's'}, {run.summary['seconds']:.1f} s).")

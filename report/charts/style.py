@@ -66,7 +66,7 @@ def log_axis(ax: Any, which: str) -> None:
     axis = getattr(ax, f"{which}axis")
     axis.set_major_formatter("{x:g}")
     low, high = sorted(axis.get_view_interval())
-    shown = "12345678" if high < 3 * low else "25" if high < 30 * low else ""
+    shown = "123456789" if high < 6 * low else "25" if high < 30 * low else ""
     axis.set_minor_formatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in shown else "")
 
 

@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
-from support import json_of, succeeds
+from sandeel.cli.printing import print_table
+from support import json_of, sandeel, succeeds
 
 
 def test_fit_writes_a_run_that_scores_the_same(example, tmp_path):
@@ -31,3 +32,17 @@ def test_the_demo_ends_with_a_report(tmp_path, monkeypatch):
     monkeypatch.setattr("sandeel.cli.demo.SAMPLING_BUDGET", 1500)
     assert succeeds("demo", "--out", tmp_path / "demo", "--jobs", 1).strip().endswith("report.html")
     assert "synthetic data" in (tmp_path / "demo/posterior/report.html").read_text()
+
+
+def test_bands_are_printed_beside_their_values(capsys):
+    print_table(pd.DataFrame({"year": [1, 2], "x": [2.0, None], "x_lower": [1.0, None], "x_upper": [3.5, None]}))
+    assert capsys.readouterr().out.split() == ["year", "x", "1", "2", "(1", "to", "3.5)", "2"]
+
+
+def test_only_a_command_that_can_resume_says_so(example, tmp_path, monkeypatch):
+    def interrupt(*arguments, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("sandeel.calib.fit", interrupt)
+    assert "Repeat the command" in sandeel("fit", example, "--out", tmp_path / "run").stderr
+    assert sandeel("demo", "--out", tmp_path / "demo").stderr.endswith("Stopped.\n")
