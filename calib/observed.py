@@ -27,7 +27,10 @@ def observation_table(observations: Observed) -> pd.DataFrame:
         if unreadable.any():
             row = unreadable.idxmax()
             raise CalibrationError(f"Observation {row + 1} has {name} = {table[name][row]!r}. Make it a number.")
-    for name in table.filter(["quantity", "observation"]):
-        if table[name].isna().any():
-            raise CalibrationError(f"Observation {table[name].isna().idxmax() + 1} has no {name} label. Give it one.")
-    return table.assign(quantity=table.get("quantity", "value"))
+    table = table.assign(quantity=table.get("quantity", "value"))
+    if (unnamed := table["quantity"].isna()).any():
+        raise CalibrationError(f"Observation {unnamed.idxmax() + 1} has no quantity. Give it one.")
+    if "observation" in table and (alone := table["observation"].isna()).any():
+        # A row without a label shares its measurement with no other.
+        table["observation"] = table["observation"].astype(str).mask(alone, [f"row {row + 1}" for row in table.index])
+    return table

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
@@ -21,7 +22,8 @@ def progress_display(label: str, budget: int, shown: bool | None) -> Iterator[Re
     watched = console.is_terminal or console.is_jupyter
     if not (watched if shown is None else shown):
         yield lambda done, stage: None
-    elif watched:
+    elif find_spec("ipywidgets") if console.is_jupyter else console.is_terminal:
+        # A notebook can draw a bar only with ipywidgets.
         columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn())
         description = TextColumn("{task.description}", markup=False)
         # What a user's model prints must still go to standard output.

@@ -44,6 +44,11 @@ def test_one_name_needs_no_list():
     assert Objective({"observed": [9, 99]}, log="value").observed.tolist() == [1, 2]
 
 
+def test_rows_without_an_observation_label_count_once_each():
+    problem = Problem(RATE, {"observed": LENGTH, "observation": ["a", None, "a", None]}, line)
+    assert problem.likelihood.share.tolist() == [0.5, 1, 0.5, 1]
+
+
 def test_warnings_are_seen_unless_silence_is_asked_for(capsys):
     run = sample(PROBLEM, budget=900)
     assert capsys.readouterr().err.startswith("Warning: NOT CONVERGED")
