@@ -119,7 +119,7 @@ def start_job(problem: Problem, command: str, settings: dict[str, Any], budget: 
         )
     if options.get("progress") is not False:
         for warning in record.get("warnings", ()):
-            print(f"Warning: {warning}", file=sys.stderr)
+            print(f"Warning: {warning}", file=sys.stderr, flush=True)
 
 
 def _versions() -> dict[str, str]:

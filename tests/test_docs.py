@@ -26,7 +26,7 @@ SHORT = {
     "sample": ["--budget", 1200],
     "sensitivity": ["--samples", 4],
 }
-NOT_RUN = ("make ", "pip install")
+NOT_RUN = ("make ", "source ")
 
 
 def write_raw_files():

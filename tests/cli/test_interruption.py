@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from functools import partial
 
 import psutil
 import pytest
@@ -31,9 +32,10 @@ def spawn():
     started = []
 
     def start(*arguments):
-        started.append(
-            subprocess.Popen(list(map(str, arguments)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-        )
+        # A test run in a shell's background inherits an ignored Ctrl-C.
+        listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        started.append(subprocess.Popen(list(map(str, arguments)), text=True, preexec_fn=listen, **pipes))
         return started[-1]
 
     yield start
