@@ -2,13 +2,16 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmarks statistics
+.PHONY: demo test recovery lint benchmarks statistics
 
 demo: $(VENV)/.run
 	$(BIN)/sandeel demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 -m "not recovery"
+
+recovery: $(VENV)/.dev
+	$(BIN)/pytest -n 2 -m recovery
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

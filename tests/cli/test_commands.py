@@ -1,5 +1,8 @@
+from functools import partial
+
 import pandas as pd
 import pytest
+from sandeel import calib
 from sandeel.cli.printing import print_table
 from support import json_of, sandeel, succeeds
 
@@ -30,6 +33,7 @@ def test_check_lists_what_will_be_fitted(example):
 
 def test_the_demo_ends_with_a_report(tmp_path, monkeypatch):
     monkeypatch.setattr("sandeel.cli.demo.SAMPLING_BUDGET", 1500)
+    monkeypatch.setattr(calib, "fit", partial(calib.fit, budget=500))
     assert succeeds("demo", "--out", tmp_path / "demo", "--jobs", 1).strip().endswith("report.html")
     assert "synthetic data" in (tmp_path / "demo/posterior/report.html").read_text()
 

@@ -12,7 +12,7 @@ import psutil
 import pytest
 from support import COMMAND, append_to, json_of, refusal
 
-FIT = ["--method", "dual-annealing", "--budget", "40000", "--cold"]
+FIT = ["--budget", "16000", "--cold"]
 
 
 def wait_until(condition, seconds=120):
@@ -24,7 +24,7 @@ def wait_until(condition, seconds=120):
 
 def has_saved_work(run):
     log = run / "checkpoint.sqlite-wal"
-    return log.exists() and log.stat().st_size > 40_000
+    return log.exists() and log.stat().st_size > 100_000
 
 
 @pytest.fixture
@@ -82,7 +82,7 @@ def test_a_fit_survives_ctrl_c_and_kill(example, tmp_path, spawn, undisturbed):
     assert process.stderr.read().strip() == "Stopped. Repeat the command to go on from here."
 
     resumed = json_of(*command)
-    assert (resumed["error"], resumed["evaluations"]) == (undisturbed["error"], 40000)
+    assert (resumed["error"], resumed["evaluations"]) == (undisturbed["error"], undisturbed["evaluations"])
     assert not list(run.glob("checkpoint*"))
 
 

@@ -44,6 +44,7 @@ def test_the_years_share_a_mean_in_the_prior(folder):
     assert np.diff(ours) == pytest.approx(np.diff(law.logpdf(rates)))
 
 
+@pytest.mark.recovery
 def test_the_posterior_holds_the_synthetic_truth(folder):
     study = load_study(folder)
     run = sample(study.problem(), budget=60_000)

@@ -22,6 +22,7 @@ def atlantic(tmp_path_factory):
     return load_study(folder)
 
 
+@pytest.mark.recovery
 def test_abc_recovers_the_synthetic_half_saturation(folder):
     (row,) = sample(load_study(folder).problem(), budget=600, keep=0.02).tables["posterior"].to_dict("records")
     assert row["q2.5"] < 0.7 < row["q97.5"]

@@ -10,6 +10,7 @@ def folder(tmp_path):
     return init_study(tmp_path / "winter", "overwintering")
 
 
+@pytest.mark.recovery
 def test_dates_recover_the_synthetic_mortality_and_search_rate(folder):
     problem, truth = load_study(folder).problem(), dict(pd.read_csv(folder / "true_parameters.csv").to_numpy())
     fitted = fit(problem, cold=True, budget=400)

@@ -39,6 +39,7 @@ def misses(problem, example):
     return miss[table["determined"]]
 
 
+@pytest.mark.recovery
 def test_a_cold_fit_recovers_the_synthetic_truth(example):
     """The reserve ratio derived from spawned fish is biased, and so biases gonad_slope (docs/energy-budget.md)."""
     problem = load_study(example).problem()
