@@ -131,7 +131,7 @@ def test_an_ambiguous_file_names_the_setting_that_settles_it(read, text, message
         (HEADER, "no complete data rows"),
         ("", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
-        (gzip.compress(HEADER.encode() * 99)[:40], "damaged"),
+        (gzip.compress(HEADER.encode() * 99, mtime=0)[:40], "damaged"),
         (b"PK\x03\x04 broken", "workbook"),
     ],
 )
