@@ -28,6 +28,8 @@ STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a dollar sign in a user's name is not a formula
     "axes.formatter.use_mathtext": False,
 }
+# On a log axis whose ends differ by less than the ratio, minor ticks with these first digits get labels.
+_LABELLED_DIGITS = ((2.5, "123456789"), (6, "2357"), (30, "25"))
 
 
 class Chart(NamedTuple):
@@ -66,7 +68,7 @@ def log_axis(ax: Any, which: str) -> None:
     axis = getattr(ax, f"{which}axis")
     axis.set_major_formatter("{x:g}")
     low, high = sorted(axis.get_view_interval())
-    shown = "123456789" if high < 6 * low else "25" if high < 30 * low else ""
+    shown = next((digits for ratio, digits in _LABELLED_DIGITS if high < ratio * low), "")
     axis.set_minor_formatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in shown else "")
 
 
