@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, echo
 
-from .inputs import given, pairs, ready
+from .inputs import given, opened, pairs, ready
 from .options import Draws, Json, Out, Params, StudyPath, writes_a_run
 from .printing import print_run, remark
 
@@ -13,11 +13,11 @@ if TYPE_CHECKING:
 
 _SHOWN_ROWS = 24
 _SHOWN_COLUMNS = (
-    *("name", "low", "high"),
-    *("change_low_pct", "change_high_pct"),
-    *("mu_star", "mu_star_conf", "sigma"),
-    *("ST", "ST_conf", "S1", "S1_conf"),
-)
+    "name", "low", "high",
+    "change_low_pct", "change_high_pct",
+    "mu_star", "mu_star_conf", "sigma",
+    "ST", "ST_conf", "S1", "S1_conf",
+)  # fmt: skip
 
 
 @writes_a_run
@@ -48,8 +48,8 @@ def sensitivity(
     """Find which parameters and constants an output depends on."""
     from .. import calib
 
-    loaded = ready(study)
-    problem = loaded.problem()
+    loaded = opened(study)
+    problem = ready(loaded)
     is_term = not where and output in ("error", *problem.objective.quantities)
     run = calib.sensitivity(
         problem,
@@ -82,10 +82,8 @@ def experiment(
     options: "Options",
 ) -> None:
     """Run one of the model's experiments. A posterior as --params gives intervals."""
-    loaded = ready(study)
-    said = len(loaded.notes)
-    run = loaded.experiment(
-        name, pairs("--set", setting), at=given(params, loaded.problem(), out), draws=draws, **options
-    )
+    loaded = opened(study)
+    at, said = given(params, ready(loaded), out), len(loaded.notes)
+    run = loaded.experiment(name, pairs("--set", setting), at=at, draws=draws, **options)
     remark("Note", loaded.notes[said:])
     print_run(run, json, next((table for table in run.tables.values() if len(table) <= _SHOWN_ROWS), None))

@@ -38,9 +38,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 typer.echo(f"Error: {line}", err=True)
             remark("Warning", getattr(error, "warnings", ()))
             raise typer.Exit(USER_MISTAKE) from None
-        except KeyboardInterrupt:
-            resumable = "scheduler" in arguments
-            typer.echo("Stopped. Repeat the command to go on from here." if resumable else "Stopped.", err=True)
+        except KeyboardInterrupt as stop:
+            typer.echo(" ".join(["Stopped.", *getattr(stop, "__notes__", ())]), err=True)
             raise typer.Exit(INTERRUPTED) from None
 
     return run

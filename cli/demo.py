@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option, echo
 
-from .inputs import ready
+from .inputs import opened, ready
 from .options import Jobs, Seed
 from .printing import print_run
 
@@ -25,7 +25,7 @@ def demo(
 
     names = (Path("sandeel-demo" if number == 1 else f"sandeel-demo-{number}") for number in count(1))
     folder = new_folder(out or next(name for name in names if not name.exists()))
-    problem = ready(init_study(folder / "study")).problem()
+    problem = ready(opened(init_study(folder / "study")))
     echo(f"Fitting the synthetic study in {folder / 'study'}.")
     fitted = fit(problem, out=folder / "fit", seed=seed, jobs=jobs, progress=True)
     print_run(fitted, as_json=False)

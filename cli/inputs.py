@@ -24,11 +24,11 @@ def opened(path: Path) -> "Study":
     return study
 
 
-def ready(path: Path) -> "Study":
-    """The same, with its model compiled here, where we can say so, and not silently in every worker."""
-    study = opened(path)
-    study.problem().prediction()
-    return study
+def ready(study: "Study") -> "Problem":
+    """Its problem, with the model compiled here, where we can say so, and not silently in every worker."""
+    problem = study.problem()
+    problem.prediction()
+    return problem
 
 
 @functools.cache

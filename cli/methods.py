@@ -42,7 +42,7 @@ def simulate(
     """Run the model and write what it does. A posterior as --params gives bands."""
     from .. import calib
 
-    problem = ready(study).problem()
+    problem = ready(opened(study))
     print_run(calib.simulate(problem, at=given(params, problem, out), draws=draws, **options), json)
 
 
@@ -62,7 +62,7 @@ def fit(
     from .. import calib
     from ..report.drawing import save_figures
 
-    problem = ready(study).problem()
+    problem = ready(opened(study))
     run = calib.fit(problem, method=method, budget=budget, cold=cold, start=given(start, problem, out), **options)
     save_figures(run, ["observed_predicted"])
     print_run(run, json, run.tables["estimates"].drop(columns=["log", "standard_error"]).dropna(axis=1, how="all"))
@@ -81,6 +81,6 @@ def validate(
     options: "Options",
 ) -> None:
     """Refit without some data, and score the forecast of them."""
-    loaded = ready(study)
-    run = loaded.validate(leave_out, years, start=given(start, loaded.problem(), out), budget=budget, **options)
+    loaded = opened(study)
+    run = loaded.validate(leave_out, years, start=given(start, ready(loaded), out), budget=budget, **options)
     print_run(run, json, run.tables["validation"])

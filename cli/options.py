@@ -38,7 +38,11 @@ def writes_a_run(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         options = {name: arguments.pop(name) for name in _RUN_OPTIONS}
-        command(**arguments, options=options | {"out": arguments["out"], "progress": True})
+        try:
+            command(**arguments, options=options | {"out": arguments["out"], "progress": True})
+        except KeyboardInterrupt as stop:
+            stop.add_note("Repeat the command to go on from here.")
+            raise
 
     # typer reads a command's flags from these two.
     run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from .inputs import given, pairs, ready
+from .inputs import given, opened, pairs, ready
 from .options import Budget, Json, Out, Start, StudyPath, writes_a_run
 from .printing import print_run
 
@@ -32,7 +32,7 @@ def sample(
     """Estimate the posterior. With an earlier abc-rejection run as --start, reuse its simulations."""
     from .. import calib
 
-    problem = ready(study).problem()
+    problem = ready(opened(study))
     weights = pairs("--weight", weight, float) or None
     run = calib.sample(
         problem, method=method, budget=budget, start=given(start, problem, out), keep=keep, weights=weights, **options
@@ -56,7 +56,7 @@ def profile(
     """Find profile-likelihood intervals."""
     from .. import calib
 
-    problem = ready(study).problem()
+    problem = ready(opened(study))
     run = calib.profile(
         problem, parameters=parameter, level=level, budget=budget, start=given(start, problem, out), **options
     )
