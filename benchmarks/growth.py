@@ -31,7 +31,7 @@ def published_size() -> None:
     run = sample(problem_of(fish.sample(70_900, random_state=rng)), jobs=2)
     table = run.tables["posterior"]
     held = table["name"].map(truth).between(table["q2.5"], table["q97.5"])
-    print({key: run.summary[key] for key in ("max_rhat", "min_ess", "evaluations", "seconds")}, *run.warnings)
+    print({key: run.summary[key] for key in ("max_rhat", "min_ess", "evaluations", "seconds")})
     print(
         f"{held.sum()} of {len(held)} true values lie in their 95% intervals; outside: {table['name'][~held].tolist()}"
     )

@@ -10,7 +10,7 @@ from sandeel.experiments import load_study
 
 
 def show(run: Run, table: str) -> None:
-    print(run.summary, *run.warnings, run.tables[table].to_string(float_format="{:.5g}".format), sep="\n", flush=True)
+    print(run.summary, run.tables[table].to_string(float_format="{:.5g}".format), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -9,4 +9,4 @@ if __name__ == "__main__":
         problem = load_study(folder).problem()
     for span in (None, 0.1):
         run = sensitivity(problem, method="sobol", samples=1024, span=span, jobs=2)
-        print(f"span {span or 'bounds'}", run.summary, *run.warnings, run.tables["sensitivity"].head(4), sep="\n")
+        print(f"span {span or 'bounds'}", run.summary, run.tables["sensitivity"].head(4), sep="\n")
