@@ -9,7 +9,7 @@ import pandas as pd
 from .errors import CalibrationError
 from .parameters import Values
 from .problem import Problem
-from .runs import Run, open_run
+from .runs import Run, as_run
 
 Given = Values | Run | None
 Offered = Given | str | Path
@@ -21,10 +21,10 @@ def accepted(problem: Problem, offered: Offered) -> Given:
         raise CalibrationError(
             f"A method takes a Problem, but got {type(problem).__name__}. For a study, give study.problem()."
         )
-    if offered is None or isinstance(offered, Run):
-        return offered
-    if isinstance(offered, str | Path):
-        return open_run(offered)
+    if offered is None:
+        return None
+    if isinstance(offered, Run | str | Path):
+        return as_run(offered)
     if not hasattr(offered, "items"):
         raise CalibrationError("Give parameter values as a dict by name, an earlier run, or its folder.")
     values = dict(offered.items())

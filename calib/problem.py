@@ -85,11 +85,9 @@ class Problem:
         self.space = ParameterSpace(parameters)
         self.observations = observation_table(observations)
         self.objective = objective or Objective(self.observations)
-        for own in (self.objective, likelihood.objective if likelihood else self.objective):
-            if len(own.observed) != len(self.observations):
-                raise CalibrationError(
-                    "The objective or the likelihood has other observations. Give them the problem's."
-                )
+        given = (objective, likelihood.objective if likelihood else None)
+        if any(own and len(own.observed) != len(self.observations) for own in given):
+            raise CalibrationError("The objective or the likelihood has other observations. Give them the problem's.")
         self.likelihood = likelihood or Likelihood(self.observations, self.objective)
         self.scale_together = tuple(scale_together)
         self.shortcut, self.stochastic, self.about = shortcut, stochastic, about or About()

@@ -30,7 +30,7 @@ def simulate(problem: Problem, *, at: Offered = None, draws: int | None = None, 
     If `at` is a posterior, the tables get 95% bands from `draws` draws (default 200, or 20 if stochastic). At fixed
     values, `draws` gives a stochastic problem that many replicates.
     """
-    at = accepted(problem, at)
+    at = accepted(problem, at)  # before the next line takes it for a Problem
     function = problem.about.details or (lambda *arguments: {})
     return tabulate(problem, function, "simulate", {}, at=at, draws=draws, **options)
 

@@ -64,8 +64,8 @@ def _field(source: str, array: Any, column: Column, findings: Findings) -> Field
     array = array.squeeze([axis for axis in array.dims[:-2] if array.sizes[axis] == 1])
     within_limit(source, array.size, MAX_CELLS, "values in the domain", "Coarsen it.")
     *others, lat, lon = array.dims
-    months = np.arange(1) if not others else _months(source, array[others[0]]) if len(others) == 1 else None
-    if months is None:
+    months = _months(source, array[others[0]]) if others else np.arange(1)
+    if months is None or len(others) > 1:
         raise InputError(
             f"{source}: {array.name} varies by {', '.join(others)}. It may vary only by date, or by 12 months."
         )

@@ -42,7 +42,7 @@ class MixtureMove(MHMove):
 
     def _propose(self, walkers: np.ndarray, random: Any) -> tuple[np.ndarray, np.ndarray]:
         mixture = self._mixture
-        (here, stretch_here) = self._straightening.forward(walkers[:, self._axes])
+        here, stretch_here = self._straightening.forward(walkers[:, self._axes])
         step, terms = random.choice(self.STEPS, (len(here), 1)), mixture.log_terms(here)
         odds = np.where(step == 1, np.log(mixture.weights), terms)
         own = np.argmax(odds + random.gumbel(size=odds.shape), axis=1)

@@ -92,7 +92,7 @@ def _mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator)
     centre[own.stop :] = np.clip(centre[own.stop :], _INSIDE, 1 - _INSIDE)
     for _ in range(steps):
         slopes = jacobian(function, centre[own], evaluator)
-        (pull, curvature) = _prior_slopes(target, centre, own.stop)
+        pull, curvature = _prior_slopes(target, centre, own.stop)
         strengths, directions = np.linalg.eigh(slopes.T @ slopes + curvature)
         root = directions / np.sqrt(np.maximum(strengths, 0) + _UNIFORM_PRECISION)
         trials = np.tile(centre, (len(_STEP_LENGTHS), 1))
