@@ -8,6 +8,8 @@ import pytest
 from sandeel.calib import Likelihood, Objective, Parameter, Prior, Problem, sample
 from scipy import stats
 
+pytestmark = pytest.mark.recovery
+
 SETTINGS = {
     "mcmc": {"budget": 40_000},
     "abc-rejection": {"budget": 100_000, "keep": 0.005},
