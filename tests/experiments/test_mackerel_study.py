@@ -2,10 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
-from sandeel.calib import sample, sensitivity, simulate
+from sandeel.calib import Objective, Problem, sample, sensitivity, simulate
+from sandeel.calib.samplers.rejection import keep_closest
+from sandeel.calib.samplers.target import Target
 from sandeel.experiments import InputError, init_study, load_study
 from sandeel.experiments.mackerel import futures
 from sandeel.experiments.mackerel.presence import roc
+from sandeel.experiments.mackerel.study import WEIGHTS
 from sandeel.model.mackerel.records import FAR
 from support import refusal, replace_in, shared, succeeds
 
@@ -23,10 +26,22 @@ def atlantic(tmp_path_factory):
 
 
 @pytest.mark.recovery
-def test_abc_recovers_the_synthetic_half_saturation(folder):
-    (row,) = sample(load_study(folder).problem(), budget=600, keep=0.02).tables["posterior"].to_dict("records")
-    assert row["q2.5"] < 0.7 < row["q97.5"]
-    assert row["narrowing"] > 0.8
+def test_abc_recovers_known_half_saturations(folder):
+    """Each of 100 simulations in turn is the data, for a bank of 500 others. One data set would pass or fail by luck."""
+    problem = load_study(folder).problem()
+    simulated = sample(problem, budget=600).arrays()
+    points, predictions = simulated["points"], simulated["predictions"]
+    bank = simulated | {"points": points[100:], "predictions": predictions[100:]}
+    held, spreads = [], []
+    for (truth,), observed in zip(points[:100], predictions[:100], strict=True):
+        table = problem.observations.assign(observed=observed)
+        known = Problem(problem.space, table, problem.predict, objective=Objective(table, WEIGHTS), stochastic=True)
+        kept = keep_closest(Target(known), bank, 0.02, {}).points
+        held.append(np.quantile(kept, 0.025) < truth < np.quantile(kept, 0.975))
+        spreads.append(kept.std())
+    # Between these quantiles, ten draws of the exact posterior hold the truth about 0.95 * 9/11 = 78% of the time.
+    assert np.mean(held) > 0.78
+    assert 1 - np.mean(spreads) / points.std() > 0.8
 
 
 def test_the_real_assessment_and_sea(atlantic):
