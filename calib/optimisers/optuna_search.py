@@ -57,4 +57,6 @@ def _study(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator,
             study.tell(trial, error)
             points.append(point)
             errors.append(error)
+        if first and len(errors) > BATCH and min(errors) == max(errors):
+            break  # flat ground, as where the model is undefined: the next study looks at the whole cube
     return Found.among(np.array(points), np.array(errors), settled=True)

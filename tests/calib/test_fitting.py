@@ -66,10 +66,10 @@ def test_an_interrupted_fit_resumes_to_the_same_answer(method, tmp_path, monkeyp
     assert resumed.summary["evaluations"] == whole.summary["evaluations"] == 150 + len(calls)
 
 
-def test_one_parameter_and_a_model_that_is_often_undefined():
-    problem = Problem([Parameter("a", -1, -9, 9)], [2.0], lambda p: [np.sqrt(p["a"]) if p["a"] > 0 else np.nan])
-    for method in ("auto", "dual-annealing", "optuna"):
-        assert fit(problem, method=method).parameters["a"] == pytest.approx(4, rel=1e-3)
+@pytest.mark.parametrize("method", ["auto", "least-squares", "dual-annealing", "optuna"])
+def test_one_parameter_that_starts_deep_in_undefined_ground(method):
+    problem = Problem([Parameter("a", -8, -9, 9)], [2.0], lambda p: [np.sqrt(p["a"]) if p["a"] > 0 else np.nan])
+    assert fit(problem, method=method).parameters["a"] == pytest.approx(4, rel=1e-3)
 
 
 def test_the_diagnosis_names_rival_optima_bounds_and_confounded_parameters():
@@ -84,7 +84,7 @@ def test_the_diagnosis_names_rival_optima_bounds_and_confounded_parameters():
         np.repeat([2, 4, 1.1], 9),
         lambda p: np.repeat([p["a"] * p["b"], p["either_sign"] ** 2, p["capped"]], 9),
     )
-    run = fit(problem, cold=True)
+    run = fit(problem, method="least-squares", cold=True)  # its many starts reach both basins
     assert run.summary["on_bound"] == ["capped"]
     assert run.summary["undetermined"] in (["a up, b down"], ["b up, a down"])
     assert sorted(run.tables["optima"]["either_sign"]) == pytest.approx([-2, 2], abs=1e-3)
