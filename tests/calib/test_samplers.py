@@ -13,7 +13,8 @@ pytestmark = pytest.mark.recovery
 SETTINGS = {
     "mcmc": {"budget": 40_000},
     "abc-rejection": {"budget": 100_000, "keep": 0.005},
-    "abc-smc": {"budget": 60_000},
+    # With a quarter of this, the last tolerance still biases the posterior as much as `faults` allows.
+    "abc-smc": {"budget": 240_000},
 }
 EVERY_SAMPLER = pytest.mark.parametrize("method", SETTINGS)
 
