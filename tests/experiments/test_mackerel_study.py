@@ -27,7 +27,7 @@ def atlantic(tmp_path_factory):
 
 @pytest.mark.recovery
 def test_abc_recovers_known_half_saturations(folder):
-    """Each of 100 simulations in turn is the data, for a bank of 500 others. One data set would pass or fail by luck."""
+    """Each of 100 simulations in turn is the data, for a bank of 500 others. One alone would pass or fail by luck."""
     problem = load_study(folder).problem()
     simulated = sample(problem, budget=600).arrays()
     points, predictions = simulated["points"], simulated["predictions"]
