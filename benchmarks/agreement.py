@@ -13,14 +13,16 @@ if __name__ == "__main__":
         study, rng = load_study(folder), np.random.default_rng(0)
     quick, reference = study.problem(), study.problem("plain")
     space = quick.space
-    gentle = quick.changed(space=space.replacing([dataclasses.replace(space["allocation_width"], lower=300.0)]))
-    best, smooth = (fit(problem, cold=True, jobs=2) for problem in (quick, gentle))
-    print(f"best fit {best.summary['error']:.4f}; with allocation_width from 300, {smooth.summary['error']:.4f}")
+    # Which basin a free fit finds depends on the processor, so the bounds choose it.
+    width = space["allocation_width"]
+    basins = dataclasses.replace(width, value=3.0, upper=10.0), dataclasses.replace(width, lower=300.0)
+    switching, gentle = (fit(quick.changed(space=space.replacing([basin])), cold=True, jobs=2) for basin in basins)
+    print(f"switching fit {switching.summary['error']:.4f}; gentle fit {gentle.summary['error']:.4f}")
     jitter = rng.normal(0, 0.003, (100, len(space.names))) * (np.arange(100) > 0)[:, None]
     for name, points, tolerance in (
         ("near the published values", space.to_unit() + jitter, 1e-6),
-        ("near the best fit", space.to_unit(best.parameters) + jitter, 1e-6),
-        ("near the best fit with allocation_width from 300", space.to_unit(smooth.parameters) + jitter, 1e-6),
+        ("near the switching fit", space.to_unit(switching.parameters) + jitter, 1e-6),
+        ("near the gentle fit", space.to_unit(gentle.parameters) + jitter, 1e-6),
         ("whole box", rng.random((1000, len(space.names))), 1e-3),
     ):
         vectors = [space.from_unit(point) for point in points]
