@@ -126,6 +126,18 @@ def total(context: Any, value: Any) -> Any:
     return types.float64(value), _lowering(emit)
 
 
+@intrinsic
+def least(context: Any, value: Any) -> Any:
+    """The smallest of the lanes."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [_DOUBLES])
+        reduce = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fmin.v{WIDTH}f64")
+        return builder.call(reduce, [vector], fastmath=("nnan",))
+
+    return types.float64(value), _lowering(emit)
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     return builder.bitcast(builder.gep(data, [values[1]]), _DOUBLES.as_pointer())
@@ -154,6 +166,21 @@ def store(context: Any, array: Any, start: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(array, types.intp, value), emit) if _is_row(array) else None
+
+
+@intrinsic
+def gather(context: Any, array: Any, places: Any) -> Any:
+    """`array[places]`, for lanes that hold whole numbers. Unchecked like `load`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        vector = ir.Constant(_DOUBLES, ir.Undefined)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            place = builder.fptosi(builder.extract_element(values[1], lane), ir.IntType(64))
+            vector = builder.insert_element(vector, builder.load(builder.gep(data, [place])), lane)
+        return vector
+
+    return (_lanes(array, places), emit) if _is_row(array) else None
 
 
 def _integers(value: int) -> Any:

@@ -1,4 +1,4 @@
-"""The reference kernel: one size class and one day at a time, in the order of the equations."""
+"""The daily solver's reference kernel: one size class and one day at a time, in the order of the equations."""
 
 import math
 

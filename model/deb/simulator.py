@@ -7,12 +7,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..lanes import WIDTH
-from . import fast, plain
+from . import continuous_fast, continuous_plain, fast, plain
 from .arrays import OUTPUTS, Drivers, Stock
 from .composition import composition, energy_content
 from .physiology import Physiology
 
-KERNELS = {"fast": fast.follow_cohorts, "plain": plain.follow_cohorts}
+Solver = Literal["continuous", "daily"]
+Kernel = Literal["fast", "plain"]
+KERNELS = {
+    "continuous": {"fast": continuous_fast.follow_cohorts, "plain": continuous_plain.follow_cohorts},
+    "daily": {"fast": fast.follow_cohorts, "plain": plain.follow_cohorts},
+}
 
 
 @dataclass(frozen=True)
@@ -41,9 +46,11 @@ class Outcome(NamedTuple):
 class Simulator:
     """Follows each cohort from its entry day to its last observed day."""
 
-    def __init__(self, cohorts: Sequence[Cohort], drivers: Drivers, kernel: Literal["fast", "plain"] = "fast") -> None:
+    def __init__(
+        self, cohorts: Sequence[Cohort], drivers: Drivers, kernel: Kernel = "fast", solver: Solver = "daily"
+    ) -> None:
         _check_days(cohorts, len(drivers.day_of_year))
-        self._kernel = kernel
+        self._kernel, self._solver = kernel, solver
         self._drivers = _padded_drivers(drivers)
         # Classes of like size bury at like times, so sorted blocks spend fewer days half feeding.
         orders = [np.lexsort((cohort.weight_g, cohort.length_cm)) for cohort in cohorts]
@@ -70,7 +77,7 @@ class Simulator:
         p = Physiology._make(map(float, physiology.on_whole_days()))
         with np.errstate(all="ignore"):
             reserve, structure = energy_content(p, self._length_cm, self._weight_g)
-            follow = KERNELS[self._kernel]
+            follow = KERNELS[self._solver][self._kernel]
             sums, last_alive = follow(p, composition(p), env, self._stock, reserve, structure)
             sums[:, 1:] /= sums[:, :1]
         return Outcome(sums, np.maximum(self._stock.days - last_alive[self._cohort_of_row], 0))

@@ -1,0 +1,66 @@
+"""WIDTH size classes side by side, as the fast kernels hold them.
+
+A block stays in registers from entry to its cohort's last observation. Dead lanes keep computing, on meaningless
+numbers; `alive` keeps them out of every decision and sum.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import inlined
+from ..lane_math import at_least, at_most, exp2, log2
+from ..lanes import Lanes, Mask, any_lane, filled, total, where
+from .arrays import N_OUTPUTS
+from .composition import Composition
+from .physiology import Physiology
+
+# Daily odds of starving below 2^-40 are left out.
+NEGLIGIBLE_LOG2_ODDS = -40.0
+
+
+class Block(NamedTuple):
+    reserve: Lanes
+    structure: Lanes
+    gonad: Lanes
+    wet_reserve: Lanes
+    weight: Lanes
+    thinning: Lanes  # entry number over present number: a product needs no daily division
+    feeding: Mask
+    alive: Mask
+
+
+@inlined
+def clip(x: Lanes) -> Lanes:
+    return at_most(at_least(x, 0.0), 1.0)
+
+
+@inlined
+def ramp(p: Physiology, condition: Lanes) -> Lanes:
+    return clip((condition - p.defended_ratio) * (1 / p.allocation_width))
+
+
+@inlined
+def starve(thinning: Lanes, log2_odds: Lanes, at_risk: Mask) -> Lanes:
+    at_risk = at_risk & (log2_odds > NEGLIGIBLE_LOG2_ODDS)
+    if any_lane(at_risk):
+        return where(at_risk, thinning + thinning * exp2(at_most(log2_odds, 1000.0)), thinning)
+    return thinning
+
+
+@inlined
+def observe(p: Physiology, body: Composition, block: Block, entry_number: Lanes, sums: np.ndarray, row: int) -> None:
+    length = exp2(log2(block.structure / body.unit_structure) / p.structure_exponent)
+    ratio, buried = block.reserve / block.structure, where(block.feeding, 0.0, 1.0)
+    state = (filled(1.0), length, block.weight, ratio, block.reserve, block.structure, block.gonad, buried)
+    number = entry_number / block.thinning
+    for column in range(N_OUTPUTS):
+        sums[row, column] += total(where(block.alive, number * state[column], 0.0))
+
+
+@inlined
+def enter(body: Composition, reserve: Lanes, structure: Lanes, number: Lanes, feeding: bool) -> Block:
+    alive = (reserve > 0) & (structure > 0) & (number > 0)
+    wet_reserve = body.reserve_mass * reserve
+    weight = wet_reserve + body.structure_mass * structure
+    return Block(reserve, structure, filled(0.0), wet_reserve, weight, filled(1.0), alive & feeding, alive)
