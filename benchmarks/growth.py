@@ -21,7 +21,7 @@ GEARS = {
 
 def problem_of(fish: pd.DataFrame) -> Problem:
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "study.toml").write_text('format = 1\nmodel = "growth"\nsynthetic = true')
+        Path(folder, "study.toml").write_text('format = 2\nmodel = "growth"\nsynthetic = true')
         return load_study(folder, lengths=fish).problem()
 
 

@@ -10,7 +10,7 @@ from sandeel.experiments import load_study
 if __name__ == "__main__":
     with forth_folder() as folder:
         daily = simulate(load_study(folder).problem()).tables["trajectories"]
-        (folder / "study.toml").write_text('format = 1\nmodel = "overwintering"\nlatitude = 56.25')
+        (folder / "study.toml").write_text('format = 2\nmodel = "overwintering"\nlatitude = 56.25')
         study = load_study(folder)
     values = study.problem().space.values()
     study.years(values)

@@ -6,7 +6,7 @@ from typer import Option, echo
 
 from .inputs import given, opened, ready
 from .options import Budget, Draws, Json, Out, Params, Start, StudyPath, writes_a_run
-from .printing import SYNTHETIC, print_json, print_run
+from .printing import SYNTHETIC, print_json, print_run, remark
 
 if TYPE_CHECKING:
     from ..calib.job import Options
@@ -17,7 +17,10 @@ def score(study: StudyPath, params: Params = None, json: Json = False) -> None:
     from ..calib.given import values_of
 
     problem = opened(study).problem()
-    result = problem.score(values_of(problem, given(params, problem)))
+    values = values_of(problem, given(params, problem))
+    result = problem.score(values)
+    if problem.about.cautions and not problem.stochastic:
+        remark("Warning", problem.about.cautions(values))
     if json:
         return print_json(result | {"synthetic": problem.about.synthetic})
     echo(f"error {result['error']:.5f} over {result['n_observations']} observations")

@@ -51,11 +51,14 @@ def macdonald(
     source: Source,
     folder: NewFolder,
     calendar: Annotated[str, Option(help="gregorian, or macdonald to count days as the authors did.")] = "gregorian",
+    solver: Annotated[
+        str | None, Option(help="continuous or daily. Default: daily only with --calendar macdonald.")
+    ] = None,
 ) -> None:
     """The Firth of Forth study, from a clone of the authors' repository."""
     from ..experiments.deb.macdonald import import_macdonald
 
-    remark("Note", import_macdonald(source, folder, calendar))
+    remark("Note", import_macdonald(source, folder, calendar, solver))
     echo(f"Wrote {folder}. Next: `sandeel check {folder}`.")
 
 

@@ -11,7 +11,7 @@ from ..calib.errors import suggestion
 from ..observations import InputError
 from ..observations.decoding import decode, read_bytes
 
-FORMAT = 1
+FORMAT = 2
 FILE = "study.toml"
 
 
@@ -78,7 +78,7 @@ def read_toml(path: Path, notes: list[str]) -> dict[str, Any]:
     version = content.get("format")
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"{FILE}, key format: {version} comes from a newer version. Upgrade to open it.")
-    if version != FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise InputError(f"{FILE}, key format: missing or unknown. Start the file with format = {FORMAT}.")
     return content
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from ...model.deb import Cohort, Drivers, Physiology, Simulator
+from ...model.deb import Cohort, Drivers, Physiology, Simulator, Solver
 from ...observations import InputError
 from .cohorts import FEEDING_MONTHS, EntryCohort
 from .timeline import Timeline
@@ -44,7 +44,7 @@ def recruits(cohorts: Sequence[EntryCohort]) -> list[EntryCohort]:
 class AverageCohort:
     """The age-0 cohorts pooled in equal numbers. It enters on the first one's date, and is seen on the next 1 July."""
 
-    def __init__(self, cohorts: Sequence[EntryCohort], timeline: Timeline) -> None:
+    def __init__(self, cohorts: Sequence[EntryCohort], timeline: Timeline, solver: Solver) -> None:
         young = recruits(cohorts)
         classes = pd.concat(
             cohort.classes.assign(number=lambda rows: rows["number"] / rows["number"].sum()) for cohort in young
@@ -58,7 +58,7 @@ class AverageCohort:
         cohort = Cohort(
             length, weight, number, 0, 0, self.entry_date.month in FEEDING_MONTHS, np.array([self.n_days - 1])
         )
-        self._simulator = Simulator([cohort], self.usual_drivers)
+        self._simulator = Simulator([cohort], self.usual_drivers, solver=solver)
 
     def state(self, p: Physiology, drivers: Drivers) -> np.ndarray:
         """STATES at the end. Survival counts starvation only; biomass is per fish that entered."""

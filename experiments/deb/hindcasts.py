@@ -1,6 +1,7 @@
 """The paper's experiments on the observed years: first-year mortality, the part each driver played, and diet."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,7 +41,8 @@ class Mortality:
         ]
         replaced = {"observed": (), "mean_temperature": TEMPERATURES, "mean_food": FOOD}
         self._simulators = {
-            name: Simulator(self._cohorts, averaged(timeline, names)) for name, names in replaced.items()
+            name: Simulator(self._cohorts, averaged(timeline, names), solver=study.solver)
+            for name, names in replaced.items()
         }
 
     def __call__(self, values: Values) -> Tables:
@@ -66,7 +68,7 @@ class DriverEffects:
         self._timeline = timeline = study.timeline
         every_day = np.arange(timeline.n_days)
         firsts = every_day[timeline.dates_of(every_day).day == 1]
-        self._cohorts = recruits(study.cohorts)
+        self._cohorts, self._solver = recruits(study.cohorts), study.solver
         entries = [timeline.day_of(cohort.date) for cohort in self._cohorts]
         self._days = [
             np.append(entry, firsts[(firsts > entry) & (firsts < entry + FOLLOWED_DAYS)]) for entry in entries
@@ -81,11 +83,9 @@ class DriverEffects:
 
     def __call__(self, values: Values) -> Tables:
         columns = {"length_cm": "length_change_pct", "weight_g": "weight_change_pct", "energy_kj": "energy_change_pct"}
+        states_under = partial(cohort_states, self._cohorts, self._days, self._timeline, self._solver, values)
         states = {
-            name: cohort_states(self._cohorts, self._days, self._timeline, values, drivers)[list(columns)].droplevel(
-                "entry_age"
-            )
-            for name, drivers in self._drivers.items()
+            name: states_under(drivers)[list(columns)].droplevel("entry_age") for name, drivers in self._drivers.items()
         }
         changes = {
             name: state.join(100 * (state / states["observed"] - 1).rename(columns=columns))

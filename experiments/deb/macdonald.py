@@ -45,16 +45,23 @@ _YEAR, _AGE = Column("year", "whole"), Column("age", "whole")
 _GEAR, _SEASON = Column("survey_initial", "text"), Column("season", "text")
 
 
-def import_macdonald(source: str | Path, folder: str | Path, calendar: str = "gregorian") -> list[str]:
-    """Write a study from the authors' DEB_MODEL folder, or a clone that holds it. Returns notes for the user."""
+def import_macdonald(
+    source: str | Path, folder: str | Path, calendar: str = "gregorian", solver: str | None = None
+) -> list[str]:
+    """Write a study from the authors' DEB_MODEL folder, or a clone that holds it. Returns notes for the user.
+
+    The solver is continuous, unless the macdonald calendar asks for the authors' ways throughout.
+    """
     check_choice("calendar", calendar, ("gregorian", "macdonald"))
+    solver = solver or ("daily" if calendar == "macdonald" else "continuous")
+    check_choice("solver", solver, ("continuous", "daily"))
     root = _data_root(Path(source))
     drivers, dates = _drivers(root), _survey_dates(root)
     raw_fish, raw_abundance = _fish(root), _abundance(root)
     surveys = dates[dates["date"].between(drivers["date"].iloc[0], drivers["date"].iloc[-1])]
     fish, abundance = raw_fish.merge(surveys, on=_SURVEY), raw_abundance.merge(surveys, on=_SURVEY)
     entries = _in_surveys(root / "USER_INPUT/InitialCohorts.csv", _AGE).merge(surveys, on=_SURVEY)
-    settings = _settings(calendar, entries, _exclusions(fish, abundance), _parameters(root, entries))
+    settings = _settings(calendar, solver, entries, _exclusions(fish, abundance), _parameters(root, entries))
 
     folder = new_folder(folder)
     write_table(folder / "fish.csv", fish[["date", "gear", "age", "length_cm", "weight_g", "count"]])
@@ -157,7 +164,9 @@ def _parameters(root: Path, entries: pd.DataFrame) -> list[str]:
     return lines
 
 
-def _settings(calendar: str, entries: pd.DataFrame, exclusions: list[tuple[str, str]], parameters: list[str]) -> str:
+def _settings(
+    calendar: str, solver: str, entries: pd.DataFrame, exclusions: list[tuple[str, str]], parameters: list[str]
+) -> str:
     lines = [
         "# Data and parameters: MacDonald, Speirs, Greenstreet & Heath (2018), Front. Mar. Sci. 5:339.",
         f"format = {FORMAT}",
@@ -165,6 +174,7 @@ def _settings(calendar: str, entries: pd.DataFrame, exclusions: list[tuple[str, 
         'title = "Firth of Forth sandeel"',
         f"latitude = {LATITUDE}",
         f'calendar = "{calendar}"',
+        *(['solver = "daily"  # one step a day, as the authors took'] if solver == "daily" else []),
         "",
         "# Year classes born after the last one listed enter by themselves.",
         "add_later_cohorts = true",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...calib import Output
 from ...calib.parameters import Values
-from ...model.deb import Simulator
+from ...model.deb import Simulator, Solver
 from ...observations import InputError
 from ...observations.errors import listed
 from .cohorts import EntryCohort
@@ -25,7 +25,9 @@ OUTPUTS = {
 }
 
 
-def cohort_output(cohorts: Sequence[EntryCohort], timeline: Timeline, name: str, where: Mapping[str, object]) -> Output:
+def cohort_output(
+    cohorts: Sequence[EntryCohort], timeline: Timeline, solver: Solver, name: str, where: Mapping[str, object]
+) -> Output:
     """`where` has a year_class and a date, and an entry_age unless it is the youngest."""
     if name not in OUTPUTS:
         raise InputError(f'There is no cohort output "{name}". Choose from: {", ".join(OUTPUTS)}.')
@@ -50,7 +52,7 @@ def cohort_output(cohorts: Sequence[EntryCohort], timeline: Timeline, name: str,
             f"{date:%Y-%m-%d} is outside that cohort's span. Use {cohort.date:%Y-%m-%d} to {timeline.last:%Y-%m-%d}."
         )
     days = [np.array([timeline.day_of(date)])]
-    simulator = Simulator([cohort.observed_on(days[0], timeline)], timeline.drivers())
+    simulator = Simulator([cohort.observed_on(days[0], timeline)], timeline.drivers(), solver=solver)
 
     def value(values: Values) -> float:
         outcome = simulator.run(physiology_of(values))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...calib import Objective, Prediction
 from ...calib.parameters import ParameterSpace, Values
-from ...model.deb import OUTPUTS, Physiology, Simulator, background_survival
+from ...model.deb import OUTPUTS, Physiology, Simulator, Solver, background_survival
 from .abundance import best_lines
 from .cohorts import EntryCohort
 from .targets import SURVEY, reserve_ratio
@@ -35,13 +35,14 @@ class Predictor:
         timeline: Timeline,
         physiology: Physiology,
         kernel: Literal["fast", "plain"],
+        solver: Solver,
     ) -> None:
         day = timeline.days_of(table["date"])
         slots, self._row = np.unique(np.column_stack([table["cohort"], day]), axis=0, return_inverse=True)
         compared = [
             cohorts[index].observed_on(slots[slots[:, 0] == index, 1], timeline) for index in np.unique(slots[:, 0])
         ]
-        self._simulator = Simulator(compared, timeline.drivers(), kernel)
+        self._simulator = Simulator(compared, timeline.drivers(), kernel, solver)
         self._column = table["quantity"].replace("abundance", "number").map(OUTPUTS.index).to_numpy(int)
 
         self._counts = np.flatnonzero(table["quantity"] == "abundance")

@@ -29,7 +29,7 @@ class Projection:
     """Both temperatures shifted and one copepod group scaled; and the extra food that makes up for each degree."""
 
     def __init__(self, study: "EnergyBudgetStudy") -> None:
-        self._cohort = AverageCohort(study.cohorts, study.timeline)
+        self._cohort = AverageCohort(study.cohorts, study.timeline, study.solver)
 
     def __call__(self, values: Values) -> Tables:
         p = physiology_of(values)
@@ -75,7 +75,7 @@ class Scenario:
     """The average cohort entering in each year of a drivers file, beside its state in the study's average year."""
 
     def __init__(self, study: "EnergyBudgetStudy", drivers: Path) -> None:
-        self._cohort = cohort = AverageCohort(study.cohorts, study.timeline)
+        self._cohort = cohort = AverageCohort(study.cohorts, study.timeline, study.solver)
         findings = Findings()
         daily = read_drivers(drivers, DriversLayout(max_gap_days=study.settings.drivers.max_gap_days), findings)
         self.notes = findings.notes

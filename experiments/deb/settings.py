@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, model_validator
 
+from ...model.deb import Solver
 from ...observations import Layout
 from ...observations.surveys import DriversLayout, FishLayout
 from ..settings import LikelihoodSettings, Section, Settings
@@ -68,6 +69,8 @@ class ObjectiveSettings(Section):
 class EnergyBudgetSettings(Settings):
     latitude: float = Field(ge=-90, le=90)
     calendar: Literal["gregorian", "macdonald"] = "gregorian"
+    solver: Literal["continuous", "daily"] | None = None
+    merge_classes: bool | None = None
     cohorts: list[Entry] = []
     add_later_cohorts: bool = False
     exclude: list[Exclusion] = []
@@ -76,3 +79,7 @@ class EnergyBudgetSettings(Settings):
     fish: FishLayout = FishLayout()
     abundance: Layout = Layout()
     drivers: DriversLayout = DriversLayout()
+
+    def chosen_solver(self) -> Solver:
+        name = self.solver or ("daily" if self.format == 1 else "continuous")
+        return Solver(name, name == "continuous" if self.merge_classes is None else self.merge_classes)

@@ -1,11 +1,13 @@
 """The energy-budget model bound to survey tables."""
 
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from ...calib import Objective, Output, Parameter, Problem, Run, validate
-from ...model.deb import Physiology, energy_content
+from ...calib.parameters import Values
+from ...model.deb import Physiology, Solver, energy_content
 from ...observations import Findings, InputError
 from ...observations.errors import listed
 from ..folder import StudyFolder
@@ -24,6 +26,9 @@ from .tables import excluding, read_tables
 from .targets import SURVEY, UNITS, survey_means, targets, without_undefined
 from .trajectories import Trajectories
 
+# On the Forth study, this change of the error is about that between a best fit and the end of a 95% interval.
+NOTICEABLE_CHANGE = 0.02
+
 
 class EnergyBudgetStudy(Study):
     experiments = {
@@ -37,7 +42,7 @@ class EnergyBudgetStudy(Study):
     def __init__(self, folder: StudyFolder) -> None:
         self.settings = settings = validated(EnergyBudgetSettings, folder.content)
         super().__init__(folder, settings)
-        findings = folder.findings
+        findings, self.solver = folder.findings, settings.chosen_solver()
         self.fish, self.abundance, self.timeline = read_tables(folder, settings)
         self.cohorts = entry_cohorts(self.fish, self.abundance, settings, findings)
         findings.raise_problems()
@@ -63,7 +68,7 @@ class EnergyBudgetStudy(Study):
     def problem(self, kernel: Literal["fast", "plain"] = "fast") -> Problem:
         """`kernel="plain"` is the slow reference that reads like the equations."""
         options, table = self.settings.objective, self.targets
-        predictor = Predictor(self.cohorts, table, self._means, self.timeline, self.physiology, kernel)
+        predictor = self._predictor(kernel, self.solver)
         observations = table.drop(columns="cohort")
         observations["observation"] = table.groupby([*SURVEY, "quantity"], sort=False).ngroup()
         if options.weight_by_count:
@@ -74,7 +79,10 @@ class EnergyBudgetStudy(Study):
             weights=observed_only(options.weights, table),
             log={"abundance"} & set(table["quantity"]) if options.abundance == "log" else (),
         )
-        about = self._about(UNITS, Trajectories(self.cohorts, self.timeline))
+        cautions = None
+        if self.solver.name == "daily":
+            cautions = partial(_step_cautions, objective, predictor, self._predictor("fast", Solver("continuous")))
+        about = self._about(UNITS, Trajectories(self.cohorts, self.timeline, self.solver), cautions)
         parameters, likelihood = with_likelihood(self.parameters, observations, objective, self.settings.likelihood)
         shortcut = predictor if predictor.names else None
         return Problem(
@@ -95,7 +103,7 @@ class EnergyBudgetStudy(Study):
 
     def output(self, name: str, **where: object) -> Output:
         """A cohort's length, weight, energy, reserve_ratio, survival or abundance, by `year_class` and `date`."""
-        return cohort_output(self.cohorts, self.timeline, name, where)
+        return cohort_output(self.cohorts, self.timeline, self.solver, name, where)
 
     def contents(self) -> dict[str, Any]:
         return {
@@ -106,9 +114,13 @@ class EnergyBudgetStudy(Study):
             "abundance_rows": len(self.abundance),
             "drivers": f"{self.timeline.first:%Y-%m-%d} to {self.timeline.last:%Y-%m-%d}",
             "calendar": self.settings.calendar,
+            "solver": self.solver.name,
             "cohorts": len(self.cohorts),
             "size_classes": sum(len(cohort.classes) for cohort in self.cohorts),
         }
+
+    def _predictor(self, kernel: Literal["fast", "plain"], solver: Solver) -> Predictor:
+        return Predictor(self.cohorts, self.targets, self._means, self.timeline, self.physiology, kernel, solver)
 
     def _parameters(self, counted: set[int], findings: Findings) -> list[Parameter]:
         recruited = [cohort.year_class for cohort in self.cohorts if cohort.age == 0]
@@ -133,3 +145,14 @@ class EnergyBudgetStudy(Study):
                 f"{dead_classes} of {classes} size classes are too light for their length to have a reserve, and enter"
                 f" dead: {where}."
             )
+
+
+def _step_cautions(objective: Objective, daily: Predictor, continuous: Predictor, values: Values) -> list[str]:
+    stepped, solved = (np.sum(objective.residuals(model.predict(values)) ** 2) for model in (daily, continuous))
+    if abs(solved - stepped) <= NOTICEABLE_CHANGE * stepped:
+        return []
+    return [
+        f"This result depends on the one-day step. At these values the error is {stepped:.4g} with the daily solver,"
+        f' but {solved:.4g} when the same equations are solved continuously. Put solver = "continuous" near the top of'
+        f" {FILE}, and fit again."
+    ]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...calib.parameters import Values
 from ...calib.problem import Tables
-from ...model.deb import Drivers, Outcome, Simulator, background_survival
+from ...model.deb import Drivers, Outcome, Simulator, Solver, background_survival
 from .cohorts import EntryCohort
 from .predictor import physiology_of
 from .timeline import Timeline
@@ -19,26 +19,27 @@ FOLLOWED_DAYS = 10 * 365
 class Trajectories:
     """Each cohort from its entry to the end of the drivers, for ten years at most."""
 
-    def __init__(self, cohorts: Sequence[EntryCohort], timeline: Timeline) -> None:
-        self._cohorts, self._timeline = cohorts, timeline
+    def __init__(self, cohorts: Sequence[EntryCohort], timeline: Timeline, solver: Solver) -> None:
+        self._cohorts, self._timeline, self._solver = cohorts, timeline, solver
 
     def __call__(self, values: Values) -> Tables:
         timeline = self._timeline
         entries = [timeline.day_of(cohort.date) for cohort in self._cohorts]
         days = [np.arange(entry, min(entry + FOLLOWED_DAYS, timeline.n_days)) for entry in entries]
-        return {"trajectories": cohort_states(self._cohorts, days, timeline, values)}
+        return {"trajectories": cohort_states(self._cohorts, days, timeline, self._solver, values)}
 
 
 def cohort_states(
     cohorts: Sequence[EntryCohort],
     days: Sequence[np.ndarray],
     timeline: Timeline,
+    solver: Solver,
     values: Values,
     drivers: Drivers | None = None,
 ) -> pd.DataFrame:
     """Means at the end of each of a cohort's `days`, indexed by year class, entry age and date."""
     followed = [cohort.observed_on(own, timeline) for cohort, own in zip(cohorts, days, strict=True)]
-    outcome = Simulator(followed, drivers or timeline.drivers()).run(physiology_of(values))
+    outcome = Simulator(followed, drivers or timeline.drivers(), solver=solver).run(physiology_of(values))
     lengths = [len(own) for own in days]
     keys = {
         "year_class": np.repeat([cohort.year_class for cohort in cohorts], lengths),

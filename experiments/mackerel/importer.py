@@ -16,7 +16,7 @@ SETTINGS = """\
 # The western component of Northeast Atlantic mackerel, after Boyd et al. (2018, 2020).
 # Assessment: ICES WGWIDE 2019. Elevation: NOAA ETOPO5.
 # Temperature: NOAA OISST V2, 1971-2000. Chlorophyll: Sweeney 2005.
-format = 1
+format = 2
 model = "mackerel"
 title = "Northeast Atlantic mackerel"
 

@@ -3,7 +3,7 @@
 from .arrays import OUTPUTS, Drivers
 from .composition import Composition, composition, energy_content
 from .physiology import Physiology
-from .simulator import Cohort, Outcome, Simulator, background_survival
+from .simulator import Cohort, Outcome, Simulator, Solver, background_survival
 
 __all__ = [
     "OUTPUTS",
@@ -13,6 +13,7 @@ __all__ = [
     "Outcome",
     "Physiology",
     "Simulator",
+    "Solver",
     "background_survival",
     "composition",
     "energy_content",

@@ -17,6 +17,7 @@ from .physiology import Physiology
 from .rates import daily_rates
 
 NEGLIGIBLE_LOG2_ODDS = -28.0
+NEGLIGIBLE_SHARE = 1e-13
 LARGEST_SERIES_STEP = 0.01
 
 
@@ -118,8 +119,9 @@ def follow_cohorts(
     last_alive = stock.entry_day - 1
     rates, series, days = daily_rates(p, body, env), series_for(p), env.day_of_year
     for cohort in range(len(stock.entry_day)):
-        entry = stock.entry_day[cohort]
-        for i in range(stock.class_edges[cohort], stock.class_edges[cohort + 1], WIDTH):
+        entry, last_row = stock.entry_day[cohort], stock.day_edges[cohort + 1] - 1
+        # The largest classes go first. Numbers only fall, so their last count shows which others have ceased to matter.
+        for i in range(stock.class_edges[cohort + 1] - WIDTH, stock.class_edges[cohort] - 1, -WIDTH):
             number = load(stock.number, i)
             block = enter(body, load(reserves, i), load(structures, i), number, stock.enters_feeding[cohort])
             t = exact_until = entry
@@ -145,6 +147,8 @@ def follow_cohorts(
                             block, exact_until = morning, stop
                             continue
                     t = stop
+                if not any_lane(block.alive & (number > NEGLIGIBLE_SHARE * sums[last_row, 0] * block.thinning)):
+                    break
                 observe(p, body, block, number, sums, row)
             last_alive[cohort] = max(last_alive[cohort], t - 1 if any_lane(block.alive) else t - 2)
     return sums, last_alive

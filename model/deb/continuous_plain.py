@@ -99,6 +99,9 @@ def feed(p: Physiology, body: Composition, env: Drivers, t: int, fish: Fish, spa
     )
     extra = (gain_per_structure * growth - p.metabolic_exponent * cost / weight * heavier) / 2
     growth = share * (spare + min(max(extra, -spare), spare))
+    if p.growth_slope > 0:
+        # No step may pass the size at which growth ends.
+        growth = min(growth, structure * max(p.growth_intercept / p.growth_slope - math.log(structure), 0.0))
     return net + extra - growth, growth
 
 

@@ -116,11 +116,16 @@ def feed(p: Physiology, body: Composition, fish: Feeder, which: Mask, today: Day
     elasticity = meal - ((1 - p.intake_exponent) * handling) * squared_meal
     per_growth = (0.5 * today.supply) * elasticity - dearer * (body.structure_mass - body.reserve_mass)
     extra = extra + share * (per_growth * spare)
-    return net + extra, share * (spare + at_most(at_least(extra, -spare), spare))
+    growth = share * (spare + at_most(at_least(extra, -spare), spare))
+    if p.growth_slope > 0:
+        growth = at_most(growth, structure * slope * (p.allocation_width / p.growth_slope))
+    return net + extra, growth
 
 
 @inlined
-def carried(p: Physiology, body: Composition, series: PowerSeries, fish: Feeder, which: Mask, net: Lanes, growth: Lanes) -> Feeder:
+def carried(
+    p: Physiology, body: Composition, series: PowerSeries, fish: Feeder, which: Mask, net: Lanes, growth: Lanes
+) -> Feeder:
     """The fish after a step."""
     reserve, structure, frame, weight, slope, handling, metabolic = fish
     added = body.reserve_mass * net + (body.structure_mass - body.reserve_mass) * growth
@@ -171,7 +176,14 @@ def until_burial(
 
 @inlined
 def feed_through(
-    p: Physiology, body: Composition, series: PowerSeries, rates: Rates, days: np.ndarray, block: Block, first: int, stop: int
+    p: Physiology,
+    body: Composition,
+    series: PowerSeries,
+    rates: Rates,
+    days: np.ndarray,
+    block: Block,
+    first: int,
+    stop: int,
 ) -> tuple[Block, Lanes, Lanes]:
     """Feeds until `stop`, or until every class has buried. Also gives each one's last day, and its buried share of it.
 
@@ -196,7 +208,11 @@ def feed_through(
             needed = p.winter_intercept - p.winter_slope * (day + 1)
             # Otherwise the morning was tested as yesterday's evening.
             untested = t == first or day == p.burial_after_day + 1 or days[at - 1] != day - 1
-            if untested or needed < 0 or any_lane(feeding & (fish.reserve > needed * fish.frame * (height + tilt * fish.structure))):
+            if (
+                untested
+                or needed < 0
+                or any_lane(feeding & (fish.reserve > needed * fish.frame * (height + tilt * fish.structure)))
+            ):
                 scale = winter_scale(p, fish.structure)
                 enough = fish.reserve > needed * fish.frame * scale
                 if untested:

@@ -1,7 +1,8 @@
 """Cohorts and drivers, packed once and then run for any number of parameter sets."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,14 +11,28 @@ from ..lanes import WIDTH
 from . import continuous_fast, continuous_plain, fast, plain
 from .arrays import OUTPUTS, Drivers, Stock
 from .composition import composition, energy_content
+from .merging import GROUPS, groups_of, merged
 from .physiology import Physiology
 
-Solver = Literal["continuous", "daily"]
 Kernel = Literal["fast", "plain"]
+Pair = tuple[np.ndarray, np.ndarray]
 KERNELS = {
     "continuous": {"fast": continuous_fast.follow_cohorts, "plain": continuous_plain.follow_cohorts},
     "daily": {"fast": fast.follow_cohorts, "plain": plain.follow_cohorts},
 }
+# Merged classes stand in badly for fish that starve one by one. Between these shares of a cohort lost, the result
+# passes smoothly to that of its own classes.
+TRUSTED_LOSS, UNTRUSTED_LOSS = 0.1, 0.2
+
+
+class Solver(NamedTuple):
+    """How the equations are solved."""
+
+    name: Literal["continuous", "daily"]
+    merges_classes: bool = False
+
+
+DAILY = Solver("daily")
 
 
 @dataclass(frozen=True)
@@ -47,17 +62,18 @@ class Simulator:
     """Follows each cohort from its entry day to its last observed day."""
 
     def __init__(
-        self, cohorts: Sequence[Cohort], drivers: Drivers, kernel: Kernel = "fast", solver: Solver = "daily"
+        self, cohorts: Sequence[Cohort], drivers: Drivers, kernel: Kernel = "fast", solver: Solver = DAILY
     ) -> None:
         _check_days(cohorts, len(drivers.day_of_year))
-        self._kernel, self._solver = kernel, solver
+        self._kernel, self._solver = kernel, solver.name
         self._drivers = _padded_drivers(drivers)
         # Classes of like size bury at like times, so sorted blocks spend fewer days half feeding.
         orders = [np.lexsort((cohort.weight_g, cohort.length_cm)) for cohort in cohorts]
         pairs = list(zip(cohorts, orders, strict=True))
-        self._length_cm = np.concatenate([_padded(cohort.length_cm[order], "edge") for cohort, order in pairs])
-        self._weight_g = np.concatenate([_padded(cohort.weight_g[order], "edge") for cohort, order in pairs])
+        lengths = [_padded(cohort.length_cm[order], "edge") for cohort, order in pairs]
+        weights = [_padded(cohort.weight_g[order], "edge") for cohort, order in pairs]
         numbers = [_padded(cohort.number[order], "constant") for cohort, order in pairs]
+        self._length_cm, self._weight_g = np.concatenate(lengths), np.concatenate(weights)
         self._stock = Stock(
             number=np.concatenate(numbers),
             class_edges=np.cumsum([0, *map(len, numbers)]),
@@ -68,6 +84,15 @@ class Simulator:
             day_edges=np.cumsum([0, *(len(cohort.days) for cohort in cohorts)]),
         )
         self._cohort_of_row = np.repeat(np.arange(len(cohorts)), np.diff(self._stock.day_edges))
+        merges = [solver.merges_classes and _worth_merging(cohort) for cohort in cohorts]
+        self._groups = np.concatenate(
+            [
+                groups_of(length, weight, number) if merge else np.full(len(number), -1)
+                for merge, length, weight, number in zip(merges, lengths, weights, numbers, strict=True)
+            ]
+        )
+        self._merges = any(merges)
+        self._merged_number = (merges * np.array([number.sum() for number in numbers]))[self._cohort_of_row]
 
     def run(self, physiology: Physiology, drivers: Drivers | None = None) -> Outcome:
         """`drivers` stand in for the usual ones, over the same days."""
@@ -76,11 +101,36 @@ class Simulator:
             raise ValueError("Other drivers must cover the same days.")
         p = Physiology._make(map(float, physiology.on_whole_days()))
         with np.errstate(all="ignore"):
-            reserve, structure = energy_content(p, self._length_cm, self._weight_g)
-            follow = KERNELS[self._solver][self._kernel]
-            sums, last_alive = follow(p, composition(p), env, self._stock, reserve, structure)
+            energies = energy_content(p, self._length_cm, self._weight_g)
+            follow = partial(KERNELS[self._solver][self._kernel], p, composition(p), env)
+            if self._merges:
+                sums, last_alive = self._follow_merged(follow, p, env, energies)
+            else:
+                sums, last_alive = follow(self._stock, *energies)
             sums[:, 1:] /= sums[:, :1]
         return Outcome(sums, np.maximum(self._stock.days - last_alive[self._cohort_of_row], 0))
+
+    def _follow_merged(self, follow: Callable[..., Pair], p: Physiology, env: Drivers, energies: Pair) -> Pair:
+        stock = self._stock
+        burial = (p.winter_intercept, p.winter_slope, p.winter_exponent, p.burial_after_day)
+        (number, *means), edges = merged(burial, env.day_of_year, stock, self._groups, *energies)
+        sums, last_alive = follow(stock._replace(number=number, class_edges=edges), *means)
+        doubted = sums[:, 0] < (1 - TRUSTED_LOSS) * self._merged_number
+        if not doubted.any():
+            return sums, last_alive
+        again = np.bincount(self._cohort_of_row, doubted) > 0
+        number = stock.number * np.repeat(again, np.diff(stock.class_edges))
+        own_sums, own_last_alive = follow(stock._replace(number=number), *energies)
+        loss = 1 - sums[doubted, :1] / self._merged_number[doubted, None]
+        way = np.minimum((loss - TRUSTED_LOSS) / (UNTRUSTED_LOSS - TRUSTED_LOSS), 1)
+        share = way * way * (3 - 2 * way)
+        sums[doubted] = (1 - share) * sums[doubted] + share * own_sums[doubted]
+        return sums, np.where(again, own_last_alive, last_alive)
+
+
+def _worth_merging(cohort: Cohort) -> bool:
+    # So many young of the year starve that their own classes would be needed anyway.
+    return cohort.entry_age > 0 and np.count_nonzero(cohort.number) > GROUPS
 
 
 def background_survival(survival: np.ndarray | float, days_since_entry: np.ndarray) -> np.ndarray:

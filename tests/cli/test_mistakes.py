@@ -31,7 +31,7 @@ def set_cell(path, row, column, value):
         ("study.toml", append_to, ("max_water_share = 82",), ["parameters.max_water_share", "above 0 and at most 1"]),
         ("study.toml", replace_in, ("weight_by_count", "weigh_by_count"), ['Did you mean "weight_by_count"']),
         ("study.toml", replace_in, ("56.0", "56,0"), ["line 8", "decimals with a point"]),
-        ("study.toml", replace_in, ("format = 1", "format = 2"), ["newer version"]),
+        ("study.toml", replace_in, ("format = 2", "format = 3"), ["newer version"]),
         ("study.toml", replace_in, ("2012-06-15", "2012-06-16"), ["cohorts (entry 2)", "2012-06-15 (trawl)"]),
     ],
 )
