@@ -15,14 +15,17 @@ from .identifiability import (
     distinct_optima,
     estimates,
     flat_directions,
-    sensitivities,
+    misfit_of,
+    rough_sensitivities,
+    smooth_sensitivities,
 )
 from .job import Options, checked_budget, start_job
 from .optimisers import METHODS
-from .optimisers.search import Found
+from .optimisers.search import Found, ranking
 from .optimising import SMALLEST_BUDGET, checked_landscape, default_budget, optimise
 from .problem import Problem
 from .runs import Run
+from .standard_errors import Precision, correlations, precision_of, with_intervals
 from .tabulation import beside, details_of
 
 
@@ -52,18 +55,31 @@ def fit(
         diagnosis = diagnosis_cost(problem) if budget >= 8 * diagnosis_cost(problem) else 0
         best = optimise(landscape, method, first or None, job.evaluator.remaining - diagnosis, job.evaluator, job.rng)
         score, residuals = problem.assess(best.prediction)
-        flat = Flatness.unknown(len(problem.space.names))
+        flat, precision = Flatness.unknown(len(problem.space.names)), Precision.unknown(len(problem.space.names))
         if diagnosis:
-            slopes = sensitivities(problem, best.values, job.evaluator)
-            flat = flat_directions(problem.space.names, slopes, score["error"])
-            if chaos := chaos_warnings(problem, best.values, score["error"], job.evaluator):
+            misfit = misfit_of(problem, best.prediction)
+            chaos = chaos_warnings(problem, best.values, score["error"], job.evaluator)
+            if best.rough or chaos:
+                slopes = rough_sensitivities(problem, best.values, job.evaluator)
+            else:
+                slopes = smooth_sensitivities(problem, best.values, job.evaluator)
+            flat = flat_directions(problem, slopes, misfit)
+            if chaos:
                 # The slopes are then mostly noise, which would make every parameter look well determined.
                 flat = flat._replace(standard_errors=np.nan)
                 warnings += chaos
-        fitted = estimates(problem, first, best.values, flat.standard_errors)
+            else:
+                precision = precision_of(problem, best.values, slopes, misfit)
+        if not best.converged:
+            warnings.append(
+                f"NOT CONVERGED: the budget of {budget:,} evaluations ended before the search did, so better values"
+                f" may exist. Fit again with --budget {max(4 * budget, default_budget(landscape))}."
+            )
+        fitted = with_intervals(problem, estimates(problem, first, best.values, flat.standard_errors), precision)
         optima = distinct_optima(landscape, best.searches, flat.directions)
         summary = score | {
             "method": method,
+            "converged": best.converged,
             "n_parameters": len(fitted),
             "optima": optima["fit_error"].tolist(),
             "on_bound": fitted["name"][fitted["on_bound"] != "no"].tolist(),
@@ -71,6 +87,7 @@ def fit(
         }
         tables = {
             "estimates": fitted,
+            "correlations": correlations(fitted, precision),
             "optima": optima,
             "undetermined": flat.table,
             "convergence": _convergence(best.searches),
@@ -86,6 +103,8 @@ def fit(
 
 def _convergence(searches: Sequence[Found]) -> pd.DataFrame:
     """Each improvement, as if the searches had run one after another."""
-    best = np.minimum.accumulate(np.concatenate([search.errors for search in searches]))
-    shown = np.union1d(np.flatnonzero(np.diff(best, prepend=np.inf)), [len(best) - 1])
-    return pd.DataFrame({"evaluations": shown + 1, "error": best[shown]})
+    scores = np.concatenate([search.scores for search in searches])
+    order = ranking(scores)
+    best = np.minimum.accumulate(np.argsort(order))
+    shown = np.union1d(np.flatnonzero(np.diff(best, prepend=len(best))), [len(best) - 1])
+    return pd.DataFrame({"evaluations": shown + 1, "error": scores[order[best[shown]], 1]})

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .differences import jacobian, one_sided
+from .differences import NARROW_STEP, jacobian, local_slopes, one_sided
 from .evaluator import Evaluator
+from .objective import Prediction
 from .optimisers.landscape import Landscape
 from .optimisers.search import Found
 from .parameters import Values
@@ -30,17 +31,31 @@ def diagnosis_cost(problem: Problem) -> int:
     return 4 * len(problem.space.names) + 2
 
 
-def sensitivities(problem: Problem, values: Values, evaluator: Evaluator) -> np.ndarray:
-    """The Jacobian of the residuals over every free parameter.
+def smooth_sensitivities(problem: Problem, values: Values, evaluator: Evaluator) -> np.ndarray:
+    """The Jacobian of the residuals over every free parameter."""
+    batch, centre = partial(evaluator.map, partial(_misfit, problem)), problem.space.to_unit(values)
+    # A first guess: no step should be a large part of its value, unless that is as good as 0.
+    natural = problem.space.natural_of(centre)
+    own_scale = np.abs(natural) / problem.space.stretch_at(natural)
+    reach = np.where(own_scale > 1e-6, np.minimum(10 * own_scale, 1), 1.0)
+    # An optimum often rests on a kink, where differences contradict each other. So they are taken just beside it.
+    beside = centre + np.where(centre < 0.5, 1, -1) * NARROW_STEP * reach * np.linspace(10, 30, len(centre))
+    here = batch(beside[None])[0]
+    rounds = min(evaluator.remaining // (2 * len(centre)), 4)
+    return local_slopes(batch, beside, here, problem.objective.size(), reach, central=True, rounds=rounds).jacobian
+
+
+def rough_sensitivities(problem: Problem, values: Values, evaluator: Evaluator) -> np.ndarray:
+    """The same for a rough error.
 
     A wide difference sees through an error's small steps, but their noise hides directions that are exactly flat. So
     those are found with a difference too narrow to cross a step, and then taken out.
     """
-    function, centre = partial(_residuals, problem), problem.space.to_unit(values)
-    wide = jacobian(function, centre, evaluator)
+    function, centre = partial(_misfit, problem), problem.space.to_unit(values)
+    wide = np.nan_to_num(jacobian(function, centre, evaluator))
     inside = np.clip(centre, _NARROW_STEP, 1 - _NARROW_STEP)
     results, steps = one_sided(function, inside, _NARROW_STEP, evaluator)
-    up, down = (results - evaluator.once(function, inside)) / steps
+    up, down = np.nan_to_num((results - evaluator.once(function, inside)) / steps)
     narrow = np.where(np.abs(up) < np.abs(down), up, down).T
     lengths = np.linalg.norm(narrow, axis=0)
     smooth = lengths > 1e-3 * np.linalg.norm(wide, axis=0)
@@ -53,8 +68,14 @@ def sensitivities(problem: Problem, values: Values, evaluator: Evaluator) -> np.
     return wide - wide @ basis @ basis.T
 
 
-def _residuals(problem: Problem, point: np.ndarray) -> np.ndarray:
-    return problem.objective.residuals(problem.prediction(problem.space.from_unit(point)))
+def misfit_of(problem: Problem, prediction: Prediction) -> np.ndarray:
+    """The residuals, with NaN in place of each penalty."""
+    residuals, missing = problem.objective.outcome(prediction)
+    return np.where(missing, np.nan, residuals)
+
+
+def _misfit(problem: Problem, point: np.ndarray) -> np.ndarray:
+    return misfit_of(problem, problem.prediction(problem.space.from_unit(point)))
 
 
 def chaos_warnings(problem: Problem, values: Values, error: float, evaluator: Evaluator) -> list[str]:
@@ -80,8 +101,9 @@ class Flatness(NamedTuple):
         return cls(np.empty((0, n_parameters)), pd.DataFrame(columns=["combination"]), np.nan)
 
 
-def flat_directions(names: Sequence[str], slopes: np.ndarray, error: float) -> Flatness:
-    n_observations, n_parameters = slopes.shape
+def flat_directions(problem: Problem, slopes: np.ndarray, misfit: np.ndarray) -> Flatness:
+    names, n_parameters, error = problem.space.names, slopes.shape[1], np.nansum(misfit**2)
+    n_observations = np.count_nonzero(~np.isnan(misfit) & (problem.objective.weight > 0))
     _, strengths, directions = np.linalg.svd(np.linalg.qr(slopes, mode="r"))
     strengths = np.pad(strengths, (0, n_parameters - len(strengths)))
     # An exact fit has no noise to measure against, so rounding sets a floor.
@@ -112,10 +134,11 @@ def distinct_optima(landscape: Landscape, found: Sequence[Found], flat: np.ndarr
     """Where searches ended with an error near the best, merging ends that are close or differ only along `flat`."""
     names = landscape.space.names
     flat = flat[:, [landscape.problem.space.names.index(name) for name in names]]
-    ends = sorted(found, key=lambda search: search.error)
+    ends = sorted(found, key=lambda search: search.score)
+    ends = [end._replace(point=landscape.space.to_unit(landscape.values_at(end.point))) for end in ends]
     optima: list[list[Found]] = [[ends[0]]]
     for end in ends[1:]:
-        if not end.settled or end.error > _RIVAL_ERROR_RATIO * ends[0].error + 1e-9:
+        if not end.settled or end.score > (ends[0].missing, _RIVAL_ERROR_RATIO * ends[0].error + 1e-9):
             continue
         for group in optima:
             gap = end.point - group[0].point

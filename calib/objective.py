@@ -52,6 +52,10 @@ class Objective:
         ):
             if bad.any():
                 raise CalibrationError(f"Observation {np.flatnonzero(bad)[0] + 1} {complaint}.")
+        # With a scale of the user's own, being 1,000% out is a residual in its unit.
+        self._typical = np.ones(len(self.quantities))
+        np.maximum.at(self._typical, self.quantity, np.abs(self.observed) / self.scale)
+        self._typical = self._typical[self.quantity]
 
     def compared(self, values: np.ndarray) -> np.ndarray:
         """Values on the scale on which they are compared."""
@@ -68,11 +72,20 @@ class Objective:
 
     def residuals(self, prediction: Prediction) -> np.ndarray:
         """Always finite, and their squares sum to the error."""
+        return self.outcome(prediction)[0]
+
+    def outcome(self, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals, and which of them are penalties for a missing prediction."""
         misfit = self.misfit(prediction)
-        usable = np.abs(misfit) < _LARGEST_MISFIT
-        if not usable.all():
-            misfit = np.where(usable, misfit, np.sqrt(MISSING_PENALTY * (1 + prediction.shortfall)))
-        return np.sqrt(self.weight) * misfit
+        missing = ~(np.abs(misfit) < _LARGEST_MISFIT)
+        if missing.any():
+            misfit = np.where(missing, self._typical * np.sqrt(MISSING_PENALTY * (1 + prediction.shortfall)), misfit)
+            missing &= self.weight > 0
+        return np.sqrt(self.weight) * misfit, missing
+
+    def size(self) -> float:
+        """The root of the error that predicting 0 throughout would have."""
+        return float(np.sqrt(self.weight @ (self.observed / self.scale) ** 2))
 
     def terms(self, prediction: Prediction) -> dict[str, float]:
         """The error of each quantity."""

@@ -8,8 +8,9 @@ from .errors import CalibrationError
 from .evaluator import Evaluator
 from .objective import Prediction
 from .optimisers import METHODS
+from .optimisers.finishing import Finish, finish, kept_for_finishing
 from .optimisers.landscape import Landscape
-from .optimisers.search import Found
+from .optimisers.search import Found, best_of
 from .parameters import Values
 from .problem import Problem
 
@@ -20,6 +21,8 @@ class Optimum(NamedTuple):
     values: dict[str, float]
     prediction: Prediction
     searches: list[Found]
+    rough: bool
+    converged: bool
 
 
 def default_budget(landscape: Landscape) -> int:
@@ -39,9 +42,14 @@ def optimise(
 ) -> Optimum:
     """Search with `budget` of the evaluator's evaluations."""
     with evaluator.limited_to(budget - 1):
-        if landscape.n_axes:
-            searches = METHODS[method](landscape, None if start is None else landscape.point_of(start), evaluator, rng)
+        if not landscape.n_axes:
+            only = Found.among(np.empty((1, 0)), evaluator.map(landscape.score, np.empty((1, 0))), settled=True)
+            searches, end = [only], Finish([], rough=False, converged=True)
         else:
-            searches = [Found.among(np.empty((1, 0)), evaluator.map(landscape.error, np.empty((1, 0))), settled=True)]
-    point = min(searches, key=lambda search: search.error).point
-    return Optimum(*evaluator.once(landscape.evaluate, point), searches)
+            first = None if start is None else landscape.point_of(start)
+            with evaluator.limited_to(evaluator.remaining - kept_for_finishing(landscape, evaluator.remaining)):
+                searches = METHODS[method](landscape, first, evaluator, rng)
+            end = finish(landscape, best_of(searches), evaluator, rng)
+    converged = end.converged and not searches[-1].cut_short
+    searches += end.found
+    return Optimum(*evaluator.once(landscape.evaluate, best_of(searches).point), searches, end.rough, converged)

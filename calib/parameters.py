@@ -127,6 +127,10 @@ class ParameterSpace:
         # Rounding in exp could step just outside a bound.
         return np.minimum(np.maximum(scaled, self.lower), self.upper)
 
+    def stretch_at(self, natural: np.ndarray) -> np.ndarray:
+        """How fast each free value changes along its axis of the cube."""
+        return self._span * np.where(self._log, natural, 1.0)
+
     def _scaled(self, natural: np.ndarray) -> np.ndarray:
         return np.log(natural, out=np.array(natural, dtype=float), where=self._log)
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .axes import Axis
 from .errors import CalibrationError
 from .likelihood import Likelihood
 from .objective import Objective, Prediction
@@ -62,7 +63,7 @@ class Problem:
     `observations` is a sequence of numbers, or a DataFrame with an `observed` column and optionally a `quantity`.
     `predict` takes a dict of every parameter's value and returns one number per observation, NaN where it has none.
     If `stochastic`, it also takes a `numpy.random.Generator`. `scale_together` names parameters that matter mostly
-    through their ratios, which lets MCMC slide along them.
+    through their ratios, which lets MCMC slide along them. `axes` gives optimisers straighter valleys to follow.
     """
 
     def __init__(
@@ -75,6 +76,7 @@ class Problem:
         likelihood: Likelihood | None = None,
         shortcut: Shortcut | None = None,
         scale_together: Sequence[str] = (),
+        axes: Mapping[str, Axis] | None = None,
         stochastic: bool = False,
         about: About | None = None,
     ) -> None:
@@ -89,7 +91,7 @@ class Problem:
         if any(own and len(own.observed) != len(self.observations) for own in given):
             raise CalibrationError("The objective or the likelihood has other observations. Give them the problem's.")
         self.likelihood = likelihood or Likelihood(self.observations, self.objective)
-        self.scale_together = tuple(scale_together)
+        self.scale_together, self.axes = tuple(scale_together), dict(axes or {})
         self.shortcut, self.stochastic, self.about = shortcut, stochastic, about or About()
         self._predict = predict
 

@@ -16,7 +16,7 @@ from .job import Options, checked_budget, start_job
 from .optimisers.combined import refine
 from .optimisers.deviance import DevianceLandscape
 from .optimisers.least_squares import descent_cost
-from .optimisers.search import Search, run_searches
+from .optimisers.search import Search, best_of, run_searches
 from .optimising import checked_landscape, optimise
 from .problem import Problem
 from .runs import Run
@@ -99,7 +99,7 @@ def profile(
     limit = NormalDist().inv_cdf((1 + level) / 2)
     with start_job(problem, "profile", {"parameters": names, "level": level, "start": first}, budget, options) as job:
         best = optimise(landscape, "auto", first, int(FIT_SHARE * budget), job.evaluator, job.rng)
-        fitted = min(search.error for search in best.searches)
+        fitted = best_of(best.searches).error
         centre, quota = problem.space.to_unit(best.values), job.evaluator.remaining // n_refits
         walks = [
             _Walk(name, bound, best.values, [centre[problem.space.names.index(name)]], [fitted])
@@ -128,7 +128,7 @@ def profile(
                 walk.positions.append(position)
                 walk.deviances.append(found.error)
                 if found.error <= least[walk.name] + limit**2:
-                    walk.values = own.space.from_unit(found.point)
+                    walk.values = own.values_at(found.point)
                 least[walk.name] = min(least[walk.name], found.error)
         if (gain := fitted - min(least.values())) > _NOTICEABLE_DEVIANCE:
             warnings.append(

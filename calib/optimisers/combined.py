@@ -1,53 +1,65 @@
-"""The default: screening, least squares, wide CMA-ES with a large population, then narrow CMA-ES.
+"""The default: least squares from screened starts until more of them find nothing better, or CMA-ES if that fails.
 
-Least squares solves smooth problems at once and finds good ground on rough ones. There, a large population does
-better than many restarts, because it averages over the small basins. docs/benchmarks.md has the measurements.
+On a rough error, a large population does better than many restarts, because it averages over the small basins.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..evaluator import Evaluator
-from .evolution import evolve, evolve_from
+from .evolution import NARROW_SPREAD, evolve, evolve_from
 from .landscape import Landscape
-from .least_squares import descend, descend_from, descent_cost
-from .screening import screen
-from .search import Found, Probe
+from .least_squares import ROUND, Descents
+from .search import Found, Probe, best_of
+from .wide_descent import descend_widely
 
-SCREENED_SHARE, DESCENT_SHARE, WIDE_SHARE = 0.03, 0.15, 0.88
-WIDE_SPREAD, NARROW_SPREAD = 0.18, 0.01
-GENERATIONS = 150
+SCREENED_PER_AXIS = 40
+PATIENCE = 2 * ROUND  # descents in a row that find nothing better
+WIDE_SPREAD, GENERATIONS = 0.18, 150
 FEWEST_WIDE, LONGEST_WIDE = 4, 30_000
 
 
 def combined(
     landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, rng: np.random.Generator
 ) -> list[Found]:
-    """A stage leaves what it does not spend to the next."""
+    """The last search is marked `cut_short` if the budget ended before the starts had said all they could."""
     budget, n_axes = evaluator.remaining, landscape.n_axes
-    screened = screen(landscape, max(int(SCREENED_SHARE * budget), min(budget // 4, 20 * n_axes), 1), evaluator, rng)
-    count = max(int(DESCENT_SHARE * budget) // descent_cost(landscape), 2)
-    starts = [*([] if start is None else [start]), *screened.ranked][:count]
-    found = descend_from(landscape, starts, min(descent_cost(landscape), evaluator.remaining // count), evaluator)
+    descents = Descents(landscape, start, min(SCREENED_PER_AXIS * n_axes, budget // 8), evaluator, rng)
+    while descents.go_on():
+        ends = descents.ends
+        # A wide search needs of the order of n² evaluations to get back to where it began.
+        affordable = evaluator.remaining // max(25 * n_axes**2, 200) // 2 * 2
+        best, fruitless = best_of(ends), _fruitless(landscape, ends)
+        alone = _reaching(ends, best.error + 4 * landscape.noticeable(best.error)) < 2
+        scattered = alone and (fruitless >= 2 * PATIENCE or (len(ends) >= PATIENCE and evaluator.remaining < budget / 2))
+        if affordable and (descents.rough() or scattered or (best.missing and len(ends) >= ROUND)):
+            count = min(max(FEWEST_WIDE, 2 * math.ceil(evaluator.remaining / LONGEST_WIDE / 2)), affordable)
+            quota, ranked = evaluator.remaining // count, sorted(ends, key=lambda end: end.score)
+            starts = [ranked[index % len(ranked)].point for index in range(count)]
+            return descents.found + evolve_from(landscape, starts, WIDE_SPREAD, quota // GENERATIONS, quota, evaluator, rng)
+        agreed = _reaching(ends, best.error + landscape.noticeable(best.error) / 20)
+        if len(ends) >= ROUND and (2 * agreed > len(ends) or (fruitless >= PATIENCE and not alone)):
+            return descents.found
+    return [*descents.found[:-1], descents.found[-1]._replace(cut_short=True)]
 
-    def best(count: int) -> list[np.ndarray]:
-        ranked = sorted(found, key=lambda search: search.error)
-        return [ranked[index % len(ranked)].point for index in range(count)]
 
-    wide = int(WIDE_SHARE * evaluator.remaining)
-    # A wide search needs of the order of n² evaluations to get back to where it began.
-    affordable = wide // max(25 * n_axes**2, 200)
-    if count := min(max(FEWEST_WIDE, 2 * math.ceil(wide / LONGEST_WIDE / 2)), affordable // 2 * 2):
-        quota = wide // count
-        found += evolve_from(landscape, best(count), WIDE_SPREAD, quota // GENERATIONS, quota, evaluator, rng)
-    found += evolve_from(landscape, best(2), NARROW_SPREAD, 0, evaluator.remaining // 2, evaluator, rng)
-    return [screened.found, *found]
+def _reaching(ends: Sequence[Found], error: float) -> int:
+    missing = best_of(ends).missing
+    return sum(end.score <= (missing, error) for end in ends)
+
+
+def _fruitless(landscape: Landscape, ends: Sequence[Found]) -> int:
+    """How many descents have followed the first that was as good as the best."""
+    best = best_of(ends)
+    good_enough = (best.missing, best.error + landscape.noticeable(best.error))
+    return len(ends) - 1 - next(index for index, end in enumerate(ends) if end.score <= good_enough)
 
 
 def refine(probe: Probe, start: np.ndarray, seed: int) -> None:
     """One local search: least squares, then narrow CMA-ES with whatever quota is left."""
     if len(start):
-        evolve(probe, descend(probe, start), NARROW_SPREAD / 2, 0, seed)
+        evolve(probe, descend_widely(probe, start), NARROW_SPREAD / 2, 0, seed)
     else:
         probe.error(start)

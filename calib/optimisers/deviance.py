@@ -13,9 +13,14 @@ _MISSING_RESIDUAL = 100.0
 
 
 def deviance_residuals(problem: Problem, values: Values, prediction: Prediction) -> np.ndarray:
+    return _outcome(problem, values, prediction)[0]
+
+
+def _outcome(problem: Problem, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
     with np.errstate(all="ignore"):
         residuals = problem.likelihood.deviance_residuals(values, prediction)
-    return np.where(np.abs(residuals) < 1e50, residuals, _MISSING_RESIDUAL)
+    usable = np.abs(residuals) < 1e50
+    return np.where(usable, residuals, _MISSING_RESIDUAL), ~usable
 
 
 class DevianceLandscape(Landscape):
@@ -28,6 +33,9 @@ class DevianceLandscape(Landscape):
             problem.shortcut = None
         super().__init__(problem)
 
-    def residuals(self, point: np.ndarray) -> np.ndarray:
+    def outcome(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, prediction = self.evaluate(point)
-        return deviance_residuals(self.problem, values | self.problem.likelihood.best(prediction), prediction)
+        return _outcome(self.problem, values | self.problem.likelihood.best(prediction), prediction)
+
+    def noticeable(self, error: float) -> float:
+        return 0.5

@@ -10,6 +10,8 @@ from ..parameters import mirrored
 from .landscape import Landscape
 from .search import Found, Probe, Search, run_searches
 
+NARROW_SPREAD = 0.01
+
 
 def evolve_from(
     landscape: Landscape,
@@ -37,4 +39,5 @@ def evolve(probe: Probe, start: np.ndarray, spread: float, population: int, seed
     strategy = CMA(np.resize(start, max(len(start), 2)), spread, seed=seed, population_size=size)
     while not strategy.should_stop():
         asked = [strategy.ask() for _ in range(strategy.population_size)]
-        strategy.tell([(point, probe.error(mirrored(point[: len(start)]))) for point in asked])
+        missing, errors = np.transpose([probe.score(mirrored(point[: len(start)])) for point in asked])
+        strategy.tell(list(zip(asked, errors + missing * errors.max(), strict=True)))

@@ -1,10 +1,20 @@
 """A problem as optimisers see it: an error over the unit cube."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ..axes import Axes
 from ..objective import Prediction
 from ..parameters import Values
 from ..problem import Problem
+
+
+class Score(NamedTuple):
+    """Scores compare in this order, so no error is small enough to make up for a missing prediction."""
+
+    missing: float
+    error: float
 
 
 class Landscape:
@@ -14,24 +24,49 @@ class Landscape:
         self.problem = problem
         cheap = set(problem.shortcut.names if problem.shortcut else ())
         self.space = problem.space.fixing({name: problem.space[name].value for name in cheap})
-        self.n_axes = len(self.space.names)
+        self.n_axes, self.size = len(self.space.names), problem.objective.size()
+        self._axes = Axes(self.space, problem.axes)
         self._solve = problem.shortcut.solver(problem.space, problem.objective) if problem.shortcut else None
 
     def evaluate(self, point: np.ndarray) -> tuple[dict[str, float], Prediction]:
         """Every parameter's value at a point, and the prediction there."""
-        values, shortcut = self.space.from_unit(point), self.problem.shortcut
+        values, shortcut = self.values_at(point), self.problem.shortcut
         if shortcut is None or self._solve is None:
             return values, self.problem.prediction(values)
         core = shortcut.core(values)
         values |= self._solve(core)
         return values, shortcut.finish(core, values)
 
+    def values_at(self, point: np.ndarray) -> dict[str, float]:
+        """Without running the model, so a shortcut's parameters keep their own values."""
+        return self._axes.values_at(point)
+
     def point_of(self, values: Values | None) -> np.ndarray:
-        return self.space.to_unit(values)
+        return self._axes.point_of(values)
+
+    def outcome(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals, and which of them are penalties for a missing prediction."""
+        return self.problem.objective.outcome(self.evaluate(point)[1])
 
     def residuals(self, point: np.ndarray) -> np.ndarray:
-        return self.problem.objective.residuals(self.evaluate(point)[1])
+        return self.outcome(point)[0]
+
+    def misfit(self, point: np.ndarray) -> np.ndarray:
+        """The residuals, with NaN in place of each penalty."""
+        residuals, missing = self.outcome(point)
+        return np.where(missing, np.nan, residuals)
+
+    def score(self, point: np.ndarray) -> Score:
+        return score_of(*self.outcome(point))
 
     def error(self, point: np.ndarray) -> float:
-        residuals = self.residuals(point)
-        return float(residuals @ residuals)
+        return self.score(point).error
+
+    def noticeable(self, error: float) -> float:
+        """A fall in the error that the data could begin to tell from none."""
+        freedom = np.count_nonzero(self.problem.objective.weight) - len(self.problem.space.names)
+        return error / max(2 * freedom, 200) + 1e-20 * self.size**2
+
+
+def score_of(residuals: np.ndarray, missing: np.ndarray) -> Score:
+    return Score(np.count_nonzero(missing), float(residuals @ residuals))

@@ -1,70 +1,84 @@
-"""Bounded least squares (scipy's trust-region reflective method), from the best of many random points."""
+"""Bounded least squares from the best of many random points."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from ..evaluator import Evaluator
 from .landscape import Landscape
+from .marquardt import descend
+from .roughness import is_rough, roughness_cost
 from .screening import screen
-from .search import Found, Probe, Search, run_searches
+from .search import Found, Search, best_of, run_searches
+from .wide_descent import descend_widely
 
-# Differences over a wide step see the slope through an error's small steps; narrow ones finish a smooth problem.
-STEPS = (0.02, 0.004, 1e-6)
 ITERATIONS = 45
 SCREENED_SHARE = 0.15
+ROUND = 8
 
 
 def least_squares(
     landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, rng: np.random.Generator
 ) -> list[Found]:
     """Descends from `start`, if there is one, and from as many screened points as the budget allows."""
-    screened = screen(landscape, max(int(SCREENED_SHARE * evaluator.remaining), 1), evaluator, rng)
-    found, starts = [screened.found], [*([] if start is None else [start]), *screened.ranked]
-    # Most descents end early, and what they leave pays for more.
-    while starts and (len(found) == 1 or evaluator.remaining > 5 * landscape.n_axes):
-        count = max(evaluator.remaining // descent_cost(landscape), 1)
-        found += descend_from(landscape, starts[:count], evaluator.remaining // count, evaluator)
-        starts = starts[count:]
-    return found
+    descents = Descents(landscape, start, int(SCREENED_SHARE * evaluator.remaining), evaluator, rng)
+    while descents.go_on():
+        pass
+    return descents.found
 
 
 def descent_cost(landscape: Landscape) -> int:
     return ITERATIONS * (landscape.n_axes + 1)
 
 
-def descend_from(landscape: Landscape, starts: Iterable[np.ndarray], quota: int, evaluator: Evaluator) -> list[Found]:
-    evaluator.stage = "(least squares)"
-    searches = [Search(landscape, partial(descend, point=start), quota, keeps_residuals=True) for start in starts]
-    return run_searches(evaluator, searches)
+class Descents:
+    """Screens `n_screened` points, and then descends from them a round at a time, the best first."""
 
+    def __init__(
+        self,
+        landscape: Landscape,
+        start: np.ndarray | None,
+        n_screened: int,
+        evaluator: Evaluator,
+        rng: np.random.Generator,
+    ) -> None:
+        self._landscape, self._evaluator = landscape, evaluator
+        screened = screen(landscape, max(n_screened, 1), evaluator, rng)
+        self._sample, self._starts = screened.found, [*([] if start is None else [start]), *screened.ranked]
+        self._judged: Found | None = None
+        self._rough = False
+        self.ends: list[Found] = []
 
-def descend(probe: Probe, point: np.ndarray) -> np.ndarray:
-    from scipy import optimize
+    @property
+    def found(self) -> list[Found]:
+        return [self._sample, *self.ends]
 
-    latest: dict[bytes, np.ndarray] = {}
+    def rough(self) -> bool:
+        """Whether the error is rough at the best point so far."""
+        best, evaluator = best_of(self.found), self._evaluator
+        if best is not self._judged and evaluator.remaining >= 3 * roughness_cost(self._landscape):
+            self._judged, self._rough = best, is_rough(self._landscape, best.point, evaluator)
+        return self._rough
 
-    def residuals(at: np.ndarray) -> np.ndarray:
-        if at.tobytes() not in latest:
-            latest.clear()
-            latest[at.tobytes()] = probe.residuals(at)
-        return latest[at.tobytes()]
+    def go_on(self) -> bool:
+        """One more round, if there are starts and budget for it."""
+        landscape, evaluator = self._landscape, self._evaluator
+        if not self._starts or (self.ends and evaluator.remaining < 5 * (landscape.n_axes + 1)):
+            return False
+        rough = self.rough()
+        # Most descents end early, and what they leave pays for more.
+        count = min(max(evaluator.remaining // descent_cost(landscape), 1), ROUND)
+        starts, self._starts = self._starts[:count], self._starts[count:]
+        self.ends += self._descend(starts, min(evaluator.remaining // count, 2 * descent_cost(landscape)), rough)
+        return True
 
-    def jacobian(at: np.ndarray, step: float) -> np.ndarray:
-        here, inward = residuals(at), np.where(at + step > 1, -step, step)
-        return np.column_stack([(probe.residuals(at + move) - here) / move.sum() for move in np.diag(inward)])
-
-    residuals(point)
-    for step in STEPS:
-        point = optimize.least_squares(
-            residuals,
-            point,
-            partial(jacobian, step=step),
-            bounds=(0, 1),
-            xtol=step / 100,
-            ftol=step / 20,
-            gtol=1e-12,
-            max_nfev=30,
-        ).x
-    return point
+    def _descend(self, starts: Sequence[np.ndarray], quota: int, rough: bool) -> list[Found]:
+        self._evaluator.stage = "(least squares)"
+        rival = min((end.error for end in self.ends if not end.missing), default=np.inf)
+        algorithms = [
+            partial(descend_widely, point=start) if rough else partial(descend, start=start, rival=rival)
+            for start in starts
+        ]
+        searches = [Search(self._landscape, algorithm, quota, keeps_residuals=True) for algorithm in algorithms]
+        return run_searches(self._evaluator, searches)

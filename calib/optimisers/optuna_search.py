@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..evaluator import Evaluator, new_seed
-from .landscape import Landscape
+from .landscape import Landscape, Score
 from .search import Found
 
 BATCH = 24
@@ -48,15 +48,15 @@ def _study(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator,
     if first:
         study.enqueue_trial(first)
     points: list[np.ndarray] = []
-    errors: list[float] = []
-    while room := min(TRIALS_PER_STUDY[sampler] - len(errors), evaluator.remaining):
+    scores: list[np.ndarray] = []
+    while room := min(TRIALS_PER_STUDY[sampler] - len(scores), evaluator.remaining):
         # optuna learns the space from finished trials, so the first goes alone.
-        trials = [study.ask(axes) for _ in range(min(BATCH, room) if errors else 1)]
+        trials = [study.ask(axes) for _ in range(min(BATCH, room) if scores else 1)]
         batch = np.array([[trial.params[name] for name in axes] for trial in trials])
-        for trial, point, error in zip(trials, batch, evaluator.map(landscape.error, batch), strict=True):
-            study.tell(trial, error)
+        for trial, point, score in zip(trials, batch, evaluator.map(landscape.score, batch), strict=True):
+            study.tell(trial, Score(*score).error)
             points.append(point)
-            errors.append(error)
-        if first and len(errors) > BATCH and min(errors) == max(errors):
+            scores.append(score)
+        if first and len(scores) > BATCH and not np.ptp(scores, axis=0).any():
             break  # flat ground, as where the model is undefined: the next study looks at the whole cube
-    return Found.among(np.array(points), np.array(errors), settled=True)
+    return Found.among(np.array(points), np.array(scores), settled=True)

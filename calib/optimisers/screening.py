@@ -6,7 +6,7 @@ import numpy as np
 
 from ..evaluator import Evaluator
 from .landscape import Landscape
-from .search import Found
+from .search import Found, ranking
 
 
 class Screen(NamedTuple):
@@ -19,5 +19,5 @@ def screen(landscape: Landscape, count: int, evaluator: Evaluator, rng: np.rando
 
     evaluator.stage = "(screening)"
     points = qmc.LatinHypercube(landscape.n_axes, rng=rng).random(count)
-    errors = evaluator.map(landscape.error, points)
-    return Screen(Found.among(points, errors, settled=False), points[np.argsort(errors, kind="stable")])
+    scores = evaluator.map(landscape.score, points)
+    return Screen(Found.among(points, scores, settled=False), points[ranking(scores)])

@@ -12,20 +12,40 @@ import numpy as np
 
 from ..checkpoint import Step
 from ..evaluator import Evaluator
-from .landscape import Landscape
+from .landscape import Landscape, Score, score_of
 
 
 class Found(NamedTuple):
-    """The best point of one search, and the error of each of its evaluations in order."""
+    """The best point of one search, and the score of each of its evaluations in order."""
 
     point: np.ndarray
-    error: float
-    errors: np.ndarray
+    score: Score
+    scores: np.ndarray
     settled: bool = True  # False for a mere sample, whose best point is no optimum
+    ended: bool = False  # by its own rule, and not by its quota
+    cut_short: bool = False  # the method wanted more searches after this one
 
     @classmethod
-    def among(cls, points: np.ndarray, errors: np.ndarray, settled: bool) -> "Found":
-        return cls(points[np.argmin(errors)], float(errors.min()), errors, settled)
+    def among(cls, points: np.ndarray, scores: np.ndarray, settled: bool) -> "Found":
+        best = ranking(scores)[0]
+        return cls(points[best], Score(*scores[best].tolist()), scores, settled)
+
+    @property
+    def missing(self) -> float:
+        return self.score.missing
+
+    @property
+    def error(self) -> float:
+        return self.score.error
+
+
+def ranking(scores: np.ndarray) -> np.ndarray:
+    """The order of rows of `Score`s, best first."""
+    return np.lexsort((scores[:, 1], scores[:, 0]))
+
+
+def best_of(found: Sequence[Found]) -> Found:
+    return min(found, key=lambda search: search.score)
 
 
 class _Stop(Exception):
@@ -37,31 +57,40 @@ class Probe:
 
     def __init__(self, search: "Search", step: Step, time_up: Callable[[], bool]) -> None:
         self._search, self._time_up, self._asked, self._replayed = search, time_up, 0, step.spent
-        self.answers = list(step.state.get("answers", ()))
-        self.errors = list(step.state.get("errors", ()))
+        self.landscape = search.landscape
+        self.answers, self.gaps = list(step.state.get("answers", ())), list(step.state.get("gaps", ()))
+        self.scores = [Score(*row) for row in step.state.get("scores", np.empty(0)).tolist()]
         self.best = step.state.get("best", np.empty(0))
-        self._least = min(self.errors, default=np.inf)
+        self._least = min(self.scores, default=Score(np.inf, np.inf))
+
+    def score(self, point: np.ndarray) -> Score:
+        index = self._visit(point)
+        return self.scores[index]
 
     def error(self, point: np.ndarray) -> float:
-        index = self._visit(point)
-        return float(self.errors[index])
+        return self.score(point).error
 
     def residuals(self, point: np.ndarray) -> np.ndarray:
         """Only for a search with `keeps_residuals`."""
         index = self._visit(point)
         return self.answers[index].copy()
 
+    def misfits(self, points: np.ndarray) -> np.ndarray:
+        """`residuals` for each row, with NaN in place of each penalty."""
+        return np.array([np.where(self.gaps[i], np.nan, self.answers[i]) for i in map(self._visit, points)])
+
     def _visit(self, point: np.ndarray) -> int:
-        if self._asked == len(self.errors):
+        if self._asked == len(self.scores):
             if self._asked >= self._search.quota or (self._asked > self._replayed and self._time_up()):
                 raise _Stop
             point = np.clip(point, 0, 1)
-            residuals = self._search.landscape.residuals(point)
-            self.errors.append(float(residuals @ residuals))
+            residuals, missing = self.landscape.outcome(point)
+            self.scores.append(score_of(residuals, missing))
             if self._search.keeps_residuals:
                 self.answers.append(residuals)
-            if self.errors[-1] < self._least:
-                self._least, self.best = self.errors[-1], point
+                self.gaps.append(missing)
+            if self.scores[-1] < self._least:
+                self._least, self.best = self.scores[-1], point
         self._asked += 1
         return self._asked - 1
 
@@ -77,20 +106,25 @@ class Search:
         probe = Probe(self, step, time_up)
         try:
             self.algorithm(probe)
-            done = True
+            ended = done = True
         except _Stop:
-            done = len(probe.errors) >= self.quota
+            ended, done = False, len(probe.scores) >= self.quota
         state = {
-            "errors": np.array(probe.errors),
+            "scores": np.array(probe.scores, dtype=float),
             "best": probe.best,
+            "ended": np.array(ended),
             "answers": np.array([] if done else probe.answers),
+            "gaps": np.array([] if done else probe.gaps),
         }
-        return Step(state, len(probe.errors), done)
+        return Step(state, len(probe.scores), done)
 
 
 def run_searches(evaluator: Evaluator, searches: Sequence[Search]) -> list[Found]:
     states = evaluator.run([search for search in searches if search.quota > 0])
-    return [Found(state["best"], float(state["errors"].min()), state["errors"]) for state in states]
+    return [
+        Found(state["best"], Score(*min(state["scores"].tolist())), state["scores"], ended=bool(state["ended"]))
+        for state in states
+    ]
 
 
 def shares(total: int, parts: int) -> list[int]:

@@ -18,7 +18,7 @@ from .cohorts import entry_cohorts
 from .hindcasts import Diet, DriverEffects, Mortality
 from .holdout import NAIVE_BY, folds, without_unsupported_survival
 from .outputs import cohort_output
-from .parameters import RANGES, RATIOS, default_parameters
+from .parameters import AXES, RANGES, RATIOS, default_parameters
 from .predictor import Predictor, physiology_of
 from .projections import Projection, Scenario
 from .settings import EnergyBudgetSettings
@@ -93,6 +93,7 @@ class EnergyBudgetStudy(Study):
             likelihood=likelihood,
             shortcut=shortcut,
             scale_together=RATIOS,
+            axes=AXES,
             about=about,
         )
 

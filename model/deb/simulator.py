@@ -22,7 +22,7 @@ KERNELS = {
 }
 # Merged classes stand in badly for fish that starve one by one. Between these shares of a cohort lost, the result
 # passes smoothly to that of its own classes.
-TRUSTED_LOSS, UNTRUSTED_LOSS = 0.1, 0.2
+TRUSTED_LOSS, UNTRUSTED_LOSS = 0.15, 0.25
 
 
 class Solver(NamedTuple):

@@ -1,0 +1,45 @@
+"""The local search with which every method ends."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..evaluator import Evaluator
+from .evolution import NARROW_SPREAD, evolve_from
+from .landscape import Landscape
+from .least_squares import descent_cost
+from .marquardt import polish
+from .roughness import is_rough
+from .search import Found, Search, run_searches
+
+FINISHING_SHARE = 0.12
+
+
+class Finish(NamedTuple):
+    found: list[Found]
+    rough: bool
+    converged: bool
+
+
+def kept_for_finishing(landscape: Landscape, budget: int) -> int:
+    return max(int(FINISHING_SHARE * budget), min(budget // 3, descent_cost(landscape)))
+
+
+def finish(landscape: Landscape, best: Found, evaluator: Evaluator, rng: np.random.Generator) -> Finish:
+    """Least squares where the error is smooth, and narrow CMA-ES where it is rough."""
+    if not is_rough(landscape, best.point, evaluator):
+        evaluator.stage = "(polishing)"
+        quota = min(evaluator.remaining, 20 * descent_cost(landscape))
+        search = Search(landscape, partial(polish, start=best.point), quota, keeps_residuals=True)
+        found = run_searches(evaluator, [search])
+        return Finish(found, False, any(end.ended for end in found))
+    found = evolve_from(landscape, [best.point] * 2, NARROW_SPREAD, 0, evaluator.remaining // 2, evaluator, rng)
+    return Finish(found, True, bool(found) and all(_has_stalled(landscape, end) for end in found))
+
+
+def _has_stalled(landscape: Landscape, end: Found) -> bool:
+    if len(end.scores) < descent_cost(landscape):
+        return end.ended
+    halfway = min(map(tuple, end.scores[: len(end.scores) // 2]))
+    return halfway <= (end.missing, end.error + landscape.noticeable(end.error))

@@ -1,0 +1,129 @@
+"""Levenberg-Marquardt within bounds, for smooth errors.
+
+A Jacobian costs an evaluation per axis and a trial step only one, so each Jacobian is worked hard: a step that leaves
+a curved valley is bent back into it, and a good step is tried again longer. scipy's solvers do neither.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..differences import Slopes, local_slopes
+from .search import Probe
+
+LOOSE, TIGHT = 2e-4, 1e-14  # gains that end a descent and a polish, as shares of the error
+_TRIALS, _BENDS = 14, 6
+# A descent that is behind stops when it would need this many iterations at its present pace to catch up.
+_CATCHING_UP = 20
+# Where kinks keep a polish from ever settling, it ends once this many iterations together gain less than LOOSE.
+_CRAWL_ITERATIONS = 6
+_LAST_DIGITS = 1e-7
+_REST = 2  # Jacobians that leave out an axis after it has stayed on a bound
+
+
+class _Place(NamedTuple):
+    missing: int
+    error: float
+    point: np.ndarray
+    misfit: np.ndarray
+
+    def beats(self, other: "_Place") -> bool:
+        return self[:2] < other[:2]
+
+
+def descend(probe: Probe, start: np.ndarray, rival: float = np.inf) -> None:
+    """Far enough to rank this basin. `rival` is the least error known."""
+    slow = 0
+    for gain, error in _iterations(probe, start, boldness=1):
+        slow = slow + 1 if gain < max(LOOSE * error, (error - rival) / _CATCHING_UP) else 0
+        if slow == 2:
+            return
+
+
+def polish(probe: Probe, start: np.ndarray) -> None:
+    """To the last digits that the error can tell apart."""
+    gains: list[float] = []
+    for gain, error in _iterations(probe, start, boldness=1000):
+        gains = [*gains[1 - _CRAWL_ITERATIONS :], gain]
+        crawls = len(gains) == _CRAWL_ITERATIONS and sum(gains) < LOOSE * error and gain > max(gains) / 20
+        if max(gains[-2:]) < TIGHT * error or crawls:
+            return
+
+
+def _iterations(probe: Probe, start: np.ndarray, boldness: float) -> Iterator[tuple[float, float]]:
+    """The gain and the error after each Jacobian, until no step gains anything."""
+    size, here, reach = probe.landscape.size, _visit(probe, start), None
+    damping, gain, resting = here.error / boldness, np.inf, np.zeros(len(start), int)
+    while here.error > 1e-31 * size**2:
+        # Only the last digits need central differences. Near the end, no axis may rest.
+        central, awake = gain < _LAST_DIGITS * here.error, (resting == 0) | (gain < LOOSE * here.error)
+        slopes = local_slopes(probe.misfits, here.point, here.misfit, size, reach, central, axes=np.flatnonzero(awake))
+        best, next_damping = _best_step(probe, here, slopes, damping)
+        if not best.beats(here):
+            if awake.all():
+                return
+            resting[:] = 0
+            continue
+        gain, damping = np.inf if best.missing < here.missing else here.error - best.error, next_damping
+        yield gain, best.error
+        pinned = awake & (np.abs(best.point - here.point) < 1e-12) & (np.abs(best.point - 0.5) > 0.5 - 1e-12)
+        here, reach, resting = best, slopes.reach, np.where(pinned, _REST, np.maximum(resting - 1, 0))
+
+
+def _best_step(probe: Probe, here: _Place, slopes: Slopes, damping: float) -> tuple[_Place, float]:
+    """Where to go with this Jacobian, and the damping to begin the next with."""
+    model, best, best_damping, shortened = _LinearModel(here.point, slopes), here, damping, False
+    misfit = np.nan_to_num(here.misfit)
+    for _ in range(_TRIALS):
+        step = model.step(misfit, damping)
+        change = slopes.jacobian @ step
+        promised = -change @ (2 * misfit + change)
+        if not promised > 1e-16 * here.error:
+            break
+        trial = _visit(probe, here.point + step)
+        for _ in range(_BENDS):
+            shortfall = trial.error - (here.error - promised)
+            if trial.missing != here.missing or shortfall < promised / 4:
+                break
+            # What the straight line missed is taken as known, and the step is solved again.
+            missed = np.nan_to_num(trial.misfit) - slopes.jacobian @ (trial.point - here.point)
+            bent = _visit(probe, here.point + model.step(missed, damping))
+            if not bent.beats(trial):
+                break
+            trial, before = bent, trial
+            if before.error - trial.error < shortfall / 4:
+                break
+        if trial.beats(best):
+            kept = (here.error - trial.error) / promised
+            worth_more = kept > 0.6 and best.error - trial.error > 0.1 * (here.error - trial.error)
+            best, best_damping = trial, damping * (2 if kept < 0.25 else 0.5 if kept > 0.6 else 1)
+            if shortened or not worth_more:
+                break
+            damping /= 5
+        elif best is not here:
+            break
+        else:
+            damping, shortened = max(5 * damping, 1e-3 * promised / np.sum((step / slopes.reach) ** 2)), True
+    return best, best_damping
+
+
+class _LinearModel:
+    def __init__(self, point: np.ndarray, slopes: Slopes) -> None:
+        self._reach, self._bounds = slopes.reach, (-point / slopes.reach, (1 - point) / slopes.reach)
+        self._basis, self._triangle = np.linalg.qr(slopes.jacobian * slopes.reach)
+
+    def step(self, misfit: np.ndarray, damping: float) -> np.ndarray:
+        """The step within the cube that minimises |misfit + J·step|² + damping·|step / reach|²."""
+        from scipy.optimize import lsq_linear
+
+        n_axes, unit = len(self._reach), np.linalg.norm(misfit) or 1.0
+        matrix = np.vstack([self._triangle, np.sqrt(damping) * np.eye(n_axes)]) / unit
+        wanted = np.concatenate([-self._basis.T @ misfit, np.zeros(n_axes)]) / unit
+        return lsq_linear(matrix, wanted, self._bounds, method="bvls", tol=1e-13).x * self._reach
+
+
+def _visit(probe: Probe, point: np.ndarray) -> _Place:
+    point = np.clip(point, 0, 1)
+    misfit = probe.misfits(point[None])[0]
+    return _Place(np.count_nonzero(np.isnan(misfit)), float(np.nansum(misfit**2)), point, misfit)

@@ -1,0 +1,40 @@
+"""Least squares (scipy's trust-region reflective method) with differences wide enough for a rough error."""
+
+from functools import partial
+
+import numpy as np
+
+from .search import Probe
+
+# Differences over a wide step see the slope through an error's small steps; narrow ones finish a smooth problem.
+STEPS = (0.02, 0.004, 1e-6)
+
+
+def descend_widely(probe: Probe, point: np.ndarray) -> np.ndarray:
+    from scipy import optimize
+
+    latest: dict[bytes, np.ndarray] = {}
+
+    def residuals(at: np.ndarray) -> np.ndarray:
+        if at.tobytes() not in latest:
+            latest.clear()
+            latest[at.tobytes()] = probe.residuals(at)
+        return latest[at.tobytes()]
+
+    def jacobian(at: np.ndarray, step: float) -> np.ndarray:
+        here, inward = residuals(at), np.where(at + step > 1, -step, step)
+        return np.column_stack([(probe.residuals(at + move) - here) / move.sum() for move in np.diag(inward)])
+
+    residuals(point)
+    for step in STEPS:
+        point = optimize.least_squares(
+            residuals,
+            point,
+            partial(jacobian, step=step),
+            bounds=(0, 1),
+            xtol=step / 100,
+            ftol=step / 20,
+            gtol=1e-12,
+            max_nfev=30,
+        ).x
+    return point
