@@ -50,13 +50,17 @@ class Axes:
             if not p.log and (p.lower > 0 or p.upper < 0) and far >= WIDE_RATIO * near:
                 chosen[p.name] = _magnitude_above(near)
         chosen = {name: axis for name, axis in chosen.items() if name not in offered} | dict(offered)
-        self._bent = [(space.names.index(name), space[name], axis) for name, axis in chosen.items() if name in space.names]
+        self._bent = [
+            (space.names.index(name), space[name], axis) for name, axis in chosen.items() if name in space.names
+        ]
 
     def values_at(self, point: np.ndarray) -> dict[str, float]:
         values = self._space.from_unit(point)
         for index, p, (curve, unit_of) in self._bent:
             unit, along = unit_of(values), float(point[index])
-            value = unit * curve.back((1 - along) * curve.forward(p.lower / unit) + along * curve.forward(p.upper / unit))
+            value = unit * curve.back(
+                (1 - along) * curve.forward(p.lower / unit) + along * curve.forward(p.upper / unit)
+            )
             values[p.name] = p.lower if along <= 0 else p.upper if along >= 1 else min(max(value, p.lower), p.upper)
         return values
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import CalibrationError, check_choice
+from .evaluator import Evaluator
 from .given import Offered, accepted, start_of
 from .identifiability import (
     Flatness,
@@ -22,7 +23,7 @@ from .identifiability import (
 from .job import Options, checked_budget, start_job
 from .optimisers import METHODS
 from .optimisers.search import Found, ranking
-from .optimising import SMALLEST_BUDGET, checked_landscape, default_budget, optimise
+from .optimising import SMALLEST_BUDGET, Optimum, checked_landscape, default_budget, optimise
 from .problem import Problem
 from .runs import Run
 from .standard_errors import Precision, correlations, precision_of, with_intervals
@@ -38,8 +39,9 @@ def fit(
     cold: bool = False,
     **options: Unpack[Options],
 ) -> Run:
-    """Minimise the problem's error in at most `budget` evaluations (default: 300 × the searched parameters squared).
+    """Minimise the problem's error in at most `budget` evaluations.
 
+    The default budget is 300 × the searched parameters squared. The default search stops sooner if it has converged.
     `method` is "auto", "least-squares", "dual-annealing", "optuna" (CMA-ES) or "optuna-tpe". The search takes in the
     problem's own values, or those of `start` (a dict, a run or its folder); with `cold` it knows only the bounds.
     """
@@ -48,33 +50,18 @@ def fit(
     if cold and start is not None:
         raise CalibrationError("A cold fit has no starting values. Use either cold or start.")
     landscape = checked_landscape(problem)
-    budget = checked_budget(default_budget(landscape) if budget is None else budget, SMALLEST_BUDGET)
+    budget = checked_budget(default_budget(landscape, method) if budget is None else budget, SMALLEST_BUDGET)
     first, warnings = ({}, []) if cold else start_of(problem, start)
     with start_job(problem, "fit", {"method": method, "cold": cold, "start": first}, budget, options) as job:
         # The diagnosis is skipped where it would take much of the budget.
         diagnosis = diagnosis_cost(problem) if budget >= 8 * diagnosis_cost(problem) else 0
         best = optimise(landscape, method, first or None, job.evaluator.remaining - diagnosis, job.evaluator, job.rng)
         score, residuals = problem.assess(best.prediction)
+        warnings = _search_warnings(best, budget, default_budget(landscape, method)) + warnings
         flat, precision = Flatness.unknown(len(problem.space.names)), Precision.unknown(len(problem.space.names))
         if diagnosis:
-            misfit = misfit_of(problem, best.prediction)
-            chaos = chaos_warnings(problem, best.values, score["error"], job.evaluator)
-            if best.rough or chaos:
-                slopes = rough_sensitivities(problem, best.values, job.evaluator)
-            else:
-                slopes = smooth_sensitivities(problem, best.values, job.evaluator)
-            flat = flat_directions(problem, slopes, misfit)
-            if chaos:
-                # The slopes are then mostly noise, which would make every parameter look well determined.
-                flat = flat._replace(standard_errors=np.nan)
-                warnings += chaos
-            else:
-                precision = precision_of(problem, best.values, slopes, misfit)
-        if not best.converged:
-            warnings.append(
-                f"NOT CONVERGED: the budget of {budget:,} evaluations ended before the search did, so better values"
-                f" may exist. Fit again with --budget {max(4 * budget, default_budget(landscape))}."
-            )
+            flat, precision, chaos = _diagnose(problem, best, score["error"], job.evaluator)
+            warnings += chaos
         fitted = with_intervals(problem, estimates(problem, first, best.values, flat.standard_errors), precision)
         optima = distinct_optima(landscape, best.searches, flat.directions)
         summary = score | {
@@ -99,6 +86,33 @@ def fit(
                 "Check the inputs, widen the bounds or raise the budget."
             )
         return job.finish(best.values, summary, beside(tables, details_of(problem, best.values)), warnings)
+
+
+def _search_warnings(best: Optimum, budget: int, default: int) -> list[str]:
+    if not best.converged:
+        return [
+            f"NOT CONVERGED: the budget of {budget:,} evaluations ended before the search did, so better values may"
+            f" exist. Fit again with --budget {max(4 * budget, default)}."
+        ]
+    if best.n_successes <= min(best.n_tries / 6, 5):
+        return [
+            f"The error has many optima, and only {best.n_successes} of {best.n_tries} searches came near the best."
+            " Another --seed, or narrower bounds, may find a better one."
+        ]
+    return []
+
+
+def _diagnose(
+    problem: Problem, best: Optimum, error: float, evaluator: Evaluator
+) -> tuple[Flatness, Precision, list[str]]:
+    evaluator.stage = "(standard errors)"
+    misfit, chaos = misfit_of(problem, best.prediction), chaos_warnings(problem, best.values, error, evaluator)
+    slopes = (rough_sensitivities if best.rough or chaos else smooth_sensitivities)(problem, best.values, evaluator)
+    flat = flat_directions(problem, slopes, misfit)
+    if chaos:
+        # The slopes are then mostly noise, which would make every parameter look well determined.
+        return flat._replace(standard_errors=np.nan), Precision.unknown(slopes.shape[1]), chaos
+    return flat, precision_of(problem, best.values, slopes, misfit), []
 
 
 def _convergence(searches: Sequence[Found]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from .objective import Prediction
 from .optimisers import METHODS
 from .optimisers.finishing import Finish, finish, kept_for_finishing
 from .optimisers.landscape import Landscape
-from .optimisers.search import Found, best_of
+from .optimisers.search import Found, as_good_as_best, best_of
 from .parameters import Values
 from .problem import Problem
 
@@ -23,10 +23,14 @@ class Optimum(NamedTuple):
     searches: list[Found]
     rough: bool
     converged: bool
+    n_tries: int  # independent searches
+    n_successes: int  # those of them that came near the best
 
 
-def default_budget(landscape: Landscape) -> int:
-    return min(max(300 * landscape.n_axes**2, 1000), 100_000)
+def default_budget(landscape: Landscape, method: str = "auto") -> int:
+    # The default search stops by itself, unless noise keeps it going, so it can be trusted with more.
+    least = 5000 if method == "auto" and not landscape.problem.stochastic else 1000
+    return min(max(300 * landscape.n_axes**2, least), 100_000)
 
 
 def checked_landscape(problem: Problem) -> Landscape:
@@ -51,5 +55,9 @@ def optimise(
                 searches = METHODS[method](landscape, first, evaluator, rng)
             end = finish(landscape, best_of(searches), evaluator, rng)
     converged = end.converged and not searches[-1].cut_short
-    searches += end.found
-    return Optimum(*evaluator.once(landscape.evaluate, best_of(searches).point), searches, end.rough, converged)
+    tries = [search for search in searches if search.settled] or searches
+    searches = searches + end.found
+    values, prediction = evaluator.once(landscape.evaluate, best_of(searches).point)
+    return Optimum(
+        values, prediction, searches, end.rough, converged, len(tries), len(as_good_as_best(landscape, tries))
+    )

@@ -14,6 +14,8 @@ LEVEL = 0.95
 _FEWEST_FOR_OWN_SCATTER = 5
 # A weaker direction is flat as far as differences can tell, as a share of the strongest.
 _ROUNDING = 1e-8
+# With this standard error, an interval would span the bounds twice over.
+_WEAK_RANGES = 0.5
 # A direction whose standard error is so many ranges is flat, and leaves open each parameter with this part in it.
 _FLAT_RANGES, _SMALLEST_PART = 100, 0.002
 # Nearer to a bound than this many standard errors is on it.
@@ -61,23 +63,25 @@ def precision_of(problem: Problem, values: Values, slopes: np.ndarray, misfit: n
     room, push = np.minimum(point, 1 - point), slopes.T @ misfit / noise**2 * np.where(point < 0.5, 1, -1)
     # The harder the data press a parameter against its bound, the less its own uncertainty spreads to the others.
     limits = np.diag(np.where(room * lengths < _TOUCHING * noise, np.maximum(push, 0), 0.0))
-    limits, flat = _with_ranges(slopes / noise, limits)
+    ranges, flat = _weak_directions(np.vstack([slopes / noise, limits]))
+    limits = np.vstack([limits, ranges])
 
     root = _inverse_root(np.vstack([slopes / noise, limits]))
     scatter = _sums(slopes * np.sqrt(np.maximum(variances, 1e-12 * pooled))[quantity, None], labels) / noise**2
     spread = root @ (np.vstack([scatter, limits]) @ root).T
     covariance = spread @ spread.T
-    covariance[flat, flat] = np.inf
+    # A parameter is undetermined too where its scatter comes mostly from directions that only the bounds stop.
+    unheld = np.sum((root @ (ranges @ root).T) ** 2, axis=1) > np.diag(covariance) / 2
+    covariance[flat | unheld, flat | unheld] = np.inf
     return Precision(covariance, freedom, room > _TOUCHING * np.minimum(np.sqrt(np.diag(covariance)), 1))
 
 
-def _with_ranges(slopes: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`limits` with a row for each direction that only the bounds stop, and the parameters that a flat one moves."""
-    faint = np.eye(len(limits)) / (100 * _FLAT_RANGES)
-    directions, errors, _ = np.linalg.svd(_inverse_root(np.vstack([slopes, limits, faint])))
-    weak = errors > 1
-    flat = np.linalg.norm(directions[:, errors > _FLAT_RANGES], axis=1) > _SMALLEST_PART
-    return np.vstack([limits, (directions[:, weak] * np.sqrt(1 - errors[weak] ** -2)).T]), np.flatnonzero(flat)
+def _weak_directions(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Further rows that hold every standard error to _WEAK_RANGES, and which parameters a flat one moves."""
+    faint = np.eye(rows.shape[1]) / (100 * _FLAT_RANGES)
+    directions, errors, _ = np.linalg.svd(_inverse_root(np.vstack([rows, faint])))
+    weak, flat = errors > _WEAK_RANGES, np.linalg.norm(directions[:, errors > _FLAT_RANGES], axis=1) > _SMALLEST_PART
+    return (directions[:, weak] * np.sqrt(_WEAK_RANGES**-2 - errors[weak] ** -2)).T, flat
 
 
 def _inverse_root(rows: np.ndarray) -> np.ndarray:
@@ -99,7 +103,11 @@ def with_intervals(problem: Problem, estimates: pd.DataFrame, precision: Precisi
 
     space, on_cube = problem.space, np.sqrt(np.diag(precision.covariance))
     on_bound = estimates["on_bound"].mask(precision.free_of_bound, "no")
-    reasons = {"on a bound": on_bound != "no", "undetermined": on_cube > WIDEST_DETERMINED, "not estimated": np.isnan(on_cube)}
+    reasons = {
+        "on a bound": on_bound != "no",
+        "undetermined": on_cube > WIDEST_DETERMINED,
+        "not estimated": np.isnan(on_cube),
+    }
     reason = np.select(list(reasons.values()), list(reasons), "")
     on_cube, value = np.where(reason == "", on_cube, np.nan), estimates["value"].to_numpy()
     half = stdtrit(precision.freedom, (1 + LEVEL) / 2) * on_cube

@@ -54,17 +54,23 @@ def validate(
         warnings.append("If the start was fitted to the left-out observations too, these forecasts are flattered.")
     settings = {"folds": {name: np.flatnonzero(mask) for name, mask in folds.items()}, "by": by, "start": first}
     with start_job(problem, "validate", settings, budget, options) as job:
-        parts, fits = [], []
+        parts, fits, unconverged = [], [], []
         for name, mask in folds.items():
             left_out = np.asarray(mask, dtype=bool)
             kept = problem.changed(weight=problem.objective.weight * ~left_out)
             kept = narrow(kept) if narrow else kept
             best = optimise(Landscape(kept), "auto", first or None, budget // len(folds), job.evaluator, job.rng)
+            if not best.converged:
+                unconverged.append(name)
             fits.append(
                 {"fold": name, "fit_error": kept.assess(best.prediction)[0]["error"]}
                 | {key: best.values[key] for key in problem.space.names}
             )
             parts.append(_held_out(problem, best.prediction, left_out, by).assign(fold=name))
+        if unconverged:
+            warnings.append(
+                f"NOT CONVERGED: the budget ended before these refits did: {', '.join(unconverged)}. Raise --budget."
+            )
         held_out = pd.concat(parts, ignore_index=True)
         scored = held_out[held_out["naive_error"].notna()]
         if len(scored) < len(held_out):

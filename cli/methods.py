@@ -68,7 +68,8 @@ def fit(
     problem = ready(opened(study))
     run = calib.fit(problem, method=method, budget=budget, cold=cold, start=given(start, problem, out), **options)
     save_figures(run, ["observed_predicted"])
-    print_run(run, json, run.tables["estimates"].drop(columns=["log", "standard_error"]).dropna(axis=1, how="all"))
+    shown = ["name", "start", "value", "se", "ci_lower", "ci_upper", "no_interval"]
+    print_run(run, json, run.tables["estimates"][shown].dropna(axis=1, how="all"))
 
 
 @writes_a_run

@@ -1,7 +1,7 @@
 """Write the tables of the synthetic energy-budget example: python tools/example_deb.py
 
-Each entering size class is run alone at known parameters. Later surveys draw fish from the survivors, with an error
-shared by the whole survey and another for each fish.
+Each entering size class is run alone at known parameters, by the daily solver. Later surveys draw fish from the
+survivors, with an error shared by the whole survey and another for each fish.
 """
 
 from pathlib import Path

@@ -12,11 +12,12 @@ from ..evaluator import Evaluator
 from .evolution import NARROW_SPREAD, evolve, evolve_from
 from .landscape import Landscape
 from .least_squares import ROUND, Descents
-from .search import Found, Probe, best_of
+from .search import Found, Probe, as_good_as_best, best_of
 from .wide_descent import descend_widely
 
 SCREENED_PER_AXIS = 40
 PATIENCE = 2 * ROUND  # descents in a row that find nothing better
+_SAME_END = 0.01  # of a noticeable gap
 WIDE_SPREAD, GENERATIONS = 0.18, 150
 FEWEST_WIDE, LONGEST_WIDE = 4, 30_000
 
@@ -25,36 +26,35 @@ def combined(
     landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, rng: np.random.Generator
 ) -> list[Found]:
     """The last search is marked `cut_short` if the budget ended before the starts had said all they could."""
-    budget, n_axes = evaluator.remaining, landscape.n_axes
-    descents = Descents(landscape, start, min(SCREENED_PER_AXIS * n_axes, budget // 8), evaluator, rng)
+    budget = evaluator.remaining
+    descents = Descents(landscape, start, min(SCREENED_PER_AXIS * landscape.n_axes, budget // 8), evaluator, rng)
     while descents.go_on():
-        ends = descents.ends
-        # A wide search needs of the order of n² evaluations to get back to where it began.
-        affordable = evaluator.remaining // max(25 * n_axes**2, 200) // 2 * 2
-        best, fruitless = best_of(ends), _fruitless(landscape, ends)
-        alone = _reaching(ends, best.error + 4 * landscape.noticeable(best.error)) < 2
-        scattered = alone and (fruitless >= 2 * PATIENCE or (len(ends) >= PATIENCE and evaluator.remaining < budget / 2))
-        if affordable and (descents.rough() or scattered or (best.missing and len(ends) >= ROUND)):
-            count = min(max(FEWEST_WIDE, 2 * math.ceil(evaluator.remaining / LONGEST_WIDE / 2)), affordable)
-            quota, ranked = evaluator.remaining // count, sorted(ends, key=lambda end: end.score)
-            starts = [ranked[index % len(ranked)].point for index in range(count)]
-            return descents.found + evolve_from(landscape, starts, WIDE_SPREAD, quota // GENERATIONS, quota, evaluator, rng)
-        agreed = _reaching(ends, best.error + landscape.noticeable(best.error) / 20)
-        if len(ends) >= ROUND and (2 * agreed > len(ends) or (fruitless >= PATIENCE and not alone)):
+        ends, best = descents.ends, best_of(descents.ends)
+        near = as_good_as_best(landscape, ends)
+        fruitless, confirmed = len(ends) - 1 - near[0], len(near) > 1
+        patience_spent = fruitless >= 2 * PATIENCE or (len(ends) >= PATIENCE and evaluator.remaining < budget / 2)
+        stranded = (patience_spent and not confirmed) or (best.missing and len(ends) >= ROUND)
+        if _affordable_wide_searches(landscape, evaluator) and (stranded or descents.rough()):
+            return descents.found + _evolve_widely(landscape, ends, evaluator, rng)
+        agreed = len(as_good_as_best(landscape, ends, _SAME_END))
+        if len(ends) >= ROUND and (2 * agreed > len(ends) or (fruitless >= PATIENCE and confirmed)):
             return descents.found
     return [*descents.found[:-1], descents.found[-1]._replace(cut_short=True)]
 
 
-def _reaching(ends: Sequence[Found], error: float) -> int:
-    missing = best_of(ends).missing
-    return sum(end.score <= (missing, error) for end in ends)
+def _affordable_wide_searches(landscape: Landscape, evaluator: Evaluator) -> int:
+    """One needs of the order of n² evaluations to get back to where it began."""
+    return evaluator.remaining // max(25 * landscape.n_axes**2, 200) // 2 * 2
 
 
-def _fruitless(landscape: Landscape, ends: Sequence[Found]) -> int:
-    """How many descents have followed the first that was as good as the best."""
-    best = best_of(ends)
-    good_enough = (best.missing, best.error + landscape.noticeable(best.error))
-    return len(ends) - 1 - next(index for index, end in enumerate(ends) if end.score <= good_enough)
+def _evolve_widely(
+    landscape: Landscape, ends: Sequence[Found], evaluator: Evaluator, rng: np.random.Generator
+) -> list[Found]:
+    wanted = max(FEWEST_WIDE, 2 * math.ceil(evaluator.remaining / LONGEST_WIDE / 2))
+    count = min(wanted, _affordable_wide_searches(landscape, evaluator))
+    quota, ranked = evaluator.remaining // count, sorted(ends, key=lambda end: end.score)
+    starts = [ranked[index % len(ranked)].point for index in range(count)]
+    return evolve_from(landscape, starts, WIDE_SPREAD, quota // GENERATIONS, quota, evaluator, rng)
 
 
 def refine(probe: Probe, start: np.ndarray, seed: int) -> None:

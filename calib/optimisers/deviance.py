@@ -38,4 +38,4 @@ class DevianceLandscape(Landscape):
         return _outcome(self.problem, values | self.problem.likelihood.best(prediction), prediction)
 
     def noticeable(self, error: float) -> float:
-        return 0.5
+        return 2.0

@@ -63,10 +63,10 @@ class Landscape:
         return self.score(point).error
 
     def noticeable(self, error: float) -> float:
-        """A fall in the error that the data could begin to tell from none."""
-        freedom = np.count_nonzero(self.problem.objective.weight) - len(self.problem.space.names)
-        return error / max(2 * freedom, 200) + 1e-20 * self.size**2
+        """A gap in the error that the data could begin to tell from none: twice the residual variance, up to 2%."""
+        freedom = int(np.count_nonzero(self.problem.objective.weight)) - len(self.problem.space.names)
+        return 2 * error / max(freedom, 100) + 1e-18 * self.size**2
 
 
 def score_of(residuals: np.ndarray, missing: np.ndarray) -> Score:
-    return Score(np.count_nonzero(missing), float(residuals @ residuals))
+    return Score(int(np.count_nonzero(missing)), float(residuals @ residuals))

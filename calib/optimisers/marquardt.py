@@ -126,4 +126,4 @@ class _LinearModel:
 def _visit(probe: Probe, point: np.ndarray) -> _Place:
     point = np.clip(point, 0, 1)
     misfit = probe.misfits(point[None])[0]
-    return _Place(np.count_nonzero(np.isnan(misfit)), float(np.nansum(misfit**2)), point, misfit)
+    return _Place(int(np.isnan(misfit).sum()), float(np.nansum(misfit**2)), point, misfit)

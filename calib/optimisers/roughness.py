@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ..differences import DIFFERENCE_STEP, local_slopes, secants
+from ..differences import DIFFERENCE_STEP, Batch, Slopes, local_slopes, secants
 from ..evaluator import Evaluator
 from .landscape import Landscape
 
@@ -23,23 +23,29 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
     """
     if evaluator.remaining < roughness_cost(landscape):
         return False
-    batch, axes = partial(evaluator.map, landscape.misfit), np.arange(landscape.n_axes)
+    batch = partial(evaluator.map, landscape.misfit)
     here = batch(point[None])[0]
-    slopes, reach = local_slopes(batch, point, here, landscape.size, rounds=2)
+    slopes = local_slopes(batch, point, here, landscape.size, rounds=2)
+    return _slopes_mislead(batch, point, here, slopes, landscape.size) or _stands_on_a_tread(
+        batch, point, here, slopes, landscape.noticeable(np.nansum(here**2))
+    )
 
+
+def _slopes_mislead(batch: Batch, point: np.ndarray, here: np.ndarray, slopes: Slopes, size: float) -> bool:
+    """Whether, on many axes, wide differences disagree with narrow ones by more than their bend explains."""
+    step, axes = DIFFERENCE_STEP * slopes.reach, np.tile(np.arange(len(point)), 2)
     # On a bound, both steps go inward.
-    step = DIFFERENCE_STEP * reach
-    up, down = np.where(point + step > 1, -2 * step, step), np.where(point - step < 0, 2 * step, -step)
-    above, below = np.nan_to_num(secants(batch, point, here, np.tile(axes, 2), np.append(up, down))).reshape(2, len(axes), -1)
-    miss, bend, length = (np.linalg.norm(rows, axis=1) for rows in ((above + below) / 2 - slopes.T, above - below, above))
-    acts = length * reach > 1e-6 * landscape.size
-    misleads = (miss > 2 * bend + 0.05 * length) & (np.maximum(length, miss) * reach > 1e-6 * landscape.size)
-    if misleads.sum() > _MISLEADING_SHARE * acts.sum():
-        return True
+    steps = np.append(np.where(point + step > 1, -2 * step, step), np.where(point - step < 0, 2 * step, -step))
+    above, below = np.split(np.nan_to_num(secants(batch, point, here, axes, steps)), 2)
+    gaps = ((above + below) / 2 - slopes.jacobian.T, above - below, above)
+    miss, bend, length = np.linalg.norm(gaps, axis=2) * slopes.reach
+    acts = np.maximum(length, miss) > 1e-6 * size
+    return bool(np.sum(acts & (miss > 2 * bend + 0.05 * length)) > _MISLEADING_SHARE * acts.sum())
 
-    # A plateau ends on one side at most, and a tread on both.
-    level = axes[~slopes.any(axis=0)]
-    ends = np.clip(point[level] + _WIDEST_TREAD * np.array([[1], [-1]]), 0, 1) - point[level]
-    level, ends = level[ends.all(axis=0)], ends[:, ends.all(axis=0)]
-    moved = np.nan_to_num(secants(batch, point, here, np.tile(level, 2), ends.ravel())).any(axis=1)
-    return bool(moved.reshape(2, -1).all(axis=0).any())
+
+def _stands_on_a_tread(batch: Batch, point: np.ndarray, here: np.ndarray, slopes: Slopes, noticeable: float) -> bool:
+    """Whether an axis with no slope changes the fit on both sides. A plateau ends on one side at most."""
+    level = np.flatnonzero(~slopes.jacobian.any(axis=0) & (point > 0) & (point < 1))
+    steps = np.append(np.minimum(1 - point[level], _WIDEST_TREAD), -np.minimum(point[level], _WIDEST_TREAD))
+    changes = secants(batch, point, here, np.tile(level, 2), steps) * steps[:, None]
+    return bool((np.nansum(changes**2, axis=1) > noticeable).reshape(2, -1).all(axis=0).any())

@@ -26,8 +26,8 @@ from .tables import excluding, read_tables
 from .targets import SURVEY, UNITS, survey_means, targets, without_undefined
 from .trajectories import Trajectories
 
-# On the Forth study, this change of the error is about that between a best fit and the end of a 95% interval.
-NOTICEABLE_CHANGE = 0.02
+# Where growth is gentle the solvers' errors differ by less than this. Where the step overshoots, by 10% to 25%.
+NOTICEABLE_CHANGE = 0.05
 
 
 class EnergyBudgetStudy(Study):

@@ -64,7 +64,7 @@ def lie_buried(
 def fast_through(p: Physiology, block: Block, buried_cost: np.ndarray, after: Lanes, stop: int) -> tuple[bool, Block]:
     """Whole buried days, from the one after each class's own. The flag is False if they must be taken one by one.
 
-    A day takes the share rate × `frailty` of the weight. Frailty goes as W^(m-1), and is carried by the binomial series.
+    A day takes rate × `frailty` of the weight. Frailty goes as W^(m-1), and is carried by the binomial series.
     """
     reserve, structure, gonad, wet_reserve, first_weight, thinning, feeding, alive = block
     buried, mass_per_kj, n = alive & ~feeding, wet_reserve / reserve, 1 - p.metabolic_exponent

@@ -41,14 +41,21 @@ def grown(body: Composition, fish: Fish, stored: float, growth: float) -> Fish:
 
 
 @helper
+def rise_toward_threshold(p: Physiology, fish: Fish, net: float) -> float:
+    """What a step's net gain does for condition (kJ) on the way to the hunger threshold, less what growth dilutes."""
+    surplus, halfway = max(net, 0.0), max((condition_of(fish) + p.hunger_threshold) / 2 - p.defended_ratio, 0.0)
+    allocation = max(p.growth_intercept - p.growth_slope * math.log(fish.structure), 0.0)
+    # A fish that creeps up on the threshold does so because it allocates less as it grows, even within the step.
+    from_size = max(p.growth_slope, 0.0) / p.allocation_width * halfway * surplus / (fish.structure + fish.gonad)
+    share = min(allocation * halfway / p.allocation_width / (1 + from_size / 2), allocation, 1.0)
+    return net - surplus * share * (1 + p.hunger_threshold)
+
+
+@helper
 def hungry_share(p: Physiology, fish: Fish, net_hungry: float, net_sated: float) -> float:
     """The share of a step that is spent hungry, given what the whole step would net in each state."""
-    condition, threshold = condition_of(fish), p.hunger_threshold
-    gap = (threshold - condition) * (fish.structure + fish.gonad)
-    allocation = p.growth_intercept - p.growth_slope * math.log(fish.structure)
-    diluted = (1 + threshold) * clip(allocation * ramp(p, (condition + threshold) / 2))
-    # How much of the gap a whole step would close.
-    rise_hungry, rise_sated = net_hungry - max(net_hungry, 0.0) * diluted, net_sated - max(net_sated, 0.0) * diluted
+    gap = p.hunger_threshold * (fish.structure + fish.gonad) - fish.reserve
+    rise_hungry, rise_sated = rise_toward_threshold(p, fish, net_hungry), rise_toward_threshold(p, fish, net_sated)
     # A fish that gains condition when hungry and loses it when sated stays on the threshold, by being partly each.
     afterwards = 1.0 if rise_hungry <= 0 else 0.0 if rise_sated >= 0 else rise_sated / (rise_sated - rise_hungry)
     if gap >= 0:

@@ -84,14 +84,16 @@ def feed(p: Physiology, body: Composition, fish: Feeder, which: Mask, today: Day
     net, squared_meal = food * meal - cost, meal * meal
     surplus = at_least(net, 0.0)
 
-    halfway = at_least(excess + (p.hunger_threshold - p.defended_ratio), 0.0)
-    diluted = at_most(slope * halfway, most + most) * (0.5 + 0.5 * p.hunger_threshold)
-    closed = net - surplus * diluted
+    halfway = at_least(0.5 * excess + 0.5 * (p.hunger_threshold - p.defended_ratio), 0.0)
+    wanted, from_size = slope * halfway, (0.5 * max(p.growth_slope, 0.0) / p.allocation_width) * halfway * per_frame
+    closed = net - surplus * (1 + p.hunger_threshold) * at_most(wanted / (1 + from_size * surplus), most)
     if any_lane(which & ((below & (closed > gap)) | (~below & (closed < gap)))):
         other_meal = 1 / (handling + where(below, today.saturation, when_hungry))
         other_net = food * other_meal - cost
         other_surplus = at_least(other_net, 0.0)
-        other_closed = other_net - other_surplus * diluted
+        other_closed = other_net - other_surplus * (1 + p.hunger_threshold) * at_most(
+            wanted / (1 + from_size * other_surplus), most
+        )
         hungry = hungry_share(gap, where(below, closed, other_closed), where(below, other_closed, closed))
         other = where(below, 1 - hungry, hungry)
         net = net + other * (other_net - net)

@@ -92,7 +92,7 @@ class Simulator:
             ]
         )
         self._merges = any(merges)
-        self._merged_number = (merges * np.array([number.sum() for number in numbers]))[self._cohort_of_row]
+        self._merged_number = np.where(merges, [number.sum() for number in numbers], 0.0)[self._cohort_of_row]
 
     def run(self, physiology: Physiology, drivers: Drivers | None = None) -> Outcome:
         """`drivers` stand in for the usual ones, over the same days."""
@@ -115,7 +115,7 @@ class Simulator:
         burial = (p.winter_intercept, p.winter_slope, p.winter_exponent, p.burial_after_day)
         (number, *means), edges = merged(burial, env.day_of_year, stock, self._groups, *energies)
         sums, last_alive = follow(stock._replace(number=number, class_edges=edges), *means)
-        doubted = sums[:, 0] < (1 - TRUSTED_LOSS) * self._merged_number
+        doubted: np.ndarray = sums[:, 0] < (1 - TRUSTED_LOSS) * self._merged_number
         if not doubted.any():
             return sums, last_alive
         again = np.bincount(self._cohort_of_row, doubted) > 0
@@ -130,7 +130,7 @@ class Simulator:
 
 def _worth_merging(cohort: Cohort) -> bool:
     # So many young of the year starve that their own classes would be needed anyway.
-    return cohort.entry_age > 0 and np.count_nonzero(cohort.number) > GROUPS
+    return cohort.entry_age > 0 and int(np.count_nonzero(cohort.number)) > GROUPS
 
 
 def background_survival(survival: np.ndarray | float, days_since_entry: np.ndarray) -> np.ndarray:

@@ -58,7 +58,7 @@ def test_warnings_are_seen_unless_silence_is_asked_for(capsys):
 
 
 def test_progress_appears_by_itself_only_in_a_terminal(capsys, monkeypatch):
-    fit(PROBLEM, budget=20)
+    fit(PROBLEM)
     assert capsys.readouterr().err == ""
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr("rich.console.Console.is_terminal", True)

@@ -1,10 +1,14 @@
 """The real Firth of Forth study against the output of the authors' program."""
 
+import importlib
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 from sandeel.calib import fit, simulate
-from support import json_of, shared, succeeds
+from sandeel.experiments import load_study
+from support import json_of, replace_in, shared, succeeds
 
 KEYS = ["entry_date", "entry_age", "date", "quantity"]
 
@@ -29,7 +33,7 @@ def test_targets_and_predictions_are_the_authors(forth, kernel):
 
 @pytest.mark.parametrize(("calendar", "error"), [("macdonald", 4.0995), ("gregorian", 4.1875)])
 def test_score_in_each_calendar(tmp_path, calendar, error):
-    succeeds("import", "macdonald", shared("data/forth"), tmp_path, "--calendar", calendar)
+    succeeds("import", "macdonald", shared("data/forth"), tmp_path, "--calendar", calendar, "--solver", "daily")
     assert json_of("score", tmp_path)["error"] == pytest.approx(error, abs=5e-4)
 
 
@@ -92,3 +96,41 @@ def test_the_exactly_flat_direction_is_found_among_the_small_steps(forth):
         "gonad_intercept down",
     }
     assert set(flattest.split(", ")) == together
+
+
+@pytest.fixture(scope="module")
+def continuous_forth(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("continuous")
+    succeeds("import", "macdonald", shared("data/forth"), folder, "--calendar", "macdonald", "--solver", "continuous")
+    return load_study(folder)
+
+
+def test_the_import_is_continuous_unless_asked_for_the_authors_ways(forth, tmp_path):
+    succeeds("import", "macdonald", shared("data/forth"), tmp_path)
+    study = load_study(tmp_path)
+    assert (study.settings.format, study.solver.name, forth.solver.name) == (2, "continuous", "daily")
+
+
+@pytest.mark.parametrize(("merge", "tolerance"), [("true", 0.005), ("false", 0.001)])
+def test_continuous_errors_are_those_of_small_steps(continuous_forth, tmp_path, merge, tolerance):
+    folder = shutil.copytree(continuous_forth.path, tmp_path / "study")
+    replace_in(folder / "study.toml", 'model = "deb"', f'model = "deb"\nmerge_classes = {merge}')
+    quick, reference = (load_study(folder).problem(kernel) for kernel in ("fast", "plain"))
+    for row in pd.read_csv(shared("deb/converged_vectors.csv")).to_dict("records"):
+        values = {name: row[name] for name in quick.space.names}
+        assert quick.error(values) == pytest.approx(row["error"], rel=tolerance)
+        assert quick.error(values) == pytest.approx(reference.error(values), rel=1e-6)
+
+
+@pytest.mark.recovery
+def test_a_cold_fit_converges_to_an_optimum_that_small_steps_confirm(continuous_forth, monkeypatch):
+    monkeypatch.setattr("sys.dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(shared("deb/converged.py").parent)
+    run = fit(continuous_forth.problem(), cold=True)
+    confirmed = importlib.import_module("converged").ConvergedForth().error(run.parameters)
+    assert run.summary["converged"]
+    assert run.summary["evaluations"] < 20_000
+    assert run.summary["error"] == pytest.approx(confirmed, rel=0.005)
+    assert confirmed <= 3.84
+    only_in_ratio = ["allocation_width", "growth_intercept", "growth_slope"]
+    assert run.tables["estimates"].set_index("name")["se"][only_in_ratio].isna().all()

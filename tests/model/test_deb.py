@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
 from sandeel.model.daylight import daylight_share
-from sandeel.model.deb import Cohort, Drivers, Physiology, Simulator, composition, energy_content, fast
+from sandeel.model.deb import Cohort, Drivers, Physiology, Simulator, Solver, composition, energy_content, fast
 from scipy.integrate import solve_ivp
 
 DAY = np.tile(np.arange(1.0, 366), 3)
@@ -16,6 +16,7 @@ WARMTH = 9.5 + 3.5 * np.cos(2 * np.pi * (DAY - 235) / 365)
 DRIVERS = Drivers(DAY, daylight_share(DAY, 56.25), WARMTH, WARMTH - 0.5, BLOOM, BLOOM)
 ENTRY = 160
 KERNELS = pytest.mark.parametrize("kernel", ["plain", "fast"])
+SOLVERS = pytest.mark.parametrize("solver", ["daily", "continuous"])
 
 physiologies = st.builds(
     Physiology()._replace,
@@ -43,8 +44,8 @@ def cohort(seed=0, classes=1, age=0, days=None):
     return Cohort(length, weight, rng.uniform(1, 100, classes), ENTRY, age, True, days)
 
 
-def run(p, fish, kernel="fast", drivers=DRIVERS):
-    return Simulator([fish], drivers, kernel).run(p)
+def run(p, fish, kernel="fast", drivers=DRIVERS, solver="daily", merge=False):
+    return Simulator([fish], drivers, kernel, Solver(solver, merge)).run(p)
 
 
 def net_gain(p, t, reserve, structure, weight, feeding):
@@ -82,10 +83,11 @@ def test_energy_balances(kernel, p, seed):
 
 
 @KERNELS
+@SOLVERS
 @given(physiologies, seeds)
-def test_structure_only_grows_and_numbers_only_fall(kernel, p, seed):
-    assert not np.any(np.diff(run(p, cohort(seed), kernel).column("structure")) < -1e-12)
-    number = run(p, cohort(seed, classes=40), kernel).column("number")
+def test_structure_only_grows_and_numbers_only_fall(kernel, solver, p, seed):
+    assert not np.any(np.diff(run(p, cohort(seed), kernel, solver=solver).column("structure")) < -1e-12)
+    number = run(p, cohort(seed, classes=40), kernel, solver=solver).column("number")
     assert np.all(number[1:] <= number[:-1] * (1 + 1e-14))
 
 
@@ -102,17 +104,19 @@ def test_splitting_and_reordering_classes_changes_nothing(p, seed):
     np.testing.assert_allclose(run(p, split).means, run(p, whole).means, rtol=1e-7)
 
 
+@SOLVERS
 @given(physiologies, seeds, st.integers(0, 1), st.sampled_from([1, 45, 400]))
-def test_the_kernels_agree(p, seed, age, every):
+def test_the_kernels_agree(solver, p, seed, age, every):
     fish = cohort(seed, classes=40, age=age, days=np.arange(ENTRY, len(DAY), every))
-    quick, reference = run(p, fish, "fast"), run(p, fish, "plain")
+    quick, reference = run(p, fish, "fast", solver=solver), run(p, fish, "plain", solver=solver)
     np.testing.assert_allclose(quick.means, reference.means, rtol=1e-6)
     np.testing.assert_array_equal(quick.days_extinct, reference.days_extinct)
 
 
 @KERNELS
-def test_the_year_has_its_events_on_their_days(kernel):
-    column = run(Physiology(), cohort(), kernel).column
+@SOLVERS
+def test_the_year_has_its_events_on_their_days(kernel, solver):
+    column = run(Physiology(), cohort(), kernel, solver=solver).column
     day = DAY[ENTRY:]
     assert set(day[1:][np.diff(column("buried")) < 0]) == {92}
     ripe = np.flatnonzero(column("gonad") > 0)
@@ -121,18 +125,20 @@ def test_the_year_has_its_events_on_their_days(kernel):
 
 
 @KERNELS
-def test_no_food_at_all_starves_the_cohort_out(kernel):
+@SOLVERS
+def test_no_food_at_all_starves_the_cohort_out(kernel, solver):
     barren = DRIVERS._replace(large_copepods_kj_m3=0 * BLOOM, small_copepods_kj_m3=0 * BLOOM)
-    outcome = run(Physiology(other_prey=0), cohort(classes=5), kernel, barren)
+    outcome = run(Physiology(other_prey=0), cohort(classes=5), kernel, barren, solver)
     assert outcome.column("number")[0] > 0
     assert outcome.column("number")[-1] == 0
     assert outcome.days_extinct[-1] == np.sum(outcome.column("number") == 0)
 
 
 @KERNELS
-def test_a_class_without_reserve_enters_dead(kernel):
+@SOLVERS
+def test_a_class_without_reserve_enters_dead(kernel, solver):
     fish = Cohort(np.array([10.0, 10.0]), np.array([1.0, 3.0]), np.array([7.0, 5.0]), ENTRY, 0, True, np.array([ENTRY]))
-    assert run(Physiology(), fish, kernel).column("number").tolist() == [5]
+    assert run(Physiology(), fish, kernel, solver=solver).column("number").tolist() == [5]
 
 
 def test_days_beyond_the_drivers_are_refused():
@@ -173,3 +179,40 @@ def test_the_fast_kernel_is_vector_code_without_libm():
     assert re.search(r"fmul contract <\d+ x double>", code)
     calls = re.findall(r"call [^@\n]*@(?:llvm\.|numba_)?(exp2?|log2?|pow)\b", code)
     assert calls == ["log2"] * 3, "only the three Q10 values, once per run"
+
+
+def crowd(days):
+    """Older fish, in more classes than are worth following one by one."""
+    rng = np.random.default_rng(0)
+    length = rng.normal(11, 1.2, 300)
+    return Cohort(length, rng.normal(0.0034, 0.0004, 300) * length**3, rng.uniform(1, 9, 300), ENTRY, 1, True, days)
+
+
+@given(physiologies)
+def test_merged_classes_stand_for_their_fish(p):
+    fish = crowd(np.arange(ENTRY, len(DAY), 97))
+    merged, whole = (run(p, fish, solver="continuous", merge=merge) for merge in (True, False))
+    for name, tolerance in (("length", 0.005), ("weight", 0.015), ("number", 0.05)):
+        np.testing.assert_allclose(merged.column(name), whole.column(name), rtol=tolerance)
+    np.testing.assert_array_equal(merged.days_extinct, whole.days_extinct)
+
+
+def test_a_merged_cohort_that_starves_is_followed_class_by_class():
+    p, fish = Physiology(starvation_midpoint=1.7), crowd(np.array([ENTRY + 30, ENTRY + 290]))
+    merged, whole = (run(p, fish, solver="continuous", merge=merge) for merge in (True, False))
+    assert 0 < whole.column("number")[1] < 0.5 * fish.number.sum()
+    assert merged.means[1].tolist() == whole.means[1].tolist()
+    assert merged.means[0].tolist() != whole.means[0].tolist()
+
+
+def test_merged_fish_pass_the_burial_threshold_on_entry_without_a_jump():
+    """Here a fish that misses the threshold grows, loses condition and feeds for weeks more."""
+    p = Physiology(winter_slope=0.051, defended_ratio=3.5, allocation_width=1, growth_intercept=300, growth_slope=90)
+    fish, intercepts = crowd(np.array([ENTRY + 100])), np.linspace(15, 15.2, 200)
+
+    def largest_step(merge):
+        simulator = Simulator([fish], DRIVERS, solver=Solver("continuous", merge))
+        weights = [simulator.run(p._replace(winter_intercept=value)).column("weight")[0] for value in intercepts]
+        return np.abs(np.diff(weights, 2)).max()
+
+    assert largest_step(merge=True) < 1e-5 < 1e-3 < largest_step(merge=False)

@@ -1,0 +1,87 @@
+"""Standard errors against the closed forms of linear regression, and a published growth curve."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sandeel.calib import Parameter, Problem, fit, open_run
+from scipy import stats
+from support import shared
+
+X = np.linspace(1, 9, 14)
+Y = 2 + 0.7 * X + np.random.default_rng(0).normal(0, 0.3, len(X))
+LINE = stats.linregress(X, Y)
+FREE = [Parameter("intercept", 1, -10, 10), Parameter("slope", 1, -5, 5)]
+
+
+def estimates(parameters=FREE, x=X, y=Y, predict=None, **columns):
+    predict = predict or (lambda p: p["intercept"] + p["slope"] * x)
+    run = fit(Problem(parameters, pd.DataFrame({"observed": y, "scale": 1, **columns}), predict))
+    return run.tables["estimates"].set_index("name")
+
+
+def test_a_line_gets_the_textbook_errors_intervals_and_correlation(tmp_path):
+    problem = Problem(FREE, pd.DataFrame({"observed": Y, "scale": 1}), lambda p: p["intercept"] + p["slope"] * X)
+    fit(problem, out=tmp_path)
+    tables = open_run(tmp_path).tables
+    table, half = tables["estimates"], stats.t.ppf(0.975, 12) * LINE.stderr
+    assert table["se"].tolist() == pytest.approx([LINE.intercept_stderr, LINE.stderr], rel=1e-6)
+    assert table.loc[1, ["ci_lower", "ci_upper"]].tolist() == pytest.approx([LINE.slope - half, LINE.slope + half])
+    assert table["standard_error"].tolist() == pytest.approx((table["se"] / [20, 10]).tolist())
+    assert tables["correlations"].loc[0, "slope"] == pytest.approx(-X.mean() / np.sqrt(np.mean(X**2)))
+
+
+@pytest.mark.parametrize("slope", [Parameter("slope", 1, 0.01, 100, log=True), Parameter("slope", 1, 0, 1e7)])
+def test_an_error_depends_on_neither_the_scale_nor_the_bounds(slope):
+    row = estimates([FREE[0], slope]).loc["slope"]
+    assert row["se"] == pytest.approx(LINE.stderr, rel=1e-3)
+    assert row["on_bound"] == "no"
+
+
+def test_rows_without_weight_or_prediction_are_not_data():
+    x, y = np.append(X, np.full(20, 5.0)), np.append(Y, np.full(20, 40.0))
+    unweighted = estimates(x=x, y=y, error_weight=1.0 * (y < 40))
+    unpredicted = estimates(x=np.where(y < 40, x, np.nan), y=y)
+    for table in (unweighted, unpredicted):
+        assert table.loc["slope", ["se", "standard_error"]].tolist() == pytest.approx(
+            [LINE.stderr, LINE.stderr / 10], rel=1e-3
+        )
+
+
+def test_a_measurement_compared_twice_counts_once():
+    twice = estimates(x=np.tile(X, 2), y=np.tile(Y, 2), observation=np.tile(np.arange(len(X)), 2))
+    assert twice.loc["slope", "se"] == pytest.approx(LINE.stderr, rel=1e-6)
+
+
+def test_each_quantity_has_its_own_scatter():
+    noisy, parameters = 10 * Y, [Parameter("a", 1, -100, 100), Parameter("b", 1, -100, 100)]
+    quantity = np.repeat(["a", "b"], len(X))
+    table = estimates(parameters, y=np.append(Y, noisy), predict=lambda p: [p[q] for q in quantity], quantity=quantity)
+    assert table["se"].tolist() == pytest.approx([stats.sem(Y), stats.sem(noisy)])
+
+
+def test_a_parameter_on_a_bound_gets_no_interval_and_hardly_widens_the_others():
+    table = estimates([FREE[0], Parameter("slope", 0, -5, 0.1)])
+    assert table.loc["slope", "no_interval"] == "on a bound"
+    assert table.loc["slope", ["se", "ci_lower", "ci_upper"]].isna().all()
+    held = stats.sem(Y - 0.1 * X, ddof=2)
+    assert held < table.loc["intercept", "se"] < 2 * held
+
+
+@pytest.mark.parametrize("y", [Y, 2 + 0.7 * X], ids=["noisy", "exact"])
+def test_confounded_and_idle_parameters_get_no_interval(y):
+    parameters = [FREE[0], Parameter("a", 1, 0.1, 10), Parameter("b", 1, 0.1, 10), Parameter("idle", 1, 0, 2)]
+    table = estimates(parameters, y=y, predict=lambda p: p["intercept"] + p["a"] * p["b"] * X)
+    assert table["se"].isna().tolist() == [False, True, True, True]
+    assert table.loc["intercept", "se"] == pytest.approx(stats.linregress(X, y).intercept_stderr, rel=1e-3, abs=1e-7)
+
+
+def test_no_degrees_of_freedom_give_no_errors():
+    assert estimates(x=X[:2], y=Y[:2])["no_interval"].tolist() == ["not estimated"] * 2
+
+
+def test_the_croaker_curve_is_the_published_one():
+    males = pd.read_csv(shared("data/field/Croaker2.csv")).query("sex == 'M'").dropna()
+    age = males["age"].to_numpy()
+    parameters = [Parameter("Linf", 400, 200, 800), Parameter("K", 0.3, 0.01, 2), Parameter("t0", 0, -10, 5)]
+    table = estimates(parameters, y=males["tl"], predict=lambda p: p["Linf"] * (1 - np.exp(-p["K"] * (age - p["t0"]))))
+    assert table.loc["Linf", ["value", "se"]].tolist() == pytest.approx([366.41, 16.76], abs=0.01)
