@@ -1,43 +1,41 @@
-"""The fast kernel's error against the plain one's, near three optima and over the whole box."""
-
-import dataclasses
+"""The continuous solver's error against 256 steps a day, and each fast kernel's against its plain one's."""
 
 import numpy as np
-from common import forth_folder
+import pandas as pd
+from common import forth_study, reference, shared
 from joblib import Parallel, delayed
-from sandeel.calib import fit
-from sandeel.experiments import load_study
+from sandeel.calib import Problem
+from sandeel.calib.optimisers.landscape import Landscape
+
+Vectors = list[dict[str, float]]
+
+
+def small_step_error(values: dict[str, float]) -> float:
+    return reference("deb/converged.py").ConvergedForth().error(values)
+
+
+def show(label: str, problem: Problem, vectors: Vectors, expected: list[float]) -> None:
+    gaps = np.abs(np.array([problem.error(values) for values in vectors]) / expected - 1)
+    print(f"  {label:<28}median {np.nanmedian(gaps):.1e}, worst {np.nanmax(gaps):.1e} of {np.isfinite(gaps).sum()}")
+
 
 if __name__ == "__main__":
-    with forth_folder() as folder:
-        study, rng = load_study(folder), np.random.default_rng(0)
-    quick, reference = study.problem(), study.problem("plain")
-    space = quick.space
-    # Which basin a free fit finds depends on the processor, so the bounds choose it.
-    width = space["allocation_width"]
-    basins = dataclasses.replace(width, value=3.0, upper=10.0), dataclasses.replace(width, lower=300.0)
-    switching, gentle = (fit(quick.changed(space=space.replacing([basin])), cold=True, jobs=2) for basin in basins)
-    print(f"switching fit {switching.summary['error']:.4f}; gentle fit {gentle.summary['error']:.4f}")
-    jitter = rng.normal(0, 0.003, (100, len(space.names))) * (np.arange(100) > 0)[:, None]
-    for name, points, tolerance in (
-        ("near the published values", space.to_unit() + jitter, 1e-6),
-        ("near the switching fit", space.to_unit(switching.parameters) + jitter, 1e-6),
-        ("near the gentle fit", space.to_unit(gentle.parameters) + jitter, 1e-6),
-        ("whole box", rng.random((1000, len(space.names))), 1e-3),
+    rng, merged, daily = np.random.default_rng(0), forth_study(), forth_study("daily")
+    problem, unmerged = merged.problem(), forth_study(merge_classes=False).problem()
+    landscape = Landscape(problem)
+    listed = pd.read_csv(shared("deb/converged_vectors.csv"))[list(problem.space.names)].to_dict("records")
+    nearby = [np.clip(landscape.point_of(values) + rng.normal(0, 0.01, 16), 0, 1) for values in listed * 4]
+    living = [point for point in rng.random((600, 16)) if not landscape.score(point).missing][:48]
+    for name, vectors in (
+        ("the reference vectors", listed),
+        ("near them", [landscape.evaluate(point)[0] for point in nearby]),
+        ("anywhere that no cohort starves out", [landscape.evaluate(point)[0] for point in living]),
     ):
-        vectors = [space.from_unit(point) for point in points]
-        exact = np.array(Parallel(2, prefer="threads")(delayed(reference.error)(values) for values in vectors))
-        gaps = np.abs([quick.error(values) for values in vectors] / exact - 1)
-        print(
-            f"{name}: {np.sum(gaps <= tolerance)} of {len(gaps)} within {tolerance:g}; median {np.median(gaps):.1e},"
-            f" worst {gaps.max():.1e}"
-        )
-        if len(apart := np.flatnonzero(gaps > tolerance)):
-            # If the plain kernel itself moves as much for a nudge this small, the model is chaotic there.
-            nudged = [vectors[i] | {"attack_large": vectors[i]["attack_large"] * (1 + 1e-10)} for i in apart]
-            own = np.abs([reference.error(values) for values in nudged] / exact[apart] - 1)
-            widest = max(vectors[i]["allocation_width"] for i in apart)
-            print(
-                f"  the rest: median gap {np.median(gaps[apart]):.1e}, plain against itself nudged"
-                f" {np.median(own):.1e}, allocation_width up to {widest:.0f}"
-            )
+        vectors = [values for values in vectors if not problem.score(values)["n_unpredicted"]]
+        exact = Parallel(2)(delayed(small_step_error)(values) for values in vectors)
+        print(name)
+        show("continuous to small steps", problem, vectors, exact)
+        show("unmerged to small steps", unmerged, vectors, exact)
+        show("daily to small steps", daily.problem(), vectors, exact)
+        for label, study in (("continuous", merged), ("daily", daily)):
+            show(f"{label}, fast to plain", study.problem(), vectors, [*map(study.problem("plain").error, vectors)])

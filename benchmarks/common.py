@@ -1,6 +1,6 @@
 """What the benchmarks share. They need the real data in ../shared, and a machine with nothing else to do."""
 
-import importlib.util
+import importlib
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
+from sandeel.experiments import Study, load_study
 from sandeel.experiments.deb.macdonald import import_macdonald
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -21,17 +22,24 @@ def shared(relative: str) -> Path:
 
 
 @contextmanager
-def forth_folder() -> Iterator[Path]:
+def forth_folder(solver: str = "continuous") -> Iterator[Path]:
     """The Forth study with the authors' calendar, in a scratch folder."""
     with tempfile.TemporaryDirectory() as scratch:
-        import_macdonald(shared("data/forth"), Path(scratch, "forth"), "macdonald")
+        import_macdonald(shared("data/forth"), Path(scratch, "forth"), "macdonald", solver)
         yield Path(scratch, "forth")
 
 
-def baseline() -> ModuleType:
-    spec = importlib.util.spec_from_file_location("baseline", shared("deb/baseline.py"))
-    assert spec and spec.loader
-    module = importlib.util.module_from_spec(spec)
+def forth_study(solver: str = "continuous", merge_classes: bool | None = None) -> Study:
+    with forth_folder(solver) as folder:
+        if merge_classes is not None:
+            settings = folder / "study.toml"
+            settings.write_text(f"merge_classes = {str(merge_classes).lower()}\n{settings.read_text()}")
+        return load_study(folder)
+
+
+def reference(relative: str) -> ModuleType:
+    """A script of the shared folder: deb/baseline.py, deb/converged.py or data/nist/models.py."""
+    path = shared(relative)
     sys.dont_write_bytecode = True  # that folder is not ours
-    spec.loader.exec_module(module)
-    return module
+    sys.path.append(str(path.parent))
+    return importlib.import_module(path.stem)

@@ -1,7 +1,6 @@
 """The Forth posterior by each method: python benchmarks/posterior.py [mcmc] [abc] [profile] [--out DIR]"""
 
 import argparse
-import dataclasses
 from pathlib import Path
 
 from common import forth_folder
@@ -25,15 +24,7 @@ if __name__ == "__main__":
     with forth_folder() as folder:
         problem = load_study(folder).problem()
     if "mcmc" in arguments.parts:
-        # The hardest start: a fit that may not enter the basin that holds most of the posterior.
-        gentle = problem.space.replacing([dataclasses.replace(problem.space["allocation_width"], lower=300.0)])
-        run = sample(problem, start=fit(problem.changed(space=gentle), **options("fit")), **options("mcmc"))
-        show(run, "posterior")
-        draws = run.tables["draws"]
-        print(
-            "share with allocation_width below 100:",
-            (draws["allocation_width"] < 100).groupby(draws["chain"]).mean().tolist(),
-        )
+        show(sample(problem, start=fit(problem, **options("fit")), **options("mcmc")), "posterior")
     for method in ("abc-rejection", "abc-smc") if "abc" in arguments.parts else ():
         show(sample(problem, method=method, **options(method)), "posterior")
     if "profile" in arguments.parts:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-from common import COMMAND, baseline, forth_folder
+from common import COMMAND, forth_folder, forth_study, reference
 from joblib import delayed
 from sandeel.calib import Problem
 from sandeel.calib.job import start_job
@@ -27,16 +27,19 @@ def interleaved(calls: dict[str, tuple[Callable[[], object], int]], rounds: int 
     return dict(zip(calls, 1000 * np.median(times[1:], axis=0), strict=True))
 
 
-def one_evaluation(folder: Path) -> None:
-    study, reference = load_study(folder), baseline().Forth()
+def one_evaluation() -> None:
+    baseline = reference("deb/baseline.py").Forth()
     calls = {
-        "baseline": (lambda: reference.error(reference.published), 1),
-        "plain kernel": (study.problem("plain").error, 1),
-        "fast kernel": (study.problem().error, 30),
+        "baseline": (lambda: baseline.error(baseline.published), 1),
+        "daily, plain": (forth_study("daily").problem("plain").error, 1),
+        "daily": (forth_study("daily").problem().error, 20),
+        "continuous, plain": (forth_study().problem("plain").error, 1),
+        "continuous, unmerged": (forth_study(merge_classes=False).problem().error, 20),
+        "continuous": (forth_study().problem().error, 40),
     }
     times = interleaved(calls)
     for name, taken in times.items():
-        print(f"{name:<14}{taken:8.2f} ms  {times['baseline'] / taken:5.1f} × baseline")
+        print(f"{name:<22}{taken:8.2f} ms  {times['baseline'] / taken:5.1f} × baseline")
 
 
 def errors_at(landscape: Landscape, points: np.ndarray) -> list[float]:
@@ -105,7 +108,7 @@ def memory_of_a_fit(folder: Path) -> None:
 
 if __name__ == "__main__":
     with forth_folder() as folder:
-        one_evaluation(folder)
+        one_evaluation()
         two_cores(load_study(folder).problem())
         ten_times_the_classes(folder)
         commands(folder)

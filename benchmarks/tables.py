@@ -38,7 +38,7 @@ def rebuilt_food() -> None:
     food = prepare_plankton(shared("data/field/Stonehaven_zooplankton.csv"), PlanktonLayout(), Findings()).set_index(
         "date"
     )
-    with forth_folder() as folder:
+    with forth_folder("daily") as folder:
         drivers = pd.read_csv(folder / "drivers.csv", parse_dates=["date"], index_col="date")
         food = food.loc[drivers.index]
         for name in food:

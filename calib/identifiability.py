@@ -34,12 +34,12 @@ def diagnosis_cost(problem: Problem) -> int:
 def smooth_sensitivities(problem: Problem, values: Values, evaluator: Evaluator) -> np.ndarray:
     """The Jacobian of the residuals over every free parameter."""
     batch, centre = partial(evaluator.map, partial(_misfit, problem)), problem.space.to_unit(values)
-    # A first guess: no step should be a large part of its value, unless that is as good as 0.
     natural = problem.space.natural_of(centre)
-    own_scale = np.abs(natural) / problem.space.stretch_at(natural)
-    reach = np.where(own_scale > 1e-6, np.minimum(10 * own_scale, 1), 1.0)
+    own_scale = np.minimum(10 * np.abs(natural) / problem.space.stretch_at(natural), 1)
     # An optimum often rests on a kink, where differences contradict each other. So they are taken just beside it.
-    beside = centre + np.where(centre < 0.5, 1, -1) * NARROW_STEP * reach * np.linspace(10, 30, len(centre))
+    beside = centre + np.where(centre < 0.5, 1, -1) * NARROW_STEP * own_scale * np.linspace(10, 30, len(centre))
+    # A first guess: no step should be a large part of its value, unless that may be as good as 0.
+    reach = np.where(own_scale > 1e-5, own_scale, 1.0)
     here = batch(beside[None])[0]
     rounds = min(evaluator.remaining // (2 * len(centre)), 4)
     return local_slopes(batch, beside, here, problem.objective.size(), reach, central=True, rounds=rounds).jacobian

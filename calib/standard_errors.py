@@ -71,7 +71,8 @@ def precision_of(problem: Problem, values: Values, slopes: np.ndarray, misfit: n
     spread = root @ (np.vstack([scatter, limits]) @ root).T
     covariance = spread @ spread.T
     # A parameter is undetermined too where its scatter comes mostly from directions that only the bounds stop.
-    unheld = np.sum((root @ (ranges @ root).T) ** 2, axis=1) > np.diag(covariance) / 2
+    from_ranges = np.sum((root @ (ranges @ root).T) ** 2, axis=1)
+    unheld = 2 * from_ranges > np.maximum(np.diag(covariance), np.sum(root**2, axis=1))
     covariance[flat | unheld, flat | unheld] = np.inf
     return Precision(covariance, freedom, room > _TOUCHING * np.minimum(np.sqrt(np.diag(covariance)), 1))
 

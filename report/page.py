@@ -16,7 +16,8 @@ from .findings import findings
 
 MOST_ROWS = 80
 # These are for figures and for programs.
-_UNPRINTED = {"residuals", "draws", "prior", "convergence", "profiles", "held_out"}
+_UNPRINTED = {"residuals", "draws", "prior", "convergence", "profiles", "held_out", "correlations"}
+_ESTIMATES = ["name", "value", "se", "ci_lower", "ci_upper", "no_interval", "start", "lower", "upper"]
 _KINDS = {
     "fit": "Fit",
     "sample": "Posterior",
@@ -42,6 +43,8 @@ def write_report(run: Run | str | Path) -> Path:
     printed = {
         name: table for name, table in run.tables.items() if name not in _UNPRINTED and 0 < len(table) <= MOST_ROWS
     }
+    if "se" in printed.get("estimates", ()):
+        printed["estimates"] = printed["estimates"][_ESTIMATES].dropna(axis=1, how="all")
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters["cell"] = _cell
     template = environment.from_string(

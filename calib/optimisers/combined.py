@@ -17,7 +17,7 @@ from .wide_descent import descend_widely
 
 SCREENED_PER_AXIS = 40
 PATIENCE = 2 * ROUND  # descents in a row that find nothing better
-_SAME_END = 0.01  # of a noticeable gap
+_SAME_END = 0.01  # as a share of a noticeable gap, and of each axis
 WIDE_SPREAD, GENERATIONS = 0.18, 150
 FEWEST_WIDE, LONGEST_WIDE = 4, 30_000
 
@@ -36,10 +36,16 @@ def combined(
         stranded = (patience_spent and not confirmed) or (best.missing and len(ends) >= ROUND)
         if _affordable_wide_searches(landscape, evaluator) and (stranded or descents.rough()):
             return descents.found + _evolve_widely(landscape, ends, evaluator, rng)
-        agreed = len(as_good_as_best(landscape, ends, _SAME_END))
-        if len(ends) >= ROUND and (2 * agreed > len(ends) or (fruitless >= PATIENCE and confirmed)):
+        if len(ends) >= ROUND and (_agree(landscape, ends) or (fruitless >= PATIENCE and confirmed)):
             return descents.found
     return [*descents.found[:-1], descents.found[-1]._replace(cut_short=True)]
+
+
+def _agree(landscape: Landscape, ends: Sequence[Found]) -> bool:
+    """All reach one error, or most reach one place. A plateau gives many starts one error, but each its own place."""
+    best, level = best_of(ends), as_good_as_best(landscape, ends, _SAME_END)
+    together = sum(np.abs(ends[index].point - best.point).max() < _SAME_END for index in level)
+    return len(level) == len(ends) or together >= 0.75 * len(ends)
 
 
 def _affordable_wide_searches(landscape: Landscape, evaluator: Evaluator) -> int:

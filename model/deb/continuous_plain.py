@@ -166,6 +166,8 @@ def follow_cohorts(
             for t in range(entry, last + 1):
                 day, buried = env.day_of_year[t], 1.0
                 if day != p.last_burial_day if feeding else day == p.emergence_day:
+                    if not weight_of(body, fish) > 0:
+                        break
                     fish, buried = feeding_day(p, body, env, t, fish)
                     weight = weight_of(body, fish)
                 feeding = buried == 0

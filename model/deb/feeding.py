@@ -205,7 +205,7 @@ def feed_through(
             break
         net, growth = feed(p, body, fish, feeding, Day(rates.supply[at], rates.saturation[at], rates.feeding_cost[at]))
         fish = carried(p, body, series, fish, feeding, net, growth)
-        ends = feeding & ~(fish.reserve > 0)
+        ends = feeding & ~((fish.reserve > 0) & (morning.weight > 0))
         if day > p.burial_after_day:
             needed = p.winter_intercept - p.winter_slope * (day + 1)
             # Otherwise the morning was tested as yesterday's evening.
@@ -221,7 +221,8 @@ def feed_through(
                     enough = enough | (burial_margin(p, morning, filled(0.0), filled(0.0), day) > 0)
                 if is_convex:
                     height, tilt = scale * (1 + p.winter_exponent), -p.winter_exponent * scale / fish.structure
-                buries, ends = buries | (feeding & enough), ends | (feeding & enough)
+                enough = enough & feeding & (morning.weight > 0)
+                buries, ends = buries | enough, ends | enough
         if any_lane(ends):
             reserve = where(ends, morning.reserve, reserve)
             structure = where(ends, morning.structure, structure)

@@ -30,7 +30,7 @@ def test_a_line_gets_the_textbook_errors_intervals_and_correlation(tmp_path):
     assert tables["correlations"].loc[0, "slope"] == pytest.approx(-X.mean() / np.sqrt(np.mean(X**2)))
 
 
-@pytest.mark.parametrize("slope", [Parameter("slope", 1, 0.01, 100, log=True), Parameter("slope", 1, 0, 1e7)])
+@pytest.mark.parametrize("slope", [Parameter("slope", 1, 0.01, 100, log=True), Parameter("slope", 1, 0, 1e9)])
 def test_an_error_depends_on_neither_the_scale_nor_the_bounds(slope):
     row = estimates([FREE[0], slope]).loc["slope"]
     assert row["se"] == pytest.approx(LINE.stderr, rel=1e-3)
