@@ -21,9 +21,8 @@ if __name__ == "__main__":
     keys = ["quantity", "age", "season"]
     means = rows[~later].drop_duplicates("observation").groupby(keys)["observed"].mean()
     naive = rows.join(means.rename("mean"), on=keys)["mean"].to_numpy()
-    print(
-        f"{chosen.sum()} comparisons; the mean at that age and season: {scored.assess(Prediction(naive))[0]['error']:.2f}"
-    )
+    naive_error = scored.assess(Prediction(naive))[0]["error"]
+    print(f"{chosen.sum()} comparisons; the mean at that age and season: {naive_error:.2f}")
     print(f"published: fit {earlier.error():.3f}, forecast {scored.error():.2f}")
     for seed in range(10):
         values = fit(earlier, cold=True, seed=seed, jobs=2, progress=False).parameters

@@ -147,7 +147,7 @@ def test_days_beyond_the_drivers_are_refused():
 
 
 def test_the_daily_step_follows_the_differential_equations():
-    """An 8 cm fish from 2 April to 30 June. docs/energy-budget.md quotes these gaps."""
+    """An 8 cm fish from 2 April to 30 June."""
     p, first, last = Physiology(winter_intercept=400), 91, 180
     body = composition(p)
 
@@ -164,7 +164,6 @@ def test_the_daily_step_follows_the_differential_equations():
     exact = solve_ivp(rates, (first, last + 1), start, rtol=1e-8, atol=1e-10, max_step=0.25).y[:, -1]
     stepped = run(p, fish)
     gaps = np.array([stepped.column("reserve")[0], stepped.column("structure")[0]]) / exact - 1
-    print(f"reserve {gaps[0]:+.2%}, structure {gaps[1]:+.2%}")
     assert exact[0] > 3 * start[0]
     assert np.all(np.abs(gaps) < 0.02)
 
