@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 
 from sandeel.experiments import Study, load_study
-from sandeel.experiments.deb.macdonald import import_macdonald
+from sandeel.experiments.importers.macdonald import import_macdonald
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 COMMAND = [sys.executable, "-m", "sandeel.cli"]

@@ -10,7 +10,7 @@ import pandas as pd
 from common import shared
 from sandeel.calib import Problem, Run, sample
 from sandeel.experiments import load_study
-from sandeel.experiments.mackerel.importer import import_mackerel
+from sandeel.experiments.importers.mackerel import import_mackerel
 
 
 def skill(problem: Problem, values: dict[str, float]) -> str:

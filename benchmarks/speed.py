@@ -15,9 +15,9 @@ import psutil
 from common import COMMAND, forth_folder, forth_study, reference
 from joblib import delayed
 from sandeel.calib import Problem
-from sandeel.calib.job import start_job
+from sandeel.calib.execution.job import start_job
+from sandeel.calib.execution.workers import worker_pool
 from sandeel.calib.optimisers.landscape import Landscape
-from sandeel.calib.workers import worker_pool
 from sandeel.experiments import load_study
 
 

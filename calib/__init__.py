@@ -1,19 +1,19 @@
 """Calibration of any model that can be written as a `Problem`."""
 
-from .comparison import compare
 from .errors import CalibrationError
-from .fitting import fit
-from .likelihood import Likelihood
-from .objective import Objective, Prediction
-from .parameters import Parameter
-from .priors import Prior
-from .problem import About, Problem
-from .profiles import profile
-from .runs import Run, open_run
-from .sampling import sample
-from .sensitivities import Output, sensitivity
-from .tabulation import simulate
-from .validation import validate
+from .methods.fit import fit
+from .methods.profile import profile
+from .methods.sample import sample
+from .methods.sensitivity import Output, sensitivity
+from .methods.simulate import simulate
+from .methods.validate import validate
+from .problem.likelihoods import Likelihood
+from .problem.objective import Objective, Prediction
+from .problem.parameters import Parameter
+from .problem.priors import Prior
+from .problem.problem import About, Problem
+from .results.compare import compare
+from .results.run import Run, open_run
 
 __all__ = [
     "About",

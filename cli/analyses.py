@@ -9,7 +9,7 @@ from .options import Draws, Json, Out, Params, StudyPath, writes_a_run
 from .printing import print_run, remark
 
 if TYPE_CHECKING:
-    from ..calib.job import Options
+    from ..calib.execution.job import Options
 
 _SHOWN_ROWS = 24
 _SHOWN_COLUMNS = (

@@ -9,7 +9,7 @@ from .printing import remark
 
 if TYPE_CHECKING:
     from ..calib import Problem
-    from ..calib.given import Given
+    from ..calib.execution.start_values import Given
     from ..experiments import Study
 
 
@@ -52,7 +52,7 @@ def _announce_compiling() -> None:
 
 def given(source: Path | None, problem: "Problem", out: Path | None = None) -> "Given":
     from ..experiments import InputError
-    from ..experiments.values import read_parameters
+    from ..experiments.study.parameter_files import read_parameters
 
     if source and out and out.resolve() in (source.resolve(), source.resolve().parent):
         raise InputError(f"{out} is both read and written. Give --out another folder.")

@@ -9,12 +9,12 @@ from .options import Budget, Draws, Json, Out, Params, Start, StudyPath, writes_
 from .printing import SYNTHETIC, print_json, print_run, remark
 
 if TYPE_CHECKING:
-    from ..calib.job import Options
+    from ..calib.execution.job import Options
 
 
 def score(study: StudyPath, params: Params = None, json: Json = False) -> None:
     """Give the error and its terms, without fitting."""
-    from ..calib.given import values_of
+    from ..calib.execution.start_values import values_of
 
     problem = opened(study).problem()
     values = values_of(problem, given(params, problem))

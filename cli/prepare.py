@@ -26,7 +26,7 @@ def _tell(findings: "Findings") -> None:
 
 def fish(source: Source, out: OutFile, setting: Settings = None, overwrite: Overwrite = False) -> None:
     """Any table of dates and lengths, in the columns and units of fish.csv."""
-    from ..experiments import preparation
+    from ..experiments.importers import field_data as preparation
 
     preparation.check_free(overwrite, [source], out)
     _tell(preparation.write_fish(source, out, pairs("--set", setting)))
@@ -41,7 +41,7 @@ def ages(
     overwrite: Overwrite = False,
 ) -> None:
     """A partly aged catch, to fish.csv."""
-    from ..experiments import preparation
+    from ..experiments.importers import field_data as preparation
 
     preparation.check_free(overwrite, [source, aged], out, key)
     _tell(preparation.write_ages(source, aged, out, key, pairs("--set", setting)))
@@ -49,7 +49,7 @@ def ages(
 
 def temperature(source: Source, out: OutFile, setting: Settings = None, overwrite: Overwrite = False) -> None:
     """Irregular readings, to daily temperatures."""
-    from ..experiments import preparation
+    from ..experiments.importers import field_data as preparation
 
     preparation.check_free(overwrite, [source], out)
     _tell(preparation.write_temperature(source, out, pairs("--set", setting)))
@@ -68,7 +68,7 @@ def plankton(
     overwrite: Overwrite = False,
 ) -> None:
     """Counts per m³ by taxon and stage, to daily copepod energy."""
-    from ..experiments import preparation
+    from ..experiments.importers import field_data as preparation
 
     preparation.check_free(overwrite, [source, copepods, temperature], out)
     _tell(preparation.write_plankton(source, copepods, temperature, out, pairs("--set", setting)))
@@ -80,6 +80,6 @@ def datras(
     species: Annotated[str, Option(metavar="CODE", help="The species, as the file codes it.")],
 ) -> None:
     """One species' lengths and ages, from an ICES DATRAS exchange file."""
-    from ..experiments.preparation import import_datras
+    from ..experiments.importers.field_data import import_datras
 
     _tell(import_datras(source, folder, species))

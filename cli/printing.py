@@ -19,7 +19,7 @@ def remark(label: str, lines: Iterable[str]) -> None:
 
 
 def print_json(content: Any) -> None:
-    from ..calib.files import to_json
+    from ..calib.results.files import to_json
 
     echo(to_json(content))
 

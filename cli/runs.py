@@ -13,7 +13,8 @@ RunPath = Annotated[Path, Argument(metavar="RUN", help="A finished run folder.")
 
 def compare(before: RunPath, after: RunPath, json: Json = False) -> None:
     """Show what moved between two runs."""
-    from ..calib import comparison, open_run
+    from ..calib import open_run
+    from ..calib.results import compare as comparison
 
     runs = open_run(before), open_run(after)
     moved, changed = comparison.compare(*runs), comparison.changed_inputs(*runs)

@@ -56,7 +56,7 @@ def macdonald(
     ] = None,
 ) -> None:
     """The Firth of Forth study, from a clone of the authors' repository."""
-    from ..experiments.deb.macdonald import import_macdonald
+    from ..experiments.importers.macdonald import import_macdonald
 
     remark("Note", import_macdonald(source, folder, calendar, solver))
     echo(f"Wrote {folder}. Next: `sandeel check {folder}`.")
@@ -64,7 +64,7 @@ def macdonald(
 
 def mackerel(source: Source, folder: NewFolder) -> None:
     """The Northeast Atlantic mackerel study, from the assessment, elevation and climatology files."""
-    from ..experiments.mackerel.importer import import_mackerel
+    from ..experiments.importers.mackerel import import_mackerel
 
     remark("Note", import_mackerel(source, folder))
     echo(f"Wrote {folder}. Next: `sandeel check {folder}`.")

@@ -9,7 +9,7 @@ from .options import Budget, Json, Out, Start, StudyPath, writes_a_run
 from .printing import print_run
 
 if TYPE_CHECKING:
-    from ..calib.job import Options
+    from ..calib.execution.job import Options
 
 
 @writes_a_run

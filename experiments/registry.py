@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..calib.errors import suggestion
 from ..observations import InputError
-from .folder import StudyFolder
-from .settings import FILE
-from .study import Study
+from .study.base import Study
+from .study.folder import StudyFolder
+from .study.settings import FILE
 
 # Each is a subpackage with `load(folder) -> Study`, and a folder in examples/. They are imported only when used.
 MODELS = ("deb", "growth", "overwintering", "mackerel")

@@ -7,8 +7,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ..calib import Run
-from ..calib.files import written_whole
-from ..calib.runs import as_run
+from ..calib.results.files import written_whole
+from ..calib.results.run import as_run
 from .charts import charts_of
 from .charts.style import GREY, STYLE
 

@@ -8,8 +8,8 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
 from ..calib import CalibrationError, Run
-from ..calib.files import write_text
-from ..calib.runs import as_run
+from ..calib.results.files import write_text
+from ..calib.results.run import as_run
 from .charts import charts_of
 from .drawing import save_figures
 from .findings import findings

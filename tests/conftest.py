@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 from sandeel.experiments import init_study, load_study
-from sandeel.experiments.deb.macdonald import import_macdonald
+from sandeel.experiments.importers.macdonald import import_macdonald
 from support import shared
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

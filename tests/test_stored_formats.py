@@ -6,7 +6,7 @@ import shutil
 import pytest
 from sandeel.calib import CalibrationError, open_run, sample
 from sandeel.experiments import load_study
-from sandeel.experiments.models import MODELS
+from sandeel.experiments.registry import MODELS
 from sandeel.report import figures
 from sandeel.report.findings import findings
 from support import ROOT, replace_in

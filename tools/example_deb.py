@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sandeel.calib.files import write_table
-from sandeel.experiments.deb.timeline import Timeline
+from sandeel.calib.results.files import write_table
+from sandeel.experiments.deb.inputs.timeline import Timeline
 from sandeel.model.deb import Cohort, Physiology, Simulator, background_survival
 
 FOLDER = Path(__file__).resolve().parent.parent / "experiments/examples/deb"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sandeel.calib.files import write_table
+from sandeel.calib.results.files import write_table
 from sandeel.experiments import load_study
 
 FOLDER = Path(__file__).resolve().parent.parent / "experiments/examples/overwintering"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .errors import CalibrationError
+from ..errors import CalibrationError
 
 State = dict[str, np.ndarray]
 FILE = "checkpoint.sqlite"

@@ -14,14 +14,14 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from .claiming import claimed
-from .errors import CalibrationError, check_choice
+from ..errors import CalibrationError, check_choice
+from ..problem.parameters import Values
+from ..problem.problem import About, Problem, Tables
+from ..results.files import plain
+from ..results.run import FORMAT, Run, save_run
 from .evaluator import Evaluator
-from .files import plain
-from .parameters import Values
-from .problem import About, Problem, Tables
 from .progress import progress_display
-from .runs import FORMAT, Run, save_run
+from .run_folder import claimed
 from .workers import worker_pool
 
 _PACKAGES = (

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..errors import CalibrationError
+from ..results.files import PARTIAL
+from ..results.run import ARRAYS, POSTERIOR, RECORD, read_record, write_record
 from .checkpoint import FILE as CHECKPOINT
 from .checkpoint import Checkpoint
-from .errors import CalibrationError
-from .files import PARTIAL
-from .runs import ARRAYS, POSTERIOR, RECORD, read_record, write_record
 
 _DERIVED = ("parameters.csv", POSTERIOR, ARRAYS, "report.html", "figures")
 

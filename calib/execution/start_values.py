@@ -6,10 +6,10 @@ from typing import TypeGuard
 import numpy as np
 import pandas as pd
 
-from .errors import CalibrationError
-from .parameters import Values
-from .problem import Problem
-from .runs import Run, as_run
+from ..errors import CalibrationError
+from ..problem.parameters import Values
+from ..problem.problem import Problem
+from ..results.run import Run, as_run
 
 Given = Values | Run | None
 Offered = Given | str | Path

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from numbers import Real
 from typing import Any
 
-from .errors import CalibrationError
+from ..errors import CalibrationError
 
 _CONNECT_SECONDS = 15
 

@@ -6,10 +6,16 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from .errors import CalibrationError, check_choice
-from .evaluator import Evaluator
-from .given import Offered, accepted, start_of
-from .identifiability import (
+from ..errors import CalibrationError, check_choice
+from ..execution.evaluator import Evaluator
+from ..execution.job import Options, checked_budget, start_job
+from ..execution.start_values import Offered, accepted, start_of
+from ..optimisers import METHODS
+from ..optimisers.optimise import SMALLEST_BUDGET, Optimum, checked_landscape, default_budget, optimise
+from ..optimisers.search import Found, ranking
+from ..problem.problem import Problem
+from ..results.run import Run
+from .fit_diagnostics import (
     Flatness,
     chaos_warnings,
     diagnosis_cost,
@@ -20,14 +26,8 @@ from .identifiability import (
     rough_sensitivities,
     smooth_sensitivities,
 )
-from .job import Options, checked_budget, start_job
-from .optimisers import METHODS
-from .optimisers.search import Found, ranking
-from .optimising import SMALLEST_BUDGET, Optimum, checked_landscape, default_budget, optimise
-from .problem import Problem
-from .runs import Run
+from .simulate import beside, details_of
 from .standard_errors import Precision, correlations, precision_of, with_intervals
-from .tabulation import beside, details_of
 
 
 def fit(

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .differences import NARROW_STEP, jacobian, local_slopes, one_sided
-from .evaluator import Evaluator
-from .objective import Prediction
-from .optimisers.landscape import Landscape
-from .optimisers.search import Found
-from .parameters import Values
-from .problem import Problem
+from ..execution.evaluator import Evaluator
+from ..optimisers.jacobian import NARROW_STEP, jacobian, local_slopes, one_sided
+from ..optimisers.landscape import Landscape
+from ..optimisers.search import Found
+from ..problem.objective import Prediction
+from ..problem.parameters import Values
+from ..problem.problem import Problem
 
 # Both are shares of a parameter's range, on the scale on which it is searched.
 ON_BOUND = 0.005

@@ -9,17 +9,17 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from .errors import CalibrationError, as_names, check_choice
-from .evaluator import new_seed
-from .given import Offered, accepted, start_of
-from .job import Options, checked_budget, start_job
-from .optimisers.combined import refine
-from .optimisers.deviance import DevianceLandscape
-from .optimisers.least_squares import descent_cost
-from .optimisers.search import Search, best_of, run_searches
-from .optimising import checked_landscape, optimise
-from .problem import Problem
-from .runs import Run
+from ..errors import CalibrationError, as_names, check_choice
+from ..execution.evaluator import new_seed
+from ..execution.job import Options, checked_budget, start_job
+from ..execution.start_values import Offered, accepted, start_of
+from ..optimisers.auto import refine
+from ..optimisers.deviance import DevianceLandscape
+from ..optimisers.least_squares import descent_cost
+from ..optimisers.optimise import checked_landscape, optimise
+from ..optimisers.search import Search, best_of, run_searches
+from ..problem.problem import Problem
+from ..results.run import Run
 
 POINTS_PER_SIDE = 10
 FIRST_STEP, LONGEST_STEP = 0.02, 0.25  # shares of the range

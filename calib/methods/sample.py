@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from typing import Unpack
 
 from ..errors import CalibrationError, check_choice
-from ..given import Offered, accepted
-from ..job import Options
-from ..optimising import checked_landscape
-from ..problem import Problem
-from ..runs import Run
+from ..execution.job import Options
+from ..execution.start_values import Offered, accepted
+from ..optimisers.optimise import checked_landscape
+from ..problem.problem import Problem
+from ..results.run import Run
+from ..samplers.abc.sampler import sample_by_abc
+from ..samplers.mcmc.sampler import sample_by_mcmc
 from ..samplers.target import Target
-from .by_abc import sample_by_abc
-from .by_mcmc import sample_by_mcmc
 
 METHODS = ("mcmc", "abc-rejection", "abc-smc")
 

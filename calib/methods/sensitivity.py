@@ -6,13 +6,13 @@ from typing import Unpack
 
 import numpy as np
 
-from .analyses import METHODS, Design, Response
-from .errors import CalibrationError, as_names, check_choice
-from .given import Given, Offered, accepted, draws_of, inherited_warnings, is_posterior, values_of
-from .job import Options, start_job
-from .parameters import Parameter, ParameterSpace, Values
-from .problem import Problem, numbers_from
-from .runs import Run
+from ..errors import CalibrationError, as_names, check_choice
+from ..execution.job import Options, start_job
+from ..execution.start_values import Given, Offered, accepted, draws_of, inherited_warnings, is_posterior, values_of
+from ..problem.parameters import Parameter, ParameterSpace, Values
+from ..problem.problem import Problem, numbers_from
+from ..results.run import Run
+from ..sensitivity_methods import METHODS, Design, Response
 
 DEFAULT_SPAN, DEFAULT_REPLICATES = 0.1, 5
 _MANY_MISSING = 0.2

@@ -9,12 +9,12 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from .evaluator import new_seed
-from .given import Offered, accepted, draws_of, inherited_warnings, is_posterior, values_of
-from .job import Job, Options, start_job
-from .parameters import Values
-from .problem import Problem, Tables
-from .runs import Run
+from ..execution.evaluator import new_seed
+from ..execution.job import Job, Options, start_job
+from ..execution.start_values import Offered, accepted, draws_of, inherited_warnings, is_posterior, values_of
+from ..problem.parameters import Values
+from ..problem.problem import Problem, Tables
+from ..results.run import Run
 
 BAND_DRAWS, STOCHASTIC_BAND_DRAWS = 200, 20
 BAND = (0.025, 0.975)

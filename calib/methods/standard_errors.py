@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .identifiability import WIDEST_DETERMINED
-from .parameters import Values
-from .problem import Problem
+from ..problem.parameters import Values
+from ..problem.problem import Problem
+from .fit_diagnostics import WIDEST_DETERMINED
 
 LEVEL = 0.95
 # A quantity with fewer residual degrees of freedom borrows the scatter of all.

@@ -6,15 +6,15 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from .errors import CalibrationError, as_names, check_choice
-from .given import Offered, accepted, start_of
-from .job import Options, checked_budget, start_job
-from .likelihood import shares_of
-from .objective import Prediction
-from .optimisers.landscape import Landscape
-from .optimising import SMALLEST_BUDGET, checked_landscape, default_budget, optimise
-from .problem import Problem
-from .runs import Run
+from ..errors import CalibrationError, as_names, check_choice
+from ..execution.job import Options, checked_budget, start_job
+from ..execution.start_values import Offered, accepted, start_of
+from ..optimisers.landscape import Landscape
+from ..optimisers.optimise import SMALLEST_BUDGET, checked_landscape, default_budget, optimise
+from ..problem.likelihoods import shares_of
+from ..problem.objective import Prediction
+from ..problem.problem import Problem
+from ..results.run import Run
 
 
 def validate(

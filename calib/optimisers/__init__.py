@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
-from .annealing import dual_annealing
-from .combined import combined
+from .auto import combined
+from .dual_annealing import dual_annealing
 from .least_squares import least_squares
-from .optuna_search import optuna_search
+from .optuna_samplers import optuna_search
 from .search import Found
 
 METHODS: dict[str, Callable[..., list[Found]]] = {

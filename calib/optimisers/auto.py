@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..evaluator import Evaluator
-from .evolution import NARROW_SPREAD, evolve, evolve_from
+from ..execution.evaluator import Evaluator
+from .cma_es import NARROW_SPREAD, evolve, evolve_from
 from .landscape import Landscape
 from .least_squares import ROUND, Descents
 from .search import Found, Probe, as_good_as_best, best_of

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ..evaluator import Evaluator, new_seed
-from ..parameters import mirrored
+from ..execution.evaluator import Evaluator, new_seed
+from ..problem.parameters import mirrored
 from .landscape import Landscape
 from .search import Found, Probe, Search, run_searches
 

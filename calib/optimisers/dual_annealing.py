@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..evaluator import Evaluator, new_seed
+from ..execution.evaluator import Evaluator, new_seed
 from .landscape import Landscape
 from .search import Found, Probe, Search, run_searches, shares
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .evaluator import Evaluator
+from ..execution.evaluator import Evaluator
 
 Residuals = Callable[[np.ndarray], np.ndarray]
 # From rows of points to rows of residuals, which are NaN where a prediction is missing.

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ..evaluator import Evaluator
+from ..execution.evaluator import Evaluator
 from .landscape import Landscape
-from .marquardt import descend
+from .levenberg_marquardt import descend
 from .roughness import is_rough, roughness_cost
 from .screening import screen
 from .search import Found, Search, best_of, run_searches

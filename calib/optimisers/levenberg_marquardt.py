@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..differences import Slopes, local_slopes
+from .jacobian import Slopes, local_slopes
 from .search import Probe
 
 LOOSE, TIGHT = 2e-4, 1e-14  # gains that end a descent and a polish, as shares of the error

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .errors import CalibrationError
-from .evaluator import Evaluator
-from .objective import Prediction
-from .optimisers import METHODS
-from .optimisers.finishing import Finish, finish, kept_for_finishing
-from .optimisers.landscape import Landscape
-from .optimisers.search import Found, as_good_as_best, best_of
-from .parameters import Values
-from .problem import Problem
+from ..errors import CalibrationError
+from ..execution.evaluator import Evaluator
+from ..problem.objective import Prediction
+from ..problem.parameters import Values
+from ..problem.problem import Problem
+from . import METHODS
+from .landscape import Landscape
+from .polish import Finish, finish, kept_for_finishing
+from .search import Found, as_good_as_best, best_of
 
 SMALLEST_BUDGET = 10
 

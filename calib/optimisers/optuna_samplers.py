@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..evaluator import Evaluator, new_seed
+from ..execution.evaluator import Evaluator, new_seed
 from .landscape import Landscape, Score
 from .search import Found
 

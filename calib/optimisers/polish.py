@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evaluator import Evaluator
-from .evolution import NARROW_SPREAD, evolve_from
+from ..execution.evaluator import Evaluator
+from .cma_es import NARROW_SPREAD, evolve_from
 from .landscape import Landscape
 from .least_squares import descent_cost
-from .marquardt import polish
+from .levenberg_marquardt import polish
 from .roughness import is_rough
 from .search import Found, Search, run_searches
 

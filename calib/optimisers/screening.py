@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evaluator import Evaluator
+from ..execution.evaluator import Evaluator
 from .landscape import Landscape
 from .search import Found, ranking
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checkpoint import Step
-from ..evaluator import Evaluator
+from ..execution.checkpoint import Step
+from ..execution.evaluator import Evaluator
 from .landscape import Landscape, Score, score_of
 
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from .errors import CalibrationError, check_choice
+from ..errors import CalibrationError, check_choice
 from .objective import Objective, Prediction
-from .observed import Observed, observation_table
+from .observations import Observed, observation_table
 from .parameters import Parameter, Values
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .errors import CalibrationError, as_names, check_choice
-from .observed import Observed, observation_table
+from ..errors import CalibrationError, as_names, check_choice
+from .observations import Observed, observation_table
 
 # What one observation that the model cannot predict adds to the error: as much as being 1,000% out.
 MISSING_PENALTY = 100.0

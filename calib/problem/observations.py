@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .errors import CalibrationError
+from ..errors import CalibrationError
 
 Observed: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
 

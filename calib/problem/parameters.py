@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .errors import CalibrationError, check_choice
+from ..errors import CalibrationError, check_choice
 from .priors import Prior
 
 Values = Mapping[str, float]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .errors import CalibrationError, check_choice
+from ..errors import CalibrationError, check_choice
 
 
 class _Kind(NamedTuple):

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..errors import CalibrationError
 from .axes import Axis
-from .errors import CalibrationError
-from .likelihood import Likelihood
+from .likelihoods import Likelihood
 from .objective import Objective, Prediction
-from .observed import Observed, observation_table
+from .observations import Observed, observation_table
 from .parameters import Parameter, ParameterSpace, Values
 
 Tables = dict[str, pd.DataFrame]

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .errors import CalibrationError
-from .runs import Run, as_run
+from ..errors import CalibrationError
+from .run import Run, as_run
 
 
 def compare(before: Run | str | Path, after: Run | str | Path) -> pd.DataFrame:

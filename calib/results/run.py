@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .errors import CalibrationError
+from ..errors import CalibrationError
+from ..problem.problem import Tables
+from .arviz_io import read_posterior, write_posterior
 from .files import read_own_table, to_json, write_table, write_text, written_whole
-from .posterior import read_posterior, write_posterior
-from .problem import Tables
 
 FORMAT = 1
 RECORD, POSTERIOR, ARRAYS = "run.json", "posterior.nc", "simulations.npz"

@@ -1,11 +1,11 @@
 """From any sampler's draws to a finished run."""
 
-from ..job import Job
-from ..problem import Tables
-from ..runs import Run
-from ..samplers.summary import summarise
-from ..samplers.target import Draws, Target
-from ..tabulation import beside, details_of
+from ..execution.job import Job
+from ..methods.simulate import beside, details_of
+from ..problem.problem import Tables
+from ..results.run import Run
+from .summary import summarise
+from .target import Draws, Target
 
 
 def finish_sampling(

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..objective import Prediction
-from ..posterior import inference_data
-from ..problem import Tables
+from ..problem.objective import Prediction
+from ..problem.problem import Tables
+from ..results.arviz_io import inference_data
 from .target import Draws, Target
 
 QUANTILES = {"q2.5": 0.025, "q5": 0.05, "median": 0.5, "q95": 0.95, "q97.5": 0.975}

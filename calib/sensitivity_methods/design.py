@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..evaluator import Evaluator, new_seed
-from ..parameters import ParameterSpace, Values
+from ..execution.evaluator import Evaluator, new_seed
+from ..problem.parameters import ParameterSpace, Values
 
 # From values and the seed of a random stream, to the output and whether it was missing or penalised.
 Response = Callable[[Values, int], tuple[float, bool]]

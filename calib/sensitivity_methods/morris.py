@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..evaluator import Evaluator, new_seed
+from ..execution.evaluator import Evaluator, new_seed
 from .design import FLAT_OUTPUT, Analysis, Design, Result
 
 FEWEST_TRAJECTORIES = 20

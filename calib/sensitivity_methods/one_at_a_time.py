@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..evaluator import Evaluator
-from ..parameters import ParameterSpace
+from ..execution.evaluator import Evaluator
+from ..problem.parameters import ParameterSpace
 from .design import Analysis, Design, Result
 
 _CHANGES = ("change_low", "change_high")

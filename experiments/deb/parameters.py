@@ -4,11 +4,11 @@ import math
 from collections.abc import Collection, Iterable
 
 from ...calib import Parameter
-from ...calib.axes import POSITIVE_MAGNITUDE, SATURATING, Axis
-from ...calib.likelihood import spread_parameter
+from ...calib.problem.axes import POSITIVE_MAGNITUDE, SATURATING, Axis
+from ...calib.problem.likelihoods import spread_parameter
 from ...model.deb import Physiology
-from ..parameters import NOT_NEGATIVE, POSITIVE, SHARE, parameters_of
-from .targets import SIZES
+from ..study.parameters import NOT_NEGATIVE, POSITIVE, SHARE, parameters_of
+from .inputs.targets import SIZES
 
 # The authors' bounds, except that a lower bound of 0 is raised where the scale is logarithmic.
 BOUNDS = {

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...calib import Objective, Prediction
-from ...calib.parameters import ParameterSpace, Values
+from ...calib.problem.parameters import ParameterSpace, Values
 from ...model.deb import OUTPUTS, Physiology, Simulator, Solver, background_survival
 from .abundance import best_lines
-from .cohorts import EntryCohort
-from .targets import SURVEY, reserve_ratio
-from .timeline import Timeline
+from .inputs.cohorts import EntryCohort
+from .inputs.targets import SURVEY, reserve_ratio
+from .inputs.timeline import Timeline
 
 _PHYSIOLOGY = itemgetter(*Physiology._fields)
 _COMPOSITION = slice(Physiology._fields.index("max_water_share"), Physiology._fields.index("typical_dry_share"))

@@ -9,8 +9,8 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, mo
 
 from ...model.deb import Solver
 from ...observations import Layout
-from ...observations.surveys import DriversLayout, FishLayout
-from ..settings import LikelihoodSettings, Section, Settings
+from ...observations.surveys.tables import DriversLayout, FishLayout
+from ..study.settings import LikelihoodSettings, Section, Settings
 
 Quantity = Literal["length", "weight", "reserve_ratio", "abundance"]
 Gear = Annotated[str, AfterValidator(lambda name: " ".join(name.split()).casefold())]

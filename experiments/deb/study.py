@@ -6,25 +6,25 @@ from typing import Any, Literal
 import numpy as np
 
 from ...calib import Objective, Output, Parameter, Problem, Run, validate
-from ...calib.parameters import Values
+from ...calib.problem.parameters import Values
 from ...model.deb import Physiology, Solver, energy_content
 from ...observations import Findings, InputError
 from ...observations.errors import listed
-from ..folder import StudyFolder
-from ..parameters import check_ranges, configured, observed_only, with_likelihood
-from ..settings import FILE, validated
-from ..study import Study
-from .cohorts import entry_cohorts
-from .hindcasts import Diet, DriverEffects, Mortality
+from ..study.base import Study
+from ..study.folder import StudyFolder
+from ..study.parameters import check_ranges, configured, observed_only, with_likelihood
+from ..study.settings import FILE, validated
 from .holdout import NAIVE_BY, folds, without_unsupported_survival
-from .outputs import cohort_output
+from .inputs.cohorts import entry_cohorts
+from .inputs.tables import excluding, read_tables
+from .inputs.targets import SURVEY, UNITS, survey_means, targets, without_undefined
+from .outputs.cohort_output import cohort_output
+from .outputs.trajectories import Trajectories
 from .parameters import AXES, RANGES, RATIOS, default_parameters
 from .predictor import Predictor, physiology_of
-from .projections import Projection, Scenario
+from .scenarios.hindcasts import Diet, DriverEffects, Mortality
+from .scenarios.projections import Projection, Scenario
 from .settings import EnergyBudgetSettings
-from .tables import excluding, read_tables
-from .targets import SURVEY, UNITS, survey_means, targets, without_undefined
-from .trajectories import Trajectories
 
 # Where growth is gentle the solvers' errors differ by less than this. Where the step overshoots, by 10% to 25%.
 NOTICEABLE_CHANGE = 0.05

@@ -7,9 +7,9 @@ from pydantic import PositiveFloat
 
 from ...model.growth import SEABIRDS
 from ...observations import Column, InputError, Layout
-from ...observations.seasons import read_events
-from ..folder import StudyFolder
-from ..settings import FILE
+from ...observations.surveys.seasons import read_events
+from ..study.folder import StudyFolder
+from ..study.settings import FILE
 
 _EVENTS = ("laying", "hatching")
 _SPECIES = Column("species", "text", optional=True)

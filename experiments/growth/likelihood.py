@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...calib import Likelihood, Objective, Prediction
-from ...calib.parameters import Values
+from ...calib.problem.parameters import Values
 
 # A sample of one fish, or of equal lengths, is measured against this variance (mm²).
 _LEAST_VARIANCE = 0.01

@@ -7,7 +7,7 @@ from operator import itemgetter
 import numpy as np
 
 from ...calib import Parameter, Prior
-from ...calib.parameters import Values
+from ...calib.problem.parameters import Values
 from ...model.growth import Curve, Variation
 
 _VAGUE = math.sqrt(1000)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...calib.errors import check_choice
-from ...calib.parameters import Values
-from ...calib.problem import Tables
+from ...calib.problem.parameters import Values
+from ...calib.problem.problem import Tables
 from ...observations import InputError
 
 if TYPE_CHECKING:

@@ -7,22 +7,22 @@ import numpy as np
 import pandas as pd
 
 from ...calib import Problem
-from ...calib.parameters import Values
+from ...calib.problem.parameters import Values
 from ...model.growth import length_moments
 from ...observations import Column, Findings, InputError, Layout, read_table
-from ...observations.rows import leaving_out
-from ...observations.schema import MILLIMETRES
-from ...observations.seasons import read_yearly
-from ...observations.surveys import AGE, COUNT, DATE, GEAR, with_count, with_gear
-from ..folder import StudyFolder
-from ..parameters import configured
-from ..settings import Settings, validated
-from ..study import Study
+from ...observations.reading.rows import leaving_out
+from ...observations.reading.schema import MILLIMETRES
+from ...observations.surveys.seasons import read_yearly
+from ...observations.surveys.tables import AGE, COUNT, DATE, GEAR, with_count, with_gear
+from ..study.base import Study
+from ..study.folder import StudyFolder
+from ..study.parameters import configured
+from ..study.settings import Settings, validated
+from .inputs import SpeciesSettings, read_seabirds
 from .likelihood import SampleDeviance, SampleLikelihood
+from .outputs import Seasons
 from .parameters import YearlyCurves, default_parameters, variation_of
-from .regressions import Covariates, FilledIndex
-from .seabirds import SpeciesSettings, read_seabirds
-from .seasons import Seasons
+from .scenarios import Covariates, FilledIndex
 
 UNITS = {"mean_length": "mm", "length_sd": "mm"}
 _LENGTHS = (

@@ -6,13 +6,13 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ..calib.files import write_table
-from ..observations import Findings, InputError, Layout, read_table
-from ..observations.prepare import ages, datras, plankton, temperature
-from ..observations.schema import Column
-from ..observations.surveys import DATE, DEPTHS
-from .models import new_folder
-from .settings import validated
+from ...calib.results.files import write_table
+from ...observations import Findings, InputError, Layout, read_table
+from ...observations.prepare import ages, datras, plankton, temperature
+from ...observations.reading.schema import Column
+from ...observations.surveys.tables import DATE, DEPTHS
+from ..registry import new_folder
+from ..study.settings import validated
 
 SomeLayout = TypeVar("SomeLayout", bound=Layout)
 

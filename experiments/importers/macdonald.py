@@ -5,12 +5,12 @@ from pathlib import Path
 import pandas as pd
 
 from ...calib.errors import check_choice
-from ...calib.files import write_table, write_text
+from ...calib.results.files import write_table, write_text
 from ...observations import Column, InputError, Layout, read_table
-from ..models import new_folder
-from ..settings import FILE, FORMAT
-from .parameters import BOUNDS, LOG_SCALE
-from .targets import season_of
+from ..deb.inputs.targets import season_of
+from ..deb.parameters import BOUNDS, LOG_SCALE
+from ..registry import new_folder
+from ..study.settings import FILE, FORMAT
 
 LATITUDE = 56.25
 # Food from 2009 on is zero padding.

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...calib.files import write_table, write_text, written_whole
+from ...calib.results.files import write_table, write_text, written_whole
 from ...observations import Column, InputError, read_table
-from ...observations.field import LATITUDE, LONGITUDE
-from ...observations.seasons import YEAR
-from ..models import new_folder
-from ..settings import FILE
-from .assessment import AT_AGE, SSB
+from ...observations.grids.field import LATITUDE, LONGITUDE
+from ...observations.surveys.seasons import YEAR
+from ..mackerel.inputs.assessment import AT_AGE, SSB
+from ..registry import new_folder
+from ..study.settings import FILE
 
 SETTINGS = """\
 # The western component of Northeast Atlantic mackerel, after Boyd et al. (2018, 2020).

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, Po
 
 from ...model.mackerel.sea import Box, Point
 from ...observations import Layout
-from ..settings import Section, Settings
+from ..study.settings import Section, Settings
 
 Recruitment = Literal["forced", "ricker", "emergent"]
 

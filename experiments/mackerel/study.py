@@ -5,19 +5,20 @@ from typing import Any, get_args
 import numpy as np
 
 from ...calib import Objective, Problem
-from ...calib.parameters import Values
-from ...calib.problem import Tables
+from ...calib.problem.parameters import Values
+from ...calib.problem.problem import Tables
 from ...model.mackerel import Biology, Plan, Results, run
 from ...model.mackerel.records import FORCED, STEPS
-from ..folder import StudyFolder
-from ..parameters import NOT_NEGATIVE, POSITIVE, check_ranges, configured, observed_only, parameters_of
-from ..settings import validated
-from ..study import Study
-from . import futures, tables
-from .assessment import read_assessment
-from .environment import read_environment
-from .presence import Presence
-from .ricker import RickerFit
+from ..study.base import Study
+from ..study.folder import StudyFolder
+from ..study.parameters import NOT_NEGATIVE, POSITIVE, check_ranges, configured, observed_only, parameters_of
+from ..study.settings import validated
+from . import outputs as tables
+from .inputs.assessment import read_assessment
+from .inputs.environment import read_environment
+from .scenarios import futures
+from .scenarios.presence import Presence
+from .scenarios.ricker import RickerFit
 from .settings import MackerelSettings, Recruitment
 
 UNITS = {"ssb": "Mt", "weight": "g"}

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...calib.parameters import Values
-from ...calib.problem import Tables
+from ...calib.problem.parameters import Values
+from ...calib.problem.problem import Tables
 from ...model.daylight import daylight_share
 from ...model.overwintering import YEAR, Budget, Forager, daily_gain, resting_cost
 from ...observations import Column, Findings, InputError, read_table
-from ...observations.cells import Source
-from ...observations.daily import fill_days
 from ...observations.errors import listed
-from ...observations.surveys import DATE, FOOD, TEMPERATURES, DriversLayout
-from ..settings import FILE
+from ...observations.reading.cells import Source
+from ...observations.surveys.daily import fill_days
+from ...observations.surveys.tables import DATE, FOOD, TEMPERATURES, DriversLayout
+from ..study.settings import FILE
 
 # The paper's energy per prey before losses, which turns copepod energy into a number of its prey.
 GROSS_KJ_PER_PREY = 33.5e-4

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...calib.errors import check_choice
-from ...calib.parameters import Values
-from ...calib.problem import Tables
+from ...calib.problem.parameters import Values
+from ...calib.problem.problem import Tables
 from ...model.overwintering import YEAR, Budget
 
 if TYPE_CHECKING:

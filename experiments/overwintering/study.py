@@ -8,19 +8,19 @@ import pandas as pd
 from pydantic import Field, PositiveFloat
 
 from ...calib import Objective, Parameter, Prediction, Problem
-from ...calib.likelihood import spread_parameter
-from ...calib.parameters import Values
+from ...calib.problem.likelihoods import spread_parameter
+from ...calib.problem.parameters import Values
 from ...model.overwintering import SHORTEST_CM, YEAR, Forager
 from ...observations import Layout
 from ...observations.errors import at_rows
-from ...observations.seasons import read_events
-from ...observations.surveys import DriversLayout
-from ..folder import StudyFolder
-from ..parameters import check_ranges, configured, parameters_of, with_likelihood
-from ..settings import FILE, LikelihoodSettings, Settings, validated
-from ..study import Study
-from .responses import Fishing, PlanktonShift, Surface
-from .years import read_years
+from ...observations.surveys.seasons import read_events
+from ...observations.surveys.tables import DriversLayout
+from ..study.base import Study
+from ..study.folder import StudyFolder
+from ..study.parameters import check_ranges, configured, parameters_of, with_likelihood
+from ..study.settings import FILE, LikelihoodSettings, Settings, validated
+from .inputs import read_years
+from .scenarios import Fishing, PlanktonShift, Surface
 
 UNITS = {"emergence": "day of year", "burial": "day of year"}
 MEASURED_CM = (10, 13)

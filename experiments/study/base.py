@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-from ..calib import About, Output, Problem, Run
-from ..calib.errors import check_choice
-from ..calib.parameters import Values
-from ..calib.problem import Tables
-from ..calib.tabulation import tabulate
-from ..observations import InputError
+from ...calib import About, Output, Problem, Run
+from ...calib.errors import check_choice
+from ...calib.methods.simulate import tabulate
+from ...calib.problem.parameters import Values
+from ...calib.problem.problem import Tables
+from ...observations import InputError
 from .folder import StudyFolder
-from .running import Experiment, checked_settings, recorded
+from .scenario_settings import Experiment, checked_settings, recorded
 from .settings import Settings
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..observations import Findings, InputError, Layout
-from ..observations.cells import Source
+from ...observations import Findings, InputError, Layout
+from ...observations.reading.cells import Source
 from .settings import FILE, read_toml
 
 _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".csv.gz", ".tsv.gz", ".nc")

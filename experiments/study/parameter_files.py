@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..calib import CalibrationError, Problem, Run, open_run
-from ..observations import Column, Findings, read_table
-from ..observations.errors import at_rows
+from ...calib import CalibrationError, Problem, Run, open_run
+from ...observations import Column, Findings, read_table
+from ...observations.errors import at_rows
 
 
 def read_parameters(source: str | Path, problem: Problem) -> Run | dict[str, float]:

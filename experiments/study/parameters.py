@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..calib import CalibrationError, Likelihood, Objective, Parameter, Prior
-from ..calib.errors import suggestion
-from ..observations import Findings
+from ...calib import CalibrationError, Likelihood, Objective, Parameter, Prior
+from ...calib.errors import suggestion
+from ...observations import Findings
 from .settings import FILE, LikelihoodSettings, Settings
 
 POSITIVE, NOT_NEGATIVE, SHARE = (0.0, math.inf), (-1e-300, math.inf), (0.0, 1.0)

@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from ..calib.errors import suggestion
-from ..calib.tabulation import Tabulator
-from ..observations import InputError
+from ...calib.errors import suggestion
+from ...calib.methods.simulate import Tabulator
+from ...observations import InputError
 
 # Takes the study and the experiment's own keywords, and returns a function from parameter values to tables.
 Experiment = Callable[..., Tabulator]

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError, model_validator
 
-from ..calib.errors import suggestion
-from ..observations import InputError
-from ..observations.decoding import decode, read_bytes
+from ...calib.errors import suggestion
+from ...observations import InputError
+from ...observations.reading.decoding import decode, read_bytes
 
 FORMAT = 2
 FILE = "study.toml"

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .errors import InputError
-from .limits import MAX_CELLS, within_limit
-from .schema import Column
+from ..errors import InputError
+from ..limits import MAX_CELLS, within_limit
+from ..reading.schema import Column
 
 LATITUDE = Column("lat", aliases=("latitude",), at_least=-90, at_most=90)
 LONGITUDE = Column("lon", aliases=("longitude", "long"), at_least=-180, at_most=360)

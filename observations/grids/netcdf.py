@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .cells import plain_name
-from .errors import Findings, InputError
+from ..errors import Findings, InputError
+from ..limits import MAX_CELLS, within_limit
+from ..reading.cells import plain_name
+from ..reading.schema import Column, Layout
 from .field import LATITUDE, LONGITUDE, Extent, Field, wrapped
-from .limits import MAX_CELLS, within_limit
-from .schema import Column, Layout
 
 _KELVIN = 273.15
 _MARGIN_DEGREES = 3

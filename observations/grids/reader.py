@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .cells import Source
-from .errors import Findings, InputError
+from ..errors import Findings, InputError
+from ..limits import MAX_CELLS, within_limit
+from ..reading.cells import Source
+from ..reading.reader import read_table
+from ..reading.rows import refuse_repeats
+from ..reading.schema import Column, Layout
 from .field import LATITUDE, LONGITUDE, Extent, Field, wrapped
-from .limits import MAX_CELLS, within_limit
 from .netcdf import from_netcdf
-from .reader import read_table
-from .rows import refuse_repeats
-from .schema import Column, Layout
 
 _TIMES = (Column("year", "whole", optional=True), Column("month", "whole", optional=True, at_least=1, at_most=12))
 _NETCDF = (".nc", ".nc4", ".cdf")

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from pydantic import PositiveFloat
 
-from ..cells import Source
 from ..errors import Findings, InputError, listed
-from ..hauls import on_survey_dates, survey_dates, weight_at_length
-from ..reader import read_table
-from ..schema import Layout
-from ..surveys import AGE, COUNT, DATE, GEAR, LENGTH, WEIGHT, with_count, with_gear
+from ..reading.cells import Source
+from ..reading.reader import read_table
+from ..reading.schema import Layout
+from ..surveys.hauls import on_survey_dates, survey_dates, weight_at_length
+from ..surveys.tables import AGE, COUNT, DATE, GEAR, LENGTH, WEIGHT, with_count, with_gear
 
 # Smaller shares of a length class go to its other ages, or every age would appear at every length.
 SMALLEST_SHARE = 0.005

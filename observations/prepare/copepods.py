@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..cells import Source
 from ..errors import InputError
-from ..reader import read_table
-from ..schema import MILLIMETRES, Column
+from ..reading.cells import Source
+from ..reading.reader import read_table
+from ..reading.schema import MILLIMETRES, Column
 
 KJ_PER_GRAM = {"large": 5.6, "small": 3.2}
 COPEPODS = Path(__file__).with_name("copepods.csv")

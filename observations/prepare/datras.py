@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..cells import Grid, plain_name, text_grid
-from ..decoding import decode, read_bytes
 from ..errors import Findings, InputError, listed
-from ..headers import position_of
-from ..reader import read_columns
-from ..rows import leaving_out, refuse_repeats
-from ..schema import Column, Layout
+from ..reading.cells import Grid, plain_name, text_grid
+from ..reading.decoding import decode, read_bytes
+from ..reading.headers import position_of
+from ..reading.reader import read_columns
+from ..reading.rows import leaving_out, refuse_repeats
+from ..reading.schema import Column, Layout
 
 _HAUL = [Column(name, "text", blanks=True) for name in ("Year", "Quarter", "Country", "Ship", "Gear", "StNo", "HaulNo")]
 _KEYS = [column.name for column in _HAUL]

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ..cells import Grid, Source, plain_name, read_grid
 from ..errors import Findings, InputError, listed
-from ..headers import locate, wanted_headers
 from ..limits import MAX_DAYS, within_limit
-from ..reader import read_columns
-from ..schema import Column, Layout
-from ..surveys import DATE
+from ..reading.cells import Grid, Source, plain_name, read_grid
+from ..reading.headers import locate, wanted_headers
+from ..reading.reader import read_columns
+from ..reading.schema import Column, Layout
+from ..surveys.tables import DATE
 from .copepods import COPEPODS, Sizes
 
 _TAXON = Column("taxon", "text", aliases=("species", "taxa"), optional=True)

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from ..cells import Source
-from ..daily import fill_days
 from ..errors import Findings
-from ..reader import read_table
-from ..schema import Column, Layout
-from ..surveys import DATE, DEPTHS, TEMPERATURES, at_both_depths
+from ..reading.cells import Source
+from ..reading.reader import read_table
+from ..reading.schema import Column, Layout
+from ..surveys.daily import fill_days
+from ..surveys.tables import DATE, DEPTHS, TEMPERATURES, at_both_depths
 
 _DEPTH = Column("depth", aliases=("depth_m",), optional=True)
 

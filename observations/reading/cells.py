@@ -12,9 +12,9 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from ..errors import InputError
+from ..limits import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, within_limit
 from .decoding import SMALLER_FILE, decode, read_bytes
-from .errors import InputError
-from .limits import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, within_limit
 
 Source: TypeAlias = str | Path | pd.DataFrame
 

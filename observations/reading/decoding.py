@@ -7,8 +7,8 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from .errors import InputError
-from .limits import MAX_BYTES, within_limit
+from ..errors import InputError
+from ..limits import MAX_BYTES, within_limit
 
 # UTF-32 comes first because its mark starts with UTF-16's.
 _MARKS = (

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ..errors import InputError, listed
 from .cells import Grid, plain_name
-from .errors import InputError, listed
 from .schema import CELSIUS, Column, Layout
 
 DATE_PARTS = ("year", "month", "day")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import BadRows, Findings, InputError, at_rows, listed
 from .cells import Grid, Source, plain_name, read_grid
 from .dates import DateOrder, make_date, month_number, order_evidence, to_date
-from .errors import BadRows, Findings, InputError, at_rows, listed
 from .headers import Place, check_layout_keys, locate, no_such_column, position_of, wanted_headers
 from .numbers import MISSING_NUMBERS, clean, decimal_evidence, is_missing, to_number
 from .schema import Column, Layout

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .errors import InputError, at_rows
+from ..errors import InputError, at_rows
 
 
 def refuse_repeats(table: pd.DataFrame, keys: Sequence[str], what: str, fix: str = "Keep one row.") -> None:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .errors import Findings, InputError, at_rows, listed
-from .limits import MAX_DAYS, within_limit
+from ..errors import Findings, InputError, at_rows, listed
+from ..limits import MAX_DAYS, within_limit
 
 
 def fill_days(table: pd.DataFrame, columns: Sequence[str], max_gap_days: int, notes: list[str]) -> pd.DataFrame:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .errors import at_rows, listed
-from .rows import refuse_repeats
+from ..errors import at_rows, listed
+from ..reading.rows import refuse_repeats
 
 FEWEST_FOR_A_SLOPE = 10
 

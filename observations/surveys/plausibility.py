@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .errors import Findings, at_rows
+from ..errors import Findings, at_rows
 
 # Fulton's condition, 100·g/cm³, runs from about 0.1 in eels to 4 in deep-bodied fish. A wrong unit is 1,000-fold.
 POSSIBLE_CONDITION = (0.02, 20.0)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from .cells import Source, read_grid
-from .errors import Findings, InputError
-from .headers import wanted_headers
-from .numbers import to_number
-from .reader import read_columns, read_table
-from .rows import leaving_out, refuse_repeats
-from .schema import Column, Layout
+from ..errors import Findings, InputError
+from ..reading.cells import Source, read_grid
+from ..reading.headers import wanted_headers
+from ..reading.numbers import to_number
+from ..reading.reader import read_columns, read_table
+from ..reading.rows import leaving_out, refuse_repeats
+from ..reading.schema import Column, Layout
 
 YEAR = Column("year", "whole", at_least=1800, at_most=2250)
 

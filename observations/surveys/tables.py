@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from pydantic import NonNegativeInt
 
-from .cells import Source, plain_name
+from ..errors import BadRows, Findings, InputError
+from ..reading.cells import Source, plain_name
+from ..reading.reader import read_table
+from ..reading.rows import leaving_out
+from ..reading.schema import CELSIUS, CENTIMETRES, GRAMS, KJ_PER_M3, Column, Layout
 from .daily import fill_days
-from .errors import BadRows, Findings, InputError
 from .hauls import check_one_abundance
 from .plausibility import check_fish
-from .reader import read_table
-from .rows import leaving_out
-from .schema import CELSIUS, CENTIMETRES, GRAMS, KJ_PER_M3, Column, Layout
 
 DATE = Column("date", "date")
 GEAR = Column("gear", "text", optional=True)

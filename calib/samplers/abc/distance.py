@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..errors import CalibrationError, check_choice
-from ..evaluator import Evaluator
-from ..objective import Prediction
-from .target import Draws, Target
+from ...errors import CalibrationError, check_choice
+from ...execution.evaluator import Evaluator
+from ...problem.objective import Prediction
+from ..target import Draws, Target
 
 SMALLEST_ESS = 100
 

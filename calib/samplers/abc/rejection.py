@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..evaluator import Evaluator, new_seed
+from ...execution.evaluator import Evaluator, new_seed
+from ..target import Draws, Target
 from .distance import Distance, Simulator, abc_draws
-from .target import Draws, Target
 
 
 def simulate_prior(target: Target, evaluator: Evaluator, rng: np.random.Generator) -> dict[str, np.ndarray]:

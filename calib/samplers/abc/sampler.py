@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import CalibrationError
-from ..given import Given
-from ..job import Options, checked_budget, start_job
-from ..problem import Problem
-from ..runs import Run
-from ..samplers.distance import Distance
-from ..samplers.rejection import keep_closest, simulate_prior
-from ..samplers.smc import abc_smc
-from ..samplers.target import Target
-from .finishing import finish_sampling
+from ...errors import CalibrationError
+from ...execution.job import Options, checked_budget, start_job
+from ...execution.start_values import Given
+from ...problem.problem import Problem
+from ...results.run import Run
+from ..finish import finish_sampling
+from ..target import Target
+from .distance import Distance
+from .rejection import keep_closest, simulate_prior
+from .smc import abc_smc
 
 SMALLEST_ABC_BUDGET = 100
 # Kept simulations are held in memory, at eight bytes a number.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..evaluator import Evaluator
+from ...execution.evaluator import Evaluator
+from ..target import Draws, Target
 from .distance import Distance, Simulator, abc_draws
-from .target import Draws, Target
 
 TOLERANCE_QUANTILE = 0.5
 _LARGEST_BATCH = 10_000

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..evaluator import Evaluator, new_seed
-from ..parameters import Values
-from ..posterior import bulk_ess, rhat
+from ...execution.evaluator import Evaluator, new_seed
+from ...problem.parameters import Values
+from ...results.arviz_io import bulk_ess, rhat
+from ..target import Draws, Target
 from .ensemble import Ensemble
+from .initial_walkers import hopeless_gap, normal_approximations, seed_walkers, seeding_cost
 from .mixture import fit_guide, plain_guide
-from .seeding import hopeless_gap, normal_approximations, seed_walkers, seeding_cost
-from .target import Draws, Target
 
 ENSEMBLES = 4
 MOST_DRAWS, MOST_STORED_NUMBERS = 6400, 4_000_000

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..checkpoint import State, Step
+from ...execution.checkpoint import State, Step
+from ..target import Target
 from .mixture import Guide
-from .target import Target
 
 KEPT_STEPS = 150
 CHEAP_MOVES = 3

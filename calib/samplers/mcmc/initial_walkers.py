@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..differences import DIFFERENCE_STEP, jacobian
-from ..errors import CalibrationError
-from ..evaluator import Evaluator
-from ..optimisers.deviance import deviance_residuals
-from ..parameters import Values, mirrored
-from .target import Target
+from ...errors import CalibrationError
+from ...execution.evaluator import Evaluator
+from ...optimisers.deviance import deviance_residuals
+from ...optimisers.jacobian import DIFFERENCE_STEP, jacobian
+from ...problem.parameters import Values, mirrored
+from ..target import Target
 
 # The precision of a uniform distribution, which keeps flat directions inside the cube.
 _UNIFORM_PRECISION = 12.0

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evaluator import new_seed
-from .straightening import Straightening, fit_straightening
+from ...execution.evaluator import new_seed
+from .transport_map import Straightening, fit_straightening
 
 _MOST_NUMBERS = 200_000
 MOST_COMPONENTS = 16

@@ -7,7 +7,7 @@ import numpy as np
 from emcee import State
 from emcee.moves import DEMove, MHMove, Move
 
-from ..parameters import ParameterSpace
+from ...problem.parameters import ParameterSpace
 from .mixture import Guide
 
 

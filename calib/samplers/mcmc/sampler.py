@@ -4,18 +4,18 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ..errors import CalibrationError
-from ..given import Given, start_of
-from ..identifiability import distinct_optima
-from ..job import Options, checked_budget, start_job
-from ..optimisers.deviance import DevianceLandscape
-from ..optimising import optimise
-from ..problem import Tables
-from ..runs import Run
-from ..samplers import mcmc
-from ..samplers.target import Target
-from ..tabulation import BAND_DRAWS, banded
-from .finishing import finish_sampling
+from ...errors import CalibrationError
+from ...execution.job import Options, checked_budget, start_job
+from ...execution.start_values import Given, start_of
+from ...methods.fit_diagnostics import distinct_optima
+from ...methods.simulate import BAND_DRAWS, banded
+from ...optimisers.deviance import DevianceLandscape
+from ...optimisers.optimise import optimise
+from ...problem.problem import Tables
+from ...results.run import Run
+from ..finish import finish_sampling
+from ..target import Target
+from . import chains as mcmc
 
 OWN_FIT_SHARE, LONGEST_OWN_FIT = 0.1, 64_000
 

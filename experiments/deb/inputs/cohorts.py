@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...model.deb import Cohort
-from ...observations import Findings
-from ...observations.errors import listed
-from ...observations.limits import MAX_CLASSES, within_limit
-from ..settings import FILE
-from .settings import EnergyBudgetSettings, Entry
+from ....model.deb import Cohort
+from ....observations import Findings
+from ....observations.errors import listed
+from ....observations.limits import MAX_CLASSES, within_limit
+from ...study.settings import FILE
+from ..settings import EnergyBudgetSettings, Entry
 from .timeline import Timeline
 
 FEEDING_MONTHS = range(5, 9)

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...observations import Findings
-from ...observations.errors import at_rows, listed
-from ...observations.hauls import check_one_abundance, on_survey_dates, survey_dates, with_estimated_weights
-from ...observations.surveys import FishLayout, read_abundance, read_drivers, read_fish
-from ..folder import StudyFolder
-from ..parameters import configured
-from ..settings import FILE
-from .parameters import default_parameters
-from .settings import EnergyBudgetSettings, Exclusion
+from ....observations import Findings
+from ....observations.errors import at_rows, listed
+from ....observations.surveys.hauls import check_one_abundance, on_survey_dates, survey_dates, with_estimated_weights
+from ....observations.surveys.tables import FishLayout, read_abundance, read_drivers, read_fish
+from ...study.folder import StudyFolder
+from ...study.parameters import configured
+from ...study.settings import FILE
+from ..parameters import default_parameters
+from ..settings import EnergyBudgetSettings, Exclusion
 from .targets import SURVEY
 from .timeline import Timeline
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...model.deb import Physiology, energy_content
-from ...observations import Findings
-from ...observations.errors import listed
+from ....model.deb import Physiology, energy_content
+from ....observations import Findings
+from ....observations.errors import listed
 from .cohorts import EntryCohort
 
 SURVEY = ["date", "gear", "age", "year_class"]

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...model.daylight import daylight_share
-from ...model.deb import Drivers
+from ....model.daylight import daylight_share
+from ....model.deb import Drivers
 
 _SERIES = Drivers._fields[2:]
 

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ...calib import Output
-from ...calib.parameters import Values
-from ...model.deb import Simulator, Solver
-from ...observations import InputError
-from ...observations.errors import listed
-from .cohorts import EntryCohort
-from .predictor import physiology_of
-from .timeline import Timeline
+from ....calib import Output
+from ....calib.problem.parameters import Values
+from ....model.deb import Simulator, Solver
+from ....observations import InputError
+from ....observations.errors import listed
+from ..inputs.cohorts import EntryCohort
+from ..inputs.timeline import Timeline
+from ..predictor import physiology_of
 from .trajectories import state_columns
 
 OUTPUTS = {

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...calib.parameters import Values
-from ...calib.problem import Tables
-from ...model.deb import Drivers, Outcome, Simulator, Solver, background_survival
-from .cohorts import EntryCohort
-from .predictor import physiology_of
-from .timeline import Timeline
+from ....calib.problem.parameters import Values
+from ....calib.problem.problem import Tables
+from ....model.deb import Drivers, Outcome, Simulator, Solver, background_survival
+from ..inputs.cohorts import EntryCohort
+from ..inputs.timeline import Timeline
+from ..predictor import physiology_of
 
 # Few sandeel live longer, and long studies would otherwise fill their tables with empty cohorts.
 FOLLOWED_DAYS = 10 * 365

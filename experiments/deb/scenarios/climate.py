@@ -5,10 +5,10 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from ...model.deb import Cohort, Drivers, Physiology, Simulator, Solver
-from ...observations import InputError
-from .cohorts import FEEDING_MONTHS, EntryCohort
-from .timeline import Timeline
+from ....model.deb import Cohort, Drivers, Physiology, Simulator, Solver
+from ....observations import InputError
+from ..inputs.cohorts import FEEDING_MONTHS, EntryCohort
+from ..inputs.timeline import Timeline
 
 TEMPERATURES = ("surface_temp_c", "seabed_temp_c")
 FOOD = ("large_copepods_kj_m3", "small_copepods_kj_m3")

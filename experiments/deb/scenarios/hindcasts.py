@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...calib.parameters import Values
-from ...calib.problem import Tables
-from ...model.deb import Simulator, diet, energy_content
-from ...observations import InputError
+from ....calib.problem.parameters import Values
+from ....calib.problem.problem import Tables
+from ....model.deb import Simulator, diet, energy_content
+from ....observations import InputError
+from ..outputs.trajectories import FOLLOWED_DAYS, cohort_states
+from ..predictor import physiology_of
 from .climate import FOOD, TEMPERATURES, averaged, recruits
-from .predictor import physiology_of
-from .trajectories import FOLLOWED_DAYS, cohort_states
 
 if TYPE_CHECKING:
-    from .study import EnergyBudgetStudy
+    from ..study import EnergyBudgetStudy
 
 LAST_DAY_OF_WINTER = 91  # 31 March in a leap year
 DIET_MONTHS = (4, 5, 6, 7)

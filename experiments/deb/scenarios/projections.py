@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...calib.parameters import Values
-from ...calib.problem import Tables
-from ...model.deb import Drivers, Physiology
-from ...observations import Findings, InputError
-from ...observations.surveys import DriversLayout, read_drivers
+from ....calib.problem.parameters import Values
+from ....calib.problem.problem import Tables
+from ....model.deb import Drivers, Physiology
+from ....observations import Findings, InputError
+from ....observations.surveys.tables import DriversLayout, read_drivers
+from ..inputs.timeline import Timeline
+from ..predictor import physiology_of
 from .climate import FOOD, STATES, TEMPERATURES, AverageCohort
-from .predictor import physiology_of
-from .timeline import Timeline
 
 if TYPE_CHECKING:
-    from .study import EnergyBudgetStudy
+    from ..study import EnergyBudgetStudy
 
 WARMING_C = range(-5, 6)
 FOOD_CHANGE_PCT = range(-100, 101, 10)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...model.mackerel.records import OLDEST
-from ...observations import Column, InputError, read_table
-from ...observations.errors import listed
-from ...observations.rows import refuse_repeats
-from ...observations.seasons import YEAR
-from ..folder import StudyFolder
-from ..settings import FILE
-from .settings import MackerelSettings
+from ....model.mackerel.records import OLDEST
+from ....observations import Column, InputError, read_table
+from ....observations.errors import listed
+from ....observations.reading.rows import refuse_repeats
+from ....observations.surveys.seasons import YEAR
+from ...study.folder import StudyFolder
+from ...study.settings import FILE
+from ..settings import MackerelSettings
 
 AT_AGE = (
     YEAR,

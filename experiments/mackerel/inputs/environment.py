@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.mackerel import Forcing, Geography, Grid, Sea, build_sea
-from ...observations import Column, InputError
-from ...observations.field import Field
-from ...observations.gridded import read_fields
-from ..folder import StudyFolder
-from ..settings import FILE
-from .settings import MackerelSettings
+from ....model.mackerel import Forcing, Geography, Grid, Sea, build_sea
+from ....observations import Column, InputError
+from ....observations.grids.field import Field
+from ....observations.grids.reader import read_fields
+from ...study.folder import StudyFolder
+from ...study.settings import FILE
+from ..settings import MackerelSettings
 
 FOOD_PER_CHLOROPHYLL = 0.75  # g/m² per mg/m³
 KM_H_PER_M_S = 3.6

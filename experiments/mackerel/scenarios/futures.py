@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 from pydantic import NonNegativeFloat
 
-from ...calib.parameters import Values
-from ...calib.problem import Tables
-from ...model.mackerel import Plan
-from ...model.mackerel.records import LOST, REDISTRIBUTED, SAME_CUT_EVERYWHERE, STEPS
-from ...observations import InputError
-from ..settings import FILE
-from . import tables
-from .settings import Recruitment
+from ....calib.problem.parameters import Values
+from ....calib.problem.problem import Tables
+from ....model.mackerel import Plan
+from ....model.mackerel.records import LOST, REDISTRIBUTED, SAME_CUT_EVERYWHERE, STEPS
+from ....observations import InputError
+from ...study.settings import FILE
+from .. import outputs as tables
+from ..settings import Recruitment
 
 if TYPE_CHECKING:
-    from .study import MackerelStudy
+    from ..study import MackerelStudy
 
 SEASONAL, ALWAYS = range(10, 42), range(STEPS)
 DEFAULT_YEARS_AHEAD, MAPPED_YEARS = 30, 10

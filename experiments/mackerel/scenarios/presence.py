@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...calib.parameters import Values
-from ...calib.problem import Tables
-from ...observations import Column, Findings, InputError, read_table
-from ...observations.field import LATITUDE, LONGITUDE
-from ...observations.rows import leaving_out
-from . import tables
+from ....calib.problem.parameters import Values
+from ....calib.problem.problem import Tables
+from ....observations import Column, Findings, InputError, read_table
+from ....observations.grids.field import LATITUDE, LONGITUDE
+from ....observations.reading.rows import leaving_out
+from .. import outputs as tables
 
 if TYPE_CHECKING:
-    from .study import MackerelStudy
+    from ..study import MackerelStudy
 
 THRESHOLDS = np.linspace(0, 0.3, 301).round(3)  # shares of the greatest density
 _COLUMNS = (

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...calib.parameters import Values
-from ...calib.problem import Tables
-from ...observations import Column, Findings, InputError, Layout, read_table
-from ...observations.seasons import YEAR
+from ....calib.problem.parameters import Values
+from ....calib.problem.problem import Tables
+from ....observations import Column, Findings, InputError, Layout, read_table
+from ....observations.surveys.seasons import YEAR
 
 if TYPE_CHECKING:
-    from .study import MackerelStudy
+    from ..study import MackerelStudy
 
 _COLUMNS = (
     YEAR,

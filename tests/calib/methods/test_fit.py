@@ -43,7 +43,7 @@ def test_one_seed_gives_one_answer_whatever_the_workers_and_the_slices(method, m
     alone = answer(seed=3)
     assert answer(seed=3, jobs=2) == alone
     assert answer(seed=4) != alone
-    monkeypatch.setattr("sandeel.calib.evaluator.SLICE_SECONDS", 0.0005)
+    monkeypatch.setattr("sandeel.calib.execution.evaluator.SLICE_SECONDS", 0.0005)
     assert answer(seed=3) == alone
 
 
@@ -56,7 +56,7 @@ def test_a_cold_fit_ignores_the_problems_values(method):
 @EVERY_METHOD
 def test_an_interrupted_fit_resumes_to_the_same_answer(method, tmp_path, monkeypatch):
     whole = fit(power_law(), method=method, budget=300)
-    monkeypatch.setattr("sandeel.calib.evaluator.SLICE_SECONDS", 0)
+    monkeypatch.setattr("sandeel.calib.execution.evaluator.SLICE_SECONDS", 0)
     with pytest.raises(KeyboardInterrupt):
         fit(power_law(Fuse(150)), method=method, budget=300, out=tmp_path)
     monkeypatch.undo()

@@ -12,7 +12,7 @@ from sandeel.calib import (
     profile,
     sample,
 )
-from sandeel.calib.samplers.mcmc import diagnose, drifting
+from sandeel.calib.samplers.mcmc.chains import diagnose, drifting
 from scipy import stats
 from support import Fuse
 
@@ -50,7 +50,7 @@ def test_the_budget_is_hard_and_workers_change_nothing(method):
 @METHODS
 def test_an_interrupted_run_resumes_to_the_same_draws(method, tmp_path, monkeypatch):
     whole, calls = sample(line(), method=method, budget=3000), []
-    monkeypatch.setattr("sandeel.calib.evaluator.SLICE_SECONDS", 0.002)
+    monkeypatch.setattr("sandeel.calib.execution.evaluator.SLICE_SECONDS", 0.002)
     with pytest.raises(KeyboardInterrupt):
         sample(line(Fuse(1500)), method=method, budget=3000, out=tmp_path)
     assert sample(line(calls), method=method, budget=3000, out=tmp_path).tables["draws"].equals(whole.tables["draws"])

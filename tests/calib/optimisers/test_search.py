@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sandeel.calib import Parameter, Problem, fit, validate
-from sandeel.calib.axes import POSITIVE_MAGNITUDE, SATURATING, Axes, Axis
 from sandeel.calib.optimisers import METHODS
-from sandeel.calib.parameters import ParameterSpace
+from sandeel.calib.problem.axes import POSITIVE_MAGNITUDE, SATURATING, Axes, Axis
+from sandeel.calib.problem.parameters import ParameterSpace
 from support import shared
 
 AGE = np.arange(1.0, 13)

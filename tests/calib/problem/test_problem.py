@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sandeel.calib import CalibrationError, Objective, Parameter, Problem
-from sandeel.calib.parameters import ParameterSpace
+from sandeel.calib.problem.parameters import ParameterSpace
 
 SPACE = ParameterSpace(
     [Parameter("a", 1, -2, 6), Parameter("b", 1, 0.01, 100, log=True), Parameter("c", 7), Parameter("d", 2, 2, 2)]

@@ -125,7 +125,7 @@ def test_negative_control_the_harness_sees_a_missing_jacobian(method):
 def test_negative_control_the_harness_sees_a_biased_move(monkeypatch):
     from emcee.moves import DESnookerMove
 
-    monkeypatch.setattr("sandeel.calib.samplers.ensemble.Ensemble._sweep", lambda self: DESnookerMove())
+    monkeypatch.setattr("sandeel.calib.samplers.mcmc.ensemble.Ensemble._sweep", lambda self: DESnookerMove())
     case = correlated_normal()
     assert faults(case, sample(case.problem, **SETTINGS["mcmc"]))
 

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 import xarray
 from sandeel.calib import Objective, Problem, sample, sensitivity, simulate
-from sandeel.calib.samplers.rejection import keep_closest
+from sandeel.calib.samplers.abc.rejection import keep_closest
 from sandeel.calib.samplers.target import Target
 from sandeel.experiments import InputError, init_study, load_study
-from sandeel.experiments.mackerel import futures
-from sandeel.experiments.mackerel.presence import roc
+from sandeel.experiments.mackerel.scenarios import futures
+from sandeel.experiments.mackerel.scenarios.presence import roc
 from sandeel.experiments.mackerel.study import WEIGHTS
 from sandeel.model.mackerel.records import FAR
 from support import refusal, replace_in, shared, succeeds

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sandeel.observations import Column, Findings, InputError, Layout, read_table
-from sandeel.observations.surveys import COUNT, DATE, GEAR, LENGTH, WEIGHT
+from sandeel.observations.surveys.tables import COUNT, DATE, GEAR, LENGTH, WEIGHT
 
 COLUMNS = (DATE, GEAR, LENGTH, WEIGHT, COUNT)
 HEADER = "date,gear,length_cm,weight_g,count\n"

@@ -1,0 +1,1 @@
+"""How work is done: the budget, workers, progress, checkpoints and the run folder."""

@@ -1,0 +1,1 @@
+"""What a user describes: parameters, observations, a model, and how they are compared."""

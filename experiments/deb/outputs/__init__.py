@@ -1,0 +1,1 @@
+"""What cohorts do at given parameter values."""

@@ -1,0 +1,1 @@
+"""The assessment and the sea, from a study's tables."""

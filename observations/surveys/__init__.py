@@ -1,0 +1,1 @@
+"""Tables of fish, daily drivers and seasonal events."""
