@@ -16,7 +16,8 @@ recovery: $(VENV)/.dev
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/python tools/typecheck.py
+	$(BIN)/mypy -p sandeel
+	$(BIN)/pyright --pythonpath $(BIN)/python
 
 benchmarks: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py

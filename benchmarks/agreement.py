@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from common import forth_study, reference, shared
 from joblib import Parallel, delayed
+
 from sandeel.calib import Problem
 from sandeel.calib.optimisers.landscape import Landscape
 

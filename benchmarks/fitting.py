@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from common import forth_study, reference
 from joblib.externals.loky import get_reusable_executor
+
 from sandeel.calib import Parameter, Problem, fit
-from sandeel.calib.optimisers import METHODS
+from sandeel.calib.optimisers import OPTIMISERS
 
 
 def default_fits() -> None:
@@ -46,7 +47,7 @@ def default_fits() -> None:
 
 def methods() -> None:
     problem = forth_study().problem()
-    for method in METHODS:
+    for method in OPTIMISERS:
         budgets = (1000, 3000) if method == "optuna-tpe" else (1000, 3000, 10_000)
         runs = [fit(problem, method=method, cold=True, budget=budget, jobs=2, progress=False) for budget in budgets]
         print(f"| `{method}` |", " | ".join(f"{run.summary['error']:.2f}" for run in runs), "|", flush=True)

@@ -2,6 +2,7 @@
 
 import pandas as pd
 from common import forth_folder, shared
+
 from sandeel.calib import Prediction, fit
 from sandeel.experiments import load_study
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
 from sandeel.calib import Problem, fit, sample
 from sandeel.experiments import load_study
 

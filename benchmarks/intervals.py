@@ -5,6 +5,7 @@ import tempfile
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+
 from sandeel.calib import sample
 from sandeel.calib.samplers.target import Target
 from sandeel.experiments import init_study, load_study

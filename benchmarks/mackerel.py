@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import shared
+
 from sandeel.calib import Problem, Run, sample
 from sandeel.experiments import load_study
 from sandeel.experiments.importers.mackerel import import_mackerel

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 from common import forth_folder
+
 from sandeel.calib import simulate
 from sandeel.experiments import load_study
 

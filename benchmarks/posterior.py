@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from common import forth_folder
+
 from sandeel.calib import Run, fit, profile, sample
 from sandeel.experiments import load_study
 

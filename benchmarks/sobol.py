@@ -1,6 +1,7 @@
 """Sobol indices of the Forth error over the 16 physiological parameters, with 1,024 base samples on two cores."""
 
 from common import forth_folder
+
 from sandeel.calib import sensitivity
 from sandeel.experiments import load_study
 

@@ -14,8 +14,9 @@ import pandas as pd
 import psutil
 from common import COMMAND, forth_folder, forth_study, reference
 from joblib import delayed
+
 from sandeel.calib import Problem
-from sandeel.calib.execution.job import start_job
+from sandeel.calib.execution.job import Options, start_job
 from sandeel.calib.execution.workers import worker_pool
 from sandeel.calib.optimisers.landscape import Landscape
 from sandeel.experiments import load_study
@@ -51,7 +52,7 @@ def two_cores(problem: Problem) -> None:
     points = np.tile(landscape.point_of(None), (4000, 1))
 
     def through_evaluator(jobs: int) -> None:
-        with start_job(problem, "benchmark", {}, len(points), {"jobs": jobs}) as job:
+        with start_job(problem, "benchmark", {}, len(points), Options(jobs=jobs)) as job:
             job.evaluator.map(landscape.error, points)
 
     def bare() -> None:

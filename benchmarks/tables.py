@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import COMMAND, forth_folder, shared
+
 from sandeel.experiments import init_study, load_study
 from sandeel.observations import Findings
 from sandeel.observations.prepare.plankton import PlanktonLayout, prepare_plankton

@@ -1,23 +1,24 @@
 """Calibration of any model that can be written as a `Problem`."""
 
-from .errors import CalibrationError
+from .errors import CalibrationError, CalibrationWarning
 from .methods.fit import fit
 from .methods.profile import profile
 from .methods.sample import sample
 from .methods.sensitivity import Output, sensitivity
 from .methods.simulate import simulate
 from .methods.validate import validate
+from .problem import About, Problem
 from .problem.likelihoods import Likelihood
 from .problem.objective import Objective, Prediction
 from .problem.parameters import Parameter
 from .problem.priors import Prior
-from .problem.problem import About, Problem
 from .results.compare import compare
 from .results.run import Run, open_run
 
 __all__ = [
     "About",
     "CalibrationError",
+    "CalibrationWarning",
     "Likelihood",
     "Objective",
     "Output",

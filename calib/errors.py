@@ -1,11 +1,28 @@
-"""A mistake that the user can mend."""
+"""Mistakes that the user can mend, and doubts that they should hear.
+
+A message names an argument as Python does, in backticks: `budget=500`. The command line turns that into its flag.
+"""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 
 
 class CalibrationError(ValueError):
     """The message names the cause and the fix."""
+
+
+class CalibrationWarning(UserWarning):
+    """A reason to doubt a result. The run keeps it in `run.warnings`, and its report shows it."""
+
+
+def warn(message: str, category: type[Warning] = CalibrationWarning) -> None:
+    """Raised in the name of the user's own line."""
+    ours, frame, level = (__name__.partition(".")[0], "contextlib"), inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

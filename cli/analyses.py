@@ -1,30 +1,21 @@
 """Commands that ask what the model depends on."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any, cast
 
 from typer import Argument, Option, echo
 
 from .inputs import given, opened, pairs, ready
-from .options import Draws, Json, Out, Params, StudyPath, writes_a_run
-from .printing import print_run, remark
-
-if TYPE_CHECKING:
-    from ..calib.execution.job import Options
+from .options import Draws, Json, Out, Params, RunOptions, StudyPath, choice, writes_a_run
+from .printing import main_table, print_run, remark
 
 _SHOWN_ROWS = 24
-_SHOWN_COLUMNS = (
-    "name", "low", "high",
-    "change_low_pct", "change_high_pct",
-    "mu_star", "mu_star_conf", "sigma",
-    "ST", "ST_conf", "S1", "S1_conf",
-)  # fmt: skip
 
 
 @writes_a_run
 def sensitivity(
     study: StudyPath,
     out: Out,
-    method: Annotated[str, Option(help="oat, morris or sobol.")] = "oat",
+    method: Annotated[str, choice("{analyses}.")] = "oat",
     output: Annotated[
         str, Option(help="error or a quantity's term; with --where, a state such as weight or survival.")
     ] = "error",
@@ -43,7 +34,7 @@ def sensitivity(
     ] = None,
     json: Json = False,
     *,
-    options: "Options",
+    options: RunOptions,
 ) -> None:
     """Find which parameters and constants an output depends on."""
     from .. import calib
@@ -53,7 +44,7 @@ def sensitivity(
     is_term = not where and output in ("error", *problem.objective.quantities)
     run = calib.sensitivity(
         problem,
-        method=method,
+        method=cast(Any, method),
         output=output if is_term else loaded.output(output, **pairs("--where", where)),
         parameters=parameter,
         at=given(params, problem, out),
@@ -61,7 +52,7 @@ def sensitivity(
         samples=samples,
         **options,
     )
-    table = run.tables["sensitivity"].filter(_SHOWN_COLUMNS)
+    table = main_table(run)
     print_run(run, json, table.head(_SHOWN_ROWS))
     if len(table) > _SHOWN_ROWS and not json:
         echo(f"Those are the strongest {_SHOWN_ROWS} of {len(table)}. The rest are in {out / 'sensitivity.csv'}.")
@@ -79,7 +70,7 @@ def experiment(
     draws: Draws = None,
     json: Json = False,
     *,
-    options: "Options",
+    options: RunOptions,
 ) -> None:
     """Run one of the model's experiments. A posterior as --params gives intervals."""
     loaded = opened(study)

@@ -1,13 +1,16 @@
 """The list of commands, and what happens when one fails."""
 
 import functools
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
 
 from . import analyses, demo, methods, prepare, runs, studies, uncertainty
 from .printing import remark
+from .wording import Command
 
 USER_MISTAKE, INTERRUPTED = 2, 130
 
@@ -22,6 +25,27 @@ def _group(description: str) -> typer.Typer:
     )
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Ours are printed without Python's file and line. A study's are left to the command, after its notes."""
+    from ..calib import CalibrationWarning
+    from ..experiments import InputWarning
+
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, CalibrationWarning):
+            remark("Warning", [str(message)])
+        else:
+            usual(message, category, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", CalibrationWarning)
+        warnings.simplefilter("ignore", InputWarning)
+        warnings.showwarning = show
+        yield
+
+
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
@@ -29,13 +53,13 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
         from ..observations import InputError
 
         try:
-            command(**arguments)
+            with _plain_warnings():
+                command(**arguments)
         except (InputError, CalibrationError, OSError) as error:
             message = (
                 f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else str(error)
             )
-            for line in message.splitlines():
-                typer.echo(f"Error: {line}", err=True)
+            remark("Error", message.splitlines())
             remark("Warning", getattr(error, "warnings", ()))
             raise typer.Exit(USER_MISTAKE) from None
         except KeyboardInterrupt as stop:
@@ -47,7 +71,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 def _add(group: typer.Typer, *commands: Callable[..., None]) -> typer.Typer:
     for command in commands:
-        group.command(command.__name__)(_guarded(command))
+        group.command(command.__name__, cls=Command)(_guarded(command))
     return group
 
 

@@ -20,7 +20,8 @@ def demo(
 ) -> None:
     """Try it all on a synthetic study. It is fitted, sampled and reported on."""
     from ..calib import fit, sample
-    from ..experiments.registry import init_study, new_folder
+    from ..experiments import init_study
+    from ..experiments.study.folder import new_folder
     from ..report import write_report
 
     names = (Path("sandeel-demo" if number == 1 else f"sandeel-demo-{number}") for number in count(1))

@@ -1,15 +1,12 @@
 """Commands that score, simulate and fit."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any, cast
 
 from typer import Option, echo
 
 from .inputs import given, opened, ready
-from .options import Budget, Draws, Json, Out, Params, Start, StudyPath, writes_a_run
-from .printing import SYNTHETIC, print_json, print_run, remark
-
-if TYPE_CHECKING:
-    from ..calib.execution.job import Options
+from .options import Budget, Draws, Json, Out, Params, RunOptions, Start, StudyPath, choice, writes_a_run
+from .printing import SYNTHETIC, main_table, print_json, print_run, remark
 
 
 def score(study: StudyPath, params: Params = None, json: Json = False) -> None:
@@ -40,7 +37,7 @@ def simulate(
     draws: Draws = None,
     json: Json = False,
     *,
-    options: "Options",
+    options: RunOptions,
 ) -> None:
     """Run the model and write what it does. A posterior as --params gives bands."""
     from .. import calib
@@ -53,23 +50,24 @@ def simulate(
 def fit(
     study: StudyPath,
     out: Out,
-    method: Annotated[str, Option(help="auto, least-squares, dual-annealing, optuna (CMA-ES) or optuna-tpe.")] = "auto",
+    method: Annotated[str, choice("{optimisers}.")] = "auto",
     cold: Annotated[bool, Option("--cold", help="Use nothing but the bounds.")] = False,
     start: Start = None,
     budget: Budget = None,
     json: Json = False,
     *,
-    options: "Options",
+    options: RunOptions,
 ) -> None:
     """Find the parameters with the least error."""
     from .. import calib
     from ..report.drawing import save_figures
 
     problem = ready(opened(study))
-    run = calib.fit(problem, method=method, budget=budget, cold=cold, start=given(start, problem, out), **options)
+    run = calib.fit(
+        problem, method=cast(Any, method), budget=budget, cold=cold, start=given(start, problem, out), **options
+    )
     save_figures(run, ["observed_predicted"])
-    shown = ["name", "start", "value", "se", "ci_lower", "ci_upper", "no_interval"]
-    print_run(run, json, run.tables["estimates"][shown].dropna(axis=1, how="all"))
+    print_run(run, json, main_table(run))
 
 
 @writes_a_run
@@ -82,9 +80,9 @@ def validate(
     budget: Budget = None,
     json: Json = False,
     *,
-    options: "Options",
+    options: RunOptions,
 ) -> None:
     """Refit without some data, and score the forecast of them."""
     loaded = opened(study)
-    run = loaded.validate(leave_out, years, start=given(start, ready(loaded), out), budget=budget, **options)
-    print_run(run, json, run.tables["validation"])
+    run = loaded.validate(cast(Any, leave_out), years, start=given(start, ready(loaded), out), budget=budget, **options)
+    print_run(run, json, main_table(run))

@@ -21,7 +21,13 @@ Seed = Annotated[int, Option(min=0, help="One seed gives one answer, whatever --
 Jobs = Annotated[int, Option(help="Worker processes; -1 is every core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this dask cluster instead.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the run that the folder holds.")]
+RunOptions = dict[str, Any]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+
+def choice(description: str) -> Any:
+    """An option whose help lists a table of the library, which also checks the choice."""
+    return Option(metavar="NAME", help=description)
 
 
 _RUN_OPTIONS = {"seed": (Seed, 0), "jobs": (Jobs, -1), "scheduler": (Scheduler, None), "overwrite": (Overwrite, False)}

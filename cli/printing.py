@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from typer import echo
 
+from .wording import with_flags
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -15,7 +17,7 @@ SYNTHETIC = "These results come from synthetic data."
 
 def remark(label: str, lines: Iterable[str]) -> None:
     for line in lines:
-        echo(f"{label}: {line}", err=True)
+        echo(f"{label}: {with_flags(line)}", err=True)
 
 
 def print_json(content: Any) -> None:
@@ -33,12 +35,21 @@ def print_table(table: "pd.DataFrame") -> None:
     echo(table.to_string(index=False, float_format=lambda number: f"{number:.5g}", na_rep=""))
 
 
+def main_table(run: "Run") -> "pd.DataFrame":
+    from ..calib.results import display
+
+    return display.main_table(run.command, run.tables)
+
+
 def print_run(run: "Run", as_json: bool, table: "pd.DataFrame | None" = None) -> None:
     """Its warnings were printed when it finished."""
     from ..report.findings import findings
 
     if as_json:
-        print_json(run.summary | {"synthetic": run.record["synthetic"], "warnings": run.warnings, "run": run.path})
+        print_json(
+            run.summary
+            | {"synthetic": run.record["synthetic"], "warnings": [*map(with_flags, run.warnings)], "run": run.path}
+        )
         return
     for sentence in findings(run):
         echo(sentence)

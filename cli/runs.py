@@ -7,6 +7,7 @@ from typer import Argument, echo
 
 from .options import Json
 from .printing import SYNTHETIC, print_json, print_table
+from .wording import with_flags
 
 RunPath = Annotated[Path, Argument(metavar="RUN", help="A finished run folder.")]
 
@@ -38,5 +39,6 @@ def report(run: RunPath) -> None:
     from ..report import write_report
 
     finished = open_run(run)
+    finished.record["warnings"] = [*map(with_flags, finished.warnings)]
     echo("Drawing the figures.", err=True)
     echo(f"Wrote {write_report(finished)}")

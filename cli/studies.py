@@ -1,11 +1,11 @@
 """Commands that make and inspect studies."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 from typer import Argument, Option, echo
 
-from .options import Json, NewFolder, StudyPath
+from .options import Json, NewFolder, StudyPath, choice
 from .printing import print_json, print_table, remark
 
 Source = Annotated[Path, Argument(metavar="SRC", help="The folder of raw files.")]
@@ -13,12 +13,12 @@ Source = Annotated[Path, Argument(metavar="SRC", help="The folder of raw files."
 
 def init(
     folder: NewFolder,
-    model: Annotated[str, Option(help="deb (the energy budget), growth, overwintering or mackerel.")] = "deb",
+    model: Annotated[str, choice("{models}.")] = "deb",
 ) -> None:
     """Make a commented, synthetic example study to edit."""
     from ..experiments import init_study
 
-    init_study(folder, model)
+    init_study(folder, cast(Any, model))
     echo(
         f"Wrote a synthetic example to {folder}. Edit study.toml, replace the tables, then run `sandeel check"
         f" {folder}`."

@@ -1,24 +1,19 @@
 """Commands that put intervals on parameters."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any, cast
 
 from typer import Option
 
 from .inputs import given, opened, pairs, ready
-from .options import Budget, Json, Out, Start, StudyPath, writes_a_run
-from .printing import print_run
-
-if TYPE_CHECKING:
-    from ..calib.execution.job import Options
+from .options import Budget, Json, Out, RunOptions, Start, StudyPath, choice, writes_a_run
+from .printing import main_table, print_run
 
 
 @writes_a_run
 def sample(
     study: StudyPath,
     out: Out,
-    method: Annotated[
-        str | None, Option(help="mcmc, abc-rejection or abc-smc. Default: mcmc, unless stochastic.")
-    ] = None,
+    method: Annotated[str | None, choice("{samplers}. Default: mcmc, unless stochastic.")] = None,
     start: Start = None,
     budget: Budget = None,
     keep: Annotated[float | None, Option(help="The share that abc-rejection keeps. Default: 0.01.")] = None,
@@ -27,7 +22,7 @@ def sample(
     ] = None,
     json: Json = False,
     *,
-    options: "Options",
+    options: RunOptions,
 ) -> None:
     """Estimate the posterior. With an earlier abc-rejection run as --start, reuse its simulations."""
     from .. import calib
@@ -35,10 +30,15 @@ def sample(
     problem = ready(opened(study))
     weights = pairs("--weight", weight, float) or None
     run = calib.sample(
-        problem, method=method, budget=budget, start=given(start, problem, out), keep=keep, weights=weights, **options
+        problem,
+        method=cast(Any, method),
+        budget=budget,
+        start=given(start, problem, out),
+        keep=keep,
+        weights=weights,
+        **options,
     )
-    table = run.tables["posterior"][["name", "median", "q2.5", "q97.5", "narrowing", "rhat", "ess"]]
-    print_run(run, json, table.round({"narrowing": 2, "rhat": 3, "ess": 0}).dropna(axis=1, how="all"))
+    print_run(run, json, main_table(run))
 
 
 @writes_a_run
@@ -51,7 +51,7 @@ def profile(
     budget: Budget = None,
     json: Json = False,
     *,
-    options: "Options",
+    options: RunOptions,
 ) -> None:
     """Find profile-likelihood intervals."""
     from .. import calib
@@ -60,4 +60,4 @@ def profile(
     run = calib.profile(
         problem, parameters=parameter, level=level, budget=budget, start=given(start, problem, out), **options
     )
-    print_run(run, json, run.tables["intervals"])
+    print_run(run, json, main_table(run))

@@ -1,49 +1,92 @@
-"""The models that a study can name, and their examples."""
+"""The models that a study can name, and how to make or open a study of one."""
 
 import importlib
 import shutil
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from ..calib.errors import suggestion
+from ..calib.errors import CalibrationWarning, suggestion, warn
 from ..observations import InputError
-from .study.base import Study
-from .study.folder import StudyFolder
+from .study import Study
+from .study.folder import StudyFolder, new_folder
 from .study.settings import FILE
 
-# Each is a subpackage with `load(folder) -> Study`, and a folder in examples/. They are imported only when used.
-MODELS = ("deb", "growth", "overwintering", "mackerel")
+
+class Model(NamedTuple):
+    """The rest follows from its name, and is imported only when used: see docs/architecture.md."""
+
+    summary: str
+    study_class: str  # in NAME/study.py
+
+
+ModelName = Literal["deb", "growth", "overwintering", "mackerel"]
+MODELS: dict[ModelName, Model] = {
+    "deb": Model("the sandeel energy budget", "EnergyBudgetStudy"),
+    "growth": Model("length in the first summer", "GrowthStudy"),
+    "overwintering": Model("when to bury and emerge", "OverwinteringStudy"),
+    "mackerel": Model("a spatial mackerel stock", "MackerelStudy"),
+}
+
+
+class InputWarning(CalibrationWarning):
+    """Something in a study's files that can be used, but looks wrong."""
 
 
 def load_study(path: str | Path, **tables: pd.DataFrame) -> Study:
-    """Read and check a study folder. DataFrames, such as `fish=`, stand in for its files.
+    """Read and check a study: a folder that binds one of the built-in models to your surveys.
 
-    Raises `InputError` with every problem found.
+    Nothing is fitted yet. Doubtful rows raise an `InputWarning`, and what was assumed or left out is in `study.notes`.
+
+    Args:
+        path: The folder that holds study.toml.
+        **tables: DataFrames to use in place of its files, such as `fish=` for fish.csv.
+
+    Returns:
+        The `Study`. Print it to see what was read, and give `study.problem()` to `fit`, `sample` or `sensitivity`.
+
+    Raises:
+        InputError: With every mistake found, each naming its file, its row and the fix.
+
+    Example:
+        >>> from sandeel.experiments import init_study, load_study
+        >>> study = load_study(init_study("example"))
+        >>> study.contents()["cohorts"]
+        4
     """
     folder = StudyFolder(Path(path), tables)
-    model = str(folder.content.get("model", ""))
-    if model not in MODELS:
-        raise InputError(f'{FILE}, key model: there is no model "{model}". {suggestion(model, MODELS)}')
-    study = importlib.import_module(f"{__package__}.{model}").load(folder)
+    name = folder.content.get("model", "")
+    if not isinstance(name, str) or name not in MODELS:
+        raise InputError(f'{FILE}, key model: there is no model "{name}". {suggestion(str(name), MODELS)}')
+    module, scenarios = (importlib.import_module(f".{name}.{part}", __package__) for part in ("study", "scenarios"))
+    study = getattr(module, MODELS[name].study_class)(folder)
+    study.experiments = scenarios.EXPERIMENTS
     if folder.unread_frames:
-        raise InputError(f"A {model} study has no table called {', '.join(folder.unread_frames)}. Check the keyword.")
+        raise InputError(f"A {name} study has no table called {', '.join(folder.unread_frames)}. Check the keyword.")
+    for warning in study.warnings:
+        warn(warning, InputWarning)
     return study
 
 
-def init_study(path: str | Path, model: str = "deb") -> Path:
-    """Copy a model's synthetic example study to a new folder."""
+def init_study(path: str | Path, model: ModelName = "deb") -> Path:
+    """Write a small synthetic study, with a commented study.toml, to try things on or to fill with your own surveys.
+
+    Args:
+        path: A new or empty folder.
+        model: Which model's example: "deb" (the energy budget), "growth", "overwintering" or "mackerel".
+
+    Returns:
+        The folder. Replace its tables, and open it with `load_study`.
+
+    Example:
+        >>> from sandeel.experiments import init_study
+        >>> sorted(file.name for file in init_study("example").iterdir())
+        ['abundance.csv', 'drivers.csv', 'fish.csv', 'study.toml', 'true_parameters.csv']
+    """
     if model not in MODELS:
         raise InputError(f'There is no model "{model}". {suggestion(model, MODELS)}')
     path = new_folder(path)
     for source in (Path(__file__).parent / "examples" / model).iterdir():
         shutil.copyfile(source, path / source.name)
-    return path
-
-
-def new_folder(path: str | Path) -> Path:
-    path = Path(path)
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
-        raise InputError(f"{path} already exists and is not an empty folder. Choose another name.")
-    path.mkdir(parents=True, exist_ok=True)
     return path

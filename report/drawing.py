@@ -16,7 +16,22 @@ DOTS_PER_INCH = 130
 
 
 def figures(run: Run | str | Path, names: Collection[str] | None = None) -> dict[str, Figure]:
-    """The matplotlib figures that apply to a run, by name: all of them, or those in `names`."""
+    """Draw a run's figures, to show in a notebook or to restyle for a paper. `write_report` saves them all at once.
+
+    Args:
+        run: A run, or its folder.
+        names: Which figures. By default, all that apply to the run.
+
+    Returns:
+        matplotlib figures by name. Save one with its `savefig`.
+
+    Example:
+        >>> from sandeel.calib import Parameter, Problem, fit
+        >>> from sandeel.report import figures
+        >>> problem = Problem([Parameter("level", 1, 0, 10)], [2.0, 2.2], lambda p: [p["level"]] * 2)
+        >>> list(figures(fit(problem)))
+        ['observed_predicted', 'convergence']
+    """
     run, drawn = as_run(run), {}
     with rc_context(STYLE):
         for chart in charts_of(run):

@@ -28,7 +28,21 @@ _KINDS = {
 
 
 def write_report(run: Run | str | Path) -> Path:
-    """Write report.html, and each figure as PNG and SVG, into the run's folder. Returns the report's path."""
+    """Write one web page that holds a saved run's warnings, findings, figures and tables, to read or to send on.
+
+    Args:
+        run: A run that was made with `out=`, or its folder.
+
+    Returns:
+        The path of report.html in that folder. Open it in a browser. Each figure is also in figures/, as PNG and SVG.
+
+    Example:
+        >>> from sandeel.calib import Parameter, Problem, fit
+        >>> from sandeel.report import write_report
+        >>> problem = Problem([Parameter("level", 1, 0, 10)], [2.0, 2.2], lambda p: [p["level"]] * 2)
+        >>> write_report(fit(problem, out="runs/fit")).name
+        'report.html'
+    """
     run = as_run(run)
     if run.path is None:
         raise CalibrationError(

@@ -1,8 +1,9 @@
 import pytest
 from hypothesis import settings
+from support import shared
+
 from sandeel.experiments import init_study, load_study
 from sandeel.experiments.importers.macdonald import import_macdonald
-from support import shared
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from sandeel.cli.app import app
 from typer.testing import CliRunner
+
+from sandeel.cli.app import app
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"

@@ -1,11 +1,27 @@
 import os
+import re
 import shutil
+import subprocess
 import sys
 import zipfile
 
 from support import ROOT, run_process
 
 FOLDERS = ("model", "observations", "calib", "experiments", "report", "cli")
+# Only its last two lines are wrong.
+USERS_SCRIPT = """import sandeel
+from sandeel.calib import Parameter, Problem, Run, fit, sample
+from sandeel.experiments import load_study
+from sandeel.report import write_report
+
+problem = Problem([Parameter("rate", 1, 0, 5)], [2.0, 4.1], lambda p: [p["rate"], 2 * p["rate"]])
+run: Run = fit(problem, method="least-squares", seed=1, out="runs/fit")
+rate: float = run.parameters["rate"]
+version: str = sandeel.__version__
+print(write_report(sample(load_study("study").problem(), start=run, jobs=2)).name)
+fit(problem, method="least-square")
+fit(problem, budgit=500)
+"""
 
 
 def test_the_wheel_is_whole_and_runs_beside_a_users_model_py(tmp_path):
@@ -13,6 +29,9 @@ def test_the_wheel_is_whole_and_runs_beside_a_users_model_py(tmp_path):
     for folder in FOLDERS:
         shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
     expected = {f"sandeel/{path.relative_to(source).as_posix()}" for path in source.rglob("*") if path.is_file()}
+    # As on Windows, there are no links.
+    shutil.copytree(ROOT / "sandeel", source / "sandeel", ignore=shutil.ignore_patterns("__pycache__", *FOLDERS))
+    expected |= {"sandeel/__init__.py", "sandeel/_moved.py", "sandeel/py.typed"}
     for file in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / file, source)
     run_process(sys.executable, "-m", "build", "--wheel", "--no-isolation", cwd=source)
@@ -28,3 +47,8 @@ def test_the_wheel_is_whole_and_runs_beside_a_users_model_py(tmp_path):
     output = run_process(sys.executable, "-c", script, "score", "study", cwd=home, env=environment)
     assert output.startswith(str(site))
     assert "error" in output
+
+    (home / "script.py").write_text(USERS_SCRIPT)
+    checker = [sys.executable, "-m", "mypy", "--cache-dir", os.devnull, "--ignore-missing-imports", "script.py"]
+    complaints = subprocess.run(checker, cwd=home, env=environment, capture_output=True, text=True).stdout
+    assert re.findall(r"^(\S+:\d+): error", complaints, re.MULTILINE) == ["script.py:11", "script.py:12"], complaints

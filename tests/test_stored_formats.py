@@ -4,12 +4,13 @@ import json
 import shutil
 
 import pytest
+from support import ROOT, replace_in
+
 from sandeel.calib import CalibrationError, open_run, sample
 from sandeel.experiments import load_study
 from sandeel.experiments.registry import MODELS
 from sandeel.report import figures
 from sandeel.report.findings import findings
-from support import ROOT, replace_in
 
 STORED = ROOT / "tests/fixtures/format-1"
 RUNS = sorted(path.name for path in (STORED / "runs").iterdir())
@@ -45,6 +46,7 @@ def test_a_stored_run_opens_whole(name):
     assert run.summary == json.loads((folder / "run.json").read_text())["summary"]
     assert {"parameters", *run.tables} == {path.stem for path in folder.glob("*.csv")}
     assert findings(run)
+    assert run.record["title"] in repr(run)
     assert figures(run)
     if run.command == "sample":
         assert run.posterior().posterior["attack_large"].size == len(run.tables["draws"])

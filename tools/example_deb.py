@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
 from sandeel.calib.results.files import write_table
 from sandeel.experiments.deb.inputs.timeline import Timeline
 from sandeel.model.deb import Cohort, Physiology, Simulator, background_survival

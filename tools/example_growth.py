@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
 from sandeel.calib.results.files import write_table
 from sandeel.model.growth import Curve, Variation, draw_lengths
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
 from sandeel.calib.results.files import write_table
 from sandeel.experiments import load_study
 

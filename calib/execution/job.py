@@ -2,7 +2,6 @@
 
 import datetime as dt
 import platform
-import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -10,13 +9,13 @@ from dataclasses import dataclass
 from importlib import metadata
 from numbers import Integral
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import CalibrationError, check_choice
+from ..errors import CalibrationError, warn
+from ..problem import About, Problem, Tables
 from ..problem.parameters import Values
-from ..problem.problem import About, Problem, Tables
 from ..results.files import plain
 from ..results.run import FORMAT, Run, save_run
 from .evaluator import Evaluator
@@ -40,15 +39,15 @@ _PACKAGES = (
 )
 
 
-class Options(TypedDict, total=False):
-    """Keywords that every method takes."""
+class Options(NamedTuple):
+    """The keywords that every method takes. `fit` documents them."""
 
-    seed: int  # default 0
-    out: str | Path | None  # a run folder to write, or to resume; default none
-    overwrite: bool  # replace the run that `out` holds
-    jobs: int  # local workers, -1 for every core; default 1
-    scheduler: str | None  # the address of a dask scheduler
-    progress: bool | None  # on standard error; default: in a terminal or a notebook. False hides warnings too
+    seed: int = 0
+    out: str | Path | None = None
+    overwrite: bool = False
+    jobs: int = 1
+    scheduler: str | None = None
+    progress: bool | None = None
 
 
 @dataclass
@@ -82,9 +81,7 @@ class Job:
 @contextmanager
 def start_job(problem: Problem, command: str, settings: dict[str, Any], budget: int, options: Options) -> Iterator[Job]:
     """`settings` is everything besides the problem, the seed and the budget that decides the result."""
-    for name in options:
-        check_choice("option", name, Options.__annotations__)
-    seed, about = options.get("seed", 0), problem.about
+    seed, about = options.seed, problem.about
     if not isinstance(seed, Integral) or seed < 0:
         raise CalibrationError(f"The seed is {seed}. Use a whole number, 0 or more.")
     record = {
@@ -103,12 +100,12 @@ def start_job(problem: Problem, command: str, settings: dict[str, Any], budget: 
         "started": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
     }
     record = plain(record)
-    began, out = time.monotonic(), options.get("out")
+    began, out = time.monotonic(), options.out
     folder = None if out is None else Path(out)
     with ExitStack() as stack:
-        pool, workers = stack.enter_context(worker_pool(options.get("jobs", 1), options.get("scheduler")))
-        checkpoint = stack.enter_context(claimed(folder, record, options.get("overwrite", False))) if folder else None
-        report = stack.enter_context(progress_display(command, budget, options.get("progress")))
+        pool, workers = stack.enter_context(worker_pool(options.jobs, options.scheduler))
+        checkpoint = stack.enter_context(claimed(folder, record, options.overwrite)) if folder else None
+        report = stack.enter_context(progress_display(command, budget, options.progress))
         yield Job(
             Evaluator(budget, pool, workers, report, checkpoint),
             np.random.default_rng(seed),
@@ -117,9 +114,9 @@ def start_job(problem: Problem, command: str, settings: dict[str, Any], budget: 
             began,
             about,
         )
-    if options.get("progress") is not False:
-        for warning in record.get("warnings", ()):
-            print(f"Warning: {warning}", file=sys.stderr, flush=True)
+    # Only now, so that a filter which makes warnings errors loses no work.
+    for warning in record.get("warnings", ()):
+        warn(warning)
 
 
 def _versions() -> dict[str, str]:

@@ -40,7 +40,7 @@ def claimed(folder: Path, record: dict[str, Any], overwrite: bool) -> Iterator[C
 
 
 def _check_resumable(folder: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
-    way_out = "choose another folder, or pass --overwrite (in Python, overwrite=True) to replace it"
+    way_out = "choose another folder, or pass `overwrite=True` to replace it"
     if old["finished"]:
         raise CalibrationError(f"{folder} already holds a finished run: {way_out}.")
     changed = [key for key in ("command", "seed") if old[key] != new[key]]

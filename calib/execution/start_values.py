@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import CalibrationError
+from ..problem import Problem
 from ..problem.parameters import Values
-from ..problem.problem import Problem
 from ..results.run import Run, as_run
 
 Given = Values | Run | None

@@ -1,7 +1,7 @@
 """Finding the parameters with the least error."""
 
 from collections.abc import Sequence
-from typing import Unpack
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,44 +9,76 @@ import pandas as pd
 from ..errors import CalibrationError, check_choice
 from ..execution.evaluator import Evaluator
 from ..execution.job import Options, checked_budget, start_job
+from ..execution.model_tables import beside, details_of
 from ..execution.start_values import Offered, accepted, start_of
-from ..optimisers import METHODS
+from ..optimisers import OPTIMISERS, OptimiserName
+from ..optimisers.optima import distinct_optima
 from ..optimisers.optimise import SMALLEST_BUDGET, Optimum, checked_landscape, default_budget, optimise
 from ..optimisers.search import Found, ranking
-from ..problem.problem import Problem
+from ..problem import Problem
 from ..results.run import Run
 from .fit_diagnostics import (
     Flatness,
     chaos_warnings,
     diagnosis_cost,
-    distinct_optima,
     estimates,
     flat_directions,
     misfit_of,
     rough_sensitivities,
     smooth_sensitivities,
 )
-from .simulate import beside, details_of
 from .standard_errors import Precision, correlations, precision_of, with_intervals
 
 
 def fit(
     problem: Problem,
     *,
-    method: str = "auto",
+    method: OptimiserName = "auto",
     budget: int | None = None,
     start: Offered = None,
     cold: bool = False,
-    **options: Unpack[Options],
+    seed: int = 0,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool | None = None,
 ) -> Run:
-    """Minimise the problem's error in at most `budget` evaluations.
+    """Find the parameter values that match the observations best, with their standard errors.
 
-    The default budget is 300 × the searched parameters squared. The default search stops sooner if it has converged.
-    `method` is "auto", "least-squares", "dual-annealing", "optuna" (CMA-ES) or "optuna-tpe". The search takes in the
-    problem's own values, or those of `start` (a dict, a run or its folder); with `cold` it knows only the bounds.
+    It searches the whole range between the bounds, and ignores priors. For intervals on predictions, or where
+    parameters trade off against each other, call `sample` next.
+
+    Args:
+        problem: A `Problem` of your own, or `study.problem()`.
+        method: "auto" suits nearly every model, and stops when it has converged. "least-squares", "dual-annealing",
+            "optuna" and "optuna-tpe" spend the whole budget.
+        budget: The most times to run the model. The default grows with the number of parameters.
+        start: Values to begin from: a dict, an earlier run or its folder. By default, the problem's own.
+        cold: Begin from nothing but the bounds.
+        seed: The same seed gives the same answer, whatever `jobs` is.
+        out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
+        overwrite: Replace the finished run that `out` holds.
+        jobs: How many cores to use; -1 is all of them.
+        scheduler: The address of a dask cluster to work on instead.
+        progress: Whether to show progress. By default it shows in a terminal or a notebook.
+
+    Returns:
+        A `Run`. Its `parameters` are the best values, `tables["estimates"]` has their standard errors and 95%
+        intervals, and `tables["residuals"]` sets each prediction beside its observation.
+
+    Example:
+        >>> from sandeel.calib import Parameter, Problem, fit
+        >>> days, grams = [10, 20, 30, 40], [2.1, 3.9, 6.2, 7.9]
+        >>> problem = Problem([Parameter("rate", 0.1, 0, 1)], grams, lambda p: [p["rate"] * day for day in days])
+        >>> run = fit(problem)
+        >>> run.tables["estimates"][["name", "value", "se"]].round(3)
+           name  value     se
+        0  rate  0.202  0.004
     """
+    options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)
-    check_choice("fitting method", method, METHODS)
+    check_choice("fitting method", method, OPTIMISERS)
     if cold and start is not None:
         raise CalibrationError("A cold fit has no starting values. Use either cold or start.")
     landscape = checked_landscape(problem)
@@ -57,7 +89,7 @@ def fit(
         diagnosis = diagnosis_cost(problem) if budget >= 8 * diagnosis_cost(problem) else 0
         best = optimise(landscape, method, first or None, job.evaluator.remaining - diagnosis, job.evaluator, job.rng)
         score, residuals = problem.assess(best.prediction)
-        warnings = _search_warnings(best, budget, default_budget(landscape, method)) + warnings
+        warnings = _search_warnings(best, budget, default_budget(landscape, method), seed) + warnings
         flat, precision = Flatness.unknown(len(problem.space.names)), Precision.unknown(len(problem.space.names))
         if diagnosis:
             flat, precision, chaos = _diagnose(problem, best, score["error"], job.evaluator)
@@ -88,16 +120,16 @@ def fit(
         return job.finish(best.values, summary, beside(tables, details_of(problem, best.values)), warnings)
 
 
-def _search_warnings(best: Optimum, budget: int, default: int) -> list[str]:
+def _search_warnings(best: Optimum, budget: int, default: int, seed: int) -> list[str]:
     if not best.converged:
         return [
             f"NOT CONVERGED: the budget of {budget:,} evaluations ended before the search did, so better values may"
-            f" exist. Fit again with --budget {max(4 * budget, default)}."
+            f" exist. Fit again with `budget={max(4 * budget, default)}`."
         ]
     if best.n_successes <= min(best.n_tries / 6, 5):
         return [
             f"The error has many optima, and only {best.n_successes} of {best.n_tries} searches came near the best."
-            " Another --seed, or narrower bounds, may find a better one."
+            f" Another seed, such as `seed={seed + 1}`, or narrower bounds, may find a better one."
         ]
     return []
 

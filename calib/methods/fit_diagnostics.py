@@ -1,4 +1,4 @@
-"""What a fit leaves undecided: rival optima, parameters on a bound, and directions in which the error is flat."""
+"""What a fit leaves undecided: parameters on a bound, and directions in which the error is flat."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -9,21 +9,17 @@ import pandas as pd
 
 from ..execution.evaluator import Evaluator
 from ..optimisers.jacobian import NARROW_STEP, jacobian, local_slopes, one_sided
-from ..optimisers.landscape import Landscape
-from ..optimisers.search import Found
+from ..problem import Problem
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
-from ..problem.problem import Problem
 
-# Both are shares of a parameter's range, on the scale on which it is searched.
+# A share of a parameter's range, on the scale on which it is searched.
 ON_BOUND = 0.005
-SAME_OPTIMUM = 0.1
 # A direction is undetermined when its standard error is above this share of the range.
 WIDEST_DETERMINED = 0.25
 DETERMINED_PARAMETER = 0.1  # the same for a single parameter
 _NARROW_STEP = 1e-8
 _NUDGE = 1e-11
-_RIVAL_ERROR_RATIO = 1.25
 _SMALLEST_LOADING = 0.2
 
 
@@ -128,27 +124,6 @@ def _in_words(names: Sequence[str], direction: np.ndarray, least: float) -> str:
     if len(shown) == 1:
         return f"{names[shown[0]]} alone"
     return ", ".join(f"{names[i]} {'up' if direction[i] > 0 else 'down'}" for i in shown)
-
-
-def distinct_optima(landscape: Landscape, found: Sequence[Found], flat: np.ndarray) -> pd.DataFrame:
-    """Where searches ended with an error near the best, merging ends that are close or differ only along `flat`."""
-    names = landscape.space.names
-    flat = flat[:, [landscape.problem.space.names.index(name) for name in names]]
-    ends = sorted(found, key=lambda search: search.score)
-    ends = [end._replace(point=landscape.space.to_unit(landscape.values_at(end.point))) for end in ends]
-    optima: list[list[Found]] = [[ends[0]]]
-    for end in ends[1:]:
-        if not end.settled or end.score > (ends[0].missing, _RIVAL_ERROR_RATIO * ends[0].error + 1e-9):
-            continue
-        for group in optima:
-            gap = end.point - group[0].point
-            if np.abs(gap - flat.T @ (flat @ gap)).max() < SAME_OPTIMUM:
-                group.append(end)
-                break
-        else:
-            optima.append([end])
-    rows = [(group[0].error, len(group), *landscape.space.natural_of(group[0].point)) for group in optima]
-    return pd.DataFrame(rows, columns=["fit_error", "searches", *names])
 
 
 def estimates(problem: Problem, start: Values, values: Values, errors: np.ndarray | float) -> pd.DataFrame:

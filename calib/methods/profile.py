@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from statistics import NormalDist
-from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from ..optimisers.deviance import DevianceLandscape
 from ..optimisers.least_squares import descent_cost
 from ..optimisers.optimise import checked_landscape, optimise
 from ..optimisers.search import Search, best_of, run_searches
-from ..problem.problem import Problem
+from ..problem import Problem
 from ..results.run import Run
 
 POINTS_PER_SIDE = 10
@@ -76,12 +76,45 @@ def profile(
     level: float = 0.95,
     budget: int | None = None,
     start: Offered = None,
-    **options: Unpack[Options],
+    seed: int = 0,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool | None = None,
 ) -> Run:
-    """Confidence intervals for `parameters` (default: all free ones). Priors play no part.
+    """Find how far each parameter can move before the fit gets clearly worse, while the others are refitted.
 
-    An end is open if the likelihood has not fallen far enough by the bound, or by the end of the budget.
+    Unlike a standard error, such an interval can be lopsided, and unlike `sample` it uses no priors. If it warns of
+    rival optima, call `sample` next.
+
+    Args:
+        problem: A `Problem` of your own, or `study.problem()`.
+        parameters: The names to profile. By default, every fitted one.
+        level: The confidence level.
+        budget: The most times to run the model, for all the parameters together.
+        start: Where to begin: best a fit, or else its folder or a dict.
+        seed: The same seed gives the same answer, whatever `jobs` is.
+        out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
+        overwrite: Replace the finished run that `out` holds.
+        jobs: How many cores to use; -1 is all of them.
+        scheduler: The address of a dask cluster to work on instead.
+        progress: Whether to show progress. By default it shows in a terminal or a notebook.
+
+    Returns:
+        A `Run`. `tables["intervals"]` has the ends, each marked as open if a bound or the budget came first.
+        `tables["profiles"]` has the curves.
+
+    Example:
+        >>> from sandeel.calib import Parameter, Problem, profile
+        >>> days, grams = [10, 20, 30, 40], [2.1, 3.9, 6.2, 7.9]
+        >>> problem = Problem([Parameter("rate", 0.1, 0, 1)], grams, lambda p: [p["rate"] * day for day in days])
+        >>> intervals = profile(problem).tables["intervals"]
+        >>> intervals[["name", "lower", "upper"]].round(2)
+           name  lower  upper
+        0  rate   0.19   0.21
     """
+    options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)
     if problem.stochastic:
         raise CalibrationError("Profiles need a likelihood, which a stochastic model lacks. Use ABC.")

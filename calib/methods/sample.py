@@ -1,49 +1,74 @@
 """Estimating a posterior."""
 
 from collections.abc import Mapping
-from typing import Unpack
+from pathlib import Path
 
 from ..errors import CalibrationError, check_choice
 from ..execution.job import Options
 from ..execution.start_values import Offered, accepted
 from ..optimisers.optimise import checked_landscape
-from ..problem.problem import Problem
+from ..problem import Problem
 from ..results.run import Run
-from ..samplers.abc.sampler import sample_by_abc
-from ..samplers.mcmc.sampler import sample_by_mcmc
+from ..samplers import SAMPLERS, SamplerName
 from ..samplers.target import Target
-
-METHODS = ("mcmc", "abc-rejection", "abc-smc")
 
 
 def sample(
     problem: Problem,
     *,
-    method: str | None = None,
+    method: SamplerName | None = None,
     budget: int | None = None,
     start: Offered = None,
     keep: float | None = None,
     weights: Mapping[str, float] | None = None,
-    **options: Unpack[Options],
+    seed: int = 0,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool | None = None,
 ) -> Run:
-    """Draw from the posterior with "mcmc" (the default), "abc-rejection" (the default if stochastic) or "abc-smc".
+    """Estimate uncertainty: draw many sets of parameter values, each as often as the data and the priors support it.
 
-    MCMC starts from `start`, best a fit, and from a search of its own. Rejection keeps the closest share `keep`
-    (default 0.01); given an earlier rejection run as `start`, it reuses those simulations. `weights` are per
-    quantity, for ABC.
+    Use the intervals only if the run has converged: it warns if not. To carry them into predictions, give the run to
+    `simulate` or `sensitivity` as `at`.
+
+    Args:
+        problem: A `Problem` of your own, or `study.problem()`.
+        method: "mcmc" is the default. A model with noise of its own needs "abc-rejection" (its default) or "abc-smc",
+            which compare simulated data with the observed and are approximate.
+        budget: The most times to run the model. The default grows with the number of parameters.
+        start: For MCMC, where to begin: best a fit, or else its folder or a dict. For "abc-rejection", an earlier
+            such run, whose simulations are then reused.
+        keep: The share of simulations that "abc-rejection" keeps. By default 0.01.
+        weights: For ABC, how much each quantity counts, as in {"length": 2}.
+        seed: The same seed gives the same answer, whatever `jobs` is.
+        out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
+        overwrite: Replace the finished run that `out` holds.
+        jobs: How many cores to use; -1 is all of them.
+        scheduler: The address of a dask cluster to work on instead.
+        progress: Whether to show progress. By default it shows in a terminal or a notebook.
+
+    Returns:
+        A `Run`. `tables["posterior"]` has each parameter's median and intervals, `tables["draws"]` every draw, and
+        `posterior()` the same for ArviZ.
+
+    Example:
+        >>> from sandeel.calib import Parameter, Problem, sample
+        >>> days, grams = [10, 20, 30, 40], [2.1, 3.9, 6.2, 7.9]
+        >>> problem = Problem([Parameter("rate", 0.1, 0, 1)], grams, lambda p: [p["rate"] * day for day in days])
+        >>> run = sample(problem, budget=8000)
+        >>> run.tables["draws"]["rate"].quantile([0.05, 0.5, 0.95]).round(2).tolist()
+        [0.19, 0.2, 0.21]
     """
+    options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)
     method = method or ("abc-rejection" if problem.stochastic else "mcmc")
-    check_choice("sampling method", method, METHODS)
+    check_choice("sampling method", method, SAMPLERS)
     checked_landscape(problem)
-    for name, given, methods in (
-        ("keep", keep, METHODS[1:2]),
-        ("weights", weights, METHODS[1:]),
-    ):
-        if given is not None and method not in methods:
-            raise CalibrationError(f"{name} has no meaning for {method}. Leave it out, or use {' or '.join(methods)}.")
-    if method == "mcmc":
-        return sample_by_mcmc(Target(problem), budget, start, options)
-    return sample_by_abc(
-        Target(problem), method, budget, start, 0.01 if keep is None else keep, dict(weights or {}), options
-    )
+    own = {name: given for name, given in (("keep", keep), ("weights", weights)) if given is not None}
+    for name in own:
+        if name not in SAMPLERS[method].keywords:
+            takers = " or ".join(other for other, sampler in SAMPLERS.items() if name in sampler.keywords)
+            raise CalibrationError(f"{name} has no meaning for {method}. Leave it out, or use {takers}.")
+    return SAMPLERS[method].run(Target(problem), budget, start, options, **own)

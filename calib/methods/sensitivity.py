@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Unpack
+from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from ..execution.start_values import Given, Offered, accepted, draws_of, inherit
 from ..problem.parameters import Parameter, ParameterSpace, Values
 from ..problem.problem import Problem, numbers_from
 from ..results.run import Run
-from ..sensitivity_methods import METHODS, Design, Response
+from ..sensitivity_methods import ANALYSES, AnalysisName
+from ..sensitivity_methods.design import Design, Response
 
 DEFAULT_SPAN, DEFAULT_REPLICATES = 0.1, 5
 _MANY_MISSING = 0.2
@@ -32,25 +33,58 @@ class Output:
 def sensitivity(
     problem: Problem,
     *,
-    method: str = "oat",
+    method: AnalysisName = "oat",
     output: str | Output | Callable[..., float] = "error",
     parameters: Sequence[str] | None = None,
     at: Offered = None,
     span: float | None = None,
     samples: int | None = None,
-    **options: Unpack[Options],
+    seed: int = 0,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool | None = None,
 ) -> Run:
-    """Analyse `output`: "error", a quantity's name for its term, or a function of the values.
+    """Find which parameters and constants a result depends on most.
 
-    "oat" moves each of `parameters` (default: all, constants too) by `span` (default 0.1) of its value `at`; over a
-    posterior it does so at `samples` draws, and for a stochastic problem in `samples` replicates (default 5).
-    "morris" and "sobol" vary `parameters` (default: the searched ones)
-    together: over their bounds, or ±`span` if given, or over a posterior's 95% intervals. `samples` is their number
-    of trajectories or base samples. They take an error as log10(1 + error). No value leaves its bounds.
+    This says what matters to the model, and not what the data determine: for that, call `sample`. No value leaves its
+    bounds. `write_report` draws the result.
+
+    Args:
+        problem: A `Problem` of your own, or `study.problem()`.
+        method: "oat" moves one parameter at a time, down and up. "morris" (a quick ranking) and "sobol" (shares of the
+            variance) move them all together, and take an error as log10(1 + error).
+        output: "error", a quantity's name for its part of the error, `study.output(...)`, or a function of the values.
+        parameters: Names, or "all", "fitted", "searched" or "constants". By default all for "oat", else the searched.
+        at: The values to move around: a dict, a run or its folder. With a posterior, "oat" is repeated at its draws
+            and the others vary over its 95% intervals.
+        span: How far to move each, as a share of its value. By default 0.1 for "oat", else over the bounds.
+        samples: Trajectories for "morris" and base samples for "sobol". For "oat", posterior draws, or replicates of a
+            model with noise of its own.
+        seed: The same seed gives the same answer, whatever `jobs` is.
+        out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
+        overwrite: Replace the finished run that `out` holds.
+        jobs: How many cores to use; -1 is all of them.
+        scheduler: The address of a dask cluster to work on instead.
+        progress: Whether to show progress. By default it shows in a terminal or a notebook.
+
+    Returns:
+        A `Run`. `tables["sensitivity"]` has a row for each parameter, the strongest first.
+
+    Example:
+        >>> from sandeel.calib import Parameter, Problem, sensitivity
+        >>> days, grams = [10, 20, 30, 40], [2.1, 3.9, 6.2, 7.9]
+        >>> problem = Problem([Parameter("rate", 0.1, 0, 1)], grams, lambda p: [p["rate"] * day for day in days])
+        >>> run = sensitivity(problem, output=lambda p: p["rate"] ** 2, at={"rate": 0.2})
+        >>> run.tables["sensitivity"][["name", "change_low_pct", "change_high_pct"]].round()
+           name  change_low_pct  change_high_pct
+        0  rate           -19.0             21.0
     """
+    options = Options(seed, out, overwrite, jobs, scheduler, progress)
     at = accepted(problem, at)
-    check_choice("sensitivity method", method, METHODS)
-    analysis, values = METHODS[method], values_of(problem, at)
+    check_choice("sensitivity method", method, ANALYSES)
+    analysis, values = ANALYSES[method], values_of(problem, at)
     if samples is None:
         samples = DEFAULT_REPLICATES if analysis.local and problem.stochastic else analysis.default_samples
     if samples < 2 or (span is not None and not 0 < span < np.inf):
@@ -75,7 +109,8 @@ def sensitivity(
         if result.n_missing > _MANY_MISSING * job.evaluator.used:
             warnings.append(
                 f"In {result.n_missing / job.evaluator.used:.0%} of the samples the output is missing or penalised, so"
-                " the result mostly shows what causes that. Try narrower ranges with --span."
+                f" the result mostly shows what causes that. Try narrower ranges, such as"
+                f" `span={(span or 2 * DEFAULT_SPAN) / 2:g}`."
             )
         summary = {
             "method": method,

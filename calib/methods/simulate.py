@@ -1,38 +1,60 @@
-"""Tables of a model's behaviour: at given parameters, or with intervals over a posterior."""
+"""Running the model at given parameters, or over a posterior."""
 
-import math
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import Any, Unpack
-
-import numpy as np
-import pandas as pd
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 from ..execution.evaluator import new_seed
-from ..execution.job import Job, Options, start_job
+from ..execution.job import Options, start_job
+from ..execution.model_tables import BAND_DRAWS, STOCHASTIC_BAND_DRAWS, Tabulator, banded, beside, flat_tables
 from ..execution.start_values import Offered, accepted, draws_of, inherited_warnings, is_posterior, values_of
-from ..problem.parameters import Values
-from ..problem.problem import Problem, Tables
+from ..problem import Problem
 from ..results.run import Run
 
-BAND_DRAWS, STOCHASTIC_BAND_DRAWS = 200, 20
-BAND = (0.025, 0.975)
-# Every draw's table is held in memory, so larger tables keep only every n-th row.
-MOST_BANDED_CELLS = 60_000
 
-Tabulator = Callable[..., Tables]
+def simulate(
+    problem: Problem,
+    *,
+    at: Offered = None,
+    draws: int | None = None,
+    seed: int = 0,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool | None = None,
+) -> Run:
+    """Run the model without fitting anything, and tabulate what it does.
 
+    Given a posterior from `sample`, the model's tables get 95% bands. `write_report` draws them.
 
-def simulate(problem: Problem, *, at: Offered = None, draws: int | None = None, **options: Unpack[Options]) -> Run:
-    """The problem's residuals and detailed tables.
+    Args:
+        problem: A `Problem` of your own, or `study.problem()`.
+        at: The parameter values: a dict, a run or its folder. By default, the problem's own.
+        draws: How many posterior draws make the bands: by default 200, or 20 for a model with noise of its own. At
+            fixed values, how many replicates of such a model do.
+        seed: The same seed gives the same answer, whatever `jobs` is.
+        out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
+        overwrite: Replace the finished run that `out` holds.
+        jobs: How many cores to use; -1 is all of them.
+        scheduler: The address of a dask cluster to work on instead.
+        progress: Whether to show progress. By default it shows in a terminal or a notebook.
 
-    If `at` is a posterior, the tables get 95% bands from `draws` draws (default 200, or 20 if stochastic). At fixed
-    values, `draws` gives a stochastic problem that many replicates.
+    Returns:
+        A `Run`. `tables["residuals"]` sets each prediction beside its observation. The other tables are the model's
+        own, such as daily weights.
+
+    Example:
+        >>> from sandeel.calib import Parameter, Problem, simulate
+        >>> days, grams = [10, 20, 30, 40], [2.1, 3.9, 6.2, 7.9]
+        >>> problem = Problem([Parameter("rate", 0.1, 0, 1)], grams, lambda p: [p["rate"] * day for day in days])
+        >>> simulate(problem, at={"rate": 0.2}).tables["residuals"]["predicted"].tolist()
+        [2.0, 4.0, 6.0, 8.0]
     """
+    options = Options(seed, out, overwrite, jobs, scheduler, progress)
     at = accepted(problem, at)  # before the next line takes it for a Problem
     function = problem.about.details or (lambda *arguments: {})
-    return tabulate(problem, function, "simulate", {}, at=at, draws=draws, **options)
+    return tabulate(problem, function, "simulate", {}, at, draws, options)
 
 
 def tabulate(
@@ -40,10 +62,9 @@ def tabulate(
     function: Tabulator,
     command: str,
     settings: Mapping[str, Any],
-    *,
-    at: Offered = None,
-    draws: int | None = None,
-    **options: Unpack[Options],
+    at: Offered,
+    draws: int | None,
+    options: Options,
 ) -> Run:
     """A run of any function from values to tables, like `About.details`. One call of it counts as one evaluation."""
     at = accepted(problem, at)
@@ -56,76 +77,11 @@ def tabulate(
         problem, command, {**settings, "at": values, "draws": len(vectors)}, len(vectors) + 1, options
     ) as job:
         stream = new_seed(job.rng)
-        tables = banded(problem, function, vectors, job) if vectors else _flat(problem.call(function, values, stream))
+        tables = (
+            banded(problem, function, vectors, job) if vectors else flat_tables(problem.call(function, values, stream))
+        )
         score, residuals = problem.assess(job.evaluator.once(problem.prediction, values, stream))
         own = {"residuals": residuals} if command == "simulate" else {}
         return job.finish(
             values, {**settings, **score, "draws": len(vectors)}, beside(own, tables), inherited_warnings(at)
         )
-
-
-def beside(own: Tables, details: Tables) -> Tables:
-    """A method's tables and a model's. Where a name is taken, the model's table becomes model_NAME."""
-    taken = {"parameters", *own}
-    return own | {f"model_{name}" if name in taken else name: table for name, table in details.items()}
-
-
-def details_of(problem: Problem, values: Values) -> Tables:
-    return _flat(problem.call(problem.about.details, values)) if problem.about.details else {}
-
-
-def banded(problem: Problem, function: Tabulator, vectors: Sequence[Values], job: Job) -> Tables:
-    """Each column's median over the draws in which it exists, with `_lower` and `_upper` columns beside it.
-
-    A column of truth values becomes the share of draws in which it holds.
-    """
-    evaluator, names = job.evaluator, list(vectors[0])
-    evaluator.stage = "(bands)"
-    shapes = evaluator.once(_thinned, problem, function, vectors[0], new_seed(job.rng))
-    rows = [_numbers(shapes)]
-    if len(vectors) > 1:
-        rest = np.array([[*(values[name] for name in names), new_seed(job.rng)] for values in vectors[1:]])
-        rows += list(evaluator.map(partial(_numbers_at, problem, function, names), rest))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # for cells that no draw fills
-        quantiles = _quantiles(np.array(rows), [0.5, *BAND])
-    tables, start = {}, 0
-    for name, table in shapes.items():
-        parts = quantiles[:, start : start + table.size].reshape(3, *table.shape)
-        ends = ("", "_lower", "_upper")
-        columns = {f"{column}{end}": parts[i, :, j] for j, column in enumerate(table) for i, end in enumerate(ends)}
-        shares = np.mean(rows, axis=0)[start : start + table.size].reshape(table.shape)
-        for j in np.flatnonzero(table.dtypes == "bool"):
-            column = table.columns[j]
-            columns[column] = shares[:, j]
-            del columns[f"{column}_lower"], columns[f"{column}_upper"]
-        tables[name], start = pd.DataFrame(columns, index=table.index), start + table.size
-    return _flat(tables)
-
-
-def _quantiles(rows: np.ndarray, shares: list[float]) -> np.ndarray:
-    """As `np.nanquantile` down the columns, which is slow for the many that have no NaN."""
-    quantiles = np.quantile(rows, shares, axis=0)
-    patchy = np.isnan(rows).any(axis=0) & ~np.isnan(rows).all(axis=0)
-    if patchy.any():
-        quantiles[:, patchy] = np.nanquantile(rows[:, patchy], shares, axis=0)
-    return quantiles
-
-
-def _flat(tables: Tables) -> Tables:
-    return {name: table.reset_index() for name, table in tables.items()}
-
-
-def _thinned(problem: Problem, function: Tabulator, values: Values, stream: int) -> Tables:
-    return {
-        name: table[:: max(math.ceil(table.size / MOST_BANDED_CELLS), 1)]
-        for name, table in problem.call(function, values, stream).items()
-    }
-
-
-def _numbers(tables: Tables) -> np.ndarray:
-    return np.concatenate([[], *(table.to_numpy(float).ravel() for table in tables.values())])
-
-
-def _numbers_at(problem: Problem, function: Tabulator, names: list[str], row: np.ndarray) -> np.ndarray:
-    return _numbers(_thinned(problem, function, dict(zip(names, row[:-1].tolist(), strict=True)), int(row[-1])))

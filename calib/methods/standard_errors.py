@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..problem import Problem
 from ..problem.parameters import Values
-from ..problem.problem import Problem
 from .fit_diagnostics import WIDEST_DETERMINED
 
 LEVEL = 0.95

@@ -1,7 +1,7 @@
 """How well a refit predicts observations that it was not shown."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Unpack
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,29 +11,59 @@ from ..execution.job import Options, checked_budget, start_job
 from ..execution.start_values import Offered, accepted, start_of
 from ..optimisers.landscape import Landscape
 from ..optimisers.optimise import SMALLEST_BUDGET, checked_landscape, default_budget, optimise
+from ..problem import Problem
 from ..problem.likelihoods import shares_of
 from ..problem.objective import Prediction
-from ..problem.problem import Problem
 from ..results.run import Run
 
 
 def validate(
     problem: Problem,
-    folds: Mapping[str, np.ndarray],
+    folds: Mapping[str, Sequence[bool] | np.ndarray | pd.Series],
     *,
     by: Sequence[str] = (),
     budget: int | None = None,
     start: Offered = None,
     narrow: Callable[[Problem], Problem] | None = None,
-    **options: Unpack[Options],
+    seed: int = 0,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool | None = None,
 ) -> Run:
-    """Refit without each fold (a mask over the observations), and score the predictions of what was left out.
+    """Test forecasts: refit without some observations, and see how well they are then predicted.
 
-    They are set beside a naive forecast: the mean of the kept observations with the same quantity and `by` columns.
-    Rows that have no such forecast, or no weight, count for neither. `budget` is shared between the folds. Refits are
-    cold unless given a `start`, since values fitted to all the data would carry the answers in. `narrow` may fix, in
-    each fold's problem, the parameters that it leaves without data.
+    The model is set against a naive forecast, the mean of the observations that were kept. Rows that have no such
+    mean, or no weight, count for neither. For a study, `study.validate` chooses the folds. If the model wins, `fit` it
+    to all the data next.
+
+    Args:
+        problem: A `Problem` of your own, or `study.problem()`.
+        folds: For each test a name, and True for every observation to leave out, as in {"late": year > 2005}.
+        by: Columns of the observations, such as age, within which the naive mean is taken.
+        budget: The most times to run the model, for all the folds together.
+        start: Values to begin from. By default there are none, since a fit to all the data would carry the answers in.
+        narrow: A function that fixes, in each fold's problem, any parameters that it leaves without data.
+        seed: The same seed gives the same answer, whatever `jobs` is.
+        out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
+        overwrite: Replace the finished run that `out` holds.
+        jobs: How many cores to use; -1 is all of them.
+        scheduler: The address of a dask cluster to work on instead.
+        progress: Whether to show progress. By default it shows in a terminal or a notebook.
+
+    Returns:
+        A `Run`. Its `summary` has the model's `error` and the `naive_error`, and `tables["held_out"]` each forecast.
+
+    Example:
+        >>> from sandeel.calib import Parameter, Problem, validate
+        >>> days, grams = [10, 20, 30, 40], [2.1, 3.9, 6.2, 7.9]
+        >>> problem = Problem([Parameter("rate", 0.1, 0, 1)], grams, lambda p: [p["rate"] * day for day in days])
+        >>> run = validate(problem, {"last": [False, False, False, True]})
+        >>> run.summary["error"] < run.summary["naive_error"]
+        True
     """
+    options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)
     landscape = checked_landscape(problem)
     if not isinstance(folds, Mapping) or not folds:
@@ -69,7 +99,8 @@ def validate(
             parts.append(_held_out(problem, best.prediction, left_out, by).assign(fold=name))
         if unconverged:
             warnings.append(
-                f"NOT CONVERGED: the budget ended before these refits did: {', '.join(unconverged)}. Raise --budget."
+                f"NOT CONVERGED: the budget ended before these refits did: {', '.join(unconverged)}."
+                f" Try `budget={4 * budget}`."
             )
         held_out = pd.concat(parts, ignore_index=True)
         scored = held_out[held_out["naive_error"].notna()]

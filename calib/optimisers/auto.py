@@ -22,9 +22,7 @@ WIDE_SPREAD, GENERATIONS = 0.18, 150
 FEWEST_WIDE, LONGEST_WIDE = 4, 30_000
 
 
-def combined(
-    landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, rng: np.random.Generator
-) -> list[Found]:
+def auto(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, rng: np.random.Generator) -> list[Found]:
     """The last search is marked `cut_short` if the budget ended before the starts had said all they could."""
     budget = evaluator.remaining
     descents = Descents(landscape, start, min(SCREENED_PER_AXIS * landscape.n_axes, budget // 8), evaluator, rng)

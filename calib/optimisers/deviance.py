@@ -4,9 +4,9 @@ import copy
 
 import numpy as np
 
+from ..problem import Problem
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
-from ..problem.problem import Problem
 from .landscape import Landscape
 
 _MISSING_RESIDUAL = 100.0

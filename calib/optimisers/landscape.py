@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..problem import Problem
 from ..problem.axes import Axes
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
-from ..problem.problem import Problem
 
 
 class Score(NamedTuple):

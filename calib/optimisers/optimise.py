@@ -6,10 +6,10 @@ import numpy as np
 
 from ..errors import CalibrationError
 from ..execution.evaluator import Evaluator
+from ..problem import Problem
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
-from ..problem.problem import Problem
-from . import METHODS
+from . import OPTIMISERS, OptimiserName
 from .landscape import Landscape
 from .polish import Finish, finish, kept_for_finishing
 from .search import Found, as_good_as_best, best_of
@@ -27,9 +27,9 @@ class Optimum(NamedTuple):
     n_successes: int  # those of them that came near the best
 
 
-def default_budget(landscape: Landscape, method: str = "auto") -> int:
-    # The default search stops by itself, unless noise keeps it going, so it can be trusted with more.
-    least = 5000 if method == "auto" and not landscape.problem.stochastic else 1000
+def default_budget(landscape: Landscape, method: OptimiserName = "auto") -> int:
+    # A search that stops by itself, unless noise keeps it going, can be trusted with more.
+    least = 5000 if OPTIMISERS[method].stops_itself and not landscape.problem.stochastic else 1000
     return min(max(300 * landscape.n_axes**2, least), 100_000)
 
 
@@ -42,7 +42,12 @@ def checked_landscape(problem: Problem) -> Landscape:
 
 
 def optimise(
-    landscape: Landscape, method: str, start: Values | None, budget: int, evaluator: Evaluator, rng: np.random.Generator
+    landscape: Landscape,
+    method: OptimiserName,
+    start: Values | None,
+    budget: int,
+    evaluator: Evaluator,
+    rng: np.random.Generator,
 ) -> Optimum:
     """Search with `budget` of the evaluator's evaluations."""
     with evaluator.limited_to(budget - 1):
@@ -52,7 +57,7 @@ def optimise(
         else:
             first = None if start is None else landscape.point_of(start)
             with evaluator.limited_to(evaluator.remaining - kept_for_finishing(landscape, evaluator.remaining)):
-                searches = METHODS[method](landscape, first, evaluator, rng)
+                searches = OPTIMISERS[method].search(landscape, first, evaluator, rng)
             end = finish(landscape, best_of(searches), evaluator, rng)
     converged = end.converged and not searches[-1].cut_short
     tries = [search for search in searches if search.settled] or searches

@@ -10,9 +10,25 @@ from .run import Run, as_run
 
 
 def compare(before: Run | str | Path, after: Run | str | Path) -> pd.DataFrame:
-    """Each parameter that differs or that only one run has, the largest move first.
+    """Show which parameters moved between two runs of one model, such as last year's fit and this year's.
 
-    `share_of_range` is the move on the scale on which the parameter was searched, where the later run fitted it.
+    A large move need not mean that the stock has changed: see first, with `sample`, whether the data determine it.
+
+    Args:
+        before: The earlier run, or its folder.
+        after: The later one.
+
+    Returns:
+        A table of each parameter that differs or that only one run has, the largest move first. `share_of_range` is the
+        move against the later fit's bounds, on the scale on which it was searched.
+
+    Example:
+        >>> from sandeel.calib import Parameter, Problem, compare, fit
+        >>> level = [Parameter("level", 1, 0, 10)]
+        >>> before, after = (fit(Problem(level, [seen], lambda p: [p["level"]])) for seen in (2, 3))
+        >>> compare(before, after)[["name", "change_pct"]].round()
+            name  change_pct
+        0  level        50.0
     """
     before, after = as_run(before), as_run(after)
     if before.record["model"] != after.record["model"]:

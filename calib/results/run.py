@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import CalibrationError
-from ..problem.problem import Tables
+from ..problem import Tables
 from .arviz_io import read_posterior, write_posterior
+from .display import as_html, as_text
 from .files import read_own_table, to_json, write_table, write_text, written_whole
 
 FORMAT = 1
@@ -19,9 +20,16 @@ RECORD, POSTERIOR, ARRAYS = "run.json", "posterior.nc", "simulations.npz"
 
 @dataclass(repr=False)
 class Run:
-    """What every method returns, and what `open_run` reads back.
+    """What every method returns, and what `open_run` reads back. Print it for the main results.
 
-    `record` is run.json: command, settings, seed, versions, input hashes, summary and warnings.
+    Attributes:
+        command: The method that made it, such as "fit".
+        parameters: Every parameter and constant by name: the best values, or those that were given.
+        tables: The results as DataFrames by name, each also a CSV file in the run's folder.
+        summary: The main figures by name, such as `error`, `converged` and `evaluations`.
+        warnings: Reasons to doubt the result. Read these first.
+        path: Its folder, or None if it was not saved.
+        record: All that is needed to repeat it: settings, seed, library versions and hashes of the inputs.
     """
 
     record: dict[str, Any]
@@ -57,9 +65,10 @@ class Run:
         return self.path / name
 
     def __repr__(self) -> str:
-        """Warnings come first, as on the command line."""
-        warnings = [f"Warning: {warning}" for warning in (*self.warnings, *self.record["data_warnings"])]
-        return "\n".join([*warnings, f"Run({self.command}, summary={self.summary}, tables={list(self.tables)})"])
+        return as_text(self.record, self.tables, self.path)
+
+    def _repr_html_(self) -> str:
+        return as_html(self.record, self.tables, self.path)
 
 
 def save_run(run: Run, folder: Path) -> None:
@@ -98,7 +107,20 @@ def read_record(folder: Path) -> dict[str, Any]:
 
 
 def open_run(folder: str | Path) -> Run:
-    """A finished run folder."""
+    """Read back a run that was saved with `out=`, by this version or an earlier one.
+
+    Args:
+        folder: The run's folder.
+
+    Returns:
+        The `Run`, to look at, to give to another method as `start` or `at`, or to give to `write_report`.
+
+    Example:
+        >>> from sandeel.calib import Parameter, Problem, fit, open_run
+        >>> saved = fit(Problem([Parameter("level", 1, 0, 10)], [2], lambda p: [p["level"]]), out="runs/fit")
+        >>> round(open_run("runs/fit").parameters["level"], 3)
+        2.0
+    """
     folder = Path(folder)
     record = read_record(folder)
     if not record["finished"]:

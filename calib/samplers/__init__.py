@@ -1,1 +1,25 @@
-"""Samplers. Each turns a `Target` into `Draws`."""
+"""Samplers."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal, NamedTuple
+
+from ..results.run import Run
+from .abc.sampler import sample_by_abc
+from .mcmc.sampler import sample_by_mcmc
+
+
+class Sampler(NamedTuple):
+    summary: str
+    run: Callable[..., Run]  # of (target, budget, start, options), and its own `keywords`
+    keywords: tuple[str, ...] = ()
+
+
+SamplerName = Literal["mcmc", "abc-rejection", "abc-smc"]
+SAMPLERS: dict[SamplerName, Sampler] = {
+    "mcmc": Sampler("needs a likelihood", sample_by_mcmc),
+    "abc-rejection": Sampler(
+        "keeps the closest simulations", partial(sample_by_abc, method="abc-rejection"), ("keep", "weights")
+    ),
+    "abc-smc": Sampler("closes in by generations", partial(sample_by_abc, method="abc-smc"), ("weights",)),
+}

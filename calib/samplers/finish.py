@@ -1,8 +1,8 @@
 """From any sampler's draws to a finished run."""
 
 from ..execution.job import Job
-from ..methods.simulate import beside, details_of
-from ..problem.problem import Tables
+from ..execution.model_tables import beside, details_of
+from ..problem import Tables
 from ..results.run import Run
 from .summary import summarise
 from .target import Draws, Target

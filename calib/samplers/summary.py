@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..problem import Tables
 from ..problem.objective import Prediction
-from ..problem.problem import Tables
 from ..results.arviz_io import inference_data
 from .target import Draws, Target
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..problem import Problem, Tables
 from ..problem.objective import Prediction
 from ..problem.parameters import ParameterSpace
 from ..problem.priors import Prior
-from ..problem.problem import Problem, Tables
 
 
 class Target:

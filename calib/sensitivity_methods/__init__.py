@@ -1,8 +1,13 @@
 """Sensitivity methods."""
 
+from typing import Literal
+
 from . import morris, one_at_a_time, sobol
-from .design import Design, Response
+from .design import Analysis
 
-METHODS = {"oat": one_at_a_time.ANALYSIS, "morris": morris.ANALYSIS, "sobol": sobol.ANALYSIS}
-
-__all__ = ["METHODS", "Design", "Response"]
+AnalysisName = Literal["oat", "morris", "sobol"]
+ANALYSES: dict[AnalysisName, Analysis] = {
+    "oat": one_at_a_time.ANALYSIS,
+    "morris": morris.ANALYSIS,
+    "sobol": sobol.ANALYSIS,
+}

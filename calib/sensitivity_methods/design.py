@@ -51,6 +51,7 @@ class Result(NamedTuple):
 
 
 class Analysis(NamedTuple):
+    summary: str
     run: Callable[[Design, Evaluator, np.random.Generator], Result]
     cost: Callable[[Design], int]
     default_samples: int

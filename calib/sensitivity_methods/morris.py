@@ -21,12 +21,14 @@ def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Resu
     warnings = [FLAT_OUTPUT] if np.ptp(outputs) == 0 else []
     if design.samples < FEWEST_TRAJECTORIES or table["mu_star_conf"].max() > 0.4 * table["mu_star"].max():
         warnings.append(
-            f"{design.samples} trajectories are too few to rank the parameters. Try --samples"
-            f" {max(4 * design.samples, 100)}."
+            f"{design.samples} trajectories are too few to rank the parameters. Try"
+            f" `samples={max(4 * design.samples, 100)}`."
         )
     return Result(
         table.sort_values("mu_star", ascending=False, kind="stable", ignore_index=True), missing.sum(), {}, warnings
     )
 
 
-ANALYSIS = Analysis(_run, lambda design: design.samples * (len(design.space.names) + 1), 100)
+ANALYSIS = Analysis(
+    "a quick ranking over whole ranges", _run, lambda design: design.samples * (len(design.space.names) + 1), 100
+)

@@ -39,7 +39,7 @@ def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Resu
     at_centre = sum(part["missing_at_centre"][0] for part in parts)
     warnings = ["The output is missing or penalised even at the unchanged values."] if at_centre else []
     if 1 < len(parts) < 40:
-        warnings.append(f"{len(parts)} draws are too few for 95% intervals. Use --samples 40 or more.")
+        warnings.append(f"{len(parts)} draws are too few for 95% intervals. Use `samples=40` or more.")
     summary = {"baseline": table["output"].iloc[0], "draws": len(parts)}
     return Result(
         table.sort_values("effect", ascending=False, kind="stable").reset_index(),
@@ -49,4 +49,10 @@ def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Resu
     )
 
 
-ANALYSIS = Analysis(_run, lambda design: sum(2 * len(space.names) + 1 for space in design.spaces), 40, local=True)
+ANALYSIS = Analysis(
+    "one parameter at a time",
+    _run,
+    lambda design: sum(2 * len(space.names) + 1 for space in design.spaces),
+    40,
+    local=True,
+)

@@ -30,7 +30,7 @@ def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Resu
     widest = table[["ST_conf", "S1_conf"]].to_numpy().max()
     if count < FEWEST_SAMPLES or not widest <= WIDEST_INTERVAL:
         warnings.append(
-            f"{count} base samples are too few: intervals reach ±{widest:.2f}. Try --samples {max(4 * count, 1024)}."
+            f"{count} base samples are too few: intervals reach ±{widest:.2f}. Try `samples={max(4 * count, 1024)}`."
         )
     return Result(
         table.sort_values("ST", ascending=False, kind="stable", ignore_index=True),
@@ -40,4 +40,6 @@ def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Resu
     )
 
 
-ANALYSIS = Analysis(_run, lambda design: _base_samples(design) * (len(design.space.names) + 2), 1024)
+ANALYSIS = Analysis(
+    "shares of the variance", _run, lambda design: _base_samples(design) * (len(design.space.names) + 2), 1024
+)

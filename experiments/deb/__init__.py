@@ -1,5 +1,1 @@
 """Studies of the energy-budget model."""
-
-from .study import EnergyBudgetStudy as load
-
-__all__ = ["load"]

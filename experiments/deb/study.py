@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...calib import Objective, Output, Parameter, Problem, Run, validate
+from ...calib import Objective, Output, Parameter, Problem
 from ...calib.problem.parameters import Values
 from ...model.deb import Physiology, Solver, energy_content
 from ...observations import Findings, InputError
 from ...observations.errors import listed
-from ..study.base import Study
+from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.parameters import check_ranges, configured, observed_only, with_likelihood
 from ..study.settings import FILE, validated
@@ -22,8 +22,6 @@ from .outputs.cohort_output import cohort_output
 from .outputs.trajectories import Trajectories
 from .parameters import AXES, RANGES, RATIOS, default_parameters
 from .predictor import Predictor, physiology_of
-from .scenarios.hindcasts import Diet, DriverEffects, Mortality
-from .scenarios.projections import Projection, Scenario
 from .settings import EnergyBudgetSettings
 
 # Where growth is gentle the solvers' errors differ by less than this. Where the step overshoots, by 10% to 25%.
@@ -31,14 +29,6 @@ NOTICEABLE_CHANGE = 0.05
 
 
 class EnergyBudgetStudy(Study):
-    experiments = {
-        "mortality": Mortality,
-        "drivers": DriverEffects,
-        "projection": Projection,
-        "diet": Diet,
-        "scenario": Scenario,
-    }
-
     def __init__(self, folder: StudyFolder) -> None:
         self.settings = settings = validated(EnergyBudgetSettings, folder.content)
         super().__init__(folder, settings)
@@ -97,13 +87,11 @@ class EnergyBudgetStudy(Study):
             about=about,
         )
 
-    def validate(self, leave_out: str = "last-years", years: int = 2, **arguments: Any) -> Run:
-        problem = self.problem()
+    def _hold_out(self, problem: Problem, leave_out: str, years: int) -> dict[str, Any]:
         chosen = folds(problem.observations, leave_out, years)
-        return validate(problem, chosen, by=NAIVE_BY, narrow=without_unsupported_survival, **arguments)
+        return {"folds": chosen, "by": NAIVE_BY, "narrow": without_unsupported_survival}
 
     def output(self, name: str, **where: object) -> Output:
-        """A cohort's length, weight, energy, reserve_ratio, survival or abundance, by `year_class` and `date`."""
         return cohort_output(self.cohorts, self.timeline, self.solver, name, where)
 
     def contents(self) -> dict[str, Any]:

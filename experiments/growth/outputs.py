@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
-from ...calib.problem.problem import Tables
 from ...model.growth import overlap_days
 from ...observations.errors import listed
 from .parameters import YearlyCurves, variation_of

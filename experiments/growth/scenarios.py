@@ -1,18 +1,16 @@
 """Yearly estimates against a user's covariates, and gaps in an index filled from them."""
 
 from itertools import product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...calib.errors import check_choice
+from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
-from ...calib.problem.problem import Tables
 from ...observations import InputError
-
-if TYPE_CHECKING:
-    from .study import GrowthStudy
+from .study import GrowthStudy
 
 ESTIMATES = ("asymptote_mm", "growth_rate", "settlement_day", "start_day", "end_day", "window_days")
 FEWEST_YEARS = 4
@@ -38,7 +36,7 @@ def regress(response: pd.Series, covariate: pd.Series) -> Line:
     return Line(slope, intercept, r**2, p_value, slope_se)
 
 
-def _covariates(study: "GrowthStudy") -> pd.DataFrame:
+def _covariates(study: GrowthStudy) -> pd.DataFrame:
     if study.covariates is None or study.covariates.columns.empty:
         raise InputError(
             "This experiment needs covariates.csv: a year column, and a column of numbers for each covariate."
@@ -49,7 +47,7 @@ def _covariates(study: "GrowthStudy") -> pd.DataFrame:
 class Covariates:
     """Each yearly estimate on each covariate alone."""
 
-    def __init__(self, study: "GrowthStudy") -> None:
+    def __init__(self, study: GrowthStudy) -> None:
         self._seasons, self._covariates = study.seasons, _covariates(study)
         if len(self._covariates.index.intersection(study.seasons.curves.years)) < FEWEST_YEARS:
             raise InputError(f"The covariates and the lengths share fewer than {FEWEST_YEARS} years. Add years.")
@@ -63,7 +61,7 @@ class Covariates:
 class FilledIndex:
     """Each gap in one column gets the R²-weighted mean of its regressions on the other columns known that year."""
 
-    def __init__(self, study: "GrowthStudy", column: str = "abundance_index") -> None:
+    def __init__(self, study: GrowthStudy, column: str = "abundance_index") -> None:
         self._covariates, self._column = _covariates(study), column
         check_choice("column of covariates", column, self._covariates.columns)
 
@@ -73,3 +71,6 @@ class FilledIndex:
         guesses = others * lines["slope"] + lines["intercept"]
         mean = (guesses * lines["r_squared"]).sum(axis=1) / (guesses.notna() * lines["r_squared"]).sum(axis=1)
         return {"filled_index": pd.DataFrame({"value": index.fillna(mean), "filled": index.isna() & mean.notna()})}
+
+
+EXPERIMENTS = {"covariates": Covariates, "fill-index": FilledIndex}

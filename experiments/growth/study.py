@@ -14,7 +14,7 @@ from ...observations.reading.rows import leaving_out
 from ...observations.reading.schema import MILLIMETRES
 from ...observations.surveys.seasons import read_yearly
 from ...observations.surveys.tables import AGE, COUNT, DATE, GEAR, with_count, with_gear
-from ..study.base import Study
+from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.parameters import configured
 from ..study.settings import Settings, validated
@@ -22,7 +22,6 @@ from .inputs import SpeciesSettings, read_seabirds
 from .likelihood import SampleDeviance, SampleLikelihood
 from .outputs import Seasons
 from .parameters import YearlyCurves, default_parameters, variation_of
-from .scenarios import Covariates, FilledIndex
 
 UNITS = {"mean_length": "mm", "length_sd": "mm"}
 _LENGTHS = (
@@ -43,8 +42,6 @@ class GrowthSettings(Settings):
 
 
 class GrowthStudy(Study):
-    experiments = {"covariates": Covariates, "fill-index": FilledIndex}
-
     def __init__(self, folder: StudyFolder) -> None:
         settings, findings = validated(GrowthSettings, folder.content), folder.findings
         super().__init__(folder, settings)

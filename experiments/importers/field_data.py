@@ -11,7 +11,7 @@ from ...observations import Findings, InputError, Layout, read_table
 from ...observations.prepare import ages, datras, plankton, temperature
 from ...observations.reading.schema import Column
 from ...observations.surveys.tables import DATE, DEPTHS
-from ..registry import new_folder
+from ..study.folder import new_folder
 from ..study.settings import validated
 
 SomeLayout = TypeVar("SomeLayout", bound=Layout)

@@ -9,7 +9,7 @@ from ...calib.results.files import write_table, write_text
 from ...observations import Column, InputError, Layout, read_table
 from ..deb.inputs.targets import season_of
 from ..deb.parameters import BOUNDS, LOG_SCALE
-from ..registry import new_folder
+from ..study.folder import new_folder
 from ..study.settings import FILE, FORMAT
 
 LATITUDE = 56.25

@@ -9,7 +9,7 @@ from ...observations import Column, InputError, read_table
 from ...observations.grids.field import LATITUDE, LONGITUDE
 from ...observations.surveys.seasons import YEAR
 from ..mackerel.inputs.assessment import AT_AGE, SSB
-from ..registry import new_folder
+from ..study.folder import new_folder
 from ..study.settings import FILE
 
 SETTINGS = """\

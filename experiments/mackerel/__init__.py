@@ -1,5 +1,1 @@
 """Studies of the spatial mackerel model."""
-
-from .study import MackerelStudy as load
-
-__all__ = ["load"]

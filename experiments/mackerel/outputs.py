@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...calib.problem.problem import Tables
+from ...calib.problem import Tables
 from ...model.mackerel import Results, Sea
 from ...model.mackerel.records import LENGTH_CLASSES, OLDEST
 

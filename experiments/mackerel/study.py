@@ -5,20 +5,17 @@ from typing import Any, get_args
 import numpy as np
 
 from ...calib import Objective, Problem
+from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
-from ...calib.problem.problem import Tables
 from ...model.mackerel import Biology, Plan, Results, run
 from ...model.mackerel.records import FORCED, STEPS
-from ..study.base import Study
+from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.parameters import NOT_NEGATIVE, POSITIVE, check_ranges, configured, observed_only, parameters_of
 from ..study.settings import validated
-from . import outputs as tables
+from . import outputs
 from .inputs.assessment import read_assessment
 from .inputs.environment import read_environment
-from .scenarios import futures
-from .scenarios.presence import Presence
-from .scenarios.ricker import RickerFit
 from .settings import MackerelSettings, Recruitment
 
 UNITS = {"ssb": "Mt", "weight": "g"}
@@ -31,14 +28,6 @@ RANGES = dict.fromkeys(set(Biology._fields) - {"coldest_c", "ricker_b", "ricker_
 
 
 class MackerelStudy(Study):
-    experiments = {
-        "fishing": futures.fishing,
-        "closure": futures.closure,
-        "warming": futures.warming,
-        "presence": Presence,
-        "ricker": RickerFit,
-    }
-
     def __init__(self, folder: StudyFolder) -> None:
         self.settings = settings = validated(MackerelSettings, folder.content)
         super().__init__(folder, settings)
@@ -85,12 +74,12 @@ class MackerelStudy(Study):
             results = self.run(values, rng)
             return np.where(
                 is_ssb,
-                results.years["ssb_g"][year, 0] / tables.GRAMS_PER_MEGATONNE,
-                tables.weights_g(results)[year, 0, age],
+                results.years["ssb_g"][year, 0] / outputs.GRAMS_PER_MEGATONNE,
+                outputs.weights_g(results)[year, 0, age],
             )
 
         def details(values: Values, rng: np.random.Generator) -> Tables:
-            return tables.all_tables(self.run(values, rng), self.environment.sea, years, self.settings.spin_up_years)
+            return outputs.all_tables(self.run(values, rng), self.environment.sea, years, self.settings.spin_up_years)
 
         objective = Objective(observations, observed_only(WEIGHTS | dict(self.settings.weights.items()), observations))
         return Problem(

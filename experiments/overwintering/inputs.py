@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
-from ...calib.problem.problem import Tables
 from ...model.daylight import daylight_share
 from ...model.overwintering import YEAR, Budget, Forager, daily_gain, resting_cost
 from ...observations import Column, Findings, InputError, read_table

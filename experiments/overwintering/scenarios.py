@@ -1,18 +1,15 @@
 """Fitness away from the best window, and how that window answers fishing and a shifted plankton peak."""
 
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ...calib.errors import check_choice
+from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
-from ...calib.problem.problem import Tables
 from ...model.overwintering import YEAR, Budget
-
-if TYPE_CHECKING:
-    from .study import OverwinteringStudy
+from .study import OverwinteringStudy
 
 SURFACE_STEP_DAYS = 5
 ADDED_MORTALITY = np.linspace(0, 0.02, 11).round(3)
@@ -22,7 +19,7 @@ DELAYS = range(-60, 61, 10)
 class Surface:
     """Every start and duration in one year: the last, unless chosen."""
 
-    def __init__(self, study: "OverwinteringStudy", year: int | None = None) -> None:
+    def __init__(self, study: OverwinteringStudy, year: int | None = None) -> None:
         self._years = study.years
         check_choice("whole year of drivers", str(year or study.years.years[-1]), list(map(str, study.years.years)))
         self._index = study.years.years.index(year) if year else -1
@@ -55,7 +52,7 @@ def _responses(name: str, years: list[int], usual: list[Budget], changed: dict[f
 
 
 class Fishing:
-    def __init__(self, study: "OverwinteringStudy") -> None:
+    def __init__(self, study: OverwinteringStudy) -> None:
         self._years = study.years
 
     def __call__(self, values: Values) -> Tables:
@@ -69,3 +66,6 @@ class PlanktonShift(Fishing):
         years = self._years
         changed = {float(delay): years.budgets(values, prey_delay_days=delay) for delay in DELAYS}
         return {"plankton_shift": _responses("delay_days", years.years, years.budgets(values), changed)}
+
+
+EXPERIMENTS = {"surface": Surface, "fishing": Fishing, "plankton-shift": PlanktonShift}

@@ -15,12 +15,11 @@ from ...observations import Layout
 from ...observations.errors import at_rows
 from ...observations.surveys.seasons import read_events
 from ...observations.surveys.tables import DriversLayout
-from ..study.base import Study
+from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.parameters import check_ranges, configured, parameters_of, with_likelihood
 from ..study.settings import FILE, LikelihoodSettings, Settings, validated
 from .inputs import read_years
-from .scenarios import Fishing, PlanktonShift, Surface
 
 UNITS = {"emergence": "day of year", "burial": "day of year"}
 MEASURED_CM = (10, 13)
@@ -46,8 +45,6 @@ def default_parameters() -> list[Parameter]:
 
 
 class OverwinteringStudy(Study):
-    experiments = {"surface": Surface, "fishing": Fishing, "plankton-shift": PlanktonShift}
-
     def __init__(self, folder: StudyFolder) -> None:
         self.settings = settings = validated(OverwinteringSettings, folder.content)
         super().__init__(folder, settings)

@@ -2,13 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from pathlib import Path
+from typing import Any, Literal
 
-from ...calib import About, Output, Problem, Run
+from ...calib import About, Output, Problem, Run, validate
 from ...calib.errors import check_choice
+from ...calib.execution.job import Options
+from ...calib.execution.start_values import Offered
 from ...calib.methods.simulate import tabulate
+from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
-from ...calib.problem.problem import Tables
 from ...observations import InputError
 from .folder import StudyFolder
 from .scenario_settings import Experiment, checked_settings, recorded
@@ -16,15 +19,25 @@ from .settings import Settings
 
 
 class Study(ABC):
-    """One model bound to its observations. Get one from `load_study`."""
+    """One of the built-in models, bound to your surveys. Get one from `load_study`, and print it to see what was read.
 
-    experiments: ClassVar[Mapping[str, Experiment]] = {}
+    Attributes:
+        title: Its name in results.
+        model: Which model, such as "deb".
+        path: Its folder.
+        synthetic: Whether its data are made up.
+        notes: What was assumed, filled in or left out in reading it.
+        warnings: What looks wrong in it.
+        experiments: By name, what `experiment` can run.
+    """
+
+    experiments: Mapping[str, Experiment]
 
     def __init__(self, folder: StudyFolder, settings: Settings) -> None:
         self.path, self.model, self.synthetic = folder.path, settings.model, settings.synthetic
         self.title = settings.title or folder.path.resolve().name
         self.notes, self.warnings = folder.findings.notes, folder.findings.warnings
-        self._inputs = folder.inputs
+        self._inputs, self.experiments = folder.inputs, {}
 
     def __repr__(self) -> str:
         lines = [f"Study({self.title}, model {self.model}): {self.contents()}"]
@@ -32,28 +45,121 @@ class Study(ABC):
 
     @abstractmethod
     def problem(self) -> Problem:
-        """The study as every method takes it."""
+        """The study as `fit`, `sample`, `profile`, `sensitivity` and `simulate` take it."""
 
     @abstractmethod
     def contents(self) -> dict[str, Any]:
         """What was read, in a few counts and spans."""
 
-    def validate(self, leave_out: str = "last-years", years: int = 2, **arguments: Any) -> Run:
-        """Refit without the last `years`, or without each "year-class" in turn. The rest goes to `calib.validate`."""
-        raise InputError(
-            f"The {self.model} model has no rule for what to leave out. Use calib.validate with your own folds."
-        )
+    def validate(
+        self,
+        leave_out: Literal["last-years", "year-class"] = "last-years",
+        years: int = 2,
+        *,
+        budget: int | None = None,
+        start: Offered = None,
+        seed: int = 0,
+        out: str | Path | None = None,
+        overwrite: bool = False,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        progress: bool | None = None,
+    ) -> Run:
+        """Test forecasts: refit an energy-budget study without some surveys, and see how well it then predicts them.
 
-    def experiment(self, name: str, settings: Mapping[str, Any] | None = None, **arguments: Any) -> Run:
-        """Run one of `experiments`. The rest goes on as to `calib.simulate`: `at`, `draws` and the usual options."""
+        The model is set against the mean of the kept surveys at the same age and season. `write_report` draws both.
+
+        Args:
+            leave_out: The "last-years" of surveys, or each "year-class" in turn.
+            years: How many last years.
+            budget: The most times to run the model, for all the refits together.
+            start: Values to begin from. By default none, since a fit to all the data would carry the answers in.
+            seed: The same seed gives the same answer, whatever `jobs` is.
+            out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
+            overwrite: Replace the finished run that `out` holds.
+            jobs: How many cores to use; -1 is all of them.
+            scheduler: The address of a dask cluster to work on instead.
+            progress: Whether to show progress. By default it shows in a terminal or a notebook.
+
+        Returns:
+            A `Run`. Its `summary` has the model's `error` and the `naive_error`.
+
+        Example:
+            >>> from sandeel.experiments import init_study, load_study
+            >>> study = load_study(init_study("example"))
+            >>> run = study.validate(years=1)
+            >>> run.summary["error"] < run.summary["naive_error"]
+            True
+        """
+        problem = self.problem()
+        options = Options(seed, out, overwrite, jobs, scheduler, progress)._asdict()
+        return validate(problem, **self._hold_out(problem, leave_out, years), budget=budget, start=start, **options)
+
+    def experiment(
+        self,
+        name: str,
+        settings: Mapping[str, Any] | None = None,
+        *,
+        at: Offered = None,
+        draws: int | None = None,
+        seed: int = 0,
+        out: str | Path | None = None,
+        overwrite: bool = False,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        progress: bool | None = None,
+    ) -> Run:
+        """Ask one of the model's what-if questions, such as how first-year mortality depends on food.
+
+        Nothing is fitted, so give a fit or a posterior as `at`. `write_report` draws the answer.
+
+        Args:
+            name: One of `study.experiments`.
+            settings: That experiment's own choices, such as {"length_cm": 8}. The model's page lists them.
+            at: The parameter values: a dict, a run or its folder. A posterior gives 95% intervals.
+            draws: How many of its draws, or replicates of a model with noise of its own, make those intervals.
+            seed: The same seed gives the same answer, whatever `jobs` is.
+            out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
+            overwrite: Replace the finished run that `out` holds.
+            jobs: How many cores to use; -1 is all of them.
+            scheduler: The address of a dask cluster to work on instead.
+            progress: Whether to show progress. By default it shows in a terminal or a notebook.
+
+        Returns:
+            A `Run` whose `tables` hold the answer.
+
+        Example:
+            >>> from sandeel.experiments import init_study, load_study
+            >>> study = load_study(init_study("example"))
+            >>> study.experiment("diet", {"length_cm": 8}).tables["diet"]["prey"].tolist()
+            ['large', 'small', 'other']
+        """
         check_choice("experiment", name, self.experiments)
         chosen = checked_settings(name, self.experiments[name], settings or {})
         function = self.experiments[name](self, **chosen)
         self.notes += getattr(function, "notes", [])
-        return tabulate(self.problem(), function, "experiment", {"experiment": name, **recorded(chosen)}, **arguments)
+        options = Options(seed, out, overwrite, jobs, scheduler, progress)
+        return tabulate(
+            self.problem(), function, "experiment", {"experiment": name, **recorded(chosen)}, at, draws, options
+        )
 
     def output(self, name: str, **where: object) -> Output:
-        """For `calib.sensitivity`: one cell of the tables that `simulate` writes, named by its column and its keys."""
+        """Pick one number that the model gives, such as a cohort's weight on one day, for `sensitivity` to analyse.
+
+        Args:
+            name: For the energy budget: length, weight, energy, reserve_ratio, survival or abundance. For other models,
+                a column of a table that `simulate` writes.
+            **where: Which row: `year_class=` and `date=` for the energy budget, and otherwise that table's keys.
+
+        Returns:
+            An `Output`, to give to `sensitivity` as `output`.
+
+        Example:
+            >>> from sandeel.experiments import init_study, load_study
+            >>> study = load_study(init_study("example"))
+            >>> study.output("weight", year_class=2012, date="2014-06-01").name
+            'weight (g) of year class 2012 from age 0 on 2014-06-01'
+        """
         problem = self.problem()
         details = problem.about.details
         tables = problem.call(details, problem.space.values()) if details else {}
@@ -65,8 +171,8 @@ class Study(ABC):
             check_choice("key", key, keys.columns)
             rows = rows[rows[key] == str(value)]
         if len(rows) != 1 or details is None:
-            example = " ".join(f"--where {key}={value}" for key, value in keys.iloc[0].items())
-            raise InputError(f"{len(rows)} rows of {holders[name]} match, and one is needed, as in {example}.")
+            example = ", ".join(f"{key}={value!r}" for key, value in keys.iloc[0].items())
+            raise InputError(f"{len(rows)} rows of {holders[name]} match, and one is needed, as in `{example}`.")
         label = ", ".join([name, *(f"{key} {value}" for key, value in where.items())])
         return Output(label, lambda *arguments: details(*arguments)[holders[name]][name].iloc[rows.index[0]])
 
@@ -88,6 +194,12 @@ class Study(ABC):
             "notes": self.notes,
             "warnings": self.warnings,
         }
+
+    def _hold_out(self, problem: Problem, leave_out: str, years: int) -> dict[str, Any]:
+        """The `folds`, `by` and `narrow` of `calib.validate`."""
+        raise InputError(
+            f"The {self.model} model has no rule for what to leave out. Use calib.validate with your own folds."
+        )
 
     def _about(
         self,

@@ -55,3 +55,11 @@ class StudyFolder:
         if path is None:
             raise InputError(f'{self.path} has no {stem}.csv. Add it, or put file = "..." under [{stem}] in {FILE}.')
         return path
+
+
+def new_folder(path: str | Path) -> Path:
+    path = Path(path)
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"{path} already exists and is not an empty folder. Choose another name.")
+    path.mkdir(parents=True, exist_ok=True)
+    return path

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from ...calib.errors import suggestion
-from ...calib.methods.simulate import Tabulator
+from ...calib.execution.model_tables import Tabulator
 from ...observations import InputError
 
 # Takes the study and the experiment's own keywords, and returns a function from parameter values to tables.
@@ -32,7 +32,7 @@ def checked_settings(name: str, experiment: Experiment, given: Mapping[str, Any]
             raise InputError(f"The setting {key} is {value!r}: {error.errors()[0]['msg']}.") from None
     for key, keyword in keywords.items():
         if keyword.default is keyword.empty and key not in settings:
-            raise InputError(f"The {name} experiment needs a {key} setting. Add --set {key}=...")
+            raise InputError(f"The {name} experiment needs a {key} setting. Add `settings={{{key!r}: ...}}`.")
     return settings
 
 

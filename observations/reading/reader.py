@@ -20,10 +20,26 @@ _EXAMPLES = {"date": "a date such as 2001-06-17", "whole": "a whole number", "nu
 def read_table(
     source: Source, columns: Sequence[Column], layout: Layout | None = None, findings: Findings | None = None
 ) -> pd.DataFrame:
-    """A checked table with our column names and units, indexed by the source's row numbers.
+    """Read a table as it was saved, whatever its separator, decimal mark, encoding or way of writing dates.
 
-    Absent optional columns are left out, and `attrs["source"]` names the source. What was assumed or skipped goes to
-    `findings.notes`. Raises `InputError` with every problem found.
+    Args:
+        source: A CSV, TSV, workbook or gzip file, or a DataFrame.
+        columns: The columns to find, each with its kind. Absent optional ones are left out.
+        layout: How to read it, where that cannot be told from the file: a sheet, headers, units.
+        findings: Gathers, in `findings.notes`, what was assumed or skipped.
+
+    Returns:
+        The checked columns in our units, indexed by the source's row numbers, and ready for a `Problem`.
+
+    Raises:
+        InputError: With every mistake found, each naming its row and the fix.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from sandeel.observations import Column, read_table
+        >>> _ = Path("catch.csv").write_text("Age;Length\\n1;10,5\\n2;13,0\\n")
+        >>> read_table("catch.csv", [Column("age", "whole"), Column("length")])["length"].tolist()
+        [10.5, 13.0]
     """
     layout, findings = layout or Layout(), findings or Findings()
     grid = read_grid(source, wanted_headers(columns, layout), findings.notes, layout.encoding, layout.sheet)

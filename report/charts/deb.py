@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...calib import Run
+from . import cohorts
 from .style import BLUE, GREY, ORANGE, Chart, line, panels, shared_legend, whiskers, whole_numbers, words
 
 STATES = {
@@ -131,3 +132,4 @@ CHARTS = (
         scenario,
     ),
 )
+FIT_CHARTS = cohorts.CHARTS

@@ -3,20 +3,25 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import append_to
+
 from sandeel.calib import (
+    About,
     CalibrationError,
+    CalibrationWarning,
     Objective,
     Parameter,
     Problem,
     compare,
     fit,
+    open_run,
     profile,
     sample,
     sensitivity,
     simulate,
     validate,
 )
-from sandeel.experiments import load_study
+from sandeel.experiments import InputWarning, load_study
 
 AGE = np.arange(1.0, 5.0)
 LENGTH = [2.1, 3.9, 6.2, 7.9]
@@ -49,12 +54,34 @@ def test_rows_without_an_observation_label_count_once_each():
     assert problem.likelihood.share.tolist() == [0.5, 1, 0.5, 1]
 
 
-def test_warnings_are_seen_unless_silence_is_asked_for(capsys):
-    run = sample(PROBLEM, budget=900)
-    assert capsys.readouterr().err.startswith("Warning: NOT CONVERGED")
+@pytest.mark.parametrize("progress", [None, False])
+def test_warnings_are_pythons_own_and_name_its_keywords(progress):
+    with pytest.warns(CalibrationWarning, match=r"NOT CONVERGED.*`budget=\d+`") as caught:
+        run = sample(PROBLEM, budget=900, progress=progress)
+    assert caught[0].filename == __file__
     assert repr(run).startswith("Warning: NOT CONVERGED")
-    sample(PROBLEM, budget=900, progress=False)
-    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.filterwarnings("error::sandeel.calib.CalibrationWarning")
+def test_a_warning_made_an_error_loses_no_work(tmp_path):
+    with pytest.raises(CalibrationWarning):
+        fit(PROBLEM, budget=10, out=tmp_path)
+    assert open_run(tmp_path).summary["evaluations"] <= 10
+
+
+def test_a_studys_doubtful_data_warn_when_it_is_loaded(example):
+    append_to(example / "study.toml", '"survival[2030]" = 0.99')
+    with pytest.warns(InputWarning, match="do not reach 2030"):
+        load_study(example)
+
+
+def test_a_run_shows_its_results_in_a_terminal_and_a_notebook():
+    run = fit(Problem(RATE, LENGTH, line, about=About("Eggs <b>", synthetic=True)))
+    value = f"{run.parameters['rate']:.5g}"
+    assert str(run).splitlines()[0] == "Fit: Eggs <b> (synthetic data)"
+    assert str(run).splitlines()[4].split()[:3] == ["rate", "1", value]
+    assert f"<td>{value}</td>" in run._repr_html_()
+    assert "Eggs &lt;b&gt;" in run._repr_html_()
 
 
 def test_progress_appears_by_itself_only_in_a_terminal(capsys, monkeypatch):

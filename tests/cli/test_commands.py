@@ -1,10 +1,12 @@
+import sys
 from functools import partial
 
 import pandas as pd
 import pytest
+from support import json_of, run_process, sandeel, succeeds
+
 from sandeel import calib
 from sandeel.cli.printing import print_table
-from support import json_of, sandeel, succeeds
 
 
 def test_fit_writes_a_run_that_scores_the_same(example, tmp_path):
@@ -50,3 +52,19 @@ def test_only_a_command_that_can_resume_says_so(example, tmp_path, monkeypatch):
     monkeypatch.setattr("sandeel.calib.fit", interrupt)
     assert "Repeat the command" in sandeel("fit", example, "--out", tmp_path / "run").stderr
     assert sandeel("demo", "--out", tmp_path / "demo").stderr.endswith("Stopped.\n")
+
+
+def test_messages_name_flags_and_not_keywords(example, tmp_path):
+    command = ["fit", example, "--out", tmp_path / "run", "--budget", 20, "--jobs", 1]
+    result = sandeel(*command, "--json")
+    assert result.stderr.count("Warning: NOT CONVERGED") == 1
+    succeeds("report", tmp_path / "run")
+    for text in (result.stderr, result.stdout, (tmp_path / "run/report.html").read_text()):
+        assert "--budget 19200" in text
+        assert "budget=" not in text
+    assert "or pass --overwrite to replace it" in sandeel(*command).stderr
+
+
+def test_the_list_of_commands_needs_no_heavy_library():
+    script = "import sys; from sandeel.cli.app import app; app(['--help'], standalone_mode=False); print(*sys.modules)"
+    assert "numpy" not in run_process(sys.executable, "-c", script).split()

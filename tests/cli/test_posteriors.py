@@ -1,8 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sandeel.experiments import load_study
 from support import append_to, json_of, sandeel
+
+from sandeel.experiments import load_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numba import njit
+
 from sandeel.model.daylight import daylight_share
 from sandeel.model.lane_math import exp2, log2
 from sandeel.model.lanes import WIDTH, load, store

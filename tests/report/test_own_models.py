@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+
 from sandeel.calib import About, Parameter, Problem, fit, open_run, sample, simulate
 from sandeel.report import figures, write_report
 from sandeel.report.findings import findings

@@ -1,10 +1,11 @@
 import shutil
 
 import pytest
+from support import replace_in, succeeds
+
 from sandeel import calib
 from sandeel.experiments import init_study, load_study
 from sandeel.report import figures, write_report
-from support import replace_in, succeeds
 
 TITLE = "Cod & <script>alert(1)</script> $x^$"
 RUNS = {

@@ -2,6 +2,7 @@ from itertools import pairwise
 
 import matplotlib
 import pytest
+
 from sandeel.report.charts.style import STYLE, log_axis, panels
 
 

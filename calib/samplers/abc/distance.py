@@ -98,8 +98,8 @@ def abc_draws(target: Target, points: np.ndarray, predictions: np.ndarray, dista
         if (gap := np.max(fits) - np.median(fits)) > target.n_axes + 2:
             doubts.append(
                 f"The tolerance is too wide: the median draw's log likelihood is {gap:.0f} below the best one's, where"
-                f" the exact posterior would give about {target.n_axes / 2:.0f}. Use --method mcmc, or a far larger"
-                " budget."
+                f" the exact posterior would give about {target.n_axes / 2:.0f}. Use"
+                ' `method="mcmc"`, or a far larger budget.'
             )
     per_axis = np.ones(target.n_axes)
     return Draws(

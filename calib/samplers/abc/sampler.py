@@ -1,5 +1,6 @@
 """An ABC run, from new simulations or stored ones."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ...errors import CalibrationError
 from ...execution.job import Options, checked_budget, start_job
 from ...execution.start_values import Given
-from ...problem.problem import Problem
+from ...problem import Problem
 from ...results.run import Run
 from ..finish import finish_sampling
 from ..target import Target
@@ -22,14 +23,15 @@ MOST_KEPT_NUMBERS = 200_000_000
 
 def sample_by_abc(
     target: Target,
-    method: str,
     budget: int | None,
     start: Given,
-    keep: float,
-    weights: dict[str, float],
     options: Options,
+    *,
+    method: str,
+    keep: float = 0.01,
+    weights: Mapping[str, float] | None = None,
 ) -> Run:
-    problem = target.problem
+    problem, weights = target.problem, dict(weights or {})
     if not target.independent:
         raise CalibrationError(
             "ABC cannot draw from shared-normal priors. Use mcmc, or give each parameter its own prior."

@@ -139,7 +139,7 @@ def _doubts(target: Target, rhats: np.ndarray, ess: np.ndarray, drifts: np.ndarr
         doubts.append(f"The walkers are still drifting in {', '.join(names[axis] for axis in drifts[:5])}.")
     factor = int(np.clip(np.nan_to_num(2 * SMALLEST_ESS / ess[fewest], nan=10), 2, 10))
     advice = (
-        f"Run it again with --budget {factor * int(float(f'{budget:.2g}'))}, or fix parameters that the data cannot"
-        " determine."
+        f"Run it again with `budget={factor * int(float(f'{budget:.2g}'))}`, or fix parameters that the data"
+        " cannot determine."
     )
     return [*doubts, advice] if doubts else []

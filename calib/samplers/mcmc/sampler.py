@@ -6,12 +6,12 @@ import numpy as np
 
 from ...errors import CalibrationError
 from ...execution.job import Options, checked_budget, start_job
+from ...execution.model_tables import BAND_DRAWS, banded
 from ...execution.start_values import Given, start_of
-from ...methods.fit_diagnostics import distinct_optima
-from ...methods.simulate import BAND_DRAWS, banded
 from ...optimisers.deviance import DevianceLandscape
+from ...optimisers.optima import distinct_optima
 from ...optimisers.optimise import optimise
-from ...problem.problem import Tables
+from ...problem import Tables
 from ...results.run import Run
 from ..finish import finish_sampling
 from ..target import Target

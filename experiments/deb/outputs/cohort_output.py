@@ -39,7 +39,7 @@ def cohort_output(
         if rest:
             raise KeyError
     except (KeyError, ValueError):
-        example = f"--where year_class={cohorts[0].year_class} --where date={timeline.last:%Y-%m-%d}"
+        example = f"`year_class={cohorts[0].year_class}, date='{timeline.last:%Y-%m-%d}'`"
         raise InputError(f"A cohort output takes year_class, date and optionally entry_age, as in {example}.") from None
     matching = [
         cohort for cohort in cohorts if cohort.year_class == year_class and str(age) in ("None", str(cohort.age))

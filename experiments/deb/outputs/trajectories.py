@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ....calib.problem import Tables
 from ....calib.problem.parameters import Values
-from ....calib.problem.problem import Tables
 from ....model.deb import Drivers, Outcome, Simulator, Solver, background_survival
 from ..inputs.cohorts import EntryCohort
 from ..inputs.timeline import Timeline

@@ -2,21 +2,18 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ....calib.problem import Tables
 from ....calib.problem.parameters import Values
-from ....calib.problem.problem import Tables
 from ....model.deb import Simulator, diet, energy_content
 from ....observations import InputError
 from ..outputs.trajectories import FOLLOWED_DAYS, cohort_states
 from ..predictor import physiology_of
+from ..study import EnergyBudgetStudy
 from .climate import FOOD, TEMPERATURES, averaged, recruits
-
-if TYPE_CHECKING:
-    from ..study import EnergyBudgetStudy
 
 LAST_DAY_OF_WINTER = 91  # 31 March in a leap year
 DIET_MONTHS = (4, 5, 6, 7)
@@ -25,7 +22,7 @@ DIET_MONTHS = (4, 5, 6, 7)
 class Mortality:
     """Deaths from entry to 31 March, as shares of those alive at entry. Each day, starvation comes first."""
 
-    def __init__(self, study: "EnergyBudgetStudy") -> None:
+    def __init__(self, study: EnergyBudgetStudy) -> None:
         timeline = study.timeline
         ends = [
             (cohort, timeline.day_of(pd.Timestamp(cohort.year_class + 1, 3, 31))) for cohort in recruits(study.cohorts)
@@ -64,7 +61,7 @@ class Mortality:
 class DriverEffects:
     """Each age-0 cohort on the first of every month, with one driver at a time replaced by its climatology."""
 
-    def __init__(self, study: "EnergyBudgetStudy") -> None:
+    def __init__(self, study: EnergyBudgetStudy) -> None:
         self._timeline = timeline = study.timeline
         every_day = np.arange(timeline.n_days)
         firsts = every_day[timeline.dates_of(every_day).day == 1]
@@ -98,7 +95,7 @@ class DriverEffects:
 class Diet:
     """A fish of one length from April to July, over every year of the drivers."""
 
-    study: "EnergyBudgetStudy"
+    study: EnergyBudgetStudy
     length_cm: float = 6.0
 
     def __post_init__(self) -> None:

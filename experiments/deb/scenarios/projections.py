@@ -2,22 +2,19 @@
 
 from itertools import pairwise, product
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ....calib.problem import Tables
 from ....calib.problem.parameters import Values
-from ....calib.problem.problem import Tables
 from ....model.deb import Drivers, Physiology
 from ....observations import Findings, InputError
 from ....observations.surveys.tables import DriversLayout, read_drivers
 from ..inputs.timeline import Timeline
 from ..predictor import physiology_of
+from ..study import EnergyBudgetStudy
 from .climate import FOOD, STATES, TEMPERATURES, AverageCohort
-
-if TYPE_CHECKING:
-    from ..study import EnergyBudgetStudy
 
 WARMING_C = range(-5, 6)
 FOOD_CHANGE_PCT = range(-100, 101, 10)
@@ -28,7 +25,7 @@ COPEPODS = dict(zip(("large", "small"), FOOD, strict=True))
 class Projection:
     """Both temperatures shifted and one copepod group scaled; and the extra food that makes up for each degree."""
 
-    def __init__(self, study: "EnergyBudgetStudy") -> None:
+    def __init__(self, study: EnergyBudgetStudy) -> None:
         self._cohort = AverageCohort(study.cohorts, study.timeline, study.solver)
 
     def __call__(self, values: Values) -> Tables:
@@ -74,7 +71,7 @@ class Projection:
 class Scenario:
     """The average cohort entering in each year of a drivers file, beside its state in the study's average year."""
 
-    def __init__(self, study: "EnergyBudgetStudy", drivers: Path) -> None:
+    def __init__(self, study: EnergyBudgetStudy, drivers: Path) -> None:
         self._cohort = cohort = AverageCohort(study.cohorts, study.timeline, study.solver)
         findings = Findings()
         daily = read_drivers(drivers, DriversLayout(max_gap_days=study.settings.drivers.max_gap_days), findings)

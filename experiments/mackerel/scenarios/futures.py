@@ -1,22 +1,20 @@
 """The stock after the assessment ends: under other fishing, with a closed area, or in warmer water."""
 
-from typing import TYPE_CHECKING, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 from pydantic import NonNegativeFloat
 
+from ....calib.problem import Tables
 from ....calib.problem.parameters import Values
-from ....calib.problem.problem import Tables
 from ....model.mackerel import Plan
 from ....model.mackerel.records import LOST, REDISTRIBUTED, SAME_CUT_EVERYWHERE, STEPS
 from ....observations import InputError
 from ...study.settings import FILE
-from .. import outputs as tables
+from .. import outputs
 from ..settings import Recruitment
-
-if TYPE_CHECKING:
-    from ..study import MackerelStudy
+from ..study import MackerelStudy
 
 SEASONAL, ALWAYS = range(10, 42), range(STEPS)
 DEFAULT_YEARS_AHEAD, MAPPED_YEARS = 30, 10
@@ -32,7 +30,7 @@ class Future(NamedTuple):
 class Futures:
     """Every future shares the past, and one random stream. Forced recruitment goes on at its geometric mean."""
 
-    def __init__(self, study: "MackerelStudy", futures: dict[str, Future], recruitment: Recruitment) -> None:
+    def __init__(self, study: MackerelStudy, futures: dict[str, Future], recruitment: Recruitment) -> None:
         settings, past = study.settings.future, study.assessment.years
         self._study = study
         self._years = np.arange(past[0], (settings.until_year or past[-1] + DEFAULT_YEARS_AHEAD) + 1)
@@ -67,17 +65,19 @@ class Futures:
         seed, sea = rng.integers(2**63), self._study.environment.sea
         runs = {name: self._study.run(values, np.random.default_rng(seed), plan) for name, plan in self._plans.items()}
         stocks = {
-            name: tables.stock(results, self._years)[["ssb_mt", "catch_mt", "recruits"]]
+            name: outputs.stock(results, self._years)[["ssb_mt", "catch_mt", "recruits"]]
             for name, results in runs.items()
         }
-        maps = {name: tables.summer_density(results, sea, slice(-MAPPED_YEARS, None)) for name, results in runs.items()}
+        maps = {
+            name: outputs.summer_density(results, sea, slice(-MAPPED_YEARS, None)) for name, results in runs.items()
+        }
         return {
             "future_stock": pd.concat(stocks, names=["scenario"]),
             "future_density": pd.concat(maps, names=["scenario"]),
         }
 
 
-def _usual_f(study: "MackerelStudy", mean_f: float | None) -> float:
+def _usual_f(study: MackerelStudy, mean_f: float | None) -> float:
     """The first of the study's levels that is above 0, unless one is chosen."""
     return (
         next((level for level in study.settings.future.fishing.values() if level > 0), 0.0)
@@ -86,14 +86,14 @@ def _usual_f(study: "MackerelStudy", mean_f: float | None) -> float:
     )
 
 
-def fishing(study: "MackerelStudy", warming_c: float = 0.0, recruitment: Recruitment = "ricker") -> Futures:
+def fishing(study: MackerelStudy, warming_c: float = 0.0, recruitment: Recruitment = "ricker") -> Futures:
     return Futures(
         study, {name: Future(level, warming_c) for name, level in study.settings.future.fishing.items()}, recruitment
     )
 
 
 def closure(
-    study: "MackerelStudy", mean_f: NonNegativeFloat | None = None, recruitment: Recruitment = "ricker"
+    study: MackerelStudy, mean_f: NonNegativeFloat | None = None, recruitment: Recruitment = "ricker"
 ) -> Futures:
     if not study.environment.sea.world.cells["closable"].any():
         raise InputError(f"{FILE}, key sea.closable: it holds no sea. Give the box to close.")
@@ -107,7 +107,7 @@ def closure(
 
 
 def warming(
-    study: "MackerelStudy",
+    study: MackerelStudy,
     warming_c: float = 1.0,
     mean_f: NonNegativeFloat | None = None,
     recruitment: Recruitment = "forced",

@@ -1,20 +1,17 @@
 """Summer density as a predictor of where a survey found mackerel."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ....calib.problem import Tables
 from ....calib.problem.parameters import Values
-from ....calib.problem.problem import Tables
 from ....observations import Column, Findings, InputError, read_table
 from ....observations.grids.field import LATITUDE, LONGITUDE
 from ....observations.reading.rows import leaving_out
-from .. import outputs as tables
-
-if TYPE_CHECKING:
-    from ..study import MackerelStudy
+from .. import outputs
+from ..study import MackerelStudy
 
 THRESHOLDS = np.linspace(0, 0.3, 301).round(3)  # shares of the greatest density
 _COLUMNS = (
@@ -39,7 +36,7 @@ def roc(relative_density: np.ndarray, present: np.ndarray) -> Tables:
 class Presence:
     """Stations are pooled, and so is the density: over the survey's years, or else over all after spin-up."""
 
-    def __init__(self, study: "MackerelStudy", survey: Path) -> None:
+    def __init__(self, study: MackerelStudy, survey: Path) -> None:
         findings, sea, years = Findings(), study.environment.sea, study.assessment.years
         stations = read_table(survey, _COLUMNS, findings=findings)
         x, y = sea.grid.position(stations["lon"].to_numpy(), stations["lat"].to_numpy())
@@ -62,5 +59,5 @@ class Presence:
     def __call__(self, values: Values, rng: np.random.Generator) -> Tables:
         results = self._study.run(values, rng)
         density = results.summer_g[self._years].mean(axis=0)
-        mapped = tables.summer_density(results, self._study.environment.sea, self._years)
+        mapped = outputs.summer_density(results, self._study.environment.sea, self._years)
         return roc(density[self._cells] / max(density.max(), 1e-300), self._present) | {"summer_density": mapped}

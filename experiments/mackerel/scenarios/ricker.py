@@ -1,18 +1,15 @@
 """The Ricker relation, fitted to a user's table by regressing ln(recruits/SSB) on SSB and temperature."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ....calib.problem import Tables
 from ....calib.problem.parameters import Values
-from ....calib.problem.problem import Tables
 from ....observations import Column, Findings, InputError, Layout, read_table
 from ....observations.surveys.seasons import YEAR
-
-if TYPE_CHECKING:
-    from ..study import MackerelStudy
+from ..study import MackerelStudy
 
 _COLUMNS = (
     YEAR,
@@ -25,7 +22,7 @@ _COLUMNS = (
 class RickerFit:
     """The table is of the whole stock, like the assessment. Without a temperature column, ricker_c is 0."""
 
-    def __init__(self, study: "MackerelStudy", table: Path) -> None:
+    def __init__(self, study: MackerelStudy, table: Path) -> None:
         from statsmodels.regression.linear_model import OLS
 
         findings = Findings()

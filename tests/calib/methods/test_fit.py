@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from sandeel.calib import CalibrationError, Parameter, Problem, compare, fit, open_run, validate
-from sandeel.calib.optimisers import METHODS
 from support import Fuse
 
+from sandeel.calib import CalibrationError, Parameter, Problem, compare, fit, open_run, validate
+from sandeel.calib.optimisers import OPTIMISERS
+
 X = np.linspace(0.5, 5, 12)
-EVERY_METHOD = pytest.mark.parametrize("method", METHODS)
+EVERY_METHOD = pytest.mark.parametrize("method", OPTIMISERS)
 
 
 def power_law(calls=None, start=1.0):

@@ -1,6 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from support import Fuse
+
 from sandeel.calib import (
     CalibrationError,
     Likelihood,
@@ -13,8 +16,6 @@ from sandeel.calib import (
     sample,
 )
 from sandeel.calib.samplers.mcmc.chains import diagnose, drifting
-from scipy import stats
-from support import Fuse
 
 X = np.linspace(1, 4, 10)
 Y = 2 + X + np.array([0.1, -0.2, 0.05, 0.3, -0.1, -0.25, 0.15, 0.0, -0.05, 0.1])

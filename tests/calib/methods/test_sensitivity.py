@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from sandeel.calib import CalibrationError, Parameter, Problem, sensitivity
 
 CUBE = Problem(

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sandeel.calib import Parameter, Problem, fit, open_run
 from scipy import stats
 from support import shared
+
+from sandeel.calib import Parameter, Problem, fit, open_run
 
 X = np.linspace(1, 9, 14)
 Y = 2 + 0.7 * X + np.random.default_rng(0).normal(0, 0.3, len(X))

@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import shared
+
 from sandeel.calib import Parameter, Problem, fit, validate
-from sandeel.calib.optimisers import METHODS
+from sandeel.calib.optimisers import OPTIMISERS
 from sandeel.calib.problem.axes import POSITIVE_MAGNITUDE, SATURATING, Axes, Axis
 from sandeel.calib.problem.parameters import ParameterSpace
-from support import shared
 
 AGE = np.arange(1.0, 13)
 
@@ -42,7 +43,7 @@ def test_absurdly_wide_bounds_do_not_blunt_the_differences():
     assert fit(growth(1e12)).parameters == pytest.approx({"asymptote": 20, "rate": 0.4}, rel=1e-9)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OPTIMISERS)
 def test_a_fit_that_the_budget_ends_says_so(method):
     run = fit(growth(), method=method, budget=15, cold=True)
     assert not run.summary["converged"]

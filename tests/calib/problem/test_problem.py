@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
 from sandeel.calib import CalibrationError, Objective, Parameter, Problem
 from sandeel.calib.problem.parameters import ParameterSpace
 

@@ -1,20 +1,25 @@
 """One harness: every sampler against posteriors known in closed form."""
 
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pytest
-from sandeel.calib import Likelihood, Objective, Parameter, Prior, Problem, sample
 from scipy import stats
+from scipy.special import softmax
+
+from sandeel.calib import Likelihood, Objective, Parameter, Prior, Problem, sample
+from sandeel.calib.samplers.abc.smc import _Proposal
+from sandeel.calib.samplers.mcmc.moves import MixtureMove
 
 pytestmark = pytest.mark.recovery
 
 SETTINGS = {
     "mcmc": {"budget": 40_000},
     "abc-rejection": {"budget": 100_000, "keep": 0.005},
-    # With a quarter of this, the last tolerance still biases the posterior as much as `faults` allows.
-    "abc-smc": {"budget": 240_000},
+    # It must do as well as rejection on the same budget, or there is no reason to have it.
+    "abc-smc": {"budget": 100_000},
 }
 EVERY_SAMPLER = pytest.mark.parametrize("method", SETTINGS)
 
@@ -101,9 +106,9 @@ def faults(case, run):
 def test_the_posterior_is_the_closed_form(method, make):
     case = make()
     settings = SETTINGS[method]
-    if (method, make) == ("abc-rejection", correlated_normal):
+    if method != "mcmc" and make is correlated_normal:
         # In five dimensions the closest 0.5% is still wide enough to inflate the spread by a sixth.
-        settings = {"budget": 500_000, "keep": 0.001}
+        settings = {"budget": 500_000} | ({"keep": 0.001} if "keep" in settings else {})
     run = sample(case.problem, method=method, **settings)
     assert faults(case, run) == []
     assert run.summary["converged"]
@@ -122,12 +127,36 @@ def test_negative_control_the_harness_sees_a_missing_jacobian(method):
     assert faults(case, sample(case.problem, method=method, **SETTINGS[method])) == ["x"]
 
 
-def test_negative_control_the_harness_sees_a_biased_move(monkeypatch):
-    from emcee.moves import DESnookerMove
-
-    monkeypatch.setattr("sandeel.calib.samplers.mcmc.ensemble.Ensemble._sweep", lambda self: DESnookerMove())
+def test_negative_control_the_harness_sees_a_move_without_its_hastings_ratio(monkeypatch):
+    propose = MixtureMove._propose
+    monkeypatch.setattr(MixtureMove, "_propose", lambda *arguments: (propose(*arguments)[0], 0))
     case = correlated_normal()
     assert faults(case, sample(case.problem, **SETTINGS["mcmc"]))
+
+
+def sum_seen_through_noise(budget):
+    """ABC-SMC's draws, and the exact posterior at the tolerance that they reached, whatever that is.
+
+    a, b and the noise are standard normal. Given their sum y, a is normal about y/3 with a variance of 2/3.
+    """
+    parameters = [Parameter(name, 0, -9, 9, prior=Prior("normal", mean=0, sd=1)) for name in "ab"]
+    problem = Problem(parameters, [3.0], lambda p, rng: [rng.normal(p["a"] + p["b"], 1)], stochastic=True)
+    run = sample(problem, method="abc-smc", budget=budget)
+    tolerance = np.abs(run.posterior().posterior_predictive["observed"].to_numpy() - 3).max()
+    sums = np.linspace(3 - tolerance, 3 + tolerance, 201)
+    weights = softmax(stats.norm.logpdf(sums, scale=3**0.5))
+    exact = SimpleNamespace(cdf=lambda a: stats.norm.cdf(a[:, None], sums / 3, (2 / 3) ** 0.5) @ weights)
+    return Case(problem, {"a": exact, "b": exact}), run
+
+
+@pytest.mark.parametrize("budget", [50_000, 100_000, 200_000])
+def test_smc_is_exact_at_its_own_tolerance(budget):
+    assert faults(*sum_seen_through_noise(budget)) == []
+
+
+def test_negative_control_the_harness_sees_smc_without_its_weights(monkeypatch):
+    monkeypatch.setattr(_Proposal, "importance", lambda self, positions: np.full(len(positions), 1 / len(positions)))
+    assert faults(*sum_seen_through_noise(50_000))
 
 
 @pytest.mark.parametrize("start", [None, {"x": -2}])

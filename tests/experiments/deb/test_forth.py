@@ -6,9 +6,10 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from support import json_of, replace_in, shared, succeeds
+
 from sandeel.calib import fit, simulate
 from sandeel.experiments import load_study
-from support import json_of, replace_in, shared, succeeds
 
 KEYS = ["entry_date", "entry_age", "date", "quantity"]
 

@@ -1,8 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sandeel.experiments import load_study
 from support import append_to, refusal, replace_in, sandeel
+
+from sandeel.experiments import load_study
 
 
 def error(folder, **tables):

@@ -1,11 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize
+from support import append_to, json_of, replace_in
+
 from sandeel.calib import fit
 from sandeel.calib.optimisers.landscape import Landscape
 from sandeel.experiments import load_study
-from scipy.optimize import minimize
-from support import append_to, json_of, replace_in
 
 
 @pytest.mark.parametrize("scale", ["log", "raw"])

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import json_of, refusal
+
 from sandeel.calib import sensitivity
 from sandeel.experiments import InputError, load_study
-from support import json_of, refusal
 
 # Per cohort: observed drivers, mean temperature, mean food.
 BASELINE_TOTAL = [
@@ -67,7 +68,11 @@ def test_projection(forth):
     assert grid.loc["large", 5, 0].tolist()[:4] == pytest.approx([13.26, 8.30, 59.1, 0.114], rel=0.01)
     large, small = tables["offsets"].query("warming_c == 1")["to_keep_survival_pct"]
     assert large == pytest.approx(10, abs=1)
-    assert small > 41
+    # By definition, that much more food brings survival back to today's. The grid is computed apart from the offsets.
+    for copepods, offset in (("large", large), ("small", small)):
+        warmer = grid.sort_index().loc[copepods, 1]["survival"]
+        less, more = warmer[warmer.index <= offset].iloc[-1], warmer[warmer.index > offset].iloc[0]
+        assert less < grid.loc[(copepods, 0, 0), "survival"] < more
 
 
 def test_diet(forth):

@@ -5,13 +5,14 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import solve_ivp
+from scipy.special import expit
+from support import ROOT, json_of, replace_in, sandeel, succeeds
+
 from sandeel.calib import Prediction, fit
 from sandeel.experiments import load_study
 from sandeel.experiments.deb.predictor import physiology_of
 from sandeel.model.deb import energy_content
-from scipy.integrate import solve_ivp
-from scipy.special import expit
-from support import ROOT, json_of, replace_in, sandeel, succeeds
 
 WET_RESERVE, WET_STRUCTURE, UNIT_STRUCTURE = 0.106709, 1 / (0.175 * 19.70296), 0.00023626 * 19.70296
 SWITCHING = {"defended_ratio": 4.15, "allocation_width": 1, "growth_intercept": 300, "growth_slope": 90}

@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import append_to, replace_in
+
 from sandeel.calib import simulate
 from sandeel.experiments import load_study
-from support import append_to, replace_in
 
 
 def problem_of(folder):

@@ -1,11 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from support import append_to, shared
+
 from sandeel.calib import fit, sample, simulate
 from sandeel.calib.samplers.target import Target
 from sandeel.experiments import InputError, init_study, load_study
-from scipy import stats
-from support import append_to, shared
 
 
 @pytest.fixture

@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
+from support import refusal, replace_in, shared, succeeds
+
 from sandeel.calib import Objective, Problem, sample, sensitivity, simulate
 from sandeel.calib.samplers.abc.rejection import keep_closest
 from sandeel.calib.samplers.target import Target
@@ -10,7 +12,6 @@ from sandeel.experiments.mackerel.scenarios import futures
 from sandeel.experiments.mackerel.scenarios.presence import roc
 from sandeel.experiments.mackerel.study import WEIGHTS
 from sandeel.model.mackerel.records import FAR
-from support import refusal, replace_in, shared, succeeds
 
 
 @pytest.fixture
@@ -32,15 +33,19 @@ def test_abc_recovers_known_half_saturations(folder):
     simulated = sample(problem, budget=600).arrays()
     points, predictions = simulated["points"], simulated["predictions"]
     bank = simulated | {"points": points[100:], "predictions": predictions[100:]}
-    held, spreads = [], []
+    held, spreads, below = [], [], []
     for (truth,), observed in zip(points[:100], predictions[:100], strict=True):
         table = problem.observations.assign(observed=observed)
         known = Problem(problem.space, table, problem.predict, objective=Objective(table, WEIGHTS), stochastic=True)
         kept = keep_closest(Target(known), bank, 0.02, {}).points
         held.append(np.quantile(kept, 0.025) < truth < np.quantile(kept, 0.975))
         spreads.append(kept.std())
-    # Between these quantiles, ten draws of the exact posterior hold the truth about 0.95 * 9/11 = 78% of the time.
-    assert np.mean(held) > 0.78
+        below.append(np.mean(kept < truth))
+    # Between these quantiles, ten exact draws hold the truth 0.95 * 9/11 of the time, and its rank among them is
+    # uniform. Each limit is three standard errors of a mean of 100.
+    exact = 0.95 * 9 / 11
+    assert np.mean(held) > exact - 3 * np.sqrt(exact * (1 - exact) / 100)
+    assert np.mean(below) == pytest.approx(0.5, abs=3 * np.sqrt(0.1 / 100))
     assert 1 - np.mean(spreads) / points.std() > 0.8
 
 

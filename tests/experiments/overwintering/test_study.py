@@ -1,8 +1,10 @@
+import numpy as np
 import pandas as pd
 import pytest
+from support import append_to, refusal, succeeds
+
 from sandeel.calib import fit, sample, simulate
 from sandeel.experiments import init_study, load_study
-from support import append_to, refusal, succeeds
 
 
 @pytest.fixture
@@ -24,10 +26,20 @@ def test_fishing_shortens_the_window_and_a_kept_window_never_wins(folder):
     study = load_study(folder)
     fishing = study.experiment("fishing").tables["added_mortality"]
     shift = study.experiment("plankton-shift").tables["plankton_shift"]
-    assert fishing.groupby("year")["foraging_days"].is_monotonic_decreasing.all()
+    days = fishing.groupby("year")["foraging_days"]
+    assert days.is_monotonic_decreasing.all()
+    assert (days.last() < days.first()).all()
+    # Fitness is the surplus over exp(mortality) - 1, and fishing adds to the mortality of each foraging day.
+    values, unfished = study.problem().space.values(), fishing.groupby("year").transform("first")
+    before = values["baseline_mortality"] + values["extra_mortality"] * unfished["foraging_days"]
+    after = before + fishing["added_per_day"] * unfished["foraging_days"]
+    expected = unfished["fitness_kj"] * np.expm1(before) / np.expm1(after)
+    assert fishing["fitness_if_unchanged_kj"].tolist() == pytest.approx(expected.tolist(), rel=1e-6)
     for table in (fishing, shift):
         assert (table["fitness_if_unchanged_kj"] <= table["fitness_kj"] + 1e-9).all()
-    assert shift.groupby("year")["emergence_day"].is_monotonic_increasing.all()
+    emergence = shift.groupby("year")["emergence_day"]
+    assert emergence.is_monotonic_increasing.all()
+    assert (emergence.last() > emergence.first()).all()
 
 
 def test_the_energy_budget_drivers_need_no_observed_dates(folder, example, tmp_path):

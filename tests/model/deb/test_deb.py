@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
+from scipy.integrate import solve_ivp
+
 from sandeel.model.daylight import daylight_share
 from sandeel.model.deb import Cohort, Drivers, Physiology, Simulator, Solver, composition, energy_content, fast
-from scipy.integrate import solve_ivp
 
 DAY = np.tile(np.arange(1.0, 366), 3)
 BLOOM = 0.01 + 0.2 * np.exp(-(((DAY - 170) / 50) ** 2) / 2)

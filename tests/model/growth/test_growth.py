@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from sandeel.model.growth import SEABIRDS, Curve, Variation, draw_lengths, length_moments, overlap_days
 from scipy import stats
 from scipy.special import logit
+
+from sandeel.model.growth import SEABIRDS, Curve, Variation, draw_lengths, length_moments, overlap_days
 
 CURVE, VARIATION = Curve(6.0, 71.0, 130.0, logit(0.03)), Variation(10.0, 10.0, 0.1)
 

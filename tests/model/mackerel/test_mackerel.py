@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from sandeel.experiments import init_study, load_study
 from sandeel.model.mackerel import Biology, biology, run
 from sandeel.model.mackerel.mortality import SHARE_OF_FISHING

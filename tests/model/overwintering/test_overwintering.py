@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from sandeel.model.overwintering import Budget, Forager, daily_gain, daily_intake, resting_cost
 
 DAY, FISH = np.arange(1, 366), Forager()

@@ -3,12 +3,13 @@ import gzip
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
+from support import refusal, sandeel, shared, succeeds
+
 from sandeel.observations import Findings, InputError
 from sandeel.observations.prepare.ages import AgesLayout, prepare_ages
 from sandeel.observations.prepare.plankton import PlanktonLayout, prepare_plankton
 from sandeel.observations.prepare.temperature import TemperatureLayout, prepare_temperature
-from scipy.special import expit
-from support import refusal, sandeel, shared, succeeds
 
 WEEKS = pd.date_range("2001-01-01", periods=30, freq="7D")
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
 from sandeel.observations import Column, Findings, InputError, Layout, read_table
 from sandeel.observations.surveys.tables import COUNT, DATE, GEAR, LENGTH, WEIGHT
 

@@ -1,0 +1,33 @@
+"""The distinct places at which searches ended."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .landscape import Landscape
+from .search import Found
+
+SAME_OPTIMUM = 0.1  # a share of each range
+_RIVAL_ERROR_RATIO = 1.25
+
+
+def distinct_optima(landscape: Landscape, found: Sequence[Found], flat: np.ndarray) -> pd.DataFrame:
+    """Where searches ended with an error near the best, merging ends that are close or differ only along `flat`."""
+    names = landscape.space.names
+    flat = flat[:, [landscape.problem.space.names.index(name) for name in names]]
+    ends = sorted(found, key=lambda search: search.score)
+    ends = [end._replace(point=landscape.space.to_unit(landscape.values_at(end.point))) for end in ends]
+    optima: list[list[Found]] = [[ends[0]]]
+    for end in ends[1:]:
+        if not end.settled or end.score > (ends[0].missing, _RIVAL_ERROR_RATIO * ends[0].error + 1e-9):
+            continue
+        for group in optima:
+            gap = end.point - group[0].point
+            if np.abs(gap - flat.T @ (flat @ gap)).max() < SAME_OPTIMUM:
+                group.append(end)
+                break
+        else:
+            optima.append([end])
+    rows = [(group[0].error, len(group), *landscape.space.natural_of(group[0].point)) for group in optima]
+    return pd.DataFrame(rows, columns=["fit_error", "searches", *names])

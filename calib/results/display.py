@@ -1,0 +1,77 @@
+"""How a run shows itself in a terminal and in a notebook: its warnings, its main figures, and its main table."""
+
+from html import escape
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ..problem import Tables
+
+MOST_ROWS = 40
+# By command: the table to show, and its columns.
+_MAIN_TABLES = {
+    "fit": ("estimates", "name start value se ci_lower ci_upper no_interval"),
+    "sample": ("posterior", "name median q2.5 q97.5 narrowing rhat ess"),
+    "profile": ("intervals", "name estimate lower upper lower_open upper_open"),
+    "validate": ("validation", "fold quantity n model_error naive_error"),
+    "sensitivity": (
+        "sensitivity",
+        "name low high change_low_pct change_high_pct mu_star mu_star_conf sigma ST ST_conf S1 S1_conf",
+    ),
+}
+_FIGURES = ("method", "experiment", "output", "error", "naive_error", "n_observations", "converged", "evaluations")
+
+
+class _Parts(NamedTuple):
+    warnings: list[str]
+    heading: str
+    figures: str
+    table: pd.DataFrame | None
+    footer: str
+
+
+def main_table(command: str, tables: Tables) -> pd.DataFrame | None:
+    if command not in _MAIN_TABLES:
+        return None
+    name, columns = _MAIN_TABLES[command]
+    table = tables[name].filter(columns.split()).dropna(axis=1, how="all")
+    return table.round({"narrowing": 2, "rhat": 3, "ess": 0})
+
+
+def as_text(record: dict[str, Any], tables: Tables, path: Path | None) -> str:
+    warnings, heading, figures, table, footer = _parts(record, tables, path)
+    rows = [] if table is None else ["", table.to_string(index=False, float_format=_rounded, na_rep=""), ""]
+    return "\n".join([*warnings, heading, figures, *rows, footer])
+
+
+def as_html(record: dict[str, Any], tables: Tables, path: Path | None) -> str:
+    warnings, heading, figures, table, footer = _parts(record, tables, path)
+    parts = [f'<p style="border-left: 4px solid #d55e00; padding-left: 8px">{escape(text)}</p>' for text in warnings]
+    parts.append(f"<p><strong>{escape(heading)}</strong><br>{escape(figures)}</p>")
+    if table is not None:
+        parts.append(table.to_html(index=False, float_format=_rounded, na_rep="", border=0))
+    return f"<div>{''.join(parts)}<p><small>{escape(footer)}</small></p></div>"
+
+
+def _parts(record: dict[str, Any], tables: Tables, path: Path | None) -> _Parts:
+    summary, table = record["summary"], main_table(record["command"], tables)
+    figures = [
+        f"{name.replace('_', ' ')}: {_rounded(summary[name])}" for name in _FIGURES if summary.get(name) is not None
+    ]
+    footer = f"Tables: {', '.join(tables)}." + (f" Saved in {path}." if path else "")
+    if table is not None and len(table) > MOST_ROWS:
+        table, footer = table.head(MOST_ROWS), f"Those are the first {MOST_ROWS} of {len(table)} rows. {footer}"
+    return _Parts(
+        [f"Warning: {warning}" for warning in (*record["warnings"], *record["data_warnings"])],
+        f"{record['command'].capitalize()}: {record['title']}{' (synthetic data)' if record['synthetic'] else ''}",
+        ", ".join(figures),
+        table,
+        footer,
+    )
+
+
+def _rounded(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.5g}" if isinstance(value, float) else str(value)

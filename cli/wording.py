@@ -1,0 +1,48 @@
+"""The library's words, as a terminal needs them."""
+
+import re
+from typing import Any
+
+from typer.core import TyperCommand
+
+_CALL = re.compile(r"`(\w+=[^`]*)`")
+_KEYWORD = re.compile(r"""(\w+)=('[^']*'|"[^"]*"|[^,]*)""")
+_SETTING = re.compile(r"settings=\{'(\w+)': (.*)\}")
+_FLAGS = ("budget", "method", "overwrite", "samples", "seed", "span")
+
+
+def with_flags(message: str) -> str:
+    """`budget=500` becomes --budget 500. A keyword with no flag of its own picks a row, as --where does."""
+    return _CALL.sub(lambda call: _as_flags(call[1]), message)
+
+
+def _as_flags(call: str) -> str:
+    if setting := _SETTING.fullmatch(call):
+        return f"--set {setting[1]}={setting[2]}"
+    pairs = [(name, value.strip("'\"")) for name, value in _KEYWORD.findall(call)]
+    return " ".join(
+        f"--where {name}={value}" if name not in _FLAGS else f"--{name}" if value == "True" else f"--{name} {value}"
+        for name, value in pairs
+    )
+
+
+class Command(TyperCommand):
+    """Fills {optimisers} and the like into its help only when that is shown, since the tables are slow to import."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        for option in self.params:
+            if "{" in (text := getattr(option, "help", None) or ""):
+                option.help = text.format(**_choices())  # type: ignore[attr-defined]
+        super().format_help(ctx, formatter)
+
+
+def _choices() -> dict[str, str]:
+    from ..calib.optimisers import OPTIMISERS
+    from ..calib.samplers import SAMPLERS
+    from ..calib.sensitivity_methods import ANALYSES
+    from ..experiments.registry import MODELS
+
+    tables: dict[str, Any] = {"optimisers": OPTIMISERS, "samplers": SAMPLERS, "analyses": ANALYSES, "models": MODELS}
+    return {
+        family: ", ".join(f"{name} ({row.summary})" for name, row in table.items()) for family, table in tables.items()
+    }
