@@ -21,13 +21,13 @@ def _fitted(function: Callable[[np.ndarray], np.ndarray], degree: int, low: floa
 
 
 _EXP = _fitted(np.exp2, 9, -0.5, 0.5)
-_ENDS_INCLUDED = np.polynomial.chebyshev.chebpts2(6) / 2
-_QUICK_EXP = tuple(np.polynomial.polynomial.polyfit(_ENDS_INCLUDED, np.exp2(_ENDS_INCLUDED), 5).tolist())
+_ENDS_INCLUDED = np.polynomial.chebyshev.chebpts2(7) / 2
+_QUICK_EXP = tuple(np.polynomial.polynomial.polyfit(_ENDS_INCLUDED, np.exp2(_ENDS_INCLUDED), 6).tolist())
 _LOG = _fitted(lambda z: 2 * LOG2_E * np.arctanh(np.sqrt(z)) / np.sqrt(z), 5, 0.0, (3 - 2 * np.sqrt(2)) ** 2)
 
-Series = tuple[float, float, float, float, float]
+Series = tuple[float, float, float, float, float, float]
 SERIES_RANGE = (-0.02, 0.12)
-_NODES = np.interp(np.polynomial.chebyshev.chebpts1(5), [-1, 1], SERIES_RANGE)
+_NODES = np.interp(np.polynomial.chebyshev.chebpts1(6), [-1, 1], SERIES_RANGE)
 _FROM_NODES = np.linalg.inv(np.vander(_NODES, increasing=True))
 
 
@@ -57,10 +57,10 @@ def exp2(x: Lanes) -> Lanes:
 
 @inlined
 def quick_exp2(x: Lanes) -> Lanes:
-    """As `exp2`, but good only to 2e-7. It is exact at each half, so it has no jumps."""
+    """As `exp2`, but good only to 6e-9. It is exact at each half, so it has no jumps."""
     carrier = x + _ROUNDER
     r, c = x - (carrier - _ROUNDER), _QUICK_EXP
-    return add_to_exponent(c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * c[5])))), carrier)
+    return add_to_exponent(c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * (c[5] + r * c[6]))))), carrier)
 
 
 @inlined
@@ -83,11 +83,11 @@ def power_series(exponent: float, slope: float) -> Series:
         value = slope * (math.expm1(exponent * log) / exponent if exponent else log) / _NODES[node]
         for degree in range(len(c)):
             c[degree] += _FROM_NODES[degree, node] * value
-    return c[0], c[1], c[2], c[3], c[4]
+    return c[0], c[1], c[2], c[3], c[4], c[5]
 
 
 @inlined
 def rise(c: Series, x: Lanes) -> Lanes:
-    """A `power_series` at x within SERIES_RANGE, good to about 1e-10. It spares a logarithm and an exponential."""
+    """A `power_series` over x, for x within SERIES_RANGE. It is good to 1e-9, and spares a log and an exp."""
     x2 = x * x
-    return (c[0] + c[1] * x) + x2 * ((c[2] + c[3] * x) + x2 * c[4])
+    return (c[0] + c[1] * x) + x2 * ((c[2] + c[3] * x) + x2 * (c[4] + c[5] * x))

@@ -16,8 +16,9 @@ from .feeding import feed_through, series_for
 from .physiology import Physiology
 from .rates import daily_rates
 
-NEGLIGIBLE_LOG2_ODDS = -28.0
-NEGLIGIBLE_SHARE = 1e-13
+# Daily odds of starving below 2^-28 are left out, and so are classes with less than this share of their cohort.
+NEGLIGIBLE_LOG2_ODDS, NEGLIGIBLE_SHARE = -28.0, 1e-13
+# Up to this daily change in weight, the series in `fast_through` is good to about 1e-9 a day.
 LARGEST_SERIES_STEP = 0.01
 
 
