@@ -2,13 +2,19 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test recovery lint benchmarks statistics
+.PHONY: demo test test-lowest recovery lint benchmarks statistics
 
 demo: $(VENV)/.run
 	$(BIN)/sandeel demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -m "not recovery"
+
+test-lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(PYTHON) tools/lowest_versions.py > $(VENV)-lowest/constraints.txt
+	$(VENV)-lowest/bin/python -m pip install --quiet --constraint $(VENV)-lowest/constraints.txt -e ".[dev]"
+	NUMBA_CACHE_DIR=$(abspath $(VENV)-lowest)/kernels $(VENV)-lowest/bin/pytest -n 2 -m "not recovery"
 
 recovery: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -m recovery

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Before 3.1, pandas reads the last digit exactly only when asked.
+_EXACT_NUMBERS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 PARTIAL = ".partial-"
 
 
@@ -43,7 +45,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 def read_own_table(path: Path) -> pd.DataFrame:
     """A table from `write_table`, as it was."""
-    table = pd.read_csv(path, keep_default_na=False, na_values=[""])
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], **_EXACT_NUMBERS)
     for name in table:
         if not pd.api.types.is_numeric_dtype(table[name]):
             table[name] = _as_dates(table[name]) if name.endswith("date") else table[name].map(_restored)
