@@ -84,7 +84,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             compiled = compile(code, page.name, "exec")
             if not code.startswith("# needs"):
                 exec(compiled, names)
-        else:
+        elif language != "text":
             assert tomllib.loads(code)
             if target := re.match(r"# (\S+\.toml)", code):
                 with Path(target[1]).open("a") as file:

@@ -56,6 +56,7 @@ def test_stored_runs_still_feed_new_ones():
     problem = load_study(STORED / "studies/deb").problem()
     again = sample(problem, method="abc-rejection", start=open_run(STORED / "runs/sample-abc-rejection"), keep=0.2)
     assert again.summary["evaluations"] == 0
+    assert len(again.tables["draws"]) == round(0.2 * len(again.arrays()["points"]))
 
 
 def test_a_newer_format_is_refused(tmp_path):

@@ -96,6 +96,7 @@ def test_progress_appears_by_itself_only_in_a_terminal(capsys, monkeypatch):
 def test_a_study_describes_itself_and_is_not_taken_for_a_problem(example):
     study = load_study(example)
     study.warnings.append("A doubtful row.")
+    assert "'cohorts': 4" in repr(study)
     assert repr(study).endswith("Warning: A doubtful row.")
     for method in (fit, sample, profile, sensitivity, simulate):
         with pytest.raises(CalibrationError, match=r"study\.problem\(\)"):

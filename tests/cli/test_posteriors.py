@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 from support import append_to, json_of, sandeel
 
+from sandeel.calib import open_run
+from sandeel.calib.execution.start_values import draws_of
 from sandeel.experiments import load_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
@@ -22,7 +24,7 @@ def test_arviz_opens_the_posterior_and_simulate_gives_bands(example, tmp_path, m
     assert {"survival[2012]", "spread[length]", "attack_large"} <= set(arviz.summary(data).index)
     assert data.posterior_predictive["observed"].shape == data.log_likelihood["observed"].shape
     assert list(data.observed_data["quantity"].values) == list(load_study(example).targets["quantity"])
-    stored = pd.read_csv(tmp_path / "run/draws.csv")["survival[2012]"]
+    stored = open_run(tmp_path / "run").tables["draws"]["survival[2012]"]
     np.testing.assert_array_equal(data.posterior["survival"].sel(survival_index=2012).values.ravel(), stored)
 
     summary = json_of(
@@ -32,6 +34,11 @@ def test_arviz_opens_the_posterior_and_simulate_gives_bands(example, tmp_path, m
     last = pd.read_csv(tmp_path / "bands/trajectories.csv").iloc[-1]
     for column in ("length_cm", "energy_kj", "abundance"):
         assert last[f"{column}_lower"] < last[column] < last[f"{column}_upper"]
+    problem = load_study(example).problem()
+    draws = draws_of(problem, open_run(tmp_path / "run"), 20)
+    at = (last["year_class"], last["entry_age"], pd.Timestamp(last["date"]))
+    lengths = [problem.about.details(values)["trajectories"].loc[at, "length_cm"] for values in draws]
+    assert [last["length_cm_lower"], last["length_cm_upper"]] == pytest.approx(np.nanquantile(lengths, [0.025, 0.975]))
 
 
 def test_priors_and_the_likelihood_are_read_from_the_study(example):

@@ -30,7 +30,9 @@ def test_text_in_a_column_named_like_a_date_comes_back_as_it_was(tmp_path):
 
 def test_dates_given_as_text_still_sort_residuals_by_year():
     run = simulate(problem(date=["2001-06-01", "2002-06-01", "2002-07-01", "2003-06-01"]))
-    assert figures(run, ["residuals"])["residuals"].axes[-1].get_xlabel() == "Year"
+    panel = figures(run, ["residuals"])["residuals"].axes[-1]
+    assert panel.get_xlabel() == "Year"
+    assert panel.collections[0].get_offsets()[:, 0].round().tolist() == [2001, 2002, 2002, 2003]
 
 
 @pytest.mark.parametrize(("method", "options"), [(simulate, {}), (fit, {"budget": 20}), (sample, {"budget": 900})])

@@ -121,5 +121,6 @@ def test_mistakes_are_explained(example, tmp_path):
     assert "--set drivers=" in refusal("experiment", "scenario", example, *out)[0]
     assert "valid number" in refusal("experiment", "diet", example, "--set", "length_cm=big", *out)[0]
     assert "--where year_class=2011" in refusal("sensitivity", example, "--output", "survival", *out)[0]
-    with pytest.raises(InputError, match="outside that cohort's span"):
-        load_study(example).output("weight", year_class=2012, date="2011-07-01")
+    for date in ("2011-07-01", "2030-07-01"):
+        with pytest.raises(InputError, match="outside that cohort's span"):
+            load_study(example).output("weight", year_class=2012, date=date)

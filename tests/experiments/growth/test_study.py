@@ -74,7 +74,9 @@ def test_too_little_of_a_season_is_reported(folder):
 
 def test_a_fit_is_at_least_as_likely_as_the_truth(folder):
     problem = load_study(folder).problem()
-    assert fit(problem, budget=5000).summary["error"] < problem.error(truth_of(folder))
+    gain = problem.error(truth_of(folder)) - fit(problem, budget=5000).summary["error"]
+    # The error is a deviance, so what a fit gains on the truth is chi-squared (Wilks).
+    assert 0 < gain < stats.chi2.ppf(0.999, len(problem.space.names))
 
 
 def test_seabird_dates_per_nest(folder):
