@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 
 from ...calib import Objective, Output, Parameter, Problem
-from ...calib.problem.parameters import Values
 from ...model.deb import Physiology, Solver, energy_content
 from ...observations import Findings, InputError
 from ...observations.errors import listed
@@ -14,6 +13,7 @@ from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.parameters import check_ranges, configured, observed_only, with_likelihood
 from ..study.settings import FILE, validated
+from .cautions import gonad_cautions, step_cautions
 from .holdout import NAIVE_BY, folds, without_unsupported_survival
 from .inputs.cohorts import entry_cohorts
 from .inputs.tables import excluding, read_tables
@@ -23,9 +23,6 @@ from .outputs.trajectories import Trajectories
 from .parameters import AXES, RANGES, RATIOS, default_parameters
 from .predictor import Predictor, physiology_of
 from .settings import EnergyBudgetSettings
-
-# Where growth is gentle the solvers' errors differ by less than this. Where the step overshoots, by 10% to 25%.
-NOTICEABLE_CHANGE = 0.05
 
 
 class EnergyBudgetStudy(Study):
@@ -69,10 +66,11 @@ class EnergyBudgetStudy(Study):
             weights=observed_only(options.weights, table),
             log={"abundance"} & set(table["quantity"]) if options.abundance == "log" else (),
         )
-        cautions = None
+        trajectories = Trajectories(self.cohorts, self.timeline, self.solver)
+        checks = [partial(gonad_cautions, trajectories)]
         if self.solver.name == "daily":
-            cautions = partial(_step_cautions, objective, predictor, self._predictor("fast", Solver("continuous")))
-        about = self._about(UNITS, Trajectories(self.cohorts, self.timeline, self.solver), cautions)
+            checks.append(partial(step_cautions, objective, predictor, self._predictor("fast", Solver("continuous"))))
+        about = self._about(UNITS, trajectories, lambda values: [text for check in checks for text in check(values)])
         parameters, likelihood = with_likelihood(self.parameters, observations, objective, self.settings.likelihood)
         shortcut = predictor if predictor.names else None
         return Problem(
@@ -134,14 +132,3 @@ class EnergyBudgetStudy(Study):
                 f"{dead_classes} of {classes} size classes are too light for their length to have a reserve, and enter"
                 f" dead: {where}."
             )
-
-
-def _step_cautions(objective: Objective, daily: Predictor, continuous: Predictor, values: Values) -> list[str]:
-    stepped, solved = (np.sum(objective.residuals(model.predict(values)) ** 2) for model in (daily, continuous))
-    if abs(solved - stepped) <= NOTICEABLE_CHANGE * stepped:
-        return []
-    return [
-        f"This result depends on the one-day step. At these values the error is {stepped:.4g} with the daily solver,"
-        f' but {solved:.4g} when the same equations are solved continuously. Put solver = "continuous" near the top of'
-        f" {FILE}, and fit again."
-    ]
