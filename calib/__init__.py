@@ -1,6 +1,7 @@
 """Calibration of any model that can be written as a `Problem`."""
 
 from .errors import CalibrationError, CalibrationWarning
+from .methods.derive import derive
 from .methods.fit import fit
 from .methods.profile import profile
 from .methods.sample import sample
@@ -28,6 +29,7 @@ __all__ = [
     "Problem",
     "Run",
     "compare",
+    "derive",
     "fit",
     "open_run",
     "profile",

@@ -51,6 +51,7 @@ def fit(
     study: StudyPath,
     out: Out,
     method: Annotated[str, choice("{optimisers}.")] = "auto",
+    criterion: Annotated[str | None, choice("error (the default), or likelihood to maximise that.")] = None,
     cold: Annotated[bool, Option("--cold", help="Use nothing but the bounds.")] = False,
     start: Start = None,
     budget: Budget = None,
@@ -58,13 +59,19 @@ def fit(
     *,
     options: RunOptions,
 ) -> None:
-    """Find the parameters with the least error."""
+    """Find the parameters with the least error, or the greatest likelihood."""
     from .. import calib
     from ..report.drawing import save_figures
 
     problem = ready(opened(study))
     run = calib.fit(
-        problem, method=cast(Any, method), budget=budget, cold=cold, start=given(start, problem, out), **options
+        problem,
+        method=cast(Any, method),
+        criterion=cast(Any, criterion),
+        budget=budget,
+        cold=cold,
+        start=given(start, problem, out),
+        **options,
     )
     save_figures(run, ["observed_predicted"])
     print_run(run, json, main_table(run))

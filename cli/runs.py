@@ -1,36 +1,82 @@
 """Commands that read finished runs."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
-from typer import Argument, echo
+from typer import Argument, Option, echo
 
-from .options import Json
+from .options import Json, choice
 from .printing import SYNTHETIC, print_json, print_table
 from .wording import with_flags
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..calib import Run
 
 RunPath = Annotated[Path, Argument(metavar="RUN", help="A finished run folder.")]
 
 
-def compare(before: RunPath, after: RunPath, json: Json = False) -> None:
-    """Show what moved between two runs."""
-    from ..calib import open_run
+def compare(
+    before: RunPath,
+    after: RunPath,
+    by: Annotated[
+        str | None, choice("aic ranks fits, and loo posteriors. Default: what moved, and a rank if it can.")
+    ] = None,
+    also: Annotated[list[Path] | None, Option(metavar="RUN", help="A further run to rank. Repeatable.")] = None,
+    json: Json = False,
+) -> None:
+    """Show what moved between two runs, and which of them the data support."""
+    from ..calib import CalibrationError, open_run
     from ..calib.results import compare as comparison
+    from ..calib.results.ranking import natural_basis
 
-    runs = open_run(before), open_run(after)
-    moved, changed = comparison.compare(*runs), comparison.changed_inputs(*runs)
+    runs = [open_run(path) for path in (before, after, *(also or ()))]
+    basis = by or natural_basis(runs) or "parameters"
+    ranks, refusal = None, None
+    if also or by not in (None, "parameters"):
+        ranks = comparison.compare(*runs, by=cast(Any, basis))
+        if json:
+            return print_json({"by": basis, "ranking": ranks.to_dict("records")})
+        print_table(ranks.drop(columns="title"))
+    else:
+        moved = comparison.compare(*runs)
+        try:
+            ranks = None if basis == "parameters" else comparison.compare(*runs, by=cast(Any, basis))
+        except CalibrationError as error:
+            refusal = str(error)
+        _print_moves(runs, moved, ranks, refusal, json)
+    if not json and any(run.record["synthetic"] for run in runs):
+        echo(SYNTHETIC)
+
+
+def _print_moves(
+    runs: list["Run"], moved: "pd.DataFrame", ranks: "pd.DataFrame | None", refusal: str | None, json: bool
+) -> None:
+    from ..calib.results.compare import changed_inputs
+
+    changed, ranking = changed_inputs(*runs), None if ranks is None else ranks.to_dict("records")
     errors = [{key: run.summary.get(key) for key in ("error", "terms", "n_observations")} for run in runs]
     if json:
         return print_json(
-            {"before": errors[0], "after": errors[1], "changed_inputs": changed, "parameters": moved.to_dict("records")}
+            {
+                "before": errors[0],
+                "after": errors[1],
+                "changed_inputs": changed,
+                "parameters": moved.to_dict("records"),
+                "ranking": ranking,
+            }
         )
     for run, scored in zip(runs, errors, strict=True):
         if scored["error"] is not None:
             echo(f"{run.path}: error {scored['error']:.5g} over {scored['n_observations']} observations")
     echo(f"Changed inputs: {', '.join(changed) or 'none'}.")
     print_table(moved) if len(moved) else echo("No parameter moved.")
-    if any(run.record["synthetic"] for run in runs):
-        echo(SYNTHETIC)
+    if ranks is not None:
+        echo()
+        print_table(ranks.drop(columns="title"))
+    elif refusal:
+        echo(f"Not ranked: {with_flags(refusal)}")
 
 
 def report(run: RunPath) -> None:

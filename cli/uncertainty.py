@@ -16,15 +16,16 @@ def sample(
     method: Annotated[str | None, choice("{samplers}. Default: mcmc, unless stochastic.")] = None,
     start: Start = None,
     budget: Budget = None,
-    keep: Annotated[float | None, Option(help="The share that abc-rejection keeps. Default: 0.01.")] = None,
+    keep: Annotated[float | None, Option(help="The share that abc-rejection keeps. Default: chosen for you.")] = None,
     weight: Annotated[
         list[str] | None, Option(metavar="QUANTITY=W", help="A weight in the ABC distance. Repeatable.")
     ] = None,
+    adjust: Annotated[bool, Option("--adjust", help="Correct abc-rejection's draws by regression.")] = False,
     json: Json = False,
     *,
     options: RunOptions,
 ) -> None:
-    """Estimate the posterior. With an earlier abc-rejection run as --start, reuse its simulations."""
+    """Estimate the posterior. With an earlier run of the same method as --start, extend it."""
     from .. import calib
 
     problem = ready(opened(study))
@@ -36,6 +37,7 @@ def sample(
         start=given(start, problem, out),
         keep=keep,
         weights=weights,
+        adjust=adjust,
         **options,
     )
     print_run(run, json, main_table(run))

@@ -8,7 +8,7 @@ from typer.core import TyperCommand
 _CALL = re.compile(r"`(\w+=[^`]*)`")
 _KEYWORD = re.compile(r"""(\w+)=('[^']*'|"[^"]*"|[^,]*)""")
 _SETTING = re.compile(r"settings=\{'(\w+)': (.*)\}")
-_FLAGS = ("budget", "method", "overwrite", "samples", "seed", "span")
+_FLAGS = ("adjust", "budget", "by", "criterion", "method", "overwrite", "samples", "seed", "span")
 
 
 def with_flags(message: str) -> str:

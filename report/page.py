@@ -16,7 +16,7 @@ from .findings import findings
 
 MOST_ROWS = 80
 # These are for figures and for programs.
-_UNPRINTED = {"residuals", "draws", "prior", "convergence", "profiles", "held_out", "correlations"}
+_UNPRINTED = {"residuals", "draws", "prior", "convergence", "profiles", "held_out", "correlations", "error_components"}
 _ESTIMATES = ["name", "value", "se", "ci_lower", "ci_upper", "no_interval", "start", "lower", "upper"]
 _KINDS = {
     "fit": "Fit",

@@ -46,7 +46,7 @@ class Checkpoint:
             ) from None
 
     def plan(self, batch: int, tasks: int) -> int:
-        """How many tasks a batch was first cut into, so that it resumes on any number of workers."""
+        """How a batch was first cut into tasks, so that it resumes on any number of workers."""
         self._database.execute("INSERT OR IGNORE INTO plans VALUES (?, ?)", (batch, tasks))
         return self._database.execute("SELECT tasks FROM plans WHERE batch = ?", (batch,)).fetchone()[0]
 

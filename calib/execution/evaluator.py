@@ -23,6 +23,8 @@ Result = TypeVar("Result")
 
 SLICE_SECONDS = 2.0
 _MOST_POINTS_PER_TASK = 250
+# A quicker model gains less from more workers than it takes to hand them its points a few at a time.
+SLOW_SECONDS = 0.003
 
 
 class Task(Protocol):
@@ -58,7 +60,7 @@ class Evaluator:
     def __init__(self, budget: int, pool: Any, workers: int, report: Report, checkpoint: Checkpoint | None) -> None:
         self.budget, self.used, self.stage = budget, 0, ""
         self._pool, self._workers, self._report, self._checkpoint = pool, workers, report, checkpoint
-        self._batch = 0
+        self._batch, self._seconds, self._timed = 0, 0.0, 0
 
     @property
     def remaining(self) -> int:
@@ -86,11 +88,23 @@ class Evaluator:
 
     def map(self, function: Callable[[np.ndarray], ArrayLike], points: np.ndarray) -> np.ndarray:
         """`function` of each row of `points`, at one evaluation a row."""
-        n_tasks = max(min(len(points), self._workers), math.ceil(len(points) / _MOST_POINTS_PER_TASK))
-        if self._checkpoint:
-            n_tasks = self._checkpoint.plan(self._batch, n_tasks)
+        n_tasks = self.parts_for(len(points), least=math.ceil(len(points) / _MOST_POINTS_PER_TASK))
         states = self.run([_Points(function, part) for part in np.array_split(points, n_tasks)])
         return np.concatenate([state["results"] for state in states])
+
+    def parts_for(self, count: int, least: int = 1) -> int:
+        """How many tasks to deal `count` pieces of work among, in the next `run`."""
+        return self._planned(max(min(count, self._workers), least))
+
+    def spreads_out(self, n_tasks: int) -> bool:
+        """Whether so few tasks should hand their evaluations to the other workers."""
+        chosen = self._planned(0 < n_tasks < self._workers and self._seconds > SLOW_SECONDS * self._timed)
+        self._batch += 1
+        return bool(chosen)
+
+    def _planned(self, choice: int) -> int:
+        """A choice that does not change the answer, but must be the same again when a run resumes."""
+        return self._checkpoint.plan(self._batch, int(choice)) if self._checkpoint else choice
 
     def run(self, tasks: Sequence[Task]) -> list[State]:
         """The final state of each task."""
@@ -101,10 +115,13 @@ class Evaluator:
         self.used += sum(step.spent for step in steps.values())
         self._report(self.used, self.stage)
         while unfinished := [(i, tasks[i], step) for i, step in steps.items() if not step.done]:
-            for index, step in self._one_slice_each(unfinished):
+            for index, step, seconds in self._one_slice_each(unfinished):
                 if step.spent > tasks[index].quota:
                     raise RuntimeError("A task spent more than its quota.")
-                self.used += step.spent - steps[index].spent
+                spent = step.spent - steps[index].spent
+                # Old slices fade, since a worker's first includes loading the model.
+                self._seconds, self._timed = self._seconds / 2 + seconds, self._timed // 2 + spent
+                self.used += spent
                 steps[index] = step
                 if self._checkpoint:
                     self._checkpoint.save(batch, index, step)
@@ -115,7 +132,7 @@ class Evaluator:
         if evaluations > self.remaining:
             raise RuntimeError("A method asked for more evaluations than its budget has left.")
 
-    def _one_slice_each(self, work: list[tuple[int, Task, Step]]) -> Iterator[tuple[int, Step]]:
+    def _one_slice_each(self, work: list[tuple[int, Task, Step]]) -> Iterator[tuple[int, Step, float]]:
         if self._pool is None:
             return (_advance(*item) for item in work)
         from joblib import delayed
@@ -124,12 +141,12 @@ class Evaluator:
         return self._pool(delayed(_advance_packed)(cloudpickle.dumps(item)) for item in work)
 
 
-def _advance(index: int, task: Task, step: Step) -> tuple[int, Step]:
-    deadline = time.monotonic() + SLICE_SECONDS
-    return index, task.advance(step, lambda: time.monotonic() > deadline)
+def _advance(index: int, task: Task, step: Step) -> tuple[int, Step, float]:
+    began = time.monotonic()
+    return index, task.advance(step, lambda: time.monotonic() > began + SLICE_SECONDS), time.monotonic() - began
 
 
-def _advance_packed(packed: bytes) -> tuple[int, Step]:
+def _advance_packed(packed: bytes) -> tuple[int, Step, float]:
     return _advance(*pickle.loads(packed))
 
 

@@ -45,7 +45,7 @@ def banded(problem: Problem, function: Tabulator, vectors: Sequence[Values], job
         rows += list(evaluator.map(partial(_numbers_at, problem, function, names), rest))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # for cells that no draw fills
-        quantiles = _quantiles(np.array(rows), [0.5, *BAND])
+        quantiles = column_quantiles(np.array(rows), [0.5, *BAND])
     tables, start = {}, 0
     for name, table in shapes.items():
         parts = quantiles[:, start : start + table.size].reshape(3, *table.shape)
@@ -60,7 +60,7 @@ def banded(problem: Problem, function: Tabulator, vectors: Sequence[Values], job
     return flat_tables(tables)
 
 
-def _quantiles(rows: np.ndarray, shares: list[float]) -> np.ndarray:
+def column_quantiles(rows: np.ndarray, shares: list[float]) -> np.ndarray:
     """As `np.nanquantile` down the columns, which is slow for the many that have no NaN."""
     quantiles = np.quantile(rows, shares, axis=0)
     patchy = np.isnan(rows).any(axis=0) & ~np.isnan(rows).all(axis=0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,11 @@ from ..execution.job import Options, checked_budget, start_job
 from ..execution.model_tables import beside, details_of
 from ..execution.start_values import Offered, accepted, start_of
 from ..optimisers import OPTIMISERS, OptimiserName
+from ..optimisers.information import information_at
+from ..optimisers.landscape import misfit_of
 from ..optimisers.optima import distinct_optima
 from ..optimisers.optimise import SMALLEST_BUDGET, Optimum, checked_landscape, default_budget, optimise
-from ..optimisers.search import Found, ranking
+from ..optimisers.search import Found, best_of, ranking
 from ..problem import Problem
 from ..results.run import Run
 from .fit_diagnostics import (
@@ -23,17 +26,27 @@ from .fit_diagnostics import (
     diagnosis_cost,
     estimates,
     flat_directions,
-    misfit_of,
-    rough_sensitivities,
-    smooth_sensitivities,
+    misfit_slopes,
+    residual_noise,
 )
-from .standard_errors import Precision, correlations, precision_of, with_intervals
+from .fit_likelihood import likelihood_results
+from .standard_errors import (
+    Precision,
+    correlations,
+    error_components,
+    likelihood_precision,
+    precision_of,
+    with_intervals,
+)
+
+Criterion = Literal["error", "likelihood"]
 
 
 def fit(
     problem: Problem,
     *,
     method: OptimiserName = "auto",
+    criterion: Criterion | None = None,
     budget: int | None = None,
     start: Offered = None,
     cold: bool = False,
@@ -53,6 +66,8 @@ def fit(
         problem: A `Problem` of your own, or `study.problem()`.
         method: "auto" suits nearly every model, and stops when it has converged. "least-squares", "dual-annealing",
             "optuna" and "optuna-tpe" spend the whole budget.
+        criterion: Whether to find the least "error" or the greatest "likelihood". The default is the likelihood if
+            the problem names its kind of errors, such as "log-normal", and otherwise the error.
         budget: The most times to run the model. The default grows with the number of parameters.
         start: Values to begin from: a dict, an earlier run or its folder. By default, the problem's own.
         cold: Begin from nothing but the bounds.
@@ -65,7 +80,8 @@ def fit(
 
     Returns:
         A `Run`. Its `parameters` are the best values, `tables["estimates"]` has their standard errors and 95%
-        intervals, and `tables["residuals"]` sets each prediction beside its observation.
+        intervals, and `tables["residuals"]` sets each prediction beside its observation. Give it to `derive` for an
+        interval on anything that follows from the parameters, or to `compare` for AIC.
 
     Example:
         >>> from sandeel.calib import Parameter, Problem, fit
@@ -81,35 +97,54 @@ def fit(
     check_choice("fitting method", method, OPTIMISERS)
     if cold and start is not None:
         raise CalibrationError("A cold fit has no starting values. Use either cold or start.")
-    landscape = checked_landscape(problem)
+    criterion = criterion or ("likelihood" if problem.likelihood.is_chosen else "error")
+    check_choice("criterion", criterion, get_args(Criterion))
+    by_likelihood = criterion == "likelihood"
+    landscape = checked_landscape(problem, by_likelihood)
     budget = checked_budget(default_budget(landscape, method) if budget is None else budget, SMALLEST_BUDGET)
     first, warnings = ({}, []) if cold else start_of(problem, start)
-    with start_job(problem, "fit", {"method": method, "cold": cold, "start": first}, budget, options) as job:
+    settings = {"method": method, "criterion": criterion, "cold": cold, "start": first}
+    with start_job(problem, "fit", settings, budget, options) as job:
         # The diagnosis is skipped where it would take much of the budget.
-        diagnosis = diagnosis_cost(problem) if budget >= 8 * diagnosis_cost(problem) else 0
+        diagnosis = cost if budget >= 8 * (cost := diagnosis_cost(problem, by_likelihood)) else 0
         best = optimise(landscape, method, first or None, job.evaluator.remaining - diagnosis, job.evaluator, job.rng)
         score, residuals = problem.assess(best.prediction)
         warnings = _search_warnings(best, budget, default_budget(landscape, method), seed) + warnings
         flat, precision = Flatness.unknown(len(problem.space.names)), Precision.unknown(len(problem.space.names))
         if diagnosis:
-            flat, precision, chaos = _diagnose(problem, best, score["error"], job.evaluator)
+            flat, precision, chaos = _diagnose(problem, best, score["error"], job.evaluator, by_likelihood)
             warnings += chaos
         fitted = with_intervals(problem, estimates(problem, first, best.values, flat.standard_errors), precision)
         optima = distinct_optima(landscape, best.searches, flat.directions)
-        summary = score | {
-            "method": method,
-            "converged": best.converged,
-            "n_parameters": len(fitted),
-            "optima": optima["fit_error"].tolist(),
-            "on_bound": fitted["name"][fitted["on_bound"] != "no"].tolist(),
-            "undetermined": flat.table["combination"].tolist() if diagnosis else None,
-        }
+        likely, spreads, doubts = likelihood_results(problem, best, by_likelihood)
+        convergence = _convergence(best.searches)
+        if by_likelihood and np.isfinite(likely["log_likelihood"]):
+            # A search's deviance has an arbitrary constant.
+            constant = best_of(best.searches).error + 2 * likely["log_likelihood"]
+            optima["fit_error"] -= constant
+            convergence["error"] -= constant
+        summary = (
+            score
+            | likely
+            | {
+                "method": method,
+                "criterion": criterion,
+                "degrees_of_freedom": precision.freedom,
+                "converged": best.converged,
+                "n_parameters": len(fitted),
+                "optima": optima["fit_error"].tolist(),
+                "on_bound": fitted["name"][fitted["on_bound"] != "no"].tolist(),
+                "undetermined": flat.table["combination"].tolist() if diagnosis else None,
+            }
+        )
         tables = {
             "estimates": fitted,
             "correlations": correlations(fitted, precision),
             "optima": optima,
             "undetermined": flat.table,
-            "convergence": _convergence(best.searches),
+            "error_components": error_components(problem, precision),
+            "spreads": spreads,
+            "convergence": convergence,
             "residuals": residuals,
         }
         if score["n_unpredicted"]:
@@ -117,7 +152,7 @@ def fit(
                 f"Even at the best values, {score['n_unpredicted']} observations have no prediction. "
                 "Check the inputs, widen the bounds or raise the budget."
             )
-        return job.finish(best.values, summary, beside(tables, details_of(problem, best.values)), warnings)
+        return job.finish(best.values, summary, beside(tables, details_of(problem, best.values)), warnings + doubts)
 
 
 def _search_warnings(best: Optimum, budget: int, default: int, seed: int) -> list[str]:
@@ -135,16 +170,24 @@ def _search_warnings(best: Optimum, budget: int, default: int, seed: int) -> lis
 
 
 def _diagnose(
-    problem: Problem, best: Optimum, error: float, evaluator: Evaluator
+    problem: Problem, best: Optimum, error: float, evaluator: Evaluator, by_likelihood: bool
 ) -> tuple[Flatness, Precision, list[str]]:
     evaluator.stage = "(standard errors)"
-    misfit, chaos = misfit_of(problem, best.prediction), chaos_warnings(problem, best.values, error, evaluator)
-    slopes = (rough_sensitivities if best.rough or chaos else smooth_sensitivities)(problem, best.values, evaluator)
-    flat = flat_directions(problem, slopes, misfit)
+    chaos = chaos_warnings(problem, best.values, error, evaluator)
+    rough = best.rough or bool(chaos)
+    if by_likelihood:
+        information = information_at(problem, best.values, best.prediction, evaluator, rough)
+        flat = flat_directions(problem, information.slopes, np.sqrt(information.inflation().mean()))
+        precision = likelihood_precision(problem, best.values, information)
+    else:
+        misfit = misfit_of(*problem.objective.outcome(best.prediction))
+        slopes = misfit_slopes(problem, best.values, evaluator, rough)
+        flat = flat_directions(problem, slopes, residual_noise(problem, slopes, misfit))
+        precision = precision_of(problem, best.values, slopes, misfit)
     if chaos:
         # The slopes are then mostly noise, which would make every parameter look well determined.
-        return flat._replace(standard_errors=np.nan), Precision.unknown(slopes.shape[1]), chaos
-    return flat, precision_of(problem, best.values, slopes, misfit), []
+        return flat._replace(standard_errors=np.nan), Precision.unknown(len(problem.space.names)), chaos
+    return flat, precision, []
 
 
 def _convergence(searches: Sequence[Found]) -> pd.DataFrame:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..execution.evaluator import Evaluator
-from ..optimisers.jacobian import NARROW_STEP, jacobian, local_slopes, one_sided
+from ..optimisers.information import information_cost, slopes_at
+from ..optimisers.landscape import misfit_of
 from ..problem import Problem
-from ..problem.objective import Prediction
 from ..problem.parameters import Values
 
 # A share of a parameter's range, on the scale on which it is searched.
@@ -18,60 +18,20 @@ ON_BOUND = 0.005
 # A direction is undetermined when its standard error is above this share of the range.
 WIDEST_DETERMINED = 0.25
 DETERMINED_PARAMETER = 0.1  # the same for a single parameter
-_NARROW_STEP = 1e-8
 _NUDGE = 1e-11
 _SMALLEST_LOADING = 0.2
 
 
-def diagnosis_cost(problem: Problem) -> int:
-    return 4 * len(problem.space.names) + 2
+def diagnosis_cost(problem: Problem, by_likelihood: bool) -> int:
+    return (information_cost(problem) if by_likelihood else 4 * len(problem.space.names) + 1) + 1
 
 
-def smooth_sensitivities(problem: Problem, values: Values, evaluator: Evaluator) -> np.ndarray:
-    """The Jacobian of the residuals over every free parameter."""
-    batch, centre = partial(evaluator.map, partial(_misfit, problem)), problem.space.to_unit(values)
-    natural = problem.space.natural_of(centre)
-    own_scale = np.minimum(10 * np.abs(natural) / problem.space.stretch_at(natural), 1)
-    # An optimum often rests on a kink, where differences contradict each other. So they are taken just beside it.
-    beside = centre + np.where(centre < 0.5, 1, -1) * NARROW_STEP * own_scale * np.linspace(10, 30, len(centre))
-    # A first guess: no step should be a large part of its value, unless that may be as good as 0.
-    reach = np.where(own_scale > 1e-5, own_scale, 1.0)
-    here = batch(beside[None])[0]
-    rounds = min(evaluator.remaining // (2 * len(centre)), 4)
-    return local_slopes(batch, beside, here, problem.objective.size(), reach, central=True, rounds=rounds).jacobian
-
-
-def rough_sensitivities(problem: Problem, values: Values, evaluator: Evaluator) -> np.ndarray:
-    """The same for a rough error.
-
-    A wide difference sees through an error's small steps, but their noise hides directions that are exactly flat. So
-    those are found with a difference too narrow to cross a step, and then taken out.
-    """
-    function, centre = partial(_misfit, problem), problem.space.to_unit(values)
-    wide = np.nan_to_num(jacobian(function, centre, evaluator))
-    inside = np.clip(centre, _NARROW_STEP, 1 - _NARROW_STEP)
-    results, steps = one_sided(function, inside, _NARROW_STEP, evaluator)
-    up, down = np.nan_to_num((results - evaluator.once(function, inside)) / steps)
-    narrow = np.where(np.abs(up) < np.abs(down), up, down).T
-    lengths = np.linalg.norm(narrow, axis=0)
-    smooth = lengths > 1e-3 * np.linalg.norm(wide, axis=0)
-    if not smooth.any():
-        return wide
-    _, strengths, directions = np.linalg.svd(np.linalg.qr(narrow[:, smooth] / lengths[smooth], mode="r"))
-    exact = np.zeros((smooth.sum() - np.sum(strengths > 1e-4), len(centre)))
-    exact[:, smooth] = directions[len(directions) - len(exact) :] / lengths[smooth]
-    basis = np.linalg.qr(exact.T)[0]
-    return wide - wide @ basis @ basis.T
-
-
-def misfit_of(problem: Problem, prediction: Prediction) -> np.ndarray:
-    """The residuals, with NaN in place of each penalty."""
-    residuals, missing = problem.objective.outcome(prediction)
-    return np.where(missing, np.nan, residuals)
+def misfit_slopes(problem: Problem, values: Values, evaluator: Evaluator, rough: bool) -> np.ndarray:
+    return slopes_at(partial(_misfit, problem), problem.space, values, problem.objective.size(), evaluator, rough)
 
 
 def _misfit(problem: Problem, point: np.ndarray) -> np.ndarray:
-    return misfit_of(problem, problem.prediction(problem.space.from_unit(point)))
+    return misfit_of(*problem.objective.outcome(problem.prediction(problem.space.from_unit(point))))
 
 
 def chaos_warnings(problem: Problem, values: Values, error: float, evaluator: Evaluator) -> list[str]:
@@ -97,13 +57,16 @@ class Flatness(NamedTuple):
         return cls(np.empty((0, n_parameters)), pd.DataFrame(columns=["combination"]), np.nan)
 
 
-def flat_directions(problem: Problem, slopes: np.ndarray, misfit: np.ndarray) -> Flatness:
-    names, n_parameters, error = problem.space.names, slopes.shape[1], np.nansum(misfit**2)
-    n_observations = np.count_nonzero(~np.isnan(misfit) & (problem.objective.weight > 0))
-    _, strengths, directions = np.linalg.svd(np.linalg.qr(slopes, mode="r"))
-    strengths = np.pad(strengths, (0, n_parameters - len(strengths)))
+def residual_noise(problem: Problem, slopes: np.ndarray, misfit: np.ndarray) -> float:
+    freedom = np.count_nonzero(~np.isnan(misfit) & (problem.objective.weight > 0)) - slopes.shape[1]
     # An exact fit has no noise to measure against, so rounding sets a floor.
-    noise = max(np.sqrt(error / max(n_observations - n_parameters, 1)), 1e-5 * strengths[0], 1e-300)
+    return max(np.sqrt(np.nansum(misfit**2) / max(freedom, 1)), 1e-5 * np.linalg.norm(slopes, 2), 1e-300)
+
+
+def flat_directions(problem: Problem, slopes: np.ndarray, noise: float) -> Flatness:
+    names = problem.space.names
+    _, strengths, directions = np.linalg.svd(np.linalg.qr(slopes, mode="r"))
+    strengths = np.pad(strengths, (0, len(names) - len(strengths)))
     flat = np.flatnonzero(strengths * WIDEST_DETERMINED < noise)[::-1]
     errors = noise / np.maximum(strengths[flat], 1e-9 * noise)
     # Along an exactly flat direction, even a small part in it leaves a parameter open.

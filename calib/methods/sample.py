@@ -21,6 +21,7 @@ def sample(
     start: Offered = None,
     keep: float | None = None,
     weights: Mapping[str, float] | None = None,
+    adjust: bool = False,
     seed: int = 0,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -31,17 +32,19 @@ def sample(
     """Estimate uncertainty: draw many sets of parameter values, each as often as the data and the priors support it.
 
     Use the intervals only if the run has converged: it warns if not. To carry them into predictions, give the run to
-    `simulate` or `sensitivity` as `at`.
+    `derive`, or to `simulate` or `sensitivity` as `at`.
 
     Args:
         problem: A `Problem` of your own, or `study.problem()`.
         method: "mcmc" is the default. A model with noise of its own needs "abc-rejection" (its default) or "abc-smc",
             which compare simulated data with the observed and are approximate.
         budget: The most times to run the model. The default grows with the number of parameters.
-        start: For MCMC, where to begin: best a fit, or else its folder or a dict. For "abc-rejection", an earlier
-            such run, whose simulations are then reused.
-        keep: The share of simulations that "abc-rejection" keeps. By default 0.01.
+        start: For MCMC, where to begin: best a fit, or else its folder or a dict. Or an earlier run of the
+            same method and problem, to extend it: `budget` then counts what that run spent too.
+        keep: The share of simulations that "abc-rejection" keeps. By default, the share that makes the widths
+            of the intervals surest.
         weights: For ABC, how much each quantity counts, as in {"length": 2}.
+        adjust: For "abc-rejection", correct each draw by regression for how far its simulation missed the data.
         seed: The same seed gives the same answer, whatever `jobs` is.
         out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
         overwrite: Replace the finished run that `out` holds.
@@ -66,7 +69,11 @@ def sample(
     method = method or ("abc-rejection" if problem.stochastic else "mcmc")
     check_choice("sampling method", method, SAMPLERS)
     checked_landscape(problem)
-    own = {name: given for name, given in (("keep", keep), ("weights", weights)) if given is not None}
+    own = {
+        name: given
+        for name, given in (("keep", keep), ("weights", weights), ("adjust", adjust or None))
+        if given is not None
+    }
     for name in own:
         if name not in SAMPLERS[method].keywords:
             takers = " or ".join(other for other, sampler in SAMPLERS.items() if name in sampler.keywords)

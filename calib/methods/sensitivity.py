@@ -10,7 +10,8 @@ from ..errors import CalibrationError, as_names, check_choice
 from ..execution.job import Options, start_job
 from ..execution.start_values import Given, Offered, accepted, draws_of, inherited_warnings, is_posterior, values_of
 from ..problem.parameters import Parameter, ParameterSpace, Values
-from ..problem.problem import Problem, numbers_from
+from ..problem.problem import Problem
+from ..problem.user_functions import numbers_from
 from ..results.run import Run
 from ..sensitivity_methods import ANALYSES, AnalysisName
 from ..sensitivity_methods.design import Design, Response

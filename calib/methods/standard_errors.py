@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..optimisers.information import Information
 from ..problem import Problem
 from ..problem.parameters import Values
 from .fit_diagnostics import WIDEST_DETERMINED
@@ -28,10 +29,14 @@ class Precision(NamedTuple):
     covariance: np.ndarray
     freedom: float  # residual degrees of freedom
     free_of_bound: np.ndarray  # clearly inside its bounds, however wide they are
+    # Each column is an independent error. Together they make the covariance, but with no variance infinite.
+    from_data: np.ndarray
+    from_bounds: np.ndarray
 
     @classmethod
     def unknown(cls, n_parameters: int) -> "Precision":
-        return cls(np.full((n_parameters, n_parameters), np.nan), np.nan, np.zeros(n_parameters, bool))
+        none = np.empty((n_parameters, 0))
+        return cls(np.full((n_parameters, n_parameters), np.nan), np.nan, np.zeros(n_parameters, bool), none, none)
 
 
 def precision_of(problem: Problem, values: Values, slopes: np.ndarray, misfit: np.ndarray) -> Precision:
@@ -58,34 +63,48 @@ def precision_of(problem: Problem, values: Values, slopes: np.ndarray, misfit: n
     variances = np.where(own >= _FEWEST_FOR_OWN_SCATTER, np.bincount(quantity, misfit**2) / np.maximum(own, 1), pooled)
     # An exact fit has no noise to measure flatness against, so rounding sets a floor.
     noise = max(np.sqrt(pooled), 1e-9 * problem.objective.size())
-
-    point = problem.space.to_unit(values)
-    room, push = np.minimum(point, 1 - point), slopes.T @ misfit / noise**2 * np.where(point < 0.5, 1, -1)
-    # The harder the data press a parameter against its bound, the less its own uncertainty spreads to the others.
-    limits = np.diag(np.where(room * lengths < _TOUCHING * noise, np.maximum(push, 0), 0.0))
-    ranges, flat = _weak_directions(np.vstack([slopes / noise, limits]))
-    limits = np.vstack([limits, ranges])
-
-    root = _inverse_root(np.vstack([slopes / noise, limits]))
     scatter = _sums(slopes * np.sqrt(np.maximum(variances, 1e-12 * pooled))[quantity, None], labels) / noise**2
-    spread = root @ (np.vstack([scatter, limits]) @ root).T
-    covariance = spread @ spread.T
+    return _within_bounds(problem.space.to_unit(values), slopes / noise, misfit / noise, scatter, freedom)
+
+
+def likelihood_precision(problem: Problem, values: Values, information: Information) -> Precision:
+    counts, left = information.scatter_freedom()
+    freedom = left.sum() if counts.any() else np.inf
+    if freedom < 1 - 1e-6 or not information.slopes.any():
+        return Precision.unknown(information.slopes.shape[1])
+    scatter = information.slopes * np.sqrt(information.inflation())[:, None]
+    return _within_bounds(problem.space.to_unit(values), information.slopes, information.residuals, scatter, freedom)
+
+
+def _within_bounds(
+    point: np.ndarray, slopes: np.ndarray, misfit: np.ndarray, scatter: np.ndarray, freedom: float
+) -> Precision:
+    """`slopes` and `misfit` are in standard deviations. `scatter` has the gradient's independent errors."""
+    room, push = np.minimum(point, 1 - point), slopes.T @ misfit * np.where(point < 0.5, 1, -1)
+    # The harder the data press a parameter against its bound, the less its own uncertainty spreads to the others.
+    limits = np.diag(np.where(room * np.linalg.norm(slopes, axis=0) < _TOUCHING, np.maximum(push, 0), 0.0))
+    ranges, flat = _weak_directions(np.vstack([slopes, limits]))
+
+    root = inverse_root(np.vstack([slopes, limits, ranges]))
+    from_data = root @ np.linalg.qr(np.vstack([scatter, limits]) @ root, mode="r").T
+    from_bounds = root @ (ranges @ root).T
+    covariance = from_data @ from_data.T + from_bounds @ from_bounds.T
     # A parameter is undetermined too where its scatter comes mostly from directions that only the bounds stop.
-    from_ranges = np.sum((root @ (ranges @ root).T) ** 2, axis=1)
-    unheld = 2 * from_ranges > np.maximum(np.diag(covariance), np.sum(root**2, axis=1))
+    unheld = 2 * np.sum(from_bounds**2, axis=1) > np.maximum(np.diag(covariance), np.sum(root**2, axis=1))
     covariance[flat | unheld, flat | unheld] = np.inf
-    return Precision(covariance, freedom, room > _TOUCHING * np.minimum(np.sqrt(np.diag(covariance)), 1))
+    inside = room > _TOUCHING * np.minimum(np.sqrt(np.diag(covariance)), 1)
+    return Precision(covariance, freedom, inside, from_data, from_bounds)
 
 
 def _weak_directions(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Further rows that hold every standard error to _WEAK_RANGES, and which parameters a flat one moves."""
     faint = np.eye(rows.shape[1]) / (100 * _FLAT_RANGES)
-    directions, errors, _ = np.linalg.svd(_inverse_root(np.vstack([rows, faint])))
+    directions, errors, _ = np.linalg.svd(inverse_root(np.vstack([rows, faint])))
     weak, flat = errors > _WEAK_RANGES, np.linalg.norm(directions[:, errors > _FLAT_RANGES], axis=1) > _SMALLEST_PART
     return (directions[:, weak] * np.sqrt(_WEAK_RANGES**-2 - errors[weak] ** -2)).T, flat
 
 
-def _inverse_root(rows: np.ndarray) -> np.ndarray:
+def inverse_root(rows: np.ndarray) -> np.ndarray:
     """B such that B @ B.T is the inverse of rows.T @ rows, whatever the scales of the columns."""
     lengths = np.linalg.norm(rows, axis=0)
     _, strengths, directions = np.linalg.svd(rows / lengths, full_matrices=False)
@@ -130,3 +149,10 @@ def correlations(estimates: pd.DataFrame, precision: Precision) -> pd.DataFrame:
     table = pd.DataFrame(np.clip(covariance / deviations / deviations[:, None], -1, 1), columns=names)
     table.insert(0, "name", names, allow_duplicates=True)
     return table
+
+
+def error_components(problem: Problem, precision: Precision) -> pd.DataFrame:
+    """Independent errors of one standard deviation, in shares of each range, from which `derive` builds any other."""
+    parts = {"data": precision.from_data, "bounds": precision.from_bounds}
+    columns = {f"{source}_{i + 1}": column for source, part in parts.items() for i, column in enumerate(part.T)}
+    return pd.DataFrame({"name": problem.space.names} | columns)

@@ -9,7 +9,6 @@ import pandas as pd
 from ..errors import CalibrationError, as_names, check_choice
 from ..execution.job import Options, checked_budget, start_job
 from ..execution.start_values import Offered, accepted, start_of
-from ..optimisers.landscape import Landscape
 from ..optimisers.optimise import SMALLEST_BUDGET, checked_landscape, default_budget, optimise
 from ..problem import Problem
 from ..problem.likelihoods import shares_of
@@ -65,7 +64,7 @@ def validate(
     """
     options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)
-    landscape = checked_landscape(problem)
+    landscape = checked_landscape(problem, problem.likelihood.is_chosen)
     if not isinstance(folds, Mapping) or not folds:
         raise CalibrationError('Give the folds as a dict, such as {"late": year > 2005}.')
     by = as_names(by)
@@ -89,7 +88,7 @@ def validate(
             left_out = np.asarray(mask, dtype=bool)
             kept = problem.changed(weight=problem.objective.weight * ~left_out)
             kept = narrow(kept) if narrow else kept
-            best = optimise(Landscape(kept), "auto", first or None, budget // len(folds), job.evaluator, job.rng)
+            best = optimise(type(landscape)(kept), "auto", first or None, budget // len(folds), job.evaluator, job.rng)
             if not best.converged:
                 unconverged.append(name)
             fits.append(

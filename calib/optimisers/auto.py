@@ -63,7 +63,4 @@ def _evolve_widely(
 
 def refine(probe: Probe, start: np.ndarray, seed: int) -> None:
     """One local search: least squares, then narrow CMA-ES with whatever quota is left."""
-    if len(start):
-        evolve(probe, descend_widely(probe, start), NARROW_SPREAD / 2, 0, seed)
-    else:
-        probe.error(start)
+    evolve(probe, descend_widely(probe, start), NARROW_SPREAD / 2, 0, seed)

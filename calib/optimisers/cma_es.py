@@ -39,5 +39,5 @@ def evolve(probe: Probe, start: np.ndarray, spread: float, population: int, seed
     strategy = CMA(np.resize(start, max(len(start), 2)), spread, seed=seed, population_size=size)
     while not strategy.should_stop():
         asked = [strategy.ask() for _ in range(strategy.population_size)]
-        missing, errors = np.transpose([probe.score(mirrored(point[: len(start)])) for point in asked])
-        strategy.tell(list(zip(asked, errors + missing * errors.max(), strict=True)))
+        missing, errors = np.transpose(probe.scores_at(mirrored(np.array(asked)[:, : len(start)])))
+        strategy.tell(list(zip(asked, errors + missing * (np.ptp(errors) + 1), strict=True)))

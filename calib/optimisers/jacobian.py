@@ -57,6 +57,7 @@ def local_slopes(
     central: bool = False,
     rounds: int = 3,
     axes: np.ndarray | None = None,
+    step: float = NARROW_STEP,
 ) -> Slopes:
     """Narrow differences, each on its own axis's scale, in at most `rounds` times two evaluations per axis.
 
@@ -68,7 +69,7 @@ def local_slopes(
     swing = _LARGEST_SWING * max(size, np.sqrt(np.nansum(here**2)), 1e-300)
     least = 1e-7 * centre + 1e-25  # below it, a step is lost in rounding
     for _ in range(rounds):
-        steps = NARROW_STEP * reach[axes]
+        steps = step * reach[axes]
         up = secants(batch, centre, here, axes, steps)
         down, both = up.copy(), central | (np.isnan(up) & ~np.isnan(here)).any(axis=1)
         down[both] = secants(batch, centre, here, axes[both], -steps[both])

@@ -20,6 +20,8 @@ class Score(NamedTuple):
 class Landscape:
     """Its axes are the free parameters, less those that the problem's shortcut solves inside each evaluation."""
 
+    is_least_squares = True
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         cheap = set(problem.shortcut.names if problem.shortcut else ())
@@ -48,16 +50,14 @@ class Landscape:
         """The residuals, and which of them are penalties for a missing prediction."""
         return self.problem.objective.outcome(self.evaluate(point)[1])
 
-    def residuals(self, point: np.ndarray) -> np.ndarray:
-        return self.outcome(point)[0]
-
     def misfit(self, point: np.ndarray) -> np.ndarray:
-        """The residuals, with NaN in place of each penalty."""
-        residuals, missing = self.outcome(point)
-        return np.where(missing, np.nan, residuals)
+        return misfit_of(*self.outcome(point))
 
     def score(self, point: np.ndarray) -> Score:
-        return score_of(*self.outcome(point))
+        return self.score_of(*self.outcome(point))
+
+    def score_of(self, residuals: np.ndarray, missing: np.ndarray) -> Score:
+        return Score(int(np.count_nonzero(missing)), float(residuals @ residuals))
 
     def error(self, point: np.ndarray) -> float:
         return self.score(point).error
@@ -67,6 +67,15 @@ class Landscape:
         freedom = int(np.count_nonzero(self.problem.objective.weight)) - len(self.problem.space.names)
         return 2 * error / max(freedom, 100) + 1e-18 * self.size**2
 
+    def rival_limit(self, error: float) -> float:
+        """The largest error of an optimum that is worth listing beside this one."""
+        return 1.25 * error + 1e-9
 
-def score_of(residuals: np.ndarray, missing: np.ndarray) -> Score:
-    return Score(int(np.count_nonzero(missing)), float(residuals @ residuals))
+    def magnitude(self, error: float) -> float:
+        """What a search measures its gains against."""
+        return error
+
+
+def misfit_of(residuals: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """The residuals, with NaN in place of each penalty."""
+    return np.where(missing, np.nan, residuals)

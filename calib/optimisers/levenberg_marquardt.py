@@ -5,11 +5,13 @@ a curved valley is bent back into it, and a good step is tried again longer. sci
 """
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 
-from .jacobian import Slopes, local_slopes
+from .jacobian import DIFFERENCE_STEP, NARROW_STEP, Slopes, local_slopes
+from .quasi_newton import descend_by_slopes
 from .search import Probe
 
 LOOSE, TIGHT = 2e-4, 1e-14  # gains that end a descent and a polish, as shares of the error
@@ -32,33 +34,56 @@ class _Place(NamedTuple):
         return self[:2] < other[:2]
 
 
-def descend(probe: Probe, start: np.ndarray, rival: float = np.inf) -> None:
+def descend(probe: Probe, start: np.ndarray, rival: float = np.inf, step: float = NARROW_STEP) -> None:
     """Far enough to rank this basin. `rival` is the least error known."""
+    if not probe.landscape.is_least_squares:
+        return descend_by_slopes(probe, start, tolerance=0.01)
     slow = 0
-    for gain, error in _iterations(probe, start, boldness=1):
-        slow = slow + 1 if gain < max(LOOSE * error, (error - rival) / _CATCHING_UP) else 0
+    for gain, error in _iterations(probe, start, boldness=1, step=step):
+        slow = slow + 1 if gain < max(LOOSE * probe.landscape.magnitude(error), (error - rival) / _CATCHING_UP) else 0
         if slow == 2:
+            return
+
+
+def descend_past_steps(probe: Probe, start: np.ndarray) -> None:
+    """Narrow differences follow a valley, but stop at any small step in it. Wide ones see past, so they take turns."""
+    descend(probe, start)
+    for step in cycle((2 * DIFFERENCE_STEP, NARROW_STEP)):
+        point, before = probe.best_so_far()
+        descend(probe, point, step=step)
+        if not before - probe.best_so_far()[1] > probe.landscape.noticeable(before) / 40:
             return
 
 
 def polish(probe: Probe, start: np.ndarray) -> None:
     """To the last digits that the error can tell apart."""
+    if not probe.landscape.is_least_squares:
+        return descend_by_slopes(probe, start, tolerance=1e-8)
     gains: list[float] = []
     for gain, error in _iterations(probe, start, boldness=1000):
+        loose = LOOSE * probe.landscape.magnitude(error)
         gains = [*gains[1 - _CRAWL_ITERATIONS :], gain]
-        crawls = len(gains) == _CRAWL_ITERATIONS and sum(gains) < LOOSE * error and gain > max(gains) / 20
+        crawls = len(gains) == _CRAWL_ITERATIONS and sum(gains) < loose and gain > max(gains) / 20
         if max(gains[-2:]) < TIGHT * error or crawls:
             return
 
 
-def _iterations(probe: Probe, start: np.ndarray, boldness: float) -> Iterator[tuple[float, float]]:
+def _iterations(
+    probe: Probe, start: np.ndarray, boldness: float, step: float = NARROW_STEP
+) -> Iterator[tuple[float, float]]:
     """The gain and the error after each Jacobian, until no step gains anything."""
     size, here, reach = probe.landscape.size, _visit(probe, start), None
-    damping, gain, resting = here.error / boldness, np.inf, np.zeros(len(start), int)
+    magnitude = probe.landscape.magnitude
+    damping, gain, resting = magnitude(here.error) / boldness, np.inf, np.zeros(len(start), int)
     while here.error > 1e-31 * size**2:
         # Only the last digits need central differences. Near the end, no axis may rest.
-        central, awake = gain < _LAST_DIGITS * here.error, (resting == 0) | (gain < LOOSE * here.error)
-        slopes = local_slopes(probe.misfits, here.point, here.misfit, size, reach, central, axes=np.flatnonzero(awake))
+        central, awake = (
+            gain < _LAST_DIGITS * magnitude(here.error),
+            (resting == 0) | (gain < LOOSE * magnitude(here.error)),
+        )
+        slopes = local_slopes(
+            probe.misfits, here.point, here.misfit, size, reach, central, axes=np.flatnonzero(awake), step=step
+        )
         best, next_damping = _best_step(probe, here, slopes, damping)
         if not best.beats(here):
             if awake.all():

@@ -9,7 +9,6 @@ from .landscape import Landscape
 from .search import Found
 
 SAME_OPTIMUM = 0.1  # a share of each range
-_RIVAL_ERROR_RATIO = 1.25
 
 
 def distinct_optima(landscape: Landscape, found: Sequence[Found], flat: np.ndarray) -> pd.DataFrame:
@@ -20,7 +19,7 @@ def distinct_optima(landscape: Landscape, found: Sequence[Found], flat: np.ndarr
     ends = [end._replace(point=landscape.space.to_unit(landscape.values_at(end.point))) for end in ends]
     optima: list[list[Found]] = [[ends[0]]]
     for end in ends[1:]:
-        if not end.settled or end.score > (ends[0].missing, _RIVAL_ERROR_RATIO * ends[0].error + 1e-9):
+        if not end.settled or end.score > (ends[0].missing, landscape.rival_limit(ends[0].error)):
             continue
         for group in optima:
             gap = end.point - group[0].point

@@ -10,6 +10,7 @@ from ..problem import Problem
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
 from . import OPTIMISERS, OptimiserName
+from .deviance import DevianceLandscape
 from .landscape import Landscape
 from .polish import Finish, finish, kept_for_finishing
 from .search import Found, as_good_as_best, best_of
@@ -33,12 +34,14 @@ def default_budget(landscape: Landscape, method: OptimiserName = "auto") -> int:
     return min(max(300 * landscape.n_axes**2, least), 100_000)
 
 
-def checked_landscape(problem: Problem) -> Landscape:
+def checked_landscape(problem: Problem, by_likelihood: bool = False) -> Landscape:
     if problem.observations.empty:
         raise CalibrationError("There are no observations to compare the model with. Add some, or use simulate.")
     if not problem.space.names:
         raise CalibrationError("No parameter is free. Give at least one a lower and an upper bound.")
-    return Landscape(problem)
+    if by_likelihood and problem.stochastic:
+        raise CalibrationError("That needs a likelihood, which a stochastic model lacks. Sample it by ABC.")
+    return DevianceLandscape(problem) if by_likelihood else Landscape(problem)
 
 
 def optimise(

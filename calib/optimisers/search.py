@@ -12,7 +12,9 @@ import numpy as np
 
 from ..execution.checkpoint import Step
 from ..execution.evaluator import Evaluator
-from .landscape import Landscape, Score, score_of
+from ..execution.lockstep import run_in_lockstep
+from .jacobian import Batch
+from .landscape import Landscape, Score, misfit_of
 
 
 class Found(NamedTuple):
@@ -60,46 +62,62 @@ class _Stop(Exception):
 
 
 class Probe:
-    """Evaluates points of the unit cube for an algorithm, and ends it when its time or quota is up."""
+    """Evaluates points of the unit cube for an algorithm, and ends it when its time or quota is up.
 
-    def __init__(self, search: "Search", step: Step, time_up: Callable[[], bool]) -> None:
+    `farm` evaluates a whole batch elsewhere, as `Search.answer` would.
+    """
+
+    def __init__(self, search: "Search", step: Step, time_up: Callable[[], bool], farm: Batch | None = None) -> None:
         self._search, self._time_up, self._asked, self._replayed = search, time_up, 0, step.spent
-        self.landscape = search.landscape
-        self.answers, self.gaps = list(step.state.get("answers", ())), list(step.state.get("gaps", ()))
+        self.landscape, self._farm = search.landscape, farm
+        self.answers = list(step.state.get("answers", ()))
         self.scores = [Score(*row) for row in step.state.get("scores", np.empty(0)).tolist()]
-        self.best = step.state.get("best", np.empty(0))
-        self._least = min(self.scores, default=Score(np.inf, np.inf))
+        self.best, self._least = np.empty(0), Score(np.inf, np.inf)
 
-    def score(self, point: np.ndarray) -> Score:
-        index = self._visit(point)
-        return self.scores[index]
+    def scores_at(self, points: np.ndarray) -> list[Score]:
+        visited = self._visit(points)
+        return self.scores[visited]
+
+    def errors(self, points: np.ndarray) -> np.ndarray:
+        return np.array([score.error for score in self.scores_at(points)])
 
     def error(self, point: np.ndarray) -> float:
-        return self.score(point).error
+        return self.scores_at(point[None])[0].error
 
-    def residuals(self, point: np.ndarray) -> np.ndarray:
-        """Only for a search with `keeps_residuals`."""
-        index = self._visit(point)
-        return self.answers[index].copy()
+    def residuals(self, points: np.ndarray) -> np.ndarray:
+        """Of each row. Only for a search with `keeps_residuals`."""
+        return self._outcomes(points)[0]
 
     def misfits(self, points: np.ndarray) -> np.ndarray:
-        """`residuals` for each row, with NaN in place of each penalty."""
-        return np.array([np.where(self.gaps[i], np.nan, self.answers[i]) for i in map(self._visit, points)])
+        """`residuals`, with NaN in place of each penalty."""
+        return misfit_of(*self._outcomes(points))
 
-    def _visit(self, point: np.ndarray) -> int:
-        if self._asked == len(self.scores):
-            if self._asked >= self._search.quota or (self._asked > self._replayed and self._time_up()):
-                raise _Stop
-            point = np.clip(point, 0, 1)
-            residuals, missing = self.landscape.outcome(point)
-            self.scores.append(score_of(residuals, missing))
-            if self._search.keeps_residuals:
-                self.answers.append(residuals)
-                self.gaps.append(missing)
-            if self.scores[-1] < self._least:
-                self._least, self.best = self.scores[-1], point
-        self._asked += 1
-        return self._asked - 1
+    def best_so_far(self) -> tuple[np.ndarray, float]:
+        return self.best, self._least.error
+
+    def _outcomes(self, points: np.ndarray) -> list[np.ndarray]:
+        visited = self._visit(points)
+        return np.split(np.array(self.answers[visited]), 2, axis=1)
+
+    def _visit(self, points: np.ndarray) -> slice:
+        points, first = np.clip(points, 0, 1), self._asked
+        if self._farm and len(affordable := points[: self._search.quota - first]):
+            for answer in self._farm(affordable):
+                self._keep(answer)
+        for point in points:
+            if self._asked == len(self.scores):
+                if self._asked >= self._search.quota or (self._asked > self._replayed and self._time_up()):
+                    raise _Stop
+                self._keep(self._search.answer(point))
+            if self.scores[self._asked] < self._least:
+                self._least, self.best = self.scores[self._asked], point
+            self._asked += 1
+        return slice(first, self._asked)
+
+    def _keep(self, answer: np.ndarray) -> None:
+        self.scores.append(Score(*answer[:2].tolist()))
+        if self._search.keeps_residuals:
+            self.answers.append(answer[2:])
 
 
 @dataclass(frozen=True)
@@ -109,8 +127,13 @@ class Search:
     quota: int
     keeps_residuals: bool = False
 
-    def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
-        probe = Probe(self, step, time_up)
+    def answer(self, point: np.ndarray) -> np.ndarray:
+        """The score, and then the residuals and which are missing, if those are kept."""
+        outcome = self.landscape.outcome(point)
+        return np.concatenate([self.landscape.score_of(*outcome), *(outcome if self.keeps_residuals else ())])
+
+    def advance(self, step: Step, time_up: Callable[[], bool], farm: Batch | None = None) -> Step:
+        probe = Probe(self, step, time_up, farm)
         try:
             self.algorithm(probe)
             ended = done = True
@@ -121,13 +144,13 @@ class Search:
             "best": probe.best,
             "ended": np.array(ended),
             "answers": np.array([] if done else probe.answers),
-            "gaps": np.array([] if done else probe.gaps),
         }
         return Step(state, len(probe.scores), done)
 
 
 def run_searches(evaluator: Evaluator, searches: Sequence[Search]) -> list[Found]:
-    states = evaluator.run([search for search in searches if search.quota > 0])
+    searches = [search for search in searches if search.quota > 0]
+    states = run_in_lockstep(evaluator, searches) if evaluator.spreads_out(len(searches)) else evaluator.run(searches)
     return [
         Found(state["best"], Score(*min(state["scores"].tolist())), state["scores"], ended=bool(state["ended"]))
         for state in states

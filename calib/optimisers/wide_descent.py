@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from .quasi_newton import descend_by_slopes
 from .search import Probe
 
 # Differences over a wide step see the slope through an error's small steps; narrow ones finish a smooth problem.
@@ -13,17 +14,20 @@ STEPS = (0.02, 0.004, 1e-6)
 def descend_widely(probe: Probe, point: np.ndarray) -> np.ndarray:
     from scipy import optimize
 
+    if not probe.landscape.is_least_squares:
+        descend_by_slopes(probe, point, tolerance=0.01)
+        return probe.best_so_far()[0]
     latest: dict[bytes, np.ndarray] = {}
 
     def residuals(at: np.ndarray) -> np.ndarray:
         if at.tobytes() not in latest:
             latest.clear()
-            latest[at.tobytes()] = probe.residuals(at)
+            latest[at.tobytes()] = probe.residuals(at[None])[0]
         return latest[at.tobytes()]
 
     def jacobian(at: np.ndarray, step: float) -> np.ndarray:
         here, inward = residuals(at), np.where(at + step > 1, -step, step)
-        return np.column_stack([(probe.residuals(at + move) - here) / move.sum() for move in np.diag(inward)])
+        return (probe.residuals(at + np.diag(inward)) - here).T / inward
 
     residuals(point)
     for step in STEPS:

@@ -1,19 +1,20 @@
 """How probable the observations are, given a prediction."""
 
-import math
-from collections.abc import Iterable
+import copy
+import hashlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..errors import CalibrationError, check_choice
+from .error_models import ERRORS, ErrorName
+from .error_models.base import Batched, ErrorModel, Rows, Standardised
+from .error_models.normal import NormalErrors
 from .objective import Objective, Prediction
 from .observations import Observed, observation_table
 from .parameters import Parameter, Values
-
-
-def spread_parameter(quantity: str, lower: float = 0.001, upper: float = 10.0) -> Parameter:
-    return Parameter(f"spread[{quantity}]", math.sqrt(lower * upper), lower, upper, log=True)
 
 
 def shares_of(observations: pd.DataFrame) -> np.ndarray:
@@ -23,91 +24,208 @@ def shares_of(observations: pd.DataFrame) -> np.ndarray:
     return 1 / observations.groupby("observation")["observed"].transform("size").to_numpy()
 
 
-class Likelihood:
-    """The objective's unweighted residuals are independent and normal, with one spread per quantity.
+def pressed_warnings(names: Iterable[str]) -> list[str]:
+    """For a likelihood's parameters that lie on a bound. It does no harm if a mere allowance turns out to be nil."""
+    return [
+        f"{name} is pressed against a bound, so the intervals have the wrong width. Widen its bounds."
+        for name in names
+        if name.startswith("spread[")
+    ]
 
-    Each spread is unknown, with a log-uniform prior from 0.001 to 10, unless `spreads` has a parameter called
-    `spread[quantity]`. With `student_df` the residuals follow Student's t instead. A row's `error_weight` divides its
-    variance. A quantity's weight is absorbed by its spread, except that a weight of 0 leaves it out.
+
+class Likelihood:
+    """How the observations scatter around the predictions.
+
+    Args:
+        observations: The problem's own. A row's `error_weight` divides its variance.
+        objective: What `score` reports, and what "relative" errors compare. A weight of 0 leaves a quantity out.
+        spreads: Parameters called `spread[quantity]` or `dispersion[quantity]`, in place of the defaults. Those are
+            unknown, with a log-uniform prior over a range that follows the size of the observations.
+        student_df: Use Student's t with these degrees of freedom in place of the normal, to allow for outliers.
+        errors: "relative" (normal, in proportion to the observed value or to a `scale` column), "normal",
+            "log-normal", "poisson" or "negative-binomial"; or a dict with one of those for each quantity.
+        sd: Known standard deviations, as a column's name or as numbers; for log-normal errors, those of the natural
+            logarithm. Rows that have none share an unknown spread.
+
+    Given `errors` or `sd`, `fit` maximises this likelihood. Otherwise it minimises the objective.
     """
+
+    # Whether the methods that take a prediction also take a batch of them.
+    takes_batches = True
+    is_least_squares = simulates = True
+
+    def __init_subclass__(cls) -> None:
+        if "pointwise" in vars(cls):
+            cls.takes_batches = False
 
     def __init__(
         self,
         observations: Observed,
-        objective: Objective,
+        objective: Objective | None = None,
         spreads: Iterable[Parameter] = (),
         student_df: float | None = None,
+        *,
+        errors: ErrorName | Mapping[str, ErrorName] | None = None,
+        sd: str | ArrayLike | None = None,
     ) -> None:
         if student_df is not None and not student_df > 0:
             raise CalibrationError(
                 f"student_df is {student_df}. Make it above 0, or leave it out for normal residuals."
             )
-        observations = observation_table(observations)
-        self.objective, self.student_df = objective, student_df
-        self.share = shares_of(observations) * (objective.weight > 0)
-        self._counts = np.bincount(objective.quantity, self.share)
-        by_name = {p.name: p for p in map(spread_parameter, objective.quantities)}
-        for parameter in spreads:
-            check_choice("spread", parameter.name, by_name)
-            if (parameter.lower if parameter.free else parameter.value) <= 0:
-                raise CalibrationError(f"{parameter.name}: a spread and its bounds must be above 0. Raise them.")
-            by_name[parameter.name] = parameter
-        self.parameters = tuple(
-            p if count else Parameter(p.name, p.value) for p, count in zip(by_name.values(), self._counts, strict=True)
-        )
-        row_weight = np.asarray(observations.get("error_weight", 1.0), dtype=float)
-        self._root_weight = np.sqrt(np.where(self.share > 0, row_weight, 1.0))
-        self._unused = np.flatnonzero(self.share == 0)
-        df = student_df
-        peak = (
-            -math.log(2 * math.pi) / 2
-            if df is None
-            else math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(df * math.pi) / 2
-        )
-        self._log_peak = peak + np.log(self._root_weight / objective.scale)
+        self._table = table = observation_table(observations)
+        self._sd = _known_deviations(table, sd)
+        self._kinds = _kinds_of(table, errors or ("relative" if sd is None else "normal"), self._sd)
+        self.objective = objective or _fitting_objective(table, self._kinds, self._sd)
+        if len(self.objective.observed) != len(table):
+            raise CalibrationError("The objective has other observations than the likelihood. Give both the same.")
+        self.student_df, self.is_chosen = student_df, errors is not None or sd is not None
+        logged = self.objective.is_log & (self._kinds == "relative")
+        self._log_stretch = np.where(logged, np.log(np.log(10)) + np.log(10) * self.objective.observed, 0)
+        self._given = {parameter.name: parameter for parameter in spreads}
+        self._assemble(self.objective.weight > 0)
+        for name in self._given:
+            check_choice("spread", name, [parameter.name for parameter in self.parameters])
 
-    def pointwise(self, values: Values, prediction: Prediction) -> np.ndarray:
-        """Each row's log likelihood: not finite where it has no prediction."""
-        spreads = self._spreads(values)
-        surprise = self._surprise(self._misfit(prediction) / spreads[self.objective.quantity])
-        return self.share * (self._log_peak - np.log(spreads)[self.objective.quantity] - surprise)
+    def _assemble(self, used: np.ndarray) -> None:
+        self._used, self._parts = used, self._error_models(shares_of(self._table) * used)
+        self.parameters = tuple(parameter for part in self._parts for parameter in part.parameters)
+        self.share, labels = np.zeros(len(used)), np.full(len(used), -1)
+        for part in self._parts:
+            counted = part.share > 0
+            self.share[part.rows[counted]] = part.share[counted]
+            labels[part.rows[counted]] = labels.max(initial=-1) + 1 + part.groups[counted]
+        # Each row's independent group, or -1 if it is left out.
+        self.groups = pd.factorize(pd.Series(labels).where(labels >= 0))[0]
+
+    def _error_models(self, share: np.ndarray) -> Sequence[ErrorModel]:
+        relative, known = self._kinds == "relative", ~np.isnan(self._sd)
+        parts: list[ErrorModel] = []
+        if relative.any():
+            rows = self._rows(relative, share)
+            parts.append(NormalErrors(rows, self.objective if relative.all() else self.objective.of_rows(relative)))
+        for name, kind in ERRORS.items():
+            for own in ((self._kinds == name) & known, (self._kinds == name) & ~known):
+                if own.any():
+                    parts.append(
+                        kind.make(self._rows(own, share)._replace(sd=self._sd[own] if known[own][0] else None))
+                    )
+        return parts
+
+    def _rows(self, own: np.ndarray, share: np.ndarray) -> Rows:
+        return Rows(self._table[own], share[own], self._chosen, self.student_df)
+
+    def _chosen(self, default: Parameter) -> Parameter:
+        parameter = self._given.get(default.name, default)
+        if default.lower > 0 and (parameter.lower if parameter.free else parameter.value) <= 0:
+            raise CalibrationError(f"{parameter.name}: a spread and its bounds must be above 0. Raise them.")
+        return parameter
+
+    def keeping(self, kept: np.ndarray) -> "Likelihood":
+        """A copy that leaves out the other rows."""
+        other = copy.copy(self)
+        other._assemble(self._used & kept)
+        other.parameters = self.parameters
+        return other
+
+    def pointwise(self, values: Batched, prediction: Prediction) -> np.ndarray:
+        """Each row's log likelihood, on the scale on which it is compared: not finite where it has no prediction."""
+        return self._by_row(prediction, lambda part, predicted: part.pointwise(values, predicted))
+
+    def terms(self, values: Values, prediction: Prediction) -> np.ndarray:
+        """The log density of each independent observation or group, in the observations' own units."""
+        return np.bincount(self.groups + 1, self.pointwise(values, prediction) - self.share * self._log_stretch)[1:]
 
     def noisy(self, values: Values, prediction: Prediction, rng: np.random.Generator) -> np.ndarray:
         """Observations that the prediction might have given, on the scale on which they are compared."""
-        size = len(self.share)
-        noise = rng.standard_normal(size) if self.student_df is None else rng.standard_t(self.student_df, size)
-        deviation = self._spreads(values)[self.objective.quantity] * self.objective.scale / self._root_weight
-        return self.objective.compared(prediction.values) + deviation * noise
+        return self.objective.compared(
+            self._by_row(prediction, lambda part, predicted: part.noisy(values, predicted, rng))
+        )
 
     def best(self, prediction: Prediction) -> dict[str, float]:
         """The values of `parameters` with the greatest likelihood."""
-        squares = np.nan_to_num(self._misfit(prediction) ** 2, nan=1.0, posinf=1.0)
-        quantity = self.objective.quantity
-        lower, upper = np.array([(p.lower, p.upper) if p.free else (p.value, p.value) for p in self.parameters]).T
-        damping = np.ones(len(squares))
-        for _ in range(1 if self.student_df is None else 30):
-            variances = np.bincount(quantity, self.share * damping * squares) / np.maximum(self._counts, 1e-9)
-            spreads = np.clip(np.sqrt(variances), lower, upper)
-            if self.student_df is not None:
-                damping = (self.student_df + 1) / (self.student_df + squares / spreads[quantity] ** 2)
-        return {p.name: spread for p, spread in zip(self.parameters, spreads.tolist(), strict=True)}
+        return {name: value for part in self._parts for name, value in part.best(prediction.values[part.rows]).items()}
 
     def deviance_residuals(self, values: Values, prediction: Prediction) -> np.ndarray:
         """Numbers whose squares sum to -2 × the log likelihood, plus a constant, for least squares."""
-        spreads = self._spreads(values)
-        standard = self._misfit(prediction) / spreads[self.objective.quantity]
-        # The offset keeps these terms far from 0, where a square root bends sharply.
-        widths = 2 * self._counts * (np.log(spreads / [p.lower if p.free else p.value for p in self.parameters]) + 1)
-        return np.concatenate([np.sign(standard) * np.sqrt(2 * self.share * self._surprise(standard)), np.sqrt(widths)])
+        return np.concatenate([part.deviance_residuals(values, prediction.values[part.rows]) for part in self._parts])
 
-    def _spreads(self, values: Values) -> np.ndarray:
-        return np.array([values[p.name] for p in self.parameters])
+    def standardised(self, values: Values, prediction: Prediction, centre: Prediction) -> Standardised:
+        """Residuals of unit variance about `centre`."""
+        pieces, labelled = [], 0
+        for part in self._parts:
+            own = part.standardised(values, prediction.values[part.rows], centre.values[part.rows])
+            pieces.append(own._replace(scatter=np.where(own.scatter < 0, -1, own.scatter + labelled)))
+            labelled += own.scatter.max() + 1
+        return Standardised(*map(np.concatenate, zip(*pieces, strict=True)))
 
-    def _misfit(self, prediction: Prediction) -> np.ndarray:
-        misfit = self.objective.misfit(prediction) * self._root_weight
-        misfit[self._unused] = 0
-        return misfit
+    def agrees_with_objective(self) -> bool:
+        """Whether the least error is also the greatest likelihood."""
+        weight = self.objective.weight
+        say = self.share * np.asarray(self._table.get("error_weight", 1.0), dtype=float)
+        return bool(
+            self.student_df is None
+            and np.all(self._kinds == "relative")
+            and len(set(self.objective.quantity[weight > 0])) <= 1
+            and np.allclose(say * weight.sum(), weight * say.sum())
+        )
 
-    def _surprise(self, standard: np.ndarray) -> np.ndarray:
-        df = self.student_df
-        return standard * standard / 2 if df is None else (df + 1) / 2 * np.log1p(standard * standard / df)
+    def settings(self) -> list[object]:
+        """What it depends on besides its parameters, the objective and `student_df`."""
+        return [self._kinds.tolist(), self._sd.astype("<f4").tolist()] if self.is_chosen else []
+
+    def data_hashes(self) -> dict[str, str]:
+        """Equal for likelihoods of the same measurements in any order, and of the same groups in the same order."""
+        used = self._table.assign(group=self.groups, observed=self._table["observed"].astype("<f4"))[self.groups >= 0]
+        used = used.drop_duplicates("observation") if "observation" in used else used
+        groups = used.sort_values(["group", "observed"])[["group", "observed"]].to_numpy("<f4")
+        parts = {"values": np.sort(used["observed"].to_numpy()).tobytes(), "groups": groups.tobytes()}
+        return {name: hashlib.sha256(part).hexdigest() for name, part in parts.items()}
+
+    def _by_row(self, prediction: Prediction, method: Callable[[ErrorModel, np.ndarray], np.ndarray]) -> np.ndarray:
+        if len(self._parts) == 1:
+            return method(self._parts[0], prediction.values)
+        result = np.empty(prediction.values.shape)
+        for part in self._parts:
+            result[..., part.rows] = method(part, prediction.values[..., part.rows])
+        return result
+
+
+def _known_deviations(table: pd.DataFrame, sd: str | ArrayLike | None) -> np.ndarray:
+    if isinstance(sd, str):
+        check_choice("column of observations", sd, table.columns)
+    try:
+        given = table[sd].to_numpy(float, na_value=np.nan) if isinstance(sd, str) else np.asarray(sd, dtype=float)
+        deviations = np.broadcast_to(given, len(table))
+    except (TypeError, ValueError):
+        raise CalibrationError(f"sd needs one number, or one for each of the {len(table)} observations.") from None
+    if len(bad := np.flatnonzero((deviations <= 0) | np.isinf(deviations))):
+        raise CalibrationError(
+            f"Observation {bad[0] + 1} has sd = {deviations[bad[0]]:g}. Make it above 0, or leave it empty if unknown."
+        )
+    return deviations
+
+
+def _kinds_of(table: pd.DataFrame, errors: str | Mapping[str, ErrorName], sd: np.ndarray) -> np.ndarray:
+    if not isinstance(errors, str | Mapping):
+        raise CalibrationError(f'errors is {errors!r:.60}. Give a name such as "log-normal", or a dict by quantity.')
+    quantities = table["quantity"].unique().tolist()
+    by_quantity = dict.fromkeys(quantities, errors) if isinstance(errors, str) else dict(errors)
+    for quantity in quantities:
+        with_sd = not np.isnan(sd[table["quantity"] == quantity]).all()
+        name = by_quantity.setdefault(quantity, "normal" if with_sd else "relative")
+        check_choice("kind of errors", name, ["relative", *ERRORS])
+        if with_sd and not any(kind.takes_sd for other, kind in ERRORS.items() if other == name):
+            raise CalibrationError(f'{name} errors take no sd. Leave it empty for {quantity}, or use "normal" errors.')
+    for quantity in by_quantity:
+        check_choice("quantity", quantity, quantities)
+    return table["quantity"].map(by_quantity).to_numpy(str)
+
+
+def _fitting_objective(table: pd.DataFrame, kinds: np.ndarray, sd: np.ndarray) -> Objective:
+    """One that suits the errors, and so allows an observed 0 wherever they do."""
+    if "scale" in table or np.all(kinds == "relative"):
+        return Objective(table)
+    observed = scale = table["observed"].astype(float)
+    for name, kind in ERRORS.items():
+        scale = scale.mask(kinds == name, kind.scale(observed))
+    return Objective(table.assign(scale=scale.mask((kinds == "normal") & ~np.isnan(sd), sd)))

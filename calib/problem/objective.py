@@ -1,5 +1,6 @@
 """How far predictions are from observations."""
 
+import copy
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
@@ -56,6 +57,14 @@ class Objective:
         self._typical = np.ones(len(self.quantities))
         np.maximum.at(self._typical, self.quantity, np.abs(self.observed) / self.scale)
         self._typical = self._typical[self.quantity]
+
+    def of_rows(self, rows: np.ndarray) -> "Objective":
+        other = copy.copy(self)
+        for name in ("is_log", "weight", "observed", "scale", "_typical"):
+            setattr(other, name, getattr(self, name)[rows])
+        other.quantity, kept = pd.factorize(self.quantity[rows])
+        other.quantities = tuple(self.quantities[index] for index in kept)
+        return other
 
     def compared(self, values: np.ndarray) -> np.ndarray:
         """Values on the scale on which they are compared."""

@@ -117,6 +117,12 @@ class ParameterSpace:
     def from_unit(self, point: np.ndarray) -> dict[str, float]:
         return self._values | dict(zip(self.names, self.natural_of(point).tolist(), strict=True))
 
+    def batch_of(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Every parameter's value at each row of points."""
+        table = np.tile(list(self._values.values()), (len(points), 1))
+        table[:, [parameter.free for parameter in self]] = self.natural_of(points)
+        return dict(zip(self._values, table.T, strict=True))
+
     def unit_of(self, natural: np.ndarray) -> np.ndarray:
         """Free values, shaped (..., n_free), as points of the unit cube."""
         return (self._scaled(natural) - self._origin) / self._span
@@ -126,6 +132,10 @@ class ParameterSpace:
         np.exp(scaled, out=scaled, where=self._log)
         # Rounding in exp could step just outside a bound.
         return np.minimum(np.maximum(scaled, self.lower), self.upper)
+
+    def natural_along(self, axis: int, positions: np.ndarray) -> np.ndarray:
+        scaled = self._origin[axis] + positions * self._span[axis]
+        return np.exp(scaled) if self._log[axis] else scaled
 
     def stretch_at(self, natural: np.ndarray) -> np.ndarray:
         """How fast each free value changes along its axis of the cube."""

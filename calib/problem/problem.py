@@ -2,7 +2,6 @@
 
 import copy
 import hashlib
-import inspect
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,12 +13,16 @@ from numpy.typing import ArrayLike
 
 from ..errors import CalibrationError
 from .axes import Axis
+from .error_models import ErrorName
 from .likelihoods import Likelihood
 from .objective import Objective, Prediction
 from .observations import Observed, observation_table
+from .own_likelihood import LogLikelihood, OwnLikelihood
 from .parameters import Parameter, ParameterSpace, Values
+from .user_functions import called, numbers_from, source_of
 
 Tables = dict[str, pd.DataFrame]
+Errors = Likelihood | ErrorName | Mapping[str, ErrorName] | LogLikelihood | None
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,13 @@ class Problem:
 
     `observations` is a sequence of numbers, or a DataFrame with an `observed` column and optionally a `quantity`.
     `predict` takes a dict of every parameter's value and returns one number per observation, NaN where it has none.
-    If `stochastic`, it also takes a `numpy.random.Generator`. `scale_together` names parameters that matter mostly
-    through their ratios, which lets MCMC slide along them. `axes` gives optimisers straighter valleys to follow.
+    If `stochastic`, it also takes a `numpy.random.Generator`.
+
+    `likelihood` says how the observations scatter: "normal", "log-normal", "poisson" or "negative-binomial", a dict of
+    those by quantity, a `Likelihood`, or a function of (observed, predicted, p) that gives each row's log likelihood.
+
+    `scale_together` names parameters that matter mostly through their ratios, which lets MCMC slide along them. `axes`
+    gives optimisers and MCMC straighter valleys to follow.
     """
 
     def __init__(
@@ -73,7 +81,7 @@ class Problem:
         predict: Callable[..., ArrayLike | Prediction],
         *,
         objective: Objective | None = None,
-        likelihood: Likelihood | None = None,
+        likelihood: Errors = None,
         shortcut: Shortcut | None = None,
         scale_together: Sequence[str] = (),
         axes: Mapping[str, Axis] | None = None,
@@ -86,14 +94,22 @@ class Problem:
             )
         self.space = ParameterSpace(parameters)
         self.observations = observation_table(observations)
-        self.objective = objective or Objective(self.observations)
-        given = (objective, likelihood.objective if likelihood else None)
+        given = (objective, likelihood.objective if isinstance(likelihood, Likelihood) else None)
         if any(own and len(own.observed) != len(self.observations) for own in given):
             raise CalibrationError("The objective or the likelihood has other observations. Give them the problem's.")
-        self.likelihood = likelihood or Likelihood(self.observations, self.objective)
+        self.likelihood = _likelihood_of(likelihood, self.observations, objective)
+        self.objective = objective or self.likelihood.objective
+        if stochastic and self.likelihood.is_chosen:
+            raise CalibrationError(
+                "A stochastic model makes its own noise, so it takes no likelihood. Draw the errors in the model, or"
+                " predict the expected values and leave out stochastic."
+            )
+        if clash := [p.name for p in self.likelihood.parameters if p.name in self.space]:
+            raise CalibrationError(f"{clash[0]} belongs to the likelihood. Give it in `spreads`, or rename yours.")
         self.scale_together, self.axes = tuple(scale_together), dict(axes or {})
         self.shortcut, self.stochastic, self.about = shortcut, stochastic, about or About()
         self._predict = predict
+        self.abc_budget = 20_000 if stochastic else 50_000  # the default, which a slow model lowers
 
     def __repr__(self) -> str:
         return (
@@ -107,15 +123,8 @@ class Problem:
         """A function of the values, which gets a generator too if the problem is stochastic."""
         # By default one fixed stream, which makes a stochastic model a function that optimisers can follow.
         arguments = (values, np.random.default_rng(stream or 0)) if self.stochastic else (values,)
-        try:
-            return function(*arguments)
-        except TypeError as error:
-            if error.__traceback__ and error.__traceback__.tb_next:
-                raise  # from inside the function
-            wanted = (
-                "(p, rng), a dict of the values and a generator" if self.stochastic else "(p), a dict of the values"
-            )
-            raise CalibrationError(f"{error}. The function must take {wanted}.") from None
+        wanted = "(p, rng), a dict of the values and a generator" if self.stochastic else "(p), a dict of the values"
+        return called(function, arguments, wanted)
 
     def prediction(self, changes: Values | None = None, rng: np.random.Generator | int | None = None) -> Prediction:
         """As `predict`, with the shortfall of missing values."""
@@ -161,6 +170,7 @@ class Problem:
         if weight is not None:
             other.objective = copy.copy(self.objective)
             other.objective.weight = weight
+            other.likelihood = self.likelihood.keeping(weight > 0)
         return other
 
     def fingerprint(self) -> dict[str, str]:
@@ -178,26 +188,19 @@ class Problem:
         ]
         # Stored runs hold these hashes, so they must not depend on our own source or on how objects print.
         parts = {
-            "parameters": json.dumps([settings, self.likelihood.student_df]).encode(),
+            "parameters": json.dumps([settings, self.likelihood.student_df, *self.likelihood.settings()]).encode(),
             "observations": (
                 np.concatenate([objective.observed, objective.scale, objective.weight]).astype("<f4").tobytes()
             ),
         }
         if not self.about.inputs:
-            parts["model function"] = _source_of(self._predict)
+            parts["model function"] = source_of(self._predict)
         return {**self.about.inputs, **{name: hashlib.sha256(part).hexdigest() for name, part in parts.items()}}
 
 
-def numbers_from(result: Any, giver: str) -> np.ndarray:
-    """What a user's function returned, as an array."""
-    try:
-        return np.atleast_1d(np.asarray(result, float))
-    except (TypeError, ValueError):
-        raise CalibrationError(f"{giver} returned {result!r:.60}. Make it return numbers.") from None
-
-
-def _source_of(function: Callable[..., Any]) -> bytes:
-    try:
-        return inspect.getsource(function).encode()
-    except (OSError, TypeError):
-        return b""
+def _likelihood_of(given: Errors, observations: pd.DataFrame, objective: Objective | None) -> Likelihood:
+    if isinstance(given, Likelihood):
+        return given
+    if callable(given):
+        return OwnLikelihood(observations, objective, given)
+    return Likelihood(observations, objective, errors=given)

@@ -37,8 +37,12 @@ def inference_data(
     observations: pd.DataFrame,
     per_row: Mapping[str, np.ndarray],
     attrs: dict[str, Any],
+    group_of_row: np.ndarray,
 ) -> Any:
-    """`rate[2003]` becomes the variable `rate` at the coordinate 2003. `per_row` holds further groups."""
+    """`rate[2003]` becomes the variable `rate` at the coordinate 2003. `per_row` holds further groups.
+
+    Where some rows are not independent, or do not count, the log likelihood runs over `group` in place of `row`.
+    """
     families: dict[str, dict[str, int]] = {}
     for axis, name in enumerate(names):
         match = _INDEXED.fullmatch(name)
@@ -54,6 +58,7 @@ def inference_data(
                 [int(label) for label in axes] if all(map(str.isdigit, axes)) else list(axes)
             )
     groups = {group: {"observed": np.clip(values, -3e38, 3e38).astype(np.float32)} for group, values in per_row.items()}
+    terms = groups.pop("log_likelihood", None)
     observed = {"observed": observations["observed"].to_numpy(float)}
     data = _arviz().from_dict(posterior, observed_data=observed, coords=coords, dims=dims, attrs=attrs, **groups)
     keys = observations.select_dtypes(exclude="float").drop(columns=["row"], errors="ignore")
@@ -62,7 +67,35 @@ def inference_data(
         for name in keys
         if name != "observed"
     }
-    return data.assign_coords(labels, groups=["observed_data", *groups])
+    terms_dims, terms_labels = "row", dict(labels)
+    if terms and not np.array_equal(np.arange(terms["observed"].shape[-1]), group_of_row):
+        # A group keeps the labels that all its rows share.
+        grouped = pd.DataFrame({name: column for name, (_, column) in labels.items()})[group_of_row >= 0]
+        grouped = grouped.groupby(group_of_row[group_of_row >= 0] % terms["observed"].shape[-1])
+        shared = grouped.first().where(grouped.nunique() == 1, "")
+        terms_dims, terms_labels = (
+            "group",
+            {name: ("group", shared[name].to_numpy(str)) for name in shared if name != "group"},
+        )
+        labels["likelihood_group"] = ("row", np.minimum(group_of_row, len(shared) - 1))
+    data = data.assign_coords(labels, groups=["observed_data", *groups])
+    if terms:
+        data.add_groups(
+            {
+                "log_likelihood": _arviz()
+                .dict_to_dataset(terms, dims={"observed": [terms_dims]})
+                .assign_coords(terms_labels)
+            }
+        )
+    return data
+
+
+def leave_one_out(data: Any) -> tuple[np.ndarray, float, int]:
+    """By ArviZ: each group's expected log density, the effective number of parameters, and how many are unreliable."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the count says the same
+        result = _arviz().loo(data, pointwise=True, scale="log")
+    return result.loo_i.to_numpy(), float(result.p_loo), int((result.pareto_k > 0.7).sum())
 
 
 def write_posterior(data: Any, path: Path) -> None:

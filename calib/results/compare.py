@@ -1,26 +1,38 @@
-"""What moved between two runs."""
+"""What moved between two runs, or which of several models the data support."""
 
 from pathlib import Path
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from ..errors import CalibrationError
+from ..errors import CalibrationError, check_choice
+from .ranking import ranked
 from .run import Run, as_run
 
+Basis = Literal["parameters", "aic", "loo"]
 
-def compare(before: Run | str | Path, after: Run | str | Path) -> pd.DataFrame:
-    """Show which parameters moved between two runs of one model, such as last year's fit and this year's.
+
+def compare(
+    before: Run | str | Path, after: Run | str | Path, *others: Run | str | Path, by: Basis = "parameters"
+) -> pd.DataFrame:
+    """Show which parameters moved between two runs of one model, or rank different models of the same data.
 
     A large move need not mean that the stock has changed: see first, with `sample`, whether the data determine it.
 
     Args:
         before: The earlier run, or its folder.
         after: The later one.
+        *others: More runs, to rank.
+        by: "parameters" for what moved, as between last year's fit and this year's. "aic" ranks fits, and "loo" ranks
+            posteriors by how well they predict each observation when it is left out. Both need the same data.
 
     Returns:
         A table of each parameter that differs or that only one run has, the largest move first. `share_of_range` is the
         move against the later fit's bounds, on the scale on which it was searched.
+
+        Or a row for each run, the best first. `difference` is how far it is behind, and `weight` its share of the
+        support. An AIC difference under 2, or a LOO one under twice its `difference_se`, is too close to call.
 
     Example:
         >>> from sandeel.calib import Parameter, Problem, compare, fit
@@ -30,7 +42,12 @@ def compare(before: Run | str | Path, after: Run | str | Path) -> pd.DataFrame:
             name  change_pct
         0  level        50.0
     """
+    check_choice("way to compare", by, get_args(Basis))
     before, after = as_run(before), as_run(after)
+    if by != "parameters":
+        return ranked([before, after, *map(as_run, others)], by)
+    if others:
+        raise CalibrationError('Only two runs can be compared by their parameters. To rank more, give `by="aic"`.')
     if before.record["model"] != after.record["model"]:
         raise CalibrationError(
             f"One run is of {before.record['model']}, the other of {after.record['model']}. Give two of one model."

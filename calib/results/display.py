@@ -20,7 +20,17 @@ _MAIN_TABLES = {
         "name low high change_low_pct change_high_pct mu_star mu_star_conf sigma ST ST_conf S1 S1_conf",
     ),
 }
-_FIGURES = ("method", "experiment", "output", "error", "naive_error", "n_observations", "converged", "evaluations")
+_FIGURES = (
+    "method",
+    "experiment",
+    "output",
+    "error",
+    "aic",
+    "naive_error",
+    "n_observations",
+    "converged",
+    "evaluations",
+)
 
 
 class _Parts(NamedTuple):

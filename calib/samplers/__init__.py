@@ -1,11 +1,10 @@
 """Samplers."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Literal, NamedTuple
 
 from ..results.run import Run
-from .abc.sampler import sample_by_abc
+from .abc.sampler import sample_by_rejection, sample_by_smc
 from .mcmc.sampler import sample_by_mcmc
 
 
@@ -18,8 +17,6 @@ class Sampler(NamedTuple):
 SamplerName = Literal["mcmc", "abc-rejection", "abc-smc"]
 SAMPLERS: dict[SamplerName, Sampler] = {
     "mcmc": Sampler("needs a likelihood", sample_by_mcmc),
-    "abc-rejection": Sampler(
-        "keeps the closest simulations", partial(sample_by_abc, method="abc-rejection"), ("keep", "weights")
-    ),
-    "abc-smc": Sampler("closes in by generations", partial(sample_by_abc, method="abc-smc"), ("weights",)),
+    "abc-rejection": Sampler("keeps the closest simulations", sample_by_rejection, ("keep", "weights", "adjust")),
+    "abc-smc": Sampler("closes in by generations", sample_by_smc, ("weights",)),
 }

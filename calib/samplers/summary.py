@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..execution.model_tables import column_quantiles
 from ..problem import Tables
+from ..problem.likelihoods import pressed_warnings, shares_of
 from ..problem.objective import Prediction
 from ..results.arviz_io import inference_data
 from .target import Draws, Target
@@ -41,12 +43,15 @@ def summarise(target: Target, draws: Draws, rng: np.random.Generator) -> Summary
 
     per_row = _per_row(target, points, predictions, rng)
     score, residuals = problem.assess(Prediction(predictions[best]))
-    residuals["predictive_lower"], residuals["predictive_upper"] = np.quantile(
-        per_row["posterior_predictive"], [0.05, 0.95], axis=0
+    residuals["predictive_lower"], residuals["predictive_upper"] = column_quantiles(
+        per_row["posterior_predictive"], [0.05, 0.95]
     )
     inside = residuals["observed"].between(residuals["predictive_lower"], residuals["predictive_upper"])
-    counted = pd.DataFrame({"inside": inside * target.likelihood.share, "all": target.likelihood.share})
+    # A derived quantity is checked too, though only what the likelihood counts goes into the total.
+    checked = shares_of(problem.observations) * (problem.objective.weight > 0) * residuals["predictive_lower"].notna()
+    counted = pd.DataFrame({"inside": inside * checked, "all": checked})
     by_quantity = counted.groupby(residuals["quantity"], sort=False).sum()
+    counted = counted[target.likelihood.share > 0].sum()
 
     summary = {
         "converged": not draws.doubts,
@@ -54,7 +59,7 @@ def summarise(target: Target, draws: Draws, rng: np.random.Generator) -> Summary
         "min_ess": draws.ess.min(),
         "draws": len(points),
         "undetermined": estimates["name"][estimates["narrowing"] < LEAST_NARROWING].tolist(),
-        "coverage_90": counted["inside"].sum() / counted["all"].sum(),
+        "coverage_90": counted["inside"] / counted["all"] if counted["all"] else np.nan,
         "coverage_90_by_quantity": (by_quantity["inside"] / by_quantity["all"]).to_dict(),
     }
     chain, draw = np.indices(shape).reshape(2, -1)
@@ -64,15 +69,10 @@ def summarise(target: Target, draws: Draws, rng: np.random.Generator) -> Summary
         "prior": pd.DataFrame(space.natural_of(prior), columns=space.names),
         "residuals": residuals,
     }
-    pressed = [
-        name
-        for name, place in zip(space.names, np.median(points, axis=0), strict=True)
-        if name not in problem.space and not 0.01 < place < 0.99
-    ]
-    warnings = [
-        f"{name} is pressed against a bound, so the intervals have the wrong width. Widen its bounds."
-        for name in pressed
-    ]
+    places = dict(zip(space.names, np.median(points, axis=0), strict=True))
+    warnings = pressed_warnings(
+        [name for name in places if name not in problem.space and not 0.01 < places[name] < 0.99]
+    )
     if summary["coverage_90"] < POOR_COVERAGE:
         warnings.append(
             "Many observations lie outside their predictive intervals. The model misses something, so every interval is"
@@ -84,18 +84,26 @@ def summarise(target: Target, draws: Draws, rng: np.random.Generator) -> Summary
         "converged": int(not draws.doubts),
     }
     groups = {group: values.reshape(*shape, -1) for group, values in per_row.items()}
-    data = inference_data(space.names, natural.reshape(*shape, -1), problem.observations, groups, attrs)
+    data = inference_data(
+        space.names, natural.reshape(*shape, -1), problem.observations, groups, attrs, target.likelihood.groups
+    )
+    if "log_likelihood" in groups:
+        summary["data"] = target.likelihood.data_hashes()
     return Summary(target.model_values(points[best]), summary | score, tables, warnings, data)
 
 
 def _per_row(
     target: Target, points: np.ndarray, predictions: np.ndarray, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
+    """The log likelihood has a column for each independent group, and not for each row."""
     if target.problem.stochastic:
         return {"posterior_predictive": predictions}
+    likelihood = target.likelihood
     pairs = [(target.space.from_unit(point), Prediction(row)) for point, row in zip(points, predictions, strict=True)]
-    noisy = np.array([target.likelihood.noisy(*pair, rng) for pair in pairs])
-    return {
-        "posterior_predictive": target.problem.objective.natural(noisy),
-        "log_likelihood": np.array([target.likelihood.pointwise(*pair) for pair in pairs]),
-    }
+    with np.errstate(all="ignore"):
+        return {
+            "posterior_predictive": likelihood.objective.natural(
+                np.array([likelihood.noisy(*pair, rng) for pair in pairs])
+            ),
+            "log_likelihood": np.array([likelihood.terms(*pair) for pair in pairs]),
+        }

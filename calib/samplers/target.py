@@ -1,5 +1,6 @@
 """A problem as samplers see it: a posterior over the unit cube of its parameters and its likelihood's."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -66,11 +67,34 @@ class Target:
         shortcut = self.problem.shortcut
         return shortcut.core(self.model_values(point)).values if shortcut else self.predict(point)
 
-    def log_likelihood(self, point: np.ndarray, core: np.ndarray) -> float:
-        values, shortcut = self.space.from_unit(point), self.problem.shortcut
-        prediction = shortcut.finish(Prediction(core), values) if shortcut else Prediction(core)
-        total = self.likelihood.pointwise(values, prediction).sum()
-        return float(total) if np.isfinite(total) else -np.inf
+    def part(self, axes: np.ndarray) -> ParameterSpace:
+        return ParameterSpace(self.space.free[axis] for axis in axes)
+
+    def log_likelihoods(self, points: np.ndarray, cores: np.ndarray) -> np.ndarray:
+        """Of each row, given its core."""
+        if (shortcut := self.problem.shortcut) and len(points):
+            batches = getattr(shortcut, "takes_batches", False)
+            cores = self._each(lambda values, core: shortcut.finish(core, values).values, points, cores, batches)
+        return self.of_predictions(points, cores)
+
+    def of_predictions(self, points: np.ndarray, predictions: np.ndarray) -> np.ndarray:
+        """The log likelihood of each row, given its whole prediction."""
+        if not len(points):
+            return np.empty(0)
+        with np.errstate(all="ignore"):
+            totals = self._each(self.likelihood.pointwise, points, predictions, self.likelihood.takes_batches).sum(
+                axis=1
+            )
+        return np.where(np.isfinite(totals), totals, -np.inf)
+
+    def _each(
+        self, function: Callable[..., np.ndarray], points: np.ndarray, rows: np.ndarray, batches: bool
+    ) -> np.ndarray:
+        if batches:
+            return function(self.space.batch_of(points), Prediction(rows))
+        return np.array(
+            [function(self.space.from_unit(p), Prediction(row)) for p, row in zip(points, rows, strict=True)]
+        )
 
 
 @dataclass

@@ -5,10 +5,11 @@ from collections.abc import Collection, Iterable
 
 from ...calib import Parameter
 from ...calib.problem.axes import POSITIVE_MAGNITUDE, SATURATING, Axis
-from ...calib.problem.likelihoods import spread_parameter
+from ...calib.problem.error_models.normal import spread_parameter
 from ...model.deb import Physiology
 from ..study.parameters import NOT_NEGATIVE, POSITIVE, SHARE, parameters_of
 from .inputs.targets import SIZES
+from .survey_errors import LARGEST_CORRELATION, survey_parameters
 
 # The authors' bounds, except that a lower bound of 0 is raised where the scale is logarithmic.
 BOUNDS = {
@@ -48,15 +49,21 @@ RANGES = (
     | dict.fromkeys(("intake_q10", "feeding_q10", "buried_q10"), POSITIVE)
     | dict.fromkeys(("attack_large", "attack_small", "other_prey", "feeding_cost", "buried_cost"), NOT_NEGATIVE)
     | dict.fromkeys(("max_water_share", "reserve_fat_share", "typical_dry_share", "survival"), SHARE)
+    | dict.fromkeys(("correlation", "survey_correlation"), (-LARGEST_CORRELATION - 1e-9, LARGEST_CORRELATION))
+    | {"survey_spread": POSITIVE}
 )
+LIKELIHOOD_FAMILIES = ("spread", "correlation", "survey_spread", "survey_correlation", "gear_effect")
 TYPICAL_SURVIVAL = 0.996  # per day
 
 
-def default_parameters(year_classes: Iterable[int], counted: Collection[int], abundance: str) -> list[Parameter]:
+def default_parameters(
+    year_classes: Iterable[int], counted: Collection[int], abundance: str, gears: Iterable[str] = ()
+) -> list[Parameter]:
     """Cohort parameters are fitted only for the `counted` year classes, whose abundance is compared."""
     parameters = parameters_of(Physiology(), BOUNDS, log=LOG_SCALE)
     parameters += [spread_parameter(quantity, upper=1.0) for quantity in SIZES]
     parameters.append(spread_parameter("abundance", upper=1.0 if abundance == "log" else 100.0))
+    parameters += survey_parameters(sorted(gears))
     years = sorted(year_classes)
     parameters += [Parameter(f"recruit_scale[{y}]", 1.0, 0.1, 10.0, log=True, fixed=y not in counted) for y in years]
     return parameters + [

@@ -27,6 +27,8 @@ def physiology_of(values: Values) -> Physiology:
 class Predictor:
     """Also the problem's shortcut: recruitment and background survival scale numbers without changing any size."""
 
+    takes_batches = True  # in `finish`
+
     def __init__(
         self,
         cohorts: Sequence[EntryCohort],
@@ -72,9 +74,9 @@ class Predictor:
         return Prediction(predicted, outcome.days_extinct[self._row] / _DAYS_PER_YEAR)
 
     def finish(self, core: Prediction, values: Values) -> Prediction:
-        scale, survival = np.array([values[name] for name in self.names]).reshape(2, -1)[:, self._year]
+        scale, survival = (own[self._year].T for own in np.split(np.array([values[name] for name in self.names]), 2))
         predicted = core.values.copy()
-        predicted[self._counts] *= scale * background_survival(survival, self._elapsed)
+        predicted[..., self._counts] *= scale * background_survival(survival, self._elapsed)
         return Prediction(predicted, core.shortfall)
 
     def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], dict[str, float]]:

@@ -1,7 +1,7 @@
 """The keys of an energy-budget study.toml."""
 
 import datetime as dt
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -66,6 +66,29 @@ class ObjectiveSettings(Section):
     abundance: Literal["log", "raw"] = "log"
 
 
+class LikelihoodParts(NamedTuple):
+    """With the defaults of format 1."""
+
+    sizes: Literal["log-normal", "relative"] = "relative"
+    correlated: bool = False
+    survey_effect: bool = False
+    gear_effect: bool = False
+    reserve_ratio: bool = True
+    student_df: float | None = None
+
+    @property
+    def independent(self) -> bool:
+        return self._replace(student_df=None) == LikelihoodParts()
+
+
+class SurveyLikelihoodSettings(LikelihoodSettings):
+    sizes: Literal["log-normal", "relative"] | None = None
+    correlated: bool | None = None
+    survey_effect: bool | None = None
+    gear_effect: bool | None = None
+    reserve_ratio: bool | None = None
+
+
 class EnergyBudgetSettings(Settings):
     latitude: float = Field(ge=-90, le=90)
     calendar: Literal["gregorian", "macdonald"] = "gregorian"
@@ -75,10 +98,16 @@ class EnergyBudgetSettings(Settings):
     add_later_cohorts: bool = False
     exclude: list[Exclusion] = []
     objective: ObjectiveSettings = ObjectiveSettings()
-    likelihood: LikelihoodSettings = LikelihoodSettings()
+    likelihood: SurveyLikelihoodSettings = SurveyLikelihoodSettings()
     fish: FishLayout = FishLayout()
     abundance: Layout = Layout()
     drivers: DriversLayout = DriversLayout()
+
+    def chosen_likelihood(self) -> LikelihoodParts:
+        newer = LikelihoodParts("log-normal", correlated=True, survey_effect=True, reserve_ratio=False)
+        return (LikelihoodParts() if self.format == 1 else newer)._replace(
+            **self.likelihood.model_dump(exclude_none=True)
+        )
 
     def chosen_solver(self) -> Solver:
         name = self.solver or ("daily" if self.format == 1 else "continuous")

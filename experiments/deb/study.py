@@ -4,8 +4,9 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
-from ...calib import Objective, Output, Parameter, Problem
+from ...calib import Likelihood, Objective, Output, Parameter, Problem
 from ...model.deb import Physiology, Solver, energy_content
 from ...observations import Findings, InputError
 from ...observations.errors import listed
@@ -18,9 +19,10 @@ from .holdout import NAIVE_BY, folds, without_unsupported_survival
 from .inputs.cohorts import entry_cohorts
 from .inputs.tables import excluding, read_tables
 from .inputs.targets import SURVEY, UNITS, survey_means, targets, without_undefined
+from .likelihood import SurveyLikelihood
 from .outputs.cohort_output import cohort_output
 from .outputs.trajectories import Trajectories
-from .parameters import AXES, RANGES, RATIOS, default_parameters
+from .parameters import AXES, LIKELIHOOD_FAMILIES, RANGES, RATIOS, default_parameters
 from .predictor import Predictor, physiology_of
 from .settings import EnergyBudgetSettings
 
@@ -71,14 +73,13 @@ class EnergyBudgetStudy(Study):
         if self.solver.name == "daily":
             checks.append(partial(step_cautions, objective, predictor, self._predictor("fast", Solver("continuous"))))
         about = self._about(UNITS, trajectories, lambda values: [text for check in checks for text in check(values)])
-        parameters, likelihood = with_likelihood(self.parameters, observations, objective, self.settings.likelihood)
         shortcut = predictor if predictor.names else None
         return Problem(
-            parameters,
+            [p for p in self.parameters if p.name.split("[")[0] not in LIKELIHOOD_FAMILIES],
             observations,
             predictor.predict,
             objective=objective,
-            likelihood=likelihood,
+            likelihood=self._likelihood(observations, objective),
             shortcut=shortcut,
             scale_together=RATIOS,
             axes=AXES,
@@ -106,14 +107,21 @@ class EnergyBudgetStudy(Study):
             "size_classes": sum(len(cohort.classes) for cohort in self.cohorts),
         }
 
+    def _likelihood(self, observations: pd.DataFrame, objective: Objective) -> Likelihood:
+        parts = self.settings.chosen_likelihood()
+        if parts.independent:
+            return with_likelihood(self.parameters, observations, objective, self.settings.likelihood)[1]
+        # The model's fish are as the gear that they entered from sees them.
+        usual_gear = pd.Series([cohort.gear for cohort in self.cohorts]).mode()[0]
+        return SurveyLikelihood(observations, objective, self.parameters, parts, usual_gear, self.physiology)
+
     def _predictor(self, kernel: Literal["fast", "plain"], solver: Solver) -> Predictor:
         return Predictor(self.cohorts, self.targets, self._means, self.timeline, self.physiology, kernel, solver)
 
     def _parameters(self, counted: set[int], findings: Findings) -> list[Parameter]:
         recruited = [cohort.year_class for cohort in self.cohorts if cohort.age == 0]
-        parameters = configured(
-            default_parameters(recruited, counted, self.settings.objective.abundance), self.settings, findings
-        )
+        defaults = default_parameters(recruited, counted, self.settings.objective.abundance, set(self.fish["gear"]))
+        parameters = configured(defaults, self.settings, findings)
         check_ranges(parameters, RANGES, findings)
         return parameters
 

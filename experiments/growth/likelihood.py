@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...calib import Likelihood, Objective, Prediction
+from ...calib.problem.error_models.base import Standardised
 from ...calib.problem.parameters import Values
 
 # A sample of one fish, or of equal lengths, is measured against this variance (mm²).
@@ -38,6 +39,7 @@ class SampleLikelihood(Likelihood):
     def __init__(self, observations: pd.DataFrame, objective: SampleDeviance) -> None:
         super().__init__(observations, objective)
         self.parameters = ()
+        self.groups = np.tile(np.arange(len(objective.count)), 2)
 
     def pointwise(self, values: Values, prediction: Prediction) -> np.ndarray:
         samples, (mean, sd) = self.objective, prediction.values.reshape(2, -1)
@@ -56,3 +58,11 @@ class SampleLikelihood(Likelihood):
 
     def deviance_residuals(self, values: Values, prediction: Prediction) -> np.ndarray:
         return self.objective.misfit(prediction)
+
+    def standardised(self, values: Values, prediction: Prediction, centre: Prediction) -> Standardised:
+        samples, (mean, sd), usual = self.objective, prediction.values.reshape(2, -1), centre.values.reshape(2, -1)[1]
+        gaps = [(mean - samples.mean) / usual, (sd**2 - samples.variance) / usual**2 / np.sqrt(2)]
+        return Standardised(np.ravel(np.sqrt(samples.count) * gaps), np.full(len(self.share), -1), self.share)
+
+    def agrees_with_objective(self) -> bool:
+        return True

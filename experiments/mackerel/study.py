@@ -82,7 +82,7 @@ class MackerelStudy(Study):
             return outputs.all_tables(self.run(values, rng), self.environment.sea, years, self.settings.spin_up_years)
 
         objective = Objective(observations, observed_only(WEIGHTS | dict(self.settings.weights.items()), observations))
-        return Problem(
+        problem = Problem(
             self.parameters,
             observations,
             predict,
@@ -90,6 +90,8 @@ class MackerelStudy(Study):
             stochastic=True,
             about=self._about(UNITS, details),
         )
+        problem.abc_budget = 2000  # a run takes most of a second
+        return problem
 
     def contents(self) -> dict[str, Any]:
         world, years = self.environment.sea.world, self.assessment.years

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, PositiveFloat
 
 from ...calib import Objective, Parameter, Prediction, Problem
-from ...calib.problem.likelihoods import spread_parameter
+from ...calib.problem.error_models.normal import spread_parameter
 from ...calib.problem.parameters import Values
 from ...model.overwintering import SHORTEST_CM, YEAR, Forager
 from ...observations import Layout

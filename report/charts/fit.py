@@ -67,9 +67,11 @@ def convergence(run: Run) -> Figure:
     table = run.tables["convergence"]
     figure, (ax,) = panels(1, size=(7, 2.8))
     ax.step(table["evaluations"], table["error"], where="post")
-    if table["error"].min() > 0:
+    if by_likelihood := run.summary.get("criterion") == "likelihood":
+        ax.set_ylim(table["error"].min() - 1, min(table["error"].max(), table["error"].min() + 50) + 1)
+    elif table["error"].min() > 0:
         ax.set_ylim(table["error"].min() * 0.98, min(table["error"].max(), 1.5 * table["error"].min()) * 1.02)
-    ax.set(xlabel="Evaluations", ylabel="Least error so far")
+    ax.set(xlabel="Evaluations", ylabel="Least −2 × log likelihood" if by_likelihood else "Least error so far")
     return figure
 
 

@@ -8,16 +8,17 @@ from .style import GREY, Chart, log_axis, panels
 
 
 def profiles(run: Run) -> Figure:
-    table, threshold = run.tables["profiles"], run.summary["threshold"]
+    table, highest = run.tables["profiles"], run.summary["threshold"]
+    thresholds = run.tables["intervals"].set_index("name").get("threshold", {})
     figure, axes = panels(
         table["name"].nunique(), 4, (2.2, 1.8) if table["name"].nunique() > 2 else (4, 3), sharey=True
     )
     for index, (ax, (name, rows)) in enumerate(zip(axes, table.groupby("name", sort=False), strict=True)):
         ax.plot(rows["value"], rows["deviance"], "o-", markersize=3)
-        ax.axhline(threshold, color=GREY, linestyle="--", linewidth=0.8)
+        ax.axhline(thresholds.get(name, highest), color=GREY, linestyle="--", linewidth=0.8)
         ax.set(
             xlabel=f"{name} (open)" if name in run.summary["open"] else name,
-            ylim=(-0.2, 2 * threshold),
+            ylim=(-0.2, 2 * highest),
             ylabel="" if index % 4 else "Rise in deviance",
         )
         if rows["log"].iloc[0] and rows["value"].max() > 10 * rows["value"].min():

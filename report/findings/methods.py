@@ -12,8 +12,17 @@ def _error(run: Run) -> str:
 def _fit(run: Run) -> list[str]:
     summary = run.summary
     sentences = [f"Fitted {summary['n_parameters']} parameters. {_error(run)}"]
+    if (by_likelihood := summary.get("criterion") == "likelihood") and summary["aic"] is not None:
+        sentences.append(
+            f"The greatest log likelihood is {summary['log_likelihood']:.2f}, and the AIC {summary['aic']:.2f}."
+        )
     if rivals := summary["optima"][1:]:
-        errors = ", ".join(f"{error:.4g}" for error in rivals[:4])
+        shown = [
+            f"{(error - summary['optima'][0]) / 2:.1f}" if by_likelihood else f"{error:.4g}"
+            for error in rivals[:4]
+            if error is not None
+        ]
+        errors = ", ".join(shown) + " lower in log likelihood" * by_likelihood
         sentences.append(
             f"Searches also ended at {len(rivals)} other place(s) that fit nearly as well (the best: {errors})."
         )
@@ -59,7 +68,9 @@ def _sample(run: Run) -> list[str]:
     sentences.append(f"The data narrowed {total - len(undetermined)} of {total} priors by a quarter or more.")
     if undetermined:
         sentences.append(f"These mostly reflect their priors: {', '.join(undetermined)}.")
-    return [*sentences, f"The 90% predictive intervals hold {summary['coverage_90']:.0%} of the observations."]
+    if summary["coverage_90"] is not None:
+        sentences.append(f"The 90% predictive intervals hold {summary['coverage_90']:.0%} of the observations.")
+    return sentences
 
 
 def _profile(run: Run) -> list[str]:

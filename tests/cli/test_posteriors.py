@@ -22,7 +22,9 @@ def test_arviz_opens_the_posterior_and_simulate_gives_bands(example, tmp_path, m
 
     data = arviz.from_netcdf(tmp_path / "run/posterior.nc")
     assert {"survival[2012]", "spread[length]", "attack_large"} <= set(arviz.summary(data).index)
-    assert data.posterior_predictive["observed"].shape == data.log_likelihood["observed"].shape
+    rows = load_study(example).targets
+    n_surveys, n_counts = rows.query("quantity == 'length'")["date"].nunique(), sum(rows["quantity"] == "abundance")
+    assert data.log_likelihood["observed"].shape[-1] == n_surveys + n_counts
     assert list(data.observed_data["quantity"].values) == list(load_study(example).targets["quantity"])
     stored = open_run(tmp_path / "run").tables["draws"]["survival[2012]"]
     np.testing.assert_array_equal(data.posterior["survival"].sel(survival_index=2012).values.ravel(), stored)
@@ -50,7 +52,7 @@ def test_priors_and_the_likelihood_are_read_from_the_study(example):
     problem = load_study(example).problem()
     assert problem.space["survival[2013]"].prior.arguments == (500, 2)
     assert problem.space["other_prey"].prior.kind == "uniform"
-    assert [p.free for p in problem.likelihood.parameters] == [False, True, True, True]
+    assert [p.free for p in problem.likelihood.parameters] == [False, *[True] * 6]
     assert problem.likelihood.student_df == 4
 
 

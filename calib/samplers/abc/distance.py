@@ -8,9 +8,7 @@ import pandas as pd
 from ...errors import CalibrationError, check_choice
 from ...execution.evaluator import Evaluator
 from ...problem.objective import Prediction
-from ..target import Draws, Target
-
-SMALLEST_ESS = 100
+from ..target import Target
 
 
 class Simulator:
@@ -35,7 +33,7 @@ class Distance:
 
     def __init__(self, target: Target, weights: Mapping[str, float]) -> None:
         self._target, table, objective = target, target.problem.observations, target.problem.objective
-        weight = objective.weight.copy()
+        weight = objective.weight * (target.problem.stochastic | (target.likelihood.share > 0))
         for quantity, value in weights.items():
             check_choice("quantity", quantity, objective.quantities)
             if not 0 <= value < np.inf:
@@ -46,68 +44,37 @@ class Distance:
         first = np.unique(group, return_index=True)[1]
         self._rows = first[weight[first] > 0]
         self._weight, self._observed = weight[self._rows], objective.observed[self._rows]
-        self._scale = np.ones(len(self._rows))
 
-    def outputs(self, points: np.ndarray, predictions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Simulated observations. A deterministic model gets the likelihood's noise, once per distinct observation."""
+    def misses(self, points: np.ndarray, predictions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Simulated less observed. A deterministic model gets the likelihood's noise, once per distinct observation."""
         target, rows = self._target, self._rows
-        outputs = np.empty((len(points), len(rows)))
+        objective, outputs = target.problem.objective, np.empty((len(points), len(rows)))
         with np.errstate(all="ignore"):
             for index, (point, prediction) in enumerate(zip(points, predictions, strict=True)):
                 pooled = (np.bincount(self._group, prediction) / self._sizes)[self._group]
-                if target.problem.stochastic:
-                    outputs[index] = target.problem.objective.compared(pooled)[rows]
-                else:
-                    outputs[index] = target.likelihood.noisy(target.space.from_unit(point), Prediction(pooled), rng)[
-                        rows
-                    ]
-        return outputs
+                if not target.problem.stochastic:
+                    noisy = target.likelihood.noisy(target.space.from_unit(point), Prediction(pooled), rng)
+                    pooled = target.likelihood.objective.natural(noisy)
+                outputs[index] = objective.compared(pooled)[rows]
+        return outputs - self._observed
 
-    def rescale(self, outputs: np.ndarray) -> None:
-        """Take each output's median absolute deviation over these simulations. Those with none are dropped."""
-        whole = outputs[np.isfinite(outputs).all(axis=1)]
+    def scale_of(self, misses: np.ndarray, before: np.ndarray | None = None) -> np.ndarray:
+        """Each output's median absolute deviation, or the mean one if most are alike. A constant one is dropped."""
+        whole = misses[np.isfinite(misses).all(axis=1)]
         if len(whole) < 2:
+            if before is not None:
+                return before
             raise CalibrationError(
                 "Almost no simulation predicted every observation. Narrow the priors or raise the budget."
             )
-        deviation = np.median(np.abs(whole - np.median(whole, axis=0)), axis=0)
-        if not deviation.any():
+        gaps = np.abs(whole - np.median(whole, axis=0))
+        deviation = np.where(np.median(gaps, axis=0) > 0, np.median(gaps, axis=0), gaps.mean(axis=0))
+        if before is None and not deviation.any():
             raise CalibrationError("No weighted output varies between simulations. Check the weights and the priors.")
-        self._scale = np.where(deviation > 0, deviation, np.inf)
+        return np.where(deviation > 0, deviation, np.inf if before is None else before)
 
-    def __call__(self, outputs: np.ndarray) -> np.ndarray:
+    def __call__(self, misses: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """Infinite for a simulation with a missing output."""
         with np.errstate(all="ignore"):
-            distances = np.sqrt(((outputs - self._observed) / self._scale) ** 2 @ self._weight)
+            distances = np.sqrt(np.sum((misses / scale) ** 2 * self._weight, axis=1))
         return np.where(np.isnan(distances), np.inf, distances)
-
-
-def abc_draws(target: Target, points: np.ndarray, predictions: np.ndarray, distances: np.ndarray, ess: float) -> Draws:
-    doubts = []
-    if ess < SMALLEST_ESS:
-        doubts.append(
-            f"The effective sample size is {ess:.0f}, and should be at least {SMALLEST_ESS}. Raise the budget or the"
-            " share kept."
-        )
-    if not target.problem.stochastic:
-        fits = [
-            target.likelihood.pointwise(target.space.from_unit(point), Prediction(row)).sum()
-            for point, row in zip(points, predictions, strict=True)
-        ]
-        # In the exact posterior, the median draw lies about n/2 below the best.
-        if (gap := np.max(fits) - np.median(fits)) > target.n_axes + 2:
-            doubts.append(
-                f"The tolerance is too wide: the median draw's log likelihood is {gap:.0f} below the best one's, where"
-                f" the exact posterior would give about {target.n_axes / 2:.0f}. Use"
-                ' `method="mcmc"`, or a far larger budget.'
-            )
-    per_axis = np.ones(target.n_axes)
-    return Draws(
-        points[None],
-        predictions[None],
-        -distances[None],
-        ess * per_axis,
-        np.nan * per_axis,
-        doubts,
-        {"tolerance": distances.max()},
-    )

@@ -1,105 +1,123 @@
-"""ABC by population Monte Carlo (Beaumont et al. 2009), with the distance rescaled each generation (Prangle 2017).
+"""ABC by adaptive importance sampling, with the distance rescaled each generation (Prangle 2017).
 
-Particles are normal quantiles of the prior, so the prior is a standard normal and no proposal leaves the bounds.
+Each generation is drawn around the closest simulations so far. None is wasted: all are weighted by the prior over the
+mixture of every proposal that was used (Cornuet et al. 2012). Positions are normal quantiles of the prior, so the prior
+is a standard normal and no proposal leaves the bounds.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp, ndtr
 
 from ...execution.evaluator import Evaluator
-from ..target import Draws, Target
-from .distance import Distance, Simulator, abc_draws
+from ..target import Target
+from .distance import Distance, Simulator
+from .selection import AMPLE_ESS, Bank, Choice, best_choice, count_for
 
-TOLERANCE_QUANTILE = 0.5
-_LARGEST_BATCH = 10_000
-
-
-class _Particles(NamedTuple):
-    positions: np.ndarray
-    predictions: np.ndarray
-    outputs: np.ndarray
-
-    def take(self, chosen: np.ndarray | slice) -> "_Particles":
-        return _Particles(*(part[chosen] for part in self))
+# Arrays with a row for each simulation that is still in the running, and arrays with one for each generation.
+Pool = dict[str, np.ndarray]
+_BY_SIMULATION = ("positions", "predictions", "misses", "log_drawn")
+_GROWTH, _LARGEST_POOL = 0.15, 10 * AMPLE_ESS
+# A proposal is a mixture of normals that keep these parts of the precision that the closest have gained over the prior.
+# One normal alone never visits a heavy tail. Its weights then look even, while the intervals are too narrow.
+_KEPT_PRECISION, _SHARES = np.array([0.6, 0.15, 0.02, 0.0]), np.array([0.6, 0.27, 0.1, 0.03])
 
 
-def abc_smc(target: Target, weights: Mapping[str, float], evaluator: Evaluator, rng: np.random.Generator) -> Draws:
-    """Each tolerance is the median distance of the generation before. The last counts if it is full enough."""
-    from scipy.special import ndtr
-
-    size, distance = int(np.clip(evaluator.remaining // 50, 25, 1000)), Distance(target, weights)
-
-    def simulate(positions: np.ndarray) -> _Particles:
+def abc_smc(
+    target: Target, weights: Mapping[str, float], earlier: Pool | None, evaluator: Evaluator, rng: np.random.Generator
+) -> tuple[Choice, Pool, pd.DataFrame]:
+    """The draws, the arrays from which a later run can go on, and a row for each generation."""
+    distance, pool = Distance(target, weights), dict(earlier or {})
+    total = evaluator.remaining + (int(pool["sizes"].sum()) if pool else 0)
+    guiding = int(np.clip(total // 60, 15, 50 * target.n_axes + 100))
+    while evaluator.remaining:
+        spent = total - evaluator.remaining
+        count = max(4 * guiding, int(_GROWTH * spent))
+        evaluator.stage = f"(generation {len(pool.get('sizes', ())) + 1})"
+        mean, covariance = _guide(target, pool, distance, guiding)
+        positions = _Proposal(mean, covariance).draw(
+            evaluator.remaining if 1.5 * count > evaluator.remaining else count, rng
+        )
         points = target.prior_quantiles(ndtr(positions))
         predictions = Simulator(target).run(points, evaluator, rng)
-        return _Particles(positions, predictions, distance.outputs(points, predictions, rng))
-
-    tried = simulate(rng.standard_normal((min(4 * size, evaluator.remaining), target.n_axes)))
-    distance.rescale(tried.outputs)
-    distances = distance(tried.outputs)
-    population = tried.take(np.argsort(distances, kind="stable")[: min(size, np.isfinite(distances).sum())])
-    weight = np.full(len(population.positions), 1 / len(population.positions))
-    final_distances = distance(population.outputs)
-    history = [(evaluator.used, final_distances.max(), len(weight) / len(distances), float(len(weight)))]
-
-    while evaluator.remaining:
-        evaluator.stage = f"(generation {len(history) + 1})"
-        distance.rescale(tried.outputs)
-        tolerance = np.quantile(distance(population.outputs), TOLERANCE_QUANTILE)
-        proposal, began, found = _Proposal.around(population.positions, weight), evaluator.used, 0
-        accepted: list[_Particles] = []
-        ess = 0.0
-        # Uneven weights are made up for with more particles.
-        while (found < size or ess < size / 2) and evaluator.remaining:
-            rate = (found + 1) / (evaluator.used - began + 1) if accepted else 0.5
-            count = min(max(int((size - found) / rate), size), _LARGEST_BATCH, evaluator.remaining)
-            tried = simulate(proposal.draw(count, rng))
-            accepted.append(tried.take(distance(tried.outputs) <= tolerance))
-            if found := found + len(accepted[-1].positions):
-                importance = proposal.importance(np.concatenate([part.positions for part in accepted]))
-                ess = 1 / np.sum(importance**2)
-        if ess < size / 3:
-            break
-        population, weight = _Particles(*map(np.concatenate, zip(*accepted, strict=True))), importance
-        final_distances = distance(population.outputs)
-        history.append((evaluator.used, tolerance, found / (evaluator.used - began), ess))
-
-    # Systematic resampling adds the least noise.
-    drawn = np.searchsorted(np.cumsum(weight), (rng.random() + np.arange(len(weight))) / len(weight))
-    drawn = rng.permutation(np.minimum(drawn, len(weight) - 1))
-    points = target.prior_quantiles(ndtr(population.positions[drawn]))
-    draws = abc_draws(target, points, population.predictions[drawn], final_distances[drawn], 1 / np.sum(weight**2))
-    draws.summary["generations"] = len(history)
-    draws.tables["generations"] = pd.DataFrame(history, columns=["evaluations", "tolerance", "acceptance", "ess"])
-    return draws
+        new = {"positions": positions, "predictions": predictions, "misses": distance.misses(points, predictions, rng)}
+        _add(pool, new, {"means": mean, "covariances": covariance, "sizes": len(positions)}, distance, guiding)
+    bank = _bank(pool, distance)
+    choice = best_choice(bank._replace(points=target.prior_quantiles(ndtr(bank.points))), AMPLE_ESS, adjust=False)
+    history = pd.DataFrame(pool["history"], columns=["tolerance", "acceptance", "ess"])
+    history.insert(0, "evaluations", np.cumsum(pool["sizes"]))
+    return choice, pool, history
 
 
-class _Proposal(NamedTuple):
-    """A normal with the population's mean, and half of the precision that the population has gained over the prior.
+def _guide(target: Target, pool: Pool, distance: Distance, guiding: int) -> tuple[np.ndarray, np.ndarray]:
+    if not pool:
+        return np.zeros(target.n_axes), np.eye(target.n_axes)
+    closest = _guiding(_bank(pool, distance), guiding)
+    # One heavy weight must not collapse the proposal.
+    weight = np.minimum(closest.weight, 1 / np.sqrt(len(closest.weight)) / 2)
+    covariance = np.cov(closest.points.T, aweights=weight, ddof=0)
+    return np.average(closest.points, axis=0, weights=weight), np.atleast_2d(covariance)
 
-    The usual kernel around each particle doubles the variance in every direction, even those that the data leave
-    alone, and with twenty parameters that puts all the weight on a few particles.
-    """
 
-    mean: np.ndarray
-    directions: np.ndarray  # columns
-    widths: np.ndarray
+def _guiding(bank: Bank, ess: int) -> Bank:
+    return bank.closest(max(count_for(bank.weight[: 3 * ess], ess), ess))
 
-    @classmethod
-    def around(cls, positions: np.ndarray, weight: np.ndarray) -> "_Proposal":
-        variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(positions.T, aweights=weight, ddof=0)))
-        variances = np.maximum(variances, 1e-18)
-        return cls(weight @ positions, directions, np.sqrt(np.maximum(2 * variances / (1 + variances), variances)))
+
+def _add(pool: Pool, new: Pool, generation: Mapping[str, object], distance: Distance, guiding: int) -> None:
+    """Take in a generation, and drop the furthest simulations. Later ones must pass every cut that earlier ones did."""
+    size, latest = (
+        len(new["positions"]),
+        _Proposal(np.asarray(generation["means"]), np.asarray(generation["covariances"])),
+    )
+    scale, passed = distance.scale_of(new["misses"], pool["scales"][-1] if pool else None), np.ones(size, bool)
+    for cut in zip(pool.get("scales", ()), pool.get("cuts", ()), strict=True):
+        passed &= distance(new["misses"], cut[0]) <= cut[1]
+    new = {name: rows[passed] for name, rows in new.items()}
+    if pool:
+        pool["log_drawn"] = np.logaddexp(pool["log_drawn"], np.log(size) + latest.log_density(pool["positions"]))
+    _append(pool, {**generation, "scales": scale})
+    proposals = zip(pool["sizes"], map(_Proposal, pool["means"], pool["covariances"]), strict=True)
+    new["log_drawn"] = logsumexp([np.log(n) + own.log_density(new["positions"]) for n, own in proposals], axis=0)
+    pool |= {name: np.concatenate([pool[name], rows]) if name in pool else rows for name, rows in new.items()}
+
+    bank = _bank(pool, distance)
+    furthest, closest = bank.distances[:_LARGEST_POOL][-1], _guiding(bank, guiding)
+    furthest = furthest if len(bank.distances) > _LARGEST_POOL else np.finfo(float).max
+    kept, tolerance = distance(pool["misses"], scale) <= furthest, closest.distances[-1]
+    pool |= {name: pool[name][kept] for name in _BY_SIMULATION}
+    acceptance = np.sum(distance(new["misses"], scale) <= tolerance) / size
+    _append(pool, {"cuts": furthest, "history": [tolerance, acceptance, 1 / np.sum(closest.weight**2)]})
+
+
+def _append(pool: Pool, row: Mapping[str, object]) -> None:
+    pool |= {name: np.array([*pool.get(name, ()), value]) for name, value in row.items()}
+
+
+def _bank(pool: Pool, distance: Distance) -> Bank:
+    """With positions for points."""
+    log_weight = -np.sum(pool["positions"] ** 2, axis=1) / 2 - pool["log_drawn"]
+    weight, distances = (
+        np.exp(np.maximum(log_weight - log_weight.max(), -300)),
+        distance(pool["misses"], pool["scales"][-1]),
+    )
+    return Bank.sorted(pool["positions"], pool["predictions"], pool["misses"], distances, weight)
+
+
+class _Proposal:
+    """Directions that the data leave alone keep the prior's width, or twenty parameters would make the weights wild."""
+
+    def __init__(self, mean: np.ndarray, covariance: np.ndarray) -> None:
+        variances, self._directions = np.linalg.eigh(covariance)
+        precision, part = 1 / np.maximum(variances, 1e-24), _KEPT_PRECISION[:, None]
+        kept = np.minimum(1 + part * (precision - 1), precision)
+        self._means, self._widths = (part > 0) * (mean @ self._directions), np.where(part > 0, kept**-0.5, 1)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return self.mean + (rng.standard_normal((count, len(self.mean))) * self.widths) @ self.directions.T
+        own = rng.choice(len(_SHARES), count, p=_SHARES)
+        return rng.normal(self._means[own], self._widths[own]) @ self._directions.T
 
-    def importance(self, positions: np.ndarray) -> np.ndarray:
-        """Prior density over proposal density, summing to 1."""
-        from scipy.special import softmax
-
-        standard = (positions - self.mean) @ self.directions / self.widths
-        return softmax((standard**2 - positions**2).sum(axis=1) / 2)
+    def log_density(self, positions: np.ndarray) -> np.ndarray:
+        standard = ((positions @ self._directions)[:, None] - self._means) / self._widths
+        return np.logaddexp.reduce(np.log(_SHARES) - np.sum(standard**2 / 2 + np.log(self._widths), axis=2), axis=1)

@@ -1,16 +1,19 @@
 """A mixture of normals that stands in for the posterior when proposing moves."""
 
+import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ...execution.evaluator import new_seed
+from ...problem.parameters import ParameterSpace
 from .transport_map import Straightening, fit_straightening
 
-_MOST_NUMBERS = 200_000
-MOST_COMPONENTS = 16
+_POINTS_PER_AXIS, _MOST_POINTS, _PAST_DRAWS = 2000, 12_000, 500
+COMPONENTS, MOST_SKETCHES = (1, 3, 8, 16), 5
 # A share of each component is twice as wide, so that a walker in the posterior's tails can still leave them.
 _WIDE_SHARE, _WIDENING = 0.1, 2.0
 
@@ -37,42 +40,79 @@ class Mixture:
         """(point, component): the log of each weighted density, up to one constant."""
         standard = (points - self.means[:, None]) @ self.inverses.transpose(0, 2, 1)
         log_widths = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
-        return np.log(self.weights) - log_widths - (standard**2).sum(axis=2).T / 2
+        return np.log(self.weights) - log_widths - np.einsum("cpa,cpa->pc", standard, standard) / 2
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         return np.logaddexp.reduce(self.log_terms(points), axis=1)
 
 
-class Guide(NamedTuple):
+class Sketch(NamedTuple):
+    """One approximation of the posterior."""
+
     straightening: Straightening
     mixture: Mixture  # over the straightened coordinates
 
     def score(self, points: np.ndarray) -> float:
         """The mean log density of points of the unit cube."""
-        straight, log_jacobian = self.straightening.forward(points)
-        return float(np.mean(self.mixture.log_density(straight) + log_jacobian))
+        with np.errstate(all="ignore"):
+            straight, log_jacobian = self.straightening.forward(points)
+            densities = np.fmax(self.mixture.log_density(straight) + log_jacobian, -1e300)
+        # Other sketches look after the few points that this one misses altogether.
+        return float(np.mean(np.maximum(densities, np.median(densities) - 30)))
 
 
-def plain_guide(centres: np.ndarray, covariances: np.ndarray) -> Guide:
-    return Guide(Straightening(), Mixture.of(np.full(len(centres), 1 / len(centres)), centres, covariances))
+class Guide(NamedTuple):
+    """What moves are proposed from. A walker stuck where one sketch is poor is freed by another."""
+
+    sketches: list[Sketch]
+    past: np.ndarray  # some earlier draws
 
 
-def fit_guide(walks: np.ndarray, previous: Guide, plain: Guide, rng: np.random.Generator) -> Guide:
-    """From (step, walker, axis). Walkers that are held out decide whether the mixture doubles in size, and whether
-    the `plain` normal approximation is better still, as it is where data are plentiful.
+def plain_guide(space: ParameterSpace, normals: Sequence[tuple[np.ndarray, np.ndarray]], past: np.ndarray) -> Guide:
+    """From pairs of a mean and a covariance."""
+    means, covariances = map(np.array, zip(*normals, strict=True))
+    mixture = Mixture.of(np.full(len(means), 1 / len(means)), means, covariances)
+    return Guide([Sketch(Straightening(space), mixture)], past)
+
+
+def fit_guide(
+    space: ParameterSpace,
+    walks: np.ndarray,
+    previous: Guide | None,
+    plain: Guide | None,
+    n_new: int,
+    rng: np.random.Generator,
+) -> Guide:
+    """From (step, walker, axis). Walkers that are held out choose each new sketch's number of components.
+
+    Earlier sketches stay while they are nearly as good, as the `plain` normal one is where data are plentiful.
     """
-    n_axes = walks.shape[2]
-    seed = new_seed(rng)
-    size = 1 if previous is plain else previous.mixture.size
-    walks = walks[:: max(walks.size // _MOST_NUMBERS, 1)]
-    held_out = np.arange(walks.shape[1]) % 5 == 0
-    taught, tested = walks[:, ~held_out].reshape(-1, n_axes), walks[:, held_out].reshape(-1, n_axes)
-    straightening = fit_straightening(taught)
-    straight = straightening.forward(taught)[0]
-    sizes = [size, 2 * size] if size < MOST_COMPONENTS and len(taught) > 20 * size * n_axes else [size]
-    guides = [plain, *(Guide(straightening, _fitted(straight, count, seed)) for count in sizes)]
-    # A richer guide has to earn its cost.
-    return guides[np.argmax([guide.score(tested) - 0.03 * place for place, guide in enumerate(guides)])]
+    n_axes, new = walks.shape[2], []
+    walks = walks[:: -math.ceil(walks.shape[0] * walks.shape[1] / min(_POINTS_PER_AXIS * n_axes, _MOST_POINTS))]
+    for _ in range(n_new):
+        held_out = rng.permutation(walks.shape[1]) % 4 == 0
+        taught, tested = walks[:, ~held_out].reshape(-1, n_axes), walks[:, held_out].reshape(-1, n_axes)
+        straightening = fit_straightening(space, taught)
+        straight = straightening.forward(taught)[0]
+        tried: list[tuple[float, Sketch]] = []
+        for size in COMPONENTS:
+            sketch = Sketch(straightening, _fitted(straight, size, new_seed(rng)))
+            # A richer mixture has to earn its cost.
+            if (score := sketch.score(tested)) < (tried[-1][0] + 0.02 if tried else -np.inf):
+                break
+            tried.append((score, sketch))
+            if len(taught) < 30 * size * n_axes:
+                break
+        new.append(tried[-1])
+    latest = walks[: max(len(walks) // 3, 1)].reshape(-1, n_axes)
+    older = [
+        *(plain.sketches if plain else ()),
+        *(own for own in (previous.sketches if previous else ()) if own.straightening.stages),
+    ]
+    scored = [*new, *((sketch.score(latest), sketch) for sketch in older)]
+    least = max(score for score, _ in scored) - 0.5 - n_axes / 10
+    kept = [sketch for score, sketch in scored if score > least]
+    return Guide(kept[:MOST_SKETCHES], rng.choice(walks.reshape(-1, n_axes), _PAST_DRAWS))
 
 
 def _fitted(points: np.ndarray, size: int, seed: int) -> Mixture:

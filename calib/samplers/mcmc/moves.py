@@ -1,59 +1,105 @@
-"""emcee moves, each on some of the axes."""
+"""Metropolis moves for emcee, each on some of the axes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from emcee import State
-from emcee.moves import DEMove, MHMove, Move
+from emcee.moves import MHMove
 
 from ...problem.parameters import ParameterSpace
-from .mixture import Guide
+from ..target import Target
+from .mixture import Guide, Sketch
+
+Proposal = tuple[np.ndarray, np.ndarray]  # new positions, and the log of each one's Hastings ratio
+CHEAP_MOVES = 1
 
 
-class DifferentialMove(DEMove):
-    """Differential evolution (ter Braak 2006) on a random subset of `axes`, with a random length of step."""
-
-    def __init__(self, axes: np.ndarray) -> None:
-        super().__init__(live_dangerously=True)
-        self._axes = axes
-
-    def get_proposal(self, walkers: np.ndarray, others: list[np.ndarray], random: Any) -> tuple[np.ndarray, np.ndarray]:
-        count = len(self._axes) if random.rand() < 0.4 else random.randint(1, len(self._axes) + 1)
-        axes = random.permutation(self._axes)[:count]
-        self.g0 = 2.38 / np.sqrt(2 * count) * random.choice([1.0, 0.5, 0.2])
-        proposed = walkers.copy()
-        proposed[:, axes], factors = super().get_proposal(walkers[:, axes], [part[:, axes] for part in others], random)
-        return proposed, factors
+def _some_axes(shape: tuple[int, ...], shares: np.ndarray, random: Any) -> np.ndarray:
+    """For each walker, about its share of the axes, and at least one."""
+    lots = random.rand(*shape)
+    return (lots < shares) | (lots == lots.min(axis=1, keepdims=True))
 
 
-class MixtureMove(MHMove):
-    """A Crank-Nicolson step (Cotter et al. 2013) within a walker's own component of a mixture, or a fresh draw from it.
-
-    Both leave the mixture unchanged, so the acceptance ratio is that of posterior over mixture. Fresh draws are what
-    carry walkers between basins. The mixture is over straightened coordinates.
-    """
-
-    STEPS = np.array([1.0, 1.0, 0.7, 0.5, 0.35, 0.2])
+class DifferentialMove(MHMove):
+    """A step along the difference of two past draws (ter Braak & Vrugt 2008), on a random subset of the axes."""
 
     def __init__(self, axes: np.ndarray, guide: Guide) -> None:
         super().__init__(self._propose)
-        self._axes, (self._straightening, self._mixture) = axes, guide
+        self._axes, self._past = axes, guide.past
 
-    def _propose(self, walkers: np.ndarray, random: Any) -> tuple[np.ndarray, np.ndarray]:
+    def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
+        count = len(walkers)
+        first, second = self._past[random.randint(len(self._past), size=(2, count))]
+        moving = _some_axes(first.shape, random.choice([1, 0.4, 0.1], (count, 1)), random)
+        length = 2.38 / np.sqrt(2 * moving.sum(axis=1, keepdims=True)) * random.choice([1.0, 0.5, 0.2], (count, 1))
+        proposed = walkers.copy()
+        proposed[:, self._axes] += length * moving * (first - second) * (1 + 0.1 * random.randn(*first.shape))
+        return proposed, np.zeros(count)
+
+
+class MixtureMove(MHMove):
+    """A fresh draw from a mixture, or a Crank-Nicolson step (Cotter et al. 2013) within a walker's own component.
+
+    Both leave the mixture unchanged, so the acceptance ratio is that of posterior over mixture. Fresh draws are what
+    carry walkers between basins. A step on only some axes lets a walker that is far out on one still move on the rest.
+    """
+
+    # The length of a step, and the share of the axes that take it.
+    KINDS = np.array([(1, 1), (1, 1), (1, 1), (0.8, 1), (0.5, 1), (1, 0.5), (1, 0.25)])
+
+    def __init__(self, axes: np.ndarray, sketch: Sketch) -> None:
+        super().__init__(self._propose)
+        self._axes, (self._straightening, self._mixture) = axes, sketch
+
+    def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
         mixture = self._mixture
         here, stretch_here = self._straightening.forward(walkers[:, self._axes])
-        step, terms = random.choice(self.STEPS, (len(here), 1)), mixture.log_terms(here)
-        odds = np.where(step == 1, np.log(mixture.weights), terms)
+        length, share = self.KINDS[random.randint(len(self.KINDS), size=len(here))].T[..., None]
+        step, terms = length * _some_axes(here.shape, share, random), mixture.log_terms(here)
+        odds = np.where(length * share == 1, np.log(mixture.weights), terms)
         own = np.argmax(odds + random.gumbel(size=odds.shape), axis=1)
-        noise = (mixture.factors[own] @ random.randn(*here.shape, 1))[..., 0]
-        there = mixture.means[own] + np.sqrt(1 - step**2) * (here - mixture.means[own]) + step * noise
+        standard = (mixture.inverses[own] @ (here - mixture.means[own])[..., None])[..., 0]
+        standard = np.sqrt(1 - step**2) * standard + step * random.randn(*here.shape)
+        there = mixture.means[own] + (mixture.factors[own] @ standard[..., None])[..., 0]
         moved, stretch_there = self._straightening.backward(there)
         proposed = walkers.copy()
-        # emcee refuses numbers that are not finite; -1 is rejected like any point outside the cube.
-        proposed[:, self._axes] = np.where(np.isfinite(moved), moved, -1)
+        proposed[:, self._axes] = moved
         ratio = np.logaddexp.reduce(terms, axis=1) + stretch_here - mixture.log_density(there) - stretch_there
-        return proposed, np.nan_to_num(ratio, nan=-np.inf)
+        return proposed, ratio
+
+
+class RidgeMove(MHMove):
+    """A random step on a few straightened axes. Nothing pulls it to the middle, so it can follow a ridge outward."""
+
+    def __init__(self, axes: np.ndarray, sketch: Sketch) -> None:
+        super().__init__(self._propose)
+        self._axes, self._straightening = axes, sketch.straightening
+
+    def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
+        here, stretch_here = self._straightening.forward(walkers[:, self._axes])
+        moving = _some_axes(here.shape, np.array(0.2), random)
+        step = 2 / np.sqrt(moving.sum(axis=1, keepdims=True)) * moving * random.randn(*here.shape)
+        proposed = walkers.copy()
+        proposed[:, self._axes], stretch_there = self._straightening.backward(here + step)
+        return proposed, stretch_here - stretch_there
+
+
+class LeapMove(MHMove):
+    """One axis jumps anywhere in its range, which finds a plateau that a guide has seen only the edge of.
+
+    An axis is chosen the more often, the less the others pin it down.
+    """
+
+    def __init__(self, axes: np.ndarray, guide: Guide) -> None:
+        super().__init__(self._propose)
+        covariance = np.atleast_2d(np.cov(guide.past.T)) + 1e-12 * np.eye(len(axes))
+        freedom = np.minimum(np.diag(np.linalg.inv(covariance)) ** -0.5, 0.08)
+        self._axes, self._odds = axes, freedom / freedom.sum()
+
+    def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
+        count, proposed = len(walkers), walkers.copy()
+        proposed[np.arange(count), random.choice(self._axes, count, p=self._odds)] = random.rand(count)
+        return proposed, np.zeros(count)
 
 
 class ScalingMove(MHMove):
@@ -64,7 +110,7 @@ class ScalingMove(MHMove):
         self._space, self._axes = space, [space.names.index(name) for name in names]
         self._n_linear = sum(not space[name].log for name in names)
 
-    def _propose(self, walkers: np.ndarray, random: Any) -> tuple[np.ndarray, np.ndarray]:
+    def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
         log_factor = random.randn(len(walkers), 1) * random.choice([0.2, 0.6])
         proposed = walkers.copy()
         scaled = self._space.unit_of(self._space.natural_of(walkers) * np.exp(log_factor))
@@ -72,18 +118,25 @@ class ScalingMove(MHMove):
         return proposed, self._n_linear * log_factor[:, 0]
 
 
-class Sweep(Move):
-    """One move that needs the model, chosen by weight, then several that do not."""
+def sweep(target: Target, slow: Guide | None, cheap: Guide | None) -> Callable[[Any], list[tuple[MHMove, bool]]]:
+    """Gives one step's moves, and whether each runs the model: one that does, chosen by lot, then some that do not."""
+    paid = _choices(target.slow, slow) if slow else []
+    if paid and (group := target.problem.scale_together) and set(group) <= set(target.part(target.slow).names):
+        paid.append((ScalingMove(target.space, group), 0.03))
+    free = _choices(target.cheap, cheap) if cheap else []
+    turns = [(paid, True)] * bool(paid) + [(free, False)] * (CHEAP_MOVES if free else 0)
+    return lambda random: [(_one_of(choices, random), runs_model) for choices, runs_model in turns]
 
-    def __init__(self, slow: Sequence[tuple[Move, float]], cheap: Sequence[Move]) -> None:
-        self._slow, self._cheap = slow, cheap
 
-    def propose(self, model: Any, state: State) -> tuple[State, np.ndarray]:
-        accepted = np.zeros(len(state.coords), dtype=bool)
-        if self._slow:
-            moves, weights = zip(*self._slow, strict=True)
-            chosen = moves[model.random.choice(len(moves), p=np.divide(weights, sum(weights)))]
-            state, accepted = chosen.propose(model, state)
-        for move in self._cheap:
-            state, _ = move.propose(model, state)
-        return state, accepted
+def _choices(axes: np.ndarray, guide: Guide) -> list[tuple[MHMove, float]]:
+    choices, share = [(DifferentialMove(axes, guide), 0.08), (LeapMove(axes, guide), 0.15)], 1 / len(guide.sketches)
+    for sketch in guide.sketches:
+        choices.append((MixtureMove(axes, sketch), 0.55 * share))
+        if sketch.straightening.stages:
+            choices.append((RidgeMove(axes, sketch), 0.22 * share))
+    return choices
+
+
+def _one_of(choices: Sequence[tuple[MHMove, float]], random: Any) -> MHMove:
+    edges = np.cumsum([weight for _, weight in choices])
+    return choices[np.searchsorted(edges, random.rand() * edges[-1])][0]

@@ -1,93 +1,134 @@
 """A learnt change of coordinates that turns a posterior's curved ridges into round noise.
 
-It is a triangular map (Parno & Marzouk 2018): each axis in turn, less a sparse quadratic regression on those before it,
-over a spread that depends on them too. An axis that presses on its bounds is first put through the normal quantile.
+It is a triangular map (Parno & Marzouk 2018): each axis in turn, less a sparse regression on those before it, over a
+spread that depends on them too. The regression can use products and ratios, since models often act through those. An
+axis that presses on its bounds is first put through the normal quantile, and any skew that is left is taken out last.
 """
 
 from dataclasses import dataclass
+from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ...problem.parameters import ParameterSpace
+
 _LOG_TWO_PI = np.log(2 * np.pi)
-_MOST_TERMS = 12
+_MOST_TERMS = 16
 # A term must explain this share of what is left. Draws are correlated, so the usual tests would admit noise.
-_LEAST_GAIN = 0.02
-_MOST_AXES_IN_PRODUCTS = 16
+_LEAST_GAIN = 0.01
+_MOST_AXES_IN_PAIRS = 16
+_RATIO_QUANTILES = (0.03, 0.5, 0.97)
+# What is left of an axis is bent at these quantiles, and is straight beyond them, out to _FAR standard deviations.
+_KNOT_SHARES, _FAR = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98), 1e6
+_NORMAL_KNOTS = np.array([-_FAR, *ndtri(_KNOT_SHARES), _FAR])
 
 
-class _Regression(NamedTuple):
-    """A sum of products of two columns of `_basis`."""
+class _Terms(NamedTuple):
+    """Each is of two columns a and b of the basis: a·b, or else a / (|a| + half·|b|), a ratio that levels off."""
 
     left: np.ndarray
     right: np.ndarray
-    coefficients: np.ndarray
+    half: np.ndarray  # NaN for a product
 
     def __call__(self, basis: np.ndarray) -> np.ndarray:
-        return (basis[:, self.left] * basis[:, self.right]) @ self.coefficients
+        a, b = basis[:, self.left], basis[:, self.right]
+        return np.where(np.isnan(self.half), a * b, a / (np.abs(a) + self.half * np.abs(b) + 1e-300))
 
 
 class _Stage(NamedTuple):
     axis: int
     quantiles: bool
-    centre: _Regression
-    log_spread: _Regression
+    terms: _Terms
+    coefficients: np.ndarray  # (term, 2): for the centre, and for the log of the spread
+    knots: np.ndarray
 
-
-def _basis(points: np.ndarray) -> np.ndarray:
-    """The axes, their normal quantiles, and 1."""
-    return np.column_stack([points, ndtri(points), np.ones(len(points))])
+    def log_slope(self, straight: np.ndarray) -> np.ndarray:
+        slopes = np.diff(_NORMAL_KNOTS) / np.diff(self.knots)
+        return np.log(slopes)[np.searchsorted(_NORMAL_KNOTS[1:-1], straight)]
 
 
 @dataclass(frozen=True)
 class Straightening:
+    space: ParameterSpace
     stages: tuple[_Stage, ...] = ()  # none leaves points as they are
 
     def forward(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """New coordinates of points of the unit cube, and the log of the map's Jacobian."""
-        basis, n_axes = _basis(points), points.shape[1]
+        basis, n_axes = _basis(self.space, points), points.shape[1]
         straight, log_jacobian = points.copy(), np.zeros(len(points))
-        for axis, quantiles, centre, log_spread in self.stages:
-            own, spread = basis[:, axis + n_axes * quantiles], log_spread(basis)
-            straight[:, axis] = (own - centre(basis)) * np.exp(-spread)
-            log_jacobian += quantiles * (own**2 + _LOG_TWO_PI) / 2 - spread
+        for stage in self.stages:
+            axis, quantiles, terms, coefficients, knots = stage
+            own, (centre, spread) = basis[:, axis + n_axes * quantiles], (terms(basis) @ coefficients).T
+            straight[:, axis] = np.interp((own - centre) * np.exp(-spread), knots, _NORMAL_KNOTS, np.nan, np.nan)
+            log_jacobian += quantiles * (own**2 + _LOG_TWO_PI) / 2 - spread + stage.log_slope(straight[:, axis])
         return straight, log_jacobian
 
     def backward(self, straight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The inverse, with the forward map's log Jacobian there. Points may fall outside the cube."""
         n_axes = straight.shape[1]
-        basis, log_jacobian = np.ones((len(straight), 2 * n_axes + 1)), np.zeros(len(straight))
+        basis, log_jacobian = np.ones((len(straight), 3 * n_axes + 1)), np.zeros(len(straight))
         basis[:, :n_axes] = straight
-        for axis, quantiles, centre, log_spread in self.stages:
-            spread = log_spread(basis)
-            own = centre(basis) + straight[:, axis] * np.exp(spread)
+        for stage in self.stages:
+            axis, quantiles, terms, coefficients, knots = stage
+            centre, spread = (terms(basis) @ coefficients).T
+            own = centre + np.interp(straight[:, axis], _NORMAL_KNOTS, knots) * np.exp(spread)
             basis[:, axis], basis[:, n_axes + axis] = (ndtr(own), own) if quantiles else (own, ndtri(own))
-            log_jacobian += quantiles * (own**2 + _LOG_TWO_PI) / 2 - spread
+            basis[:, 2 * n_axes + axis] = self.space.natural_along(axis, basis[:, axis])
+            log_jacobian += quantiles * (own**2 + _LOG_TWO_PI) / 2 - spread + stage.log_slope(straight[:, axis])
         return basis[:, :n_axes], log_jacobian
 
 
-def fit_straightening(points: np.ndarray) -> Straightening:
-    basis, n_axes = _basis(points), points.shape[1]
-    order, one, stages = _loosest_first(points), 2 * n_axes, []
+def _basis(space: ParameterSpace, points: np.ndarray) -> np.ndarray:
+    """The axes, their normal quantiles, the values in their own units, and 1."""
+    return np.column_stack([points, ndtri(points), space.natural_of(points), np.ones(len(points))])
+
+
+def fit_straightening(space: ParameterSpace, points: np.ndarray) -> Straightening:
+    basis, n_axes = _basis(space, points), points.shape[1]
+    order, stages = _loosest_first(points), []
+    offered = _offered(basis, order)
+    # Sorted by when they become available, so that each stage takes the first so many.
+    ready = np.max([np.append(np.tile(np.argsort(order), 3), -1)[side] for side in offered[:2]], axis=0)
+    offered = _Terms(*(part[np.argsort(ready, kind="stable")] for part in offered))
+    columns = np.asfortranarray(offered(basis))
+    standard = columns - columns.mean(axis=0)
+    standard /= np.linalg.norm(standard, axis=0) + 1e-300
+    moments = standard.T @ standard
     for place, axis in enumerate(order):
-        before = order[:place]
-        linear = [(other, one) for other in before]
-        paired = before[-_MOST_AXES_IN_PRODUCTS:]
-        terms = (
-            linear + [(n_axes + other, one) for other in before] + [(a, b) for a in paired for b in paired if a <= b]
-        )
-        options = []
+        count, options = np.sum(ready < place), []
         for quantiles in (False, True):
             own = basis[:, axis + n_axes * quantiles]
-            centre = _stepwise(basis, terms, own)
-            misses = np.abs(own - centre(basis)) + 1e-12
-            log_spread = _stepwise(basis, linear, np.log(misses + 0.3 * misses.mean()))
-            log_spread.coefficients[0] += np.log(np.mean((misses * np.exp(-log_spread(basis))) ** 2)) / 2
-            fitness = np.mean(quantiles * (own**2 + _LOG_TWO_PI) / 2 - log_spread(basis))
-            options.append((fitness, _Stage(axis, quantiles, centre, log_spread)))
+            centre = _stepwise(columns[:, :count], standard[:, :count], moments, own)
+            left = own - columns[:, :count] @ centre
+            misses = np.abs(left) + 1e-15
+            spread = _stepwise(columns[:, :count], standard[:, :count], moments, np.log(misses + 0.3 * misses.mean()))
+            spread[0] += np.log(np.mean((misses * np.exp(-columns[:, :count] @ spread)) ** 2)) / 2
+            fitness = np.mean(quantiles * (own**2 + _LOG_TWO_PI) / 2 - columns[:, :count] @ spread)
+            used = np.flatnonzero((centre != 0) | (spread != 0))
+            terms = _Terms(*(part[used] for part in offered))
+            knots = _knots(left * np.exp(-columns[:, :count] @ spread))
+            options.append((fitness, _Stage(axis, quantiles, terms, np.column_stack([centre, spread])[used], knots)))
         stages.append(max(options, key=lambda option: option[0])[1])
-    return Straightening(tuple(stages))
+    return Straightening(space, tuple(stages))
+
+
+def _knots(standard: np.ndarray) -> np.ndarray:
+    """Kept partway to a normal's own, since walkers that stood still make steps in the quantiles."""
+    inner = 0.85 * np.quantile(standard, _KNOT_SHARES) + 0.15 * _NORMAL_KNOTS[1:-1]
+    low, high = np.maximum(np.diff(inner) / np.diff(_NORMAL_KNOTS[1:-1]), 0.8)[[0, -1]]
+    return np.array([inner[0] - _FAR * low, *inner, inner[-1] + _FAR * high])
+
+
+def _offered(basis: np.ndarray, order: list[int]) -> _Terms:
+    n_axes, one, paired = len(order), basis.shape[1] - 1, order[-_MOST_AXES_IN_PAIRS:]
+    terms = [(one, one, np.nan), *((column, one, np.nan) for column in range(one))]
+    terms += [(a, b, np.nan) for a, b in combinations_with_replacement(paired, 2)]
+    for a, b in combinations([*(2 * n_axes + axis for axis in paired), one], 2):
+        sizes = np.abs(basis[:, a]) / (np.abs(basis[:, b]) + 1e-300)
+        terms += [(a, b, half) for half in np.quantile(sizes, _RATIO_QUANTILES)]
+    return _Terms(*map(np.array, zip(*terms, strict=True)))
 
 
 def _loosest_first(points: np.ndarray) -> list[int]:
@@ -99,20 +140,23 @@ def _loosest_first(points: np.ndarray) -> list[int]:
     return order[::-1]
 
 
-def _stepwise(basis: np.ndarray, terms: list[tuple[int, int]], target: np.ndarray) -> _Regression:
-    """Forward selection among `terms`, after a constant."""
-    left, right = np.array([(basis.shape[1] - 1,) * 2, *terms]).T
-    columns = basis[:, left] * basis[:, right]
-    centred = np.column_stack([columns, target])
-    centred -= centred.mean(axis=0)
-    moments, chosen = centred.T @ centred, [0]
-    floor = 1e-9 * np.diag(moments)[:-1] + 1e-300
+def _stepwise(columns: np.ndarray, standard: np.ndarray, moments: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """A coefficient for each column, by forward selection after the first, which is constant.
+
+    `standard` has the same columns with a mean of 0 and a length of 1, and `moments` their correlations.
+    """
+    count, centred = columns.shape[1], target - target.mean()
+    unexplained, along, left = np.ones(count), centred @ standard, centred @ centred
+    taken, chosen = np.empty((0, count)), [0]
     while len(chosen) <= _MOST_TERMS:
-        unexplained = np.diag(moments)[:-1]
-        gains = np.where(unexplained > floor, moments[-1, :-1] ** 2 / np.maximum(unexplained, floor), 0)
-        best = int(np.argmax(gains))
-        if not gains[best] > _LEAST_GAIN * moments[-1, -1]:
+        gains = np.where(unexplained > 1e-7, along**2 / np.maximum(unexplained, 1e-7), 0)
+        best = int(np.argmax(gains[1:])) + 1 if count > 1 else 0
+        if not (best and gains[best] > _LEAST_GAIN * left):
             break
+        direction = (moments[best, :count] - taken[:, best] @ taken) / np.sqrt(unexplained[best])
+        along = along - direction * along[best] / np.sqrt(unexplained[best])
+        unexplained, left, taken = unexplained - direction**2, left - gains[best], np.vstack([taken, direction])
         chosen.append(best)
-        moments = moments - np.outer(moments[best], moments[best]) / moments[best, best]
-    return _Regression(left[chosen], right[chosen], np.linalg.lstsq(columns[:, chosen], target)[0])
+    sizes, coefficients = np.abs(columns[:, chosen]).max(axis=0), np.zeros(count)
+    coefficients[chosen] = np.linalg.lstsq(columns[:, chosen] / sizes, target)[0] / sizes
+    return coefficients

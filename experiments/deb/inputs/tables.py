@@ -46,7 +46,7 @@ def read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> tuple[pd
         general = {
             key: value
             for key, value in settings.parameters.items()
-            if not key.startswith(("survival", "recruit_scale"))
+            if not key.startswith(("survival", "recruit_scale", "gear_effect"))
         }
         configured(
             default_parameters((), (), settings.objective.abundance),

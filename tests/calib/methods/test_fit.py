@@ -125,7 +125,7 @@ def test_an_optimum_that_rounding_can_move_gets_a_warning():
     def chaotic(p):
         x = 0.3
         for _ in range(200):
-            x *= p["rate"] * (1 - x)
+            x = x * p["rate"] % 1  # unlike the logistic map, it has no calm windows
         return [x, 1]
 
     run = fit(Problem([Parameter("rate", 3.95, 3.9, 4)], [0.5, 2], chaotic))

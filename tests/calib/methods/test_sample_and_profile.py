@@ -15,7 +15,7 @@ from sandeel.calib import (
     profile,
     sample,
 )
-from sandeel.calib.samplers.mcmc.chains import diagnose, drifting
+from sandeel.calib.samplers.mcmc.diagnostics import diagnose, drifting
 
 X = np.linspace(1, 4, 10)
 Y = 2 + X + np.array([0.1, -0.2, 0.05, 0.3, -0.1, -0.25, 0.15, 0.0, -0.05, 0.1])
@@ -91,10 +91,9 @@ def test_the_diagnosis_sees_drift_stuck_walkers_and_a_lone_ensemble():
 
 
 def test_profile_intervals_of_a_regression_are_the_closed_form():
-    """With the spread profiled out, the deviance is n·ln(1 + t²/(n - 2))."""
     run = profile(line(extra=[Parameter("unused", 0, -1, 1)]))
     table, fitted = run.tables["intervals"].set_index("name"), stats.linregress(X, Y)
-    t = np.sqrt(8 * np.expm1(stats.chi2.ppf(0.95, 1) / 10))
+    t = stats.t.ppf(0.975, 8)
     for name, centre, error in (
         ("slope", fitted.slope, fitted.stderr),
         ("intercept", fitted.intercept, fitted.intercept_stderr),
@@ -106,7 +105,7 @@ def test_profile_intervals_of_a_regression_are_the_closed_form():
     assert table.loc["unused", ["lower", "upper", "lower_open", "upper_open"]].tolist() == [-1, 1, True, True]
 
 
-def test_a_profile_that_slips_into_a_better_basin_spoils_no_other():
+def test_a_profile_that_slips_into_a_better_basin_takes_the_others_with_it():
     """The data fit better only on the upper bound of `far`, which its profile reaches and the fit does not."""
 
     def predict(p):
@@ -117,10 +116,60 @@ def test_a_profile_that_slips_into_a_better_basin_spoils_no_other():
     likelihood = Likelihood(table, Objective(table), spreads)
     parameters = [Parameter("intercept", 1, -5, 9), Parameter("far", 0.1, 0, 1)]
     run = profile(Problem(parameters, table, predict, likelihood=likelihood))
-    assert "several optima" in run.warnings[0]
+    assert run.parameters["far"] > 0.9999
     half_width = stats.norm.ppf(0.975) * 0.2 / np.sqrt(10)
     ends = run.tables["intervals"].loc[0, ["lower", "upper"]].tolist()
     assert ends == pytest.approx([np.mean(Y - X) - half_width, np.mean(Y - X) + half_width], abs=0.005)
+
+
+def test_a_profile_stops_where_the_predictions_do():
+    problem = Problem(
+        [Parameter("level", 4, 0, 9)],
+        Y,
+        lambda p: np.full(10, p["level"] if p["level"] < 4.8 else np.nan),
+        likelihood="normal",
+    )
+    run = profile(problem)
+    (row,) = run.tables["intervals"].itertuples()
+    assert (row.lower_set_by, row.upper_set_by, run.warnings) == ("data", "no prediction", [])
+    assert [row.lower, row.upper] == pytest.approx([stats.t.ppf(0.025, 9, Y.mean(), stats.sem(Y)), 4.8], abs=0.005)
+
+
+def test_a_profile_does_not_depend_on_how_wide_the_bounds_are():
+    free = [Parameter("intercept", 1, -1e6, 1e6), Parameter("slope", 1, 0, 1e7)]
+    wide = profile(Problem(free, Y, lambda p: p["intercept"] + p["slope"] * X, likelihood="normal"))
+    ends = [run.tables["intervals"][["lower", "upper"]].to_numpy() for run in (wide, profile(line()))]
+    assert ends[0] == pytest.approx(ends[1], abs=0.002)
+
+
+def test_a_profile_says_when_its_refits_were_cut_short():
+    free = [Parameter("size", 15, 5, 40), Parameter("rate", 0.3, 0.01, 2), Parameter("lag", 0, -5, 1)]
+    problem = Problem(free, Y, lambda p: p["size"] * (1 - np.exp(-p["rate"] * (X - p["lag"]))))
+    assert any("stuck or ran out" in text for text in profile(problem, budget=400).warnings)
+
+
+@METHODS
+def test_a_finished_run_is_extended_without_repeating_its_work(method, tmp_path):
+    first, calls = sample(line(), method=method, budget=12_000, out=tmp_path), []
+    more = sample(line(calls), method=method, start=tmp_path, budget=24_000)
+    assert len(calls) <= 24_000 - first.summary["evaluations"]
+    assert more.summary["total_evaluations"] == first.summary["evaluations"] + len(calls) > 23_000
+    old, new = (run.tables["draws"]["intercept"].round(10) for run in (first, more))
+    assert 0.1 < new.isin(old).mean() < 0.9
+
+
+def test_a_posterior_of_other_data_is_a_start_and_is_not_extended():
+    first = sample(line(extra=[Parameter("more", 1)]), budget=2000)
+    assert "extends" not in sample(line(), start=first, budget=8000).record["settings"]
+
+
+def test_abc_counts_an_output_that_is_mostly_0():
+    def eggs(p, rng):
+        return [rng.normal(5, 1), rng.poisson(200 * max(p["condition"] - 0.7, 0))]
+
+    run = sample(Problem([Parameter("condition", 0.5, 0, 1)], [5, 40], eggs, stochastic=True), budget=4000)
+    assert run.summary["converged"]
+    assert run.tables["posterior"]["q2.5"][0] > 0.7
 
 
 @pytest.mark.parametrize(
@@ -162,4 +211,4 @@ def test_a_model_that_cannot_reach_the_data_is_called_overconfident():
     problem = Problem(
         [Parameter("level", 1, 0, 9)], Y, lambda p, rng: rng.normal(p["level"], 0.01, 10), stochastic=True
     )
-    assert "too confident" in sample(problem).warnings[-1]
+    assert "too confident" in sample(problem, budget=2000).warnings[0]

@@ -10,8 +10,8 @@ from scipy import stats
 from scipy.special import softmax
 
 from sandeel.calib import Likelihood, Objective, Parameter, Prior, Problem, sample
-from sandeel.calib.samplers.abc.smc import _Proposal
-from sandeel.calib.samplers.mcmc.moves import MixtureMove
+from sandeel.calib.samplers.abc import smc
+from sandeel.calib.samplers.mcmc.moves import MixtureMove, RidgeMove
 
 pytestmark = pytest.mark.recovery
 
@@ -127,11 +127,64 @@ def test_negative_control_the_harness_sees_a_missing_jacobian(method):
     assert faults(case, sample(case.problem, method=method, **SETTINGS[method])) == ["x"]
 
 
-def test_negative_control_the_harness_sees_a_move_without_its_hastings_ratio(monkeypatch):
-    propose = MixtureMove._propose
-    monkeypatch.setattr(MixtureMove, "_propose", lambda *arguments: (propose(*arguments)[0], 0))
-    case = correlated_normal()
+@pytest.mark.parametrize(("move", "make"), [(MixtureMove, correlated_normal), (RidgeMove, priors_alone)])
+def test_negative_control_the_harness_sees_a_move_without_its_hastings_ratio(move, make, monkeypatch):
+    propose = move._propose
+    monkeypatch.setattr(move, "_propose", lambda *arguments: (propose(*arguments)[0], 0))
+    monkeypatch.setattr(MixtureMove, "_propose", move._propose)
+    case = make()
     assert faults(case, sample(case.problem, **SETTINGS["mcmc"]))
+
+
+def noisy_mean(count=1):
+    """`count` observations of x, each with a variance of `count`."""
+    parameter = Parameter("x", 0, -9, 9, prior=Prior("normal", mean=0, sd=1))
+    observed = np.linspace(0.5, 1.5, count + 2)[1:-1]
+    problem = Problem([parameter], observed, lambda p, rng: rng.normal(p["x"], count**0.5, count), stochastic=True)
+    return Case(problem, {"x": stats.norm(0.5, 0.5**0.5)}, np.ones((1, 1)))
+
+
+def width_error(case, run):
+    draws = run.tables["draws"]
+    return max(
+        abs(stats.iqr(draws[name]) / np.diff(law.ppf([0.25, 0.75]))[0] - 1) for name, law in case.marginals.items()
+    )
+
+
+@pytest.mark.parametrize(
+    "settings", [{"method": "abc-rejection"}, {"method": "abc-rejection", "adjust": True}, {"method": "abc-smc"}]
+)
+@pytest.mark.parametrize("make", [correlated_normal, bounded_on_a_log_scale, unknown_spread, lambda: noisy_mean(20)])
+def test_abc_has_the_right_widths_or_warns(make, settings):
+    case = make()
+    run = sample(case.problem, **settings)
+    assert width_error(case, run) < 0.1 or run.warnings
+
+
+@pytest.mark.parametrize("method", ["abc-rejection", "abc-smc"])
+def test_abc_passes_its_own_checks_by_default(method):
+    case = noisy_mean()
+    run = sample(case.problem, method=method)
+    assert (faults(case, run), run.warnings) == ([], [])
+    assert width_error(case, run) < 0.1
+
+
+def test_regression_removes_what_a_wide_tolerance_adds():
+    case = correlated_normal()
+    plain, adjusted = (
+        sample(case.problem, method="abc-rejection", budget=12_000, keep=0.25, adjust=on) for on in (False, True)
+    )
+    assert width_error(case, plain) > 0.2
+    assert "too wide" in plain.warnings[0]
+    assert width_error(case, adjusted) < 0.1
+    assert faults(case, adjusted) == []
+
+
+@EVERY_SAMPLER
+def test_an_extended_run_is_the_closed_form_too(method):
+    case = bounded_on_a_log_scale()
+    run = sample(case.problem, method=method, start=sample(case.problem, method=method, budget=4000), budget=40_000)
+    assert faults(case, run) == []
 
 
 def sum_seen_through_noise(budget):
@@ -155,7 +208,7 @@ def test_smc_is_exact_at_its_own_tolerance(budget):
 
 
 def test_negative_control_the_harness_sees_smc_without_its_weights(monkeypatch):
-    monkeypatch.setattr(_Proposal, "importance", lambda self, positions: np.full(len(positions), 1 / len(positions)))
+    monkeypatch.setattr(smc._Proposal, "log_density", lambda self, positions: -np.sum(positions**2, axis=1) / 2)
     assert faults(*sum_seen_through_noise(50_000))
 
 
@@ -175,11 +228,3 @@ def test_sliding_along_a_flat_direction_keeps_the_posterior():
     )
     problem.scale_together = ("a", "b")
     assert faults(Case(problem, {"b": stats.uniform(0.1, 9.9)}), sample(problem, **SETTINGS["mcmc"])) == []
-
-
-@pytest.mark.parametrize("method", ["abc-rejection", "abc-smc"])
-def test_a_stochastic_simulator_gets_its_own_streams(method):
-    parameter = Parameter("x", 0, -9, 9, prior=Prior("normal", mean=0, sd=1))
-    problem = Problem([parameter], [1.0], lambda p, rng: [rng.normal(p["x"], 1)], stochastic=True)
-    case = Case(problem, {"x": stats.norm(0.5, 0.5**0.5)}, np.ones((1, 1)))
-    assert faults(case, sample(problem, method=method, **SETTINGS[method])) == []

@@ -37,7 +37,7 @@ def test_abc_recovers_known_half_saturations(folder):
     for (truth,), observed in zip(points[:100], predictions[:100], strict=True):
         table = problem.observations.assign(observed=observed)
         known = Problem(problem.space, table, problem.predict, objective=Objective(table, WEIGHTS), stochastic=True)
-        kept = keep_closest(Target(known), bank, 0.02, {}).points
+        kept = keep_closest(Target(known), bank, 0.02, {})[0].kept.points
         held.append(np.quantile(kept, 0.025) < truth < np.quantile(kept, 0.975))
         spreads.append(kept.std())
         below.append(np.mean(kept < truth))

@@ -1,0 +1,84 @@
+"""A few sequential algorithms that share many workers.
+
+Each runs in a thread of this process, and stops whenever it needs some points evaluated. When all have stopped, their
+points go to the workers as one batch. Only one thread runs at a time, so the order of everything is fixed.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any, Protocol
+
+import numpy as np
+
+from .checkpoint import State, Step
+from .evaluator import Evaluator
+
+Answer = Callable[[np.ndarray], np.ndarray]
+
+
+class Farmable(Protocol):
+    def answer(self, point: np.ndarray) -> np.ndarray:
+        """One evaluation. The tasks that run together must take, and give, arrays of one length."""
+
+    def advance(self, step: Step, time_up: Callable[[], bool], farm: Answer | None = None) -> Step:
+        """As a `Task`, but `farm` answers for rows of points."""
+
+
+class _Abandoned(BaseException):
+    pass
+
+
+class _Paused:
+    """`waiting_for` is the points that it needs next, or else its last step."""
+
+    def __init__(self, task: Farmable) -> None:
+        self._asks: SimpleQueue[Any] = SimpleQueue()
+        self._answers: SimpleQueue[np.ndarray | None] = SimpleQueue()
+        Thread(target=self._run, args=(task,), daemon=True).start()
+        self._wait()
+
+    def resume(self, answers: np.ndarray) -> None:
+        self._answers.put(answers)
+        self._wait()
+
+    def abandon(self) -> None:
+        self._answers.put(None)
+
+    def _wait(self) -> None:
+        self.waiting_for = self._asks.get()
+        if isinstance(self.waiting_for, BaseException):
+            raise self.waiting_for
+
+    def _run(self, task: Farmable) -> None:
+        try:
+            self._asks.put(task.advance(Step({}, 0, False), lambda: False, self._farm))
+        except BaseException as error:
+            self._asks.put(error)
+
+    def _farm(self, points: np.ndarray) -> np.ndarray:
+        self._asks.put(points)
+        if (answers := self._answers.get()) is None:
+            raise _Abandoned
+        return answers
+
+
+def run_in_lockstep(evaluator: Evaluator, tasks: Sequence[Farmable]) -> list[State]:
+    """The states that `evaluator.run` would give."""
+    threads: list[_Paused] = []
+    try:
+        threads.extend(map(_Paused, tasks))
+        while asked := {i: own.waiting_for for i, own in enumerate(threads) if not isinstance(own.waiting_for, Step)}:
+            rows = np.vstack([np.insert(points, 0, index, axis=1) for index, points in asked.items()])
+            answers = evaluator.map(partial(_answer, {index: tasks[index] for index in asked}), rows)
+            for index in asked:
+                threads[index].resume(answers[rows[:, 0] == index])
+        return [thread.waiting_for.state for thread in threads]
+    finally:
+        for thread in threads:
+            thread.abandon()
+
+
+def _answer(tasks: dict[int, Farmable], row: np.ndarray) -> np.ndarray:
+    return tasks[int(row[0])].answer(row[1:])

@@ -1,0 +1,176 @@
+"""The refits that trace profiles."""
+
+from functools import partial
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from ..errors import CalibrationError
+from ..execution.evaluator import new_seed
+from ..execution.job import Job
+from ..optimisers.auto import refine
+from ..optimisers.deviance import DevianceLandscape
+from ..optimisers.information import Information, information_at, information_cost
+from ..optimisers.least_squares import descent_cost
+from ..optimisers.levenberg_marquardt import descend_past_steps
+from ..optimisers.optimise import Optimum
+from ..optimisers.search import Found, Probe, Search, best_of, run_searches
+from ..problem import Problem
+from ..problem.parameters import Values
+from .profile_curves import LONGEST_STEP, Curve, End, Request, Solution
+from .standard_errors import inverse_root
+
+POINTS_PER_SIDE, MOST_ROUNDS = 10, 30
+_BLIND_STEP = 0.02  # a share of the range
+_OPEN = ("bound", "budget")
+
+
+def thresholds(information: Information, covariance: np.ndarray, level: float) -> np.ndarray:
+    """For each parameter, the rise in deviance that makes the interval exact if the model is a linear regression.
+
+    Where several spreads are estimated, each counts by its part in that parameter's variance (Satterthwaite 1946).
+    """
+    from scipy.special import stdtrit
+
+    parts = (covariance @ information.slopes.T) ** 2 + 1e-300
+    parts = parts / parts.sum(axis=1, keepdims=True) * information.inflation()
+    left = np.maximum(information.scatter_freedom()[1], 1)
+    by_spread, inflation = parts @ (information.scatter[:, None] == np.arange(len(left))), parts.sum(axis=1)
+    freedom = inflation**2 / np.maximum(by_spread**2 @ (1 / left), 1e-9)
+    return freedom * inflation * np.log1p(stdtrit(freedom, (1 + level) / 2) ** 2 / freedom)
+
+
+class Tracing:
+    """Refits in rounds. Every curve is measured from the best solution that any has found."""
+
+    def __init__(self, problem: Problem, names: list[str], level: float, fitted: Optimum, job: Job) -> None:
+        self._problem, self._job, self._rough = problem, job, fitted.rough
+        self._known = [self._solution(fitted.values, best_of(fitted.searches), None)]
+        if not np.isfinite(self.best.deviance):
+            raise CalibrationError(
+                "Even at the best values some observations have no prediction. Start from a better fit."
+            )
+        n_free, steps = len(problem.space.names), np.full(len(problem.space.names), _BLIND_STEP)
+        self._covariance, limits = np.eye(n_free), np.full(n_free, NormalDist().inv_cdf((1 + level) / 2) ** 2)
+        if job.evaluator.remaining > 2 * information_cost(problem):
+            information = information_at(problem, fitted.values, fitted.prediction, job.evaluator, fitted.rough)
+            # No standard error can be much more than the range.
+            root = inverse_root(np.vstack([information.slopes, 2 * np.eye(n_free)]))
+            self._covariance = root @ root.T
+            limits = thresholds(information, self._covariance, level)
+            steps = np.minimum(0.5 * np.sqrt(limits * np.diag(self._covariance)), LONGEST_STEP / 2)
+        axes = {name: problem.space.names.index(name) for name in names}
+        self._curves = {name: Curve(axis, limits[axis], steps[axis]) for name, axis in axes.items()}
+
+    @property
+    def best(self) -> Solution:
+        return min(self._known, key=lambda own: own.deviance)
+
+    def trace(self) -> None:
+        evaluator = self._job.evaluator
+        for done in range(MOST_ROUNDS):
+            asked = [(name, end.request) for name in self._curves for end in self._ends(name) if end.request]
+            # Repairs wait, since a curve that is still growing would only need them again.
+            waiting = {name for name, _ in asked}
+            for name in (name for name in self._curves if name not in waiting):
+                asked += [(name, request) for request in self._curves[name].repairs(self.best, self._known)]
+            rounds_left = max(POINTS_PER_SIDE - done, 3)
+            if not asked or (quota := (evaluator.remaining - 1) // (len(asked) * rounds_left)) < 3:
+                return
+            self._refit(asked, quota)
+
+    def _refit(self, asked: list[tuple[str, Request]], quota: int) -> None:
+        problem, searches = self._problem, []
+        for name, (position, origin) in asked:
+            held = DevianceLandscape(problem.changed(space=problem.space.fixing({name: self._natural(name, position)})))
+            guesses = self._guesses(self._curves[name].axis, position, origin)
+            starts = np.array([held.point_of(problem.space.from_unit(guess)) for guess in guesses])
+            algorithm = partial(_descend, starts=starts, seed=new_seed(self._job.rng) if self._rough else None)
+            searches.append(Search(held, algorithm, min(quota, 2 * descent_cost(held) + 3), keeps_residuals=True))
+        self._job.evaluator.stage = "(refitting)"
+        for (name, request), search, found in zip(
+            asked, searches, run_searches(self._job.evaluator, searches), strict=True
+        ):
+            values = search.landscape.values_at(found.point)
+            if search.landscape.problem.shortcut:
+                values = self._job.evaluator.once(search.landscape.evaluate, found.point)[0]
+            solution = self._solution(values, found, request.origin)
+            solution.point[self._curves[name].axis] = request.position
+            self._curves[name].refits.append(solution)
+            self._known.append(solution)
+
+    def _guesses(self, axis: int, position: float, origin: Solution) -> np.ndarray:
+        """The origin itself, and that carried on as the covariance suggests and as it came."""
+        slopes = [np.zeros(len(origin.point)), self._covariance[axis] / self._covariance[axis, axis]]
+        if origin.origin and (came := origin.point - origin.origin.point)[axis]:
+            slopes.append(came / came[axis])
+        return np.clip(origin.point + (position - origin.point[axis]) * np.array(slopes), 0, 1)
+
+    def _solution(self, values: Values, found: Found, origin: Solution | None) -> Solution:
+        deviance = np.inf if found.missing else found.error
+        return Solution(self._problem.space.to_unit(values), deviance, origin, found.ended or self._rough)
+
+    def _natural(self, name: str, position: float) -> float:
+        return self._problem.space.from_unit(np.full(len(self._problem.space.names), position))[name]
+
+    def _ends(self, name: str) -> list[End]:
+        return [self._curves[name].end(side, self.best, self._known) for side in (-1, 1)]
+
+    def warnings(self, budget: int) -> list[str]:
+        ends, found = {name: self._ends(name) for name in self._curves}, []
+        if names := [name for name, pair in ends.items() if any(end.cause == "budget" for end in pair)]:
+            found.append(f"These stopped before the limit or the bound, and count as open: {', '.join(names)}.")
+        closed = {name: [end for end in pair if end.cause not in _OPEN] for name, pair in ends.items()}
+        if names := [name for name, own in closed.items() if any(end.request or not end.finished for end in own)]:
+            found.append(
+                f"Refits got stuck or ran out of budget for {', '.join(names)}, so the intervals are probably too"
+                f" narrow. Try `budget={4 * budget}`, or use MCMC."
+            )
+        if names := [
+            name for name, (a, b) in ends.items() if self._curves[name].has_gap(self.best, a.position, b.position)
+        ]:
+            found.append(
+                f"There are several optima: for {', '.join(names)}, some values inside the interval fit clearly worse"
+                " than its ends. Use MCMC to weigh them."
+            )
+        return found
+
+    def tables(self, values: Values) -> tuple[pd.DataFrame, pd.DataFrame]:
+        intervals, points, best = [], [], self.best
+        for name, curve in self._curves.items():
+            ends = self._ends(name)
+            limits, causes = [self._natural(name, end.position) for end in ends], [end.cause for end in ends]
+            intervals.append(
+                (name, values[name], *limits, *(cause in _OPEN for cause in causes), *causes, curve.threshold)
+            )
+            points += [
+                (
+                    name,
+                    self._natural(name, own.point[curve.axis]),
+                    own.deviance - best.deviance,
+                    self._problem.space[name].log,
+                )
+                for own in curve.lowest(best)
+            ]
+        columns = [
+            "name",
+            "estimate",
+            "lower",
+            "upper",
+            "lower_open",
+            "upper_open",
+            "lower_set_by",
+            "upper_set_by",
+            "threshold",
+        ]
+        curves = pd.DataFrame(points, columns=["name", "value", "deviance", "log"]).replace(np.inf, np.nan)
+        return pd.DataFrame(intervals, columns=columns), curves
+
+
+def _descend(probe: Probe, starts: np.ndarray, seed: int | None) -> None:
+    """From the best of the starts. A `seed` says that the surface is rough."""
+    probe.scores_at(starts)
+    if starts.size:
+        start = probe.best_so_far()[0]
+        descend_past_steps(probe, start) if seed is None else refine(probe, start, seed)

@@ -1,0 +1,71 @@
+"""Poisson and negative binomial counts. The prediction is the mean, μ, and the variance μ + dispersion·μ²."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaln, gammaln, xlogy
+
+from ..parameters import Parameter, Values
+from .base import Batched, ErrorModel, Rows, Standardised
+from .newton import most_likely
+from .normal import held
+
+_LARGEST_MEAN = 1e18  # that numpy can draw a count for
+
+
+class CountErrors(ErrorModel):
+    def __init__(self, rows: Rows, overdispersed: bool) -> None:
+        super().__init__(rows)
+        observed = rows.table["observed"].to_numpy(float)
+        rows.refuse(
+            (observed < 0) | (np.abs(observed - observed.round()) > 1e-6),
+            "but counts must be whole numbers, 0 or more. Give the numbers counted, and put the effort in the model",
+        )
+        self._counts, self._say = np.maximum(observed.round(), 0), self.share * rows.weight
+        self._quantity, names = pd.factorize(rows.table["quantity"])
+        for index, name in enumerate(names if overdispersed else ()):
+            own = self._quantity == index
+            # At the lower bound, the variance is within 1% of Poisson's for a typical count.
+            least = 0.01 / max(self._counts[own].mean(), 1)
+            dispersion = rows.chosen(Parameter(f"dispersion[{name}]", 0.1, least, 1000, log=True))
+            self.parameters = [*self.parameters, dispersion if self.share[own].any() else held(dispersion)]
+
+    def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
+        counts, mean = self._counts, np.where(predicted >= 0, predicted, np.nan)
+        if not self.parameters:
+            density = xlogy(counts, mean) - mean - gammaln(counts + 1)
+        else:
+            size = 1 / self._dispersion(values)
+            ways = -betaln(size, counts + 1) - np.log(size + counts)
+            density = ways + xlogy(counts, mean / (mean + size)) - size * np.log1p(mean / size)
+        return np.where(self._say > 0, self._say * density, 0)
+
+    def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        mean = predicted
+        if self.parameters:
+            mean = predicted * rng.gamma(1 / self._dispersion(values), self._dispersion(values))
+        usable = (mean >= 0) & (mean < _LARGEST_MEAN)
+        return np.where(usable, rng.poisson(np.where(usable, mean, 0)), np.nan)
+
+    def best(self, predicted: np.ndarray) -> dict[str, float]:
+        mean = np.where((predicted > 0) & (predicted < _LARGEST_MEAN), predicted, self._counts)
+        return most_likely(self.parameters, lambda values: self.pointwise(values, mean).sum(axis=-1), {})
+
+    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+        counts, gap = self._counts, predicted - self._counts
+        # Written in the gap, so that large counts keep their digits.
+        with np.errstate(all="ignore"):
+            own = np.where(counts > 0, -counts * np.log1p(gap / counts), np.where(predicted >= 0, 0, np.nan))
+            size = 1 / self._dispersion(values) if self.parameters else None
+            half = own + (gap if size is None else (counts + size) * np.log1p(gap / (counts + size)))
+        residuals = np.where(self._say > 0, np.copysign(np.sqrt(2 * self._say * np.maximum(half, 0)), gap), 0)
+        if size is None:
+            return residuals
+        return np.append(residuals, np.sqrt(len(counts) - 2 * self.pointwise(values, counts).sum()))
+
+    def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
+        variance = np.maximum(centre + (self._dispersion(values) * centre**2 if self.parameters else 0), 1e-12)
+        residuals = np.where(self._say > 0, (predicted - self._counts) * np.sqrt(self._say / variance), 0)
+        return Standardised(residuals, np.full(len(centre), -1), self.share)
+
+    def _dispersion(self, values: Batched) -> np.ndarray:
+        return self.stacked(values)[..., self._quantity]

@@ -1,0 +1,124 @@
+"""Independent normal or Student's t errors, on any scale of comparison."""
+
+import math
+
+import numpy as np
+
+from ..objective import Objective, Prediction
+from ..parameters import Parameter, Values
+from .base import Batched, ErrorModel, Rows, Standardised
+
+
+def spread_parameter(quantity: str, lower: float = 0.001, upper: float = 10.0) -> Parameter:
+    return Parameter(f"spread[{quantity}]", math.sqrt(lower * upper), lower, upper, log=True)
+
+
+def held(parameter: Parameter) -> Parameter:
+    return Parameter(parameter.name, parameter.value)
+
+
+class NormalErrors(ErrorModel):
+    """The residuals of `comparison`, with one spread for each quantity, unless the rows have their own `sd`."""
+
+    def __init__(self, rows: Rows, comparison: Objective) -> None:
+        super().__init__(rows)
+        self._comparison, self._df, self._known = comparison, rows.student_df, rows.sd is not None
+        self._quantity, self._unused = comparison.quantity, np.flatnonzero(rows.share == 0)
+        self._counts, self._root_weight = np.bincount(self._quantity, self.share), np.sqrt(rows.weight)
+        if not self._known:
+            spreads = [rows.chosen(self._default_spread(index)) for index in range(len(self._counts))]
+            self.parameters = [p if count else held(p) for p, count in zip(spreads, self._counts, strict=True)]
+        self._log_peak = log_peak(self._df) + np.log(self._root_weight / comparison.scale)
+
+    def _default_spread(self, index: int) -> Parameter:
+        """Relative residuals have no unit. Any others are in that of the observations, and so are the bounds."""
+        comparison, name = self._comparison, self._comparison.quantities[index]
+        sizes = (comparison.observed / comparison.scale)[self._quantity == index]
+        if isinstance(comparison, LogRatios) or np.allclose(np.abs(sizes), 1):
+            return spread_parameter(name)
+        typical = math.sqrt(np.mean(sizes**2)) or 1.0
+        return spread_parameter(name, 1e-5 * (sizes.std() if np.ptp(sizes) else typical), 10 * typical)
+
+    def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
+        spreads = self._spreads(values)
+        return self.share * (self._log_peak - np.log(spreads) - self._surprise(self._misfit(predicted) / spreads))
+
+    def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        comparison, size = self._comparison, len(self.share)
+        noise = rng.standard_normal(size) if self._df is None else rng.standard_t(self._df, size)
+        deviation = self._spreads(values) * comparison.scale / self._root_weight
+        return comparison.natural(comparison.compared(predicted) + deviation * noise)
+
+    def best(self, predicted: np.ndarray) -> dict[str, float]:
+        if self._known:
+            return {}
+        squares, quantity = np.nan_to_num(self._misfit(predicted) ** 2, nan=1.0, posinf=1.0), self._quantity
+        lower, upper = np.array([(p.lower, p.upper) if p.free else (p.value, p.value) for p in self.parameters]).T
+        damping = np.ones(len(squares))
+        for _ in range(1 if self._df is None else 30):
+            variances = np.bincount(quantity, self.share * damping * squares) / np.maximum(self._counts, 1e-9)
+            spreads = np.clip(np.sqrt(variances), lower, upper)
+            if self._df is not None:
+                damping = (self._df + 1) / (self._df + squares / spreads[quantity] ** 2)
+        return {p.name: spread for p, spread in zip(self.parameters, spreads.tolist(), strict=True)}
+
+    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+        standard = self._misfit(predicted) / self._spreads(values)
+        own = np.sign(standard) * np.sqrt(2 * self.share * self._surprise(standard))
+        if self._known:
+            return own
+        least = [p.lower if p.free else p.value for p in self.parameters]
+        # The offset keeps these terms far from 0, where a square root bends sharply.
+        return np.concatenate([own, np.sqrt(2 * self._counts * (np.log(self.stacked(values) / least) + 1))])
+
+    def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
+        information = 1 if self._df is None else (self._df + 1) / (self._df + 3)
+        estimated = np.array([p.free for p in self.parameters] or [False] * len(self._counts))[self._quantity]
+        residuals = np.sqrt(information * self.share) * self._misfit(predicted) / self._spreads(values)
+        return Standardised(residuals, np.where(estimated, self._quantity, -1), self.share)
+
+    def _spreads(self, values: Batched) -> np.ndarray:
+        return np.ones(1) if self._known else self.stacked(values)[..., self._quantity]
+
+    def _misfit(self, predicted: np.ndarray) -> np.ndarray:
+        misfit = self._comparison.misfit(Prediction(predicted)) * self._root_weight
+        misfit[..., self._unused] = 0
+        return misfit
+
+    def _surprise(self, standard: np.ndarray) -> np.ndarray:
+        df = self._df
+        return standard * standard / 2 if df is None else (df + 1) / 2 * np.log1p(standard * standard / df)
+
+
+def log_peak(df: float | None, dimensions: float = 1) -> float:
+    """The log density at 0 of a standard normal, or of Student's t."""
+    if df is None:
+        return -dimensions * math.log(2 * math.pi) / 2
+    return math.lgamma((df + dimensions) / 2) - math.lgamma(df / 2) - dimensions * math.log(df * math.pi) / 2
+
+
+class LogRatios(Objective):
+    def compared(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.log(values)
+
+    def natural(self, compared: np.ndarray) -> np.ndarray:
+        return np.exp(compared)
+
+
+def absolute_errors(rows: Rows) -> NormalErrors:
+    scale = rows.table.get("scale", 1.0) if rows.sd is None else rows.sd
+    return NormalErrors(rows, Objective(rows.table.assign(scale=scale)))
+
+
+def log_normal_errors(rows: Rows) -> NormalErrors:
+    """The prediction is the median."""
+    observed = rows.table["observed"].to_numpy(float)
+    rows.refuse(observed <= 0, "but log-normal errors need values above 0. Remove it, or choose other errors")
+    observed = np.where(observed > 0, observed, 1.0)
+    errors = NormalErrors(
+        rows, LogRatios(rows.table.assign(observed=observed, scale=1 if rows.sd is None else rows.sd))
+    )
+    # A density of the values and not of their logarithms, so that it can be set against any other.
+    errors._log_peak -= np.log(observed)
+    return errors

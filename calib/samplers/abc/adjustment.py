@@ -1,0 +1,47 @@
+"""Regression adjustment (Beaumont et al. 2002; Blum & François 2010).
+
+A kept simulation misses the data a little. Regressing the parameters on those misses says where each draw would have
+been had it not missed. Ridge regression, with each draw left out of its own fit, copes with many outputs and few draws.
+"""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+_PENALTIES = np.geomspace(1e-6, 1e4, 21)
+_EDGE = 1e-15
+
+
+def adjusted(points: np.ndarray, misses: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Points of the unit cube, moved to where they would be if their rows of `misses` were 0."""
+    ridge, free = _Ridge(misses, weight), ndtri(np.clip(points, _EDGE, 1 - _EDGE))
+    centre, left = ridge.fit(free)
+    sizes = np.log(np.abs(left) + 0.3 * (weight @ np.abs(left)) + 1e-300)
+    size, unexplained = ridge.fit(sizes)
+    return np.clip(ndtr(centre + left * np.exp(size - (sizes - unexplained))), _EDGE, 1 - _EDGE)
+
+
+class _Ridge:
+    def __init__(self, misses: np.ndarray, weight: np.ndarray) -> None:
+        mean = weight @ misses
+        spread = np.sqrt(weight @ (misses - mean) ** 2)
+        varied = spread > 1e-9 * np.abs(mean)
+        standard = (misses - mean)[:, varied] / spread[varied]
+        self._strengths, directions = np.linalg.eigh(standard.T @ (weight[:, None] * standard))
+        self._weight, self._rows, self._at_zero = (
+            weight,
+            standard @ directions,
+            -mean[varied] / spread[varied] @ directions,
+        )
+
+    def fit(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each column: the regression's value at no miss, and each row's residual when it is left out."""
+        weight, rows = self._weight, self._rows
+        mean = weight @ targets
+        along, values, residuals = rows.T @ (weight[:, None] * (targets - mean)), [], []
+        for penalty in _PENALTIES:
+            shrunk = 1 / (self._strengths + penalty)
+            slopes, leverage = shrunk[:, None] * along, weight * (1 + rows**2 @ shrunk)
+            values.append(mean + self._at_zero @ slopes)
+            residuals.append((targets - mean - rows @ slopes) / np.maximum(1 - leverage, 1e-6)[:, None])
+        best, columns = np.argmin(weight @ np.square(residuals), axis=0), np.arange(targets.shape[1])
+        return np.array(values)[best, columns], np.array(residuals)[best, :, columns].T

@@ -1,0 +1,141 @@
+"""Which simulations to keep, and how far the intervals that they give can be trusted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..target import Draws, Target
+from .adjustment import adjusted
+
+SMALLEST_ESS, AMPLE_ESS = 100, 2000
+WIDTH_ALLOWANCE = 0.1
+# The standard error of an interquartile range is about this share of it, over the root of the number of draws.
+_CHANCE = 1.2
+_MOST_DRAWS = 6400
+
+
+class Bank(NamedTuple):
+    """Simulations, the closest first."""
+
+    points: np.ndarray
+    predictions: np.ndarray
+    misses: np.ndarray  # simulated less observed
+    distances: np.ndarray
+    weight: np.ndarray  # prior density over the density that they were drawn from
+
+    @classmethod
+    def sorted(cls, *parts: np.ndarray) -> "Bank":
+        distances = parts[cls._fields.index("distances")]
+        order = np.argsort(distances, kind="stable")[: np.isfinite(distances).sum()]
+        return cls(*(part[order] for part in parts))
+
+    def closest(self, count: int) -> "Bank":
+        kept = Bank(*(part[:count] for part in self))
+        return kept._replace(weight=kept.weight / kept.weight.sum())
+
+
+class Choice(NamedTuple):
+    kept: Bank
+    ess: float
+    bias: np.ndarray  # per axis: the log of its width over what a tolerance of 0 would give
+
+    @property
+    def doubt(self) -> float:
+        """How far out a width may be, as a log ratio."""
+        return np.abs(self.bias).max() + 2 * _CHANCE / np.sqrt(self.ess)
+
+
+def count_for(weight: np.ndarray, ess: float) -> int:
+    """The fewest of the first simulations that are worth `ess` draws, or else as many as are worth the most."""
+    worth = np.cumsum(weight) ** 2 / np.cumsum(weight**2)
+    return int(np.argmax(np.minimum(worth, ess - 1e-6))) + 1
+
+
+def best_choice(bank: Bank, most: float, adjust: bool) -> Choice:
+    """Fewer draws lie closer to the data, but leave more to chance."""
+    sizes = np.geomspace(most, min(SMALLEST_ESS, most), 7)
+    counts = dict.fromkeys(count_for(bank.weight, ess) for ess in sizes)
+    return min((choice_of(bank, count, adjust) for count in counts), key=lambda choice: choice.doubt)
+
+
+def choice_of(bank: Bank, count: int, adjust: bool) -> Choice:
+    kept = bank.closest(count)
+    moved, ess = adjusted(kept.points, kept.misses, kept.weight), 1 / np.sum(kept.weight**2)
+    bias = _trend_with_distance(moved, kept, ess)
+    if adjust:
+        return Choice(kept._replace(points=moved), ess, bias)
+    return Choice(kept, ess, bias + np.log(_width(kept.points, kept.weight) / _width(moved, kept.weight)))
+
+
+def _width(points: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Like an interquartile range, but averaged over the nearby quantiles so as to be steadier."""
+    shares = np.linspace(0.1, 0.4, 7)
+    low, high = np.split(
+        np.quantile(points, [*shares, *(1 - shares)], axis=0, weights=weight, method="inverted_cdf"), 2
+    )
+    return (high - low).mean(axis=0) + 1e-300
+
+
+def _trend_with_distance(points: np.ndarray, kept: Bank, ess: float) -> np.ndarray:
+    """What a straight regression misses shows as draws that scatter more, or less, the further they are from the data.
+
+    Only as much of it counts as chance cannot explain.
+    """
+    weight, squares = kept.weight, kept.distances**2
+    if not np.ptp(squares) > 0:
+        return np.zeros(points.shape[1])
+    gaps = np.abs(points - weight @ points)
+    gaps, centred = gaps / np.maximum(weight @ gaps, 1e-300) - 1, squares - weight @ squares
+    levers = weight * centred / (weight @ centred**2) * (weight @ squares)
+    trend, chance = levers @ gaps, np.sqrt(levers**2 @ gaps**2)
+    return np.sign(trend) * np.maximum(np.abs(trend) - 2 * chance, 0)
+
+
+def as_draws(target: Target, choice: Choice, rng: np.random.Generator) -> Draws:
+    """Equally weighted, and in no order."""
+    kept, count = choice.kept, len(choice.kept.weight)
+    drawn = np.arange(count)
+    if np.ptp(kept.weight):
+        # Systematic resampling adds the least noise.
+        count = min(count, _MOST_DRAWS)
+        drawn = np.searchsorted(np.cumsum(kept.weight)[:-1], (rng.random() + np.arange(count)) / count)
+    drawn, per_axis = rng.permutation(drawn), np.ones(target.n_axes)
+    summary = {"tolerance": kept.distances[-1], "width_error": np.expm1(choice.doubt)}
+    points, predictions, merit = (part[drawn][None] for part in (kept.points, kept.predictions, -kept.distances))
+    return Draws(points, predictions, merit, choice.ess * per_axis, np.nan * per_axis, [], summary)
+
+
+def failed_checks(target: Target, draws: Draws, budget: int) -> list[str]:
+    doubts, ess = [], draws.ess[0]
+    if ess < SMALLEST_ESS - 0.5:
+        doubts.append(
+            f"The effective sample size is {ess:.0f}, and should be at least {SMALLEST_ESS}. {_more(budget)}, or keep"
+            " a larger share."
+        )
+    if not target.problem.stochastic:
+        fits = target.of_predictions(draws.points[0], draws.predictions[0])
+        # In the exact posterior, the median draw lies about n/2 below the best.
+        if (gap := np.max(fits) - np.median(fits)) > target.n_axes + 2:
+            doubts.append(
+                f"The tolerance is too wide: the median draw's log likelihood is {gap:.0f} below the best one's, where"
+                f" the exact posterior would give about {target.n_axes / 2:.0f}. Use"
+                ' `method="mcmc"`, or a far larger budget.'
+            )
+    return doubts
+
+
+def width_warnings(target: Target, choice: Choice, budget: int, could_adjust: bool) -> list[str]:
+    if choice.doubt <= np.log1p(WIDTH_ALLOWANCE):
+        return []
+    worst, chance = np.argmax(np.abs(choice.bias)), 2 * _CHANCE / np.sqrt(choice.ess)
+    causes = f"with {choice.ess:.0f} effective draws, chance can move a width by {chance:.0%}"
+    if abs(bias := choice.bias[worst]) > 0.02:
+        how = f"{np.expm1(bias):.0%} too wide" if bias > 0 else f"{-np.expm1(bias):.0%} too narrow"
+        how = f"{np.exp(bias):.1f} times too wide" if bias > np.log(2) else how
+        causes = f"the tolerance makes that of {target.space.names[worst]} about {how}, and {causes}"
+    other = ", or `adjust=True`" if could_adjust and abs(bias) > 0.02 else ""
+    return [f"The intervals' widths may be out by more than {WIDTH_ALLOWANCE:.0%}: {causes}. {_more(budget)}{other}."]
+
+
+def _more(budget: int) -> str:
+    return f"Give this run as the start of one with `budget={4 * budget}`"

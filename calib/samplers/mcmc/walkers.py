@@ -1,0 +1,77 @@
+"""Some of the walkers, taking steps, as a task for the evaluator.
+
+Walkers never look at each other, so any number of workers can share them. Every task draws the proposals of all the
+walkers, and evaluates only its own: that is what makes the answer the same however they are shared.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...execution.checkpoint import State, Step
+from ..target import Target
+from .mixture import Guide
+
+
+@dataclass(frozen=True)
+class Walk:
+    """Its state holds its own `walkers` and their `cores`, and their `walks` at the kept steps."""
+
+    target: Target
+    walkers: np.ndarray  # all of them
+    own: slice
+    cores: np.ndarray  # of its own
+    guides: Sequence[Guide | None]  # for the slow axes and the cheap ones
+    heat: float  # divides the log likelihood
+    seed: int
+    steps: range
+    every: int  # steps that are multiples of this are kept
+
+    @property
+    def quota(self) -> int:
+        return len(self.steps) * len(self.cores) if len(self.target.slow) else 0
+
+    def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
+        import emcee
+
+        from .moves import sweep
+
+        own, spent = self.own, step.spent
+        state: State = step.state or {"walkers": self.walkers[own], "cores": self.cores, "taken": np.array(0)}
+        walks, taken = list(state.get("walks", ())), int(state["taken"])
+        walkers, cores = self.walkers.copy(), np.zeros((len(self.walkers), self.cores.shape[1]))
+        walkers[own], cores[own] = state["walkers"], state["cores"]
+
+        def posterior(points: np.ndarray, runs_model: bool) -> tuple[np.ndarray, np.ndarray | None]:
+            nonlocal spent
+            density = np.full(len(points), -np.inf)
+            density[own] = self.target.log_prior(points[own])
+            possible, reached = np.flatnonzero(np.isfinite(density)), cores.copy() if runs_model else cores
+            for index in possible if runs_model else ():
+                reached[index], spent = self.target.core(points[index]), spent + 1
+            density[possible] += self.target.log_likelihoods(points[possible], reached[possible]) / self.heat
+            return density, reached if runs_model else None
+
+        with np.errstate(all="ignore"):
+            current = emcee.State(walkers, log_prob=posterior(walkers, False)[0], blobs=cores)
+            moves = sweep(self.target, *self.guides)
+            for number in self.steps[taken:]:
+                # A stream per step makes the chain the same wherever it is paused.
+                random = np.random.RandomState(np.random.PCG64([self.seed, number]))
+                for move, runs_model in moves(random):
+                    model = emcee.model.Model(None, partial(posterior, runs_model=runs_model), None, random)
+                    move.propose(model, current)
+                taken += 1
+                if number % self.every == 0:
+                    walks.append(current.coords[own].copy())
+                if time_up():
+                    break
+        state = {
+            "walkers": current.coords[own],
+            "cores": cores[own],
+            "taken": np.array(taken),
+            "walks": np.reshape(walks, (len(walks), *state["walkers"].shape)),
+        }
+        return Step(state, spent, taken == len(self.steps))

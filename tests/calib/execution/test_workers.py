@@ -1,0 +1,111 @@
+"""Every method, on any number of workers and on a cluster."""
+
+import os
+import sys
+import time
+from functools import partial
+
+import numpy as np
+import pytest
+from support import Fuse
+
+from sandeel.calib import About, Parameter, Problem, fit, profile, sample, sensitivity, simulate, validate
+from sandeel.calib.execution import evaluator
+from sandeel.calib.execution.evaluator import Evaluator
+
+AGE = np.arange(1.0, 9)
+METHODS = {
+    **{name: partial(fit, method=name, budget=300) for name in ("auto", "least-squares", "dual-annealing", "optuna")},
+    "optuna-tpe": partial(fit, method="optuna-tpe", budget=80),
+    **{name: partial(sample, method=name, budget=1500) for name in ("mcmc", "abc-rejection", "abc-smc")},
+    "profile": profile,
+    "validate": partial(validate, folds={"old": AGE > 6}, budget=300),
+    "oat": sensitivity,
+    **{name: partial(sensitivity, method=name, samples=32) for name in ("morris", "sobol")},
+    "simulate": lambda problem, **options: simulate(problem, at=sample(growth(), budget=1000), draws=20, **options),
+}
+
+
+def growth(on_call=lambda: None, steps=False):
+    def length(p):
+        import pandas as pd
+
+        on_call()
+        return pd.Series((np.round(p["size"], 1) if steps else p["size"]) * (1 - np.exp(-p["rate"] * AGE)), AGE)
+
+    free, seen = [Parameter("size", 15, 5, 40), Parameter("rate", 0.3, 0.01, 2)], [6.7, 11, 14, 16, 17, 18, 18.8, 19]
+    return Problem(free, seen, length, about=About(details=lambda p: {"curve": length(p).to_frame("length")}))
+
+
+def assert_same(run, other):
+    assert run.summary["evaluations"] == other.summary["evaluations"]
+    assert [name for name, table in run.tables.items() if not table.equals(other.tables[name])] == []
+
+
+@pytest.fixture
+def many_workers(monkeypatch):
+    """Work is dealt out as if to seven workers, but done here. Gives each stage's largest number of tasks at once."""
+    widest, run = {}, Evaluator.run
+
+    def recorded(self, tasks):
+        widest[self.stage] = max(widest.get(self.stage, 0), len(tasks))
+        return run(self, tasks)
+
+    def pretend():
+        monkeypatch.setattr(Evaluator, "_workers", property(lambda self: 7, lambda self, given: None), raising=False)
+        monkeypatch.setattr(Evaluator, "run", recorded)
+        monkeypatch.setattr(evaluator, "SLOW_SECONDS", 0)
+        return widest
+
+    return pretend
+
+
+@pytest.mark.parametrize(
+    ("method", "steps", "stage"),
+    [("mcmc", False, "(sampling)"), ("auto", True, "(CMA-ES)"), ("profile", False, "(refitting)")],
+)
+def test_many_workers_all_get_work_and_change_nothing(method, steps, stage, many_workers):
+    run = partial(fit, budget=2000) if method == "auto" else METHODS[method]
+    alone, widest = run(growth(steps=steps)), many_workers()
+    assert_same(run(growth(steps=steps)), alone)
+    assert widest[stage] == 7
+
+
+def test_searches_that_were_spread_over_many_workers_resume_on_one(many_workers, monkeypatch, tmp_path):
+    whole, fuse, calls = fit(growth(steps=True), budget=2000), Fuse(1000), []
+    many_workers()
+    with pytest.raises(KeyboardInterrupt):
+        fit(growth(lambda: fuse.append(0), steps=True), budget=2000, out=tmp_path)
+    monkeypatch.undo()
+    assert_same(fit(growth(lambda: calls.append(0), steps=True), budget=2000, out=tmp_path), whole)
+    assert len(calls) < whole.summary["evaluations"] - 900
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """A worker that dies is replaced."""
+    import cloudpickle
+    from distributed import LocalCluster
+
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as running:
+        yield running
+
+
+@pytest.mark.recovery
+@pytest.mark.parametrize("method", METHODS)
+def test_a_cluster_gives_the_same_answer_though_a_worker_is_killed(method, cluster, tmp_path):
+    here, token = os.getpid(), tmp_path / "alive"
+    token.touch()
+
+    def die_once():
+        if os.getpid() != here and token.exists():
+            try:
+                token.unlink()
+            except FileNotFoundError:
+                return
+            os.kill(os.getpid(), 9)
+            time.sleep(60)
+
+    assert_same(METHODS[method](growth(die_once), scheduler=cluster.scheduler_address), METHODS[method](growth()))
+    assert not token.exists()

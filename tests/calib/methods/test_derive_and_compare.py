@@ -1,0 +1,133 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+from support import ROOT, json_of, refusal, succeeds
+
+from sandeel.calib import (
+    CalibrationError,
+    CalibrationWarning,
+    Likelihood,
+    Parameter,
+    Problem,
+    compare,
+    derive,
+    fit,
+    open_run,
+    sample,
+    simulate,
+)
+from sandeel.report import write_report
+
+X = np.linspace(-1, 1, 14)
+Y = 5 + X + 0.3 * np.random.default_rng(1).normal(size=14)
+
+
+def polynomial(degree, observed=Y, x=X, likelihood="normal"):
+    free = [Parameter(f"c{power}", 0, -20, 20) for power in range(degree + 1)]
+    return Problem(free, observed, lambda p: sum(p[c.name] * x**i for i, c in enumerate(free)), likelihood=likelihood)
+
+
+def regression(degree):
+    return sm.OLS(Y, np.vander(X, degree + 1, increasing=True)).fit()
+
+
+@pytest.fixture(scope="module")
+def posteriors():
+    return [sample(polynomial(degree, likelihood=Likelihood(Y, sd=0.3)), budget=15_000) for degree in (0, 1)]
+
+
+@pytest.mark.parametrize("criterion", ["error", "likelihood"])
+def test_a_fits_interval_for_a_prediction_is_the_regressions(criterion, tmp_path):
+    fit(polynomial(1), criterion=criterion, out=tmp_path)
+    table = derive(
+        tmp_path, lambda p: {"at 2": p["c0"] + 2 * p["c1"], "its exp": np.exp(p["c0"] + 2 * p["c1"])}, level=0.9
+    )
+    expected = regression(1).get_prediction([1, 2])
+    assert table["name"].tolist() == ["at 2", "its exp"]
+    assert table["se"][0] == pytest.approx(expected.se_mean[0], rel=1e-4)
+    ends = expected.conf_int(alpha=0.1)[0]
+    assert table[["ci_lower", "ci_upper"]].to_numpy() == pytest.approx(np.array([ends, np.exp(ends)]), rel=1e-4)
+
+
+def test_a_sum_is_determined_though_its_parts_are_not():
+    problem = Problem(
+        [Parameter(name, 1, -9, 9) for name in "ab"], Y, lambda p: p["a"] + p["b"] + 0 * X, likelihood="normal"
+    )
+    table = derive(fit(problem), lambda p: [p["a"] + p["b"], p["a"] - p["b"]])
+    assert table["se"][0] == pytest.approx(stats.sem(Y), rel=1e-3)
+    assert table["no_interval"][1] == "undetermined"
+
+
+def test_a_posteriors_interval_for_a_prediction_is_the_closed_form(posteriors):
+    (row,) = derive(posteriors[1], lambda p: p["c0"] + 2 * p["c1"]).itertuples()
+    error = 0.3 * np.sqrt(1 / 14 + 4 / (X @ X))
+    law = stats.norm(regression(1).predict([1, 2])[0], error)
+    assert [row.ci_lower, row.value, row.ci_upper] == pytest.approx(law.ppf([0.025, 0.5, 0.975]), abs=0.2 * error)
+
+
+def test_aic_ranks_as_statsmodels_does():
+    table = compare(*(fit(polynomial(degree)) for degree in (0, 1, 3)), by="aic")
+    expected = np.array([regression(degree).aic for degree in (1, 3, 0)])
+    assert table["run"].tolist() == ["run 2", "run 3", "run 1"]
+    assert table["difference"].tolist() == pytest.approx(expected - expected[0], abs=1e-5)
+
+
+def test_loo_is_the_closed_form(posteriors):
+    table = compare(*posteriors, by="loo")
+    influence = regression(1).get_influence()
+    exact = stats.norm.logpdf(influence.resid_press, scale=0.3 / np.sqrt(1 - influence.hat_matrix_diag)).sum()
+    assert table["run"][0] == "run 2"
+    assert table["elpd_loo"][0] == pytest.approx(exact, abs=0.3)
+
+
+def test_a_measurement_compared_twice_is_left_out_whole():
+    table = pd.DataFrame({"observed": np.repeat(Y, 2), "observation": np.repeat(range(14), 2)})
+    run = sample(polynomial(0, table, np.repeat(X, 2), Likelihood(table, sd=0.3)), budget=2000)
+    stored = run.posterior().log_likelihood["observed"].to_numpy()[0, 0]
+    assert stored == pytest.approx(stats.norm.logpdf(Y, run.tables["draws"]["c0"][0], 0.3), rel=1e-5)
+
+
+def test_a_total_log_likelihood_gives_a_report_but_no_loo(tmp_path):
+    run = sample(polynomial(0, likelihood=lambda seen, mean, p: -np.sum((seen - mean) ** 2)), budget=2000, out=tmp_path)
+    assert run.summary["coverage_90"] is None
+    assert write_report(run).exists()
+    with pytest.raises(CalibrationError, match="only a total"):
+        compare(run, run, by="loo")
+
+
+def test_runs_on_other_data_are_not_ranked_but_their_parameters_are_compared(tmp_path):
+    runs = [fit(polynomial(1, seen), out=tmp_path / name) for name, seen in (("a", Y), ("b", Y + X), ("c", Y[::-1]))]
+    with pytest.raises(CalibrationError, match="different data"):
+        compare(*runs[:2], by="aic")
+    assert "different data" in refusal("compare", runs[0].path, runs[1].path, "--by", "aic")[0]
+    assert "Not ranked" in succeeds("compare", runs[0].path, runs[1].path)
+    assert compare(*runs[:2])["name"][0] == "c1"
+    ranking = json_of("compare", runs[0].path, runs[2].path)["ranking"]
+    assert [row["weight"] for row in ranking] == pytest.approx([0.5, 0.5])
+
+
+def test_a_fit_that_did_not_maximise_the_likelihood_is_ranked_with_a_warning():
+    run = fit(polynomial(1, likelihood=Likelihood(Y, student_df=3)))
+    with pytest.warns(CalibrationWarning, match='criterion="likelihood"'):
+        compare(run, run, by="aic")
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda: derive(simulate(polynomial(0)), lambda p: 1), "need a fit or a posterior"),
+        (lambda: derive(fit(polynomial(0)), lambda c0, c1: 1), "must take"),
+        (lambda: derive(fit(polynomial(0)), lambda p: 1, level=95), "between 0 and 1"),
+        (lambda: compare(*[fit(polynomial(0))] * 2, by="loo"), "LOO ranks posteriors"),
+        (lambda: compare(*[fit(polynomial(0))] * 3), "Only two"),
+        (
+            lambda: compare(*[open_run(ROOT / "tests/fixtures/format-1/runs/sample-mcmc")] * 2, by="loo"),
+            "earlier version",
+        ),
+    ],
+)
+def test_mistakes_are_explained(mistake, message):
+    with pytest.raises(CalibrationError, match=message):
+        mistake()
