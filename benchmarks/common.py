@@ -8,6 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
+import pandas as pd
+
+from sandeel.calib import Problem
 from sandeel.experiments import Study, load_study
 from sandeel.experiments.importers.macdonald import import_macdonald
 
@@ -35,6 +39,19 @@ def forth_study(solver: str = "continuous", merge_classes: bool | None = None) -
             settings = folder / "study.toml"
             settings.write_text(f"merge_classes = {str(merge_classes).lower()}\n{settings.read_text()}")
         return load_study(folder)
+
+
+def with_later_surveys(folder: Path) -> tuple[Problem, np.ndarray]:
+    """The Forth problem with 2009 to 2011 appended, and which of its rows are sizes to forecast."""
+    tables = {
+        name: pd.concat([pd.read_csv(folder / f"{name}.csv"), pd.read_csv(shared(f"data/forth_later/{name}.csv"))])
+        for name in ("fish", "abundance", "drivers")
+    }
+    whole = load_study(folder, **tables).problem()
+    # The 2010 year class enters from two fish, which starve.
+    return whole, whole.observations.eval(
+        "date.dt.year > 2008 and year_class < 2010 and quantity != 'abundance'"
+    ).to_numpy()
 
 
 def reference(relative: str) -> ModuleType:

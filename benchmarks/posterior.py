@@ -1,39 +1,82 @@
-"""The Forth posterior by each method: python benchmarks/posterior.py [mcmc] [abc] [profile] [--out DIR]"""
+"""The default Forth posterior and profiles: python benchmarks/posterior.py [mcmc] [checks] [profile] --out DIR
+
+The checks read the runs that mcmc leaves in DIR.
+"""
 
 import argparse
+import tempfile
+import timeit
 from pathlib import Path
 
-from common import forth_folder
+import numpy as np
+import pandas as pd
+from common import forth_folder, reference, with_later_surveys
+from joblib import Parallel, delayed
 
-from sandeel.calib import Run, fit, profile, sample
+from sandeel.calib import Prediction, Problem, Run, open_run, profile, sample
 from sandeel.experiments import load_study
 
+SEEDS, ORACLE_DRAWS = range(3), 10
 
-def show(run: Run, table: str) -> None:
-    print(run.summary, run.tables[table].to_string(float_format="{:.5g}".format), sep="\n", flush=True)
+
+def baseline_times() -> list[float]:
+    baseline = reference("deb/baseline.py").Forth()
+    return timeit.repeat(lambda: baseline.error(baseline.published), number=1, repeat=21)
+
+
+def timed_posterior(problem: Problem, seed: int, out: Path) -> None:
+    times = baseline_times()
+    summary = sample(problem, seed=seed, jobs=2, out=out, overwrite=True).summary
+    print(
+        f"seed {seed}: R-hat {summary['max_rhat']:.4f}, ESS {summary['min_ess']:.0f}, {summary['evaluations']:,} evaluations,"
+        f" {summary['seconds']:.0f} s, {summary['seconds'] / np.median(times + baseline_times()):.0f} baselines",
+        flush=True,
+    )
+
+
+def seed_agreement(runs: list[Run]) -> None:
+    ends = np.array([run.tables["posterior"][["q2.5", "q97.5"]] for run in runs])
+    gaps = pd.Series(
+        np.ptp(ends, axis=0).max(axis=1) / np.diff(ends).min(axis=0)[:, 0], runs[0].tables["posterior"]["name"]
+    )
+    print("largest gaps between seeds, over the narrowest interval:", gaps.nlargest(4).round(3).to_dict())
+
+
+def oracle_gap(problem: Problem, values: dict[str, float]) -> float:
+    oracle = reference("deb/converged.py").ConvergedForth()
+    return abs(problem.error(values) / oracle.error(values) - 1)
+
+
+def forecast_coverage(whole: Problem, chosen: np.ndarray, draws: pd.DataFrame) -> None:
+    rng, simulated = np.random.default_rng(0), []
+    for draw in draws.to_dict("records"):
+        predicted = whole.predict({name: draw[name] for name in draw if name in whole.space})
+        simulated.append(whole.likelihood.noisy(draw, Prediction(predicted), rng)[chosen])
+    rows = whole.observations[chosen]
+    inside = rows["observed"].between(*np.nanquantile(simulated, [0.05, 0.95], axis=0))
+    print("2009 to 2011, inside the 90% intervals:", inside.groupby(rows["quantity"]).agg(["sum", "size"]), sep="\n")
+    print(f"a cohort had died out in {np.isnan(simulated).any(axis=1).mean():.1%} of the draws")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("parts", nargs="*", default=["mcmc", "abc", "profile"])
+    parser.add_argument("parts", nargs="*", default=["mcmc", "checks", "profile"])
     parser.add_argument("--out", type=Path, help="keep the runs here")
     arguments = parser.parse_args()
-
-    def options(name: str) -> dict:
-        return {"jobs": 2, "out": arguments.out and arguments.out / name}
-
-    with forth_folder() as folder:
-        problem = load_study(folder).problem()
-    if "mcmc" in arguments.parts:
-        show(sample(problem, start=fit(problem, **options("fit")), **options("mcmc")), "posterior")
-    for method in ("abc-rejection", "abc-smc") if "abc" in arguments.parts else ():
-        show(sample(problem, method=method, **options(method)), "posterior")
-    if "profile" in arguments.parts:
-        show(
-            profile(
-                problem,
-                parameters=["attack_large", "other_prey", "starvation_steepness", "survival[2003]"],
-                **options("profile"),
-            ),
-            "intervals",
-        )
+    with forth_folder() as folder, tempfile.TemporaryDirectory() as scratch:
+        out, problem = arguments.out or Path(scratch), load_study(folder).problem()
+        problem.likelihood.best(problem.prediction())  # compiles
+        for seed in SEEDS if "mcmc" in arguments.parts else ():
+            timed_posterior(problem, seed, out / f"mcmc-{seed}")
+        if "checks" in arguments.parts:
+            runs = [open_run(out / f"mcmc-{seed}") for seed in SEEDS]
+            print(runs[0], runs[0].summary["coverage_90_by_quantity"])
+            seed_agreement(runs)
+            draws = pd.concat(run.tables["draws"] for run in runs).sample(2000, random_state=0)
+            vectors = draws[list(problem.space.names)][: ORACLE_DRAWS * len(runs)].to_dict("records")
+            gaps = Parallel(2)(delayed(oracle_gap)(problem, values) for values in vectors)
+            print(f"gaps to the oracle at {len(gaps)} draws: median, 90%, worst", np.quantile(gaps, [0.5, 0.9, 1]))
+            forecast_coverage(*with_later_surveys(folder), draws)
+        if "profile" in arguments.parts:
+            run = profile(problem, jobs=2, out=out / "profile", overwrite=True)
+            print(run, run.summary["seconds"])

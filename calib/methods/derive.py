@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CalibrationError, warn
+from ..errors import CalibrationError, check_choice, warn
 from ..execution.start_values import inherited_warnings
 from ..problem.parameters import Parameter, ParameterSpace, Values
 from ..problem.user_functions import called, numbers_from
@@ -28,8 +28,8 @@ def derive(
 
     Args:
         run: A fit or a posterior, or its folder.
-        function: From a dict of every parameter's value, spreads included, to a number, a list of them or a dict of
-            them by name. Or a `study.output(...)`.
+        function: From a dict of every parameter's value to a number, a list of them or a dict of
+            them by name. Or `problem.predict`, or a `study.output(...)`. It may also ask for a spread by its name.
         level: The confidence level.
         draws: Use only so many of a posterior's draws, if the function is slow. By default, all.
 
@@ -49,7 +49,7 @@ def derive(
     run = as_run(run)
     if not 0 < level < 1:
         raise CalibrationError(f"The level is {level}. Give a share between 0 and 1, such as 0.95.")
-    numbers = _as_numbers(function)
+    numbers = _as_numbers(function, list(run.parameters))
     if run.command == "sample":
         table = _over_draws(run, numbers, level, draws)
     elif "error_components" in run.tables:
@@ -60,13 +60,25 @@ def derive(
     return table.rename_axis("name").reset_index()
 
 
-def _as_numbers(function: Callable[[Values], Any] | Output) -> Numbers:
+class _ModelValues(dict[str, float]):
+    """The model's own values, as `problem.predict` takes them. A spread is there too, if asked for by name."""
+
+    def __init__(self, values: Values, names: list[str]) -> None:
+        super().__init__((name, values[name]) for name in names)
+        self._all = values
+
+    def __missing__(self, name: str) -> float:
+        check_choice("parameter", name, self._all)
+        return self._all[name]
+
+
+def _as_numbers(function: Callable[[Values], Any] | Output, names: list[str]) -> Numbers:
     name, function = (function.name, function.function) if isinstance(function, Output) else ("value", function)
     if not callable(function):
         raise CalibrationError('Give a function of the parameters, such as lambda p: p["rate"] * 365.')
 
     def numbers(values: Values) -> pd.Series:
-        result = called(function, [dict(values)], "(p), a dict of the values")
+        result = called(function, [_ModelValues(values, names)], "(p), a dict of the values")
         labels = list(result.keys()) if isinstance(result, Mapping | pd.Series) else None
         found = numbers_from(result if labels is None else [result[key] for key in labels], "The function")
         if found.ndim > 1:
@@ -120,7 +132,7 @@ def _by_delta_method(run: Run, numbers: Numbers, level: float) -> pd.DataFrame:
     from_stopped = np.linalg.norm(slopes[:, on_bound] @ shifts[on_bound], axis=1)
     reasons = {
         "no value": best.isna(),
-        "not estimated": np.isnan(errors) | (not shifts.size),
+        "not estimated": np.isnan(errors) | (not shifts.size) | (errors == 0),
         "undetermined": 2 * from_bounds**2 > errors**2,
         "on a bound": np.isclose(from_stopped, errors, rtol=0.01, atol=0) & (errors > 0),
     }

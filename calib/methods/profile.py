@@ -6,7 +6,7 @@ from pathlib import Path
 from ..errors import CalibrationError, as_names, check_choice
 from ..execution.job import Options, checked_budget, start_job
 from ..execution.start_values import Offered, accepted, start_of
-from ..optimisers.least_squares import descent_cost
+from ..optimisers.least_squares import descent_cost, first_look
 from ..optimisers.optimise import checked_landscape, optimise
 from ..problem import Problem
 from ..problem.objective import Prediction
@@ -14,8 +14,6 @@ from ..results.run import Run
 from .fit_likelihood import spread_warnings
 from .profile_curves import Solution
 from .profile_tracing import POINTS_PER_SIDE, Tracing
-
-FIT_SHARE = 0.1
 
 
 def profile(
@@ -72,11 +70,11 @@ def profile(
     for name in names:
         check_choice("free parameter", name, problem.space.names)
     n_refits = 2 * POINTS_PER_SIDE * len(names)
-    default = max(int(n_refits * descent_cost(landscape) / (1 - FIT_SHARE)), 2000)
+    default = max(n_refits * descent_cost(landscape), 5000)
     budget = checked_budget(default if budget is None else budget, n_refits * (landscape.n_axes + 3))
     first, warnings = start_of(problem, start)
     with start_job(problem, "profile", {"parameters": names, "level": level, "start": first}, budget, options) as job:
-        fitted = optimise(landscape, "auto", first, int(FIT_SHARE * budget), job.evaluator, job.rng)
+        fitted = optimise(landscape, "auto", first, first_look(landscape, budget), job.evaluator, job.rng)
         tracing = Tracing(problem, names, level, fitted, job)
         tracing.trace()
         values, prediction = job.evaluator.once(_outcome_at, problem, tracing.best)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 LONGEST_STEP = 0.25  # a share of the range
-NOTICEABLE_DEVIANCE = 0.5
-_CLOSE = 0.03  # as a share of the limit, or of the way from the best value
-_CLOSE_TO_AN_EDGE = 0.005
+_NOTICEABLE_DEVIANCE = 0.5
+# An end is found to within this share of the limit, or of the way from the best value.
+_CLOSE, _CLOSE_IF_ROUGH, _CLOSE_TO_AN_EDGE = 0.03, 0.08, 0.005
+_NEARBY = 0.05  # a share of the interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,68 +40,120 @@ class Curve:
     axis: int
     threshold: float  # the rise in deviance at the interval's ends
     first_step: float
+    rough: bool
+    known: Sequence[Solution]  # those of every curve, which may reach further or lower than this one's own
     refits: list[Solution] = field(default_factory=list)  # with this parameter held
 
-    def lowest(self, best: Solution) -> list[Solution]:
-        """The best solution at each position tried, in order."""
-        by_position = {own.point[self.axis]: own for own in sorted([*self.refits, best], key=lambda own: -own.deviance)}
-        return [by_position[position] for position in sorted(by_position)]
+    def ends(self) -> tuple[End, End]:
+        return self._end(-1), self._end(1)
 
-    def end(self, side: int, best: Solution, known: Sequence[Solution]) -> End:
-        """`side` is -1 or 1. `known` has the solutions of every curve, which may reach further than this one has."""
-        limit, bound = np.sqrt(self.threshold), (1 + side) / 2
-
-        def reach(own: Solution) -> float:
-            return side * (own.point[self.axis] - best.point[self.axis])
-
-        def height(own: Solution) -> float:
-            """A straight line where the likelihood is normal."""
-            return np.sqrt(max(own.deviance - best.deviance, 0))
-
-        inside = max((own for own in known if height(own) <= limit), key=lambda own: (reach(own), -own.deviance))
-        here = inside.point[self.axis]
-        if abs(here - bound) <= 1e-9 * reach(inside):
-            return End(bound, "bound")
-        outside = min(
-            (own for own in self.refits if reach(own) > reach(inside)),
-            key=lambda own: (reach(own), own.deviance),
-            default=None,
-        )
-        if outside is None:
-            growth = min(0.55 * limit / max(height(inside), 1e-9), 3)
-            step = min(max(reach(inside) * growth, self.first_step), LONGEST_STEP)
-            return End(bound, "budget", Request(float(np.clip(here + side * step, 0, 1)), inside))
-
-        there, below, above = outside.point[self.axis], height(inside), height(outside)
-        share, cause = ((limit - below) / (above - below), "data") if np.isfinite(above) else (0.5, "no prediction")
-        narrow = abs(there - here) < (_CLOSE if cause == "data" else _CLOSE_TO_AN_EDGE) * reach(outside)
-        tries = [own for own in self.refits if own.point[self.axis] == there]
-        settled = narrow or min(limit - below, above - limit) < _CLOSE * limit
-        surprising = (above - limit / 2) * reach(inside) > below * reach(outside)
-        request = None if settled else Request(here + np.clip(share, 0.15, 0.85) * (there - here), inside)
-        if (settled or (surprising and len(tries) < 2)) and not any(own.origin is inside for own in tries):
-            # A refit that began further off may only have lost its way.
-            request = Request(there, inside)
-        position = here + share * (there - here) if cause == "data" else here
-        return End(position, cause, request, any(own.finished for own in tries))
-
-    def repairs(self, best: Solution, known: Sequence[Solution]) -> list[Request]:
-        """For each refit that is clearly worse than a solution further out, another that begins from that one."""
-        requests, positions = [], np.array([own.point[self.axis] for own in known])
-        deviances = np.array([own.deviance for own in known])
-        for own in self.lowest(best):
-            place = own.point[self.axis]
-            further = (positions - place) * np.sign(place - best.point[self.axis]) > 0
-            better = further & (deviances < min(own.deviance - NOTICEABLE_DEVIANCE, best.deviance + self.threshold))
-            origins = [tried.origin for tried in self.refits if tried.point[self.axis] == place]
-            if better.any() and len(origins) < 3:
-                nearest = [
-                    known[i] for i in np.argsort(np.abs(positions - place)) if better[i] and known[i] not in origins
-                ]
-                requests += [Request(place, origin) for origin in nearest[:1]]
+    def requests(self) -> list[Request]:
+        """For the ends. Once those are found, for each refit between them that lies above the threshold."""
+        if requests := [end.request for end in self.ends() if end.request]:
+            return requests
+        for own in self._gaps():
+            tried = [other.origin for other in self._tries(self._place(own))]
+            if len(tried) < 4 and (fresh := [other for other in self._inside() if other not in tried]):
+                nearest = fresh[np.argmin([abs(self._place(other) - self._place(own)) for other in fresh])]
+                requests.append(Request(self._place(own), nearest))
         return requests
 
-    def has_gap(self, best: Solution, lower: float, upper: float) -> bool:
-        """Whether a refit between the ends lies clearly above the threshold."""
-        worst = best.deviance + self.threshold + NOTICEABLE_DEVIANCE
-        return any(lower < own.point[self.axis] < upper and own.deviance > worst for own in self.lowest(best))
+    def lowest(self) -> list[Solution]:
+        """The points of the curve, in order. A refit gives way to any solution beside it that is clearly better."""
+        (lower, upper), inside = self.ends(), self._inside()
+        points = [self._best(), min(inside, key=self._place), max(inside, key=self._place)]
+        nearby = _NEARBY * (upper.position - lower.position) if self.rough else 0
+        for own in self.refits:
+            beside = [other for other in self.known if abs(self._place(other) - self._place(own)) <= nearby]
+            rival = min(beside if lower.position <= self._place(own) <= upper.position else [own], key=_deviance)
+            points.append(rival if rival.deviance < own.deviance - _NOTICEABLE_DEVIANCE else own)
+        by_place = {self._place(own): own for own in sorted(points, key=_deviance, reverse=True)}
+        return [by_place[place] for place in sorted(by_place)]
+
+    def has_gap(self) -> bool:
+        return bool(self._gaps())
+
+    def is_stuck(self) -> bool:
+        """Whether an end is unsettled, or most refits are much worse than some solution that lies further out."""
+        closed = [end for end in self.ends() if end.cause in ("data", "no prediction")]
+        centre, inside, excess = self._place(self._best()), self._inside(), []
+        for own in self.lowest():
+            side = np.sign(self._place(own) - centre)
+            if further := [other for other in inside if side * (self._place(other) - self._place(own)) > 0]:
+                excess.append(own.deviance - min(map(_deviance, further)))
+        jagged = bool(closed and excess) and np.median(excess) > self.threshold / 2
+        return bool(jagged) or any(end.request or not end.finished for end in closed)
+
+    def _end(self, side: int) -> End:
+        limit, bound, centre = np.sqrt(self.threshold), (1 + side) / 2, self._place(self._best())
+
+        def reach(own: Solution) -> float:
+            return side * (self._place(own) - centre)
+
+        candidates = self._inside()
+        inside = max(candidates, key=lambda own: (reach(own), -own.deviance))
+        here, below = self._place(inside), self._height(inside)
+        if abs(here - bound) <= 1e-9 * reach(inside):
+            return End(bound, "bound")
+        if not (beyond := [own for own in self.refits if reach(own) > reach(inside)]):
+            step = max(reach(inside) * min(0.55 * limit / max(below, 1e-9), 3), self.first_step)
+            return End(bound, "budget", Request(float(np.clip(here + side * min(step, LONGEST_STEP), 0, 1)), inside))
+
+        outside, close = (
+            min(beyond, key=lambda own: (reach(own), own.deviance)),
+            _CLOSE_IF_ROUGH if self.rough else _CLOSE,
+        )
+        there, above = self._place(outside), self._height(outside)
+        share, cause = ((limit - below) / (above - below), "data") if np.isfinite(above) else (0.5, "no prediction")
+        narrow = abs(there - here) < (close if cause == "data" else _CLOSE_TO_AN_EDGE) * reach(outside)
+        settled = narrow or (not self.rough and min(limit - below, above - limit) < close * limit)
+        surprising = reach(inside) > 0 and above - limit / 2 > below * reach(outside) / reach(inside)
+        tried = [own.origin for own in self._tries(there)]
+        request = (
+            None
+            if settled
+            else Request(here + np.clip(share, 0.25 if self.rough else 0.15, 0.85) * (there - here), inside)
+        )
+        if inside not in tried and len(tried) < (4 if settled else 2 * surprising):
+            # A refit that began further off may only have lost its way.
+            request = Request(there, inside)
+        elif settled and self.rough and len(tried) < 3 and (fresh := [own for own in candidates if own not in tried]):
+            request = Request(there, self._likeliest_origin(there, fresh))
+        position = here + share * (there - here) if cause == "data" else here
+        return End(position, cause, request, any(own.finished for own in self._tries(there)))
+
+    def _gaps(self) -> list[Solution]:
+        (lower, upper), worst = self.ends(), self._best().deviance + self.threshold + _NOTICEABLE_DEVIANCE
+        return [
+            own for own in self.lowest() if lower.position < self._place(own) < upper.position and own.deviance > worst
+        ]
+
+    def _likeliest_origin(self, position: float, candidates: Sequence[Solution]) -> Solution:
+        """Both near and good."""
+        way = abs(position - self._place(self._best())) + 1e-300
+        least = self._best().deviance
+        return min(
+            candidates,
+            key=lambda own: (own.deviance - least) / self.threshold + 2 * abs(self._place(own) - position) / way,
+        )
+
+    def _tries(self, position: float) -> list[Solution]:
+        return [own for own in self.refits if self._place(own) == position]
+
+    def _inside(self) -> list[Solution]:
+        worst = self._best().deviance + self.threshold
+        return [own for own in self.known if own.deviance <= worst]
+
+    def _best(self) -> Solution:
+        return min(self.known, key=_deviance)
+
+    def _place(self, own: Solution) -> float:
+        return own.point[self.axis]
+
+    def _height(self, own: Solution) -> float:
+        """A straight line where the likelihood is normal."""
+        return np.sqrt(own.deviance - self._best().deviance)
+
+
+def _deviance(own: Solution) -> float:
+    return own.deviance

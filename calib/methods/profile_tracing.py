@@ -10,18 +10,19 @@ from ..errors import CalibrationError
 from ..execution.evaluator import new_seed
 from ..execution.job import Job
 from ..optimisers.auto import refine
+from ..optimisers.cma_es import evolution_cost
 from ..optimisers.deviance import DevianceLandscape
 from ..optimisers.information import Information, information_at, information_cost
 from ..optimisers.least_squares import descent_cost
-from ..optimisers.levenberg_marquardt import descend_past_steps
 from ..optimisers.optimise import Optimum
-from ..optimisers.search import Found, Probe, Search, best_of, run_searches
+from ..optimisers.polish import has_stalled
+from ..optimisers.search import Found, Search, best_of, run_searches
 from ..problem import Problem
 from ..problem.parameters import Values
-from .profile_curves import LONGEST_STEP, Curve, End, Request, Solution
+from .profile_curves import LONGEST_STEP, Curve, Request, Solution
 from .standard_errors import inverse_root
 
-POINTS_PER_SIDE, MOST_ROUNDS = 10, 30
+POINTS_PER_SIDE, MOST_ROUNDS = 10, 40
 _BLIND_STEP = 0.02  # a share of the range
 _OPEN = ("bound", "budget")
 
@@ -46,6 +47,7 @@ class Tracing:
 
     def __init__(self, problem: Problem, names: list[str], level: float, fitted: Optimum, job: Job) -> None:
         self._problem, self._job, self._rough = problem, job, fitted.rough
+        self._landscape = DevianceLandscape(problem)
         self._known = [self._solution(fitted.values, best_of(fitted.searches), None)]
         if not np.isfinite(self.best.deviance):
             raise CalibrationError(
@@ -61,7 +63,9 @@ class Tracing:
             limits = thresholds(information, self._covariance, level)
             steps = np.minimum(0.5 * np.sqrt(limits * np.diag(self._covariance)), LONGEST_STEP / 2)
         axes = {name: problem.space.names.index(name) for name in names}
-        self._curves = {name: Curve(axis, limits[axis], steps[axis]) for name, axis in axes.items()}
+        self._curves = {
+            name: Curve(axis, limits[axis], steps[axis], fitted.rough, self._known) for name, axis in axes.items()
+        }
 
     @property
     def best(self) -> Solution:
@@ -70,11 +74,7 @@ class Tracing:
     def trace(self) -> None:
         evaluator = self._job.evaluator
         for done in range(MOST_ROUNDS):
-            asked = [(name, end.request) for name in self._curves for end in self._ends(name) if end.request]
-            # Repairs wait, since a curve that is still growing would only need them again.
-            waiting = {name for name, _ in asked}
-            for name in (name for name in self._curves if name not in waiting):
-                asked += [(name, request) for request in self._curves[name].repairs(self.best, self._known)]
+            asked = [(name, request) for name, curve in self._curves.items() for request in curve.requests()]
             rounds_left = max(POINTS_PER_SIDE - done, 3)
             if not asked or (quota := (evaluator.remaining - 1) // (len(asked) * rounds_left)) < 3:
                 return
@@ -86,8 +86,10 @@ class Tracing:
             held = DevianceLandscape(problem.changed(space=problem.space.fixing({name: self._natural(name, position)})))
             guesses = self._guesses(self._curves[name].axis, position, origin)
             starts = np.array([held.point_of(problem.space.from_unit(guess)) for guess in guesses])
-            algorithm = partial(_descend, starts=starts, seed=new_seed(self._job.rng) if self._rough else None)
-            searches.append(Search(held, algorithm, min(quota, 2 * descent_cost(held) + 3), keeps_residuals=True))
+            own_quota = min(quota, 2 * descent_cost(held) + 3)
+            evolves = self._rough and own_quota > evolution_cost(held)
+            algorithm = partial(refine, starts=starts, seed=new_seed(self._job.rng) if evolves else None)
+            searches.append(Search(held, algorithm, own_quota, keeps_residuals=True))
         self._job.evaluator.stage = "(refitting)"
         for (name, request), search, found in zip(
             asked, searches, run_searches(self._job.evaluator, searches), strict=True
@@ -101,35 +103,35 @@ class Tracing:
             self._known.append(solution)
 
     def _guesses(self, axis: int, position: float, origin: Solution) -> np.ndarray:
-        """The origin itself, and that carried on as the covariance suggests and as it came."""
+        """The origin itself, and that carried on as the covariance suggests, as it came, and in proportion."""
         slopes = [np.zeros(len(origin.point)), self._covariance[axis] / self._covariance[axis, axis]]
         if origin.origin and (came := origin.point - origin.origin.point)[axis]:
             slopes.append(came / came[axis])
-        return np.clip(origin.point + (position - origin.point[axis]) * np.array(slopes), 0, 1)
+        guesses, space = origin.point + (position - origin.point[axis]) * np.array(slopes), self._problem.space
+        together, values = np.isin(space.names, self._problem.scale_together), space.natural_of(origin.point)
+        if together[axis] and (factor := space.natural_along(axis, np.array(position)) / (values[axis] or np.inf)) > 0:
+            guesses = np.vstack([guesses, space.unit_of(np.where(together, factor * values, values))])
+        return np.clip(guesses, 0, 1)
 
     def _solution(self, values: Values, found: Found, origin: Solution | None) -> Solution:
         deviance = np.inf if found.missing else found.error
-        return Solution(self._problem.space.to_unit(values), deviance, origin, found.ended or self._rough)
+        return Solution(
+            self._problem.space.to_unit(values), deviance, origin, found.ended or has_stalled(self._landscape, found)
+        )
 
     def _natural(self, name: str, position: float) -> float:
         return self._problem.space.from_unit(np.full(len(self._problem.space.names), position))[name]
 
-    def _ends(self, name: str) -> list[End]:
-        return [self._curves[name].end(side, self.best, self._known) for side in (-1, 1)]
-
     def warnings(self, budget: int) -> list[str]:
-        ends, found = {name: self._ends(name) for name in self._curves}, []
-        if names := [name for name, pair in ends.items() if any(end.cause == "budget" for end in pair)]:
+        curves, found = self._curves.items(), []
+        if names := [name for name, curve in curves if any(end.cause == "budget" for end in curve.ends())]:
             found.append(f"These stopped before the limit or the bound, and count as open: {', '.join(names)}.")
-        closed = {name: [end for end in pair if end.cause not in _OPEN] for name, pair in ends.items()}
-        if names := [name for name, own in closed.items() if any(end.request or not end.finished for end in own)]:
+        if names := [name for name, curve in curves if curve.is_stuck()]:
             found.append(
                 f"Refits got stuck or ran out of budget for {', '.join(names)}, so the intervals are probably too"
                 f" narrow. Try `budget={4 * budget}`, or use MCMC."
             )
-        if names := [
-            name for name, (a, b) in ends.items() if self._curves[name].has_gap(self.best, a.position, b.position)
-        ]:
+        if names := [name for name, curve in curves if curve.has_gap()]:
             found.append(
                 f"There are several optima: for {', '.join(names)}, some values inside the interval fit clearly worse"
                 " than its ends. Use MCMC to weigh them."
@@ -139,7 +141,7 @@ class Tracing:
     def tables(self, values: Values) -> tuple[pd.DataFrame, pd.DataFrame]:
         intervals, points, best = [], [], self.best
         for name, curve in self._curves.items():
-            ends = self._ends(name)
+            ends = curve.ends()
             limits, causes = [self._natural(name, end.position) for end in ends], [end.cause for end in ends]
             intervals.append(
                 (name, values[name], *limits, *(cause in _OPEN for cause in causes), *causes, curve.threshold)
@@ -151,7 +153,7 @@ class Tracing:
                     own.deviance - best.deviance,
                     self._problem.space[name].log,
                 )
-                for own in curve.lowest(best)
+                for own in curve.lowest()
             ]
         columns = [
             "name",
@@ -166,11 +168,3 @@ class Tracing:
         ]
         curves = pd.DataFrame(points, columns=["name", "value", "deviance", "log"]).replace(np.inf, np.nan)
         return pd.DataFrame(intervals, columns=columns), curves
-
-
-def _descend(probe: Probe, starts: np.ndarray, seed: int | None) -> None:
-    """From the best of the starts. A `seed` says that the surface is rough."""
-    probe.scores_at(starts)
-    if starts.size:
-        start = probe.best_so_far()[0]
-        descend_past_steps(probe, start) if seed is None else refine(probe, start, seed)

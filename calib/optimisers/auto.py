@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..execution.evaluator import Evaluator
-from .cma_es import NARROW_SPREAD, evolve, evolve_from
+from .cma_es import NARROW_SPREAD, evolution_cost, evolve, evolve_from
 from .landscape import Landscape
 from .least_squares import ROUND, Descents
+from .levenberg_marquardt import descend_past_steps
 from .search import Found, Probe, as_good_as_best, best_of
-from .wide_descent import descend_widely
 
 SCREENED_PER_AXIS = 40
 PATIENCE = 2 * ROUND  # descents in a row that find nothing better
@@ -47,8 +47,7 @@ def _agree(landscape: Landscape, ends: Sequence[Found]) -> bool:
 
 
 def _affordable_wide_searches(landscape: Landscape, evaluator: Evaluator) -> int:
-    """One needs of the order of n² evaluations to get back to where it began."""
-    return evaluator.remaining // max(25 * landscape.n_axes**2, 200) // 2 * 2
+    return evaluator.remaining // max(evolution_cost(landscape), 200) // 2 * 2
 
 
 def _evolve_widely(
@@ -61,6 +60,10 @@ def _evolve_widely(
     return evolve_from(landscape, starts, WIDE_SPREAD, quota // GENERATIONS, quota, evaluator, rng)
 
 
-def refine(probe: Probe, start: np.ndarray, seed: int) -> None:
-    """One local search: least squares, then narrow CMA-ES with whatever quota is left."""
-    evolve(probe, descend_widely(probe, start), NARROW_SPREAD / 2, 0, seed)
+def refine(probe: Probe, starts: np.ndarray, seed: int | None) -> None:
+    """One local search, from the best of the starts. With a `seed`, narrow CMA-ES then takes whatever quota is left."""
+    probe.scores_at(starts)
+    if starts.size:
+        descend_past_steps(probe, probe.best_so_far()[0])
+        if seed is not None:
+            evolve(probe, probe.best_so_far()[0], NARROW_SPREAD / 2, 0, seed)

@@ -13,6 +13,11 @@ from .search import Found, Probe, Search, run_searches
 NARROW_SPREAD = 0.01
 
 
+def evolution_cost(landscape: Landscape) -> int:
+    """It needs of the order of n² evaluations to get back to where it began."""
+    return 25 * landscape.n_axes**2
+
+
 def evolve_from(
     landscape: Landscape,
     starts: Sequence[np.ndarray],

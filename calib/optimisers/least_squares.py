@@ -32,6 +32,11 @@ def descent_cost(landscape: Landscape) -> int:
     return ITERATIONS * (landscape.n_axes + 1)
 
 
+def first_look(landscape: Landscape, budget: int) -> int:
+    """What a method that only begins with a fit spends on it: about a round of descents."""
+    return min(budget // 10, max(ROUND * descent_cost(landscape), 4000))
+
+
 class Descents:
     """Screens `n_screened` points, and then descends from them a round at a time, the best first."""
 

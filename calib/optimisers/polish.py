@@ -35,10 +35,10 @@ def finish(landscape: Landscape, best: Found, evaluator: Evaluator, rng: np.rand
         found = run_searches(evaluator, [search])
         return Finish(found, False, any(end.ended for end in found))
     found = evolve_from(landscape, [best.point] * 2, NARROW_SPREAD, 0, evaluator.remaining // 2, evaluator, rng)
-    return Finish(found, True, bool(found) and all(_has_stalled(landscape, end) for end in found))
+    return Finish(found, True, bool(found) and all(has_stalled(landscape, end) for end in found))
 
 
-def _has_stalled(landscape: Landscape, end: Found) -> bool:
+def has_stalled(landscape: Landscape, end: Found) -> bool:
     if len(end.scores) < descent_cost(landscape):
         return end.ended
     halfway = min(map(tuple, end.scores[: len(end.scores) // 2]))

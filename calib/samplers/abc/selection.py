@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..target import Draws, Target
 from .adjustment import adjusted
@@ -40,9 +41,14 @@ class Choice(NamedTuple):
     bias: np.ndarray  # per axis: the log of its width over what a tolerance of 0 would give
 
     @property
+    def chance(self) -> float:
+        """What the worst of the widths stays within, 49 times in 50."""
+        return -ndtri(0.01 / len(self.bias)) * _CHANCE / np.sqrt(self.ess)
+
+    @property
     def doubt(self) -> float:
         """How far out a width may be, as a log ratio."""
-        return np.abs(self.bias).max() + 2 * _CHANCE / np.sqrt(self.ess)
+        return np.abs(self.bias).max() + self.chance
 
 
 def count_for(weight: np.ndarray, ess: float) -> int:
@@ -127,7 +133,7 @@ def failed_checks(target: Target, draws: Draws, budget: int) -> list[str]:
 def width_warnings(target: Target, choice: Choice, budget: int, could_adjust: bool) -> list[str]:
     if choice.doubt <= np.log1p(WIDTH_ALLOWANCE):
         return []
-    worst, chance = np.argmax(np.abs(choice.bias)), 2 * _CHANCE / np.sqrt(choice.ess)
+    worst, chance = np.argmax(np.abs(choice.bias)), choice.chance
     causes = f"with {choice.ess:.0f} effective draws, chance can move a width by {chance:.0%}"
     if abs(bias := choice.bias[worst]) > 0.02:
         how = f"{np.expm1(bias):.0%} too wide" if bias > 0 else f"{-np.expm1(bias):.0%} too narrow"

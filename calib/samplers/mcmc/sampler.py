@@ -9,7 +9,7 @@ from ...execution.job import Job, Options, checked_budget, start_job
 from ...execution.model_tables import BAND_DRAWS, banded
 from ...execution.start_values import Given, start_of
 from ...optimisers.deviance import DevianceLandscape
-from ...optimisers.least_squares import descent_cost
+from ...optimisers.least_squares import first_look
 from ...optimisers.optima import distinct_optima
 from ...optimisers.optimise import optimise
 from ...problem import Problem, Tables
@@ -21,8 +21,6 @@ from .chains import COOLING, WARM_UP_SHARE, History, Population, by_draw, heats_
 from .diagnostics import ENSEMBLES, advice
 from .initial_walkers import normal_approximations
 from .scouts import scout
-
-OWN_FIT_SHARE, DESCENTS_IN_OWN_FIT = 0.1, 8
 
 
 def default_budget(target: Target) -> int:
@@ -68,7 +66,7 @@ def _begun(target: Target, optima: list[dict[str, float]], trusted: bool, job: J
     """Walkers seldom find a distant basin by themselves, so it looks for others even when given `trusted` optima."""
     problem, evaluator = target.problem, job.evaluator
     landscape = DevianceLandscape(problem)
-    allowance = min(int(OWN_FIT_SHARE * evaluator.remaining), max(DESCENTS_IN_OWN_FIT * descent_cost(landscape), 4000))
+    allowance = first_look(landscape, evaluator.remaining)
     best = optimise(landscape, "auto", None if trusted else optima[0], allowance, evaluator, job.rng)
     ends = distinct_optima(landscape, best.searches, np.empty((0, len(optima[0]))))[list(landscape.space.names)]
     found = [best.values | rival for rival in ends.to_dict("records")] or [best.values]

@@ -51,6 +51,15 @@ def test_a_fits_interval_for_a_prediction_is_the_regressions(criterion, tmp_path
     assert table[["ci_lower", "ci_upper"]].to_numpy() == pytest.approx(np.array([ends, np.exp(ends)]), rel=1e-4)
 
 
+def test_predictions_and_spreads_can_be_derived():
+    problem = polynomial(1)
+    run = fit(problem)
+    assert derive(run, problem.predict)["se"].tolist() == pytest.approx(
+        regression(1).get_prediction().se_mean, rel=1e-4
+    )
+    assert derive(run, lambda p: p["spread[value]"])["value"][0] == pytest.approx(np.sqrt(regression(1).ssr / 14))
+
+
 def test_a_sum_is_determined_though_its_parts_are_not():
     problem = Problem(
         [Parameter(name, 1, -9, 9) for name in "ab"], Y, lambda p: p["a"] + p["b"] + 0 * X, likelihood="normal"
