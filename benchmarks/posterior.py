@@ -28,8 +28,9 @@ def timed_posterior(problem: Problem, seed: int, out: Path) -> None:
     times = baseline_times()
     summary = sample(problem, seed=seed, jobs=2, out=out, overwrite=True).summary
     print(
-        f"seed {seed}: R-hat {summary['max_rhat']:.4f}, ESS {summary['min_ess']:.0f}, {summary['evaluations']:,} evaluations,"
-        f" {summary['seconds']:.0f} s, {summary['seconds'] / np.median(times + baseline_times()):.0f} baselines",
+        f"seed {seed}: R-hat {summary['max_rhat']:.4f}, ESS {summary['min_ess']:.0f},"
+        f" {summary['evaluations']:,} evaluations, {summary['seconds']:.0f} s,"
+        f" {summary['seconds'] / np.median(times + baseline_times()):.0f} baselines",
         flush=True,
     )
 

@@ -7,13 +7,13 @@ import time
 import timeit
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
 from common import COMMAND, forth_folder, forth_study, reference
-from joblib import delayed
 
 from sandeel.calib import Problem
 from sandeel.calib.execution.job import Options, start_job
@@ -57,8 +57,8 @@ def two_cores(problem: Problem) -> None:
 
     def bare() -> None:
         """What the machine allows: two processes with half of the points each, and nothing in between."""
-        with worker_pool(2, None) as (pool, _):
-            list(pool(delayed(errors_at)(landscape, half) for half in np.array_split(points, 2)))
+        with worker_pool(2, None) as pool:
+            list(pool.each(partial(errors_at, landscape), np.array_split(points, 2)))
 
     calls = {"one": lambda: through_evaluator(1), "two": lambda: through_evaluator(2), "bare": bare}
     times = interleaved({name: (call, 1) for name, call in calls.items()}, rounds=7)

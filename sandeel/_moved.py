@@ -36,7 +36,7 @@ MOVED = {
     "calib.progress": "calib.execution.progress",
     "calib.runs": "calib.results.run",
     "calib.samplers.distance": "calib.samplers.abc.distance",
-    "calib.samplers.ensemble": "calib.samplers.mcmc.ensemble",
+    "calib.samplers.ensemble": "calib.samplers.mcmc.walkers",
     "calib.samplers.mixture": "calib.samplers.mcmc.mixture",
     "calib.samplers.moves": "calib.samplers.mcmc.moves",
     "calib.samplers.rejection": "calib.samplers.abc.rejection",

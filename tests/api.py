@@ -10,7 +10,8 @@ MODULES = ("calib", "experiments", "observations", "report")
 
 def signature_of(function):
     parameters = inspect.signature(function).parameters.values()
-    return [[p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)] for p in parameters]
+    defaults = {p.name: "required" if p.default is p.empty else repr(p.default) for p in parameters}
+    return [[p.name, p.kind.name, "()" if p.kind is p.VAR_POSITIONAL else defaults[p.name]] for p in parameters]
 
 
 def python_names(package="sandeel"):

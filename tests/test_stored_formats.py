@@ -59,6 +59,15 @@ def test_stored_runs_still_feed_new_ones():
     assert len(again.tables["draws"]) == round(0.2 * len(again.arrays()["points"]))
 
 
+def test_a_stored_posterior_can_be_extended_and_warns_of_its_likelihood():
+    earlier = open_run(STORED / "runs/sample-mcmc")
+    run = sample(
+        load_study(STORED / "studies/deb").problem(), start=earlier, budget=earlier.summary["evaluations"] + 3000
+    )
+    assert run.summary["total_evaluations"] == earlier.summary["evaluations"] + run.summary["evaluations"]
+    assert any("format 1 counts" in text for text in run.warnings)
+
+
 def test_a_newer_format_is_refused(tmp_path):
     folder = shutil.copytree(STORED / "runs/sensitivity-oat", tmp_path / "run")
     replace_in(folder / "run.json", '"format": 1', '"format": 2')

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Protocol, TypeVar
 
 import cloudpickle
@@ -18,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from .checkpoint import Checkpoint, State, Step
 from .progress import Report
+from .workers import Pool
 
 Result = TypeVar("Result")
 
@@ -55,16 +57,20 @@ class _Points:
 
 
 class Evaluator:
-    """Spends at most `budget` evaluations. `pool` and `workers` come from `worker_pool`."""
+    """Spends at most `budget` evaluations."""
 
-    def __init__(self, budget: int, pool: Any, workers: int, report: Report, checkpoint: Checkpoint | None) -> None:
+    def __init__(self, budget: int, pool: Pool | None, report: Report, checkpoint: Checkpoint | None) -> None:
         self.budget, self.used, self.stage = budget, 0, ""
-        self._pool, self._workers, self._report, self._checkpoint = pool, workers, report, checkpoint
+        self._pool, self._report, self._checkpoint = pool, report, checkpoint
         self._batch, self._seconds, self._timed = 0, 0.0, 0
 
     @property
     def remaining(self) -> int:
         return self.budget - self.used
+
+    @property
+    def _workers(self) -> int:
+        return self._pool.size() if self._pool else 1
 
     def announce(self, stage: str) -> None:
         """Show a stage that spends no evaluations."""
@@ -135,10 +141,8 @@ class Evaluator:
     def _one_slice_each(self, work: list[tuple[int, Task, Step]]) -> Iterator[tuple[int, Step, float]]:
         if self._pool is None:
             return (_advance(*item) for item in work)
-        from joblib import delayed
-
         # As bytes, arrays do not reach workers read-only, and dask does not park them on a worker that may die.
-        return self._pool(delayed(_advance_packed)(cloudpickle.dumps(item)) for item in work)
+        return self._pool.each(_advance_packed, map(cloudpickle.dumps, work))
 
 
 def _advance(index: int, task: Task, step: Step) -> tuple[int, Step, float]:
@@ -147,7 +151,18 @@ def _advance(index: int, task: Task, step: Step) -> tuple[int, Step, float]:
 
 
 def _advance_packed(packed: bytes) -> tuple[int, Step, float]:
-    return _advance(*pickle.loads(packed))
+    work = pickle.loads(packed)
+    # A cluster's workers are not ours to configure, and threaded linear algebra rounds differently.
+    with _thread_pools().limit(limits=1):
+        return _advance(*work)
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (loaded first, so that its BLAS is found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def new_seed(rng: np.random.Generator) -> int:

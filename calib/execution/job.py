@@ -103,11 +103,11 @@ def start_job(problem: Problem, command: str, settings: dict[str, Any], budget: 
     began, out = time.monotonic(), options.out
     folder = None if out is None else Path(out)
     with ExitStack() as stack:
-        pool, workers = stack.enter_context(worker_pool(options.jobs, options.scheduler))
+        pool = stack.enter_context(worker_pool(options.jobs, options.scheduler))
         checkpoint = stack.enter_context(claimed(folder, record, options.overwrite)) if folder else None
         report = stack.enter_context(progress_display(command, budget, options.progress))
         yield Job(
-            Evaluator(budget, pool, workers, report, checkpoint),
+            Evaluator(budget, pool, report, checkpoint),
             np.random.default_rng(seed),
             record,
             folder,

@@ -4,19 +4,57 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from ..errors import CalibrationError
 
 _CONNECT_SECONDS = 15
+Result = TypeVar("Result")
+
+
+class Pool(Protocol):
+    def size(self) -> int:
+        """How many tasks it can run at once, now."""
+
+    def each(self, function: Callable[[bytes], Result], items: Iterable[bytes]) -> Iterator[Result]:
+        """The results, as they come."""
+
+
+class _Processes:
+    def __init__(self, parallel: Any) -> None:
+        self._parallel = parallel
+
+    def size(self) -> int:
+        return self._parallel.n_jobs
+
+    def each(self, function: Callable[[bytes], Result], items: Iterable[bytes]) -> Iterator[Result]:
+        from joblib import delayed
+
+        return self._parallel(map(delayed(function), items))
+
+
+class _Cluster:
+    """Not through joblib, which works in this process if the cluster has one worker, and fails if it has none yet."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def size(self) -> int:
+        return max(sum(self._client.nthreads().values()), 2)
+
+    def each(self, function: Callable[[bytes], Result], items: Iterable[bytes]) -> Iterator[Result]:
+        from distributed import as_completed
+
+        futures = [self._client.submit(function, item, pure=False) for item in items]
+        return (future.result() for future in as_completed(futures))
 
 
 @contextmanager
-def worker_pool(jobs: int, scheduler: str | None) -> Iterator[tuple[Any, int]]:
-    """A `joblib.Parallel` that yields results as they come (None for this process), and its number of workers."""
+def worker_pool(jobs: int, scheduler: str | None) -> Iterator[Pool | None]:
+    """None stands for this process."""
     import joblib
     import scipy.linalg  # noqa: F401  (loaded first, so that the limit below reaches its BLAS)
     from threadpoolctl import threadpool_limits
@@ -28,19 +66,18 @@ def worker_pool(jobs: int, scheduler: str | None) -> Iterator[tuple[Any, int]]:
         # Threaded linear algebra rounds differently, and one seed must give one answer.
         stack.enter_context(threadpool_limits(1))
         if scheduler:
-            client = stack.enter_context(_dask_client(scheduler))
-            workers = max(sum(client.nthreads().values()), 2)
-            stack.enter_context(joblib.parallel_config("dask", wait_for_workers_timeout=0))
+            yield _Cluster(stack.enter_context(_dask_client(scheduler)))
         elif workers > 1:
             stack.enter_context(
                 joblib.parallel_config(
                     "loky", inner_max_num_threads=1, initializer=_follow_parent, initargs=(os.getpid(),)
                 )
             )
+            yield _Processes(
+                stack.enter_context(joblib.Parallel(int(workers), return_as="generator_unordered", batch_size=1))
+            )
         else:
-            yield None, 1
-            return
-        yield stack.enter_context(joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)), workers
+            yield None
 
 
 def _dask_client(address: str) -> Any:

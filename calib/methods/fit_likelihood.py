@@ -31,9 +31,12 @@ def likelihood_results(
         "data": likelihood.data_hashes(),
     }
     table = pd.DataFrame(spreads.items(), columns=["name", "value"])
-    return summary, table, spread_warnings(problem, spreads) if maximised else []
+    return summary, table, likelihood_warnings(problem, spreads) if maximised else []
 
 
-def spread_warnings(problem: Problem, spreads: dict[str, float]) -> list[str]:
+def likelihood_warnings(problem: Problem, spreads: dict[str, float]) -> list[str]:
     free = [p for p in problem.likelihood.parameters if p.free]
-    return pressed_warnings(p.name for p in free if not p.lower < spreads[p.name] < p.upper)
+    return [
+        *pressed_warnings(p.name for p in free if not p.lower < spreads[p.name] < p.upper),
+        *problem.likelihood.cautions,
+    ]

@@ -11,7 +11,7 @@ from ..optimisers.optimise import checked_landscape, optimise
 from ..problem import Problem
 from ..problem.objective import Prediction
 from ..results.run import Run
-from .fit_likelihood import spread_warnings
+from .fit_likelihood import likelihood_warnings
 from .profile_curves import Solution
 from .profile_tracing import POINTS_PER_SIDE, Tracing
 
@@ -86,7 +86,7 @@ def profile(
             "n_parameters": len(names),
             "open": intervals["name"][intervals["lower_open"] | intervals["upper_open"]].tolist(),
         }
-        warnings += tracing.warnings(budget) + spread_warnings(problem, problem.likelihood.best(prediction))
+        warnings += tracing.warnings(budget) + likelihood_warnings(problem, problem.likelihood.best(prediction))
         tables = {"intervals": intervals, "profiles": curves, "residuals": residuals}
         return job.finish(values, summary | score, tables, warnings)
 

@@ -86,7 +86,7 @@ def _within_bounds(
     ranges, flat = _weak_directions(np.vstack([slopes, limits]))
 
     root = inverse_root(np.vstack([slopes, limits, ranges]))
-    from_data = root @ np.linalg.qr(np.vstack([scatter, limits]) @ root, mode="r").T
+    from_data = root @ np.linalg.qr(np.vstack([scatter, limits]) @ root).R.T
     from_bounds = root @ (ranges @ root).T
     covariance = from_data @ from_data.T + from_bounds @ from_bounds.T
     # A parameter is undetermined too where its scatter comes mostly from directions that only the bounds stop.

@@ -53,6 +53,7 @@ class Likelihood:
     # Whether the methods that take a prediction also take a batch of them.
     takes_batches = True
     is_least_squares = simulates = True
+    cautions: Sequence[str] = ()  # for every run whose intervals rest on it
 
     def __init_subclass__(cls) -> None:
         if "pointwise" in vars(cls):

@@ -75,7 +75,7 @@ def _by_loo(runs: Sequence[Run], names: Sequence[str]) -> pd.DataFrame:
     behind, count = each[np.argmax(each.sum(axis=1))] - each, each.shape[1]
     if unreliable.any():
         warn(
-            f"In {names[np.argmax(unreliable)]}, {unreliable.max()} of {count} observations or groups sway the"
+            f"In {names[int(np.argmax(unreliable))]}, {unreliable.max()} of {count} observations or groups sway the"
             " posterior so much that LOO is unreliable for them (Pareto k above 0.7). Trust only a large difference."
         )
     return pd.DataFrame(

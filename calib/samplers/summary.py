@@ -73,6 +73,7 @@ def summarise(target: Target, draws: Draws, rng: np.random.Generator) -> Summary
     warnings = pressed_warnings(
         [name for name in places if name not in problem.space and not 0.01 < places[name] < 0.99]
     )
+    warnings += target.likelihood.cautions
     if summary["coverage_90"] < POOR_COVERAGE:
         warnings.append(
             "Many observations lie outside their predictive intervals. The model misses something, so every interval is"

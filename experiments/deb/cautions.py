@@ -11,6 +11,10 @@ from .predictor import Predictor, physiology_of
 
 # Where growth is gentle the solvers' errors differ by less than this. Where the step overshoots, by 10% to 25%.
 NOTICEABLE_CHANGE = 0.05
+INDEPENDENT_SIZES = (
+    "These intervals are probably too narrow: format 1 counts a survey's lengths, weights and reserve ratios as"
+    f" independent measurements. Put format = 2 in {FILE}, or choose under [likelihood], as with survey_effect = true."
+)
 
 
 def step_cautions(objective: Objective, daily: Predictor, continuous: Predictor, values: Values) -> list[str]:

@@ -14,7 +14,7 @@ from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.parameters import check_ranges, configured, observed_only, with_likelihood
 from ..study.settings import FILE, validated
-from .cautions import gonad_cautions, step_cautions
+from .cautions import INDEPENDENT_SIZES, gonad_cautions, step_cautions
 from .holdout import NAIVE_BY, folds, without_unsupported_survival
 from .inputs.cohorts import entry_cohorts
 from .inputs.tables import excluding, read_tables
@@ -110,7 +110,9 @@ class EnergyBudgetStudy(Study):
     def _likelihood(self, observations: pd.DataFrame, objective: Objective) -> Likelihood:
         parts = self.settings.chosen_likelihood()
         if parts.independent:
-            return with_likelihood(self.parameters, observations, objective, self.settings.likelihood)[1]
+            likelihood = with_likelihood(self.parameters, observations, objective, self.settings.likelihood)[1]
+            likelihood.cautions = [INDEPENDENT_SIZES] if self.settings.likelihood.survey_effect is None else []
+            return likelihood
         # The model's fish are as the gear that they entered from sees them.
         usual_gear = pd.Series([cohort.gear for cohort in self.cohorts]).mode()[0]
         return SurveyLikelihood(observations, objective, self.parameters, parts, usual_gear, self.physiology)

@@ -64,9 +64,9 @@ class SurveyErrors(ErrorModel):
         effects = table["gear"].astype(str) + " " + table["quantity"]
         columns = {name: ("gear_effect[" + effects + "]" == name).to_numpy(float) for name in defaults}
         self._by_gear = {name: column for name, column in columns.items() if column[used].any()}
-        seen, listed = (self._gain > 0).any(axis=0), np.isin([0, 1], self._side[sizes])
+        seen, listed = ([side in self._side[among] for side in (0, 1)] for among in (used, sizes))
         within = [*listed, parts.correlated and (self._gain > 0).all(axis=1).any()]
-        shared = np.logical_and(parts.survey_effect, [*seen, parts.correlated and seen.all()])
+        shared = [parts.survey_effect and wanted for wanted in (*seen, parts.correlated and all(seen))]
         names = [name for name, wanted in zip(_COVARIANCE, [*within, *shared], strict=True) if wanted]
         unseen = [name for name, is_seen in zip(_COVARIANCE, seen, strict=False) if not is_seen]
         chosen = [rows.chosen(defaults[name]) for name in (*names, *self._by_gear)]

@@ -17,12 +17,12 @@ def _fit(run: Run) -> list[str]:
             f"The greatest log likelihood is {summary['log_likelihood']:.2f}, and the AIC {summary['aic']:.2f}."
         )
     if rivals := summary["optima"][1:]:
-        shown = [
+        gaps = [
             f"{(error - summary['optima'][0]) / 2:.1f}" if by_likelihood else f"{error:.4g}"
             for error in rivals[:4]
             if error is not None
         ]
-        errors = ", ".join(shown) + " lower in log likelihood" * by_likelihood
+        errors = ", ".join(gaps) + " lower in log likelihood" * by_likelihood
         sentences.append(
             f"Searches also ended at {len(rivals)} other place(s) that fit nearly as well (the best: {errors})."
         )

@@ -119,7 +119,7 @@ def _finished(
     target: Target,
     choice: Choice,
     arrays: dict[str, np.ndarray],
-    summary: dict[str, object],
+    summary: Mapping[str, object],
     tables: Tables,
     warnings: list[str],
     before: int,

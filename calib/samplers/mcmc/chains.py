@@ -37,7 +37,7 @@ class History(NamedTuple):
 
 
 def smallest_budget(target: Target) -> int:
-    return seeding_cost(target, ENSEMBLES, _FEWEST_WALKERS) + _FEWEST_STEPS * _FEWEST_WALKERS
+    return seeding_cost(target, 2, _FEWEST_WALKERS) + _FEWEST_STEPS * _FEWEST_WALKERS
 
 
 def heats_for(target: Target) -> list[float]:

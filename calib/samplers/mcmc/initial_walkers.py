@@ -48,7 +48,8 @@ def hopeless_gap(n_axes: int) -> float:
 
 def normal_approximations(target: Target, optima: Sequence[Values], evaluator: Evaluator, rough: bool) -> list[Normal]:
     steps = int(np.clip(_SCORING_SHARE * evaluator.remaining // _scoring_cost(target), 1, _MOST_SCORING_STEPS))
-    modes = [found for values in optima if (found := _mode_near(target, values, steps, evaluator, rough))]
+    affordable = optima[: max(evaluator.remaining // (10 * _scoring_cost(target)), 2)]
+    modes = [found for values in affordable if (found := _mode_near(target, values, steps, evaluator, rough))]
     if not modes:
         raise CalibrationError("At the starting values some observations have no prediction. Start from a better fit.")
     highest = max(mode.height for mode in modes)

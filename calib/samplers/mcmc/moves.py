@@ -1,5 +1,6 @@
 """Metropolis moves for emcee, each on some of the axes."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..target import Target
 from .mixture import Guide, Sketch
 
 Proposal = tuple[np.ndarray, np.ndarray]  # new positions, and the log of each one's Hastings ratio
-CHEAP_MOVES = 1
+_AXES_PER_CHEAP_MOVE, _MOST_CHEAP_MOVES = 4, 3
 
 
 def _some_axes(shape: tuple[int, ...], shares: np.ndarray, random: Any) -> np.ndarray:
@@ -124,7 +125,9 @@ def sweep(target: Target, slow: Guide | None, cheap: Guide | None) -> Callable[[
     if paid and (group := target.problem.scale_together) and set(group) <= set(target.part(target.slow).names):
         paid.append((ScalingMove(target.space, group), 0.03))
     free = _choices(target.cheap, cheap) if cheap else []
-    turns = [(paid, True)] * bool(paid) + [(free, False)] * (CHEAP_MOVES if free else 0)
+    turns = [(paid, True)] * bool(paid) + [(free, False)] * min(
+        math.ceil(len(target.cheap) / _AXES_PER_CHEAP_MOVE), _MOST_CHEAP_MOVES
+    )
     return lambda random: [(_one_of(choices, random), runs_model) for choices, runs_model in turns]
 
 

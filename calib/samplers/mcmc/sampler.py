@@ -24,7 +24,7 @@ from .scouts import scout
 
 
 def default_budget(target: Target) -> int:
-    return int(np.clip(1200 * len(target.slow) ** 2, 20_000, 1_000_000))
+    return int(np.clip(1200 * len(target.slow) ** 2, 20_000, 400_000))
 
 
 def sample_by_mcmc(target: Target, budget: int | None, start: Given, options: Options) -> Run:

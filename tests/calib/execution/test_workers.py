@@ -52,7 +52,7 @@ def many_workers(monkeypatch):
         return run(self, tasks)
 
     def pretend():
-        monkeypatch.setattr(Evaluator, "_workers", property(lambda self: 7, lambda self, given: None), raising=False)
+        monkeypatch.setattr(Evaluator, "_workers", 7)
         monkeypatch.setattr(Evaluator, "run", recorded)
         monkeypatch.setattr(evaluator, "SLOW_SECONDS", 0)
         return widest
@@ -88,7 +88,7 @@ def cluster():
     from distributed import LocalCluster
 
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as running:
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as running:
         yield running
 
 

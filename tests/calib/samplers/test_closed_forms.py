@@ -140,6 +140,16 @@ def test_negative_control_the_harness_sees_smc_without_its_weights(monkeypatch):
     assert faults(*sum_seen_through_noise(50_000))
 
 
+def test_mcmc_does_not_mind_bounds_that_are_far_too_wide():
+    free = [Parameter("a", 1, 0, 1e7), Parameter("b", 1, -1e6, 1e6)]
+    case = Case(
+        measured(free, [5.0, 3.0], lambda p: [p["a"] + p["b"], p["a"]], 0.1),
+        {"a": stats.norm(3, 0.1), "b": stats.norm(2, 0.02**0.5)},
+    )
+    run = sample(case.problem)
+    assert (faults(case, run), run.warnings) == ([], [])
+
+
 @pytest.mark.parametrize("start", [None, {"x": -2}])
 def test_mcmc_weighs_separate_basins(start):
     """x² is seen, so the basins at ±2 differ only by their prior, which favours +2 by a factor of e."""

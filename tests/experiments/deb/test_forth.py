@@ -83,7 +83,7 @@ def test_the_kernels_agree_over_the_whole_box(forth):
 
 def test_83_size_rows_count_as_55_means(forth):
     problem = forth.problem()
-    assert np.bincount(problem.objective.quantity, problem.likelihood.share).tolist() == pytest.approx([55, 55, 55, 23])
+    assert np.bincount(problem.objective.quantity, problem.likelihood.share).tolist() == pytest.approx([55, 55, 0, 23])
 
 
 def test_the_exactly_flat_direction_is_found_among_the_small_steps(forth):

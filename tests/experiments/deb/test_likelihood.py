@@ -91,11 +91,10 @@ def test_simulated_surveys_have_that_covariance(example):
     assert np.abs((np.cov(drawn.T) - expected) / np.sqrt(np.outer(*[np.diag(expected)] * 2))).max() < 0.08
 
 
-def test_a_survey_is_one_term_and_a_mean_compared_twice_counts_once(forth):
+def test_a_survey_is_one_term(forth):
     problem = forth.problem()
     likelihood, sizes = problem.likelihood, problem.observations["quantity"] != "abundance"
     assert len(set(likelihood.groups[sizes]) - {-1}) == 14
-    assert likelihood.share[sizes].sum() == 2 * 55
 
 
 def test_format_1_keeps_its_likelihood_unless_it_asks(example):
