@@ -25,7 +25,7 @@ def skill(problem: Problem, values: dict[str, float]) -> str:
 
 
 def calibrate(problem: Problem, budget: int, out: Path | None) -> Run:
-    run = sample(problem, budget=budget, jobs=2, out=out)
+    run = sample(problem, budget=budget, keep=0.01, jobs=2, out=out)
     print(
         {
             key: run.summary[key]

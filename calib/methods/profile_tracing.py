@@ -103,14 +103,15 @@ class Tracing:
             self._known.append(solution)
 
     def _guesses(self, axis: int, position: float, origin: Solution) -> np.ndarray:
-        """The origin itself, and that carried on as the covariance suggests, as it came, and in proportion."""
+        """The origin, as it is or carried on by the covariance or its own last step; and it and the best, scaled."""
         slopes = [np.zeros(len(origin.point)), self._covariance[axis] / self._covariance[axis, axis]]
         if origin.origin and (came := origin.point - origin.origin.point)[axis]:
             slopes.append(came / came[axis])
         guesses, space = origin.point + (position - origin.point[axis]) * np.array(slopes), self._problem.space
-        together, values = np.isin(space.names, self._problem.scale_together), space.natural_of(origin.point)
-        if together[axis] and (factor := space.natural_along(axis, np.array(position)) / (values[axis] or np.inf)) > 0:
-            guesses = np.vstack([guesses, space.unit_of(np.where(together, factor * values, values))])
+        together = np.isin(space.names, self._problem.scale_together)
+        for values in (space.natural_of(own.point) for own in (origin, self.best) if together[axis]):
+            if (factor := space.natural_along(axis, np.array(position)) / (values[axis] or np.inf)) > 0:
+                guesses = np.vstack([guesses, space.unit_of(np.where(together, factor * values, values))])
         return np.clip(guesses, 0, 1)
 
     def _solution(self, values: Values, found: Found, origin: Solution | None) -> Solution:

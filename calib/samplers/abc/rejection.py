@@ -40,6 +40,6 @@ def keep_closest(
     points, predictions, distance = simulations["points"], simulations["predictions"], Distance(target, weights)
     misses = distance.misses(points, predictions, np.random.default_rng(int(simulations["noise_seed"])))
     distances, most = distance(misses, distance.scale_of(misses)), most_kept(len(points), keep)
-    bank = Bank.sorted(points, predictions, misses, distances, np.ones(len(points)))
+    bank = Bank.sorted(points, predictions, misses, distances, np.ones(len(points)), most=most)
     choice = best_choice(bank, most, adjust) if keep is None else choice_of(bank, most, adjust)
-    return choice, len(points) - len(bank.points)
+    return choice, int(np.isinf(distances).sum())

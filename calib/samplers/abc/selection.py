@@ -25,9 +25,9 @@ class Bank(NamedTuple):
     weight: np.ndarray  # prior density over the density that they were drawn from
 
     @classmethod
-    def sorted(cls, *parts: np.ndarray) -> "Bank":
+    def sorted(cls, *parts: np.ndarray, most: int | None = None) -> "Bank":
         distances = parts[cls._fields.index("distances")]
-        order = np.argsort(distances, kind="stable")[: np.isfinite(distances).sum()]
+        order = np.argsort(distances, kind="stable")[: np.isfinite(distances).sum()][:most]
         return cls(*(part[order] for part in parts))
 
     def closest(self, count: int) -> "Bank":

@@ -34,7 +34,7 @@ def abc_smc(
     guiding = int(np.clip(total // 60, 15, 50 * target.n_axes + 100))
     while evaluator.remaining:
         spent = total - evaluator.remaining
-        count = max(4 * guiding, int(_GROWTH * spent))
+        count = max(4 * guiding, min(int(_GROWTH * spent), _LARGEST_POOL))
         evaluator.stage = f"(generation {len(pool.get('sizes', ())) + 1})"
         mean, covariance = _guide(target, pool, distance, guiding)
         positions = _Proposal(mean, covariance).draw(

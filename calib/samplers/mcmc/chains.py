@@ -69,14 +69,10 @@ class Population:
         rng: np.random.Generator,
     ) -> "Population":
         count = int(np.clip(evaluator.remaining // (2 * _FEWEST_STEPS), _FEWEST_WALKERS, _MOST_WALKERS))
-        population = cls(
-            target,
-            *seed_walkers(target, [*normals, *outposts], count - count % ENSEMBLES, evaluator, rng),
-            evaluator,
-            rng,
-        )
+        walkers, cores = seed_walkers(target, [*normals, *outposts], count - count % ENSEMBLES, evaluator, rng)
+        population = cls(target, walkers, cores, evaluator, rng)
         population._guides = population._plain = [
-            plain_guide(target.part(axes), [normal.along(axes) for normal in normals], population._walkers[:, axes])
+            plain_guide(target.part(axes), [normal.along(axes) for normal in normals], walkers[:, axes])
             if len(axes)
             else None
             for axes in (target.slow, target.cheap)
@@ -149,11 +145,7 @@ class Population:
         evaluator.stage = "(predicting)"
         predictions = evaluator.map(target.predict, points.reshape(-1, target.n_axes)).reshape(*points.shape[:2], -1)
         rhats, ess = diagnose(walks)
-        summary = {
-            "ensembles": ENSEMBLES,
-            "walkers": walks.shape[1],
-            "steps": history.steps,
-        }
+        summary = {"ensembles": ENSEMBLES, "walkers": walks.shape[1], "steps": history.steps}
         merit = np.array(
             [
                 target.log_prior(own) + target.of_predictions(own, rows)
