@@ -48,10 +48,7 @@ def with_later_surveys(folder: Path) -> tuple[Problem, np.ndarray]:
         for name in ("fish", "abundance", "drivers")
     }
     whole = load_study(folder, **tables).problem()
-    # The 2010 year class enters from two fish, which starve.
-    return whole, whole.observations.eval(
-        "date.dt.year > 2008 and year_class < 2010 and quantity != 'abundance'"
-    ).to_numpy()
+    return whole, whole.observations.eval("date.dt.year > 2008 and quantity != 'abundance'").to_numpy()
 
 
 def reference(relative: str) -> ModuleType:

@@ -47,12 +47,20 @@ def ages(
     _tell(preparation.write_ages(source, aged, out, key, pairs("--set", setting)))
 
 
-def temperature(source: Source, out: OutFile, setting: Settings = None, overwrite: Overwrite = False) -> None:
-    """Irregular readings, to daily temperatures."""
+def temperature(
+    source: Source,
+    out: OutFile,
+    first: Annotated[str | None, Option("--from", metavar="DATE", help="The first day wanted, as 2001-01-01.")] = None,
+    last: Annotated[str | None, Option("--to", metavar="DATE", help="The last day wanted.")] = None,
+    setting: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Irregular readings or monthly means, to daily temperatures."""
     from ..experiments.importers import field_data as preparation
 
     preparation.check_free(overwrite, [source], out)
-    _tell(preparation.write_temperature(source, out, pairs("--set", setting)))
+    span = {key: day for key, day in (("from", first), ("to", last)) if day}
+    _tell(preparation.write_temperature(source, out, pairs("--set", setting) | span))
 
 
 def plankton(

@@ -148,8 +148,14 @@ class Problem:
         return float(residuals @ residuals)
 
     def score(self, changes: Values | None = None) -> dict[str, Any]:
-        """The error, its terms, R² per quantity, and the counts of observations and of those with no prediction."""
-        return self.assess(self.prediction(changes))[0]
+        """The error, its terms, R² per quantity, and the counts of observations and of those with no prediction.
+
+        If there are any of those, `warnings` has what the model can say about why.
+        """
+        score = self.assess(self.prediction(changes))[0]
+        if score["n_unpredicted"] and self.about.cautions:
+            score["warnings"] = self.about.cautions(self.space.values(changes))
+        return score
 
     def assess(self, prediction: Prediction) -> tuple[dict[str, Any], pd.DataFrame]:
         """A prediction's score, and the observations with predicted values and unweighted residuals beside them."""

@@ -17,7 +17,7 @@ from .inputs.timeline import Timeline
 
 _PHYSIOLOGY = itemgetter(*Physiology._fields)
 _COMPOSITION = slice(Physiology._fields.index("max_water_share"), Physiology._fields.index("typical_dry_share"))
-_DAYS_PER_YEAR = 365
+DAYS_PER_YEAR = 365
 
 
 def physiology_of(values: Values) -> Physiology:
@@ -71,7 +71,7 @@ class Predictor:
             # The observed ratio is derived with these constants too. Rescaling gives the residual that it would have.
             with np.errstate(all="ignore"):
                 predicted[self._ratios] *= self._observed_ratio / reserve_ratio(p, *self._surveyed)
-        return Prediction(predicted, outcome.days_extinct[self._row] / _DAYS_PER_YEAR)
+        return Prediction(predicted, outcome.days_extinct[self._row] / DAYS_PER_YEAR)
 
     def finish(self, core: Prediction, values: Values) -> Prediction:
         scale, survival = (own[self._year].T for own in np.split(np.array([values[name] for name in self.names]), 2))

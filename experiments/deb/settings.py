@@ -12,6 +12,9 @@ from ...observations import Layout
 from ...observations.surveys.tables import DriversLayout, FishLayout
 from ..study.settings import LikelihoodSettings, Section, Settings
 
+# Fewer fish say too little about a cohort's sizes, and may all be of a kind that starves.
+ENOUGH_FISH = 20
+
 Quantity = Literal["length", "weight", "reserve_ratio", "abundance"]
 Gear = Annotated[str, AfterValidator(lambda name: " ".join(name.split()).casefold())]
 
@@ -96,6 +99,7 @@ class EnergyBudgetSettings(Settings):
     merge_classes: bool | None = None
     cohorts: list[Entry] = []
     add_later_cohorts: bool = False
+    least_entry_fish: NonNegativeInt | None = None
     exclude: list[Exclusion] = []
     objective: ObjectiveSettings = ObjectiveSettings()
     likelihood: SurveyLikelihoodSettings = SurveyLikelihoodSettings()
@@ -108,6 +112,9 @@ class EnergyBudgetSettings(Settings):
         return (LikelihoodParts() if self.format == 1 else newer)._replace(
             **self.likelihood.model_dump(exclude_none=True)
         )
+
+    def chosen_entry_fish(self) -> int:
+        return (0 if self.format == 1 else ENOUGH_FISH) if self.least_entry_fish is None else self.least_entry_fish
 
     def chosen_solver(self) -> Solver:
         name = self.solver or ("daily" if self.format == 1 else "continuous")

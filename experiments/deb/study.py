@@ -14,7 +14,7 @@ from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.parameters import check_ranges, configured, observed_only, with_likelihood
 from ..study.settings import FILE, validated
-from .cautions import INDEPENDENT_SIZES, gonad_cautions, step_cautions
+from .cautions import INDEPENDENT_SIZES, gonad_cautions, starvation_cautions, step_cautions
 from .holdout import NAIVE_BY, folds, without_unsupported_survival
 from .inputs.cohorts import entry_cohorts
 from .inputs.tables import excluding, read_tables
@@ -37,7 +37,8 @@ class EnergyBudgetStudy(Study):
         findings.raise_problems()
         if not self.cohorts:
             raise InputError(
-                f"No cohort enters: there are no weighed fish of age 0 or 1. List other cohorts in {FILE}."
+                f"No cohort enters: no survey has enough weighed fish of age 0 or 1. List cohorts in {FILE}, or lower"
+                " least_entry_fish there."
             )
 
         # Targets need the constants, and the targets decide which cohort parameters are fitted.
@@ -69,7 +70,10 @@ class EnergyBudgetStudy(Study):
             log={"abundance"} & set(table["quantity"]) if options.abundance == "log" else (),
         )
         trajectories = Trajectories(self.cohorts, self.timeline, self.solver)
-        checks = [partial(gonad_cautions, trajectories)]
+        checks = [
+            partial(starvation_cautions, self.cohorts, table, objective, predictor),
+            partial(gonad_cautions, trajectories),
+        ]
         if self.solver.name == "daily":
             checks.append(partial(step_cautions, objective, predictor, self._predictor("fast", Solver("continuous"))))
         about = self._about(UNITS, trajectories, lambda values: [text for check in checks for text in check(values)])

@@ -1,27 +1,39 @@
 """Irregular temperature readings to daily values."""
 
-import pandas as pd
+import datetime as dt
 
-from ..errors import Findings
-from ..reading.cells import Source
+import pandas as pd
+from pydantic import Field
+
+from ..errors import Findings, InputError, at_rows, listed
+from ..reading.cells import Source, read_grid
+from ..reading.dates import month_number
+from ..reading.headers import position_of, wanted_headers
+from ..reading.numbers import to_number
 from ..reading.reader import read_table
 from ..reading.schema import Column, Layout
 from ..surveys.daily import fill_days
 from ..surveys.tables import DATE, DEPTHS, TEMPERATURES, at_both_depths
+from .monthly import daily_from_monthly, looks_monthly
 
-_DEPTH = Column("depth", aliases=("depth_m",), optional=True)
+_VALUES = (*TEMPERATURES, Column("depth", aliases=("depth_m",), optional=True))
+_MONTH = (Column("year", "whole", at_least=1700, at_most=2200), Column("month", "text"))
+_MONTHLY_GAP_DAYS = 92
 
 
 class TemperatureLayout(Layout):
     max_gap_days: int = 45
+    monthly: bool | None = None  # by default, told from the dates
+    first: dt.date | None = Field(None, alias="from")
+    last: dt.date | None = Field(None, alias="to")
 
 
 def prepare_temperature(source: Source, layout: TemperatureLayout, findings: Findings) -> pd.DataFrame:
     """Daily `surface_temp_c` and `seabed_temp_c`: each day's mean, with straight lines between days.
 
-    Takes a column for each depth, one for both, or one beside a `depth`.
+    Takes a column for each depth, one for both, or one beside a `depth`. The rows may also be monthly means.
     """
-    table = read_table(source, (DATE, *TEMPERATURES, _DEPTH), layout, findings)
+    table = _dated(source, layout, findings)
     name = table.attrs["source"]
     if "depth" in table and "temp_c" in table:
         depth = table["depth"].abs()
@@ -40,4 +52,73 @@ def prepare_temperature(source: Source, layout: TemperatureLayout, findings: Fin
         findings.notes.append(f"{name}: {len(table):,} readings became {len(means):,} daily means.")
     means = means.reset_index().set_index("row")
     means.attrs["source"] = name
-    return fill_days(means, DEPTHS, layout.max_gap_days, findings.notes).reset_index()
+    if layout.monthly or (layout.monthly is None and ("month" in table or looks_monthly(means["date"]))):
+        means = _spread_over_months(means, layout, findings)
+    try:
+        daily = fill_days(_around_the_range(means, layout), DEPTHS, layout.max_gap_days, findings.notes)
+    except InputError as error:
+        gaps = [
+            text + " Or leave it outside the settings from and to." * ("a gap of" in text) for text in error.problems
+        ]
+        raise InputError(*gaps) from None
+    return _within_the_range(daily, layout, findings).reset_index()
+
+
+def _dated(source: Source, layout: TemperatureLayout, findings: Findings) -> pd.DataFrame:
+    """A year and a month with no day stand for the middle of that month."""
+    grid = read_grid(source, wanted_headers((DATE, *_VALUES), layout), [], layout.encoding, layout.sheet)
+    named = {
+        part: part in layout.columns or position_of(grid, part) is not None for part in ("date", "day", "year", "month")
+    }
+    if named["date"] or named["day"] or not (named["year"] and named["month"]):
+        return read_table(source, (DATE, *_VALUES), layout, findings)
+    table = read_table(source, (*_MONTH, *_VALUES), layout, findings)
+    month = table["month"].map(lambda text: to_number(text, ".") or month_number(text.casefold())).astype(float)
+    if len(bad := table.index[~month.isin(range(1, 13))]):
+        raise InputError(
+            f'{at_rows(grid.name, bad)}: "{table["month"][bad[0]]}" is not a month. Use 1 to 12, or its name.'
+        )
+    return table.assign(date=pd.to_datetime({"year": table["year"], "month": month, "day": 15}))
+
+
+def _spread_over_months(means: pd.DataFrame, layout: TemperatureLayout, findings: Findings) -> pd.DataFrame:
+    """Each day keeps the row number of its month, or of the last before it."""
+    name, months = means.attrs["source"], means["date"].dt.to_period("M")
+    by_month = means.assign(row=means.index).groupby(months).agg({"row": "first"} | dict.fromkeys(DEPTHS, "mean"))
+    if by_month[list(DEPTHS)].isna().all().any():
+        return means
+    longest = max(layout.max_gap_days, _MONTHLY_GAP_DAYS)
+    series, filled = zip(*(daily_from_monthly(by_month[depth], longest) for depth in DEPTHS), strict=True)
+    findings.notes.append(
+        f"{name}: took the rows as monthly means, and drew a daily line that keeps each month's mean. If they are"
+        " single readings, use the setting monthly = false."
+    )
+    if len(guessed := filled[0].union(filled[1])):
+        findings.notes.append(
+            f"{name}: filled {len(guessed)} missing month(s) from the usual season: {listed(guessed)}."
+        )
+    daily = pd.DataFrame(dict(zip(DEPTHS, series, strict=True))).dropna().reset_index()
+    daily.index = by_month["row"].reindex(daily["date"].dt.to_period("M"), method="ffill").to_numpy()
+    daily.attrs["source"] = name
+    return daily
+
+
+def _around_the_range(means: pd.DataFrame, layout: TemperatureLayout) -> pd.DataFrame:
+    """With the nearest whole reading beyond each end, so that gaps further out do not matter."""
+    dates, whole = means["date"], means.dropna()["date"]
+    first, last = (pd.Timestamp(day) for day in (layout.first, layout.last))
+    if first > last:
+        raise InputError(f"The range runs from {layout.first} back to {layout.last}. Swap them.")
+    return means[~(dates < whole[whole <= first].max()) & ~(dates > whole[whole >= last].min())]
+
+
+def _within_the_range(daily: pd.DataFrame, layout: TemperatureLayout, findings: Findings) -> pd.DataFrame:
+    first, last = (pd.Timestamp(day) for day in (layout.first, layout.last))
+    kept, name = daily[~(daily.index < first) & ~(daily.index > last)], daily.attrs["source"]
+    if kept.empty:
+        raise InputError(f"{name}: it has no temperatures in that range of dates. Correct the settings from and to.")
+    if kept.index[0] > first or kept.index[-1] < last:
+        findings.warnings.append(
+            f"{name}: it covers only {kept.index[0]:%Y-%m-%d} to {kept.index[-1]:%Y-%m-%d} of the range asked for."
+        )
+    return kept

@@ -12,6 +12,7 @@ from .cells import Grid, Source, plain_name, read_grid
 from .dates import DateOrder, make_date, month_number, order_evidence, to_date
 from .headers import Place, check_layout_keys, locate, no_such_column, position_of, wanted_headers
 from .numbers import MISSING_NUMBERS, clean, decimal_evidence, is_missing, to_number
+from .pooling import pooling_warnings
 from .schema import Column, Layout
 
 _EXAMPLES = {"date": "a date such as 2001-06-17", "whole": "a whole number", "number": "a number"}
@@ -26,7 +27,7 @@ def read_table(
         source: A CSV, TSV, workbook or gzip file, or a DataFrame.
         columns: The columns to find, each with its kind. Absent optional ones are left out.
         layout: How to read it, where that cannot be told from the file: a sheet, headers, units.
-        findings: Gathers, in `findings.notes`, what was assumed or skipped.
+        findings: Gathers, in `findings.notes`, what was assumed or skipped, and in `findings.warnings` any doubts.
 
     Returns:
         The checked columns in our units, indexed by the source's row numbers, and ready for a `Problem`.
@@ -43,7 +44,9 @@ def read_table(
     """
     layout, findings = layout or Layout(), findings or Findings()
     grid = read_grid(source, wanted_headers(columns, layout), findings.notes, layout.encoding, layout.sheet)
-    return read_columns(grid, columns, layout, findings.notes)
+    table = read_columns(grid, columns, layout, findings.notes)
+    findings.warnings += pooling_warnings(grid, table.index, columns, layout)
+    return table
 
 
 def read_columns(grid: Grid, columns: Sequence[Column], layout: Layout, notes: list[str]) -> pd.DataFrame:

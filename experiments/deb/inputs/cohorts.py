@@ -10,7 +10,7 @@ from ....observations import Findings
 from ....observations.errors import listed
 from ....observations.limits import MAX_CLASSES, within_limit
 from ...study.settings import FILE
-from ..settings import EnergyBudgetSettings, Entry
+from ..settings import ENOUGH_FISH, EnergyBudgetSettings, Entry
 from .timeline import Timeline
 
 FEEDING_MONTHS = range(5, 9)
@@ -43,7 +43,7 @@ class EntryCohort:
 def entry_cohorts(
     fish: pd.DataFrame, abundance: pd.DataFrame, settings: EnergyBudgetSettings, findings: Findings
 ) -> list[EntryCohort]:
-    """The listed cohorts, or else each year class at its first survey at age 0 and at age 1."""
+    """The listed cohorts, or else each year class at its first survey with enough fish of age 0, and of age 1."""
     usable = fish[fish["weight_g"].notna() & (fish["count"] > 0)]
     samples = usable.groupby(["date", "gear", "age", "year_class"], as_index=False)["count"].sum()
     samples = samples.sort_values(["date", "count"], ascending=[True, False], kind="stable")
@@ -51,10 +51,13 @@ def entry_cohorts(
     if not settings.cohorts or settings.add_later_cohorts:
         newest = max((entry.date.year - entry.age for entry in settings.cohorts), default=0)
         candidates = samples[samples["age"].isin(AUTOMATIC_AGES) & (samples["year_class"] > newest)]
-        first = candidates.drop_duplicates(["year_class", "age"])
         # An older cohort has no abundance to fit, so it is of no use until its year class is seen again.
-        seen_again = first["date"] < first["year_class"].map(fish.groupby("year_class")["date"].max())
-        chosen += list(first.index[(first["age"] == 0) | seen_again])
+        seen_again = candidates["date"] < candidates["year_class"].map(fish.groupby("year_class")["date"].max())
+        candidates = candidates[(candidates["age"] == 0) | seen_again]
+        # A table with one uncounted row per sample holds means, of unknown numbers of fish.
+        is_of_means = (samples["count"] == 1).all()
+        first = candidates.drop_duplicates(["year_class", "age"])
+        chosen += list(first.index if is_of_means else _with_enough_fish(candidates, settings, findings))
     entries = samples.loc[chosen].sort_values(["year_class", "age"])
     for twice in entries[entries.duplicated(["year_class", "age"])].itertuples():
         findings.problems.append(
@@ -81,6 +84,25 @@ def entry_cohorts(
     n_classes = sum(len(cohort.classes) for cohort in cohorts)
     within_limit(fish.attrs["source"], n_classes, MAX_CLASSES, "size classes", "Round the lengths and weights.")
     return cohorts
+
+
+def _with_enough_fish(candidates: pd.DataFrame, settings: EnergyBudgetSettings, findings: Findings) -> list[int]:
+    least, chosen = settings.chosen_entry_fish(), []
+    for (year_class, age), own in candidates.groupby(["year_class", "age"]):
+        enough, first = own[own["count"] >= least], own.iloc[0]
+        chosen += list(enough.index[:1])
+        few = (
+            f"Year class {year_class} has only {first['count']:g} weighed fish of age {age} on {first['date']:%Y-%m-%d}"
+        )
+        if first["count"] < least:
+            instead = f"enters on {enough['date'].iloc[0]:%Y-%m-%d}" if len(enough) else "waits for a later survey"
+            findings.notes.append(f"{few}, so it {instead}. A cohort needs {least}: see least_entry_fish in {FILE}.")
+        elif first["count"] < ENOUGH_FISH and settings.least_entry_fish is None:
+            findings.warnings.append(
+                f"{few}, and enters from those. To have it wait for a larger sample, put least_entry_fish ="
+                f" {ENOUGH_FISH} near the top of {FILE}."
+            )
+    return chosen
 
 
 def _listed(index: int, entry: Entry, samples: pd.DataFrame, findings: Findings) -> list[int]:

@@ -2,11 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
-from support import append_to, json_of, replace_in
+from support import append_to, json_of, replace_in, shared
 
-from sandeel.calib import fit
+from sandeel.calib import fit, simulate
 from sandeel.calib.optimisers.landscape import Landscape
 from sandeel.experiments import load_study
+from sandeel.experiments.importers.macdonald import import_macdonald
 
 
 @pytest.mark.parametrize("scale", ["log", "raw"])
@@ -92,3 +93,55 @@ def test_validation_beats_the_mean_at_age_on_synthetic_data(example, tmp_path, l
     )
     assert pd.read_csv(tmp_path / "run/validation.csv")["fold"].nunique() == n_folds
     assert summary["error"] < summary["naive_error"]
+
+
+def with_a_thin_first_sample(example, least=""):
+    """Year class 2014 is left to enter by itself, and June 2014 caught only three of it."""
+    replace_in(example / "study.toml", "    { date = 2014-06-15, age = 0 },\n", "")
+    replace_in(example / "study.toml", "add_later_cohorts", f"{least}\nadd_later_cohorts")
+    fish = pd.read_csv(example / "fish.csv")
+    fish.drop(fish.query("date == '2014-06-15' and age == 0").index[3:]).to_csv(example / "fish.csv", index=False)
+
+
+def entry_of_2014(study):
+    return next(f"{cohort.date:%Y-%m-%d}" for cohort in study.cohorts if cohort.label == "year class 2014 from age 0")
+
+
+def test_a_cohort_waits_for_enough_fish(example):
+    with_a_thin_first_sample(example)
+    study = load_study(example)
+    assert entry_of_2014(study) == "2014-10-05"
+    assert any("only 3 weighed fish of age 0 on 2014-06-15, so it enters on 2014-10-05" in note for note in study.notes)
+
+
+def test_enough_fish_is_a_key(example):
+    with_a_thin_first_sample(example, "least_entry_fish = 3")
+    study = load_study(example)
+    assert (entry_of_2014(study), study.warnings) == ("2014-06-15", [])
+
+
+def test_format_1_enters_from_any_number_but_warns(example):
+    with_a_thin_first_sample(example)
+    replace_in(example / "study.toml", "format = 2", "format = 1")
+    study = load_study(example)
+    assert entry_of_2014(study) == "2014-06-15"
+    assert "least_entry_fish = 20" in study.warnings[0]
+
+
+@pytest.mark.parametrize("edition", [1, 2])
+def test_a_penalty_names_the_cohort_and_the_day_that_it_died(example, edition):
+    replace_in(example / "study.toml", "format = 2", f"format = {edition}")
+    append_to(example / "study.toml", "buried_cost = 0.4")
+    days = simulate(load_study(example).problem()).tables["trajectories"].query("year_class == 2012")
+    died = days["date"][days["abundance"] == 0].min()
+    assert f"year class 2012 from age 0 dies out on {died:%Y-%m-%d}" in " ".join(json_of("score", example)["warnings"])
+
+
+def test_the_later_forth_surveys_need_no_other_edit(tmp_path):
+    import_macdonald(shared("data/forth"), tmp_path)
+    for name in ("fish.csv", "abundance.csv", "drivers.csv"):
+        both = [pd.read_csv(folder / name) for folder in (tmp_path, shared("data/forth_later"))]
+        pd.concat(both).to_csv(tmp_path / name, index=False)
+    score = json_of("score", tmp_path)
+    assert score["n_unpredicted"] == 0
+    assert score["error"] < 6

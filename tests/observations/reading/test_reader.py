@@ -175,3 +175,20 @@ def test_minus_nine_is_missing_only_where_it_cannot_be_real():
     )
     np.testing.assert_array_equal(table, [[-9, -9, np.nan], [-99, np.nan, 1]])
     assert "took mismatch -9 as a number" in findings.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "where", "expected"),
+    [
+        ("Species", ["sprat", "sandeel", "sandeel"], {}, 'where.Species = "sandeel"'),
+        ("Site name", ["Wee Bankie", "Marr Bank", "Wee Bankie"], {}, 'where.sitename = "Wee Bankie"'),
+        ("Species", ["sprat", "sandeel", "sandeel"], {"species": ["sprat", "sandeel"]}, None),
+        ("Species", ["Sandeel", "sandeel ", "NA"], {}, None),
+        ("Species", ["sprat", "sandeel", "sandeel"], {"age": 1}, None),
+        ("Station", ["A", "B", "C"], {}, None),
+    ],
+)
+def test_pooled_species_or_sites_get_a_warning(header, cells, where, expected):
+    findings = Findings()
+    read_table(pd.DataFrame({header: cells, "age": [0, 1, 1]}), [Column("age")], Layout(where=where), findings)
+    assert [expected in warning for warning in findings.warnings] == [True] * bool(expected)
