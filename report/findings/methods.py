@@ -63,7 +63,7 @@ def _sample(run: Run) -> list[str]:
         f"The {summary['method']} run {state} ({rhat}smallest effective sample size {summary['min_ess'] or 0:.0f})."
     ]
     if summary["method"] != "mcmc":
-        sentences.append("ABC is approximate: its tolerance widens the intervals.")
+        sentences.append("ABC is approximate: its tolerance distorts the intervals, and usually widens them.")
     undetermined = summary["undetermined"]
     sentences.append(f"The data narrowed {total - len(undetermined)} of {total} priors by a quarter or more.")
     if undetermined:

@@ -11,13 +11,17 @@ _PENALTIES = np.geomspace(1e-6, 1e4, 21)
 _EDGE = 1e-15
 
 
-def adjusted(points: np.ndarray, misses: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Points of the unit cube, moved to where they would be if their rows of `misses` were 0."""
+def adjusted(points: np.ndarray, misses: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Points of the unit cube, moved to where they would be if their rows of `misses` were 0.
+
+    Also, for each axis, the log of the factor by which that stretched the scatter around the regression.
+    """
     ridge, free = _Ridge(misses, weight), ndtri(np.clip(points, _EDGE, 1 - _EDGE))
     centre, left = ridge.fit(free)
     sizes = np.log(np.abs(left) + 0.3 * (weight @ np.abs(left)) + 1e-300)
     size, unexplained = ridge.fit(sizes)
-    return np.clip(ndtr(centre + left * np.exp(size - (sizes - unexplained))), _EDGE, 1 - _EDGE)
+    stretch = size - (sizes - unexplained)
+    return np.clip(ndtr(centre + left * np.exp(stretch)), _EDGE, 1 - _EDGE), weight @ stretch
 
 
 class _Ridge:

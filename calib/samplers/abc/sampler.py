@@ -14,7 +14,7 @@ from ..finish import finish_sampling
 from ..target import Target
 from .distance import Distance, Simulator
 from .rejection import keep_closest, most_kept, simulate_prior
-from .selection import Choice, as_draws, failed_checks, width_warnings
+from .selection import AMPLE_ESS, Choice, as_draws, failed_checks, width_warnings
 from .smc import abc_smc
 
 SMALLEST_ABC_BUDGET = 100
@@ -57,13 +57,9 @@ def sample_by_rejection(
     with start_job(problem, "sample", settings, max(fresh, again), options) as job:
         simulations = simulate_prior(target, max(fresh - again, 0), stored, job.evaluator, _stream(job, before))
         choice, incomplete = keep_closest(target, simulations, keep, weights, adjust)
-        if adjust:
-            job.evaluator.stage = "(predicting)"
-            predictions = Simulator(target).run(choice.kept.points, job.evaluator, job.rng)
-            choice = choice._replace(kept=choice.kept._replace(predictions=predictions))
         count = len(simulations["points"])
         job.record["settings"]["keep"] = len(choice.kept.points) / count if keep is None else keep
-        summary = {"simulations": count, "incomplete_simulations": incomplete, "adjusted": adjust}
+        summary = {"simulations": count, "incomplete_simulations": incomplete}
         warnings = [_UNUSED_START] * (start is not None and not earlier)
         return _finished(job, target, choice, simulations, summary, {}, warnings, before)
 
@@ -89,7 +85,9 @@ def sample_by_smc(
     settings = {"method": "abc-smc", "weights": weights} | identity_of(earlier)
     with start_job(problem, "sample", settings, budget - before, options) as job:
         stored = earlier.arrays() if earlier else None
-        choice, pool, history = abc_smc(target, weights, stored, job.evaluator, _stream(job, before))
+        again = min(job.evaluator.remaining // 10, 2 * AMPLE_ESS)
+        with job.evaluator.limited_to(job.evaluator.remaining - again):
+            choice, pool, history = abc_smc(target, weights, stored, again, job.evaluator, _stream(job, before))
         return _finished(
             job, target, choice, pool, {"generations": len(history)}, {"generations": history}, warnings, before
         )
@@ -124,9 +122,12 @@ def _finished(
     warnings: list[str],
     before: int,
 ) -> Run:
+    draws = as_draws(target, choice, job.evaluator.remaining, np.random.default_rng(job.record["seed"]))
+    if choice.adjusted:
+        job.evaluator.stage = "(predicting)"
+        draws.predictions = Simulator(target).run(draws.points[0], job.evaluator, job.rng)[None]
     settings, spent = job.record["settings"], before + job.evaluator.used
-    draws = as_draws(target, choice, np.random.default_rng(job.record["seed"]))
     draws.doubts, draws.arrays, draws.tables = failed_checks(target, draws, spent), arrays, tables
-    draws.summary |= summary
-    widths = [] if draws.doubts else width_warnings(target, choice, spent, settings.get("adjust") is False)
+    draws.summary |= {**summary, "adjusted": choice.adjusted}
+    widths = [] if draws.doubts else width_warnings(target, choice, spent)
     return finish_sampling(job, target, draws, settings["method"], widths + warnings, before=before)

@@ -12,7 +12,7 @@ SMALLEST_ESS, AMPLE_ESS = 100, 2000
 WIDTH_ALLOWANCE = 0.1
 # The standard error of an interquartile range is about this share of it, over the root of the number of draws.
 _CHANCE = 1.2
-_MOST_DRAWS = 6400
+_LEFT_BY_STRETCHING = 2.0
 
 
 class Bank(NamedTuple):
@@ -39,6 +39,7 @@ class Choice(NamedTuple):
     kept: Bank
     ess: float
     bias: np.ndarray  # per axis: the log of its width over what a tolerance of 0 would give
+    adjusted: bool  # so the predictions are no longer those of the points
 
     @property
     def chance(self) -> float:
@@ -66,11 +67,14 @@ def best_choice(bank: Bank, most: float, adjust: bool) -> Choice:
 
 def choice_of(bank: Bank, count: int, adjust: bool) -> Choice:
     kept = bank.closest(count)
-    moved, ess = adjusted(kept.points, kept.misses, kept.weight), 1 / np.sum(kept.weight**2)
+    (moved, stretch), ess = adjusted(kept.points, kept.misses, kept.weight), 1 / np.sum(kept.weight**2)
     bias = _trend_with_distance(moved, kept, ess)
     if adjust:
-        return Choice(kept._replace(points=moved), ess, bias)
-    return Choice(kept, ess, bias + np.log(_width(kept.points, kept.weight) / _width(moved, kept.weight)))
+        # A scatter that changes across the tolerance seldom does so along a straight line. On closed forms, the
+        # regression made up only about a third to a half of what was needed.
+        bias = np.copysign(np.abs(bias) + _LEFT_BY_STRETCHING * np.abs(stretch), bias - stretch)
+        return Choice(kept._replace(points=moved), ess, bias, True)
+    return Choice(kept, ess, bias + np.log(_width(kept.points, kept.weight) / _width(moved, kept.weight)), False)
 
 
 def _width(points: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -97,18 +101,18 @@ def _trend_with_distance(points: np.ndarray, kept: Bank, ess: float) -> np.ndarr
     return np.sign(trend) * np.maximum(np.abs(trend) - 2 * chance, 0)
 
 
-def as_draws(target: Target, choice: Choice, rng: np.random.Generator) -> Draws:
-    """Equally weighted, and in no order."""
+def as_draws(target: Target, choice: Choice, most: int, rng: np.random.Generator) -> Draws:
+    """Equally weighted, and in no order. Uneven weights become at most `most` draws."""
     kept, count = choice.kept, len(choice.kept.weight)
     drawn = np.arange(count)
     if np.ptp(kept.weight):
         # Systematic resampling adds the least noise.
-        count = min(count, _MOST_DRAWS)
+        count = min(count, most)
         drawn = np.searchsorted(np.cumsum(kept.weight)[:-1], (rng.random() + np.arange(count)) / count)
     drawn, per_axis = rng.permutation(drawn), np.ones(target.n_axes)
     summary = {"tolerance": kept.distances[-1], "width_error": np.expm1(choice.doubt)}
     points, predictions, merit = (part[drawn][None] for part in (kept.points, kept.predictions, -kept.distances))
-    return Draws(points, predictions, merit, choice.ess * per_axis, np.nan * per_axis, [], summary)
+    return Draws(points, predictions, merit, min(choice.ess, count) * per_axis, np.nan * per_axis, [], summary)
 
 
 def failed_checks(target: Target, draws: Draws, budget: int) -> list[str]:
@@ -130,7 +134,7 @@ def failed_checks(target: Target, draws: Draws, budget: int) -> list[str]:
     return doubts
 
 
-def width_warnings(target: Target, choice: Choice, budget: int, could_adjust: bool) -> list[str]:
+def width_warnings(target: Target, choice: Choice, budget: int) -> list[str]:
     if choice.doubt <= np.log1p(WIDTH_ALLOWANCE):
         return []
     worst, chance = np.argmax(np.abs(choice.bias)), choice.chance
@@ -139,7 +143,7 @@ def width_warnings(target: Target, choice: Choice, budget: int, could_adjust: bo
         how = f"{np.expm1(bias):.0%} too wide" if bias > 0 else f"{-np.expm1(bias):.0%} too narrow"
         how = f"{np.exp(bias):.1f} times too wide" if bias > np.log(2) else how
         causes = f"the tolerance makes that of {target.space.names[worst]} about {how}, and {causes}"
-    other = ", or `adjust=True`" if could_adjust and abs(bias) > 0.02 else ""
+    other = ", or `adjust=True`" if not choice.adjusted and abs(bias) > 0.02 else ""
     return [f"The intervals' widths may be out by more than {WIDTH_ALLOWANCE:.0%}: {causes}. {_more(budget)}{other}."]
 
 

@@ -3,6 +3,9 @@
 Each generation is drawn around the closest simulations so far. None is wasted: all are weighted by the prior over the
 mixture of every proposal that was used (Cornuet et al. 2012). Positions are normal quantiles of the prior, so the prior
 is a standard normal and no proposal leaves the bounds.
+
+The last tolerance is still wide, and not harmlessly: simulations with little noise come close most easily, so an
+unknown spread comes out too small, and every interval too narrow. So the draws are always adjusted by regression.
 """
 
 from collections.abc import Mapping
@@ -21,14 +24,19 @@ Pool = dict[str, np.ndarray]
 _BY_SIMULATION = ("positions", "predictions", "misses", "log_drawn")
 _GROWTH, _LARGEST_POOL = 0.15, 10 * AMPLE_ESS
 # A proposal is a mixture of normals that keep these parts of the precision that the closest have gained over the prior.
-# One normal alone never visits a heavy tail. Its weights then look even, while the intervals are too narrow.
+# The wide ones reach long tails, and keep any one weight from growing without limit.
 _KEPT_PRECISION, _SHARES = np.array([0.6, 0.15, 0.02, 0.0]), np.array([0.6, 0.27, 0.1, 0.03])
 
 
 def abc_smc(
-    target: Target, weights: Mapping[str, float], earlier: Pool | None, evaluator: Evaluator, rng: np.random.Generator
+    target: Target,
+    weights: Mapping[str, float],
+    earlier: Pool | None,
+    most: int,
+    evaluator: Evaluator,
+    rng: np.random.Generator,
 ) -> tuple[Choice, Pool, pd.DataFrame]:
-    """The draws, the arrays from which a later run can go on, and a row for each generation."""
+    """Simulations worth up to `most` draws, the arrays from which a later run can go on, and each generation."""
     distance, pool = Distance(target, weights), dict(earlier or {})
     total = evaluator.remaining + (int(pool["sizes"].sum()) if pool else 0)
     guiding = int(np.clip(total // 60, 15, 50 * target.n_axes + 100))
@@ -45,7 +53,9 @@ def abc_smc(
         new = {"positions": positions, "predictions": predictions, "misses": distance.misses(points, predictions, rng)}
         _add(pool, new, {"means": mean, "covariances": covariance, "sizes": len(positions)}, distance, guiding)
     bank = _bank(pool, distance)
-    choice = best_choice(bank._replace(points=target.prior_quantiles(ndtr(bank.points))), AMPLE_ESS, adjust=False)
+    choice = best_choice(
+        bank._replace(points=target.prior_quantiles(ndtr(bank.points))), min(most, AMPLE_ESS), adjust=True
+    )
     history = pd.DataFrame(pool["history"], columns=["tolerance", "acceptance", "ess"])
     history.insert(0, "evaluations", np.cumsum(pool["sizes"]))
     return choice, pool, history

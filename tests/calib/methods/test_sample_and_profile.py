@@ -153,8 +153,10 @@ def test_a_finished_run_is_extended_without_repeating_its_work(method, tmp_path)
     first, calls = sample(line(), method=method, budget=12_000, out=tmp_path), []
     more = sample(line(calls), method=method, start=tmp_path, budget=24_000)
     assert len(calls) <= 24_000 - first.summary["evaluations"]
-    assert more.summary["total_evaluations"] == first.summary["evaluations"] + len(calls) > 23_000
-    old, new = (run.tables["draws"]["intercept"].round(10) for run in (first, more))
+    assert more.summary["total_evaluations"] == first.summary["evaluations"] + len(calls) > 22_000
+    # SMC adjusts its draws, but its generations stay.
+    table, column = ("generations", "tolerance") if method == "abc-smc" else ("draws", "intercept")
+    old, new = (run.tables[table][column].round(10) for run in (first, more))
     assert 0.1 < new.isin(old).mean() < 0.9
 
 

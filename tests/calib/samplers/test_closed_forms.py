@@ -1,7 +1,5 @@
 """One harness: every sampler against posteriors known in closed form."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from closed_forms import (
@@ -15,7 +13,6 @@ from closed_forms import (
     width_error,
 )
 from scipy import stats
-from scipy.special import softmax
 
 from sandeel.calib import Parameter, Prior, Problem, sample
 from sandeel.calib.samplers.abc import smc
@@ -49,9 +46,9 @@ def faults(case, run):
 def test_the_posterior_is_the_closed_form(method, make):
     case = make()
     settings = SETTINGS[method]
-    if method != "mcmc" and make is correlated_normal:
+    if method == "abc-rejection" and make is correlated_normal:
         # In five dimensions the closest 0.5% is still wide enough to inflate the spread by a sixth.
-        settings = {"budget": 500_000} | ({"keep": 0.001} if "keep" in settings else {})
+        settings = {"budget": 500_000, "keep": 0.001}
     run = sample(case.problem, method=method, **settings)
     assert faults(case, run) == []
     assert run.summary["converged"]
@@ -116,22 +113,15 @@ def test_an_extended_run_is_the_closed_form_too(method):
 
 
 def sum_seen_through_noise(budget):
-    """ABC-SMC's draws, and the exact posterior at the tolerance that they reached, whatever that is.
-
-    a, b and the noise are standard normal. Given their sum y, a is normal about y/3 with a variance of 2/3.
-    """
+    """a, b and the noise are standard normal. Given their sum y, a is normal about y/3 with a variance of 2/3."""
     parameters = [Parameter(name, 0, -9, 9, prior=Prior("normal", mean=0, sd=1)) for name in "ab"]
     problem = Problem(parameters, [3.0], lambda p, rng: [rng.normal(p["a"] + p["b"], 1)], stochastic=True)
-    run = sample(problem, method="abc-smc", budget=budget)
-    tolerance = np.abs(run.posterior().posterior_predictive["observed"].to_numpy() - 3).max()
-    sums = np.linspace(3 - tolerance, 3 + tolerance, 201)
-    weights = softmax(stats.norm.logpdf(sums, scale=3**0.5))
-    exact = SimpleNamespace(cdf=lambda a: stats.norm.cdf(a[:, None], sums / 3, (2 / 3) ** 0.5) @ weights)
-    return Case(problem, {"a": exact, "b": exact}), run
+    case = Case(problem, dict.fromkeys("ab", stats.norm(1, (2 / 3) ** 0.5)))
+    return case, sample(problem, method="abc-smc", budget=budget)
 
 
-@pytest.mark.parametrize("budget", [50_000, 100_000, 200_000])
-def test_smc_is_exact_at_its_own_tolerance(budget):
+@pytest.mark.parametrize("budget", [10_000, 100_000])
+def test_smc_is_exact_far_from_the_priors_centre(budget):
     assert faults(*sum_seen_through_noise(budget)) == []
 
 
