@@ -31,8 +31,8 @@ def compare(
         A table of each parameter that differs or that only one run has, the largest move first. `share_of_range` is the
         move against the later fit's bounds, on the scale on which it was searched.
 
-        Or a row for each run, the best first. `difference` is how far it is behind, and `weight` its share of the
-        support. An AIC difference under 2, or a LOO one under twice its `difference_se`, is too close to call.
+        Or a row for each run, the best first. `difference` is how far it is behind, and AIC's `weight` its share of
+        the support. An AIC difference under 2, or a LOO one under twice its `difference_se`, is too close to call.
 
     Example:
         >>> from sandeel.calib import Parameter, Problem, compare, fit

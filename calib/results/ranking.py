@@ -61,7 +61,8 @@ def _by_aic(runs: Sequence[Run], names: Sequence[str]) -> pd.DataFrame:
             ' unknown amount. Fit again with `criterion="likelihood"`.'
         )
     difference = table["aic"] - table["aic"].min()
-    return table.assign(difference=difference, weight=_shares(-difference / 2))
+    support = np.exp(-difference / 2)
+    return table.assign(difference=difference, weight=support / support.sum())
 
 
 def _by_loo(runs: Sequence[Run], names: Sequence[str]) -> pd.DataFrame:
@@ -86,10 +87,5 @@ def _by_loo(runs: Sequence[Run], names: Sequence[str]) -> pd.DataFrame:
             "unreliable": unreliable,
             "difference": behind.sum(axis=1),
             "difference_se": np.sqrt(count * behind.var(axis=1)),
-            "weight": _shares(-behind.sum(axis=1)),
         }
     )
-
-
-def _shares(log_support: np.ndarray) -> np.ndarray:
-    return np.exp(log_support) / np.exp(log_support).sum()

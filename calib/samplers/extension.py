@@ -2,6 +2,9 @@
 
 from typing import Any, TypeGuard
 
+import numpy as np
+
+from ..execution.evaluator import Evaluator
 from ..execution.start_values import Given
 from ..problem import Problem
 from ..results.run import Run
@@ -13,6 +16,12 @@ def is_run_of(start: Given, method: str) -> TypeGuard[Run]:
 
 def changes_since(problem: Problem, run: Run) -> list[str]:
     return [name for name, digest in problem.fingerprint().items() if run.record["inputs"].get(name) != digest]
+
+
+def predicts_as_before(problem: Problem, run: Run, evaluator: Evaluator) -> bool:
+    """At one evaluation. A hash cannot see a change in what the model's function calls or reads."""
+    now, then = evaluator.once(problem.predict, run.parameters), run.tables["residuals"]["predicted"]
+    return np.allclose(now, then, rtol=1e-6, atol=0, equal_nan=True)
 
 
 def spent_by(run: Run) -> int:

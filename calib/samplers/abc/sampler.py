@@ -85,7 +85,7 @@ def sample_by_smc(
     settings = {"method": "abc-smc", "weights": weights} | identity_of(earlier)
     with start_job(problem, "sample", settings, budget - before, options) as job:
         stored = earlier.arrays() if earlier else None
-        again = min(job.evaluator.remaining // 10, 2 * AMPLE_ESS)
+        again = min(budget // 10, job.evaluator.remaining // 2, 2 * AMPLE_ESS)
         with job.evaluator.limited_to(job.evaluator.remaining - again):
             choice, pool, history = abc_smc(target, weights, stored, again, job.evaluator, _stream(job, before))
         return _finished(

@@ -14,7 +14,7 @@ from ...optimisers.optima import distinct_optima
 from ...optimisers.optimise import optimise
 from ...problem import Problem, Tables
 from ...results.run import Run
-from ..extension import changes_since, identity_of, is_run_of, spent_by
+from ..extension import changes_since, identity_of, is_run_of, predicts_as_before, spent_by
 from ..finish import finish_sampling
 from ..target import Draws, Target
 from .chains import COOLING, WARM_UP_SHARE, History, Population, by_draw, heats_for, smallest_budget
@@ -35,7 +35,7 @@ def sample_by_mcmc(target: Target, budget: int | None, start: Given, options: Op
     earlier = start if is_run_of(start, "mcmc") and not changes_since(problem, start) else None
     if earlier and budget is not None and budget < (needed := spent_by(earlier) + 2 * least):
         warnings.append(
-            f"This is a new run from that one's best values. To extend that run instead, give at least"
+            "This is a new run from that one's best values. To extend that run instead, give at least"
             f" `budget={needed}`, which counts what it spent."
         )
         earlier = None
@@ -44,7 +44,10 @@ def sample_by_mcmc(target: Target, budget: int | None, start: Given, options: Op
     optima = [first, *_rivals(problem, first, start)]
     settings = {"method": "mcmc", "start": None if start is None else optima} | identity_of(earlier)
     with start_job(problem, "sample", settings, budget - before, options) as job:
-        n_bands = min(BAND_DRAWS, (budget - before) // 100) if problem.about.details else 0
+        if earlier and not predicts_as_before(problem, earlier, job.evaluator):
+            warnings.append("The model has changed since that run, so this is a new one from its best values.")
+            earlier, before = None, 0
+        n_bands = min(BAND_DRAWS, job.evaluator.remaining // 100) if problem.about.details else 0
         with job.evaluator.limited_to(job.evaluator.remaining - n_bands):
             draws = _extended(target, earlier, job) if earlier else _begun(target, optima, start is not None, job)
         draws.doubts += advice(draws.ess, budget) if draws.doubts else []

@@ -153,7 +153,8 @@ def test_a_finished_run_is_extended_without_repeating_its_work(method, tmp_path)
     first, calls = sample(line(), method=method, budget=12_000, out=tmp_path), []
     more = sample(line(calls), method=method, start=tmp_path, budget=24_000)
     assert len(calls) <= 24_000 - first.summary["evaluations"]
-    assert more.summary["total_evaluations"] == first.summary["evaluations"] + len(calls) > 22_000
+    # SMC holds back a tenth for its draws, and may not need it.
+    assert more.summary["total_evaluations"] == first.summary["evaluations"] + len(calls) >= 0.9 * 24_000
     # SMC adjusts its draws, but its generations stay.
     table, column = ("generations", "tolerance") if method == "abc-smc" else ("draws", "intercept")
     old, new = (run.tables[table][column].round(10) for run in (first, more))
@@ -163,6 +164,18 @@ def test_a_finished_run_is_extended_without_repeating_its_work(method, tmp_path)
 def test_a_posterior_of_other_data_is_a_start_and_is_not_extended():
     first = sample(line(extra=[Parameter("more", 1)]), budget=2000)
     assert "extends" not in sample(line(), start=first, budget=8000).record["settings"]
+
+
+def test_draws_of_a_model_that_has_since_changed_are_not_kept():
+    shift = [0]
+    problem = Problem(
+        [Parameter("level", 1, 0, 9)], Y, lambda p: np.full(10, p["level"] + shift[0]), likelihood="normal"
+    )
+    first, shift[0] = sample(problem, budget=8000), 3
+    again = sample(problem, start=first, budget=16_000)
+    assert first.summary["converged"]
+    assert "has changed" in again.warnings[-1]
+    assert again.tables["draws"]["level"].mean() == pytest.approx(Y.mean() - 3, abs=0.1)
 
 
 def test_abc_counts_an_output_that_is_mostly_0():
