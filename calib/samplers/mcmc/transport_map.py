@@ -6,6 +6,7 @@ axis that presses on its bounds is first put through the normal quantile, and an
 """
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from scipy.special import ndtr, ndtri
 from ...problem.parameters import ParameterSpace
 
 _LOG_TWO_PI = np.log(2 * np.pi)
-_MOST_TERMS = 16
+_MOST_TERMS, _PLACES_PER_TERM = 16, 8
 # A term must explain this share of what is left. Draws are correlated, so the usual tests would admit noise.
 _LEAST_GAIN = 0.01
 _MOST_AXES_IN_PAIRS = 16
@@ -98,12 +99,15 @@ def fit_straightening(space: ParameterSpace, points: np.ndarray) -> Straightenin
     moments = standard.T @ standard
     for place, axis in enumerate(order):
         count, options = np.sum(ready < place), []
+        # With nearly as many terms as places seen, a regression would pass through them all.
+        most = min(len(np.unique(points[:, axis])) // _PLACES_PER_TERM, _MOST_TERMS)
+        regressed = partial(_stepwise, columns[:, :count], standard[:, :count], moments, most)
         for quantiles in (False, True):
             own = basis[:, axis + n_axes * quantiles]
-            centre = _stepwise(columns[:, :count], standard[:, :count], moments, own)
+            centre = regressed(own)
             left = own - columns[:, :count] @ centre
             misses = np.abs(left) + 1e-15
-            spread = _stepwise(columns[:, :count], standard[:, :count], moments, np.log(misses + 0.3 * misses.mean()))
+            spread = regressed(np.log(misses + 0.3 * misses.mean()))
             spread[0] += np.log(np.mean((misses * np.exp(-columns[:, :count] @ spread)) ** 2)) / 2
             fitness = np.mean(quantiles * (own**2 + _LOG_TWO_PI) / 2 - columns[:, :count] @ spread)
             used = np.flatnonzero((centre != 0) | (spread != 0))
@@ -133,14 +137,17 @@ def _offered(basis: np.ndarray, order: list[int]) -> _Terms:
 
 def _loosest_first(points: np.ndarray) -> list[int]:
     """The axis that the others pin down most tightly goes last, where it can depend on them all."""
-    correlation = np.atleast_2d(np.corrcoef(points.T)) + 1e-9 * np.eye(points.shape[1])
+    standard = (points - points.mean(axis=0)) / np.maximum(points.std(axis=0), 1e-15)
+    correlation = standard.T @ standard / len(points) + 1e-9 * np.eye(points.shape[1])
     left, order = list(range(points.shape[1])), []
     while left:
         order.append(left.pop(int(np.argmax(np.diag(np.linalg.inv(correlation[np.ix_(left, left)]))))))
     return order[::-1]
 
 
-def _stepwise(columns: np.ndarray, standard: np.ndarray, moments: np.ndarray, target: np.ndarray) -> np.ndarray:
+def _stepwise(
+    columns: np.ndarray, standard: np.ndarray, moments: np.ndarray, most: int, target: np.ndarray
+) -> np.ndarray:
     """A coefficient for each column, by forward selection after the first, which is constant.
 
     `standard` has the same columns with a mean of 0 and a length of 1, and `moments` their correlations.
@@ -148,7 +155,7 @@ def _stepwise(columns: np.ndarray, standard: np.ndarray, moments: np.ndarray, ta
     count, centred = columns.shape[1], target - target.mean()
     unexplained, along, left = np.ones(count), centred @ standard, centred @ centred
     taken, chosen = np.empty((0, count)), [0]
-    while len(chosen) <= _MOST_TERMS:
+    while len(chosen) <= most and left > 1e-12 * (centred @ centred):
         gains = np.where(unexplained > 1e-7, along**2 / np.maximum(unexplained, 1e-7), 0)
         best = int(np.argmax(gains[1:])) + 1 if count > 1 else 0
         if not (best and gains[best] > _LEAST_GAIN * left):
