@@ -143,7 +143,7 @@ def _by_delta_method(run: Run, numbers: Numbers, level: float) -> pd.DataFrame:
             rows.append((value, np.nan, np.nan, np.nan, reason[index]))
             continue
         # The function itself is taken to the two ends, so a quantity and its logarithm get the same interval.
-        move = reach * shifts @ parts[index] / (error or 1)
+        move = reach * shifts @ parts[index] / error
         ends = at(centre - move)[index], at(centre + move)[index]
         # A curved ridge, or a bound in the way, would make that meaningless.
         straight = (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..execution.evaluator import Evaluator
-from ..optimisers.information import information_cost, slopes_at
+from ..optimisers.information import information_cost, slopes_at, slopes_cost
 from ..optimisers.landscape import misfit_of
 from ..problem import Problem
 from ..problem.parameters import Values
@@ -23,7 +23,7 @@ _SMALLEST_LOADING = 0.2
 
 
 def diagnosis_cost(problem: Problem, by_likelihood: bool) -> int:
-    return (information_cost(problem) if by_likelihood else 4 * len(problem.space.names) + 1) + 1
+    return (information_cost(problem) if by_likelihood else slopes_cost(problem)) + 1
 
 
 def misfit_slopes(problem: Problem, values: Values, evaluator: Evaluator, rough: bool) -> np.ndarray:

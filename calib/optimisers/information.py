@@ -37,9 +37,12 @@ class Information(NamedTuple):
         return np.append(np.maximum(counts, 1) / np.maximum(left, 1), 1.0)[self.scatter]
 
 
+def slopes_cost(problem: Problem) -> int:
+    return 4 * len(problem.space.names) + 1
+
+
 def information_cost(problem: Problem) -> int:
-    n_free = len(problem.space.names)
-    return 4 * n_free + 1 if problem.likelihood.is_least_squares else curvature_cost(n_free)
+    return slopes_cost(problem) if problem.likelihood.is_least_squares else curvature_cost(len(problem.space.names))
 
 
 def information_at(

@@ -148,3 +148,8 @@ class ParameterSpace:
 def mirrored(point: np.ndarray) -> np.ndarray:
     """Space folded at the unit cube's faces. Unlike clipping, it piles no points on a bound."""
     return 1 - np.abs(point % 2 - 1)
+
+
+def off_the_faces(points: np.ndarray) -> np.ndarray:
+    """The nearest points strictly inside the unit cube, where a prior's density and a normal quantile are finite."""
+    return np.clip(points, 1e-15, 1 - 1e-15)

@@ -111,8 +111,7 @@ class SurveyErrors(ErrorModel):
     def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
         squares, volumes, own, shared = self._whitened(values, self._filled(predicted))
         if self._df is not None:
-            surprise = (self._df + self._dimensions) * np.log1p(squares / self._df)
-            damping = np.sqrt(surprise / np.maximum(squares, 1e-300))[:, None]
+            damping = np.sqrt(self._surprise(squares) / np.maximum(squares, 1e-300))[:, None]
             own, shared = own * damping[self._unit_group], shared * damping
         by_row = np.where(self._usable(predicted), own[self._unit, self._side], np.nan)[self._used]
         return np.concatenate([by_row, shared.ravel(), [math.sqrt(volumes.sum() - self._least_volume)]])
@@ -162,8 +161,10 @@ class SurveyErrors(ErrorModel):
 
     def _log_density(self, covariance: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         squares, volumes, _, _ = _integrate(covariance, residuals, self._gain, self._say, self._unit_group)
-        surprise = squares if self._df is None else (self._df + self._dimensions) * np.log1p(squares / self._df)
-        return self._log_peak - (surprise + volumes) / 2
+        return self._log_peak - (self._surprise(squares) + volumes) / 2
+
+    def _surprise(self, squares: np.ndarray) -> np.ndarray:
+        return squares if self._df is None else (self._df + self._dimensions) * np.log1p(squares / self._df)
 
     def _whitened(self, values: Values, predicted: np.ndarray) -> tuple[np.ndarray, ...]:
         squares, volumes, own, shared = _integrate(

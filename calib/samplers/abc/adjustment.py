@@ -7,8 +7,9 @@ been had it not missed. Ridge regression, with each draw left out of its own fit
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ...problem.parameters import off_the_faces
+
 _PENALTIES = np.geomspace(1e-6, 1e4, 21)
-_EDGE = 1e-15
 
 
 def adjusted(points: np.ndarray, misses: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -16,12 +17,12 @@ def adjusted(points: np.ndarray, misses: np.ndarray, weight: np.ndarray) -> tupl
 
     Also, for each axis, the log of the factor by which that stretched the scatter around the regression.
     """
-    ridge, free = _Ridge(misses, weight), ndtri(np.clip(points, _EDGE, 1 - _EDGE))
+    ridge, free = _Ridge(misses, weight), ndtri(off_the_faces(points))
     centre, left = ridge.fit(free)
     sizes = np.log(np.abs(left) + 0.3 * (weight @ np.abs(left)) + 1e-300)
     size, unexplained = ridge.fit(sizes)
     stretch = size - (sizes - unexplained)
-    return np.clip(ndtr(centre + left * np.exp(stretch)), _EDGE, 1 - _EDGE), weight @ stretch
+    return off_the_faces(ndtr(centre + left * np.exp(stretch))), weight @ stretch
 
 
 class _Ridge:

@@ -68,7 +68,8 @@ class Distance:
                 "Almost no simulation predicted every observation. Narrow the priors or raise the budget."
             )
         gaps = np.abs(whole - np.median(whole, axis=0))
-        deviation = np.where(np.median(gaps, axis=0) > 0, np.median(gaps, axis=0), gaps.mean(axis=0))
+        median = np.median(gaps, axis=0)
+        deviation = np.where(median > 0, median, gaps.mean(axis=0))
         if before is None and not deviation.any():
             raise CalibrationError("No weighted output varies between simulations. Check the weights and the priors.")
         return np.where(deviation > 0, deviation, np.inf if before is None else before)

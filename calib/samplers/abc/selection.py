@@ -68,9 +68,9 @@ def best_choice(bank: Bank, most: float, adjust: bool) -> Choice:
 def choice_of(bank: Bank, count: int, adjust: bool) -> Choice:
     kept = bank.closest(count)
     (moved, stretch), ess = adjusted(kept.points, kept.misses, kept.weight), 1 / np.sum(kept.weight**2)
-    bias = _trend_with_distance(moved, kept, ess)
+    bias = _trend_with_distance(moved, kept)
     if adjust:
-        # A scatter that changes across the tolerance seldom does so along a straight line. On closed forms, the
+        # A scatter that changes across the tolerance seldom does so along a straight line. With an unknown spread, the
         # regression made up only about a third to a half of what was needed.
         bias = np.copysign(np.abs(bias) + _LEFT_BY_STRETCHING * np.abs(stretch), bias - stretch)
         return Choice(kept._replace(points=moved), ess, bias, True)
@@ -86,7 +86,7 @@ def _width(points: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return (high - low).mean(axis=0) + 1e-300
 
 
-def _trend_with_distance(points: np.ndarray, kept: Bank, ess: float) -> np.ndarray:
+def _trend_with_distance(points: np.ndarray, kept: Bank) -> np.ndarray:
     """What a straight regression misses shows as draws that scatter more, or less, the further they are from the data.
 
     Only as much of it counts as chance cannot explain.

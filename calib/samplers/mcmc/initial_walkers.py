@@ -11,13 +11,12 @@ from ...optimisers.curvature import SMALL_RISE, curvature_steps
 from ...optimisers.information import information_at, information_cost
 from ...problem.error_models.newton import derivatives, stencil
 from ...problem.objective import Prediction
-from ...problem.parameters import Values, mirrored
+from ...problem.parameters import Values, mirrored, off_the_faces
 from ..target import Target
 
 # The precision of a uniform distribution, which keeps flat directions inside the cube.
 _UNIFORM_PRECISION = 12.0
 _SHRINKINGS = 6
-EDGE = 1e-15
 _STEP_LENGTHS = 0.5 ** np.arange(6)[:, None]
 _MOST_SCORING_STEPS, _SCORING_SHARE = 25, 0.005
 
@@ -66,7 +65,7 @@ def seed_walkers(
     waiting = np.ones(count, bool)
     for shrinking in range(_SHRINKINGS):
         # Mirrored, not clipped: walkers that share a value on a bound could never leave it together.
-        walkers[waiting] = np.clip(mirrored(centres + offsets * 0.7 / 3**shrinking), EDGE, 1 - EDGE)[waiting]
+        walkers[waiting] = off_the_faces(mirrored(centres + offsets * 0.7 / 3**shrinking))[waiting]
         cores[waiting] = evaluator.map(target.core, walkers[waiting])
         densities = target.log_prior(walkers) + target.log_likelihoods(walkers, cores)
         if not (waiting := densities < heights - 10 * hopeless_gap(target.n_axes)).any():
@@ -88,9 +87,7 @@ def _mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator,
     problem, own = target.problem, slice(len(target.problem.space.names))
     predicted = evaluator.once(problem.predict, values)
     with np.errstate(all="ignore"):
-        centre = np.clip(
-            target.space.to_unit({**values, **problem.likelihood.best(Prediction(predicted))}), EDGE, 1 - EDGE
-        )
+        centre = off_the_faces(target.space.to_unit({**values, **problem.likelihood.best(Prediction(predicted))}))
     if not np.isfinite(height := heights_of(target, centre[None], predicted[None])[0]):
         return None
     for _ in range(steps):
@@ -102,7 +99,7 @@ def _mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator,
         root = _inverse_root(slopes.T @ slopes + curvature)
         trials = np.tile(centre, (len(_STEP_LENGTHS), 1))
         trials[:, own] += _STEP_LENGTHS * (root @ root.T @ (pull - slopes.T @ residuals))
-        trials = np.clip(trials, centre / 100, 1 - (1 - centre) / 100).clip(EDGE, 1 - EDGE)
+        trials = off_the_faces(np.clip(trials, centre / 100, 1 - (1 - centre) / 100))
         tried = evaluator.map(target.predict, trials)
         heights = heights_of(target, trials, tried)
         if not heights.max() > height + 0.02:
@@ -140,7 +137,7 @@ def _prior_slopes(target: Target, centre: np.ndarray, n_axes: int) -> tuple[np.n
 
     def log_priors(own: np.ndarray) -> np.ndarray:
         points = np.column_stack([own, np.tile(centre[n_axes:], (len(own), 1))])
-        return target.log_prior(np.clip(points, EDGE, 1 - EDGE))
+        return target.log_prior(off_the_faces(points))
 
     steps = curvature_steps(log_priors, centre[:n_axes], SMALL_RISE)
     middle = np.clip(centre[:n_axes], 2 * steps, 1 - 2 * steps)

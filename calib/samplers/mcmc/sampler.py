@@ -13,6 +13,7 @@ from ...optimisers.least_squares import first_look
 from ...optimisers.optima import distinct_optima
 from ...optimisers.optimise import optimise
 from ...problem import Problem, Tables
+from ...problem.parameters import off_the_faces
 from ...results.run import Run
 from ..extension import changes_since, identity_of, is_run_of, predicts_as_before, spent_by
 from ..finish import finish_sampling
@@ -85,9 +86,7 @@ def _begun(target: Target, optima: list[dict[str, float]], trusted: bool, job: J
 def _extended(target: Target, earlier: Run, job: Job) -> Draws:
     """Its draws teach a better guide, and its walkers go on from where they stopped."""
     summary, evaluator = earlier.summary, job.evaluator
-    points = np.clip(
-        target.space.unit_of(earlier.tables["draws"][list(target.space.names)].to_numpy()), 1e-15, 1 - 1e-15
-    )
+    points = off_the_faces(target.space.unit_of(earlier.tables["draws"][list(target.space.names)].to_numpy()))
     walks = by_draw(points.reshape(ENSEMBLES, summary["walkers"], -1, target.n_axes))
     # Not a stream that the earlier run used, even with the same seed.
     rng = np.random.default_rng([job.record["seed"], spent_by(earlier)])

@@ -12,9 +12,9 @@ from ...execution.evaluator import Evaluator
 from ...optimisers.deviance import DevianceLandscape
 from ...optimisers.levenberg_marquardt import descend_past_steps
 from ...optimisers.search import Search, run_searches
-from ...problem.parameters import Values
+from ...problem.parameters import Values, off_the_faces
 from ..target import Target
-from .initial_walkers import EDGE, Normal, heights_of, hopeless_gap
+from .initial_walkers import Normal, heights_of, hopeless_gap
 
 _BUDGET_SHARE, _FEWEST_JACOBIANS, _MOST_JACOBIANS = 0.05, 4, 12
 _PULL = 9.0  # in standard deviations, at the optimum
@@ -49,7 +49,7 @@ def scout(target: Target, mode: Normal, evaluator: Evaluator) -> list[Normal]:
     algorithm = partial(descend_past_steps, start=pulled[0].point_of(target.model_values(mode.centre)))
     ends = run_searches(evaluator, [Search(own, algorithm, quota, keeps_residuals=True) for own in pulled])
     reached = [evaluator.once(pulled[0].evaluate, end.point) for end in ends]
-    points = np.clip([target.space.to_unit(values | own) for own, _ in reached], EDGE, 1 - EDGE)
+    points = off_the_faces(np.array([target.space.to_unit(values | own) for own, _ in reached]))
     heights = heights_of(target, points, np.array([prediction.values for _, prediction in reached]))
     least = mode.height - hopeless_gap(target.n_axes)
     return [
