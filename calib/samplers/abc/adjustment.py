@@ -2,7 +2,12 @@
 
 A kept simulation misses the data a little. Regressing the parameters on those misses says where each draw would have
 been had it not missed. Ridge regression, with each draw left out of its own fit, copes with many outputs and few draws.
+
+Where the model cannot give the data, the regression extrapolates, and puts narrow intervals in arbitrary places
+(Frazier et al. 2020).
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,17 +17,22 @@ from ...problem.parameters import off_the_faces
 _PENALTIES = np.geomspace(1e-6, 1e4, 21)
 
 
-def adjusted(points: np.ndarray, misses: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Points of the unit cube, moved to where they would be if their rows of `misses` were 0.
+class Adjustment(NamedTuple):
+    points: np.ndarray
+    stretch: np.ndarray  # per axis: the log of the factor by which the scatter around the regression was stretched
+    extrapolated: np.ndarray  # per axis: the regression puts the data beyond every simulation, by over that scatter
 
-    Also, for each axis, the log of the factor by which that stretched the scatter around the regression.
-    """
+
+def adjusted(points: np.ndarray, misses: np.ndarray, weight: np.ndarray) -> Adjustment:
+    """Points of the unit cube, moved to where they would be if their rows of `misses` were 0."""
     ridge, free = _Ridge(misses, weight), ndtri(off_the_faces(points))
     centre, left = ridge.fit(free)
     sizes = np.log(np.abs(left) + 0.3 * (weight @ np.abs(left)) + 1e-300)
     size, unexplained = ridge.fit(sizes)
     stretch = size - (sizes - unexplained)
-    return off_the_faces(ndtr(centre + left * np.exp(stretch))), weight @ stretch
+    beyond = np.abs(centre - np.clip(centre, (free - left).min(axis=0), (free - left).max(axis=0)))
+    moved = off_the_faces(ndtr(centre + left * np.exp(stretch)))
+    return Adjustment(moved, weight @ stretch, beyond > np.sqrt(weight @ left**2))
 
 
 class _Ridge:

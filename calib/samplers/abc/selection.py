@@ -40,6 +40,7 @@ class Choice(NamedTuple):
     ess: float
     bias: np.ndarray  # per axis: the log of its width over what a tolerance of 0 would give
     adjusted: bool  # so the predictions are no longer those of the points
+    extrapolated: np.ndarray  # per axis: if any is, regression can neither adjust the draws nor judge their widths
 
     @property
     def chance(self) -> float:
@@ -67,14 +68,17 @@ def best_choice(bank: Bank, most: float, adjust: bool) -> Choice:
 
 def choice_of(bank: Bank, count: int, adjust: bool) -> Choice:
     kept = bank.closest(count)
-    (moved, stretch), ess = adjusted(kept.points, kept.misses, kept.weight), 1 / np.sum(kept.weight**2)
+    (moved, stretch, extrapolated), ess = adjusted(kept.points, kept.misses, kept.weight), 1 / np.sum(kept.weight**2)
+    if extrapolated.any():
+        return Choice(kept, ess, _trend_with_distance(kept.points, kept), False, extrapolated)
     bias = _trend_with_distance(moved, kept)
     if adjust:
         # A scatter that changes across the tolerance seldom does so along a straight line. With an unknown spread, the
         # regression made up only about a third to a half of what was needed.
         bias = np.copysign(np.abs(bias) + _LEFT_BY_STRETCHING * np.abs(stretch), bias - stretch)
-        return Choice(kept._replace(points=moved), ess, bias, True)
-    return Choice(kept, ess, bias + np.log(_width(kept.points, kept.weight) / _width(moved, kept.weight)), False)
+        return Choice(kept._replace(points=moved), ess, bias, True, extrapolated)
+    bias += np.log(_width(kept.points, kept.weight) / _width(moved, kept.weight))
+    return Choice(kept, ess, bias, False, extrapolated)
 
 
 def _width(points: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -110,7 +114,8 @@ def as_draws(target: Target, choice: Choice, most: int, rng: np.random.Generator
         count = min(count, most)
         drawn = np.searchsorted(np.cumsum(kept.weight)[:-1], (rng.random() + np.arange(count)) / count)
     drawn, per_axis = rng.permutation(drawn), np.ones(target.n_axes)
-    summary = {"tolerance": kept.distances[-1], "width_error": np.expm1(choice.doubt)}
+    width_error = np.nan if choice.extrapolated.any() else np.expm1(choice.doubt)
+    summary = {"tolerance": kept.distances[-1], "width_error": width_error}
     points, predictions, merit = (part[drawn][None] for part in (kept.points, kept.predictions, -kept.distances))
     return Draws(points, predictions, merit, min(choice.ess, count) * per_axis, np.nan * per_axis, [], summary)
 
@@ -135,6 +140,13 @@ def failed_checks(target: Target, draws: Draws, budget: int) -> list[str]:
 
 
 def width_warnings(target: Target, choice: Choice, budget: int) -> list[str]:
+    if choice.extrapolated.any():
+        names = ", ".join(np.array(target.space.names)[choice.extrapolated])
+        return [
+            f"The data lie beyond all the closest simulations in what they say of {names}, so regression cannot adjust"
+            " the draws. The intervals show only where the model comes closest, and their widths depend on the"
+            " tolerance. Look at the residuals: the model may be unable to fit these data within its bounds."
+        ]
     if choice.doubt <= np.log1p(WIDTH_ALLOWANCE):
         return []
     worst, chance = np.argmax(np.abs(choice.bias)), choice.chance

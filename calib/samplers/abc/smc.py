@@ -5,7 +5,7 @@ mixture of every proposal that was used (Cornuet et al. 2012). Positions are nor
 is a standard normal and no proposal leaves the bounds.
 
 The last tolerance is still wide, and not harmlessly: simulations with little noise come close most easily, so an
-unknown spread comes out too small, and every interval too narrow. So the draws are always adjusted by regression.
+unknown spread comes out too small, and every interval too narrow. So the draws are adjusted by regression.
 """
 
 from collections.abc import Mapping
