@@ -1,6 +1,6 @@
 """One parameter's profile: what is known of it, where its interval ends, and what to refit next."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ _NOTICEABLE_DEVIANCE = 0.5
 # An end is found to within this share of the limit, or of the way from the best value.
 _CLOSE, _CLOSE_IF_ROUGH, _CLOSE_TO_AN_EDGE = 0.03, 0.08, 0.005
 _NEARBY = 0.05  # a share of the interval
+_OFTEN = 0.25  # a share of the values that were refitted more than once
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +85,14 @@ class Curve:
         jagged = bool(closed and excess) and np.median(excess) > self.threshold / 2
         return bool(jagged) or any(end.request or not end.finished for end in closed)
 
+    def disagreements(self) -> list[float]:
+        """At each value that was refitted to the end from several starts: how far apart those refits ended."""
+        groups = (
+            [own.deviance for own in self._tries(position) if own.finished and np.isfinite(own.deviance)]
+            for position in dict.fromkeys(map(self._place, self.refits))
+        )
+        return [max(group) - min(group) for group in groups if len(group) > 1]
+
     def _end(self, side: int) -> End:
         limit, bound, centre = np.sqrt(self.threshold), (1 + side) / 2, self._place(self._best())
 
@@ -153,6 +162,12 @@ class Curve:
     def _height(self, own: Solution) -> float:
         """A straight line where the likelihood is normal."""
         return np.sqrt(own.deviance - self._best().deviance)
+
+
+def refits_disagree(curves: Iterable[Curve]) -> bool:
+    """Whether the start often decides where a refit ends. One that loses its way is mended by the next."""
+    apart = np.array([gap for curve in curves for gap in curve.disagreements()]) > _NOTICEABLE_DEVIANCE
+    return bool(apart.sum() >= 2 and apart.mean() > _OFTEN)
 
 
 def _deviance(own: Solution) -> float:

@@ -19,7 +19,7 @@ from ..optimisers.polish import has_stalled
 from ..optimisers.search import Found, Search, best_of, run_searches
 from ..problem import Problem
 from ..problem.parameters import Values
-from .profile_curves import LONGEST_STEP, Curve, Request, Solution
+from .profile_curves import LONGEST_STEP, Curve, Request, Solution, refits_disagree
 from .standard_errors import inverse_root
 
 POINTS_PER_SIDE, MOST_ROUNDS = 10, 40
@@ -131,6 +131,11 @@ class Tracing:
             found.append(
                 f"Refits got stuck or ran out of budget for {', '.join(names)}, so the intervals are probably too"
                 f" narrow. Try `budget={4 * budget}`, or use MCMC."
+            )
+        elif refits_disagree(self._curves.values()):
+            found.append(
+                "The ends of these intervals are approximate, and another seed can move them. Refits from different"
+                " starts often disagreed, so the likelihood has small steps or many optima. Prefer MCMC."
             )
         if names := [name for name, curve in curves if curve.has_gap()]:
             found.append(

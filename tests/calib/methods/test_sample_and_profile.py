@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from closed_forms import measured
 from scipy import stats
 from support import Fuse
 
@@ -140,6 +141,24 @@ def test_a_profile_does_not_depend_on_how_wide_the_bounds_are():
     wide = profile(Problem(free, Y, lambda p: p["intercept"] + p["slope"] * X, likelihood="normal"))
     ends = [run.tables["intervals"][["lower", "upper"]].to_numpy() for run in (wide, profile(line()))]
     assert ends[0] == pytest.approx(ends[1], abs=0.002)
+
+
+@pytest.mark.recovery
+@pytest.mark.parametrize(("ripple", "expected"), [(0, {0}), (0.1, {4, 5})])
+def test_a_profile_says_when_its_ends_depend_on_where_refits_begin(ripple, expected):
+    """Each ripple holds an optimum of its own. Without them the model is a cubic regression.
+
+    Refits can agree by chance, so one run in five may give no warning.
+    """
+    powers, names = np.vander(X - X.mean(), 4), list("abcd")
+
+    def predict(p):
+        values = np.array([p[name] for name in names])
+        return powers @ values + ripple * np.sin(40 * np.cos(np.outer(X, [1, 2, 3, 4])) @ values)
+
+    problem = measured([Parameter(name, 0, -9, 9) for name in names], Y, predict, 0.2)
+    said = [" ".join(profile(problem, seed=seed).warnings) for seed in range(5)]
+    assert sum("approximate" in text or "stuck" in text for text in said) in expected
 
 
 def test_a_profile_says_when_its_refits_were_cut_short():
