@@ -15,24 +15,26 @@ from scipy.special import ndtr, ndtri
 from ...problem.parameters import off_the_faces
 
 _PENALTIES = np.geomspace(1e-6, 1e4, 21)
+# Data that the model could have given seldom have more leverage than the most unusual simulation.
+_MOST_REMOTE = 3
 
 
 class Adjustment(NamedTuple):
     points: np.ndarray
     stretch: np.ndarray  # per axis: the log of the factor by which the scatter around the regression was stretched
-    extrapolated: np.ndarray  # per axis: the regression puts the data beyond every simulation, by over that scatter
+    extrapolated: np.ndarray  # per axis: to the regression, the data are unlike every simulation
 
 
 def adjusted(points: np.ndarray, misses: np.ndarray, weight: np.ndarray) -> Adjustment:
     """Points of the unit cube, moved to where they would be if their rows of `misses` were 0."""
     ridge, free = _Ridge(misses, weight), ndtri(off_the_faces(points))
-    centre, left = ridge.fit(free)
+    centre, left, remoteness = ridge.fit(free)
     sizes = np.log(np.abs(left) + 0.3 * (weight @ np.abs(left)) + 1e-300)
-    size, unexplained = ridge.fit(sizes)
+    size, unexplained, _ = ridge.fit(sizes)
     stretch = size - (sizes - unexplained)
     beyond = np.abs(centre - np.clip(centre, (free - left).min(axis=0), (free - left).max(axis=0)))
     moved = off_the_faces(ndtr(centre + left * np.exp(stretch)))
-    return Adjustment(moved, weight @ stretch, beyond > np.sqrt(weight @ left**2))
+    return Adjustment(moved, weight @ stretch, (beyond > np.sqrt(weight @ left**2)) | (remoteness > _MOST_REMOTE))
 
 
 class _Ridge:
@@ -48,15 +50,20 @@ class _Ridge:
             -mean[varied] / spread[varied] @ directions,
         )
 
-    def fit(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each column: the regression's value at no miss, and each row's residual when it is left out."""
+    def fit(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each column: the regression's value at no miss, and each row's residual when it is left out.
+
+        Also the leverage of no miss, over the greatest that a left-out row has.
+        """
         weight, rows = self._weight, self._rows
         mean = weight @ targets
-        along, values, residuals = rows.T @ (weight[:, None] * (targets - mean)), [], []
+        along, values, residuals, remoteness = rows.T @ (weight[:, None] * (targets - mean)), [], [], []
         for penalty in _PENALTIES:
             shrunk = 1 / (self._strengths + penalty)
-            slopes, leverage = shrunk[:, None] * along, weight * (1 + rows**2 @ shrunk)
+            slopes, reach = shrunk[:, None] * along, 1 + rows**2 @ shrunk
+            from_others = np.maximum(1 - weight * reach, 1e-6)
             values.append(mean + self._at_zero @ slopes)
-            residuals.append((targets - mean - rows @ slopes) / np.maximum(1 - leverage, 1e-6)[:, None])
+            residuals.append((targets - mean - rows @ slopes) / from_others[:, None])
+            remoteness.append((1 + self._at_zero**2 @ shrunk) / np.max(reach / from_others))
         best, columns = np.argmin(weight @ np.square(residuals), axis=0), np.arange(targets.shape[1])
-        return np.array(values)[best, columns], np.array(residuals)[best, :, columns].T
+        return np.array(values)[best, columns], np.array(residuals)[best, :, columns].T, np.array(remoteness)[best]

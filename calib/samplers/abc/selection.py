@@ -145,7 +145,7 @@ def width_warnings(target: Target, choice: Choice, budget: int) -> list[str]:
         return [
             f"The data lie beyond all the closest simulations in what they say of {names}, so regression cannot adjust"
             " the draws. The intervals show only where the model comes closest, and their widths depend on the"
-            " tolerance. Look at the residuals: the model may be unable to fit these data within its bounds."
+            " tolerance. Look at the residuals: the model may miss a pattern in the data, or lack their sampling error."
         ]
     if choice.doubt <= np.log1p(WIDTH_ALLOWANCE):
         return []

@@ -50,3 +50,15 @@ def test_data_that_the_model_can_give_are_still_adjusted(method, seed):
     assert run.summary["adjusted"]
     assert not any(BEYOND in text for text in run.warnings)
     assert np.median(sides(run)) == pytest.approx(2.5, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_error_that_the_model_lacks_does_not_give_a_narrow_interval_in_the_wrong_place(seed):
+    """The data scatter 20 times as much as the simulations, but by no more than the closest of them span."""
+    observed = 1.5 + np.random.default_rng(seed).normal(0, 0.1, 10)
+    problem = Problem(
+        [Parameter("side", 1, 0.1, 3)], observed, lambda p, rng: rng.normal(p["side"], 0.005, 10), stochastic=True
+    )
+    run = sample(problem, method="abc-rejection", budget=2000, adjust=True, seed=seed)
+    assert sides(run)[0] < 1.5 < sides(run)[-1]
+    assert any(BEYOND in text for text in run.warnings)
