@@ -3,8 +3,7 @@
 A kept simulation misses the data a little. Regressing the parameters on those misses says where each draw would have
 been had it not missed. Ridge regression, with each draw left out of its own fit, copes with many outputs and few draws.
 
-Where the model cannot give the data, the regression extrapolates, and puts narrow intervals in arbitrary places
-(Frazier et al. 2020).
+Where the model cannot give the data, the regression extrapolates, and puts narrow intervals in arbitrary places.
 """
 
 from typing import NamedTuple
