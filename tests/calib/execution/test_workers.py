@@ -82,9 +82,9 @@ def test_searches_that_were_spread_over_many_workers_resume_on_one(many_workers,
     assert len(calls) < whole.summary["evaluations"] - 900
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def cluster():
-    """A worker that dies is replaced."""
+    """A worker that dies is replaced. Each test has its own cluster, since one shared by many lost both workers."""
     import cloudpickle
     from distributed import LocalCluster
 
