@@ -1,9 +1,10 @@
-"""The default Forth posterior and profiles: python benchmarks/posterior.py [mcmc] [checks] [profile] --out DIR
+"""The default Forth posterior and profiles: python benchmarks/posterior.py [mcmc] [checks] [bound] [profile] --out DIR
 
-The checks read the runs that mcmc leaves in DIR.
+The checks and the bound read the runs that mcmc leaves in DIR.
 """
 
 import argparse
+import re
 import tempfile
 import timeit
 from pathlib import Path
@@ -29,6 +30,7 @@ def timed_posterior(problem: Problem, seed: int, out: Path) -> None:
     summary = sample(problem, seed=seed, jobs=2, out=out, overwrite=True).summary
     print(
         f"seed {seed}: R-hat {summary['max_rhat']:.4f}, ESS {summary['min_ess']:.0f},"
+        f" in the tails {summary['min_ess_tail']:.0f}, {summary['chains']} chains, accepting {summary['acceptance']:.2f},"
         f" {summary['evaluations']:,} evaluations, {summary['seconds']:.0f} s,"
         f" {summary['seconds'] / np.median(times + baseline_times()):.0f} baselines",
         flush=True,
@@ -59,9 +61,22 @@ def forecast_coverage(whole: Problem, chosen: np.ndarray, draws: pd.DataFrame) -
     print(f"a cohort had died out in {np.isnan(simulated).any(axis=1).mean():.1%} of the draws")
 
 
+def what_rests_on_the_bound(folder: Path, out: Path) -> None:
+    """The paper's headline, with the authors' lower bound of attack_large and without it."""
+    settings, runs = folder / "study.toml", {"with": open_run(out / "mcmc-0")}
+    studies, text = {"with": load_study(folder)}, settings.read_text()
+    settings.write_text(re.sub(r"(attack_large = .*lower = )2.0", r"\g<1>0.001", text))
+    studies["without"] = load_study(folder)
+    settings.write_text(text)
+    runs["without"] = sample(studies["without"].problem(), jobs=2, out=out / "unbounded", overwrite=True)
+    for name, run in runs.items():
+        offsets = studies[name].experiment("projection", at=run, jobs=2).tables["offsets"]
+        print(name, "the bound", run.converged, run.tables["posterior"][:3], offsets.to_string(), sep="\n", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("parts", nargs="*", default=["mcmc", "checks", "profile"])
+    parser.add_argument("parts", nargs="*", default=["mcmc", "checks", "bound", "profile"])
     parser.add_argument("--out", type=Path, help="keep the runs here")
     arguments = parser.parse_args()
     with forth_folder() as folder, tempfile.TemporaryDirectory() as scratch:
@@ -72,12 +87,15 @@ if __name__ == "__main__":
         if "checks" in arguments.parts:
             runs = [open_run(out / f"mcmc-{seed}") for seed in SEEDS]
             print(runs[0], runs[0].summary["coverage_90_by_quantity"])
+            print(*(f"seed {run.record['seed']}: {text}" for run in runs[1:] for text in run.warnings), sep="\n")
             seed_agreement(runs)
             draws = pd.concat(run.tables["draws"] for run in runs).sample(2000, random_state=0)
             vectors = draws[list(problem.space.names)][: ORACLE_DRAWS * len(runs)].to_dict("records")
             gaps = Parallel(2)(delayed(oracle_gap)(problem, values) for values in vectors)
             print(f"gaps to the oracle at {len(gaps)} draws: median, 90%, worst", np.quantile(gaps, [0.5, 0.9, 1]))
             forecast_coverage(*with_later_surveys(folder), draws)
+        if "bound" in arguments.parts:
+            what_rests_on_the_bound(folder, out)
         if "profile" in arguments.parts:
             run = profile(problem, jobs=2, out=out / "profile", overwrite=True)
             print(run, run.summary["seconds"])

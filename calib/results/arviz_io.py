@@ -8,7 +8,7 @@ import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -45,8 +45,9 @@ def rhat(chains: np.ndarray) -> np.ndarray:
         return np.array([_arviz().rhat(chains[..., axis]) for axis in range(chains.shape[2])])
 
 
-def bulk_ess(chains: np.ndarray) -> np.ndarray:
-    return np.array([_arviz().ess(chains[..., axis]) for axis in range(chains.shape[2])])
+def effective_sizes(chains: np.ndarray, part: Literal["bulk", "tail"]) -> np.ndarray:
+    """The same paper's effective sample sizes. That of the tails is the lesser of the 5% and 95% quantiles'."""
+    return np.array([_arviz().ess(chains[..., axis], method=part) for axis in range(chains.shape[2])])
 
 
 def inference_data(
@@ -80,7 +81,10 @@ def inference_data(
     groups = {group: {"observed": np.clip(values, -3e38, 3e38).astype(np.float32)} for group, values in per_row.items()}
     terms = groups.pop("log_likelihood", None)
     observed = {"observed": observations["observed"].to_numpy(float)}
-    data = _arviz().from_dict(posterior, observed_data=observed, coords=coords, dims=dims, attrs=attrs, **groups)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "More chains")  # it takes many short chains for a transposed array
+        data = _arviz().from_dict(posterior, observed_data=observed, coords=coords, dims=dims, attrs=attrs, **groups)
+        dataset = _arviz().dict_to_dataset(terms, dims={"observed": ["row"]}) if terms else None
     keys = observations.select_dtypes(exclude="float").drop(columns=["row", "chain", "draw"], errors="ignore")
     keys = keys.drop(columns="observed", errors="ignore")
     labels = {str(name).replace("/", "_"): ("row", keys[name].astype(str).to_numpy(str)) for name in keys}
@@ -94,9 +98,8 @@ def inference_data(
         terms_labels = {name: ("group", shared[name].to_numpy(str)) for name in shared if name != "group"}
         labels["likelihood_group"] = ("row", np.minimum(group_of_row, len(shared) - 1))
     data = data.assign_coords(labels, groups=["observed_data", *groups])
-    if terms:
-        dataset = _arviz().dict_to_dataset(terms, dims={"observed": [terms_dims]})
-        data.add_groups({"log_likelihood": dataset.assign_coords(terms_labels)})
+    if dataset is not None:
+        data.add_groups({"log_likelihood": dataset.rename(row=terms_dims).assign_coords(terms_labels)})
     return data
 
 

@@ -30,6 +30,7 @@ class Draws:
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
     target: Target | None = None  # whose cube the points are on, if the sampler made more room in it
     bands: Tables | None = None  # the model's tables over the draws; by default, those of the best one
+    ess_tail: np.ndarray | float = np.nan  # per axis; NaN for independent draws
 
 
 class Plan(NamedTuple):

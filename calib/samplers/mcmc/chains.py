@@ -13,9 +13,10 @@ import numpy as np
 from ...execution.evaluator import Evaluator, new_seed
 from ..sampler import Draws
 from ..target import Target
-from .diagnostics import ENSEMBLES, diagnose, doubts_about
+from .diagnostics import diagnose, doubts_about, tail_sizes
 from .initial_walkers import Normal, hopeless_gap, log_posteriors, seed_walkers, seeding_cost
-from .mixture import Guide, fit_guide, plain_guide
+from .mixture import Guide, fit_guide, for_plateaus, plain_guide
+from .tuning import Tuning, following, odds_after
 from .walkers import Walk
 
 MOST_DRAWS, MOST_STORED_NUMBERS = 6400, 4_000_000
@@ -25,6 +26,8 @@ _HEAT, COOLING = 2.0, (1.4, 1.0, 1.0, 1.0)
 # The guide is learnt again after these shares of the sampling, and is then left alone.
 _RELEARNT_AT = (0.15, 0.45)
 _FEWEST_WALKERS, _MOST_WALKERS, _FEWEST_STEPS = 24, 64, 20
+# Many walkers explore in warm-up. Only so many go on as can each take enough steps to be compared with the others.
+_FEWEST_CHAINS, _STEPS_PER_AXIS, _SHORTEST_CHAIN = 16, 60, 300
 _KEPT_PER_ROUND, _FEWEST_STEPS_TO_LEARN = 60, 200
 # Proposals outside the bounds cost no evaluation, so what they leave is spent in further passes.
 _PASSES = 4
@@ -47,8 +50,6 @@ def heats_for(target: Target) -> list[float]:
 
 
 class Population:
-    """Walker i is reported as part of ensemble i % ENSEMBLES."""
-
     def __init__(
         self, target: Target, walkers: np.ndarray, cores: np.ndarray, evaluator: Evaluator, rng: np.random.Generator
     ) -> None:
@@ -56,9 +57,16 @@ class Population:
         self._walkers, self._cores = walkers, cores
         self._plain: list[Guide | None] = [None, None]
         self._guides = self._plain
+        self._tuning, self._tallies = Tuning(), list[np.ndarray]()
         # Past a point, more draws cost more to predict and to store than they add.
-        most = min(MOST_DRAWS, MOST_STORED_NUMBERS // len(target.problem.observations), evaluator.remaining // 10)
-        self._n_draws = max(most // len(walkers), 4)
+        self._most_draws = min(
+            MOST_DRAWS, MOST_STORED_NUMBERS // len(target.problem.observations), evaluator.remaining // 10
+        )
+
+    @property
+    def _n_draws(self) -> int:
+        """For each walker."""
+        return max(self._most_draws // len(self._walkers), 4)
 
     @classmethod
     def around(
@@ -66,14 +74,15 @@ class Population:
         target: Target,
         normals: Sequence[Normal],
         outposts: Sequence[Normal],
+        islands: bool,
         evaluator: Evaluator,
         rng: np.random.Generator,
     ) -> "Population":
         count = int(np.clip(evaluator.remaining // (2 * _FEWEST_STEPS), _FEWEST_WALKERS, _MOST_WALKERS))
-        walkers, cores = seed_walkers(target, [*normals, *outposts], count - count % ENSEMBLES, evaluator, rng)
+        walkers, cores = seed_walkers(target, [*normals, *outposts], count, evaluator, rng)
         population = cls(target, walkers, cores, evaluator, rng)
         population._guides = population._plain = [
-            plain_guide(target.part(axes), [normal.along(axes) for normal in normals], walkers[:, axes])
+            plain_guide(target.part(axes), [normal.along(axes) for normal in normals], walkers[:, axes], islands)
             if len(axes)
             else None
             for axes in (target.slow, target.cheap)
@@ -101,11 +110,20 @@ class Population:
             fit_guide(target.part(axes), walks[..., axes], guide, plain, n_new, self._rng) if len(axes) else None
             for axes, guide, plain in zip((target.slow, target.cheap), self._guides, self._plain, strict=True)
         ]
+        points = walks.reshape(-1, target.n_axes)
+        tries, _, jumps = np.concatenate(self._tallies[-2:]).sum(axis=0).T if self._tallies else np.zeros((3, 1))
+        followed = following(points[:, target.slow], points[:, target.cheap])
+        plateaus = for_plateaus(slow.sketches[0], points[:, target.slow]) if (slow := self._guides[0]) else None
+        self._tuning = Tuning(odds_after(tries, jumps), followed, plateaus)
 
     def sample(self, earlier: History | None = None) -> Draws:
         """With the rest of the budget. The draws are spread evenly over `earlier` and the new steps."""
         self._evaluator.stage = "(sampling)"
-        planned, taken = self._affordable_steps(), 0
+        if not earlier:
+            steps = max(_STEPS_PER_AXIS * self._target.n_axes, _SHORTEST_CHAIN)
+            count = max(self._evaluator.remaining // steps, _FEWEST_CHAINS)
+            self._walkers, self._cores = self._walkers[:count], self._cores[:count]
+        planned, taken, self._tallies = self._affordable_steps(), 0, []
         every, parts = max(planned // (4 * self._n_draws), 1), []
         for share in (*_RELEARNT_AT, *[1.0] * (_PASSES if len(self._target.slow) else 1)):
             if (length := int(share * planned) - taken if share < 1 else self._affordable_steps()) > planned / 50:
@@ -115,7 +133,8 @@ class Population:
                 if share < 1 and taken > max(_FEWEST_STEPS_TO_LEARN, earlier.steps / 2 if earlier else 0):
                     self.learn(np.concatenate(parts), n_new=2)
         new = History(np.concatenate(parts), taken)
-        return self._as_draws(_thinned([earlier, new] if earlier else [new], self._n_draws))
+        acceptance = np.sum(self._tallies, axis=(0, 2))[:, 1] / taken
+        return self._as_draws(_thinned([earlier, new] if earlier else [new], self._n_draws), acceptance)
 
     def _affordable_steps(self) -> int:
         return self._evaluator.remaining // len(self._walkers) - self._n_draws
@@ -125,11 +144,23 @@ class Population:
         edges = np.linspace(0, count, self._evaluator.parts_for(count) + 1).astype(int)
         states = self._evaluator.run(
             [
-                Walk(self._target, self._walkers, own, self._cores[own], self._guides, heat, seed, steps, every)
+                Walk(
+                    self._target,
+                    self._walkers,
+                    own,
+                    self._cores[own],
+                    self._guides,
+                    self._tuning,
+                    heat,
+                    seed,
+                    steps,
+                    every,
+                )
                 for own in (slice(*pair) for pair in pairwise(edges))
             ]
         )
         self._walkers, self._cores = (np.concatenate([state[key] for state in states]) for key in ("walkers", "cores"))
+        self._tallies.append(np.concatenate([state["tally"] for state in states]))
         return np.concatenate([state["walks"] for state in states], axis=1)
 
     def _rescue_stragglers(self) -> None:
@@ -139,25 +170,18 @@ class Population:
         hosts = self._rng.choice(np.flatnonzero(~lost), lost.sum())
         self._walkers[lost], self._cores[lost] = self._walkers[hosts], self._cores[hosts]
 
-    def _as_draws(self, history: History) -> Draws:
-        target, evaluator = self._target, self._evaluator
-        walks = by_ensemble(history.walks)
-        points = walks.reshape(ENSEMBLES, -1, target.n_axes)
+    def _as_draws(self, history: History, acceptance: np.ndarray) -> Draws:
+        target, evaluator, points = self._target, self._evaluator, history.walks.swapaxes(0, 1)
         evaluator.stage = "(predicting)"
         predictions = evaluator.map(target.predict, points.reshape(-1, target.n_axes)).reshape(*points.shape[:2], -1)
-        rhats, ess = diagnose(walks)
-        summary = {"ensembles": ENSEMBLES, "walkers": walks.shape[1], "steps": history.steps}
         merit = np.array([log_posteriors(target, own, rows) for own, rows in zip(points, predictions, strict=True)])
-        return Draws(points, predictions, merit, ess, rhats, doubts_about(target, walks, rhats, ess), summary)
-
-
-def by_ensemble(walks: np.ndarray) -> np.ndarray:
-    """From (draw, walker, ...) to (ensemble, walker, draw, ...)."""
-    return walks.reshape(len(walks), -1, ENSEMBLES, *walks.shape[2:]).swapaxes(0, 2)
-
-
-def by_draw(walks: np.ndarray) -> np.ndarray:
-    return walks.swapaxes(0, 2).reshape(walks.shape[2], -1, *walks.shape[3:])
+        watched, axes = np.dstack([points, merit]) if np.ptp(merit) else points, slice(target.n_axes)
+        (rhats, ess), tails = diagnose(watched), tail_sizes(watched)
+        # The first releases pooled several walkers into each chain, and called it an ensemble.
+        summary = {"chains": len(points), "ensembles": len(points), "walkers": 1, "steps": history.steps}
+        summary |= {"acceptance": acceptance.mean(), "least_acceptance": acceptance.min()}
+        failures = doubts_about(target, watched, rhats, ess, tails)
+        return Draws(points, predictions, merit, ess[axes], rhats[axes], failures, summary, ess_tail=tails[axes])
 
 
 def _thinned(parts: Sequence[History], count: int) -> History:

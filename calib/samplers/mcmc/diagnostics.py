@@ -1,57 +1,92 @@
-"""Whether the walkers have converged."""
+"""Whether the walkers have converged, by the measures of Vehtari et al. (2021). Each walker is a chain of its own.
+
+Walks are shaped (..., draw, axis), and the leading dimensions only number the walkers.
+"""
+
+import math
 
 import numpy as np
 
-from ...results.arviz_io import bulk_ess, rhat
+from ...results.arviz_io import effective_sizes, rhat
 from ..target import Target
 
-# The walkers are dealt into this many chains, for R-hat and for ArviZ.
-ENSEMBLES = 4
-LARGEST_RHAT, SMALLEST_ESS = 1.05, 200
+LARGEST_RHAT, SMALLEST_ESS = 1.05, 400
+# A walker is stuck if it moves this much less often than is usual.
+_SLUGGISH = 0.1
+
+
+def _each(walks: np.ndarray) -> np.ndarray:
+    return walks.reshape(-1, *walks.shape[-2:])
 
 
 def diagnose(walks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """R-hat and bulk effective sample size of (ensemble, walker, step, axis), each the worse of two views.
+    """Each axis's rank-normalised split R-hat, and its bulk effective sample size."""
+    return rhat(_each(walks)), effective_sizes(_each(walks), "bulk")
 
-    Laid out walker after walker, as it is stored, an ensemble's chain shows each walker's autocorrelation. Step after
-    step, its halves show any drift.
+
+def tail_sizes(walks: np.ndarray) -> np.ndarray:
+    return effective_sizes(_each(walks), "tail")
+
+
+def rhat_limit(n_chains: int) -> float:
+    """What chains that have mixed reach when they share SMALLEST_ESS: for four, the paper's 1.01.
+
+    R-hat² is about 1 + 1 / (a half chain's effective draws), so it is higher for more and shorter chains.
     """
-    n_ensembles, _, n_steps, n_axes = walks.shape
-    by_walker = walks.reshape(n_ensembles, -1, n_axes)
-    by_step = walks.transpose(0, 2, 1, 3).reshape(n_ensembles, -1, n_axes)
-    each_walker = walks.reshape(-1, n_steps, n_axes)
-    return np.maximum(rhat(by_walker), rhat(by_step)), np.minimum(bulk_ess(by_walker), bulk_ess(each_walker))
+    return min(round(math.sqrt(1 + 2 * n_chains / SMALLEST_ESS), 2), LARGEST_RHAT)
 
 
 def drifting(walks: np.ndarray) -> np.ndarray:
     """The axes on which walkers, taken together, clearly ended elsewhere than they began.
 
-    R-hat can miss a slow drift that all ensembles share, as when they are still draining into a better basin.
+    R-hat can miss a slow drift that all share, as when they are still draining into a better basin.
     """
-    third = max(walks.shape[2] // 3, 1)
-    shifts = (walks[:, :, -third:].mean(axis=2) - walks[:, :, :third].mean(axis=2)).reshape(-1, walks.shape[3])
-    shift = np.abs(shifts.mean(axis=0))
-    return np.flatnonzero(
-        (shift > 4 * shifts.std(axis=0) / np.sqrt(len(shifts))) & (shift > 0.15 * walks.std(axis=(0, 1, 2)))
-    )
+    from scipy.special import stdtrit
+
+    walks = _each(walks)
+    third = max(walks.shape[1] // 3, 1)
+    shifts = walks[:, -third:].mean(axis=1) - walks[:, :third].mean(axis=1)
+    shift, error = np.abs(shifts.mean(axis=0)), shifts.std(axis=0, ddof=1) / np.sqrt(len(shifts))
+    return np.flatnonzero((shift > stdtrit(len(shifts) - 1, 0.9999) * error) & (shift > 0.15 * walks.std(axis=(0, 1))))
 
 
-def doubts_about(target: Target, walks: np.ndarray, rhats: np.ndarray, ess: np.ndarray) -> list[str]:
-    names, worst, fewest, doubts = target.space.names, np.argmax(rhats), np.argmin(ess), []
-    if not rhats[worst] <= LARGEST_RHAT:
-        doubts.append(f"R-hat reaches {rhats[worst]:.3f} ({names[worst]}), and should be at most {LARGEST_RHAT}.")
-    if not ess[fewest] >= SMALLEST_ESS:
+def stuck(walks: np.ndarray) -> np.ndarray:
+    """The walkers that on some axis hardly moved, or stayed beyond all the others. R-hat dilutes one among many."""
+    walks = _each(walks)
+    moves = np.count_nonzero(np.diff(walks, axis=1), axis=1)
+    is_still = (moves + 1 < _SLUGGISH * np.median(moves, axis=0)).any(axis=1)
+    low, middle, high = np.quantile(walks, [0.25, 0.5, 0.75], axis=1)
+    reach = np.quantile(high - low, 0.5, axis=0) * 3 + np.subtract(*np.quantile(middle, [0.9, 0.1], axis=0))
+    centre = np.median(middle, axis=0)
+    is_apart = ((low > centre + reach) | (high < centre - reach)).any(axis=1)
+    return np.flatnonzero(is_still | is_apart)
+
+
+def doubts_about(
+    target: Target, walks: np.ndarray, rhats: np.ndarray, ess: np.ndarray, tails: np.ndarray | None = None
+) -> list[str]:
+    """Why they have not converged. An axis beyond the target's is the log posterior, which shows a funnel first."""
+    names, count, doubts = [*target.space.names, "the log posterior"], len(_each(walks)), []
+    if not rhats[worst := np.argmax(rhats)] <= (limit := rhat_limit(count)):
         doubts.append(
-            f"The effective sample size falls to {ess[fewest]:.0f} ({names[fewest]}), and should be at least"
+            f"R-hat reaches {rhats[worst]:.3f} ({names[worst]}), and for {count} chains should be at most {limit}."
+        )
+    tails = tail_sizes(walks) if tails is None else tails
+    part, sizes = ("", ess) if not ess.min() > tails.min() else (" in the tails", tails)
+    if not sizes[fewest := np.argmin(sizes)] >= SMALLEST_ESS:
+        doubts.append(
+            f"The effective sample size{part} falls to {sizes[fewest]:.0f} ({names[fewest]}), and should be at least"
             f" {SMALLEST_ESS}."
         )
     if len(drifts := drifting(walks)):
         doubts.append(f"The walkers are still drifting in {', '.join(names[axis] for axis in drifts[:5])}.")
+    if n_stuck := len(stuck(walks)):
+        doubts.append(f"Of {count} walkers, {n_stuck} got stuck.")
     return doubts
 
 
-def advice(ess: np.ndarray, budget: int) -> list[str]:
-    factor = int(np.clip(np.nan_to_num(2 * SMALLEST_ESS / ess.min(), nan=10), 2, 10))
+def advice(least_ess: float, budget: int) -> list[str]:
+    factor = int(np.clip(np.nan_to_num(2 * SMALLEST_ESS / least_ess, nan=10), 2, 10))
     return [
         f"Give this run as the start of one with `budget={factor * int(float(f'{budget:.2g}'))}`, which goes on from"
         " here, or fix parameters that the data cannot determine."

@@ -19,7 +19,6 @@ from ..target import Target
 _UNIFORM_PRECISION = 12.0
 _SHRINKINGS = 6
 _STEP_LENGTHS = 0.5 ** np.arange(6)[:, None]
-_MOST_SCORING_STEPS, _SCORING_SHARE = 25, 0.005
 
 
 class Normal(NamedTuple):
@@ -34,26 +33,16 @@ class Normal(NamedTuple):
 
 
 def seeding_cost(target: Target, n_optima: int, n_walkers: int) -> int:
-    return n_optima * (_scoring_cost(target) + 1) + _SHRINKINGS * n_walkers
+    return n_optima * (scoring_cost(target) + 1) + _SHRINKINGS * n_walkers
 
 
-def _scoring_cost(target: Target) -> int:
+def scoring_cost(target: Target) -> int:
     return information_cost(Deviance(target.problem)) + len(_STEP_LENGTHS)
 
 
 def hopeless_gap(n_axes: int) -> float:
     """A fall in log density that no volume makes up for. A normal's own has a standard deviation of √(n/2)."""
     return 10 + 5 * np.sqrt(n_axes / 2)
-
-
-def normal_approximations(target: Target, optima: Sequence[Values], evaluator: Evaluator, rough: bool) -> list[Normal]:
-    steps = int(np.clip(_SCORING_SHARE * evaluator.remaining // _scoring_cost(target), 1, _MOST_SCORING_STEPS))
-    affordable = optima[: max(evaluator.remaining // (10 * _scoring_cost(target)), 2)]
-    modes = [found for values in affordable if (found := _mode_near(target, values, steps, evaluator, rough))]
-    if not modes:
-        raise CalibrationError("At the starting values some observations have no prediction. Start from a better fit.")
-    highest = max(mode.log_density for mode in modes)
-    return [mode for mode in modes if mode.log_density > highest - hopeless_gap(target.n_axes)]
 
 
 def seed_walkers(
@@ -82,7 +71,7 @@ def seed_walkers(
     return walkers, cores
 
 
-def _mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator, rough: bool) -> Normal | None:
+def mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator, rough: bool) -> Normal | None:
     """None if a prediction is missing.
 
     A fit knows nothing of the priors, so the mode is found by Fisher scoring with step halving.

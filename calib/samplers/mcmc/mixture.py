@@ -16,6 +16,7 @@ _POINTS_PER_AXIS, _MOST_POINTS, _PAST_DRAWS = 2000, 12_000, 500
 COMPONENTS, MOST_SKETCHES = (1, 3, 8, 16), 5
 # A share of each component is twice as wide, so that a walker in the posterior's tails can still leave them.
 _WIDE_SHARE, _WIDENING = 0.1, 2.0
+_STRETCH, _MOST_STRETCHED = 3.5, 4
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,6 @@ class Mixture:
         factors = np.concatenate([factors, factors * _WIDENING ** (2 / max(np.sqrt(means.shape[1]), 2))])
         weights = np.concatenate([weights * (1 - _WIDE_SHARE), weights * _WIDE_SHARE])
         return cls(weights, np.concatenate([means, means]), factors, np.linalg.inv(factors))
-
-    @property
-    def size(self) -> int:
-        return len(self.weights) // 2
 
     def log_terms(self, points: np.ndarray) -> np.ndarray:
         """(point, component): the log of each weighted density, up to one constant."""
@@ -66,13 +63,16 @@ class Guide(NamedTuple):
 
     sketches: list[Sketch]
     past: np.ndarray  # some earlier draws
+    lasts: bool = False  # its sketch joins every later guide, as the only sure way between separate modes
 
 
-def plain_guide(space: ParameterSpace, normals: Sequence[tuple[np.ndarray, np.ndarray]], past: np.ndarray) -> Guide:
+def plain_guide(
+    space: ParameterSpace, normals: Sequence[tuple[np.ndarray, np.ndarray]], past: np.ndarray, lasts: bool
+) -> Guide:
     """From pairs of a mean and a covariance."""
     means, covariances = map(np.array, zip(*normals, strict=True))
     mixture = Mixture.of(np.full(len(means), 1 / len(means)), means, covariances)
-    return Guide([Sketch(Straightening(space), mixture)], past)
+    return Guide([Sketch(Straightening(space), mixture)], past, lasts)
 
 
 def fit_guide(
@@ -111,8 +111,25 @@ def fit_guide(
     ]
     scored = [*new, *((sketch.score(latest), sketch) for sketch in older)]
     least = max(score for score, _ in scored) - 0.5 - n_axes / 10
-    kept = [sketch for score, sketch in scored if score > least]
+    kept = [
+        sketch for score, sketch in scored if score > least or (plain and plain.lasts and sketch is plain.sketches[0])
+    ]
     return Guide(kept[:MOST_SKETCHES], rng.choice(walks.reshape(-1, n_axes), _PAST_DRAWS))
+
+
+def for_plateaus(sketch: Sketch, points: np.ndarray) -> Sketch:
+    """The same, but level beyond these draws, and drawn far out along each of the axes with the heaviest tails.
+
+    Where a parameter stops mattering, other sketches carry on a trend that has ended, so walkers stick there.
+    """
+    straightening, standard = (
+        sketch.straightening.levelled(points),
+        (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-300),
+    )
+    axes = np.argsort(-np.mean(standard**4, axis=0), kind="stable")[:_MOST_STRETCHED]
+    covariances = np.array([np.diag(np.where(np.arange(points.shape[1]) == axis, _STRETCH**2, 1.0)) for axis in axes])
+    weights = 0.5 ** np.arange(len(axes))
+    return Sketch(straightening, Mixture.of(weights / weights.sum(), 0 * covariances[:, 0], covariances))
 
 
 def _fitted(points: np.ndarray, size: int, seed: int) -> Mixture:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from emcee.moves import MHMove
@@ -10,8 +10,10 @@ from emcee.moves import MHMove
 from ...problem.parameters import ParameterSpace
 from ..target import Target
 from .mixture import Guide, Sketch
+from .tuning import KINDS, Following, Tuning
 
 Proposal = tuple[np.ndarray, np.ndarray]  # new positions, and the log of each one's Hastings ratio
+Choice = tuple[MHMove, str, float]  # with its kind, and its share of that kind's odds
 _AXES_PER_CHEAP_MOVE, _MOST_CHEAP_MOVES = 4, 3
 
 
@@ -46,7 +48,7 @@ class MixtureMove(MHMove):
     """
 
     # The length of a step, and the share of the axes that take it.
-    KINDS = np.array([(1, 1), (1, 1), (1, 1), (0.8, 1), (0.5, 1), (1, 0.5), (1, 0.25)])
+    STEPS = np.array([(1, 1), (1, 1), (1, 1), (0.8, 1), (0.5, 1), (1, 0.5), (1, 0.25)])
 
     def __init__(self, axes: np.ndarray, sketch: Sketch) -> None:
         super().__init__(self._propose)
@@ -55,7 +57,7 @@ class MixtureMove(MHMove):
     def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
         mixture = self._mixture
         here, stretch_here = self._straightening.forward(walkers[:, self._axes])
-        length, share = self.KINDS[random.randint(len(self.KINDS), size=len(here))].T[..., None]
+        length, share = self.STEPS[random.randint(len(self.STEPS), size=len(here))].T[..., None]
         step, terms = length * _some_axes(here.shape, share, random), mixture.log_terms(here)
         odds = np.where(length * share == 1, np.log(mixture.weights), terms)
         own = np.argmax(odds + random.gumbel(size=odds.shape), axis=1)
@@ -119,27 +121,51 @@ class ScalingMove(MHMove):
         return proposed, self._n_linear * log_factor[:, 0]
 
 
-def sweep(target: Target, slow: Guide | None, cheap: Guide | None) -> Callable[[Any], list[tuple[MHMove, bool]]]:
-    """Gives one step's moves, and whether each runs the model: one that does, chosen by lot, then some that do not."""
+class _Followed(MHMove):
+    """Another move, with the cheap axes carried along. That is a shear, which leaves the Hastings ratio as it is."""
+
+    def __init__(self, move: MHMove, target: Target, following: Following) -> None:
+        super().__init__(self._propose)
+        self._move, self._target, self._following = move, target, following
+
+    def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
+        proposed, ratio = self._move.get_proposal(walkers, random)
+        there, here = (self._following.at(own[:, self._target.slow]) for own in (proposed, walkers))
+        proposed[:, self._target.cheap] += there - here
+        return proposed, ratio
+
+
+class Turn(NamedTuple):
+    move: MHMove
+    kind: int  # its place in KINDS
+    runs_model: bool
+
+
+def sweep(target: Target, slow: Guide | None, cheap: Guide | None, tuning: Tuning) -> Callable[[Any], list[Turn]]:
+    """Gives one step's moves, each chosen by lot: one that runs the model, and then some that do not."""
     paid = _choices(target.slow, slow) if slow else []
     if paid and (group := target.problem.scale_together) and set(group) <= set(target.part(target.slow).names):
-        paid.append((ScalingMove(target.space, group), 0.03))
-    free = _choices(target.cheap, cheap) if cheap else []
-    turns = ([(paid, True)] if paid else []) + [(free, False)] * min(
-        math.ceil(len(target.cheap) / _AXES_PER_CHEAP_MOVE), _MOST_CHEAP_MOVES
-    )
-    return lambda random: [(_one_of(choices, random), runs_model) for choices, runs_model in turns]
+        paid.append((ScalingMove(target.space, group), "scaling", 1.0))
+    if tuning.plateaus:
+        paid.append((MixtureMove(target.slow, tuning.plateaus), "plateau", 1.0))
+    if tuning.following:
+        paid = [(_Followed(move, target, tuning.following), kind, share) for move, kind, share in paid]
+    n_free = min(math.ceil(len(target.cheap) / _AXES_PER_CHEAP_MOVE), _MOST_CHEAP_MOVES)
+    lotteries = [_lottery(paid, tuning, True)] if paid else []
+    lotteries += [_lottery(_choices(target.cheap, cheap), Tuning(), False)] * n_free if cheap else []
+    return lambda random: [draw(random) for draw in lotteries]
 
 
-def _choices(axes: np.ndarray, guide: Guide) -> list[tuple[MHMove, float]]:
-    choices, share = [(DifferentialMove(axes, guide), 0.08), (LeapMove(axes, guide), 0.15)], 1 / len(guide.sketches)
+def _choices(axes: np.ndarray, guide: Guide) -> list[Choice]:
+    choices = [(DifferentialMove(axes, guide), "differential", 1.0), (LeapMove(axes, guide), "leap", 1.0)]
     for sketch in guide.sketches:
-        choices.append((MixtureMove(axes, sketch), 0.55 * share))
-        if sketch.straightening.stages:
-            choices.append((RidgeMove(axes, sketch), 0.22 * share))
+        is_learnt, share = bool(sketch.straightening.stages), 1 / len(guide.sketches)
+        choices.append((MixtureMove(axes, sketch), "learnt" if is_learnt else "plain", share))
+        choices += [(RidgeMove(axes, sketch), "ridge", share)] if is_learnt else []
     return choices
 
 
-def _one_of(choices: Sequence[tuple[MHMove, float]], random: Any) -> MHMove:
-    edges = np.cumsum([weight for _, weight in choices])
-    return choices[np.searchsorted(edges, random.rand() * edges[-1])][0]
+def _lottery(choices: Sequence[Choice], tuning: Tuning, runs_model: bool) -> Callable[[Any], Turn]:
+    turns = [Turn(move, KINDS.index(kind), runs_model) for move, kind, _ in choices]
+    edges = np.cumsum([tuning.odds[turn.kind] * share for turn, (_, _, share) in zip(turns, choices, strict=True)])
+    return lambda random: turns[np.searchsorted(edges, random.rand() * edges[-1])]

@@ -1,18 +1,12 @@
 """An MCMC run: the search for basins or an earlier run to go on from, the chains, and the model's bands."""
 
-from itertools import zip_longest
-
 import numpy as np
 
 from ...errors import CalibrationError
 from ...execution.job import Job
 from ...execution.model_tables import BAND_DRAWS, banded
 from ...execution.start_values import Given, rivals_of, start_of
-from ...optimisers.landscape import Landscape
-from ...optimisers.least_squares import first_look
 from ...optimisers.open_ends import MARGIN, widened, with_room
-from ...optimisers.optima import distinct_optima
-from ...optimisers.optimise import optimise
 from ...problem.criteria import Deviance
 from ...problem.parameters import off_the_faces
 from ...results.run import Run
@@ -20,9 +14,9 @@ from ...write_up import Record, WriteUp
 from ..extension import spent_by
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target
-from .chains import COOLING, WARM_UP_SHARE, History, Population, by_draw, heats_for, smallest_budget
-from .diagnostics import ENSEMBLES, advice
-from .initial_walkers import normal_approximations
+from .chains import COOLING, WARM_UP_SHARE, History, Population, heats_for, smallest_budget
+from .diagnostics import advice
+from .modes import UNSEEN, Modes
 from .scouts import scout
 
 
@@ -45,11 +39,13 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
         aim = with_room(Deviance(target.problem), optima or [], evaluator, job.rng)
     target = Target(problem := target.problem.changed(space=aim.problem.space))
     n_bands = min(BAND_DRAWS, evaluator.remaining // 100) if problem.about.details else 0
+    # More steps would not find a mode that was missed.
+    goes_on = earlier and not any(doubt.code == UNSEEN for doubt in earlier.doubts)
     with evaluator.limited_to(evaluator.remaining - n_bands):
-        draws = _extended(target, earlier, job) if earlier else _begun(target, optima, job)
+        draws = _extended(target, earlier, job) if earlier and goes_on else _begun(target, optima, job)
     draws.target = target
     if draws.failures:
-        draws.failures += advice(draws.ess, spent_by(earlier) + evaluator.budget)
+        draws.failures += advice(min(draws.ess.min(), np.min(draws.ess_tail)), spent_by(earlier) + evaluator.budget)
     if problem.about.details and n_bands:
         chosen = job.rng.choice(draws.points.reshape(-1, target.n_axes), n_bands)
         draws.bands = banded(problem, problem.about.details, [target.model_values(point) for point in chosen], job)
@@ -57,29 +53,20 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
 
 
 def _begun(target: Target, optima: list[dict[str, float]] | None, job: Job) -> Draws:
-    """Walkers seldom find a distant basin by themselves, so it looks for others even when given some `optima`."""
-    problem, evaluator = target.problem, job.evaluator
-    landscape = Landscape(Deviance(problem))
-    allowance = first_look(landscape, evaluator.remaining)
-    best = optimise(landscape, "auto", None if optima else start_of(problem, None)[0], allowance, evaluator, job.rng)
-    ends = distinct_optima(landscape, best.searches, np.empty((0, len(problem.space.names))))[
-        list(landscape.space.names)
-    ]
-    found = [best.values | rival for rival in ends.to_dict("records")] or [best.values]
-    starts = [values for pair in zip_longest(optima or [], found) for values in pair if values]
-    evaluator.stage = "(starting walkers)"
-    normals = normal_approximations(target, [*map(problem.space.values, starts[:ENSEMBLES])], evaluator, best.rough)
-    outposts = scout(target, max(normals, key=lambda normal: normal.log_density), evaluator)
-    population = Population.around(target, normals, outposts, evaluator, job.rng)
+    modes = Modes(target, optima or [], job)
+    outposts = scout(target, modes.normals[0], job.evaluator)
+    population = Population.around(target, modes.normals, outposts, modes.islands, job.evaluator, job.rng)
     population.warm_up(WARM_UP_SHARE, heats_for(target), [])
-    return population.sample()
+    draws = population.sample()
+    draws.doubts += modes.doubts()
+    return draws
 
 
 def _extended(target: Target, earlier: Run, job: Job) -> Draws:
     """Its draws teach a better guide, and its walkers go on from where they stopped."""
     summary, evaluator = earlier.summary, job.evaluator
     points = off_the_faces(target.space.unit_of(earlier.tables["draws"][list(target.space.names)].to_numpy()))
-    walks = by_draw(points.reshape(ENSEMBLES, summary["walkers"], -1, target.n_axes))
+    walks = points.reshape(summary["ensembles"] * summary["walkers"], -1, target.n_axes).swapaxes(0, 1)
     evaluator.stage = "(starting walkers)"
     population = Population(target, walks[-1].copy(), evaluator.map(target.core, walks[-1]), evaluator, job.rng)
     population.learn(walks, n_new=4)
@@ -94,10 +81,12 @@ def _extended(target: Target, earlier: Run, job: Job) -> Draws:
 
 
 def _written(record: Record) -> str:
-    chains, walkers = record["summary"]["ensembles"], record["summary"]["walkers"]
+    summary = record["summary"]
+    chains, walkers = summary["ensembles"], summary["walkers"]
+    count = f"{chains} chains" if walkers == 1 else f"{chains * walkers} walkers dealt into {chains} chains"
     return (
-        f"Markov chain Monte Carlo (Hastings 1970), with {chains * walkers} walkers dealt into {chains} chains."
-        " Proposals were learnt from the walkers' paths, and warm-up was discarded"
+        f"Markov chain Monte Carlo (Hastings 1970), with {count}. Proposals were learnt from their paths, and warm-up"
+        " was discarded"
     )
 
 

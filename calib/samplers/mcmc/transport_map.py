@@ -5,7 +5,7 @@ spread that depends on them too. The regression can use products and ratios, sin
 axis that presses on its bounds is first put through the normal quantile, and any skew that is left is taken out last.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
@@ -54,14 +54,22 @@ class _Stage(NamedTuple):
 class Straightening:
     space: ParameterSpace
     stages: tuple[_Stage, ...] = ()  # none leaves points as they are
+    ends: np.ndarray | None = None  # of the basis, beyond which no axis has any more effect on the others
+
+    def levelled(self, points: np.ndarray) -> "Straightening":
+        return replace(self, ends=np.quantile(_basis(self.space, points), [0.01, 0.99], axis=0))
+
+    def _held(self, basis: np.ndarray) -> np.ndarray:
+        return basis if self.ends is None else np.clip(basis, *self.ends)
 
     def forward(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """New coordinates of points of the unit cube, and the log of the map's Jacobian."""
         basis, n_axes = _basis(self.space, points), points.shape[1]
         straight, log_jacobian = points.copy(), np.zeros(len(points))
+        held = self._held(basis)
         for stage in self.stages:
             axis, quantiles, terms, coefficients, knots = stage
-            own, (centre, spread) = basis[:, axis + n_axes * quantiles], (terms(basis) @ coefficients).T
+            own, (centre, spread) = basis[:, axis + n_axes * quantiles], (terms(held) @ coefficients).T
             straight[:, axis] = np.interp((own - centre) * np.exp(-spread), knots, _NORMAL_KNOTS, np.nan, np.nan)
             log_jacobian += quantiles * (own**2 + _LOG_TWO_PI) / 2 - spread + stage.log_slope(straight[:, axis])
         return straight, log_jacobian
@@ -73,7 +81,7 @@ class Straightening:
         basis[:, :n_axes] = straight
         for stage in self.stages:
             axis, quantiles, terms, coefficients, knots = stage
-            centre, spread = (terms(basis) @ coefficients).T
+            centre, spread = (terms(self._held(basis)) @ coefficients).T
             own = centre + np.interp(straight[:, axis], _NORMAL_KNOTS, knots) * np.exp(spread)
             basis[:, axis], basis[:, n_axes + axis] = (ndtr(own), own) if quantiles else (own, ndtri(own))
             basis[:, 2 * n_axes + axis] = self.space.natural_along(axis, basis[:, axis])

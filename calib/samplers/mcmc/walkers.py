@@ -14,17 +14,22 @@ from ...execution.checkpoint import State, Step
 from ...execution.rechecks import Recheck
 from ..target import Target
 from .mixture import Guide
+from .tuning import KINDS, Tuning
 
 
 @dataclass(frozen=True)
 class Walk:
-    """Its state holds its own `walkers` and their `cores`, and their `walks` at the kept steps."""
+    """Its state holds its own `walkers` and their `cores`, their `walks` at the kept steps, and a `tally`.
+
+    For each walker and kind of move that begins a step, that has the tries, those accepted, and their squared jumps.
+    """
 
     target: Target
     walkers: np.ndarray  # all of them
     own: slice
     cores: np.ndarray  # of its own
     guides: Sequence[Guide | None]  # for the slow axes and the cheap ones
+    tuning: Tuning
     heat: float  # divides the log likelihood
     seed: int
     steps: range
@@ -42,6 +47,9 @@ class Walk:
         own, spent = self.own, step.spent
         state: State = step.state or {"walkers": self.walkers[own], "cores": self.cores, "taken": np.array(0)}
         walks, taken = list(state.get("walks", ())), int(state["taken"])
+        tally = state.get("tally", np.zeros((len(self.cores), len(KINDS), 3))).copy()
+        axes, guide = (self.target.slow, self.guides[0]) if self.guides[0] else (self.target.cheap, self.guides[1])
+        scales = guide.past.std(axis=0) + 1e-300 if guide else 1
         walkers, cores = self.walkers.copy(), np.zeros((len(self.walkers), self.cores.shape[1]))
         walkers[own], cores[own] = state["walkers"], state["cores"]
 
@@ -57,13 +65,17 @@ class Walk:
 
         with np.errstate(all="ignore"):
             current = emcee.State(walkers, log_prob=posterior(walkers, False)[0], blobs=cores)
-            moves = sweep(self.target, *self.guides)
+            moves = sweep(self.target, self.guides[0], self.guides[1], self.tuning)
             for number in self.steps[taken:]:
                 # A stream per step makes the chain the same wherever it is paused.
                 random = np.random.RandomState(np.random.PCG64([self.seed, number]))
-                for move, runs_model in moves(random):
+                for turn, (move, kind, runs_model) in enumerate(moves(random)):
                     model = emcee.model.Model(None, partial(posterior, runs_model=runs_model), None, random)
-                    move.propose(model, current)
+                    before = current.coords[own, axes]
+                    accepted = move.propose(model, current)[1][own]
+                    if turn == 0:
+                        jumps = np.minimum(np.abs(current.coords[own, axes] - before) / scales, 3) ** 2
+                        tally[:, kind] += np.column_stack([np.ones(len(jumps)), accepted, jumps.sum(axis=1)])
                 taken += 1
                 if number % self.every == 0:
                     walks.append(current.coords[own].copy())
@@ -73,6 +85,7 @@ class Walk:
             "walkers": current.coords[own],
             "cores": cores[own],
             "taken": np.array(taken),
+            "tally": tally,
             "walks": np.reshape(walks, (len(walks), *state["walkers"].shape)),
         }
         return Step(state, spent, taken == len(self.steps))

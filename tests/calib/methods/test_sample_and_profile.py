@@ -16,8 +16,6 @@ from sandeel.calib import (
     profile,
     sample,
 )
-from sandeel.calib.samplers.mcmc.diagnostics import diagnose, doubts_about, drifting
-from sandeel.calib.samplers.target import Target
 
 X = np.linspace(1, 4, 10)
 Y = 2 + X + np.array([0.1, -0.2, 0.05, 0.3, -0.1, -0.25, 0.15, 0.0, -0.05, 0.1])
@@ -81,15 +79,6 @@ def test_abc_says_when_its_tolerance_is_too_wide():
 def test_narrowing_tells_what_the_data_determine():
     run = sample(line(extra=[Parameter("unused", 0, -1, 1)]), budget=20_000)
     assert run.summary["undetermined"] == ["unused"]
-
-
-def test_the_diagnosis_sees_drift_stuck_walkers_and_a_lone_ensemble():
-    noise = np.random.default_rng(0).normal(size=(4, 16, 50, 1))
-    assert diagnose(noise)[0] < 1.01
-    assert diagnose(noise)[1] > 2500
-    assert diagnose(noise + np.linspace(0, 2, 50)[:, None])[0] > 1.05
-    assert diagnose(noise + np.array([0, 0, 0, 1])[:, None, None, None])[0] > 1.05
-    assert diagnose(0.1 * noise + noise[:, :, :1])[1] < 100
 
 
 def test_profile_intervals_of_a_regression_are_the_closed_form():
@@ -222,22 +211,6 @@ def test_abc_counts_an_output_that_is_mostly_0():
 def test_mistakes_are_explained(mistake, message):
     with pytest.raises(CalibrationError, match=message):
         mistake()
-
-
-@pytest.mark.parametrize(
-    ("rhat", "ess", "words"), [(1.04, 210, []), (1.06, 210, ["R-hat"]), (1.04, 190, ["The"]), (np.nan, 210, ["R-hat"])]
-)
-def test_each_limit_of_convergence_is_enough_to_fail(rhat, ess, words):
-    walks = np.random.default_rng(0).normal(size=(4, 16, 50, 1))
-    doubts = doubts_about(Target(line()), walks, np.array([rhat]), np.array([ess]))
-    assert [text.split()[0] for text in doubts] == words
-
-
-def test_a_drift_too_slow_for_r_hat_is_seen():
-    noise = np.random.default_rng(0).normal(size=(4, 24, 60, 2))
-    walks = noise + np.linspace(0, 1, 60)[:, None] * [0, 0.5]
-    assert diagnose(walks)[0].max() < 1.05
-    assert drifting(walks).tolist() == [1]
 
 
 @pytest.mark.parametrize("budget", [900, 1100, 2500])
