@@ -25,11 +25,12 @@ WITHIN_CALIB = {
     "problem": "errors",
     "results": "errors problem",
     "execution": "errors problem results",
-    "curvature": "errors problem execution",
+    "curvature": "errors problem execution checks",
+    "checks": "errors problem",
     "optimisers": "errors write_up problem execution curvature",
     "sensitivity_methods": "errors write_up problem execution",
-    "samplers": "errors write_up problem results execution curvature optimisers",
-    "methods": "errors problem results execution curvature optimisers sensitivity_methods samplers",
+    "samplers": "errors write_up problem results execution checks curvature optimisers",
+    "methods": "errors problem results execution checks curvature optimisers sensitivity_methods samplers",
 }
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text(encoding="utf-8")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..checks.residuals import Slack
 from ..execution.evaluator import Evaluator
 from ..problem.criteria import Criterion, sums_by
 from ..problem.objective import Prediction
@@ -51,6 +52,10 @@ class Linearisation:
         # The floor only decides what is determined. Those parameters get the errors of the real scatter.
         real = np.where(found.errors() < WIDEST_DETERMINED, np.sqrt(self.scatter.real_share), 1)[:, None]
         return found._replace(from_data=found.from_data * real, from_bounds=found.from_bounds * real)
+
+    def slack(self) -> Slack:
+        """The slopes of the followed predictions, for the parameters that are not on a bound."""
+        return Slack(self.of_predictions[:, self.covariance().on_bound(self.point) == "no"])
 
     def thresholds(self, level: float) -> np.ndarray:
         """For each parameter, the criterion's rise that makes an interval exact if the model is a linear regression.

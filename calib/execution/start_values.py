@@ -92,6 +92,11 @@ def rivals_of(problem: Problem, first: Values, given: Given) -> list[dict[str, f
     return [start_of(problem, {name: row.get(name, value) for name, value in first.items()})[0] for row in rows]
 
 
+def is_of_these_data(problem: Problem, run: Run) -> bool:
+    """Last year's run is a good start, but nothing that it found need still hold."""
+    return run.record["inputs"].get("observations") == problem.fingerprint()["observations"]
+
+
 def is_posterior(given: Given) -> TypeGuard[Run]:
     return isinstance(given, Run) and given.command == "sample"
 

@@ -94,4 +94,4 @@ def sample(
         if earlier:
             job.evaluator.used += job.evaluator.remaining > reserve  # for seeing that the model has not changed
             job.rng = np.random.default_rng([seed, before])  # even one seed must not repeat the earlier draws
-        return summarise(job, target, sampler.draw(target, job, earlier), [*plan.doubts, *doubts], before)
+        return summarise(job, target, sampler.draw(target, job, earlier), [*plan.doubts, *doubts], before, start)

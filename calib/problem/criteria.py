@@ -62,6 +62,14 @@ class Criterion(ABC):
     def rival_limit(self, total: float, n_axes: int) -> float:
         """The largest total of an optimum that is worth listing beside this one."""
 
+    @abstractmethod
+    def in_deviance(self, total: float, least: float) -> float:
+        """The gap between two totals, as -2 × the log of a likelihood ratio."""
+
+    @abstractmethod
+    def by_row(self, values: Values, prediction: Prediction) -> np.ndarray:
+        """Each observation's part of the total, but for a constant."""
+
     def magnitude(self, total: float) -> float:
         """What a search measures its gains against."""
         return total
@@ -106,6 +114,14 @@ class Error(Criterion):
 
     def rival_limit(self, total: float, n_axes: int) -> float:
         return 1.25 * total + 1e-10 * self.problem.objective.size() ** 2
+
+    def in_deviance(self, total: float, least: float) -> float:
+        """As if the measurements were independent, with one unknown spread."""
+        freedom, floor = self.problem.likelihood.share.sum() - len(self.problem.space.names), self.noticeable(0)
+        return max(freedom, 1) * np.log((total + floor + 1e-300) / (least + floor + 1e-300))
+
+    def by_row(self, values: Values, prediction: Prediction) -> np.ndarray:
+        return self.problem.objective.residuals(prediction) ** 2
 
     def is_greatest_likelihood(self) -> bool:
         return self.problem.likelihood.agrees_with_objective()
@@ -159,6 +175,13 @@ class Deviance(Criterion):
 
     def rival_limit(self, total: float, n_axes: int) -> float:
         return total + 20 + n_axes
+
+    def in_deviance(self, total: float, least: float) -> float:
+        return total - least
+
+    def by_row(self, values: Values, prediction: Prediction) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return -2 * self.problem.likelihood.pointwise({**values, **self.spreads(values, prediction)}, prediction)
 
     def magnitude(self, total: float) -> float:
         return 50.0  # the constant is arbitrary, so the total's own size means nothing

@@ -105,14 +105,23 @@ def relative_doubts(aim: Criterion, prediction: Prediction) -> list[Doubt]:
     return [Doubt("relative-errors", text)]
 
 
+def prior_pull(p: Parameter, value: float, error: float) -> tuple[float, float]:
+    """The share of a variance that its prior would take off, and its pull in standard errors, if all were normal."""
+    assert p.prior is not None
+    if not np.isfinite(error):
+        return 1.0, 0.0
+    low, middle, high = p.prior.quantile(np.array([0.16, 0.5, 0.84]), p.lower, p.upper)
+    share = 1 / (1 + ((high - low) / 2 / (error := max(error, 1e-100))) ** 2)
+    return share, share * (middle - value) / error
+
+
 def prior_doubts(problem: Problem, values: Values, errors: Mapping[str, float]) -> list[Doubt]:
     """For a method that uses no priors. `errors` are standard errors, which are NaN if the data give none."""
     names = [p.name for p in problem.likelihood.parameters if p.free and p.prior and p.prior.arguments]
     for p in problem.space.free:
         if p.prior and p.prior.arguments and p.name in errors:
-            low, middle, high = p.prior.quantile(np.array([0.16, 0.5, 0.84]), p.lower, p.upper)
-            share = 1 / (1 + ((high - low) / 2 / (error := max(errors[p.name], 1e-100))) ** 2)
-            names += [] if share * max(abs(middle - values[p.name]) / error, 1) < _NOTABLE_PULL else [p.name]
+            share, shift = prior_pull(p, values[p.name], errors[p.name])
+            names += [] if max(share, abs(shift)) < _NOTABLE_PULL else [p.name]
     families = in_words(dict.fromkeys(split_name(name)[0] for name in names))
     text = f"This run used no priors. A prior on {families} could change its result. To use priors, sample."
     return [Doubt("unused-priors", text)] if names else []

@@ -21,6 +21,7 @@ from .objective import Objective, Prediction
 from .observations import Observed, labels_of, observation_table
 from .parameters import Parameter, ParameterSpace, Values
 from .returned import RowOrder
+from .structure import Structure
 from .user_functions import called, source_of
 
 Tables = dict[str, pd.DataFrame]
@@ -116,7 +117,7 @@ class Problem:
             raise CalibrationError(f"{clash[0]} belongs to the likelihood. Give it in `spreads`, or rename yours.")
         self.scale_together, self.axes = tuple(scale_together), dict(axes or {})
         self.shortcut, self.stochastic, self.about = shortcut, stochastic, about or About()
-        self._predict = predict
+        self._predict, self.structure = predict, Structure()
         self.is_trusted = False  # True spares a model that is known to be repeatable the checks of that
         self.has_discrepancy = False  # True says that a stochastic model's own noise is not all of its error
         self.abc_budget = 20_000 if stochastic else 50_000  # the default, which a slow model lowers
@@ -203,6 +204,12 @@ class Problem:
             other.objective = copy.copy(self.objective)
             other.objective.weight = weight = self.row_order.of_input(weight, "weight")
             other.likelihood = self.likelihood.keeping(weight > 0)
+        return other
+
+    def predicting(self, predict: Callable[..., ArrayLike | Prediction], shortcut: Shortcut | None = None) -> "Problem":
+        """A copy with another model."""
+        other = copy.copy(self)
+        other._predict, other.shortcut = predict, shortcut
         return other
 
     def fingerprint(self) -> dict[str, str]:

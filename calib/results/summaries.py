@@ -41,6 +41,10 @@ class SampleSummary(Summary, total=False):
     converged: bool
     max_rhat: float | None
     min_ess: float | None
+    min_ess_tail: float | None
+    chains: int
+    acceptance: float  # of the moves that run the model
+    least_acceptance: float  # in any one chain
     draws: int
     undetermined: list[str]  # parameters that the data hardly narrowed
     moved_not_narrowed: list[str]
@@ -64,6 +68,14 @@ class ValidationSummary(Summary, total=False):
     n_lost: int
     model_error_of_rest: float | None
     naive_error_of_rest: float | None
+
+
+class DiagnosisSummary(Summary, total=False):
+    criterion: str
+    n_refits: int
+    verdicts: dict[str, int]  # how many checks have each
+    mohns_rho: dict[str, float]  # by quantity
+    skipped: list[str]  # what could not be checked, and why
 
 
 class SensitivitySummary(Summary, total=False):

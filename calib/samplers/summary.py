@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from ..checks.verdicts import doubts_of, table_of
 from ..errors import Doubt, in_words, not_converged, unused_name
 from ..execution.job import Job
 from ..execution.model_tables import beside, column_quantiles, details_of
+from ..execution.start_values import Given
 from ..problem import Problem
 from ..problem.criteria import Deviance, Error
 from ..problem.input_doubts import pressed_doubts, relative_doubts, unused_doubts
@@ -17,6 +19,7 @@ from ..results.arviz_io import inference_data
 from ..results.ranking import basis_of
 from ..results.run import Run
 from ..results.summaries import SampleSummary
+from .posterior_checks import posterior_checks
 from .sampler import Draws
 from .target import Target
 
@@ -31,7 +34,7 @@ _OVERCONFIDENT = (
 )
 
 
-def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], before: int) -> Run:
+def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], before: int, start: Given) -> Run:
     """An earlier run spent `before`."""
     job.evaluator.announce("(summarising)")
     target = draws.target or target
@@ -46,7 +49,7 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
         | {label: np.quantile(natural, share, axis=0) for label, share in QUANTILES.items()}
         | {"rhat": draws.rhat, "ess": draws.ess, "narrowing": 1 - points.std(axis=0) / prior.std(axis=0)}
         | {"lower": space.lower, "upper": space.upper, "log": [parameter.log for parameter in space.free]}
-        | {"p_narrower": list(map(_chance_of_narrowing, points.T, prior.T, draws.ess))}
+        | {"p_narrower": list(map(_chance_of_narrowing, points.T, prior.T, draws.ess)), "ess_tail": draws.ess_tail}
     )
 
     per_row = _per_row(target, points, predictions, job.rng)
@@ -63,12 +66,14 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
 
     wide = estimates["narrowing"] < LEAST_NARROWING
     moved = np.abs(np.median(points, axis=0) - np.median(prior, axis=0)) > prior.std(axis=0)
+    converged = not draws.failures and all(doubt.severity != "fatal" for doubt in draws.doubts)
     summary: SampleSummary = {
         "method": job.record["settings"]["method"],
         "total_evaluations": before + job.evaluator.used,
-        "converged": not draws.failures,
+        "converged": converged,
         "max_rhat": draws.rhat.max(),
         "min_ess": draws.ess.min(),
+        "min_ess_tail": np.min(draws.ess_tail),
         "draws": len(points),
         "undetermined": estimates["name"][wide].tolist(),
         "moved_not_narrowed": estimates["name"][wide & moved].tolist(),
@@ -85,10 +90,13 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
     }
     found = [not_converged(" ".join(["do not use these intervals.", *draws.failures]))] if draws.failures else []
     found += _bound_doubts(space, natural) + _input_doubts(problem, job, Prediction(predictions[best]))
-    if counted["inside"] < POOR_COVERAGE * counted["all"]:
+    checks = posterior_checks(problem, tables, predictions, start, job.rng)
+    tables["checks"], of_checks = table_of(checks), doubts_of(checks)
+    # This one also serves a stochastic model, whose scatter has no test.
+    if counted["inside"] < POOR_COVERAGE * counted["all"] and not any(own.code == "scatter" for own in of_checks):
         found.append(Doubt("poor-coverage", _OVERCONFIDENT))
     about = problem.about
-    attrs = {"title": about.title, "synthetic": int(about.synthetic), "converged": int(not draws.failures)}
+    attrs = {"title": about.title, "synthetic": int(about.synthetic), "converged": int(converged)}
     groups = {group: values.reshape(*shape, -1) for group, values in per_row.items()}
     data = inference_data(
         space.names, natural.reshape(*shape, -1), problem.observations, groups, attrs, target.likelihood.groups
@@ -97,7 +105,7 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
         summary["data"] = basis_of(target.likelihood, space.from_unit(points[best]), Prediction(predictions[best]))
     values = target.model_values(points[best])
     tables = beside(tables | draws.tables, details_of(problem, values) if draws.bands is None else draws.bands)
-    doubts = found + draws.doubts + doubts
+    doubts = found + draws.doubts + of_checks + doubts
     return job.finish(values, {**summary, **score, **draws.summary}, tables, doubts, data, draws.arrays)
 
 

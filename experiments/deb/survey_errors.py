@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ...calib import Parameter, Prior
-from ...calib.problem.error_models.base import Batched, ResidualErrors, Rows, Standardised
+from ...calib.problem.error_models.base import Batched, Departures, ResidualErrors, Rows, Standardised
 from ...calib.problem.error_models.newton import most_likely
-from ...calib.problem.error_models.normal import held, log_peak, spread_parameter, tails
+from ...calib.problem.error_models.normal import held, log_peak, spread_parameter, tails, with_normal_tails
 from ...calib.problem.parameters import Values
 from ...model.compiled import kernel
 from .inputs.targets import SURVEY
@@ -55,6 +55,7 @@ class SurveyErrors(ResidualErrors):
         self._ratios = np.flatnonzero(table["quantity"] == "reserve_ratio")
         self._side = (table["quantity"] == "weight").to_numpy(int)
         self._unit = table.groupby(["entry_age", *SURVEY], sort=False).ngroup().to_numpy()
+        self._sample = table.groupby(SURVEY, sort=False).ngroup().to_numpy()
         self.groups = table.groupby(["date", "gear"] if parts.survey_effect else SURVEY, sort=False).ngroup().to_numpy()
         self.share = np.where(table["quantity"].isin(MEASURED), rows.share, 0)
         self.sample_size = self.share.sum()
@@ -142,6 +143,19 @@ class SurveyErrors(ResidualErrors):
         if self._df is not None:
             result = result * math.sqrt(1 - 2 / (self._df + self._dimensions.mean() + 2))
         return Standardised(result, np.full(len(result), 0 if any(p.free for p in self.parameters) else -1), counts)
+
+    def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
+        covariance = self._covariance(values)[0]
+        spreads = np.hypot(covariance[self._side] / self._root_weight, covariance[3 + self._side])
+        gaps = np.log(self._observed / self._seen(values, predicted))
+        return Departures(with_normal_tails(gaps / spreads, self._df), spreads * predicted)
+
+    def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
+        c, side, sample = self._covariance(values)[0], self._side[rows], self._sample[rows]
+        own, shared, alike = c[side] / self._root_weight[rows], c[3 + side], side[:, None] == side
+        covariance = np.outer(own, own) * np.where(alike, 1, c[2]) * (sample[:, None] == sample)
+        covariance += np.outer(shared, shared) * np.where(alike, 1, c[5])
+        return covariance / np.outer(*[np.hypot(own, shared)] * 2)
 
     def description(self) -> str:
         parts, present = self._parts, set(self.table["quantity"])

@@ -7,9 +7,10 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtr, chdtrc
 
 from ...calib import Likelihood, Objective, Prediction
-from ...calib.problem.error_models.base import Batched, ResidualErrors, Rows, Standardised
+from ...calib.problem.error_models.base import Batched, Departures, ResidualErrors, Rows, Standardised, normal_scores
 from ...calib.problem.likelihoods import Part, likelihood_from, rows_of
 from ...calib.problem.parameters import Values
 
@@ -69,6 +70,16 @@ class SampleErrors(ResidualErrors):
         gaps = [(mean - samples.mean) / usual, (sd**2 - samples.variance) / usual**2 / np.sqrt(2)]
         residuals = self.share * np.ravel(np.sqrt(samples.count) * gaps)
         return Standardised(residuals, np.full(len(self.share), -1), self.share)
+
+    def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
+        samples, (mean, sd) = self._samples, predicted.reshape(2, -1)
+        error, freedom = (
+            sd / np.sqrt(samples.count),
+            np.where(samples.variance > _LEAST_VARIANCE, samples.count - 1, np.nan),
+        )
+        squares = samples.count * samples.variance / sd**2
+        widths = normal_scores(chdtr(freedom, squares), chdtrc(freedom, squares))
+        return Departures(np.append((samples.mean - mean) / error, widths), np.append(error, sd / np.sqrt(2 * freedom)))
 
     def agrees_with(self, objective: Objective) -> bool:
         return True

@@ -8,6 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...checks import fit_checks
+from ...checks.bounds import bound_checks, pressed_in_fit
+from ...checks.residuals import Slack
+from ...checks.verdicts import doubts_of, table_of
 from ...curvature.covariance import Covariance
 from ...curvature.linearisation import Linearisation
 from ...curvature.slopes import information_cost
@@ -119,12 +123,17 @@ def fit(
             "on_bound": fitted["name"][fitted["on_bound"] != "no"].tolist(),
             "undetermined": found.tables["undetermined"]["combination"].tolist() if diagnosis else None,
         }
+        checks = bound_checks(pressed_in_fit(aim.problem.space, fitted))
+        checks = fit_checks(aim.problem, best.values, best.prediction, found.slack, job.rng) + checks
         tables = found.tables | {"optima": optima, "spreads": pd.DataFrame(spreads.items(), columns=["name", "value"])}
-        tables = beside(tables | {"convergence": convergence, "residuals": residuals}, details_of(problem, best.values))
+        tables = beside(
+            tables | {"convergence": convergence, "residuals": residuals, "checks": table_of(checks)},
+            details_of(problem, best.values),
+        )
         doubts = _search_doubts(best, score["n_unpredicted"], job, default) + doubts + found.doubts
         doubts += input_doubts(aim, best.values, best.prediction)
         doubts += prior_doubts(aim.problem, best.values, dict(zip(fitted["name"], fitted["se"], strict=True)))
-        return job.finish(best.values, {**score, **likely, **summary}, tables, doubts)
+        return job.finish(best.values, {**score, **likely, **summary}, tables, doubts + doubts_of(checks))
 
 
 def _knowing_only_bounds(problem: Problem) -> Problem:
@@ -157,6 +166,7 @@ class _Precision(NamedTuple):
     freedom: float
     profiled: list[str]
     doubts: list[Doubt]
+    slack: Slack | None
 
 
 def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_affordable: bool) -> _Precision:
@@ -164,11 +174,12 @@ def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_afforda
     covariance = with_steps = Covariance.unknown(len(space.names))
     profiled: dict[int, list[float]] = {}
     freedom, chaos, stepped, spreads = np.nan, [], [], pd.DataFrame(columns=["name"])
+    slack = None
     if is_affordable:
         evaluator.stage = "(standard errors)"
         chaos = chaos_doubts(whole, best.values, error, evaluator)
         has_spreads = not whole.stochastic and any(p.free for p in whole.likelihood.parameters)
-        nearby, followed = aim.on(whole.changed(space=space)), has_spreads & (whole.likelihood.share > 0)
+        nearby, followed = aim.on(whole.changed(space=space)), (not whole.stochastic) & (whole.likelihood.share > 0)
         linear = Linearisation(nearby, best.values, best.prediction, evaluator, best.rough or bool(chaos), followed)
         stepped = held_by_steps(linear, evaluator)
         in_steps = np.eye(len(space.names))[stepped] / (estimates.WELL_DETERMINED / 2)
@@ -177,7 +188,7 @@ def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_afforda
         if linear.is_known and not chaos:
             held, profiled = held_by_curvature(linear, best, job)
             covariance, with_steps = linear.covariance(held), linear.covariance(np.vstack([held, in_steps]))
-            freedom = linear.scatter.freedom
+            freedom, slack = linear.scatter.freedom, linear.slack()
             spreads = estimates.spread_components(linear, covariance) if has_spreads else spreads
     table = estimates.estimates_of(space, best.values, covariance, freedom)
     for axis, ends in profiled.items():
@@ -194,7 +205,7 @@ def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_afforda
         "spread_components": spreads,
     }
     names = [space.names[axis] for axis in profiled]
-    return _Precision(tables, with_steps.undetermined, freedom, names, [] if evaluator.is_noisy else chaos)
+    return _Precision(tables, with_steps.undetermined, freedom, names, [] if evaluator.is_noisy else chaos, slack)
 
 
 def _convergence(searches: Sequence[Found]) -> pd.DataFrame:

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ...checks import fit_checks
+from ...checks.bounds import bound_checks, pressed_in_profiles
+from ...checks.verdicts import doubts_of, table_of
 from ...curvature.linearisation import Linearisation
 from ...curvature.slopes import information_cost
 from ...errors import CalibrationError, as_names, check_choice
@@ -92,7 +95,9 @@ def profile(
         if best_of(fitted.searches).missing:
             raise CalibrationError("At the best values some observations have no prediction. Start from a better fit.")
         if evaluator.remaining > 2 * information_cost(aim):
-            linear = Linearisation(aim, fitted.values, fitted.prediction, evaluator, fitted.rough)
+            linear = Linearisation(
+                aim, fitted.values, fitted.prediction, evaluator, fitted.rough, problem.likelihood.share > 0
+            )
         tracing = Tracing(aim, [problem.space.names.index(name) for name in names], level, fitted, linear, job)
         ends = [fitted.searches[place] for place in as_good_as_best(landscape, fitted.searches, _NEAR_BEST)]
         tracing.cover([*rivals, *(landscape.values_at(end.point) for end in ends if end.settled)])
@@ -109,8 +114,10 @@ def profile(
         doubts += tracing.doubts(budget) + input_doubts(aim, values, prediction)
         errors = (intervals["upper"] - intervals["lower"]) / 4
         doubts += prior_doubts(problem, values, dict(zip(names, errors, strict=True)))
-        tables = {"intervals": intervals, "profiles": curves, "residuals": residuals}
-        return job.finish(values, {**summary, **score}, tables, doubts)
+        checks = fit_checks(problem, values, prediction, linear.slack() if linear else None, job.rng)
+        checks += bound_checks(pressed_in_profiles(problem.space, intervals))
+        tables = {"intervals": intervals, "profiles": curves, "residuals": residuals, "checks": table_of(checks)}
+        return job.finish(values, {**summary, **score}, tables, doubts + doubts_of(checks))
 
 
 def _outcome_at(problem: Problem, solution: Solution) -> tuple[dict[str, float], Prediction]:

@@ -164,7 +164,7 @@ def _refit(
     for_slopes = cost if evaluator.remaining >= for_probes + 8 * (cost := information_cost(deviance)) else 0
     best = optimise(Landscape(aim), "auto", start, evaluator.remaining - for_probes - for_slopes, evaluator, job.rng)
     evaluator.stage = "(forecasting)"
-    forecast = forecast_from(kept, best, evaluator)
+    forecast = forecast_from(kept, best.values, best.prediction, evaluator)
     if for_slopes and kept.space.names:
         followed = whole.objective.weight > 0
         linear = Linearisation(deviance, forecast.values, forecast.prediction, evaluator, best.rough, followed)

@@ -8,7 +8,6 @@ import numpy as np
 from ...curvature.covariance import FLAT
 from ...curvature.linearisation import Linearisation
 from ...execution.evaluator import Evaluator
-from ...optimisers.optimise import Optimum
 from ...problem import Problem
 from ...problem.objective import Prediction
 
@@ -26,26 +25,26 @@ class Forecast(NamedTuple):
     untouched: list[str]  # the parameters to blame
 
 
-def forecast_from(kept: Problem, best: Optimum, evaluator: Evaluator) -> Forecast:
+def forecast_from(kept: Problem, best: dict[str, float], centre: Prediction, evaluator: Evaluator) -> Forecast:
     """A parameter such as rate[2012] that no kept observation depends on takes the mean of the other rates."""
-    space, used, fitted = kept.space, kept.objective.weight > 0, best.prediction.values
-    plain = Forecast(best.values, best.prediction, np.empty((0, len(space.names))), np.zeros(len(used), bool), [])
+    space, used, fitted = kept.space, kept.objective.weight > 0, centre.values
+    plain = Forecast(best, centre, np.empty((0, len(space.names))), np.zeros(len(used), bool), [])
     if not 0 < len(space.names) < evaluator.remaining:
         return plain
 
     def differs(predicted: np.ndarray) -> np.ndarray:
         return ~np.isclose(predicted, fitted, rtol=1e-9, atol=0, equal_nan=True)
 
-    point = space.to_unit(best.values)
+    point = space.to_unit(best)
     moved = differs(evaluator.map(partial(_predicted, kept), point + np.diag(np.where(point < 0.5, 0.25, -0.25))))
     is_idle, borrowed = moved[:, used].sum(axis=1) == 0, {}
     for axis, p in enumerate(space.free):
         family = [own for own, idle in zip(space.free, is_idle, strict=True) if own.family == p.family and not idle]
-        places = [space.to_unit({p.name: best.values[own.name]})[axis] for own in family if own.label]
+        places = [space.to_unit({p.name: best[own.name]})[axis] for own in family if own.label]
         if is_idle[axis] and p.label and places:
             variance = np.var(places, ddof=1) * (1 + 1 / len(places)) if len(places) > 1 else _UNIFORM_VARIANCE
             point[axis], borrowed[axis] = np.mean(places), max(float(variance), 1e-12) ** -0.5
-    values = best.values | {space.names[axis]: space.natural_of(point)[axis].item() for axis in borrowed}
+    values = best | {space.names[axis]: space.natural_of(point)[axis].item() for axis in borrowed}
     if borrowed and not differs((prediction := evaluator.once(kept.prediction, values)).values)[used].any():
         rows = np.eye(len(point))[list(borrowed)] * np.array(list(borrowed.values()))[:, None]
         plain, is_idle[list(borrowed)] = plain._replace(values=values, prediction=prediction, borrowed=rows), False

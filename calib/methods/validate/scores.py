@@ -9,7 +9,7 @@ import pandas as pd
 from ...errors import Doubt
 from ...problem import Problem
 from ...problem.objective import Prediction
-from ...problem.observations import shares_of
+from ...problem.structure import naive_forecast
 from .forecasts import Forecast
 
 _NEXT_TO_NONE = 1e-6  # of the observed number
@@ -19,12 +19,7 @@ def held_out_rows(
     problem: Problem, forecast: Forecast, intervals: np.ndarray, left_out: np.ndarray, by: Sequence[str]
 ) -> pd.DataFrame:
     objective, table, prediction = problem.objective, problem.observations, forecast.prediction
-    # A value compared several times is one observation, so it has one share in the mean.
-    share = ~left_out * shares_of(table, objective.weight > 0)
-    alike = table.groupby(list(dict.fromkeys(["quantity", *by])), dropna=False).ngroup().to_numpy()
-    with np.errstate(invalid="ignore"):
-        totals = np.bincount(alike, np.where(share > 0, objective.observed * share, 0))
-        naive = objective.natural((totals / np.bincount(alike, share))[alike])
+    naive = naive_forecast(table, objective, by, ~left_out)
     residuals, missing = objective.outcome(prediction)
     dwindled = objective.is_log & (prediction.values < _NEXT_TO_NONE * table["observed"].to_numpy(float))
     has_died_out = dwindled | ((prediction.values == 0) & (np.asarray(prediction.shortfall) > 0))

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ...errors import CalibrationError, in_words
 from ..objective import Objective
 from ..observations import measurements_of, row_weights
 from ..open_ends import reaching
 from ..parameters import Parameter, Values
+from ..user_functions import Ledger, Watch, watched
 
 # Each value is a number, or else an array with one for each row of a batch of predictions.
 Batched = Mapping[str, Any]
@@ -52,6 +54,19 @@ class Standardised(NamedTuple):
     counts: np.ndarray  # how many observations each is worth
 
 
+class Departures(NamedTuple):
+    """How far each observation lies above its prediction, for checks of the model."""
+
+    scores: np.ndarray  # standard normal if the model is right, and NaN where that cannot be told
+    deviations: np.ndarray  # the rise in the prediction that takes one off its score
+    are_exact: bool = True
+
+
+def normal_scores(below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """From the chances of a lower and of a higher value. The lesser is used, since it keeps its digits."""
+    return np.where(below < above, 1, -1) * ndtri(np.maximum(np.minimum(below, above), 1e-300))
+
+
 class ErrorModel(ABC):
     """Its methods take the predictions of its own `rows` only. A kind needs no more than `law` and `pointwise`."""
 
@@ -79,6 +94,22 @@ class ErrorModel(ABC):
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         """The values of `parameters` with the greatest likelihood, given the model's."""
         return {}
+
+    def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
+        """By default, signed roots of the deviance. They need a density that peaks at the prediction."""
+        observed = self.table["observed"].to_numpy(float)
+        # Not quite at the observation, where a 0 might have no logarithm. A failure there is no fault of the model.
+        with watched(Watch(Ledger())):
+            peak = self.pointwise(values, observed + 1e-9 * (predicted - observed))
+        loss = (peak - (here := self.pointwise(values, predicted))) / self.share / self.power
+        peaks_there = np.all(loss[(self.share > 0) & np.isfinite(here)] > -0.1)
+        is_usable = peaks_there and not self.gives_only_a_total(values, predicted)
+        scores = np.sign(observed - predicted) * np.sqrt(2 * np.maximum(loss, 0)) if is_usable else np.nan * loss
+        return Departures(scores, np.full(len(scores), np.inf), are_exact=False)
+
+    def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
+        """Between the errors of some measurements of one of its `groups`, given by their places among its rows."""
+        return np.eye(len(rows))
 
     def gives_only_a_total(self, values: Values, predicted: np.ndarray) -> bool:
         return False

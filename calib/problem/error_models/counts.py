@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import betaln, gammaln, xlogy
 
 from ..parameters import Parameter, Values
-from .base import Batched, ResidualErrors, Rows, Standardised
+from .base import Batched, Departures, ResidualErrors, Rows, Standardised, normal_scores
 from .newton import most_likely
 from .normal import held
 
@@ -68,6 +68,17 @@ class CountErrors(ResidualErrors):
         variance = np.maximum(centre + (self._dispersion(values) * centre**2 if self.parameters else 0), 1e-12)
         residuals = np.where(self._weight > 0, (predicted - self._counts) * np.sqrt(self._weight / variance), 0)
         return Standardised(residuals, np.full(len(centre), -1), self.share)
+
+    def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
+        """Randomised quantile residuals (Dunn & Smyth 1996), which are normal however small the counts."""
+        from scipy.stats import nbinom, poisson
+
+        mean, counts = np.maximum(predicted, 1e-300), self._counts
+        excess = self._dispersion(values) * mean if self.parameters else 0
+        law, shape = (nbinom, (mean / excess, 1 / (1 + excess))) if self.parameters else (poisson, (mean,))
+        own, lots = law.pmf(counts, *shape), rng.random(len(counts))
+        scores = normal_scores(law.cdf(counts - 1, *shape) + lots * own, law.sf(counts, *shape) + (1 - lots) * own)
+        return Departures(scores, np.sqrt(mean * (1 + excess)))
 
     def _dispersion(self, values: Batched) -> np.ndarray:
         return self.stacked(values)[..., self._quantity]

@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
+from scipy.special import stdtr
 
 from ..objective import Objective, Prediction, log_stretch_of, relative_rows
 from ..parameters import Parameter, Values
-from .base import Batched, ResidualErrors, Rows, Standardised
+from .base import Batched, Departures, ResidualErrors, Rows, Standardised, normal_scores
 
 
 def spread_parameter(quantity: str, lower: float = 0.001, upper: float = 10.0) -> Parameter:
@@ -86,6 +87,16 @@ class NormalErrors(ResidualErrors):
         residuals = np.sqrt(information * self.share) * self._misfit(predicted) / self._spreads(values)
         return Standardised(residuals, np.where(estimated, self._quantity, -1), self.share)
 
+    def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
+        comparison, spreads = self._comparison, self._spreads(values)
+        misfit, step = self._misfit(predicted), 1e-6 * (np.abs(predicted) + np.abs(predicted).mean() / 1e3) + 1e-300
+        slopes = (self._misfit(predicted + step) - misfit) / step
+        # Dividing by the observed value skews the residuals. Roots of ratios suit normal and log-normal noise alike.
+        ratios = comparison.observed / comparison.compared(predicted)
+        ratios = np.where(relative_rows(comparison) & (ratios > 0), ratios, 1)
+        gaps = -misfit * 2 * ratios / (1 + np.sqrt(ratios)) / spreads
+        return Departures(with_normal_tails(gaps, self._df), spreads / slopes / ratios)
+
     def agrees_with(self, objective: Objective) -> bool:
         weight, own = objective.weight, self.share * self._root_weight**2
         is_one_quantity = len(set(objective.quantity[weight > 0])) <= 1
@@ -106,6 +117,10 @@ class NormalErrors(ResidualErrors):
     def _surprise(self, standard: np.ndarray) -> np.ndarray:
         df = self._df
         return standard * standard / 2 if df is None else (df + 1) / 2 * np.log1p(standard * standard / df)
+
+
+def with_normal_tails(scores: np.ndarray, df: float | None) -> np.ndarray:
+    return scores if df is None else normal_scores(stdtr(df, scores), stdtr(df, -scores))
 
 
 def tails(df: float | None) -> str:

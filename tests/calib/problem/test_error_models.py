@@ -69,7 +69,7 @@ def test_a_fit_is_that_of_statsmodels(name):
     problem, expected = CASES[name][0], CASES[name][1]()
     run = fit(problem)
     table = run.tables["estimates"]
-    assert run.warnings == []
+    assert [doubt.code for doubt in run.doubts] == ["scatter"] * (name == "poisson"), "the counts are overdispersed"
     assert table["value"].tolist() == pytest.approx(expected.params, rel=1e-4)
     assert table["se"].tolist() == pytest.approx(expected.bse, rel=1e-3)
     assert table[["ci_lower", "ci_upper"]].to_numpy() == pytest.approx(expected.conf_int(), rel=1e-3)

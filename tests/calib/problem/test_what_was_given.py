@@ -209,7 +209,8 @@ def test_the_scale_of_the_weights_changes_nothing(errors, scale):
     (plain, scaled), profiles = map(fit, problems), [profile(problem).tables["intervals"] for problem in problems]
     pd.testing.assert_frame_equal(scaled.tables["estimates"], plain.tables["estimates"], rtol=1e-4)
     pd.testing.assert_frame_equal(*profiles, rtol=1e-3)
-    assert (scaled.summary["aic"], scaled.warnings) == (pytest.approx(plain.summary["aic"]), [])
+    assert (scaled.summary["aic"], scaled.warnings) == (pytest.approx(plain.summary["aic"]), plain.warnings)
+    assert codes(scaled) <= {"outliers"}, "these weights and errors are not those that made the data"
 
 
 @pytest.mark.parametrize("index", [range(20), [f"fish {i}" for i in range(20)]], ids=["numbers", "names"])

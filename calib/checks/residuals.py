@@ -1,0 +1,176 @@
+"""Residuals that are independent and standard normal if the model is right, but for what the fit has taken from them.
+
+Tests on them are those of a linear regression: the model is taken as straight in its parameters near their best values.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtrc
+
+from ..problem import Problem
+from ..problem.objective import Prediction
+from ..problem.observations import measurements_of
+from ..problem.parameters import Values
+
+# A direction is the fit's own if it has taken this share of its variance. Draws give that share only roughly.
+ABSORBED, _ABSORBED_IN_DRAWS = 0.999, 0.8
+_UNIFORM_PRECISION = 12.0  # so that no parameter is taken to move far beyond its bounds
+FEWEST_LEFT = 3  # degrees of freedom
+
+
+class Slack(NamedTuple):
+    """How the parameters can move the predictions, on the scale on which they are compared."""
+
+    columns: np.ndarray  # slopes over the unit cube; or for a posterior, independent shifts of one standard deviation
+    is_posterior: bool = False
+
+
+class Squares(NamedTuple):
+    total: float
+    freedom: int
+
+
+@dataclass
+class Residuals:
+    """Of one quantity, with a row for each measurement."""
+
+    quantity: str
+    table: pd.DataFrame  # indexed by the rows' places among all
+    predicted: np.ndarray
+    scores: np.ndarray  # as they are, and so correlated where errors are shared
+    whitening: Any  # a sparse matrix that makes such scores independent
+    white: np.ndarray  # independent, and less what the parameters could still take up
+    taken: np.ndarray  # the covariance of `white` is I - taken @ taken.T
+    are_exact: bool
+    has_own_spread: bool  # one that was estimated from them
+
+    @property
+    def name(self) -> str:
+        return self.quantity.replace("_", " ")
+
+    @cached_property
+    def whole(self) -> Squares:
+        return _squares(self.white, self.taken)
+
+    @property
+    def can_be_tested(self) -> bool:
+        """A fit far closer than its errors allow leaves only rounding, whose patterns mean nothing."""
+        return self.whole.freedom >= FEWEST_LEFT and self.whole.total > 0.2 * self.whole.freedom
+
+    def levelled(self) -> "Residuals":
+        """As if the model had a free level as well, so that being one-sided is not taken for any other pattern."""
+        unit = self.whitening @ np.ones(len(self.white))
+        unit = unit / np.linalg.norm(unit)
+        if (variance := 1 - np.sum((unit @ self.taken) ** 2)) > 1 - ABSORBED:
+            return self.given(unit, variance)
+        taken = np.column_stack([self.taken - np.outer(unit, unit @ self.taken), unit])
+        return replace(self, white=self.white - unit * (unit @ self.white), taken=taken)
+
+    def given(self, column: np.ndarray, variance: float) -> "Residuals":
+        """With one more parameter, whose whitened slopes these are. `variance` is that of column @ white."""
+        direction = (column - self.taken @ (column @ self.taken)) / np.sqrt(variance)
+        white = self.white - direction * (column @ self.white) / np.sqrt(variance)
+        return replace(self, white=white, taken=np.column_stack([self.taken, direction]))
+
+    def explained_by(self, columns: Any) -> Squares:
+        """The fall in the sum of squares if these were added to the model."""
+        from scipy import sparse
+
+        design = self.whitening @ sparse.csr_array(columns)
+        gram, both = design.T @ design, design.T @ np.column_stack([self.white, self.taken])
+        if gram.nnz == np.count_nonzero(sizes := gram.diagonal()):
+            both = both[sizes > 0] / np.sqrt(sizes[sizes > 0, None])
+        else:
+            sizes, turns = np.linalg.eigh(gram.toarray())
+            solid = sizes > 1e-10 * sizes[-1]
+            both = (turns[:, solid] / np.sqrt(sizes[solid])).T @ both
+        return _squares(both[:, 0], both[:, 1:])
+
+    def p_value(self, gain: Squares) -> float:
+        """Of the F test that it is only chance. NaN if there can be no test."""
+        total, freedom = self.whole.total - gain.total, self.whole.freedom - gain.freedom
+        if gain.freedom < 1 or freedom < FEWEST_LEFT:
+            return np.nan
+        return fdtrc(gain.freedom, freedom, gain.total / gain.freedom / max(total / freedom, 1e-300))
+
+
+def _squares(values: np.ndarray, taken: np.ndarray) -> Squares:
+    """Chi-squared, for values whose covariance is I - taken @ taken.T."""
+    directions, strengths, _ = np.linalg.svd(taken, full_matrices=False)
+    along, is_left = (directions.T @ values) ** 2, strengths**2 < ABSORBED
+    total = values @ values - along.sum() + np.sum(along[is_left] / (1 - strengths[is_left] ** 2))
+    return Squares(total, len(values) - int(np.count_nonzero(~is_left)))
+
+
+def _settled(white: np.ndarray, taken: np.ndarray, absorbed: float) -> tuple[np.ndarray, np.ndarray]:
+    """What the fit has nearly all of is made wholly its own, unless a bound or a prior has plainly kept it back."""
+    directions, strengths, _ = np.linalg.svd(taken, full_matrices=False)
+    along = directions.T @ white
+    is_gone = (strengths**2 >= absorbed) & (along**2 < 2)
+    strengths = np.where(is_gone, 1, np.minimum(strengths, np.sqrt(0.999 * absorbed)))
+    return white - directions[:, is_gone] @ along[is_gone], directions * strengths
+
+
+def residuals_of(
+    problem: Problem, values: Values, prediction: Prediction, slack: Slack | None, rng: np.random.Generator
+) -> list[Residuals]:
+    """Without `slack` nothing is allowed for the fit, and the tests are less keen."""
+    likelihood, objective, table = problem.likelihood, problem.objective, problem.observations
+    values = {**values, **likelihood.best(prediction, values)}
+    scores, deviations, are_exact = np.empty(len(table)), np.empty(len(table)), np.empty(len(table), bool)
+    for model in likelihood.models:
+        own = model.departures(values, prediction.values[model.rows], rng)
+        scores[model.rows], deviations[model.rows], are_exact[model.rows] = own
+    used = np.flatnonzero((likelihood.share > 0) & np.isfinite(scores))
+    if not len(used):
+        return []
+    stretch = np.where(objective.is_log, np.log(10) * 10 ** objective.compared(prediction.values), 1)
+    slack = slack or Slack(np.empty((len(table), 0)))
+    slopes = slack.columns * (stretch / deviations)[:, None]
+    each = pd.DataFrame(np.column_stack([prediction.values, scores, np.where(np.isfinite(slopes), slopes, 0)])[used])
+    # Rows that compare one measurement make one residual, and keep only the labels that they share.
+    measurements = pd.factorize(pd.MultiIndex.from_arrays([measurements_of(table), objective.quantity])[used])[0]
+    means, rows = each.groupby(measurements).mean().to_numpy(), used[np.unique(measurements, return_index=True)[1]]
+    if len(rows) < len(used):
+        is_shared = table.iloc[used].astype(str).groupby(measurements).nunique().max() == 1
+        table = table.loc[:, is_shared | table.columns.isin(["observed", "quantity"])]
+    predicted, scores, slopes = means[:, 0], means[:, 1], means[:, 2:]
+
+    whitening, found = _whitening(problem, values, rows), []
+    left, taken, absorbed = scores, slopes, _ABSORBED_IN_DRAWS
+    if not slack.is_posterior:
+        bounds = np.sqrt(_UNIFORM_PRECISION) * np.eye(slopes.shape[1])
+        _, strengths, turns = np.linalg.svd(np.vstack([whitening @ slopes, bounds]), full_matrices=False)
+        taken, absorbed = slopes @ turns.T / strengths, ABSORBED
+        # A fit by the error is not at the greatest likelihood, so it takes one step there.
+        left = scores - taken @ ((whitening @ taken).T @ (whitening @ scores))
+    estimated = {p.label for p in likelihood.parameters if p.free}
+    for index in np.unique(objective.quantity[rows]):
+        name, mine = str(objective.quantities[index]), objective.quantity[rows] == index
+        matrix = whitening if mine.all() else _whitening(problem, values, rows[mine])
+        parts = table.iloc[rows[mine]], predicted[mine], scores[mine], matrix
+        settled = _settled(matrix @ left[mine], matrix @ taken[mine], absorbed)
+        found.append(Residuals(name, *parts, *settled, bool(are_exact[rows[mine]].all()), name in estimated))
+    return found
+
+
+def _whitening(problem: Problem, values: Values, rows: np.ndarray) -> Any:
+    """The inverse of a root of these rows' correlations."""
+    from scipy import sparse
+
+    groups = problem.likelihood.groups[rows]
+    is_alone = np.bincount(groups)[groups] == 1
+    entries = [(np.ones(is_alone.sum()), np.flatnonzero(is_alone), np.flatnonzero(is_alone))]
+    for model in problem.likelihood.models:
+        shared = np.flatnonzero(~is_alone & np.isin(rows, model.rows))
+        for own in pd.Series(shared).groupby(groups[shared]).indices.values():
+            places = shared[own]
+            correlation = model.correlation(values, np.searchsorted(model.rows, rows[places]))
+            inverse = np.linalg.inv(np.linalg.cholesky(correlation + 1e-9 * np.eye(len(places))))
+            entries.append((inverse.ravel(), np.repeat(places, len(places)), np.tile(places, len(places))))
+    numbers, *where = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((numbers, tuple(where)), shape=(len(rows), len(rows)))

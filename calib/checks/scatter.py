@@ -1,0 +1,77 @@
+"""Residuals that are too large: a few of them, or all."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import chdtrc, stdtr
+
+from .residuals import ABSORBED, FEWEST_LEFT, Residuals
+from .verdicts import Check, label_of, some_of, verdict_of
+
+# For each of the two checks, the chance that it doubts a right model, shared among the quantities.
+FALSE_ALARMS = 0.01
+_MOST_OUTLIERS, _ROWS_PER_OUTLIER = 10, 6
+_NOTABLE_SCATTER = 1.3  # times the variance, which makes intervals an eighth too narrow
+_ROUGH_OUTLIER = 5  # standard deviations, for residuals that are only roughly normal
+
+
+def outliers(own: Residuals) -> list[tuple[int, float, float]]:
+    """The most extreme row, then that of the rest, and so on, so that none hides another (Rosner 1983).
+
+    Each comes with its externally studentised residual, and its p-value times the number of rows.
+    """
+    rest, (total, freedom), found = own, own.whole, list[tuple[int, float, float]]()
+    columns = own.whitening.T.tocsr()
+    sizes = np.ravel(columns.multiply(columns).sum(axis=1))
+    # Coarsely rounded data can be mostly equal, and then leave a rest that has no scatter at all.
+    is_coarse = np.median(np.abs(own.white - np.median(own.white))) < 1e-9
+    for step in range(1 if is_coarse else int(np.clip(freedom // _ROWS_PER_OUTLIER, 1, _MOST_OUTLIERS))):
+        variances = sizes - np.sum((columns @ rest.taken) ** 2, axis=1)
+        scores = np.where(variances > (1 - ABSORBED) * sizes, columns @ rest.white / np.sqrt(np.abs(variances)), 0)
+        row = int(np.argmax(np.abs(scores)))
+        total, freedom = max(total - scores[row] ** 2, 0), freedom - 1
+        if freedom < FEWEST_LEFT - 1 or not scores[row]:
+            break
+        size = scores[row] / np.sqrt(max(total / freedom, 1e-300))
+        found.append((row, size, 2 * stdtr(freedom, -abs(size)) * (len(sizes) - step)))
+        rest = rest.given(columns[[row]].toarray()[0], variances[row])
+    return found
+
+
+def outlier_checks(each: Sequence[Residuals]) -> list[Check]:
+    """The value is the number of outliers."""
+    checks, tested = [], [own for own in each if own.can_be_tested]
+    for own in tested:
+        found, least = outliers(own), 0 if own.are_exact else _ROUGH_OUTLIER
+        clear = [i for i, (_, size, p) in enumerate(found) if p * len(tested) < FALSE_ALARMS and abs(size) > least]
+        rows = [row for row, _, _ in found[: max(clear, default=-1) + 1]]
+        finding = f"No single row of {own.name} stands out."
+        if rows:
+            subject = "One row of {} lies" if len(rows) == 1 else f"{len(rows)} rows of {{}} lie"
+            finding = f"{subject.format(own.name)} far from the rest, and may dominate the fit:"
+            finding += f" {some_of([_named(own, row) for row in rows], 3)}."
+        advice = "Look for slips in typing or units. If the values are real, allow for outliers with student_df."
+        checks.append(Check("outliers", own.quantity, len(rows), verdict_of(rows), finding, advice))
+    return checks
+
+
+def _named(own: Residuals, place: int) -> str:
+    row = own.table.iloc[place]
+    keys = [key for key in ("date", "year", "gear", "age") if key in row]
+    labels = "".join(f"{key} {label_of(row[key])}, " for key in keys[:3])
+    return f"observation {own.table.index[place] + 1} ({labels}observed {row['observed']:.4g})"
+
+
+def scatter_checks(each: Sequence[Residuals]) -> list[Check]:
+    """Where no spread was estimated. The value is the residuals' variance over what the errors allow."""
+    checks, tested = [], [own for own in each if own.are_exact and not own.has_own_spread and own.whole.freedom > 0]
+    for own in tested:
+        ratio = own.whole.total / own.whole.freedom
+        is_wide = ratio > _NOTABLE_SCATTER and chdtrc(own.whole.freedom, own.whole.total) * len(tested) < FALSE_ALARMS
+        finding = f"The observations of {own.name} scatter {np.sqrt(ratio):.2g} times as widely as their errors allow."
+        advice = (
+            "So the intervals are too narrow, and many observations lie outside their predictive intervals. Have the"
+            " scatter estimated: use negative-binomial errors for counts, or leave out a known sd. Or mend the model."
+        )
+        checks.append(Check("scatter", own.quantity, ratio, verdict_of(is_wide), finding, advice))
+    return checks

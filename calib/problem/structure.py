@@ -1,0 +1,56 @@
+"""What is known of a problem besides its predictions, for validation and for checks of the model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .objective import Objective
+from .observations import shares_of
+
+
+class Structure(NamedTuple):
+    alike: Sequence[str] = ()  # the columns within which the naive mean is taken
+    inputs: np.ndarray | bool = False  # observations that the model also starts from, which no test may count
+    narrow: Callable[[Any], Any] | None = None  # as for `validate`
+    drivers: Mapping[str, Any] = {}  # as for `diagnose`
+    remedies: Mapping[str, str] = {}  # columns that the residuals may well follow, and what to try if they do
+
+
+def alike_rows(table: pd.DataFrame, by: Sequence[str]) -> np.ndarray:
+    return table.groupby(list(dict.fromkeys(["quantity", *by])), dropna=False).ngroup().to_numpy()
+
+
+def naive_forecast(
+    table: pd.DataFrame, objective: Objective, by: Sequence[str], known: np.ndarray, without_own: bool = False
+) -> np.ndarray:
+    """For each row, the mean of the `known` rows that are like it, or NaN."""
+    # A value compared several times is one observation, so it has one share in the mean.
+    share, alike = known * shares_of(table, objective.weight > 0), alike_rows(table, by)
+    observed, own = np.where(share > 0, objective.observed, 0), without_own * (share > 0)
+    totals, counts = (
+        np.bincount(alike, observed * share)[alike] - own * observed,
+        np.bincount(alike, share)[alike] - own,
+    )
+    return objective.natural(totals / np.where(counts > 1e-9, counts, np.nan))
+
+
+def years_of(table: pd.DataFrame) -> pd.Series | None:
+    """From a column `year`, or else `date`, in any case."""
+    columns = {str(name).casefold(): table[name] for name in reversed(table.columns)}
+    if "year" in columns and (years := pd.to_numeric(columns["year"], errors="coerce")).notna().any():
+        return years
+    dates = as_dates_or_text(columns["date"]) if "date" in columns else None
+    return dates.dt.year if dates is not None and dates.dtype.kind == "M" else None
+
+
+def as_dates_or_text(values: pd.Series) -> pd.Series:
+    """Dates, if all are written year first."""
+    if values.dtype.kind == "M":
+        return values
+    text = values.astype(str).where(values.notna())
+    if text.dropna().str.match(r"\d{4}-\d\d-\d\d").all():
+        dates = pd.to_datetime(text.str[:10], format="%Y-%m-%d", errors="coerce")
+        return dates if dates.count() == text.count() else text
+    return text
