@@ -2,6 +2,7 @@
 
 from .errors import CalibrationError, CalibrationWarning, Doubt
 from .methods.derive import derive
+from .methods.diagnose import diagnose
 from .methods.fit import fit
 from .methods.profile import profile
 from .methods.sample import sample
@@ -9,6 +10,7 @@ from .methods.sensitivity import Output, sensitivity
 from .methods.simulate import simulate
 from .methods.validate import validate
 from .problem import About, Problem
+from .problem.drivers import Driver
 from .problem.likelihoods import Likelihood
 from .problem.objective import Objective, Prediction
 from .problem.parameters import Parameter
@@ -21,6 +23,7 @@ __all__ = [
     "CalibrationError",
     "CalibrationWarning",
     "Doubt",
+    "Driver",
     "Likelihood",
     "Objective",
     "Output",
@@ -31,6 +34,7 @@ __all__ = [
     "Run",
     "compare",
     "derive",
+    "diagnose",
     "fit",
     "open_run",
     "profile",

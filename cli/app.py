@@ -110,6 +110,7 @@ _add(
     analyses.sensitivity,
     analyses.experiment,
     methods.validate,
+    methods.diagnose,
     runs.compare,
     runs.report,
 )

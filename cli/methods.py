@@ -1,5 +1,6 @@
-"""Commands that score, simulate and fit."""
+"""Commands that score, simulate, fit, and test a fit."""
 
+from pathlib import Path
 from typing import Annotated, Any, cast
 
 from typer import Option
@@ -94,4 +95,32 @@ def validate(
     """Refit without some data, and score the forecast of them."""
     loaded = opened(study)
     run = loaded.validate(leave_out, years, start=given(start, ready(loaded), out), budget=budget, **options)
+    print_run(run, json, main_table(run))
+
+
+@writes_a_run
+def diagnose(
+    study: StudyPath,
+    out: Out,
+    params: Annotated[
+        Path | None, Option(metavar="RUN", help="The fit or posterior to examine. Default: fit first.")
+    ] = None,
+    years: Annotated[int, Option(min=1, help="How many of the last years to drop, one after another.")] = 5,
+    time: Annotated[
+        str | None, Option(metavar="COLUMN", help="Drop the last values of this column, and not years.")
+    ] = None,
+    parameter: Annotated[
+        list[str] | None, Option(metavar="NAME", help="See what each source of data prefers for this. Repeatable.")
+    ] = None,
+    budget: Budget = None,
+    json: Json = False,
+    *,
+    options: RunOptions,
+) -> None:
+    """Check a fit by refitting: convergence, fit, consistency and prediction."""
+    from .. import calib
+
+    problem = ready(opened(study))
+    at = given(params, problem, out)
+    run = calib.diagnose(problem, at=at, years=years, time=time, parameters=parameter, budget=budget, **options)
     print_run(run, json, main_table(run))

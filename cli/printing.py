@@ -62,7 +62,7 @@ def print_run(run: "Run", as_json: bool, table: "pd.DataFrame | None" = None) ->
         )
         return
     for sentence in findings(run):
-        echo(sentence)
+        echo(with_flags(sentence))
     if run.record["synthetic"]:
         echo(SYNTHETIC)
     if table is not None:

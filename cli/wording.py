@@ -8,7 +8,20 @@ from typer.core import TyperCommand
 _CALL = re.compile(r"`(\w+=[^`]*)`")
 _KEYWORD = re.compile(r"""(\w+)=('[^']*'|"[^"]*"|[^,]*)""")
 _SETTING = re.compile(r"settings=\{'(\w+)': (.*)\}")
-_FLAGS = ("adjust", "budget", "by", "criterion", "jobs", "leave_out", "method", "overwrite", "samples", "seed", "span")
+_FLAGS = (
+    "adjust",
+    "budget",
+    "by",
+    "criterion",
+    "jobs",
+    "leave_out",
+    "method",
+    "overwrite",
+    "samples",
+    "seed",
+    "span",
+    "time",
+)
 
 
 def with_flags(message: str) -> str:

@@ -11,7 +11,8 @@ from ..calib import CalibrationError, Run
 from ..calib.results.files import write_text
 from ..calib.results.run import as_run
 from ..experiments.registry import model_called
-from .charts import charts_of
+from .charts import charts_of, opening_chart
+from .checks import checks_by_question
 from .drawing import save_figures
 from .findings import findings
 from .findings.answer import answer, typical_misses
@@ -23,7 +24,13 @@ from .write_up.algorithms import write_up_of
 from .write_up.given_values import given_values
 from .write_up.references import cited_in
 
-_KINDS = {"sample": "Posterior", "simulate": "Simulation", "validate": "Validation", "profile": "Profiles"}
+_KINDS = {
+    "sample": "Posterior",
+    "simulate": "Simulation",
+    "validate": "Validation",
+    "profile": "Profiles",
+    "diagnose": "Diagnosis",
+}
 
 
 def write_report(run: Run | str | Path) -> Path:
@@ -69,7 +76,9 @@ def write_report(run: Run | str | Path) -> Path:
         findings=found[n_leading:],
         verdict=verdict_on(run),
         main_tables=tables.pop(next(iter(tables))) if opening else [],
-        images=images,
+        checks=checks_by_question(run),
+        opening_images=[image for image in images if image[0].name == opening_chart(run)],
+        images=[image for image in images if image[0].name != opening_chart(run)],
         tables=[part for parts in tables.values() for part in parts],
         meaning_of=partial(meaning_of, run),
         methods=methods,

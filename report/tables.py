@@ -17,7 +17,7 @@ from .wording import column_label, left_out, words
 MOST_ROWS, MOST_COLUMNS, MOST_OPTIMA = 80, 7, 5
 # These are for figures and for programs.
 _UNPRINTED = {"residuals", "draws", "prior", "convergence", "profiles", "held_out", "correlations"}
-_UNPRINTED |= {"error_components", "spread_components"}
+_UNPRINTED |= {"error_components", "spread_components", "checks", "retrospective", "pulls"}
 
 
 class Table(NamedTuple):
@@ -75,11 +75,11 @@ def _posterior(run: Run) -> Table:
         "Prior": priors + _bounds(run, table),
         "Narrowed by": table["narrowing"].clip(lower=0).map("{:.0%}".format),
         "R-hat": table["rhat"].map("{:.3f}".format, na_action="ignore").astype(object).fillna(""),
-        "Effective draws": table["ess"].round().map(_cell),
+        "Effective draws": table.filter(["ess", "ess_tail"]).min(axis=1).round().map(_cell),
     }
     caption = (
-        "A parameter that the data narrowed by under 25% is poorly determined. Effective draws should be in the"
-        " hundreds, and any R-hat at most 1.05."
+        "A parameter that the data narrowed by under 25% is poorly determined. Effective draws are the fewer of"
+        " those for the bulk and for the tails."
     )
     return Table("Estimates", caption, pd.DataFrame({"Parameter": table["name"], **cells}))
 
@@ -137,14 +137,28 @@ def _refits(run: Run) -> Table:
     return _turned("Refitted values", "Large differences show what hangs on a few data.", table.iloc[:, 2:], headings)
 
 
+def _peels(run: Run) -> Table:
+    table = run.tables["peels"]
+    headings = [f"To {_cell(year)}" for year in table.iloc[:, 0]]
+    return _turned("Values without the last years", "", table.iloc[:, 1:], headings)
+
+
 _OWN: dict[str, dict[str, Callable[[Run], Table | None]]] = {
     "fit": {"estimates": _estimates, "optima": _optima},
     "sample": {"posterior": _posterior},
     "profile": {"intervals": _profile_intervals},
     "sensitivity": {"sensitivity": _sensitivity},
     "validate": {"refits": _refits},
+    "diagnose": {"peels": _peels},
 }
 _HEADINGS = {
+    "hindcasts": (
+        "Forecasts a year ahead",
+        "The naive forecast repeats the last value. Misses are as the error scales them.",
+    ),
+    "influence": ("Influence of each survey", "Without it, this parameter shifts most, by so many standard errors."),
+    "placebos": ("Refits with placebos", "The rise is from the fit with the real series."),
+    "wider_bounds": ("Refits with wider bounds", "The data allow a value if the deviance there rises by under 3.8."),
     "spreads": ("Scatter of the observations", ""),
     "undetermined": ("What the data cannot tell apart", "These changes, made together, hardly alter the fit."),
     "validation": (

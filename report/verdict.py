@@ -8,6 +8,7 @@ from ..observations.errors import counted
 _PASSED = {
     "fit": "The search converged, and no check raised a doubt.",
     "sample": "The sampler passed its checks, and nothing else raised a doubt.",
+    "diagnose": "Every check passed.",
 }
 
 
@@ -21,9 +22,18 @@ class Verdict(NamedTuple):
 def verdict_on(run: Run) -> Verdict:
     fatal = [doubt.text for doubt in run.doubts if doubt.severity == "fatal"]
     warnings = fatal + [text for text in run.warnings + run.record["data_warnings"] if text not in fatal]
+    if run.command == "diagnose" and warnings:
+        # Its table holds the checks, and a failure there may touch only one use of the result.
+        checked = set(run.tables["checks"]["check"])
+        others = [doubt.text for doubt in run.doubts if doubt.code not in checked] + run.record["data_warnings"]
+        if fatal:
+            return Verdict("unsound", "The model fails a check.", "Do not rely on what that check is about.", others)
+        return Verdict("doubtful", "Use with care.", "Read each doubt below.", others)
     if fatal or run.converged is False:
         return Verdict("unsound", "Do not use this result.", "It failed a check.", warnings)
     if warnings:
         return Verdict("doubtful", "Use with care.", f"It carries {counted(len(warnings), 'warning')}.", warnings)
     passed = _PASSED.get(run.command, "No check raised a doubt.")
+    if run.command in ("fit", "sample", "profile") and "checks" in run.tables:
+        return Verdict("sound", "No warnings.", f"{passed} For the checks that need refits, run diagnose.", warnings)
     return Verdict("sound", "No warnings.", f"{passed} That cannot show that the model itself is right.", warnings)

@@ -2,6 +2,7 @@
 
 from html import escape
 from pathlib import Path
+from textwrap import shorten
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -12,9 +13,10 @@ MOST_ROWS = 40
 # By command: the table to show, and its columns.
 _MAIN_TABLES = {
     "fit": ("estimates", "name start value se ci_lower ci_upper no_interval"),
-    "sample": ("posterior", "name median q2.5 q97.5 narrowing rhat ess"),
+    "sample": ("posterior", "name median q2.5 q97.5 narrowing rhat ess ess_tail"),
     "profile": ("intervals", "name estimate lower upper lower_open upper_open"),
     "validate": ("validation", "fold quantity n n_lost model_error naive_error coverage_90"),
+    "diagnose": ("checks", "question check about value verdict"),
     "sensitivity": (
         "sensitivity",
         "name low high change_low_pct change_high_pct mu_star mu_star_conf sigma ST ST_conf S1 S1_conf",
@@ -47,7 +49,9 @@ def main_table(command: str, tables: Tables) -> pd.DataFrame | None:
         return None
     name, columns = _MAIN_TABLES[command]
     table = tables[name].filter(columns.split()).dropna(axis=1, how="all")
-    return table.round({"narrowing": 2, "rhat": 3, "ess": 0, "coverage_90": 2})
+    if command == "diagnose":
+        table["about"] = [shorten(str(text), 40, placeholder=" ...") for text in table["about"]]
+    return table.round({"narrowing": 2, "rhat": 3, "ess": 0, "ess_tail": 0, "coverage_90": 2})
 
 
 def as_text(record: dict[str, Any], tables: Tables, path: Path | None) -> str:

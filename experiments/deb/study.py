@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ...calib import Likelihood, Objective, Output, Parameter, Problem
+from ...calib import Driver, Likelihood, Objective, Output, Parameter, Problem
 from ...model.deb import LengthWeight, Solver
 from ...observations import Findings, InputError
 from ..study import Study
@@ -22,6 +22,7 @@ from .cautions import (
     step_cautions,
     trajectory_cautions,
 )
+from .drivers import drivers_of
 from .holdout import inputs_among, without_lone_counts
 from .inputs.cohorts import ASSUMED, entry_cohorts
 from .inputs.index import INDEX_SCALE, catchabilities, numbered, with_series, with_trend
@@ -118,6 +119,23 @@ class EnergyBudgetStudy(Study):
     def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
         alike = ("age", "season", *["series"] * self._is_index)
         return HoldOut(alike, inputs_among(observations), without_lone_counts)
+
+    def _drivers(self) -> dict[str, Driver]:
+        on = partial(
+            Predictor,
+            self.cohorts,
+            self.targets,
+            self._means,
+            physiology=self.physiology,
+            kernel="fast",
+            solver=self.solver,
+        )
+        return drivers_of(self.timeline, on)
+
+    def _remedies(self) -> dict[str, str]:
+        if self.settings.chosen_likelihood().gear_effect:
+            return {}
+        return {"gear": f"If the gears catch different sizes, put gear_effect = true under [likelihood] in {FILE}."}
 
     def output(self, name: str, **where: object) -> Output:
         return cohort_output(self.cohorts, self.timeline, self.solver, name, where)

@@ -107,6 +107,11 @@ class GrowthStudy(Study):
             + (f" Unaged fish were taken as age 0 if no longer than the line through {points}." if limits else ""),
         }
 
+    def _remedies(self) -> dict[str, str]:
+        return {
+            "gear": "A gear that catches only the larger or the smaller fish biases the curve, so try leaving it out."
+        }
+
     def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
         return HoldOut(alike=("month",))
 

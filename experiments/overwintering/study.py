@@ -1,13 +1,14 @@
 """The overwintering model bound to daily drivers and, if there are any, to observed dates."""
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
 
-from ...calib import Objective, Parameter, Prediction, Problem
+from ...calib import Driver, Objective, Parameter, Prediction, Problem
 from ...calib.problem.error_models.normal import spread_parameter
 from ...calib.problem.parameters import Values
 from ...model.overwintering import SHORTEST_CM, YEAR, Forager
@@ -19,7 +20,7 @@ from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.parameters import check_ranges, configured, parameters_of, with_likelihood
 from ..study.settings import FILE, LikelihoodSettings, Settings, validated
-from .inputs import Prey, read_years
+from .inputs import Prey, Years, read_years
 
 UNITS = {"emergence": "day of year", "burial": "day of year"}
 MEASURED_CM = (10, 13)
@@ -45,6 +46,26 @@ def default_parameters(search_rate: float = 1.0) -> list[Parameter]:
         *parameters_of(Forager()),
         *(spread_parameter(quantity, 0.1, 200.0) for quantity in UNITS),
     ]
+
+
+def _timing(observations: pd.DataFrame, years: Years, values: Values) -> Prediction:
+    year, observed = np.searchsorted(years.years, observations["year"]), observations["observed"].to_numpy(float)
+    budgets = years.budgets(values)
+    windows = [budget.best() for budget in budgets]
+    days = np.array([(w.start_day, w.end_day) if w.viable and w.overwinters else (np.nan, np.nan) for w in windows])
+    deficit = np.array([max(-w.surplus_kj / budget.resting_kj, 0) for w, budget in zip(windows, budgets, strict=True)])
+    # The year is a circle, so take the turn of it nearest the observation.
+    miss = (
+        days[year, (observations["quantity"].to_numpy() == "burial").astype(int)] - observed + YEAR / 2
+    ) % YEAR - YEAR / 2
+    # A missing date must cost more than any wrong one.
+    return Prediction(observed + miss, YEAR * (1 + deficit[year]))
+
+
+def _timing_under(
+    observations: pd.DataFrame, years: Years, field: str, values: Values, series: pd.Series
+) -> Prediction:
+    return _timing(observations, dataclasses.replace(years, **{field: series.to_numpy().reshape(-1, YEAR)}), values)
 
 
 class OverwinteringStudy(Study):
@@ -93,30 +114,29 @@ class OverwinteringStudy(Study):
 
     def problem(self) -> Problem:
         years, observations = self.years, self.observations
-        year = np.searchsorted(years.years, observations["year"])
-        is_burial = (observations["quantity"] == "burial").to_numpy()
-        observed = observations["observed"].to_numpy(float)
-
-        def predict(values: Values) -> Prediction:
-            budgets = years.budgets(values)
-            windows = [budget.best() for budget in budgets]
-            days = np.array(
-                [(w.start_day, w.end_day) if w.viable and w.overwinters else (np.nan, np.nan) for w in windows]
-            )
-            deficit = np.array(
-                [max(-w.surplus_kj / budget.resting_kj, 0) for w, budget in zip(windows, budgets, strict=True)]
-            )
-            # The year is a circle, so take the turn of it nearest the observation.
-            miss = (days[year, is_burial.astype(int)] - observed + YEAR / 2) % YEAR - YEAR / 2
-            # A missing date must cost more than any wrong one.
-            return Prediction(observed + miss, YEAR * (1 + deficit[year]))
-
         objective = Objective(observations)
         about = self._about(UNITS, years, years.cautions)
         parameters, likelihood = with_likelihood(self.parameters, observations, objective, self.settings.likelihood)
         return self._trusted(
-            Problem(parameters, observations, predict, objective=objective, likelihood=likelihood, about=about)
+            Problem(
+                parameters,
+                observations,
+                partial(_timing, observations, years),
+                objective=objective,
+                likelihood=likelihood,
+                about=about,
+            )
         )
+
+    def _drivers(self) -> dict[str, Driver]:
+        years = self.years
+        dates = pd.DatetimeIndex(np.concatenate([pd.date_range(f"{year}-01-01", periods=YEAR) for year in years.years]))
+        return {
+            name: Driver(
+                pd.Series(getattr(years, field).ravel(), dates), partial(_timing_under, self.observations, years, field)
+            )
+            for name, field in (("food", "prey"), ("temperature", "temp_c"))
+        }
 
     def _methods(self) -> dict[str, str]:
         years, peak = self.years.years, self.settings.peak_encounters_per_h

@@ -8,7 +8,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +37,9 @@ class Program:
     observations: str  # as CSV
     n_rows: int
     seconds: float
+
+    def seeing(self, observations: pd.DataFrame) -> "Program":
+        return replace(self, observations=observations.to_csv(index=False, lineterminator="\n", na_rep="NA"))
 
     def __call__(self, values: Values, rng: np.random.Generator | None = None) -> np.ndarray:
         seed = str(_STEADY_SEED if rng is None else rng.integers(1, 2**31))
@@ -83,8 +86,7 @@ def named_program(folder: StudyFolder, command: Sequence[str], observations: pd.
         folder.findings.warnings.append(f'{FILE}, key command: no shell is used, so "{shell[0]}" is an ordinary word.')
     if "{" not in words[0] and not shutil.which(words[0]):
         folder.findings.warnings.append(f"{FILE}, key command: {words[0]} is not a program that can be run here.")
-    text = observations.to_csv(index=False, lineterminator="\n", na_rep="NA")
-    return Program(tuple(words), study, text, len(observations), seconds)
+    return Program(tuple(words), study, "", len(observations), seconds).seeing(observations)
 
 
 def _predictions(path: Path, n_rows: int) -> np.ndarray:

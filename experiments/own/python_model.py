@@ -5,7 +5,7 @@ import importlib
 import linecache
 import sys
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
@@ -36,6 +36,9 @@ class PythonFunction:
     script: Script
     name: str
     observations: pd.DataFrame
+
+    def seeing(self, observations: pd.DataFrame) -> "PythonFunction":
+        return replace(self, observations=observations)
 
     def __call__(self, values: dict[str, float], *generator: Any) -> Any:
         function = getattr(_loaded(self.script), self.name, None)

@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
-from ...calib import CalibrationError, Likelihood, Objective, Output, Parameter, Problem
+from ...calib import CalibrationError, Driver, Likelihood, Objective, Output, Parameter, Problem
 from ...calib.errors import check_choice
 from ...calib.problem.error_models import ERRORS, ErrorName
 from ...calib.problem.parameters import split_name
@@ -18,9 +19,10 @@ from ..study.folder import StudyFolder
 from ..study.holdout import HoldOut
 from ..study.parameters import configured
 from ..study.settings import FILE, LikelihoodSettings, Section, Settings, validated
-from .command_model import named_program
+from .command_model import Program, named_program
+from .drivers import column_driver
 from .observations import KNOWN, read_observations
-from .python_model import named_function
+from .python_model import PythonFunction, named_function
 
 
 class OwnLikelihoodSettings(LikelihoodSettings):
@@ -36,6 +38,7 @@ class OwnSettings(Settings):
     units: dict[str, str] = {}
     files: list[str] = []
     naive_by: list[str] = []
+    drivers: list[str] = []
     observations: Layout = Layout()
     objective: OwnObjectiveSettings = OwnObjectiveSettings()
     likelihood: OwnLikelihoodSettings = OwnLikelihoodSettings()
@@ -71,13 +74,15 @@ class OwnStudy(Study):
             raise InputError("The observations table has no observed value. Add some.")
         for name in settings.files:
             folder.file(name)
+        for name in settings.naive_by:
+            self._checked(partial(check_choice, "column of observations", name, self.observations.columns))
         self._predict = self._model(folder)
         self._parameters(folder)
         self.notes.append("This study runs its own code. Use it only if you trust where it came from.")
         self._checked(self.problem)
 
     @abstractmethod
-    def _model(self, folder: StudyFolder) -> Callable[..., Any]:
+    def _model(self, folder: StudyFolder) -> PythonFunction | Program:
         """A function of the values, and of a generator if the study is stochastic."""
 
     def _parameters(self, folder: StudyFolder) -> None:
@@ -122,7 +127,7 @@ class OwnStudy(Study):
 
     def problem(self) -> Problem:
         spreads = [p for p in self.parameters if p.role != "model"]
-        return Problem(
+        problem = Problem(
             [p for p in self.parameters if p not in spreads],
             self.observations,
             self._predict,
@@ -130,6 +135,10 @@ class OwnStudy(Study):
             stochastic=self.settings.stochastic,
             about=self._about(self.settings.units, self.details),
         )
+        return self._structured(problem)
+
+    def _drivers(self) -> dict[str, Driver]:
+        return {name: column_driver(self.observations, name, self._predict.seeing) for name in self.settings.drivers}
 
     def contents(self) -> dict[str, Any]:
         return {"rows": len(self.observations), "columns": ", ".join(self.observations)}
@@ -163,7 +172,7 @@ class PythonStudy(OwnStudy):
     def __init__(self, folder: StudyFolder) -> None:
         super().__init__(folder, validated(PythonSettings, folder.content))
 
-    def _model(self, folder: StudyFolder) -> Callable[..., Any]:
+    def _model(self, folder: StudyFolder) -> PythonFunction:
         if self.settings.tables:
             self.details = named_function(folder, "tables", self.settings.tables, self.observations)
         return named_function(folder, "function", self.settings.function, self.observations)
@@ -178,7 +187,7 @@ class CommandStudy(OwnStudy):
     def __init__(self, folder: StudyFolder) -> None:
         super().__init__(folder, validated(CommandSettings, folder.content))
 
-    def _model(self, folder: StudyFolder) -> Callable[..., Any]:
+    def _model(self, folder: StudyFolder) -> Program:
         return named_program(folder, self.settings.command, self.observations, self.settings.timeout_seconds)
 
     def _methods(self) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...calib import About, Output, Problem, Run, validate
+from ...calib import About, Driver, Output, Problem, Run, validate
 from ...calib.errors import check_choice
 from ...calib.execution.job import Options
 from ...calib.execution.model_tables import tables_at
@@ -17,6 +17,7 @@ from ...calib.execution.start_values import Offered
 from ...calib.methods.simulate import tabulate
 from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
+from ...calib.problem.structure import Structure
 from ...observations import InputError
 from .folder import StudyFolder
 from .holdout import HoldOut
@@ -216,7 +217,20 @@ class Study(ABC):
     def _trusted(self, problem: Problem) -> Problem:
         """Our own models give the same answer every time, and their inputs are all hashed."""
         problem.is_trusted = True
+        return self._structured(problem)
+
+    def _structured(self, problem: Problem) -> Problem:
+        rule = self._hold_out(problem.observations)
+        problem.structure = Structure(rule.alike, rule.inputs, rule.narrow, self._drivers(), self._remedies())
         return problem
+
+    def _drivers(self) -> dict[str, Driver]:
+        """The series that `diagnose` sets against placebos."""
+        return {}
+
+    def _remedies(self) -> dict[str, str]:
+        """By column of the observations, what to try if the residuals follow it."""
+        return {}
 
     def _about(
         self,

@@ -76,7 +76,8 @@ def pairs(run: Run) -> Figure | None:
 
 @chart(
     "Convergence",
-    "Each chain's mean, for the parameters with the worst R-hat. They should overlap, without a trend.",
+    "Every chain, for the parameters with the worst R-hat. The one that lies furthest from the rest is in red. They"
+    " should overlap, without a trend or long level stretches.",
     "draws",
 )
 def chains(run: Run) -> Figure | None:
@@ -86,15 +87,13 @@ def chains(run: Run) -> Figure | None:
     worst = estimates["rhat"].sort_values(ascending=False).index[:MOST_TRACED]
     figure, axes = panels(len(worst), 2, (4, 1.8), sharex=True)
     for ax, index in zip(axes, worst, strict=True):
-        walks = draws.iloc[:, index].to_numpy().reshape(run.summary["ensembles"], run.summary["walkers"], -1)
-        for number, chain in enumerate(walks, start=1):
-            ax.plot(chain.mean(axis=0), linewidth=1, label=f"chain {number}")
-        ax.set(
-            title=f"{draws.columns[index]}, R-hat {estimates['rhat'][index]:.3f}", ylim=np.quantile(walks, [0.02, 0.98])
-        )
+        count = run.summary["ensembles"] * run.summary["walkers"]
+        walks = draws.iloc[:, index].to_numpy().reshape(count, -1)
+        ax.plot(walks.T, color=BLUE, linewidth=0.4, alpha=max(4 / count, 0.1), rasterized=True)
+        ax.plot(walks[np.argmax(np.abs(walks.mean(axis=1) - walks.mean()))], color=RED, linewidth=0.8)
+        ax.set_title(f"{draws.columns[index]}, R-hat {estimates['rhat'][index]:.3f}")
     for ax in axes[-2:]:
         ax.set_xlabel("Kept step")
-    shared_legend(figure, axes)
     return figure
 
 

@@ -38,7 +38,7 @@ def _fit(run: Run) -> list[str]:
         sentences.append(
             f"Searches also ended at {counted(len(rivals), 'other place')} with nearly as good a fit ({how})."
         )
-    if summary["on_bound"]:
+    if summary["on_bound"] and "checks" not in run.tables:  # or else a warning says so
         sentences.append(f"On a bound, so the bound and not the data sets the value: {', '.join(summary['on_bound'])}.")
     if flat := summary["undetermined"]:
         shown = "; ".join(f"({combination})" for combination in flat[:3]) + ("; and more" if len(flat) > 3 else "")
@@ -68,6 +68,16 @@ def _validate(run: Run) -> list[str]:
     return sentences
 
 
+def _diagnose(run: Run) -> list[str]:
+    summary = summary_of(run, summaries.DiagnosisSummary)
+    count = summary["verdicts"]
+    return [
+        f"Of {counted(sum(count.values()), 'check')}, {count['pass']} passed, {count['doubt']} raised a doubt and"
+        f" {count['fail']} failed.",
+        *summary["skipped"],
+    ]
+
+
 def _over_draws(run: Run) -> list[str]:
     if not ((summary := summary_of(run, summaries.SimulationSummary))["draws"] and rests_on_values(run)):
         return []
@@ -82,19 +92,28 @@ def _simulate(run: Run) -> list[str]:
 
 
 def _sample(run: Run) -> list[str]:
-    summary, total = summary_of(run, summaries.SampleSummary), len(run.tables["posterior"])
+    summary = summary_of(run, summaries.SampleSummary)
     rhat = "" if summary["max_rhat"] is None else f"largest R-hat {summary['max_rhat']:.3f}, "
     state = "passed its checks" if summary["converged"] else "has NOT converged"
-    sentences = [
-        f"The {summary['method']} run {state} ({rhat}smallest effective sample size {summary['min_ess'] or 0:.0f})."
-    ]
+    sizes = f"{summary['min_ess'] or 0:.0f}"
+    if tail := summary.get("min_ess_tail"):
+        sizes += f", or {tail:.0f} in the tails"
+    sentences = [f"The {summary['method']} run {state} ({rhat}smallest effective sample size {sizes})."]
+    if "acceptance" in summary:
+        sentences.append(
+            f"Its {summary['chains']} chains accepted {summary['acceptance']:.0%} of their moves, and none fewer than"
+            f" {summary['least_acceptance']:.0%}."
+        )
     if caveat := write_up_of(run).caveat:
         sentences.append(caveat)
-    undetermined = summary["undetermined"]
+    # As in the report's opening, the likelihood's own parameters are not counted.
+    total = run.tables["posterior"]["name"].isin(run.parameters).sum()
+    undetermined = [name for name in summary["undetermined"] if name in run.parameters]
     sentences.append(
-        f"The data narrowed {total - len(undetermined)} of {counted(total, 'prior')} by a quarter or more."
+        f"The data narrowed the priors of {total - len(undetermined)} of {counted(total, 'parameter')} by a quarter"
+        " or more."
     )
-    moved = summary.get("moved_not_narrowed", [])
+    moved = [name for name in summary.get("moved_not_narrowed", []) if name in undetermined]
     if unmoved := [name for name in undetermined if name not in moved]:
         sentences.append(f"These mostly reflect their priors: {', '.join(unmoved)}.")
     if moved:
@@ -155,6 +174,7 @@ WRITERS = {
     "fit": _fit,
     "simulate": _simulate,
     "validate": _validate,
+    "diagnose": _diagnose,
     "sample": _sample,
     "profile": _profile,
 }

@@ -80,6 +80,10 @@ def _sample(run: Run) -> dict[str, str]:
     checks = f"The smallest effective sample size was {summary['min_ess'] or 0:.0f}"
     if summary["max_rhat"] is not None:
         checks += f", and the largest R-hat {summary['max_rhat']:.3f} (Vehtari et al. 2021)"
+    if tail := summary.get("min_ess_tail"):
+        checks += (
+            f". The smallest in the tails was {tail:.0f}, and the chains accepted {summary['acceptance']:.0%} of moves"
+        )
     checks += f". The run {'passed' if summary['converged'] else 'failed'} its checks."
     if summary["coverage_90"] is not None:
         checks += f" The 90% predictive intervals held {summary['coverage_90']:.0%} of the observations."
@@ -115,6 +119,33 @@ def _validate(run: Run) -> dict[str, str]:
     }
 
 
+def _diagnose(run: Run) -> dict[str, str]:
+    tables, done = run.tables, []
+    if "peels" in tables:
+        done.append(
+            f"We dropped the last 1 to {len(tables['peels'])} years in turn. Mohn's rho (Mohn 1999) was that of each"
+            " quantity's mean prediction in the last kept year, judged by the limits of Hurtado-Ferro et al. (2015)."
+            " Each of those refits also forecast the next year, against a repeat of the last value."
+        )
+    if "pulls" in tables:
+        done.append(f"We split the deviance by source along profiles of {in_words(tables['pulls']['name'].unique())}.")
+    if "influence" in tables:
+        done.append(f"We left out {counted(len(tables['influence']), 'survey')}, one at a time.")
+    if len(tables["wider_bounds"]):
+        done.append(f"We widened {counted(len(tables['wider_bounds']), 'bound')} that had set an estimate or interval.")
+    if len(tables["placebos"]):
+        done.append(
+            f"We replaced {in_words(tables['placebos']['driver'].unique())} with the mean over years, and with the"
+            " series moved by whole years."
+        )
+    summary = summary_of(run, summaries.DiagnosisSummary)
+    return {
+        "Diagnosis": "We checked convergence, fit, consistency and prediction (Carvalho et al. 2021)."
+        f" {' '.join(done)} That took {counted(summary['n_refits'], 'refit')} by {CRITERIA[summary['criterion']].aim},"
+        f" and {_spent(run)}.{_no_priors(run)}"
+    }
+
+
 def _sensitivity(run: Run) -> dict[str, str]:
     summary = summary_of(run, summaries.SensitivitySummary)
     missing = f" In {count:,} of them the output was missing or penalised." if (count := summary["n_missing"]) else ""
@@ -141,6 +172,7 @@ def _simulate(run: Run) -> dict[str, str]:
 PARAGRAPHS = {
     "fit": _fit,
     "sample": _sample,
+    "diagnose": _diagnose,
     "profile": _profile,
     "validate": _validate,
     "sensitivity": _sensitivity,

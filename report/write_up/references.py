@@ -7,6 +7,13 @@ from ...experiments.registry import MODELS, Model
 
 # Those of the verbs themselves, by the words that cite each. Methods and models hold their own.
 REFERENCES = {
+    "Carvalho et al. 2021": "Carvalho F, Winker H, Courtney D, et al. (2021) A cookbook for using model diagnostics in"
+    " integrated stock assessments. Fish Res 240:105959.",
+    "Hurtado-Ferro et al. 2015": "Hurtado-Ferro F, Szuwalski CS, Valero JL, et al. (2015) Looking in the rear-view"
+    " mirror: bias and retrospective patterns in integrated, age-structured stock assessment models."
+    " ICES J Mar Sci 72:99-110.",
+    "Mohn 1999": "Mohn R (1999) The retrospective problem in sequential population analysis: an investigation using cod"
+    " fishery and simulated data. ICES J Mar Sci 56:473-488.",
     "Venzon & Moolgavkar 1988": "Venzon DJ, Moolgavkar SH (1988) A method for computing profile-likelihood-based"
     " confidence intervals. Appl Stat 37:87-94.",
 }

@@ -7,6 +7,8 @@ from ....model.daylight import daylight_share
 from ....model.deb import Drivers
 
 _SERIES = Drivers._fields[2:]
+TEMPERATURES = ("surface_temp_c", "seabed_temp_c")
+FOOD = ("large_copepods_kj_m3", "small_copepods_kj_m3")
 
 
 class Timeline:

@@ -13,8 +13,6 @@ from ..inputs.cohorts import EntryCohort
 from ..inputs.timeline import Timeline
 from ..predictor import physiology_of, shape_of
 
-TEMPERATURES = ("surface_temp_c", "seabed_temp_c")
-FOOD = ("large_copepods_kj_m3", "small_copepods_kj_m3")
 YEAR = 365
 FIRST_OF_JULY = 182
 AVERAGE_DRIVER = "A driver's average was its mean for each day of the year, over the study's years."

@@ -10,10 +10,11 @@ from ....calib.problem import Tables
 from ....calib.problem.parameters import Values
 from ....model.deb import Simulator, diet, energy_content
 from ....observations import InputError
+from ..inputs.timeline import FOOD, TEMPERATURES
 from ..outputs.trajectories import FOLLOWED_DAYS, cohort_states
 from ..predictor import physiology_of, shape_of
 from ..study import EnergyBudgetStudy
-from .climate import AVERAGE_DRIVER, FOOD, TEMPERATURES, averaged, recruits
+from .climate import AVERAGE_DRIVER, averaged, recruits
 
 LAST_DAY_OF_WINTER = 91  # 31 March in a leap year
 DIET_MONTHS = (4, 5, 6, 7)

@@ -11,9 +11,9 @@ from ....calib.problem.parameters import Values
 from ....model.deb import Drivers
 from ....observations import Findings, InputError
 from ....observations.surveys.tables import DriversLayout, read_drivers
-from ..inputs.timeline import Timeline
+from ..inputs.timeline import FOOD, TEMPERATURES, Timeline
 from ..study import EnergyBudgetStudy
-from .climate import FOOD, STATES, TEMPERATURES, AverageCohort
+from .climate import STATES, AverageCohort
 
 WARMING_C = range(-5, 6)
 FOOD_CHANGE_PCT = range(-100, 101, 10)

@@ -1,0 +1,206 @@
+"""The checks that need refits, under the four questions of Carvalho et al. (2021)."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import get_args
+
+import pandas as pd
+
+from ...checks import fit_checks
+from ...checks.bounds import Pressed, bound_checks, of_the_user, pressed_in_fit, pressed_in_posterior
+from ...checks.verdicts import Check, Question, doubts_of, table_of, verdict_of
+from ...curvature.slopes import information_cost
+from ...errors import CalibrationError, Doubt, as_names, check_choice
+from ...execution.job import Options, checked_budget, start_job
+from ...execution.model_tables import beside, details_of
+from ...execution.provenance import repeatable
+from ...execution.start_values import Offered, accepted, is_of_these_data, start_of
+from ...optimisers.landscape import Landscape
+from ...optimisers.least_squares import ROUND, descent_cost
+from ...optimisers.open_ends import with_room
+from ...optimisers.optimise import default_budget, optimise
+from ...problem import Problem
+from ...problem.criteria import criterion_of
+from ...problem.drivers import Driver
+from ...problem.structure import years_of
+from ...results.run import Run
+from ...results.summaries import DiagnosisSummary
+from ..fit.estimates import estimates_of
+from . import placebo, pulls, retrospective
+from .priors_and_bounds import MOST_BOUNDS, WAY_OUT, determined_check, prior_checks, wider_bounds
+from .refits import Examination, Section
+
+_TIMES_THE_FIT, _SMALL_BUDGET = 8, 40_000
+_BETTER = 4.0  # in deviance
+_ONLY_A_TOTAL = "No data could be left out, as the likelihood gives only a total. Have it give one number for each row."
+
+
+@repeatable
+def diagnose(
+    problem: Problem,
+    *,
+    at: Offered = None,
+    years: int = 5,
+    time: str | None = None,
+    parameters: Sequence[str] | None = None,
+    drivers: Mapping[str, Driver] | None = None,
+    budget: int | None = None,
+    seed: int = 0,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool | None = None,
+) -> Run:
+    """Check a fit as a reviewer would: did it converge, does it fit, is it consistent, and does it predict?
+
+    It refits without the last years and without each survey, with wider bounds, and with a placebo for each driver.
+    Run it before you publish a result. `write_report` opens with its table of checks.
+
+    Args:
+        problem: A `Problem` of your own, or `study.problem()`.
+        at: The fit or the posterior to examine, or its folder. Given only a dict of values, or nothing, it fits first.
+        years: How many last years to drop, one after another.
+        time: The column of the observations that counts as the year. By default `year`, or else the year of `date`.
+        parameters: Those along which to see what each quantity and gear prefers. By default, the three best determined.
+        drivers: By name, each `Driver` to set against placebos. A study brings its own.
+        budget: The most times to run the model, for all the refits together.
+        seed: The same seed gives the same answer, whatever `jobs` is.
+        out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
+        overwrite: Replace the finished run that `out` holds.
+        jobs: How many cores to use; -1 is all of them.
+        scheduler: The address of a dask cluster to work on instead.
+        progress: Whether to show progress. By default it shows in a terminal or a notebook.
+
+    Returns:
+        A `Run`. `tables["checks"]` has each check with its verdict: "pass", "doubt" or "fail". The other tables hold
+        the refits behind them, and `summary["skipped"]` says what could not be checked.
+
+    Examples:
+        >>> from sandeel.calib import Parameter, Problem, diagnose, fit
+        >>> seen = {"year": range(2011, 2019), "observed": [5.1, 4.8, 5.2, 4.9, 5.0, 5.3, 4.7, 5.1]}
+        >>> problem = Problem([Parameter("level", 1, 0, 10)], seen, lambda p: [p["level"]] * 8)
+        >>> checks = diagnose(problem, at=fit(problem)).tables["checks"].set_index("check")
+        >>> checks["verdict"]["retrospective"]
+        'pass'
+    """
+    options = Options(seed, out, overwrite, jobs, scheduler, progress)
+    at, asked = accepted(problem, at), list(dict.fromkeys(as_names(parameters)))
+    for name in asked:
+        check_choice("free parameter", name, problem.space.names)
+    if not years >= 1:
+        raise CalibrationError(f"years is {years}. Drop 1 or more.")
+    drivers = problem.structure.drivers if drivers is None else drivers
+    if not isinstance(drivers, Mapping) or not all(isinstance(own, Driver) for own in drivers.values()):
+        raise CalibrationError('Give the drivers as a dict, such as {"food": Driver(series, predict)}.')
+    earlier = at if isinstance(at, Run) and at.command in ("fit", "sample") and is_of_these_data(problem, at) else None
+    fitted = earlier if earlier and earlier.command == "fit" else None
+    landscape = Landscape(criterion_of(problem, _criterion_behind(earlier, problem)))
+    times, series = _times(problem, time), {name: driver.placebos() for name, driver in drivers.items()}
+    ends, surveys = retrospective.last_years(problem, times, int(years)), pulls.surveys_of(problem, times)
+    planned = (
+        retrospective.STARTS * len(ends)
+        + placebo.STARTS * sum(map(len, series.values()))
+        + (1 + len(WAY_OUT)) * MOST_BOUNDS
+    )
+    planned += 2 * len(pulls.STEPS) * (len(asked) or pulls.USUAL_PARAMETERS) + min(
+        surveys.nunique(), pulls.MOST_SURVEYS
+    )
+    for_search = ROUND * descent_cost(landscape) if earlier else default_budget(landscape)
+    default = for_search + 3 * planned * descent_cost(landscape)
+    if earlier:
+        default = min(default, max(_TIMES_THE_FIT * earlier.summary["evaluations"], _SMALL_BUDGET))
+    default = min(default, problem.abc_budget) if problem.stochastic else default  # such models tend to be slow
+    least = (planned + ROUND) * (landscape.n_axes + 5) + 2 * information_cost(landscape.criterion)
+    budget = checked_budget(max(default, least) if budget is None else budget, least)
+    first, doubts = start_of(problem, at)
+    settings = {"at": first, "years": years, "time": time, "parameters": asked, "drivers": list(drivers)}
+    with start_job(problem, "diagnose", settings, budget, options) as job:
+        evaluator = job.evaluator
+        aim = with_room(landscape.criterion, [first], evaluator, job.rng)
+        problem, allowance = aim.problem, min(for_search, evaluator.remaining // (4 if earlier else 2))
+        centre = evaluator.once(problem.prediction, values := problem.space.values(first))
+        given = aim.total(aim.outcome(values, centre)[0])
+        best = optimise(Landscape(aim), "auto", first, allowance, evaluator, job.rng)
+        placebo.check_drivers(problem, drivers, best.values, best.prediction, evaluator)
+        exam = Examination(aim, best, job, planned)
+        estimates = estimates_of(exam.near, best.values, exam.covariance, exam.linear.scatter.freedom)
+        estimates = estimates.assign(lower=problem.space.lower, upper=problem.space.upper)
+        pressed, checks = _own_checks(exam, estimates, earlier)
+        checks += [*_convergence(exam, earlier, given if fitted else None), determined_check(estimates)]
+        sections = [Section(checks + prior_checks(exam, estimates)), wider_bounds(exam, pressed)]
+        if exam.has_only_a_total():
+            sections.append(Section(skipped=[_ONLY_A_TOTAL]))
+        else:
+            sections += [pulls.pulls(exam, asked), pulls.influence(exam, surveys)]
+            sections.append(retrospective.retrospective(exam, times, ends))
+        # These refits have furthest to go, so they get what the others leave of the budget.
+        sections.append(placebo.placebo_tests(exam, drivers, series))
+        checks = [check for section in sections for check in section.checks]
+        checks.sort(key=lambda check: get_args(Question).index(check.question))
+        if exam.n_unfinished > exam.n_refits / 4:
+            text = f"{exam.n_unfinished} of {exam.n_refits} refits ran out of budget, so checks may pass too easily."
+            doubts.append(Doubt("budget", f"{text} Try `budget={4 * budget}`."))
+        score, residuals = problem.assess(best.prediction)
+        summary: DiagnosisSummary = {
+            "criterion": aim.name,
+            "n_refits": exam.n_refits,
+            "verdicts": {own: sum(check.verdict == own for check in checks) for own in ("pass", "doubt", "fail")},
+            "mohns_rho": {check.about: check.value for check in checks if check.check == "retrospective"},
+            "skipped": [text for section in sections for text in section.skipped],
+        }
+        tables = {"checks": table_of(checks)} | {
+            name: own for section in sections for name, own in section.tables.items()
+        }
+        tables = beside(tables | {"residuals": residuals}, details_of(problem, best.values))
+        return job.finish(best.values, {**score, **summary}, tables, doubts_of(checks) + doubts)
+
+
+def _criterion_behind(earlier: Run | None, problem: Problem) -> str | None:
+    if earlier is None or problem.stochastic:
+        return None
+    return "likelihood" if earlier.command == "sample" else earlier.summary.get("criterion", "error")
+
+
+def _times(problem: Problem, column: str | None) -> pd.Series | None:
+    if column is None:
+        return None if (years := years_of(problem.observations)) is None else years.rename("year")
+    check_choice("column of observations", column, problem.observations.columns)
+    if problem.observations[column].dtype.kind not in "iufM":
+        raise CalibrationError(f"The column {column} holds neither numbers nor dates. Give one that does as the time.")
+    return problem.observations[column]
+
+
+def _own_checks(exam: Examination, estimates: pd.DataFrame, earlier: Run | None) -> tuple[Pressed, list[Check]]:
+    """Those that need no refit. A posterior's are of its own draws."""
+    problem, best = exam.problem, exam.best
+    if earlier and earlier.command == "sample":
+        pressed = pressed_in_posterior(problem.space, earlier.tables["draws"], earlier.tables["prior"])
+        if "checks" in earlier.tables:
+            rows = earlier.tables["checks"].astype({"advice": object}).fillna({"advice": ""})[list(Check._fields)]
+            return of_the_user(pressed), [Check(*row) for row in rows.itertuples(index=False)]
+    else:
+        pressed = pressed_in_fit(problem.space, estimates)
+    checks = fit_checks(problem, best.values, best.prediction, exam.linear.slack(), exam.job.rng)
+    return of_the_user(pressed), checks + bound_checks(pressed)
+
+
+def _convergence(exam: Examination, earlier: Run | None, given: float | None) -> list[Check]:
+    """`given` is the criterion at the values of the fit that was given."""
+    converged = earlier.converged is not False if earlier else exam.best.converged
+    what = "sampler" if earlier and earlier.command == "sample" else "search"
+    finding = f"The {what} {'converged' if converged else 'had not converged'}."
+    advice = "Run it again with a larger budget."
+    checks = [
+        Check("converged", what, float(converged), verdict_of(False, not converged), finding, advice, "convergence")
+    ]
+    if given is not None:
+        gain = max(exam.aim.in_deviance(given, exam.total), 0)
+        finding = "Searches from other starts found no clearly better fit."
+        if gain > _BETTER:
+            finding = (
+                f"A search from another start found a deviance lower by {gain:.1f}. The other checks are of that fit."
+            )
+        advice = "Fit again, with this run as the start."
+        checks.append(Check("other-starts", "search", gain, verdict_of(gain > _BETTER), finding, advice, "convergence"))
+    return checks

@@ -1,0 +1,65 @@
+"""Whether a driver explains anything: refits with its usual season, and with its years moved."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ...checks.verdicts import Check, verdict_of
+from ...errors import CalibrationError
+from ...execution.evaluator import Evaluator
+from ...problem import Problem
+from ...problem.drivers import Driver
+from ...problem.objective import Prediction
+from ...problem.parameters import Values
+from .refits import CLEAR, Examination, Section
+
+STARTS = 3
+
+
+def check_drivers(
+    problem: Problem, drivers: Mapping[str, Driver], values: Values, centre: Prediction, evaluator: Evaluator
+) -> None:
+    """Otherwise a placebo would differ from the real fit in more than its series."""
+    for name, driver in drivers.items():
+        predicted = evaluator.once(driver.under(problem, driver.series).predict, values)
+        if not evaluator.is_noisy and not np.allclose(predicted, centre.values, rtol=1e-6, atol=0, equal_nan=True):
+            raise CalibrationError(
+                f'With its own series, the driver "{name}" does not give the problem\'s predictions. Use one model and'
+                " one series for both."
+            )
+
+
+def placebo_tests(
+    exam: Examination, drivers: Mapping[str, Driver], each: Mapping[str, Mapping[str, pd.Series | pd.DataFrame]]
+) -> Section:
+    skipped = [f"There is no placebo for {name}, as no year differs from another." for name in each if not each[name]]
+    if not drivers:
+        skipped.append("There was no placebo test, as the model names no drivers.")
+    tried = [(name, label, own) for name in each for label, own in each[name].items()]
+    problems = [drivers[name].under(exam.problem, own) for name, _, own in tried]
+    rows = [
+        (name, label, exam.problem.assess(end.prediction)[0]["error"], exam.rise(end), end.finished)
+        for (name, label, _), end in zip(tried, exam.refit("placebos", problems, exam.other_starts()), strict=True)
+    ]
+    table = pd.DataFrame(rows, columns=["driver", "placebo", "error", "rise_in_deviance", "finished"])
+    checks = [_check(str(name), own) for name, own in table.groupby("driver", sort=False)]
+    return Section(checks, {"placebos": table}, skipped)
+
+
+def _check(name: str, rows: pd.DataFrame) -> Check:
+    """The value is how much worse the best placebo fits, in deviance."""
+    rises, count = rows["rise_in_deviance"], len(rows)
+    better, level, least = (rises < -CLEAR).sum(), (rises < CLEAR).sum(), rises.min()
+    advice = "These data do not show that it matters, so do not explain or forecast anything by it."
+    if level:
+        how, some = ("clearly better than", better) if better else ("about as well as", level)
+        finding = f"Of {count} placebos for {name}, {some} fit{'s' if some == 1 else ''} {how} the real series."
+    elif not (is_sure := rows["finished"] | (rises > 3 * CLEAR)).all():
+        finding = f"The real {name} leads, but refits of {(~is_sure).sum()} close placebos ran out of budget."
+        level, advice = 1, "Raise the budget."
+    else:
+        finding = f"The real {name} fits clearly better than all {count} placebos."
+    way = "higher" if least >= 0 else "lower"
+    finding += f" The best of them ({rows['placebo'][rises.idxmin()]}) has a deviance {abs(least):.1f} {way}."
+    return Check("placebo", name, least, verdict_of(level, better), finding, advice, "prediction")

@@ -1,0 +1,90 @@
+"""How much of the answer is the user's own assumption."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...checks.bounds import Pressed, Side
+from ...checks.verdicts import Check, some_of, verdict_of
+from ...problem.input_doubts import prior_pull
+from ...problem.parameters import Parameter
+from .refits import Examination, Section
+
+MOST_BOUNDS = 8
+WAY_OUT = np.array([0.1, 0.35, 1])  # shares of the way from a bound to far beyond it
+_FACTOR = 100
+_ALLOWED, _BETTER = 3.84, 2.0  # in deviance
+_MOSTLY, _FAR = 0.5, 1.0  # a share of a variance, and standard errors
+
+
+def far_beyond(p: Parameter, side: Side) -> float:
+    """A hundredfold on a log scale, and otherwise by the whole range. But never across 0, nor past a share's 1."""
+    bound, way = getattr(p, side), 1 if side == "upper" else -1
+    far = bound * _FACTOR**way if p.log else bound + way * (p.upper - p.lower)
+    if far * bound <= 0:
+        return bound / _FACTOR
+    return min(far, 1.0) if 0 <= p.lower < p.upper <= 1 else far
+
+
+def wider_bounds(exam: Examination, pressed: Pressed) -> Section:
+    """Each parameter is held at values beyond its bound, and then set free there. The value is the fall in deviance."""
+    movable = [(p, side, far) for p, side in pressed if (far := far_beyond(p, side)) != getattr(p, side)]
+    movable = sorted(movable, key=lambda each: each[0].label is not None)[:MOST_BOUNDS]
+    problem, rows, checks = exam.problem, [], []
+    walks = exam.walk("wider bounds", [(p.name, _way_out(p, getattr(p, side), far)) for p, side, far in movable])
+    wider = [replace(p, prior=None, lower=min(p.lower, far), upper=max(p.upper, far)) for p, _, far in movable]
+    refits = exam.refit("wider bounds", [problem.changed(space=problem.space.replacing([p])) for p in wider])
+    for (p, side, far), walk, freed in zip(movable, walks, refits, strict=True):
+        bound, name = getattr(p, side), p.name
+        best = min([*walk, *([] if p.lower <= freed.values[name] <= p.upper else [freed])], key=lambda own: own.total)
+        gain, allowed = max(-exam.rise(best), 0), [own.values[name] for own in walk if exam.rise(own) < _ALLOWED]
+        finding = f"Beyond its {side} bound of {bound:.3g}, {name} soon fits clearly worse."
+        if gain > _BETTER:
+            finding = (
+                f"Past its {side} bound of {bound:.3g}, {name} goes to {best.values[name]:.3g}, and the deviance"
+                f" falls by {gain:.1f}."
+            )
+            if abs((moved := exam.largest_shift(best, besides=name))[1]) > _FAR:
+                finding += f" That moves {moved[0]} by {abs(moved[1]):.1f} standard errors."
+        elif allowed:
+            finding = f"The data allow {name} = {allowed[-1]:.3g}, beyond its {side} bound of {bound:.3g}."
+        advice = "Justify such a bound, or widen it and repeat whatever rests on it."
+        checks.append(
+            Check("wider-bound", name, gain, verdict_of(gain > _BETTER or allowed), finding, advice, "consistency")
+        )
+        rows.append((name, bound, far, allowed[-1] if allowed else np.nan, best.values[name] if gain else np.nan, gain))
+    columns = ["name", "bound", "tried_to", "allowed_to", "better_value", "fall_in_deviance"]
+    return Section(checks, {"wider_bounds": pd.DataFrame(rows, columns=columns)})
+
+
+def _way_out(p: Parameter, bound: float, far: float) -> list[float]:
+    return (bound * (far / bound) ** WAY_OUT if p.log else bound + (far - bound) * WAY_OUT).tolist()
+
+
+def prior_checks(exam: Examination, estimates: pd.DataFrame) -> list[Check]:
+    """The value is the share of what is known of a parameter that its prior gives."""
+    checks = []
+    for row in estimates.to_dict("records"):
+        if (p := exam.problem.space[row["name"]]).prior and p.prior.arguments:
+            share, shift = prior_pull(p, row["value"], row["se"])
+            finding = f"Its prior gives {share:.0%} of what is known of {p.name}"
+            finding += (
+                f", and moves it {'up' if shift > 0 else 'down'} by {abs(shift):.1f} standard errors." if shift else "."
+            )
+            advice = "Cite the prior's source, and try another."
+            verdict = verdict_of(share > _MOSTLY or abs(shift) > _FAR)
+            checks.append(Check("prior", p.name, share, verdict, finding, advice, "consistency"))
+    return checks
+
+
+def determined_check(estimates: pd.DataFrame) -> Check:
+    names = estimates["name"][estimates["no_interval"] == "undetermined"].tolist()
+    finding = (
+        f"Only bounds or priors limit {some_of(names, 8)}."
+        if names
+        else "The data determine every parameter that is off its bounds."
+    )
+    advice = "Do not quote such values. Hold them fixed, or sample."
+    about = ", ".join(names) or "all parameters"
+    return Check("determined", about, len(names), verdict_of(names), finding, advice, "convergence")

@@ -1,0 +1,151 @@
+"""The fit that is under examination, and short refits of changed copies of its problem."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...checks.residuals import Residuals, residuals_of
+from ...checks.verdicts import Check
+from ...curvature.covariance import WIDEST_DETERMINED
+from ...curvature.linearisation import Linearisation
+from ...execution.job import Job
+from ...optimisers.auto import refine
+from ...optimisers.landscape import Landscape
+from ...optimisers.least_squares import descent_cost
+from ...optimisers.optimise import Optimum
+from ...optimisers.polish import has_stalled
+from ...optimisers.search import Search, best_of, run_searches
+from ...problem import Problem, Tables
+from ...problem.criteria import Criterion
+from ...problem.objective import Prediction
+from ...problem.parameters import Parameter, Values
+
+CLEAR = 6.0  # a gap in deviance: the one fit is twenty times as likely as the other
+
+
+class Section(NamedTuple):
+    checks: Sequence[Check] = ()
+    tables: Tables = {}
+    skipped: Sequence[str] = ()  # what could not be checked, and why
+
+
+class Refit(NamedTuple):
+    values: dict[str, float]
+    prediction: Prediction
+    total: float  # of the criterion, with any penalty for missing predictions
+    finished: bool
+
+
+class Examination:
+    """It shares what is left of the budget among the descents that are still `planned`."""
+
+    def __init__(self, aim: Criterion, best: Optimum, job: Job, planned: int) -> None:
+        self.aim, self.problem, self.best, self.job, self._planned = aim, aim.problem, best, job, planned
+        self.total, space = best_of(best.searches).error, aim.problem.space
+        self.n_refits = self.n_unfinished = 0
+        job.evaluator.stage = "(standard errors)"
+        self.near, followed = (
+            space.near(best.values),
+            (not self.problem.stochastic) & (self.problem.likelihood.share > 0),
+        )
+        self.linear = Linearisation(
+            aim.on(self.problem.changed(space=self.near)),
+            best.values,
+            best.prediction,
+            job.evaluator,
+            best.rough,
+            followed,
+        )
+        self.covariance = self.linear.covariance()
+        errors, is_inside = self.covariance.errors(), self.covariance.on_bound(self.linear.point) == "no"
+        known = {
+            p: errors[axis] for axis, p in enumerate(space.free) if errors[axis] < WIDEST_DETERMINED and is_inside[axis]
+        }
+        # One of a family, such as rate[2003], is meant to rest on a few rows.
+        known = {p: error for p, error in known.items() if p.label is None} or known
+        self.errors = {p.name: known[p] for p in sorted(known, key=known.__getitem__)} if self.linear.is_known else {}
+
+    def has_only_a_total(self) -> bool:
+        values, predicted = (
+            {p.name: p.value for p in self.problem.likelihood.parameters} | self.best.values,
+            self.best.prediction.values,
+        )
+        return any(own.gives_only_a_total(values, predicted[own.rows]) for own in self.problem.likelihood.models)
+
+    def residuals(self) -> list[Residuals]:
+        """There are none for a stochastic model, nor if the user's own likelihood does not peak at the prediction."""
+        with np.errstate(all="ignore"):
+            best = self.best
+            return (
+                []
+                if self.problem.stochastic
+                else residuals_of(self.problem, best.values, best.prediction, None, self.job.rng)
+            )
+
+    def other_starts(self) -> list[Values]:
+        """The problem's own values, and the end of the search that lay furthest from the best."""
+        landscape, centre = Landscape(self.aim), best_of(self.best.searches).point
+        ends = [end.point for end in self.best.searches if end.settled and not end.missing] or [centre]
+        return [self.problem.space.values(), landscape.values_at(max(ends, key=lambda end: np.abs(end - centre).sum()))]
+
+    def refit(self, stage: str, problems: Sequence[Problem], starts: Sequence[Values] = ()) -> list[Refit]:
+        """From each start, and from the best values. Those count only if they end noticeably better."""
+        return self._descend(stage, problems, [[*starts, self.best.values]] * len(problems))
+
+    def walk(self, stage: str, paths: Sequence[tuple[str, Sequence[float]]]) -> list[list[Refit]]:
+        """Holds a parameter at each value of its path. Each refit begins where the last ended, to keep its way."""
+        space, walks = self.problem.space, [list[Refit]() for _ in paths]
+        for step in range(max((len(values) for _, values in paths), default=0)):
+            going = [
+                (walk, name, values[step])
+                for walk, (name, values) in zip(walks, paths, strict=True)
+                if step < len(values)
+            ]
+            problems = [
+                self.problem.changed(space=space.replacing([Parameter(name, value)])) for _, name, value in going
+            ]
+            starts = [[(walk[-1] if walk else self.best).values] for walk, _, _ in going]
+            for (walk, _, _), refit in zip(going, self._descend(stage, problems, starts), strict=True):
+                walk.append(refit)
+        return walks
+
+    def _descend(self, stage: str, problems: Sequence[Problem], starts: Sequence[Sequence[Values]]) -> list[Refit]:
+        if not problems:
+            return []
+        evaluator, each = self.job.evaluator, len(starts[0])
+        landscapes, count = [Landscape(self.aim.on(problem)) for problem in problems], len(problems) * each
+        quota = min(evaluator.remaining // max(self._planned, count + 1) - 1, 3 * descent_cost(landscapes[0]))
+        self._planned, evaluator.stage = self._planned - count, f"({stage})"
+        searches = [
+            Search(
+                own, partial(refine, starts=own.point_of(start)[None], seed=None), max(quota, 1), keeps_residuals=True
+            )
+            for own, own_starts in zip(landscapes, starts, strict=True)
+            for start in own_starts
+        ]
+        ends, refits = run_searches(evaluator, searches), []
+        for index, landscape in enumerate(landscapes):
+            *others, end = ends[index * each : (index + 1) * each]
+            if others and best_of(others).score < (end.missing, end.error + self.aim.noticeable(end.error) / 2):
+                end = best_of(others)
+            values, prediction = evaluator.once(landscape.evaluate, end.point)
+            refits.append(Refit(values, prediction, end.error, end.ended or has_stalled(landscape, end)))
+        self.n_refits += len(refits)
+        self.n_unfinished += sum(not own.finished for own in refits)
+        return refits
+
+    def without(self, left_out: np.ndarray) -> Problem:
+        kept = self.problem.changed(weight=self.problem.objective.weight * ~left_out)
+        return narrow(kept) if (narrow := self.problem.structure.narrow) else kept
+
+    def rise(self, refit: Refit) -> float:
+        """How much worse it is than the fit, in deviance."""
+        return self.aim.in_deviance(refit.total, self.total)
+
+    def largest_shift(self, refit: Refit, besides: str = "") -> tuple[str, float]:
+        """The determined parameter that moved by the most standard errors."""
+        moves = dict(zip(self.near.names, self.near.to_unit(refit.values) - self.linear.point, strict=True))
+        shifts = {name: moves[name] / error for name, error in self.errors.items() if name != besides}
+        return max(shifts.items(), key=lambda pair: abs(pair[1]), default=("", 0.0))

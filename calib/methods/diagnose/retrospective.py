@@ -1,0 +1,136 @@
+"""Refits without the last years: how their estimates were later revised, and how they forecast the year after."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...checks.naive import chance_of_excess
+from ...checks.verdicts import Check, verdict_of
+from ...errors import unused_name
+from ...problem import Problem
+from ...problem.objective import Prediction
+from ...problem.observations import shares_of
+from ...problem.structure import alike_rows, naive_forecast
+from ..validate.forecasts import Forecast, forecast_from
+from .refits import Examination, Section
+
+STARTS = 3
+_FEWEST_KEPT, _FEWEST_FORECASTS, _CLEAR_CHANCE = 3, 3, 0.01
+# The rules of thumb of Hurtado-Ferro et al. (2015), for long-lived and for short-lived stocks.
+_DOUBTFUL_RHO, _FAILING_RHO = (-0.15, 0.20), (-0.22, 0.30)
+
+
+def last_years(problem: Problem, time: pd.Series | None, years: int) -> list[object]:
+    """The last year that each refit keeps, from the latest back."""
+    seen = [] if time is None else sorted(time[problem.objective.weight > 0].dropna().unique())
+    return seen[_FEWEST_KEPT - 1 : -1][::-1][:years]
+
+
+def retrospective(exam: Examination, time: pd.Series | None, ends: Sequence[object]) -> Section:
+    if time is None or not ends:
+        why = "the data have no year or date. Name a column of times, as with `time='day'`"
+        why = why if time is None else f"they need data from more than {_FEWEST_KEPT} years"
+        return Section(skipped=[f"The retrospective analysis and its forecasts were skipped: {why}."])
+    problems = [exam.without((time > end).fillna(False).to_numpy(bool)) for end in ends]
+    # The fit has seen the years that are left out, so its values are the last resort.
+    refits = exam.refit("retrospective", problems, exam.other_starts())
+    with exam.job.evaluator.limited_to(exam.job.evaluator.remaining // 4):
+        each = [
+            forecast_from(kept, own.values, own.prediction, exam.job.evaluator)
+            for kept, own in zip(problems, refits, strict=True)
+        ]
+    parts = [_series(exam, exam.best.prediction, time).assign(peel=0, terminal=False)]
+    for peel, (forecast, end) in enumerate(zip(each, ends, strict=True), start=1):
+        rows = _series(exam, forecast.prediction, time.where(time <= end))
+        parts.append(rows.astype({"year": time.dtype}).assign(peel=peel, terminal=rows["year"] == end))
+    series = pd.concat(parts, ignore_index=True)
+    forecasts = pd.concat(_forecasts(exam.problem, *pair, time) for pair in zip(each, ends, strict=True))
+    names = exam.problem.space.names
+    values = [(end, *(own.values[name] for name in names)) for end, own in zip(ends, each, strict=True)]
+    peels = pd.DataFrame(values, columns=[unused_name("last_year", names), *names])
+    tables = {"retrospective": series, "peels": peels, "hindcasts": forecasts.reset_index(drop=True)}
+    if not (exam.problem.stochastic or exam.residuals()):
+        text = "Forecasts were not scored, as the likelihood does not take the predictions for typical observations."
+        return Section(_rho_checks(series), {"retrospective": series, "peels": peels}, [text])
+    return Section([*_rho_checks(series), *_forecast_checks(forecasts)], tables)
+
+
+def _series(exam: Examination, prediction: Prediction, time: pd.Series) -> pd.DataFrame:
+    """Each quantity's mean prediction by year, beside the full fit's. It is geometric where logs are compared."""
+    table, is_log = exam.problem.observations, exam.problem.objective.is_log[:, None]
+    both = np.column_stack([prediction.values, exam.best.prediction.values])
+    logs = np.log(np.where(both > 0, both, np.nan))
+    rows = pd.DataFrame(np.where(is_log, logs, both), columns=["predicted", "with_all_data"])
+    rows = rows.assign(quantity=table["quantity"], year=time, is_log=is_log)[exam.problem.objective.weight > 0].dropna()
+    means = rows.groupby(["quantity", "year"]).mean()
+    were_logs = means.pop("is_log") > 0
+    means[were_logs] = np.exp(means[were_logs])
+    return means.reset_index()
+
+
+def mohns_rho(series: pd.DataFrame) -> pd.Series:
+    """For each quantity that stays above 0: the mean share by which a refit's last year differs from the full fit's."""
+    is_positive = series.groupby("quantity")["with_all_data"].transform("min") > 0
+    last = series[series["terminal"] & is_positive]
+    return (last["predicted"] / last["with_all_data"] - 1).groupby(last["quantity"], sort=False).mean()
+
+
+def _rho_checks(series: pd.DataFrame) -> list[Check]:
+    checks = []
+    for quantity, rho in mohns_rho(series).items():
+        verdict = verdict_of(
+            not _DOUBTFUL_RHO[0] <= rho <= _DOUBTFUL_RHO[1], not _FAILING_RHO[0] <= rho <= _FAILING_RHO[1]
+        )
+        finding = (
+            f"Without later data, the last year's {str(quantity).replace('_', ' ')} comes out {abs(rho):.1%}"
+            f" {'higher' if rho > 0 else 'lower'} on average (Mohn's rho {rho:.3f})."
+        )
+        advice = "Expect the latest estimates to be revised that way. Look for something that has changed over time."
+        checks.append(Check("retrospective", str(quantity), rho, verdict, finding, advice, "consistency"))
+    return checks
+
+
+def _forecasts(whole: Problem, forecast: Forecast, end: object, time: pd.Series) -> pd.DataFrame:
+    """Of the next year, beside the latest kept values that are like them."""
+    table, objective, structure = whole.observations, whole.objective, whole.structure
+    known = time.where((objective.weight > 0) & (time <= end))
+    is_latest = known == known.groupby(alike_rows(table, structure.alike)).transform("max")
+    naive = naive_forecast(table, objective, structure.alike, is_latest.fillna(False).to_numpy(bool))
+    is_next = (time == time[(objective.weight > 0) & (time > end)].min()).fillna(False).to_numpy(bool)
+    asked = is_next & (objective.weight > 0) & np.isfinite(naive) & ~forecast.arbitrary & ~np.asarray(structure.inputs)
+    share = shares_of(table, objective.weight > 0)
+    return table[["quantity", "observed"]].assign(
+        year=time,
+        predicted=forecast.prediction.values,
+        naive=naive,
+        model_miss=share * np.abs(objective.residuals(forecast.prediction)),
+        naive_miss=share * np.abs(objective.residuals(Prediction(naive))),
+    )[asked]
+
+
+def _forecast_checks(forecasts: pd.DataFrame) -> list[Check]:
+    """The value is the mean absolute scaled error."""
+    checks = []
+    for quantity, asked in forecasts.groupby("quantity", sort=False):
+        rows = asked[np.isfinite(asked["predicted"])]
+        if len(rows) < _FEWEST_FORECASTS or not rows["naive_miss"].sum() > 0:
+            continue
+        mase = rows["model_miss"].sum() / rows["naive_miss"].sum()
+        is_clear = chance_of_excess((rows["model_miss"] - rows["naive_miss"]).to_numpy()) < _CLEAR_CHANCE
+        finding = f"Forecasts of {str(quantity).replace('_', ' ')} miss by {mase:.2f} times as much as the last value"
+        lost = len(asked) - len(rows)
+        finding += f" does, and {lost} of {len(asked)} could not be made." if lost else " does."
+        advice = "Do not rely on the model to forecast that."
+        checks.append(
+            Check(
+                "forecast",
+                str(quantity),
+                mase,
+                verdict_of(mase >= 1 or lost, mase >= 1 and is_clear),
+                finding,
+                advice,
+                "prediction",
+            )
+        )
+    return checks

@@ -1,0 +1,97 @@
+"""Checks and diagnoses of whole studies."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import json_of, refusal, replace_in, shared, succeeds
+
+from sandeel.calib import diagnose, fit, sample
+from sandeel.experiments import init_study, load_study
+from sandeel.experiments.importers import field_data
+from sandeel.experiments.importers.ices import import_ices
+from sandeel.experiments.importers.macdonald import import_macdonald
+
+
+def verdicts(run, check):
+    return run.tables["checks"].query("check == @check").set_index("about")["verdict"].to_dict()
+
+
+def test_the_synthetic_example_raises_no_doubt(tmp_path):
+    assert fit(load_study(init_study(tmp_path)).problem()).warnings == []
+
+
+def test_a_placebo_is_the_study_with_its_drivers_edited(tmp_path):
+    problem = load_study(init_study(tmp_path)).problem()
+    table, food = pd.read_csv(tmp_path / "drivers.csv"), problem.structure.drivers["food"]
+    moved = food.placebos()["2 years late"]
+    edited = load_study(tmp_path, drivers=table.assign(**{name: moved[name].to_numpy() for name in moved})).problem()
+    assert food.under(problem, moved).error() == pytest.approx(edited.error())
+    assert edited.error() > 2 * problem.error()
+
+
+@pytest.mark.end_to_end
+@pytest.mark.parametrize("model", ["deb", "growth", "overwintering", "python"])
+def test_every_model_is_diagnosed_and_reported(model, tmp_path):
+    succeeds("init", tmp_path / "study", "--model", model)
+    least = refusal("diagnose", tmp_path / "study", "--out", tmp_path / "run", "--budget", 1)[0].split()[-1]
+    budget = int(least.rstrip(".").replace(",", ""))
+    summary = json_of("diagnose", tmp_path / "study", "--out", tmp_path / "run", "--budget", budget, "--jobs", 1)
+    checks = pd.read_csv(tmp_path / "run/checks.csv")
+    assert summary["evaluations"] <= budget
+    assert checks["verdict"].value_counts().to_dict() == {key: n for key, n in summary["verdicts"].items() if n}
+    # The overwintering example has the same temperatures every year.
+    drivers = {"deb": ["food", "temperature"], "overwintering": ["food"]}.get(model, [])
+    assert checks.query("check == 'placebo'")["about"].tolist() == drivers
+    succeeds("report", tmp_path / "run")
+    page = (tmp_path / "run/report.html").read_text()
+    assert page.index("Did it converge?") < page.index("<figure") < page.index("Carvalho F")
+
+
+def test_a_column_of_an_own_study_is_a_driver(tmp_path):
+    study, rng = init_study(tmp_path / "study", "python"), np.random.default_rng(0)
+    table = pd.DataFrame({"year": np.repeat(range(2001, 2011), 4), "age": [0, 1, 2, 3] * 10, "quantity": "length"})
+    table["warmth"] = np.repeat(rng.normal(size=10), 4)
+    table["observed"] = (20 + table["warmth"]) * -np.expm1(-0.45 * (table["age"] + 0.8)) + rng.normal(0, 0.2, 40)
+    table.to_csv(study / "observations.csv", index=False)
+    replace_in(study / "model.py", 'p["asymptote"] *', '(p["asymptote"] + observations.get("warmth", 0)) *')
+    replace_in(study / "study.toml", "naive_by", 'drivers = ["warmth"]\nnaive_by')
+    assert verdicts(diagnose(load_study(study).problem()), "placebo") == {"warmth": "pass"}
+    for wrong, message in (
+        ("warmt", 'Did you mean "warmth"'),
+        ("age", "one value for each year"),
+        ("quantity", "only numbers"),
+    ):
+        replace_in(study / "study.toml", '["warmth"]', f'["{wrong}"]')
+        assert message in refusal("check", study)[0]
+        replace_in(study / "study.toml", f'["{wrong}"]', '["warmth"]')
+
+
+@pytest.mark.recovery
+def test_area_1r_fits_worse_than_the_mean_and_its_posterior_leaves_its_fit(tmp_path):
+    import_ices(shared("data/ices_sandeel/area_1r"), tmp_path, shared("data/north_sea_prey/dogger_drivers.csv"))
+    fitted = fit(problem := load_study(tmp_path).problem())
+    assert verdicts(fitted, "naive")["weight"] == "fail"
+    codes = {doubt.code: doubt for doubt in sample(problem, start=fitted, budget=6000).doubts}
+    assert "other_prey" in codes["fit-and-posterior"]
+    assert codes["naive"].severity == "fatal"
+
+
+@pytest.mark.recovery
+def test_the_food_of_area_4_fails_the_placebo(tmp_path):
+    field, daily, drivers = shared("data/field"), tmp_path / "daily.csv", tmp_path / "drivers.csv"
+    field_data.write_temperature(
+        field / "sea_temp_monthly_stonehaven.csv", daily, {"from": "1999-01-01", "to": "2016-12-31"}
+    )
+    field_data.write_plankton(field / "Stonehaven_zooplankton.csv", None, daily, drivers, {})
+    import_ices(shared("data/ices_sandeel/area_4"), tmp_path / "study", drivers)
+    assert verdicts(diagnose(load_study(tmp_path / "study").problem()), "placebo")["food"] == "fail"
+
+
+@pytest.mark.recovery
+def test_the_food_of_the_forth_passes_the_placebo_and_its_bound_is_named(tmp_path):
+    import_macdonald(shared("data/forth"), tmp_path)
+    fitted = fit(problem := load_study(tmp_path).problem())
+    run = diagnose(problem, at=fitted)
+    assert verdicts(run, "placebo")["food"] == "pass"
+    assert "attack_large (lower bound 2)" in " ".join(fitted.warnings)
+    assert run.summary["evaluations"] < 10 * fitted.summary["evaluations"]
