@@ -46,6 +46,7 @@ benchmarks: $(VENV)/.dev
 statistics: $(VENV)/.dev
 	$(BIN)/python benchmarks/intervals.py
 	$(BIN)/python benchmarks/posterior.py
+	$(BIN)/python benchmarks/verdicts.py
 	$(BIN)/python benchmarks/held_out.py
 	$(BIN)/python benchmarks/abc_widths.py
 	$(BIN)/python benchmarks/growth.py

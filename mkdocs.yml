@@ -41,6 +41,7 @@ nav:
   - Methods:
       - fitting.md
       - uncertainty.md
+      - checks.md
       - sensitivity.md
       - reports.md
   - Models:

@@ -30,7 +30,8 @@ def timed_posterior(problem: Problem, seed: int, out: Path) -> None:
     summary = sample(problem, seed=seed, jobs=2, out=out, overwrite=True).summary
     print(
         f"seed {seed}: R-hat {summary['max_rhat']:.4f}, ESS {summary['min_ess']:.0f},"
-        f" in the tails {summary['min_ess_tail']:.0f}, {summary['chains']} chains, accepting {summary['acceptance']:.2f},"
+        f" in the tails {summary['min_ess_tail']:.0f}, {summary['chains']} chains,"
+        f" accepting {summary['acceptance']:.2f},"
         f" {summary['evaluations']:,} evaluations, {summary['seconds']:.0f} s,"
         f" {summary['seconds'] / np.median(times + baseline_times()):.0f} baselines",
         flush=True,

@@ -1,6 +1,8 @@
 """How often the checks doubt a right model, and how often they name a planted fault, on synthetic data.
 
-python benchmarks/verdicts.py [fit] [profile] [sample] [surveys] [diagnose]
+python benchmarks/verdicts.py [fit] [profile] [sample] [diagnose] [surveys] [forth]
+
+The last part times a default diagnosis of the real Firth of Forth study against its fit.
 """
 
 import sys
@@ -10,11 +12,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import shared
 from intervals import PRIORS, surveyed
 from joblib import Parallel, delayed
 
 from sandeel import calib
 from sandeel.experiments import init_study, load_study
+from sandeel.experiments.importers.macdonald import import_macdonald
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from planted_faults import ERRORS, FAULTS, NEW_DOUBTS, errors_for, saturating
@@ -47,8 +51,23 @@ def one_study(seed: int) -> list[str]:
     return sorted({doubt.code for doubt in run.doubts} & (NEW_DOUBTS - {"bounds"}))
 
 
+def forth() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        import_macdonald(shared("data/forth"), Path(folder))
+        problem = load_study(folder).problem()
+    calib.fit(problem, budget=300, jobs=2)  # compiles, and starts the workers
+    fitted = calib.fit(problem, jobs=2)
+    run = calib.diagnose(problem, at=fitted, jobs=2)
+    print(run, run.tables["placebos"], sep="\n")
+    for key in ("seconds", "evaluations"):
+        print(key, fitted.summary[key], run.summary[key], f"ratio {run.summary[key] / fitted.summary[key]:.1f}")
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or (*COUNTS, "surveys"):
+    for part in sys.argv[1:] or (*COUNTS, "surveys", "forth"):
+        if part == "forth":
+            forth()
+            continue
         if part == "surveys":
             found = pd.Series(Parallel(2)(delayed(one_study)(seed) for seed in range(STUDIES)))
             print(f"\n{found.map(bool).sum()} of {STUDIES} studies doubted", found.explode().value_counts().to_dict())

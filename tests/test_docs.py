@@ -17,6 +17,7 @@ SHORT = {
     "fit": ["--budget", 200],
     "validate": ["--budget", 400],
     "sample": ["--budget", 1200],
+    "diagnose": ["--budget", 2000],
     "profile": ["--budget", 1000],
     "sensitivity": ["--samples", 4],
     "simulate": ["--draws", 2],

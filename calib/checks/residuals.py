@@ -18,6 +18,7 @@ from ..problem.parameters import Values
 
 # A direction is the fit's own if it has taken this share of its variance. Draws give that share only roughly.
 ABSORBED, _ABSORBED_IN_DRAWS = 0.999, 0.8
+_KEPT_BACK = 0.2  # of the sum of squares. Relative errors alone leave less than this in such a direction
 _UNIFORM_PRECISION = 12.0  # so that no parameter is taken to move far beyond its bounds
 FEWEST_LEFT = 3  # degrees of freedom
 
@@ -110,7 +111,7 @@ def _settled(white: np.ndarray, taken: np.ndarray, absorbed: float) -> tuple[np.
     """What the fit has nearly all of is made wholly its own, unless a bound or a prior has plainly kept it back."""
     directions, strengths, _ = np.linalg.svd(taken, full_matrices=False)
     along = directions.T @ white
-    is_gone = (strengths**2 >= absorbed) & (along**2 < 2)
+    is_gone = (strengths**2 >= absorbed) & (along**2 < max(2, _KEPT_BACK * white @ white))
     strengths = np.where(is_gone, 1, np.minimum(strengths, np.sqrt(0.999 * absorbed)))
     return white - directions[:, is_gone] @ along[is_gone], directions * strengths
 
@@ -125,7 +126,7 @@ def residuals_of(
     for model in likelihood.models:
         own = model.departures(values, prediction.values[model.rows], rng)
         scores[model.rows], deviations[model.rows], are_exact[model.rows] = own
-    used = np.flatnonzero((likelihood.share > 0) & np.isfinite(scores))
+    used = np.flatnonzero((likelihood.share > 0) & np.isfinite(scores) & ~np.asarray(problem.structure.inputs))
     if not len(used):
         return []
     stretch = np.where(objective.is_log, np.log(10) * 10 ** objective.compared(prediction.values), 1)

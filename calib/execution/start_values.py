@@ -7,7 +7,7 @@ from typing import TypeGuard
 import numpy as np
 import pandas as pd
 
-from ..errors import CalibrationError, Doubt, not_converged
+from ..errors import CalibrationError, Doubt, in_words, not_converged
 from ..problem import Problem
 from ..problem.open_ends import reaching
 from ..problem.parameters import Values
@@ -118,4 +118,16 @@ def inherited_doubts(given: Given, problem: Problem | None = None) -> list[Doubt
     doubts = _edit_doubts(problem, given) if problem else []
     if given.command in _UNCONVERGED and given.converged is False:
         doubts.insert(0, not_converged(f"{_UNCONVERGED[given.command]} with a larger budget."))
+    # Doubts about the fit are doubts about whatever is made of it.
+    checks = given.tables.get("checks", {}) if given.command in (*_UNCONVERGED, "profile", "diagnose") else {}
+    if "finding" in checks and (raised := [own for own in given.doubts if own.code in set(checks["check"])]):
+        kinds, is_fatal = (
+            in_words(dict.fromkeys(own.code for own in raised)),
+            any(own.severity == "fatal" for own in raised),
+        )
+        text = (
+            f"The {given.command} run behind these values did not pass every check of the model ({kinds}), and that"
+            " holds for this result too. Read its warnings."
+        )
+        doubts.append(Doubt("inherited", text, "fatal" if is_fatal and given.command != "diagnose" else "caution"))
     return doubts

@@ -1,5 +1,6 @@
 """A series that drives a model, and placebos for it: series that look alike, but hold nothing of the real years."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -36,6 +37,9 @@ class Driver:
             raise CalibrationError("A driver's series needs one row for each date or year. Average any repeats.")
         if any(kind.kind not in "biuf" for kind in pd.DataFrame(self.series).dtypes):
             raise CalibrationError("A driver's series must hold only numbers. Leave out its other columns.")
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.series.to_csv(float_format="%.9g", lineterminator="\n").encode()).hexdigest()
 
     def under(self, problem: Problem, series: pd.Series | pd.DataFrame) -> Problem:
         return problem.predicting(partial(_with_series, self.predict, series))

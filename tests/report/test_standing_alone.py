@@ -211,3 +211,27 @@ SUMMARIES = {"fit": "Fit", "profile": "Profile", "validate": "Validation", "simu
 def test_every_figure_of_a_summary_is_declared(verb):
     run = getattr(calib, verb)(level(), *([{"last": [False] * 3 + [True]}] if verb == "validate" else []))
     assert set(run.summary) <= set(getattr(summaries, f"{SUMMARIES[verb]}Summary").__annotations__)
+
+
+def test_the_doubts_and_the_picture_come_before_any_table_and_long_tables_are_folded(tmp_path):
+    names = [f"level[{i}]" for i in range(13)]
+    observed = np.repeat(np.arange(1.0, 14), 2) * np.resize([0.9, 1.1], 26)
+    free = [Parameter(name, 1, 0, 12.5) for name in names]
+    run = fit(Problem(free, observed, lambda p: np.repeat([p[name] for name in names], 2)), out=tmp_path)
+    page = write_report(run).read_text(encoding="utf-8").partition("<body>")[2]
+    order = [
+        "Use with care",
+        "(upper bound 12.5)",
+        'id="observed_predicted"',
+        "<details><summary><h3>Estimates",
+        "<table",
+    ]
+    assert sorted(order, key=page.index) == order
+
+
+def test_a_posteriors_report_counts_its_parameters_one_way(tmp_path):
+    x = np.arange(1.0, 21)
+    free = [Parameter(name, 1, 0, 9) for name in ("slope", *"abcdef")]
+    problem = Problem(free, 2 * x + np.resize([0.3, -0.3, 0.1], 20), lambda p: p["slope"] * x, likelihood="normal")
+    text = text_of(sample(problem, budget=4000, out=tmp_path))
+    assert re.findall(r"(\d+ of \d+) (?:parameter|prior)", text) == ["1 of 7"] * 2

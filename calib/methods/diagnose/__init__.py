@@ -28,7 +28,7 @@ from ...results.summaries import DiagnosisSummary
 from ..fit.estimates import estimates_of
 from . import placebo, pulls, retrospective
 from .priors_and_bounds import MOST_BOUNDS, WAY_OUT, determined_check, prior_checks, wider_bounds
-from .refits import Examination, Section
+from .refits import STARTS, Examination, Section
 
 _TIMES_THE_FIT, _SMALL_BUDGET = 8, 40_000
 _BETTER = 4.0  # in deviance
@@ -98,23 +98,17 @@ def diagnose(
     landscape = Landscape(criterion_of(problem, _criterion_behind(earlier, problem)))
     times, series = _times(problem, time), {name: driver.placebos() for name, driver in drivers.items()}
     ends, surveys = retrospective.last_years(problem, times, int(years)), pulls.surveys_of(problem, times)
-    planned = (
-        retrospective.STARTS * len(ends)
-        + placebo.STARTS * sum(map(len, series.values()))
-        + (1 + len(WAY_OUT)) * MOST_BOUNDS
-    )
-    planned += 2 * len(pulls.STEPS) * (len(asked) or pulls.USUAL_PARAMETERS) + min(
-        surveys.nunique(), pulls.MOST_SURVEYS
-    )
+    descents = [
+        (1 + len(WAY_OUT)) * MOST_BOUNDS,
+        2 * len(pulls.STEPS) * (len(asked) or pulls.USUAL_PARAMETERS),
+        min(surveys.nunique(), pulls.MOST_SURVEYS),
+        STARTS * (len(ends) + sum(map(len, series.values()))),
+    ]
     for_search = ROUND * descent_cost(landscape) if earlier else default_budget(landscape)
-    default = for_search + 3 * planned * descent_cost(landscape)
-    if earlier:
-        default = min(default, max(_TIMES_THE_FIT * earlier.summary["evaluations"], _SMALL_BUDGET))
-    default = min(default, problem.abc_budget) if problem.stochastic else default  # such models tend to be slow
-    least = (planned + ROUND) * (landscape.n_axes + 5) + 2 * information_cost(landscape.criterion)
-    budget = checked_budget(max(default, least) if budget is None else budget, least)
+    budget = _budget(budget, landscape, for_search, sum(descents), earlier)
     first, doubts = start_of(problem, at)
-    settings = {"at": first, "years": years, "time": time, "parameters": asked, "drivers": list(drivers)}
+    settings = {"at": first, "years": years, "time": time, "parameters": asked, "criterion": landscape.criterion.name}
+    settings["drivers"] = {name: driver.fingerprint() for name, driver in drivers.items()}
     with start_job(problem, "diagnose", settings, budget, options) as job:
         evaluator = job.evaluator
         aim = with_room(landscape.criterion, [first], evaluator, job.rng)
@@ -123,7 +117,7 @@ def diagnose(
         given = aim.total(aim.outcome(values, centre)[0])
         best = optimise(Landscape(aim), "auto", first, allowance, evaluator, job.rng)
         placebo.check_drivers(problem, drivers, best.values, best.prediction, evaluator)
-        exam = Examination(aim, best, job, planned)
+        exam = Examination(aim, best, job, sum(descents))
         estimates = estimates_of(exam.near, best.values, exam.covariance, exam.linear.scatter.freedom)
         estimates = estimates.assign(lower=problem.space.lower, upper=problem.space.upper)
         pressed, checks = _own_checks(exam, estimates, earlier)
@@ -149,11 +143,21 @@ def diagnose(
             "mohns_rho": {check.about: check.value for check in checks if check.check == "retrospective"},
             "skipped": [text for section in sections for text in section.skipped],
         }
-        tables = {"checks": table_of(checks)} | {
-            name: own for section in sections for name, own in section.tables.items()
-        }
-        tables = beside(tables | {"residuals": residuals}, details_of(problem, best.values))
+        tables = {name: own for section in sections for name, own in section.tables.items()}
+        tables = beside(
+            {"checks": table_of(checks), **tables, "residuals": residuals}, details_of(problem, best.values)
+        )
         return job.finish(best.values, {**score, **summary}, tables, doubts_of(checks) + doubts)
+
+
+def _budget(given: int | None, landscape: Landscape, for_search: int, n_descents: int, earlier: Run | None) -> int:
+    problem, default = landscape.problem, for_search + 3 * n_descents * descent_cost(landscape)
+    if earlier:
+        default = min(default, max(_TIMES_THE_FIT * earlier.summary["evaluations"], _SMALL_BUDGET))
+    if problem.stochastic:  # such models tend to be slow
+        default = min(default, problem.abc_budget)
+    least = (n_descents + ROUND) * (landscape.n_axes + 5) + 2 * information_cost(landscape.criterion)
+    return checked_budget(max(default, least) if given is None else given, least)
 
 
 def _criterion_behind(earlier: Run | None, problem: Problem) -> str | None:

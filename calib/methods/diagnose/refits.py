@@ -23,6 +23,7 @@ from ...problem.objective import Prediction
 from ...problem.parameters import Parameter, Values
 
 CLEAR = 6.0  # a gap in deviance: the one fit is twenty times as likely as the other
+STARTS = 3  # for a refit that may end far away: the best values, and the `other_starts`
 
 
 class Section(NamedTuple):
@@ -46,18 +47,12 @@ class Examination:
         self.total, space = best_of(best.searches).error, aim.problem.space
         self.n_refits = self.n_unfinished = 0
         job.evaluator.stage = "(standard errors)"
-        self.near, followed = (
-            space.near(best.values),
-            (not self.problem.stochastic) & (self.problem.likelihood.share > 0),
+        self.near, problem = space.near(best.values), aim.problem
+        nearby, followed = (
+            aim.on(problem.changed(space=self.near)),
+            (problem.likelihood.share > 0) & (not problem.stochastic),
         )
-        self.linear = Linearisation(
-            aim.on(self.problem.changed(space=self.near)),
-            best.values,
-            best.prediction,
-            job.evaluator,
-            best.rough,
-            followed,
-        )
+        self.linear = Linearisation(nearby, best.values, best.prediction, job.evaluator, best.rough, followed)
         self.covariance = self.linear.covariance()
         errors, is_inside = self.covariance.errors(), self.covariance.on_bound(self.linear.point) == "no"
         known = {
@@ -68,11 +63,9 @@ class Examination:
         self.errors = {p.name: known[p] for p in sorted(known, key=known.__getitem__)} if self.linear.is_known else {}
 
     def has_only_a_total(self) -> bool:
-        values, predicted = (
-            {p.name: p.value for p in self.problem.likelihood.parameters} | self.best.values,
-            self.best.prediction.values,
-        )
-        return any(own.gives_only_a_total(values, predicted[own.rows]) for own in self.problem.likelihood.models)
+        likelihood, predicted = self.problem.likelihood, self.best.prediction.values
+        values = {p.name: p.value for p in likelihood.parameters} | self.best.values
+        return any(own.gives_only_a_total(values, predicted[own.rows]) for own in likelihood.models)
 
     def residuals(self) -> list[Residuals]:
         """There are none for a stochastic model, nor if the user's own likelihood does not peak at the prediction."""

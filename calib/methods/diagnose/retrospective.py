@@ -15,7 +15,6 @@ from ...problem.structure import alike_rows, naive_forecast
 from ..validate.forecasts import Forecast, forecast_from
 from .refits import Examination, Section
 
-STARTS = 3
 _FEWEST_KEPT, _FEWEST_FORECASTS, _CLEAR_CHANCE = 3, 3, 0.01
 # The rules of thumb of Hurtado-Ferro et al. (2015), for long-lived and for short-lived stocks.
 _DOUBTFUL_RHO, _FAILING_RHO = (-0.15, 0.20), (-0.22, 0.30)

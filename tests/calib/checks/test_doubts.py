@@ -6,7 +6,7 @@ import pytest
 from planted_faults import ERRORS, FAULTS, NEW_DOUBTS, errors_for, saturating
 from scipy.special import expit
 
-from sandeel.calib import Parameter, Prior, Problem, fit, profile, sample
+from sandeel.calib import Parameter, Prior, Problem, fit, profile, sample, simulate
 
 X = np.linspace(1, 10, 30)
 NOISE = np.random.default_rng(1).normal(size=30)
@@ -147,3 +147,9 @@ def test_a_right_model_of_yes_or_no_is_left_alone_whatever_it_predicts(predict, 
 def test_coarse_rounding_makes_no_outliers():
     observed = np.random.default_rng(0).permutation([3] * 25 + [4] * 3 + [2] * 2)
     assert "outliers" not in said(fit(Problem(LINE[:1], observed, lambda p: [p["a"]] * 30, likelihood="normal")))
+
+
+def test_what_is_made_of_a_doubtful_fit_is_doubtful_too():
+    free, bounded = (line(2 * X + 0.5 * NOISE, [Parameter("a", 3, lower, 50), LINE[1]]) for lower in (0, 1.96))
+    assert simulate(free, at=fit(free)).warnings == []
+    assert "did not pass every check of the model (bounds)" in simulate(bounded, at=fit(bounded)).warnings[0]
