@@ -25,7 +25,7 @@ from planted_faults import ERRORS, FAULTS, NEW_DOUBTS, errors_for, saturating
 
 # How many data sets from right models, and how many for each fault.
 COUNTS = {"fit": (800, 48), "profile": (120, 8), "sample": (120, 8), "diagnose": (120, 0)}
-STUDIES = 100
+STUDIES = 200
 
 
 def one_run(verb: str, fault: str | None, seed: int) -> dict:

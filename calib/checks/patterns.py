@@ -14,7 +14,7 @@ from .residuals import FEWEST_LEFT, Residuals
 from .verdicts import Check, label_of, some_of, verdict_of
 
 # The chance that any test of a right model's residuals raises a doubt, which Bonferroni's rule shares out. Columns
-# that the problem names beforehand as suspects share as much again, so that idle ones do not drown them.
+# that the problem names beforehand as suspects have that to themselves, and the rest then share a third as much.
 FALSE_ALARMS = 0.03
 # A pattern is plain if it holds this share of the residuals' variance. A slighter one needs far stronger evidence, and
 # never counts in residuals that are only roughly normal.
@@ -38,7 +38,8 @@ def pattern_checks(each: Sequence[Residuals], remedies: Mapping[str, str]) -> li
     counts, checks = Counter(test.column in remedies for _, tests in tested for test in tests), []
 
     def adjusted(test: Test) -> Test:
-        return test._replace(p_value=test.p_value * counts[test.column in remedies])
+        is_suspect = test.column in remedies
+        return test._replace(p_value=test.p_value * counts[is_suspect] * (3 if counts[True] and not is_suspect else 1))
 
     for own, plain in tested:
         tests = sorted(map(adjusted, plain), key=lambda test: test.p_value)

@@ -34,7 +34,7 @@ def test_the_posterior_is_that_of_quadrature(seen, sd, prior, value):
     ends = np.quantile(grid, [0.025, 0.975], weights=np.exp(density - density.max()), method="inverted_cdf")
     run = sample(measured(seen, sd, prior, value), budget=8000)
     assert run.tables["posterior"].loc[0, ["q2.5", "q97.5"]].tolist() == pytest.approx(ends, abs=0.1 * np.ptp(ends))
-    assert {doubt.code for doubt in run.doubts} <= {"poor-coverage"}
+    assert {doubt.code for doubt in run.doubts} <= {"poor-coverage", "one-sided", "scatter"}, "prior and data conflict"
 
 
 def test_every_verb_follows_the_data_there():

@@ -50,7 +50,7 @@ def test_the_years_share_a_mean_in_the_prior(folder):
 @pytest.mark.recovery
 def test_the_posterior_holds_the_synthetic_truth(folder):
     study = load_study(folder)
-    run = sample(study.problem(), budget=60_000)
+    run = sample(study.problem(), budget=100_000)
     table = run.tables["posterior"]
     assert run.summary["converged"]
     assert table["name"].map(truth_of(folder)).between(table["q2.5"], table["q97.5"]).sum() >= len(table) - 4
