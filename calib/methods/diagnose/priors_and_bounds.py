@@ -66,7 +66,7 @@ def prior_checks(exam: Examination, estimates: pd.DataFrame) -> list[Check]:
     """The value is the share of what is known of a parameter that its prior gives."""
     checks = []
     for row in estimates.to_dict("records"):
-        if (p := exam.problem.space[row["name"]]).prior and p.prior.arguments:
+        if (p := exam.problem.space[row["name"]]).prior and p.prior.arguments and row["no_interval"] != "not estimated":
             share, shift = prior_pull(p, row["value"], row["se"])
             finding = f"Its prior gives {share:.0%} of what is known of {p.name}"
             finding += (
@@ -86,5 +86,8 @@ def determined_check(estimates: pd.DataFrame) -> Check:
         else "The data determine every parameter that is off its bounds."
     )
     advice = "Do not quote such values. Hold them fixed, or sample."
+    if unknown := estimates["name"][estimates["no_interval"] == "not estimated"].tolist():
+        names, finding = unknown, "There are no standard errors: the data are too few, or the model is too noisy."
+        advice = "Sample, to see what the data determine."
     about = ", ".join(names) or "all parameters"
     return Check("determined", about, len(names), verdict_of(names), finding, advice, "convergence")

@@ -34,7 +34,7 @@ def sources_of(exam: Examination) -> pd.Series:
 def pulls(exam: Examination, asked: Sequence[str]) -> Section:
     sources, names = sources_of(exam), asked or list(exam.errors)[:USUAL_PARAMETERS]
     if sources.nunique() < 2 or not names:
-        why = "no parameter is determined" if sources.nunique() > 1 else "there is only one quantity and gear"
+        why = "no parameter has a standard error" if sources.nunique() > 1 else "there is only one quantity and gear"
         return Section(skipped=[f"Sources of data were not set against each other: {why}."])
     paths = [(name, _values_along(exam, name, side)) for name in names for side in (-1, 1)]
     held = [(name, value) for name, values in paths for value in values]
@@ -107,7 +107,7 @@ def surveys_of(problem: Problem, time: pd.Series | None) -> pd.Series:
 
 def influence(exam: Examination, surveys: pd.Series) -> Section:
     if not exam.errors or surveys.nunique() < 3:
-        why = "there are too few" if exam.errors else "no parameter is determined"
+        why = "there are too few" if exam.errors else "no parameter has a standard error"
         return Section(skipped=[f"The influence of each survey was not measured: {why}."])
     chosen = _most_suspect(exam, surveys)
     problems, rows = [exam.without((surveys == name).sort_index().to_numpy()) for name in chosen], []

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...checks.residuals import Residuals, residuals_of
 from ...checks.verdicts import Check
-from ...curvature.covariance import WIDEST_DETERMINED
+from ...curvature.covariance import WIDEST_DETERMINED, Covariance
 from ...curvature.linearisation import Linearisation
+from ...execution.evaluator import new_seed
 from ...execution.job import Job
 from ...optimisers.auto import refine
 from ...optimisers.landscape import Landscape
@@ -21,6 +22,7 @@ from ...problem import Problem, Tables
 from ...problem.criteria import Criterion
 from ...problem.objective import Prediction
 from ...problem.parameters import Parameter, Values
+from ..fit.diagnostics import chaos_doubts
 
 CLEAR = 6.0  # a gap in deviance: the one fit is twenty times as likely as the other
 STARTS = 3  # for a refit that may end far away: the best values, and the `other_starts`
@@ -53,14 +55,17 @@ class Examination:
             (problem.likelihood.share > 0) & (not problem.stochastic),
         )
         self.linear = Linearisation(nearby, best.values, best.prediction, job.evaluator, best.rough, followed)
-        self.covariance = self.linear.covariance()
+        # In chaos the slopes are mostly noise, which would make every parameter look well determined.
+        is_chaotic = chaos_doubts(problem, best.values, problem.assess(best.prediction)[0]["error"], job.evaluator)
+        is_known = self.linear.is_known and not is_chaotic and not (problem.stochastic and best.rough)
+        self.covariance = self.linear.covariance() if is_known else Covariance.unknown(len(space.names))
         errors, is_inside = self.covariance.errors(), self.covariance.on_bound(self.linear.point) == "no"
         known = {
             p: errors[axis] for axis, p in enumerate(space.free) if errors[axis] < WIDEST_DETERMINED and is_inside[axis]
         }
         # One of a family, such as rate[2003], is meant to rest on a few rows.
         known = {p: error for p, error in known.items() if p.label is None} or known
-        self.errors = {p.name: known[p] for p in sorted(known, key=known.__getitem__)} if self.linear.is_known else {}
+        self.errors = {p.name: known[p] for p in sorted(known, key=known.__getitem__)}
 
     def has_only_a_total(self) -> bool:
         likelihood, predicted = self.problem.likelihood, self.best.prediction.values
@@ -111,9 +116,11 @@ class Examination:
         landscapes, count = [Landscape(self.aim.on(problem)) for problem in problems], len(problems) * each
         quota = min(evaluator.remaining // max(self._planned, count + 1) - 1, 3 * descent_cost(landscapes[0]))
         self._planned, evaluator.stage = self._planned - count, f"({stage})"
+        # On a rough error a descent may never leave its start, and then every check would pass.
+        seed = new_seed(self.job.rng) if self.best.rough else None
         searches = [
             Search(
-                own, partial(refine, starts=own.point_of(start)[None], seed=None), max(quota, 1), keeps_residuals=True
+                own, partial(refine, starts=own.point_of(start)[None], seed=seed), max(quota, 1), keeps_residuals=True
             )
             for own, own_starts in zip(landscapes, starts, strict=True)
             for start in own_starts

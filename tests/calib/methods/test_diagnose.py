@@ -225,3 +225,15 @@ def test_a_likelihood_that_is_only_a_total_keeps_the_checks_that_leave_nothing_o
 def test_dates_that_are_still_text_give_the_years():
     run = diagnose(constant(10 + NOISE, date=[f"{year}-06-01" for year in YEAR]), years=1)
     assert run.tables["peels"]["last_year"].tolist() == [2011]
+
+
+def test_refits_move_on_an_error_that_is_full_of_steps():
+    observed = 5 - 0.55 * np.arange(12) + NOISE[:12] / 3
+    table = pd.DataFrame({"year": YEARS, "observed": observed, "scale": 1.0})
+
+    def predict(p):
+        return np.full(12, p["level"] + 0.3 * np.sin(1e13 * p["level"]))
+
+    run = diagnose(Problem([Parameter("level", 1, 0, 6)], table, predict))
+    assert check(run, "retrospective").value > 0.25
+    assert "no standard errors" in check(run, "determined").finding
