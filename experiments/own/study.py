@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -74,8 +73,6 @@ class OwnStudy(Study):
             raise InputError("The observations table has no observed value. Add some.")
         for name in settings.files:
             folder.file(name)
-        for name in settings.naive_by:
-            self._checked(partial(check_choice, "column of observations", name, self.observations.columns))
         self._predict = self._model(folder)
         self._parameters(folder)
         self.notes.append("This study runs its own code. Use it only if you trust where it came from.")

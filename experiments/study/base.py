@@ -221,7 +221,8 @@ class Study(ABC):
 
     def _structured(self, problem: Problem) -> Problem:
         rule = self._hold_out(problem.observations)
-        problem.structure = Structure(rule.alike, rule.inputs, rule.narrow, self._drivers(), self._remedies())
+        alike = [name for name in rule.alike if name in problem.observations]  # `validate` refuses any other
+        problem.structure = Structure(alike, rule.inputs, rule.narrow, self._drivers(), self._remedies())
         return problem
 
     def _drivers(self) -> dict[str, Driver]:
