@@ -16,8 +16,7 @@ def fit_checks(
     problem: Problem, values: Values, prediction: Prediction, slack: Slack | None, rng: np.random.Generator
 ) -> list[Check]:
     with np.errstate(all="ignore"):
-        # Nothing is known of how a stochastic model's own noise is shared between rows.
-        each = [] if problem.stochastic else residuals_of(problem, values, prediction, slack, rng)
+        each = residuals_of(problem, values, prediction, slack, rng)
         of_residuals = [*outlier_checks(each), *scatter_checks(each), *pattern_checks(each, problem.structure.remedies)]
         # With no residuals, a likelihood of the user's own may take its "prediction" for a logit, say.
         return of_residuals + (naive_checks(problem, prediction) if each or problem.stochastic else [])

@@ -14,12 +14,11 @@ from scipy.special import fdtrc
 from ..problem import Problem
 from ..problem.objective import Prediction
 from ..problem.observations import measurements_of
-from ..problem.parameters import Values
+from ..problem.parameters import UNIFORM_PRECISION, Values
 
 # A direction is the fit's own if it has taken this share of its variance. Draws give that share only roughly.
 ABSORBED, _ABSORBED_IN_DRAWS = 0.999, 0.8
 _KEPT_BACK = 0.2  # of the sum of squares. Relative errors alone leave less than this in such a direction
-_UNIFORM_PRECISION = 12.0  # so that no parameter is taken to move far beyond its bounds
 FEWEST_LEFT = 3  # degrees of freedom
 
 
@@ -120,6 +119,8 @@ def residuals_of(
     problem: Problem, values: Values, prediction: Prediction, slack: Slack | None, rng: np.random.Generator
 ) -> list[Residuals]:
     """Without `slack` nothing is allowed for the fit, and the tests are less keen."""
+    if problem.stochastic:  # nothing is known of how its own noise is shared between rows
+        return []
     likelihood, objective, table = problem.likelihood, problem.objective, problem.observations
     values = {**values, **likelihood.best(prediction, values)}
     scores, deviations, are_exact = np.empty(len(table)), np.empty(len(table)), np.empty(len(table), bool)
@@ -144,7 +145,8 @@ def residuals_of(
     whitening, found = _whitening(problem, values, rows), []
     left, taken, absorbed = scores, slopes, _ABSORBED_IN_DRAWS
     if not slack.is_posterior:
-        bounds = np.sqrt(_UNIFORM_PRECISION) * np.eye(slopes.shape[1])
+        # No parameter is taken to move far beyond its bounds.
+        bounds = np.sqrt(UNIFORM_PRECISION) * np.eye(slopes.shape[1])
         _, strengths, turns = np.linalg.svd(np.vstack([whitening @ slopes, bounds]), full_matrices=False)
         taken, absorbed = slopes @ turns.T / strengths, ABSORBED
         # A fit by the error is not at the greatest likelihood, so it takes one step there.

@@ -15,6 +15,7 @@ Values = Mapping[str, float]
 # A "spread" is a standard deviation of the errors. A "shared spread" is one that may well be nil, as between surveys.
 Role = Literal["model", "spread", "shared spread", "errors"]
 VAST_RATIO = 1000
+UNIFORM_PRECISION = 12.0  # of a uniform distribution along an axis of the unit cube
 
 
 def split_name(name: str) -> tuple[str, str | None]:

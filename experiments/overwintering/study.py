@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,24 +48,26 @@ def default_parameters(search_rate: float = 1.0) -> list[Parameter]:
     ]
 
 
-def _timing(observations: pd.DataFrame, years: Years, values: Values) -> Prediction:
-    year, observed = np.searchsorted(years.years, observations["year"]), observations["observed"].to_numpy(float)
+class _Events(NamedTuple):
+    year: np.ndarray  # its place among the drivers' years
+    is_burial: np.ndarray  # 0 or 1
+    observed: np.ndarray
+
+
+def _timing(events: _Events, years: Years, values: Values) -> Prediction:
+    year, is_burial, observed = events
     budgets = years.budgets(values)
     windows = [budget.best() for budget in budgets]
     days = np.array([(w.start_day, w.end_day) if w.viable and w.overwinters else (np.nan, np.nan) for w in windows])
     deficit = np.array([max(-w.surplus_kj / budget.resting_kj, 0) for w, budget in zip(windows, budgets, strict=True)])
     # The year is a circle, so take the turn of it nearest the observation.
-    miss = (
-        days[year, (observations["quantity"].to_numpy() == "burial").astype(int)] - observed + YEAR / 2
-    ) % YEAR - YEAR / 2
+    miss = (days[year, is_burial] - observed + YEAR / 2) % YEAR - YEAR / 2
     # A missing date must cost more than any wrong one.
     return Prediction(observed + miss, YEAR * (1 + deficit[year]))
 
 
-def _timing_under(
-    observations: pd.DataFrame, years: Years, field: str, values: Values, series: pd.Series
-) -> Prediction:
-    return _timing(observations, dataclasses.replace(years, **{field: series.to_numpy().reshape(-1, YEAR)}), values)
+def _timing_under(events: _Events, years: Years, field: str, values: Values, series: pd.Series) -> Prediction:
+    return _timing(events, dataclasses.replace(years, **{field: series.to_numpy().reshape(-1, YEAR)}), values)
 
 
 class OverwinteringStudy(Study):
@@ -121,19 +123,24 @@ class OverwinteringStudy(Study):
             Problem(
                 parameters,
                 observations,
-                partial(_timing, observations, years),
+                partial(_timing, self._events(), years),
                 objective=objective,
                 likelihood=likelihood,
                 about=about,
             )
         )
 
+    def _events(self) -> _Events:
+        rows = self.observations
+        year, is_burial = np.searchsorted(self.years.years, rows["year"]), rows["quantity"] == "burial"
+        return _Events(year, is_burial.to_numpy(int), rows["observed"].to_numpy(float))
+
     def _drivers(self) -> dict[str, Driver]:
         years = self.years
         dates = pd.DatetimeIndex(np.concatenate([pd.date_range(f"{year}-01-01", periods=YEAR) for year in years.years]))
         return {
             name: Driver(
-                pd.Series(getattr(years, field).ravel(), dates), partial(_timing_under, self.observations, years, field)
+                pd.Series(getattr(years, field).ravel(), dates), partial(_timing_under, self._events(), years, field)
             )
             for name, field in (("food", "prey"), ("temperature", "temp_c"))
         }

@@ -75,12 +75,7 @@ class Examination:
     def residuals(self) -> list[Residuals]:
         """There are none for a stochastic model, nor if the user's own likelihood does not peak at the prediction."""
         with np.errstate(all="ignore"):
-            best = self.best
-            return (
-                []
-                if self.problem.stochastic
-                else residuals_of(self.problem, best.values, best.prediction, None, self.job.rng)
-            )
+            return residuals_of(self.problem, self.best.values, self.best.prediction, None, self.job.rng)
 
     def other_starts(self) -> list[Values]:
         """The problem's own values, and the end of the search that lay furthest from the best."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...checks.verdicts import label_of
 from ...curvature.linearisation import Linearisation
 from ...curvature.slopes import information_cost
 from ...errors import CalibrationError, Doubt, as_names, check_choice, in_words, not_converged, unused_name
@@ -147,7 +148,7 @@ def folds_by(observations: pd.DataFrame, column: str) -> dict[str, np.ndarray]:
     """One for each value. Rows that have none are always kept."""
     check_choice("column of observations", column, observations.columns)
     codes, labels = pd.factorize(observations[column], sort=True)
-    names = [f"{label:g}" if isinstance(label, float) else str(label).removesuffix(" 00:00:00") for label in labels]
+    names = list(map(label_of, labels))
     names = names if len(set(names)) == len(names) else list(map(str, labels))
     return {f"{column.replace('_', ' ')} {name}": codes == index for index, name in enumerate(names)}
 

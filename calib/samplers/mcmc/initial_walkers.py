@@ -12,11 +12,9 @@ from ...execution.evaluator import Evaluator
 from ...problem.criteria import Deviance
 from ...problem.error_models.newton import derivatives, stencil
 from ...problem.objective import Prediction
-from ...problem.parameters import Values, mirrored, off_the_faces
+from ...problem.parameters import UNIFORM_PRECISION, Values, mirrored, off_the_faces
 from ..target import Target
 
-# The precision of a uniform distribution, which keeps flat directions inside the cube.
-_UNIFORM_PRECISION = 12.0
 _SHRINKINGS = 6
 _STEP_LENGTHS = 0.5 ** np.arange(6)[:, None]
 
@@ -108,10 +106,13 @@ def log_posteriors(target: Target, points: np.ndarray, predictions: np.ndarray) 
 
 
 def _inverse_root(precision: np.ndarray) -> np.ndarray:
-    """Scaled first, since some bounds may be wider than others by many orders of magnitude."""
-    scales = np.sqrt(np.abs(np.diag(precision)) + _UNIFORM_PRECISION)
+    """Scaled first, since some bounds may be wider than others by many orders of magnitude.
+
+    A uniform distribution's precision is added, which keeps flat directions inside the cube.
+    """
+    scales = np.sqrt(np.abs(np.diag(precision)) + UNIFORM_PRECISION)
     strengths, directions = np.linalg.eigh(precision / np.outer(scales, scales))
-    scaled = directions * np.maximum(strengths, 1e-13) @ directions.T + np.diag(_UNIFORM_PRECISION / scales**2)
+    scaled = directions * np.maximum(strengths, 1e-13) @ directions.T + np.diag(UNIFORM_PRECISION / scales**2)
     return np.linalg.inv(np.linalg.cholesky(scaled)).T / scales[:, None]
 
 
