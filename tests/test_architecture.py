@@ -25,12 +25,13 @@ WITHIN_CALIB = {
     "problem": "errors",
     "results": "errors problem",
     "execution": "errors problem results",
-    "curvature": "errors problem execution checks",
+    "groups": "errors problem",
+    "curvature": "errors problem execution checks groups",
     "checks": "errors problem",
-    "optimisers": "errors write_up problem execution curvature",
+    "optimisers": "errors write_up problem execution groups curvature",
     "sensitivity_methods": "errors write_up problem execution",
-    "samplers": "errors write_up problem results execution checks curvature optimisers",
-    "methods": "errors problem results execution checks curvature optimisers sensitivity_methods samplers",
+    "samplers": "errors write_up problem results execution checks groups curvature optimisers",
+    "methods": "errors problem results execution checks groups curvature optimisers sensitivity_methods samplers",
 }
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text(encoding="utf-8")

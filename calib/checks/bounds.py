@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ..problem.families import reaches_nil
 from ..problem.parameters import Parameter, ParameterSpace
 from .verdicts import Check, some_of, verdict_of
 
@@ -56,8 +57,10 @@ def pressed_in_posterior(space: ParameterSpace, draws: pd.DataFrame, prior: pd.D
 
 
 def of_the_user(pressed: Iterable[tuple[Parameter, Side]]) -> Pressed:
-    """Not the ends that stand in for those that a prior was not given."""
-    return [(p, side) for p, side in pressed if not p._open[SIDES.index(side)]]
+    """Not the ends that stand in for those that a prior was not given, nor the one that stands for a group_sd of 0."""
+    return [
+        (p, side) for p, side in pressed if not p._open[SIDES.index(side)] and not (side == "lower" and reaches_nil(p))
+    ]
 
 
 def bound_checks(pressed: Sequence[tuple[Parameter, Side]]) -> list[Check]:

@@ -22,6 +22,10 @@ _PLAIN_SHARE, _BEYOND_DOUBT = 0.1, 0.001
 _FEWEST_FOR_A_CURVE, _FEWEST_FOR_RUNS, _MOST_SHARED_LEVELS = 10, 12, 1000
 _OF_THE_ERRORS = ("observed", "quantity", "observation", "scale", "sd", "error_weight")
 _PREDICTION, _ORDER = "the predicted value", "the order of the rows"
+_CURES = {
+    "groups": 'A parameter can have by="{0}" and be random, or the likelihood can have shared_by="{0}".',
+    "runs": 'For errors that linger, give the likelihood serial="{0}".',
+}
 
 
 class Test(NamedTuple):
@@ -112,7 +116,11 @@ def _columns(own: Residuals) -> dict[str, pd.Series]:
     # Rows that were sorted by the observed value would show runs in any model.
     if not columns and not (observed.is_monotonic_increasing or observed.is_monotonic_decreasing):
         columns[_ORDER] = pd.Series(table.index, table.index)
-    return columns | {unused_name(_PREDICTION, columns): pd.Series(own.predicted, table.index)}
+    return (
+        columns
+        if own.are_shrunk
+        else columns | {unused_name(_PREDICTION, columns): pd.Series(own.predicted, table.index)}
+    )
 
 
 def _is_made_from(values: pd.Series, observed: pd.Series) -> bool:
@@ -157,6 +165,8 @@ def _pattern_check(
     finding = f"The residuals of {own.name} follow {first}: {_described(own, found[0])}."
     finding += f" They follow {in_words(others)} too." if others else ""
     advice = "The model misses something, so its intervals are too narrow. Add that effect to the model or its errors."
+    if found[0].kind in _CURES and first in own.table and first not in remedies:
+        advice += f" {_CURES[found[0].kind].format(first)}"
     advice = " ".join([advice, *(remedies[name] for name in (first, *others) if name in remedies)])
     return Check("pattern", own.quantity, p_value, "doubt", finding, advice)
 

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from ..problem import Problem
+from ..problem.criteria import is_random
 from ..problem.objective import Prediction
 from ..problem.observations import measurements_of
 from ..problem.parameters import UNIFORM_PRECISION, Values
@@ -47,6 +48,7 @@ class Residuals:
     taken: np.ndarray  # the covariance of `white` is I - taken @ taken.T
     are_exact: bool
     has_own_spread: bool  # one that was estimated from them
+    are_shrunk: bool = False  # toward a population's mean, which leaves them correlated with the predictions
 
     @property
     def name(self) -> str:
@@ -118,11 +120,11 @@ def _settled(white: np.ndarray, taken: np.ndarray, absorbed: float) -> tuple[np.
 def residuals_of(
     problem: Problem, values: Values, prediction: Prediction, slack: Slack | None, rng: np.random.Generator
 ) -> list[Residuals]:
-    """Without `slack` nothing is allowed for the fit, and the tests are less keen."""
+    """Without `slack` nothing is allowed for the fit, and the tests are less keen. `values` may hold the spreads."""
     if problem.stochastic:  # nothing is known of how its own noise is shared between rows
         return []
     likelihood, objective, table = problem.likelihood, problem.objective, problem.observations
-    values = {**values, **likelihood.best(prediction, values)}
+    values = {**likelihood.best(prediction, values), **values}
     scores, deviations, are_exact = np.empty(len(table)), np.empty(len(table)), np.empty(len(table), bool)
     for model in likelihood.models:
         own = model.departures(values, prediction.values[model.rows], rng)
@@ -157,7 +159,9 @@ def residuals_of(
         matrix = whitening if mine.all() else _whitening(problem, values, rows[mine])
         parts = table.iloc[rows[mine]], predicted[mine], scores[mine], matrix
         settled = _settled(matrix @ left[mine], matrix @ taken[mine], absorbed)
-        found.append(Residuals(name, *parts, *settled, bool(are_exact[rows[mine]].all()), name in estimated))
+        found.append(
+            Residuals(name, *parts, *settled, bool(are_exact[rows[mine]].all()), name in estimated, is_random(problem))
+        )
     return found
 
 

@@ -1,30 +1,25 @@
 """The slopes of a criterion's residuals over the unit cube."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ..execution.evaluator import Evaluator
+from ..groups.members import nested_families
 from ..problem.criteria import Criterion
 from ..problem.error_models.base import Standardised
 from ..problem.objective import Prediction
 from ..problem.parameters import ParameterSpace, Values
+from .by_groups import Information, grouped_cost, grouped_information
 from .differences import NARROW_STEP, Residuals, jacobian, local_slopes, one_sided
 from .second_differences import curvature_cost, quadratic_model
 
 _NARROWEST_STEP = 1e-8
 
 
-class Information(NamedTuple):
-    """For a likelihood, the Fisher information is slopes.T @ slopes."""
-
-    slopes: np.ndarray
-    here: Standardised  # where a prediction is missing, the residual and the count are 0
-    of_predictions: np.ndarray  # their slopes, on the scale on which they are compared; 0 for those not followed
-
-
 def information_cost(criterion: Criterion) -> int:
+    if nested_families(criterion.problem):
+        return grouped_cost(criterion)
     n_axes = len(criterion.problem.space.names)
     return 4 * n_axes + 1 if criterion.has_residuals else curvature_cost(n_axes)
 
@@ -38,6 +33,8 @@ def information_at(
     followed: np.ndarray | None = None,
 ) -> Information:
     """`centre` is the prediction at these values. The predictions of the `followed` rows get slopes too."""
+    if nested_families(criterion.problem):
+        return grouped_information(criterion, values, centre, evaluator, rough)
     space, objective = criterion.problem.space, criterion.problem.objective
     point, of_predictions = space.to_unit(values), np.zeros((len(centre.values), len(space.names)))
     if not criterion.has_residuals:

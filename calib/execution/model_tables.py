@@ -38,7 +38,7 @@ def beside(own: Tables, details: Tables) -> Tables:
 
 def tables_at(problem: Problem, function: Tabulator, values: Values, stream: int | None = None) -> Tables:
     """None at all if the function fails, which the run then warns of."""
-    return problem.call(function, values, stream, read=_as_tables, instead=dict)
+    return problem.call(function, values, stream, read=_as_tables, instead=dict, by_row=True)
 
 
 def details_of(problem: Problem, values: Values) -> Tables:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import CalibrationError, Doubt, in_words, not_converged
 from ..problem import Problem
+from ..problem.families import with_members
 from ..problem.open_ends import reaching
 from ..problem.parameters import Values
 from ..results.run import Run, as_run
@@ -46,13 +47,14 @@ def values_of(problem: Problem, given: Given) -> dict[str, float]:
     A fit or a posterior gives only what it estimated, so that a constant which has since been edited stays edited.
     """
     if not isinstance(given, Run):
-        return problem.space.values(given)
-    shared = {name: value for name, value in given.parameters.items() if name in problem.space}
+        return problem.values(given)
+    families = {family.name for family in problem.families}
+    shared = {name: value for name, value in given.parameters.items() if name in problem.space or name in families}
     if not shared or given.record["model"] != problem.about.model:
         raise CalibrationError(f"{given.path or 'That run'} is of another model. Give a run of {problem.about.model}.")
-    estimated = _estimated_by(given)
-    taken = [name for name in shared if estimated is None or name in estimated or problem.space[name].free]
-    return problem.space.values({name: shared[name] for name in taken})
+    estimated, free = _estimated_by(given), {*problem.space.names, *(families - {p.name for p in problem.space})}
+    taken = shared if estimated is None else estimated | free
+    return problem.values({name: value for name, value in shared.items() if name in taken})
 
 
 def _estimated_by(run: Run) -> set[str] | None:
@@ -106,9 +108,13 @@ def draws_of(problem: Problem, run: Run, count: int) -> list[dict[str, float]]:
     if count < 2:
         raise CalibrationError(f"Intervals need at least 2 draws, not {count}.")
     values, table = values_of(problem, run), run.tables["draws"]
-    names = [name for name in run.tables["posterior"]["name"] if name in problem.space]
+    known = {*values, *(family.name for family in problem.families)}
+    names = [name for name in run.tables["posterior"]["name"] if name in known]
     rows = np.unique(np.linspace(0, len(table) - 1, count).round().astype(int))
-    return [values | draw for draw in table.iloc[rows][names].to_dict("records")]
+    return [
+        values | dict(with_members(problem.families, problem.space, draw) or {})
+        for draw in table.iloc[rows][names].to_dict("records")
+    ]
 
 
 def inherited_doubts(given: Given, problem: Problem | None = None) -> list[Doubt]:

@@ -10,7 +10,7 @@ from ..execution.job import Options, checked_budget, start_job
 from ..execution.provenance import repeatable
 from ..execution.start_values import Offered, accepted
 from ..problem import Problem
-from ..problem.criteria import criterion_of
+from ..problem.criteria import check_estimable
 from ..results.run import Run
 from ..samplers import SAMPLERS, SamplerName
 from ..samplers.extension import run_to_extend, spent_by
@@ -74,7 +74,7 @@ def sample(
     start = accepted(problem, start)
     method = method or ("abc-rejection" if problem.stochastic else "mcmc")
     check_choice("sampling method", method, SAMPLERS)
-    criterion_of(problem)
+    check_estimable(problem)
     sampler, target = SAMPLERS[method], Target(problem)
     given = {"keep": keep, "weights": weights, "adjust": adjust or None}
     own = {name: value for name, value in given.items() if value is not None}

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..errors import CalibrationError, Doubt, as_names, check_choice
 from ..execution.job import Options, checking_cost, start_job
 from ..execution.provenance import repeatable
 from ..execution.start_values import Given, Offered, accepted, draws_of, inherited_doubts, is_posterior, values_of
+from ..problem.families import Family
 from ..problem.parameters import Parameter, ParameterSpace, Values
 from ..problem.problem import Problem
 from ..problem.returned import numbers_from
@@ -62,6 +64,7 @@ def sensitivity(
             variance) move them all together, and take an error as log10(1 + error).
         output: "error", a quantity's name for its part of the error, `study.output(...)`, or a function of the values.
         parameters: Names, or "all", "fitted", "searched" or "constants". By default all for "oat", else the searched.
+            Random groups follow their mean and its group_sd, unless they are named.
         at: The values to move around: a dict, a run or its folder. With a posterior, "oat" is repeated at its draws
             and the others vary over its 95% intervals.
         span: How far to move each, as a share of its value. By default 0.1 for "oat", else over the bounds.
@@ -101,7 +104,8 @@ def sensitivity(
     span = DEFAULT_SPAN if analysis.local and not span else span
     spaces = [_ranges(problem, names, centre, at, span) for centre in centres]
     label, response = _response(problem, output, compress=not analysis.local)
-    design = Design(spaces, response, samples)
+    populations = _Populations([own for own in problem.families if own.random], set(names))
+    design = Design(list(map(populations.scored, spaces)), partial(populations.response, response), samples)
     settings = {"method": method, "output": label, "samples": samples, "ranges": repr([*spaces[0], *spaces[-1]])}
     with start_job(problem, "sensitivity", settings, analysis.cost(design) + checking_cost(problem), options) as job:
         result = analysis.run(design, job.evaluator, job.rng)
@@ -117,6 +121,30 @@ def sensitivity(
         strongest = result.table["name"][:5].tolist()
         summary = SensitivitySummary(method=method, output=label, n_missing=result.n_missing, strongest=strongest)
         return job.finish(values, {**summary, **result.summary}, {"sensitivity": result.table}, doubts)
+
+
+class _Populations(NamedTuple):
+    """Random groups keep their places in their population, so they follow its mean and its standard deviation."""
+
+    families: list[Family]
+    varied: set[str]
+
+    def scored(self, space: ParameterSpace) -> ParameterSpace:
+        values, scores = space.values(), list[Parameter]()
+        for own in self.families:
+            for name in set(own.names) - self.varied:
+                scores.append(
+                    Parameter(name, float(np.diff(own.scaled([values[own.name], values[name]]))[0]) / values[own.sd])
+                )
+        return space.replacing(scores)
+
+    def response(self, plain: Response, values: Values, stream: int) -> tuple[float, bool]:
+        values = dict(values)
+        for own in self.families:
+            names = list(set(own.names) - self.varied)
+            scaled = own.scaled(values[own.name]) + values[own.sd] * np.array([values[name] for name in names])
+            values |= zip(names, own.natural(scaled).tolist(), strict=True)
+        return plain(values, stream)
 
 
 def _missing_warning(count: int, total: int, is_penalised: bool, span: float | None) -> str:
@@ -137,6 +165,8 @@ def _chosen(problem: Problem, wanted: Sequence[str], default: str) -> list[str]:
         "searched": [name for name in space.names if name not in cheap],
         "constants": [p.name for p in space if not p.free],
     }
+    random = {name for family in problem.families if family.random for name in family.names}
+    groups = {word: [name for name in names if name not in random] for word, names in groups.items()}
     if not wanted:
         return groups[default]
     groups |= {p.name: [p.name] for p in space}

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..groups.members import Members
 from ..problem import Problem
-from ..problem.axes import Axes
-from ..problem.criteria import Criterion, Error
+from ..problem.axes import ADDED_VARIANCE, Axes, Axis
+from ..problem.criteria import Criterion, Deviance, Error
 from ..problem.objective import Prediction
-from ..problem.parameters import Values
+from ..problem.parameters import ParameterSpace, Values
 
 
 class Score(NamedTuple):
@@ -19,16 +20,33 @@ class Score(NamedTuple):
 
 
 class Landscape:
-    """Its axes are the free parameters, less those that the problem's shortcut solves inside each evaluation."""
+    """Its axes are the free parameters, less those that the problem's shortcut solves inside each evaluation.
+
+    Groups that are to be solved inside each evaluation begin by sharing one value, on the axis of the first. Once the
+    criterion has a footing it `is_nested`: a point then goes on with the spreads, and ends with the groups' values.
+    """
 
     def __init__(self, of: Criterion | Problem) -> None:
         self.criterion = of if isinstance(of, Criterion) else Error(of)
         self.problem = problem = self.criterion.problem
+        self.members, footing, axes = Members(problem), self.criterion.footing, dict(problem.axes)
         cheap = set(problem.shortcut.names if problem.shortcut else ())
-        self.space = problem.space.fixing({name: problem.space[name].value for name in cheap})
-        self.n_axes, self.size = len(self.space.names), problem.objective.size()
-        self._axes = Axes(self.space, problem.axes)
-        self._solve = problem.shortcut.solver(problem.space, problem.objective) if problem.shortcut else None
+        self.is_nested, self._pooled = footing is not None, dict[str, str]()
+        self.noise = ParameterSpace(problem.likelihood.parameters if footing and isinstance(of, Deviance) else ())
+        if footing:
+            hidden = {*cheap, *self.members.names}
+            axes |= {name: _variance_above(error) for name, error in footing.errors.items()}
+        else:
+            for family in self.members.families:
+                free = [name for name in family.names if name not in cheap and problem.space[name].free]
+                self._pooled |= dict.fromkeys(free[1:], free[0]) if free else {}
+            hidden = {*cheap, *self._pooled, *self.members.hyper}
+        self.space = problem.space.fixing({name: problem.space[name].value for name in hidden})
+        self.n_axes, self.size = len(self.space.names) + len(self.noise.names), problem.objective.size()
+        self._axes = Axes(self.space, axes)
+        self._solve = (
+            problem.shortcut.solver(problem.space, problem.objective) if problem.shortcut and not footing else None
+        )
 
     def evaluate(self, point: np.ndarray) -> tuple[dict[str, float], Prediction]:
         """Every parameter's value at a point, and the prediction there."""
@@ -41,10 +59,21 @@ class Landscape:
 
     def values_at(self, point: np.ndarray) -> dict[str, float]:
         """Without running the model, so a shortcut's parameters keep their own values."""
-        return self._axes.values_at(point)
+        values = self._axes.values_at(point[: len(self.space.names)])
+        if len(point) > self.n_axes:
+            return self.members.into(values, point[self.n_axes :])
+        return values | {name: values[first] for name, first in self._pooled.items()}
+
+    def spreads_at(self, point: np.ndarray) -> dict[str, float]:
+        return self.noise.from_unit(point[len(self.space.names) : self.n_axes])
 
     def point_of(self, values: Values | None) -> np.ndarray:
-        return self._axes.point_of(values)
+        point, footing = self._axes.point_of(values), self.criterion.footing
+        if footing is None:
+            return point
+        spreads = self.noise.to_unit({name: value for name, value in footing.spreads.items() if name in self.noise})
+        held = {p.name: p.value for p in self.problem.space if not p.free}
+        return np.concatenate([point, spreads, self.members.of(self.problem.space.values(values) | held)])
 
     def outcome(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The residuals, and which of them are penalties for a missing prediction."""
@@ -61,6 +90,10 @@ class Landscape:
 
     def error(self, point: np.ndarray) -> float:
         return self.score(point).error
+
+
+def _variance_above(error: float) -> Axis:
+    return Axis(ADDED_VARIANCE, lambda values: error)
 
 
 def misfit_of(residuals: np.ndarray, missing: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..execution.evaluator import Evaluator
+from .grouped import runs_per_point
 from .landscape import Landscape
 from .levenberg_marquardt import descend
 from .roughness import is_rough, roughness_cost
@@ -32,9 +33,16 @@ def descent_cost(landscape: Landscape) -> int:
     return ITERATIONS * (landscape.n_axes + 1)
 
 
+def refit_cost(landscape: Landscape) -> int:
+    """In runs of the model, where each evaluation may have groups to solve."""
+    members = landscape.members
+    unsearched = 0 if landscape.is_nested or not members.names else len(members.hyper) + 1
+    return (descent_cost(landscape) + ITERATIONS * unsearched) * runs_per_point(members)
+
+
 def first_look(landscape: Landscape, budget: int) -> int:
     """What a method that only begins with a fit spends on it: about a round of descents."""
-    return min(budget // 10, max(ROUND * descent_cost(landscape), 4000))
+    return min(budget // (3 if landscape.members.names else 10), max(ROUND * refit_cost(landscape), 4000))
 
 
 class Descents:

@@ -13,7 +13,7 @@ from ..problem.open_ends import is_open, reaching
 from ..problem.parameters import Values
 from .landscape import Landscape
 from .least_squares import first_look
-from .optimise import SMALLEST_BUDGET, Optimum, optimise
+from .optimise import Optimum, optimise, smallest_budget
 from .search import best_of
 
 # With the best fit this far inside, the posterior is cut no nearer than the prior was.
@@ -30,7 +30,7 @@ def _allowed_by_data(aim: Criterion, best: Optimum, evaluator: Evaluator) -> lis
     """The best values, and three standard errors to either side, so that no interval is cut by an end of ours."""
     if evaluator.remaining < 10 * information_cost(aim):
         return [best.values]
-    space, linear = aim.problem.space, Linearisation(aim, best.values, best.prediction, evaluator, best.rough)
+    space, linear = aim.problem.space, Linearisation(best.aim, best.values, best.prediction, evaluator, best.rough)
     covariance = linear.covariance()
     errors = np.linalg.norm(covariance.directions * covariance.widths[:, None], axis=0)
     reach = np.minimum(np.where(errors < FLAT, 3 * errors, 0), [1 if p.log else np.inf for p in space.free])
@@ -45,7 +45,7 @@ def with_room(aim: Criterion, starts: Sequence[Values], evaluator: Evaluator, rn
     aim, start, least = widened(aim, starts), starts[0] if starts else None, np.inf
     for _ in range(_MOST_ROUNDS if any(map(is_open, aim.problem.space.free)) else 0):
         landscape = Landscape(aim)
-        if (budget := first_look(landscape, evaluator.remaining)) < SMALLEST_BUDGET:
+        if (budget := first_look(landscape, evaluator.remaining)) < smallest_budget(landscape):
             break
         best = optimise(landscape, "auto", start, budget, evaluator, rng)
         error, wider = best_of(best.searches).error, widened(aim, _allowed_by_data(aim, best, evaluator), MARGIN)

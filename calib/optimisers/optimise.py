@@ -5,14 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..execution.evaluator import Evaluator
+from ..problem.criteria import Criterion, is_random
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
 from . import OPTIMISERS, OptimiserName
+from .grouped import descend_by_groups
 from .landscape import Landscape
+from .least_squares import refit_cost
+from .optima import distinct_optima
 from .polish import Polished, kept_for_polishing, polish_best
 from .search import Found, as_good_as_best, best_of
 
 SMALLEST_BUDGET = 10
+_MOST_POOLED_STARTS = 3
 
 
 class Optimum(NamedTuple):
@@ -23,9 +28,24 @@ class Optimum(NamedTuple):
     converged: bool
     n_tries: int  # independent searches
     n_successes: int  # those of them that came near the best
+    landscape: Landscape  # that the `searches` are of
+
+    @property
+    def aim(self) -> Criterion:
+        """The criterion, with what has been learnt of any groups."""
+        return self.landscape.criterion
+
+
+def smallest_budget(landscape: Landscape) -> int:
+    members = landscape.members
+    return SMALLEST_BUDGET + (10 * (members.layout_cost + 5 * len(members.sets)) if members.names else 0)
 
 
 def default_budget(landscape: Landscape, method: OptimiserName = "auto") -> int:
+    return _plain_budget(landscape, method) + (3 * refit_cost(landscape) if landscape.members.names else 0)
+
+
+def _plain_budget(landscape: Landscape, method: OptimiserName) -> int:
     # A search that stops by itself, unless noise keeps it going, can be trusted with more.
     least = 5000 if OPTIMISERS[method].stops_itself and not landscape.problem.stochastic else 1000
     return min(max(300 * landscape.n_axes**2, least), 100_000)
@@ -39,7 +59,33 @@ def optimise(
     evaluator: Evaluator,
     rng: np.random.Generator,
 ) -> Optimum:
-    """Search with `budget` of the evaluator's evaluations."""
+    """Search with `budget` of the evaluator's evaluations. Many groups first share one value, and are then let go."""
+    if not landscape.members.names:
+        return _search(landscape, method, start, budget, evaluator, rng)
+    with evaluator.limited_to(budget - 1):
+        # A likelihood that nobody chose is slower to search than the error, which finds the same basin.
+        is_plain = is_random(landscape.problem) and not landscape.problem.likelihood.is_chosen
+        wide = Landscape(landscape.problem) if is_plain else landscape
+        pooled = _search(wide, method, start, min(_plain_budget(wide, method), budget // 3), evaluator, rng)
+        optima = distinct_optima(wide, pooled.searches, np.empty((0, len(wide.problem.space.names))))
+        rivals = [wide.point_of(row) for row in optima.iloc[1:_MOST_POOLED_STARTS, 2:].to_dict("records")]
+        starts = [pooled.values, *(evaluator.once(wide.evaluate, point)[0] for point in rivals)]
+        landscape, searches = descend_by_groups(landscape.criterion, starts, start, evaluator)
+    best = best_of(searches)
+    values, prediction = evaluator.once(landscape.evaluate, best.point)
+    return pooled._replace(
+        values=values, prediction=prediction, searches=searches, converged=best.ended, landscape=landscape
+    )
+
+
+def _search(
+    landscape: Landscape,
+    method: OptimiserName,
+    start: Values | None,
+    budget: int,
+    evaluator: Evaluator,
+    rng: np.random.Generator,
+) -> Optimum:
     with evaluator.limited_to(budget - 1):
         if not landscape.n_axes:
             only = Found.among(np.empty((1, 0)), evaluator.map(landscape.score, np.empty((1, 0))), settled=True)
@@ -54,5 +100,12 @@ def optimise(
     searches = searches + end.found
     values, prediction = evaluator.once(landscape.evaluate, best_of(searches).point)
     return Optimum(
-        values, prediction, searches, end.rough, converged, len(tries), len(as_good_as_best(landscape, tries))
+        values,
+        prediction,
+        searches,
+        end.rough,
+        converged,
+        len(tries),
+        len(as_good_as_best(landscape, tries)),
+        landscape,
     )

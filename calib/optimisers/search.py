@@ -18,6 +18,7 @@ from ..execution.evaluator import Evaluator
 from ..execution.lockstep import run_in_lockstep
 from ..execution.rechecks import Recheck
 from .landscape import Landscape, Score, misfit_of
+from .nested import NestedSearch
 
 # Replays lengthen as a search goes on, so its slices must too, or they would come to hold no new work.
 _WORK_PER_REPLAY = 4
@@ -167,9 +168,10 @@ class Search:
             yield Recheck(partial(self.landscape.score, step.state["best"]), best)
 
 
-def run_searches(evaluator: Evaluator, searches: Sequence[Search]) -> list[Found]:
+def run_searches(evaluator: Evaluator, searches: Sequence[Search | NestedSearch]) -> list[Found]:
     searches = [search for search in searches if search.quota > 0]
-    states = run_in_lockstep(evaluator, searches) if evaluator.spreads_out(len(searches)) else evaluator.run(searches)
+    plain = [search for search in searches if isinstance(search, Search)]
+    states = run_in_lockstep(evaluator, plain) if evaluator.spreads_out(len(plain)) else evaluator.run(searches)
     return [
         Found(state["best"], Score(*min(state["scores"].tolist())), state["scores"], ended=bool(state["ended"]))
         for state in states

@@ -27,6 +27,8 @@ POSITIVE_MAGNITUDE = Curve(
 )
 # For a parameter whose large values are all much alike. A search that strays among them still feels a slope.
 SATURATING = Curve(math.atan, math.tan)
+# For a standard deviation that adds to a known one. Unlike its own scale or its logarithm, this has a slope at 0.
+ADDED_VARIANCE = Curve(lambda x: math.log1p(x * x), lambda along: math.sqrt(math.expm1(along)))
 
 
 class Axis(NamedTuple):

@@ -7,10 +7,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..errors import CalibrationError, check_choice
-from .error_models.base import Standardised
+from .error_models.base import Batched, Standardised
+from .error_models.newton import most_likely
 from .objective import Prediction
 from .observations import measurements_of
 from .parameters import Values
+from .prior_residuals import PriorResiduals
 from .problem import Problem
 
 _MISSING_RESIDUAL, _MISSING_DEVIANCE = 100.0, 1e6
@@ -32,20 +34,38 @@ def sums_by(labels: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return sums
 
 
+class Footing(NamedTuple):
+    """What a first search has learnt of a problem whose groups are solved inside each evaluation."""
+
+    spreads: Values  # the likelihood's own parameters, which are then searched with the rest
+    errors: Values  # by group_sd: how closely its own rows typically hold one group
+
+
 class Criterion(ABC):
-    """A sum of squared residuals. Where it has none, its terms stand in their place, and are summed as they are."""
+    """A sum of squared residuals. Where it has none, its terms stand in their place, and are summed as they are.
+
+    This is with every group's value given. `calib/groups/` integrates the random ones out of it.
+    """
 
     name: str
     aim: str  # for a report's Methods
     curvature: str  # the same: where standard errors come from
     has_residuals = True
+    footing: Footing | None = None
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
     def on(self, problem: Problem) -> "Criterion":
         """The same, for a copy of the problem with other bounds or weights."""
-        return type(self)(problem)
+        other = type(self)(problem)
+        other.footing = self.footing
+        return other
+
+    def with_footing(self, footing: Footing) -> "Criterion":
+        other = copy.copy(self)
+        other.footing = footing
+        return other
 
     @abstractmethod
     def outcome(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
@@ -70,6 +90,11 @@ class Criterion(ABC):
     def by_row(self, values: Values, prediction: Prediction) -> np.ndarray:
         """Each observation's part of the total, but for a constant."""
 
+    def terms(self, values: Values, prediction: Prediction) -> np.ndarray:
+        """The parts of the total, the rows' first, where the `values` hold the spreads. NaN where one is missing."""
+        residuals, missing = self.outcome(values, prediction)
+        return np.where(missing, np.nan, residuals**2)
+
     def magnitude(self, total: float) -> float:
         """What a search measures its gains against."""
         return total
@@ -84,6 +109,10 @@ class Criterion(ABC):
     def spreads(self, values: Values, prediction: Prediction) -> Values:
         """The likelihood's own parameters, as far as this needs them."""
         return {}
+
+    def with_spreads(self, values: Values) -> Values:
+        """Where groups are random, the spreads cannot be told from the residuals alone."""
+        return {**values, **self.footing.spreads} if self.footing and is_random(self.problem) else values
 
     @abstractmethod
     def standardised(self, values: Values, prediction: Prediction, centre: Prediction) -> Standardised:
@@ -157,12 +186,23 @@ class Deviance(Criterion):
         self.problem, self.has_residuals = problem, problem.likelihood.is_least_squares
 
     def spreads(self, values: Values, prediction: Prediction) -> Values:
+        if self.footing and is_random(self.problem):
+            return self.footing.spreads
+        return self._best_spreads(values, prediction)
+
+    def _best_spreads(self, values: Values, prediction: Prediction) -> Values:
         return self.problem.likelihood.best(prediction, values)
 
+    def terms(self, values: Values, prediction: Prediction) -> np.ndarray:
+        return -2 * self.problem.likelihood.pointwise(values, prediction)
+
     def outcome(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
+        with np.errstate(all="ignore"):
+            return self._outcome_at({**values, **self.spreads(values, prediction)}, prediction)
+
+    def _outcome_at(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
         likelihood = self.problem.likelihood
         with np.errstate(all="ignore"):
-            values = {**values, **self.spreads(values, prediction)}
             if self.has_residuals:
                 residuals, penalty = likelihood.deviance_residuals(values, prediction), _MISSING_RESIDUAL
             else:
@@ -203,18 +243,78 @@ class Deviance(Criterion):
         return freedom * np.log1p(t_squared / freedom)  # the spreads grow to take up some of it
 
 
-CriterionName = Literal["error", "likelihood"]
-CRITERIA: dict[str, type[Criterion]] = {"error": Error, "likelihood": Deviance}
+class Posterior(Deviance):
+    """The deviance, less twice the log of the priors' density on the scales on which the parameters are searched."""
+
+    name, aim, curvature = (
+        "posterior",
+        "finding the mode of the posterior",
+        "the information of the data and the priors",
+    )
+
+    def __init__(self, problem: Problem, priors: PriorResiduals | None = None) -> None:
+        super().__init__(problem)
+        self.priors = priors or PriorResiduals([*problem.space, *problem.likelihood.parameters])
+        if self.problem.shortcut and set(self.problem.shortcut.names) & set(self.priors.names):
+            self.problem = copy.copy(problem)
+            self.problem.shortcut = None
+
+    def on(self, problem: Problem) -> Criterion:
+        other = Posterior(problem, self.priors)
+        other.footing = self.footing
+        return other
+
+    def _best_spreads(self, values: Values, prediction: Prediction) -> Values:
+        likelihood, best = self.problem.likelihood, super()._best_spreads(values, prediction)
+        if not best.keys() & set(self.priors.names):
+            return best
+
+        def log_posteriors(own: Batched) -> np.ndarray:
+            count = len(next(iter(own.values())))
+            batch = {name: np.full(count, value) for name, value in values.items()} | dict(own)
+            rows = likelihood.pointwise(batch, Prediction(np.tile(prediction.values, (count, 1))))
+            return np.nansum(rows, axis=1) - np.sum(self.priors(batch) ** 2, axis=1) / 2
+
+        return most_likely(likelihood.parameters, log_posteriors, best)
+
+    def _outcome_at(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
+        (residuals, missing), pulls = super()._outcome_at(values, prediction), self.priors(values)
+        return np.append(residuals, pulls if self.has_residuals else pulls**2), np.pad(missing, (0, len(pulls)))
+
+    def terms(self, values: Values, prediction: Prediction) -> np.ndarray:
+        return np.append(super().terms(values, prediction), self.priors(values) ** 2)
+
+    def standardised(self, values: Values, prediction: Prediction, centre: Prediction) -> Standardised:
+        pulls = self.priors(values)
+        more = Standardised(pulls, np.full(len(pulls), -1), 0 * pulls)
+        return Standardised(*map(np.append, super().standardised(values, prediction, centre), more))
+
+    def is_greatest_likelihood(self) -> bool:
+        return not self.priors.names
 
 
-def criterion_of(problem: Problem, name: str | None = None) -> Criterion:
-    """By default, the likelihood if the user chose one. Refuses a problem that has nothing to estimate."""
-    name = name or ("likelihood" if problem.likelihood.is_chosen else "error")
-    check_choice("criterion", name, CRITERIA)
+CriterionName = Literal["error", "likelihood", "posterior"]
+CRITERIA: dict[str, type[Criterion]] = {"error": Error, "likelihood": Deviance, "posterior": Posterior}
+
+
+def is_random(problem: Problem) -> bool:
+    return any(family.random for family in problem.families)
+
+
+def check_estimable(problem: Problem) -> None:
     if problem.observations.empty:
         raise CalibrationError("There are no observations to compare the model with. Add some, or use simulate.")
     if not problem.space.names:
         raise CalibrationError("No parameter is free. Give at least one a lower and an upper bound.")
-    if problem.stochastic and name != "error":
+
+
+def criterion_of(problem: Problem, name: str | None = None) -> Criterion:
+    """By default, the likelihood if the user chose one or anything is random. Refuses what has nothing to estimate."""
+    name = name or ("likelihood" if problem.likelihood.is_chosen or is_random(problem) else "error")
+    check_choice("criterion", name, CRITERIA)
+    if name == "error" and is_random(problem) and not problem.stochastic:
+        raise CalibrationError('Random parameters have no least error. Use `criterion="likelihood"`.')
+    check_estimable(problem)
+    if problem.stochastic and (name != "error" or is_random(problem)):
         raise CalibrationError("That needs a likelihood, which a stochastic model lacks. Sample it by ABC.")
     return CRITERIA[name](problem)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Doubt, as_doubt, in_words
-from .criteria import Criterion, Deviance
+from .criteria import Criterion, Deviance, Posterior
 from .error_models.own import SubclassErrors
 from .objective import Prediction, relative_rows
 from .parameters import Parameter, Values, split_name
@@ -115,13 +115,17 @@ def prior_pull(p: Parameter, value: float, error: float) -> tuple[float, float]:
     return share, share * (middle - value) / error
 
 
-def prior_doubts(problem: Problem, values: Values, errors: Mapping[str, float]) -> list[Doubt]:
+def prior_doubts(aim: Criterion, values: Values, errors: Mapping[str, float]) -> list[Doubt]:
     """For a method that uses no priors. `errors` are standard errors, which are NaN if the data give none."""
+    if isinstance(aim, Posterior):
+        return []
+    problem = aim.problem
     names = [p.name for p in problem.likelihood.parameters if p.free and p.prior and p.prior.arguments]
     for p in problem.space.free:
         if p.prior and p.prior.arguments and p.name in errors:
             share, shift = prior_pull(p, values[p.name], errors[p.name])
             names += [] if max(share, abs(shift)) < _NOTABLE_PULL else [p.name]
     families = in_words(dict.fromkeys(split_name(name)[0] for name in names))
-    text = f"This run used no priors. A prior on {families} could change its result. To use priors, sample."
+    text = f"This run used no priors. A prior on {families} could change its result. To use priors, sample"
+    text += "." if problem.stochastic else ', or fit with `criterion="posterior"`.'
     return [Doubt("unused-priors", text)] if names else []

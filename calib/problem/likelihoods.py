@@ -14,8 +14,10 @@ from numpy.typing import ArrayLike
 from ..errors import CalibrationError, check_choice, in_words
 from .error_models import ERRORS, ErrorName
 from .error_models.base import Batched, ErrorModel, ResidualErrors, Rows, Standardised
+from .error_models.correlated import CorrelatedErrors, Links
 from .error_models.normal import NormalErrors, held
 from .error_models.own import FunctionErrors, LogLikelihood, SubclassErrors
+from .families import ByRow
 from .objective import JoinedObjective, Objective, Prediction
 from .observations import Observed, labels_of, observation_table, row_weights, shares_of
 from .parameters import Parameter, Values
@@ -41,15 +43,20 @@ class Likelihood:
     Args:
         observations: The problem's own. A row's `error_weight` divides its variance.
         objective: What `score` reports, and what "relative" errors compare. A weight of 0 leaves a quantity out.
-        spreads: Parameters called `spread[quantity]` or `dispersion[quantity]`, in place of the defaults. Those are
-            unknown, with a log-uniform prior over a range that follows the size of the observations.
+        spreads: Its own parameters, such as `spread[quantity]` or `dispersion[quantity]`, in place of the defaults.
+            Those two are unknown, with a log-uniform prior over a range that follows the size of the observations.
         student_df: Use Student's t with these degrees of freedom in place of the normal, to allow for outliers.
         errors: "relative" (normal, in proportion to the observed value or to a `scale` column), "normal",
             "log-normal", "poisson" or "negative-binomial"; or a dict with one of those for each quantity.
         sd: Known standard deviations, as a column's name or as numbers; for log-normal errors, those of the natural
             logarithm. Rows that have none share an unknown spread. By default, a column `sd`.
+        shared_by: A column, such as "tank". Rows with one label there share an error, besides having their own. Its
+            standard deviation is `shared_spread[quantity]`.
+        serial: A column of times or dates. Errors that are close in time are alike, as in a first-order autoregression
+            at uneven steps. `serial_correlation[quantity]` is that over the median step.
+        serial_by: A column whose labels each have such a series of their own. By default `shared_by`, if there is one.
 
-    Given `errors` or `sd`, `fit` maximises this likelihood. Otherwise it minimises the objective.
+    Given any of the last five, `fit` maximises this likelihood. Otherwise it minimises the objective.
 
     A subclass may give its own `pointwise`, which every method then uses, and `noisy` for predictive intervals.
     `first + second` is the likelihood of the first one's observations followed by the second one's.
@@ -67,6 +74,9 @@ class Likelihood:
         *,
         errors: ErrorName | Mapping[str, ErrorName] | None = None,
         sd: str | ArrayLike | None = None,
+        shared_by: str | None = None,
+        serial: str | None = None,
+        serial_by: str | None = None,
     ) -> None:
         if student_df is not None and not student_df > 0:
             raise CalibrationError(
@@ -82,7 +92,13 @@ class Likelihood:
             raise CalibrationError("The objective has other observations than the likelihood. Give both the same.")
         parts = _parts_of(partial(rows_of, table, given=given, student_df=student_df), objective, kinds, deviations)
         is_named = errors is not None or sd is not None
-        self._begin(objective, parts, [kinds.tolist(), deviations.astype("<f4").tolist()] if is_named else [])
+        settings: list[object] = [kinds.tolist(), deviations.astype("<f4").tolist()] if is_named else []
+        if any(links := Links(shared_by, serial, serial_by)):
+            if pd.Series(np.isnan(deviations)).groupby(table["quantity"]).nunique().max() > 1:
+                raise CalibrationError("Shared or serial errors need an sd in every row of a quantity, or in none.")
+            parts = [Part(partial(CorrelatedErrors, plain=make, links=links), rows) for make, rows in parts]
+            settings += [links, table.filter(links).astype(str).to_numpy().tolist()]
+        self._begin(objective, parts, settings)
         for name in given:
             check_choice("spread", name, [parameter.name for parameter in self.parameters])
 
@@ -203,13 +219,13 @@ def likelihood_from(objective: Objective, parts: Sequence[Part], settings: Seque
 
 
 def of_function(
-    table: pd.DataFrame, objective: Objective | None, function: LogLikelihood, order: RowOrder
+    table: pd.DataFrame, objective: Objective | None, function: LogLikelihood, order: RowOrder, shown: ByRow
 ) -> Likelihood:
     if objective is None and "scale" not in table:
         squares = table["observed"].astype(float).where(row_weights(table) > 0) ** 2
         typical = squares.groupby(table["quantity"]).transform("mean") ** 0.5
         objective = Objective(table.assign(scale=typical.where(typical > 0, 1.0)))
-    part = Part(partial(FunctionErrors, function=function, order=order), rows_of(table))
+    part = Part(partial(FunctionErrors, function=function, order=order, shown=shown), rows_of(table))
     return likelihood_from(objective or Objective(table), [part], [source_of(function).decode()])
 
 

@@ -24,6 +24,12 @@ def split_name(name: str) -> tuple[str, str | None]:
     return (family, rest[:-1]) if family and rest[1:].endswith("]") else (name, None)
 
 
+def labelled(name: str, label: str) -> str:
+    """`rate` becomes `rate[north]`, and `rate[2003]` becomes `rate[north 2003]`."""
+    family, own = split_name(name)
+    return f"{family}[{label}]" if own is None else f"{family}[{label} {own}]"
+
+
 @dataclass(frozen=True)
 class Parameter:
     """A named number. It is fitted when it has two different bounds and is not `fixed`.
@@ -31,6 +37,11 @@ class Parameter:
     `log` searches it on a log scale. Without a `prior`, it is uniform on the scale on which it is searched. With
     one, it needs no bounds: `lower` and `upper` are then put far out in the prior's tails, and move out if the data
     pull that way. Reports show its `meaning` and `unit` beside its name.
+
+    `by` names a column of the observations, and gives it one value for each label there: the model's `p["rate"]` is
+    then an array with a value for each row, and `p["rate[7]"]` that of the label 7. With `random`, those values scatter
+    normally (in logarithms, if `log`) about the mean `rate`, with the standard deviation `group_sd[rate]`. A `prior` is
+    then the mean's. To set that standard deviation's bounds or prior, or one label's, list a Parameter of that name.
 
     One called `rate[2003]` has the `family` "rate" and the `label` "2003". Its `role` is "model", unless a likelihood
     has taken it as one of its own.
@@ -46,6 +57,8 @@ class Parameter:
     prior: Prior | None = None
     meaning: str = dataclasses.field(default="", repr=False)
     unit: str = dataclasses.field(default="", repr=False)
+    by: str | None = dataclasses.field(default=None, repr=False)
+    random: bool = dataclasses.field(default=False, repr=False)
     role: Role = dataclasses.field(default="model", repr=False, compare=False)
 
     _open: ClassVar[tuple[bool, bool]] = (False, False)  # whether each end is ours, and not the user's
@@ -53,6 +66,8 @@ class Parameter:
     def __post_init__(self) -> None:
         if self.prior is not None and not isinstance(self.prior, Prior):
             raise CalibrationError(f'{self.name}: the prior must be a Prior, such as Prior("normal", mean=3, sd=1).')
+        if not isinstance(self.by, str | None):
+            raise CalibrationError(f"{self.name}: by is {self.by!r:.40}. Give the name of one column.")
         self._complete()
         if not self.lower <= self.upper:
             raise CalibrationError(

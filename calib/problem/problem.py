@@ -16,6 +16,7 @@ from ..errors import CalibrationError
 from .axes import Axis
 from .error_models import ErrorName
 from .error_models.own import LogLikelihood
+from .families import by_columns, with_members
 from .likelihoods import Likelihood, of_function, of_subclass
 from .objective import Objective, Prediction
 from .observations import Observed, labels_of, observation_table
@@ -98,8 +99,9 @@ class Problem:
             raise CalibrationError(
                 "A Problem takes the parameters, the observations and then a function, in that order."
             )
-        self.space = ParameterSpace(parameters)
         self.observations = observation_table(observations)
+        parameters, families, self.by_row = by_columns(parameters, self.observations)
+        self.space, self.families = ParameterSpace(parameters), tuple(families)
         given = (objective, likelihood.objective if isinstance(likelihood, Likelihood) else None)
         for own in filter(None, given):
             _check_same_rows(own, self.observations)
@@ -127,7 +129,7 @@ class Problem:
         if isinstance(given, Likelihood):
             return given if stochastic else of_subclass(given, table, self.space.values())
         if callable(given):
-            return of_function(table, objective, given, self.row_order)
+            return of_function(table, objective, given, self.row_order, self.by_row)
         return Likelihood(table.drop(columns="sd", errors="ignore") if stochastic else table, objective, errors=given)
 
     def __repr__(self) -> str:
@@ -144,16 +146,24 @@ class Problem:
         *,
         read: Callable[[Any], Any] = lambda result: result,
         instead: Callable[[], Any] | None = None,
+        by_row: bool = False,
     ) -> Any:
-        """A function of the values, which gets a generator too if the problem is stochastic."""
+        """A function of the values, which gets a generator too if the problem is stochastic.
+
+        With `by_row` it sees them as the model does.
+        """
         # By default one fixed stream, which makes a stochastic model a function that optimisers can follow.
         arguments = (values, np.random.default_rng(stream or 0)) if self.stochastic else (values,)
         wanted = "(p, rng), a dict of the values and a generator" if self.stochastic else "(p), a dict of the values"
-        return called(function, arguments, wanted, read, instead)
+        return called(function, arguments, wanted, read, instead, self.by_row if by_row else copy.copy)
+
+    def values(self, changes: Values | None = None) -> dict[str, float]:
+        """Every parameter's value. One that is given for `rate` serves each `rate[label]` that is given none."""
+        return self.space.values(with_members(self.families, self.space, changes))
 
     def prediction(self, changes: Values | None = None, rng: np.random.Generator | int | None = None) -> Prediction:
         """As `predict`, with the shortfall of missing values."""
-        return self.call(self._predict, self.space.values(changes), rng, read=self._read, instead=self._nothing)
+        return self.call(self._predict, self.values(changes), rng, read=self._read, instead=self._nothing, by_row=True)
 
     def _read(self, result: Any) -> Prediction:
         if isinstance(result, Prediction):
@@ -179,7 +189,7 @@ class Problem:
         """
         score = self.assess(self.prediction(changes))[0]
         if score["n_unpredicted"] and self.about.cautions:
-            score["warnings"] = self.about.cautions(self.space.values(changes))
+            score["warnings"] = self.about.cautions(self.values(changes))
         return score
 
     def assess(self, prediction: Prediction) -> tuple[dict[str, Any], pd.DataFrame]:
@@ -222,6 +232,9 @@ class Problem:
             "parameters": json.dumps([settings, self.likelihood.student_df, *self.likelihood.settings()]).encode(),
             "observations": compared.astype("<f4").tobytes(),
         }
+        if self.families:
+            groups = [[own.name, own.random, own.rows is None or own.rows.tolist()] for own in self.families]
+            parts["groups"] = json.dumps(groups).encode()
         if not self.about.inputs:
             parts["model function"] = source_of(self._predict)
         return {**self.about.inputs, **{name: hashlib.sha256(part).hexdigest() for name, part in parts.items()}}

@@ -76,8 +76,9 @@ def called(
     wanted: str,
     read: Callable[[Any], Any] = lambda result: result,
     instead: Callable[[], Any] | None = None,
+    shown: Callable[[Any], Any] = copy.copy,
 ) -> Any:
-    """`read` of its result, or `instead()` if it fails within a method. It gets a copy of the dict of values.
+    """`read` of its result, or `instead()` if it fails within a method. It gets the values as `shown` copies them.
 
     `wanted` describes the arguments, for a function that takes others.
     """
@@ -91,7 +92,7 @@ def called(
         # Inside the function, problem.predict and the like behave as they do anywhere else.
         token = _WATCH.set(None)
         try:
-            result = function(*[copy.copy(each) if each is values else each for each in arguments])
+            result = function(*[shown(each) if each is values else each for each in arguments])
         finally:
             _WATCH.reset(token)
         return read(result)

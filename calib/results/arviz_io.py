@@ -103,6 +103,20 @@ def inference_data(
     return data
 
 
+def terms_of(data: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The log likelihood as (chain, draw, term), and each row's term or -1."""
+    rows = data.observed_data
+    return data.log_likelihood["observed"].to_numpy(), rows.get("likelihood_group", rows["row"]).to_numpy()
+
+
+def with_terms(data: Any, terms: np.ndarray) -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "More chains")
+        return _arviz().InferenceData(
+            posterior=data.posterior, log_likelihood=_arviz().dict_to_dataset({"observed": terms})
+        )
+
+
 def leave_one_out(posteriors: Sequence[Any]) -> pd.DataFrame:
     """ArviZ's comparison, in the order given. `unreliable` counts the groups whose Pareto k is above 0.7."""
     with warnings.catch_warnings():

@@ -14,7 +14,11 @@ Basis = Literal["parameters", "aic", "loo"]
 
 
 def compare(
-    before: Run | str | Path, after: Run | str | Path, *others: Run | str | Path, by: Basis = "parameters"
+    before: Run | str | Path,
+    after: Run | str | Path,
+    *others: Run | str | Path,
+    by: Basis = "parameters",
+    leave_out: str | None = None,
 ) -> pd.DataFrame:
     """Show which parameters moved between two runs of one model, or rank different models of the same data.
 
@@ -26,6 +30,7 @@ def compare(
         *others: More runs, to rank.
         by: "parameters" for what moved, as between last year's fit and this year's. "aic" ranks fits, and "loo" ranks
             posteriors by how well they predict each observation when it is left out. Both need the same data.
+        leave_out: For "loo", a column of the observations, such as "site", to leave out each of its groups whole.
 
     Returns:
         A table of each parameter that differs or that only one run has, the largest move first. `share_of_range` is the
@@ -45,8 +50,10 @@ def compare(
     """
     check_choice("way to compare", by, get_args(Basis))
     before, after = as_run(before), as_run(after)
+    if leave_out is not None and by != "loo":
+        raise CalibrationError('Only posteriors can leave out a group. Give `by="loo"`, or call validate.')
     if by != "parameters":
-        return ranked([before, after, *map(as_run, others)], by)
+        return ranked([before, after, *map(as_run, others)], by, leave_out)
     if others:
         raise CalibrationError('Only two runs can be compared by their parameters. To rank more, give `by="aic"`.')
     if before.record["model"] != after.record["model"]:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import CalibrationError, warn
+from ..problem.families import labels_in
 from ..problem.likelihoods import Likelihood
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
-from .arviz_io import leave_one_out
+from .arviz_io import leave_one_out, terms_of, with_terms
 from .run import Run
 
 _LOW_DENSITY = 0.2
@@ -43,9 +45,9 @@ def natural_basis(runs: Sequence[Run]) -> str | None:
     return next((by for by, (command, *_) in _NEEDS.items() if all(run.command == command for run in runs)), None)
 
 
-def ranked(runs: Sequence[Run], by: str) -> pd.DataFrame:
+def ranked(runs: Sequence[Run], by: str, leave_out: str | None = None) -> pd.DataFrame:
     names = [str(run.path) if run.path else f"run {place}" for place, run in enumerate(runs, start=1)]
-    _check(runs, names, by)
+    _check(runs, names, by, leave_out)
     for (first, one), (second, other) in combinations(zip(names, runs, strict=True), 2):
         if why := _unlike(one.summary["data"], other.summary["data"]):
             raise CalibrationError(f"{by.upper()} cannot rank {first} against {second}: {why}")
@@ -54,7 +56,7 @@ def ranked(runs: Sequence[Run], by: str) -> pd.DataFrame:
         and len({run.record["described"]["likelihood"] for run in runs}) > 1
     ):
         warn("An earlier version did not record whether these likelihoods can be ranked. Run them again to find out.")
-    table = _by_aic(runs, names) if by == "aic" else _by_loo(runs, names)
+    table = _by_aic(runs, names) if by == "aic" else _by_loo(runs, names, leave_out)
     table.insert(0, "run", names)
     table.insert(1, "title", [run.record["title"] for run in runs])
     if unsettled := [name for name, run in zip(names, runs, strict=True) if not run.converged]:
@@ -62,7 +64,7 @@ def ranked(runs: Sequence[Run], by: str) -> pd.DataFrame:
     return table.sort_values("difference", kind="stable", ignore_index=True)
 
 
-def _check(runs: Sequence[Run], names: Sequence[str], by: str) -> None:
+def _check(runs: Sequence[Run], names: Sequence[str], by: str, leave_out: str | None) -> None:
     command, kind, other = _NEEDS[by]
     for name, run in zip(names, runs, strict=True):
         if run.command != command:
@@ -81,10 +83,10 @@ def _check(runs: Sequence[Run], names: Sequence[str], by: str) -> None:
                 f"{names[0]} and {name} were fitted to different data, so {by.upper()} cannot rank them. Give both the"
                 " same observations, in the same units, and let both likelihoods count the same ones."
             )
-        if by == "loo" and run.summary["data"]["groups"] != runs[0].summary["data"]["groups"]:
+        if by == "loo" and not leave_out and run.summary["data"]["groups"] != runs[0].summary["data"]["groups"]:
             raise CalibrationError(
                 f"{names[0]} and {name} group or order the observations differently, so they would not leave the same"
-                ' ones out. Make those alike, or rank fits with `by="aic"`.'
+                ' ones out. Name a column to leave out by, as with `leave_out="site"`, or rank fits with `by="aic"`.'
             )
 
 
@@ -123,13 +125,19 @@ def _by_aic(runs: Sequence[Run], names: Sequence[str]) -> pd.DataFrame:
     return table.assign(difference=difference, weight=support / support.sum(), ranked_by=by)
 
 
-def _by_loo(runs: Sequence[Run], names: Sequence[str]) -> pd.DataFrame:
+def _by_loo(runs: Sequence[Run], names: Sequence[str], leave_out: str | None) -> pd.DataFrame:
     posteriors = [run.posterior() for run in runs]
     for name, data in zip(names, posteriors, strict=True):
         if data.log_likelihood["observed"].shape[-1] < 2:
             raise CalibrationError(
                 f"{name} has only a total log likelihood, so nothing can be left out. Give one for each observation."
             )
+    if leave_out is not None:
+        posteriors, labels = map(
+            list, zip(*(_by_groups(*pair, leave_out) for pair in zip(runs, posteriors, strict=True)), strict=True)
+        )
+        if any(own != labels[0] for own in labels):
+            raise CalibrationError(f"The runs have different groups in the column {leave_out}. Give all the same.")
     table, count = leave_one_out(posteriors), posteriors[0].log_likelihood["observed"].shape[-1]
     if (unreliable := table["unreliable"]).any():
         warn(
@@ -137,3 +145,21 @@ def _by_loo(runs: Sequence[Run], names: Sequence[str]) -> pd.DataFrame:
             " posterior so much that LOO is unreliable for them (Pareto k above 0.7). Trust only a large difference."
         )
     return table
+
+
+def _by_groups(run: Run, data: Any, column: str) -> tuple[Any, list[str]]:
+    """With a log likelihood for each label, from which the parameters that are only its own are integrated out."""
+    (codes, labels), (terms, term_of_row) = labels_in(run.tables["residuals"], column, "Leaving out"), terms_of(data)
+    parts, counted = [(terms, term_of_row)], term_of_row >= 0
+    if pd.Series(codes[counted]).groupby(term_of_row[counted]).nunique().max() > 1:
+        raise CalibrationError(f"Rows with different {column} share an error, so they cannot be left out apart.")
+    with suppress(CalibrationError, KeyError):
+        parts.append((run.arrays()["block_terms"], run.arrays()["block_of_row"]))
+    totals = np.zeros((len(labels), *terms.shape[:2]))
+    for numbers, of_row in parts:
+        owners = pd.Series(codes[counted]).groupby(of_row[counted]).agg(["first", "nunique"]).drop(-1, errors="ignore")
+        owners = owners["first"][owners["nunique"] == 1]
+        np.add.at(totals, owners.to_numpy(), np.moveaxis(numbers[..., owners.index], -1, 0))
+    if len(used := np.unique(codes[counted])) < 2:
+        raise CalibrationError(f"All the observations have one {column}, so none can be left out. Name another column.")
+    return with_terms(data, np.moveaxis(totals[used], 0, -1)), [labels[code] for code in used]

@@ -67,7 +67,7 @@ class Run:
         return read_posterior(self._file(POSTERIOR)) if self._posterior is None else self._posterior
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """The simulations that a rejection run kept."""
+        """The simulations that an ABC run kept, or what MCMC kept for leaving out whole groups."""
         return self._arrays or dict(np.load(self._file(ARRAYS)))
 
     def _file(self, name: str) -> Path:

@@ -45,6 +45,7 @@ class SampleSummary(Summary, total=False):
     chains: int
     acceptance: float  # of the moves that run the model
     least_acceptance: float  # in any one chain
+    coupled: bool  # whether one group changes another's rows, so that they could not all move at once
     draws: int
     undetermined: list[str]  # parameters that the data hardly narrowed
     moved_not_narrowed: list[str]

@@ -10,6 +10,7 @@ from ..checks.residuals import Slack
 from ..checks.verdicts import Check
 from ..execution.start_values import Given, is_of_these_data
 from ..problem import Problem, Tables
+from ..problem.criteria import is_random
 from ..problem.objective import Prediction
 from ..results.run import Run
 
@@ -20,6 +21,8 @@ def posterior_checks(
     """`predictions` are those of every draw. Their mean is steadier than the best draw's, so it is what is checked."""
     draws = tables["draws"][list(problem.space.names)]
     values, (centre, slack) = problem.space.values(draws.median().to_dict()), _scatter_of(problem, draws, predictions)
+    if is_random(problem):  # the spreads cannot be told from the residuals alone
+        values |= tables["draws"].filter([p.name for p in problem.likelihood.parameters]).median().to_dict()
     checks = fit_checks(problem, values, centre, slack, rng)
     checks += bound_checks(pressed_in_posterior(problem.space, draws, tables["prior"]))
     if isinstance(start, Run) and _is_fit_of(problem, start):

@@ -42,8 +42,7 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
     points = draws.points.reshape(-1, target.n_axes)
     predictions = draws.predictions.reshape(draws.merit.size, -1)
     natural, best = space.natural_of(points), np.argmax(draws.merit)
-    evenly = (np.arange(PRIOR_POINTS) + 0.5) / PRIOR_POINTS
-    prior = target.prior_quantiles(np.tile(evenly[:, None], target.n_axes))
+    prior = target.marginal_quantiles(PRIOR_POINTS)
     estimates = pd.DataFrame(
         {"name": space.names, "mean": natural.mean(axis=0), "sd": natural.std(axis=0)}
         | {label: np.quantile(natural, share, axis=0) for label, share in QUANTILES.items()}

@@ -4,14 +4,19 @@ from typing import cast
 
 import numpy as np
 
+from ..groups.members import nested_families
+from ..groups.population import Population
 from ..problem import Problem
 from ..problem.objective import Prediction
 from ..problem.parameters import ParameterSpace, Values
-from ..problem.priors import Prior
+from ..problem.priors import KINDS, Prior
 
 
 class Target:
-    """The `slow` axes need a run of the model. The `cheap` ones, a shortcut's and the likelihood's, can reuse one."""
+    """The `slow` axes need a run of the model. The `cheap` ones, a shortcut's and the likelihood's, can reuse one.
+
+    The `inner` ones are of many groups, which MCMC moves all at once.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.likelihood = problem, problem.likelihood
@@ -19,10 +24,16 @@ class Target:
         noise = () if problem.stochastic else problem.likelihood.parameters
         self.space = ParameterSpace([*problem.space, *noise])
         self.n_axes, self._noise_names = len(self.space.names), [parameter.name for parameter in noise]
-        is_cheap = np.isin(
-            self.space.names, [*self._noise_names, *(problem.shortcut.names if problem.shortcut else ())]
-        )
-        self.slow, self.cheap = np.flatnonzero(~is_cheap), np.flatnonzero(is_cheap)
+        cheap = {*self._noise_names, *(problem.shortcut.names if problem.shortcut else ())}
+        self.inner_families = [own for own in nested_families(problem) if not set(own.names) & cheap]
+        self.populations = [Population(own, self.space) for own in problem.families if own.random]
+        self.cheap_populations = [own for own in self.populations if set(own.family.names) <= cheap]
+        cheap |= {name for own in self.cheap_populations for name in (own.family.name, own.family.sd)}
+        if self.inner_families:  # the groups follow the spreads too
+            cheap -= set(self._noise_names)
+        is_cheap = np.isin(self.space.names, list(cheap))
+        is_inner = np.isin(self.space.names, [name for own in self.inner_families for name in own.names])
+        self.slow, self.cheap, self.inner = map(np.flatnonzero, (~is_cheap & ~is_inner, is_cheap, is_inner))
         self._families: dict[tuple[str, Prior], list[int]] = {}
         for axis, parameter in enumerate(self.space.free):
             if parameter.prior is not None:
@@ -39,17 +50,44 @@ class Target:
         density[inside] = 0
         for (_, prior), axes in self._families.items():
             density[inside] += prior.log_density(natural[:, axes])
+        for population in self.populations:
+            density[inside] += population.log_density(points[inside])
         # The Jacobian of a log scale is the value itself.
         density[inside] += np.log(natural[:, self._stretched]).sum(axis=1)
         return density
 
+    def log_volume(self, points: np.ndarray) -> np.ndarray:
+        """Added to a density, it undoes the peak where groups have a small standard deviation, and so little room."""
+        return sum(
+            (len(own.axes) * np.log(own.normal(points)[1][:, 0]) for own in self.populations), np.zeros(len(points))
+        )
+
     def prior_quantiles(self, shares: np.ndarray) -> np.ndarray:
-        """Rows of uniform numbers, turned into each axis's prior quantiles on the unit cube."""
+        """Rows of uniform numbers, turned into draws from the prior on the unit cube."""
         natural = self.space.natural_of(shares)
         for axis, p in enumerate(self.space.free):
             if p.prior is not None:
                 natural[:, axis] = p.prior.quantile(shares[:, axis], p.lower, p.upper)
-        return self.space.unit_of(natural)
+        points = self.space.unit_of(natural)
+        for population in self.populations:
+            points[:, population.axes] = population.quantiles(points, shares[:, population.axes])
+        return points
+
+    def marginal_quantiles(self, count: int) -> np.ndarray:
+        """Evenly spaced ones of each axis's own prior."""
+        evenly = np.arange(count) + 0.5
+        shares = np.tile(evenly[:, None] / count, self.n_axes)
+        for population in self.populations:
+            # Irrational steps spread the mean, the standard deviation and the group evenly over each other.
+            shares[:, population.axes] = (evenly * 0.7549 % 1)[:, None]
+            shares[:, population.sd_axes] = (evenly * 0.5698 % 1)[:, None]
+        points, plain = (
+            self.prior_quantiles(shares),
+            self.prior_quantiles(np.tile(evenly[:, None] / count, self.n_axes)),
+        )
+        for population in self.populations:
+            plain[:, population.axes] = np.sort(points[:, population.axes], axis=0)
+        return plain
 
     def model_values(self, point: np.ndarray) -> dict[str, float]:
         values = self.space.from_unit(point)
@@ -68,15 +106,32 @@ class Target:
     def part(self, axes: np.ndarray) -> ParameterSpace:
         return ParameterSpace(self.space.free[axis] for axis in axes)
 
+    def inner_priors(self, points: np.ndarray) -> np.ndarray:
+        """(point, axis): each inner axis's own part of `log_prior`."""
+        parts, natural = np.zeros(points.shape), self.space.natural_of(points)
+        for (_, prior), axes in self._families.items():
+            parts[:, axes] = KINDS[prior.kind].log_density(natural[:, axes], *prior.arguments)
+        parts[:, self._stretched] += np.log(natural[:, self._stretched])
+        for population in self.populations:
+            parts[:, population.axes] = population.log_densities(points)
+        return parts
+
     def log_likelihoods(self, points: np.ndarray, cores: np.ndarray) -> np.ndarray:
         """Of each row, given its core."""
-        if (shortcut := self.problem.shortcut) and len(points):
-            if getattr(shortcut, "takes_batches", False):
-                cores = shortcut.finish(Prediction(cores), cast(Values, self.space.batch_of(points))).values
-            else:
-                each = zip(map(Prediction, cores), map(self.space.from_unit, points), strict=True)
-                cores = np.array([shortcut.finish(core, values).values for core, values in each])
-        return self.of_predictions(points, cores)
+        return self.of_predictions(points, self._finished(points, cores))
+
+    def pointwise(self, points: np.ndarray, cores: np.ndarray) -> np.ndarray:
+        """The same, for each observation."""
+        terms = self.likelihood.pointwise(self.space.batch_of(points), Prediction(self._finished(points, cores)))
+        return np.where(np.isfinite(terms), terms, -np.inf)
+
+    def _finished(self, points: np.ndarray, cores: np.ndarray) -> np.ndarray:
+        if not (shortcut := self.problem.shortcut) or not len(points):
+            return cores
+        if getattr(shortcut, "takes_batches", False):
+            return shortcut.finish(Prediction(cores), cast(Values, self.space.batch_of(points))).values
+        each = zip(map(Prediction, cores), map(self.space.from_unit, points), strict=True)
+        return np.array([shortcut.finish(core, values).values for core, values in each])
 
     def of_predictions(self, points: np.ndarray, predictions: np.ndarray) -> np.ndarray:
         """The log likelihood of each row, given its whole prediction."""

@@ -19,15 +19,14 @@ _BENT, _TURNS = 1.25, 4
 
 @np.errstate(all="ignore")
 def by_delta_method(run: Run, numbers: Numbers, level: float) -> pd.DataFrame:
-    from scipy.special import stdtrit
-
     values, table = run.parameters | dict(run.tables["spreads"].to_numpy().tolist()), _estimated(run)
     components = table.filter(regex="^(data|bounds)_").fillna(0)
     ranges = table[["name", "range_lower", "range_upper", "log"]].itertuples(index=False)
     space = ParameterSpace(Parameter(name, values[name], low, high, log=log) for name, low, high, log in ranges)
     best = numbers(values)
     region = _Region(space, components.to_numpy(float), lambda own: numbers({**values, **own}), best.index)
-    reach, slopes = stdtrit(run.summary["degrees_of_freedom"] or np.inf, (1 + level) / 2), region.slopes(region.centre)
+    slopes = region.slopes(region.centre)
+    reaches = _reaches(run, table, level, (slopes * np.linalg.norm(region.root, axis=1)) ** 2)
     parts, is_stopped = slopes @ region.root, (table["no_interval"] == "on a bound").to_numpy()
     errors, from_bounds = (np.linalg.norm(own, axis=1) for own in (parts, parts[:, components.columns.str[0] == "b"]))
     from_stopped = np.linalg.norm(slopes[:, is_stopped] @ region.root[is_stopped], axis=1)
@@ -42,10 +41,20 @@ def by_delta_method(run: Run, numbers: Numbers, level: float) -> pd.DataFrame:
     }
     rows, is_held = [], table["no_interval"].isna().to_numpy()
     for index, reason in enumerate(np.select(list(reasons.values()), list(reasons), "").tolist()):
-        ends = None if reason else region.ends(index, slopes[index], reach, is_held)
+        ends = None if reason else region.ends(index, slopes[index], reaches[index], is_held)
         rows.append((errors[index], *ends, np.nan) if ends else (np.nan, np.nan, np.nan, reason or "no limit"))
     found = pd.DataFrame(rows, best.index, ["se", "ci_lower", "ci_upper", "no_interval"])
     return pd.concat([best.rename("value"), found], axis=1)
+
+
+def _reaches(run: Run, table: pd.DataFrame, level: float, parts: np.ndarray) -> np.ndarray:
+    """In standard errors. Where groups are random each parameter has its own, and counts by its `parts`."""
+    from scipy.special import stdtrit
+
+    usual = {"degrees_of_freedom": run.summary["degrees_of_freedom"] or np.inf, "variance_factor": 1.0}
+    freedom, factor = table.reindex(columns=list(usual)).fillna(usual).to_numpy(float).T
+    parts = np.nan_to_num(parts) + 1e-300
+    return parts @ (stdtrit(freedom, (1 + level) / 2) * np.sqrt(factor)) / parts.sum(axis=1)
 
 
 def _estimated(run: Run) -> pd.DataFrame:

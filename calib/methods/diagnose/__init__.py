@@ -16,9 +16,9 @@ from ...execution.model_tables import beside, details_of
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, is_of_these_data, start_of
 from ...optimisers.landscape import Landscape
-from ...optimisers.least_squares import ROUND, descent_cost
+from ...optimisers.least_squares import ROUND, refit_cost
 from ...optimisers.open_ends import with_room
-from ...optimisers.optimise import default_budget, optimise
+from ...optimisers.optimise import default_budget, optimise, smallest_budget
 from ...problem import Problem
 from ...problem.criteria import criterion_of
 from ...problem.drivers import Driver
@@ -104,7 +104,7 @@ def diagnose(
         min(surveys.nunique(), pulls.MOST_SURVEYS),
         STARTS * (len(ends) + sum(map(len, series.values()))),
     ]
-    for_search = ROUND * descent_cost(landscape) if earlier else default_budget(landscape)
+    for_search = ROUND * refit_cost(landscape) if earlier else default_budget(landscape)
     budget = _budget(budget, landscape, for_search, sum(descents), earlier)
     first, doubts = start_of(problem, at)
     settings = {"at": first, "years": years, "time": time, "parameters": asked, "criterion": landscape.criterion.name}
@@ -114,14 +114,14 @@ def diagnose(
         aim = with_room(landscape.criterion, [first], evaluator, job.rng)
         problem, allowance = aim.problem, min(for_search, evaluator.remaining // (4 if earlier else 2))
         centre = evaluator.once(problem.prediction, values := problem.space.values(first))
-        given = aim.total(aim.outcome(values, centre)[0])
         best = optimise(Landscape(aim), "auto", first, allowance, evaluator, job.rng)
         placebo.check_drivers(problem, drivers, best.values, best.prediction, evaluator)
-        exam = Examination(aim, best, job, sum(descents))
-        estimates = estimates_of(exam.near, best.values, exam.covariance, exam.linear.scatter.freedom)
+        exam = Examination(aim := best.aim, best, job, sum(descents))
+        estimates = estimates_of(exam.near, best.values, exam.covariance, exam.linear)
         estimates = estimates.assign(lower=problem.space.lower, upper=problem.space.upper)
         pressed, checks = _own_checks(exam, estimates, earlier)
-        checks += [*_convergence(exam, earlier, given if fitted else None), determined_check(estimates)]
+        given = exam.total_at(problem, values, centre) if fitted else None
+        checks += [*_convergence(exam, earlier, given), determined_check(estimates)]
         sections = [Section(checks + prior_checks(exam, estimates)), wider_bounds(exam, pressed)]
         if exam.has_only_a_total():
             sections.append(Section(skipped=[_ONLY_A_TOTAL]))
@@ -151,12 +151,13 @@ def diagnose(
 
 
 def _budget(given: int | None, landscape: Landscape, for_search: int, n_descents: int, earlier: Run | None) -> int:
-    problem, default = landscape.problem, for_search + 3 * n_descents * descent_cost(landscape)
+    problem, default = landscape.problem, for_search + 3 * n_descents * refit_cost(landscape)
     if earlier:
         default = min(default, max(_TIMES_THE_FIT * earlier.summary["evaluations"], _SMALL_BUDGET))
     if problem.stochastic:  # such models tend to be slow
         default = min(default, problem.abc_budget)
     least = (n_descents + ROUND) * (landscape.n_axes + 5) + 2 * information_cost(landscape.criterion)
+    least += (n_descents + ROUND) * smallest_budget(landscape) // 2 if landscape.members.names else 0
     return checked_budget(max(default, least) if given is None else given, least)
 
 
@@ -185,7 +186,7 @@ def _own_checks(exam: Examination, estimates: pd.DataFrame, earlier: Run | None)
             return of_the_user(pressed), [Check(*row) for row in rows.itertuples(index=False)]
     else:
         pressed = pressed_in_fit(problem.space, estimates)
-    checks = fit_checks(problem, best.values, best.prediction, exam.linear.slack(), exam.job.rng)
+    checks = fit_checks(problem, exam.aim.with_spreads(best.values), best.prediction, exam.linear.slack(), exam.job.rng)
     return of_the_user(pressed), checks + bound_checks(pressed)
 
 

@@ -112,8 +112,7 @@ def influence(exam: Examination, surveys: pd.Series) -> Section:
     chosen = _most_suspect(exam, surveys)
     problems, rows = [exam.without((surveys == name).sort_index().to_numpy()) for name in chosen], []
     for name, kept, refit in zip(chosen, problems, exam.refit("influence", problems), strict=True):
-        aim = exam.aim.on(kept)
-        before = aim.total(aim.outcome(exam.best.values, exam.best.prediction)[0])
+        before, aim = exam.total_at(kept, exam.best.values, exam.best.prediction), exam.aim.on(kept)
         rows.append((name, np.sum(surveys == name), *exam.largest_shift(refit), aim.in_deviance(before, refit.total)))
     table = pd.DataFrame(rows, columns=["survey", "rows", "name", "shift", "fall_in_deviance"])
     ranked = table.loc[table["shift"].abs().sort_values(ascending=False, kind="stable").index]

@@ -1,7 +1,6 @@
 """The fit that is under examination, and short refits of changed copies of its problem."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +11,13 @@ from ...curvature.covariance import WIDEST_DETERMINED, Covariance
 from ...curvature.linearisation import Linearisation
 from ...execution.evaluator import new_seed
 from ...execution.job import Job
-from ...optimisers.auto import refine
+from ...optimisers.auto import refit
 from ...optimisers.landscape import Landscape
-from ...optimisers.least_squares import descent_cost
+from ...optimisers.least_squares import refit_cost
+from ...optimisers.nested import NestedSearch
 from ...optimisers.optimise import Optimum
 from ...optimisers.polish import has_stalled
-from ...optimisers.search import Search, best_of, run_searches
+from ...optimisers.search import best_of, run_searches
 from ...problem import Problem, Tables
 from ...problem.criteria import Criterion
 from ...problem.objective import Prediction
@@ -75,7 +75,9 @@ class Examination:
     def residuals(self) -> list[Residuals]:
         """There are none for a stochastic model, nor if the user's own likelihood does not peak at the prediction."""
         with np.errstate(all="ignore"):
-            return residuals_of(self.problem, self.best.values, self.best.prediction, None, self.job.rng)
+            return residuals_of(
+                self.problem, self.aim.with_spreads(self.best.values), self.best.prediction, None, self.job.rng
+            )
 
     def other_starts(self) -> list[Values]:
         """The problem's own values, and the end of the search that lay furthest from the best."""
@@ -100,8 +102,8 @@ class Examination:
                 self.problem.changed(space=space.replacing([Parameter(name, value)])) for _, name, value in going
             ]
             starts = [[(walk[-1] if walk else self.best).values] for walk, _, _ in going]
-            for (walk, _, _), refit in zip(going, self._descend(stage, problems, starts), strict=True):
-                walk.append(refit)
+            for (walk, _, _), end in zip(going, self._descend(stage, problems, starts), strict=True):
+                walk.append(end)
         return walks
 
     def _descend(self, stage: str, problems: Sequence[Problem], starts: Sequence[Sequence[Values]]) -> list[Refit]:
@@ -109,14 +111,12 @@ class Examination:
             return []
         evaluator, each = self.job.evaluator, len(starts[0])
         landscapes, count = [Landscape(self.aim.on(problem)) for problem in problems], len(problems) * each
-        quota = min(evaluator.remaining // max(self._planned, count + 1) - 1, 3 * descent_cost(landscapes[0]))
+        quota = min(evaluator.remaining // max(self._planned, count + 1) - 1, 3 * refit_cost(landscapes[0]))
         self._planned, evaluator.stage = self._planned - count, f"({stage})"
         # On a rough error a descent may never leave its start, and then every check would pass.
         seed = new_seed(self.job.rng) if self.best.rough else None
         searches = [
-            Search(
-                own, partial(refine, starts=own.point_of(start)[None], seed=seed), max(quota, 1), keeps_residuals=True
-            )
+            refit(own, own.point_of(start)[None], max(quota, 1), seed)
             for own, own_starts in zip(landscapes, starts, strict=True)
             for start in own_starts
         ]
@@ -134,6 +134,15 @@ class Examination:
     def without(self, left_out: np.ndarray) -> Problem:
         kept = self.problem.changed(weight=self.problem.objective.weight * ~left_out)
         return narrow(kept) if (narrow := self.problem.structure.narrow) else kept
+
+    def total_at(self, problem: Problem, values: Values, prediction: Prediction) -> float:
+        """The criterion of a changed problem. Where groups are solved inside it, that takes some runs."""
+        landscape, evaluator = Landscape(self.aim.on(problem)), self.job.evaluator
+        if not landscape.is_nested:
+            return landscape.criterion.total(landscape.criterion.outcome(values, prediction)[0])
+        quota = evaluator.remaining // (self._planned + 1)
+        found = run_searches(evaluator, [NestedSearch(landscape, landscape.point_of(values), quota, most_iterations=0)])
+        return found[0].error if found else np.nan
 
     def rise(self, refit: Refit) -> float:
         """How much worse it is than the fit, in deviance."""

@@ -20,11 +20,12 @@ from ...execution.job import Job, Options, checked_budget, start_job
 from ...execution.model_tables import beside, details_of
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, start_of
+from ...groups.members import outer_names
 from ...optimisers import OPTIMISERS, OptimiserName
 from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import with_room
 from ...optimisers.optima import distinct_optima
-from ...optimisers.optimise import SMALLEST_BUDGET, Optimum, default_budget, optimise
+from ...optimisers.optimise import Optimum, default_budget, optimise, smallest_budget
 from ...optimisers.search import Found, best_of, ranking
 from ...problem import Problem, Tables
 from ...problem.criteria import Criterion, CriterionName, criterion_of
@@ -32,7 +33,7 @@ from ...problem.input_doubts import input_doubts, prior_doubts
 from ...results.run import Run
 from ...results.summaries import FitSummary
 from . import estimates
-from .diagnostics import chaos_doubts, held_by_curvature, held_by_steps, steps_cost
+from .diagnostics import chaos_doubts, group_doubts, held_by_curvature, held_by_steps, steps_cost
 from .likelihood import likelihood_results
 
 
@@ -54,15 +55,18 @@ def fit(
 ) -> Run:
     """Find the parameter values that match the observations best, with their standard errors.
 
-    It searches the whole range between the bounds. It uses no priors, and warns where one would matter.
+    It searches the whole range between the bounds. Unless asked, it uses no priors, and warns where one
+    would matter. Random parameters are integrated out by Laplace's method.
+
     For intervals on predictions, or where parameters trade off against each other, call `sample` next.
 
     Args:
         problem: A `Problem` of your own, or `study.problem()`.
         method: "auto" suits nearly every model, and stops when it has converged. "least-squares", "dual-annealing",
             "optuna" and "optuna-tpe" spend the whole budget.
-        criterion: Whether to find the least "error" or the greatest "likelihood". The default is the likelihood if
-            the problem names its kind of errors, such as "log-normal", and otherwise the error.
+        criterion: Whether to find the least "error", the greatest "likelihood", or with the priors the mode of the
+            "posterior". The default is the likelihood if the problem names its kind of errors, such as "log-normal",
+            or has a random parameter, and otherwise the error.
         budget: The most times to run the model. The default grows with the number of parameters.
         start: Values to begin from: a dict, an earlier run or its folder. By default, the problem's own.
         cold: Begin from nothing but the bounds.
@@ -94,7 +98,7 @@ def fit(
         raise CalibrationError("A cold fit has no starting values. Use either cold or start.")
     landscape = Landscape(criterion_of(problem, criterion))
     default = default_budget(landscape, method)
-    budget = checked_budget(default if budget is None else budget, SMALLEST_BUDGET)
+    budget = checked_budget(default if budget is None else budget, smallest_budget(landscape))
     first, doubts = ({}, []) if cold else start_of(problem, start)
     settings = {"method": method, "criterion": landscape.criterion.name, "cold": cold, "start": first}
     with start_job(problem, "fit", settings, budget, options) as job:
@@ -104,11 +108,11 @@ def fit(
         diagnosis = cost if budget >= 8 * (cost := information_cost(aim) + 1) else 0
         diagnosis += steps_cost(problem) if budget >= 30 * max(cost, steps_cost(problem)) else 0
         best = optimise(landscape, method, first or None, job.evaluator.remaining - diagnosis, job.evaluator, job.rng)
-        score, residuals = problem.assess(best.prediction)
+        aim, (score, residuals) = aim if best.aim.footing is None else best.aim, problem.assess(best.prediction)
         found = _precision(aim, best, score["error"], job, bool(diagnosis))
-        fitted, optima = found.tables["estimates"], distinct_optima(landscape, best.searches, found.undetermined)
+        fitted, optima = found.tables["estimates"], distinct_optima(best.landscape, best.searches, found.undetermined)
         fitted.insert(1, "start", [first.get(name, np.nan) for name in fitted["name"]])
-        (likely, spreads), convergence = likelihood_results(aim, best), _convergence(best.searches)
+        (likely, spreads), convergence = likelihood_results(best), _convergence(best.searches)
         constant = aim.constant(best_of(best.searches).error, likely.get("log_likelihood", np.nan))
         optima.iloc[:, 0] -= constant
         convergence["error"] -= constant
@@ -124,7 +128,7 @@ def fit(
             "undetermined": found.tables["undetermined"]["combination"].tolist() if diagnosis else None,
         }
         checks = bound_checks(pressed_in_fit(aim.problem.space, fitted))
-        checks = fit_checks(aim.problem, best.values, best.prediction, found.slack, job.rng) + checks
+        checks = fit_checks(aim.problem, aim.with_spreads(best.values), best.prediction, found.slack, job.rng) + checks
         tables = found.tables | {"optima": optima, "spreads": pd.DataFrame(spreads.items(), columns=["name", "value"])}
         tables = beside(
             tables | {"convergence": convergence, "residuals": residuals, "checks": table_of(checks)},
@@ -132,7 +136,8 @@ def fit(
         )
         doubts = _search_doubts(best, score["n_unpredicted"], job, default) + doubts + found.doubts
         doubts += input_doubts(aim, best.values, best.prediction)
-        doubts += prior_doubts(aim.problem, best.values, dict(zip(fitted["name"], fitted["se"], strict=True)))
+        doubts += prior_doubts(aim, best.values, dict(zip(fitted["name"], fitted["se"], strict=True)))
+        doubts += group_doubts(aim.problem, fitted)
         return job.finish(best.values, {**score, **likely, **summary}, tables, doubts + doubts_of(checks))
 
 
@@ -174,7 +179,7 @@ def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_afforda
     covariance = with_steps = Covariance.unknown(len(space.names))
     profiled: dict[int, list[float]] = {}
     freedom, chaos, stepped, spreads = np.nan, [], [], pd.DataFrame(columns=["name"])
-    slack = None
+    slack = known = None
     if is_affordable:
         evaluator.stage = "(standard errors)"
         chaos = chaos_doubts(whole, best.values, error, evaluator)
@@ -188,9 +193,9 @@ def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_afforda
         if linear.is_known and not chaos:
             held, profiled = held_by_curvature(linear, best, job)
             covariance, with_steps = linear.covariance(held), linear.covariance(np.vstack([held, in_steps]))
-            freedom, slack = linear.scatter.freedom, linear.slack()
+            freedom, slack, known = linear.scatter.freedom, linear.slack(), linear
             spreads = estimates.spread_components(linear, covariance) if has_spreads else spreads
-    table = estimates.estimates_of(space, best.values, covariance, freedom)
+    table = estimates.estimates_of(space, best.values, covariance, known)
     for axis, ends in profiled.items():
         table.loc[axis, ["ci_lower", "ci_upper"]] = space.natural_along(axis, np.array(ends))
     for axis in stepped:
@@ -199,8 +204,8 @@ def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_afforda
         table.loc[stepped, ["standard_error", "determined"]] = estimates.WELL_DETERMINED / 2, True
     tables = {
         "estimates": table.assign(lower=whole.space.lower, upper=whole.space.upper),
-        "correlations": estimates.correlations(table, covariance),
-        "undetermined": estimates.undetermined(space.names, with_steps),
+        "correlations": estimates.correlations(table, covariance, outer_names(whole)),
+        "undetermined": estimates.undetermined(space.names, with_steps, outer_names(whole)),
         "error_components": table[["name"]].join(estimates.error_components(covariance)),
         "spread_components": spreads,
     }

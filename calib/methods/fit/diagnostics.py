@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ...curvature.covariance import WIDEST_DETERMINED, Covariance
 from ...curvature.linearisation import Linearisation
@@ -13,6 +14,7 @@ from ...execution.job import Job
 from ...optimisers.landscape import Landscape
 from ...optimisers.optimise import Optimum
 from ...problem import Problem
+from ...problem.families import reaches_nil
 from ...problem.parameters import Values
 from ..profile.tracing import Tracing
 from .estimates import LEVEL, SMALLEST_LOADING
@@ -32,6 +34,26 @@ def chaos_doubts(problem: Problem, values: Values, error: float, evaluator: Eval
         "It has no standard errors: sample to see what the data determine, or use bounds that rule this region out."
     )
     return [Doubt("chaotic", text)] if change > 1e-6 * error + 1e-10 * problem.objective.size() ** 2 else []
+
+
+def group_doubts(problem: Problem, estimates: pd.DataFrame) -> list[Doubt]:
+    doubts, rows = [], {row["name"]: row for row in estimates.to_dict("records")}
+    for family in (own for own in problem.families if own.sd in rows):
+        row = rows[family.sd]
+        if row["on_bound"] == "lower" and reaches_nil(problem.space[family.sd]):
+            limit = f", though the data allow up to {row['ci_upper']:.2g}" if np.isfinite(row["ci_upper"]) else ""
+            text = (
+                f"{family.sd} is estimated as 0{limit}. So every {family.by} gets the same {family.name}, with too"
+                " narrow an interval. Sample to see how far they may differ, or leave out by and random."
+            )
+            doubts.append(Doubt("no-group-spread", text))
+        elif row["no_interval"] == "undetermined":
+            text = (
+                f"The data cannot tell {family.sd} from the other scatter, as when each {family.by} has only one row."
+                " Give the rows a known sd, or hold one of them fixed."
+            )
+            doubts.append(Doubt("group-spread-unknown", text))
+    return doubts
 
 
 def steps_cost(problem: Problem) -> int:
@@ -59,7 +81,8 @@ def held_by_curvature(linear: Linearisation, best: Optimum, job: Job) -> tuple[n
     """Profiles of what only seems undetermined: rows for `Linearisation.covariance`, and intervals by axis."""
     covariance, held, intervals = linear.covariance(), list[np.ndarray](), dict[int, list[float]]()
     with job.evaluator.limited_to(_MOST_FOR_PROFILES):
-        for direction in covariance.undetermined if linear.criterion.has_residuals and not best.rough else ():
+        is_plain = linear.criterion.has_residuals and not best.rough and not best.landscape.is_nested
+        for direction in covariance.undetermined if is_plain else ():
             axes = np.flatnonzero(np.abs(direction) > SMALLEST_LOADING * np.abs(direction).max())
             if len(axes) > _MOST_PROFILED or not _curves_shut(linear, covariance, direction, job.evaluator):
                 continue

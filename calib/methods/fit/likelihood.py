@@ -3,20 +3,24 @@
 import numpy as np
 
 from ...optimisers.optimise import Optimum
-from ...problem.criteria import Criterion
+from ...optimisers.search import best_of
+from ...problem.criteria import is_random
 from ...results.ranking import basis_of
 from ...results.summaries import FitSummary
 
 
-def likelihood_results(criterion: Criterion, best: Optimum) -> tuple[FitSummary, dict[str, float]]:
+def likelihood_results(best: Optimum) -> tuple[FitSummary, dict[str, float]]:
     """Figures for the summary, and the likelihood's own parameters at their best."""
-    problem, likelihood = criterion.problem, criterion.problem.likelihood
+    criterion, problem, likelihood = best.aim, best.aim.problem, best.aim.problem.likelihood
     if problem.stochastic:
         return {}, {}
     with np.errstate(all="ignore"):
-        spreads = likelihood.best(best.prediction, best.values)
+        spreads = dict(criterion.spreads(best.values, best.prediction)) or likelihood.best(best.prediction, best.values)
         total = likelihood.terms(best.values | spreads, best.prediction).sum()
-    count = len(problem.space.names) + sum(p.free for p in likelihood.parameters)
+        if is_random(problem):  # what integrating the groups out has added
+            total -= (best_of(best.searches).error - criterion.terms(best.values | spreads, best.prediction).sum()) / 2
+    random = {name for family in problem.families if family.random for name in family.names}
+    count = len(set(problem.space.names) - random) + sum(p.free for p in likelihood.parameters)
     aic, spare = 2 * count - 2 * total, round(sum(model.sample_size for model in likelihood.models)) - count - 1
     summary: FitSummary = {
         "log_likelihood": total,

@@ -12,10 +12,11 @@ from ...errors import CalibrationError, as_names, check_choice
 from ...execution.job import Options, checked_budget, start_job
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, rivals_of, start_of
+from ...groups.members import outer_names
 from ...optimisers.landscape import Landscape
-from ...optimisers.least_squares import descent_cost, first_look
+from ...optimisers.least_squares import first_look, refit_cost
 from ...optimisers.open_ends import with_room
-from ...optimisers.optimise import optimise
+from ...optimisers.optimise import optimise, smallest_budget
 from ...optimisers.search import as_good_as_best, best_of
 from ...problem import Problem
 from ...problem.criteria import criterion_of
@@ -51,7 +52,7 @@ def profile(
 
     Args:
         problem: A `Problem` of your own, or `study.problem()`.
-        parameters: The names to profile. By default, every fitted one.
+        parameters: The names to profile. By default, every fitted one but the values of single groups.
         level: The confidence level.
         budget: The most times to run the model, for all the parameters together.
         start: Where to begin: best a fit, or else its folder or a dict.
@@ -80,18 +81,20 @@ def profile(
     if not 0 < level < 1:
         raise CalibrationError(f"The level is {level}. Give a share between 0 and 1, such as 0.95.")
     landscape = Landscape(criterion_of(problem, "likelihood"))
-    names = list(dict.fromkeys(as_names(parameters) or problem.space.names))
+    names = list(dict.fromkeys(as_names(parameters) or outer_names(problem) or problem.space.names))
     for name in names:
         check_choice("free parameter", name, problem.space.names)
     n_refits = 2 * POINTS_PER_SIDE * len(names)
-    default = max(n_refits * descent_cost(landscape), 5000)
-    budget = checked_budget(default if budget is None else budget, n_refits * (landscape.n_axes + 3))
+    default = max(n_refits * refit_cost(landscape), 5000)
+    least = n_refits * (landscape.n_axes + 3) + (4 * smallest_budget(landscape) if landscape.members.names else 0)
+    budget = checked_budget(default if budget is None else budget, least)
     first, doubts = start_of(problem, start)
     with start_job(problem, "profile", {"parameters": names, "level": level, "start": first}, budget, options) as job:
         evaluator, rivals = job.evaluator, rivals_of(problem, first, start)
         aim = with_room(landscape.criterion, [first, *rivals], evaluator, job.rng)
         problem, landscape, linear = aim.problem, Landscape(aim), None
         fitted = optimise(landscape, "auto", first, first_look(landscape, budget), evaluator, job.rng)
+        aim, landscape = fitted.aim, fitted.landscape
         if best_of(fitted.searches).missing:
             raise CalibrationError("At the best values some observations have no prediction. Start from a better fit.")
         if evaluator.remaining > 2 * information_cost(aim):
@@ -113,8 +116,8 @@ def profile(
         }
         doubts += tracing.doubts(budget) + input_doubts(aim, values, prediction)
         errors = (intervals["upper"] - intervals["lower"]) / 4
-        doubts += prior_doubts(problem, values, dict(zip(names, errors, strict=True)))
-        checks = fit_checks(problem, values, prediction, linear.slack() if linear else None, job.rng)
+        doubts += prior_doubts(aim, values, dict(zip(names, errors, strict=True)))
+        checks = fit_checks(problem, aim.with_spreads(values), prediction, linear.slack() if linear else None, job.rng)
         checks += bound_checks(pressed_in_profiles(problem.space, intervals))
         tables = {"intervals": intervals, "profiles": curves, "residuals": residuals, "checks": table_of(checks)}
         return job.finish(values, {**summary, **score}, tables, doubts + doubts_of(checks))

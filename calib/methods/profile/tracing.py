@@ -1,7 +1,6 @@
 """The refits that trace profiles."""
 
 from collections.abc import Sequence
-from functools import partial
 from statistics import NormalDist
 
 import numpy as np
@@ -11,10 +10,11 @@ from ...curvature.linearisation import Linearisation
 from ...errors import Doubt
 from ...execution.evaluator import new_seed
 from ...execution.job import Job
-from ...optimisers.auto import refine
+from ...optimisers.auto import refit
 from ...optimisers.cma_es import evolution_cost
 from ...optimisers.landscape import Landscape
-from ...optimisers.least_squares import descent_cost
+from ...optimisers.least_squares import refit_cost
+from ...optimisers.nested import NestedSearch
 from ...optimisers.optimise import Optimum
 from ...optimisers.polish import has_stalled
 from ...optimisers.search import Found, Search, best_of, run_searches
@@ -55,7 +55,7 @@ class Tracing:
         limit, precision = max(curve.threshold for curve in self._curves.values()), np.linalg.pinv(self._covariance)
         for values in rivals:
             gaps = space.to_unit(values) - np.array([own.point for own in self._known if not own.origin])
-            quota = min(evaluator.remaining // (20 * len(self._curves)), descent_cost(self._landscape))
+            quota = min(evaluator.remaining // (20 * len(self._curves)), refit_cost(self._landscape))
             if quota < 3 or np.sum(gaps @ precision * gaps, axis=1).min() < _APART**2:
                 continue
             found = run_searches(evaluator, [self._search(self._problem, space.to_unit(values)[None], quota)])[0]
@@ -91,12 +91,12 @@ class Tracing:
             self._curves[name].refits.append(solution)
             self._known.append(solution)
 
-    def _search(self, problem: Problem, guesses: np.ndarray, quota: int) -> Search:
+    def _search(self, problem: Problem, guesses: np.ndarray, quota: int) -> Search | NestedSearch:
         landscape = Landscape(self._landscape.criterion.on(problem))
         starts = np.array([landscape.point_of(self._problem.space.from_unit(guess)) for guess in guesses])
-        quota = min(quota, 2 * descent_cost(landscape) + 3)
+        quota = min(quota, 2 * refit_cost(landscape) + 3)
         seed = new_seed(self._job.rng) if self._rough and quota > evolution_cost(landscape) else None
-        return Search(landscape, partial(refine, starts=starts, seed=seed), quota, keeps_residuals=True)
+        return refit(landscape, starts, quota, seed)
 
     def _values_at(self, landscape: Landscape, found: Found) -> Values:
         if landscape.problem.shortcut:

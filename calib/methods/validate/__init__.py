@@ -17,14 +17,14 @@ from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, start_of
 from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import with_room
-from ...optimisers.optimise import SMALLEST_BUDGET, default_budget, optimise
+from ...optimisers.optimise import default_budget, optimise, smallest_budget
 from ...problem import Problem
-from ...problem.criteria import Criterion, Deviance, criterion_of
+from ...problem.criteria import Criterion, Deviance, criterion_of, is_random
 from ...problem.input_doubts import input_doubts, prior_doubts
 from ...problem.parameters import Values
 from ...results.run import Run
 from ...results.summaries import ValidationSummary
-from .forecasts import Forecast, forecast_from, predictive_intervals, with_flat_directions
+from .forecasts import Forecast, forecast_from, predictive_intervals, probed_axes, with_flat_directions
 from .scores import held_out_rows, scores
 
 
@@ -51,6 +51,7 @@ def validate(
     to all the data next.
 
     A parameter such as `rate[2012]`, if only left-out observations depend on it, takes the mean of the other rates.
+    A random one takes its population's mean, and the spread between groups is in its forecast's interval.
     A row that rests on any other parameter of which the kept data say nothing gets no forecast, and the run warns.
 
     Args:
@@ -91,7 +92,7 @@ def validate(
         check_choice("column of observations", name, problem.observations.columns)
     masks = {name: _mask(problem, name, given) for name, given in folds.items()}
     default = len(masks) * default_budget(Landscape(aim))
-    budget = checked_budget(default if budget is None else budget, len(masks) * SMALLEST_BUDGET)
+    budget = checked_budget(default if budget is None else budget, len(masks) * smallest_budget(Landscape(aim)))
     first, doubts = ({}, []) if start is None else start_of(problem, start)
     if start is not None:
         text = "If the start was fitted to the left-out observations too, these forecasts are flattered."
@@ -160,11 +161,12 @@ def _refit(
     evaluator, aim = job.evaluator, with_room(aim, [start] if start else [], job.evaluator, job.rng)
     kept, intervals, errors = aim.problem, np.full((2, len(whole.observations)), np.nan), {}
     # The likelihood knows which errors are shared, so intervals rest on it whatever the refit made small.
-    deviance = Deviance(kept)
-    for_probes = cost if evaluator.remaining >= SMALLEST_BUDGET + (cost := len(kept.space.names) + 1) else 0
+    deviance, least = Deviance(kept), smallest_budget(Landscape(aim))
+    for_probes = cost if evaluator.remaining >= least + (cost := int(probed_axes(kept).sum()) + 1) else 0
     for_slopes = cost if evaluator.remaining >= for_probes + 8 * (cost := information_cost(deviance)) else 0
     best = optimise(Landscape(aim), "auto", start, evaluator.remaining - for_probes - for_slopes, evaluator, job.rng)
-    evaluator.stage = "(forecasting)"
+    evaluator.stage, aim = "(forecasting)", best.aim
+    deviance = aim if is_random(kept) else deviance
     forecast = forecast_from(kept, best.values, best.prediction, evaluator)
     if for_slopes and kept.space.names:
         followed = whole.objective.weight > 0
@@ -174,5 +176,5 @@ def _refit(
         if kept.likelihood.simulates and deviance.has_residuals:
             intervals = predictive_intervals(whole, forecast, linear, job.rng)
     errors = errors or dict.fromkeys(kept.space.names, np.nan)
-    doubts = input_doubts(aim, best.values, best.prediction) + prior_doubts(kept, best.values, errors)
+    doubts = input_doubts(aim, best.values, best.prediction) + prior_doubts(aim, best.values, errors)
     return forecast, intervals, best.converged, doubts

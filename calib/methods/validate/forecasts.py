@@ -25,23 +25,31 @@ class Forecast(NamedTuple):
     untouched: list[str]  # the parameters to blame
 
 
+def probed_axes(problem: Problem) -> np.ndarray:
+    """A random group that has no data is at its population's mean already."""
+    random = [name for own in problem.families if own.random for name in (own.name, own.sd, *own.names)]
+    return ~np.isin(problem.space.names, random)
+
+
 def forecast_from(kept: Problem, best: dict[str, float], centre: Prediction, evaluator: Evaluator) -> Forecast:
     """A parameter such as rate[2012] that no kept observation depends on takes the mean of the other rates."""
     space, used, fitted = kept.space, kept.objective.weight > 0, centre.values
     plain = Forecast(best, centre, np.empty((0, len(space.names))), np.zeros(len(used), bool), [])
-    if not 0 < len(space.names) < evaluator.remaining:
+    probed = probed_axes(kept)
+    if not 0 < probed.sum() < evaluator.remaining:
         return plain
 
     def differs(predicted: np.ndarray) -> np.ndarray:
         return ~np.isclose(predicted, fitted, rtol=1e-9, atol=0, equal_nan=True)
 
     point = space.to_unit(best)
-    moved = differs(evaluator.map(partial(_predicted, kept), point + np.diag(np.where(point < 0.5, 0.25, -0.25))))
-    is_idle, borrowed = moved[:, used].sum(axis=1) == 0, {}
-    for axis, p in enumerate(space.free):
+    moved, points = np.zeros((len(point), len(used)), bool), point + np.diag(np.where(point < 0.5, 0.25, -0.25))
+    moved[probed] = differs(evaluator.map(partial(_predicted, kept), points[probed]))
+    is_idle, borrowed = probed & (moved[:, used].sum(axis=1) == 0), {}
+    for axis, p in ((axis, space.free[axis]) for axis in np.flatnonzero(is_idle)):
         family = [own for own, idle in zip(space.free, is_idle, strict=True) if own.family == p.family and not idle]
         places = [space.to_unit({p.name: best[own.name]})[axis] for own in family if own.label]
-        if is_idle[axis] and p.label and places:
+        if p.label and places:
             variance = np.var(places, ddof=1) * (1 + 1 / len(places)) if len(places) > 1 else _UNIFORM_VARIANCE
             point[axis], borrowed[axis] = np.mean(places), max(float(variance), 1e-12) ** -0.5
     values = best | {space.names[axis]: space.natural_of(point)[axis].item() for axis in borrowed}
@@ -68,13 +76,10 @@ def predictive_intervals(
 ) -> np.ndarray:
     """Each observation's 5% and 95% points. The model is taken as linear in the parameters, as in R's `predict`."""
     objective, values, centre = whole.objective, forecast.values, forecast.prediction
-    root, freedom = np.linalg.qr(linear.covariance(forecast.borrowed).root.T).R.T, linear.scatter.freedom
+    root = np.linalg.qr((covariance := linear.covariance(forecast.borrowed)).root.T).R.T
     shifts = linear.of_predictions @ root @ rng.standard_normal((root.shape[1], _DRAWS))
-    # An estimated scatter makes it Student's t.
-    widths = np.sqrt(freedom / rng.chisquare(freedom, _DRAWS)) if 1 <= freedom < np.inf else np.ones(_DRAWS)
+    of_shifts, widths = linear.widths(covariance, _DRAWS, rng)
     spreads = [p.name for p in whole.likelihood.parameters if p.free and p.role in ("spread", "shared spread")]
-    is_estimated = linear.here.scatter >= 0
-    wider = np.sqrt(linear.scatter.variances[is_estimated].mean()) if is_estimated.any() else 1.0
     # A straight line can reach below 0, where counts and sizes cannot.
     seen = whole.observations["observed"].where(objective.weight > 0)
     is_amount = seen.groupby(objective.quantity).transform("min").to_numpy() >= 0
@@ -83,9 +88,9 @@ def predictive_intervals(
         best, expected = linear.criterion.spreads(values, centre), objective.compared(centre.values)
         noise = {p.name: p.value for p in whole.likelihood.parameters}
         noise |= {p.name: best[p.name] for p in linear.criterion.problem.likelihood.parameters if p.free}
-        for shift, width in zip(shifts.T, widths, strict=True):
-            predicted = np.maximum(objective.natural(expected + width * shift), floor)
-            own = noise | {name: noise[name] * wider * width for name in spreads}
+        for shift, width in zip((of_shifts * shifts).T, widths, strict=True):
+            predicted = np.maximum(objective.natural(expected + shift), floor)
+            own = noise | {name: noise[name] * width for name in spreads}
             draws.append(whole.likelihood.noisy(values | own, Prediction(predicted), rng))
         ends = np.quantile(np.nan_to_num(draws, nan=-1e300, neginf=-1e300, posinf=1e300), [0.05, 0.95], axis=0)
         return np.where(np.isfinite(expected), objective.natural(ends), np.nan)

@@ -75,6 +75,7 @@ class ErrorModel(ABC):
     # What `pointwise` is the log of: a "density", a "probability", "unknown", or "relative", which is neither.
     measure: np.ndarray | str = "density"
     log_stretch: np.ndarray | float = 0.0  # from the scale of `pointwise` to the observations' own units
+    has_levels = False  # whether `standardised` sets differences between groups apart from those within
 
     def __init__(self, rows: Rows) -> None:
         self.rows, self.share, self.table = rows.table.index.to_numpy(), rows.share, rows.table

@@ -27,18 +27,18 @@ class NormalErrors(ResidualErrors):
         super().__init__(rows)
         self.law = law if rows.sd is None else f"{law} with known standard deviations"
         self.log_stretch = log_stretch_of(comparison)
-        self._comparison, self._df, self._known = comparison, rows.student_df, rows.sd is not None
+        self.comparison, self._df, self._known = comparison, rows.student_df, rows.sd is not None
         self._quantity, self._unused = comparison.quantity, np.flatnonzero(rows.share == 0)
         self._counts, self._root_weight = np.bincount(self._quantity, self.share), np.sqrt(rows.weight)
         if not self._known:
-            spreads = [rows.chosen(self._default_spread(index)) for index in range(len(self._counts))]
+            spreads = [rows.chosen(self.default_spread(index)) for index in range(len(self._counts))]
             self.parameters = [p if count else held(p) for p, count in zip(spreads, self._counts, strict=True)]
             self.measure = np.where(relative_rows(comparison), "relative", "density")
         self._log_peak = log_peak(self._df) + np.log(self._root_weight / comparison.scale)
 
-    def _default_spread(self, index: int) -> Parameter:
+    def default_spread(self, index: int) -> Parameter:
         """Relative residuals have no unit. Any others are in that of the observations, and so are the bounds."""
-        comparison, name = self._comparison, self._comparison.quantities[index]
+        comparison, name = self.comparison, self.comparison.quantities[index]
         if not (own := (self._quantity == index) & (self.share > 0)).any():
             return spread_parameter(name)
         sizes = (comparison.observed / comparison.scale)[own]
@@ -50,19 +50,23 @@ class NormalErrors(ResidualErrors):
         return spread_parameter(name, 1e-5 * unit * (sizes.std() if np.ptp(sizes) else typical), 10 * unit * typical)
 
     def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        spreads = self._spreads(values)
-        return self.share * (self._log_peak - np.log(spreads) - self._surprise(self._misfit(predicted) / spreads))
+        spreads = self.spreads(values)
+        return self.share * (self._log_peak - np.log(spreads) - self._surprise(self.misfit(predicted) / spreads))
+
+    def log_peaks(self, values: Batched) -> np.ndarray:
+        """`pointwise`, if every prediction were exact."""
+        return self.share * (self._log_peak - np.log(self.spreads(values)))
 
     def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        comparison, size = self._comparison, len(self.share)
+        comparison, size = self.comparison, len(self.share)
         noise = rng.standard_normal(size) if self._df is None else rng.standard_t(self._df, size)
-        deviation = self._spreads(values) * comparison.scale / self._root_weight
+        deviation = self.spreads(values) * comparison.scale / self._root_weight
         return comparison.natural(comparison.compared(predicted) + deviation * noise)
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         if self._known:
             return {}
-        squares, quantity = np.nan_to_num(self._misfit(predicted) ** 2, nan=1.0, posinf=1.0), self._quantity
+        squares, quantity = np.nan_to_num(self.misfit(predicted) ** 2, nan=1.0, posinf=1.0), self._quantity
         lower, upper = np.array([(p.lower, p.upper) if p.free else (p.value, p.value) for p in self.parameters]).T
         damping = np.ones(len(squares))
         for _ in range(1 if self._df is None else 30):
@@ -73,7 +77,7 @@ class NormalErrors(ResidualErrors):
         return {p.name: spread for p, spread in zip(self.parameters, spreads.tolist(), strict=True)}
 
     def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
-        standard = self._misfit(predicted) / self._spreads(values)
+        standard = self.misfit(predicted) / self.spreads(values)
         own = np.sign(standard) * np.sqrt(2 * self.share * self._surprise(standard))
         if self._known:
             return own
@@ -84,13 +88,13 @@ class NormalErrors(ResidualErrors):
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
         information = 1 if self._df is None else (self._df + 1) / (self._df + 3)
         estimated = np.array([p.free for p in self.parameters] or [False] * len(self._counts))[self._quantity]
-        residuals = np.sqrt(information * self.share) * self._misfit(predicted) / self._spreads(values)
+        residuals = np.sqrt(information * self.share) * self.misfit(predicted) / self.spreads(values)
         return Standardised(residuals, np.where(estimated, self._quantity, -1), self.share)
 
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
-        comparison, spreads = self._comparison, self._spreads(values)
-        misfit, step = self._misfit(predicted), 1e-6 * (np.abs(predicted) + np.abs(predicted).mean() / 1e3) + 1e-300
-        slopes = (self._misfit(predicted + step) - misfit) / step
+        comparison, spreads = self.comparison, self.spreads(values)
+        misfit, step = self.misfit(predicted), 1e-6 * (np.abs(predicted) + np.abs(predicted).mean() / 1e3) + 1e-300
+        slopes = (self.misfit(predicted + step) - misfit) / step
         # Dividing by the observed value skews the residuals. Roots of ratios suit normal and log-normal noise alike.
         ratios = comparison.observed / comparison.compared(predicted)
         ratios = np.where(relative_rows(comparison) & (ratios > 0), ratios, 1)
@@ -101,16 +105,16 @@ class NormalErrors(ResidualErrors):
         weight, own = objective.weight, self.share * self._root_weight**2
         is_one_quantity = len(set(objective.quantity[weight > 0])) <= 1
         is_in_proportion = np.allclose(own * weight.sum(), weight * own.sum(), atol=0)
-        return self._df is None and self._comparison is objective and is_one_quantity and is_in_proportion
+        return self._df is None and self.comparison is objective and is_one_quantity and is_in_proportion
 
     def description(self) -> str:
         return super().description() + tails(self._df)
 
-    def _spreads(self, values: Batched) -> np.ndarray:
+    def spreads(self, values: Batched) -> np.ndarray:
         return np.ones(1) if self._known else self.stacked(values)[..., self._quantity]
 
-    def _misfit(self, predicted: np.ndarray) -> np.ndarray:
-        misfit = self._comparison.misfit(Prediction(predicted)) * self._root_weight
+    def misfit(self, predicted: np.ndarray) -> np.ndarray:
+        misfit = self.comparison.misfit(Prediction(predicted)) * self._root_weight
         misfit[..., self._unused] = 0
         return misfit
 

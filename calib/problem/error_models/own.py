@@ -1,5 +1,6 @@
 """A log likelihood of the user's own: a function, or a subclass of `Likelihood`."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,8 +23,11 @@ class FunctionErrors(ErrorModel):
 
     measure = "unknown"
 
-    def __init__(self, rows: Rows, function: LogLikelihood, order: RowOrder) -> None:
+    def __init__(
+        self, rows: Rows, function: LogLikelihood, order: RowOrder, shown: Callable[[Any], Any] = copy.copy
+    ) -> None:
         super().__init__(rows)
+        self._shown = shown
         self._observed, self._function, self._order = rows.table["observed"].to_numpy(float), function, order
         self.power, self._factor = rows.weight, self.share * rows.weight
 
@@ -53,6 +57,7 @@ class FunctionErrors(ErrorModel):
                 "(observed, predicted, p): two arrays and a dict of the values",
                 lambda result: numbers_from(self._order.of_result(result), "The log likelihood"),
                 lambda: np.full(rows, np.nan),
+                self._shown,
             )
         if densities.shape not in ((1,), (rows,)):
             raise CalibrationError(

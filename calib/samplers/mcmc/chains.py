@@ -4,6 +4,8 @@ Now and then the walkers pool what they have seen into a guide, from which they 
 is open to all. Between those times they share nothing.
 """
 
+import copy
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,13 +15,15 @@ import numpy as np
 from ...execution.evaluator import Evaluator, new_seed
 from ..sampler import Draws
 from ..target import Target
+from .carrier import Carrier
 from .diagnostics import diagnose, doubts_about, tail_sizes
 from .initial_walkers import Normal, hopeless_gap, log_posteriors, seed_walkers, seeding_cost
 from .mixture import Guide, fit_guide, for_plateaus, plain_guide
 from .tuning import Tuning, following, odds_after
-from .walkers import Walk
+from .walkers import CHECKED_EVERY, Walk
 
 MOST_DRAWS, MOST_STORED_NUMBERS = 6400, 4_000_000
+_FEWEST_FOR_GROUPS = 2400  # of so many axes, some would otherwise fail their checks by chance
 WARM_UP_SHARE = 0.3
 # Most of warm-up flattens the likelihood, so that walkers spread along ridges and stray into neighbouring basins.
 _HEAT, COOLING = 2.0, (1.4, 1.0, 1.0, 1.0)
@@ -28,9 +32,11 @@ _RELEARNT_AT = (0.15, 0.45)
 _FEWEST_WALKERS, _MOST_WALKERS, _FEWEST_STEPS = 24, 64, 20
 # Many walkers explore in warm-up. Only so many go on as can each take enough steps to be compared with the others.
 _FEWEST_CHAINS, _STEPS_PER_AXIS, _SHORTEST_CHAIN = 16, 60, 300
+_CHAINS_FOR_GROUPS = 20
 _KEPT_PER_ROUND, _FEWEST_STEPS_TO_LEARN = 60, 200
 # Proposals outside the bounds cost no evaluation, so what they leave is spent in further passes.
 _PASSES = 4
+_COUPLED = "At some values the model lets one group change another's rows, which early draws did not allow for."
 
 
 class History(NamedTuple):
@@ -41,11 +47,17 @@ class History(NamedTuple):
 
 
 def smallest_budget(target: Target) -> int:
-    return seeding_cost(target, 2, _FEWEST_WALKERS) + _FEWEST_STEPS * _FEWEST_WALKERS
+    return seeding_cost(target, 2, _FEWEST_WALKERS) + _FEWEST_STEPS * _FEWEST_WALKERS * math.ceil(runs_per_step(target))
+
+
+def runs_per_step(target: Target) -> float:
+    return bool(len(target.slow)) + 1 + 2 / CHECKED_EVERY if len(target.inner) else 1
 
 
 def heats_for(target: Target) -> list[float]:
-    """One for each round of warm-up. More axes need more rounds."""
+    """One for each round of warm-up. More axes need more rounds. Heat would blur the groups into one."""
+    if len(target.inner):
+        return [1.0] * min(4 + len(target.slow) // 2, 12)
     return [_HEAT] * min(2 + len(target.slow) * 2 // 3, 12) + [*COOLING]
 
 
@@ -58,10 +70,13 @@ class Population:
         self._plain: list[Guide | None] = [None, None]
         self._guides = self._plain
         self._tuning, self._tallies = Tuning(), list[np.ndarray]()
+        self.carrier: Carrier | None = None
+        self._is_caught_out = False  # by groups that touch each other's rows
         # Past a point, more draws cost more to predict and to store than they add.
-        self._most_draws = min(
-            MOST_DRAWS, MOST_STORED_NUMBERS // len(target.problem.observations), evaluator.remaining // 10
+        stored = max(
+            MOST_STORED_NUMBERS // len(target.problem.observations), _FEWEST_FOR_GROUPS if len(target.inner) else 0
         )
+        self._most_draws = min(MOST_DRAWS, stored, evaluator.remaining // 10)
 
     @property
     def _n_draws(self) -> int:
@@ -115,15 +130,16 @@ class Population:
         followed = following(points[:, target.slow], points[:, target.cheap])
         plateaus = for_plateaus(slow.sketches[0], points[:, target.slow]) if (slow := self._guides[0]) else None
         self._tuning = Tuning(odds_after(tries, jumps), followed, plateaus)
+        self.carrier = self.carrier and self.carrier.checked_against(walks)
 
     def sample(self, earlier: History | None = None) -> Draws:
         """With the rest of the budget. The draws are spread evenly over `earlier` and the new steps."""
         self._evaluator.stage = "(sampling)"
         if not earlier:
             steps = max(_STEPS_PER_AXIS * self._target.n_axes, _SHORTEST_CHAIN)
-            count = max(self._evaluator.remaining // steps, _FEWEST_CHAINS)
+            count = _CHAINS_FOR_GROUPS if self.carrier else max(self._evaluator.remaining // steps, _FEWEST_CHAINS)
             self._walkers, self._cores = self._walkers[:count], self._cores[:count]
-        planned, taken, self._tallies = self._affordable_steps(), 0, []
+        planned, taken, self._tallies, self._is_caught_out = self._affordable_steps(), 0, [], False
         every, parts = max(planned // (4 * self._n_draws), 1), []
         for share in (*_RELEARNT_AT, *[1.0] * (_PASSES if len(self._target.slow) else 1)):
             if (length := int(share * planned) - taken if share < 1 else self._affordable_steps()) > planned / 50:
@@ -137,7 +153,8 @@ class Population:
         return self._as_draws(_thinned([earlier, new] if earlier else [new], self._n_draws), acceptance)
 
     def _affordable_steps(self) -> int:
-        return self._evaluator.remaining // len(self._walkers) - self._n_draws
+        runs = self._evaluator.remaining // len(self._walkers) - self._n_draws - (2 if self.carrier else 0)
+        return int(runs / runs_per_step(self._target))
 
     def _advance(self, steps: range, every: int, heat: float) -> np.ndarray:
         count, seed = len(self._walkers), new_seed(self._rng)
@@ -150,7 +167,7 @@ class Population:
                     own,
                     self._cores[own],
                     self._guides,
-                    self._tuning,
+                    self._tuning._replace(carrier=self.carrier),
                     heat,
                     seed,
                     steps,
@@ -161,11 +178,15 @@ class Population:
         )
         self._walkers, self._cores = (np.concatenate([state[key] for state in states]) for key in ("walkers", "cores"))
         self._tallies.append(np.concatenate([state["tally"] for state in states]))
+        if self.carrier and not self.carrier.is_coupled and any(state["is_coupled"] for state in states):
+            self.carrier = copy.copy(self.carrier)
+            self.carrier.is_coupled = self._is_caught_out = True
         return np.concatenate([state["walks"] for state in states], axis=1)
 
     def _rescue_stragglers(self) -> None:
         """Move walkers stuck far below the rest."""
         densities = self._target.log_prior(self._walkers) + self._target.log_likelihoods(self._walkers, self._cores)
+        densities += self._target.log_volume(self._walkers)
         lost = densities < np.quantile(densities, 0.75) - hopeless_gap(self._target.n_axes)
         hosts = self._rng.choice(np.flatnonzero(~lost), lost.sum())
         self._walkers[lost], self._cores[lost] = self._walkers[hosts], self._cores[hosts]
@@ -175,13 +196,21 @@ class Population:
         evaluator.stage = "(predicting)"
         predictions = evaluator.map(target.predict, points.reshape(-1, target.n_axes)).reshape(*points.shape[:2], -1)
         merit = np.array([log_posteriors(target, own, rows) for own, rows in zip(points, predictions, strict=True)])
+        merit += [target.log_volume(own) for own in points]
         watched, axes = np.dstack([points, merit]) if np.ptp(merit) else points, slice(target.n_axes)
         (rhats, ess), tails = diagnose(watched), tail_sizes(watched)
         # The first releases pooled several walkers into each chain, and called it an ensemble.
         summary = {"chains": len(points), "ensembles": len(points), "walkers": 1, "steps": history.steps}
         summary |= {"acceptance": acceptance.mean(), "least_acceptance": acceptance.min()}
         failures = doubts_about(target, watched, rhats, ess, tails)
-        return Draws(points, predictions, merit, ess[axes], rhats[axes], failures, summary, ess_tail=tails[axes])
+        draws = Draws(points, predictions, merit, ess[axes], rhats[axes], failures, summary, ess_tail=tails[axes])
+        if carrier := self.carrier:
+            draws.summary["coupled"] = carrier.is_coupled or len(carrier.layout.owners) > len(target.inner_families)
+            draws.failures += [_COUPLED] if self._is_caught_out else []
+        if carrier and not carrier.is_coupled:
+            blocks = carrier.layout.block_of_output[carrier.n_rows : 2 * carrier.n_rows]
+            draws.arrays = {"block_of_row": blocks, "block_terms": np.array(list(map(carrier.left_out_terms, points)))}
+        return draws
 
 
 def _thinned(parts: Sequence[History], count: int) -> History:

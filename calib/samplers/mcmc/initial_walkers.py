@@ -96,7 +96,7 @@ def mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator, 
         if not log_densities.max() > log_density + 0.02:
             break
         centre, predicted, log_density = (part[np.argmax(log_densities)] for part in (trials, tried, log_densities))
-    whole = np.diag(np.append(np.zeros(own.stop), _noise_widths(target, centre, predicted, own.stop)))
+    whole = np.diag(np.append(np.zeros(own.stop), noise_widths(target, centre, predicted, own.stop)))
     whole[own, own] = root
     return Normal(centre, whole, log_density)
 
@@ -116,7 +116,7 @@ def _inverse_root(precision: np.ndarray) -> np.ndarray:
     return np.linalg.inv(np.linalg.cholesky(scaled)).T / scales[:, None]
 
 
-def _noise_widths(target: Target, centre: np.ndarray, predicted: np.ndarray, first: int) -> np.ndarray:
+def noise_widths(target: Target, centre: np.ndarray, predicted: np.ndarray, first: int) -> np.ndarray:
     """About the standard deviation of each of the likelihood's own axes, which begin at `first`."""
 
     def log_likelihoods(noise: np.ndarray) -> np.ndarray:

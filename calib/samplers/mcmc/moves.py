@@ -9,10 +9,10 @@ from emcee.moves import MHMove
 
 from ...problem.parameters import ParameterSpace
 from ..target import Target
+from .group_moves import Carried, Proposal, Rescaling
 from .mixture import Guide, Sketch
 from .tuning import KINDS, Following, Tuning
 
-Proposal = tuple[np.ndarray, np.ndarray]  # new positions, and the log of each one's Hastings ratio
 Choice = tuple[MHMove, str, float]  # with its kind, and its share of that kind's odds
 _AXES_PER_CHEAP_MOVE, _MOST_CHEAP_MOVES = 4, 3
 
@@ -150,10 +150,13 @@ def sweep(target: Target, slow: Guide | None, cheap: Guide | None, tuning: Tunin
         paid.append((MixtureMove(target.slow, tuning.plateaus), "plateau", 1.0))
     if tuning.following:
         paid = [(_Followed(move, target, tuning.following), kind, share) for move, kind, share in paid]
+    if tuning.carrier:
+        paid = [(Carried(move, tuning.carrier), kind, share) for move, kind, share in paid]
     n_free = min(math.ceil(len(target.cheap) / _AXES_PER_CHEAP_MOVE), _MOST_CHEAP_MOVES)
     lotteries = [_lottery(paid, tuning, True)] if paid else []
     lotteries += [_lottery(_choices(target.cheap, cheap), Tuning(), False)] * n_free if cheap else []
-    return lambda random: [draw(random) for draw in lotteries]
+    rescalings = [Turn(Rescaling(own), 0, False) for own in target.cheap_populations]
+    return lambda random: [*(draw(random) for draw in lotteries), *rescalings]
 
 
 def _choices(axes: np.ndarray, guide: Guide) -> list[Choice]:

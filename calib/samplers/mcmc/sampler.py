@@ -6,7 +6,9 @@ from ...errors import CalibrationError
 from ...execution.job import Job
 from ...execution.model_tables import BAND_DRAWS, banded
 from ...execution.start_values import Given, rivals_of, start_of
+from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import MARGIN, widened, with_room
+from ...optimisers.optimise import smallest_budget as smallest_fit
 from ...problem.criteria import Deviance
 from ...problem.parameters import off_the_faces
 from ...results.run import Run
@@ -16,6 +18,7 @@ from ..sampler import Draws, Plan, Sampler
 from ..target import Target
 from .chains import COOLING, WARM_UP_SHARE, History, Population, heats_for, smallest_budget
 from .diagnostics import advice
+from .grouped_start import carrier_at, marginal_modes, with_populations, without_populations
 from .modes import UNSEEN, Modes
 from .scouts import scout
 
@@ -25,7 +28,10 @@ def _plan(target: Target, start: Given) -> Plan:
     if problem.stochastic:
         raise CalibrationError("MCMC needs a likelihood, which a stochastic model lacks. Use abc-rejection or abc-smc.")
     least, (first, doubts) = int(1.2 * smallest_budget(target)), start_of(problem, start)
-    usual = int(np.clip(1200 * len(target.slow) ** 2, 20_000, 400_000))
+    least += 10 * smallest_fit(Landscape(Deviance(problem))) if len(target.inner) else 0
+    usual = (2 if target.populations or len(target.inner) else 1) * int(
+        np.clip(1200 * len(target.slow) ** 2, 20_000, 400_000)
+    )
     settings = {"start": None if start is None else [first, *rivals_of(problem, first, start)]}
     return Plan(settings, least, lambda spent: max(2 * spent, usual), least_more=2 * least, doubts=doubts)
 
@@ -53,12 +59,27 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
 
 
 def _begun(target: Target, optima: list[dict[str, float]] | None, job: Job) -> Draws:
-    modes = Modes(target, optima or [], job)
-    outposts = scout(target, modes.normals[0], job.evaluator)
-    population = Population.around(target, modes.normals, outposts, modes.islands, job.evaluator, job.rng)
+    if len(target.inner):
+        normals, doubts = marginal_modes(target, optima or [], job), []
+        carrier = carrier_at(target, normals[0].centre, normals[0].root @ normals[0].root.T, job)
+        population = Population.around(target, normals, [], False, job.evaluator, job.rng)
+        population.carrier = carrier
+    else:
+        plain = without_populations(target) if target.populations else target
+        modes = Modes(plain, optima or [], job)
+        found = [modes.normals, scout(plain, modes.normals[0], job.evaluator)]
+        normals, outposts = (
+            ([with_populations(target, plain, normal) for normal in own] for own in found)
+            if target.populations
+            else found
+        )
+        population, doubts = (
+            Population.around(target, normals, outposts, modes.islands, job.evaluator, job.rng),
+            modes.doubts(),
+        )
     population.warm_up(WARM_UP_SHARE, heats_for(target), [])
     draws = population.sample()
-    draws.doubts += modes.doubts()
+    draws.doubts += doubts
     return draws
 
 
@@ -68,12 +89,21 @@ def _extended(target: Target, earlier: Run, job: Job) -> Draws:
     points = off_the_faces(target.space.unit_of(earlier.tables["draws"][list(target.space.names)].to_numpy()))
     walks = points.reshape(summary["ensembles"] * summary["walkers"], -1, target.n_axes).swapaxes(0, 1)
     evaluator.stage = "(starting walkers)"
+    carrier = (
+        carrier_at(target, np.median(points, axis=0), np.atleast_2d(np.cov(points.T)), job)
+        if len(target.inner)
+        else None
+    )
     population = Population(target, walks[-1].copy(), evaluator.map(target.core, walks[-1]), evaluator, job.rng)
+    if carrier:
+        population.carrier, carrier.is_coupled = carrier, summary.get("coupled", False)
     population.learn(walks, n_new=4)
     if not summary["converged"]:
         # Its walkers may not have arrived yet, so its draws serve as warm-up.
         population.warm_up(
-            WARM_UP_SHARE - (1 - WARM_UP_SHARE) * spent_by(earlier) / evaluator.remaining, COOLING, [walks]
+            WARM_UP_SHARE - (1 - WARM_UP_SHARE) * spent_by(earlier) / evaluator.remaining,
+            heats_for(target)[-len(COOLING) :],
+            [walks],
         )
         return population.sample()
     steps = summary.get("steps", spent_by(earlier) // 2 // walks.shape[1])

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .carrier import Carrier
 from .mixture import Sketch
 
 # How often each kind of move is tried at first. "plain", "learnt" and "plateau" draw from those sketches' mixtures.
@@ -36,6 +37,7 @@ class Tuning(NamedTuple):
     odds: np.ndarray = np.array([*FIRST_ODDS.values()])
     following: Following | None = None
     plateaus: Sketch | None = None
+    carrier: Carrier | None = None
 
 
 def odds_after(tries: np.ndarray, jumps: np.ndarray) -> np.ndarray:

@@ -16,6 +16,9 @@ from ..target import Target
 from .mixture import Guide
 from .tuning import KINDS, Tuning
 
+# So often, the rows that were pieced together from the groups' moves are set against a real run.
+CHECKED_EVERY = 25
+
 
 @dataclass(frozen=True)
 class Walk:
@@ -37,11 +40,18 @@ class Walk:
 
     @property
     def quota(self) -> int:
-        return len(self.steps) * len(self.cores) if len(self.target.slow) else 0
+        n_checks = sum(map(self._is_checked, self.steps)) if self.tuning.carrier else 0
+        return (len(self.steps) * (bool(len(self.target.slow)) + bool(self.tuning.carrier)) + n_checks) * len(
+            self.cores
+        )
+
+    def _is_checked(self, number: int) -> bool:
+        return number % CHECKED_EVERY == 0 or number == self.steps[-1]
 
     def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
         import emcee
 
+        from .group_moves import move_groups
         from .moves import sweep
 
         own, spent = self.own, step.spent
@@ -53,13 +63,20 @@ class Walk:
         walkers, cores = self.walkers.copy(), np.zeros((len(self.walkers), self.cores.shape[1]))
         walkers[own], cores[own] = state["walkers"], state["cores"]
 
-        def posterior(points: np.ndarray, runs_model: bool) -> tuple[np.ndarray, np.ndarray | None]:
+        carrier, is_coupled = self.tuning.carrier, bool(state.get("is_coupled", False))
+        checked = {key: state[key] for key in ("checked_walkers", "checked_cores") if key in state}
+
+        def run(point: np.ndarray) -> np.ndarray:
             nonlocal spent
+            spent += 1
+            return self.target.core(point)
+
+        def posterior(points: np.ndarray, runs_model: bool) -> tuple[np.ndarray, np.ndarray | None]:
             density = np.full(len(points), -np.inf)
             density[own] = self.target.log_prior(points[own])
             possible, reached = np.flatnonzero(np.isfinite(density)), cores.copy() if runs_model else cores
             for index in possible if runs_model else ():
-                reached[index], spent = self.target.core(points[index]), spent + 1
+                reached[index] = run(points[index])
             density[possible] += self.target.log_likelihoods(points[possible], reached[possible]) / self.heat
             return density, reached if runs_model else None
 
@@ -76,6 +93,13 @@ class Walk:
                     if turn == 0:
                         jumps = np.minimum(np.abs(current.coords[own, axes] - before) / scales, 3) ** 2
                         tally[:, kind] += np.column_stack([np.ones(len(jumps)), accepted, jumps.sum(axis=1)])
+                if carrier:
+                    move_groups(self.target, carrier, current.coords, own, cores, run, random)
+                    if self._is_checked(number):
+                        pieced, cores[own] = cores[own].copy(), [run(point) for point in current.coords[own]]
+                        is_coupled |= not _alike(pieced, cores[own])
+                        checked = {"checked_walkers": current.coords[own].copy(), "checked_cores": cores[own].copy()}
+                    current.log_prob[:] = posterior(current.coords, False)[0]
                 taken += 1
                 if number % self.every == 0:
                     walks.append(current.coords[own].copy())
@@ -86,10 +110,20 @@ class Walk:
             "cores": cores[own],
             "taken": np.array(taken),
             "tally": tally,
+            "is_coupled": np.array(is_coupled),
+            **checked,
             "walks": np.reshape(walks, (len(walks), *state["walkers"].shape)),
         }
         return Step(state, spent, taken == len(self.steps))
 
     def to_recheck(self, step: Step) -> Iterator[Recheck]:
-        for walker, core in zip(step.state["walkers"], step.state["cores"], strict=True):
+        walkers, cores = (step.state.get(f"checked_{key}", step.state[key]) for key in ("walkers", "cores"))
+        for walker, core in (
+            zip(walkers, cores, strict=True) if "checked_cores" in step.state or not self.tuning.carrier else ()
+        ):
             yield Recheck(partial(self.target.core, walker), core)
+
+
+def _alike(pieced: np.ndarray, whole: np.ndarray) -> bool:
+    """A solver that steps all the groups together couples them by its tolerance, which does no harm."""
+    return np.allclose(pieced, whole, rtol=1e-3, atol=1e-6 * np.nanmean(np.abs(whole)), equal_nan=True)

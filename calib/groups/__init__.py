@@ -1,0 +1,1 @@
+"""Solving, and integrating out, the values of many groups at once."""

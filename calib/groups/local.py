@@ -1,0 +1,122 @@
+"""A criterion's slopes and curvature in every member at once, by moving a whole colour in each run."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..problem.criteria import Criterion
+from ..problem.objective import Prediction
+from ..problem.parameters import Values
+from .layout import Layout
+from .members import Members
+
+STEP = 0.03  # of a standard error: wide enough for a model that prints six digits, and still a slope
+
+
+def offsets(here: np.ndarray, steps: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
+    """Two for each axis: to either side, or both inward beside a bound."""
+    first = np.where(here + steps > upper, -steps, steps)
+    return np.array([first, np.where((here - first < lower) | (here - first > upper), 2 * first, -first)])
+
+
+def parabola(steps: np.ndarray, rises: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slope and the second derivative at 0, from the rises at two `offsets`."""
+    (near, far), (first, second) = steps, rises / steps
+    return (first * far - second * near) / (far - near), 2 * (second - first) / (far - near)
+
+
+class Place(NamedTuple):
+    scaled: np.ndarray  # the members
+    values: dict[str, float]
+    prediction: Prediction
+    terms: np.ndarray
+
+
+class Shape(NamedTuple):
+    """Of half the criterion, without the members' populations."""
+
+    gradient: np.ndarray
+    bends: np.ndarray  # each member's own second derivative
+    information: Any  # sparse. Fisher's if the criterion has residuals, and otherwise the second derivatives
+    slopes: np.ndarray  # (colour, output)
+
+
+class Local:
+    """Its outputs are the predictions, the criterion's terms, and its standardised residuals if it has any."""
+
+    def __init__(self, criterion: Criterion, members: Members, run: Callable[[Values], Prediction]) -> None:
+        self.criterion, self.members, self._run = criterion, members, run
+
+    def place(self, values: Values, scaled: np.ndarray) -> Place:
+        """`values` hold the likelihood's own parameters too."""
+        prediction = self._run(values := self.members.into(values, scaled))
+        terms = self.criterion.terms(values, prediction)
+        return Place(scaled, values, prediction, np.where(np.abs(terms) < 1e100, terms, np.nan))
+
+    def parts(self, here: Place) -> tuple[slice, slice, slice]:
+        rows = len(here.prediction.values)
+        return slice(rows), slice(rows, rows + len(here.terms)), slice(rows + len(here.terms), None)
+
+    def standardised(self, there: Place, centre: Place) -> np.ndarray:
+        if not self.criterion.has_residuals:
+            return np.empty(0)
+        return self.criterion.standardised(there.values, there.prediction, centre.prediction).residuals
+
+    def outputs(self, centre: Place, shifts: np.ndarray) -> np.ndarray:
+        there = self.place(centre.values, centre.scaled + shifts) if shifts.any() else centre
+        objective = self.criterion.problem.objective
+        predicted = objective.compared(there.prediction.values) / objective.scale
+        outputs = np.concatenate([predicted, there.terms, self.standardised(there, centre)])
+        return np.where(np.abs(outputs) < 1e100, outputs, np.nan)
+
+    def layout(self, here: Place, steps: np.ndarray) -> Layout:
+        members, size = self.members, len(self.outputs(here, 0 * steps))
+        hints = np.full((len(members.sets), size), -1)
+        for hint, family, places in zip(hints, members.families, members.sets, strict=False):
+            if family.rows is not None:
+                hint[: 2 * len(family.rows)] = np.tile(np.where(family.rows >= 0, places[family.rows], -1), 2)
+        steps = np.minimum(steps, (members.upper - members.lower) / 2)
+        inward = np.where(here.scaled + steps > members.upper, -steps, steps)
+        return Layout.found(lambda shifts: self.outputs(here, shifts), members.sets, inward, hints)
+
+    def steps_for(self, errors: np.ndarray, scaled: np.ndarray) -> np.ndarray:
+        width = self.members.upper - self.members.lower
+        return np.clip(STEP * errors, np.minimum(1e-7 * np.abs(scaled), 1e-4 * width) + 1e-13 * width, STEP * width / 4)
+
+    def shape(self, here: Place, layout: Layout, steps: np.ndarray) -> Shape:
+        """At two runs a colour. Without residuals, each pair of colours takes two more."""
+        moves = offsets(here.scaled, steps, self.members.lower, self.members.upper)
+        centre, (_, terms, residuals) = self.outputs(here, 0 * steps), self.parts(here)
+        masks = layout.colour == np.arange(len(layout.owners))[:, None]
+        rises = np.array([[self.outputs(here, move * mask) for mask in masks] for move in moves]) - centre
+        by_output = moves[:, layout.owners]
+        slopes, bends = parabola(by_output, rises)
+        # Beside values that have no prediction, the other side serves alone.
+        slopes = np.nan_to_num(np.where(np.isnan(slopes), np.fmax(*(rises / by_output)), slopes))
+        bends, owners = np.nan_to_num(bends[:, terms]), layout.owners[:, terms].ravel() + 1
+        gradient, own = (
+            np.bincount(owners, part.ravel(), len(steps) + 1)[1:] / 2 for part in (slopes[:, terms], bends)
+        )
+        if self.criterion.has_residuals:
+            jacobian = layout.sparse(slopes[:, residuals], residuals)
+            return Shape(gradient, own, jacobian.T @ jacobian, slopes)
+        return Shape(gradient, own, self._second_derivatives(here, layout, moves, rises[..., terms], own), slopes)
+
+    def _second_derivatives(
+        self, here: Place, layout: Layout, moves: np.ndarray, rises: np.ndarray, own: np.ndarray
+    ) -> Any:
+        from scipy.sparse import coo_array
+
+        owners, each = layout.owners[:, self.parts(here)[1]], np.arange(len(own))
+        entries = [(own, each, each)]
+        for first, second in combinations(range(len(owners)), 2):
+            if (shared := (owners[first] >= 0) & (owners[second] >= 0)).any():
+                mask, (one, other) = np.isin(layout.colour, (first, second)), owners[[first, second]][:, shared]
+                both = np.array([self.place(here.values, here.scaled + move * mask).terms for move in moves])
+                twist = (both - here.terms - rises[:, first] - rises[:, second])[:, shared]
+                cross = np.nan_to_num(twist / moves[:, one] / moves[:, other]).mean(axis=0) / 2
+                entries += [(cross, one, other), (cross, other, one)]
+        numbers, *where = map(np.concatenate, zip(*entries, strict=True))
+        return coo_array((numbers, tuple(where)), shape=(len(own), len(own))).tocsr()

@@ -1,0 +1,87 @@
+"""From a fit in which the groups share one value, to one in which each has its own."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from ..execution.evaluator import Evaluator
+from ..groups.laplace import solve
+from ..groups.local import Local
+from ..groups.members import Members, Runner, Spent
+from ..problem.criteria import Criterion, Deviance, Footing
+from ..problem.parameters import Values
+from .landscape import Landscape
+from .nested import TIGHT, NestedSearch
+from .search import Found, best_of, run_searches
+
+_ROUNDS, _MOST_COUPLED = 3, 40
+
+
+def runs_per_point(members: Members) -> int:
+    """Enough for groups that turn out to be coupled, since a search stops by itself."""
+    return 3 * (1 + 2 * min(len(members.names), _MOST_COUPLED)) if members.names else 1
+
+
+def first_guess(aim: Criterion, pooled: Values, evaluator: Evaluator) -> tuple[Footing, dict[str, float]]:
+    """Of the populations and the spreads, from groups that are let go one by one (Schall 1991)."""
+    problem, members = aim.problem, Members(aim.problem)
+    runner = Runner(problem, evaluator.remaining, evaluator.once)
+    local, scaled, values = Local(aim, members, runner), members.of(pooled), dict(pooled)
+    errors, spreads = members.first_steps(scaled), {p.name: p.value for p in problem.likelihood.parameters}
+    held = errors
+
+    def change(name: str, value: float) -> None:
+        if (p := problem.space[name]).free:
+            values[name] = float(np.clip(value, p.lower, p.upper))
+
+    for index, family in enumerate(members.random):
+        own = members.population == index
+        change(family.name, float(family.natural(np.median(scaled[own]))))
+        change(family.sd, max(10 * errors[own].mean(), scaled[own].std()))
+    with suppress(Spent), np.errstate(all="ignore"):
+        spreads |= aim.spreads(values, runner(values))
+        layout = local.layout(local.place(values | spreads, scaled), errors)
+        for done in range(_ROUNDS):
+            found = solve(local, layout, values | spreads, scaled, errors)
+            scaled, errors, held = found.place.scaled, found.errors, found.held_by_data
+            values = members.into(values, scaled)
+            for index, family in enumerate(members.random):
+                own = members.population == index
+                gaps, known = scaled[own] - scaled[own].mean(), 1 / (1 + (held[own] / values[family.sd]) ** 2)
+                change(family.name, float(family.natural(scaled[own].mean())))
+                change(
+                    family.sd,
+                    max(np.sqrt(gaps @ gaps / known.sum()), 0.3 * min(np.median(held[own]), values[family.sd])),
+                )
+            # With a row or two in each group, the spreads would shrink to nothing.
+            if not done or 3 * len(scaled) < problem.likelihood.share.sum():
+                spreads |= aim.spreads(values, found.place.prediction)
+    by_sd = {
+        own.sd: float(np.quantile(held[members.population == index], 0.25)) for index, own in enumerate(members.random)
+    }
+    return Footing(spreads if isinstance(aim, Deviance) else {}, by_sd), values
+
+
+def descend_by_groups(
+    aim: Criterion, pooled: Sequence[Values], given: Values | None, evaluator: Evaluator
+) -> tuple[Landscape, list[Found]]:
+    """From each pooled optimum, and from the `given` values. The others get no more runs than the first took."""
+    evaluator.stage = "(groups)"
+    with evaluator.limited_to(evaluator.remaining // 3):
+        footing, first = first_guess(aim, pooled[0], evaluator)
+    landscape = Landscape(aim.with_footing(footing))
+    hyper, before = {name: first[name] for name in landscape.members.hyper}, evaluator.used
+    found = run_searches(evaluator, [NestedSearch(landscape, landscape.point_of(first), evaluator.remaining, TIGHT)])
+    others = [
+        {**own, **hyper, **{family.name: own[family.names[0]] for family in landscape.members.random}}
+        for own in pooled[1:]
+    ]
+    # Values in which the groups differ come from an earlier fit of them.
+    if given and any(np.ptp([given.get(name, 0) for name in family.names]) for family in landscape.members.families):
+        others.append(dict(given))
+    quota = min(evaluator.remaining // (len(others) + 1), 2 * (evaluator.used - before))
+    found += run_searches(evaluator, [NestedSearch(landscape, landscape.point_of(own), quota, TIGHT) for own in others])
+    if not (best := best_of(found)).ended and best is not found[0]:
+        found += run_searches(evaluator, [NestedSearch(landscape, best.point, evaluator.remaining, TIGHT)])
+    return Landscape(aim.with_footing(footing._replace(spreads=landscape.spreads_at(best_of(found).point)))), found

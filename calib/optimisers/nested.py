@@ -1,0 +1,218 @@
+"""A descent in which every evaluation solves the groups, beginning from where they were.
+
+Levenberg-Marquardt does not serve, since it misjudges the curvature in standard deviations by a factor of two. So
+here the residuals give the curvature only in the model's parameters, and the rest is measured.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ..execution.checkpoint import State, Step
+from ..execution.rechecks import Recheck
+from ..groups.laplace import Solved, solve
+from ..groups.layout import Layout
+from ..groups.local import Local, offsets, parabola
+from ..groups.members import Runner, Spent
+from ..problem.parameters import UNIFORM_PRECISION
+from .landscape import Landscape
+
+MOST_ITERATIONS, _TRIALS = 150, 8
+_STEP, _FIRST_STEP, _WIDEST_STEP = 0.1, 1e-5, 0.005  # in standard errors, and then in ranges
+_LONGEST_SPREAD_MOVE = 0.15
+# In deviance: a gain that is as good as none, and what a few iterations must gain together to go on.
+TIGHT, LOOSE, _CRAWL, _CRAWL_ITERATIONS = 1e-4, 3e-3, 0.02, 4
+
+
+class _Model(NamedTuple):
+    """Of half the criterion."""
+
+    gradient: np.ndarray
+    curvature: np.ndarray
+    following: np.ndarray  # (axis, member)
+
+
+@dataclass(frozen=True)
+class NestedSearch:
+    """From one start. It pauses between iterations, and its `quota` is in runs of the model."""
+
+    landscape: Landscape
+    start: np.ndarray
+    quota: int
+    tolerance: float = LOOSE
+    most_iterations: int = MOST_ITERATIONS
+
+    def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
+        runner = Runner(self.landscape.problem, self.quota - step.spent)
+        descent, is_paused = _Descent(self, runner, dict(step.state)), False
+        with suppress(Spent), np.errstate(all="ignore"):
+            while not descent.state["ended"] and not is_paused:
+                runner.forget()
+                descent.go_on(step.spent)
+                is_paused = time_up()
+            return Step(descent.state, step.spent + runner.runs, bool(descent.state["ended"]))
+        return Step(descent.state, step.spent + runner.runs, True)
+
+    def to_recheck(self, step: Step) -> Iterator[Recheck]:
+        if "predicted" in step.state:
+            yield Recheck(lambda: self.landscape.evaluate(step.state["best"])[1].values, step.state["predicted"])
+
+
+class _Descent:
+    def __init__(self, search: NestedSearch, runner: Runner, state: State) -> None:
+        self._search, self._runner, self._landscape = search, runner, search.landscape
+        self._local, n_axes = (
+            Local(search.landscape.criterion, search.landscape.members, runner),
+            search.landscape.n_axes,
+        )
+        self.state: State = state or {
+            "best": search.start,
+            "ended": np.array(False),
+            "scores": np.array([[len(search.landscape.problem.observations), np.inf]]),
+            "steps": np.full(n_axes, _FIRST_STEP),
+            "damping": np.array(0.0),
+            "gains": np.empty(0),
+        }
+        self._layout = Layout(state["colour"], state["owners"]) if "owners" in state else None
+        sds = {family.sd for family in self._landscape.members.random}
+        self._is_spread = np.array(
+            [name in sds for name in self._landscape.space.names] + [True] * len(self._landscape.noise.names),
+            dtype=bool,
+        )
+
+    def go_on(self, spent_before: int) -> None:
+        """One iteration."""
+        state, n_axes = self.state, self._landscape.n_axes
+        point, scaled = state["best"][:n_axes], state["best"][n_axes:]
+        if self._layout is None:
+            state["errors"] = self._landscape.members.first_steps(scaled)
+            self._use(self._local.layout(self._local.place(self._values(point), scaled), state["errors"]))
+        here = self._solved(point, scaled)
+        self._keep(point, here, spent_before)
+        unit = self._landscape.criterion.noticeable(here.total) / 2
+        is_done, gain = True, 0.0
+        if n_axes and self._search.most_iterations:
+            model, steps = self._model(point, here), state["steps"]
+            state["steps"] = np.minimum(
+                _STEP * np.sqrt(unit / (np.abs(np.diag(model.curvature)) + 1e-300)), _WIDEST_STEP
+            )
+            point, best = self._best_step(point, here, model, unit)
+            self._keep(point, best, spent_before)
+            gain, here = (np.inf if best.missing < here.missing else (here.total - best.total) / unit), best
+            state["gains"] = gains = np.append(state["gains"], gain)
+            crawls = len(gains) >= _CRAWL_ITERATIONS and gains[-_CRAWL_ITERATIONS:].sum() < _CRAWL
+            steps_suit = np.abs(np.log(state["steps"] / steps)).max() < 3
+            is_done = crawls or (gain < self._search.tolerance and (steps_suit or len(gains) > 1))
+        if len(state["gains"]) > self._search.most_iterations:
+            raise Spent
+        if is_done:
+            # The groups may be coupled here, though they were not at the start.
+            found = self._local.layout(here.place, here.errors)
+            assert self._layout is not None
+            state["ended"] = np.array(self._layout.covers(found) or int(state.get("layouts", 0)) > 2)
+            if not state["ended"]:
+                self._use(found if found.covers(self._layout) else found.coupled())
+                state["scores"], state["gains"] = np.full_like(state["scores"], np.inf), np.empty(0)
+
+    def _use(self, layout: Layout) -> None:
+        self._layout = layout
+        self.state |= {
+            "colour": layout.colour,
+            "owners": layout.owners,
+            "layouts": np.array(self.state.get("layouts", 0) + 1),
+        }
+
+    def _keep(self, point: np.ndarray, here: Solved, spent_before: int) -> None:
+        """The scores have a row for each run of the model, and the last is that of the best point."""
+        scores, score = self.state["scores"], (here.missing, here.total)
+        waited = np.tile(
+            scores[-1] if np.isfinite(scores[-1, 1]) else score,
+            (max(spent_before + self._runner.runs - len(scores) - 1, 0), 1),
+        )
+        self.state["scores"] = np.vstack([np.where(np.isfinite(scores[:, 1:]), scores, score), waited, score])
+        self.state |= {"best": np.append(point, here.place.scaled), "errors": here.errors}
+        self.state["predicted"] = here.place.prediction.values
+
+    def _values(self, point: np.ndarray) -> dict[str, float]:
+        return self._landscape.values_at(point) | self._landscape.spreads_at(point)
+
+    def _solved(self, point: np.ndarray, scaled: np.ndarray) -> Solved:
+        assert self._layout is not None
+        members = self._landscape.members
+        scaled = np.where(members.is_held, scaled, np.clip(scaled, members.lower, members.upper))
+        return solve(self._local, self._layout, self._values(point), scaled, self.state["errors"])
+
+    def _model(self, point: np.ndarray, here: Solved) -> _Model:
+        moves, eye, scaled = offsets(point, self.state["steps"], 0, 1), np.eye(len(point)), here.place.scaled
+        near = [self._solved(point + move * axis, scaled) for move, axis in zip(moves[0], eye, strict=True)]
+        following = np.array([own.place.scaled - scaled for own in near]) / moves[0][:, None]
+        far = [
+            self._solved(point + move * axis, scaled + move * axis @ following)
+            for move, axis in zip(moves[1], eye, strict=True)
+        ]
+        rises = np.array(
+            [[own.total if own.missing == here.missing else np.nan for own in side] for side in (near, far)]
+        )
+        gradient, bends = parabola(moves, rises := (rises - here.total) / 2)
+        gradient = np.nan_to_num(np.where(np.isnan(gradient), np.fmax(*(rises / moves)), gradient))
+
+        def residuals(own: Solved) -> np.ndarray:
+            return np.append(self._local.standardised(own.place, here.place), own.scores)
+
+        changes = np.array([[residuals(own) for own in side] for side in (near, far)]) - residuals(here)
+        jacobian = np.nan_to_num(parabola(moves[..., None], changes)[0])
+        is_measured = self._is_spread | (not self._landscape.criterion.has_residuals)
+        jacobian[is_measured] = 0
+        curvature = jacobian @ jacobian.T
+        least = self._is_spread * np.abs(gradient) / _LONGEST_SPREAD_MOVE
+        curvature += np.diag(is_measured * np.maximum(np.abs(np.nan_to_num(bends)), least))
+        for pair in map(list, combinations(np.flatnonzero(is_measured), 2)):
+            there = self._solved(point + (move := moves[0, pair] @ eye[pair]), scaled + move @ following)
+            twist = (there.total - here.total) / 2 - rises[0, pair].sum() if there.missing == here.missing else 0
+            curvature[pair, pair[::-1]] = np.nan_to_num(twist) / moves[0, pair].prod()
+        return _Model(gradient, curvature, following)
+
+    def _best_step(self, point: np.ndarray, here: Solved, model: _Model, unit: float) -> tuple[np.ndarray, Solved]:
+        damping, best = float(self.state["damping"]), (point, here)
+        for _ in range(_TRIALS):
+            step = _bounded_step(point, model, damping, unit)
+            promised = -2 * model.gradient @ step - step @ model.curvature @ step
+            if not promised > 1e-3 * TIGHT * unit:
+                break
+            trial = self._solved(there := np.clip(point + step, 0, 1), here.place.scaled + step @ model.following)
+            if not trial.beats(here):
+                damping = max(
+                    10 * damping, 1e-3, 0.3 * (step @ model.curvature @ step) / (step**2 @ np.diag(model.curvature))
+                )
+                continue
+            best, kept = (there, trial), (here.total - trial.total) / promised
+            damping *= 0.1 if kept > 0.7 else 1 if kept > 0.3 else 3
+            # The curvature was overrated, so there is more to gain further on.
+            while kept > 1.3 and best[1].total < here.total - self._search.tolerance * unit:
+                there = np.clip(point + (step := 2 * step), 0, 1)
+                if not (trial := self._solved(there, here.place.scaled + (there - point) @ model.following)).beats(
+                    best[1]
+                ):
+                    break
+                best = there, trial
+            break
+        self.state["damping"] = np.array(min(damping, 1e3))
+        return best
+
+
+def _bounded_step(point: np.ndarray, model: _Model, damping: float, unit: float) -> np.ndarray:
+    from scipy.optimize import lsq_linear
+
+    scales = np.sqrt(np.diag(model.curvature) + unit * UNIFORM_PRECISION / 1e3)
+    strengths, directions = np.linalg.eigh(model.curvature / np.outer(scales, scales))
+    matrix = directions * (np.abs(strengths) + damping + 1e-12) @ directions.T + np.diag(
+        unit * UNIFORM_PRECISION / 1e3 / scales**2
+    )
+    root, size = np.linalg.cholesky(matrix).T, np.sqrt(unit)
+    wanted = -np.linalg.solve(root.T, model.gradient / scales) / size
+    bounds = (-point * scales / size, (1 - point) * scales / size)
+    return lsq_linear(root, wanted, bounds, method="bvls", tol=1e-13).x * size / scales

@@ -1,0 +1,243 @@
+"""Normal errors that linger in time (first-order autoregression at uneven steps), or that a group partly shares."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...errors import CalibrationError, check_choice
+from ..families import labels_in
+from ..parameters import Parameter, Values
+from ..priors import Prior
+from ..structure import as_dates_or_text
+from .base import Batched, Departures, ErrorModel, ResidualErrors, Rows, Standardised
+from .newton import most_likely
+from .normal import NormalErrors, held
+
+SHARED, SERIAL = "shared_spread", "serial_correlation"
+_LEAST_CORRELATION, _LARGEST_CORRELATION = 0.001, 0.995
+
+
+class Links(NamedTuple):
+    """Columns of the observations."""
+
+    shared_by: str | None = None
+    serial: str | None = None
+    serial_by: str | None = None
+
+
+class _Whitened(NamedTuple):
+    within: np.ndarray  # by row, less its group's mean
+    between: np.ndarray  # by group
+    direction: np.ndarray  # by row: its part in that mean
+    volume: np.ndarray  # by row: its part in the log determinant, besides its spread
+
+    def residuals(self, groups: np.ndarray) -> np.ndarray:
+        return self.within + self.direction * self.between[..., groups]
+
+
+class CorrelatedErrors(ResidualErrors):
+    """The `plain` errors, each made of its own part and its group's. The quantities stay independent."""
+
+    def __init__(self, rows: Rows, plain: Callable[[Rows], ErrorModel], links: Links) -> None:
+        super().__init__(rows)
+        self._plain, self._links = _checked(plain(rows), links), links
+        self.measure, self.log_stretch, self.has_levels = (
+            self._plain.measure,
+            self._plain.log_stretch,
+            bool(links.shared_by),
+        )
+        comparison, used, size = self._plain.comparison, rows.share > 0, len(rows.share)
+        self._quantity, by = comparison.quantity, links.serial_by or links.shared_by
+        series, self.groups = (self._labels(column) for column in (by, links.shared_by or by))
+        if pd.Series(self.groups).groupby(series).nunique().max() > 1:
+            raise CalibrationError(
+                f"Some {by} is in more than one {links.shared_by}. For such a shared effect, give the model a random"
+                f' parameter with by="{links.shared_by}".'
+            )
+        self._order = np.argsort(self.groups, kind="stable")
+        self._firsts = np.flatnonzero(np.diff(self.groups[self._order], prepend=-1))
+        self._sizes = self._sums(1.0 * used)
+        # With known standard deviations, the shared one is in the same unit as they are.
+        self._load = used * np.sqrt(rows.weight) / (1 if rows.sd is None else rows.sd)
+        self._times, self._before, self._gaps, self._step = np.zeros(size), np.arange(size), np.full(size, np.inf), 1.0
+        if links.serial:
+            self._follow(links.serial, series)
+        own, self._names = list[Parameter](), dict[str, list[str]]()
+        for family, linked in ((SHARED, links.shared_by and used), (SERIAL, links.serial and self._gaps < np.inf)):
+            for index, quantity in enumerate(comparison.quantities if linked is not None else ()):
+                p = rows.chosen(self._default(f"{family}[{quantity}]", index))
+                own.append(p if np.any(linked & (self._quantity == index)) else held(p))
+                self._names.setdefault(family, []).append(p.name)
+                if family == SERIAL and (p.upper if p.free else p.value) >= 1:
+                    raise CalibrationError(f"{p.name}: a correlation and its bounds must be below 1. Lower them.")
+        self.parameters = [*self._plain.parameters, *own]
+
+    def _labels(self, column: str | None) -> np.ndarray:
+        codes = labels_in(self.table, column, "The likelihood")[0] if column else 0
+        return pd.factorize(codes * len(self._plain.comparison.quantities) + self._quantity)[0]
+
+    def _follow(self, column: str, series: np.ndarray) -> None:
+        """Each used row's last one in its series, and the time since then in typical steps."""
+        times = _times_in(self.table, column)
+        order = np.lexsort((times, series))
+        order = order[self.share[order] > 0]
+        same = series[order[1:]] == series[order[:-1]]
+        earlier, later = order[:-1][same], order[1:][same]
+        if len(twice := np.flatnonzero(times[later] == times[earlier])):
+            first, second = self.rows[[earlier[twice[0]], later[twice[0]]]] + 1
+            raise CalibrationError(
+                f"Observations {first} and {second} have the same {column} in one series. Name the column that tells"
+                " the series apart as serial_by, or average them."
+            )
+        # Of all the rows, so that the correlation means the same when some are left out.
+        whole = np.lexsort((times, series))
+        steps = np.diff(times[whole])[(np.diff(series[whole]) == 0) & (np.diff(times[whole]) > 0)]
+        self._step, self._series = float(np.median(steps)) if len(steps) else 1.0, series
+        self._times, self._before[later] = times / self._step, earlier
+        self._gaps[later] = self._times[later] - self._times[earlier]
+
+    def _default(self, name: str, index: int) -> Parameter:
+        if name.startswith(SERIAL):
+            return Parameter(name, 0.3, _LEAST_CORRELATION, _LARGEST_CORRELATION, role="errors")
+        if (sd := self.made_from.sd) is None:
+            usual = self._plain.default_spread(index)
+            lower, upper = usual.lower, usual.upper
+        else:
+            own, observed = sd[self._quantity == index], self._plain.comparison.observed[self._quantity == index]
+            lower, upper = 0.001 * own.min(), 10 * max(own.max(), np.nanmax(np.abs(observed)))
+        # With few groups, a log-uniform prior would put most of its weight on there being no effect.
+        return Parameter(
+            name, math.sqrt(lower * upper), lower, upper, log=True, prior=Prior("uniform"), role="shared spread"
+        )
+
+    def _by_row(self, values: Batched, family: str) -> np.ndarray:
+        names = self._names.get(family)
+        return np.array([values[name] for name in names], dtype=float).T[..., self._quantity] if names else np.zeros(1)
+
+    def _sums(self, by_row: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(by_row[..., self._order], self._firsts, axis=-1)
+
+    def _whitened(self, values: Batched, misfit: np.ndarray) -> _Whitened:
+        spreads, kept = self._plain.spreads(values), self._by_row(values, SERIAL) ** self._gaps
+        fresh = 1 - kept**2
+        own, load = (
+            (x - kept * x[..., self._before]) / np.sqrt(fresh) for x in (misfit / spreads, self._load / spreads)
+        )
+        reach = np.maximum(self._sums(load**2), 1e-300)[..., self.groups]
+        direction, wider = load / np.sqrt(reach), 1 + self._by_row(values, SHARED) ** 2 * reach
+        mean = self._sums(direction * own)
+        between = self._sums(direction * own / np.sqrt(wider))
+        volume = np.log(fresh) + np.log(wider) / np.maximum(self._sizes, 1)[self.groups]
+        return _Whitened(own - direction * mean[..., self.groups], between, direction, self.share * volume)
+
+    def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
+        white = self._whitened(values, np.nan_to_num(misfit := self._plain.misfit(predicted), posinf=0, neginf=0))
+        plain = self._plain.log_peaks(values) - (white.residuals(self.groups) ** 2 + white.volume) / 2
+        return np.where(np.isfinite(misfit), plain, np.nan)
+
+    def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
+        guess = self._plain.best(values, predicted)
+        misfit = np.nan_to_num(self._plain.misfit(predicted), nan=1.0, posinf=1.0, neginf=1.0)
+        for index, name in enumerate(self._names.get(SHARED, ())):
+            if (own := (self._quantity == index) & (self.share > 0)).any():
+                guess[name] = 0.7 * math.sqrt(np.mean((misfit[own] / self._load[own]) ** 2))
+
+        def totals(own: Batched) -> np.ndarray:
+            white = self._whitened(own, misfit)
+            return np.sum(self._plain.log_peaks(own) - (white.residuals(self.groups) ** 2 + white.volume) / 2, axis=-1)
+
+        return most_likely(self.parameters, totals, guess)
+
+    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+        white = self._whitened(values, np.nan_to_num(misfit := self._plain.misfit(predicted), posinf=0, neginf=0))
+        of_spreads = self._plain.deviance_residuals(values, predicted)[len(misfit) :]
+        # No correlation is nearer to 1 than rounding allows, so this stays above 0.
+        volume = math.sqrt(white.volume.sum() + 40 * len(misfit))
+        return np.concatenate(
+            [np.where(np.isfinite(misfit), white.residuals(self.groups), np.nan), of_spreads, [volume]]
+        )
+
+    def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
+        """Differences between groups are a level of their own, since few groups say little of their spread."""
+        white = self._whitened(values, np.nan_to_num(misfit := self._plain.misfit(predicted), posinf=0, neginf=0))
+        labels, gaps = self._plain.standardised(values, predicted, centre).scatter, 0 * misfit
+        if not self._links.shared_by:
+            return Standardised(white.residuals(self.groups) + gaps, labels, self.share)
+        of_group = np.zeros(len(self._sizes), int)
+        of_group[self.groups] = self._quantity
+        is_free = np.array([p.free for p in self.parameters if p.family == SHARED])[of_group]
+        within = Standardised(
+            white.within + gaps, labels, self.share * (1 - 1 / np.maximum(self._sizes, 1))[self.groups]
+        )
+        between = white.between, np.where(is_free, labels.max() + 1 + of_group, -1), 1.0 * (self._sizes > 0)
+        return Standardised(*map(np.append, within, between))
+
+    def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        comparison, kept = self._plain.comparison, self._by_row(values, SERIAL) ** self._gaps
+        noise, before = np.sqrt(1 - kept**2) * rng.standard_normal(len(kept)), self._before
+        while kept.any():  # each round doubles how far back a row has looked
+            noise, kept, before = noise + kept * noise[before], kept * kept[before], before[before]
+        unit = 1 if self.made_from.sd is None else self.made_from.sd
+        shared = self._by_row(values, SHARED) * rng.standard_normal(len(self._sizes))[self.groups] / unit
+        noise = noise * self._plain.spreads(values) / np.sqrt(self.made_from.weight) + shared
+        return comparison.natural(comparison.compared(predicted) + comparison.scale * noise)
+
+    def _shared_part(self, values: Values) -> np.ndarray:
+        """As a multiple of each row's own standard deviation."""
+        return self._by_row(values, SHARED) * self._load / self._plain.spreads(values)
+
+    def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
+        own, wider = self._plain.departures(values, predicted, rng), np.hypot(1, self._shared_part(values))
+        return Departures(own.scores / wider, own.deviations * wider)
+
+    def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
+        shared, own = self._shared_part(values)[rows], np.eye(len(rows))
+        if self._links.serial:
+            apart = np.abs(np.subtract.outer(self._times[rows], self._times[rows]))
+            own = np.equal.outer(self._series[rows], self._series[rows]) * self._by_row(values, SERIAL)[rows] ** apart
+        return (own + np.outer(shared, shared)) / np.outer(np.hypot(1, shared), np.hypot(1, shared))
+
+    def description(self) -> str:
+        (shared_by, serial, serial_by), text = self._links, self._plain.description().replace("independent, and ", "")
+        if shared_by:
+            text += f" All rows of one {shared_by} shared a random error, which was integrated out."
+        if serial:
+            within = f" within each {serial_by or shared_by}" if serial_by or shared_by else ""
+            unit = " days" if self.table[serial].dtype.kind not in "iuf" else ""
+            text += (
+                f" Errors followed a first-order autoregression in {serial}{within}, whose correlation is given for a"
+                f" gap of {self._step:.4g}{unit}."
+            )
+        return text
+
+
+def _checked(plain: ErrorModel, links: Links) -> NormalErrors:
+    if links.serial_by and not links.serial:
+        raise CalibrationError("serial_by needs serial too. Name the column that holds the time.")
+    if not isinstance(plain, NormalErrors) or plain.made_from.student_df:
+        raise CalibrationError(
+            "Only normal, log-normal and relative errors can be shared or serial, and not counts or Student's t. Give"
+            " the model a random parameter for each group instead."
+        )
+    if np.any((plain.share > 0) & (plain.share < 1)):
+        raise CalibrationError(
+            "Rows that compare one observation cannot have shared or serial errors. Keep one of each."
+        )
+    return plain
+
+
+def _times_in(table: pd.DataFrame, column: str) -> np.ndarray:
+    """Dates are in days."""
+    check_choice("column of observations", column, table.columns)
+    times = table[column] if table[column].dtype.kind in "iuf" else as_dates_or_text(table[column])
+    if times.dtype.kind not in "iufM":
+        raise CalibrationError(
+            f"serial needs a time, but {column} holds neither numbers nor dates. Name another column."
+        )
+    numbers = ((times - times.min()) / pd.Timedelta(days=1) if times.dtype.kind == "M" else times).astype(float)
+    if (blank := ~np.isfinite(numbers)).any():
+        raise CalibrationError(f"Observation {blank.idxmax() + 1} has no {column}. Give it one, or remove it.")
+    return numbers.to_numpy()

@@ -1,0 +1,190 @@
+"""Parameters that have one value for each group of rows: separately, or scattered about a mean."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import CalibrationError, check_choice
+from .parameters import Parameter, ParameterSpace, Values, labelled
+from .priors import KINDS, Prior
+
+GROUP_SD = "group_sd"
+LEAST_SD = 1e-8  # as a share of the range. It stands for 0, which has no logarithm
+_OPEN_RANGES = 10  # how far groups may lie beyond the tails of their mean's prior
+
+
+@dataclass(frozen=True)
+class Family:
+    """If it is `random`, its `name` is that of the mean."""
+
+    name: str
+    by: str
+    members: Mapping[str, str]  # each one's name, by its label
+    random: bool
+    log: bool
+    lower: float
+    upper: float
+    rows: np.ndarray | None = None  # each row's place among the members, or -1. None if the model deals them out
+
+    @property
+    def sd(self) -> str:
+        return f"{GROUP_SD}[{self.name}]"
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.members.values())
+
+    @property
+    def width(self) -> float:
+        return float(np.ptp(self.scaled([self.lower, self.upper])))
+
+    def scaled(self, natural: Any) -> np.ndarray:
+        """On the scale on which its members are normal."""
+        return np.log(natural) if self.log else np.asarray(natural, dtype=float)
+
+    def natural(self, scaled: Any) -> np.ndarray:
+        return np.clip(np.exp(scaled) if self.log else scaled, self.lower, self.upper)
+
+
+@dataclass(frozen=True)
+class ByRow:
+    """Turns values into what a model's function is given."""
+
+    places: Mapping[str, tuple[tuple[str, ...], np.ndarray]]  # by family: its names, and each row's among them
+
+    def __call__(self, values: Values) -> dict[str, Any]:
+        shown: dict[str, Any] = dict(values)
+        for family, (names, rows) in self.places.items():
+            shown[family] = np.atleast_1d(itemgetter(*names)(values))[rows]
+            shown.pop(f"{GROUP_SD}[{family}]", None)
+        return shown
+
+
+def labels_in(table: pd.DataFrame, column: str, user: str) -> tuple[np.ndarray, list[str]]:
+    """Each row's place among the column's labels, and those as text. `user` is what needs them."""
+    check_choice("column of observations", column, table.columns)
+    values = table[column]
+    if (blank := values.isna() | (values.astype(str).str.strip() == "")).any():
+        raise CalibrationError(
+            f"{user} goes by {column}, but observation {blank.idxmax() + 1} has no {column}. Give it one, or remove it."
+        )
+    codes, levels = pd.factorize(values, sort=True)
+    merged, labels = pd.factorize(pd.Series([_as_label(level) for level in levels], dtype=object))
+    return merged[codes], labels.tolist()
+
+
+def _as_label(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value).strip().removesuffix(" 00:00:00")
+
+
+def by_columns(parameters: Iterable[Parameter], table: pd.DataFrame) -> tuple[list[Parameter], list[Family], ByRow]:
+    """With each that names a column of the observations replaced by its family."""
+    space, places, codes, labels = ParameterSpace(parameters), {}, {}, {}
+    heads = [p for p in space if (p.by or p.random) and not (p.label and p.family in space and space[p.family].by)]
+    for p in heads:
+        if not p.by:
+            raise CalibrationError(f'{p.name}: it is random, so say between what, as in by="site".')
+        codes[p.name], labels[p.name] = labels_in(table, p.by, p.name)
+        places[p.name] = tuple(labelled(p.name, label) for label in labels[p.name]), codes[p.name]
+    expanded, families = by_labels(space, labels)
+    for index, family in enumerate(families):
+        place = {label: at for at, label in enumerate(family.members)}
+        rows = np.array([place.get(label, -1) for label in labels[family.name]])[codes[family.name]]
+        families[index] = replace(family, rows=rows)
+    return expanded, families, ByRow(places)
+
+
+def by_labels(
+    parameters: Iterable[Parameter], labels: Mapping[str, Sequence[str]]
+) -> tuple[list[Parameter], list[Family]]:
+    """The members come last. A parameter that has the name of one, or of a `group_sd`, stands in for the default."""
+    given, members, families = {p.name: p for p in parameters}, list[Parameter](), []
+    heads = dict[str, list[Parameter]]()
+    for name, own in labels.items():
+        head, names = given[name], {label: labelled(name, label) for label in own}
+        if head.random and not -math.inf < head.lower < head.upper < math.inf:
+            raise CalibrationError(f"{name}: to be random it needs both bounds. To hold its mean, fix it as well.")
+        usual = _member_of(head)
+        each = {label: given.pop(key, None) or replace(usual, name=key) for label, key in names.items()}
+        for stray in (p for p in given.values() if p.label and p.family == name):
+            check_choice(f"{head.by} for {name} called", str(stray.label), own)
+        if head.random:
+            # One that the user holds is no part of the population. The others differ only in where they start.
+            each = {
+                label: replace(usual, name=p.name, value=p.value) if p.free or (p.by and head.fixed) else p
+                for label, p in each.items()
+            }
+        names = {label: p.name for label, p in each.items() if p.free}
+        family = Family(name, str(head.by), names, head.random, head.log, usual.lower, usual.upper)
+        members += map(_plain, each.values())
+        heads[name] = [_plain(head), _group_sd(family, head, given.pop(family.sd, None))] if head.random else []
+        families += [family] if names else []
+    for p in given.values():
+        if p.family == GROUP_SD and p.label in given and families:
+            raise CalibrationError(f"{p.name}: {p.label} is not random. Make it so, or remove this.")
+    return [*(own for name, p in given.items() for own in heads.get(name, [p])), *members], families
+
+
+def _plain(p: Parameter) -> Parameter:
+    """Its open ends stay open."""
+    ends = {
+        side: way * math.inf for side, way, is_open in zip(("lower", "upper"), (-1, 1), p._open, strict=True) if is_open
+    }
+    return replace(p, by=None, random=False, **ends)  # type: ignore[arg-type]
+
+
+def _member_of(head: Parameter) -> Parameter:
+    if not head.random:
+        return replace(head, by=None)
+    ends = np.log([head.lower, head.upper]) if head.log else np.array([head.lower, head.upper], dtype=float)
+    reach = min(_OPEN_RANGES * np.ptp(ends), _OPEN_RANGES) if head.log else _OPEN_RANGES * np.ptp(ends)
+    wide = ends + np.array([-reach, reach])
+    support = KINDS[head.prior.kind].support if head.prior else (-np.inf, np.inf)
+    lower, upper = np.where(head._open, np.clip(np.exp(wide) if head.log else wide, *support), [head.lower, head.upper])
+    return replace(head, lower=float(lower), upper=float(upper), prior=None, fixed=False, by=None, random=False)
+
+
+def _group_sd(family: Family, head: Parameter, given: Parameter | None) -> Parameter:
+    """Always on a log scale. Its prior is uniform, since a log-uniform one would pile it up at 0 (Gelman 2006)."""
+    width, prior = family.width, Prior("uniform")
+    words = {
+        "meaning": f"Standard deviation of {'the logarithm of ' if family.log else ''}{head.name} by {head.by}",
+        "unit": "" if family.log else head.unit,
+    }
+    if given and not given.free:
+        if not given.value > 0:
+            raise CalibrationError(f"{given.name}: it must be above 0. For no differences, leave out by and random.")
+        return Parameter(given.name, given.value, **words)  # type: ignore[arg-type]
+    if len(family.members) < 2:
+        raise CalibrationError(
+            f"{head.name}: the spread between groups cannot be estimated from one {head.by}. Leave out by and random,"
+            f" or hold {family.sd} at a value."
+        )
+    value, lower, upper = width / 10, LEAST_SD * width, width
+    if given:
+        upper = min(given.upper, width) if given._open[1] else given.upper
+        lower = given.lower if given.lower > 0 and not given._open[0] else LEAST_SD * min(upper, width)
+        value, prior = min(max(given.value, lower), upper), given.prior or (None if given.log else prior)  # type: ignore[assignment]
+        words |= {key: text for key in words if (text := getattr(given, key))}
+    return Parameter(family.sd, value, lower, upper, log=True, prior=prior, **words)  # type: ignore[arg-type]
+
+
+def reaches_nil(p: Parameter) -> bool:
+    return p.family == GROUP_SD and p.log and p.lower < 100 * LEAST_SD * p.upper
+
+
+def with_members(families: Iterable[Family], space: ParameterSpace, changes: Values | None) -> Values | None:
+    """A value that is given under a family's name also serves each member that is given none."""
+    for family in families:
+        if changes and family.name in changes:
+            changes = dict.fromkeys(family.members.values(), changes[family.name]) | dict(changes)
+            if family.name not in space:
+                del changes[family.name]
+    return changes

@@ -1,0 +1,96 @@
+"""Metropolis moves for parameters that have a value for each group."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from emcee.moves import MHMove
+
+from ...groups.population import Population
+from ...problem.parameters import off_the_faces
+from ..target import Target
+from .carrier import Carrier
+
+Proposal = tuple[np.ndarray, np.ndarray]  # new positions, and the log of each one's Hastings ratio
+# How much of a score is kept, how much noise is added, and whether only about one member of a block moves. Those that
+# keep all of it are random walks, which free a group from a tail that the carrier underrates.
+_STEPS = np.array([(0, 1, 0)] * 5 + [(0.8, 0.6, 0), (0, 1, 1), (1, 2, 1), (1, 0.5, 1)])
+
+
+class Carried(MHMove):
+    """Another move, with the groups carried along."""
+
+    def __init__(self, move: MHMove, carrier: Carrier) -> None:
+        super().__init__(self._propose)
+        self._move, self._carrier = move, carrier
+
+    def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
+        proposed, ratio = self._move.get_proposal(walkers, random)
+        proposed[:, self._carrier.axes], stretch = self._carrier.carried(walkers, np.nan_to_num(proposed))
+        return proposed, ratio + stretch
+
+
+class Rescaling(MHMove):
+    """A population's mean and standard deviation take a step, and its members keep their places in it.
+
+    Taken in turn with moves that leave the members where they are, it mixes in any funnel (Yu & Meng 2011).
+    """
+
+    def __init__(self, population: Population) -> None:
+        super().__init__(self._propose)
+        self._population = population
+
+    def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
+        own, proposed = self._population, walkers.copy()
+        for axes, longest in ((own.mean_axes, 0.3), (own.sd_axes, 0.15)):
+            lengths = longest * random.choice([1, 0.3, 0.1, 0.02, 0], (len(walkers), 1))
+            proposed[:, axes] += lengths * random.randn(len(walkers), len(axes))
+        (mean, sd), (new_mean, new_sd) = own.normal(walkers), own.normal(off_the_faces(proposed))
+        proposed[:, own.axes] = new_mean + (walkers[:, own.axes] - mean) * new_sd / sd
+        return proposed, len(own.axes) * np.log(new_sd / sd)[:, 0]
+
+
+def move_groups(
+    target: Target, carrier: Carrier, walkers: np.ndarray, own: slice, cores: np.ndarray, run: Callable, random: Any
+) -> None:
+    """In place, at one `run` for each of its `own` walkers. Every block is proposed a move, and takes or leaves it.
+
+    Where the blocks are large, so is every member of one colour in turn.
+    """
+    layout, axes, shape = carrier.layout, carrier.axes, (len(walkers), carrier.layout.n_blocks)
+    kept, noise, is_sparse = np.moveaxis(_STEPS[random.randint(len(_STEPS), size=shape)][own], -1, 0)[..., None]
+    fresh, lots = random.randn(*shape, layout.n_slots)[own], random.rand(*shape, layout.n_slots)[own]
+    chances, colour = np.log(random.rand(len(walkers), len(axes)))[own], random.randint(len(layout.owners))
+    by_colour = len(layout.owners) < layout.n_slots and not carrier.is_coupled and random.rand() < 0.6
+    here, frame = walkers[own], carrier.frame(walkers[own])
+    scores = frame.scores(padded := layout.padded(here[:, axes]))
+    if by_colour:
+        sharpness, moves = np.linalg.norm(frame.root, axis=-1), layout.padded(layout.colour == colour) > 0
+        scores = np.einsum("wbij,wbj->wbi", frame.root, scores) / sharpness
+        unit, of_output = np.arange(len(axes)), layout.owners[colour]
+    else:
+        moves = (is_sparse == 0) | (lots == lots.min(axis=-1, keepdims=True))
+        unit, of_output = layout.block, layout.block_of_output
+        if carrier.is_coupled:
+            moves &= (lots[:, :1, :1] < 0.3) | (lots[..., :1] == lots[..., :1].min(axis=1, keepdims=True))
+            unit, of_output, chances = 0 * unit, 0 * of_output, chances[:, :1]
+    moved = np.where(moves, kept * scores + noise * fresh, scores)
+    there = here.copy()
+    there[:, axes] = layout.flat(padded + (moved - scores) / sharpness if by_colour else frame.places(moved))
+    is_outside = (there[:, axes] <= 0) | (there[:, axes] >= 1)
+    # The others are still to be judged, so one that has left its bounds runs where it was.
+    refused = _sums(unit, is_outside, len(axes)) > 0
+    there[:, axes] = np.where(refused[:, unit], here[:, axes], there[:, axes])
+    reached = np.array([run(point) for point in there])
+    of_core, of_terms = of_output[: carrier.n_rows], of_output[carrier.n_rows : 2 * carrier.n_rows]
+    gains = _sums(of_terms, target.pointwise(there, reached) - target.pointwise(here, cores[own]), len(axes))
+    hastings = layout.flat((kept < 1) * (moved**2 - scores**2) / 2)
+    gains += _sums(unit, hastings + target.inner_priors(there)[:, axes] - target.inner_priors(here)[:, axes], len(axes))
+    taken = (gains[:, : chances.shape[1]] > chances) & ~refused[:, : chances.shape[1]]
+    walkers[own, axes] = np.where(taken[:, unit], there[:, axes], here[:, axes])
+    cores[own] = np.where(taken[:, of_core] & (of_core >= 0), reached, cores[own])
+
+
+def _sums(labels: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
+    """(row, label), without the columns that are labelled -1."""
+    return np.array([np.bincount(labels + 1, row, size + 1)[1:] for row in rows])
