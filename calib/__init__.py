@@ -1,6 +1,7 @@
 """Calibration of any model that can be written as a `Problem`."""
 
 from .errors import CalibrationError, CalibrationWarning, Doubt
+from .joint import joint
 from .methods.derive import derive
 from .methods.diagnose import diagnose
 from .methods.fit import fit
@@ -36,6 +37,7 @@ __all__ = [
     "derive",
     "diagnose",
     "fit",
+    "joint",
     "open_run",
     "profile",
     "sample",

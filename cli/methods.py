@@ -54,7 +54,7 @@ def fit(
     study: StudyPath,
     out: Out,
     method: Annotated[str, choice("{optimisers}.")] = "auto",
-    criterion: Annotated[str | None, choice("error (the default), or likelihood to maximise that.")] = None,
+    criterion: Annotated[str | None, choice("error, likelihood, or posterior to use the priors too.")] = None,
     cold: Annotated[bool, Option("--cold", help="Use nothing but the bounds.")] = False,
     start: Start = None,
     budget: Budget = None,

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ..calib import Run
 
 SYNTHETIC = "These results come from synthetic data."
+_MOST_GROUPS = 20
 
 
 def echo(text: object = "", err: bool = False) -> None:
@@ -54,6 +55,7 @@ def main_table(run: "Run") -> "pd.DataFrame":
 def print_run(run: "Run", as_json: bool, table: "pd.DataFrame | None" = None) -> None:
     """Its warnings were printed when it finished."""
     from ..report.findings import findings
+    from ..report.groups import without_groups
 
     if as_json:
         print_json(
@@ -65,7 +67,14 @@ def print_run(run: "Run", as_json: bool, table: "pd.DataFrame | None" = None) ->
         echo(with_flags(sentence))
     if run.record["synthetic"]:
         echo(SYNTHETIC)
-    if table is not None:
+    if (
+        table is not None
+        and run.command in ("fit", "sample")
+        and len(table) - len(rest := without_groups(run, table)) > _MOST_GROUPS
+    ):
+        print_table(rest)
+        echo(f"Each group's own value is in {'estimates' if run.command == 'fit' else 'posterior'}.csv.")
+    elif table is not None:
         print_table(table)
     spent = run.summary["evaluations"]
     echo(f"Wrote {run.path} ({spent:,} evaluation{'' if spent == 1 else 's'}, {run.summary['seconds']:.1f} s).")

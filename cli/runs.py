@@ -25,6 +25,9 @@ def compare(
     ] = None,
     also: Annotated[list[Path] | None, Option(metavar="RUN", help="A further run to rank. Repeatable.")] = None,
     json: Json = False,
+    leave_out: Annotated[
+        str | None, Option(metavar="COLUMN", help="Rank posteriors by leaving out each whole group of this column.")
+    ] = None,
 ) -> None:
     """Show what moved between two runs, and which of them the data support."""
     from ..calib import CalibrationError, open_run
@@ -34,8 +37,8 @@ def compare(
     runs = [open_run(path) for path in (before, after, *(also or ()))]
     basis = by or natural_basis(runs) or "parameters"
     ranks, refusal = None, None
-    if also or by not in (None, "parameters"):
-        ranks = comparison.compare(*runs, by=cast(Any, basis))
+    if also or leave_out or by not in (None, "parameters"):
+        ranks = comparison.compare(*runs, by=cast(Any, basis), leave_out=leave_out)
         if json:
             return print_json({"by": basis, "ranking": ranks.to_dict("records")})
         print_table(ranks.drop(columns="title"))

@@ -61,7 +61,7 @@ def _published(name: str, summary: str, study: str, paper: str) -> Model:
     return Model(summary, study, _EXAMPLES / name, experiments, report, {paper: _PAPERS[paper]})
 
 
-ModelName = Literal["deb", "growth", "overwintering", "mackerel", "python", "command"]
+ModelName = Literal["deb", "growth", "overwintering", "mackerel", "python", "command", "joint"]
 MODELS: dict[str, Model] = {
     "deb": _published("deb", "the sandeel energy budget", "EnergyBudgetStudy", "MacDonald et al. 2018"),
     "growth": _published("growth", "length in the first summer", "GrowthStudy", "Régnier et al. 2024"),
@@ -73,6 +73,7 @@ MODELS: dict[str, Model] = {
     "command": Model(
         "a program of your own, such as an R script", f"{__package__}.own.study:CommandStudy", _EXAMPLES / "command"
     ),
+    "joint": Model("several studies in one fit", f"{__package__}.joint:JointStudy", _EXAMPLES / "joint"),
 }
 
 
@@ -129,16 +130,20 @@ def load_study(path: str | Path, **tables: pd.DataFrame) -> Study:
         >>> study.contents()["cohorts"]
         4
     """
-    folder = StudyFolder(Path(path), tables)
+    study = study_in(StudyFolder(Path(path), tables))
+    for warning in study.warnings:
+        warn(warning, InputWarning)
+    return study
+
+
+def study_in(folder: StudyFolder) -> Study:
     name = folder.content.get("model", "")
     if not isinstance(name, str) or not (model := model_called(name)):
         raise InputError(f'{FILE}, key model: there is no model "{name}". {suggestion(str(name), model_names())}')
     study = resolved(model.study)(folder)
-    study.experiments = resolved(model.experiments)
+    study.experiments = resolved(model.experiments) or study.experiments
     if folder.unread_frames:
         raise InputError(f"A {name} study has no table called {', '.join(folder.unread_frames)}. Check the keyword.")
-    for warning in study.warnings:
-        warn(warning, InputWarning)
     return study
 
 
@@ -148,7 +153,7 @@ def init_study(path: str | Path, model: ModelName | str = "deb") -> Path:
     Args:
         path: A new or empty folder.
         model: Which model's example: "deb" (the energy budget), "growth", "overwintering" or "mackerel". Or a
-            model of your own to edit: "python", or "command" for any program.
+            model of your own to edit: "python", or "command" for any program. Or "joint", for two studies in one fit.
 
     Returns:
         The folder. Replace its tables, and open it with `load_study`.
@@ -163,7 +168,8 @@ def init_study(path: str | Path, model: ModelName | str = "deb") -> Path:
     if known.example is None:
         raise InputError(f'The model "{model}" comes with no example. See the manual of its package.')
     path = new_folder(path)
-    for source in known.example.iterdir():
-        if source.is_file():
-            shutil.copyfile(source, path / source.name)
+    for source in known.example.rglob("*"):
+        if source.is_file() and "__pycache__" not in source.relative_to(known.example).parts:
+            (copy := path / source.relative_to(known.example)).parent.mkdir(exist_ok=True)
+            shutil.copyfile(source, copy)
     return path

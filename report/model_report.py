@@ -41,5 +41,9 @@ class ModelReport(NamedTuple):
 
 def report_of(run: Run | None) -> ModelReport:
     """It goes by the model, since a user's own tables may have any name."""
-    model = model_called(run.record["model"]) if run else None
+    return report_called(run.record["model"]) if run else ModelReport()
+
+
+def report_called(name: str) -> ModelReport:
+    model = model_called(name)
     return resolved(model.report) if model and model.report else ModelReport()

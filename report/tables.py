@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..calib import Run
+from ..calib.problem.families import GROUP_SD, NIL_SHARE
 from ..calib.results.summaries import ProfileSummary, SensitivitySummary, summary_of
 from .effects import reasons_apart
+from .groups import estimates_in, families_of, without_groups
 from .meanings import meaning_of
 from .model_report import report_of
 from .rounding import rounded, with_interval
@@ -51,11 +53,29 @@ def _bounds(run: Run, table: pd.DataFrame) -> pd.Series:
     """Without the ends that stand in for those that a prior was not given."""
     told = run.record.get("described", {}).get("parameters", {})
     is_open = np.array([told.get(name, {}).get("open", [False, False]) for name in table["name"]])
-    return _ranges(table[["lower", "upper"]].mask(is_open, np.where(is_open, [-np.inf, np.inf], 0)), "lower", "upper")
+    ends = table[["lower", "upper"]].mask(is_open, np.where(is_open, [-np.inf, np.inf], 0))
+    is_nil = table["name"].str.startswith(f"{GROUP_SD}[") & (ends["lower"] < NIL_SHARE * table["upper"])
+    return _ranges(ends.assign(lower=ends["lower"].mask(is_nil, 0.0)), "lower", "upper")
+
+
+def _overall(run: Run, name: str) -> pd.DataFrame:
+    rest = without_groups(run, run.tables[name])
+    return run.tables[name] if rest.empty else rest
+
+
+def _groups(run: Run) -> Iterator[Table]:
+    for name, family in families_of(run).items():
+        if family["random"] and len(family["members"]) <= MOST_ROWS:
+            rows = estimates_in(run).reindex(list(family["members"].values()))
+            cells = {
+                column_label(family["by"]): list(family["members"]),
+                "Estimate (95% interval)": intervals(rows, *rows),
+            }
+            yield Table(f"Each group's {name}", "", pd.DataFrame(cells))
 
 
 def _estimates(run: Run) -> Table:
-    table = run.tables["estimates"]
+    table = _overall(run, "estimates")
     bound = table["on_bound"].ne("no").map({True: "on a bound", False: ""})
     cells = {
         "Estimate (95% interval)": intervals(table, "value", "ci_lower", "ci_upper"),
@@ -68,7 +88,7 @@ def _estimates(run: Run) -> Table:
 
 
 def _posterior(run: Run) -> Table:
-    table, told = run.tables["posterior"], run.record.get("described", {}).get("parameters", {})
+    table, told = _overall(run, "posterior"), run.record.get("described", {}).get("parameters", {})
     priors = table["name"].map(lambda name: f"{told[name]['prior']}; " if name in told else "")
     cells = {
         "Median (95% interval)": intervals(table, "median", "q2.5", "q97.5"),
@@ -117,10 +137,10 @@ def _sensitivity(run: Run) -> Table:
     return Table("Effects", f"On the {summary['output']}, with 95% intervals.", pd.DataFrame(cells))
 
 
-def _turned(title: str, caption: str, table: pd.DataFrame, headings: list[str]) -> Table:
+def _turned(run: Run, title: str, caption: str, table: pd.DataFrame, headings: list[str]) -> Table:
     """From a column for each parameter to a row for each."""
-    cells = table.map(_cell).set_axis(headings).T
-    return Table(title, caption, cells.rename_axis("Parameter").reset_index())
+    cells = table.map(_cell).set_axis(headings).T.rename_axis("name").reset_index()
+    return Table(title, caption, without_groups(run, cells).rename(columns={"name": "Parameter"}))
 
 
 def _optima(run: Run) -> Table | None:
@@ -128,19 +148,23 @@ def _optima(run: Run) -> Table | None:
     if len(table) < 2:
         return None
     headings = [f"Fit {rank} (error {rounded(error, 4)})" for rank, error in enumerate(table.iloc[:, 0], start=1)]
-    return _turned("Rival optima", "Other values that fit nearly as well as the first.", table.iloc[:, 2:], headings)
+    return _turned(
+        run, "Rival optima", "Other values that fit nearly as well as the first.", table.iloc[:, 2:], headings
+    )
 
 
 def _refits(run: Run) -> Table:
     table = run.tables["refits"]
     headings = [f"Without {left_out(str(fold))}" for fold in table.iloc[:, 0]]
-    return _turned("Refitted values", "Large differences show what hangs on a few data.", table.iloc[:, 2:], headings)
+    return _turned(
+        run, "Refitted values", "Large differences show what hangs on a few data.", table.iloc[:, 2:], headings
+    )
 
 
 def _peels(run: Run) -> Table:
     table = run.tables["peels"]
     headings = [f"To {_cell(year)}" for year in table.iloc[:, 0]]
-    return _turned("Values without the last years", "", table.iloc[:, 1:], headings)
+    return _turned(run, "Values without the last years", "", table.iloc[:, 1:], headings)
 
 
 _OWN: dict[str, dict[str, Callable[[Run], Table | None]]] = {
@@ -204,4 +228,6 @@ def shown_tables(run: Run) -> dict[str, list[Table]]:
         elif name not in _UNPRINTED and 0 < len(table) <= MOST_ROWS:
             n_keys = next((count for count in (1, 2) if not table.iloc[:, :count].duplicated().any()), 3)
             shown[name] = list(_in_parts(_any_table(name, report_of(run).tidy(table), run), n_keys))
-    return shown
+    if run.command in ("fit", "sample"):
+        shown["each group"] = list(_groups(run))
+    return {name: parts for name, parts in shown.items() if parts}

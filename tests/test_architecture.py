@@ -26,6 +26,7 @@ WITHIN_CALIB = {
     "results": "errors problem",
     "execution": "errors problem results",
     "groups": "errors problem",
+    "joint": "errors problem execution",
     "curvature": "errors problem execution checks groups",
     "checks": "errors problem",
     "optimisers": "errors write_up problem execution groups curvature",

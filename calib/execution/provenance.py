@@ -30,7 +30,25 @@ def described(problem: Problem) -> dict[str, Any]:
         "parameters": {
             p.name: own for p in (*problem.space, *likelihood.parameters) if (own := _described_parameter(p))
         },
+    } | _described_structure(problem)
+
+
+def _described_structure(problem: Problem) -> dict[str, Any]:
+    groups = {
+        own.name: {"by": own.by, "random": own.random, "log": own.log, "members": dict(own.members)}
+        for own in problem.families
     }
+    members = {
+        own.label: {
+            "model": own.problem.about.model,
+            "title": own.problem.about.title,
+            "rows": [own.rows.start, own.rows.stop],
+            "columns": list(own.problem.observations),
+            "names": own.names,
+        }
+        for own in problem.members
+    }
+    return {key: own for key, own in (("groups", groups), ("members", members)) if own}
 
 
 def _described_parameter(p: Parameter) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from ..problem import Problem
 from ..problem.families import with_members
 from ..problem.open_ends import reaching
 from ..problem.parameters import Values
+from ..results.members import member_run, members_of
 from ..results.run import Run, as_run
 
 Given = Values | Run | None
@@ -31,7 +32,7 @@ def accepted(problem: Problem, offered: Offered) -> Given:
     if offered is None:
         return None
     if isinstance(offered, Run | str | Path):
-        return as_run(offered)
+        return _own_part(problem, as_run(offered))
     if not hasattr(offered, "items"):
         raise CalibrationError("Give parameter values as a dict by name, an earlier run, or its folder.")
     values = dict(offered.items())
@@ -41,6 +42,25 @@ def accepted(problem: Problem, offered: Offered) -> Given:
     return values
 
 
+def _own_part(problem: Problem, run: Run) -> Run:
+    """Of a joint run, that of the member which this problem is."""
+    if problem.members or not members_of(run):
+        return run
+    parts, hashes = [member_run(run, label) for label in members_of(run)], problem.fingerprint()
+    alike = [own for own in parts if own.record["model"] == problem.about.model]
+    for is_it in (
+        lambda own: own.record["inputs"] == hashes,
+        lambda own: own.record["inputs"]["observations"] == hashes["observations"],
+        lambda own: own.record["title"] == problem.about.title,
+    ):
+        if found := list(filter(is_it, alike)):
+            return found[0]
+    raise CalibrationError(
+        f"{run.path or 'That run'} is a joint one of {in_words(members_of(run))}, and this is none of those. Give a run"
+        " of its own."
+    )
+
+
 def values_of(problem: Problem, given: Given) -> dict[str, float]:
     """Every parameter's value. A run may have parameters that the problem lacks; those are passed over.
 
@@ -48,6 +68,8 @@ def values_of(problem: Problem, given: Given) -> dict[str, float]:
     """
     if not isinstance(given, Run):
         return problem.values(given)
+    if problem.members and not members_of(given):
+        return problem.values(_from_a_member(problem, given))
     families = {family.name for family in problem.families}
     shared = {name: value for name, value in given.parameters.items() if name in problem.space or name in families}
     if not shared or given.record["model"] != problem.about.model:
@@ -55,6 +77,16 @@ def values_of(problem: Problem, given: Given) -> dict[str, float]:
     estimated, free = _estimated_by(given), {*problem.space.names, *(families - {p.name for p in problem.space})}
     taken = shared if estimated is None else estimated | free
     return problem.values({name: value for name, value in shared.items() if name in taken})
+
+
+def _from_a_member(problem: Problem, run: Run) -> dict[str, float]:
+    """A joint problem can start from the fit of one of its members alone."""
+    for own in problem.members:
+        if is_of_these_data(own.problem, run):
+            return {
+                own.names[name]: x for name, x in values_of(own.problem, run).items() if own.problem.space[name].free
+            }
+    raise CalibrationError(f"{run.path or 'That run'} is of other data. Give a joint run, or one of a member.")
 
 
 def _estimated_by(run: Run) -> set[str] | None:

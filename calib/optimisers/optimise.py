@@ -1,5 +1,7 @@
 """Searching a problem's landscape, which fits, samplers, profiles and validation all begin with."""
 
+import copy
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from ..problem.objective import Prediction
 from ..problem.parameters import Values
 from . import OPTIMISERS, OptimiserName
 from .grouped import descend_by_groups
+from .joined import put_together
 from .landscape import Landscape
 from .least_squares import refit_cost
 from .optima import distinct_optima
@@ -60,6 +63,13 @@ def optimise(
     rng: np.random.Generator,
 ) -> Optimum:
     """Search with `budget` of the evaluator's evaluations. Many groups first share one value, and are then let go."""
+    if (parts := _independent_parts(landscape)) and budget > 3 * sum(map(smallest_budget, parts)):
+        with evaluator.limited_to(budget - 1):
+            landscape, searches, each = _one_by_one(landscape, parts, method, start, evaluator, rng)
+        values, prediction = evaluator.once(landscape.evaluate, best_of(searches).point)
+        hardest = min(each, key=lambda own: own.n_successes / own.n_tries)
+        state = any(own.rough for own in each), all(own.converged for own in each)
+        return Optimum(values, prediction, searches, *state, hardest.n_tries, hardest.n_successes, landscape)
     if not landscape.members.names:
         return _search(landscape, method, start, budget, evaluator, rng)
     with evaluator.limited_to(budget - 1):
@@ -76,6 +86,39 @@ def optimise(
     return pooled._replace(
         values=values, prediction=prediction, searches=searches, converged=best.ended, landscape=landscape
     )
+
+
+def _independent_parts(landscape: Landscape) -> list[Landscape]:
+    """Of a joint problem whose members share nothing that is fitted."""
+    problem, free = landscape.problem, set(landscape.problem.space.names)
+    own = [free.intersection(member.names.values()) for member in problem.members]
+    has_data = all(problem.objective.weight[member.rows].any() for member in problem.members)
+    if not (own and all(own) and has_data and sum(map(len, own)) == len(free)):
+        return []
+    return [Landscape(type(landscape.criterion)(member.within(problem))) for member in problem.members]
+
+
+def _one_by_one(
+    landscape: Landscape,
+    parts: Sequence[Landscape],
+    method: OptimiserName,
+    start: Values | None,
+    evaluator: Evaluator,
+    rng: np.random.Generator,
+) -> tuple[Landscape, list[Found], list[Optimum]]:
+    """Each as it would be searched alone, with the same random numbers."""
+    problem, each, wanted = landscape.problem, list[Optimum](), [default_budget(own, method) for own in parts]
+    kept = min(smallest_budget(landscape), evaluator.remaining // 3)
+    for place, (member, part) in enumerate(zip(problem.members, parts, strict=True)):
+        later = sum(map(smallest_budget, parts[place + 1 :]))
+        share = min(
+            (evaluator.remaining - kept) * wanted[place] // sum(wanted[place:]), evaluator.remaining - kept - later
+        )
+        first = start and member.values(problem.space.values(start))
+        each.append(optimise(part, method, first, max(share, smallest_budget(part)), evaluator, copy.deepcopy(rng)))
+    return *put_together(
+        landscape, [(own.landscape, own.searches, own.values, own.prediction) for own in each], evaluator
+    ), each
 
 
 def _search(

@@ -15,6 +15,7 @@ from .priors import KINDS, Prior
 
 GROUP_SD = "group_sd"
 LEAST_SD = 1e-8  # as a share of the range. It stands for 0, which has no logarithm
+NIL_SHARE = 100 * LEAST_SD
 _OPEN_RANGES = 10  # how far groups may lie beyond the tails of their mean's prior
 
 
@@ -176,8 +177,14 @@ def _group_sd(family: Family, head: Parameter, given: Parameter | None) -> Param
     return Parameter(family.sd, value, lower, upper, log=True, prior=prior, **words)  # type: ignore[arg-type]
 
 
+def first_sd(head: Parameter) -> Parameter:
+    """A stand-in for a random parameter's group_sd, to be changed and then listed beside it."""
+    width = math.log(head.upper / head.lower) if head.log else head.upper - head.lower
+    return Parameter(f"{GROUP_SD}[{head.name}]", width / 10, 0, width)
+
+
 def reaches_nil(p: Parameter) -> bool:
-    return p.family == GROUP_SD and p.log and p.lower < 100 * LEAST_SD * p.upper
+    return p.family == GROUP_SD and p.log and p.lower < NIL_SHARE * p.upper
 
 
 def with_members(families: Iterable[Family], space: ParameterSpace, changes: Values | None) -> Values | None:

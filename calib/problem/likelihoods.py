@@ -103,14 +103,14 @@ class Likelihood:
             check_choice("spread", name, [parameter.name for parameter in self.parameters])
 
     def _begin(self, objective: Objective, parts: Sequence[Part], settings: Sequence[object]) -> None:
-        self.objective, self._parts, self._settings, self.is_chosen = objective, parts, settings, bool(settings)
+        self.objective, self.parts, self._settings, self.is_chosen = objective, parts, settings, bool(settings)
         self.student_df = next((part.rows.student_df for part in parts if part.rows.student_df), None)
         self._assemble(objective.weight > 0)
 
     def _assemble(self, used: np.ndarray) -> None:
         self._used, self.share, labels = used, np.zeros(len(used)), np.full(len(used), -1)
         self.models = [
-            make(rows._replace(share=shares_of(rows.table, used[rows.table.index]))) for make, rows in self._parts
+            make(rows._replace(share=shares_of(rows.table, used[rows.table.index]))) for make, rows in self.parts
         ]
         self.parameters = tuple(parameter for model in self.models for parameter in model.parameters)
         for model in self.models:
@@ -127,10 +127,10 @@ class Likelihood:
             raise CalibrationError(f"Both likelihoods estimate {in_words(sorted(clash))}. Rename one's quantities.")
         later = [
             Part(make, rows._replace(table=rows.table.set_axis(rows.table.index + len(self.share))))
-            for make, rows in other._parts
+            for make, rows in other.parts
         ]
         objective = JoinedObjective(self.objective, other.objective)
-        both = likelihood_from(objective, [*self._parts, *later], [*self._settings, *other._settings])
+        both = likelihood_from(objective, [*self.parts, *later], [*self._settings, *other._settings])
         both.cautions = [*self.cautions, *other.cautions]
         return both
 

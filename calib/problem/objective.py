@@ -1,7 +1,7 @@
 """How far predictions are from observations."""
 
 import copy
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -93,6 +93,11 @@ class Objective:
             term = f"({term} / {'the scale of each row' if np.ptp(scale) else format(scale[0], '.4g')})"
         factor = "the weight of each row × " if np.ptp(weight) else "" if weight[0] == 1 else f"{weight[0]:g} × "
         return f"{factor}{term}²"
+
+    def renamed(self, name_of: Callable[[str], str]) -> "Objective":
+        other = copy.copy(self)
+        other.quantities = tuple(map(name_of, self.quantities))
+        return other
 
     def of_rows(self, rows: np.ndarray) -> "Objective":
         other = copy.copy(self)

@@ -1,5 +1,6 @@
 """Parameters, and the unit cube that methods search."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -116,6 +117,12 @@ class Parameter:
     @property
     def free(self) -> bool:
         return not self.fixed and -math.inf < self.lower < self.upper < math.inf
+
+    def renamed(self, name: str) -> "Parameter":
+        """Any open ends stay open."""
+        other = copy.copy(self)
+        object.__setattr__(other, "name", name)
+        return other
 
     def check(self, value: float) -> None:
         if not math.isfinite(value):

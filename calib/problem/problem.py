@@ -120,6 +120,7 @@ class Problem:
         self.scale_together, self.axes = tuple(scale_together), dict(axes or {})
         self.shortcut, self.stochastic, self.about = shortcut, stochastic, about or About()
         self._predict, self.structure = predict, Structure()
+        self.members: tuple[Any, ...] = ()  # the problems that it joins
         self.is_trusted = False  # True spares a model that is known to be repeatable the checks of that
         self.has_discrepancy = False  # True says that a stochastic model's own noise is not all of its error
         self.abc_budget = 20_000 if stochastic else 50_000  # the default, which a slow model lowers
@@ -219,7 +220,7 @@ class Problem:
     def predicting(self, predict: Callable[..., ArrayLike | Prediction], shortcut: Shortcut | None = None) -> "Problem":
         """A copy with another model."""
         other = copy.copy(self)
-        other._predict, other.shortcut = predict, shortcut
+        other._predict, other.shortcut, other.members = predict, shortcut, ()
         return other
 
     def fingerprint(self) -> dict[str, str]:

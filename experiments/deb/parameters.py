@@ -53,6 +53,7 @@ RANGES = (
     | dict.fromkeys(("survey_spread", "catchability", *LengthWeight._fields), POSITIVE)
 )
 TYPICAL_SURVIVAL = 0.996  # per day
+OF_COHORTS = ("survival", "recruit_scale")
 
 
 def default_parameters(abundance: str, gears: Iterable[str] = ()) -> list[Parameter]:

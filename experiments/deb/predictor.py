@@ -9,12 +9,12 @@ import pandas as pd
 
 from ...calib import Objective, Prediction
 from ...calib.problem.parameters import ParameterSpace, Values
-from ...model.deb import OUTPUTS, LengthWeight, Physiology, Simulator, Solver, background_survival
+from ...model.deb import OUTPUTS, Drivers, LengthWeight, Outcome, Physiology, Simulator, Solver, background_survival
 from .abundance import best_lines
 from .index_solver import IndexSolver
 from .inputs.cohorts import EntryCohort
 from .inputs.targets import SURVEY, reserve_ratio
-from .inputs.timeline import Timeline
+from .inputs.timeline import Timeline, usual_other_prey
 
 _PHYSIOLOGY = itemgetter(*Physiology._fields)
 _COMPOSITION = slice(Physiology._fields.index("max_water_share"), Physiology._fields.index("typical_dry_share"))
@@ -22,7 +22,14 @@ DAYS_PER_YEAR = 365
 
 
 def physiology_of(values: Values) -> Physiology:
-    return Physiology._make(_PHYSIOLOGY(values))
+    is_plain = values.get("other_prey") or not any(name.startswith("other_prey[") for name in values)
+    return Physiology._make(_PHYSIOLOGY(values if is_plain else {**values, "other_prey": usual_other_prey(values)}))
+
+
+def outcome_of(simulator: Simulator, drivers: Drivers, timeline: Timeline, values: Values) -> Outcome:
+    """For a simulator that was made with these `drivers`, over the study's own days."""
+    yearly = timeline.with_other_prey(drivers, values)
+    return simulator.run(physiology_of(values), None if yearly is drivers else yearly, shape_of(values))
 
 
 def shape_of(values: Values) -> LengthWeight:
@@ -44,13 +51,16 @@ class Predictor:
         physiology: Physiology,
         kernel: Literal["fast", "plain"],
         solver: Solver,
+        uncounted: Sequence[str] = (),
     ) -> None:
+        """`uncounted` are fitted parameters of year classes that have no count, which need no run either."""
         day = timeline.days_of(table["date"])
         slots, self._row = np.unique(np.column_stack([table["cohort"], day]), axis=0, return_inverse=True)
         compared = [
             cohorts[index].observed_on(slots[slots[:, 0] == index, 1], timeline) for index in np.unique(slots[:, 0])
         ]
-        self._simulator = Simulator(compared, timeline.drivers(), kernel, solver)
+        self._timeline, self._drivers = timeline, timeline.drivers()
+        self._simulator = Simulator(compared, self._drivers, kernel, solver)
         self._column = table["quantity"].replace("abundance", "number").map(OUTPUTS.index).to_numpy(int)
 
         self._counts = np.flatnonzero(table["quantity"] == "abundance")
@@ -61,7 +71,8 @@ class Predictor:
         self._lines = [f"{family}[{year}]" for family in ("recruit_scale", "survival") for year in years]
         series, self._series = np.unique(counts["series"].tolist() if "series" in counts else [], return_inverse=True)
         self._catchabilities = [f"catchability[{label}]" for label in series]
-        self.names = (*self._lines, *self._catchabilities)
+        self._solved = (*self._lines, *self._catchabilities)
+        self.names = tuple(dict.fromkeys([*self._solved, *uncounted])) if self._solved else ()
 
         self._ratios = np.flatnonzero(table["quantity"] == "reserve_ratio")
         surveyed = table.iloc[self._ratios].merge(means, on=SURVEY, how="left")
@@ -74,7 +85,7 @@ class Predictor:
 
     def core(self, values: Values) -> Prediction:
         p = physiology_of(values)
-        outcome = self._simulator.run(p, shape=shape_of(values))
+        outcome = outcome_of(self._simulator, self._drivers, self._timeline, values)
         predicted = outcome.means[self._row, self._column]
         if p[_COMPOSITION] != self._composition:
             # The observed ratio is derived with these constants too. Rescaling gives the residual that it would have.
@@ -91,13 +102,15 @@ class Predictor:
         return Prediction(predicted, core.shortfall)
 
     def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], dict[str, float]]:
-        parameters = [space[name] for name in self.names]
+        parameters = [space[name] for name in self._solved]
         ranges = np.array([(p.lower, p.value, p.upper) if p.free else (p.value,) * 3 for p in parameters])
         best_logs = (self._index_solver if self._catchabilities else self._line_solver)(np.log(ranges), objective)
 
         def solve(core: Prediction) -> dict[str, float]:
             best = np.exp(best_logs(core.values[self._counts]))
-            return dict(zip(self.names, np.minimum(np.maximum(best, ranges[:, 0]), ranges[:, 2]).tolist(), strict=True))
+            return dict(
+                zip(self._solved, np.minimum(np.maximum(best, ranges[:, 0]), ranges[:, 2]).tolist(), strict=True)
+            )
 
         return solve
 
@@ -113,5 +126,5 @@ class Predictor:
     def _index_solver(self, log_ranges: np.ndarray, objective: Objective) -> IndexSolver:
         of_year, of_series = (np.eye(codes.max() + 1)[codes] for codes in (self._year, self._series))
         design = np.hstack([of_year, of_year * (self._elapsed + 1)[:, None], of_series])
-        is_survival = np.array([name.startswith("survival") for name in self.names])
+        is_survival = np.array([name.startswith("survival") for name in self._solved])
         return IndexSolver(design, self._observed_counts, objective.weight[self._counts], log_ranges, is_survival)

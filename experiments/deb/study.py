@@ -1,5 +1,6 @@
 """The energy-budget model bound to survey tables."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal
 
@@ -11,6 +12,7 @@ from ...model.deb import LengthWeight, Solver
 from ...observations import Findings, InputError
 from ..study import Study
 from ..study.folder import StudyFolder
+from ..study.groups import Grouping, as_families
 from ..study.holdout import HoldOut
 from ..study.parameters import check_ranges, configured, observed_only, parameters_of, with_likelihood
 from ..study.settings import FILE, validated
@@ -28,11 +30,12 @@ from .inputs.cohorts import ASSUMED, entry_cohorts
 from .inputs.index import INDEX_SCALE, catchabilities, numbered, with_series, with_trend
 from .inputs.tables import excluding, read_tables
 from .inputs.targets import SURVEY, UNITS, survey_means, targets, without_undefined
+from .inputs.timeline import Timeline
 from .likelihood import survey_likelihood
 from .methods_text import paragraphs
 from .outputs.cohort_output import cohort_output
 from .outputs.trajectories import Trajectories
-from .parameters import AXES, RANGES, RATIOS, cohort_parameters, default_parameters
+from .parameters import AXES, OF_COHORTS, RANGES, RATIOS, cohort_parameters, default_parameters
 from .predictor import Predictor, physiology_of
 from .settings import EnergyBudgetSettings
 
@@ -61,11 +64,14 @@ class EnergyBudgetStudy(Study):
         table = without_undefined(table, findings)
         self.targets = with_series(table, settings.catchability_by_age) if self._is_index else table
         counts = self.targets[self.targets["quantity"] == "abundance"]
-        self.parameters = configured(general + self._own_parameters(counts), settings, findings)
-        check_ranges(self.parameters, RANGES, findings)
+        groupings = self._groupings(counts)
+        parameters = configured(general + self._own_parameters(counts), settings, findings, groupings)
+        check_ranges(parameters, RANGES, findings)
         findings.raise_problems()
         if self.targets.empty:
             raise InputError("Nothing can be compared: no cohort's year class appears in a later survey. Add surveys.")
+        self.parameters, self._families = as_families(parameters, groupings, findings)
+        findings.raise_problems()
         values = {p.name: p.value for p in self.parameters}
         if self._is_index and len(counts):
             self.cohorts = numbered(self.cohorts, counts, values)
@@ -110,7 +116,8 @@ class EnergyBudgetStudy(Study):
                 scale_together=RATIOS,
                 axes=AXES,
                 about=about,
-            )
+            ),
+            self._families,
         )
 
     def _methods(self) -> dict[str, str]:
@@ -121,16 +128,7 @@ class EnergyBudgetStudy(Study):
         return HoldOut(alike, inputs_among(observations), without_lone_counts)
 
     def _drivers(self) -> dict[str, Driver]:
-        on = partial(
-            Predictor,
-            self.cohorts,
-            self.targets,
-            self._means,
-            physiology=self.physiology,
-            kernel="fast",
-            solver=self.solver,
-        )
-        return drivers_of(self.timeline, on)
+        return drivers_of(self.timeline, self._on("fast", self.solver))
 
     def _remedies(self) -> dict[str, str]:
         if self.settings.chosen_likelihood().gear_effect:
@@ -166,7 +164,24 @@ class EnergyBudgetStudy(Study):
         return survey_likelihood(observations, objective, self.parameters, parts, usual_gear, self.physiology)
 
     def _predictor(self, kernel: Literal["fast", "plain"], solver: Solver) -> Predictor:
-        return Predictor(self.cohorts, self.targets, self._means, self.timeline, self.physiology, kernel, solver)
+        return self._on(kernel, solver)(self.timeline)
+
+    def _on(self, kernel: Literal["fast", "plain"], solver: Solver) -> Callable[[Timeline], Predictor]:
+        random = [name for own in self._families if own.name in OF_COHORTS for name in own.names]
+        rest = {"physiology": self.physiology, "kernel": kernel, "solver": solver, "uncounted": random}
+        return partial(Predictor, self.cohorts, self.targets, self._means, **rest)  # type: ignore[arg-type]
+
+    def _groupings(self, counts: pd.DataFrame) -> dict[str, Grouping]:
+        recruited = sorted({cohort.year_class for cohort in self.cohorts if cohort.recruits})
+        first, last = (min(cohort.date for cohort in self.cohorts), self.targets["date"].max())
+        # What fish eat in a year shows only once they have emerged.
+        years = (
+            range(first.year, last.year + (last.day_of_year > self.physiology.emergence_day))
+            if len(self.targets)
+            else ()
+        )
+        by_cohort = dict.fromkeys(OF_COHORTS if len(counts) else (), Grouping("year_class", recruited))
+        return {"other_prey": Grouping("year", years), **by_cohort}
 
     def _own_parameters(self, counts: pd.DataFrame) -> list[Parameter]:
         """Those that depend on its cohorts, and on the `counts` that they are compared with."""

@@ -17,6 +17,7 @@ from ...observations.surveys.seasons import read_yearly
 from ...observations.surveys.tables import AGE, COUNT, DATE, GEAR, with_count, with_gear
 from ..study import Study
 from ..study.folder import StudyFolder
+from ..study.groups import Grouping, as_families
 from ..study.holdout import HoldOut
 from ..study.parameters import configured
 from ..study.settings import Settings, validated
@@ -24,7 +25,7 @@ from .age_zero import of_age_zero, sign_of_older_fish
 from .inputs import SpeciesSettings, read_seabirds
 from .likelihood import sample_likelihood
 from .outputs import Seasons
-from .parameters import YearlyCurves, default_parameters, variation_of
+from .parameters import YEARLY, YearlyCurves, default_parameters, variation_of
 
 UNITS = {"mean_length": "mm", "length_sd": "mm"}
 _LENGTHS = (
@@ -66,7 +67,10 @@ class GrowthStudy(Study):
         findings.raise_problems()
 
         years, gears = (sorted(self.samples[key].unique()) for key in ("year", "gear"))
-        self.parameters = configured(default_parameters(years, gears), settings, findings)
+        groupings = dict.fromkeys(YEARLY, Grouping("year", years))
+        parameters = configured(default_parameters(years, gears), settings, findings, groupings)
+        findings.raise_problems()
+        self.parameters, self._families = as_families(parameters, groupings, findings)
         findings.raise_problems()
         if not (matched := seabirds["year"].isin(years)).all():
             findings.notes.append(
@@ -90,7 +94,8 @@ class GrowthStudy(Study):
 
         about = self._about(UNITS, self.seasons, self.seasons.cautions)
         likelihood = sample_likelihood(observations)
-        return self._trusted(Problem(self.parameters, observations, predict, likelihood=likelihood, about=about))
+        problem = Problem(self.parameters, observations, predict, likelihood=likelihood, about=about)
+        return self._trusted(problem, self._families)
 
     def _methods(self) -> dict[str, str]:
         read, limits = self.contents(), self.settings.age_0_up_to_mm

@@ -25,6 +25,7 @@ from ..study.settings import FILE
 from .processes import run_program
 
 PARAMETERS, OBSERVATIONS, PREDICTIONS = "parameters.csv", "observations.csv", "predictions.csv"
+BY_ROW = "row_parameters.csv"
 _SHOWN_LINES, _SHOWN_WIDTH = 8, 200
 _MOST_BYTES_PER_ROW, _STEADY_SEED = 10_000, 1
 _NOT_FINITE = re.compile(r"[+-]?(inf|infinity|nan|nan\(ind\))", re.IGNORECASE)
@@ -50,9 +51,11 @@ class Program:
         environment = os.environ | {"SANDEEL_SEED": seed, "SANDEEL_STUDY": str(self.study)}
         with tempfile.TemporaryDirectory(prefix="sandeel-", ignore_cleanup_errors=True) as name:
             folder = Path(name)
-            with (folder / PARAMETERS).open("w", encoding="utf-8", newline="") as file:
-                rows = [("name", "value"), *((key, repr(float(value))) for key, value in values.items())]
-                csv.writer(file, lineterminator="\n").writerows(rows)
+            by_row = {key: np.asarray(value).tolist() for key, value in values.items() if np.ndim(value)}
+            single = [(key, repr(float(value))) for key, value in values.items() if key not in by_row]
+            _write(folder / PARAMETERS, [("name", "value"), *single])
+            if by_row:
+                _write(folder / BY_ROW, [list(by_row), *zip(*by_row.values(), strict=True)])
             (folder / OBSERVATIONS).write_text(self.observations, encoding="utf-8", newline="\n")
             try:
                 code, output = run_program(arguments, folder, environment, self.seconds)
@@ -76,11 +79,16 @@ class Program:
         return f"the program crashed (signal {-code})." if code < 0 else f"the program ended with status {code}."
 
 
+def _write(path: Path, rows: Sequence[Sequence[object]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
+
+
 def named_program(folder: StudyFolder, command: Sequence[str], observations: pd.DataFrame, seconds: float) -> Program:
     """A word that names a file of the study becomes its whole path, since the program runs in another folder."""
     study, words = folder.path.resolve(), []
     for word in command:
-        is_file = word not in (PARAMETERS, OBSERVATIONS, PREDICTIONS) and os.path.isfile(study / word)  # noqa: PTH113
+        is_file = word not in (PARAMETERS, BY_ROW, OBSERVATIONS, PREDICTIONS) and os.path.isfile(study / word)  # noqa: PTH113
         words.append(str(folder.file(word).resolve().parent / Path(word).name) if is_file else word)
     if shell := [word for word in words if word in ("|", ">", ">>", "<", "&&", ";", "2>&1")]:
         folder.findings.warnings.append(f'{FILE}, key command: no shell is used, so "{shell[0]}" is an ordinary word.')

@@ -11,6 +11,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 from ...calib import CalibrationError, Driver, Likelihood, Objective, Output, Parameter, Problem
 from ...calib.errors import check_choice
 from ...calib.problem.error_models import ERRORS, ErrorName
+from ...calib.problem.error_models.correlated import SERIAL, SHARED, Links
+from ...calib.problem.families import GROUP_SD
 from ...calib.problem.parameters import split_name
 from ...observations import InputError, Layout
 from ..study import Study
@@ -26,6 +28,9 @@ from .python_model import PythonFunction, named_function
 
 class OwnLikelihoodSettings(LikelihoodSettings):
     errors: ErrorName | dict[str, ErrorName] | None = None
+    shared_by: str | None = None
+    serial: str | None = None
+    serial_by: str | None = None
 
 
 class OwnObjectiveSettings(Section):
@@ -87,7 +92,9 @@ class OwnStudy(Study):
         noise = () if self.settings.stochastic else self._checked(lambda: self._likelihood([])).parameters
         for name, given in self.settings.parameters.items():
             family, label = split_name(name)
-            if label and family in {kind.family for kind in ERRORS.values()}:
+            if label and family in {*(kind.family for kind in ERRORS.values()), SHARED, SERIAL}:
+                continue
+            if family == GROUP_SD and label in self.settings.parameters:
                 continue
             if given.value is not None:
                 defaults.append(Parameter(name, given.value))
@@ -103,7 +110,7 @@ class OwnStudy(Study):
                 f"{FILE}: it has no [parameters]. Add some, as in rate = {{ lower = 0, upper = 1 }}."
             )
         folder.findings.raise_problems()
-        self.parameters = configured([*defaults, *noise], self.settings, folder.findings)
+        self.parameters = configured([*defaults, *noise], self.settings, folder.findings, None)
         folder.findings.raise_problems()
 
     @staticmethod
@@ -120,7 +127,8 @@ class OwnStudy(Study):
             # The objective that suits these errors, with the study's weights.
             table = table.assign(scale=Likelihood(table, **errors).objective.scale)  # type: ignore[arg-type]
         objective = Objective(table, weights) if weights else None
-        return Likelihood(self.observations, objective, spreads, options.student_df, **errors)  # type: ignore[arg-type]
+        links = options.model_dump(include=set(Links._fields))
+        return Likelihood(self.observations, objective, spreads, options.student_df, **errors, **links)  # type: ignore[arg-type]
 
     def problem(self) -> Problem:
         spreads = [p for p in self.parameters if p.role != "model"]

@@ -16,6 +16,7 @@ from ...calib.execution.provenance import repeatable
 from ...calib.execution.start_values import Offered
 from ...calib.methods.simulate import tabulate
 from ...calib.problem import Tables
+from ...calib.problem.families import Family
 from ...calib.problem.parameters import Values
 from ...calib.problem.structure import Structure
 from ...observations import InputError
@@ -186,7 +187,7 @@ class Study(ABC):
             example = ", ".join(f"{key}={value!r}" for key, value in keys.iloc[0].items())
             raise InputError(f"{len(rows)} rows of {holders[name]} match, and one is needed, as in `{example}`.")
         label = ", ".join([name, *(f"{key} {value}" for key, value in where.items())])
-        return Output(label, lambda *arguments: details(*arguments)[holders[name]][name].iloc[rows.index[0]])
+        return Output(label, lambda p, *rng: details(problem.by_row(p), *rng)[holders[name]][name].iloc[rows.index[0]])
 
     def check(self) -> dict[str, Any]:
         """What was read, what will be fitted, and what looks wrong."""
@@ -214,9 +215,9 @@ class Study(ABC):
     def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
         return HoldOut()
 
-    def _trusted(self, problem: Problem) -> Problem:
+    def _trusted(self, problem: Problem, families: tuple[Family, ...] = ()) -> Problem:
         """Our own models give the same answer every time, and their inputs are all hashed."""
-        problem.is_trusted = True
+        problem.is_trusted, problem.families = True, families
         return self._structured(problem)
 
     def _structured(self, problem: Problem) -> Problem:

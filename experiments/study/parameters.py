@@ -9,21 +9,36 @@ import pandas as pd
 
 from ...calib import CalibrationError, Likelihood, Objective, Parameter, Prior
 from ...calib.errors import suggestion
+from ...calib.problem.families import GROUP_SD, first_sd
 from ...calib.problem.parameters import split_name
 from ...observations import Findings
+from .groups import Groupings, with_heads
 from .settings import FILE, LikelihoodSettings, Settings
 
 POSITIVE, NOT_NEGATIVE, SHARE = (0.0, math.inf), (-1e-300, math.inf), (0.0, 1.0)
+_NONE: Groupings = {}
 
 
-def configured(defaults: Iterable[Parameter], settings: Settings, findings: Findings) -> list[Parameter]:
-    """A model's parameters with the study's changes. `survival` changes every `survival[year]`."""
+def configured(
+    defaults: Iterable[Parameter], settings: Settings, findings: Findings, groupings: Groupings | None = _NONE
+) -> list[Parameter]:
+    """A model's parameters with the study's changes. `survival` changes every `survival[year]`.
+
+    Those in `groupings` may vary by group. With None any may, by a column of the observations.
+    """
     by_name = {parameter.name: parameter for parameter in defaults}
+    by_name = by_name if groupings is None else with_heads(by_name, settings, groupings, findings)
     families = {p.family for p in by_name.values()}
     last_year = max((p.label or "" for p in by_name.values() if _is_year(p.label)), default="")
     for key in settings.parameters:
         family, label = split_name(key)
         if key in by_name or key in families:
+            continue
+        if family == GROUP_SD and label in by_name:
+            if not (head := settings.parameters.get(label)) or not head.random:
+                findings.problems.append(
+                    f"{FILE}, key parameters.{key}: {label} is not random. Make it so, or remove this."
+                )
             continue
         if family in families and label and _is_year(label) and label > last_year:
             findings.warnings.append(f"{FILE}, key parameters.{key}: not used, because the data do not reach {label}.")
@@ -31,21 +46,30 @@ def configured(defaults: Iterable[Parameter], settings: Settings, findings: Find
             findings.problems.append(f"{FILE}, key parameters.{key}: no such parameter. {suggestion(key, by_name)}")
 
     for name, default in by_name.items():
-        keys = [key for key in dict.fromkeys((default.family, name)) if key in settings.parameters]
-        changes = {field: value for key in keys for field, value in settings.parameters[key].changes().items()}
-        lower, upper = changes.get("lower", default.lower), changes.get("upper", default.upper)
-        if "value" not in changes and lower <= upper:
-            changes["value"] = min(max(default.value, lower), upper)
-        try:
-            if "prior" in changes:
-                changes["prior"] = Prior(**changes["prior"].model_dump())
-            by_name[name] = dataclasses.replace(default, **changes)
-        except CalibrationError as error:
-            findings.problems.append(f"{FILE}, key parameters.{keys[-1]}: {error}")
-        if (changes.get("fixed") is False or "prior" in changes) and not math.isfinite(upper - lower):
-            findings.problems.append(f"{FILE}, key parameters.{keys[-1]}: to fit it, give a lower and an upper bound.")
+        by_name[name] = _changed(default, settings, findings, () if groupings is None else ("by", "random"))
+    for head in [p for p in by_name.values() if p.random and p.lower < p.upper and p.upper - p.lower < math.inf]:
+        if (sd := first_sd(head)).name in settings.parameters and sd.name not in by_name:
+            by_name[sd.name] = _changed(sd, settings, findings, ("by", "random"))
     check_ranges(by_name.values(), {"spread": POSITIVE}, findings)
     return list(by_name.values())
+
+
+def _changed(default: Parameter, settings: Settings, findings: Findings, passed_over: Collection[str]) -> Parameter:
+    keys = [key for key in dict.fromkeys((default.family, default.name)) if key in settings.parameters]
+    changes = {field: value for key in keys for field, value in settings.parameters[key].changes().items()}
+    changes = {field: value for field, value in changes.items() if field not in passed_over}
+    lower, upper = changes.get("lower", default.lower), changes.get("upper", default.upper)
+    if "value" not in changes and lower <= upper:
+        changes["value"] = min(max(default.value, lower), upper)
+    try:
+        if "prior" in changes:
+            changes["prior"] = Prior(**changes["prior"].model_dump())
+        default = dataclasses.replace(default, **changes)
+    except CalibrationError as error:
+        findings.problems.append(f"{FILE}, key parameters.{keys[-1]}: {error}")
+    if (changes.get("fixed") is False or "prior" in changes) and not math.isfinite(upper - lower):
+        findings.problems.append(f"{FILE}, key parameters.{keys[-1]}: to fit it, give a lower and an upper bound.")
+    return default
 
 
 def _is_year(label: str | None) -> bool:

@@ -47,6 +47,8 @@ class ParameterSetting(Section):
     prior: PriorSetting | None = None
     meaning: str | None = None
     unit: str | None = None
+    by: str | None = None
+    random: bool | None = None
 
     @model_validator(mode="before")
     @classmethod

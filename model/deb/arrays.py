@@ -1,6 +1,6 @@
 """The arrays that both kernels read and write."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Drivers(NamedTuple):
     seabed_temp_c: np.ndarray
     large_copepods_kj_m3: np.ndarray
     small_copepods_kj_m3: np.ndarray
+    other_prey_scale: Any = 1.0  # multiplies other_prey. The kernels need an array here too
 
 
 class Stock(NamedTuple):

@@ -14,13 +14,13 @@ def prey_shares(p: Physiology, env: Drivers) -> np.ndarray:
     """(day, PREY): each prey's share of the energy eaten."""
     large = p.attack_large * env.large_copepods_kj_m3**2
     small = p.attack_small * env.small_copepods_kj_m3**2
-    prey = np.column_stack([large, small, np.full(len(large), p.other_prey)])
+    prey = np.column_stack([large, small, np.full(len(large), p.other_prey) * env.other_prey_scale])
     return prey / prey.sum(axis=1, keepdims=True)
 
 
 def daily_intake(p: Physiology, env: Drivers, length_cm: float, days: np.ndarray) -> np.ndarray:
     """kJ on each of `days`, for a fish that is not hungry."""
-    body = composition(p)
+    body, env = composition(p), Drivers(*np.broadcast_arrays(*env))
     structure = body.unit_structure * length_cm**p.structure_exponent
     uncompiled = intake.py_func  # type: ignore[attr-defined]
     return np.array([uncompiled(p, body, env, day, structure, np.inf) for day in days])

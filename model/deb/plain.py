@@ -25,11 +25,12 @@ def intake(p: Physiology, body: Composition, env: Drivers, t: int, structure: fl
     """Energy eaten on day t (kJ)."""
     large = p.attack_large * env.large_copepods_kj_m3[t] ** 2
     small = p.attack_small * env.small_copepods_kj_m3[t] ** 2
-    prey = large + small + p.other_prey
+    other = p.other_prey * env.other_prey_scale[t]
+    prey = large + small + other
     if prey <= 0:
         return 0.0
-    energy = p.large_prey_density * large + p.small_prey_density * small + p.other_prey_density * p.other_prey
-    mass = large / p.large_prey_density + small / p.small_prey_density + p.other_prey / p.other_prey_density
+    energy = p.large_prey_density * large + p.small_prey_density * small + p.other_prey_density * other
+    mass = large / p.large_prey_density + small / p.small_prey_density + other / p.other_prey_density
     appetite = (p.hunger_factor if condition <= p.hunger_threshold else 1.0) * body.max_intake / (energy / prey)
     activity = env.daylight[t] * p.intake_q10 ** (env.surface_temp_c[t] / 10)
     return activity * appetite * prey * structure / (appetite * structure ** (1 - p.intake_exponent) + mass)

@@ -34,9 +34,10 @@ def daily_rates(p: Physiology, body: Composition, env: Drivers) -> Rates:
         light, surface = load(env.daylight, t), load(env.surface_temp_c, t)
         large, small = load(env.large_copepods_kj_m3, t), load(env.small_copepods_kj_m3, t)
         large, small = p.attack_large * large * large, p.attack_small * small * small
-        prey = large + small + p.other_prey
-        energy = p.large_prey_density * large + p.small_prey_density * small + p.other_prey_density * p.other_prey
-        mass = large / p.large_prey_density + small / p.small_prey_density + p.other_prey / p.other_prey_density
+        other = p.other_prey * load(env.other_prey_scale, t)
+        prey = large + small + other
+        energy = p.large_prey_density * large + p.small_prey_density * small + p.other_prey_density * other
+        mass = large / p.large_prey_density + small / p.small_prey_density + other / p.other_prey_density
         efficiency = p.assimilation_intercept + p.assimilation_slope * surface
         store(rates.supply, t, efficiency * light * exp2(intake_warming * surface) * prey)
         store(rates.saturation, t, where(prey > 0, mass * energy / (prey * body.max_intake), 0.0))

@@ -154,7 +154,7 @@ def _padded(values: np.ndarray, mode: Literal["edge", "constant"]) -> np.ndarray
 
 
 def _padded_drivers(drivers: Drivers) -> Drivers:
-    table = np.array(drivers, dtype=float)
+    table = np.array(np.broadcast_arrays(*drivers), dtype=float)
     return Drivers(*np.hstack([table, table[:, -1:].repeat(-table.shape[1] % WIDTH, axis=1)]))
 
 

@@ -98,7 +98,7 @@ def convergence(run: Run) -> Figure:
     table = run.tables["convergence"]
     figure, (ax,) = panels(1, size=(7, 2.8))
     ax.step(table["evaluations"], table["error"], where="post")
-    if by_likelihood := run.summary.get("criterion") == "likelihood":
+    if by_likelihood := run.summary.get("criterion", "error") != "error":
         ax.set_ylim(table["error"].min() - 1, min(table["error"].max(), table["error"].min() + 50) + 1)
     elif table["error"].min() > 0:
         ax.set_ylim(table["error"].min() * 0.98, min(table["error"].max(), 1.5 * table["error"].min()) * 1.02)

@@ -8,15 +8,27 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...calib import Run
+from ...calib.groups.members import FEW
+from ..groups import families_of, without_groups
 from ..model_report import Chart, chart
 from .style import BLUE, RED, panels, shared_legend
 
 MOST_PAIRED, MOST_TRACED = 6, 6
 
 
-def _on_search_scale(run: Run, table: str = "draws") -> pd.DataFrame:
+def _overall(run: Run) -> pd.DataFrame:
+    """Groups have a figure of their own."""
+    table, many = run.tables["posterior"], [own["members"] for own in families_of(run).values()]
+    rest = without_groups(
+        run, table[~table["name"].isin([name for own in many if len(own) > FEW for name in own.values()])]
+    )
+    return table if rest.empty else rest
+
+
+def _on_search_scale(run: Run, table: str = "draws", groups: bool = False) -> pd.DataFrame:
     """The draws, with log10 taken, and named, where a parameter has a log scale."""
     draws, estimates = run.tables[table], run.tables["posterior"]
+    estimates = estimates if groups else _overall(run)
     pairs = zip(estimates["name"], estimates["log"], strict=True)
     return pd.DataFrame(
         {f"log10 {name}" if log else name: np.log10(draws[name]) if log else draws[name] for name, log in pairs}
@@ -83,7 +95,7 @@ def pairs(run: Run) -> Figure | None:
 def chains(run: Run) -> Figure | None:
     if "walkers" not in run.summary:
         return None
-    draws, estimates = _on_search_scale(run), run.tables["posterior"]
+    draws, estimates = _on_search_scale(run, groups=True), run.tables["posterior"]
     worst = estimates["rhat"].sort_values(ascending=False).index[:MOST_TRACED]
     figure, axes = panels(len(worst), 2, (4, 1.8), sharex=True)
     for ax, index in zip(axes, worst, strict=True):

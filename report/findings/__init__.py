@@ -1,13 +1,20 @@
 """What a run found, in plain words."""
 
 from ...calib import Run
+from ...calib.results.members import member_run, members_of
 from ..model_report import report_of
 from . import methods
 
 
+def _of_model(run: Run) -> list[str]:
+    writers = report_of(run).writers
+    return [sentence for name, table in run.tables.items() if name in writers for sentence in writers[name](table)]
+
+
 def findings(run: Run) -> list[str]:
     """A few sentences, the most important first."""
-    writers = report_of(run).writers
-    of_model = [sentence for name, table in run.tables.items() if name in writers for sentence in writers[name](table)]
+    of_model = _of_model(run) + [
+        f"In {own}: {text}" for own in members_of(run) for text in _of_model(member_run(run, own))
+    ]
     of_method = methods.WRITERS[run.command](run)
     return of_model + of_method if run.command in ("simulate", "experiment") else of_method + of_model

@@ -8,6 +8,7 @@ from ...calib.errors import in_words
 from ...calib.results.summaries import ProfileSummary, SampleSummary, summary_of
 from ...observations.errors import counted
 from ..charts.fit import weighted_rows
+from ..groups import without_groups
 from ..meanings import meaning_of
 from ..rounding import rounded
 from ..tables import intervals
@@ -45,12 +46,12 @@ def _quoted(run: Run, table: pd.DataFrame, columns: tuple[str, str, str], level:
 
 def answer(run: Run) -> list[str]:
     if run.command == "fit":
-        table = run.tables["estimates"]
+        table = without_groups(run, run.tables["estimates"])
         if "se" not in table or (table["no_interval"] == "not estimated").any():
             return typical_misses(run)
         known = _quoted(run, table.dropna(subset="se"), ("value", "ci_lower", "ci_upper"), 0.95, len(table))
     elif run.command == "sample":
-        table = run.tables["posterior"]
+        table = without_groups(run, run.tables["posterior"])
         table = table[table["name"].isin(run.parameters)]
         narrowed = table[~table["name"].isin(summary_of(run, SampleSummary)["undetermined"])]
         known = _quoted(run, narrowed, ("median", "q2.5", "q97.5"), 0.95, len(table))

@@ -8,6 +8,7 @@ from ...calib.results import summaries
 from ...calib.results.summaries import summary_of
 from ...observations.errors import counted, listed
 from ..effects import SIDES, comparable_effects, reasons_apart
+from ..groups import without_groups
 from ..rounding import rounded
 from ..wording import repeats, words
 from ..write_up.algorithms import write_up_of
@@ -25,8 +26,11 @@ def _error(run: Run) -> str:
 
 def _fit(run: Run) -> list[str]:
     summary = summary_of(run, summaries.FitSummary)
-    sentences = [f"Fitted {counted(summary['n_parameters'], 'parameter')}. {_error(run)}"]
-    if (by_likelihood := summary.get("criterion") == "likelihood") and summary["aic"] is not None:
+    n_groups = len(run.tables["estimates"]) - len(without_groups(run, run.tables["estimates"]))
+    groups = f", and {counted(n_groups, 'value')} of random groups" if n_groups else ""
+    sentences = [f"Fitted {counted(summary['n_parameters'] - n_groups, 'parameter')}{groups}. {_error(run)}"]
+    by_likelihood = summary.get("criterion", "error") != "error"
+    if summary.get("criterion") == "likelihood" and summary["aic"] is not None:
         sentences.append(
             f"The greatest log likelihood is {summary['log_likelihood']:.2f}, and the AIC {summary['aic']:.2f}."
         )
@@ -107,8 +111,8 @@ def _sample(run: Run) -> list[str]:
     if caveat := write_up_of(run).caveat:
         sentences.append(caveat)
     # As in the report's opening, the likelihood's own parameters are not counted.
-    total = run.tables["posterior"]["name"].isin(run.parameters).sum()
-    undetermined = [name for name in summary["undetermined"] if name in run.parameters]
+    names = set(without_groups(run, run.tables["posterior"])["name"]) & set(run.parameters)
+    total, undetermined = len(names), [name for name in summary["undetermined"] if name in names]
     sentences.append(
         f"The data narrowed the priors of {total - len(undetermined)} of {counted(total, 'parameter')} by a quarter"
         " or more."

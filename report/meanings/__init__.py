@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from ...calib import Run
 from ...calib.problem.parameters import split_name
-from ..model_report import report_of
+from ...calib.results.members import members_of
+from ..model_report import report_called
 
 
 class Meaning(NamedTuple):
@@ -25,6 +26,8 @@ def meaning_of(run: Run, name: str) -> Meaning:
     """The user's own words come first."""
     family, label = split_name(name)
     of_errors = meanings_in(Path(__file__).with_name("likelihood.csv") if label else None)
-    usual = meanings_in(report_of(run).meanings).get(family) or of_errors.get(family) or Meaning()
+    models = [run.record["model"], *(own["model"] for own in members_of(run).values() if name in own["names"].values())]
+    tables = [*(meanings_in(report_called(model).meanings) for model in models), of_errors]
+    usual = next((table[family] for table in tables if family in table), Meaning())
     own = run.record.get("described", {}).get("parameters", {}).get(name, {})
     return Meaning(own.get("meaning", usual.text), own.get("unit", usual.unit))

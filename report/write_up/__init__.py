@@ -1,11 +1,16 @@
 """A Methods section for a paper, from a run's own record."""
 
 import re
+from collections import Counter
 
 from ...calib import About, Run
 from ...calib.errors import in_words
+from ...calib.problem.families import GROUP_SD
+from ...calib.problem.parameters import split_name
+from ...calib.results.members import members_of
 from ...experiments.registry import model_called
 from ...observations.errors import counted
+from ..groups import families_of, is_random
 from ..wording import words
 from .algorithms import PARAGRAPHS
 
@@ -19,6 +24,7 @@ def methods_of(run: Run) -> dict[str, str]:
     own = dict(told["methods"]) if told else {}
     data = [own.pop("Data", "" if told else _UNRECORDED), "The data were synthetic." if run.record["synthetic"] else ""]
     paragraphs = {"Model": own.pop("Model", "") or _model(run), "Data": " ".join([*data, _compared(run)]), **own}
+    paragraphs |= {"Studies": _joined(run), "Groups": _groups(run)}
     if told and told["observations"]:
         paragraphs |= _criterion(run, told)
     paragraphs |= PARAGRAPHS[run.command](run)
@@ -38,6 +44,33 @@ def _model(run: Run) -> str:
     return f'We used the model "{run.record["model"]}".'
 
 
+def _joined(run: Run) -> str:
+    if not (members := members_of(run)):
+        return ""
+    told, seen = (
+        run.record["described"]["parameters"],
+        Counter(name for own in members.values() for name in own["names"].values()),
+    )
+    fitted = [name for name, count in seen.items() if count > 1 and "prior" in told.get(name, {})]
+    shared = in_words(dict.fromkeys(name if name.startswith(GROUP_SD) else split_name(name)[0] for name in fitted))
+    how = (
+        f"They shared {shared}. Any other parameter that was estimated was"
+        if shared
+        else "Every estimated parameter was"
+    )
+    return f"We joined {in_words(members)}, whose errors were independent of each other. {how} one study's own."
+
+
+def _groups(run: Run) -> str:
+    sentences = []
+    for name, own in families_of(run).items():
+        how = f", {'log-' if own['log'] else ''}normal about a mean" if own["random"] else " of its own"
+        sentences.append(f"Each {words(own['by'])} ({len(own['members'])} in all) had a value of {name}{how}.")
+    if is_random(run) and run.command in ("fit", "profile", "validate", "diagnose"):
+        sentences.append("Random values were integrated out by Laplace's method (Skaug & Fournier 2006).")
+    return " ".join(sentences)
+
+
 def _is_of_the_data(run: Run) -> bool:
     return run.command != "experiment" and "error" in run.summary.get("output", "error")
 
@@ -53,7 +86,7 @@ def _compared(run: Run) -> str:
 
 def _criterion(run: Run, told: dict) -> dict[str, str]:
     objective, paragraphs = re.sub(r"\w+", lambda word: words(word[0], run), told["objective"]), {}
-    uses_likelihood = run.command in ("sample", "profile") or run.summary.get("criterion") == "likelihood"
+    uses_likelihood = run.command in ("sample", "profile") or run.summary.get("criterion", "error") != "error"
     if uses_likelihood:
         paragraphs["Likelihood"] = told["likelihood"] or ""
     if _is_of_the_data(run) and (run.command == "validate" or not uses_likelihood):

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import pandas as pd
+
 from ...calib import Run
 from ...calib.errors import in_words
 from ...calib.optimisers import OPTIMISERS
@@ -14,6 +16,7 @@ from ...calib.samplers import SAMPLERS
 from ...calib.sensitivity_methods import ANALYSES
 from ...calib.write_up import WriteUp
 from ...observations.errors import counted
+from ..groups import is_random, without_groups
 from ..rounding import rounded
 from ..wording import left_out, repeats, words
 from .given_values import rests_on_values
@@ -51,25 +54,32 @@ def _fit(run: Run) -> dict[str, str]:
         freedom = summary.get("degrees_of_freedom", math.nan)
         law = "the normal distribution" if freedom is None else "Student's t"
         law += f" with {freedom:.3g} degrees of freedom" if freedom and freedom > 0 else ""
+        if "variance_factor" in table:
+            law = "Student's t with each parameter's own degrees of freedom (Satterthwaite 1946)"
+            law += " and restricted estimates of the variances" if is_random(run) else ""
         checks += f" Standard errors came from {criterion.curvature} at the optimum, and 95% intervals from {law},"
         checks += " on each parameter's scale."
+    count = counted(len(without_groups(run, table)), "parameter")
     if profiled := summary.get("profiled"):
         checks += f" The slopes missed the curvature for {in_words(profiled)}, so those intervals are from profiles."
     return {
-        "Fitting": f"We estimated {counted(len(table), 'parameter')}, within the bounds in the table of estimates, by"
+        "Priors": _priors(run, table) if criterion.name == "posterior" else "",
+        "Fitting": f"We estimated {count}, within the bounds in the table of estimates, by"
         f" {criterion.aim}. The search was by {_how(run)}, with a final local polish. {start}{_no_priors(run)}",
         "Diagnostics": checks,
     }
 
 
 def _no_priors(run: Run) -> str:
+    if run.summary.get("criterion") == "posterior":
+        return ""
     told = run.record.get("described", {}).get("parameters", {}).values()
     return " Priors were not used." if any("," in own.get("prior", "") for own in told) else ""
 
 
-def _priors(run: Run) -> str:
+def _priors(run: Run, table: pd.DataFrame) -> str:
     told, kinds = run.record.get("described", {}).get("parameters", {}), dict[str, dict[str, None]]()
-    for name in filter(told.__contains__, run.tables["posterior"]["name"]):
+    for name in filter(told.__contains__, without_groups(run, table)["name"]):
         kinds.setdefault(told[name]["prior"].partition(",")[0], {})[split_name(name)[0]] = None
     each = "; ".join(f"{kind} for {in_words(names)}" for kind, names in kinds.items())
     return f"Priors were {each}. Each was cut off at any bounds that the table of estimates gives." if each else ""
@@ -90,7 +100,7 @@ def _sample(run: Run) -> dict[str, str]:
     if run.record.get("described", {}).get("has_discrepancy"):
         checks += " They include a log-normal error as large as the model's misfit, so that is no independent test."
     return {
-        "Priors": _priors(run),
+        "Priors": _priors(run, run.tables["posterior"]),
         "Sampling": f"We sampled the posterior by {_how(run)}. We kept {counted(summary['draws'], 'draw')} from"
         f" {_spent(run)}.",
         "Diagnostics": checks,

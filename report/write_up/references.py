@@ -14,6 +14,10 @@ REFERENCES = {
     " ICES J Mar Sci 72:99-110.",
     "Mohn 1999": "Mohn R (1999) The retrospective problem in sequential population analysis: an investigation using cod"
     " fishery and simulated data. ICES J Mar Sci 56:473-488.",
+    "Satterthwaite 1946": "Satterthwaite FE (1946) An approximate distribution of estimates of variance components."
+    " Biometrics Bull 2:110-114.",
+    "Skaug & Fournier 2006": "Skaug HJ, Fournier DA (2006) Automatic approximation of the marginal likelihood in"
+    " non-Gaussian hierarchical models. Comput Stat Data Anal 51:699-709.",
     "Venzon & Moolgavkar 1988": "Venzon DJ, Moolgavkar SH (1988) A method for computing profile-likelihood-based"
     " confidence intervals. Appl Stat 37:87-94.",
 }

@@ -47,9 +47,10 @@ def read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> tuple[pd
     if findings.problems:
         # Cohorts are unknown until the tables are mended, but the other parameters can be checked now.
         general = {
-            key: value
+            key: value.model_copy(update={"by": None, "random": None})
             for key, value in settings.parameters.items()
             if not key.startswith(("survival", "recruit_scale", "gear_effect", "catchability", "length_weight"))
+            and not key.startswith(("other_prey[", "group_sd["))
         }
         configured(
             default_parameters(settings.chosen_abundance()),

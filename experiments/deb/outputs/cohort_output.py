@@ -12,7 +12,7 @@ from ....observations import InputError
 from ....observations.errors import listed
 from ..inputs.cohorts import EntryCohort
 from ..inputs.timeline import Timeline
-from ..predictor import physiology_of, shape_of
+from ..predictor import outcome_of
 from .trajectories import state_columns
 
 OUTPUTS = {
@@ -52,10 +52,10 @@ def cohort_output(
             f"{date:%Y-%m-%d} is outside that cohort's span. Use {cohort.date:%Y-%m-%d} to {timeline.last:%Y-%m-%d}."
         )
     days = [np.array([timeline.day_of(date)])]
-    simulator = Simulator([cohort.observed_on(days[0], timeline)], timeline.drivers(), solver=solver)
+    simulator = Simulator([cohort.observed_on(days[0], timeline)], drivers := timeline.drivers(), solver=solver)
 
     def value(values: Values) -> float:
-        outcome = simulator.run(physiology_of(values), shape=shape_of(values))
+        outcome = outcome_of(simulator, drivers, timeline, values)
         return state_columns(outcome, [cohort], days, timeline, values)[OUTPUTS[name]][0]
 
     unit = {"length": " (cm)", "weight": " (g)", "energy": " (kJ)"}.get(name, "")

@@ -10,7 +10,7 @@ from ....calib.problem.parameters import Values
 from ....model.deb import Drivers, Outcome, Simulator, Solver, background_survival
 from ..inputs.cohorts import EntryCohort
 from ..inputs.timeline import Timeline
-from ..predictor import physiology_of, shape_of
+from ..predictor import outcome_of
 
 # Few sandeel live longer, and long studies would otherwise fill their tables with empty cohorts.
 FOLLOWED_DAYS = 10 * 365
@@ -39,8 +39,8 @@ def cohort_states(
 ) -> pd.DataFrame:
     """Means at the end of each of a cohort's `days`, indexed by year class, entry age and date."""
     followed = [cohort.observed_on(own, timeline) for cohort, own in zip(cohorts, days, strict=True)]
-    simulator = Simulator(followed, drivers or timeline.drivers(), solver=solver)
-    outcome = simulator.run(physiology_of(values), shape=shape_of(values))
+    drivers = drivers or timeline.drivers()
+    outcome = outcome_of(Simulator(followed, drivers, solver=solver), drivers, timeline, values)
     lengths = [len(own) for own in days]
     keys = {
         "year_class": np.repeat([cohort.year_class for cohort in cohorts], lengths),

@@ -12,7 +12,7 @@ from ....model.deb import Simulator, diet, energy_content
 from ....observations import InputError
 from ..inputs.timeline import FOOD, TEMPERATURES
 from ..outputs.trajectories import FOLLOWED_DAYS, cohort_states
-from ..predictor import physiology_of, shape_of
+from ..predictor import outcome_of, physiology_of, shape_of
 from ..study import EnergyBudgetStudy
 from .climate import AVERAGE_DRIVER, averaged, recruits
 
@@ -44,16 +44,17 @@ class Mortality:
             cohort.observed_on(np.arange(timeline.day_of(cohort.date), end + 1), timeline) for cohort, end in whole
         ]
         replaced = {"observed": (), "mean_temperature": TEMPERATURES, "mean_food": FOOD}
+        self._timeline, self._drivers = timeline, {name: averaged(timeline, names) for name, names in replaced.items()}
         self._simulators = {
-            name: Simulator(self._cohorts, averaged(timeline, names), solver=study.solver)
-            for name, names in replaced.items()
+            name: Simulator(self._cohorts, own, solver=study.solver) for name, own in self._drivers.items()
         }
 
     def __call__(self, values: Values) -> Tables:
         p, shape, rows = physiology_of(values), shape_of(values), []
         edges = np.cumsum([len(cohort.days) for cohort in self._cohorts])[:-1]
         for drivers, simulator in self._simulators.items():
-            numbers = np.split(simulator.run(p, shape=shape).column("number"), edges)
+            outcome = outcome_of(simulator, self._drivers[drivers], self._timeline, values)
+            numbers = np.split(outcome.column("number"), edges)
             for year, cohort, number in zip(self._years, self._cohorts, numbers, strict=True):
                 alive = energy_content(p, *cohort.sizes(shape))[0] > 0
                 unstarved = np.append(1, number / cohort.number[alive].sum())
@@ -121,7 +122,7 @@ class Diet:
 
     def __call__(self, values: Values) -> Tables:
         p = physiology_of(values)
-        drivers = self.study.timeline.drivers()
+        drivers = self.study.timeline.with_other_prey(self.study.timeline.drivers(), values)
         month = self.study.timeline.table.index.month
         days = np.flatnonzero(month.isin(DIET_MONTHS))
         shares = pd.DataFrame(

@@ -91,7 +91,7 @@ class Scenario:
         whole = future.drivers()
         entries = np.flatnonzero(whole.day_of_year == cohort.usual_drivers.day_of_year[0])
         self._years = {
-            future.table.index[entry].year: Drivers(*(series[entry : entry + cohort.n_days] for series in whole))
+            future.table.index[entry].year: Drivers(*(series[entry : entry + cohort.n_days] for series in whole[:-1]))
             for entry in entries[entries + cohort.n_days <= future.n_days]
         }
         if not self._years:

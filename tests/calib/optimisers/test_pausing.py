@@ -1,11 +1,14 @@
 """A paused search goes over its stored answers again, and that must not crowd out new work."""
 
 import numpy as np
+from grouped import tagged_fish
 
 from sandeel.calib import Parameter, Problem
 from sandeel.calib.execution.checkpoint import Step
 from sandeel.calib.optimisers.landscape import Landscape
+from sandeel.calib.optimisers.nested import NestedSearch
 from sandeel.calib.optimisers.search import Search
+from sandeel.calib.problem.criteria import Deviance, Footing
 
 
 def test_replays_stay_a_small_multiple_of_a_search_even_when_each_outlasts_its_slice(monkeypatch):
@@ -25,3 +28,14 @@ def test_replays_stay_a_small_multiple_of_a_search_even_when_each_outlasts_its_s
     assert step.spent == 300
     assert pauses >= 3
     assert len(questions) < 3 * 300
+
+
+def test_a_search_over_groups_ends_in_one_place_however_it_is_paused():
+    aim = Deviance(tagged_fish(10, 4)).with_footing(Footing({"spread[value]": 0.1}, {"group_sd[rate]": 0.05}))
+    search, ends = NestedSearch(landscape := Landscape(aim), landscape.point_of(None), 5000), []
+    for pauses in (True, False):
+        step = Step({}, 0, False)
+        while not step.done:
+            step = search.advance(step, time_up=lambda pauses=pauses: pauses)
+        ends.append([step.spent, *step.state["best"]])
+    assert ends[0] == ends[1] and step.state["ended"]

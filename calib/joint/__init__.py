@@ -1,0 +1,142 @@
+"""Several problems as one."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+import pandas as pd
+
+from ..errors import CalibrationError, Doubt, as_doubt, as_names, in_words, unused_name
+from ..problem import About, Problem, Tables
+from ..problem.objective import JoinedObjective
+from ..problem.parameters import Values
+from ..problem.structure import years_of
+from .errors import renamed_likelihood
+from .models import JointModel, Member, joint_axes, joint_structure
+from .sharing import shared_parameters
+
+
+def joint(problems: Mapping[str, Problem], separate: Iterable[str] = ()) -> Problem:
+    """Join several problems, such as one model on two banks, so that their data inform the parameters they share.
+
+    They share every parameter that has one name, except those in `separate`, which become `other_prey[forth]` and so
+    on. Each keeps its own observations, drivers, likelihood and solved parameters. Give the result to any method.
+
+    Args:
+        problems: By a short name, each a `Problem` of your own or `study.problem()`.
+        separate: Parameters of which each is to have its own, or "all". For a parameter that has a `by`, name that
+            column instead if the population is shared, but the same label means another group in each.
+
+    Returns:
+        A `Problem`. Its observations have a column `study`, and each quantity begins with that name.
+
+    Examples:
+        >>> from sandeel.calib import Parameter, Problem, fit, joint
+        >>> line = [Parameter("start", 1, 0, 10), Parameter("rate", 1, 0, 10)]
+        >>> def bank(grams):
+        ...     return Problem(line, grams, lambda p: [p["start"] + p["rate"] * day for day in (0, 1, 2)])
+        >>> run = fit(joint({"north": bank([1, 3, 5]), "south": bank([4, 6, 8])}, separate=["start"]))
+        >>> {name: round(value, 2) for name, value in run.parameters.items()}
+        {'start[north]': 1.0, 'rate': 2.0, 'start[south]': 4.0}
+    """
+    _check(problems)
+    sharing, edges = shared_parameters(problems, as_names(separate)), np.cumsum([0, *map(_size, problems.values())])
+    members = [
+        Member(label, own, sharing.names[label], slice(*edges[place : place + 2].tolist()))
+        for place, (label, own) in enumerate(problems.items())
+    ]
+    model, first = JointModel(members), members[0].problem
+    whole = Problem(
+        sharing.parameters,
+        _observations(members),
+        model.predict,
+        objective=reduce(JoinedObjective, (own.problem.objective.renamed(own.quantity) for own in members)),
+        likelihood=reduce(add, map(renamed_likelihood, members)),
+        shortcut=model if model.names else None,
+        scale_together=[members[0].names[name] for name in first.scale_together],
+        axes=joint_axes(members),
+        stochastic=first.stochastic,
+        about=_about(members, sharing.notes, sharing.warnings),
+    )
+    whole.families, whole.structure, whole.members = tuple(sharing.families), joint_structure(members), tuple(members)
+    whole.is_trusted = all(own.is_trusted for own in problems.values())
+    whole.has_discrepancy = any(own.has_discrepancy for own in problems.values())
+    whole.abc_budget = min(own.abc_budget for own in problems.values())
+    return whole
+
+
+def _size(problem: Problem) -> int:
+    return len(problem.observations)
+
+
+def _check(problems: Mapping[str, Problem]) -> None:
+    if not isinstance(problems, Mapping) or not problems:
+        raise CalibrationError('Give the problems as a dict by name, such as {"north": first, "south": second}.')
+    for label, own in problems.items():
+        if not isinstance(label, str) or not label.strip() or set(label) & set("[]/\\"):
+            raise CalibrationError(f'{label!r} will not do as a name. Use plain text, such as "north".')
+        if not isinstance(own, Problem):
+            raise CalibrationError(
+                f"{label} is a {type(own).__name__}, and not a Problem. For a study, give study.problem()."
+            )
+        if own.members:
+            raise CalibrationError(f"{label} is itself joint. List its own problems beside the others.")
+        if own.observations.empty:
+            raise CalibrationError(f"{label} has no observations. Add some, or leave it out.")
+    if len({label.casefold() for label in problems}) < len(problems):
+        raise CalibrationError("Some names differ only in their capitals, which files cannot tell apart. Rename one.")
+    if len({own.stochastic for own in problems.values()}) > 1:
+        raise CalibrationError("Some of these models have noise of their own and some have none. Join only one kind.")
+
+
+def _observations(members: list[Member]) -> pd.DataFrame:
+    tables, column = [], unused_name("study", {name for own in members for name in own.problem.observations})
+    has_years = any("year" in own.problem.observations for own in members)
+    for own in members:
+        table = own.problem.observations
+        table = table.assign(quantity=table["quantity"].map(own.quantity))
+        if has_years and "year" not in table:
+            table["year"] = years_of(table)
+        if "observation" in table:
+            table["observation"] = own.label + " " + table["observation"].astype(str)
+        table.insert(0, column, own.label)
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True).fillna({"error_weight": 1.0})
+
+
+def _about(members: list[Member], notes: list[str], warnings: list[str]) -> About:
+    abouts = {own.label: own.problem.about for own in members}
+
+    def details(values: Values, *rng: np.random.Generator) -> Tables:
+        each = {own.label: own.details(values, *rng) for own in members}
+        return {f"{label}_{name}": table for label, tables in each.items() for name, table in tables.items()}
+
+    def cautions(values: Values) -> list[str]:
+        return [
+            Doubt(doubt.code, f"In {own.label}: {doubt}", doubt.severity)
+            for own in members
+            if (find := own.problem.about.cautions)
+            for doubt in map(as_doubt, find(own.values(values)))
+        ]
+
+    def of_each(field: str) -> list[str]:
+        return [f"In {label}: {text}" for label, own in abouts.items() for text in getattr(own, field)]
+
+    methods = {
+        heading: " ".join(
+            f"In {label}: {own.methods[heading]}" for label, own in abouts.items() if heading in own.methods
+        )
+        for heading in ("Model", "Data")
+    }
+    return replace(
+        About(f"{in_words(abouts)}, jointly", "joint", any(own.synthetic for own in abouts.values())),
+        inputs={f"{own.label}/{name}": digest for own in members for name, digest in own.problem.fingerprint().items()},
+        units={own.quantity(name): unit for own in members for name, unit in own.problem.about.units.items()},
+        details=details if any(own.details for own in abouts.values()) else None,
+        cautions=cautions,
+        data_warnings=(*warnings, *of_each("data_warnings")),
+        methods={heading: text for heading, text in methods.items() if text},
+        notes=(*notes, *of_each("notes")),
+    )

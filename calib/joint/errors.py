@@ -1,0 +1,75 @@
+"""A problem's likelihood, with its parameters under their joint names."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..problem.error_models.base import Batched, Departures, ErrorModel, ResidualErrors, Rows, Standardised
+from ..problem.error_models.own import FunctionErrors
+from ..problem.likelihoods import Likelihood, Part, likelihood_from
+from ..problem.parameters import Values
+from .models import Member
+
+
+class _Renamed(ErrorModel):
+    def __init__(self, own: ErrorModel, label: str, names: Mapping[str, str]) -> None:
+        super().__init__(own.made_from)
+        for field in ("share", "sample_size", "power", "groups", "measure", "log_stretch", "has_levels"):
+            setattr(self, field, getattr(own, field))
+        given = {names[name]: p for name, p in own.made_from.given.items() if name in names}
+        self._own: Any = own
+        self._label, self.made_from = label, own.made_from._replace(given=given)
+        self.parameters = [p.renamed(names[p.name]) for p in own.parameters]
+        # A user's function may read any parameter.
+        self._names = names if isinstance(own, FunctionErrors) else {p.name: names[p.name] for p in own.parameters}
+
+    def _values(self, values: Batched) -> dict[str, Any]:
+        return {own: values[name] for own, name in self._names.items() if name in values}
+
+    def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
+        return self._own.pointwise(self._values(values), predicted)
+
+    def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return self._own.noisy(self._values(values), predicted, rng)
+
+    def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
+        return {self._names[name]: value for name, value in self._own.best(self._values(values), predicted).items()}
+
+    def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
+        return self._own.departures(self._values(values), predicted, rng)
+
+    def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
+        return self._own.correlation(self._values(values), rows)
+
+    def gives_only_a_total(self, values: Values, predicted: np.ndarray) -> bool:
+        return self._own.gives_only_a_total(self._values(values), predicted)
+
+    def description(self) -> str:
+        return f"In {self._label}: {self._own.description()}"
+
+    @property
+    def simulates(self) -> bool:
+        return self._own.simulates
+
+
+class _RenamedResiduals(_Renamed, ResidualErrors):
+    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+        return self._own.deviance_residuals(self._values(values), predicted)
+
+    def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
+        return self._own.standardised(self._values(values), predicted, centre)
+
+
+def _made(make: Callable[[Rows], ErrorModel], label: str, names: Mapping[str, str], rows: Rows) -> ErrorModel:
+    own = make(rows)
+    return (_RenamedResiduals if isinstance(own, ResidualErrors) else _Renamed)(own, label, names)
+
+
+def renamed_likelihood(member: Member) -> Likelihood:
+    own = member.problem.likelihood
+    parts = [Part(partial(_made, make, member.label, member.names), rows) for make, rows in own.parts]
+    renamed = likelihood_from(own.objective.renamed(member.quantity), parts, own.settings())
+    renamed.cautions = [f"In {member.label}: {text}" for text in own.cautions]
+    return renamed

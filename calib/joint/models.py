@@ -1,0 +1,136 @@
+"""Each problem's model, shortcut, axes and drivers, in the names of the whole."""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..execution.model_tables import tables_at
+from ..problem import Problem, Tables
+from ..problem.axes import Axis
+from ..problem.drivers import Driver
+from ..problem.objective import Objective, Prediction
+from ..problem.parameters import ParameterSpace, Values
+from ..problem.structure import Structure
+
+
+@dataclass(frozen=True)
+class Member:
+    label: str
+    problem: Problem
+    names: dict[str, str]  # the joint name of each of its parameters, and of its likelihood's
+    rows: slice
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_of_model", [(p.name, self.names[p.name]) for p in self.problem.space])
+
+    def quantity(self, own: object) -> str:
+        return f"{self.label} {own}"
+
+    def values(self, values: Values) -> dict[str, Any]:
+        """Its model's, by their own names."""
+        return {own: values[name] for own, name in self._of_model}  # type: ignore[attr-defined]
+
+    def space(self, whole: ParameterSpace) -> ParameterSpace:
+        return ParameterSpace(whole[self.names[p.name]].renamed(p.name) for p in self.problem.space)
+
+    def within(self, whole: Problem) -> Problem:
+        """With the bounds and the weights that it has in a changed copy of the whole."""
+        return self.problem.changed(space=self.space(whole.space), weight=whole.objective.weight[self.rows])
+
+    def details(self, values: Values, *rng: Any) -> Tables:
+        function = self.problem.about.details
+        return tables_at(self.problem, function, self.values(values), *rng) if function else {}
+
+
+class JointModel:
+    """Also the shortcut, for the parameters that any member's offers."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self.members, self._quick = members, [(own, cut) for own in members if (cut := own.problem.shortcut)]
+        self.names = tuple(own.names[name] for own, cut in self._quick for name in cut.names)
+        self.takes_batches = all(getattr(cut, "takes_batches", False) for _, cut in self._quick)
+
+    def predict(self, values: Values, *rng: np.random.Generator) -> Prediction:
+        return _joined([own.problem.prediction(own.values(values), *rng) for own in self.members])
+
+    def core(self, values: Values) -> Prediction:
+        runs = [own.problem.shortcut.core if own.problem.shortcut else own.problem.prediction for own in self.members]
+        return _joined([run(own.values(values)) for run, own in zip(runs, self.members, strict=True)])
+
+    def finish(self, core: Prediction, values: Values) -> Prediction:
+        predicted = core.values.copy()
+        for own, cut in self._quick:
+            predicted[..., own.rows] = cut.finish(Prediction(core.values[..., own.rows]), own.values(values)).values
+        return Prediction(predicted, core.shortfall)
+
+    def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], dict[str, float]]:
+        solvers = []
+        for own, cut in self._quick:
+            part = copy.copy(own.problem.objective)
+            part.weight = objective.weight[own.rows]
+            solvers.append((own, cut.solver(own.space(space), part)))
+        return lambda core: {
+            own.names[name]: value
+            for own, solve in solvers
+            for name, value in solve(Prediction(core.values[own.rows])).items()
+        }
+
+
+def _joined(parts: Sequence[Prediction]) -> Prediction:
+    shortfalls = [np.zeros(len(own.values)) + own.shortfall for own in parts]
+    return Prediction(np.concatenate([own.values for own in parts]), np.concatenate(shortfalls))
+
+
+def joint_axes(members: Sequence[Member]) -> dict[str, Axis]:
+    axes: dict[str, Axis] = {}
+    for own in members:
+        for name, (curve, unit) in own.problem.axes.items():
+            axes.setdefault(own.names[name], Axis(curve, partial(_unit_for, own, unit)))
+    return axes
+
+
+def _unit_for(member: Member, unit: Callable[[Values], float], values: Values) -> float:
+    return unit(member.values(values))
+
+
+def joint_structure(members: Sequence[Member]) -> Structure:
+    each = [own.problem.structure for own in members]
+    inputs = [np.broadcast_to(own.problem.structure.inputs, len(own.problem.observations)) for own in members]
+    drivers = {
+        f"{own.label} {name}": _MemberDriver(driver.series, partial(_model_under, members, own, driver))
+        for own in members
+        for name, driver in own.problem.structure.drivers.items()
+    }
+    return Structure(
+        list(dict.fromkeys(name for own in each for name in own.alike)),
+        np.concatenate(inputs),
+        partial(_narrowed, members) if any(own.narrow for own in each) else None,
+        drivers,
+        {column: text for own in each for column, text in own.remedies.items()},
+    )
+
+
+def _narrowed(members: Sequence[Member], whole: Problem) -> Problem:
+    weight = whole.objective.weight.copy()
+    for own in members:
+        if (narrow := own.problem.structure.narrow) and weight[own.rows].any():
+            weight[own.rows] = narrow(own.within(whole)).objective.weight
+    return whole.changed(weight=weight)
+
+
+class _MemberDriver(Driver):
+    """Its function makes the whole model."""
+
+    def under(self, problem: Problem, series: pd.Series | pd.DataFrame) -> Problem:
+        model = self.predict(series)
+        return problem.predicting(model.predict, model if model.names else None)
+
+
+def _model_under(members: Sequence[Member], member: Member, driver: Driver, series: pd.Series) -> JointModel:
+    changed = replace(member, problem=driver.under(member.problem, series))
+    return JointModel([changed if own is member else own for own in members])

@@ -1,0 +1,153 @@
+"""Which parameters several problems share, and what each is then called."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..errors import CalibrationError, check_choice, in_words
+from ..problem import Problem
+from ..problem.families import GROUP_SD, Family
+from ..problem.parameters import Parameter, labelled
+
+_MOST_NAMED = 6
+
+
+@dataclass
+class Sharing:
+    parameters: list[Parameter] = field(default_factory=list)
+    names: dict[str, dict[str, str]] = field(default_factory=dict)  # by problem: the joint name of each of its own
+    families: list[Family] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def shared_parameters(problems: Mapping[str, Problem], separate: Sequence[str]) -> Sharing:
+    known = {name for own in problems.values() for name in _separable(own)}
+    for name in separate:
+        check_choice("parameter to keep separate called", name, sorted(known | {"all"}))
+    apart, sharing = known if "all" in set(separate) - known else set(separate), Sharing()
+    if differing := [name for name in _differing_constants(problems) if name not in apart]:
+        sharing.notes.append(f"Each keeps its own value of these constants, which differ: {_some(differing)}.")
+    versions: dict[str, dict[str, Parameter]] = {}
+    for label, own in problems.items():
+        sharing.names[label] = names = _names_in(own, label, apart | set(differing))
+        for p in own.space:
+            versions.setdefault(names[p.name], {})[label] = p
+        if len(set(names.values())) < len(names):
+            raise CalibrationError(
+                f'Two parameters of {label} would get one name. Rename the one that ends in "[{label}]".'
+            )
+    sharing.families = _families(problems, sharing)
+    found: dict[str, list[str]] = {}
+    sharing.parameters = [_merged(name, each, found) for name, each in versions.items()]
+    of_groups = {name for own in sharing.families for name in own.names}
+    sharing.parameters.sort(key=lambda p: p.name in of_groups)
+    sharing.notes += [f"{text}: {_some(names)}." for text, names in found.items()]
+    return sharing
+
+
+def _some(names: Sequence[str]) -> str:
+    return in_words([*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"] if names[_MOST_NAMED + 1 :] else names)
+
+
+def _separable(problem: Problem) -> list[str]:
+    of_errors = [p.family for p in problem.likelihood.parameters]
+    return [
+        *(name for p in problem.space for name in (p.name, p.family)),
+        *(own.by for own in problem.families),
+        *of_errors,
+    ]
+
+
+def _differing_constants(problems: Mapping[str, Problem]) -> list[str]:
+    values: dict[str, set[float | None]] = {}
+    for own in problems.values():
+        solved = own.shortcut.names if own.shortcut else ()
+        for p in (p for p in own.space if p.name not in solved):
+            values.setdefault(p.name, set()).add(None if p.free else p.value)
+    return [name for name, seen in values.items() if len(seen) > 1 and None not in seen]
+
+
+def _names_in(problem: Problem, label: str, apart: set[str]) -> dict[str, str]:
+    """A likelihood's parameters, and those that a shortcut solves, are always the problem's own."""
+    solved = {problem.space[name].family for name in problem.shortcut.names} if problem.shortcut else set()
+    solved -= {own.name for own in problem.families if not own.random}
+    members = {name for own in problem.families if own.by in apart for name in own.names}
+    means = {own.name for own in problem.families if own.random}
+    names = {p.name: labelled(p.name, label) for p in problem.likelihood.parameters}
+    for p in problem.space:
+        is_own = {p.name, p.family} & apart or p.name in members or (p.family in solved and p.name not in means)
+        names[p.name] = labelled(p.name, label) if is_own else p.name
+    for own in problem.families:
+        if own.random and {own.sd, GROUP_SD} & apart and own.name not in apart:
+            raise CalibrationError(f"{own.sd} can be separate only with its mean. List {own.name}.")
+        names |= {own.sd: f"{GROUP_SD}[{names[own.name]}]"} if own.random else {}
+    return names
+
+
+def _merged(name: str, each: Mapping[str, Parameter], found: dict[str, list[str]]) -> Parameter:
+    """It is fitted if any fits it, within the bounds of all that do. `found` gathers what was settled that way."""
+    free = {label: p for label, p in each.items() if p.free}
+    first, advice = next(iter((free or each).values())), "Make them agree, or list it as separate."
+    if free and len(free) < len(each):
+        found.setdefault("Held in one and fitted in another, so fitted in all", []).append(name)
+    if len({p.prior for p in free.values()} - {None}) > 1 or len({p.log for p in free.values()}) > 1:
+        raise CalibrationError(f"{name} has another prior or scale in each of {in_words(free)}. {advice}")
+    if len({(p.lower, p.upper, p.prior) for p in free.values()}) < 2:
+        return first.renamed(name)
+    lower, upper = max(p.lower for p in free.values()), min(p.upper for p in free.values())
+    if not lower < upper:
+        ranges = in_words(f"{p.lower:g} to {p.upper:g} in {label}" for label, p in free.items())
+        raise CalibrationError(f"The bounds of {name} do not overlap: they are {ranges}. {advice}")
+    if len({(p.lower, p.upper) for p in free.values()}) > 1:
+        found.setdefault("Bounds differ, so only the range that all allow is used", []).append(
+            f"{name} ({lower:g} to {upper:g})"
+        )
+    prior = next((p.prior for p in free.values() if p.prior), None)
+    return replace(first, name=name, value=min(max(first.value, lower), upper), lower=lower, upper=upper, prior=prior)
+
+
+def _families(problems: Mapping[str, Problem], sharing: Sharing) -> list[Family]:
+    """One of each joint name, with the members of all."""
+    each: dict[str, dict[str, Family]] = {}
+    for label, own in problems.items():
+        for family in own.families:
+            names = sharing.names[label]
+            is_apart = not family.random and all(names[name] != name for name in family.names)
+            name = labelled(family.name, label) if is_apart else names.get(family.name, family.name)
+            members = {
+                (key if names[old] == old or name != family.name else f"{label} {key}"): names[old]
+                for key, old in family.members.items()
+            }
+            each.setdefault(name, {})[label] = replace(family, name=name, members=members)
+    return [_joined(name, versions, problems, sharing) for name, versions in each.items()]
+
+
+def _joined(name: str, versions: Mapping[str, Family], problems: Mapping[str, Problem], sharing: Sharing) -> Family:
+    first, members = (
+        next(iter(versions.values())),
+        {key: own for f in versions.values() for key, own in f.members.items()},
+    )
+    if len({(own.random, own.log, own.lower, own.upper) for own in versions.values()}) > 1:
+        raise CalibrationError(
+            f"{name} has other bounds, or is random in only some of {in_words(versions)}. Make them agree, or list it"
+            " as separate."
+        )
+    seen = [key for own in versions.values() for key in own.members]
+    if (both := [key for key in members if seen.count(key) > 1]) and not {"year", "date"} & set(
+        first.by.casefold().split("_")
+    ):
+        sharing.warnings.append(
+            f"These are taken as the same {first.by} in {in_words(versions)}, with one {name}: {_some(both)}. If they"
+            f' are not, list "{first.by}" as separate.'
+        )
+    if any(own.rows is None for own in versions.values()):
+        return replace(first, members=members, rows=None)
+    place, rows = {key: at for at, key in enumerate(members)}, []
+    for label, problem in problems.items():
+        own = versions.get(label)
+        rows.append(
+            np.array([*map(place.get, own.members), -1])[own.rows] if own else np.full(len(problem.observations), -1)
+        )
+    return replace(first, members=members, rows=np.concatenate(rows))

@@ -1,0 +1,43 @@
+"""The searches of a joint problem's independent members, as searches of the whole."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..execution.evaluator import Evaluator
+from ..problem.criteria import Footing
+from ..problem.objective import Prediction
+from ..problem.parameters import Values
+from .landscape import Landscape, Score
+from .nested import NestedSearch
+from .search import Found, best_of, run_searches
+
+Part = tuple[Landscape, Sequence[Found], Values, Prediction]
+
+
+def put_together(landscape: Landscape, parts: Sequence[Part], evaluator: Evaluator) -> tuple[Landscape, list[Found]]:
+    """A member's search is taken as made with the others at their best."""
+    values, footing, members = dict[str, float](), Footing({}, {}), landscape.problem.members
+    for member, (own, _, best, prediction) in zip(members, parts, strict=True):
+        values |= _named(member, best)
+        errors = own.criterion.footing.errors if own.criterion.footing else {}
+        spreads = {**footing.spreads, **_named(member, own.criterion.spreads(best, prediction))}
+        footing = Footing(spreads, {**footing.errors, **_named(member, errors)})
+    if landscape.members.names:
+        landscape = Landscape(landscape.criterion.with_footing(footing))
+        search = NestedSearch(landscape, landscape.point_of(values), evaluator.remaining, most_iterations=0)
+        return landscape, [end._replace(point=search.start) for end in run_searches(evaluator, [search])]
+    least, searches = evaluator.once(landscape.score, landscape.point_of(values)), []
+    for member, (own, found, _, _) in zip(members, parts, strict=True):
+        rest = np.subtract(least, best_of(found).score)
+        for end in found:
+            point = landscape.point_of(values | _named(member, own.values_at(end.point)))
+            searches.append(
+                end._replace(point=point, score=Score(*(rest + end.score).tolist()), scores=end.scores + rest)
+            )
+    return landscape, searches
+
+
+def _named(member: Any, values: Mapping[str, float]) -> dict[str, float]:
+    return {member.names[name]: value for name, value in values.items()}

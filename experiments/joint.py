@@ -1,0 +1,109 @@
+"""Several studies in one fit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+from pydantic import Field
+
+from ..calib import CalibrationError, Output, Problem, Run, joint
+from ..calib.errors import check_choice
+from ..calib.execution.start_values import Offered, accepted
+from ..calib.results.members import member_run, members_of
+from ..observations import InputError
+from .registry import study_in
+from .study import Study
+from .study.folder import StudyFolder
+from .study.holdout import HoldOut
+from .study.parameters import configured
+from .study.settings import FILE, Settings, validated
+
+
+class JointSettings(Settings):
+    studies: dict[str, str] = Field(min_length=1)
+    separate: list[str] = []
+
+
+class JointStudy(Study):
+    def __init__(self, folder: StudyFolder) -> None:
+        self.settings = settings = validated(JointSettings, folder.content)
+        super().__init__(folder, settings)
+        self.studies = {label: _member(folder, label, path) for label, path in settings.studies.items()}
+        whole = self._joined()
+        self.synthetic |= whole.about.synthetic
+        self.notes += whole.about.notes
+        self.warnings += whole.about.data_warnings
+        of_groups = {name for own in whole.families for name in (own.name, own.sd, *own.names)}
+        for key in of_groups.intersection(settings.parameters):
+            folder.findings.problems.append(
+                f"{FILE}, key parameters.{key}: it varies by group. Set it in its own study."
+            )
+        self.parameters = configured(whole.space, settings, folder.findings)
+        folder.findings.raise_problems()
+        self.experiments = {name: own for study in self.studies.values() for name, own in study.experiments.items()}
+
+    def _joined(self) -> Problem:
+        try:
+            return joint({label: own.problem() for label, own in self.studies.items()}, self.settings.separate)
+        except CalibrationError as error:
+            raise InputError(f"{FILE}: {error}") from None
+
+    def problem(self) -> Problem:
+        whole = self._joined()
+        problem, about = whole.changed(space=whole.space.replacing(self.parameters)), whole.about
+        inputs = {**self._inputs, **about.inputs}
+        problem.about = replace(about, title=self.title, synthetic=self.synthetic, inputs=inputs)
+        return problem
+
+    def contents(self) -> dict[str, Any]:
+        each = {label: f"{own.title} (model {own.model})" for label, own in self.studies.items()}
+        return each | {"kept separate": ", ".join(self.settings.separate) or "nothing"}
+
+    def experiment(
+        self, name: str, settings: Mapping[str, Any] | None = None, *, at: Offered = None, **options: Any
+    ) -> Run:  # type: ignore[override]
+        """As for any study, for the member that the setting `study` names."""
+        check_choice("experiment", name, self.experiments)
+        settings, able = dict(settings or {}), [label for label, own in self.studies.items() if name in own.experiments]
+        if "study" not in settings and able[1:]:
+            raise InputError(f"Say whether it is for {' or '.join(able)}. Add `settings={{'study': {able[0]}}}`.")
+        check_choice("study", label := settings.pop("study", able[0]), able)
+        problem, study = self.problem(), self.studies[label]
+        member, at = problem.members[list(self.studies).index(label)], accepted(problem, at)
+        if not isinstance(at, Run):
+            at = member.values(problem.values(at))
+        elif label in members_of(at):
+            at = member_run(at, label)
+        said = len(study.notes)
+        run = study.experiment(name, settings, at=at, **options)
+        self.notes += study.notes[said:]
+        return run
+
+    def output(self, name: str, **where: object) -> Output:
+        """As for any study, for the member that `study=` names."""
+        if "study" not in where:
+            raise InputError(
+                f"Say whether it is of {' or '.join(self.studies)}, as in `study={next(iter(self.studies))}`."
+            )
+        check_choice("study", label := str(where.pop("study")), self.studies)
+        own, member = self.studies[label].output(name, **where), self.problem().members[list(self.studies).index(label)]
+        return Output(f"{own.name} in {label}", lambda p, *rng: own.function(member.values(p), *rng))
+
+    def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
+        structure, rules = (
+            self.problem().structure,
+            [own._hold_out(own.problem().observations) for own in self.studies.values()],
+        )
+        columns = dict.fromkeys([observations.columns[0], *(name for own in rules for name in own.groupings)])
+        return HoldOut(structure.alike, structure.inputs, structure.narrow, list(columns))
+
+
+def _member(folder: StudyFolder, label: str, path: str) -> Study:
+    try:
+        own = StudyFolder(folder.path / path, {})
+        if own.content.get("model") == "joint":
+            raise InputError("it is itself joint. List its own studies here.")
+        return study_in(own)
+    except InputError as error:
+        raise InputError(*(f"{FILE}, key studies.{label} ({path}): {text}" for text in error.problems)) from None

@@ -1,0 +1,30 @@
+"""What a run says of parameters that vary by group."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..calib import Run
+
+
+def families_of(run: Run) -> dict[str, Any]:
+    return run.record.get("described", {}).get("groups", {})
+
+
+def is_random(run: Run) -> bool:
+    return any(own["random"] for own in families_of(run).values())
+
+
+def without_groups(run: Run, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a table of parameters, less those of single random groups."""
+    members = [name for own in families_of(run).values() if own["random"] for name in own["members"].values()]
+    return table[~table["name"].isin(members)]
+
+
+def estimates_in(run: Run) -> pd.DataFrame:
+    """Of a fit or a posterior, by name: each value and the ends of its 95% interval."""
+    name, columns = (
+        ("estimates", "value ci_lower ci_upper") if run.command == "fit" else ("posterior", "median q2.5 q97.5")
+    )
+    table = run.tables[name].set_index("name").reindex(columns=columns.split())
+    return table.set_axis(["value", "value_lower", "value_upper"], axis=1)

@@ -1,0 +1,93 @@
+import numpy as np
+import pandas as pd
+import pytest
+from grouped import greatest_likelihood, same, tanks
+from scipy import stats
+
+from sandeel.calib import CalibrationError, Likelihood, Parameter, Prediction, Problem, fit
+
+VALUES = {"spread[value]": 0.7, "shared_spread[value]": 1.3, "serial_correlation[value]": 0.6}
+
+
+def uneven():
+    """Two fish in each of three tanks, in no order. The median gap is 2 days."""
+    table = tanks(6, 5).rename(columns={"tank": "fish"})
+    table = table.assign(tank=table["fish"] // 2, day=np.tile([0, 2, 4, 5, 11], 6))
+    return table.sample(frac=1, random_state=0).reset_index(drop=True)
+
+
+def covariance(table, own=0.7, shared=1.3, correlation=0.6):
+    apart = np.abs(np.subtract.outer(table["day"].to_numpy(), table["day"].to_numpy())) / 2
+    return np.outer(own, own) * same(table["fish"]) * correlation**apart + shared**2 * same(table["tank"])
+
+
+def likelihood_of(table, **keywords):
+    return Likelihood(
+        table, **{"errors": "normal", "shared_by": "tank", "serial": "day", "serial_by": "fish"} | keywords
+    )
+
+
+@pytest.mark.parametrize("case", ["plain", "dates", "known", "weighted", "logs", "left out"])
+def test_the_density_is_the_multivariate_normal(case):
+    table, own, kept = uneven(), np.linspace(0.5, 2, 30), np.arange(30) % 4 > (0 if case == "left out" else -1)
+    given = {
+        "dates": table.assign(day=pd.Timestamp("2020-02-25") + pd.to_timedelta(table["day"], "D")),
+        "known": table.assign(sd=own),
+        "weighted": table.assign(error_weight=(0.7 / own) ** 2),
+        "logs": table.assign(observed=np.exp(table["observed"])),
+    }.get(case, table)
+    likelihood = likelihood_of(given, errors="log-normal" if case == "logs" else "normal").keeping(kept)
+    matrix = covariance(table, own if case in ("known", "weighted") else 0.7)[kept][:, kept]
+    exact = stats.multivariate_normal(np.full(kept.sum(), 9), matrix).logpdf(table["observed"][kept])
+    found = likelihood.terms(VALUES, Prediction(np.full(30, np.exp(9) if case == "logs" else 9.0)))
+    assert len(found) == 3
+    assert found.sum() == pytest.approx(exact - (table["observed"].sum() if case == "logs" else 0))
+
+
+def test_simulated_errors_have_that_covariance():
+    table, rng = uneven(), np.random.default_rng(0)
+    likelihood = likelihood_of(table)
+    draws = [likelihood.noisy(VALUES, Prediction(np.zeros(30)), rng) for _ in range(4000)]
+    white = np.linalg.solve(np.linalg.cholesky(covariance(table)), np.transpose(draws))
+    assert np.cov(white) == pytest.approx(np.eye(30), abs=0.09)
+
+
+def flat(table, likelihood):
+    return Problem(
+        [Parameter("level", 5, 0, 20)], table, lambda p: np.full(len(table), p["level"]), likelihood=likelihood
+    )
+
+
+def test_a_fit_is_generalised_least_squares():
+    table = uneven()
+    run = fit(flat(table, likelihood_of(table, shared_by=None)))
+    exact = greatest_likelihood(
+        table["observed"], np.ones((30, 1)), lambda own, r: covariance(table, own, 0, r / (1 + r)), [1, 1]
+    )
+    assert [run.summary["log_likelihood"], run.parameters["level"]] == pytest.approx([exact[0], *exact[1]], abs=1e-3)
+
+
+def test_a_shared_error_gives_the_interval_of_the_group_means():
+    table = tanks()
+    means, found = (
+        table.groupby("tank")["observed"].mean(),
+        fit(flat(table, Likelihood(table, errors="normal", shared_by="tank"))),
+    )
+    exact = stats.t.interval(0.95, 5, means.mean(), means.sem())
+    assert found.tables["estimates"].loc[0, ["ci_lower", "ci_upper"]].tolist() == pytest.approx(exact, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"serial_by": None}, "have the same day in one series"),
+        ({"serial": None}, "serial_by needs serial"),
+        ({"shared_by": "day"}, "Some fish is in more than one day"),
+        ({"student_df": 4}, "not counts or Student's t"),
+        ({"serial": "quantity"}, "neither numbers nor dates"),
+        ({"shared_by": "pond"}, 'no column of observations "pond"'),
+    ],
+)
+def test_mistakes_are_named(keywords, words):
+    with pytest.raises(CalibrationError, match=words):
+        likelihood_of(uneven(), **keywords)
