@@ -49,6 +49,7 @@ statistics: $(VENV)/.dev
 	$(BIN)/python benchmarks/verdicts.py
 	$(BIN)/python benchmarks/held_out.py
 	$(BIN)/python benchmarks/abc_widths.py
+	$(BIN)/python benchmarks/groups.py
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/mackerel.py
 

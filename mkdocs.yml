@@ -41,6 +41,7 @@ nav:
   - Methods:
       - fitting.md
       - uncertainty.md
+      - groups.md
       - checks.md
       - sensitivity.md
       - reports.md

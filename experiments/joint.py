@@ -62,7 +62,7 @@ class JointStudy(Study):
 
     def experiment(
         self, name: str, settings: Mapping[str, Any] | None = None, *, at: Offered = None, **options: Any
-    ) -> Run:  # type: ignore[override]
+    ) -> Run:
         """As for any study, for the member that the setting `study` names."""
         check_choice("experiment", name, self.experiments)
         settings, able = dict(settings or {}), [label for label, own in self.studies.items() if name in own.experiments]

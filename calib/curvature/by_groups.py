@@ -40,7 +40,7 @@ def grouped_cost(criterion: Criterion) -> int:
     """Groups that turn out to be coupled take more, if the budget has it."""
     members = everything(criterion)
     colours = len(members.sets)
-    return members.layout_cost + 2 * (2 * colours + (0 if criterion.has_residuals else colours * (colours - 1)))
+    return members.layout_cost + 4 + 2 * (2 * colours + (0 if criterion.has_residuals else colours * (colours - 1)))
 
 
 @np.errstate(all="ignore")
@@ -66,10 +66,8 @@ def _of_data(local: Local, values: Values, rough: bool) -> tuple[np.ndarray, Sta
     members, criterion = local.members, local.criterion
     here = local.place(values, members.of(values))
     layout = local.layout(here, errors := members.first_steps(here.scaled))
-    unit = criterion.noticeable(float(np.nansum(here.terms))) / 2
-    for _ in range(2):
-        shape = local.shape(here, layout, local.steps_for(errors * (10 if rough else 1), here.scaled))
-        errors = np.minimum(np.sqrt(unit / np.abs(shape.information.diagonal() + 1e-300)), 30 * errors)
+    errors = local.settle(here, layout, errors, rough)
+    shape = local.shape(here, layout, local.steps_for(errors, here.scaled))
     predicted, _, residuals = local.parts(here)
     of_predictions = layout.sparse(shape.slopes[:, predicted], predicted).toarray()
     of_predictions *= criterion.problem.objective.scale[:, None]
@@ -91,7 +89,7 @@ def _with_populations(
     if not members.random:
         return data
     gaps, strengths = members.of(values) - members.normals(values)[0], np.linalg.norm(data.slopes, axis=0)
-    rows, pieces, sds, label = [data.slopes], [data.here], {}, data.here.scatter.max() + 1
+    rows, pieces, sds, label = [data.slopes], [data.here], dict[str, tuple[int, float]](), data.here.scatter.max() + 1
     for index, family in enumerate(members.random):
         own = np.flatnonzero(members.population == index)
         sd = max(values[family.sd], min(_LEAST_SHARE / strengths[own].max(), family.width))

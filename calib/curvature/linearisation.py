@@ -1,6 +1,7 @@
 """Slopes and covariance at a point. Standard errors, flat directions, profiles and forecasts all come from here."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -50,7 +51,13 @@ class Linearisation:
 
     def covariance(self, held: np.ndarray | None = None) -> Covariance:
         """Each row of `held` is a direction that is known from elsewhere, over its standard error."""
-        held = np.empty((0, len(self.point))) if held is None else held
+        return self._plain if held is None or not len(held) else self._covariance(held)
+
+    @cached_property
+    def _plain(self) -> Covariance:
+        return self._covariance(np.empty((0, len(self.point))))
+
+    def _covariance(self, held: np.ndarray) -> Covariance:
         found = Covariance.of(self.point, np.vstack([self._rows, held]), np.pad(self._residuals, (0, len(held))))
         # The floor only decides what is determined. Those parameters get the errors of the real scatter.
         real = np.where(found.errors() < WIDEST_DETERMINED, np.sqrt(self.scatter.real_share), 1)[:, None]

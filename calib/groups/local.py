@@ -12,7 +12,8 @@ from ..problem.parameters import Values
 from .layout import Layout
 from .members import Members
 
-STEP = 0.03  # of a standard error: wide enough for a model that prints six digits, and still a slope
+STEP = 0.03  # of a standard error
+_CLEAR_OF_NOISE = 2000  # how many times its noise a step should move a row
 
 
 def offsets(here: np.ndarray, steps: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
@@ -48,6 +49,7 @@ class Local:
 
     def __init__(self, criterion: Criterion, members: Members, run: Callable[[Values], Prediction]) -> None:
         self.criterion, self.members, self._run = criterion, members, run
+        self.shares: Any = STEP  # of a standard error, for each member's differences
 
     def place(self, values: Values, scaled: np.ndarray) -> Place:
         """`values` hold the likelihood's own parameters too."""
@@ -83,7 +85,31 @@ class Local:
 
     def steps_for(self, errors: np.ndarray, scaled: np.ndarray) -> np.ndarray:
         width = self.members.upper - self.members.lower
-        return np.clip(STEP * errors, np.minimum(1e-7 * np.abs(scaled), 1e-4 * width) + 1e-13 * width, STEP * width / 4)
+        least = np.minimum(1e-7 * np.abs(scaled), 1e-4 * width) + 1e-13 * width
+        return np.clip(self.shares * errors, least, np.minimum(self.shares, 0.2) * width / 4)
+
+    def noise(self, here: Place, errors: np.ndarray) -> float:
+        """Of a typical row, in standard deviations, as from a program that prints few digits. It takes four runs."""
+        step = np.where(2 * here.scaled > self.members.lower + self.members.upper, -1, 1) * self.steps_for(
+            errors, here.scaled
+        )
+        terms = [here.terms, *(self.place(here.values, here.scaled + count * step).terms for count in range(1, 5))]
+        fourth = np.nan_to_num(np.diff(terms, 4, axis=0)) / self.criterion.noticeable(float(np.nansum(here.terms)))
+        # Smooth terms leave next to nothing, and a kink touches few rows.
+        return float(np.quantile(np.abs(fourth), 0.7) / np.sqrt(70))
+
+    def allow_for(self, noise: float, layout: Layout) -> None:
+        owners = layout.owners[:, : len(self.criterion.problem.observations)]
+        roots = np.sqrt(np.bincount(owners.ravel() + 1, minlength=len(layout.colour) + 1)[1:])
+        self.shares = np.clip(_CLEAR_OF_NOISE * noise * roots, STEP, np.maximum(roots / 3, 1))
+
+    def settle(self, here: Place, layout: Layout, errors: np.ndarray, rough: bool = False) -> np.ndarray:
+        """Each member's standard error with all else held, from a guess. Later steps allow for any noise."""
+        first = self.shape(here, layout, self.steps_for(errors, here.scaled))
+        unit = self.criterion.noticeable(float(np.nansum(here.terms))) / 2
+        errors = np.minimum(np.sqrt(unit / np.abs(first.information.diagonal() + 1e-300)), 30 * errors)
+        self.allow_for(1.0 if rough else self.noise(here, errors), layout)
+        return errors
 
     def shape(self, here: Place, layout: Layout, steps: np.ndarray) -> Shape:
         """At two runs a colour. Without residuals, each pair of colours takes two more."""

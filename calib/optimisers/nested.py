@@ -23,7 +23,7 @@ from .landscape import Landscape
 
 MOST_ITERATIONS, _TRIALS = 150, 8
 _STEP, _FIRST_STEP, _WIDEST_STEP = 0.1, 1e-5, 0.005  # in standard errors, and then in ranges
-_LONGEST_SPREAD_MOVE = 0.15
+_LONGEST_SPREAD_MOVE, _SPREAD_RANGE = 0.15, 20  # a share of its axis, and about the most that one spans, in logarithms
 # In deviance: a gain that is as good as none, and what a few iterations must gain together to go on.
 TIGHT, LOOSE, _CRAWL, _CRAWL_ITERATIONS = 1e-4, 3e-3, 0.02, 4
 
@@ -91,32 +91,46 @@ class _Descent:
         if self._layout is None:
             state["errors"] = self._landscape.members.first_steps(scaled)
             self._use(self._local.layout(self._local.place(self._values(point), scaled), state["errors"]))
+        if "noise" not in state:
+            first = self._solved(point, scaled)
+            scaled, state["errors"] = first.place.scaled, first.errors
+            self._keep(point, first, spent_before)
+            state["noise"] = np.array(self._local.noise(first.place, first.errors))
+        assert self._layout is not None
+        self._local.allow_for(float(state["noise"]), self._layout)
         here = self._solved(point, scaled)
+        # How far the total jumps about, in deviance.
+        jitter = 2 * state["noise"] * (np.sqrt(len(here.place.terms)) + np.linalg.norm(1 / self._local.shares))
+        share, tolerance = np.clip(np.sqrt(100 * jitter), _STEP, 1), max(self._search.tolerance, jitter)
         self._keep(point, here, spent_before)
         unit = self._landscape.criterion.noticeable(here.total) / 2
         is_done, gain = True, 0.0
         if n_axes and self._search.most_iterations:
-            model, steps = self._model(point, here), state["steps"]
-            state["steps"] = np.minimum(
-                _STEP * np.sqrt(unit / (np.abs(np.diag(model.curvature)) + 1e-300)), _WIDEST_STEP
-            )
+            steps = state["steps"] = np.maximum(state["steps"], share * self._least_errors())
+            model = self._model(point, here)
+            errors = np.sqrt(unit / (np.abs(np.diag(model.curvature)) + 1e-300))
+            state["steps"] = np.minimum(share * errors, _WIDEST_STEP * share / _STEP)
             point, best = self._best_step(point, here, model, unit)
             self._keep(point, best, spent_before)
             gain, here = (np.inf if best.missing < here.missing else (here.total - best.total) / unit), best
             state["gains"] = gains = np.append(state["gains"], gain)
             crawls = len(gains) >= _CRAWL_ITERATIONS and gains[-_CRAWL_ITERATIONS:].sum() < _CRAWL
             steps_suit = np.abs(np.log(state["steps"] / steps)).max() < 3
-            is_done = crawls or (gain < self._search.tolerance and (steps_suit or len(gains) > 1))
+            is_done = crawls or (gain < tolerance and (steps_suit or len(gains) > 1))
         if len(state["gains"]) > self._search.most_iterations:
             raise Spent
         if is_done:
             # The groups may be coupled here, though they were not at the start.
             found = self._local.layout(here.place, here.errors)
-            assert self._layout is not None
             state["ended"] = np.array(self._layout.covers(found) or int(state.get("layouts", 0)) > 2)
             if not state["ended"]:
                 self._use(found if found.covers(self._layout) else found.coupled())
                 state["scores"], state["gains"] = np.full_like(state["scores"], np.inf), np.empty(0)
+
+    def _least_errors(self) -> np.ndarray:
+        """No standard deviation is known better than if every row measured it. Noise could make it seem so."""
+        rows = len(self._landscape.problem.observations)
+        return self._is_spread / _SPREAD_RANGE / np.sqrt(2 * rows)
 
     def _use(self, layout: Layout) -> None:
         self._layout = layout

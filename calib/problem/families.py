@@ -74,7 +74,10 @@ def labels_in(table: pd.DataFrame, column: str, user: str) -> tuple[np.ndarray, 
         raise CalibrationError(
             f"{user} goes by {column}, but observation {blank.idxmax() + 1} has no {column}. Give it one, or remove it."
         )
-    codes, levels = pd.factorize(values, sort=True)
+    try:
+        codes, levels = pd.factorize(values, sort=True)
+    except TypeError:  # as for dates among numbers
+        codes, levels = pd.factorize(values)
     merged, labels = pd.factorize(pd.Series([_as_label(level) for level in levels], dtype=object))
     return merged[codes], labels.tolist()
 
@@ -113,15 +116,19 @@ def by_labels(
         if head.random and not -math.inf < head.lower < head.upper < math.inf:
             raise CalibrationError(f"{name}: to be random it needs both bounds. To hold its mean, fix it as well.")
         usual = _member_of(head)
-        each = {label: given.pop(key, None) or replace(usual, name=key) for label, key in names.items()}
+        each = {label: given.pop(key) if key in given else replace(usual, name=key) for label, key in names.items()}
         for stray in (p for p in given.values() if p.label and p.family == name):
             check_choice(f"{head.by} for {name} called", str(stray.label), own)
         if head.random:
             # One that the user holds is no part of the population. The others differ only in where they start.
-            each = {
-                label: replace(usual, name=p.name, value=p.value) if p.free or (p.by and head.fixed) else p
-                for label, p in each.items()
-            }
+            loose = {label: p for label, p in each.items() if p.free or (p.by and head.fixed)}
+            if odd := [
+                p.name for p in loose.values() if p.prior and p.prior != head.prior and p.prior.kind != "shared-normal"
+            ]:
+                raise CalibrationError(f"{odd[0]}: it is random, so its population is its prior. Remove its own.")
+            ends = [end for p in (usual, *loose.values()) for end in (p.lower, p.upper)]
+            usual = replace(usual, lower=min(ends), upper=max(ends))
+            each |= {label: replace(usual, name=p.name, value=p.value) for label, p in loose.items()}
         names = {label: p.name for label, p in each.items() if p.free}
         family = Family(name, str(head.by), names, head.random, head.log, usual.lower, usual.upper)
         members += map(_plain, each.values())

@@ -154,7 +154,7 @@ class ParameterSpace:
         self.lower = np.array([parameter.lower for parameter in self.free], dtype=float)
         self.upper = np.array([parameter.upper for parameter in self.free], dtype=float)
         self._origin = self._scaled(self.lower)
-        self._span = self._scaled(self.upper) - self._origin
+        self.spans = self._scaled(self.upper) - self._origin
 
     def __iter__(self) -> Iterator[Parameter]:
         return iter(self._parameters.values())
@@ -209,21 +209,21 @@ class ParameterSpace:
 
     def unit_of(self, natural: np.ndarray) -> np.ndarray:
         """Free values, shaped (..., n_free), as points of the unit cube."""
-        return (self._scaled(natural) - self._origin) / self._span
+        return (self._scaled(natural) - self._origin) / self.spans
 
     def natural_of(self, points: np.ndarray) -> np.ndarray:
-        scaled = self._origin + points * self._span
+        scaled = self._origin + points * self.spans
         np.exp(scaled, out=scaled, where=self._log)
         # Rounding in exp could step just outside a bound.
         return np.minimum(np.maximum(scaled, self.lower), self.upper)
 
     def natural_along(self, axis: int, positions: np.ndarray) -> np.ndarray:
-        scaled = self._origin[axis] + positions * self._span[axis]
+        scaled = self._origin[axis] + positions * self.spans[axis]
         return np.exp(scaled) if self._log[axis] else scaled
 
     def stretch_at(self, natural: np.ndarray) -> np.ndarray:
         """How fast each free value changes along its axis of the cube."""
-        return self._span * np.where(self._log, natural, 1.0)
+        return self.spans * np.where(self._log, natural, 1.0)
 
     def _scaled(self, natural: np.ndarray) -> np.ndarray:
         return np.log(natural, out=np.array(natural, dtype=float), where=self._log)

@@ -35,7 +35,7 @@ def configured(
         if key in by_name or key in families:
             continue
         if family == GROUP_SD and label in by_name:
-            if not (head := settings.parameters.get(label)) or not head.random:
+            if label not in settings.parameters or not settings.parameters[label].random:
                 findings.problems.append(
                     f"{FILE}, key parameters.{key}: {label} is not random. Make it so, or remove this."
                 )

@@ -149,3 +149,9 @@ def test_the_forth_and_dogger_bank_go_to_a_report(tmp_path, forth_folder):
     assert json_of("fit", both, "--out", tmp_path / "run", "--budget", 600, "--jobs", 1)["error"] < before["error"]
     succeeds("report", tmp_path / "run")
     assert 'id="dogger_trajectories"' in (tmp_path / "run" / "report.html").read_text()
+
+
+def test_random_groups_get_the_widest_bounds_that_any_was_given(tmp_path):
+    text = 'survival = { random = true }\n"survival[2012]" = { value = 0.985, lower = 0.98 }'
+    space = study_with(tmp_path / "study", "deb", text).problem().space
+    assert [space["survival[2011]"].lower, space["survival[2012]"].value] == [0.98, 0.985]

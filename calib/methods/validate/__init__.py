@@ -166,11 +166,12 @@ def _refit(
     for_slopes = cost if evaluator.remaining >= for_probes + 8 * (cost := information_cost(deviance)) else 0
     best = optimise(Landscape(aim), "auto", start, evaluator.remaining - for_probes - for_slopes, evaluator, job.rng)
     evaluator.stage, aim = "(forecasting)", best.aim
-    deviance = aim if is_random(kept) else deviance
     forecast = forecast_from(kept, best.values, best.prediction, evaluator)
     if for_slopes and kept.space.names:
         followed = whole.objective.weight > 0
-        linear = Linearisation(deviance, forecast.values, forecast.prediction, evaluator, best.rough, followed)
+        linear = Linearisation(
+            aim if is_random(kept) else deviance, forecast.values, forecast.prediction, evaluator, best.rough, followed
+        )
         forecast, natural = with_flat_directions(forecast, linear), kept.space.natural_of(linear.point)
         errors = dict(zip(kept.space.names, linear.covariance().errors() * kept.space.stretch_at(natural), strict=True))
         if kept.likelihood.simulates and deviance.has_residuals:

@@ -58,9 +58,8 @@ class Carrier:
         here = self._place(local, point)
         self.layout = layout = local.layout(here, errors := members.first_steps(here.scaled))
         self.n_rows, self.is_coupled = len(here.terms), False
-        for _ in range(2):
-            shape = local.shape(here, layout, differences := local.steps_for(errors, here.scaled))
-            errors = np.minimum(np.abs(shape.information.diagonal() + 1e-300) ** -0.5, 30 * errors)
+        errors = local.settle(here, layout, errors)
+        shape = local.shape(here, layout, differences := local.steps_for(errors, here.scaled))
         widths = layout.padded(self._widths)
         self._information = positive(layout.in_blocks(shape.information)) * widths[..., None] * widths[:, None, :]
         self._gradient = shape.gradient * self._widths
@@ -111,16 +110,22 @@ class Carrier:
         members = layout.flat(new.places(old.scores(layout.padded(before[:, self.axes]))))
         return members, (old.log_sharpness - new.log_sharpness).sum(axis=1)
 
+    def still(self) -> "Carrier":
+        """One that follows only the populations. Far from where it was measured, that may be the better guess."""
+        other = copy.copy(self)
+        other._sharpening = other._pulling = 0 * self._pulling
+        return other
+
     def checked_against(self, walks: np.ndarray) -> "Carrier":
         """With only as much of the other axes' pull as these draws bear out. Along a curved ridge, that is none."""
-        points, still = walks.reshape(-1, walks.shape[-1])[:: max(len(walks) // 8, 1)], copy.copy(self)
-        still._pulling = 0 * self._pulling
-        plain, pulled = still.frame(points), self.frame(points)
+        points, other = walks.reshape(-1, walks.shape[-1])[:: max(len(walks) // 8, 1)], copy.copy(self)
+        other._pulling = 0 * self._pulling
+        plain, pulled = other.frame(points), self.frame(points)
         seen, expected = plain.scores(self.layout.padded(points[:, self.axes])), plain.scores(pulled.mean)
         seen, expected = seen - seen.mean(axis=0), expected - expected.mean(axis=0)
         share = np.vdot(seen, expected) / (np.vdot(expected, expected) + 1e-300)
-        still._pulling = self._pulling * (1 if share > 0.7 else max(share, 0))
-        return still
+        other._pulling = self._pulling * (1 if share > 0.7 else max(share, 0))
+        return other
 
     def left_out_terms(self, points: np.ndarray) -> np.ndarray:
         """(point, block): added to the log likelihood of a block's rows, it integrates its members out."""

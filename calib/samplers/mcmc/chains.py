@@ -5,7 +5,6 @@ is open to all. Between those times they share nothing.
 """
 
 import copy
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -47,7 +46,7 @@ class History(NamedTuple):
 
 
 def smallest_budget(target: Target) -> int:
-    return seeding_cost(target, 2, _FEWEST_WALKERS) + _FEWEST_STEPS * _FEWEST_WALKERS * math.ceil(runs_per_step(target))
+    return seeding_cost(target, 2, _FEWEST_WALKERS) + int(_FEWEST_STEPS * _FEWEST_WALKERS * runs_per_step(target))
 
 
 def runs_per_step(target: Target) -> float:

@@ -13,8 +13,9 @@ from .carrier import Carrier
 
 Proposal = tuple[np.ndarray, np.ndarray]  # new positions, and the log of each one's Hastings ratio
 # How much of a score is kept, how much noise is added, and whether only about one member of a block moves. Those that
-# keep all of it are random walks, which free a group from a tail that the carrier underrates.
-_STEPS = np.array([(0, 1, 0)] * 5 + [(0.8, 0.6, 0), (0, 1, 1), (1, 2, 1), (1, 0.5, 1)])
+# are wide, or keep all of it, free a group from a tail that the carrier underrates.
+_STEPS = np.array([(0, 1, 0)] * 5 + [(0.8, 0.6, 0), (0, 1, 1), (0, 2.5, 1), (0, 2.5, 1), (1, 2, 1), (1, 0.7, 1)])
+STILL_SHARE = 0.25
 
 
 class Carried(MHMove):
@@ -50,6 +51,18 @@ class Rescaling(MHMove):
         return proposed, len(own.axes) * np.log(new_sd / sd)[:, 0]
 
 
+def move_populations(target: Target, walkers: np.ndarray, random: Any) -> None:
+    """In place, with the groups left where they are, which needs no run. It makes up for a poor carrier."""
+    for own in (own for own in target.populations if own not in target.cheap_populations):
+        for axes in filter(None, (own.mean_axes, own.sd_axes)):
+            # About two of its standard errors, on its own axis.
+            width = own.normal(walkers)[1] if axes is own.mean_axes else 0.7 / target.space.spans[axes]
+            proposed = walkers.copy()
+            proposed[:, axes] += 2 * width / np.sqrt(max(len(own.axes), 1)) * random.randn(len(walkers), 1)
+            taken = target.log_prior(proposed) - target.log_prior(walkers) > np.log(random.rand(len(walkers)))
+            walkers[taken] = proposed[taken]
+
+
 def move_groups(
     target: Target, carrier: Carrier, walkers: np.ndarray, own: slice, cores: np.ndarray, run: Callable, random: Any
 ) -> None:
@@ -57,6 +70,7 @@ def move_groups(
 
     Where the blocks are large, so is every member of one colour in turn.
     """
+    carrier = carrier.still() if random.rand() < STILL_SHARE else carrier
     layout, axes, shape = carrier.layout, carrier.axes, (len(walkers), carrier.layout.n_blocks)
     kept, noise, is_sparse = np.moveaxis(_STEPS[random.randint(len(_STEPS), size=shape)][own], -1, 0)[..., None]
     fresh, lots = random.randn(*shape, layout.n_slots)[own], random.rand(*shape, layout.n_slots)[own]
@@ -84,7 +98,7 @@ def move_groups(
     reached = np.array([run(point) for point in there])
     of_core, of_terms = of_output[: carrier.n_rows], of_output[carrier.n_rows : 2 * carrier.n_rows]
     gains = _sums(of_terms, target.pointwise(there, reached) - target.pointwise(here, cores[own]), len(axes))
-    hastings = layout.flat((kept < 1) * (moved**2 - scores**2) / 2)
+    hastings = layout.flat((1 - kept**2) / noise**2 * (moved**2 - scores**2) / 2)
     gains += _sums(unit, hastings + target.inner_priors(there)[:, axes] - target.inner_priors(here)[:, axes], len(axes))
     taken = (gains[:, : chances.shape[1]] > chances) & ~refused[:, : chances.shape[1]]
     walkers[own, axes] = np.where(taken[:, unit], there[:, axes], here[:, axes])

@@ -9,7 +9,7 @@ from emcee.moves import MHMove
 
 from ...problem.parameters import ParameterSpace
 from ..target import Target
-from .group_moves import Carried, Proposal, Rescaling
+from .group_moves import STILL_SHARE, Carried, Proposal, Rescaling
 from .mixture import Guide, Sketch
 from .tuning import KINDS, Following, Tuning
 
@@ -151,7 +151,8 @@ def sweep(target: Target, slow: Guide | None, cheap: Guide | None, tuning: Tunin
     if tuning.following:
         paid = [(_Followed(move, target, tuning.following), kind, share) for move, kind, share in paid]
     if tuning.carrier:
-        paid = [(Carried(move, tuning.carrier), kind, share) for move, kind, share in paid]
+        carriers = ((tuning.carrier, 1 - STILL_SHARE), (tuning.carrier.still(), STILL_SHARE))
+        paid = [(Carried(move, own), kind, share * part) for move, kind, share in paid for own, part in carriers]
     n_free = min(math.ceil(len(target.cheap) / _AXES_PER_CHEAP_MOVE), _MOST_CHEAP_MOVES)
     lotteries = [_lottery(paid, tuning, True)] if paid else []
     lotteries += [_lottery(_choices(target.cheap, cheap), Tuning(), False)] * n_free if cheap else []

@@ -28,7 +28,7 @@ def _plan(target: Target, start: Given) -> Plan:
     if problem.stochastic:
         raise CalibrationError("MCMC needs a likelihood, which a stochastic model lacks. Use abc-rejection or abc-smc.")
     least, (first, doubts) = int(1.2 * smallest_budget(target)), start_of(problem, start)
-    least += 10 * smallest_fit(Landscape(Deviance(problem))) if len(target.inner) else 0
+    least += 4 * smallest_fit(Landscape(Deviance(problem))) if len(target.inner) else 0
     usual = (2 if target.populations or len(target.inner) else 1) * int(
         np.clip(1200 * len(target.slow) ** 2, 20_000, 400_000)
     )

@@ -51,7 +51,7 @@ class Walk:
     def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
         import emcee
 
-        from .group_moves import move_groups
+        from .group_moves import move_groups, move_populations
         from .moves import sweep
 
         own, spent = self.own, step.spent
@@ -64,7 +64,7 @@ class Walk:
         walkers[own], cores[own] = state["walkers"], state["cores"]
 
         carrier, is_coupled = self.tuning.carrier, bool(state.get("is_coupled", False))
-        checked = {key: state[key] for key in ("checked_walkers", "checked_cores") if key in state}
+        checked: State = {key: state[key] for key in ("checked_walkers", "checked_cores") if key in state}
 
         def run(point: np.ndarray) -> np.ndarray:
             nonlocal spent
@@ -95,6 +95,7 @@ class Walk:
                         tally[:, kind] += np.column_stack([np.ones(len(jumps)), accepted, jumps.sum(axis=1)])
                 if carrier:
                     move_groups(self.target, carrier, current.coords, own, cores, run, random)
+                    move_populations(self.target, current.coords, random)
                     if self._is_checked(number):
                         pieced, cores[own] = cores[own].copy(), [run(point) for point in current.coords[own]]
                         is_coupled |= not _alike(pieced, cores[own])

@@ -254,3 +254,11 @@ def test_one_row_in_each_group_cannot_split_the_variance():
 def test_mistakes_are_named(make, words):
     with pytest.raises(CalibrationError, match=words):
         make()
+
+
+def test_a_model_that_prints_six_digits_gives_the_same_fit():
+    exact = tagged_fish(20)
+    printed = exact.predicting(lambda p: [float(f"{x:.6g}") for x in exact._predict(p)])
+    runs = fit(exact), fit(printed)
+    assert runs[1].summary["log_likelihood"] == pytest.approx(runs[0].summary["log_likelihood"], abs=0.02)
+    assert estimates(runs[1])["se"].tolist() == pytest.approx(estimates(runs[0])["se"], rel=0.01)
