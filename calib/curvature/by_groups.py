@@ -99,7 +99,8 @@ def _with_populations(
             slopes[:, place[family.name]] = -1 / sd
         if family.sd in free:
             sds[family.sd] = label + len(sds), sd
-        scores = gaps[own] * sd / values[family.sd] ** 2
+        # Near 0 the gaps are lost in rounding, but at the optimum the data's pull balances them.
+        scores = gaps[own] / sd if sd == values[family.sd] else -sd * data.here.residuals @ data.slopes[:, own]
         rows.append(slopes)
         labels = np.full(len(own), sds[family.sd][0] if family.sd in free else -1)
         pieces.append(Standardised(scores, labels, np.ones(len(own))))

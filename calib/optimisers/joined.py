@@ -16,6 +16,16 @@ from .search import Found, best_of, run_searches
 Part = tuple[Landscape, Sequence[Found], Values, Prediction]
 
 
+def independent_parts(landscape: Landscape) -> list[Landscape]:
+    """Of a joint problem whose members share nothing that is fitted."""
+    problem, free = landscape.problem, set(landscape.problem.space.names)
+    own = [free.intersection(member.names.values()) for member in problem.members]
+    has_data = all(problem.objective.weight[member.rows].any() for member in problem.members)
+    if not (own and all(own) and has_data and sum(map(len, own)) == len(free)):
+        return []
+    return [Landscape(type(landscape.criterion)(member.within(problem))) for member in problem.members]
+
+
 def put_together(landscape: Landscape, parts: Sequence[Part], evaluator: Evaluator) -> tuple[Landscape, list[Found]]:
     """A member's search is taken as made with the others at their best."""
     values, footing, members = dict[str, float](), Footing({}, {}), landscape.problem.members

@@ -12,7 +12,7 @@ from ..problem.objective import Prediction
 from ..problem.parameters import Values
 from . import OPTIMISERS, OptimiserName
 from .grouped import descend_by_groups
-from .joined import put_together
+from .joined import independent_parts, put_together
 from .landscape import Landscape
 from .least_squares import refit_cost
 from .optima import distinct_optima
@@ -63,7 +63,7 @@ def optimise(
     rng: np.random.Generator,
 ) -> Optimum:
     """Search with `budget` of the evaluator's evaluations. Many groups first share one value, and are then let go."""
-    if (parts := _independent_parts(landscape)) and budget > 3 * sum(map(smallest_budget, parts)):
+    if (parts := independent_parts(landscape)) and budget > 3 * sum(map(smallest_budget, parts)):
         with evaluator.limited_to(budget - 1):
             landscape, searches, each = _one_by_one(landscape, parts, method, start, evaluator, rng)
         values, prediction = evaluator.once(landscape.evaluate, best_of(searches).point)
@@ -88,16 +88,6 @@ def optimise(
     )
 
 
-def _independent_parts(landscape: Landscape) -> list[Landscape]:
-    """Of a joint problem whose members share nothing that is fitted."""
-    problem, free = landscape.problem, set(landscape.problem.space.names)
-    own = [free.intersection(member.names.values()) for member in problem.members]
-    has_data = all(problem.objective.weight[member.rows].any() for member in problem.members)
-    if not (own and all(own) and has_data and sum(map(len, own)) == len(free)):
-        return []
-    return [Landscape(type(landscape.criterion)(member.within(problem))) for member in problem.members]
-
-
 def _one_by_one(
     landscape: Landscape,
     parts: Sequence[Landscape],
@@ -116,9 +106,8 @@ def _one_by_one(
         )
         first = start and member.values(problem.space.values(start))
         each.append(optimise(part, method, first, max(share, smallest_budget(part)), evaluator, copy.deepcopy(rng)))
-    return *put_together(
-        landscape, [(own.landscape, own.searches, own.values, own.prediction) for own in each], evaluator
-    ), each
+    found = [(own.landscape, own.searches, own.values, own.prediction) for own in each]
+    return *put_together(landscape, found, evaluator), each
 
 
 def _search(

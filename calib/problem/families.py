@@ -163,7 +163,7 @@ def _group_sd(family: Family, head: Parameter, given: Parameter | None) -> Param
     """Always on a log scale. Its prior is uniform, since a log-uniform one would pile it up at 0 (Gelman 2006)."""
     width, prior = family.width, Prior("uniform")
     words = {
-        "meaning": f"Standard deviation of {'the logarithm of ' if family.log else ''}{head.name} by {head.by}",
+        "meaning": f"standard deviation of {'the logarithm of ' if family.log else ''}{head.name} by {head.by}",
         "unit": "" if family.log else head.unit,
     }
     if given and not given.free:

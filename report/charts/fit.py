@@ -34,7 +34,7 @@ def _r_squared(run: Run, quantity: str, rows: pd.DataFrame) -> str:
 
 def observed_against_predicted(run: Run, skill: Callable[[Run, str, pd.DataFrame], str] = _r_squared) -> Figure:
     table = weighted_rows(run)
-    table = table.assign(gear=table.get("gear", ""))
+    table = table.assign(gear=table["gear"].astype(object).fillna("") if "gear" in table else "")
     gears = list(table["gear"].unique())
     figure, axes = panels(table["quantity"].nunique())
     for ax, (quantity, rows) in zip(axes, table.groupby("quantity", sort=False), strict=True):
@@ -81,7 +81,8 @@ def residuals(run: Run) -> Figure | None:
         ax.plot(means.index, means, "_", color=RED, markersize=12, markeredgewidth=2)
         ax.axhline(0, color=GREY, linewidth=0.8)
         if named:
-            ax.set_xticks(range(len(levels[key])), levels[key], rotation=60 * (len(levels[key]) > 3))
+            labels = [textwrap.fill(str(level), 12) for level in levels[key]] if len(levels[key]) <= 3 else levels[key]
+            ax.set_xticks(range(len(levels[key])), labels, rotation=60 * (len(levels[key]) > 3))
         else:
             whole_numbers(ax)
         ax.set(

@@ -62,10 +62,12 @@ def _fit(run: Run) -> dict[str, str]:
     count = counted(len(without_groups(run, table)), "parameter")
     if profiled := summary.get("profiled"):
         checks += f" The slopes missed the curvature for {in_words(profiled)}, so those intervals are from profiles."
+    groups = " That was with one value for all groups. Newton's method then let them differ." if is_random(run) else ""
     return {
         "Priors": _priors(run, table) if criterion.name == "posterior" else "",
         "Fitting": f"We estimated {count}, within the bounds in the table of estimates, by"
-        f" {criterion.aim}. The search was by {_how(run)}, with a final local polish. {start}{_no_priors(run)}",
+        f" {criterion.aim}. The search was by {_how(run)}, with a final local polish.{groups} {start}"
+        + _no_priors(run),
         "Diagnostics": checks,
     }
 

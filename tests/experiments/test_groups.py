@@ -155,3 +155,23 @@ def test_random_groups_get_the_widest_bounds_that_any_was_given(tmp_path):
     text = 'survival = { random = true }\n"survival[2012]" = { value = 0.985, lower = 0.98 }'
     space = study_with(tmp_path / "study", "deb", text).problem().space
     assert [space["survival[2011]"].lower, space["survival[2012]"].value] == [0.98, 0.985]
+
+
+@pytest.mark.recovery
+def test_random_years_of_other_prey_are_recovered(tmp_path):
+    study = study_with(tmp_path / "study", "deb", 'other_prey = { by = "year", random = true }')
+    truth = pd.read_csv(study.path / "true_parameters.csv", index_col="name")["value"].to_dict()
+    years = {f"other_prey[{2011 + i}]": 0.12 * x for i, x in enumerate([1, 1.5, 0.7, 1.3, 0.8, 1.2, 0.9])}
+    problem, fish = study.problem(), pd.read_csv(study.path / "fish.csv", parse_dates=["date"])
+    ratios = problem.observations.assign(ratio=problem.predict(truth | years) / problem.predict(truth))
+    for quantity, column in (("length", "length_cm"), ("weight", "weight_g")):
+        own = ratios[ratios["quantity"] == quantity].set_index(["date", "age"])["ratio"]
+        fish[column] *= own.reindex(pd.MultiIndex.from_frame(fish[["date", "age"]])).fillna(1).to_numpy()
+    found = fit(load_study(study.path, fish=fish).problem()).tables["estimates"].set_index("name")
+    assert (
+        found["ci_lower"]["group_sd[other_prey]"]
+        < np.log(list(years.values())).std()
+        < found["ci_upper"]["group_sd[other_prey]"]
+    )
+    assert np.all(np.abs(found["value"][list(years)] - pd.Series(years)) < 3 * found["se"][list(years)])
+    assert found["value"]["other_prey[2012]"] > 1.5 * found["value"]["other_prey[2013]"]

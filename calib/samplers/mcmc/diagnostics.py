@@ -4,6 +4,7 @@ Walks are shaped (..., draw, axis), and the leading dimensions only number the w
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -36,10 +37,11 @@ def rhat_limit(n_chains: int) -> float:
     return min(round(math.sqrt(1 + 2 * n_chains / SMALLEST_ESS), 2), LARGEST_RHAT)
 
 
-def drifting(walks: np.ndarray) -> np.ndarray:
+def drifting(walks: np.ndarray, many: Sequence[int] | np.ndarray = ()) -> np.ndarray:
     """The axes on which walkers, taken together, clearly ended elsewhere than they began.
 
-    R-hat can miss a slow drift that all share, as when they are still draining into a better basin.
+    R-hat can miss a slow drift that all share, as when they are still draining into a better basin. Some of
+    the `many` axes of groups would seem to drift by chance, so those share one axis's risk of that.
     """
     from scipy.special import stdtrit
 
@@ -47,7 +49,10 @@ def drifting(walks: np.ndarray) -> np.ndarray:
     third = max(walks.shape[1] // 3, 1)
     shifts = walks[:, -third:].mean(axis=1) - walks[:, :third].mean(axis=1)
     shift, error = np.abs(shifts.mean(axis=0)), shifts.std(axis=0, ddof=1) / np.sqrt(len(shifts))
-    return np.flatnonzero((shift > stdtrit(len(shifts) - 1, 0.9999) * error) & (shift > 0.15 * walks.std(axis=(0, 1))))
+    risk = 1e-4 / np.where(np.isin(range(len(shift)), many), len(many), 1)
+    return np.flatnonzero(
+        (shift > stdtrit(len(shifts) - 1, 1 - risk) * error) & (shift > 0.15 * walks.std(axis=(0, 1)))
+    )
 
 
 def stuck(walks: np.ndarray) -> np.ndarray:
@@ -78,7 +83,7 @@ def doubts_about(
             f"The effective sample size{part} falls to {sizes[fewest]:.0f} ({names[fewest]}), and should be at least"
             f" {SMALLEST_ESS}."
         )
-    if len(drifts := drifting(walks)):
+    if len(drifts := drifting(walks, target.inner)):
         doubts.append(f"The walkers are still drifting in {', '.join(names[axis] for axis in drifts[:5])}.")
     if n_stuck := len(stuck(walks)):
         doubts.append(f"Of {count} walkers, {n_stuck} got stuck.")

@@ -1,8 +1,10 @@
 """An MCMC run: the search for basins or an earlier run to go on from, the chains, and the model's bands."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ...errors import CalibrationError
+from ...errors import CalibrationError, Doubt
 from ...execution.job import Job
 from ...execution.model_tables import BAND_DRAWS, banded
 from ...execution.start_values import Given, rivals_of, start_of
@@ -10,7 +12,7 @@ from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import MARGIN, widened, with_room
 from ...optimisers.optimise import smallest_budget as smallest_fit
 from ...problem.criteria import Deviance
-from ...problem.parameters import off_the_faces
+from ...problem.parameters import Values, off_the_faces
 from ...results.run import Run
 from ...write_up import Record, WriteUp
 from ..extension import spent_by
@@ -29,9 +31,8 @@ def _plan(target: Target, start: Given) -> Plan:
         raise CalibrationError("MCMC needs a likelihood, which a stochastic model lacks. Use abc-rejection or abc-smc.")
     least, (first, doubts) = int(1.2 * smallest_budget(target)), start_of(problem, start)
     least += 4 * smallest_fit(Landscape(Deviance(problem))) if len(target.inner) else 0
-    usual = (2 if target.populations or len(target.inner) else 1) * int(
-        np.clip(1200 * len(target.slow) ** 2, 20_000, 400_000)
-    )
+    usual = int(np.clip(1200 * len(target.slow) ** 2, 20_000, 400_000))
+    usual *= 2 if target.populations or len(target.inner) else 1  # groups take steps of their own
     settings = {"start": None if start is None else [first, *rivals_of(problem, first, start)]}
     return Plan(settings, least, lambda spent: max(2 * spent, usual), least_more=2 * least, doubts=doubts)
 
@@ -59,28 +60,28 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
 
 
 def _begun(target: Target, optima: list[dict[str, float]] | None, job: Job) -> Draws:
-    if len(target.inner):
-        normals, doubts = marginal_modes(target, optima or [], job), []
-        carrier = carrier_at(target, normals[0].centre, normals[0].root @ normals[0].root.T, job)
-        population = Population.around(target, normals, [], False, job.evaluator, job.rng)
-        population.carrier = carrier
-    else:
-        plain = without_populations(target) if target.populations else target
-        modes = Modes(plain, optima or [], job)
-        found = [modes.normals, scout(plain, modes.normals[0], job.evaluator)]
-        normals, outposts = (
-            ([with_populations(target, plain, normal) for normal in own] for own in found)
-            if target.populations
-            else found
-        )
-        population, doubts = (
-            Population.around(target, normals, outposts, modes.islands, job.evaluator, job.rng),
-            modes.doubts(),
-        )
+    population, doubts = (_with_groups if len(target.inner) else _at_modes)(target, optima or [], job)
     population.warm_up(WARM_UP_SHARE, heats_for(target), [])
     draws = population.sample()
     draws.doubts += doubts
     return draws
+
+
+def _at_modes(target: Target, optima: Sequence[Values], job: Job) -> tuple[Population, list[Doubt]]:
+    plain = without_populations(target) if target.populations else target
+    modes = Modes(plain, optima, job)
+    normals, outposts = modes.normals, scout(plain, modes.normals[0], job.evaluator)
+    if target.populations:
+        normals, outposts = ([with_populations(target, plain, own) for own in each] for each in (normals, outposts))
+    return Population.around(target, normals, outposts, modes.islands, job.evaluator, job.rng), modes.doubts()
+
+
+def _with_groups(target: Target, optima: Sequence[Values], job: Job) -> tuple[Population, list[Doubt]]:
+    normals = marginal_modes(target, optima, job)
+    carrier = carrier_at(target, normals[0].centre, normals[0].root @ normals[0].root.T, job)
+    population = Population.around(target, normals, [], False, job.evaluator, job.rng)
+    population.carrier = carrier
+    return population, []
 
 
 def _extended(target: Target, earlier: Run, job: Job) -> Draws:
@@ -89,14 +90,10 @@ def _extended(target: Target, earlier: Run, job: Job) -> Draws:
     points = off_the_faces(target.space.unit_of(earlier.tables["draws"][list(target.space.names)].to_numpy()))
     walks = points.reshape(summary["ensembles"] * summary["walkers"], -1, target.n_axes).swapaxes(0, 1)
     evaluator.stage = "(starting walkers)"
-    carrier = (
-        carrier_at(target, np.median(points, axis=0), np.atleast_2d(np.cov(points.T)), job)
-        if len(target.inner)
-        else None
-    )
     population = Population(target, walks[-1].copy(), evaluator.map(target.core, walks[-1]), evaluator, job.rng)
-    if carrier:
-        population.carrier, carrier.is_coupled = carrier, summary.get("coupled", False)
+    if len(target.inner):
+        population.carrier = carrier_at(target, np.median(points, axis=0), np.atleast_2d(np.cov(points.T)), job)
+        population.carrier.is_coupled = summary.get("coupled", False)
     population.learn(walks, n_new=4)
     if not summary["converged"]:
         # Its walkers may not have arrived yet, so its draws serve as warm-up.

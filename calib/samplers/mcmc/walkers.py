@@ -40,10 +40,10 @@ class Walk:
 
     @property
     def quota(self) -> int:
-        n_checks = sum(map(self._is_checked, self.steps)) if self.tuning.carrier else 0
-        return (len(self.steps) * (bool(len(self.target.slow)) + bool(self.tuning.carrier)) + n_checks) * len(
-            self.cores
-        )
+        each = len(self.steps) if len(self.target.slow) else 0
+        if self.tuning.carrier:
+            each += len(self.steps) + sum(map(self._is_checked, self.steps))
+        return each * len(self.cores)
 
     def _is_checked(self, number: int) -> bool:
         return number % CHECKED_EVERY == 0 or number == self.steps[-1]
@@ -118,10 +118,8 @@ class Walk:
         return Step(state, spent, taken == len(self.steps))
 
     def to_recheck(self, step: Step) -> Iterator[Recheck]:
-        walkers, cores = (step.state.get(f"checked_{key}", step.state[key]) for key in ("walkers", "cores"))
-        for walker, core in (
-            zip(walkers, cores, strict=True) if "checked_cores" in step.state or not self.tuning.carrier else ()
-        ):
+        kept = "checked_" if self.tuning.carrier else ""  # pieced rows are no run of the model
+        for walker, core in zip(step.state.get(f"{kept}walkers", ()), step.state.get(f"{kept}cores", ()), strict=True):
             yield Recheck(partial(self.target.core, walker), core)
 
 

@@ -233,6 +233,17 @@ def test_groups_that_do_not_differ_are_reported_so():
     assert estimates(run)["se"]["level"] == pytest.approx(table["observed"].std(ddof=0) / np.sqrt(30), rel=0.01)
 
 
+def test_the_limit_of_a_group_sd_of_0_is_that_of_the_analysis_of_variance():
+    table = tanks(between=0, seed=3)
+    rows, found = table.groupby("tank")["observed"], estimates(fit(one_way(table))).loc["group_sd[level]"]
+    noise = table["observed"].var(ddof=0) / 5
+    freedom = 1 / (1 / 5 + 1 / 24)  # Satterthwaite's, for a difference of two equal mean squares
+    limit = np.sqrt(freedom * max(rows.mean().var(), noise) / stats.chi2.ppf(0.025, freedom) - noise)
+    assert found["on_bound"] == "lower" and found[["ci_lower", "ci_upper"]].tolist() == pytest.approx(
+        [0, limit], rel=0.02
+    )
+
+
 def test_one_row_in_each_group_cannot_split_the_variance():
     run = fit(one_way(tanks(20, 1)))
     assert "group-spread-unknown" in [doubt.code for doubt in run.doubts]

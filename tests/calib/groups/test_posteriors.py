@@ -6,6 +6,7 @@ from scipy import stats
 from support import shared
 
 from sandeel.calib import CalibrationError, Parameter, Prediction, Prior, Problem, compare, sample
+from sandeel.calib.samplers.mcmc.diagnostics import drifting
 
 SDS = np.linspace(0.005, 30, 3000)
 KNOWN_MEAN = {"prior": Prior("normal", mean=10, sd=3)}
@@ -132,3 +133,11 @@ def test_a_growth_curve_converges_at_the_default_budget(count):
     run = sample(tagged_fish(count, seed=1))
     found = run.tables["posterior"].set_index("name").loc[["rate", "group_sd[rate]", "asymptote"]]
     assert run.converged and np.all(np.abs(found["mean"] - [0.5, 0.2, 20]) < 3.5 * found["sd"])
+
+
+def test_hundreds_of_groups_do_not_seem_to_drift_by_chance():
+    rng, many = np.random.default_rng(0), np.arange(400)
+    assert sum(len(drifting(rng.standard_normal((20, 60, 400)), many)) for _ in range(60)) == 0
+    walks = rng.standard_normal((20, 60, 400))
+    walks[..., 7] += np.linspace(0, 2, 60)
+    assert drifting(walks, many).tolist() == [7]
