@@ -45,6 +45,7 @@ def _described_structure(problem: Problem) -> dict[str, Any]:
             "rows": [own.rows.start, own.rows.stop],
             "columns": list(own.problem.observations),
             "names": own.names,
+            "overridden": [p.name for p in own.problem.space if p.value != problem.space[own.names[p.name]].value],
         }
         for own in problem.members
     }

@@ -91,7 +91,7 @@ def _from_a_member(problem: Problem, run: Run) -> dict[str, float]:
 
 def _estimated_by(run: Run) -> set[str] | None:
     table = {"fit": "estimates", "sample": "posterior"}.get(run.command)
-    return set(run.tables[table]["name"]) if table in run.tables else None
+    return {*run.tables[table]["name"], *run.record.get("overridden", ())} if table in run.tables else None
 
 
 def _edit_doubts(problem: Problem, run: Run) -> list[Doubt]:

@@ -32,6 +32,7 @@ def member_run(run: Run, label: str) -> Run:
         "units": _unprefixed(record["units"], f"{label} "),
         "inputs": _unprefixed(record["inputs"], f"{label}/"),
         "summary": summary,
+        "overridden": told["overridden"],  # constants that the joint problem set for it
         "described": described | {"parameters": renamed(described["parameters"])},
     }
     longer = tuple(f"{other}_" for other in members_of(run) if other.startswith(f"{label}_"))

@@ -175,3 +175,10 @@ def test_random_years_of_other_prey_are_recovered(tmp_path):
     )
     assert np.all(np.abs(found["value"][list(years)] - pd.Series(years)) < 3 * found["se"][list(years)])
     assert found["value"]["other_prey[2012]"] > 1.5 * found["value"]["other_prey[2013]"]
+
+
+def test_a_constant_of_the_joint_study_reaches_its_members(tmp_path, example):
+    both = joint_of(tmp_path / "both", [], one=example, other=example)
+    append_to(both / "study.toml", "[parameters]\nburied_q10 = 1.6")
+    run = fit(load_study(both).problem(), budget=30)
+    assert simulate(load_study(example).problem(), at=run).parameters["buried_q10"] == 1.6

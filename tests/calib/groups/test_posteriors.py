@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from grouped import one_way, tagged_fish, tanks
 from scipy import stats
-from support import shared
+from support import Fuse, shared
 
-from sandeel.calib import CalibrationError, Parameter, Prediction, Prior, Problem, compare, sample
+from sandeel.calib import CalibrationError, Parameter, Prediction, Prior, Problem, compare, fit, sample
 from sandeel.calib.samplers.mcmc.diagnostics import drifting
 
 SDS = np.linspace(0.005, 30, 3000)
@@ -141,3 +141,15 @@ def test_hundreds_of_groups_do_not_seem_to_drift_by_chance():
     walks = rng.standard_normal((20, 60, 400))
     walks[..., 7] += np.linspace(0, 2, 60)
     assert drifting(walks, many).tolist() == [7]
+
+
+@pytest.mark.parametrize(("method", "budget", "length"), [(fit, 2000, 450), (sample, 4000, 2500)])
+def test_interrupted_work_goes_on_to_the_same_end(tmp_path, monkeypatch, method, budget, length):
+    monkeypatch.setattr("sandeel.calib.execution.evaluator.SLICE_SECONDS", 0.0)
+    plain, calls = tagged_fish(10, 4), Fuse(length)
+    problem = plain.predicting(lambda p: calls.append(0) or plain._predict(p))
+    with pytest.raises(KeyboardInterrupt):
+        method(problem, budget=budget, out=tmp_path / "run")
+    calls.length = None
+    resumed, whole = method(problem, budget=budget, out=tmp_path / "run"), method(plain, budget=budget)
+    assert resumed.parameters == whole.parameters and resumed.summary["evaluations"] == whole.summary["evaluations"]
