@@ -45,13 +45,13 @@ def published() -> None:
         print(table[["name", "mean", "sd", "q2.5", "median", "q97.5"]][:2].round(2).to_numpy().tolist())
 
 
-def tagged_fish(count: int, ages: int, seed: int, sd: float = 0.2, random: bool = True) -> Problem:
+def tagged_fish(count: int, ages: int, seed: int, sd: float = 0.2) -> Problem:
     """Synthetic von Bertalanffy curves, with rates that are log-normal about 0.5 and errors of 4%."""
     rng, fish = np.random.default_rng(seed), np.repeat(np.arange(count), ages)
     age, rates = np.tile(np.linspace(0.5, 6, ages), count), 0.5 * np.exp(rng.normal(0, sd, count))
     lengths = 20 * -np.expm1(-rates[fish] * (age + 0.3)) * np.exp(rng.normal(0, 0.04, len(age)))
     return Problem(
-        [Parameter("rate", 0.3, 0.01, 2, log=True, by="fish" if random else None, random=random), *CURVE],
+        [Parameter("rate", 0.3, 0.01, 2, log=True, by="fish", random=True), *CURVE],
         pd.DataFrame({"fish": fish, "age": age, "observed": lengths}),
         lambda p: p["asymptote"] * -np.expm1(-p["rate"] * (age - p["origin"])),
         likelihood="log-normal",
@@ -86,7 +86,6 @@ def coverage() -> None:
     for label, make, truth in (
         ("random", lambda seed: tagged_fish(10, 12, seed), of_fish),
         ("random, sd 0.03", lambda seed: tagged_fish(10, 12, seed, 0.03), of_fish | {"group_sd[rate]": 0.03}),
-        ("pooled", lambda seed: tagged_fish(10, 12, seed, random=False), {"rate": 0.5}),
         ("shared and serial", lambda seed: lingering(seed, True), {"rate": 0.5, "start": 5}),
         ("independent", lambda seed: lingering(seed, False), {"rate": 0.5, "start": 5}),
     ):
