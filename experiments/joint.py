@@ -54,7 +54,7 @@ class JointStudy(Study):
         problem, about = whole.changed(space=whole.space.replacing(self.parameters)), whole.about
         inputs = {**self._inputs, **about.inputs}
         problem.about = replace(about, title=self.title, synthetic=self.synthetic, inputs=inputs)
-        return problem
+        return self._as_asked(problem)
 
     def contents(self) -> dict[str, Any]:
         each = {label: f"{own.title} (model {own.model})" for label, own in self.studies.items()}

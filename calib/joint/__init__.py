@@ -62,6 +62,8 @@ def joint(problems: Mapping[str, Problem], separate: Iterable[str] = ()) -> Prob
     )
     whole.families, whole.structure, whole.members = tuple(sharing.families), joint_structure(members), tuple(members)
     whole.is_trusted = all(own.is_trusted for own in problems.values())
+    named = {own.criterion for own in problems.values()}
+    whole.criterion = next((name for name in ("posterior", "likelihood") if name in named), None)
     whole.has_discrepancy = any(own.has_discrepancy for own in problems.values())
     whole.abc_budget = min(own.abc_budget for own in problems.values())
     return whole

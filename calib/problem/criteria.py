@@ -309,8 +309,10 @@ def check_estimable(problem: Problem) -> None:
 
 
 def criterion_of(problem: Problem, name: str | None = None) -> Criterion:
-    """By default, the likelihood if the user chose one or anything is random. Refuses what has nothing to estimate."""
-    name = name or ("likelihood" if problem.likelihood.is_chosen or is_random(problem) else "error")
+    """By default the problem's own, or else the likelihood if the user chose one or anything is random."""
+    name = (
+        name or problem.criterion or ("likelihood" if problem.likelihood.is_chosen or is_random(problem) else "error")
+    )
     check_choice("criterion", name, CRITERIA)
     if name == "error" and is_random(problem) and not problem.stochastic:
         raise CalibrationError('Random parameters have no least error. Use `criterion="likelihood"`.')

@@ -121,6 +121,7 @@ class Problem:
         self.shortcut, self.stochastic, self.about = shortcut, stochastic, about or About()
         self._predict, self.structure = predict, Structure()
         self.members: tuple[Any, ...] = ()  # the problems that it joins
+        self.criterion: str | None = None  # what a fit makes small, unless it is told otherwise
         self.is_trusted = False  # True spares a model that is known to be repeatable the checks of that
         self.has_discrepancy = False  # True says that a stochastic model's own noise is not all of its error
         self.abc_budget = 20_000 if stochastic else 50_000  # the default, which a slow model lowers

@@ -7,57 +7,21 @@ import pandas as pd
 
 from ...calib import Objective
 from ...calib.problem.parameters import Values
-from ...model.deb import composition, energy_content
-from ...observations import Findings
+from ...model.deb import composition
 from ...observations.errors import counted, listed
 from ..study.settings import FILE
+from .cohort_runs import physiology_of
 from .inputs.cohorts import EntryCohort
 from .outputs.trajectories import Trajectories
-from .predictor import DAYS_PER_YEAR, Predictor, physiology_of, shape_of
-from .settings import EnergyBudgetSettings
+from .predictor import DAYS_PER_YEAR, Predictor
 
 # Where growth is gentle the solvers' errors differ by less than this. Where the step overshoots, by 10% to 25%.
 NOTICEABLE_CHANGE = 0.05
-# A year class of even one small bank is numbered in millions.
-_FEWEST_FISH = 1e5
 _NEXT_TO_NONE = 1e-6
 INDEPENDENT_SIZES = (
     "These intervals are probably too narrow: format 1 counts a survey's lengths, weights and reserve ratios as"
     f" independent measurements. Put format = 2 in {FILE}, or choose under [likelihood], as with survey_effect = true."
 )
-
-
-def note_entry_sizes(cohorts: Sequence[EntryCohort], values: Values, findings: Findings) -> None:
-    shape, counts, shares = shape_of(values), [], {}
-    if estimated := sum(cohort.lacks_a_size for cohort in cohorts):
-        findings.notes.append(
-            f"{estimated} of {len(cohorts)} cohorts enter without a length or a weight. It is taken from weight (g) ="
-            f" {shape.length_weight_a:g} × length (cm) ^ {shape.length_weight_b:g}. To change or fit that, see the"
-            " parameters length_weight_a and length_weight_b."
-        )
-    for cohort in cohorts:
-        entering = cohort.entering(0, np.empty(0))
-        dead = ~(energy_content(physiology_of(values), *entering.sizes(shape))[0] > 0)
-        counts.append((dead.sum(), len(dead)))
-        if dead.any():
-            shares[cohort.label] = entering.number[dead].sum() / entering.number.sum()
-    if shares:
-        dead_classes, classes = np.sum(counts, axis=0)
-        where = listed(f"{share:.1%} of {label}" for label, share in shares.items())
-        (findings.warnings if max(shares.values()) > 0.05 else findings.notes).append(
-            f"{dead_classes} of {classes} size classes are too light for their length to have a reserve, and enter"
-            f" dead: {where}."
-        )
-
-
-def index_warnings(counts: pd.DataFrame, settings: EnergyBudgetSettings) -> list[str]:
-    is_unsaid = settings.chosen_abundance() == "log" and settings.abundance_index is None
-    if not (is_unsaid and len(counts) and counts["observed"].max() < _FEWEST_FISH):
-        return []
-    return [
-        "The abundances are compared as numbers of fish, but are small enough to be an index, and then the fit depends"
-        f" on its unit. If they are, put abundance_index = true near the top of {FILE}, and remove objective.abundance."
-    ]
 
 
 def starvation_cautions(
@@ -92,14 +56,16 @@ def step_cautions(objective: Objective, daily: Predictor, continuous: Predictor,
 
 def trajectory_cautions(trajectories: Trajectories, targets: pd.DataFrame, values: Values) -> list[str]:
     days = trajectories(values)["trajectories"]
-    return [*_dwindling_cautions(days, targets), *_gonad_cautions(days, values)]
+    last_compared = targets.groupby(["year_class", "entry_age"])["date"].max().reindex(days.index.droplevel("date"))
+    days = days[days.index.get_level_values("date") <= last_compared.to_numpy()]
+    return [*_dwindling_cautions(days), *_gonad_cautions(days, values)]
 
 
-def _dwindling_cautions(days: pd.DataFrame, targets: pd.DataFrame) -> list[str]:
+def _dwindling_cautions(days: pd.DataFrame) -> list[str]:
     """The last sliver of a cohort still has a mean size, so no penalty shows that it is gone."""
-    left, gone = days["starvation_survival"], []
-    for (year_class, age), last in targets.groupby(["year_class", "entry_age"])["date"].max().items():
-        own = left[year_class, age][:last]
+    gone = []
+    for (year_class, age), left in days["starvation_survival"].groupby(["year_class", "entry_age"]):
+        own = left[year_class, age]
         if 0 < own.iloc[-1] < _NEXT_TO_NONE:
             gone.append(f"year class {year_class} from age {age} on {(own < _NEXT_TO_NONE).idxmax():%Y-%m-%d}")
     if not gone:
@@ -120,6 +86,5 @@ def _gonad_cautions(days: pd.DataFrame, values: Values) -> list[str]:
     return [
         f"Gonads are impossibly large at these values: in {date:%Y} they take {share.max():.0%} of the reserve of year"
         f" class {year_class}, and above {most:.0%} they weigh more than all of it. Such values can fit well, but they"
-        f" forecast badly. Narrow the bounds of gonad_intercept and gonad_slope in {FILE}, or raise the lower bound of"
-        " allocation_width."
+        f" forecast badly. Put limit_gonads = true near the top of {FILE}, and fit again."
     ]

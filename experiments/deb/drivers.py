@@ -1,6 +1,5 @@
 """Food and temperature, as `diagnose` replaces them with placebos."""
 
-import copy
 from collections.abc import Callable
 from functools import partial
 
@@ -30,6 +29,4 @@ def drivers_of(timeline: Timeline, predictor_on: Callable[[Timeline], Predictor]
 def _predictor_under(
     timeline: Timeline, predictor_on: Callable[[Timeline], Predictor], series: pd.DataFrame
 ) -> Predictor:
-    other = copy.copy(timeline)
-    other.table = timeline.table.assign(**series)
-    return predictor_on(other)
+    return predictor_on(timeline.under(timeline.table.assign(**series)))

@@ -1,16 +1,6 @@
-"""What an energy-budget study must keep, and cannot fit, when some of its surveys are left out."""
-
-import numpy as np
-import pandas as pd
+"""What an energy-budget study cannot fit when some of its surveys are left out."""
 
 from ...calib import Problem
-
-
-def inputs_among(observations: pd.DataFrame) -> np.ndarray:
-    """A cohort's first abundance sets the number that enters, so predicting it would prove nothing."""
-    counts = observations[observations["quantity"] == "abundance"]
-    first = counts.groupby("year_class")["date"].transform("min") if "series" in counts else counts["entry_date"]
-    return observations.index.isin(counts.index[counts["date"] == first])
 
 
 def without_lone_counts(problem: Problem) -> Problem:

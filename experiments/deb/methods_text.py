@@ -1,10 +1,11 @@
 """An energy-budget study's settings, as paragraphs for a report's Methods."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from ...calib.problem.parameters import split_name
 from ...observations.errors import counted
 from .settings import EnergyBudgetSettings, Exclusion
 
@@ -17,9 +18,18 @@ _ABUNDANCE = {
     "log": "Abundance was in numbers of fish.",
     "raw": "Abundance was in numbers of fish.",
 }
+_ON_REQUEST = {
+    "food_trust": "Copepod energy's departure from its mean for the day of the year was multiplied by food_trust.",
+    "entry_trust": "Each entering sample's log weight was drawn toward the mean of like samples, keeping the share"
+    " entry_trust of its departure.",
+    "entry_bias": "Entering samples were taken to be heavier than their cohorts, by entry_bias in logarithms.",
+    "entry_size": "Each cohort's weight on entry was its sample's, times its entry_size.",
+}
 
 
-def paragraphs(settings: EnergyBudgetSettings, read: Mapping[str, Any], targets: pd.DataFrame) -> dict[str, str]:
+def paragraphs(
+    settings: EnergyBudgetSettings, read: Mapping[str, Any], targets: pd.DataFrame, filled: Sequence[str]
+) -> dict[str, str]:
     solver = settings.chosen_solver()
     model = [
         "We used the dynamic energy budget model of lesser sandeel of MacDonald et al. (2018).",
@@ -27,13 +37,20 @@ def paragraphs(settings: EnergyBudgetSettings, read: Mapping[str, Any], targets:
         f"We followed {counted(read['cohorts'], 'cohort')} in"
         f" {counted(read['size_classes'], 'size class', 'size classes')}.",
     ]
+    if solver.limits_gonads:
+        model.append("Unlike theirs, our gonads could take no more mass than the reserve had to give.")
     if solver.merges_classes:
         model.append("Any cohort that entered at age 1 or older had its classes merged into at most 40 groups.")
+    if settings.hemisphere().is_southern:
+        model.append("Ages turned on 1 July, and the year's events came 183 days later than in the north.")
+    named = {split_name(key)[0] for key in settings.parameters}
+    model += [text for name, text in _ON_REQUEST.items() if name in named]
     data = [
         f"The data came from {counted(read['surveys'], 'survey')} between {read['first_survey']} and"
         f" {read['last_survey']}, at latitude {settings.latitude:g}°.",
         f"Daily temperatures and copepod energy ran from {read['drivers']}"
         + (", on its authors' calendar, which has no day 366." if settings.calendar == "macdonald" else "."),
+        *filled,
     ]
     if (targets["quantity"] == "abundance").any():
         data.append(_ABUNDANCE[settings.chosen_abundance()])

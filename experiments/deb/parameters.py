@@ -8,7 +8,7 @@ from ...calib.problem.axes import POSITIVE_MAGNITUDE, SATURATING, Axis
 from ...calib.problem.error_models.normal import spread_parameter
 from ...model.deb import LengthWeight, Physiology
 from ..study.parameters import NOT_NEGATIVE, POSITIVE, SHARE, parameters_of
-from .inputs.targets import SIZES
+from .inputs.targets import OPTIONAL, SIZES
 from .survey_errors import LARGEST_CORRELATION, survey_parameters
 
 # The authors' bounds, except that a lower bound of 0 is raised where the scale is logarithmic.
@@ -51,15 +51,18 @@ RANGES = (
     | dict.fromkeys(("max_water_share", "reserve_fat_share", "typical_dry_share", "survival"), SHARE)
     | dict.fromkeys(("correlation", "survey_correlation"), (-LARGEST_CORRELATION - 1e-9, LARGEST_CORRELATION))
     | dict.fromkeys(("survey_spread", "catchability", *LengthWeight._fields), POSITIVE)
+    | {"food_trust": NOT_NEGATIVE, "entry_trust": NOT_NEGATIVE, "entry_size": POSITIVE}
 )
 TYPICAL_SURVIVAL = 0.996  # per day
 OF_COHORTS = ("survival", "recruit_scale")
+# A study has these only if it names them.
+ON_REQUEST = ("food_trust", "entry_trust", "entry_bias", "entry_size")
 
 
 def default_parameters(abundance: str, gears: Iterable[str] = ()) -> list[Parameter]:
     """Those that every study has."""
     parameters = parameters_of(Physiology(), BOUNDS, log=LOG_SCALE)
-    parameters += [spread_parameter(quantity, upper=1.0) for quantity in SIZES]
+    parameters += [spread_parameter(quantity, upper=1.0) for quantity in (*SIZES, *OPTIONAL)]
     parameters.append(spread_parameter("abundance", upper=100.0 if abundance == "raw" else 1.0))
     return parameters + survey_parameters(sorted(gears))
 

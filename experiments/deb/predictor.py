@@ -1,7 +1,6 @@
 """From parameter values to one prediction per target."""
 
 from collections.abc import Callable, Sequence
-from operator import itemgetter
 from typing import Literal
 
 import numpy as np
@@ -9,32 +8,16 @@ import pandas as pd
 
 from ...calib import Objective, Prediction
 from ...calib.problem.parameters import ParameterSpace, Values
-from ...model.deb import OUTPUTS, Drivers, LengthWeight, Outcome, Physiology, Simulator, Solver, background_survival
+from ...model.deb import OUTPUTS, Physiology, Solver, background_survival
 from .abundance import best_lines
+from .cohort_runs import CohortRuns, physiology_of
 from .index_solver import IndexSolver
 from .inputs.cohorts import EntryCohort
-from .inputs.targets import SURVEY, reserve_ratio
-from .inputs.timeline import Timeline, usual_other_prey
+from .inputs.targets import OPTIONAL, SURVEY, reserve_ratio
+from .inputs.timeline import Timeline
 
-_PHYSIOLOGY = itemgetter(*Physiology._fields)
 _COMPOSITION = slice(Physiology._fields.index("max_water_share"), Physiology._fields.index("typical_dry_share"))
 DAYS_PER_YEAR = 365
-
-
-def physiology_of(values: Values) -> Physiology:
-    is_plain = values.get("other_prey") or not any(name.startswith("other_prey[") for name in values)
-    return Physiology._make(_PHYSIOLOGY(values if is_plain else {**values, "other_prey": usual_other_prey(values)}))
-
-
-def outcome_of(simulator: Simulator, drivers: Drivers, timeline: Timeline, values: Values) -> Outcome:
-    """For a simulator that was made with these `drivers`, over the study's own days."""
-    yearly = timeline.with_other_prey(drivers, values)
-    return simulator.run(physiology_of(values), None if yearly is drivers else yearly, shape_of(values))
-
-
-def shape_of(values: Values) -> LengthWeight:
-    """A study has these parameters only if some of its fish enter without a length or a weight."""
-    return LengthWeight(**{name: values[name] for name in LengthWeight._fields if name in values})
 
 
 class Predictor:
@@ -56,12 +39,11 @@ class Predictor:
         """`uncounted` are fitted parameters of year classes that have no count, which need no run either."""
         day = timeline.days_of(table["date"])
         slots, self._row = np.unique(np.column_stack([table["cohort"], day]), axis=0, return_inverse=True)
-        compared = [
-            cohorts[index].observed_on(slots[slots[:, 0] == index, 1], timeline) for index in np.unique(slots[:, 0])
-        ]
-        self._timeline, self._drivers = timeline, timeline.drivers()
-        self._simulator = Simulator(compared, self._drivers, kernel, solver)
-        self._column = table["quantity"].replace("abundance", "number").map(OUTPUTS.index).to_numpy(int)
+        compared = np.unique(slots[:, 0])
+        days = [slots[slots[:, 0] == index, 1] for index in compared]
+        self._runs = CohortRuns([cohorts[index] for index in compared], days, timeline, solver, kernel)
+        self._has_optional = bool(table["quantity"].isin(OPTIONAL).any())
+        self._column = table["quantity"].replace("abundance", "number").map([*OUTPUTS, *OPTIONAL].index).to_numpy(int)
 
         self._counts = np.flatnonzero(table["quantity"] == "abundance")
         counts = table.iloc[self._counts]
@@ -85,8 +67,11 @@ class Predictor:
 
     def core(self, values: Values) -> Prediction:
         p = physiology_of(values)
-        outcome = outcome_of(self._simulator, self._drivers, self._timeline, values)
-        predicted = outcome.means[self._row, self._column]
+        outcome = self._runs(values)
+        means = outcome.means
+        if self._has_optional:
+            means = np.column_stack([means, *map(outcome.derived(p).__getitem__, OPTIONAL)])
+        predicted = means[self._row, self._column]
         if p[_COMPOSITION] != self._composition:
             # The observed ratio is derived with these constants too. Rescaling gives the residual that it would have.
             with np.errstate(all="ignore"):

@@ -9,14 +9,31 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, Po
 
 from ...model.deb import Solver
 from ...observations import InputError, Layout
+from ...observations.surveys.hemisphere import Hemisphere
 from ...observations.surveys.tables import DriversLayout, FishLayout
 from ..study.settings import FILE, LikelihoodSettings, Section, Settings
 
 # Fewer fish say too little about a cohort's sizes, and may all be of a kind that starves.
 ENOUGH_FISH = 20
+# The better defaults, as importers write them in a new study.
+NEW_STUDY_KEYS = (
+    "limit_gonads = true  # gonads cannot outweigh the reserve that they came from",
+    "count_entry_once = true  # a count that sets a cohort's number is not also compared with it",
+    "fill_with_usual_season = true  # for any long gap that max_gap_days under [drivers] allows",
+)
 
-Quantity = Literal["length", "weight", "reserve_ratio", "abundance"]
+Quantity = Literal["length", "weight", "reserve_ratio", "abundance", "energy_density", "fat", "length_sd"]
 Gear = Annotated[str, AfterValidator(lambda name: " ".join(name.split()).casefold())]
+
+
+def _month_and_day(text: str) -> str:
+    try:
+        return f"{dt.datetime.strptime(f'2001-{text}', '%Y-%m-%d'):%m-%d}"
+    except ValueError:
+        raise ValueError('it should be a month and a day, such as "05-15"') from None
+
+
+Day = Annotated[str, AfterValidator(_month_and_day)]
 
 
 class Entry(Section):
@@ -41,6 +58,9 @@ class EntrySettings(Section):
     # The medians over the Firth of Forth samples of ages 0 and 1.
     length_cv: float = Field(default=0.11, ge=0, lt=1)
     condition_cv: float = Field(default=0.12, ge=0, lt=1)
+    at_settlement: bool | None = None  # by default, where no year class is measured twice
+    settlement_day: Day | None = None
+    settlement_length_cm: PositiveFloat = 4.0
 
 
 class Exclusion(Section):
@@ -113,6 +133,11 @@ class EnergyBudgetSettings(Settings):
     calendar: Literal["gregorian", "macdonald"] = "gregorian"
     solver: Literal["continuous", "daily"] | None = None
     merge_classes: bool | None = None
+    limit_gonads: bool = False
+    seasons_by_latitude: bool | None = None
+    count_entry_once: bool = False
+    fill_with_usual_season: bool = False
+    compare_length_sd: bool = False
     cohorts: list[Entry] = []
     add_later_cohorts: bool = False
     least_entry_fish: NonNegativeInt | None = None
@@ -124,7 +149,11 @@ class EnergyBudgetSettings(Settings):
     likelihood: SurveyLikelihoodSettings = SurveyLikelihoodSettings()
     fish: FishLayout = FishLayout()
     abundance: Layout = Layout()
+    composition: Layout = Layout()
     drivers: DriversLayout = DriversLayout()
+
+    def hemisphere(self) -> Hemisphere:
+        return Hemisphere(bool(self.seasons_by_latitude) and self.latitude < 0)
 
     def chosen_likelihood(self) -> LikelihoodParts:
         newer = LikelihoodParts("log-normal", correlated=True, survey_effect=True, reserve_ratio=False)
@@ -141,7 +170,7 @@ class EnergyBudgetSettings(Settings):
         return self.objective.abundance or ("index" if is_index else "log")
 
     def chosen_entry(self) -> EntrySettings:
-        unset = [key for key, value in self.entry if value is None]
+        unset = [key for key in ("spread_means", "estimate_sizes") if getattr(self.entry, key) is None]
         return self.entry.model_copy(update=dict.fromkeys(unset, self.format > 1))
 
     def chosen_entry_fish(self) -> int:
@@ -149,4 +178,6 @@ class EnergyBudgetSettings(Settings):
 
     def chosen_solver(self) -> Solver:
         name = self.solver or ("daily" if self.format == 1 else "continuous")
-        return Solver(name, name == "continuous" if self.merge_classes is None else self.merge_classes)
+        # Merged classes have a narrower spread of lengths.
+        merges = name == "continuous" and not self.compare_length_sd
+        return Solver(name, merges if self.merge_classes is None else self.merge_classes, self.limit_gonads)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...calib import Driver, Likelihood, Objective, Output, Parameter, Problem
+from ...calib.problem.parameters import split_name
 from ...model.deb import LengthWeight, Solver
 from ...observations import Findings, InputError
 from ..study import Study
@@ -18,25 +19,43 @@ from ..study.parameters import check_ranges, configured, observed_only, paramete
 from ..study.settings import FILE, validated
 from .cautions import (
     INDEPENDENT_SIZES,
-    index_warnings,
-    note_entry_sizes,
     starvation_cautions,
     step_cautions,
     trajectory_cautions,
 )
+from .cohort_runs import physiology_of
+from .data_doubts import (
+    filled_sentences,
+    hemisphere_warnings,
+    index_warnings,
+    note_entry_sizes,
+    note_filled_days,
+    species_warnings,
+)
 from .drivers import drivers_of
-from .holdout import inputs_among, without_lone_counts
+from .holdout import without_lone_counts
 from .inputs.cohorts import ASSUMED, entry_cohorts
+from .inputs.entry_errors import entry_parameters, first_counts, used_twice
 from .inputs.index import INDEX_SCALE, catchabilities, numbered, with_series, with_trend
+from .inputs.settlement import settled_entries
 from .inputs.tables import excluding, read_tables
-from .inputs.targets import SURVEY, UNITS, survey_means, targets, without_undefined
+from .inputs.targets import (
+    OPTIONAL,
+    SURVEY,
+    UNITS,
+    composition_means,
+    length_sds,
+    survey_means,
+    targets,
+    without_undefined,
+)
 from .inputs.timeline import Timeline
 from .likelihood import survey_likelihood
 from .methods_text import paragraphs
 from .outputs.cohort_output import cohort_output
 from .outputs.trajectories import Trajectories
-from .parameters import AXES, OF_COHORTS, RANGES, RATIOS, cohort_parameters, default_parameters
-from .predictor import Predictor, physiology_of
+from .parameters import AXES, OF_COHORTS, ON_REQUEST, RANGES, RATIOS, cohort_parameters, default_parameters
+from .predictor import Predictor
 from .settings import EnergyBudgetSettings
 
 
@@ -45,8 +64,9 @@ class EnergyBudgetStudy(Study):
         self.settings = settings = validated(EnergyBudgetSettings, folder.content)
         super().__init__(folder, settings)
         findings, self.solver = folder.findings, settings.chosen_solver()
-        self.fish, self.abundance, self.timeline = read_tables(folder, settings)
-        self.cohorts = entry_cohorts(self.fish, self.abundance, settings, findings)
+        self.fish, self.abundance, composition, self.timeline = read_tables(folder, settings)
+        settled = settled_entries(self.fish, self.abundance, self.timeline, settings, findings)
+        self.cohorts = entry_cohorts(self.fish, self.abundance, settled, settings, findings)
         findings.raise_problems()
         if not self.cohorts:
             raise InputError(
@@ -58,14 +78,12 @@ class EnergyBudgetStudy(Study):
         general = default_parameters(settings.chosen_abundance(), set(self.fish["gear"]))
         self.physiology = physiology_of({p.name: p.value for p in configured(general, settings, Findings())})
         self._means, self._is_index = survey_means(self.fish), settings.chosen_abundance() == "index"
-        with np.errstate(all="ignore"):
-            table = targets(self.cohorts, self._means, self.abundance, self._is_index, self.physiology, findings)
-        table = excluding(table, [rule for rule in settings.exclude if not rule.removes_rows], "comparisons", findings)
-        table = without_undefined(table, findings)
-        self.targets = with_series(table, settings.catchability_by_age) if self._is_index else table
+        self.targets = self._targets(composition, findings)
         counts = self.targets[self.targets["quantity"] == "abundance"]
         groupings = self._groupings(counts)
         parameters = configured(general + self._own_parameters(counts), settings, findings, groupings)
+        unasked = set(ON_REQUEST) - {split_name(key)[0] for key in settings.parameters}
+        parameters = [p for p in parameters if p.family not in unasked]
         check_ranges(parameters, RANGES, findings)
         findings.raise_problems()
         if self.targets.empty:
@@ -76,33 +94,58 @@ class EnergyBudgetStudy(Study):
         if self._is_index and len(counts):
             self.cohorts = numbered(self.cohorts, counts, values)
         note_entry_sizes(self.cohorts, values, findings)
-        findings.warnings += index_warnings(counts, settings)
+        note_filled_days(self.timeline, self.targets, findings)
+        findings.warnings += [*index_warnings(counts, settings), *hemisphere_warnings(settings)]
+        findings.warnings += species_warnings(self._means)
+
+    def _targets(self, composition: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+        settings, timeline = self.settings, self.timeline
+        optional = [composition_means(composition), *([length_sds(self.fish)] if settings.compare_length_sd else [])]
+        with np.errstate(all="ignore"):
+            table = targets(
+                self.cohorts, self._means, optional, self.abundance, self._is_index, self.physiology, findings
+            )
+        table = excluding(table, [rule for rule in settings.exclude if not rule.removes_rows], "comparisons", findings)
+        table = without_undefined(table, findings)
+        if settings.compare_length_sd and "length_sd" not in set(table["quantity"]):
+            findings.warnings.append(
+                "No spread of lengths is compared: no later sample has enough fish, or a length_sd. Add that column to"
+                f" the fish table, or remove compare_length_sd from {FILE}."
+            )
+        if len(composition) and not table["quantity"].isin(["energy_density", "fat"]).any():
+            findings.warnings.append(
+                f"Nothing in {composition.attrs['source']} is compared, since none of its rows is of a cohort that has"
+                " entered. Check its dates and ages."
+            )
+        if timeline.hemisphere.is_southern:
+            table["year"] = timeline.hemisphere.year(table["date"])
+        if (filled := timeline.filled_share(*(timeline.days_of(table[key]) for key in ("entry_date", "date")))).any():
+            table["filled_share"] = filled
+        return with_series(table, settings.catchability_by_age) if self._is_index else table
 
     def problem(self, kernel: Literal["fast", "plain"] = "fast") -> Problem:
         """`kernel="plain"` is the slow reference that reads like the equations."""
-        options, table = self.settings.objective, self.targets
+        table = self.targets
         predictor = self._predictor(kernel, self.solver)
         observations = table.drop(columns="cohort")
         observations["observation"] = table.groupby([*SURVEY, "quantity"], sort=False).ngroup()
-        if options.weight_by_count:
+        if self.settings.objective.weight_by_count:
             mean_count = table.groupby("quantity")["n_fish"].transform("mean")
             observations["error_weight"] = (table["n_fish"] / mean_count).fillna(1.0)
-        counted, scale = {"abundance"} & set(table["quantity"]), self.settings.chosen_abundance()
-        divisor = table["observed"].mask(table["quantity"] == "abundance", INDEX_SCALE)
-        objective = Objective(
-            observations.assign(scale=divisor) if self._is_index else observations,
-            weights=observed_only(options.weights, table),
-            log=counted if scale == "log" else (),
-            log_ratio=counted if scale == "index" else (),
-        )
+        random = [name for own in self._families if own.random for name in own.names]
+        if self.settings.count_entry_once and (twice := used_twice(table, self.cohorts, self.parameters, random)).any():
+            observations["error_weight"] = observations.get("error_weight", 1.0) * ~twice
+        objective = self._objective(observations)
         trajectories = Trajectories(self.cohorts, self.timeline, self.solver)
         checks = [
             partial(starvation_cautions, self.cohorts, table, objective, predictor),
             partial(trajectory_cautions, trajectories, table),
         ]
         if self.solver.name == "daily":
-            checks.append(partial(step_cautions, objective, predictor, self._predictor("fast", Solver("continuous"))))
-        units = UNITS | ({"abundance": "index"} if self._is_index else {})
+            continuous = self._predictor("fast", self.solver._replace(name="continuous", merges_classes=False))
+            checks.append(partial(step_cautions, objective, predictor, continuous))
+        units = {name: unit for name, unit in UNITS.items() if name not in OPTIONAL.keys() - set(table["quantity"])}
+        units |= {"abundance": "index"} if self._is_index else {}
         about = self._about(units, trajectories, lambda values: [text for check in checks for text in check(values)])
         shortcut = predictor if predictor.names else None
         return self._trusted(
@@ -120,12 +163,25 @@ class EnergyBudgetStudy(Study):
             self._families,
         )
 
+    def _objective(self, observations: pd.DataFrame) -> Objective:
+        quantity, observed, scale = observations["quantity"], observations["observed"], self.settings.chosen_abundance()
+        counted, optional = {"abundance"} & set(quantity), OPTIONAL.keys() & set(quantity)
+        of_counts = {"index": INDEX_SCALE, "log": np.log10(observed + 1), "raw": observed}[scale]
+        # The optional quantities are compared in natural logarithms, which a small relative error equals.
+        divisor = observed.mask(quantity == "abundance", of_counts).mask(quantity.isin(optional), 1 / np.log(10))
+        return Objective(
+            observations.assign(scale=divisor) if self._is_index or optional else observations,
+            weights=observed_only(self.settings.objective.weights, observations),
+            log=counted if scale == "log" else (),
+            log_ratio=optional | (counted if scale == "index" else set()),
+        )
+
     def _methods(self) -> dict[str, str]:
-        return paragraphs(self.settings, self.contents(), self.targets)
+        return paragraphs(self.settings, self.contents(), self.targets, filled_sentences(self.timeline, self.targets))
 
     def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
         alike = ("age", "season", *["series"] * self._is_index)
-        return HoldOut(alike, inputs_among(observations), without_lone_counts)
+        return HoldOut(alike, first_counts(observations), without_lone_counts)
 
     def _drivers(self) -> dict[str, Driver]:
         return drivers_of(self.timeline, self._on("fast", self.solver))
@@ -174,6 +230,7 @@ class EnergyBudgetStudy(Study):
     def _groupings(self, counts: pd.DataFrame) -> dict[str, Grouping]:
         recruited = sorted({cohort.year_class for cohort in self.cohorts if cohort.recruits})
         first, last = (min(cohort.date for cohort in self.cohorts), self.targets["date"].max())
+        first, last = map(self.timeline.hemisphere.northern, (first, last))
         # What fish eat in a year shows only once they have emerged.
         years = (
             range(first.year, last.year + (last.day_of_year > self.physiology.emergence_day))
@@ -181,7 +238,8 @@ class EnergyBudgetStudy(Study):
             else ()
         )
         by_cohort = dict.fromkeys(OF_COHORTS if len(counts) else (), Grouping("year_class", recruited))
-        return {"other_prey": Grouping("year", years), **by_cohort}
+        entries = Grouping("cohort", [cohort.short_label for cohort in self.cohorts])
+        return {"other_prey": Grouping("year", years), **by_cohort, "entry_size": entries}
 
     def _own_parameters(self, counts: pd.DataFrame) -> list[Parameter]:
         """Those that depend on its cohorts, and on the `counts` that they are compared with."""
@@ -190,6 +248,7 @@ class EnergyBudgetStudy(Study):
             [cohort.year_class for cohort in self.cohorts if cohort.recruits],
         )
         own = cohort_parameters(recruited, counted, with_trend(counts) if self._is_index else counted, self._is_index)
+        own += [Parameter("food_trust", 1.0), *entry_parameters(self.cohorts)]
         if self._is_index and counted:
             given = {key: p.value for key, p in self.settings.parameters.items() if p.value and p.value > 0}
             own += catchabilities(counts, given, self.notes)

@@ -10,7 +10,7 @@ from ...calib.results.files import write_table
 from ...observations import Findings, InputError, Layout, read_table
 from ...observations.errors import listed
 from ...observations.prepare import ages, datras, plankton, temperature
-from ...observations.surveys.tables import DATE, DEPTHS, TEMPERATURES, at_both_depths
+from ...observations.surveys.tables import DATE, DEPTHS, FILLED, TEMPERATURES, at_both_depths
 from ..study.folder import new_folder
 from ..study.settings import validated
 
@@ -73,8 +73,8 @@ def write_plankton(
         source, layout_from(plankton.PlanktonLayout, settings), findings, copepods or plankton.COPEPODS
     )
     if temperatures:
-        warmth = at_both_depths(read_table(temperatures, (DATE, *TEMPERATURES), findings=findings), findings)
-        daily = warmth[["date", *DEPTHS]].merge(daily, on="date")
+        warmth = at_both_depths(read_table(temperatures, (DATE, *TEMPERATURES, FILLED[0]), findings=findings), findings)
+        daily = warmth.filter(["date", *DEPTHS, FILLED[0].name]).merge(daily, on="date")
         if daily.empty:
             raise InputError(
                 f"{source.name} and {temperatures.name} share no dates. Check that they are of the same years."

@@ -1,15 +1,14 @@
 """A study from the input files of an ICES sandeel assessment, which have mean weights and indices but no dates."""
 
-import datetime as dt
 import json
 import math
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import pandas as pd
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from ...calib.results.files import write_table, write_text
 from ...model.deb import LengthWeight
@@ -18,23 +17,24 @@ from ...observations.errors import listed
 from ...observations.prepare.sms import named_cells, read_by_age, read_indices, stand_ins
 from ...observations.surveys.tables import DriversLayout, read_drivers
 from ..deb.parameters import BOUNDS
-from ..deb.settings import EntrySettings
+from ..deb.settings import NEW_STUDY_KEYS, Day, EntrySettings
 from ..study.folder import new_folder
 from ..study.settings import FILE, FORMAT, Section, validated
 
 FISHERY = "fishery"
-FITTED = ("attack_large", "attack_small", "other_prey")
+# What weights can inform. Each prior is centred on the Firth of Forth's posterior, with the other parameters as
+# published, and is about three times as wide, since this is another stock.
+FITTED = {
+    "attack_large": 'lower = 0.01, prior = { kind = "log-normal", median = 1.7, sd_log = 1.65 }',
+    "attack_small": 'prior = { kind = "log-normal", median = 0.34, sd_log = 2.0 }',
+    "other_prey": 'prior = { kind = "log-normal", median = 0.18, sd_log = 1.0 }',
+    "winter_intercept": 'prior = { kind = "normal", mean = 25.9, sd = 1.6 }',
+    "winter_exponent": 'prior = { kind = "normal", mean = 0.24, sd = 0.12 }',
+    "growth_intercept": 'prior = { kind = "normal", mean = 101, sd = 28 }',
+    "growth_slope": 'prior = { kind = "normal", mean = 26, sd = 10 }',
+}
 _POSSIBLE_KG = (1e-4, 0.2)
-
-
-def _month_and_day(text: str) -> str:
-    try:
-        return f"{dt.datetime.strptime(f'2001-{text}', '%Y-%m-%d'):%m-%d}"
-    except ValueError:
-        raise ValueError('it should be a month and a day, such as "05-15"') from None
-
-
-Day = Annotated[str, AfterValidator(_month_and_day)]
+_LONG_GAP = " `sandeel prepare` can fill a long gap with the usual season."
 
 
 class Assumptions(Section):
@@ -54,7 +54,7 @@ def import_ices(
     """Write a study of the years that the drivers cover. Only west.in is needed in `source`."""
     assumed, findings = validated(Assumptions, settings or {}, "--set"), Findings()
     files = _files_in(Path(source))
-    daily = read_drivers(drivers, DriversLayout(), findings)
+    daily = read_drivers(drivers, DriversLayout(), findings, way_round=_LONG_GAP)
     weights = _weights_g(files["west.in"], findings)
     sampled = weights.mask(_unsampled(weights, files.get("canum.in"), findings))
     fish = _within(daily, _dated(sampled, assumed), "sampled weights", findings)
@@ -191,6 +191,11 @@ def _survival(path: Path | None, entries: pd.DataFrame, findings: Findings) -> d
     return {year: math.exp(-yearly[year + 1] / 365) for year in entries["year_class"] if year + 1 in yearly}
 
 
+def _entry_line(entry: Any) -> str:
+    stand_in = f', gear = "{FISHERY}", weight_g = {entry.weight_g:.3g}' if entry.assumed else ""
+    return f"    {{ date = {entry.date:%Y-%m-%d}, age = {entry.age}{stand_in} }},"
+
+
 def _settings(
     name: str, assumed: Assumptions, entries: pd.DataFrame, survival: Mapping[int, float], notes: list[str]
 ) -> str:
@@ -202,6 +207,8 @@ def _settings(
         'model = "deb"',
         f"title = {json.dumps(f'ICES assessment inputs, {name}', ensure_ascii=False)}",
         f"latitude = {assumed.latitude}  # assumed, for day length",
+        'criterion = "posterior"  # the likelihood with the priors below; the relative error favours low weights',
+        *NEW_STUDY_KEYS,
         "",
         "# The files have no dates, so these were assumed. To change one, import again, as with --set dredge=11-20.",
         *(f"#   {key} = {getattr(assumed, key)}: {meaning}" for key, meaning in days.items()),
@@ -214,10 +221,7 @@ def _settings(
         "# An entry that has a weight_g was not sampled: it starts from the assessment's stand-in.",
         "add_later_cohorts = true",
         "cohorts = [",
-        *(
-            f"    {{ date = {row.date:%Y-%m-%d}, age = {row.age}{f', weight_g = {row.weight_g:.3g}' * row.assumed} }},"
-            for row in entries.itertuples()
-        ),
+        *map(_entry_line, entries.itertuples()),
         "]",
         "",
         "[entry]  # The files have no spreads, so these are the Firth of Forth's.",
@@ -227,9 +231,14 @@ def _settings(
         "[parameters]",
         "# The files have no lengths. Entry lengths follow from weight (g) = a × length (cm) ^ b, as in the Forth.",
         *(f"{key} = {value}" for key, value in LengthWeight()._asdict().items()),
-        "# Only the food parameters are fitted. Mean weights say little of the rest, which stay as published.",
-        "attack_large = { lower = 0.1 }",
+        "# Food, burial and growth are fitted, with priors from the Forth. The rest stay as published.",
+        *(f"{name} = {{ {setting} }}" for name, setting in FITTED.items()),
         *(f"{name} = {{ fixed = true }}" for name in BOUNDS if name not in FITTED),
+        "# Plankton series and catch weights are noisy, so the real share of their ups and downs is fitted too.",
+        "food_trust = { value = 0.5, lower = 0, upper = 1 }",
+        "entry_trust = { value = 0.5, lower = 0, upper = 1 }",
+        "# The fishery may take the larger or the smaller fish of an age. This is the log of catch over stock weight.",
+        'entry_bias = { lower = -1.5, upper = 1.5, prior = { kind = "normal", mean = 0, sd = 0.3 } }',
         "# A catchability at each age leaves survival undetermined, so it is held: at natmor.in's for age 1, if given.",
         "survival = { fixed = true, lower = 0.9 }",
         *(f'"survival[{year}]" = {value:.6f}' for year, value in survival.items()),

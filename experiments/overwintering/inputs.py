@@ -142,7 +142,10 @@ def read_years(
     findings.notes.append(
         f"{name}: temperature is from {chosen['temperature']}, and prey from {chosen['prey'].replace('_', ' ')}."
     )
-    daily = fill_days(table, [*chosen.values(), *table.filter(["daylight_h"])], layout.max_gap_days, findings.notes)
+    way_round = " `sandeel prepare` can fill a long gap with the usual season."
+    daily = fill_days(
+        table, [*chosen.values(), *table.filter(["daylight_h"])], layout.max_gap_days, findings, way_round
+    )
     daily = daily[daily.index.day_of_year <= YEAR]
     sizes = daily.groupby(daily.index.year).size()
     if not (whole := sizes.index[sizes == YEAR].tolist()):

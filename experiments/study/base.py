@@ -20,6 +20,7 @@ from ...calib.problem.families import Family
 from ...calib.problem.parameters import Values
 from ...calib.problem.structure import Structure
 from ...observations import InputError
+from .earlier_posterior import EarlierPosterior
 from .folder import StudyFolder
 from .holdout import HoldOut
 from .scenario_settings import Experiment, checked_settings, recorded
@@ -46,6 +47,8 @@ class Study(ABC):
         self.title = settings.title or folder.path.resolve().name
         self.notes, self.warnings = folder.findings.notes, folder.findings.warnings
         self._inputs, self.experiments = folder.inputs, {}
+        self._criterion = settings.criterion
+        self._earlier = EarlierPosterior(folder, settings.priors_from) if settings.priors_from else None
 
     def __repr__(self) -> str:
         lines = [f"Study({self.title}, model {self.model}): {self.contents()}"]
@@ -160,8 +163,8 @@ class Study(ABC):
         """Pick one number that the model gives, such as a cohort's weight on one day, for `sensitivity` to analyse.
 
         Args:
-            name: For the energy budget: length, weight, energy, reserve_ratio, survival or abundance. For other models,
-                a column of a table that `simulate` writes.
+            name: For the energy budget: length, weight, energy, reserve_ratio, survival, abundance,
+                energy_density, fat or length_sd. For other models, a column of a table that `simulate` writes.
             **where: Which row: `year_class=` and `date=` for the energy budget, and otherwise that table's keys.
 
         Returns:
@@ -224,6 +227,18 @@ class Study(ABC):
         rule = self._hold_out(problem.observations)
         alike = [name for name in rule.alike if name in problem.observations]  # `validate` refuses any other
         problem.structure = Structure(alike, rule.inputs, rule.narrow, self._drivers(), self._remedies())
+        return self._as_asked(problem)
+
+    def _as_asked(self, problem: Problem) -> Problem:
+        """With the criterion and the priors that the study names."""
+        if self._earlier:
+            parameters, found = self._earlier.priors_for(problem)
+            self.notes += [text for text in found.notes if text not in self.notes]
+            self.warnings += [text for text in found.warnings if text not in self.warnings]
+            problem = problem.changed(space=problem.space.replacing(parameters))
+            problem.about = replace(problem.about, notes=tuple(self.notes), data_warnings=tuple(self.warnings))
+            problem.criterion = None if problem.stochastic else "posterior"
+        problem.criterion = self._criterion or problem.criterion
         return problem
 
     def _drivers(self) -> dict[str, Driver]:

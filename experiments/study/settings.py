@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError, model_validator
 
@@ -64,6 +64,8 @@ class Settings(Section):
     model: str
     title: str = ""
     synthetic: bool = False
+    criterion: Literal["error", "likelihood", "posterior"] | None = None
+    priors_from: str | None = None
     parameters: dict[str, ParameterSetting] = {}
 
 

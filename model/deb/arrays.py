@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 # Columns of a kernel's result: the number alive, then number-weighted sums of the rest.
-OUTPUTS = ("number", "length", "weight", "reserve_ratio", "reserve", "structure", "gonad", "buried")
+OUTPUTS = ("number", "length", "weight", "reserve_ratio", "reserve", "structure", "gonad", "buried", "length_squared")
 N_OUTPUTS = len(OUTPUTS)
 
 # A class thinned to this share of its entry number is dead. Much below it, sums lose their precision.

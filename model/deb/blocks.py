@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import inlined
-from ..lane_math import at_least, at_most, exp2, log2
+from ..lane_math import LN_2, at_least, at_most, exp2, log2
 from ..lanes import Lanes, Mask, any_lane, filled, total, where
 from .arrays import N_OUTPUTS
 from .composition import Composition
@@ -41,6 +41,16 @@ def ramp(p: Physiology, condition: Lanes) -> Lanes:
 
 
 @inlined
+def gonad_made(p: Physiology, body: Composition, reserve: Lanes, structure: Lanes, gonad: Lanes, wet: Lanes) -> Lanes:
+    readiness = ramp(p, reserve / (structure + gonad))
+    moved = reserve * clip((p.gonad_intercept + p.gonad_slope * LN_2 * log2(structure)) * readiness)
+    if body.least_reserve_mass > 0:
+        most = (wet - body.least_reserve_mass * reserve) / (body.structure_mass - body.least_reserve_mass)
+        moved = at_least(where(moved > most, most, moved), 0.0)
+    return moved
+
+
+@inlined
 def starve(thinning: Lanes, log2_odds: Lanes, at_risk: Mask) -> Lanes:
     at_risk = at_risk & (log2_odds > NEGLIGIBLE_LOG2_ODDS)
     if any_lane(at_risk):
@@ -52,7 +62,7 @@ def starve(thinning: Lanes, log2_odds: Lanes, at_risk: Mask) -> Lanes:
 def observe(p: Physiology, body: Composition, block: Block, entry_number: Lanes, sums: np.ndarray, row: int) -> None:
     length = exp2(log2(block.structure / body.unit_structure) / p.structure_exponent)
     ratio, buried = block.reserve / block.structure, where(block.feeding, 0.0, 1.0)
-    state = (filled(1.0), length, block.weight, ratio, block.reserve, block.structure, block.gonad, buried)
+    state = (filled(1.0), length, block.weight, ratio, block[0], block[1], block[2], buried, length * length)
     number = entry_number / block.thinning
     for column in range(N_OUTPUTS):
         sums[row, column] += total(where(block.alive, number * state[column], 0.0))

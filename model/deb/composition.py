@@ -15,6 +15,7 @@ class Composition(NamedTuple):
     reserve_mass: float  # g wet per kJ
     unit_structure: float  # kJ of structure at 1 cm
     max_intake: float  # kJ/day at 1 kJ of structure and 0 °C
+    least_reserve_mass: float = 0.0  # g wet per kJ that gonads must leave in the reserve; 0 sets no limit
 
 
 def _structure_energy(p: Physiology) -> float:
@@ -30,7 +31,7 @@ def _water_displaced(p: Physiology) -> float:
     return p.reserve_fat_share * p.water_per_fat
 
 
-def composition(p: Physiology) -> Composition:
+def composition(p: Physiology, limits_gonads: bool = False) -> Composition:
     # A numpy number, so that an impossible constant gives inf and dead fish instead of an exception.
     energy, least_dry = np.float64(_structure_energy(p)), 1 - p.max_water_share
     return Composition(
@@ -39,7 +40,13 @@ def composition(p: Physiology) -> Composition:
         reserve_mass=float(np.divide(1 - _water_displaced(p), least_dry * _reserve_energy(p, p.typical_dry_share))),
         unit_structure=float(p.structure_scale * energy),
         max_intake=float(p.intake_scale / (p.structure_scale * energy)),
+        least_reserve_mass=float(np.divide(limits_gonads, p.fat_energy)),
     )
+
+
+def fat_mass(p: Physiology, reserve_kj: np.ndarray) -> np.ndarray:
+    """In grams. Only the reserve holds any."""
+    return p.reserve_fat_share * reserve_kj / _reserve_energy(p, p.typical_dry_share)
 
 
 def energy_content(p: Physiology, length_cm: np.ndarray, weight_g: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,10 +7,10 @@ lies buried from the day on which its first class did. So neither loop pays for 
 import numpy as np
 
 from ..compiled import inlined, kernel
-from ..lane_math import LN_2, LOG2_E, at_least, at_most, exp2, log2, quick_exp2
+from ..lane_math import LOG2_E, at_least, at_most, exp2, log2, quick_exp2
 from ..lanes import WIDTH, Lanes, Mask, any_lane, filled, gather, least, load, where
 from .arrays import LEAST_SURVIVAL, N_OUTPUTS, Drivers, Stock
-from .blocks import Block, clip, enter, observe, ramp
+from .blocks import Block, enter, gonad_made, observe
 from .composition import Composition
 from .feeding import feed_through, series_for
 from .physiology import Physiology
@@ -44,8 +44,7 @@ def lie_buried(
     reserve = reserve - cost
     weight = wet_reserve + body.structure_mass * (structure + gonad)
     if ripens:
-        readiness = ramp(p, reserve / (structure + gonad))
-        moved = reserve * clip((p.gonad_intercept + p.gonad_slope * LN_2 * log2(structure)) * readiness)
+        moved = gonad_made(p, body, reserve, structure, gonad, wet_reserve)
         reserve = reserve - moved
         gonad = gonad + moved
         wet_reserve = wet_reserve - body.structure_mass * moved

@@ -13,7 +13,7 @@ from ..compiled import helper, kernel
 from .arrays import LEAST_SURVIVAL, N_OUTPUTS, Drivers, Stock
 from .composition import Composition
 from .physiology import Physiology
-from .plain import clip, intake, metabolism, ramp
+from .plain import gonad_made, intake, metabolism
 
 
 class Fish(NamedTuple):
@@ -181,8 +181,7 @@ def follow_cohorts(
                 weight = wet_reserve + body.structure_mass * (structure + gonad)
 
                 if day == p.gonad_day and (stock.entry_age[cohort] > 0 or t - entry > p.immature_days):
-                    readiness = ramp(p, reserve / (structure + gonad))
-                    moved = reserve * clip((p.gonad_intercept + p.gonad_slope * math.log(structure)) * readiness)
+                    moved = gonad_made(p, body, reserve, structure, gonad, wet_reserve)
                     reserve -= moved
                     gonad += moved
                     wet_reserve -= body.structure_mass * moved
@@ -199,7 +198,8 @@ def follow_cohorts(
 
                 if t == stock.days[row]:
                     length = (structure / body.unit_structure) ** (1 / p.structure_exponent)
-                    state = (1.0, length, weight, reserve / structure, reserve, structure, gonad, 1.0 - feeding)
+                    ratio = reserve / structure
+                    state = (1.0, length, weight, ratio, reserve, structure, gonad, 1.0 - feeding, length**2)
                     for column in range(N_OUTPUTS):
                         sums[row, column] += stock.number[i] * survival * state[column]
                     row += 1

@@ -6,7 +6,7 @@ from ..compiled import inlined, kernel
 from ..lane_math import LN_2, LOG2_E, at_least, exp2, log2
 from ..lanes import WIDTH, any_lane, filled, load, where
 from .arrays import LEAST_SURVIVAL, N_OUTPUTS, Drivers, Stock
-from .blocks import Block, clip, enter, observe, ramp, starve
+from .blocks import Block, clip, enter, gonad_made, observe, ramp, starve
 from .composition import Composition
 from .physiology import Physiology
 from .rates import daily_rates
@@ -45,8 +45,7 @@ def one_day(
     weight = wet_reserve + body.structure_mass * (structure + gonad)
 
     if day == p.gonad_day and mature:
-        readiness = ramp(p, reserve / (structure + gonad))
-        moved = reserve * clip((p.gonad_intercept + p.gonad_slope * LN_2 * log2(structure)) * readiness)
+        moved = gonad_made(p, body, reserve, structure, gonad, wet_reserve)
         reserve = reserve - moved
         gonad = gonad + moved
         wet_reserve = wet_reserve - body.structure_mass * moved

@@ -21,5 +21,11 @@ class LengthWeight(NamedTuple):
             np.where(np.isnan(weight_g), factor * length_cm**exponent, weight_g),
         )
 
+    def resized(
+        self, length_cm: np.ndarray, weight_g: np.ndarray, factor: np.ndarray | float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Fish that are `factor` times as heavy, and as plump as before."""
+        return length_cm * factor ** (1 / np.float64(self.length_weight_b)), weight_g * factor
+
 
 USUAL_SHAPE = LengthWeight()

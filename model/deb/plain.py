@@ -21,6 +21,17 @@ def ramp(p: Physiology, condition: float) -> float:
 
 
 @helper
+def gonad_made(p: Physiology, body: Composition, reserve: float, structure: float, gonad: float, wet: float) -> float:
+    """kJ. Gonad is wetter than the reserve that it comes from, and what is left can be no richer than pure fat."""
+    readiness = ramp(p, reserve / (structure + gonad))
+    moved = reserve * clip((p.gonad_intercept + p.gonad_slope * math.log(structure)) * readiness)
+    least = body.least_reserve_mass
+    if least > 0:
+        return max(min(moved, (wet - least * reserve) / (body.structure_mass - least)), 0.0)
+    return moved
+
+
+@helper
 def intake(p: Physiology, body: Composition, env: Drivers, t: int, structure: float, condition: float) -> float:
     """Energy eaten on day t (kJ)."""
     large = p.attack_large * env.large_copepods_kj_m3[t] ** 2
@@ -88,9 +99,7 @@ def follow_cohorts(
                 weight = wet_reserve + body.structure_mass * (structure + gonad)
 
                 if day == p.gonad_day and (stock.entry_age[cohort] > 0 or t - entry > p.immature_days):
-                    condition = reserve / (structure + gonad)
-                    share = clip((p.gonad_intercept + p.gonad_slope * math.log(structure)) * ramp(p, condition))
-                    moved = reserve * share
+                    moved = gonad_made(p, body, reserve, structure, gonad, wet_reserve)
                     reserve -= moved
                     gonad += moved
                     wet_reserve -= body.structure_mass * moved
@@ -106,8 +115,8 @@ def follow_cohorts(
 
                 if t == stock.days[row]:
                     length = (structure / body.unit_structure) ** (1 / p.structure_exponent)
-                    buried = 0.0 if feeding else 1.0
-                    state = (1.0, length, weight, reserve / structure, reserve, structure, gonad, buried)
+                    ratio, buried = reserve / structure, 0.0 if feeding else 1.0
+                    state = (1.0, length, weight, ratio, reserve, structure, gonad, buried, length**2)
                     for column in range(N_OUTPUTS):
                         sums[row, column] += stock.number[i] * survival * state[column]
                     row += 1

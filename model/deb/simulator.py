@@ -10,7 +10,7 @@ import numpy as np
 from ..lanes import WIDTH
 from . import continuous_fast, continuous_plain, fast, plain
 from .arrays import OUTPUTS, Drivers, Stock
-from .composition import composition, energy_content
+from .composition import composition, energy_content, fat_mass
 from .length_weight import USUAL_SHAPE, LengthWeight
 from .merging import GROUPS, groups_of, merged
 from .physiology import Physiology
@@ -31,6 +31,7 @@ class Solver(NamedTuple):
 
     name: Literal["continuous", "daily"]
     merges_classes: bool = False
+    limits_gonads: bool = False
 
 
 DAILY = Solver("daily")
@@ -65,6 +66,15 @@ class Outcome(NamedTuple):
     def column(self, name: str) -> np.ndarray:
         return self.means[:, OUTPUTS.index(name)]
 
+    def derived(self, p: Physiology) -> dict[str, np.ndarray]:
+        """Energy density (kJ/g) and fat (%) in the cohort's wet mass, and the standard deviation of its lengths."""
+        column = self.column
+        return {
+            "energy_density": (column("reserve") + column("structure") + column("gonad")) / column("weight"),
+            "fat": 100 * fat_mass(p, column("reserve")) / column("weight"),
+            "length_sd": np.sqrt(np.maximum(column("length_squared") - column("length") ** 2, 0)),
+        }
+
 
 class Simulator:
     """Follows each cohort from its entry day to its last observed day."""
@@ -73,7 +83,7 @@ class Simulator:
         self, cohorts: Sequence[Cohort], drivers: Drivers, kernel: Kernel = "fast", solver: Solver = DAILY
     ) -> None:
         _check_days(cohorts, len(drivers.day_of_year))
-        self._kernel, self._solver = kernel, solver.name
+        self._kernel, self._solver = kernel, solver
         self._drivers = _padded_drivers(drivers)
         # Classes of like size bury at like times, so sorted blocks spend fewer days half feeding.
         orders = [np.lexsort(cohort.sizes()[::-1]) for cohort in cohorts]
@@ -104,16 +114,24 @@ class Simulator:
         self._merges = any(merges)
         self._merged_number = np.where(merges, [number.sum() for number in numbers], 0.0)[self._cohort_of_row]
 
-    def run(self, physiology: Physiology, drivers: Drivers | None = None, shape: LengthWeight = USUAL_SHAPE) -> Outcome:
-        """`drivers` stand in for the usual ones, over the same days."""
+    def run(
+        self,
+        physiology: Physiology,
+        drivers: Drivers | None = None,
+        shape: LengthWeight = USUAL_SHAPE,
+        heaviness: np.ndarray | None = None,
+    ) -> Outcome:
+        """`drivers` stand in for the usual ones, over the same days. `heaviness` scales each cohort's entry weights."""
         env = self._drivers if drivers is None else _padded_drivers(drivers)
         if len(env.day_of_year) != len(self._drivers.day_of_year):
             raise ValueError("Other drivers must cover the same days.")
         p = Physiology._make(map(float, physiology.on_whole_days()))
         with np.errstate(all="ignore"):
             sizes = shape.completed(*self._sizes, self._plumpness) if self._has_gaps else self._sizes
-            energies = energy_content(p, *sizes)
-            follow = partial(KERNELS[self._solver][self._kernel], p, composition(p), env)
+            if heaviness is not None:
+                sizes = shape.resized(*sizes, np.repeat(heaviness, np.diff(self._stock.class_edges)))
+            energies, body = energy_content(p, *sizes), composition(p, self._solver.limits_gonads)
+            follow = partial(KERNELS[self._solver.name][self._kernel], p, body, env)
             if self._merges:
                 sums, last_alive = self._follow_merged(follow, p, env, energies)
             else:

@@ -10,6 +10,7 @@ from ..reading.cells import Source, Wanted, read_grid
 from ..reading.headers import wanted_headers
 from ..reading.schema import Layout
 from ..surveys.tables import DATE
+from ..surveys.usual_season import LONG_GAP_DAYS, gaps_in, with_usual_season
 from .copepods import COPEPODS, KJ_PER_GRAM, Sizes
 from .counts import DENSITY, DETAILS, TAXON, read_counts
 from .stages import parsed
@@ -66,8 +67,8 @@ def prepare_plankton(
     if energy.index.has_duplicates:
         findings.notes.append(f"{grid.name}: averaged samples taken on the same day.")
     findings.warnings += _empty_group_warnings(grid.name, energy)
-    daily = _smoothed(energy.groupby("date").mean(), layout, grid.name, findings)
-    return daily.add_suffix("_copepods_kj_m3").reset_index()
+    daily = _smoothed(energy.groupby("date").mean(), layout, grid.name)
+    return _filled(daily.add_suffix("_copepods_kj_m3"), layout, findings).reset_index()
 
 
 def _explain_names(source: str, counts: pd.DataFrame, is_sized: np.ndarray, sizes: Sizes, findings: Findings) -> None:
@@ -122,7 +123,7 @@ def _empty_group_warnings(source: str, energy: pd.DataFrame) -> list[str]:
     return warnings
 
 
-def _smoothed(energy: pd.DataFrame, layout: PlanktonLayout, name: str, findings: Findings) -> pd.DataFrame:
+def _smoothed(energy: pd.DataFrame, layout: PlanktonLayout, name: str) -> pd.DataFrame:
     """LOESS of degree 2, floored at zero. Long gaps stay empty."""
     from skmisc.loess import loess
 
@@ -140,10 +141,21 @@ def _smoothed(energy: pd.DataFrame, layout: PlanktonLayout, name: str, findings:
         smoother = loess(sampled, energy[group].to_numpy(), span=span, degree=2, surface="direct")
         smoother.fit()
         daily[group] = np.maximum(smoother.predict(days).values, 0)
-    for gap in np.flatnonzero(np.diff(sampled) > layout.max_gap_days):
+    for gap in np.flatnonzero(np.diff(sampled) > min(layout.max_gap_days, LONG_GAP_DAYS + 1)):
         daily.iloc[int(sampled[gap]) + 1 : int(sampled[gap + 1])] = np.nan
-        findings.warnings.append(
-            f"{name}: no samples between {energy.index[gap]:%Y-%m-%d} and {energy.index[gap + 1]:%Y-%m-%d}, so those"
-            " days are left empty. Raise the setting max_gap_days to smooth across them."
-        )
+    daily.attrs["source"] = name
+    return daily
+
+
+def _filled(daily: pd.DataFrame, layout: PlanktonLayout, findings: Findings) -> pd.DataFrame:
+    if empty := gaps_in(daily.iloc[:, 0]).tolist():
+        daily = with_usual_season(daily, list(daily), layout.max_gap_days - 1, findings)
+    for start, stop in empty:
+        if daily.iloc[start].isna().any():
+            way = "fill them with the usual season" if stop - start > LONG_GAP_DAYS else "smooth across them"
+            findings.warnings.append(
+                f"{daily.attrs['source']}: no samples between {daily.index[start - 1]:%Y-%m-%d} and"
+                f" {daily.index[stop]:%Y-%m-%d}, so those days are left empty. Raise the setting max_gap_days to"
+                f" {stop - start + 1} to {way}."
+            )
     return daily

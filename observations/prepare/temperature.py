@@ -16,6 +16,7 @@ from ..reading.spellings import DAY_NUMBERS
 from ..reading.units import METRES
 from ..surveys.daily import fill_days
 from ..surveys.tables import DATE, DEPTHS, TEMPERATURES, at_both_depths
+from ..surveys.usual_season import MARKS
 from .monthly import daily_from_monthly, looks_monthly
 
 _VALUES = (*TEMPERATURES, Column("depth", units=METRES, optional=True, is_rare=True))
@@ -57,7 +58,11 @@ def prepare_temperature(source: Source, layout: TemperatureLayout, findings: Fin
     if layout.monthly or (layout.monthly is None and ("month" in table or looks_monthly(means["date"]))):
         means = _spread_over_months(means, layout, findings)
     way_round = " Or leave it outside the settings from and to."
-    daily = fill_days(_around_the_range(means, layout), DEPTHS, layout.max_gap_days, findings.notes, way_round)
+    daily = fill_days(_around_the_range(means, layout), DEPTHS, layout.max_gap_days, findings, way_round, True)
+    if "guessed" in means:
+        guessed = daily.index.isin(means["date"][means["guessed"]])
+        if guessed.any():
+            daily[MARKS[0]] = daily.get(MARKS[0], 0) | guessed.astype(int)
     return _within_the_range(daily, layout, findings).reset_index()
 
 
@@ -96,6 +101,7 @@ def _spread_over_months(means: pd.DataFrame, layout: TemperatureLayout, findings
             f"{name}: filled {counted(len(guessed), 'missing month')} from the usual season: {listed(guessed)}."
         )
     daily = pd.DataFrame(dict(zip(DEPTHS, series, strict=True))).dropna().reset_index()
+    daily["guessed"] = daily["date"].dt.to_period("M").isin(guessed)
     daily.index = by_month["row"].reindex(daily["date"].dt.to_period("M"), method="ffill").to_numpy()
     daily.attrs["source"] = name
     return daily

@@ -2,18 +2,26 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from ..errors import Findings, InputError, at_rows, counted, listed
 from ..limits import MAX_DAYS, within_limit
+from .usual_season import LONG_GAP_DAYS, gaps_in, with_usual_season
 
 
 def fill_days(
-    table: pd.DataFrame, columns: Sequence[str], max_gap_days: int, notes: list[str], way_round: str = ""
+    table: pd.DataFrame,
+    columns: Sequence[str],
+    max_gap_days: int,
+    findings: Findings,
+    way_round: str = "",
+    by_season: bool = False,
 ) -> pd.DataFrame:
-    """The columns indexed by every date that all of them span. Short gaps are filled along straight lines."""
-    source, found = table.attrs["source"], Findings()
+    """The columns indexed by every date that all of them span.
+
+    Gaps are filled along straight lines. If `by_season`, long ones take the usual season, and are marked.
+    """
+    source, found, notes = table.attrs["source"], Findings(), findings.notes
     distinct = table.drop_duplicates(["date", *columns])
     if len(distinct) < len(table):
         notes.append(f"{at_rows(source, table.index.difference(distinct.index))}: skipped as an exact repeat.")
@@ -37,24 +45,30 @@ def fill_days(
 
     gaps: dict[tuple[int, int], list[str]] = {}
     for column in columns:
-        edges = np.flatnonzero(np.diff(daily[column].isna(), prepend=False))
-        for start, stop in edges.reshape(-1, 2):
+        for start, stop in gaps_in(daily[column]):
             gaps.setdefault((start, stop), []).append(column)
     for (start, stop), lacking in sorted(gaps.items()):
         if stop - start > max_gap_days:
             before = distinct.index[distinct["date"] == daily.index[start - 1]]
+            way = "with the usual season" if by_season and stop - start > LONG_GAP_DAYS else "along a straight line"
             found.problems.append(
                 f"{source}, after row {before[0]}: a gap of {stop - start} days in {', '.join(lacking)}, from "
                 f"{daily.index[start]:%Y-%m-%d} to {daily.index[stop - 1]:%Y-%m-%d}. Add those days, or raise the "
-                f"setting max_gap_days (now {max_gap_days}) to fill it along a straight line.{way_round}"
+                f"setting max_gap_days (now {max_gap_days}) to fill it {way}.{way_round}"
             )
     found.raise_problems()
+    daily.attrs["source"] = source
+    if by_season:
+        daily = with_usual_season(daily, columns, max_gap_days, findings)
+    elif long := [daily.index[start] for start, stop in sorted(gaps) if stop - start > LONG_GAP_DAYS]:
+        findings.warnings.append(
+            f"{source}: the gap from {long[0]:%Y-%m-%d} is filled along a straight line, which misses the seasons."
+            f"{way_round}"
+        )
     filled = daily.index[daily.isna().any(axis=1)]
     if len(filled):
         notes.append(
             f"{source}: filled {counted(len(filled), 'missing day')} by interpolation:"
             f" {listed(filled.strftime('%Y-%m-%d'))}."
         )
-    daily = daily.interpolate()
-    daily.attrs["source"] = source
-    return daily
+    return daily.interpolate()

@@ -5,20 +5,21 @@ import pandas as pd
 
 from ..errors import at_rows, listed
 from ..reading.rows import refuse_repeats
+from .hemisphere import NORTH, Hemisphere
 
 FEWEST_FOR_A_SLOPE = 10
 
 
-def survey_dates(fish: pd.DataFrame, within_days: int) -> pd.DataFrame:
+def survey_dates(fish: pd.DataFrame, within_days: int, hemisphere: Hemisphere = NORTH) -> pd.DataFrame:
     """One row per gear and survey: its `first` and `last` haul, and its `date`, the mean of its days rounded down.
 
-    A survey takes every haul up to `within_days` after its first, within one year, since ages turn on 1 January.
+    A survey takes every haul up to `within_days` after its first, within one of the fish's years, since ages then turn.
     """
     rows = []
     for gear, dates in fish.groupby("gear")["date"]:
         days = pd.DatetimeIndex(dates.unique()).sort_values()
         while len(days):
-            own = ((days - days[0]).days <= within_days) & (days.year == days[0].year)
+            own = ((days - days[0]).days <= within_days) & (hemisphere.year(days) == hemisphere.year(days[0]))
             rows.append((gear, days[0], days[own][-1], days[own].mean().floor("D")))
             days = days[~own]
     return pd.DataFrame(rows, columns=["gear", "first", "last", "date"])

@@ -17,6 +17,7 @@ from .daily import fill_days
 from .hauls import check_one_abundance
 from .plausibility import check_fish
 from .sizes import spread_columns, with_both_sizes, with_cvs
+from .usual_season import MARKS
 
 DATE = Column("date", "date")
 GEAR = Column("gear", "text", optional=True)
@@ -35,9 +36,11 @@ TEMPERATURES = (
     _EITHER,
 )
 FOOD = tuple(Column(f"{size}_copepods_kj_m3", units=KJ_PER_M3, blanks=True, at_least=0) for size in ("large", "small"))
+FILLED = tuple(Column(mark, optional=True, is_rare=True, blanks=True, at_least=0, at_most=1) for mark in MARKS)
 
 
 class FishLayout(Layout):
+    age: NonNegativeInt | None = None  # of every row, where the table has no such column
     survey_days: NonNegativeInt = 0
     missing_weights: Literal["estimate", "ignore"] = "estimate"
 
@@ -53,12 +56,18 @@ def read_fish(source: Source, layout: Layout, findings: Findings, with_spreads: 
     the rest are still checked and returned.
     """
     sizes = [dataclasses.replace(column, optional=True, blanks=True) for column in (LENGTH, WEIGHT)]
+    age = getattr(layout, "age", None)
+    ages = AGE if age is None else dataclasses.replace(AGE, optional=True, is_rare=True)
     try:
-        columns = (DATE, GEAR, AGE, *sizes, COUNT, *(spread_columns(*sizes) if with_spreads else ()))
+        columns = (DATE, GEAR, ages, *sizes, COUNT, *(spread_columns(*sizes) if with_spreads else ()))
         fish = read_table(source, columns, layout, findings)
     except BadRows as error:
         findings.problems += error.problems
         fish = error.rest
+    if age is not None:
+        if "age" in fish:
+            raise InputError(f"{fish.attrs['source']}: it has ages of its own. Remove the setting age.")
+        fish = fish.assign(age=age)
     fish = with_count(with_gear(with_cvs(with_both_sizes(fish, layout, findings))), layout, findings)
     check_fish(fish, findings)
     return fish
@@ -76,10 +85,17 @@ def read_abundance(source: Source, layout: Layout, findings: Findings) -> pd.Dat
     return table
 
 
-def read_drivers(source: Source, layout: DriversLayout, findings: Findings) -> pd.DataFrame:
-    """Both temperatures and both copepod groups, indexed by every date."""
-    table = at_both_depths(read_table(source, (DATE, *TEMPERATURES, *FOOD), layout, findings), findings)
-    return fill_days(table, [*DEPTHS, *(column.name for column in FOOD)], layout.max_gap_days, findings.notes)
+def read_drivers(
+    source: Source, layout: DriversLayout, findings: Findings, by_season: bool = False, way_round: str = ""
+) -> pd.DataFrame:
+    """Both temperatures and both copepod groups, indexed by every date. Also the MARKS, where any day was filled."""
+    table = at_both_depths(read_table(source, (DATE, *TEMPERATURES, *FOOD, *FILLED), layout, findings), findings)
+    columns = [*DEPTHS, *(column.name for column in FOOD)]
+    daily = fill_days(table, columns, layout.max_gap_days, findings, way_round, by_season)
+    for mark in table.filter(MARKS):
+        if (marked := daily.index.isin(table["date"][table[mark] > 0])).any():
+            daily[mark] = daily.get(mark, 0) | marked.astype(int)
+    return daily
 
 
 def at_both_depths(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:

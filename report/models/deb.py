@@ -46,7 +46,7 @@ def mortality(run: Run) -> Figure:
             ax.errorbar(rows["cohort"] + 0.2, rows["total_pct"], errors, fmt="none", color=GREY)
         ax.set(title=words(drivers).capitalize(), xlabel="Year class", ylim=(0, 100))
         whole_numbers(ax)
-    axes[0].set_ylabel("Dead by 31 March (%)")
+    axes[0].set_ylabel("Dead by spring (%)")
     shared_legend(figure, axes)
     return figure
 
@@ -66,7 +66,7 @@ def drivers(run: Run) -> Figure:
 
 @chart(
     "Warming and food",
-    "The average cohort on its second 1 July. Along the white line it does as well as today (the dot).",
+    "The average cohort in its second midsummer. Along the white line it does as well as today (the dot).",
 )
 def projection(run: Run) -> Figure:
     table = run.tables["projection"]
@@ -93,8 +93,9 @@ def diet(run: Run) -> Figure:
     ):
         for index, (prey, rows) in enumerate(run.tables["diet_by_month"].groupby("prey", sort=False)):
             name = f"{prey} {'prey' if prey == 'other' else 'copepods'}"
-            ax.bar(rows["month"] + (index - 1) * 0.27, rows[column], 0.27, yerr=whiskers(rows, column), label=name)
-        ax.set_xticks(rows["month"], [calendar.month_abbr[month] for month in rows["month"]])
+            places = np.arange(len(rows))
+            ax.bar(places + (index - 1) * 0.27, rows[column], 0.27, yerr=whiskers(rows, column), label=name)
+        ax.set_xticks(places, [calendar.month_abbr[month] for month in rows["month"]])
         ax.set_ylabel(label)
     shared_legend(figure, axes)
     return figure
@@ -102,7 +103,7 @@ def diet(run: Run) -> Figure:
 
 @chart(
     "Your drivers",
-    "The average cohort on its second 1 July, against the study's average year. Survival counts starvation only.",
+    "The average cohort in its second midsummer, against the study's drivers. Survival counts starvation only.",
 )
 def scenario(run: Run) -> Figure:
     table = run.tables["scenario"]
@@ -121,7 +122,7 @@ CHARTS = (
     Chart(
         "drivers",
         "The part each driver played",
-        "Energy per fish with one driver replaced by its average year, against the observed drivers.",
+        "Energy per fish with one driver averaged over the years, against the observed drivers.",
         "drivers",
         drivers,
     ),
@@ -136,7 +137,7 @@ def _mortality(table: pd.DataFrame) -> list[str]:
     means = table.groupby("drivers")["starvation_pct"].mean()
     return [
         f"Between {observed['total_pct'].min():.1f}% and {observed['total_pct'].max():.1f}% of each cohort died by"
-        " its first 31 March.",
+        " the end of its first winter.",
         f"Starvation took {means['observed']:.0f}% on average. With average temperatures it would have taken "
         f"{means['mean_temperature']:.0f}%, and with average food {means['mean_food']:.0f}%.",
     ]
@@ -149,15 +150,15 @@ def _drivers(table: pd.DataFrame) -> list[str]:
     parts = ", ".join(
         f"{name.removeprefix('mean_').replace('_', ' ')} {effect:.1f}%" for name, effect in effects.items()
     )
-    return [f"Replacing one driver by its average year changes a fish's energy, on average, by: {parts}."]
+    return [f"Averaging one driver over the years changes a fish's energy, on average, by: {parts}."]
 
 
 def _projection(table: pd.DataFrame) -> list[str]:
     grid = table.set_index(["copepods", "warming_c", "food_change_pct"])
     return [
-        f"{when}, the average cohort reaches {row['length_cm']:.1f} cm and {row['weight_g']:.1f} g by its second July,"
-        f" and {row['survival']:.0%} escape starvation."
-        for when, row in (("In an average year", grid.loc["large", 0, 0]), ("At +5 °C", grid.loc["large", 5, 0]))
+        f"{when}, the average cohort reaches {row['length_cm']:.1f} cm and {row['weight_g']:.1f} g by its second"
+        f" midsummer, and {row['survival']:.0%} escape starvation."
+        for when, row in (("With the study's drivers", grid.loc["large", 0, 0]), ("At +5 °C", grid.loc["large", 5, 0]))
     ]
 
 
@@ -173,7 +174,7 @@ def _offsets(table: pd.DataFrame) -> list[str]:
 def _diet(table: pd.DataFrame) -> list[str]:
     share, half = (table.set_index("prey")[name] for name in ("share_pct", "half_saturation_g_m3"))
     return [
-        f"From April to July the diet is {share['large']:.0f}% large copepods, {share['small']:.0f}% small ones and"
+        f"In the feeding season the diet is {share['large']:.0f}% large copepods, {share['small']:.0f}% small ones and"
         f" {share['other']:.0f}% other prey.",
         f"Intake is half its greatest at {half['large']:.3f} g/m³ of large copepods, or {half['small']:.3f} g/m³ of"
         " small ones.",
@@ -181,11 +182,15 @@ def _diet(table: pd.DataFrame) -> list[str]:
 
 
 def _scenario(table: pd.DataFrame) -> list[str]:
-    change = table.mean()
+    return [f"The average cohort entered in years {table['year_class'].min()} to {table['year_class'].max()}."]
+
+
+def _scenario_overall(table: pd.DataFrame) -> list[str]:
+    change = table.set_index("state")["change_pct"].round() + 0.0
     return [
-        f"Over year classes {table['year_class'].min()} to {table['year_class'].max()}, and against the study's average"
-        f" year, weight on the second 1 July changes by {change['weight_change_pct']:+.0f}%, the share that escapes"
-        f" starvation by {change['survival_change_pct']:+.0f}%, and biomass by {change['biomass_change_pct']:+.0f}%."
+        f"Over all those years, and against the study's drivers, weight in the second midsummer changes by"
+        f" {change['weight_g']:+.0f}%, the share that escapes starvation by {change['survival']:+.0f}%, and biomass by"
+        f" {change['biomass_g']:+.0f}%."
     ]
 
 
@@ -196,6 +201,7 @@ WRITERS = {
     "offsets": _offsets,
     "diet": _diet,
     "scenario": _scenario,
+    "scenario_overall": _scenario_overall,
 }
 REPORT = ModelReport(
     CHARTS,
@@ -206,7 +212,8 @@ REPORT = ModelReport(
         "offsets": (
             "Extra food that makes up for warming",
             "An empty cell means that no increase that was tried is enough.",
-        )
+        ),
+        "scenario_overall": ("Over all years", "Sizes are means over the survivors of every year."),
     },
     tidy=lambda table: table.assign(drivers=table["drivers"].map(words)) if "drivers" in table else table,
 )

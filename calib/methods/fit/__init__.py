@@ -65,8 +65,8 @@ def fit(
         method: "auto" suits nearly every model, and stops when it has converged. "least-squares", "dual-annealing",
             "optuna" and "optuna-tpe" spend the whole budget.
         criterion: Whether to find the least "error", the greatest "likelihood", or with the priors the mode of the
-            "posterior". The default is the likelihood if the problem names its kind of errors, such as "log-normal",
-            or has a random parameter, and otherwise the error.
+            "posterior". The default is the one that a study names. Failing that it is the likelihood, if the problem
+            names its kind of errors, such as "log-normal", or has a random parameter, and otherwise the error.
         budget: The most times to run the model. The default grows with the number of parameters.
         start: Values to begin from: a dict, an earlier run or its folder. By default, the problem's own.
         cold: Begin from nothing but the bounds.

@@ -1,6 +1,7 @@
 """Which fish start the model."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +11,17 @@ from ....model.deb import Cohort
 from ....observations import Findings
 from ....observations.errors import listed
 from ....observations.limits import MAX_CLASSES, within_limit
+from ....observations.surveys.hemisphere import NORTH, Hemisphere
 from ...study.settings import FILE
 from ..settings import ENOUGH_FISH, EnergyBudgetSettings, Entry
 from .size_classes import CLASSES_PER_MEAN, SIZES, are_means, size_classes
-from .timeline import Timeline
 
 FEEDING_MONTHS = range(5, 9)
 AUTOMATIC_AGES = (0, 1)
 ASSUMED = "assumed"  # in place of a gear
 _SAMPLE = ["date", "gear", "age"]
+# Samples of one age and gear are alike if they were taken within this many days of the year.
+_ALIKE_DAYS = 30
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,20 @@ class EntryCohort:
     classes: pd.DataFrame  # as `size_classes` gives them
     counted: bool  # its numbers are an abundance, not just a sample
     recruits: bool  # its year class's recruit_scale and survival apply to it
+    hemisphere: Hemisphere = NORTH
+    departure: float = 0.0  # of its log weight, from the mean of the cohorts that are like it
 
     @property
     def year_class(self) -> int:
-        return self.date.year - self.age
+        return int(self.hemisphere.year(self.date)) - self.age
+
+    @property
+    def kind(self) -> str:
+        return f"{self.gear} age {self.age}"
+
+    @property
+    def short_label(self) -> str:
+        return f"{self.year_class} age {self.age}"
 
     @property
     def label(self) -> str:
@@ -49,46 +62,61 @@ class EntryCohort:
 
     def entering(self, day: int, days: np.ndarray) -> Cohort:
         length, weight, number, plumpness = (self.classes[name].to_numpy() for name in (*SIZES, "number", "plumpness"))
-        return Cohort(length, weight, number, day, self.age, self.date.month in FEEDING_MONTHS, days, plumpness)
-
-    def observed_on(self, days: np.ndarray, timeline: Timeline) -> Cohort:
-        return self.entering(timeline.day_of(self.date), days)
+        is_feeding = self.hemisphere.month(self.date) in FEEDING_MONTHS
+        return Cohort(length, weight, number, day, self.age, is_feeding, days, plumpness)
 
 
 def entry_cohorts(
-    fish: pd.DataFrame, abundance: pd.DataFrame, settings: EnergyBudgetSettings, findings: Findings
+    fish: pd.DataFrame,
+    abundance: pd.DataFrame,
+    settled: Sequence[Entry],
+    settings: EnergyBudgetSettings,
+    findings: Findings,
 ) -> list[EntryCohort]:
-    """The listed cohorts, or else each year class at its first survey with enough fish of age 0, and of age 1."""
-    usable = _usable(fish, settings, findings)
+    """The listed cohorts, or else each year class at its first survey with enough fish of age 0, and of age 1.
+
+    Any that are `settled` take the place of the automatic ones of age 0.
+    """
+    usable, hemisphere = _usable(fish, settings, findings), settings.hemisphere()
     samples = usable.groupby([*_SAMPLE, "year_class", "whole"], as_index=False)["count"].sum()
     samples = samples.sort_values(["date", "count"], ascending=[True, False], kind="stable")
     surveyed = [(index, entry) for index, entry in enumerate(settings.cohorts) if not entry.is_assumed]
     chosen = [row for index, entry in surveyed for row in _listed(index, entry, samples, findings)]
     if not settings.cohorts or settings.add_later_cohorts:
-        chosen += _automatic(samples, fish, abundance, settings, findings)
+        chosen += _automatic(samples[samples["age"] >= bool(settled)], fish, abundance, settings, findings)
     by_sample = usable.groupby(_SAMPLE)
     entering = [by_sample.get_group(key) for key in samples.loc[chosen, _SAMPLE].itertuples(index=False, name=None)]
     rules = [rule for rule in settings.exclude if rule.removes_rows]
-    assumed = [_assumed(entry) for entry in settings.cohorts if entry.is_assumed]
+    assumed = [_assumed(entry, hemisphere) for entry in (*settings.cohorts, *settled) if entry.is_assumed]
     entering += [sample for sample in assumed if not any(rule.matches(sample).any() for rule in rules)]
     entering.sort(key=lambda sample: (sample["year_class"].iloc[0], sample["age"].iloc[0]))
 
     cohorts: list[EntryCohort] = []
     for sample in entering:
-        date, gear, age = sample[_SAMPLE].iloc[0]
-        is_youngest = not cohorts or cohorts[-1].year_class != date.year - age
+        date, gear, age, year_class = sample[[*_SAMPLE, "year_class"]].iloc[0]
+        is_youngest = not cohorts or cohorts[-1].year_class != year_class
         if not is_youngest and cohorts[-1].age == age:
             findings.problems.append(
-                f"{FILE}, key cohorts: year class {date.year - age} enters twice at age {age}. Keep one."
+                f"{FILE}, key cohorts: year class {year_class} enters twice at age {age}. Keep one."
             )
         recruits = is_youngest if settings.chosen_abundance() == "index" else age == 0
-        cohort = EntryCohort(date, gear, int(age), size_classes(sample, settings.chosen_entry()), False, recruits)
+        classes = size_classes(sample, settings.chosen_entry())
+        cohort = EntryCohort(date, gear, int(age), classes, False, recruits, hemisphere)
         total = _abundance_of(abundance, date, gear, age)
         cohorts.append(cohort.numbering(total) if total else cohort)
     _explain_means(entering, settings, findings)
     n_classes = sum(len(cohort.classes) for cohort in cohorts)
     within_limit(fish.attrs["source"], n_classes, MAX_CLASSES, "size classes", "Round the lengths and weights.")
-    return cohorts
+    return _with_departures(cohorts)
+
+
+def _with_departures(cohorts: list[EntryCohort]) -> list[EntryCohort]:
+    entering = [cohort.entering(0, np.empty(0)) for cohort in cohorts]
+    weights = np.log([np.average(own.sizes()[1], weights=own.number) for own in entering])
+    kinds, days = np.array([own.kind for own in cohorts]), np.array([own.hemisphere.day(own.date) for own in cohorts])
+    alike = (kinds[:, None] == kinds) & (np.abs(days[:, None] - days) <= _ALIKE_DAYS)
+    departures = weights - alike @ weights / alike.sum(axis=1)
+    return [dataclasses.replace(own, departure=x) for own, x in zip(cohorts, departures.tolist(), strict=True)]
 
 
 def _usable(fish: pd.DataFrame, settings: EnergyBudgetSettings, findings: Findings) -> pd.DataFrame:
@@ -109,10 +137,10 @@ def _usable(fish: pd.DataFrame, settings: EnergyBudgetSettings, findings: Findin
     return fish[fish["whole"] | (rest & bool(allowed))]
 
 
-def _assumed(entry: Entry) -> pd.DataFrame:
+def _assumed(entry: Entry, hemisphere: Hemisphere) -> pd.DataFrame:
     keys = {"date": pd.Timestamp(entry.date), "gear": entry.gear or ASSUMED, "age": entry.age}
     sizes = {name: getattr(entry, name) or np.nan for name in SIZES}
-    return pd.DataFrame([keys | sizes | {"year_class": entry.date.year - entry.age, "count": 1.0}])
+    return pd.DataFrame([keys | sizes | {"year_class": hemisphere.year(entry.date) - entry.age, "count": 1.0}])
 
 
 def _explain_means(entering: list[pd.DataFrame], settings: EnergyBudgetSettings, findings: Findings) -> None:
@@ -139,7 +167,7 @@ def _automatic(
     settings: EnergyBudgetSettings,
     findings: Findings,
 ) -> list[int]:
-    newest = max((entry.date.year - entry.age for entry in settings.cohorts), default=0)
+    newest = max((settings.hemisphere().year(entry.date) - entry.age for entry in settings.cohorts), default=0)
     candidates = samples[samples["age"].isin(AUTOMATIC_AGES) & (samples["year_class"] > newest)]
     # An older cohort is of no use until its year class is seen again.
     seen = pd.concat([fish, abundance]) if settings.chosen_abundance() == "index" and len(abundance) else fish

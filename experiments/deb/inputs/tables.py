@@ -1,14 +1,18 @@
-"""A study's three tables, read, grouped into surveys and checked against each other."""
+"""A study's tables, read, grouped into surveys and checked against each other."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ....observations import Findings
 from ....observations.errors import at_rows, listed
+from ....observations.reading.cells import Source
+from ....observations.surveys.body_composition import read_composition
 from ....observations.surveys.hauls import check_one_abundance, on_survey_dates, survey_dates, with_estimated_weights
-from ....observations.surveys.tables import FishLayout, read_abundance, read_drivers, read_fish
+from ....observations.surveys.hemisphere import Hemisphere
+from ....observations.surveys.tables import DriversLayout, FishLayout, read_abundance, read_drivers, read_fish
 from ...study.folder import StudyFolder
 from ...study.parameters import configured
 from ...study.settings import FILE
@@ -18,8 +22,22 @@ from .targets import SURVEY
 from .timeline import Timeline
 
 
-def read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> tuple[pd.DataFrame, pd.DataFrame, Timeline]:
-    findings, surveys, timeline = folder.findings, {}, None
+class Tables(NamedTuple):
+    fish: pd.DataFrame
+    abundance: pd.DataFrame
+    composition: pd.DataFrame
+    timeline: Timeline
+
+
+def drivers_from(source: Source, layout: DriversLayout, settings: EnergyBudgetSettings, findings: Findings) -> Timeline:
+    by_season = settings.fill_with_usual_season
+    way_round = "" if by_season else f" For a long gap, put fill_with_usual_season = true near the top of {FILE}."
+    daily = read_drivers(source, layout, findings, by_season, way_round)
+    return Timeline(daily, settings.latitude, settings.calendar, settings.hemisphere())
+
+
+def read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> Tables:
+    findings, surveys, timeline, hemisphere = folder.findings, {}, None, settings.hemisphere()
     with findings.gathering():
         with_spreads = bool(settings.chosen_entry().spread_means)
         surveys["fish"] = read_fish(folder.table("fish", settings.fish), settings.fish, findings, with_spreads)
@@ -29,14 +47,16 @@ def read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> tuple[pd
         else:
             findings.notes.append("There is no abundance table, so only sizes are fitted.")
     with findings.gathering():
-        daily = read_drivers(folder.table("drivers", settings.drivers), settings.drivers, findings)
-        timeline = Timeline(daily, settings.latitude, settings.calendar)
+        if (source := folder.optional_table("composition", settings.composition)) is not None:
+            surveys["composition"] = read_composition(source, settings.composition, findings)
+    with findings.gathering():
+        timeline = drivers_from(folder.table("drivers", settings.drivers), settings.drivers, settings, findings)
 
     if "fish" in surveys:
         with findings.gathering():
-            surveys = _as_surveys(surveys, settings.fish, findings)
+            surveys = _as_surveys(surveys, settings.fish, hemisphere, findings)
     for name, table in surveys.items():
-        table = table.assign(year_class=table["date"].dt.year - table["age"])
+        table = table.assign(year_class=hemisphere.year(table["date"]) - table["age"])
         rules = [rule for rule in settings.exclude if rule.removes_rows]
         table = excluding(table, rules, f"rows of {table.attrs['source']}", findings)
         if timeline:
@@ -50,7 +70,7 @@ def read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> tuple[pd
             key: value.model_copy(update={"by": None, "random": None})
             for key, value in settings.parameters.items()
             if not key.startswith(("survival", "recruit_scale", "gear_effect", "catchability", "length_weight"))
-            and not key.startswith(("other_prey[", "group_sd["))
+            and not key.startswith(("other_prey[", "group_sd[", "entry_", "food_trust"))
         }
         configured(
             default_parameters(settings.chosen_abundance()),
@@ -59,13 +79,17 @@ def read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> tuple[pd
         )
     findings.raise_problems()
     assert timeline is not None
-    none = surveys["fish"][SURVEY].iloc[:0].assign(abundance=0.0)
-    return surveys["fish"], surveys.get("abundance", none), timeline
+    none = surveys["fish"][SURVEY].iloc[:0]
+    abundance = surveys.get("abundance", none.assign(abundance=0.0))
+    composition = surveys.get("composition", none.assign(count=0.0, energy_density=0.0, fat=0.0))
+    return Tables(surveys["fish"], abundance, composition, timeline)
 
 
-def _as_surveys(tables: dict[str, pd.DataFrame], layout: FishLayout, findings: Findings) -> dict[str, pd.DataFrame]:
+def _as_surveys(
+    tables: dict[str, pd.DataFrame], layout: FishLayout, hemisphere: Hemisphere, findings: Findings
+) -> dict[str, pd.DataFrame]:
     if layout.survey_days:
-        dates = survey_dates(tables["fish"], layout.survey_days)
+        dates = survey_dates(tables["fish"], layout.survey_days, hemisphere)
         tables = {name: on_survey_dates(table, dates) for name, table in tables.items()}
         named = listed(dates["date"].sort_values().dt.strftime("%Y-%m-%d"))
         findings.notes.append(f"Hauls within {layout.survey_days} days make {len(dates)} surveys: {named}.")

@@ -8,16 +8,20 @@ import pandas as pd
 from ....model.deb import Physiology, energy_content
 from ....observations import Findings
 from ....observations.errors import listed
+from ....observations.surveys.hemisphere import NORTH, Hemisphere
 from ...study.settings import FILE
+from ..settings import ENOUGH_FISH
 from .cohorts import EntryCohort
 
 SURVEY = ["date", "gear", "age", "year_class"]
 SIZES = ("length", "weight", "reserve_ratio")
-UNITS = {"length": "cm", "weight": "g", "reserve_ratio": "kJ/kJ", "abundance": "fish"}
+# Compared only where a study has them.
+OPTIONAL = {"energy_density": "kJ/g", "fat": "%", "length_sd": "cm"}
+UNITS = {"length": "cm", "weight": "g", "reserve_ratio": "kJ/kJ", "abundance": "fish"} | OPTIONAL
 
 
-def season_of(dates: pd.Series) -> np.ndarray:
-    return np.array(["spring", "summer", "autumn"])[(dates.dt.month - 1) // 4]
+def season_of(dates: pd.Series, hemisphere: Hemisphere = NORTH) -> np.ndarray:
+    return np.array(["spring", "summer", "autumn"])[(hemisphere.month(dates) - 1) // 4]
 
 
 def reserve_ratio(p: Physiology, length_cm: np.ndarray, weight_g: np.ndarray) -> np.ndarray:
@@ -34,9 +38,32 @@ def survey_means(fish: pd.DataFrame) -> pd.DataFrame:
     return sums.assign(length=sums["length"] / sums["count"], weight=sums["weight"] / sums["weighed"]).reset_index()
 
 
+def composition_means(table: pd.DataFrame) -> pd.DataFrame:
+    """Columns count, quantity and observed, per survey and age."""
+    rows = (
+        table[table["count"] > 0].melt([*SURVEY, "count"], ["energy_density", "fat"], "quantity", "observed").dropna()
+    )
+    sums = rows.assign(observed=rows["observed"] * rows["count"]).groupby([*SURVEY, "quantity"], as_index=False).sum()
+    return sums.assign(observed=sums["observed"] / sums["count"])
+
+
+def length_sds(fish: pd.DataFrame) -> pd.DataFrame:
+    """The same, for samples that state their spread, or that have enough fish of several lengths to show it."""
+    fish = fish[(fish["count"] > 0) & fish["length_cm"].notna()]
+    rows = []
+    for keys, own in fish.groupby(SURVEY):
+        length, count, stated = own["length_cm"], own["count"], own.reindex(columns=["length_cv"])["length_cv"]
+        if stated.notna().all() or (count.sum() >= ENOUGH_FISH and length.nunique() > 2):
+            squares = (length - np.average(length, weights=count)) ** 2 + (stated.fillna(0) * length) ** 2
+            freedom = count.sum() - stated.isna().all()
+            rows.append((*keys, count.sum(), "length_sd", np.sqrt(count @ squares / freedom)))
+    return pd.DataFrame(rows, columns=[*SURVEY, "count", "quantity", "observed"])
+
+
 def targets(
     cohorts: Sequence[EntryCohort],
     means: pd.DataFrame,
+    optional: Sequence[pd.DataFrame],
     abundance: pd.DataFrame,
     is_index: bool,
     p: Physiology,
@@ -45,10 +72,13 @@ def targets(
     """Sizes at every later survey of a cohort's year class; abundance from entry on, for the one that `recruits`."""
     means = means.assign(reserve_ratio=reserve_ratio(p, means["length"].to_numpy(), means["weight"].to_numpy()))
     sizes = means.melt([*SURVEY, "count"], list(SIZES), "quantity", "observed").dropna(subset="observed")
+    sizes = pd.concat([sizes, *(table for table in optional if len(table))])
     numbers = abundance[SURVEY].assign(count=np.nan, quantity="abundance", observed=abundance["abundance"])
-    parts = []
+    parts, is_composition = [], sizes["quantity"].isin(["energy_density", "fat"])
     for index, cohort in enumerate(cohorts):
-        own = [sizes[(sizes["year_class"] == cohort.year_class) & (sizes["date"] > cohort.date)]]
+        # A cohort starts from its sizes on entry, but not from what it is made of.
+        is_new = (sizes["date"] > cohort.date) | (sizes["date"].eq(cohort.date) & is_composition)
+        own = [sizes[(sizes["year_class"] == cohort.year_class) & is_new]]
         counts = numbers[(numbers["year_class"] == cohort.year_class) & (numbers["date"] >= cohort.date)]
         if cohort.recruits and (is_index or cohort.counted):
             own.append(counts)
@@ -61,7 +91,8 @@ def targets(
         parts += [rows.assign(cohort=index, entry_date=cohort.date, entry_age=cohort.age) for rows in own]
     table = pd.concat(parts, ignore_index=True).rename(columns={"count": "n_fish"})
     rank = table["quantity"].map({name: place for place, name in enumerate(UNITS)})
-    table = table.assign(rank=rank, season=season_of(table["date"])).sort_values(["rank", "cohort", "date", "gear"])
+    seasons = season_of(table["date"], cohorts[0].hemisphere)
+    table = table.assign(rank=rank, season=seasons).sort_values(["rank", "cohort", "date", "gear"])
     return table[
         [
             "year_class",

@@ -1,13 +1,18 @@
 """Between dates and the model's days."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
 from ....calib.problem.parameters import Values
 from ....model.daylight import daylight_share
 from ....model.deb import Drivers
+from ....observations import InputError
+from ....observations.surveys.hemisphere import NORTH, Hemisphere
+from ....observations.surveys.usual_season import MARKS
 
-_SERIES = Drivers._fields[2:-1]
+YEAR = 365
 TEMPERATURES = ("surface_temp_c", "seabed_temp_c")
 FOOD = ("large_copepods_kj_m3", "small_copepods_kj_m3")
 
@@ -26,29 +31,62 @@ class Timeline:
     date meets drivers that are one more day ahead.
     """
 
-    def __init__(self, daily: pd.DataFrame, latitude: float, calendar: str) -> None:
-        self.latitude, self.calendar = latitude, calendar
-        self.table = daily[daily.index.day_of_year != 366] if calendar == "macdonald" else daily
+    def __init__(self, daily: pd.DataFrame, latitude: float, calendar: str, hemisphere: Hemisphere = NORTH) -> None:
+        self.latitude, self.calendar, self.hemisphere = latitude, calendar, hemisphere
+        daily = daily[hemisphere.day(daily.index) != 366] if calendar == "macdonald" else daily
+        self.table, self.marks = daily[[*TEMPERATURES, *FOOD]], daily.filter(MARKS) > 0
+        self.is_filled = self.marks.any(axis=1).to_numpy()
         self.n_days = len(self.table)
         self.first = self.table.index[0]
         self.last = self.first + pd.Timedelta(days=self.n_days - 1)
-        years, self._year = np.unique(self.table.index.year, return_inverse=True)
-        self._other_prey = [f"other_prey[{year}]" for year in years]
+        northern = hemisphere.northern(daily.index)
+        self.day_of_year, self.year = northern.day_of_year.to_numpy(), northern.year.to_numpy()
+        self._other_prey = [f"other_prey[{year}]" for year in range(self.year[0], self.year[-1] + 1)]
+        self._drivers = self.drivers_for(self.day_of_year, self.table)
+
+    def under(self, daily: pd.DataFrame) -> "Timeline":
+        """The same place, with other drivers."""
+        return Timeline(daily, self.latitude, self.calendar, self.hemisphere)
 
     def drivers(self) -> Drivers:
-        return self.drivers_for(self.table.index.day_of_year.to_numpy(), self.table)
+        """As they were measured."""
+        return self._drivers
 
     def drivers_for(self, day_of_year: np.ndarray, table: pd.DataFrame) -> Drivers:
-        light = daylight_share(day_of_year, self.latitude)
-        return Drivers(day_of_year.astype(float), light, *(table[name].to_numpy() for name in _SERIES))
+        light = daylight_share(self.hemisphere.calendar_day(day_of_year), self.latitude)
+        return Drivers(day_of_year.astype(float), light, *(table[name].to_numpy() for name in (*TEMPERATURES, *FOOD)))
 
-    def with_other_prey(self, drivers: Drivers, values: Values) -> Drivers:
-        """Those of the study's own days. A year that has no other_prey of its own has the usual one."""
-        if not any(name in values for name in self._other_prey):
-            return drivers
-        usual = usual_other_prey(values)
-        scales = np.array([values.get(name, usual) for name in self._other_prey]) / usual
-        return drivers._replace(other_prey_scale=scales[self._year])
+    def drivers_at(self, values: Values) -> Drivers:
+        """As the fish meet them, given any food_trust, and any years that have their own other_prey."""
+        drivers = self._drivers
+        if any(name in values for name in self._other_prey):
+            usual = usual_other_prey(values)
+            scales = np.array([values.get(name, usual) for name in self._other_prey]) / usual
+            drivers = drivers._replace(other_prey_scale=scales[self.year - self.year[0]])
+        if (trust := values.get("food_trust", 1.0)) != 1:
+            believed = {name: self.usual[name] + trust * (getattr(drivers, name) - self.usual[name]) for name in FOOD}
+            drivers = drivers._replace(**{name: np.maximum(food, 0) for name, food in believed.items()})
+        return drivers
+
+    @cached_property
+    def usual(self) -> dict[str, np.ndarray]:
+        """Each driver on each day, as its mean for that day of the year."""
+        means = self.table.groupby(np.minimum(self.day_of_year, YEAR)).transform("mean")
+        return {str(name): own.to_numpy() for name, own in means.items()}
+
+    def climatology(self) -> pd.DataFrame:
+        """Each driver's mean by day of the year, from 1 to 365."""
+        means = self.table.groupby(np.minimum(self.day_of_year, YEAR)).mean()
+        if len(means) < YEAR:
+            raise InputError(
+                f"A climatology needs a whole year of drivers, but they cover {self.n_days} days. Extend them."
+            )
+        return means
+
+    def filled_share(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """Of the days in each span, those on which a driver is the usual season, for want of a measurement."""
+        before = np.append(0, np.cumsum(self.is_filled))
+        return (before[last + 1] - before[first]) / (last + 1 - first)
 
     def day_of(self, date: pd.Timestamp) -> int:
         return (date - self.first).days

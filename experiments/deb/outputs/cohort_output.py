@@ -7,12 +7,13 @@ import pandas as pd
 
 from ....calib import Output
 from ....calib.problem.parameters import Values
-from ....model.deb import Simulator, Solver
+from ....model.deb import Solver
 from ....observations import InputError
 from ....observations.errors import listed
+from ..cohort_runs import CohortRuns
 from ..inputs.cohorts import EntryCohort
+from ..inputs.targets import OPTIONAL
 from ..inputs.timeline import Timeline
-from ..predictor import outcome_of
 from .trajectories import state_columns
 
 OUTPUTS = {
@@ -22,6 +23,9 @@ OUTPUTS = {
     "reserve_ratio": "reserve_ratio",
     "survival": "starvation_survival",
     "abundance": "abundance",
+    "energy_density": "energy_density_kj_g",
+    "fat": "fat_pct",
+    "length_sd": "length_sd_cm",
 }
 
 
@@ -52,11 +56,10 @@ def cohort_output(
             f"{date:%Y-%m-%d} is outside that cohort's span. Use {cohort.date:%Y-%m-%d} to {timeline.last:%Y-%m-%d}."
         )
     days = [np.array([timeline.day_of(date)])]
-    simulator = Simulator([cohort.observed_on(days[0], timeline)], drivers := timeline.drivers(), solver=solver)
+    runs = CohortRuns([cohort], days, timeline, solver)
 
     def value(values: Values) -> float:
-        outcome = outcome_of(simulator, drivers, timeline, values)
-        return state_columns(outcome, [cohort], days, timeline, values)[OUTPUTS[name]][0]
+        return state_columns(runs(values), [cohort], days, timeline, values)[OUTPUTS[name]][0]
 
-    unit = {"length": " (cm)", "weight": " (g)", "energy": " (kJ)"}.get(name, "")
-    return Output(f"{name}{unit} of {cohort.label} on {date:%Y-%m-%d}", value)
+    unit = ({"length": "cm", "weight": "g", "energy": "kJ"} | OPTIONAL).get(name)
+    return Output(f"{name}{f' ({unit})' if unit else ''} of {cohort.label} on {date:%Y-%m-%d}", value)

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ....calib.problem import Tables
 from ....calib.problem.parameters import Values
-from ....model.deb import Drivers, Outcome, Simulator, Solver, background_survival
+from ....model.deb import Outcome, Solver, background_survival
+from ..cohort_runs import CohortRuns, physiology_of
 from ..inputs.cohorts import EntryCohort
 from ..inputs.timeline import Timeline
-from ..predictor import outcome_of
 
 # Few sandeel live longer, and long studies would otherwise fill their tables with empty cohorts.
 FOLLOWED_DAYS = 10 * 365
@@ -26,35 +26,27 @@ class Trajectories:
         timeline = self._timeline
         entries = [timeline.day_of(cohort.date) for cohort in self._cohorts]
         days = [np.arange(entry, min(entry + FOLLOWED_DAYS, timeline.n_days)) for entry in entries]
-        return {"trajectories": cohort_states(self._cohorts, days, timeline, self._solver, values)}
+        outcome = CohortRuns(self._cohorts, days, timeline, self._solver)(values)
+        columns = state_columns(outcome, self._cohorts, days, timeline, values)
+        return {"trajectories": pd.DataFrame(columns, index=state_index(self._cohorts, days, timeline))}
 
 
-def cohort_states(
-    cohorts: Sequence[EntryCohort],
-    days: Sequence[np.ndarray],
-    timeline: Timeline,
-    solver: Solver,
-    values: Values,
-    drivers: Drivers | None = None,
-) -> pd.DataFrame:
-    """Means at the end of each of a cohort's `days`, indexed by year class, entry age and date."""
-    followed = [cohort.observed_on(own, timeline) for cohort, own in zip(cohorts, days, strict=True)]
-    drivers = drivers or timeline.drivers()
-    outcome = outcome_of(Simulator(followed, drivers, solver=solver), drivers, timeline, values)
+def state_index(cohorts: Sequence[EntryCohort], days: Sequence[np.ndarray], timeline: Timeline) -> pd.MultiIndex:
     lengths = [len(own) for own in days]
     keys = {
         "year_class": np.repeat([cohort.year_class for cohort in cohorts], lengths),
         "entry_age": np.repeat([cohort.age for cohort in cohorts], lengths),
         "date": timeline.dates_of(np.concatenate(days)),
     }
-    index = pd.MultiIndex.from_arrays(list(keys.values()), names=list(keys))
-    return pd.DataFrame(state_columns(outcome, cohorts, days, timeline, values), index=index)
+    return pd.MultiIndex.from_arrays(list(keys.values()), names=list(keys))
 
 
 def state_columns(
     outcome: Outcome, cohorts: Sequence[EntryCohort], days: Sequence[np.ndarray], timeline: Timeline, values: Values
 ) -> dict[str, np.ndarray]:
+    """Means at the end of each of a cohort's `days`."""
     column, pairs = outcome.column, list(zip(cohorts, days, strict=True))
+    derived = outcome.derived(physiology_of(values))
     entered = np.concatenate([np.full(len(own), cohort.classes["number"].to_numpy().sum()) for cohort, own in pairs])
     background = np.concatenate(
         [_background(cohort, own - timeline.day_of(cohort.date), values) for cohort, own in pairs]
@@ -70,6 +62,9 @@ def state_columns(
         "share_buried": column("buried"),
         "starvation_survival": column("number") / entered,
         "abundance": column("number") * background,
+        "energy_density_kj_g": derived["energy_density"],
+        "fat_pct": derived["fat"],
+        "length_sd_cm": derived["length_sd"],
     }
 
 

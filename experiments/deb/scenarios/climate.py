@@ -1,74 +1,59 @@
-"""Average years, and an average cohort to put through them."""
+"""Other years for a cohort to live through: the real ones, or the paper's smooth average of them."""
 
-import dataclasses
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from ....calib.problem.parameters import Values
-from ....model.deb import Drivers, Simulator, Solver
-from ....observations import InputError
-from ..inputs.cohorts import EntryCohort
-from ..inputs.timeline import Timeline
-from ..predictor import physiology_of, shape_of
+from ....model.deb import Drivers
+from ..inputs.timeline import YEAR, Timeline
+from ..study import EnergyBudgetStudy
 
-YEAR = 365
-FIRST_OF_JULY = 182
 AVERAGE_DRIVER = "A driver's average was its mean for each day of the year, over the study's years."
-STATES = ("length_cm", "weight_g", "energy_kj", "survival", "biomass_g")
+_MOST_YEARS, _WHOLE = 12, 0.9
 
 
-def climatology(timeline: Timeline) -> pd.DataFrame:
-    """Each driver's mean by day of the year, from 1 to 365."""
-    means = timeline.table.groupby(np.minimum(timeline.table.index.day_of_year, YEAR)).mean()
-    if len(means) < YEAR:
-        raise InputError(
-            f"A climatology needs a whole year of drivers, but they cover {timeline.n_days} days. Extend them."
-        )
-    return means
+def is_as_published(study: EnergyBudgetStudy, chosen: bool | None) -> bool:
+    return study.settings.calendar == "macdonald" if chosen is None else chosen
 
 
-def averaged(timeline: Timeline, names: Collection[str]) -> Drivers:
-    """The study's drivers, with some replaced by their climatology."""
-    drivers = timeline.drivers()
-    usual = climatology(timeline).loc[np.minimum(drivers.day_of_year, YEAR)]
-    return drivers._replace(**{name: usual[name].to_numpy() for name in names})
+def average_year(timeline: Timeline) -> Timeline:
+    """Two of them, one after the other."""
+    dates = pd.date_range(timeline.hemisphere.date(2001, 1, 1), periods=2 * YEAR, name="date")
+    return timeline.under(pd.concat([timeline.climatology()] * 2).set_axis(dates))
 
 
-def recruits(cohorts: Sequence[EntryCohort]) -> list[EntryCohort]:
-    young = [cohort for cohort in cohorts if cohort.age == 0]
-    if not young:
-        raise InputError("This experiment follows cohorts that enter at age 0, and the study has none. Add one.")
-    return young
+class OtherYears:
+    """A study's drivers, with some of them taken from its other years.
 
+    Fish answer to food and warmth in ways that are far from linear, so a smooth year is not a typical one. The mean
+    over the real years is.
+    """
 
-class AverageCohort:
-    """The age-0 cohorts pooled in equal numbers. It enters on the first one's date, and is seen on the next 1 July."""
+    def __init__(self, timeline: Timeline, as_published: bool) -> None:
+        self._timeline, self._as_published = timeline, as_published
+        timeline.climatology()  # refuses less than a year
+        year, day = timeline.year - timeline.year[0], np.minimum(timeline.day_of_year, YEAR) - 1
+        rows = np.full((year[-1] + 1, YEAR), -1)
+        # Backward, so that day 365 stands for day 366 and not the reverse.
+        rows[year[::-1], day[::-1]] = np.where(timeline.is_filled, -1, np.arange(timeline.n_days))[::-1]
+        coverage = (rows >= 0).mean(axis=1)
+        donors = np.flatnonzero(coverage >= min(_WHOLE, coverage.max()))
+        turns = np.unique(np.linspace(0, len(donors), min(len(donors), _MOST_YEARS), endpoint=False).astype(int))
+        self._rows = [rows[donors[(year + turn) % len(donors)], day] for turn in turns]
+        self.description = AVERAGE_DRIVER
+        if not as_published:
+            self.description = (
+                f"To average a driver, we gave each cohort that driver from {len(turns)} of the study's years in turn,"
+                " and took the mean of the results."
+            )
 
-    def __init__(self, cohorts: Sequence[EntryCohort], timeline: Timeline, solver: Solver) -> None:
-        young = recruits(cohorts)
-        classes = pd.concat(
-            cohort.classes.assign(number=lambda rows: rows["number"] / rows["number"].sum()) for cohort in young
-        )
-        self.entry_date = young[0].date
-        self.n_days = YEAR - self.entry_date.day_of_year + FIRST_OF_JULY + 1
-        day = (self.entry_date.day_of_year - 1 + np.arange(self.n_days)) % YEAR + 1
-        self.usual_drivers = timeline.drivers_for(day, climatology(timeline).loc[day])
-        self.description = (
-            f"The average cohort pooled the age-0 cohorts in equal numbers. It entered on {self.entry_date.day}"
-            f" {self.entry_date:%B} and was followed to the next 1 July. Its survival counts starvation only."
-            f" {AVERAGE_DRIVER}"
-        )
-        self._number = classes["number"].sum()
-        cohort = dataclasses.replace(young[0], classes=classes).entering(0, np.array([self.n_days - 1]))
-        self._simulator = Simulator([cohort], self.usual_drivers, solver=solver)
-
-    def state(self, values: Values, drivers: Drivers) -> np.ndarray:
-        """STATES at the end. Survival counts starvation only; biomass is per fish that entered."""
-        column = self._simulator.run(physiology_of(values), drivers, shape_of(values)).column
-        energy = column("reserve") + column("structure") + column("gonad")
-        survival = column("number") / self._number
-        return np.concatenate(
-            [column("length"), column("weight"), energy, survival, survival * np.nan_to_num(column("weight"))]
-        )
+    def drivers(self, values: Values, replaced: Collection[str]) -> list[Drivers]:
+        own, usual = self._timeline.drivers_at(values), self._timeline.usual
+        if self._as_published or not replaced:
+            return [own._replace(**{name: usual[name] for name in replaced})]
+        return [
+            own._replace(**{name: np.where(rows < 0, usual[name], getattr(own, name)[rows]) for name in replaced})
+            for rows in self._rows
+        ]

@@ -8,30 +8,47 @@ import pandas as pd
 
 from ....calib.problem import Tables
 from ....calib.problem.parameters import Values
-from ....model.deb import Drivers
 from ....observations import Findings, InputError
-from ....observations.surveys.tables import DriversLayout, read_drivers
-from ..inputs.timeline import FOOD, TEMPERATURES, Timeline
+from ....observations.errors import listed
+from ....observations.surveys.tables import DriversLayout
+from ..inputs.tables import drivers_from
+from ..inputs.timeline import FOOD, TEMPERATURES
 from ..study import EnergyBudgetStudy
-from .climate import STATES, AverageCohort
+from .climate import AVERAGE_DRIVER, is_as_published
+from .recruits import STATES, in_every_year, in_own_years, in_the_average_year, on_the_first_date, recruits, states_of
 
 WARMING_C = range(-5, 6)
 FOOD_CHANGE_PCT = range(-100, 101, 10)
 OFFSET_SEARCH_PCT = (0, 10, 20, 40, 70, 100, 150, 200, 300)
 COPEPODS = dict(zip(("large", "small"), FOOD, strict=True))
+_NO_REAL_YEAR = "The study's drivers reach no cohort's second summer, so its average year stands in for the real ones."
+
+
+def _pooling(study: EnergyBudgetStudy, as_published: bool) -> str:
+    first = recruits(study.cohorts)[0].date
+    entry = f"on {first.day} {first:%B}" if as_published else "on its own day of the year"
+    return (
+        f"The average cohort pooled the age-0 cohorts in equal numbers. Each entered {entry}, and was followed to the"
+        f" next {study.timeline.hemisphere.named(7, 1)}. Survival counts starvation only."
+    )
 
 
 class Projection:
     """Both temperatures shifted and one copepod group scaled; and the extra food that makes up for each degree."""
 
-    def __init__(self, study: EnergyBudgetStudy) -> None:
-        self._cohort = AverageCohort(study.cohorts, study.timeline, study.solver)
+    def __init__(self, study: EnergyBudgetStudy, as_published: bool | None = None) -> None:
+        as_published, young = is_as_published(study, as_published), recruits(study.cohorts)
+        young = on_the_first_date(young) if as_published else young
+        real = None if as_published else in_own_years(young, study.timeline, study.solver)
+        self._cohort = real or in_the_average_year(young, study.timeline, study.solver)
+        self.notes = [] if real or as_published else [_NO_REAL_YEAR]
+        years = f"In the years that {len(real.years)} year classes lived through" if real else "In an average year"
         self.description = (
-            f"In an average year, we shifted surface and seabed temperatures by {WARMING_C[0]:+} to {WARMING_C[-1]:+}"
+            f"{years}, we shifted surface and seabed temperatures by {WARMING_C[0]:+} to {WARMING_C[-1]:+}"
             f" °C, and changed one group of copepods at a time by {FOOD_CHANGE_PCT[0]:+}% to {FOOD_CHANGE_PCT[-1]:+}%."
             f" For each degree of warming we sought the extra food, up to {OFFSET_SEARCH_PCT[-1]}%, that restored the"
-            f" average cohort's survival or biomass. {self._cohort.description}"
-        )
+            f" average cohort's survival or biomass. {_pooling(study, as_published)} {'' if real else AVERAGE_DRIVER}"
+        ).strip()
 
     def __call__(self, values: Values) -> Tables:
         grid = list(product(COPEPODS, WARMING_C, FOOD_CHANGE_PCT))
@@ -51,7 +68,7 @@ class Projection:
         }
 
     def _state(self, values: Values, copepods: str, warming: float, change_pct: float) -> np.ndarray:
-        usual, food = self._cohort.usual_drivers, COPEPODS[copepods]
+        usual, food = self._cohort.timeline.drivers_at(values), COPEPODS[copepods]
         changed = {name: getattr(usual, name) + warming for name in TEMPERATURES}
         return self._cohort.state(
             values, usual._replace(**changed, **{food: getattr(usual, food) * (1 + change_pct / 100)})
@@ -75,37 +92,41 @@ class Projection:
 
 
 class Scenario:
-    """The average cohort entering in each year of a drivers file, beside its state in the study's average year."""
+    """The average cohort entering in each year of a drivers file, beside the same in the study's own years."""
 
-    def __init__(self, study: EnergyBudgetStudy, drivers: Path) -> None:
-        self._cohort = cohort = AverageCohort(study.cohorts, study.timeline, study.solver)
-        findings = Findings()
-        daily = read_drivers(drivers, DriversLayout(max_gap_days=study.settings.drivers.max_gap_days), findings)
-        self.notes = findings.notes
-        self.description = (
-            f"We let the average cohort enter in each year of the drivers in {Path(drivers).name}, and compared it with"
-            f" the same cohort in the study's average year. {cohort.description}"
-        )
-        # Years of equal length make them comparable with the average one.
-        future = Timeline(daily, study.timeline.latitude, "macdonald")
-        whole = future.drivers()
-        entries = np.flatnonzero(whole.day_of_year == cohort.usual_drivers.day_of_year[0])
-        self._years = {
-            future.table.index[entry].year: Drivers(*(series[entry : entry + cohort.n_days] for series in whole[:-1]))
-            for entry in entries[entries + cohort.n_days <= future.n_days]
-        }
-        if not self._years:
+    def __init__(self, study: EnergyBudgetStudy, drivers: Path, as_published: bool = False) -> None:
+        findings, timeline, name = Findings(), study.timeline, Path(drivers).name
+        layout = DriversLayout(max_gap_days=study.settings.drivers.max_gap_days)
+        future = drivers_from(drivers, layout, study.settings, findings)
+        young = on_the_first_date(recruits(study.cohorts)) if as_published else recruits(study.cohorts)
+        if (cohort := in_every_year(young, future, study.solver)) is None:
+            first = min((own.date for own in young), key=timeline.hemisphere.day)
             raise InputError(
-                f"{Path(drivers).name}: it must run from a {cohort.entry_date:%d %B} to the next year's 1 July at"
+                f"{name}: it must run from a {first:%d %B} to the next year's {timeline.hemisphere.named(7, 1)} at"
                 " least. Extend it."
             )
+        real = None if as_published else in_every_year(young, timeline, study.solver)
+        self._cohort, self._baseline = cohort, real or in_the_average_year(young, timeline, study.solver)
+        self._is_paired = real is not None and set(cohort.years) <= set(real.years)
+        self.notes = [*findings.notes, *findings.warnings, *([] if real or as_published else [_NO_REAL_YEAR])]
+        if len(skipped := np.setdiff1d(np.arange(cohort.years[0], cohort.years[-1]), cohort.years)):
+            self.notes.append(f"{name}: left out {listed(skipped, 20)}, when its drivers are only the usual season.")
+        against = "in the study's average year"
+        if real:
+            against = "in the same year of the study" if self._is_paired else "over all the study's years"
+        self.description = (
+            f"We let the average cohort enter in each year of the drivers in {name}, and compared it with the same"
+            f" cohort {against}. {_pooling(study, as_published)} {'' if real else AVERAGE_DRIVER}"
+        ).strip()
 
     def __call__(self, values: Values) -> Tables:
-        cohort = self._cohort
-        states = pd.DataFrame(
-            [cohort.state(values, drivers) for drivers in self._years.values()],
-            pd.Index(self._years, name="year_class"),
-            STATES,
+        years, then, now = self._cohort.years, self._cohort.sums(values), self._baseline.sums(values)
+        now = now[np.isin(self._baseline.years, years)] if self._is_paired else now.mean(axis=0, keepdims=True)
+        states = pd.DataFrame(states_of(then), pd.Index(years, name="year_class"), STATES)
+        changes = (100 * (states / states_of(now) - 1)).rename(columns=lambda name: f"{name.split('_')[0]}_change_pct")
+        overall = pd.DataFrame(
+            {"study": states_of(now.mean(axis=0)), "scenario": states_of(then.mean(axis=0))},
+            pd.Index(STATES, name="state"),
         )
-        changes = 100 * (states / cohort.state(values, cohort.usual_drivers) - 1)
-        return {"scenario": states.join(changes.rename(columns=lambda name: f"{name.split('_')[0]}_change_pct"))}
+        overall["change_pct"] = 100 * (overall["scenario"] / overall["study"] - 1)
+        return {"scenario": states.join(changes), "scenario_overall": overall}

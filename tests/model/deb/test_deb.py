@@ -45,8 +45,8 @@ def cohort(seed=0, classes=1, age=0, days=None):
     return Cohort(length, weight, rng.uniform(1, 100, classes), ENTRY, age, True, days)
 
 
-def run(p, fish, kernel="fast", drivers=DRIVERS, solver="daily", merge=False):
-    return Simulator([fish], drivers, kernel, Solver(solver, merge)).run(p)
+def run(p, fish, kernel="fast", drivers=DRIVERS, solver="daily", merge=False, limit=False):
+    return Simulator([fish], drivers, kernel, Solver(solver, merge, limit)).run(p)
 
 
 def net_gain(p, t, reserve, structure, weight, feeding):
@@ -106,10 +106,11 @@ def test_splitting_and_reordering_classes_changes_nothing(p, seed):
 
 
 @SOLVERS
-@given(physiologies, seeds, st.integers(0, 1), st.sampled_from([1, 45, 400]))
-def test_the_kernels_agree(solver, p, seed, age, every):
+@given(physiologies, seeds, st.integers(0, 1), st.sampled_from([1, 45, 400]), st.booleans())
+def test_the_kernels_agree(solver, p, seed, age, every, limit):
+    p = p._replace(gonad_slope=p.gonad_slope * (20 if limit else 1))
     fish = cohort(seed, classes=40, age=age, days=np.arange(ENTRY, len(DAY), every))
-    quick, reference = run(p, fish, "fast", solver=solver), run(p, fish, "plain", solver=solver)
+    quick, reference = (run(p, fish, kernel, solver=solver, limit=limit) for kernel in ("fast", "plain"))
     np.testing.assert_allclose(quick.means, reference.means, rtol=1e-6)
     np.testing.assert_array_equal(quick.days_extinct, reference.days_extinct)
 
@@ -216,3 +217,20 @@ def test_merged_fish_pass_the_burial_threshold_on_entry_without_a_jump():
         return np.abs(np.diff(weights, 2)).max()
 
     assert largest_step(merge=True) < 1e-5 < 1e-3 < largest_step(merge=False)
+
+
+@KERNELS
+@SOLVERS
+def test_limited_gonads_leave_a_reserve_no_richer_than_fat(kernel, solver):
+    """Fat holds 39.6 kJ/g, and a gram of structure or gonad 0.175 × 19.70296 kJ."""
+    greedy, fish = Physiology(gonad_intercept=500), cohort(age=1, days=np.array([304, 305]))
+
+    def state(p, limited):
+        column = Simulator([fish], DRIVERS, kernel, Solver(solver, limits_gonads=limited)).run(p).column
+        wet_reserve = column("weight") - (column("structure") + column("gonad")) / (0.175 * 19.70296)
+        return (wet_reserve / column("reserve"))[1], (column("reserve") + column("gonad"))[0]
+
+    assert state(greedy._replace(starvation_midpoint=0), False)[0] < 0
+    assert state(greedy, True)[0] == pytest.approx(1 / 39.6, rel=1e-4)
+    assert state(greedy, True)[1] == pytest.approx(state(Physiology(), False)[1])
+    assert state(Physiology(), True) == state(Physiology(), False)

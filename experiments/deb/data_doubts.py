@@ -1,0 +1,106 @@
+"""What to say of an energy-budget study's data, before anything is fitted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...calib.problem.parameters import Values
+from ...model.deb import energy_content
+from ...observations import Findings
+from ...observations.errors import listed
+from ...observations.surveys.usual_season import spans
+from ..study.settings import FILE
+from .cohort_runs import physiology_of, shape_of
+from .inputs.cohorts import EntryCohort
+from .inputs.timeline import Timeline
+from .settings import EnergyBudgetSettings
+
+# A year class of even one small bank is numbered in millions.
+_FEWEST_FISH = 1e5
+# No Ammodytes survey has means above these. Sprat and herring have a condition, 100·g/cm³, of 0.6 to 0.9.
+_MOST_FOR_SANDEEL = {"weight": (60.0, "g"), "length": (30.0, "cm"), "condition": (0.55, "× 0.01 g/cm³")}
+_MUCH_FILLED = 0.25
+
+
+def note_entry_sizes(cohorts: Sequence[EntryCohort], values: Values, findings: Findings) -> None:
+    shape, counts, shares = shape_of(values), [], {}
+    if estimated := sum(cohort.lacks_a_size for cohort in cohorts):
+        findings.notes.append(
+            f"{estimated} of {len(cohorts)} cohorts enter without a length or a weight. It is taken from weight (g) ="
+            f" {shape.length_weight_a:g} × length (cm) ^ {shape.length_weight_b:g}. To change or fit that, see the"
+            " parameters length_weight_a and length_weight_b."
+        )
+    for cohort in cohorts:
+        entering = cohort.entering(0, np.empty(0))
+        dead = ~(energy_content(physiology_of(values), *entering.sizes(shape))[0] > 0)
+        counts.append((dead.sum(), len(dead)))
+        if dead.any():
+            shares[cohort.label] = entering.number[dead].sum() / entering.number.sum()
+    if shares:
+        dead_classes, classes = np.sum(counts, axis=0)
+        where = listed(f"{share:.1%} of {label}" for label, share in shares.items())
+        (findings.warnings if max(shares.values()) > 0.05 else findings.notes).append(
+            f"{dead_classes} of {classes} size classes are too light for their length to have a reserve, and enter"
+            f" dead: {where}."
+        )
+
+
+def index_warnings(counts: pd.DataFrame, settings: EnergyBudgetSettings) -> list[str]:
+    is_unsaid = settings.chosen_abundance() == "log" and settings.abundance_index is None
+    if not (is_unsaid and len(counts) and counts["observed"].max() < _FEWEST_FISH):
+        return []
+    return [
+        "The abundances are compared as numbers of fish, but are small enough to be an index, and then the fit depends"
+        f" on its unit. If they are, put abundance_index = true near the top of {FILE}, and remove objective.abundance."
+    ]
+
+
+def hemisphere_warnings(settings: EnergyBudgetSettings) -> list[str]:
+    if settings.latitude >= 0 or settings.seasons_by_latitude is not None:
+        return []
+    return [
+        "The latitude is southern, but the fish keep northern seasons, and feed from April. Put seasons_by_latitude ="
+        f" true near the top of {FILE}. Ages then turn on 1 July."
+    ]
+
+
+def species_warnings(means: pd.DataFrame) -> list[str]:
+    """From each age's median over the surveys, so that no stray row sets it off."""
+    sizes = means.assign(condition=100 * means["weight"] / means["length"] ** 3)[list(_MOST_FOR_SANDEEL)]
+    typical = sizes.groupby(means["age"]).median().quantile(0.75).to_dict() | {"condition": sizes["condition"].median()}
+    signs = [
+        f"a {name} of {typical[name]:.3g} {unit}, where sandeel stay under {most:g}"
+        for name, (most, unit) in _MOST_FOR_SANDEEL.items()
+        if typical[name] > most
+    ]
+    if not signs:
+        return []
+    return [
+        f"These fish do not look like sandeel: they reach {'; and '.join(signs)}. The model gives them a sandeel's"
+        " body, and buries them in the sand for most of the year, so a good fit would mean nothing. Check the units,"
+        ' or write a model of your own, with model = "python".'
+    ]
+
+
+def filled_sentences(timeline: Timeline, targets: pd.DataFrame) -> list[str]:
+    """Which drivers are the usual season, and what rests on them."""
+    if "filled_share" not in targets:
+        return []
+    dates, resting = timeline.table.index, targets[targets["filled_share"] > 0]
+    where = "; ".join(f"{str(mark).split('_')[0]} from {spans(dates, own)}" for mark, own in timeline.marks.items())
+    return [
+        f"The usual season stands in for {where}. Of {len(targets)} comparisons, {len(resting)} rest on those days, and"
+        f" so does all that is said of year classes {listed(np.unique(resting['year_class']), 40)} after them."
+    ]
+
+
+def note_filled_days(timeline: Timeline, targets: pd.DataFrame, findings: Findings) -> None:
+    for text in filled_sentences(timeline, targets):
+        if targets["filled_share"].max() < _MUCH_FILLED:
+            findings.notes.append(text)
+        else:
+            findings.warnings.append(
+                f"{text} A smooth year is not a typical one, so see filled_share in residuals.csv, or leave those year"
+                f" classes out with an [[exclude]] in {FILE}."
+            )

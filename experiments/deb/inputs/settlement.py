@@ -1,0 +1,39 @@
+"""Cohorts that start at settlement, for series that measure each year class only once."""
+
+import pandas as pd
+
+from ....observations import Findings
+from ....observations.errors import listed
+from ...study.settings import FILE
+from ..settings import EnergyBudgetSettings, Entry
+from .timeline import Timeline
+
+# About when North Sea sandeel larvae become feeding juveniles.
+_USUAL_DAY = (5, 21)
+
+
+def settled_entries(
+    fish: pd.DataFrame, abundance: pd.DataFrame, timeline: Timeline, settings: EnergyBudgetSettings, findings: Findings
+) -> list[Entry]:
+    """One for each year class that is measured later, if the study asks or would otherwise have nothing to compare."""
+    entry, hemisphere = settings.entry, timeline.hemisphere
+    is_lone = (fish["age"] == 0).all() and (fish.groupby("year_class")["date"].nunique() == 1).all()
+    is_needed = bool(is_lone and abundance.empty and not settings.cohorts)
+    if fish.empty or not (is_needed if entry.at_settlement is None else entry.at_settlement):
+        return []
+    given = pd.Timestamp(f"2001-{entry.settlement_day}") if entry.settlement_day else hemisphere.date(2001, *_USUAL_DAY)
+    taken = {hemisphere.year(own.date) for own in settings.cohorts if own.age == 0}
+    last_seen = fish.groupby("year_class")["date"].max().drop(list(taken), errors="ignore")
+    into_next_year = hemisphere.is_southern and given.month < 7
+    dates = pd.Series({year: given.replace(year=year + into_next_year) for year in last_seen.index}, dtype="M8[ns]")
+    usable = (dates >= timeline.first) & (dates < last_seen)
+    findings.notes.append(
+        f"{usable.sum()} cohorts enter at settlement, assumed to be on {given.day} {given:%B} at"
+        f" {entry.settlement_length_cm:g} cm. See settlement_day and settlement_length_cm under [entry] in {FILE}."
+    )
+    if not usable.all():
+        findings.warnings.append(
+            f"Year classes {listed(dates.index[~usable])} do not enter at settlement, since the drivers begin after"
+            " that day or no fish were measured after it. Extend the drivers, or change settlement_day."
+        )
+    return [Entry(date=date.date(), age=0, length_cm=entry.settlement_length_cm) for date in dates[usable]]
