@@ -18,7 +18,7 @@ from .settings import EnergyBudgetSettings
 
 # A year class of even one small bank is numbered in millions.
 _FEWEST_FISH = 1e5
-# No Ammodytes survey has means above these. Sprat and herring have a condition, 100·g/cm³, of 0.6 to 0.9.
+# Well above the North Sea's means. In condition, 100·g/cm³, sandeel are near 0.3, and sprat and herring near 0.7.
 _MOST_FOR_SANDEEL = {"weight": (60.0, "g"), "length": (30.0, "cm"), "condition": (0.55, "× 0.01 g/cm³")}
 _MUCH_FILLED = 0.25
 
@@ -88,10 +88,12 @@ def filled_sentences(timeline: Timeline, targets: pd.DataFrame) -> list[str]:
     if "filled_share" not in targets:
         return []
     dates, resting = timeline.table.index, targets[targets["filled_share"] > 0]
-    where = "; ".join(f"{str(mark).split('_')[0]} from {spans(dates, own)}" for mark, own in timeline.marks.items())
+    periods = pd.Series({str(mark).split("_")[0]: spans(dates, own) for mark, own in timeline.marks.items()})
+    where = "; ".join(f"{' and '.join(own.index)} from {period}" for period, own in periods.groupby(periods))
+    classes = np.unique(resting["year_class"])
     return [
-        f"The usual season stands in for {where}. Of {len(targets)} comparisons, {len(resting)} rest on those days, and"
-        f" so does all that is said of year classes {listed(np.unique(resting['year_class']), 40)} after them."
+        f"The usual season stands in for {where}. Those days bear on {len(resting)} of {len(targets)} comparisons, and"
+        f" on every later result for year class{'es' if len(classes) > 1 else ''} {listed(classes, 40)}."
     ]
 
 

@@ -30,7 +30,9 @@ _OF_A_SAMPLE = re.compile(
     r"(sample|station|stn|haul|tow|net|cast|event|replicate|rep|site|cruise|route)(id|no|nr|number|name|code)?"
     r"|id|time|hour|minute|lat(itude)?.*|lon(g|gitude)?(deg.*|dd)?|depthm?"
 )
-_NO_ANIMAL = re.compile(r"(year|month|day|date|julian|doy|vol|temp|sal|chl|mesh|total|colou?r|pci|marmap).*|x|.*code")
+_NO_ANIMAL = re.compile(
+    r"(year|month|day|date|julian|doy|vol|temp|sal|chl|mesh|total|colou?r|pci|marmap).*|x|jd|.*code"
+)
 
 
 def read_counts(grid: Grid, layout: Layout, sizes: Sizes, findings: Findings) -> pd.DataFrame:

@@ -12,4 +12,7 @@ _LISTS = {
     "seabed_temp": "bottom temperature, bottom temp, sea bottom temperature, sbt",
 }
 SPELLINGS = {stem: tuple(names.split(", ")) for stem, names in _LISTS.items()}
-DAY_NUMBERS = ("julian", "julian day", "julian date", "jday", "doy", "day of year", "yday", "year day", "day number")
+DAY_NUMBERS = (
+    *("julian", "julian day", "julian date", "jday", "jd"),
+    *("doy", "day of year", "yday", "year day", "day number"),
+)

@@ -88,7 +88,7 @@ def test_the_growth_models_years_can_be_random(tmp_path):
 @pytest.mark.parametrize(
     ("model", "text", "words"),
     [
-        ("deb", 'buried_cost = { by = "year" }', "Only other_prey, survival and recruit_scale can"),
+        ("deb", 'buried_cost = { by = "year" }', "Only other_prey, survival, recruit_scale and entry_size can"),
         ("deb", 'other_prey = { by = "gear" }', 'Put by = "year"'),
         ("deb", '"group_sd[other_prey]" = 0.3', "other_prey is not random"),
         ("python", 'depth = { lower = 0, upper = 1, by = "site" }', 'no column of observations "site"'),

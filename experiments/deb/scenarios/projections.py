@@ -12,7 +12,7 @@ from ....observations import Findings, InputError
 from ....observations.errors import listed
 from ....observations.surveys.tables import DriversLayout
 from ..inputs.tables import drivers_from
-from ..inputs.timeline import FOOD, TEMPERATURES
+from ..inputs.timeline import FOOD, TEMPERATURES, Timeline
 from ..study import EnergyBudgetStudy
 from .climate import AVERAGE_DRIVER, is_as_published
 from .recruits import STATES, in_every_year, in_own_years, in_the_average_year, on_the_first_date, recruits, states_of
@@ -98,6 +98,8 @@ class Scenario:
         findings, timeline, name = Findings(), study.timeline, Path(drivers).name
         layout = DriversLayout(max_gap_days=study.settings.drivers.max_gap_days)
         future = drivers_from(drivers, layout, study.settings, findings)
+        if as_published:  # in years as long as the average one
+            future = Timeline(future.table, timeline.latitude, "macdonald", timeline.hemisphere)
         young = on_the_first_date(recruits(study.cohorts)) if as_published else recruits(study.cohorts)
         if (cohort := in_every_year(young, future, study.solver)) is None:
             first = min((own.date for own in young), key=timeline.hemisphere.day)

@@ -10,7 +10,7 @@ from sandeel.calib.samplers.mcmc.diagnostics import diagnose, doubts_about, drif
 from sandeel.calib.samplers.mcmc.tuning import following
 
 NOISE = np.random.default_rng(0).normal(size=(64, 100, 1))
-TARGET = SimpleNamespace(space=SimpleNamespace(names=["x"]))
+TARGET = SimpleNamespace(space=SimpleNamespace(names=["x"]), inner=())
 
 
 def failures(walks):

@@ -75,10 +75,16 @@ def test_raw_abundance_term(forth_folder, tmp_path):
 
 
 def test_the_kernels_agree_over_the_whole_box(forth):
-    quick, reference, rng = forth.problem(), forth.problem("plain"), np.random.default_rng(0)
+    """In a few corners the daily step is chaotic, and the last digit of a parameter moves the reference itself."""
+    quick, reference, rng, chaotic = forth.problem(), forth.problem("plain"), np.random.default_rng(0), 0
     for _ in range(40):
         values = quick.space.from_unit(rng.random(28))
-        assert quick.error(values) == pytest.approx(reference.error(values), rel=1e-3)
+        error, nudged = (reference.error(values | {"other_prey": values["other_prey"] * x}) for x in (1, 1 + 1e-12))
+        if nudged == pytest.approx(error, rel=1e-9):
+            assert quick.error(values) == pytest.approx(error, rel=1e-6)
+        else:
+            chaotic += 1
+    assert chaotic <= 2
 
 
 def test_83_size_rows_count_as_55_means(forth):

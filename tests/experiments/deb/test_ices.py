@@ -91,3 +91,14 @@ def test_the_real_assessments(tmp_path, stonehaven, area, stand_ins):
     assert not pd.read_csv(study.path / "fish.csv")["weight_g"].round(4).isin(stand_ins).any()
     score = json_of("score", study.path)
     assert (list(score["terms"]), score["n_unpredicted"]) == (["weight", "abundance"], 0)
+
+
+@pytest.mark.recovery
+def test_the_default_fit_of_area_1r_does_about_as_well_as_the_mean_at_age(tmp_path):
+    drivers = ["--drivers", shared("data/north_sea_prey/dogger_drivers.csv")]
+    succeeds("import", "ices", shared("data/ices_sandeel/area_1r"), tmp_path / "study", *drivers)
+    succeeds("fit", tmp_path / "study", "--out", tmp_path / "run")
+    weights = pd.read_csv(tmp_path / "run/residuals.csv").query("quantity == 'weight'")
+    gaps = np.log(weights["observed"] / weights["predicted"])
+    assert np.sqrt(np.mean(gaps**2)) <= 0.26
+    assert abs(gaps.mean()) < 0.05

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import json_of, refusal
+from support import append_to, json_of, refusal, replace_in
 
-from sandeel.calib import sensitivity
+from sandeel.calib import sensitivity, simulate
 from sandeel.experiments import InputError, load_study
 
 # Per cohort: observed drivers, mean temperature, mean food.
@@ -104,16 +104,67 @@ def test_average_drivers_change_nothing_where_every_year_is_the_same(example):
     assert scenario["biomass_change_pct"].abs().max() < 1e-6
 
 
-def test_a_warmer_scenario_is_the_projections_cell(example, tmp_path):
+def test_as_published_a_warmer_average_year_is_the_projections_cell(example, tmp_path):
     study = load_study(example)
     drivers = study.timeline.table
     usual = drivers.groupby(np.minimum(drivers.index.day_of_year, 365)).transform("mean")
     (usual + np.array([2, 2, 0, 0])).to_csv(tmp_path / "future.csv")
-    cell = study.experiment("projection").tables["projection"].query("warming_c == 2 and food_change_pct == 0")
-    json_of("experiment", "scenario", example, "--set", f"drivers={tmp_path / 'future.csv'}", "--out", tmp_path / "run")
+    grid = study.experiment("projection", {"as_published": True}).tables["projection"]
+    settings = ["--set", f"drivers={tmp_path / 'future.csv'}", "--set", "as_published=true"]
+    json_of("experiment", "scenario", example, *settings, "--out", tmp_path / "run")
     assert pd.read_csv(tmp_path / "run/scenario.csv")["weight_g"].tolist() == pytest.approx(
-        [cell["weight_g"].iloc[0]] * 6
+        [grid.query("warming_c == 2 and food_change_pct == 0")["weight_g"].iloc[0]] * 6
     )
+
+
+def test_a_studys_own_drivers_are_no_change(example, tmp_path):
+    study = load_study(example)
+    study.timeline.table["2012":"2015"].to_csv(tmp_path / "some.csv")
+    for file in (example / "drivers.csv", tmp_path / "some.csv"):
+        tables = study.experiment("scenario", {"drivers": file}).tables
+        assert tables["scenario"].filter(like="change").abs().max(axis=None) < 1e-6
+        assert tables["scenario_overall"]["change_pct"].abs().max() < 1e-6
+
+
+def test_the_studys_years_under_later_dates_are_no_change_overall(example, tmp_path):
+    study = load_study(example)
+    study.timeline.table.shift(1461 * 10, "D").to_csv(tmp_path / "future.csv")
+    tables = study.experiment("scenario", {"drivers": tmp_path / "future.csv"}).tables
+    assert tables["scenario"]["biomass_change_pct"].abs().max() > 5
+    assert tables["scenario_overall"]["change_pct"].abs().max() < 1e-6
+
+
+def test_the_projections_centre_is_the_mean_of_the_cohorts_own_lives(example):
+    """Whichever is first, each cohort enters on its own date."""
+    fish = pd.read_csv(example / "fish.csv")
+    fish.loc[fish["date"] == "2011-06-15", "date"] = "2011-08-20"
+    fish.to_csv(example / "fish.csv", index=False)
+    replace_in(example / "study.toml", "2011-06-15", "2011-08-20")
+    study = load_study(example)
+    days = simulate(study.problem()).tables["trajectories"]
+    ends = days[(days["date"].dt.year == days["year_class"] + 1) & (days["date"].dt.day_of_year == 182)]
+    centre = (
+        study.experiment("projection").tables["projection"].query("warming_c == 0 and food_change_pct == 0").iloc[0]
+    )
+    assert centre["survival"] == pytest.approx(ends["starvation_survival"].mean())
+    assert centre["weight_g"] == pytest.approx(np.average(ends["weight_g"], weights=ends["starvation_survival"]))
+
+
+def test_mean_food_is_the_mean_over_real_years(example):
+    """With two kinds of year in turn, a cohort meets each kind of food once."""
+    drivers = pd.read_csv(example / "drivers.csv", parse_dates=["date"], index_col="date")[:"2016-12-31"]
+    drivers = drivers.groupby(np.minimum(drivers.index.day_of_year, 365)).transform("first")
+    append_to(example / "study.toml", "[[exclude]]\nafter = 2016-12-31")
+
+    def starved(poor):
+        share = np.where(drivers.index.year % 2 == poor, 0.2, 1.0)
+        food = drivers.filter(like="copepods").mul(share, axis=0)
+        table = load_study(example, drivers=drivers.assign(**food).reset_index()).experiment("mortality").tables
+        return table["mortality"].pivot(index="cohort", columns="drivers", values="starvation_pct")
+
+    even, odd = starved(0), starved(1)
+    assert (even["observed"] - odd["observed"]).abs().min() > 1
+    np.testing.assert_allclose(even["mean_food"], (even["observed"] + odd["observed"]) / 2, rtol=1e-6)
 
 
 def test_mistakes_are_explained(example, tmp_path):

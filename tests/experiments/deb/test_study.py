@@ -98,12 +98,14 @@ def test_classes_that_enter_dead_are_reported(example):
 
 def test_gonads_that_outweigh_the_reserve_get_a_warning(example):
     """Per kJ, reserve weighs 0.107 g and gonad 0.29 g, so gonads can take at most 37% of the reserve."""
-    problem = load_study(example).problem()
 
     def cautions(share):
+        problem = load_study(example).problem()
         steep = {"allocation_width": 1e-6, "defended_ratio": 0, "growth_intercept": 0.2, "growth_slope": 0}
         values = problem.space.values(steep | {"gonad_intercept": share, "gonad_slope": 0})
         return [text for text in problem.about.cautions(values) if "onads" in text]
 
+    assert cautions(0.39) == []
+    replace_in(example / "study.toml", "limit_gonads = true", "")
     assert cautions(0.35) == []
     assert "Gonads are impossibly large" in cautions(0.39)[0]
