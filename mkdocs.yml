@@ -37,6 +37,7 @@ nav:
   - Data:
       - data.md
       - assessments.md
+      - other-stocks.md
       - study.md
   - Methods:
       - fitting.md

@@ -26,10 +26,10 @@ def shared(relative: str) -> Path:
 
 
 @contextmanager
-def forth_folder(solver: str = "continuous") -> Iterator[Path]:
-    """The Forth study with the authors' calendar, in a scratch folder."""
+def forth_folder(solver: str = "continuous", calendar: str = "macdonald") -> Iterator[Path]:
+    """The Forth study, in a scratch folder."""
     with tempfile.TemporaryDirectory() as scratch:
-        import_macdonald(shared("data/forth"), Path(scratch, "forth"), "macdonald", solver)
+        import_macdonald(shared("data/forth"), Path(scratch, "forth"), calendar, solver)
         yield Path(scratch, "forth")
 
 

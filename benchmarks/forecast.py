@@ -6,7 +6,7 @@ from sandeel.calib import Prediction, fit
 from sandeel.experiments import load_study
 
 if __name__ == "__main__":
-    with forth_folder() as folder:
+    with forth_folder(calendar="gregorian") as folder:
         earlier = load_study(folder).problem()
         whole, chosen = with_later_surveys(folder)
     rows, scored = whole.observations, whole.changed(weight=1.0 * chosen)
@@ -18,5 +18,12 @@ if __name__ == "__main__":
     print(f"{chosen.sum()} comparisons; the mean at that age and season: {naive_error:.2f}")
     print(f"published: fit {earlier.error():.3f}, forecast {scored.error():.2f}")
     for seed in range(10):
-        values = fit(earlier, cold=True, seed=seed, jobs=2, progress=False).parameters
-        print(f"seed {seed}: fit {earlier.error(values):.3f}, forecast {scored.error(values):.2f}", flush=True)
+        values = fit(earlier, seed=seed, jobs=2, progress=False).parameters
+        days = whole.about.details(values)["trajectories"]
+        gonad = days["gonad_kj"]
+        taken = (gonad / (gonad + days["reserve_kj"]))[(gonad > 0) & (gonad.shift() == 0)]
+        print(
+            f"seed {seed}: fit {earlier.error(values):.3f}, forecast {scored.error(values):.2f},"
+            f" gonads take up to {taken.max():.0%} of the reserve, doubts {whole.about.cautions(values)}",
+            flush=True,
+        )

@@ -1,19 +1,22 @@
 """How often 90% intervals hold the truth, over small synthetic studies in which each survey has an error of its own.
 
-python benchmarks/intervals.py [STUDIES]
+python benchmarks/intervals.py [STUDIES] [DESIGN ...]
 """
 
 import sys
 import tempfile
 import warnings
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from sandeel.calib import derive, sample
+from sandeel.calib import derive, sample, simulate
 from sandeel.calib.samplers.target import Target
 from sandeel.experiments import Study, init_study, load_study
+from sandeel.model.deb import LengthWeight
 
 STUDIES, BUDGET = 48, 15_000
 # Narrower than the published bounds, under which most draws starve out and leave nothing to survey.
@@ -25,8 +28,8 @@ starvation_midpoint = { lower = 0.3, upper = 0.8, prior = { kind = "normal", mea
 growth_intercept = { lower = 70, upper = 110 }
 growth_slope = { fixed = true }
 survival = { lower = 0.994 }
-recruit_scale = { fixed = true }
 """
+HELD_RECRUITS = "recruit_scale = { fixed = true }\n"
 INDEPENDENT = """
 [likelihood]
 sizes = "relative"
@@ -36,6 +39,27 @@ reserve_ratio = true
 """
 # Standard deviations of log length and log weight, and their correlation, about as in the Firth of Forth.
 WITHIN, SHARED = (0.032, 0.10, 0.75), (0.038, 0.11, 0.9)
+ENERGY_SD, ENTRY_WEIGHT_SD, COUNT_SD = 0.04, 0.15, 0.25
+RANDOM_ENTRIES = """
+entry_size = { by = "cohort", random = true, prior = { kind = "log-normal", median = 1, sd_log = 0.02 } }
+"group_sd[entry_size]" = { value = 0.15, fixed = true }
+recruit_scale = { lower = 0.2, upper = 5, prior = { kind = "log-normal", median = 1, sd_log = 0.25 } }
+"""
+
+
+class Design(NamedTuple):
+    keys: str = ""
+    has_energy: bool = False
+    has_noisy_entries: bool = False
+
+
+DESIGNS = {
+    "default": Design(),
+    "energy": Design(has_energy=True),
+    "independent": Design(INDEPENDENT),
+    "noisy-entries": Design(has_noisy_entries=True),
+    "estimated-entries": Design(RANDOM_ENTRIES, has_noisy_entries=True),
+}
 
 
 def errors(count: int, length: float, weight: float, correlation: float, rng: np.random.Generator) -> np.ndarray:
@@ -55,36 +79,76 @@ def surveyed(study: Study, truth: dict[str, float], rng: np.random.Generator) ->
     later = sizes.set_axis(["length_cm", "weight_g"], axis=1).assign(count=30).reset_index()
     fish, counts = (pd.read_csv(study.path / f"{name}.csv", parse_dates=["date"]) for name in ("fish", "abundance"))
     entering = fish.query("age == 0 and gear == 'trawl'")
-    numbers = (means["abundance"].dropna() * rng.lognormal(0, 0.25, len(counts))).reset_index().query("age > 0")
+    numbers = (means["abundance"].dropna() * rng.lognormal(0, COUNT_SD, len(counts))).reset_index().query("age > 0")
     return {"fish": pd.concat([entering, later]), "abundance": pd.concat([counts.query("age == 0"), numbers])}
 
 
-def one_study(seed: int) -> list[dict]:
+def energy_densities(study: Study, truth: dict[str, float], rng: np.random.Generator) -> pd.DataFrame:
+    """A noisy mean for every later survey."""
+    days = simulate(study.problem(), at=truth).tables["trajectories"][["year_class", "date", "energy_density_kj_g"]]
+    rows = study.targets.query("quantity == 'length'")[["date", "gear", "age", "year_class"]].merge(days).dropna()
+    return rows.assign(energy_density_kj_g=rows["energy_density_kj_g"] * rng.lognormal(0, ENERGY_SD, len(rows)))
+
+
+def with_noisy_entries(tables: dict[str, pd.DataFrame], rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+    """Each entering sample is heavier or lighter than its cohort, and its count errs like any other."""
+    fish, counts = tables["fish"].reset_index(drop=True), tables["abundance"].copy()
+    sample_of = pd.factorize(fish["date"].where((fish["age"] == 0) & (fish["gear"] == "trawl")))[0]
+    factor = np.append(rng.lognormal(0, ENTRY_WEIGHT_SD, sample_of.max() + 1), 1)[sample_of]
+    fish["length_cm"], fish["weight_g"] = LengthWeight().resized(fish["length_cm"], fish["weight_g"], factor)
+    counts["abundance"] *= np.where(counts["age"] == 0, rng.lognormal(0, COUNT_SD, len(counts)), 1)
+    return {"fish": fish, "abundance": counts}
+
+
+def one_study(seed: int, designs: list[str]) -> list[dict]:
     warnings.simplefilter("ignore")
-    rng, results = np.random.default_rng(seed), []
-    with tempfile.TemporaryDirectory() as folder:
-        settings = init_study(folder) / "study.toml"
-        text = settings.read_text() + PRIORS
-        settings.write_text(text)
-        target = Target(load_study(folder).problem())
+    rng = np.random.default_rng(seed)
+    with tempfile.TemporaryDirectory() as name:
+        folder = init_study(name)
+        text = (folder / "study.toml").read_text() + PRIORS + HELD_RECRUITS
+        (folder / "study.toml").write_text(text)
+        study = load_study(folder)
+        target = Target(study.problem())
         truth = target.model_values(target.prior_quantiles(rng.random((1, target.n_axes)))[0])
-        tables = surveyed(load_study(folder), truth, rng)
-        for likelihood, keys in (("format 2", ""), ("format 1", INDEPENDENT)):
-            settings.write_text(text + keys)
-            problem = load_study(folder, **tables).problem()
-            run = sample(problem, budget=BUDGET, seed=seed)
-            ends = derive(run, problem.predict, level=0.9, draws=400)
-            held = pd.Series(problem.predict(truth)).between(ends["ci_lower"], ends["ci_upper"])
-            fitted = run.tables["posterior"].query("name in @truth")
-            results.append(
-                held.groupby(problem.observations["quantity"]).mean()[["length", "weight"]].to_dict()
-                | {"parameters": fitted["name"].map(truth).between(fitted["q5"], fitted["q95"]).mean()}
-                | {"likelihood": likelihood, "converged": run.summary["converged"]}
+        exact = surveyed(study, truth, rng)
+        energy, noisy = energy_densities(study, truth, rng), with_noisy_entries(exact, rng)
+        results = []
+        for label in designs:
+            design = DESIGNS[label]
+            kept = text.replace(HELD_RECRUITS, "") if "recruit_scale" in design.keys else text
+            (folder / "study.toml").write_text(kept + design.keys)
+            tables = (noisy if design.has_noisy_entries else exact) | (
+                {"composition": energy} if design.has_energy else {}
             )
+            results.append({"design": label, "seed": seed} | coverage(folder, tables, study, truth, seed))
     return results
 
 
+def coverage(folder: Path, tables: dict[str, pd.DataFrame], real: Study, truth: dict[str, float], seed: int) -> dict:
+    problem = load_study(folder, **tables).problem()
+    run = sample(problem, budget=BUDGET, seed=seed, progress=False)
+    is_size = problem.observations["quantity"].isin(["length", "weight"]).to_numpy()
+    ends = derive(run, lambda values: problem.predict(values)[is_size], level=0.9, draws=400)
+    true_sizes = real.problem().predict(truth)[real.targets["quantity"].isin(["length", "weight"])]
+    held = pd.Series(true_sizes).between(ends["ci_lower"], ends["ci_upper"])
+    free = [p.name for p in real.problem().space.free]
+    fitted = run.tables["posterior"].set_index("name").loc[free]
+    is_held = pd.Series(truth)[free].between(fitted["q5"], fitted["q95"])
+    return (
+        held.groupby(problem.observations["quantity"][is_size].to_numpy()).mean().to_dict()
+        | {"parameters": is_held.mean(), "converged": run.summary["converged"]}
+        | is_held.add_prefix("held ").to_dict()
+        | (fitted["q95"] - fitted["q5"]).add_prefix("width ").to_dict()
+    )
+
+
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else STUDIES
-    table = pd.DataFrame(row for rows in Parallel(2)(delayed(one_study)(seed) for seed in range(count)) for row in rows)
-    print(f"{count} studies", table.groupby("likelihood").agg(["mean", "sem"]).round(3).to_string(), sep="\n")
+    count, designs = int(sys.argv[1]) if sys.argv[1:] else STUDIES, sys.argv[2:] or list(DESIGNS)
+    each = Parallel(2)(delayed(one_study)(seed, designs) for seed in range(count))
+    table = pd.DataFrame(row for rows in each for row in rows).set_index(["design", "seed"])
+    overall = table[["length", "weight", "parameters", "converged"]].groupby("design").agg(["mean", "sem"])
+    print(f"{count} studies", overall.round(3).to_string(), sep="\n")
+    print(table.filter(like="held ").groupby("design").mean().T.round(2).to_string())
+    if {"default", "energy"} <= set(designs):
+        widths = table.filter(like="width ")
+        print("With energy densities", (widths.loc["energy"] / widths.loc["default"]).median().round(2), sep="\n")

@@ -52,6 +52,9 @@ def follow(page: str, run: Callable[[list[str]], str], shared: Callable[[str], P
     if "sandeel import ices" in page:
         for source in (*shared("data/field").iterdir(), shared("data/ices_sandeel/area_4")):
             Path(source.name).symlink_to(source)
+    if "temp_Shetland" in page:
+        for source in shared("data/north_sea_prey").iterdir():
+            Path(source.name).symlink_to(source)
     printed, names = dict[str, str](), dict[str, object]()
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
         if language == "sh":
