@@ -19,11 +19,12 @@ if __name__ == "__main__":
     print(f"published: fit {earlier.error():.3f}, forecast {scored.error():.2f}")
     for seed in range(10):
         values = fit(earlier, seed=seed, jobs=2, progress=False).parameters
-        days = whole.about.details(values)["trajectories"]
+        later = whole.values(values)
+        days = whole.about.details(later)["trajectories"]
         gonad = days["gonad_kj"]
         taken = (gonad / (gonad + days["reserve_kj"]))[(gonad > 0) & (gonad.shift() == 0)]
         print(
             f"seed {seed}: fit {earlier.error(values):.3f}, forecast {scored.error(values):.2f},"
-            f" gonads take up to {taken.max():.0%} of the reserve, doubts {whole.about.cautions(values)}",
+            f" gonads take up to {taken.max():.0%} of the reserve, doubts {whole.about.cautions(later)}",
             flush=True,
         )

@@ -18,7 +18,7 @@ from sandeel.calib.samplers.target import Target
 from sandeel.experiments import Study, init_study, load_study
 from sandeel.model.deb import LengthWeight
 
-STUDIES, BUDGET = 48, 15_000
+STUDIES, BUDGET = 48, 30_000
 # Narrower than the published bounds, under which most draws starve out and leave nothing to survey.
 PRIORS = """
 other_prey = { lower = 0.1, upper = 0.25 }

@@ -109,6 +109,7 @@ _add(
     uncertainty.profile,
     analyses.sensitivity,
     analyses.experiment,
+    methods.forecast,
     methods.validate,
     methods.diagnose,
     runs.compare,

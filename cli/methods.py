@@ -86,6 +86,9 @@ def validate(
     out: Out,
     leave_out: Annotated[str, Option(help="last-years, or each year, year-class, age or gear in turn.")] = "last-years",
     years: Annotated[int, Option(min=1, help="How many of the last years to leave out.")] = 2,
+    rolling: Annotated[
+        int | None, Option(min=1, metavar="N", help="Instead, forecast each of the last N years, drivers unknown.")
+    ] = None,
     start: Start = None,
     budget: Budget = None,
     json: Json = False,
@@ -94,8 +97,37 @@ def validate(
 ) -> None:
     """Refit without some data, and score the forecast of them."""
     loaded = opened(study)
-    run = loaded.validate(leave_out, years, start=given(start, ready(loaded), out), budget=budget, **options)
+    first = given(start, ready(loaded), out)
+    run = loaded.validate(leave_out, years, rolling=rolling, start=first, budget=budget, **options)
     print_run(run, json, main_table(run))
+
+
+@writes_a_run
+def forecast(
+    study: StudyPath,
+    out: Out,
+    params: Params = None,
+    date: Annotated[
+        list[str] | None, Option(metavar="YYYY-MM-DD", help="Repeatable. Default: the usual survey days.")
+    ] = None,
+    years: Annotated[int, Option(min=1, help="With no date, how many years ahead to go.")] = 1,
+    drivers: Annotated[
+        list[Path] | None, Option(metavar="CSV", help="Your own later drivers. Repeatable. Default: past years.")
+    ] = None,
+    record: Annotated[Path | None, Option(metavar="RUN", help="A validate --rolling run, to show beside it.")] = None,
+    draws: Draws = None,
+    json: Json = False,
+    *,
+    options: RunOptions,
+) -> None:
+    """Forecast sizes at age, first-winter survival and the index, from a fit or a posterior."""
+    loaded = opened(study)
+    at, said = given(params, ready(loaded), out), len(loaded.notes)
+    run = loaded.forecast(date or (), years, at=at, drivers=drivers or (), record=record, draws=draws, **options)
+    remark("Note", loaded.notes[said:])
+    table = main_table(run)
+    is_main = table["quantity"] == ("weight" if "weight" in set(run.tables["surveys"]["quantity"]) else "length")
+    print_run(run, json, table[is_main])
 
 
 @writes_a_run

@@ -17,6 +17,8 @@ _FLAGS = (
     "leave_out",
     "method",
     "overwrite",
+    "record",
+    "rolling",
     "samples",
     "seed",
     "span",

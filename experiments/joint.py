@@ -90,6 +90,12 @@ class JointStudy(Study):
         own, member = self.studies[label].output(name, **where), self.problem().members[list(self.studies).index(label)]
         return Output(f"{own.name} in {label}", lambda p, *rng: own.function(member.values(p), *rng))
 
+    def _cannot_forecast(self) -> InputError:
+        return InputError(
+            f"A forecast is of one study. Give {' or '.join(self.settings.studies.values())} in place of this one. It"
+            " takes the joint run as its parameters."
+        )
+
     def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
         structure, rules = (
             self.problem().structure,

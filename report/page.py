@@ -68,7 +68,7 @@ def write_report(run: Run | str | Path) -> Path:
     method = run.summary.get("method", "")
     variant = run.summary.get("experiment") or write_up_of(run).label
     tables, methods, opening, found = shown_tables(run), methods_of(run), answer(run), findings(run)
-    n_leading = 0 if opening else 2 if method == "oat" else 1
+    n_leading = 0 if opening else 2 if method == "oat" or "rolling" in run.summary else 1
     page = template.render(
         record=run.record,
         kind=f"{kind} ({variant})" if variant else kind,

@@ -19,7 +19,7 @@ from .wording import column_label, left_out, words
 MOST_ROWS, MOST_COLUMNS, MOST_OPTIMA = 80, 7, 5
 # These are for figures and for programs.
 _UNPRINTED = {"residuals", "draws", "prior", "convergence", "profiles", "held_out", "correlations"}
-_UNPRINTED |= {"error_components", "spread_components", "checks", "retrospective", "pulls"}
+_UNPRINTED |= {"error_components", "spread_components", "checks", "retrospective", "pulls", "surveys", "past_forecasts"}
 
 
 class Table(NamedTuple):

@@ -16,6 +16,8 @@ _MAIN_TABLES = {
     "sample": ("posterior", "name median q2.5 q97.5 narrowing rhat ess ess_tail"),
     "profile": ("intervals", "name estimate lower upper lower_open upper_open"),
     "validate": ("validation", "fold quantity n n_lost model_error naive_error coverage_90"),
+    "rolling": ("record", "quantity method n miss model_miss mase crps model_crps coverage_90"),
+    "forecast": ("forecast", "date year_class age quantity median q5 q95"),
     "diagnose": ("checks", "question check about value verdict"),
     "sensitivity": (
         "sensitivity",
@@ -45,6 +47,7 @@ class _Parts(NamedTuple):
 
 
 def main_table(command: str, tables: Tables) -> pd.DataFrame | None:
+    command = "rolling" if command == "validate" and "record" in tables else command
     if command not in _MAIN_TABLES:
         return None
     name, columns = _MAIN_TABLES[command]

@@ -69,6 +69,15 @@ class ValidationSummary(Summary, total=False):
     n_lost: int
     model_error_of_rest: float | None
     naive_error_of_rest: float | None
+    rolling: int  # how many years were forecast from only what was known before them
+    misses: dict[str, float]  # of those forecasts, by quantity: the root mean square of the log ratio
+
+
+class ForecastSummary(Summary, total=False):
+    origin: str  # the date of the last observation
+    dates: list[str]
+    draws: int
+    from_posterior: bool
 
 
 class DiagnosisSummary(Summary, total=False):

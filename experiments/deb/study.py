@@ -7,15 +7,18 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ...calib import Driver, Likelihood, Objective, Output, Parameter, Problem
+from ...calib import Driver, Likelihood, Objective, Output, Parameter, Problem, Run
+from ...calib.execution.job import Options
+from ...calib.execution.start_values import Offered
 from ...calib.problem.parameters import split_name
 from ...model.deb import LengthWeight, Solver
 from ...observations import Findings, InputError
 from ..study import Study
+from ..study.base import Asked
 from ..study.folder import StudyFolder
 from ..study.groups import Grouping, as_families
 from ..study.holdout import HoldOut
-from ..study.parameters import check_ranges, configured, observed_only, parameters_of, with_likelihood
+from ..study.parameters import check_ranges, configured, observed_only, only_those_of, parameters_of, with_likelihood
 from ..study.settings import FILE, validated
 from .cautions import (
     INDEPENDENT_SIZES,
@@ -33,6 +36,9 @@ from .data_doubts import (
     species_warnings,
 )
 from .drivers import drivers_of
+from .forecast.ahead import forecast_run
+from .forecast.known import Known, surveyed_values
+from .forecast.rolling import rolling_run
 from .holdout import without_lone_counts
 from .inputs.cohorts import ASSUMED, entry_cohorts
 from .inputs.entry_errors import entry_parameters, first_counts, used_twice
@@ -63,6 +69,10 @@ class EnergyBudgetStudy(Study):
     def __init__(self, folder: StudyFolder) -> None:
         self.settings = settings = validated(EnergyBudgetSettings, folder.content)
         super().__init__(folder, settings)
+        self._folder = folder
+        if folder.until is not None:
+            entered = [entry for entry in settings.cohorts if entry.date <= folder.until.date()]
+            self.settings = settings = settings.model_copy(update={"cohorts": entered})
         findings, self.solver = folder.findings, settings.chosen_solver()
         self.fish, self.abundance, composition, self.timeline = read_tables(folder, settings)
         settled = settled_entries(self.fish, self.abundance, self.timeline, settings, findings)
@@ -81,7 +91,9 @@ class EnergyBudgetStudy(Study):
         self.targets = self._targets(composition, findings)
         counts = self.targets[self.targets["quantity"] == "abundance"]
         groupings = self._groupings(counts)
-        parameters = configured(general + self._own_parameters(counts), settings, findings, groupings)
+        offered = general + self._own_parameters(counts)
+        settings = settings if folder.until is None else only_those_of(offered, settings)
+        parameters = configured(offered, settings, findings, groupings)
         unasked = set(ON_REQUEST) - {split_name(key)[0] for key in settings.parameters}
         parameters = [p for p in parameters if p.family not in unasked]
         check_ranges(parameters, RANGES, findings)
@@ -190,6 +202,20 @@ class EnergyBudgetStudy(Study):
         if self.settings.chosen_likelihood().gear_effect:
             return {}
         return {"gear": f"If the gears catch different sizes, put gear_effect = true under [likelihood] in {FILE}."}
+
+    def _forecast(self, asked: Asked, options: Options) -> Run:
+        return forecast_run(self.problem(), self._known(), self._folder.findings, asked, options)
+
+    def _rolling(self, count: int, budget: int | None, start: Offered, options: Options) -> Run:
+        return rolling_run(self.problem(), self._known(), self._up_to, count, budget, start, options)
+
+    def _known(self) -> Known:
+        surveyed = surveyed_values(self._means, self.abundance, self.physiology, self.settings)
+        return Known(self.cohorts, surveyed, self.timeline, self.solver, self.settings.catchability_by_age)
+
+    def _up_to(self, day: pd.Timestamp) -> tuple[Problem, Known]:
+        earlier = EnergyBudgetStudy(self._folder.up_to(day))
+        return earlier.problem(), earlier._known()
 
     def output(self, name: str, **where: object) -> Output:
         return cohort_output(self.cohorts, self.timeline, self.solver, name, where)

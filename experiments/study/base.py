@@ -1,11 +1,12 @@
 """What every model's binding provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ...calib import About, Driver, Output, Problem, Run, validate
@@ -25,6 +26,17 @@ from .folder import StudyFolder
 from .holdout import HoldOut
 from .scenario_settings import Experiment, checked_settings, recorded
 from .settings import Settings
+
+
+class Asked(NamedTuple):
+    """As `Study.forecast` describes them."""
+
+    dates: Sequence[Any]
+    years: int
+    at: Offered
+    drivers: Sequence[str | Path]
+    record: Run | str | Path | None
+    draws: int | None
 
 
 class Study(ABC):
@@ -68,6 +80,7 @@ class Study(ABC):
         leave_out: str = "last-years",
         years: int = 2,
         *,
+        rolling: int | None = None,
         budget: int | None = None,
         start: Offered = None,
         seed: int = 0,
@@ -84,6 +97,8 @@ class Study(ABC):
         Args:
             leave_out: The "last-years" of data; or in turn each "year", "year-class", "age" or "gear" that it has.
             years: How many last years.
+            rolling: Instead, test `forecast` on each of so many last years, from only what was known before it. The
+                other ways are given the drivers that really followed.
             budget: The most times to run the model, for all the refits together.
             start: Values to begin from. By default none, since a fit to all the data would carry the answers in.
             seed: The same seed gives the same answer, whatever `jobs` is.
@@ -105,9 +120,65 @@ class Study(ABC):
         """
         problem = self.problem()
         options = Options(seed, out, overwrite, jobs, scheduler, progress)._asdict()
+        if rolling is not None:
+            if (leave_out, years) != ("last-years", 2):
+                raise InputError("A rolling validation leaves out each year's future. Give it no other way as well.")
+            return self._rolling(rolling, budget, start, Options(**options))
         rule = self._hold_out(problem.observations)
         folds = rule.folds(problem.observations, leave_out, years)
         return validate(problem, folds, by=rule.alike, narrow=rule.narrow, budget=budget, start=start, **options)
+
+    @repeatable
+    def forecast(
+        self,
+        dates: Any = (),
+        years: int = 1,
+        *,
+        at: Offered = None,
+        drivers: str | Path | Sequence[str | Path] = (),
+        record: Run | str | Path | None = None,
+        draws: int | None = None,
+        seed: int = 0,
+        out: str | Path | None = None,
+        overwrite: bool = False,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        progress: bool | None = None,
+    ) -> Run:
+        """Forecast what later surveys will find: each age's weight, length and condition, survival and the index.
+
+        It is for energy-budget studies. To see how well such forecasts have done, call `validate(rolling=5)`.
+
+        Args:
+            dates: One date or several, such as "2017-05-15". By default, the study's usual survey days.
+            years: With no dates, how many years after the last survey to go.
+            at: A fit or a posterior, or its folder.
+            drivers: Your own ensemble of later drivers: a file for each member, or one with a column `member`. By
+                default they are drawn from the study's past years.
+            record: A rolling validation, to show beside the forecast. By default, any of this study beside `out`.
+            draws: How many of a posterior's draws to use.
+            seed: The same seed gives the same answer, whatever `jobs` is.
+            out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
+            overwrite: Replace the finished run that `out` holds.
+            jobs: How many cores to use; -1 is all of them.
+            scheduler: The address of a dask cluster to work on instead.
+            progress: Whether to show progress. By default it shows in a terminal or a notebook.
+
+        Returns:
+            A `Run`. In `tables["forecast"]`, `q5` to `q95` is the 90% interval of what a survey would find, and
+            `true_q5` to `true_q95` that of the true mean. `tables["sources"]` says where the uncertainty comes from.
+
+        Examples:
+            >>> from sandeel.calib import fit
+            >>> from sandeel.experiments import init_study, load_study
+            >>> study = load_study(init_study("example"))
+            >>> table = study.forecast("2018-06-15", at=fit(study.problem())).tables["forecast"]
+            >>> table.query("quantity == 'weight'")["age"].tolist()
+            [0, 1, 2, 3, 4]
+        """
+        options = Options(seed, out, overwrite, jobs, scheduler, progress)
+        dates, drivers = (list(own) if np.ndim(own) else [own] for own in (dates, drivers))
+        return self._forecast(Asked(dates, years, at, drivers, record, draws), options)
 
     @repeatable
     def experiment(
@@ -210,6 +281,18 @@ class Study(ABC):
             "notes": self.notes,
             "warnings": self.warnings,
         }
+
+    def _forecast(self, asked: Asked, options: Options) -> Run:
+        raise self._cannot_forecast()
+
+    def _rolling(self, count: int, budget: int | None, start: Offered, options: Options) -> Run:
+        raise self._cannot_forecast()
+
+    def _cannot_forecast(self) -> InputError:
+        return InputError(
+            f"Only an energy-budget study can be forecast, and this is a {self.model} one. Run it with `sandeel"
+            " simulate`, or test it with `sandeel validate` alone."
+        )
 
     def _methods(self) -> dict[str, str]:
         """The paragraphs "Model" and "Data" of a report's Methods, from this study's settings."""

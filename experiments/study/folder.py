@@ -16,7 +16,8 @@ _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".csv.gz", ".tsv.gz
 class StudyFolder:
     """Finds a study's files, and remembers which were read."""
 
-    def __init__(self, path: Path, frames: Mapping[str, pd.DataFrame]) -> None:
+    def __init__(self, path: Path, frames: Mapping[str, pd.DataFrame], until: pd.Timestamp | None = None) -> None:
+        self.until = until  # the last day whose data may be read
         self._frames, self.unread_frames = frames, set(frames)
         self.path = path.parent if path.name == FILE else path
         if not (self.path / FILE).is_file():
@@ -24,6 +25,9 @@ class StudyFolder:
         self.findings = Findings()
         self.inputs: dict[str, str] = {}
         self.content = read_toml(self.file(FILE), self.findings.notes)
+
+    def up_to(self, until: pd.Timestamp) -> "StudyFolder":
+        return StudyFolder(self.path, self._frames, until)
 
     def file(self, name: str) -> Path:
         path = self.path / name

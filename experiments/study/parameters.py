@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
@@ -17,6 +17,7 @@ from .settings import FILE, LikelihoodSettings, Settings
 
 POSITIVE, NOT_NEGATIVE, SHARE = (0.0, math.inf), (-1e-300, math.inf), (0.0, 1.0)
 _NONE: Groupings = {}
+Kind = TypeVar("Kind", bound=Settings)
 
 
 def configured(
@@ -52,6 +53,14 @@ def configured(
             by_name[sd.name] = _changed(sd, settings, findings, ("by", "random"))
     check_ranges(by_name.values(), {"spread": POSITIVE}, findings)
     return list(by_name.values())
+
+
+def only_those_of(defaults: Sequence[Parameter], settings: Kind) -> Kind:
+    """Without the settings of parameters that only a study's later data bring with them."""
+    names = {name for p in defaults for name in (p.name, p.family, f"{GROUP_SD}[{p.family}]")}
+    return settings.model_copy(
+        update={"parameters": {key: own for key, own in settings.parameters.items() if key in names}}
+    )
 
 
 def _changed(default: Parameter, settings: Settings, findings: Findings, passed_over: Collection[str]) -> Parameter:

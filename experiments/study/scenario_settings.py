@@ -38,12 +38,10 @@ def checked_settings(name: str, experiment: Experiment, given: Mapping[str, Any]
 
 
 def recorded(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Settings as a run keeps them: a file by its name and hash."""
-    return {
-        key: (
-            f"{value.name} (sha256 {hashlib.sha256(value.read_bytes()).hexdigest()})"
-            if isinstance(value, Path)
-            else value
-        )
-        for key, value in settings.items()
-    }
+    """Settings as a run keeps them: a file, or a folder of files, by its name and hash."""
+    return {key: _hashed(value) if isinstance(value, Path) else value for key, value in settings.items()}
+
+
+def _hashed(path: Path) -> str:
+    files = sorted(own for own in path.iterdir() if own.is_file()) if path.is_dir() else [path]
+    return f"{path.name} (sha256 {hashlib.sha256(b''.join(own.read_bytes() for own in files)).hexdigest()})"

@@ -3,6 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError, at_rows
+from ..reading.dates import month_number
+from ..reading.numbers import to_number
+
 _CORRECTIONS = 40
 
 
@@ -39,3 +43,13 @@ def daily_from_monthly(means: pd.Series, longest_gap_days: int) -> tuple[pd.Seri
     too_long = missing & (np.bincount(gap, lengths * missing)[gap] > longest_gap_days)
     days = pd.date_range(months[0].start_time, periods=len(daily), name="date")
     return pd.Series(daily, days).mask(too_long[month_of_day]), months[missing & ~too_long]
+
+
+def month_numbers(table: pd.DataFrame) -> pd.Series:
+    month = table["month"].map(lambda text: to_number(text, ".") or month_number(text.casefold())).astype(float)
+    if len(bad := table.index[~month.isin(range(1, 13))]):
+        raise InputError(
+            f'{at_rows(table.attrs["source"], bad)}: "{table["month"][bad[0]]}" is not a month. Use 1 to 12,'
+            " or its name."
+        )
+    return month.astype(int)

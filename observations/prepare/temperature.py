@@ -5,11 +5,9 @@ import datetime as dt
 import pandas as pd
 from pydantic import Field
 
-from ..errors import Findings, InputError, at_rows, counted, listed
+from ..errors import Findings, InputError, counted, listed
 from ..reading.cells import Source, read_grid
-from ..reading.dates import month_number
 from ..reading.headers import position_of, wanted_headers
-from ..reading.numbers import to_number
 from ..reading.reader import table_from
 from ..reading.schema import Column, Layout
 from ..reading.spellings import DAY_NUMBERS
@@ -17,7 +15,7 @@ from ..reading.units import METRES
 from ..surveys.daily import fill_days
 from ..surveys.tables import DATE, DEPTHS, TEMPERATURES, at_both_depths
 from ..surveys.usual_season import MARKS
-from .monthly import daily_from_monthly, looks_monthly
+from .monthly import daily_from_monthly, looks_monthly, month_numbers
 
 _VALUES = (*TEMPERATURES, Column("depth", units=METRES, optional=True, is_rare=True))
 _MONTH = (Column("year", "whole", at_least=1700, at_most=2200), Column("month", "text"))
@@ -76,11 +74,7 @@ def _dated(source: Source, layout: TemperatureLayout, findings: Findings) -> pd.
     if has("date", "day", "datetime", *DAY_NUMBERS) or not (has("year") and has("month")):
         return table_from(grid, (DATE, *_VALUES), layout, findings)
     table = table_from(grid, (*_MONTH, *_VALUES), layout, findings)
-    month = table["month"].map(lambda text: to_number(text, ".") or month_number(text.casefold())).astype(float)
-    if len(bad := table.index[~month.isin(range(1, 13))]):
-        raise InputError(
-            f'{at_rows(grid.name, bad)}: "{table["month"][bad[0]]}" is not a month. Use 1 to 12, or its name.'
-        )
+    month = month_numbers(table)
     return table.assign(date=pd.to_datetime({"year": table["year"], "month": month, "day": 15}))
 
 

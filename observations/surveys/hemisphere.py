@@ -17,6 +17,9 @@ class Hemisphere(NamedTuple):
         """Ages turn on 1 January, or on 1 July in the south. It is named after the calendar year in which it begins."""
         return _parts(dates).year - (_parts(dates).month < 7) if self.is_southern else _parts(dates).year
 
+    def last_day(self, year: int) -> pd.Timestamp:
+        return pd.Timestamp(year + 1, 6, 30) if self.is_southern else pd.Timestamp(year, 12, 31)
+
     def northern(self, dates: Any) -> Any:
         """The parts of the date on which the north has the same season."""
         return _parts(dates - pd.Timedelta(days=HALF_YEAR) if self.is_southern else dates)

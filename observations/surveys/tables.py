@@ -86,10 +86,16 @@ def read_abundance(source: Source, layout: Layout, findings: Findings) -> pd.Dat
 
 
 def read_drivers(
-    source: Source, layout: DriversLayout, findings: Findings, by_season: bool = False, way_round: str = ""
+    source: Source,
+    layout: DriversLayout,
+    findings: Findings,
+    by_season: bool = False,
+    way_round: str = "",
+    until: pd.Timestamp | None = None,
 ) -> pd.DataFrame:
     """Both temperatures and both copepod groups, indexed by every date. Also the MARKS, where any day was filled."""
     table = at_both_depths(read_table(source, (DATE, *TEMPERATURES, *FOOD, *FILLED), layout, findings), findings)
+    table = table if until is None else table[table["date"] <= until]
     columns = [*DEPTHS, *(column.name for column in FOOD)]
     daily = fill_days(table, columns, layout.max_gap_days, findings, way_round, by_season)
     for mark in table.filter(MARKS):

@@ -52,6 +52,8 @@ def _fit(run: Run) -> list[str]:
 
 def _validate(run: Run) -> list[str]:
     summary = summary_of(run, summaries.ValidationSummary)
+    if "rolling" in summary:
+        return [f"Each of {counted(summary['rolling'], 'year')} was forecast from only what was known before it."]
     if not summary["n_observations"]:
         return ["Nothing that was left out could be scored."]
     error, naive, count = summary["error"], summary["naive_error"], summary["n_observations"]
@@ -69,6 +71,7 @@ def _validate(run: Run) -> list[str]:
         )
     if summary.get("coverage_90") is not None:
         sentences.append(f"The 90% predictive intervals hold {summary['coverage_90']:.0%} of what was left out.")
+    sentences.append("The model was given the drivers that really came, which a true forecast would not know.")
     return sentences
 
 
@@ -178,6 +181,7 @@ WRITERS = {
     "fit": _fit,
     "simulate": _simulate,
     "validate": _validate,
+    "forecast": lambda run: [],
     "diagnose": _diagnose,
     "sample": _sample,
     "profile": _profile,

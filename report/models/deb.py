@@ -14,6 +14,7 @@ from ..charts import cohorts
 from ..charts.style import BLUE, GREY, ORANGE, line, panels, shared_legend, whiskers, whole_numbers
 from ..model_report import Chart, ModelReport, chart
 from ..wording import words
+from . import deb_forecasts
 
 STATES = {
     "weight_g": "Weight (g)",
@@ -129,6 +130,7 @@ CHARTS = (
     projection,
     diet,
     scenario,
+    *deb_forecasts.CHARTS,
 )
 
 
@@ -202,6 +204,7 @@ WRITERS = {
     "diet": _diet,
     "scenario": _scenario,
     "scenario_overall": _scenario_overall,
+    **deb_forecasts.WRITERS,
 }
 REPORT = ModelReport(
     CHARTS,
@@ -214,6 +217,8 @@ REPORT = ModelReport(
             "An empty cell means that no increase that was tried is enough.",
         ),
         "scenario_overall": ("Over all years", "Sizes are means over the survivors of every year."),
+        **deb_forecasts.HEADINGS,
     },
+    labels=deb_forecasts.LABELS,
     tidy=lambda table: table.assign(drivers=table["drivers"].map(words)) if "drivers" in table else table,
 )

@@ -72,7 +72,11 @@ def _groups(run: Run) -> str:
 
 
 def _is_of_the_data(run: Run) -> bool:
-    return run.command != "experiment" and "error" in run.summary.get("output", "error")
+    return (
+        run.command not in ("experiment", "forecast")
+        and "rolling" not in run.summary
+        and "error" in run.summary.get("output", "error")
+    )
 
 
 def _compared(run: Run) -> str:

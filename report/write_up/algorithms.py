@@ -122,13 +122,27 @@ def _profile(run: Run) -> dict[str, str]:
 
 def _validate(run: Run) -> dict[str, str]:
     settings = run.record["settings"]
+    if "rolling" in settings:
+        return {
+            "Validation": f"For each year from {settings['years'][0]} to {settings['years'][-1]} that had a survey, we"
+            f" cut all data and drivers at the end of the year before, refitted the model by {_how(run)}, and forecast"
+            " that year's surveys. Each simple rule used the same age, gear and season, and took its intervals from its"
+            f" own earlier errors. The regression was on the year class's size a year before. That took {_spent(run)}."
+        }
     folds = [left_out(fold) for fold in settings["folds"]]
     return {
         "Validation": f"We left out {in_words(folds)}{', each in turn' if folds[1:] else ''},"
-        f" refitted the model by {_how(run)}, and predicted what was left out. The naive forecast"
-        f" was the mean of the kept data for each {in_words(map(words, ['quantity', *settings['by']]))}. That"
+        f" refitted the model by {_how(run)}, and predicted what was left out, under its real drivers. The naive"
+        f" forecast was the mean of the kept data for each {in_words(map(words, ['quantity', *settings['by']]))}. That"
         f" took {_spent(run)}.{_no_priors(run)}"
     }
+
+
+def _forecast(run: Run) -> dict[str, str]:
+    summary = summary_of(run, summaries.ForecastSummary)
+    how = "came from the fit's covariance, with the model taken as linear" if summary["draws"] else "was left out"
+    how = f"came from {summary['draws']} posterior draws" if summary["from_posterior"] else how
+    return {"Parameters": f"The last survey was on {summary['origin']}. Uncertainty in the parameters {how}."}
 
 
 def _diagnose(run: Run) -> dict[str, str]:
@@ -187,6 +201,7 @@ PARAGRAPHS = {
     "diagnose": _diagnose,
     "profile": _profile,
     "validate": _validate,
+    "forecast": _forecast,
     "sensitivity": _sensitivity,
     "simulate": _simulate,
     "experiment": _simulate,

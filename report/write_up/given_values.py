@@ -25,7 +25,7 @@ def _varied(run: Run) -> set[str] | None:
 
 def given_values(run: Run) -> Table | None:
     names, title, caption = list(run.parameters), "Values used", ""
-    if run.command not in ("simulate", "experiment") and run.summary.get("method") != "oat":
+    if run.command not in ("simulate", "experiment", "forecast") and run.summary.get("method") != "oat":
         if (varied := _varied(run)) is None:
             return None
         names = [name for name in names if name not in varied]

@@ -11,6 +11,7 @@ from ...problem.user_functions import SURVIVABLE
 from ...results.run import Run
 
 Numbers = Callable[[Values], pd.Series]
+_COMPONENTS = "^(data|bounds)_"
 _STEP = 1e-3  # in standard errors
 _ALONG = np.array([-1, -0.999, -0.5, 0, 0.5, 0.999, 1])  # the pairs show which way it runs at each end
 # An end this many times as far as the slope says may not be the furthest, so the direction is found again there.
@@ -19,12 +20,9 @@ _BENT, _TURNS = 1.25, 4
 
 @np.errstate(all="ignore")
 def by_delta_method(run: Run, numbers: Numbers, level: float) -> pd.DataFrame:
-    values, table = run.parameters | dict(run.tables["spreads"].to_numpy().tolist()), _estimated(run)
-    components = table.filter(regex="^(data|bounds)_").fillna(0)
-    ranges = table[["name", "range_lower", "range_upper", "log"]].itertuples(index=False)
-    space = ParameterSpace(Parameter(name, values[name], low, high, log=log) for name, low, high, log in ranges)
-    best = numbers(values)
-    region = _Region(space, components.to_numpy(float), lambda own: numbers({**values, **own}), best.index)
+    values, table, (space, root) = _values(run), _estimated(run), errors_of(run)
+    components, best = table.filter(regex=_COMPONENTS), numbers(values)
+    region = _Region(space, root, lambda own: numbers({**values, **own}), best.index)
     slopes = region.slopes(region.centre)
     reaches = _reaches(run, table, level, (slopes * np.linalg.norm(region.root, axis=1)) ** 2)
     parts, is_stopped = slopes @ region.root, (table["no_interval"] == "on a bound").to_numpy()
@@ -45,6 +43,18 @@ def by_delta_method(run: Run, numbers: Numbers, level: float) -> pd.DataFrame:
         rows.append((errors[index], *ends, np.nan) if ends else (np.nan, np.nan, np.nan, reason or "no limit"))
     found = pd.DataFrame(rows, best.index, ["se", "ci_lower", "ci_upper", "no_interval"])
     return pd.concat([best.rename("value"), found], axis=1)
+
+
+def errors_of(run: Run) -> tuple[ParameterSpace, np.ndarray]:
+    """What a fit estimated, and on its unit cube a column for each independent error."""
+    values, table = _values(run), _estimated(run)
+    ranges = table[["name", "range_lower", "range_upper", "log"]].itertuples(index=False)
+    space = ParameterSpace(Parameter(name, values[name], low, high, log=log) for name, low, high, log in ranges)
+    return space, table.filter(regex=_COMPONENTS).fillna(0).to_numpy(float)
+
+
+def _values(run: Run) -> dict[str, float]:
+    return run.parameters | dict(run.tables["spreads"].to_numpy().tolist())
 
 
 def _reaches(run: Run, table: pd.DataFrame, level: float, parts: np.ndarray) -> np.ndarray:

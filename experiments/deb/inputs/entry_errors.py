@@ -20,6 +20,10 @@ def entry_parameters(cohorts: Sequence[EntryCohort]) -> list[Parameter]:
     ]
 
 
+def has_entry_errors(values: Values) -> bool:
+    return any(name.startswith("entry_") for name in values)
+
+
 class EntrySizes:
     def __init__(self, cohorts: Sequence[EntryCohort]) -> None:
         self._departures = np.array([cohort.departure for cohort in cohorts])

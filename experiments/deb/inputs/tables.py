@@ -29,10 +29,16 @@ class Tables(NamedTuple):
     timeline: Timeline
 
 
-def drivers_from(source: Source, layout: DriversLayout, settings: EnergyBudgetSettings, findings: Findings) -> Timeline:
+def drivers_from(
+    source: Source,
+    layout: DriversLayout,
+    settings: EnergyBudgetSettings,
+    findings: Findings,
+    until: pd.Timestamp | None = None,
+) -> Timeline:
     by_season = settings.fill_with_usual_season
     way_round = "" if by_season else f" For a long gap, put fill_with_usual_season = true near the top of {FILE}."
-    daily = read_drivers(source, layout, findings, by_season, way_round)
+    daily = read_drivers(source, layout, findings, by_season, way_round, until)
     return Timeline(daily, settings.latitude, settings.calendar, settings.hemisphere())
 
 
@@ -50,7 +56,11 @@ def read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> Tables:
         if (source := folder.optional_table("composition", settings.composition)) is not None:
             surveys["composition"] = read_composition(source, settings.composition, findings)
     with findings.gathering():
-        timeline = drivers_from(folder.table("drivers", settings.drivers), settings.drivers, settings, findings)
+        timeline = drivers_from(
+            folder.table("drivers", settings.drivers), settings.drivers, settings, findings, folder.until
+        )
+    if folder.until is not None:
+        surveys = {name: table[table["date"] <= folder.until] for name, table in surveys.items()}
 
     if "fish" in surveys:
         with findings.gathering():

@@ -1,5 +1,6 @@
 """Between dates and the model's days."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from ....observations.surveys.hemisphere import NORTH, Hemisphere
 from ....observations.surveys.usual_season import MARKS
 
 YEAR = 365
+_WHOLE = 0.9
 TEMPERATURES = ("surface_temp_c", "seabed_temp_c")
 FOOD = ("large_copepods_kj_m3", "small_copepods_kj_m3")
 
@@ -63,10 +65,26 @@ class Timeline:
             usual = usual_other_prey(values)
             scales = np.array([values.get(name, usual) for name in self._other_prey]) / usual
             drivers = drivers._replace(other_prey_scale=scales[self.year - self.year[0]])
-        if (trust := values.get("food_trust", 1.0)) != 1:
-            believed = {name: self.usual[name] + trust * (getattr(drivers, name) - self.usual[name]) for name in FOOD}
-            drivers = drivers._replace(**{name: np.maximum(food, 0) for name, food in believed.items()})
-        return drivers
+        believed = self.believed(values, drivers._asdict(), slice(None))
+        return drivers._replace(**believed) if believed else drivers
+
+    def believed(
+        self, values: Values, measured: Mapping[str, np.ndarray], days: np.ndarray | slice
+    ) -> dict[str, np.ndarray]:
+        """Food that was measured in the season of these `days`, if food_trust changes it."""
+        if (trust := values.get("food_trust", 1.0)) == 1:
+            return {}
+        return {name: np.maximum(trust * measured[name] + (1 - trust) * self.usual[name][days], 0) for name in FOOD}
+
+    def real_years(self) -> np.ndarray:
+        """(year, day of the year): the model days of the years that were nearly all measured, or -1 for the rest."""
+        self.climatology()  # refuses less than a year
+        year, day = self.year - self.year[0], np.minimum(self.day_of_year, YEAR) - 1
+        rows = np.full((year[-1] + 1, YEAR), -1)
+        # Backward, so that day 365 stands for day 366 and not the reverse.
+        rows[year[::-1], day[::-1]] = np.where(self.is_filled, -1, np.arange(self.n_days))[::-1]
+        coverage = (rows >= 0).mean(axis=1)
+        return rows[coverage >= min(_WHOLE, coverage.max())]
 
     @cached_property
     def usual(self) -> dict[str, np.ndarray]:

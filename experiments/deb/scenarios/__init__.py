@@ -1,5 +1,6 @@
 """What `sandeel experiment` can run on an energy-budget study."""
 
+from .decades import Climate
 from .hindcasts import Diet, DriverEffects, Mortality
 from .projections import Projection, Scenario
 
@@ -9,4 +10,5 @@ EXPERIMENTS = {
     "projection": Projection,
     "diet": Diet,
     "scenario": Scenario,
+    "climate": Climate,
 }

@@ -11,7 +11,7 @@ from ..inputs.timeline import YEAR, Timeline
 from ..study import EnergyBudgetStudy
 
 AVERAGE_DRIVER = "A driver's average was its mean for each day of the year, over the study's years."
-_MOST_YEARS, _WHOLE = 12, 0.9
+_MOST_YEARS = 12
 
 
 def is_as_published(study: EnergyBudgetStudy, chosen: bool | None) -> bool:
@@ -33,15 +33,10 @@ class OtherYears:
 
     def __init__(self, timeline: Timeline, as_published: bool) -> None:
         self._timeline, self._as_published = timeline, as_published
-        timeline.climatology()  # refuses less than a year
         year, day = timeline.year - timeline.year[0], np.minimum(timeline.day_of_year, YEAR) - 1
-        rows = np.full((year[-1] + 1, YEAR), -1)
-        # Backward, so that day 365 stands for day 366 and not the reverse.
-        rows[year[::-1], day[::-1]] = np.where(timeline.is_filled, -1, np.arange(timeline.n_days))[::-1]
-        coverage = (rows >= 0).mean(axis=1)
-        donors = np.flatnonzero(coverage >= min(_WHOLE, coverage.max()))
+        donors = timeline.real_years()
         turns = np.unique(np.linspace(0, len(donors), min(len(donors), _MOST_YEARS), endpoint=False).astype(int))
-        self._rows = [rows[donors[(year + turn) % len(donors)], day] for turn in turns]
+        self._rows = [donors[(year + turn) % len(donors), day] for turn in turns]
         self.description = AVERAGE_DRIVER
         if not as_published:
             self.description = (

@@ -1,0 +1,94 @@
+"""What the model alone expects of each year class, whether or not a survey has seen it."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ....calib.problem.parameters import Values
+from ....model.deb import OUTPUTS
+from ..cohort_runs import CohortRuns
+from ..inputs.cohorts import EntryCohort
+from ..inputs.timeline import Timeline
+from ..parameters import TYPICAL_SURVIVAL
+from .futures import Futures
+from .known import SEASON_DAYS, WINTER, Known
+
+_MOST_STAND_INS = 12
+# Below this, a cohort hangs on its few fattest fish, and the number means nothing.
+LEAST_SURVIVAL = 1e-4
+
+
+def stand_ins(cohorts: Sequence[EntryCohort]) -> list[EntryCohort]:
+    """The latest samples of the youngest age, lightest first, as what an unseen year class may enter with."""
+    youngest = min(cohort.age for cohort in cohorts)
+    latest = [cohort for cohort in cohorts if cohort.age == youngest][-_MOST_STAND_INS:]
+    return sorted(latest, key=lambda cohort: cohort.departure)
+
+
+def model_dates(rows: pd.DataFrame, timeline: Timeline) -> pd.Series:
+    winters = [timeline.hemisphere.date(year + 1, 3, 31) for year in rows["year_class"]]
+    return rows["date"].mask(rows["quantity"] == WINTER, pd.Series(winters, rows.index))
+
+
+class Expectations:
+    """In logarithms. A year class that entered twice gets the mean of both runs. Numbers are for each recruit.
+
+    Unless it `judges_entries`, a cohort says nothing of the sample that it started from, which it matches exactly.
+    """
+
+    def __init__(self, known: Known, rows: pd.DataFrame, futures: Futures, judges_entries: bool) -> None:
+        timeline, self._futures, self._stand_ins = futures.timeline, futures, stand_ins(known.cohorts)
+        day, quantity = timeline.days_of(model_dates(rows, timeline)), rows["quantity"].to_numpy()
+        is_count, is_winter = quantity == "abundance", quantity == WINTER
+        is_past = (rows["date"] <= known.origin).to_numpy()
+        cohorts, days, terms, first = list[EntryCohort](), list[np.ndarray](), [np.empty((0, 3), int)], 0
+        for cohort, is_youngest, is_real, serves in self._followed(known, np.unique(rows["year_class"]).tolist()):
+            entry = timeline.day_of(cohort.date)
+            has_entered = day >= entry + (not judges_entries) if is_real else day >= entry - SEASON_DAYS
+            of_number = is_youngest & np.where(is_count, is_past | has_entered, cohort.age == 0)
+            is_own = (rows["year_class"] == cohort.year_class).to_numpy()
+            own = np.flatnonzero(is_own & np.where(is_count | is_winter, of_number, has_entered))
+            if len(own) and 0 <= entry < timeline.n_days:
+                seen, place = np.unique(np.maximum(day[own], entry), return_inverse=True)
+                terms += [np.column_stack([np.full(len(own), index), own, first + place]) for index in serves]
+                cohorts, days, first = [*cohorts, cohort], [*days, seen], first + len(seen)
+        self._stand_in, self._row, self._output = np.concatenate(terms).T
+        self.is_expected = np.isin(np.arange(len(rows)), self._row)
+        self._runs = CohortRuns(cohorts, days, timeline, known.solver) if cohorts else None
+        self._entered = np.repeat([cohort.classes["number"].sum() for cohort in cohorts], list(map(len, days)))
+        self._column = np.array([OUTPUTS.index(name) if name in OUTPUTS else 0 for name in quantity], int)
+        born = pd.to_datetime(rows["year_class"].astype(str), format="%Y")
+        self._days_lived = (rows["date"] - born).dt.days.to_numpy() * is_count
+        self._survivals = [f"survival[{year}]" for year in known.of("abundance")["year_class"].unique()]
+
+    def __call__(self, values: Values, member: int) -> np.ndarray:
+        """(stand-in, row). NaN where the fish have not entered, or have all died."""
+        shape = (len(self._stand_ins), len(self._column))
+        if self._runs is None:
+            return np.full(shape, np.nan)
+        means = self._runs(values, self._futures.drivers(values, member)).means
+        means[:, 0] = np.maximum(means[:, 0] / self._entered, LEAST_SURVIVAL)
+        daily = np.mean(np.log([values[name] for name in self._survivals if name in values] or [TYPICAL_SURVIVAL]))
+        with np.errstate(all="ignore"):
+            logs = np.log(means[self._output, self._column[self._row]])
+            place, is_alive = np.ravel_multi_index((self._stand_in, self._row), shape), np.isfinite(logs)
+            sums, counts = (np.bincount(place[is_alive], own, np.prod(shape)) for own in (logs[is_alive], None))
+            return (sums / counts).reshape(shape) + daily * self._days_lived
+
+    def _followed(self, known: Known, years: list[int]) -> Iterator[tuple[EntryCohort, bool, bool, Sequence[int]]]:
+        """Each cohort, whether it is its year class's youngest, whether it is real, and which stand-ins it serves."""
+        every = range(len(self._stand_ins))
+        measured = set(known.surveyed["year_class"][known.surveyed["quantity"] != "abundance"])
+        for year in years:
+            if own := [cohort for cohort in known.cohorts if cohort.year_class == year]:
+                yield from ((cohort, cohort is own[0], True, every) for cohort in own)
+            elif year in measured:  # its own surveys will say how it differs from a middling one
+                yield _moved(self._stand_ins[len(every) // 2], year), True, False, every
+            else:
+                yield from ((_moved(cohort, year), True, False, [i]) for i, cohort in enumerate(self._stand_ins))
+
+
+def _moved(cohort: EntryCohort, year_class: int) -> EntryCohort:
+    return dataclasses.replace(cohort, date=cohort.date + pd.DateOffset(years=year_class - cohort.year_class))

@@ -1,0 +1,99 @@
+"""The drivers that may follow a study's own: its past years, or an ensemble of the user's."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ....calib.problem.parameters import Values
+from ....model.deb import Drivers
+from ....observations import Column, Findings, InputError, read_table
+from ....observations.surveys.tables import DriversLayout, read_drivers
+from ..inputs.timeline import FOOD, TEMPERATURES, YEAR, Timeline
+
+# Over several years, each past year comes first in enough sequences to make about this many.
+_SEQUENCES = 24
+
+
+def read_ensemble(files: Sequence[str | Path], findings: Findings) -> dict[str, pd.DataFrame]:
+    """Each file is one member, or else has a column that names them."""
+    members = {}
+    for file in map(Path, files):
+        labels = read_table(file, [Column("member", "text", optional=True)], findings=Findings()).get("member")
+        for label in [None] if labels is None else labels.unique():
+            layout = DriversLayout(where={} if label is None else {"member": label})
+            name = str(file) if label is None else f"{file}, member {label}"
+            members[name] = read_drivers(file, layout, findings if label is None else Findings(), by_season=True)
+    return members
+
+
+class Futures:
+    """Food and temperature are always taken together, a whole year at a time."""
+
+    def __init__(
+        self, past: Timeline, last: pd.Timestamp, ensemble: dict[str, pd.DataFrame], rng: np.random.Generator
+    ) -> None:
+        self._past, count = past, max(past.day_of(last) + 1 - past.n_days, 0)
+        dates = pd.date_range(past.table.index[-1], periods=2 * count + 2, name="date")[1:]
+        self._dates = (dates[past.hemisphere.day(dates) <= YEAR] if past.calendar == "macdonald" else dates)[:count]
+        northern = past.hemisphere.northern(self._dates)
+        day, year = (
+            np.minimum(northern.day_of_year.to_numpy(), YEAR) - 1,
+            np.unique(northern.year, return_inverse=True)[1],
+        )
+        self._ensemble = [self._covered(name, table) for name, table in ensemble.items()] if count else []
+        self._rows, self.n_years = _resampled(past, day, year, rng) if count else (np.empty((1, 0), int), 0)
+        self.timeline = past.under(pd.concat([past.table, past.table.iloc[self._rows[0]].set_axis(self._dates)]))
+        self.count = len(self._ensemble) or len(self._rows)
+        # A few past years vary less than the next one will differ from their mean.
+        self.widening = 1.0 if self._ensemble else widening_for(self.n_years)
+        foods = [self._series(member)[list(FOOD)].to_numpy().sum() for member in range(self.count)]
+        self.middling = int(np.argsort(foods)[self.count // 2])
+
+    @property
+    def description(self) -> str:
+        if not len(self._dates):
+            return "The drivers were known throughout."
+        after = f"After {self._past.last:%Y-%m-%d}, food and temperature"
+        if self._ensemble:
+            return f"{after} were from an ensemble of {self.count}."
+        return f"{after} were drawn together, a whole year at a time, from {self.n_years} past years."
+
+    def drivers(self, values: Values, member: int) -> Drivers:
+        own, rows = self._past.drivers_at(values), self._rows[0 if self._ensemble else member]
+        scale = np.broadcast_to(own.other_prey_scale, self._past.n_days)
+        later = {name: getattr(own, name)[rows] for name in (*TEMPERATURES, *FOOD)} | {"other_prey_scale": scale[rows]}
+        if self._ensemble:
+            given = {name: column.to_numpy() for name, column in self._series(member).items()}
+            later |= given | self._past.believed(values, given, rows) | {"other_prey_scale": np.ones(len(rows))}
+        own = own._replace(other_prey_scale=scale)
+        return self.timeline.drivers()._replace(**{name: np.append(getattr(own, name), x) for name, x in later.items()})
+
+    def _series(self, member: int) -> pd.DataFrame:
+        return self._ensemble[member] if self._ensemble else self._past.table.iloc[self._rows[member]]
+
+    def _covered(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
+        if not self._dates.isin(table.index).all():
+            raise InputError(
+                f"{name}: it runs from {table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d}, but the forecast needs"
+                f" {self._dates[0]:%Y-%m-%d} to {self._dates[-1]:%Y-%m-%d}. Extend it."
+            )
+        return table.loc[self._dates, [*TEMPERATURES, *FOOD]]
+
+
+def widening_for(count: int) -> float:
+    """Turns the scatter of a sample about its mean into that of one more value."""
+    return math.sqrt((count + 1) / (count - 1)) if count > 1 else 1.0
+
+
+def _resampled(past: Timeline, day: np.ndarray, year: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+    """(sequence, day): the past day that stands for each. Also how many years there were to draw."""
+    years = past.real_years()
+    latest = np.zeros(YEAR, int)
+    latest[np.minimum(past.day_of_year, YEAR) - 1] = np.arange(past.n_days)
+    years = np.where(years < 0, latest, years)
+    turns = np.tile(np.arange(len(years)), math.ceil(_SEQUENCES / len(years)) if year[-1] else 1)
+    order = np.column_stack([turns, *(rng.permutation(turns) for _ in range(year[-1]))])
+    return years[order[:, year], day], len(years)

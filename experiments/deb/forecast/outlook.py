@@ -1,0 +1,146 @@
+"""Draws of what is to come, from the parameters, the present state, the drivers and the model's own misses."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ....calib.methods.derive.spread import ParameterSpread
+from ....calib.problem.parameters import Values
+from ..cohort_runs import shape_of
+from ..inputs.entry_errors import has_entry_errors
+from .departures import carried
+from .expectations import LEAST_SURVIVAL, Expectations, model_dates, stand_ins
+from .futures import Futures, widening_for
+from .known import SEASON_DAYS, WINTER, Known, days_apart
+
+DRAWS = 4000
+SOURCES = ("parameters", "state", "drivers", "model", "survey")
+# Like `Evaluator.map`.
+Mapper = Callable[[Callable[[np.ndarray], np.ndarray], np.ndarray], np.ndarray]
+
+
+class Outlook(NamedTuple):
+    """The arrays are of logarithms. A row that cannot be forecast has NaN."""
+
+    true: np.ndarray  # (draw, row)
+    surveyed: np.ndarray
+    variances: np.ndarray  # (row, source)
+    is_starved: np.ndarray  # the model has that year class die, so its age's usual size stood in
+    lasting: dict[str, float]  # by quantity, as in `Carried`
+
+
+class Forecaster:
+    def __init__(
+        self,
+        known: Known,
+        rows: pd.DataFrame,
+        spread: ParameterSpread,
+        ensemble: dict[str, pd.DataFrame],
+        rng: np.random.Generator,
+    ) -> None:
+        self._known, self._rows, self._spread = known, rows.reset_index(drop=True), spread
+        last = max(model_dates(self._rows, known.timeline).max(), rows["date"].max())
+        self.futures = Futures(known.timeline, last + pd.Timedelta(days=SEASON_DAYS * (not ensemble)), ensemble, rng)
+        self._all = pd.concat([known.surveyed, self._rows], ignore_index=True)
+        expect = partial(Expectations, known, futures=self.futures, judges_entries=has_entry_errors(spread.centre))
+        self._of_later, self._of_all = expect(self._rows), expect(self._all)
+
+    @property
+    def cost(self) -> int:
+        return self.futures.count + len(self._spread.vectors) + 1
+
+    def __call__(self, evaluate: Mapper, rng: np.random.Generator) -> Outlook:
+        n_past, n_stand_ins = len(self._known.surveyed), len(stand_ins(self._known.cohorts))
+        worlds = evaluate(self._under_member, np.arange(self.futures.count)[:, None])
+        centre, *others = evaluate(self._at_vector, np.arange(-1, len(self._spread.vectors))[:, None])
+        shifts = self._spread.shifts(np.nan_to_num(np.reshape(others, (-1, len(centre))) - centre), DRAWS, rng)
+        usual = np.where(self._of_all.is_expected, self._usual_sizes(), np.nan)
+        is_starved = (np.isnan(worlds).all(axis=1).mean(axis=0) > 0.5) & self._of_later.is_expected
+        worlds = _filled(worlds, usual[n_past:])
+
+        by_member = worlds.mean(axis=1) - (mean := worlds.mean(axis=(0, 1)))
+        member, stand_in = (rng.permutation(np.arange(DRAWS) % count) for count in worlds.shape[:2])
+        of_drivers = self.futures.widening * by_member[member]
+        of_recruits = widening_for(n_stand_ins) * (worlds[member, stand_in] - mean - by_member[member])
+        departures = np.log(self._all["observed"].to_numpy()) - np.where(np.isnan(centre), usual, centre)
+        learnt = self._learnt(departures[:n_past], shifts[:, :n_past], rng)
+        of_parameters = shifts[:, n_past:] - learnt.following
+
+        # The same normals serve every row, so that a forecast does not depend on what else is asked for.
+        normals = [rng.permutation(ndtri((np.arange(DRAWS) + 0.5) / DRAWS))[:, None] for _ in range(2)]
+        true = mean + of_drivers + of_recruits + of_parameters + learnt.expected
+        true += np.sqrt(learnt.state + learnt.misses) * normals[0]
+        true = np.where(self._rows["quantity"] == WINTER, np.clip(true, np.log(LEAST_SURVIVAL), 0), true)
+        state = learnt.state.mean(axis=0) + learnt.expected.var(axis=0) + of_recruits.var(axis=0)
+        variances = (of_parameters.var(0), state, of_drivers.var(0), learnt.misses.mean(0), learnt.survey.mean(0))
+        surveyed = true + np.sqrt(learnt.survey) * normals[1]
+        return Outlook(true, surveyed, np.transpose(variances), is_starved, learnt.lasting)
+
+    def _under_member(self, member: np.ndarray) -> np.ndarray:
+        return self._of_later(self._spread.centre, int(member[0]))
+
+    def _at_vector(self, index: np.ndarray) -> np.ndarray:
+        values: Values = self._spread.centre if index[0] < 0 else self._spread.vectors[int(index[0])]
+        return _filled(self._of_all(values, self.futures.middling)[None], np.nan)[0].mean(axis=0)
+
+    def _usual_sizes(self) -> np.ndarray:
+        """The mean of what was surveyed at each row's age, in the nearest season."""
+        rows, past = self._all, self._known.surveyed
+        alike = np.logical_and(*(rows[key].to_numpy()[:, None] == past[key].to_numpy() for key in ("quantity", "age")))
+        weights = alike * np.exp(-((days_apart(rows["date"], past["date"]) / SEASON_DAYS) ** 2))
+        with np.errstate(all="ignore"):
+            return weights @ np.log(past["observed"].to_numpy()) / weights.sum(axis=1)
+
+    def _learnt(self, departures: np.ndarray, shifts: np.ndarray, rng: np.random.Generator) -> "_Learnt":
+        """A size that was never measured takes the departures of the other, by the length-weight relation."""
+        past, rows = (self._with_levels(own) for own in (self._known.surveyed, self._rows))
+        exponent, measured = shape_of(self._spread.centre).length_weight_b, set(past["quantity"])
+        lenders = {"length": ("weight", 1 / exponent), "weight": ("length", exponent)}
+        learnt = _Learnt(*np.zeros((5, DRAWS, len(rows))), {})
+        quantities = ("length", "weight", "reserve_ratio", "abundance")
+        for quantity, own_rng in zip(quantities, rng.spawn(len(quantities)), strict=True):
+            source, factor = (quantity, 1.0) if quantity in measured else lenders.get(quantity, ("", 0.0))
+            later = np.flatnonzero(rows["quantity"] == quantity)
+            if source not in measured or not len(later):
+                continue
+            earlier = np.flatnonzero((past["quantity"] == source) & np.isfinite(departures))
+            asked = rows.iloc[later].assign(quantity=source)
+            found = carried(past.iloc[earlier], departures[earlier], asked, self._known.origin, own_rng)
+            draw = np.arange(DRAWS) % len(found.weights)
+            is_linked = asked["level"].isin(["", *past["level"].iloc[earlier]]).to_numpy()
+            expected = np.where(is_linked, found.weights @ departures[earlier] + found.level, np.nan)
+            learnt.expected[:, later] = factor * expected[draw]
+            learnt.following[:, later] = factor * shifts[:, earlier] @ found.weights.mean(axis=0).T
+            for name in ("state", "misses", "survey"):
+                getattr(learnt, name)[:, later] = factor**2 * getattr(found, name)[draw]
+            learnt.lasting.update({quantity: found.lasting} if source == quantity else {})
+        return learnt
+
+    def _with_levels(self, rows: pd.DataFrame) -> pd.DataFrame:
+        series = rows["gear"].astype(str) + (" " + rows["age"].astype(str) if self._known.index_by_age else "")
+        return rows.assign(level=series.where(rows["quantity"] == "abundance", ""))
+
+
+class _Learnt(NamedTuple):
+    """From the past departures. Each array is (draw, row)."""
+
+    expected: np.ndarray
+    following: np.ndarray  # the part of a parameter's effect that the surveys would have shown, and so take back
+    state: np.ndarray
+    misses: np.ndarray
+    survey: np.ndarray
+    lasting: dict[str, float]
+
+
+def _filled(worlds: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
+    """(member, stand-in, row). Sizes are those of fish that live, so where some have none, the rest stand for them."""
+    for axes in (1, (0, 1)):
+        is_known = np.isfinite(worlds)
+        with np.errstate(all="ignore"):
+            means = np.where(is_known, worlds, 0).sum(axes, keepdims=True) / is_known.sum(axes, keepdims=True)
+        worlds = np.where(is_known, worlds, means)
+    return np.where(np.isfinite(worlds), worlds, otherwise)

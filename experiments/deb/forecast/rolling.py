@@ -1,0 +1,133 @@
+"""Past forecasts, each made from only what was known at the end of the year before."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ....calib import CalibrationError, Problem, Run, fit
+from ....calib.errors import Doubt, not_converged
+from ....calib.execution.checkpoint import Step
+from ....calib.execution.job import Options, checked_budget, start_job
+from ....calib.execution.rechecks import Recheck
+from ....calib.execution.start_values import Offered, accepted, values_of
+from ....calib.methods.derive.spread import spread_of
+from ....calib.optimisers.landscape import Landscape
+from ....calib.optimisers.optimise import default_budget, smallest_budget
+from ....calib.problem.criteria import criterion_of
+from ....calib.problem.parameters import Values
+from ....calib.results.summaries import ValidationSummary
+from ....observations import InputError
+from ....observations.errors import listed
+from .ahead import HOW
+from .known import ROW, Known
+from .outlook import Forecaster
+from .simple_rules import LEVELS, MODEL, beaten_doubts, by_rules, record_of, scored
+
+# Gives the study as it stood on a day.
+UpTo = Callable[[pd.Timestamp], tuple[Problem, Known]]
+
+
+@dataclass(frozen=True)
+class _Hindcast:
+    """A task: one year's fit and forecast."""
+
+    year: int
+    problem: Problem
+    known: Known
+    rows: pd.DataFrame
+    start: Values | None
+    seed: int
+    quota: int = 0
+
+    @property
+    def kept_for_forecast(self) -> int:
+        return len(self.problem.space.names) + 1 + max(2 * self.known.timeline.n_days // 365, 50)
+
+    def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
+        budget, rng = self.quota - self.kept_for_forecast, np.random.default_rng(self.seed)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            run = fit(
+                self.problem, budget=budget, start=self.start, cold=not self.start, seed=self.seed, progress=False
+            )
+        forecaster = Forecaster(self.known, self.rows[ROW], spread_of(self.problem, run, 0), {}, rng)
+        outlook = forecaster(lambda function, points: np.array([function(point) for point in points]), rng)
+        state = {"quantiles": np.quantile(outlook.surveyed, LEVELS, axis=0).T, "converged": np.array(run.converged)}
+        return Step(state, run.summary["evaluations"] + forecaster.cost, True)
+
+    def to_recheck(self, step: Step) -> Iterator[Recheck]:
+        return iter(())
+
+
+def rolling_run(
+    problem: Problem, known: Known, up_to: UpTo, count: int, budget: int | None, start: Offered, options: Options
+) -> Run:
+    first = None if start is None else values_of(problem, accepted(problem, start))
+    tasks, doubts = _hindcasts(known, up_to, count, first, options.seed)
+    landscapes = [Landscape(criterion_of(task.problem)) for task in tasks]
+    least = max(smallest_budget(own) + task.kept_for_forecast for own, task in zip(landscapes, tasks, strict=True))
+    # By default each has what `fit` would give it, so that it depends on nothing later.
+    quotas = [default_budget(own) + task.kept_for_forecast for own, task in zip(landscapes, tasks, strict=True)]
+    if budget is not None:
+        quotas = [checked_budget(budget, least * len(tasks)) // len(tasks)] * len(tasks)
+    tasks = [replace(task, quota=quota) for task, quota in zip(tasks, quotas, strict=True)]
+    if first:
+        doubts.append(
+            Doubt("start", "If the start was fitted to the later surveys too, these forecasts are flattered.")
+        )
+    problem, years = problem.changed(), [task.year for task in tasks]
+    drawn = "Later food and temperature were drawn together, a whole year at a time, from the earlier years."
+    problem.about = replace(
+        problem.about, methods={**problem.about.methods, "Forecast": f"{drawn} {HOW}"}, cautions=None
+    )
+    settings = {"rolling": count, "years": years, "start": first or {}}
+    with start_job(problem, "validate", settings, budget or sum(quotas), options) as job:
+        job.evaluator.stage = f"(refitting for each of {len(tasks)} years)"
+        states = job.evaluator.run(tasks)
+        rows = pd.concat([task.rows for task in tasks], ignore_index=True)
+        quantiles = {MODEL: np.vstack([state["quantiles"] for state in states]), **by_rules(known.surveyed, rows)}
+        forecasts = scored(rows, quantiles)
+        if (own := forecasts[forecasts["method"] == MODEL]).empty:
+            raise InputError("No survey of those years could be forecast from the earlier ones. Add earlier surveys.")
+        if unfinished := [year for year, state in zip(years, states, strict=True) if not state["converged"]]:
+            text = f"the refits for {listed(unfinished, 20)} used their share of the budget unfinished."
+            doubts.append(not_converged(f"{text} Try `budget={4 * job.evaluator.budget}`."))
+        record = record_of(forecasts, ["quantity"])
+        summary = ValidationSummary(
+            rolling=len(tasks),
+            criterion=landscapes[0].criterion.name,
+            n_observations=len(own),
+            n_unpredicted=len(rows) - len(own),
+            coverage_90=own["observed"].between(own["q5"], own["q95"]).mean(),
+            misses=dict(record[record["method"] == MODEL][["quantity", "miss"]].to_numpy().tolist()),
+        )
+        tables = {"record": record, "record_by_age": record_of(forecasts, ["quantity", "age"])}
+        tables["past_forecasts"] = forecasts.reset_index(drop=True)
+        return job.finish(problem.space.values(first), summary, tables, doubts + beaten_doubts(record))
+
+
+def _hindcasts(
+    known: Known, up_to: UpTo, count: int, start: Values | None, seed: int
+) -> tuple[list[_Hindcast], list[Doubt]]:
+    if count < 1:
+        raise InputError(f"rolling is {count}. Go back 1 year or more.")
+    hemisphere, tasks, skipped = known.timeline.hemisphere, [], dict[int, str]()
+    for year, rows in list(known.surveyed.groupby(hemisphere.year(known.surveyed["date"])))[-count:]:
+        try:
+            problem, then = up_to(hemisphere.last_day(year - 1))
+            then.timeline.real_years()
+            criterion_of(problem)
+        except (InputError, CalibrationError) as error:
+            skipped[year] = str(error).splitlines()[0]
+        else:
+            first = start and {name: start[name] for name in problem.space.names if name in start}
+            tasks.append(_Hindcast(int(year), problem, then, rows, first, seed))
+    if not skipped:
+        return tasks, []
+    text = f"Too little was known to forecast {listed(skipped, 20)}. Before {max(skipped)}: {skipped[max(skipped)]}"
+    if not tasks:
+        raise InputError(text)
+    return tasks, [Doubt("unscored", f"{text} Or go back fewer years.")]

@@ -1,0 +1,127 @@
+"""The rules that assessments forecast by, and scores to set the model beside them. Scores are in logarithms."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from ....calib.errors import Doubt, in_words
+from .known import SEASON_DAYS, days_apart
+
+LEVELS = np.arange(1, 100) / 100  # a forecast is held as these quantiles
+Q5, MEDIAN, Q95 = 4, 49, 94
+MODEL, LAST = "model", "last year"
+_FEWEST_PAIRS, _FEWEST_ERRORS = 4, 3
+_ORDER = ["weight", "length", "reserve_ratio", "abundance"]
+# A rule must do this much better over so many forecasts before it is more than luck.
+_CLEARLY, _FEWEST_TO_JUDGE = 0.85, 10
+
+# From the year to forecast, and by year the values at that age and at the age before, in the same season and gear.
+Rule = Callable[[int, pd.Series, pd.Series], float]
+
+
+def _five_years(year: int, own: pd.Series, younger: pd.Series) -> float:
+    return own[own.index > own.index.max() - 5].mean()
+
+
+def _regression(year: int, own: pd.Series, younger: pd.Series) -> float:
+    before = younger.reindex(own.index - 1).to_numpy()
+    x, y = np.log(before[np.isfinite(before)]), np.log(own.to_numpy()[np.isfinite(before)])
+    if year - 1 not in younger or len(np.unique(x)) < _FEWEST_PAIRS:
+        return np.nan
+    return float(np.exp(np.polyval(np.polyfit(x, y, 1), np.log(younger[year - 1]))))
+
+
+RULES: dict[str, Rule] = {
+    LAST: lambda year, own, younger: own.iloc[-1],
+    "five-year mean": _five_years,
+    "regression": _regression,
+    "mean at age": lambda year, own, younger: own.mean(),
+}
+
+
+def in_a_sentence(rule: str) -> str:
+    return "last year's value" if rule == LAST else f"the {rule}"
+
+
+def by_rules(surveyed: pd.DataFrame, rows: pd.DataFrame) -> dict[str, np.ndarray]:
+    """(row, LEVELS), from the surveys of earlier years. A rule's spread is that of its own earlier errors."""
+    of_past, of_rows, quantiles = _medians(surveyed, surveyed), _medians(surveyed, rows), {}
+    alike, same_age = (_same(rows, surveyed, *keys) for keys in (["quantity"], ["quantity", "age"]))
+    is_earlier = _years(surveyed) < _years(rows)[:, None]
+    same_age &= _same(rows, surveyed, "gear") & (days_apart(rows["date"], surveyed["date"]) <= SEASON_DAYS)
+    for name in RULES:
+        errors = np.log(surveyed["observed"].to_numpy()) - of_past[name]
+        own, pooled = (among & is_earlier & np.isfinite(errors) for among in (same_age, alike))
+        used = np.where(own.sum(axis=1, keepdims=True) >= _FEWEST_ERRORS, own, pooled)
+        count = np.where(used.sum(axis=1) >= _FEWEST_ERRORS, used.sum(axis=1), np.nan)
+        gaps = np.sqrt(used @ np.nan_to_num(errors**2) / count)[:, None] * stdtrit(count[:, None], LEVELS)
+        gaps[:, MEDIAN] = 0
+        quantiles[name] = of_rows[name][:, None] + gaps
+    return quantiles
+
+
+def _years(rows: pd.DataFrame) -> np.ndarray:
+    return (rows["year_class"] + rows["age"]).to_numpy()
+
+
+def _same(rows: pd.DataFrame, others: pd.DataFrame, *keys: str) -> np.ndarray:
+    return np.all([rows[key].to_numpy()[:, None] == others[key].to_numpy() for key in keys], axis=0)
+
+
+def _medians(surveyed: pd.DataFrame, rows: pd.DataFrame) -> dict[str, np.ndarray]:
+    usable = _same(rows, surveyed, "quantity", "gear") & (days_apart(rows["date"], surveyed["date"]) <= SEASON_DAYS)
+    values, ages = pd.Series(surveyed["observed"].to_numpy(), _years(surveyed)), surveyed["age"].to_numpy()
+    found = {name: np.full(len(rows), np.nan) for name in RULES}
+    for place, (year, age) in enumerate(zip(_years(rows), rows["age"], strict=True)):
+        earlier = usable[place] & (values.index < year)
+        own, younger = (values[earlier & (ages == each)].groupby(level=0).mean() for each in (age, age - 1))
+        for name, rule in RULES.items() if len(own) else ():
+            found[name][place] = np.log(rule(year, own, younger))
+    return found
+
+
+def scored(rows: pd.DataFrame, quantiles: dict[str, np.ndarray]) -> pd.DataFrame:
+    """A row for each forecast by each method."""
+    observed, parts = np.log(rows["observed"].to_numpy())[:, None], []
+    for method, own in quantiles.items():
+        pinball = (observed - own) * (LEVELS - (observed < own))
+        ends = dict(zip(("median", "q5", "q95"), np.exp(own[:, [MEDIAN, Q5, Q95]].T), strict=True))
+        scores = {"crps": 2 * pinball.mean(axis=1), "interval_score": 20 * pinball[:, [Q5, Q95]].sum(axis=1)}
+        parts.append(rows.assign(method=method, **ends, **scores).dropna(subset="median"))
+    return pd.concat(parts)
+
+
+def record_of(forecasts: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Not every rule can forecast every row, so each is set beside the model's scores on its own rows."""
+    table = forecasts.assign(gap=np.log(forecasts["median"] / forecasts["observed"]))
+    model, last = (table[table["method"] == name] for name in (MODEL, LAST))
+    rows = []
+    for names, own in table[table.index.isin(model.index)].groupby([*keys, "method"], sort=False):
+        both, judged = own.index.intersection(last.index), own.dropna(subset="crps")
+        scale = last["gap"][both].abs().mean()
+        scores = {
+            "n": len(own),
+            "miss": np.sqrt(np.mean(own["gap"] ** 2)),
+            "model_miss": np.sqrt(np.mean(model["gap"][own.index] ** 2)),
+            "mase": own["gap"][both].abs().mean() / scale if scale > 0 else np.nan,
+            "crps": judged["crps"].mean(),
+            "model_crps": model["crps"][judged.index].mean(),
+            "interval_score": judged["interval_score"].mean(),
+            "coverage_90": judged["observed"].between(judged["q5"], judged["q95"]).mean(),
+        }
+        rows.append(dict(zip([*keys, "method"], names, strict=True)) | scores)
+    return pd.DataFrame(rows).sort_values(keys, key=_in_order, kind="stable", ignore_index=True)
+
+
+def _in_order(column: pd.Series) -> pd.Series:
+    return column.map(_ORDER.index) if column.name == "quantity" else column
+
+
+def beaten_doubts(record: pd.DataFrame) -> list[Doubt]:
+    better = record[(record["miss"] < _CLEARLY * record["model_miss"]) & (record["n"] >= _FEWEST_TO_JUDGE)]
+    best = better.sort_values("miss").drop_duplicates("quantity")
+    cases = [f"{own.quantity.replace('_', ' ')} ({in_a_sentence(own.method)})" for own in best.itertuples()]
+    text = f"A simple rule has forecast clearly better than the model for {in_words(cases)}. Prefer it there."
+    return [Doubt("beaten", text)] if cases else []
