@@ -42,6 +42,7 @@ nav:
   - Methods:
       - fitting.md
       - uncertainty.md
+      - forecasts.md
       - groups.md
       - checks.md
       - sensitivity.md

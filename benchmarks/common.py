@@ -41,13 +41,17 @@ def forth_study(solver: str = "continuous", merge_classes: bool | None = None) -
         return load_study(folder)
 
 
-def with_later_surveys(folder: Path) -> tuple[Problem, np.ndarray]:
-    """The Forth problem with 2009 to 2011 appended, and which of its rows are sizes to forecast."""
-    tables = {
+def later_tables(folder: Path) -> dict[str, pd.DataFrame]:
+    """Those of the Forth study in `folder`, with 2009 to 2011 appended."""
+    return {
         name: pd.concat([pd.read_csv(folder / f"{name}.csv"), pd.read_csv(shared(f"data/forth_later/{name}.csv"))])
         for name in ("fish", "abundance", "drivers")
     }
-    whole = load_study(folder, **tables).problem()
+
+
+def with_later_surveys(folder: Path) -> tuple[Problem, np.ndarray]:
+    """The Forth problem with 2009 to 2011 appended, and which of its rows are sizes to forecast."""
+    whole = load_study(folder, **later_tables(folder)).problem()
     return whole, whole.observations.eval("date.dt.year > 2008 and quantity != 'abundance'").to_numpy()
 
 

@@ -268,12 +268,13 @@ class Posterior(Deviance):
         likelihood, best = self.problem.likelihood, super()._best_spreads(values, prediction)
         if not best.keys() & set(self.priors.names):
             return best
+        given = np.fromiter(values.values(), float)[:, None]
 
         def log_posteriors(own: Batched) -> np.ndarray:
             count = len(next(iter(own.values())))
-            batch = {name: np.full(count, value) for name, value in values.items()} | dict(own)
+            batch = dict(zip(values, given.repeat(count, axis=1), strict=True)) | dict(own)
             rows = likelihood.pointwise(batch, Prediction(np.tile(prediction.values, (count, 1))))
-            return np.nansum(rows, axis=1) - np.sum(self.priors(batch) ** 2, axis=1) / 2
+            return np.nansum(rows, axis=1) - np.sum(self.priors(batch, best.keys()) ** 2, axis=1) / 2
 
         return most_likely(likelihood.parameters, log_posteriors, best)
 

@@ -1,6 +1,6 @@
 """Priors as residuals, so that least squares can find a posterior's mode."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -54,10 +54,12 @@ class PriorResiduals:
             self._shared.setdefault((p.family, p.prior), []).append(p.name)
         self.names = [p.name for own in alike.values() for p in own]
 
-    def __call__(self, values: Any) -> np.ndarray:
-        """Along the last axis, if the values are a batch."""
+    def __call__(self, values: Any, only: Set[str] | None = None) -> np.ndarray:
+        """Along the last axis, if the values are a batch. Given `only`, those of other parameters may be left out."""
         parts = []
         for like, names, place, height in self._peaks:
+            if only is not None and only.isdisjoint(names):
+                continue
             natural = np.array([values[name] for name in names], dtype=float).T
             fall = np.maximum(height - _log_density(like, natural), 0)
             parts.append(np.copysign(np.sqrt(2 * np.minimum(fall, 1e12)), natural - place))

@@ -177,8 +177,10 @@ class Study(ABC):
             [0, 1, 2, 3, 4]
         """
         options = Options(seed, out, overwrite, jobs, scheduler, progress)
-        dates, drivers = (list(own) if np.ndim(own) else [own] for own in (dates, drivers))
-        return self._forecast(Asked(dates, years, at, drivers, record, draws), options)
+        files = [drivers] if isinstance(drivers, str | Path) else list(drivers)
+        return self._forecast(
+            Asked(list(dates) if np.ndim(dates) else [dates], years, at, files, record, draws), options
+        )
 
     @repeatable
     def experiment(

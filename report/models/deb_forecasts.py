@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ...calib import Run
@@ -24,17 +25,24 @@ _SOURCES = {
     "survey_pct": "survey error",
 }
 _UNITS = {"weight": "g", "length": "cm"}
+_SHOWN = pd.DateOffset(years=15)
 
 
 def _main(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["quantity"] == ("weight" if "weight" in set(table["quantity"]) else table["quantity"].iloc[0])]
 
 
+def _by_age(rows: pd.DataFrame) -> tuple[Figure, list[Any]]:
+    return panels(rows["age"].nunique(), 2, (4.2, 2.3), sharex=True)
+
+
 def _finish(figure: Figure, axes: list[Any], run: Run, quantity: str) -> Figure:
     for ax in axes:
         log_axis(ax, "y") if quantity == "abundance" else ax.set_ylim(bottom=0)
-    for ax in axes[::3]:
         ax.set_ylabel(capitalised(with_unit(run, quantity)))
+        ax.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=7))
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator(), show_offset=False))
+        ax.tick_params(labelbottom=True)
     shared_legend(figure, axes, 3)
     return figure
 
@@ -46,7 +54,8 @@ def _fan(quantity: str, run: Run) -> Figure | None:
     )
     if ahead.empty or past.empty:
         return None
-    figure, axes = panels(ahead["age"].nunique(), 3, (3.0, 2.6), sharex=True)
+    figure, axes = _by_age(ahead)
+    past = past[past["date"] > past["date"].max() - _SHOWN]
     for ax, (age, rows) in zip(axes, ahead.groupby("age"), strict=True):
         seen = past[(past["age"] == age) & (past["gear"].isin(rows["gear"]) | (quantity != "abundance"))]
         is_drawn = np.zeros(len(seen), bool)
@@ -110,7 +119,7 @@ def sources(run: Run) -> Figure:
         ax.barh(labels, table[column], left=starts[column], label=label)
     ax.set(xlim=(0, 100), xlabel="Share of the variance (%)")
     ax.invert_yaxis()
-    shared_legend(figure, [ax])
+    shared_legend(figure, [ax], 3)
     return figure
 
 
@@ -118,7 +127,7 @@ def sources(run: Run) -> Figure:
 def past_forecasts(run: Run) -> Figure:
     table = _main(run.tables["past_forecasts"])
     own = table[table["method"] == MODEL]
-    figure, axes = panels(own["age"].nunique(), 3, (3.0, 2.6), sharex=True)
+    figure, axes = _by_age(own)
     for ax, (age, rows) in zip(axes, own.groupby("age"), strict=True):
         rule = table[(table["method"] == "five-year mean") & (table["age"] == age)]
         errors = np.abs(rows[["q5", "q95"]].to_numpy().T - rows["median"].to_numpy())

@@ -53,7 +53,7 @@ def forecast_run(problem: Problem, known: Known, findings: Findings, asked: Aske
     with start_job(problem, "forecast", settings, forecaster.cost, options, minds_noise=False) as job:
         outlook = forecaster(job.evaluator.map, rng)
         tables = forecast_tables(known, rows, outlook) | ({"record": earlier.tables["record"]} if earlier else {})
-        doubts = inherited_doubts(at, problem) + forecast_doubts(rows, outlook, 0 if ensemble else futures.n_years)
+        doubts = inherited_doubts(at, problem) + forecast_doubts(rows, outlook, futures.n_years)
         doubts += beaten_doubts(earlier.tables["record"]) if earlier else []
         if not spread.vectors:
             text = "These values come with no errors, so the intervals leave out those of the parameters."

@@ -57,7 +57,8 @@ def carried(
         states = x[[_COHORT, _STOCK]] ** 2
         lasting.append(states @ np.exp(-1 / x[[_COHORT_YEARS, _STOCK_YEARS]]) / (states.sum() + np.diag(errors).mean()))
     offset = level[count:] - (weights[:, :, used] @ level[:count]).mean(axis=0)
-    return Carried(weights, offset, *np.swapaxes(parts, 0, 1), float(np.mean(lasting)))
+    state, drift, noise = np.swapaxes(parts, 0, 1)
+    return Carried(weights, offset, state, drift, noise, float(np.mean(lasting)))
 
 
 class _Covariance:

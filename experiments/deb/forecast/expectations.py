@@ -73,7 +73,7 @@ class Expectations:
         daily = np.mean(np.log([values[name] for name in self._survivals if name in values] or [TYPICAL_SURVIVAL]))
         with np.errstate(all="ignore"):
             logs = np.log(means[self._output, self._column[self._row]])
-            place, is_alive = np.ravel_multi_index((self._stand_in, self._row), shape), np.isfinite(logs)
+            place, is_alive = self._stand_in * shape[1] + self._row, np.isfinite(logs)
             sums, counts = (np.bincount(place[is_alive], own, np.prod(shape)) for own in (logs[is_alive], None))
             return (sums / counts).reshape(shape) + daily * self._days_lived
 

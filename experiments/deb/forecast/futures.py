@@ -46,9 +46,8 @@ class Futures:
         self._ensemble = [self._covered(name, table) for name, table in ensemble.items()] if count else []
         self._rows, self.n_years = _resampled(past, day, year, rng) if count else (np.empty((1, 0), int), 0)
         self.timeline = past.under(pd.concat([past.table, past.table.iloc[self._rows[0]].set_axis(self._dates)]))
+        self.n_years *= not self._ensemble
         self.count = len(self._ensemble) or len(self._rows)
-        # A few past years vary less than the next one will differ from their mean.
-        self.widening = 1.0 if self._ensemble else widening_for(self.n_years)
         foods = [self._series(member)[list(FOOD)].to_numpy().sum() for member in range(self.count)]
         self.middling = int(np.argsort(foods)[self.count // 2])
 
@@ -81,11 +80,6 @@ class Futures:
                 f" {self._dates[0]:%Y-%m-%d} to {self._dates[-1]:%Y-%m-%d}. Extend it."
             )
         return table.loc[self._dates, [*TEMPERATURES, *FOOD]]
-
-
-def widening_for(count: int) -> float:
-    """Turns the scatter of a sample about its mean into that of one more value."""
-    return math.sqrt((count + 1) / (count - 1)) if count > 1 else 1.0
 
 
 def _resampled(past: Timeline, day: np.ndarray, year: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, int]:

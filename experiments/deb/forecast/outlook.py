@@ -14,7 +14,7 @@ from ..cohort_runs import shape_of
 from ..inputs.entry_errors import has_entry_errors
 from .departures import carried
 from .expectations import LEAST_SURVIVAL, Expectations, model_dates, stand_ins
-from .futures import Futures, widening_for
+from .futures import Futures
 from .known import SEASON_DAYS, WINTER, Known, days_apart
 
 DRAWS = 4000
@@ -64,8 +64,8 @@ class Forecaster:
 
         by_member = worlds.mean(axis=1) - (mean := worlds.mean(axis=(0, 1)))
         member, stand_in = (rng.permutation(np.arange(DRAWS) % count) for count in worlds.shape[:2])
-        of_drivers = self.futures.widening * by_member[member]
-        of_recruits = widening_for(n_stand_ins) * (worlds[member, stand_in] - mean - by_member[member])
+        of_drivers = _widening(self.futures.n_years, rng) * by_member[member]
+        of_recruits = _widening(n_stand_ins, rng) * (worlds[member, stand_in] - mean - by_member[member])
         departures = np.log(self._all["observed"].to_numpy()) - np.where(np.isnan(centre), usual, centre)
         learnt = self._learnt(departures[:n_past], shifts[:, :n_past], rng)
         of_parameters = shifts[:, n_past:] - learnt.following
@@ -100,7 +100,8 @@ class Forecaster:
         past, rows = (self._with_levels(own) for own in (self._known.surveyed, self._rows))
         exponent, measured = shape_of(self._spread.centre).length_weight_b, set(past["quantity"])
         lenders = {"length": ("weight", 1 / exponent), "weight": ("length", exponent)}
-        learnt = _Learnt(*np.zeros((5, DRAWS, len(rows))), {})
+        expected, following, state, misses, survey = np.zeros((5, DRAWS, len(rows)))
+        learnt = _Learnt(expected, following, state, misses, survey, {})
         quantities = ("length", "weight", "reserve_ratio", "abundance")
         for quantity, own_rng in zip(quantities, rng.spawn(len(quantities)), strict=True):
             source, factor = (quantity, 1.0) if quantity in measured else lenders.get(quantity, ("", 0.0))
@@ -112,11 +113,11 @@ class Forecaster:
             found = carried(past.iloc[earlier], departures[earlier], asked, self._known.origin, own_rng)
             draw = np.arange(DRAWS) % len(found.weights)
             is_linked = asked["level"].isin(["", *past["level"].iloc[earlier]]).to_numpy()
-            expected = np.where(is_linked, found.weights @ departures[earlier] + found.level, np.nan)
-            learnt.expected[:, later] = factor * expected[draw]
-            learnt.following[:, later] = factor * shifts[:, earlier] @ found.weights.mean(axis=0).T
-            for name in ("state", "misses", "survey"):
-                getattr(learnt, name)[:, later] = factor**2 * getattr(found, name)[draw]
+            means = np.where(is_linked, found.weights @ departures[earlier] + found.level, np.nan)
+            expected[:, later] = factor * means[draw]
+            following[:, later] = factor * shifts[:, earlier] @ found.weights.mean(axis=0).T
+            for variances, own in ((state, found.state), (misses, found.misses), (survey, found.survey)):
+                variances[:, later] = factor**2 * own[draw]
             learnt.lasting.update({quantity: found.lasting} if source == quantity else {})
         return learnt
 
@@ -134,6 +135,14 @@ class _Learnt(NamedTuple):
     misses: np.ndarray
     survey: np.ndarray
     lasting: dict[str, float]
+
+
+def _widening(count: int, rng: np.random.Generator) -> np.ndarray | float:
+    """One more year differs from the mean of a few by more than they do themselves, as Student's t has it."""
+    if count < 2:
+        return 1.0
+    freedom = max(count - 1, 3)  # with fewer it has no variance
+    return np.sqrt((count + 1) / (count - 1) * freedom / rng.chisquare(freedom, (DRAWS, 1)))
 
 
 def _filled(worlds: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:

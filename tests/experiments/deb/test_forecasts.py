@@ -1,0 +1,153 @@
+"""Forecasts of the synthetic example, and their record."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import json_of, refusal, replace_in, succeeds
+
+from sandeel.calib import fit, open_run, sample, simulate
+from sandeel.experiments import init_study, load_study
+from sandeel.experiments.deb.forecast.departures import carried
+from sandeel.experiments.deb.forecast.simple_rules import LEVELS, MEDIAN, by_rules, record_of, scored
+
+
+@pytest.fixture(scope="module")
+def early(tmp_path_factory):
+    """The example as it stood at the end of 2014, with its fit."""
+    folder = init_study(tmp_path_factory.mktemp("early") / "study")
+    for name in ("fish", "abundance", "drivers"):
+        pd.read_csv(folder / f"{name}.csv").query("date < '2015'").to_csv(folder / f"{name}.csv", index=False)
+    fit(load_study(folder).problem(), out=folder.parent / "fit", progress=False)
+    return folder, folder.parent / "fit"
+
+
+def weights(run, table="forecast"):
+    return run.tables[table].query("quantity == 'weight'").set_index("age")
+
+
+def test_a_forecasts_tables_and_the_record_in_its_report(early, tmp_path):
+    folder, fitted = early
+    json_of("validate", folder, "--rolling", 1, "--budget", 600, "--out", tmp_path / "record")
+    json_of("forecast", folder, "--params", fitted, "--date", "2015-10-05", "--out", tmp_path / "run")
+    run = open_run(tmp_path / "run")
+    table = run.tables["forecast"]
+    assert list(table)[:7] == ["date", "year_class", "age", "quantity", "median", "q5", "q95"]
+    assert weights(run)["year_class"].tolist() == [2015, 2014, 2013, 2012], "2015 has not been seen"
+    assert (weights(run)["q5"] < weights(run)["true_q5"]).all()
+    assert run.tables["sources"].filter(like="_pct").sum(axis=1).tolist() == pytest.approx([100] * len(table))
+    assert run.tables["weight_g_at_age"].iloc[0].tolist() == pytest.approx([2015, *weights(run)["median"]])
+    for name in ("run", "record"):
+        succeeds("report", tmp_path / name)
+        assert "Record of past forecasts" in (tmp_path / name / "report.html").read_text()
+
+
+def test_known_drivers_take_their_share_out_of_the_interval(early, example, tmp_path):
+    folder, fitted = early
+    study, real = load_study(folder), pd.read_csv(example / "drivers.csv")
+    unknown, told = (study.forecast("2015-10-05", at=fitted, drivers=own) for own in ((), example / "drivers.csv"))
+    assert weights(told, "sources")["drivers_pct"].max() == 0
+    assert weights(unknown, "sources")["drivers_pct"].min() > 5
+    # With the real drivers it is the model's own run, but for what the surveys add.
+    days = simulate(load_study(folder, drivers=real).problem(), at=fitted).tables["trajectories"]
+    alone = days.query("'2015-10-04' < date < '2015-10-06'").set_index("year_class")["weight_g"]
+    np.testing.assert_allclose(weights(told)["median"][[1, 2, 3]], alone[[2014, 2013, 2012]], rtol=0.04)
+
+    came = load_study(example).targets.query("'2015-10-04' < date < '2015-10-06'")
+    held = told.tables["forecast"].merge(came, on=["age", "quantity"]).eval("q5 < observed < q95")
+    assert len(held) == 9
+    assert held.mean() > 0.7
+
+    lean = real.assign(**real.filter(like="copepods") / 2)
+    pd.concat([real.assign(member="a"), lean.assign(member="b")]).to_csv(tmp_path / "both.csv", index=False)
+    both = study.forecast("2015-10-05", at=fitted, drivers=tmp_path / "both.csv")
+    assert (weights(both)["q5"] < weights(told)["q5"]).all()
+
+
+def test_a_posterior_gives_about_what_its_fit_does(early):
+    folder, fitted = early
+    study = load_study(folder)
+    posterior = sample(study.problem(), start=fitted, budget=4000, progress=False)
+    first, second = (weights(study.forecast("2015-06-15", at=at)) for at in (fitted, posterior))
+    np.testing.assert_allclose(first[["median", "q5", "q95"]], second[["median", "q5", "q95"]], rtol=0.1)
+
+
+def test_nothing_after_its_origin_changes_a_forecast(example):
+    def forecasts(**tables):
+        table = load_study(example, **tables).validate(rolling=2, budget=1000, progress=False).tables["past_forecasts"]
+        return [own[["median", "q5", "q95"]].to_numpy() for _, own in table.groupby(table["date"].dt.year)]
+
+    changed = {}
+    for name, columns in (("fish", "weight|length"), ("abundance", "abundance"), ("drivers", "temp|copepods")):
+        table = pd.read_csv(example / f"{name}.csv")
+        changed[name] = table.assign(
+            **table.filter(regex=columns).mul(np.where(table["date"] > "2016", 1.1, 1), axis=0)
+        )
+    (first, second), (first_again, second_again) = forecasts(), forecasts(**changed)
+    np.testing.assert_array_equal(first, first_again)
+    assert not np.allclose(second, second_again, equal_nan=True), "2017 is forecast from the changed 2016"
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--date", "2013-05-01"], "not after the last survey"),
+        (["--date", "2040-05-01"], "experiment `climate`"),
+        (["--years", "30"], "experiment `climate`"),
+        (["--date", "15/05/2015"], "year-month-day"),
+        (["--drivers", "DRIVERS"], "the forecast needs 2015-01-01"),
+        (["--record", "FIT"], "not a rolling validation"),
+    ],
+)
+def test_mistakes_are_explained(early, tmp_path, flags, words):
+    flags = [{"DRIVERS": early[0] / "drivers.csv", "FIT": early[1]}.get(word, word) for word in flags]
+    assert words in refusal("forecast", early[0], *flags, "--out", tmp_path / "run")[0]
+    assert not (tmp_path / "run").exists()
+
+
+def test_other_models_and_too_short_studies_are_refused(early, tmp_path):
+    other, out = init_study(tmp_path / "other", "python"), ["--out", tmp_path / "run"]
+    assert "Only an energy-budget study" in refusal("forecast", other, *out)[0]
+    assert "Only an energy-budget study" in refusal("validate", other, "--rolling", 2, *out)[0]
+    run = load_study(early[0]).validate(rolling=9, budget=900, progress=False)
+    assert any("Too little was known to forecast 2011" in text for text in run.warnings)
+
+
+def test_a_study_with_the_authors_calendar_can_be_forecast(example):
+    replace_in(example / "study.toml", "format = 2", 'format = 2\ncalendar = "macdonald"')
+    run = load_study(example).forecast("2020-06-15")
+    assert weights(run)["median"].is_monotonic_increasing
+    assert any("no errors" in text for text in run.warnings)
+
+
+def yearly_rows(years):
+    rows = pd.DataFrame([(year, age) for year in years for age in (1, 2, 3)], columns=["year", "age"])
+    dates = pd.to_datetime(rows["year"].astype(str) + "-05-15")
+    return rows.assign(date=dates, gear="net", year_class=rows["year"] - rows["age"], quantity="weight", level="")
+
+
+@pytest.mark.parametrize(("lasting_sd", "noise_sd"), [(0.2, 0.02), (0.0, 0.2), (0.15, 0.15)])
+def test_the_last_survey_is_believed_as_far_as_its_errors_allow(lasting_sd, noise_sd):
+    """If a year class keeps its departure for life, one survey of it counts for its share of the variance."""
+    rng, past, later = np.random.default_rng(0), yearly_rows(range(1950, 2010)), yearly_rows([2010])
+    own = rng.normal(0, lasting_sd, 3000)[past["year_class"]] + rng.normal(0, noise_sd, len(past))
+    weight = carried(past, own, later, past["date"].max(), rng).weights.mean(axis=0)[1, -3]
+    assert weight == pytest.approx(lasting_sd**2 / (lasting_sd**2 + noise_sd**2), abs=0.15)
+
+
+def test_the_simple_rules_by_hand():
+    past = yearly_rows(range(2000, 2008))
+    past["observed"] = (past["year_class"] - 1990.0) * 2.0 ** past["age"]  # each year class doubles
+    rules = by_rules(past, yearly_rows([2008]))
+    medians = {name: np.exp(own[1, MEDIAN]) for name, own in rules.items()}
+    assert medians == pytest.approx({"last year": 60, "five-year mean": 52, "regression": 64, "mean at age": 46})
+
+
+def test_the_scores_of_a_normal_forecast_are_their_closed_forms():
+    rows, z = yearly_rows([2000]).head(1).assign(observed=np.e**0.6), 2.0
+    quantiles = {"model": 0.3 * stats.norm.ppf(LEVELS)[None], "last year": np.full((1, len(LEVELS)), -0.6)}
+    own = record_of(scored(rows, quantiles), ["quantity"]).iloc[0]
+    crps = 0.3 * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
+    assert own["crps"] == pytest.approx(crps, rel=0.015)
+    assert own["interval_score"] == pytest.approx(0.3 * (2 * 1.6449 + 20 * (z - 1.6449)), rel=1e-3)
+    assert (own["miss"], own["mase"], own["coverage_90"]) == pytest.approx((0.6, 0.5, 0))
