@@ -27,7 +27,7 @@ FISHERY = "fishery"
 FITTED = {
     "attack_large": 'lower = 0.01, prior = { kind = "log-normal", median = 1.7, sd_log = 1.65 }',
     "attack_small": 'prior = { kind = "log-normal", median = 0.34, sd_log = 2.0 }',
-    "other_prey": 'prior = { kind = "log-normal", median = 0.18, sd_log = 1.0 }',
+    "other_prey": 'prior = { kind = "log-normal", median = 0.18, sd_log = 0.35 }',
     "winter_intercept": 'prior = { kind = "normal", mean = 25.9, sd = 1.6 }',
     "winter_exponent": 'prior = { kind = "normal", mean = 0.24, sd = 0.12 }',
     "growth_intercept": 'prior = { kind = "normal", mean = 101, sd = 28 }',
