@@ -12,7 +12,7 @@ from ...optimisers.landscape import Landscape
 from ...optimisers.least_squares import Descents, first_look
 from ...optimisers.optimise import optimise
 from ...optimisers.search import Found, best_of
-from ...problem.criteria import Deviance
+from ...problem.criteria import Deviance, Posterior
 from ...problem.parameters import Values, mirrored, off_the_faces
 from ..target import Target
 from .initial_walkers import Normal, hopeless_gap, log_posteriors, mode_near, scoring_cost
@@ -34,7 +34,9 @@ class Modes:
     def __init__(self, target: Target, given: Sequence[Values], job: Job) -> None:
         self._target, self._evaluator, self._rng = target, job.evaluator, job.rng
         problem, evaluator = target.problem, job.evaluator
-        self._landscape = landscape = Landscape(Deviance(problem))
+        # Where a study leans on its priors, the likelihood alone has ridges that are no modes of the posterior.
+        criterion = Posterior if problem.criterion == "posterior" else Deviance
+        self._landscape = landscape = Landscape(criterion(problem))
         allowance = first_look(landscape, evaluator.remaining)
         start = None if given else start_of(problem, None)[0]
         self._best = best = optimise(landscape, "auto", start, allowance, evaluator, job.rng)
