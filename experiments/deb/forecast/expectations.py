@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,10 +33,19 @@ def model_dates(rows: pd.DataFrame, timeline: Timeline) -> pd.Series:
     return rows["date"].mask(rows["quantity"] == WINTER, pd.Series(winters, rows.index))
 
 
+class _Followed(NamedTuple):
+    cohort: EntryCohort
+    serves: Sequence[int]  # the stand-ins whose results it is part of
+    is_youngest: bool = True  # of its year class, so that it gives the numbers
+    lead: int = SEASON_DAYS  # it gives sizes from so many days before it enters,
+    last: pd.Timestamp | None = None  # and up to this date
+
+
 class Expectations:
     """In logarithms. A year class that entered twice gets the mean of both runs. Numbers are for each recruit.
 
-    Unless it `judges_entries`, a cohort says nothing of the sample that it started from, which it matches exactly.
+    Each past survey is expected as a forecast of it would have been, so that their departures are alike. So a cohort
+    says nothing of the sample that it started from, unless it is of the youngest age and the study `judges_entries`.
     """
 
     def __init__(self, known: Known, rows: pd.DataFrame, futures: Futures, judges_entries: bool) -> None:
@@ -44,10 +54,12 @@ class Expectations:
         is_count, is_winter = quantity == "abundance", quantity == WINTER
         is_past = (rows["date"] <= known.origin).to_numpy()
         cohorts, days, terms, first = list[EntryCohort](), list[np.ndarray](), [np.empty((0, 3), int)], 0
-        for cohort, is_youngest, is_real, serves in self._followed(known, np.unique(rows["year_class"]).tolist()):
+        years = np.unique(rows["year_class"]).tolist()
+        for cohort, serves, is_youngest, lead, last in self._followed(known, years, judges_entries):
             entry = timeline.day_of(cohort.date)
-            has_entered = day >= entry + (not judges_entries) if is_real else day >= entry - SEASON_DAYS
+            has_entered = day >= entry - lead
             of_number = is_youngest & np.where(is_count, is_past | has_entered, cohort.age == 0)
+            has_entered &= last is None or day <= timeline.day_of(last)
             is_own = (rows["year_class"] == cohort.year_class).to_numpy()
             own = np.flatnonzero(is_own & np.where(is_count | is_winter, of_number, has_entered))
             if len(own) and 0 <= entry < timeline.n_days:
@@ -77,17 +89,22 @@ class Expectations:
             sums, counts = (np.bincount(place[is_alive], own, np.prod(shape)) for own in (logs[is_alive], None))
             return (sums / counts).reshape(shape) + daily * self._days_lived
 
-    def _followed(self, known: Known, years: list[int]) -> Iterator[tuple[EntryCohort, bool, bool, Sequence[int]]]:
-        """Each cohort, whether it is its year class's youngest, whether it is real, and which stand-ins it serves."""
-        every = range(len(self._stand_ins))
+    def _followed(self, known: Known, years: list[int], judges_entries: bool) -> Iterator[_Followed]:
+        every, middling = range(len(self._stand_ins)), self._stand_ins[len(self._stand_ins) // 2]
         measured = set(known.surveyed["year_class"][known.surveyed["quantity"] != "abundance"])
         for year in years:
-            if own := [cohort for cohort in known.cohorts if cohort.year_class == year]:
-                yield from ((cohort, cohort is own[0], True, every) for cohort in own)
-            elif year in measured:  # its own surveys will say how it differs from a middling one
-                yield _moved(self._stand_ins[len(every) // 2], year), True, False, every
-            else:
-                yield from ((_moved(cohort, year), True, False, [i]) for i, cohort in enumerate(self._stand_ins))
+            own = [cohort for cohort in known.cohorts if cohort.year_class == year]
+            moved = _moved(middling, year)
+            if not own and year not in measured:
+                yield from (_Followed(_moved(cohort, year), [i]) for i, cohort in enumerate(self._stand_ins))
+            elif not own:  # its own surveys will say how it differs from a middling one
+                yield _Followed(moved, every)
+            is_late = judges_entries and bool(own) and own[0].age > middling.age and moved.date >= known.timeline.first
+            if is_late:
+                yield _Followed(moved, every, last=own[0].date)
+            for cohort in own:
+                lead = 0 if judges_entries and cohort.age == middling.age else -1
+                yield _Followed(cohort, every, cohort is own[0] and not is_late, lead)
 
 
 def _moved(cohort: EntryCohort, year_class: int) -> EntryCohort:

@@ -107,6 +107,7 @@ class Forecaster:
             source, factor = (quantity, 1.0) if quantity in measured else lenders.get(quantity, ("", 0.0))
             later = np.flatnonzero(rows["quantity"] == quantity)
             if source not in measured or not len(later):
+                expected[:, later] = np.nan if quantity == "abundance" else 0  # it would have no unit
                 continue
             earlier = np.flatnonzero((past["quantity"] == source) & np.isfinite(departures))
             asked = rows.iloc[later].assign(quantity=source)

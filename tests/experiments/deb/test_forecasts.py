@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import json_of, refusal, replace_in, succeeds
+from support import append_to, json_of, refusal, replace_in, succeeds
 
 from sandeel.calib import fit, open_run, sample, simulate
 from sandeel.experiments import init_study, load_study
@@ -151,3 +151,26 @@ def test_the_scores_of_a_normal_forecast_are_their_closed_forms():
     assert own["crps"] == pytest.approx(crps, rel=0.015)
     assert own["interval_score"] == pytest.approx(0.3 * (2 * 1.6449 + 20 * (z - 1.6449)), rel=1e-3)
     assert (own["miss"], own["mase"], own["coverage_90"]) == pytest.approx((0.6, 0.5, 0))
+
+
+def test_an_index_that_has_not_begun_is_not_forecast(example):
+    counts = pd.read_csv(example / "abundance.csv").query("date > '2017'")
+    run = load_study(example, abundance=counts).validate(rolling=1, budget=400, progress=False)
+    assert "abundance" not in set(run.tables["record"]["quantity"])
+
+
+def test_a_bias_in_older_entry_samples_does_not_raise_the_forecast_of_that_age(example):
+    """Next year's fish of age 1 have not entered again, so their forecast must not learn from those that have."""
+    replace_in(example / "study.toml", "{ date = 2012-06-15, age = 0 },", "{ date = 2012-06-15, age = 0 }, ENTRIES")
+    entries = " ".join(f"{{ date = {year}-06-15, age = 1 }}," for year in range(2012, 2016))
+    replace_in(example / "study.toml", "ENTRIES", entries)
+    append_to(example / "study.toml", "entry_bias = 0")
+    study, truth = (
+        load_study(example),
+        pd.read_csv(example / "true_parameters.csv", index_col="name")["value"].to_dict(),
+    )
+    plain, biased = (
+        weights(study.forecast("2018-06-15", at=truth | {"entry_bias[trawl age 1]": bias}))["median"][1]
+        for bias in (0, 0.3)
+    )
+    assert biased == pytest.approx(plain, rel=0.05)
