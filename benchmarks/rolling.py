@@ -19,7 +19,7 @@ from sandeel.calib.samplers.target import Target
 from sandeel.experiments import Study, init_study, load_study
 from sandeel.experiments.deb.forecast.simple_rules import record_of
 
-SYNTHETIC_STUDIES = 40
+SYNTHETIC_STUDIES = 30
 
 
 def forth_to_2011(scratch: Path) -> Study:

@@ -196,6 +196,7 @@ def _forecast(table: pd.DataFrame) -> list[str]:
     return [
         f"On {rows['date'].iloc[0]:%Y-%m-%d}, with 90% intervals, a survey should find a mean"
         f" {words(quantity)} of {in_words(each)}.",
+        f"The model has {rows['model_weight'].mean():.0%} of the say in that, and the simple rules the rest.",
         *(
             f"Of year class {own.year_class}, {own.median:.0%} ({own.q5:.0%} to {own.q95:.0%}) should escape starvation"
             " in their first winter. No survey checks that."

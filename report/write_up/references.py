@@ -7,6 +7,7 @@ from ...experiments.registry import MODELS, Model
 
 # Those of the verbs themselves, by the words that cite each. Methods and models hold their own.
 REFERENCES = {
+    "Bates & Granger 1969": "Bates JM, Granger CWJ (1969) The combination of forecasts. Oper Res Q 20:451-468.",
     "Carvalho et al. 2021": "Carvalho F, Winker H, Courtney D, et al. (2021) A cookbook for using model diagnostics in"
     " integrated stock assessments. Fish Res 240:105959.",
     "Hurtado-Ferro et al. 2015": "Hurtado-Ferro F, Szuwalski CS, Valero JL, et al. (2015) Looking in the rear-view"

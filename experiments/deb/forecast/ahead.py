@@ -26,9 +26,10 @@ from .wanted import chosen_dates, wanted_rows
 
 HOW = (
     "A year class that no survey had seen entered as each of the latest youngest samples in turn. In logarithms, a"
-    " survey's departure from the model was the sum of a steady bias for its gear, season and age; a state of the year"
-    " class and one of the whole stock, which both faded with time; and survey errors. We estimated their sizes and"
-    " lifetimes from the past departures, and carried them forward as a Gaussian process."
+    " survey's departure from the model was the sum of a steady bias for its gear, season and age; states of the year"
+    " class, the stock and the gear, which faded with time; and survey errors. We estimated their sizes and"
+    " lifetimes from the past departures, and carried them forward as a Gaussian process. Sizes were then blended"
+    " with the mean of four simple rules, each side weighted by its precision (Bates & Granger 1969)."
 )
 _NO_RECORD = "This forecast has no record of past ones. Validate with `rolling=5`, and give that run as `record=RUN`."
 

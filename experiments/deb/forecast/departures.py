@@ -1,8 +1,8 @@
 """How surveys depart from the model, and how much of a departure lasts.
 
-In logarithms, a departure is the sum of a steady bias for that gear, season and age; a state of the year class and one
-of the whole stock, which both fade with time; and the survey's errors. All are normal, so given past departures, later
-ones are too. That is a Kalman filter, in the form of a Gaussian process.
+In logarithms, a departure is the sum of a steady bias for that gear, season and age; states of the year class, the
+stock and that gear in that season, which fade with time; and the survey's errors. All are normal, so given past
+departures, later ones are too. That is a Kalman filter, in the form of a Gaussian process.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from .known import SEASON_DAYS, days_apart
 
 # With no surveys to go by, departures are taken to be about this large.
 _USUAL_SIZE = {"length": 0.04, "weight": 0.12, "reserve_ratio": 0.2, "abundance": 0.7}
-_BIAS, _COHORT, _STOCK, _SHARED, _OWN, _COHORT_YEARS, _STOCK_YEARS = range(7)
+_BIAS, _COHORT, _STOCK, _DRIFT, _SHARED, _OWN, _COHORT_YEARS, _STOCK_YEARS = range(8)
 # The priors are log-normal, with this much doubt about each size and time, and about each season's own noise.
 _DOUBT, _DOUBT_OF_SEASONS, _LASTING_YEARS = 1.0, 0.4, 2.0
 _PROPOSALS, _KEPT, _MOST_ROWS, _VAGUE = 120, 24, 400, 100.0
@@ -52,10 +52,14 @@ def carried(
         weights[draw][:, used] = own = np.linalg.solve((real + errors)[:count, :count], real[:count, count:]).T
         unsure = np.diag(real)[count:] - np.sum(own * real[count:, :count], axis=1)
         misses = x[_COHORT] ** 2 * (1 - is_seen * np.exp(-2 * ahead / x[_COHORT_YEARS]))
-        misses += x[_STOCK] ** 2 * (1 - np.exp(-2 * ahead / x[_STOCK_YEARS]))
+        misses += (x[_STOCK] ** 2 + x[_DRIFT] ** 2) * (1 - np.exp(-2 * ahead / x[_STOCK_YEARS]))
         parts.append((np.maximum(unsure - misses, 0), np.minimum(misses, unsure), np.diag(errors)[count:]))
-        states = x[[_COHORT, _STOCK]] ** 2
-        lasting.append(states @ np.exp(-1 / x[[_COHORT_YEARS, _STOCK_YEARS]]) / (states.sum() + np.diag(errors).mean()))
+        states = x[[_COHORT, _STOCK, _DRIFT]] ** 2
+        lasting.append(
+            states
+            @ np.exp(-1 / x[[_COHORT_YEARS, _STOCK_YEARS, _STOCK_YEARS]])
+            / (states.sum() + np.diag(errors).mean())
+        )
     offset = level[count:] - (weights[:, :, used] @ level[:count]).mean(axis=0)
     state, drift, noise = np.swapaxes(parts, 0, 1)
     return Carried(weights, offset, state, drift, noise, float(np.mean(lasting)))
@@ -69,19 +73,20 @@ class _Covariance:
         years = (rows["date"] - pd.Timestamp(2000, 1, 1)).dt.days.to_numpy() / YEAR
         apart, self._years = days_apart(rows["date"], rows["date"]), np.abs(years[:, None] - years)
         around = (YEAR / (2 * np.pi * SEASON_DAYS)) ** 2 * (np.cos(2 * np.pi * apart / YEAR) - 1)
-        self._bias = same("gear") * np.exp(around) * (1 + same("age")) / 2
+        self._series = same("gear") * np.exp(around)
+        self._bias = self._series * (1 + same("age")) / 2
         self._cohort, self._survey = same("year_class"), same("date") & same("gear")
         self._levels = _VAGUE * size**2 * (same("level") & (rows["level"] != "").to_numpy())
         # Each gear and season is named by its first row, so the past's keep their numbers when later rows are added.
         first = np.argmax(same("gear") & (apart <= SEASON_DAYS), axis=1) if len(rows) else np.empty(0, int)
         self._season = pd.factorize(first[first])[0]
         seasons = self._season.max(initial=-1) + 1
-        self.prior = np.log([*[size / 2] * 5, _LASTING_YEARS, _LASTING_YEARS, *[1] * seasons])
-        self.doubt = np.array([*[_DOUBT] * 7, *[_DOUBT_OF_SEASONS] * seasons])
+        self.prior = np.log([*[size / 2] * 6, _LASTING_YEARS, _LASTING_YEARS, *[1] * seasons])
+        self.doubt = np.array([*[_DOUBT] * 8, *[_DOUBT_OF_SEASONS] * seasons])
 
     def real(self, x: np.ndarray) -> np.ndarray:
         cohort = x[_COHORT] ** 2 * self._cohort * np.exp(-self._years / x[_COHORT_YEARS])
-        stock = x[_STOCK] ** 2 * np.exp(-self._years / x[_STOCK_YEARS])
+        stock = (x[_STOCK] ** 2 + x[_DRIFT] ** 2 * self._series) * np.exp(-self._years / x[_STOCK_YEARS])
         return self._levels + x[_BIAS] ** 2 * self._bias + cohort + stock
 
     def errors(self, x: np.ndarray) -> np.ndarray:
@@ -116,7 +121,7 @@ def _likely(covariance: _Covariance, departures: np.ndarray, rng: np.random.Gene
     normals = np.vstack([normals, -normals])
     proposals = peak + normals @ np.linalg.cholesky(np.linalg.inv(information)).T
     merit = np.array([log_posterior(own) for own in proposals]) + (normals**2).sum(axis=1) / 2
-    # Cutting the largest weights keeps one lucky proposal from standing for all (Ionides 2008).
+    # Cutting the largest weights keeps one lucky proposal from standing for all.
     merit = np.exp(merit - merit.max())
     shares = np.cumsum(np.minimum(merit, merit.mean() * np.sqrt(_PROPOSALS)))
     return proposals[np.searchsorted(shares / shares[-1], (np.arange(_KEPT) + 0.5) / _KEPT)]

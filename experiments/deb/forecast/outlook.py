@@ -16,8 +16,10 @@ from .departures import carried
 from .expectations import LEAST_SURVIVAL, Expectations, model_dates, stand_ins
 from .futures import Futures
 from .known import SEASON_DAYS, WINTER, Known, days_apart
+from .simple_rules import by_all_rules
 
 DRAWS = 4000
+_SURVEYED = ("length", "weight", "reserve_ratio", "abundance")
 SOURCES = ("parameters", "state", "drivers", "model", "survey")
 # Like `Evaluator.map`.
 Mapper = Callable[[Callable[[np.ndarray], np.ndarray], np.ndarray], np.ndarray]
@@ -30,6 +32,7 @@ class Outlook(NamedTuple):
     surveyed: np.ndarray
     variances: np.ndarray  # (row, source)
     is_starved: np.ndarray  # the model has that year class die, so its age's usual size stood in
+    model_weight: np.ndarray  # the rest is the simple rules'
     lasting: dict[str, float]  # by quantity, as in `Carried`
 
 
@@ -78,7 +81,32 @@ class Forecaster:
         state = learnt.state.mean(axis=0) + learnt.expected.var(axis=0) + of_recruits.var(axis=0)
         variances = (of_parameters.var(0), state, of_drivers.var(0), learnt.misses.mean(0), learnt.survey.mean(0))
         surveyed = true + np.sqrt(learnt.survey) * normals[1]
-        return Outlook(true, surveyed, np.transpose(variances), is_starved, learnt.lasting)
+        weight, pull = self._blend(surveyed)
+        return Outlook(true + pull, surveyed + pull, np.transpose(variances), is_starved, weight, learnt.lasting)
+
+    def _blend(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The model's weight beside the simple rules, each by its precision (Bates & Granger 1969), and their pull.
+
+        Their errors are much alike, so the interval is moved but not narrowed.
+        """
+        past, rows = self._known.surveyed, self._rows
+        sources = self._sources()
+        asked = rows.assign(quantity=[sources[name][0] for name in rows["quantity"]])
+        ruled, variance = by_all_rules(past[past["quantity"] != "abundance"], asked)
+        own = np.nan_to_num(draws.var(axis=0) / (draws.var(axis=0) + variance + 0 * ruled), nan=0)
+        table = asked.assign(share=own, pull=np.nan_to_num(own * (ruled - np.median(draws, axis=0))))
+        keys = ["date", "gear", "age", "quantity"]
+        found = asked.merge(table[asked["quantity"] == rows["quantity"]].drop_duplicates(keys), "left", keys)
+        factors = [sources[name][1] for name in rows["quantity"]]
+        return 1 - found["share"].fillna(0).to_numpy(), found["pull"].fillna(0).to_numpy() * factors
+
+    def _sources(self) -> dict[str, tuple[str, float]]:
+        """By quantity, the one that it learns from, and by what factor. A size may go by the length-weight relation."""
+        exponent, measured = shape_of(self._spread.centre).length_weight_b, set(self._known.surveyed["quantity"])
+        lenders = {"length": ("weight", 1 / exponent), "weight": ("length", exponent)}
+        return {
+            name: (name, 1.0) if name in measured else lenders.get(name, ("", 0.0)) for name in (*_SURVEYED, WINTER)
+        }
 
     def _under_member(self, member: np.ndarray) -> np.ndarray:
         return self._of_later(self._spread.centre, int(member[0]))
@@ -96,17 +124,13 @@ class Forecaster:
             return weights @ np.log(past["observed"].to_numpy()) / weights.sum(axis=1)
 
     def _learnt(self, departures: np.ndarray, shifts: np.ndarray, rng: np.random.Generator) -> "_Learnt":
-        """A size that was never measured takes the departures of the other, by the length-weight relation."""
         past, rows = (self._with_levels(own) for own in (self._known.surveyed, self._rows))
-        exponent, measured = shape_of(self._spread.centre).length_weight_b, set(past["quantity"])
-        lenders = {"length": ("weight", 1 / exponent), "weight": ("length", exponent)}
         expected, following, state, misses, survey = np.zeros((5, DRAWS, len(rows)))
         learnt = _Learnt(expected, following, state, misses, survey, {})
-        quantities = ("length", "weight", "reserve_ratio", "abundance")
-        for quantity, own_rng in zip(quantities, rng.spawn(len(quantities)), strict=True):
-            source, factor = (quantity, 1.0) if quantity in measured else lenders.get(quantity, ("", 0.0))
+        for quantity, own_rng in zip(_SURVEYED, rng.spawn(len(_SURVEYED)), strict=True):
+            source, factor = self._sources()[quantity]
             later = np.flatnonzero(rows["quantity"] == quantity)
-            if source not in measured or not len(later):
+            if not source or not len(later):
                 expected[:, later] = np.nan if quantity == "abundance" else 0  # it would have no unit
                 continue
             earlier = np.flatnonzero((past["quantity"] == source) & np.isfinite(departures))

@@ -1,6 +1,7 @@
 """The rules that assessments forecast by, and scores to set the model beside them. Scores are in logarithms."""
 
 from collections.abc import Callable
+from statistics import fmean, linear_regression
 
 import numpy as np
 import pandas as pd
@@ -18,26 +19,27 @@ _ORDER = ["weight", "length", "reserve_ratio", "abundance"]
 _CLEARLY, _FEWEST_TO_JUDGE = 0.85, 10
 
 # From the year to forecast, and by year the values at that age and at the age before, in the same season and gear.
-Rule = Callable[[int, pd.Series, pd.Series], float]
+Yearly = dict[int, float]
+Rule = Callable[[int, Yearly, Yearly], float]
 
 
-def _five_years(year: int, own: pd.Series, younger: pd.Series) -> float:
-    return own[own.index > own.index.max() - 5].mean()
+def _five_years(year: int, own: Yearly, younger: Yearly) -> float:
+    return fmean(value for each, value in own.items() if each > max(own) - 5)
 
 
-def _regression(year: int, own: pd.Series, younger: pd.Series) -> float:
-    before = younger.reindex(own.index - 1).to_numpy()
-    x, y = np.log(before[np.isfinite(before)]), np.log(own.to_numpy()[np.isfinite(before)])
-    if year - 1 not in younger or len(np.unique(x)) < _FEWEST_PAIRS:
+def _regression(year: int, own: Yearly, younger: Yearly) -> float:
+    pairs = [(younger[each - 1], value) for each, value in own.items() if each - 1 in younger]
+    if year - 1 not in younger or len(dict(pairs)) < _FEWEST_PAIRS:
         return np.nan
-    return float(np.exp(np.polyval(np.polyfit(x, y, 1), np.log(younger[year - 1]))))
+    slope, intercept = linear_regression(*np.log(pairs).T.tolist())
+    return np.exp(intercept) * younger[year - 1] ** slope
 
 
 RULES: dict[str, Rule] = {
-    LAST: lambda year, own, younger: own.iloc[-1],
+    LAST: lambda year, own, younger: own[max(own)],
     "five-year mean": _five_years,
     "regression": _regression,
-    "mean at age": lambda year, own, younger: own.mean(),
+    "mean at age": lambda year, own, younger: fmean(own.values()),
 }
 
 
@@ -48,18 +50,28 @@ def in_a_sentence(rule: str) -> str:
 def by_rules(surveyed: pd.DataFrame, rows: pd.DataFrame) -> dict[str, np.ndarray]:
     """(row, LEVELS), from the surveys of earlier years. A rule's spread is that of its own earlier errors."""
     of_past, of_rows, quantiles = _medians(surveyed, surveyed), _medians(surveyed, rows), {}
-    alike, same_age = (_same(rows, surveyed, *keys) for keys in (["quantity"], ["quantity", "age"]))
-    is_earlier = _years(surveyed) < _years(rows)[:, None]
-    same_age &= _same(rows, surveyed, "gear") & (days_apart(rows["date"], surveyed["date"]) <= SEASON_DAYS)
     for name in RULES:
-        errors = np.log(surveyed["observed"].to_numpy()) - of_past[name]
-        own, pooled = (among & is_earlier & np.isfinite(errors) for among in (same_age, alike))
-        used = np.where(own.sum(axis=1, keepdims=True) >= _FEWEST_ERRORS, own, pooled)
-        count = np.where(used.sum(axis=1) >= _FEWEST_ERRORS, used.sum(axis=1), np.nan)
-        gaps = np.sqrt(used @ np.nan_to_num(errors**2) / count)[:, None] * stdtrit(count[:, None], LEVELS)
+        variance, count = _past_errors(surveyed, of_past[name], rows)
+        gaps = np.sqrt(variance)[:, None] * stdtrit(count[:, None], LEVELS)
         gaps[:, MEDIAN] = 0
         quantiles[name] = of_rows[name][:, None] + gaps
     return quantiles
+
+
+def by_all_rules(surveyed: pd.DataFrame, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of the rules' logarithms, and the variance of its earlier errors."""
+    of_past, of_rows = (pd.DataFrame(_medians(surveyed, own)).mean(axis=1).to_numpy() for own in (surveyed, rows))
+    return of_rows, _past_errors(surveyed, of_past, rows)[0]
+
+
+def _past_errors(surveyed: pd.DataFrame, medians: np.ndarray, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Their mean square and their number: at each row's age and season, or failing that for its quantity."""
+    errors = np.log(surveyed["observed"].to_numpy()) - medians
+    pooled = _same(rows, surveyed, "quantity") & (_years(surveyed) < _years(rows)[:, None]) & np.isfinite(errors)
+    own = pooled & _same(rows, surveyed, "gear", "age") & (days_apart(rows["date"], surveyed["date"]) <= SEASON_DAYS)
+    used = np.where(own.sum(axis=1, keepdims=True) >= _FEWEST_ERRORS, own, pooled)
+    count = np.where(used.sum(axis=1) >= _FEWEST_ERRORS, used.sum(axis=1), np.nan)
+    return used @ np.nan_to_num(errors**2) / count, count
 
 
 def _years(rows: pd.DataFrame) -> np.ndarray:
@@ -72,14 +84,18 @@ def _same(rows: pd.DataFrame, others: pd.DataFrame, *keys: str) -> np.ndarray:
 
 def _medians(surveyed: pd.DataFrame, rows: pd.DataFrame) -> dict[str, np.ndarray]:
     usable = _same(rows, surveyed, "quantity", "gear") & (days_apart(rows["date"], surveyed["date"]) <= SEASON_DAYS)
-    values, ages = pd.Series(surveyed["observed"].to_numpy(), _years(surveyed)), surveyed["age"].to_numpy()
+    values, years, ages = surveyed["observed"].to_numpy(), _years(surveyed), surveyed["age"].to_numpy()
     found = {name: np.full(len(rows), np.nan) for name in RULES}
     for place, (year, age) in enumerate(zip(_years(rows), rows["age"], strict=True)):
-        earlier = usable[place] & (values.index < year)
-        own, younger = (values[earlier & (ages == each)].groupby(level=0).mean() for each in (age, age - 1))
+        earlier = usable[place] & (years < year)
+        own, younger = (_by_year(years, values, earlier & (ages == each)) for each in (age, age - 1))
         for name, rule in RULES.items() if len(own) else ():
             found[name][place] = np.log(rule(year, own, younger))
     return found
+
+
+def _by_year(years: np.ndarray, values: np.ndarray, chosen: np.ndarray) -> dict[int, float]:
+    return {year: values[chosen & (years == year)].mean() for year in np.unique(years[chosen]).tolist()}
 
 
 def scored(rows: pd.DataFrame, quantiles: dict[str, np.ndarray]) -> pd.DataFrame:

@@ -174,3 +174,11 @@ def test_a_bias_in_older_entry_samples_does_not_raise_the_forecast_of_that_age(e
         for bias in (0, 0.3)
     )
     assert biased == pytest.approx(plain, rel=0.05)
+
+
+def test_where_the_surveys_never_change_the_simple_rules_have_the_say(example):
+    fish = pd.read_csv(example / "fish.csv")
+    sizes = fish.groupby([fish["date"].str[5:], "age"])[["length_cm", "weight_g"]].transform("first")
+    run = load_study(example, fish=fish.assign(**sizes)).forecast("2018-06-15")
+    every_year = sizes["weight_g"][(fish["gear"] == "trawl") & (fish["age"] == 2)].iloc[0]
+    assert weights(run).loc[2, ["median", "model_weight"]].tolist() == pytest.approx([every_year, 0], abs=1e-6)
