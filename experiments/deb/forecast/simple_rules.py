@@ -29,7 +29,7 @@ def _five_years(year: int, own: Yearly, younger: Yearly) -> float:
 
 def _regression(year: int, own: Yearly, younger: Yearly) -> float:
     pairs = [(younger[each - 1], value) for each, value in own.items() if each - 1 in younger]
-    if year - 1 not in younger or len(dict(pairs)) < _FEWEST_PAIRS:
+    if year - 1 not in younger or len({f"{before:.6g}" for before, _ in pairs}) < _FEWEST_PAIRS:
         return np.nan
     slope, intercept = linear_regression(*np.log(pairs).T.tolist())
     return np.exp(intercept) * younger[year - 1] ** slope

@@ -47,10 +47,11 @@ def test_known_drivers_take_their_share_out_of_the_interval(early, example, tmp_
     unknown, told = (study.forecast("2015-10-05", at=fitted, drivers=own) for own in ((), example / "drivers.csv"))
     assert weights(told, "sources")["drivers_pct"].max() == 0
     assert weights(unknown, "sources")["drivers_pct"].min() > 5
-    # With the real drivers it is the model's own run, but for what the surveys add.
+    # With the real drivers, in a month that the simple rules have never seen, it is about the model's own run.
     days = simulate(load_study(folder, drivers=real).problem(), at=fitted).tables["trajectories"]
-    alone = days.query("'2015-10-04' < date < '2015-10-06'").set_index("year_class")["weight_g"]
-    np.testing.assert_allclose(weights(told)["median"][[1, 2, 3]], alone[[2014, 2013, 2012]], rtol=0.04)
+    alone = days[days["date"] == "2015-08-10"].set_index("year_class")["weight_g"]
+    august = weights(study.forecast("2015-08-10", at=fitted, drivers=example / "drivers.csv"))
+    np.testing.assert_allclose(august["median"][[1, 2, 3]], alone[[2014, 2013, 2012]], rtol=0.04)
 
     came = load_study(example).targets.query("'2015-10-04' < date < '2015-10-06'")
     held = told.tables["forecast"].merge(came, on=["age", "quantity"]).eval("q5 < observed < q95")
