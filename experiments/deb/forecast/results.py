@@ -19,7 +19,9 @@ _FEWEST_YEARS = 3
 def forecast_tables(known: Known, rows: pd.DataFrame, outlook: Outlook) -> Tables:
     is_made = np.isfinite(outlook.surveyed).all(axis=0)
     rows, variances = rows[is_made].reset_index(drop=True), outlook.variances[is_made]
-    surveyed, true = (np.exp(np.quantile(own[:, is_made], [0.5, 0.05, 0.95], axis=0)) for own in outlook[:2])
+    surveyed, true = (
+        np.exp(np.quantile(own[:, is_made], [0.5, 0.05, 0.95], axis=0)) for own in (outlook.surveyed, outlook.true)
+    )
     true = np.clip(true, surveyed[1], surveyed[2])  # where survey error is slight, chance could make it the wider
     ends = dict(zip(("median", "q5", "q95", "true_q5", "true_q95"), (*surveyed, *true[1:]), strict=True))
     forecast = rows[_KEYS].assign(**ends, gear=rows["gear"], model_weight=outlook.model_weight[is_made])
