@@ -49,7 +49,10 @@ def test_every_experiment_describes_itself(model, tmp_path):
     study = load_study(init_study(tmp_path, model))
     (tmp_path / "areas.json").write_text(AREA)
     (tmp_path / "survey.csv").write_text("lat,lon,present\n60,-10,1\n55,-14,0\n")
+    months = "".join(f"{year},{month},9\n" for year in (2010, 2050) for month in range(1, 13))
+    (tmp_path / "sea.csv").write_text(f"year,month,temp\n{months}")
     needs = {
+        "climate": {"projections": tmp_path / "sea.csv"},
         "scenario": {"drivers": tmp_path / "drivers.csv"},
         "areas": {"areas": tmp_path / "areas.json"},
         "presence": {"survey": tmp_path / "survey.csv"},

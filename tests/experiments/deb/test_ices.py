@@ -48,7 +48,7 @@ def test_what_is_kept_and_what_is_assumed(source, example):
     ]
     assert set(study.abundance["date"].dt.strftime("%m-%d")) == {"11-20"}
     assert "dredge = 11-20" in (study.path / "study.toml").read_text()
-    assert [cohort.year_class for cohort in study.cohorts if cohort.gear == "assumed"] == [2014]
+    assert [(own.date.year, own.gear) for own in study.settings.cohorts if own.is_assumed] == [(2014, "fishery")]
     assert study.problem().space["survival[2012]"].value ** 365 == pytest.approx(np.exp(-1.46), rel=1e-3)
 
 
