@@ -15,7 +15,7 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 EVERY_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 SHORT = {
     "fit": ["--budget", 200],
-    "validate": ["--budget", 400],
+    "validate": ["--budget", 1000],
     "sample": ["--budget", 1200],
     "diagnose": ["--budget", 2000],
     "profile": ["--budget", 1000],
