@@ -14,7 +14,7 @@ from sandeel import __version__, calib
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 EVERY_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 SHORT = {
-    "fit": ["--budget", 200],
+    "fit": ["--budget", 300],
     "validate": ["--budget", 1000],
     "sample": ["--budget", 1200],
     "diagnose": ["--budget", 2000],
