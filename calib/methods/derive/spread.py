@@ -14,8 +14,8 @@ _NUDGE = 1e-5  # of a parameter's range
 
 class ParameterSpread(NamedTuple):
     centre: dict[str, float]
-    vectors: list[dict[str, float]]  # a posterior's draws, or a nudge to each of a fit's parameters
-    mixing: np.ndarray | None = None  # for a fit, (independent error, vector): how many nudges each error makes
+    vectors: list[dict[str, float]]  # a posterior's draws, or each of a fit's parameters nudged once and then twice
+    mixing: np.ndarray | None = None  # for a fit, (independent error, parameter): how many nudges each error makes
 
     def shifts(self, changes: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """(draw, result), from each result's `changes` between the centre and the vectors."""
@@ -23,8 +23,11 @@ class ParameterSpread(NamedTuple):
             return np.zeros((count, changes.shape[1]))
         if self.mixing is None:
             return changes[rng.permutation(np.arange(count) % len(changes))]
+        # A fit often ends beside a step in the model. Only one nudge can cross it, so the other gives the slope.
+        first, second = changes[::2], changes[1::2] - changes[::2]
+        slopes = np.where(np.abs(first) < np.abs(second), first, second)
         normals = rng.standard_normal((count // 2, len(self.mixing)))
-        return np.vstack([normals, -normals]) @ (self.mixing @ changes)
+        return np.vstack([normals, -normals]) @ (self.mixing @ slopes)
 
 
 def spread_of(problem: Problem, given: Given, draws: int) -> ParameterSpread:
@@ -40,6 +43,7 @@ def spread_of(problem: Problem, given: Given, draws: int) -> ParameterSpread:
         [axis for axis, name in enumerate(space.names) if name in centre and root[axis].any()],
     )
     steps = np.where(point < 0.5, _NUDGE, -_NUDGE)
-    nudged = space.from_unit(point + steps)
-    vectors = [centre | {name: centre[name] + nudged[name] - space[name].value} for name in np.array(space.names)[axes]]
+    nudged = [space.from_unit(point + count * steps) for count in (1, 2)]
+    names = np.array(space.names)[axes]
+    vectors = [centre | {name: centre[name] + own[name] - space[name].value} for name in names for own in nudged]
     return ParameterSpread(centre, vectors, root[axes].T / steps[axes])

@@ -44,7 +44,7 @@ class _Hindcast:
 
     @property
     def kept_for_forecast(self) -> int:
-        return len(self.problem.space.names) + 1 + max(2 * self.known.timeline.n_days // 365, 50)
+        return 2 * len(self.problem.space.names) + 1 + max(2 * self.known.timeline.n_days // 365, 50)
 
     def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
         budget, rng = self.quota - self.kept_for_forecast, np.random.default_rng(self.seed)
