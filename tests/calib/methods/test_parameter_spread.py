@@ -8,7 +8,7 @@ from sandeel.calib.methods.derive.spread import spread_of
 @pytest.mark.parametrize("distance", [1e-9, 1.5e-4, 1.0])
 def test_a_step_beside_the_fit_is_not_taken_for_a_slope(distance):
     data = np.array([1.8, 2.1, 2.0, 2.3, 1.9])
-    problem = Problem([Parameter("level", 1, 0, 10)], data, lambda p: [p["level"]] * 5)
+    problem = Problem([Parameter("level", 1, 0, 10)], data, lambda p: [p["level"]] * 5, likelihood="normal")
     spread = spread_of(problem, fit(problem, progress=False), 0)
     moved = np.array([[own["level"] - spread.centre["level"]] for own in spread.vectors])
     shifts = spread.shifts(3 * moved + 0.1 * (moved > distance), 20_000, np.random.default_rng(0))
