@@ -42,6 +42,7 @@ benchmarks: $(VENV)/.dev
 	$(BIN)/python benchmarks/sobol.py
 	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/overwintering.py
+	$(BIN)/python benchmarks/wisconsin.py
 
 statistics: $(VENV)/.dev
 	$(BIN)/python benchmarks/intervals.py

@@ -53,6 +53,7 @@ nav:
       - growth.md
       - overwintering.md
       - mackerel.md
+      - wisconsin.md
       - own-model.md
   - Reference:
       - python.md

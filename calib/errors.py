@@ -86,8 +86,9 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     choices = list(map(str, choices))
     if not choices:
         return "There are none to choose from."
-    nearest = difflib.get_close_matches(str(word).casefold(), choices, n=1)
-    return f'Did you mean "{nearest[0]}"?' if nearest else f"Choose from: {', '.join(choices)}."
+    folded = {choice.casefold(): choice for choice in reversed(choices)}
+    nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1)
+    return f'Did you mean "{folded[nearest[0]]}"?' if nearest else f"Choose from: {', '.join(choices)}."
 
 
 def check_choice(what: str, word: str, choices: Iterable[str]) -> None:

@@ -121,6 +121,7 @@ app.add_typer(
         studies.macdonald,
         studies.ices,
         studies.mackerel,
+        studies.fb4,
         prepare.datras,
     ),
     name="import",

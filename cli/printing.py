@@ -56,6 +56,7 @@ def print_run(run: "Run", as_json: bool, table: "pd.DataFrame | None" = None) ->
     """Its warnings were printed when it finished."""
     from ..report.findings import findings
     from ..report.groups import without_groups
+    from ..report.model_report import is_exact, report_of
 
     if as_json:
         print_json(
@@ -67,7 +68,11 @@ def print_run(run: "Run", as_json: bool, table: "pd.DataFrame | None" = None) ->
         echo(with_flags(sentence))
     if run.record["synthetic"]:
         echo(SYNTHETIC)
-    if (
+    if (name := report_of(run).main_table) in run.tables and (is_exact(run) or run.command == "simulate"):
+        print_table((own := run.tables[name]).iloc[:_MOST_GROUPS, : 4 + 6 * any(own.columns.str.endswith("_lower"))])
+        if len(own) > _MOST_GROUPS:
+            echo(f"The rest are in {name}.csv.")
+    elif (
         table is not None
         and run.command in ("fit", "sample")
         and len(table) - len(rest := without_groups(run, table)) > _MOST_GROUPS

@@ -87,3 +87,17 @@ def mackerel(source: Source, folder: NewFolder) -> None:
 
     remark("Note", import_mackerel(source, folder))
     echo(f"Wrote {folder}. Next: `sandeel check {folder}`.")
+
+
+def fb4(
+    source: Source,
+    folder: NewFolder,
+    design: Annotated[Path, Option(metavar="FILE", help="A design file, such as FB4_Design_Examples_1-4.csv.")],
+) -> None:
+    """A Wisconsin study, from your copy of Fish Bioenergetics 4.0."""
+    from ..experiments.importers.fb4 import import_fb4
+
+    findings = import_fb4(source, folder, design)
+    remark("Note", findings.notes)
+    remark("Warning", findings.warnings)
+    echo(f"Wrote {folder}. Next: `sandeel fit {folder} --out runs/fit`.")

@@ -52,16 +52,20 @@ _PAPERS = {
     "van Deurs et al. 2010": "van Deurs M, Christensen A, Frisk C, Mosegaard H (2010) Overwintering strategy of"
     " sandeel ecotypes from an energy/predation trade-off perspective. Mar Ecol Prog Ser 416:201-214.",
     "Boyd et al. 2018": "Boyd et al. (2018) Ecol Model 382:9-17.",
+    "Kitchell et al. 1977": "Kitchell JF, Stewart DJ, Weininger D (1977) Applications of a bioenergetics model to"
+    " yellow perch (Perca flavescens) and walleye (Stizostedion vitreum vitreum). J Fish Res Board Can 34:1922-1935.",
+    "Deslauriers et al. 2017": "Deslauriers D, Chipps SR, Breck JE, Rice JA, Madenjian CP (2017) Fish Bioenergetics"
+    " 4.0: an R-based modeling application. Fisheries 42:586-596.",
 }
 
 
-def _published(name: str, summary: str, study: str, paper: str) -> Model:
+def _published(name: str, summary: str, study: str, *papers: str) -> Model:
     study, experiments = f"{__package__}.{name}.study:{study}", f"{__package__}.{name}.scenarios:EXPERIMENTS"
     report = f"sandeel.report.models.{name}:REPORT"
-    return Model(summary, study, _EXAMPLES / name, experiments, report, {paper: _PAPERS[paper]})
+    return Model(summary, study, _EXAMPLES / name, experiments, report, {paper: _PAPERS[paper] for paper in papers})
 
 
-ModelName = Literal["deb", "growth", "overwintering", "mackerel", "python", "command", "joint"]
+ModelName = Literal["deb", "growth", "overwintering", "mackerel", "wisconsin", "python", "command", "joint"]
 MODELS: dict[str, Model] = {
     "deb": _published("deb", "the sandeel energy budget", "EnergyBudgetStudy", "MacDonald et al. 2018"),
     "growth": _published("growth", "length in the first summer", "GrowthStudy", "Régnier et al. 2024"),
@@ -69,6 +73,13 @@ MODELS: dict[str, Model] = {
         "overwintering", "when to bury and emerge", "OverwinteringStudy", "van Deurs et al. 2010"
     ),
     "mackerel": _published("mackerel", "a spatial mackerel stock", "MackerelStudy", "Boyd et al. 2018"),
+    "wisconsin": _published(
+        "wisconsin",
+        "consumption from growth, for many species",
+        "WisconsinStudy",
+        "Kitchell et al. 1977",
+        "Deslauriers et al. 2017",
+    ),
     "python": Model("a function of your own", f"{__package__}.own.study:PythonStudy", _EXAMPLES / "python"),
     "command": Model(
         "a program of your own, such as an R script", f"{__package__}.own.study:CommandStudy", _EXAMPLES / "command"
@@ -152,8 +163,9 @@ def init_study(path: str | Path, model: ModelName | str = "deb") -> Path:
 
     Args:
         path: A new or empty folder.
-        model: Which model's example: "deb" (the energy budget), "growth", "overwintering" or "mackerel". Or a
-            model of your own to edit: "python", or "command" for any program. Or "joint", for two studies in one fit.
+        model: Which model's example: "deb" (the energy budget), "growth", "overwintering", "mackerel" or
+            "wisconsin". Or a model of your own to edit: "python", or "command" for any program. Or "joint", for two
+            studies in one fit.
 
     Returns:
         The folder. Replace its tables, and open it with `load_study`.

@@ -37,11 +37,17 @@ class ModelReport(NamedTuple):
     labels: Mapping[str, str] = {}  # a column's heading, or one word of it
     tidy: Callable[[pd.DataFrame], pd.DataFrame] = lambda table: table  # before any table is shown
     without_model: Collection[str] = ()  # experiments that use the data alone
+    main_table: str = ""  # the answer of a simulation or of an exact fit, where the parameters are not
 
 
 def report_of(run: Run | None) -> ModelReport:
     """It goes by the model, since a user's own tables may have any name."""
     return report_called(run.record["model"]) if run else ModelReport()
+
+
+def is_exact(run: Run) -> bool:
+    """Such a run meets its data by construction, so to show how well would mislead."""
+    return bool(run.summary.get("exact"))
 
 
 def report_called(name: str) -> ModelReport:

@@ -17,7 +17,7 @@ def rounded(value: float, digits: int = 3) -> str:
 
 def with_interval(value: float, lower: float, upper: float) -> str:
     """'0.241 (0.198 to 0.287)': the interval's half-width gets two digits."""
-    if not (math.isfinite(value + lower + upper) and upper - lower > 1e-12 * abs(value)):
+    if not (math.isfinite(value + lower + upper) and upper - lower > 1e-10 * abs(value)):
         return rounded(value)
     place = _magnitude((upper - lower) / 2) - 1
 

@@ -12,7 +12,7 @@ from ..calib.results.summaries import ProfileSummary, SensitivitySummary, summar
 from .effects import reasons_apart
 from .groups import estimates_in, families_of, without_groups
 from .meanings import meaning_of
-from .model_report import report_of
+from .model_report import is_exact, report_of
 from .rounding import rounded, with_interval
 from .wording import column_label, left_out, words
 
@@ -74,7 +74,9 @@ def _groups(run: Run) -> Iterator[Table]:
             yield Table(f"Each group's {name}", "", pd.DataFrame(cells))
 
 
-def _estimates(run: Run) -> Table:
+def _estimates(run: Run) -> Table | None:
+    if is_exact(run):
+        return None
     table = _overall(run, "estimates")
     bound = table["on_bound"].ne("no").map({True: "on a bound", False: ""})
     cells = {
@@ -97,6 +99,9 @@ def _posterior(run: Run) -> Table:
         "R-hat": table["rhat"].map("{:.3f}".format, na_action="ignore").astype(object).fillna(""),
         "Effective draws": table.filter(["ess", "ess_tail"]).min(axis=1).round().map(_cell),
     }
+    if is_exact(run):
+        drawn = pd.DataFrame({"Parameter": table["name"], **cells}).iloc[:, :3]
+        return Table("What was drawn or solved for", "", drawn)
     caption = (
         "A parameter that the data narrowed by under 25% is poorly determined. Effective draws are the fewer of"
         " those for the bulk and for the tails."
@@ -221,7 +226,8 @@ def _in_parts(table: Table, n_keys: int) -> Iterator[Table]:
 def shown_tables(run: Run) -> dict[str, list[Table]]:
     """By the name of the run's table, with the method's main result first."""
     own, shown = _OWN.get(run.command, {}), {}
-    for name, table in sorted(run.tables.items(), key=lambda pair: pair[0] not in own or pair[0] == "refits"):
+    first = [report_of(run).main_table] if is_exact(run) else own.keys() - {"refits"}
+    for name, table in sorted(run.tables.items(), key=lambda pair: pair[0] not in first):
         if name in own:
             if made := own[name](run):
                 shown[name] = list(_in_parts(made, 1))

@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 from ..calib import Run
 from ..observations.errors import counted
+from .model_report import is_exact
 
 _PASSED = {
     "fit": "The search converged, and no check raised a doubt.",
@@ -33,7 +34,7 @@ def verdict_on(run: Run) -> Verdict:
         return Verdict("unsound", "Do not use this result.", "It failed a check.", warnings)
     if warnings:
         return Verdict("doubtful", "Use with care.", f"It carries {counted(len(warnings), 'warning')}.", warnings)
-    passed = _PASSED.get(run.command, "No check raised a doubt.")
-    if run.command in ("fit", "sample", "profile") and "checks" in run.tables:
+    passed = _PASSED.get("" if is_exact(run) else run.command, "No check raised a doubt.")
+    if run.command in ("fit", "sample", "profile") and "checks" in run.tables and not is_exact(run):
         return Verdict("sound", "No warnings.", f"{passed} For the checks that need refits, run diagnose.", warnings)
     return Verdict("sound", "No warnings.", f"{passed} That cannot show that the model itself is right.", warnings)

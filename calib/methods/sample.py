@@ -10,7 +10,7 @@ from ..execution.job import Options, checked_budget, start_job
 from ..execution.provenance import repeatable
 from ..execution.start_values import Offered, accepted
 from ..problem import Problem
-from ..problem.criteria import check_estimable
+from ..problem.criteria import check_estimable, exact_of
 from ..results.run import Run
 from ..samplers import SAMPLERS, SamplerName
 from ..samplers.extension import run_to_extend, spent_by
@@ -43,7 +43,8 @@ def sample(
     Args:
         problem: A `Problem` of your own, or `study.problem()`.
         method: "mcmc" is the default. A model with noise of its own needs "abc-rejection" (its default) or "abc-smc",
-            which compare simulated data with the observed and are approximate.
+            which compare simulated data with the observed and are approximate. "refit" is the default where a fit is
+            exact, as for the Wisconsin model with one final weight.
         budget: The most times to run the model. The default grows with the number of parameters.
         start: For MCMC, where to begin: best a fit, or else its folder or a dict. Or an earlier run of the
             same method and problem, to extend it: `budget` then counts what that run spent too.
@@ -72,9 +73,10 @@ def sample(
     """
     options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)
-    method = method or ("abc-rejection" if problem.stochastic else "mcmc")
+    method = method or ("abc-rejection" if problem.stochastic else "refit" if exact_of(problem) else "mcmc")
     check_choice("sampling method", method, SAMPLERS)
-    check_estimable(problem)
+    if method != "refit":  # which has something to draw even with no observations
+        check_estimable(problem)
     sampler, target = SAMPLERS[method], Target(problem)
     given = {"keep": keep, "weights": weights, "adjust": adjust or None}
     own = {name: value for name, value in given.items() if value is not None}

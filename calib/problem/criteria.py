@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import CalibrationError, check_choice
 from .error_models.base import Batched, Standardised
 from .error_models.newton import most_likely
+from .exact import Exact
 from .objective import Prediction
 from .observations import measurements_of
 from .parameters import Values
@@ -307,6 +308,13 @@ def check_estimable(problem: Problem) -> None:
         raise CalibrationError("There are no observations to compare the model with. Add some, or use simulate.")
     if not problem.space.names:
         raise CalibrationError("No parameter is free. Give at least one a lower and an upper bound.")
+
+
+def exact_of(problem: Problem) -> Exact | None:
+    """It lapses if one of its parameters is held, or an observation is left out."""
+    exact = problem.exact
+    is_whole = exact and set(exact.names) <= set(problem.space.names) and np.all(problem.objective.weight > 0)
+    return exact if is_whole else None
 
 
 def criterion_of(problem: Problem, name: str | None = None) -> Criterion:

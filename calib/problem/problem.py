@@ -16,6 +16,7 @@ from ..errors import CalibrationError
 from .axes import Axis
 from .error_models import ErrorName
 from .error_models.own import LogLikelihood
+from .exact import Exact
 from .families import by_columns, with_members
 from .likelihoods import Likelihood, of_function, of_subclass
 from .objective import Objective, Prediction
@@ -121,6 +122,7 @@ class Problem:
         self.shortcut, self.stochastic, self.about = shortcut, stochastic, about or About()
         self._predict, self.structure = predict, Structure()
         self.members: tuple[Any, ...] = ()  # the problems that it joins
+        self.exact: Exact | None = None  # its own way to meet every observation
         self.criterion: str | None = None  # what a fit makes small, unless it is told otherwise
         self.is_trusted = False  # True spares a model that is known to be repeatable the checks of that
         self.has_discrepancy = False  # True says that a stochastic model's own noise is not all of its error
@@ -221,7 +223,7 @@ class Problem:
     def predicting(self, predict: Callable[..., ArrayLike | Prediction], shortcut: Shortcut | None = None) -> "Problem":
         """A copy with another model."""
         other = copy.copy(self)
-        other._predict, other.shortcut, other.members = predict, shortcut, ()
+        other._predict, other.shortcut, other.members, other.exact = predict, shortcut, (), None
         return other
 
     def fingerprint(self) -> dict[str, str]:

@@ -21,6 +21,7 @@ class Summary(TypedDict, total=False):
 class FitSummary(Summary, total=False):
     criterion: str
     converged: bool
+    exact: bool  # every observation has a parameter of its own, and is met
     degrees_of_freedom: float | None  # None if the intervals are normal, or there are none
     n_parameters: int
     optima: list[float]  # the criterion at each, the best first
@@ -39,6 +40,7 @@ class SampleSummary(Summary, total=False):
     """A sampler adds figures of its own."""
 
     converged: bool
+    exact: bool  # as for a fit
     max_rhat: float | None
     min_ess: float | None
     min_ess_tail: float | None

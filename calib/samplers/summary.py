@@ -51,7 +51,8 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
         | {"p_narrower": list(map(_chance_of_narrowing, points.T, prior.T, draws.ess)), "ess_tail": draws.ess_tail}
     )
 
-    per_row = _per_row(target, points, predictions, job.rng)
+    is_exact = draws.summary.get("exact", False)  # and so no test of the model
+    per_row = {"posterior_predictive": predictions} if is_exact else _per_row(target, points, predictions, job.rng)
     score, residuals = problem.assess(Prediction(predictions[best]))
     residuals["predictive_lower"], residuals["predictive_upper"] = column_quantiles(
         per_row["posterior_predictive"], [0.05, 0.95]
@@ -59,6 +60,7 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
     inside = residuals["observed"].between(residuals["predictive_lower"], residuals["predictive_upper"])
     # A derived quantity is checked too, though only what the likelihood counts goes into the total.
     checked = shares_of(problem.observations, problem.objective.weight > 0) * residuals["predictive_lower"].notna()
+    checked *= not is_exact
     counted = pd.DataFrame({"inside": inside * checked, "all": checked})
     by_quantity = counted.groupby(residuals["quantity"], sort=False).sum()
     counted = counted[target.likelihood.share > 0].sum()
@@ -89,7 +91,7 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
     }
     found = [not_converged(" ".join(["do not use these intervals.", *draws.failures]))] if draws.failures else []
     found += _bound_doubts(space, natural) + _input_doubts(problem, job, Prediction(predictions[best]))
-    checks = posterior_checks(problem, tables, predictions, start, job.rng)
+    checks = [] if is_exact else posterior_checks(problem, tables, predictions, start, job.rng)
     tables["checks"], of_checks = table_of(checks), doubts_of(checks)
     # This one also serves a stochastic model, whose scatter has no test.
     if counted["inside"] < POOR_COVERAGE * counted["all"] and not any(own.code == "scatter" for own in of_checks):

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ...calib import Run
 from ...calib.results.members import member_run, members_of
-from ..model_report import Chart, report_of
+from ..model_report import Chart, is_exact, report_of
 from . import diagnosis, fit, groups, posterior, profiles, sensitivity
 
 _ASKED = {"sensitivity": sensitivity.CHARTS, "diagnose": diagnosis.CHARTS}
@@ -26,7 +26,7 @@ def charts_of(run: Run) -> list[Chart]:
     first = [*asked, *([groups.groups] if run.command in ("fit", "sample") else []), *own.charts, *fits]
     of_members = [chart for label in members_of(run) for chart in _of_member(run, label)]
     charts = [*first[: len(first) - bool(of_members)], *of_members, *_DIAGNOSTICS.get(run.command, ())]
-    return [chart for chart in charts if len(run.tables.get(chart.needs, ()))]
+    return [chart for chart in (own.charts if is_exact(run) else charts) if len(run.tables.get(chart.needs, ()))]
 
 
 def _of_member(run: Run, label: str) -> list[Chart]:

@@ -60,7 +60,7 @@ def residuals(run: Run) -> Figure | None:
     if "date" in table:
         year = pd.to_datetime(table["date"].astype(str).str[:10], format="%Y-%m-%d", errors="coerce").dt.year
         table = table.assign(year=year) if year.notna().any() else table
-    keys = [key for key in ("age", "year", "gear") if key in table and table[key].notna().any()]
+    keys = [key for key in ("age", "year", "gear") if key in table and table[key].nunique() > (key == "year")]
     if not keys:
         return None
     quantities = table.groupby("quantity", sort=False)

@@ -2,7 +2,7 @@
 
 from ...calib import Run
 from ...calib.results.members import member_run, members_of
-from ..model_report import report_of
+from ..model_report import is_exact, report_of
 from . import methods
 
 
@@ -17,4 +17,5 @@ def findings(run: Run) -> list[str]:
         f"In {own}: {text}" for own in members_of(run) for text in _of_model(member_run(run, own))
     ]
     of_method = methods.WRITERS[run.command](run)
-    return of_model + of_method if run.command in ("simulate", "experiment") else of_method + of_model
+    is_of_the_model = run.command in ("simulate", "experiment") or is_exact(run)
+    return of_model + of_method if is_of_the_model else of_method + of_model

@@ -10,6 +10,7 @@ from ...observations.errors import counted
 from ..charts.fit import weighted_rows
 from ..groups import without_groups
 from ..meanings import meaning_of
+from ..model_report import is_exact
 from ..rounding import rounded
 from ..tables import intervals
 from ..wording import words
@@ -45,6 +46,8 @@ def _quoted(run: Run, table: pd.DataFrame, columns: tuple[str, str, str], level:
 
 
 def answer(run: Run) -> list[str]:
+    if is_exact(run):
+        return []
     if run.command == "fit":
         table = without_groups(run, run.tables["estimates"])
         if "se" not in table or (table["no_interval"] == "not estimated").any():

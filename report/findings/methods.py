@@ -26,6 +26,11 @@ def _error(run: Run) -> str:
 
 def _fit(run: Run) -> list[str]:
     summary = summary_of(run, summaries.FitSummary)
+    if summary.get("exact"):
+        return [
+            "Each observation has a parameter of its own, and is met exactly. So this is no test of the model, and has"
+            " no AIC. For intervals, state what is uncertain and run `sandeel sample`."
+        ][: summary["n_parameters"]]
     n_groups = len(run.tables["estimates"]) - len(without_groups(run, run.tables["estimates"]))
     groups = f", and {counted(n_groups, 'value')} of random groups" if n_groups else ""
     sentences = [f"Fitted {counted(summary['n_parameters'] - n_groups, 'parameter')}{groups}. {_error(run)}"]
@@ -100,6 +105,11 @@ def _simulate(run: Run) -> list[str]:
 
 def _sample(run: Run) -> list[str]:
     summary = summary_of(run, summaries.SampleSummary)
+    if summary.get("exact"):
+        return [
+            f"The model was fitted exactly to each of {counted(summary['draws'], 'draw')} of what is uncertain. Values"
+            " are medians, and intervals hold 95% of the draws. They take the model's equations as right."
+        ]
     rhat = "" if summary["max_rhat"] is None else f"largest R-hat {summary['max_rhat']:.3f}, "
     state = "passed its checks" if summary["converged"] else "has NOT converged"
     sizes = f"{summary['min_ess'] or 0:.0f}"

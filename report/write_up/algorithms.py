@@ -45,6 +45,9 @@ def _spent(run: Run) -> str:
 
 def _fit(run: Run) -> dict[str, str]:
     summary, table = summary_of(run, summaries.FitSummary), run.tables["estimates"]
+    if summary.get("exact"):
+        solved = f"We solved for {counted(len(table), 'parameter')}, so that the model met each observation exactly."
+        return {"Fitting": solved if len(table) else "Nothing had to be fitted."}
     criterion = CRITERIA[summary.get("criterion", "error")]
     start = "The search knew only the bounds." if run.record["settings"]["cold"] else "It included the starting values."
     state = {True: "The search converged", False: "The search had not converged", None: "The search ended"}
@@ -105,7 +108,7 @@ def _sample(run: Run) -> dict[str, str]:
         "Priors": _priors(run, run.tables["posterior"]),
         "Sampling": f"We sampled the posterior by {_how(run)}. We kept {counted(summary['draws'], 'draw')} from"
         f" {_spent(run)}.",
-        "Diagnostics": checks,
+        "Diagnostics": "" if summary.get("exact") else checks,
     }
 
 

@@ -30,7 +30,7 @@ def test_a_placebo_is_the_study_with_its_drivers_edited(tmp_path):
 
 
 @pytest.mark.end_to_end
-@pytest.mark.parametrize("model", ["deb", "growth", "overwintering", "python"])
+@pytest.mark.parametrize("model", ["deb", "growth", "overwintering", "wisconsin", "python"])
 def test_every_model_is_diagnosed_and_reported(model, tmp_path):
     succeeds("init", tmp_path / "study", "--model", model)
     least = refusal("diagnose", tmp_path / "study", "--out", tmp_path / "run", "--budget", 1)[0].split()[-1]

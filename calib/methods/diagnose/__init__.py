@@ -20,7 +20,7 @@ from ...optimisers.least_squares import ROUND, refit_cost
 from ...optimisers.open_ends import with_room
 from ...optimisers.optimise import default_budget, optimise, smallest_budget
 from ...problem import Problem
-from ...problem.criteria import criterion_of
+from ...problem.criteria import criterion_of, exact_of
 from ...problem.drivers import Driver
 from ...problem.structure import years_of
 from ...results.run import Run
@@ -85,6 +85,8 @@ def diagnose(
         'pass'
     """
     options = Options(seed, out, overwrite, jobs, scheduler, progress)
+    if exact_of(problem):
+        raise CalibrationError("The model meets each observation exactly, so they cannot test it. Add more of them.")
     at, asked = accepted(problem, at), list(dict.fromkeys(as_names(parameters)))
     for name in asked:
         check_choice("free parameter", name, problem.space.names)

@@ -28,12 +28,13 @@ from ...optimisers.optima import distinct_optima
 from ...optimisers.optimise import Optimum, default_budget, optimise, smallest_budget
 from ...optimisers.search import Found, best_of, ranking
 from ...problem import Problem, Tables
-from ...problem.criteria import Criterion, CriterionName, criterion_of
+from ...problem.criteria import Criterion, CriterionName, criterion_of, exact_of
 from ...problem.input_doubts import input_doubts, prior_doubts
 from ...results.run import Run
 from ...results.summaries import FitSummary
 from . import estimates
 from .diagnostics import chaos_doubts, group_doubts, held_by_curvature, held_by_steps, steps_cost
+from .exact import exact_fit
 from .likelihood import likelihood_results
 
 
@@ -96,6 +97,8 @@ def fit(
     check_choice("fitting method", method, OPTIMISERS)
     if cold and start is not None:
         raise CalibrationError("A cold fit has no starting values. Use either cold or start.")
+    if method == "auto" and criterion is None and (exact := exact_of(problem)):
+        return exact_fit(problem, exact, options)
     landscape = Landscape(criterion_of(problem, criterion))
     default = default_budget(landscape, method)
     budget = checked_budget(default if budget is None else budget, smallest_budget(landscape))

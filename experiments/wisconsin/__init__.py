@@ -1,0 +1,1 @@
+"""The Wisconsin model bound to weighings, temperatures and diets."""

@@ -1,0 +1,73 @@
+"""A Wisconsin study's tables: totals, days and prey."""
+
+import numpy as np
+import pandas as pd
+
+from ...calib.problem import Tables
+from ...calib.problem.parameters import Values
+from ...model.wisconsin import BUDGET
+from .clock import Clock
+from .simulator import FOOD, WEIGHT, P, Simulator
+
+_ENERGIES = BUDGET[BUDGET.index("intake") : BUDGET.index("evening_energy")]
+_EATEN = ["consumption_g", "population_consumption_g"]
+_DAILY = ["temperature_c", "weight_g", "number", "p", *_EATEN, *(f"{name}_kj" for name in _ENERGIES)]
+
+
+class Outputs:
+    """Weights and numbers are the morning's, except the final ones."""
+
+    def __init__(self, simulator: Simulator, clock: Clock) -> None:
+        self._simulator, runs, conditions = simulator, simulator.runs, simulator.conditions
+        self._numbers: list[np.ndarray] = []
+        for run, own in zip(runs, conditions, strict=True):
+            inherited = 1.0 if run.after is None else self._numbers[run.after][-1]
+            self._numbers.append((run.number if run.number > 0 else inherited) * np.append(1, np.cumprod(own.survival)))
+        days = pd.concat([pd.DataFrame({"run": run.name, "day": run.days}) for run in runs], ignore_index=True)
+        if clock.day_1:
+            days["date"] = clock.dates(days["day"].to_numpy())
+        self._prey = list(dict.fromkeys(prey for own in conditions for prey in own.prey))
+        self._diets = np.vstack(
+            [pd.DataFrame(own.diet, columns=own.prey).reindex(columns=self._prey, fill_value=0) for own in conditions]
+        )
+        pairs = [(run.name, prey) for run, own in zip(runs, conditions, strict=True) for prey in own.prey]
+        self._keys = {
+            "totals": pd.Index([run.name for run in runs], name="run"),
+            "daily": pd.MultiIndex.from_frame(days),
+            "prey": pd.MultiIndex.from_tuples(pairs, names=["run", "prey"]),
+            "prey_by_day": pd.MultiIndex.from_frame(days),
+        }
+        # Runs that are each a counted cohort make a population. Others may be alternatives, which must not be added.
+        self._is_population = len(runs) > 1 and all(run.number > 0 or run.after is not None for run in runs)
+
+    def __call__(self, values: Values) -> Tables:
+        totals, daily, by_prey = [], [], []
+        for (fish, budget), own, numbers in zip(
+            self._simulator(values), self._simulator.conditions, self._numbers, strict=True
+        ):
+            weights = np.append(fish.start_weight, budget[:, WEIGHT])
+            eaten = np.column_stack([budget[:, FOOD], budget[:, FOOD] * numbers[:-1]])
+            energies = budget[:, FOOD + 1 : FOOD + 1 + len(_ENERGIES)] / 1000
+            temperature = own.days["temperature"] + fish.warming
+            daily.append(np.column_stack([temperature, weights[:-1], numbers[:-1], budget[:, P], eaten, energies]))
+            by_prey.append(own.diet.T @ eaten)
+            alone, together = eaten.sum(axis=0)
+            totals.append((mean_p(budget), alone, weights[-1], numbers[-1] * (weights[-1] > 0), together))
+        days = np.vstack(daily)
+        contents = {
+            "totals": (np.array(totals), ["p", _EATEN[0], "final_weight_g", "final_number", _EATEN[1]]),
+            "prey": (np.vstack(by_prey), _EATEN),
+            "daily": (days, _DAILY),
+            "prey_by_day": (self._diets * days[:, [_DAILY.index(_EATEN[0])]], [f"{prey}_g" for prey in self._prey]),
+        }
+        tables = {name: pd.DataFrame(cells, self._keys[name], columns) for name, (cells, columns) in contents.items()}
+        if self._is_population:
+            sums = tables["prey"][_EATEN[1:]].groupby("prey", sort=False).sum()
+            tables["population"] = pd.concat([sums, sums.sum().to_frame("all prey").T]).rename_axis("prey")
+        return tables
+
+
+def mean_p(budget: np.ndarray) -> float:
+    """Over the days that the fish lived."""
+    levels = budget[budget[:, WEIGHT] > 0, P]
+    return np.nan if not len(levels) else levels[0] if np.ptp(levels) == 0 else levels.mean()

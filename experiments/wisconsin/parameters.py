@@ -1,0 +1,104 @@
+"""What can be fitted or drawn: the feeding level, the species' constants, and the errors of the inputs."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...calib import Parameter, Prior
+from ...calib.errors import suggestion
+from ...calib.problem.families import GROUP_SD
+from ...calib.problem.parameters import labelled
+from ...model.wisconsin import FORMS
+from ...observations import InputError
+from ...observations.reading.cells import plain_name
+from ..study.settings import FILE
+from .clock import Clock
+from .runs import FishRun
+from .settings import Species, WisconsinSettings
+
+MOST_P, _REACH = 5.0, 5  # the second is in standard deviations
+START_ERROR, WARMING, PREY_SCALE = "start_error", "temperature_bias", "prey_energy_scale"
+
+
+class Feeding(NamedTuple):
+    """Which p each run has on each day."""
+
+    by: str | None
+    labels: list[str]
+    places: dict[int, np.ndarray]  # by run: each day's place among `names`. Runs with a given ration have none
+
+    @property
+    def names(self) -> list[str]:
+        return [labelled("p", label) for label in self.labels] if self.by else ["p"] * bool(self.places)
+
+    @property
+    def steady(self) -> dict[int, int]:
+        """The place of each run that has one p throughout."""
+        return {run: int(own[0]) for run, own in self.places.items() if (own == own[0]).all()}
+
+
+def feeding_of(runs: Sequence[FishRun], settings: WisconsinSettings, clock: Clock) -> Feeding:
+    given = settings.parameters.get("p")
+    by = (given.by or ("run" if given.random else None)) if given else None
+    each = {at: _labels(run, by, settings.seasons, clock) for at, run in enumerate(runs) if run.ration is None}
+    labels = pd.Index(pd.unique(np.concatenate([*each.values(), np.empty(0, object)])))
+    return Feeding(
+        by and by.replace("-", "_"), labels.tolist(), {at: labels.get_indexer(own) for at, own in each.items()}
+    )
+
+
+def _labels(run: FishRun, by: str | None, seasons: Mapping[str, int], clock: Clock) -> np.ndarray:
+    if not by or plain_name(by) in run.labels:
+        return np.full(len(run.days), run.labels[plain_name(by)] if by else "", object)
+    dates = clock.dates(run.days)
+    if by == "season":
+        starts = pd.Series(seasons).sort_values()
+        return starts.index.to_numpy()[np.searchsorted(starts, dates.day_of_year, "right") - 1]
+    if by == "year":
+        return (dates.year - (0 if clock.day_1 else clock.dates(np.ones(1)).year[0] - 1)).astype(str).to_numpy()
+    choices = [*run.labels, "season", "year"]
+    raise InputError(f'{FILE}, key parameters.p: the run "{run.name}" has no one {by}. {suggestion(by, choices)}')
+
+
+def constant_names(species: Mapping[str, Species]) -> dict[str, dict[str, str]]:
+    """By species and constant, its name as a parameter."""
+    return {
+        name: {key: labelled(key, name) if len(species) > 1 else key for key in own if key not in FORMS}
+        for name, own in species.items()
+    }
+
+
+def uncertain_inputs(
+    species: Mapping[str, Species], prey: Sequence[str], settings: WisconsinSettings
+) -> list[Parameter]:
+    """They are held, unless the study says how uncertain they are."""
+    doubt, names = settings.uncertainty, constant_names(species)
+    used = list(dict.fromkeys(key for own in names.values() for key in own))
+    if strays := [key for key in doubt.constants if key not in used]:
+        raise InputError(
+            *(f"{FILE}, key uncertainty.constants: no species uses {key}. {suggestion(key, used)}" for key in strays)
+        )
+    constants = [
+        _normal(name, value := species[each][key], doubt.constants.get(key, 0) * abs(value))
+        for each, own in names.items()
+        for key, name in own.items()
+    ]
+    scales = [_normal(labelled(PREY_SCALE, name), 1.0, doubt.prey_energy) for name in prey]
+    return [*constants, _normal(WARMING, 0.0, doubt.temperature_c), *scales]
+
+
+def _normal(name: str, mean: float, sd: float) -> Parameter:
+    """It keeps its sign."""
+    if not sd:
+        return Parameter(name, mean)
+    lower, upper = mean - _REACH * sd, mean + _REACH * sd
+    lower, upper = max(lower, mean / 100) if mean > 0 else lower, min(upper, mean / 100) if mean < 0 else upper
+    return Parameter(name, mean, lower, upper, prior=Prior("normal", mean=mean, sd=sd))
+
+
+def start_errors() -> list[Parameter]:
+    """A first weighing has an error like any other. In units of its own sd, that is a random effect of known size."""
+    head = Parameter(START_ERROR, 0.0, -2 * _REACH, 2 * _REACH, by="run", random=True, fixed=True)
+    return [head, Parameter(labelled(GROUP_SD, START_ERROR), 1.0)]

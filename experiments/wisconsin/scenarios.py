@@ -1,0 +1,109 @@
+"""What-if questions: a warmer year, the ration that just maintains a fish, and growth against temperature."""
+
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from ...calib.errors import check_choice
+from ...calib.problem import Tables
+from ...calib.problem.parameters import Values
+from .cautions import temperature_warnings
+from .outputs import mean_p
+from .simulator import FOOD, WEIGHT, Fish, P
+from .solving import lowest_root, outcome_of
+from .study import WisconsinStudy
+
+_TOTALS = ["p", "consumption_g", "final_weight_g"]
+
+
+def _totals(budget: np.ndarray) -> tuple[float, float, float]:
+    return mean_p(budget), budget[:, FOOD].sum(), budget[-1, WEIGHT]
+
+
+class Warming:
+    CASES = ("as given", "same p", "same consumption")
+
+    def __init__(self, study: WisconsinStudy, degrees: Annotated[float, Field(ge=-20, le=20)] = 2.0) -> None:
+        self._simulator, self._degrees = study.simulator, degrees
+        warnings = temperature_warnings(study.simulator, study.clock, degrees)
+        self.notes = [f"With {degrees:+g} °C: {text}" for text in warnings if text not in study.warnings]
+        self.description = (
+            f"We changed every day's temperature by {degrees:+g} °C. Each run then kept either its p, or its total"
+            " consumption, for which every day's p was scaled alike."
+        )
+
+    def __call__(self, values: Values) -> Tables:
+        rows: list[tuple[float, float, float]] = []
+        for fish, budget in self._simulator(values):
+            warm, levels = fish._replace(warming=fish.warming + self._degrees), budget[:, P]
+            factor = lowest_root(outcome_of(warm, "consumption", len(levels), levels), budget[:, FOOD].sum())
+            rows += map(_totals, (budget, warm.at(levels).budget(), warm.at(factor * levels).budget()))
+        keys = pd.MultiIndex.from_product(
+            [[run.name for run in self._simulator.runs], self.CASES], names=["run", "case"]
+        )
+        table = pd.DataFrame(rows, keys, _TOTALS)
+        change = (100 * (table / table.groupby("run").transform("first") - 1)).round(7) + 0  # as far as p is solved
+        return {
+            "warming": table.assign(
+                consumption_change_pct=change["consumption_g"], weight_change_pct=change["final_weight_g"]
+            )
+        }
+
+
+def _maintaining(fish: Fish) -> np.ndarray:
+    return fish.at(lowest_root(outcome_of(fish, "weight", len(fish.days)), fish.start_weight)).budget()
+
+
+class Maintenance:
+    description = "We found the steady p at which each run ends at the weight that it began with, after any spawning."
+
+    def __init__(self, study: WisconsinStudy) -> None:
+        self._simulator = study.simulator
+
+    def __call__(self, values: Values) -> Tables:
+        rows = []
+        for fish, budget in self._simulator(values):
+            p, eaten, _ = _totals(kept := _maintaining(fish))
+            mornings = fish.start_weight + kept[:-1, WEIGHT].sum()
+            rows.append((p, eaten, 100 * eaten / mornings, 100 * eaten / (budget[:, FOOD].sum() or np.nan)))
+        keys = pd.Index([run.name for run in self._simulator.runs], name="run")
+        return {
+            "maintenance": pd.DataFrame(rows, keys, ["p", "consumption_g", "daily_ration_pct", "of_consumption_pct"])
+        }
+
+
+class GrowthByTemperature:
+    def __init__(self, study: WisconsinStudy, run: str | None = None) -> None:
+        names = [own.name for own in study.simulator.runs]
+        check_choice("run", run := run or names[0], names)
+        self._simulator, self._at = study.simulator, names.index(run)
+        s = study.simulator.species[study.simulator.runs[self._at].species]
+        # Most forms end at a temperature of their own. The rest are followed a little past the study's warmest day.
+        limits = [s[key] for key in ({2: "CTM", 3: "CTL"}.get(int(s["CEQ"])), s["REQ"] == 2 and "RTM") if key]
+        warmest = min(limits, default=study.simulator.conditions[self._at].days["temperature"].max() + 5)
+        self._temperatures = pd.Index(np.arange(1, max(warmest, 3), 0.5), name="temperature_c")
+        self.description = (
+            f'We ran "{run}" for one day at each temperature, at its starting weight and with its average diet.'
+        )
+
+    def __call__(self, values: Values) -> Tables:
+        whole, budget = self._simulator(values)[self._at]
+        day, rows = whole.days[:1].copy(), []
+        day["indigestible"], day["spawning"], day["evening_density"] = (
+            whole.days["indigestible"].mean(),
+            0,
+            day["density"],
+        )
+        fish = whole._replace(days=day, prey_energy=whole.prey_energy.mean(keepdims=True), warming=0.0)
+        for temperature in self._temperatures:
+            day["temperature"] = temperature
+            own, full, kept = fish.at(mean_p(budget)).budget()[0], fish.at(1.0).budget()[0], _maintaining(fish)[0]
+            gains = own[WEIGHT] - fish.start_weight, full[WEIGHT] - fish.start_weight
+            rows.append(100 * np.array([*gains, full[FOOD], kept[FOOD]]) / fish.start_weight)
+        columns = ["growth_pct", "most_growth_pct", "most_ration_pct", "maintenance_ration_pct"]
+        return {"growth_by_temperature": pd.DataFrame(rows, self._temperatures, columns)}
+
+
+EXPERIMENTS = {"warming": Warming, "maintenance": Maintenance, "temperature": GrowthByTemperature}

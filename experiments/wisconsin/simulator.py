@@ -1,0 +1,103 @@
+"""From parameter values to each run's daily budget."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...calib.problem.parameters import Values, labelled
+from ...model.wisconsin import BUDGET, Ration, as_record, grow
+from .inputs import Conditions
+from .parameters import PREY_SCALE, START_ERROR, WARMING, Feeding, constant_names
+from .runs import FishRun
+from .settings import Species
+
+WEIGHT, P, FOOD = (BUDGET.index(name) for name in ("evening_weight", "p", "food"))
+
+
+class Fish(NamedTuple):
+    """The kernel's arguments."""
+
+    species: np.ndarray
+    days: np.ndarray
+    prey_energy: np.ndarray
+    rations: np.ndarray
+    kind: int
+    start_weight: float
+    warming: float
+    oxycal: float
+
+    def budget(self) -> np.ndarray:
+        return grow(*self)
+
+    def at(self, p: np.ndarray | float) -> "Fish":
+        return self._replace(rations=np.full(len(self.days), p, float), kind=int(Ration.P))
+
+
+class Simulator:
+    def __init__(
+        self,
+        runs: Sequence[FishRun],
+        conditions: Sequence[Conditions],
+        species: Mapping[str, Species],
+        feeding: Feeding,
+    ) -> None:
+        self.runs, self.conditions, self.species, self.feeding = runs, conditions, species, feeding
+        self._constants, self._p_names = constant_names(species), feeding.names
+        self._energies = [own.diet * own.prey_energy for own in conditions]
+        self._scales = [[labelled(PREY_SCALE, name) for name in own.prey] for own in conditions]
+
+    def records(self, values: Values) -> dict[str, np.ndarray]:
+        return {
+            each: as_record(self.species[each] | {key: values[name] for key, name in own.items()})
+            for each, own in self._constants.items()
+        }
+
+    def fish(
+        self, at: int, values: Values, records: Mapping[str, np.ndarray], p: np.ndarray, finals: Sequence[float]
+    ) -> Fish:
+        """`p` has a value for each of the feeding's names, and `finals` the earlier runs' last weights."""
+        run = self.runs[at]
+        start = run.start_weight if run.after is None else finals[run.after]
+        if run.start_error:
+            start *= math.exp(run.start_error * values[labelled(START_ERROR, run.name)])
+        kind, ration = run.ration or (Ration.P, np.nan)
+        rations = np.full(len(run.days), ration, float) if run.ration else p[self.feeding.places[at]]
+        energy = self._energies[at] @ [values[name] for name in self._scales[at]]
+        days, warming = self.conditions[at].days, float(values[WARMING])
+        return Fish(records[run.species], days, energy, rations, int(kind), float(start), warming, float(run.oxycal))
+
+    def levels(self, values: Values) -> np.ndarray:
+        return np.array([values[name] for name in self._p_names], float)
+
+    def __call__(self, values: Values) -> list[tuple[Fish, np.ndarray]]:
+        records, p, finals, grown = self.records(values), self.levels(values), list[float](), []
+        for at in range(len(self.runs)):
+            fish = self.fish(at, values, records, p, finals)
+            grown.append((fish, budget := fish.budget()))
+            finals.append(budget[-1, WEIGHT])
+        return grown
+
+
+def measured(fish: Fish, budget: np.ndarray, quantity: str, days_lived: int) -> float:
+    if quantity == "consumption":
+        return budget[:days_lived, FOOD].sum()
+    return budget[days_lived - 1, WEIGHT] if days_lived else fish.start_weight
+
+
+def places_of(observations: pd.DataFrame, runs: Sequence[FishRun]) -> list[tuple[int, str, int]]:
+    """For each: its run, and the last two arguments of `measured`."""
+    place = {run.name: at for at, run in enumerate(runs)}
+    rows = observations[["run", "quantity", "day"]].itertuples(index=False)
+    return [(place[run], quantity, int(day - runs[place[run]].days[0])) for run, quantity, day in rows]
+
+
+class Predictor:
+    def __init__(self, simulator: Simulator, observations: pd.DataFrame) -> None:
+        self._simulator, self._places = simulator, places_of(observations, simulator.runs)
+
+    def __call__(self, values: Values) -> np.ndarray:
+        grown = self._simulator(values)
+        return np.array([measured(*grown[at], quantity, days) or np.nan for at, quantity, days in self._places])

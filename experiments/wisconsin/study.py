@@ -1,0 +1,172 @@
+"""The Wisconsin model bound to weighings."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...calib import Likelihood, Parameter, Problem
+from ...calib.errors import in_words
+from ...calib.problem.criteria import exact_of
+from ...calib.problem.families import Family
+from ...calib.samplers.refit import NO_ERROR
+from ...model.wisconsin import FORMS
+from ...observations import Findings, InputError
+from ...observations.errors import counted, listed
+from ..study import Study
+from ..study.folder import StudyFolder
+from ..study.groups import Grouping, as_families
+from ..study.holdout import HoldOut
+from ..study.parameters import NOT_NEGATIVE, POSITIVE, check_ranges, configured
+from ..study.settings import validated
+from .cautions import constant_warnings, feeding_cautions, temperature_warnings
+from .inputs import Inputs
+from .outputs import Outputs
+from .parameters import MOST_P, PREY_SCALE, START_ERROR, feeding_of, start_errors, uncertain_inputs
+from .runs import read_runs
+from .settings import WisconsinSettings, checked_species
+from .simulator import Predictor, Simulator, places_of
+from .solving import ExactFeeding, meets_exactly, most_useful_p
+
+UNITS = {"weight": "g", "consumption": "g"}
+
+
+class WisconsinStudy(Study):
+    def __init__(self, folder: StudyFolder) -> None:
+        settings, findings = validated(WisconsinSettings, folder.content), folder.findings
+        super().__init__(folder, settings)
+        self.settings, species = settings, checked_species(settings, findings)
+        runs, observations, self.clock = read_runs(folder, settings, findings)
+        inputs, conditions = Inputs(folder, settings, self.clock, findings), []
+        for run in runs:
+            with findings.gathering():
+                conditions.append(inputs.of(run, species[run.species]))
+        findings.raise_problems()
+        species = {run.species: species[run.species] for run in runs}
+        self.simulator = Simulator(runs, conditions, species, feeding_of(runs, settings, self.clock))
+        self._places = places_of(observations, runs)
+        self._is_exact = meets_exactly(self.simulator.feeding, self._places)
+        self.observations = self._labelled(observations)
+        self.parameters, self._families = self._parameters(findings)
+        findings.warnings += constant_warnings(species) + temperature_warnings(self.simulator, self.clock)
+        self._outputs = Outputs(self.simulator, self.clock)
+        self._start_at_the_answer()
+
+    def _labelled(self, observations: pd.DataFrame) -> pd.DataFrame:
+        """With the columns that residuals may follow, and that validation can leave out."""
+        labels = pd.DataFrame([run.labels for run in self.simulator.runs]).drop(columns="run").dropna(axis=1)
+        kept = [name for name in labels if 1 < labels[name].nunique() < len(labels) and not name.endswith("file")]
+        rows = labels[[name for name in kept if name not in (*observations, "date", "scale")]].iloc[
+            [at for at, *_ in self._places]
+        ]
+        table = observations.join(rows.reset_index(drop=True))
+        return table.assign(date=self.clock.dates(table["day"].to_numpy())) if self.clock.day_1 else table
+
+    def _parameters(self, findings: Findings) -> tuple[list[Parameter], tuple[Family, ...]]:
+        simulator, feeding = self.simulator, self.simulator.feeding
+        defaults = uncertain_inputs(simulator.species, self._prey(), self.settings)
+        if feeding.places:
+            defaults.insert(0, Parameter("p", 0.5, 0, MOST_P if self._is_exact else self._most_p(defaults)))
+        groupings = {"p": Grouping(feeding.by or "run", feeding.labels)}
+        spreads = self._likelihood([]).parameters if len(self.observations) else ()
+        parameters = configured([*defaults, *spreads], self.settings, findings, groupings)
+        check_ranges(parameters, {"p": NOT_NEGATIVE, "CA": POSITIVE, "RA": POSITIVE, PREY_SCALE: POSITIVE}, findings)
+        findings.raise_problems()
+        if unsure := [run.name for run in simulator.runs if run.start_error]:
+            parameters, groupings[START_ERROR] = parameters + start_errors(), Grouping("run", unsure)
+        parameters, families = as_families(parameters, groupings, findings)
+        findings.raise_problems()
+        self._is_exact &= all(p.free for p in parameters if p.family == "p") and not any(
+            own.random for own in families if own.name == "p"
+        )
+        return parameters, tuple(map(self._with_rows, families))
+
+    def _most_p(self, others: list[Parameter]) -> float:
+        simulator = self.simulator
+        values = {p.name: p.value for p in others} | dict.fromkeys(simulator.feeding.names, 1.0)
+        values |= {f"{START_ERROR}[{run.name}]": 0.0 for run in simulator.runs}
+        one_each = {simulator.runs[at].species: at for at in simulator.feeding.places}
+        grown = simulator(values)
+        return min(most_useful_p(grown[at][0]) for at in one_each.values())
+
+    def _with_rows(self, family: Family) -> Family:
+        """Where each run has one member, a method can move them all at once."""
+        runs, feeding = self.simulator.runs, self.simulator.feeding
+        steady, place = feeding.steady, {label: at for at, label in enumerate(family.members)}
+        if any(run.after is not None for run in runs) or (family.name == "p" and len(steady) < len(feeding.places)):
+            return family
+        labels = (
+            {at: feeding.labels[own] for at, own in steady.items()}
+            if family.name == "p"
+            else dict(enumerate(run.name for run in runs))
+        )
+        return replace(family, rows=np.array([place.get(labels.get(at, ""), -1) for at, *_ in self._places], int))
+
+    def _start_at_the_answer(self) -> None:
+        """So that `simulate` and the experiments need no fit first, unless the study gives p a value."""
+        if not (exact := exact_of(problem := self.problem())):
+            return
+        solved = exact(problem.values(), self.observations["observed"].to_numpy(), problem.space)
+        if np.isnan(list(solved.values())).any():
+            raise InputError(*exact.obstacles(problem.values(), problem.space), warnings=self.warnings)
+        given = {key for key, own in self.settings.parameters.items() if own.value is not None}
+        self.parameters = [
+            replace(p, value=solved[p.name]) if p.name in solved and not given & {p.name, "p"} else p
+            for p in self.parameters
+        ]
+
+    def _prey(self) -> list[str]:
+        return list(dict.fromkeys(name for own in self.simulator.conditions for name in own.prey))
+
+    def _likelihood(self, spreads: list[Parameter], table: pd.DataFrame | None = None) -> Likelihood:
+        table = self.observations if table is None else table
+        return Likelihood(table, None, spreads, self.settings.likelihood.student_df, errors="log-normal", sd="sd")
+
+    def problem(self) -> Problem:
+        own = [p for p in self.parameters if p.role == "model"]
+        table, spreads = self.observations, [p for p in self.parameters if p.role != "model"]
+        if self._is_exact:  # nothing is left over to estimate a spread from
+            table, spreads = table.fillna({"sd": NO_ERROR / 10}), []
+        about = self._about(UNITS, self._outputs, partial(feeding_cautions, self.simulator, self.clock))
+        likelihood = self._likelihood(spreads, table) if len(table) else None
+        problem = Problem(own, table, Predictor(self.simulator, table), likelihood=likelihood, about=about)
+        if self._is_exact and not self.settings.criterion:
+            problem.exact = ExactFeeding(self.simulator, table)
+        if any(p.prior and p.free and p.family not in ("p", "group_sd") for p in own):
+            problem.criterion = "posterior"  # or else weights alone would have to settle the constants
+        return self._trusted(problem, self._families)
+
+    def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
+        return HoldOut(groupings=[name for name in observations if name not in ("quantity", "observed", "sd")])
+
+    def _remedies(self) -> dict[str, str]:
+        return {"run": 'Let p differ between them, with by = "run".', "day": 'Let p change, with by = "season".'}
+
+    def contents(self) -> dict[str, Any]:
+        runs, name = self.simulator.runs, self.clock.name
+        return {
+            "runs": len(runs),
+            "species": listed(self.simulator.species),
+            "days": f"{name(min(run.days[0] for run in runs))} to {name(max(run.days[-1] for run in runs))}",
+            "prey": listed(self._prey()),
+        }
+
+    def _described(self, species: str) -> str:
+        given = self.settings.species[species]
+        forms = ", ".join(f"{key} {given[key]:g}" for key in FORMS)
+        return f"{species} from {given['source']} ({forms})" if "source" in given else f"{species} ({forms})"
+
+    def _methods(self) -> dict[str, str]:
+        each = "; ".join(map(self._described, self.simulator.species))
+        by, runs = self.simulator.feeding.by, self.simulator.runs
+        start = "had their errors too" if any(run.start_error for run in runs) else "were taken as exact"
+        return {
+            "Model": "We used the Wisconsin bioenergetics model (Kitchell et al. 1977) in daily steps, with the"
+            f" equations of Fish Bioenergetics 4.0 (Deslauriers et al. 2017). The constants were those of"
+            f" {each}." + (f" The share of its greatest ration that a fish ate, p, varied by {by}." if by else ""),
+            "Data": f"We followed {counted(len(runs), 'fish or cohort', 'fish or cohorts')} on a diet of"
+            f" {in_words(self._prey())}. Temperature, diet and energy densities were joined by straight lines between"
+            f" the days given. Starting weights {start}.",
+        }

@@ -1,0 +1,186 @@
+"""Studies of a user's own tables, starting from the synthetic perch."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import json_of, refusal, replace_in, succeeds
+
+from sandeel.calib import fit, sample, simulate
+from sandeel.experiments import InputError, init_study, load_study
+
+RANDOM = 'p = { by = "fish", random = true }'
+DATES = ["2019-04-15", "2019-06-01", "2019-07-20", "2019-09-01", "2019-10-25"]
+
+
+@pytest.fixture
+def perch(tmp_path):
+    return init_study(tmp_path / "perch", "wisconsin")
+
+
+@pytest.fixture
+def one_fish(perch):
+    """With one final weight, and no errors."""
+    replace_in(perch / "study.toml", RANDOM, "")
+    replace_in(perch / "study.toml", "weight = 0.02", "")
+    (perch / "weights.csv").write_text("date,weight_g\n2019-04-15,60\n2019-10-25,150\n")
+    return perch
+
+
+def weighed(folder, table, values):
+    """The table, with the model's weights after each fish's first."""
+    later = table["date"] > table.groupby("fish")["date"].transform("min")
+    table.loc[later, "weight_g"] = load_study(folder, weights=table).problem().predict(values)
+    return table
+
+
+def tagged(count, dates=DATES):
+    return pd.DataFrame(
+        [(f"f{fish}", date, 70.0) for fish in range(count) for date in dates], columns=["fish", "date", "weight_g"]
+    )
+
+
+def totals(folder, **tables):
+    return fit(load_study(folder, **tables).problem(), progress=False).tables["totals"].iloc[0]
+
+
+def test_the_mean_and_sd_of_200_tagged_fish_come_back(perch):
+    rng = np.random.default_rng(0)
+    table = weighed(perch, tagged(200, DATES[::2]), {f"p[f{fish}]": rng.normal(0.4, 0.05) for fish in range(200)})
+    table["weight_g"] *= rng.lognormal(0, 0.02, len(table))
+    run = fit(load_study(perch, weights=table).problem(), progress=False)
+    found = run.tables["estimates"].set_index("name")
+    for name, truth in (("p", 0.4), ("group_sd[p]", 0.05)):
+        assert found.loc[name, "ci_lower"] < truth < found.loc[name, "ci_upper"]
+    assert found.loc["p", "se"] == pytest.approx(0.05 / np.sqrt(200), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("by", "truth"),
+    [
+        ("season", {"p[spring]": 0.5, "p[summer]": 0.3, "p[autumn]": 0.4}),
+        ("site", {"p[north]": 0.3, "p[south]": 0.45}),
+        ("year", {"p[2019]": 0.35}),
+    ],
+)
+def test_p_can_follow_the_season_or_any_column(perch, by, truth):
+    replace_in(perch / "study.toml", RANDOM, f'p = {{ by = "{by}" }}')
+    table = tagged(4).assign(site=np.repeat(["north", "south"], 10))
+    run = fit(load_study(perch, weights=weighed(perch, table, truth)).problem(), progress=False)
+    assert {name: run.parameters[name] for name in truth} == pytest.approx(truth, abs=1e-3)
+    if by == "season":
+        days = run.tables["daily"].query("run == 'f0'").set_index("date")["p"]
+        assert days[["2019-05-31", "2019-06-01"]].tolist() == pytest.approx([0.5, 0.3], abs=1e-3)
+
+
+def test_all_five_ways_of_giving_the_ration_lead_to_the_same_fish(one_fish):
+    first = totals(one_fish)
+    assert first["final_weight_g"] == pytest.approx(150)
+    (one_fish / "weights.csv").unlink()
+    run = {"first_date": ["2019-04-15"], "last_date": "2019-10-24", "start_weight_g": 60}
+    for column in ("p", "consumption_g", "final_weight_g"):
+        again = totals(one_fish, runs=pd.DataFrame(run | {column: first[column]}))
+        assert again[1:].tolist() == pytest.approx(first[1:].tolist())
+    assert totals(one_fish, runs=pd.DataFrame(run | {"ration_g": 2}))["consumption_g"] == pytest.approx(2 * 193)
+    days = simulate(load_study(one_fish, runs=pd.DataFrame(run | {"ration_pct": 3})).problem()).tables["daily"]
+    np.testing.assert_allclose(days["consumption_g"], 0.03 * days["weight_g"])
+
+
+def test_day_numbers_and_other_units_change_nothing(one_fish):
+    first = totals(one_fish)
+    for name in ("weights", "temperature", "diet"):
+        table = pd.read_csv(one_fish / f"{name}.csv", parse_dates=["date"])
+        table.insert(0, "day", table.pop("date").dt.day_of_year)
+        table.to_csv(one_fish / f"{name}.csv", index=False)
+    (one_fish / "prey_energy.csv").write_text("minnows (kJ/g),insects (kJ/g),zooplankton (kJ/g)\n4.2,3.2,2.5\n")
+    assert totals(one_fish)[1:].tolist() == pytest.approx(first[1:].tolist())
+
+
+def test_cohorts_add_up_to_a_population_and_causes_of_death_multiply(one_fish):
+    (one_fish / "weights.csv").unlink()
+    runs = pd.DataFrame({"cohort": ["young", "old"], "start_weight_g": [20, 90], "number": [1000, 200], "p": 0.4})
+    deaths = pd.DataFrame({"date": ["2019-05-01", "2019-09-30"], "natural": 0.06, "fishing": 0.02})
+    study = load_study(one_fish, runs=runs.assign(first_date="2019-05-01", last_date="2019-09-30"), mortality=deaths)
+    tables = simulate(study.problem()).tables
+    assert tables["totals"]["final_number"].tolist() == pytest.approx([921.2, 184.24])
+    total = tables["daily"].eval("number * consumption_g").sum()
+    assert tables["population"]["population_consumption_g"].iloc[-1] == pytest.approx(total)
+    np.testing.assert_allclose(tables["prey_by_day"].filter(like="_g").sum(axis=1), tables["daily"]["consumption_g"])
+
+
+def test_a_final_weights_error_comes_back_as_its_interval(one_fish):
+    table = pd.read_csv(one_fish / "weights.csv").assign(weight_sd_g=[np.nan, 7.5])
+    found = sample(load_study(one_fish, weights=table).problem(), progress=False).tables["totals"].iloc[0]
+    for end, z in (("lower", -1.96), ("upper", 1.96)):
+        weight = 150 * np.exp(0.05 * z)
+        by_hand = totals(one_fish, weights=table.assign(weight_g=[60, weight]))["consumption_g"]
+        assert (found[f"final_weight_g_{end}"], found[f"consumption_g_{end}"]) == pytest.approx(
+            (weight, by_hand), rel=0.015
+        )
+
+
+@pytest.mark.parametrize("key", ["temperature_c", "prey_energy"])
+def test_an_inputs_error_gives_the_interval_of_changing_it_by_hand(one_fish, key):
+    replace_in(one_fish / "study.toml", "[uncertainty]", f"[uncertainty]\n{key} = 0.1")
+    (one_fish / "diet.csv").write_text("insects\n1\n")
+    found = sample(load_study(one_fish).problem(), budget=1024, progress=False).tables["totals"].iloc[0]
+    water = pd.read_csv(one_fish / "temperature.csv")
+    changed = {
+        "temperature_c": lambda z: {"temperature": water.assign(temp_c=water["temp_c"] + 0.1 * z)},
+        "prey_energy": lambda z: {"prey_energy": pd.DataFrame({"insects_j_g": [3200 * (1 - 0.1 * z)]})},
+    }
+    lower, upper = (totals(one_fish, **changed[key](z))["consumption_g"] for z in (-1.96, 1.96))
+    assert found["consumption_g_upper"] - found["consumption_g_lower"] == pytest.approx(upper - lower, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "words"),
+    [
+        ("diet.csv", "0.4,0.4,0.2", "0.4,0.4,0.1", "row 3: the shares of zooplankton, insects, minnows sum to 0.9"),
+        ("diet.csv", "2019-10-31", "2019-09-30", "runs from 2019-04-01 to 2019-09-30, but the study needs"),
+        ("weights.csv", ",150", ",90000", "cannot reach a weight of 90000 g"),
+        ("weights.csv", ",150", ",1", "cannot reach a weight of 1 g"),
+        ("weights.csv", "2019-10-25,150\n", "", "only one weighing"),
+        ("prey_energy.csv", "2500,3200,4200", "2.5,3.2,4.2", "too little for J/g"),
+        ("prey_energy.csv", "minnows", "shrimps", "minnows"),
+        ("study.toml", "RQ = 2.1", "", "its forms need RQ"),
+        ("study.toml", "CTO = 23", "cto = 23", 'Did you mean "CTO"'),
+        ("study.toml", "CTO = 23", "CTO = 30", "CTM above CTO"),
+        ("study.toml", "CA = 0.25", "CA = nan", "CA"),
+        ("study.toml", "SDA = 0.15", "SDA = 15", "SDA"),
+        ("study.toml", "ED = 4186", "", "has no energy_density.csv"),
+    ],
+)
+def test_mistakes_are_explained(one_fish, name, old, new, words):
+    replace_in(one_fish / name, old, new)
+    with pytest.raises(InputError, match=words):
+        load_study(one_fish)
+
+
+def test_a_high_p_and_temperatures_out_of_range_are_warned_of(one_fish):
+    assert load_study(one_fish).warnings == fit(load_study(one_fish).problem()).warnings == []
+    table = pd.read_csv(one_fish / "weights.csv")
+    most = load_study(one_fish).problem().predict({"p": 1.05})[0]
+    greedy = load_study(one_fish, weights=table.assign(weight_g=[60, most]))
+    assert any("A p above 1" in text for text in fit(greedy.problem()).warnings)
+    water = pd.read_csv(one_fish / "temperature.csv", index_col="date")
+    water.loc[["2019-07-01", "2019-07-08"]], water.loc["2019-04-22"] = 28, -0.5
+    cold, hot = load_study(one_fish, temperature=water.reset_index()).warnings
+    assert "is below 0.1 °C" in cold
+    assert "stops feeding: 2019-07-01 to 2019-07-08." in hot
+
+
+def test_an_exact_fit_claims_no_skill(one_fish, tmp_path):
+    assert "AIC is" not in succeeds("fit", one_fish, "--out", tmp_path / "fit")
+    succeeds("report", tmp_path / "fit")
+    drawn = {path.stem for path in (tmp_path / "fit/figures").glob("*.png")}
+    assert drawn == {"growth", "energy_budget", "consumption"}
+    assert "cannot test it" in refusal("diagnose", one_fish, "--out", tmp_path / "run")[0]
+    assert "Nothing here is uncertain" in refusal("sample", one_fish, "--out", tmp_path / "run")[0]
+
+
+def test_growth_stops_where_the_ration_just_maintains(one_fish, tmp_path):
+    json_of("experiment", "temperature", one_fish, "--out", tmp_path / "run")
+    table = pd.read_csv(tmp_path / "run/growth_by_temperature.csv", index_col="temperature_c")
+    assert table["most_ration_pct"].idxmax() == 23
+    assert table.loc[23, "most_ration_pct"] == pytest.approx(100 * 0.25 * 60**-0.27)
+    assert ((table["most_growth_pct"] > 0) == (table["most_ration_pct"] > table["maintenance_ration_pct"])).all()
