@@ -156,8 +156,6 @@ class Inputs:
         )
 
     def _covering(self, series: Series, days: np.ndarray, run: FishRun) -> None:
-        if not len(days):
-            raise InputError(f"{series.source}: one of its columns is empty. Fill it in.")
         if days[0] > run.days[0] or days[-1] < run.days[-1]:
             name = self._clock.name
             raise InputError(
@@ -168,7 +166,9 @@ class Inputs:
     def _joined(self, series: Series, run: FishRun) -> np.ndarray:
         """(day, column), along straight lines."""
         days, columns = series.values.index.to_numpy(), []
-        for values in series.values.to_numpy(float).T:
+        for name, values in zip(series.values, series.values.to_numpy(float).T, strict=True):
+            if np.isnan(values).all():
+                raise InputError(f"{series.source}: it has no value of {name}. Fill it in.")
             self._covering(series, known := days[is_known := ~np.isnan(values)], run)
             columns.append(np.interp(run.days, np.nan_to_num(known), values[is_known]))
         return np.transpose(columns)

@@ -78,10 +78,14 @@ def read_runs(
         _read(sources[stem], columns, getattr(settings, stem), findings)
         for stem, columns in (("runs", _RUNS), ("weights", _WEIGHINGS))
     )
+    if len(listed) > 1 and "run" not in listed.attrs["headers"]:
+        raise InputError(f"{listed.attrs['source']}: its rows have no names. Add a column run.")
     if len(repeats := listed["run"][listed["run"].duplicated()]):
         raise InputError(f'{_at(listed, repeats.index[0])}: "{repeats.iloc[0]}" is there twice. Give each run a name.')
     if len(weighings):
         weighings = leaving_out(weighings, weighings["weight_g"].isna(), "there is no weight", findings.notes)
+        if weighings.empty:
+            raise InputError(f"{weighings.attrs['source']}: it has no weights. Fill them in.")
         if "date" not in weighings and "day" not in weighings:
             raise InputError(f"{weighings.attrs['source']}: it has no column date or day. Add one.")
     dates = [own.min() for own in (weighings.get("date"), listed.get("first_date")) if own is not None]

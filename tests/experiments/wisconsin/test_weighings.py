@@ -141,6 +141,8 @@ def test_an_inputs_error_gives_the_interval_of_changing_it_by_hand(one_fish, key
         ("weights.csv", ",150", ",1", "cannot reach a weight of 1 g"),
         ("weights.csv", "2019-10-25,150\n", "", "only one weighing"),
         ("prey_energy.csv", "2500,3200,4200", "2.5,3.2,4.2", "too little for J/g"),
+        ("weights.csv", "60\n2019-10-25,150", "\n2019-10-25,", "weights.csv"),
+        ("prey_energy.csv", "3200", "", "no value of insects_j_g"),
         ("prey_energy.csv", "minnows", "shrimps", "minnows"),
         ("study.toml", "RQ = 2.1", "", "its forms need RQ"),
         ("study.toml", "CTO = 23", "cto = 23", 'Did you mean "CTO"'),
