@@ -7,13 +7,14 @@ from .methods.diagnose import diagnose
 from .methods.fit import fit
 from .methods.profile import profile
 from .methods.sample import sample
-from .methods.sensitivity import Output, sensitivity
+from .methods.sensitivity import sensitivity
 from .methods.simulate import simulate
 from .methods.validate import validate
 from .problem import About, Problem
 from .problem.drivers import Driver
 from .problem.likelihoods import Likelihood
 from .problem.objective import Objective, Prediction
+from .problem.outputs import Measurement, Output
 from .problem.parameters import Parameter
 from .problem.priors import Prior
 from .results.compare import compare
@@ -26,6 +27,7 @@ __all__ = [
     "Doubt",
     "Driver",
     "Likelihood",
+    "Measurement",
     "Objective",
     "Output",
     "Parameter",

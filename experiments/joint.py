@@ -10,6 +10,7 @@ from pydantic import Field
 from ..calib import CalibrationError, Output, Problem, Run, joint
 from ..calib.errors import check_choice
 from ..calib.execution.start_values import Offered, accepted
+from ..calib.problem.parameters import Values
 from ..calib.results.members import member_run, members_of
 from ..observations import InputError
 from .registry import study_in
@@ -87,8 +88,14 @@ class JointStudy(Study):
                 f"Say whether it is of {' or '.join(self.studies)}, as in `study={next(iter(self.studies))}`."
             )
         check_choice("study", label := str(where.pop("study")), self.studies)
-        own, member = self.studies[label].output(name, **where), self.problem().members[list(self.studies).index(label)]
-        return Output(f"{own.name} in {label}", lambda p, *rng: own.function(member.values(p), *rng))
+        own, place = self.studies[label].output(name, **where), list(self.studies).index(label)
+        whole = self.problem()
+
+        def value(values: Values, *rng: Any, problem: Problem = whole) -> Any:
+            member = problem.members[place]
+            return own.function(member.values(values), *rng, problem=member.problem)
+
+        return Output(f"{own.name} in {label}", value)
 
     def _cannot_forecast(self) -> InputError:
         return InputError(

@@ -1,14 +1,57 @@
-"""One-at-a-time effects, with those that broke the model set apart."""
+"""The effects that a sensitivity analysis found, with those that broke the model set apart."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..calib import Run
+from ..calib.sensitivity_methods import ANALYSES
 from .rounding import rounded
 
 SIDES = ("low", "high")
 # Beside an effect this many times larger, a bar cannot be seen.
 _DWARFING = 30
+_NEGLIGIBLE = 0.02
+
+
+def has_several(run: Run) -> bool:
+    return "result" in run.tables.get("sensitivity", ())
+
+
+def leading_part(run: Run) -> Run:
+    """As if it had only its first output. Of a series, that is the last point at which anything matters."""
+    if not has_several(run):
+        return run
+    table = run.tables["sensitivity"]
+    rows = table[table["result"] == table["result"].iloc[0]]
+    name = str(rows["result"].iloc[0])
+    if "at" in rows and rows["at"].notna().any():
+        known = telling_rows(rows, strength_of(run))
+        rows = rows[rows["at"] == (known if len(known) else rows)["at"].iloc[-1]]
+        name += f" at {point_of(rows.iloc[0])}"
+    rows = rows.drop(columns=["result", "at", "along"], errors="ignore").reset_index(drop=True)
+    summary = run.summary | {"output": name, "strongest": rows["name"][:5].tolist()}
+    return replace(run, record=run.record | {"summary": summary}, tables={"sensitivity": rows})
+
+
+def telling_rows(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Of one result. Where a refit pins a series to the data, its effects are mere rounding."""
+    return rows[rows[column] > _NEGLIGIBLE * rows[column].max()]
+
+
+def point_of(row: pd.Series) -> str:
+    where = rounded(row["at"]) if isinstance(row["at"], float) else str(row["at"]).removesuffix(" 00:00:00")
+    return f"{row['along'].replace('_', ' ')} {where}" if isinstance(row.get("along"), str) else where
+
+
+def strength_of(run: Run) -> str:
+    return ANALYSES[run.summary["method"]].strength
+
+
+def step_of(row: pd.Series) -> str:
+    """Of a driver."""
+    return f"{row['high']:g} °C" if row["in_degrees"] else f"{100 * row['high']:g}%"
 
 
 def _has_no_prediction(run: Run, side: str) -> pd.Series:

@@ -9,7 +9,7 @@ import pandas as pd
 from ..calib import Run
 from ..calib.problem.families import GROUP_SD, NIL_SHARE
 from ..calib.results.summaries import ProfileSummary, SensitivitySummary, summary_of
-from .effects import reasons_apart
+from .effects import leading_part, reasons_apart, step_of
 from .groups import estimates_in, families_of, without_groups
 from .meanings import meaning_of
 from .model_report import is_exact, report_of
@@ -121,9 +121,32 @@ def _profile_intervals(run: Run) -> Table:
     return Table("Estimates", caption, pd.DataFrame({"Parameter": table["name"], **cells}))
 
 
+def _shares(table: pd.DataFrame, output: str) -> Table:
+    def percentages(value: pd.Series, lower: pd.Series, upper: pd.Series) -> list[str]:
+        rows = pd.concat([value, lower, upper], axis=1).clip(0, 1).to_numpy()
+        return ["" if np.isnan(row).any() else "{:.0%} ({:.0%} to {:.0%})".format(*row) for row in rows]
+
+    if "narrowing" in table:
+        ends = table["narrowing"], table["narrowing_lower"], table["narrowing_upper"]
+        cells = {
+            "Measurement": table["name"],
+            "Narrows it by": percentages(*ends),
+            "Its sd would be": table["sd_after"].map(_cell),
+        }
+        return Table("What to measure next", f"For the {output}, with 95% intervals.", pd.DataFrame(cells))
+    share, margin = table["share"], table["share_conf"]
+    cells = {"Parameter": table["name"], "Share of the variance": percentages(share, share - margin, share + margin)}
+    return Table("Effects", f"On the {output}, with 95% intervals.", pd.DataFrame(cells))
+
+
 def _sensitivity(run: Run) -> Table:
+    run = leading_part(run)
     table, summary = run.tables["sensitivity"].head(MOST_ROWS), summary_of(run, SensitivitySummary)
+    if "share" in table:
+        return _shares(table, summary["output"])
     cells = {"Parameter": table["name"], "Varied from": _ranges(table, "low", "high")}
+    if "kind" in table and table["kind"].notna().all():
+        cells = {"Driver": table["name"], "Varied by": "±" + table.apply(step_of, axis=1)}
     if summary["method"] == "oat":
         reasons = reasons_apart(run).head(MOST_ROWS)
         for side, label in (("low", "Change when lowered"), ("high", "Change when raised")):

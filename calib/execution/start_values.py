@@ -131,15 +131,24 @@ def is_of_these_data(problem: Problem, run: Run) -> bool:
     return run.record["inputs"].get("observations") == problem.fingerprint()["observations"]
 
 
+def criterion_behind(earlier: Given, problem: Problem) -> str | None:
+    """The one by which to refit what that run estimated. None is the problem's own."""
+    if not isinstance(earlier, Run) or earlier.command not in ("fit", "sample") or problem.stochastic:
+        return None
+    return "likelihood" if earlier.command == "sample" else earlier.summary.get("criterion", "error")
+
+
 def is_posterior(given: Given) -> TypeGuard[Run]:
     return isinstance(given, Run) and given.command == "sample"
 
 
-def draws_of(problem: Problem, run: Run, count: int) -> list[dict[str, float]]:
+def draws_of(problem: Problem, run: Run, count: int, with_spreads: bool = False) -> list[dict[str, float]]:
     """Every parameter's value in up to `count` evenly spaced draws of a posterior."""
     if count < 2:
         raise CalibrationError(f"Intervals need at least 2 draws, not {count}.")
     values, table = values_of(problem, run), run.tables["draws"]
+    if with_spreads:
+        values |= {p.name: p.value for p in problem.likelihood.parameters}
     known = {*values, *(family.name for family in problem.families)}
     names = [name for name in run.tables["posterior"]["name"] if name in known]
     rows = np.unique(np.linspace(0, len(table) - 1, count).round().astype(int))

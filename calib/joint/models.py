@@ -102,7 +102,9 @@ def joint_structure(members: Sequence[Member]) -> Structure:
     each = [own.problem.structure for own in members]
     inputs = [np.broadcast_to(own.problem.structure.inputs, len(own.problem.observations)) for own in members]
     drivers = {
-        f"{own.label} {name}": _MemberDriver(driver.series, partial(_model_under, members, own, driver))
+        f"{own.label} {name}": _MemberDriver(
+            driver.series, partial(_model_under, members, own, driver), driver.in_degrees
+        )
         for own in members
         for name, driver in own.problem.structure.drivers.items()
     }
@@ -128,7 +130,9 @@ class _MemberDriver(Driver):
 
     def under(self, problem: Problem, series: pd.Series | pd.DataFrame) -> Problem:
         model = self.predict(series)
-        return problem.predicting(model.predict, model if model.names else None)
+        changed = problem.predicting(model.predict, model if model.names else None)
+        changed.members = tuple(model.members)
+        return changed
 
 
 def _model_under(members: Sequence[Member], member: Member, driver: Driver, series: pd.Series) -> JointModel:

@@ -17,15 +17,17 @@ MOST_SHIFTS = 12
 
 @dataclass(frozen=True)
 class Driver:
-    """An input that differs from year to year, such as food, for `diagnose` to set against placebos.
+    """An input that changes with time, such as food, for `diagnose` and `sensitivity` to alter.
 
     Args:
         series: A pandas Series or DataFrame of numbers, indexed by date or by year. Its columns move together.
         predict: The problem's function, with such a series as its last argument: `predict(p, series)`.
+        in_degrees: Whether `sensitivity` adds to it, and does not scale it. By default, if its name holds "temp".
     """
 
     series: pd.Series | pd.DataFrame
     predict: Callable[..., Any]
+    in_degrees: bool | None = None
 
     def __post_init__(self) -> None:
         is_table = isinstance(self.series, pd.Series | pd.DataFrame)

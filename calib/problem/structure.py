@@ -1,4 +1,4 @@
-"""What is known of a problem besides its predictions, for validation and for checks of the model."""
+"""What is known of a problem besides its predictions, for validation, sensitivity and checks of the model."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -16,6 +16,8 @@ class Structure(NamedTuple):
     narrow: Callable[[Any], Any] | None = None  # as for `validate`
     drivers: Mapping[str, Any] = {}  # as for `diagnose`
     remedies: Mapping[str, str] = {}  # columns that the residuals may well follow, and what to try if they do
+    answer: Any = None  # the `Output` that stands in for the error, where a fit is exact
+    candidates: Callable[[], Any] | None = None  # makes the `Candidates` that a user might measure next
 
 
 def alike_rows(table: pd.DataFrame, by: Sequence[str]) -> np.ndarray:

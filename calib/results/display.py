@@ -21,7 +21,8 @@ _MAIN_TABLES = {
     "diagnose": ("checks", "question check about value verdict"),
     "sensitivity": (
         "sensitivity",
-        "name low high change_low_pct change_high_pct mu_star mu_star_conf sigma ST ST_conf S1 S1_conf",
+        "result at name low high change_low_pct change_high_pct mu_star mu_star_conf sigma ST ST_conf S1 S1_conf"
+        " share share_conf narrowing sd_now sd_after",
     ),
 }
 _FIGURES = (

@@ -96,6 +96,9 @@ class SensitivitySummary(Summary, total=False):
     output: str
     n_missing: int
     strongest: list[str]
+    refitted: list[str]
+    fit_held: bool  # whether constants were varied with nothing refitted
+    n_outputs: int
 
 
 class SimulationSummary(Summary, total=False):

@@ -2,12 +2,14 @@
 
 from typing import Literal
 
-from . import morris, one_at_a_time, sobol
+from . import morris, one_at_a_time, posterior, sobol
 from .design import Analysis
 
-AnalysisName = Literal["oat", "morris", "sobol"]
+AnalysisName = Literal["oat", "morris", "sobol", "posterior", "measurements"]
 ANALYSES: dict[AnalysisName, Analysis] = {
     "oat": one_at_a_time.ANALYSIS,
     "morris": morris.ANALYSIS,
     "sobol": sobol.ANALYSIS,
+    "posterior": posterior.SHARES,
+    "measurements": posterior.WORTH,
 }

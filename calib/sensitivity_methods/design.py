@@ -1,6 +1,7 @@
 """What a sensitivity method is given, and what it returns."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,14 +13,25 @@ from ..execution.evaluator import Evaluator, new_seed
 from ..problem.parameters import ParameterSpace, Values
 from ..write_up import WriteUp
 
-# From values and the seed of a random stream, to the output and whether it was missing (NaN) or penalised.
-Response = Callable[[Values, int], tuple[float, bool]]
+# From values and the seed of a random stream, to the outputs; which were missing (NaN) or penalised; how many more runs
+# of the model that took, and whether a refit was left unfinished; and then anything that was measured.
+Response = Callable[[Values, int], np.ndarray]
+
+
+class Responses(NamedTuple):
+    outputs: np.ndarray  # (output, point)
+    missing: np.ndarray
+    measured: np.ndarray  # (point, number)
 
 
 class Design(NamedTuple):
     spaces: list[ParameterSpace]  # one per centre; their free parameters are those to vary
     response: Response
     samples: int
+    n_outputs: int
+    tally: Counter[str]  # of what refits have "spent", and of those "unfinished"
+    draws: pd.DataFrame = pd.DataFrame()  # of a posterior, for a method that uses them as they are
+    groups: Mapping[str, Any] = {}  # for such a method: columns of the draws, or places among what is measured
 
     @property
     def space(self) -> ParameterSpace:
@@ -27,17 +39,29 @@ class Design(NamedTuple):
 
     def respond(
         self, space: ParameterSpace, points: np.ndarray, evaluator: Evaluator, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The output at points of the unit cube, and where it was missing. They share a random stream."""
-        results = evaluator.map(partial(_respond, self.response, space, new_seed(rng)), points)
-        return results[:, 0], results[:, 1] > 0
+    ) -> Responses:
+        """At points of the unit cube. They share a random stream."""
+        return self._split(evaluator.map(partial(_respond, self.response, space, new_seed(rng)), points))
+
+    def at_draws(self, evaluator: Evaluator, rng: np.random.Generator) -> Responses:
+        rows = np.column_stack([self.draws, [new_seed(rng) for _ in self.draws.index]])
+        return self._split(evaluator.map(partial(_at_draw, self.response, self.space.values(), list(self.draws)), rows))
+
+    def _split(self, rows: np.ndarray) -> Responses:
+        outputs, missing, costs, measured = np.split(rows, np.cumsum([self.n_outputs, self.n_outputs, 2]), axis=1)
+        self.tally.update(spent=int(costs[:, 0].sum()), unfinished=int(costs[:, 1].sum()))
+        return Responses(outputs.T, missing.T > 0, measured)
 
     def ranges(self) -> pd.DataFrame:
         return pd.DataFrame({"name": self.space.names, "low": self.space.lower, "high": self.space.upper})
 
 
-def _respond(response: Response, space: ParameterSpace, stream: int, point: np.ndarray) -> tuple[float, bool]:
+def _respond(response: Response, space: ParameterSpace, stream: int, point: np.ndarray) -> np.ndarray:
     return response(space.from_unit(point), stream)
+
+
+def _at_draw(response: Response, centre: Values, names: list[str], row: np.ndarray) -> np.ndarray:
+    return response({**centre, **dict(zip(names, row[:-1].tolist(), strict=True))}, int(row[-1]))
 
 
 class Result(NamedTuple):
@@ -50,10 +74,13 @@ class Result(NamedTuple):
 class Analysis(NamedTuple):
     summary: str
     write_up: WriteUp
-    run: Callable[[Design, Evaluator, np.random.Generator], Result]
+    run: Callable[[Design, Evaluator, np.random.Generator], list[Result]]  # one for each output
     cost: Callable[[Design], int]
     default_samples: int
     local: bool = False
+    uses_draws: bool = False
+    measures: bool = False
+    strength: str = "effect"  # the column that ranks the rows
 
 
 def flatness_doubts(outputs: np.ndarray) -> list[Doubt]:

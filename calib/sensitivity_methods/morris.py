@@ -15,15 +15,19 @@ FEWEST_TRAJECTORIES = 20
 _STEPS = (0.25, 0.75)  # shares of a range
 
 
-def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Result:
+def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> list[Result]:
     shape = (design.samples, len(design.space.names))
     size = rng.uniform(*_STEPS, shape)
     step = size * rng.choice([-1, 1], shape)
     start = rng.uniform(0, 1 - size) + np.maximum(-step, 0)
     turn = rng.random(shape).argsort(axis=1)
     points = start[:, None] + step[:, None] * (turn[:, None] < np.arange(shape[1] + 1)[:, None])
-    outputs, missing = design.respond(design.space, points.reshape(-1, shape[1]), evaluator, rng)
-    effects = pd.DataFrame(np.take_along_axis(np.diff(outputs.reshape(shape[0], -1)), turn, axis=1) / step)
+    found = design.respond(design.space, points.reshape(-1, shape[1]), evaluator, rng)
+    return [_result(design, *own, turn, step) for own in zip(found.outputs, found.missing, strict=True)]
+
+
+def _result(design: Design, outputs: np.ndarray, missing: np.ndarray, turn: np.ndarray, step: np.ndarray) -> Result:
+    effects = pd.DataFrame(np.take_along_axis(np.diff(outputs.reshape(len(turn), -1)), turn, axis=1) / step)
     table = design.ranges().assign(
         mu_star=effects.abs().mean(), mu_star_conf=1.96 * effects.abs().sem(), mu=effects.mean(), sigma=effects.std()
     )
@@ -50,4 +54,5 @@ ANALYSIS = Analysis(
     _run,
     lambda design: design.samples * (len(design.space.names) + 1),
     100,
+    strength="mu_star",
 )

@@ -12,11 +12,12 @@ from .design import Analysis, Design, Result
 _CHANGES = ("change_low", "change_high")
 
 
-def _around(design: Design, space: ParameterSpace, evaluator: Evaluator, rng: np.random.Generator) -> pd.DataFrame:
+def _points(space: ParameterSpace) -> np.ndarray:
     centre, alone = space.to_unit(), np.eye(len(space.names), dtype=bool)
-    outputs, missing = design.respond(
-        space, np.vstack([centre, np.where(alone, 0, centre), np.where(alone, 1, centre)]), evaluator, rng
-    )
+    return np.vstack([centre, np.where(alone, 0, centre), np.where(alone, 1, centre)])
+
+
+def _around(space: ParameterSpace, outputs: np.ndarray, missing: np.ndarray) -> pd.DataFrame:
     table = pd.DataFrame(
         {"name": space.names, "value": [p.value for p in space.free], "low": space.lower, "high": space.upper}
     )
@@ -26,8 +27,15 @@ def _around(design: Design, space: ParameterSpace, evaluator: Evaluator, rng: np
     return table.assign(change_low=table["output_low"] - outputs[0], change_high=table["output_high"] - outputs[0])
 
 
-def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Result:
-    parts = [_around(design, space, evaluator, rng) for space in design.spaces]
+def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> list[Result]:
+    found = [(space, design.respond(space, _points(space), evaluator, rng)) for space in design.spaces]
+    return [
+        _result([_around(space, own.outputs[index], own.missing[index]) for space, own in found])
+        for index in range(design.n_outputs)
+    ]
+
+
+def _result(parts: list[pd.DataFrame]) -> Result:
     every = pd.concat(parts)
     for column in _CHANGES:
         every[f"{column}_pct"] = 100 * every[column] / every["output"].abs().replace(0, np.nan)

@@ -23,25 +23,32 @@ def _unit_cube(n_axes: int) -> dict[str, Any]:
     return {"num_vars": n_axes, "names": list(map(str, range(n_axes))), "bounds": [[0.0, 1.0]] * n_axes}
 
 
-def _indices(triples: np.ndarray, seed: int) -> list[float]:
+def _indices(triples: np.ndarray, seed: int, resamples: int) -> list[float]:
     """Of one parameter, from the samples in which all three of its outputs exist. One NaN would spoil them all."""
     from SALib.analyze import sobol as analyser
 
     triples = triples[~np.isnan(triples).any(axis=1)]
     if len(triples) < 2 or np.ptp(triples[:, ::2]) == 0:
         return [0.0 if len(triples) > 1 else np.nan] * len(_INDICES)
-    found = analyser.analyze(_unit_cube(1), triples.ravel(), calc_second_order=False, num_resamples=500, seed=seed)
+    found = analyser.analyze(
+        _unit_cube(1), triples.ravel(), calc_second_order=False, num_resamples=resamples, seed=seed
+    )
     return [float(found[key][0]) for key in _INDICES]
 
 
-def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> Result:
+def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> list[Result]:
     from SALib.sample import sobol as sampler
 
     count, n_axes = _base_samples(design), len(design.space.names)
     points = sampler.sample(_unit_cube(n_axes), count, calc_second_order=False, seed=new_seed(rng))
-    outputs, missing = design.respond(design.space, points, evaluator, rng)
-    blocks, seed = outputs.reshape(count, -1), new_seed(rng)
-    indices = [_indices(blocks[:, [0, axis + 1, -1]], seed) for axis in range(n_axes)]
+    found, seed = design.respond(design.space, points, evaluator, rng), new_seed(rng)
+    return [_result(design, *own, seed) for own in zip(found.outputs, found.missing, strict=True)]
+
+
+def _result(design: Design, outputs: np.ndarray, missing: np.ndarray, seed: int) -> Result:
+    count, resamples = _base_samples(design), 500 if design.n_outputs < 10 else 100
+    blocks = outputs.reshape(count, -1)
+    indices = [_indices(blocks[:, [0, axis + 1, -1]], seed, resamples) for axis in range(len(design.space.names))]
     table, doubts = design.ranges().join(pd.DataFrame(indices, columns=_INDICES)), flatness_doubts(outputs)
     widest = table[["ST_conf", "S1_conf"]].to_numpy().max()
     if count < FEWEST_SAMPLES or not widest <= WIDEST_INTERVAL:
@@ -73,4 +80,5 @@ ANALYSIS = Analysis(
     _run,
     lambda design: _base_samples(design) * (len(design.space.names) + 2),
     1024,
+    strength="ST",
 )

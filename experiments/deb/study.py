@@ -10,6 +10,7 @@ import pandas as pd
 from ...calib import Driver, Likelihood, Objective, Output, Parameter, Problem, Run
 from ...calib.execution.job import Options
 from ...calib.execution.start_values import Offered
+from ...calib.problem.outputs import Candidates
 from ...calib.problem.parameters import split_name
 from ...model.deb import LengthWeight, Solver
 from ...observations import Findings, InputError
@@ -20,6 +21,7 @@ from ..study.groups import Grouping, as_families
 from ..study.holdout import HoldOut
 from ..study.parameters import check_ranges, configured, observed_only, only_those_of, parameters_of, with_likelihood
 from ..study.settings import FILE, validated
+from .candidates import next_surveys
 from .cautions import (
     INDEPENDENT_SIZES,
     starvation_cautions,
@@ -196,7 +198,10 @@ class EnergyBudgetStudy(Study):
         return HoldOut(alike, first_counts(observations), without_lone_counts)
 
     def _drivers(self) -> dict[str, Driver]:
-        return drivers_of(self.timeline, self._on("fast", self.solver))
+        return drivers_of(Trajectories(self.cohorts, self.timeline, self.solver), self._on("fast", self.solver))
+
+    def _candidates(self) -> Callable[[], Candidates]:
+        return partial(next_surveys, self.cohorts, self.timeline, self.solver, self.targets)
 
     def _remedies(self) -> dict[str, str]:
         if self.settings.chosen_likelihood().gear_effect:

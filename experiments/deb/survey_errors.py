@@ -211,6 +211,12 @@ class SurveyErrors(ResidualErrors):
         return squares[0], volumes[0], own, shared
 
 
+def survey_noise(values: Values, surveys: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """(sample, MEASURED): relative errors for new samples, each from one of the numbered `surveys`."""
+    covariance = np.array([values.get(name, 0.0) for name in _COVARIANCE])
+    return _pairs(covariance[:3], len(surveys), rng) + _pairs(covariance[3:], surveys.max() + 1, rng)[surveys]
+
+
 def _pairs(covariance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     (first, second), correlation = rng.standard_normal((2, count)), covariance[2]
     return np.column_stack([first, correlation * first + math.sqrt(1 - correlation**2) * second]) * covariance[:2]

@@ -1,16 +1,18 @@
 """The mackerel model bound to an assessment."""
 
+from functools import partial
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
-from ...calib import Objective, Problem
+from ...calib import Driver, Objective, Problem
 from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
 from ...model.mackerel import Biology, Plan, Results, run
-from ...model.mackerel.records import FORCED, STEPS
+from ...model.mackerel.records import FORCED, STEPS, Forcing
 from ..study import Study
+from ..study.drivers import Driven, ModelDriver
 from ..study.folder import StudyFolder
 from ..study.holdout import HoldOut
 from ..study.parameters import NOT_NEGATIVE, POSITIVE, check_ranges, configured, observed_only, parameters_of
@@ -20,6 +22,7 @@ from .inputs.assessment import read_assessment
 from .inputs.environment import read_environment
 from .settings import MackerelSettings, Recruitment
 
+_DRIVERS = {"food": "food_g_m2", "temperature": "temp_c"}
 UNITS = {"ssb": "Mt", "weight": "g"}
 WEIGHTS = {"ssb": 15.0, "weight": 1.0}
 # The first is the published prior. The others are ours, and hold both published values.
@@ -66,18 +69,20 @@ class MackerelStudy(Study):
             forages_at_random=settings.foraging == "random",
         )
 
-    def run(self, values: Values, rng: np.random.Generator, plan: Plan | None = None) -> Results:
+    def run(
+        self, values: Values, rng: np.random.Generator, plan: Plan | None = None, forcing: Forcing | None = None
+    ) -> Results:
         biology = Biology(*(values[name] for name in Biology._fields))
-        return run(biology, self.environment.sea, self.environment.forcing, plan or self.plan, rng)
+        return run(biology, self.environment.sea, forcing or self.environment.forcing, plan or self.plan, rng)
 
-    def problem(self) -> Problem:
+    def _model(self, plan: Plan, forcing: Forcing) -> Driven:
         observations, years = self.assessment.observations, self.assessment.years
         year = (observations["year"] - years[0]).to_numpy()
         age = observations["age"].fillna(0).to_numpy(int)
         is_ssb = (observations["quantity"] == "ssb").to_numpy()
 
         def predict(values: Values, rng: np.random.Generator) -> np.ndarray:
-            results = self.run(values, rng)
+            results = self.run(values, rng, plan, forcing)
             return np.where(
                 is_ssb,
                 results.years["ssb_g"][year, 0] / outputs.GRAMS_PER_MEGATONNE,
@@ -85,8 +90,39 @@ class MackerelStudy(Study):
             )
 
         def details(values: Values, rng: np.random.Generator) -> Tables:
-            return outputs.all_tables(self.run(values, rng), self.environment.sea, years, self.settings.spin_up_years)
+            results = self.run(values, rng, plan, forcing)
+            return outputs.all_tables(results, self.environment.sea, years, self.settings.spin_up_years)
 
+        return Driven(predict, details)
+
+    def _drivers(self) -> dict[str, Driver]:
+        return {
+            name: ModelDriver(self._sea_means(field), partial(self._driven, field)) for name, field in _DRIVERS.items()
+        }
+
+    def _sea_means(self, field: str) -> pd.Series:
+        """For each month or step of each simulated year."""
+        is_sea = self.environment.sea.world.cells["sea"].ravel()
+        means = getattr(self.environment.forcing, field)[..., is_sea].mean(axis=-1, dtype=float)[self.plan.forcing_year]
+        days = pd.to_timedelta((np.arange(means.shape[1]) + 0.5) * 365 // means.shape[1], unit="D")
+        dates = np.concatenate([pd.Timestamp(year, 1, 1) + days for year in self.assessment.years])
+        return pd.Series(means.ravel(), pd.DatetimeIndex(dates))
+
+    def _driven(self, field: str, series: pd.Series) -> Driven:
+        """Every cell changes as the mean does."""
+        count, before = len(self.assessment.years), self._sea_means(field)
+        fields = {name: own[self.plan.forcing_year] for name, own in self.environment.forcing._asdict().items()}
+        change = series - before if field == "temp_c" else (series / before).fillna(1.0)
+        fields[field] = (np.add if field == "temp_c" else np.multiply)(
+            fields[field], change.to_numpy().reshape(count, -1, 1), dtype=fields[field].dtype
+        )
+        return self._model(self.plan._replace(forcing_year=np.arange(count)), Forcing(**fields))
+
+    def problem(self) -> Problem:
+        observations, (predict, details, *_) = (
+            self.assessment.observations,
+            self._model(self.plan, self.environment.forcing),
+        )
         objective = Objective(observations, observed_only(WEIGHTS | dict(self.settings.weights.items()), observations))
         problem = Problem(
             self.parameters,

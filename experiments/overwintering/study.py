@@ -17,6 +17,7 @@ from ...observations.errors import at_rows, counted
 from ...observations.surveys.seasons import read_events
 from ...observations.surveys.tables import DriversLayout
 from ..study import Study
+from ..study.drivers import Driven, ModelDriver
 from ..study.folder import StudyFolder
 from ..study.parameters import check_ranges, configured, parameters_of, with_likelihood
 from ..study.settings import FILE, LikelihoodSettings, Settings, validated
@@ -66,8 +67,9 @@ def _timing(events: _Events, years: Years, values: Values) -> Prediction:
     return Prediction(observed + miss, YEAR * (1 + deficit[year]))
 
 
-def _timing_under(events: _Events, years: Years, field: str, values: Values, series: pd.Series) -> Prediction:
-    return _timing(events, dataclasses.replace(years, **{field: series.to_numpy().reshape(-1, YEAR)}), values)
+def _driven(events: _Events, years: Years, field: str, series: pd.Series) -> Driven:
+    changed = dataclasses.replace(years, **{field: series.to_numpy().reshape(-1, YEAR)})
+    return Driven(partial(_timing, events, changed), changed)
 
 
 class OverwinteringStudy(Study):
@@ -139,8 +141,8 @@ class OverwinteringStudy(Study):
         years = self.years
         dates = pd.DatetimeIndex(np.concatenate([pd.date_range(f"{year}-01-01", periods=YEAR) for year in years.years]))
         return {
-            name: Driver(
-                pd.Series(getattr(years, field).ravel(), dates), partial(_timing_under, self._events(), years, field)
+            name: ModelDriver(
+                pd.Series(getattr(years, field).ravel(), dates), partial(_driven, self._events(), years, field)
             )
             for name, field in (("food", "prey"), ("temperature", "temp_c"))
         }

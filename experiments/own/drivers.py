@@ -1,25 +1,18 @@
-"""Columns of the observations that drive a user's model, for `diagnose` to set against placebos."""
+"""Columns of the observations that drive a user's model, for `diagnose` and `sensitivity` to alter."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from ...calib import Driver, Problem
+from ...calib import Driver
 from ...calib.errors import suggestion
 from ...observations import InputError
+from ..study.drivers import Driven, ModelDriver
 from ..study.settings import FILE
 
 
-class _ColumnDriver(Driver):
-    """Its function makes the study's model for another series."""
-
-    def under(self, problem: Problem, series: pd.Series) -> Problem:
-        return problem.predicting(self.predict(series))
-
-
-def column_driver(observations: pd.DataFrame, name: str, model_of: Callable[[pd.DataFrame], Any]) -> Driver:
+def column_driver(observations: pd.DataFrame, name: str, model: Any, tables: Any) -> Driver:
     where = f"{FILE}, key drivers"
     if name not in observations:
         raise InputError(f'{where}: the observations have no column "{name}". {suggestion(name, observations)}')
@@ -29,11 +22,10 @@ def column_driver(observations: pd.DataFrame, name: str, model_of: Callable[[pd.
         for key in (key for key in observations if key.casefold() == kind and observations[key].dtype.kind in times):
             by_time = observations[name].groupby(observations[key])
             if observations[key].notna().all() and by_time.nunique(dropna=False).max() == 1:
-                return _ColumnDriver(by_time.first(), partial(_model_under, observations, key, model_of))
+                return ModelDriver(by_time.first(), partial(_driven, observations, key, model, tables))
     raise InputError(f"{where}: {name} needs one value for each year or date. Add such a column, or remove the key.")
 
 
-def _model_under(
-    observations: pd.DataFrame, key: str, model_of: Callable[[pd.DataFrame], Any], series: pd.Series
-) -> Any:
-    return model_of(observations.assign(**{str(series.name): observations[key].map(series)}))
+def _driven(observations: pd.DataFrame, key: str, model: Any, tables: Any, series: pd.Series) -> Driven:
+    changed = observations.assign(**{str(series.name): observations[key].map(series)})
+    return Driven(model.seeing(changed), tables and tables.seeing(changed))

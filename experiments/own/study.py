@@ -66,7 +66,7 @@ class CommandSettings(OwnSettings):
 
 
 class OwnStudy(Study):
-    details: Callable[..., Any] | None = None
+    details: PythonFunction | None = None
 
     def __init__(self, folder: StudyFolder, settings: OwnSettings) -> None:
         super().__init__(folder, settings)
@@ -143,7 +143,9 @@ class OwnStudy(Study):
         return self._structured(problem)
 
     def _drivers(self) -> dict[str, Driver]:
-        return {name: column_driver(self.observations, name, self._predict.seeing) for name in self.settings.drivers}
+        return {
+            name: column_driver(self.observations, name, self._predict, self.details) for name in self.settings.drivers
+        }
 
     def contents(self) -> dict[str, Any]:
         return {"rows": len(self.observations), "columns": ", ".join(self.observations)}
@@ -164,7 +166,9 @@ class OwnStudy(Study):
         if rows.empty:
             raise InputError(f"No observation has {', '.join(f'{key} = {value}' for key, value in where.items())}.")
         label = ", ".join([name if len(rows) == 1 else f"mean {name}", *(f"{k} {v}" for k, v in where.items())])
-        return Output(label, lambda *arguments: float(np.mean(problem.predict(*arguments)[rows.index])))
+        return Output(
+            label, lambda *arguments, problem=problem: float(np.mean(problem.predict(*arguments)[rows.index]))
+        )
 
     def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
         measures = {column.name for column in KNOWN}

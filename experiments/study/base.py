@@ -12,12 +12,12 @@ import pandas as pd
 from ...calib import About, Driver, Output, Problem, Run, validate
 from ...calib.errors import check_choice
 from ...calib.execution.job import Options
-from ...calib.execution.model_tables import tables_at
 from ...calib.execution.provenance import repeatable
 from ...calib.execution.start_values import Offered
 from ...calib.methods.simulate import tabulate
 from ...calib.problem import Tables
 from ...calib.problem.families import Family
+from ...calib.problem.outputs import Candidates
 from ...calib.problem.parameters import Values
 from ...calib.problem.structure import Structure
 from ...observations import InputError
@@ -26,6 +26,7 @@ from .folder import StudyFolder
 from .holdout import HoldOut
 from .scenario_settings import Experiment, checked_settings, recorded
 from .settings import Settings
+from .table_output import table_output
 
 
 class Asked(NamedTuple):
@@ -233,12 +234,14 @@ class Study(ABC):
         return tabulate(problem, function, "experiment", {"experiment": name, **recorded(chosen)}, at, draws, options)
 
     def output(self, name: str, **where: object) -> Output:
-        """Pick one number that the model gives, such as a cohort's weight on one day, for `sensitivity` to analyse.
+        """Pick a result of the model, such as a cohort's weight on one day, for `sensitivity` to analyse.
 
         Args:
             name: For the energy budget: length, weight, energy, reserve_ratio, survival, abundance,
-                energy_density, fat or length_sd. For other models, a column of a table that `simulate` writes.
+                energy_density, fat, length_sd or first_winter_survival. For other models, a column of a table that
+                `simulate` writes.
             **where: Which row: `year_class=` and `date=` for the energy budget, and otherwise that table's keys.
+                A key that is "all" makes it a series.
 
         Returns:
             An `Output`, to give to `sensitivity` as `output`.
@@ -249,21 +252,7 @@ class Study(ABC):
             >>> study.output("weight", year_class=2012, date="2014-06-01").name
             'weight (g) of year class 2012 from age 0 on 2014-06-01'
         """
-        problem = self.problem()
-        details = problem.about.details
-        tables = tables_at(problem, details, problem.space.values()) if details else {}
-        holders = {column: title for title, table in tables.items() for column in table}
-        check_choice("output", name, holders)
-        keys = tables[holders[name]].index.to_frame(index=False).astype(str)
-        rows = keys
-        for key, value in where.items():
-            check_choice("key", key, keys.columns)
-            rows = rows[rows[key] == str(value)]
-        if len(rows) != 1 or details is None:
-            example = ", ".join(f"{key}={value!r}" for key, value in keys.iloc[0].items())
-            raise InputError(f"{len(rows)} rows of {holders[name]} match, and one is needed, as in `{example}`.")
-        label = ", ".join([name, *(f"{key} {value}" for key, value in where.items())])
-        return Output(label, lambda p, *rng: details(problem.by_row(p), *rng)[holders[name]][name].iloc[rows.index[0]])
+        return table_output(self.problem(), name, where)
 
     def check(self) -> dict[str, Any]:
         """What was read, what will be fitted, and what looks wrong."""
@@ -311,7 +300,9 @@ class Study(ABC):
     def _structured(self, problem: Problem) -> Problem:
         rule = self._hold_out(problem.observations)
         alike = [name for name in rule.alike if name in problem.observations]  # `validate` refuses any other
-        problem.structure = Structure(alike, rule.inputs, rule.narrow, self._drivers(), self._remedies())
+        problem.structure = Structure(
+            alike, rule.inputs, rule.narrow, self._drivers(), self._remedies(), candidates=self._candidates()
+        )
         return self._as_asked(problem)
 
     def _as_asked(self, problem: Problem) -> Problem:
@@ -327,8 +318,12 @@ class Study(ABC):
         return problem
 
     def _drivers(self) -> dict[str, Driver]:
-        """The series that `diagnose` sets against placebos."""
+        """The series that `diagnose` and `sensitivity` alter."""
         return {}
+
+    def _candidates(self) -> Callable[[], Candidates] | None:
+        """Makes the measurements that `sensitivity` ranks. Without it, those are the observations again."""
+        return None
 
     def _remedies(self) -> dict[str, str]:
         """By column of the observations, what to try if the residuals follow it."""

@@ -18,7 +18,7 @@ class Outputs:
     """Weights and numbers are the morning's, except the final ones."""
 
     def __init__(self, simulator: Simulator, clock: Clock) -> None:
-        self._simulator, runs, conditions = simulator, simulator.runs, simulator.conditions
+        self.simulator, runs, conditions = simulator, simulator.runs, simulator.conditions
         self._numbers: list[np.ndarray] = []
         for run, own in zip(runs, conditions, strict=True):
             inherited = 1.0 if run.after is None else self._numbers[run.after][-1]
@@ -43,7 +43,7 @@ class Outputs:
     def __call__(self, values: Values) -> Tables:
         totals, daily, by_prey = [], [], []
         for (fish, budget), own, numbers in zip(
-            self._simulator(values), self._simulator.conditions, self._numbers, strict=True
+            self.simulator(values), self.simulator.conditions, self._numbers, strict=True
         ):
             weights = np.append(fish.start_weight, budget[:, WEIGHT])
             eaten = np.column_stack([budget[:, FOOD], budget[:, FOOD] * numbers[:-1]])

@@ -1,5 +1,6 @@
 """The Wisconsin model bound to weighings."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -7,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...calib import Likelihood, Parameter, Problem
+from ...calib import Driver, Likelihood, Parameter, Problem
 from ...calib.errors import in_words
 from ...calib.problem.criteria import exact_of
 from ...calib.problem.families import Family
+from ...calib.problem.outputs import Candidates
 from ...calib.samplers.refit import NO_ERROR
 from ...model.wisconsin import FORMS
 from ...observations import Findings, InputError
@@ -25,6 +27,7 @@ from .cautions import constant_warnings, feeding_cautions, temperature_warnings
 from .inputs import Inputs
 from .outputs import Outputs
 from .parameters import MOST_P, PREY_SCALE, START_ERROR, feeding_of, start_errors, uncertain_inputs
+from .questions import CONSUMPTION, drivers_of, weighings
 from .runs import read_runs
 from .settings import WisconsinSettings, checked_species
 from .simulator import Predictor, Simulator, places_of
@@ -136,7 +139,15 @@ class WisconsinStudy(Study):
             problem.exact = ExactFeeding(self.simulator, table)
         if any(p.prior and p.free and p.family not in ("p", "group_sd") for p in own):
             problem.criterion = "posterior"  # or else weights alone would have to settle the constants
-        return self._trusted(problem, self._families)
+        problem = self._trusted(problem, self._families)
+        problem.structure = problem.structure._replace(answer=CONSUMPTION)
+        return problem
+
+    def _drivers(self) -> dict[str, Driver]:
+        return drivers_of(self.simulator, self.clock, self.observations)
+
+    def _candidates(self) -> Callable[[], Candidates]:
+        return partial(weighings, self.simulator, self.clock, self.settings.uncertainty.weight)
 
     def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
         return HoldOut(groupings=[name for name in observations if name not in ("quantity", "observed", "sd")])

@@ -1,18 +1,16 @@
 """What the methods that work on any problem found."""
 
-import math
-
 from ...calib import Run
 from ...calib.errors import in_words
 from ...calib.results import summaries
 from ...calib.results.summaries import summary_of
-from ...observations.errors import counted, listed
-from ..effects import SIDES, comparable_effects, reasons_apart
+from ...observations.errors import counted
 from ..groups import without_groups
 from ..rounding import rounded
 from ..wording import repeats, words
 from ..write_up.algorithms import write_up_of
 from ..write_up.given_values import rests_on_values
+from .sensitivity import sensitivity_findings
 
 
 def _error(run: Run) -> str:
@@ -153,40 +151,8 @@ def _profile(run: Run) -> list[str]:
     return sentences
 
 
-def _one_at_a_time(run: Run) -> list[str]:
-    table, output = comparable_effects(run), summary_of(run, summaries.SensitivitySummary)["output"]
-    reasons = reasons_apart(run).stack()
-    cases = [
-        f"{table['name'][row]} at {rounded(table[side][row])} ({why})" for (row, side), why in reasons.items() if why
-    ]
-    apart = [f"Set apart from the rest: {listed(cases)}."] if cases else []
-    if (ranked := table.dropna(subset="effect").sort_values("effect", ascending=False, kind="stable")).empty:
-        return apart
-    first = ranked.iloc[0]
-    outcomes = [
-        f"{rounded(first[f'output_{side}'])} with {first['name']} at {rounded(first[side])}"
-        for side in SIDES
-        if not math.isnan(first[f"change_{side}"])
-    ]
-    return [
-        f"The {output} depends most on {in_words(ranked['name'][:3])}.",
-        f"It is {rounded(first['output'])}, and becomes {', or '.join(outcomes)}.",
-        *apart,
-    ]
-
-
-def _sensitivity(run: Run) -> list[str]:
-    summary, first = summary_of(run, summaries.SensitivitySummary), run.tables["sensitivity"].iloc[0]
-    if summary["method"] == "oat":
-        return _one_at_a_time(run)
-    sentences = [f"The {summary['output']} depends most on {in_words(summary['strongest'][:3])}."]
-    if summary["method"] == "sobol":
-        sentences.append(f"{first['name']} takes part in {first['ST']:.0%} (±{first['ST_conf']:.0%}) of its variance.")
-    return sentences
-
-
 WRITERS = {
-    "sensitivity": _sensitivity,
+    "sensitivity": sensitivity_findings,
     "experiment": _over_draws,
     "fit": _fit,
     "simulate": _simulate,

@@ -15,7 +15,7 @@ from ...calib.results.summaries import summary_of
 from ...calib.samplers import SAMPLERS
 from ...calib.sensitivity_methods import ANALYSES
 from ...calib.write_up import WriteUp
-from ...observations.errors import counted
+from ...observations.errors import counted, listed
 from ..groups import is_random, without_groups
 from ..rounding import rounded
 from ..wording import left_out, repeats, words
@@ -178,10 +178,22 @@ def _diagnose(run: Run) -> dict[str, str]:
 def _sensitivity(run: Run) -> dict[str, str]:
     summary = summary_of(run, summaries.SensitivitySummary)
     missing = f" In {count:,} of them the output was missing or penalised." if (count := summary["n_missing"]) else ""
+    table, settings = run.tables["sensitivity"].drop_duplicates("name"), run.record["settings"]
+    n_changes = table["kind"].count() if "kind" in table else 0
+    kinds = {"parameter": len(table) - n_changes, "change": n_changes}
+    varied = in_words(counted(count, kind) for kind, count in kinds.items() if count) + " in the drivers" * bool(
+        n_changes
+    )
+    what = f"how the {summary['output']} depends on {varied}, over the ranges in the table of effects"
+    if "narrowing" in table:
+        what = f"how much each of {counted(len(table), 'candidate')} would narrow the {summary['output']}"
+    elif "share" in table:
+        what = f"the share of the variance of the {summary['output']} that each parameter or group explains"
+    refitted = summary.get("refitted")
+    refits = f" At each step we fitted {listed(refitted, 12)} again, starting from the fit." if refitted else ""
     return {
-        "Sensitivity": f"We measured how the {summary['output']} depends on"
-        f" {counted(len(run.tables['sensitivity']), 'parameter')}, over the ranges in the table of effects, by"
-        f" {_how(run)}. That took {_spent(run)}.{missing}"
+        "Sensitivity": f"We measured {what}, by {_how(run)}.{refits} {settings.get('errors', '')} That took"
+        f" {_spent(run)}.{missing}"
     }
 
 

@@ -17,10 +17,10 @@ def rests_on_values(run: Run) -> bool:
 def _varied(run: Run) -> set[str] | None:
     """None if an older run does not say."""
     told = run.record.get("described")
-    if told and run.command != "sensitivity":
+    if told and (run.command != "sensitivity" or "share" in run.tables["sensitivity"]):
         return {name for name, own in told["parameters"].items() if "prior" in own}
     table = {"fit": "estimates", "sample": "posterior", "sensitivity": "sensitivity"}.get(run.command)
-    return set(run.tables[table]["name"]) if table else None
+    return {*run.tables[table]["name"], *run.summary.get("refitted", ())} if table else None
 
 
 def given_values(run: Run) -> Table | None:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from ...errors import CalibrationError, check_choice, warn
 from ...execution.start_values import inherited_doubts
+from ...problem.outputs import Output
 from ...problem.parameters import Values
 from ...problem.returned import numbers_from
 from ...problem.user_functions import called
 from ...results.run import Run, as_run
-from ..sensitivity import Output
 from .delta_method import Numbers, by_delta_method
 
 

@@ -14,7 +14,7 @@ from ...errors import CalibrationError, Doubt, as_names, check_choice
 from ...execution.job import Options, checked_budget, start_job
 from ...execution.model_tables import beside, details_of
 from ...execution.provenance import repeatable
-from ...execution.start_values import Offered, accepted, is_of_these_data, start_of
+from ...execution.start_values import Offered, accepted, criterion_behind, is_of_these_data, start_of
 from ...optimisers.landscape import Landscape
 from ...optimisers.least_squares import ROUND, refit_cost
 from ...optimisers.open_ends import with_room
@@ -97,7 +97,7 @@ def diagnose(
         raise CalibrationError('Give the drivers as a dict, such as {"food": Driver(series, predict)}.')
     earlier = at if isinstance(at, Run) and at.command in ("fit", "sample") and is_of_these_data(problem, at) else None
     fitted = earlier if earlier and earlier.command == "fit" else None
-    landscape = Landscape(criterion_of(problem, _criterion_behind(earlier, problem)))
+    landscape = Landscape(criterion_of(problem, criterion_behind(earlier, problem)))
     times, series = _times(problem, time), {name: driver.placebos() for name, driver in drivers.items()}
     ends, surveys = retrospective.last_years(problem, times, int(years)), pulls.surveys_of(problem, times)
     descents = [
@@ -161,12 +161,6 @@ def _budget(given: int | None, landscape: Landscape, for_search: int, n_descents
     least = (n_descents + ROUND) * (landscape.n_axes + 5) + 2 * information_cost(landscape.criterion)
     least += (n_descents + ROUND) * smallest_budget(landscape) // 2 if landscape.members.names else 0
     return checked_budget(max(default, least) if given is None else given, least)
-
-
-def _criterion_behind(earlier: Run | None, problem: Problem) -> str | None:
-    if earlier is None or problem.stochastic:
-        return None
-    return "likelihood" if earlier.command == "sample" else earlier.summary.get("criterion", "error")
 
 
 def _times(problem: Problem, column: str | None) -> pd.Series | None:

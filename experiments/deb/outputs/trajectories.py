@@ -1,6 +1,7 @@
 """Daily cohort means."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -16,19 +17,21 @@ from ..inputs.timeline import Timeline
 FOLLOWED_DAYS = 10 * 365
 
 
+@dataclass(frozen=True)
 class Trajectories:
     """Each cohort from its entry to the end of the drivers, for ten years at most."""
 
-    def __init__(self, cohorts: Sequence[EntryCohort], timeline: Timeline, solver: Solver) -> None:
-        self._cohorts, self._timeline, self._solver = cohorts, timeline, solver
+    cohorts: Sequence[EntryCohort]
+    timeline: Timeline
+    solver: Solver
 
     def __call__(self, values: Values) -> Tables:
-        timeline = self._timeline
-        entries = [timeline.day_of(cohort.date) for cohort in self._cohorts]
+        timeline = self.timeline
+        entries = [timeline.day_of(cohort.date) for cohort in self.cohorts]
         days = [np.arange(entry, min(entry + FOLLOWED_DAYS, timeline.n_days)) for entry in entries]
-        outcome = CohortRuns(self._cohorts, days, timeline, self._solver)(values)
-        columns = state_columns(outcome, self._cohorts, days, timeline, values)
-        return {"trajectories": pd.DataFrame(columns, index=state_index(self._cohorts, days, timeline))}
+        outcome = CohortRuns(self.cohorts, days, timeline, self.solver)(values)
+        columns = state_columns(outcome, self.cohorts, days, timeline, values)
+        return {"trajectories": pd.DataFrame(columns, index=state_index(self.cohorts, days, timeline))}
 
 
 def state_index(cohorts: Sequence[EntryCohort], days: Sequence[np.ndarray], timeline: Timeline) -> pd.MultiIndex:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import append_to, json_of, refusal, sandeel, shared, succeeds
 
-from sandeel.calib import fit, sample, simulate
+from sandeel.calib import fit, sample, sensitivity, simulate
 from sandeel.experiments import load_study
 from sandeel.experiments.importers.fb4 import import_fb4
 
@@ -93,6 +93,16 @@ def test_every_species_with_all_its_forms_can_be_imported(program, tmp_path):
     assert len(totals) == 104
     doubted = {text[4:].split(",")[0] for text in study.warnings if "looks like a Q10" in text}
     assert doubted == set(totals.index[~totals["final_weight_g"].between(50, 80)])
+
+
+def test_constants_act_otherwise_when_p_is_refitted(first_example, tmp_path):
+    succeeds(*first_example())
+    study = load_study(tmp_path / "one")
+    for refit, expected in ((["p"], {"RA": (7.6, 1), "CA": (-0.05, 2)}), (None, {"RA": (-8.4, 1), "CA": (22, 0)})):
+        run = sensitivity(study.problem(), output=study.output("consumption_g"), parameters=["RA", "CA"], refit=refit)
+        found = run.tables["sensitivity"].set_index("name")["change_high_pct"]
+        assert all(round(found[name], digits) == value for name, (value, digits) in expected.items())
+        assert len(run.warnings) == (refit is None)
 
 
 def plain_monte_carlo(drivers, count, rng):

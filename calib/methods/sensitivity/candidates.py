@@ -1,0 +1,76 @@
+"""What might be measured next, and what it might give at each draw of a posterior."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ...errors import CalibrationError
+from ...problem import Problem
+from ...problem.objective import Prediction
+from ...problem.outputs import Candidates, Measurement
+from ...problem.parameters import Values
+from ...problem.returned import numbers_from
+from ...sensitivity_methods.posterior import REPLICATES
+
+_MOST_REPEATS, _MOST_ROWS = 40, 50
+_TIMES = ("date", "year", "day", "time", "age")
+
+
+class Measurer:
+    def __init__(self, problem: Problem, given: Sequence[Measurement] | None, centre: Values) -> None:
+        self._problem, self.calls = problem, len(given or ())
+        offered = problem.structure.candidates
+        self._sets = [_as_candidates(problem, own, centre) for own in given or ()]
+        self._sets = self._sets or [offered() if offered else _repeats(problem)]
+        self._kept = [np.concatenate(list(own.places.values())) for own in self._sets]
+        sizes = [(name, len(places)) for own in self._sets for name, places in own.places.items()]
+        ends = np.cumsum([size for _, size in sizes])
+        self.places = {name: np.arange(end - size, end) for (name, size), end in zip(sizes, ends, strict=True)}
+        if len(self.places) < len(sizes):
+            raise CalibrationError("Two candidates have the same name. Give each its own.")
+        self.errors = " ".join(own.errors for own in self._sets)
+
+    def __call__(self, values: Values, stream: int) -> np.ndarray:
+        """(replicate, number), flattened. The `values` include the likelihood's own."""
+        problem, rng, parts = self._problem, np.random.default_rng(stream), []
+        of_model, read = {p.name: values[p.name] for p in problem.space}, partial(numbers_from, giver="A candidate")
+        for own, kept in zip(self._sets, self._kept, strict=True):
+            expected = problem.call(own.expected, of_model, stream, read=read, instead=lambda: None)
+            with np.errstate(all="ignore"):
+                parts.append(
+                    np.full((REPLICATES, len(kept)), np.nan)
+                    if expected is None
+                    else [own.noisy(values, expected.ravel(), rng)[kept] for _ in range(REPLICATES)]
+                )
+        return np.hstack(parts).ravel()
+
+
+def _as_candidates(problem: Problem, own: Measurement, centre: Values) -> Candidates:
+    if not isinstance(own, Measurement) or not 0 <= own.sd < np.inf:
+        raise CalibrationError("Give each candidate as Measurement(name, function, sd), with an sd of 0 or more.")
+
+    def noisy(values: Values, expected: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return expected + own.sd * (expected if own.relative else 1) * rng.standard_normal(expected.shape)
+
+    size = problem.call(own.function, centre, read=partial(numbers_from, giver=own.name)).size
+    error = f"{100 * own.sd:g}%" if own.relative else f"{own.sd:g}"
+    return Candidates({own.name: range(size)}, own.function, noisy, f"For {own.name}, the error's sd was {error}.")
+
+
+def _repeats(problem: Problem) -> Candidates:
+    """The latest of the observations, made once more."""
+    table, likelihood = problem.observations[problem.likelihood.share > 0], problem.likelihood
+    if problem.stochastic or not likelihood.simulates or table.empty:
+        raise CalibrationError("This problem cannot say what a measurement would give. Name some candidates.")
+    time = next((key for name in _TIMES for key in table if str(key).casefold() == name and table[key].count()), None)
+    places = {}
+    for (when, quantity), rows in list(table.groupby([table[time] if time else table.index + 1, "quantity"]))[
+        -_MOST_REPEATS:
+    ]:
+        label = f"{time or 'observation'} {str(when).removesuffix(' 00:00:00')}"
+        places[f"{quantity} at {label} again"] = rows.index[:_MOST_ROWS].tolist()
+    errors = f"Each candidate repeated up to {_MOST_ROWS} of the observations, with new errors from the likelihood."
+    return Candidates(
+        places, problem.predict, lambda values, own, rng: likelihood.noisy(values, Prediction(own), rng), errors
+    )

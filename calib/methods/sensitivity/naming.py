@@ -1,0 +1,38 @@
+"""A name for a function that has none."""
+
+import ast
+import inspect
+import re
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from functools import partial
+from types import CodeType
+from typing import Any
+
+from ...errors import in_words
+
+_LONGEST = 60
+
+
+def name_of(function: Callable[..., Any], parameters: Collection[str]) -> str:
+    """A lambda is named by its formula, or else by the parameters that it reads."""
+    while isinstance(function, partial):
+        function = function.func
+    name = getattr(function, "__name__", "result")
+    if name != "<lambda>":
+        return "prediction" if name == "predict" else name
+    if 0 < len(formula := _formula(function.__code__)) <= _LONGEST:
+        return formula
+    read = [own for own in function.__code__.co_consts if isinstance(own, str) and own in parameters]
+    return f"function of {in_words(read)}" if 0 < len(read) < 5 else "result"
+
+
+def _formula(code: CodeType) -> str:
+    with suppress(OSError, SyntaxError, TypeError):
+        starts = {(line, column) for line, _, column, _ in code.co_positions() if column}
+        for node in ast.walk(ast.parse("".join(inspect.findsource(code)[0]))):
+            if isinstance(node, ast.Lambda) and node.lineno == code.co_firstlineno and node.args.args:
+                inside = {(own.lineno, own.col_offset) for own in ast.walk(node.body) if isinstance(own, ast.expr)}
+                if starts & inside:
+                    return re.sub(rf"\b{node.args.args[0].arg}\['([^']*)'\]", r"\1", ast.unparse(node.body))
+    return ""

@@ -1,0 +1,169 @@
+"""The outputs that were asked for, as one row of numbers."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...errors import CalibrationError, check_choice, in_words
+from ...problem import Problem
+from ...problem.criteria import exact_of
+from ...problem.outputs import Output
+from ...problem.parameters import Values
+from ...problem.returned import numbers_from
+from ...problem.user_functions import SURVIVABLE
+from .naming import name_of
+
+One = str | Output | Callable[..., Any]
+Asked = One | Sequence[One] | Mapping[str, One]
+
+
+class Setting(NamedTuple):
+    """A problem with its drivers, as they are in one evaluation."""
+
+    problem: Problem
+    series: Mapping[str, Any]
+
+
+class _Error:
+    calls = 0
+
+    def __init__(self, problem: Problem, quantity: str, compress: bool) -> None:
+        self._rows = (problem.observations["quantity"] == quantity).to_numpy() | (quantity == "error")
+        self._compress, label = compress, "error" if quantity == "error" else f"{quantity} error"
+        self.name = f"log10(1 + {label})" if compress else label
+        self.keys = pd.DataFrame({"result": [self.name]})
+
+    def __call__(self, setting: Setting, values: Values, stream: int) -> tuple[np.ndarray, np.ndarray]:
+        prediction, objective = setting.problem.prediction(values, stream), setting.problem.objective
+        error = np.sum(objective.residuals(prediction)[self._rows] ** 2)
+        # Over wide ranges an error spans many orders of magnitude, and a few samples would hold all its variance.
+        is_whole = np.isfinite(prediction.values[objective.weight > 0]).all()
+        return np.array([np.log10(1 + error) if self._compress else error]), np.array([not is_whole])
+
+
+class _Function:
+    calls = 1  # to learn its shape
+
+    def __init__(self, output: Output, setting: Setting, centre: Values, follows_drivers: bool) -> None:
+        self.name, self._function = output.name, output.function
+        if getattr(output.function, "__self__", None) is setting.problem and output.function.__name__ == "predict":
+            self._function = _predictions
+        self._keywords = _keywords_of(self._function, setting, follows_drivers)
+        first = np.nan
+        with suppress(*SURVIVABLE), np.errstate(all="ignore"):
+            first = setting.problem.call(self._bound(setting), centre)
+        self._labels = list(first) if isinstance(first, Mapping) else None
+        parts = first.items() if isinstance(first, Mapping) else [(self.name, first)]
+        if not parts:
+            raise CalibrationError("The output function returned an empty dict. Make it return some numbers.")
+        self.keys = pd.concat([_keys_of(str(name), own) for name, own in parts], ignore_index=True)
+        self.name = in_words(self.keys["result"].unique())
+
+    def _bound(self, setting: Setting) -> Callable[..., Any]:
+        offered = {**setting.series, "problem": setting.problem}
+        return (
+            partial(self._function, **{key: offered[key] for key in self._keywords})
+            if self._keywords
+            else self._function
+        )
+
+    def _read(self, result: Any) -> np.ndarray:
+        if isinstance(result, Mapping) and set(result) != set(self._labels or ()):
+            raise CalibrationError("The output function returned other names than at first. Keep them the same.")
+        parts = [result[key] for key in self._labels] if isinstance(result, Mapping) and self._labels else [result]
+        numbers = np.concatenate([numbers_from(own, "The output function").ravel() for own in parts])
+        if numbers.size != len(self.keys) and not np.isnan(numbers).all():
+            raise CalibrationError(
+                f"The output function returned {numbers.size} numbers, and at first {len(self.keys)}. Always return as"
+                " many, with NaN for any that do not exist."
+            )
+        return np.resize(numbers, len(self.keys))
+
+    def __call__(self, setting: Setting, values: Values, stream: int) -> tuple[np.ndarray, np.ndarray]:
+        nothing = partial(np.full, len(self.keys), np.nan)
+        numbers = setting.problem.call(self._bound(setting), values, stream, read=self._read, instead=nothing)
+        return np.where(np.isfinite(numbers), numbers, np.nan), ~np.isfinite(numbers)
+
+
+def _predictions(values: Values, *rng: np.random.Generator, problem: Problem) -> np.ndarray:
+    return problem.predict(values, *rng)
+
+
+def _value_of(name: str, values: Values, *rng: np.random.Generator, problem: Problem) -> float:
+    return values[name]
+
+
+def _keywords_of(function: Callable[..., Any], setting: Setting, follows_drivers: bool) -> list[str]:
+    """One with a default is left alone unless the drivers change, since it may be the user's own."""
+    taken = []
+    with suppress(TypeError, ValueError):
+        taken = list(inspect.signature(function).parameters.values())[1 + setting.problem.stochastic :]
+    wanted = [own.name for own in taken if follows_drivers or own.default is own.empty]
+    keywords = [name for name in wanted if name in ("problem", *setting.series)]
+    if (
+        follows_drivers
+        and "problem" not in keywords
+        and (unseen := [own for own in setting.series if own not in keywords])
+    ):
+        raise CalibrationError(
+            f"The output function cannot see a change in {in_words(unseen)}. Give it an argument problem, as in"
+            " lambda p, problem: problem.predict(p)[-1], or one with each driver's name."
+        )
+    return keywords
+
+
+def _keys_of(name: str, result: Any) -> pd.DataFrame:
+    """A series keeps its index, in a column `at`."""
+    numbers = numbers_from(result, "The output function")
+    if numbers.size == 1:
+        return pd.DataFrame({"result": [name]})
+    if numbers.ndim > 1 or not numbers.size:
+        raise CalibrationError(f"{name} is a table, or empty. Return a number, a series, or a dict of those.")
+    index = result.index if isinstance(result, pd.Series) else pd.RangeIndex(numbers.size)
+    if index.nlevels > 1:
+        index = pd.Index([", ".join(map(str, own)) for own in index])
+    if not index.is_unique:
+        raise CalibrationError(f"The series {name} has a label twice. Give each value its own.")
+    keys = pd.DataFrame({"result": name, "at": index})
+    return keys.assign(along=str(index.name)) if index.name else keys
+
+
+class Results:
+    """`keys` has a row for each number: its `result`, and in a series where it is `at`."""
+
+    def __init__(self, asked: Asked, setting: Setting, centre: Values, compress: bool, follows_drivers: bool) -> None:
+        problem, self._parts = setting.problem, list[_Error | _Function]()
+        each = asked.items() if isinstance(asked, Mapping) else (("", own) for own in _as_list(asked))
+        for name, own in each:
+            if isinstance(own, str):
+                check_choice("output", own, ["error", *problem.objective.quantities, *centre])
+            if own == "error" and problem.structure.answer and exact_of(problem):
+                own = problem.structure.answer
+            if isinstance(own, str) and own in ("error", *problem.objective.quantities):
+                self._parts.append(_Error(problem, own, compress))
+                continue
+            own = Output(own, partial(_value_of, own)) if isinstance(own, str) else own
+            if not callable(function := own.function if isinstance(own, Output) else own):
+                raise CalibrationError(f"The output is {own!r:.60}. Give a name, or a function of the values.")
+            name = name or (own.name if isinstance(own, Output) else name_of(function, centre))
+            self._parts.append(_Function(Output(name, function), setting, centre, follows_drivers))
+        if not self._parts:
+            raise CalibrationError("There is no output. Name one, or give a function of the values.")
+        self.keys = pd.concat([own.keys for own in self._parts], ignore_index=True)
+        if self.keys.duplicated().any():
+            raise CalibrationError("Two outputs have the same name. Give them in a dict, each under its own.")
+        self.name, self.calls = in_words(own.name for own in self._parts), sum(own.calls for own in self._parts)
+        self.is_error = all(isinstance(own, _Error) for own in self._parts)
+
+    def __call__(self, setting: Setting, values: Values, stream: int) -> np.ndarray:
+        """The numbers, and then which of them are missing (NaN) or penalised."""
+        return np.hstack([own(setting, values, stream) for own in self._parts]).ravel()
+
+
+def _as_list(asked: One | Sequence[One]) -> list[One]:
+    return list(asked) if isinstance(asked, list | tuple) else [asked]  # type: ignore[list-item]
