@@ -77,7 +77,7 @@ def sensitivity(
         drivers=drivers,
         windows=window,
         degrees=degrees,
-        candidates=candidate and [_measurement(loaded, own) for own in candidate],
+        candidates=[_measurement(loaded, own) for own in candidate or ()] or None,
         **options,
     )
     table, count = main_table(run), run.summary["n_outputs"]

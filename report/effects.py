@@ -1,11 +1,15 @@
 """The effects that a sensitivity analysis found, with those that broke the model set apart."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..calib import Run
+from ..calib.errors import in_words
+from ..calib.problem.families import GROUP_SD
+from ..calib.problem.parameters import split_name
 from ..calib.sensitivity_methods import ANALYSES
 from .rounding import rounded
 
@@ -42,11 +46,20 @@ def telling_rows(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def point_of(row: pd.Series) -> str:
     where = rounded(row["at"]) if isinstance(row["at"], float) else str(row["at"]).removesuffix(" 00:00:00")
-    return f"{row['along'].replace('_', ' ')} {where}" if isinstance(row.get("along"), str) else where
+    along = row.get("along")
+    return f"{along.replace('_', ' ')} {where}" if isinstance(along, str) and along != "date" else where
 
 
 def strength_of(run: Run) -> str:
     return ANALYSES[run.summary["method"]].strength
+
+
+def refitted_in(run: Run) -> str:
+    """Each family once. Empty if nothing was."""
+    names = [name for name in run.summary.get("refitted", ()) if not name.startswith(GROUP_SD)]
+    counts = Counter(split_name(name)[0] for name in names)
+    shown = [family if counts[family] > 1 else name for name in names for family in split_name(name)[:1]]
+    return in_words(dict.fromkeys(shown))
 
 
 def step_of(row: pd.Series) -> str:

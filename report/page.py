@@ -14,6 +14,7 @@ from ..experiments.registry import model_called
 from .charts import charts_of, opening_chart
 from .checks import checks_by_question
 from .drawing import save_figures
+from .effects import has_several
 from .findings import findings
 from .findings.answer import answer, typical_misses
 from .meanings import meaning_of
@@ -68,7 +69,7 @@ def write_report(run: Run | str | Path) -> Path:
     method = run.summary.get("method", "")
     variant = run.summary.get("experiment") or write_up_of(run).label
     tables, methods, opening, found = shown_tables(run), methods_of(run), answer(run), findings(run)
-    n_leading = 0 if opening else 2 if method == "oat" or "rolling" in run.summary else 1
+    n_leading = 0 if opening else 2 if (method == "oat" and not has_several(run)) or "rolling" in run.summary else 1
     page = template.render(
         record=run.record,
         kind=f"{kind} ({variant})" if variant else kind,

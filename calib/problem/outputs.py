@@ -41,7 +41,7 @@ class Measurement:
 class Candidates(NamedTuple):
     """Measurements that share one run of the model."""
 
-    places: Mapping[str, Sequence[int]]  # by name, among the numbers that `expected` gives
+    places: Mapping[str, Sequence[int] | np.ndarray]  # by name, among the numbers that `expected` gives
     expected: Callable[..., Any]
     # From the values with the likelihood's own, and the expected numbers, to what might be measured.
     noisy: Callable[[Values, np.ndarray, np.random.Generator], np.ndarray]

@@ -189,7 +189,8 @@ def results(run: Run) -> Figure | None:
     table, column = run.tables["sensitivity"], strength_of(run)
     if not has_several(run) or (rows := table[table["at"].isna()] if "at" in table else table).empty:
         return None
-    rows = rows.assign(relative=rows[column] / rows.groupby("result")[column].transform("max"))
+    real = rows[column].mask(rows[column] < 1e-9 * np.abs(rows.get("output", 0)), 0)  # and not mere rounding
+    rows = rows.assign(relative=real / real.groupby(rows["result"]).transform("max"))
     cells = rows.pivot(index="result", columns="name", values="relative")
     cells = cells.loc[rows["result"].unique()[:MOST_BARS], _strongest(rows, "relative", 12)]
     figure, (ax,) = panels(1, size=(8, 1.6 + 0.3 * len(cells)))

@@ -14,13 +14,14 @@ from ..effects import (
     leading_part,
     point_of,
     reasons_apart,
+    refitted_in,
     step_of,
     strength_of,
     telling_rows,
 )
 from ..rounding import rounded, with_interval
 
-_MOST_NAMED = 4
+_MOST_NAMED, _WORTH_MEASURING = 2, 0.02
 
 
 def _one_at_a_time(run: Run) -> list[str]:
@@ -47,7 +48,7 @@ def _one_at_a_time(run: Run) -> list[str]:
 
 def _drivers(run: Run) -> list[str]:
     """For each kind of window, the one that matters most."""
-    table, sentences = run.tables["sensitivity"].dropna(subset="effect"), []
+    table, sentences = run.tables["sensitivity"].dropna(subset="effect"), list[str]()
     for kind in ("month", "year", "window"):
         if len(rows := table[(table["kind"] == kind) & (table["effect"] > 0)]):
             row = rows.iloc[0]
@@ -63,6 +64,8 @@ def _drivers(run: Run) -> list[str]:
 
 def _shares(run: Run) -> list[str]:
     table, output = run.tables["sensitivity"].dropna(subset="share"), run.summary["output"]
+    if "narrowing" in table and (most := table["narrowing_upper"].max()) < _WORTH_MEASURING:
+        return [f"None of these measurements would narrow the {output} by more than {max(most, 0.01):.0%}."]
     if not len(clear := table[table["share"] > table["share_conf"]][:3]):
         return [f"Nothing here clearly accounts for the uncertainty of the {output}."]
     if run.summary["method"] == "measurements":
@@ -105,15 +108,16 @@ def _of_several(run: Run) -> list[str]:
             parts.append(
                 f"for the {result} it is {first['name']} at {point_of(first)}, but {last['name']} by {point_of(last)}"
             )
-    more = ". The rest are in the table" if parts[_MOST_NAMED:] else ""
-    return [f"What matters most: {'; '.join(parts[:_MOST_NAMED])}{more}."] if parts else []
+    if len(parts) > _MOST_NAMED:
+        return [f"Over {len(parts)} results, these matter most: {in_words(run.summary['strongest'][:3])}."]
+    return [f"What matters most: {'; '.join(parts)}."] if parts else []
 
 
 def sensitivity_findings(run: Run) -> list[str]:
     summary = summary_of(run, summaries.SensitivitySummary)
     sentences = (_of_several(run) if has_several(run) else []) + _of_one(leading_part(run))
-    if refitted := summary.get("refitted"):
-        sentences.append(f"At each step {listed(refitted)} {'were' if refitted[1:] else 'was'} fitted again.")
+    if refitted := refitted_in(run):
+        sentences.append(f"At each step, the fit of {refitted} was made again.")
     elif summary.get("fit_held") and all(own.code != "fit-held" for own in run.doubts):
-        sentences.append("Constants were varied with the fit held. To fit again at each step, use `refit=fitted`.")
+        sentences.append("Constants were varied with the fit held. To fit again at each step, use the option refit.")
     return sentences

@@ -15,7 +15,8 @@ from ...calib.results.summaries import summary_of
 from ...calib.samplers import SAMPLERS
 from ...calib.sensitivity_methods import ANALYSES
 from ...calib.write_up import WriteUp
-from ...observations.errors import counted, listed
+from ...observations.errors import counted
+from ..effects import refitted_in
 from ..groups import is_random, without_groups
 from ..rounding import rounded
 from ..wording import left_out, repeats, words
@@ -189,8 +190,8 @@ def _sensitivity(run: Run) -> dict[str, str]:
         what = f"how much each of {counted(len(table), 'candidate')} would narrow the {summary['output']}"
     elif "share" in table:
         what = f"the share of the variance of the {summary['output']} that each parameter or group explains"
-    refitted = summary.get("refitted")
-    refits = f" At each step we fitted {listed(refitted, 12)} again, starting from the fit." if refitted else ""
+    refitted = refitted_in(run)
+    refits = f" At each step we fitted {refitted} again, starting from the fit." if refitted else ""
     return {
         "Sensitivity": f"We measured {what}, by {_how(run)}.{refits} {settings.get('errors', '')} That took"
         f" {_spent(run)}.{missing}"

@@ -124,7 +124,12 @@ def test_the_energy_budgets_candidates_and_a_users_own(example, tmp_path):
     sample(load_study(example).problem(), budget=6000, out=tmp_path / "posterior", progress=False)
     flags = ["--method", "measurements", "--params", tmp_path / "posterior", "--samples", 300]
     flags += ["--output", "energy_density", "--where", "year_class=2014", "--where", "date=2017-05-15"]
-    assert "energy densities in" in json_of("sensitivity", example, *flags, "--out", tmp_path / "usual")["strongest"][0]
+    json_of("sensitivity", example, *flags, "--out", tmp_path / "usual")
+    names = open_run(tmp_path / "usual").tables["sensitivity"]["name"]
+    assert sorted(names[names.str.endswith("May 2017")]) == [
+        "a survey of sizes in May 2017",
+        "energy densities in May 2017",
+    ]
     own = [f"energy_density year_class=2014 date=2017-05-15 sd={sd}" for sd in ("50%", "1e-6")]
     json_of("sensitivity", example, *flags, "--candidate", own[0], "--candidate", own[1], "--out", tmp_path / "own")
     assert open_run(tmp_path / "own").tables["sensitivity"]["share"].tolist() == pytest.approx([1, 0], abs=0.05)

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -122,9 +122,10 @@ def sensitivity(
     changes = DriverChanges(problem, drivers, as_names(windows), overlap=analysis.local)
     span = DEFAULT_SPAN if analysis.local and not span else span
 
-    draws, groups, measurer, refitter = pd.DataFrame(), {}, None, None
+    draws, measurer, refitter, names, refitted = pd.DataFrame(), None, None, list[str](), list[str]()
+    groups: Mapping[str, object] = {}
     if analysis.uses_draws:
-        draws, names, refitted = draws_table(problem, at, samples), [], []
+        draws = draws_table(problem, at, samples)
         measurer = Measurer(problem, candidates, values) if analysis.measures else None
         groups = measurer.places if measurer else groups_in(problem, draws, words)
         spaces, populations = [problem.space.fixing(values)], Populations([], set())
@@ -165,7 +166,8 @@ def sensitivity(
         table, doubts = result.table, inherited_doubts(at, problem) + result.doubts
         if changes.changes:
             table = table.merge(changes.table(), "left", "name")
-        if held := [name for name in names if name not in spaces[0].names]:
+        held = [name for name in names if name not in spaces[0].names]
+        if held and (words or not problem.is_trusted):  # our own models have constants that are rightly 0
             doubts.append(Doubt("no-room", f"Left out, because they have no room to vary: {', '.join(held)}."))
         if result.n_missing:
             text = _missing_warning(result.n_missing, analysis.cost(design), results.is_error, span, analysis)
@@ -176,8 +178,7 @@ def sensitivity(
         strengths = table.groupby("name", sort=False)[analysis.strength]
         if analysis.local:
             doubts += _idle_doubts(problem, strengths.max(), names)
-        constants = [name for name in spaces[0].names if name in _constants_to_the_fit(problem)]
-        fit_held = constants if refit is None and not results.is_error else []
+        fit_held = _constants_among(spaces[0].names, problem) if refit is None and not results.is_error else []
         doubts += _held_doubts(problem, at, fit_held, words)
         summary = SensitivitySummary(method=method, output=results.name, n_missing=result.n_missing)
         summary["strongest"] = _strongest(table, analysis.strength, len(results.keys))
@@ -185,7 +186,8 @@ def sensitivity(
         return job.finish(values, {**summary, **result.summary}, {"sensitivity": table}, doubts)
 
 
-class _Response(NamedTuple):
+@dataclass(frozen=True)
+class _Response:
     space: ParameterSpace
     populations: Populations
     changes: DriverChanges
@@ -250,10 +252,11 @@ def _strongest(table: pd.DataFrame, column: str, n_outputs: int) -> list[str]:
     return relative.groupby("name", sort=False).mean().sort_values(ascending=False, kind="stable").index[:5].tolist()
 
 
-def _constants_to_the_fit(problem: Problem) -> set[str]:
-    """What a fit takes as given."""
+def _constants_among(names: Sequence[str], problem: Problem) -> list[str]:
+    """Those that a fit takes as given."""
     fitted = exact.names if (exact := exact_of(problem)) else problem.space.names
-    return {p.name for p in problem.space} - set(fitted) if fitted and len(problem.observations) else set()
+    has_fit = fitted and len(problem.observations)
+    return [name for name in names if has_fit and name in problem.space and name not in fitted]
 
 
 def _held_doubts(problem: Problem, at: Given, constants: Sequence[str], words: Sequence[str]) -> list[Doubt]:

@@ -86,7 +86,7 @@ class Refitter:
         search, step = refit(landscape, starts, self._quota, 0 if problem.stochastic else None), Step({}, 0, False)
         while not step.done:
             step = search.advance(step, lambda: False)
-        scores = step.state.get("scores", ())
+        scores = step.state.get("scores", np.empty(0))
         if not len(scores):
             return Refitted({}, step.spent, True)
         is_finished = (step.state["ended"] or problem.stochastic) and not scores[ranking(scores)[0], 0]

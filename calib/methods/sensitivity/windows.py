@@ -54,7 +54,8 @@ class DriverChanges:
             in_degrees = "temp" in word.casefold() if driver.in_degrees is None else driver.in_degrees
             index = driver.series.index
             each = [(own, "window", _rows_in(own, index, word)) for own in windows] or _usual_windows(index, overlap)
-            self.changes += [Change(word, *told, owner, np.outer(rows, columns), in_degrees) for *told, rows in each]
+            for window, kind, rows in each:
+                self.changes.append(Change(word, window, kind, owner, np.outer(rows, columns), in_degrees))
         self.changes = list({own.name: own for own in self.changes}.values())
         self.drivers = {own.owner: offered[own.owner] for own in self.changes}
         if len(self.drivers) > 1 and not overlap:

@@ -72,7 +72,7 @@ def test_a_held_fit_is_pointed_out(curve):
     ask = partial(sensitivity, curve, output=at_four, at=fit(curve, progress=False))
     assert "`refit=fitted`" in ask(parameters="bend").warnings[0]
     assert ask(parameters="bend", refit="none").warnings == ask(parameters="slope").warnings == ask().warnings == []
-    assert "`refit=fitted`" in findings(ask())[-1]
+    assert "the option refit" in findings(ask())[-1]
 
 
 def test_a_dict_and_a_series_come_from_one_set_of_evaluations(curve, tmp_path):
