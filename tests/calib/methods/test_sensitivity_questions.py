@@ -61,7 +61,7 @@ def test_refits_start_warm_and_are_counted_whatever_the_number_of_jobs():
     fitted = fit(problem, progress=False)
     calls.clear()
     run = sensitivity(problem, refit="rate", at=fitted)
-    assert np.ptp(calls) < 0.1
+    assert 0.01 < np.ptp(calls) < 0.1, "the rate moves, but never far from the fit"
     assert run.summary["evaluations"] == len(calls) + 1
     pd.testing.assert_frame_equal(
         run.tables["sensitivity"], sensitivity(problem, refit="rate", at=fitted, jobs=2).tables["sensitivity"]
