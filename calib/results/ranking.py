@@ -71,6 +71,8 @@ def _check(runs: Sequence[Run], names: Sequence[str], by: str, leave_out: str | 
             raise CalibrationError(
                 f'{by.upper()} ranks {kind}, but {name} is a {run.command} run. Give {kind}, or try `by="{other}"`.'
             )
+        if run.summary.get("exact"):
+            raise CalibrationError(f"{name} meets each observation exactly, so it cannot be ranked. Add more data.")
         if "data" not in run.summary:
             raise CalibrationError(
                 f"{name} has no likelihood to rank it by: its model is stochastic, or an earlier version made it."

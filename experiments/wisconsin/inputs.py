@@ -132,7 +132,7 @@ class Inputs:
     def _by_day(self, table: pd.DataFrame, chosen: dict[str, str | None], kind: str) -> Series:
         source, names = table.attrs["source"], table.attrs["values"]
         if kind == "temperature":
-            names = [self._depth(names, source)]
+            names = [self._depth(table[names], source)]
         for header, label in chosen.items():
             if (table := table[table[header] == label]).empty:
                 raise InputError(f'{source}: it has no rows for the {header} "{label}". Add them.')
@@ -144,10 +144,10 @@ class Inputs:
             raise InputError(f"{at_rows(source, clashes.index)}: {day} has different values. Keep one row a day.")
         return Series(rows.set_index("day"), source, rows.index.to_numpy())
 
-    def _depth(self, names: list[str], source: str) -> str:
+    def _depth(self, table: pd.DataFrame, source: str) -> str:
         depth = self._settings.temperature.depth
-        names = [name for name in names if name.startswith(depth)] if depth else names
-        if "temp_c" in names or len(names) == 1:
+        names = [name for name in table if name.startswith(depth or "")]
+        if "temp_c" in names or (names and table[names[0]].equals(table[names[-1]])):
             return names[-1]
         if not names:
             raise InputError(f"{source}: it has no column {f'{depth}_temp_c' if depth else 'temperature'}. Add one.")

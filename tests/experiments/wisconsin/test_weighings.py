@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import json_of, refusal, replace_in, succeeds
+from support import append_to, json_of, refusal, replace_in, succeeds
 
 from sandeel.calib import fit, sample, simulate
 from sandeel.experiments import InputError, init_study, load_study
@@ -93,6 +93,16 @@ def test_day_numbers_and_other_units_change_nothing(one_fish):
         table.to_csv(one_fish / f"{name}.csv", index=False)
     (one_fish / "prey_energy.csv").write_text("minnows (kJ/g),insects (kJ/g),zooplankton (kJ/g)\n4.2,3.2,2.5\n")
     assert totals(one_fish)[1:].tolist() == pytest.approx(first[1:].tolist())
+
+
+def test_a_depth_must_be_chosen_only_if_the_two_differ(one_fish):
+    first, water = totals(one_fish), pd.read_csv(one_fish / "temperature.csv")
+    water = water.rename(columns={"temp_c": "seabed_temp_c"})
+    assert totals(one_fish, temperature=water.assign(surface_temp_c=water["seabed_temp_c"])).equals(first)
+    with pytest.raises(InputError, match="two depths"):
+        load_study(one_fish, temperature=water.assign(surface_temp_c=20))
+    append_to(one_fish / "study.toml", '[temperature]\ndepth = "seabed"')
+    assert totals(one_fish, temperature=water.assign(surface_temp_c=20)).equals(first)
 
 
 def test_cohorts_add_up_to_a_population_and_causes_of_death_multiply(one_fish):
