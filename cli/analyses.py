@@ -22,9 +22,8 @@ def sensitivity(
     out: Out,
     method: Annotated[str, choice("{analyses}.")] = "oat",
     output: Annotated[
-        list[str] | None,
-        Option(help="error (the default), a quantity's term, a parameter, or a result such as survival. Repeatable."),
-    ] = None,
+        list[str], Option(help="error, a quantity's term, a parameter, or a result such as survival. Repeatable.")
+    ] = ["error"],  # noqa: B006
     where: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="Such as year_class=2003 or date=2005-01-20. Repeatable.")
     ] = None,
@@ -64,7 +63,7 @@ def sensitivity(
     loaded = opened(study)
     problem = ready(loaded)
     plain = () if where else ("error", *problem.objective.quantities, *problem.values())
-    asked = [own if own in plain else loaded.output(own, **pairs("--where", where)) for own in output or ["error"]]
+    asked = [own if own in plain else loaded.output(own, **pairs("--where", where)) for own in output]
     run = calib.sensitivity(
         problem,
         method=cast(Any, method),

@@ -32,6 +32,12 @@ def python_names(package="sandeel"):
     return found
 
 
+def default_of(flag):
+    """A flag may become repeatable, if its one default stays."""
+    is_single = flag.multiple and len(flag.default or ()) == 1
+    return "required" if flag.required else repr(flag.default[0] if is_single else flag.default)
+
+
 def commands(package="sandeel"):
     """Each command's arguments in order, and its flags with their defaults."""
     found, waiting = {}, [("sandeel", get_command(importlib.import_module(f"{package}.cli.app").app))]
@@ -40,6 +46,6 @@ def commands(package="sandeel"):
         flags = [p for p in command.params if p.param_type_name == "option"]
         found[name] = {
             "arguments": [p.name for p in command.params if p not in flags],
-            "flags": {p.opts[0]: "required" if p.required else repr(p.default) for p in flags},
+            "flags": {p.opts[0]: default_of(p) for p in flags},
         }
     return found

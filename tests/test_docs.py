@@ -27,6 +27,7 @@ SHORT = {
 
 def run_briefly(words):
     short = ["--budget", 100] if "sea" in words and words[0] == "sample" else SHORT.get(words[0], [])
+    short = ["--samples", 60] if {"posterior", "measurements"} & set(words) and "--method" in words else short
     return succeeds(*words, *short, *["--jobs", 1] * bool(short))
 
 

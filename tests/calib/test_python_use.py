@@ -125,7 +125,7 @@ def test_a_fault_inside_the_model_keeps_its_own_traceback():
         (lambda: fit(PROBLEM, start={"rate": np.nan}), "is not a number"),
         (lambda: fit(PROBLEM, seed=None), "The seed is None"),
         (lambda: fit(PROBLEM, jobs=None), "jobs is None"),
-        (lambda: sensitivity(PROBLEM, output=line), "returned 4 numbers"),
+        (lambda: sensitivity(PROBLEM, output=lambda p: np.outer(line(p), AGE)), "is a table"),
         (lambda: validate(PROBLEM, [AGE > 3]), "as a dict"),
         (lambda: validate(PROBLEM, {"old": [3]}), "or False for each"),
         (lambda: validate(PROBLEM, {"old": AGE > 3}, by="site"), 'no column of observations "site"'),

@@ -51,7 +51,8 @@ def test_the_verdict_follows_the_checks():
 @pytest.mark.parametrize("model", [name for name in MODELS if MODELS[name].report])
 def test_every_built_in_parameter_has_a_meaning(model, tmp_path):
     study = load_study(init_study(tmp_path, model))
-    assert {p.family for p in study.parameters} - set(meanings_in(resolved(MODELS[model].report).meanings)) == set()
+    listed = meanings_in(resolved(MODELS[model].report).meanings)
+    assert [p.name for p in study.parameters if not p.meaning and p.family not in listed] == []
 
 
 def test_the_methods_follow_the_studys_settings(example):

@@ -33,7 +33,7 @@ from ...sensitivity_methods import ANALYSES, AnalysisName
 from ...sensitivity_methods.design import Analysis, Design, Result
 from .candidates import Measurer
 from .draws import draws_table, groups_in
-from .ranges import DEFAULT_SPAN, Populations, chosen, ranges
+from .ranges import DEFAULT_SPAN, Populations, chosen, ranges, usual_groups
 from .refitting import Refitted, Refitter, to_refit
 from .results import Asked, Results
 from .windows import DriverChanges
@@ -224,12 +224,13 @@ def _varied_and_refitted(
     refitted = to_refit(problem, refit, named)
 
     def without_those(wanted: Sequence[str]) -> list[str]:
-        return [name for name in chosen(problem, wanted) if name not in refitted]
+        return [name for name in wanted if name not in refitted]
 
     if words or has_drivers:
-        return without_those(words), refitted
-    usual = without_those(["all" if analysis.local else "searched"])
-    return usual or without_those(["constants"] * bool(refitted)), refitted
+        return without_those(chosen(problem, words)), refitted
+    groups = usual_groups(problem)
+    usual = without_those(groups["all" if analysis.local else "searched"])
+    return usual or without_those(groups["constants"] if refitted else []), refitted
 
 
 def _joined(each: Sequence[Result], keys: pd.DataFrame) -> Result:

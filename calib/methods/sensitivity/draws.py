@@ -8,7 +8,7 @@ from ...errors import CalibrationError, in_words
 from ...execution.start_values import Given, draws_of, is_posterior
 from ...problem import Problem
 from ...sensitivity_methods.explained import FEWEST_DRAWS
-from .ranges import chosen
+from .ranges import chosen, usual_groups
 
 
 def draws_table(problem: Problem, at: Given, count: int) -> pd.DataFrame:
@@ -25,8 +25,8 @@ def groups_in(problem: Problem, draws: pd.DataFrame, words: Sequence[str]) -> di
     """A family, such as each year's survival, is one group. So are names joined by +."""
     groups: dict[str, list[str]] = {}
     for word in words or ["all"]:
-        if word in ("all", "fitted", "searched"):
-            allowed = set(chosen(problem, [word])) | (set() if word == "searched" else set(draws))
+        if word in ("all", "fitted", "searched") and not (words and word in problem.space):
+            allowed = set(usual_groups(problem)[word]) | (set() if word == "searched" else set(draws))
             for p in problem.space:
                 if p.name in draws and p.name in allowed:
                     whole = f"each {p.family}" if p.family in problem.space else p.family

@@ -14,8 +14,7 @@ from ...problem.parameters import Parameter, ParameterSpace, Values
 DEFAULT_SPAN = 0.1
 
 
-def named_groups(problem: Problem) -> dict[str, list[str]]:
-    """What each word that a user may give stands for."""
+def usual_groups(problem: Problem) -> dict[str, list[str]]:
     space, cheap = problem.space, problem.shortcut.names if problem.shortcut else ()
     groups = {
         "all": [p.name for p in space],
@@ -24,15 +23,15 @@ def named_groups(problem: Problem) -> dict[str, list[str]]:
         "constants": [p.name for p in space if not p.free],
     }
     random = {name for family in problem.families if family.random for name in family.names}
-    groups = {word: [name for name in names if name not in random] for word, names in groups.items()}
-    families: dict[str, list[str]] = {}
-    for p in space:
-        families.setdefault(p.family, []).append(p.name)
-    return families | groups | {p.name: [p.name] for p in space}
+    return {word: [name for name in names if name not in random] for word, names in groups.items()}
 
 
 def chosen(problem: Problem, words: Sequence[str]) -> list[str]:
-    groups = named_groups(problem)
+    """A user's word is a parameter, or else one of the usual groups, or else a family."""
+    groups: dict[str, list[str]] = {}
+    for p in problem.space:
+        groups.setdefault(p.family, []).append(p.name)
+    groups |= usual_groups(problem) | {p.name: [p.name] for p in problem.space}
     for word in words:
         check_choice("parameter", word, groups)
     return list(dict.fromkeys(name for word in words for name in groups[word]))

@@ -1,5 +1,6 @@
 """Draws of what is to come, from the parameters, the present state, the drivers and the model's own misses."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -51,16 +52,22 @@ class Forecaster:
         self._all = pd.concat([known.surveyed, self._rows], ignore_index=True)
         expect = partial(Expectations, known, futures=self.futures, judges_entries=has_entry_errors(spread.centre))
         self._of_later, self._of_all = expect(self._rows), expect(self._all)
+        # What a lean year does depends on the parameters, so a posterior's draws each meet a member of their own.
+        self._draws = spread.vectors if spread.mixing is None else []
+        self._n_worlds = self.futures.count * max(math.ceil(len(self._draws) / self.futures.count), 1)
 
     @property
     def cost(self) -> int:
-        return self.futures.count + len(self._spread.vectors) + 1
+        return self._n_worlds + len(self._spread.vectors) + 1
 
     def __call__(self, evaluate: Mapper, rng: np.random.Generator) -> Outlook:
         n_past, n_stand_ins = len(self._known.surveyed), len(stand_ins(self._known.cohorts))
-        worlds = evaluate(self._under_member, np.arange(self.futures.count)[:, None])
+        worlds = evaluate(self._in_world, np.arange(self._n_worlds)[:, None])
         centre, *others = evaluate(self._at_vector, np.arange(-1, len(self._spread.vectors))[:, None])
-        shifts = self._spread.shifts(np.nan_to_num(np.reshape(others, (-1, len(centre))) - centre), DRAWS, rng)
+        changes = np.nan_to_num(np.reshape(others, (-1, len(centre))) - centre)
+        shifts = self._spread.shifts(changes, DRAWS, rng)
+        if self._draws:  # a draw's own effect is among the shifts
+            worlds = worlds - changes[np.arange(len(worlds)) % len(changes), None, n_past:]
         usual = np.where(self._of_all.is_expected, self._usual_sizes(), np.nan)
         is_starved = (np.isnan(worlds).all(axis=1).mean(axis=0) > 0.5) & self._of_later.is_expected
         worlds = _filled(worlds, usual[n_past:])
@@ -108,8 +115,9 @@ class Forecaster:
             name: (name, 1.0) if name in measured else lenders.get(name, ("", 0.0)) for name in (*_SURVEYED, WINTER)
         }
 
-    def _under_member(self, member: np.ndarray) -> np.ndarray:
-        return self._of_later(self._spread.centre, int(member[0]))
+    def _in_world(self, index: np.ndarray) -> np.ndarray:
+        vectors, world = self._draws or [self._spread.centre], int(index[0])
+        return self._of_later(vectors[world % len(vectors)], world % self.futures.count)
 
     def _at_vector(self, index: np.ndarray) -> np.ndarray:
         values: Values = self._spread.centre if index[0] < 0 else self._spread.vectors[int(index[0])]

@@ -7,9 +7,12 @@ from scipy import stats
 from support import append_to, json_of, refusal, replace_in, succeeds
 
 from sandeel.calib import fit, open_run, sample, simulate
+from sandeel.calib.methods.derive.spread import ParameterSpread
 from sandeel.experiments import init_study, load_study
 from sandeel.experiments.deb.forecast.departures import carried
+from sandeel.experiments.deb.forecast.outlook import SOURCES, Forecaster
 from sandeel.experiments.deb.forecast.simple_rules import LEVELS, MEDIAN, by_rules, record_of, scored
+from sandeel.experiments.deb.forecast.wanted import wanted_rows
 
 
 @pytest.fixture(scope="module")
@@ -65,12 +68,27 @@ def test_known_drivers_take_their_share_out_of_the_interval(early, example, tmp_
     assert (weights(both)["q5"] < weights(told)["q5"]).all()
 
 
-def test_a_posterior_gives_about_what_its_fit_does(early):
+def test_with_known_drivers_a_posterior_gives_about_what_its_fit_does(early, example):
     folder, fitted = early
-    study = load_study(folder)
+    study, drivers = load_study(folder), example / "drivers.csv"
     posterior = sample(study.problem(), start=fitted, budget=4000, progress=False)
-    first, second = (weights(study.forecast("2015-06-15", at=at)) for at in (fitted, posterior))
+    first, second = (weights(study.forecast("2015-06-15", at=at, drivers=drivers)) for at in (fitted, posterior))
     np.testing.assert_allclose(first[["median", "q5", "q95"]], second[["median", "q5", "q95"]], rtol=0.1)
+
+
+def test_what_a_lean_year_does_is_judged_by_a_posteriors_draws_and_not_by_its_best_one(early):
+    known, lean = load_study(early[0])._known(), open_run(early[1]).parameters
+    well_fed = lean | {"other_prey": 2 * lean["other_prey"]}
+    rows = wanted_rows(known, [pd.Timestamp("2015-06-15")]).query("quantity == 'weight' and age > 0")
+
+    def drivers_variance(best, draw):
+        rng = np.random.default_rng(0)
+        forecaster = Forecaster(known, rows, ParameterSpread(best, [draw]), {}, rng)
+        outlook = forecaster(lambda function, points: np.array([function(own) for own in points]), rng)
+        return outlook.variances[:, SOURCES.index("drivers")]
+
+    np.testing.assert_allclose(drivers_variance(well_fed, lean), drivers_variance(lean, lean))
+    assert (drivers_variance(lean, well_fed) < drivers_variance(lean, lean)).all()
 
 
 def test_nothing_after_its_origin_changes_a_forecast(example):
