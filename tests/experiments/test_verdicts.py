@@ -1,5 +1,7 @@
 """Checks and diagnoses of whole studies."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,16 @@ from sandeel.experiments.importers.macdonald import import_macdonald
 
 def verdicts(run, check):
     return run.tables["checks"].query("check == @check").set_index("about")["verdict"].to_dict()
+
+
+def with_only_food_fitted(folder):
+    """An imported assessment that takes its plankton and catch weights at their word, with no priors."""
+    text = (folder / "study.toml").read_text()
+    text = re.sub(r"(?m)^(criterion|limit_gonads|count_entry_once|food_trust|entry_trust|entry_bias) = .*\n", "", text)
+    text = re.sub(r"(?m)^(attack_small|other_prey) = .*\n", "", text)
+    text = re.sub(r"(?m)^attack_large = .*", "attack_large = { lower = 0.1 }", text)
+    (folder / "study.toml").write_text(re.sub(r"(?m)^(\w+) = \{ prior.*", r"\1 = { fixed = true }", text))
+    return load_study(folder).problem()
 
 
 def test_the_synthetic_example_raises_no_doubt(tmp_path):
@@ -67,9 +79,9 @@ def test_a_column_of_an_own_study_is_a_driver(tmp_path):
 
 
 @pytest.mark.recovery
-def test_area_1r_fits_worse_than_the_mean_and_its_posterior_leaves_its_fit(tmp_path):
+def test_with_only_food_fitted_area_1r_fits_worse_than_the_mean_and_its_posterior_leaves_its_fit(tmp_path):
     import_ices(shared("data/ices_sandeel/area_1r"), tmp_path, shared("data/north_sea_prey/dogger_drivers.csv"))
-    fitted = fit(problem := load_study(tmp_path).problem())
+    fitted = fit(problem := with_only_food_fitted(tmp_path))
     assert verdicts(fitted, "naive")["weight"] == "fail"
     codes = {doubt.code: doubt for doubt in sample(problem, start=fitted, budget=6000).doubts}
     assert "other_prey" in codes["fit-and-posterior"]
@@ -77,14 +89,14 @@ def test_area_1r_fits_worse_than_the_mean_and_its_posterior_leaves_its_fit(tmp_p
 
 
 @pytest.mark.recovery
-def test_the_food_of_area_4_fails_the_placebo(tmp_path):
+def test_taken_at_its_word_the_food_of_area_4_fails_the_placebo(tmp_path):
     field, daily, drivers = shared("data/field"), tmp_path / "daily.csv", tmp_path / "drivers.csv"
     field_data.write_temperature(
         field / "sea_temp_monthly_stonehaven.csv", daily, {"from": "1999-01-01", "to": "2016-12-31"}
     )
     field_data.write_plankton(field / "Stonehaven_zooplankton.csv", None, daily, drivers, {})
     import_ices(shared("data/ices_sandeel/area_4"), tmp_path / "study", drivers)
-    assert verdicts(diagnose(load_study(tmp_path / "study").problem()), "placebo")["food"] == "fail"
+    assert verdicts(diagnose(with_only_food_fitted(tmp_path / "study")), "placebo")["food"] == "fail"
 
 
 @pytest.mark.recovery
