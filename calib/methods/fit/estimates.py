@@ -1,6 +1,7 @@
 """A fit's tables of its parameters: their standard errors, 95% intervals and correlations, and what stays open."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,12 @@ def estimates_of(
 
     value, errors = np.array([values[name] for name in space.names]), covariance.errors()
     on_bound = covariance.on_bound(point := space.unit_of(value))
+    # What scales with an open factor runs along a curve, of which the slopes see only the nearest part.
+    together = np.isin(space.names, linear.criterion.problem.scale_together if linear else [])
+    if any(
+        p.log and error > WIDEST_DETERMINED for p, error in compress(zip(space.free, errors, strict=True), together)
+    ):
+        errors = np.where(together, np.inf, errors)
     reasons = [on_bound != "no", errors > WIDEST_DETERMINED, np.isnan(errors)]
     reason = pd.Series(np.select(reasons, ["on a bound", "undetermined", "not estimated"], ""), dtype=object)
     on_cube = np.where(reason == "", errors, np.nan)

@@ -149,3 +149,18 @@ def test_a_profile_covers_both_optima(given, bound):
 def test_the_error_of_a_nearly_exact_fit_is_as_small_as_its_scatter():
     y = 2 + 0.7 * X + 1e-10 * (Y - 2 - 0.7 * X)
     assert estimates(y=y).loc["slope", "se"] == pytest.approx(1e-10 * LINE.stderr, rel=0.01, abs=0)
+
+
+def test_what_scales_with_an_undetermined_factor_has_no_interval():
+    x = np.repeat(np.arange(1.0, 11), 2)
+
+    def predict(p):
+        return np.append(p["slope"] / p["width"] * x, 0.03 * np.log(p["width"]))
+
+    # A slope of 900 with a width of 450 is only 1.1 standard deviations worse, though slopes put it 13 away.
+    seen = predict({"slope": 20, "width": 10}) + np.append(np.tile([0.1, -0.1], 10), 0)
+    free = [Parameter("slope", 20, 0, 1000), Parameter("width", 10, 1, 1e4, log=True)]
+    run = fit(
+        Problem(free, {"observed": seen, "sd": 0.1}, predict, scale_together=["slope", "width"]), criterion="likelihood"
+    )
+    assert run.tables["estimates"]["no_interval"].tolist() == ["undetermined"] * 2
