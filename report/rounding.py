@@ -2,6 +2,8 @@
 
 import math
 
+import pandas as pd
+
 _TIMES = "\N{NO-BREAK SPACE}×\N{NO-BREAK SPACE}"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -41,3 +43,7 @@ def _at(value: float, place: int) -> str:
         return f"{value:{',' * (abs(value) >= 1e4)}.{max(-place, 0)}f}".replace("-", "−")
     power = _magnitude(value)
     return f"{value / 10.0**power:.{max(power - place, 0)}f}{_TIMES}10{str(power).translate(_RAISED)}".replace("-", "−")
+
+
+def cell_with_interval(row: pd.Series, column: str) -> str:
+    return with_interval(*row.reindex([column, f"{column}_lower", f"{column}_upper"]).astype(float))

@@ -12,13 +12,13 @@ from ...calib.errors import in_words, suggestion
 from ...calib.results.files import write_table, write_text
 from ...model.wisconsin import CONSTANTS, FORMS, needed_by
 from ...observations import Column, Findings, InputError, read_table
-from ...observations.errors import listed
+from ...observations.errors import at_rows, listed
 from ...observations.reading.cells import plain_name
 from ..registry import study_in
 from ..study.folder import StudyFolder, new_folder
 from ..study.settings import FILE
 from ..wisconsin.inputs import NONE
-from ..wisconsin.runs import OXYCAL
+from ..wisconsin.runs import OXYCAL, optional_column
 from ..wisconsin.settings import species_mistakes
 
 SPECIES_TABLE = "Parameters_official.csv"
@@ -43,14 +43,10 @@ _SWITCHES = ("calc.pop_mort", "calc.spawn", *_UNMODELLED, "Use_Thermoregulation"
 _NUMBERS = [name for name in CONSTANTS if name != "ED"]  # FB4 never reads that one, which is often text
 
 
-def _optional(name: str, kind: Any = "number", **rules: Any) -> Column:
-    return Column(name, kind, optional=True, is_rare=True, blanks=True, **rules)
-
-
-_SPECIES = (Column("Species", "text"), _optional("Source", "text"), *map(_optional, (*FORMS, *_NUMBERS)))
+_SPECIES = (Column("Species", "text"), optional_column("Source", "text"), *map(optional_column, (*FORMS, *_NUMBERS)))
 _DESIGN = (
-    *(_optional(name, "text") for name in ("Run_Name", "Species_txt", *_SWITCHES, *_FILES.values())),
-    *(_optional(name, above=0) for name in ("Species_Num", "N_indiv", "Oxycal")),
+    *(optional_column(name, "text") for name in ("Run_Name", "Species_txt", *_SWITCHES, *_FILES.values())),
+    *(optional_column(name, above=0) for name in ("Species_Num", "N_indiv", "Oxycal")),
     Column("Initial_W", blanks=True, above=0),
     Column("fit.to", "text"),
     Column("fit.to.value", at_least=0),
@@ -84,7 +80,7 @@ def import_fb4(source: str | Path, folder: str | Path, design: str | Path) -> Fi
     runs, species, files = list[dict[str, Any]](), dict[str, dict[str, Any]](), dict[Path, str]()
     rows = read_table(design, _DESIGN)
     for number, row in rows.iterrows():
-        given, where = row.dropna().to_dict(), f"{design.name}, row {number}"
+        given, where = row.dropna().to_dict(), at_rows(design.name, [number])
         with findings.gathering():
             asks = {name: _is_on(given.get(name, "false"), f"{where}, {name}") for name in _SWITCHES}
             if "Initial_W" not in given and number == rows.index[0]:

@@ -1,6 +1,5 @@
 """The fish or cohorts that a study follows, from its tables of runs and of weighings."""
 
-import dataclasses
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import pandas as pd
 from ...calib.errors import in_words, suggestion
 from ...model.wisconsin import Ration
 from ...observations import Column, Findings, InputError, Layout
+from ...observations.errors import at_rows
 from ...observations.limits import MAX_DAYS, within_limit
 from ...observations.reading.cells import Source, plain_name, read_grid
 from ...observations.reading.headers import locate, wanted_headers
@@ -28,27 +28,27 @@ RUN = Column(
 )
 
 
-def _optional(name: str, **rules: Any) -> Column:
-    return Column(name, optional=True, is_rare=True, blanks=True, **rules)
+def optional_column(name: str, kind: Any = "number", **rules: Any) -> Column:
+    return Column(name, kind, optional=True, is_rare=True, blanks=True, **rules)
 
 
 _WEIGHINGS = (
     RUN,
     *time_columns(),
     WEIGHT,
-    _optional("weight_sd_g", units=GRAMS, aliases=("sd", "se", "weight_se"), above=0, unit_like=(WEIGHT,)),
+    optional_column("weight_sd_g", units=GRAMS, aliases=("sd", "se", "weight_se"), above=0, unit_like=(WEIGHT,)),
 )
 _RUNS = (
     RUN,
     *time_columns("first_", blanks=True),
     *time_columns("last_", blanks=True),
-    *(_optional(name, units=GRAMS, above=0) for name in ("start_weight_g", "final_weight_g", "consumption_g")),
-    _optional("p", at_least=0, at_most=10),
-    _optional("ration_pct", at_least=0),
-    _optional("ration_g", at_least=0),
-    _optional("number", above=0),
-    _optional("oxycal", at_least=1000),
-    _optional("after", kind="text"),
+    *(optional_column(name, units=GRAMS, above=0) for name in ("start_weight_g", "final_weight_g", "consumption_g")),
+    optional_column("p", at_least=0, at_most=10),
+    optional_column("ration_pct", at_least=0),
+    optional_column("ration_g", at_least=0),
+    optional_column("number", above=0),
+    optional_column("oxycal", at_least=1000),
+    optional_column("after", kind="text"),
 )
 
 
@@ -109,7 +109,7 @@ def read_runs(
 
 
 def _at(table: pd.DataFrame, row: int) -> str:
-    return f"{table.attrs['source']}, row {row}"
+    return at_rows(table.attrs["source"], [row])
 
 
 def _read(source: Source | None, known: Sequence[Column], layout: Layout, findings: Findings) -> pd.DataFrame:
@@ -121,7 +121,7 @@ def _read(source: Source | None, known: Sequence[Column], layout: Layout, findin
     taken = {position for place in places for position in (*place.positions, place.unit_position)}
     others = {plain_name(header): header for position, header in enumerate(grid.header) if position not in taken}
     others = {name: header for name, header in others.items() if name not in ["", *(own.name for own in known)]}
-    labels = [dataclasses.replace(_optional(header), kind="text") for header in others.values()]
+    labels = [optional_column(header, "text") for header in others.values()]
     table = table_from(grid, (*known, *labels), layout, findings)
     if "run" not in table:
         table["run"] = "fish"

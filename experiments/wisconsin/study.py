@@ -11,8 +11,9 @@ import pandas as pd
 from ...calib import Driver, Likelihood, Parameter, Problem
 from ...calib.errors import in_words
 from ...calib.problem.criteria import exact_of
-from ...calib.problem.families import Family
+from ...calib.problem.families import GROUP_SD, Family
 from ...calib.problem.outputs import Candidates
+from ...calib.problem.parameters import labelled
 from ...calib.samplers.refit import NO_ERROR
 from ...model.wisconsin import FORMS
 from ...observations import Findings, InputError
@@ -89,7 +90,7 @@ class WisconsinStudy(Study):
     def _most_p(self, others: list[Parameter]) -> float:
         simulator = self.simulator
         values = {p.name: p.value for p in others} | dict.fromkeys(simulator.feeding.names, 1.0)
-        values |= {f"{START_ERROR}[{run.name}]": 0.0 for run in simulator.runs}
+        values |= {labelled(START_ERROR, run.name): 0.0 for run in simulator.runs}
         one_each = {simulator.runs[at].species: at for at in simulator.feeding.places}
         grown = simulator(values)
         return min(most_useful_p(grown[at][0]) for at in one_each.values())
@@ -137,7 +138,7 @@ class WisconsinStudy(Study):
         problem = Problem(own, table, Predictor(self.simulator, table), likelihood=likelihood, about=about)
         if self._is_exact and not self.settings.criterion:
             problem.exact = ExactFeeding(self.simulator, table)
-        if any(p.prior and p.free and p.family not in ("p", "group_sd") for p in own):
+        if any(p.prior and p.free and p.family not in ("p", GROUP_SD) for p in own):
             problem.criterion = "posterior"  # or else weights alone would have to settle the constants
         problem = self._trusted(problem, self._families)
         problem.structure = problem.structure._replace(answer=CONSUMPTION)

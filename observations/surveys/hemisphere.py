@@ -38,6 +38,9 @@ class Hemisphere(NamedTuple):
         """From a northern one."""
         return pd.Timestamp(year, month, day) + pd.Timedelta(days=HALF_YEAR * self.is_southern)
 
+    def first_winters_end(self, year_class: int) -> pd.Timestamp:
+        return self.date(year_class + 1, 3, 31)
+
     def named(self, month: int, day: int) -> str:
         return f"{(date := self.date(2001, month, day)).day} {date:%B}"
 

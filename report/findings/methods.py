@@ -6,6 +6,7 @@ from ...calib.results import summaries
 from ...calib.results.summaries import summary_of
 from ...observations.errors import counted
 from ..groups import without_groups
+from ..model_report import is_exact
 from ..rounding import rounded
 from ..wording import repeats, words
 from ..write_up.algorithms import write_up_of
@@ -24,7 +25,7 @@ def _error(run: Run) -> str:
 
 def _fit(run: Run) -> list[str]:
     summary = summary_of(run, summaries.FitSummary)
-    if summary.get("exact"):
+    if is_exact(run):
         return [
             "Each observation has a parameter of its own, and is met exactly. So this is no test of the model, and has"
             " no AIC. For intervals, state what is uncertain and run `sandeel sample`."
@@ -103,7 +104,7 @@ def _simulate(run: Run) -> list[str]:
 
 def _sample(run: Run) -> list[str]:
     summary = summary_of(run, summaries.SampleSummary)
-    if summary.get("exact"):
+    if is_exact(run):
         return [
             f"The model was fitted exactly to each of {counted(summary['draws'], 'draw')} of what is uncertain. Values"
             " are medians, and intervals hold 95% of the draws. They take the model's equations as right."

@@ -19,7 +19,7 @@ from ..effects import (
     strength_of,
     telling_rows,
 )
-from ..rounding import rounded, with_interval
+from ..rounding import cell_with_interval, rounded
 
 _MOST_NAMED, _WORTH_MEASURING = 2, 0.02
 
@@ -52,9 +52,7 @@ def _drivers(run: Run) -> list[str]:
     for kind in ("month", "year", "window"):
         if len(rows := table[(table["kind"] == kind) & (table["effect"] > 0)]):
             row = rows.iloc[0]
-            change = with_interval(
-                *row.reindex(["change_high", "change_high_lower", "change_high_upper"]).astype(float)
-            )
+            change = cell_with_interval(row, "change_high")
             opening = "it" if sentences else f"the {run.summary['output']}, of {rounded(row['output'])},"
             sentences.append(
                 f"By {kind}, {opening} depends most on {row['name']}: {step_of(row)} more changes it by {change}."

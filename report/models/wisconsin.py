@@ -1,6 +1,5 @@
 """The Wisconsin model's results."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from ...calib import Run
 from ...observations.errors import counted
 from ..charts.style import BLUE, COLOURS, GREEN, GREY, ORANGE, PINK, SKY, line, panels, shared_legend, whiskers
 from ..model_report import ModelReport, chart
-from ..rounding import rounded, with_interval
+from ..rounding import cell_with_interval, rounded
 
 MOST_RUNS = 12
 _FIRST = f"Up to the first {MOST_RUNS} runs are drawn."
@@ -118,10 +117,6 @@ def growth_by_temperature(run: Run) -> Figure:
     return figure
 
 
-def _told(row: pd.Series, column: str) -> str:
-    return with_interval(*row.reindex([column, f"{column}_lower", f"{column}_upper"]).astype(float))
-
-
 def _span(values: pd.Series) -> str:
     return " to ".join(dict.fromkeys(map(rounded, (values.min(), values.max()))))
 
@@ -131,7 +126,8 @@ def _totals(table: pd.DataFrame) -> list[str]:
         runs, eaten, p = counted(len(table), "run"), _span(table["consumption_g"]), _span(table["p"])
         return [f"In {runs}, one fish eats {eaten} g, at a p of {p}."]
     eaten, p, weight, together = (
-        _told(table.iloc[0], key) for key in ("consumption_g", "p", "final_weight_g", "population_consumption_g")
+        cell_with_interval(table.iloc[0], key)
+        for key in ("consumption_g", "p", "final_weight_g", "population_consumption_g")
     )
     sentence = f"One fish eats {eaten} g, at a p of {p}, and ends at {weight} g."
     return [sentence] if table["final_number"].iloc[0] in (0, 1) else [sentence, f"Together they eat {together} g."]
@@ -140,7 +136,7 @@ def _totals(table: pd.DataFrame) -> list[str]:
 def _warming(table: pd.DataFrame) -> list[str]:
     def changes(case: str, what: str) -> str:
         rows, column = table[table["case"] == case], f"{what}_change_pct"
-        return f"{_told(rows.iloc[0], column) if len(rows) == 1 else _span(rows[column])}%"
+        return f"{cell_with_interval(rows.iloc[0], column) if len(rows) == 1 else _span(rows[column])}%"
 
     return [
         f"At the same p, consumption changes by {changes('same p', 'consumption')}, and the final weight by"
@@ -153,20 +149,20 @@ def _maintenance(table: pd.DataFrame) -> list[str]:
     if (known := table.dropna(subset="p")).empty:
         return ["No p keeps the fish at its weight."]
     p, ration = (
-        _told(known.iloc[0], key) if len(known) == 1 else _span(known[key]) for key in ("p", "daily_ration_pct")
+        cell_with_interval(known.iloc[0], key) if len(known) == 1 else _span(known[key])
+        for key in ("p", "daily_ration_pct")
     )
     return [f"To keep its weight, a fish needs a p of {p}, which is {ration}% of its weight a day."]
 
 
 def _growth_by_temperature(table: pd.DataFrame) -> list[str]:
-    def best() -> Iterator[str]:
-        for column, words in (("growth_pct", "At its own p"), ("most_growth_pct", "At a p of 1")):
-            row = table.loc[table[column].idxmax()]
-            edge = ", the warmest that was tried" if row.name == table.index[-1] else ""
-            gain = _told(row, column)
-            yield f"{words}, the fish does best at {row['temperature_c']:g} °C{edge}, gaining {gain}% a day."
-
-    return list(best())
+    sentences = []
+    for column, words in (("growth_pct", "At its own p"), ("most_growth_pct", "At a p of 1")):
+        row = table.loc[table[column].idxmax()]
+        edge = ", the warmest that was tried" if row.name == table.index[-1] else ""
+        gain = cell_with_interval(row, column)
+        sentences.append(f"{words}, the fish does best at {row['temperature_c']:g} °C{edge}, gaining {gain}% a day.")
+    return sentences
 
 
 REPORT = ModelReport(
@@ -174,7 +170,7 @@ REPORT = ModelReport(
     {
         "totals": _totals,
         "population": lambda table: [
-            f"All the runs together eat {_told(table.iloc[-1], 'population_consumption_g')} g."
+            f"All the runs together eat {cell_with_interval(table.iloc[-1], 'population_consumption_g')} g."
         ],
         "warming": _warming,
         "maintenance": _maintenance,

@@ -18,6 +18,7 @@ from ...calib.write_up import WriteUp
 from ...observations.errors import counted
 from ..effects import refitted_in
 from ..groups import is_random, without_groups
+from ..model_report import is_exact
 from ..rounding import rounded
 from ..wording import left_out, repeats, words
 from .given_values import rests_on_values
@@ -46,7 +47,7 @@ def _spent(run: Run) -> str:
 
 def _fit(run: Run) -> dict[str, str]:
     summary, table = summary_of(run, summaries.FitSummary), run.tables["estimates"]
-    if summary.get("exact"):
+    if is_exact(run):
         solved = f"We solved for {counted(len(table), 'parameter')}, so that the model met each observation exactly."
         return {"Fitting": solved if len(table) else "Nothing had to be fitted."}
     criterion = CRITERIA[summary.get("criterion", "error")]
@@ -109,7 +110,7 @@ def _sample(run: Run) -> dict[str, str]:
         "Priors": _priors(run, run.tables["posterior"]),
         "Sampling": f"We sampled the posterior by {_how(run)}. We kept {counted(summary['draws'], 'draw')} from"
         f" {_spent(run)}.",
-        "Diagnostics": "" if summary.get("exact") else checks,
+        "Diagnostics": "" if is_exact(run) else checks,
     }
 
 

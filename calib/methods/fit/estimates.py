@@ -1,7 +1,6 @@
 """A fit's tables of its parameters: their standard errors, 95% intervals and correlations, and what stays open."""
 
 from collections.abc import Sequence
-from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -28,9 +27,8 @@ def estimates_of(
     on_bound = covariance.on_bound(point := space.unit_of(value))
     # What scales with an open factor runs along a curve, of which the slopes see only the nearest part.
     together = np.isin(space.names, linear.criterion.problem.scale_together if linear else [])
-    if any(
-        p.log and error > WIDEST_DETERMINED for p, error in compress(zip(space.free, errors, strict=True), together)
-    ):
+    is_log = np.array([p.log for p in space.free], bool)
+    if np.any(together & is_log & (errors > WIDEST_DETERMINED)):
         errors = np.where(together, np.inf, errors)
     reasons = [on_bound != "no", errors > WIDEST_DETERMINED, np.isnan(errors)]
     reason = pd.Series(np.select(reasons, ["on a bound", "undetermined", "not estimated"], ""), dtype=object)
@@ -40,7 +38,7 @@ def estimates_of(
     lower, upper = space.natural_of(point + np.outer([-1, 1], reach * on_cube))
     table = pd.DataFrame(
         {"name": space.names, "value": value, "lower": space.lower, "upper": space.upper}
-        | {"log": [p.log for p in space.free], "on_bound": on_bound, "standard_error": np.minimum(errors, 1)}
+        | {"log": is_log, "on_bound": on_bound, "standard_error": np.minimum(errors, 1)}
         | {"determined": np.nan if np.isnan(errors).all() else errors < WELL_DETERMINED}
         | {"se": on_cube * space.stretch_at(value), "ci_lower": lower, "ci_upper": upper}
         | {"no_interval": reason.mask(reason == ""), "range_lower": space.lower, "range_upper": space.upper}

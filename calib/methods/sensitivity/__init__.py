@@ -33,7 +33,7 @@ from ...sensitivity_methods import ANALYSES, AnalysisName
 from ...sensitivity_methods.design import Analysis, Design, Result
 from .candidates import Measurer
 from .draws import draws_table, groups_in
-from .ranges import DEFAULT_SPAN, Populations, chosen, ranges, usual_groups
+from .ranges import DEFAULT_SPAN, SWEEPING, Populations, chosen, ranges, usual_groups
 from .refitting import Refitted, Refitter, to_refit
 from .results import Asked, Results
 from .windows import DriverChanges
@@ -174,7 +174,7 @@ def sensitivity(
             doubts.append(Doubt("missing", text))
         if count := design.tally["unfinished"]:
             text = f"{count:,} of the refits ended unfinished, or with predictions missing, so those effects are rough."
-            doubts.append(Doubt("not-refitted", f"{text} Refit fewer parameters, or try `span={(span or 0.2) / 2:g}`."))
+            doubts.append(Doubt("not-refitted", f"{text} Refit fewer parameters, or try {_narrower(span)}."))
         strengths = table.groupby("name", sort=False)[analysis.strength]
         if analysis.local:
             doubts += _idle_doubts(problem, strengths.max(), names)
@@ -220,7 +220,7 @@ def _check_suits(analysis: Analysis, of_steps: Mapping[str, object], words: Sequ
 def _varied_and_refitted(
     problem: Problem, words: Sequence[str], refit: Sequence[str], analysis: Analysis, has_drivers: bool
 ) -> tuple[list[str], list[str]]:
-    named = [name for word in words if word not in ("all", "fitted", "searched") for name in chosen(problem, [word])]
+    named = [name for word in words if word not in SWEEPING for name in chosen(problem, [word])]
     refitted = to_refit(problem, refit, named)
 
     def without_those(wanted: Sequence[str]) -> list[str]:
@@ -291,5 +291,9 @@ def _missing_warning(count: int, total: int, is_penalised: bool, span: float | N
         return f"In {count:,} of {total:,} draws the output is missing or penalised. {effect}."
     return (
         f"In {count:,} of {total:,} samples the output is missing or penalised. {effect}. Narrower ranges, such as"
-        f" `span={(span or 2 * DEFAULT_SPAN) / 2:g}`, may avoid them."
+        f" {_narrower(span)}, may avoid them."
     )
+
+
+def _narrower(span: float | None) -> str:
+    return f"`span={span / 2 if span else DEFAULT_SPAN:g}`"

@@ -7,8 +7,9 @@ import pandas as pd
 from ...errors import CalibrationError, in_words
 from ...execution.start_values import Given, draws_of, is_posterior
 from ...problem import Problem
+from ...problem.families import GROUP_SD
 from ...sensitivity_methods.explained import FEWEST_DRAWS
-from .ranges import chosen, usual_groups
+from .ranges import SWEEPING, chosen, usual_groups
 
 
 def draws_table(problem: Problem, at: Given, count: int) -> pd.DataFrame:
@@ -25,12 +26,12 @@ def groups_in(problem: Problem, draws: pd.DataFrame, words: Sequence[str]) -> di
     """A family, such as each year's survival, is one group. So are names joined by +."""
     groups: dict[str, list[str]] = {}
     for word in words or ["all"]:
-        if word in ("all", "fitted", "searched") and not (words and word in problem.space):
+        if word in SWEEPING and not (words and word in problem.space):
             allowed = set(usual_groups(problem)[word]) | (set() if word == "searched" else set(draws))
             for p in problem.space:
                 if p.name in draws and p.name in allowed:
                     whole = f"each {p.family}" if p.family in problem.space else p.family
-                    groups.setdefault(p.name if p.label is None or p.family == "group_sd" else whole, []).append(p.name)
+                    groups.setdefault(p.name if p.label is None or p.family == GROUP_SD else whole, []).append(p.name)
             continue
         parts = [word] if word in problem.space else [own.strip() for own in word.split("+")]
         if not (names := [name for name in chosen(problem, parts) if name in draws]):

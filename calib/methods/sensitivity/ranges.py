@@ -12,6 +12,7 @@ from ...problem.families import Family
 from ...problem.parameters import Parameter, ParameterSpace, Values
 
 DEFAULT_SPAN = 0.1
+SWEEPING = ("all", "fitted", "searched")  # the words that take in fitted parameters without naming them
 
 
 def usual_groups(problem: Problem) -> dict[str, list[str]]:

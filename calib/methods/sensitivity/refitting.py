@@ -17,7 +17,7 @@ from ...problem import Problem
 from ...problem.criteria import check_estimable, criterion_of, exact_of
 from ...problem.open_ends import reaching
 from ...problem.parameters import Values
-from .ranges import chosen
+from .ranges import SWEEPING, chosen
 
 _PATIENCE = 3  # times the usual cost of a descent
 
@@ -33,12 +33,12 @@ def to_refit(problem: Problem, words: Sequence[str], varied: Sequence[str]) -> l
     if not (words := [word for word in words if word != "none"]):
         return []
     check_estimable(problem)
-    exact, many = exact_of(problem), ("all", "fitted", "searched")
-    names = chosen(problem, [word for word in words if word not in many])
+    exact = exact_of(problem)
+    names = chosen(problem, [word for word in words if word not in SWEEPING])
     if clash := [name for name in names if name in varied and name in words]:
         raise CalibrationError(f"{in_words(clash)} cannot be both varied and refitted. Choose one.")
-    if set(words) & set(many):
-        names += exact.names if exact else chosen(problem, [word for word in words if word in many])
+    if set(words) & set(SWEEPING):
+        names += exact.names if exact else chosen(problem, [word for word in words if word in SWEEPING])
     names += [name for own in problem.families if own.random and own.name in names for name in (own.sd, *own.names)]
     if not (free := [name for name in dict.fromkeys(names) if problem.space[name].free and name not in varied]):
         raise CalibrationError(f"There is nothing to refit in {in_words(words)}. Name a fitted parameter.")

@@ -29,7 +29,7 @@ def stand_ins(cohorts: Sequence[EntryCohort]) -> list[EntryCohort]:
 
 
 def model_dates(rows: pd.DataFrame, timeline: Timeline) -> pd.Series:
-    winters = [timeline.hemisphere.date(year + 1, 3, 31) for year in rows["year_class"]]
+    winters = [timeline.hemisphere.first_winters_end(year) for year in rows["year_class"]]
     return rows["date"].mask(rows["quantity"] == WINTER, pd.Series(winters, rows.index))
 
 

@@ -12,6 +12,7 @@ from ....model.deb import Solver
 from ....observations import InputError
 from ....observations.errors import listed
 from ..cohort_runs import CohortRuns
+from ..forecast.known import WINTER
 from ..inputs.cohorts import EntryCohort
 from ..inputs.targets import OPTIONAL
 from ..inputs.timeline import Timeline
@@ -28,7 +29,7 @@ OUTPUTS = {
     "fat": "fat_pct",
     "length_sd": "length_sd_cm",
 }
-WINTER, _FOLLOWED_MONTHS = "first_winter_survival", 48
+_FOLLOWED_MONTHS = 48
 
 
 def cohort_output(
@@ -73,7 +74,7 @@ def _first_winter(
     cohorts: Sequence[EntryCohort], timeline: Timeline, solver: Solver, where: Mapping[str, object]
 ) -> Output:
     """The share of each cohort of age 0 that escapes starvation to 31 March, and by default their mean."""
-    ends = [(own, timeline.hemisphere.date(own.year_class + 1, 3, 31)) for own in cohorts if own.age == 0]
+    ends = [(own, timeline.hemisphere.first_winters_end(own.year_class)) for own in cohorts if own.age == 0]
     ends = [(own, end) for own, end in ends if own.date <= end <= timeline.last]
     years, asked = [own.year_class for own, _ in ends], str(where.get("year_class", ""))
     if not years:

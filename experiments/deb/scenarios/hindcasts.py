@@ -27,7 +27,7 @@ class Mortality:
 
     def __init__(self, study: EnergyBudgetStudy, as_published: bool | None = None) -> None:
         timeline, hemisphere = study.timeline, study.timeline.hemisphere
-        ends = [(own, timeline.day_of(hemisphere.date(own.year_class + 1, 3, 31))) for own in recruits(study.cohorts)]
+        ends = [(own, timeline.day_of(hemisphere.first_winters_end(own.year_class))) for own in recruits(study.cohorts)]
         # The macdonald calendar runs late, and would otherwise reach past the winter.
         late = np.maximum(timeline.day_of_year - LAST_DAY_OF_WINTER, 0) * (timeline.calendar == "macdonald")
         whole = [(cohort, end - late[end]) for cohort, end in ends if end < timeline.n_days]
