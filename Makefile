@@ -38,6 +38,7 @@ benchmarks: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/agreement.py
 	$(BIN)/python benchmarks/fitting.py
+	$(BIN)/python benchmarks/slow_and_large.py
 	$(BIN)/python benchmarks/forecast.py
 	$(BIN)/python benchmarks/sobol.py
 	$(BIN)/python benchmarks/tables.py

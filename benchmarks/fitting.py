@@ -1,4 +1,4 @@
-"""Cold fits of the Forth study, and NIST's problems: python benchmarks/fitting.py [default] [methods] [nist]"""
+"""Cold fits of the Forth study, and hard optima: python benchmarks/fitting.py [default] [methods] [nist] [t-cells]"""
 
 import sys
 import timeit
@@ -77,7 +77,18 @@ def nist_problems() -> None:
     print(table.groupby(["start", "factor", "seed"]).agg(totals).to_string())
 
 
+def t_cells() -> None:
+    problem = reference("data/ode/models.py").t_cells()
+    for seed in range(5):
+        run = fit(problem, seed=seed, jobs=2, progress=False)
+        print(
+            f"seed {seed}: log likelihood {run.summary['log_likelihood']:.2f}, {run.summary['evaluations']:,}"
+            f" evaluations, warnings {[doubt.code for doubt in run.doubts]}",
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
-    parts = {"default": default_fits, "methods": methods, "nist": nist_problems}
+    parts = {"default": default_fits, "methods": methods, "nist": nist_problems, "t-cells": t_cells}
     for part in sys.argv[1:] or parts:
         parts[part]()

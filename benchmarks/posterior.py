@@ -1,10 +1,11 @@
-"""The default Forth posterior and profiles: python benchmarks/posterior.py [mcmc] [checks] [bound] [profile] --out DIR
+"""The default Forth posterior and profiles: python benchmarks/posterior.py PART ... --out DIR
 
-The checks and the bound read the runs that mcmc leaves in DIR.
+The parts are mcmc, long, checks, update, bound and profile. Later ones read what the first two leave in DIR.
 """
 
 import argparse
 import re
+import shutil
 import tempfile
 import timeit
 from pathlib import Path
@@ -25,25 +26,24 @@ def baseline_times() -> list[float]:
     return timeit.repeat(lambda: baseline.error(baseline.published), number=1, repeat=21)
 
 
-def timed_posterior(problem: Problem, seed: int, out: Path) -> None:
+def timed_posterior(problem: Problem, seed: int, out: Path, start: Path | None = None, ess: int | None = None) -> Run:
     times = baseline_times()
-    summary = sample(problem, seed=seed, jobs=2, out=out, overwrite=True).summary
+    summary = (run := sample(problem, start=start, ess=ess, seed=seed, jobs=2, out=out, overwrite=True)).summary
     print(
-        f"seed {seed}: R-hat {summary['max_rhat']:.4f}, ESS {summary['min_ess']:.0f},"
+        f"{out.name}: converged {run.converged}, R-hat {summary['max_rhat']:.4f}, ESS {summary['min_ess']:.0f},"
         f" in the tails {summary['min_ess_tail']:.0f}, {summary['chains']} chains,"
         f" accepting {summary['acceptance']:.2f},"
         f" {summary['evaluations']:,} evaluations, {summary['seconds']:.0f} s,"
         f" {summary['seconds'] / np.median(times + baseline_times()):.0f} baselines",
         flush=True,
     )
+    return run
 
 
-def seed_agreement(runs: list[Run]) -> None:
-    ends = np.array([run.tables["posterior"][["q2.5", "q97.5"]] for run in runs])
-    gaps = pd.Series(
-        np.ptp(ends, axis=0).max(axis=1) / np.diff(ends).min(axis=0)[:, 0], runs[0].tables["posterior"]["name"]
-    )
-    print("largest gaps between seeds, over the narrowest interval:", gaps.nlargest(4).round(3).to_dict())
+def agreement(run: Run, other: Run) -> None:
+    ours, theirs = (own.tables["posterior"].set_index("name")[["q2.5", "median", "q97.5"]] for own in (run, other))
+    gaps = (ours - theirs).abs().max(axis=1) / (theirs["q97.5"] - theirs["q2.5"])
+    print("largest gaps, over the interval's width:", gaps.nlargest(3).round(3).to_dict(), flush=True)
 
 
 def oracle_gap(problem: Problem, values: dict[str, float]) -> float:
@@ -77,19 +77,30 @@ def what_rests_on_the_bound(folder: Path, out: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("parts", nargs="*", default=["mcmc", "checks", "bound", "profile"])
+    parser.add_argument("parts", nargs="*", default=["mcmc", "long", "update", "checks", "bound", "profile"])
     parser.add_argument("--out", type=Path, help="keep the runs here")
+    parser.add_argument("--study", type=Path, help="an import of the Forth study to use instead")
     arguments = parser.parse_args()
     with forth_folder() as folder, tempfile.TemporaryDirectory() as scratch:
+        if arguments.study:
+            shutil.copytree(arguments.study, folder, dirs_exist_ok=True)
         out, problem = arguments.out or Path(scratch), load_study(folder).problem()
         problem.likelihood.best(problem.prediction())  # compiles
         for seed in SEEDS if "mcmc" in arguments.parts else ():
             timed_posterior(problem, seed, out / f"mcmc-{seed}")
+        if "long" in arguments.parts:
+            timed_posterior(problem, len(SEEDS), out / "long", ess=1500)
+        if "update" in arguments.parts:
+            later = with_later_surveys(folder)[0]
+            agreement(
+                timed_posterior(later, 0, out / "updated", out / "mcmc-0"), timed_posterior(later, 0, out / "fresh")
+            )
         if "checks" in arguments.parts:
             runs = [open_run(out / f"mcmc-{seed}") for seed in SEEDS]
             print(runs[0], runs[0].summary["coverage_90_by_quantity"])
             print(*(f"seed {run.record['seed']}: {text}" for run in runs[1:] for text in run.warnings), sep="\n")
-            seed_agreement(runs)
+            for run in runs:
+                agreement(run, open_run(out / "long"))
             draws = pd.concat(run.tables["draws"] for run in runs).sample(2000, random_state=0)
             vectors = draws[list(problem.space.names)][: ORACLE_DRAWS * len(runs)].to_dict("records")
             gaps = Parallel(2)(delayed(oracle_gap)(problem, values) for values in vectors)

@@ -10,6 +10,8 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Literal
 
+MOST_DRAWS, MOST_EVALUATIONS = 2**21, 10**9
+
 
 class CalibrationError(ValueError):
     """The message names the cause and the fix."""
@@ -17,6 +19,10 @@ class CalibrationError(ValueError):
 
 class ModelFailure(CalibrationError):
     """One run of a model went wrong. A method counts it as having no prediction, and goes on."""
+
+
+class ModelHang(ModelFailure):
+    """It was stopped at its time limit."""
 
 
 class CalibrationWarning(UserWarning):
@@ -89,6 +95,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     folded = {choice.casefold(): choice for choice in reversed(choices)}
     nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1)
     return f'Did you mean "{folded[nearest[0]]}"?' if nearest else f"Choose from: {', '.join(choices)}."
+
+
+def check_count(name: str, count: float | None, most: int = MOST_DRAWS) -> None:
+    """A slip of the keyboard would otherwise fill the memory, or be noticed only days later."""
+    if count is not None and not count <= most:
+        raise CalibrationError(f"`{name}={count}` is more than can be done. Check it for a slip: the most is {most:,}.")
 
 
 def check_choice(what: str, word: str, choices: Iterable[str]) -> None:

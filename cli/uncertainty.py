@@ -21,6 +21,7 @@ def sample(
         list[str] | None, Option(metavar="QUANTITY=W", help="A weight in the ABC distance. Repeatable.")
     ] = None,
     adjust: Annotated[bool, Option("--adjust", help="Correct abc-rejection's draws by regression.")] = False,
+    ess: Annotated[int | None, Option(help="Go on until MCMC has this effective sample size. Default: 400.")] = None,
     json: Json = False,
     *,
     options: RunOptions,
@@ -38,6 +39,7 @@ def sample(
         keep=keep,
         weights=weights,
         adjust=adjust,
+        ess=ess,
         **options,
     )
     print_run(run, json, main_table(run))

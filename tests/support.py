@@ -1,9 +1,11 @@
 """Helpers that several test modules share."""
 
 import json
+import runpy
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from typer.testing import CliRunner
@@ -20,6 +22,11 @@ def shared(relative):
     if not path.exists():
         pytest.skip(f"../shared/{relative} is absent: the real data may not be shipped")
     return path
+
+
+def shared_module(relative):
+    """Run in place, with nothing written beside it."""
+    return SimpleNamespace(**runpy.run_path(str(shared(relative))))
 
 
 def sandeel(*arguments):

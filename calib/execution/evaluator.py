@@ -17,7 +17,8 @@ import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import CalibrationError, Doubt, ModelFailure
+from ..errors import CalibrationError, Doubt, ModelFailure, warn
+from ..problem.batches import in_batches
 from ..problem.user_functions import Ledger, Watch, watched
 from .checkpoint import Checkpoint, State, Step
 from .progress import Report
@@ -33,6 +34,12 @@ _MOST_POINTS_PER_TASK = 250
 SLOW_SECONDS = 0.003
 # A model that fails so often from the start, and never works, has a mistake in it.
 _HOPELESS_FAILURES = 30
+# One that only ever runs out of time is given up sooner, since each try takes the whole of its limit.
+_HOPELESS_HANGS = 15
+# A state that is larger than this, for each second of work that it would save, is quicker to work out again.
+_BYTES_PER_SECOND = 200_000
+_ALWAYS_SAVED_BYTES = 1_000_000
+_LONG_HOURS = 2
 _NO_WORKERS = "(waiting: the cluster has no workers)"
 
 
@@ -59,8 +66,8 @@ class _Points:
 
     def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
         results = list(step.state.get("results", ()))
-        for point in self.points[len(results) :]:
-            results.append(np.array(self.function(point), dtype=float))
+        for batch in in_batches(lambda point: np.array(self.function(point), dtype=float), self.points[len(results) :]):
+            results += batch
             if time_up():
                 break
         return Step({"results": np.array(results)}, len(results), len(results) == self.quota)
@@ -79,8 +86,10 @@ class Evaluator:
         self, budget: int, pool: Pool | None, report: Report, checkpoint: Checkpoint | None, rechecks: Rechecks | None
     ) -> None:
         self.budget, self.used, self.stage = budget, 0, ""
+        self._whole_budget = budget
         self._pool, self._report, self._checkpoint = pool, report, checkpoint
         self._batch, self._seconds, self._timed = 0, 0.0, 0
+        self.if_long, self._paces = "", list[float]()  # what to advise if the budget would take hours
         self.kept: dict[str, Any] = {}  # for the run's record
         # What is evaluated outside tasks is evaluated again on resuming, so only the tasks' ledger is saved.
         self._rechecks, self.own_ledger = rechecks, Ledger()
@@ -103,7 +112,7 @@ class Evaluator:
 
     def _check_hope(self, least: int) -> None:
         ledger = self.ledger()
-        if ledger.failures == ledger.calls >= least:
+        if ledger.failures == ledger.calls and (ledger.calls >= least or ledger.hangs >= _HOPELESS_HANGS):
             if self._checkpoint:
                 self._checkpoint.forget()
             raise ModelFailure(f"The model failed each of the {ledger.calls:,} times it was run, as {ledger.example}")
@@ -147,8 +156,9 @@ class Evaluator:
         return self._planned(max(min(count, self._workers), least))
 
     def spreads_out(self, n_tasks: int) -> bool:
-        """Whether so few tasks should hand their evaluations to the other workers."""
-        chosen = self._planned(0 < n_tasks < self._workers and self._seconds > SLOW_SECONDS * self._timed)
+        """Whether so many tasks should pool their evaluations: to fill a model's batches, or the other workers."""
+        leaves_idle = n_tasks < self._workers and self._seconds > SLOW_SECONDS * self._timed
+        chosen = self._planned(n_tasks > 0 and (leaves_idle or self._ledger.takes_batches))
         self._batch += 1
         return bool(chosen)
 
@@ -164,6 +174,7 @@ class Evaluator:
         steps |= self._saved(batch, tasks)
         self.used += sum(step.spent for step in steps.values())
         self._report(self.used, self.stage)
+        unsaved = dict.fromkeys(steps, 0.0)  # seconds
         while unfinished := [(i, tasks[i], step) for i, step in steps.items() if not step.done]:
             for index, step, seconds, ledger in self._one_slice_each(unfinished):
                 if step.spent > tasks[index].quota:
@@ -172,18 +183,30 @@ class Evaluator:
                 # Old slices fade, since a worker's first includes loading the model.
                 self._seconds, self._timed = self._seconds / 2 + seconds, self._timed // 2 + spent
                 self.used += spent
+                if self.if_long and spent:
+                    self._mind_the_time(seconds / spent)
                 steps[index] = step
                 if self._rechecks and ledger.failures < max(ledger.calls, 1):
                     self._rechecks.check_new(tasks[index].to_recheck(step), from_workers=self._pool is not None)
                 self._ledger.add(ledger)
-                if self._checkpoint:
+                unsaved[index] += seconds
+                if self._checkpoint and _is_worth_saving(step, unsaved[index]):
                     self._checkpoint.save(batch, index, step)
+                    unsaved[index] = 0
                 if self._checkpoint and self._rechecks:
                     self._checkpoint.save_note("ledger", asdict(self._ledger))
                 self._report(self.used, self.stage)
                 self._check_hope(least=10 * _HOPELESS_FAILURES)
         self._check_hope(least=_HOPELESS_FAILURES)
         return [step.state for step in steps.values()]
+
+    def _mind_the_time(self, pace: float) -> None:
+        """Each worker's first slice includes loading the model, and a batch may have been far from full."""
+        self._paces.append(pace)
+        if len(self._paces) > self._workers + 2 * self._ledger.takes_batches:
+            advice, self.if_long, pace = self.if_long, "", min(self._paces)
+            if (hours := pace * (self._whole_budget - self.used) / self._workers / 3600) > _LONG_HOURS:
+                warn(f"The model takes {pace:.2g} s a run, so this may take up to {hours:,.0f} hours. {advice}")
 
     def _saved(self, batch: int, tasks: Sequence[Task]) -> dict[int, Step]:
         saved = self._checkpoint.load(batch) if self._checkpoint else {}
@@ -206,6 +229,11 @@ class Evaluator:
         return self._pool.each(_advance_packed, packed, lambda: self._report(self.used, _NO_WORKERS))
 
 
+def _is_worth_saving(step: Step, seconds: float) -> bool:
+    size = sum(part.nbytes for part in step.state.values())
+    return size < _ALWAYS_SAVED_BYTES + _BYTES_PER_SECOND * seconds
+
+
 def _packed(work: object) -> bytes:
     try:
         return cloudpickle.dumps(work)
@@ -219,7 +247,7 @@ def _packed(work: object) -> bytes:
 def _advance(index: int, task: Task, step: Step, may_crash: bool = False) -> Slice:
     began, ledger = time.monotonic(), Ledger()
     with last_words(may_crash) as tell, watched(Watch(ledger, tell)):
-        step = task.advance(step, lambda: time.monotonic() > began + SLICE_SECONDS)
+        step = task.advance(step, lambda: time.monotonic() > began + SLICE_SECONDS or ledger.hangs > 0)
     return index, step, time.monotonic() - began, ledger
 
 

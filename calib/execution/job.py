@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import CalibrationError, Doubt, as_doubt, plain_interrupts, warn
+from ..errors import MOST_EVALUATIONS, CalibrationError, Doubt, as_doubt, check_count, plain_interrupts, warn
 from ..problem import About, Problem, Tables
 from ..problem.parameters import Values
 from ..problem.user_functions import Watch, watched
@@ -148,6 +148,7 @@ def _versions() -> dict[str, str]:
 
 
 def checked_budget(budget: int, least: int) -> int:
+    check_count("budget", budget, MOST_EVALUATIONS)
     if budget < least:
         raise CalibrationError(f"A budget of {budget:,} evaluations is too small for this. Give at least {least:,}.")
     return int(budget)

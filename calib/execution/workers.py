@@ -20,6 +20,7 @@ from ..problem.user_functions import in_words
 from .cluster import Cluster, connect
 
 Result = TypeVar("Result")
+_MOST_JOBS = 64  # or four to a core. A model that mostly waits gains from more workers than cores
 _NOTES: ContextVar[Path | None] = ContextVar("notes", default=None)
 
 
@@ -111,7 +112,9 @@ def worker_pool(jobs: int, scheduler: str | None) -> Iterator[Pool | None]:
 
     if not isinstance(jobs, Real) or jobs == 0 or jobs < -1:
         raise CalibrationError(f"jobs is {jobs}. Use 1 or more, or -1 for every core.")
-    workers = joblib.cpu_count() if jobs == -1 else jobs
+    if not jobs <= max(_MOST_JOBS, 4 * (cores := joblib.cpu_count())):
+        raise CalibrationError(f"`jobs={jobs}` would fill the memory. This computer has {cores} cores: use `jobs=-1`.")
+    workers = cores if jobs == -1 else jobs
     with ExitStack() as stack:
         # Threaded linear algebra rounds differently, and one seed must give one answer.
         stack.enter_context(threadpool_limits(1))

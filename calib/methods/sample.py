@@ -8,14 +8,18 @@ import numpy as np
 from ..errors import CalibrationError, check_choice
 from ..execution.job import Options, checked_budget, start_job
 from ..execution.provenance import repeatable
-from ..execution.start_values import Offered, accepted
+from ..execution.start_values import Given, Offered, accepted
 from ..problem import Problem
 from ..problem.criteria import check_estimable, exact_of
 from ..results.run import Run
 from ..samplers import SAMPLERS, SamplerName
-from ..samplers.extension import run_to_extend, spent_by
+from ..samplers.extension import is_run_of, run_to_extend, spent_by
+from ..samplers.mcmc.sampler import least_budget
+from ..samplers.slow.sampler import can_emulate
 from ..samplers.summary import summarise
 from ..samplers.target import Target
+
+_QUICKER = "For an approximate posterior from a few hundred runs, stop it and sample with `budget=400`."
 
 
 @repeatable
@@ -28,6 +32,7 @@ def sample(
     keep: float | None = None,
     weights: Mapping[str, float] | None = None,
     adjust: bool = False,
+    ess: int | None = None,
     seed: int = 0,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -44,14 +49,18 @@ def sample(
         problem: A `Problem` of your own, or `study.problem()`.
         method: "mcmc" is the default. A model with noise of its own needs "abc-rejection" (its default) or "abc-smc",
             which compare simulated data with the observed and are approximate. "refit" is the default where a fit is
-            exact, as for the Wisconsin model with one final weight.
-        budget: The most times to run the model. The default grows with the number of parameters.
+            exact, as for the Wisconsin model with one final weight. "emulator" is for a slow model, and is the default
+            where the budget is a few hundred: it samples a quick stand-in, which it tests against the model.
+        budget: The most times to run the model. The default grows with the number of parameters. MCMC stops
+            sooner, once it passes its checks.
         start: For MCMC, where to begin: best a fit, or else its folder or a dict. Or an earlier run of the
             same method and problem, to extend it: `budget` then counts what that run spent too.
         keep: The share of simulations that "abc-rejection" keeps. By default, the share that makes the widths
             of the intervals surest.
         weights: For ABC, how much each quantity counts, as in {"length": 2}.
         adjust: For "abc-rejection", correct each draw by regression for how far its simulation missed the data.
+        ess: For MCMC, the effective sample size to go on until. The default of 400 fixes the ends of an interval to
+            about 3% of its width, and four times as many halve that.
         seed: The same seed gives the same answer, whatever `jobs` is.
         out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
         overwrite: Replace the finished run that `out` holds.
@@ -73,12 +82,12 @@ def sample(
     """
     options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)
-    method = method or ("abc-rejection" if problem.stochastic else "refit" if exact_of(problem) else "mcmc")
+    method = method or _default_method(problem, start, budget)
     check_choice("sampling method", method, SAMPLERS)
     if method != "refit":  # which has something to draw even with no observations
         check_estimable(problem)
     sampler, target = SAMPLERS[method], Target(problem)
-    given = {"keep": keep, "weights": weights, "adjust": adjust or None}
+    given = {"keep": keep, "weights": weights, "adjust": adjust or None, "ess": ess}
     own = {name: value for name, value in given.items() if value is not None}
     for name in own:
         if name not in sampler.keywords:
@@ -96,4 +105,18 @@ def sample(
         if earlier:
             job.evaluator.used += job.evaluator.remaining > reserve  # for seeing that the model has not changed
             job.rng = np.random.default_rng([seed, before])  # even one seed must not repeat the earlier draws
-        return summarise(job, target, sampler.draw(target, job, earlier), [*plan.doubts, *doubts], before, start)
+        if method == "mcmc":
+            job.evaluator.if_long = (
+                _QUICKER if can_emulate(target) else "More cores, or fewer parameters, would be quicker."
+            )
+        draws = sampler.draw(target, job, earlier, **plan.handed)
+        return summarise(job, target, draws, [*plan.doubts, *doubts], before, start)
+
+
+def _default_method(problem: Problem, start: Given, budget: int | None) -> SamplerName:
+    if problem.stochastic or exact_of(problem):
+        return "abc-rejection" if problem.stochastic else "refit"
+    check_estimable(problem)
+    target = Target(problem)
+    is_small = budget is not None and (budget < least_budget(target) or is_run_of(start, "emulator"))
+    return "emulator" if is_small and can_emulate(target) else "mcmc"

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import ModelFailure
+from ..errors import ModelFailure, check_count
 from ..execution.evaluator import new_seed
 from ..execution.job import Options, start_job
 from ..execution.model_tables import (
@@ -80,6 +80,7 @@ def tabulate(
     options: Options,
 ) -> Run:
     """A run of any function from values to tables, like `About.details`. One call of it counts as one evaluation."""
+    check_count("draws", draws)
     at = accepted(problem, at)
     values = values_of(problem, at)
     if is_posterior(at):

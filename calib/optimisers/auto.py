@@ -1,6 +1,7 @@
 """The default: least squares from screened starts until more of them find nothing better, or CMA-ES if that fails.
 
-On a rough error, a large population does better than many restarts, because it averages over the small basins.
+Where few searches agree, or the best fit is far worse than known errors allow, it keeps trying for much longer. On a
+rough error, a large population does better than many restarts, because it averages over the small basins.
 """
 
 import math
@@ -20,6 +21,9 @@ from .search import Found, Probe, Search, as_good_as_best, best_of
 SCREENED_PER_AXIS = 40
 PATIENCE = 2 * ROUND  # descents in a row that find nothing better
 _SAME_END = 0.01  # as a share of a noticeable gap, and of each axis
+RARE = 1 / 6  # if only this share of searches finds the best, a better may be rarer still
+_DESCENTS_SHARE = 0.7  # of the budget, which is spent on them if so
+_WORTH_TRYING = 0.25
 WIDE_SPREAD, GENERATIONS = 0.18, 150
 FEWEST_WIDE, LONGEST_WIDE = 4, 30_000
 
@@ -32,12 +36,17 @@ def auto(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, r
         ends, best = descents.ends, best_of(descents.ends)
         near = as_good_as_best(landscape, ends)
         fruitless, confirmed = len(ends) - 1 - near[0], len(near) > 1
-        patience_spent = fruitless >= 2 * PATIENCE or (len(ends) >= PATIENCE and evaluator.remaining < budget / 2)
+        is_doubtful = len(near) <= RARE * len(ends) or landscape.criterion.is_implausible(best.error)
+        patience_spent = len(ends) >= PATIENCE and evaluator.remaining < (1 - _DESCENTS_SHARE) * budget
         stranded = (patience_spent and not confirmed) or (best.missing and len(ends) >= ROUND)
         if _affordable_wide_searches(landscape, evaluator) and (stranded or descents.rough()):
             return descents.found + _evolve_widely(landscape, ends, evaluator, rng)
-        if len(ends) >= ROUND and (_agree(landscape, ends) or (fruitless >= PATIENCE and confirmed)):
+        is_settled = fruitless >= PATIENCE and confirmed and (patience_spent or not is_doubtful)
+        if len(ends) >= ROUND and (_agree(landscape, ends) or is_settled):
             return descents.found
+        # The worse screened points make poor starts.
+        if descents.share_tried > _WORTH_TRYING and len(ends) >= 2 * PATIENCE:
+            descents.screen_again()
     return [*descents.found[:-1], descents.found[-1]._replace(cut_short=True)]
 
 

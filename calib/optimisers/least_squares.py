@@ -17,6 +17,7 @@ from .wide_descent import descend_widely
 ITERATIONS = 45
 SCREENED_SHARE = 0.15
 ROUND = 8
+_MOST_SCREENED = 1_000_000
 
 
 def least_squares(
@@ -56,16 +57,27 @@ class Descents:
         evaluator: Evaluator,
         rng: np.random.Generator,
     ) -> None:
-        self._landscape, self._evaluator = landscape, evaluator
-        screened = screen(landscape, max(n_screened, 1), evaluator, rng)
-        self._sample, self._starts = screened.found, [*([] if start is None else [start]), *screened.ranked]
+        self._landscape, self._evaluator, self._rng = landscape, evaluator, rng
+        screened = screen(landscape, int(np.clip(n_screened, 1, _MOST_SCREENED)), evaluator, rng)
+        self._n_screened = len(screened.ranked)
+        self._samples, self._starts = [screened.found], [*([] if start is None else [start]), *screened.ranked]
         self._judged: Found | None = None
         self._rough = False
         self.ends: list[Found] = []
 
     @property
     def found(self) -> list[Found]:
-        return [self._sample, *self.ends]
+        return [*self._samples, *self.ends]
+
+    @property
+    def share_tried(self) -> float:
+        return 1 - len(self._starts) / self._n_screened
+
+    def screen_again(self) -> None:
+        """New starts in place of those that are left, if the budget allows."""
+        if self._evaluator.remaining > 4 * self._n_screened:
+            screened = screen(self._landscape, self._n_screened, self._evaluator, self._rng)
+            self._samples, self._starts = [*self._samples, screened.found], list(screened.ranked)
 
     def rough(self) -> bool:
         """Whether the error is rough at the best point so far."""
@@ -81,7 +93,8 @@ class Descents:
             return False
         rough = self.rough()
         # Most descents end early, and what they leave pays for more.
-        count = min(max(evaluator.remaining // descent_cost(landscape), 1), ROUND)
+        longest = max((len(end.scores) for end in self.ends), default=descent_cost(landscape))
+        count = min(max(evaluator.remaining // min(longest, descent_cost(landscape)), 1), ROUND)
         starts, self._starts = self._starts[:count], self._starts[count:]
         self.ends += self._descend(starts, min(evaluator.remaining // count, 2 * descent_cost(landscape)), rough)
         return True

@@ -5,6 +5,7 @@ a curved valley is bent back into it, and a good step is tried again longer. sci
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import cycle
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from ..curvature.differences import DIFFERENCE_STEP, NARROW_STEP, Slopes, local_slopes
 from .quasi_newton import descend_by_slopes
-from .search import Probe
+from .search import Probe, Staged
 
 LOOSE, TIGHT = 2e-4, 1e-14  # gains that end a descent and a polish, as shares of the error
 _TRIALS, _BENDS = 14, 6
@@ -22,6 +23,7 @@ _CATCHING_UP = 20
 _CRAWL_ITERATIONS = 6
 _LAST_DIGITS = 1e-7
 _REST = 2  # Jacobians that leave out an axis after it has stayed on a bound
+_STEPPED, _WOKEN, _ENDED = range(3)  # what came of a Jacobian
 
 
 class _Place(NamedTuple):
@@ -69,30 +71,56 @@ def polish(probe: Probe, start: np.ndarray) -> None:
             return
 
 
+class _Progress(NamedTuple):
+    here: _Place
+    damping: float
+    gain: float  # of the last step that was taken
+    reach: np.ndarray
+    resting: np.ndarray  # for so many more Jacobians
+    outcome: int = _STEPPED
+
+    def staged(self) -> Staged:
+        numbers = [self.here.missing, self.here.error, self.damping, self.gain, self.outcome]
+        return Staged(np.concatenate([numbers, self.here.point, self.reach, self.resting]), self.here.misfit)
+
+    @classmethod
+    def of(cls, staged: Staged) -> "_Progress":
+        missing, error, damping, gain, outcome = staged.facts[:5].tolist()
+        point, reach, resting = np.split(staged.facts[5:], 3)
+        return cls(_Place(int(missing), error, point, staged.residuals), damping, gain, reach, resting, int(outcome))
+
+
 def _iterations(
     probe: Probe, start: np.ndarray, boldness: float, step: float = NARROW_STEP
 ) -> Iterator[tuple[float, float]]:
     """The gain and the error after each Jacobian, until no step gains anything."""
-    size, here, reach = probe.landscape.size, _visit(probe, start), None
-    magnitude = probe.landscape.criterion.magnitude
-    damping, gain, resting = magnitude(here.error) / boldness, np.inf, np.zeros(len(start), int)
-    while here.error > 1e-31 * size**2:
-        # Only the last digits need central differences. Near the end, no axis may rest.
-        central = gain < _LAST_DIGITS * magnitude(here.error)
-        awake = (resting == 0) | (gain < LOOSE * magnitude(here.error))
-        slopes = local_slopes(
-            probe.misfits, here.point, here.misfit, size, reach, central, axes=np.flatnonzero(awake), step=step
-        )
-        best, next_damping = _best_step(probe, here, slopes, damping)
-        if not best.beats(here):
-            if awake.all():
-                return
-            resting[:] = 0
-            continue
-        gain, damping = np.inf if best.missing < here.missing else here.error - best.error, next_damping
-        yield gain, best.error
-        pinned = awake & (np.abs(best.point - here.point) < 1e-12) & (np.abs(best.point - 0.5) > 0.5 - 1e-12)
-        here, reach, resting = best, slopes.reach, np.where(pinned, _REST, np.maximum(resting - 1, 0))
+    state = _Progress.of(probe.stage(partial(_begin, probe, start, boldness)))
+    while state.here.error > 1e-31 * probe.landscape.size**2 and state.outcome != _ENDED:
+        state = _Progress.of(probe.stage(partial(_iterate, probe, state, step)))
+        if state.outcome == _STEPPED:
+            yield state.gain, state.here.error
+
+
+def _begin(probe: Probe, start: np.ndarray, boldness: float) -> Staged:
+    here = _visit(probe, start)
+    damping = probe.landscape.criterion.magnitude(here.error) / boldness
+    return _Progress(here, damping, np.inf, np.ones(len(start)), np.zeros(len(start))).staged()
+
+
+def _iterate(probe: Probe, state: _Progress, step: float) -> Staged:
+    here, damping, gain, reach, resting, _ = state
+    size, magnitude = probe.landscape.size, probe.landscape.criterion.magnitude(here.error)
+    # Only the last digits need central differences. Near the end, no axis may rest.
+    central, awake = gain < _LAST_DIGITS * magnitude, (resting == 0) | (gain < LOOSE * magnitude)
+    slopes = local_slopes(
+        probe.misfits, here.point, here.misfit, size, reach, central, axes=np.flatnonzero(awake), step=step
+    )
+    best, damping = _best_step(probe, here, slopes, damping)
+    if not best.beats(here):
+        return state._replace(resting=0 * resting, outcome=_ENDED if awake.all() else _WOKEN).staged()
+    gain = np.inf if best.missing < here.missing else here.error - best.error
+    pinned = awake & (np.abs(best.point - here.point) < 1e-12) & (np.abs(best.point - 0.5) > 0.5 - 1e-12)
+    return _Progress(best, damping, gain, slopes.reach, np.where(pinned, _REST, np.maximum(resting - 1, 0))).staged()
 
 
 def _best_step(probe: Probe, here: _Place, slopes: Slopes, damping: float) -> tuple[_Place, float]:

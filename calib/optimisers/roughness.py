@@ -10,6 +10,8 @@ from .landscape import Landscape
 
 _WIDEST_STEP = 0.1
 _MISLEADING_SHARE = 0.25
+# The last digits of a solver's answer are noise. They swamp the narrowest differences, but hold no search back.
+_FAINTEST_MISS = 0.03
 
 
 def roughness_cost(landscape: Landscape) -> int:
@@ -40,7 +42,9 @@ def _slopes_mislead(batch: Batch, point: np.ndarray, here: np.ndarray, slopes: S
     gaps = ((above + below) / 2 - slopes.jacobian.T, above - below, above)
     miss, bend, length = np.linalg.norm(gaps, axis=2) * slopes.reach
     acts = np.maximum(length, miss) > 1e-6 * size
-    return bool(np.sum(acts & (miss > 2 * bend + 0.05 * length)) > _MISLEADING_SHARE * acts.sum())
+    return bool(
+        np.sum(acts & (miss > 2 * bend + 0.05 * length + _FAINTEST_MISS * size)) > _MISLEADING_SHARE * acts.sum()
+    )
 
 
 def _acts_in_steps(batch: Batch, point: np.ndarray, here: np.ndarray, slopes: Slopes, noticeable: float) -> bool:

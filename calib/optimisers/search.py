@@ -1,7 +1,8 @@
 """Any library's optimiser as a task that can be paused, resumed and held to a budget.
 
 Few optimisers can save their state. But with the same seed and the same answers they ask the same questions, so a
-paused search starts again from the top and is fed its stored answers until it reaches new ground.
+paused search starts again from the top and is fed its stored answers until it reaches new ground. Residuals are too
+many to store for long, so work that reads them is done in stages, of which only the result is kept.
 """
 
 import time
@@ -22,6 +23,8 @@ from .nested import NestedSearch
 
 # Replays lengthen as a search goes on, so its slices must too, or they would come to hold no new work.
 _WORK_PER_REPLAY = 4
+# A stage whose Jacobian has more numbers than this is not stored halfway, and so does not pause there.
+_MOST_STORED_NUMBERS = 500_000
 
 
 class Found(NamedTuple):
@@ -64,6 +67,11 @@ def as_good_as_best(landscape: Landscape, found: Sequence[Found], strictness: fl
     return [index for index, end in enumerate(found) if end.score <= limit]
 
 
+class Staged(NamedTuple):
+    facts: np.ndarray  # a few numbers, as many in each stage of a search
+    residuals: np.ndarray = np.empty(0)  # for the next stage alone to read
+
+
 class _Stop(Exception):
     pass
 
@@ -77,10 +85,26 @@ class Probe:
     def __init__(self, search: "Search", step: Step, time_up: Callable[[], bool], remote: Batch | None = None) -> None:
         self._search, self._time_up, self._asked, self._replayed = search, time_up, 0, step.spent
         self.landscape, self._remote = search.landscape, remote
-        self.answers = list(step.state.get("answers", ()))
+        self.answers = list(step.state.get("answers", ()))  # of the latest evaluations
+        self.stages, self.carried = list(step.state.get("stages", ())), step.state.get("carried", np.empty(0))
+        self._passed, self._is_staging, self._is_large = 0, False, False
         self.scores = [Score(*row) for row in step.state.get("scores", np.empty(0)).tolist()]
         self.best, self._least = np.empty(0), Score(np.inf, np.inf)
         self._began, self._earliest_pause = time.monotonic(), 0.0
+
+    def stage(self, work: Callable[[], Staged]) -> Staged:
+        """The result of `work`, which a replay passes over."""
+        if self._passed < len(self.stages):
+            (asked, n_axes, *least), rest = self.stages[self._passed][:4].tolist(), self.stages[self._passed][4:]
+            self._asked, self._least, (self.best, facts) = int(asked), Score(*least), np.split(rest, [int(n_axes)])
+        else:
+            self._is_staging = True
+            facts, self.carried = work()
+            self.stages.append(np.concatenate([[self._asked, len(self.best), *self._least], self.best, facts]))
+            self._is_staging = self._is_large = False
+            self._drop_answers()
+        self._passed += 1
+        return Staged(facts, self.carried)
 
     def scores_at(self, points: np.ndarray) -> list[Score]:
         visited = self._visit(points)
@@ -93,7 +117,7 @@ class Probe:
         return self.scores_at(point[None])[0].error
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
-        """Of each row. Only for a search with `keeps_residuals`."""
+        """Of each row. Only within a stage, of a search with `keeps_residuals`."""
         return self._outcomes(points)[0]
 
     def misfits(self, points: np.ndarray) -> np.ndarray:
@@ -105,7 +129,14 @@ class Probe:
 
     def _outcomes(self, points: np.ndarray) -> list[np.ndarray]:
         visited = self._visit(points)
-        return np.split(np.array(self.answers[visited]), 2, axis=1)
+        dropped = len(self.scores) - len(self.answers)
+        outcomes = np.array(self.answers[visited.start - dropped : visited.stop - dropped])
+        if self._is_large:
+            self._drop_answers()
+        return np.split(outcomes, 2, axis=1)
+
+    def _drop_answers(self) -> None:
+        del self.answers[: len(self.answers) - (len(self.scores) - self._asked)]
 
     def _visit(self, points: np.ndarray) -> slice:
         points, first = np.clip(points, 0, 1), self._asked
@@ -127,12 +158,13 @@ class Probe:
         if self._asked == self._replayed:
             self._earliest_pause = now + _WORK_PER_REPLAY * (now - self._began)
             return False
-        return now >= self._earliest_pause and self._time_up()
+        return now >= self._earliest_pause and not self._is_large and self._time_up()
 
     def _keep(self, answer: np.ndarray) -> None:
         self.scores.append(Score(*answer[:2].tolist()))
-        if self._search.keeps_residuals:
+        if self._is_staging:
             self.answers.append(answer[2:])
+            self._is_large = len(answer) // 2 * self.landscape.n_axes > _MOST_STORED_NUMBERS
 
 
 @dataclass(frozen=True)
@@ -158,8 +190,9 @@ class Search:
             "scores": np.array(probe.scores, dtype=float),
             "best": probe.best,
             "ended": np.array(ended),
-            "answers": np.array([] if done else probe.answers),
         }
+        if not done:
+            state |= {"answers": np.array(probe.answers), "stages": np.array(probe.stages), "carried": probe.carried}
         return Step(state, len(probe.scores), done)
 
     def to_recheck(self, step: Step) -> Iterator[Recheck]:

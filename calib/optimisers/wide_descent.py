@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from .quasi_newton import descend_by_slopes
-from .search import Probe
+from .search import Probe, Staged
 
 # Differences over a wide step see the slope through an error's small steps; narrow ones finish a smooth problem.
 STEPS = (0.02, 0.004, 1e-6)
@@ -29,8 +29,12 @@ def descend_widely(probe: Probe, point: np.ndarray) -> np.ndarray:
         here, inward = residuals(at), np.where(at + step > 1, -step, step)
         return (probe.residuals(at + np.diag(inward)) - here).T / inward
 
-    residuals(point)
-    for step in STEPS:
+    def descended(start: np.ndarray, step: float) -> Staged:
+        latest.clear()  # a replay would not have it
+        residuals(start)
         limits = {"xtol": step / 100, "ftol": step / 20, "gtol": 1e-12, "max_nfev": 30}
-        point = optimize.least_squares(residuals, point, partial(jacobian, step=step), bounds=(0, 1), **limits).x
+        return Staged(optimize.least_squares(residuals, start, partial(jacobian, step=step), bounds=(0, 1), **limits).x)
+
+    for step in STEPS:
+        point = probe.stage(partial(descended, point, step)).facts
     return point

@@ -100,6 +100,10 @@ class Criterion(ABC):
         """What a search measures its gains against."""
         return total
 
+    def is_implausible(self, total: float) -> bool:
+        """Whether errors of a known size could never give so poor a fit."""
+        return False
+
     def constant(self, total: float, log_likelihood: float) -> float:
         """What to take off its totals before they are shown."""
         return 0.0
@@ -226,6 +230,11 @@ class Deviance(Criterion):
 
     def magnitude(self, total: float) -> float:
         return 50.0  # the constant is arbitrary, so the total's own size means nothing
+
+    def is_implausible(self, total: float) -> bool:
+        likelihood = self.problem.likelihood
+        is_chi_squared = self.has_residuals and not any(p.free for p in likelihood.parameters)
+        return is_chi_squared and total > 3 * likelihood.share.sum() + 10
 
     def constant(self, total: float, log_likelihood: float) -> float:
         return total + 2 * log_likelihood if np.isfinite(log_likelihood) else 0.0

@@ -150,6 +150,7 @@ class ParameterSpace:
         self.free = tuple(parameter for parameter in self if parameter.free)
         self.names = tuple(parameter.name for parameter in self.free)
         self._values = {parameter.name: float(parameter.value) for parameter in self}
+        self._is_free = np.array([parameter.free for parameter in self], dtype=bool)
         self._log = np.array([parameter.log for parameter in self.free], dtype=bool)
         self.lower = np.array([parameter.lower for parameter in self.free], dtype=float)
         self.upper = np.array([parameter.upper for parameter in self.free], dtype=float)
@@ -203,9 +204,9 @@ class ParameterSpace:
 
     def batch_of(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """Every parameter's value at each row of points."""
-        table = np.tile(list(self._values.values()), (len(points), 1))
-        table[:, [parameter.free for parameter in self]] = self.natural_of(points)
-        return dict(zip(self._values, table.T, strict=True))
+        table = np.fromiter(self._values.values(), float)[:, None].repeat(len(points), axis=1)
+        table[self._is_free] = self.natural_of(points).T
+        return dict(zip(self._values, table, strict=True))
 
     def unit_of(self, natural: np.ndarray) -> np.ndarray:
         """Free values, shaped (..., n_free), as points of the unit cube."""

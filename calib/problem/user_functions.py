@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from ..errors import CalibrationError, Doubt, ModelFailure, raise_if_interrupted
+from ..errors import CalibrationError, Doubt, ModelFailure, ModelHang, raise_if_interrupted
 
 # What numerical code raises at values that do not suit it. Anything else is a mistake, or means to stop the work.
 SURVIVABLE = (ArithmeticError, ValueError, RuntimeError, IndexError, AssertionError, SystemExit)
@@ -24,9 +24,12 @@ class Ledger:
     failures: int = 0
     example: str = ""  # of a failure
     remarks: list[str] = field(default_factory=list)
+    hangs: int = 0  # failures by running out of time
+    takes_batches: bool = False
 
     def add(self, other: "Ledger") -> None:
         self.calls, self.failures = self.calls + other.calls, self.failures + other.failures
+        self.hangs, self.takes_batches = self.hangs + other.hangs, self.takes_batches or other.takes_batches
         # Not the first to arrive, which would depend on the workers.
         self.example = min(filter(None, (self.example, other.example)), default="")
         self.remarks = sorted({*self.remarks, *other.remarks})
@@ -57,6 +60,23 @@ def watched(watch: Watch | None) -> Iterator[None]:
         yield
     finally:
         _WATCH.reset(token)
+
+
+@contextmanager
+def provisionally() -> Iterator[None]:
+    """What is broken off inside will be done again, and so is not counted."""
+    ledger = watch.ledger if (watch := _WATCH.get()) else Ledger()
+    before = ledger.calls, ledger.failures, ledger.hangs
+    try:
+        yield
+    except BaseException:
+        ledger.calls, ledger.failures, ledger.hangs = before
+        raise
+
+
+def note_batch() -> None:
+    if watch := _WATCH.get():
+        watch.ledger.takes_batches = True
 
 
 def remark(text: str) -> None:
@@ -105,7 +125,7 @@ def called(
             raise
         said = f"at {in_words(values)}: {error if is_ours else f'{type(error).__name__}: {error}'}"
         if watch and instead and isinstance(error, SURVIVABLE):
-            watch.ledger.add(Ledger(failures=1, example=said))
+            watch.ledger.add(Ledger(failures=1, example=said, hangs=int(isinstance(error, ModelHang))))
             return instead()
         if is_ours or isinstance(error, SystemExit):
             raise ModelFailure(f"The model failed {said}") from None

@@ -57,8 +57,10 @@ def inference_data(
     per_row: Mapping[str, np.ndarray],
     attrs: dict[str, Any],
     group_of_row: np.ndarray,
+    stride: int = 1,
 ) -> Any:
-    """`rate[2003]` becomes the variable `rate` at the coordinate 2003. `per_row` holds further groups.
+    """`rate[2003]` becomes the variable `rate` at the coordinate 2003. `per_row` holds further groups, for
+    every `stride` draws.
 
     Where some rows are not independent, or do not count, the log likelihood runs over `group` in place of `row`.
     """
@@ -100,6 +102,8 @@ def inference_data(
     data = data.assign_coords(labels, groups=["observed_data", *groups])
     if dataset is not None:
         data.add_groups({"log_likelihood": dataset.rename(row=terms_dims).assign_coords(terms_labels)})
+    if stride > 1:
+        data = data.assign_coords(draw=np.arange(0, draws.shape[1], stride), groups=list(per_row))
     return data
 
 

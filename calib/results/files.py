@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -44,11 +45,16 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 
 def read_own_table(path: Path) -> pd.DataFrame:
-    """A table from `write_table`, as it was."""
-    table = pd.read_csv(path, keep_default_na=False, na_values=[""], **_EXACT_NUMBERS)
+    """A table from `write_table`, as it was, even if a spreadsheet has since given it other separators."""
+    with path.open(encoding="utf-8") as file:
+        header = file.readline()
+    marks: dict[str, Any] = {"sep": "," if "," in header else next((own for own in ";\t" if own in header), ",")}
+    if marks["sep"] != "," and re.search(r"\d,\d+([eE][+-]?\d+)?([;\t]|$)", path.read_text("utf-8"), re.MULTILINE):
+        marks["decimal"] = ","
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], **marks, **_EXACT_NUMBERS)
     if table.columns[0] == "name" and "observed" not in table and table["name"].dtype.kind in "biuf" and len(table):
         # A parameter may be called 1 or True.
-        table["name"] = pd.read_csv(path, usecols=[0], dtype=str, keep_default_na=False)["name"]
+        table["name"] = pd.read_csv(path, usecols=[0], dtype=str, keep_default_na=False, **marks)["name"]
     for name in table:
         if not pd.api.types.is_numeric_dtype(table[name]):
             table[name] = _as_dates(table[name]) if name.endswith("date") else table[name].map(_restored)

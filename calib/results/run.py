@@ -1,9 +1,12 @@
 """A result, in memory and as a folder."""
 
+import io
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
@@ -12,8 +15,9 @@ from ..errors import CalibrationError, Doubt, as_doubt
 from ..problem import Tables
 from .arviz_io import read_posterior, write_posterior
 from .display import as_html, as_text
-from .files import read_own_table, to_json, write_table, write_text
+from .files import to_json, write_table, write_text
 from .replacing import ARRAYS, POSTERIOR, RECORD, located, replacing
+from .stored_tables import outline_of, read_stored
 
 FORMAT = 1
 
@@ -64,16 +68,19 @@ class Run:
 
     def posterior(self) -> Any:
         """A sampling run's `arviz.InferenceData`."""
-        return read_posterior(self._file(POSTERIOR)) if self._posterior is None else self._posterior
+        return self._read(POSTERIOR, read_posterior) if self._posterior is None else self._posterior
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The simulations that an ABC run kept, or what MCMC kept for leaving out whole groups."""
-        return self._arrays or dict(np.load(self._file(ARRAYS)))
+        return self._arrays or self._read(ARRAYS, lambda path: dict(np.load(io.BytesIO(path.read_bytes()))))
 
-    def _file(self, name: str) -> Path:
+    def _read(self, name: str, read: Callable[[Path], Any]) -> Any:
         if self.path is None or not located(self.path, name).is_file():
             raise CalibrationError(f"This {self.command} run has no {name}. Give one that does.")
-        return located(self.path, name)
+        try:
+            return read(located(self.path, name))
+        except (OSError, ValueError, EOFError, BadZipFile):
+            raise CalibrationError(f"{self.path / name} is damaged. Restore it, or repeat the run.") from None
 
     def __repr__(self) -> str:
         return as_text(self.record, self.tables, self.path)
@@ -92,6 +99,7 @@ def save_run(run: Run, folder: Path) -> None:
         if run._arrays:
             np.savez(new / ARRAYS, allow_pickle=False, **run._arrays)
         run.record |= {"tables": list(run.tables), "files": sorted(path.name for path in new.iterdir())}
+        run.record["outlines"] = {name: outline_of(new / f"{name}.csv") for name in ("parameters", *run.tables)}
         write_record(new, run.record)
     run.path = folder
 
@@ -135,20 +143,30 @@ def open_run(folder: str | Path) -> Run:
     record = read_record(folder)
     if not record["finished"]:
         raise CalibrationError(f"{folder} is unfinished. Repeat its `{record['command']}` command to finish it.")
-    tables = {}
-    for name in ("parameters", *record["tables"]):
-        try:
-            tables[name] = read_own_table(located(folder, f"{name}.csv"))
-        except (OSError, ValueError):
-            raise CalibrationError(
-                f"{folder / name}.csv is missing or damaged. Restore it, or repeat the run."
-            ) from None
+    outlines, names = record.get("outlines", {}), ("parameters", *record["tables"])
+    tables = {name: read_stored(located(folder, f"{name}.csv"), outlines.get(name)) for name in names}
     parameters = tables.pop("parameters")
     if list(parameters) != ["name", "value"] or parameters["value"].dtype.kind not in "fi":
         raise CalibrationError(
             f"{folder / 'parameters.csv'} needs the columns name and value, with a number in each row."
         )
+    if not outlines:
+        _check_whole(folder, record, parameters, tables)
     return Run(record, dict(zip(parameters["name"], parameters["value"].astype(float), strict=True)), tables, folder)
+
+
+def _check_whole(folder: Path, record: dict[str, Any], parameters: pd.DataFrame, tables: Tables) -> None:
+    """With no outlines to go by, a run's files can still be set against each other."""
+    summary = record["summary"]
+    counts = {"draws": summary.get("draws"), "estimates": summary.get("n_parameters")}
+    counts["residuals"] = summary.get("n_observations")
+    short = [name for name, count in counts.items() if name in tables and count and len(tables[name]) < count]
+    named = {*tables.get("estimates", {}).get("name", ()), *tables.get("posterior", {}).get("name", ())}
+    # A posterior also has the likelihood's parameters, whose names all hold a label.
+    if any("[" not in name or record["command"] == "fit" for name in named - set(parameters["name"])):
+        short.append("parameters")
+    if short:
+        raise CalibrationError(f"{folder / short[0]}.csv has lost some of its rows. Restore it, or repeat the run.")
 
 
 def as_run(run: Run | str | Path) -> Run:

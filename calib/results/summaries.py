@@ -47,6 +47,10 @@ class SampleSummary(Summary, total=False):
     chains: int
     acceptance: float  # of the moves that run the model
     least_acceptance: float  # in any one chain
+    screened: bool  # whether an emulator chose which proposals to run
+    approximate: bool  # the draws come from an emulator
+    emulator_error: float | None  # the standard deviation of its error in the log likelihood
+    modes: int
     coupled: bool  # whether one group changes another's rows, so that they could not all move at once
     draws: int
     undetermined: list[str]  # parameters that the data hardly narrowed

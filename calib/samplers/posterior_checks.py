@@ -16,11 +16,12 @@ from ..results.run import Run
 
 
 def posterior_checks(
-    problem: Problem, tables: Tables, predictions: np.ndarray, start: Given, rng: np.random.Generator
+    problem: Problem, tables: Tables, predictions: np.ndarray, start: Given, rng: np.random.Generator, stride: int = 1
 ) -> list[Check]:
-    """`predictions` are those of every draw. Their mean is steadier than the best draw's, so it is what is checked."""
+    """`predictions` are of every `stride` draws. Their mean is steadier than the best, so it is what is checked."""
     draws = tables["draws"][list(problem.space.names)]
-    values, (centre, slack) = problem.space.values(draws.median().to_dict()), _scatter_of(problem, draws, predictions)
+    values = problem.space.values(draws.median().to_dict())
+    centre, slack = _scatter_of(problem, draws[tables["draws"].iloc[:, 1] % stride == 0], predictions)
     if is_random(problem):  # the spreads cannot be told from the residuals alone
         values |= tables["draws"].filter([p.name for p in problem.likelihood.parameters]).median().to_dict()
     checks = fit_checks(problem, values, centre, slack, rng)

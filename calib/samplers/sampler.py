@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import Doubt
-from ..execution.job import Job
 from ..problem import Tables
 from ..results.run import Run
 from ..write_up import WriteUp
@@ -31,6 +30,7 @@ class Draws:
     target: Target | None = None  # whose cube the points are on, if the sampler made more room in it
     bands: Tables | None = None  # the model's tables over the draws; by default, those of the best one
     ess_tail: np.ndarray | float = np.nan  # per axis; NaN for independent draws
+    stride: int = 1  # `predictions` and `merit` are of every so many of a chain's draws
 
 
 class Plan(NamedTuple):
@@ -44,12 +44,13 @@ class Plan(NamedTuple):
     reserve: Callable[[int, Run | None], int] = lambda budget, earlier: 0  # spent even if the budget has none left
     minds_noise: bool = True
     doubts: Sequence[Doubt] = ()
+    handed: Mapping[str, Any] = {}  # further keywords for `draw`
 
 
 class Sampler(NamedTuple):
     summary: str
     write_up: WriteUp
-    draw: Callable[[Target, Job, Run | None], Draws]  # going on from that earlier run, if there is one
+    draw: Callable[..., Draws]  # of (target, job, earlier), going on from that earlier run if there is one
     # Of (target, start) and its own `keywords`. It refuses, before any work, what it cannot do.
     plan: Callable[..., Plan] = lambda target, start: Plan()
     keywords: tuple[str, ...] = ()

@@ -38,8 +38,8 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
     """An earlier run spent `before`."""
     job.evaluator.announce("(summarising)")
     target = draws.target or target
-    problem, space, shape = target.problem, target.space, draws.merit.shape
-    points = draws.points.reshape(-1, target.n_axes)
+    problem, space, shape = target.problem, target.space, draws.points.shape[:2]
+    points, predicted_at = (own.reshape(-1, target.n_axes) for own in (draws.points, draws.points[:, :: draws.stride]))
     predictions = draws.predictions.reshape(draws.merit.size, -1)
     natural, best = space.natural_of(points), np.argmax(draws.merit)
     prior = target.marginal_quantiles(PRIOR_POINTS)
@@ -52,7 +52,9 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
     )
 
     is_exact = draws.summary.get("exact", False)  # and so no test of the model
-    per_row = {"posterior_predictive": predictions} if is_exact else _per_row(target, points, predictions, job.rng)
+    per_row = (
+        {"posterior_predictive": predictions} if is_exact else _per_row(target, predicted_at, predictions, job.rng)
+    )
     score, residuals = problem.assess(Prediction(predictions[best]))
     residuals["predictive_lower"], residuals["predictive_upper"] = column_quantiles(
         per_row["posterior_predictive"], [0.05, 0.95]
@@ -91,20 +93,28 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
     }
     found = [not_converged(" ".join(["do not use these intervals.", *draws.failures]))] if draws.failures else []
     found += _bound_doubts(space, natural) + _input_doubts(problem, job, Prediction(predictions[best]))
-    checks = [] if is_exact else posterior_checks(problem, tables, predictions, start, job.rng)
+    checks = [] if is_exact else posterior_checks(problem, tables, predictions, start, job.rng, draws.stride)
     tables["checks"], of_checks = table_of(checks), doubts_of(checks)
     # This one also serves a stochastic model, whose scatter has no test.
     if counted["inside"] < POOR_COVERAGE * counted["all"] and not any(own.code == "scatter" for own in of_checks):
         found.append(Doubt("poor-coverage", _OVERCONFIDENT))
     about = problem.about
     attrs = {"title": about.title, "synthetic": int(about.synthetic), "converged": int(converged)}
-    groups = {group: values.reshape(*shape, -1) for group, values in per_row.items()}
+    groups = {group: values.reshape(*draws.merit.shape, -1) for group, values in per_row.items()}
     data = inference_data(
-        space.names, natural.reshape(*shape, -1), problem.observations, groups, attrs, target.likelihood.groups
+        space.names,
+        natural.reshape(*shape, -1),
+        problem.observations,
+        groups,
+        attrs,
+        target.likelihood.groups,
+        draws.stride,
     )
     if "log_likelihood" in groups:
-        summary["data"] = basis_of(target.likelihood, space.from_unit(points[best]), Prediction(predictions[best]))
-    values = target.model_values(points[best])
+        summary["data"] = basis_of(
+            target.likelihood, space.from_unit(predicted_at[best]), Prediction(predictions[best])
+        )
+    values = target.model_values(predicted_at[best])
     tables = beside(tables | draws.tables, details_of(problem, values) if draws.bands is None else draws.bands)
     doubts = found + draws.doubts + of_checks + doubts
     return job.finish(values, {**summary, **score, **draws.summary}, tables, doubts, data, draws.arrays)

@@ -7,6 +7,7 @@ import numpy as np
 from ..groups.members import nested_families
 from ..groups.population import Population
 from ..problem import Problem
+from ..problem.batches import each_of
 from ..problem.objective import Prediction
 from ..problem.parameters import ParameterSpace, Values
 from ..problem.priors import KINDS, Prior
@@ -17,6 +18,8 @@ class Target:
 
     The `inner` ones are of many groups, which MCMC moves all at once.
     """
+
+    runs_model = True  # so that `cores` counts against the budget
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.likelihood = problem, problem.likelihood
@@ -102,6 +105,9 @@ class Target:
         """The part of a prediction that depends on the slow axes."""
         shortcut = self.problem.shortcut
         return shortcut.core(self.model_values(point)).values if shortcut else self.predict(point)
+
+    def cores(self, points: np.ndarray) -> np.ndarray:
+        return np.reshape(each_of(self.core, points), (len(points), len(self.problem.observations)))
 
     def part(self, axes: np.ndarray) -> ParameterSpace:
         return ParameterSpace(self.space.free[axis] for axis in axes)

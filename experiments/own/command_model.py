@@ -10,12 +10,14 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...calib import CalibrationError
-from ...calib.errors import ModelFailure
+from ...calib.errors import ModelFailure, ModelHang
+from ...calib.problem.batches import ask
 from ...calib.problem.parameters import Values
 from ...observations import InputError
 from ...observations.reading.decoding import decode
@@ -25,10 +27,16 @@ from ..study.settings import FILE
 from .processes import run_program
 
 PARAMETERS, OBSERVATIONS, PREDICTIONS = "parameters.csv", "observations.csv", "predictions.csv"
-BY_ROW = "row_parameters.csv"
+BY_ROW, SETS, SEEDS = "row_parameters.csv", "parameter_sets.csv", "seeds.csv"
 _SHOWN_LINES, _SHOWN_WIDTH = 8, 200
 _MOST_BYTES_PER_ROW, _STEADY_SEED = 10_000, 1
 _NOT_FINITE = re.compile(r"[+-]?(inf|infinity|nan|nan\(ind\))", re.IGNORECASE)
+
+
+class _Request(NamedTuple):
+    single: tuple[tuple[str, float], ...]
+    by_row: tuple[tuple[str, tuple[float, ...]], ...]
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -38,25 +46,25 @@ class Program:
     observations: str  # as CSV
     n_rows: int
     seconds: float
+    batch: int = 0  # the most sets of values that it takes at once; 0 if it knows nothing of sets
 
     def seeing(self, observations: pd.DataFrame) -> "Program":
         return replace(self, observations=observations.to_csv(index=False, lineterminator="\n", na_rep="NA"))
 
     def __call__(self, values: Values, rng: np.random.Generator | None = None) -> np.ndarray:
-        seed = str(_STEADY_SEED if rng is None else rng.integers(1, 2**31))
+        single = tuple((key, float(value)) for key, value in values.items() if not np.ndim(value))
+        by_row = tuple((key, tuple(np.asarray(value).tolist())) for key, value in values.items() if np.ndim(value))
+        return ask(self, _Request(single, by_row, _STEADY_SEED if rng is None else int(rng.integers(1, 2**31))))
+
+    def answers(self, requests: Sequence[_Request]) -> list[np.ndarray]:
+        seed = str(requests[0].seed)
         marks = {"{seed}": seed, "{study}": str(self.study), "{python}": sys.executable}
         arguments = [
             re.sub("|".join(map(re.escape, marks)), lambda mark: marks[mark[0]], word) for word in self.arguments
         ]
         environment = os.environ | {"SANDEEL_SEED": seed, "SANDEEL_STUDY": str(self.study)}
         with tempfile.TemporaryDirectory(prefix="sandeel-", ignore_cleanup_errors=True) as name:
-            folder = Path(name)
-            by_row = {key: np.asarray(value).tolist() for key, value in values.items() if np.ndim(value)}
-            single = [(key, repr(float(value))) for key, value in values.items() if key not in by_row]
-            _write(folder / PARAMETERS, [("name", "value"), *single])
-            if by_row:
-                _write(folder / BY_ROW, [list(by_row), *zip(*by_row.values(), strict=True)])
-            (folder / OBSERVATIONS).write_text(self.observations, encoding="utf-8", newline="\n")
+            self._write_inputs(folder := Path(name), requests)
             try:
                 code, output = run_program(arguments, folder, environment, self.seconds)
             except OSError as error:
@@ -67,11 +75,23 @@ class Program:
             try:
                 if code != 0:
                     raise InputError(self._how_it_ended(code))
-                return _predictions(folder / PREDICTIONS, self.n_rows)
+                return np.split(_predictions(folder / PREDICTIONS, self.n_rows * len(requests)), len(requests))
             except InputError as error:
                 lines = [line[-_SHOWN_WIDTH:] for line in output.splitlines() if line.strip()][-_SHOWN_LINES:]
                 said = "\n    ".join([" Its last lines were:", *lines]) if lines else " It printed nothing."
-                raise ModelFailure(f"{error}{said}") from None
+                raise (ModelHang if code is None else ModelFailure)(f"{error}{said}") from None
+
+    def _write_inputs(self, folder: Path, requests: Sequence[_Request]) -> None:
+        first = requests[0]
+        (folder / OBSERVATIONS).write_text(self.observations, encoding="utf-8", newline="\n")
+        if len(requests) == 1:
+            _write(folder / PARAMETERS, [("name", "value"), *first.single])
+        if self.batch:
+            _write(folder / SETS, [[*dict(first.single)], *([*dict(own.single).values()] for own in requests)])
+            _write(folder / SEEDS, [["seed"], *([own.seed] for own in requests)])
+        if first.by_row:
+            rows = (row for own in requests for row in zip(*dict(own.by_row).values(), strict=True))
+            _write(folder / BY_ROW, [[*dict(first.by_row)], *rows])
 
     def _how_it_ended(self, code: int | None) -> str:
         if code is None:
@@ -84,7 +104,9 @@ def _write(path: Path, rows: Sequence[Sequence[object]]) -> None:
         csv.writer(file, lineterminator="\n").writerows(rows)
 
 
-def named_program(folder: StudyFolder, command: Sequence[str], observations: pd.DataFrame, seconds: float) -> Program:
+def named_program(
+    folder: StudyFolder, command: Sequence[str], observations: pd.DataFrame, seconds: float, batch: int = 0
+) -> Program:
     """A word that names a file of the study becomes its whole path, since the program runs in another folder."""
     study, words = folder.path.resolve(), []
     for word in command:
@@ -94,7 +116,7 @@ def named_program(folder: StudyFolder, command: Sequence[str], observations: pd.
         folder.findings.warnings.append(f'{FILE}, key command: no shell is used, so "{shell[0]}" is an ordinary word.')
     if "{" not in words[0] and not shutil.which(words[0]):
         folder.findings.warnings.append(f"{FILE}, key command: {words[0]} is not a program that can be run here.")
-    return Program(tuple(words), study, "", len(observations), seconds).seeing(observations)
+    return Program(tuple(words), study, "", len(observations), seconds, batch).seeing(observations)
 
 
 def _predictions(path: Path, n_rows: int) -> np.ndarray:

@@ -56,6 +56,7 @@ class PythonSettings(OwnSettings):
 class CommandSettings(OwnSettings):
     command: list[str] = Field(min_length=1)
     timeout_seconds: PositiveFloat = Field(default=60, le=1e6)
+    batch: int | None = Field(default=None, ge=1, le=100_000)
 
     @field_validator("command", mode="before")
     @classmethod
@@ -197,7 +198,8 @@ class CommandStudy(OwnStudy):
         super().__init__(folder, validated(CommandSettings, folder.content))
 
     def _model(self, folder: StudyFolder) -> Program:
-        return named_program(folder, self.settings.command, self.observations, self.settings.timeout_seconds)
+        settings = self.settings
+        return named_program(folder, settings.command, self.observations, settings.timeout_seconds, settings.batch or 0)
 
     def _methods(self) -> dict[str, str]:
         return {"Model": f"The model was our own program, run as: {' '.join(self.settings.command)}."}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...calib import About, Driver, Output, Problem, Run, validate
-from ...calib.errors import check_choice
+from ...calib.errors import check_choice, check_count
 from ...calib.execution.job import Options
 from ...calib.execution.provenance import repeatable
 from ...calib.execution.start_values import Offered
@@ -178,6 +178,7 @@ class Study(ABC):
             [0, 1, 2, 3, 4]
         """
         options = Options(seed, out, overwrite, jobs, scheduler, progress)
+        check_count("draws", draws)
         files = [drivers] if isinstance(drivers, str | Path) else list(drivers)
         return self._forecast(
             Asked(list(dates) if np.ndim(dates) else [dates], years, at, files, record, draws), options

@@ -81,13 +81,16 @@ def test_the_overwintering_models_drivers(tmp_path):
 
 def test_the_mackerels_temperature_is_that_of_a_warmed_plan(tmp_path):
     study = load_study(init_study(tmp_path / "sea", "mackerel"))
+    # A degree can be added to these exactly. The least rounding would send the fish other ways.
+    study.environment.forcing.temp_c[:] = np.round(study.environment.forcing.temp_c * 64) / 64
     problem, years = study.problem(), study.assessment.years
     driver = problem.structure.drivers["temperature"]
     warmed = study._model(study.plan._replace(warming_c=np.full(len(years), 1.0)), study.environment.forcing)
     expected = warmed.predict(problem.values(), np.random.default_rng(0))
     found, same = (driver.under(problem, driver.series + step).predict() for step in (1, 0))
     np.testing.assert_array_equal(same, problem.predict())
-    assert np.nanmean(np.abs(found / expected - 1)) < 0.3 * np.nanmean(np.abs(same / expected - 1))
+    np.testing.assert_allclose(found, expected)
+    assert np.nanmean(np.abs(same / expected - 1)) > 0.01
 
 
 def test_a_warmer_month_for_a_perch_with_p_refitted(tmp_path):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import CalibrationError, check_choice, warn
+from ...errors import CalibrationError, check_choice, check_count, warn
 from ...execution.start_values import inherited_doubts
 from ...problem.outputs import Output
 from ...problem.parameters import Values
@@ -45,6 +45,7 @@ def derive(
                    name  value  ci_lower  ci_upper
         0  days to 10 g   49.5      46.9      52.5
     """
+    check_count("draws", draws)
     run = as_run(run)
     if not 0 < level < 1:
         raise CalibrationError(f"The level is {level}. Give a share between 0 and 1, such as 0.95.")

@@ -22,6 +22,7 @@ from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, start_of
 from ...groups.members import outer_names
 from ...optimisers import OPTIMISERS, OptimiserName
+from ...optimisers.auto import RARE
 from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import with_room
 from ...optimisers.optima import distinct_optima
@@ -158,7 +159,7 @@ def _search_doubts(best: Optimum, n_unpredicted: int, job: Job, default: int) ->
             f" exist. The run spent {job.evaluator.used:,} evaluations, as some are kept for its last steps."
         )
         doubts.append(not_converged(f"{text} Fit again with `budget={max(4 * budget, default)}`."))
-    elif best.n_successes <= min(best.n_tries / 6, 5):
+    elif best.n_successes <= RARE * best.n_tries:
         text = f"The error has many optima, and only {best.n_successes} of {best.n_tries} searches came near the best."
         advice = f"Another seed, such as `seed={job.record['seed'] + 1}`, or narrower bounds, may find a better one."
         doubts.append(Doubt("many-optima", f"{text} {advice}"))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...errors import CalibrationError, Doubt, as_names, check_choice, in_words
+from ...errors import CalibrationError, Doubt, as_names, check_choice, check_count, in_words
 from ...execution.job import Options, checking_cost, start_job
 from ...execution.provenance import repeatable
 from ...execution.start_values import (
@@ -112,6 +112,7 @@ def sensitivity(
     at = accepted(problem, at)
     check_choice("sensitivity method", method, ANALYSES)
     analysis, values, words = ANALYSES[method], values_of(problem, at), as_names(parameters)
+    check_count("samples", samples)
     if samples is None:
         samples = DEFAULT_REPLICATES if analysis.local and problem.stochastic else analysis.default_samples
     if samples < 2 or (span is not None and not 0 < span < np.inf):

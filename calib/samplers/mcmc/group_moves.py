@@ -95,7 +95,7 @@ def move_groups(
     # The others are still to be judged, so one that has left its bounds runs where it was.
     refused = _sums(unit, is_outside, len(axes)) > 0
     there[:, axes] = np.where(refused[:, unit], here[:, axes], there[:, axes])
-    reached = np.array([run(point) for point in there])
+    reached = run(there)
     of_core, of_terms = of_output[: carrier.n_rows], of_output[carrier.n_rows : 2 * carrier.n_rows]
     gains = _sums(of_terms, target.pointwise(there, reached) - target.pointwise(here, cores[own]), len(axes))
     hastings = layout.flat((1 - kept**2) / noise**2 * (moved**2 - scores**2) / 2)

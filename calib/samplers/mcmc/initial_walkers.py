@@ -24,6 +24,10 @@ class Normal(NamedTuple):
     root: np.ndarray  # the covariance is root @ root.T
     log_density: float  # the log density at the centre
 
+    @property
+    def log_mass(self) -> float:
+        return self.log_density + np.linalg.slogdet(self.root)[1]
+
     def along(self, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and covariance of these axes."""
         covariance = self.root[axes] @ self.root[axes].T

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +37,11 @@ class Mixture:
     def log_terms(self, points: np.ndarray) -> np.ndarray:
         """(point, component): the log of each weighted density, up to one constant."""
         standard = (points - self.means[:, None]) @ self.inverses.transpose(0, 2, 1)
-        log_widths = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
-        return np.log(self.weights) - log_widths - np.einsum("cpa,cpa->pc", standard, standard) / 2
+        return self._log_peaks - np.einsum("cpa,cpa->pc", standard, standard) / 2
+
+    @cached_property
+    def _log_peaks(self) -> np.ndarray:
+        return np.log(self.weights) - np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         return np.logaddexp.reduce(self.log_terms(points), axis=1)

@@ -9,7 +9,7 @@ from ...errors import CalibrationError, Doubt
 from ...execution.job import Job
 from ...execution.start_values import start_of
 from ...optimisers.landscape import Landscape
-from ...optimisers.least_squares import Descents, first_look
+from ...optimisers.least_squares import Descents, first_look, refit_cost
 from ...optimisers.optimise import optimise
 from ...optimisers.search import Found, best_of
 from ...problem.criteria import Deviance, Posterior
@@ -20,7 +20,8 @@ from .initial_walkers import Normal, hopeless_gap, log_posteriors, mode_near, sc
 UNSEEN = "unseen-modes"
 _MOST_ON_RIDGES, _MOST_SCORING_STEPS, _SCORING_SHARE = 4, 25, 0.005
 _SEARCH_SHARE, _MOST_SCREENED, _PROBES = 0.3, 400, 16
-_WEIGHTY = 10  # a mode that is further than this above the least deviance holds next to nothing
+_AMPLE_LOOK = 4000
+WEIGHTY = 10  # a mode that is further than this above the least deviance holds next to nothing
 # The share of searches that found a mode of their own is the chance that the next finds a new one (Good 1953).
 _MANY_UNSEEN = 0.05
 
@@ -37,7 +38,7 @@ class Modes:
         # Where a study leans on its priors, the likelihood alone has ridges that are no modes of the posterior.
         criterion = Posterior if problem.criterion == "posterior" else Deviance
         self._landscape = landscape = Landscape(criterion(problem))
-        allowance = first_look(landscape, evaluator.remaining)
+        allowance = min(first_look(landscape, evaluator.remaining), max(_AMPLE_LOOK, 4 * refit_cost(landscape)))
         start = None if given else start_of(problem, None)[0]
         self._best = best = optimise(landscape, "auto", start, allowance, evaluator, job.rng)
         self._found: list[tuple[np.ndarray, Normal]] = []  # where a search ended, and the mode that it led to
@@ -82,7 +83,7 @@ class Modes:
         """The best first, each with whether it could hold much of the posterior."""
         limit = self._landscape.criterion.rival_limit(self._least, self._landscape.n_axes)
         return [
-            (self._best.values | self._slow_values(end), end.error < self._least + _WEIGHTY)
+            (self._best.values | self._slow_values(end), end.error < self._least + WEIGHTY)
             for end in sorted(searches, key=lambda end: end.score)
             if end.settled and end.score <= (0, limit)
         ]
@@ -93,21 +94,14 @@ class Modes:
 
     def _take(self, values: Values, counts: bool) -> None:
         point = self._target.space.to_unit(values)
-        place = next((i for i, (end, normal) in enumerate(self._found) if self._is_within(point - end, normal)), None)
+        near = (i for i, (end, normal) in enumerate(self._found) if is_within(self._target, point - end, normal))
+        place = next(near, None)
         if place is None and (normal := self._normal_at(values)):
             place = len(self._found)
             self._found.append((point, normal))
             if place == 1:
                 self.islands = not self._best.rough and self._is_nearly_normal(self.normals[0])
         self._visits += [place] if counts and place is not None else []
-
-    def _is_within(self, gap: np.ndarray, normal: Normal) -> bool:
-        """So near that walkers cross over in warm-up."""
-        slow = self._target.slow
-        covariance = normal.along(slow)[1]
-        scales = np.sqrt(np.diag(covariance))
-        distance = gap[slow] / scales @ np.linalg.solve(covariance / np.outer(scales, scales), gap[slow] / scales)
-        return bool(distance < 3 * hopeless_gap(len(slow)))
 
     def _normal_at(self, values: Values) -> Normal | None:
         """Its own, while those can be afforded. After that, a small copy of the best."""
@@ -141,3 +135,12 @@ class Modes:
             self._least = min(self._least, *(end.error for end in descents.ends))
             for values, counts in self._good_ends(descents.ends[done:]):
                 self._take(values, counts)
+
+
+def is_within(target: Target, gap: np.ndarray, normal: Normal) -> bool:
+    """So near that walkers cross over in warm-up."""
+    slow = target.slow
+    covariance = normal.along(slow)[1]
+    scales = np.sqrt(np.diag(covariance))
+    distance = gap[slow] / scales @ np.linalg.solve(covariance / np.outer(scales, scales), gap[slow] / scales)
+    return bool(distance < 3 * hopeless_gap(len(slow)))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -141,8 +142,8 @@ class Turn(NamedTuple):
     runs_model: bool
 
 
-def sweep(target: Target, slow: Guide | None, cheap: Guide | None, tuning: Tuning) -> Callable[[Any], list[Turn]]:
-    """Gives one step's moves, each chosen by lot: one that runs the model, and then some that do not."""
+def sweep(target: Target, slow: Guide | None, cheap: Guide | None, tuning: Tuning) -> list[Callable[[Any], Turn]]:
+    """What chooses each of a step's moves by lot: one that runs the model, and then some that do not."""
     paid = _choices(target.slow, slow) if slow else []
     if paid and (group := target.problem.scale_together) and set(group) <= set(target.part(target.slow).names):
         paid.append((ScalingMove(target.space, group), "scaling", 1.0))
@@ -156,8 +157,11 @@ def sweep(target: Target, slow: Guide | None, cheap: Guide | None, tuning: Tunin
     n_free = min(math.ceil(len(target.cheap) / _AXES_PER_CHEAP_MOVE), _MOST_CHEAP_MOVES)
     lotteries = [_lottery(paid, tuning, True)] if paid else []
     lotteries += [_lottery(_choices(target.cheap, cheap), Tuning(), False)] * n_free if cheap else []
-    rescalings = [Turn(Rescaling(own), 0, False) for own in target.cheap_populations]
-    return lambda random: [*(draw(random) for draw in lotteries), *rescalings]
+    return lotteries + [partial(_always, Turn(Rescaling(own), 0, False)) for own in target.cheap_populations]
+
+
+def _always(turn: Turn, random: Any) -> Turn:
+    return turn
 
 
 def _choices(axes: np.ndarray, guide: Guide) -> list[Choice]:

@@ -19,18 +19,19 @@ from ..target import Target
 from .initial_walkers import Normal, hopeless_gap, log_posteriors
 
 _BUDGET_SHARE, _FEWEST_JACOBIANS, _MOST_JACOBIANS = 0.05, 4, 12
+_AMPLE = 3500  # evaluations for them all
 _PULL = 9.0  # in standard deviations, at the optimum
 _GOAL = 0.45  # from the middle of the range
+_GENTLE_GIVE = 0.12  # a share of the range
 
 
 class _Pulled(Deviance):
-    """At these values' spreads. One axis of `space` is pulled toward a bound, and the rest gently to their middles."""
+    """At these values' spreads. One axis of `space` is pulled toward a bound, and the rest gently to the `goal`."""
 
-    def __init__(self, target: Target, space: ParameterSpace, values: Values, axis: int, side: int) -> None:
+    def __init__(self, target: Target, space: ParameterSpace, values: Values, goal: np.ndarray, axis: int) -> None:
         super().__init__(target.problem)
         self._space, self._spreads = space, {p.name: values[p.name] for p in target.likelihood.parameters}
-        self._goal, self._give = np.full((2, len(space.names)), 0.5)
-        self._goal[axis] += side * _GOAL
+        self._goal, self._give = goal, np.full(len(goal), _GENTLE_GIVE)
         start = space.to_unit({name: values[name] for name in space.names})
         self._give[axis] = max(abs(self._goal[axis] - start[axis]), 0.2) / _PULL
 
@@ -43,14 +44,19 @@ class _Pulled(Deviance):
         return np.append(residuals, pulls if self.has_residuals else pulls**2), np.pad(missing, (0, len(pulls)))
 
 
-def scout(target: Target, mode: Normal, evaluator: Evaluator) -> list[Normal]:
+def scout(target: Target, mode: Normal, evaluator: Evaluator, rng: np.random.Generator) -> list[Normal]:
     """Small copies of the `mode` at each place that fits well enough. There are none if the budget is short."""
     values, space = target.space.from_unit(mode.centre), Landscape(Deviance(target.problem)).space
     n_axes = len(space.names)
-    quota = min(int(_BUDGET_SHARE * evaluator.remaining / max(2 * n_axes, 1)), _MOST_JACOBIANS * (n_axes + 2))
+    most = np.clip(_AMPLE // max(2 * n_axes * (n_axes + 2), 1), _FEWEST_JACOBIANS, _MOST_JACOBIANS)
+    quota = int(min(_BUDGET_SHARE * evaluator.remaining / max(2 * n_axes, 1), most * (n_axes + 2)))
     if not n_axes or quota < _FEWEST_JACOBIANS * (n_axes + 2):
         return []
-    pulled = [Landscape(_Pulled(target, space, values, axis, side)) for axis in range(n_axes) for side in (-1, 1)]
+    goals, axes = 0.5 + _GOAL * rng.uniform(-1, 1, (2 * n_axes, n_axes)), np.repeat(np.arange(n_axes), 2)
+    goals[np.arange(2 * n_axes), axes] = 0.5 + _GOAL * np.tile([-1, 1], n_axes)
+    pulled = [
+        Landscape(_Pulled(target, space, values, goal, axis)) for goal, axis in zip(goals, axes.tolist(), strict=True)
+    ]
     algorithm = partial(descend_past_steps, start=pulled[0].point_of(target.model_values(mode.centre)))
     ends = run_searches(evaluator, [Search(own, algorithm, quota, keeps_residuals=True) for own in pulled])
     reached = [evaluator.once(pulled[0].evaluate, end.point) for end in ends]

@@ -6,11 +6,12 @@ axis that presses on its bounds is first put through the normal quantile, and an
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import ndtr, ndtri
 
 from ...problem.parameters import ParameterSpace
@@ -34,7 +35,7 @@ class _Terms(NamedTuple):
     half: np.ndarray  # NaN for a product
 
     def __call__(self, basis: np.ndarray) -> np.ndarray:
-        a, b = basis[:, self.left], basis[:, self.right]
+        a, b = basis.take(self.left, axis=1), basis.take(self.right, axis=1)
         return np.where(np.isnan(self.half), a * b, a / (np.abs(a) + self.half * np.abs(b) + 1e-300))
 
 
@@ -45,9 +46,39 @@ class _Stage(NamedTuple):
     coefficients: np.ndarray  # (term, 2): for the centre, and for the log of the spread
     knots: np.ndarray
 
-    def log_slope(self, straight: np.ndarray) -> np.ndarray:
-        slopes = np.diff(_NORMAL_KNOTS) / np.diff(self.knots)
-        return np.log(slopes)[np.searchsorted(_NORMAL_KNOTS[1:-1], straight)]
+
+class _Stacked(NamedTuple):
+    """All the stages side by side. Samplers call the map so often that a loop over them would be most of its cost."""
+
+    axes: np.ndarray
+    quantiles: np.ndarray
+    terms: _Terms
+    coefficients: np.ndarray  # (centre or spread, term, stage)
+    knots: np.ndarray  # (stage, knot)
+    slopes: np.ndarray  # (stage, stretch between knots), of the new coordinate
+
+    @classmethod
+    def of(cls, stages: tuple[_Stage, ...]) -> "_Stacked":
+        axes, quantiles, terms, coefficients, knots = zip(*stages, strict=True)
+        blocks = np.array([block_diag(*(own[:, [side]] for own in coefficients)) for side in (0, 1)])
+        joined = _Terms(*map(np.concatenate, zip(*terms, strict=True)))
+        return cls(
+            np.array(axes),
+            np.array(quantiles),
+            joined,
+            blocks,
+            np.array(knots),
+            np.diff(_NORMAL_KNOTS) / np.diff(knots),
+        )
+
+    def at(self, stretch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The inner knot that each stretch is measured from, and the slope there."""
+        return self.knots[np.arange(len(self.axes)), stretch + (stretch == 0)], self.slopes[
+            np.arange(len(self.axes)), stretch
+        ]
+
+    def log_jacobian(self, own: np.ndarray, spreads: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        return np.sum(self.quantiles * (own**2 + _LOG_TWO_PI) / 2 - spreads + np.log(slopes), axis=1)
 
 
 @dataclass(frozen=True)
@@ -60,33 +91,41 @@ class Straightening:
         return replace(self, ends=np.quantile(_basis(self.space, points), [0.01, 0.99], axis=0))
 
     def _held(self, basis: np.ndarray) -> np.ndarray:
-        return basis if self.ends is None else np.clip(basis, *self.ends)
+        return basis if self.ends is None else np.minimum(np.maximum(basis, self.ends[0]), self.ends[1])
+
+    @cached_property
+    def _stacked(self) -> _Stacked:
+        return _Stacked.of(self.stages)
 
     def forward(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """New coordinates of points of the unit cube, and the log of the map's Jacobian."""
-        basis, n_axes = _basis(self.space, points), points.shape[1]
-        straight, log_jacobian = points.copy(), np.zeros(len(points))
-        held = self._held(basis)
-        for stage in self.stages:
-            axis, quantiles, terms, coefficients, knots = stage
-            own, (centre, spread) = basis[:, axis + n_axes * quantiles], (terms(held) @ coefficients).T
-            straight[:, axis] = np.interp((own - centre) * np.exp(-spread), knots, _NORMAL_KNOTS, np.nan, np.nan)
-            log_jacobian += quantiles * (own**2 + _LOG_TWO_PI) / 2 - spread + stage.log_slope(straight[:, axis])
-        return straight, log_jacobian
+        if not self.stages:
+            return points.copy(), np.zeros(len(points))
+        basis, stacked, straight = _basis(self.space, points), self._stacked, np.empty(points.shape)
+        own = basis[:, stacked.axes + points.shape[1] * stacked.quantiles]
+        centres, spreads = stacked.terms(self._held(basis)) @ stacked.coefficients
+        left = (own - centres) * np.exp(-spreads)
+        stretch = np.sum(left[..., None] > stacked.knots[:, 1:-1], axis=2)
+        knots, slopes = stacked.at(stretch)
+        found = _NORMAL_KNOTS[stretch + (stretch == 0)] + (left - knots) * slopes
+        straight[:, stacked.axes] = np.where(np.abs(found) < _FAR, found, np.nan)
+        return straight, stacked.log_jacobian(own, spreads, slopes)
 
     def backward(self, straight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The inverse, with the forward map's log Jacobian there. Points may fall outside the cube."""
-        n_axes = straight.shape[1]
-        basis, log_jacobian = np.ones((len(straight), 3 * n_axes + 1)), np.zeros(len(straight))
-        basis[:, :n_axes] = straight
-        for stage in self.stages:
-            axis, quantiles, terms, coefficients, knots = stage
-            centre, spread = (terms(self._held(basis)) @ coefficients).T
-            own = centre + np.interp(straight[:, axis], _NORMAL_KNOTS, knots) * np.exp(spread)
+        if not self.stages:
+            return straight.copy(), np.zeros(len(straight))
+        n_axes, stacked = straight.shape[1], self._stacked
+        stretch = np.searchsorted(_NORMAL_KNOTS[1:-1], ordered := straight[:, stacked.axes])
+        knots, slopes = stacked.at(stretch)
+        left = knots + (ordered - _NORMAL_KNOTS[stretch + (stretch == 0)]) / slopes
+        basis, (owns, spreads) = np.ones((len(straight), 3 * n_axes + 1)), np.empty((2, *straight.shape))
+        for place, (axis, quantiles, terms, coefficients, _) in enumerate(self.stages):
+            centre, spreads[:, place] = (terms(self._held(basis)) @ coefficients).T
+            owns[:, place] = own = centre + left[:, place] * np.exp(spreads[:, place])
             basis[:, axis], basis[:, n_axes + axis] = (ndtr(own), own) if quantiles else (own, ndtri(own))
             basis[:, 2 * n_axes + axis] = self.space.natural_along(axis, basis[:, axis])
-            log_jacobian += quantiles * (own**2 + _LOG_TWO_PI) / 2 - spread + stage.log_slope(straight[:, axis])
-        return basis[:, :n_axes], log_jacobian
+        return basis[:, :n_axes], stacked.log_jacobian(owns, spreads, slopes)
 
 
 def _basis(space: ParameterSpace, points: np.ndarray) -> np.ndarray:

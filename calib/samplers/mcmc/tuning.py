@@ -6,6 +6,7 @@ import numpy as np
 
 from .carrier import Carrier
 from .mixture import Sketch
+from .screening import Screen
 
 # How often each kind of move is tried at first. "plain", "learnt" and "plateau" draw from those sketches' mixtures.
 FIRST_ODDS = {
@@ -38,6 +39,7 @@ class Tuning(NamedTuple):
     following: Following | None = None
     plateaus: Sketch | None = None
     carrier: Carrier | None = None
+    screen: Screen | None = None
 
 
 def odds_after(tries: np.ndarray, jumps: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from ...execution.checkpoint import State, Step
 from ...execution.rechecks import Recheck
 from ..target import Target
 from .mixture import Guide
-from .tuning import KINDS, Tuning
+from .tuning import Tuning
 
 # So often, the rows that were pieced together from the groups' moves are set against a real run.
 CHECKED_EVERY = 25
@@ -22,9 +22,10 @@ CHECKED_EVERY = 25
 
 @dataclass(frozen=True)
 class Walk:
-    """Its state holds its own `walkers` and their `cores`, their `walks` at the kept steps, and a `tally`.
+    """Its state holds its own `walkers` and their `cores`, and a `Stepper`'s counts.
 
-    For each walker and kind of move that begins a step, that has the tries, those accepted, and their squared jumps.
+    Its `tracks` are their places and then their log densities, at the kept steps. Each of its `runs` is a step's
+    number, a point, and the log likelihood and the core there.
     """
 
     target: Target
@@ -37,10 +38,11 @@ class Walk:
     seed: int
     steps: range
     every: int  # steps that are multiples of this are kept
+    remembered: int = 0  # the runs of so many of the last steps are kept too
 
     @property
     def quota(self) -> int:
-        each = len(self.steps) if len(self.target.slow) else 0
+        each = len(self.steps) if len(self.target.slow) and self.target.runs_model else 0
         if self.tuning.carrier:
             each += len(self.steps) + sum(map(self._is_checked, self.steps))
         return each * len(self.cores)
@@ -49,75 +51,44 @@ class Walk:
         return number % CHECKED_EVERY == 0 or number == self.steps[-1]
 
     def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
-        import emcee
+        from .stepping import Stepper
 
-        from .group_moves import move_groups, move_populations
-        from .moves import sweep
-
-        own, spent = self.own, step.spent
-        state: State = step.state or {"walkers": self.walkers[own], "cores": self.cores, "taken": np.array(0)}
-        walks, taken = list(state.get("walks", ())), int(state["taken"])
-        tally = state.get("tally", np.zeros((len(self.cores), len(KINDS), 3))).copy()
-        axes, guide = (self.target.slow, self.guides[0]) if self.guides[0] else (self.target.cheap, self.guides[1])
-        scales = guide.past.std(axis=0) + 1e-300 if guide else 1
-        walkers, cores = self.walkers.copy(), np.zeros((len(self.walkers), self.cores.shape[1]))
-        walkers[own], cores[own] = state["walkers"], state["cores"]
-
-        carrier, is_coupled = self.tuning.carrier, bool(state.get("is_coupled", False))
-        checked: State = {key: state[key] for key in ("checked_walkers", "checked_cores") if key in state}
-
-        def run(point: np.ndarray) -> np.ndarray:
-            nonlocal spent
-            spent += 1
-            return self.target.core(point)
-
-        def posterior(points: np.ndarray, runs_model: bool) -> tuple[np.ndarray, np.ndarray | None]:
-            density = np.full(len(points), -np.inf)
-            density[own] = self.target.log_prior(points[own])
-            possible, reached = np.flatnonzero(np.isfinite(density)), cores.copy() if runs_model else cores
-            for index in possible if runs_model else ():
-                reached[index] = run(points[index])
-            density[possible] += self.target.log_likelihoods(points[possible], reached[possible]) / self.heat
-            return density, reached if runs_model else None
-
+        start = {"walkers": self.walkers[self.own], "cores": self.cores, "taken": np.array(0)}
+        state: State = dict(step.state or start)
+        tracks, runs, taken = list(state.get("tracks", ())), list(state.get("runs", ())), int(state["taken"])
+        walkers, carrier = self.walkers.copy(), self.tuning.carrier
+        walkers[self.own] = state["walkers"]
         with np.errstate(all="ignore"):
-            current = emcee.State(walkers, log_prob=posterior(walkers, False)[0], blobs=cores)
-            moves = sweep(self.target, self.guides[0], self.guides[1], self.tuning)
+            stepper = Stepper(self.target, walkers, self.own, state, self.guides, self.tuning, self.heat)
             for number in self.steps[taken:]:
                 # A stream per step makes the chain the same wherever it is paused.
-                random = np.random.RandomState(np.random.PCG64([self.seed, number]))
-                for turn, (move, kind, runs_model) in enumerate(moves(random)):
-                    model = emcee.model.Model(None, partial(posterior, runs_model=runs_model), None, random)
-                    before = current.coords[own, axes]
-                    accepted = move.propose(model, current)[1][own]
-                    if turn == 0:
-                        jumps = np.minimum(np.abs(current.coords[own, axes] - before) / scales, 3) ** 2
-                        tally[:, kind] += np.column_stack([np.ones(len(jumps)), accepted, jumps.sum(axis=1)])
-                if carrier:
-                    move_groups(self.target, carrier, current.coords, own, cores, run, random)
-                    move_populations(self.target, current.coords, random)
-                    if self._is_checked(number):
-                        pieced, cores[own] = cores[own].copy(), [run(point) for point in current.coords[own]]
-                        is_coupled |= not _alike(pieced, cores[own])
-                        checked = {"checked_walkers": current.coords[own].copy(), "checked_cores": cores[own].copy()}
-                    current.log_prob[:] = posterior(current.coords, False)[0]
-                taken += 1
+                stepper.step(np.random.RandomState(np.random.PCG64([self.seed, number])))
+                if carrier and self._is_checked(number):
+                    is_coupled = not _alike(stepper.rerun(), stepper.cores)
+                    state["is_coupled"] = state.get("is_coupled", np.array(False)) | is_coupled
+                    state |= {"checked_walkers": stepper.walkers.copy(), "checked_cores": stepper.cores.copy()}
+                if number > self.steps[-1] - self.remembered:
+                    runs += list(np.insert(stepper.latest_runs(), 0, number, axis=1).astype(np.float32))
                 if number % self.every == 0:
-                    walks.append(current.coords[own].copy())
+                    tracks.append(np.column_stack([stepper.walkers, stepper.densities]))
+                taken += 1
                 if time_up():
                     break
-        state = {
-            "walkers": current.coords[own],
-            "cores": cores[own],
+        count, n_axes = state["walkers"].shape
+        state |= {
+            "walkers": stepper.walkers,
+            "cores": stepper.cores,
             "taken": np.array(taken),
-            "tally": tally,
-            "is_coupled": np.array(is_coupled),
-            **checked,
-            "walks": np.reshape(walks, (len(walks), *state["walkers"].shape)),
+            "tally": stepper.tally,
+            "moved": stepper.moved,
+            "tracks": np.reshape(tracks, (len(tracks), count, n_axes + 1)),
+            "runs": np.array(runs, np.float32).reshape(len(runs), 2 + n_axes + self.cores.shape[1]),
         }
-        return Step(state, spent, taken == len(self.steps))
+        return Step(state, step.spent + stepper.spent, taken == len(self.steps))
 
     def to_recheck(self, step: Step) -> Iterator[Recheck]:
+        if not self.target.runs_model:
+            return
         kept = "checked_" if self.tuning.carrier else ""  # pieced rows are no run of the model
         for walker, core in zip(step.state.get(f"{kept}walkers", ()), step.state.get(f"{kept}cores", ()), strict=True):
             yield Recheck(partial(self.target.core, walker), core)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -26,12 +27,20 @@ class Trajectories:
     solver: Solver
 
     def __call__(self, values: Values) -> Tables:
-        timeline = self.timeline
-        entries = [timeline.day_of(cohort.date) for cohort in self.cohorts]
+        days, runs, index = self._prepared
+        columns = state_columns(runs(values), self.cohorts, days, self.timeline, values)
+        return {"trajectories": pd.DataFrame(columns, index=index)}
+
+    @cached_property
+    def _prepared(self) -> tuple[list[np.ndarray], CohortRuns, pd.MultiIndex]:
+        cohorts, timeline = self.cohorts, self.timeline
+        entries = [timeline.day_of(cohort.date) for cohort in cohorts]
         days = [np.arange(entry, min(entry + FOLLOWED_DAYS, timeline.n_days)) for entry in entries]
-        outcome = CohortRuns(self.cohorts, days, timeline, self.solver)(values)
-        columns = state_columns(outcome, self.cohorts, days, timeline, values)
-        return {"trajectories": pd.DataFrame(columns, index=state_index(self.cohorts, days, timeline))}
+        return days, CohortRuns(cohorts, days, timeline, self.solver), state_index(cohorts, days, timeline)
+
+    def __getstate__(self) -> dict[str, object]:
+        """The problem goes to a worker with every task, and most of those need none of what was prepared."""
+        return {name: value for name, value in vars(self).items() if name != "_prepared"}
 
 
 def state_index(cohorts: Sequence[EntryCohort], days: Sequence[np.ndarray], timeline: Timeline) -> pd.MultiIndex:

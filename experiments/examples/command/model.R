@@ -1,10 +1,18 @@
-# A von Bertalanffy growth curve. It is started in a new folder that holds parameters.csv and observations.csv.
+# A von Bertalanffy growth curve. It is started in a new folder that holds parameter_sets.csv and observations.csv.
 
-given <- read.csv("parameters.csv")
-p <- setNames(as.list(given$value), given$name)
 observations <- read.csv("observations.csv")
-set.seed(as.integer(Sys.getenv("SANDEEL_SEED", "1")))  # matters only if the model draws random numbers
 
-predicted <- p$asymptote * (1 - exp(-p$rate * (observations$age - p$age_at_zero)))
+# One number for each observation. p is a list of the parameters by name.
+predict_one <- function(p) {
+  p$asymptote * (1 - exp(-p$rate * (observations$age - p$age_at_zero)))
+}
 
-write.csv(data.frame(predicted), "predictions.csv", row.names = FALSE)
+# R is slow to start, so it is given many sets of values at once: one in each row.
+sets <- read.csv("parameter_sets.csv", check.names = FALSE)
+seeds <- read.csv("seeds.csv")$seed
+predicted <- lapply(seq_len(nrow(sets)), function(i) {
+  set.seed(seeds[i])  # matters only if the model draws random numbers
+  predict_one(as.list(sets[i, , drop = FALSE]))
+})
+
+write.csv(data.frame(predicted = unlist(predicted)), "predictions.csv", row.names = FALSE)

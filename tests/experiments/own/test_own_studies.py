@@ -162,6 +162,7 @@ def test_a_killed_command_takes_its_programs_with_it(program, jobs):
 def test_each_evaluation_has_its_own_folder_and_seed_and_no_shell(program):
     replace_in(program / "study.toml", '[likelihood]\nerrors = "normal"', "stochastic = true\n#")
     replace_in(program / "study.toml", '"model.py"]', '"model.py", "{seed}", "$HOME;"]')
+    replace_in(program / "study.toml", "batch = 250", "")
     checks = "assert sys.argv[1:] == [os.environ['SANDEEL_SEED'], '$HOME;'] and len(os.listdir()) == 2"
     problem = writing(program, f"{checks}\nopen('predictions.csv', 'w').write((sys.argv[1] + '\\n') * 24)")
     seeds = [simulate(problem, seed=seed).tables["residuals"]["predicted"][0] for seed in (0, 1, 0)]

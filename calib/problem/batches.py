@@ -1,0 +1,110 @@
+"""Many evaluations in one call of a model that is slow to start.
+
+Methods are written for one evaluation at a time. So each of theirs is begun, and broken off where it would run such a
+model. The model is then run once for them all, and each is begun again and finds its answer waiting.
+"""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from ..errors import ModelFailure
+from .user_functions import note_batch, provisionally, remark
+
+Result = TypeVar("Result")
+Items = Sequence[Any] | np.ndarray
+
+
+class Batched(Protocol):
+    @property
+    def batch(self) -> int:
+        """The most requests in one call."""
+
+    def answers(self, requests: Sequence[Any]) -> Sequence[Any]:
+        """One for each, or else a `ModelFailure`."""
+
+
+class _Postponed(BaseException):
+    def __init__(self, model: Batched, request: Hashable) -> None:
+        self.model, self.request = model, request
+
+
+@dataclass
+class _Desk:
+    answers: dict[tuple[Batched, Hashable], Any] = field(default_factory=dict)
+    is_gathering: bool = True
+    n_unanswered: int = 0  # of those that were asked alone
+
+
+_DESK: ContextVar[_Desk | None] = ContextVar("desk", default=None)
+
+
+def ask(model: Batched, request: Hashable) -> Any:
+    desk = _DESK.get() or _Desk(is_gathering=False)
+    if (model, request) in desk.answers:
+        return desk.answers[model, request]
+    if desk.is_gathering and model.batch > 1:
+        raise _Postponed(model, request)
+    desk.n_unanswered += 1
+    (answer,) = model.answers([request])
+    desk.n_unanswered -= 1
+    return answer
+
+
+def in_batches(function: Callable[[Any], Result], items: Items) -> Iterator[list[Result]]:
+    """`function` of each item, in order and as they become known. It must have no effect but its result."""
+    done, desk = 0, _Desk()
+    while done < len(items):
+        if isinstance(first := _attempt(function, items[done], desk), _Postponed):
+            note_batch()
+            yield from _together(function, items[done : done + first.model.batch])
+            done += first.model.batch
+        else:
+            yield [first]
+            done += 1
+
+
+def each_of(function: Callable[[Any], Result], items: Items) -> list[Result]:
+    return [result for batch in in_batches(function, items) for result in batch]
+
+
+def _together(function: Callable[[Any], Result], items: Items) -> Iterator[list[Result]]:
+    """If they fail together, they are tried alone, so that one cannot spoil the rest."""
+    desk, results, failure = _Desk(), dict[int, Any](), None
+    while desk.is_gathering:
+        asked: dict[Batched, dict[Hashable, None]] = {}
+        for index in [index for index in range(len(items)) if index not in results]:
+            if isinstance(result := _attempt(function, items[index], desk), _Postponed):
+                asked.setdefault(result.model, {})[result.request] = None
+            else:
+                results[index] = result
+        if not asked:
+            yield [results[index] for index in range(len(items))]
+            return
+        for model, requests in asked.items():
+            wanted = list(requests)[: model.batch]
+            try:
+                desk.answers |= zip([(model, own) for own in wanted], model.answers(wanted), strict=True)
+            except ModelFailure as error:
+                desk.is_gathering, failure = False, error if len(wanted) > 1 else None
+    for index, item in enumerate(items):
+        yield [results[index] if index in results else _attempt(function, item, desk)]
+    if failure and not desk.n_unanswered:
+        remark(
+            "The model failed on a batch of values that each worked alone, which is slow. Make it answer for every set,"
+            " give it more time, or make the batches smaller."
+        )
+
+
+def _attempt(function: Callable[[Any], Any], item: Any, desk: _Desk) -> Any:
+    token = _DESK.set(desk)
+    try:
+        with provisionally():
+            return function(item)
+    except _Postponed as postponed:
+        return postponed
+    finally:
+        _DESK.reset(token)

@@ -1,0 +1,63 @@
+"""Sparing the model the proposals that would be refused.
+
+A walker takes several steps on an emulator, and the model is run only where those end. The last acceptance undoes the
+emulator's error, so the draws are exact however poor it is (Christen & Fox 2005).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..emulator import Emulated, Emulator, count_terms, fit_emulator, weights_for
+from ..target import Target
+
+MOST_REMEMBERED = 20_000
+# The other steps free a walker from a place that the emulator underrates.
+SCREENED_SHARE = 0.8
+_MOST_AXES, _MOST_ROWS, _RUNS_PER_TERM, _HELD_OUT = 30, 1000, 10, 16
+_GOOD_ACCEPTANCE, _MOVES_PER_RUN, _MOST_STEPS = 0.35, 1.2, 7
+_WEIGHTY = 0.02
+_LARGEST_ERROR = 1.5  # in the log likelihood, typically
+
+
+class Screen(NamedTuple):
+    emulator: Emulator
+    steps: int
+
+
+class Runs(NamedTuple):
+    """Of the model, the oldest first."""
+
+    points: np.ndarray
+    fits: np.ndarray  # the log likelihoods
+    cores: np.ndarray
+
+    @classmethod
+    def of(cls, rows: np.ndarray, n_axes: int) -> "Runs":
+        return cls(rows[:, :n_axes].astype(float), rows[:, n_axes].astype(float), rows[:, n_axes + 1 :])
+
+    def followed_by(self, later: "Runs") -> "Runs":
+        return Runs(*(np.concatenate(pair)[-MOST_REMEMBERED:] for pair in zip(self, later, strict=True)))
+
+
+def can_screen(target: Target) -> bool:
+    is_small = len(target.slow) <= _MOST_AXES and len(target.problem.observations) <= _MOST_ROWS
+    return is_small and len(target.slow) > 1 and not len(target.inner) and not isinstance(target, Emulated)
+
+
+def screen_from(target: Target, runs: Runs, acceptance: float, heat: float) -> Screen | None:
+    """None if plain steps do well enough, or if the emulator does badly on runs that it was not shown."""
+    fewest = max(_RUNS_PER_TERM * count_terms(len(target.slow), 2), 500)
+    if acceptance > _GOOD_ACCEPTANCE or len(runs.points) < fewest:
+        return None
+    weights, is_tested = weights_for(runs.fits / heat, len(target.slow)), np.arange(len(runs.fits)) % _HELD_OUT == 0
+    taught, tested = ~is_tested & (weights > 0), is_tested & (weights > _WEIGHTY)
+    if taught.sum() < fewest / 2 or not tested.any():
+        return None
+    slow = runs.points[:, target.slow]
+    emulator = fit_emulator(target.part(target.slow), slow[taught], runs.cores[taught], weights[taught])
+    with np.errstate(all="ignore"):
+        errors = (target.log_likelihoods(runs.points[tested], emulator(slow[tested])) - runs.fits[tested]) / heat
+        if not np.median(np.abs(errors - np.median(errors))) < _LARGEST_ERROR:
+            return None
+    return Screen(emulator, min(round(_MOVES_PER_RUN / max(acceptance, 0.01)), _MOST_STEPS))

@@ -1,0 +1,162 @@
+"""Rounds of MCMC on an emulator. After each, the model is run where the draws lie, to test it and then to teach it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...errors import CalibrationError, Doubt
+from ...execution.evaluator import Evaluator
+from ...execution.job import Job
+from ...execution.start_values import Given, rivals_of, start_of
+from ...problem.parameters import mirrored, off_the_faces
+from ...results.run import Run
+from ...write_up import Record, WriteUp
+from ..emulator import Emulated, count_terms
+from ..extension import spent_by
+from ..mcmc.chains import COOLING, Goal, Population
+from ..mcmc.initial_walkers import Normal
+from ..mcmc.modes import UNSEEN
+from ..sampler import Draws, Plan, Sampler
+from ..target import Target
+from .patchwork import Patchwork
+from .peaks import Peaks, find_peaks
+
+USUAL_BUDGET = 400
+# The standard deviation of its error in the log likelihood. No mean can be out by many more standard deviations.
+LARGEST_ERROR, _NEGLIGIBLE_ERROR = 0.3, 0.03
+_FEWEST_TESTS, _ROUNDS, _FIRST_WIDENING, _CANDIDATES = 20, 3, 1.3, 8
+_MODE_PARTS = ("centres", "roots", "log_densities")
+_EMULATED_STEPS = {"teaching": 12_000, "final": 100_000}
+
+
+def can_emulate(target: Target) -> bool:
+    return bool(len(target.slow)) and not (target.problem.stochastic or len(target.inner) or target.populations)
+
+
+def _plan(target: Target, start: Given) -> Plan:
+    if not can_emulate(target):
+        raise CalibrationError(
+            "An emulator needs a model with no noise of its own and no groups to solve. Leave out method."
+        )
+    first, doubts = start_of(target.problem, start)
+    least = 50 + 10 * target.n_axes + 4 * count_terms(len(target.slow), 2)
+    settings = {"start": [first, *rivals_of(target.problem, first, start)]}
+    return Plan(
+        settings, least, lambda spent: max(2 * spent, USUAL_BUDGET, 3 * least // 2), 2 * _FEWEST_TESTS, doubts=doubts
+    )
+
+
+def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
+    evaluator = job.evaluator
+    with evaluator.limited_to(evaluator.remaining - 1):
+        peaks, points, cores = _stored(earlier) if earlier else _begun(target, job)
+        size, error = max(evaluator.remaining // _ROUNDS, 2 * _FEWEST_TESTS), np.inf
+        while evaluator.remaining and not error < _NEGLIGIBLE_ERROR:
+            evaluator.announce("(sampling the emulator)")
+            emulated = Emulated(target, Patchwork(target, peaks.normals, points, cores), is_counted=True)
+            drawn = _sampled(emulated, peaks.normals, "teaching", job.rng).points.reshape(-1, target.n_axes)
+            count = evaluator.remaining if evaluator.remaining < size + 2 * _FEWEST_TESTS else size
+            chosen, n_tests = _chosen(target, drawn, points, count, job.rng)
+            evaluator.stage = "(testing the emulator)"
+            found = evaluator.map(target.core, chosen)
+            error = _error(emulated, chosen[:n_tests], found[:n_tests])
+            points, cores = np.vstack([points, chosen]), np.vstack([cores, found])
+    evaluator.announce("(sampling the emulator)")
+    emulated = Emulated(target, Patchwork(target, peaks.normals, points, cores), is_counted=True)
+    draws = _sampled(emulated, peaks.normals, "final", job.rng)
+    # The best draw's residuals are shown as the model's, so they must be.
+    chain, best = np.unravel_index(np.argmax(draws.merit), draws.merit.shape)
+    draws.predictions[chain, best] = evaluator.once(target.predict, draws.points[chain, best * draws.stride])
+    draws.summary |= {"approximate": True, "emulator_error": error, "modes": len(peaks.normals)}
+    draws.arrays = {"points": points, "cores": cores, "are_all": np.array(peaks.are_all)}
+    draws.arrays |= dict(zip(_MODE_PARTS, map(np.array, zip(*peaks.normals, strict=True)), strict=True))
+    _judge(draws, error, peaks, spent_by(earlier) + evaluator.budget)
+    return draws
+
+
+def _begun(target: Target, job: Job) -> tuple[Peaks, np.ndarray, np.ndarray]:
+    peaks, evaluator = find_peaks(target, job.record["settings"]["start"], job), job.evaluator
+    evaluator.stage = "(teaching the emulator)"
+    each = min(2 * count_terms(len(target.slow), 2) + 10, evaluator.remaining // (3 * len(peaks.normals)))
+    offsets = _FIRST_WIDENING * job.rng.standard_normal((len(peaks.normals), each, target.n_axes))
+    offsets[..., target.cheap] = 0
+    points = np.vstack([mode.centre + own @ mode.root.T for mode, own in zip(peaks.normals, offsets, strict=True)])
+    points = off_the_faces(mirrored(points))
+    return peaks, points, evaluator.map(target.core, points)
+
+
+def _stored(earlier: Run) -> tuple[Peaks, np.ndarray, np.ndarray]:
+    arrays = earlier.arrays()
+    normals = list(map(Normal, *(arrays[part] for part in _MODE_PARTS)))
+    return Peaks(normals, bool(arrays["are_all"])), arrays["points"], arrays["cores"]
+
+
+def _sampled(emulated: Target, modes: Sequence[Normal], purpose: str, rng: np.random.Generator) -> Draws:
+    steps = _EMULATED_STEPS[purpose]
+    evaluator = Evaluator(steps, None, lambda done, stage: None, None, None)
+    population = Population.around(emulated, modes, [], len(modes) > 1, evaluator, rng)
+    population.warm_up(steps // 5, COOLING, [])
+    return population.sample(Goal(steps // 3))
+
+
+def _chosen(
+    target: Target, drawn: np.ndarray, known: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, int]:
+    """Some draws by lot, which make a fair test, and how many. Then those that lie furthest from any run."""
+    from scipy.spatial.distance import cdist
+
+    n_tests = min(max(count // 2, _FEWEST_TESTS), count)
+    drawn = rng.permutation(drawn)[: _CANDIDATES * count]
+    whitening = np.linalg.pinv(np.atleast_2d(np.cov(drawn[:, target.slow].T)), hermitian=True)
+    gaps = cdist(drawn[:, target.slow], np.vstack([drawn, known])[:, target.slow], "mahalanobis", VI=whitening)
+    places = list(range(min(n_tests, len(drawn))))
+    nearest = gaps[:, [*places, *range(len(drawn), gaps.shape[1])]].min(axis=1)
+    while len(places) < count:
+        places.append(int(np.argmax(nearest)))
+        nearest = np.minimum(nearest, gaps[:, places[-1]])
+    return drawn[places], n_tests
+
+
+def _error(emulated: Target, points: np.ndarray, cores: np.ndarray) -> float:
+    errors = emulated.log_likelihoods(points, cores) - emulated.log_likelihoods(points, emulated.cores(points))
+    return float(errors.std(ddof=1)) if np.isfinite(errors).all() else np.inf
+
+
+def _judge(draws: Draws, error: float, peaks: Peaks, budget: int) -> None:
+    if not error <= LARGEST_ERROR:
+        missed = f"missed the model's log likelihood by {error:.2g}, and should be within {LARGEST_ERROR}"
+        draws.failures.append(f"The emulator {missed if error < np.inf else 'predicts where the model does not'}.")
+    if draws.failures:
+        draws.failures.append(
+            f"Give this run as the start of one with `budget={2 * budget}`, which goes on from here. If that does not"
+            " help, fix some parameters, or use `method='mcmc'`."
+        )
+    if not peaks.are_all:
+        text = (
+            "NOT CONVERGED: do not use these intervals. The posterior has several separate modes, and may have more"
+            f" than were found. Rule some out by bounds, or begin a new run with `budget={4 * budget}`."
+        )
+        draws.doubts.append(Doubt(UNSEEN, text, "fatal"))
+    if not draws.failures:
+        text = (
+            "This posterior is approximate: it was drawn from an emulator, which matched the model's log likelihood to"
+            f" {error:.2g} at new draws. So few runs can miss a separate mode. To be sure, use `method='mcmc'`."
+        )
+        draws.doubts.append(Doubt("approximate", text))
+
+
+def _written(record: Record) -> str:
+    error = record["summary"]["emulator_error"]
+    tested = (
+        "It failed its test"
+        if error is None
+        else f"Its error in the log likelihood had a standard deviation of {error:.2g}"
+    )
+    return (
+        "Markov chain Monte Carlo on an emulator: a polynomial regression of each of the model's outputs on its"
+        f" parameters, taught by runs at earlier draws. {tested}, at draws that it had not been shown"
+    )
+
+
+_CAVEAT = "The draws are approximate, since they come from an emulator of the model."
+EMULATOR = Sampler("approximate, for a slow model", WriteUp("an emulator", _written, caveat=_CAVEAT), _draw, _plan)

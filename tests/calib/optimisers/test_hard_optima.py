@@ -1,0 +1,41 @@
+"""A best fit that few searches find, behind the noise of a solver."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import shared_module
+
+from sandeel.calib import Likelihood, Parameter, Problem, fit
+from sandeel.calib.execution.evaluator import Evaluator
+from sandeel.calib.optimisers.landscape import Landscape
+from sandeel.calib.optimisers.roughness import is_rough
+
+
+@pytest.mark.parametrize(("noise", "expected"), [(1e-8, False), (1e-3, True)])
+def test_a_solvers_last_digits_are_not_roughness(noise, expected):
+    def predict(p):
+        jitter = np.sin(1e9 * (p["a"] + 2 * p["b"] + 3 * p["c"]) + np.arange(6))
+        return p["a"] + 1e-4 * (p["b"] + p["c"] * np.arange(6)) + noise * jitter
+
+    landscape = Landscape(Problem([Parameter(name, 1, 0, 2) for name in "abc"], np.ones(6), predict))
+    assert is_rough(landscape, np.full(3, 0.4), Evaluator(99, None, lambda *_: None, None, None)) is expected
+
+
+@pytest.mark.parametrize(("sd", "keeps_on"), [(0.01, True), (10, False)])
+def test_a_fit_that_known_errors_rule_out_is_searched_for_longer(sd, keeps_on):
+    """Two broad basins, of which the better still misses by 1."""
+    table = pd.DataFrame({"observed": [0.0, 0.0], "sd": sd})
+
+    def predict(p):
+        return [100 * sd * np.sin(p["a"]), np.sqrt(1 + 10 * sd**2 * (p["a"] > 4.7))]
+
+    run = fit(Problem([Parameter("a", 3, 2, 7.4)], table, predict, likelihood=Likelihood(table, sd="sd")))
+    assert run.parameters["a"] == pytest.approx(np.pi)
+    assert (run.summary["evaluations"] > 2000) is keeps_on
+
+
+@pytest.mark.recovery
+def test_the_t_cell_problem_is_solved():
+    run = fit(shared_module("data/ode/models.py").t_cells(), jobs=2)
+    assert run.summary["log_likelihood"] > -191.5
+    assert "many-optima" in [doubt.code for doubt in run.doubts]

@@ -1,0 +1,91 @@
+"""MCMC spends what the answer needs."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from closed_forms import correlated_normal, measured
+
+from sandeel.calib import Parameter, sample
+from sandeel.calib.samplers.emulator import Emulator
+from sandeel.calib.samplers.mcmc import chains, screening, stepping
+
+YEARLY = 5 + np.random.default_rng(0).normal(0, 1, (8, 6)) + np.arange(8)[:, None] % 3
+
+
+def years(count, upper=20):
+    """A mean for each year, and a slope within years that is 0."""
+    free = [*(Parameter(f"mean[{year}]", 5, 0, upper) for year in range(count)), Parameter("slope", 0, -5, 5)]
+
+    def predict(p):
+        return np.add.outer([p[f"mean[{year}]"] for year in range(count)], p["slope"] * (np.arange(6) - 2.5)).ravel()
+
+    return measured(free, YEARLY[:count].ravel(), predict, 1.0)
+
+
+@pytest.fixture(scope="module")
+def last_year():
+    return sample(years(3))
+
+
+def least_ess(run):
+    return min(run.summary["min_ess"], run.summary["min_ess_tail"])
+
+
+def test_it_stops_once_it_has_passed_and_goes_on_if_asked(last_year):
+    assert last_year.converged and last_year.summary["evaluations"] < 0.9 * last_year.record["settings"]["budget"]
+    assert least_ess(sample(years(3), start=last_year, ess=2500)) >= 2500 > least_ess(last_year)
+
+
+def test_a_precision_that_the_budget_cannot_buy_is_named():
+    assert "ess-short" in [doubt.code for doubt in sample(years(1), budget=10_000, ess=5000).doubts]
+
+
+def test_an_update_is_the_closed_form_for_less(last_year):
+    run = sample(years(4), start=last_year)
+    table = run.tables["posterior"][:4]
+    np.testing.assert_allclose(table["mean"], YEARLY[:4].mean(axis=1), atol=0.15 / 6**0.5)
+    np.testing.assert_allclose(table["sd"], 6**-0.5, rtol=0.1)
+    assert run.converged and "updates" in run.record["settings"]
+    assert run.summary["evaluations"] < sample(years(4)).summary["evaluations"]
+
+
+def test_wider_bounds_or_other_data_are_no_update(last_year):
+    other = measured(years(3).space, YEARLY[3:6].ravel(), years(3).predict, 1.0)
+    for problem in (years(4, upper=30), other):
+        assert "updates" not in sample(problem, start=last_year, budget=1500).record["settings"]
+
+
+@pytest.fixture
+def always_screened(monkeypatch):
+    """By an emulator that is too high by half the errors' standard deviation."""
+    right = Emulator.__call__
+    monkeypatch.setattr(screening, "_GOOD_ACCEPTANCE", 1.0)
+    monkeypatch.setattr(screening, "_LARGEST_ERROR", 99)
+    monkeypatch.setattr(Emulator, "__call__", lambda self, x: right(self, x) + 0.35)
+
+
+def largest_shift(case):
+    run = sample(case.problem, ess=1000)
+    assert run.summary["screened"]
+    return max(abs(run.tables["draws"][name].mean() - law.mean()) / law.std() for name, law in case.marginals.items())
+
+
+@pytest.mark.recovery
+def test_a_wrong_emulator_leaves_the_draws_exact(always_screened):
+    assert largest_shift(correlated_normal()) < 0.12
+
+
+@pytest.mark.recovery
+def test_negative_control_its_draws_would_not_be(always_screened, monkeypatch):
+    steps_on = stepping.Stepper._steps_on
+    monkeypatch.setattr(stepping.Stepper, "_steps_on", lambda *arguments: (steps_on(*arguments)[0], 99))
+    assert largest_shift(correlated_normal()) > 0.12
+
+
+@pytest.mark.recovery
+def test_screened_chains_do_not_depend_on_the_workers(monkeypatch):
+    monkeypatch.setattr(screening, "_GOOD_ACCEPTANCE", 1.0)
+    monkeypatch.setattr(chains, "_CROWD", 32)
+    one, two = (sample(correlated_normal().problem, budget=8000, jobs=jobs) for jobs in (1, 2))
+    assert one.summary["screened"]
+    pd.testing.assert_frame_equal(one.tables["draws"], two.tables["draws"])
