@@ -30,11 +30,11 @@ _DRAWS_PER_EFFECTIVE, _AMPLE_ESS, _CHEAP_EVALUATIONS = 3, 1000, 10_000
 # Most of warm-up flattens the likelihood, so that walkers spread along ridges and stray into neighbouring basins.
 _HEAT, COOLING = 2.0, (1.4, 1.0, 1.0, 1.0)
 # The guide is learnt again ever more seldom: when the chains have grown by this factor.
-_BETWEEN_LESSONS = 1.5
-_GROWTH = (0.1, 0.4)  # of the chains, between one check and the next
+_BETWEEN_LESSONS = 1.3
+_GROWTH = (0.08, 0.3)  # of the chains, between one check and the next
 _FEWEST_WALKERS, _MOST_WALKERS, _FEWEST_STEPS = 24, 64, 20
 # Many walkers explore in warm-up. Only so many go on as can each take enough steps to be compared with the others.
-_FEWEST_CHAINS, _MOST_CHAINS, _STEPS_PER_AXIS, _SHORTEST_CHAIN = 16, 24, 60, 300
+_FEWEST_CHAINS, _MOST_CHAINS, _STEPS_PER_AXIS, _SHORTEST_CHAIN = 16, 32, 60, 300
 _CHAINS_FOR_GROUPS = 20
 _CROWDS, _CROWD, _REHEARSAL = 2, 256, (range(1, 41), 4)  # its steps, and how seldom they are kept
 _KEPT_PER_ROUND, _FEWEST_STEPS_TO_LEARN = 60, 150

@@ -7,13 +7,14 @@ emulator's error, so the draws are exact however poor it is (Christen & Fox 2005
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from ..emulator import Emulated, Emulator, count_terms, fit_emulator, weights_for
 from ..target import Target
 
 MOST_REMEMBERED = 20_000
-# The other steps free a walker from a place that the emulator underrates.
-SCREENED_SHARE = 0.8
+# Only plain steps can free a walker from a place that the emulator underrates by so much, so there it takes more.
+_UNDERRATED, _PLAIN_SHARES = 2.5, (0.1, 0.95)
 _MOST_AXES, _MOST_ROWS, _RUNS_PER_TERM, _HELD_OUT = 30, 1000, 10, 16
 _GOOD_ACCEPTANCE, _MOVES_PER_RUN, _MOST_STEPS = 0.35, 1.2, 7
 _WEIGHTY = 0.02
@@ -23,6 +24,12 @@ _LARGEST_ERROR = 1.5  # in the log likelihood, typically
 class Screen(NamedTuple):
     emulator: Emulator
     steps: int
+    bias: float  # by which it usually underrates the log likelihood
+
+    def plain_share(self, real: np.ndarray, emulated: np.ndarray) -> np.ndarray:
+        """The chance of a plain step, from places with these log densities."""
+        doubt = expit(1.5 * (np.nan_to_num(real - emulated) - self.bias - _UNDERRATED))
+        return _PLAIN_SHARES[0] + np.ptp(_PLAIN_SHARES) * doubt
 
 
 class Runs(NamedTuple):
@@ -60,4 +67,4 @@ def screen_from(target: Target, runs: Runs, acceptance: float, heat: float) -> S
         errors = (target.log_likelihoods(runs.points[tested], emulator(slow[tested])) - runs.fits[tested]) / heat
         if not np.median(np.abs(errors - np.median(errors))) < _LARGEST_ERROR:
             return None
-    return Screen(emulator, min(round(_MOVES_PER_RUN / max(acceptance, 0.01)), _MOST_STEPS))
+    return Screen(emulator, min(round(_MOVES_PER_RUN / max(acceptance, 0.01)), _MOST_STEPS), -np.median(errors))

@@ -12,7 +12,7 @@ from ..target import Target
 from .group_moves import Proposal, move_groups, move_populations
 from .mixture import Guide
 from .moves import Turn, sweep
-from .screening import SCREENED_SHARE, Screen
+from .screening import Screen
 from .tuning import KINDS, Tuning
 
 Density = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]  # with the cores, if those are new
@@ -69,9 +69,8 @@ class Stepper:
             density = self._running if turn.runs_model else self._reusing
             if place:
                 _propose(turn.move, density, current, random)
-            elif screen and random.rand() < SCREENED_SHARE:
-                move = emcee.moves.MHMove(partial(self._steps_on, screen))
-                self.moved += _propose(move, density, current, random)[self._own]
+            elif screen:
+                self.moved += self._screened(screen, turn, random)[self._own]
             else:
                 self.moved += self._tallied(turn, density, current, random)
         if carrier := self._tuning.carrier:
@@ -92,16 +91,29 @@ class Stepper:
         self.tally[:, turn.kind] += np.column_stack([np.ones(len(jumps)), accepted, jumps.sum(axis=1)])
         return accepted
 
-    def _steps_on(self, screen: Screen, walkers: np.ndarray, random: Any) -> Proposal:
+    def _screened(self, screen: Screen, turn: Turn, random: Any) -> np.ndarray:
+        """Each walker tries the `turn`, or steps on the emulator. That choice's chance joins the Hastings ratio."""
+        current, first = self._current, self._emulated(screen, self._current.coords)[0]
+        share = screen.plain_share(current.log_prob, first)
+        is_plain = random.rand(len(first)) < share
+        plain, screened = turn.move.get_proposal(current.coords, random), self._steps_on(screen, first, random)
+        points, ratio = np.where(is_plain[:, None], plain[0], screened[0]), np.where(is_plain, plain[1], screened[1])
+        density, cores = self._running(points)
+        back = screen.plain_share(density, self._emulated(screen, points)[0])
+        ratio += np.log(np.where(is_plain, back / share, (1 - back) / (1 - share)))
+        accepted = np.log(random.rand(len(first))) < density - current.log_prob + ratio
+        turn.move.update(current, emcee.State(points, log_prob=density, blobs=cores), accepted)
+        return accepted
+
+    def _emulated(self, screen: Screen, points: np.ndarray) -> tuple[np.ndarray, None]:
+        return self._density(points, lambda rows: screen.emulator(points[rows][:, self._target.slow])), None
+
+    def _steps_on(self, screen: Screen, first: np.ndarray, random: Any) -> Proposal:
         """These steps are reversible for the emulated posterior, so the Hastings ratio is that posterior's own."""
-
-        def emulated(points: np.ndarray) -> tuple[np.ndarray, None]:
-            return self._density(points, lambda rows: screen.emulator(points[rows][:, self._target.slow])), None
-
-        first = emulated(walkers)[0]
+        walkers = self._current.coords
         state = emcee.State(walkers.copy(), log_prob=first.copy())
         for _ in range(screen.steps):
-            self._tallied(self._lotteries[0](random), emulated, state, random)
+            self._tallied(self._lotteries[0](random), partial(self._emulated, screen), state, random)
         goes = np.isfinite(first) & np.any(state.coords != walkers, axis=1)
         # Outside the cube, a walker that stays costs no run.
         return np.where(goes[:, None], state.coords, -1.0), np.where(goes, first - state.log_prob, 0)

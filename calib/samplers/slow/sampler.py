@@ -55,7 +55,9 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
             evaluator.announce("(sampling the emulator)")
             emulated = Emulated(target, Patchwork(target, peaks.normals, points, cores), is_counted=True)
             drawn = _sampled(emulated, peaks.normals, "teaching", job.rng).points.reshape(-1, target.n_axes)
-            count = evaluator.remaining if evaluator.remaining < size + 2 * _FEWEST_TESTS else size
+            # The last round is small, so that the emulator which it tests is nearly the final one.
+            left = evaluator.remaining
+            count = left if left < 2 * _FEWEST_TESTS else min(size, left - _FEWEST_TESTS)
             chosen, n_tests = _chosen(target, drawn, points, count, job.rng)
             evaluator.stage = "(testing the emulator)"
             found = evaluator.map(target.core, chosen)
