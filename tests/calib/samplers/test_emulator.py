@@ -81,7 +81,7 @@ def test_a_model_that_cannot_be_emulated_fails():
 
     problem = measured([Parameter("a", 1, 0, 4), Parameter("b", 1, 0, 4)], 1 + 2 * X, predict, 0.3)
     run = sample(problem, budget=300)
-    assert not run.converged and "The emulator missed" in run.warnings[0]
+    assert not run.converged and any("The emulator missed" in warning for warning in run.warnings)
 
 
 @pytest.mark.recovery
