@@ -7,6 +7,7 @@ from closed_forms import correlated_normal, measured
 from support import Fuse, shared, shared_module
 
 from sandeel.calib import CalibrationError, Parameter, open_run, sample
+from sandeel.calib.samplers.slow.patchwork import Patchwork
 from sandeel.report import write_report
 
 X = np.linspace(0.2, 3, 15)
@@ -75,13 +76,21 @@ def test_two_modes_get_their_shares(seed):
 
 
 @pytest.mark.recovery
-def test_a_model_that_cannot_be_emulated_fails():
+def test_a_model_with_ripples_fails():
     def predict(p):
         return p["a"] + p["b"] * X + 0.1 * np.sin(400 * p["a"] + 300 * p["b"] + X)
 
     problem = measured([Parameter("a", 1, 0, 4), Parameter("b", 1, 0, 4)], 1 + 2 * X, predict, 0.3)
     run = sample(problem, budget=300)
-    assert not run.converged and any("The emulator missed" in warning for warning in run.warnings)
+    assert not run.converged and "several separate modes" in run.warnings[0]
+
+
+@pytest.mark.recovery
+def test_negative_control_an_emulator_that_is_wrong_fails_its_test(monkeypatch):
+    right = Patchwork.__call__
+    monkeypatch.setattr(Patchwork, "__call__", lambda self, points: right(self, points) + 0.2)
+    run = sample(decay(), budget=120)
+    assert not run.converged and "The emulator missed" in run.warnings[0]
 
 
 @pytest.mark.recovery
