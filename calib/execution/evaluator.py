@@ -37,7 +37,7 @@ _HOPELESS_FAILURES = 30
 # One that only ever runs out of time is given up sooner, since each try takes the whole of its limit.
 _HOPELESS_HANGS = 15
 # A state that is larger than this, for each second of work that it would save, is quicker to work out again.
-_BYTES_PER_SECOND = 200_000
+_BYTES_PER_SECOND = 500_000
 _ALWAYS_SAVED_BYTES = 1_000_000
 _LONG_HOURS = 2
 _NO_WORKERS = "(waiting: the cluster has no workers)"

@@ -55,8 +55,9 @@ def _described_structure(problem: Problem) -> dict[str, Any]:
 def _described_parameter(p: Parameter) -> dict[str, Any]:
     told: dict[str, Any] = {key: text for key, text in (("meaning", p.meaning), ("unit", p.unit)) if text}
     if p.free:
-        prior = p.prior.description() if p.prior else "log-uniform" if p.log else "uniform"
-        told |= {"lower": p.lower, "upper": p.upper, "prior": prior} | ({"open": p._open} if is_open(p) else {})
+        told |= {"lower": p.lower, "upper": p.upper, "prior": p.prior_in_words()} | (
+            {"open": p._open} if is_open(p) else {}
+        )
     return told
 
 

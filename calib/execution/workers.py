@@ -15,7 +15,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-from ..errors import CalibrationError
+from ..errors import CalibrationError, warn
 from ..problem.user_functions import in_words
 from .cluster import Cluster, connect
 
@@ -112,9 +112,13 @@ def worker_pool(jobs: int, scheduler: str | None) -> Iterator[Pool | None]:
 
     if not isinstance(jobs, Real) or jobs == 0 or jobs < -1:
         raise CalibrationError(f"jobs is {jobs}. Use 1 or more, or -1 for every core.")
-    if not jobs <= max(_MOST_JOBS, 4 * (cores := joblib.cpu_count())):
+    workers = cores = joblib.cpu_count()
+    if jobs <= (most := max(_MOST_JOBS, 4 * cores)):
+        workers = cores if jobs == -1 else jobs
+    elif jobs <= 4 * most:  # perhaps written for a larger computer
+        warn(f"`jobs={jobs}` would fill the memory, so this computer's {cores} cores are used. `jobs=-1` says that.")
+    else:
         raise CalibrationError(f"`jobs={jobs}` would fill the memory. This computer has {cores} cores: use `jobs=-1`.")
-    workers = cores if jobs == -1 else jobs
     with ExitStack() as stack:
         # Threaded linear algebra rounds differently, and one seed must give one answer.
         stack.enter_context(threadpool_limits(1))

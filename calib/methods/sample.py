@@ -13,13 +13,11 @@ from ..problem import Problem
 from ..problem.criteria import check_estimable, exact_of
 from ..results.run import Run
 from ..samplers import SAMPLERS, SamplerName
+from ..samplers.emulator import can_emulate
 from ..samplers.extension import is_run_of, run_to_extend, spent_by
 from ..samplers.mcmc.sampler import least_budget
-from ..samplers.slow.sampler import can_emulate
 from ..samplers.summary import summarise
 from ..samplers.target import Target
-
-_QUICKER = "For an approximate posterior from a few hundred runs, stop it and sample with `budget=400`."
 
 
 @repeatable
@@ -82,11 +80,14 @@ def sample(
     """
     options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)
-    method = method or _default_method(problem, start, budget)
-    check_choice("sampling method", method, SAMPLERS)
+    method = method or ("abc-rejection" if problem.stochastic else "refit" if exact_of(problem) else None)
+    if method:
+        check_choice("sampling method", method, SAMPLERS)
     if method != "refit":  # which has something to draw even with no observations
         check_estimable(problem)
-    sampler, target = SAMPLERS[method], Target(problem)
+    target = Target(problem)
+    method = method or _method_for_budget(target, start, budget)
+    sampler = SAMPLERS[method]
     given = {"keep": keep, "weights": weights, "adjust": adjust or None, "ess": ess}
     own = {name: value for name, value in given.items() if value is not None}
     for name in own:
@@ -105,18 +106,11 @@ def sample(
         if earlier:
             job.evaluator.used += job.evaluator.remaining > reserve  # for seeing that the model has not changed
             job.rng = np.random.default_rng([seed, before])  # even one seed must not repeat the earlier draws
-        if method == "mcmc":
-            job.evaluator.if_long = (
-                _QUICKER if can_emulate(target) else "More cores, or fewer parameters, would be quicker."
-            )
+        job.evaluator.if_long = plan.if_long
         draws = sampler.draw(target, job, earlier, **plan.handed)
         return summarise(job, target, draws, [*plan.doubts, *doubts], before, start)
 
 
-def _default_method(problem: Problem, start: Given, budget: int | None) -> SamplerName:
-    if problem.stochastic or exact_of(problem):
-        return "abc-rejection" if problem.stochastic else "refit"
-    check_estimable(problem)
-    target = Target(problem)
+def _method_for_budget(target: Target, start: Given, budget: int | None) -> SamplerName:
     is_small = budget is not None and (budget < least_budget(target) or is_run_of(start, "emulator"))
     return "emulator" if is_small and can_emulate(target) else "mcmc"

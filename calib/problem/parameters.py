@@ -118,6 +118,9 @@ class Parameter:
     def free(self) -> bool:
         return not self.fixed and -math.inf < self.lower < self.upper < math.inf
 
+    def prior_in_words(self) -> str:
+        return self.prior.description() if self.prior else "log-uniform" if self.log else "uniform"
+
     def renamed(self, name: str) -> "Parameter":
         """Any open ends stay open."""
         other = copy.copy(self)

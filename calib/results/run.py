@@ -17,7 +17,7 @@ from .arviz_io import read_posterior, write_posterior
 from .display import as_html, as_text
 from .files import to_json, write_table, write_text
 from .replacing import ARRAYS, POSTERIOR, RECORD, located, replacing
-from .stored_tables import outline_of, read_stored
+from .stored_tables import WAY_OUT, check_against_each_other, outline_of, read_stored
 
 FORMAT = 1
 
@@ -80,7 +80,7 @@ class Run:
         try:
             return read(located(self.path, name))
         except (OSError, ValueError, EOFError, BadZipFile):
-            raise CalibrationError(f"{self.path / name} is damaged. Restore it, or repeat the run.") from None
+            raise CalibrationError(f"{self.path / name} is damaged. {WAY_OUT}") from None
 
     def __repr__(self) -> str:
         return as_text(self.record, self.tables, self.path)
@@ -151,22 +151,8 @@ def open_run(folder: str | Path) -> Run:
             f"{folder / 'parameters.csv'} needs the columns name and value, with a number in each row."
         )
     if not outlines:
-        _check_whole(folder, record, parameters, tables)
+        check_against_each_other(folder, record, parameters, tables)
     return Run(record, dict(zip(parameters["name"], parameters["value"].astype(float), strict=True)), tables, folder)
-
-
-def _check_whole(folder: Path, record: dict[str, Any], parameters: pd.DataFrame, tables: Tables) -> None:
-    """With no outlines to go by, a run's files can still be set against each other."""
-    summary = record["summary"]
-    counts = {"draws": summary.get("draws"), "estimates": summary.get("n_parameters")}
-    counts["residuals"] = summary.get("n_observations")
-    short = [name for name, count in counts.items() if name in tables and count and len(tables[name]) < count]
-    named = {*tables.get("estimates", {}).get("name", ()), *tables.get("posterior", {}).get("name", ())}
-    # A posterior also has the likelihood's parameters, whose names all hold a label.
-    if any("[" not in name or record["command"] == "fit" for name in named - set(parameters["name"])):
-        short.append("parameters")
-    if short:
-        raise CalibrationError(f"{folder / short[0]}.csv has lost some of its rows. Restore it, or repeat the run.")
 
 
 def as_run(run: Run | str | Path) -> Run:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import CalibrationError, warn
+from ..problem import Tables
 from .files import read_own_table
 
-_WAY_OUT = "Restore it, or repeat the run."
+WAY_OUT = "Restore it, or repeat the run."
 _KINDS = {"n": "numbers", "d": "dates as YYYY-MM-DD", "b": "True or False"}
 _ROUNDING = 1e-5  # a spreadsheet keeps fewer digits
 
@@ -26,26 +27,40 @@ def read_stored(path: Path, outline: dict[str, Any] | None) -> pd.DataFrame:
     try:
         table, ending = read_own_table(path), _ending(path)
     except (OSError, ValueError):
-        raise CalibrationError(f"{path} is missing or damaged. {_WAY_OUT}") from None
+        raise CalibrationError(f"{path} is missing or damaged. {WAY_OUT}") from None
     # Spreadsheets that leave the last line open end the others with a carriage return.
     if not ending.endswith(b"\n") and b"\r" not in ending:
-        raise CalibrationError(f"{path} was cut short: it ends in the middle of a line. {_WAY_OUT}")
+        raise CalibrationError(f"{path} was cut short: it ends in the middle of a line. {WAY_OUT}")
     if outline is None:
         return table
     if table.shape != (shape := (outline["rows"], len(outline["kinds"]))):
         raise CalibrationError(
             f"{path} has {len(table):,} rows of {table.shape[1]} columns, but the run wrote {shape[0]:,} of {shape[1]}."
-            f" {_WAY_OUT}"
+            f" {WAY_OUT}"
         )
     for name, now, then in zip(table, _kinds(table), outline["kinds"], strict=True):
         if now != then and then in _KINDS:
             raise CalibrationError(
                 f"In {path}, the column {name} no longer holds {_KINDS[then]}. A spreadsheet may have saved it again."
-                f" {_WAY_OUT}"
+                f" {WAY_OUT}"
             )
     if not math.isclose(_total(table), outline["total"], rel_tol=_ROUNDING):
         warn(f"{path} has been edited or sorted since the run wrote it. If that was not meant, restore it.")
     return table
+
+
+def check_against_each_other(folder: Path, record: dict[str, Any], parameters: pd.DataFrame, tables: Tables) -> None:
+    """With no outlines to go by, a run's files can still be set against each other."""
+    summary = record["summary"]
+    counts = {"draws": summary.get("draws"), "estimates": summary.get("n_parameters")}
+    counts["residuals"] = summary.get("n_observations")
+    short = [name for name, count in counts.items() if name in tables and count and len(tables[name]) < count]
+    named = {*tables.get("estimates", {}).get("name", ()), *tables.get("posterior", {}).get("name", ())}
+    # A posterior also has the likelihood's parameters, whose names all hold a label.
+    if any("[" not in name or record["command"] == "fit" for name in named - set(parameters["name"])):
+        short.append("parameters")
+    if short:
+        raise CalibrationError(f"{folder / short[0]}.csv has lost some of its rows. {WAY_OUT}")
 
 
 def _ending(path: Path) -> bytes:

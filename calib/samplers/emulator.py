@@ -14,15 +14,30 @@ import numpy as np
 from ..problem.parameters import ParameterSpace
 from .target import Target
 
+_USUAL_BUDGET = 400
 _PENALTIES = 10.0 ** np.arange(-9, 3)
 _SHRINKAGE = 0.15  # of a term, for each degree
 # A parameter that ranges over so much of a log scale may act through its value, or its inverse.
 _WIDE_LOG_SD, _MOST_WIDE = 0.5, 4
 _MOST_LEVERAGE, _LEADING_OUTPUTS = 30, 20
+_RARE, _DEEPEST = 0.01, 3  # a share of the runs, and a fall in usual ranges
 
 
 def count_terms(n_axes: int, degree: int) -> int:
     return math.comb(n_axes + degree, degree)
+
+
+def can_emulate(target: Target) -> bool:
+    return bool(len(target.slow)) and not (target.problem.stochastic or len(target.inner) or target.populations)
+
+
+def fewest_runs(target: Target) -> int:
+    """For a posterior that is drawn from an emulator alone."""
+    return 50 + 10 * target.n_axes + 4 * count_terms(len(target.slow), 2)
+
+
+def emulator_budget(target: Target) -> int:
+    return max(_USUAL_BUDGET, 3 * fewest_runs(target) // 2)
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,8 @@ class Emulator:
 class Emulated(Target):
     """The posterior that an emulator gives. If it `is_counted`, it spends an evaluator's budget as the model would."""
 
+    is_real = False
+
     def __init__(self, target: Target, emulator: Callable[[np.ndarray], np.ndarray], is_counted: bool = False) -> None:
         vars(self).update(vars(target))
         self._emulator, self.runs_model = emulator, is_counted
@@ -73,8 +90,8 @@ def fit_emulator(
     space: ParameterSpace, points: np.ndarray, outputs: np.ndarray, weights: np.ndarray, degree: int = 2
 ) -> Emulator:
     """From points of the unit cube. An output that is sometimes missing is always NaN."""
-    is_log, is_whole = np.asarray((outputs > 0).all(axis=0)), np.isfinite(outputs).all(axis=0)
-    scaled = np.log(outputs, out=np.where(is_whole, outputs, 0.0).astype(float), where=is_log & is_whole)
+    is_whole = np.isfinite(outputs).all(axis=0)
+    scaled, is_log = _in_logs_if_positive(np.where(is_whole, outputs, 0.0).astype(float), weights)
     origin, log_spans = np.average(points, axis=0, weights=weights), space.spans * [p.log for p in space.free]
     widths = log_spans * np.sqrt(np.average((points - origin) ** 2, axis=0, weights=weights))
     wide = [axis for axis in np.argsort(-widths)[:_MOST_WIDE] if widths[axis] > _WIDE_LOG_SD and degree == 2]
@@ -91,6 +108,16 @@ def fit_emulator(
     weights = weights * np.minimum(remoteness / np.median(remoteness), _MOST_LEVERAGE)
     coefficients = _ridge(blank.terms(points), scaled, weights / weights.mean())
     return replace(blank, coefficients=np.where(is_whole, coefficients, np.nan))
+
+
+def _in_logs_if_positive(outputs: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """And which those are. A number that dwindles to 0 in a few runs must never be foretold to fall below that."""
+    is_log = (outputs >= 0).all(axis=0) & (np.average(outputs == 0, axis=0, weights=weights) < _RARE)
+    logs = np.log(np.maximum(outputs[:, is_log], np.finfo(float).tiny))
+    low, high = np.quantile(logs, [2 * _RARE, 1 - 2 * _RARE], axis=0, weights=weights, method="inverted_cdf")
+    # Its plunge there would wreck the regression.
+    outputs[:, is_log] = np.maximum(logs, low - _DEEPEST * (high - low))
+    return outputs, is_log
 
 
 def _ridge(terms: np.ndarray, outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -111,8 +138,13 @@ def _ridge(terms: np.ndarray, outputs: np.ndarray, weights: np.ndarray) -> np.nd
     return coefficients
 
 
+def usual_fall(n_axes: int) -> float:
+    """In log density below the best, which few draws exceed. A normal's own has a standard deviation of √(n/2)."""
+    return 5 + 2.5 * np.sqrt(n_axes / 2)
+
+
 def weights_for(log_densities: np.ndarray, n_axes: int) -> np.ndarray:
     """Of runs that are to teach it. Those far below the best would spoil it where it matters, and get none."""
     with np.errstate(all="ignore"):
-        falls = (np.quantile(log_densities, 0.9, method="lower") - log_densities) / (5 + 2.5 * np.sqrt(n_axes / 2))
+        falls = (np.quantile(log_densities, 0.9, method="lower") - log_densities) / usual_fall(n_axes)
         return np.where(falls < 3, (1 + np.maximum(falls, 0)) ** -6.0, 0)

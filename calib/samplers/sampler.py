@@ -45,6 +45,7 @@ class Plan(NamedTuple):
     minds_noise: bool = True
     doubts: Sequence[Doubt] = ()
     handed: Mapping[str, Any] = {}  # further keywords for `draw`
+    if_long: str = ""  # what to advise if the budget would take hours
 
 
 class Sampler(NamedTuple):

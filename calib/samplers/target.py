@@ -20,6 +20,7 @@ class Target:
     """
 
     runs_model = True  # so that `cores` counts against the budget
+    is_real = True  # and no emulator
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.likelihood = problem, problem.likelihood

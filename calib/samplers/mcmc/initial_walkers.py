@@ -13,6 +13,7 @@ from ...problem.criteria import Deviance
 from ...problem.error_models.newton import derivatives, stencil
 from ...problem.objective import Prediction
 from ...problem.parameters import UNIFORM_PRECISION, Values, mirrored, off_the_faces
+from ..emulator import usual_fall
 from ..target import Target
 
 _SHRINKINGS = 6
@@ -43,8 +44,8 @@ def scoring_cost(target: Target) -> int:
 
 
 def hopeless_gap(n_axes: int) -> float:
-    """A fall in log density that no volume makes up for. A normal's own has a standard deviation of √(n/2)."""
-    return 10 + 5 * np.sqrt(n_axes / 2)
+    """A fall in log density that no volume makes up for."""
+    return 2 * usual_fall(n_axes)
 
 
 def seed_walkers(

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ _POINTS_PER_AXIS, _MOST_POINTS, _PAST_DRAWS = 2000, 12_000, 500
 COMPONENTS, MOST_SKETCHES = (1, 3, 8, 16), 5
 # A share of each component is twice as wide, so that a walker in the posterior's tails can still leave them.
 _WIDE_SHARE, _WIDENING = 0.1, 2.0
+_OUTSKIRTS, _OUTSKIRTS_SHARE = 0.15, 0.25  # of the points, and of the proposals
 _STRETCH, _MOST_STRETCHED = 3.5, 4
 
 
@@ -33,6 +34,14 @@ class Mixture:
         factors = np.concatenate([factors, factors * _WIDENING ** (2 / max(np.sqrt(means.shape[1]), 2))])
         weights = np.concatenate([weights * (1 - _WIDE_SHARE), weights * _WIDE_SHARE])
         return cls(weights, np.concatenate([means, means]), factors, np.linalg.inv(factors))
+
+    def with_outskirts(self, points: np.ndarray) -> "Mixture":
+        """With a component for the points that it covers worst. Others like them are where walkers would stick."""
+        worst = points[np.argsort(self.log_density(points))[: int(_OUTSKIRTS * len(points))]]
+        covariance = np.atleast_2d(0.8 * np.cov(worst.T) + 0.2 * np.cov(points.T)) + 1e-9 * np.eye(points.shape[1])
+        outer = Mixture.of(np.array([_OUTSKIRTS_SHARE]), worst.mean(axis=0)[None], covariance[None])
+        inner = replace(self, weights=self.weights * (1 - _OUTSKIRTS_SHARE))
+        return Mixture(*map(np.concatenate, zip(astuple(inner), astuple(outer), strict=True)))
 
     def log_terms(self, points: np.ndarray) -> np.ndarray:
         """(point, component): the log of each weighted density, up to one constant."""
@@ -86,10 +95,12 @@ def fit_guide(
     plain: Guide | None,
     n_new: int,
     rng: np.random.Generator,
+    is_screened: bool = False,
 ) -> Guide:
     """From (step, walker, axis). Walkers that are held out choose each new sketch's number of components.
 
-    Earlier sketches stay while they are nearly as good, as the `plain` normal one is where data are plentiful.
+    Earlier sketches stay while they are nearly as good, as the `plain` normal one is where data are plentiful. If the
+    walk `is_screened`, a poor proposal costs little, and so sketches reach further.
     """
     n_axes, new = walks.shape[2], []
     walks = walks[:: -math.ceil(walks.shape[0] * walks.shape[1] / min(_POINTS_PER_AXIS * n_axes, _MOST_POINTS))]
@@ -107,7 +118,11 @@ def fit_guide(
             tried.append((score, sketch))
             if len(taught) < 30 * size * n_axes:
                 break
-        new.append(tried[-1])
+        score, sketch = tried[-1]
+        if is_screened:
+            seen = straightening.forward(walks.reshape(-1, n_axes))[0]
+            sketch = sketch._replace(mixture=sketch.mixture.with_outskirts(seen[np.isfinite(seen).all(axis=1)]))
+        new.append((score, sketch))
     latest = walks[: max(len(walks) // 3, 1)].reshape(-1, n_axes)
     older = [
         *(plain.sketches if plain else ()),

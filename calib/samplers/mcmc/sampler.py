@@ -16,16 +16,18 @@ from ...problem.criteria import Deviance
 from ...problem.parameters import Values, mirrored
 from ...results.run import Run
 from ...write_up import Record, WriteUp
+from ..emulator import can_emulate, emulator_budget
 from ..extension import spent_by
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target
-from .chains import COOLING, Goal, Population, heats_for, runs_per_step, smallest_budget
+from .chains import COOLING, Population, heats_for, runs_per_step, smallest_budget
 from .diagnostics import SMALLEST_ESS, advice
 from .grouped_start import carrier_at, marginal_modes, with_populations, without_populations
 from .history import History
 from .initial_walkers import mode_near, scoring_cost
 from .modes import UNSEEN, Modes
 from .scouts import scout
+from .stopping import Goal, sample_until
 from .update import to_update, walks_of
 
 # Warm-up takes this share of a small budget, and the lesser share of a large one.
@@ -64,7 +66,15 @@ def _plan(target: Target, start: Given, ess: int | None = None) -> Plan:
         least_more=2 * least,
         doubts=doubts,
         handed={"older": older},
+        if_long=_if_long(target),
     )
+
+
+def _if_long(target: Target) -> str:
+    if not can_emulate(target):
+        return "More cores, or fewer parameters, would be quicker."
+    budget = emulator_budget(target)
+    return f"For an approximate posterior from {budget:,} runs, stop it and sample with `method='emulator'`."
 
 
 def _warm_up_for(target: Target, budget: int) -> int:
@@ -108,7 +118,7 @@ def _draw(target: Target, job: Job, earlier: Run | None, older: Run | None = Non
 def _begun(target: Target, optima: list[dict[str, float]] | None, job: Job) -> Draws:
     population, doubts = (_with_groups if len(target.inner) else _at_modes)(target, optima or [], job)
     population.warm_up(warm_up := _warm_up_for(target, job.evaluator.remaining), heats_for(target), [])
-    draws = population.sample(_goal(job, warm_up))
+    draws = sample_until(_goal(job, warm_up), population)
     draws.doubts += doubts
     return draws
 
@@ -152,7 +162,7 @@ def _updated(target: Target, older: Run, job: Job) -> Draws | None:
     population.learn(walks, n_new=2)
     warm_up = int(_UPDATE_SHARE * _warm_up_for(target, evaluator.remaining))
     population.warm_up(warm_up, [1.0] * len(COOLING), [], explores=False)
-    return population.sample(_goal(job, warm_up))
+    return sample_until(_goal(job, warm_up), population)
 
 
 def _extended(target: Target, earlier: Run, job: Job) -> Draws:
@@ -170,11 +180,13 @@ def _extended(target: Target, earlier: Run, job: Job) -> Draws:
     if not summary["converged"]:
         # Its walkers may not have arrived yet, so its draws serve as warm-up.
         population.warm_up(warm_up - spent_by(earlier), COOLING, [walks])
-        return population.sample(goal)
+        return sample_until(goal, population)
     if "ess" not in job.record["settings"]:  # it had enough, so more must be wanted
         goal = goal._replace(ess=int(2 * summary["min_ess"]))
     steps = summary.get("steps", spent_by(earlier) // 2 // walks.shape[1])
-    return population.sample(goal, History(np.pad(walks, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan), steps))
+    return sample_until(
+        goal, population, History(np.pad(walks, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan), steps)
+    )
 
 
 def _written(record: Record) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ..emulator import Emulated, Emulator, count_terms, fit_emulator, weights_for
+from ..emulator import Emulator, count_terms, fit_emulator, weights_for
 from ..target import Target
 
 MOST_REMEMBERED = 20_000
@@ -18,6 +18,8 @@ _UNDERRATED, _PLAIN_SHARES = 2.5, (0.1, 0.95)
 _MOST_AXES, _MOST_ROWS, _RUNS_PER_TERM, _HELD_OUT = 30, 1000, 10, 16
 _GOOD_ACCEPTANCE, _MOVES_PER_RUN, _MOST_STEPS = 0.35, 1.2, 7
 _WEIGHTY = 0.02
+# To overrate a place only wastes a run, and to underrate one holds walkers there. So the emulated fit is flattened.
+LENIENCE = 1.1
 _LARGEST_ERROR = 1.5  # in the log likelihood, typically
 
 
@@ -49,7 +51,7 @@ class Runs(NamedTuple):
 
 def can_screen(target: Target) -> bool:
     is_small = len(target.slow) <= _MOST_AXES and len(target.problem.observations) <= _MOST_ROWS
-    return is_small and len(target.slow) > 1 and not len(target.inner) and not isinstance(target, Emulated)
+    return is_small and len(target.slow) > 1 and not len(target.inner) and target.is_real
 
 
 def screen_from(target: Target, runs: Runs, acceptance: float, heat: float) -> Screen | None:
@@ -64,7 +66,9 @@ def screen_from(target: Target, runs: Runs, acceptance: float, heat: float) -> S
     slow = runs.points[:, target.slow]
     emulator = fit_emulator(target.part(target.slow), slow[taught], runs.cores[taught], weights[taught])
     with np.errstate(all="ignore"):
-        errors = (target.log_likelihoods(runs.points[tested], emulator(slow[tested])) - runs.fits[tested]) / heat
+        errors = (
+            target.log_likelihoods(runs.points[tested], emulator(slow[tested])) / LENIENCE - runs.fits[tested]
+        ) / heat
         if not np.median(np.abs(errors - np.median(errors))) < _LARGEST_ERROR:
             return None
     return Screen(emulator, min(round(_MOVES_PER_RUN / max(acceptance, 0.01)), _MOST_STEPS), -np.median(errors))

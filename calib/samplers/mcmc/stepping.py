@@ -12,7 +12,7 @@ from ..target import Target
 from .group_moves import Proposal, move_groups, move_populations
 from .mixture import Guide
 from .moves import Turn, sweep
-from .screening import Screen
+from .screening import LENIENCE, Screen
 from .tuning import KINDS, Tuning
 
 Density = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]  # with the cores, if those are new
@@ -106,7 +106,7 @@ class Stepper:
         return accepted
 
     def _emulated(self, screen: Screen, points: np.ndarray) -> tuple[np.ndarray, None]:
-        return self._density(points, lambda rows: screen.emulator(points[rows][:, self._target.slow])), None
+        return self._density(points, lambda rows: screen.emulator(points[rows][:, self._target.slow]), LENIENCE), None
 
     def _steps_on(self, screen: Screen, first: np.ndarray, random: Any) -> Proposal:
         """These steps are reversible for the emulated posterior, so the Hastings ratio is that posterior's own."""
@@ -122,11 +122,13 @@ class Stepper:
         self.spent += len(points) if self._target.runs_model else 0
         return self._target.cores(points)
 
-    def _density(self, points: np.ndarray, cores_of: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    def _density(
+        self, points: np.ndarray, cores_of: Callable[[np.ndarray], np.ndarray], lenience: float = 1.0
+    ) -> np.ndarray:
         density = np.full(len(points), -np.inf)
         density[self._own] = self._target.log_prior(points[self._own])
         rows = np.flatnonzero(np.isfinite(density))
-        density[rows] += self._target.log_likelihoods(points[rows], cores_of(rows)) / self._heat
+        density[rows] += self._target.log_likelihoods(points[rows], cores_of(rows)) / (self._heat * lenience)
         return density
 
     def _reusing(self, points: np.ndarray) -> tuple[np.ndarray, None]:

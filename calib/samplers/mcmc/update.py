@@ -30,7 +30,7 @@ def to_update(target: Target, start: Given) -> Run | None:
     ends = start.tables["posterior"].set_index("name").to_dict("index")
     known = [p for p in target.space.free if p.name in ends]
     for p in known:
-        prior = p.prior.description() if p.prior else "log-uniform" if p.log else "uniform"
+        prior = p.prior_in_words()
         is_within = p.lower >= ends[p.name]["lower"] and p.upper <= ends[p.name]["upper"]
         # A spread's bounds follow the data.
         if p.role == "model" and not ((is_within or is_open(p)) and told.get(p.name, {}).get("prior", prior) == prior):

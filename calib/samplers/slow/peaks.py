@@ -74,10 +74,17 @@ def _varied(ranked: np.ndarray, scales: np.ndarray, count: int) -> np.ndarray:
     from scipy.spatial.distance import cdist
 
     ranked = ranked[: max(len(ranked) // 2, count)]
-    chosen, gaps = list(range(min(count, _BEST_STARTS, len(ranked)))), cdist(*[ranked / (scales + 1e-300)] * 2)
-    while len(chosen) < min(count, len(ranked)):
-        chosen.append(int(np.argmax(gaps[chosen].min(axis=0))))
-    return ranked[chosen]
+    return ranked[furthest(cdist(*[ranked / (scales + 1e-300)] * 2), _BEST_STARTS, min(count, len(ranked)))]
+
+
+def furthest(gaps: np.ndarray, n_first: int, count: int) -> list[int]:
+    """So many rows: the first few, and then each as far as can be from those taken, and from any further columns."""
+    chosen = list(range(min(n_first, count, len(gaps))))
+    nearest = gaps[:, [*chosen, *range(*gaps.shape)]].min(axis=1)
+    while len(chosen) < count:
+        chosen.append(int(np.argmax(nearest)))
+        nearest = np.minimum(nearest, gaps[:, chosen[-1]])
+    return chosen
 
 
 def _apart(ranked: Sequence[Found]) -> list[Found]:

@@ -11,26 +11,22 @@ from ...execution.start_values import Given, rivals_of, start_of
 from ...problem.parameters import mirrored, off_the_faces
 from ...results.run import Run
 from ...write_up import Record, WriteUp
-from ..emulator import Emulated, count_terms
+from ..emulator import Emulated, can_emulate, count_terms, emulator_budget, fewest_runs
 from ..extension import spent_by
-from ..mcmc.chains import COOLING, Goal, Population
+from ..mcmc.chains import COOLING, Population
 from ..mcmc.initial_walkers import Normal
 from ..mcmc.modes import UNSEEN
+from ..mcmc.stopping import Goal, sample_until
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target
 from .patchwork import Patchwork
-from .peaks import Peaks, find_peaks
+from .peaks import Peaks, find_peaks, furthest
 
-USUAL_BUDGET = 400
 # The standard deviation of its error in the log likelihood. No mean can be out by many more standard deviations.
 LARGEST_ERROR, _NEGLIGIBLE_ERROR = 0.3, 0.03
 _FEWEST_TESTS, _ROUNDS, _FIRST_WIDENING, _CANDIDATES = 20, 3, 1.3, 8
 _MODE_PARTS = ("centres", "roots", "log_densities")
 _EMULATED_STEPS = {"teaching": 12_000, "final": 100_000}
-
-
-def can_emulate(target: Target) -> bool:
-    return bool(len(target.slow)) and not (target.problem.stochastic or len(target.inner) or target.populations)
 
 
 def _plan(target: Target, start: Given) -> Plan:
@@ -39,11 +35,9 @@ def _plan(target: Target, start: Given) -> Plan:
             "An emulator needs a model with no noise of its own and no groups to solve. Leave out method."
         )
     first, doubts = start_of(target.problem, start)
-    least = 50 + 10 * target.n_axes + 4 * count_terms(len(target.slow), 2)
+    least, usual = fewest_runs(target), emulator_budget(target)
     settings = {"start": [first, *rivals_of(target.problem, first, start)]}
-    return Plan(
-        settings, least, lambda spent: max(2 * spent, USUAL_BUDGET, 3 * least // 2), 2 * _FEWEST_TESTS, doubts=doubts
-    )
+    return Plan(settings, least, lambda spent: max(2 * spent, usual), 2 * _FEWEST_TESTS, doubts=doubts)
 
 
 def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
@@ -98,7 +92,7 @@ def _sampled(emulated: Target, modes: Sequence[Normal], purpose: str, rng: np.ra
     evaluator = Evaluator(steps, None, lambda done, stage: None, None, None)
     population = Population.around(emulated, modes, [], len(modes) > 1, evaluator, rng)
     population.warm_up(steps // 5, COOLING, [])
-    return population.sample(Goal(steps // 3))
+    return sample_until(Goal(steps // 3), population)
 
 
 def _chosen(
@@ -111,12 +105,7 @@ def _chosen(
     drawn = rng.permutation(drawn)[: _CANDIDATES * count]
     whitening = np.linalg.pinv(np.atleast_2d(np.cov(drawn[:, target.slow].T)), hermitian=True)
     gaps = cdist(drawn[:, target.slow], np.vstack([drawn, known])[:, target.slow], "mahalanobis", VI=whitening)
-    places = list(range(min(n_tests, len(drawn))))
-    nearest = gaps[:, [*places, *range(len(drawn), gaps.shape[1])]].min(axis=1)
-    while len(places) < count:
-        places.append(int(np.argmax(nearest)))
-        nearest = np.minimum(nearest, gaps[:, places[-1]])
-    return drawn[places], n_tests
+    return drawn[furthest(gaps, n_tests, count)], n_tests
 
 
 def _error(emulated: Target, points: np.ndarray, cores: np.ndarray) -> float:

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from support import Fuse, refusal
 
-from sandeel.calib import CalibrationWarning, Parameter, Problem, compare, sample
-from sandeel.calib.samplers.mcmc import chains
+from sandeel.calib import CalibrationWarning, Parameter, Problem, compare, fit, sample
+from sandeel.calib.samplers.mcmc import stopping
 from sandeel.experiments import init_study
 
 X = np.linspace(0, 1, 200)
@@ -39,8 +39,14 @@ def test_an_absurd_number_is_refused_at_once(words, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+def test_jobs_for_a_larger_computer_still_run(monkeypatch):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 1)
+    with pytest.warns(CalibrationWarning, match="1 cores are used"):
+        assert fit(line(), jobs=128).parameters == fit(line()).parameters
+
+
 def test_many_rows_thin_the_predictions_and_not_the_draws(monkeypatch, tmp_path):
-    monkeypatch.setattr(chains, "MOST_STORED_NUMBERS", 200 * len(X))
+    monkeypatch.setattr(stopping, "MOST_STORED_NUMBERS", 200 * len(X))
     run = sample(line(), budget=10_000, out=tmp_path / "run")
     data = run.posterior()
     assert run.converged and run.summary["draws"] > 900
@@ -60,6 +66,6 @@ def test_a_run_of_hours_says_so_at_the_start(monkeypatch, first, later, warns):
     with warnings.catch_warnings(record=True) as caught, pytest.raises(KeyboardInterrupt):
         warnings.simplefilter("always", CalibrationWarning)
         sample(line(lambda: calls.append(None)))
-    assert [("28 hours" in str(own.message), "`budget=400`" in str(own.message)) for own in caught] == [
+    assert [("28 hours" in str(own.message), "from 400 runs" in str(own.message)) for own in caught] == [
         (True, True)
     ] * warns

@@ -7,6 +7,7 @@ from closed_forms import correlated_normal, measured
 from support import Fuse, shared, shared_module
 
 from sandeel.calib import CalibrationError, Parameter, open_run, sample
+from sandeel.calib.samplers.emulator import fit_emulator
 from sandeel.calib.samplers.slow.patchwork import Patchwork
 from sandeel.report import write_report
 
@@ -36,6 +37,15 @@ def test_a_small_budget_gives_the_posterior_of_a_grid_and_says_that_it_is_approx
     assert "approximate" in [doubt.code for doubt in run.doubts]
     write_report(open_run(run.path))
     assert "emulator of the model" in (run.path / "report.html").read_text()
+
+
+def test_a_number_that_dies_out_in_a_few_runs_is_still_emulated_in_logarithms():
+    points = np.random.default_rng(0).random((2000, 2))
+    survivors = np.exp(-20 * points[:, :1])
+    seen = np.where(points[:, :1] > 0.998, 0, survivors)
+    foretold = fit_emulator(decay().space, points, seen, np.ones(len(points)))(points)
+    assert foretold.min() > 0
+    assert np.median(np.abs(np.log(foretold / survivors))) < 0.5
 
 
 def test_a_budget_too_small_even_for_that_is_refused():
