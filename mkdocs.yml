@@ -58,6 +58,7 @@ nav:
   - Reference:
       - python.md
       - reference.md
+      - workings.md
       - benchmarks.md
       - architecture.md
       - Changelog: changelog.md

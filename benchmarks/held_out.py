@@ -12,8 +12,7 @@ import pandas as pd
 from common import shared
 
 from sandeel.calib import Prediction, fit
-from sandeel.experiments import Study, load_study
-from sandeel.experiments.importers import field_data
+from sandeel.experiments import Study, load_study, prepare
 from sandeel.experiments.importers.ices import import_ices
 from sandeel.experiments.importers.macdonald import import_macdonald
 
@@ -21,8 +20,8 @@ from sandeel.experiments.importers.macdonald import import_macdonald
 def area_4(scratch: Path) -> Study:
     field, daily, drivers = shared("data/field"), scratch / "daily.csv", scratch / "drivers.csv"
     span = {"from": "1999-01-01", "to": "2016-12-31"}
-    field_data.write_temperature(field / "sea_temp_monthly_stonehaven.csv", daily, span)
-    field_data.write_plankton(field / "Stonehaven_zooplankton.csv", None, daily, drivers, {})
+    prepare("temperature", field / "sea_temp_monthly_stonehaven.csv", daily, settings=span)
+    prepare("plankton", field / "Stonehaven_zooplankton.csv", drivers, temperature=daily)
     import_ices(shared("data/ices_sandeel/area_4"), scratch / "study", drivers)
     return load_study(scratch / "study")
 

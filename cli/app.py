@@ -7,16 +7,34 @@ from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from . import analyses, demo, methods, prepare, runs, studies, uncertainty
 from .printing import echo, remark
 from .wording import Command
 
 USER_MISTAKE, INTERRUPTED = 2, 130
+JOBS = {
+    "Make a study": ("demo", "init", "prepare", "import", "check"),
+    "Refit it": ("score", "simulate", "fit"),
+    "Test the model": ("diagnose", "validate"),
+    "Estimate uncertainty": ("sample", "profile"),
+    "Ask what matters, and what comes next": ("sensitivity", "experiment", "forecast"),
+    "Read the results": ("report", "compare"),
+}
 
 
-def _group(description: str) -> typer.Typer:
+class _ByJob(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for job, names in JOBS.items():
+            with formatter.section(job):
+                formatter.write_dl([(name.ljust(width), self.commands[name].get_short_help_str(200)) for name in names])
+
+
+def _group(description: str, cls: type[TyperGroup] = TyperGroup) -> typer.Typer:
     return typer.Typer(
+        cls=cls,
         help=description,
         no_args_is_help=True,
         add_completion=False,
@@ -87,7 +105,7 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-app = _group("Calibrate fish bioenergetics models: refit, estimate uncertainty, analyse sensitivity.")
+app = _group("Calibrate fish bioenergetics models: refit, estimate uncertainty, analyse sensitivity.", _ByJob)
 
 
 @app.callback()

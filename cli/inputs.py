@@ -5,7 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .printing import remark
+from .notes import remark_once
+from .printing import remark, told
 
 if TYPE_CHECKING:
     from ..calib import Problem
@@ -19,9 +20,16 @@ def opened(path: Path) -> "Study":
 
     study = load_study(path)
     _announce_compiling()
-    remark("Note", study.notes)
+    remark_once(path, study.notes)
     remark("Warning", study.warnings)
     return study
+
+
+def imported(kind: Any, source: Path, folder: Path, **options: Any) -> None:
+    from ..experiments import import_data
+
+    with told() as findings:
+        import_data(kind, source, folder, findings=findings, **options)
 
 
 def ready(study: "Study") -> "Problem":

@@ -1,15 +1,12 @@
 """Commands that turn field data into a study's tables."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from .inputs import pairs
-from .printing import remark
-
-if TYPE_CHECKING:
-    from ..observations import Findings
+from .inputs import imported, pairs
+from .printing import told
 
 Source = Annotated[Path, Argument(metavar="SRC", help="The file as it was saved: CSV, TSV, xlsx or gzip.")]
 OutFile = Annotated[Path, Option(metavar="CSV", help="The table to write.")]
@@ -19,17 +16,16 @@ Settings = Annotated[
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the table if it exists.")]
 
 
-def _tell(findings: "Findings") -> None:
-    remark("Warning", findings.warnings)
-    remark("Note", findings.notes)
+def _prepare(kind: Any, source: Path, out: Path, settings: dict[str, str], overwrite: bool, **options: Any) -> None:
+    from ..experiments import prepare
+
+    with told() as findings:
+        prepare(kind, source, out, settings=settings, overwrite=overwrite, findings=findings, **options)
 
 
 def fish(source: Source, out: OutFile, setting: Settings = None, overwrite: Overwrite = False) -> None:
     """Any table of dates and lengths, in the columns and units of fish.csv."""
-    from ..experiments.importers import field_data as preparation
-
-    preparation.check_free(overwrite, [source], out)
-    _tell(preparation.write_fish(source, out, pairs("--set", setting)))
+    _prepare("fish", source, out, pairs("--set", setting), overwrite)
 
 
 def ages(
@@ -41,10 +37,7 @@ def ages(
     overwrite: Overwrite = False,
 ) -> None:
     """A partly aged catch, to fish.csv."""
-    from ..experiments.importers import field_data as preparation
-
-    preparation.check_free(overwrite, [source, aged], out, key)
-    _tell(preparation.write_ages(source, aged, out, key, pairs("--set", setting)))
+    _prepare("ages", source, out, pairs("--set", setting), overwrite, aged=aged, key=key)
 
 
 def temperature(
@@ -56,11 +49,8 @@ def temperature(
     overwrite: Overwrite = False,
 ) -> None:
     """Irregular readings or monthly means, to daily temperatures."""
-    from ..experiments.importers import field_data as preparation
-
-    preparation.check_free(overwrite, [source], out)
     span = {key: day for key, day in (("from", first), ("to", last)) if day}
-    _tell(preparation.write_temperature(source, out, pairs("--set", setting) | span))
+    _prepare("temperature", source, out, pairs("--set", setting) | span, overwrite)
 
 
 def plankton(
@@ -76,10 +66,7 @@ def plankton(
     overwrite: Overwrite = False,
 ) -> None:
     """Counts per m³ by taxon and stage, to daily copepod energy."""
-    from ..experiments.importers import field_data as preparation
-
-    preparation.check_free(overwrite, [source, copepods, temperature], out)
-    _tell(preparation.write_plankton(source, copepods, temperature, out, pairs("--set", setting)))
+    _prepare("plankton", source, out, pairs("--set", setting), overwrite, copepods=copepods, temperature=temperature)
 
 
 def datras(
@@ -94,6 +81,4 @@ def datras(
     ] = False,
 ) -> None:
     """One species' lengths and ages, from an ICES DATRAS exchange file."""
-    from ..experiments.importers.field_data import import_datras
-
-    _tell(import_datras(source, folder, species, rectangle or (), lower_ends))
+    imported("datras", source, folder, species=species, rectangles=rectangle or (), lower_ends=lower_ends)

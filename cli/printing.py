@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..calib import Run
+    from ..observations import Findings
 
 SYNTHETIC = "These results come from synthetic data."
 _MOST_GROUPS = 20
@@ -29,6 +31,16 @@ def echo(text: object = "", err: bool = False) -> None:
 def remark(label: str, lines: Iterable[str]) -> None:
     for line in lines:
         echo(f"{label}: {with_flags(line)}", err=True)
+
+
+@contextmanager
+def told() -> Iterator["Findings"]:
+    """What the block gathers is printed when it has succeeded."""
+    from ..observations import Findings
+
+    yield (findings := Findings())
+    remark("Note", findings.notes)
+    remark("Warning", findings.warnings)
 
 
 def print_json(content: Any) -> None:

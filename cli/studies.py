@@ -5,9 +5,10 @@ from typing import Annotated, Any, cast
 
 from typer import Argument, Option
 
-from .inputs import pairs
+from .inputs import imported, pairs
+from .notes import mark_as_shown
 from .options import Json, NewFolder, StudyPath, choice
-from .printing import echo, print_json, print_table, remark
+from .printing import echo, print_json, print_table
 
 Source = Annotated[Path, Argument(metavar="SRC", help="The folder of raw files.")]
 
@@ -45,6 +46,7 @@ def check(study: StudyPath, json: Json = False) -> None:
     for label, lines in (("Note", found["notes"]), ("Warning", found["warnings"])):
         for line in lines:
             echo(f"{label}: {line}")
+    mark_as_shown(study, found["notes"])
     echo("The study can be run." + (" Read the warnings first." if found["warnings"] else ""))
 
 
@@ -57,9 +59,7 @@ def macdonald(
     ] = None,
 ) -> None:
     """The Firth of Forth study, from a clone of the authors' repository."""
-    from ..experiments.importers.macdonald import import_macdonald
-
-    remark("Note", import_macdonald(source, folder, calendar, solver))
+    imported("macdonald", source, folder, calendar=calendar, solver=solver)
     echo(f"Wrote {folder}. Next: `sandeel check {folder}`.")
 
 
@@ -72,20 +72,14 @@ def ices(
         Option("--set", metavar="KEY=VALUE", help="An assumption, such as latitude=55 or dredge=11-20. Repeatable."),
     ] = None,
 ) -> None:
-    """A sandeel study from the input files of an ICES assessment (SMS)."""
-    from ..experiments.importers.ices import import_ices
-
-    findings = import_ices(source, folder, drivers, pairs("--set", setting))
-    remark("Note", findings.notes)
-    remark("Warning", findings.warnings)
+    """A study from the input files of an ICES assessment (SMS or Lowestoft)."""
+    imported("ices", source, folder, drivers=drivers, settings=pairs("--set", setting))
     echo(f"Wrote {folder}. Read the assumptions in its study.toml, then run `sandeel check {folder}`.")
 
 
 def mackerel(source: Source, folder: NewFolder) -> None:
     """The Northeast Atlantic mackerel study, from the assessment, elevation and climatology files."""
-    from ..experiments.importers.mackerel import import_mackerel
-
-    remark("Note", import_mackerel(source, folder))
+    imported("mackerel", source, folder)
     echo(f"Wrote {folder}. Next: `sandeel check {folder}`.")
 
 
@@ -95,9 +89,5 @@ def fb4(
     design: Annotated[Path, Option(metavar="FILE", help="A design file, such as FB4_Design_Examples_1-4.csv.")],
 ) -> None:
     """A Wisconsin study, from your copy of Fish Bioenergetics 4.0."""
-    from ..experiments.importers.fb4 import import_fb4
-
-    findings = import_fb4(source, folder, design)
-    remark("Note", findings.notes)
-    remark("Warning", findings.warnings)
+    imported("fb4", source, folder, design=design)
     echo(f"Wrote {folder}. Next: `sandeel fit {folder} --out runs/fit`.")

@@ -51,7 +51,11 @@ _PAPERS = {
     " community. Mar Ecol Prog Ser 727:1-17.",
     "van Deurs et al. 2010": "van Deurs M, Christensen A, Frisk C, Mosegaard H (2010) Overwintering strategy of"
     " sandeel ecotypes from an energy/predation trade-off perspective. Mar Ecol Prog Ser 416:201-214.",
-    "Boyd et al. 2018": "Boyd et al. (2018) Ecol Model 382:9-17.",
+    "Boyd et al. 2018": "Boyd R, Roy S, Sibly R, Thorpe R, Hyder K (2018) A general approach to incorporating spatial"
+    " and temporal variation in individual-based models of fish populations with application to Atlantic mackerel."
+    " Ecol Model 382:9-17.",
+    "Boyd et al. 2020": "Boyd RJ, Sibly R, Hyder K, Walker N, Thorpe R, Roy S (2020) Simulating the summer feeding"
+    " distribution of Northeast Atlantic mackerel with a mechanistic individual-based model. Prog Oceanogr 183:102299.",
     "Kitchell et al. 1977": "Kitchell JF, Stewart DJ, Weininger D (1977) Applications of a bioenergetics model to"
     " yellow perch (Perca flavescens) and walleye (Stizostedion vitreum vitreum). J Fish Res Board Can 34:1922-1935.",
     "Deslauriers et al. 2017": "Deslauriers D, Chipps SR, Breck JE, Rice JA, Madenjian CP (2017) Fish Bioenergetics"
@@ -72,7 +76,9 @@ MODELS: dict[str, Model] = {
     "overwintering": _published(
         "overwintering", "when to bury and emerge", "OverwinteringStudy", "van Deurs et al. 2010"
     ),
-    "mackerel": _published("mackerel", "a spatial mackerel stock", "MackerelStudy", "Boyd et al. 2018"),
+    "mackerel": _published(
+        "mackerel", "a spatial mackerel stock", "MackerelStudy", "Boyd et al. 2018", "Boyd et al. 2020"
+    ),
     "wisconsin": _published(
         "wisconsin",
         "consumption from growth, for many species",

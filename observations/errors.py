@@ -4,16 +4,20 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+_LONGEST_PROBLEM, _MOST_SHOWN = 1000, 30
+
 
 class InputError(ValueError):
     """One or more problems, each naming its file, its row or key, and the fix."""
 
     def __init__(self, *problems: str, warnings: Iterable[str] = ()) -> None:
+        problems = tuple(shortened(problem, _LONGEST_PROBLEM) for problem in problems)
         super().__init__(*problems)
         self.problems, self.warnings = problems, list(warnings)
 
     def __str__(self) -> str:
-        return "\n".join(self.problems)
+        more = len(self.problems) - _MOST_SHOWN
+        return "\n".join([*self.problems[:_MOST_SHOWN], *([f"There are {more:,} more problems."] if more > 0 else [])])
 
 
 class BadRows(InputError):
@@ -43,10 +47,15 @@ class Findings:
             raise InputError(*dict.fromkeys(self.problems), warnings=self.warnings)
 
 
+def shortened(text: str, most: int = 100) -> str:
+    """Without its middle, so that a message keeps its place and its fix, and never echoes a whole file."""
+    return text if len(text) <= most else f"{text[: most // 2]} ... {text[-most // 2 :]}"
+
+
 def listed(items: Iterable[object], most: int = 6) -> str:
     """'3, 5, 8 and 2 more'."""
     items = list(items)
-    shown = ", ".join(map(str, items[:most]))
+    shown = ", ".join(shortened(str(item), 200) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 

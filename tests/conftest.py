@@ -1,3 +1,4 @@
+import matplotlib
 import pytest
 from hypothesis import settings
 from support import shared
@@ -7,6 +8,15 @@ from sandeel.experiments.importers.macdonald import import_macdonald
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Commands remember there which notes they have shown. matplotlib keeps its list of fonts where it was."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MPLCONFIGDIR", matplotlib.get_cachedir())
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
 
 
 @pytest.fixture

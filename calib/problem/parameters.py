@@ -157,8 +157,8 @@ class ParameterSpace:
         self._log = np.array([parameter.log for parameter in self.free], dtype=bool)
         self.lower = np.array([parameter.lower for parameter in self.free], dtype=float)
         self.upper = np.array([parameter.upper for parameter in self.free], dtype=float)
-        self._origin = self._scaled(self.lower)
-        self.spans = self._scaled(self.upper) - self._origin
+        self.origins = self._scaled(self.lower)
+        self.spans = self._scaled(self.upper) - self.origins
 
     def __iter__(self) -> Iterator[Parameter]:
         return iter(self._parameters.values())
@@ -213,16 +213,16 @@ class ParameterSpace:
 
     def unit_of(self, natural: np.ndarray) -> np.ndarray:
         """Free values, shaped (..., n_free), as points of the unit cube."""
-        return (self._scaled(natural) - self._origin) / self.spans
+        return (self._scaled(natural) - self.origins) / self.spans
 
     def natural_of(self, points: np.ndarray) -> np.ndarray:
-        scaled = self._origin + points * self.spans
+        scaled = self.origins + points * self.spans
         np.exp(scaled, out=scaled, where=self._log)
         # Rounding in exp could step just outside a bound.
         return np.minimum(np.maximum(scaled, self.lower), self.upper)
 
     def natural_along(self, axis: int, positions: np.ndarray) -> np.ndarray:
-        scaled = self._origin[axis] + positions * self.spans[axis]
+        scaled = self.origins[axis] + positions * self.spans[axis]
         return np.exp(scaled) if self._log[axis] else scaled
 
     def stretch_at(self, natural: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -44,14 +44,19 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     write_text(path, safe.rename(columns=_defused).to_csv(index=False, lineterminator="\n"))
 
 
-def read_own_table(path: Path) -> pd.DataFrame:
-    """A table from `write_table`, as it was, even if a spreadsheet has since given it other separators."""
+def read_own_table(path: Path, labels: Sequence[int] = ()) -> pd.DataFrame:
+    """A table from `write_table`, as it was, even if a spreadsheet has since given it other separators.
+
+    The columns at `labels` are text, whatever they look like.
+    """
     with path.open(encoding="utf-8") as file:
         header = file.readline()
     marks: dict[str, Any] = {"sep": "," if "," in header else next((own for own in ";\t" if own in header), ",")}
     if marks["sep"] != "," and re.search(r"\d,\d+([eE][+-]?\d+)?([;\t]|$)", path.read_text("utf-8"), re.MULTILINE):
         marks["decimal"] = ","
-    table = pd.read_csv(path, keep_default_na=False, na_values=[""], **marks, **_EXACT_NUMBERS)
+    table = pd.read_csv(
+        path, keep_default_na=False, na_values=[""], dtype=dict.fromkeys(labels, str), **marks, **_EXACT_NUMBERS
+    )
     if table.columns[0] == "name" and "observed" not in table and table["name"].dtype.kind in "biuf" and len(table):
         # A parameter may be called 1 or True.
         table["name"] = pd.read_csv(path, usecols=[0], dtype=str, keep_default_na=False, **marks)["name"]

@@ -30,7 +30,7 @@ def _digest(path: Path) -> str:
 def _drawn(folder: Path) -> dict[str, str]:
     try:
         return dict(json.loads((folder / _DRAWN).read_text(encoding="utf-8")))
-    except (OSError, ValueError, TypeError):
+    except (OSError, ValueError, TypeError, RecursionError):
         return {}
 
 
@@ -43,7 +43,7 @@ def files_of_run(folder: Path) -> list[Path]:
     """Those that we wrote, besides the record."""
     try:
         record = json.loads((folder / RECORD).read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError):
         return []
     names = {"parameters.csv", POSTERIOR, ARRAYS, REPORT} if record.get("finished") else set()
     names = names - ({POSTERIOR, ARRAYS} if record.get("command") != "sample" else set())

@@ -91,15 +91,16 @@ class Run:
 
 def save_run(run: Run, folder: Path) -> None:
     parameters = pd.DataFrame({"name": list(run.parameters), "value": list(run.parameters.values())})
+    tables = {"parameters": parameters, **run.tables}
     with replacing(folder) as new:
-        for name, table in {"parameters": parameters, **run.tables}.items():
+        for name, table in tables.items():
             write_table(new / f"{name}.csv", table)
         if run._posterior is not None:
             write_posterior(run._posterior, new / POSTERIOR)
         if run._arrays:
             np.savez(new / ARRAYS, allow_pickle=False, **run._arrays)
         run.record |= {"tables": list(run.tables), "files": sorted(path.name for path in new.iterdir())}
-        run.record["outlines"] = {name: outline_of(new / f"{name}.csv") for name in ("parameters", *run.tables)}
+        run.record["outlines"] = {name: outline_of(new / f"{name}.csv", table) for name, table in tables.items()}
         write_record(new, run.record)
     run.path = folder
 
@@ -117,7 +118,7 @@ def read_record(folder: Path) -> dict[str, Any]:
     try:
         record = json.loads(path.read_text(encoding="utf-8-sig"))
         newer, _ = record["format"] > FORMAT, record["finished"]
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise CalibrationError(f"{path} is damaged. Restore it, or run the command again into a new folder.") from None
     if newer:
         raise CalibrationError(f"{path} has format {record['format']}, from a newer version. Upgrade to open it.")

@@ -16,17 +16,18 @@ _KINDS = {"n": "numbers", "d": "dates as YYYY-MM-DD", "b": "True or False"}
 _ROUNDING = 1e-5  # a spreadsheet keeps fewer digits
 
 
-def outline_of(path: Path) -> dict[str, Any]:
-    """What the record keeps of a table, to know it again."""
-    table = read_own_table(path)
-    return {"rows": len(table), "kinds": _kinds(table), "total": _total(table)}
+def outline_of(path: Path, written: pd.DataFrame) -> dict[str, Any]:
+    """What the record keeps of a table, to know it again. It is read back, since a CSV file keeps no types."""
+    labels = [place for place, (_, own) in enumerate(written.items()) if pd.api.types.infer_dtype(own) == "string"]
+    table = read_own_table(path, labels)
+    return {"rows": len(table), "kinds": _kinds(table), "total": _total(table), "labels": labels}
 
 
 def read_stored(path: Path, outline: dict[str, Any] | None) -> pd.DataFrame:
     """Runs of earlier releases have no `outline`."""
     try:
-        table, ending = read_own_table(path), _ending(path)
-    except (OSError, ValueError):
+        table, ending = read_own_table(path, (outline or {}).get("labels", ())), _ending(path)
+    except (OSError, ValueError, IndexError):
         raise CalibrationError(f"{path} is missing or damaged. {WAY_OUT}") from None
     # Spreadsheets that leave the last line open end the others with a carriage return.
     if not ending.endswith(b"\n") and b"\r" not in ending:

@@ -134,7 +134,7 @@ class GrowthStudy(Study):
 
 def _samples(fish: pd.DataFrame, settings: GrowthSettings, findings: Findings) -> pd.DataFrame:
     """The count, mean and standard deviation for each year, day and gear."""
-    fish, name = with_count(with_gear(fish), settings.lengths, findings), fish.attrs["source"]
+    fish, name = with_count(with_gear(fish, findings.notes), settings.lengths, findings), fish.attrs["source"]
     fish = of_age_zero(fish, settings.age_0_up_to_mm, findings)
     if not settings.all_age_0 and (sign := sign_of_older_fish(fish)):
         stops = settings.format > 1 or settings.all_age_0 is False

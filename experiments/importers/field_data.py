@@ -1,94 +1,127 @@
-"""Raw files to a study's tables, written to disk."""
+"""Raw files to a study's tables."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import pandas as pd
 
 from ...calib.results.files import write_table
 from ...observations import Findings, InputError, Layout, read_table
 from ...observations.errors import listed
-from ...observations.prepare import ages, datras, plankton, temperature
+from ...observations.prepare import ages, datras, plankton
+from ...observations.prepare.temperature import TemperatureLayout, prepare_temperature
+from ...observations.reading.cells import Source
 from ...observations.surveys.tables import DATE, DEPTHS, FILLED, TEMPERATURES, at_both_depths
 from ..study.folder import new_folder
 from ..study.settings import validated
+from .calls import check_options, warning_unless
 
 SomeLayout = TypeVar("SomeLayout", bound=Layout)
+_OPTIONS = {"fish": (), "ages": ("aged", "key"), "temperature": (), "plankton": ("copepods", "temperature")}
 
 
-def layout_from(kind: type[SomeLayout], settings: Mapping[str, str]) -> SomeLayout:
+def layout_from(kind: type[SomeLayout], settings: Mapping[str, Any]) -> SomeLayout:
     """From keys as in study.toml, such as {"units.length": "mm"}."""
     nested: dict[str, Any] = {}
-    for key, text in settings.items():
+    for key, given in settings.items():
         section, _, inner = key.partition(".")
-        value = text.strip('"')
+        value = given.strip('"') if isinstance(given, str) else given
         if inner:
             nested[section] = {**(nested[section] if isinstance(nested.get(section), dict) else {}), inner: value}
         else:
-            nested[section] = value.split(",") if section == "missing" else value
+            nested[section] = value.split(",") if section == "missing" and isinstance(value, str) else value
     return validated(kind, nested, "--set")
 
 
-def check_free(overwrite: bool, inputs: list[Path | None], *outputs: Path | None) -> None:
+def _check_free(overwrite: bool, inputs: Sequence[Source | None], *outputs: Path | None) -> None:
+    read = [Path(source).resolve() for source in inputs if isinstance(source, str | Path)]
     for path in filter(None, outputs):
-        if path.resolve() in [source.resolve() for source in inputs if source]:
+        if path.resolve() in read:
             raise InputError(f"{path} is both read and written. Choose another name for the result.")
         if path.exists() and not overwrite:
-            raise InputError(f"{path} already exists. Choose another name, or pass --overwrite.")
+            raise InputError(f"{path} already exists. Choose another name, or pass `overwrite=True`.")
 
 
-def write_fish(source: Path, out: Path, settings: Mapping[str, str]) -> Findings:
-    findings = Findings()
-    _write(out, ages.read_catch(source, layout_from(Layout, settings), findings), findings)
-    return findings
+def prepare(
+    kind: Literal["fish", "ages", "temperature", "plankton"],
+    source: Source,
+    out: str | Path | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    aged: Source | None = None,
+    key: str | Path | None = None,
+    copepods: Source | None = None,
+    temperature: Source | None = None,
+    overwrite: bool = False,
+    findings: Findings | None = None,
+) -> pd.DataFrame:
+    """Turn field data into one of a study's tables, as `sandeel prepare` does.
 
+    Args:
+        kind: "fish" for measured fish, "ages" for a partly aged catch, "temperature" for readings or monthly means, or
+            "plankton" for counts.
+        source: The file as it was saved, or a DataFrame.
+        out: A CSV file to write the table to.
+        settings: How to read it, with the keys of `--set`, as in {"units.length": "mm"} or {"from": "2001-01-01"}.
+        aged: For "ages", the aged subsample, if it is not in `source`.
+        key: For "ages", a CSV file to write the age-length key to.
+        copepods: For "plankton", your own table of sizes.
+        temperature: For "plankton", daily temperatures to join, which makes a whole table of drivers.
+        overwrite: Replace files that exist.
+        findings: Gathers the notes of what was assumed, and the warnings. Without it, each of those is an
+            `InputWarning`.
 
-def write_ages(source: Path, aged: Path | None, out: Path, key: Path | None, settings: Mapping[str, str]) -> Findings:
-    findings, layout = Findings(), layout_from(ages.AgesLayout, settings)
-    subsample = None if aged is None else ages.read_catch(aged, layout, findings)
-    result = ages.prepare_ages(ages.read_catch(source, layout, findings), subsample, layout, findings)
-    _write(out, result.fish, findings)
-    if key:
-        _write(key, result.key, findings)
-    return findings
+    Returns:
+        The table, which `load_study` takes in place of a file.
 
-
-def write_temperature(source: Path, out: Path, settings: Mapping[str, str]) -> Findings:
-    findings = Findings()
-    _write(
-        out,
-        temperature.prepare_temperature(source, layout_from(temperature.TemperatureLayout, settings), findings),
-        findings,
+    Examples:
+        >>> import pandas as pd
+        >>> from sandeel.experiments import prepare
+        >>> readings = pd.DataFrame({"date": ["2020-06-01", "2020-06-03"], "temp_c": [10, 11]})
+        >>> prepare("temperature", readings)["surface_temp_c"].tolist()
+        [10.0, 10.5, 11.0]
+    """
+    check_options(
+        "prepare", kind, _OPTIONS, {"aged": aged, "key": key, "copepods": copepods, "temperature": temperature}
     )
-    return findings
+    paths, given = [None if path is None else Path(path) for path in (out, key)], settings or {}
+    _check_free(overwrite, [source, aged, copepods, temperature], *paths)
+    with warning_unless(findings) as found:
+        if kind == "fish":
+            tables = [ages.read_catch(source, layout_from(Layout, given), found)]
+        elif kind == "ages":
+            layout = layout_from(ages.AgesLayout, given)
+            subsample = None if aged is None else ages.read_catch(aged, layout, found)
+            tables = list(ages.prepare_ages(ages.read_catch(source, layout, found), subsample, layout, found))
+        elif kind == "temperature":
+            tables = [prepare_temperature(source, layout_from(TemperatureLayout, given), found)]
+        else:
+            sizes = plankton.COPEPODS if copepods is None else copepods
+            food = plankton.prepare_plankton(source, layout_from(plankton.PlanktonLayout, given), found, sizes)
+            tables = [food if temperature is None else _beside_temperatures(food, temperature, found)]
+        for path, table in zip(paths, tables, strict=False):
+            if path:
+                _write(path, table, found)
+    return tables[0]
 
 
-def write_plankton(
-    source: Path, copepods: Path | None, temperatures: Path | None, out: Path, settings: Mapping[str, str]
-) -> Findings:
-    """With daily `temperatures`, the result is a whole drivers table over the days that both cover."""
-    findings = Findings()
-    daily = plankton.prepare_plankton(
-        source, layout_from(plankton.PlanktonLayout, settings), findings, copepods or plankton.COPEPODS
-    )
-    if temperatures:
-        warmth = at_both_depths(read_table(temperatures, (DATE, *TEMPERATURES, FILLED[0]), findings=findings), findings)
-        daily = warmth.filter(["date", *DEPTHS, FILLED[0].name]).merge(daily, on="date")
-        if daily.empty:
-            raise InputError(
-                f"{source.name} and {temperatures.name} share no dates. Check that they are of the same years."
-            )
-    _write(out, daily, findings)
-    return findings
+def _beside_temperatures(food: pd.DataFrame, source: Source, findings: Findings) -> pd.DataFrame:
+    warmth = at_both_depths(read_table(source, (DATE, *TEMPERATURES, FILLED[0]), findings=findings), findings)
+    both = warmth.filter(["date", *DEPTHS, FILLED[0].name]).merge(food, on="date")
+    if both.empty:
+        raise InputError(
+            f"The plankton counts and {warmth.attrs['source']} share no dates. Check that they are of the same years."
+        )
+    return both
 
 
 def import_datras(
-    source: Path, folder: Path, species: str, rectangles: Sequence[str] = (), lower_ends: bool = False
+    source: Path, folder: Path, species: str | int, rectangles: str | Sequence[str] = (), lower_ends: bool = False
 ) -> Findings:
     """Writes lengths.csv; and, where fish were aged, aged.csv, a key.csv per quarter, and fish.csv."""
-    findings = Findings()
-    lengths, aged = datras.read_datras(source, species, findings, lower_ends)
+    findings, rectangles = Findings(), [rectangles] if isinstance(rectangles, str) else rectangles
+    lengths, aged = datras.read_datras(source, str(species), findings, lower_ends)
     if rectangles:
         here = lengths["rectangle"].str.casefold().isin([name.casefold() for name in rectangles])
         if not here.any():
@@ -115,6 +148,7 @@ def import_datras(
             tables["fish"], tables["key"] = ages.prepare_ages(
                 lengths[keyed], aged, ages.AgesLayout(key_by="quarter"), findings
             )
+            tables["fish"] = datras.without_plus_groups(tables["fish"], aged)
     folder = new_folder(folder)
     for name, table in tables.items():
         _write(folder / f"{name}.csv", table, findings)

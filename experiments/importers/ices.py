@@ -1,11 +1,11 @@
-"""A study from the input files of an ICES sandeel assessment, which have mean weights and indices but no dates."""
+"""A study from the input files of an ICES assessment, which have mean weights and indices but no dates."""
 
 import json
 import math
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from pydantic import Field
@@ -14,12 +14,13 @@ from ...calib.results.files import write_table, write_text
 from ...model.deb import LengthWeight
 from ...observations import Findings, InputError
 from ...observations.errors import listed
-from ...observations.prepare.sms import named_cells, read_by_age, read_indices, stand_ins
 from ...observations.surveys.tables import DriversLayout, read_drivers
 from ..deb.parameters import BOUNDS
 from ..deb.settings import NEW_STUDY_KEYS, Day, EntrySettings
 from ..study.folder import new_folder
 from ..study.settings import FILE, FORMAT, Section, validated
+from .assessment_files import Assessment, read_assessment
+from .assessment_files import files_in as _files_in
 
 FISHERY = "fishery"
 # What weights can inform. Each prior is centred on the Firth of Forth's posterior, with the other parameters as
@@ -33,7 +34,7 @@ FITTED = {
     "growth_intercept": 'prior = { kind = "normal", mean = 101, sd = 28 }',
     "growth_slope": 'prior = { kind = "normal", mean = 26, sd = 10 }',
 }
-_POSSIBLE_KG = (1e-4, 0.2)
+_HEAVIEST_SANDEEL_G = 60
 _LONG_GAP = " `sandeel prepare` can fill a long gap with the usual season."
 
 
@@ -41,6 +42,7 @@ class Assumptions(Section):
     """What the files do not say."""
 
     latitude: float = Field(56.5, ge=-90, le=90, description="degrees north, for day length")
+    weights: Literal["stock", "catch"] = Field("stock", description="which of the Lowestoft format's weights to use")
     first_half: Day = Field("05-15", description="weights of the first half-year, when the fishery peaks")
     settlement: Day = Field("06-15", description="weights of age 0 in the first half-year, caught only at its end")
     second_half: Day = Field("08-15", description="weights of the second half-year")
@@ -51,24 +53,28 @@ class Assumptions(Section):
 def import_ices(
     source: str | Path, folder: str | Path, drivers: str | Path, settings: Mapping[str, Any] | None = None
 ) -> Findings:
-    """Write a study of the years that the drivers cover. Only west.in is needed in `source`."""
+    """Write a study of the years that the drivers cover. Only the weights are needed in `source`."""
     assumed, findings = validated(Assumptions, settings or {}, "--set"), Findings()
-    files = _files_in(Path(source))
+    assessment = read_assessment(_files_in(Path(source)), assumed.weights == "catch", findings)
+    weights, sampled, name = assessment.weights, assessment.sampled, assessment.files["weights"].name
     daily = read_drivers(drivers, DriversLayout(), findings, way_round=_LONG_GAP)
-    weights = _weights_g(files["west.in"], findings)
-    sampled = weights.mask(_unsampled(weights, files.get("canum.in"), findings))
     fish = _within(daily, _dated(sampled, assumed), "sampled weights", findings)
     if fish.empty:
         years = weights.index.get_level_values("year")
         raise InputError(
-            f"{Path(drivers).name} runs from {daily.index[0]:%Y-%m-%d} to {daily.index[-1]:%Y-%m-%d}, and west.in has"
+            f"{Path(drivers).name} runs from {daily.index[0]:%Y-%m-%d} to {daily.index[-1]:%Y-%m-%d}, and {name} has"
             f" no sampled weight then. Give drivers for some of {years.min()} to {years.max()}."
         )
-    index = _within(daily, _indices(files.get("fleet_catch.in"), assumed, findings), "index values", findings)
+    index = _within(daily, _indices(assessment, assumed, findings), "index values", findings)
     entries = _entries(fish, _within(daily, _dated(weights, assumed), "", Findings()), index, findings)
     if entries.empty:
         raise InputError("No year class has a weight at age 0 or 1 and is seen again within the drivers. Extend them.")
-    survival = _survival(files.get("natmor.in"), entries, findings)
+    survival = _survival(assessment.mortality, entries, findings)
+    if (heaviest := fish["weight_g"].quantile(0.9)) > _HEAVIEST_SANDEEL_G:
+        findings.warnings.append(
+            f"{name}: these fish reach {heaviest:.0f} g, but the study's model and priors are those of sandeels, which"
+            " bury for the winter. For another species, give its tables to a Wisconsin study or a model of your own."
+        )
 
     folder = new_folder(folder)
     write_table(folder / "fish.csv", fish[["date", "gear", "age", "weight_g"]])
@@ -77,43 +83,6 @@ def import_ices(
     write_table(folder / "drivers.csv", daily.reset_index())
     write_text(folder / FILE, _settings(Path(source).resolve().name, assumed, entries, survival, findings.notes))
     return findings
-
-
-def _files_in(source: Path) -> dict[str, Path]:
-    found = [
-        path for depth in ("*", "*/*", "*/*/*") for path in sorted(source.glob(depth)) if path.name.lower() == "west.in"
-    ]
-    if not found:
-        raise InputError(f"{source} has no west.in. Give the folder that holds the assessment's input files.")
-    if len(found) > 1 and found[0].parent != source:
-        raise InputError(f"{source} holds several assessments. Give one of: {listed(path.parent for path in found)}.")
-    return {path.name.lower(): path for path in found[0].parent.iterdir()}
-
-
-def _weights_g(path: Path, findings: Findings) -> pd.DataFrame:
-    kilograms = read_by_age(path, findings.notes).where(lambda weights: weights > 0)
-    if not _POSSIBLE_KG[0] < (typical := kilograms.stack().median()) < _POSSIBLE_KG[1]:
-        raise InputError(f"{path.name}: its typical weight is {typical:.3g}, but it should be in kg. Convert it.")
-    findings.notes.append(f"{path.name}: left out age {kilograms.columns[-1]}+, which is a mix of year classes.")
-    return 1000 * kilograms.iloc[:, :-1]
-
-
-def _unsampled(weights: pd.DataFrame, catches: Path | None, findings: Findings) -> pd.DataFrame:
-    means = stand_ins(weights)
-    if means.any(axis=None):
-        findings.notes.append(
-            f"west.in: left out {means.sum().sum()} of {weights.count().sum()} weights that are long-term or running"
-            f" means, standing in for a missing sample ({named_cells(means)})."
-        )
-    if catches is None:
-        return means
-    uncaught = (read_by_age(catches, findings.notes).reindex_like(weights) == 0) & weights.notna() & ~means
-    if uncaught.any(axis=None):
-        findings.notes.append(
-            f"west.in: left out {uncaught.sum().sum()} more weights, because canum.in shows that no such fish were"
-            f" caught ({named_cells(uncaught)})."
-        )
-    return means | uncaught
 
 
 def _dated(weights: pd.DataFrame, assumed: Assumptions) -> pd.DataFrame:
@@ -137,27 +106,31 @@ def _within(daily: pd.DataFrame, rows: pd.DataFrame, what: str, findings: Findin
     return rows[inside]
 
 
-def _indices(path: Path | None, assumed: Assumptions, findings: Findings) -> pd.DataFrame:
+def _indices(assessment: Assessment, assumed: Assumptions, findings: Findings) -> pd.DataFrame:
     kinds = {2: ("dredge", 0, assumed.dredge), 3: ("spring fishery", 1, assumed.spring)}
-    parts: list[pd.DataFrame] = []
-    for series in read_indices(path, findings.notes) if path else ():
+    parts, source = list[pd.DataFrame](), assessment.files.get("indices", Path()).name
+    for gear, series, day in assessment.indices:
         span = f"{series.index[0]} to {series.index[-1]}"
-        if series.shape[1] not in kinds:
-            findings.warnings.append(
-                f"fleet_catch.in: left out the series of {span}, because its {series.shape[1]} ages are not those of"
-                " the dredge survey or the spring fishery. To use it, add it to abundance.csv."
-            )
-            continue
-        name, youngest, day = kinds[series.shape[1]]
-        gear = f"{name} from {series.index[0]}"
+        if day is None:
+            if series.shape[1] not in kinds:
+                findings.warnings.append(
+                    f"{source}: left out the series of {span}, because its {series.shape[1]} ages are not those of"
+                    " the dredge survey or the spring fishery. To use it, add it to abundance.csv."
+                )
+                continue
+            name, youngest, day = kinds[series.shape[1]]
+            gear, series = f"{name} from {series.index[0]}", series.set_axis(series.columns + youngest, axis=1)
+        elif (plus := assessment.weights.columns[-1] + 1) <= series.columns[-1]:
+            findings.notes.append(f'{source}: left out age {plus}+ of "{gear}", which is a mix of year classes.')
+            series = series.loc[:, : plus - 1]
         while any(gear in set(part["gear"]) for part in parts):
             gear += " again"
-        rows = series.set_axis(series.columns + youngest, axis=1).rename_axis(columns="age").stack().dropna()
+        rows = series.rename_axis(columns="age").stack().dropna()
         parts.append(_on(rows.rename("abundance").reset_index().assign(gear=gear), day))
         missing = f" Missing values: {series.isna().sum().sum()}." * bool(series.isna().any(axis=None))
-        findings.notes.append(f'fleet_catch.in: "{gear}", {span}, has its own catchability at each age.{missing}')
+        findings.notes.append(f'{source}: "{gear}", {span}, has its own catchability at each age.{missing}')
     if not parts:
-        findings.notes.append("There is no index from fleet_catch.in, so only weights are fitted.")
+        findings.notes.append("There is no index of abundance, so only weights are fitted.")
         return pd.DataFrame({"date": pd.to_datetime([]), "year_class": []})
     return pd.concat(parts, ignore_index=True)
 
@@ -181,13 +154,11 @@ def _entries(fish: pd.DataFrame, stated: pd.DataFrame, index: pd.DataFrame, find
     return entries[entries["date"] < last]
 
 
-def _survival(path: Path | None, entries: pd.DataFrame, findings: Findings) -> dict[int, float]:
+def _survival(yearly: pd.Series | None, entries: pd.DataFrame, findings: Findings) -> dict[int, float]:
     """Daily, for each year class, from the natural mortality in its year at age 1."""
-    if path is None:
-        findings.notes.append("There is no natmor.in, so background survival is held at its default.")
+    if yearly is None:
+        findings.notes.append("There is no file of natural mortality, so background survival is held at its default.")
         return {}
-    halves = read_by_age(path, findings.notes).reindex(columns=[1])[1].groupby("year")
-    yearly = halves.sum()[halves.count() == halves.size()]
     return {year: math.exp(-yearly[year + 1] / 365) for year in entries["year_class"] if year + 1 in yearly}
 
 
@@ -199,7 +170,9 @@ def _entry_line(entry: Any) -> str:
 def _settings(
     name: str, assumed: Assumptions, entries: pd.DataFrame, survival: Mapping[int, float], notes: list[str]
 ) -> str:
-    days = {key: field.description for key, field in Assumptions.model_fields.items() if key != "latitude"}
+    days = {
+        key: field.description for key, field in Assumptions.model_fields.items() if key not in ("latitude", "weights")
+    }
     spread = EntrySettings()
     lines = [
         "# Data: the input files of an ICES stock assessment. Credit its working group (for sandeel, HAWG).",
@@ -213,7 +186,7 @@ def _settings(
         "# The files have no dates, so these were assumed. To change one, import again, as with --set dredge=11-20.",
         *(f"#   {key} = {getattr(assumed, key)}: {meaning}" for key, meaning in days.items()),
         "# Weights are those of the catch, so they stand for the stock only if the fishery does not select.",
-        "# Fishing mortality is not modelled, and propmat.in is not used.",
+        "# Fishing mortality is not modelled, and maturity is not used.",
         *(line for note in notes for line in textwrap.wrap(note, 120, initial_indent="# ", subsequent_indent="#   ")),
         "",
         "catchability_by_age = true  # the gears catch some ages better than others",
@@ -239,7 +212,7 @@ def _settings(
         "entry_trust = { value = 0.5, lower = 0, upper = 1 }",
         "# The fishery may take the larger or the smaller fish of an age. This is the log of catch over stock weight.",
         'entry_bias = { lower = -1.5, upper = 1.5, prior = { kind = "normal", mean = 0, sd = 0.3 } }',
-        "# A catchability at each age leaves survival undetermined, so it is held: at natmor.in's for age 1, if given.",
+        "# A catchability at each age leaves survival undetermined, so it is held: at that of age 1, if given.",
         "survival = { fixed = true, lower = 0.9 }",
         *(f'"survival[{year}]" = {value:.6f}' for year, value in survival.items()),
     ]

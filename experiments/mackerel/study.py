@@ -151,6 +151,7 @@ class MackerelStudy(Study):
         scaled = "and so was" if settings.scale_observed_ssb else "but not"
         return {
             "Model": "We used the spatial, individual-based model of Northeast Atlantic mackerel of Boyd et al. (2018),"
+            " in the version of Boyd et al. (2020),"
             f" in five-day steps on {read['grid']}. It had {settings.per_cohort} super-individuals in each cohort, and"
             f" ran from {read['years']}. Adults followed the {settings.foraging} foraging rule, and recruits came from"
             f" {recruits[settings.recruitment]}.",

@@ -14,7 +14,7 @@ from ...calib.problem.error_models import ERRORS, ErrorName
 from ...calib.problem.error_models.correlated import SERIAL, SHARED, Links
 from ...calib.problem.families import GROUP_SD
 from ...calib.problem.parameters import split_name
-from ...observations import InputError, Layout
+from ...observations import InputError
 from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.holdout import HoldOut
@@ -22,7 +22,7 @@ from ..study.parameters import configured
 from ..study.settings import FILE, LikelihoodSettings, Section, Settings, validated
 from .command_model import Program, named_program
 from .drivers import column_driver
-from .observations import KNOWN, read_observations
+from .observations import KNOWN, ObservationsLayout, read_observations
 from .python_model import PythonFunction, named_function
 
 
@@ -43,7 +43,7 @@ class OwnSettings(Settings):
     files: list[str] = []
     naive_by: list[str] = []
     drivers: list[str] = []
-    observations: Layout = Layout()
+    observations: ObservationsLayout = ObservationsLayout()
     objective: OwnObjectiveSettings = OwnObjectiveSettings()
     likelihood: OwnLikelihoodSettings = OwnLikelihoodSettings()
 
@@ -72,8 +72,13 @@ class OwnStudy(Study):
     def __init__(self, folder: StudyFolder, settings: OwnSettings) -> None:
         super().__init__(folder, settings)
         self.settings, findings = settings, folder.findings
+        groups = [*settings.naive_by, settings.likelihood.shared_by, settings.likelihood.serial_by]
+        groups += [own.by for own in settings.parameters.values()]
         self.observations = read_observations(
-            folder.table("observations", settings.observations), settings.observations, findings
+            folder.table("observations", settings.observations),
+            settings.observations,
+            findings,
+            [*filter(None, groups)],
         )
         if self.observations.empty:
             raise InputError("The observations table has no observed value. Add some.")

@@ -9,7 +9,9 @@ from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError, mode
 
 from ...calib.errors import suggestion
 from ...observations import InputError
+from ...observations.errors import shortened
 from ...observations.reading.decoding import decode, read_bytes
+from ...observations.reading.nested import parsed
 
 FORMAT = 2
 FILE = "study.toml"
@@ -75,7 +77,7 @@ SomeSettings = TypeVar("SomeSettings", bound=BaseModel)
 def read_toml(path: Path, notes: list[str]) -> dict[str, Any]:
     text = decode(read_bytes(path), FILE, notes).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        content = tomllib.loads(text)
+        content = parsed(tomllib.loads, text, FILE)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{FILE}: {error}. Write text in straight double quotes, decimals with a point, dates as 2001-06-17, "
@@ -109,4 +111,4 @@ def _explained(mistake: Mapping[str, Any], keys: list[str], source: str) -> str:
     if mistake["type"] == "missing":
         return f"{where}: missing. Add it."
     complaint = mistake["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    return f"{where}: {complaint}, but it is {mistake['input']!r}. Correct it."
+    return f"{where}: {complaint}, but it is {shortened(repr(mistake['input']))}. Correct it."

@@ -10,10 +10,10 @@ import pandas as pd
 from ...model.wisconsin import DAY
 from ...observations import Column, Findings, InputError, Layout
 from ...observations.errors import at_rows
-from ...observations.reading.cells import Grid, plain_name, read_grid
-from ...observations.reading.headers import locate, wanted_headers
+from ...observations.reading.cells import Grid, plain_name
+from ...observations.reading.headers import locate
 from ...observations.reading.numbers import is_number
-from ...observations.reading.reader import table_from
+from ...observations.reading.reader import grid_for, table_from
 from ...observations.reading.units import J_PER_GRAM
 from ...observations.surveys.tables import TEMPERATURES
 from ..study.folder import StudyFolder
@@ -103,7 +103,7 @@ class Inputs:
             if (source := self._folder.optional_table(kind, layout)) is None:
                 return None
             known = [*time_columns(), *wanted]
-            grid = read_grid(source, wanted_headers(known, layout), self._findings.notes, layout.encoding, layout.sheet)
+            grid = grid_for(source, known, layout, self._findings.notes)
             self._tables[key] = self._table(grid, wanted, layout, run)
         table = self._tables[key]
         chosen = {header: run.labels.get(plain_name(header)) for header in table.attrs["labels"]}
@@ -124,7 +124,7 @@ class Inputs:
         wanted = wanted or [Column(header, at_least=0, at_most=100) for header in numeric]
         if not wanted:
             raise InputError(f"{grid.name}: it has no column of numbers besides the days. Add one.")
-        texts = [Column(header, "text") for header in labels]
+        texts = [Column(header, "text", is_label=True) for header in labels]
         table = table_from(grid, (*time_columns(), *wanted, *texts), layout, self._findings)
         table.attrs |= {"labels": labels, "values": [own.name for own in wanted if own.name in table]}
         return table

@@ -1,5 +1,6 @@
 """The fish or cohorts that a study follows, from its tables of runs and of weighings."""
 
+import dataclasses
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
@@ -11,9 +12,9 @@ from ...model.wisconsin import Ration
 from ...observations import Column, Findings, InputError, Layout
 from ...observations.errors import at_rows
 from ...observations.limits import MAX_DAYS, within_limit
-from ...observations.reading.cells import Source, plain_name, read_grid
-from ...observations.reading.headers import locate, wanted_headers
-from ...observations.reading.reader import table_from
+from ...observations.reading.cells import Source, plain_name
+from ...observations.reading.headers import locate
+from ...observations.reading.reader import grid_for, table_from
 from ...observations.reading.rows import leaving_out
 from ...observations.reading.units import GRAMS
 from ...observations.surveys.tables import WEIGHT
@@ -116,12 +117,12 @@ def _read(source: Source | None, known: Sequence[Column], layout: Layout, findin
     """Any other column is a label, under its plain name. So is that of the runs, whatever it is called."""
     if source is None:
         return pd.DataFrame({"run": []})
-    grid = read_grid(source, wanted_headers(known, layout), findings.notes, layout.encoding, layout.sheet)
+    grid = grid_for(source, known, layout, findings.notes)
     places = [place for column in known if (place := locate(grid, column, layout))]
     taken = {position for place in places for position in (*place.positions, place.unit_position)}
     others = {plain_name(header): header for position, header in enumerate(grid.header) if position not in taken}
     others = {name: header for name, header in others.items() if name not in ["", *(own.name for own in known)]}
-    labels = [optional_column(header, "text") for header in others.values()]
+    labels = [dataclasses.replace(optional_column(header, "text"), is_label=True) for header in others.values()]
     table = table_from(grid, (*known, *labels), layout, findings)
     if "run" not in table:
         table["run"] = "fish"

@@ -1,4 +1,4 @@
-"""The spatial, individual-based model of Northeast Atlantic mackerel of Boyd et al. (2018), Ecol. Model. 382:9-17."""
+"""The spatial, individual-based model of Northeast Atlantic mackerel of Boyd et al. (2018, 2020)."""
 
 from .biology import Biology
 from .records import Forcing, Plan, Results

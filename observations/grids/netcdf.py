@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Findings, InputError
+from ..errors import Findings, InputError, counted
 from ..limits import MAX_CELLS, within_limit
 from ..reading.headers import known_unit, setting_for
 from ..reading.schema import Column, Layout
@@ -40,6 +40,7 @@ def from_netcdf(
         raise InputError(f"{path.name}: cannot be opened as NetCDF ({cause}). Download or copy it again.") from None
     with dataset:
         lat, lon = (_variable(path.name, dataset, column, layout) for column in (LATITUDE, LONGITUDE))
+        dataset = _on_named_axes(dataset, lat, lon)
         if dataset[lat].dims != (lat,) or dataset[lon].dims != (lon,):
             raise InputError(
                 f"{path.name}: latitude and longitude are not its axes. Regrid it to a regular grid first."
@@ -57,6 +58,38 @@ def from_netcdf(
                 array = _at_the_surface(path.name, region[name].transpose(..., lat, lon), findings)
                 fields[column.name] = _field(path.name, dataset, array, column, layout, findings)
     return fields
+
+
+def _on_named_axes(dataset: Any, lat: Any, lon: Any) -> Any:
+    """CF lets an axis's values lie in a variable of another name, and a regular grid's be repeated along the other."""
+    for name in (lat, lon):
+        for other in dataset[name].dims if dataset[name].ndim == 2 else ():
+            if (dataset[name] == (line := dataset[name].variable.isel({other: 0}))).all():
+                dataset = dataset.drop_vars(name).assign({name: line})
+                break
+    axes = {dataset[name].dims[0]: name for name in (lat, lon) if dataset[name].ndim == 1}
+    for name, variable in dataset.variables.items():
+        is_axis = " since " in str(variable.attrs.get("units", "")) or {"positive", "axis"} & set(variable.attrs)
+        if is_axis and variable.ndim == 1 and not dataset[variable.dims[0]].attrs:
+            axes.setdefault(variable.dims[0], name)
+    return dataset.swap_dims({dim: name for dim, name in axes.items() if dim != name})
+
+
+def _valid(source: str, array: Any, notes: list[str]) -> np.ndarray:
+    """Its values, with NaN outside their valid range. That is in the stored units, where it has the stored type."""
+    attrs, stored, values = array.attrs, array.encoding, array.to_numpy().astype(float)
+    ends = np.ravel(attrs.get("valid_range", [attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)]))
+    kinds = {np.asarray(attrs[key]).dtype.kind for key in ("valid_range", "valid_min", "valid_max") if key in attrs}
+    if len(ends) != 2 or not kinds or not kinds <= set("fiu"):
+        return values
+    if "f" not in kinds or np.dtype(stored.get("dtype", float)).kind == "f":
+        ends = np.sort(ends.astype(float) * stored.get("scale_factor", 1) + stored.get("add_offset", 0))
+    slack = 1e-6 * np.abs(ends)  # for single precision
+    if (outside := (values < ends[0] - slack[0]) | (values > ends[1] + slack[1])).any():
+        notes.append(
+            f"{source}: took {counted(outside.sum(), 'value')} of {array.name} outside its valid range as missing."
+        )
+    return np.where(outside, np.nan, values)
 
 
 def _variable(source: str, dataset: Any, column: Column, layout: Layout) -> str | None:
@@ -95,7 +128,7 @@ def _field(source: str, dataset: Any, array: Any, column: Column, layout: Layout
     if len(others) > 1:
         raise InputError(f"{source}: {array.name} varies by {', '.join(others)}. It may vary only by time and depth.")
     times = read_times(source, dataset, others[0]) if others else Times(np.arange(1))
-    values = array.to_numpy().astype(float).reshape(len(times.months), *array.shape[-2:])
+    values = _valid(source, array, findings.notes).reshape(len(times.months), *array.shape[-2:])
     named = next((unit for name, unit in column.headers().items() if name == str(array.name).casefold()), None)
     unit = setting_for(layout.units, column) or str(array.attrs.get("units", "")).strip() or named
     conversion = known_unit(column, unit, f"{source}: {array.name} is in") if unit and column.units else Conversion()

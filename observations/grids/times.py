@@ -1,5 +1,6 @@
 """A NetCDF time axis, by the CF conventions."""
 
+import datetime as dt
 import re
 from typing import Any, NamedTuple
 
@@ -23,24 +24,34 @@ def read_times(source: str, dataset: Any, name: str) -> Times:
     if " since " not in units:
         return _undated(source, name, steps, units)
     # A mean is often stamped with the end of its period, which is in the next month.
-    bounds = axis.attrs.get("bounds", f"{name}_bnds")
+    bounds, spans = axis.attrs.get("climatology", axis.attrs.get("bounds", f"{name}_bnds")), None
     if bounds in dataset.variables and dataset[bounds].shape == (len(steps), 2):
         ends = dataset[bounds].to_numpy().astype(float)
-        # A climatology's bounds may run over many years, and then the stamp says which month it is.
+        # Plain bounds that run over many years are those of the whole record, and then the stamp says the month.
         if np.abs(np.diff(ends)).max() <= 1.01 * np.abs(np.diff(steps)).max(initial=0):
             steps = ends.mean(axis=1)
+        elif "climatology" in axis.attrs:
+            steps, spans = ends[:, 0], ends
     # Climatologies often count in months, which cftime refuses because they differ in length.
     if origin := _MONTHS_SINCE.match(units):
         return Times(12 * int(origin[1]) + int(origin[2]) - 1 + np.floor(steps).astype(int))
     import cftime
 
     try:
-        dates = cftime.num2date(steps, units, axis.attrs.get("calendar", "standard"))
+        dates = cftime.num2date(steps if spans is None else spans, units, axis.attrs.get("calendar", "standard"))
+        if spans is not None:
+            return _of_climatology(dates)
         return _of_dates(source, *np.array([(date.year, date.month, date.day) for date in dates]).T)
     except (ValueError, OverflowError, AttributeError) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(f'{source}: its times, in "{units}", cannot be read ({error}). Correct them.') from None
+
+
+def _of_climatology(spans: Any) -> Times:
+    """Each runs from the start of its part of the year in the first year to the end of that part in the last."""
+    middles = [first + dt.timedelta((last.dayofyr - first.dayofyr) % 365 // 2) for first, last in spans]
+    return dated(*np.array([(0, date.month, date.day) for date in middles]).T)
 
 
 def _of_dates(source: str, years: np.ndarray, months: np.ndarray, days: np.ndarray) -> Times:

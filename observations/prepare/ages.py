@@ -35,9 +35,8 @@ class Aged(NamedTuple):
 def read_catch(source: Source, layout: Layout, findings: Findings) -> pd.DataFrame:
     """Fish that need only a date and a length, in the columns of fish.csv."""
     partial = [dataclasses.replace(column, optional=True, blanks=True) for column in (AGE, WEIGHT)]
-    table = with_count(
-        with_gear(read_table(source, (DATE, GEAR, LENGTH, *partial, COUNT), layout, findings)), layout, findings
-    )
+    table = read_table(source, (DATE, GEAR, LENGTH, *partial, COUNT), layout, findings)
+    table = with_count(with_gear(table, findings.notes), layout, findings)
     return table.reindex(columns=_FISH).astype({"age": "Int64"})
 
 

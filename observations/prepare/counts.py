@@ -9,7 +9,7 @@ from ..errors import Findings, InputError
 from ..reading.cells import Grid, plain_name
 from ..reading.headers import known_unit, locate, position_of, stated_units
 from ..reading.numbers import is_number, to_number
-from ..reading.pooling import pooling_warnings
+from ..reading.pooling import place_warnings, pooling_warnings
 from ..reading.reader import read_columns
 from ..reading.schema import Column, Layout
 from ..reading.units import PER_M3, is_some_unit, words_of
@@ -89,7 +89,9 @@ def _wide(grid: Grid, layout: Layout, sizes: Sizes, findings: Findings) -> pd.Da
         raise InputError(
             *dict.fromkeys(re.sub(r"units\.column \d+", "units.count", text) for text in error.problems)
         ) from None
-    findings.warnings += pooling_warnings(grid, table.index, columns, layout)
+    findings.warnings += pooling_warnings(grid, table.index, columns, layout) + place_warnings(
+        grid, table.index, layout
+    )
     # The rest only show what was not counted, so any that are not numbers are passed over.
     unit, counts = locate(grid, columns[1], own), {position: table[key] for position, key in known.items()}
     for position in names.keys() - known.keys():
@@ -106,7 +108,9 @@ def _long(grid: Grid, layout: Layout, sizes: Sizes, findings: Findings) -> pd.Da
     """It leaves out what was absent, so each sample has a 0 for every name that it lacks."""
     columns = (DATE, TAXON, *DETAILS, DENSITY)
     table = read_columns(grid, columns, layout, findings.notes)
-    findings.warnings += pooling_warnings(grid, table.index, columns, layout)
+    findings.warnings += pooling_warnings(grid, table.index, columns, layout) + place_warnings(
+        grid, table.index, layout
+    )
     blank = pd.Series("", table.index)
     stages, sexes = table.get("stage", blank), table.get("sex", blank).str.extract(r"(?i)^(f|m)(?:e?m?ale)?s?$")[0]
     stages = stages.map({stage: unmangled(stage) for stage in stages.unique()})

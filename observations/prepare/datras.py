@@ -28,7 +28,7 @@ _MORE = ["length_class_cm", *_PLACE.values()]
 
 class Exchange(NamedTuple):
     lengths: pd.DataFrame  # _COLUMNS and _MORE
-    aged: pd.DataFrame  # the same with age and weight_g; may be empty
+    aged: pd.DataFrame  # the same with age, weight_g and plus_group; may be empty
 
 
 def read_datras(path: str | Path, species: str, findings: Findings, lower_ends: bool = False) -> Exchange:
@@ -61,7 +61,10 @@ def read_datras(path: str | Path, species: str, findings: Findings, lower_ends: 
         )
 
     individual = (amount, Column("Age", "whole", blanks=True, at_least=-8), Column("IndWgt", blanks=True, at_least=0))
-    aged, columns = _records(grids["CA"], codes, individual, hauls, findings), [*_COLUMNS, "age", "weight_g", *_MORE]
+    aged, columns = (
+        _records(grids["CA"], codes, individual, hauls, findings),
+        [*_COLUMNS, "age", "weight_g", *_MORE, "plus_group"],
+    )
     if aged is None:
         return Exchange(lengths[_COLUMNS + _MORE], pd.DataFrame(columns=columns))
     aged = leaving_out(aged, aged["Age"].isna(), "there is no age", findings.notes)
@@ -71,8 +74,22 @@ def read_datras(path: str | Path, species: str, findings: Findings, lower_ends: 
         count=aged["Number"].fillna(1),
         age=aged["Age"].astype("Int64"),
         weight_g=aged["IndWgt"].where(aged["IndWgt"] > 0),
+        plus_group=aged["PlusGr"] == "+",
     )
+    if aged["plus_group"].any():
+        ages = listed(f"{age}+" for age in sorted(set(aged["age"][aged["plus_group"]])))
+        findings.notes.append(
+            f"Some ages are plus groups ({ages}), which mix year classes. They take their share of the lengths, and are"
+            " then left out of fish.csv."
+        )
     return Exchange(lengths[_COLUMNS + _MORE], aged[columns])
+
+
+def without_plus_groups(fish: pd.DataFrame, aged: pd.DataFrame) -> pd.DataFrame:
+    """Where a quarter has one, some of its older fish are hidden in it, so no age from there on is whole."""
+    plus = aged[aged["plus_group"]]
+    youngest = plus.groupby(plus["date"].dt.to_period("Q"))["age"].min().astype(float)
+    return fish[~(fish["age"].to_numpy(float) >= youngest.reindex(fish["date"].dt.to_period("Q")).to_numpy())]
 
 
 def _as_code(cells: pd.Series) -> pd.Series:
@@ -138,7 +155,9 @@ def _records(
         if len(chosen := grid.body[_names(grid).isin(codes).any(axis=1)]):
             wanted = (*_HAUL, _SURVEY, Column("LngtClass", blanks=True, at_least=0), *columns)
             table = read_columns(dataclasses.replace(grid, body=chosen), wanted, Layout(), findings.notes)
-            parts.append(_keyed(table).assign(code=_as_code(chosen[position_of(grid, "LngtCode")]), row=table.index))
+            places = {name: position_of(grid, name) for name in ("LngtCode", "SpecVal", "PlusGr")}
+            marks = {name: "" if place is None else _as_code(chosen[place]) for name, place in places.items()}
+            parts.append(_keyed(table).assign(**marks, row=table.index))
     if not parts:
         return None
     table, keys = pd.concat(parts), list(hauls.filter(like="key "))
@@ -148,6 +167,7 @@ def _records(
     table = table.merge(about, on=keys, how="left").set_index("row")
     table.attrs["source"] = grids[0].name
     table = leaving_out(table, table["HaulVal"] == "I", "the haul is marked invalid", findings.notes)
+    table = leaving_out(table, table["SpecVal"] == "0", "SpecVal marks the species' record as invalid", findings.notes)
     return table.assign(
         gear=table["Gear"].str.casefold(), haul=table["Ship"] + " " + table["StNo"] + " " + table["HaulNo"]
     )
@@ -168,7 +188,11 @@ def _dated_by_quarter(aged: pd.DataFrame, hauls: pd.DataFrame, findings: Finding
 
 def _measured(table: pd.DataFrame, lower_ends: bool, findings: Findings) -> pd.DataFrame:
     table = leaving_out(table, ~(table["LngtClass"] > 0), "there is no length", findings.notes)
-    table = leaving_out(table, ~table["code"].isin(_CLASSES), "the length code is missing or unknown", findings.notes)
-    per_cm, width = (table["code"].map({code: own[i] for code, own in _CLASSES.items()}).astype(float) for i in (0, 1))
+    table = leaving_out(
+        table, ~table["LngtCode"].isin(_CLASSES), "the length code is missing or unknown", findings.notes
+    )
+    per_cm, width = (
+        table["LngtCode"].map({code: own[i] for code, own in _CLASSES.items()}).astype(float) for i in (0, 1)
+    )
     lower = table["LngtClass"] / per_cm
     return table.assign(length_class_cm=lower, length_cm=lower if lower_ends else (lower + width / 2).round(4))

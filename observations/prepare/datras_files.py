@@ -23,6 +23,8 @@ _OTHER_NAMES = {
     "SpecCode": "SpeciesCode",
     "ValidAphiaID": "Valid_Aphia ValidAphia AphiaID",
     "ScientificName": "ScientificName_WoRMS",
+    "SpecVal": "SpeciesValidity",
+    "PlusGr": "AgePlusGroup",
     "SubFactor": "SubsamplingFactor",
     "LngtCode": "LengthCode",
     "LngtClass": "LngtClas LengthClass",

@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listed
+from ..errors import InputError, at_rows, listed
 from ..limits import MAX_ROWS, SMALLER_FILE, within_limit
 from ..reading.decoding import decode, read_bytes
 from ..reading.numbers import is_missing, to_number
 
 _YEAR, _HALF = re.compile(r"(?<![\d.])(?:19|20)\d\d(?![\d.])"), re.compile(r"(?<![\d.])[1-4](?![\d.])")
+_FORECAST = re.compile(r"forecast|predict|project", re.IGNORECASE)
+_MEAN_OF_YEARS = re.compile(r"^\D*(mean|average|avg)\D*\d{4} ?(-|–|:|to) ?\d", re.IGNORECASE)
 # Means worked out in different years differ a little. Samples do not crowd so closely.
 _NEARLY, _CROWD, _CROWDED_SHARE = 0.02, 5, 1 / 3
 _RUNNING_YEARS = (3, 5, 10)
@@ -20,6 +22,7 @@ _RUNNING_YEARS = (3, 5, 10)
 def _rows(path: Path, notes: list[str]) -> pd.DataFrame:
     """Each line's `row`, `year`, `half` (0 if unsaid) and `cells`. A negative cell is missing."""
     rows, lines = [], decode(read_bytes(path), path.name, notes).split("\n")
+    trailing, undated = list[int](), list[int]()
     within_limit(path.name, len(lines), MAX_ROWS, "rows", SMALLER_FILE)
     for number, line in enumerate(lines, start=1):
         data, _, comment = line.partition("#")
@@ -33,10 +36,20 @@ def _rows(path: Path, notes: list[str]) -> pd.DataFrame:
         # A last line of one negative number marks the end of the file.
         if not cells or (len(cells) == 1 and not year and (cells[0] or 0) < 0):
             continue
-        if not year:
-            raise InputError(f'{path.name}, row {number}: it does not say its year. End it as in "# 2003 1".')
+        if _FORECAST.search(comment) or not year or _MEAN_OF_YEARS.search(comment):
+            trailing.append(number)
+            undated += [] if year or _FORECAST.search(comment) else [number]
+            continue
+        if undated:
+            break
         values = np.array(cells, dtype=float)
         rows.append((number, int(year[0]), int(half[0]) if half else 0, np.where(values < 0, np.nan, values)))
+    else:
+        undated = [] if rows else undated
+    if undated:
+        raise InputError(f'{path.name}, row {undated[0]}: it does not say its year. End it as in "# 2003 1".')
+    if trailing:
+        notes.append(f"{at_rows(path.name, trailing)}: left out, as values for a forecast and not of one year.")
     if not rows:
         raise InputError(f"{path.name}: it has no rows of numbers. Give the assessment's own file.")
     return pd.DataFrame(rows, columns=["row", "year", "half", "cells"])

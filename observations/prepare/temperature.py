@@ -6,9 +6,10 @@ import pandas as pd
 from pydantic import Field
 
 from ..errors import Findings, InputError, counted, listed
-from ..reading.cells import Source, read_grid
-from ..reading.headers import position_of, wanted_headers
-from ..reading.reader import table_from
+from ..reading.cells import Source
+from ..reading.headers import date_parts, position_of
+from ..reading.pooling import place_warnings
+from ..reading.reader import grid_for, table_from
 from ..reading.schema import Column, Layout
 from ..reading.spellings import DAY_NUMBERS
 from ..reading.units import METRES
@@ -66,16 +67,18 @@ def prepare_temperature(source: Source, layout: TemperatureLayout, findings: Fin
 
 def _dated(source: Source, layout: TemperatureLayout, findings: Findings) -> pd.DataFrame:
     """A year and a month with no day stand for the middle of that month."""
-    grid = read_grid(source, wanted_headers((DATE, *_VALUES), layout), findings.notes, layout.encoding, layout.sheet)
+    grid = grid_for(source, (DATE, *_VALUES), layout, findings.notes)
 
     def has(*names: str) -> bool:
         return any(name in layout.columns or position_of(grid, name) is not None for name in names)
 
-    if has("date", "day", "datetime", *DAY_NUMBERS) or not (has("year") and has("month")):
-        return table_from(grid, (DATE, *_VALUES), layout, findings)
-    table = table_from(grid, (*_MONTH, *_VALUES), layout, findings)
-    month = month_numbers(table)
-    return table.assign(date=pd.to_datetime({"year": table["year"], "month": month, "day": 15}))
+    has_days = has("date", "day", "datetime", *DAY_NUMBERS) or date_parts(grid)[2] is not None
+    is_monthly = has("year") and has("month") and not has_days
+    table = table_from(grid, (*(_MONTH if is_monthly else [DATE]), *_VALUES), layout, findings)
+    findings.warnings += place_warnings(grid, table.index, layout)
+    if is_monthly:
+        table["date"] = pd.to_datetime({"year": table["year"], "month": month_numbers(table), "day": 15})
+    return table
 
 
 def _spread_over_months(means: pd.DataFrame, layout: TemperatureLayout, findings: Findings) -> pd.DataFrame:

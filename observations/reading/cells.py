@@ -17,6 +17,7 @@ from ..errors import InputError, at_rows, listed
 from ..limits import within_table_limits
 from .dates import to_date
 from .decoding import decode, read_bytes
+from .lowestoft import ByAge, is_lowestoft, read_lowestoft
 from .numbers import clean, is_missing, is_number
 from .units import is_some_unit, words_of
 from .workbooks import is_workbook, read_sheets
@@ -41,6 +42,7 @@ class Grid:
     units: Sequence[str] = ()  # a row of them under the header, if there is one
     title: Sequence[str] = ()  # the lines above the header
     other_sheets: Sequence[str] = ()
+    matrix_unit: str = ""  # of the cells, where the format says it
 
     @cached_property
     def plain_header(self) -> list[str]:
@@ -65,8 +67,12 @@ def read_grid(
     notes: list[str],
     encoding: str | None = None,
     sheet: str | None = None,
+    by_shape: Likeness = lambda row: 0,
 ) -> Grid:
-    """The header is the first row with the most `wanted` names, which also settles the separator and the sheet."""
+    """The header is the first row with the most `wanted` names, which also settles the separator and the sheet.
+
+    Each point that `by_shape` gives a row counts as a needed column does.
+    """
     meanings = wanted if isinstance(wanted, Mapping) else {name: Wanted(name, False) for name in wanted}
     names = {plain_name(name): meaning for name, meaning in meanings.items()}
 
@@ -77,7 +83,7 @@ def read_grid(
             start for cell in row for start in accumulate(words_of(cell)[:4]) if start[1:].isalpha()
         } & names.keys()
         needed = {names[name].column for name in whole | begun if names[name].is_needed}
-        return _NEEDED * len(needed) + len(whole) + len(whole | begun)
+        return _NEEDED * (len(needed) + by_shape(row)) + len(whole) + len(whole | begun)
 
     if isinstance(source, pd.DataFrame):
         frame = source.reset_index(drop=not any(source.index.names))
@@ -86,9 +92,26 @@ def read_grid(
         grid = Grid("the DataFrame", [str(name) for name in frame.columns], body, points_are_decimal=True)
     elif is_workbook(content := read_bytes(path := Path(source))):
         grid = _workbook_grid(path.name, content, likeness, sheet, notes)
+    elif is_lowestoft(text := decode(content, path.name, notes, encoding)):
+        return _lowestoft_grid(path.name, read_lowestoft(path.name, text), notes)
     else:
-        grid = text_grid(path.name, decode(content, path.name, notes, encoding), likeness)
+        grid = text_grid(path.name, text, likeness)
     return _with_units_row(grid, notes)
+
+
+def _lowestoft_grid(name: str, tables: Sequence[ByAge], notes: list[str]) -> Grid:
+    """As a matrix. Surveys are gears, and are dated."""
+    parts, is_survey = [], bool(tables) and tables[0].share_of_year is not None
+    for own in tables:
+        years = own.values.index.astype(str)
+        keys = {"date": years + f"-{own.day()}", "gear": own.title} if is_survey else {"year": years}
+        parts.append(pd.DataFrame(keys).join(own.values.reset_index(drop=True)).set_axis(own.rows))
+    if not parts:
+        raise InputError(f"{name}: its second line announces no surveys. Make it 100 plus their number.")
+    notes.append(f"{name}: read in the Lowestoft format, which does not say whether the oldest age is a plus group.")
+    body = pd.concat(parts).astype(object)
+    header = [str(column) for column in body]
+    return Grid(name, header, body.set_axis(range(len(header)), axis=1), True, matrix_unit=tables[0].unit)
 
 
 def _with_units_row(grid: Grid, notes: list[str]) -> Grid:

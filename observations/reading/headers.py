@@ -4,18 +4,16 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..errors import InputError, listed
 from .cells import Grid, Wanted, plain_name
+from .labels import label_key
 from .numbers import is_missing, to_number
 from .schema import Column, Layout
-from .spellings import DAY_NUMBERS, SPELLINGS
+from .spellings import DATE_PARTS, DAY_NUMBERS, SPELLINGS
 from .units import INDIVIDUALS, Conversion, conversion_in, is_some_unit, words_of
 
-DATE_PARTS = ("year", "month", "day")
-_MATRIX_HEADERS = [
-    *(f"{word}{age}" for word in ("", "age", "x", "a") for age in range(5)),
-    *(f"{word}{year}" for word in ("", "x") for year in range(1950, 2100)),
-]
 _NO_COLUMN = ("", "none")
 _ASIDE = re.compile(r"[(\[{,;:]")
 
@@ -27,16 +25,18 @@ class Place(NamedTuple):
 
 
 def wanted_headers(columns: Sequence[Column], layout: Layout) -> dict[str, Wanted]:
-    wanted = {name: Wanted(name, False) for name in (*DATE_PARTS, *(_MATRIX_HEADERS if layout.matrix else ()))}
+    wanted = {name: Wanted(name, False) for names in DATE_PARTS.values() for name in names if len(name) > 1}
     for column in columns:
         is_needed = not column.optional or (bool(column.units) and not column.is_rare)
-        names = [*column.headers(), *SPELLINGS.get(column.stem, ()), *["year"] * (column.kind == "date")]
+        names = [*column.headers(), *SPELLINGS.get(column.stem, ()), *DATE_PARTS["year"][:-1] * (column.kind == "date")]
         wanted |= dict.fromkeys(names, Wanted(column.name, is_needed))
     return wanted | {name: Wanted(name, True) for name in (*layout.columns.values(), *layout.where) if name}
 
 
 def position_of(grid: Grid, header: str) -> int | None:
     found = [i for i, cell in enumerate(grid.plain_header) if cell == plain_name(header)]
+    if len(found) > 1:
+        found = [i for i in found if label_key(grid.header[i]) == label_key(header)] or found
     if len(found) > 1:
         raise InputError(f'{grid.name}: {len(found)} columns are called "{header}". Rename or remove all but one.')
     return found[0] if found else None
@@ -93,7 +93,7 @@ def locate(grid: Grid, column: Column, layout: Layout) -> Place | None:
     if column.optional:
         return None
     fix = f'Add it, or name yours with the setting columns.{column.stem} = "...".'
-    if column.kind == "date" and position_of(grid, "year") is not None:
+    if column.kind == "date" and date_parts(grid)[0] is not None:
         fix += ' If it has only years, date them with a setting such as day = "05-15".'
     raise no_such_column(grid, column.name, fix)
 
@@ -142,8 +142,20 @@ def _holds_day_numbers(grid: Grid, position: int) -> bool:
     return bool(numbers) and all(number is not None and 0 <= number < 367 for number in numbers)
 
 
+def date_parts(grid: Grid) -> list[int | None]:
+    """Where the year, the month and the day are. A name that may mean something else counts only beside the others."""
+    header, places = grid.plain_header, list[int | None]()
+    for full, *short in DATE_PARTS.values():
+        # A buoy's first MM is the month, and its second the minute.
+        others = (header.index(name) for name in map(plain_name, short) if name in header)
+        places.append(place if (place := position_of(grid, full)) is not None else next(others, None))
+    if None in places or np.ptp(places) > 2:  # type: ignore[arg-type]
+        return [None if place is None or header[place] in ("y", "m", "mm", "d", "dd") else place for place in places]
+    return places
+
+
 def _date_in_parts(grid: Grid, day_number: int | None = None) -> Place | None:
-    year, month, day = (position_of(grid, part) for part in DATE_PARTS)
+    year, month, day = date_parts(grid)
     if year is None:
         return None
     numbered = [place for name in DAY_NUMBERS if (place := position_of(grid, name)) is not None]

@@ -10,6 +10,8 @@ MISSING_WORDS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", "nd", "n.d.", "missing"}
     | {"-", "--", "–", "—", ".", "?", "\\n"}
 )
+MISSING_LABELS = MISSING_WORDS - {"none", "nd", "n.d.", "-", "missing"}
+HIGH_CODES = (999.0, 999.9, 9999.0)  # as buoys write them
 MISSING_NUMBERS = frozenset({-9.0, -99.0, -99.9, -999.0, -999.9, -9999.0})
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)

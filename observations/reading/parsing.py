@@ -8,10 +8,20 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Findings, InputError, at_rows, listed
-from .cells import Grid, plain_name
+from .cells import Grid
 from .dates import DateOrder, from_day_number, make_date, month_number, order_evidence, to_date
 from .headers import Place, known_unit, no_such_column, position_of
-from .numbers import MISSING_NUMBERS, clean, decimal_evidence, is_missing, to_number
+from .labels import label_key
+from .numbers import (
+    HIGH_CODES,
+    MISSING_LABELS,
+    MISSING_NUMBERS,
+    MISSING_WORDS,
+    clean,
+    decimal_evidence,
+    is_missing,
+    to_number,
+)
 from .schema import Column, Layout
 from .units import Conversion
 
@@ -72,12 +82,13 @@ class Parser:
         if position is None:
             raise no_such_column(self.grid, header, "Correct the setting where.")
 
-        def key(cell: object) -> object:
-            number = to_number(cell, ".")
-            return plain_name(cell) if number is None else number
-
-        keys, cells = {key(value) for value in wanted}, self.cells[position]
-        chosen = cells.each(lambda cell: key(cell) in keys)
+        cells = self.cells[position]
+        typed = {label_key(value) for value in wanted if isinstance(value, str)} & set(map(label_key, cells.distinct))
+        # A text that is there as it was typed is a label, and stands for no other spelling of its number.
+        numbers = {
+            to_number(value, ".") for value in wanted if not isinstance(value, str) or label_key(value) not in typed
+        } - {None}
+        chosen = cells.each(lambda cell: label_key(cell) in typed or to_number(cell, ".") in numbers)
         if not chosen.any():
             raise InputError(
                 f"{self.grid.name}: no row has {header} = {listed(wanted)}. "
@@ -127,14 +138,17 @@ class Parser:
             )
         return max(proofs, key=lambda order: proofs[order])
 
-    def blanks(self, place: Place) -> np.ndarray:
-        cells = self.cells[place.positions[0]]
-        return cells.each(lambda cell: is_missing(cell) or clean(cell).casefold() in self.missing_codes)
+    def blanks(self, column: Column, place: Place) -> np.ndarray:
+        codes = self.missing_codes | (MISSING_LABELS if column.is_label else MISSING_WORDS)
+        buoys = "MM" if column.kind == "number" else ""
+        return self.cells[place.positions[0]].each(
+            lambda cell: (text := clean(cell)).casefold() in codes or text == buoys
+        )
 
     def values(self, column: Column, place: Place, decimal: str) -> np.ndarray:
         cells = self.cells[place.positions[0]]
         header = "/".join(self.grid.header[position] for position in place.positions)
-        blank = self.blanks(place)
+        blank = self.blanks(column, place)
         if column.kind == "text":
             values = np.where(blank, "", cells.each(clean, object))
             unreadable = cells.each(lambda cell: "\n" in str(cell).strip())
@@ -183,7 +197,7 @@ class Parser:
                 f"{self._at(doubtful)}: took {header} {values[doubtful][0]:g} as a number. If it means missing, use the"
                 " setting missing."
             )
-        return codes
+        return codes + (list(HIGH_CODES) if column.at_most <= 100 and column.kind == "number" else [])
 
     def _dates(self, place: Place) -> np.ndarray:
         if len(place.positions) == 1:
@@ -194,8 +208,9 @@ class Parser:
         def part(cell: object) -> int:
             number = to_number(cell, ".")
             # A day number's fraction is the time of day.
-            is_whole = number and (number % 1 == 0 or len(place.positions) == 2)
-            return int(number) if number and is_whole and number < 1e4 else month_number(clean(cell)) or -1
+            if number is not None and number < 1e4 and (number % 1 == 0 or len(place.positions) == 2):
+                return int(number)
+            return month_number(clean(cell)) or -1
 
         parts = np.column_stack([self.cells[position].each(part, int) for position in place.positions])
         distinct, codes = np.unique(parts, axis=0, return_inverse=True)

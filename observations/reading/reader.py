@@ -7,11 +7,14 @@ import pandas as pd
 
 from ..errors import BadRows, Findings, InputError, listed
 from .cells import Grid, Source, read_grid
-from .headers import Place, check_layout_keys, locate, position_of, wanted_headers
-from .matrices import from_matrix, refuse_matrix, with_dates
+from .headers import Place, check_layout_keys, locate, position_of, setting_for, wanted_headers
+from .labels import differing_in_case
+from .matrices import from_matrix, matrix_likeness, refuse_matrix
 from .parsing import Parser
 from .pooling import pooling_warnings
 from .schema import Column, Layout
+from .undated import at_mid_month, with_dates
+from .units import GRAMS, conversion_in, words_of
 
 
 def read_table(
@@ -39,20 +42,33 @@ def read_table(
         [10.5, 13.0]
     """
     layout, findings = layout or Layout(), findings or Findings()
-    grid = read_grid(source, wanted_headers(columns, layout), findings.notes, layout.encoding, layout.sheet)
-    return table_from(grid, columns, layout, findings)
+    return table_from(grid_for(source, columns, layout, findings.notes), columns, layout, findings)
+
+
+def grid_for(source: Source, columns: Sequence[Column], layout: Layout, notes: list[str]) -> Grid:
+    by_shape = matrix_likeness if layout.matrix else lambda row: 0
+    return read_grid(source, wanted_headers(columns, layout), notes, layout.encoding, layout.sheet, by_shape)
 
 
 def table_from(grid: Grid, columns: Sequence[Column], layout: Layout, findings: Findings) -> pd.DataFrame:
     """As `read_table`, for callers that choose their columns after seeing the header."""
     if layout.matrix:
         grid = from_matrix(grid, layout.matrix, findings.notes)
+        layout = _with_matrix_unit(grid, columns, layout, findings.notes)
     elif any(column.name == "age" and not column.optional for column in columns) and "age" not in layout.columns:
         refuse_matrix(grid, columns)
     if layout.day is not None:
-        grid = with_dates(grid, layout.day)
+        grid = with_dates(grid, layout.day, findings)
+    elif any(_lacks_dates(grid, column, layout) for column in columns):
+        grid = at_mid_month(grid, findings.notes)
     table = read_columns(grid, columns, layout, findings.notes)
     findings.warnings += pooling_warnings(grid, table.index, columns, layout)
+    for name in (column.name for column in columns if column.is_label and column.name in table):
+        if alike := differing_in_case(table[name].unique()):
+            findings.warnings.append(
+                f"{grid.name}: in {name}, {' and '.join(alike)} differ only in case, and are kept apart."
+                " If they are one, spell them alike."
+            )
     absent = [column.stem for column in columns if column.name not in table and not column.is_rare]
     said = [f"found no {listed(absent, 12)}"] * bool(absent)
     if unused := table.attrs["unused"]:
@@ -61,6 +77,25 @@ def table_from(grid: Grid, columns: Sequence[Column], layout: Layout, findings: 
         fix = f' To name a column, use a setting such as columns.{absent[0]} = "...".' if absent and unused else ""
         findings.notes.append(f"{grid.name}: {', and '.join(said)}.{fix}")
     return table
+
+
+def _with_matrix_unit(grid: Grid, columns: Sequence[Column], layout: Layout, notes: list[str]) -> Layout:
+    """The setting matrix = "weight_g" names our column, and must not make grams of a file's kilograms."""
+    for column in columns if GRAMS.conversion(words_of(grid.matrix_unit)) else ():
+        is_open = layout.matrix in (column.name, column.stem) and setting_for(layout.units, column) is None
+        if is_open and conversion_in(column.units, words_of(grid.matrix_unit)):
+            notes.append(f"{grid.name}: its weights are in {grid.matrix_unit}.")
+            return layout.model_copy(update={"units": layout.units | {column.stem: grid.matrix_unit}})
+    return layout
+
+
+def _lacks_dates(grid: Grid, column: Column, layout: Layout) -> bool:
+    if column.kind != "date" or column.optional or setting_for(layout.columns, column):
+        return False
+    try:
+        return not locate(grid, column, layout)
+    except InputError:
+        return True
 
 
 def read_columns(grid: Grid, columns: Sequence[Column], layout: Layout, notes: list[str]) -> pd.DataFrame:
@@ -77,7 +112,7 @@ def read_columns(grid: Grid, columns: Sequence[Column], layout: Layout, notes: l
     parser = Parser(grid, layout, notes)
     used = {position for _, place in places for position in (*place.positions, place.unit_position)}
     used |= {position_of(grid, header) for header in layout.where}
-    empty = tuple(column.name for column, place in places if column.optional and parser.blanks(place).all())
+    empty = tuple(column.name for column, place in places if column.optional and parser.blanks(column, place).all())
     places = [(column, place) for column, place in places if column.name not in empty]
     decimal = parser.decimal_mark(
         [place.positions[0] for column, place in places if column.kind in ("number", "whole")]

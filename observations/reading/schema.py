@@ -25,6 +25,7 @@ class Column:
     at_most: float = math.inf
     is_rare: bool = False  # so its absence is not worth a note
     unit_like: tuple["Column", ...] = ()  # if its header has no unit, it takes that of the first of these that is there
+    is_label: bool = False  # so "none" is a name like any other, and names that differ only in case are pointed out
 
     @property
     def stem(self) -> str:

@@ -12,6 +12,11 @@ _LISTS = {
     "seabed_temp": "bottom temperature, bottom temp, sea bottom temperature, sbt",
 }
 SPELLINGS = {stem: tuple(names.split(", ")) for stem, names in _LISTS.items()}
+DATE_PARTS = {
+    "year": ("year", "yr", "yyyy", "yy", "y"),
+    "month": ("month", "mon", "mo", "mnth", "mth", "mm", "m"),
+    "day": ("day", "day of month", "dom", "dy", "dd", "d"),
+}
 DAY_NUMBERS = (
     *("julian", "julian day", "julian date", "jday", "jd"),
     *("doy", "day of year", "yday", "year day", "day number"),

@@ -48,7 +48,9 @@ _GRAMS = _sizes(
     }
 )
 _JOULES = _sizes({"j joule": 1, "kj kilojoule": 1e3, "cal calorie": 4.184, "kcal": 4184})
-_SECONDS = _sizes({"s sec second": 1, "min minute": 60, "h hr hour": 3600, "d day": 86_400, "y yr year": 31_536_000})
+_SECONDS = _sizes(
+    {"s sec second": 1, "min minute": 60, "h hr hrs hour": 3600, "d day": 86_400, "y yr yrs year": 31_536_000}
+)
 _CUBIC_METRES = _sizes({"l litre liter": 1e-3, "ml": 1e-6}) | {f"{word}3": size**3 for word, size in _METRES.items()}
 _SQUARE_METRES = {"ha": 1e4} | {f"{word}2": size**2 for word, size in _METRES.items()}
 _ONES = _sizes({"ind indiv individual n no nr number count org organism fish animal prey": 1})
@@ -149,7 +151,7 @@ PER_M3 = Units("per_m3 per_100_m3 per_l", _ONES, _CUBIC_METRES, assumed=True)
 PER_HOUR = Units("per_h per_min per_day", _ONES, _SECONDS, assumed=True)
 PER_YEAR = Units("per_year per_day", _ONES, _SECONDS, assumed=True)
 HOURS = Units("h min", _SECONDS, assumed=True)
-YEARS = Units("years", _sizes({"y yr year ring wr": 1}), assumed=True)
+YEARS = Units("years", _sizes({"y yr yrs year ring wr": 1}), assumed=True)
 THOUSANDS = Units("thousands millions fish", _ONES, assumed=True)
 INDIVIDUALS = Units("fish thousands millions", _ONES, assumed=True)
 CELSIUS = _Temperature("c degc k f", {}, assumed=True)

@@ -40,5 +40,5 @@ def read_composition(source: Source, layout: Layout, findings: Findings) -> pd.D
                 f"{name}: the typical {column} is {typical:.4g}, which no fish has in {unit}. Convert it to that."
             )
     table = leaving_out(table, table[measured].isna().all(axis=1), "nothing was measured", findings.notes)
-    table = with_count(with_gear(table), layout, findings)
+    table = with_count(with_gear(table, findings.notes), layout, findings)
     return table.assign(energy_density=table.get(ENERGY.name, float("nan")), fat=table.get(FAT.name, float("nan")))

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..errors import Findings, InputError
-from ..reading.cells import Source, read_grid
-from ..reading.headers import wanted_headers
+from ..reading.cells import Source
 from ..reading.numbers import is_number
-from ..reading.reader import read_columns, read_table
+from ..reading.reader import grid_for, read_columns, read_table
 from ..reading.rows import leaving_out, refuse_repeats
 from ..reading.schema import Column, Layout
 
@@ -46,7 +45,7 @@ def read_events(
 
 def read_yearly(source: Source, layout: Layout, findings: Findings) -> pd.DataFrame:
     """Every column of numbers, indexed by year."""
-    grid = read_grid(source, wanted_headers([YEAR], layout), findings.notes, layout.encoding, layout.sheet)
+    grid = grid_for(source, [YEAR], layout, findings.notes)
     taken = {header.casefold() for header in ("", "year", layout.columns.get("year", ""), *layout.where)}
     columns = []
     for position, header in enumerate(grid.header):

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from pydantic import NonNegativeInt
 
-from ..errors import BadRows, Findings, InputError
+from ..errors import BadRows, Findings, InputError, listed
 from ..reading.cells import Source, plain_name
+from ..reading.labels import label_key
 from ..reading.reader import read_table
 from ..reading.rows import leaving_out
 from ..reading.schema import Column, Layout
@@ -68,18 +69,15 @@ def read_fish(source: Source, layout: Layout, findings: Findings, with_spreads: 
         if "age" in fish:
             raise InputError(f"{fish.attrs['source']}: it has ages of its own. Remove the setting age.")
         fish = fish.assign(age=age)
-    fish = with_count(with_gear(with_cvs(with_both_sizes(fish, layout, findings))), layout, findings)
+    fish = with_count(with_gear(with_cvs(with_both_sizes(fish, layout, findings)), findings.notes), layout, findings)
     check_fish(fish, findings)
     return fish
 
 
 def read_abundance(source: Source, layout: Layout, findings: Findings) -> pd.DataFrame:
     """Columns date, gear, age and abundance, one row for each."""
-    table = with_gear(
-        read_table(
-            source, (DATE, GEAR, AGE, Column("abundance", units=INDIVIDUALS, blanks=True, at_least=0)), layout, findings
-        )
-    )
+    columns = (DATE, GEAR, AGE, Column("abundance", units=INDIVIDUALS, blanks=True, at_least=0))
+    table = with_gear(read_table(source, columns, layout, findings), findings.notes)
     table = leaving_out(table, table["abundance"].isna(), "the abundance is missing", findings.notes)
     check_one_abundance(table)
     return table
@@ -118,15 +116,21 @@ def at_both_depths(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     return table.assign(**dict.fromkeys(lacking, table[_EITHER.name]))
 
 
-def with_gear(table: pd.DataFrame) -> pd.DataFrame:
+def with_gear(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Gear names in lower case. 'Trawl' and 'trawl.' are one gear, under its commonest spelling."""
     if "gear" not in table:
         return table.assign(gear=ONLY_GEAR)
-    spellings: dict[str, str] = {}
+    spellings: dict[str, list[str]] = {}
     for name in table["gear"].value_counts().index:
-        spellings.setdefault(plain_name(name), name.casefold())
+        spellings.setdefault(label_key(name), []).append(name)
+    for own in (own for own in spellings.values() if len(own) > 1):
+        notes.append(
+            f"{table.attrs['source']}: took {listed(map(repr, own))} as one gear. If they differ, rename them."
+        )
     codes, names = pd.factorize(table["gear"])
-    return table.assign(gear=np.array([spellings[plain_name(name)] for name in names], dtype=object)[codes])
+    return table.assign(
+        gear=np.array([spellings[label_key(name)][0].casefold() for name in names], dtype=object)[codes]
+    )
 
 
 def with_count(table: pd.DataFrame, layout: Layout, findings: Findings) -> pd.DataFrame:

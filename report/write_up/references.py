@@ -6,7 +6,7 @@ from ...calib.sensitivity_methods import ANALYSES
 from ...experiments.registry import MODELS, Model
 
 # Those of the verbs themselves, by the words that cite each. Methods and models hold their own.
-REFERENCES = {
+_OF_VERBS = {
     "Bates & Granger 1969": "Bates JM, Granger CWJ (1969) The combination of forecasts. Oper Res Q 20:451-468.",
     "Carvalho et al. 2021": "Carvalho F, Winker H, Courtney D, et al. (2021) A cookbook for using model diagnostics in"
     " integrated stock assessments. Fish Res 240:105959.",
@@ -22,11 +22,11 @@ REFERENCES = {
     "Venzon & Moolgavkar 1988": "Venzon DJ, Moolgavkar SH (1988) A method for computing profile-likelihood-based"
     " confidence intervals. Appl Stat 37:87-94.",
 }
+REFERENCES = _OF_VERBS | {words: full for model in MODELS.values() for words, full in model.references.items()}
 
 
 def cited_in(text: str, model: Model | None = None) -> list[str]:
     methods = [row.write_up for table in (OPTIMISERS, SAMPLERS, ANALYSES) for row in table.values()]
-    models = [own.references for own in (*MODELS.values(), model) if own]
-    lists = [REFERENCES, *(row.references for row in methods), *models]
+    lists = [REFERENCES, *(row.references for row in methods), model.references if model else {}]
     known = {words: full for own in lists for words, full in own.items()}
     return sorted((full for words, full in known.items() if words in text.replace("(", "")), key=str.casefold)

@@ -1,11 +1,14 @@
+import re
 import sys
 from functools import partial
 
 import pandas as pd
 import pytest
 from support import json_of, run_process, sandeel, succeeds
+from typer.main import get_command
 
 from sandeel import calib
+from sandeel.cli.app import app
 from sandeel.cli.printing import print_table
 
 
@@ -70,3 +73,21 @@ def test_messages_name_flags_and_not_keywords(example, tmp_path):
 def test_the_list_of_commands_needs_no_heavy_library():
     script = "import sys; from sandeel.cli.app import app; app(['--help'], standalone_mode=False); print(*sys.modules)"
     assert "numpy" not in run_process(sys.executable, "-c", script).split()
+
+
+def test_help_has_every_command_once_under_its_job():
+    listed = re.findall(r"^  ([a-z]\w+)  ", succeeds("--help"), re.MULTILINE)
+    assert sorted(listed) == sorted(get_command(app).commands)
+    assert "Estimate uncertainty:\n  sample" in succeeds("--help")
+
+
+def test_notes_are_given_once_and_then_counted(example):
+    def notes():
+        return [line for line in sandeel("score", example).stderr.splitlines() if "Compiling" not in line]
+
+    pd.read_csv(example / "fish.csv").assign(boat="Clupea").to_csv(example / "fish.csv", index=False)
+    assert "did not use boat" in notes()[0]
+    assert "1 note on the data was shown before" in notes()[0]
+    assert "did not use boat" in succeeds("check", example)
+    pd.read_csv(example / "drivers.csv").assign(wind=3).to_csv(example / "drivers.csv", index=False)
+    assert [("did not use wind" in line, "shown before" in line) for line in notes()] == [(True, False), (False, True)]

@@ -62,3 +62,22 @@ def test_wrong_folders(tmp_path, example):
     assert "not a study" in refusal("check", tmp_path / "nowhere")[0]
     assert "SandeelData" in refusal("import", "macdonald", tmp_path, tmp_path / "new")[0]
     assert "not a run folder" in refusal("score", example, "--params", tmp_path)[0]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "x = " + "[" * 5000 + "]" * 5000,
+        "x" + ".x" * 200 + " = 1",
+        "synthetic = " + "9" * 5000,
+        "criterion = 0x" + "f" * 5000,
+        'criterion = "' + "long " * 20_000 + '"',
+        "x" * 50_000 + " = 1",
+        "\n".join(f"key_{number} = 1" for number in range(500)),
+    ],
+    ids=["deep", "dotted", "huge", "hexadecimal", "long", "key", "many"],
+)
+def test_absurd_settings_get_a_short_refusal(tmp_path, line):
+    (tmp_path / "study.toml").write_text(f'format = 2\nmodel = "python"\n{line}\n')
+    lines = refusal("check", tmp_path)
+    assert len(lines) <= 31 and max(map(len, lines)) < 1100

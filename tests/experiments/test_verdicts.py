@@ -8,8 +8,7 @@ import pytest
 from support import json_of, refusal, replace_in, shared, succeeds
 
 from sandeel.calib import diagnose, fit, sample
-from sandeel.experiments import init_study, load_study
-from sandeel.experiments.importers import field_data
+from sandeel.experiments import init_study, load_study, prepare
 from sandeel.experiments.importers.ices import import_ices
 from sandeel.experiments.importers.macdonald import import_macdonald
 
@@ -91,10 +90,9 @@ def test_with_only_food_fitted_area_1r_fits_worse_than_the_mean_and_its_posterio
 @pytest.mark.recovery
 def test_taken_at_its_word_the_food_of_area_4_fails_the_placebo(tmp_path):
     field, daily, drivers = shared("data/field"), tmp_path / "daily.csv", tmp_path / "drivers.csv"
-    field_data.write_temperature(
-        field / "sea_temp_monthly_stonehaven.csv", daily, {"from": "1999-01-01", "to": "2016-12-31"}
-    )
-    field_data.write_plankton(field / "Stonehaven_zooplankton.csv", None, daily, drivers, {})
+    span = {"from": "1999-01-01", "to": "2016-12-31"}
+    prepare("temperature", field / "sea_temp_monthly_stonehaven.csv", daily, settings=span)
+    prepare("plankton", field / "Stonehaven_zooplankton.csv", drivers, temperature=daily)
     import_ices(shared("data/ices_sandeel/area_4"), tmp_path / "study", drivers)
     assert verdicts(diagnose(with_only_food_fitted(tmp_path / "study")), "placebo")["food"] == "fail"
 

@@ -13,6 +13,7 @@ from .history import History, Verdict, judged, thinned
 from .initial_walkers import log_posteriors
 
 MOST_DRAWS, MOST_STORED_NUMBERS = 6400, 4_000_000
+_SCREENED_DRAWS = 4000  # where steps come so hard, more would only repeat each other
 _DRAWS_PER_EFFECTIVE, _AMPLE_ESS, _CHEAP_EVALUATIONS = 3, 1000, 10_000
 # The guide is learnt again ever more seldom: when the chains have grown by this factor.
 _BETWEEN_LESSONS, _FEWEST_STEPS_TO_LEARN = 1.3, 150
@@ -40,7 +41,8 @@ def sample_until(goal: Goal, population: Population, earlier: History | None = N
         steps = max(_STEPS_PER_AXIS * target.n_axes, _SHORTEST_CHAIN)
         count = np.clip(evaluator.remaining // steps, _FEWEST_CHAINS, MOST_CHAINS)
         population.keep_walkers(_CHAINS_FOR_GROUPS if population.carrier else count)
-    most = min(max(MOST_DRAWS, _DRAWS_PER_EFFECTIVE * goal.ess), evaluator.budget // 10)
+    usual = _SCREENED_DRAWS if population.tuning.screen else MOST_DRAWS
+    most = min(max(usual, _DRAWS_PER_EFFECTIVE * goal.ess), evaluator.budget // 10)
     n_draws, began = max(most // len(population.walkers), 4), evaluator.used
     reserve = min(n_draws, _most_predicted(population)) * len(population.walkers)
     population.moved, population.is_caught_out = np.zeros(len(population.walkers)), False

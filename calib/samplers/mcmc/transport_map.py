@@ -8,11 +8,10 @@ axis that presses on its bounds is first put through the normal quantile, and an
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations, combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from ...problem.parameters import ParameterSpace
 
@@ -47,40 +46,6 @@ class _Stage(NamedTuple):
     knots: np.ndarray
 
 
-class _Stacked(NamedTuple):
-    """All the stages side by side. Samplers call the map so often that a loop over them would be most of its cost."""
-
-    axes: np.ndarray
-    quantiles: np.ndarray
-    terms: _Terms
-    coefficients: np.ndarray  # (centre or spread, term, stage)
-    knots: np.ndarray  # (stage, knot)
-    slopes: np.ndarray  # (stage, stretch between knots), of the new coordinate
-
-    @classmethod
-    def of(cls, stages: tuple[_Stage, ...]) -> "_Stacked":
-        axes, quantiles, terms, coefficients, knots = zip(*stages, strict=True)
-        blocks = np.array([block_diag(*(own[:, [side]] for own in coefficients)) for side in (0, 1)])
-        joined = _Terms(*map(np.concatenate, zip(*terms, strict=True)))
-        return cls(
-            np.array(axes),
-            np.array(quantiles),
-            joined,
-            blocks,
-            np.array(knots),
-            np.diff(_NORMAL_KNOTS) / np.diff(knots),
-        )
-
-    def at(self, stretch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The inner knot that each stretch is measured from, and the slope there."""
-        return self.knots[np.arange(len(self.axes)), stretch + (stretch == 0)], self.slopes[
-            np.arange(len(self.axes)), stretch
-        ]
-
-    def log_jacobian(self, own: np.ndarray, spreads: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        return np.sum(self.quantiles * (own**2 + _LOG_TWO_PI) / 2 - spreads + np.log(slopes), axis=1)
-
-
 @dataclass(frozen=True)
 class Straightening:
     space: ParameterSpace
@@ -90,42 +55,30 @@ class Straightening:
     def levelled(self, points: np.ndarray) -> "Straightening":
         return replace(self, ends=np.quantile(_basis(self.space, points), [0.01, 0.99], axis=0))
 
-    def _held(self, basis: np.ndarray) -> np.ndarray:
-        return basis if self.ends is None else np.minimum(np.maximum(basis, self.ends[0]), self.ends[1])
-
     @cached_property
-    def _stacked(self) -> _Stacked:
-        return _Stacked.of(self.stages)
+    def _packed(self) -> Any:
+        from .transport_kernel import Packed
+
+        axes, quantiles, terms, coefficients, knots = zip(*self.stages, strict=True)
+        space, edges = self.space, np.cumsum([0, *map(len, coefficients)])
+        ends = np.repeat([[-np.inf], [np.inf]], 3 * len(axes) + 1, axis=1) if self.ends is None else self.ends
+        left, right, half = map(np.concatenate, zip(*terms, strict=True))
+        parts = axes, quantiles, edges, left, right, half, np.vstack(coefficients), knots, _NORMAL_KNOTS, ends
+        return Packed(*map(np.ascontiguousarray, (*parts, space.origins, space.spans, [p.log for p in space.free])))
 
     def forward(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """New coordinates of points of the unit cube, and the log of the map's Jacobian."""
-        if not self.stages:
-            return points.copy(), np.zeros(len(points))
-        basis, stacked, straight = _basis(self.space, points), self._stacked, np.empty(points.shape)
-        own = basis[:, stacked.axes + points.shape[1] * stacked.quantiles]
-        centres, spreads = stacked.terms(self._held(basis)) @ stacked.coefficients
-        left = (own - centres) * np.exp(-spreads)
-        stretch = np.sum(left[..., None] > stacked.knots[:, 1:-1], axis=2)
-        knots, slopes = stacked.at(stretch)
-        found = _NORMAL_KNOTS[stretch + (stretch == 0)] + (left - knots) * slopes
-        straight[:, stacked.axes] = np.where(np.abs(found) < _FAR, found, np.nan)
-        return straight, stacked.log_jacobian(own, spreads, slopes)
+        return self._mapped(points, False)
 
     def backward(self, straight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The inverse, with the forward map's log Jacobian there. Points may fall outside the cube."""
-        if not self.stages:
-            return straight.copy(), np.zeros(len(straight))
-        n_axes, stacked = straight.shape[1], self._stacked
-        stretch = np.searchsorted(_NORMAL_KNOTS[1:-1], ordered := straight[:, stacked.axes])
-        knots, slopes = stacked.at(stretch)
-        left = knots + (ordered - _NORMAL_KNOTS[stretch + (stretch == 0)]) / slopes
-        basis, (owns, spreads) = np.ones((len(straight), 3 * n_axes + 1)), np.empty((2, *straight.shape))
-        for place, (axis, quantiles, terms, coefficients, _) in enumerate(self.stages):
-            centre, spreads[:, place] = (terms(self._held(basis)) @ coefficients).T
-            owns[:, place] = own = centre + left[:, place] * np.exp(spreads[:, place])
-            basis[:, axis], basis[:, n_axes + axis] = (ndtr(own), own) if quantiles else (own, ndtri(own))
-            basis[:, 2 * n_axes + axis] = self.space.natural_along(axis, basis[:, axis])
-        return basis[:, :n_axes], stacked.log_jacobian(owns, spreads, slopes)
+        return self._mapped(straight, True)
+
+    def _mapped(self, points: np.ndarray, is_back: bool) -> tuple[np.ndarray, np.ndarray]:
+        from .transport_kernel import mapped
+
+        points = np.array(points, dtype=float, order="C")
+        return mapped(self._packed, points, is_back) if self.stages else (points, np.zeros(len(points)))
 
 
 def _basis(space: ParameterSpace, points: np.ndarray) -> np.ndarray:

@@ -1,8 +1,6 @@
 """Who holds the fish when: the share of the adult stock in each of a user's areas, by month."""
 
-import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,47 +9,14 @@ from ....calib.problem import Tables
 from ....calib.problem.parameters import Values
 from ....observations import InputError
 from ....observations.errors import listed
-from ....observations.reading.decoding import decode, read_bytes
+from ....observations.grids.geojson import is_inside, read_areas
 from ..study import MackerelStudy
 
 ELSEWHERE = "elsewhere"
-_NAMES = ("name", "geoname", "territory1", "area", "area_full", "label", "id")
-
-
-def _inside(geometry: dict[str, Any], points: np.ndarray) -> np.ndarray:
-    from matplotlib.path import Path as Outline
-
-    inside = np.zeros(len(points), dtype=bool)
-    if geometry["type"] not in ("Polygon", "MultiPolygon"):
-        raise ValueError(f"it has a {geometry['type']}")
-    for rings in {"Polygon": [geometry["coordinates"]], "MultiPolygon": geometry["coordinates"]}[geometry["type"]]:
-        outlines = [np.array(ring, dtype=float)[:, :2] for ring in rings]
-        if np.any(np.abs(outlines[0]) > [360, 90]):
-            raise ValueError("its coordinates are not longitude and latitude")
-        for turn in (0, 360):
-            outer, *holes = (Outline(ring).contains_points(np.add(points, [turn, 0])) for ring in outlines)
-            inside |= outer & ~np.any([np.zeros_like(outer), *holes], axis=0)
-    return inside
 
 
 def cells_in_areas(path: Path, label: str | None, points: np.ndarray, notes: list[str]) -> dict[str, np.ndarray]:
-    """Features of one name are one area."""
-    text, areas = decode(read_bytes(path), path.name, notes), dict[str, np.ndarray]()
-    try:
-        content = json.loads(text)
-        for number, feature in enumerate(content.get("features", [content]), start=1):
-            properties = {key.casefold(): value for key, value in (feature.get("properties") or {}).items()}
-            if label and label.casefold() not in properties:
-                raise ValueError(f'feature {number} has no property "{label}", only {listed(properties)}')
-            name = next(
-                (str(properties[key]) for key in ([label.casefold()] if label else _NAMES) if key in properties),
-                f"area {number}",
-            )
-            areas[name] = areas.get(name, False) | _inside(feature.get("geometry", feature), points)
-    except (ValueError, KeyError, TypeError, AttributeError, IndexError) as error:
-        raise InputError(
-            f"{path.name}: it must be GeoJSON of polygons, in degrees ({error}). Export it as WGS 84."
-        ) from None
+    areas = {name: is_inside(polygons, points) for name, polygons in read_areas(path, label, notes).items()}
     if not any(cells.any() for cells in areas.values()):
         raise InputError(
             f"{path.name}: no area holds any of the model's sea. GeoJSON gives longitude first: check that."

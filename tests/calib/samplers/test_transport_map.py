@@ -19,3 +19,17 @@ def test_a_map_can_be_undone_however_few_places_the_walkers_have_seen(distinct):
     assert back == pytest.approx(points)
     assert same_jacobian == pytest.approx(log_jacobian)
     assert np.isfinite(log_jacobian).all()
+
+
+@pytest.mark.parametrize("is_levelled", [False, True])
+def test_its_jacobian_is_that_of_finite_differences(is_levelled):
+    rng = np.random.default_rng(0)
+    points = rng.beta(0.8, 3, (3000, 12))
+    points[:, 5] = 0.2 + points[:, 0] * points[:, 1] / 2 + 0.02 * points[:, 5]
+    straightening = fit_straightening(SPACE, points)
+    straightening = straightening.levelled(points[:20]) if is_levelled else straightening
+    assert {stage.quantiles for stage in straightening.stages} == {False, True}
+    for point in points[20:30]:
+        above, below = (straightening.forward(point + step * np.eye(12))[0] for step in (1e-8, -1e-8))
+        expected = np.linalg.slogdet((above - below) / 2e-8)[1]
+        assert straightening.forward(point[None])[1][0] == pytest.approx(expected, abs=1e-4)

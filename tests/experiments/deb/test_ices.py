@@ -58,6 +58,16 @@ def test_weights_alone_are_enough(source, example):
     assert list(imported(source, example).problem().score()["terms"]) == ["weight"]
 
 
+@pytest.mark.parametrize("remark", ["", "# mean of recent years", "# mean 2016-2018", "# forecast 2019 1"])
+def test_rows_for_the_forecast_are_left_out_of_a_clone(source, example, remark):
+    before = imported(source, example).fish
+    (source.parent / "made").rename(source.parent / "first")
+    (source / "west.in").write_text((source / "west.in").read_text() + f"0.1 0.1 0.1 0.1 0.1 {remark}\n" * 2)
+    deep = source.parent / "clone/2025_assessment/boot/initial/data/4"
+    shutil.copytree(source, deep)
+    pd.testing.assert_frame_equal(imported(source.parent / "clone", example).fish, before)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [

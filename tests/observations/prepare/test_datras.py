@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 from support import refusal, sandeel, succeeds
 
+from sandeel.experiments import import_data
+
 HAUL = "RecordType,Survey,Quarter,Country,Ship,Gear,StNo,HaulNo,Year"
 RECORDS = {
     "HH": f"{HAUL},Month,Day,HaulDur,StatRec,ShootLat,ShootLong,HaulVal,DataType\n"
@@ -59,3 +61,16 @@ def test_a_file_that_is_passed_over_is_named(folder):
         "CA.csv: passed over"
         in sandeel("import", "datras", folder / "flat", folder / "made", "--species", 126751).stderr
     )
+
+
+def test_invalid_rows_are_not_counted_and_a_plus_group_is_no_age(tmp_path):
+    keys, haul = "RecordType,Survey,Quarter,Country,Ship,Gear,StNo,HaulNo,Year", "T,1,AA,S1,GOV,1,1,2015"
+    lines = [f"{keys},Month,Day,HaulDur,HaulVal,DataType", f"HH,{haul},2,3,30,V,R"]
+    lines += [f"{keys},SpecCode,SpecVal,SubFactor,LngtCode,LngtClass,HLNoAtLngt"]
+    lines += [f"HL,{haul},7,{valid},1,1,{cm},{count}" for valid, cm, count in ((1, 10, 30), (1, 20, 4), (0, 10, 500))]
+    lines += [f"{keys},SpecCode,LngtCode,LngtClass,PlusGr,AgeRings,CANoAtLngt,IndWgt"]
+    lines += [f"CA,{haul},7,1,10,-9,1,40,3", f"CA,{haul},7,1,20,+,5,40,25"]
+    (tmp_path / "exchange.csv").write_text("\n".join(lines))
+    made = import_data("datras", tmp_path / "exchange.csv", tmp_path / "made", species=7)
+    assert pd.read_csv(made / "lengths.csv")["count"].sum() == 34
+    assert pd.read_csv(made / "fish.csv").groupby("age")["count"].sum().to_dict() == pytest.approx({1: 30}, rel=0.01)

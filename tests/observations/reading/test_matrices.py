@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from sandeel.observations import Findings, InputError, Layout
+from sandeel.observations import Column, Findings, InputError, Layout, read_table
 from sandeel.observations.surveys.tables import read_abundance, read_fish
 
 WEIGHTS = Layout(matrix="weight_kg", day="05-15")
@@ -68,3 +68,26 @@ def test_an_index_as_a_dataframe():
 def test_what_is_missing_or_wrong_is_named(tmp_path, layout, words):
     with pytest.raises(InputError, match=words):
         read(tmp_path, "year,1,2\n2001,0.0045,0.0091\n2002,x,0.0092\n", layout)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",1,2,3\n2001,55,31,12\n2002,1,2,3\n",
+        "Numbers at ages 1 to 3\n\n1 2 3\n2001 55 31 12\n2002 1 2 3\n",
+        '"",X1,X2,X3,+gp\n2001,55,31,12,9\n2002,1,2,3,4\n',
+        ",2001,2002\n1,55,1\n2,31,2\n3,12,3\n+gp,4,0\n",
+        "Age;2001;2002\n1;55;1\n2;31;2\n3;12;3\n>=4;4;0\n",
+    ],
+)
+def test_the_header_is_found_by_its_shape(tmp_path, text):
+    (tmp_path / "index.csv").write_text(text)
+    columns = [Column("date", "date"), Column("age", "whole"), Column("abundance")]
+    table = read_table(tmp_path / "index.csv", columns, Layout(matrix="abundance", day="03-01"))
+    assert table.pivot(index="date", columns="age", values="abundance").to_numpy().tolist() == [[55, 31, 12], [1, 2, 3]]
+
+
+def test_a_matrix_with_no_header_is_refused(tmp_path):
+    (tmp_path / "index.csv").write_text("2001,3,2,1\n2002,4,3,2\n")
+    with pytest.raises(InputError, match="needs a column for each age"):
+        read_table(tmp_path / "index.csv", [Column("age", "whole"), Column("abundance")], Layout(matrix="abundance"))

@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import refusal, shared, succeeds
+
+from sandeel.experiments import InputWarning, import_data, load_study
+from sandeel.observations import Column, InputError, Layout, read_table
+from sandeel.observations.surveys.tables import AGE, DATE, GEAR, WEIGHT
+
+HEAD = "Synthetic weights\n1 4\n2001 2002\n1 3\n"
+SURVEYS = "Synthetic\n102\nSpring\n2001 2002\n1 1 0.2 0.3\n0 1\n1 30 -1\n3 60 6 99\n"
+SURVEYS += "Autumn\n2002 2002\n1 1 .75 .75\n1 1\n1 7\n"
+
+
+def grams(path):
+    table = read_table(path, [DATE, AGE, WEIGHT], Layout(matrix="weight_g", day="06-01"))
+    return table.pivot(index="date", columns="age", values="weight_g")
+
+
+def surveys(path):
+    return read_table(path, [DATE, GEAR, AGE, Column("abundance")], Layout(matrix="abundance"))
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        ("1\n.001 .002 .003\n\n.004\t.005,.006 remark\n", [[1, 2, 3], [4, 5, 6]]),
+        ("2\n.001 .002 .003\n", [[1, 2, 3]] * 2),
+        ("3\n.001\n", [[1] * 3] * 2),
+        ("5\n.001\n.004\n", [[1] * 3, [4] * 3]),
+    ],
+)
+def test_each_form_of_table(tmp_path, body, expected):
+    (tmp_path / "sw.dat").write_text(HEAD + body)
+    np.testing.assert_allclose(grams(tmp_path / "sw.dat"), expected)
+
+
+@pytest.mark.parametrize(("body", "words"), [("1\n1 2 3\n", "it ends before"), ("1\n1 2 3\n1 2\n", "row 7: it should")])
+def test_a_file_that_is_cut_short_is_refused(tmp_path, body, words):
+    (tmp_path / "sw.dat").write_text(HEAD + body)
+    with pytest.raises(InputError, match=words):
+        grams(tmp_path / "sw.dat")
+
+
+def test_surveys_are_dated_gears_and_go_by_their_effort(tmp_path):
+    (tmp_path / "fleet.txt").write_text(SURVEYS)
+    assert surveys(tmp_path / "fleet.txt").astype({"date": str}).to_numpy().tolist() == [
+        ["2001-04-02", "Spring", 0, 60],
+        ["2002-04-02", "Spring", 0, 40],
+        ["2002-04-02", "Spring", 1, 4],
+        ["2002-10-01", "Autumn", 1, 7],
+    ]
+
+
+@pytest.mark.parametrize("name", ["sw.dat", "cw.dat"])
+def test_the_herrings_weights(name):
+    path = shared(f"data/herring/{name}")
+    np.testing.assert_allclose(grams(path), 1000 * np.loadtxt(path, skiprows=5))
+
+
+def test_the_herrings_surveys():
+    path = shared("data/herring/survey.dat")
+    table = surveys(path)
+    for gear, first, count in (("HERAS", 6, 26), ("IBTS-Q1", 36, 32), ("IBTS0", 72, 24)):
+        cells = np.loadtxt(path, skiprows=first, max_rows=count)[:, 1:].ravel()
+        assert table["abundance"][table["gear"] == gear].tolist() == cells[cells > 0].tolist()
+
+
+@pytest.mark.parametrize(("which", "name"), [("stock", "sw.dat"), ("catch", "cw.dat")])
+def test_the_herring_as_a_study(example, tmp_path, which, name):
+    source, made = shared("data/herring"), tmp_path / "herring"
+    with pytest.warns(InputWarning, match="those of sandeels"):
+        import_data("ices", source, made, drivers=example / "drivers.csv", settings={"weights": which})
+    fish = pd.read_csv(made / "fish.csv", parse_dates=["date"]).query("date.dt.year < 2015")
+    assert len(fish) == 4 * 8
+    kilograms = np.loadtxt(source / name, skiprows=5)
+    np.testing.assert_allclose(fish["weight_g"], 1000 * kilograms[fish["date"].dt.year - 1947, fish["age"]])
+    study = load_study(made)
+    assert set(study.abundance["gear"]) == {"heras", "ibts-q1", "ibts0"}
+    mortality = np.loadtxt(source / "nm.dat", skiprows=5)[2013 - 1947, 1]
+    assert study.problem().space["survival[2012]"].value ** 365 == pytest.approx(np.exp(-mortality), rel=1e-3)
+
+
+def test_a_repository_is_searched_and_its_forecast_year_left_out(example, tmp_path):
+    kilograms = np.random.default_rng(0).uniform(0.8, 1.2, (5, 3)) * [0.002, 0.006, 0.01]
+    rows = "\n".join(" ".join(map(str, row)) for row in [*kilograms, kilograms[-3:].mean(axis=0)])
+    for folder in ("2025_x_assessment/boot/initial/data", "2025_x_assessment/boot/data"):
+        (tmp_path / "clone" / folder).mkdir(parents=True)
+        (path := tmp_path / "clone" / folder / "X_WEST.TXT").write_text(f"Synthetic\n1 4\n2011 2016\n0 2\n1\n{rows}\n")
+    drivers = ["--drivers", example / "drivers.csv"]
+    succeeds("import", "ices", tmp_path / "clone", tmp_path / "made", *drivers)
+    np.testing.assert_allclose(
+        np.sort(load_study(tmp_path / "made").fish["weight_g"]), np.sort(1000 * kilograms[:, :2], None)
+    )
+    path.write_text(path.read_text().replace("2011 2016", "2010 2015"))
+    assert "several assessments" in refusal("import", "ices", tmp_path / "clone", tmp_path / "again", *drivers)[0]
