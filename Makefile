@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-end-to-end test-lowest manual recovery lint benchmarks statistics
+.PHONY: demo test test-end-to-end test-lowest test-arviz-1 manual recovery lint benchmarks statistics
 
 demo: $(VENV)/.run
 	$(BIN)/sandeel demo
@@ -17,13 +17,19 @@ test-end-to-end: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -m end_to_end
 
 manual: $(VENV)/.docs
-	$(BIN)/mkdocs build --strict
+	$(BIN)/zensical build --clean --strict
 
 test-lowest:
 	$(PYTHON) -m venv --clear $(VENV)-lowest
 	$(PYTHON) tools/lowest_versions.py > $(VENV)-lowest/constraints.txt
 	$(VENV)-lowest/bin/python -m pip install --quiet --constraint $(VENV)-lowest/constraints.txt -e ".[dev]"
 	NUMBA_CACHE_DIR=$(abspath $(VENV)-lowest)/kernels $(VENV)-lowest/bin/pytest -n 2 -m "not recovery"
+
+# ArviZ 1 needs Python 3.12 or later, as in: make test-arviz-1 PYTHON=python3.13
+test-arviz-1:
+	$(PYTHON) -m venv --clear $(VENV)-arviz-1
+	$(VENV)-arviz-1/bin/python -m pip install --quiet -e ".[dev]" "arviz>=1"
+	$(VENV)-arviz-1/bin/pytest -n 2 -m "not recovery and not end_to_end"
 
 recovery: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -m recovery

@@ -7,7 +7,7 @@ theme:
 extra_css: [style.css]
 plugins:
   - search
-  - offline  # so that the pages open from a folder; search then fetches one script from the web
+  - offline  # so that the pages open from a folder
   - mkdocstrings:
       handlers:
         python:

@@ -19,6 +19,13 @@ def own_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def one_core_unless_asked(request, monkeypatch):
+    """Commands use every core by default, and starting workers takes longer than most tests do."""
+    if not request.node.get_closest_marker("end_to_end"):
+        monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+
+
 @pytest.fixture
 def example(tmp_path):
     """A copy of the synthetic energy-budget study that a test may edit."""

@@ -3,9 +3,11 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 import pytest
+from packaging.requirements import Requirement
 from support import ROOT, run_process
 
 FOLDERS = ("model", "observations", "calib", "experiments", "report", "cli")
@@ -54,3 +56,22 @@ def test_the_wheel_is_whole_and_runs_beside_a_users_model_py(tmp_path):
     checker = [sys.executable, "-m", "mypy", "--cache-dir", os.devnull, "--ignore-missing-imports", "script.py"]
     complaints = subprocess.run(checker, cwd=home, env=environment, capture_output=True, text=True).stdout
     assert re.findall(r"^(\S+:\d+): error", complaints, re.MULTILINE) == ["script.py:11", "script.py:12"], complaints
+
+
+@pytest.mark.parametrize(
+    ("name", "last_wheel", "first_without"),
+    [("llvmlite", "0.45.1", "0.46.0"), ("numba", "0.62.1", "0.63.0"), ("scikit-misc", "0.5.2", "0.5.3")],
+)
+def test_only_an_intel_mac_is_held_to_its_last_wheels(name, last_wheel, first_without):
+    wanted = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    wanted = [own for own in wanted if own.name == name]
+
+    def allows(machine, version):
+        place = {"sys_platform": "darwin", "platform_machine": machine}
+        return all(version in own.specifier for own in wanted if not own.marker or own.marker.evaluate(place))
+
+    assert [allows("x86_64", last_wheel), allows("x86_64", first_without), allows("arm64", first_without)] == [
+        True,
+        False,
+        True,
+    ]

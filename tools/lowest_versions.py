@@ -7,4 +7,5 @@ from pathlib import Path
 if __name__ == "__main__":
     project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
     for requirement in project["dependencies"]:
-        print(re.sub(r">=([^,]+).*", r"==\1", requirement))
+        if ">=" in requirement:
+            print(re.sub(r">=([^,]+).*", r"==\1", requirement))

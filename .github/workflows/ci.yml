@@ -15,5 +15,12 @@ jobs:
     container: python:3.11-bookworm
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: .ci/run
+  arviz-1:
+    runs-on: ubuntu-latest
+    container: python:3.12-bookworm
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v7
+      - run: make test-arviz-1 PYTHON=python3.12

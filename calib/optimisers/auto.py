@@ -22,7 +22,8 @@ SCREENED_PER_AXIS = 40
 PATIENCE = 2 * ROUND  # descents in a row that find nothing better
 _SAME_END = 0.01  # as a share of a noticeable gap, and of each axis
 RARE = 1 / 6  # if only this share of searches finds the best, a better may be rarer still
-_DESCENTS_SHARE = 0.7  # of the budget, which is spent on them if so
+# So much of the budget is spent on descents if so, and more while known errors show that a better fit must exist.
+_DESCENTS_SHARE, _SHARE_IF_IMPLAUSIBLE = 0.7, 0.92
 _WORTH_TRYING = 0.25
 WIDE_SPREAD, GENERATIONS = 0.18, 150
 FEWEST_WIDE, LONGEST_WIDE = 4, 30_000
@@ -30,20 +31,26 @@ FEWEST_WIDE, LONGEST_WIDE = 4, 30_000
 
 def auto(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, rng: np.random.Generator) -> list[Found]:
     """The last search is marked `cut_short` if the budget ended before the starts had said all they could."""
-    budget = evaluator.remaining
+    budget, has_hopped = evaluator.remaining, False
     descents = Descents(landscape, start, min(SCREENED_PER_AXIS * landscape.n_axes, budget // 8), evaluator, rng)
     while descents.go_on():
         ends, best = descents.ends, best_of(descents.ends)
         near = as_good_as_best(landscape, ends)
         fruitless, confirmed = len(ends) - 1 - near[0], len(near) > 1
-        is_doubtful = len(near) <= RARE * len(ends) or landscape.criterion.is_implausible(best.error)
-        patience_spent = len(ends) >= PATIENCE and evaluator.remaining < (1 - _DESCENTS_SHARE) * budget
+        is_implausible = landscape.criterion.is_implausible(best.error)
+        is_doubtful = len(near) <= RARE * len(ends) or is_implausible
+        share = _SHARE_IF_IMPLAUSIBLE if is_implausible else _DESCENTS_SHARE
+        patience_spent = len(ends) >= PATIENCE and evaluator.remaining < (1 - share) * budget
         stranded = (patience_spent and not confirmed) or (best.missing and len(ends) >= ROUND)
         if _affordable_wide_searches(landscape, evaluator) and (stranded or descents.rough()):
             return descents.found + _evolve_widely(landscape, ends, evaluator, rng)
         is_settled = fruitless >= PATIENCE and confirmed and (patience_spent or not is_doubtful)
         if len(ends) >= ROUND and (_agree(landscape, ends) or is_settled):
             return descents.found
+        if is_doubtful and len(ends) >= 2 * PATIENCE and fruitless < (ROUND if has_hopped else len(ends)):
+            has_hopped = True
+            while descents.hop():
+                pass
         # The worse screened points make poor starts.
         if descents.share_tried > _WORTH_TRYING and len(ends) >= 2 * PATIENCE:
             descents.screen_again()

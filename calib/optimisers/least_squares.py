@@ -17,6 +17,7 @@ from .wide_descent import descend_widely
 ITERATIONS = 45
 SCREENED_SHARE = 0.15
 ROUND = 8
+_HOPPING = 0.25  # the share of the axes
 _MOST_SCREENED = 1_000_000
 
 
@@ -62,7 +63,7 @@ class Descents:
         self._n_screened = len(screened.ranked)
         self._samples, self._starts = [screened.found], [*([] if start is None else [start]), *screened.ranked]
         self._judged: Found | None = None
-        self._rough = False
+        self._verdicts: list[bool] = []
         self.ends: list[Found] = []
 
     @property
@@ -80,11 +81,15 @@ class Descents:
             self._samples, self._starts = [*self._samples, screened.found], list(screened.ranked)
 
     def rough(self) -> bool:
-        """Whether the error is rough at the best point so far."""
+        """Whether the error is rough at the best point so far, and was smooth at no more than one before it.
+
+        A solver's noise can make one corner rough. Descents would still serve everywhere else.
+        """
         best, evaluator = best_of(self.found), self._evaluator
         if best is not self._judged and evaluator.remaining >= 3 * roughness_cost(self._landscape):
-            self._judged, self._rough = best, is_rough(self._landscape, best.point, evaluator)
-        return self._rough
+            self._judged = best
+            self._verdicts.append(is_rough(self._landscape, best.point, evaluator))
+        return any(self._verdicts[-1:]) and self._verdicts.count(False) < 2
 
     def go_on(self) -> bool:
         """One more round, if there are starts and budget for it."""
@@ -98,6 +103,23 @@ class Descents:
         starts, self._starts = self._starts[:count], self._starts[count:]
         self.ends += self._descend(starts, min(evaluator.remaining // count, 2 * descent_cost(landscape)), rough)
         return True
+
+    def hop(self) -> bool:
+        """A round from the best end, with a few axes drawn afresh. That frees one that has strayed onto a plateau.
+
+        Whether it gained. Such descents say nothing of how easily the best is found, so the others are no `ends`.
+        """
+        landscape, best = self._landscape, best_of(self.ends)
+        if self._evaluator.remaining < ROUND * descent_cost(landscape):
+            return False
+        lots, drawn = self._rng.random((2, ROUND, landscape.n_axes))
+        starts = np.where((lots < _HOPPING) | (lots == lots.min(axis=1, keepdims=True)), drawn, best.point)
+        found = self._descend(list(starts), descent_cost(landscape), rough=False)
+        gains = best_of(found).score < (best.missing, best.error - landscape.criterion.noticeable(best.error) / 10)
+        kept = [best_of(found)] if gains else []
+        self._samples += [end._replace(settled=False) for end in found if not any(end is own for own in kept)]
+        self.ends += kept
+        return gains
 
     def _descend(self, starts: Sequence[np.ndarray], quota: int, rough: bool) -> list[Found]:
         self._evaluator.stage = "(least squares)"

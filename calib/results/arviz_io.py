@@ -47,7 +47,31 @@ def rhat(chains: np.ndarray) -> np.ndarray:
 
 def effective_sizes(chains: np.ndarray, part: Literal["bulk", "tail"]) -> np.ndarray:
     """The same paper's effective sample sizes. That of the tails is the lesser of the 5% and 95% quantiles'."""
-    return np.array([_arviz().ess(chains[..., axis], method=part) for axis in range(chains.shape[2])])
+    tails = {"prob": (0.05, 0.95)} if part == "tail" else {}
+    return np.array([_arviz().ess(chains[..., axis], method=part, **tails) for axis in range(chains.shape[2])])
+
+
+def _has_trees() -> bool:
+    """From 1.0, ArviZ keeps its groups in xarray's DataTree, and not in an InferenceData of its own."""
+    return not _arviz().__version__.startswith("0.")
+
+
+def _gathered(groups: Mapping[str, Any], attrs: Mapping[str, Any]) -> Any:
+    import xarray
+
+    groups = {name: own.assign_attrs(attrs) for name, own in groups.items()}
+    if _has_trees():
+        return xarray.DataTree.from_dict({"/": xarray.Dataset(attrs=attrs), **groups})
+    return _arviz().InferenceData(attrs=attrs, **groups)
+
+
+def _over_draws(variables: Mapping[str, tuple[Sequence[str], np.ndarray]], stride: int = 1) -> Any:
+    """Each variable has the chain, the draw, and then the dimensions that it names."""
+    import xarray
+
+    n_chains, n_draws = next(iter(variables.values()))[1].shape[:2]
+    whole = {name: (("chain", "draw", *dims), values) for name, (dims, values) in variables.items()}
+    return xarray.Dataset(whole, {"chain": np.arange(n_chains), "draw": stride * np.arange(n_draws)})
 
 
 def inference_data(
@@ -64,47 +88,53 @@ def inference_data(
 
     Where some rows are not independent, or do not count, the log likelihood runs over `group` in place of `row`.
     """
+    import xarray
+
+    keys = observations.select_dtypes(exclude="float").drop(
+        columns=["row", "chain", "draw", "observed"], errors="ignore"
+    )
+    labels = pd.DataFrame({str(name).replace("/", "_"): keys[name].astype(str) for name in keys}, observations.index)
+    coords, groups = _coordinates("row", labels), {"posterior": _parameters(names, draws)}
+    terms_dim, terms_coords = "row", dict(coords)
+    terms = per_row.get("log_likelihood")
+    if terms is not None and not np.array_equal(np.arange(terms.shape[-1]), group_of_row):
+        # A group keeps the labels that all its rows share.
+        grouped = labels[group_of_row >= 0].groupby(group_of_row[group_of_row >= 0] % terms.shape[-1])
+        shared = grouped.first().where(grouped.nunique() == 1, "").drop(columns="group", errors="ignore")
+        terms_dim, terms_coords = "group", _coordinates("group", shared)
+        coords["likelihood_group"] = ("row", np.minimum(group_of_row, len(shared) - 1))
+    for name, values in per_row.items():
+        dim, own = (terms_dim, terms_coords) if name == "log_likelihood" else ("row", coords)
+        single = np.clip(values, -3e38, 3e38).astype(np.float32)
+        groups[name] = _over_draws({"observed": ([dim], single)}, stride).assign_coords(own)
+    groups["observed_data"] = xarray.Dataset({"observed": ("row", observations["observed"].to_numpy(float))}, coords)
+    return _gathered(groups, attrs)
+
+
+def _coordinates(dim: str, labels: pd.DataFrame) -> dict[str, Any]:
+    return {dim: np.arange(len(labels))} | {name: (dim, labels[name].to_numpy(str)) for name in labels}
+
+
+def _parameters(names: Sequence[str], draws: np.ndarray) -> Any:
     families: dict[str, dict[str, int]] = {}
     for axis, name in enumerate(names):
         family, label = (name, None) if split_name(name)[0] in names else split_name(name)
         families.setdefault(family, {})[label or ""] = axis
-    posterior, coords, dims = {}, {"row": np.arange(len(observations))}, {"observed": ["row"]}
-    taken = {"chain", "draw", "observed", "row"}
+    variables: dict[str, tuple[Sequence[str], np.ndarray]] = {}
+    coords, taken = {}, {"chain", "draw", "observed", "row"}
     for given, axes in families.items():
         # netCDF reads a slash as a group.
         family = unused_name(re.sub(r"[/\x00-\x1f]|^\.$", "_", given), taken | (families.keys() - {given}))
-        posterior[family] = draws[..., axes[""] if "" in axes else list(axes.values())]
         taken.add(family)
-        if "" not in axes:
-            index = unused_name(f"{family}_index", taken | families.keys())
-            are_numbers = all(label.isdecimal() and str(int(label)) == label for label in axes)
-            dims[family], coords[index] = [index], np.array([int(label) if are_numbers else label for label in axes])
-            taken.add(index)
-    groups = {group: {"observed": np.clip(values, -3e38, 3e38).astype(np.float32)} for group, values in per_row.items()}
-    terms = groups.pop("log_likelihood", None)
-    observed = {"observed": observations["observed"].to_numpy(float)}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "More chains")  # it takes many short chains for a transposed array
-        data = _arviz().from_dict(posterior, observed_data=observed, coords=coords, dims=dims, attrs=attrs, **groups)
-        dataset = _arviz().dict_to_dataset(terms, dims={"observed": ["row"]}) if terms else None
-    keys = observations.select_dtypes(exclude="float").drop(columns=["row", "chain", "draw"], errors="ignore")
-    keys = keys.drop(columns="observed", errors="ignore")
-    labels = {str(name).replace("/", "_"): ("row", keys[name].astype(str).to_numpy(str)) for name in keys}
-    terms_dims, terms_labels = "row", dict(labels)
-    if terms and not np.array_equal(np.arange(terms["observed"].shape[-1]), group_of_row):
-        # A group keeps the labels that all its rows share.
-        grouped = pd.DataFrame({name: column for name, (_, column) in labels.items()})[group_of_row >= 0]
-        grouped = grouped.groupby(group_of_row[group_of_row >= 0] % terms["observed"].shape[-1])
-        shared = grouped.first().where(grouped.nunique() == 1, "")
-        terms_dims = "group"
-        terms_labels = {name: ("group", shared[name].to_numpy(str)) for name in shared if name != "group"}
-        labels["likelihood_group"] = ("row", np.minimum(group_of_row, len(shared) - 1))
-    data = data.assign_coords(labels, groups=["observed_data", *groups])
-    if dataset is not None:
-        data.add_groups({"log_likelihood": dataset.rename(row=terms_dims).assign_coords(terms_labels)})
-    if stride > 1:
-        data = data.assign_coords(draw=np.arange(0, draws.shape[1], stride), groups=list(per_row))
-    return data
+        if "" in axes:
+            variables[family] = [], draws[..., axes[""]]
+            continue
+        index = unused_name(f"{family}_index", taken | families.keys())
+        are_numbers = all(label.isdecimal() and str(int(label)) == label for label in axes)
+        coords[index] = np.array([int(label) if are_numbers else label for label in axes])
+        variables[family] = [index], draws[..., list(axes.values())]
+        taken.add(index)
+    return _over_draws(variables).assign_coords(coords)
 
 
 def terms_of(data: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -114,31 +144,46 @@ def terms_of(data: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def with_terms(data: Any, terms: np.ndarray) -> Any:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "More chains")
-        return _arviz().InferenceData(
-            posterior=data.posterior, log_likelihood=_arviz().dict_to_dataset({"observed": terms})
-        )
+    posterior = data.posterior.to_dataset() if _has_trees() else data.posterior
+    return _gathered({"posterior": posterior, "log_likelihood": _over_draws({"observed": (["group"], terms)})}, {})
 
 
 def leave_one_out(posteriors: Sequence[Any]) -> pd.DataFrame:
-    """ArviZ's comparison, in the order given. `unreliable` counts the groups whose Pareto k is above 0.7."""
+    """ArviZ's LOO of each, in the order given. `unreliable` counts the groups whose Pareto k is above 0.7."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the count says the same
-        each = [_arviz().loo(data, pointwise=True, scale="log") for data in posteriors]
-        # Its weights are not used, and these are the cheapest.
-        table = _arviz().compare(dict(enumerate(each)), method="pseudo-BMA").sort_index()
-    table = table.rename(columns={"elpd_diff": "difference", "dse": "difference_se"})
-    table["unreliable"] = [int((own.pareto_k > 0.7).sum()) for own in each]
-    return table[["elpd_loo", "se", "p_loo", "unreliable", "difference", "difference_se"]].infer_objects()
+        each = [_arviz().loo(data, pointwise=True, **({} if _has_trees() else {"scale": "log"})) for data in posteriors]
+    terms = np.array([own.elpd_i if _has_trees() else own.loo_i for own in each], dtype=float)
+    gaps, root = terms[np.argmax(terms.sum(axis=1))] - terms, np.sqrt(terms.shape[1])
+    return pd.DataFrame(
+        {
+            "elpd_loo": terms.sum(axis=1),
+            "se": root * terms.std(axis=1),
+            "p_loo": [float(own.p if _has_trees() else own.p_loo) for own in each],
+            "unreliable": [int((own.pareto_k > 0.7).sum()) for own in each],
+            "difference": gaps.sum(axis=1),
+            "difference_se": root * gaps.std(axis=1),
+        }
+    )
 
 
 def write_posterior(data: Any, path: Path) -> None:
     """By way of a local file, since HDF5 needs locks that a network's file system may lack."""
     with tempfile.TemporaryDirectory() as scratch, written_whole(path) as partial:
-        shutil.copyfile(data.to_netcdf(str(Path(scratch, path.name))), partial)
+        local = Path(scratch, path.name)
+        data.to_netcdf(str(local), engine="h5netcdf", **({"encoding": _compressed(data)} if _has_trees() else {}))
+        shutil.copyfile(local, partial)
+
+
+def _compressed(tree: Any) -> dict[str, Any]:
+    return {group.path: {name: {"zlib": True} for name in group.data_vars} for group in tree.children.values()}
 
 
 def read_posterior(path: Path) -> Any:
-    with _arviz().rc_context({"data.load": "eager"}), tempfile.TemporaryDirectory() as scratch:
-        return _arviz().from_netcdf(shutil.copyfile(path, Path(scratch, path.name)))
+    with tempfile.TemporaryDirectory() as scratch:
+        local = shutil.copyfile(path, Path(scratch, path.name))
+        if _has_trees():
+            with _arviz().from_netcdf(local, engine="h5netcdf") as tree:
+                return tree.load()
+        with _arviz().rc_context({"data.load": "eager"}):
+            return _arviz().from_netcdf(local)

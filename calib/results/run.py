@@ -67,7 +67,7 @@ class Run:
         return self.summary.get("converged")
 
     def posterior(self) -> Any:
-        """A sampling run's `arviz.InferenceData`."""
+        """A sampling run's draws for ArviZ: an `InferenceData` before its version 1, and a `DataTree` since."""
         return self._read(POSTERIOR, read_posterior) if self._posterior is None else self._posterior
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -20,7 +20,7 @@ from .initial_walkers import Normal, hopeless_gap, log_posteriors, mode_near, sc
 UNSEEN = "unseen-modes"
 _MOST_ON_RIDGES, _MOST_SCORING_STEPS, _SCORING_SHARE = 4, 25, 0.005
 _SEARCH_SHARE, _MOST_SCREENED, _PROBES = 0.3, 400, 16
-_AMPLE_LOOK = 2000
+_AMPLE_LOOK = 4000
 WEIGHTY = 10  # a mode that is further than this above the least deviance holds next to nothing
 # The share of searches that found a mode of their own is the chance that the next finds a new one (Good 1953).
 _MANY_UNSEEN = 0.05
@@ -38,7 +38,7 @@ class Modes:
         # Where a study leans on its priors, the likelihood alone has ridges that are no modes of the posterior.
         criterion = Posterior if problem.criterion == "posterior" else Deviance
         self._landscape = landscape = Landscape(criterion(problem))
-        allowance = min(first_look(landscape, evaluator.remaining), max(_AMPLE_LOOK, 2 * refit_cost(landscape)))
+        allowance = min(first_look(landscape, evaluator.remaining), max(_AMPLE_LOOK, 4 * refit_cost(landscape)))
         start = None if given else start_of(problem, None)[0]
         self._best = best = optimise(landscape, "auto", start, allowance, evaluator, job.rng)
         self._found: list[tuple[np.ndarray, Normal]] = []  # where a search ended, and the mode that it led to
