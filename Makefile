@@ -5,13 +5,16 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-end-to-end test-lowest test-arviz-1 manual recovery lint benchmarks statistics
+.PHONY: demo test test-slow test-end-to-end test-lowest test-arviz-1 manual recovery lint benchmarks statistics
 
 demo: $(VENV)/.run
 	$(BIN)/sandeel demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 -m "not recovery and not end_to_end"
+	$(BIN)/pytest -n 2 -m "not slow and not recovery and not end_to_end"
+
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -n 2 -m slow
 
 test-end-to-end: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -m end_to_end

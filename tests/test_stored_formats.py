@@ -74,6 +74,7 @@ def test_stored_runs_still_feed_new_ones():
     assert len(again.tables["draws"]) == round(0.2 * len(again.arrays()["points"]))
 
 
+@pytest.mark.slow
 def test_a_stored_posterior_can_be_extended_and_warns_of_its_likelihood():
     earlier = open_run(STORED / "runs/sample-mcmc")
     run = sample(
@@ -91,6 +92,7 @@ def test_a_newer_format_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["mcmc", "abc-rejection", "abc-smc"])
+@pytest.mark.slow
 def test_each_posterior_of_format_2_can_be_extended(method):
     earlier = open_run(FIXTURES / f"format-2/runs/sample-{method}")
     problem, spent = load_study(FIXTURES / "format-2/studies/python").problem(), earlier.summary["total_evaluations"]

@@ -40,6 +40,7 @@ def banks():
     return each, joint(each, separate=["start"]), exact
 
 
+@pytest.mark.slow
 def test_a_shared_slope_is_weighted_least_squares(banks):
     _, both, (values, errors) = banks
     found = fit(both).tables["estimates"]
@@ -51,6 +52,7 @@ def test_a_shared_slope_is_weighted_least_squares(banks):
     assert drawn["sd"].tolist() == pytest.approx(errors, rel=0.12)
 
 
+@pytest.mark.slow
 def test_the_other_verbs_serve_it(banks):
     each, both, (values, _) = banks
     run = fit(both)

@@ -12,6 +12,7 @@ from sandeel.cli.app import app
 from sandeel.cli.printing import print_table
 
 
+@pytest.mark.slow
 def test_fit_writes_a_run_that_scores_the_same(example, tmp_path):
     run = tmp_path / "run"
     fitted = json_of("fit", example, "--out", run, "--budget", 600, "--jobs", 1)
@@ -81,6 +82,7 @@ def test_help_has_every_command_once_under_its_job():
     assert "Estimate uncertainty:\n  sample" in succeeds("--help")
 
 
+@pytest.mark.slow
 def test_notes_are_given_once_and_then_counted(example):
     def notes():
         return [line for line in sandeel("score", example).stderr.splitlines() if "Compiling" not in line]

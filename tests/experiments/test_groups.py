@@ -49,6 +49,7 @@ def test_a_study_can_choose_correlated_errors(tmp_path):
 
 
 @pytest.mark.parametrize("kernel", ["fast", "plain"])
+@pytest.mark.slow
 def test_other_prey_acts_in_its_own_year(tmp_path, example, kernel):
     plain, yearly = (
         load_study(example).problem(kernel),
@@ -69,6 +70,7 @@ def test_other_prey_acts_in_its_own_year(tmp_path, example, kernel):
     assert days["weight_g"][early].tolist() == pytest.approx(expected["weight_g"][early], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_random_survival_finds_the_true_values(tmp_path):
     study = study_with(tmp_path / "study", "deb", "survival = { random = true }\nrecruit_scale = { random = true }")
     run, truth = fit(study.problem()), pd.read_csv(study.path / "true_parameters.csv", index_col="name")["value"]
@@ -77,6 +79,7 @@ def test_random_survival_finds_the_true_values(tmp_path):
     assert run.parameters["survival"] == pytest.approx(found["value"].mean(), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_growth_models_years_can_be_random(tmp_path):
     study = study_with(tmp_path / "study", "growth", "inflection_day = { random = true }")
     run, truth = fit(study.problem()), pd.read_csv(study.path / "true_parameters.csv", index_col="name")["value"]
@@ -99,6 +102,7 @@ def test_mistakes_are_named(tmp_path, model, text, words):
         study_with(tmp_path / "study", model, text)
 
 
+@pytest.mark.slow
 def test_the_joint_example_goes_to_a_report(tmp_path):
     folder, out = init_study(tmp_path / "study", "joint"), tmp_path / "run"
     assert json_of("fit", folder, "--out", out, "--jobs", 1)["synthetic"]
@@ -113,6 +117,7 @@ def test_the_joint_example_goes_to_a_report(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_member_runs_its_experiments_at_the_joint_values(tmp_path, example):
     other, out = init_study(tmp_path / "other"), tmp_path / "run"
     study = load_study(joint_of(tmp_path / "both", ["other_prey"], near=example, far=other))
@@ -177,6 +182,7 @@ def test_random_years_of_other_prey_are_recovered(tmp_path):
     assert found["value"]["other_prey[2012]"] > 1.5 * found["value"]["other_prey[2013]"]
 
 
+@pytest.mark.slow
 def test_a_constant_of_the_joint_study_reaches_its_members(tmp_path, example):
     both = joint_of(tmp_path / "both", [], one=example, other=example)
     append_to(both / "study.toml", "[parameters]\nburied_q10 = 1.6")

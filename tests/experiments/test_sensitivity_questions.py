@@ -27,6 +27,7 @@ def edited(table, rows, columns, change):
 @pytest.mark.parametrize(
     ("name", "where"), [("weight", {"year_class": 2012, "date": "2014-06-01"}), ("first_winter_survival", {})]
 )
+@pytest.mark.slow
 def test_the_energy_budgets_drivers(example, name, where):
     study, drivers = load_study(example), pd.read_csv(example / "drivers.csv", parse_dates=["date"])
     table, dates = (
@@ -61,6 +62,7 @@ def test_first_winter_survival_is_that_of_the_trajectories(example):
     assert value_of(study, "first_winter_survival") == pytest.approx(each.mean())
 
 
+@pytest.mark.slow
 def test_a_member_of_a_joint_study_follows_only_its_own_drivers(example, tmp_path):
     (tmp_path / "study.toml").write_text('format = 2\nmodel = "joint"\nstudies = { a = "study", b = "other" }')
     both, alone = load_study(init_study(tmp_path / "other").parent), load_study(example)
@@ -110,6 +112,7 @@ def test_a_warmer_month_for_a_perch_with_p_refitted(tmp_path):
     assert table.loc["prey_energy throughout", "output_high"] == pytest.approx(value_of(richer, "consumption_g"))
 
 
+@pytest.mark.slow
 def test_random_groups_are_refitted_with_their_mean(tmp_path):
     folder = init_study(tmp_path / "perch", "wisconsin")
     replace_in(folder / "study.toml", "FG = 0.631", "FG = 0")
@@ -123,6 +126,7 @@ def test_random_groups_are_refitted_with_their_mean(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_energy_budgets_candidates_and_a_users_own(example, tmp_path):
     sample(load_study(example).problem(), budget=6000, out=tmp_path / "posterior", progress=False)
     flags = ["--method", "measurements", "--params", tmp_path / "posterior", "--samples", 300]

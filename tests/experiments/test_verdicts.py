@@ -27,10 +27,12 @@ def with_only_food_fitted(folder):
     return load_study(folder).problem()
 
 
+@pytest.mark.slow
 def test_the_synthetic_example_raises_no_doubt(tmp_path):
     assert fit(load_study(init_study(tmp_path)).problem()).warnings == []
 
 
+@pytest.mark.slow
 def test_a_placebo_is_the_study_with_its_drivers_edited(tmp_path):
     problem = load_study(init_study(tmp_path)).problem()
     table, food = pd.read_csv(tmp_path / "drivers.csv"), problem.structure.drivers["food"]
@@ -58,6 +60,7 @@ def test_every_model_is_diagnosed_and_reported(model, tmp_path):
     assert page.index("Did it converge?") < page.index("<figure") < page.index("Carvalho F")
 
 
+@pytest.mark.slow
 def test_a_column_of_an_own_study_is_a_driver(tmp_path):
     study, rng = init_study(tmp_path / "study", "python"), np.random.default_rng(0)
     table = pd.DataFrame({"year": np.repeat(range(2001, 2011), 4), "age": [0, 1, 2, 3] * 10, "quantity": "length"})

@@ -51,6 +51,7 @@ def test_its_tables_are_kept_and_not_mistaken_for_ours(method, options, tmp_path
     assert set(figures(run)) <= {"observed_predicted", "convergence", "chains", "prior_posterior", "pairs"}
 
 
+@pytest.mark.slow
 def test_a_prior_that_the_data_moved_is_not_said_to_be_reflected(tmp_path):
     # Prior N(0, 1) and one observation N(20, 2) give N(4, 0.89): narrowed by 11%, but four of its sds away.
     prior = Prior("normal", mean=0, sd=1)

@@ -106,6 +106,7 @@ def test_the_other_models_go_through_the_same_commands(tmp_path, model, command,
         assert f'<figure id="{name}">' in (tmp_path / "run/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_analyses_over_a_posterior_have_intervals(study, posterior):
     loaded = load_study(study)
     mortality = loaded.experiment("mortality", at=posterior, draws=20)

@@ -69,6 +69,7 @@ def test_the_methods_follow_the_studys_settings(example):
     assert "2 × ((predicted − observed) / observed)² for weight" in text
 
 
+@pytest.mark.slow
 def test_the_methods_give_priors_and_diagnostics_and_cite_their_sources(tmp_path):
     run = sample(level(prior=Prior("normal", mean=4, sd=3)), budget=2000, seed=7, out=tmp_path)
     text = text_of(run)
@@ -94,6 +95,7 @@ def test_every_citation_has_its_reference():
     assert [citation for citation in citations if not cited_in(citation)] == []
 
 
+@pytest.mark.slow
 def test_its_commands_repeat_the_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     init_study("my curve", "python")
@@ -230,6 +232,7 @@ def test_the_doubts_and_the_picture_come_before_any_table_and_long_tables_are_fo
     assert sorted(order, key=page.index) == order
 
 
+@pytest.mark.slow
 def test_a_posteriors_report_counts_its_parameters_one_way(tmp_path):
     x = np.arange(1.0, 21)
     free = [Parameter(name, 1, 0, 9) for name in ("slope", *"abcdef")]

@@ -98,6 +98,7 @@ def test_any_column_may_stand_beside_the_observations():
 
 
 @pytest.mark.parametrize("method", [fit, profile, briefly])
+@pytest.mark.slow
 def test_a_bound_matters_only_where_it_cuts_what_the_data_say(method):
     """The slope is 1.96 with a standard error of 0.03."""
 
@@ -109,11 +110,13 @@ def test_a_bound_matters_only_where_it_cuts_what_the_data_say(method):
     assert bounded(1.8) == {}
 
 
+@pytest.mark.slow
 def test_a_prior_that_is_dense_at_a_bound_is_not_a_pile():
     half_normal = Parameter("unused", 0.5, 0, 10, prior=Prior("normal", mean=0, sd=1))
     assert said(briefly(line(2 * X + 0.5 * NOISE, [*LINE, half_normal]))) == {}
 
 
+@pytest.mark.slow
 def test_a_posterior_far_from_its_fit_says_so_unless_the_data_have_changed():
     observed, stubborn = 2 * X + 0.5 * NOISE, Parameter("a", 1, 0, 50, prior=Prior("normal", mean=2.5, sd=0.02))
     fitted = fit(line(observed))

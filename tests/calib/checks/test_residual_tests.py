@@ -88,6 +88,7 @@ def test_the_signed_rank_test_is_scipys():
     assert chance_of_excess(gaps) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_errors_that_a_survey_shares_are_taken_out_as_in_generalised_least_squares(tmp_path):
     problem = load_study(init_study(tmp_path)).problem()
     prediction = problem.prediction()

@@ -45,6 +45,7 @@ def test_jobs_for_a_larger_computer_still_run(monkeypatch):
         assert fit(line(), jobs=128).parameters == fit(line()).parameters
 
 
+@pytest.mark.slow
 def test_many_rows_thin_the_predictions_and_not_the_draws(monkeypatch, tmp_path):
     monkeypatch.setattr(stopping, "MOST_STORED_NUMBERS", 200 * len(X))
     run = sample(line(), budget=10_000, out=tmp_path / "run")

@@ -110,6 +110,7 @@ def test_a_kill_at_every_step_of_saving_leaves_one_run_whole(tmp_path):
     assert min(found.count(2), found.count(3)) >= 10
 
 
+@pytest.mark.slow
 def test_a_file_that_another_program_holds_leaves_the_old_run_as_it_was(old, monkeypatch):
     before, replace, calls = {path: path.read_bytes() for path in old.rglob("*.*")}, Path.replace, []
 
@@ -136,6 +137,7 @@ def test_a_file_system_without_locks_works(tmp_path, monkeypatch):
     assert slope_in(tmp_path) == 2
 
 
+@pytest.mark.slow
 def test_a_full_disk_gets_a_plain_message(tmp_path):
     sandeel("init", tmp_path / "study", "--model", "python")
     done = subprocess.run(

@@ -84,6 +84,7 @@ def test_many_workers_all_get_work_and_change_nothing(method, steps, stage, many
     assert widest[stage] == 7
 
 
+@pytest.mark.slow
 def test_searches_that_were_spread_over_many_workers_resume_on_one(many_workers, monkeypatch, tmp_path):
     whole, fuse, calls = fit(growth(steps=True), budget=2000), Fuse(1000), []
     many_workers()

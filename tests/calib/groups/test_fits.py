@@ -64,6 +64,7 @@ def balanced():
     return table, table.groupby("tank")["observed"].mean(), fit(one_way(table))
 
 
+@pytest.mark.slow
 def test_a_balanced_design_has_the_interval_of_its_group_means(balanced):
     _, means, run = balanced
     exact = stats.t.interval(0.95, len(means) - 1, means.mean(), means.sem())
@@ -119,6 +120,7 @@ def test_uneven_groups_with_one_of_a_single_row():
     )
 
 
+@pytest.mark.slow
 def test_crossed_groups():
     table = tanks(7, 6)
     table["observed"] += np.array([1.5, -2, 0.3, 2, -1, 0])[table["day"]]
@@ -172,6 +174,7 @@ def test_separate_values_are_the_group_means():
     assert found["se"].tolist() == pytest.approx([np.sqrt(rows.var().mean() / 5)] * 12, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_cost_hardly_grows_with_the_groups():
     few, many = (fit(tagged_fish(count, 4)) for count in (40, 400))
     assert few.converged and many.converged
@@ -207,6 +210,7 @@ def test_groups_follow_their_mean_in_a_sensitivity_analysis(balanced):
     )
 
 
+@pytest.mark.slow
 def test_a_sound_fit_passes_diagnosis(balanced):
     table, _, run = balanced
     checks = diagnose(one_way(table), at=run, time="day").tables["checks"].set_index("check")
@@ -214,6 +218,7 @@ def test_a_sound_fit_passes_diagnosis(balanced):
     assert set(checks["verdict"][["converged", "determined", "retrospective"]]) == {"pass"}
 
 
+@pytest.mark.slow
 def test_workers_and_folders_change_nothing(balanced, tmp_path):
     table, _, run = balanced
     fit(one_way(table, predict=lambda p: p["level"]), jobs=2, out=tmp_path / "run")
@@ -267,6 +272,7 @@ def test_mistakes_are_named(make, words):
         make()
 
 
+@pytest.mark.slow
 def test_a_model_that_prints_six_digits_gives_the_same_fit():
     exact = tagged_fish(20)
     printed = exact.predicting(lambda p: [float(f"{x:.6g}") for x in exact._predict(p)])

@@ -36,6 +36,7 @@ def known_noise(n_groups=6, between=1.0):
     return tanks(n_groups, 3, between).assign(sd=1.0)
 
 
+@pytest.mark.slow
 def test_eight_schools():
     table = pd.read_csv(shared("data/mixed/eight_schools.csv"))
     effect = Parameter("effect", 0, prior=Prior("normal", mean=0, sd=5), by="school", random=True)
@@ -47,6 +48,7 @@ def test_eight_schools():
     )
 
 
+@pytest.mark.slow
 def test_a_funnel_is_sampled_exactly_and_can_be_extended():
     table = known_noise(between=0.3)
     weights = on_a_grid(table["observed"], table["sd"], np.eye(6)[table["tank"]])[0]
@@ -56,6 +58,7 @@ def test_a_funnel_is_sampled_exactly_and_can_be_extended():
     assert not run.summary["coupled"] and longer.summary["total_evaluations"] > 20_000
 
 
+@pytest.mark.slow
 def test_groups_that_are_coupled():
     table = known_noise()
     design = (np.eye(6) + 0.6 * np.eye(6, k=-1))[table["tank"]]
@@ -64,6 +67,7 @@ def test_groups_that_are_coupled():
     assert run.summary["coupled"]
 
 
+@pytest.mark.slow
 def test_crossed_groups():
     table = known_noise()
     weather = [Parameter("weather", 0, -9, 9, by="day", random=True, fixed=True), Parameter("group_sd[weather]", 1e-3)]
@@ -93,6 +97,7 @@ class Offsets:
         return lambda core: dict(zip(self.names, objective.observed.reshape(6, 3).mean(axis=1), strict=True))
 
 
+@pytest.mark.slow
 def test_groups_that_need_no_run_of_the_model():
     table = known_noise(between=0.3)
     problem = one_way(table, Parameter("idle", 0.5, 0, 1), **KNOWN_MEAN)
@@ -100,6 +105,7 @@ def test_groups_that_need_no_run_of_the_model():
     agrees(sample(problem), on_a_grid(table["observed"], table["sd"], np.eye(6)[table["tank"]])[0])
 
 
+@pytest.mark.slow
 def test_leaving_out_whole_groups_matches_refitting_without_each():
     table = known_noise(8, between=2)
     design, seen, noise = np.eye(8)[table["tank"]], table["observed"].to_numpy(), table["sd"].to_numpy()
@@ -122,6 +128,7 @@ def test_abc_draws_groups_from_their_population():
     assert stats.kstest(run.tables["draws"]["level[2]"], stats.norm(0, 2).cdf).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_workers_change_no_draw():
     one, two = (sample(tagged_fish(10, 4), budget=5000, jobs=jobs).tables["draws"] for jobs in (1, 2))
     pd.testing.assert_frame_equal(one, two)
@@ -144,6 +151,7 @@ def test_hundreds_of_groups_do_not_seem_to_drift_by_chance():
 
 
 @pytest.mark.parametrize(("method", "budget", "length"), [(fit, 2000, 450), (sample, 4000, 2500)])
+@pytest.mark.slow
 def test_interrupted_work_goes_on_to_the_same_end(tmp_path, monkeypatch, method, budget, length):
     monkeypatch.setattr("sandeel.calib.execution.evaluator.SLICE_SECONDS", 0.0)
     plain, calls = tagged_fish(10, 4), Fuse(length)

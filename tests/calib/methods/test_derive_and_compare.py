@@ -73,6 +73,7 @@ def test_a_sum_is_determined_though_its_parts_are_not():
     assert table["no_interval"][1] == "undetermined"
 
 
+@pytest.mark.slow
 def test_a_posteriors_interval_for_a_prediction_is_the_closed_form(posteriors):
     (row,) = derive(posteriors[1], lambda p: p["c0"] + 2 * p["c1"]).itertuples()
     error = 0.3 * np.sqrt(1 / 14 + 4 / (X @ X))
@@ -223,6 +224,7 @@ def test_a_measurement_compared_twice_is_left_out_whole():
     assert stored == pytest.approx(stats.norm.logpdf(Y, run.tables["draws"]["c0"][0], 0.3), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_total_log_likelihood_gives_a_report_but_no_loo(tmp_path):
     run = sample(polynomial(0, likelihood=lambda seen, mean, p: -np.sum((seen - mean) ** 2)), budget=2000, out=tmp_path)
     assert run.summary["coverage_90"] is None

@@ -37,6 +37,7 @@ def sound():
     return diagnose(fed(), at=fit(fed()), drivers={"food": Driver(FOOD, driven)})
 
 
+@pytest.mark.slow
 def test_a_right_model_passes_all_four_questions(sound):
     table = sound.tables["checks"]
     assert list(table)[:4] == ["check", "about", "value", "verdict"]
@@ -70,6 +71,7 @@ def test_placebos_are_regressions_on_the_moved_series(sound):
     assert (len(rises), check(sound, "placebo", "food").value) == (12, rises.min())
 
 
+@pytest.mark.slow
 def test_a_driver_with_the_wrong_years_fails_and_an_idle_one_is_doubted():
     late = pd.Series(np.roll(FOOD, 3), YEARS)
     drivers = {"food": Driver(late, driven), "wind": Driver(WIND, lambda p, series: driven(p, late))}
@@ -90,6 +92,7 @@ def test_a_placebo_keeps_the_season_and_leaves_no_day_in_its_own_year():
         assert not np.any(own // 1000 == dates.year)
 
 
+@pytest.mark.slow
 def test_a_driver_that_is_the_same_every_year_has_no_placebo():
     run = diagnose(fed(), drivers={"light": Driver(pd.Series(3.0, YEARS), lambda p, series: driven(p))})
     assert "placebo" not in set(run.tables["checks"]["check"])
@@ -118,12 +121,14 @@ def test_the_influence_of_a_row_is_its_change_in_the_mean(count):
     )
 
 
+@pytest.mark.slow
 def test_a_year_that_sways_the_fit_is_named():
     table = TABLE.assign(observed=TABLE["observed"] + 6 * (FOOD.abs().idxmax() == YEAR))
     row = check(diagnose(fed(table=table)), "influence")
     assert (row.about, row.verdict) == (f"year {FOOD.abs().idxmax()}", "doubt")
 
 
+@pytest.mark.slow
 def test_a_wider_bound_gives_what_the_data_wanted():
     run, free = diagnose(fed([FREE[0], Parameter("effect", 0, -9, 0.7)])), fit(fed())
     held = fit(fed([FREE[0], Parameter("effect", 0.7)]))
@@ -145,6 +150,7 @@ def test_the_model_is_never_run_across_0_or_a_shares_1():
     assert "failed_evaluations" not in run.summary
 
 
+@pytest.mark.slow
 def test_a_priors_share_is_that_of_the_precisions(sound):
     error = fit(fed()).tables["estimates"]["se"][1]
     prior = Prior("normal", mean=1, sd=error / 2)
@@ -152,11 +158,13 @@ def test_a_priors_share_is_that_of_the_precisions(sound):
     assert (row.value, row.verdict) == (pytest.approx(0.8, abs=0.01), "doubt")
 
 
+@pytest.mark.slow
 def test_a_fit_that_stopped_early_fails_and_is_bettered():
     run = diagnose(fed(), at=fit(fed(), budget=10))
     assert [check(run, name).verdict for name in ("converged", "other-starts")] == ["fail", "doubt"]
 
 
+@pytest.mark.slow
 def test_a_posterior_brings_its_own_checks(tmp_path):
     problem = fed([FREE[0], Parameter("effect", 0, -9, 0.9)])
     sample(problem, budget=900, out=tmp_path)
@@ -165,12 +173,14 @@ def test_a_posterior_brings_its_own_checks(tmp_path):
     assert check(run, "bounds").about == check(run, "wider-bound").about == "effect"
 
 
+@pytest.mark.slow
 def test_without_years_it_says_what_it_skipped_and_takes_another_column():
     problem = constant(10 + NOISE, day=np.arange(36.0))
     assert "time='day'" in " ".join(diagnose(problem).summary["skipped"])
     assert diagnose(problem, time="day", years=2).tables["peels"]["last_year"].tolist() == [34, 33]
 
 
+@pytest.mark.slow
 def test_the_budget_is_hard_and_neither_workers_nor_a_pause_change_anything(tmp_path, monkeypatch):
     def counting(calls):
         return fed(predict=lambda p: calls.append(p) or driven(p))
@@ -227,6 +237,7 @@ def test_dates_that_are_still_text_give_the_years():
     assert run.tables["peels"]["last_year"].tolist() == [2011]
 
 
+@pytest.mark.slow
 def test_refits_move_on_an_error_that_is_full_of_steps():
     observed = 5 - 0.55 * np.arange(12) + NOISE[:12] / 3
     table = pd.DataFrame({"year": YEARS, "observed": observed, "scale": 1.0})

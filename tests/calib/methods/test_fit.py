@@ -36,6 +36,7 @@ def test_the_budget_is_hard_and_the_start_is_never_lost(method, budget):
 
 
 @EVERY_METHOD
+@pytest.mark.slow
 def test_one_seed_gives_one_answer_whatever_the_workers_and_the_slices(method, monkeypatch):
     def answer(**options):
         run = fit(power_law(), method=method, budget=120, cold=True, **options)
@@ -76,6 +77,7 @@ def test_one_parameter_that_starts_deep_in_undefined_ground(method):
     assert fit(problem, method=method).parameters["a"] == pytest.approx(4, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_diagnosis_names_rival_optima_bounds_and_confounded_parameters():
     parameters = [
         Parameter("a", 1, 0.1, 10, log=True),

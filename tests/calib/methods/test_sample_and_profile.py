@@ -41,6 +41,7 @@ def test_the_likelihood_counts_a_repeated_observation_once(df, law):
 
 
 @METHODS
+@pytest.mark.slow
 def test_the_budget_is_hard_and_workers_change_nothing(method):
     calls = []
     alone = sample(line(calls), method=method, budget=3001)
@@ -49,6 +50,7 @@ def test_the_budget_is_hard_and_workers_change_nothing(method):
 
 
 @METHODS
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_draws(method, tmp_path, monkeypatch):
     whole, calls = sample(line(), method=method, budget=3000), []
     monkeypatch.setattr("sandeel.calib.execution.evaluator.SLICE_SECONDS", 0.002)
@@ -76,6 +78,7 @@ def test_abc_says_when_its_tolerance_is_too_wide():
     assert "tolerance is too wide" in run.warnings[0]
 
 
+@pytest.mark.slow
 def test_narrowing_tells_what_the_data_determine():
     run = sample(line(extra=[Parameter("unused", 0, -1, 1)]), budget=20_000)
     assert run.summary["undetermined"] == ["unused"]
@@ -126,6 +129,7 @@ def test_a_profile_stops_where_the_predictions_do():
     assert [row.lower, row.upper] == pytest.approx([stats.t.ppf(0.025, 9, Y.mean(), stats.sem(Y)), 4.8], abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_profile_does_not_depend_on_how_wide_the_bounds_are():
     free = [Parameter("intercept", 1, -1e6, 1e6), Parameter("slope", 1, 0, 1e7)]
     wide = profile(Problem(free, Y, lambda p: p["intercept"] + p["slope"] * X, likelihood="normal"))
@@ -158,6 +162,7 @@ def test_a_profile_says_when_its_refits_were_cut_short():
 
 
 @METHODS
+@pytest.mark.slow
 def test_a_finished_run_is_extended_without_repeating_its_work(method, tmp_path):
     first, calls = sample(line(), method=method, budget=12_000, out=tmp_path), []
     more = sample(line(calls), method=method, start=tmp_path, budget=24_000)
@@ -170,11 +175,13 @@ def test_a_finished_run_is_extended_without_repeating_its_work(method, tmp_path)
     assert 0.1 < new.isin(old).mean() < 0.9
 
 
+@pytest.mark.slow
 def test_a_posterior_of_other_data_is_a_start_and_is_not_extended():
     first = sample(line(extra=[Parameter("more", 1)]), budget=2000)
     assert "extends" not in sample(line(), start=first, budget=8000).record["settings"]
 
 
+@pytest.mark.slow
 def test_draws_of_a_model_that_has_since_changed_are_not_kept():
     shift = [0]
     problem = Problem(

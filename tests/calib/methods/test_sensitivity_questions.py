@@ -40,6 +40,7 @@ def at_four(p):
 
 
 @pytest.mark.parametrize("method", ["oat", "morris", "sobol"])
+@pytest.mark.slow
 def test_a_refit_follows_the_least_squares_line_and_can_turn_the_sign(curve, method):
     outputs = {"size": at_four, "slope": "slope"}
     run = sensitivity(
@@ -75,6 +76,7 @@ def test_a_held_fit_is_pointed_out(curve):
     assert "the option refit" in findings(ask())[-1]
 
 
+@pytest.mark.slow
 def test_a_dict_and_a_series_come_from_one_set_of_evaluations(curve, tmp_path):
     ages = pd.Index([1, 5, 40], name="age")
 
@@ -124,6 +126,7 @@ def test_each_month_and_year_of_a_driver(fed, output, tmp_path):
     assert "By year, it depends most on water in 2001: 2 °C more changes it by −80.3." in findings(run)
 
 
+@pytest.mark.slow
 def test_any_window_and_a_refit_under_changed_drivers(fed):
     windows = {"2002-02": 28, "2001-12-30 to 2002-01-02": 4, "nov to January": 3 * 92, "2002 to 2003": 730}
     table = fed(output=grown, windows=list(windows)).tables["sensitivity"].query("driver == 'water'")
@@ -189,6 +192,7 @@ def agrees(table, expected):
     assert found["share_conf"].max() < 0.06
 
 
+@pytest.mark.slow
 def test_shares_of_a_correlated_posterior(over_posterior, tmp_path):
     run = over_posterior(method="posterior", parameters=["all", "level+slope"], out=tmp_path / "run")
     each = dict(zip(NAMES, map(share_known, np.eye(3)), strict=True))
@@ -206,6 +210,7 @@ def test_a_share_that_no_straight_line_shows(over_posterior):
     assert run.tables["sensitivity"].set_index("name")["share"][NAMES].tolist() == pytest.approx(fourth, abs=0.06)
 
 
+@pytest.mark.slow
 def test_the_worth_of_a_measurement(over_posterior, tmp_path):
     rows = {"late": [1, 12, 0], "early": [1, 1, 1], "pair": [[1, 9, 1], [0, 0, 1]]}
     candidates = [Measurement(name, combined(own), 0.4) for name, own in rows.items()]

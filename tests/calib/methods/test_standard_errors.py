@@ -115,6 +115,7 @@ def test_a_valley_that_curves_shut_is_not_undetermined(errors):
 
 
 @pytest.mark.parametrize("errors", ["normal", None])
+@pytest.mark.slow
 def test_two_rates_that_may_be_equal_get_their_profiles_interval(errors):
     days = np.linspace(1, 20, 14)
 

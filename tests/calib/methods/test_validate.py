@@ -59,6 +59,7 @@ def test_a_log_ratio_is_the_same_in_any_unit():
 
 
 @pytest.mark.parametrize(("model", "budget"), [("growth", 1500), ("overwintering", 300), ("mackerel", 12)])
+@pytest.mark.slow
 def test_every_model_can_be_validated(tmp_path, model, budget):
     study = init_study(tmp_path / "study", model)
     summary = json_of("validate", study, "--out", tmp_path / "run", "--years", 1, "--budget", budget, "--jobs", 1)
@@ -68,6 +69,7 @@ def test_every_model_can_be_validated(tmp_path, model, budget):
     assert "last-years" in refusal("validate", study, "--out", tmp_path / "no", "--leave-out", "year-class")[0]
 
 
+@pytest.mark.slow
 def test_what_is_left_out_of_a_growth_study_has_no_say(tmp_path):
     study, forecasts = init_study(tmp_path / "study", "growth"), []
     lengths = pd.read_csv(study / "lengths.csv")

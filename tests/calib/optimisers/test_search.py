@@ -77,6 +77,7 @@ def test_a_parameter_that_acts_in_whole_days_is_found():
     assert (round(fitted["switch"]), fitted["level"]) == pytest.approx((117, 5), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_best_that_few_starts_reach_carries_a_warning():
     time = np.sort(np.random.default_rng(0).uniform(0, 10, 60))
     parameters = [Parameter(name, 1, 1, 25) for name in ("slow", "quick")]

@@ -37,6 +37,7 @@ def test_the_posterior_is_that_of_quadrature(seen, sd, prior, value):
     assert {doubt.code for doubt in run.doubts} <= {"poor-coverage", "one-sided", "scatter"}, "prior and data conflict"
 
 
+@pytest.mark.slow
 def test_every_verb_follows_the_data_there():
     problem, exact = measured(5, 0.1), [5 - 0.196, 5 + 0.196]
     fitted = fit(problem)
@@ -82,6 +83,7 @@ def test_a_pressed_bound_is_named(method, sd, words):
     assert words in " ".join(method(scattered(sd, Parameter("spread[value]", 1, 0.5, 2))).warnings)
 
 
+@pytest.mark.slow
 def test_data_vaguer_than_the_prior_keep_their_own_interval():
     problem, exact = measured(2.1, 3), [2.1 - 1.96 * 3, 2.1 + 1.96 * 3]
     assert fit(problem).tables["estimates"].loc[0, ["ci_lower", "ci_upper"]].tolist() == pytest.approx(exact, abs=1e-3)

@@ -78,6 +78,7 @@ def test_a_doubtful_order_is_told_and_a_list_of_observations_goes_by_position():
     assert Problem([], [2.0, 1.0], lambda p: table["observed"][::-1]).error() == 0
 
 
+@pytest.mark.slow
 def test_a_model_that_reuses_its_array_and_spoils_its_values_changes_nothing():
     work = np.empty(8)
 
@@ -113,6 +114,7 @@ def test_a_model_that_never_works_or_has_a_wrong_name_stops_with_its_values():
     assert "L = " in caught.value.__notes__[0]
 
 
+@pytest.mark.slow
 def test_a_model_that_kills_its_worker_is_reported_with_its_values():
     problem = Problem(FREE, SEEN, lambda p: os._exit(1) if p["k"] > 1.5 else p["L"] * np.ones(8))
     with pytest.raises(CalibrationError, match=r"died twice, running the model at .*k = (1\.[5-9]|2)"):
@@ -158,6 +160,7 @@ def test_simulations_of_an_edited_model_are_not_reused(method):
 @pytest.mark.parametrize(
     "names", [("draw", "chain"), ("a/b", "a_b"), ("1", "2"), ("fold", "searches"), ("name", "all"), ("x[1]", "x_index")]
 )
+@pytest.mark.slow
 def test_any_name_works_from_fit_to_report(tmp_path, names):
     free = [Parameter(name, p.value, p.lower, p.upper) for name, p in zip(names, FREE, strict=True)]
     problem = Problem(free, SEEN, lambda p: length({"L": p[names[0]], "k": p[names[1]]}))

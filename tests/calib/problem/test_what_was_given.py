@@ -139,6 +139,7 @@ def level(kind):
     return Problem([Parameter("m", 1, 0, 10)], SEEN, lambda p: np.full(7, p["m"]), likelihood=kind(SEEN))
 
 
+@pytest.mark.slow
 def test_every_verb_uses_a_subclass():
     problem = level(Laplace)
     run = fit(problem)
@@ -152,6 +153,7 @@ def test_every_verb_uses_a_subclass():
     ] == pytest.approx(1.05, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_subclass_may_read_its_spread():
     assert fit(level(Widened)).tables["spreads"]["value"][0] == pytest.approx(SEEN.std() / 2, rel=1e-4)
 
@@ -204,6 +206,7 @@ def test_nor_does_it_move_a_posterior(method):
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 @pytest.mark.parametrize("errors", [None, "normal", "log-normal"])
+@pytest.mark.slow
 def test_the_scale_of_the_weights_changes_nothing(errors, scale):
     problems = [line({"error_weight": WEIGHT * factor}, likelihood=errors) for factor in (1, scale)]
     (plain, scaled), profiles = map(fit, problems), [profile(problem).tables["intervals"] for problem in problems]

@@ -67,7 +67,7 @@ def test_the_stored_chains_give_arviz_the_reported_figures():
     run = sample(Problem([Parameter("level", 1, 0, 9)], [2.1, 1.8, 2.4, 1.9], lambda p: [p["level"]] * 4), budget=8000)
     data, row = run.posterior(), run.tables["posterior"].iloc[0]
     assert data.posterior.sizes["chain"] == run.summary["chains"] == run.tables["draws"]["chain"].nunique() >= 16
-    theirs = [arviz.rhat(data), arviz.ess(data), arviz.ess(data, method="tail")]
+    theirs = [arviz.rhat(data), arviz.ess(data), arviz.ess(data, method="tail", prob=(0.05, 0.95))]
     assert [float(own["level"]) for own in theirs] == pytest.approx(row[["rhat", "ess", "ess_tail"]].tolist(), rel=1e-3)
     assert 0.1 < run.summary["least_acceptance"] <= run.summary["acceptance"] < 1
 

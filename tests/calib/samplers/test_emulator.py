@@ -23,6 +23,7 @@ def decay(calls=None):
     return measured([Parameter("start", 1, 0, 20), Parameter("rate", 2, 0, 4)], observed, predict, 0.3)
 
 
+@pytest.mark.slow
 def test_a_small_budget_gives_the_posterior_of_a_grid_and_says_that_it_is_approximate(tmp_path):
     run = sample(problem := decay(calls := []), budget=200, out=tmp_path / "run")
     assert len(calls) <= 200

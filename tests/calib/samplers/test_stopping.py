@@ -31,6 +31,7 @@ def least_ess(run):
     return min(run.summary["min_ess"], run.summary["min_ess_tail"])
 
 
+@pytest.mark.slow
 def test_it_stops_once_it_has_passed_and_goes_on_if_asked(last_year):
     assert last_year.converged and last_year.summary["evaluations"] < 0.9 * last_year.record["settings"]["budget"]
     assert least_ess(sample(years(3), start=last_year, ess=2500)) >= 2500 > least_ess(last_year)
@@ -40,6 +41,7 @@ def test_a_precision_that_the_budget_cannot_buy_is_named():
     assert "ess-short" in [doubt.code for doubt in sample(years(1), budget=10_000, ess=5000).doubts]
 
 
+@pytest.mark.slow
 def test_an_update_is_the_closed_form_for_less(last_year):
     run = sample(years(4), start=last_year)
     table = run.tables["posterior"][:4]

@@ -57,6 +57,7 @@ def test_mistakes_are_explained(example, tmp_path, warming, words):
         load_study(example).experiment("climate", {"projections": write_decades(tmp_path / "sea", warming)})
 
 
+@pytest.mark.slow
 def test_a_real_projection(example, tmp_path):
     words = [
         "experiment",

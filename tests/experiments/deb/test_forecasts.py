@@ -29,6 +29,7 @@ def weights(run, table="forecast"):
     return run.tables[table].query("quantity == 'weight'").set_index("age")
 
 
+@pytest.mark.slow
 def test_a_forecasts_tables_and_the_record_in_its_report(early, tmp_path):
     folder, fitted = early
     json_of("validate", folder, "--rolling", 1, "--budget", 600, "--out", tmp_path / "record")
@@ -44,6 +45,7 @@ def test_a_forecasts_tables_and_the_record_in_its_report(early, tmp_path):
         assert "Record of past forecasts" in (tmp_path / name / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_known_drivers_take_their_share_out_of_the_interval(early, example, tmp_path):
     folder, fitted = early
     study, real = load_study(folder), pd.read_csv(example / "drivers.csv")
@@ -68,6 +70,7 @@ def test_known_drivers_take_their_share_out_of_the_interval(early, example, tmp_
     assert (weights(both)["q5"] < weights(told)["q5"]).all()
 
 
+@pytest.mark.slow
 def test_with_known_drivers_a_posterior_gives_about_what_its_fit_does(early, example):
     folder, fitted = early
     study, drivers = load_study(folder), example / "drivers.csv"
@@ -91,6 +94,7 @@ def test_what_a_lean_year_does_is_judged_by_a_posteriors_draws_and_not_by_its_be
     assert (drivers_variance(lean, well_fed) < drivers_variance(lean, lean)).all()
 
 
+@pytest.mark.slow
 def test_nothing_after_its_origin_changes_a_forecast(example):
     def forecasts(**tables):
         table = load_study(example, **tables).validate(rolling=2, budget=1000, progress=False).tables["past_forecasts"]
@@ -124,6 +128,7 @@ def test_mistakes_are_explained(early, tmp_path, flags, words):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_other_models_and_too_short_studies_are_refused(early, tmp_path):
     other, out = init_study(tmp_path / "other", "python"), ["--out", tmp_path / "run"]
     assert "Only an energy-budget study" in refusal("forecast", other, *out)[0]
@@ -172,6 +177,7 @@ def test_the_scores_of_a_normal_forecast_are_their_closed_forms():
     assert (own["miss"], own["mase"], own["coverage_90"]) == pytest.approx((0.6, 0.5, 0))
 
 
+@pytest.mark.slow
 def test_an_index_that_has_not_begun_is_not_forecast(example):
     counts = pd.read_csv(example / "abundance.csv").query("date > '2017'")
     run = load_study(example, abundance=counts).validate(rolling=1, budget=400, progress=False)

@@ -23,6 +23,7 @@ def test_classes_are_the_authors(forth):
 
 
 @pytest.mark.parametrize("kernel", ["fast", "plain"])
+@pytest.mark.slow
 def test_targets_and_predictions_are_the_authors(forth, kernel):
     problem = forth.problem(kernel)
     theirs = pd.read_csv(shared("deb/targets.csv"), parse_dates=["entry_date", "date"])
@@ -33,6 +34,7 @@ def test_targets_and_predictions_are_the_authors(forth, kernel):
 
 
 @pytest.mark.parametrize(("calendar", "error"), [("macdonald", 4.0995), ("gregorian", 4.1875)])
+@pytest.mark.slow
 def test_score_in_each_calendar(tmp_path, calendar, error):
     succeeds("import", "macdonald", shared("data/forth"), tmp_path, "--calendar", calendar, "--solver", "daily")
     assert json_of("score", tmp_path)["error"] == pytest.approx(error, abs=5e-4)
@@ -74,6 +76,7 @@ def test_raw_abundance_term(forth_folder, tmp_path):
     assert json_of("score", tmp_path)["terms"]["abundance"] == pytest.approx(675, abs=1)
 
 
+@pytest.mark.slow
 def test_the_kernels_agree_over_the_whole_box(forth):
     """In a few corners the daily step is chaotic, and the last digit of a parameter moves the reference itself."""
     quick, reference, rng, chaotic = forth.problem(), forth.problem("plain"), np.random.default_rng(0), 0
@@ -113,6 +116,7 @@ def continuous_forth(tmp_path_factory):
     return load_study(folder)
 
 
+@pytest.mark.slow
 def test_the_import_is_continuous_unless_asked_for_the_authors_ways(forth, tmp_path):
     succeeds("import", "macdonald", shared("data/forth"), tmp_path)
     study = load_study(tmp_path)
@@ -120,6 +124,7 @@ def test_the_import_is_continuous_unless_asked_for_the_authors_ways(forth, tmp_p
 
 
 @pytest.mark.parametrize(("merge", "tolerance"), [("true", 0.005), ("false", 0.001)])
+@pytest.mark.slow
 def test_continuous_errors_are_those_of_small_steps(continuous_forth, tmp_path, merge, tolerance):
     folder = shutil.copytree(continuous_forth.path, tmp_path / "study")
     replace_in(folder / "study.toml", 'model = "deb"', f'model = "deb"\nmerge_classes = {merge}')

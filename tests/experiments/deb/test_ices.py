@@ -96,6 +96,7 @@ def stonehaven(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("area", "stand_ins"), [("area_4", [1.4812, 5.4781, 8.2305]), ("area_1r", [3.0466, 6.4639])])
+@pytest.mark.slow
 def test_the_real_assessments(tmp_path, stonehaven, area, stand_ins):
     study = imported(shutil.copytree(shared(f"data/ices_sandeel/{area}"), tmp_path / area), stonehaven)
     assert not pd.read_csv(study.path / "fish.csv")["weight_g"].round(4).isin(stand_ins).any()

@@ -28,6 +28,7 @@ def yearly_survival(values):
     return np.array([values[f"survival[{year}]"] ** 365 for year in YEARS])
 
 
+@pytest.mark.slow
 def test_the_unit_of_an_index_moves_no_fitted_survival(example, counts):
     runs = [
         fit(load_study(example, abundance=counts.assign(abundance=counts["abundance"] * unit)).problem(), budget=600)

@@ -37,6 +37,7 @@ def test_only_what_was_measured_is_compared(example, fish, lacking, compared, ed
 
 
 @pytest.mark.parametrize("lacking", ["length_cm", "weight_g"])
+@pytest.mark.slow
 def test_fish_that_lie_on_the_stated_relation_lose_nothing_with_one_size(example, fish, lacking):
     fish["weight_g"] = 0.0021 * fish["length_cm"] ** 3.1
     append_to(example / "study.toml", "length_weight_a = 0.0021\nlength_weight_b = 3.1\n[entry]\ncondition_cv = 0")

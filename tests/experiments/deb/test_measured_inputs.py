@@ -67,6 +67,7 @@ def test_trust_in_food_scales_its_departure_from_the_usual_season(example, trust
     np.testing.assert_allclose(predicted(example, f"food_trust = {trust}"), by_hand, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_fit_finds_how_much_of_an_exaggerated_food_series_is_real(example):
     """The synthetic fish grew on food whose departures were 1/1.3 of these."""
     drivers = table(example, "drivers")
@@ -88,6 +89,7 @@ def test_a_count_that_sets_a_cohorts_number_is_not_also_compared(example):
 
 
 @pytest.mark.parametrize("model", ["deb", "python"])
+@pytest.mark.slow
 def test_a_study_names_its_criterion_and_a_flag_overrides_it(tmp_path, model):
     folder = init_study(tmp_path / "study", model)
     replace_in(folder / "study.toml", "format = 2", 'format = 2\ncriterion = "posterior"')
@@ -96,6 +98,7 @@ def test_a_study_names_its_criterion_and_a_flag_overrides_it(tmp_path, model):
     assert json_of(*quick, tmp_path / "b", "--criterion", "error")["criterion"] == "error"
 
 
+@pytest.mark.slow
 def test_priors_come_from_an_earlier_posterior(example, tmp_path):
     earlier = sample(load_study(example).problem(), budget=3000, out=tmp_path / "earlier", progress=False)
     draws = earlier.tables["draws"]

@@ -16,6 +16,7 @@ def compared(folder, quantity):
     return problem.observations.assign(predicted=problem.predict()).query("quantity == @quantity")
 
 
+@pytest.mark.slow
 def test_energy_density_is_that_of_the_authors_output(forth):
     theirs = pd.read_csv(shared("data/forth/Results/Results.csv"), parse_dates=["DateAdded", "Date"])
     ours = simulate(forth.problem()).tables["trajectories"].query("year_class == 2000 and entry_age == 0")
@@ -80,6 +81,7 @@ def test_one_mean_length_a_year_needs_no_list_of_cohorts(example):
 
 @pytest.mark.filterwarnings("ignore::sandeel.experiments.InputWarning")
 @pytest.mark.parametrize(("ground", "missing_years"), [("ECG", 15), ("Shetland", 2)])
+@pytest.mark.slow
 def test_grounds_that_lack_whole_years_go_from_their_own_files_to_a_study(tmp_path, ground, missing_years):
     source, gaps = shared("data/north_sea_prey"), ["--set", "max_gap_days=1100"]
     succeeds("prepare", "temperature", source / f"temp_{ground}.csv.gz", *gaps, "--out", tmp_path / "daily.csv")

@@ -24,6 +24,7 @@ def southern(tmp_path):
     return folder
 
 
+@pytest.mark.slow
 def test_the_south_half_a_year_later_is_the_north(example, southern):
     """But for day length, which is not quite the same in the two summers."""
     north, south = load_study(example), load_study(southern)
@@ -55,6 +56,7 @@ def without_2013(example):
     return drivers[drivers.index.year != 2013]
 
 
+@pytest.mark.slow
 def test_a_missing_year_takes_the_usual_season_and_the_report_says_what_rests_on_it(example, tmp_path):
     kept = without_2013(example)
     with pytest.raises(InputError, match="to fill it with the usual season"):

@@ -15,6 +15,7 @@ def fish(example):
     return pd.read_csv(example / "fish.csv", parse_dates=["date"])
 
 
+@pytest.mark.slow
 def test_a_spreadsheet_of_several_species_in_other_units(example, fish):
     clean = error(example)
     theirs = fish.assign(TL=fish.pop("length_cm") * 10, Art="Tobis")

@@ -54,6 +54,7 @@ def test_a_cold_fit_recovers_the_synthetic_truth(example):
     assert misses(without_ratio, example)["gonad_slope"] < 3
 
 
+@pytest.mark.slow
 def test_the_yearly_refit(example, tmp_path):
     whole = {path: path.read_text() for path in (example / "fish.csv", example / "abundance.csv")}
     for path in whole:
@@ -141,6 +142,7 @@ def test_a_penalty_names_the_cohort_and_the_day_that_it_died(example, edition):
 
 
 @pytest.mark.parametrize("abundance", ["index", "log"])
+@pytest.mark.slow
 def test_a_left_out_cohort_takes_its_line_from_the_fitted_ones(example, abundance):
     if abundance == "log":
         replace_in(example / "study.toml", "[objective]", '[objective]\nabundance = "log"')
@@ -180,6 +182,7 @@ def append_later_surveys(folder):
         pd.concat(both).to_csv(folder / name, index=False)
 
 
+@pytest.mark.slow
 def test_the_later_forth_surveys_need_no_other_edit(tmp_path):
     import_macdonald(shared("data/forth"), tmp_path)
     append_later_surveys(tmp_path)

@@ -104,6 +104,7 @@ def test_average_drivers_change_nothing_where_every_year_is_the_same(example):
     assert scenario["biomass_change_pct"].abs().max() < 1e-6
 
 
+@pytest.mark.slow
 def test_as_published_a_warmer_average_year_is_the_projections_cell(example, tmp_path):
     study = load_study(example)
     drivers = study.timeline.table
@@ -167,6 +168,7 @@ def test_mean_food_is_the_mean_over_real_years(example):
     np.testing.assert_allclose(even["mean_food"], (even["observed"] + odd["observed"]) / 2, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_mistakes_are_explained(example, tmp_path):
     out = ["--out", tmp_path / "run"]
     assert 'Did you mean "mortality"' in refusal("experiment", "mortalty", example, *out)[0]

@@ -144,6 +144,7 @@ def test_each_format_has_its_default_and_can_ask_for_the_other(example, tmp_path
 
 
 @pytest.mark.parametrize("name", ["mortality", "drivers", "projection"])
+@pytest.mark.slow
 def test_experiments_and_outputs_use_the_studys_solver(example, name):
     def results():
         study = load_study(example)

@@ -98,6 +98,7 @@ def test_ten_day_fields_are_kept_unless_the_format_averages_them(folder):
     assert "monthly_forcing = false" in load_study(folder).warnings[0]
 
 
+@pytest.mark.slow
 def test_the_import_offers_the_yearly_temperatures(atlantic_folder, tmp_path):
     folder = shutil.copytree(atlantic_folder, tmp_path / "yearly")
     replace_in(folder / "study.toml", "# [temperature]\n# file", "[temperature]\nfile")

@@ -46,6 +46,7 @@ def test_the_real_assessment_and_sea(atlantic):
     assert cells["to_south"][cells["to_north"] == 1] < FAR, "the corridor links both destinations"
 
 
+@pytest.mark.slow
 def test_summer_fish_are_where_mackerel_feed(atlantic):
     """North of the spawning grounds, and east of Greenland."""
     table = simulate(atlantic.problem()).tables["summer_density"]
@@ -58,6 +59,7 @@ def test_a_quantity_with_no_values_gets_a_warning(folder):
     assert "no weight at ages" in study.warnings[0]
 
 
+@pytest.mark.slow
 def test_local_sensitivity_has_an_interval_over_replicates(folder):
     study = load_study(folder)
     run = sensitivity(
@@ -75,6 +77,7 @@ def test_mistakes_are_explained(folder, tmp_path):
     assert "west, east, south, north" in refusal("check", folder)[0]
 
 
+@pytest.mark.slow
 def test_weights_at_the_published_values_match_the_real_assessment(atlantic):
     table = simulate(atlantic.problem()).tables["residuals"].query("quantity == 'weight'")
     error = table["predicted"] / table["observed"] - 1

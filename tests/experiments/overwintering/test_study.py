@@ -42,6 +42,7 @@ def test_fishing_shortens_the_window_and_a_kept_window_never_wins(folder):
     assert (emergence.last() > emergence.first()).all()
 
 
+@pytest.mark.slow
 def test_the_energy_budget_drivers_need_no_observed_dates(folder, example, tmp_path):
     (folder / "timing.csv").unlink()
     (folder / "drivers.csv").write_bytes((example / "drivers.csv").read_bytes())
@@ -65,6 +66,7 @@ def test_a_fish_too_short_for_a_stomach_is_refused(folder):
     assert "parameters.length_cm" in refusal("check", folder)[0]
 
 
+@pytest.mark.slow
 def test_calanus_puts_the_stonehaven_windows_in_the_spring_feeding_season(tmp_path):
     daily, field = tmp_path / "daily.csv", shared("data/field")
     dates = ("--from", "1999-01-01", "--to", "2016-12-31")

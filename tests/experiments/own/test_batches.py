@@ -30,6 +30,7 @@ def curve(study):
     return lambda p: p["asymptote"] * (1 - np.exp(-p["rate"] * (age - p["age_at_zero"])))
 
 
+@pytest.mark.slow
 def test_a_fit_is_that_of_a_function_in_few_starts(study):
     problem = load_study(study).problem()
     run, plain = fit(problem), fit(problem.predicting(curve(study)))
@@ -80,6 +81,7 @@ def test_a_program_that_knows_nothing_of_sets_still_works_and_is_named(study):
 
 
 @pytest.mark.parametrize("batch", [1, 250])
+@pytest.mark.slow
 def test_a_program_that_always_hangs_is_soon_given_up(study, batch, tmp_path):
     if not shutil.which("sh"):
         pytest.skip("needs a shell, which starts at once")

@@ -50,6 +50,7 @@ def test_a_function_goes_through_every_command(function, tmp_path):
     assert run("validate", "--leave-out", "year", "--budget", 600)["n_observations"] == 24
 
 
+@pytest.mark.slow
 def test_check_report_and_open_run_never_run_the_code(function, program, tmp_path):
     for study in (function, program):
         json_of("simulate", study, "--out", study / "run", "--jobs", 1)

@@ -58,6 +58,7 @@ def test_the_ten_reference_runs_agree_day_by_day(program, tmp_path):
     assert not expected
 
 
+@pytest.mark.slow
 def test_the_twelve_examples(program, tmp_path):
     succeeds("import", "fb4", program, tmp_path / "study", "--design", EXAMPLES)
     assert json_of("fit", tmp_path / "study", "--out", tmp_path / "run")["aic"] is None
@@ -82,6 +83,7 @@ def test_the_twelve_examples(program, tmp_path):
     np.testing.assert_allclose(*(warmer.loc[case, "consumption_g"] for case in ("as given", "same consumption")))
 
 
+@pytest.mark.slow
 def test_every_species_with_all_its_forms_can_be_imported(program, tmp_path):
     names = pd.read_csv(program / "Parameters_official.csv", encoding_errors="replace").dropna(subset="CEQ")["Species"]
     design = pd.read_csv(program / EXAMPLES, dtype=str).iloc[[0] * len(names)].drop(columns=["Species_txt", "Run_Name"])
@@ -133,6 +135,7 @@ def plain_monte_carlo(drivers, count, rng):
     return eaten
 
 
+@pytest.mark.slow
 def test_the_interval_of_consumption_is_that_of_a_plain_monte_carlo(first_example, tmp_path):
     succeeds(*first_example())
     shares = ", ".join(f"{name} = 0.1" for name in ("CA", "CB", "CQ", "RA", "RB", "RQ", "SDA", "FA", "UA"))

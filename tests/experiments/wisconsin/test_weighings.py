@@ -43,6 +43,7 @@ def totals(folder, **tables):
     return fit(load_study(folder, **tables).problem(), progress=False).tables["totals"].iloc[0]
 
 
+@pytest.mark.slow
 def test_the_mean_and_sd_of_200_tagged_fish_come_back(perch):
     rng = np.random.default_rng(0)
     table = weighed(perch, tagged(200, DATES[::2]), {f"p[f{fish}]": rng.normal(0.4, 0.05) for fish in range(200)})
@@ -117,6 +118,7 @@ def test_cohorts_add_up_to_a_population_and_causes_of_death_multiply(one_fish):
     np.testing.assert_allclose(tables["prey_by_day"].filter(like="_g").sum(axis=1), tables["daily"]["consumption_g"])
 
 
+@pytest.mark.slow
 def test_a_final_weights_error_comes_back_as_its_interval(one_fish):
     table = pd.read_csv(one_fish / "weights.csv").assign(weight_sd_g=[np.nan, 7.5])
     found = sample(load_study(one_fish, weights=table).problem(), progress=False).tables["totals"].iloc[0]
@@ -129,6 +131,7 @@ def test_a_final_weights_error_comes_back_as_its_interval(one_fish):
 
 
 @pytest.mark.parametrize("key", ["temperature_c", "prey_energy"])
+@pytest.mark.slow
 def test_an_inputs_error_gives_the_interval_of_changing_it_by_hand(one_fish, key):
     replace_in(one_fish / "study.toml", "[uncertainty]", f"[uncertainty]\n{key} = 0.1")
     (one_fish / "diet.csv").write_text("insects\n1\n")

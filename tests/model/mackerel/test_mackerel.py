@@ -62,6 +62,7 @@ def test_a_36_cm_fish_at_12_degrees():
 
 @settings(max_examples=25)
 @given(runs)
+@pytest.mark.slow
 def test_numbers_and_energy_balance_and_no_fish_is_on_land(simulate, arguments):
     years = simulate(**arguments).years
     deaths = sum(years[cause] for cause in ("died_naturally", "caught", "starved", "eaten", "retired"))

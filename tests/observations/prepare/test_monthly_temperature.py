@@ -66,6 +66,7 @@ def test_mistakes_are_explained(month, settings, message):
         daily({"year": 2001, "month": [month, 2, 3], "temp": 7}, **settings)
 
 
+@pytest.mark.slow
 def test_the_stonehaven_series_line_up(tmp_path):
     monthly, out = shared("data/field/sea_temp_monthly_stonehaven.csv"), tmp_path / "daily.csv"
     assert "from and to" in refusal("prepare", "temperature", monthly, "--out", out)[0]

@@ -20,6 +20,7 @@ def column(header, cells, findings=None, **settings):
 
 
 @given(st.lists(CODES, min_size=2, max_size=8, unique=True), st.sampled_from(["station", "Haul No", "fishID", "x"]))
+@pytest.mark.slow
 def test_distinct_labels_stay_distinct(labels, header):
     labels = [label for label in labels if not label.startswith("9")]  # as a code for missing does
     found = column(header, [*labels, "1000"], labels=["x"] * (header == "x"))

@@ -84,6 +84,7 @@ def test_text_round_trips(read, rows, separator, decimal, encoding, line_end, sp
 
 
 @given(rows)
+@pytest.mark.slow
 def test_workbooks_and_dataframes_round_trip(read, rows):
     frame, book = pd.DataFrame(rows, columns=[column.name for column in COLUMNS]), io.BytesIO()
     with pd.ExcelWriter(book) as writer:
