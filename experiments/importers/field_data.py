@@ -1,6 +1,7 @@
 """Raw files to a study's tables."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -34,7 +35,7 @@ def layout_from(kind: type[SomeLayout], settings: Mapping[str, Any]) -> SomeLayo
     return validated(kind, nested, "--set")
 
 
-def _check_free(overwrite: bool, inputs: Sequence[Source | None], *outputs: Path | None) -> None:
+def check_free(overwrite: bool, inputs: Sequence[Source | None], *outputs: Path | None) -> None:
     read = [Path(source).resolve() for source in inputs if isinstance(source, str | Path)]
     for path in filter(None, outputs):
         if path.resolve() in read:
@@ -86,7 +87,7 @@ def prepare(
         "prepare", kind, _OPTIONS, {"aged": aged, "key": key, "copepods": copepods, "temperature": temperature}
     )
     paths, given = [None if path is None else Path(path) for path in (out, key)], settings or {}
-    _check_free(overwrite, [source, aged, copepods, temperature], *paths)
+    check_free(overwrite, [source, aged, copepods, temperature], *paths)
     with warning_unless(findings) as found:
         if kind == "fish":
             tables = [ages.read_catch(source, layout_from(Layout, given), found)]
@@ -159,3 +160,24 @@ def _write(path: Path, table: pd.DataFrame, findings: Findings) -> None:
     write_table(path, table)
     span = f", {table['date'].min():%Y-%m-%d} to {table['date'].max():%Y-%m-%d}" if "date" in table else ""
     findings.notes.append(f"Wrote {path}: {len(table):,} rows{span}.")
+
+
+# Before `prepare`, scripts had only these.
+
+
+def _findings_of(kind: Any, source: Path, out: Path, settings: Mapping[str, str], **options: Any) -> Findings:
+    prepare(kind, source, out, settings=settings, overwrite=True, findings=(findings := Findings()), **options)
+    return findings
+
+
+write_fish, write_temperature = partial(_findings_of, "fish"), partial(_findings_of, "temperature")
+
+
+def write_ages(source: Path, aged: Path | None, out: Path, key: Path | None, settings: Mapping[str, str]) -> Findings:
+    return _findings_of("ages", source, out, settings, aged=aged, key=key)
+
+
+def write_plankton(
+    source: Path, copepods: Path | None, temperatures: Path | None, out: Path, settings: Mapping[str, str]
+) -> Findings:
+    return _findings_of("plankton", source, out, settings, copepods=copepods, temperature=temperatures)

@@ -1,5 +1,7 @@
 """A best fit that few searches find, behind the noise of a solver."""
 
+import importlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,9 @@ from sandeel.calib import Likelihood, Parameter, Problem, fit
 from sandeel.calib.execution.evaluator import Evaluator
 from sandeel.calib.optimisers.landscape import Landscape
 from sandeel.calib.optimisers.roughness import is_rough
+
+# The package's own name for it is the function's.
+least_squares = importlib.import_module("sandeel.calib.optimisers.least_squares")
 
 
 @pytest.mark.parametrize(("noise", "expected"), [(1e-8, False), (1e-3, True)])
@@ -32,6 +37,32 @@ def test_a_fit_that_known_errors_rule_out_is_searched_for_longer(sd, keeps_on):
     run = fit(Problem([Parameter("a", 3, 2, 7.4)], table, predict, likelihood=Likelihood(table, sd="sd")))
     assert run.parameters["a"] == pytest.approx(np.pi)
     assert (run.summary["evaluations"] > 2000) is keeps_on
+
+
+def descents_of(predict, start):
+    landscape = Landscape(
+        Problem([Parameter(name, 0.5, 0, 1) for name in "ab"], {"observed": [0, 0], "scale": 1}, predict)
+    )
+    evaluator = Evaluator(9999, None, lambda *_: None, None, None)
+    descents = least_squares.Descents(landscape, np.array(start), 1, evaluator, np.random.default_rng(0))
+    descents.ends += descents._descend([np.array(start)], 200, rough=False)
+    return descents
+
+
+def test_a_hop_frees_a_parameter_from_a_plateau_and_confirms_nothing():
+    descents = descents_of(lambda p: [p["a"] - 0.3, min(abs(p["b"] - 0.5), 0.45)], [0.3, 0.99])
+    assert descents.hop() and not descents.hop()
+    assert [end.error for end in descents.ends] == pytest.approx([0.45**2, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(("verdicts", "expected"), [([False, True], True), ([False, False, True, True], False)])
+def test_one_rough_corner_does_not_end_the_descents(monkeypatch, verdicts, expected):
+    descents, said = descents_of(lambda p: [p["a"] + 1, 1], [0.5, 0.5]), iter(verdicts)
+    monkeypatch.setattr(least_squares, "is_rough", lambda *_: next(said))
+    for _ in verdicts:
+        descents.ends.append((last := descents.ends[-1])._replace(score=last.score._replace(error=last.error / 2)))
+        is_rough_now = descents.rough()
+    assert is_rough_now is expected
 
 
 @pytest.mark.recovery
