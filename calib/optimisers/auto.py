@@ -22,6 +22,7 @@ SCREENED_PER_AXIS = 40
 PATIENCE = 2 * ROUND  # descents in a row that find nothing better
 _SAME_END = 0.01  # as a share of a noticeable gap, and of each axis
 RARE = 1 / 6  # if only this share of searches finds the best, a better may be rarer still
+_NEARLY = 3  # noticeable gaps. A best that many ends come so close to is no needle in a haystack
 # So much of the budget is spent on descents if so, and more while known errors show that a better fit must exist.
 _DESCENTS_SHARE, _SHARE_IF_IMPLAUSIBLE = 0.7, 0.92
 _WORTH_TRYING = 0.25
@@ -38,7 +39,7 @@ def auto(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, r
         near = as_good_as_best(landscape, ends)
         fruitless, confirmed = len(ends) - 1 - near[0], len(near) > 1
         is_implausible = landscape.criterion.is_implausible(best.error)
-        is_doubtful = len(near) <= RARE * len(ends) or is_implausible
+        is_doubtful = len(as_good_as_best(landscape, ends, _NEARLY)) <= RARE * len(ends) or is_implausible
         share = _SHARE_IF_IMPLAUSIBLE if is_implausible else _DESCENTS_SHARE
         patience_spent = len(ends) >= PATIENCE and evaluator.remaining < (1 - share) * budget
         stranded = (patience_spent and not confirmed) or (best.missing and len(ends) >= ROUND)
