@@ -48,10 +48,11 @@ def _announce_compiling() -> None:
     class Announcer(event.Listener):
         said = False
 
-        def on_start(self, _: object) -> None:
-            if not self.said:
+        def on_start(self, started: Any) -> None:
+            # ArviZ compiles a little on every run.
+            if not self.said and ".model." in started.data["dispatcher"].py_func.__module__:
                 remark("Note", ["Compiling the model. Later runs skip this."])
-            self.said = True
+                self.said = True
 
         def on_end(self, _: object) -> None:
             pass
