@@ -93,6 +93,7 @@ def installed(tmp_path, monkeypatch):
     sys.modules.pop("decay_package", None)
 
 
+@pytest.mark.slow
 def test_another_package_adds_a_model(installed, tmp_path):
     assert "decay" in succeeds("init", "--help")
     succeeds("init", "study", "--model", "decay")
@@ -125,6 +126,7 @@ def by_importance(target, job, earlier):
     return Draws(points[kept], predictions[kept], fits[kept], ones / np.sum(special.softmax(fits) ** 2), np.nan * ones)
 
 
+@pytest.mark.slow
 def test_one_row_adds_a_sampler(tmp_path, monkeypatch):
     written = WriteUp("importance", "resampling the prior (Nobody 2002)", {"Nobody 2002": "Nobody (2002) Made up."})
     monkeypatch.setitem(SAMPLERS, "importance", Sampler("weighs draws from the prior", written, by_importance))

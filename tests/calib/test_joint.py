@@ -70,6 +70,7 @@ def test_the_other_verbs_serve_it(banks):
     assert fit(both, start=fit(each["north"])).parameters == pytest.approx(run.parameters, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_members_driver_gets_its_placebos():
     food, own = pd.Series([3.0, 1, 4, 1, 5, 9, 2, 6], 2000 + YEARS), bank(5, 0.5)
 
@@ -91,6 +92,7 @@ def test_a_members_driver_gets_its_placebos():
     ],
     ids=["errors", "likelihoods", "random and own"],
 )
+@pytest.mark.slow
 def test_with_everything_separate_it_gives_the_single_fits(each):
     both, single = fit(joint(each, "all")), {label: fit(own) for label, own in each.items()}
     assert both.summary["log_likelihood"] == pytest.approx(

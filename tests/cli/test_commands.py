@@ -25,6 +25,7 @@ def test_fit_writes_a_run_that_scores_the_same(example, tmp_path):
     assert "Synthetic data" in (run / "figures/observed_predicted.svg").read_text()
 
 
+@pytest.mark.slow
 def test_simulate_writes_daily_means(example, tmp_path):
     assert "synthetic" in succeeds("simulate", example, "--out", tmp_path / "run")
     table = pd.read_csv(tmp_path / "run/trajectories.csv", parse_dates=["date"]).query("year_class == 2011")
@@ -32,6 +33,7 @@ def test_simulate_writes_daily_means(example, tmp_path):
     assert table["energy_kj"].tolist() == pytest.approx(table[["reserve_kj", "structure_kj", "gonad_kj"]].sum(axis=1))
 
 
+@pytest.mark.slow
 def test_check_lists_what_will_be_fitted(example):
     assert "survival[2012]" in succeeds("check", example)
     assert json_of("check", example)["read"]["cohorts"] == 4

@@ -110,6 +110,7 @@ def test_the_food_of_the_forth_passes_the_placebo_and_its_bound_is_named(tmp_pat
     assert run.summary["evaluations"] < 10 * fitted.summary["evaluations"]
 
 
+@pytest.mark.slow
 def test_a_study_whose_naive_by_is_misspelt_still_opens_and_fits(tmp_path):
     study = init_study(tmp_path / "study", "python")
     replace_in(study / "study.toml", 'naive_by = ["age"]', 'naive_by = ["agee"]')

@@ -30,12 +30,14 @@ def test_the_page_gives_the_values_that_a_simulation_used(tmp_path):
     assert all(text in page for text in ("4.875", "g/day", "daily gain"))
 
 
+@pytest.mark.slow
 def test_it_gives_the_constants_of_a_run_that_estimates_or_varies_the_rest():
     for run in (fit(line()), sample(line(), budget=2000), sensitivity(line(), method="morris", samples=4)):
         assert values_shown(run) == {"drift": "0.0625"}
     assert given_values(fit(Problem([Parameter("level", 1, 0, 9)], [4, 5], lambda p: [p["level"]] * 2))) is None
 
 
+@pytest.mark.slow
 def test_replicates_are_not_called_draws_of_a_posterior():
     noisy = Problem([Parameter("level", 1, 0, 9)], [4, 5], lambda p, rng: rng.normal(p["level"], 1, 2), stochastic=True)
     replicated, drawn = simulate(noisy, draws=5), simulate(line(), at=sample(line(), budget=2000), draws=5)

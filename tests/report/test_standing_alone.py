@@ -55,6 +55,7 @@ def test_every_built_in_parameter_has_a_meaning(model, tmp_path):
     assert [p.name for p in study.parameters if not p.meaning and p.family not in listed] == []
 
 
+@pytest.mark.slow
 def test_the_methods_follow_the_studys_settings(example):
     def written():
         return " ".join(methods_of(simulate(load_study(example).problem())).values())
@@ -116,6 +117,7 @@ def test_a_python_call_is_written_down(tmp_path):
     assert open_run(tmp_path).record["call"] == "fit(problem, budget=50, start={'level': 2.0}, seed=0)"
 
 
+@pytest.mark.slow
 def test_the_forth_tornado_is_not_swamped_by_a_starved_cohort(forth):
     run = sensitivity(forth.problem())
     assert run.tables["sensitivity"]["effect"].max() > 1e6
@@ -193,6 +195,7 @@ def test_the_methods_say_that_a_fit_used_no_priors():
     assert "Priors" not in methods_of(fit(level()))["Fitting"]
 
 
+@pytest.mark.slow
 def test_the_methods_of_abc_give_its_weights_and_its_papers(tmp_path):
     table = pd.DataFrame({"quantity": ["size", "eggs", "eggs"], "observed": 2.0, "error_weight": [1, 1, 3]})
     objective, free = Objective(table, {"size": 17.5}), [Parameter("a", 2, 1, 4)]

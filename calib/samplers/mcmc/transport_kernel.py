@@ -8,6 +8,7 @@ import numba
 import numpy as np
 
 _LOG_TWO_PI = math.log(2 * math.pi)
+_LEAST_TAIL = 1e-300  # beyond it, the inverse of the density overflows
 
 
 class Packed(NamedTuple):
@@ -38,7 +39,7 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 @_compiled
 def _normal_quantile(share: float) -> float:
     """Abramowitz & Stegun's 26.2.23, finished by Halley's method. numba cannot keep code that calls scipy's."""
-    tail = min(share, 1 - share)
+    tail = _LEAST_TAIL if 0 < share < _LEAST_TAIL else min(share, 1 - share)
     root = np.sqrt(-2 * np.log(tail))
     z = (2.515517 + root * (0.802853 + root * 0.010328)) / (1 + root * (1.432788 + root * (0.189269 + root * 0.001308)))
     z -= root

@@ -43,6 +43,7 @@ def old(tmp_path):
     return tmp_path / "run"
 
 
+@pytest.mark.slow
 def test_overwriting_removes_our_files_and_no_others(old):
     mine = [old / "notes.txt", old / "figures/plot.R", old / "figures/convergence.svg"]
     for path in mine:
@@ -55,6 +56,7 @@ def test_overwriting_removes_our_files_and_no_others(old):
     assert (old / "estimates_yours.csv").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_an_interrupted_overwrite_keeps_the_old_run_and_resumes(old):
     whole, rest = [], []
     fit(line(3, whole))

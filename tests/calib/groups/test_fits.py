@@ -48,6 +48,7 @@ def test_orange_trees_are_as_in_lme4():
     assert run.summary["log_likelihood"] == pytest.approx(-131.57, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_sleep_study_is_as_in_lme4():
     table = pd.read_csv(shared("data/mixed/sleep.csv"))
     line = [Parameter(name, 1, -500, 500, by="subject", random=True) for name in ("start", "slope")]
@@ -142,6 +143,7 @@ def test_a_model_that_couples_its_groups():
     )
 
 
+@pytest.mark.slow
 def test_a_likelihood_of_ones_own():
     table = tanks()
     own = one_way(
@@ -249,6 +251,7 @@ def test_the_limit_of_a_group_sd_of_0_is_that_of_the_analysis_of_variance():
     )
 
 
+@pytest.mark.slow
 def test_one_row_in_each_group_cannot_split_the_variance():
     run = fit(one_way(tanks(20, 1)))
     assert "group-spread-unknown" in [doubt.code for doubt in run.doubts]

@@ -75,6 +75,7 @@ def test_crossed_groups():
     agrees(sample(problem, budget=20_000), on_a_grid(table["observed"], table["sd"], np.eye(6)[table["tank"]])[0])
 
 
+@pytest.mark.slow
 def test_coupling_that_shows_only_away_from_the_mode_is_caught():
     table = known_noise()
     edge = table["observed"][:3].mean() + 0.5

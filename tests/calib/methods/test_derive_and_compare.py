@@ -233,6 +233,7 @@ def test_a_total_log_likelihood_gives_a_report_but_no_loo(tmp_path):
         compare(run, run, by="loo")
 
 
+@pytest.mark.slow
 def test_runs_on_other_data_are_not_ranked_but_their_parameters_are_compared(tmp_path):
     runs = [fit(polynomial(1, seen), out=tmp_path / name) for name, seen in (("a", Y), ("b", Y + X), ("c", Y[::-1]))]
     with pytest.raises(CalibrationError, match="different data"):

@@ -46,6 +46,7 @@ def test_a_right_model_passes_all_four_questions(sound):
 
 
 @pytest.mark.parametrize(("slope", "verdict"), [(0.02, "pass"), (-0.42, "doubt"), (-0.55, "fail")])
+@pytest.mark.slow
 def test_mohns_rho_and_mase_of_a_mean_are_their_closed_forms(slope, verdict):
     observed = 5 + slope * np.arange(12) + NOISE[:12] / 3
     run, kept = diagnose(constant(observed, year=YEARS)), np.arange(7, 12)
@@ -225,6 +226,7 @@ def test_a_model_with_noise_of_its_own_is_diagnosed_without_tests_of_its_residua
     assert not made & {"pattern", "one-sided", "outliers", "scatter"}
 
 
+@pytest.mark.slow
 def test_a_likelihood_that_is_only_a_total_keeps_the_checks_that_leave_nothing_out():
     problem = Problem(FREE, TABLE, driven, likelihood=lambda seen, mean, p: -np.sum((seen - mean) ** 2) / 0.18)
     run = diagnose(problem, drivers={"food": Driver(FOOD, driven)})

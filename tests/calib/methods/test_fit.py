@@ -21,6 +21,7 @@ def power_law(calls=None, start=1.0):
 
 
 @EVERY_METHOD
+@pytest.mark.slow
 def test_every_method_finds_a_known_optimum(method):
     run = fit(power_law(), method=method, cold=True, budget=400 if method == "optuna-tpe" else 1200)
     assert run.parameters == pytest.approx({"scale": 3, "power": 0.7}, rel=0.1 if method == "optuna-tpe" else 1e-3)
@@ -56,6 +57,7 @@ def test_a_cold_fit_ignores_the_problems_values(method):
 
 
 @EVERY_METHOD
+@pytest.mark.slow
 def test_an_interrupted_fit_resumes_to_the_same_answer(method, tmp_path, monkeypatch):
     whole = fit(power_law(), method=method, budget=300)
     monkeypatch.setattr("sandeel.calib.execution.evaluator.SLICE_SECONDS", 0)
@@ -72,6 +74,7 @@ def test_an_interrupted_fit_resumes_to_the_same_answer(method, tmp_path, monkeyp
 
 
 @pytest.mark.parametrize("method", ["auto", "least-squares", "dual-annealing", "optuna"])
+@pytest.mark.slow
 def test_one_parameter_that_starts_deep_in_undefined_ground(method):
     problem = Problem([Parameter("a", -8, -9, 9)], [2.0], lambda p: [np.sqrt(p["a"]) if p["a"] > 0 else np.nan])
     assert fit(problem, method=method).parameters["a"] == pytest.approx(4, rel=1e-3)
@@ -126,6 +129,7 @@ def test_validation_never_sees_what_it_left_out():
     assert (summary["error"], summary["naive_error"]) == pytest.approx((0.5**2, 0.75**2))
 
 
+@pytest.mark.slow
 def test_an_optimum_that_rounding_can_move_gets_a_warning():
     def chaotic(p):
         x = 0.3

@@ -60,6 +60,7 @@ def test_an_interrupted_run_resumes_to_the_same_draws(method, tmp_path, monkeypa
     assert len(calls) < 1800
 
 
+@pytest.mark.slow
 def test_kept_simulations_are_judged_again_for_one_evaluation(tmp_path):
     from sandeel.calib import open_run
 
@@ -84,6 +85,7 @@ def test_narrowing_tells_what_the_data_determine():
     assert run.summary["undetermined"] == ["unused"]
 
 
+@pytest.mark.slow
 def test_profile_intervals_of_a_regression_are_the_closed_form():
     run = profile(line(extra=[Parameter("unused", 0, -1, 1)]))
     table, fitted = run.tables["intervals"].set_index("name"), stats.linregress(X, Y)

@@ -92,6 +92,7 @@ def by_site(predict, names):
     [lambda p: [p["u"], p["u"], p["v"]], lambda p: [p["u"] + p["v"], p["u"] + p["v"], p["v"]]],
     ids=["untouched", "only in a sum"],
 )
+@pytest.mark.slow
 def test_nothing_is_forecast_from_what_the_kept_data_leave_open(predict):
     run = validate(by_site(predict, "uv"), "site")
     forecasts = run.tables["held_out"].groupby("site")["predicted"].first()
@@ -100,6 +101,7 @@ def test_nothing_is_forecast_from_what_the_kept_data_leave_open(predict):
     assert [(doubt.code, "site c" in doubt, " v" in doubt) for doubt in run.doubts] == [("untouched", True, True)]
 
 
+@pytest.mark.slow
 def test_nothing_is_never_scored_as_0(tmp_path):
     run = validate(by_site(lambda p: [p["u"], p["v"], p["w"]], "uvw"), "site", out=tmp_path)
     assert (run.summary["error"], run.summary["naive_error"], run.doubts[-1].severity) == (None, None, "fatal")

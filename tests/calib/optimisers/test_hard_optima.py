@@ -27,6 +27,7 @@ def test_a_solvers_last_digits_are_not_roughness(noise, expected):
 
 
 @pytest.mark.parametrize(("sd", "keeps_on"), [(0.01, True), (10, False)])
+@pytest.mark.slow
 def test_a_fit_that_known_errors_rule_out_is_searched_for_longer(sd, keeps_on):
     """Two broad basins, of which the better still misses by 1."""
     table = pd.DataFrame({"observed": [0.0, 0.0], "sd": sd})

@@ -58,6 +58,7 @@ def flat(table, likelihood):
     )
 
 
+@pytest.mark.slow
 def test_a_fit_is_generalised_least_squares():
     table = uneven()
     run = fit(flat(table, likelihood_of(table, shared_by=None)))

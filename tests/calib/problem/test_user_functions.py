@@ -121,6 +121,7 @@ def test_a_model_that_kills_its_worker_is_reported_with_its_values():
         fit(problem, jobs=2)
 
 
+@pytest.mark.slow
 def test_undeclared_noise_is_named():
     rng = np.random.default_rng(0)
     problem = Problem(FREE, SEEN, lambda p: length(p) + rng.normal(0, 0.1, 8))
@@ -192,6 +193,7 @@ def test_vast_bounds_change_neither_the_fit_nor_its_errors(bounds):
     pd.testing.assert_frame_equal(*(derive(run, lambda p: p["L"] * p["k"]) for run in (usual, vast)), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_whole_number_that_the_data_fix_is_determined_and_an_idle_one_is_not():
     day = np.arange(1, 41)
     seen = np.where(day >= 17, 5.0, 2.0) * (1 + 0.02 * np.random.default_rng(0).standard_normal(40))
@@ -218,6 +220,7 @@ def test_morris_sees_a_cycle(cycles):
     assert run.summary["strongest"][0] == "day"
 
 
+@pytest.mark.slow
 def test_tables_may_hold_text_and_have_any_name(tmp_path):
     def details(p):
         table = pd.DataFrame({"age": [1, 2], "cm": length(p)[:2], "stage": ["young", str(p["L"] > 20)]})

@@ -190,6 +190,7 @@ def test_a_row_of_no_weight_changes_nothing(errors, junk):
 
 
 @pytest.mark.parametrize("method", ["mcmc", "abc-rejection"])
+@pytest.mark.slow
 def test_nor_does_it_move_a_posterior(method):
     weights = {"weights": {"value": 2}} if method != "mcmc" else {}
     runs = [

@@ -68,6 +68,7 @@ def test_a_table_that_was_sorted_is_named(folder):
         open_run(folder)
 
 
+@pytest.mark.slow
 def test_a_posterior_file_that_was_cut_is_named(tmp_path):
     path = sample(LINE, budget=1000, out=tmp_path / "run").path / "posterior.nc"
     path.write_bytes(path.read_bytes()[:5000])

@@ -61,6 +61,7 @@ def test_a_drift_too_slow_for_r_hat_is_seen():
     assert drifting(walks).tolist() == [1]
 
 
+@pytest.mark.slow
 def test_the_stored_chains_give_arviz_the_reported_figures():
     import arviz
 

@@ -37,6 +37,7 @@ def test_it_stops_once_it_has_passed_and_goes_on_if_asked(last_year):
     assert least_ess(sample(years(3), start=last_year, ess=2500)) >= 2500 > least_ess(last_year)
 
 
+@pytest.mark.slow
 def test_a_precision_that_the_budget_cannot_buy_is_named():
     assert "ess-short" in [doubt.code for doubt in sample(years(1), budget=10_000, ess=5000).doubts]
 
@@ -51,6 +52,7 @@ def test_an_update_is_the_closed_form_for_less(last_year):
     assert run.summary["evaluations"] < sample(years(4)).summary["evaluations"]
 
 
+@pytest.mark.slow
 def test_wider_bounds_or_other_data_are_no_update(last_year):
     other = measured(years(3).space, YEARLY[3:6].ravel(), years(3).predict, 1.0)
     for problem in (years(4, upper=30), other):

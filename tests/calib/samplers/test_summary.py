@@ -16,6 +16,7 @@ def problem():
     )
 
 
+@pytest.mark.slow
 def test_bands_hold_their_share_once_the_models_discrepancy_is_added(problem):
     assert sample(problem, budget=2000).summary["coverage_90"] < 0.5
     problem.has_discrepancy = True

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.special import ndtri
 
 from sandeel.calib import Parameter
 from sandeel.calib.problem.parameters import ParameterSpace
+from sandeel.calib.samplers.mcmc.transport_kernel import _normal_quantile
 from sandeel.calib.samplers.mcmc.transport_map import fit_straightening
 
 SPACE = ParameterSpace(Parameter(f"p{axis}", 2, 1, 100, log=axis % 2 == 0) for axis in range(12))
@@ -33,3 +35,10 @@ def test_its_jacobian_is_that_of_finite_differences(is_levelled):
         above, below = (straightening.forward(point + step * np.eye(12))[0] for step in (1e-8, -1e-8))
         expected = np.linalg.slogdet((above - below) / 2e-8)[1]
         assert straightening.forward(point[None])[1][0] == pytest.approx(expected, abs=1e-4)
+
+
+def test_its_normal_quantile_is_scipys_right_up_to_the_faces():
+    shares = [1e-300, 1e-15, 0.02, 0.5, 0.7, 1 - 1e-15]
+    assert [_normal_quantile(share) for share in shares] == pytest.approx(ndtri(shares), abs=1e-9)
+    assert np.isfinite(_normal_quantile(5e-324))
+    assert np.isnan([_normal_quantile(-0.1), _normal_quantile(1.1)]).all()

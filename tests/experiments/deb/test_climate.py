@@ -18,6 +18,7 @@ def write_decades(folder, warming):
     return folder
 
 
+@pytest.mark.slow
 def test_each_models_change_is_added_to_the_studys_years(example, tmp_path):
     warming = {("A", "2010-2019"): 0, ("A", "2050-2059"): 2, ("B", "2010-2019"): 5, ("B", "2050-2059"): 5}
     study = load_study(example)
@@ -32,6 +33,7 @@ def test_each_models_change_is_added_to_the_studys_years(example, tmp_path):
     assert overall.tolist() == pytest.approx(np.array([0.5, 0, 1]) * later.loc["A", "weight_change_pct"])
 
 
+@pytest.mark.slow
 def test_one_monthly_series_with_food_is_read_by_decade(example, tmp_path):
     months = pd.DataFrame([(year, month) for year in range(2020, 2040) for month in MONTHS], columns=["year", "month"])
     food = np.where(months["year"] < 2030, 0.4, 0.2)

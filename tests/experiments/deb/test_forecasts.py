@@ -137,6 +137,7 @@ def test_other_models_and_too_short_studies_are_refused(early, tmp_path):
     assert any("Too little was known to forecast 2011" in text for text in run.warnings)
 
 
+@pytest.mark.slow
 def test_a_study_with_the_authors_calendar_can_be_forecast(example):
     replace_in(example / "study.toml", "format = 2", 'format = 2\ncalendar = "macdonald"')
     run = load_study(example).forecast("2020-06-15")
@@ -184,6 +185,7 @@ def test_an_index_that_has_not_begun_is_not_forecast(example):
     assert "abundance" not in set(run.tables["record"]["quantity"])
 
 
+@pytest.mark.slow
 def test_a_bias_in_older_entry_samples_does_not_raise_the_forecast_of_that_age(example):
     """Next year's fish of age 1 have not entered again, so their forecast must not learn from those that have."""
     replace_in(example / "study.toml", "{ date = 2012-06-15, age = 0 },", "{ date = 2012-06-15, age = 0 }, ENTRIES")

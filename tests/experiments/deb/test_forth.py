@@ -14,6 +14,7 @@ from sandeel.experiments import load_study
 KEYS = ["entry_date", "entry_age", "date", "quantity"]
 
 
+@pytest.mark.slow
 def test_classes_are_the_authors(forth):
     ours = pd.concat(cohort.classes.assign(entry_date=cohort.date, entry_age=cohort.age) for cohort in forth.cohorts)
     theirs = pd.read_csv(shared("deb/classes.csv"), parse_dates=["entry_date"])

@@ -59,6 +59,7 @@ def test_weights_alone_are_enough(source, example):
 
 
 @pytest.mark.parametrize("remark", ["", "# mean of recent years", "# mean 2016-2018", "# forecast 2019 1"])
+@pytest.mark.slow
 def test_rows_for_the_forecast_are_left_out_of_a_clone(source, example, remark):
     before = imported(source, example).fish
     (source.parent / "made").rename(source.parent / "first")

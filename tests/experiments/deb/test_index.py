@@ -46,6 +46,7 @@ def test_it_does_move_them_when_abundance_is_numbers_of_fish(example, counts):
 
 
 @pytest.mark.parametrize("by_age", [False, True])
+@pytest.mark.slow
 def test_catchabilities_come_back_from_an_index_without_noise(example, counts, by_age):
     """A second gear in another unit, and no index at all when 2012 enters."""
     survival = dict(zip(YEARS, (0.996, 0.997, 0.995, 0.9965), strict=True))

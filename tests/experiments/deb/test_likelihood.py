@@ -80,6 +80,7 @@ def test_the_best_spreads_are_scipys_and_least_squares_sees_the_same_surface(exa
     assert constants[0] == pytest.approx(constants[1])
 
 
+@pytest.mark.slow
 def test_simulated_surveys_have_that_covariance(example):
     problem, rng = problem_with(example, ""), np.random.default_rng(0)
     rows = problem.observations.query(

@@ -50,6 +50,7 @@ def test_fish_that_lie_on_the_stated_relation_lose_nothing_with_one_size(example
         pd.testing.assert_frame_equal(*(study.experiment(name).tables[name] for study in (one, both)), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_relation_can_be_fitted(example, means):
     table = means.drop(columns="length_cm")
     problem = load_study(example, fish=table).problem()
@@ -87,6 +88,7 @@ def test_a_standard_deviation_is_in_its_own_unit_or_in_its_means(example, means,
     assert moments(load_study(example, fish=table).cohorts[0].classes, "weight_g")[1] == pytest.approx(0.1, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_spread_cohort_starves_as_its_own_fish_do_where_one_class_cannot(example, fish, means):
     def survival(table):
         study = load_study(example, fish=table)
@@ -125,6 +127,7 @@ def test_weights_alone_in_a_wrong_unit_are_noticed(example, means):
         load_study(example, fish=means[KEYS].assign(weight_g=means["weight_g"] / 1000))
 
 
+@pytest.mark.slow
 def test_a_cohort_can_enter_at_an_assumed_size(example):
     replace_in(example / "study.toml", "date = 2012-06-15, age = 0", "date = 2012-06-01, age = 0, weight_g = 0.9")
     assert moments(load_study(example).cohorts[1].classes, "weight_g")[0] == pytest.approx(0.9)

@@ -44,11 +44,13 @@ def test_a_study_has_these_parameters_only_on_request(example):
         ('"entry_size[2012 age 0]" = 1.3', lambda year: 1.3 if year == 2012 else 1.0),
     ],
 )
+@pytest.mark.slow
 def test_a_bias_or_a_size_is_the_same_as_other_fish(example, setting, factor):
     by_hand = predicted(example, fish=scaled(table(example, "fish"), factor))
     np.testing.assert_allclose(predicted(example, setting), by_hand, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_half_the_trust_draws_entry_weights_halfway_to_their_mean(example):
     fish = table(example, "fish")
     first = fish[entering(fish)]
@@ -59,6 +61,7 @@ def test_half_the_trust_draws_entry_weights_halfway_to_their_mean(example):
 
 
 @pytest.mark.parametrize("trust", [0, 0.3])
+@pytest.mark.slow
 def test_trust_in_food_scales_its_departure_from_the_usual_season(example, trust):
     drivers = table(example, "drivers")
     food = drivers.filter(like="copepods")
@@ -78,6 +81,7 @@ def test_a_fit_finds_how_much_of_an_exaggerated_food_series_is_real(example):
     assert fit(problem, progress=False).parameters["food_trust"] == pytest.approx(1 / 1.3, abs=0.15)
 
 
+@pytest.mark.slow
 def test_a_count_that_sets_a_cohorts_number_is_not_also_compared(example):
     assert (load_study(example).problem().objective.weight > 0).all(), "a free recruit_scale uses every count alike"
     append_to(example / "study.toml", "recruit_scale = { fixed = true }")

@@ -31,6 +31,7 @@ def test_fat_holds_most_but_not_all_of_the_reserves_energy(example):
     assert (days["fat_pct"] / 100 * days["weight_g"] * 39.6 / days["reserve_kj"]).between(0.5, 1).all()
 
 
+@pytest.mark.slow
 def test_single_fish_are_averaged_and_units_converted(example):
     rows = ["2012-06-15,trawl,1,6000,5,1", "2012-06-15,trawl,1,7000,,3", "2012-06-15,trawl,0,4500,,1"]
     (example / "composition.csv").write_text("\n".join([f"{KEYS},Energy density (J/g),Fat (%),count", *rows]))
@@ -51,6 +52,7 @@ def test_dry_mass_and_shares_are_refused(example, column, value, words):
         load_study(example)
 
 
+@pytest.mark.slow
 def test_the_spread_of_lengths(example):
     replace_in(example / "study.toml", "format = 2", "format = 2\ncompare_length_sd = true")
     fish = pd.read_csv(example / "fish.csv")

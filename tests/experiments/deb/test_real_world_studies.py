@@ -35,6 +35,7 @@ def test_hauls_on_several_days_make_one_survey(example, fish):
     ) == pytest.approx(clean)
 
 
+@pytest.mark.slow
 def test_survey_means_stand_for_their_fish(example, fish):
     later = fish[(fish["age"] > 0) | (fish["gear"] == "dredge")]
     sums = (

@@ -156,6 +156,7 @@ def test_a_left_out_cohort_takes_its_line_from_the_fitted_ones(example, abundanc
     assert (run.tables["held_out"]["date"] > run.tables["held_out"]["entry_date"]).all()
 
 
+@pytest.mark.slow
 def test_validation_shows_a_starved_cohort_apart(example):
     drivers = pd.read_csv(example / "drivers.csv")
     drivers.loc[drivers["date"] > "2016-03", ["surface_temp_c", "seabed_temp_c"]] = 39

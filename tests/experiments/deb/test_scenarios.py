@@ -135,6 +135,7 @@ def test_the_studys_years_under_later_dates_are_no_change_overall(example, tmp_p
     assert tables["scenario_overall"]["change_pct"].abs().max() < 1e-6
 
 
+@pytest.mark.slow
 def test_the_projections_centre_is_the_mean_of_the_cohorts_own_lives(example):
     """Whichever is first, each cohort enters on its own date."""
     fish = pd.read_csv(example / "fish.csv")

@@ -110,6 +110,7 @@ def small(example):
 
 
 @pytest.mark.parametrize("name", [*VECTORS, "fitted"])
+@pytest.mark.slow
 def test_the_error_is_that_of_the_differential_equations(small, name):
     problem = small.problem()
     values = problem.space.values(VECTORS[name]) if name in VECTORS else fit(problem, budget=1500).parameters
@@ -125,6 +126,7 @@ def with_solver(example, solver):
     return load_study(example).problem()
 
 
+@pytest.mark.slow
 def test_only_the_continuous_error_is_smooth(example):
     def largest_second_difference(problem):
         errors = [problem.error(SWITCHING | {"attack_large": 3 + 1e-5 * step}) for step in range(200)]
@@ -134,6 +136,7 @@ def test_only_the_continuous_error_is_smooth(example):
     assert largest_second_difference(with_solver(example, "daily")) > 1e-4
 
 
+@pytest.mark.slow
 def test_each_format_has_its_default_and_can_ask_for_the_other(example, tmp_path):
     old = shutil.copytree(example, tmp_path / "old")
     replace_in(old / "study.toml", "format = 2", "format = 1\nabundance_index = true")
@@ -157,6 +160,7 @@ def test_experiments_and_outputs_use_the_studys_solver(example, name):
     assert np.all(np.not_equal(continuous, results()))
 
 
+@pytest.mark.slow
 def test_a_result_that_depends_on_the_daily_step_says_so(tmp_path):
     old = shutil.copytree(ROOT / "tests/fixtures/format-1/studies/deb", tmp_path / "old")
     pd.Series(SWITCHING, name="value").rename_axis("name").to_csv(table := tmp_path / "switching.csv")

@@ -96,6 +96,7 @@ def test_classes_that_enter_dead_are_reported(example):
     assert any("1 of" in note and "enter dead" in note for note in load_study(example).notes)
 
 
+@pytest.mark.slow
 def test_gonads_that_outweigh_the_reserve_get_a_warning(example):
     """Per kJ, reserve weighs 0.107 g and gonad 0.29 g, so gonads can take at most 37% of the reserve."""
 

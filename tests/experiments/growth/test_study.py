@@ -74,6 +74,7 @@ def test_too_little_of_a_season_is_reported(folder):
     assert ended.endswith("availability are extrapolated in: 2012.")
 
 
+@pytest.mark.slow
 def test_a_fit_is_at_least_as_likely_as_the_truth(folder):
     problem = load_study(folder).problem()
     gain = problem.error(truth_of(folder)) - fit(problem, budget=5000).summary["error"]
@@ -112,6 +113,7 @@ def test_the_rockabill_tern_file(folder):
     assert ours.set_index("year")["hatching_day"].to_dict() == expected.loc[:2016].to_dict()
 
 
+@pytest.mark.slow
 def test_the_hakai_catch_is_refused_until_its_age_0_fish_are_told_apart(folder):
     shutil.copy(shared("data/field/hakai_bs_lengths.csv"), folder / "lengths.csv")
     for name in ("seabirds", "covariates"):

@@ -39,6 +39,7 @@ def test_the_best_threshold_can_lie_anywhere_in_the_range():
     assert skill.tolist() == pytest.approx([1, 0.601, 1, 1])
 
 
+@pytest.mark.slow
 def test_the_regression_of_recruitment_on_biomass_is_the_published_one(atlantic):
     run = atlantic.experiment("ricker", {"first_year": 1990, "last_year": 2017})
     ours = run.tables["recruitment_models"].iloc[0]

@@ -134,6 +134,7 @@ CHILD = (
         ("print('x' * 30_000_000, 'the end', sep='\\n'); sys.exit(3)", "the end"),
     ],
 )
+@pytest.mark.slow
 def test_a_program_that_misbehaves_costs_one_evaluation_and_leaves_nothing(program, misdeed, words):
     replace_in(program / "study.toml", "timeout_seconds = 60", "timeout_seconds = 2")
     source = (program / "model.py").read_text()

@@ -31,6 +31,7 @@ def first_example(program, tmp_path):
     return design
 
 
+@pytest.mark.slow
 def test_the_ten_reference_runs_agree_day_by_day(program, tmp_path):
     reference = shared("data/fb4/reference")
     design = pd.read_csv(reference / "runs.csv")

@@ -184,6 +184,7 @@ def test_a_high_p_and_temperatures_out_of_range_are_warned_of(one_fish):
     assert "stops feeding: 2019-07-01 to 2019-07-08." in hot
 
 
+@pytest.mark.slow
 def test_an_exact_fit_claims_no_skill(one_fish, tmp_path):
     assert "AIC is" not in succeeds("fit", one_fish, "--out", tmp_path / "fit")
     succeeds("report", tmp_path / "fit")

@@ -43,6 +43,7 @@ runs = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 def test_a_36_cm_fish_at_12_degrees():
     p = Biology()
     structure = biology.structure_at(p, 36.0)
@@ -92,6 +93,7 @@ def test_one_seed_gives_one_result(simulate):
     assert first.years["eaten"].sum() > 0
 
 
+@pytest.mark.slow
 def test_four_times_the_super_individuals_barely_changes_biomass(simulate):
     few, many = (simulate(per_cohort=count).years["ssb_g"][:, 0] for count in (70, 280))
     np.testing.assert_allclose(few, many, rtol=0.05)

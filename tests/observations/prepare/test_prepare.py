@@ -37,6 +37,7 @@ def test_own_sizes_and_a_range_of_stages():
     assert daily.iloc[9, 1:].tolist() == pytest.approx([9.706, 9.706 * 3.2 / 5.6], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_stonehaven_plankton_gives_the_authors_food(tmp_path):
     succeeds("prepare", "plankton", shared("data/field/Stonehaven_zooplankton.csv"), "--out", tmp_path / "food.csv")
     theirs = pd.read_csv(shared("data/forth/EnvironmentalDrivers/Food/FL.csv"), parse_dates=["Date"], dayfirst=True)

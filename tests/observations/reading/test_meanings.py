@@ -48,6 +48,7 @@ def studies(tmp_path_factory):
 @pytest.mark.parametrize("which", OTHER_UNITS, ids=" ".join)
 @settings(max_examples=4)
 @given(data=st.data())
+@pytest.mark.slow
 def test_another_unit_leaves_the_score_unchanged(studies, which, data):
     (model, name, column, label), units = which, OTHER_UNITS[which]
     unit, way = data.draw(st.sampled_from(list(units))), data.draw(st.sampled_from(["header", "row", "column"]))
