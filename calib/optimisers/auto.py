@@ -48,7 +48,7 @@ def auto(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, r
         is_settled = fruitless >= PATIENCE and confirmed and (patience_spent or not is_doubtful)
         if len(ends) >= ROUND and (_agree(landscape, ends) or is_settled):
             return descents.found
-        if is_doubtful and len(ends) >= 2 * PATIENCE and fruitless < (ROUND if has_hopped else len(ends)):
+        if is_doubtful and len(ends) >= 2 * PATIENCE and (fruitless < ROUND or not has_hopped):
             has_hopped = True
             while descents.hop():
                 pass

@@ -70,7 +70,7 @@ def prepare(
         copepods: For "plankton", your own table of sizes.
         temperature: For "plankton", daily temperatures to join, which makes a whole table of drivers.
         overwrite: Replace files that exist.
-        findings: Gathers the notes of what was assumed, and the warnings. Without it, each of those is an
+        findings: Gathers the notes of what was assumed, and the warnings. Without it, each warning is an
             `InputWarning`.
 
     Returns:

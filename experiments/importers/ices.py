@@ -185,7 +185,7 @@ def _settings(
         "",
         "# The files have no dates, so these were assumed. To change one, import again, as with --set dredge=11-20.",
         *(f"#   {key} = {getattr(assumed, key)}: {meaning}" for key, meaning in days.items()),
-        "# Weights are those of the catch, so they stand for the stock only if the fishery does not select.",
+        "# Weights in the catch stand for the stock only if the fishery does not select.",
         "# Fishing mortality is not modelled, and maturity is not used.",
         *(line for note in notes for line in textwrap.wrap(note, 120, initial_indent="# ", subsequent_indent="#   ")),
         "",

@@ -48,7 +48,7 @@ def import_data(
         species: For "datras", the species as the file codes it.
         rectangles: For "datras", the only ICES rectangles to keep.
         lower_ends: For "datras", give lengths as recorded, and not as the middles of their classes.
-        findings: Gathers the notes of what was assumed, and the warnings. Without it, each of those is an
+        findings: Gathers the notes of what was assumed, and the warnings. Without it, each warning is an
             `InputWarning`.
 
     Returns:

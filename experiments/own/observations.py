@@ -41,9 +41,7 @@ def read_observations(
         if header not in grid.header:
             raise no_such_column(grid, header, "Correct the setting labels.")
     others = [
-        Column(header, "text", blanks=True, is_label=True)
-        if header in layout.labels
-        else _column_of(header, grid.body[position], layout, header in groups)
+        _column_of(header, grid.body[position], layout, header in groups)
         for position, header in zip(grid.body.columns, grid.header, strict=True)
         if plain_name(header) not in taken | {""} and header not in [column.name for column in KNOWN]
     ]
@@ -56,11 +54,13 @@ def read_observations(
     return table.reset_index(drop=True)
 
 
-def _column_of(header: str, cells: pd.Series, layout: Layout, is_label: bool) -> Column:
+def _column_of(header: str, cells: pd.Series, layout: ObservationsLayout, is_label: bool) -> Column:
     column, codes = (
         Column(header, "text", blanks=True, is_label=True),
         {clean(code) for code in (*layout.missing, header)},
     )
+    if header in layout.labels:
+        return column
     filled = [cell for cell in cells.unique() if not is_missing(cell) and clean(cell) not in codes]
     filled = [cell for cell in filled if not str(cell).startswith("#")]
     are_numbers, is_named = all(map(is_number, filled)), names_labels(header)

@@ -41,18 +41,20 @@ def _rows(path: Path, notes: list[str]) -> pd.DataFrame:
             undated += [] if year or _FORECAST.search(comment) else [number]
             continue
         if undated:
-            break
+            raise _without_a_year(path, undated[0])
         values = np.array(cells, dtype=float)
         rows.append((number, int(year[0]), int(half[0]) if half else 0, np.where(values < 0, np.nan, values)))
-    else:
-        undated = [] if rows else undated
-    if undated:
-        raise InputError(f'{path.name}, row {undated[0]}: it does not say its year. End it as in "# 2003 1".')
+    if undated and not rows:
+        raise _without_a_year(path, undated[0])
     if trailing:
         notes.append(f"{at_rows(path.name, trailing)}: left out, as values for a forecast and not of one year.")
     if not rows:
         raise InputError(f"{path.name}: it has no rows of numbers. Give the assessment's own file.")
     return pd.DataFrame(rows, columns=["row", "year", "half", "cells"])
+
+
+def _without_a_year(path: Path, row: int) -> InputError:
+    return InputError(f'{path.name}, row {row}: it does not say its year. End it as in "# 2003 1".')
 
 
 def read_by_age(path: Path, notes: list[str]) -> pd.DataFrame:
