@@ -53,9 +53,11 @@ def not_converged(text: str) -> Doubt:
 
 
 def as_doubt(text: str) -> Doubt:
-    """Plain text, as an earlier release stored it or a user's `cautions` give it, has only its first words to go by."""
+    """A warning about a file brings its own code. A user's `cautions` may give plain text."""
     if isinstance(text, Doubt):
         return text
+    if code := getattr(text, "code", None):
+        return Doubt(code, text)
     codes = [code for code in ("not-converged", "impossible") if text.startswith(code.upper().replace("-", " "))]
     return Doubt(codes[0], text, "fatal") if codes else Doubt("other", text)
 

@@ -26,6 +26,20 @@ class BadRows(InputError):
     rest: Any
 
 
+class DataDoubt(str):
+    """A warning about a user's file, with a `code` that names its kind. A run stores it as a `Doubt`."""
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> "DataDoubt":
+        doubt = super().__new__(cls, text)
+        doubt.code = code
+        return doubt
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return DataDoubt, (self.code, str(self))
+
+
 class Findings:
     """Problems stop the work. Notes say what was assumed, filled in or left out. Warnings point at doubtful rows."""
 
@@ -33,6 +47,9 @@ class Findings:
         self.problems: list[str] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []
+
+    def warn(self, code: str, text: str) -> None:
+        self.warnings.append(DataDoubt(code, text))
 
     @contextmanager
     def gathering(self) -> Iterator[None]:

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import pytest
 from typer.testing import CliRunner
 
+from sandeel.calib.errors import as_doubt
 from sandeel.cli.app import app
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -49,6 +50,15 @@ def refusal(*arguments):
     result = sandeel(*arguments)
     assert result.exit_code == 2, result.output
     return [line for line in result.stderr.splitlines() if line.startswith("Error")]
+
+
+def doubts_in(result):
+    """The warnings of a run, a study or some findings, as text by code."""
+    doubts = map(as_doubt, getattr(result, "doubts", result.warnings))
+    found = {}
+    for doubt in doubts:
+        found[doubt.code] = f"{found.get(doubt.code, '')} {doubt}".strip()
+    return found
 
 
 def replace_in(path, old, new):
