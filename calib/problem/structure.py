@@ -1,6 +1,6 @@
 """What is known of a problem besides its predictions, for validation, sensitivity and checks of the model."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,15 @@ import pandas as pd
 
 from .objective import Objective
 from .observations import shares_of
+
+
+class Offers(NamedTuple):
+    """What a user can change in a problem. The checks advise nothing else. The defaults are a problem's in Python."""
+
+    file: str = ""  # where a study keeps its settings
+    likelihood: Collection[str] = ("errors", "student_df", "shared_by", "serial", "serial_by")  # the keys it takes
+    groupings: Mapping[str, str] | None = None  # by parameter, the column it can vary by. With None, any can by any
+    limits: Mapping[str, tuple[float, float]] = {}  # by family of parameters, the ends that no bound may pass
 
 
 class Structure(NamedTuple):
@@ -18,6 +27,7 @@ class Structure(NamedTuple):
     remedies: Mapping[str, str] = {}  # columns that the residuals may well follow, and what to try if they do
     answer: Any = None  # the `Output` that stands in for the error, where a fit is exact
     candidates: Callable[[], Any] | None = None  # makes the `Candidates` that a user might measure next
+    offers: Offers = Offers()
 
 
 def alike_rows(table: pd.DataFrame, by: Sequence[str]) -> np.ndarray:
