@@ -1,7 +1,3 @@
 """Calibrate fish bioenergetics models. Start with `sandeel.calib` for the methods, or `sandeel.experiments` for studies."""
 
-from . import _moved
-
 __version__ = "0.2.0"
-
-_moved.install()

@@ -35,7 +35,7 @@ def test_the_wheel_is_whole_and_runs_beside_a_users_model_py(tmp_path):
     expected = {f"sandeel/{path.relative_to(source).as_posix()}" for path in source.rglob("*") if path.is_file()}
     # As on Windows, there are no links.
     shutil.copytree(ROOT / "sandeel", source / "sandeel", ignore=shutil.ignore_patterns("__pycache__", *FOLDERS))
-    expected |= {"sandeel/__init__.py", "sandeel/_moved.py", "sandeel/py.typed"}
+    expected |= {"sandeel/__init__.py", "sandeel/py.typed"}
     for file in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / file, source)
     run_process(sys.executable, "-m", "build", "--wheel", "--no-isolation", cwd=source)
