@@ -18,10 +18,6 @@ from .predictor import DAYS_PER_YEAR, Predictor
 # Where growth is gentle the solvers' errors differ by less than this. Where the step overshoots, by 10% to 25%.
 NOTICEABLE_CHANGE = 0.05
 _NEXT_TO_NONE = 1e-6
-INDEPENDENT_SIZES = (
-    "These intervals are probably too narrow: format 1 counts a survey's lengths, weights and reserve ratios as"
-    f" independent measurements. Put format = 2 in {FILE}, or choose under [likelihood], as with survey_effect = true."
-)
 
 
 def starvation_cautions(

@@ -46,23 +46,15 @@ def note_entry_sizes(cohorts: Sequence[EntryCohort], values: Values, findings: F
         )
 
 
-def index_warnings(counts: pd.DataFrame, settings: EnergyBudgetSettings) -> list[str]:
+def check_numbers_of_fish(counts: pd.DataFrame, settings: EnergyBudgetSettings, findings: Findings) -> None:
+    """An index that is compared as numbers gives a fit that depends on its unit."""
     is_unsaid = settings.chosen_abundance() == "log" and settings.abundance_index is None
-    if not (is_unsaid and len(counts) and counts["observed"].max() < _FEWEST_FISH):
-        return []
-    return [
-        "The abundances are compared as numbers of fish, but are small enough to be an index, and then the fit depends"
-        f" on its unit. If they are, put abundance_index = true near the top of {FILE}, and remove objective.abundance."
-    ]
-
-
-def hemisphere_warnings(settings: EnergyBudgetSettings) -> list[str]:
-    if settings.latitude >= 0 or settings.seasons_by_latitude is not None:
-        return []
-    return [
-        "The latitude is southern, but the fish keep northern seasons, and feed from April. Put seasons_by_latitude ="
-        f" true near the top of {FILE}. Ages then turn on 1 July."
-    ]
+    if is_unsaid and len(counts) and counts["observed"].max() < _FEWEST_FISH:
+        findings.problems.append(
+            f"{FILE}, key abundance_index: the abundances would be compared as numbers of fish, but are small enough to"
+            " be an index. If they are one, put abundance_index = true near the top, and remove any abundance key under"
+            " [objective]. If they are numbers, put abundance_index = false."
+        )
 
 
 def species_warnings(means: pd.DataFrame) -> list[str]:

@@ -1,7 +1,7 @@
 """The keys of an energy-budget study.toml."""
 
 import datetime as dt
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,6 @@ from ..study.settings import FILE, LikelihoodSettings, Section, Settings
 
 # Fewer fish say too little about a cohort's sizes, and may all be of a kind that starves.
 ENOUGH_FISH = 20
-# The better defaults, as importers write them in a new study.
-NEW_STUDY_KEYS = (
-    "limit_gonads = true  # gonads cannot outweigh the reserve that they came from",
-    "count_entry_once = true  # a count that sets a cohort's number is not also compared with it",
-    "fill_with_usual_season = true  # for any long gap that max_gap_days under [drivers] allows",
-)
 
 Quantity = Literal["length", "weight", "reserve_ratio", "abundance", "energy_density", "fat", "length_sd"]
 Gear = Annotated[str, AfterValidator(lambda name: " ".join(name.split()).casefold())]
@@ -53,8 +47,8 @@ class Entry(Section):
 class EntrySettings(Section):
     """How to make size classes from less than each fish's length and weight."""
 
-    spread_means: bool | None = None
-    estimate_sizes: bool | None = None
+    spread_means: bool = True
+    estimate_sizes: bool = True
     # The medians over the Firth of Forth samples of ages 0 and 1.
     length_cv: float = Field(default=0.11, ge=0, lt=1)
     condition_cv: float = Field(default=0.12, ge=0, lt=1)
@@ -105,79 +99,51 @@ class ObjectiveSettings(Section):
     abundance: Literal["log", "raw"] | None = None
 
 
-class LikelihoodParts(NamedTuple):
-    """With the defaults of format 1."""
-
-    sizes: Literal["log-normal", "relative"] = "relative"
-    correlated: bool = False
-    survey_effect: bool = False
+class LikelihoodParts(LikelihoodSettings):
+    sizes: Literal["log-normal", "relative"] = "log-normal"
+    correlated: bool = True
+    survey_effect: bool = True
     gear_effect: bool = False
-    reserve_ratio: bool = True
-    student_df: float | None = None
-
-    @property
-    def independent(self) -> bool:
-        return self._replace(student_df=None) == LikelihoodParts()
-
-
-class SurveyLikelihoodSettings(LikelihoodSettings):
-    sizes: Literal["log-normal", "relative"] | None = None
-    correlated: bool | None = None
-    survey_effect: bool | None = None
-    gear_effect: bool | None = None
-    reserve_ratio: bool | None = None
+    reserve_ratio: bool = False
 
 
 class EnergyBudgetSettings(Settings):
     latitude: float = Field(ge=-90, le=90)
     calendar: Literal["gregorian", "macdonald"] = "gregorian"
-    solver: Literal["continuous", "daily"] | None = None
+    solver: Literal["continuous", "daily"] = "continuous"
     merge_classes: bool | None = None
-    limit_gonads: bool = False
-    seasons_by_latitude: bool | None = None
-    count_entry_once: bool = False
-    fill_with_usual_season: bool = False
+    limit_gonads: bool = True
+    seasons_by_latitude: bool = True
+    count_entry_once: bool = True
+    fill_with_usual_season: bool = True
     compare_length_sd: bool = False
     cohorts: list[Entry] = []
     add_later_cohorts: bool = False
-    least_entry_fish: NonNegativeInt | None = None
+    least_entry_fish: NonNegativeInt = ENOUGH_FISH
     entry: EntrySettings = EntrySettings()
     abundance_index: bool | None = None
     catchability_by_age: bool = False
     exclude: list[Exclusion] = []
     objective: ObjectiveSettings = ObjectiveSettings()
-    likelihood: SurveyLikelihoodSettings = SurveyLikelihoodSettings()
+    likelihood: LikelihoodParts = LikelihoodParts()
     fish: FishLayout = FishLayout()
     abundance: Layout = Layout()
     composition: Layout = Layout()
     drivers: DriversLayout = DriversLayout()
 
     def hemisphere(self) -> Hemisphere:
-        return Hemisphere(bool(self.seasons_by_latitude) and self.latitude < 0)
-
-    def chosen_likelihood(self) -> LikelihoodParts:
-        newer = LikelihoodParts("log-normal", correlated=True, survey_effect=True, reserve_ratio=False)
-        return (LikelihoodParts() if self.format == 1 else newer)._replace(
-            **self.likelihood.model_dump(exclude_none=True)
-        )
+        return Hemisphere(self.seasons_by_latitude and self.latitude < 0)
 
     def chosen_abundance(self) -> Literal["index", "log", "raw"]:
         if self.abundance_index and self.objective.abundance:
             raise InputError(
                 f"{FILE}, key objective.abundance: it is for numbers of fish, but abundance_index is true. Remove one."
             )
-        is_index = self.format > 1 if self.abundance_index is None else self.abundance_index
-        return self.objective.abundance or ("index" if is_index else "log")
-
-    def chosen_entry(self) -> EntrySettings:
-        unset = [key for key in ("spread_means", "estimate_sizes") if getattr(self.entry, key) is None]
-        return self.entry.model_copy(update=dict.fromkeys(unset, self.format > 1))
-
-    def chosen_entry_fish(self) -> int:
-        return (0 if self.format == 1 else ENOUGH_FISH) if self.least_entry_fish is None else self.least_entry_fish
+        return self.objective.abundance or ("log" if self.abundance_index is False else "index")
 
     def chosen_solver(self) -> Solver:
-        name = self.solver or ("daily" if self.format == 1 else "continuous")
-        # Merged classes have a narrower spread of lengths.
-        merges = name == "continuous" and not self.compare_length_sd
-        return Solver(name, merges if self.merge_classes is None else self.merge_classes, self.limit_gonads)
+        merges = self.merge_classes
+        if merges is None:
+            # Merged classes have a narrower spread of lengths.
+            merges = self.solver == "continuous" and not self.compare_length_sd
+        return Solver(self.solver, merges, self.limit_gonads)

@@ -19,20 +19,19 @@ from ..study.base import Asked
 from ..study.folder import StudyFolder
 from ..study.groups import Grouping, as_families
 from ..study.holdout import HoldOut
-from ..study.parameters import check_ranges, configured, observed_only, only_those_of, parameters_of, with_likelihood
+from ..study.parameters import check_ranges, configured, observed_only, only_those_of, parameters_of
 from ..study.settings import FILE, validated
+from .authors_ways import with_authors_ways
 from .candidates import next_surveys
 from .cautions import (
-    INDEPENDENT_SIZES,
     starvation_cautions,
     step_cautions,
     trajectory_cautions,
 )
 from .cohort_runs import physiology_of
 from .data_doubts import (
+    check_numbers_of_fish,
     filled_sentences,
-    hemisphere_warnings,
-    index_warnings,
     note_entry_sizes,
     note_filled_days,
     species_warnings,
@@ -69,7 +68,7 @@ from .settings import EnergyBudgetSettings
 
 class EnergyBudgetStudy(Study):
     def __init__(self, folder: StudyFolder) -> None:
-        self.settings = settings = validated(EnergyBudgetSettings, folder.content)
+        self.settings = settings = with_authors_ways(validated(EnergyBudgetSettings, folder.content))
         super().__init__(folder, settings)
         self._folder = folder
         if folder.until is not None:
@@ -92,6 +91,7 @@ class EnergyBudgetStudy(Study):
         self._means, self._is_index = survey_means(self.fish), settings.chosen_abundance() == "index"
         self.targets = self._targets(composition, findings)
         counts = self.targets[self.targets["quantity"] == "abundance"]
+        check_numbers_of_fish(counts, settings, findings)
         groupings = self._groupings(counts)
         offered = general + self._own_parameters(counts)
         settings = settings if folder.until is None else only_those_of(offered, settings)
@@ -109,7 +109,6 @@ class EnergyBudgetStudy(Study):
             self.cohorts = numbered(self.cohorts, counts, values)
         note_entry_sizes(self.cohorts, values, findings)
         note_filled_days(self.timeline, self.targets, findings)
-        findings.warnings += [*index_warnings(counts, settings), *hemisphere_warnings(settings)]
         findings.warnings += species_warnings(self._means)
 
     def _targets(self, composition: pd.DataFrame, findings: Findings) -> pd.DataFrame:
@@ -204,7 +203,7 @@ class EnergyBudgetStudy(Study):
         return partial(next_surveys, self.cohorts, self.timeline, self.solver, self.targets)
 
     def _remedies(self) -> dict[str, str]:
-        if self.settings.chosen_likelihood().gear_effect:
+        if self.settings.likelihood.gear_effect:
             return {}
         return {"gear": f"If the gears catch different sizes, put gear_effect = true under [likelihood] in {FILE}."}
 
@@ -240,11 +239,7 @@ class EnergyBudgetStudy(Study):
         }
 
     def _likelihood(self, observations: pd.DataFrame, objective: Objective) -> Likelihood:
-        parts = self.settings.chosen_likelihood()
-        if parts.independent:
-            likelihood = with_likelihood(self.parameters, observations, objective, self.settings.likelihood)[1]
-            likelihood.cautions = [INDEPENDENT_SIZES] if self.settings.likelihood.survey_effect is None else []
-            return likelihood
+        parts = self.settings.likelihood
         # The model's fish are as the gear that they entered from sees them.
         gears = [cohort.gear for cohort in self.cohorts if cohort.gear != ASSUMED]
         usual_gear = pd.Series(gears or self.fish["gear"]).mode()[0]

@@ -40,7 +40,7 @@ _LENGTHS = (
 class GrowthSettings(Settings):
     availability_ends_at: Literal["asymptote", "growth"] = "asymptote"
     age_0_up_to_mm: list[tuple[PositiveFloat, PositiveFloat]] | None = None
-    all_age_0: bool | None = None
+    all_age_0: bool = False
     lengths: Layout = Layout()
     seabirds: Layout = Layout()
     covariates: Layout = Layout()
@@ -136,9 +136,9 @@ def _samples(fish: pd.DataFrame, settings: GrowthSettings, findings: Findings) -
     """The count, mean and standard deviation for each year, day and gear."""
     fish, name = with_count(with_gear(fish, findings.notes), settings.lengths, findings), fish.attrs["source"]
     fish = of_age_zero(fish, settings.age_0_up_to_mm, findings)
-    if not settings.all_age_0 and (sign := sign_of_older_fish(fish)):
-        stops = settings.format > 1 or settings.all_age_0 is False
-        (findings.problems if stops else findings.warnings).append(sign)
+    sign = None if settings.all_age_0 else sign_of_older_fish(fish)
+    if sign:
+        findings.problems.append(sign)
     fish = fish[fish["count"] > 0]
     if fish.empty:
         raise InputError(f"{name}: it has no age-0 fish. Add some.")

@@ -16,7 +16,7 @@ from ...observations import Findings, InputError
 from ...observations.errors import listed
 from ...observations.surveys.tables import DriversLayout, read_drivers
 from ..deb.parameters import BOUNDS
-from ..deb.settings import NEW_STUDY_KEYS, Day, EntrySettings
+from ..deb.settings import Day, EntrySettings
 from ..study.folder import new_folder
 from ..study.settings import FILE, FORMAT, Section, validated
 from .assessment_files import Assessment, read_assessment
@@ -35,7 +35,6 @@ FITTED = {
     "growth_slope": 'prior = { kind = "normal", mean = 26, sd = 10 }',
 }
 _HEAVIEST_SANDEEL_G = 60
-_LONG_GAP = " `sandeel prepare` can fill a long gap with the usual season."
 
 
 class Assumptions(Section):
@@ -57,7 +56,7 @@ def import_ices(
     assumed, findings = validated(Assumptions, settings or {}, "--set"), Findings()
     assessment = read_assessment(_files_in(Path(source)), assumed.weights == "catch", findings)
     weights, sampled, name = assessment.weights, assessment.sampled, assessment.files["weights"].name
-    daily = read_drivers(drivers, DriversLayout(), findings, way_round=_LONG_GAP)
+    daily = read_drivers(drivers, DriversLayout(), findings)
     fish = _within(daily, _dated(sampled, assumed), "sampled weights", findings)
     if fish.empty:
         years = weights.index.get_level_values("year")
@@ -181,7 +180,6 @@ def _settings(
         f"title = {json.dumps(f'ICES assessment inputs, {name}', ensure_ascii=False)}",
         f"latitude = {assumed.latitude}  # assumed, for day length",
         'criterion = "posterior"  # the likelihood with the priors below; the relative error favours low weights',
-        *NEW_STUDY_KEYS,
         "",
         "# The files have no dates, so these were assumed. To change one, import again, as with --set dredge=11-20.",
         *(f"#   {key} = {getattr(assumed, key)}: {meaning}" for key, meaning in days.items()),

@@ -9,7 +9,6 @@ from ...calib.results.files import write_table, write_text
 from ...observations import Column, InputError, Layout, read_table
 from ..deb.inputs.targets import season_of
 from ..deb.parameters import BOUNDS, LOG_SCALE
-from ..deb.settings import NEW_STUDY_KEYS
 from ..study.folder import new_folder
 from ..study.settings import FILE, FORMAT
 
@@ -175,8 +174,8 @@ def _settings(
         'title = "Firth of Forth sandeel"',
         f"latitude = {LATITUDE}",
         f'calendar = "{calendar}"',
-        *(['solver = "daily"  # one step a day, as the authors took'] if solver == "daily" else []),
-        *([] if calendar == "macdonald" else NEW_STUDY_KEYS),
+        f'solver = "{solver}"  # the authors took "daily" steps',
+        'criterion = "error"  # the authors\' relative squared error. Remove it to fit by the likelihood',
         "abundance_index = false  # numbers of fish, compared as the authors did",
         "",
         "# Year classes born after the last one listed enter by themselves.",

@@ -50,7 +50,7 @@ class MackerelSettings(Settings):
     spin_up_years: NonNegativeInt = 10
     stock_share: float = Field(1.0, gt=0, le=1)
     scale_observed_ssb: bool = True
-    monthly_forcing: bool | None = None
+    monthly_forcing: bool = False
     recruitment: Recruitment = "forced"
     foraging: Literal["gradient", "ideal-free", "random"] = "gradient"
     starvation: bool = True

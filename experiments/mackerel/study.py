@@ -25,10 +25,8 @@ from .settings import MackerelSettings, Recruitment
 _DRIVERS = {"food": "food_g_m2", "temperature": "temp_c"}
 UNITS = {"ssb": "Mt", "weight": "g"}
 WEIGHTS = {"ssb": 15.0, "weight": 1.0}
-# The first is the published prior. The others are ours, and hold both published values.
-BOUNDS = {"half_saturation": (0.1, 1.3), "crowding": (1e-12, 1e-10), "early_mortality": (0.2, 0.35)}
-# Fits to the real assessment press on the published end.
-WIDER_BOUNDS = {"half_saturation": (0.1, 3.0)}
+# Each holds both published values. Fits to the real assessment press on 1.3, where the published prior ends.
+BOUNDS = {"half_saturation": (0.1, 3.0), "crowding": (1e-12, 1e-10), "early_mortality": (0.2, 0.35)}
 RANGES = dict.fromkeys(set(Biology._fields) - {"coldest_c", "ricker_b", "ricker_c"}, POSITIVE) | dict.fromkeys(
     ("crowding", "early_mortality", "adult_mortality", "cannibal_share"), NOT_NEGATIVE
 )
@@ -44,8 +42,7 @@ class MackerelStudy(Study):
         with findings.gathering():
             self.assessment = read_assessment(folder, settings)
         unused = () if settings.recruitment == "emergent" else ("early_mortality",)
-        bounds = BOUNDS if settings.format == 1 else BOUNDS | WIDER_BOUNDS
-        defaults = parameters_of(Biology(), bounds, log=("crowding",), fixed=unused)
+        defaults = parameters_of(Biology(), BOUNDS, log=("crowding",), fixed=unused)
         self.parameters = configured(defaults, settings, findings)
         check_ranges(self.parameters, RANGES, findings)
         findings.raise_problems()

@@ -92,24 +92,24 @@ class Years:
         return {"windows": pd.DataFrame(rows, pd.Index(self.years, name="year")), "gains": gains}
 
 
-def _with_energy_as_prey(table: pd.DataFrame, prey: Prey | None, edition: int, findings: Findings) -> pd.DataFrame:
+def _with_energy_as_prey(table: pd.DataFrame, prey: Prey | None) -> pd.DataFrame:
     large, small = (column.name for column in FOOD)
     columns = {"species": [_ONE_SPECIES], "large": [large], "small": [small], "all": [large, small]}
-    offered = [kind for kind, names in columns.items() if any(name in table for name in names)]
+    offered = [kind for kind, names in columns.items() if all(name in table for name in names)]
     name = table.attrs["source"]
     if prey and prey not in offered:
         raise InputError(
-            f'{FILE}, key prey: "{prey}" needs the column {columns[prey][0]} in {name}. Add it, or choose another.'
+            f'{FILE}, key prey: "{prey}" needs {" and ".join(columns[prey])} in {name}. Add that, or choose another.'
         )
     if not offered or (not prey and any(column.name in table for column in _PREY)):
         return table
-    chosen = prey or ("all" if edition == 1 and "all" in offered else offered[0])
-    if not prey and chosen != "species":
-        findings.warnings.append(
-            f"The prey is {chosen} copepods, but the model's is an adult Calanus finmarchicus. Other kinds peak"
-            f" later, and draw the window into late summer. `prepare plankton` gives that species as {_ONE_SPECIES},"
-            f' for prey = "species" in {FILE}. Or choose there, as with prey = "{chosen}".'
+    if not prey and "species" not in offered and len(offered) > 1:
+        raise InputError(
+            f"{FILE}, key prey: {name} has large and small copepods, but the model's prey is an adult Calanus"
+            " finmarchicus. Other kinds peak later, and draw the window into late summer. `sandeel prepare plankton`"
+            f' writes that species as {_ONE_SPECIES}. Or say which to use, with prey = "large", "small" or "all".'
         )
+    chosen = prey or offered[0]
     energy = table.filter(columns[chosen]).sum(axis=1, skipna=False) / GROSS_KJ_PER_PREY
     table.attrs["prey"] = " and ".join(table.filter(columns[chosen]))
     return table.drop(columns=[column.name for column in _PREY], errors="ignore").assign(copepod_energy=energy)
@@ -121,12 +121,11 @@ def read_years(
     latitude: float | None,
     findings: Findings,
     prey: Prey | None = None,
-    edition: int = 1,
 ) -> Years:
     food = [dataclasses.replace(column, optional=True, is_rare=True) for column in FOOD]
     food.append(dataclasses.replace(food[0], name=_ONE_SPECIES))
     table = read_table(source, (DATE, *TEMPERATURES, _DAYLIGHT, *_PREY, *food), layout, findings)
-    name, table = table.attrs["source"], _with_energy_as_prey(table, prey, edition, findings)
+    name, table = table.attrs["source"], _with_energy_as_prey(table, prey)
     chosen = {}
     for role, names in (
         ("temperature", ("temp_c", "surface_temp_c")),
@@ -142,10 +141,7 @@ def read_years(
     findings.notes.append(
         f"{name}: temperature is from {chosen['temperature']}, and prey from {chosen['prey'].replace('_', ' ')}."
     )
-    way_round = " `sandeel prepare` can fill a long gap with the usual season."
-    daily = fill_days(
-        table, [*chosen.values(), *table.filter(["daylight_h"])], layout.max_gap_days, findings, way_round
-    )
+    daily = fill_days(table, [*chosen.values(), *table.filter(["daylight_h"])], layout.max_gap_days, findings)
     daily = daily[daily.index.day_of_year <= YEAR]
     sizes = daily.groupby(daily.index.year).size()
     if not (whole := sizes.index[sizes == YEAR].tolist()):

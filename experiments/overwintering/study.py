@@ -84,13 +84,12 @@ class OverwinteringStudy(Study):
                 settings.latitude,
                 findings,
                 settings.prey,
-                settings.format,
             )
         with findings.gathering():
             if (source := folder.optional_table("timing", settings.timing)) is not None:
                 timing = read_events(source, list(UNITS), settings.timing, findings)
         is_density = hasattr(self, "years") and self.years.is_from_energy and not settings.peak_encounters_per_h
-        rate = SEARCH_M3_PER_H if is_density and settings.format > 1 else 1.0
+        rate = SEARCH_M3_PER_H if is_density else 1.0
         self.parameters = configured(default_parameters(rate), settings, findings)
         floors = {"length_cm": SHORTEST_CM} | dict.fromkeys(
             ("baseline_mortality", "weight_g", "prey_mass_g", "evacuation_intercept"), 0.0

@@ -9,6 +9,7 @@ import pandas as pd
 from ...observations import Findings, InputError, Layout
 from ...observations.reading.cells import Source
 from .settings import FILE, read_toml
+from .upgrade import upgraded
 
 _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".csv.gz", ".tsv.gz", ".nc")
 
@@ -24,7 +25,9 @@ class StudyFolder:
             raise InputError(f"{self.path} is not a study: it has no {FILE}. Make one with `sandeel init {self.path}`.")
         self.findings = Findings()
         self.inputs: dict[str, str] = {}
-        self.content = read_toml(self.file(FILE), self.findings.notes)
+        written = read_toml(self.file(FILE), self.findings.notes)
+        has_abundance = "abundance" in written or "abundance" in frames or bool(self._tables_called("abundance"))
+        self.content = upgraded(written, has_abundance)
 
     def up_to(self, until: pd.Timestamp) -> "StudyFolder":
         return StudyFolder(self.path, self._frames, until)
@@ -45,9 +48,7 @@ class StudyFolder:
             return frame
         if layout.file:
             return self.file(layout.file)
-        names = sorted(
-            path.name for path in self.path.iterdir() if path.name.lower() in [stem + end for end in _ENDINGS]
-        )
+        names = self._tables_called(stem)
         if len(names) > 1:
             raise InputError(
                 f'{self.path} has both {" and ".join(names)}. Put file = "{names[0]}" under [{stem}] in {FILE}.'
@@ -59,6 +60,10 @@ class StudyFolder:
         if path is None:
             raise InputError(f'{self.path} has no {stem}.csv. Add it, or put file = "..." under [{stem}] in {FILE}.')
         return path
+
+    def _tables_called(self, stem: str) -> list[str]:
+        names = [stem + ending for ending in _ENDINGS]
+        return sorted(path.name for path in self.path.iterdir() if path.name.lower() in names)
 
 
 def new_folder(path: str | Path) -> Path:

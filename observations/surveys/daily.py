@@ -15,7 +15,7 @@ def fill_days(
     max_gap_days: int,
     findings: Findings,
     way_round: str = "",
-    by_season: bool = False,
+    by_season: bool = True,
 ) -> pd.DataFrame:
     """The columns indexed by every date that all of them span.
 
@@ -60,11 +60,6 @@ def fill_days(
     daily.attrs["source"] = source
     if by_season:
         daily = with_usual_season(daily, columns, max_gap_days, findings)
-    elif long := [daily.index[start] for start, stop in sorted(gaps) if stop - start > LONG_GAP_DAYS]:
-        findings.warnings.append(
-            f"{source}: the gap from {long[0]:%Y-%m-%d} is filled along a straight line, which misses the seasons."
-            f"{way_round}"
-        )
     filled = daily.index[daily.isna().any(axis=1)]
     if len(filled):
         notes.append(

@@ -87,15 +87,14 @@ def read_drivers(
     source: Source,
     layout: DriversLayout,
     findings: Findings,
-    by_season: bool = False,
-    way_round: str = "",
+    by_season: bool = True,
     until: pd.Timestamp | None = None,
 ) -> pd.DataFrame:
     """Both temperatures and both copepod groups, indexed by every date. Also the MARKS, where any day was filled."""
     table = at_both_depths(read_table(source, (DATE, *TEMPERATURES, *FOOD, *FILLED), layout, findings), findings)
     table = table if until is None else table[table["date"] <= until]
     columns = [*DEPTHS, *(column.name for column in FOOD)]
-    daily = fill_days(table, columns, layout.max_gap_days, findings, way_round, by_season)
+    daily = fill_days(table, columns, layout.max_gap_days, findings, by_season=by_season)
     for mark in table.filter(MARKS):
         if (marked := daily.index.isin(table["date"][table[mark] > 0])).any():
             daily[mark] = daily.get(mark, 0) | marked.astype(int)

@@ -13,7 +13,7 @@ from ....observations.errors import listed
 from ....observations.limits import MAX_CLASSES, within_limit
 from ....observations.surveys.hemisphere import NORTH, Hemisphere
 from ...study.settings import FILE
-from ..settings import ENOUGH_FISH, EnergyBudgetSettings, Entry
+from ..settings import EnergyBudgetSettings, Entry
 from .size_classes import CLASSES_PER_MEAN, SIZES, are_means, size_classes
 
 FEEDING_MONTHS = range(5, 9)
@@ -77,7 +77,7 @@ def entry_cohorts(
 
     Any that are `settled` take the place of the automatic ones of age 0.
     """
-    usable, hemisphere = _usable(fish, settings, findings), settings.hemisphere()
+    usable, hemisphere = _usable(fish, settings), settings.hemisphere()
     samples = usable.groupby([*_SAMPLE, "year_class", "whole"], as_index=False)["count"].sum()
     samples = samples.sort_values(["date", "count"], ascending=[True, False], kind="stable")
     surveyed = [(index, entry) for index, entry in enumerate(settings.cohorts) if not entry.is_assumed]
@@ -100,7 +100,7 @@ def entry_cohorts(
                 f"{FILE}, key cohorts: year class {year_class} enters twice at age {age}. Keep one."
             )
         recruits = is_youngest if settings.chosen_abundance() == "index" else age == 0
-        classes = size_classes(sample, settings.chosen_entry())
+        classes = size_classes(sample, settings.entry)
         cohort = EntryCohort(date, gear, int(age), classes, False, recruits, hemisphere)
         total = _abundance_of(abundance, date, gear, age)
         cohorts.append(cohort.numbering(total) if total else cohort)
@@ -119,22 +119,14 @@ def _with_departures(cohorts: list[EntryCohort]) -> list[EntryCohort]:
     return [dataclasses.replace(own, departure=x) for own, x in zip(cohorts, departures.tolist(), strict=True)]
 
 
-def _usable(fish: pd.DataFrame, settings: EnergyBudgetSettings, findings: Findings) -> pd.DataFrame:
+def _usable(fish: pd.DataFrame, settings: EnergyBudgetSettings) -> pd.DataFrame:
     """Fish with both sizes, which are `whole`. Where a sample has none of those, it may offer the rest."""
     fish = fish[fish["count"] > 0]
     fish = fish.assign(whole=fish[SIZES].notna().all(axis=1))
     if fish["whole"].all():
         return fish
     rest = ~fish.groupby(_SAMPLE)["whole"].transform("any")
-    allowed = settings.chosen_entry().estimate_sizes
-    if settings.entry.estimate_sizes is None and not fish["whole"].any():
-        allowed = True
-    if not allowed and (rest & fish["age"].isin(AUTOMATIC_AGES)).any():
-        findings.notes.append(
-            f"Fish that lack a length or a weight start no cohort. To let them, put estimate_sizes = true under [entry]"
-            f" in {FILE}."
-        )
-    return fish[fish["whole"] | (rest & bool(allowed))]
+    return fish[fish["whole"] | (rest & settings.entry.estimate_sizes)]
 
 
 def _assumed(entry: Entry, hemisphere: Hemisphere) -> pd.DataFrame:
@@ -144,19 +136,13 @@ def _assumed(entry: Entry, hemisphere: Hemisphere) -> pd.DataFrame:
 
 
 def _explain_means(entering: list[pd.DataFrame], settings: EnergyBudgetSettings, findings: Findings) -> None:
-    entry = settings.chosen_entry()
-    if not (count := sum(are_means(sample).any() for sample in entering)):
-        return
-    if entry.spread_means:
+    entry = settings.entry
+    count = sum(are_means(sample).any() for sample in entering)
+    if count and entry.spread_means:
         findings.notes.append(
             f"{count} of {len(entering)} cohorts enter from means, each spread into {CLASSES_PER_MEAN} size classes."
             f" Where the table gives no spread, the CV is {entry.length_cv:g} for length and {entry.condition_cv:g} for"
             f" weight at a length: see [entry] in {FILE}."
-        )
-    elif settings.entry.spread_means is None:
-        findings.warnings.append(
-            f"{count} of {len(entering)} cohorts enter as a single size class, which lives or starves as a whole. To"
-            f" spread each into classes, put spread_means = true under [entry] in {FILE}."
         )
 
 
@@ -176,7 +162,7 @@ def _automatic(
     # A table with one uncounted row per sample holds means, of unknown numbers of fish.
     if (samples["count"] == 1).all():
         return list(candidates.drop_duplicates(["year_class", "age"]).index)
-    least, chosen = settings.chosen_entry_fish(), []
+    least, chosen = settings.least_entry_fish, []
     for (year_class, age), own in candidates.groupby(["year_class", "age"]):
         enough, first = own[own["count"] >= least], own.iloc[0]
         chosen += list(enough.index[:1])
@@ -185,11 +171,6 @@ def _automatic(
         if first["count"] < least:
             instead = f"enters on {enough['date'].iloc[0]:%Y-%m-%d}" if len(enough) else "waits for a later survey"
             findings.notes.append(f"{few}, so it {instead}. A cohort needs {least}: see least_entry_fish in {FILE}.")
-        elif first["count"] < ENOUGH_FISH and settings.least_entry_fish is None:
-            findings.warnings.append(
-                f"{few}, and enters from those. To have it wait for a larger sample, put least_entry_fish ="
-                f" {ENOUGH_FISH} near the top of {FILE}."
-            )
     return chosen
 
 

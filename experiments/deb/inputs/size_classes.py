@@ -23,7 +23,7 @@ def are_means(sample: pd.DataFrame) -> np.ndarray:
 
 def size_classes(sample: pd.DataFrame, settings: EntrySettings) -> pd.DataFrame:
     """Columns length_cm, weight_g, plumpness and number. A size that was not measured stays NaN."""
-    is_mean = are_means(sample) & bool(settings.spread_means)
+    is_mean = are_means(sample) & settings.spread_means
     means = sample[is_mean].reindex(columns=[*SIZES, *SPREADS, "count"])
     parts = [_spread(*row, settings=settings) for row in means.itertuples(index=False)]
     if not is_mean.all():

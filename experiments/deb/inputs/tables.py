@@ -36,16 +36,14 @@ def drivers_from(
     findings: Findings,
     until: pd.Timestamp | None = None,
 ) -> Timeline:
-    by_season = settings.fill_with_usual_season
-    way_round = "" if by_season else f" For a long gap, put fill_with_usual_season = true near the top of {FILE}."
-    daily = read_drivers(source, layout, findings, by_season, way_round, until)
+    daily = read_drivers(source, layout, findings, settings.fill_with_usual_season, until)
     return Timeline(daily, settings.latitude, settings.calendar, settings.hemisphere())
 
 
 def read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> Tables:
     findings, surveys, timeline, hemisphere = folder.findings, {}, None, settings.hemisphere()
     with findings.gathering():
-        with_spreads = bool(settings.chosen_entry().spread_means)
+        with_spreads = settings.entry.spread_means
         surveys["fish"] = read_fish(folder.table("fish", settings.fish), settings.fish, findings, with_spreads)
     with findings.gathering():
         if (source := folder.optional_table("abundance", settings.abundance)) is not None:

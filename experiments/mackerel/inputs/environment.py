@@ -110,13 +110,8 @@ def read_environment(folder: StudyFolder, settings: MackerelSettings) -> Environ
 
 
 def _through_the_year(field: Field, settings: MackerelSettings, findings: Findings) -> Field:
-    averaged = settings.format == 1 if settings.monthly_forcing is None else settings.monthly_forcing
-    if field.is_finer_than_monthly and not averaged:
+    if field.is_finer_than_monthly and not settings.monthly_forcing:
         return field.in_steps(STEPS, findings.notes)
-    if field.is_finer_than_monthly and settings.monthly_forcing is None:
-        findings.warnings.append(
-            f"{field.source} is averaged to months. To keep its detail, put monthly_forcing = false in {FILE}."
-        )
     return field.monthly(findings.notes)
 
 

@@ -8,7 +8,7 @@ from support import append_to, replace_in
 
 from sandeel.calib import fit, simulate
 from sandeel.calib.optimisers.landscape import Landscape
-from sandeel.experiments import InputError, InputWarning, load_study
+from sandeel.experiments import InputError, load_study
 from sandeel.experiments.deb.index_solver import IndexSolver
 
 YEARS = range(2011, 2015)
@@ -39,9 +39,8 @@ def test_the_unit_of_an_index_moves_no_fitted_survival(example, counts):
 
 
 def test_it_does_move_them_when_abundance_is_numbers_of_fish(example, counts):
-    replace_in(example / "study.toml", "format = 2", "format = 1")
-    with pytest.warns(InputWarning, match="abundance_index = true"):
-        small = load_study(example, abundance=counts.assign(abundance=counts["abundance"] * 1e-9))
+    replace_in(example / "study.toml", "format = 2", "format = 2\nabundance_index = false")
+    small = load_study(example, abundance=counts.assign(abundance=counts["abundance"] * 1e-9))
     assert np.abs(yearly_survival(solved(small)) / yearly_survival(solved(load_study(example))) - 1).max() > 0.02
 
 

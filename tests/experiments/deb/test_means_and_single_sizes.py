@@ -99,10 +99,9 @@ def test_a_spread_cohort_starves_as_its_own_fish_do_where_one_class_cannot(examp
     assert np.abs(spread - own).mean() < np.abs(survival(means) - own).mean() / 2
 
 
-def test_format_1_keeps_one_class_but_warns(example, means):
-    replace_in(example / "study.toml", "format = 2", "format = 1")
-    with pytest.warns(InputWarning, match="spread_means = true"):
-        assert load_study(example, fish=means.assign(weight_sd="n/k")).contents()["size_classes"] == 4
+def test_means_that_are_not_spread_enter_as_one_class_each(example, means):
+    append_to(example / "study.toml", "[entry]\nspread_means = false")
+    assert load_study(example, fish=means.assign(weight_sd="n/k")).contents()["size_classes"] == 4
 
 
 def test_a_survey_may_lack_lengths_but_one_fish_may_not(example, fish):

@@ -88,7 +88,7 @@ def test_a_count_that_sets_a_cohorts_number_is_not_also_compared(example):
     problem = load_study(example).problem()
     unused = problem.observations[problem.objective.weight == 0]
     assert unused[["quantity", "age"]].to_numpy().tolist() == [["abundance", 0]] * 4
-    replace_in(example / "study.toml", "count_entry_once = true", "")
+    replace_in(example / "study.toml", "format = 2", "format = 2\ncount_entry_once = false")
     assert (load_study(example).problem().objective.weight > 0).all()
 
 

@@ -36,11 +36,9 @@ def test_the_south_half_a_year_later_is_the_north(example, southern):
         np.testing.assert_allclose(*both, rtol=0.03)
 
 
-def test_a_southern_study_without_the_key_keeps_northern_seasons_and_says_so(example):
-    replace_in(example / "study.toml", "latitude = 56", "latitude = -56")
-    replace_in(example / "study.toml", "seasons_by_latitude = true", "")
-    with pytest.warns(InputWarning, match="keep northern seasons"):
-        assert not load_study(example).timeline.hemisphere.is_southern
+def test_a_southern_study_may_keep_northern_seasons(example):
+    replace_in(example / "study.toml", "latitude = 56", "seasons_by_latitude = false\nlatitude = -56")
+    assert not load_study(example).timeline.hemisphere.is_southern
 
 
 def test_herring_are_not_taken_for_sandeel(example):
@@ -73,10 +71,9 @@ def test_a_missing_year_takes_the_usual_season_and_the_report_says_what_rests_on
     assert "The usual season stands in for temperature and food" in (tmp_path / "run/report.html").read_text()
 
 
-def test_a_study_without_the_key_keeps_its_straight_line_and_says_so(example):
+def test_a_study_may_ask_for_a_straight_line(example):
     kept = without_2013(example)
-    replace_in(example / "study.toml", "fill_with_usual_season = true", "")
+    replace_in(example / "study.toml", "format = 2", "format = 2\nfill_with_usual_season = false")
     append_to(example / "study.toml", "[drivers]\nmax_gap_days = 400")
-    with pytest.warns(InputWarning, match="misses the seasons.*fill_with_usual_season"):
-        middle = load_study(example).timeline.table.loc["2013-07-02"]
+    middle = load_study(example).timeline.table.loc["2013-07-02"]
     np.testing.assert_allclose(middle, kept["2012-12-31":"2014-01-01"].mean())

@@ -137,13 +137,9 @@ def test_only_the_continuous_error_is_smooth(example):
 
 
 @pytest.mark.slow
-def test_each_format_has_its_default_and_can_ask_for_the_other(example, tmp_path):
-    old = shutil.copytree(example, tmp_path / "old")
-    replace_in(old / "study.toml", "format = 2", "format = 1\nabundance_index = true")
-    continuous, daily = (load_study(folder).problem().error(SWITCHING) for folder in (example, old))
-    assert continuous != pytest.approx(daily, rel=0.01)
-    assert with_solver(old, "continuous").error(SWITCHING) == continuous
-    assert with_solver(example, "daily").error(SWITCHING) == daily
+def test_the_solver_is_continuous_unless_the_study_asks(example):
+    default = load_study(example).problem().error(SWITCHING)
+    assert with_solver(example, "daily").error(SWITCHING) != pytest.approx(default, rel=0.01)
 
 
 @pytest.mark.parametrize("name", ["mortality", "drivers", "projection"])

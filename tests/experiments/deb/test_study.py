@@ -107,6 +107,6 @@ def test_gonads_that_outweigh_the_reserve_get_a_warning(example):
         return [text for text in problem.about.cautions(values) if "onads" in text]
 
     assert cautions(0.39) == []
-    replace_in(example / "study.toml", "limit_gonads = true", "")
+    replace_in(example / "study.toml", "format = 2", "format = 2\nlimit_gonads = false")
     assert cautions(0.35) == []
     assert "Gonads are impossibly large" in cautions(0.39)[0]

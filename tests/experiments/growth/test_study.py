@@ -126,7 +126,6 @@ def test_the_hakai_catch_is_refused_until_its_age_0_fish_are_told_apart(folder):
 
     with pytest.raises(InputError, match="seems to hold older fish"):
         study("format = 2")
-    assert any("seems to hold older fish" in text for text in study("format = 1").warnings)
     assert study("format = 2\nall_age_0 = true").samples["n_fish"].sum() == 3502
     assert study("format = 2\nage_0_up_to_mm = [[100, 60], [200, 105], [260, 125]]").samples["n_fish"].sum() < 3300
 

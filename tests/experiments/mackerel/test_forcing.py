@@ -83,7 +83,7 @@ def test_temperature_and_chlorophyll_keep_their_own_grids_and_years(folder):
     assert any("starts in 2013" in text and "from 2011" in text for text in study.warnings)
 
 
-def test_ten_day_fields_are_kept_unless_the_format_averages_them(folder):
+def test_ten_day_fields_are_kept_unless_the_study_averages_them(folder):
     dates = pd.date_range("2013-01-05", "2013-12-31", freq="10D")
     pulse = np.where(dates == "2013-07-14", 4.0, 1.0)[:, None, None] * np.ones((2, 2))
     coordinates = {"time": dates, "lat": [46, 68], "lon": [-22, 6]}
@@ -93,9 +93,8 @@ def test_ten_day_fields_are_kept_unless_the_format_averages_them(folder):
     assert food.max() == pytest.approx(0.75 * 4)
     assert np.abs(5 * np.flatnonzero(food > 0.76) + 2.5 - 195).max() < 8
     assert np.isfinite(study.problem().error())
-    replace_in(folder / "study.toml", "format = 2", "format = 1")
+    replace_in(folder / "study.toml", "format = 2", "format = 2\nmonthly_forcing = true")
     assert load_study(folder).environment.forcing.food_g_m2.max() == pytest.approx(0.75 * 2)
-    assert "monthly_forcing = false" in load_study(folder).warnings[0]
 
 
 @pytest.mark.slow

@@ -98,10 +98,3 @@ def test_observed_biomass_need_not_be_scaled(folder):
     assert load_study(folder).problem().observations["observed"][: len(whole)].tolist() == pytest.approx(whole / 2)
     replace_in(folder / "study.toml", "per_cohort", "scale_observed_ssb = false\nper_cohort")
     assert load_study(folder).problem().observations["observed"][: len(whole)].tolist() == pytest.approx(whole)
-
-
-def test_format_1_keeps_the_published_prior(folder):
-    replace_in(folder / "study.toml", "half_saturation = { lower = 0.1, upper = 1.3 }", "")
-    assert load_study(folder).problem().space.upper[0] == 3
-    replace_in(folder / "study.toml", "format = 2", "format = 1")
-    assert load_study(folder).problem().space.upper[0] == 1.3

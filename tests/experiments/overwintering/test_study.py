@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import append_to, refusal, shared, succeeds
+from support import append_to, refusal, replace_in, shared, succeeds
 
 from sandeel.calib import fit, sample, simulate
 from sandeel.experiments import init_study, load_study
@@ -46,6 +46,8 @@ def test_fishing_shortens_the_window_and_a_kept_window_never_wins(folder):
 def test_the_energy_budget_drivers_need_no_observed_dates(folder, example, tmp_path):
     (folder / "timing.csv").unlink()
     (folder / "drivers.csv").write_bytes((example / "drivers.csv").read_bytes())
+    assert 'prey = "large"' in refusal("check", folder)[0]
+    replace_in(folder / "study.toml", "format = 2", 'format = 2\nprey = "large"')
     assert "The best window" in succeeds("simulate", folder, "--out", tmp_path / "run")
     succeeds("report", tmp_path / "run")
     succeeds(
@@ -74,16 +76,12 @@ def test_calanus_puts_the_stonehaven_windows_in_the_spring_feeding_season(tmp_pa
     plankton = field / "Stonehaven_zooplankton.csv"
     succeeds("prepare", "plankton", plankton, "--temperature", daily, "--out", tmp_path / "drivers.csv")
 
-    def windows(edition):
-        (tmp_path / "study.toml").write_text(f'format = {edition}\nmodel = "overwintering"\nlatitude = 56.25')
-        study = load_study(tmp_path)
-        return simulate(study.problem()).tables["windows"], " ".join(study.warnings)
+    def emergence(keys):
+        (tmp_path / "study.toml").write_text(f'format = 2\nmodel = "overwintering"\nlatitude = 56.25\n{keys}')
+        return simulate(load_study(tmp_path).problem()).tables["windows"]["emergence_day"].median()
 
-    (ours, calm), (released, warning) = windows(2), windows(1)
     # Sandeel feed from April to the end of June.
-    assert 91 < ours["emergence_day"].median() < 152 < released["emergence_day"].median()
-    assert "Calanus" in warning
-    assert "Calanus" not in calm
+    assert 91 < emergence("") < 152 < emergence('prey = "all"')
 
 
 def test_the_chosen_prey_is_what_is_eaten(folder):

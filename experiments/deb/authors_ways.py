@@ -1,0 +1,33 @@
+"""The defaults that `calendar = "macdonald"` brings: those of the program of MacDonald et al. (2018)."""
+
+from typing import Any
+
+from ...calib.problem.parameters import split_name
+from .settings import EnergyBudgetSettings
+
+_OF_THE_ERRORS = ("spread", "survey_spread", "correlation", "survey_correlation", "gear_effect")
+
+
+def with_authors_ways(settings: EnergyBudgetSettings) -> EnergyBudgetSettings:
+    """A key that the study has is kept."""
+    if settings.calendar != "macdonald":
+        return settings
+    ways: dict[str, Any] = {"solver": "daily", "limit_gonads": False}
+    wants_error = settings.criterion is None and not _needs_a_likelihood(settings)
+    if wants_error or settings.criterion == "error":
+        ways |= {"criterion": "error", "count_entry_once": False}
+    changes = {key: value for key, value in ways.items() if key not in settings.model_fields_set}
+    if settings.abundance_index is None and settings.objective.abundance is None:
+        changes["objective"] = settings.objective.model_copy(update={"abundance": "log"})
+    return settings.model_copy(update=changes)
+
+
+def _needs_a_likelihood(settings: EnergyBudgetSettings) -> bool:
+    """Whether the study gives anything that the authors' error has no use for."""
+    if settings.priors_from or settings.likelihood.model_fields_set:
+        return True
+    for name, given in settings.parameters.items():
+        family = split_name(name)[0]
+        if given.prior or given.random or family in _OF_THE_ERRORS:
+            return True
+    return False

@@ -1,0 +1,50 @@
+"""The settings of a study that an older release wrote, in today's form. No other module knows a study's age."""
+
+from typing import Any
+
+from ...observations import InputError
+from .settings import FILE, FORMAT
+
+_FORTH_TITLE = "Firth of Forth sandeel"
+_FIRST_FORTH_COHORT = "2000-06-17"
+
+
+def upgraded(content: dict[str, Any], has_abundance: bool) -> dict[str, Any]:
+    """Every key is kept, and those that are absent take today's defaults."""
+    if content["format"] == 1 and content.get("model") == "deb" and has_abundance:
+        content = _with_kind_of_abundance(content)
+    if content["format"] == 2 and _is_continuous_import(content):
+        content = content | {"solver": "continuous"}
+    return content | {"format": FORMAT}
+
+
+def _with_kind_of_abundance(content: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 took any abundance for numbers of fish, so a study that is silent may hold those or an index."""
+    objective = content.get("objective", {})
+    if not isinstance(objective, dict):
+        return content  # refused with the study's other mistakes
+    if "abundance_index" in content or "abundance" in objective or content.get("calendar") == "macdonald":
+        return content
+    if _is_imported_forth(content):
+        return content | {"objective": objective | {"abundance": "log"}}
+    raise InputError(
+        f"{FILE}, key abundance_index: this study is of format 1, and does not say what its abundances are. Near the"
+        " top, put abundance_index = false if they are numbers of fish, or abundance_index = true if they are an"
+        " index, such as a catch per haul."
+    )
+
+
+def _is_continuous_import(content: dict[str, Any]) -> bool:
+    """`import macdonald --solver continuous` wrote no solver, where the authors' calendar now implies the daily one."""
+    has_its_keys = content.get("calendar") == "macdonald" and content.get("abundance_index") is False
+    return has_its_keys and not {"solver", "criterion"} & content.keys() and _is_imported_forth(content)
+
+
+def _is_imported_forth(content: dict[str, Any]) -> bool:
+    """`import macdonald` wrote this title and this cohort. A user may since have changed either."""
+    if content.get("title") == _FORTH_TITLE:
+        return True
+    match content.get("cohorts"):
+        case [{"date": date, "gear": "trawl", "age": 0}, *_]:
+            return str(date) == _FIRST_FORTH_COHORT
+    return False
