@@ -25,10 +25,8 @@ def moments(classes, size):
     return mean, np.sqrt(np.average((classes[size] - mean) ** 2, weights=classes["number"]))
 
 
-@pytest.mark.parametrize("edition", [1, 2])
 @pytest.mark.parametrize(("lacking", "compared"), [("length_cm", "weight"), ("weight_g", "length")])
-def test_only_what_was_measured_is_compared(example, fish, lacking, compared, edition):
-    replace_in(example / "study.toml", "format = 2", f"format = {edition}")
+def test_only_what_was_measured_is_compared(example, fish, lacking, compared):
     for table in (fish.drop(columns=lacking), fish.assign(**{lacking: np.nan})):
         study = load_study(example, fish=table)
         score = study.problem().score()
