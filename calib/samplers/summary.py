@@ -9,12 +9,12 @@ from ..execution.job import Job
 from ..execution.model_tables import beside, column_quantiles, details_of
 from ..execution.start_values import Given
 from ..problem import Problem
-from ..problem.criteria import Deviance, Error
-from ..problem.input_doubts import pressed_doubts, relative_doubts, unused_doubts
+from ..problem.criteria import Deviance
+from ..problem.input_doubts import input_doubts, pressed_doubts
 from ..problem.objective import Prediction
 from ..problem.observations import shares_of
 from ..problem.open_ends import reaching
-from ..problem.parameters import ParameterSpace
+from ..problem.parameters import ParameterSpace, Values
 from ..results.arviz_io import inference_data
 from ..results.ranking import basis_of
 from ..results.run import Run
@@ -91,8 +91,9 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
         "prior": pd.DataFrame(space.natural_of(prior), columns=space.names),
         "residuals": residuals,
     }
+    values = target.model_values(predicted_at[best])
     found = [not_converged(" ".join(["do not use these intervals.", *draws.failures]))] if draws.failures else []
-    found += _bound_doubts(space, natural) + _input_doubts(problem, job, Prediction(predictions[best]))
+    found += _bound_doubts(space, natural) + _input_doubts(problem, values, Prediction(predictions[best]))
     checks = [] if is_exact else posterior_checks(problem, tables, predictions, start, job.rng, draws.stride)
     tables["checks"], of_checks = table_of(checks), doubts_of(checks)
     # This one also serves a stochastic model, whose scatter has no test.
@@ -114,7 +115,6 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
         summary["data"] = basis_of(
             target.likelihood, space.from_unit(predicted_at[best]), Prediction(predictions[best])
         )
-    values = target.model_values(predicted_at[best])
     tables = beside(tables | draws.tables, details_of(problem, values) if draws.bands is None else draws.bands)
     doubts = found + draws.doubts + of_checks + doubts
     return job.finish(values, {**summary, **score, **draws.summary}, tables, doubts, data, draws.arrays)
@@ -135,13 +135,11 @@ def _bound_doubts(space: ParameterSpace, natural: np.ndarray) -> list[Doubt]:
     return pressed_doubts(pressed) + ([Doubt("prior-cut", f"{text} Give wide bounds, or use MCMC.")] if cut else [])
 
 
-def _input_doubts(problem: Problem, job: Job, best: Prediction) -> list[Doubt]:
+def _input_doubts(problem: Problem, values: Values, best: Prediction) -> list[Doubt]:
+    """Whether a spread is pressed against a bound is judged by all the draws, and not by the best one."""
     if problem.stochastic:
-        return unused_doubts(Error(problem))
-    # A sampler that takes weights of its own starts from the objective's.
-    passed_over = "unused-weights" if "weights" in job.record["settings"] else None
-    doubts = unused_doubts(Deviance(problem)) + relative_doubts(Deviance(problem), best)
-    return [doubt for doubt in doubts if doubt.code != passed_over]
+        return []
+    return [doubt for doubt in input_doubts(Deviance(problem), values, best) if doubt.code != "spread-on-bound"]
 
 
 def _with_discrepancy(problem: Problem, predictions: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -21,7 +21,7 @@ def check_drivers(
     """Otherwise a placebo would differ from the real fit in more than its series."""
     for name, driver in drivers.items():
         predicted = evaluator.once(driver.under(problem, driver.series).predict, values)
-        if not evaluator.is_noisy and not np.allclose(predicted, centre.values, rtol=1e-3, atol=0, equal_nan=True):
+        if not np.allclose(predicted, centre.values, rtol=1e-3, atol=0, equal_nan=True):
             raise CalibrationError(
                 f'With its own series, the driver "{name}" does not give the problem\'s predictions. Use one model and'
                 " one series for both."

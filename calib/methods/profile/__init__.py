@@ -20,7 +20,7 @@ from ...optimisers.optimise import optimise, smallest_budget
 from ...optimisers.search import as_good_as_best, best_of
 from ...problem import Problem
 from ...problem.criteria import criterion_of
-from ...problem.input_doubts import input_doubts, prior_doubts
+from ...problem.input_doubts import input_doubts
 from ...problem.objective import Prediction
 from ...results.run import Run
 from ...results.summaries import ProfileSummary
@@ -115,8 +115,6 @@ def profile(
             "open": intervals["name"][intervals["lower_open"] | intervals["upper_open"]].tolist(),
         }
         doubts += tracing.doubts(budget) + input_doubts(aim, values, prediction)
-        errors = (intervals["upper"] - intervals["lower"]) / 4
-        doubts += prior_doubts(aim, values, dict(zip(names, errors, strict=True)))
         checks = fit_checks(problem, aim.with_spreads(values), prediction, linear.slack() if linear else None, job.rng)
         checks += bound_checks(pressed_in_profiles(problem.space, intervals))
         tables = {"intervals": intervals, "profiles": curves, "residuals": residuals, "checks": table_of(checks)}

@@ -20,7 +20,7 @@ from ...optimisers.open_ends import with_room
 from ...optimisers.optimise import default_budget, optimise, smallest_budget
 from ...problem import Problem
 from ...problem.criteria import Criterion, Deviance, criterion_of, is_random
-from ...problem.input_doubts import input_doubts, prior_doubts
+from ...problem.input_doubts import input_doubts
 from ...problem.parameters import Values
 from ...results.run import Run
 from ...results.summaries import ValidationSummary
@@ -159,7 +159,8 @@ def _refit(
 ) -> tuple[Forecast, np.ndarray, bool, list[Doubt]]:
     """The forecast, its intervals, and whether the search converged. What would take much of the budget is skipped."""
     evaluator, aim = job.evaluator, with_room(aim, [start] if start else [], job.evaluator, job.rng)
-    kept, intervals, errors = aim.problem, np.full((2, len(whole.observations)), np.nan), {}
+    kept = aim.problem
+    intervals = np.full((2, len(whole.observations)), np.nan)
     # The likelihood knows which errors are shared, so intervals rest on it whatever the refit made small.
     deviance, least = Deviance(kept), smallest_budget(Landscape(aim))
     for_probes = cost if evaluator.remaining >= least + (cost := int(probed_axes(kept).sum()) + 1) else 0
@@ -172,10 +173,8 @@ def _refit(
         linear = Linearisation(
             aim if is_random(kept) else deviance, forecast.values, forecast.prediction, evaluator, best.rough, followed
         )
-        forecast, natural = with_flat_directions(forecast, linear), kept.space.natural_of(linear.point)
-        errors = dict(zip(kept.space.names, linear.covariance().errors() * kept.space.stretch_at(natural), strict=True))
+        forecast = with_flat_directions(forecast, linear)
         if kept.likelihood.simulates and deviance.has_residuals:
             intervals = predictive_intervals(whole, forecast, linear, job.rng)
-    errors = errors or dict.fromkeys(kept.space.names, np.nan)
-    doubts = input_doubts(aim, best.values, best.prediction) + prior_doubts(aim, best.values, errors)
+    doubts = input_doubts(aim, best.values, best.prediction)
     return forecast, intervals, best.converged, doubts
