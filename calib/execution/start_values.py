@@ -1,6 +1,7 @@
 """Parameter values as a user gives them: a dict, an earlier run, or its folder."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeGuard
 
@@ -17,6 +18,7 @@ from ..results.run import Run, as_run
 
 Given = Values | Run | None
 Offered = Given | str | Path
+_MOST_NAMED = 8
 _UNCONVERGED = {
     "fit": "the fit behind these values did not converge, so better ones may exist. Fit again",
     "sample": "the posterior behind these intervals did not converge, so do not use them. Sample again",
@@ -32,7 +34,13 @@ def accepted(problem: Problem, offered: Offered) -> Given:
     if offered is None:
         return None
     if isinstance(offered, Run | str | Path):
-        return _own_part(problem, as_run(offered))
+        run = as_run(offered)
+        if run.summary.get("from_posterior"):
+            raise CalibrationError(
+                f"{run.path or 'That run'} was made from a posterior, and holds only one of its draws. Give the"
+                " posterior itself."
+            )
+        return _own_part(problem, run)
     if not hasattr(offered, "items"):
         raise CalibrationError("Give parameter values as a dict by name, an earlier run, or its folder.")
     values = dict(offered.items())
@@ -54,7 +62,7 @@ def _own_part(problem: Problem, run: Run) -> Run:
         lambda own: own.record["title"] == problem.about.title,
     ):
         if found := list(filter(is_it, alike)):
-            return found[0]
+            return replace(found[0], record=found[0].record | {"part_of_joint": True})
     raise CalibrationError(
         f"{run.path or 'That run'} is a joint one of {in_words(members_of(run))}, and this is none of those. Give a run"
         " of its own."
@@ -95,35 +103,42 @@ def _estimated_by(run: Run) -> set[str] | None:
 
 
 def _edit_doubts(problem: Problem, run: Run) -> list[Doubt]:
-    used, told = values_of(problem, run), []
+    """Of constants whose values in the problem are not those in the run. A joint study may have set some on purpose."""
+    used = values_of(problem, run)
     held = [p for p in problem.space if not p.free and p.name in run.parameters]
     edited = [p for p in held if not math.isclose(p.value, run.parameters[p.name], rel_tol=1e-9)]
-    for kept, verdict in (
-        (True, "The present values are used, so fit again to suit them"),
-        (False, "The run's are used"),
+    edited = [p for p in edited if p.name not in run.record.get("overridden", ())]
+    kept = [p for p in edited if used[p.name] == p.value]
+    replaced = [p for p in edited if used[p.name] != p.value]
+    doubts = []
+    for parameters, verdict in (
+        (kept, "The present values are used, so fit again to suit them"),
+        (replaced, "The run's are used. To use the present ones, fit again"),
     ):
-        if own := [p for p in edited if (used[p.name] == p.value) == kept]:
-            pairs = ", ".join(f"{p.name} ({run.parameters[p.name]:.6g} then, {p.value:.6g} now)" for p in own[:8])
-            text = f"Held at other values than in that {run.command} run: {pairs}{', ...' if own[8:] else ''}"
-            told.append(Doubt("edited", f"{text}. {verdict}."))
-    return told
+        if parameters:
+            pairs = [f"{p.name} ({run.parameters[p.name]:.6g} then, {p.value:.6g} now)" for p in parameters]
+            shown = ", ".join(pairs[:_MOST_NAMED]) + (", ..." if len(pairs) > _MOST_NAMED else "")
+            text = f"Held at other values than in that {run.command} run: {shown}. {verdict}, and give the new run."
+            doubts.append(Doubt("edited", text))
+    return doubts
+
+
+def first_values(problem: Problem, given: Given) -> dict[str, float]:
+    """Starting values of the free parameters. One that lies outside its bounds begins on them."""
+    values = values_of(problem, given)
+    free = [reaching(p, [values[p.name]]) for p in problem.space.free]
+    return {p.name: min(max(values[p.name], p.lower), p.upper) for p in free}
 
 
 def start_of(problem: Problem, given: Given) -> tuple[dict[str, float], list[Doubt]]:
-    """Starting values of the free parameters, and a warning if some had to be moved inside their bounds."""
-    values = values_of(problem, given)
-    free = [reaching(p, [values[p.name]]) for p in problem.space.free]
-    start = {p.name: min(max(values[p.name], p.lower), p.upper) for p in free}
-    moved = [name for name in start if start[name] != values[name]]
-    text = f"These starting values were outside their bounds, and begin on them: {', '.join(moved)}."
-    return start, [Doubt("start", text)] if moved else []
+    return first_values(problem, given), []
 
 
 def rivals_of(problem: Problem, first: Values, given: Given) -> list[dict[str, float]]:
     """Starting values at the other optima that a fit found."""
     rivals = given.tables.get("optima") if isinstance(given, Run) and given.command == "fit" else None
     rows = [] if rivals is None else rivals.iloc[1:, 2:].to_dict("records")
-    return [start_of(problem, {name: row.get(name, value) for name, value in first.items()})[0] for row in rows]
+    return [first_values(problem, {name: row.get(name, value) for name, value in first.items()}) for row in rows]
 
 
 def is_of_these_data(problem: Problem, run: Run) -> bool:
@@ -133,9 +148,17 @@ def is_of_these_data(problem: Problem, run: Run) -> bool:
 
 def criterion_behind(earlier: Given, problem: Problem) -> str | None:
     """The one by which to refit what that run estimated. None is the problem's own."""
-    if not isinstance(earlier, Run) or earlier.command not in ("fit", "sample") or problem.stochastic:
+    if not is_fitted(earlier) or problem.stochastic:
         return None
-    return "likelihood" if earlier.command == "sample" else earlier.summary.get("criterion", "error")
+    if earlier.command == "fit" or "criterion" in earlier.summary:
+        return earlier.summary.get("criterion", "error")
+    has_priors = any(p.free and p.prior for p in (*problem.space, *problem.likelihood.parameters))
+    return "posterior" if has_priors else "likelihood"
+
+
+def is_fitted(given: Given) -> TypeGuard[Run]:
+    """Whether it is a run whose values were estimated from observations."""
+    return isinstance(given, Run) and given.command in ("fit", "sample", "profile", "diagnose")
 
 
 def is_posterior(given: Given) -> TypeGuard[Run]:
@@ -164,7 +187,7 @@ def inherited_doubts(given: Given, problem: Problem | None = None) -> list[Doubt
         return []
     doubts = _edit_doubts(problem, given) if problem else []
     if given.command in _UNCONVERGED and given.converged is False:
-        doubts.insert(0, not_converged(f"{_UNCONVERGED[given.command]} with a larger budget."))
+        doubts.insert(0, not_converged(f"{_UNCONVERGED[given.command]} with a larger budget, and give the new run."))
     # Doubts about the fit are doubts about whatever is made of it.
     checks = given.tables.get("checks", {}) if given.command in (*_UNCONVERGED, "profile", "diagnose") else {}
     if "finding" in checks and (raised := [own for own in given.doubts if own.code in set(checks["check"])]):
@@ -174,7 +197,7 @@ def inherited_doubts(given: Given, problem: Problem | None = None) -> list[Doubt
         )
         text = (
             f"The {given.command} run behind these values did not pass every check of the model ({kinds}), and that"
-            " holds for this result too. Read its warnings."
+            " holds for this result too. Follow that run's warnings, and give the new run."
         )
         doubts.append(Doubt("inherited", text, "fatal" if is_fatal and given.command != "diagnose" else "caution"))
     return doubts

@@ -1,13 +1,16 @@
 """Running the model at given parameters, or over a posterior."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ..errors import ModelFailure, check_count
 from ..execution.evaluator import new_seed
-from ..execution.job import Options, start_job
+from ..execution.job import Job, Options, start_job
 from ..execution.model_tables import (
+    BAND,
     BAND_DRAWS,
     STOCHASTIC_BAND_DRAWS,
     Tabulator,
@@ -16,9 +19,11 @@ from ..execution.model_tables import (
     flat_tables,
     tables_at,
 )
+from ..execution.posterior_prediction import median_prediction, prediction_quantiles, predictions_at
 from ..execution.provenance import repeatable
 from ..execution.start_values import Offered, accepted, draws_of, inherited_doubts, is_posterior, values_of
 from ..problem import Problem
+from ..problem.parameters import Values
 from ..problem.user_functions import Ledger, Watch, watched
 from ..results.run import Run
 from ..results.summaries import SimulationSummary
@@ -39,7 +44,8 @@ def simulate(
 ) -> Run:
     """Run the model without fitting anything, and tabulate what it does.
 
-    Given a posterior from `sample`, the model's tables get 95% bands. `write_report` draws them.
+    Given a posterior from `sample`, each prediction and each cell of the model's tables is the median over its draws,
+    with a 95% band. `write_report` draws them.
 
     Args:
         problem: A `Problem` of your own, or `study.problem()`.
@@ -88,17 +94,37 @@ def tabulate(
     else:
         vectors = [values] * draws if draws and problem.stochastic else []
     recorded = {**settings, "at": values, "draws": len(vectors)}
-    with start_job(problem, command, recorded, len(vectors) + 1, options, minds_noise=False) as job:
+    n_predictions = len(vectors) if is_posterior(at) else 1
+    with start_job(problem, command, recorded, len(vectors) + n_predictions, options, minds_noise=False) as job:
         stream = new_seed(job.rng)
         if vectors:
             tables = banded(problem, function, vectors, job)
         else:
             tables = flat_tables(tables_at(problem, function, values, stream))
-        with watched(Watch(last := Ledger())):
-            score, residuals = problem.assess(job.evaluator.once(problem.prediction, values, stream))
-        if last.failures:  # there is no other run to fall back on
-            raise ModelFailure(f"The model failed {last.example}")
-        job.evaluator.own_ledger.add(last)
-        own = {"residuals": residuals} if command == "simulate" else {}
+        if is_posterior(at):
+            score, residuals = _assessed_over(problem, vectors, job)
+        else:
+            score, residuals = _assessed_at(problem, values, stream, job)
+        compared = {"residuals": residuals} if command == "simulate" else {}
         summary = {**settings, **score, **SimulationSummary(draws=len(vectors), from_posterior=is_posterior(at))}
-        return job.finish(values, summary, beside(own, tables), inherited_doubts(at, problem))
+        return job.finish(values, summary, beside(compared, tables), inherited_doubts(at, problem))
+
+
+def _assessed_over(problem: Problem, draws: Sequence[Values], job: Job) -> tuple[dict[str, Any], pd.DataFrame]:
+    """The score and the residuals of a posterior's median prediction, with its band."""
+    job.evaluator.stage = "(predictions)"
+    predictions = predictions_at(problem, draws, job)
+    score, residuals = problem.assess(median_prediction(predictions))
+    lower, upper = prediction_quantiles(predictions, list(BAND))
+    return score, residuals.assign(predicted_lower=lower, predicted_upper=upper)
+
+
+def _assessed_at(problem: Problem, values: Values, stream: int, job: Job) -> tuple[dict[str, Any], pd.DataFrame]:
+    """The score and the residuals of one run."""
+    ledger = Ledger()
+    with watched(Watch(ledger)):
+        prediction = job.evaluator.once(problem.prediction, values, stream)
+    if ledger.failures:  # there is no other run to fall back on
+        raise ModelFailure(f"The model failed {ledger.example}")
+    job.evaluator.own_ledger.add(ledger)
+    return problem.assess(prediction)
