@@ -23,8 +23,6 @@ from ..study.settings import FILE
 GROSS_KJ_PER_PREY = 33.5e-4
 Prey = Literal["species", "large", "small", "all"]
 _ONE_SPECIES = "chosen_copepods_kj_m3"
-# The fattest sandeel hold about this much in all.
-MOST_KJ_PER_GRAM = 8.0
 DAYS = np.arange(1, YEAR + 1)
 _PREY = [
     Column(name, units=units, optional=True, is_rare=True, blanks=True, at_least=0)
@@ -50,21 +48,8 @@ class Years:
         gains = daily_gain(fish, self.temp_c, self.daylight_h, encounters)
         resting = resting_cost(fish, self.temp_c).sum(axis=1)
         mortality = values["baseline_mortality"], values["extra_mortality"] + added_mortality
-        return [Budget(gain, cost, *mortality) for gain, cost in zip(gains, resting, strict=True)]
-
-    def cautions(self, values: Values) -> list[str]:
-        surplus, most = (
-            [budget.best().surplus_kj for budget in self.budgets(values)],
-            MOST_KJ_PER_GRAM * values["weight_g"],
-        )
-        if max(surplus) <= most:
-            return []
-        years = listed(year for year, own in zip(self.years, surplus, strict=True) if own > most)
-        return [
-            f"The surplus reaches {max(surplus):.0f} kJ, but a fish of {values['weight_g']:g} g could store about"
-            f" {most:.0f} kJ. It is more than that in {years}. The model sets no limit, so a real fish would be full"
-            " and bury sooner. Read fitness only as a ranking, or lower search_rate."
-        ]
+        max_surplus_kj = values["max_surplus_kj_per_g"] * fish.weight_g
+        return [Budget(gain, cost, *mortality, max_surplus_kj) for gain, cost in zip(gains, resting, strict=True)]
 
     def __call__(self, values: Values) -> Tables:
         budgets, rows = self.budgets(values), []
@@ -83,6 +68,7 @@ class Years:
                     "persistence_threshold": 1 / best.fitness if best.viable else np.nan,
                     "viable": best.viable,
                     "overwinters": best.overwinters,
+                    "full": bool(budget.is_full(best.surplus_kj)),
                     "persists": values["max_offspring_per_kj"] * best.fitness > 1,
                     "type_2": budget.always_gains,
                 }

@@ -74,7 +74,7 @@ class Diagrams(Surface):
             survival = np.exp(-budget.baseline - budget.extra * (ends - starts)) + 0 * surplus
         columns = {
             "burial_day": ends + 0 * surplus,
-            "feeding_per_day": budget.gain / surplus,
+            "feeding_per_day": np.where(budget.is_full(surplus), 0, budget.gain / surplus),
             "mortality_per_day": budget.extra / (1 - survival),
             "extinction_per_kj": (1 - survival) / (surplus * survival),
             "best_emergence_day": best.start_day if best.viable and best.overwinters else np.nan,

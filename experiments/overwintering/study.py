@@ -11,6 +11,7 @@ from pydantic import Field, PositiveFloat
 from ...calib import Driver, Objective, Parameter, Prediction, Problem
 from ...calib.problem.error_models.normal import spread_parameter
 from ...calib.problem.parameters import Values
+from ...calib.problem.structure import Offers
 from ...model.overwintering import SHORTEST_CM, YEAR, Forager
 from ...observations import Layout
 from ...observations.errors import at_rows, counted
@@ -19,7 +20,7 @@ from ...observations.surveys.tables import DriversLayout
 from ..study import Study
 from ..study.drivers import Driven, ModelDriver
 from ..study.folder import StudyFolder
-from ..study.parameters import check_ranges, configured, parameters_of, with_likelihood
+from ..study.parameters import POSITIVE, check_ranges, configured, parameters_of, with_likelihood
 from ..study.settings import FILE, LikelihoodSettings, Settings, validated
 from .inputs import Prey, Years, read_years
 
@@ -27,6 +28,11 @@ UNITS = {"emergence": "day of year", "burial": "day of year"}
 MEASURED_CM = (10, 13)
 # At the published 1.5 body lengths a second, seeing prey within half a body length.
 SEARCH_M3_PER_H = 9.3
+# The fattest sandeel hold about this much in all.
+MOST_KJ_PER_GRAM = 8.0
+RANGES = {"length_cm": (SHORTEST_CM, np.inf)} | dict.fromkeys(
+    ("baseline_mortality", "max_surplus_kj_per_g", "weight_g", "prey_mass_g", "evacuation_intercept"), POSITIVE
+)
 
 
 class OverwinteringSettings(Settings):
@@ -44,6 +50,7 @@ def default_parameters(search_rate: float = 1.0) -> list[Parameter]:
         Parameter("search_rate", search_rate, 0.02, 50.0, log=True),
         Parameter("baseline_mortality", 0.2),
         Parameter("max_offspring_per_kj", 1.0),
+        Parameter("max_surplus_kj_per_g", MOST_KJ_PER_GRAM),
         *parameters_of(Forager()),
         *(spread_parameter(quantity, 0.1, 200.0) for quantity in UNITS),
     ]
@@ -91,10 +98,7 @@ class OverwinteringStudy(Study):
         is_density = hasattr(self, "years") and self.years.is_from_energy and not settings.peak_encounters_per_h
         rate = SEARCH_M3_PER_H if is_density else 1.0
         self.parameters = configured(default_parameters(rate), settings, findings)
-        floors = {"length_cm": SHORTEST_CM} | dict.fromkeys(
-            ("baseline_mortality", "weight_g", "prey_mass_g", "evacuation_intercept"), 0.0
-        )
-        check_ranges(self.parameters, {name: (floor, np.inf) for name, floor in floors.items()}, findings)
+        check_ranges(self.parameters, RANGES, findings)
         findings.raise_problems()
 
         if (outside := ~timing["year"].isin(self.years.years)).any():
@@ -108,9 +112,13 @@ class OverwinteringStudy(Study):
                 self.years, prey=self.years.prey * settings.peak_encounters_per_h / self.years.prey.max()
             )
         length = next(p.value for p in self.parameters if p.name == "length_cm")
-        if not MEASURED_CM[0] <= length <= MEASURED_CM[1]:
-            findings.warnings.append(
-                f"{FILE}, key parameters.length_cm: stomachs were measured only on fish of 10 to 13 cm."
+        has_stomach = {"stomach_slope", "stomach_offset"} <= settings.parameters.keys()
+        if not (has_stomach or MEASURED_CM[0] <= length <= MEASURED_CM[1]):
+            findings.warn(
+                "stomach-extrapolated",
+                f"{FILE}, key parameters.length_cm: stomachs were measured only on fish of 10 to 13 cm, so that of a"
+                f" {length:g} cm fish is extrapolated. Keep to those lengths, or give your own stomach_slope and"
+                " stomach_offset under [parameters]: a full stomach holds slope × length - offset, in g.",
             )
         days = timing.reindex(columns=["year", *(f"{event}_day" for event in UNITS)]).set_axis(["year", *UNITS], axis=1)
         self.observations = days.melt("year", var_name="quantity", value_name="observed").dropna().assign(scale=1.0)
@@ -118,7 +126,7 @@ class OverwinteringStudy(Study):
     def problem(self) -> Problem:
         years, observations = self.years, self.observations
         objective = Objective(observations)
-        about = self._about(UNITS, years, years.cautions)
+        about = self._about(UNITS, years)
         parameters, likelihood = with_likelihood(self.parameters, observations, objective, self.settings.likelihood)
         return self._trusted(
             Problem(
@@ -146,12 +154,17 @@ class OverwinteringStudy(Study):
             for name, field in (("food", "prey"), ("temperature", "temp_c"))
         }
 
+    def _offers(self) -> Offers:
+        return super()._offers()._replace(limits=RANGES)
+
     def _methods(self) -> dict[str, str]:
         years, peak = self.years.years, self.settings.peak_encounters_per_h
+        most = next(p.value for p in self.parameters if p.name == "max_surplus_kj_per_g")
         return {
             "Model": "We used the model of van Deurs et al. (2010), in which a sandeel trades the energy that"
             " it gains by foraging against the added risk of death. For each year we searched every window of"
-            " foraging days for the greatest fitness.",
+            " foraging days for the greatest fitness. Unlike theirs, our fish could store a surplus of no more than"
+            f" {most:g} kJ for each gram of its weight.",
             "Data": f"It was driven by daily temperature, day length and prey ({self.years.prey_source}) in"
             f" {counted(len(years), 'year')} from {years[0]} to {years[-1]}."
             + (f" Prey were scaled to a peak of {peak:g} encounters an hour." if peak else ""),

@@ -59,15 +59,38 @@ def _surplus(gain: np.ndarray, running: np.ndarray, resting: float, start: np.nd
 
 
 @kernel
-def _best(gain: np.ndarray, running: np.ndarray, resting: float, baseline: float, extra: float) -> tuple[float, float]:
-    """Every whole-day window, since real years have several peaks; then a pattern search around the best.
+def _richest(gain: np.ndarray, running: np.ndarray, days: float) -> tuple[float, float]:
+    """The start of the window of this length that gains most, and what it gains."""
+    start = 1.0
+    most = -np.inf
+    for day in range(1, YEAR + 1):
+        gained = _gained_by(gain, running, day + days) - _gained_by(gain, running, float(day))
+        if gained > most:
+            start = float(day)
+            most = gained
+    step = 0.5
+    while step > _FINEST_STEP:
+        for trial in (start - step, start + step):
+            gained = _gained_by(gain, running, trial + days) - _gained_by(gain, running, trial)
+            if gained > most:
+                start = trial
+                most = gained
+        step /= 2
+    return (start - 1) % YEAR + 1, most
+
+
+@kernel
+def _best(
+    gain: np.ndarray, running: np.ndarray, resting: float, baseline: float, extra: float, longest: float
+) -> tuple[float, float]:
+    """Every whole-day window up to the longest, since real years have several peaks; then a pattern search.
 
     A deficit is not multiplied by the lifetime, so that where no window is viable the least bad one comes out.
     """
     daily = running[:: len(gain) // YEAR]
     two_years = np.concatenate((daily[:YEAR], daily[YEAR] + daily))
-    start, days, most = 1.0, 1.0, -np.inf
-    for length in range(1, YEAR + 1):
+    start, days, most = 1.0, 0.0, -np.inf
+    for length in range(1, int(longest) + 1):
         first, gained = 0, -np.inf
         for i in range(YEAR):
             if two_years[i + length] - two_years[i] > gained:
@@ -79,7 +102,7 @@ def _best(gain: np.ndarray, running: np.ndarray, resting: float, baseline: float
     while step > _FINEST_STEP:
         moved = False
         for shift, stretch in ((1, -1), (-1, 1), (0, 1), (0, -1), (1, 0), (-1, 0)):
-            new_start, new_days = start + shift * step, min(max(days + stretch * step, 0.0), YEAR)
+            new_start, new_days = start + shift * step, min(max(days + stretch * step, 0.0), longest)
             value = _gained_by(gain, running, new_start + new_days) - _gained_by(gain, running, new_start) - resting
             value *= _lifetime(baseline, extra, new_days) if value > 0 else 1.0
             if value > most + 1e-14 * abs(most):
@@ -91,16 +114,20 @@ def _best(gain: np.ndarray, running: np.ndarray, resting: float, baseline: float
 class Budget:
     """One year: the gain (kJ/day) from day 1, daily or finer; the whole year's resting cost (kJ); and mortality.
 
-    `baseline` is per year, and must be above 0. `extra` is per day of foraging.
+    `baseline` is per year, and must be above 0. `extra` is per day of foraging. A fish that has
+    `max_surplus_kj` is full, and gains nothing by foraging on.
     """
 
-    def __init__(self, gain: np.ndarray, resting_kj: float, baseline: float, extra: float) -> None:
+    def __init__(
+        self, gain: np.ndarray, resting_kj: float, baseline: float, extra: float, max_surplus_kj: float = math.inf
+    ) -> None:
         if len(gain) % YEAR or not len(gain) or not baseline > 0:
             raise ValueError(
                 "A budget needs the same number of gains for each of 365 days, and a baseline mortality above 0."
             )
         self.gain, self.resting_kj = np.ascontiguousarray(gain, dtype=float), float(resting_kj)
         self.baseline, self.extra = float(baseline), float(extra)
+        self.max_surplus_kj = float(max_surplus_kj)
         wrapped = np.concatenate([gain[-1:], gain, gain[:2]])
         self._running = (
             np.append(0, np.cumsum(np.convolve(wrapped, np.array([-1, 13, 13, -1]) / 24, "valid"))) * YEAR / len(gain)
@@ -112,26 +139,55 @@ class Budget:
         return bool(self.gain.min() > 0)
 
     def surplus(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        return _surplus(self.gain, self._running, self.resting_kj, np.array(start, float), np.array(end, float))
+        unlimited = _surplus(self.gain, self._running, self.resting_kj, np.array(start, float), np.array(end, float))
+        return np.minimum(unlimited, self.max_surplus_kj)
 
     def fitness(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Lifetime surplus (kJ): the paper's R with ω = 1."""
         return self.surplus(start, end) / np.expm1(self.baseline + self.extra * (end - start))
 
+    def is_full(self, surplus_kj: np.ndarray | float) -> np.ndarray:
+        return np.isclose(surplus_kj, self.max_surplus_kj, rtol=1e-9, atol=0)
+
     def best(self) -> Window:
-        start, days = _best(self.gain, self._running, self.resting_kj, self.baseline, self.extra)
-        surplus = self.surplus(np.array([start]), np.array([start + days]))[0]
-        mortality = self.baseline + self.extra * days
-        return Window(start, start + days, surplus, math.exp(-mortality), surplus / math.expm1(mortality))
+        best = self._best_within(YEAR)
+        if not self.is_full(best.surplus_kj):
+            return best
+        # No window beats the shortest that fills the fish, unless it is shorter still.
+        filling = self._shortest_with(self.max_surplus_kj, best)
+        shorter = self._best_within(filling.end_day - filling.start_day)
+        return max(filling, shorter, key=lambda window: window.fitness)
 
     def break_even_days(self) -> float:
         """The shortest window that covers the resting cost, or NaN if none does."""
-        from scipy.optimize import brentq
-
-        best, starts = self.best(), np.arange(1, YEAR + 1, 0.25)
+        best = self._best_within(YEAR)
         if not best.viable:
             return math.nan
-        starts = np.append(starts, best.start_day)
-        return brentq(
-            lambda days: self.surplus(starts, starts + days).max(), 0, best.end_day - best.start_day, xtol=1e-4
-        )
+        shortest = self._shortest_with(0.0, best)
+        return shortest.end_day - shortest.start_day
+
+    def _best_within(self, longest: float) -> Window:
+        start, days = _best(self.gain, self._running, self.resting_kj, self.baseline, self.extra, float(longest))
+        return self._window(start, days)
+
+    def _shortest_with(self, surplus_kj: float, enough: Window) -> Window:
+        """The shortest window that leaves this surplus. `enough` is one that leaves as much or more."""
+        from scipy.optimize import brentq
+
+        def excess(days: float) -> float:
+            return _richest(self.gain, self._running, days)[1] - self.resting_kj - surplus_kj
+
+        # Lean days between two peaks can make a longer window the poorer, so the lengths are tried in order.
+        too_short = 0.0
+        longest = enough.end_day - enough.start_day
+        for days in np.append(np.arange(1.0, longest), longest):
+            if excess(days) >= 0:
+                days = brentq(excess, too_short, days, xtol=1e-10)
+                return self._window(_richest(self.gain, self._running, days)[0], days)
+            too_short = days
+        return enough
+
+    def _window(self, start: float, days: float) -> Window:
+        surplus = self.surplus(np.array([start]), np.array([start + days]))[0]
+        mortality = self.baseline + self.extra * days
+        return Window(start, start + days, surplus, math.exp(-mortality), surplus / math.expm1(mortality))

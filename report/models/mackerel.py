@@ -43,9 +43,7 @@ def _against_assessment(
 
 def biomass(run: Run) -> Figure:
     figure, (ax,) = panels(1, size=(7, 3))
-    # Runs from before "described" do not say whether they scaled it.
-    unscaled = "assessment" if "described" in run.record else "assessment, times any stock_share"
-    source = run.record["units"].get("ssb", "").partition(", ")[2] or unscaled
+    source = run.record["units"].get("ssb", "").partition(", ")[2] or "assessment"
     _against_assessment(ax, run.tables["stock"], "ssb_mt", run.tables["residuals"].query("quantity == 'ssb'"), source)
     ax.set(xlabel="Year", ylabel="Spawning biomass on 1 May (Mt)", ylim=(0, None))
     shared_legend(figure, [ax])

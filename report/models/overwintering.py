@@ -138,6 +138,7 @@ def _windows(table: pd.DataFrame) -> list[str]:
     for years, verdict in (
         (~viable, "Not viable, since no window has a surplus"),
         (viable & ~buried, "No overwintering"),
+        ((table.filter(["full"]) >= 0.5).any(axis=1), "The fish buries as soon as it is full, whatever the risk"),
     ):
         if years.any():
             sentences.append(f"{verdict}: {', '.join(map(str, table['year'][years]))}.")
