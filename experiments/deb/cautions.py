@@ -5,19 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...calib import Objective
+from ...calib import Doubt, Objective
 from ...calib.problem.parameters import Values
-from ...model.deb import composition
+from ...model.deb import Physiology, composition
 from ...observations.errors import counted, listed
 from ..study.settings import FILE
 from .cohort_runs import physiology_of
-from .inputs.cohorts import EntryCohort
+from .inputs.cohorts import EntryCohort, exclusion_advice
 from .outputs.trajectories import Trajectories
 from .predictor import DAYS_PER_YEAR, Predictor
 
 # Where growth is gentle the solvers' errors differ by less than this. Where the step overshoots, by 10% to 25%.
 NOTICEABLE_CHANGE = 0.05
 _NEXT_TO_NONE = 1e-6
+_STARVATION = ("starvation_midpoint", "starvation_steepness")
 
 
 def starvation_cautions(
@@ -29,13 +30,14 @@ def starvation_cautions(
     lost, cautions = targets.assign(penalty=residuals**2, died=targets["date"] - days_dead)[missing], []
     for index, rows in lost.groupby("cohort"):
         cohort = cohorts[index]
-        cautions.append(
+        text = (
             f"The cohort of {cohort.label} dies out on {max(rows['died'].min(), cohort.date):%Y-%m-%d}, which adds a"
             f" penalty of {rows['penalty'].sum():.4g} for {counted(len(rows), 'later comparison')}. It entered on"
             f" {cohort.date:%Y-%m-%d} with {counted(len(cohort.classes), 'size class', 'size classes')}. If a"
-            f" fit does not save it, check those fish and that year's food. Or, in {FILE}, let it enter from a"
-            f" later survey, or add an [[exclude]] with year_class = {cohort.year_class} and entry_age = {cohort.age}."
+            " fit does not save it, check those fish and that year's food. Or"
+            f" {exclusion_advice([(cohort.year_class, cohort.age)])}"
         )
+        cautions.append(Doubt("cohort-dies-out", text))
     return cautions
 
 
@@ -43,33 +45,55 @@ def step_cautions(objective: Objective, daily: Predictor, continuous: Predictor,
     stepped, solved = (np.sum(objective.residuals(model.predict(values)) ** 2) for model in (daily, continuous))
     if abs(solved - stepped) <= NOTICEABLE_CHANGE * stepped:
         return []
-    return [
+    text = (
         f"This result depends on the one-day step. At these values the error is {stepped:.4g} with the daily solver,"
         f' but {solved:.4g} when the same equations are solved continuously. Put solver = "continuous" near the top of'
-        f" {FILE}, and fit again."
-    ]
+        f" {FILE}, in place of any other solver, and fit again."
+    )
+    return [Doubt("daily-step", text)]
 
 
 def trajectory_cautions(trajectories: Trajectories, targets: pd.DataFrame, values: Values) -> list[str]:
+    days = _compared_days(trajectories, targets, values)
+    cautions = _dwindling_cautions(days, trajectories, targets, values)
+    return cautions if trajectories.solver.limits_gonads else cautions + _gonad_cautions(days, values)
+
+
+def _compared_days(trajectories: Trajectories, targets: pd.DataFrame, values: Values) -> pd.DataFrame:
     days = trajectories(values)["trajectories"]
     last_compared = targets.groupby(["year_class", "entry_age"])["date"].max().reindex(days.index.droplevel("date"))
-    days = days[days.index.get_level_values("date") <= last_compared.to_numpy()]
-    return [*_dwindling_cautions(days), *_gonad_cautions(days, values)]
+    return days[days.index.get_level_values("date") <= last_compared.to_numpy()]
 
 
-def _dwindling_cautions(days: pd.DataFrame) -> list[str]:
+def _dwindled(days: pd.DataFrame) -> dict[tuple[int, int], pd.Timestamp]:
+    """By year class and entry age, the day on which next to none of a cohort is left."""
+    gone = {}
+    for entry, rows in days["starvation_survival"].groupby(["year_class", "entry_age"]):
+        left = rows[entry]
+        if 0 < left.iloc[-1] < _NEXT_TO_NONE:
+            gone[entry] = (left < _NEXT_TO_NONE).idxmax()
+    return gone
+
+
+def _dwindling_cautions(
+    days: pd.DataFrame, trajectories: Trajectories, targets: pd.DataFrame, values: Values
+) -> list[str]:
     """The last sliver of a cohort still has a mean size, so no penalty shows that it is gone."""
-    gone = []
-    for (year_class, age), left in days["starvation_survival"].groupby(["year_class", "entry_age"]):
-        own = left[year_class, age]
-        if 0 < own.iloc[-1] < _NEXT_TO_NONE:
-            gone.append(f"year class {year_class} from age {age} on {(own < _NEXT_TO_NONE).idxmax():%Y-%m-%d}")
+    gone = _dwindled(days)
     if not gone:
         return []
-    return [
-        f"Starvation leaves fewer than one in a million of {listed(gone)}, yet later surveys caught some. The sizes"
-        f" predicted after that mean little. Lower the upper bound of starvation_midpoint in {FILE}, and fit again."
-    ]
+    which = listed(f"year class {year} from age {age} on {date:%Y-%m-%d}" for (year, age), date in gone.items())
+    text = (
+        f"Starvation leaves fewer than one in a million of {which}, yet later surveys caught some. The sizes predicted"
+        " after that mean little."
+    )
+    published = {name: getattr(Physiology(), name) for name in _STARVATION}
+    if _dwindled(_compared_days(trajectories, targets, {**values, **published})):
+        advice = f"If a fit does not save them, check those fish and that year's food. Or {exclusion_advice(gone)}"
+        return [Doubt("cohort-dies-out", f"{text} {advice}")]
+    keys = " and ".join(f"{name} = {{ value = {value:.4g}, fixed = true }}" for name, value in published.items())
+    advice = f"Hold starvation at its published values: set {keys} under [parameters] in {FILE}, and fit again."
+    return [Doubt("starvation-too-harsh", f"{text} {advice}")]
 
 
 def _gonad_cautions(days: pd.DataFrame, values: Values) -> list[str]:
@@ -79,8 +103,9 @@ def _gonad_cautions(days: pd.DataFrame, values: Values) -> list[str]:
     if not share.max() > (most := body.reserve_mass / body.structure_mass):
         return []
     year_class, _, date = share.idxmax()
-    return [
+    text = (
         f"Gonads are impossibly large at these values: in {date:%Y} they take {share.max():.0%} of the reserve of year"
-        f" class {year_class}, and above {most:.0%} they weigh more than all of it. Such values can fit well, but they"
-        f" forecast badly. Put limit_gonads = true near the top of {FILE}, and fit again."
-    ]
+        f" class {year_class}, and above {most:.0%} they weigh more than all of it. The published equations allow that,"
+        f" but such values forecast badly. Set limit_gonads = true near the top of {FILE}, and fit again."
+    )
+    return [Doubt("impossible-gonads", text)]

@@ -12,38 +12,68 @@ from ...observations.errors import listed
 from ...observations.surveys.usual_season import spans
 from ..study.settings import FILE
 from .cohort_runs import physiology_of, shape_of
-from .inputs.cohorts import EntryCohort
+from .inputs.cohorts import EntryCohort, exclusion_advice
 from .inputs.timeline import Timeline
 from .settings import EnergyBudgetSettings
 
 # A year class of even one small bank is numbered in millions.
 _FEWEST_FISH = 1e5
-# Well above the North Sea's means. In condition, 100·g/cm³, sandeel are near 0.3, and sprat and herring near 0.7.
-_MOST_FOR_SANDEEL = {"weight": (60.0, "g"), "length": (30.0, "cm"), "condition": (0.55, "× 0.01 g/cm³")}
 _MUCH_FILLED = 0.25
+_MANY_DEAD = 0.05
 
 
 def note_entry_sizes(cohorts: Sequence[EntryCohort], values: Values, findings: Findings) -> None:
-    shape, counts, shares = shape_of(values), [], {}
-    if estimated := sum(cohort.lacks_a_size for cohort in cohorts):
+    shape = shape_of(values)
+    estimated = sum(cohort.lacks_a_size for cohort in cohorts)
+    if estimated:
         findings.notes.append(
             f"{estimated} of {len(cohorts)} cohorts enter without a length or a weight. It is taken from weight (g) ="
             f" {shape.length_weight_a:g} × length (cm) ^ {shape.length_weight_b:g}. To change or fit that, see the"
             " parameters length_weight_a and length_weight_b."
         )
-    for cohort in cohorts:
-        entering = cohort.entering(0, np.empty(0))
-        dead = ~(energy_content(physiology_of(values), *entering.sizes(shape))[0] > 0)
-        counts.append((dead.sum(), len(dead)))
-        if dead.any():
-            shares[cohort.label] = entering.number[dead].sum() / entering.number.sum()
-    if shares:
-        dead_classes, classes = np.sum(counts, axis=0)
-        where = listed(f"{share:.1%} of {label}" for label, share in shares.items())
-        (findings.warnings if max(shares.values()) > 0.05 else findings.notes).append(
-            f"{dead_classes} of {classes} size classes are too light for their length to have a reserve, and enter"
-            f" dead: {where}."
-        )
+    shares = _dead_shares(cohorts, values)
+    if not shares:
+        return
+    dead_classes = sum(_enters_dead(cohort, values).sum() for cohort in cohorts)
+    classes = sum(len(cohort.classes) for cohort in cohorts)
+    where = listed(f"{share:.1%} of {label}" for label, share in shares.items())
+    text = (
+        f"{dead_classes} of {classes} size classes are too light for their length to have a reserve, and enter dead:"
+        f" {where}."
+    )
+    if max(shares.values()) <= _MANY_DEAD:
+        findings.notes.append(text)
+        return
+    findings.warn(
+        "enter-dead",
+        f"{text} Check their lengths and weights. If those are right, these fish are slimmer than the Forth's: set"
+        f" structure_scale = {_slim_enough(cohorts, values):.3g} under [parameters] in {FILE}.",
+    )
+
+
+def _enters_dead(cohort: EntryCohort, values: Values) -> np.ndarray:
+    sizes = cohort.entering(0, np.empty(0)).sizes(shape_of(values))
+    reserve = energy_content(physiology_of(values), *sizes)[0]
+    return ~(reserve > 0)
+
+
+def _dead_shares(cohorts: Sequence[EntryCohort], values: Values) -> dict[str, float]:
+    """By label, for the cohorts that have any."""
+    shares = {
+        cohort.label: np.average(_enters_dead(cohort, values), weights=cohort.classes["number"]) for cohort in cohorts
+    }
+    return {label: float(share) for label, share in shares.items() if share > 0}
+
+
+def _slim_enough(cohorts: Sequence[EntryCohort], values: Values) -> float:
+    """A structure_scale at which few fish enter dead."""
+    scale = values["structure_scale"]
+    for _ in range(100):
+        scale = float(f"{0.9 * scale:.3g}")
+        shares = _dead_shares(cohorts, {**values, "structure_scale": scale})
+        if max(shares.values(), default=0) <= _MANY_DEAD:
+            break
+    return scale
 
 
 def check_numbers_of_fish(counts: pd.DataFrame, settings: EnergyBudgetSettings, findings: Findings) -> None:
@@ -55,24 +85,6 @@ def check_numbers_of_fish(counts: pd.DataFrame, settings: EnergyBudgetSettings, 
             " be an index. If they are one, put abundance_index = true near the top, and remove any abundance key under"
             " [objective]. If they are numbers, put abundance_index = false."
         )
-
-
-def species_warnings(means: pd.DataFrame) -> list[str]:
-    """From each age's median over the surveys, so that no stray row sets it off."""
-    sizes = means.assign(condition=100 * means["weight"] / means["length"] ** 3)[list(_MOST_FOR_SANDEEL)]
-    typical = sizes.groupby(means["age"]).median().quantile(0.75).to_dict() | {"condition": sizes["condition"].median()}
-    signs = [
-        f"a {name} of {typical[name]:.3g} {unit}, where sandeel stay under {most:g}"
-        for name, (most, unit) in _MOST_FOR_SANDEEL.items()
-        if typical[name] > most
-    ]
-    if not signs:
-        return []
-    return [
-        f"These fish do not look like sandeel: they reach {'; and '.join(signs)}. The model gives them a sandeel's"
-        " body, and buries them in the sand for most of the year, so a good fit would mean nothing. Check the units,"
-        ' or write a model of your own, with model = "python".'
-    ]
 
 
 def filled_sentences(timeline: Timeline, targets: pd.DataFrame) -> list[str]:
@@ -91,10 +103,13 @@ def filled_sentences(timeline: Timeline, targets: pd.DataFrame) -> list[str]:
 
 def note_filled_days(timeline: Timeline, targets: pd.DataFrame, findings: Findings) -> None:
     for text in filled_sentences(timeline, targets):
-        if targets["filled_share"].max() < _MUCH_FILLED:
+        much = targets[targets["filled_share"] >= _MUCH_FILLED]
+        if much.empty:
             findings.notes.append(text)
-        else:
-            findings.warnings.append(
-                f"{text} A smooth year is not a typical one, so see filled_share in residuals.csv, or leave those year"
-                f" classes out with an [[exclude]] in {FILE}."
-            )
+            continue
+        entries = much[["year_class", "entry_age"]].drop_duplicates().to_numpy()
+        findings.warn(
+            "usual-season",
+            f"{text} A smooth year is not a typical one, and filled_share in residuals.csv shows how much rests on it."
+            f" Add the missing days to the drivers. Or {exclusion_advice(entries)}",
+        )

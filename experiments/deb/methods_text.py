@@ -37,6 +37,8 @@ def paragraphs(
         f"We followed {counted(read['cohorts'], 'cohort')} in"
         f" {counted(read['size_classes'], 'size class', 'size classes')}.",
     ]
+    if settings.other_species:
+        model.append("We applied it to another species, with constants of its own.")
     if solver.limits_gonads:
         model.append("Unlike theirs, our gonads could take no more mass than the reserve had to give.")
     if solver.merges_classes:

@@ -116,6 +116,7 @@ class EnergyBudgetSettings(Settings):
     seasons_by_latitude: bool = True
     count_entry_once: bool = True
     fill_with_usual_season: bool = True
+    other_species: bool = False
     compare_length_sd: bool = False
     cohorts: list[Entry] = []
     add_later_cohorts: bool = False

@@ -12,6 +12,7 @@ from ...calib.execution.job import Options
 from ...calib.execution.start_values import Offered
 from ...calib.problem.outputs import Candidates
 from ...calib.problem.parameters import split_name
+from ...calib.problem.structure import Offers
 from ...model.deb import LengthWeight, Solver
 from ...observations import Findings, InputError
 from ..study import Study
@@ -34,7 +35,6 @@ from .data_doubts import (
     filled_sentences,
     note_entry_sizes,
     note_filled_days,
-    species_warnings,
 )
 from .drivers import drivers_of
 from .forecast.ahead import forecast_run
@@ -64,6 +64,8 @@ from .outputs.trajectories import Trajectories
 from .parameters import AXES, OF_COHORTS, ON_REQUEST, RANGES, RATIOS, cohort_parameters, default_parameters
 from .predictor import Predictor
 from .settings import EnergyBudgetSettings
+from .species import check_species
+from .survey_errors import MEASURED
 
 
 class EnergyBudgetStudy(Study):
@@ -76,6 +78,8 @@ class EnergyBudgetStudy(Study):
             self.settings = settings = settings.model_copy(update={"cohorts": entered})
         findings, self.solver = folder.findings, settings.chosen_solver()
         self.fish, self.abundance, composition, self.timeline = read_tables(folder, settings)
+        self._means = survey_means(self.fish)
+        check_species(self._means, settings)
         settled = settled_entries(self.fish, self.abundance, self.timeline, settings, findings)
         self.cohorts = entry_cohorts(self.fish, self.abundance, settled, settings, findings)
         findings.raise_problems()
@@ -88,11 +92,11 @@ class EnergyBudgetStudy(Study):
         # Targets need the constants, and the targets decide which cohort parameters are fitted.
         general = default_parameters(settings.chosen_abundance(), set(self.fish["gear"]))
         self.physiology = physiology_of({p.name: p.value for p in configured(general, settings, Findings())})
-        self._means, self._is_index = survey_means(self.fish), settings.chosen_abundance() == "index"
+        self._is_index = settings.chosen_abundance() == "index"
         self.targets = self._targets(composition, findings)
         counts = self.targets[self.targets["quantity"] == "abundance"]
         check_numbers_of_fish(counts, settings, findings)
-        groupings = self._groupings(counts)
+        self._ways_to_vary = groupings = self._groupings(counts)
         offered = general + self._own_parameters(counts)
         settings = settings if folder.until is None else only_those_of(offered, settings)
         parameters = configured(offered, settings, findings, groupings)
@@ -109,7 +113,6 @@ class EnergyBudgetStudy(Study):
             self.cohorts = numbered(self.cohorts, counts, values)
         note_entry_sizes(self.cohorts, values, findings)
         note_filled_days(self.timeline, self.targets, findings)
-        findings.warnings += species_warnings(self._means)
 
     def _targets(self, composition: pd.DataFrame, findings: Findings) -> pd.DataFrame:
         settings, timeline = self.settings, self.timeline
@@ -121,14 +124,16 @@ class EnergyBudgetStudy(Study):
         table = excluding(table, [rule for rule in settings.exclude if not rule.removes_rows], "comparisons", findings)
         table = without_undefined(table, findings)
         if settings.compare_length_sd and "length_sd" not in set(table["quantity"]):
-            findings.warnings.append(
+            findings.warn(
+                "no-length-sd",
                 "No spread of lengths is compared: no later sample has enough fish, or a length_sd. Add that column to"
-                f" the fish table, or remove compare_length_sd from {FILE}."
+                f" the fish table, or remove compare_length_sd from {FILE}.",
             )
         if len(composition) and not table["quantity"].isin(["energy_density", "fat"]).any():
-            findings.warnings.append(
+            findings.warn(
+                "composition-unused",
                 f"Nothing in {composition.attrs['source']} is compared, since none of its rows is of a cohort that has"
-                " entered. Check its dates and ages."
+                " entered. Correct its dates and ages, or add a cohort of that year class to the study.",
             )
         if timeline.hemisphere.is_southern:
             table["year"] = timeline.hemisphere.year(table["date"])
@@ -202,8 +207,13 @@ class EnergyBudgetStudy(Study):
     def _candidates(self) -> Callable[[], Candidates]:
         return partial(next_surveys, self.cohorts, self.timeline, self.solver, self.targets)
 
+    def _offers(self) -> Offers:
+        groupings = {name: grouping.by for name, grouping in self._ways_to_vary.items() if grouping.labels}
+        return super()._offers()._replace(groupings=groupings, limits=RANGES)
+
     def _remedies(self) -> dict[str, str]:
-        if self.settings.likelihood.gear_effect:
+        sizes = self.targets[self.targets["quantity"].isin(MEASURED)]
+        if self.settings.likelihood.gear_effect or sizes["gear"].nunique() < 2:
             return {}
         return {"gear": f"If the gears catch different sizes, put gear_effect = true under [likelihood] in {FILE}."}
 

@@ -11,14 +11,14 @@ from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
 from ...model.growth import overlap_days
 from ...observations.errors import listed
+from ..study.settings import FILE
 from .parameters import YearlyCurves, variation_of
 
 FEWEST_DAYS = 4
 _CURVE_STEP_DAYS = 5
-_IMPOSSIBLE = (
-    "IMPOSSIBLE: fish are available before 1 January, or still growing a year later. The lengths may hold older fish,"
-    " or be too sparse for a curve. Do not use the estimates"
-)
+# The likelihood lets the values of single fish be negative, which does no harm this far from 0.
+_SDS_ABOVE_ZERO = 4
+_OR_REMOVE = "or remove those years from the table of lengths."
 
 
 @dataclass(frozen=True)
@@ -61,31 +61,58 @@ class Seasons:
         sparse = days.index[days < FEWEST_DAYS]
         if sparse.empty:
             return []
-        return [
+        text = (
             f"Fewer than {FEWEST_DAYS} sampling days cannot fix a curve, so it rests on the priors in:"
-            f" {listed(sparse, 20)}."
-        ]
+            f" {listed(sparse, 20)}. Add samples from other days, {_OR_REMOVE}"
+        )
+        return [Doubt("few-sampling-days", text)]
 
     def cautions(self, values: Values) -> list[str]:
         curve = self.curves(values)
         variation = variation_of(values)
         days = self.samples.groupby("year")["day"]
-        levelled = curve.day_reaching(curve.hatch_mm + 0.9 * curve.growth_mm)
-        near_zero = (curve.growth_mm < 4 * variation.growth_mm) | (curve.inflection_day < 4 * variation.inflection_day)
         yearly = self.yearly(values)
-        doubts = {
-            _IMPOSSIBLE: (yearly["start_day"] < 1) | (yearly["end_day"] > 365),
-            "Sampling began after the inflection, so settlement and growth rate are extrapolated": (
-                days.min() > curve.inflection_day
-            ),
-            "Sampling ended before 90% of growth, so the asymptote and the end of availability are extrapolated": (
-                days.max() < levelled
-            ),
-            "A mean is within 4 standard deviations of zero, where the likelihood ignores a limit": near_zero,
-        }
-        years = np.array(self.curves.years)
-        where = {text: listed(years[np.asarray(found)], 20) for text, found in doubts.items() if np.any(found)}
-        return [
-            Doubt("impossible", f"{text} in: {own}.", "fatal") if text == _IMPOSSIBLE else f"{text} in: {own}."
-            for text, own in where.items()
-        ]
+        doubts: list[str] = []
+
+        impossible = self._years_where((yearly["start_day"] < 1) | (yearly["end_day"] > 365))
+        if impossible:
+            text = (
+                f"IMPOSSIBLE: fish are available before 1 January, or still growing a year later, in: {impossible}. Do"
+                " not use the estimates. If the lengths hold older fish, give their ages, or set age_0_up_to_mm in"
+                f" {FILE}. Otherwise add samples from other days, {_OR_REMOVE}"
+            )
+            doubts.append(Doubt("impossible-season", text, "fatal"))
+
+        began_late = self._years_where(days.min() > curve.inflection_day)
+        if began_late:
+            text = (
+                "Sampling began after the inflection, so settlement and growth rate are extrapolated in:"
+                f" {began_late}. Add earlier samples, {_OR_REMOVE}"
+            )
+            doubts.append(Doubt("season-extrapolated", text))
+
+        ended_early = self._years_where(days.max() < curve.day_reaching(curve.hatch_mm + 0.9 * curve.growth_mm))
+        if ended_early:
+            text = (
+                "Sampling ended before 90% of growth, so the asymptote and the end of availability are extrapolated"
+                f" in: {ended_early}. Add later samples, {_OR_REMOVE}"
+            )
+            doubts.append(Doubt("season-extrapolated", text))
+
+        for mean, sd, means, spread in (
+            ("growth_mm", "growth_sd", curve.growth_mm, variation.growth_mm),
+            ("inflection_day", "inflection_sd", curve.inflection_day, variation.inflection_day),
+        ):
+            near_zero = self._years_where(means < _SDS_ABOVE_ZERO * spread)
+            if near_zero:
+                upper = np.min(means) / _SDS_ABOVE_ZERO / 2
+                text = (
+                    f"{sd} is so large beside {mean} that some fish would have a value below 0, in: {near_zero}. That"
+                    f" is a sign of older fish, so give their ages, or set age_0_up_to_mm in {FILE}. If all are of age"
+                    f" 0, set {sd} = {{ lower = {upper / 10:.2g}, upper = {upper:.2g} }} under [parameters]."
+                )
+                doubts.append(Doubt("variation-too-wide", text))
+        return doubts
+
+    def _years_where(self, chosen: pd.Series | np.ndarray) -> str:
+        return listed(np.array(self.curves.years)[np.asarray(chosen)], 20)

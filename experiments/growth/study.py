@@ -20,7 +20,7 @@ from ..study.folder import StudyFolder
 from ..study.groups import Grouping, as_families
 from ..study.holdout import HoldOut
 from ..study.parameters import configured
-from ..study.settings import Settings, validated
+from ..study.settings import FILE, Settings, validated
 from .age_zero import of_age_zero, sign_of_older_fish
 from .inputs import SpeciesSettings, read_seabirds
 from .likelihood import sample_likelihood
@@ -28,6 +28,7 @@ from .outputs import Seasons
 from .parameters import YEARLY, YearlyCurves, default_parameters, variation_of
 
 UNITS = {"mean_length": "mm", "length_sd": "mm"}
+_LONGEST_IN_CM = 25
 _LENGTHS = (
     DATE,
     GEAR,
@@ -113,8 +114,11 @@ class GrowthStudy(Study):
         }
 
     def _remedies(self) -> dict[str, str]:
+        if self.samples["gear"].nunique() < 2:
+            return {}
         return {
-            "gear": "A gear that catches only the larger or the smaller fish biases the curve, so try leaving it out."
+            "gear": "A gear that catches only the larger or the smaller fish biases the curve. To leave it out, list the"
+            f' others under [lengths] in {FILE}, as in where.gear = ["{self.samples["gear"].iloc[0]}"].'
         }
 
     def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
@@ -142,10 +146,11 @@ def _samples(fish: pd.DataFrame, settings: GrowthSettings, findings: Findings) -
     fish = fish[fish["count"] > 0]
     if fish.empty:
         raise InputError(f"{name}: it has no age-0 fish. Add some.")
-    if fish["length_mm"].max() < 25:
-        findings.warnings.append(
-            f"{name}: no fish is longer than {fish['length_mm'].max():g} mm. If these are cm, use the setting"
-            ' units.length = "cm".'
+    has_stated_unit = bool({"length", "length_mm"} & settings.lengths.units.keys())
+    if fish["length_mm"].max() < _LONGEST_IN_CM and not has_stated_unit:
+        findings.problems.append(
+            f"{name}: no fish is longer than {fish['length_mm'].max():g} mm, so these may be cm. Say which, with"
+            f' units.length = "cm" or units.length = "mm" under [lengths] in {FILE}.'
         )
     fish = fish.assign(
         year=fish["date"].dt.year, day=fish["date"].dt.day_of_year, total=fish["length_mm"] * fish["count"]

@@ -17,10 +17,10 @@ from ...observations.errors import listed
 from ...observations.surveys.tables import DriversLayout, read_drivers
 from ..deb.parameters import BOUNDS
 from ..deb.settings import Day, EntrySettings
+from ..deb.species import signs_of_another_species
 from ..study.folder import new_folder
 from ..study.settings import FILE, FORMAT, Section, validated
-from .assessment_files import Assessment, read_assessment
-from .assessment_files import files_in as _files_in
+from .assessment_files import Assessment, files_in, read_assessment
 
 FISHERY = "fishery"
 # What weights can inform. Each prior is centred on the Firth of Forth's posterior, with the other parameters as
@@ -34,7 +34,6 @@ FITTED = {
     "growth_intercept": 'prior = { kind = "normal", mean = 101, sd = 28 }',
     "growth_slope": 'prior = { kind = "normal", mean = 26, sd = 10 }',
 }
-_HEAVIEST_SANDEEL_G = 60
 
 
 class Assumptions(Section):
@@ -54,7 +53,7 @@ def import_ices(
 ) -> Findings:
     """Write a study of the years that the drivers cover. Only the weights are needed in `source`."""
     assumed, findings = validated(Assumptions, settings or {}, "--set"), Findings()
-    assessment = read_assessment(_files_in(Path(source)), assumed.weights == "catch", findings)
+    assessment = read_assessment(files_in(Path(source)), assumed.weights == "catch", findings)
     weights, sampled, name = assessment.weights, assessment.sampled, assessment.files["weights"].name
     daily = read_drivers(drivers, DriversLayout(), findings)
     fish = _within(daily, _dated(sampled, assumed), "sampled weights", findings)
@@ -69,10 +68,11 @@ def import_ices(
     if entries.empty:
         raise InputError("No year class has a weight at age 0 or 1 and is seen again within the drivers. Extend them.")
     survival = _survival(assessment.mortality, entries, findings)
-    if (heaviest := fish["weight_g"].quantile(0.9)) > _HEAVIEST_SANDEEL_G:
-        findings.warnings.append(
-            f"{name}: these fish reach {heaviest:.0f} g, but the study's model and priors are those of sandeels, which"
-            " bury for the winter. For another species, give its tables to a Wisconsin study or a model of your own."
+    signs = signs_of_another_species(fish.rename(columns={"weight_g": "weight"}))
+    if signs:
+        findings.notes.append(
+            f"{name}: these fish reach {signs}, so the study will not run as it is. Its tables can be given to a"
+            " Wisconsin study, or to a model of your own."
         )
 
     folder = new_folder(folder)
@@ -112,7 +112,7 @@ def _indices(assessment: Assessment, assumed: Assumptions, findings: Findings) -
         span = f"{series.index[0]} to {series.index[-1]}"
         if day is None:
             if series.shape[1] not in kinds:
-                findings.warnings.append(
+                findings.notes.append(
                     f"{source}: left out the series of {span}, because its {series.shape[1]} ages are not those of"
                     " the dredge survey or the spring fishery. To use it, add it to abundance.csv."
                 )
@@ -179,7 +179,7 @@ def _settings(
         'model = "deb"',
         f"title = {json.dumps(f'ICES assessment inputs, {name}', ensure_ascii=False)}",
         f"latitude = {assumed.latitude}  # assumed, for day length",
-        'criterion = "posterior"  # the likelihood with the priors below; the relative error favours low weights',
+        'criterion = "posterior"  # the likelihood with the priors below',
         "",
         "# The files have no dates, so these were assumed. To change one, import again, as with --set dredge=11-20.",
         *(f"#   {key} = {getattr(assumed, key)}: {meaning}" for key, meaning in days.items()),

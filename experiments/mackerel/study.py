@@ -9,6 +9,7 @@ import pandas as pd
 from ...calib import Driver, Objective, Problem
 from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
+from ...calib.problem.structure import Offers
 from ...model.mackerel import Biology, Plan, Results, run
 from ...model.mackerel.records import FORCED, STEPS, Forcing
 from ..study import Study
@@ -48,7 +49,7 @@ class MackerelStudy(Study):
         findings.raise_problems()
 
         years, numbers = self.assessment.years, self.assessment.numbers
-        findings.warnings += self.environment.beyond_series(years[-1], years[0])
+        self.environment.note_repeated_years(years, settings.spin_up_years, findings)
         self.plan = Plan(
             initial=numbers.loc[years[0]].to_numpy().copy(),
             fishing=self.assessment.fishing.loc[years].to_numpy().copy(),
@@ -157,6 +158,9 @@ class MackerelStudy(Study):
             + f" Numbers were scaled to {settings.stock_share:.0%} of the assessed stock, {scaled} the observed"
             f" biomass." * (settings.stock_share < 1),
         }
+
+    def _offers(self) -> Offers:
+        return super()._offers()._replace(limits=RANGES)
 
     def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
         return HoldOut(alike=("age",))

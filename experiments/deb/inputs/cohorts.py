@@ -1,7 +1,7 @@
 """Which fish start the model."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +64,14 @@ class EntryCohort:
         length, weight, number, plumpness = (self.classes[name].to_numpy() for name in (*SIZES, "number", "plumpness"))
         is_feeding = self.hemisphere.month(self.date) in FEEDING_MONTHS
         return Cohort(length, weight, number, day, self.age, is_feeding, days, plumpness)
+
+
+def exclusion_advice(entries: Iterable[Sequence[int]]) -> str:
+    """How to compare no more of the cohorts with these year classes and entry ages. They stay in the study."""
+    rules = [f"year_class = {year_class} and entry_age = {age}" for year_class, age in entries]
+    if len(rules) == 1:
+        return f"leave that cohort's comparisons out: add to {FILE} an [[exclude]] with {rules[0]}."
+    return f"leave those cohorts' comparisons out: add to {FILE} an [[exclude]] for each of: {'; '.join(rules)}."
 
 
 def entry_cohorts(

@@ -31,9 +31,19 @@ def settled_entries(
         f"{usable.sum()} cohorts enter at settlement, assumed to be on {given.day} {given:%B} at"
         f" {entry.settlement_length_cm:g} cm. See settlement_day and settlement_length_cm under [entry] in {FILE}."
     )
-    if not usable.all():
-        findings.warnings.append(
-            f"Year classes {listed(dates.index[~usable])} do not enter at settlement, since the drivers begin after"
-            " that day or no fish were measured after it. Extend the drivers, or change settlement_day."
+    before_drivers = dates < timeline.first
+    if before_drivers.any():
+        findings.warn(
+            "settles-before-drivers",
+            f"Year classes {listed(dates.index[before_drivers])} do not enter at settlement, since the drivers begin"
+            f" after that day. Extend the drivers back to {dates.min():%Y-%m-%d}.",
+        )
+    unseen = dates >= last_seen
+    if unseen.any():
+        findings.warn(
+            "measured-before-settlement",
+            f"Year classes {listed(dates.index[unseen])} do not enter at settlement, since none of their fish were"
+            f" measured after that day. If they had settled by then, set an earlier settlement_day under [entry] in"
+            f" {FILE}.",
         )
     return [Entry(date=date.date(), age=0, length_cm=entry.settlement_length_cm) for date in dates[usable]]

@@ -83,10 +83,11 @@ def targets(
         if cohort.recruits and (is_index or cohort.counted):
             own.append(counts)
         elif cohort.recruits and len(counts):
-            findings.warnings.append(
+            findings.warn(
+                "abundance-not-fitted",
                 f"The abundance of year class {cohort.year_class} is not fitted, because there is none for its entry on"
-                f" {cohort.date:%Y-%m-%d}. Add that row, list a cohort that enters at a survey with one, or put"
-                f" abundance_index = true near the top of {FILE}."
+                f" {cohort.date:%Y-%m-%d}. Add that row to the abundances. Or fit them as an index, which needs none: set"
+                f" abundance_index = true near the top of {FILE}, and remove any abundance key under [objective].",
             )
         parts += [rows.assign(cohort=index, entry_date=cohort.date, entry_age=cohort.age) for rows in own]
     table = pd.concat(parts, ignore_index=True).rename(columns={"count": "n_fish"})
@@ -115,5 +116,13 @@ def without_undefined(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     undefined = table["observed"] <= 0
     for quantity, rows in table[undefined].drop_duplicates([*SURVEY, "quantity"]).groupby("quantity"):
         places = listed(f"{row.date:%Y-%m-%d} age {row.age}" for row in rows.itertuples())
-        findings.warnings.append(f"Not compared, because the observed {quantity} is 0 or less: {places}.")
+        text = f"Not compared, because the observed {quantity} is 0 or less: {places}."
+        if quantity != "abundance":
+            findings.notes.append(text)
+            continue
+        findings.warn(
+            "zero-abundance",
+            f"{text} Leaving out empty catches makes survival look higher. If none were caught, write half of the least"
+            " that the survey could have found. If that age was not surveyed, leave the cell empty.",
+        )
     return table[~undefined].reset_index(drop=True)

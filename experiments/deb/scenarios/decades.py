@@ -45,7 +45,8 @@ class Climate:
         self._cohort = real or in_the_average_year(young, timeline, study.solver)
         food = "Food changed by the projected ratios." if means.columns.isin(FOOD).any() else "Food stayed as it was."
         models = means.index.unique("model")
-        self.notes = [*findings.warnings, f"Changes are from {base}, in {listed(models, 12)}. {food}"]
+        study.warnings += findings.warnings
+        self.notes = [f"Changes are from {base}, in {listed(models, 12)}. {food}"]
         years = f"the years that {len(real.years)} year classes lived through" if real else "the study's average year"
         self.description = (
             f"For each of {counted(len(models), 'climate model')}, we took each month's change in temperature from"

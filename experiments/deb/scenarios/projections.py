@@ -110,7 +110,8 @@ class Scenario:
         real = None if as_published else in_every_year(young, timeline, study.solver)
         self._cohort, self._baseline = cohort, real or in_the_average_year(young, timeline, study.solver)
         self._is_paired = real is not None and set(cohort.years) <= set(real.years)
-        self.notes = [*findings.notes, *findings.warnings, *([] if real or as_published else [_NO_REAL_YEAR])]
+        study.warnings += findings.warnings
+        self.notes = [*findings.notes, *([] if real or as_published else [_NO_REAL_YEAR])]
         if len(skipped := np.setdiff1d(np.arange(cohort.years[0], cohort.years[-1]), cohort.years)):
             self.notes.append(f"{name}: left out {listed(skipped, 20)}, when its drivers are only the usual season.")
         against = "in the study's average year"

@@ -61,10 +61,15 @@ def read_assessment(folder: StudyFolder, settings: MackerelSettings) -> Assessme
     compared, (youngest, oldest) = years[settings.spin_up_years :], settings.weight_ages
     weights = table[table["year"].isin(compared) & table["age"].between(youngest, oldest) & (table["weight_kg"] > 0)]
     biomass = biomass[biomass["year"].isin(compared)].dropna()
-    for rows, what in ((biomass, "spawning biomass"), (weights, f"weight at ages {youngest} to {oldest}")):
-        if rows.empty:
-            folder.findings.warnings.append(
+    for rows, quantity, what in (
+        (biomass, "ssb", "spawning biomass"),
+        (weights, "weight", f"weight at ages {youngest} to {oldest}"),
+    ):
+        if rows.empty and settings.weights.get(quantity) != 0:
+            folder.findings.warn(
+                "not-in-assessment",
                 f"{rows.attrs['source']}: it has no {what} for {compared[0]} to {compared[-1]}, so that is not fitted."
+                f" Add it. Or, to fit without it, set weights = {{ {quantity} = 0 }} near the top of {FILE}.",
             )
     share = settings.stock_share if settings.scale_observed_ssb else 1.0
     observations = pd.concat(

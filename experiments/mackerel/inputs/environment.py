@@ -45,19 +45,37 @@ class Environment(NamedTuple):
         """Years beyond a series repeat its first or last."""
         return np.clip(years - (self.first_year or 0), 0, len(self.forcing.temp_c) - 1)
 
-    def beyond_series(self, last_year: int, first_year: int | None = None) -> list[str]:
-        warnings = []
+    def repeated_years(self, first_year: int, last_year: int) -> list[str]:
+        """Which series do not cover these years."""
+        sentences = []
         for years in dict.fromkeys(self.spans.values()):
-            what = " and ".join(name for name, own in self.spans.items() if own == years)
+            what = " and ".join(name for name, span in self.spans.items() if span == years)
             if years[-1] < last_year:
-                warnings.append(
+                sentences.append(
                     f"The series of {what} ends in {years[-1]}, and that year is repeated up to {last_year}."
                 )
-            if first_year is not None and first_year < years[0]:
-                warnings.append(
+            if first_year < years[0]:
+                sentences.append(
                     f"The series of {what} starts in {years[0]}, and that year stands in for all from {first_year}."
                 )
-        return warnings
+        return sentences
+
+    def note_repeated_years(self, years: np.ndarray, spin_up_years: int, findings: Findings) -> None:
+        """Repeating a year does no harm in the spin-up, which is not compared."""
+        sentences = self.repeated_years(years[0], years[-1])
+        compared = years[spin_up_years:]
+        if not self.repeated_years(compared[0], compared[-1]):
+            findings.notes += sentences
+            return
+        first = max(compared[0], *(span[0] for span in self.spans.values()))
+        last = min(compared[-1], *(span[-1] for span in self.spans.values()))
+        advice = f"Give a series that covers {compared[0]} to {compared[-1]}."
+        if first <= last:
+            advice += (
+                f" Or compare only the years that it covers: set spin_up_years = {first - years[0]} and last_year ="
+                f" {last} near the top of {FILE}."
+            )
+        findings.warn("forcing-repeated", " ".join([*sentences, advice]))
 
 
 def read_environment(folder: StudyFolder, settings: MackerelSettings) -> Environment:

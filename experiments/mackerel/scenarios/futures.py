@@ -64,7 +64,7 @@ class Futures:
             raise InputError(
                 f"{FILE}, key future: there is no fishing in its reference years and ages to rescale. Choose others."
             )
-        self.notes = study.environment.beyond_series(self._years[-1])
+        self.notes = study.environment.repeated_years(past[-1] + 1, self._years[-1])
         self._plans = {name: self._plan(future, pattern.to_numpy(), recruitment) for name, future in futures.items()}
         each = "; ".join(f'"{name}" had {future.description()}' for name, future in futures.items())
         self.description = (

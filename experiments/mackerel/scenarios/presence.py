@@ -51,6 +51,7 @@ class Presence:
             usable &= stations["year"].isin(years).to_numpy()
         stations = leaving_out(stations, ~usable, "it is outside the model's sea or years", findings.notes)
         self._study, self.notes = study, findings.notes
+        study.warnings += findings.warnings
         self._cells = stations["cell"].to_numpy()
         self._present = stations["present"].to_numpy() > 0
         self._years = np.isin(years, stations.get("year", years[study.settings.spin_up_years :]))

@@ -96,6 +96,7 @@ class RickerFit:
             "ricker_years": pd.DataFrame(recruits).set_index(rows["year"]),
         }
         self.notes = findings.notes
+        study.warnings += findings.warnings
         self.description = (
             "We fitted the Ricker relation by regressing ln(recruits / spawning biomass) on spawning biomass"
             f"{' and sea temperature' * warm}, over {len(rows)} years from {rows['year'].min()} to {rows['year'].max()}"
