@@ -59,10 +59,12 @@ def _enters_dead(cohort: EntryCohort, values: Values) -> np.ndarray:
 
 def _dead_shares(cohorts: Sequence[EntryCohort], values: Values) -> dict[str, float]:
     """By label, for the cohorts that have any."""
-    shares = {
-        cohort.label: np.average(_enters_dead(cohort, values), weights=cohort.classes["number"]) for cohort in cohorts
-    }
-    return {label: float(share) for label, share in shares.items() if share > 0}
+    shares = {}
+    for cohort in cohorts:
+        is_dead = _enters_dead(cohort, values)
+        if is_dead.any():
+            shares[cohort.label] = float(np.average(is_dead, weights=cohort.classes["number"]))
+    return shares
 
 
 def _slim_enough(cohorts: Sequence[EntryCohort], values: Values) -> float:

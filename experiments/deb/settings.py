@@ -123,6 +123,7 @@ class EnergyBudgetSettings(Settings):
     least_entry_fish: NonNegativeInt = ENOUGH_FISH
     entry: EntrySettings = EntrySettings()
     abundance_index: bool | None = None
+    zero_abundance: Literal["leave-out", "half-least"] | None = None
     catchability_by_age: bool = False
     exclude: list[Exclusion] = []
     objective: ObjectiveSettings = ObjectiveSettings()

@@ -122,7 +122,7 @@ class EnergyBudgetStudy(Study):
                 self.cohorts, self._means, optional, self.abundance, self._is_index, self.physiology, findings
             )
         table = excluding(table, [rule for rule in settings.exclude if not rule.removes_rows], "comparisons", findings)
-        table = without_undefined(table, findings)
+        table = without_undefined(table, settings.zero_abundance is not None, findings)
         if settings.compare_length_sd and "length_sd" not in set(table["quantity"]):
             findings.warn(
                 "no-length-sd",

@@ -117,8 +117,8 @@ class GrowthStudy(Study):
         if self.samples["gear"].nunique() < 2:
             return {}
         return {
-            "gear": "A gear that catches only the larger or the smaller fish biases the curve. To leave it out, list the"
-            f' others under [lengths] in {FILE}, as in where.gear = ["{self.samples["gear"].iloc[0]}"].'
+            "gear": "A gear that catches only the larger or the smaller fish biases the curve. To leave it out, list"
+            f' the others under [lengths] in {FILE}, as in where.gear = ["{self.samples["gear"].iloc[0]}"].'
         }
 
     def _hold_out(self, observations: pd.DataFrame) -> HoldOut:

@@ -178,10 +178,13 @@ class Budget:
             return _richest(self.gain, self._running, days)[1] - self.resting_kj - surplus_kj
 
         # Lean days between two peaks can make a longer window the poorer, so the lengths are tried in order.
-        too_short = 0.0
         longest = enough.end_day - enough.start_day
-        for days in np.append(np.arange(1.0, longest), longest):
-            if excess(days) >= 0:
+        too_short = 0.0
+        lacking = self.resting_kj + surplus_kj
+        while too_short < longest:
+            days = min(too_short + max(lacking / self.gain.max(), 1.0), longest)
+            lacking = -excess(days)
+            if lacking <= 0:
                 days = brentq(excess, too_short, days, xtol=1e-10)
                 return self._window(_richest(self.gain, self._running, days)[0], days)
             too_short = days

@@ -89,8 +89,21 @@ def read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> Tables:
     assert timeline is not None
     none = surveys["fish"][SURVEY].iloc[:0]
     abundance = surveys.get("abundance", none.assign(abundance=0.0))
+    if settings.zero_abundance == "half-least":
+        abundance = _with_zeros_raised(abundance, findings)
     composition = surveys.get("composition", none.assign(count=0.0, energy_density=0.0, fat=0.0))
     return Tables(surveys["fish"], abundance, composition, timeline)
+
+
+def _with_zeros_raised(abundance: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """Each becomes half of the least that its gear found."""
+    found = abundance["abundance"]
+    least = found.where(found > 0).groupby(abundance["gear"]).transform("min")
+    is_raised = (found == 0) & least.notna()
+    if is_raised.any():
+        where = at_rows(abundance.attrs["source"], abundance.index[is_raised])
+        findings.notes.append(f"{where}: an abundance of 0 is taken as half of the least that its gear found.")
+    return abundance.assign(abundance=found.mask(is_raised, least / 2))
 
 
 def _as_surveys(

@@ -86,8 +86,8 @@ def targets(
             findings.warn(
                 "abundance-not-fitted",
                 f"The abundance of year class {cohort.year_class} is not fitted, because there is none for its entry on"
-                f" {cohort.date:%Y-%m-%d}. Add that row to the abundances. Or fit them as an index, which needs none: set"
-                f" abundance_index = true near the top of {FILE}, and remove any abundance key under [objective].",
+                f" {cohort.date:%Y-%m-%d}. Add that row to the abundances. Or fit them as an index, which needs none:"
+                f" set abundance_index = true near the top of {FILE}, and remove any abundance key under [objective].",
             )
         parts += [rows.assign(cohort=index, entry_date=cohort.date, entry_age=cohort.age) for rows in own]
     table = pd.concat(parts, ignore_index=True).rename(columns={"count": "n_fish"})
@@ -111,18 +111,17 @@ def targets(
     ]
 
 
-def without_undefined(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
-    """A relative error needs an observed value above 0."""
+def without_undefined(table: pd.DataFrame, may_drop_zeros: bool, findings: Findings) -> pd.DataFrame:
+    """A relative error needs an observed value above 0. To drop empty catches unasked would raise survival."""
     undefined = table["observed"] <= 0
     for quantity, rows in table[undefined].drop_duplicates([*SURVEY, "quantity"]).groupby("quantity"):
         places = listed(f"{row.date:%Y-%m-%d} age {row.age}" for row in rows.itertuples())
-        text = f"Not compared, because the observed {quantity} is 0 or less: {places}."
-        if quantity != "abundance":
-            findings.notes.append(text)
+        if quantity != "abundance" or may_drop_zeros:
+            findings.notes.append(f"Not compared, because the observed {quantity} is 0 or less: {places}.")
             continue
-        findings.warn(
-            "zero-abundance",
-            f"{text} Leaving out empty catches makes survival look higher. If none were caught, write half of the least"
-            " that the survey could have found. If that age was not surveyed, leave the cell empty.",
+        findings.problems.append(
+            f"{FILE}, key zero_abundance: an abundance of 0 cannot be compared as a ratio ({places}). If none were"
+            ' caught, put zero_abundance = "half-least" near the top, to take half of the least that the gear ever'
+            ' found. If those ages were not surveyed, put zero_abundance = "leave-out".'
         )
     return table[~undefined].reset_index(drop=True)

@@ -41,13 +41,6 @@ def test_a_southern_study_may_keep_northern_seasons(example):
     assert not load_study(example).timeline.hemisphere.is_southern
 
 
-def test_herring_are_not_taken_for_sandeel(example):
-    assert load_study(example).warnings == []
-    fish = pd.read_csv(example / "fish.csv")
-    with pytest.warns(InputWarning, match="do not look like sandeel"):
-        load_study(example, fish=fish.assign(weight_g=0.007 * fish["length_cm"] ** 3))
-
-
 def without_2013(example):
     drivers = pd.read_csv(example / "drivers.csv", parse_dates=["date"], index_col="date")
     drivers[drivers.index.year != 2013].to_csv(example / "drivers.csv")

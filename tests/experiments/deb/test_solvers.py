@@ -156,9 +156,11 @@ def test_experiments_and_outputs_use_the_studys_solver(example, name):
     assert np.all(np.not_equal(continuous, results()))
 
 
+@pytest.mark.advice("daily-step")
 @pytest.mark.slow
 def test_a_result_that_depends_on_the_daily_step_says_so(tmp_path):
     old = shutil.copytree(ROOT / "tests/fixtures/format-1/studies/deb", tmp_path / "old")
+    replace_in(old / "study.toml", 'model = "deb"', 'model = "deb"\nsolver = "daily"\nmerge_classes = false')
     pd.Series(SWITCHING, name="value").rename_axis("name").to_csv(table := tmp_path / "switching.csv")
     assert "one-day step" not in sandeel("score", old).stderr
     daily = json_of("simulate", old, "--params", table, "--out", tmp_path / "run")
@@ -166,6 +168,7 @@ def test_a_result_that_depends_on_the_daily_step_says_so(tmp_path):
     assert warning in sandeel("score", old, "--params", table).stderr
     assert 'solver = "continuous"' in warning
     assert f"is {daily['error']:.4g} with the daily solver" in warning
-    replace_in(old / "study.toml", 'model = "deb"', 'model = "deb"\nsolver = "continuous"\nmerge_classes = false')
+    replace_in(old / "study.toml", 'solver = "daily"', 'solver = "continuous"')
+    assert "one-day step" not in sandeel("score", old, "--params", table).stderr
     assert f"but {json_of('score', old, '--params', table)['error']:.4g} when" in warning
     assert "solver: continuous" in succeeds("check", old)

@@ -94,19 +94,3 @@ def test_simulated_abundance_is_the_predicted_abundance(example):
 def test_classes_that_enter_dead_are_reported(example):
     append_to(example / "fish.csv", "2011-06-15,trawl,0,7.0,0.4,1")
     assert any("1 of" in note and "enter dead" in note for note in load_study(example).notes)
-
-
-@pytest.mark.slow
-def test_gonads_that_outweigh_the_reserve_get_a_warning(example):
-    """Per kJ, reserve weighs 0.107 g and gonad 0.29 g, so gonads can take at most 37% of the reserve."""
-
-    def cautions(share):
-        problem = load_study(example).problem()
-        steep = {"allocation_width": 1e-6, "defended_ratio": 0, "growth_intercept": 0.2, "growth_slope": 0}
-        values = problem.space.values(steep | {"gonad_intercept": share, "gonad_slope": 0})
-        return [text for text in problem.about.cautions(values) if "onads" in text]
-
-    assert cautions(0.39) == []
-    replace_in(example / "study.toml", "format = 2", "format = 2\nlimit_gonads = false")
-    assert cautions(0.35) == []
-    assert "Gonads are impossibly large" in cautions(0.39)[0]

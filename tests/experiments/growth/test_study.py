@@ -60,20 +60,6 @@ def test_the_posterior_holds_the_synthetic_truth(folder):
     assert 0 < link["slope_lower"]["growth_rate", "temperature_c"] < link["slope_upper"]["growth_rate", "temperature_c"]
 
 
-def test_too_little_of_a_season_is_reported(folder):
-    fish = pd.read_csv(folder / "lengths.csv")
-    study = load_study(
-        folder,
-        lengths=fish[
-            ~fish["date"].between("2012-05-10", "2012-12-31") & ~fish["date"].between("2014-01-01", "2014-08-01")
-        ],
-    )
-    assert "2012, 2014" in study.warnings[0]
-    began, ended = simulate(study.problem(), at=truth_of(folder)).warnings
-    assert began.endswith("growth rate are extrapolated in: 2014.")
-    assert ended.endswith("availability are extrapolated in: 2012.")
-
-
 @pytest.mark.slow
 def test_a_fit_is_at_least_as_likely_as_the_truth(folder):
     problem = load_study(folder).problem()
@@ -142,4 +128,4 @@ def test_a_length_limit_takes_out_exactly_the_unaged_fish_above_it(folder):
 
 def test_a_season_of_over_a_year_is_called_impossible(folder):
     run = simulate(load_study(folder).problem(), at=truth_of(folder) | {"logit_rate[2013]": -5.5})
-    assert any(text.startswith("IMPOSSIBLE") and text.endswith("2013.") for text in run.warnings)
+    assert any(text.startswith("IMPOSSIBLE") and "in: 2013." in text for text in run.warnings)

@@ -1,10 +1,11 @@
+import re
 import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray
-from support import replace_in
+from support import doubts_in, replace_in
 
 from sandeel.experiments import InputError, load_study
 
@@ -81,6 +82,18 @@ def test_temperature_and_chlorophyll_keep_their_own_grids_and_years(folder):
     assert forcing.temp_c[study.plan.forcing_year][..., wet].mean(axis=(1, 2)) == pytest.approx([10] * 3 + [11] * 5)
     np.testing.assert_array_equal(forcing.food_g_m2, np.repeat(expected, 2, axis=0))
     assert any("starts in 2013" in text and "from 2011" in text for text in study.warnings)
+
+
+@pytest.mark.advice("forcing-repeated")
+def test_only_the_years_that_a_series_covers_are_compared(folder):
+    corners = pd.MultiIndex.from_product([[2015, 2016], range(1, 13), [46, 68], [-22, 6]]).to_frame(index=False)
+    corners.columns = ["year", "month", "lat", "lon"]
+    corners.assign(sst_c=10).to_csv(folder / "temperature.csv", index=False)
+    keys = re.findall(r"\w+ = \d+", doubts_in(load_study(folder))["forcing-repeated"])
+    replace_in(folder / "study.toml", "spin_up_years = 3", "\n".join(keys))
+    study = load_study(folder)
+    assert doubts_in(study) == {}
+    assert set(study.problem().observations["year"]) == {2015, 2016}
 
 
 def test_ten_day_fields_are_kept_unless_the_study_averages_them(folder):

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import refusal, replace_in
+from support import doubts_in, refusal, replace_in
 
 from sandeel.calib import Objective, Problem, sample, sensitivity, simulate
 from sandeel.calib.samplers.abc.rejection import keep_closest
@@ -54,9 +54,14 @@ def test_summer_fish_are_where_mackerel_feed(atlantic):
     assert table["density_t_km2"][feeding].sum() > 0.95 * table["density_t_km2"].sum()
 
 
-def test_a_quantity_with_no_values_gets_a_warning(folder):
-    study = load_study(folder, assessment=pd.read_csv(folder / "assessment.csv").assign(weight_kg=np.nan))
-    assert "no weight at ages" in study.warnings[0]
+@pytest.mark.advice("not-in-assessment")
+def test_an_assessment_without_weights_is_fitted_without_them(folder):
+    unweighed = pd.read_csv(folder / "assessment.csv").assign(weight_kg=np.nan)
+    assert "weights = { weight = 0 }" in doubts_in(load_study(folder, assessment=unweighed))["not-in-assessment"]
+    replace_in(folder / "study.toml", "format = 2", "format = 2\nweights = { weight = 0 }")
+    study = load_study(folder, assessment=unweighed)
+    assert doubts_in(study) == {}
+    assert set(study.problem().observations["quantity"]) == {"ssb"}
 
 
 @pytest.mark.slow

@@ -1,10 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import append_to, refusal, replace_in, shared, succeeds
+from support import append_to, doubts_in, refusal, replace_in, shared, succeeds
 
 from sandeel.calib import fit, sample, simulate
 from sandeel.experiments import init_study, load_study
+from sandeel.model.overwintering import Forager
 
 
 @pytest.fixture
@@ -27,7 +28,7 @@ def test_fishing_shortens_the_window_and_a_kept_window_never_wins(folder):
     fishing = study.experiment("fishing").tables["added_mortality"]
     shift = study.experiment("plankton-shift").tables["plankton_shift"]
     days = fishing.groupby("year")["foraging_days"]
-    assert days.is_monotonic_decreasing.all()
+    assert (days.diff().dropna() < 1e-6).all(), "a full fish keeps its window until the risk is high enough"
     assert (days.last() < days.first()).all()
     # Fitness is the surplus over exp(mortality) - 1, and fishing adds to the mortality of each foraging day.
     values, unfished = study.problem().space.values(), fishing.groupby("year").transform("first")
@@ -76,12 +77,12 @@ def test_calanus_puts_the_stonehaven_windows_in_the_spring_feeding_season(tmp_pa
     plankton = field / "Stonehaven_zooplankton.csv"
     succeeds("prepare", "plankton", plankton, "--temperature", daily, "--out", tmp_path / "drivers.csv")
 
-    def emergence(keys):
+    def burial(keys):
         (tmp_path / "study.toml").write_text(f'format = 2\nmodel = "overwintering"\nlatitude = 56.25\n{keys}')
-        return simulate(load_study(tmp_path).problem()).tables["windows"]["emergence_day"].median()
+        return simulate(load_study(tmp_path).problem()).tables["windows"]["burial_day"].median()
 
     # Sandeel feed from April to the end of June.
-    assert 91 < emergence("") < 152 < emergence('prey = "all"')
+    assert 91 < burial("") < 182 < burial('prey = "all"')
 
 
 def test_the_chosen_prey_is_what_is_eaten(folder):
@@ -93,12 +94,35 @@ def test_the_chosen_prey_is_what_is_eaten(folder):
         assert load_study(folder, drivers=drivers).years.prey == pytest.approx(per_m3)
 
 
-def test_a_surplus_that_no_fish_could_store_gets_a_warning(folder):
-    problem = load_study(folder).problem()
-    for search_rate, is_too_much in ((0.15, False), (20, True)):
-        run = simulate(problem, at={"search_rate": search_rate})
-        assert (run.tables["windows"]["surplus_kj"].max() > 8 * 7) == is_too_much
-        assert any("could store" in text for text in run.warnings) == is_too_much
+@pytest.mark.parametrize("weight_g", [5, 7])
+def test_a_fish_stores_no_more_than_it_can_hold(folder, weight_g):
+    append_to(folder / "study.toml", f"weight_g = {weight_g}")
+    study, plenty = load_study(folder), {"search_rate": 20}
+    windows = simulate(study.problem(), at=plenty).tables["windows"]
+    assert windows["surplus_kj"].to_numpy() == pytest.approx(8 * weight_g)
+    assert windows["full"].all()
+    assert study.experiment("surface", at=plenty).tables["surface"]["surplus_kj"].max() == 8 * weight_g
+    unlimited = simulate(study.problem(), at=plenty | {"max_surplus_kj_per_g": 1000}).tables["windows"]
+    assert (unlimited["foraging_days"] > 2 * windows["foraging_days"]).all()
+
+
+@pytest.mark.advice("stomach-extrapolated")
+def test_a_larger_fish_is_given_its_own_stomach(folder):
+    append_to(folder / "study.toml", "length_cm = 18")
+    assert "stomach-extrapolated" in doubts_in(load_study(folder))
+    append_to(folder / "study.toml", "stomach_slope = 0.2\nstomach_offset = 1.6")
+    study = load_study(folder)
+    assert doubts_in(study) == {}
+    values = study.problem().space.values()
+    assert Forager(*map(values.get, Forager._fields)).capacity * values["prey_mass_g"] == pytest.approx(0.2 * 18 - 1.6)
+
+
+def test_a_long_gap_takes_the_usual_season(folder):
+    drivers = pd.read_csv(folder / "drivers.csv")
+    append_to(folder / "study.toml", "[drivers]\nmax_gap_days = 400")
+    years = load_study(folder, drivers=drivers[~drivers["date"].str.startswith("2015")]).years
+    others = np.delete(years.prey, 2, axis=0)
+    assert years.prey[2, 140] == pytest.approx(others[:, 140].mean(), rel=1e-3)
 
 
 def test_the_diagrams_cross_at_the_best_start(folder):

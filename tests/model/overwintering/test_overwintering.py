@@ -82,3 +82,25 @@ def test_a_whole_year_of_invented_forcing():
     assert best.survival == pytest.approx(0.53483, abs=1e-5)
     assert gain(np.array(best[:2])) == pytest.approx(4.562, abs=1e-3)
     assert 0.006 / (1 - best.survival) == pytest.approx(0.012898, abs=1e-6)
+
+
+def test_a_full_fish_takes_the_shortest_window_that_fills_it():
+    best = Budget(wave(1, 2)(DAY), 40, 0.2, 0.006, max_surplus_kj=56).best()
+    days = best.end_day - best.start_day
+    gained = days + 2 * 365 / np.pi * np.sin(np.pi * days / 365)  # the integral of the cosine about its peak
+    assert gained - 40 == pytest.approx(56)
+    assert best.start_day + days / 2 == pytest.approx(150, abs=1e-3)
+    assert best.surplus_kj == pytest.approx(56)
+
+
+@pytest.mark.parametrize("most", [20, 70, 120, 200, 1000])
+@pytest.mark.parametrize("extra", [0.0, 0.003, 0.008])
+def test_no_window_beats_the_best_of_a_fish_that_can_fill(most, extra):
+    """A sharp peak and a broad one. At some limits the best window is short, and does not fill the fish."""
+    gain = 9 * np.exp(-(((DAY - 100) / 7) ** 2)) + 3 * np.exp(-(((DAY - 260) / 60) ** 2)) - 0.3
+    best = Budget(gain, 40, 0.2, extra, most).best()
+    running = np.cumsum(np.tile(gain, 2))
+    days = DAY[:, None]
+    surplus = np.minimum(running[DAY - 1 + days] - running[DAY - 1] - 40, most)
+    by_whole_days = np.max(surplus / np.expm1(0.2 + extra * days))
+    assert 0.998 * by_whole_days <= best.fitness <= 1.05 * by_whole_days
