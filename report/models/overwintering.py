@@ -138,7 +138,7 @@ def _windows(table: pd.DataFrame) -> list[str]:
     for years, verdict in (
         (~viable, "Not viable, since no window has a surplus"),
         (viable & ~buried, "No overwintering"),
-        ((table.filter(["full"]) >= 0.5).any(axis=1), "The fish buries as soon as it is full, whatever the risk"),
+        ((table.filter(["full"]) >= 0.5).any(axis=1), "Years in which the fish buries because it is full"),
     ):
         if years.any():
             sentences.append(f"{verdict}: {', '.join(map(str, table['year'][years]))}.")
