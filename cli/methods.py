@@ -54,7 +54,10 @@ def fit(
     study: StudyPath,
     out: Out,
     method: Annotated[str, choice("{optimisers}.")] = "auto",
-    criterion: Annotated[str | None, choice("error, likelihood, or posterior to use the priors too.")] = None,
+    criterion: Annotated[
+        str | None,
+        choice("error, log-error, likelihood or posterior. By default, the one that uses all that the study gives."),
+    ] = None,
     cold: Annotated[bool, Option("--cold", help="Use nothing but the bounds.")] = False,
     start: Start = None,
     budget: Budget = None,
@@ -62,7 +65,7 @@ def fit(
     *,
     options: RunOptions,
 ) -> None:
-    """Find the parameters with the least error, or the greatest likelihood."""
+    """Find the parameters that match the observations best."""
     from .. import calib
     from ..report.drawing import save_figures
 

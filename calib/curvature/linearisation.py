@@ -7,7 +7,7 @@ import numpy as np
 
 from ..checks.residuals import Slack
 from ..execution.evaluator import Evaluator
-from ..problem.criteria import Criterion, Deviance, is_random, sums_by
+from ..problem.criteria import Criterion, Deviance, is_random
 from ..problem.objective import Prediction
 from ..problem.parameters import ParameterSpace, Values
 from .covariance import WIDEST_DETERMINED, Covariance
@@ -38,13 +38,10 @@ class Linearisation:
         lengths = np.linalg.norm(self.slopes, axis=0)
         basis, strengths, turns = np.linalg.svd(self.slopes / np.where(lengths > 0, lengths, 1), full_matrices=False)
         solid = strengths > _ROUNDING * strengths[0]
-        self.scatter = criterion.scatter(self.here, basis := basis[:, solid])
-        if is_random(criterion.problem):
-            # As is usual, standard errors rest on the most likely variances. Intervals allow for their being too small.
-            self.scatter = self.scatter._replace(variances=np.ones(len(basis)), freedom=max(self.scatter.freedom, 1))
+        basis = basis[:, solid]
+        self.scatter = criterion.scatter(values, centre, self.here, basis)
         # The rows are weighted as the criterion has them, but their errors are as they really scatter.
-        noise = np.linalg.qr(sums_by(self.scatter.shared, basis * np.sqrt(self.scatter.variances)[:, None])).R.T
-        whitened = np.linalg.pinv(noise)
+        whitened = np.linalg.pinv(self.scatter.noise)
         self._rows = whitened @ (strengths[:, None] * turns * lengths)[solid]
         self._residuals = whitened @ basis.T @ self.here.residuals
         self.is_known = bool(self.scatter.freedom > 1 - 1e-6 and solid.any())
@@ -136,7 +133,7 @@ class Linearisation:
         """
         likelihood, objective = self.criterion.problem.likelihood, self.criterion.problem.objective
         best = self.criterion.spreads(self.values, self.centre) or likelihood.best(self.centre, self.values)
-        space = ParameterSpace(replace(p, value=best[p.name]) for p in likelihood.parameters)
+        space = ParameterSpace(replace(p, value=best[p.name]) for p in likelihood.with_room_for(best).parameters)
 
         def deviances(points: np.ndarray) -> np.ndarray:
             each = ({**self.values, **space.from_unit(point)} for point in points)

@@ -9,7 +9,7 @@ import numpy as np
 from ..problem.error_models.base import Batched, Departures, ErrorModel, ResidualErrors, Rows, Standardised
 from ..problem.error_models.own import FunctionErrors
 from ..problem.likelihoods import Likelihood, Part, likelihood_from
-from ..problem.parameters import Values
+from ..problem.parameters import Parameter, Values
 from .models import Member
 
 
@@ -22,6 +22,8 @@ class _Renamed(ErrorModel):
         self._own: Any = own
         self._label, self.made_from = label, own.made_from._replace(given=given)
         self.parameters = [p.renamed(names[p.name]) for p in own.parameters]
+        self.limits = [p.renamed(names[p.name]) for p in own.limits]
+        self._originals = dict(zip((p.name for p in self.parameters), own.parameters, strict=True))
         # A user's function may read any parameter.
         self._names = names if isinstance(own, FunctionErrors) else {p.name: names[p.name] for p in own.parameters}
 
@@ -36,6 +38,12 @@ class _Renamed(ErrorModel):
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         return {self._names[name]: value for name, value in self._own.best(self._values(values), predicted).items()}
+
+    def rows_behind(self, parameter: Parameter) -> np.ndarray:
+        return self._own.rows_behind(self._originals[parameter.name])
+
+    def choices(self) -> list[str]:
+        return [f"{choice} in {self._label}" for choice in self._own.choices()]
 
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
         return self._own.departures(self._values(values), predicted, rng)
@@ -70,6 +78,4 @@ def _made(make: Callable[[Rows], ErrorModel], label: str, names: Mapping[str, st
 def renamed_likelihood(member: Member) -> Likelihood:
     own = member.problem.likelihood
     parts = [Part(partial(_made, make, member.label, member.names), rows) for make, rows in own.parts]
-    renamed = likelihood_from(own.objective.renamed(member.quantity), parts, own.settings())
-    renamed.cautions = [f"In {member.label}: {text}" for text in own.cautions]
-    return renamed
+    return likelihood_from(own.objective.renamed(member.quantity), parts, own.settings())

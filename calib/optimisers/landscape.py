@@ -32,7 +32,9 @@ class Landscape:
         self.members, footing, axes = Members(problem), self.criterion.footing, dict(problem.axes)
         cheap = set(problem.shortcut.names if problem.shortcut else ())
         self.is_nested, self._pooled = footing is not None, dict[str, str]()
-        self.noise = ParameterSpace(problem.likelihood.parameters if footing and isinstance(of, Deviance) else ())
+        self.noise = ParameterSpace(())
+        if footing and isinstance(of, Deviance):
+            self.noise = ParameterSpace(problem.likelihood.with_room_for(footing.spreads).parameters)
         if footing:
             hidden = {*cheap, *self.members.names}
             axes |= {name: _variance_above(error) for name, error in footing.errors.items()}

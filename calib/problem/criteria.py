@@ -1,24 +1,28 @@
 """What a search makes small."""
 
 import copy
+import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..errors import CalibrationError, check_choice
+from ..errors import CalibrationError, check_choice, in_words
 from .error_models.base import Batched, Standardised
 from .error_models.newton import most_likely
+from .error_models.spreads import FEWEST_FOR_A_SPREAD
 from .exact import Exact
-from .objective import Prediction
+from .objective import Objective, Prediction
 from .observations import measurements_of
-from .parameters import Values
+from .parameters import Parameter, Values
 from .prior_residuals import PriorResiduals
 from .problem import Problem
 
 _MISSING_RESIDUAL, _MISSING_DEVIANCE = 100.0, 1e6
-# A quantity with fewer residual degrees of freedom borrows the scatter of all.
-_FEWEST_FOR_OWN_SCATTER = 5
+# Rows that the fit has used up say nothing of their scatter. This stands in for infinity, times the spread's floor.
+_USED_UP, _UNKNOWN_SCATTER = 0.1, 1e6
 
 
 class Scatter(NamedTuple):
@@ -26,13 +30,9 @@ class Scatter(NamedTuple):
     left: np.ndarray  # for each estimated spread: how many of its observations the fit has not used up
     freedom: float  # for Student's t; infinite if no spread was estimated
     shared: np.ndarray  # rows with one label have one error
+    noise: np.ndarray  # a root of the covariance of the residuals along the basis
     real_share: float = 1.0  # of `variances`, where a floor has raised them
-
-
-def sums_by(labels: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    sums = np.zeros((labels.max() + 1, rows.shape[1]))
-    np.add.at(sums, labels, rows)
-    return sums
+    is_used_up: np.ndarray | bool = False  # by row: the fit meets every observation behind its spread
 
 
 class Footing(NamedTuple):
@@ -124,7 +124,7 @@ class Criterion(ABC):
         """Residuals whose slopes show how closely the data hold the parameters. `values` include the `spreads`."""
 
     @abstractmethod
-    def scatter(self, here: Standardised, basis: np.ndarray) -> Scatter:
+    def scatter(self, values: Values, centre: Prediction, here: Standardised, basis: np.ndarray) -> Scatter:
         """Of those residuals, given an orthonormal `basis` of the ways in which the fit could move them."""
 
     def rise(self, t_squared: np.ndarray, freedom: np.ndarray) -> np.ndarray:
@@ -137,17 +137,20 @@ class Error(Criterion):
 
     name, aim, curvature = "error", "minimising the error", "the slopes of the residuals"
 
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.objective: Objective = problem.objective
+
     def outcome(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
-        return self.problem.objective.outcome(prediction)
+        return self.objective.outcome(prediction)
 
     def noticeable(self, total: float) -> float:
         """Twice the residual variance, up to 2%."""
-        objective = self.problem.objective
-        freedom = int(np.count_nonzero(objective.weight)) - len(self.problem.space.names)
-        return 2 * total / max(freedom, 100) + 1e-18 * objective.size() ** 2
+        freedom = int(np.count_nonzero(self.objective.weight)) - len(self.problem.space.names)
+        return 2 * total / max(freedom, 100) + 1e-18 * self.objective.size() ** 2
 
     def rival_limit(self, total: float, n_axes: int) -> float:
-        return 1.25 * total + 1e-10 * self.problem.objective.size() ** 2
+        return 1.25 * total + 1e-10 * self.objective.size() ** 2
 
     def in_deviance(self, total: float, least: float) -> float:
         """As if the measurements were independent, with one unknown spread."""
@@ -155,27 +158,57 @@ class Error(Criterion):
         return max(freedom, 1) * np.log((total + floor + 1e-300) / (least + floor + 1e-300))
 
     def by_row(self, values: Values, prediction: Prediction) -> np.ndarray:
-        return self.problem.objective.residuals(prediction) ** 2
+        return self.objective.residuals(prediction) ** 2
 
     def is_greatest_likelihood(self) -> bool:
         return self.problem.likelihood.agrees_with_objective()
 
     def standardised(self, values: Values, prediction: Prediction, centre: Prediction) -> Standardised:
-        objective = self.problem.objective
-        residuals, missing = objective.outcome(prediction)
-        return Standardised(np.where(missing, np.nan, residuals), objective.quantity, 1.0 * (objective.weight > 0))
+        residuals, missing = self.objective.outcome(prediction)
+        return Standardised(
+            np.where(missing, np.nan, residuals), self.objective.quantity, 1.0 * (self.objective.weight > 0)
+        )
 
-    def scatter(self, here: Standardised, basis: np.ndarray) -> Scatter:
-        """Each quantity has its own, and rows that compare one measurement share its error."""
-        labels, quantity, squares = measurements_of(self.problem.observations), here.scatter, here.residuals**2
-        left = np.bincount(quantity, here.counts - np.sum(basis * sums_by(labels, basis)[labels], axis=1))
-        pooled, own = squares.sum() / max(left.sum(), 1e-9), np.bincount(quantity, squares) / np.maximum(left, 1)
+    def scatter(self, values: Values, centre: Prediction, here: Standardised, basis: np.ndarray) -> Scatter:
+        """Each quantity has its own variance, and the likelihood says which rows' errors go together."""
+        quantity, squares = here.scatter, here.residuals**2
+        correlated = self._correlations(values, centre)
+        left = np.bincount(quantity, here.counts - np.sum(basis * correlated(basis), axis=1))
+        pooled = squares.sum() / max(left.sum(), 1e-9)
+        by_quantity = np.bincount(quantity, squares) / np.maximum(left, 1)
         # An exact fit has no noise to measure flatness against, so rounding sets a floor.
-        floor = 1e-18 * self.problem.objective.size() ** 2 + 1e-200
+        floor = 1e-18 * self.objective.size() ** 2 + 1e-200
         real_share = np.clip(pooled / floor, 1e-30, 1)
-        variances = np.maximum(np.where(left >= _FEWEST_FOR_OWN_SCATTER, own, pooled) / real_share, floor)
-        freedom = len(set(labels[here.counts > 0])) - basis.shape[1]
-        return Scatter(variances[quantity], left, freedom, labels, real_share)
+        variances = np.where(left >= FEWEST_FOR_A_SPREAD, by_quantity, pooled)
+        variances = np.maximum(variances / real_share, floor)[quantity]
+
+        scaled = basis * np.sqrt(variances)[:, None]
+        eigenvalues, eigenvectors = np.linalg.eigh(scaled.T @ correlated(scaled))
+        noise = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
+        measurements = measurements_of(self.problem.observations)
+        freedom = len(set(measurements[here.counts > 0])) - basis.shape[1]
+        return Scatter(variances, left, freedom, measurements, noise, real_share)
+
+    def _correlations(self, values: Values, centre: Prediction) -> Callable[[np.ndarray], np.ndarray]:
+        """What multiplies a matrix by the correlations between the rows' errors."""
+        likelihood = self.problem.likelihood
+        with np.errstate(all="ignore"):
+            spreads = {} if self.problem.stochastic else likelihood.best(centre, values)
+        return partial(likelihood.correlated, {**values, **spreads})
+
+
+class LogError(Error):
+    """The same with its relative terms in logarithms, which do not pull estimates low. It needs no likelihood."""
+
+    name, aim = "log-error", "minimising the error, with its relative terms taken in logarithms"
+
+    def __init__(self, problem: Problem) -> None:
+        problem.likelihood.check_decided()
+        super().__init__(_without_shortcut(problem))
+        self.objective = problem.objective.in_logs(problem.likelihood.is_assumed)
+
+    def is_greatest_likelihood(self) -> bool:
+        return False
 
 
 class Deviance(Criterion):
@@ -184,11 +217,11 @@ class Deviance(Criterion):
     name, aim, curvature = "likelihood", "maximising the likelihood", "the information matrix"
 
     def __init__(self, problem: Problem) -> None:
-        if problem.likelihood.student_df is not None or problem.likelihood.is_chosen:
-            # A shortcut's solver minimises the objective's squares.
-            problem = copy.copy(problem)
-            problem.shortcut = None
-        self.problem, self.has_residuals = problem, problem.likelihood.is_least_squares
+        likelihood = problem.likelihood
+        likelihood.check_decided()
+        if likelihood.student_df is not None or likelihood.is_chosen or likelihood.is_assumed.any():
+            problem = _without_shortcut(problem)
+        self.problem, self.has_residuals = problem, likelihood.is_least_squares
 
     def spreads(self, values: Values, prediction: Prediction) -> Values:
         if self.footing and is_random(self.problem):
@@ -242,12 +275,21 @@ class Deviance(Criterion):
     def standardised(self, values: Values, prediction: Prediction, centre: Prediction) -> Standardised:
         return self.problem.likelihood.standardised(values, prediction, centre)
 
-    def scatter(self, here: Standardised, basis: np.ndarray) -> Scatter:
+    def scatter(self, values: Values, centre: Prediction, here: Standardised, basis: np.ndarray) -> Scatter:
         """The most likely spread is too small in a small sample, by the share of its data that the fit has used."""
         counts, used = (np.bincount(here.scatter + 1, part)[1:] for part in (here.counts, np.sum(basis**2, axis=1)))
         variances = np.append(np.maximum(counts, 1) / np.maximum(counts - used, 1), 1.0)[here.scatter]
         freedom = np.sum(counts - used) if counts.any() else np.inf
-        return Scatter(variances, counts - used, freedom, np.arange(len(variances)))
+        has_none_left = (counts > 0) & (counts - used < _USED_UP * np.minimum(counts, 1))
+        is_used_up = np.append(has_none_left, False)[here.scatter] & (freedom > _USED_UP)
+        deviations = np.where(is_used_up, _UNKNOWN_SCATTER, np.sqrt(variances))
+        if is_random(self.problem):
+            # As is usual, standard errors rest on the most likely variances. Intervals allow for their being too small.
+            variances = deviations = np.ones(len(basis))
+            freedom = max(freedom, 1)
+            is_used_up[:] = False
+        noise = np.linalg.qr(basis * deviations[:, None]).R.T
+        return Scatter(variances, counts - used, freedom, np.arange(len(variances)), noise, is_used_up=is_used_up)
 
     def rise(self, t_squared: np.ndarray, freedom: np.ndarray) -> np.ndarray:
         return freedom * np.log1p(t_squared / freedom)  # the spreads grow to take up some of it
@@ -266,8 +308,7 @@ class Posterior(Deviance):
         super().__init__(problem)
         self.priors = priors or PriorResiduals([*problem.space, *problem.likelihood.parameters])
         if self.problem.shortcut and set(self.problem.shortcut.names) & set(self.priors.names):
-            self.problem = copy.copy(problem)
-            self.problem.shortcut = None
+            self.problem = _without_shortcut(problem)
 
     def on(self, problem: Problem) -> Criterion:
         other = Posterior(problem, self.priors)
@@ -286,7 +327,7 @@ class Posterior(Deviance):
             rows = likelihood.pointwise(batch, Prediction(np.tile(prediction.values, (count, 1))))
             return np.nansum(rows, axis=1) - np.sum(self.priors(batch, best.keys()) ** 2, axis=1) / 2
 
-        return most_likely(likelihood.parameters, log_posteriors, best)
+        return most_likely(_reaching(likelihood.limits, best), log_posteriors, best)
 
     def _outcome_at(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
         (residuals, missing), pulls = super()._outcome_at(values, prediction), self.priors(values)
@@ -304,8 +345,20 @@ class Posterior(Deviance):
         return not self.priors.names
 
 
-CriterionName = Literal["error", "likelihood", "posterior"]
-CRITERIA: dict[str, type[Criterion]] = {"error": Error, "likelihood": Deviance, "posterior": Posterior}
+CriterionName = Literal["error", "log-error", "likelihood", "posterior"]
+CRITERIA: dict[str, type[Criterion]] = {kind.name: kind for kind in (Error, LogError, Deviance, Posterior)}
+
+
+def _without_shortcut(problem: Problem) -> Problem:
+    """A shortcut's solver minimises the objective's squares, and no others."""
+    other = copy.copy(problem)
+    other.shortcut = None
+    return other
+
+
+def _reaching(limits: Sequence[Parameter], best: Values) -> list[Parameter]:
+    """A shared spread's floor follows the rows' own spread down."""
+    return [dataclasses.replace(p, lower=best[p.name]) if p.free and best[p.name] < p.lower else p for p in limits]
 
 
 def is_random(problem: Problem) -> bool:
@@ -326,15 +379,56 @@ def exact_of(problem: Problem) -> Exact | None:
     return exact if is_whole else None
 
 
+def given_priors(problem: Problem) -> list[str]:
+    """The families of parameters whose priors say more than their bounds."""
+    parameters = [*problem.space, *(() if problem.stochastic else problem.likelihood.parameters)]
+    return list(dict.fromkeys(p.family for p in parameters if p.has_informative_prior))
+
+
+def unused_by(problem: Problem, name: str) -> list[str]:
+    """What the problem was given that this criterion would leave out, in words."""
+    priors = given_priors(problem)
+    unused = [f"the prior on {in_words(priors)}"] if priors and name != "posterior" else []
+    if name in ("likelihood", "posterior"):
+        return unused
+    for model in (model for model in problem.likelihood.models if model.share.any()):
+        unused += model.choices()
+        sd = model.made_from.sd
+        if sd is not None and not np.array_equal(sd, problem.objective.scale[model.rows]):
+            unused.append("the column sd")
+    return list(dict.fromkeys(unused))
+
+
 def criterion_of(problem: Problem, name: str | None = None) -> Criterion:
-    """By default the problem's own, or else the likelihood if the user chose one or anything is random."""
-    name = (
-        name or problem.criterion or ("likelihood" if problem.likelihood.is_chosen or is_random(problem) else "error")
-    )
-    check_choice("criterion", name, CRITERIA)
-    if name == "error" and is_random(problem) and not problem.stochastic:
-        raise CalibrationError('Random parameters have no least error. Use `criterion="likelihood"`.')
+    """The one that is named, or else one that uses all that the problem was given."""
     check_estimable(problem)
-    if problem.stochastic and (name != "error" or is_random(problem)):
+    chosen = name or problem.criterion or _usual_criterion(problem)
+    check_choice("criterion", chosen, CRITERIA)
+    needs_likelihood = issubclass(CRITERIA[chosen], Deviance)
+    if problem.stochastic and (needs_likelihood or is_random(problem)):
         raise CalibrationError("That needs a likelihood, which a stochastic model lacks. Sample it by ABC.")
-    return CRITERIA[name](problem)
+    if is_random(problem) and not needs_likelihood:
+        raise CalibrationError(f"Random parameters have no least error. {_how_to_use_all(problem)}.")
+    unused = [] if name else unused_by(problem, chosen)
+    if unused and problem.stochastic:
+        raise CalibrationError(
+            f"A stochastic model has no likelihood, so a fit cannot use {in_words(unused)}. Sample it by ABC, which"
+            f' can. Or give `criterion="{chosen}"` to fit without.'
+        )
+    if unused:
+        raise CalibrationError(
+            f"This study goes by the {chosen}, which cannot use {in_words(unused)}. {_how_to_use_all(problem)}. Or give"
+            f' `criterion="{chosen}"` to go without.'
+        )
+    return CRITERIA[chosen](problem)
+
+
+def _usual_criterion(problem: Problem) -> str:
+    if problem.stochastic:
+        return "log-error" if problem.likelihood.is_assumed.any() else "error"
+    return "posterior" if given_priors(problem) else "likelihood"
+
+
+def _how_to_use_all(problem: Problem) -> str:
+    usual = _usual_criterion(problem)
+    return f'Put criterion = "{usual}" in the study' if problem.criterion else f'Use `criterion="{usual}"`'

@@ -12,14 +12,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import CalibrationError, check_choice, in_words
+from .error_kinds import fitting_objective, kinds_of
 from .error_models import ERRORS, ErrorName
 from .error_models.base import Batched, ErrorModel, ResidualErrors, Rows, Standardised
 from .error_models.correlated import CorrelatedErrors, Links
-from .error_models.normal import NormalErrors, held
+from .error_models.normal import NormalErrors
 from .error_models.own import FunctionErrors, LogLikelihood, SubclassErrors
+from .error_models.spreads import held, pooled_spreads, with_room
 from .families import ByRow
-from .objective import JoinedObjective, Objective, Prediction
-from .observations import Observed, labels_of, observation_table, row_weights, shares_of
+from .objective import CHOOSE_ERRORS, JoinedObjective, Objective, Prediction
+from .observations import Observed, labels_of, measurements_of, observation_table, row_weights, shares_of, sums_by
 from .parameters import Parameter, Values
 from .returned import RowOrder
 from .user_functions import SURVIVABLE, source_of
@@ -42,12 +44,14 @@ class Likelihood:
 
     Args:
         observations: The problem's own. A row's `error_weight` divides its variance.
-        objective: What `score` reports, and what "relative" errors compare. A weight of 0 leaves a quantity out.
+        objective: What `score` reports, and what "relative" errors compare. Its weights multiply each quantity's log
+            likelihood, scaled so that the largest is 1. A weight of 0 leaves a quantity out.
         spreads: Its own parameters, such as `spread[quantity]` or `dispersion[quantity]`, in place of the defaults.
-            Those two are unknown, with a log-uniform prior over a range that follows the size of the observations.
+            Those two are unknown, with a log-uniform prior over a range that follows the observations.
         student_df: Use Student's t with these degrees of freedom in place of the normal, to allow for outliers.
-        errors: "relative" (normal, in proportion to the observed value or to a `scale` column), "normal",
-            "log-normal", "poisson" or "negative-binomial"; or a dict with one of those for each quantity.
+        errors: "log-normal", "normal", "poisson", "negative-binomial" or "relative" (normal, in proportion to the
+            observed value or to a `scale` column); or a dict with one of those for each quantity. By default they are
+            normal if there is an `sd` or a `scale`, and otherwise log-normal, which needs values above 0.
         sd: Known standard deviations, as a column's name or as numbers; for log-normal errors, those of the natural
             logarithm. Rows that have none share an unknown spread. By default, a column `sd`.
         shared_by: A column, such as "tank". Rows with one label there share an error, besides having their own. Its
@@ -56,14 +60,11 @@ class Likelihood:
             at uneven steps. `serial_correlation[quantity]` is that over the median step.
         serial_by: A column whose labels each have such a series of their own. By default `shared_by`, if there is one.
 
-    Given any of the last five, `fit` maximises this likelihood. Otherwise it minimises the objective.
-
     A subclass may give its own `pointwise`, which every method then uses, and `noisy` for predictive intervals.
     `first + second` is the likelihood of the first one's observations followed by the second one's.
     """
 
     takes_batches = True  # every error model does
-    cautions: Sequence[str] = ()  # for every run whose intervals rest on it
 
     def __init__(
         self,
@@ -83,17 +84,23 @@ class Likelihood:
                 f"student_df is {student_df}. Make it above 0, or leave it out for normal residuals."
             )
         table, given = observation_table(observations), {parameter.name: parameter for parameter in spreads}
-        if sd is None and not given and (errors or not objective) and _sd_column_suits(table, errors):
+        if sd is None and "sd" in table and table["sd"].notna().any():
             sd = "sd"
         deviations = _known_deviations(table, RowOrder(table, labels_of(observations)), sd)
-        kinds = _kinds_of(table, errors or ("relative" if sd is None else "normal"), deviations)
-        objective = objective or _fitting_objective(table, kinds, deviations)
-        if len(objective.observed) != len(table):
+        if objective and len(objective.observed) != len(table):
             raise CalibrationError("The objective has other observations than the likelihood. Give both the same.")
-        parts = _parts_of(partial(rows_of, table, given=given, student_df=student_df), objective, kinds, deviations)
-        is_named = errors is not None or sd is not None
+        kinds, is_assumed = kinds_of(table, objective, errors, deviations)
+        if student_df and len(table) and not any(kind == "relative" or ERRORS[kind].takes_sd for kind in set(kinds)):
+            raise CalibrationError(
+                'Counts cannot have Student\'s t. Remove student_df: "negative-binomial" errors allow for large counts.'
+            )
+        objective = objective or fitting_objective(table, kinds, deviations)
+        links = Links(shared_by, serial, serial_by)
+        everything = Rows(table, np.empty(0), given, student_df, deviations, is_assumed)
+        parts = _parts_of(everything, objective, kinds, may_pool=not any(links))
+        is_named = (errors is not None or sd is not None) and np.any(kinds != "relative")
         settings: list[object] = [kinds.tolist(), deviations.astype("<f4").tolist()] if is_named else []
-        if any(links := Links(shared_by, serial, serial_by)):
+        if any(links):
             if pd.Series(np.isnan(deviations)).groupby(table["quantity"]).nunique().max() > 1:
                 raise CalibrationError("Shared or serial errors need an sd in every row of a quantity, or in none.")
             parts = [Part(partial(CorrelatedErrors, plain=make, links=links), rows) for make, rows in parts]
@@ -105,13 +112,20 @@ class Likelihood:
     def _begin(self, objective: Objective, parts: Sequence[Part], settings: Sequence[object]) -> None:
         self.objective, self.parts, self._settings, self.is_chosen = objective, parts, settings, bool(settings)
         self.student_df = next((part.rows.student_df for part in parts if part.rows.student_df), None)
+        self.emphasis = _emphasis_of(objective)
+        # The rows whose errors nobody named, and which are therefore taken in logarithms.
+        self.is_assumed = np.zeros(len(objective.weight), bool)
+        for _, rows in parts:
+            self.is_assumed[rows.table.index] = rows.is_assumed
         self._assemble(objective.weight > 0)
 
     def _assemble(self, used: np.ndarray) -> None:
         self._used, self.share, labels = used, np.zeros(len(used)), np.full(len(used), -1)
-        self.models = [
-            make(rows._replace(share=shares_of(rows.table, used[rows.table.index]))) for make, rows in self.parts
-        ]
+        self.models = []
+        for make, rows in self.parts:
+            places = rows.table.index
+            share = shares_of(rows.table, used[places]) * self.emphasis[places]
+            self.models.append(make(rows._replace(share=share)))
         self.parameters = tuple(parameter for model in self.models for parameter in model.parameters)
         for model in self.models:
             counted = model.share > 0
@@ -130,9 +144,12 @@ class Likelihood:
             for make, rows in other.parts
         ]
         objective = JoinedObjective(self.objective, other.objective)
-        both = likelihood_from(objective, [*self.parts, *later], [*self._settings, *other._settings])
-        both.cautions = [*self.cautions, *other.cautions]
-        return both
+        return likelihood_from(objective, [*self.parts, *later], [*self._settings, *other._settings])
+
+    @property
+    def limits(self) -> list[Parameter]:
+        """Its `parameters`, with the bounds that a fit must keep to."""
+        return [parameter for model in self.models for parameter in model.limits]
 
     @property
     def is_least_squares(self) -> bool:
@@ -147,6 +164,62 @@ class Likelihood:
         other = copy.copy(self)
         other._assemble(self._used & kept)
         return other
+
+    def for_problem(self, objective: Objective, n_fitted: int) -> "Likelihood":
+        """A copy with this objective's weights, for a model with so many fitted parameters."""
+        other = copy.copy(self)
+        # A member of a joint problem keeps its own count.
+        other.parts = [Part(make, rows._replace(n_fitted=rows.n_fitted or n_fitted)) for make, rows in self.parts]
+        if len(set(objective.quantity_weight[objective.weight > 0])) > 1:
+            other.emphasis = _emphasis_of(objective)
+        other._assemble(self._used & (objective.weight > 0))
+        return other
+
+    def with_room_for(self, spreads: Values) -> "Likelihood":
+        """With ranges that hold these values of its `parameters` well inside. It is itself if they already do."""
+        pairs = zip(self.parameters, self.limits, strict=True)
+        roomy = tuple(with_room(p, limits, spreads[p.name]) if p.name in spreads else p for p, limits in pairs)
+        if roomy == self.parameters:
+            return self
+        other = copy.copy(self)
+        other.parameters = roomy
+        return other
+
+    def check_decided(self) -> None:
+        """Refuse if the errors or the weights can be taken in more than one way."""
+        for _, rows in self.parts:
+            observed = rows.table["observed"].astype(float)
+            has_no_log = rows.is_assumed & (observed <= 0) & (row_weights(rows.table) > 0)
+            if has_no_log.any():
+                row = has_no_log.idxmax()
+                raise CalibrationError(
+                    f"Observation {row + 1} is {observed[row]:g}, but errors are log-normal unless you choose, and"
+                    f" those need values above 0. {CHOOSE_ERRORS}."
+                )
+        for model in self.models:
+            _check_scale_of_weights(model)
+
+    def has_estimated_spread(self) -> np.ndarray:
+        """For each row, whether its scatter is estimated and not known."""
+        is_estimated = np.zeros(len(self.share), bool)
+        for model in self.models:
+            for parameter in (p for p in model.parameters if p.free):
+                is_estimated[model.rows] |= model.rows_behind(parameter)
+        return is_estimated
+
+    def correlated(self, values: Values, matrix: np.ndarray) -> np.ndarray:
+        """The correlations between the rows' errors, times a matrix that has a row for each."""
+        product = np.zeros(matrix.shape)
+        for model in self.models:
+            # Rows that compare one measurement have the very same error.
+            measurements = measurements_of(model.table)
+            first_rows = np.unique(measurements, return_index=True)[1]
+            sums = sums_by(measurements, matrix[model.rows])
+            for members in pd.Series(first_rows).groupby(model.groups[first_rows]).indices.values():
+                if len(members) > 1:
+                    sums[members] = model.correlation(values, first_rows[members]) @ sums[members]
+            product[model.rows] = sums[measurements]
+        return product
 
     def pointwise(self, values: Batched, prediction: Prediction) -> np.ndarray:
         """Each row's log likelihood, on the scale on which it is compared: not finite where it has no prediction."""
@@ -188,7 +261,10 @@ class Likelihood:
 
     def description(self) -> str:
         """How observations are taken to scatter, in sentences."""
-        return " ".join(dict.fromkeys(model.description() for model in self.models if model.share.any()))
+        sentences = list(dict.fromkeys(model.description() for model in self.models if model.share.any()))
+        if np.any(self.emphasis[self.share > 0] != 1):
+            sentences.append("Each quantity's log likelihood was multiplied by its weight over the largest weight.")
+        return " ".join(sentences)
 
     def settings(self) -> list[object]:
         """What it depends on besides its parameters, the objective and `student_df`."""
@@ -242,33 +318,60 @@ def of_subclass(own: Likelihood, table: pd.DataFrame, values: Values) -> Likelih
         usual, moved = own.pointwise(values, trial), ({**values, p.name: 1.01 * p.value} for p in parameters)
         is_read = [not np.array_equal(usual, own.pointwise(each, trial), equal_nan=True) for each in moved]
         parameters = [p if read else held(p) for p, read in zip(parameters, is_read, strict=True)]
+    used = own.objective.weight > 0
+    if np.any(row_weights(table)[used] != 1):
+        raise CalibrationError(
+            f"It cannot be told whether {kind.__name__} applies the weights. If it does, give the Problem observations"
+            " with no error_weight. If not, give the log likelihood as a function, to which they are applied."
+        )
     simulates = kind.noisy is not Likelihood.noisy or kind.pointwise is Likelihood.pointwise
     part = Part(partial(SubclassErrors, own=own, parameters=parameters, simulates=simulates), rows_of(table))
-    likelihood = likelihood_from(own.objective, [part], [source_of(kind.pointwise).decode()])
-    likelihood.cautions = own.cautions
-    return likelihood
+    return likelihood_from(own.objective, [part], [source_of(kind.pointwise).decode()])
 
 
-def _parts_of(rows: Callable[..., Rows], objective: Objective, kinds: np.ndarray, sd: np.ndarray) -> list[Part]:
-    relative, known, parts = kinds == "relative", ~np.isnan(sd), []
-    if relative.any():
-        comparison = objective if relative.all() else objective.of_rows(relative)
-        parts.append(Part(partial(NormalErrors, comparison=comparison), rows(relative)))
+def _check_scale_of_weights(model: ErrorModel) -> None:
+    """With no spread to take up their scale, weights count observations. Fractions far from 1 may not be meant to."""
+    weights = model.made_from.weight[model.share > 0]
+    has_spread = any(p.role == "spread" and p.free for p in model.parameters)
+    if has_spread or np.all(weights % 1 == 0) or 0.5 <= weights.mean() <= 2:
+        return
+    raise CalibrationError(
+        f"With no spread to estimate, a row's error_weight counts as so many observations, but these are fractions that"
+        f" average {weights.mean():.3g}. If they are only relative, divide them by that. If they are numbers of"
+        " observations, round them."
+    )
+
+
+def _emphasis_of(objective: Objective) -> np.ndarray:
+    """What multiplies each row's log likelihood. No observation counts for more than one."""
+    is_used = objective.weight > 0
+    return objective.quantity_weight / objective.quantity_weight[is_used].max() if is_used.any() else 1.0 * is_used
+
+
+def _parts_of(everything: Rows, objective: Objective, kinds: np.ndarray, may_pool: bool) -> list[Part]:
+    """One for each kind of errors, with known standard deviations and without."""
+    deviations = np.asarray(everything.sd)
+    is_known = ~np.isnan(deviations)
+
+    def rows_at(chosen: np.ndarray) -> Rows:
+        sd = deviations[chosen] if is_known[chosen].all() else None
+        is_assumed = np.asarray(everything.is_assumed)[chosen]
+        return everything._replace(table=everything.table[chosen], sd=sd, is_assumed=is_assumed)
+
+    parts = []
+    is_relative = kinds == "relative"
+    if is_relative.any():
+        comparison = objective if is_relative.all() else objective.of_rows(is_relative)
+        parts.append(Part(partial(NormalErrors, comparison=comparison), rows_at(is_relative)))
     for name, kind in ERRORS.items():
-        for own in ((kinds == name) & known, (kinds == name) & ~known):
-            if own.any():
-                parts.append(Part(kind.make, rows(own, sd=sd[own] if known[own][0] else None)))
+        for chosen in filter(np.any, ((kinds == name) & is_known, (kinds == name) & ~is_known)):
+            rows = rows_at(chosen)
+            if may_pool and name == "log-normal" and rows.sd is None:
+                shares = pd.Series(shares_of(rows.table, objective.weight[chosen] > 0), rows.table.index)
+                counts = shares.groupby(rows.table["quantity"], sort=False, observed=True).sum()
+                rows = rows._replace(pooled=pooled_spreads(counts, rows.given))
+            parts.append(Part(kind.make, rows))
     return parts
-
-
-def _sd_column_suits(table: pd.DataFrame, errors: str | Mapping[str, ErrorName] | None) -> bool:
-    """A column of that name may hold something else, and then a run says that it was not used."""
-    try:
-        deviations = _known_deviations(table, RowOrder(table, None), "sd")
-        _kinds_of(table, errors or "normal", deviations)
-    except CalibrationError:
-        return False
-    return not np.isnan(deviations).all()
 
 
 def _known_deviations(table: pd.DataFrame, order: RowOrder, sd: str | ArrayLike | None) -> np.ndarray:
@@ -279,35 +382,13 @@ def _known_deviations(table: pd.DataFrame, order: RowOrder, sd: str | ArrayLike 
         deviations = np.broadcast_to(given.astype(float), len(table))
         deviations = np.where((row_weights(table) == 0) & (deviations <= 0), np.nan, deviations)
     except (TypeError, ValueError):
+        if isinstance(sd, str):
+            raise CalibrationError(
+                f"The column {sd} is not all numbers. Correct it, or rename it if it is no sd."
+            ) from None
         raise CalibrationError(f"sd needs one number, or one for each of the {len(table)} observations.") from None
     if len(bad := np.flatnonzero((deviations <= 0) | np.isinf(deviations))):
         raise CalibrationError(
             f"Observation {bad[0] + 1} has sd = {deviations[bad[0]]:g}. Make it above 0, or leave it empty if unknown."
         )
     return deviations
-
-
-def _kinds_of(table: pd.DataFrame, errors: str | Mapping[str, ErrorName], sd: np.ndarray) -> np.ndarray:
-    if not isinstance(errors, str | Mapping):
-        raise CalibrationError(f'errors is {errors!r:.60}. Give a name such as "log-normal", or a dict by quantity.')
-    quantities = table["quantity"].unique().tolist()
-    by_quantity = dict.fromkeys(quantities, errors) if isinstance(errors, str) else dict(errors)
-    for quantity in quantities:
-        with_sd = not np.isnan(sd[table["quantity"] == quantity]).all()
-        name = by_quantity.setdefault(quantity, "normal" if with_sd else "relative")
-        check_choice("kind of errors", name, ["relative", *ERRORS])
-        if with_sd and not any(kind.takes_sd for other, kind in ERRORS.items() if other == name):
-            raise CalibrationError(f'{name} errors take no sd. Leave it empty for {quantity}, or use "normal" errors.')
-    for quantity in by_quantity:
-        check_choice("quantity", quantity, quantities)
-    return table["quantity"].map(by_quantity).to_numpy(str)
-
-
-def _fitting_objective(table: pd.DataFrame, kinds: np.ndarray, sd: np.ndarray) -> Objective:
-    """One that suits the errors, and so allows an observed 0 wherever they do."""
-    if "scale" in table or np.all(kinds == "relative"):
-        return Objective(table)
-    observed = scale = table["observed"].astype(float)
-    for name, kind in ERRORS.items():
-        scale = scale.mask(kinds == name, kind.scale(observed))
-    return Objective(table.assign(scale=scale.mask((kinds == "normal") & ~np.isnan(sd), sd)))

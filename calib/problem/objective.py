@@ -13,7 +13,11 @@ from .observations import Observed, observation_table, row_weights
 # What one observation that the model cannot predict adds to the error: as much as being 1,000% out.
 MISSING_PENALTY = 100.0
 _LARGEST_MISFIT = 1e50
-_BY_ROW = ("is_log", "is_ratio", "_offset", "weight", "observed", "scale", "_typical")
+CHOOSE_ERRORS = (
+    'Name the errors in the likelihood: "normal", or for counts "poisson" or "negative-binomial". Or add a "scale"'
+    " column to divide the residuals by"
+)
+_BY_ROW = ("is_log", "is_ratio", "_offset", "quantity_weight", "weight", "observed", "scale", "_typical")
 
 
 class Prediction(NamedTuple):
@@ -48,8 +52,9 @@ class Objective:
         self.is_ratio = observations["quantity"].isin(log_ratio).to_numpy()
         self.is_log = observations["quantity"].isin(log).to_numpy() | self.is_ratio
         self._offset = 1.0 * (self.is_log & ~self.is_ratio)
-        self.weight = np.array([weights.get(name, 1.0) for name in self.quantities], dtype=float)[self.quantity]
-        self.weight = self.weight * row_weights(observations)
+        of_quantities = np.array([weights.get(name, 1.0) for name in self.quantities], dtype=float)
+        self.quantity_weight = of_quantities[self.quantity]
+        self.weight = self.quantity_weight * row_weights(observations)
         self.observed = self.compared(observations["observed"].to_numpy(float))
         self.scale = np.abs(np.asarray(observations.get("scale", self.observed), dtype=float))
         if "scale" not in observations:
@@ -57,10 +62,7 @@ class Objective:
         for bad, complaint in (
             (self.is_ratio & (observations["observed"] <= 0).to_numpy(), "is 0 or less, and has no log. Remove it"),
             (~np.isfinite(self.observed), "is missing or not finite. Remove it"),
-            (
-                ~(self.scale > 0),
-                'is 0, so its relative error is undefined. Remove it, or add a "scale" column to divide by',
-            ),
+            (~(self.scale > 0), f"is 0, so its relative error is undefined. {CHOOSE_ERRORS}"),
             (~(self.weight >= 0), "has a negative or missing weight. Use 0 or more"),
         ):
             if (bad := bad & (self.weight != 0)).any():
@@ -105,6 +107,15 @@ class Objective:
             setattr(other, name, getattr(self, name)[rows])
         other.quantity, kept = pd.factorize(self.quantity[rows])
         other.quantities = tuple(self.quantities[index] for index in kept)
+        return other
+
+    def in_logs(self, rows: np.ndarray) -> "Objective":
+        """A copy in which these rows add ln(predicted / observed)², which a small relative error equals."""
+        other = copy.copy(self)
+        other.is_ratio = self.is_ratio | rows
+        other.is_log = self.is_log | rows
+        other.observed = np.log10(self.observed, out=self.observed.copy(), where=rows & (self.observed > 0))
+        other.scale = np.where(rows, 1 / np.log(10), self.scale)
         return other
 
     def compared(self, values: np.ndarray) -> np.ndarray:
@@ -179,6 +190,13 @@ class JoinedObjective(Objective):
 
     def description(self) -> str:
         return ", plus ".join(own.description() for own in self._both)
+
+    def in_logs(self, rows: np.ndarray) -> Objective:
+        first, second = self._both
+        of_first, of_second = np.split(rows, [len(first.observed)])
+        joined = JoinedObjective(first.in_logs(of_first), second.in_logs(of_second))
+        joined.weight = self.weight
+        return joined
 
     def misfit(self, prediction: Prediction) -> np.ndarray:
         halves = np.split(prediction.values, [len(self._both[0].observed)], axis=-1)

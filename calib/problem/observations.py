@@ -28,6 +28,12 @@ def measurements_of(table: pd.DataFrame) -> np.ndarray:
     return pd.factorize(table.get("observation", table.index))[0]
 
 
+def sums_by(labels: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    sums = np.zeros((labels.max() + 1, rows.shape[1]))
+    np.add.at(sums, labels, rows)
+    return sums
+
+
 def shares_of(table: pd.DataFrame, used: np.ndarray) -> np.ndarray:
     """The used rows of one measurement count as one observation together."""
     labels = measurements_of(table)

@@ -61,6 +61,8 @@ class Parameter:
     by: str | None = dataclasses.field(default=None, repr=False)
     random: bool = dataclasses.field(default=False, repr=False)
     role: Role = dataclasses.field(default="model", repr=False, compare=False)
+    # Bounds that a likelihood chose for one of its spreads. Any that still stand give way to the data.
+    usual_range: tuple[float, float] = dataclasses.field(default=(math.nan, math.nan), repr=False, compare=False)
 
     _open: ClassVar[tuple[bool, bool]] = (False, False)  # whether each end is ours, and not the user's
 
@@ -115,6 +117,18 @@ class Parameter:
         return self.free and not self.log and 0 < VAST_RATIO * abs(self.value) < self.upper - self.lower
 
     @property
+    def has_usual_ends(self) -> tuple[bool, bool]:
+        """Whether its lower and its upper bound are still those of its `usual_range`."""
+        return self.free and self.lower == self.usual_range[0], self.free and self.upper == self.usual_range[1]
+
+    @property
+    def has_informative_prior(self) -> bool:
+        """Whether its prior says more than its bounds do."""
+        if self.prior is None or not self.free:
+            return False
+        return bool(self.prior.arguments) or (self.prior.kind == "log-uniform" and not self.log)
+
+    @property
     def free(self) -> bool:
         return not self.fixed and -math.inf < self.lower < self.upper < math.inf
 
@@ -130,7 +144,9 @@ class Parameter:
     def check(self, value: float) -> None:
         if not math.isfinite(value):
             raise CalibrationError(f"{self.name} = {value} is not a finite number. Give it one.")
-        if (value < self.lower and not self._open[0]) or (value > self.upper and not self._open[1]):
+        is_below = value < self.lower and not self._open[0] and self.lower != self.usual_range[0]
+        is_above = value > self.upper and not self._open[1] and self.upper != self.usual_range[1]
+        if is_below or is_above:
             raise CalibrationError(
                 f"{self.name} = {value:.10g} is outside its bounds, {self.lower:g} to {self.upper:g}. "
                 "Change the value or widen the bounds."

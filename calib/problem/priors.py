@@ -41,7 +41,7 @@ KINDS = {
     ),
     "shared-normal": _Kind(
         ("mean", "shared_sd", "sd"),
-        np.zeros_like,  # not a sum over members: see Prior.log_density
+        lambda x, mean, shared, sd: np.zeros_like(x),  # not a sum over members: see Prior.log_density
         lambda stats, low, high, mean, shared, sd: stats.norm(mean, np.hypot(shared, sd)),
     ),
     "student-t": _Kind(

@@ -77,6 +77,7 @@ class Problem:
 
     `likelihood` says how the observations scatter: "normal", "log-normal", "poisson" or "negative-binomial", a dict of
     those by quantity, a `Likelihood`, or a function of (observed, predicted, p) that gives each row's log likelihood.
+    By default the errors are log-normal, or normal if the observations have an `sd` or a `scale`.
 
     `scale_together` names parameters that matter mostly through their ratios, which lets MCMC slide along them. `axes`
     gives optimisers and MCMC straighter valleys to follow.
@@ -109,12 +110,11 @@ class Problem:
         self.row_order = RowOrder(self.observations, labels_of(observations))
         self.likelihood = self._likelihood_of(likelihood, objective, stochastic)
         self.objective = objective or self.likelihood.objective
-        if np.any(self.likelihood.share[self.objective.weight == 0]):
-            self.likelihood = self.likelihood.keeping(self.objective.weight > 0)
-        if stochastic and self.likelihood.is_chosen:
+        self.likelihood = self.likelihood.for_problem(self.objective, len(self.space.names))
+        if stochastic and (self.likelihood.is_chosen or self.likelihood.student_df):
             raise CalibrationError(
-                "A stochastic model makes its own noise, so it takes no likelihood. Draw the errors in the model, or"
-                " predict the expected values and leave out stochastic."
+                "A stochastic model makes its own noise, so it takes no likelihood and no column sd. Draw the errors in"
+                " the model, or predict the expected values and leave out stochastic."
             )
         if clash := [p.name for p in self.likelihood.parameters if p.name in self.space]:
             raise CalibrationError(f"{clash[0]} belongs to the likelihood. Give it in `spreads`, or rename yours.")
@@ -123,7 +123,7 @@ class Problem:
         self._predict, self.structure = predict, Structure()
         self.members: tuple[Any, ...] = ()  # the problems that it joins
         self.exact: Exact | None = None  # its own way to meet every observation
-        self.criterion: str | None = None  # what a fit makes small, unless it is told otherwise
+        self.criterion: str | None = None  # what its study asks a fit to make small
         self.is_trusted = False  # True spares a model that is known to be repeatable the checks of that
         self.has_discrepancy = False  # True says that a stochastic model's own noise is not all of its error
         self.abc_budget = 20_000 if stochastic else 50_000  # the default, which a slow model lowers
@@ -134,7 +134,7 @@ class Problem:
             return given if stochastic else of_subclass(given, table, self.space.values())
         if callable(given):
             return of_function(table, objective, given, self.row_order, self.by_row)
-        return Likelihood(table.drop(columns="sd", errors="ignore") if stochastic else table, objective, errors=given)
+        return Likelihood(table, objective, errors=given)
 
     def __repr__(self) -> str:
         return (
@@ -220,6 +220,15 @@ class Problem:
             other.likelihood = self.likelihood.keeping(weight > 0)
         return other
 
+    def with_room_for(self, spreads: Values) -> "Problem":
+        """With ranges that hold these values of the likelihood's parameters. It is itself if they already do."""
+        likelihood = self.likelihood.with_room_for(spreads)
+        if likelihood is self.likelihood:
+            return self
+        other = copy.copy(self)
+        other.likelihood = likelihood
+        return other
+
     def predicting(self, predict: Callable[..., ArrayLike | Prediction], shortcut: Shortcut | None = None) -> "Problem":
         """A copy with another model."""
         other = copy.copy(self)
@@ -236,12 +245,21 @@ class Problem:
             "parameters": json.dumps([settings, self.likelihood.student_df, *self.likelihood.settings()]).encode(),
             "observations": compared.astype("<f4").tobytes(),
         }
+        if not self.stochastic:
+            parts |= _what_the_likelihood_assumes(self.likelihood)
         if self.families:
             groups = [[own.name, own.random, own.rows is None or own.rows.tolist()] for own in self.families]
             parts["groups"] = json.dumps(groups).encode()
         if not self.about.inputs:
             parts["model function"] = source_of(self._predict)
         return {**self.about.inputs, **{name: hashlib.sha256(part).hexdigest() for name, part in parts.items()}}
+
+
+def _what_the_likelihood_assumes(likelihood: Likelihood) -> dict[str, bytes]:
+    is_weighted = np.any(likelihood.emphasis[likelihood.share > 0] != 1)
+    if not (is_weighted or likelihood.is_assumed.any()):
+        return {}
+    return {"errors": np.append(likelihood.is_assumed, likelihood.emphasis).astype("<f4").tobytes()}
 
 
 def _setting_of(p: Parameter) -> list[object]:

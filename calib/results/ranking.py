@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CalibrationError, warn
+from ..errors import CalibrationError, Doubt, not_converged, warn
 from ..problem.families import labels_in
 from ..problem.likelihoods import Likelihood
 from ..problem.objective import Prediction
@@ -29,6 +29,7 @@ def basis_of(likelihood: Likelihood, values: Values, prediction: Prediction) -> 
         for m in likelihood.models
     ]
     rows = pd.concat(columns).query("share > 0")
+    rows["power"] *= likelihood.emphasis[rows.index]
     with np.errstate(all="ignore"):
         densities = likelihood.pointwise(values, prediction)[rows.index] / rows["share"]
     # Where a density is low, it is near enough the probability of a whole number.
@@ -51,16 +52,11 @@ def ranked(runs: Sequence[Run], by: str, leave_out: str | None = None) -> pd.Dat
     for (first, one), (second, other) in combinations(zip(names, runs, strict=True), 2):
         if why := _unlike(one.summary["data"], other.summary["data"]):
             raise CalibrationError(f"{by.upper()} cannot rank {first} against {second}: {why}")
-    if (
-        not all("measures" in run.summary["data"] for run in runs)
-        and len({run.record["described"]["likelihood"] for run in runs}) > 1
-    ):
-        warn("An earlier version did not record whether these likelihoods can be ranked. Run them again to find out.")
     table = _by_aic(runs, names) if by == "aic" else _by_loo(runs, names, leave_out)
     table.insert(0, "run", names)
     table.insert(1, "title", [run.record["title"] for run in runs])
     if unsettled := [name for name, run in zip(names, runs, strict=True) if not run.converged]:
-        warn(f"NOT CONVERGED: {', '.join(unsettled)}, so the ranking may be wrong. Repeat with a larger budget.")
+        warn(not_converged(f"{', '.join(unsettled)}, so the ranking may be wrong. Repeat with a larger budget."))
     return table.sort_values("difference", kind="stable", ignore_index=True)
 
 
@@ -78,6 +74,11 @@ def _check(runs: Sequence[Run], names: Sequence[str], by: str, leave_out: str | 
                 f"{name} has no likelihood to rank it by: its model is stochastic, or an earlier version made it."
                 " In that case, run it again."
             )
+        if by == "aic" and not run.summary["likelihood_maximised"]:
+            raise CalibrationError(
+                f"{name} went by the {run.summary['criterion']}, but AIC is of the greatest likelihood. Fit again with"
+                ' `criterion="likelihood"`, or sample and rank with `by="loo"`.'
+            )
         if by == "aic" and run.summary["aic"] is None:
             raise CalibrationError(f"{name} leaves some observations without a prediction, so it has no AIC. Refit it.")
         if run.summary["data"]["values"] != runs[0].summary["data"]["values"]:
@@ -93,9 +94,7 @@ def _check(runs: Sequence[Run], names: Sequence[str], by: str, leave_out: str | 
 
 
 def _unlike(one: Mapping[str, Any], other: Mapping[str, Any]) -> str | None:
-    if "measures" not in one or "measures" not in other:
-        return None
-    if one["weights"] != other["weights"]:
+    if one["weights"] and other["weights"] and one["weights"] != other["weights"]:
         return "their rows have different weights, which multiply the log likelihood. Give both the same."
     relative, probability, unknown = (
         [own["measures"].get(kind, 0) for own in (one, other)] for kind in ("relative", "probability", "unknown")
@@ -112,16 +111,12 @@ def _unlike(one: Mapping[str, Any], other: Mapping[str, Any]) -> str | None:
 
 def _by_aic(runs: Sequence[Run], names: Sequence[str]) -> pd.DataFrame:
     table = pd.DataFrame([run.summary for run in runs])[["log_likelihood", "n_estimated", "aic", "aicc"]]
-    if rough := [name for name, run in zip(names, runs, strict=True) if not run.summary["likelihood_maximised"]]:
-        warn(
-            f"{', '.join(rough)} sought the least error and not the greatest likelihood, so the AIC is too high by an"
-            ' unknown amount. Fit again with `criterion="likelihood"`.'
-        )
     table, count = table.astype({"aicc": float}), table["n_estimated"]
     is_small = not np.all(table["aicc"] - table["aic"] < 2 * count * (count + 1) / ((_SMALL_SAMPLE - 1) * count - 1))
     by = "aicc" if is_small and table["aicc"].notna().any() else "aic"
     if full := [name for name, aicc in zip(names, table["aicc"], strict=True) if np.isnan(aicc)]:
-        warn(f"{', '.join(full)} has nearly as many parameters as observations, so its rank means little. Add data.")
+        text = f"{', '.join(full)} has nearly as many parameters as observations, so its rank means little."
+        warn(Doubt("too-few-to-rank", f"{text} Add observations, or fit fewer parameters."))
     difference = (table[by] - table[by].min()).fillna(np.inf)
     support = np.exp(-difference / 2)
     return table.assign(difference=difference, weight=support / support.sum(), ranked_by=by)
@@ -142,10 +137,12 @@ def _by_loo(runs: Sequence[Run], names: Sequence[str], leave_out: str | None) ->
             raise CalibrationError(f"The runs have different groups in the column {leave_out}. Give all the same.")
     table, count = leave_one_out(posteriors), posteriors[0].log_likelihood["observed"].shape[-1]
     if (unreliable := table["unreliable"]).any():
-        warn(
+        text = (
             f"In {names[unreliable.idxmax()]}, {unreliable.max()} of {count} observations or groups sway the"
             " posterior so much that LOO is unreliable for them (Pareto k above 0.7). Trust only a large difference."
+            " If they are outliers, allow for them with Student's t, and sample again."
         )
+        warn(Doubt("loo-unreliable", text))
     return table
 
 

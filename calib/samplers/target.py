@@ -26,6 +26,8 @@ class Target:
         self.problem, self.likelihood = problem, problem.likelihood
         # A stochastic model makes its own noise.
         noise = () if problem.stochastic else problem.likelihood.parameters
+        if not problem.stochastic:
+            problem.likelihood.check_decided()
         self.space = ParameterSpace([*problem.space, *noise])
         self.n_axes, self._noise_names = len(self.space.names), [parameter.name for parameter in noise]
         cheap = {*self._noise_names, *(problem.shortcut.names if problem.shortcut else ())}

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 
 from ...calib import Parameter
 from ...calib.problem.axes import POSITIVE_MAGNITUDE, SATURATING, Axis
-from ...calib.problem.error_models.normal import spread_parameter
+from ...calib.problem.error_models.spreads import spread_parameter
 from ...model.deb import LengthWeight, Physiology
 from ..study.parameters import NOT_NEGATIVE, POSITIVE, SHARE, parameters_of
 from .inputs.targets import OPTIONAL, SIZES

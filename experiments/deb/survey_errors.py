@@ -6,13 +6,15 @@ Both are bivariate normal, so u integrates out in closed form.
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from ...calib import Parameter, Prior
+from ...calib import Parameter
 from ...calib.problem.error_models.base import Batched, Departures, ResidualErrors, Rows, Standardised
 from ...calib.problem.error_models.newton import most_likely
-from ...calib.problem.error_models.normal import held, log_peak, spread_parameter, tails, with_normal_tails
+from ...calib.problem.error_models.normal import log_peak, tails, with_normal_tails
+from ...calib.problem.error_models.spreads import beside, held, shared_spread_parameter, spread_parameter
 from ...calib.problem.parameters import Values
 from ...model.compiled import kernel
 from .inputs.targets import SURVEY
@@ -20,6 +22,7 @@ from .settings import LikelihoodParts
 
 MEASURED = ("length", "weight")
 LARGEST_CORRELATION = 0.995
+_NUDGE = 1e-6
 _COVARIANCE = tuple(
     f"{level}{name}"
     for level in ("", "survey_")
@@ -32,11 +35,7 @@ def survey_parameters(gears: list[str]) -> list[Parameter]:
     correlations = [
         Parameter(name, 0.5, -LARGEST_CORRELATION, LARGEST_CORRELATION, role="errors") for name in _COVARIANCE[2::3]
     ]
-    # With few surveys, a log-uniform prior would put most of its weight on there being no effect.
-    shared = [
-        Parameter(name, 0.03, 0.001, 0.5, log=True, prior=Prior("uniform"), role="shared spread")
-        for name in _COVARIANCE[3:5]
-    ]
+    shared = [shared_spread_parameter(name, 0.03, 0.001, 0.5) for name in _COVARIANCE[3:5]]
     by_gear = [
         Parameter(f"gear_effect[{gear} {size}]", 0.0, -1.0, 1.0, role="errors") for gear in gears for size in MEASURED
     ]
@@ -83,7 +82,7 @@ class SurveyErrors(ResidualErrors):
         chosen = [rows.chosen(defaults[name]) for name in (*names, *self._by_gear)]
         self.parameters = [held(p) if p.name in unseen else p for p in chosen]
         self._places = [_COVARIANCE.index(name) for name in names]
-        least = {p.name: p.lower if p.free else p.value for p in self.parameters}
+        least = {p.name: p.lower if p.free else p.value for p in self.limits}
         self._least_volume = self._unit_share.sum(axis=0) @ [
             2 * math.log(least.get(name, 1.0)) + math.log(1 - LARGEST_CORRELATION**2) - 1 for name in _COVARIANCE[:2]
         ]
@@ -119,7 +118,11 @@ class SurveyErrors(ResidualErrors):
             residuals = self._residuals(own, predicted) if self._by_gear else plain
             return self._log_density(self._covariance(own), residuals).sum(axis=1)
 
-        return most_likely(self.parameters, total, guess)
+        limits = [beside(p, guess[p.name]) if p.role == "shared spread" else p for p in self.limits]
+        return most_likely(limits, total, guess)
+
+    def choices(self) -> list[str]:
+        return [*super().choices(), "gear_effect"] if self._parts.gear_effect else super().choices()
 
     def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
         squares, volumes, own, shared = self._whitened(values, self._filled(predicted))
@@ -151,11 +154,27 @@ class SurveyErrors(ResidualErrors):
         return Departures(with_normal_tails(gaps / spreads, self._df), spreads * predicted)
 
     def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
-        c, side, sample = self._covariance(values)[0], self._side[rows], self._sample[rows]
-        own, shared, alike = c[side] / self._root_weight[rows], c[3 + side], side[:, None] == side
-        covariance = np.outer(own, own) * np.where(alike, 1, c[2]) * (sample[:, None] == sample)
-        covariance += np.outer(shared, shared) * np.where(alike, 1, c[5])
-        return covariance / np.outer(*[np.hypot(own, shared)] * 2)
+        covariance = self._covariance(values)[0]
+        loadings = self._loadings[rows]
+        in_sample = loadings / self._root_weight[rows, None]
+        is_same_sample = np.equal.outer(self._sample[rows], self._sample[rows])
+        between_rows = is_same_sample * (in_sample @ _as_matrix(covariance[:3]) @ in_sample.T)
+        between_rows += loadings @ _as_matrix(covariance[3:]) @ loadings.T
+        # A ratio whose length and weight are not both there is taken as independent.
+        between_rows += np.diag(~loadings.any(axis=1))
+        deviations = np.sqrt(np.diag(between_rows))
+        return between_rows / np.outer(deviations, deviations)
+
+    @cached_property
+    def _loadings(self) -> np.ndarray:
+        """(row, MEASURED): how each row's error follows from the relative errors of its length and weight."""
+        loadings = np.eye(2)[self._side]
+        sizes = self._by_unit(self._observed, self._sizes, np.nan)[self._unit[self._ratios]]
+        for side, nudge in enumerate(1 + _NUDGE * np.eye(2)):
+            with np.errstate(all="ignore"):
+                rise = self._derive(*(sizes * nudge).T) - self._derive(*sizes.T)
+            loadings[self._ratios, side] = np.nan_to_num(rise / _NUDGE)
+        return loadings
 
     def description(self) -> str:
         parts, present = self._parts, set(self.table["quantity"])
@@ -215,6 +234,12 @@ def survey_noise(values: Values, surveys: np.ndarray, rng: np.random.Generator) 
     """(sample, MEASURED): relative errors for new samples, each from one of the numbered `surveys`."""
     covariance = np.array([values.get(name, 0.0) for name in _COVARIANCE])
     return _pairs(covariance[:3], len(surveys), rng) + _pairs(covariance[3:], surveys.max() + 1, rng)[surveys]
+
+
+def _as_matrix(covariance: np.ndarray) -> np.ndarray:
+    of_length, of_weight, correlation = covariance
+    between = correlation * of_length * of_weight
+    return np.array([[of_length**2, between], [between, of_weight**2]])
 
 
 def _pairs(covariance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, PositiveFloat
 
 from ...calib import Driver, Objective, Parameter, Prediction, Problem
-from ...calib.problem.error_models.normal import spread_parameter
+from ...calib.problem.error_models.spreads import spread_parameter
 from ...calib.problem.parameters import Values
 from ...calib.problem.structure import Offers
 from ...model.overwintering import SHORTEST_CM, YEAR, Forager

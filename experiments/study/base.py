@@ -314,7 +314,6 @@ class Study(ABC):
             self.warnings += [text for text in found.warnings if text not in self.warnings]
             problem = problem.changed(space=problem.space.replacing(parameters))
             problem.about = replace(problem.about, notes=tuple(self.notes), data_warnings=tuple(self.warnings))
-            problem.criterion = None if problem.stochastic else "posterior"
         problem.criterion = self._criterion or problem.criterion
         return problem
 

@@ -108,7 +108,7 @@ def with_likelihood(
     wanted = [f"spread[{quantity}]" for quantity in objective.quantities]
     spreads = [p for p in parameters if p.name in wanted]
     own = [p for p in parameters if p.role == "model"]
-    return own, Likelihood(observations, objective, spreads, settings.student_df)
+    return own, Likelihood(observations, objective, spreads, settings.student_df, errors="relative")
 
 
 def observed_only(weights: Mapping[Any, float], observations: pd.DataFrame) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""Finding the parameters with the least error."""
+"""Finding the parameters that match the observations best."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -30,11 +30,18 @@ from ...optimisers.optimise import Optimum, default_budget, optimise, smallest_b
 from ...optimisers.search import Found, best_of, ranking
 from ...problem import Problem, Tables
 from ...problem.criteria import Criterion, CriterionName, criterion_of, exact_of
-from ...problem.input_doubts import input_doubts, prior_doubts
+from ...problem.input_doubts import input_doubts
 from ...results.run import Run
 from ...results.summaries import FitSummary
 from . import estimates
-from .diagnostics import chaos_doubts, group_doubts, held_by_curvature, held_by_steps, steps_cost
+from .diagnostics import (
+    chaos_doubts,
+    check_no_quantity_rules,
+    group_doubts,
+    held_by_curvature,
+    held_by_steps,
+    steps_cost,
+)
 from .exact import exact_fit
 from .likelihood import likelihood_results
 
@@ -57,8 +64,8 @@ def fit(
 ) -> Run:
     """Find the parameter values that match the observations best, with their standard errors.
 
-    It searches the whole range between the bounds. Unless asked, it uses no priors, and warns where one
-    would matter. Random parameters are integrated out by Laplace's method.
+    It searches the whole range between the bounds, for the greatest likelihood or, if there are priors, the mode of
+    the posterior. Random parameters are integrated out by Laplace's method.
 
     For intervals on predictions, or where parameters trade off against each other, call `sample` next.
 
@@ -67,8 +74,8 @@ def fit(
         method: "auto" suits nearly every model, and stops when it has converged. "least-squares", "dual-annealing",
             "optuna" and "optuna-tpe" spend the whole budget.
         criterion: Whether to find the least "error", the greatest "likelihood", or with the priors the mode of the
-            "posterior". The default is the one that a study names. Failing that it is the likelihood, if the problem
-            names its kind of errors, such as "log-normal", or has a random parameter, and otherwise the error.
+            "posterior". The default is the one that a study names, or else the one that uses all that was given. A
+            stochastic model has no likelihood, so its default is "log-error": the error, in logarithms.
         budget: The most times to run the model. The default grows with the number of parameters.
         start: Values to begin from: a dict, an earlier run or its folder. By default, the problem's own.
         cold: Begin from nothing but the bounds.
@@ -98,7 +105,9 @@ def fit(
     check_choice("fitting method", method, OPTIMISERS)
     if cold and start is not None:
         raise CalibrationError("A cold fit has no starting values. Use either cold or start.")
-    if method == "auto" and criterion is None and (exact := exact_of(problem)):
+    exact = exact_of(problem)
+    has_say = exact and any(problem.space[name].has_informative_prior for name in exact.names)
+    if method == "auto" and criterion is None and exact and not has_say:
         return exact_fit(problem, exact, options)
     landscape = Landscape(criterion_of(problem, criterion))
     default = default_budget(landscape, method)
@@ -140,7 +149,6 @@ def fit(
         )
         doubts = _search_doubts(best, score["n_unpredicted"], job, default) + doubts + found.doubts
         doubts += input_doubts(aim, best.values, best.prediction)
-        doubts += prior_doubts(aim, best.values, dict(zip(fitted["name"], fitted["se"], strict=True)))
         doubts += group_doubts(aim.problem, fitted)
         return job.finish(best.values, {**score, **likely, **summary}, tables, doubts + doubts_of(checks))
 
@@ -190,6 +198,7 @@ def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_afforda
         has_spreads = not whole.stochastic and any(p.free for p in whole.likelihood.parameters)
         nearby, followed = aim.on(whole.changed(space=space)), (not whole.stochastic) & (whole.likelihood.share > 0)
         linear = Linearisation(nearby, best.values, best.prediction, evaluator, best.rough or bool(chaos), followed)
+        check_no_quantity_rules(linear)
         stepped = held_by_steps(linear, evaluator)
         in_steps = np.eye(len(space.names))[stepped] / (estimates.WELL_DETERMINED / 2)
         with_steps = linear.covariance(in_steps)

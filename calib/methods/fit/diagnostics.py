@@ -8,7 +8,7 @@ import pandas as pd
 from ...curvature.covariance import WIDEST_DETERMINED, Covariance
 from ...curvature.linearisation import Linearisation
 from ...curvature.slopes import standardised_at
-from ...errors import Doubt
+from ...errors import CalibrationError, Doubt, in_words
 from ...execution.evaluator import Evaluator
 from ...execution.job import Job
 from ...optimisers.landscape import Landscape
@@ -21,6 +21,7 @@ from .estimates import LEVEL, SMALLEST_LOADING
 
 _STEP_WIDTHS = (0.03, 0.1, 0.25)  # shares of a range
 _NUDGE, _BEND_STEP = 1e-11, 0.02
+_SOLID = 1e-10  # a weaker direction, as a share of the strongest, is lost in rounding
 _MOST_PROFILED, _MOST_FOR_PROFILES = 3, 3000
 
 
@@ -34,6 +35,37 @@ def chaos_doubts(problem: Problem, values: Values, error: float, evaluator: Eval
         "It has no standard errors: sample to see what the data determine, or use bounds that rule this region out."
     )
     return [Doubt("chaotic", text)] if change > 1e-6 * error + 1e-10 * problem.objective.size() ** 2 else []
+
+
+def check_no_quantity_rules(linear: Linearisation) -> None:
+    """A quantity that the model can meet exactly seems to have no error, and so can overrule all the others."""
+    from scipy.linalg import null_space
+
+    is_met = np.asarray(linear.scatter.is_used_up)
+    if not is_met.any():
+        return
+    is_loose = linear.covariance().on_bound(linear.point) == "no"
+    slopes = linear.slopes[:, is_loose & linear.slopes.any(axis=0)]
+    slopes = slopes / np.linalg.norm(slopes, axis=0)
+    of_others, misses = slopes[~is_met], linear.here.residuals[~is_met]
+    keeping_them_met = of_others @ null_space(slopes[is_met])
+    cost = _explained(of_others, misses) - _explained(keeping_them_met, misses)
+    if cost < linear.criterion.noticeable(0):
+        return
+    spreads = linear.criterion.spreads(linear.values, linear.centre)
+    limits = linear.criterion.problem.likelihood.limits
+    shrunk = [p for p in limits if p.role == "spread" and p.free and np.isclose(spreads[p.name], p.lower, atol=0)]
+    if any(p.has_usual_ends[0] for p in shrunk):
+        raise CalibrationError(
+            f"There are too few observations of {in_words(p.label for p in shrunk)} to show how far they scatter. The"
+            " model can meet them exactly, at the cost of all the others. Give them an sd, or hold"
+            f" {in_words(p.name for p in shrunk)} fixed at what you know of their error."
+        )
+
+
+def _explained(slopes: np.ndarray, residuals: np.ndarray) -> float:
+    """How much of the sum of squares a step could take away."""
+    return float(np.sum((slopes @ np.linalg.lstsq(slopes, residuals, rcond=_SOLID)[0]) ** 2))
 
 
 def group_doubts(problem: Problem, estimates: pd.DataFrame) -> list[Doubt]:

@@ -21,13 +21,16 @@ def likelihood_results(best: Optimum) -> tuple[FitSummary, dict[str, float]]:
             total -= (best_of(best.searches).error - criterion.terms(best.values | spreads, best.prediction).sum()) / 2
     random = {name for family in problem.families if family.random for name in family.names}
     count = len(set(problem.space.names) - random) + sum(p.free for p in likelihood.parameters)
-    aic, spare = 2 * count - 2 * total, round(sum(model.sample_size for model in likelihood.models)) - count - 1
+    spare = round(sum(model.sample_size for model in likelihood.models)) - count - 1
+    # Anywhere but at the greatest likelihood, it would be too high by an unknown amount.
+    is_maximum = criterion.is_greatest_likelihood()
+    aic = 2 * count - 2 * total if is_maximum else np.nan
     summary: FitSummary = {
         "log_likelihood": total,
         "n_estimated": count,
         "aic": aic,
         "aicc": aic + 2 * count * (count + 1) / spare if spare > 0 else None,
-        "likelihood_maximised": criterion.is_greatest_likelihood(),
+        "likelihood_maximised": is_maximum,
         "data": basis_of(likelihood, best.values | spreads, best.prediction),
     }
     return summary, spreads

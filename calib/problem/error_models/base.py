@@ -3,6 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ from scipy.special import ndtri
 from ...errors import CalibrationError, in_words
 from ..objective import Objective
 from ..observations import measurements_of, row_weights
-from ..open_ends import reaching
+from ..open_ends import is_open, reaching
 from ..parameters import Parameter, Values
 from ..user_functions import Ledger, Watch, watched
+from .spreads import limits_of
 
 # Each value is a number, or else an array with one for each row of a batch of predictions.
 Batched = Mapping[str, Any]
@@ -28,6 +30,9 @@ class Rows(NamedTuple):
     given: Mapping[str, Parameter] = {}  # in place of the defaults of those names
     student_df: float | None = None
     sd: np.ndarray | None = None
+    is_assumed: np.ndarray | bool = False  # by row: its error is a relative one, and nobody named its kind
+    pooled: Mapping[str, str] = {}  # by quantity, the label of a spread that it shares with others
+    n_fitted: int | None = None  # how many parameters the model has to meet them with
 
     @property
     def weight(self) -> np.ndarray:
@@ -37,8 +42,12 @@ class Rows(NamedTuple):
         parameter = self.given.get(default.name, default)
         if default.lower > 0 and (parameter.lower if parameter.free else parameter.value) <= 0:
             raise CalibrationError(f"{parameter.name}: a spread and its bounds must be above 0. Raise them.")
-        # A prior with no bounds gets at least the room that the data might need.
-        return dataclasses.replace(reaching(parameter, [default.lower, default.upper]), role=default.role)
+        # A prior with no bounds gets at least the room that the data might need, and more if they turn out to.
+        wider = reaching(parameter, [default.lower, default.upper])
+        usual_range = parameter.usual_range
+        if is_open(parameter) and any(default.has_usual_ends) and wider.lower > 0:
+            usual_range = tuple(np.where(parameter._open, [wider.lower, wider.upper], np.nan).tolist())
+        return dataclasses.replace(wider, role=default.role, usual_range=usual_range)
 
     def refuse(self, bad: np.ndarray, complaint: str) -> None:
         if (bad := bad & (self.share > 0)).any():
@@ -91,6 +100,28 @@ class ErrorModel(ABC):
     def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Observations that the prediction might have given, in their own units. NaN if it cannot say."""
         return np.full(len(self.rows), np.nan)
+
+    @cached_property
+    def limits(self) -> list[Parameter]:
+        """Its `parameters`, with the bounds that a fit must keep to."""
+        n_fitted = self.made_from.n_fitted or 0
+        return [limits_of(p, self.count_behind(p) <= n_fitted) for p in self.parameters]
+
+    def rows_behind(self, parameter: Parameter) -> np.ndarray:
+        """Which of its rows one of its parameters is estimated from."""
+        quantities = self.table["quantity"]
+        labels = quantities.map(lambda quantity: self.made_from.pooled.get(quantity, quantity)).astype(str)
+        return (labels == parameter.label).to_numpy() & (self.share > 0)
+
+    def count_behind(self, parameter: Parameter) -> int:
+        """How many measurements those rows compare."""
+        return len(set(measurements_of(self.table)[self.rows_behind(parameter)]))
+
+    def choices(self) -> list[str]:
+        """What a user asked of it that the error cannot use, in words."""
+        given = [self.made_from.given.get(p.name) for p in self.parameters]
+        fixed = [f"the fixed {p.name}" for p in given if p and not p.free]
+        return [*fixed, "Student's t"] if self.made_from.student_df else fixed
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         """The values of `parameters` with the greatest likelihood, given the model's."""

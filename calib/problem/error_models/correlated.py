@@ -10,11 +10,11 @@ import pandas as pd
 from ...errors import CalibrationError, check_choice
 from ..families import labels_in
 from ..parameters import Parameter, Values
-from ..priors import Prior
 from ..structure import as_dates_or_text
 from .base import Batched, Departures, ErrorModel, ResidualErrors, Rows, Standardised
 from .newton import most_likely
-from .normal import NormalErrors, held
+from .normal import NormalErrors
+from .spreads import beside, held, shared_spread_parameter
 
 SHARED, SERIAL = "shared_spread", "serial_correlation"
 _LEAST_CORRELATION, _LARGEST_CORRELATION = 0.001, 0.995
@@ -108,10 +108,7 @@ class CorrelatedErrors(ResidualErrors):
         else:
             own, observed = sd[self._quantity == index], self._plain.comparison.observed[self._quantity == index]
             lower, upper = 0.001 * own.min(), 10 * max(own.max(), np.nanmax(np.abs(observed)))
-        # With few groups, a log-uniform prior would put most of its weight on there being no effect.
-        return Parameter(
-            name, math.sqrt(lower * upper), lower, upper, log=True, prior=Prior("uniform"), role="shared spread"
-        )
+        return shared_spread_parameter(name, math.sqrt(lower * upper), lower, upper)
 
     def _by_row(self, values: Batched, family: str) -> np.ndarray:
         names = self._names.get(family)
@@ -149,7 +146,11 @@ class CorrelatedErrors(ResidualErrors):
             white = self._whitened(own, misfit)
             return np.sum(self._plain.log_peaks(own) - (white.residuals(self.groups) ** 2 + white.volume) / 2, axis=-1)
 
-        return most_likely(self.parameters, totals, guess)
+        limits = [beside(p, guess.get(f"spread[{p.label}]", 0)) if p.family == SHARED else p for p in self.limits]
+        return most_likely(limits, totals, guess)
+
+    def choices(self) -> list[str]:
+        return [*super().choices(), *(key for key, column in self._links._asdict().items() if column)]
 
     def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
         white = self._whitened(values, np.nan_to_num(misfit := self._plain.misfit(predicted), posinf=0, neginf=0))
@@ -224,7 +225,8 @@ def _checked(plain: ErrorModel, links: Links) -> NormalErrors:
         )
     if np.any((plain.share > 0) & (plain.share < 1)):
         raise CalibrationError(
-            "Rows that compare one observation cannot have shared or serial errors. Keep one of each."
+            "Shared or serial errors need every row to count in full. Keep one row of each observation, and give the"
+            " quantities no weights."
         )
     return plain
 

@@ -7,7 +7,7 @@ from scipy.special import betaln, gammaln, xlogy
 from ..parameters import Parameter, Values
 from .base import Batched, Departures, ResidualErrors, Rows, Standardised, normal_scores
 from .newton import most_likely
-from .normal import held
+from .spreads import held
 
 _LARGEST_MEAN = 1e18  # that numpy can draw a count for
 

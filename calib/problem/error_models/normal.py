@@ -5,17 +5,11 @@ import math
 import numpy as np
 from scipy.special import stdtr
 
+from ...errors import in_words
 from ..objective import Objective, Prediction, log_stretch_of, relative_rows
 from ..parameters import Parameter, Values
 from .base import Batched, Departures, ResidualErrors, Rows, Standardised, normal_scores
-
-
-def spread_parameter(quantity: str, lower: float = 0.001, upper: float = 10.0) -> Parameter:
-    return Parameter(f"spread[{quantity}]", math.sqrt(lower * upper), lower, upper, log=True, role="spread")
-
-
-def held(parameter: Parameter) -> Parameter:
-    return Parameter(parameter.name, parameter.value, role=parameter.role)
+from .spreads import held, spread_parameter
 
 
 class NormalErrors(ResidualErrors):
@@ -67,7 +61,7 @@ class NormalErrors(ResidualErrors):
         if self._known:
             return {}
         squares, quantity = np.nan_to_num(self.misfit(predicted) ** 2, nan=1.0, posinf=1.0), self._quantity
-        lower, upper = np.array([(p.lower, p.upper) if p.free else (p.value, p.value) for p in self.parameters]).T
+        lower, upper = np.array([(p.lower, p.upper) if p.free else (p.value, p.value) for p in self.limits]).T
         damping = np.ones(len(squares))
         for _ in range(1 if self._df is None else 30):
             variances = np.bincount(quantity, self.share * damping * squares) / np.maximum(self._counts, 1e-9)
@@ -81,7 +75,7 @@ class NormalErrors(ResidualErrors):
         own = np.sign(standard) * np.sqrt(2 * self.share * self._surprise(standard))
         if self._known:
             return own
-        least = [p.lower if p.free else p.value for p in self.parameters]
+        least = [p.lower if p.free else p.value for p in self.limits]
         # The offset keeps these terms far from 0, where a square root bends sharply.
         return np.concatenate([own, np.sqrt(2 * self._counts * (np.log(self.stacked(values) / least) + 1))])
 
@@ -108,7 +102,8 @@ class NormalErrors(ResidualErrors):
         return self._df is None and self.comparison is objective and is_one_quantity and is_in_proportion
 
     def description(self) -> str:
-        return super().description() + tails(self._df)
+        pooled = f" {in_words(self.made_from.pooled).capitalize()} shared one spread." if self.made_from.pooled else ""
+        return super().description() + pooled + tails(self._df)
 
     def spreads(self, values: Batched) -> np.ndarray:
         return np.ones(1) if self._known else self.stacked(values)[..., self._quantity]
@@ -157,7 +152,9 @@ def log_normal_errors(rows: Rows) -> NormalErrors:
     observed = rows.table["observed"].to_numpy(float)
     rows.refuse(observed <= 0, "but log-normal errors need values above 0. Remove it, or choose other errors")
     observed = np.where(observed > 0, observed, 1.0)
-    comparison = LogRatios(rows.table.assign(observed=observed, scale=1 if rows.sd is None else rows.sd))
+    by_spread = rows.table["quantity"].map(lambda quantity: rows.pooled.get(quantity, quantity))
+    scale = 1 if rows.sd is None else rows.sd
+    comparison = LogRatios(rows.table.assign(observed=observed, quantity=by_spread, scale=scale))
     errors = NormalErrors(rows, comparison, "log-normal")
     # A density of the values and not of their logarithms, so that it can be set against any other.
     errors._log_peak -= np.log(observed)

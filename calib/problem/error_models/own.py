@@ -46,6 +46,9 @@ class FunctionErrors(ErrorModel):
     def description(self) -> str:
         return f"The likelihood was a function of our own.{self.weighting()}"
 
+    def choices(self) -> list[str]:
+        return ["the likelihood that you wrote"]
+
     def _densities(self, values: Values, predicted: np.ndarray) -> np.ndarray:
         rows = len(self.share)
         if np.isnan(predicted).all():
@@ -73,7 +76,7 @@ class FunctionErrors(ErrorModel):
 
 
 class SubclassErrors(FunctionErrors):
-    """The `pointwise` of a subclass, which is left to apply any weights itself."""
+    """The `pointwise` of a subclass."""
 
     def __init__(self, rows: Rows, own: Any, parameters: Sequence[Parameter], simulates: bool) -> None:
         super().__init__(
@@ -97,7 +100,7 @@ class SubclassErrors(FunctionErrors):
             each = (dict(zip(own, row, strict=True)) for row in zip(*own.values(), strict=True))
             return np.array([self.pointwise({**values, **row}, predicted).sum() for row in each])
 
-        return most_likely(self.parameters, totals, {})
+        return most_likely(self.limits, totals, {})
 
     def weighting(self) -> str:
         return ""
