@@ -12,14 +12,20 @@ from .printing import SYNTHETIC, echo, main_table, print_json, print_run, remark
 
 def score(study: StudyPath, params: Params = None, json: Json = False) -> None:
     """Give the error and its terms, without fitting."""
-    from ..calib.execution.start_values import inherited_doubts, values_of
+    from .. import calib
+    from ..calib.execution.start_values import inherited_doubts, is_posterior, values_of
 
     problem = opened(study).problem()
     at = given(params, problem)
     values = values_of(problem, at)
-    remark("Warning", inherited_doubts(at, problem))
-    result = problem.score(values)
-    if problem.about.cautions and not problem.stochastic:
+    if is_posterior(at):
+        # No single draw stands for a posterior. The run gives its own warnings.
+        summary = calib.simulate(problem, at=at).summary
+        result = {key: summary[key] for key in ("error", "terms", "r_squared", "n_observations", "n_unpredicted")}
+    else:
+        remark("Warning", inherited_doubts(at, problem))
+        result = problem.score(values)
+    if problem.about.cautions and not problem.stochastic and not is_posterior(at):
         remark("Warning", problem.about.cautions(values))
     if json:
         return print_json(result | {"synthetic": problem.about.synthetic})

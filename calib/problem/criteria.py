@@ -402,6 +402,8 @@ def unused_by(problem: Problem, name: str) -> list[str]:
 def criterion_of(problem: Problem, name: str | None = None) -> Criterion:
     """The one that is named, or else one that uses all that the problem was given."""
     check_estimable(problem)
+    if problem.criterion_question and not (name or problem.criterion):
+        raise CalibrationError(problem.criterion_question)
     chosen = name or problem.criterion or _usual_criterion(problem)
     check_choice("criterion", chosen, CRITERIA)
     needs_likelihood = issubclass(CRITERIA[chosen], Deviance)

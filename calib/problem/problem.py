@@ -124,6 +124,7 @@ class Problem:
         self.members: tuple[Any, ...] = ()  # the problems that it joins
         self.exact: Exact | None = None  # its own way to meet every observation
         self.criterion: str | None = None  # what its study asks a fit to make small
+        self.criterion_question: str | None = None  # to ask if none is named, as when joined studies disagree
         self.is_trusted = False  # True spares a model that is known to be repeatable the checks of that
         self.has_discrepancy = False  # True says that a stochastic model's own noise is not all of its error
         self.abc_budget = 20_000 if stochastic else 50_000  # the default, which a slow model lowers

@@ -153,7 +153,8 @@ class Study(ABC):
         Args:
             dates: One date or several, such as "2017-05-15". By default, the study's usual survey days.
             years: With no dates, how many years after the last survey to go.
-            at: A fit or a posterior, or its folder.
+            at: A fit or a posterior, or its folder. By default the study is fitted first, and that fit is saved as the
+                folder `fit` inside `out`.
             drivers: Your own ensemble of later drivers: a file for each member, or one with a column `member`. By
                 default they are drawn from the study's past years.
             record: A rolling validation, to show beside the forecast. By default, any of this study beside `out`.
@@ -170,10 +171,9 @@ class Study(ABC):
             `true_q5` to `true_q95` that of the true mean. `tables["sources"]` says where the uncertainty comes from.
 
         Examples:
-            >>> from sandeel.calib import fit
             >>> from sandeel.experiments import init_study, load_study
             >>> study = load_study(init_study("example"))
-            >>> table = study.forecast("2018-06-15", at=fit(study.problem())).tables["forecast"]
+            >>> table = study.forecast("2018-06-15").tables["forecast"]
             >>> table.query("quantity == 'weight'")["age"].tolist()
             [0, 1, 2, 3, 4]
         """

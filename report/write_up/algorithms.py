@@ -179,7 +179,7 @@ def _diagnose(run: Run) -> dict[str, str]:
 
 def _sensitivity(run: Run) -> dict[str, str]:
     summary = summary_of(run, summaries.SensitivitySummary)
-    missing = f" In {count:,} of them the output was missing or penalised." if (count := summary["n_missing"]) else ""
+    missing = f" In {count:,} of them the output was missing, and was left out." if (count := summary["n_missing"]) else ""
     table, settings = run.tables["sensitivity"].drop_duplicates("name"), run.record["settings"]
     n_changes = table["kind"].count() if "kind" in table else 0
     kinds = {"parameter": len(table) - n_changes, "change": n_changes}
@@ -192,7 +192,8 @@ def _sensitivity(run: Run) -> dict[str, str]:
     elif "share" in table:
         what = f"the share of the variance of the {summary['output']} that each parameter or group explains"
     refitted = refitted_in(run)
-    refits = f" At each step we fitted {refitted} again, starting from the fit." if refitted else ""
+    when = "Whenever a constant was changed" if summary.get("refit_for_constants") else "At each step"
+    refits = f" {when} we fitted {refitted} again, starting from the fit." if refitted else ""
     return {
         "Sensitivity": f"We measured {what}, by {_how(run)}.{refits} {settings.get('errors', '')} That took"
         f" {_spent(run)}.{missing}"

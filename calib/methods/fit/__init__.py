@@ -19,7 +19,7 @@ from ...errors import CalibrationError, Doubt, check_choice, not_converged
 from ...execution.job import Job, Options, checked_budget, start_job
 from ...execution.model_tables import beside, details_of
 from ...execution.provenance import repeatable
-from ...execution.start_values import Offered, accepted, start_of
+from ...execution.start_values import Offered, accepted, first_values
 from ...groups.members import outer_names
 from ...optimisers import OPTIMISERS, OptimiserName
 from ...optimisers.auto import RARE
@@ -112,7 +112,7 @@ def fit(
     landscape = Landscape(criterion_of(problem, criterion))
     default = default_budget(landscape, method)
     budget = checked_budget(default if budget is None else budget, smallest_budget(landscape))
-    first, doubts = ({}, []) if cold else start_of(problem, start)
+    first = {} if cold else first_values(problem, start)
     settings = {"method": method, "criterion": landscape.criterion.name, "cold": cold, "start": first}
     with start_job(problem, "fit", settings, budget, options) as job:
         aim = with_room(landscape.criterion, [first] if first else [], job.evaluator, job.rng)
@@ -147,7 +147,7 @@ def fit(
             tables | {"convergence": convergence, "residuals": residuals, "checks": table_of(checks)},
             details_of(problem, best.values),
         )
-        doubts = _search_doubts(best, score["n_unpredicted"], job, default) + doubts + found.doubts
+        doubts = _search_doubts(best, score["n_unpredicted"], job, default) + found.doubts
         doubts += input_doubts(aim, best.values, best.prediction)
         doubts += group_doubts(aim.problem, fitted)
         return job.finish(best.values, {**score, **likely, **summary}, tables, doubts + doubts_of(checks))
