@@ -98,6 +98,7 @@ def validate(
     rolling: Annotated[
         int | None, Option(min=1, metavar="N", help="Instead, forecast each of the last N years, drivers unknown.")
     ] = None,
+    criterion: Annotated[str | None, choice("What each refit makes small, as for fit.")] = None,
     start: Start = None,
     budget: Budget = None,
     json: Json = False,
@@ -107,7 +108,9 @@ def validate(
     """Refit without some data, and score the forecast of them."""
     loaded = opened(study)
     first = given(start, ready(loaded), out)
-    run = loaded.validate(leave_out, years, rolling=rolling, start=first, budget=budget, **options)
+    run = loaded.validate(
+        leave_out, years, rolling=rolling, criterion=cast(Any, criterion), start=first, budget=budget, **options
+    )
     print_run(run, json, main_table(run))
 
 
@@ -153,6 +156,7 @@ def diagnose(
     parameter: Annotated[
         list[str] | None, Option(metavar="NAME", help="See what each source of data prefers for this. Repeatable.")
     ] = None,
+    criterion: Annotated[str | None, choice("What the refits make small. Default: as the fit did.")] = None,
     budget: Budget = None,
     json: Json = False,
     *,
@@ -163,5 +167,14 @@ def diagnose(
 
     problem = ready(opened(study))
     at = given(params, problem, out)
-    run = calib.diagnose(problem, at=at, years=years, time=time, parameters=parameter, budget=budget, **options)
+    run = calib.diagnose(
+        problem,
+        at=at,
+        years=years,
+        time=time,
+        parameters=parameter,
+        criterion=cast(Any, criterion),
+        budget=budget,
+        **options,
+    )
     print_run(run, json, main_table(run))

@@ -7,7 +7,8 @@ from ..problem import Problem
 from ..problem.criteria import Criterion
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
-from .bounds import bound_checks, pressed_in_fit
+from .advice import cures_for
+from .bounds import bound_checks, limit_checks, pressed_in_fit
 from .naive import naive_checks
 from .patterns import pattern_checks
 from .residuals import Slack, residuals_of
@@ -25,15 +26,23 @@ def checks_of_fit(
 ) -> list[Check]:
     """Of its residuals and its bounds."""
     problem = aim.problem
-    of_residuals = fit_checks(problem, aim.with_spreads(values), prediction, slack, rng)
-    return of_residuals + bound_checks(pressed_in_fit(problem.space, estimates))
+    checks = fit_checks(problem, aim.with_spreads(values), prediction, slack, rng, by_error=aim.name == "error")
+    pressed = pressed_in_fit(problem.space, estimates)
+    return checks + bound_checks(problem, pressed) + limit_checks(problem, estimates)
 
 
 def fit_checks(
-    problem: Problem, values: Values, prediction: Prediction, slack: Slack | None, rng: np.random.Generator
+    problem: Problem,
+    values: Values,
+    prediction: Prediction,
+    slack: Slack | None,
+    rng: np.random.Generator,
+    by_error: bool = False,
 ) -> list[Check]:
+    """Of the residuals. `by_error` says that the values are those of the least error."""
     with np.errstate(all="ignore"):
         each = residuals_of(problem, values, prediction, slack, rng)
-        of_residuals = [*outlier_checks(each), *scatter_checks(each), *pattern_checks(each, problem.structure.remedies)]
+        cures = {residuals.quantity: cures_for(problem, residuals.table.index[0], by_error) for residuals in each}
+        checks = [*outlier_checks(each, cures), *scatter_checks(each, cures), *pattern_checks(each, cures)]
         # With no residuals, a likelihood of the user's own may take its "prediction" for a logit, say.
-        return of_residuals + (naive_checks(problem, prediction) if each or problem.stochastic else [])
+        return checks + (naive_checks(problem, prediction) if each or problem.stochastic else [])

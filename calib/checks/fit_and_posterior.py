@@ -8,8 +8,10 @@ from .verdicts import Check, some_of, verdict_of
 _FAR = 3.5  # standard deviations
 
 
-def distance_checks(estimates: pd.DataFrame, posterior: pd.DataFrame) -> list[Check]:
+def distance_checks(estimates: pd.DataFrame, posterior: pd.DataFrame, criterion: str) -> list[Check]:
     """Of the parameters that the fit determined. The value is the largest gap, in standard deviations.
+
+    `criterion` is the one that uses all that the posterior does.
 
     A fit by the error is the less exact of the two, so a gap within its own standard error is to be expected.
     """
@@ -32,8 +34,8 @@ def distance_checks(estimates: pd.DataFrame, posterior: pd.DataFrame) -> list[Ch
         ]
         finding = f"The posterior excludes the fit that it started from, for {some_of(named, 3)}."
     advice = (
-        "Either the priors conflict with the data, or the answer depends on how errors are weighed. Fit with"
-        ' `criterion="likelihood"` to tell which.'
+        f'Do not quote that fit. Fit again with `criterion="{criterion}"` and this run as the start. If it went without'
+        " the priors, they may conflict with the data, which `diagnose` shows."
     )
     about = ", ".join(far["name"]) or "all parameters"
     return [Check("fit-and-posterior", about, gaps.max(), verdict_of(len(far)), finding, advice, "consistency")]

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from ..errors import in_words, unused_name
 from ..problem.structure import as_dates_or_text
+from .advice import Cures
 from .residuals import FEWEST_LEFT, Residuals
 from .verdicts import Check, label_of, some_of, verdict_of
 
@@ -22,10 +23,6 @@ _PLAIN_SHARE, _BEYOND_DOUBT = 0.1, 0.001
 _FEWEST_FOR_A_CURVE, _FEWEST_FOR_RUNS, _MOST_SHARED_LEVELS = 10, 12, 1000
 _OF_THE_ERRORS = ("observed", "quantity", "observation", "scale", "sd", "error_weight")
 _PREDICTION, _ORDER = "the predicted value", "the order of the rows"
-_CURES = {
-    "groups": 'A parameter can have by="{0}" and be random, or the likelihood can have shared_by="{0}".',
-    "runs": 'For errors that linger, give the likelihood serial="{0}".',
-}
 
 
 class Test(NamedTuple):
@@ -36,17 +33,18 @@ class Test(NamedTuple):
     values: pd.Series | None = None
 
 
-def pattern_checks(each: Sequence[Residuals], remedies: Mapping[str, str]) -> list[Check]:
+def pattern_checks(each: Sequence[Residuals], cures: Mapping[str, Cures]) -> list[Check]:
     """For each quantity, one for its side and one for its clearest pattern. The value is the adjusted p-value."""
     tested = [(own, [t for t in tests_of(own) if np.isfinite(t.p_value)]) for own in each if own.can_be_tested]
-    counts, checks = Counter(test.column in remedies for _, tests in tested for test in tests), []
+    counts = Counter(test.column in cures[residuals.quantity].suspects for residuals, tests in tested for test in tests)
+    checks = []
 
-    def adjusted(test: Test) -> Test:
-        is_suspect = test.column in remedies
+    def adjusted(test: Test, quantity: str) -> Test:
+        is_suspect = test.column in cures[quantity].suspects
         return test._replace(p_value=test.p_value * counts[is_suspect] * (3 if counts[True] and not is_suspect else 1))
 
     for own, plain in tested:
-        tests = sorted(map(adjusted, plain), key=lambda test: test.p_value)
+        tests = sorted((adjusted(test, own.quantity) for test in plain), key=lambda test: test.p_value)
         failed = [
             t for t in tests if t.p_value < (FALSE_ALARMS if t.share > _PLAIN_SHARE else _BEYOND_DOUBT * own.are_exact)
         ]
@@ -54,7 +52,7 @@ def pattern_checks(each: Sequence[Residuals], remedies: Mapping[str, str]) -> li
             checks.append(_side_check(own, min(side.p_value, 1), any(test is side for test in failed)))
         if patterns := [test for test in tests if test.kind != "side"]:
             found = [test for test in failed if test.kind != "side"]
-            checks.append(_pattern_check(own, min(patterns[0].p_value, 1), found, patterns, remedies))
+            checks.append(_pattern_check(own, min(patterns[0].p_value, 1), found, patterns, cures[own.quantity]))
     return checks
 
 
@@ -155,20 +153,33 @@ def _side_check(own: Residuals, p_value: float, fails: bool) -> Check:
     return Check("one-sided", own.quantity, p_value, verdict_of(fails), finding, advice)
 
 
-def _pattern_check(
-    own: Residuals, p_value: float, found: Sequence[Test], tried: Sequence[Test], remedies: Mapping[str, str]
-) -> Check:
+def _pattern_check(own: Residuals, p_value: float, found: Sequence[Test], tried: Sequence[Test], cures: Cures) -> Check:
     if not found:
         columns = some_of(list(dict.fromkeys(test.column for test in tried)))
         return Check("pattern", own.quantity, p_value, "pass", f"The residuals of {own.name} do not follow {columns}.")
     first, *others = dict.fromkeys(test.column for test in found)
     finding = f"The residuals of {own.name} follow {first}: {_described(own, found[0])}."
     finding += f" They follow {in_words(others)} too." if others else ""
-    advice = "The model misses something, so its intervals are too narrow. Add that effect to the model or its errors."
-    if found[0].kind in _CURES and first in own.table and first not in remedies:
-        advice += f" {_CURES[found[0].kind].format(first)}"
-    advice = " ".join([advice, *(remedies[name] for name in (first, *others) if name in remedies)])
+    advice = f"The model misses something, so its intervals are too narrow. {_cure(found, cures)}"
     return Check("pattern", own.quantity, p_value, "doubt", finding, advice)
+
+
+def _cure(found: Sequence[Test], cures: Cures) -> str:
+    """The model's own remedies, and any general one for the clearest pattern."""
+    columns = dict.fromkeys(test.column for test in found)
+    offered = [cures.for_suspect(column) for column in columns if column in cures.suspects]
+    clearest = found[0]
+    if clearest.column not in cures.suspects:
+        if clearest.kind == "groups":
+            offered.append(cures.for_groups(clearest.column))
+        elif clearest.kind == "runs":
+            offered.append(cures.for_runs(clearest.column))
+    if cures.offers.is_users_model:
+        offered.insert(0, "Add that effect to the model.")
+    return " ".join(filter(None, offered)) or (
+        "It has no setting for that effect. Look for a fault in those rows or in the inputs behind them. If there is"
+        " none, say so when you quote the result."
+    )
 
 
 def _described(own: Residuals, test: Test) -> str:

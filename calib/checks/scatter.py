@@ -1,10 +1,11 @@
 """Residuals that are too large: a few of them, or all."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.special import chdtrc, stdtr
 
+from .advice import Cures
 from .residuals import ABSORBED, FEWEST_LEFT, Residuals
 from .verdicts import Check, label_of, some_of, verdict_of
 
@@ -38,7 +39,7 @@ def outliers(own: Residuals) -> list[tuple[int, float, float]]:
     return found
 
 
-def outlier_checks(each: Sequence[Residuals]) -> list[Check]:
+def outlier_checks(each: Sequence[Residuals], cures: Mapping[str, Cures]) -> list[Check]:
     """The value is the number of outliers."""
     checks, tested = [], [own for own in each if own.can_be_tested]
     for own in tested:
@@ -50,7 +51,8 @@ def outlier_checks(each: Sequence[Residuals]) -> list[Check]:
             subject = "One row of {} lies" if len(rows) == 1 else f"{len(rows)} rows of {{}} lie"
             finding = f"{subject.format(own.name)} far from the rest, and may dominate the fit:"
             finding += f" {some_of([_named(own, row) for row in rows], 3)}."
-        advice = "Look for slips in typing or units. If the values are real, allow for outliers with student_df."
+        cure = cures[own.quantity].for_outliers() or "If the values are real, see how much changes without them."
+        advice = f"Look for slips in typing or units. {cure}"
         checks.append(Check("outliers", own.quantity, len(rows), verdict_of(rows), finding, advice))
     return checks
 
@@ -62,16 +64,16 @@ def _named(own: Residuals, place: int) -> str:
     return f"observation {own.table.index[place] + 1} ({labels}observed {row['observed']:.4g})"
 
 
-def scatter_checks(each: Sequence[Residuals]) -> list[Check]:
+def scatter_checks(each: Sequence[Residuals], cures: Mapping[str, Cures]) -> list[Check]:
     """Where no spread was estimated. The value is the residuals' variance over what the errors allow."""
     checks, tested = [], [own for own in each if own.are_exact and not own.has_own_spread and own.whole.freedom > 0]
     for own in tested:
         ratio = own.whole.total / own.whole.freedom
         is_wide = ratio > _NOTABLE_SCATTER and chdtrc(own.whole.freedom, own.whole.total) * len(tested) < FALSE_ALARMS
         finding = f"The observations of {own.name} scatter {np.sqrt(ratio):.2g} times as widely as their errors allow."
+        cure = cures[own.quantity].for_scatter() or "Look for rows that the model does not suit, and leave them out."
         advice = (
-            "So the intervals are too narrow, and many observations lie outside their predictive intervals. Have the"
-            " scatter estimated: use negative-binomial errors for counts, or leave out a known sd. Or mend the model."
+            f"So the intervals are too narrow, and many observations lie outside their predictive intervals. {cure}"
         )
         checks.append(Check("scatter", own.quantity, ratio, verdict_of(is_wide), finding, advice))
     return checks

@@ -18,6 +18,11 @@ class Offers(NamedTuple):
     groupings: Mapping[str, str] | None = None  # by parameter, the column it can vary by. With None, any can by any
     limits: Mapping[str, tuple[float, float]] = {}  # by family of parameters, the ends that no bound may pass
 
+    @property
+    def is_users_model(self) -> bool:
+        """And so one whose equations they can change."""
+        return self.groupings is None
+
 
 class Structure(NamedTuple):
     alike: Sequence[str] = ()  # the columns within which the naive mean is taken

@@ -10,7 +10,7 @@ from ..checks.residuals import Slack
 from ..checks.verdicts import Check
 from ..execution.start_values import Given, is_of_these_data
 from ..problem import Problem, Tables
-from ..problem.criteria import is_random
+from ..problem.criteria import Posterior, is_random
 from ..problem.objective import Prediction
 from ..results.run import Run
 
@@ -25,9 +25,10 @@ def posterior_checks(
     if is_random(problem):  # the spreads cannot be told from the residuals alone
         values |= tables["draws"].filter([p.name for p in problem.likelihood.parameters]).median().to_dict()
     checks = fit_checks(problem, values, centre, slack, rng)
-    checks += bound_checks(pressed_in_posterior(problem.space, draws, tables["prior"]))
+    checks += bound_checks(problem, pressed_in_posterior(problem.space, draws, tables["prior"]))
     if isinstance(start, Run) and _is_fit_of(problem, start):
-        checks += distance_checks(start.tables["estimates"], tables["posterior"])
+        criterion = "posterior" if not problem.stochastic and Posterior(problem).priors.names else "likelihood"
+        checks += distance_checks(start.tables["estimates"], tables["posterior"], criterion)
     return checks
 
 

@@ -16,16 +16,17 @@ from ...calib.execution.provenance import repeatable
 from ...calib.execution.start_values import Offered
 from ...calib.methods.simulate import tabulate
 from ...calib.problem import Tables
+from ...calib.problem.criteria import CriterionName
 from ...calib.problem.families import Family
 from ...calib.problem.outputs import Candidates
 from ...calib.problem.parameters import Values
-from ...calib.problem.structure import Structure
+from ...calib.problem.structure import Offers, Structure
 from ...observations import InputError
 from .earlier_posterior import EarlierPosterior
 from .folder import StudyFolder
 from .holdout import HoldOut
 from .scenario_settings import Experiment, checked_settings, recorded
-from .settings import Settings
+from .settings import FILE, Settings
 from .table_output import table_output
 
 
@@ -61,6 +62,8 @@ class Study(ABC):
         self.notes, self.warnings = folder.findings.notes, folder.findings.warnings
         self._inputs, self.experiments = folder.inputs, {}
         self._criterion = settings.criterion
+        likelihood = getattr(settings, "likelihood", None)
+        self._likelihood_keys = () if likelihood is None else tuple(type(likelihood).model_fields)
         self._earlier = EarlierPosterior(folder, settings.priors_from) if settings.priors_from else None
 
     def __repr__(self) -> str:
@@ -82,6 +85,7 @@ class Study(ABC):
         years: int = 2,
         *,
         rolling: int | None = None,
+        criterion: CriterionName | None = None,
         budget: int | None = None,
         start: Offered = None,
         seed: int = 0,
@@ -100,8 +104,9 @@ class Study(ABC):
             years: How many last years.
             rolling: Instead, test `forecast` on each of so many last years, from only what was known before it. The
                 other ways are given the drivers that really followed.
+            criterion: What each refit makes small, as for `fit`.
             budget: The most times to run the model, for all the refits together.
-            start: Values to begin from. By default none, since a fit to all the data would carry the answers in.
+            start: Values to try besides the search. A run that saw the left-out data is refused.
             seed: The same seed gives the same answer, whatever `jobs` is.
             out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
             overwrite: Replace the finished run that `out` holds.
@@ -124,10 +129,21 @@ class Study(ABC):
         if rolling is not None:
             if (leave_out, years) != ("last-years", 2):
                 raise InputError("A rolling validation leaves out each year's future. Give it no other way as well.")
+            if criterion is not None:
+                raise InputError(f"A rolling validation goes by the study's own criterion. Set that in {FILE}.")
             return self._rolling(rolling, budget, start, Options(**options))
         rule = self._hold_out(problem.observations)
         folds = rule.folds(problem.observations, leave_out, years)
-        return validate(problem, folds, by=rule.alike, narrow=rule.narrow, budget=budget, start=start, **options)
+        return validate(
+            problem,
+            folds,
+            by=rule.alike,
+            narrow=rule.narrow,
+            criterion=criterion,
+            budget=budget,
+            start=start,
+            **options,
+        )
 
     @repeatable
     def forecast(
@@ -302,7 +318,13 @@ class Study(ABC):
         rule = self._hold_out(problem.observations)
         alike = [name for name in rule.alike if name in problem.observations]  # `validate` refuses any other
         problem.structure = Structure(
-            alike, rule.inputs, rule.narrow, self._drivers(), self._remedies(), candidates=self._candidates()
+            alike,
+            rule.inputs,
+            rule.narrow,
+            self._drivers(),
+            self._remedies(),
+            candidates=self._candidates(),
+            offers=self._offers(),
         )
         return self._as_asked(problem)
 
@@ -328,6 +350,10 @@ class Study(ABC):
     def _remedies(self) -> dict[str, str]:
         """By column of the observations, what to try if the residuals follow it."""
         return {}
+
+    def _offers(self) -> Offers:
+        """What the study's file can change, so that the checks advise nothing that it would refuse."""
+        return Offers(FILE, self._likelihood_keys, groupings={})
 
     def _about(
         self,

@@ -6,11 +6,11 @@ from typing import get_args
 
 import pandas as pd
 
-from ...checks import fit_checks
-from ...checks.bounds import Pressed, bound_checks, of_the_user, pressed_in_fit, pressed_in_posterior
+from ...checks import checks_of_fit, fit_checks
+from ...checks.bounds import Pressed, bound_checks, pressed_in_fit, pressed_in_posterior, widenable
 from ...checks.verdicts import Check, Question, doubts_of, table_of, verdict_of
 from ...curvature.slopes import information_cost
-from ...errors import CalibrationError, Doubt, as_names, check_choice
+from ...errors import CalibrationError, as_names, check_choice, in_words
 from ...execution.job import Options, checked_budget, start_job
 from ...execution.model_tables import beside, details_of
 from ...execution.provenance import repeatable
@@ -20,7 +20,7 @@ from ...optimisers.least_squares import ROUND, refit_cost
 from ...optimisers.open_ends import with_room
 from ...optimisers.optimise import default_budget, optimise, smallest_budget
 from ...problem import Problem
-from ...problem.criteria import criterion_of, exact_of
+from ...problem.criteria import CriterionName, criterion_of, exact_of
 from ...problem.drivers import Driver
 from ...problem.structure import years_of
 from ...results.run import Run
@@ -44,6 +44,7 @@ def diagnose(
     time: str | None = None,
     parameters: Sequence[str] | None = None,
     drivers: Mapping[str, Driver] | None = None,
+    criterion: CriterionName | None = None,
     budget: int | None = None,
     seed: int = 0,
     out: str | Path | None = None,
@@ -64,6 +65,8 @@ def diagnose(
         time: The column of the observations that counts as the year. By default `year`, or else the year of `date`.
         parameters: Those along which to see what each quantity and gear prefers. By default, the three best determined.
         drivers: By name, each `Driver` to set against placebos. A study brings its own.
+        criterion: What the refits make small, as for `fit`. By default it is that of the fit that was given, if the
+            problem has not changed since.
         budget: The most times to run the model, for all the refits together.
         seed: The same seed gives the same answer, whatever `jobs` is.
         out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
@@ -96,8 +99,8 @@ def diagnose(
     if not isinstance(drivers, Mapping) or not all(isinstance(own, Driver) for own in drivers.values()):
         raise CalibrationError('Give the drivers as a dict, such as {"food": Driver(series, predict)}.')
     earlier = at if isinstance(at, Run) and at.command in ("fit", "sample") and is_of_these_data(problem, at) else None
-    fitted = earlier if earlier and earlier.command == "fit" else None
-    landscape = Landscape(criterion_of(problem, criterion_behind(earlier, problem)))
+    landscape = Landscape(criterion_of(problem, criterion or _criterion_of_run(problem, earlier)))
+    is_same_fit = earlier and earlier.command == "fit" and earlier.summary["criterion"] == landscape.criterion.name
     times, series = _times(problem, time), {name: driver.placebos() for name, driver in drivers.items()}
     ends, surveys = retrospective.last_years(problem, times, int(years)), pulls.surveys_of(problem, times)
     descents = [
@@ -108,7 +111,7 @@ def diagnose(
     ]
     for_search = ROUND * refit_cost(landscape) if earlier else default_budget(landscape)
     budget = _budget(budget, landscape, for_search, sum(descents), earlier)
-    first, doubts = start_of(problem, at)
+    first = start_of(problem, at)[0]
     settings = {"at": first, "years": years, "time": time, "parameters": asked, "criterion": landscape.criterion.name}
     settings["drivers"] = {name: driver.fingerprint() for name, driver in drivers.items()}
     with start_job(problem, "diagnose", settings, budget, options) as job:
@@ -122,8 +125,8 @@ def diagnose(
         estimates = estimates_of(exam.near, best.values, exam.covariance, exam.linear)
         estimates = estimates.assign(lower=problem.space.lower, upper=problem.space.upper)
         pressed, checks = _own_checks(exam, estimates, earlier)
-        given = exam.total_at(problem, values, centre) if fitted else None
-        checks += [*_convergence(exam, earlier, given), determined_check(estimates)]
+        given = exam.total_at(problem, values, centre) if is_same_fit else None
+        checks += [*_convergence(exam, earlier, given), determined_check(problem, estimates, earlier)]
         sections = [Section(checks + prior_checks(exam, estimates)), wider_bounds(exam, pressed)]
         if exam.has_only_a_total():
             sections.append(Section(skipped=[_ONLY_A_TOTAL]))
@@ -133,10 +136,8 @@ def diagnose(
         # These refits have furthest to go, so they get what the others leave of the budget.
         sections.append(placebo.placebo_tests(exam, drivers, series))
         checks = [check for section in sections for check in section.checks]
+        checks += _finished_checks(exam, placebo.unfinished(sections[-1]))
         checks.sort(key=lambda check: get_args(Question).index(check.question))
-        if exam.n_unfinished > exam.n_refits / 4:
-            text = f"{exam.n_unfinished} of {exam.n_refits} refits ran out of budget, so checks may pass too easily."
-            doubts.append(Doubt("budget", f"{text} Try `budget={4 * budget}`."))
         score, residuals = problem.assess(best.prediction)
         summary: DiagnosisSummary = {
             "criterion": aim.name,
@@ -149,7 +150,15 @@ def diagnose(
         tables = beside(
             {"checks": table_of(checks), **tables, "residuals": residuals}, details_of(problem, best.values)
         )
-        return job.finish(best.values, {**score, **summary}, tables, doubts_of(checks) + doubts)
+        return job.finish(best.values, {**score, **summary}, tables, doubts_of(checks))
+
+
+def _criterion_of_run(problem: Problem, earlier: Run | None) -> str | None:
+    """None is the default, which uses all that has been given since that run, or else stops."""
+    if earlier is None:
+        return None
+    is_unchanged = earlier.record["inputs"].get("parameters") == problem.fingerprint()["parameters"]
+    return criterion_behind(earlier, problem) if is_unchanged or earlier.command == "sample" else None
 
 
 def _budget(given: int | None, landscape: Landscape, for_search: int, n_descents: int, earlier: Run | None) -> int:
@@ -175,15 +184,26 @@ def _times(problem: Problem, column: str | None) -> pd.Series | None:
 def _own_checks(exam: Examination, estimates: pd.DataFrame, earlier: Run | None) -> tuple[Pressed, list[Check]]:
     """Those that need no refit. A posterior's are of its own draws."""
     problem, best = exam.problem, exam.best
-    if earlier and earlier.command == "sample":
-        pressed = pressed_in_posterior(problem.space, earlier.tables["draws"], earlier.tables["prior"])
-        if "checks" in earlier.tables:
-            rows = earlier.tables["checks"].astype({"advice": object}).fillna({"advice": ""})[list(Check._fields)]
-            return of_the_user(pressed), [Check(*row) for row in rows.itertuples(index=False)]
-    else:
-        pressed = pressed_in_fit(problem.space, estimates)
+    if not earlier or earlier.command != "sample":
+        checks = checks_of_fit(exam.aim, best.values, best.prediction, exam.linear.slack(), estimates, exam.job.rng)
+        return widenable(problem, pressed_in_fit(problem.space, estimates)), checks
+    pressed = widenable(problem, pressed_in_posterior(problem.space, earlier.tables["draws"], earlier.tables["prior"]))
+    if "checks" in earlier.tables:
+        rows = earlier.tables["checks"].astype({"advice": object}).fillna({"advice": ""})[list(Check._fields)]
+        return pressed, [Check._make(row) for row in rows.itertuples(index=False)]
     checks = fit_checks(problem, exam.aim.with_spreads(best.values), best.prediction, exam.linear.slack(), exam.job.rng)
-    return of_the_user(pressed), checks + bound_checks(pressed)
+    return pressed, checks + bound_checks(problem, pressed)
+
+
+def _finished_checks(exam: Examination, close_placebos: list[str]) -> list[Check]:
+    """Only if the budget may have decided a verdict. The value is the number of refits that it cut short."""
+    if exam.n_unfinished <= exam.n_refits / 4 and not close_placebos:
+        return []
+    finding = f"{exam.n_unfinished} of {exam.n_refits} refits ran out of budget, so checks may pass too easily."
+    if close_placebos:
+        finding += f" Among them are placebos that come close to the real {in_words(close_placebos)}."
+    advice = f"Run it again with `budget={4 * exam.job.evaluator.budget}`."
+    return [Check("checks-unfinished", "refits", exam.n_unfinished, "doubt", finding, advice, "convergence")]
 
 
 def _convergence(exam: Examination, earlier: Run | None, given: float | None) -> list[Check]:
@@ -191,7 +211,9 @@ def _convergence(exam: Examination, earlier: Run | None, given: float | None) ->
     converged = earlier.converged is not False if earlier else exam.best.converged
     what = "sampler" if earlier and earlier.command == "sample" else "search"
     finding = f"The {what} {'converged' if converged else 'had not converged'}."
-    advice = "Run it again with a larger budget."
+    advice = f"Run it again with `budget={4 * exam.job.evaluator.budget}`."
+    if earlier:
+        advice = f"Do as the warning of that {earlier.command} run says, and then diagnose the new one."
     checks = [
         Check("converged", what, float(converged), verdict_of(False, not converged), finding, advice, "convergence")
     ]

@@ -45,17 +45,24 @@ def placebo_tests(
     return Section(checks, {"placebos": table}, skipped)
 
 
+def unfinished(section: Section) -> list[str]:
+    """The drivers that a placebo might have matched, had its refit not run out of budget."""
+    table = section.tables["placebos"]
+    is_open = ~table["finished"].astype(bool) & table["rise_in_deviance"].between(CLEAR, 3 * CLEAR)
+    return table["driver"][is_open].unique().tolist()
+
+
 def _check(name: str, rows: pd.DataFrame) -> Check:
     """The value is how much worse the best placebo fits, in deviance."""
     rises, count = rows["rise_in_deviance"], len(rows)
     better, level, least = (rises < -CLEAR).sum(), (rises < CLEAR).sum(), rises.min()
-    advice = "These data do not show that it matters, so do not explain or forecast anything by it."
+    advice = (
+        "Check the dates of its series. If they are right, these data do not show that it matters, so do not explain or"
+        " forecast anything by it."
+    )
     if level:
         how, some = ("clearly better than", better) if better else ("about as well as", level)
         finding = f"Of {count} placebos for {name}, {some} fit{'s' if some == 1 else ''} {how} the real series."
-    elif not (is_sure := rows["finished"] | (rises > 3 * CLEAR)).all():
-        finding = f"The real {name} leads, but refits of {(~is_sure).sum()} close placebos ran out of budget."
-        level, advice = 1, "Raise the budget."
     else:
         finding = f"The real {name} fits clearly better than all {count} placebos."
     way = "higher" if least >= 0 else "lower"

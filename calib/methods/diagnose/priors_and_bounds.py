@@ -4,11 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
-from ...checks.bounds import Pressed, Side
+from ...checks.bounds import Pressed, Side, limits_of, under_parameters
 from ...checks.verdicts import Check, some_of, verdict_of
-from ...problem.input_doubts import prior_pull
+from ...problem import Problem
+from ...problem.criteria import Posterior
 from ...problem.parameters import Parameter
+from ...problem.priors import KINDS
+from ...results.run import Run
 from .refits import Examination, Section
 
 MOST_BOUNDS = 8
@@ -16,20 +20,27 @@ WAY_OUT = np.array([0.1, 0.35, 1])  # shares of the way from a bound to far beyo
 _FACTOR = 100
 _ALLOWED, _BETTER = 3.84, 2.0  # in deviance
 _MOSTLY, _FAR = 0.5, 1.0  # a share of a variance, and standard errors
+_ALL = 0.99  # a share that leaves the data too little to measure a shift by
+_WITHOUT_CURVATURE = ("not estimated", "on a bound")
 
 
-def far_beyond(p: Parameter, side: Side) -> float:
-    """A hundredfold on a log scale, and otherwise by the whole range. But never across 0, nor past a share's 1."""
+def far_beyond(problem: Problem, p: Parameter, side: Side) -> float:
+    """A hundredfold on a log scale, and otherwise by the whole range. Never across 0, a share's 1, or a limit."""
     bound, way = getattr(p, side), 1 if side == "upper" else -1
     far = bound * _FACTOR**way if p.log else bound + way * (p.upper - p.lower)
     if far * bound <= 0:
-        return bound / _FACTOR
-    return min(far, 1.0) if 0 <= p.lower < p.upper <= 1 else far
+        far = bound / _FACTOR
+    floor, ceiling = limits_of(problem, p)
+    if 0 <= p.lower < p.upper <= 1:
+        ceiling = min(ceiling, 1.0)
+    if far <= floor:  # which the model may not be able to reach
+        return floor + (bound - floor) / _FACTOR
+    return min(far, ceiling)
 
 
 def wider_bounds(exam: Examination, pressed: Pressed) -> Section:
     """Each parameter is held at values beyond its bound, and then set free there. The value is the fall in deviance."""
-    movable = [(p, side, far) for p, side in pressed if (far := far_beyond(p, side)) != getattr(p, side)]
+    movable = [(p, side, far) for p, side in pressed if (far := far_beyond(exam.problem, p, side)) != getattr(p, side)]
     movable = sorted(movable, key=lambda each: each[0].label is not None)[:MOST_BOUNDS]
     problem, rows, checks = exam.problem, [], []
     walks = exam.walk("wider bounds", [(p.name, _way_out(p, getattr(p, side), far)) for p, side, far in movable])
@@ -49,7 +60,7 @@ def wider_bounds(exam: Examination, pressed: Pressed) -> Section:
                 finding += f" That moves {moved[0]} by {abs(moved[1]):.1f} standard errors."
         elif allowed:
             finding = f"The data allow {name} = {allowed[-1]:.3g}, beyond its {side} bound of {bound:.3g}."
-        advice = "Justify such a bound, or widen it and repeat whatever rests on it."
+        advice = f"Justify such a bound, or widen it{under_parameters(problem)} and repeat whatever rests on it."
         checks.append(
             Check("wider-bound", name, gain, verdict_of(gain > _BETTER or allowed), finding, advice, "consistency")
         )
@@ -63,31 +74,60 @@ def _way_out(p: Parameter, bound: float, far: float) -> list[float]:
 
 
 def prior_checks(exam: Examination, estimates: pd.DataFrame) -> list[Check]:
-    """The value is the share of what is known of a parameter that its prior gives."""
+    """Of the priors that the fit used. The value is the share of what is known of a parameter that its prior gives."""
+    used = exam.aim.priors.names if isinstance(exam.aim, Posterior) else []
     checks = []
     for row in estimates.to_dict("records"):
-        if (p := exam.problem.space[row["name"]]).prior and p.prior.arguments and row["no_interval"] != "not estimated":
-            share, shift = prior_pull(p, row["value"], row["se"])
-            finding = f"Its prior gives {share:.0%} of what is known of {p.name}"
-            finding += (
-                f", and moves it {'up' if shift > 0 else 'down'} by {abs(shift):.1f} standard errors." if shift else "."
-            )
-            advice = "Cite the prior's source, and try another."
-            verdict = verdict_of(share > _MOSTLY or abs(shift) > _FAR)
-            checks.append(Check("prior", p.name, share, verdict, finding, advice, "consistency"))
+        p = exam.problem.space[row["name"]]
+        if p.name not in used or not (p.prior and p.prior.arguments) or row["no_interval"] in _WITHOUT_CURVATURE:
+            continue
+        share, shift = _prior_pull(p, row["value"], row["se"])
+        finding = f"Its prior gives {share:.0%} of what is known of {p.name}"
+        finding += (
+            f", and moves it {'up' if shift > 0 else 'down'} by {abs(shift):.1f} standard errors." if shift else "."
+        )
+        advice = "Cite the prior's source, and see what changes with a wider one."
+        verdict = verdict_of(share > _MOSTLY or abs(shift) > _FAR)
+        checks.append(Check("prior", p.name, share, verdict, finding, advice, "consistency"))
     return checks
 
 
-def determined_check(estimates: pd.DataFrame) -> Check:
+def _prior_pull(p: Parameter, value: float, error: float) -> tuple[float, float]:
+    """The prior's share of the precision, and how far it moved the estimate, in standard errors of the data alone.
+
+    `value` and `error` are the posterior's. All is taken as normal on the scale on which it is searched.
+    """
+    assert p.prior is not None
+    if not np.isfinite(error):
+        return 1.0, 0.0
+    # A bound cuts a prior without adding to its curvature, so its width is taken without them.
+    floor, ceiling = KINDS[p.prior.kind].support
+    quantiles = p.prior.quantile(ndtr([-1, 0, 1]), 0 if p.log else floor, ceiling)
+    if p.log:
+        quantiles = np.log(quantiles)
+        error /= value
+        value = np.log(value)
+    low, middle, high = quantiles
+    share = min((2 * error / (high - low)) ** 2, 1.0)
+    if share > _ALL:
+        return share, 0.0
+    data_error = max(error, 1e-100) / np.sqrt(1 - share)
+    return share, share / (1 - share) * (middle - value) / data_error
+
+
+def determined_check(problem: Problem, estimates: pd.DataFrame, earlier: Run | None) -> Check:
+    """By the slopes at the fit. Where they say nothing, a posterior that was given speaks for itself."""
     names = estimates["name"][estimates["no_interval"] == "undetermined"].tolist()
-    finding = (
-        f"Only bounds or priors limit {some_of(names, 8)}."
-        if names
-        else "The data determine every parameter that is off its bounds."
-    )
-    advice = "Do not quote such values. Hold them fixed, or sample."
-    if unknown := estimates["name"][estimates["no_interval"] == "not estimated"].tolist():
-        names, finding = unknown, "There are no standard errors: the data are too few, or the model is too noisy."
-        advice = "Sample, to see what the data determine."
+    unknown = estimates["name"][estimates["no_interval"] == "not estimated"].tolist()
+    if unknown and earlier and earlier.command == "sample":
+        names = [name for name in earlier.summary["undetermined"] if name in problem.space]
+    elif unknown:
+        finding = "There are no standard errors: the data are too few, or the model is too noisy."
+        advice = "Sample, to see what the data determine, and diagnose that run."
+        return Check("standard-errors", ", ".join(unknown), len(unknown), "doubt", finding, advice, "convergence")
+    finding = "The data determine every parameter that is off its bounds."
+    if names:
+        finding = f"Only bounds or priors limit {some_of(names, 8)}."
+    advice = f"Do not quote such values. Hold them fixed{under_parameters(problem)}, or sample for their ranges."
     about = ", ".join(names) or "all parameters"
     return Check("determined", about, len(names), verdict_of(names), finding, advice, "convergence")

@@ -85,7 +85,8 @@ def _conflict(exam: Examination, name: str, rows: pd.DataFrame, limit: float) ->
         each = [f"{row['source']} prefers {row['value']:.3g}" for row in strong.to_dict("records")]
         finding = f"The data disagree on {name}, fitted as {fitted:.3g}: {'; '.join(each[:3])}."
     advice = (
-        "The estimate then depends on how the sources are weighted. Look for a bias in one, or a fault in the model."
+        "The estimate then depends on how the sources are weighted. Look for a bias in one, and correct it or leave"
+        " that source out."
     )
     return Check("conflict", name, abs(wishes["gain"].max()), verdict_of(len(strong)), finding, advice, "consistency")
 
@@ -125,7 +126,7 @@ def influence(exam: Examination, surveys: pd.Series) -> Section:
     finding = f"The fit hangs on single surveys: {some_of(told, 3)}."
     if strong.empty:
         finding = f"No survey clearly sways the fit. At the most, {told[0]}."
-    advice = "Check those data, and say that the result rests on them."
+    advice = "Check those data for slips. If they are sound, say that the result rests on them."
     about, largest = ", ".join(strong["survey"]) or "all surveys", ranked["shift"].abs().max()
     check = Check("influence", about, largest, verdict_of(len(strong)), finding, advice, "consistency")
     return Section([check], {"influence": table})

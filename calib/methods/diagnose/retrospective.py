@@ -36,7 +36,7 @@ def retrospective(exam: Examination, time: pd.Series | None, ends: Sequence[obje
     refits = exam.refit("retrospective", problems, exam.other_starts())
     with exam.job.evaluator.limited_to(exam.job.evaluator.remaining // 4):
         each = [
-            forecast_from(kept, own.values, own.prediction, exam.job.evaluator)
+            forecast_from(exam.aim.on(kept), own.values, own.prediction, exam.job.evaluator)
             for kept, own in zip(problems, refits, strict=True)
         ]
     parts = [_series(exam, exam.best.prediction, time).assign(peel=0, terminal=False)]
@@ -85,7 +85,10 @@ def _rho_checks(series: pd.DataFrame) -> list[Check]:
             f"Without later data, the last year's {str(quantity).replace('_', ' ')} comes out {abs(rho):.1%}"
             f" {'higher' if rho > 0 else 'lower'} on average (Mohn's rho {rho:.3f})."
         )
-        advice = "Expect the latest estimates to be revised that way. Look for something that has changed over time."
+        advice = (
+            "Expect the latest estimates to be revised that way. Look for something that has changed over time, such"
+            " as a gear, and correct the data or the model for it."
+        )
         checks.append(Check("retrospective", str(quantity), rho, verdict, finding, advice, "consistency"))
     return checks
 
@@ -120,7 +123,7 @@ def _forecast_checks(forecasts: pd.DataFrame) -> list[Check]:
         finding = f"Forecasts of {str(quantity).replace('_', ' ')} miss by {mase:.2f} times as much as the last value"
         lost = len(asked) - len(rows)
         finding += f" does, and {lost} of {len(asked)} could not be made." if lost else " does."
-        advice = "Do not rely on the model to forecast that."
+        advice = "Use the last value as the forecast, until you find what has changed over time that the model lacks."
         checks.append(
             Check(
                 "forecast",

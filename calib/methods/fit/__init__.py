@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...checks import fit_checks
-from ...checks.bounds import bound_checks, pressed_in_fit
+from ...checks import checks_of_fit
 from ...checks.residuals import Slack
 from ...checks.verdicts import doubts_of, table_of
 from ...curvature.covariance import Covariance
@@ -140,8 +139,7 @@ def fit(
             "on_bound": fitted["name"][fitted["on_bound"] != "no"].tolist(),
             "undetermined": found.tables["undetermined"]["combination"].tolist() if diagnosis else None,
         }
-        checks = bound_checks(pressed_in_fit(aim.problem.space, fitted))
-        checks = fit_checks(aim.problem, aim.with_spreads(best.values), best.prediction, found.slack, job.rng) + checks
+        checks = checks_of_fit(aim, best.values, best.prediction, found.slack, fitted, job.rng)
         tables = found.tables | {"optima": optima, "spreads": pd.DataFrame(spreads.items(), columns=["name", "value"])}
         tables = beside(
             tables | {"convergence": convergence, "residuals": residuals, "checks": table_of(checks)},

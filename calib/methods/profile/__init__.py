@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 from ...checks import fit_checks
 from ...checks.bounds import bound_checks, pressed_in_profiles
@@ -19,7 +20,7 @@ from ...optimisers.open_ends import with_room
 from ...optimisers.optimise import optimise, smallest_budget
 from ...optimisers.search import as_good_as_best, best_of
 from ...problem import Problem
-from ...problem.criteria import criterion_of
+from ...problem.criteria import Criterion, Posterior, criterion_of
 from ...problem.input_doubts import input_doubts
 from ...problem.objective import Prediction
 from ...results.run import Run
@@ -28,6 +29,7 @@ from .curves import Solution
 from .tracing import POINTS_PER_SIDE, Tracing
 
 _NEAR_BEST = 4  # noticeable gaps
+_CRITERIA = ("likelihood", "posterior")
 
 
 @repeatable
@@ -36,6 +38,7 @@ def profile(
     *,
     parameters: Sequence[str] | None = None,
     level: float = 0.95,
+    criterion: Literal["likelihood", "posterior"] | None = None,
     budget: int | None = None,
     start: Offered = None,
     seed: int = 0,
@@ -47,13 +50,14 @@ def profile(
 ) -> Run:
     """Find how far each parameter can move before the fit gets clearly worse, while the others are refitted.
 
-    Unlike a standard error, such an interval can be lopsided, and unlike `sample` it uses no priors. If it warns of
-    rival optima, call `sample` next.
+    Unlike a standard error, such an interval can be lopsided. If it warns of rival optima, call `sample` next.
 
     Args:
         problem: A `Problem` of your own, or `study.problem()`.
         parameters: The names to profile. By default, every fitted one but the values of single groups.
         level: The confidence level.
+        criterion: The "posterior" is the default where there are priors. The "likelihood" gives intervals that rest
+            on none.
         budget: The most times to run the model, for all the parameters together.
         start: Where to begin: best a fit, or else its folder or a dict.
         seed: The same seed gives the same answer, whatever `jobs` is.
@@ -80,7 +84,7 @@ def profile(
     start = accepted(problem, start)
     if not 0 < level < 1:
         raise CalibrationError(f"The level is {level}. Give a share between 0 and 1, such as 0.95.")
-    landscape = Landscape(criterion_of(problem, "likelihood"))
+    landscape = Landscape(_criterion(problem, criterion))
     names = list(dict.fromkeys(as_names(parameters) or outer_names(problem) or problem.space.names))
     for name in names:
         check_choice("free parameter", name, problem.space.names)
@@ -89,7 +93,8 @@ def profile(
     least = n_refits * (landscape.n_axes + 3) + (4 * smallest_budget(landscape) if landscape.members.names else 0)
     budget = checked_budget(default if budget is None else budget, least)
     first, doubts = start_of(problem, start)
-    with start_job(problem, "profile", {"parameters": names, "level": level, "start": first}, budget, options) as job:
+    settings = {"parameters": names, "level": level, "criterion": landscape.criterion.name, "start": first}
+    with start_job(problem, "profile", settings, budget, options) as job:
         evaluator, rivals = job.evaluator, rivals_of(problem, first, start)
         aim = with_room(landscape.criterion, [first, *rivals], evaluator, job.rng)
         problem, landscape, linear = aim.problem, Landscape(aim), None
@@ -110,15 +115,25 @@ def profile(
         score, residuals = problem.assess(prediction)
         summary: ProfileSummary = {
             "level": level,
+            "criterion": aim.name,
             "threshold": intervals["threshold"].max(),
             "n_parameters": len(names),
             "open": intervals["name"][intervals["lower_open"] | intervals["upper_open"]].tolist(),
         }
         doubts += tracing.doubts(budget) + input_doubts(aim, values, prediction)
         checks = fit_checks(problem, aim.with_spreads(values), prediction, linear.slack() if linear else None, job.rng)
-        checks += bound_checks(pressed_in_profiles(problem.space, intervals))
+        checks += bound_checks(problem, pressed_in_profiles(problem.space, intervals))
         tables = {"intervals": intervals, "profiles": curves, "residuals": residuals, "checks": table_of(checks)}
         return job.finish(values, {**summary, **score}, tables, doubts + doubts_of(checks))
+
+
+def _criterion(problem: Problem, name: str | None) -> Criterion:
+    """An interval needs a likelihood, so a study that names the error is profiled as if it named no criterion."""
+    if name is not None:
+        check_choice("criterion for a profile called", name, _CRITERIA)
+    elif problem.criterion not in _CRITERIA:
+        name = "posterior" if not problem.stochastic and Posterior(problem).priors.names else "likelihood"
+    return criterion_of(problem, name)
 
 
 def _outcome_at(problem: Problem, solution: Solution) -> tuple[dict[str, float], Prediction]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...curvature.linearisation import Linearisation
-from ...errors import Doubt
+from ...errors import Doubt, in_words
 from ...execution.evaluator import new_seed
 from ...execution.job import Job
 from ...optimisers.auto import refit
@@ -129,25 +129,38 @@ class Tracing:
         return self._problem.space.from_unit(np.full(len(self._problem.space.names), position))[name]
 
     def doubts(self, budget: int) -> list[Doubt]:
-        curves, found = self._curves.items(), {}
-        if names := [name for name, curve in curves if any(end.cause == "budget" for end in curve.ends())]:
-            found["budget"] = f"These stopped before the limit or the bound, and count as open: {', '.join(names)}."
-        if names := [name for name, curve in curves if curve.is_stuck()]:
-            found["stuck"] = (
-                f"Refits got stuck or ran out of budget for {', '.join(names)}, so the intervals are probably too"
-                f" narrow. Try `budget={4 * budget}`, or use MCMC."
+        curves = self._curves.items()
+        cut_short = [name for name, curve in curves if any(end.cause == "budget" for end in curve.ends())]
+        stuck = [name for name, curve in curves if curve.is_stuck()]
+        split = [name for name, curve in curves if curve.has_gap()]
+        doubts, findings = [], []
+        if cut_short:
+            findings.append(
+                f"The budget ended before the interval did for {in_words(cut_short)}, so it counts as open."
             )
-        elif refits_disagree(self._curves.values()):
-            found["approximate"] = (
+        if stuck:
+            findings.append(
+                f"Refits got stuck or ran out of budget for {in_words(stuck)}, so the interval is probably too narrow."
+            )
+        if findings:
+            advice = (
+                f"Run it again with `budget={4 * budget}`. If that does not help, take the intervals from `sample`."
+            )
+            doubts.append(Doubt("profile-unfinished", " ".join([*findings, advice])))
+        if not stuck and refits_disagree(self._curves.values()):
+            text = (
                 "The ends of these intervals are approximate, and another seed can move them. Refits from different"
-                " starts often disagreed, so the likelihood has small steps or many optima. Prefer MCMC."
+                " starts often disagreed, so the likelihood has small steps or many optima. Take the intervals from"
+                " `sample`."
             )
-        if names := [name for name, curve in curves if curve.has_gap()]:
-            found["many-optima"] = (
-                f"There are several optima: for {', '.join(names)}, some values inside the interval fit clearly worse"
-                " than its ends. Use MCMC to weigh them."
+            doubts.append(Doubt("rough-profile", text))
+        if split:
+            text = (
+                f"There are several optima: for {in_words(split)}, some values inside the interval fit clearly worse"
+                " than its ends. Use `sample` to weigh them, or rule some out by bounds."
             )
-        return [Doubt(code, text) for code, text in found.items()]
+            doubts.append(Doubt("split-interval", text))
+        return doubts
 
     def tables(self, values: Values) -> tuple[pd.DataFrame, pd.DataFrame]:
         intervals, points, best = [], [], self.best

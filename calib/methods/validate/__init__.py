@@ -8,23 +8,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...checks.bounds import under_parameters
 from ...checks.verdicts import label_of
 from ...curvature.linearisation import Linearisation
 from ...curvature.slopes import information_cost
-from ...errors import CalibrationError, Doubt, as_names, check_choice, in_words, not_converged, unused_name
+from ...errors import CalibrationError, Doubt, as_doubt, as_names, check_choice, in_words, not_converged, unused_name
 from ...execution.job import Job, Options, checked_budget, start_job
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, start_of
 from ...optimisers.landscape import Landscape
-from ...optimisers.open_ends import with_room
-from ...optimisers.optimise import default_budget, optimise, smallest_budget
+from ...optimisers.open_ends import widened, with_room
+from ...optimisers.optimise import Optimum, default_budget, optimise, smallest_budget
+from ...optimisers.search import best_of
 from ...problem import Problem
-from ...problem.criteria import Criterion, Deviance, criterion_of, is_random
+from ...problem.criteria import Criterion, CriterionName, Deviance, criterion_of
 from ...problem.input_doubts import input_doubts
 from ...problem.parameters import Values
 from ...results.run import Run
 from ...results.summaries import ValidationSummary
 from .forecasts import Forecast, forecast_from, predictive_intervals, probed_axes, with_flat_directions
+from .leaks import check_unseen
 from .scores import held_out_rows, scores
 
 
@@ -34,6 +37,7 @@ def validate(
     folds: Mapping[str, Sequence[bool] | np.ndarray | pd.Series] | str,
     *,
     by: Sequence[str] = (),
+    criterion: CriterionName | None = None,
     budget: int | None = None,
     start: Offered = None,
     narrow: Callable[[Problem], Problem] | None = None,
@@ -52,15 +56,18 @@ def validate(
 
     A parameter such as `rate[2012]`, if only left-out observations depend on it, takes the mean of the other rates.
     A random one takes its population's mean, and the spread between groups is in its forecast's interval.
-    A row that rests on any other parameter of which the kept data say nothing gets no forecast, and the run warns.
+    One that has a prior is left to it. A row that rests on any other parameter of which the kept data say nothing
+    gets no forecast, and the run warns.
 
     Args:
         problem: A `Problem` of your own, or `study.problem()`.
         folds: For each test a name, and True for every observation to leave out, as in {"late": year > 2005}. Or a
             column of the observations, such as "site", to leave out each of its values in turn.
         by: Columns of the observations, such as age, within which the naive mean is taken.
+        criterion: What each refit makes small, as for `fit`.
         budget: The most times to run the model, for all the folds together.
-        start: Values to begin from. By default there are none, since a fit to all the data would carry the answers in.
+        start: Values to try besides the search. They count only where they lead to a clearly better fit of the kept
+            data. A run that saw the left-out data would carry them in, and is refused.
         narrow: A function that fixes, in each fold's problem, any parameters that it leaves without data.
         seed: The same seed gives the same answer, whatever `jobs` is.
         out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
@@ -83,7 +90,7 @@ def validate(
     """
     options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)
-    aim = criterion_of(problem)
+    aim = criterion_of(problem, criterion)
     folds = folds_by(problem.observations, folds) if isinstance(folds, str) else folds
     if not isinstance(folds, Mapping) or not folds:
         raise CalibrationError('Give the folds as a dict, such as {"late": year > 2005}, or name a column.')
@@ -91,13 +98,18 @@ def validate(
     for name in by:
         check_choice("column of observations", name, problem.observations.columns)
     masks = {name: _mask(problem, name, given) for name, given in folds.items()}
-    default = len(masks) * default_budget(Landscape(aim))
-    budget = checked_budget(default if budget is None else budget, len(masks) * smallest_budget(Landscape(aim)))
-    first, doubts = ({}, []) if start is None else start_of(problem, start)
-    if start is not None:
-        text = "If the start was fitted to the left-out observations too, these forecasts are flattered."
-        doubts.append(Doubt("start", text))
-    settings = {"folds": {name: np.flatnonzero(mask) for name, mask in masks.items()}, "by": by, "start": first}
+    check_unseen(problem, start, np.any(list(masks.values()), axis=0))
+    n_searches = len(masks) * (1 if start is None else 2)
+    default = n_searches * default_budget(Landscape(aim))
+    budget = checked_budget(default if budget is None else budget, n_searches * smallest_budget(Landscape(aim)))
+    first = {} if start is None else start_of(problem, start)[0]
+    doubts = list[Doubt]()
+    settings: dict[str, Any] = {
+        "folds": {name: np.flatnonzero(mask) for name, mask in masks.items()},
+        "by": by,
+        "start": first,
+    }
+    settings["criterion"] = aim.name
     with start_job(problem, "validate", settings, budget, options) as job:
         parts, fits, unconverged, names, of_inputs = [], [], [], problem.space.names, dict[str, Doubt]()
         for name, left_out in masks.items():
@@ -112,8 +124,13 @@ def validate(
             doubts += _fold_doubts(problem, name, forecast, left_out & (problem.objective.weight > 0), parts[-1])
         if unconverged:
             text = f"these refits used their share of the budget unfinished: {', '.join(map(str, unconverged))}."
-            doubts.append(not_converged(f"{text} Try `budget={4 * budget}`."))
-        totals, validation, of_scores = scores(held_out := pd.concat(parts, ignore_index=True))
+            doubts.append(not_converged(f"{text} Run it again with `budget={4 * budget}`."))
+        held_out = pd.concat(parts, ignore_index=True)
+        if held_out["model_error"].isna().all():
+            causes = [doubt for doubt in doubts if doubt.code == "untouched"]
+            cause = causes[0] if causes else "It has no weight."
+            raise CalibrationError(f"Nothing that was left out could be scored. {cause} Or leave out other data.")
+        totals, validation, of_scores = scores(held_out, problem.structure.offers)
         summary = ValidationSummary(naive_forecast=", ".join(["quantity", *by]), criterion=aim.name)
         refits = pd.DataFrame(fits, columns=[unused_name("fold", names), unused_name("fit_error", names), *names])
         tables = {"validation": validation, "held_out": held_out, "refits": refits}
@@ -133,16 +150,19 @@ def _mask(problem: Problem, name: str, given: Any) -> np.ndarray:
 
 
 def _fold_doubts(problem: Problem, name: str, forecast: Forecast, asked: np.ndarray, rows: pd.DataFrame) -> list[Doubt]:
+    where = f'In the test "{name}":'
     cautions = problem.about.cautions(forecast.values) if rows["lost"].any() and problem.about.cautions else []
-    texts = [("lost", text) for text in cautions]
-    if count := np.count_nonzero(forecast.arbitrary & asked):
-        text = (
-            f"The kept data do not fix {in_words(dict.fromkeys(forecast.untouched))}, so {count} of the left-out"
-            " observations have no forecast. Hold that fixed, or name it as one of a family, such as level[a], to have"
-            " it take the mean of the others."
-        )
-        texts.append(("untouched", text))
-    return [Doubt(code, f'In the test "{name}": {text}') for code, text in texts]
+    doubts = [Doubt(doubt.code, f"{where} {doubt}") for doubt in map(as_doubt, cautions)]
+    count = np.count_nonzero(forecast.arbitrary & asked)
+    if not count:
+        return doubts
+    text = (
+        f"{where} The kept data do not fix {in_words(dict.fromkeys(forecast.untouched))}, so {count} of the left-out"
+        f" observations have no forecast. Hold that fixed{under_parameters(problem)}."
+    )
+    if problem.structure.offers.is_users_model:
+        text += " Or name it as one of a family, such as level[a], to have it take the mean of the others."
+    return [*doubts, Doubt("untouched", text)]
 
 
 def folds_by(observations: pd.DataFrame, column: str) -> dict[str, np.ndarray]:
@@ -158,23 +178,39 @@ def _refit(
     whole: Problem, aim: Criterion, start: Values | None, job: Job
 ) -> tuple[Forecast, np.ndarray, bool, list[Doubt]]:
     """The forecast, its intervals, and whether the search converged. What would take much of the budget is skipped."""
-    evaluator, aim = job.evaluator, with_room(aim, [start] if start else [], job.evaluator, job.rng)
+    evaluator = job.evaluator
+    aim = with_room(aim, [], evaluator, job.rng)
+    aim = widened(aim, [start] if start else [])
     kept = aim.problem
     intervals = np.full((2, len(whole.observations)), np.nan)
-    # The likelihood knows which errors are shared, so intervals rest on it whatever the refit made small.
-    deviance, least = Deviance(kept), smallest_budget(Landscape(aim))
-    for_probes = cost if evaluator.remaining >= least + (cost := int(probed_axes(kept).sum()) + 1) else 0
+    # The likelihood knows which errors are shared, so intervals rest on it even if the refit made the error small.
+    deviance = aim if isinstance(aim, Deviance) else Deviance(kept)
+    least = smallest_budget(Landscape(aim)) * (2 if start else 1)
+    for_probes = cost if evaluator.remaining >= least + (cost := int(probed_axes(aim).sum()) + 1) else 0
     for_slopes = cost if evaluator.remaining >= for_probes + 8 * (cost := information_cost(deviance)) else 0
-    best = optimise(Landscape(aim), "auto", start, evaluator.remaining - for_probes - for_slopes, evaluator, job.rng)
-    evaluator.stage, aim = "(forecasting)", best.aim
-    forecast = forecast_from(kept, best.values, best.prediction, evaluator)
+    for_slopes = for_slopes if evaluator.remaining >= least + for_probes + for_slopes else 0
+    with evaluator.limited_to(evaluator.remaining - for_probes - for_slopes):
+        best = _best_fit(Landscape(aim), start, job)
+    evaluator.stage = "(forecasting)"
+    aim = best.aim
+    deviance = aim if isinstance(aim, Deviance) else deviance
+    forecast = forecast_from(aim, best.values, best.prediction, evaluator)
     if for_slopes and kept.space.names:
         followed = whole.objective.weight > 0
-        linear = Linearisation(
-            aim if is_random(kept) else deviance, forecast.values, forecast.prediction, evaluator, best.rough, followed
-        )
+        linear = Linearisation(deviance, forecast.values, forecast.prediction, evaluator, best.rough, followed)
         forecast = with_flat_directions(forecast, linear)
         if kept.likelihood.simulates and deviance.has_residuals:
             intervals = predictive_intervals(whole, forecast, linear, job.rng)
-    doubts = input_doubts(aim, best.values, best.prediction)
-    return forecast, intervals, best.converged, doubts
+    return forecast, intervals, best.converged, input_doubts(aim, best.values, best.prediction)
+
+
+def _best_fit(landscape: Landscape, start: Values | None, job: Job) -> Optimum:
+    """A start may owe something to the left-out data, so it must not choose between fits that are equally good."""
+    evaluator = job.evaluator
+    if start is None:
+        return optimise(landscape, "auto", None, evaluator.remaining, evaluator, job.rng)
+    unaided = optimise(landscape, "auto", None, evaluator.remaining // 2, evaluator, job.rng)
+    started = optimise(landscape, "auto", start, evaluator.remaining, evaluator, job.rng)
+    end = best_of(started.searches)
+    is_better = (end.missing, end.error + started.aim.noticeable(end.error)) < best_of(unaided.searches).score
+    return started if is_better else unaided

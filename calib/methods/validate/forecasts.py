@@ -9,6 +9,7 @@ from ...curvature.covariance import FLAT
 from ...curvature.linearisation import Linearisation
 from ...execution.evaluator import Evaluator
 from ...problem import Problem
+from ...problem.criteria import Criterion, Posterior
 from ...problem.objective import Prediction
 
 _DRAWS = 2000
@@ -25,17 +26,23 @@ class Forecast(NamedTuple):
     untouched: list[str]  # the parameters to blame
 
 
-def probed_axes(problem: Problem) -> np.ndarray:
-    """A random group that has no data is at its population's mean already."""
-    random = [name for own in problem.families if own.random for name in (own.name, own.sd, *own.names)]
-    return ~np.isin(problem.space.names, random)
+def probed_axes(aim: Criterion) -> np.ndarray:
+    """With no data, a random group is at its population's mean already, and a parameter with a prior at its peak."""
+    problem = aim.problem
+    settled = [name for family in problem.families if family.random for name in (family.name, family.sd, *family.names)]
+    if isinstance(aim, Posterior):
+        # A shared-normal prior only ties the members of a family together, as borrowing does.
+        tied = [p.name for p in problem.space.free if p.prior and p.prior.kind == "shared-normal"]
+        settled += [name for name in aim.priors.names if name not in tied]
+    return ~np.isin(problem.space.names, settled)
 
 
-def forecast_from(kept: Problem, best: dict[str, float], centre: Prediction, evaluator: Evaluator) -> Forecast:
+def forecast_from(aim: Criterion, best: dict[str, float], centre: Prediction, evaluator: Evaluator) -> Forecast:
     """A parameter such as rate[2012] that no kept observation depends on takes the mean of the other rates."""
+    kept = aim.problem
     space, used, fitted = kept.space, kept.objective.weight > 0, centre.values
     plain = Forecast(best, centre, np.empty((0, len(space.names))), np.zeros(len(used), bool), [])
-    probed = probed_axes(kept)
+    probed = probed_axes(aim)
     if not 0 < probed.sum() < evaluator.remaining:
         return plain
 

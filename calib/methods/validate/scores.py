@@ -9,7 +9,7 @@ import pandas as pd
 from ...errors import Doubt
 from ...problem import Problem
 from ...problem.objective import Prediction
-from ...problem.structure import naive_forecast
+from ...problem.structure import Offers, naive_forecast
 from .forecasts import Forecast
 
 _NEXT_TO_NONE = 1e-6  # of the observed number
@@ -35,18 +35,16 @@ def held_out_rows(
     )[left_out]
 
 
-def scores(held_out: pd.DataFrame) -> tuple[dict[str, Any], pd.DataFrame, list[Doubt]]:
+def scores(held_out: pd.DataFrame, offers: Offers) -> tuple[dict[str, Any], pd.DataFrame, list[Doubt]]:
     """Over all the folds, and for each. Both forecasts are scored on the same rows, unless there is no naive one."""
     forecast, doubts = held_out.dropna(subset="model_error"), []
     scored = forecast.dropna(subset="naive_error") if forecast["naive_error"].notna().any() else forecast
-    if scored.empty:
-        doubts.append(Doubt("unscored", "Nothing that was left out could be scored. Choose other folds.", "fatal"))
-    elif scored["naive_error"].isna().all():
-        text = "No kept observations are like those left out, so there is no naive forecast to beat."
-        doubts.append(Doubt("unscored", f"{text} Take its mean within fewer columns."))
-    elif len(scored) < len(forecast):
-        text = f"{len(forecast) - len(scored)} of {len(forecast)} left-out observations have no naive forecast"
-        doubts.append(Doubt("unscored", f"{text}, and are not scored."))
+    n_unmatched = forecast["naive_error"].isna().sum()
+    if n_unmatched:
+        text = f"{n_unmatched} of {len(forecast)} left-out observations have no naive forecast, and are not scored."
+        if n_unmatched == len(forecast):
+            text = "No kept observations are like those left out, so there is no naive forecast to beat."
+        doubts.append(Doubt("unscored", f"{text} {_how_to_match(offers)}"))
     overall = _totals(scored)
     terms = {quantity: _totals(rows) for quantity, rows in scored.groupby("quantity", sort=False)}
     summary = {"error": overall.pop("model_error"), "n_observations": overall.pop("n"), **overall, "terms": terms}
@@ -54,10 +52,20 @@ def scores(held_out: pd.DataFrame) -> tuple[dict[str, Any], pd.DataFrame, list[D
         text = (
             f"For {summary['n_lost']} of the left-out observations there is no prediction, or the model has that thing"
             f" die out. That makes up {scored['model_error'][scored['lost']].sum():.4g} of the error."
+            " They are marked as lost in the table held_out. Check their inputs. If the refitted values are to blame,"
+            " rule those out by bounds."
         )
-        doubts.append(Doubt("lost", text))
+        doubts.append(Doubt("lost-forecasts", text))
     each = [(*keys, *_totals(rows).values()) for keys, rows in scored.groupby(["fold", "quantity"], sort=False)]
     return summary, pd.DataFrame(each, columns=["fold", "quantity", *_totals(scored)]), doubts
+
+
+def _how_to_match(offers: Offers) -> str:
+    advice = "Leave out other data, so that some like them are kept."
+    if not offers.is_users_model:
+        return advice
+    setting = f"naive_by in {offers.file}" if offers.file else "`by`"
+    return f"{advice} Or name fewer columns as {setting}."
 
 
 def _totals(rows: pd.DataFrame) -> dict[str, Any]:

@@ -1,0 +1,138 @@
+"""Cures that a problem will really accept, in the words of its study file or of Python."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..errors import CalibrationError
+from ..problem import Problem
+from ..problem.error_models.base import ErrorModel
+from ..problem.error_models.correlated import CorrelatedErrors, Links
+from ..problem.error_models.counts import CountErrors
+from ..problem.error_models.own import FunctionErrors, SubclassErrors
+from ..problem.families import labels_in
+from ..problem.structure import Offers
+
+_STUDENT_DF = 4  # a usual choice: heavy tails, and yet a finite variance
+_WITHOUT_STUDENT = (CountErrors, CorrelatedErrors, FunctionErrors, SubclassErrors)
+
+
+@dataclass(frozen=True)
+class Cures:
+    """For one quantity. Each method gives a sentence, or nothing if the problem would refuse that cure."""
+
+    problem: Problem  # of a joint problem, the member that has the quantity
+    errors: ErrorModel  # the quantity's
+    file: str  # where its settings are, or nothing in Python
+    criterion_step: str  # what else a change of the likelihood needs, if it is to act
+
+    @property
+    def offers(self) -> Offers:
+        return self.problem.structure.offers
+
+    @property
+    def suspects(self) -> Sequence[str]:
+        """The columns that the model names beforehand as likely to show a pattern."""
+        return list(self.problem.structure.remedies)
+
+    def for_outliers(self) -> str:
+        if self._is_poisson():
+            return self.for_scatter()
+        has_student = self.problem.likelihood.student_df is not None
+        if has_student or isinstance(self.errors, _WITHOUT_STUDENT) or "student_df" not in self.offers.likelihood:
+            return ""
+        return f"To allow for outliers, {self._in_likelihood('student_df', _STUDENT_DF)}.{self.criterion_step}"
+
+    def for_scatter(self) -> str:
+        if self._is_poisson():
+            where = f" under [likelihood] in {self.file}" if self.file else ""
+            return f'For counts that vary more, put "negative-binomial" for "poisson"{where}.{self.criterion_step}'
+        if self.errors.made_from.sd is not None:
+            return "State larger errors for the observations, or state none, so that their scatter is estimated."
+        fixed = [p.name for p in self.errors.parameters if not p.free and p.name in self.errors.made_from.given]
+        return f"Do not fix {' or '.join(fixed)}, so that the scatter is estimated." if fixed else ""
+
+    def for_groups(self, column: str) -> str:
+        """For residuals that differ between the labels of a column."""
+        cures = [self._by(column)]
+        if "shared_by" in self.offers.likelihood and self._accepts(Links(shared_by=column)):
+            setting = self._in_likelihood("shared_by", f'"{column}"')
+            cures.append(f"If the rows of one {column} share an error, {setting}.")
+        return " ".join(filter(None, cures)) + self.criterion_step if any(cures) else ""
+
+    def for_runs(self, column: str) -> str:
+        """For residuals that are like their neighbours along a column."""
+        if "serial" not in self.offers.likelihood or not self._accepts(Links(serial=column)):
+            return ""
+        setting = self._in_likelihood("serial", f'"{column}"')
+        return f"For errors that linger, {setting}.{self.criterion_step}"
+
+    def for_suspect(self, column: str) -> str:
+        remedy = self.problem.structure.remedies[column]
+        if self.offers.file:
+            remedy = remedy.replace(self.offers.file, self.file)
+        return remedy + self.criterion_step if "[likelihood]" in remedy else remedy
+
+    def _by(self, column: str) -> str:
+        if not self._has_labels(column):
+            return ""
+        already_vary = {p.family for p in self.problem.space if p.label}
+        if self.offers.groupings is None:
+            names = [p.name for p in self.problem.space.free if p.family not in already_vary]
+            subject = "a parameter"
+        else:
+            names = [name for name, by in self.offers.groupings.items() if by == column and name not in already_vary]
+            subject = " or ".join(names)
+        if not names:
+            return ""
+        settings = f'by="{column}" and random=True'
+        if self.file:
+            settings = f'by = "{column}" and random = true under [parameters] in {self.file}'
+        return f"If {subject} may differ by {column}, give it {settings}."
+
+    def _in_likelihood(self, key: str, value: object) -> str:
+        if self.file:
+            return f"put {key} = {value} under [likelihood] in {self.file}"
+        return f"give the problem a Likelihood with {key}={value}"
+
+    def _is_poisson(self) -> bool:
+        return isinstance(self.errors, CountErrors) and not self.errors.parameters
+
+    def _has_labels(self, column: str) -> bool:
+        try:
+            labels_in(self.problem.observations, column, "The cure")
+        except CalibrationError:
+            return False
+        return True
+
+    def _accepts(self, links: Links) -> bool:
+        """Links hold for every quantity, and each must have one kind of errors. The surest test is to make them."""
+        likelihood = self.problem.likelihood
+        quantities = [name for model in likelihood.models for name in model.table["quantity"].unique()]
+        try:
+            for part, model in zip(likelihood.parts, likelihood.models, strict=True):
+                CorrelatedErrors(model.made_from, part.make, links)
+        except CalibrationError:
+            return False
+        return len(quantities) == len(set(quantities))
+
+
+def cures_for(whole: Problem, row: int, by_error: bool) -> Cures:
+    """For the quantity of this observation. `by_error` says that the run minimised the error."""
+    problem = whole
+    file = whole.structure.offers.file
+    for member in whole.members:
+        if member.rows.start <= row < member.rows.stop:
+            problem = member.problem
+            file = problem.structure.offers.file and f"the {problem.structure.offers.file} of {member.label}"
+            row -= member.rows.start
+            break
+    errors = next(model for model in problem.likelihood.models if row in model.rows)
+    return Cures(problem, errors, file, _criterion_step(whole, problem.structure.offers.file, by_error))
+
+
+def _criterion_step(whole: Problem, file: str, by_error: bool) -> str:
+    criteria = [whole.criterion, *(member.problem.criterion for member in whole.members)]
+    if file and "error" in criteria:
+        where = f"each {file} that has it" if whole.members else file
+        return f' Also remove the line criterion = "error" from {where}, as the error ignores that setting.'
+    return ' Then leave out `criterion="error"`, which ignores that setting.' if by_error else ""
