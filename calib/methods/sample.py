@@ -52,7 +52,8 @@ def sample(
         budget: The most times to run the model. The default grows with the number of parameters. MCMC stops
             sooner, once it passes its checks.
         start: For MCMC, where to begin: best a fit, or else its folder or a dict. Or an earlier run of the
-            same method and problem, to extend it: `budget` then counts what that run spent too.
+            same method and problem, to extend it: `budget` then counts what that run spent too. ABC and "refit" draw
+            from the priors, and need no values to begin from.
         keep: The share of simulations that "abc-rejection" keeps. By default, the share that makes the widths
             of the intervals surest.
         weights: For ABC, how much each quantity counts, as in {"length": 2}.
@@ -80,7 +81,10 @@ def sample(
     """
     options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)
-    method = method or ("abc-rejection" if problem.stochastic else "refit" if exact_of(problem) else None)
+    if method is None and problem.stochastic:
+        method = "abc-smc" if is_run_of(start, "abc-smc") else "abc-rejection"
+    elif method is None and exact_of(problem):
+        method = "refit"
     if method:
         check_choice("sampling method", method, SAMPLERS)
     if method != "refit":  # which has something to draw even with no observations
@@ -95,7 +99,7 @@ def sample(
             takers = " or ".join(other for other, row in SAMPLERS.items() if name in row.keywords)
             raise CalibrationError(f"{name} has no meaning for {method}. Leave it out, or use {takers}.")
     plan = sampler.plan(target, start, **own)
-    earlier, doubts = run_to_extend(problem, start, method, plan, budget)
+    earlier = run_to_extend(problem, start, method, plan, budget)
     before, settings = spent_by(earlier), {"method": method, **plan.settings}
     budget = checked_budget(plan.default(before) if budget is None else budget, plan.least)
     reserve = plan.reserve(max(budget, before), earlier)
@@ -108,7 +112,7 @@ def sample(
             job.rng = np.random.default_rng([seed, before])  # even one seed must not repeat the earlier draws
         job.evaluator.if_long = plan.if_long
         draws = sampler.draw(target, job, earlier, **plan.handed)
-        return summarise(job, target, draws, [*plan.doubts, *doubts], before, start)
+        return summarise(job, target, draws, before, start)
 
 
 def _method_for_budget(target: Target, start: Given, budget: int | None) -> SamplerName:

@@ -4,7 +4,7 @@ from typing import TypeGuard
 
 import numpy as np
 
-from ..errors import CalibrationError, Doubt
+from ..errors import CalibrationError
 from ..execution.rechecks import Recheck, agree
 from ..execution.start_values import Given
 from ..problem import Problem
@@ -21,32 +21,40 @@ def spent_by(run: Run | None) -> int:
     return summary.get("total_evaluations", summary.get("simulations", summary["evaluations"]))
 
 
-def run_to_extend(
-    problem: Problem, start: Given, method: str, plan: Plan, budget: int | None
-) -> tuple[Run | None, list[Doubt]]:
-    """Or else why this is a new run. Finding one takes an evaluation."""
-    uses_values = "start" in plan.settings
+def how_to_extend(budget: int) -> str:
+    return f"Repeat it with this run as the start and `budget={budget}`, which goes on from here."
+
+
+def run_to_extend(problem: Problem, start: Given, method: str, plan: Plan, budget: int | None) -> Run | None:
+    """None if the start gives no more than values to begin from. Finding one takes an evaluation."""
     if not is_run_of(start, method) or plan.least_more is None:
-        text = f"{method} takes no starting values, so the start was not used."
-        return None, [] if start is None or uses_values else [Doubt("start", text)]
+        return None
     changed = [name for name, digest in problem.fingerprint().items() if start.record["inputs"].get(name) != digest]
-    if changed and uses_values:
-        return None, []  # as in a yearly update
-    if changed := [*changed, *plan.obstacles] or ([] if _gives_as_before(problem, start) else ["what the model gives"]):
-        listed = ", ".join(changed)
-        if not plan.least_more:
-            raise CalibrationError(f"That run was made before a change to: {listed}. Restore it, or make a new one.")
-        return None, [Doubt("not-extended", f"This is a new run, because this has changed since that one: {listed}.")]
-    if plan.least_more and budget is not None and budget < (needed := spent_by(start) + plan.least_more):
-        text = f"This is a new run. To extend that one, give at least `budget={needed}`, which counts what it spent."
-        return None, [Doubt("not-extended", text)]
-    return start, []
+    changed += plan.obstacles
+    if not changed and not _gives_as_before(problem, start):
+        changed = ["what the model gives"]
+    if changed and "start" in plan.settings:
+        return None  # as in a yearly update
+    if changed:
+        raise CalibrationError(
+            f"That run was made before a change to: {', '.join(changed)}. Restore it, or give no start to make a new"
+            " one."
+        )
+    needed = spent_by(start) + plan.least_more
+    if plan.least_more and budget is not None and budget < needed:
+        raise CalibrationError(
+            f"The budget counts what that run spent, so to extend it give at least `budget={needed}`. For a new run,"
+            " start from a fit."
+        )
+    return start
 
 
 def _gives_as_before(problem: Problem, run: Run) -> bool:
     """A hash cannot see a change in what the model's function calls or reads. ABC keeps a simulation to try again."""
     if not (kept := run.record.get("witness")):
-        return problem.stochastic or agree(problem.predict(run.parameters), run.tables["residuals"]["predicted"])
+        residuals = run.tables["residuals"]
+        before = residuals.get("predicted_at_best", residuals["predicted"])
+        return problem.stochastic or agree(problem.predict(run.parameters), before)
     gave = np.array(kept["gave"], dtype=float)
 
     def again() -> np.ndarray:

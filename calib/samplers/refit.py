@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import CalibrationError, Doubt
+from ..checks.bounds import under_parameters
+from ..errors import CalibrationError, Doubt, in_words
 from ..execution.evaluator import new_seed
 from ..execution.job import Job
 from ..execution.model_tables import banded
@@ -62,7 +63,9 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
         raise CalibrationError("In most draws, no values meet the observations. Check the uncertainties and bounds.")
     if len(found) < (1 - _TOLERATED_LOSS) * count:
         text = f"In {1 - len(found) / count:.0%} of the draws no values met the observations, so those were left out."
-        doubts.append(Doubt("missing", f"{text} Check the uncertainties and the bounds."))
+        names = in_words(dict.fromkeys(problem.space[name].family for name in exact.names))
+        advice = f"Widen the bounds of {names}{under_parameters(problem)}, or check that no stated error is too large."
+        doubts.append(Doubt("unmet-draws", f"{text} {advice}"))
     points, predictions = found[:, : target.n_axes], found[:, target.n_axes :]
     vectors = [target.model_values(point) for point in points[:n_banded]]
     return Draws(

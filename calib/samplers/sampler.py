@@ -36,14 +36,13 @@ class Draws:
 class Plan(NamedTuple):
     """What a sampler asks of its job. Budgets count what an earlier run spent."""
 
-    settings: Mapping[str, Any] = {}  # the job records them; with no "start", the user is told that theirs is unused
+    settings: Mapping[str, Any] = {}  # the job records them; with no "start", it has no use for starting values
     least: int = 100
     default: Callable[[int], int] = lambda spent: max(2 * spent, 20_000)
     least_more: int | None = None  # to extend a run: 0 if that may only be judged again, and None if it cannot be
     obstacles: Sequence[str] = ()  # changes, besides the problem's, that keep the start from being extended
     reserve: Callable[[int, Run | None], int] = lambda budget, earlier: 0  # spent even if the budget has none left
     minds_noise: bool = True
-    doubts: Sequence[Doubt] = ()
     handed: Mapping[str, Any] = {}  # further keywords for `draw`
     if_long: str = ""  # what to advise if the budget would take hours
 

@@ -7,6 +7,7 @@ from ..checks.verdicts import doubts_of, table_of
 from ..errors import Doubt, in_words, not_converged, unused_name
 from ..execution.job import Job
 from ..execution.model_tables import beside, column_quantiles, details_of
+from ..execution.posterior_prediction import median_prediction
 from ..execution.start_values import Given
 from ..problem import Problem
 from ..problem.criteria import Deviance
@@ -34,7 +35,7 @@ _OVERCONFIDENT = (
 )
 
 
-def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], before: int, start: Given) -> Run:
+def summarise(job: Job, target: Target, draws: Draws, before: int, start: Given) -> Run:
     """An earlier run spent `before`."""
     job.evaluator.announce("(summarising)")
     target = draws.target or target
@@ -55,7 +56,8 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
     per_row = (
         {"posterior_predictive": predictions} if is_exact else _per_row(target, predicted_at, predictions, job.rng)
     )
-    score, residuals = problem.assess(Prediction(predictions[best]))
+    score, residuals = problem.assess(Prediction(predictions[best]) if is_exact else median_prediction(predictions))
+    residuals["predicted_at_best"] = predictions[best]
     residuals["predictive_lower"], residuals["predictive_upper"] = column_quantiles(
         per_row["posterior_predictive"], [0.05, 0.95]
     )
@@ -98,7 +100,7 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
     tables["checks"], of_checks = table_of(checks), doubts_of(checks)
     # This one also serves a stochastic model, whose scatter has no test.
     if counted["inside"] < POOR_COVERAGE * counted["all"] and not any(own.code == "scatter" for own in of_checks):
-        found.append(Doubt("poor-coverage", _OVERCONFIDENT))
+        found.append(_poor_coverage(problem))
     about = problem.about
     attrs = {"title": about.title, "synthetic": int(about.synthetic), "converged": int(converged)}
     groups = {group: values.reshape(*draws.merit.shape, -1) for group, values in per_row.items()}
@@ -116,8 +118,15 @@ def summarise(job: Job, target: Target, draws: Draws, doubts: list[Doubt], befor
             target.likelihood, space.from_unit(predicted_at[best]), Prediction(predictions[best])
         )
     tables = beside(tables | draws.tables, details_of(problem, values) if draws.bands is None else draws.bands)
-    doubts = found + draws.doubts + of_checks + doubts
+    doubts = found + draws.doubts + of_checks
     return job.finish(values, {**summary, **score, **draws.summary}, tables, doubts, data, draws.arrays)
+
+
+def _poor_coverage(problem: Problem) -> Doubt:
+    advice = "Look for a pattern in the residuals, and for a bound or a prior that keeps the model from the data."
+    if problem.stochastic and problem.structure.offers.is_users_model:
+        advice += " Have the model simulate the observations' sampling error too."
+    return Doubt("poor-coverage", f"{_OVERCONFIDENT} {advice}")
 
 
 def _bound_doubts(space: ParameterSpace, natural: np.ndarray) -> list[Doubt]:

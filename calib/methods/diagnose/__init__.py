@@ -14,7 +14,7 @@ from ...errors import CalibrationError, as_names, check_choice, in_words
 from ...execution.job import Options, checked_budget, start_job
 from ...execution.model_tables import beside, details_of
 from ...execution.provenance import repeatable
-from ...execution.start_values import Offered, accepted, criterion_behind, is_of_these_data, start_of
+from ...execution.start_values import Offered, accepted, criterion_behind, first_values, is_of_these_data
 from ...optimisers.landscape import Landscape
 from ...optimisers.least_squares import ROUND, refit_cost
 from ...optimisers.open_ends import with_room
@@ -111,7 +111,7 @@ def diagnose(
     ]
     for_search = ROUND * refit_cost(landscape) if earlier else default_budget(landscape)
     budget = _budget(budget, landscape, for_search, sum(descents), earlier)
-    first = start_of(problem, at)[0]
+    first = first_values(problem, at)
     settings = {"at": first, "years": years, "time": time, "parameters": asked, "criterion": landscape.criterion.name}
     settings["drivers"] = {name: driver.fingerprint() for name, driver in drivers.items()}
     with start_job(problem, "diagnose", settings, budget, options) as job:

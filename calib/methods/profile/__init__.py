@@ -12,7 +12,7 @@ from ...curvature.slopes import information_cost
 from ...errors import CalibrationError, as_names, check_choice
 from ...execution.job import Options, checked_budget, start_job
 from ...execution.provenance import repeatable
-from ...execution.start_values import Offered, accepted, rivals_of, start_of
+from ...execution.start_values import Offered, accepted, first_values, rivals_of
 from ...groups.members import outer_names
 from ...optimisers.landscape import Landscape
 from ...optimisers.least_squares import first_look, refit_cost
@@ -92,7 +92,7 @@ def profile(
     default = max(n_refits * refit_cost(landscape), 5000)
     least = n_refits * (landscape.n_axes + 3) + (4 * smallest_budget(landscape) if landscape.members.names else 0)
     budget = checked_budget(default if budget is None else budget, least)
-    first, doubts = start_of(problem, start)
+    first = first_values(problem, start)
     settings = {"parameters": names, "level": level, "criterion": landscape.criterion.name, "start": first}
     with start_job(problem, "profile", settings, budget, options) as job:
         evaluator, rivals = job.evaluator, rivals_of(problem, first, start)
@@ -120,7 +120,7 @@ def profile(
             "n_parameters": len(names),
             "open": intervals["name"][intervals["lower_open"] | intervals["upper_open"]].tolist(),
         }
-        doubts += tracing.doubts(budget) + input_doubts(aim, values, prediction)
+        doubts = tracing.doubts(budget) + input_doubts(aim, values, prediction)
         checks = fit_checks(problem, aim.with_spreads(values), prediction, linear.slack() if linear else None, job.rng)
         checks += bound_checks(problem, pressed_in_profiles(problem.space, intervals))
         tables = {"intervals": intervals, "profiles": curves, "residuals": residuals, "checks": table_of(checks)}

@@ -15,7 +15,7 @@ from ...curvature.slopes import information_cost
 from ...errors import CalibrationError, Doubt, as_doubt, as_names, check_choice, in_words, not_converged, unused_name
 from ...execution.job import Job, Options, checked_budget, start_job
 from ...execution.provenance import repeatable
-from ...execution.start_values import Offered, accepted, start_of
+from ...execution.start_values import Offered, accepted, first_values
 from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import widened, with_room
 from ...optimisers.optimise import Optimum, default_budget, optimise, smallest_budget
@@ -102,7 +102,7 @@ def validate(
     n_searches = len(masks) * (1 if start is None else 2)
     default = n_searches * default_budget(Landscape(aim))
     budget = checked_budget(default if budget is None else budget, n_searches * smallest_budget(Landscape(aim)))
-    first = {} if start is None else start_of(problem, start)[0]
+    first = {} if start is None else first_values(problem, start)
     doubts = list[Doubt]()
     settings: dict[str, Any] = {
         "folds": {name: np.flatnonzero(mask) for name, mask in masks.items()},

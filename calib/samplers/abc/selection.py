@@ -1,11 +1,14 @@
 """Which simulations to keep, and how far the intervals that they give can be trusted."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from ...errors import Doubt
+from ..extension import how_to_extend
+from ..mcmc.sampler import usual_budget
 from ..sampler import Draws
 from ..target import Target
 from .adjustment import adjusted
@@ -125,9 +128,9 @@ def as_draws(target: Target, choice: Choice, most: int, rng: np.random.Generator
 def failed_checks(target: Target, draws: Draws, budget: int) -> list[str]:
     doubts, ess = [], draws.ess[0]
     if ess < SMALLEST_ESS - 0.5:
+        more = max(4, math.ceil(SMALLEST_ESS / ess)) * budget
         doubts.append(
-            f"The effective sample size is {ess:.0f}, and should be at least {SMALLEST_ESS}. {_more(budget)}, or keep"
-            " a larger share."
+            f"The effective sample size is {ess:.0f}, and should be at least {SMALLEST_ESS}. {how_to_extend(more)}"
         )
     if not target.problem.stochastic:
         fits = target.of_predictions(draws.points[0], draws.predictions[0])
@@ -136,7 +139,7 @@ def failed_checks(target: Target, draws: Draws, budget: int) -> list[str]:
             doubts.append(
                 f"The tolerance is too wide: the median draw's log likelihood is {gap:.0f} below the best one's, where"
                 f" the exact posterior would give about {target.n_axes / 2:.0f}. Use"
-                ' `method="mcmc"`, or a far larger budget.'
+                f" `method='mcmc', budget={usual_budget(target)}` in place of ABC and its settings."
             )
     return doubts
 
@@ -147,8 +150,10 @@ def width_doubts(target: Target, choice: Choice, budget: int) -> list[Doubt]:
         text = (
             f"The data lie beyond all the closest simulations in what they say of {names}, so regression cannot adjust"
             " the draws. The intervals show only where the model comes closest, and their widths depend on the"
-            " tolerance. Look at the residuals: the model may miss a pattern in the data, or lack their sampling error."
+            " tolerance. Look at the residuals, and at the bounds of those parameters."
         )
+        if target.problem.structure.offers.is_users_model:
+            text += " The model may miss a pattern in the data, or lack their sampling error."
         return [Doubt("beyond-simulations", text)]
     if choice.doubt <= np.log1p(WIDTH_ALLOWANCE):
         return []
@@ -158,10 +163,8 @@ def width_doubts(target: Target, choice: Choice, budget: int) -> list[Doubt]:
         how = f"{np.expm1(bias):.0%} too wide" if bias > 0 else f"{-np.expm1(bias):.0%} too narrow"
         how = f"{np.exp(bias):.1f} times too wide" if bias > np.log(2) else how
         causes = f"the tolerance makes that of {target.space.names[worst]} about {how}, and {causes}"
-    other = ", or `adjust=True`" if not choice.adjusted and abs(bias) > 0.02 else ""
-    text = f"The intervals' widths may be out by more than {WIDTH_ALLOWANCE:.0%}: {causes}. {_more(budget)}{other}."
+    advice = how_to_extend(4 * budget)
+    if not choice.adjusted and abs(bias) > 0.02:
+        advice += " Adding `adjust=True` corrects for the tolerance."
+    text = f"The intervals' widths may be out by more than {WIDTH_ALLOWANCE:.0%}: {causes}. {advice}"
     return [Doubt("widths", text)]
-
-
-def _more(budget: int) -> str:
-    return f"Give this run as the start of one with `budget={4 * budget}`"

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...results.arviz_io import effective_sizes, rhat
+from ..extension import how_to_extend
 from ..target import Target
 
 LARGEST_RHAT, SMALLEST_ESS = 1.05, 400
@@ -92,7 +93,5 @@ def doubts_about(
 
 def advice(least_ess: float, budget: int) -> list[str]:
     factor = int(np.clip(np.nan_to_num(2 * SMALLEST_ESS / least_ess, nan=10), 2, 10))
-    return [
-        f"Give this run as the start of one with `budget={factor * int(float(f'{budget:.2g}'))}`, which goes on from"
-        " here, or fix parameters that the data cannot determine."
-    ]
+    more = factor * int(float(f"{budget:.2g}"))
+    return [how_to_extend(more), "If that does not help, fix parameters that the data cannot determine."]

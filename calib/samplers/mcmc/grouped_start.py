@@ -9,7 +9,7 @@ import numpy as np
 from ...curvature.linearisation import Linearisation
 from ...errors import CalibrationError
 from ...execution.job import Job
-from ...execution.start_values import start_of
+from ...execution.start_values import first_values
 from ...groups.members import Spent
 from ...optimisers.landscape import Landscape
 from ...optimisers.least_squares import first_look
@@ -27,7 +27,7 @@ _RIVAL_GAPS = 5
 def marginal_modes(target: Target, given: Sequence[Values], job: Job) -> list[Normal]:
     """The best first, with the groups integrated out."""
     problem, evaluator, landscape = target.problem, job.evaluator, Landscape(Posterior(target.problem))
-    start = given[0] if given else start_of(problem, None)[0]
+    start = given[0] if given else first_values(problem, None)
     best = optimise(landscape, "auto", start, first_look(landscape, evaluator.remaining), evaluator, job.rng)
     if best_of(best.searches).missing:
         raise CalibrationError("At the starting values some observations have no prediction. Start from a better fit.")

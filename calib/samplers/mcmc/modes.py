@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import CalibrationError, Doubt
 from ...execution.job import Job
-from ...execution.start_values import start_of
+from ...execution.start_values import first_values
 from ...optimisers.landscape import Landscape
 from ...optimisers.least_squares import Descents, first_look, refit_cost
 from ...optimisers.optimise import optimise
@@ -17,7 +17,6 @@ from ...problem.parameters import Values, mirrored, off_the_faces
 from ..target import Target
 from .initial_walkers import Normal, hopeless_gap, log_posteriors, mode_near, scoring_cost
 
-UNSEEN = "unseen-modes"
 _MOST_ON_RIDGES, _MOST_SCORING_STEPS, _SCORING_SHARE = 4, 25, 0.005
 _SEARCH_SHARE, _MOST_SCREENED, _PROBES = 0.3, 400, 16
 _AMPLE_LOOK = 4000
@@ -39,7 +38,7 @@ class Modes:
         criterion = Posterior if problem.criterion == "posterior" else Deviance
         self._landscape = landscape = Landscape(criterion(problem))
         allowance = min(first_look(landscape, evaluator.remaining), max(_AMPLE_LOOK, 4 * refit_cost(landscape)))
-        start = None if given else start_of(problem, None)[0]
+        start = None if given else first_values(problem, None)
         self._best = best = optimise(landscape, "auto", start, allowance, evaluator, job.rng)
         self._found: list[tuple[np.ndarray, Normal]] = []  # where a search ended, and the mode that it led to
         self._visits: list[int] = []
@@ -70,7 +69,7 @@ class Modes:
             " still finding new ones, which the draws miss. If some only mirror others, as when a sign makes no"
             f" difference, rule them out by bounds. Or sample again with `budget={4 * self._evaluator.budget}`."
         )
-        return [Doubt(UNSEEN, text, "fatal")] if self.islands and self._unseen() > _MANY_UNSEEN else []
+        return [Doubt("unseen-modes", text, "fatal")] if self.islands and self._unseen() > _MANY_UNSEEN else []
 
     def _unseen(self) -> float:
         return np.count_nonzero(np.bincount(self._visits, minlength=1) == 1) / max(len(self._visits), 1)

@@ -1,5 +1,6 @@
 """An MCMC run: the search for basins or an earlier run to go on from, the chains, and the model's bands."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from ...errors import CalibrationError, Doubt, check_count
 from ...execution.job import Job
 from ...execution.model_tables import BAND_DRAWS, banded
-from ...execution.start_values import Given, rivals_of, start_of
+from ...execution.start_values import Given, first_values, rivals_of
 from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import MARGIN, widened, with_room
 from ...optimisers.optimise import smallest_budget as smallest_fit
@@ -17,7 +18,7 @@ from ...problem.parameters import Values, mirrored
 from ...results.run import Run
 from ...write_up import Record, WriteUp
 from ..emulator import can_emulate, emulator_budget
-from ..extension import spent_by
+from ..extension import how_to_extend, spent_by
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target
 from .chains import COOLING, Population, heats_for, runs_per_step, smallest_budget
@@ -25,7 +26,7 @@ from .diagnostics import SMALLEST_ESS, advice
 from .grouped_start import carrier_at, marginal_modes, with_populations, without_populations
 from .history import History
 from .initial_walkers import mode_near, scoring_cost
-from .modes import UNSEEN, Modes
+from .modes import Modes
 from .scouts import scout
 from .stopping import Goal, sample_until
 from .update import to_update, walks_of
@@ -53,7 +54,8 @@ def _plan(target: Target, start: Given, ess: int | None = None) -> Plan:
     check_count("ess", ess, _MOST_ESS)
     if ess is not None and ess < SMALLEST_ESS:
         raise CalibrationError(f"`ess={ess}` is too few to pass the checks. Ask for {SMALLEST_ESS} or more.")
-    least, (first, doubts) = least_budget(target), start_of(problem, start)
+    least = least_budget(target)
+    first = first_values(problem, start)
     usual = int(usual_budget(target) * max((ess or 0) / SMALLEST_ESS, 1))
     settings: dict[str, Any] = {"start": None if start is None else [first, *rivals_of(problem, first, start)]}
     if older := to_update(target, start):
@@ -64,7 +66,6 @@ def _plan(target: Target, start: Given, ess: int | None = None) -> Plan:
         least,
         lambda spent: max(2 * spent, usual),
         least_more=2 * least,
-        doubts=doubts,
         handed={"older": older},
         if_long=_if_long(target),
     )
@@ -97,7 +98,7 @@ def _draw(target: Target, job: Job, earlier: Run | None, older: Run | None = Non
     target = Target(problem := target.problem.changed(space=aim.problem.space))
     n_bands = min(BAND_DRAWS, evaluator.remaining // 100) if problem.about.details else 0
     # More steps would not find a mode that was missed.
-    goes_on = earlier and not any(doubt.code == UNSEEN for doubt in earlier.doubts)
+    goes_on = earlier and not any(doubt.code == "unseen-modes" for doubt in earlier.doubts)
     with evaluator.limited_to(evaluator.remaining - n_bands):
         if earlier and goes_on:
             draws = _extended(target, earlier, job)
@@ -108,7 +109,8 @@ def _draw(target: Target, job: Job, earlier: Run | None, older: Run | None = Non
         draws.failures += advice(min(draws.ess.min(), np.min(draws.ess_tail)), spent_by(earlier) + evaluator.budget)
     elif (least := min(draws.ess.min(), np.min(draws.ess_tail))) < (wanted := job.record["settings"].get("ess", 0)):
         text = f"The budget ended with an effective sample size of {least:.0f}, and not the {wanted:,} asked for."
-        draws.doubts.append(Doubt("ess-short", f"{text} Give this run as the start of one with a larger budget."))
+        more = math.ceil(2 * wanted / least) * (spent_by(earlier) + evaluator.budget)
+        draws.doubts.append(Doubt("ess-short", f"{text} {how_to_extend(more)}"))
     if problem.about.details and n_bands:
         chosen = job.rng.choice(draws.points.reshape(-1, target.n_axes), n_bands)
         draws.bands = banded(problem, problem.about.details, [target.model_values(point) for point in chosen], job)

@@ -7,15 +7,15 @@ import numpy as np
 from ...errors import CalibrationError, Doubt
 from ...execution.evaluator import Evaluator
 from ...execution.job import Job
-from ...execution.start_values import Given, rivals_of, start_of
+from ...execution.start_values import Given, first_values, rivals_of
 from ...problem.parameters import mirrored, off_the_faces
 from ...results.run import Run
 from ...write_up import Record, WriteUp
 from ..emulator import Emulated, can_emulate, count_terms, emulator_budget, fewest_runs
-from ..extension import spent_by
+from ..extension import how_to_extend, spent_by
 from ..mcmc.chains import COOLING, Population
 from ..mcmc.initial_walkers import Normal
-from ..mcmc.modes import UNSEEN
+from ..mcmc.sampler import usual_budget
 from ..mcmc.stopping import Goal, sample_until
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target
@@ -34,10 +34,10 @@ def _plan(target: Target, start: Given) -> Plan:
         raise CalibrationError(
             "An emulator needs a model with no noise of its own and no groups to solve. Leave out method."
         )
-    first, doubts = start_of(target.problem, start)
+    first = first_values(target.problem, start)
     least, usual = fewest_runs(target), emulator_budget(target)
     settings = {"start": [first, *rivals_of(target.problem, first, start)]}
-    return Plan(settings, least, lambda spent: max(2 * spent, usual), 2 * _FEWEST_TESTS, doubts=doubts)
+    return Plan(settings, least, lambda spent: max(2 * spent, usual), 2 * _FEWEST_TESTS)
 
 
 def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
@@ -60,13 +60,13 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     evaluator.announce("(sampling the emulator)")
     emulated = Emulated(target, Patchwork(target, peaks.normals, points, cores), is_counted=True)
     draws = _sampled(emulated, peaks.normals, "final", job.rng)
-    # The best draw's residuals are shown as the model's, so they must be.
+    # The run's values are the best draw's, and what is said of them must be the model's own.
     chain, best = np.unravel_index(np.argmax(draws.merit), draws.merit.shape)
     draws.predictions[chain, best] = evaluator.once(target.predict, draws.points[chain, best * draws.stride])
     draws.summary |= {"approximate": True, "emulator_error": error, "modes": len(peaks.normals)}
     draws.arrays = {"points": points, "cores": cores, "are_all": np.array(peaks.are_all)}
     draws.arrays |= dict(zip(_MODE_PARTS, map(np.array, zip(*peaks.normals, strict=True)), strict=True))
-    _judge(draws, error, peaks, spent_by(earlier) + evaluator.budget)
+    _judge(target, draws, error, peaks, spent_by(earlier) + evaluator.budget)
     return draws
 
 
@@ -113,25 +113,23 @@ def _error(emulated: Target, points: np.ndarray, cores: np.ndarray) -> float:
     return float(errors.std(ddof=1)) if np.isfinite(errors).all() else np.inf
 
 
-def _judge(draws: Draws, error: float, peaks: Peaks, budget: int) -> None:
+def _judge(target: Target, draws: Draws, error: float, peaks: Peaks, budget: int) -> None:
+    by_mcmc = f"`method='mcmc', budget={usual_budget(target)}`"
     if not error <= LARGEST_ERROR:
         missed = f"missed the model's log likelihood by {error:.2g}, and should be within {LARGEST_ERROR}"
         draws.failures.append(f"The emulator {missed if error < np.inf else 'predicts where the model does not'}.")
     if draws.failures:
-        draws.failures.append(
-            f"Give this run as the start of one with `budget={2 * budget}`, which goes on from here. If that does not"
-            " help, fix some parameters, or use `method='mcmc'`."
-        )
+        draws.failures += [how_to_extend(2 * budget), f"If that does not help, fix some parameters, or use {by_mcmc}."]
     if not peaks.are_all:
         text = (
             "NOT CONVERGED: do not use these intervals. The posterior has several separate modes, and may have more"
             f" than were found. Rule some out by bounds, or begin a new run with `budget={4 * budget}`."
         )
-        draws.doubts.append(Doubt(UNSEEN, text, "fatal"))
+        draws.doubts.append(Doubt("unseen-modes", text, "fatal"))
     if not draws.failures:
         text = (
             "This posterior is approximate: it was drawn from an emulator, which matched the model's log likelihood to"
-            f" {error:.2g} at new draws. So few runs can miss a separate mode. To be sure, use `method='mcmc'`."
+            f" {error:.2g} at new draws. So few runs can miss a separate mode. To be sure, use {by_mcmc}."
         )
         draws.doubts.append(Doubt("approximate", text))
 
