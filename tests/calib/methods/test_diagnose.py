@@ -152,11 +152,15 @@ def test_the_model_is_never_run_across_0_or_a_shares_1():
 
 
 @pytest.mark.slow
-def test_a_priors_share_is_that_of_the_precisions(sound):
-    error = fit(fed()).tables["estimates"]["se"][1]
-    prior = Prior("normal", mean=1, sd=error / 2)
-    row = check(diagnose(fed([FREE[0], Parameter("effect", 0, -9, 9, prior=prior)])), "prior")
+def test_a_priors_share_and_pull_are_those_of_the_precisions():
+    """The mean's standard error is 0.05, so the prior has four fifths of the precision."""
+    table = TABLE.assign(sd=0.3)
+    prior = Prior("normal", mean=table["observed"].mean() + 0.1, sd=0.025)
+    problem = Problem([Parameter("level", 10, 0, 50, prior=prior)], table, lambda p: np.full(36, p["level"]))
+    run = diagnose(problem, criterion="posterior")
+    row = check(run, "prior")
     assert (row.value, row.verdict) == (pytest.approx(0.8, abs=0.01), "doubt")
+    assert "moves it up by 1.6 standard errors" in row.finding
 
 
 @pytest.mark.slow
@@ -249,4 +253,4 @@ def test_refits_move_on_an_error_that_is_full_of_steps():
 
     run = diagnose(Problem([Parameter("level", 1, 0, 6)], table, predict))
     assert check(run, "retrospective").value > 0.25
-    assert "no standard errors" in check(run, "determined").finding
+    assert "no standard errors" in check(run, "standard-errors").finding

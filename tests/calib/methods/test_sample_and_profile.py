@@ -192,7 +192,7 @@ def test_draws_of_a_model_that_has_since_changed_are_not_kept():
     first, shift[0] = sample(problem, budget=8000), 3
     again = sample(problem, start=first, budget=16_000)
     assert first.summary["converged"]
-    assert "has changed" in again.warnings[-1]
+    assert "extends" not in again.record["settings"]
     assert again.tables["draws"]["level"].mean() == pytest.approx(Y.mean() - 3, abs=0.1)
 
 
@@ -229,8 +229,10 @@ def test_a_very_short_chain_ends_as_unconverged(budget):
     assert run.warnings[0].startswith("NOT CONVERGED")
 
 
-def test_abc_passes_over_a_start():
-    assert "start was not used" in sample(line(), method="abc-smc", budget=500, start={"slope": 1}).warnings[-1]
+def test_abc_draws_the_same_whatever_values_it_is_given():
+    runs = [sample(line(), method="abc-smc", budget=500, start=start) for start in (None, {"slope": 1})]
+    assert runs[0].tables["draws"].equals(runs[1].tables["draws"])
+    assert runs[0].warnings == runs[1].warnings
 
 
 def test_a_model_that_cannot_reach_the_data_is_called_overconfident():

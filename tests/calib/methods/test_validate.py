@@ -102,10 +102,9 @@ def test_nothing_is_forecast_from_what_the_kept_data_leave_open(predict):
 
 
 @pytest.mark.slow
-def test_nothing_is_never_scored_as_0(tmp_path):
-    run = validate(by_site(lambda p: [p["u"], p["v"], p["w"]], "uvw"), "site", out=tmp_path)
-    assert (run.summary["error"], run.summary["naive_error"], run.doubts[-1].severity) == (None, None, "fatal")
-    assert "Do not use this result" in write_report(tmp_path).read_text()
+def test_a_validation_that_can_score_nothing_stops():
+    with pytest.raises(CalibrationError, match=r"Nothing that was left out could be scored.*do not fix u"):
+        validate(by_site(lambda p: [p["u"], p["v"], p["w"]], "uvw"), "site")
 
 
 def test_the_model_is_scored_where_there_is_no_naive_forecast(tmp_path):
