@@ -56,18 +56,21 @@ def as_doubt(text: str) -> Doubt:
     """A warning about a file brings its own code. A user's `cautions` may give plain text."""
     if isinstance(text, Doubt):
         return text
-    if code := getattr(text, "code", None):
-        return Doubt(code, text)
-    codes = [code for code in ("not-converged", "impossible") if text.startswith(code.upper().replace("-", " "))]
-    return Doubt(codes[0], text, "fatal") if codes else Doubt("other", text)
+    code = getattr(text, "code", None)
+    return Doubt(code, text) if code else Doubt("other", text)
+
+
+def with_code(warning: str) -> str:
+    """As a user reads it, with the code that the manual lists it under."""
+    return f"{warning} [{as_doubt(warning).code}]"
 
 
 def warn(message: str, category: type[Warning] = CalibrationWarning) -> None:
-    """Raised in the name of the user's own line."""
+    """Raised in the name of the user's own line. The warning's `args[0]` is the message itself, with any code."""
     ours, frame, level = (__name__.partition(".")[0], "contextlib"), inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
         frame, level = frame.f_back, level + 1
-    warnings.warn(str(message), category, stacklevel=level)
+    warnings.warn(category(message), stacklevel=level)
 
 
 def raise_if_interrupted(error: BaseException) -> None:

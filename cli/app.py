@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperGroup
 
 from . import analyses, demo, methods, prepare, runs, studies, uncertainty
-from .printing import echo, remark
+from .printing import echo, print_warnings, remark
 from .wording import Command
 
 USER_MISTAKE, INTERRUPTED = 2, 130
@@ -52,8 +52,8 @@ def _plain_warnings() -> Iterator[None]:
     usual = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if issubclass(category, CalibrationWarning):
-            remark("Warning", [str(message)])
+        if isinstance(message, CalibrationWarning):
+            print_warnings(message.args)
         else:
             usual(message, category, *place, **more)
 
@@ -79,7 +79,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else str(error)
             )
             remark("Error", message.splitlines())
-            remark("Warning", getattr(error, "warnings", ()))
+            print_warnings(getattr(error, "warnings", ()))
             raise typer.Exit(USER_MISTAKE) from None
         except MemoryError:
             remark("Error", ["There is not enough memory for this. Keep only the rows, columns and years you need."])

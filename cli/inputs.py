@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .notes import remark_once
-from .printing import remark, told
+from .printing import print_warnings, remark, told
 
 if TYPE_CHECKING:
     from ..calib import Problem
@@ -21,7 +21,7 @@ def opened(path: Path) -> "Study":
     study = load_study(path)
     _announce_compiling()
     remark_once(path, study.notes)
-    remark("Warning", study.warnings)
+    print_warnings(study.warnings)
     return study
 
 

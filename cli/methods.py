@@ -7,12 +7,13 @@ from typer import Option
 
 from .inputs import given, opened, ready
 from .options import Budget, Draws, Json, Out, Params, RunOptions, Start, StudyPath, choice, writes_a_run
-from .printing import SYNTHETIC, echo, main_table, print_json, print_run, remark
+from .printing import SYNTHETIC, echo, main_table, print_json, print_run, print_warnings, remark
 
 
 def score(study: StudyPath, params: Params = None, json: Json = False) -> None:
     """Give the error and its terms, without fitting."""
     from .. import calib
+    from ..calib.execution.rechecks import refuse_noise
     from ..calib.execution.start_values import inherited_doubts, is_posterior, values_of
 
     problem = opened(study).problem()
@@ -23,10 +24,12 @@ def score(study: StudyPath, params: Params = None, json: Json = False) -> None:
         summary = calib.simulate(problem, at=at).summary
         result = {key: summary[key] for key in ("error", "terms", "r_squared", "n_observations", "n_unpredicted")}
     else:
-        remark("Warning", inherited_doubts(at, problem))
+        print_warnings(inherited_doubts(at, problem))
         result = problem.score(values)
+        if not problem.is_trusted and not problem.stochastic:
+            refuse_noise(lambda: problem.predict(values))
     if problem.about.cautions and not problem.stochastic and not is_posterior(at):
-        remark("Warning", problem.about.cautions(values))
+        print_warnings(problem.about.cautions(values))
     if json:
         return print_json(result | {"synthetic": problem.about.synthetic})
     echo(f"error {result['error']:.5f} over {result['n_observations']} observations")

@@ -33,6 +33,12 @@ def remark(label: str, lines: Iterable[str]) -> None:
         echo(f"{label}: {with_flags(line)}", err=True)
 
 
+def print_warnings(warnings: Iterable[str]) -> None:
+    from ..calib.errors import with_code
+
+    remark("Warning", map(with_code, warnings))
+
+
 @contextmanager
 def told() -> Iterator["Findings"]:
     """What the block gathers is printed when it has succeeded."""
@@ -40,7 +46,7 @@ def told() -> Iterator["Findings"]:
 
     yield (findings := Findings())
     remark("Note", findings.notes)
-    remark("Warning", findings.warnings)
+    print_warnings(findings.warnings)
 
 
 def print_json(content: Any) -> None:
@@ -71,10 +77,13 @@ def print_run(run: "Run", as_json: bool, table: "pd.DataFrame | None" = None) ->
     from ..report.model_report import is_exact, report_of
 
     if as_json:
-        print_json(
-            run.summary
-            | {"synthetic": run.record["synthetic"], "warnings": [*map(with_flags, run.warnings)], "run": run.path}
-        )
+        outcome = {
+            "synthetic": run.record["synthetic"],
+            "warnings": [*map(with_flags, run.warnings)],
+            "doubts": run.record["doubts"],
+            "run": run.path,
+        }
+        print_json(run.summary | outcome)
         return
     for sentence in findings(run):
         echo(with_flags(sentence))

@@ -31,6 +31,7 @@ def check(study: StudyPath, json: Json = False) -> None:
     """Show what was read, what will be fitted, and what is wrong."""
     import pandas as pd
 
+    from ..calib.errors import with_code
     from ..experiments import load_study
 
     found = load_study(study).check()
@@ -43,7 +44,7 @@ def check(study: StudyPath, json: Json = False) -> None:
     echo(f"\n{found['n_observations']} observations ({counts}) will fit {len(found['fitted'])} parameters:")
     print_table(pd.DataFrame(found["fitted"]))
     echo(f"Experiments: {', '.join(found['experiments']) or 'none'}.")
-    for label, lines in (("Note", found["notes"]), ("Warning", found["warnings"])):
+    for label, lines in (("Note", found["notes"]), ("Warning", map(with_code, found["warnings"]))):
         for line in lines:
             echo(f"{label}: {line}")
     mark_as_shown(study, found["notes"])

@@ -51,6 +51,7 @@ def profile(
     out: Out,
     start: Start = None,
     parameter: Annotated[list[str] | None, Option(metavar="NAME", help="Profile only this one. Repeatable.")] = None,
+    criterion: Annotated[str | None, choice("likelihood, or posterior to use the priors too.")] = None,
     level: Annotated[float, Option(help="The confidence level.")] = 0.95,
     budget: Budget = None,
     json: Json = False,
@@ -62,6 +63,12 @@ def profile(
 
     problem = ready(opened(study))
     run = calib.profile(
-        problem, parameters=parameter, level=level, budget=budget, start=given(start, problem, out), **options
+        problem,
+        parameters=parameter,
+        level=level,
+        criterion=cast(Any, criterion),
+        budget=budget,
+        start=given(start, problem, out),
+        **options,
     )
     print_run(run, json, main_table(run))

@@ -13,10 +13,12 @@ _FLAGS = (
     "budget",
     "by",
     "criterion",
+    "degrees",
     "draws",
     "drivers",
     "ess",
     "jobs",
+    "keep",
     "leave_out",
     "method",
     "overwrite",
@@ -27,6 +29,7 @@ _FLAGS = (
     "seed",
     "span",
     "time",
+    "years",
 )
 
 

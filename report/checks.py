@@ -26,6 +26,9 @@ _NAMES = {
     "influence": "Single surveys",
     "forecast": "Forecasts a step ahead (MASE)",
     "placebo": "Placebos",
+    "checks-unfinished": "Unfinished refits",
+    "standard-errors": "Standard errors",
+    "at-limit": "Estimates at a limit",
 }
 
 

@@ -1,5 +1,6 @@
 """A run's figures, in Python and as files."""
 
+import io
 from collections.abc import Collection
 from pathlib import Path
 
@@ -7,8 +8,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ..calib import Run
-from ..calib.results.files import written_whole
-from ..calib.results.replacing import FIGURES, record_figures, settle
+from ..calib.results.replacing import FIGURES, settle, write_drawing
 from ..calib.results.run import as_run
 from .charts import charts_of
 from .charts.style import GREY, STYLE
@@ -52,10 +52,9 @@ def save_figures(run: Run, names: Collection[str] | None = None) -> list[str]:
     with rc_context(STYLE):
         for name, figure in drawn.items():
             for ending in _ENDINGS:
-                with written_whole(run.path / FIGURES / f"{name}.{ending}") as partial:
-                    figure.savefig(partial, dpi=DOTS_PER_INCH)
+                content = io.BytesIO()
+                figure.savefig(content, format=ending, dpi=DOTS_PER_INCH)
+                write_drawing(run.path, f"{FIGURES}/{name}.{ending}", content.getvalue())
                 # The layout is settled by the first drawing.
                 figure.set_layout_engine("none")
-    if drawn:
-        record_figures(run.path, [run.path / FIGURES / f"{name}.{ending}" for name in drawn for ending in _ENDINGS])
     return list(drawn)

@@ -8,7 +8,7 @@ from ..calib import Run
 
 
 def families_of(run: Run) -> dict[str, Any]:
-    return run.record.get("described", {}).get("groups", {})
+    return run.record["described"].get("groups", {})
 
 
 def is_random(run: Run) -> bool:

@@ -8,7 +8,8 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from ..calib import CalibrationError, Run
-from ..calib.results.files import write_text
+from ..calib.errors import with_code
+from ..calib.results.replacing import FIGURES, REPORT, write_drawing
 from ..calib.results.run import as_run
 from ..experiments.registry import model_called
 from .charts import charts_of, opening_chart
@@ -42,6 +43,7 @@ def write_report(run: Run | str | Path) -> Path:
 
     Returns:
         The path of report.html in that folder. Open it in a browser. Each figure is also in figures/, as PNG and SVG.
+        A figure or page that you have edited is kept, with `_yours` added to its name.
 
     Examples:
         >>> from sandeel.calib import Parameter, Problem, fit
@@ -57,7 +59,7 @@ def write_report(run: Run | str | Path) -> Path:
         )
     drawn = save_figures(run)
     images = [
-        (chart, base64.b64encode((run.path / "figures" / f"{chart.name}.png").read_bytes()).decode())
+        (chart, base64.b64encode((run.path / FIGURES / f"{chart.name}.png").read_bytes()).decode())
         for chart in charts_of(run)
         if chart.name in drawn
     ]
@@ -84,9 +86,10 @@ def write_report(run: Run | str | Path) -> Path:
         meaning_of=partial(meaning_of, run),
         methods=methods,
         given_values=given_values(run),
-        notes=run.record.get("described", {}).get("notes", ()),
+        notes=run.record["described"]["notes"],
         references=cited_in(" ".join(methods.values()), model_called(run.record["model"])),
-        files=[f"{name}.csv" for name in ("parameters", *run.tables)],
+        files=[f"{name}.csv" for name in ("parameters", *run.record["tables"])],
+        with_code=with_code,
     )
-    write_text(run.path / "report.html", page)
-    return run.path / "report.html"
+    write_drawing(run.path, REPORT, page.encode())
+    return run.path / REPORT

@@ -51,7 +51,7 @@ def _ranges(table: pd.DataFrame, low: str, high: str) -> pd.Series:
 
 def _bounds(run: Run, table: pd.DataFrame) -> pd.Series:
     """Without the ends that stand in for those that a prior was not given."""
-    told = run.record.get("described", {}).get("parameters", {})
+    told = run.record["described"]["parameters"]
     is_open = np.array([told.get(name, {}).get("open", [False, False]) for name in table["name"]])
     ends = table[["lower", "upper"]].mask(is_open, np.where(is_open, [-np.inf, np.inf], 0))
     is_nil = table["name"].str.startswith(f"{GROUP_SD}[") & (ends["lower"] < NIL_SHARE * table["upper"])
@@ -78,10 +78,9 @@ def _estimates(run: Run) -> Table | None:
     if is_exact(run):
         return None
     table = _overall(run, "estimates")
-    bound = table["on_bound"].ne("no").map({True: "on a bound", False: ""})
     cells = {
         "Estimate (95% interval)": intervals(table, "value", "ci_lower", "ci_upper"),
-        "Why no interval": table.get("no_interval", bound).map(_cell),
+        "Why no interval": table["no_interval"].map(_cell),
         "Start": table["start"].map(_cell),
         "Bounds": _bounds(run, table),
     }
@@ -90,7 +89,7 @@ def _estimates(run: Run) -> Table | None:
 
 
 def _posterior(run: Run) -> Table:
-    table, told = _overall(run, "posterior"), run.record.get("described", {}).get("parameters", {})
+    table, told = _overall(run, "posterior"), run.record["described"]["parameters"]
     priors = table["name"].map(lambda name: f"{told[name]['prior']}; " if name in told else "")
     cells = {
         "Median (95% interval)": intervals(table, "median", "q2.5", "q97.5"),
@@ -223,7 +222,7 @@ _HEADINGS = {
 def _any_table(name: str, table: pd.DataFrame, run: Run) -> Table:
     banded = [key for key in table if f"{key}_lower" in table and f"{key}_upper" in table]
     ends = [f"{key}_{end}" for key in banded for end in ("lower", "upper")]
-    if name == "validation" and "n_lost" in table and not table["n_lost"].any():
+    if name == "validation" and run.command == "validate" and not table["n_lost"].any():
         ends += ["n_lost", *table.filter(like="_of_rest")]
     cells = table.drop(columns=ends).map(_cell)
     for key in banded:

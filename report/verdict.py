@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from ..calib import Run
+from ..calib import Doubt, Run
 from ..observations.errors import counted
 from .model_report import is_exact
 
@@ -17,16 +17,19 @@ class Verdict(NamedTuple):
     level: Literal["sound", "doubtful", "unsound"]
     heading: str
     reason: str
-    warnings: list[str]
+    warnings: list[Doubt]
 
 
 def verdict_on(run: Run) -> Verdict:
-    fatal = [doubt.text for doubt in run.doubts if doubt.severity == "fatal"]
-    warnings = fatal + [text for text in run.warnings + run.record["data_warnings"] if text not in fatal]
+    doubts = run.doubts + run.data_doubts
+    fatal = [doubt for doubt in doubts if doubt.severity == "fatal"]
+    warnings = fatal + [doubt for doubt in doubts if doubt.severity != "fatal"]
     if run.command == "diagnose" and warnings:
         # Its table holds the checks, and a failure there may touch only one use of the result.
         checked = set(run.tables["checks"]["check"])
-        others = [doubt.text for doubt in run.doubts if doubt.code not in checked] + run.record["data_warnings"]
+        others = [doubt for doubt in warnings if doubt.code not in checked]
+        if any(doubt.severity == "fatal" for doubt in others):
+            return Verdict("unsound", "Do not use this result.", "It failed a check.", others)
         if fatal:
             return Verdict("unsound", "The model fails a check.", "Do not rely on what that check is about.", others)
         return Verdict("doubtful", "Use with care.", "Read each doubt below.", others)

@@ -45,9 +45,9 @@ def left_out(fold: str) -> str:
 
 
 def repeats(summary: SimulationSummary) -> str:
-    """What a simulation's intervals are over. Older runs do not say."""
+    """What a simulation's intervals are over."""
     kinds = {True: "posterior draws", False: "replicate runs", None: "draws"}
-    return f"{summary['draws']} {kinds[summary.get('from_posterior')]}"
+    return f"{summary['draws']} {kinds[summary['from_posterior']]}"
 
 
 def column_label(name: object, run: Run | None = None) -> str:

@@ -22,9 +22,10 @@ MAY_IMPORT = {
 WITHIN_CALIB = {
     "errors": "",
     "write_up": "",
-    "problem": "errors",
-    "results": "errors problem",
-    "execution": "errors problem results",
+    "private_paths": "errors",
+    "problem": "errors private_paths",
+    "results": "errors private_paths problem",
+    "execution": "errors private_paths problem results",
     "groups": "errors problem",
     "joint": "errors problem execution",
     "curvature": "errors problem execution checks groups",

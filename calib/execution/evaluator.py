@@ -95,10 +95,6 @@ class Evaluator:
         self._rechecks, self.own_ledger = rechecks, Ledger()
         self._ledger = Ledger(**(checkpoint and checkpoint.note("ledger")) or {})
 
-    @property
-    def is_noisy(self) -> bool:
-        return bool(self._rechecks and self._rechecks.is_noisy)
-
     def ledger(self) -> Ledger:
         whole = Ledger()
         whole.add(self._ledger)
@@ -109,6 +105,11 @@ class Evaluator:
         """What the work has shown about the model itself."""
         self._check_hope(least=1)
         return (self._rechecks.doubts() if self._rechecks else []) + self.ledger().doubts()
+
+    def check_for_noise(self, evaluate: Callable[[], ArrayLike]) -> None:
+        """Unless its tasks have shown whether the model gives the same answer twice."""
+        if self._rechecks:
+            self._rechecks.check_unless_seen(evaluate)
 
     def _check_hope(self, least: int) -> None:
         ledger = self.ledger()
@@ -187,7 +188,7 @@ class Evaluator:
                     self._mind_the_time(seconds / spent)
                 steps[index] = step
                 if self._rechecks and ledger.failures < max(ledger.calls, 1):
-                    self._rechecks.check_new(tasks[index].to_recheck(step), from_workers=self._pool is not None)
+                    self._rechecks.check_new(tasks[index].to_recheck(step))
                 self._ledger.add(ledger)
                 unsaved[index] += seconds
                 if self._checkpoint and _is_worth_saving(step, unsaved[index]):
@@ -206,7 +207,8 @@ class Evaluator:
         if len(self._paces) > self._workers + 2 * self._ledger.takes_batches:
             advice, self.if_long, pace = self.if_long, "", min(self._paces)
             if (hours := pace * (self._whole_budget - self.used) / self._workers / 3600) > _LONG_HOURS:
-                warn(f"The model takes {pace:.2g} s a run, so this may take up to {hours:,.0f} hours. {advice}")
+                text = f"The model takes {pace:.2g} s a run, so this may take up to {hours:,.0f} hours. {advice}"
+                warn(Doubt("slow-model", text))
 
     def _saved(self, batch: int, tasks: Sequence[Task]) -> dict[int, Step]:
         saved = self._checkpoint.load(batch) if self._checkpoint else {}

@@ -3,9 +3,10 @@
 import datetime as dt
 import platform
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from importlib import metadata
 from numbers import Integral
 from pathlib import Path
@@ -18,7 +19,9 @@ from ..problem import About, Problem, Tables
 from ..problem.parameters import Values
 from ..problem.user_functions import Watch, watched
 from ..results.files import plain
-from ..results.run import FORMAT, Run, save_run
+from ..results.public_record import public_record
+from ..results.run import Run, kinds_of, save_run
+from ..results.upgrade import FORMAT
 from .evaluator import Evaluator
 from .progress import progress_display
 from .provenance import described
@@ -61,7 +64,9 @@ class Job:
     folder: Path | None
     began: float
     about: About
+    predict: Callable[[Values], np.ndarray]
     reserve: int = 0  # evaluations that the method keeps for its last step
+    doubts: Sequence[Doubt] = ()  # of the finished run
 
     def finish(
         self,
@@ -72,19 +77,25 @@ class Job:
         posterior: Any = None,
         arrays: dict[str, np.ndarray] | None = None,
     ) -> Run:
+        self.evaluator.check_for_noise(partial(self.predict, values))
         spent = {"evaluations": self.evaluator.used, "seconds": round(time.monotonic() - self.began, 2)}
         cautions = self.about.cautions(dict(values)) if self.about.cautions else []
         if failures := self.evaluator.ledger().failures:
             spent["failed_evaluations"] = failures
         doubts = [*self.evaluator.doubts(), *doubts, *map(as_doubt, cautions)]
-        outcome = {"finished": True, "summary": {**summary, **spent}, "warnings": [doubt.text for doubt in doubts]}
-        outcome["doubts"] = [{"code": doubt.code, "severity": doubt.severity} for doubt in doubts]
-        record = plain(self.record | self.evaluator.kept | outcome)
+        outcome = {
+            "finished": True,
+            "summary": {**summary, **spent},
+            "warnings": [doubt.text for doubt in doubts],
+            "doubts": kinds_of(doubts),
+        }
+        record = public_record(plain(self.record | self.evaluator.kept | outcome))
         run = Run(record, dict(values), tables, None, posterior, arrays or {})
         if self.folder:
             with writing_to(self.folder):
                 save_run(run, self.folder)
-        self.record |= {"finished": True, "warnings": run.warnings}
+        self.record["finished"] = True
+        self.doubts = run.doubts
         return run
 
 
@@ -99,7 +110,8 @@ def start_job(
 ) -> Iterator[Job]:
     """`settings` is everything besides the problem, the seed and the budget that decides the result.
 
-    If the method `minds_noise`, the `checking_cost` comes out of its budget.
+    Every method checks that a user's model repeats itself. If it `minds_noise`, the `checking_cost` comes out of its
+    budget. Otherwise the budget is a count of simulations, and the check is beside it.
     """
     seed, about = options.seed, problem.about
     if not isinstance(seed, Integral) or seed < 0:
@@ -113,6 +125,7 @@ def start_job(
         "synthetic": about.synthetic,
         "units": dict(about.units),
         "data_warnings": about.data_warnings,
+        "data_doubts": kinds_of(map(as_doubt, about.data_warnings)),
         "described": described(problem),
         "settings": settings | {"budget": budget},
         "seed": seed,
@@ -120,23 +133,24 @@ def start_job(
         "versions": _versions(),
         "started": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
     }
-    record = plain(record)
+    record = public_record(plain(record))
     began, out = time.monotonic(), options.out
     folder = None if out is None else Path(out)
     with ExitStack() as stack:
-        pool = stack.enter_context(worker_pool(options.jobs, options.scheduler))
+        pool = stack.enter_context(worker_pool(options.jobs, options.scheduler, not problem.is_trusted))
         checkpoint = stack.enter_context(claimed(folder, record, options.overwrite)) if folder else None
         report = stack.enter_context(progress_display(command, budget, options.progress))
         cost = checking_cost(problem) if minds_noise else 0
-        rechecks = None if problem.is_trusted else Rechecks(bool(cost), problem.stochastic, options.overwrite)
+        rechecks = None if problem.is_trusted else Rechecks(problem.stochastic, pool is not None, options.overwrite)
         evaluator = Evaluator(budget, pool, report, checkpoint, rechecks)
         evaluator.used += cost
         stack.enter_context(watched(Watch(evaluator.own_ledger)))
         stack.enter_context(plain_interrupts())
-        yield Job(evaluator, np.random.default_rng(seed), record, folder, began, about)
+        job = Job(evaluator, np.random.default_rng(seed), record, folder, began, about, problem.predict)
+        yield job
     # Only now, so that a filter which makes warnings errors loses no work.
-    for warning in record.get("warnings", ()):
-        warn(warning)
+    for doubt in job.doubts:
+        warn(doubt)
 
 
 def _versions() -> dict[str, str]:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, ParamSpec
 
+from ..private_paths import public_path, without_folders
 from ..problem import Problem
 from ..problem.open_ends import is_open
 from ..problem.parameters import Parameter
@@ -92,7 +93,7 @@ def repeatable(method: Callable[Arguments, Run]) -> Callable[Arguments, Run]:
 def _written(name: str, value: Any) -> str:
     """As Python, or else as a variable of the argument's name."""
     if isinstance(value, Run):
-        return repr(value.path.as_posix()) if value.path else f"earlier_{value.command}"
+        return repr(public_path(value.path)) if value.path else f"earlier_{value.command}"
     try:
         text = repr(_literal(value))
     except TypeError:
@@ -105,6 +106,8 @@ def _literal(value: Any) -> Any:
         return {key: _literal(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_literal(item) for item in value]
-    if isinstance(value, str | Path):
-        return str(value)
+    if isinstance(value, Path):
+        return public_path(value)
+    if isinstance(value, str):
+        return without_folders(value)
     return value if isinstance(value, int) else float(value)

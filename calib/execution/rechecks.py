@@ -1,6 +1,7 @@
 """Evaluating a stored point again. A hash cannot see a change in what a model's function calls, reads or draws."""
 
 from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,12 @@ from ..problem.user_functions import Ledger, Watch, watched
 
 _MOST_POINTS = 3
 _UNDECLARED_NOISE = (
-    "The model gave two answers for the same values, so it draws random numbers or keeps some state. Do not trust this"
-    " result. If the noise is meant, declare the model stochastic, and draw only from the generator or seed that it is"
-    " then given."
+    "The model gave two answers for the same values, so it draws random numbers or keeps some state, and no result"
+    " would mean anything. If the noise is meant, declare the model stochastic (in a study, stochastic = true), and"
+    " draw only from the generator or seed that it is then given. If not, make it give one answer."
 )
-_OWN_GENERATOR = (
-    "The model gave two answers for the same values and seed, so this result cannot be repeated. Draw only from the"
-    " generator or seed that it is given."
-)
+_OWN_GENERATOR = "The model gave two answers for the same values and seed"
+_USE_OURS = "Draw only from the generator or seed that it is given"
 
 
 class Recheck(NamedTuple):
@@ -46,23 +45,40 @@ def agree(first: ArrayLike, second: ArrayLike) -> bool:
     return first.shape == second.shape and np.allclose(first, second, rtol=1e-6, atol=0, equal_nan=True)
 
 
+def refuse_noise(evaluate: Callable[[], ArrayLike]) -> None:
+    """Two evaluations of something that must give one answer."""
+    if not _repeats(evaluate):
+        raise CalibrationError(_UNDECLARED_NOISE)
+
+
+def _repeats(evaluate: Callable[[], ArrayLike]) -> bool:
+    with watched(Watch(Ledger())):
+        first = np.asarray(evaluate(), float)
+    # Where it failed, there is no answer to repeat.
+    return bool(np.isnan(first).all()) or Recheck(evaluate, first).verdict() == "same"
+
+
 class Rechecks:
     """What one job has found out about a model that is not known to be repeatable."""
 
-    def __init__(self, for_noise: bool, stochastic: bool, may_discard: bool) -> None:
-        self._for_noise, self._stochastic, self._may_discard = for_noise, stochastic, may_discard
+    def __init__(self, stochastic: bool, has_workers: bool, may_discard: bool) -> None:
+        self._stochastic = stochastic
+        self._has_workers = has_workers
+        self._may_discard = may_discard
         self._stages_resumed: set[str] = set()
-        self._has_seen_new_work = self.is_noisy = False
+        self._has_seen_new_work = False
+        self._has_own_generator = False
 
     def doubts(self) -> list[Doubt]:
-        return [Doubt("noisy", _OWN_GENERATOR if self._stochastic else _UNDECLARED_NOISE)] if self.is_noisy else []
+        text = f"{_OWN_GENERATOR}, so this result cannot be repeated exactly. {_USE_OURS}."
+        return [Doubt("own-generator", text)] if self._has_own_generator else []
 
     def accepts_saved(self, stage: str, to_recheck: Iterable[Recheck]) -> bool:
         """Whether saved work is this model's. Each stage is checked once, since each may call other functions."""
-        if stage in self._stages_resumed or self.is_noisy:
+        if stage in self._stages_resumed or self._has_own_generator:
             return True
         self._stages_resumed.add(stage)
-        if not any(self._has_changed(recheck) for _, recheck in zip(range(_MOST_POINTS), to_recheck, strict=False)):
+        if not any(self._has_changed(recheck) for recheck in islice(to_recheck, _MOST_POINTS)):
             return True
         if self._may_discard:
             return False
@@ -71,23 +87,40 @@ class Rechecks:
             " Restore it to resume, choose another folder, or pass `overwrite=True` to start again."
         )
 
-    def check_new(self, to_recheck: Iterable[Recheck], from_workers: bool) -> None:
-        if self._has_seen_new_work or not (self._for_noise or from_workers):
-            return
-        if (recheck := next(iter(to_recheck), None)) is None:
+    def check_new(self, to_recheck: Iterable[Recheck]) -> None:
+        """One evaluation of the first work that comes back is made again."""
+        recheck = None if self._has_seen_new_work else next(iter(to_recheck), None)
+        if recheck is None:
             return
         self._has_seen_new_work = True
-        if not self._has_changed(recheck):
+        if not self._has_workers:
+            if recheck.verdict() != "same":
+                self._found_noise()
             return
-        if not from_workers:
-            self.is_noisy = True
-            return
-        raise CalibrationError(
-            "The workers get other answers from the model than this process does. They import its file afresh, so they"
-            " miss any change made since, here or there. Save and reload it, or use `jobs=1`."
-        )
+        # A worker gets a copy of any generator that the model holds, so our first draw may be the same as theirs.
+        if self._has_changed(recheck) or self._has_changed(recheck):
+            raise CalibrationError(
+                "The workers get other answers from the model than this process does. They import its file afresh, so"
+                " they miss any change made since, here or there. Save and reload it, or use `jobs=1`."
+            )
+
+    def check_unless_seen(self, evaluate: Callable[[], ArrayLike]) -> None:
+        """For a method that handed over no tasks."""
+        if not (self._has_seen_new_work or self._stages_resumed or _repeats(evaluate)):
+            self._found_noise()
 
     def _has_changed(self, recheck: Recheck) -> bool:
         verdict = recheck.verdict()
-        self.is_noisy |= verdict == "noisy"
+        if verdict == "noisy":
+            self._found_noise()
         return verdict == "changed"
+
+    def _found_noise(self) -> None:
+        if not self._stochastic:
+            raise CalibrationError(_UNDECLARED_NOISE)
+        if self._has_workers:
+            raise CalibrationError(
+                f"{_OWN_GENERATOR}, so it has a generator of its own, and every worker may draw the same numbers."
+                f" {_USE_OURS}, or use `jobs=1` with no scheduler."
+            )
+        self._has_own_generator = True

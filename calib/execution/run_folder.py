@@ -75,7 +75,7 @@ def _make_ready(folder: Path) -> None:
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    changed = [key for key in ("command", "seed") if old[key] != new[key]]
+    changed = [key for key in ("format", "command", "seed") if old[key] != new[key]]
     for part in ("inputs", "settings", "versions"):
         changed += [key for key in old[part] | new[part] if old[part].get(key) != new[part].get(key)]
     return changed

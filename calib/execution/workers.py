@@ -2,12 +2,7 @@
 
 import os
 import pickle
-import signal
-import site
-import sys
 import tempfile
-import threading
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
@@ -15,9 +10,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-from ..errors import CalibrationError, warn
+from ..errors import CalibrationError
 from ..problem.user_functions import in_words
 from .cluster import Cluster, connect
+from .worker_start import local_workers
 
 Result = TypeVar("Result")
 _MOST_JOBS = 64  # or four to a core. A model that mostly waits gains from more workers than cores
@@ -104,7 +100,7 @@ def _last_values(notes: Path) -> set[str]:
 
 
 @contextmanager
-def worker_pool(jobs: int, scheduler: str | None) -> Iterator[Pool | None]:
+def worker_pool(jobs: int, scheduler: str | None, runs_users_model: bool) -> Iterator[Pool | None]:
     """None stands for this process."""
     import joblib
     import scipy.linalg  # noqa: F401  (loaded first, so that the limit below reaches its BLAS)
@@ -112,48 +108,17 @@ def worker_pool(jobs: int, scheduler: str | None) -> Iterator[Pool | None]:
 
     if not isinstance(jobs, Real) or jobs == 0 or jobs < -1:
         raise CalibrationError(f"jobs is {jobs}. Use 1 or more, or -1 for every core.")
-    workers = cores = joblib.cpu_count()
-    if jobs <= (most := max(_MOST_JOBS, 4 * cores)):
-        workers = cores if jobs == -1 else jobs
-    elif jobs <= 4 * most:  # perhaps written for a larger computer
-        warn(f"`jobs={jobs}` would fill the memory, so this computer's {cores} cores are used. `jobs=-1` says that.")
-    else:
-        raise CalibrationError(f"`jobs={jobs}` would fill the memory. This computer has {cores} cores: use `jobs=-1`.")
+    cores = joblib.cpu_count()
+    # More would fill the memory, and may have been asked for on a larger computer. The result is the same.
+    workers = cores if jobs == -1 or jobs > max(_MOST_JOBS, 4 * cores) else jobs
     with ExitStack() as stack:
         # Threaded linear algebra rounds differently, and one seed must give one answer.
         stack.enter_context(threadpool_limits(1))
         if scheduler:
             yield Cluster(stack.enter_context(connect(scheduler)))
         elif workers > 1:
-            # joblib keeps its workers for the next job, unless these arguments change.
-            begin = {"initializer": _follow_parent, "initargs": (os.getpid(), _state_of_own_code())}
-            stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1, **begin))
+            stack.enter_context(local_workers(runs_users_model))
             notes = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
             yield _Processes(int(workers), Path(notes))
         else:
             yield None
-
-
-def _state_of_own_code() -> tuple[object, ...]:
-    """What a new worker would inherit: the folder, the paths, and the user's modules as they now are on disk."""
-    ours, stamps = __name__.partition(".")[0], []
-    installed = (sys.prefix, sys.base_prefix, site.getusersitepackages())
-    for name, module in sorted(sys.modules.copy().items()):
-        file = getattr(module, "__dict__", {}).get("__file__")
-        if isinstance(file, str) and not file.startswith(installed) and name.partition(".")[0] != ours:
-            with suppress(OSError):
-                stamps.append((file, Path(file).stat().st_mtime_ns))
-    return str(Path.cwd()), tuple(sys.path), hash(tuple(stamps))
-
-
-def _follow_parent(parent: int, _: object) -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()

@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from ..errors import ModelFailure
-from .user_functions import note_batch, provisionally, remark
+from .user_functions import note_batch, note_failed_batch, provisionally
 
 Result = TypeVar("Result")
 Items = Sequence[Any] | np.ndarray
@@ -93,10 +93,7 @@ def _together(function: Callable[[Any], Result], items: Items) -> Iterator[list[
     for index, item in enumerate(items):
         yield [results[index] if index in results else _attempt(function, item, desk)]
     if failure and not desk.n_unanswered:
-        remark(
-            "The model failed on a batch of values that each worked alone, which is slow. Make it answer for every set,"
-            " give it more time, or make the batches smaller."
-        )
+        note_failed_batch()
 
 
 def _attempt(function: Callable[[Any], Any], item: Any, desk: _Desk) -> Any:

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import CalibrationError
+from ..private_paths import keys_without_folders
 from .axes import Axis
 from .error_models import ErrorName
 from .error_models.own import LogLikelihood
@@ -253,7 +254,8 @@ class Problem:
             parts["groups"] = json.dumps(groups).encode()
         if not self.about.inputs:
             parts["model function"] = source_of(self._predict)
-        return {**self.about.inputs, **{name: hashlib.sha256(part).hexdigest() for name, part in parts.items()}}
+        hashes = {name: hashlib.sha256(part).hexdigest() for name, part in parts.items()}
+        return keys_without_folders(self.about.inputs) | hashes
 
 
 def _what_the_likelihood_assumes(likelihood: Likelihood) -> dict[str, bytes]:

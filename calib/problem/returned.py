@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CalibrationError, ModelFailure, warn
-from .user_functions import remark
+from ..errors import CalibrationError, ModelFailure
 
 
 def numbers_from(result: Any, giver: str) -> np.ndarray:
@@ -66,13 +65,18 @@ class RowOrder:
         """For something that a user gives with a value for each row. Labels come first, as they do in pandas."""
         if not isinstance(given, pd.Series) or given.index.is_(self._observations.index):
             return np.asarray(given)
-        if (places := self._places(given.index)) is None:
+        places = self._places(given.index)
+        if places is None:
             if self._labels is not None and not (given.index.equals(self._labels) or _is_unlabelled(given.index)):
-                warn(f"{what} has other labels than the observations, so it was matched by position.")
+                raise CalibrationError(
+                    f"{what} has other labels than the observations, so its values cannot be matched to their rows."
+                    " Give it their labels, or give its to_numpy() if it is in their order."
+                )
             return given.to_numpy()
-        if not any(given.index.names) and (_is_unlabelled(given.index) or _is_unlabelled(self._labels)):
-            warn(
-                f"{what} was matched to the observations by its labels. If you meant by position, give its to_numpy()."
+        if self._may_go_by_position(given.index):
+            raise CalibrationError(
+                f"{what} has the observations' labels in another order, and one of the two may only count its rows."
+                " Give series.loc[observations.index] to match by label, or series.to_numpy() to match by position."
             )
         return given.to_numpy()[places]
 
@@ -83,15 +87,19 @@ class RowOrder:
             result = result.to_series() if result.ndim == 1 else result
         if not isinstance(result, pd.Series) or (places := self._places(result.index)) is None:
             return result
-        if all(key in self._observations for key in result.index.names):
-            return result.iloc[places]
-        by_label = not _is_unlabelled(result.index) or len(result) != len(places)
-        how, other = ("label", "series.to_numpy()") if by_label else ("position", "series.loc[observations.index]")
-        remark(
-            f"The model returns a Series whose labels are in another order than the observations'. They were matched by"
-            f" {how}. If that is wrong, return {other}."
-        )
-        return result.iloc[places] if by_label else result
+        if self._may_go_by_position(result.index):
+            raise CalibrationError(
+                "The model returns a Series with the observations' labels in another order, and one of the two may only"
+                " count its rows. Return series.loc[observations.index] to match by label, or series.to_numpy() to"
+                " match by position."
+            )
+        return result.iloc[places]
+
+    def _may_go_by_position(self, index: pd.Index) -> bool:
+        """Labels that run 0, 1, 2 ... on either side may mean nothing."""
+        if len(index) != len(self._observations) or all(key in self._observations for key in index.names):
+            return False
+        return _is_unlabelled(index) or _is_unlabelled(self._labels)
 
     def _places(self, own: pd.Index) -> np.ndarray | None:
         """Of each observation among these labels. None if they are in order already, or do not tell."""

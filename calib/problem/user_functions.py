@@ -5,11 +5,12 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from ..errors import CalibrationError, Doubt, ModelFailure, ModelHang, raise_if_interrupted
+from ..private_paths import without_folders
 
 # What numerical code raises at values that do not suit it. Anything else is a mistake, or means to stop the work.
 SURVIVABLE = (ArithmeticError, ValueError, RuntimeError, IndexError, AssertionError, SystemExit)
@@ -23,24 +24,33 @@ class Ledger:
     calls: int = 0
     failures: int = 0
     example: str = ""  # of a failure
-    remarks: list[str] = field(default_factory=list)
     hangs: int = 0  # failures by running out of time
     takes_batches: bool = False
+    failed_batches: int = 0  # whose values each worked alone
 
     def add(self, other: "Ledger") -> None:
         self.calls, self.failures = self.calls + other.calls, self.failures + other.failures
         self.hangs, self.takes_batches = self.hangs + other.hangs, self.takes_batches or other.takes_batches
         # Not the first to arrive, which would depend on the workers.
         self.example = min(filter(None, (self.example, other.example)), default="")
-        self.remarks = sorted({*self.remarks, *other.remarks})
+        self.failed_batches += other.failed_batches
 
     def doubts(self) -> list[Doubt]:
-        text = (
-            f"The model failed {self.failures:,} of the {self.calls:,} times that it was run. Those count as having no"
-            f" prediction, so the result says nothing of such values. For example: {self.example}"
-        )
-        failed = [Doubt("model-failed", text)] if self.failures else []
-        return failed + [Doubt("labels", remark) for remark in self.remarks]
+        doubts = []
+        if self.failures:
+            text = (
+                f"The model failed {self.failures:,} of the {self.calls:,} times that it was run. Those count as having"
+                " no prediction, so the result says nothing of such values. Mend the model, or keep it from them by"
+                f" narrower bounds or ranges. For example, it failed {self.example}"
+            )
+            doubts.append(Doubt("model-failed", text))
+        if self.failed_batches:
+            text = (
+                "The model failed on a batch of values that each worked alone. The result is sound, but was slow to"
+                " reach. Make the model answer for every set, give it more time, or make the batches smaller."
+            )
+            doubts.append(Doubt("batch-failed", text))
+        return doubts
 
 
 @dataclass(frozen=True)
@@ -79,10 +89,10 @@ def note_batch() -> None:
         watch.ledger.takes_batches = True
 
 
-def remark(text: str) -> None:
-    """A warning for the run that is under way."""
-    if (watch := _WATCH.get()) and text not in watch.ledger.remarks:
-        watch.ledger.remarks.append(text)
+def note_failed_batch() -> None:
+    watch = _WATCH.get()
+    if watch:
+        watch.ledger.failed_batches += 1
 
 
 def in_words(values: Mapping[str, float]) -> str:
@@ -125,7 +135,8 @@ def called(
             raise
         said = f"at {in_words(values)}: {error if is_ours else f'{type(error).__name__}: {error}'}"
         if watch and instead and isinstance(error, SURVIVABLE):
-            watch.ledger.add(Ledger(failures=1, example=said, hangs=int(isinstance(error, ModelHang))))
+            example = without_folders(said)  # it is saved with the run's work
+            watch.ledger.add(Ledger(failures=1, example=example, hangs=int(isinstance(error, ModelHang))))
             return instead()
         if is_ours or isinstance(error, SystemExit):
             raise ModelFailure(f"The model failed {said}") from None

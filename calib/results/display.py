@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..errors import Doubt, with_code
 from ..problem import Tables
 
 MOST_ROWS = 40
@@ -58,14 +59,14 @@ def main_table(command: str, tables: Tables) -> pd.DataFrame | None:
     return table.round({"narrowing": 2, "rhat": 3, "ess": 0, "ess_tail": 0, "coverage_90": 2})
 
 
-def as_text(record: dict[str, Any], tables: Tables, path: Path | None) -> str:
-    warnings, heading, figures, table, footer = _parts(record, tables, path)
+def as_text(record: dict[str, Any], tables: Tables, path: Path | None, doubts: list[Doubt]) -> str:
+    warnings, heading, figures, table, footer = _parts(record, tables, path, doubts)
     rows = [] if table is None else ["", table.to_string(index=False, float_format=_rounded, na_rep=""), ""]
     return "\n".join([*warnings, heading, figures, *rows, footer])
 
 
-def as_html(record: dict[str, Any], tables: Tables, path: Path | None) -> str:
-    warnings, heading, figures, table, footer = _parts(record, tables, path)
+def as_html(record: dict[str, Any], tables: Tables, path: Path | None, doubts: list[Doubt]) -> str:
+    warnings, heading, figures, table, footer = _parts(record, tables, path, doubts)
     parts = [f'<p style="border-left: 4px solid #d55e00; padding-left: 8px">{escape(text)}</p>' for text in warnings]
     parts.append(f"<p><strong>{escape(heading)}</strong><br>{escape(figures)}</p>")
     if table is not None:
@@ -73,7 +74,7 @@ def as_html(record: dict[str, Any], tables: Tables, path: Path | None) -> str:
     return f"<div>{''.join(parts)}<p><small>{escape(footer)}</small></p></div>"
 
 
-def _parts(record: dict[str, Any], tables: Tables, path: Path | None) -> _Parts:
+def _parts(record: dict[str, Any], tables: Tables, path: Path | None, doubts: list[Doubt]) -> _Parts:
     summary, table = record["summary"], main_table(record["command"], tables)
     figures = [
         f"{name.replace('_', ' ')}: {_rounded(summary[name])}" for name in _FIGURES if summary.get(name) is not None
@@ -82,7 +83,7 @@ def _parts(record: dict[str, Any], tables: Tables, path: Path | None) -> _Parts:
     if table is not None and len(table) > MOST_ROWS:
         table, footer = table.head(MOST_ROWS), f"Those are the first {MOST_ROWS} of {len(table)} rows. {footer}"
     return _Parts(
-        [f"Warning: {warning}" for warning in (*record["warnings"], *record["data_warnings"])],
+        [f"Warning: {with_code(doubt)}" for doubt in doubts],
         f"{record['command'].capitalize()}: {record['title']}{' (synthetic data)' if record['synthetic'] else ''}",
         ", ".join(figures),
         table,

@@ -8,9 +8,11 @@ import pandas as pd
 from ..problem import Tables
 from .run import Run
 
+_BY_PARAMETER = ("estimates", "posterior", "error_components", "spreads", "spread_components")
+
 
 def members_of(run: Run) -> dict[str, Any]:
-    return run.record.get("described", {}).get("members", {})
+    return run.record["described"].get("members", {})
 
 
 def _unprefixed(given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
@@ -40,7 +42,7 @@ def member_run(run: Run, label: str) -> Run:
         {name: own for name, own in run.tables.items() if not name.startswith(longer)}, f"{label}_"
     )
     for name, table in run.tables.items():
-        if name in ("estimates", "posterior"):
+        if name in _BY_PARAMETER:
             tables[name] = table.assign(name=table["name"].map(own_names)).dropna(subset="name").reset_index(drop=True)
         elif name in ("draws", "checks"):
             tables[name] = table.rename(columns=own_names) if name == "draws" else table

@@ -7,12 +7,12 @@ record last. Until it has moved, readers look in the hidden folder first.
 import hashlib
 import json
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..errors import CalibrationError, unused_name, warn
-from .files import PARTIAL, write_text
+from ..errors import CalibrationError, Doubt, unused_name, warn
+from .files import PARTIAL, write_text, written_whole
 
 RECORD, POSTERIOR, ARRAYS, REPORT, FIGURES = "run.json", "posterior.nc", "simulations.npz", "report.html", "figures"
 _INCOMING, _OUTGOING, _DRAWN = ".incoming", ".outgoing", f"{FIGURES}/.drawn.json"
@@ -34,9 +34,19 @@ def _drawn(folder: Path) -> dict[str, str]:
         return {}
 
 
-def record_figures(folder: Path, paths: Iterable[Path]) -> None:
-    """So that replacing the run removes these, and nothing that the user drew or edited."""
-    write_text(folder / _DRAWN, json.dumps(_drawn(folder) | {path.name: _digest(path) for path in paths}))
+def _is_as_drawn(path: Path, drawn: dict[str, str]) -> bool:
+    return path.name in drawn and path.is_file() and drawn[path.name] == _digest(path)
+
+
+def write_drawing(folder: Path, name: str, content: bytes) -> None:
+    """A figure or the report. It is noted, so that a later one replaces it only if the user has not edited it."""
+    path = folder / name
+    drawn = _drawn(folder)
+    if path.exists() and not _is_as_drawn(path, drawn):
+        _set_aside(path)
+    with written_whole(path) as partial:
+        partial.write_bytes(content)
+    write_text(folder / _DRAWN, json.dumps(drawn | {path.name: _digest(path)}))
 
 
 def files_of_run(folder: Path) -> list[Path]:
@@ -45,14 +55,12 @@ def files_of_run(folder: Path) -> list[Path]:
         record = json.loads((folder / RECORD).read_text(encoding="utf-8-sig"))
     except (OSError, ValueError, RecursionError):
         return []
-    names = {"parameters.csv", POSTERIOR, ARRAYS, REPORT} if record.get("finished") else set()
+    names = {"parameters.csv", POSTERIOR, ARRAYS} if record.get("finished") else set()
     names = names - ({POSTERIOR, ARRAYS} if record.get("command") != "sample" else set())
     names |= {f"{name}.csv" for name in record.get("tables", ())}
     drawn = _drawn(folder)
-    figures = [
-        path for path in (folder / FIGURES).glob("*") if path.name in drawn and drawn[path.name] == _digest(path)
-    ]
-    return [path for path in folder.iterdir() if path.name in names and path.is_file()] + figures
+    drawings = [path for path in (folder / REPORT, *(folder / FIGURES).glob("*")) if _is_as_drawn(path, drawn)]
+    return [path for path in folder.iterdir() if path.name in names and path.is_file()] + drawings
 
 
 def check_replaceable(folder: Path) -> None:
@@ -80,7 +88,8 @@ def replacing(folder: Path) -> Iterator[Path]:
         staged.mkdir()
         yield staged
         check_replaceable(folder)
-        _set_aside(folder, {path.name for path in staged.iterdir()} - {RECORD})
+        # An edited report would pass for that of the new run.
+        _make_room(folder, {REPORT, *(path.name for path in staged.iterdir())} - {RECORD})
         staged.rename(folder / _INCOMING)
         try:
             _move_out(folder)
@@ -96,14 +105,18 @@ def replacing(folder: Path) -> Iterator[Path]:
     settle(folder)
 
 
-def _set_aside(folder: Path, needed: set[str]) -> None:
+def _make_room(folder: Path, needed: set[str]) -> None:
     ours = files_of_run(folder)
     for path in (folder / name for name in sorted(needed)):
         if path.exists() and path not in ours:
-            stem = unused_name(f"{path.stem}_yours", [other.stem for other in folder.iterdir()])
-            warn(
-                f"The run needs the name {path.name}, so your own file is now {path.rename(path.with_stem(stem)).name}."
-            )
+            _set_aside(path)
+
+
+def _set_aside(path: Path) -> None:
+    taken = [other.stem for other in path.parent.iterdir() if other.suffix == path.suffix]
+    kept = path.rename(path.with_stem(unused_name(f"{path.stem}_yours", taken)))
+    text = f"{path.name} may hold work of yours, so it was kept as {kept.name}. Make any further edits in that file."
+    warn(Doubt("file-kept", text))
 
 
 def _move_out(folder: Path) -> None:

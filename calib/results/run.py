@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,15 +11,14 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
-from ..errors import CalibrationError, Doubt, as_doubt
+from ..errors import CalibrationError, Doubt
 from ..problem import Tables
 from .arviz_io import read_posterior, write_posterior
 from .display import as_html, as_text
 from .files import to_json, write_table, write_text
 from .replacing import ARRAYS, POSTERIOR, RECORD, located, replacing
-from .stored_tables import WAY_OUT, check_against_each_other, outline_of, read_stored
-
-FORMAT = 1
+from .stored_tables import WAY_OUT, outline_of, read_stored
+from .upgrade import FORMAT, upgraded_record, upgraded_run
 
 
 @dataclass(repr=False)
@@ -33,6 +32,7 @@ class Run:
         summary: The main figures by name, such as `error`, `converged` and `evaluations`.
         warnings: Reasons to doubt the result. Read these first.
         doubts: The same, each with a `code` and a `severity` for a script to act on.
+        data_doubts: The warnings about the data that it was given, in the same form.
         converged: Whether its search or its sampler passed its checks. None if it had neither.
         path: Its folder, or None if it was not saved.
         record: All that is needed to repeat it: settings, seed, library versions and hashes of the inputs.
@@ -59,8 +59,11 @@ class Run:
 
     @property
     def doubts(self) -> list[Doubt]:
-        kinds = dict(enumerate(self.record.get("doubts", ())))
-        return [Doubt(text=text, **kinds[i]) if i in kinds else as_doubt(text) for i, text in enumerate(self.warnings)]
+        return _doubts(self.warnings, self.record["doubts"])
+
+    @property
+    def data_doubts(self) -> list[Doubt]:
+        return _doubts(self.record["data_warnings"], self.record["data_doubts"])
 
     @property
     def converged(self) -> bool | None:
@@ -83,10 +86,19 @@ class Run:
             raise CalibrationError(f"{self.path / name} is damaged. {WAY_OUT}") from None
 
     def __repr__(self) -> str:
-        return as_text(self.record, self.tables, self.path)
+        return as_text(self.record, self.tables, self.path, self.doubts + self.data_doubts)
 
     def _repr_html_(self) -> str:
-        return as_html(self.record, self.tables, self.path)
+        return as_html(self.record, self.tables, self.path, self.doubts + self.data_doubts)
+
+
+def kinds_of(doubts: Iterable[Doubt]) -> list[dict[str, str]]:
+    """What a record keeps beside their texts."""
+    return [{"code": doubt.code, "severity": doubt.severity} for doubt in doubts]
+
+
+def _doubts(texts: list[str], kinds: list[dict[str, Any]]) -> list[Doubt]:
+    return [Doubt(text=text, **kind) for text, kind in zip(texts, kinds, strict=True)]
 
 
 def save_run(run: Run, folder: Path) -> None:
@@ -117,12 +129,12 @@ def read_record(folder: Path) -> dict[str, Any]:
         )
     try:
         record = json.loads(path.read_text(encoding="utf-8-sig"))
-        newer, _ = record["format"] > FORMAT, record["finished"]
+        is_newer = record["format"] > FORMAT
+        if not is_newer:
+            return upgraded_record(record)
     except (ValueError, KeyError, TypeError, RecursionError):
         raise CalibrationError(f"{path} is damaged. Restore it, or run the command again into a new folder.") from None
-    if newer:
-        raise CalibrationError(f"{path} has format {record['format']}, from a newer version. Upgrade to open it.")
-    return record
+    raise CalibrationError(f"{path} has format {record['format']}, from a newer version. Upgrade to open it.")
 
 
 def open_run(folder: str | Path) -> Run:
@@ -144,16 +156,16 @@ def open_run(folder: str | Path) -> Run:
     record = read_record(folder)
     if not record["finished"]:
         raise CalibrationError(f"{folder} is unfinished. Repeat its `{record['command']}` command to finish it.")
-    outlines, names = record.get("outlines", {}), ("parameters", *record["tables"])
-    tables = {name: read_stored(located(folder, f"{name}.csv"), outlines.get(name)) for name in names}
+    names = ("parameters", *record["tables"])
+    tables = {name: read_stored(located(folder, f"{name}.csv"), record["outlines"][name]) for name in names}
     parameters = tables.pop("parameters")
     if list(parameters) != ["name", "value"] or parameters["value"].dtype.kind not in "fi":
         raise CalibrationError(
             f"{folder / 'parameters.csv'} needs the columns name and value, with a number in each row."
         )
-    if not outlines:
-        check_against_each_other(folder, record, parameters, tables)
-    return Run(record, dict(zip(parameters["name"], parameters["value"].astype(float), strict=True)), tables, folder)
+    values = dict(zip(parameters["name"], parameters["value"].astype(float), strict=True))
+    record, tables = upgraded_run(record, values, tables, folder)
+    return Run(record, values, tables, folder)
 
 
 def as_run(run: Run | str | Path) -> Run:

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CalibrationError, warn
-from ..problem import Tables
+from ..errors import CalibrationError
 from .files import read_own_table
 
 WAY_OUT = "Restore it, or repeat the run."
@@ -24,7 +23,7 @@ def outline_of(path: Path, written: pd.DataFrame) -> dict[str, Any]:
 
 
 def read_stored(path: Path, outline: dict[str, Any] | None) -> pd.DataFrame:
-    """Runs of earlier releases have no `outline`."""
+    """With no `outline`, only its ending can be checked."""
     try:
         table, ending = read_own_table(path, (outline or {}).get("labels", ())), _ending(path)
     except (OSError, ValueError, IndexError):
@@ -46,22 +45,11 @@ def read_stored(path: Path, outline: dict[str, Any] | None) -> pd.DataFrame:
                 f" {WAY_OUT}"
             )
     if not math.isclose(_total(table), outline["total"], rel_tol=_ROUNDING):
-        warn(f"{path} has been edited or sorted since the run wrote it. If that was not meant, restore it.")
+        raise CalibrationError(
+            f"{path} has been edited or sorted since the run wrote it, so it no longer suits the run's other files."
+            f" {WAY_OUT} To try values of your own, give a copy of parameters.csv in place of the run."
+        )
     return table
-
-
-def check_against_each_other(folder: Path, record: dict[str, Any], parameters: pd.DataFrame, tables: Tables) -> None:
-    """With no outlines to go by, a run's files can still be set against each other."""
-    summary = record["summary"]
-    counts = {"draws": summary.get("draws"), "estimates": summary.get("n_parameters")}
-    counts["residuals"] = summary.get("n_observations")
-    short = [name for name, count in counts.items() if name in tables and count and len(tables[name]) < count]
-    named = {*tables.get("estimates", {}).get("name", ()), *tables.get("posterior", {}).get("name", ())}
-    # A posterior also has the likelihood's parameters, whose names all hold a label.
-    if any("[" not in name or record["command"] == "fit" for name in named - set(parameters["name"])):
-        short.append("parameters")
-    if short:
-        raise CalibrationError(f"{folder / short[0]}.csv has lost some of its rows. {WAY_OUT}")
 
 
 def _ending(path: Path) -> bytes:

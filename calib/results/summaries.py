@@ -1,4 +1,4 @@
-"""What each verb puts in `run.summary`. A run from an earlier release may lack some keys, and NaN is stored as None."""
+"""What each verb puts in `run.summary`. A key is absent where it does not apply, and NaN is stored as None."""
 
 from typing import Any, TypedDict, TypeVar, cast
 
@@ -61,6 +61,7 @@ class SampleSummary(Summary, total=False):
 
 
 class ProfileSummary(Summary, total=False):
+    criterion: str
     level: float
     threshold: float  # the largest rise in deviance that ends an interval
     n_parameters: int
@@ -102,6 +103,7 @@ class SensitivitySummary(Summary, total=False):
     strongest: list[str]
     refitted: list[str]
     fit_held: bool  # whether constants were varied with nothing refitted
+    refit_for_constants: bool  # whether only a change in a constant led to a refit
     n_outputs: int
 
 
@@ -110,7 +112,7 @@ class SimulationSummary(Summary, total=False):
 
     experiment: str
     draws: int
-    from_posterior: bool
+    from_posterior: bool | None  # None if that is not known
 
 
 Kind = TypeVar("Kind", bound=Summary)

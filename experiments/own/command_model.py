@@ -30,6 +30,7 @@ PARAMETERS, OBSERVATIONS, PREDICTIONS = "parameters.csv", "observations.csv", "p
 BY_ROW, SETS, SEEDS = "row_parameters.csv", "parameter_sets.csv", "seeds.csv"
 _SHOWN_LINES, _SHOWN_WIDTH = 8, 200
 _MOST_BYTES_PER_ROW, _STEADY_SEED = 10_000, 1
+_SHELL_WORDS = ("|", ">", ">>", "<", "&&", "||", ";", "2>&1")
 _NOT_FINITE = re.compile(r"[+-]?(inf|infinity|nan|nan\(ind\))", re.IGNORECASE)
 
 
@@ -112,10 +113,18 @@ def named_program(
     for word in command:
         is_file = word not in (PARAMETERS, BY_ROW, OBSERVATIONS, PREDICTIONS) and os.path.isfile(study / word)  # noqa: PTH113
         words.append(str(folder.file(word).resolve().parent / Path(word).name) if is_file else word)
-    if shell := [word for word in words if word in ("|", ">", ">>", "<", "&&", ";", "2>&1")]:
-        folder.findings.warnings.append(f'{FILE}, key command: no shell is used, so "{shell[0]}" is an ordinary word.')
+    for word in command:
+        if word in _SHELL_WORDS:
+            raise InputError(
+                f'{FILE}, key command: no shell is used, so "{word}" would not do what it does in a terminal. Put the'
+                ' whole line in a script, and name that, as in command = ["sh", "run.sh"].'
+            )
     if "{" not in words[0] and not shutil.which(words[0]):
-        folder.findings.warnings.append(f"{FILE}, key command: {words[0]} is not a program that can be run here.")
+        folder.findings.warn(
+            "program-missing",
+            f"{FILE}, key command: {words[0]} is not a program that can be run here. Install it, or give its whole"
+            " path.",
+        )
     return Program(tuple(words), study, "", len(observations), seconds, batch).seeing(observations)
 
 

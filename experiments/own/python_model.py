@@ -45,13 +45,22 @@ class PythonFunction:
         if not callable(function):
             raise CalibrationError(f"{self.script.path.name} has no function {self.name}. Correct its name in {FILE}.")
         try:
-            return function(values, self.observations.copy(), *generator)
+            result = function(values, self.observations.copy(), *generator)
         except Exception as error:
             if isinstance(error, TypeError) and error.__traceback__ and not error.__traceback__.tb_next:
                 wanted = "(p, observations, rng)" if generator else "(p, observations)"
                 raise CalibrationError(f"{error}. It must take {wanted}.") from None
             kind = ModelFailure if isinstance(error, SURVIVABLE) else CalibrationError
             raise kind(_explained(error, self.script.path)) from error
+        return self._in_order(result)
+
+    def _in_order(self, result: Any) -> Any:
+        """The function was handed the table, so labels that are the table's in another order do name its rows."""
+        rows = self.observations.index
+        is_of_rows = isinstance(result, pd.Series | pd.DataFrame) and result.index.names == [None]
+        if is_of_rows and len(result) == len(rows) and rows.isin(result.index).all():
+            return result.loc[rows]
+        return result
 
 
 def named_function(folder: StudyFolder, key: str, setting: str, observations: pd.DataFrame) -> PythonFunction:

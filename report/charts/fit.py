@@ -99,7 +99,8 @@ def convergence(run: Run) -> Figure:
     table = run.tables["convergence"]
     figure, (ax,) = panels(1, size=(7, 2.8))
     ax.step(table["evaluations"], table["error"], where="post")
-    if by_likelihood := run.summary.get("criterion", "error") != "error":
+    by_likelihood = run.summary["criterion"] in ("likelihood", "posterior")
+    if by_likelihood:
         ax.set_ylim(table["error"].min() - 1, min(table["error"].max(), table["error"].min() + 50) + 1)
     elif table["error"].min() > 0:
         ax.set_ylim(table["error"].min() * 0.98, min(table["error"].max(), 1.5 * table["error"].min()) * 1.02)
@@ -116,10 +117,9 @@ def validation(run: Run) -> Figure:
     figure, axes = panels(table["quantity"].nunique(), size=(4, 1.3 + 0.3 * table["fold"].nunique()))
     for ax, (quantity, rows) in zip(axes, table.groupby("quantity", sort=False), strict=True):
         place = np.arange(len(rows))
-        lost = rows.get("n_lost", 0 * rows["n"])
-        model, naive = (
-            rows.get(f"{name}_of_rest", rows[name]).where(lost < rows["n"]) for name in ("model_error", "naive_error")
-        )
+        lost = rows["n_lost"]
+        model = rows["model_error_of_rest"].where(lost < rows["n"])
+        naive = rows["naive_error_of_rest"].where(lost < rows["n"])
         ax.hlines(place, model, naive, color=GREY, linewidth=0.8)
         ax.plot(model, place, "o", label="model")
         ax.plot(naive, place, "s", label="mean of the kept data")

@@ -11,13 +11,13 @@ from .style import GREY, log_axis, panels
 @chart("Profiles", "The interval is where the curve lies under the dashed line.")
 def profiles(run: Run) -> Figure:
     table, highest = run.tables["profiles"], run.summary["threshold"]
-    thresholds = run.tables["intervals"].set_index("name").get("threshold", {})
+    thresholds = run.tables["intervals"].set_index("name")["threshold"]
     figure, axes = panels(
         table["name"].nunique(), 4, (2.2, 1.8) if table["name"].nunique() > 2 else (4, 3), sharey=True
     )
     for index, (ax, (name, rows)) in enumerate(zip(axes, table.groupby("name", sort=False), strict=True)):
         ax.plot(rows["value"], rows["deviance"], "o-", markersize=3)
-        ax.axhline(thresholds.get(name, highest), color=GREY, linestyle="--", linewidth=0.8)
+        ax.axhline(thresholds[name], color=GREY, linestyle="--", linewidth=0.8)
         ax.set(
             xlabel=f"{name} (open)" if name in run.summary["open"] else name,
             ylim=(-0.2, 2 * highest),

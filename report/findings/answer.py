@@ -50,7 +50,7 @@ def answer(run: Run) -> list[str]:
         return []
     if run.command == "fit":
         table = without_groups(run, run.tables["estimates"])
-        if "se" not in table or (table["no_interval"] == "not estimated").any():
+        if (table["no_interval"] == "not estimated").any():
             return typical_misses(run)
         known = _quoted(run, table.dropna(subset="se"), ("value", "ci_lower", "ci_upper"), 0.95, len(table))
     elif run.command == "sample":

@@ -33,8 +33,8 @@ def _fit(run: Run) -> list[str]:
     n_groups = len(run.tables["estimates"]) - len(without_groups(run, run.tables["estimates"]))
     groups = f", and {counted(n_groups, 'value')} of random groups" if n_groups else ""
     sentences = [f"Fitted {counted(summary['n_parameters'] - n_groups, 'parameter')}{groups}. {_error(run)}"]
-    by_likelihood = summary.get("criterion", "error") != "error"
-    if summary.get("criterion") == "likelihood" and summary["aic"] is not None:
+    by_likelihood = summary["criterion"] in ("likelihood", "posterior")
+    if summary["criterion"] == "likelihood" and summary["aic"] is not None:
         sentences.append(
             f"The greatest log likelihood is {summary['log_likelihood']:.2f}, and the AIC {summary['aic']:.2f}."
         )
@@ -68,12 +68,12 @@ def _validate(run: Run) -> list[str]:
             f" for each {in_words(summary['naive_forecast'].split(', '))}."
         )
     rest, naive_rest = summary.get("model_error_of_rest"), summary.get("naive_error_of_rest")
-    if summary.get("n_lost") and rest is not None and naive_rest is not None:
+    if summary["n_lost"] and rest is not None and naive_rest is not None:
         sentences.append(
             f"Without the {summary['n_lost']} for which it has no prediction, or has a cohort die out, its error is"
             f" {rounded(rest)} against the mean's {rounded(naive_rest)}."
         )
-    if summary.get("coverage_90") is not None:
+    if summary["coverage_90"] is not None:
         sentences.append(f"The 90% predictive intervals hold {summary['coverage_90']:.0%} of what was left out.")
     sentences.append("The model was given the drivers that really came, which a true forecast would not know.")
     return sentences
@@ -129,7 +129,7 @@ def _sample(run: Run) -> list[str]:
         f"The data narrowed the priors of {total - len(undetermined)} of {counted(total, 'parameter')} by a quarter"
         " or more."
     )
-    moved = [name for name in summary.get("moved_not_narrowed", []) if name in undetermined]
+    moved = [name for name in summary["moved_not_narrowed"] if name in undetermined]
     if unmoved := [name for name in undetermined if name not in moved]:
         sentences.append(f"These mostly reflect their priors: {', '.join(unmoved)}.")
     if moved:

@@ -29,5 +29,5 @@ def meaning_of(run: Run, name: str) -> Meaning:
     models = [run.record["model"], *(own["model"] for own in members_of(run).values() if name in own["names"].values())]
     tables = [*(meanings_in(report_called(model).meanings) for model in models), of_errors]
     usual = next((table[family] for table in tables if family in table), Meaning())
-    own = run.record.get("described", {}).get("parameters", {}).get(name, {})
+    own = run.record["described"]["parameters"].get(name, {})
     return Meaning(own.get("meaning", usual.text), own.get("unit", usual.unit))

@@ -14,18 +14,17 @@ from ..groups import families_of, is_random
 from ..wording import words
 from .algorithms import PARAGRAPHS
 
-_UNRECORDED = "This run was saved by a version that did not record these settings. See its study.toml."
 _LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "pandas": "pandas"}
 
 
 def methods_of(run: Run) -> dict[str, str]:
     """Paragraphs by their headings."""
-    told = run.record.get("described")
-    own = dict(told["methods"]) if told else {}
-    data = [own.pop("Data", "" if told else _UNRECORDED), "The data were synthetic." if run.record["synthetic"] else ""]
+    told = run.record["described"]
+    own = dict(told["methods"])
+    data = [own.pop("Data", ""), "The data were synthetic." if run.record["synthetic"] else ""]
     paragraphs = {"Model": own.pop("Model", "") or _model(run), "Data": " ".join([*data, _compared(run)]), **own}
     paragraphs |= {"Studies": _joined(run), "Groups": _groups(run)}
-    if told and told["observations"]:
+    if told["observations"]:
         paragraphs |= _criterion(run, told)
     paragraphs |= PARAGRAPHS[run.command](run)
     versions = run.record["versions"]
@@ -80,7 +79,7 @@ def _is_of_the_data(run: Run) -> bool:
 
 
 def _compared(run: Run) -> str:
-    counts = run.record.get("described", {}).get("observations")
+    counts = run.record["described"]["observations"]
     if not counts or not _is_of_the_data(run):
         return ""
     each = in_words(f"{count:,} of {words(name, run)}" for name, count in counts.items())
@@ -90,7 +89,8 @@ def _compared(run: Run) -> str:
 
 def _criterion(run: Run, told: dict) -> dict[str, str]:
     objective, paragraphs = re.sub(r"\w+", lambda word: words(word[0], run), told["objective"]), {}
-    uses_likelihood = run.command in ("sample", "profile") or run.summary.get("criterion", "error") != "error"
+    by_likelihood = run.summary.get("criterion") in ("likelihood", "posterior")
+    uses_likelihood = by_likelihood or run.command in ("sample", "profile")
     if uses_likelihood:
         paragraphs["Likelihood"] = told["likelihood"] or ""
     if _is_of_the_data(run) and (run.command == "validate" or not uses_likelihood):

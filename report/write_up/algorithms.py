@@ -1,6 +1,5 @@
 """What each method did, and how it was checked."""
 
-import math
 from typing import Any
 
 import pandas as pd
@@ -31,9 +30,7 @@ def write_up_of(run: Run) -> WriteUp:
     name = summary_of(run, summaries.Summary).get("method", "auto" if run.command == "validate" else "")
     if not (row := _METHODS.get(run.command, {}).get(name)):
         return WriteUp(name, f'the method "{name}"')
-    # The first release's searches differed in detail. Its runs do not describe themselves.
-    is_older = _METHODS[run.command] is OPTIMISERS and "described" not in run.record
-    return row.write_up._replace(words=f'that version\'s method "{name}"') if is_older else row.write_up
+    return row.write_up
 
 
 def _how(run: Run) -> str:
@@ -50,13 +47,13 @@ def _fit(run: Run) -> dict[str, str]:
     if is_exact(run):
         solved = f"We solved for {counted(len(table), 'parameter')}, so that the model met each observation exactly."
         return {"Fitting": solved if len(table) else "Nothing had to be fitted."}
-    criterion = CRITERIA[summary.get("criterion", "error")]
+    criterion = CRITERIA[summary["criterion"]]
     start = "The search knew only the bounds." if run.record["settings"]["cold"] else "It included the starting values."
     state = {True: "The search converged", False: "The search had not converged", None: "The search ended"}
     optima = counted(len(summary["optima"]), "optimum", "distinct optima")
     checks = f"{state[run.converged]} after {_spent(run)}, with {optima} near the best."
-    if "se" in table and table["se"].notna().any():
-        freedom = summary.get("degrees_of_freedom", math.nan)
+    if table["se"].notna().any():
+        freedom = summary["degrees_of_freedom"]
         law = "the normal distribution" if freedom is None else "Student's t"
         law += f" with {freedom:.3g} degrees of freedom" if freedom and freedom > 0 else ""
         if "variance_factor" in table:
@@ -80,12 +77,12 @@ def _fit(run: Run) -> dict[str, str]:
 def _no_priors(run: Run) -> str:
     if run.summary.get("criterion") == "posterior":
         return ""
-    told = run.record.get("described", {}).get("parameters", {}).values()
+    told = run.record["described"]["parameters"].values()
     return " Priors were not used." if any("," in own.get("prior", "") for own in told) else ""
 
 
 def _priors(run: Run, table: pd.DataFrame) -> str:
-    told, kinds = run.record.get("described", {}).get("parameters", {}), dict[str, dict[str, None]]()
+    told, kinds = run.record["described"]["parameters"], dict[str, dict[str, None]]()
     for name in filter(told.__contains__, without_groups(run, table)["name"]):
         kinds.setdefault(told[name]["prior"].partition(",")[0], {})[split_name(name)[0]] = None
     each = "; ".join(f"{kind} for {in_words(names)}" for kind, names in kinds.items())
@@ -104,7 +101,7 @@ def _sample(run: Run) -> dict[str, str]:
     checks += f". The run {'passed' if summary['converged'] else 'failed'} its checks."
     if summary["coverage_90"] is not None:
         checks += f" The 90% predictive intervals held {summary['coverage_90']:.0%} of the observations."
-    if run.record.get("described", {}).get("has_discrepancy"):
+    if run.record["described"]["has_discrepancy"]:
         checks += " They include a log-normal error as large as the model's misfit, so that is no independent test."
     return {
         "Priors": _priors(run, run.tables["posterior"]),
@@ -115,8 +112,8 @@ def _sample(run: Run) -> dict[str, str]:
 
 
 def _profile(run: Run) -> dict[str, str]:
-    summary, ends = summary_of(run, summaries.ProfileSummary), run.tables["intervals"].get("threshold")
-    least = summary["threshold"] if ends is None else ends.min()
+    summary = summary_of(run, summaries.ProfileSummary)
+    least = run.tables["intervals"]["threshold"].min()
     rise = " to ".join(dict.fromkeys([rounded(least), rounded(summary["threshold"])]))
     return {
         "Profiles": f"We found {summary['level']:.0%} profile-likelihood intervals (Venzon & Moolgavkar 1988) for"

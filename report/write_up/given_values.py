@@ -14,20 +14,16 @@ def rests_on_values(run: Run) -> bool:
     return run.summary.get("experiment") not in report_of(run).without_model
 
 
-def _varied(run: Run) -> set[str] | None:
-    """None if an older run does not say."""
-    told = run.record.get("described")
-    if told and (run.command != "sensitivity" or "share" in run.tables["sensitivity"]):
-        return {name for name, own in told["parameters"].items() if "prior" in own}
-    table = {"fit": "estimates", "sample": "posterior", "sensitivity": "sensitivity"}.get(run.command)
-    return {*run.tables[table]["name"], *run.summary.get("refitted", ())} if table else None
+def _varied(run: Run) -> set[str]:
+    if run.command == "sensitivity" and "share" not in run.tables["sensitivity"]:
+        return {*run.tables["sensitivity"]["name"], *run.summary["refitted"]}
+    return {name for name, told in run.record["described"]["parameters"].items() if "prior" in told}
 
 
 def given_values(run: Run) -> Table | None:
     names, title, caption = list(run.parameters), "Values used", ""
     if run.command not in ("simulate", "experiment", "forecast") and run.summary.get("method") != "oat":
-        if (varied := _varied(run)) is None:
-            return None
+        varied = _varied(run)
         names = [name for name in names if name not in varied]
         title, caption = "Values held fixed", "Any doubt about these is not in the results."
     elif run.summary.get("from_posterior"):

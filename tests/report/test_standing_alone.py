@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, append_to, replace_in, succeeds
 
 from sandeel import calib
-from sandeel.calib import Objective, Parameter, Prior, Problem, fit, open_run, sample, sensitivity, simulate
+from sandeel.calib import About, Objective, Parameter, Prior, Problem, fit, open_run, sample, sensitivity, simulate
 from sandeel.calib.results import summaries
 from sandeel.experiments import init_study, load_study
 from sandeel.experiments.registry import MODELS, resolved
@@ -43,8 +43,9 @@ def test_it_opens_with_the_answer_and_then_the_verdict(tmp_path):
 
 def test_the_verdict_follows_the_checks():
     assert verdict_on(fit(level(), budget=10)).level == "unsound"
-    doubtful = fit(level())
-    doubtful.record["data_warnings"] = ["A row looks wrong."]
+    problem = level()
+    problem.about = About(data_warnings=["A row looks wrong."])
+    doubtful = fit(problem)
     assert verdict_on(doubtful) == ("doubtful", "Use with care.", "It carries 1 warning.", ["A row looks wrong."])
 
 
@@ -61,7 +62,7 @@ def test_the_methods_follow_the_studys_settings(example):
         return " ".join(methods_of(simulate(load_study(example).problem())).values())
 
     assert "solved continuously" in written()
-    replace_in(example / "study.toml", "format = 2", "format = 1")
+    replace_in(example / "study.toml", "format = 2", 'format = 2\nsolver = "daily"')
     append_to(example / "study.toml", '[[exclude]]\ngear = "trawl"\nafter = 2016-12-31')
     replace_in(example / "study.toml", "weight = 1", "weight = 2")
     text = written()
@@ -173,15 +174,6 @@ def test_an_impossible_season_is_fatal(tmp_path):
     simulate(problem, at={"logit_rate[2013]": -6, "growth_mm[2013]": 250}, out=tmp_path / "run")
     verdict = verdict_on(open_run(tmp_path / "run"))
     assert (verdict.level, verdict.warnings[0][:10]) == ("unsound", "IMPOSSIBLE")
-
-
-@pytest.mark.parametrize(
-    ("text", "level"), [("IMPOSSIBLE: no.", "unsound"), ("NOT CONVERGED: no.", "unsound"), ("Odd.", "doubtful")]
-)
-def test_an_earlier_releases_warning_keeps_its_weight(text, level):
-    run = open_run(ROOT / "tests/fixtures/format-2/runs/fit-python")
-    run.warnings.append(text)
-    assert verdict_on(run).level == level
 
 
 @pytest.mark.parametrize(("errors", "law"), [("normal", "Student's t with 3 degrees"), ("poisson", "the normal distr")])

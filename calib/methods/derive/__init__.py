@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import CalibrationError, check_choice, check_count, warn
+from ...errors import CalibrationError, Doubt, check_choice, check_count, warn
+from ...execution.rechecks import refuse_noise
 from ...execution.start_values import inherited_doubts
 from ...problem.outputs import Output
 from ...problem.parameters import Values
@@ -53,10 +54,12 @@ def derive(
     if run.command == "sample":
         table = _over_draws(run, numbers, level, draws)
     elif "error_components" in run.tables:
+        refuse_noise(lambda: numbers(run.parameters | dict(run.tables["spreads"].to_numpy().tolist())))
         table = by_delta_method(run, numbers, level)
+    elif run.command == "fit":
+        raise CalibrationError("This fit holds no errors of its estimates. Fit again, or give a posterior.")
     else:
-        older = " An earlier version made it, so fit again." if run.command == "fit" else ""
-        raise CalibrationError(f"Intervals need a fit or a posterior, and this {run.command} run will not do.{older}")
+        raise CalibrationError(f"Intervals need a fit or a posterior, and this {run.command} run will not do.")
     for doubt in inherited_doubts(run):
         warn(doubt)
     return table.rename_axis("name").reset_index()
@@ -96,8 +99,14 @@ def _over_draws(run: Run, numbers: Numbers, level: float, count: int | None) -> 
     table = run.tables["draws"][run.tables["posterior"]["name"]]
     table = table.iloc[np.unique(np.linspace(0, len(table) - 1, count or len(table)).round().astype(int))]
     found = pd.DataFrame([numbers(run.parameters | draw) for draw in table.to_dict("records")])
-    if (missing := found.isna().mean()).any():
-        warn(f"{missing.idxmax()} has no value in {missing.max():.1%} of the draws, so its interval is of the rest.")
+    missing = found.isna().mean()
+    patchy = missing[(missing > 0) & (missing < 1)]
+    if len(patchy):
+        text = (
+            f"{patchy.idxmax()} has no value in {patchy.max():.1%} of the draws, so its interval holds only where it"
+            " has one. Say so when you quote it, or make the function give a value for every draw."
+        )
+        warn(Doubt("no-value", text))
     ends = found.quantile([0.5, (1 - level) / 2, (1 + level) / 2]).to_numpy()
     reason = pd.Series("no value", found.columns).where(missing == 1)
     return pd.DataFrame(

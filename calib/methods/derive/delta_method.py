@@ -28,12 +28,10 @@ def by_delta_method(run: Run, numbers: Numbers, level: float) -> pd.DataFrame:
     parts, is_stopped = slopes @ region.root, (table["no_interval"] == "on a bound").to_numpy()
     errors, from_bounds = (np.linalg.norm(own, axis=1) for own in (parts, parts[:, components.columns.str[0] == "b"]))
     from_stopped = np.linalg.norm(slopes[:, is_stopped] @ region.root[is_stopped], axis=1)
-    # A fit from an earlier release has no errors for its spreads.
-    unknown = {name: 1.001 * values[name] for name in run.tables["spreads"]["name"]}
-    needs_spreads = "spread_components" not in run.tables and numbers(values | unknown).to_numpy() != best.to_numpy()
+    is_unknown = (table["no_interval"] == "not estimated").to_numpy()
     reasons = {
         "no value": best.isna(),
-        "not estimated": ~(errors > 0) | needs_spreads,
+        "not estimated": ~(errors > 0) | (slopes[:, is_unknown] != 0).any(axis=1),
         "undetermined": 2 * from_bounds**2 > errors**2,
         "on a bound": np.isclose(from_stopped, errors, rtol=0.01, atol=0),
     }
@@ -69,14 +67,9 @@ def _reaches(run: Run, table: pd.DataFrame, level: float, parts: np.ndarray) -> 
 
 def _estimated(run: Run) -> pd.DataFrame:
     """Each estimated parameter and spread, with its range and its errors."""
-    own = run.tables["estimates"].join(run.tables["error_components"].drop(columns="name"))
-    if "range_lower" not in own:  # an earlier release drew vast bounds in around the start, and did not record how
-        starts = own.fillna({"start": own["value"]}).itertuples()
-        space = ParameterSpace(Parameter(p.name, p.start, p.lower, p.upper, log=p.log) for p in starts)
-        space = space.near(run.parameters)
-        own = own.assign(range_lower=space.lower, range_upper=space.upper)
-    spreads = run.tables.get("spread_components", ())
-    return pd.concat([own, spreads], ignore_index=True) if len(spreads) else own
+    parameters = run.tables["estimates"].join(run.tables["error_components"].drop(columns="name"))
+    spreads = run.tables["spread_components"]
+    return pd.concat([parameters, spreads], ignore_index=True) if len(spreads) else parameters
 
 
 class _Region:

@@ -221,7 +221,7 @@ def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_afforda
         "spread_components": spreads,
     }
     names = [space.names[axis] for axis in profiled]
-    return _Precision(tables, with_steps.undetermined, freedom, names, [] if evaluator.is_noisy else chaos, slack)
+    return _Precision(tables, with_steps.undetermined, freedom, names, chaos, slack)
 
 
 def _convergence(searches: Sequence[Found]) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from support import doubts_in
 
 from sandeel.calib import (
     About,
@@ -71,11 +72,34 @@ def test_what_is_not_real_numbers_is_refused(result):
         Problem([], [1.0, 2.0], lambda p: result).predict()
 
 
-def test_a_doubtful_order_is_told_and_a_list_of_observations_goes_by_position():
+def test_a_doubtful_order_is_refused_and_a_list_of_observations_goes_by_position():
     table = pd.DataFrame({"observed": [1.0, 2.0]})
-    run = simulate(Problem([], table, lambda p: table["observed"][::-1]))
-    assert (run.summary["error"], "matched by label" in said(run)) == (0, True)
-    assert Problem([], [2.0, 1.0], lambda p: table["observed"][::-1]).error() == 0
+    backwards = table["observed"][::-1]
+    with pytest.raises(CalibrationError, match=r"series.loc\[observations.index\].*series.to_numpy\(\)"):
+        simulate(Problem([], table, lambda p: backwards))
+    assert Problem([], table, lambda p: backwards.loc[table.index]).predict().tolist() == [1, 2]
+    assert Problem([], table, lambda p: backwards.to_numpy()).predict().tolist() == [2, 1]
+    assert Problem([], [2.0, 1.0], lambda p: backwards).error() == 0
+
+
+@pytest.mark.parametrize("labels", [[1, 0], ["a", "b"]])
+def test_weights_that_cannot_be_matched_to_their_rows_are_refused(labels):
+    problem = Problem([], pd.DataFrame({"observed": [1.0, 2.0]}), lambda p: [1, 2])
+    weights = pd.Series([3.0, 4.0], labels)
+    with pytest.raises(CalibrationError, match="to_numpy"):
+        problem.changed(weight=weights)
+    assert problem.changed(weight=weights.to_numpy()).objective.weight.tolist() == [3, 4]
+
+
+@pytest.mark.advice("model-failed")
+def test_narrower_bounds_keep_a_model_from_where_it_fails():
+    def fragile(p):
+        return length(p) if p["k"] < 1 else 1 / 0
+
+    assert "narrower bounds" in doubts_in(fit(Problem(FREE, length(TRUTH), fragile)))["model-failed"]
+    run = fit(Problem([FREE[0], Parameter("k", 0.3, 0.01, 0.9)], length(TRUTH), fragile))
+    assert "model-failed" not in doubts_in(run)
+    assert run.parameters == pytest.approx(TRUTH)
 
 
 @pytest.mark.slow
@@ -119,15 +143,6 @@ def test_a_model_that_kills_its_worker_is_reported_with_its_values():
     problem = Problem(FREE, SEEN, lambda p: os._exit(1) if p["k"] > 1.5 else p["L"] * np.ones(8))
     with pytest.raises(CalibrationError, match=r"died twice, running the model at .*k = (1\.[5-9]|2)"):
         fit(problem, jobs=2)
-
-
-@pytest.mark.slow
-def test_undeclared_noise_is_named():
-    rng = np.random.default_rng(0)
-    problem = Problem(FREE, SEEN, lambda p: length(p) + rng.normal(0, 0.1, 8))
-    for run in (fit(problem, budget=400), sample(problem, budget=1500), sensitivity(problem)):
-        assert "declare the model stochastic" in said(run)
-        assert "chaotic" not in said(run)
 
 
 @pytest.mark.end_to_end

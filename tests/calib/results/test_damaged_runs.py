@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sandeel.calib import CalibrationError, CalibrationWarning, Parameter, Problem, fit, open_run, sample
+from sandeel.calib import CalibrationError, Parameter, Problem, fit, open_run, sample
 
 X = np.arange(1.0, 13)
 TABLE = pd.DataFrame({"date": pd.date_range("2001-03-01", periods=12), "observed": 3 * X + 1 + 0.3 * (-1) ** X})
@@ -31,6 +31,7 @@ def test_every_cut_is_refused(folder, name, is_older):
     if is_older:
         record = json.loads((folder / "run.json").read_text())
         del record["outlines"]
+        record["format"] = 1
         (folder / "run.json").write_text(json.dumps(record))
     whole = (path := folder / f"{name}.csv").read_bytes()
     line_ends = [place + 1 for place, byte in enumerate(whole[:-1]) if byte == ord("\n")]
@@ -62,9 +63,9 @@ def test_dates_that_were_rewritten_are_refused(folder):
         open_run(folder)
 
 
-def test_a_table_that_was_sorted_is_named(folder):
+def test_a_table_that_was_sorted_is_refused(folder):
     pd.read_csv(path := folder / "residuals.csv")[::-1].to_csv(path, index=False)
-    with pytest.warns(CalibrationWarning, match="residuals.csv has been edited or sorted"):
+    with pytest.raises(CalibrationError, match=r"residuals.csv has been edited or sorted"):
         open_run(folder)
 
 

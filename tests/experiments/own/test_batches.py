@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import refusal, replace_in
+from support import doubts_in, refusal, replace_in
 
 from sandeel.calib import fit, sensitivity
 from sandeel.calib.problem.batches import each_of
@@ -68,6 +68,7 @@ def test_each_set_has_its_own_seed_and_its_own_rows(study):
     np.testing.assert_array_equal(each_of(predict, [1, 2, 3]), [*map(predict, [1, 2, 3])])
 
 
+@pytest.mark.advice("batch-failed")
 def test_a_program_that_knows_nothing_of_sets_still_works_and_is_named(study):
     (study / "model.py").write_text(
         "size = open('parameters.csv').read().split()[1].split(',')[1]\n"
@@ -77,7 +78,11 @@ def test_a_program_that_knows_nothing_of_sets_still_works_and_is_named(study):
     run = sensitivity(problem)
     plain = sensitivity(problem.predicting(lambda p: [p["asymptote"]] * 24))
     pd.testing.assert_frame_equal(run.tables["sensitivity"], plain.tables["sensitivity"])
-    assert "failed_evaluations" not in run.summary and "on a batch" in run.warnings[0]
+    assert "failed_evaluations" not in run.summary and "batches smaller" in doubts_in(run)["batch-failed"]
+    replace_in(study / "study.toml", "batch = 250", "batch = 1")
+    alone = sensitivity(load_study(study).problem())
+    assert "batch-failed" not in doubts_in(alone)
+    pd.testing.assert_frame_equal(alone.tables["sensitivity"], plain.tables["sensitivity"])
 
 
 @pytest.mark.parametrize("batch", [1, 250])

@@ -1,5 +1,6 @@
 import shutil
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import psutil
 import pytest
 from scipy.optimize import curve_fit
-from support import COMMAND, append_to, json_of, refusal, replace_in, succeeds
+from support import COMMAND, append_to, doubts_in, json_of, refusal, replace_in, succeeds
 
 from sandeel.calib import CalibrationError, open_run, sensitivity, simulate
 from sandeel.experiments import init_study, load_study
@@ -171,10 +172,27 @@ def test_each_evaluation_has_its_own_folder_and_seed_and_no_shell(program):
     assert seeds[0] == seeds[2] != seeds[1]
 
 
+@pytest.mark.advice("program-missing")
 def test_a_program_that_is_not_installed_is_named(program):
     replace_in(program / "study.toml", "{python}", "nonesuch")
     with pytest.warns(match="nonesuch is not a program"), pytest.raises(CalibrationError, match="cannot be started"):
         load_study(program).problem().predict()
+    assert "give its whole path" in doubts_in(load_study(program))["program-missing"]
+    replace_in(program / "study.toml", '"nonesuch"', f"'{sys.executable}'")
+    study = load_study(program)
+    assert not study.warnings
+    assert study.problem().predict() == pytest.approx(15 * -np.expm1(-0.3 * study.observations["age"].to_numpy()))
+
+
+def test_a_line_for_a_shell_is_refused(program):
+    replace_in(program / "study.toml", '"model.py"]', '"model.py", "&&", "tidy"]')
+    assert "Put the whole line in a script" in refusal("check", program)[0]
+
+
+def test_a_function_that_sorts_its_rows_is_matched_by_their_labels(function):
+    (function / "model.py").write_text("def predict(p, rows):\n    return rows.sort_values('age')['age']\ntables = 0")
+    study = load_study(function)
+    assert study.problem().predict().tolist() == study.observations["age"].tolist()
 
 
 @pytest.mark.recovery

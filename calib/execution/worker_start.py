@@ -1,0 +1,118 @@
+"""How local workers start, and what they may import.
+
+Python puts the current folder first on the path of a process that it starts with -m or -c, as joblib starts its own. A
+file there called random.py would then be run, though the folder may be a colleague's study that runs no code.
+"""
+
+import os
+import signal
+import site
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+_SAFE_PATH = "PYTHONSAFEPATH"  # tells a new Python to leave that folder out
+
+
+@contextmanager
+def local_workers(runs_users_model: bool) -> Iterator[None]:
+    """Sets up joblib. Workers take over our own path once they have started."""
+    from joblib import parallel_config
+    from joblib.parallel import LokyBackend
+
+    class Backend(LokyBackend):
+        # Setting it here and not in our own environment spares the user's programs, which may import their neighbours.
+        def _prepare_worker_env(self, n_jobs: int) -> dict[str, str]:
+            return super()._prepare_worker_env(n_jobs) | {_SAFE_PATH: "1"}
+
+    with ExitStack() as stack:
+        if not runs_users_model and Path.cwd() not in _folders_imported_from():
+            stack.enter_context(_without_current_folder())
+        _start_resource_trackers()
+        # joblib keeps its workers for the next job, unless these arguments change.
+        arguments = (os.getpid(), os.environ.get(_SAFE_PATH), _state_of_users_code())
+        backend = Backend(inner_max_num_threads=1, initializer=_begin, initargs=arguments)
+        stack.enter_context(parallel_config(backend))
+        yield
+
+
+@contextmanager
+def _without_current_folder() -> Iterator[None]:
+    """A notebook or a prompt has it on the path."""
+    here = Path.cwd()
+    removed = {place: entry for place, entry in enumerate(sys.path) if Path(entry).resolve() == here}
+    sys.path[:] = [entry for place, entry in enumerate(sys.path) if place not in removed]
+    try:
+        yield
+    finally:
+        for place, entry in removed.items():
+            sys.path.insert(place, entry)
+
+
+def _start_resource_trackers() -> None:
+    """joblib would start these two processes itself, in our environment as it is."""
+    from multiprocessing import resource_tracker as pythons_tracker
+
+    from joblib.externals.loky.backend import resource_tracker as joblibs_tracker
+
+    before = os.environ.get(_SAFE_PATH)
+    os.environ[_SAFE_PATH] = "1"
+    try:
+        joblibs_tracker.ensure_running()
+        if os.name == "posix":
+            pythons_tracker.ensure_running()
+    finally:
+        _restore_safe_path(before)
+
+
+def _restore_safe_path(setting: str | None) -> None:
+    if setting is None:
+        os.environ.pop(_SAFE_PATH, None)
+    else:
+        os.environ[_SAFE_PATH] = setting
+
+
+def _uninstalled_modules() -> dict[str, Path]:
+    installed = (sys.prefix, sys.base_prefix, site.getusersitepackages())
+    files = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in sys.modules.copy().items()}
+    return {
+        name: Path(file) for name, file in files.items() if isinstance(file, str) and not file.startswith(installed)
+    }
+
+
+def _folders_imported_from() -> set[Path]:
+    """Workers need those too, as for a function of the user's that gives an output."""
+    folders = set()
+    for name, file in _uninstalled_modules().items():
+        depth = name.count(".") + (file.stem == "__init__")
+        if file.is_file():  # a script that was piped in has only the name <stdin>
+            folders.update(folder.resolve() for folder in file.absolute().parents[depth : depth + 1])
+    return folders
+
+
+def _state_of_users_code() -> tuple[object, ...]:
+    """What a new worker would inherit: the folder, the paths, and the user's modules as they now are on disk."""
+    ours = __name__.partition(".")[0]
+    stamps = []
+    for name, file in sorted(_uninstalled_modules().items()):
+        if name.partition(".")[0] != ours:
+            with suppress(OSError):
+                stamps.append((file, file.stat().st_mtime_ns))
+    return str(Path.cwd()), tuple(sys.path), hash(tuple(stamps))
+
+
+def _begin(parent: int, safe_path: str | None, _: object) -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    _restore_safe_path(safe_path)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
