@@ -1,7 +1,6 @@
 """Raw files to a study's tables."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -18,6 +17,7 @@ from ..study.folder import new_folder
 from ..study.settings import validated
 from .calls import check_options, warning_unless
 
+_MORE_AGED = "Import records that include more aged fish (CA) of those quarters, as from a wider area."
 SomeLayout = TypeVar("SomeLayout", bound=Layout)
 _OPTIONS = {"fish": (), "ages": ("aged", "key"), "temperature": (), "plankton": ("copepods", "temperature")}
 
@@ -27,7 +27,7 @@ def layout_from(kind: type[SomeLayout], settings: Mapping[str, Any]) -> SomeLayo
     nested: dict[str, Any] = {}
     for key, given in settings.items():
         section, _, inner = key.partition(".")
-        value = given.strip('"') if isinstance(given, str) else given
+        value = _as_typed(given) if isinstance(given, str) else given
         if inner:
             nested[section] = {**(nested[section] if isinstance(nested.get(section), dict) else {}), inner: value}
         else:
@@ -35,7 +35,14 @@ def layout_from(kind: type[SomeLayout], settings: Mapping[str, Any]) -> SomeLayo
     return validated(kind, nested, "--set")
 
 
-def check_free(overwrite: bool, inputs: Sequence[Source | None], *outputs: Path | None) -> None:
+def _as_typed(text: str) -> Any:
+    """A message gives a setting as study.toml has it, so `--set` takes its lists too."""
+    if text.startswith("[") and text.endswith("]"):
+        return [item.strip().strip('"') for item in text[1:-1].split(",") if item.strip()]
+    return text.strip('"')
+
+
+def _check_free(overwrite: bool, inputs: Sequence[Source | None], *outputs: Path | None) -> None:
     read = [Path(source).resolve() for source in inputs if isinstance(source, str | Path)]
     for path in filter(None, outputs):
         if path.resolve() in read:
@@ -87,10 +94,10 @@ def prepare(
         "prepare", kind, _OPTIONS, {"aged": aged, "key": key, "copepods": copepods, "temperature": temperature}
     )
     paths, given = [None if path is None else Path(path) for path in (out, key)], settings or {}
-    check_free(overwrite, [source, aged, copepods, temperature], *paths)
+    _check_free(overwrite, [source, aged, copepods, temperature], *paths)
     with warning_unless(findings) as found:
         if kind == "fish":
-            tables = [ages.read_catch(source, layout_from(Layout, given), found)]
+            tables = [ages.read_catch(source, layout_from(Layout, given), found, keep_apart=True)]
         elif kind == "ages":
             layout = layout_from(ages.AgesLayout, given)
             subsample = None if aged is None else ages.read_catch(aged, layout, found)
@@ -134,20 +141,23 @@ def import_datras(
         lengths = lengths[here]
     tables, quarters = {"lengths": lengths}, lengths["date"].dt.to_period("Q")
     if aged.empty:
-        findings.warnings.append(
-            "No fish of this species were aged, so there is no fish.csv. Give `sandeel prepare ages` a subsample with"
-            " --aged."
+        findings.warn(
+            "unaged-catch",
+            "No fish of this species were aged, so there is no fish.csv. To make one, run `sandeel prepare ages` on"
+            " lengths.csv, and give it aged fish of the same dates with --aged and --set key_by=quarter.",
         )
     else:
         keyed = quarters.isin(aged["date"].dt.to_period("Q"))
         if not keyed.all():
-            findings.warnings.append(
-                f"fish.csv leaves out {', '.join(quarters[~keyed].astype(str).unique())}, when no fish were aged."
+            findings.warn(
+                "unaged-quarters",
+                f"fish.csv leaves out {', '.join(quarters[~keyed].astype(str).unique())}, when no fish were aged. To"
+                " keep them, import records that include aged fish (CA) of those quarters.",
             )
         tables["aged"] = aged
         if keyed.any():
             tables["fish"], tables["key"] = ages.prepare_ages(
-                lengths[keyed], aged, ages.AgesLayout(key_by="quarter"), findings
+                lengths[keyed], aged, ages.AgesLayout(key_by="quarter"), findings, _MORE_AGED
             )
             tables["fish"] = datras.without_plus_groups(tables["fish"], aged)
     folder = new_folder(folder)
@@ -160,24 +170,3 @@ def _write(path: Path, table: pd.DataFrame, findings: Findings) -> None:
     write_table(path, table)
     span = f", {table['date'].min():%Y-%m-%d} to {table['date'].max():%Y-%m-%d}" if "date" in table else ""
     findings.notes.append(f"Wrote {path}: {len(table):,} rows{span}.")
-
-
-# Before `prepare`, scripts had only these.
-
-
-def _findings_of(kind: Any, source: Path, out: Path, settings: Mapping[str, str], **options: Any) -> Findings:
-    prepare(kind, source, out, settings=settings, overwrite=True, findings=(findings := Findings()), **options)
-    return findings
-
-
-write_fish, write_temperature = partial(_findings_of, "fish"), partial(_findings_of, "temperature")
-
-
-def write_ages(source: Path, aged: Path | None, out: Path, key: Path | None, settings: Mapping[str, str]) -> Findings:
-    return _findings_of("ages", source, out, settings, aged=aged, key=key)
-
-
-def write_plankton(
-    source: Path, copepods: Path | None, temperatures: Path | None, out: Path, settings: Mapping[str, str]
-) -> Findings:
-    return _findings_of("plankton", source, out, settings, copepods=copepods, temperature=temperatures)

@@ -5,14 +5,15 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ...observations import Column, Findings, Layout
+from ...observations import Column, Findings, InputError, Layout
 from ...observations.reading.cells import Source, plain_name
 from ...observations.reading.dates import to_date
 from ...observations.reading.headers import no_such_column
-from ...observations.reading.labels import are_codes, merged_as_numbers, names_labels
-from ...observations.reading.numbers import clean, is_missing, is_number
+from ...observations.reading.labels import are_codes, lost_as_numbers, names_labels, refuse_labels_alike
+from ...observations.reading.numbers import clean, is_missing, is_number, to_number
 from ...observations.reading.reader import grid_for, table_from
 from ...observations.reading.rows import leaving_out
+from ...observations.reading.schema import Headers
 
 KNOWN = (
     Column("observed", blanks=True),
@@ -25,7 +26,7 @@ _DATED = re.compile(r"(?<!up)(?<!vali)(?<!candi)date")
 
 
 class ObservationsLayout(Layout):
-    labels: list[str] = []  # columns to keep as text, whatever they look like
+    numbers: Headers = []  # columns in which 3.1 and 3.10 are one
 
 
 def read_observations(
@@ -37,24 +38,27 @@ def read_observations(
     """
     grid = grid_for(source, KNOWN, layout, findings.notes)
     taken = {plain_name(layout.columns.get(column.name, column.name)) for column in KNOWN}
-    for header in layout.labels:
-        if header not in grid.header:
-            raise no_such_column(grid, header, "Correct the setting labels.")
+    for setting, headers in (("labels", layout.labels), ("numbers", layout.numbers)):
+        for header in headers:
+            if header not in grid.header:
+                raise no_such_column(grid, header, f"Correct the setting {setting}.")
     others = [
-        _column_of(header, grid.body[position], layout, header in groups)
+        _column_of(grid.name, header, grid.body[position], layout, header in groups)
         for position, header in zip(grid.body.columns, grid.header, strict=True)
         if plain_name(header) not in taken | {""} and header not in [column.name for column in KNOWN]
     ]
     table = table_from(grid, (*KNOWN, *others), layout, findings)
     table = leaving_out(table, table["observed"].isna(), "nothing was observed", findings.notes)
     for column in (column for column in others if column.kind == "number"):
-        findings.warnings += _merging_warnings(grid.name, column.name, grid.body[grid.header.index(column.name)])
         if (table[column.name] % 1 == 0).all() and table[column.name].abs().max() < 2**53:
             table[column.name] = table[column.name].astype(int)
+    for header in ("quantity", *groups):
+        if header in table:
+            refuse_labels_alike(grid.name, header, table[header].astype(str).unique(), layout)
     return table.reset_index(drop=True)
 
 
-def _column_of(header: str, cells: pd.Series, layout: ObservationsLayout, is_label: bool) -> Column:
+def _column_of(source: str, header: str, cells: pd.Series, layout: ObservationsLayout, is_label: bool) -> Column:
     column, codes = (
         Column(header, "text", blanks=True, is_label=True),
         {clean(code) for code in (*layout.missing, header)},
@@ -67,17 +71,17 @@ def _column_of(header: str, cells: pd.Series, layout: ObservationsLayout, is_lab
     are_dates = all(to_date(cell, "day-first") or to_date(cell, "month-first") for cell in filled)
     if are_dates and (_DATED.search(plain_name(header)) or not (are_numbers or is_named)):
         return Column(header, "date", blanks=True)
-    if are_numbers and not are_codes(filled, is_label or is_named):
+    if header in layout.numbers:
         return Column(header, blanks=True)
-    return column
-
-
-def _merging_warnings(source: str, header: str, cells: pd.Series) -> list[str]:
-    """No one doubts that 7 and 7.0 are one."""
-    typed = [text for text in map(clean, cells.unique()) if is_number(text) and not text.endswith((".0", ",0"))]
-    if not (alike := merged_as_numbers(typed)):
-        return []
-    return [
-        f"{source}: in {header}, {' and '.join(alike)} are taken as one number. If they are different labels, use the"
-        f' setting labels = ["{header}"].'
-    ]
+    if not are_numbers or are_codes(filled, is_label or is_named):
+        return column
+    alike = lost_as_numbers(filled)
+    if not alike:
+        return Column(header, blanks=True)
+    # As numbers they would tell no row from another.
+    if len({to_number(cell, ".") for cell in filled}) == 1:
+        return column
+    raise InputError(
+        f"{source}: in {header}, {' and '.join(alike)} may be one number or two labels. Say which, with the setting"
+        f' numbers = ["{header}"] or labels = ["{header}"].'
+    )

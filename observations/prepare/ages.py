@@ -10,8 +10,9 @@ from pydantic import PositiveFloat
 
 from ..errors import Findings, InputError, listed
 from ..reading.cells import Source
-from ..reading.reader import read_table
-from ..reading.schema import Layout
+from ..reading.pooling import population_headers
+from ..reading.reader import grid_for, table_from
+from ..reading.schema import Column, Layout
 from ..surveys.hauls import on_survey_dates, survey_dates, weight_at_length
 from ..surveys.tables import AGE, COUNT, DATE, GEAR, LENGTH, WEIGHT, with_count, with_gear
 
@@ -32,16 +33,28 @@ class Aged(NamedTuple):
     key: pd.DataFrame  # the share of each age in each length class
 
 
-def read_catch(source: Source, layout: Layout, findings: Findings) -> pd.DataFrame:
-    """Fish that need only a date and a length, in the columns of fish.csv."""
+def read_catch(source: Source, layout: Layout, findings: Findings, keep_apart: bool = False) -> pd.DataFrame:
+    """Fish that need only a date and a length, in the columns of fish.csv.
+
+    Several species or sites are refused, or with `keep_apart` they keep the column that names them.
+    """
     partial = [dataclasses.replace(column, optional=True, blanks=True) for column in (AGE, WEIGHT)]
-    table = read_table(source, (DATE, GEAR, LENGTH, *partial, COUNT), layout, findings)
+    columns = (DATE, GEAR, LENGTH, *partial, COUNT)
+    grid = grid_for(source, columns, layout, findings.notes)
+    labels = [Column(header, "text", blanks=True, is_label=True) for header in population_headers(grid, layout)]
+    labels = labels if keep_apart else []
+    table = table_from(grid, (*columns, *labels), layout, findings)
     table = with_count(with_gear(table, findings.notes), layout, findings)
-    return table.reindex(columns=_FISH).astype({"age": "Int64"})
+    return table.reindex(columns=[*_FISH, *(label.name for label in labels)]).astype({"age": "Int64"})
 
 
-def prepare_ages(catch: pd.DataFrame, subsample: pd.DataFrame | None, layout: AgesLayout, findings: Findings) -> Aged:
-    """Share the catch out among ages. The key comes from `subsample`, or else the catch's own aged rows."""
+def prepare_ages(
+    catch: pd.DataFrame, subsample: pd.DataFrame | None, layout: AgesLayout, findings: Findings, remedy: str = ""
+) -> Aged:
+    """Share the catch out among ages. The key comes from `subsample`, or else the catch's own aged rows.
+
+    `remedy` is for a key of few fish, where the user cannot change the layout.
+    """
     aged = catch if subsample is None else subsample
     if layout.survey_days:
         surveys = survey_dates(catch, layout.survey_days)
@@ -54,17 +67,27 @@ def prepare_ages(catch: pd.DataFrame, subsample: pd.DataFrame | None, layout: Ag
             f'No fish were aged in {listed(lacking)}. Share keys with the setting key_by = "quarter", "year" or "all",'
             " or survey_days."
         )
+    sizes = aged[aged["key"].isin(catch["key"])].groupby("key")["count"].sum()
+    if len(small := sizes[sizes < FEW_AGED]):
+        named = listed(f"{label} ({count:g})" for label, count in small.items())
+        advice = remedy or _wider_key(aged, layout)
+        findings.warn("few-aged", f"Some age-length keys rest on fewer than {FEW_AGED} aged fish: {named}. {advice}")
     fish, keys = [], []
     for label, measured in catch.groupby("key"):
         own = aged[aged["key"] == label]
-        if own["count"].sum() < FEW_AGED:
-            findings.warnings.append(
-                f"The key for {label} rests on only {own['count'].sum():g} aged fish. Consider the setting key_by."
-            )
         key = age_length_key(own, np.unique(measured["class_cm"])).stack().rename("share").reset_index()
         keys.append(key[key["share"] > 0].assign(key=label)[["key", "class_cm", "age", "share"]])
         fish.append(_shared_out(measured, keys[-1], own))
     return Aged(pd.concat(fish).sort_values(_FISH[:4], ignore_index=True)[_FISH], pd.concat(keys, ignore_index=True))
+
+
+def _wider_key(aged: pd.DataFrame, layout: AgesLayout) -> str:
+    """The narrowest that has enough fish throughout."""
+    for key_by in ("quarter", "year", "all"):
+        wider = _in_classes(aged, layout.model_copy(update={"key_by": key_by}))
+        if wider.groupby("key")["count"].sum().min() >= FEW_AGED:
+            return f'Add more aged fish, or share keys between surveys with the setting key_by = "{key_by}".'
+    return "Add more aged fish."
 
 
 def age_length_key(aged: pd.DataFrame, classes_cm: np.ndarray) -> pd.DataFrame:

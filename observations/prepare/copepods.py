@@ -44,15 +44,18 @@ class Sizes:
 
     def energy(self, name: str) -> dict[str, float] | None:
         """kJ in each group. A range of stages is taken as equal numbers of each. None if any is unknown."""
-        stages, taxa = parsed(name).stages, self._taxa_of(name)
-        stages = self._unstaged if stages == [] else stages
-        found = [self._find(taxon, stage) for taxon in taxa for stage in stages or ()]
+        found = [self._find(taxon, stage) for taxon in self._taxa_of(name) for stage in self.stages(name)]
         if not found or not all(found):
             return None
         return {
             wanted: float(np.mean([np.mean([kj * (group == wanted) for group, kj in own]) for own in found]))
             for wanted in KJ_PER_GRAM
         }
+
+    def stages(self, name: str) -> list[str]:
+        """Empty if it has none that are understood."""
+        stages = parsed(name).stages
+        return (self._unstaged if stages == [] else stages) or []
 
     def nearest_taxon(self, name: str) -> str | None:
         """The one in the table that it falls back on, whatever its stage."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from ..errors import Findings, InputError
 from ..reading.cells import Grid, plain_name
 from ..reading.headers import known_unit, locate, position_of, stated_units
 from ..reading.numbers import is_number, to_number
-from ..reading.pooling import place_warnings, pooling_warnings
+from ..reading.pooling import Distinct, key_headers, population_headers, refuse_pooling
 from ..reading.reader import read_columns
 from ..reading.schema import Column, Layout
 from ..reading.units import PER_M3, is_some_unit, words_of
@@ -64,6 +65,17 @@ def _is_unit(words: list[str]) -> bool:
     return len(words) > 1 and (bool(PER_M3.conversion(words)) or (is_some_unit(words) and ("per" not in words[2:])))
 
 
+def _refuse_pooling(
+    grid: Grid, table: pd.DataFrame, layout: Layout, measured: Sequence[str], animals: Sequence[str] = ()
+) -> None:
+    """A day's samples are replicates, if only the usual columns of a sample tell them apart."""
+    of_samples = [header for header in grid.header if _OF_A_SAMPLE.fullmatch(plain_name(header))]
+    of_water = [header for header in grid.header if _NO_ANIMAL.fullmatch(plain_name(header))]
+    numbers = {*of_water, *animals} - set(population_headers(grid, layout))
+    keys = [*key_headers(table, measured), *of_samples]
+    refuse_pooling(grid, table, layout, Distinct(keys, is_one_place=True, apart=numbers))
+
+
 def _wide(grid: Grid, layout: Layout, sizes: Sizes, findings: Findings) -> pd.DataFrame:
     place, filters = locate(grid, DATE, layout), {plain_name(header) for header in layout.where}
     assert place is not None
@@ -89,9 +101,8 @@ def _wide(grid: Grid, layout: Layout, sizes: Sizes, findings: Findings) -> pd.Da
         raise InputError(
             *dict.fromkeys(re.sub(r"units\.column \d+", "units.count", text) for text in error.problems)
         ) from None
-    findings.warnings += pooling_warnings(grid, table.index, columns, layout) + place_warnings(
-        grid, table.index, layout
-    )
+    animals = [grid.header[position] for position in names if any(map(is_number, grid.body[position].unique()))]
+    _refuse_pooling(grid, table, layout, list(known.values()), animals)
     # The rest only show what was not counted, so any that are not numbers are passed over.
     unit, counts = locate(grid, columns[1], own), {position: table[key] for position, key in known.items()}
     for position in names.keys() - known.keys():
@@ -108,9 +119,7 @@ def _long(grid: Grid, layout: Layout, sizes: Sizes, findings: Findings) -> pd.Da
     """It leaves out what was absent, so each sample has a 0 for every name that it lacks."""
     columns = (DATE, TAXON, *DETAILS, DENSITY)
     table = read_columns(grid, columns, layout, findings.notes)
-    findings.warnings += pooling_warnings(grid, table.index, columns, layout) + place_warnings(
-        grid, table.index, layout
-    )
+    _refuse_pooling(grid, table, layout, [DENSITY.name])
     blank = pd.Series("", table.index)
     stages, sexes = table.get("stage", blank), table.get("sex", blank).str.extract(r"(?i)^(f|m)(?:e?m?ale)?s?$")[0]
     stages = stages.map({stage: unmangled(stage) for stage in stages.unique()})

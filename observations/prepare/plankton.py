@@ -1,5 +1,7 @@
 """Copepod counts by taxon and stage, to daily energy of large and small copepods (MacDonald et al. 2018)."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 from pydantic import Field
@@ -11,14 +13,13 @@ from ..reading.headers import wanted_headers
 from ..reading.schema import Layout
 from ..surveys.tables import DATE
 from ..surveys.usual_season import LONG_GAP_DAYS, gaps_in, with_usual_season
-from .copepods import COPEPODS, KJ_PER_GRAM, Sizes
+from .copepods import COPEPODS, Sizes
 from .counts import DENSITY, DETAILS, TAXON, read_counts
+from .missing_counts import energy_of_missing_counts
+from .plankton_doubts import check_unsized, explain_estimates, note_names, warn_of_empty_groups
 from .stages import parsed
 
-# Shares of the individuals that were not counted: of all, of the genera that have sizes, and between two years.
-_LARGE_SHARE, _LARGE_SHARE_OF_KNOWN, _LARGE_CHANGE = 0.5, 0.05, 0.3
 _USUAL_PREY = "Calanus finmarchicus"
-_NEARLY_EMPTY, _SAMPLES_OF_A_YEAR = 0.02, 8
 
 
 class PlanktonLayout(Layout):
@@ -27,6 +28,8 @@ class PlanktonLayout(Layout):
     max_gap_days: int = 60
     unstaged: str | None = None
     prey: str | None = None  # a taxon to give alone too, for the overwintering model
+    blank_counts: Literal["zero", "unknown"] | None = None
+    unsized: Literal["ignore"] | None = None  # says that what has no size is not prey
 
 
 def prepare_plankton(
@@ -48,79 +51,43 @@ def prepare_plankton(
             ' their stages with a setting such as unstaged = "C5-6", or give your own sizes with --copepods.'
         )
     counts = everything.loc[:, is_sized]
-    _explain_names(grid.name, everything, is_sized, sizes, findings)
+    note_names(grid.name, everything, is_sized, sizes, findings)
+    if layout.unsized != "ignore":
+        check_unsized(grid.name, everything, is_sized, sizes, findings)
     uncounted = counts.isna().all(axis=1).to_numpy()
     if uncounted.any():
         days = listed(counts.index[uncounted].strftime("%Y-%m-%d"))
         findings.notes.append(f"{grid.name}: left out samples with no copepod counts: {days}.")
     counts = counts[~uncounted]
-    if blank := counts.isna().to_numpy().sum():
-        findings.notes.append(f"{grid.name}: took {counted(blank, 'missing count')} as 0.")
     per_animal = pd.DataFrame([sizes.energy(name) for name in counts])
-    energy = pd.DataFrame(counts.fillna(0).to_numpy() @ per_animal.to_numpy(), counts.index, per_animal.columns)
     wanted_prey = parsed(layout.prey or _USUAL_PREY).taxon
     is_prey = np.array([sizes.is_of(name, wanted_prey) for name in counts])
     if is_prey.any():
-        energy["chosen"] = counts.fillna(0).to_numpy() @ (per_animal.sum(axis=1) * is_prey).to_numpy()
+        per_animal["chosen"] = per_animal.sum(axis=1) * is_prey
     elif layout.prey:
         raise InputError(f'{grid.name}: it has no counts of "{layout.prey}" with a size. Correct the setting prey.')
+    energy = pd.DataFrame(counts.fillna(0).to_numpy() @ per_animal.to_numpy(), counts.index, per_animal.columns)
+    if _has_unknown_counts(grid.name, everything, counts, layout):
+        estimated = energy_of_missing_counts(counts, per_animal, sizes)
+        energy += estimated
+        explain_estimates(grid.name, estimated, energy, findings)
     if energy.index.has_duplicates:
         findings.notes.append(f"{grid.name}: averaged samples taken on the same day.")
-    findings.warnings += _empty_group_warnings(grid.name, energy)
+    warn_of_empty_groups(grid.name, energy, findings)
     daily = _smoothed(energy.groupby("date").mean(), layout, grid.name)
     return _filled(daily.add_suffix("_copepods_kj_m3"), layout, findings).reset_index()
 
 
-def _explain_names(source: str, counts: pd.DataFrame, is_sized: np.ndarray, sizes: Sizes, findings: Findings) -> None:
-    totals, nearest = counts.sum(), [sizes.nearest_taxon(name) for name in counts]
-    if not is_sized.all():
-        ignored = totals[~is_sized].sort_values(ascending=False, kind="stable").index
-        shown = "; ".join(ignored[:20]) + (f"; and {len(ignored) - 20} scarcer" if len(ignored) > 20 else "")
-        findings.notes.append(
-            f"{source}: ignored {counted(len(ignored), 'taxon or stage', 'taxa or stages')} with no size: {shown}."
+def _has_unknown_counts(source: str, everything: pd.DataFrame, counts: pd.DataFrame, layout: PlanktonLayout) -> bool:
+    """A table that writes 0 for none means something else by a blank."""
+    n_blank = counts.isna().to_numpy().sum()
+    if n_blank and layout.blank_counts is None and not (everything == 0).any(axis=None):
+        raise InputError(
+            f"{source}: it has {counted(n_blank, 'missing count')} and never a 0, so a blank may mean that none were"
+            ' seen. If so, use the setting blank_counts = "zero". If they were not counted, use blank_counts ='
+            ' "unknown".'
         )
-    taxa = [" ".join(parsed(name).taxon) for name in counts]
-    broadened = {
-        f"{own} as {near}" for own, near, sized in zip(taxa, nearest, is_sized, strict=True) if sized and own != near
-    }
-    if broadened:
-        findings.notes.append(f"{source}: sized {listed(sorted(broadened), 30)}.")
-    if is_sized.all() or not totals.sum():
-        return
-    yearly = counts.groupby(counts.index.year).sum()
-    shares = (yearly.loc[:, ~is_sized].sum(axis=1) / yearly.sum(axis=1)).dropna()
-    by_year = ", ".join(f"{year} {share:.0%}" for year, share in shares.items())
-    findings.notes.append(f"{source}: the share of individuals that was not counted: {by_year}.")
-    of_known = np.array([near is not None for near in nearest])
-    missed = totals[of_known & ~is_sized].sort_values(ascending=False)
-    if missed.sum() > _LARGE_SHARE_OF_KNOWN * totals[of_known].sum():
-        findings.warnings.append(
-            f"{source}: {missed.sum() / totals[of_known].sum():.0%} of the individuals of genera that have sizes were"
-            f" not counted, since their stage is missing or has no size: {listed(missed.index)}. Rename them, or use a"
-            ' setting such as unstaged = "C5-6".'
-        )
-    elif (whole := totals[~is_sized].sum() / totals.sum()) > _LARGE_SHARE:
-        findings.warnings.append(
-            f"{source}: {whole:.0%} of all individuals were not counted. If they are prey, give sizes with --copepods."
-        )
-    if np.ptp(shares) > _LARGE_CHANGE:
-        findings.warnings.append(
-            f"{source}: the share that was not counted runs from {shares.min():.0%} in {shares.idxmin()} to"
-            f" {shares.max():.0%} in {shares.idxmax()}. If the way of counting changed, those years are not comparable."
-        )
-
-
-def _empty_group_warnings(source: str, energy: pd.DataFrame) -> list[str]:
-    years, warnings = energy.groupby(energy.index.year), []
-    means = years.mean()[years.size() >= _SAMPLES_OF_A_YEAR]
-    for group in KJ_PER_GRAM:
-        empty = means.index[means[group] < _NEARLY_EMPTY * means[group].quantile(0.75)]
-        if len(empty) or not energy[group].any():
-            when = (
-                f"next to no {group} copepods in {listed(empty, 12)}" if len(empty) else f"no {group} copepods at all"
-            )
-            warnings.append(f"{source}: it gives {when}. Check whether they were counted, and under what names.")
-    return warnings
+    return bool(n_blank) and layout.blank_counts != "zero"
 
 
 def _smoothed(energy: pd.DataFrame, layout: PlanktonLayout, name: str) -> pd.DataFrame:
@@ -153,9 +120,10 @@ def _filled(daily: pd.DataFrame, layout: PlanktonLayout, findings: Findings) -> 
     for start, stop in empty:
         if daily.iloc[start].isna().any():
             way = "fill them with the usual season" if stop - start > LONG_GAP_DAYS else "smooth across them"
-            findings.warnings.append(
+            findings.warn(
+                "plankton-gap",
                 f"{daily.attrs['source']}: no samples between {daily.index[start - 1]:%Y-%m-%d} and"
                 f" {daily.index[stop]:%Y-%m-%d}, so those days are left empty. Raise the setting max_gap_days to"
-                f" {stop - start + 1} to {way}."
+                f" {stop - start + 1} to {way}.",
             )
     return daily

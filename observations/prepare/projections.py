@@ -8,8 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import Findings, InputError, listed
-from ..reading.cells import read_grid
+from ..reading.cells import Grid, read_grid
 from ..reading.headers import position_of, wanted_headers
+from ..reading.numbers import clean
+from ..reading.pooling import Distinct, key_headers, pooled_columns
 from ..reading.reader import table_from
 from ..reading.schema import Column, Layout
 from ..surveys.tables import DATE, DEPTHS, FOOD, TEMPERATURES, at_both_depths
@@ -36,7 +38,7 @@ def read_projections(source: Path, columns: Mapping[str, str], findings: Finding
     """
     files, layout = files_of(source), Layout(columns=dict(columns))
     tables = [_one(file, layout, findings) for file in files]
-    names = _distinct_parts([_PERIOD.sub("", file.name.partition(".")[0]) for file in files])
+    names = _distinct_parts([_PERIOD.sub("", Path(file.name.removesuffix(".gz")).stem) for file in files])
     rows = pd.concat(own.assign(model=f"{name} " + own["model"]) for own, name in zip(tables, names, strict=True))
     rows["model"] = rows["model"].str.strip().replace("", "projection")
     means = rows.groupby(["model", "period", "month"]).mean()
@@ -68,8 +70,9 @@ def _one(file: Path, layout: Layout, findings: Findings) -> pd.DataFrame:
     grid = read_grid(file, wanted_headers((_MONTH, DATE, *TEMPERATURES), layout), quiet.notes)
     is_dated = "date" in layout.columns or any(position_of(grid, name) is not None for name in ("date", "time", "day"))
     times = [DATE] if is_dated else [_MONTH, Column("year", "whole", optional=True, is_rare=True)]
-    table = at_both_depths(table_from(grid, (*times, *_LABELS, *TEMPERATURES, *_FOOD), layout, quiet), quiet)
-    findings.warnings += quiet.warnings
+    table = table_from(grid, (*times, *_LABELS, *TEMPERATURES, *_FOOD), layout, quiet, Distinct(apart=grid.header))
+    members = _members(grid, table, layout, findings)
+    table = at_both_depths(table, quiet)
     if is_dated:
         table = table.assign(year=table["date"].dt.year, month=table["date"].dt.month)
     else:
@@ -81,8 +84,18 @@ def _one(file: Path, layout: Layout, findings: Findings) -> pd.DataFrame:
             f"{file.name}: nothing says which years it is for. Give it a column year or period, or put them in its"
             " name, as in warming_2050-2059.csv."
         )
-    model = table.filter(["model", "scenario"]).assign(last="").agg(" ".join, axis=1).str.strip()
+    model = table.filter(["model", "scenario"]).join(members).assign(last="").agg(" ".join, axis=1).str.strip()
     return table.filter(["month", *DEPTHS, *(own.name for own in FOOD)]).assign(period=period, model=model)
+
+
+def _members(grid: Grid, table: pd.DataFrame, layout: Layout, findings: Findings) -> pd.DataFrame:
+    """Any other labels that tell series apart, such as a site or a member of an ensemble."""
+    keys = key_headers(table, [column.name for column in (*TEMPERATURES, *FOOD)])
+    positions = [pooled.position for pooled in pooled_columns(grid, table, layout, Distinct(keys))]
+    if positions:
+        headers = listed(grid.header[position] for position in positions)
+        findings.notes.append(f"{grid.name}: each {headers} is taken as a projection of its own.")
+    return grid.body.loc[table.index, positions].map(clean)
 
 
 def _distinct_parts(names: list[str]) -> list[str]:

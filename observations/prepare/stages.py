@@ -40,6 +40,11 @@ def parsed(name: str) -> Name:
     return Name(taxon, _stages(rest, is_list=bool(re.search(r"[\div] ?([+&,]|and) ?[c\div]", text.casefold()))))
 
 
+def is_no_copepodite(name: str) -> bool:
+    """Whether it says that it is something else, such as nauplii, dead animals or a total."""
+    return any(_OTHER_THINGS.fullmatch(word) for word in words_of(name))
+
+
 def _is_of_stage(word: str) -> bool:
     return word.isdigit() or any(word in known for known in (_NUMBERS, _SEXES, _ADULTS, _YOUNG, _GLUE))
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from ..errors import Findings, InputError, counted, listed
 from ..reading.cells import Source
 from ..reading.headers import date_parts, position_of
-from ..reading.pooling import place_warnings
+from ..reading.pooling import Distinct, key_headers, refuse_pooling
 from ..reading.reader import grid_for, table_from
 from ..reading.schema import Column, Layout
 from ..reading.spellings import DAY_NUMBERS
@@ -75,7 +75,8 @@ def _dated(source: Source, layout: TemperatureLayout, findings: Findings) -> pd.
     has_days = has("date", "day", "datetime", *DAY_NUMBERS) or date_parts(grid)[2] is not None
     is_monthly = has("year") and has("month") and not has_days
     table = table_from(grid, (*(_MONTH if is_monthly else [DATE]), *_VALUES), layout, findings)
-    findings.warnings += place_warnings(grid, table.index, layout)
+    keys = key_headers(table, [column.name for column in TEMPERATURES])
+    refuse_pooling(grid, table, layout, Distinct(keys, is_one_place=True))
     if is_monthly:
         table["date"] = pd.to_datetime({"year": table["year"], "month": month_numbers(table), "day": 15})
     return table
@@ -119,7 +120,9 @@ def _within_the_range(daily: pd.DataFrame, layout: TemperatureLayout, findings: 
     if kept.empty:
         raise InputError(f"{name}: it has no temperatures in that range of dates. Correct the settings from and to.")
     if kept.index[0] > first or kept.index[-1] < last:
-        findings.warnings.append(
-            f"{name}: it covers only {kept.index[0]:%Y-%m-%d} to {kept.index[-1]:%Y-%m-%d} of the range asked for."
+        findings.warn(
+            "short-series",
+            f"{name}: it covers only {kept.index[0]:%Y-%m-%d} to {kept.index[-1]:%Y-%m-%d} of the range asked for. Add"
+            " readings for the rest, or ask for those dates.",
         )
     return kept

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -43,6 +43,7 @@ class Grid:
     title: Sequence[str] = ()  # the lines above the header
     other_sheets: Sequence[str] = ()
     matrix_unit: str = ""  # of the cells, where the format says it
+    lowestoft: Literal["by age", "surveys"] | None = None  # that format does not mark a plus group
 
     @cached_property
     def plain_header(self) -> list[str]:
@@ -93,13 +94,13 @@ def read_grid(
     elif is_workbook(content := read_bytes(path := Path(source))):
         grid = _workbook_grid(path.name, content, likeness, sheet, notes)
     elif is_lowestoft(text := decode(content, path.name, notes, encoding)):
-        return _lowestoft_grid(path.name, read_lowestoft(path.name, text), notes)
+        return _lowestoft_grid(path.name, read_lowestoft(path.name, text))
     else:
         grid = text_grid(path.name, text, likeness)
     return _with_units_row(grid, notes)
 
 
-def _lowestoft_grid(name: str, tables: Sequence[ByAge], notes: list[str]) -> Grid:
+def _lowestoft_grid(name: str, tables: Sequence[ByAge]) -> Grid:
     """As a matrix. Surveys are gears, and are dated."""
     parts, is_survey = [], bool(tables) and tables[0].share_of_year is not None
     for own in tables:
@@ -108,10 +109,10 @@ def _lowestoft_grid(name: str, tables: Sequence[ByAge], notes: list[str]) -> Gri
         parts.append(pd.DataFrame(keys).join(own.values.reset_index(drop=True)).set_axis(own.rows))
     if not parts:
         raise InputError(f"{name}: its second line announces no surveys. Make it 100 plus their number.")
-    notes.append(f"{name}: read in the Lowestoft format, which does not say whether the oldest age is a plus group.")
     body = pd.concat(parts).astype(object)
     header = [str(column) for column in body]
-    return Grid(name, header, body.set_axis(range(len(header)), axis=1), True, matrix_unit=tables[0].unit)
+    body = body.set_axis(range(len(header)), axis=1)
+    return Grid(name, header, body, True, matrix_unit=tables[0].unit, lowestoft="surveys" if is_survey else "by age")
 
 
 def _with_units_row(grid: Grid, notes: list[str]) -> Grid:

@@ -22,7 +22,8 @@ _SERIAL_ZERO = dt.date(1899, 12, 30)
 # Spreadsheet day numbers from 1927 to 2146. Anything smaller is more likely a year or a day of the year.
 _SERIALS = range(10_000, 90_000)
 _YEARS = range(1800, 2250)
-_CENTURY_PIVOT = 69
+# A two-digit year is in the past, but for the few years ahead that a forecast's drivers may reach.
+_YEARS_AHEAD = 10
 
 
 def month_number(word: str) -> int | None:
@@ -32,7 +33,7 @@ def month_number(word: str) -> int | None:
 
 def make_date(year: int, month: int | None, day: int) -> dt.date | None:
     if 0 <= year < 100:
-        year += 1900 if year >= _CENTURY_PIVOT else 2000
+        year += 2000 if 2000 + year <= dt.date.today().year + _YEARS_AHEAD else 1900
     try:
         return dt.date(year, month, day) if month and year in _YEARS else None
     except (ValueError, OverflowError):

@@ -1,23 +1,19 @@
 """From a file on disk to its bytes and its text."""
 
-import codecs
 import gzip
 import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
+
 from ..errors import InputError
 from ..limits import MAX_BYTES, SMALLER_FILE, within_limit
 
-# UTF-32 comes first because its mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# With every encoding to choose from, short Windows files are taken for other alphabets.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+_UNMARKED_UTF_16 = ["utf_16_le", "utf_16_be"]  # which any bytes are, so only for text with zeros in it
 
 
 def read_bytes(path: Path) -> bytes:
@@ -52,16 +48,7 @@ def _unpacked(path: Path) -> Any:
 
 def decode(content: bytes, name: str, notes: list[str], encoding: str | None = None) -> str:
     """Text with plain newlines, whatever the encoding and line ends were."""
-    encoding = _marked_encoding(content) or encoding
-    try:
-        text = content.decode(encoding or "utf-8")
-    except LookupError:
-        raise InputError(f'{name}: unknown encoding "{encoding}". Try "utf-8" or "cp1252".') from None
-    except UnicodeError:
-        if encoding:
-            raise InputError(f"{name}: not valid {encoding} text. Save it as UTF-8.") from None
-        text = content.decode("cp1252", errors="replace")
-        notes.append(f"{name}: not UTF-8, so read as Windows-1252. If names look wrong, use the setting encoding.")
+    text = _as_named(content, name, encoding) if encoding else _as_detected(content, name, notes)
     # Old DOS programs end a file with Ctrl-Z; joined files hold a second byte-order mark.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
     if "\x00" in text:
@@ -69,12 +56,21 @@ def decode(content: bytes, name: str, notes: list[str], encoding: str | None = N
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    start = content[:400]
-    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if start[offset::2].count(0) > len(start) / 4 and start[1 - offset :: 2].count(0) < len(start) / 20:
-            return encoding
-    return None
+def _as_named(content: bytes, name: str, encoding: str) -> str:
+    try:
+        return content.decode(encoding)
+    except LookupError:
+        raise InputError(f'{name}: unknown encoding "{encoding}". Try "utf-8" or "cp1252".') from None
+    except UnicodeError:
+        raise InputError(f"{name}: not valid {encoding} text. Save it as UTF-8.") from None
+
+
+def _as_detected(content: bytes, name: str, notes: list[str]) -> str:
+    encodings = _ENCODINGS + _UNMARKED_UTF_16 if b"\0" in content[:100] else _ENCODINGS
+    # A table is mostly digits and punctuation, which the usual threshold would take for noise.
+    match = charset_normalizer.from_bytes(content, cp_isolation=encodings, threshold=1.0).best()
+    if match is None:
+        raise InputError(f"{name}: not a text file in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8 CSV, or as xlsx.")
+    if match.encoding == "cp1252":
+        notes.append(f"{name}: not UTF-8, so read as Windows-1252. If names look wrong, use the setting encoding.")
+    return str(match)

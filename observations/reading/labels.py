@@ -4,7 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
+from ..errors import InputError
 from .numbers import clean, to_number
+from .schema import Layout
 from .units import words_of
 
 _HEADERS = """id code label name tag pit key station stn site rectangle rect statrec square cell haul tow cast sample
@@ -13,6 +15,7 @@ _HEADERS = """id code label name tag pit key station stn site rectangle rect sta
 _NUMBERING = ("no", "nr", "num", "number")
 _CODE = re.compile(r"\d{2,}[eE]\d+")  # as for the ICES rectangle 41E8. A number's exponent follows one digit
 _TOO_LONG = re.compile(r"\d{16,}")  # for a float to keep every digit
+_NUMBERED = re.compile(r"\d+|[1-9]\d*\.[1-9]\d*")  # unlike 0.50, 1.05 or 7.0
 _NO_MEANING = re.compile(r"(?<!\d)[^\w+<>-]|[^\w+<>](?!\d)|_(?!\d)|(?<!\d)_|(?<=[^\W\d])-")
 
 
@@ -50,8 +53,20 @@ def merged_as_numbers(typed: Iterable[str]) -> list[str]:
     return _alike(typed, lambda text: number if (number := to_number(text, ".")) is not None else to_number(text, ","))
 
 
-def differing_in_case(labels: Iterable[str]) -> list[str]:
-    return _alike(labels, str.casefold)
+def lost_as_numbers(cells: Iterable[object]) -> list[str]:
+    """Some that would be one number, in a column that could be a numbering, as 3.1, 3.2 and 3.10 are."""
+    typed = [clean(cell) for cell in cells if isinstance(cell, str)]
+    return merged_as_numbers(typed) if all(map(_NUMBERED.fullmatch, typed)) else []
+
+
+def refuse_labels_alike(source: str, header: str, labels: Iterable[str], layout: Layout) -> None:
+    """For a column whose labels put rows into groups, where a slip of the shift key would make one more."""
+    alike = _alike(labels, str.casefold)
+    if alike and header not in layout.labels:
+        raise InputError(
+            f"{source}: in {header}, {' and '.join(alike)} differ only in case. If they are one, spell them alike. If"
+            f' not, use the setting labels = ["{header}"].'
+        )
 
 
 def _alike(texts: Iterable[str], key: Callable[[str], Hashable]) -> list[str]:

@@ -49,13 +49,30 @@ def refuse_matrix(grid: Grid, columns: Sequence[Column]) -> None:
         )
 
 
-def from_matrix(grid: Grid, quantity: str, notes: list[str]) -> Grid:
+def matrix_keys(grid: Grid) -> list[str]:
+    """The headers that identify a cell, in what `from_matrix` gives."""
+    return [header for header in grid.header if plain_name(header) in _KEYS]
+
+
+def _unmarked_plus_group(grid: Grid, ages: Sequence[int]) -> int | None:
+    """In the Lowestoft format it is the oldest age, as FLCore reads it. A survey may have one or not."""
+    if grid.lowestoft is None or len(set(ages)) < 2:
+        return None
+    if grid.lowestoft == "surveys":
+        raise InputError(
+            f"{grid.name}: the Lowestoft format does not say whether a survey's oldest age is a plus group, which mixes"
+            f" year classes. Leave one out with a setting such as plus_group = {max(ages)}, or use plus_group = false."
+        )
+    return max(ages)
+
+
+def from_matrix(grid: Grid, quantity: str, plus_group: int | None, notes: list[str]) -> Grid:
     """One row for each filled cell, with the headers year, age and `quantity`, and any others. It keeps row numbers."""
     years, ages = (_matching(pattern, list(grid.header)) for pattern in (YEAR, _AGE))
     across, spread, down = ("year", years, "age") if len(years) > len(ages) else ("age", ages, "year")
     if 0 in spread and not grid.header[-1]:
         # R leaves the row names without a header cell.
-        return from_matrix(dataclasses.replace(grid, header=["", *grid.header[:-1]]), quantity, notes)
+        return from_matrix(dataclasses.replace(grid, header=["", *grid.header[:-1]]), quantity, plus_group, notes)
     others = [place for place in range(len(grid.header)) if place not in spread]
     others = [place for place in others if not grid.body[place].map(is_missing).all()]
     if not spread or not others or (years and ages):
@@ -83,6 +100,17 @@ def from_matrix(grid: Grid, quantity: str, notes: list[str]) -> Grid:
         oldest = labels[np.argmax(is_plus)]
         name = f"age {oldest['age']}+" if oldest and oldest["age"] else "the plus group"
         notes.append(f"{grid.name}: left out {name}, which is a mix of year classes.")
+    ages_by_row = np.array([int(found["age"]) if found and found["age"] else -1 for found in labels])
+    if plus_group is None:
+        plus_group = _unmarked_plus_group(grid, ages_by_row.tolist())
+    elif plus_group is True:
+        plus_group = ages_by_row.max()
+    if plus_group and (ages_by_row >= plus_group).any():
+        is_plus |= ages_by_row >= plus_group
+        notes.append(
+            f"{grid.name}: left out age {plus_group}+ as a plus group, which is a mix of year classes. The setting"
+            " plus_group = false keeps it."
+        )
     body[age] = [found["age"] if found else cell for found, cell in zip(labels, body[age], strict=True)]
     if across == "year":
         body[year] = body[year].str.extract(YEAR)[0]

@@ -20,6 +20,7 @@ from .numbers import (
     clean,
     decimal_evidence,
     is_missing,
+    is_number,
     to_number,
 )
 from .schema import Column, Layout
@@ -48,13 +49,17 @@ class _Cells:
         return _Cells(codes, self.distinct[used])
 
 
+def _is_value(cell: object) -> bool:
+    return is_number(cell) or bool(to_date(cell, "day-first") or to_date(cell, "month-first"))
+
+
 class Parser:
-    def __init__(self, grid: Grid, layout: Layout, notes: list[str]) -> None:
+    def __init__(self, grid: Grid, layout: Layout, notes: list[str], may_begin_with_labels: bool) -> None:
         self.grid, self.layout, self.notes, self.found = grid, layout, notes, Findings()
         self.missing_codes = {clean(code).casefold() for code in layout.missing}
         self.rows = grid.body.index.to_numpy()
         self.cells = [_Cells.of(grid.body[position]) for position in grid.body.columns]
-        self._keep(self._data_rows())
+        self._keep(self._data_rows(may_begin_with_labels))
         for header, wanted in layout.where.items():
             self._keep(self._matching(header, wanted if isinstance(wanted, list) else [wanted]))
         self._check_overflow()
@@ -64,7 +69,7 @@ class Parser:
         if not chosen.all():
             self.rows, self.cells = self.rows[chosen], [cells.keep(chosen) for cells in self.cells]
 
-    def _data_rows(self) -> np.ndarray:
+    def _data_rows(self, may_begin_with_labels: bool) -> np.ndarray:
         empty, repeats = np.ones(len(self.rows), dtype=bool), np.ones(len(self.rows), dtype=bool)
         for header, cells in zip(self.grid.header, self.cells, strict=True):
             if empty.any():
@@ -72,10 +77,30 @@ class Parser:
             if repeats.any():
                 repeats &= cells.each(lambda cell, header=header: str(cell).strip() == header)  # type: ignore[misc]
         comments = self.cells[0].each(lambda cell: str(cell).startswith("#") and not is_missing(cell))
+        if may_begin_with_labels and not self.layout.comments and (comments & ~repeats).any():
+            comments &= ~self._tagged_rows(comments & ~repeats, ~(empty | repeats | comments))
         for skipped, what in ((repeats & ~empty, "a repeat of the header"), (comments, "a comment")):
             if skipped.any():
                 self.notes.append(f"{self._at(skipped)}: skipped as {what}.")
         return ~(empty | repeats | comments)
+
+    def _tagged_rows(self, hashed: np.ndarray, plain: np.ndarray) -> np.ndarray:
+        """Of the rows that begin with #, those that are data with a label such as #7."""
+        others = self.cells[1:]
+        n_values = sum(cells.each(_is_value).astype(int) for cells in others) + np.zeros(len(hashed))
+        fewest_values = n_values[plain].min() if plain.any() else 1
+        is_full = hashed & (n_values >= max(fewest_values, 1))
+        if self.layout.comments is False or not plain.any():
+            return is_full
+        # A # before a label that other rows have was put there to take that row out.
+        labels = set(map(clean, self.cells[0].keep(plain).distinct))
+        doubtful = is_full & self.cells[0].each(lambda cell: clean(cell).lstrip("# ") not in labels)
+        if doubtful.any():
+            raise InputError(
+                f"{self._at(doubtful)}: it begins with #, but is as full as a row of data. If it is data, use the"
+                " setting comments = false. To leave it out, use comments = true."
+            )
+        return doubtful
 
     def _matching(self, header: str, wanted: list[str | float]) -> np.ndarray:
         position = position_of(self.grid, header)
@@ -192,12 +217,22 @@ class Parser:
         floor = max(column.at_least, column.above)
         own = [number for code in self.layout.missing if (number := to_number(code, ".")) is not None]
         codes = own + [code for code in MISSING_NUMBERS if code < floor or (floor == -np.inf and code <= -999)]
-        if floor == -np.inf and (doubtful := np.isin(values, list(MISSING_NUMBERS - set(codes)))).any():
-            self.notes.append(
-                f"{self._at(doubtful)}: took {header} {values[doubtful][0]:g} as a number. If it means missing, use the"
-                " setting missing."
-            )
+        if floor == -np.inf and column.blanks and "missing" not in self.layout.model_fields_set:
+            self._refuse_stray_codes(values[~np.isin(values, codes)], values, header)
         return codes + (list(HIGH_CODES) if column.at_most <= 100 and column.kind == "number" else [])
+
+    def _refuse_stray_codes(self, kept: np.ndarray, values: np.ndarray, header: str) -> None:
+        """A number such as -9 is a value where the others reach down toward it, and may be a code where they do not."""
+        is_usual_code = np.isin(kept, list(MISSING_NUMBERS))
+        others = kept[~is_usual_code & ~np.isnan(kept)]
+        if not others.size:
+            return
+        for code in np.unique(kept[is_usual_code]):
+            if others.min() >= 0 or code < others.min() - np.ptp(others):
+                self.found.problems.append(
+                    f"{self._at(values == code)}: {header} {code:g} is far below its other values. If it means missing,"
+                    f" use the setting missing = [{code:g}]. If it is a value, use missing = []."
+                )
 
     def _dates(self, place: Place) -> np.ndarray:
         if len(place.positions) == 1:

@@ -8,10 +8,9 @@ import pandas as pd
 from ..errors import BadRows, Findings, InputError, listed
 from .cells import Grid, Source, read_grid
 from .headers import Place, check_layout_keys, locate, position_of, setting_for, wanted_headers
-from .labels import differing_in_case
-from .matrices import from_matrix, matrix_likeness, refuse_matrix
+from .matrices import from_matrix, matrix_keys, matrix_likeness, refuse_matrix
 from .parsing import Parser
-from .pooling import pooling_warnings
+from .pooling import Distinct, refuse_pooling
 from .schema import Column, Layout
 from .undated import at_mid_month, with_dates
 from .units import GRAMS, conversion_in, words_of
@@ -26,13 +25,14 @@ def read_table(
         source: A CSV, TSV, workbook or gzip file, or a DataFrame.
         columns: The columns to find, each with its kind. Absent optional ones are left out.
         layout: How to read it, where that cannot be told from the file: a sheet, headers, units.
-        findings: Gathers, in `findings.notes`, what was assumed or skipped, and in `findings.warnings` any doubts.
+        findings: Gathers, in `findings.notes`, what was assumed or skipped.
 
     Returns:
         The checked columns in our units, indexed by the source's row numbers, and ready for a `Problem`.
 
     Raises:
-        InputError: With every mistake found, each naming its row and the fix.
+        InputError: With every mistake found, each naming its row and the fix. Rows of several species or sites
+            are one, unless those columns are read, or the layout has `where` or `pool` for them.
 
     Examples:
         >>> from pathlib import Path
@@ -50,25 +50,24 @@ def grid_for(source: Source, columns: Sequence[Column], layout: Layout, notes: l
     return read_grid(source, wanted_headers(columns, layout), notes, layout.encoding, layout.sheet, by_shape)
 
 
-def table_from(grid: Grid, columns: Sequence[Column], layout: Layout, findings: Findings) -> pd.DataFrame:
+def table_from(
+    grid: Grid, columns: Sequence[Column], layout: Layout, findings: Findings, distinct: Distinct | None = None
+) -> pd.DataFrame:
     """As `read_table`, for callers that choose their columns after seeing the header."""
+    distinct = distinct or Distinct()
     if layout.matrix:
-        grid = from_matrix(grid, layout.matrix, findings.notes)
+        grid = from_matrix(grid, layout.matrix, layout.plus_group, findings.notes)
         layout = _with_matrix_unit(grid, columns, layout, findings.notes)
     elif any(column.name == "age" and not column.optional for column in columns) and "age" not in layout.columns:
         refuse_matrix(grid, columns)
     if layout.day is not None:
-        grid = with_dates(grid, layout.day, findings)
+        grid = with_dates(grid, layout)
     elif any(_lacks_dates(grid, column, layout) for column in columns):
         grid = at_mid_month(grid, findings.notes)
     table = read_columns(grid, columns, layout, findings.notes)
-    findings.warnings += pooling_warnings(grid, table.index, columns, layout)
-    for name in (column.name for column in columns if column.is_label and column.name in table):
-        if alike := differing_in_case(table[name].unique()):
-            findings.warnings.append(
-                f"{grid.name}: in {name}, {' and '.join(alike)} differ only in case, and are kept apart."
-                " If they are one, spell them alike."
-            )
+    if layout.matrix:
+        distinct = distinct._replace(keys=matrix_keys(grid))
+    refuse_pooling(grid, table, layout, distinct)
     absent = [column.stem for column in columns if column.name not in table and not column.is_rare]
     said = [f"found no {listed(absent, 12)}"] * bool(absent)
     if unused := table.attrs["unused"]:
@@ -99,7 +98,7 @@ def _lacks_dates(grid: Grid, column: Column, layout: Layout) -> bool:
 
 
 def read_columns(grid: Grid, columns: Sequence[Column], layout: Layout, notes: list[str]) -> pd.DataFrame:
-    """Just these columns. `attrs` has the `source`, each column's `headers`, and those that are `unused` or `empty`."""
+    """Just these columns. `attrs` has the `source`, each column's `headers`, and the `used`, `unused`, `empty`."""
     check_layout_keys(grid, columns, layout)
     found = Findings()
     places: list[tuple[Column, Place]] = []
@@ -109,7 +108,7 @@ def read_columns(grid: Grid, columns: Sequence[Column], layout: Layout, notes: l
                 places.append((column, place))
     found.raise_problems()
 
-    parser = Parser(grid, layout, notes)
+    parser = Parser(grid, layout, notes, may_begin_with_labels=_may_begin_with_labels(places))
     used = {position for _, place in places for position in (*place.positions, place.unit_position)}
     used |= {position_of(grid, header) for header in layout.where}
     empty = tuple(column.name for column, place in places if column.optional and parser.blanks(column, place).all())
@@ -128,6 +127,7 @@ def read_columns(grid: Grid, columns: Sequence[Column], layout: Layout, notes: l
     table.attrs |= {
         "source": grid.name,
         "headers": {column.name: grid.header[place.positions[0]] for column, place in places},
+        "used": tuple(grid.header[position] for _, place in places for position in place.positions),
         "unused": tuple(header for position, header in enumerate(grid.header) if header and position not in used),
         "empty": empty,
     }
@@ -136,3 +136,7 @@ def read_columns(grid: Grid, columns: Sequence[Column], layout: Layout, notes: l
         error.rest = table
         raise error
     return table
+
+
+def _may_begin_with_labels(places: Sequence[tuple[Column, Place]]) -> bool:
+    return all(column.kind == "text" for column, place in places if 0 in place.positions)

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, NonNegativeInt
 
 from .dates import DateOrder
+
+# A command line has no lists, so "site,year" stands for one.
+Headers = Annotated[list[str], BeforeValidator(lambda given: given.split(",") if isinstance(given, str) else given)]
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Column:
     at_most: float = math.inf
     is_rare: bool = False  # so its absence is not worth a note
     unit_like: tuple["Column", ...] = ()  # if its header has no unit, it takes that of the first of these that is there
-    is_label: bool = False  # so "none" is a name like any other, and names that differ only in case are pointed out
+    is_label: bool = False  # so "none" is a name like any other
 
     @property
     def stem(self) -> str:
@@ -50,7 +53,11 @@ class Layout(BaseModel):
     columns: dict[str, str] = {}
     units: dict[str, str] = {}
     where: dict[str, str | float | list[str | float]] = {}
+    pool: Headers = []  # columns whose species, sites or series are merged on purpose
+    labels: Headers = []  # columns whose cells are names, to keep just as they are typed
+    comments: bool | None = None  # whether a full row that begins with # is one
     missing: list[str | float] = []
     skip_incomplete: bool = False
     day: str | list[str] | None = None
     matrix: str | None = None
+    plus_group: NonNegativeInt | bool | None = None  # the age of a matrix's, where it is not marked; true is the oldest

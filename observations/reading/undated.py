@@ -5,11 +5,12 @@ import re
 
 import pandas as pd
 
-from ..errors import Findings, InputError, listed
-from .cells import Grid
+from ..errors import InputError, listed
+from .cells import Grid, plain_name
 from .dates import make_date, month_number
 from .headers import date_parts, position_of
 from .numbers import clean, is_missing, to_number
+from .schema import Layout
 
 YEAR = re.compile(r"x?((?:18|19|20|21)\d\d)(?:\.0)?")
 PARTS_OF_YEAR = ("half", "halfyear", "season", "quarter")
@@ -28,20 +29,27 @@ def at_mid_month(grid: Grid, notes: list[str]) -> Grid:
     return dataclasses.replace(grid, header=[*header, "day"], body=body, units=grid.units and [*grid.units, ""])
 
 
-def _months_warnings(grid: Grid, day: str) -> list[str]:
-    if (month := date_parts(grid)[1]) is None:
-        return []
-    found = {to_number(cell, ".") or month_number(clean(cell)) for cell in grid.body[month].unique()}
-    months = sorted(found & set(range(1, 13)))  # type: ignore[type-var]
-    text = (
-        f"{grid.name}: its rows are of {len(months)} months ({listed(f'{own:g}' for own in months)}), but the setting"
-        f" day dates them all {day}. Remove that setting to keep the months."
-    )
-    return [text] if len(months) > 1 else []
+def _refuse_merged_months(grid: Grid, parts: list[str], layout: Layout) -> None:
+    """One day for a year, or for a part of it, makes one survey of all that year's months."""
+    year, month, _ = date_parts(grid)
+    if month is None or grid.plain_header[month] in map(plain_name, (*layout.where, *layout.pool)):
+        return
+    numbers = {cell: to_number(cell, ".") or month_number(clean(cell)) for cell in grid.body[month].unique()}
+    rows = pd.DataFrame({"year": grid.body[year].to_numpy(), "part": parts})
+    rows["month"] = [numbers.get(cell) for cell in grid.body[month]]
+    rows = rows[rows["month"].isin(range(1, 13))]
+    merged = rows[rows.groupby(["year", "part"])["month"].transform("nunique") > 1]
+    if len(merged):
+        months = sorted(set(merged["month"].astype(int)))
+        raise InputError(
+            f"{grid.name}: its rows are of {len(months)} months ({listed(months)}), which the setting day would merge."
+            f' Remove that setting to keep the months, or merge them on purpose with pool = "{grid.header[month]}".'
+        )
 
 
-def with_dates(grid: Grid, day: str | list[str], findings: Findings) -> Grid:
-    """From each row's year and the `day`, as in "05-15". A list has one for each half or quarter."""
+def with_dates(grid: Grid, layout: Layout) -> Grid:
+    """From each row's year and the setting day, as in "05-15". A list has one for each half or quarter."""
+    day = layout.day or []
     days, year = [day] if isinstance(day, str) else day, date_parts(grid)[0]
     found = [re.fullmatch(r"(\d\d?)-(\d\d?)", text.strip()) for text in days]
     month_days = [(int(each[1]), int(each[2])) for each in found if each and make_date(2001, *map(int, each.groups()))]
@@ -60,7 +68,7 @@ def with_dates(grid: Grid, day: str | list[str], findings: Findings) -> Grid:
             f"{grid.name}: the setting day needs one day for each part of the year, which a column called half or"
             f' quarter numbers from 1, as in ["05-15", "08-15"]. The table has: {listed(named)}.'
         )
-    findings.warnings += _months_warnings(grid, days[0]) if len(named) == 1 else []
+    _refuse_merged_months(grid, parts, layout)
 
     def date(cell: object, part: str) -> object:
         match = YEAR.fullmatch(clean(cell).casefold())

@@ -7,7 +7,8 @@ import pandas as pd
 from ..errors import Findings, InputError
 from ..reading.cells import Source
 from ..reading.numbers import is_number
-from ..reading.reader import grid_for, read_columns, read_table
+from ..reading.pooling import Distinct
+from ..reading.reader import grid_for, read_columns, table_from
 from ..reading.rows import leaving_out, refuse_repeats
 from ..reading.schema import Column, Layout
 
@@ -25,7 +26,10 @@ def read_events(
     year = Column(
         YEAR.name, "whole", optional=True, is_rare=True, blanks=True, at_least=YEAR.at_least, at_most=YEAR.at_most
     )
-    table = read_table(source, (year, *days, *dates, *others), layout, findings)
+    columns = (year, *days, *dates, *others)
+    grid = grid_for(source, columns, layout, findings.notes)
+    # In a table of nests, an area is a part of one colony.
+    table = table_from(grid, columns, layout, findings, Distinct(apart=["area"]))
     name = table.attrs["source"]
     for day, date in zip(days, dates, strict=True):
         if date.name in table:

@@ -45,12 +45,7 @@ def with_both_sizes(fish: pd.DataFrame, layout: Layout, findings: Findings) -> p
             raise InputError(f'{name}: no column "{column}", but it has {listed(alike)}. Add it, even empty, or {fix}')
         if not fish.filter(_SIZES.values()).notna().any(axis=None):
             raise InputError(f'{name}: it has neither "length_cm" nor "weight_g". Add one, or {fix}')
-        if unused and is_sought:
-            findings.warnings.append(
-                f"{name}: no {size}s were found, so only {other} are compared. If they are in {listed(unused)}, {fix}"
-            )
-        else:
-            findings.notes.append(f"{name}: it has no {size}s, so only {other} are compared.")
+        findings.notes.append(f"{name}: it has no {size}s, so only {other} are compared.")
         fish = fish.assign(**{column: np.nan})
 
     unmeasured = fish["length_cm"].isna()

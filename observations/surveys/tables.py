@@ -16,7 +16,7 @@ from ..reading.schema import Column, Layout
 from ..reading.units import CELSIUS, CENTIMETRES, GRAMS, INDIVIDUALS, KJ_PER_M3, YEARS
 from .daily import fill_days
 from .hauls import check_one_abundance
-from .plausibility import check_fish
+from .plausibility import CheckedLayout, plausible_fish
 from .sizes import spread_columns, with_both_sizes, with_cvs
 from .usual_season import MARKS
 
@@ -27,6 +27,7 @@ LENGTH = Column("length_cm", units=CENTIMETRES, aliases=("mean_length",), above=
 WEIGHT = Column("weight_g", units=GRAMS, aliases=("mean_weight",), blanks=True, above=0)
 COUNT = Column("count", aliases=("n", "number"), optional=True, is_rare=True, at_least=0)
 ONLY_GEAR = "survey"
+_FEWEST_TO_TELL = 8
 
 DEPTHS = ("surface_temp_c", "seabed_temp_c")
 _EITHER = Column(
@@ -40,7 +41,7 @@ FOOD = tuple(Column(f"{size}_copepods_kj_m3", units=KJ_PER_M3, blanks=True, at_l
 FILLED = tuple(Column(mark, optional=True, is_rare=True, blanks=True, at_least=0, at_most=1) for mark in MARKS)
 
 
-class FishLayout(Layout):
+class FishLayout(CheckedLayout):
     age: NonNegativeInt | None = None  # of every row, where the table has no such column
     survey_days: NonNegativeInt = 0
     missing_weights: Literal["estimate", "ignore"] = "estimate"
@@ -70,8 +71,7 @@ def read_fish(source: Source, layout: Layout, findings: Findings, with_spreads: 
             raise InputError(f"{fish.attrs['source']}: it has ages of its own. Remove the setting age.")
         fish = fish.assign(age=age)
     fish = with_count(with_gear(with_cvs(with_both_sizes(fish, layout, findings)), findings.notes), layout, findings)
-    check_fish(fish, findings)
-    return fish
+    return plausible_fish(fish, layout, findings)
 
 
 def read_abundance(source: Source, layout: Layout, findings: Findings) -> pd.DataFrame:
@@ -139,20 +139,29 @@ def with_count(table: pd.DataFrame, layout: Layout, findings: Findings) -> pd.Da
             f"{name}: no count column, so each row is one fish or one mean. If it has one, use the setting"
             ' columns.count = "...".'
         )
-    elif "count" in layout.columns or plain_name(header) == "count":
+        return table.assign(count=1.0)
+    if "count" in layout.columns or plain_name(header) == "count":
         return table
-    elif _numbers_the_rows(table["count"].to_numpy()):
-        findings.warnings.append(
-            f'{name}: "{header}" seems to number the rows, so each row is taken as one fish. If it is a count, use the'
-            f' setting columns.count = "{header}".'
+    numbers = table["count"].to_numpy()
+    if _may_number_the_rows(numbers) and _is_unbroken(numbers):
+        findings.notes.append(f'{name}: "{header}" numbers the rows, so each row is one fish.')
+        return table.assign(count=1.0)
+    if _may_number_the_rows(numbers):
+        raise InputError(
+            f'{name}: "{header}" may number the rows, or count their fish. If each row is one fish, use the setting'
+            f' columns.count = "none". If it is a count, use columns.count = "{header}".'
         )
-    else:
-        findings.notes.append(f'{name}: took "{header}" as the count. If it is none, use columns.count = "none".')
-        return table
-    return table.assign(count=1.0)
+    findings.notes.append(f'{name}: took "{header}" as the count. If it is none, use columns.count = "none".')
+    return table
 
 
-def _numbers_the_rows(numbers: np.ndarray) -> bool:
+def _is_unbroken(numbers: np.ndarray) -> bool:
+    """Each is one more than the last, or starts again at 1, for more rows than counts would by chance."""
+    follows = (np.diff(numbers) == 1) | (numbers[1:] == 1)
+    return bool(len(numbers) >= _FEWEST_TO_TELL and follows.all())
+
+
+def _may_number_the_rows(numbers: np.ndarray) -> bool:
     """In order, perhaps from 1 again at each haul; or never twice the same, and rising or nearly without gaps."""
     steps = np.diff(numbers)
     if len(numbers) < 3 or np.any(numbers % 1):
@@ -160,4 +169,4 @@ def _numbers_the_rows(numbers: np.ndarray) -> bool:
     if np.mean(steps == 1) >= 0.5 and np.mean((steps == 1) | (numbers[1:] == 1)) >= 0.8:
         return True
     is_dense = np.all(steps > 0) or np.ptp(numbers) < 1.5 * len(numbers)
-    return bool(len(numbers) >= 8 and is_dense and len(np.unique(numbers)) == len(numbers))
+    return bool(len(numbers) >= _FEWEST_TO_TELL and is_dense and len(np.unique(numbers)) == len(numbers))

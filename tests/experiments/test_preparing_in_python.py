@@ -3,7 +3,6 @@ import pytest
 from support import succeeds
 
 from sandeel.experiments import InputError, import_data, prepare
-from sandeel.experiments.importers import field_data
 
 CATCH = pd.DataFrame({"date": "2010-06-01", "TL": [90, 120], "age": [1, 2]})
 
@@ -14,8 +13,6 @@ def test_it_gives_the_table_that_the_command_writes(tmp_path):
     table = prepare("fish", CATCH, tmp_path / "ours.csv", settings={"units": {"length": "mm"}})
     assert table["length_cm"].tolist() == [9, 12]
     assert (tmp_path / "ours.csv").read_text() == (tmp_path / "theirs.csv").read_text()
-    field_data.write_fish(tmp_path / "catch.csv", tmp_path / "earlier.csv", {"units.length": "mm"})
-    assert (tmp_path / "earlier.csv").read_text() == (tmp_path / "theirs.csv").read_text()
     with pytest.raises(InputError, match="overwrite=True"):
         prepare("fish", CATCH, str(tmp_path / "ours.csv"))
 

@@ -1,6 +1,5 @@
 import datetime as dt
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -38,12 +37,19 @@ def test_a_stage_that_a_spreadsheet_took_for_a_date(stage):
     assert prepared({"taxon": "Calanus", "stage": [stage] * 6, "count": 100})[0] == pytest.approx(C1_TO_C4, rel=1e-4)
 
 
-@pytest.mark.parametrize("name", ["Calanus nauplii I-VI", "Calanus C5 dead", "Calanus C5.1", "Calanus", "Calanus N6"])
-def test_a_name_that_is_not_understood_is_not_counted_and_says_so(name):
+@pytest.mark.parametrize("name", ["Calanus nauplii I-VI", "Calanus C5 dead", "Calanus N6"])
+def test_what_is_no_live_copepodite_is_not_counted_and_says_so(name):
     energy, findings = prepared({"Calanus C1-4": 100, name: 300})
     assert energy == pytest.approx(C1_TO_C4, rel=1e-4)
     assert "not counted: 2015 75%" in " ".join(findings.notes)
-    assert name in findings.warnings[0]
+    assert not findings.warnings
+
+
+@pytest.mark.parametrize("name", ["Calanus C5.1", "Calanus"])
+def test_a_stage_that_is_not_understood_is_asked_about(name):
+    with pytest.raises(InputError, match=f"no size: {name}.* unstaged = "):
+        prepared({"Calanus C1-4": 100, name: 300})
+    assert prepared({"Calanus C1-4": 100, name: 300}, unsized="ignore")[0] == pytest.approx(C1_TO_C4, rel=1e-4)
 
 
 def test_names_of_the_plankton_recorder():
@@ -68,15 +74,6 @@ def test_a_unit_in_a_setting_a_column_or_a_title(tmp_path):
 def test_a_long_tables_absent_rows_are_zeros_of_their_sample():
     rows = [("A", "Calanus C1-4", 200), ("A", "Obelia", 1), ("B", "Obelia", 1)]
     table = pd.DataFrame([(day, *row) for day in WEEKS for row in rows], columns=["date", "Station", "taxon", "count"])
-    assert prepared(table.assign(id=range(18)))[0] == pytest.approx(C1_TO_C4, rel=1e-4)
+    assert prepared(table.assign(id=range(18)), pool="Station")[0] == pytest.approx(C1_TO_C4, rel=1e-4)
     with pytest.raises(InputError, match=r"columns\.sample"):
         prepared(table.drop(columns="Station"))
-
-
-def test_a_change_in_what_was_counted_gets_warnings():
-    dates = pd.date_range("2014-01-01", "2015-12-31", freq="20D")
-    lumped = np.where(dates.year == 2014, 900, 0)
-    table = pd.DataFrame({"date": dates, "Calanus C5": 100, "Temora C4": 900 - lumped, "Copepoda": lumped})
-    warnings = " ".join(prepared(table)[1].warnings)
-    assert "from 0% in 2015 to 90% in 2014" in warnings
-    assert "no small copepods in 2014" in warnings

@@ -1,4 +1,4 @@
-"""Dates in parts, and tables that pool what should stay apart."""
+"""Dates in parts."""
 
 import pandas as pd
 import pytest
@@ -33,28 +33,13 @@ def test_a_column_of_millimetres_is_no_month(tmp_path):
         prepared("fish", tmp_path / "catch.csv", "year,length_cm,mm\n2010,1.1,11\n")
 
 
-def test_months_are_kept_or_their_loss_is_warned_of(tmp_path):
+def test_months_are_merged_only_on_purpose(tmp_path):
     text = "Year,Month,Age_yrs,length_cm\n2010,5,1,8\n2010,Oct,2,12\n"
     table, findings = prepared("fish", tmp_path / "catch.csv", text)
     assert table[["date", "age"]].astype(str).to_numpy().tolist() == [["2010-05-15", "1"], ["2010-10-15", "2"]]
     assert not findings.warnings
-    assert "2 months (5, 10)" in prepared("fish", tmp_path / "catch.csv", text, day="05-15")[1].warnings[0]
-
-
-@pytest.mark.parametrize("kind", ["temperature", "plankton"])
-@pytest.mark.parametrize(
-    ("places", "settings", "words"),
-    [
-        ({"StationName": ["N", "S"], "Latitude": [58, 38]}, {}, "stations up to 2,224 km apart"),
-        ({"lat": [60, 60], "lon": [-2, 2]}, {}, "places up to 222 km apart"),
-        ({"station": ["N", "S"]}, {}, "2 stations"),
-        ({"station": ["N", "S"], "lat": [58, 58.1], "lon": [359.9, 0.1]}, {}, None),
-        ({"station": ["N", "S"], "lat": [58, 38]}, {"where.station": "N"}, None),
-    ],
-)
-def test_distant_stations_are_warned_of(kind, places, settings, words):
-    table = pd.DataFrame({name: cells * 20 for name, cells in places.items()})
-    table["date"] = pd.date_range("2012-03-01", periods=40, freq="5D")
-    table["temperature" if kind == "temperature" else "Calanus C5"] = range(1, 41)
-    prepare(kind, table, settings=settings, findings=(findings := Findings()))
-    assert [words in text for text in findings.warnings if "pooled" in text] == [True] * bool(words)
+    with pytest.raises(InputError, match=r'2 months \(5, 10\).* pool = "Month"'):
+        prepared("fish", tmp_path / "catch.csv", text, day="05-15")
+    assert prepared("fish", tmp_path / "catch.csv", text, day="05-15", pool="Month")[0]["date"].nunique() == 1
+    one_a_year = text.replace("2010,Oct", "2011,Jun")
+    assert prepared("fish", tmp_path / "catch.csv", one_a_year, day="05-15")[0]["date"].dt.month.tolist() == [5, 5]

@@ -45,6 +45,9 @@ def test_gears_that_differ_by_more_than_case_stay_distinct(gears):
         ("station", ["7", "12"], [7, 12]),
         ("month", ["01", "02"], [1, 2]),
         ("dose", ["1e5", "4e+05", "2.50"], [1e5, 4e5, 2.5]),
+        ("dose", ["0.5", "0.50", "1.5"], [0.5, 0.5, 1.5]),
+        ("anything", ["3.1", "3.10"], None),
+        ("remark", ["Dead", "dead"], None),
         ("julian_date", ["120", "150"], [120, 150]),
         ("updates", ["40000", "41000"], [40000, 41000]),
         ("date", ["20100601", "20100602"], list(pd.date_range("2010-06-01", periods=2))),
@@ -55,10 +58,19 @@ def test_what_a_column_becomes(header, cells, expected):
     assert not findings.warnings
 
 
-@pytest.mark.parametrize(("cells", "words"), [(["3.1", "3.10"], 'labels = ["x"]'), (["North", "north"], "in case")])
-def test_what_may_be_one_or_two_is_pointed_out(cells, words):
-    column("x", cells, findings := Findings())
-    assert [words in text for text in findings.warnings] == [True]
+def test_what_may_be_one_number_or_two_labels_is_asked_about():
+    cells = ["3.1", "3.2", "3.10"]
+    with pytest.raises(InputError, match=r'3.1 and 3.10 .* numbers = \["x"\] or labels = \["x"\]'):
+        column("x", cells)
+    assert column("x", cells, labels=["x"]) == cells
+    assert column("x", cells, numbers=["x"]) == [3.1, 3.2, 3.1]
+
+
+def test_groups_that_differ_only_in_case_are_asked_about():
+    table = pd.DataFrame({"type": ["AA", "Aa"], "observed": 1})
+    with pytest.raises(InputError, match=r'only in case.* labels = \["type"\]'):
+        read_observations(table, ObservationsLayout(), Findings(), ["type"])
+    assert read_observations(table, ObservationsLayout(labels=["type"]), Findings(), ["type"])["type"].nunique() == 2
 
 
 def test_gears_that_differ_only_in_case_are_one_with_a_note():

@@ -12,13 +12,13 @@ SURVEYS = "Synthetic\n102\nSpring\n2001 2002\n1 1 0.2 0.3\n0 1\n1 30 -1\n3 60 6 
 SURVEYS += "Autumn\n2002 2002\n1 1 .75 .75\n1 1\n1 7\n"
 
 
-def grams(path):
-    table = read_table(path, [DATE, AGE, WEIGHT], Layout(matrix="weight_g", day="06-01"))
+def grams(path, plus_group=False):
+    table = read_table(path, [DATE, AGE, WEIGHT], Layout(matrix="weight_g", day="06-01", plus_group=plus_group))
     return table.pivot(index="date", columns="age", values="weight_g")
 
 
-def surveys(path):
-    return read_table(path, [DATE, GEAR, AGE, Column("abundance")], Layout(matrix="abundance"))
+def surveys(path, plus_group=False):
+    return read_table(path, [DATE, GEAR, AGE, Column("abundance")], Layout(matrix="abundance", plus_group=plus_group))
 
 
 @pytest.mark.parametrize(
@@ -40,6 +40,15 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, body, words):
     (tmp_path / "sw.dat").write_text(HEAD + body)
     with pytest.raises(InputError, match=words):
         grams(tmp_path / "sw.dat")
+
+
+def test_the_oldest_age_is_a_plus_group_but_a_surveys_is_asked_about(tmp_path):
+    (tmp_path / "sw.dat").write_text(HEAD + "2\n.001 .002 .003\n")
+    assert grams(tmp_path / "sw.dat", plus_group=None).columns.tolist() == [1, 2]
+    (tmp_path / "fleet.txt").write_text(SURVEYS)
+    with pytest.raises(InputError, match="plus_group = 1"):
+        surveys(tmp_path / "fleet.txt", plus_group=None)
+    assert surveys(tmp_path / "fleet.txt", plus_group=1)["age"].tolist() == [0, 0]
 
 
 def test_surveys_are_dated_gears_and_go_by_their_effort(tmp_path):

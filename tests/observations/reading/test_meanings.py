@@ -120,9 +120,8 @@ def test_common_spellings_are_known_and_the_rest_are_named():
 @pytest.mark.parametrize(
     ("numbers", "layout", "total"),
     [
-        ([1, 2, 3, 4], {}, 4),
-        ([1, 2, 3, 1, 2, 3], {}, 6),
-        ([105, 103, 101, 108, 102, 104, 107, 106], {}, 8),
+        (range(11, 19), {}, 8),
+        ([1, 2, 3, 4, 1, 2, 3, 4], {}, 8),
         ([1, 2, 3, 4], {"columns": {"count": "Number"}}, 10),
         ([1, 4, 9, 4, 1], {}, 19),
         ([1, 4, 9, 4, 1], {"columns": {"count": "none"}}, 5),
@@ -130,6 +129,12 @@ def test_common_spellings_are_known_and_the_rest_are_named():
 )
 def test_an_identifier_is_not_a_count(numbers, layout, total):
     assert catch({"Number": numbers}, **layout)[0]["count"].sum() == total
+
+
+@pytest.mark.parametrize("numbers", [[1, 2, 3, 4], [1, 2, 3, 1, 2, 3], [105, 103, 101, 108, 102, 104, 107, 106]])
+def test_what_may_be_an_identifier_or_a_count_is_asked_about(numbers):
+    with pytest.raises(InputError, match=r'columns.count = "none".*columns.count = "Number"'):
+        catch({"Number": numbers})
 
 
 def test_what_prepare_writes_a_growth_study_reads(tmp_path):

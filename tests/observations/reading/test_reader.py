@@ -17,7 +17,7 @@ HEADER = "date,gear,length_cm,weight_g,count\n"
 
 rows = st.lists(
     st.tuples(
-        st.dates(dt.date(1970, 1, 1), dt.date(2060, 1, 1)),
+        st.dates(dt.date(1970, 1, 1), dt.date(2030, 1, 1)),
         st.sampled_from(["trawl", "grab, small", "bundgarn ø", "a;b"]),
         st.integers(1, 3000).map(lambda n: n / 100),
         st.none() | st.integers(1, 9999).map(lambda n: n / 100),
@@ -143,7 +143,7 @@ def test_a_broken_file_is_refused(read, content, message):
 
 
 def test_small_files_that_unpack_to_too_much_are_refused(read, monkeypatch):
-    for module in ("decoding", "reading.workbooks"):
+    for module in ("reading.decoding", "reading.workbooks"):
         monkeypatch.setattr(f"sandeel.observations.{module}.MAX_BYTES", 10**6)
     book = io.BytesIO()
     with zipfile.ZipFile(book, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -170,26 +170,34 @@ def test_thousands_marks(read):
 
 def test_minus_nine_is_missing_only_where_it_cannot_be_real():
     columns = (Column("lon", at_least=-180), Column("mismatch", blanks=True), Column("mass", blanks=True, above=0))
-    findings = Findings()
-    table = read_table(
-        pd.DataFrame({"lon": [-9, -99], "mismatch": [-9, -999], "mass": [-9, 1]}), columns, findings=findings
-    )
+    table = read_table(pd.DataFrame({"lon": [-9, -99], "mismatch": [-9, -999], "mass": [-9, 1]}), columns)
     np.testing.assert_array_equal(table, [[-9, -9, np.nan], [-99, np.nan, 1]])
-    assert "took mismatch -9 as a number" in findings.notes[0]
 
 
-@pytest.mark.parametrize(
-    ("header", "cells", "where", "expected"),
-    [
-        ("Species", ["sprat", "sandeel", "sandeel"], {}, 'where.Species = "sandeel"'),
-        ("Site name", ["Wee Bankie", "Marr Bank", "Wee Bankie"], {}, 'where.sitename = "Wee Bankie"'),
-        ("Species", ["sprat", "sandeel", "sandeel"], {"species": ["sprat", "sandeel"]}, None),
-        ("Species", ["Sandeel", "sandeel ", "NA"], {}, None),
-        ("Species", ["sprat", "sandeel", "sandeel"], {"age": 1}, None),
-        ("Station", ["A", "B", "C"], {}, None),
-    ],
-)
-def test_pooled_species_or_sites_get_a_warning(header, cells, where, expected):
-    findings = Findings()
-    read_table(pd.DataFrame({header: cells, "age": [0, 1, 1]}), [Column("age")], Layout(where=where), findings)
-    assert [expected in warning for warning in findings.warnings] == [True] * bool(expected)
+def test_a_usual_code_far_below_the_other_values_is_asked_about():
+    def anomalies(cells, **layout):
+        return read_table(pd.DataFrame({"x": cells}), [Column("x", blanks=True)], Layout(**layout))["x"].tolist()
+
+    assert anomalies([-9, -6, 3]) == [-9, -6, 3]
+    for cells in ([-99, -1, 2], [-9, 40, 90]):
+        with pytest.raises(InputError, match=rf"row 1: .* missing = \[{cells[0]}\]"):
+            anomalies(cells)
+        assert anomalies(cells, missing=[]) == cells
+        np.testing.assert_array_equal(anomalies(cells, missing=cells[:1]), [np.nan, *cells[1:]])
+
+
+def test_a_full_row_that_begins_with_a_hash_may_be_data():
+    def tags(cells, **layout):
+        table = pd.DataFrame({"tag": [*cells, "# weighed wet"], "grams": [*range(len(cells)), ""]})
+        return read_table(table, [Column("tag", "text"), Column("grams")], Layout(**layout))["tag"].tolist()
+
+    assert tags(["A", "#A", "B"]) == ["A", "B"]
+    assert tags(["#6", "#7"]) == ["#6", "#7"]
+    with pytest.raises(InputError, match=r"row 2: .* comments = false"):
+        tags(["A", "#7"])
+    assert tags(["A", "#7"], comments=False) == ["A", "#7"]
+    assert tags(["A", "#7"], comments=True) == ["A"]
+
+
+def test_a_two_digit_year_is_not_put_far_in_the_future(read):
+    assert read(HEADER + "20/12/68,t,5,1,1\n13/01/04,t,5,1,1")["date"].dt.year.tolist() == [1968, 2004]
