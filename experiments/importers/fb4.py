@@ -57,7 +57,7 @@ _SETTINGS = """\
 format = 2
 model = "wisconsin"
 title = {title}
-{feeding}
+
 # For intervals, say what is uncertain and run `sandeel sample`. These are standard deviations, and 0.1 is 10%.
 # [uncertainty]
 # weight = 0.02
@@ -85,7 +85,7 @@ def import_fb4(source: str | Path, folder: str | Path, design: str | Path) -> Fi
             asks = {name: _is_on(given.get(name, "false"), f"{where}, {name}") for name in _SWITCHES}
             if "Initial_W" not in given and number == rows.index[0]:
                 raise InputError(f"{where}: it has no Initial_W, and no earlier run to take it from. Give one.")
-            name, own = _species(given, table, where, findings)
+            name, own = _species(given, table, where, findings.notes)
             species[name], run = own, _run(given, asks, runs, where) | {"species": name}
             is_used = {"indigestible": own["EGEQ"] == 3, "energy_density": own["PREDEDEQ"] == 1}
             is_used |= {"mortality": asks["calc.pop_mort"], "spawning": asks["calc.spawn"]}
@@ -101,13 +101,14 @@ def import_fb4(source: str | Path, folder: str | Path, design: str | Path) -> Fi
             runs.append(run)
             if left := [what for switch, what in _UNMODELLED.items() if asks[switch]]:
                 text = f"{design.name} asks for {in_words(left)}, which are not modelled. Use FB4 for those."
-                findings.warnings.append(f"{text} Growth and consumption do not depend on them.")
+                findings.notes.append(f"{text} Growth and consumption do not depend on them.")
     findings.raise_problems()
     with tempfile.TemporaryDirectory() as name:
         _write(Path(name), design.stem, runs, species, files)
         study = study_in(StudyFolder(Path(name), {}))
         shutil.copytree(name, new_folder(folder), copy_function=shutil.copyfile, dirs_exist_ok=True)
-    findings.notes, findings.warnings = study.notes, list(dict.fromkeys(findings.warnings + study.warnings))
+    findings.notes = list(dict.fromkeys(findings.notes + study.notes))
+    findings.warnings = study.warnings
     return findings
 
 
@@ -134,7 +135,7 @@ def _unused(name: str, taken: list[str]) -> str:
     return next(own for own in choices if own.casefold() not in map(str.casefold, taken))
 
 
-def _species(given: dict[str, Any], table: pd.DataFrame, where: str, findings: Findings) -> tuple[str, dict[str, Any]]:
+def _species(given: dict[str, Any], table: pd.DataFrame, where: str, notes: list[str]) -> tuple[str, dict[str, Any]]:
     """By its number where there is one, as in FB4."""
     names, text = [" ".join(name.split()) for name in table["Species"]], given.get("Species_txt")
     named = next((at for at, name in enumerate(names) if text and plain_name(name) == plain_name(text)), None)
@@ -144,11 +145,13 @@ def _species(given: dict[str, Any], table: pd.DataFrame, where: str, findings: F
     if at not in range(len(names)):
         fix = f'"{text}" is {named + 1}.' if named is not None else "Correct it."
         raise InputError(f"{where}: Species_Num is {at + 1:g}, but the table has 1 to {len(names)}. {fix}")
-    if text and named != (at := int(at)):
-        fix = f"If you meant that, put {named + 1}." if named is not None else suggestion(text, names)
-        findings.warnings.append(
-            f'{where}: species {at + 1} is "{names[at]}", and is used as in FB4. But Species_txt says "{text}". {fix}'
+    if named is not None and names[named] != names[int(at)]:
+        raise InputError(
+            f'{where}: Species_Num {at + 1:g} is "{names[int(at)]}", which FB4 would use. But Species_txt says'
+            f' "{text}". Put Species_Num = {named + 1} for that species, or else correct Species_txt.'
         )
+    if text and named is None:
+        notes.append(f'{where}: "{text}" is no name in {SPECIES_TABLE}, so Species_Num chooses "{names[int(at)]}".')
     row = table.iloc[int(at)].dropna()
     numbers = {key: row[key] for key in (*FORMS, *_NUMBERS) if key in row}
     if mistakes := species_mistakes(numbers):
@@ -192,11 +195,7 @@ def _write(
     table = pd.DataFrame(runs)
     unused = [name for name in table.filter(like="_file") if (table[name] == NONE).all()]
     write_table(folder / "runs.csv", table[sorted(table.columns.drop(unused), key=lambda name: name.endswith("_file"))])
-    n_fitted = table.filter(["final_weight_g", "consumption_g"]).count().sum()
-    feeding = (
-        '\n[parameters]\np = { by = "run" }  # Without this, the runs would share one p.\n' if n_fitted > 1 else ""
-    )
-    text = _SETTINGS.format(title=_as_toml(title.replace("_", " ")), feeding=feeding)
+    text = _SETTINGS.format(title=_as_toml(title.replace("_", " ")))
     for name, own in species.items():
         text += f"\n[species.{_as_toml(name)}]\n" + "".join(
             f"{key} = {_as_toml(value)}\n" for key, value in own.items()

@@ -1,65 +1,100 @@
-"""Reasons to doubt a Wisconsin result."""
+"""Runs that get no result, and reasons to doubt those that do."""
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ...calib.errors import Doubt
 from ...calib.problem.parameters import Values
+from ...model.wisconsin import Ration
 from ...model.wisconsin.rates import COLDEST
-from ...observations.errors import listed
+from ...observations.errors import counted, listed
 from .clock import Clock
 from .outputs import mean_p
-from .settings import Species
-from .simulator import WEIGHT, Simulator
+from .simulator import WEIGHT, Fish, Simulator
+
+_REAL_TEMPERATURES = "Give the temperatures that the fish really lived at"
 
 
-def _limits(s: Species, temperature: np.ndarray) -> Iterator[tuple[np.ndarray, str]]:
-    if s["EGEQ"] > 1 or s["EXEQ"] > 1:
-        yield temperature < COLDEST, f"is below {COLDEST} °C, where its equations of waste fail and so use {COLDEST} °C"
-    if s["CEQ"] in (2, 3):
-        key = "CTM" if s["CEQ"] == 2 else "CTL"
-        yield temperature >= s[key], f"reaches its {key} of {s[key]:g} °C, where it all but stops feeding"
-    if s["REQ"] == 2:
-        yield temperature >= s["RTM"], f"reaches its RTM of {s['RTM']:g} °C, where the model stops all respiration"
+def outside_equations(fish: Fish, days: np.ndarray, clock: Clock) -> str:
+    """Why the equations do not allow it, if they do not."""
+    species = fish.species[0]
+    temperature = fish.days["temperature"] + fish.warming
+    if species["REQ"] == 2 and (too_warm := temperature >= species["RTM"]).any():
+        limit = f"its RTM of {species['RTM']:g} °C, where its equation of respiration ends"
+    elif species["CEQ"] == 2 and fish.kind != Ration.P and (too_warm := temperature >= species["CTM"]).any():
+        limit = f"its CTM of {species['CTM']:g} °C, where it cannot eat the ration that it is given"
+    else:
+        return ""
+    return f"The temperature reaches {limit}: {clock.spans(days[too_warm])}."
 
 
-def temperature_warnings(simulator: Simulator, clock: Clock, warming: float = 0) -> list[str]:
-    outside: dict[tuple[str, str], list[int]] = {}
-    for run, own in zip(simulator.runs, simulator.conditions, strict=True):
-        for is_outside, reason in _limits(simulator.species[run.species], own.days["temperature"] + warming):
-            outside.setdefault((run.species, reason), []).extend(run.days[is_outside])
-    return [
-        f"For {species}, the temperature {reason}: {clock.spans(np.array(days))}. Give the temperatures that the fish"
-        " really lived at, or do not trust those days."
-        for (species, reason), days in outside.items()
-        if days
-    ]
+def runs_outside_equations(simulator: Simulator, clock: Clock, values: Values) -> dict[str, str]:
+    grown = zip(simulator.runs, simulator(values), strict=True)
+    reasons = {run.name: outside_equations(fish, run.days, clock) for run, (fish, _) in grown}
+    return {name: f"{reason} {_REAL_TEMPERATURES}." for name, reason in reasons.items() if reason}
 
 
-def constant_warnings(species: Mapping[str, Species]) -> list[str]:
-    return [
-        f"For {name}, {key} is {s[key]:g}, which looks like a Q10. But with {form} = 1 that rate grows"
-        f" {np.exp(s[key]):.2g}-fold for each degree. Check the source. For a Q10, put {key} ="
-        f" {np.log(s[key]) / 10:.3g}."
-        for name, s in species.items()
-        for form, key in (("CEQ", "CQ"), ("REQ", "RQ"))
-        if s[form] == 1 and s[key] > 1
-    ]
+def without_result(reasons: Mapping[str, str]) -> Doubt:
+    name, reason = next(iter(reasons.items()))
+    return Doubt(
+        "run-without-result",
+        f'There is no result for {counted(len(reasons), "run")}: {listed(reasons)}. For "{name}": {reason}',
+    )
+
+
+def temperature_doubts(simulator: Simulator, clock: Clock, warming: float = 0) -> Iterator[Doubt]:
+    for name, species in simulator.species.items():
+        lives = [
+            (run.days, conditions.days["temperature"] + warming)
+            for run, conditions in zip(simulator.runs, simulator.conditions, strict=True)
+            if run.species == name
+        ]
+        if not lives:
+            continue
+        days, temperature = np.hstack(lives)
+        if (species["EGEQ"] > 1 or species["EXEQ"] > 1) and (temperature < COLDEST).any():
+            yield Doubt(
+                "too-cold",
+                f"For {name}, the temperature is below {COLDEST} °C, the coldest that its equations of waste can use:"
+                f" {clock.spans(days[temperature < COLDEST])}. {_REAL_TEMPERATURES}. If these are they, use the forms"
+                " EGEQ = 1 and EXEQ = 1 with shares FA and UA, which hold at any temperature.",
+            )
+        key = {2: "CTM", 3: "CTL"}.get(int(species["CEQ"]))
+        if key and (temperature >= species[key]).any():
+            yield Doubt(
+                "too-warm",
+                f"For {name}, the temperature reaches its {key} of {species[key]:g} °C, where it all but stops feeding:"
+                f" {clock.spans(days[temperature >= species[key]])}. {_REAL_TEMPERATURES}, as in a cooler refuge.",
+            )
 
 
 def feeding_cautions(simulator: Simulator, clock: Clock, values: Values) -> list[str]:
-    texts, grown = [], list(zip(simulator.runs, simulator(values), strict=True))
+    doubts: list[str] = []
+    if outside := runs_outside_equations(simulator, clock, values):
+        doubts.append(without_result(outside))
+    budgets = [(run, budget) for run, (_, budget) in zip(simulator.runs, simulator(values), strict=True)]
     levels = dict(zip(simulator.feeding.names, simulator.levels(values), strict=True))
-    levels |= {run.name: mean_p(budget) for run, (_, budget) in grown if run.ration}
+    levels |= {run.name: mean_p(budget) for run, budget in budgets if run.ration}
     if high := [f"{name} ({p:.3g})" for name, p in levels.items() if p > 1]:
-        texts.append(
-            f"A p above 1 is more than the species should be able to eat: {listed(high)}. Check the prey's energy, the"
-            " temperatures, and that the constants suit fish of this size."
+        doubts.append(
+            Doubt(
+                "p-above-1",
+                f"A p above 1 is more than the species should be able to eat: {listed(high)}. Correct the prey's energy"
+                " or the temperatures, or use constants that were measured on fish of this size.",
+            )
         )
-    if dead := [
+    starved = [
         f"{run.name} ({clock.name(run.days[np.argmin(budget[:, WEIGHT] > 0)])})"
-        for run, (_, budget) in grown
-        if not budget[-1, WEIGHT] > 0
-    ]:
-        texts.append(f"These use up all their energy: {listed(dead)}. Check their rations, and the species' constants.")
-    return texts
+        for run, budget in budgets
+        if budget[-1, WEIGHT] == 0
+    ]
+    if starved:
+        doubts.append(
+            Doubt(
+                "run-starves",
+                f"These use up all their energy, and eat no more: {listed(starved)}. Give them a larger ration or p, or"
+                " end their runs before then.",
+            )
+        )
+    return doubts

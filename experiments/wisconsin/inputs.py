@@ -12,7 +12,7 @@ from ...observations import Column, Findings, InputError, Layout
 from ...observations.errors import at_rows
 from ...observations.reading.cells import Grid, plain_name
 from ...observations.reading.headers import locate
-from ...observations.reading.numbers import is_number
+from ...observations.reading.numbers import clean, is_missing, is_number
 from ...observations.reading.reader import grid_for, table_from
 from ...observations.reading.units import J_PER_GRAM
 from ...observations.surveys.tables import TEMPERATURES
@@ -51,7 +51,16 @@ class Series(NamedTuple):
 class Inputs:
     """Each file is read once, however many runs use it."""
 
-    def __init__(self, folder: StudyFolder, settings: WisconsinSettings, clock: Clock, findings: Findings) -> None:
+    def __init__(
+        self,
+        folder: StudyFolder,
+        settings: WisconsinSettings,
+        runs: Sequence[FishRun],
+        clock: Clock,
+        findings: Findings,
+    ) -> None:
+        self._labels = {name for run in runs for name in run.labels}
+        self._run_names = {run.name for run in runs}
         self._folder, self._settings, self._clock, self._findings = folder, settings, clock, findings
         self._tables: dict[tuple[object, ...], pd.DataFrame] = {}
         self._series: dict[tuple[object, ...], Series] = {}
@@ -95,7 +104,7 @@ class Inputs:
     def _optional(self, kind: str, run: FishRun, columns: Sequence[Column] = ()) -> Series | None:
         """With no `columns`, every column of numbers is a share. A column of one of the run's labels picks rows."""
         layout: Layout = getattr(self._settings, kind)
-        layout = layout.model_copy(update={"file": run.labels.get(plain_name(f"{kind}_file"), layout.file)})
+        layout = layout.model_copy(update={"file": run.labels.get(plain_name(f"{kind}_file")) or layout.file})
         if layout.file == NONE:
             return None
         wanted = list(columns)
@@ -104,22 +113,25 @@ class Inputs:
                 return None
             known = [*time_columns(), *wanted]
             grid = grid_for(source, known, layout, self._findings.notes)
-            self._tables[key] = self._table(grid, wanted, layout, run)
+            self._tables[key] = self._table(grid, wanted, layout)
         table = self._tables[key]
         chosen = {header: run.labels.get(plain_name(header)) for header in table.attrs["labels"]}
+        if lacking := [header for header, label in chosen.items() if label is None]:
+            raise InputError(
+                f'{table.attrs["source"]}: its rows go by {lacking[0]}, but the run "{run.name}" has no one'
+                f" {lacking[0]}. Give it one, or make a run of each part of its life."
+            )
         if (key := (*key, *chosen.values())) not in self._series:
             self._series[key] = self._by_day(table, chosen, kind)
         return self._series[key]
 
-    def _table(self, grid: Grid, wanted: list[Column], layout: Layout, run: FishRun) -> pd.DataFrame:
+    def _table(self, grid: Grid, wanted: list[Column], layout: Layout) -> pd.DataFrame:
         places = [place for column in time_columns() if (place := locate(grid, column, layout))]
         taken = {position for place in places for position in place.positions}
         chosen = {"", *map(plain_name, layout.where)}
         rest = {own: at for at, own in enumerate(grid.header) if at not in taken and plain_name(own) not in chosen}
         cells = {header: grid.body.iloc[:, at] for header, at in rest.items()}
-        # Outside the temperatures, a column called "fish" is a prey and not a tag.
-        keys = set(run.labels) - (set() if wanted == _TEMPERATURES else {"fish"})
-        labels = [header for header in rest if plain_name(header) in keys]
+        labels = [header for header in rest if self._is_label(header, cells[header])]
         numeric = [header for header in rest if header not in labels and cells[header].map(is_number).any()]
         wanted = wanted or [Column(header, at_least=0, at_most=100) for header in numeric]
         if not wanted:
@@ -128,6 +140,13 @@ class Inputs:
         table = table_from(grid, (*time_columns(), *wanted, *texts), layout, self._findings)
         table.attrs |= {"labels": labels, "values": [own.name for own in wanted if own.name in table]}
         return table
+
+    def _is_label(self, header: str, cells: pd.Series) -> bool:
+        """A column called "fish" may hold tags, or be a prey."""
+        if plain_name(header) != "fish" or "fish" not in self._labels:
+            return plain_name(header) in self._labels
+        filled = {clean(cell) for cell in cells.unique() if not is_missing(cell)}
+        return not all(map(is_number, filled)) or self._run_names <= filled
 
     def _by_day(self, table: pd.DataFrame, chosen: dict[str, str | None], kind: str) -> Series:
         source, names = table.attrs["source"], table.attrs["values"]

@@ -1,5 +1,7 @@
 """A Wisconsin study's tables: totals, days and prey."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -39,6 +41,7 @@ class Outputs:
         }
         # Runs that are each a counted cohort make a population. Others may be alternatives, which must not be added.
         self._is_population = len(runs) > 1 and all(run.number > 0 or run.after is not None for run in runs)
+        self._is_population &= not any(simulator.flags.values())
 
     def __call__(self, values: Values) -> Tables:
         totals, daily, by_prey = [], [], []
@@ -52,7 +55,7 @@ class Outputs:
             daily.append(np.column_stack([temperature, weights[:-1], numbers[:-1], budget[:, P], eaten, energies]))
             by_prey.append(own.diet.T @ eaten)
             alone, together = eaten.sum(axis=0)
-            totals.append((mean_p(budget), alone, weights[-1], numbers[-1] * (weights[-1] > 0), together))
+            totals.append((mean_p(budget), alone, weights[-1], numbers[-1] * np.sign(weights[-1]), together))
         days = np.vstack(daily)
         contents = {
             "totals": (np.array(totals), ["p", _EATEN[0], "final_weight_g", "final_number", _EATEN[1]]),
@@ -61,10 +64,18 @@ class Outputs:
             "prey_by_day": (self._diets * days[:, [_DAILY.index(_EATEN[0])]], [f"{prey}_g" for prey in self._prey]),
         }
         tables = {name: pd.DataFrame(cells, self._keys[name], columns) for name, (cells, columns) in contents.items()}
+        tables["totals"] = with_flags(tables["totals"], self.simulator.flags)
         if self._is_population:
-            sums = tables["prey"][_EATEN[1:]].groupby("prey", sort=False).sum()
-            tables["population"] = pd.concat([sums, sums.sum().to_frame("all prey").T]).rename_axis("prey")
+            sums = tables["prey"][_EATEN[1:]].groupby("prey", sort=False).agg(lambda grams: grams.sum(skipna=False))
+            tables["population"] = pd.concat([sums, sums.sum(skipna=False).to_frame("all prey").T]).rename_axis("prey")
         return tables
+
+
+def with_flags(table: pd.DataFrame, flags: Mapping[str, str]) -> pd.DataFrame:
+    """A table by run, with an empty row that says why for each run that has no result."""
+    if not any(flags.values()):
+        return table
+    return table.reindex(pd.Index(flags, name="run")).assign(flag=list(flags.values()))
 
 
 def mean_p(budget: np.ndarray) -> float:

@@ -13,7 +13,7 @@ from ...calib.problem.parameters import labelled
 from ...model.wisconsin import FORMS
 from ...observations import InputError
 from ...observations.reading.cells import plain_name
-from ..study.settings import FILE
+from ..study.settings import FILE, ParameterSetting
 from .clock import Clock
 from .runs import FishRun
 from .settings import Species, WisconsinSettings
@@ -39,6 +39,16 @@ class Feeding(NamedTuple):
         return {run: int(own[0]) for run, own in self.places.items() if (own == own[0]).all()}
 
 
+def with_usual_feeding(
+    settings: WisconsinSettings, runs: Sequence[FishRun], observations: pd.DataFrame
+) -> WisconsinSettings:
+    """Runs that each have one end to reach get a p each, unless the study says what p goes by."""
+    fitted = sorted(run.name for run in runs if run.ration is None)
+    if "p" in settings.parameters or len(fitted) < 2 or sorted(observations["run"]) != fitted:
+        return settings
+    return settings.model_copy(update={"parameters": {"p": ParameterSetting(by="run"), **settings.parameters}})
+
+
 def feeding_of(runs: Sequence[FishRun], settings: WisconsinSettings, clock: Clock) -> Feeding:
     given = settings.parameters.get("p")
     by = (given.by or ("run" if given.random else None)) if given else None
@@ -50,7 +60,7 @@ def feeding_of(runs: Sequence[FishRun], settings: WisconsinSettings, clock: Cloc
 
 
 def _labels(run: FishRun, by: str | None, seasons: Mapping[str, int], clock: Clock) -> np.ndarray:
-    if not by or plain_name(by) in run.labels:
+    if not by or run.labels.get(plain_name(by)) is not None:
         return np.full(len(run.days), run.labels[plain_name(by)] if by else "", object)
     dates = clock.dates(run.days)
     if by == "season":
@@ -58,7 +68,7 @@ def _labels(run: FishRun, by: str | None, seasons: Mapping[str, int], clock: Clo
         return starts.index.to_numpy()[np.searchsorted(starts, dates.day_of_year, "right") - 1]
     if by == "year":
         return (dates.year - (0 if clock.day_1 else clock.dates(np.ones(1)).year[0] - 1)).astype(str).to_numpy()
-    choices = [*run.labels, "season", "year"]
+    choices = [*(name for name, label in run.labels.items() if label is not None), "season", "year"]
     raise InputError(f'{FILE}, key parameters.p: the run "{run.name}" has no one {by}. {suggestion(by, choices)}')
 
 

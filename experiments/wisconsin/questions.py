@@ -43,7 +43,7 @@ def _driven(simulator: Simulator, clock: Clock, observations: pd.DataFrame, name
         days["temperature"] += new - old if name == "temperature" else 0
         factor = (new / old)[:, None] if name == "prey_energy" else 1
         conditions.append(own._replace(days=days, prey_energy=own.prey_energy * factor))
-    changed = Simulator(simulator.runs, conditions, simulator.species, simulator.feeding)
+    changed = Simulator(simulator.runs, conditions, simulator.species, simulator.feeding, simulator.flags)
     return Driven(Predictor(changed, observations), Outputs(changed, clock), exact=ExactFeeding(changed, observations))
 
 

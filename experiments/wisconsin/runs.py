@@ -1,7 +1,7 @@
 """The fish or cohorts that a study follows, from its tables of runs and of weighings."""
 
 import dataclasses
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...observations.errors import at_rows
 from ...observations.limits import MAX_DAYS, within_limit
 from ...observations.reading.cells import Source, plain_name
 from ...observations.reading.headers import locate
+from ...observations.reading.labels import refuse_labels_alike
 from ...observations.reading.reader import grid_for, table_from
 from ...observations.reading.rows import leaving_out
 from ...observations.reading.units import GRAMS
@@ -65,7 +66,7 @@ class FishRun(NamedTuple):
     number: float  # NaN if it is not given
     ration: tuple[Ration, float] | None  # None if its p is a parameter
     oxycal: float
-    labels: dict[str, str]  # its other columns
+    labels: dict[str, str | None]  # its other columns; None for one that changes between its weighings
 
 
 def read_runs(
@@ -75,8 +76,9 @@ def read_runs(
     sources = {stem: folder.optional_table(stem, getattr(settings, stem)) for stem in ("runs", "weights")}
     if all(source is None for source in sources.values()):
         raise InputError(f"{folder.path} has neither weights.csv nor runs.csv. Add one.")
+    by = settings.parameters["p"].by if "p" in settings.parameters else None
     listed, weighings = (
-        _read(sources[stem], columns, getattr(settings, stem), findings)
+        _read(sources[stem], columns, getattr(settings, stem), findings, by)
         for stem, columns in (("runs", _RUNS), ("weights", _WEIGHINGS))
     )
     if len(listed) > 1 and "run" not in listed.attrs["headers"]:
@@ -100,6 +102,8 @@ def read_runs(
     for name in dict.fromkeys([*listed["run"], *weighings.sort_index()["run"]]):
         own = of_run.get(name, weighings[:0])
         given = listed.loc[places[name]].dropna().to_dict() if name in places else {}
+        if given.get("after") == "":
+            del given["after"]
         where = _at(listed, places[name]) if given else _at(weighings, own.index.min())
         with findings.gathering():
             run, observed = _run(f'{where}, run "{name}"', name, given, own, runs, settings)
@@ -109,11 +113,29 @@ def read_runs(
     return runs, observations.astype({"day": int, "observed": float, "sd": float}), clock
 
 
+def with_followers(runs: Sequence[FishRun], reasons: Mapping[str, str]) -> dict[str, str]:
+    """Why runs have no result, with those that start where one of them ends."""
+    found = dict(reasons)
+    for run in runs:
+        if run.after is not None and runs[run.after].name in found:
+            found[run.name] = f'It follows "{runs[run.after].name}", which has no result.'
+    return found
+
+
+def only_at(runs: Sequence[FishRun], places: Sequence[int]) -> list[FishRun]:
+    """Those runs, each still after the same one."""
+    new_places = {old: new for new, old in enumerate(places)}
+    kept = [runs[at] for at in places]
+    return [run if run.after is None else run._replace(after=new_places[run.after]) for run in kept]
+
+
 def _at(table: pd.DataFrame, row: int) -> str:
     return at_rows(table.attrs["source"], [row])
 
 
-def _read(source: Source | None, known: Sequence[Column], layout: Layout, findings: Findings) -> pd.DataFrame:
+def _read(
+    source: Source | None, known: Sequence[Column], layout: Layout, findings: Findings, by: str | None
+) -> pd.DataFrame:
     """Any other column is a label, under its plain name. So is that of the runs, whatever it is called."""
     if source is None:
         return pd.DataFrame({"run": []})
@@ -128,13 +150,16 @@ def _read(source: Source | None, known: Sequence[Column], layout: Layout, findin
         table["run"] = "fish"
     own_name = plain_name(table.attrs["headers"].get("run", "run"))
     table.attrs["labels"] = {name: header for name, header in others.items() if header in table} | {own_name: "run"}
+    for name, column in table.attrs["labels"].items():
+        if column == "run" or name == plain_name(by or ""):
+            refuse_labels_alike(grid.name, table.attrs["headers"].get(column, column), table[column].unique(), layout)
     return table
 
 
-def _labels(given: dict[str, Any], weighings: pd.DataFrame) -> dict[str, str]:
+def _labels(given: dict[str, Any], weighings: pd.DataFrame) -> dict[str, str | None]:
     columns = {name: weighings[own].dropna().unique() for name, own in weighings.attrs.get("labels", {}).items()}
     known = {column.name for column in _RUNS} - {"run"}
-    labels = {name: values[0] for name, values in columns.items() if len(values) == 1}
+    labels = {name: values[0] if len(values) == 1 else None for name, values in columns.items()}
     return labels | {plain_name(key): value for key, value in given.items() if key not in known}
 
 

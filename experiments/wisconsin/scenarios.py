@@ -9,8 +9,8 @@ from pydantic import Field
 from ...calib.errors import check_choice
 from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
-from .cautions import temperature_warnings
-from .outputs import mean_p
+from .cautions import outside_equations, temperature_doubts
+from .outputs import mean_p, with_flags
 from .simulator import FOOD, WEIGHT, Fish, P
 from .solving import lowest_root, outcome_of
 from .study import WisconsinStudy
@@ -27,8 +27,9 @@ class Warming:
 
     def __init__(self, study: WisconsinStudy, degrees: Annotated[float, Field(ge=-20, le=20)] = 2.0) -> None:
         self._simulator, self._degrees = study.simulator, degrees
-        warnings = temperature_warnings(study.simulator, study.clock, degrees)
-        self.notes = [f"With {degrees:+g} °C: {text}" for text in warnings if text not in study.warnings]
+        self._clock = study.clock
+        doubts = temperature_doubts(study.simulator, study.clock, degrees)
+        self.notes = [f"With {degrees:+g} °C: {text}" for text in doubts if text not in study.warnings]
         self.description = (
             f"We changed every day's temperature by {degrees:+g} °C. Each run then kept either its p, or its total"
             " consumption, for which every day's p was scaled alike."
@@ -36,20 +37,21 @@ class Warming:
 
     def __call__(self, values: Values) -> Tables:
         rows: list[tuple[float, float, float]] = []
-        for fish, budget in self._simulator(values):
+        flags = []
+        for run, (fish, budget) in zip(self._simulator.runs, self._simulator(values), strict=True):
             warm, levels = fish._replace(warming=fish.warming + self._degrees), budget[:, P]
             factor = lowest_root(outcome_of(warm, "consumption", len(levels), levels), budget[:, FOOD].sum())
             rows += map(_totals, (budget, warm.at(levels).budget(), warm.at(factor * levels).budget()))
+            reason = outside_equations(warm.at(levels), run.days, self._clock)
+            unmatched = "No p gives that consumption." if np.isnan(factor) else ""
+            flags += ["", reason, reason or unmatched]
         keys = pd.MultiIndex.from_product(
             [[run.name for run in self._simulator.runs], self.CASES], names=["run", "case"]
         )
         table = pd.DataFrame(rows, keys, _TOTALS)
         change = (100 * (table / table.groupby("run").transform("first") - 1)).round(7) + 0  # as far as p is solved
-        return {
-            "warming": table.assign(
-                consumption_change_pct=change["consumption_g"], weight_change_pct=change["final_weight_g"]
-            )
-        }
+        table = table.assign(consumption_change_pct=change["consumption_g"], weight_change_pct=change["final_weight_g"])
+        return {"warming": table.assign(flag=flags) if any(flags) else table}
 
 
 def _maintaining(fish: Fish) -> np.ndarray:
@@ -69,9 +71,8 @@ class Maintenance:
             mornings = fish.start_weight + kept[:-1, WEIGHT].sum()
             rows.append((p, eaten, 100 * eaten / mornings, 100 * eaten / (budget[:, FOOD].sum() or np.nan)))
         keys = pd.Index([run.name for run in self._simulator.runs], name="run")
-        return {
-            "maintenance": pd.DataFrame(rows, keys, ["p", "consumption_g", "daily_ration_pct", "of_consumption_pct"])
-        }
+        table = pd.DataFrame(rows, keys, ["p", "consumption_g", "daily_ration_pct", "of_consumption_pct"])
+        return {"maintenance": with_flags(table, self._simulator.flags)}
 
 
 class GrowthByTemperature:

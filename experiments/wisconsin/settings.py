@@ -88,6 +88,11 @@ def species_mistakes(given: dict[str, float | str]) -> list[str]:
         rules["CTO must be above CQ, and CTL above CTM"] = s["CTO"] > s["CQ"] and s["CTL"] > s["CTM"]
         rules["CK1 and CK4 must lie between 0 and 1"] = 0 < s["CK1"] < 1 and 0 < s["CK4"] < 1
     if s["REQ"] == 2:
-        is_unused = s["RTM"] == 0  # as for one of FB4's species, whose every day is then warned of
-        rules["RQ must be above 1, and RTM above RTO"] = is_unused or (s["RQ"] > 1 and s["RTM"] > s["RTO"])
-    return [f"{rule}. Correct it, or its form." for rule, holds in rules.items() if not holds]
+        rules["RQ must be above 1, and RTM above RTO"] = s["RQ"] > 1 and s["RTM"] > s["RTO"]
+    mistakes = [f"{rule}. Correct it, or its form." for rule, holds in rules.items() if not holds]
+    return mistakes + [
+        f"{key} is {s[key]:g}, which looks like a Q10. But with {form} = 1 it is a rate for each degree. For that"
+        f" Q10, put {key} = {math.log(s[key]) / 10:.3g}. Or correct its form."
+        for form, key in (("CEQ", "CQ"), ("REQ", "RQ"))
+        if s[form] == 1 and s[key] > 1
+    ]

@@ -43,7 +43,10 @@ class Simulator:
         conditions: Sequence[Conditions],
         species: Mapping[str, Species],
         feeding: Feeding,
+        flags: Mapping[str, str],
     ) -> None:
+        """`flags` has every run of the study in order. For those that are not among `runs`, it says why."""
+        self.flags = flags
         self.runs, self.conditions, self.species, self.feeding = runs, conditions, species, feeding
         self._constants, self._p_names = constant_names(species), feeding.names
         self._energies = [own.diet * own.prey_energy for own in conditions]

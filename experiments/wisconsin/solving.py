@@ -54,17 +54,28 @@ class ExactFeeding:
         return {self.names[self._steady[at]]: p for at, _, p in self._solved(values, observed, space)}
 
     def obstacles(self, values: Values, space: ParameterSpace) -> list[str]:
-        texts = []
+        return [f'Run "{name}": {reason}' for name, reason in self.unreached(values, space).items()]
+
+    def unreached(self, values: Values, space: ParameterSpace) -> dict[str, str]:
+        """By run, why no p gives what was observed."""
+        reasons = {}
         for at, outcome, p in self._solved(values, self._observed, space):
-            if np.isnan(p):
-                (row, quantity, _), own = self._targets[at], space[self.names[self._steady[at]]]
-                most = outcome(_peak(outcome, list(np.linspace(own.lower, own.upper, 21))))
-                texts.append(
-                    f'The run "{self._simulator.runs[at].name}" cannot reach a {quantity} of {self._observed[row]:g} g:'
-                    f" a p from {own.lower:g} to {own.upper:g} gives {outcome(own.lower):.4g} to {most:.4g} g. Check"
-                    " the weights, the days, the temperatures and the energy densities."
+            if not np.isnan(p):
+                continue
+            row, quantity, _ = self._targets[at]
+            bounds = space[self.names[self._steady[at]]]
+            least = outcome(bounds.lower)
+            if np.isnan(least):
+                reason = "It reaches its RTM, or follows a run that has no result. Check the temperatures."
+            else:
+                most = outcome(_peak(outcome, list(np.linspace(bounds.lower, bounds.upper, 21))))
+                reason = (
+                    f"It cannot reach a {quantity} of {self._observed[row]:g} g: a p from {bounds.lower:g} to"
+                    f" {bounds.upper:g} gives {least:.4g} to {most:.4g} g. Correct its weights, days, temperatures or"
+                    " energy densities."
                 )
-        return texts
+            reasons[self._simulator.runs[at].name] = reason
+        return reasons
 
     def _solved(
         self, values: Values, observed: np.ndarray, space: ParameterSpace

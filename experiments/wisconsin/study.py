@@ -11,9 +11,10 @@ import pandas as pd
 from ...calib import Driver, Likelihood, Parameter, Problem
 from ...calib.errors import in_words
 from ...calib.problem.criteria import exact_of
-from ...calib.problem.families import GROUP_SD, Family
+from ...calib.problem.families import Family
 from ...calib.problem.outputs import Candidates
 from ...calib.problem.parameters import labelled
+from ...calib.problem.structure import Offers
 from ...calib.samplers.refit import NO_ERROR
 from ...model.wisconsin import FORMS
 from ...observations import Findings, InputError
@@ -22,19 +23,20 @@ from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.groups import Grouping, as_families
 from ..study.holdout import HoldOut
-from ..study.parameters import NOT_NEGATIVE, POSITIVE, check_ranges, configured
-from ..study.settings import validated
-from .cautions import constant_warnings, feeding_cautions, temperature_warnings
+from ..study.parameters import NOT_NEGATIVE, POSITIVE, check_ranges, configured, only_those_of
+from ..study.settings import FILE, validated
+from .cautions import feeding_cautions, runs_outside_equations, temperature_doubts, without_result
 from .inputs import Inputs
 from .outputs import Outputs
-from .parameters import MOST_P, PREY_SCALE, START_ERROR, feeding_of, start_errors, uncertain_inputs
+from .parameters import MOST_P, PREY_SCALE, START_ERROR, feeding_of, start_errors, uncertain_inputs, with_usual_feeding
 from .questions import CONSUMPTION, drivers_of, weighings
-from .runs import read_runs
+from .runs import only_at, read_runs, with_followers
 from .settings import WisconsinSettings, checked_species
 from .simulator import Predictor, Simulator, places_of
 from .solving import ExactFeeding, meets_exactly, most_useful_p
 
 UNITS = {"weight": "g", "consumption": "g"}
+_LIMITS = {"p": NOT_NEGATIVE, "CA": POSITIVE, "RA": POSITIVE, PREY_SCALE: POSITIVE}
 
 
 class WisconsinStudy(Study):
@@ -43,20 +45,39 @@ class WisconsinStudy(Study):
         super().__init__(folder, settings)
         self.settings, species = settings, checked_species(settings, findings)
         runs, observations, self.clock = read_runs(folder, settings, findings)
-        inputs, conditions = Inputs(folder, settings, self.clock, findings), []
+        self.settings = with_usual_feeding(settings, runs, observations)
+        inputs = Inputs(folder, settings, runs, self.clock, findings)
+        conditions = []
         for run in runs:
             with findings.gathering():
                 conditions.append(inputs.of(run, species[run.species]))
         findings.raise_problems()
         species = {run.species: species[run.species] for run in runs}
-        self.simulator = Simulator(runs, conditions, species, feeding_of(runs, settings, self.clock))
-        self._places = places_of(observations, runs)
+
+        reasons: dict[str, str] = {}
+        while places := [at for at, run in enumerate(runs) if run.name not in reasons]:
+            kept = only_at(runs, places)
+            flags = {run.name: reasons.get(run.name, "") for run in runs}
+            feeding = feeding_of(kept, self.settings, self.clock)
+            self.simulator = Simulator(kept, [conditions[at] for at in places], species, feeding, flags)
+            self._bind(observations[~observations["run"].isin(reasons)].reset_index(drop=True), findings)
+            impossible = runs_outside_equations(self.simulator, self.clock, self.problem().values()) or self._solve()
+            if not impossible:
+                break
+            reasons = with_followers(runs, reasons | impossible)
+        else:
+            raise InputError(*(f'Run "{name}": {reason}' for name, reason in reasons.items()), warnings=self.warnings)
+        if reasons:
+            findings.warnings.append(without_result(reasons))
+        findings.warnings += temperature_doubts(self.simulator, self.clock)
+
+    def _bind(self, observations: pd.DataFrame, findings: Findings) -> None:
+        """All that follows from the simulator's runs."""
+        self._places = places_of(observations, self.simulator.runs)
         self._is_exact = meets_exactly(self.simulator.feeding, self._places)
         self.observations = self._labelled(observations)
         self.parameters, self._families = self._parameters(findings)
-        findings.warnings += constant_warnings(species) + temperature_warnings(self.simulator, self.clock)
         self._outputs = Outputs(self.simulator, self.clock)
-        self._start_at_the_answer()
 
     def _labelled(self, observations: pd.DataFrame) -> pd.DataFrame:
         """With the columns that residuals may follow, and that validation can leave out."""
@@ -75,8 +96,12 @@ class WisconsinStudy(Study):
             defaults.insert(0, Parameter("p", 0.5, 0, MOST_P if self._is_exact else self._most_p(defaults)))
         groupings = {"p": Grouping(feeding.by or "run", feeding.labels)}
         spreads = self._likelihood([]).parameters if len(self.observations) else ()
-        parameters = configured([*defaults, *spreads], self.settings, findings, groupings)
-        check_ranges(parameters, {"p": NOT_NEGATIVE, "CA": POSITIVE, "RA": POSITIVE, PREY_SCALE: POSITIVE}, findings)
+        settings = self.settings
+        if any(simulator.flags.values()):  # the settings may name the p of a run that has no result
+            levels = [Parameter(name, 0.5) for name in feeding.names]
+            settings = only_those_of([*defaults, *spreads, *levels], settings)
+        parameters = configured([*defaults, *spreads], settings, findings, groupings)
+        check_ranges(parameters, _LIMITS, findings)
         findings.raise_problems()
         if unsure := [run.name for run in simulator.runs if run.start_error]:
             parameters, groupings[START_ERROR] = parameters + start_errors(), Grouping("run", unsure)
@@ -108,18 +133,21 @@ class WisconsinStudy(Study):
         )
         return replace(family, rows=np.array([place.get(labels.get(at, ""), -1) for at, *_ in self._places], int))
 
-    def _start_at_the_answer(self) -> None:
-        """So that `simulate` and the experiments need no fit first, unless the study gives p a value."""
-        if not (exact := exact_of(problem := self.problem())):
-            return
+    def _solve(self) -> dict[str, str]:
+        """Starts each p at the answer, so that `simulate` needs no fit first. Gives why any run has no answer."""
+        problem = self.problem()
+        exact = exact_of(problem)
+        if not isinstance(exact, ExactFeeding):
+            return {}
         solved = exact(problem.values(), self.observations["observed"].to_numpy(), problem.space)
         if np.isnan(list(solved.values())).any():
-            raise InputError(*exact.obstacles(problem.values(), problem.space), warnings=self.warnings)
+            return exact.unreached(problem.values(), problem.space)
         given = {key for key, own in self.settings.parameters.items() if own.value is not None}
         self.parameters = [
             replace(p, value=solved[p.name]) if p.name in solved and not given & {p.name, "p"} else p
             for p in self.parameters
         ]
+        return {}
 
     def _prey(self) -> list[str]:
         return list(dict.fromkeys(name for own in self.simulator.conditions for name in own.prey))
@@ -138,8 +166,6 @@ class WisconsinStudy(Study):
         problem = Problem(own, table, Predictor(self.simulator, table), likelihood=likelihood, about=about)
         if self._is_exact and not self.settings.criterion:
             problem.exact = ExactFeeding(self.simulator, table)
-        if any(p.prior and p.free and p.family not in ("p", GROUP_SD) for p in own):
-            problem.criterion = "posterior"  # or else weights alone would have to settle the constants
         problem = self._trusted(problem, self._families)
         problem.structure = problem.structure._replace(answer=CONSUMPTION)
         return problem
@@ -154,12 +180,25 @@ class WisconsinStudy(Study):
         return HoldOut(groupings=[name for name in observations if name not in ("quantity", "observed", "sd")])
 
     def _remedies(self) -> dict[str, str]:
-        return {"run": 'Let p differ between them, with by = "run".', "day": 'Let p change, with by = "season".'}
+        feeding = self.simulator.feeding
+        labels = [name for name in self.observations if name not in ("day", "date", "quantity", "observed", "sd")]
+        choices = {name: name for name in labels} | {"day": "season"}
+        # A p for each run already differs between any groups of runs.
+        if feeding.by and len(feeding.steady) == len(feeding.labels) == len(feeding.places):
+            choices = {"day": "season"}
+        return {
+            column: f'Let p differ by {by}: put p = {{ by = "{by}" }} under [parameters] in {FILE}.'
+            for column, by in choices.items()
+            if feeding.places and by != feeding.by
+        }
+
+    def _offers(self) -> Offers:
+        return super()._offers()._replace(limits=_LIMITS)
 
     def contents(self) -> dict[str, Any]:
         runs, name = self.simulator.runs, self.clock.name
         return {
-            "runs": len(runs),
+            "runs": len(self.simulator.flags),
             "species": listed(self.simulator.species),
             "days": f"{name(min(run.days[0] for run in runs))} to {name(max(run.days[-1] for run in runs))}",
             "prey": listed(self._prey()),

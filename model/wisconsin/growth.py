@@ -66,11 +66,18 @@ def grow(
     warming: float,
     joules_per_gram_of_oxygen: float,
 ) -> np.ndarray:
-    """(day, BUDGET). It is 0 from the day on which the fish has used up all its energy."""
+    """(day, BUDGET). It is 0 from the day on which the fish has used up all its energy.
+
+    It is NaN throughout if a day reaches RTM, where the fish would live at no cost, or if it has no weight to start at.
+    """
     s, budget, W = species[0], np.zeros((len(days), _COLUMNS)), start_weight
+    if not W > 0:
+        return budget + np.nan
     energy = energy_of(s, W, days[0].density)
     for index, day in enumerate(days):
         T, ration = day.temperature + warming, rations[index]
+        if s.REQ == 2 and T >= s.RTM:
+            return budget + np.nan
         most = W * most_food(s, W, T)
         if kind == _P:
             p, food = ration, ration * most

@@ -7,7 +7,6 @@ from ..compiled import inlined
 
 # A power of the temperature has no value at 0 °C or below, so colder days count as this.
 COLDEST = 0.1
-_NO_BREATH = 1e-6
 
 
 @inlined
@@ -47,7 +46,7 @@ def oxygen_used(s: Any, W: float, T: float) -> float:
     if s.REQ == 1:
         speed = W**s.RK4 * (s.ACT * exp(s.BACT * T) if T <= s.RTL else s.RK1 * exp(s.RK5 * T))
         return s.RA * W**s.RB * exp(s.RQ * T + s.RTO * speed)
-    return s.RA * W**s.RB * s.ACT * (dome(T, s.RQ, s.RTO, s.RTM) if T < s.RTM else _NO_BREATH)
+    return s.RA * W**s.RB * s.ACT * dome(T, s.RQ, s.RTO, s.RTM)
 
 
 @inlined

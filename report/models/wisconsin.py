@@ -123,8 +123,10 @@ def _span(values: pd.Series) -> str:
 
 def _totals(table: pd.DataFrame) -> list[str]:
     if len(table) > 1:
-        runs, eaten, p = counted(len(table), "run"), _span(table["consumption_g"]), _span(table["p"])
-        return [f"In {runs}, one fish eats {eaten} g, at a p of {p}."]
+        known = table.dropna(subset="consumption_g")
+        runs, eaten, p = counted(len(known), "run"), _span(known["consumption_g"]), _span(known["p"])
+        lacking = [f"There is no result for {len(table) - len(known):,} more."] if len(known) < len(table) else []
+        return [f"In {runs}, one fish eats {eaten} g, at a p of {p}.", *lacking]
     eaten, p, weight, together = (
         cell_with_interval(table.iloc[0], key)
         for key in ("consumption_g", "p", "final_weight_g", "population_consumption_g")
@@ -138,10 +140,16 @@ def _warming(table: pd.DataFrame) -> list[str]:
         rows, column = table[table["case"] == case], f"{what}_change_pct"
         return f"{cell_with_interval(rows.iloc[0], column) if len(rows) == 1 else _span(rows[column])}%"
 
+    warmed = table[table["case"] == "same p"]
+    n_lacking = warmed["final_weight_g"].isna().sum()
+    lacking = [f"The equations do not allow that temperature in {counted(n_lacking, 'run')}."] if n_lacking else []
+    if n_lacking == len(warmed):
+        return lacking
     return [
         f"At the same p, consumption changes by {changes('same p', 'consumption')}, and the final weight by"
         f" {changes('same p', 'weight')}. At the same consumption, that weight changes by"
-        f" {changes('same consumption', 'weight')}."
+        f" {changes('same consumption', 'weight')}.",
+        *lacking,
     ]
 
 

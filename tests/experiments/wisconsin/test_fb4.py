@@ -8,7 +8,7 @@ import pytest
 from support import append_to, json_of, refusal, sandeel, shared, succeeds
 
 from sandeel.calib import fit, sample, sensitivity, simulate
-from sandeel.experiments import load_study
+from sandeel.experiments import InputError, load_study
 from sandeel.experiments.importers.fb4 import import_fb4
 
 EXAMPLES = "FB4_Design_Examples_1-4.csv"
@@ -89,13 +89,18 @@ def test_every_species_with_all_its_forms_can_be_imported(program, tmp_path):
     names = pd.read_csv(program / "Parameters_official.csv", encoding_errors="replace").dropna(subset="CEQ")["Species"]
     design = pd.read_csv(program / EXAMPLES, dtype=str).iloc[[0] * len(names)].drop(columns=["Species_txt", "Run_Name"])
     cells = {"Species_Num": names.index + 1, "fit.to": "p-value", "fit.to.value": 0.5, "Last_day": 5}
-    design.assign(**cells).to_csv(tmp_path / "all.csv", index=False)
+    design = design.assign(**cells)
+    design.to_csv(tmp_path / "all.csv", index=False)
+    with pytest.raises(InputError) as refused:
+        import_fb4(program, tmp_path / "all", tmp_path / "all.csv")
+    mistyped = {problem.split('"')[1] for problem in refused.value.problems}
+    assert len(mistyped) == 5
+    is_sound = [" ".join(name.split()) not in mistyped for name in names]
+    design[is_sound].to_csv(tmp_path / "all.csv", index=False)
     import_fb4(program, tmp_path / "all", tmp_path / "all.csv")
-    study = load_study(tmp_path / "all")
-    totals = fit(study.problem()).tables["totals"].set_axis(pd.read_csv(tmp_path / "all/runs.csv")["species"])
-    assert len(totals) == 104
-    doubted = {text[4:].split(",")[0] for text in study.warnings if "looks like a Q10" in text}
-    assert doubted == set(totals.index[~totals["final_weight_g"].between(50, 80)])
+    totals = fit(load_study(tmp_path / "all").problem()).tables["totals"]
+    assert len(totals) == 99
+    assert totals["final_weight_g"].between(50, 80).all()
 
 
 def test_constants_act_otherwise_when_p_is_refitted(first_example, tmp_path):
@@ -156,6 +161,7 @@ def test_the_interval_of_consumption_is_that_of_a_plain_monte_carlo(first_exampl
         ({"Species_Num": "", "Species_txt": "yelow perch (adult)"}, 'Did you mean "Yellow perch (adult)"'),
         ({"Species_Num": "", "Species_txt": "Lingcod"}, "needs the form CEQ"),
         ({"Species_Num": 900}, "the table has 1 to 105"),
+        ({"Species_Num": 14}, "But Species_txt says"),
         ({"fit.to": "Length"}, "Use one of Weight"),
         ({"fit.to.value": 1e6}, "cannot reach a weight of 1e+06 g"),
         ({"Last_day": 400}, "the study needs day 1 to day 400"),

@@ -86,6 +86,37 @@ def test_all_five_ways_of_giving_the_ration_lead_to_the_same_fish(one_fish):
     np.testing.assert_allclose(days["consumption_g"], 0.03 * days["weight_g"])
 
 
+def test_runs_that_each_have_a_final_weight_each_reach_it_unless_they_are_to_share_a_p(one_fish):
+    table = tagged(2, DATES[::4]).assign(weight_g=[60, 70, 60, 180])
+    found = fit(load_study(one_fish, weights=table).problem()).tables["totals"]
+    assert found["final_weight_g"].tolist() == pytest.approx([70, 180])
+    replace_in(one_fish / "study.toml", "[parameters]", "[parameters]\np = {}")
+    assert fit(load_study(one_fish, weights=table).problem()).tables["totals"]["p"].nunique() == 1
+
+
+def test_a_column_of_tags_gives_each_fish_its_own_diet(one_fish):
+    table = tagged(2, DATES[::4]).assign(weight_g=[60, 100, 60, 100])
+    diet = pd.DataFrame({"fish": ["f0", "f1"], "insects": [1, 0], "minnows": [0, 1]})
+    eaten = fit(load_study(one_fish, weights=table, diet=diet).problem()).tables["prey"]
+    assert eaten[["run", "prey"]].to_numpy().tolist() == [["f0", "insects"], ["f1", "minnows"]]
+
+
+def test_a_fish_that_changed_tank_does_not_pool_the_tanks(one_fish):
+    table = tagged(2, DATES[::4]).assign(tank=["cold", "warm", "cold", "cold"])
+    dates = ["2019-04-01", "2019-11-01", "2019-04-02", "2019-11-02"]
+    water = pd.DataFrame({"tank": ["cold", "cold", "warm", "warm"], "date": dates, "temp_c": [10, 10, 22, 22]})
+    with pytest.raises(InputError, match='"f0" has no one tank'):
+        load_study(one_fish, weights=table, temperature=water)
+
+
+def test_tags_that_differ_only_in_case_are_asked_about(one_fish):
+    table = tagged(2, DATES[::4]).assign(fish=["a", "a", "A", "A"])
+    with pytest.raises(InputError, match=r'labels = \["fish"\]'):
+        load_study(one_fish, weights=table)
+    append_to(one_fish / "study.toml", '[weights]\nlabels = ["fish"]')
+    assert load_study(one_fish, weights=table).contents()["runs"] == 2
+
+
 def test_day_numbers_and_other_units_change_nothing(one_fish):
     first = totals(one_fish)
     for name in ("weights", "temperature", "diet"):
@@ -160,6 +191,7 @@ def test_an_inputs_error_gives_the_interval_of_changing_it_by_hand(one_fish, key
         ("study.toml", "RQ = 2.1", "", "its forms need RQ"),
         ("study.toml", "CTO = 23", "cto = 23", 'Did you mean "CTO"'),
         ("study.toml", "CTO = 23", "CTO = 30", "CTM above CTO"),
+        ("study.toml", "CEQ = 2", "CEQ = 1", "looks like a Q10.* put CQ = 0.0833"),
         ("study.toml", "CA = 0.25", "CA = nan", "CA"),
         ("study.toml", "SDA = 0.15", "SDA = 15", "SDA"),
         ("study.toml", "ED = 4186", "", "has no energy_density.csv"),
@@ -169,19 +201,6 @@ def test_mistakes_are_explained(one_fish, name, old, new, words):
     replace_in(one_fish / name, old, new)
     with pytest.raises(InputError, match=words):
         load_study(one_fish)
-
-
-def test_a_high_p_and_temperatures_out_of_range_are_warned_of(one_fish):
-    assert load_study(one_fish).warnings == fit(load_study(one_fish).problem()).warnings == []
-    table = pd.read_csv(one_fish / "weights.csv")
-    most = load_study(one_fish).problem().predict({"p": 1.05})[0]
-    greedy = load_study(one_fish, weights=table.assign(weight_g=[60, most]))
-    assert any("A p above 1" in text for text in fit(greedy.problem()).warnings)
-    water = pd.read_csv(one_fish / "temperature.csv", index_col="date")
-    water.loc[["2019-07-01", "2019-07-08"]], water.loc["2019-04-22"] = 28, -0.5
-    cold, hot = load_study(one_fish, temperature=water.reset_index()).warnings
-    assert "is below 0.1 °C" in cold
-    assert "stops feeding: 2019-07-01 to 2019-07-08." in hot
 
 
 @pytest.mark.slow
