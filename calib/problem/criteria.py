@@ -23,6 +23,7 @@ from .problem import Problem
 _MISSING_RESIDUAL, _MISSING_DEVIANCE = 100.0, 1e6
 # Rows that the fit has used up say nothing of their scatter. This stands in for infinity, times the spread's floor.
 _USED_UP, _UNKNOWN_SCATTER = 0.1, 1e6
+_ROUNDING = 1e-9  # of a slope by differences, as a share of the predictions
 
 
 class Scatter(NamedTuple):
@@ -177,7 +178,7 @@ class Error(Criterion):
         pooled = squares.sum() / max(left.sum(), 1e-9)
         by_quantity = np.bincount(quantity, squares) / np.maximum(left, 1)
         # An exact fit has no noise to measure flatness against, so rounding sets a floor.
-        floor = 1e-18 * self.objective.size() ** 2 + 1e-200
+        floor = (_ROUNDING * self.objective.size()) ** 2 + 1e-200
         real_share = np.clip(pooled / floor, 1e-30, 1)
         variances = np.where(left >= FEWEST_FOR_A_SPREAD, by_quantity, pooled)
         variances = np.maximum(variances / real_share, floor)[quantity]
@@ -288,8 +289,18 @@ class Deviance(Criterion):
             variances = deviations = np.ones(len(basis))
             freedom = max(freedom, 1)
             is_used_up[:] = False
-        noise = np.linalg.qr(basis * deviations[:, None]).R.T
-        return Scatter(variances, counts - used, freedom, np.arange(len(variances)), noise, is_used_up=is_used_up)
+        real_share = self._share_above_rounding(values, centre) if counts.any() else 1.0
+        noise = np.linalg.qr(basis * deviations[:, None]).R.T / np.sqrt(real_share)
+        return Scatter(variances, counts - used, freedom, np.arange(len(variances)), noise, real_share, is_used_up)
+
+    def _share_above_rounding(self, values: Values, centre: Prediction) -> float:
+        """Below 1 if the fit is so exact that it has no noise to measure flatness against."""
+        with np.errstate(all="ignore"):
+            values = {**values, **self.spreads(values, centre)}
+            here = self.standardised(values, centre, centre).residuals
+            nudged = self.standardised(values, Prediction(1.01 * centre.values), centre).residuals
+        squared_size = np.nansum((100 * (nudged - here)) ** 2)
+        return 1 / max(_ROUNDING**2 * squared_size, 1.0)
 
     def rise(self, t_squared: np.ndarray, freedom: np.ndarray) -> np.ndarray:
         return freedom * np.log1p(t_squared / freedom)  # the spreads grow to take up some of it

@@ -176,7 +176,8 @@ def _diagnose(run: Run) -> dict[str, str]:
 
 def _sensitivity(run: Run) -> dict[str, str]:
     summary = summary_of(run, summaries.SensitivitySummary)
-    missing = f" In {count:,} of them the output was missing, and was left out." if (count := summary["n_missing"]) else ""
+    n_missing = summary["n_missing"]
+    missing = f" In {n_missing:,} of them the output was missing, and was left out." if n_missing else ""
     table, settings = run.tables["sensitivity"].drop_duplicates("name"), run.record["settings"]
     n_changes = table["kind"].count() if "kind" in table else 0
     kinds = {"parameter": len(table) - n_changes, "change": n_changes}

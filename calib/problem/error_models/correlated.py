@@ -137,7 +137,7 @@ class CorrelatedErrors(ResidualErrors):
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         guess = self._plain.best(values, predicted)
-        misfit = np.nan_to_num(self._plain.misfit(predicted), nan=1.0, posinf=1.0, neginf=1.0)
+        misfit = np.nan_to_num(self._plain.misfit(predicted), posinf=0, neginf=0)
         for index, name in enumerate(self._names.get(SHARED, ())):
             if (own := (self._quantity == index) & (self.share > 0)).any():
                 guess[name] = 0.7 * math.sqrt(np.mean((misfit[own] / self._load[own]) ** 2))

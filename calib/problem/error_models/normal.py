@@ -60,12 +60,17 @@ class NormalErrors(ResidualErrors):
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         if self._known:
             return {}
-        squares, quantity = np.nan_to_num(self.misfit(predicted) ** 2, nan=1.0, posinf=1.0), self._quantity
+        quantity = self._quantity
+        squares = self.misfit(predicted) ** 2
+        # A row with no prediction says nothing of the scatter.
+        share = self.share * np.isfinite(squares)
+        squares = np.where(share > 0, squares, 0)
+        counts = np.maximum(np.bincount(quantity, share), 1e-9)
         lower, upper = np.array([(p.lower, p.upper) if p.free else (p.value, p.value) for p in self.limits]).T
         damping = np.ones(len(squares))
         for _ in range(1 if self._df is None else 30):
-            variances = np.bincount(quantity, self.share * damping * squares) / np.maximum(self._counts, 1e-9)
-            spreads = np.clip(np.sqrt(variances), lower, upper)
+            variances = np.bincount(quantity, share * damping * squares) / counts
+            spreads = np.clip(np.where(counts > 1e-9, np.sqrt(variances), upper), lower, upper)
             if self._df is not None:
                 damping = (self._df + 1) / (self._df + squares / spreads[quantity] ** 2)
         return {p.name: spread for p, spread in zip(self.parameters, spreads.tolist(), strict=True)}

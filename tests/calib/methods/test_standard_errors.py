@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy import special, stats
 from support import shared
 
-from sandeel.calib import Parameter, Problem, fit, open_run, profile
+from sandeel.calib import Likelihood, Parameter, Problem, fit, open_run, profile
 
 X = np.linspace(1, 9, 14)
 Y = 2 + 0.7 * X + np.random.default_rng(0).normal(0, 0.3, len(X))
@@ -165,3 +165,13 @@ def test_what_scales_with_an_undetermined_factor_has_no_interval():
         Problem(free, {"observed": seen, "sd": 0.1}, predict, scale_together=["slope", "width"]), criterion="likelihood"
     )
     assert run.tables["estimates"]["no_interval"].tolist() == ["undetermined"] * 2
+
+
+def test_the_errors_standard_error_allows_for_what_a_group_shares():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"survey": np.repeat(range(30), 8), "scale": 1})
+    table["observed"] = 10 + rng.normal(0, 1, 30).repeat(8) + rng.normal(0, 0.5, 240)
+    likelihood = Likelihood(table, shared_by="survey")
+    problem = Problem([Parameter("m", 5, 0, 20)], table, lambda p: [p["m"]] * 240, likelihood=likelihood)
+    of_surveys = stats.sem(table.groupby("survey")["observed"].mean())
+    assert fit(problem, criterion="error").tables["estimates"]["se"][0] == pytest.approx(of_surveys, rel=0.01)

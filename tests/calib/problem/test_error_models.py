@@ -147,8 +147,9 @@ def test_each_quantity_can_have_its_own_errors():
         {"quantity": list("nwwlr"), "observed": [0, 2, 3, 5, 4], "sd": [None, 0.1, None, 0.5, None]},
     )
     likelihood = Likelihood(table, errors={"n": "poisson", "w": "log-normal"}, sd="sd")
-    terms = likelihood.terms({"spread[w]": 0.3, "spread[r]": 0.2}, Prediction(np.array([1.5, 2.2, 2.5, 6, 5])))
-    laws = [stats.lognorm(0.1, scale=2.2), stats.lognorm(0.3, scale=2.5), stats.norm(6, 0.5), stats.norm(5, 0.8)]
+    terms = likelihood.terms({"spread[w and r]": 0.3}, Prediction(np.array([1.5, 2.2, 2.5, 6, 5])))
+    laws = [stats.lognorm(0.1, scale=2.2), stats.lognorm(0.3, scale=2.5), stats.norm(6, 0.5)]
+    laws.append(stats.lognorm(0.3, scale=5))
     assert terms == pytest.approx([-1.5, *(law.logpdf(seen) for law, seen in zip(laws, [2, 3, 5, 4], strict=True))])
 
 

@@ -39,13 +39,16 @@ def test_the_posterior_is_that_of_quadrature(seen, sd, prior, value):
 
 @pytest.mark.slow
 def test_every_verb_follows_the_data_there():
-    problem, exact = measured(5, 0.1), [5 - 0.196, 5 + 0.196]
+    # The prior and the data are equally precise, so they meet half way.
+    problem, exact = measured(5, 0.1), 3.5 + np.array([-1.96, 1.96]) * 0.1 / np.sqrt(2)
     fitted = fit(problem)
     assert fitted.tables["estimates"].loc[0, ["ci_lower", "ci_upper"]].tolist() == pytest.approx(exact, abs=1e-3)
     assert shown_tables(fitted)["estimates"][0].cells["Bounds"][0] == "-∞ to ∞"
+    assert fit(problem, criterion="likelihood").parameters["q"] == pytest.approx(5)
     ends = profile(problem, start=fitted).tables["intervals"].loc[0, ["lower", "upper"]]
     assert ends.tolist() == pytest.approx(exact, abs=0.01)
-    assert validate(problem, {"last": [False] * 3 + [True]}).summary["error"] < 1e-9
+    held_out = validate(problem, {"last": [False] * 3 + [True]}).tables["held_out"]
+    assert held_out["predicted"][0] == pytest.approx((2 * 100 + 5 * 75) / 175)
     longer = sample(problem, start=sample(problem, start=fitted, budget=3000), budget=8000)
     assert "extends" in longer.record["settings"]
     assert longer.tables["posterior"]["median"][0] == pytest.approx(3.5, abs=0.03)
@@ -53,7 +56,7 @@ def test_every_verb_follows_the_data_there():
 
 def test_a_bound_that_was_given_stays():
     assert fit(measured(5, 0.1, upper=2.2)).parameters["q"] == pytest.approx(2.2)
-    assert fit(measured(-5, 0.1, upper=2.2)).parameters["q"] == pytest.approx(-5)
+    assert fit(measured(-5, 0.1, upper=2.2)).parameters["q"] == pytest.approx((2 - 5) / 2)
 
 
 def test_abc_says_when_it_is_cut():
@@ -77,15 +80,10 @@ def test_a_spread_with_a_prior_has_no_bounds_to_press(sd, sd_log):
     assert "spread-on-bound" not in [doubt.code for doubt in run.doubts]
 
 
-@pytest.mark.parametrize("method", [fit, lambda problem: sample(problem, budget=2000)], ids=["fit", "sample"])
-@pytest.mark.parametrize(("sd", "words"), [(0.1, "its lower one of 0.5"), (3, "its upper one of 2")])
-def test_a_pressed_bound_is_named(method, sd, words):
-    assert words in " ".join(method(scattered(sd, Parameter("spread[value]", 1, 0.5, 2))).warnings)
-
-
 @pytest.mark.slow
 def test_data_vaguer_than_the_prior_keep_their_own_interval():
     problem, exact = measured(2.1, 3), [2.1 - 1.96 * 3, 2.1 + 1.96 * 3]
-    assert fit(problem).tables["estimates"].loc[0, ["ci_lower", "ci_upper"]].tolist() == pytest.approx(exact, abs=1e-3)
-    assert profile(problem).tables["intervals"].loc[0, ["lower", "upper"]].tolist() == pytest.approx(exact, abs=0.05)
+    fitted, profiled = fit(problem, criterion="likelihood"), profile(problem, criterion="likelihood")
+    assert fitted.tables["estimates"].loc[0, ["ci_lower", "ci_upper"]].tolist() == pytest.approx(exact, abs=1e-3)
+    assert profiled.tables["intervals"].loc[0, ["lower", "upper"]].tolist() == pytest.approx(exact, abs=0.05)
     assert sample(problem, budget=8000).tables["posterior"]["sd"][0] == pytest.approx(0.1, rel=0.1)

@@ -1,10 +1,13 @@
-"""What a user gives is used, or the run says that it was not. What should not matter does not."""
+"""What a user gives is used, or the run stops and says why. What should not matter does not."""
+
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
+from support import doubts_in
 
 from sandeel.calib import (
     CalibrationError,
@@ -15,6 +18,7 @@ from sandeel.calib import (
     Prediction,
     Prior,
     Problem,
+    compare,
     fit,
     profile,
     sample,
@@ -63,52 +67,155 @@ def test_a_column_of_sds_is_used(errors):
     assert not run.warnings
 
 
-def two_quantities(errors):
-    table = pd.DataFrame({"x": X, "observed": Y, "quantity": np.resize(["u", "v"], 20), "scale": 1})
-    return line(table, objective=Objective(table, {"u": 10}), likelihood=errors)
+def constant(table, parameter=None, **more):
+    return Problem([parameter or Parameter("m", 5, 0.1, 50)], table, lambda p: np.full(len(table), p["m"]), **more)
 
 
-def with_prior(sd, mean=2.0):
-    return line({}, [Parameter("a", 1, -20, 20, prior=Prior("normal", mean=mean, sd=sd)), LINE[1]], likelihood="normal")
+def centre(verb, problem):
+    """Each verb's estimate of m. A validation leaves out only the last row."""
+    if verb == "validate":
+        last = np.arange(len(problem.observations)) == len(problem.observations) - 1
+        return validate(problem, {"last": last}, budget=600).tables["held_out"]["predicted"][0]
+    if verb == "sample":
+        return sample(problem, budget=2500).tables["posterior"]["median"][0]
+    return VERBS[verb](problem).parameters["m"]
 
 
-UNUSED = {
-    "sds of counts": (lambda: line({"observed": Y.round(), "sd": 1}, likelihood="poisson"), "unused-sd", VERBS),
-    "sds of 0": (lambda: line({"sd": X}, likelihood="normal"), "unused-sd", VERBS),
-    "quantity weights": (lambda: two_quantities("normal"), "unused-weights", VERBS),
-    "Student's t": (lambda: line({}, likelihood=Likelihood(Y, student_df=4)), "unused-errors", ["fit", "validate"]),
-    "t for counts": (
-        lambda: line({"observed": Y.round()}, likelihood=Likelihood(Y.round(), student_df=4, errors="poisson")),
-        "unused-errors",
-        VERBS,
+def with_a_prior():
+    table = pd.DataFrame({"observed": [7.0, 9.0, 7.5, 8.5, 8.0], "sd": 2.0})
+    return constant(table, Parameter("m", 5, 0, 20, prior=Prior("normal", mean=5, sd=0.2)))
+
+
+def with_students_t():
+    observed = np.array([1.0, *(10 + np.resize([-0.1, 0.1], 20))])
+    return constant(observed, likelihood=Likelihood(observed, student_df=3))
+
+
+TWO = pd.DataFrame({"quantity": np.resize(["u", "v"], 40), "observed": np.resize([9.9, 11.9, 10.1, 12.1], 40)})
+
+
+def with_fixed_spreads():
+    spreads = [Parameter("spread[u]", 1.0), Parameter("spread[v]", 0.01)]
+    return constant(TWO, likelihood=Likelihood(TWO, spreads=spreads))
+
+
+def with_sds_beside_an_objective():
+    table = TWO.assign(sd=np.resize([10, 0.1], 40))
+    return constant(table, objective=Objective(table))
+
+
+GIVEN = {
+    # The mean of 5 and 8, weighted by precisions of 25 and 1.25.
+    "a prior": (with_a_prior, 5.14),
+    "Student's t": (with_students_t, 10),
+    "a fixed spread": (with_fixed_spreads, 12),
+    "sds": (with_sds_beside_an_objective, 12),
+    "a weight on u": (lambda: constant(TWO, objective=Objective(TWO, {"u": 100}), likelihood="normal"), 10),
+    "a weight on v": (lambda: constant(TWO, objective=Objective(TWO, {"v": 100})), 12),
+}
+
+
+@pytest.mark.parametrize("verb", ["fit", *(pytest.param(verb, marks=pytest.mark.slow) for verb in list(VERBS)[1:])])
+@pytest.mark.parametrize("case", GIVEN)
+def test_what_is_given_acts_by_default(case, verb):
+    make, expected = GIVEN[case]
+    assert centre(verb, make()) == pytest.approx(expected, abs=0.06)
+
+
+@pytest.mark.parametrize("case", ["a prior", "Student's t", "a fixed spread", "sds"])
+def test_a_study_that_goes_by_the_error_asks_before_it_leaves_anything_out(case):
+    make, expected = GIVEN[case]
+    problem = make()
+    problem.criterion = "error"
+    with pytest.raises(CalibrationError, match="cannot use") as refusal:
+        fit(problem)
+    assert fit(problem, criterion="error").summary["criterion"] == "error"
+    problem.criterion = re.search(r'Put criterion = "(\w+)"', str(refusal.value))[1]
+    assert fit(problem).parameters["m"] == pytest.approx(expected, abs=0.06)
+
+
+def test_a_weight_never_makes_an_observation_count_for_more_than_one():
+    alone = fit(constant(TWO.query("quantity == 'v'"))).tables["estimates"]["se"][0]
+    weighted = fit(constant(TWO, objective=Objective(TWO, {"v": 1e6}))).tables["estimates"]["se"][0]
+    assert weighted == pytest.approx(alone, rel=1e-3)
+
+
+REFUSED = {
+    "sds of counts": (lambda: line({"observed": Y.round(), "sd": 1}, likelihood="poisson"), "take no sd"),
+    "an sd of 0": (lambda: line({"sd": X}), "Observation 1 has sd = 0"),
+    "sds that are text": (lambda: line({"sd": "north"}), "The column sd is not all numbers"),
+    "t for counts": (lambda: Likelihood(Y.round(), student_df=4, errors="poisson"), "Remove student_df"),
+    "a 0": (lambda: line({"observed": np.append(0, Y[1:])}), 'Observation 1 is 0.*"normal"'),
+    "a negative value": (lambda: fit(line({"observed": Y - 3})), 'need values above 0.*"normal"'),
+    "one in a posterior": (lambda: sample(line({"observed": Y - 3})), 'need values above 0.*"normal"'),
+    "weights that sum to 1": (lambda: fit(line({"sd": 0.2, "error_weight": 1 / 20})), "average 0.05"),
+    "weights of a subclass": (
+        lambda: constant(pd.DataFrame({"observed": SEEN, "error_weight": 2}), likelihood=Laplace(SEEN)),
+        "whether Laplace applies the weights",
     ),
-    "a fixed spread": (
-        lambda: line({}, likelihood=Likelihood(Y, spreads=[Parameter("spread[value]", 0.1)])),
-        "unused-errors",
-        ["fit", "validate"],
-    ),
-    "a narrow prior": (lambda: with_prior(0.05), "unused-priors", ["fit", "profile", "validate"]),
-    "a distant prior": (lambda: with_prior(1, mean=-15), "unused-priors", ["fit", "profile", "validate"]),
-    "a vague prior": (lambda: with_prior(5), None, []),
-    "weights of counts": (
-        lambda: line({"observed": Y.round(), "error_weight": 100}, likelihood="poisson"),
-        "weight-scale",
-        VERBS,
+    "sds of a stochastic model": (
+        lambda: Problem(LINE, {"observed": Y, "sd": 0.2}, lambda p, rng: rng.normal(Y), stochastic=True),
+        "no column sd",
     ),
 }
 
 
-@pytest.mark.parametrize("verb", VERBS)
-@pytest.mark.parametrize("case", UNUSED)
-def test_a_run_says_just_what_it_did_not_use(case, verb):
-    make, code, verbs = UNUSED[case]
-    assert codes(VERBS[verb](make())) - {"poor-coverage"} == ({code} if verb in verbs else set())
+@pytest.mark.parametrize("case", REFUSED)
+def test_what_cannot_be_used_stops_by_name(case):
+    work, cause = REFUSED[case]
+    with pytest.raises(CalibrationError, match=cause):
+        work()
 
 
-def test_a_stochastic_model_says_that_it_used_no_sds():
-    table = pd.DataFrame({"observed": Y, "sd": 0.2})
-    problem = Problem(LINE, table, lambda p, rng: rng.normal(p["a"] + p["b"] * X, 0.2), stochastic=True)
-    assert "unused-sd" in codes(sample(problem, budget=200))
+def test_negative_values_serve_the_error_and_any_errors_that_are_named():
+    observed = np.array([-2.0, -2.2, -1.8])
+    free = Parameter("m", 0, -5, 5)
+    assert fit(constant(observed, free, likelihood="normal")).parameters["m"] == pytest.approx(-2)
+    least_error = np.sum(1 / observed) / np.sum(1 / observed**2)
+    assert fit(constant(observed, free), criterion="error").parameters["m"] == pytest.approx(least_error)
+
+
+NOISY = 10 * np.exp(0.6 * stats.norm.ppf((np.arange(40) + 0.5) / 40))
+
+
+def test_errors_that_nobody_named_do_not_pull_an_estimate_low():
+    run = fit(constant(NOISY))
+    assert run.parameters["m"] == pytest.approx(10)
+    assert run.summary["error"] == pytest.approx(np.sum((10 / NOISY - 1) ** 2)), "the paper's error is still reported"
+
+
+def test_nor_do_they_for_a_stochastic_model():
+    def stochastic(parameter):
+        return Problem([parameter], NOISY, lambda p, rng: p["m"] * rng.lognormal(0, 1e-3, 40), stochastic=True)
+
+    assert fit(stochastic(Parameter("m", 5, 1, 50))).parameters["m"] == pytest.approx(10, rel=1e-3)
+    with pytest.raises(CalibrationError, match="cannot use the prior on m"):
+        fit(stochastic(Parameter("m", 5, 1, 50, prior=Prior("normal", mean=5, sd=1))))
+
+
+@pytest.mark.advice("relative-errors")
+@pytest.mark.parametrize(
+    ("errors", "criterion", "advice"),
+    [(None, "error", 'Give `criterion="likelihood"`'), ("relative", "likelihood", "Choose log-normal errors")],
+)
+def test_relative_errors_that_were_asked_for_name_a_better_choice(errors, criterion, advice):
+    low = fit(constant(NOISY, likelihood=errors), criterion=criterion)
+    assert advice in doubts_in(low)["relative-errors"]
+    assert low.parameters["m"] < 7
+    mended = fit(constant(NOISY, likelihood=errors and "log-normal"), criterion="likelihood")
+    assert "relative-errors" not in doubts_in(mended)
+    assert mended.parameters["m"] == pytest.approx(10)
+
+
+def test_aic_is_only_of_the_greatest_likelihood():
+    greatest = fit(constant(NOISY))
+    log_likelihood = stats.lognorm.logpdf(NOISY, np.log(NOISY).std(), scale=10).sum()
+    assert greatest.summary["aic"] == pytest.approx(4 - 2 * log_likelihood)
+    believed = constant(NOISY, Parameter("m", 5, 1, 50, prior=Prior("normal", mean=5, sd=1)))
+    for other in (fit(constant(NOISY), criterion="error"), fit(believed)):
+        assert other.summary["aic"] is None
+        with pytest.raises(CalibrationError, match='criterion="likelihood"'):
+            compare(greatest, other, by="aic")
 
 
 def test_a_likelihood_of_ones_own_is_weighted():
@@ -246,18 +353,6 @@ def test_labels_that_may_mislead_are_pointed_out():
 def test_values_and_weights_may_be_a_series():
     assert line({}).predict(pd.Series({"b": 3, "a": 2})).tolist() == (2 + 3 * X).tolist()
     assert Objective(Y, pd.Series({"value": 2.0})).weight.tolist() == [2] * 20
-
-
-@pytest.mark.parametrize("verb", VERBS)
-@pytest.mark.parametrize(
-    ("noise", "errors", "warns"), [(0.8, None, True), (0.1, None, False), (0.8, "log-normal", False)]
-)
-def test_relative_errors_on_noisy_data_name_a_better_choice(verb, noise, errors, warns):
-    observed = (2 + 3 * X) * np.exp(noise * np.random.default_rng(0).normal(size=20))
-    doubts = [
-        d for d in VERBS[verb](line({"observed": observed}, likelihood=errors)).doubts if d.code == "relative-errors"
-    ]
-    assert ["log-normal" in doubt for doubt in doubts] == [True] * warns
 
 
 def test_a_quantity_that_only_the_objective_leaves_out_is_left_out():
