@@ -8,8 +8,9 @@ import numpy as np
 
 from ..problem.error_models.base import Batched, Departures, ErrorModel, ResidualErrors, Rows, Standardised
 from ..problem.error_models.own import FunctionErrors
-from ..problem.likelihoods import Likelihood, Part, likelihood_from
+from ..problem.likelihoods import Likelihood, likelihood_from
 from ..problem.parameters import Parameter, Values
+from ..problem.parts import Part
 from .models import Member
 
 

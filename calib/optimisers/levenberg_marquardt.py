@@ -41,6 +41,7 @@ def descend(probe: Probe, start: np.ndarray, rival: float = np.inf, step: float 
     if not probe.landscape.criterion.has_residuals:
         return descend_by_slopes(probe, start, tolerance=0.01)
     slow = 0
+    rival = probe.landscape.criterion.squares_at(rival)
     for gain, error in _iterations(probe, start, boldness=1, step=step):
         least = max(LOOSE * probe.landscape.criterion.magnitude(error), (error - rival) / _CATCHING_UP)
         slow = slow + 1 if gain < least else 0

@@ -28,9 +28,12 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
     batch = partial(evaluator.map, landscape.misfit)
     here = batch(point[None])[0]
     slopes = local_slopes(batch, point, here, landscape.size, rounds=2)
-    return _slopes_mislead(batch, point, here, slopes, landscape.size) or _acts_in_steps(
-        batch, point, here, slopes, landscape.criterion.noticeable(np.nansum(here**2))
-    )
+    if _slopes_mislead(batch, point, here, slopes, landscape.size):
+        return True
+    criterion = landscape.criterion
+    total = criterion.total(np.nan_to_num(here))
+    noticeable = criterion.squares_at(total + criterion.noticeable(total)) - criterion.squares_at(total)
+    return _acts_in_steps(batch, point, here, slopes, noticeable)
 
 
 def _slopes_mislead(batch: Batch, point: np.ndarray, here: np.ndarray, slopes: Slopes, size: float) -> bool:

@@ -81,13 +81,3 @@ def relative_doubts(aim: Criterion, prediction: Prediction) -> list[Doubt]:
         f" {-np.expm1(-1.5 * noisy.max() ** 2):.0%}. {advice}"
     )
     return [Doubt("relative-errors", text)]
-
-
-def prior_pull(p: Parameter, value: float, error: float) -> tuple[float, float]:
-    """The share of a variance that its prior would take off, and its pull in standard errors, if all were normal."""
-    assert p.prior is not None
-    if not np.isfinite(error):
-        return 1.0, 0.0
-    low, middle, high = p.prior.quantile(np.array([0.16, 0.5, 0.84]), p.lower, p.upper)
-    share = 1 / (1 + ((high - low) / 2 / (error := max(error, 1e-100))) ** 2)
-    return share, share * (middle - value) / error

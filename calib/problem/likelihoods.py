@@ -3,40 +3,23 @@
 import copy
 import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import CalibrationError, check_choice, in_words
-from .error_kinds import fitting_objective, kinds_of
 from .error_models import ERRORS, ErrorName
 from .error_models.base import Batched, ErrorModel, ResidualErrors, Rows, Standardised
 from .error_models.correlated import CorrelatedErrors, Links
-from .error_models.normal import NormalErrors
-from .error_models.own import FunctionErrors, LogLikelihood, SubclassErrors
-from .error_models.spreads import held, pooled_spreads, with_room
-from .families import ByRow
+from .error_models.spreads import with_room
 from .objective import CHOOSE_ERRORS, JoinedObjective, Objective, Prediction
 from .observations import Observed, labels_of, measurements_of, observation_table, row_weights, shares_of, sums_by
 from .parameters import Parameter, Values
+from .parts import Part, fitting_objective, kinds_of, known_deviations, parts_of
 from .returned import RowOrder
-from .user_functions import SURVIVABLE, source_of
-
-
-class Part(NamedTuple):
-    """An error model before it is made. It is made again whenever rows are left out."""
-
-    make: Callable[[Rows], ErrorModel]
-    rows: Rows
-
-
-def rows_of(table: pd.DataFrame, own: np.ndarray | slice = slice(None), **more: Any) -> Rows:
-    """Their shares follow once it is known which are used."""
-    return Rows(table[own], np.empty(0), **more)
 
 
 class Likelihood:
@@ -86,7 +69,7 @@ class Likelihood:
         table, given = observation_table(observations), {parameter.name: parameter for parameter in spreads}
         if sd is None and "sd" in table and table["sd"].notna().any():
             sd = "sd"
-        deviations = _known_deviations(table, RowOrder(table, labels_of(observations)), sd)
+        deviations = known_deviations(table, RowOrder(table, labels_of(observations)), sd)
         if objective and len(objective.observed) != len(table):
             raise CalibrationError("The objective has other observations than the likelihood. Give both the same.")
         kinds, is_assumed = kinds_of(table, objective, errors, deviations)
@@ -97,7 +80,7 @@ class Likelihood:
         objective = objective or fitting_objective(table, kinds, deviations)
         links = Links(shared_by, serial, serial_by)
         everything = Rows(table, np.empty(0), given, student_df, deviations, is_assumed)
-        parts = _parts_of(everything, objective, kinds, may_pool=not any(links))
+        parts = parts_of(everything, objective, kinds, may_pool=not any(links))
         is_named = (errors is not None or sd is not None) and np.any(kinds != "relative")
         settings: list[object] = [kinds.tolist(), deviations.astype("<f4").tolist()] if is_named else []
         if any(links):
@@ -294,41 +277,6 @@ def likelihood_from(objective: Objective, parts: Sequence[Part], settings: Seque
     return likelihood
 
 
-def of_function(
-    table: pd.DataFrame, objective: Objective | None, function: LogLikelihood, order: RowOrder, shown: ByRow
-) -> Likelihood:
-    if objective is None and "scale" not in table:
-        squares = table["observed"].astype(float).where(row_weights(table) > 0) ** 2
-        typical = squares.groupby(table["quantity"]).transform("mean") ** 0.5
-        objective = Objective(table.assign(scale=typical.where(typical > 0, 1.0)))
-    part = Part(partial(FunctionErrors, function=function, order=order, shown=shown), rows_of(table))
-    return likelihood_from(objective or Objective(table), [part], [source_of(function).decode()])
-
-
-def of_subclass(own: Likelihood, table: pd.DataFrame, values: Values) -> Likelihood:
-    """Its density as an error model, so that every method uses it. Spreads that it never reads are not estimated."""
-    kind, parameters = type(own), list(own.parameters)
-    if kind.pointwise is Likelihood.pointwise and kind.best is Likelihood.best:
-        return own
-    trial, values = (
-        Prediction(1.1 * table["observed"].to_numpy(float)),
-        {**values, **{p.name: p.value for p in parameters}},
-    )
-    with suppress(*SURVIVABLE), np.errstate(all="ignore"):
-        usual, moved = own.pointwise(values, trial), ({**values, p.name: 1.01 * p.value} for p in parameters)
-        is_read = [not np.array_equal(usual, own.pointwise(each, trial), equal_nan=True) for each in moved]
-        parameters = [p if read else held(p) for p, read in zip(parameters, is_read, strict=True)]
-    used = own.objective.weight > 0
-    if np.any(row_weights(table)[used] != 1):
-        raise CalibrationError(
-            f"It cannot be told whether {kind.__name__} applies the weights. If it does, give the Problem observations"
-            " with no error_weight. If not, give the log likelihood as a function, to which they are applied."
-        )
-    simulates = kind.noisy is not Likelihood.noisy or kind.pointwise is Likelihood.pointwise
-    part = Part(partial(SubclassErrors, own=own, parameters=parameters, simulates=simulates), rows_of(table))
-    return likelihood_from(own.objective, [part], [source_of(kind.pointwise).decode()])
-
-
 def _check_scale_of_weights(model: ErrorModel) -> None:
     """With no spread to take up their scale, weights count observations. Fractions far from 1 may not be meant to."""
     weights = model.made_from.weight[model.share > 0]
@@ -346,49 +294,3 @@ def _emphasis_of(objective: Objective) -> np.ndarray:
     """What multiplies each row's log likelihood. No observation counts for more than one."""
     is_used = objective.weight > 0
     return objective.quantity_weight / objective.quantity_weight[is_used].max() if is_used.any() else 1.0 * is_used
-
-
-def _parts_of(everything: Rows, objective: Objective, kinds: np.ndarray, may_pool: bool) -> list[Part]:
-    """One for each kind of errors, with known standard deviations and without."""
-    deviations = np.asarray(everything.sd)
-    is_known = ~np.isnan(deviations)
-
-    def rows_at(chosen: np.ndarray) -> Rows:
-        sd = deviations[chosen] if is_known[chosen].all() else None
-        is_assumed = np.asarray(everything.is_assumed)[chosen]
-        return everything._replace(table=everything.table[chosen], sd=sd, is_assumed=is_assumed)
-
-    parts = []
-    is_relative = kinds == "relative"
-    if is_relative.any():
-        comparison = objective if is_relative.all() else objective.of_rows(is_relative)
-        parts.append(Part(partial(NormalErrors, comparison=comparison), rows_at(is_relative)))
-    for name, kind in ERRORS.items():
-        for chosen in filter(np.any, ((kinds == name) & is_known, (kinds == name) & ~is_known)):
-            rows = rows_at(chosen)
-            if may_pool and name == "log-normal" and rows.sd is None:
-                shares = pd.Series(shares_of(rows.table, objective.weight[chosen] > 0), rows.table.index)
-                counts = shares.groupby(rows.table["quantity"], sort=False, observed=True).sum()
-                rows = rows._replace(pooled=pooled_spreads(counts, rows.given))
-            parts.append(Part(kind.make, rows))
-    return parts
-
-
-def _known_deviations(table: pd.DataFrame, order: RowOrder, sd: str | ArrayLike | None) -> np.ndarray:
-    if isinstance(sd, str):
-        check_choice("column of observations", sd, table.columns)
-    try:
-        given = table[sd].to_numpy(float, na_value=np.nan) if isinstance(sd, str) else order.of_input(sd, "sd")
-        deviations = np.broadcast_to(given.astype(float), len(table))
-        deviations = np.where((row_weights(table) == 0) & (deviations <= 0), np.nan, deviations)
-    except (TypeError, ValueError):
-        if isinstance(sd, str):
-            raise CalibrationError(
-                f"The column {sd} is not all numbers. Correct it, or rename it if it is no sd."
-            ) from None
-        raise CalibrationError(f"sd needs one number, or one for each of the {len(table)} observations.") from None
-    if len(bad := np.flatnonzero((deviations <= 0) | np.isinf(deviations))):
-        raise CalibrationError(
-            f"Observation {bad[0] + 1} has sd = {deviations[bad[0]]:g}. Make it above 0, or leave it empty if unknown."
-        )
-    return deviations

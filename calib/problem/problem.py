@@ -19,13 +19,14 @@ from .error_models import ErrorName
 from .error_models.own import LogLikelihood
 from .exact import Exact
 from .families import by_columns, with_members
-from .likelihoods import Likelihood, of_function, of_subclass
+from .likelihoods import Likelihood
 from .objective import Objective, Prediction
 from .observations import Observed, labels_of, observation_table
 from .parameters import Parameter, ParameterSpace, Values
 from .returned import RowOrder
 from .structure import Structure
 from .user_functions import called, source_of
+from .written_likelihoods import of_function, of_subclass
 
 Tables = dict[str, pd.DataFrame]
 Errors = Likelihood | ErrorName | Mapping[str, ErrorName] | LogLikelihood | None

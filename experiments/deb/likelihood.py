@@ -7,7 +7,8 @@ import pandas as pd
 
 from ...calib import Likelihood, Objective, Parameter
 from ...calib.problem.error_models.normal import NormalErrors
-from ...calib.problem.likelihoods import Part, likelihood_from, rows_of
+from ...calib.problem.likelihoods import likelihood_from
+from ...calib.problem.parts import Part, rows_of
 from ...model.deb import Physiology
 from .inputs.targets import reserve_ratio
 from .settings import LikelihoodParts

@@ -11,8 +11,9 @@ from scipy.special import chdtr, chdtrc
 
 from ...calib import Likelihood, Objective, Prediction
 from ...calib.problem.error_models.base import Batched, Departures, ResidualErrors, Rows, Standardised, normal_scores
-from ...calib.problem.likelihoods import Part, likelihood_from, rows_of
+from ...calib.problem.likelihoods import likelihood_from
 from ...calib.problem.parameters import Values
+from ...calib.problem.parts import Part, rows_of
 
 # A sample of one fish, or of equal lengths, is measured against this variance (mm²).
 _LEAST_VARIANCE = 0.01

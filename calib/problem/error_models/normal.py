@@ -23,10 +23,10 @@ class NormalErrors(ResidualErrors):
         self.log_stretch = log_stretch_of(comparison)
         self.comparison, self._df, self._known = comparison, rows.student_df, rows.sd is not None
         self._quantity, self._unused = comparison.quantity, np.flatnonzero(rows.share == 0)
-        self._counts, self._root_weight = np.bincount(self._quantity, self.share), np.sqrt(rows.weight)
+        self.counts, self._root_weight = np.bincount(self._quantity, self.share), np.sqrt(rows.weight)
         if not self._known:
-            spreads = [rows.chosen(self.default_spread(index)) for index in range(len(self._counts))]
-            self.parameters = [p if count else held(p) for p, count in zip(spreads, self._counts, strict=True)]
+            spreads = [rows.chosen(self.default_spread(index)) for index in range(len(self.counts))]
+            self.parameters = [p if count else held(p) for p, count in zip(spreads, self.counts, strict=True)]
             self.measure = np.where(relative_rows(comparison), "relative", "density")
         self._log_peak = log_peak(self._df) + np.log(self._root_weight / comparison.scale)
 
@@ -75,18 +75,28 @@ class NormalErrors(ResidualErrors):
                 damping = (self._df + 1) / (self._df + squares / spreads[quantity] ** 2)
         return {p.name: spread for p, spread in zip(self.parameters, spreads.tolist(), strict=True)}
 
-    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+    def standard(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+        """Each row's signed root of its part in the deviance, besides its spread's."""
         standard = self.misfit(predicted) / self.spreads(values)
-        own = np.sign(standard) * np.sqrt(2 * self.share * self._surprise(standard))
+        return np.sign(standard) * np.sqrt(2 * self.share * self._surprise(standard))
+
+    def excess_of_spreads(self, values: Values) -> float:
+        """What the spreads add to the deviance by being above their floors."""
+        return float(2 * self.counts @ self._logs_above_floors(values))
+
+    def _logs_above_floors(self, values: Values) -> np.ndarray:
+        return np.log(self.stacked(values) / [p.lower if p.free else p.value for p in self.limits])
+
+    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+        of_rows = self.standard(values, predicted)
         if self._known:
-            return own
-        least = [p.lower if p.free else p.value for p in self.limits]
+            return of_rows
         # The offset keeps these terms far from 0, where a square root bends sharply.
-        return np.concatenate([own, np.sqrt(2 * self._counts * (np.log(self.stacked(values) / least) + 1))])
+        return np.concatenate([of_rows, np.sqrt(2 * self.counts * (self._logs_above_floors(values) + 1))])
 
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
         information = 1 if self._df is None else (self._df + 1) / (self._df + 3)
-        estimated = np.array([p.free for p in self.parameters] or [False] * len(self._counts))[self._quantity]
+        estimated = np.array([p.free for p in self.parameters] or [False] * len(self.counts))[self._quantity]
         residuals = np.sqrt(information * self.share) * self.misfit(predicted) / self.spreads(values)
         return Standardised(residuals, np.where(estimated, self._quantity, -1), self.share)
 

@@ -20,7 +20,8 @@ from ..priors import Prior
 # A variance from fewer observations is too uncertain to weigh them by.
 FEWEST_FOR_A_SPREAD = 5
 # A millionth of the usual floor is where rounding takes over from the scatter.
-_BEYOND_USUAL = 1e6
+_BELOW_USUAL = 1e6
+_ABOVE_USUAL = 1e30  # as good as no limit
 # A sampler's range reaches this many times beyond the most likely spread, if that is within _NEAR times of an end.
 _ROOM, _NEAR = 100.0, 2.0
 # A shared spread that is this share of the rows' own is as good as none.
@@ -51,9 +52,9 @@ def limits_of(parameter: Parameter, may_be_met_exactly: bool) -> Parameter:
     lower = parameter.lower
     upper = parameter.upper
     if lower_is_ours and parameter.role == "spread" and not may_be_met_exactly:
-        lower /= _BEYOND_USUAL
+        lower /= _BELOW_USUAL
     if upper_is_ours:
-        upper *= _BEYOND_USUAL
+        upper *= _ABOVE_USUAL
     return dataclasses.replace(parameter, lower=lower, upper=upper)
 
 

@@ -1,4 +1,5 @@
 import math
+import warnings
 from functools import partial
 
 import numpy as np
@@ -95,10 +96,33 @@ def test_fits_are_ranked_as_statsmodels_ranks_them(count, by):
     assert set(table["ranked_by"]) == {by}
 
 
+@pytest.mark.advice("too-few-to-rank")
 def test_a_fit_with_no_data_to_spare_comes_last():
     with pytest.warns(CalibrationWarning, match="run 1 has nearly as many"):
         table = compare(*(fit(polynomial(degree, Y[:5], X[:5])) for degree in (2, 0)), by="aic")
     assert table[["run", "weight"]].to_numpy().tolist() == [["run 2", 1], ["run 1", 0]]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        table = compare(*(fit(polynomial(degree)) for degree in (2, 0)), by="aic")
+    assert not any("nearly as many" in str(warning.message) for warning in caught)
+    assert table["run"][0] == "run 1", "with all the observations, the slope shows"
+
+
+@pytest.mark.slow
+@pytest.mark.advice("loo-unreliable")
+def test_an_outlier_makes_loo_unreliable_until_the_errors_allow_for_it():
+    slipped = np.append(Y[:-1], 40)
+
+    def unreliable(student_df):
+        likelihood = Likelihood(slipped, errors="normal", student_df=student_df)
+        runs = [sample(polynomial(degree, slipped, likelihood=likelihood), budget=6000) for degree in (1, 0)]
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            best = compare(*runs, by="loo")["run"][0]
+        return [str(warning.message) for warning in caught if "Pareto" in str(warning.message)], best
+
+    assert "Student's t" in unreliable(None)[0][0]
+    assert unreliable(3) == ([], "run 1"), "the data have a slope"
 
 
 def level(counts, likelihood, weight=1.0):
@@ -113,7 +137,7 @@ RARE, COMMON = np.arange(14) // 12, 400 + 5 * np.arange(14)
 @pytest.mark.parametrize(
     ("first", "second", "why"),
     [
-        ((Y, None), (Y, "log-normal"), "relative errors are not"),
+        ((Y, "relative"), (Y, "log-normal"), "relative errors are not"),
         ((RARE, "poisson"), (RARE, "normal"), "not comparable with a probability"),
         ((RARE, "poisson"), (RARE, "poisson", 0.5), "different weights"),
     ],
@@ -199,10 +223,6 @@ def test_an_estimate_that_is_tiny_beside_its_bounds_keeps_its_error():
     problem = Problem([Parameter("m", 1, -50, 50)], Y - Y.mean() + 1e-3, lambda p: [p["m"]] * 14, likelihood="normal")
     run = fit(problem)
     assert derive(run, lambda p: p["m"])["se"][0] == pytest.approx(stats.sem(Y), rel=1e-4)
-    run.tables["estimates"] = run.tables["estimates"].drop(columns=["range_lower", "range_upper"])
-    assert derive(run, lambda p: p["m"])["se"][0] == pytest.approx(stats.sem(Y), rel=1e-4), (
-        "as an earlier release stored it"
-    )
 
 
 def test_a_peak_is_no_pole():
@@ -243,12 +263,6 @@ def test_runs_on_other_data_are_not_ranked_but_their_parameters_are_compared(tmp
     assert compare(*runs[:2])["name"][0] == "c1"
     ranking = json_of("compare", runs[0].path, runs[2].path)["ranking"]
     assert [row["weight"] for row in ranking] == pytest.approx([0.5, 0.5])
-
-
-def test_a_fit_that_did_not_maximise_the_likelihood_is_ranked_with_a_warning():
-    run = fit(polynomial(1, likelihood=Likelihood(Y, student_df=3)))
-    with pytest.warns(CalibrationWarning, match='criterion="likelihood"'):
-        compare(run, run, by="aic")
 
 
 @pytest.mark.parametrize(

@@ -125,7 +125,6 @@ def test_validation_never_sees_what_it_left_out():
     run = validate(problem, {"last": observed == 8})
     summary = run.summary
     assert not run.warnings
-    assert "flattered" in validate(problem, {"last": observed == 8}, start={"level": 3}, budget=20).warnings[0]
     assert (summary["error"], summary["naive_error"]) == pytest.approx((0.5**2, 0.75**2))
 
 

@@ -144,7 +144,7 @@ def test_a_profile_covers_both_optima(given, bound):
     run, line = profile(problem, start=fit(problem) if given else None), sm.OLS(Y - 2 + 3.3 * X, X).fit()
     end = np.sqrt(line.conf_int()[0, 1])
     assert run.tables["intervals"].loc[0, ["lower", "upper"]].tolist() == pytest.approx([-end, end], abs=0.002)
-    assert [doubt.code for doubt in run.doubts] == ["many-optima"]
+    assert [doubt.code for doubt in run.doubts] == ["split-interval"]
 
 
 def test_the_error_of_a_nearly_exact_fit_is_as_small_as_its_scatter():

@@ -101,7 +101,7 @@ def test_no_prediction_never_beats_a_poor_one(method, unit):
     run = fit(Problem([Parameter("a", 1.5, 0, 2)], absolute(unit * np.ones(3)), predict), method=method, budget=500)
     assert run.summary["n_unpredicted"] == 0
     assert run.parameters["a"] == pytest.approx(0.3, abs=0.01)
-    assert run.tables["convergence"]["error"].iloc[-1] == pytest.approx(run.summary["error"])
+    assert run.tables["convergence"]["error"].iloc[-1] == pytest.approx(-2 * run.summary["log_likelihood"])
 
 
 def test_the_penalty_is_in_the_residuals_unit():

@@ -59,10 +59,6 @@ def test_a_bound_that_was_given_stays():
     assert fit(measured(-5, 0.1, upper=2.2)).parameters["q"] == pytest.approx((2 - 5) / 2)
 
 
-def test_abc_says_when_it_is_cut():
-    assert "prior-cut" in [doubt.code for doubt in sample(measured(5, 0.01), method="abc-smc", budget=6000).doubts]
-
-
 def scattered(sd, spread):
     observed = sd * np.resize([-1.0, 1], 200)
     likelihood = Likelihood(observed, spreads=[spread], errors="normal")

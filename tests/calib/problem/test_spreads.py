@@ -61,8 +61,8 @@ def test_quantities_with_one_observation_each_share_a_spread():
 
 
 def one_weighing(**more):
-    """Many lengths that say 1,000, and one weight that says 1,100."""
-    return pd.DataFrame({"quantity": ["length"] * 40 + ["weight"], "observed": [*1000 + 200 * NOISE, 1100], **more})
+    """Many lengths that say 1,000, and one weight that says 1,030."""
+    return pd.DataFrame({"quantity": ["length"] * 40 + ["weight"], "observed": [*1000 + 200 * NOISE, 1030], **more})
 
 
 def test_a_lone_observation_does_not_overrule_the_rest():
@@ -74,7 +74,7 @@ def test_where_it_has_another_unit_the_fit_asks_for_its_error():
     with pytest.raises(CalibrationError, match=r"too few observations of weight.*sd"):
         fit(level(one_weighing(), likelihood="normal"))
     run = fit(level(one_weighing(sd=[np.nan] * 40 + [200])))
-    assert run.parameters["m"] == pytest.approx(1000 + 100 / 41, abs=0.2)
+    assert run.parameters["m"] == pytest.approx(1000 + 30 / 41, abs=0.2)
 
 
 @pytest.mark.advice("no-scatter")
