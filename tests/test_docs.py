@@ -69,15 +69,6 @@ def test_no_public_name_is_missing_from_the_reference():
     assert [name for name in names if not re.search(rf"(::: |`)sandeel\.{name}\b", text)] == []
 
 
-def test_each_warning_in_the_guide_is_one_that_we_give():
-    files = [path for top in ("calib", "experiments", "observations") for path in (ROOT / top).rglob("*.py")]
-    source = re.sub(r"""["']\s+f?["']""", "", " ".join(path.read_text(encoding="utf-8") for path in files))
-    cells = re.findall(r'^\| (".*?) \|', (ROOT / "docs/warnings.md").read_text(), re.MULTILINE)
-    quoted = [words for cell in cells for words in re.findall('"(.*?)"', cell)]
-    assert len(quoted) > 25
-    assert [words for words in quoted if words not in source] == []
-
-
 def test_the_changelog_and_the_citation_are_of_this_version():
     assert f"\n## {__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
     assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -1,4 +1,4 @@
-"""What slopes alone would get wrong: chaos, parameters that act in steps, and valleys that curve shut."""
+"""What slopes alone would get wrong: chaos, quantities with no scatter, steps, and valleys that bend."""
 
 from functools import partial
 
@@ -21,7 +21,7 @@ from .estimates import LEVEL, SMALLEST_LOADING
 
 _STEP_WIDTHS = (0.03, 0.1, 0.25)  # shares of a range
 _NUDGE, _BEND_STEP = 1e-11, 0.02
-_SOLID = 1e-10  # a weaker direction, as a share of the strongest, is lost in rounding
+_PARALLEL = 1e-6  # an angle between slopes that is lost in the rounding of their differences
 _MOST_PROFILED, _MOST_FOR_PROFILES = 3, 3000
 
 
@@ -39,7 +39,7 @@ def chaos_doubts(problem: Problem, values: Values, error: float, evaluator: Eval
 
 def check_no_quantity_rules(linear: Linearisation) -> None:
     """A quantity that the model can meet exactly seems to have no error, and so can overrule all the others."""
-    from scipy.linalg import null_space
+    from scipy.linalg import subspace_angles
 
     is_met = np.asarray(linear.scatter.is_used_up)
     if not is_met.any():
@@ -47,10 +47,10 @@ def check_no_quantity_rules(linear: Linearisation) -> None:
     is_loose = linear.covariance().on_bound(linear.point) == "no"
     slopes = linear.slopes[:, is_loose & linear.slopes.any(axis=0)]
     slopes = slopes / np.linalg.norm(slopes, axis=0)
-    of_others, misses = slopes[~is_met], linear.here.residuals[~is_met]
-    keeping_them_met = of_others @ null_space(slopes[is_met])
-    cost = _explained(of_others, misses) - _explained(keeping_them_met, misses)
-    if cost < linear.criterion.noticeable(0):
+    if not (slopes[is_met].any() and slopes[~is_met].any()):
+        return
+    # If it has parameters of its own to meet it with, the others lose nothing.
+    if subspace_angles(slopes[is_met].T, slopes[~is_met].T).min() > _PARALLEL:
         return
     spreads = linear.criterion.spreads(linear.values, linear.centre)
     limits = linear.criterion.problem.likelihood.limits
@@ -61,11 +61,6 @@ def check_no_quantity_rules(linear: Linearisation) -> None:
             " model can meet them exactly, at the cost of all the others. Give them an sd, or hold"
             f" {in_words(p.name for p in shrunk)} fixed at what you know of their error."
         )
-
-
-def _explained(slopes: np.ndarray, residuals: np.ndarray) -> float:
-    """How much of the sum of squares a step could take away."""
-    return float(np.sum((slopes @ np.linalg.lstsq(slopes, residuals, rcond=_SOLID)[0]) ** 2))
 
 
 def group_doubts(problem: Problem, estimates: pd.DataFrame) -> list[Doubt]:

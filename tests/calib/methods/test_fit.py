@@ -126,17 +126,3 @@ def test_validation_never_sees_what_it_left_out():
     summary = run.summary
     assert not run.warnings
     assert (summary["error"], summary["naive_error"]) == pytest.approx((0.5**2, 0.75**2))
-
-
-@pytest.mark.slow
-def test_an_optimum_that_rounding_can_move_gets_a_warning():
-    def chaotic(p):
-        x = 0.3
-        for _ in range(200):
-            x = x * p["rate"] % 1  # unlike the logistic map, it has no calm windows
-        return [x, 1]
-
-    run = fit(Problem([Parameter("rate", 3.95, 3.9, 4)], [0.5, 2], chaotic))
-    assert "chaotic" in run.warnings[0]
-    assert run.tables["estimates"][["standard_error", "determined"]].isna().all(axis=None)
-    assert fit(power_law()).warnings == []

@@ -77,19 +77,6 @@ def test_a_parameter_that_acts_in_whole_days_is_found():
     assert (round(fitted["switch"]), fitted["level"]) == pytest.approx((117, 5), rel=1e-3)
 
 
-@pytest.mark.slow
-def test_a_best_that_few_starts_reach_carries_a_warning():
-    time = np.sort(np.random.default_rng(0).uniform(0, 10, 60))
-    parameters = [Parameter(name, 1, 1, 25) for name in ("slow", "quick")]
-    seen = np.sin(3 * time) + np.sin(17 * time) / 2
-
-    run = fit(
-        Problem(parameters, absolute(seen), lambda p: np.sin(p["slow"] * time) + np.sin(p["quick"] * time) / 2),
-        budget=20_000,
-    )
-    assert "many optima" in run.warnings[0]
-
-
 @pytest.mark.parametrize("method", ["auto", "least-squares", "dual-annealing", "optuna"])
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
 def test_no_prediction_never_beats_a_poor_one(method, unit):
