@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...observations import Column, Findings, InputError, Layout
 from ...observations.reading.cells import Source, plain_name
-from ...observations.reading.dates import to_date
+from ...observations.reading.dates import time_of_day, to_date
 from ...observations.reading.headers import no_such_column
 from ...observations.reading.labels import are_codes, lost_as_numbers, names_labels, refuse_labels_alike
 from ...observations.reading.numbers import clean, is_missing, is_number, to_number
@@ -52,6 +52,11 @@ def read_observations(
     for column in (column for column in others if column.kind == "number"):
         if (table[column.name] % 1 == 0).all() and table[column.name].abs().max() < 2**53:
             table[column.name] = table[column.name].astype(int)
+    for column in (column for column in others if column.kind == "date" and not layout.matrix):
+        cells = grid.body.loc[table.index, grid.header.index(column.name)]
+        times = {cell: time_of_day(cell) for cell in cells.dropna().unique()}
+        if any(times.values()):
+            table[column.name] += pd.to_timedelta(cells.map(times))
     for header in ("quantity", *groups):
         if header in table:
             refuse_labels_alike(grid.name, header, table[header].astype(str).unique(), layout)

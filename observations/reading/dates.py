@@ -18,6 +18,9 @@ _ZONE = r" ?([ap]\.?m\.?)? ?(z|[a-z]{2,3}t|utc)? ?([+-]\d{1,2}(:?\d{2})?)?$"
 _TIME = re.compile(r"(t|_|,? |, )\d{1,2}:\d{1,2}(:\d{1,2}([.,]\d+)?)?" + _ZONE)
 # These could be part of a date, so they are dropped only from what is otherwise none.
 _LOOSE_TIME = re.compile(r"(t|_|,? )(\d{1,2}([h.]\d{0,2}){0,2}|\d{3,6})" + _ZONE)
+_CLOCK = re.compile(
+    r"(?P<hours>\d{1,2}):(?P<minutes>\d{1,2})(:(?P<seconds>\d{1,2}([.,]\d+)?))? ?((?P<half>[ap])\.?m\b)?"
+)
 _SERIAL_ZERO = dt.date(1899, 12, 30)
 # Spreadsheet day numbers from 1927 to 2146. Anything smaller is more likely a year or a day of the year.
 _SERIALS = range(10_000, 90_000)
@@ -49,6 +52,23 @@ def to_date(cell: object, order: DateOrder) -> dt.date | None:
     text = str(int(float(cell))) if isinstance(cell, Real) and abs(float(cell)) < 1e14 else clean(cell).casefold()
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _TIME.sub("", _WEEKDAY.sub("", text)))
     return _from_text(text, order) or _from_text(_LOOSE_TIME.sub("", text), order)
+
+
+def time_of_day(cell: object) -> dt.timedelta:
+    """Of a cell that is a date, by the clock that it was written in. It is 0 where it gives none."""
+    if isinstance(cell, dt.datetime) and cell is not pd.NaT:
+        return dt.timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
+    text = clean(cell).casefold()
+    if serial := re.fullmatch(r"\d{5}[.,](\d+)", text):
+        return dt.timedelta(seconds=round(86_400 * float(f"0.{serial[1]}")))
+    clock = _CLOCK.search(text)
+    if not clock:
+        return dt.timedelta()
+    hours = int(clock["hours"])
+    if clock["half"]:
+        hours = hours % 12 + (12 if clock["half"] == "p" else 0)
+    seconds = float((clock["seconds"] or "0").replace(",", "."))
+    return dt.timedelta(hours=hours, minutes=int(clock["minutes"]), seconds=seconds)
 
 
 def from_day_number(year: int, number: int) -> dt.date | None:

@@ -48,6 +48,18 @@ def test_gears_that_differ_by_more_than_case_stay_distinct(gears):
         ("dose", ["0.5", "0.50", "1.5"], [0.5, 0.5, 1.5]),
         ("anything", ["3.1", "3.10"], None),
         ("remark", ["Dead", "dead"], None),
+        (
+            "sampled",
+            ["2020-06-01T08:30:15Z", "2020-06-01"],
+            [pd.Timestamp(2020, 6, 1, 8, 30, 15), pd.Timestamp(2020, 6, 1)],
+        ),
+        (
+            "sampled",
+            ["6/13/2020 12:05 AM", "6/13/2020 1:00 pm"],
+            [pd.Timestamp(2020, 6, 13, 0, 5), pd.Timestamp(2020, 6, 13, 13)],
+        ),
+        ("sampled", [pd.Timestamp(2020, 6, 1, 8)], None),
+        ("date", ["43983.25"], [pd.Timestamp(2020, 6, 1, 6)]),
         ("julian_date", ["120", "150"], [120, 150]),
         ("updates", ["40000", "41000"], [40000, 41000]),
         ("date", ["20100601", "20100602"], list(pd.date_range("2010-06-01", periods=2))),
