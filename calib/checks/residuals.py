@@ -153,15 +153,15 @@ def residuals_of(
         taken, absorbed = slopes @ turns.T / strengths, ABSORBED
         # A fit by the error is not at the greatest likelihood, so it takes one step there.
         left = scores - taken @ ((whitening @ taken).T @ (whitening @ scores))
-    estimated = {p.label for p in likelihood.parameters if p.free}
+    is_estimated = likelihood.has_estimated_spread()
     for index in np.unique(objective.quantity[rows]):
         name, mine = str(objective.quantities[index]), objective.quantity[rows] == index
         matrix = whitening if mine.all() else _whitening(problem, values, rows[mine])
         parts = table.iloc[rows[mine]], predicted[mine], scores[mine], matrix
         settled = _settled(matrix @ left[mine], matrix @ taken[mine], absorbed)
-        found.append(
-            Residuals(name, *parts, *settled, bool(are_exact[rows[mine]].all()), name in estimated, is_random(problem))
-        )
+        is_exact = bool(are_exact[rows[mine]].all())
+        has_spread = bool(is_estimated[rows[mine]].any())
+        found.append(Residuals(name, *parts, *settled, is_exact, has_spread, is_random(problem)))
     return found
 
 

@@ -10,7 +10,7 @@ from ..checks.residuals import Slack
 from ..checks.verdicts import Check
 from ..execution.start_values import Given, is_of_these_data
 from ..problem import Problem, Tables
-from ..problem.criteria import Posterior, is_random
+from ..problem.criteria import given_priors, is_random
 from ..problem.objective import Prediction
 from ..results.run import Run
 
@@ -27,7 +27,7 @@ def posterior_checks(
     checks = fit_checks(problem, values, centre, slack, rng)
     checks += bound_checks(problem, pressed_in_posterior(problem.space, draws, tables["prior"]))
     if isinstance(start, Run) and _is_fit_of(problem, start):
-        criterion = "posterior" if not problem.stochastic and Posterior(problem).priors.names else "likelihood"
+        criterion = "posterior" if given_priors(problem) else "likelihood"
         checks += distance_checks(start.tables["estimates"], tables["posterior"], criterion)
     return checks
 

@@ -4,23 +4,22 @@ import numpy as np
 import pandas as pd
 
 from ..checks.verdicts import doubts_of, table_of
-from ..errors import Doubt, in_words, not_converged, unused_name
+from ..errors import Doubt, not_converged, unused_name
 from ..execution.job import Job
 from ..execution.model_tables import beside, column_quantiles, details_of
 from ..execution.posterior_prediction import median_prediction
 from ..execution.start_values import Given
 from ..problem import Problem
 from ..problem.criteria import Deviance
-from ..problem.input_doubts import input_doubts, pressed_doubts
+from ..problem.input_doubts import pressed_doubts, relative_doubts
 from ..problem.objective import Prediction
 from ..problem.observations import shares_of
-from ..problem.open_ends import reaching
-from ..problem.parameters import ParameterSpace, Values
 from ..results.arviz_io import inference_data
 from ..results.ranking import basis_of
 from ..results.run import Run
 from ..results.summaries import SampleSummary
 from .posterior_checks import posterior_checks
+from .room import check_uncut
 from .sampler import Draws
 from .target import Target
 
@@ -43,6 +42,8 @@ def summarise(job: Job, target: Target, draws: Draws, before: int, start: Given)
     points, predicted_at = (own.reshape(-1, target.n_axes) for own in (draws.points, draws.points[:, :: draws.stride]))
     predictions = draws.predictions.reshape(draws.merit.size, -1)
     natural, best = space.natural_of(points), np.argmax(draws.merit)
+    if not draws.failures:
+        check_uncut(space, natural)
     prior = target.marginal_quantiles(PRIOR_POINTS)
     estimates = pd.DataFrame(
         {"name": space.names, "mean": natural.mean(axis=0), "sd": natural.std(axis=0)}
@@ -95,7 +96,7 @@ def summarise(job: Job, target: Target, draws: Draws, before: int, start: Given)
     }
     values = target.model_values(predicted_at[best])
     found = [not_converged(" ".join(["do not use these intervals.", *draws.failures]))] if draws.failures else []
-    found += _bound_doubts(space, natural) + _input_doubts(problem, values, Prediction(predictions[best]))
+    found += _input_doubts(target, natural, Prediction(predictions[best]))
     checks = [] if is_exact else posterior_checks(problem, tables, predictions, start, job.rng, draws.stride)
     tables["checks"], of_checks = table_of(checks), doubts_of(checks)
     # This one also serves a stochastic model, whose scatter has no test.
@@ -129,26 +130,19 @@ def _poor_coverage(problem: Problem) -> Doubt:
     return Doubt("poor-coverage", f"{_OVERCONFIDENT} {advice}")
 
 
-def _bound_doubts(space: ParameterSpace, natural: np.ndarray) -> list[Doubt]:
-    """Of bounds that the user may not know of: a spread's, and the ends of a prior that was given none."""
-    pressed, cut = [], []
-    for p, draws in zip(space.free, natural.T, strict=True):
+def _input_doubts(target: Target, natural: np.ndarray, best: Prediction) -> list[Doubt]:
+    """Of the likelihood. Whether a spread is pressed against a bound is judged by all the draws."""
+    if target.problem.stochastic:
+        return []
+    pressed = []
+    for p, draws in zip(target.space.free, natural.T, strict=True):
         # Draws that pile on a bound have their median about one standard deviation from it.
         if (
             p.role == "spread"
             and np.abs(np.log(np.median(draws) / [p.lower, p.upper])).min() < 1.2 * np.log(draws).std()
         ):
             pressed.append((p, np.median(draws)))
-        cut += [p.name] if reaching(p, np.quantile(draws, [0.025, 0.975]), 0.05) != p else []
-    text = f"The data pull {in_words(cut)} so far into the prior's tail that a bound of ours cuts the posterior."
-    return pressed_doubts(pressed) + ([Doubt("prior-cut", f"{text} Give wide bounds, or use MCMC.")] if cut else [])
-
-
-def _input_doubts(problem: Problem, values: Values, best: Prediction) -> list[Doubt]:
-    """Whether a spread is pressed against a bound is judged by all the draws, and not by the best one."""
-    if problem.stochastic:
-        return []
-    return [doubt for doubt in input_doubts(Deviance(problem), values, best) if doubt.code != "spread-on-bound"]
+    return pressed_doubts(pressed) + relative_doubts(Deviance(target.problem), best)
 
 
 def _with_discrepancy(problem: Problem, predictions: np.ndarray, rng: np.random.Generator) -> np.ndarray:

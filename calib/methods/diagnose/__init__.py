@@ -20,7 +20,7 @@ from ...optimisers.least_squares import ROUND, refit_cost
 from ...optimisers.open_ends import with_room
 from ...optimisers.optimise import default_budget, optimise, smallest_budget
 from ...problem import Problem
-from ...problem.criteria import CriterionName, criterion_of, exact_of
+from ...problem.criteria import CriterionName, criterion_of, exact_of, unused_by
 from ...problem.drivers import Driver
 from ...problem.structure import years_of
 from ...results.run import Run
@@ -65,8 +65,7 @@ def diagnose(
         time: The column of the observations that counts as the year. By default `year`, or else the year of `date`.
         parameters: Those along which to see what each quantity and gear prefers. By default, the three best determined.
         drivers: By name, each `Driver` to set against placebos. A study brings its own.
-        criterion: What the refits make small, as for `fit`. By default it is that of the fit that was given, if the
-            problem has not changed since.
+        criterion: What the refits make small, as for `fit`. By default it is that of the fit that was given.
         budget: The most times to run the model, for all the refits together.
         seed: The same seed gives the same answer, whatever `jobs` is.
         out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
@@ -154,11 +153,15 @@ def diagnose(
 
 
 def _criterion_of_run(problem: Problem, earlier: Run | None) -> str | None:
-    """None is the default, which uses all that has been given since that run, or else stops."""
-    if earlier is None:
-        return None
-    is_unchanged = earlier.record["inputs"].get("parameters") == problem.fingerprint()["parameters"]
-    return criterion_behind(earlier, problem) if is_unchanged or earlier.command == "sample" else None
+    """None is the problem's default."""
+    name = criterion_behind(earlier, problem)
+    unused = [] if name is None else unused_by(problem, name)
+    if unused:
+        raise CalibrationError(
+            f"That fit went by the {name}, which does not use {in_words(unused)}. Fit again, and diagnose the new run."
+            f' Or give `criterion="{name}"` to examine that one as it is.'
+        )
+    return name
 
 
 def _budget(given: int | None, landscape: Landscape, for_search: int, n_descents: int, earlier: Run | None) -> int:

@@ -20,7 +20,7 @@ from ...optimisers.open_ends import with_room
 from ...optimisers.optimise import optimise, smallest_budget
 from ...optimisers.search import as_good_as_best, best_of
 from ...problem import Problem
-from ...problem.criteria import Criterion, Posterior, criterion_of
+from ...problem.criteria import Criterion, criterion_of, given_priors
 from ...problem.input_doubts import input_doubts
 from ...problem.objective import Prediction
 from ...results.run import Run
@@ -132,7 +132,7 @@ def _criterion(problem: Problem, name: str | None) -> Criterion:
     if name is not None:
         check_choice("criterion for a profile called", name, _CRITERIA)
     elif problem.criterion not in _CRITERIA:
-        name = "posterior" if not problem.stochastic and Posterior(problem).priors.names else "likelihood"
+        name = "posterior" if given_priors(problem) else "likelihood"
     return criterion_of(problem, name)
 
 

@@ -183,25 +183,33 @@ def _refit(
     aim = widened(aim, [start] if start else [])
     kept = aim.problem
     intervals = np.full((2, len(whole.observations)), np.nan)
-    # The likelihood knows which errors are shared, so intervals rest on it even if the refit made the error small.
-    deviance = aim if isinstance(aim, Deviance) else Deviance(kept)
     least = smallest_budget(Landscape(aim)) * (2 if start else 1)
     for_probes = cost if evaluator.remaining >= least + (cost := int(probed_axes(aim).sum()) + 1) else 0
-    for_slopes = cost if evaluator.remaining >= for_probes + 8 * (cost := information_cost(deviance)) else 0
+    for_slopes = cost if evaluator.remaining >= for_probes + 8 * (cost := information_cost(_for_intervals(aim))) else 0
     for_slopes = for_slopes if evaluator.remaining >= least + for_probes + for_slopes else 0
     with evaluator.limited_to(evaluator.remaining - for_probes - for_slopes):
         best = _best_fit(Landscape(aim), start, job)
     evaluator.stage = "(forecasting)"
     aim = best.aim
-    deviance = aim if isinstance(aim, Deviance) else deviance
     forecast = forecast_from(aim, best.values, best.prediction, evaluator)
     if for_slopes and kept.space.names:
         followed = whole.objective.weight > 0
-        linear = Linearisation(deviance, forecast.values, forecast.prediction, evaluator, best.rough, followed)
+        basis = _for_intervals(aim)
+        linear = Linearisation(basis, forecast.values, forecast.prediction, evaluator, best.rough, followed)
         forecast = with_flat_directions(forecast, linear)
-        if kept.likelihood.simulates and deviance.has_residuals:
+        if isinstance(basis, Deviance) and basis.has_residuals and kept.likelihood.simulates:
             intervals = predictive_intervals(whole, forecast, linear, job.rng)
     return forecast, intervals, best.converged, input_doubts(aim, best.values, best.prediction)
+
+
+def _for_intervals(aim: Criterion) -> Criterion:
+    """The likelihood knows which errors are shared, so intervals rest on it even if the refit made the error small."""
+    if isinstance(aim, Deviance):
+        return aim
+    try:
+        return Deviance(aim.problem)
+    except CalibrationError:  # no errors were chosen, as for negative values, so there are no intervals
+        return aim
 
 
 def _best_fit(landscape: Landscape, start: Values | None, job: Job) -> Optimum:

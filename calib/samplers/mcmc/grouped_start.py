@@ -17,6 +17,7 @@ from ...optimisers.optimise import optimise
 from ...optimisers.search import as_good_as_best, best_of
 from ...problem.criteria import Posterior
 from ...problem.parameters import Values, off_the_faces
+from ..room import with_room_at
 from ..target import Target
 from .carrier import Carrier
 from .initial_walkers import Normal, log_posteriors, noise_widths
@@ -24,13 +25,14 @@ from .initial_walkers import Normal, log_posteriors, noise_widths
 _RIVAL_GAPS = 5
 
 
-def marginal_modes(target: Target, given: Sequence[Values], job: Job) -> list[Normal]:
-    """The best first, with the groups integrated out."""
+def marginal_modes(target: Target, given: Sequence[Values], job: Job) -> tuple[Target, list[Normal]]:
+    """The target with room for them, and the modes with the groups integrated out, the best first."""
     problem, evaluator, landscape = target.problem, job.evaluator, Landscape(Posterior(target.problem))
     start = given[0] if given else first_values(problem, None)
     best = optimise(landscape, "auto", start, first_look(landscape, evaluator.remaining), evaluator, job.rng)
     if best_of(best.searches).missing:
         raise CalibrationError("At the starting values some observations have no prediction. Start from a better fit.")
+    target = with_room_at(target, best.aim, best.values, best.prediction)
     evaluator.stage, own = "(starting walkers)", len(problem.space.names)
     spreads, predicted = best.aim.spreads(best.values, best.prediction), best.prediction.values
     centre = off_the_faces(target.space.to_unit({**best.values, **spreads}))
@@ -44,7 +46,7 @@ def marginal_modes(target: Target, given: Sequence[Values], job: Job) -> list[No
         point = off_the_faces(target.space.to_unit({**values, **spreads}))
         if np.any(np.abs(point - centre) > 3 * np.linalg.norm(root, axis=1)):
             normals.append(Normal(point, 0.3 * root, height))
-    return [Normal(centre, root, height), *normals]
+    return target, [Normal(centre, root, height), *normals]
 
 
 def carrier_at(target: Target, centre: np.ndarray, covariance: np.ndarray, job: Job) -> Carrier:

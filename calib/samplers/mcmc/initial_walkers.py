@@ -77,7 +77,7 @@ def seed_walkers(
 def mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator, rough: bool) -> Normal | None:
     """None if a prediction is missing.
 
-    A fit knows nothing of the priors, so the mode is found by Fisher scoring with step halving.
+    The values may be those of a fit without the priors, so the mode is found by Fisher scoring with step halving.
     """
     problem, own = target.problem, slice(len(target.problem.space.names))
     deviance, predicted = Deviance(problem), evaluator.once(problem.predict, values)

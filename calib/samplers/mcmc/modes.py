@@ -10,9 +10,10 @@ from ...execution.job import Job
 from ...execution.start_values import first_values
 from ...optimisers.landscape import Landscape
 from ...optimisers.least_squares import Descents, first_look, refit_cost
-from ...optimisers.optimise import optimise
+from ...optimisers.optimise import Optimum, optimise
 from ...optimisers.search import Found, best_of
-from ...problem.criteria import Deviance, Posterior
+from ...problem import Problem
+from ...problem.criteria import Deviance, Posterior, given_priors
 from ...problem.parameters import Values, mirrored, off_the_faces
 from ..target import Target
 from .initial_walkers import Normal, hopeless_gap, log_posteriors, mode_near, scoring_cost
@@ -25,21 +26,26 @@ WEIGHTY = 10  # a mode that is further than this above the least deviance holds 
 _MANY_UNSEEN = 0.05
 
 
+def first_search(problem: Problem, has_start: bool, job: Job) -> Optimum:
+    """A short look for optima besides any that were given."""
+    # Where a study leans on its priors, the likelihood alone has ridges that are no modes of the posterior.
+    landscape = Landscape(Posterior(problem) if given_priors(problem) else Deviance(problem))
+    allowance = min(first_look(landscape, job.evaluator.remaining), max(_AMPLE_LOOK, 4 * refit_cost(landscape)))
+    start = None if has_start else first_values(problem, None)
+    return optimise(landscape, "auto", start, allowance, job.evaluator, job.rng)
+
+
 class Modes:
-    """Found by descents, besides the `given` optima of a fit.
+    """Found by descents: those of the `first_search`, and more if need be, besides the `given` optima of a fit.
 
     They are `islands` if the best is nearly normal. Otherwise most are only places along one curved ridge.
     """
 
-    def __init__(self, target: Target, given: Sequence[Values], job: Job) -> None:
+    def __init__(self, target: Target, best: Optimum, given: Sequence[Values], job: Job) -> None:
         self._target, self._evaluator, self._rng = target, job.evaluator, job.rng
         problem, evaluator = target.problem, job.evaluator
-        # Where a study leans on its priors, the likelihood alone has ridges that are no modes of the posterior.
-        criterion = Posterior if problem.criterion == "posterior" else Deviance
-        self._landscape = landscape = Landscape(criterion(problem))
-        allowance = min(first_look(landscape, evaluator.remaining), max(_AMPLE_LOOK, 4 * refit_cost(landscape)))
-        start = None if given else first_values(problem, None)
-        self._best = best = optimise(landscape, "auto", start, allowance, evaluator, job.rng)
+        self._best = best
+        self._landscape = Landscape(best.aim)
         self._found: list[tuple[np.ndarray, Normal]] = []  # where a search ended, and the mode that it led to
         self._visits: list[int] = []
         self._least, self.islands = best_of(best.searches).error, False

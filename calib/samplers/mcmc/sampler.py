@@ -11,7 +11,7 @@ from ...execution.job import Job
 from ...execution.model_tables import BAND_DRAWS, banded
 from ...execution.start_values import Given, first_values, rivals_of
 from ...optimisers.landscape import Landscape
-from ...optimisers.open_ends import MARGIN, widened, with_room
+from ...optimisers.open_ends import with_room
 from ...optimisers.optimise import smallest_budget as smallest_fit
 from ...problem.criteria import Deviance
 from ...problem.parameters import Values, mirrored
@@ -19,6 +19,7 @@ from ...results.run import Run
 from ...write_up import Record, WriteUp
 from ..emulator import can_emulate, emulator_budget
 from ..extension import how_to_extend, spent_by
+from ..room import with_room_at, with_room_for_draws
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target
 from .chains import COOLING, Population, heats_for, runs_per_step, smallest_budget
@@ -26,7 +27,7 @@ from .diagnostics import SMALLEST_ESS, advice
 from .grouped_start import carrier_at, marginal_modes, with_populations, without_populations
 from .history import History
 from .initial_walkers import mode_near, scoring_cost
-from .modes import Modes
+from .modes import Modes, first_search
 from .scouts import scout
 from .stopping import Goal, sample_until
 from .update import to_update, walks_of
@@ -91,11 +92,11 @@ def _goal(job: Job, warm_up: int) -> Goal:
 def _draw(target: Target, job: Job, earlier: Run | None, older: Run | None = None) -> Draws:
     evaluator, optima = job.evaluator, job.record["settings"]["start"]
     if before := earlier or older:
-        drawn, values = before.tables["draws"], target.problem.space.values()
-        aim = widened(Deviance(target.problem), [values | dict(drawn.min()), values | dict(drawn.max())], MARGIN)
+        target = with_room_for_draws(target, before.tables["draws"])
     else:
         aim = with_room(Deviance(target.problem), optima or [], evaluator, job.rng)
-    target = Target(problem := target.problem.changed(space=aim.problem.space))
+        target = Target(target.problem.changed(space=aim.problem.space))
+    problem = target.problem
     n_bands = min(BAND_DRAWS, evaluator.remaining // 100) if problem.about.details else 0
     # More steps would not find a mode that was missed.
     goes_on = earlier and not any(doubt.code == "unseen-modes" for doubt in earlier.doubts)
@@ -104,7 +105,7 @@ def _draw(target: Target, job: Job, earlier: Run | None, older: Run | None = Non
             draws = _extended(target, earlier, job)
         else:
             draws = (older and _updated(target, older, job)) or _begun(target, optima, job)
-    draws.target = target
+    draws.target = target = draws.target or target
     if draws.failures:
         draws.failures += advice(min(draws.ess.min(), np.min(draws.ess_tail)), spent_by(earlier) + evaluator.budget)
     elif (least := min(draws.ess.min(), np.min(draws.ess_tail))) < (wanted := job.record["settings"].get("ess", 0)):
@@ -122,12 +123,15 @@ def _begun(target: Target, optima: list[dict[str, float]] | None, job: Job) -> D
     population.warm_up(warm_up := _warm_up_for(target, job.evaluator.remaining), heats_for(target), [])
     draws = sample_until(_goal(job, warm_up), population)
     draws.doubts += doubts
+    draws.target = population.target
     return draws
 
 
 def _at_modes(target: Target, optima: Sequence[Values], job: Job) -> tuple[Population, list[Doubt]]:
-    plain = without_populations(target) if target.populations else target
-    modes = Modes(plain, optima, job)
+    best = first_search(_plain(target).problem, bool(optima), job)
+    target = with_room_at(target, best.aim, best.values, best.prediction)
+    plain = _plain(target)
+    modes = Modes(plain, best, optima, job)
     # The highest is often the tip of a funnel, far from where most of the posterior lies.
     normals, weightiest = modes.normals, max(modes.normals, key=lambda normal: normal.log_mass)
     outposts = scout(plain, weightiest, job.evaluator, job.rng)
@@ -136,8 +140,12 @@ def _at_modes(target: Target, optima: Sequence[Values], job: Job) -> tuple[Popul
     return Population.around(target, normals, outposts, modes.islands, job.evaluator, job.rng), modes.doubts()
 
 
+def _plain(target: Target) -> Target:
+    return without_populations(target) if target.populations else target
+
+
 def _with_groups(target: Target, optima: Sequence[Values], job: Job) -> tuple[Population, list[Doubt]]:
-    normals = marginal_modes(target, optima, job)
+    target, normals = marginal_modes(target, optima, job)
     carrier = carrier_at(target, normals[0].centre, normals[0].root @ normals[0].root.T, job)
     population = Population.around(target, normals, [], False, job.evaluator, job.rng)
     population.carrier = carrier

@@ -10,11 +10,13 @@ from ...errors import CalibrationError
 from ...execution.job import Job
 from ...optimisers.landscape import Landscape
 from ...optimisers.levenberg_marquardt import descend
-from ...optimisers.search import Found, Search, ranking, run_searches
+from ...optimisers.open_ends import MARGIN, widened
+from ...optimisers.search import Found, Search, best_of, ranking, run_searches
 from ...problem.criteria import Posterior
 from ...problem.parameters import Values
 from ..mcmc.initial_walkers import Normal, mode_near, scoring_cost
 from ..mcmc.modes import WEIGHTY, is_within
+from ..room import with_room_at
 from ..target import Target
 
 # Shares of the budget. A short descent shows which basin it is in, and only the best are then finished.
@@ -24,6 +26,7 @@ _CATCHES_UP, _SAME_PLACE = 5 * WEIGHTY, 0.02
 
 
 class Peaks(NamedTuple):
+    target: Target  # with room for them
     normals: list[Normal]
     are_all: bool  # as far as the searches can tell
 
@@ -41,13 +44,17 @@ def find_peaks(target: Target, starts: Sequence[Values], job: Job) -> Peaks:
     if rivals:
         finished = _descents(landscape, [end.point for end in rivals], int(_FINISHING * budget) // len(rivals), job)
         ends = [end for end in ends if not any(end is rival for rival in rivals)] + finished
+    landscape, ends = _beyond_open_ends(landscape, ends, short, job)
+    values, prediction = evaluator.once(landscape.evaluate, best_of(ends).point)
+    target = Target(target.problem.changed(space=landscape.problem.space))
+    target = with_room_at(target, landscape.criterion, values, prediction)
     evaluator.stage = "(modes)"
     normals, visits, affordable = list[Normal](), list[int](), max(int(_NORMALS * budget) // scoring_cost(target), 1)
     for end in _good(ends, WEIGHTY):
         point = target.space.to_unit(values := landscape.values_at(end.point))
         known = [place for place, own in enumerate(normals) if is_within(target, point - own.centre, own)]
         if not known and len(normals) == affordable:
-            return Peaks(normals, False)
+            return Peaks(target, normals, False)
         if not known and landscape.problem.shortcut:
             values = evaluator.once(landscape.evaluate, end.point)[0]
         if not known and (normal := mode_near(target, values, 1, evaluator, rough=False)):
@@ -56,7 +63,20 @@ def find_peaks(target: Target, starts: Sequence[Values], job: Job) -> Peaks:
     if not normals:
         raise CalibrationError("At the starting values some observations have no prediction. Start from a better fit.")
     # Of several modes, one that a single search found stands for others that none did.
-    return Peaks(normals, len(normals) == 1 or np.bincount(visits).min() > 1)
+    return Peaks(target, normals, len(normals) == 1 or np.bincount(visits).min() > 1)
+
+
+def _beyond_open_ends(landscape: Landscape, ends: list[Found], quota: int, job: Job) -> tuple[Landscape, list[Found]]:
+    """While a good descent has ended near an end that a prior was not given, that end moves out and they go on."""
+    kept = job.evaluator.remaining // 2
+    while True:
+        places = [landscape.values_at(end.point) for end in _good(ends, WEIGHTY)]
+        wider = widened(landscape.criterion, places, MARGIN)
+        each = min(quota, (job.evaluator.remaining - kept) // len(places))
+        if wider is landscape.criterion or each <= landscape.n_axes + 1:
+            return landscape, ends
+        landscape = Landscape(wider)
+        ends = _descents(landscape, [landscape.point_of(values) for values in places], each, job)
 
 
 def _screened(target: Target, landscape: Landscape, job: Job) -> np.ndarray:

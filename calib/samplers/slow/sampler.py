@@ -8,7 +8,7 @@ from ...errors import CalibrationError, Doubt
 from ...execution.evaluator import Evaluator
 from ...execution.job import Job
 from ...execution.start_values import Given, first_values, rivals_of
-from ...problem.parameters import mirrored, off_the_faces
+from ...problem.parameters import Parameter, ParameterSpace, mirrored, off_the_faces
 from ...results.run import Run
 from ...write_up import Record, WriteUp
 from ..emulator import Emulated, can_emulate, count_terms, emulator_budget, fewest_runs
@@ -17,6 +17,7 @@ from ..mcmc.chains import COOLING, Population
 from ..mcmc.initial_walkers import Normal
 from ..mcmc.sampler import usual_budget
 from ..mcmc.stopping import Goal, sample_until
+from ..room import with_room_for_draws
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target
 from .patchwork import Patchwork
@@ -43,7 +44,8 @@ def _plan(target: Target, start: Given) -> Plan:
 def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     evaluator = job.evaluator
     with evaluator.limited_to(evaluator.remaining - 1):
-        peaks, points, cores = _stored(earlier) if earlier else _begun(target, job)
+        peaks, points, cores = _stored(target, earlier) if earlier else _begun(target, job)
+        target = peaks.target
         size, error = max(evaluator.remaining // _ROUNDS, 2 * _FEWEST_TESTS), np.inf
         while evaluator.remaining and not error < _NEGLIGIBLE_ERROR:
             evaluator.announce("(sampling the emulator)")
@@ -63,6 +65,7 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     # The run's values are the best draw's, and what is said of them must be the model's own.
     chain, best = np.unravel_index(np.argmax(draws.merit), draws.merit.shape)
     draws.predictions[chain, best] = evaluator.once(target.predict, draws.points[chain, best * draws.stride])
+    draws.target = target
     draws.summary |= {"approximate": True, "emulator_error": error, "modes": len(peaks.normals)}
     draws.arrays = {"points": points, "cores": cores, "are_all": np.array(peaks.are_all)}
     draws.arrays |= dict(zip(_MODE_PARTS, map(np.array, zip(*peaks.normals, strict=True)), strict=True))
@@ -72,6 +75,7 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
 
 def _begun(target: Target, job: Job) -> tuple[Peaks, np.ndarray, np.ndarray]:
     peaks, evaluator = find_peaks(target, job.record["settings"]["start"], job), job.evaluator
+    target = peaks.target
     evaluator.stage = "(teaching the emulator)"
     each = min(2 * count_terms(len(target.slow), 2) + 10, evaluator.remaining // (3 * len(peaks.normals)))
     offsets = _FIRST_WIDENING * job.rng.standard_normal((len(peaks.normals), each, target.n_axes))
@@ -81,10 +85,19 @@ def _begun(target: Target, job: Job) -> tuple[Peaks, np.ndarray, np.ndarray]:
     return peaks, points, evaluator.map(target.core, points)
 
 
-def _stored(earlier: Run) -> tuple[Peaks, np.ndarray, np.ndarray]:
+def _stored(target: Target, earlier: Run) -> tuple[Peaks, np.ndarray, np.ndarray]:
+    """Moved from that run's cube, whose ends may have been others, to this one's."""
+    target = with_room_for_draws(target, earlier.tables["draws"])
+    ranges = earlier.tables["posterior"].to_dict("records")
+    then = ParameterSpace(
+        Parameter(row["name"], row["lower"], row["lower"], row["upper"], log=row["log"]) for row in ranges
+    )
+    stretch = then.spans / target.space.spans
+    shift = (then.origins - target.space.origins) / target.space.spans
     arrays = earlier.arrays()
-    normals = list(map(Normal, *(arrays[part] for part in _MODE_PARTS)))
-    return Peaks(normals, bool(arrays["are_all"])), arrays["points"], arrays["cores"]
+    centres, roots, log_densities = (arrays[part] for part in _MODE_PARTS)
+    normals = list(map(Normal, shift + stretch * centres, stretch[:, None] * roots, log_densities))
+    return Peaks(target, normals, bool(arrays["are_all"])), shift + stretch * arrays["points"], arrays["cores"]
 
 
 def _sampled(emulated: Target, modes: Sequence[Normal], purpose: str, rng: np.random.Generator) -> Draws:

@@ -1,0 +1,57 @@
+"""Samplers need finite ranges. The ends that a user did not give move out, so that they cut no posterior."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from ..errors import CalibrationError, in_words
+from ..optimisers.open_ends import MARGIN
+from ..problem import Problem
+from ..problem.criteria import Criterion
+from ..problem.objective import Prediction
+from ..problem.open_ends import reaching
+from ..problem.parameters import ParameterSpace, Values
+from .target import Target
+
+_TOUCHING = 0.05  # a share of the range
+
+
+def with_room_at(target: Target, aim: Criterion, values: Values, prediction: Prediction) -> Target:
+    """For the spreads of this fit."""
+    with np.errstate(all="ignore"):
+        return Target(target.problem.with_room_for(aim.spreads(values, prediction)))
+
+
+def with_room_for_draws(target: Target, draws: pd.DataFrame) -> Target:
+    """For going on from an earlier posterior."""
+    problem = _reaching(target.problem, [draws.min().to_dict(), draws.max().to_dict()])
+    problem = problem.with_room_for(draws.median().to_dict())
+    for extremes in (draws.min(), draws.max()):
+        spreads = [p for p in problem.likelihood.parameters if p.name in draws]
+        outside = {p.name: extremes[p.name] for p in spreads if not p.lower <= extremes[p.name] <= p.upper}
+        problem = problem.with_room_for(outside)
+    return Target(problem)
+
+
+def with_longer_tails(target: Target) -> Target:
+    """For a sampler that draws in quantiles of the priors, and so loses nothing by a wide range."""
+    free = target.problem.space.free
+    return Target(_reaching(target.problem, [{p.name: p.lower for p in free}, {p.name: p.upper for p in free}]))
+
+
+def _reaching(problem: Problem, places: Iterable[Values]) -> Problem:
+    table = pd.DataFrame(list(places))
+    wider = [reaching(p, table[p.name], MARGIN) for p in problem.space.free if p.name in table]
+    return problem.changed(space=problem.space.replacing(wider))
+
+
+def check_uncut(space: ParameterSpace, natural: np.ndarray) -> None:
+    """Refuses draws, shaped (draw, axis), that have still reached an end of a prior that was given no bounds."""
+    intervals = np.quantile(natural, [0.025, 0.975], axis=0).T
+    cut = [p.name for p, ends in zip(space.free, intervals, strict=True) if reaching(p, ends, _TOUCHING) != p]
+    if cut:
+        raise CalibrationError(
+            f"The data pull {in_words(cut)} further into the tail of its prior than this method can follow, so the two"
+            " contradict each other. Check their units, and give it a wider prior."
+        )
