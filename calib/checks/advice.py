@@ -23,6 +23,7 @@ class Cures:
     problem: Problem  # of a joint problem, the member that has the quantity
     errors: ErrorModel  # the quantity's
     file: str  # where its settings are, or nothing in Python
+    by_error: bool  # whether the run minimised the error
     criterion_step: str  # what else a change of the likelihood needs, if it is to act
 
     @property
@@ -34,11 +35,16 @@ class Cures:
         """The columns that the model names beforehand as likely to show a pattern."""
         return list(self.problem.structure.remedies)
 
+    @property
+    def allows_for_outliers(self) -> bool:
+        """Whether the run already had tails as heavy as `for_outliers` would advise."""
+        degrees = self.errors.made_from.student_df
+        return self._takes_student() and degrees is not None and degrees <= _STUDENT_DF and not self.by_error
+
     def for_outliers(self) -> str:
         if self._is_poisson():
             return self.for_scatter()
-        has_student = self.problem.likelihood.student_df is not None
-        if has_student or isinstance(self.errors, _WITHOUT_STUDENT) or "student_df" not in self.offers.likelihood:
+        if not self._takes_student():
             return ""
         return f"To allow for outliers, {self._in_likelihood('student_df', _STUDENT_DF)}.{self.criterion_step}"
 
@@ -94,6 +100,9 @@ class Cures:
             return f"put {key} = {value} under [likelihood] in {self.file}"
         return f"give the problem a Likelihood with {key}={value}"
 
+    def _takes_student(self) -> bool:
+        return "student_df" in self.offers.likelihood and not isinstance(self.errors, _WITHOUT_STUDENT)
+
     def _is_poisson(self) -> bool:
         return isinstance(self.errors, CountErrors) and not self.errors.parameters
 
@@ -127,7 +136,7 @@ def cures_for(whole: Problem, row: int, by_error: bool) -> Cures:
             row -= member.rows.start
             break
     errors = next(model for model in problem.likelihood.models if row in model.rows)
-    return Cures(problem, errors, file, _criterion_step(whole, problem.structure.offers.file, by_error))
+    return Cures(problem, errors, file, by_error, _criterion_step(whole, problem.structure.offers.file, by_error))
 
 
 def _criterion_step(whole: Problem, file: str, by_error: bool) -> str:

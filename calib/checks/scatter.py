@@ -46,14 +46,17 @@ def outlier_checks(each: Sequence[Residuals], cures: Mapping[str, Cures]) -> lis
         found, least = outliers(own), 0 if own.are_exact else _ROUGH_OUTLIER
         clear = [i for i, (_, size, p) in enumerate(found) if p * len(tested) < FALSE_ALARMS and abs(size) > least]
         rows = [row for row, _, _ in found[: max(clear, default=-1) + 1]]
+        is_allowed_for = cures[own.quantity].allows_for_outliers
         finding = f"No single row of {own.name} stands out."
         if rows:
             subject = "One row of {} lies" if len(rows) == 1 else f"{len(rows)} rows of {{}} lie"
-            finding = f"{subject.format(own.name)} far from the rest, and may dominate the fit:"
+            effect = "but Student's t allows for that" if is_allowed_for else "and may dominate the fit"
+            finding = f"{subject.format(own.name)} far from the rest, {effect}:"
             finding += f" {some_of([_named(own, row) for row in rows], 3)}."
         cure = cures[own.quantity].for_outliers() or "If the values are real, see how much changes without them."
         advice = f"Look for slips in typing or units. {cure}"
-        checks.append(Check("outliers", own.quantity, len(rows), verdict_of(rows), finding, advice))
+        verdict = verdict_of(rows and not is_allowed_for)
+        checks.append(Check("outliers", own.quantity, len(rows), verdict, finding, advice))
     return checks
 
 

@@ -70,7 +70,7 @@ def _beyond_open_ends(landscape: Landscape, ends: list[Found], quota: int, job: 
     """While a good descent has ended near an end that a prior was not given, that end moves out and they go on."""
     kept = job.evaluator.remaining // 2
     while True:
-        places = [landscape.values_at(end.point) for end in _good(ends, WEIGHTY)]
+        places = [landscape.values_at(end.point) for end in _apart(_good(ends, WEIGHTY))]
         wider = widened(landscape.criterion, places, MARGIN)
         each = min(quota, (job.evaluator.remaining - kept) // len(places))
         if wider is landscape.criterion or each <= landscape.n_axes + 1:

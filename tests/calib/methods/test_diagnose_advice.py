@@ -72,7 +72,7 @@ def test_a_posterior_says_what_is_determined_where_slopes_cannot():
 @pytest.mark.advice("forecast")
 def test_a_change_over_time_is_put_into_the_model():
     time = pd.Series(YEARS - 2001.0, YEARS)
-    observed = 8 - 0.6 * time[YEAR].to_numpy() + NOISE
+    observed = 7 - 0.6 * time[YEAR].to_numpy() + NOISE
     said = doubts_in(diagnose(model(observed, [LEVEL, Parameter("effect", 0)], time)))
     assert "changed over time" in said["retrospective"]
     assert "changed over time" in said["forecast"]

@@ -158,13 +158,13 @@ def test_a_mirror_image_is_ruled_out_by_a_bound_or_weighed():
 @pytest.mark.recovery
 def test_the_intervals_of_a_rippled_likelihood_are_taken_from_a_posterior():
     def rippled(first, second):
-        return first + second * (AGES - 2.5) + 0.1 * np.sin(40 * (np.cos(AGES) * first + np.cos(2 * AGES) * second))
+        return first + second * (AGES - 2.5) + 0.15 * np.sin(100 * (np.cos(AGES) * first + np.cos(2 * AGES) * second))
 
     free = [Parameter("first", 4, 3, 6), Parameter("second", 1, 0, 2)]
     problem = measured(free, SIZES, lambda p: rippled(p["first"], p["second"]), 0.2)
     said = [doubts_in(profile(problem, seed=seed)) for seed in range(5)]
     assert any("`sample`" in doubts.get("rough-profile", "") for doubts in said)
-    first, second = np.meshgrid(np.linspace(4, 5, 400), np.linspace(0.5, 1.5, 400))
+    first, second = np.meshgrid(np.linspace(4, 5, 800), np.linspace(0.5, 1.5, 800))
     weights = np.exp(-np.sum((rippled(first[..., None], second[..., None]) - SIZES) ** 2, axis=-1) / 2 / 0.2**2)
     exact = np.quantile(first.ravel(), [0.05, 0.95], weights=weights.ravel(), method="inverted_cdf")
     run = sample(problem, budget=60_000)

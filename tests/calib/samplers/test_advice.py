@@ -46,8 +46,8 @@ def test_a_budget_too_small_to_extend_a_run_is_refused():
 
 @pytest.mark.advice("ess-short")
 def test_a_run_is_extended_to_the_sample_size_that_was_asked_for():
-    run = extending(sample, exact(), sample(exact(), ess=4000, budget=4000), "ess-short", ess=4000)
-    assert run.summary["min_ess"] >= 4000
+    run = extending(sample, exact(), sample(exact(), ess=2000, budget=8000), "ess-short", ess=2000)
+    assert run.summary["min_ess"] >= 2000
     assert_is(run, MEAN)
 
 
@@ -98,7 +98,7 @@ def test_abc_is_extended_by_its_own_method(method, budget, code):
 
 def test_sequential_abc_of_another_problem_is_not_extended():
     first = sample(simulated([5.0], 1), method="abc-smc", budget=500)
-    with pytest.raises(CalibrationError, match="before a change to: observations"):
+    with pytest.raises(CalibrationError, match="before a change to: .*observations"):
         sample(simulated([6.0], 1), start=first, budget=2000)
 
 

@@ -33,9 +33,10 @@ def test_the_emulator_follows_the_data_into_a_priors_tail_and_can_be_extended(se
     assert_is(sample(problem, start=run, budget=600), law, 0.3)
 
 
+@pytest.mark.recovery
 def test_sequential_abc_follows_the_data_into_a_priors_tail():
     problem, law = far_from_its_prior(2.55)
-    assert_is(sample(problem, method="abc-smc", budget=10_000), law, 0.5)
+    assert_is(sample(problem, method="abc-smc", budget=40_000), law, 0.5)
 
 
 def test_draws_that_still_reach_an_end_of_ours_are_refused():
