@@ -98,7 +98,7 @@ def test_abc_is_extended_by_its_own_method(method, budget, code):
 
 def test_sequential_abc_of_another_problem_is_not_extended():
     first = sample(simulated([5.0], 1), method="abc-smc", budget=500)
-    with pytest.raises(CalibrationError, match="before a change to: .*observations"):
+    with pytest.raises(CalibrationError, match=r"before a change to: .*observations"):
         sample(simulated([6.0], 1), start=first, budget=2000)
 
 
