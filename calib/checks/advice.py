@@ -49,6 +49,8 @@ class Cures:
         return f"To allow for outliers, {self._in_likelihood('student_df', _STUDENT_DF)}.{self.criterion_step}"
 
     def for_scatter(self) -> str:
+        if self.offers.scatter_remedy:
+            return self._in_place(self.offers.scatter_remedy)
         if self._is_poisson():
             where = f" under [likelihood] in {self.file}" if self.file else ""
             return f'For counts that vary more, put "negative-binomial" for "poisson"{where}.{self.criterion_step}'
@@ -73,7 +75,10 @@ class Cures:
         return f"For errors that linger, {setting}.{self.criterion_step}"
 
     def for_suspect(self, column: str) -> str:
-        remedy = self.problem.structure.remedies[column]
+        return self._in_place(self.problem.structure.remedies[column])
+
+    def _in_place(self, remedy: str) -> str:
+        """A model's own words, made to suit a joint study and the criterion."""
         if self.offers.file:
             remedy = remedy.replace(self.offers.file, self.file)
         return remedy + self.criterion_step if "[likelihood]" in remedy else remedy

@@ -17,6 +17,7 @@ class Offers(NamedTuple):
     likelihood: Collection[str] = ("errors", "student_df", "shared_by", "serial", "serial_by")  # the keys it takes
     groupings: Mapping[str, str] | None = None  # by parameter, the column it can vary by. With None, any can by any
     limits: Mapping[str, tuple[float, float]] = {}  # by family of parameters, the ends that no bound may pass
+    scatter_remedy: str = ""  # the model's own, for observations that scatter more than it allows
 
     @property
     def is_users_model(self) -> bool:

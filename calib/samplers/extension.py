@@ -17,8 +17,7 @@ def is_run_of(start: Given, method: str) -> TypeGuard[Run]:
 
 
 def spent_by(run: Run | None) -> int:
-    summary = run.summary if run else {"evaluations": 0}
-    return summary.get("total_evaluations", summary.get("simulations", summary["evaluations"]))
+    return run.summary["total_evaluations"] if run else 0
 
 
 def how_to_extend(budget: int) -> str:
@@ -52,8 +51,7 @@ def run_to_extend(problem: Problem, start: Given, method: str, plan: Plan, budge
 def _gives_as_before(problem: Problem, run: Run) -> bool:
     """A hash cannot see a change in what the model's function calls or reads. ABC keeps a simulation to try again."""
     if not (kept := run.record.get("witness")):
-        residuals = run.tables["residuals"]
-        before = residuals.get("predicted_at_best", residuals["predicted"])
+        before = run.tables["residuals"]["predicted_at_best"]
         return problem.stochastic or agree(problem.predict(run.parameters), before)
     gave = np.array(kept["gave"], dtype=float)
 

@@ -63,8 +63,6 @@ def _plan_smc(target: Target, start: Given, weights: Mapping[str, float] | None 
     settings, obstacles = {"weights": _checked_weights(target, weights)}, []
     if is_run_of(start, "abc-smc") and start.record["settings"]["weights"] != settings["weights"]:
         obstacles.append("weights")
-    if is_run_of(start, "abc-smc") and "total_evaluations" not in start.summary:
-        obstacles.append("the version")
     plan = Plan(settings, SMALLEST_ABC_BUDGET, least_more=SMALLEST_ABC_BUDGET, obstacles=obstacles, minds_noise=False)
     return plan._replace(default=lambda spent: 2 * spent or target.problem.abc_budget)
 

@@ -193,7 +193,7 @@ def _extended(target: Target, earlier: Run, job: Job) -> Draws:
         return sample_until(goal, population)
     if "ess" not in job.record["settings"]:  # it had enough, so more must be wanted
         goal = goal._replace(ess=int(2 * summary["min_ess"]))
-    steps = summary.get("steps", spent_by(earlier) // 2 // walks.shape[1])
+    steps = summary["steps"]
     return sample_until(
         goal, population, History(np.pad(walks, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan), steps)
     )

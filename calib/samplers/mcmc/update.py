@@ -26,7 +26,7 @@ def to_update(target: Target, start: Given) -> Run | None:
     )
     if np.isin(then, now).mean() < _LEAST_SHARE_KEPT or np.isin(now, then, invert=True).mean() > _MOST_SHARE_NEW:
         return None
-    told = start.record.get("described", {}).get("parameters", {})
+    told = start.record["described"]["parameters"]
     ends = start.tables["posterior"].set_index("name").to_dict("index")
     known = [p for p in target.space.free if p.name in ends]
     for p in known:
