@@ -12,8 +12,11 @@ from ...calib import CalibrationError, Driver, Likelihood, Objective, Output, Pa
 from ...calib.errors import check_choice
 from ...calib.problem.error_models import ERRORS, ErrorName
 from ...calib.problem.error_models.correlated import SERIAL, SHARED, Links
+from ...calib.problem.error_models.spreads import spread_parameter
 from ...calib.problem.families import GROUP_SD
+from ...calib.problem.observations import observation_table
 from ...calib.problem.parameters import split_name
+from ...calib.problem.structure import Offers
 from ...observations import InputError
 from ..study import Study
 from ..study.folder import StudyFolder
@@ -95,7 +98,7 @@ class OwnStudy(Study):
 
     def _parameters(self, folder: StudyFolder) -> None:
         defaults = []
-        noise = () if self.settings.stochastic else self._checked(lambda: self._likelihood([])).parameters
+        noise = () if self.settings.stochastic else self._checked(self._default_spreads)
         for name, given in self.settings.parameters.items():
             family, label = split_name(name)
             if label and family in {*(kind.family for kind in ERRORS.values()), SHARED, SERIAL}:
@@ -119,6 +122,16 @@ class OwnStudy(Study):
         self.parameters = configured([*defaults, *noise], self.settings, folder.findings, None)
         folder.findings.raise_problems()
 
+    def _default_spreads(self) -> tuple[Parameter, ...]:
+        """Quantities with few rows share a spread, unless the study names theirs."""
+        usual = {parameter.name for parameter in self._likelihood([]).parameters}
+        named = [spread_parameter(quantity) for quantity in observation_table(self.observations)["quantity"].unique()]
+        apart = [spread for spread in named if spread.name in self.settings.parameters and spread.name not in usual]
+        return self._likelihood(apart).parameters
+
+    def _offers(self) -> Offers:
+        return super()._offers()._replace(groupings=None)  # any parameter may have `by`
+
     @staticmethod
     def _checked(make: Callable[[], Any]) -> Any:
         try:
@@ -127,14 +140,15 @@ class OwnStudy(Study):
             raise InputError(f"{FILE} or its observations: {error}") from None
 
     def _likelihood(self, spreads: list[Parameter]) -> Likelihood:
-        table, options, weights = self.observations, self.settings.likelihood, self.settings.objective.weights
-        errors = {"errors": options.errors, "sd": "sd" if "sd" in table else None}
-        if weights:
+        table = self.observations
+        options = self.settings.likelihood
+        objective = None
+        if self.settings.objective.weights:
             # The objective that suits these errors, with the study's weights.
-            table = table.assign(scale=Likelihood(table, **errors).objective.scale)  # type: ignore[arg-type]
-        objective = Objective(table, weights) if weights else None
+            scale = Likelihood(table, errors=options.errors).objective.scale
+            objective = Objective(table.assign(scale=scale), self.settings.objective.weights)
         links = options.model_dump(include=set(Links._fields))
-        return Likelihood(self.observations, objective, spreads, options.student_df, **errors, **links)  # type: ignore[arg-type]
+        return Likelihood(table, objective, spreads, options.student_df, errors=options.errors, **links)
 
     def problem(self) -> Problem:
         spreads = [p for p in self.parameters if p.role != "model"]

@@ -90,6 +90,18 @@ def test_a_mistake_in_a_study_is_named(function, file, old, new, words):
     assert words in refusal("score", function)[0]
 
 
+def test_a_quantity_with_few_rows_may_be_given_its_own_spread_and_weight(function):
+    table = pd.read_csv(function / "observations.csv")
+    table.loc[:1, "quantity"] = "girth"
+    table.to_csv(function / "observations.csv", index=False)
+    replace_in(function / "study.toml", '[likelihood]\nerrors = "normal"', "[objective]\nweights = { girth = 0.5 }")
+    assert [p.name for p in load_study(function).problem().likelihood.parameters] == ["spread[length and girth]"]
+    append_to(function / "study.toml", '"spread[girth]" = { value = 0.1, fixed = true }')
+    spreads = {p.name: p for p in load_study(function).problem().likelihood.parameters}
+    assert (spreads["spread[girth]"].value, spreads["spread[girth]"].free) == (0.1, False)
+    assert spreads["spread[length]"].free
+
+
 def writing(program, code):
     (program / "model.py").write_text(f"import os, subprocess, sys, time\n{code}\n")
     return load_study(program).problem()
