@@ -98,8 +98,12 @@ def _over_draws(run: Run) -> list[str]:
 def _simulate(run: Run) -> list[str]:
     if not (summary := summary_of(run, summaries.SimulationSummary))["n_observations"]:
         return _over_draws(run)
-    caveat = " That is for one run, at the best or given values." if summary["draws"] else ""
-    return [*_over_draws(run), _error(run) + caveat]
+    basis = ""
+    if "predicted_lower" in run.tables["residuals"]:
+        basis = " That is for the posterior's median prediction."
+    elif summary["draws"]:
+        basis = " That is for one run, at the best or given values."
+    return [*_over_draws(run), _error(run) + basis]
 
 
 def _sample(run: Run) -> list[str]:
