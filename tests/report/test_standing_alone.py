@@ -182,8 +182,10 @@ def test_the_methods_name_the_distribution_of_the_intervals(errors, law):
     assert f"95% intervals from {law}" in methods_of(fit(problem))["Diagnostics"]
 
 
-def test_the_methods_say_that_a_fit_used_no_priors():
-    assert "Priors were not used" in methods_of(fit(level(prior=Prior("normal", mean=4, sd=30))))["Fitting"]
+def test_the_methods_say_whether_a_fit_used_its_priors():
+    with_prior = level(prior=Prior("normal", mean=4, sd=30))
+    assert "Priors were not used" in methods_of(fit(with_prior, criterion="likelihood"))["Fitting"]
+    assert "Priors were not used" not in methods_of(fit(with_prior))["Fitting"]
     assert "Priors" not in methods_of(fit(level()))["Fitting"]
 
 
