@@ -27,12 +27,6 @@ def one_sided(
     return results, np.diagonal(points - centre, axis1=1, axis2=2)[..., None]
 
 
-def jacobian(function: Residuals, centre: np.ndarray, evaluator: Evaluator) -> np.ndarray:
-    """Wide central differences, at two evaluations per axis."""
-    results, steps = one_sided(function, centre, DIFFERENCE_STEP, evaluator)
-    return ((results[0] - results[1]) / (steps[0] - steps[1])).T
-
-
 class Slopes(NamedTuple):
     jacobian: np.ndarray  # (residual, axis); 0 where a prediction is missing
     reach: np.ndarray  # per axis, at most 1: small where the bounds are far wider than the parameter's own scale

@@ -11,7 +11,7 @@ from ..problem.error_models.base import Standardised
 from ..problem.objective import Prediction
 from ..problem.parameters import ParameterSpace, Values
 from .by_groups import Information, grouped_cost, grouped_information
-from .differences import NARROW_STEP, Residuals, jacobian, local_slopes, one_sided
+from .differences import DIFFERENCE_STEP, NARROW_STEP, Residuals, local_slopes, one_sided
 from .second_differences import curvature_cost, quadratic_model
 
 _NARROWEST_STEP = 1e-8
@@ -92,10 +92,15 @@ def _rough_slopes(function: Residuals, centre: np.ndarray, evaluator: Evaluator)
 
     So those are found with a difference too narrow to cross a step, and then taken out.
     """
-    wide = np.nan_to_num(jacobian(function, centre, evaluator))
+    far, far_steps = one_sided(function, centre, DIFFERENCE_STEP, evaluator)
+    wide = np.nan_to_num((far[0] - far[1]) / (far_steps[0] - far_steps[1])).T
     inside = np.clip(centre, _NARROWEST_STEP, 1 - _NARROWEST_STEP)
     results, steps = one_sided(function, inside, _NARROWEST_STEP, evaluator)
-    up, down = np.nan_to_num((results - evaluator.once(function, inside)) / steps)
+    here = evaluator.once(function, inside)
+    # An axis that is level on one side has only crossed the edge of a step on the other, which is no slope.
+    is_level = ~np.nan_to_num(far - here).any(axis=2) & (far_steps[..., 0] != 0)
+    wide[:, is_level.any(axis=0)] = 0
+    up, down = np.nan_to_num((results - here) / steps)
     narrow = np.where(np.abs(up) < np.abs(down), up, down).T
     lengths = np.linalg.norm(narrow, axis=0)
     smooth = lengths > 1e-3 * np.linalg.norm(wide, axis=0)

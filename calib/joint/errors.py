@@ -24,6 +24,7 @@ class _Renamed(ErrorModel):
         self._label, self.made_from = label, own.made_from._replace(given=given)
         self.parameters = [p.renamed(names[p.name]) for p in own.parameters]
         self.limits = [p.renamed(names[p.name]) for p in own.limits]
+        self.assumed = [p.renamed(names[p.name]) for p in own.assumed]
         self._originals = dict(zip((p.name for p in self.parameters), own.parameters, strict=True))
         # A user's function may read any parameter.
         self._names = names if isinstance(own, FunctionErrors) else {p.name: names[p.name] for p in own.parameters}

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..errors import Doubt, in_words
 from .criteria import Criterion, Deviance, Error
+from .likelihoods import Likelihood
 from .objective import Prediction, relative_rows
 from .parameters import Parameter, Values
 
@@ -23,7 +24,20 @@ def input_doubts(aim: Criterion, values: Values, prediction: Prediction) -> list
     # Below the far floor of a default spread there is only rounding, so the fit is simply exact.
     usual = {p.name: p for p in aim.problem.likelihood.parameters}
     pressed = [p for p in pressed if not spreads[p.name] < usual[p.name].lower / _TOUCHING]
-    return relative_doubts(aim, prediction) + pressed_doubts((p, spreads[p.name]) for p in pressed)
+    doubts = relative_doubts(aim, prediction) + pressed_doubts((p, spreads[p.name]) for p in pressed)
+    return doubts + (assumed_doubts(aim.problem.likelihood) if isinstance(aim, Deviance) else [])
+
+
+def assumed_doubts(likelihood: Likelihood) -> list[Doubt]:
+    doubts = []
+    for p in (p for model in likelihood.models for p in model.assumed):
+        text = (
+            f"There are too few observations of {p.label} to show how far they scatter, so {p.name} is taken as"
+            f" {p.value:g}, and the intervals of what rests on them follow from that. Add observations, or hold {p.name}"
+            " fixed at what you know of their error."
+        )
+        doubts.append(Doubt("no-scatter", text))
+    return doubts
 
 
 def pressed_doubts(pressed: Iterable[tuple[Parameter, float]]) -> list[Doubt]:

@@ -84,6 +84,7 @@ class ErrorModel(ABC):
     # What `pointwise` is the log of: a "density", a "probability", "unknown", or "relative", which is neither.
     measure: np.ndarray | str = "density"
     log_stretch: np.ndarray | float = 0.0  # from the scale of `pointwise` to the observations' own units
+    assumed: Sequence[Parameter] = ()  # spreads that it holds at a usual value, for lack of observations
     has_levels = False  # whether `standardised` sets differences between groups apart from those within
 
     def __init__(self, rows: Rows) -> None:

@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
-from support import append_to, replace_in
+from support import append_to, doubts_in
 
-from sandeel.calib import Likelihood, Prediction, fit
+from sandeel.calib import Prediction, fit
 from sandeel.experiments import InputError, load_study
 
 NOISE = {
@@ -98,14 +99,32 @@ def test_a_survey_is_one_term(forth):
     assert len(set(likelihood.groups[sizes]) - {-1}) == 14
 
 
-def test_format_1_keeps_its_likelihood_unless_it_asks(example):
-    replace_in(example / "study.toml", "format = 2", "format = 1")
-    problem = load_study(example).problem()
-    prediction = problem.prediction()
-    plain = Likelihood(problem.observations, problem.objective).pointwise(NOISE, prediction)
-    assert problem.likelihood.pointwise(NOISE, prediction).tolist() == plain.tolist()
-    asked = problem_with(example, "survey_effect = true").likelihood.parameters
-    assert [p.name for p in asked if "survey" in p.name] == ["survey_spread[length]", "survey_spread[weight]"]
+@pytest.mark.slow
+@pytest.mark.advice("no-scatter")
+def test_a_few_counts_do_not_pass_for_exact(example):
+    counts = pd.read_csv(example / "abundance.csv")
+    counts.query("date < '2014'").to_csv(example / "abundance.csv", index=False)
+    run = fit(load_study(example).problem(), budget=100)
+    assert "hold spread[abundance] fixed" in doubts_in(run)["no-scatter"]
+    assert dict(run.tables["spreads"].to_numpy())["spread[abundance]"] == pytest.approx(
+        np.sqrt(4.0995 / 272), abs=0.005
+    )
+    append_to(example / "study.toml", '"spread[abundance]" = { value = 0.03, fixed = true }')
+    mended = fit(load_study(example).problem(), budget=100)
+    assert "no-scatter" not in doubts_in(mended)
+    assert dict(mended.tables["spreads"].to_numpy())["spread[abundance]"] == 0.03
+
+
+@pytest.mark.slow
+def test_the_error_knows_which_residuals_go_together(example):
+    """Also those of the reserve ratio, which follows from length and weight."""
+    problem, rng = problem_with(example, ""), np.random.default_rng(0)
+    rows = problem.observations.query("date.dt.year == 2015 and season == 'summer' and quantity != 'abundance'").index
+    prediction = Prediction(problem.observations["observed"].to_numpy())
+    slight = {name: value / 10 if "spread" in name else value for name, value in NOISE.items()}
+    drawn = np.array([problem.likelihood.noisy(slight, prediction, rng)[rows] for _ in range(4000)])
+    correlations = problem.likelihood.correlated(slight, np.eye(len(problem.observations)))[np.ix_(rows, rows)]
+    assert correlations == pytest.approx(np.corrcoef(drawn.T), abs=0.06)
 
 
 def test_a_cohort_that_dies_has_no_likelihood(example):
@@ -117,9 +136,9 @@ def test_a_cohort_that_dies_has_no_likelihood(example):
 
 
 @pytest.mark.end_to_end
-def test_a_fit_minimises_the_error_unless_asked_for_the_likelihood(example):
+def test_a_fit_maximises_the_likelihood_unless_asked_for_the_error(example):
     problem = load_study(example).problem()
-    least, likeliest = (fit(problem, budget=2500, **asked).summary for asked in ({}, {"criterion": "likelihood"}))
+    least, likeliest = (fit(problem, budget=2500, **asked).summary for asked in ({"criterion": "error"}, {}))
     assert least["error"] < likeliest["error"]
     assert least["log_likelihood"] < likeliest["log_likelihood"]
 

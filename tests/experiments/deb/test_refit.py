@@ -32,12 +32,12 @@ def test_solved_cohort_parameters_cannot_be_improved(example, scale, setting):
         assert parameter.free or solved[parameter.name] == parameter.value
 
 
-def misses(problem, example):
+def misses(problem, example, criterion="error"):
     """How many standard errors a cold fit ends from the truth, for each parameter that it calls determined."""
-    run, space = fit(problem, cold=True), problem.space
+    run, space = fit(problem, cold=True, criterion=criterion), problem.space
     truth = dict(pd.read_csv(example / "true_parameters.csv").to_numpy())
     table = run.tables["estimates"].set_index("name")
-    assert run.summary["error"] <= problem.error(truth)
+    assert criterion != "error" or run.summary["error"] <= problem.error(truth)
     miss = np.abs(space.to_unit(run.parameters) - space.to_unit(truth)) / table["standard_error"]
     return miss[table["determined"]]
 
@@ -52,6 +52,13 @@ def test_a_cold_fit_recovers_the_synthetic_truth(example):
     is_measured = (problem.observations["quantity"] != "reserve_ratio").to_numpy()
     without_ratio = problem.changed(weight=problem.objective.weight * is_measured)
     assert misses(without_ratio, example)["gonad_slope"] < 3
+
+
+@pytest.mark.recovery
+def test_so_does_the_default_fit_which_does_not_count_the_ratio(example):
+    miss = misses(load_study(example).problem(), example, criterion=None)
+    assert len(miss) >= 10
+    assert np.all(miss < 3)
 
 
 @pytest.mark.slow
@@ -124,17 +131,9 @@ def test_enough_fish_is_a_key(example):
     assert (entry_of_2014(study), study.warnings) == ("2014-06-15", [])
 
 
-def test_format_1_enters_from_any_number_but_warns(example):
-    with_a_thin_first_sample(example)
-    replace_in(example / "study.toml", "format = 2", "format = 1")
-    study = load_study(example)
-    assert entry_of_2014(study) == "2014-06-15"
-    assert "least_entry_fish = 20" in study.warnings[0]
-
-
-@pytest.mark.parametrize("edition", [1, 2])
-def test_a_penalty_names_the_cohort_and_the_day_that_it_died(example, edition):
-    replace_in(example / "study.toml", "format = 2", f"format = {edition}")
+@pytest.mark.parametrize("solver", ["daily", "continuous"])
+def test_a_penalty_names_the_cohort_and_the_day_that_it_died(example, solver):
+    replace_in(example / "study.toml", "format = 2", f'format = 2\nsolver = "{solver}"')
     append_to(example / "study.toml", "buried_cost = 0.4")
     days = simulate(load_study(example).problem()).tables["trajectories"].query("year_class == 2012")
     died = days["date"][days["abundance"] == 0].min()
