@@ -135,7 +135,7 @@ def forecast(
     *,
     options: RunOptions,
 ) -> None:
-    """Forecast sizes at age, first-winter survival and the index, from a fit or a posterior."""
+    """Forecast sizes at age, first-winter survival and the index. Without --params, it fits first."""
     loaded = opened(study)
     at, said = given(params, ready(loaded), out), len(loaded.notes)
     run = loaded.forecast(date or (), years, at=at, drivers=drivers or (), record=record, draws=draws, **options)

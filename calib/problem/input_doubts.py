@@ -33,8 +33,8 @@ def assumed_doubts(likelihood: Likelihood) -> list[Doubt]:
     for p in (p for model in likelihood.models for p in model.assumed):
         text = (
             f"There are too few observations of {p.label} to show how far they scatter, so {p.name} is taken as"
-            f" {p.value:g}, and the intervals of what rests on them follow from that. Add observations, or hold {p.name}"
-            " fixed at what you know of their error."
+            f" {p.value:g}, and the intervals of what rests on them follow from that. Add observations, or hold"
+            f" {p.name} fixed at what you know of their error."
         )
         doubts.append(Doubt("no-scatter", text))
     return doubts

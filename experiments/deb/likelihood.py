@@ -18,7 +18,6 @@ from .parameters import OF_COHORTS
 from .settings import LikelihoodParts
 from .survey_errors import MEASURED, SurveyErrors
 
-
 # The root mean square of the terms of the paper's error, which puts every quantity on one scale: √(4.0995 / 272).
 USUAL_SPREAD = 0.12
 

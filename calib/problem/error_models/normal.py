@@ -117,7 +117,7 @@ class NormalErrors(ResidualErrors):
         return self._df is None and self.comparison is objective and is_one_quantity and is_in_proportion
 
     def description(self) -> str:
-        pooled = f" {in_words(self.made_from.pooled).capitalize()} shared one spread." if self.made_from.pooled else ""
+        pooled = f" One spread served {in_words(self.made_from.pooled)}." if self.made_from.pooled else ""
         return super().description() + pooled + tails(self._df)
 
     def spreads(self, values: Batched) -> np.ndarray:
