@@ -24,6 +24,7 @@ from .study.settings import FILE, Settings, validated
 class JointSettings(Settings):
     studies: dict[str, str] = Field(min_length=1)
     separate: list[str] = []
+    same: list[str] = []
 
 
 class JointStudy(Study):
@@ -32,6 +33,9 @@ class JointStudy(Study):
         super().__init__(folder, settings)
         self.studies = {label: _member(folder, label, path) for label, path in settings.studies.items()}
         whole = self._joined()
+        for label, study in self.studies.items():
+            if study._earlier:
+                study._earlier.check_unseen(whole, f"{FILE}, key studies.{label}: in its key priors_from")
         self.synthetic |= whole.about.synthetic
         self.notes += whole.about.notes
         self.warnings += whole.about.data_warnings
@@ -45,8 +49,9 @@ class JointStudy(Study):
         self.experiments = {name: own for study in self.studies.values() for name, own in study.experiments.items()}
 
     def _joined(self) -> Problem:
+        problems = {label: study.problem() for label, study in self.studies.items()}
         try:
-            return joint({label: own.problem() for label, own in self.studies.items()}, self.settings.separate)
+            return joint(problems, self.settings.separate, self.settings.same)
         except CalibrationError as error:
             raise InputError(f"{FILE}: {error}") from None
 

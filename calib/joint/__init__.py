@@ -18,7 +18,7 @@ from .models import JointModel, Member, joint_axes, joint_structure
 from .sharing import shared_parameters
 
 
-def joint(problems: Mapping[str, Problem], separate: Iterable[str] = ()) -> Problem:
+def joint(problems: Mapping[str, Problem], separate: Iterable[str] = (), same: Iterable[str] = ()) -> Problem:
     """Join several problems, such as one model on two banks, so that their data inform the parameters they share.
 
     They share every parameter that has one name, except those in `separate`, which become `other_prey[forth]` and so
@@ -28,6 +28,8 @@ def joint(problems: Mapping[str, Problem], separate: Iterable[str] = ()) -> Prob
         problems: By a short name, each a `Problem` of your own or `study.problem()`.
         separate: Parameters of which each is to have its own, or "all". For a parameter that has a `by`, name that
             column instead if the population is shared, but the same label means another group in each.
+        same: Columns, such as "fish", in which the same label means the same group in each. A label that two of the
+            problems use must be settled here or in `separate`, unless it is a calendar year or a date.
 
     Returns:
         A `Problem`. Its observations have a column `study`, and each quantity begins with that name.
@@ -42,7 +44,8 @@ def joint(problems: Mapping[str, Problem], separate: Iterable[str] = ()) -> Prob
         {'start[north]': 1.0, 'rate': 2.0, 'start[south]': 4.0}
     """
     _check(problems)
-    sharing, edges = shared_parameters(problems, as_names(separate)), np.cumsum([0, *map(_size, problems.values())])
+    sharing = shared_parameters(problems, as_names(separate), as_names(same))
+    edges = np.cumsum([0, *map(_size, problems.values())])
     members = [
         Member(label, own, sharing.names[label], slice(*edges[place : place + 2].tolist()))
         for place, (label, own) in enumerate(problems.items())
@@ -58,15 +61,31 @@ def joint(problems: Mapping[str, Problem], separate: Iterable[str] = ()) -> Prob
         scale_together=[members[0].names[name] for name in first.scale_together],
         axes=joint_axes(members),
         stochastic=first.stochastic,
-        about=_about(members, sharing.notes, sharing.warnings),
+        about=_about(members, sharing.notes),
     )
     whole.families, whole.structure, whole.members = tuple(sharing.families), joint_structure(members), tuple(members)
     whole.is_trusted = all(own.is_trusted for own in problems.values())
-    named = {own.criterion for own in problems.values()}
-    whole.criterion = next((name for name in ("posterior", "likelihood") if name in named), None)
+    whole.criterion, whole.criterion_question = _criterion(problems)
     whole.has_discrepancy = any(own.has_discrepancy for own in problems.values())
     whole.abc_budget = min(own.abc_budget for own in problems.values())
     return whole
+
+
+def _criterion(problems: Mapping[str, Problem]) -> tuple[str | None, str | None]:
+    """The one that all name, or else what to ask. Where none goes by an error, the default uses all that they have."""
+    named = {problem.criterion for problem in problems.values()}
+    if len(named) == 1:
+        return named.pop(), None
+    if named <= {None, "likelihood", "posterior"}:
+        return None, None
+    each = in_words(f"{label} by the {problem.criterion or 'default'}" for label, problem in problems.items())
+    choices = (
+        ["error", "log-error"] if any(problem.stochastic for problem in problems.values()) else ["posterior", "error"]
+    )
+    return None, (
+        f'These studies are fitted in different ways: {each}. Choose one for all, as `criterion="{choices[0]}"` or'
+        f' `criterion="{choices[1]}"`, or with that key in the joint study.'
+    )
 
 
 def _size(problem: Problem) -> int:
@@ -108,7 +127,7 @@ def _observations(members: list[Member]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True).fillna({"error_weight": 1.0})
 
 
-def _about(members: list[Member], notes: list[str], warnings: list[str]) -> About:
+def _about(members: list[Member], notes: list[str]) -> About:
     abouts = {own.label: own.problem.about for own in members}
 
     def details(values: Values, *rng: np.random.Generator) -> Tables:
@@ -117,14 +136,11 @@ def _about(members: list[Member], notes: list[str], warnings: list[str]) -> Abou
 
     def cautions(values: Values) -> list[str]:
         return [
-            Doubt(doubt.code, f"In {own.label}: {doubt}", doubt.severity)
-            for own in members
-            if (find := own.problem.about.cautions)
-            for doubt in map(as_doubt, find(own.values(values)))
+            _in_member(member.label, text)
+            for member in members
+            if member.problem.about.cautions
+            for text in member.problem.about.cautions(member.values(values))
         ]
-
-    def of_each(field: str) -> list[str]:
-        return [f"In {label}: {text}" for label, own in abouts.items() for text in getattr(own, field)]
 
     methods = {
         heading: " ".join(
@@ -138,7 +154,13 @@ def _about(members: list[Member], notes: list[str], warnings: list[str]) -> Abou
         units={own.quantity(name): unit for own in members for name, unit in own.problem.about.units.items()},
         details=details if any(own.details for own in abouts.values()) else None,
         cautions=cautions,
-        data_warnings=(*warnings, *of_each("data_warnings")),
+        data_warnings=tuple(_in_member(label, text) for label, about in abouts.items() for text in about.data_warnings),
         methods={heading: text for heading, text in methods.items() if text},
-        notes=(*notes, *of_each("notes")),
+        notes=(*notes, *(f"In {label}: {text}" for label, about in abouts.items() for text in about.notes)),
     )
+
+
+def _in_member(label: str, text: str) -> Doubt:
+    """A member's warning keeps its code."""
+    doubt = as_doubt(text)
+    return Doubt(doubt.code, f"In {label}: {doubt}", doubt.severity)

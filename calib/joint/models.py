@@ -113,7 +113,6 @@ def joint_structure(members: Sequence[Member]) -> Structure:
         np.concatenate(inputs),
         partial(_narrowed, members) if any(own.narrow for own in each) else None,
         drivers,
-        {column: text for own in each for column, text in own.remedies.items()},
     )
 
 

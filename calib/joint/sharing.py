@@ -1,5 +1,6 @@
 """Which parameters several problems share, and what each is then called."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -11,6 +12,7 @@ from ..problem.families import GROUP_SD, Family
 from ..problem.parameters import Parameter, labelled
 
 _MOST_NAMED = 6
+_YEAR_OR_DATE = re.compile(r"(18|19|20|21)\d\d(-\d\d-\d\d)?")
 
 
 @dataclass
@@ -19,13 +21,16 @@ class Sharing:
     names: dict[str, dict[str, str]] = field(default_factory=dict)  # by problem: the joint name of each of its own
     families: list[Family] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
-def shared_parameters(problems: Mapping[str, Problem], separate: Sequence[str]) -> Sharing:
+def shared_parameters(problems: Mapping[str, Problem], separate: Sequence[str], same: Sequence[str]) -> Sharing:
     known = {name for own in problems.values() for name in _separable(own)}
     for name in separate:
         check_choice("parameter to keep separate called", name, sorted(known | {"all"}))
+    for name in same:
+        check_choice("column or parameter to take as the same called", name, sorted(known))
+        if name in separate:
+            raise CalibrationError(f'"{name}" is listed both as separate and as the same. Choose one.')
     apart, sharing = known if "all" in set(separate) - known else set(separate), Sharing()
     if differing := [name for name in _differing_constants(problems) if name not in apart]:
         sharing.notes.append(f"Each keeps its own value of these constants, which differ: {_some(differing)}.")
@@ -38,6 +43,7 @@ def shared_parameters(problems: Mapping[str, Problem], separate: Sequence[str]) 
             raise CalibrationError(
                 f'Two parameters of {label} would get one name. Rename the one that ends in "[{label}]".'
             )
+    _check_labels(problems, versions, same)
     sharing.families = _families(problems, sharing)
     found: dict[str, list[str]] = {}
     sharing.parameters = [_merged(name, each, found) for name, each in versions.items()]
@@ -45,6 +51,30 @@ def shared_parameters(problems: Mapping[str, Problem], separate: Sequence[str]) 
     sharing.parameters.sort(key=lambda p: p.name in of_groups)
     sharing.notes += [f"{text}: {_some(names)}." for text, names in found.items()]
     return sharing
+
+
+def _check_labels(
+    problems: Mapping[str, Problem], versions: Mapping[str, Mapping[str, Parameter]], same: Sequence[str]
+) -> None:
+    """Fish 1 of two studies may be one fish or two. `versions` has, by joint name, each problem's parameter."""
+    columns = {name: family.by for problem in problems.values() for family in problem.families for name in family.names}
+    unsettled: dict[str, dict[str, list[str]]] = {}  # by column or family: the problems that use each label
+    for each in versions.values():
+        p = next(iter(each.values()))
+        if len(each) < 2 or p.label is None or p.family == GROUP_SD or not any(other.free for other in each.values()):
+            continue
+        key = columns.get(p.name, p.family)
+        is_about_time = p.name not in columns or any(word in key.casefold() for word in ("year", "date", "cohort"))
+        if not (is_about_time and _YEAR_OR_DATE.fullmatch(p.label)) and not {key, p.family} & set(same):
+            unsettled.setdefault(key, {})[p.label] = list(each)
+    questions = [
+        f"{in_words(dict.fromkeys(user for users in labels.values() for user in users))} have the same labels for"
+        f' {key}: {_some(list(labels))}. If they mean different groups, add "{key}" to separate, as in separate ='
+        f' ["{key}"]. If they mean the same ones, put same = ["{key}"].'
+        for key, labels in unsettled.items()
+    ]
+    if questions:
+        raise CalibrationError(" ".join(questions))
 
 
 def _some(names: Sequence[str]) -> str:
@@ -121,10 +151,10 @@ def _families(problems: Mapping[str, Problem], sharing: Sharing) -> list[Family]
                 for key, old in family.members.items()
             }
             each.setdefault(name, {})[label] = replace(family, name=name, members=members)
-    return [_joined(name, versions, problems, sharing) for name, versions in each.items()]
+    return [_joined(name, versions, problems) for name, versions in each.items()]
 
 
-def _joined(name: str, versions: Mapping[str, Family], problems: Mapping[str, Problem], sharing: Sharing) -> Family:
+def _joined(name: str, versions: Mapping[str, Family], problems: Mapping[str, Problem]) -> Family:
     first, members = (
         next(iter(versions.values())),
         {key: own for f in versions.values() for key, own in f.members.items()},
@@ -133,14 +163,6 @@ def _joined(name: str, versions: Mapping[str, Family], problems: Mapping[str, Pr
         raise CalibrationError(
             f"{name} has other bounds, or is random in only some of {in_words(versions)}. Make them agree, or list it"
             " as separate."
-        )
-    seen = [key for own in versions.values() for key in own.members]
-    if (both := [key for key in members if seen.count(key) > 1]) and not {"year", "date"} & set(
-        first.by.casefold().split("_")
-    ):
-        sharing.warnings.append(
-            f"These are taken as the same {first.by} in {in_words(versions)}, with one {name}: {_some(both)}. If they"
-            f' are not, list "{first.by}" as separate.'
         )
     if any(own.rows is None for own in versions.values()):
         return replace(first, members=members, rows=None)

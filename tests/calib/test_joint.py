@@ -5,6 +5,7 @@ from grouped import one_way, tanks
 from scipy import stats
 
 from sandeel.calib import (
+    About,
     CalibrationError,
     Driver,
     Parameter,
@@ -19,6 +20,7 @@ from sandeel.calib import (
     simulate,
     validate,
 )
+from sandeel.calib.errors import Doubt
 
 YEARS = np.arange(8)
 
@@ -106,10 +108,81 @@ def test_one_population_in_two_studies():
     table = tanks(8)
     halves = {"a": table[:20], "b": table[20:].assign(tank=table["tank"] - 4)}
     each = {label: one_way(rows.assign(sd=1.0)) for label, rows in halves.items()}
-    assert 'list "tank" as separate' in joint(each).about.data_warnings[0]
     both, whole = fit(joint(each, separate=["tank"])), fit(one_way(table.assign(sd=1.0)))
     assert both.summary["log_likelihood"] == pytest.approx(whole.summary["log_likelihood"], abs=1e-4)
     assert both.parameters["level[b 1]"] == pytest.approx(whole.parameters["level[5]"], abs=1e-3)
+
+
+def tagged(levels, column="fish", labels=(1, 2, 3)):
+    observed = np.repeat(levels, 4) + np.tile([-0.1, 0.1], 6)
+    table = pd.DataFrame({column: np.repeat(labels, 4), "observed": observed, "sd": 0.1})
+    return Problem([Parameter("rate", 1, 0.1, 20, by=column)], table, lambda p: p["rate"] * np.ones(12))
+
+
+def test_labels_that_two_problems_use_must_be_settled():
+    each = {"north": tagged([2, 3, 4]), "south": tagged([6, 7, 8])}
+    with pytest.raises(CalibrationError, match=r'for fish: 1, 2 and 3.*separate = \["fish"\].*same = \["fish"\]'):
+        joint(each)
+    assert list(fit(joint(each, separate=["fish"])).parameters.values()) == pytest.approx([2, 3, 4, 6, 7, 8], rel=1e-4)
+    assert list(fit(joint(each, same=["fish"])).parameters.values()) == pytest.approx([4, 5, 6], rel=1e-4)
+    with pytest.raises(CalibrationError, match="both as separate and as the same"):
+        joint(each, separate=["fish"], same=["fish"])
+
+
+@pytest.mark.parametrize(
+    ("column", "first", "second", "n_rates"),
+    [
+        ("year", (2001, 2002, 2003), (2003, 2004, 2005), 5),
+        ("fish", (1, 2, 3), (4, 5, 6), 6),
+        ("year", (1, 2, 3), (1, 2, 3), None),
+        ("tag", (2001, 2002, 2003), (2003, 2004, 2005), None),
+    ],
+)
+def test_only_calendar_years_are_the_same_unasked(column, first, second, n_rates):
+    each = {"north": tagged([2, 3, 4], column, first), "south": tagged([6, 7, 8], column, second)}
+    if n_rates:
+        assert len(joint(each).space.names) == n_rates
+    else:
+        with pytest.raises(CalibrationError, match=f"same labels for {column}"):
+            joint(each)
+
+
+def test_a_label_that_is_written_into_a_name_must_be_settled_too():
+    each = {label: bank(5, 1, Parameter("p[A]", 0.5, 0, 1)) for label in ("a", "b")}
+    with pytest.raises(CalibrationError, match="same labels for p: A"):
+        joint(each)
+    assert {"p[a A]", "p[b A]"} < set(joint(each, separate=["p"]).space.names)
+    assert "p[A]" in joint(each, same=["p"]).space.names
+
+
+def going_by(criterion, problem):
+    problem.criterion = criterion
+    return problem
+
+
+def test_a_criterion_that_all_name_is_kept_and_a_conflict_is_asked_about():
+    by_error = going_by("error", bank(5, None))
+    assert fit(joint({"a": by_error, "b": by_error})).summary["criterion"] == "error"
+    for other in (None, "likelihood", "posterior"):
+        both = joint({"a": by_error, "b": going_by(other, bank(5, None, seed=1))})
+        with pytest.raises(CalibrationError, match=f"a by the error and b by the {other or 'default'}"):
+            fit(both)
+    assert fit(both, criterion="error").summary["criterion"] == "error"
+
+
+def test_one_members_prior_acts_though_another_names_the_likelihood():
+    with_prior = bank(5, 1, Parameter("slope", 1, -5, 9, prior=Prior("normal", mean=3, sd=0.1)), seed=1)
+    each = {"a": going_by("likelihood", bank(5, 1)), "b": with_prior}
+    centred = YEARS - YEARS.mean()
+    from_data = sum(centred @ problem.observations["observed"] for problem in each.values())
+    expected = (from_data + 3 / 0.1**2) / (2 * centred @ centred + 1 / 0.1**2)
+    assert fit(joint(each, separate=["start"])).parameters["slope"] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_members_warning_about_its_data_keeps_its_code():
+    doubted = bank(5, 1, about=About(data_warnings=[Doubt("odd-rows", "Row 3 is odd.")]))
+    (warning,) = joint({"a": bank(5, 1), "b": doubted}).about.data_warnings
+    assert (warning.code, warning) == ("odd-rows", "In b: Row 3 is odd.")
 
 
 def test_what_differs_is_settled_and_noted():

@@ -132,6 +132,18 @@ def test_a_member_runs_its_experiments_at_the_joint_values(tmp_path, example):
     assert weight == pytest.approx(days[2012, pd.Timestamp("2014-06-01")])
 
 
+def test_a_joint_study_asks_about_fish_with_one_label(tmp_path):
+    folder = init_study(tmp_path / "banks", "joint")
+    south = folder / "south" / "observations.csv"
+    south.write_text(south.read_text().replace("S", "N"))
+    replace_in(folder / "study.toml", 'separate = ["rate"]', "")
+    assert 'put same = ["fish"]' in refusal("check", folder)[0]
+    append_to(folder / "study.toml", 'same = ["fish"]')
+    assert len(load_study(folder).problem().families[0].members) == 8
+    replace_in(folder / "study.toml", "same = ", "separate = ")
+    assert len(load_study(folder).problem().families[0].members) == 16
+
+
 def test_a_members_mistakes_name_it(tmp_path, example):
     with pytest.raises(InputError, match=r"studies.lost \(nowhere\).*not a study"):
         load_study(joint_of(tmp_path / "a", [], near=example, lost="nowhere"))
