@@ -17,6 +17,7 @@ from ....calib.results.summaries import ForecastSummary
 from ....observations import Findings, InputError
 from ...study.base import Asked
 from ...study.scenario_settings import recorded
+from .first_fit import first_fit
 from .futures import read_ensemble
 from .known import Known
 from .outlook import Forecaster
@@ -36,9 +37,17 @@ _NO_RECORD = "This forecast has no record of past ones. Validate with `rolling=5
 
 def forecast_run(problem: Problem, known: Known, findings: Findings, asked: Asked, options: Options) -> Run:
     dates, years, at, drivers, record, draws = asked
-    at, chosen = accepted(problem, at), chosen_dates(known, dates, years)
-    spread, rows = spread_of(problem, at, draws or BAND_DRAWS), wanted_rows(known, chosen)
-    ensemble, earlier = read_ensemble(drivers, findings), _record(problem, record, options.out)
+    at = accepted(problem, at)
+    chosen = chosen_dates(known, dates, years)
+    rows = wanted_rows(known, chosen)
+    ensemble = read_ensemble(drivers, findings)
+    earlier = _record(problem, record, options.out)
+    if at is None:
+        # Any mistake in the drivers is better found before the fit.
+        Forecaster(known, rows, spread_of(problem, None, 0), ensemble, np.random.default_rng(0))
+        at = first_fit(problem, options)
+        findings.notes.append(f"The study was fitted first{f', in {at.path}' if at.path else ''}.")
+    spread = spread_of(problem, at, draws or BAND_DRAWS)
     rng = np.random.default_rng(abs(options.seed))
     forecaster = Forecaster(known, rows, spread, ensemble, rng)
     findings.notes += unmeasured_notes(known)
@@ -58,7 +67,7 @@ def forecast_run(problem: Problem, known: Known, findings: Findings, asked: Aske
         doubts += beaten_doubts(earlier.tables["record"]) if earlier else []
         if not spread.vectors:
             text = "These values come with no errors, so the intervals leave out those of the parameters."
-            doubts.append(Doubt("no-errors", f"{text} Give a fit that has standard errors, or a posterior."))
+            doubts.append(Doubt("no-errors", f"{text} Give the run of a fit or a posterior, or no values at all."))
         summary = ForecastSummary(
             origin=f"{known.origin:%Y-%m-%d}", dates=days, from_posterior=is_posterior(at), draws=len(spread.vectors)
         )

@@ -55,12 +55,12 @@ def forecast_doubts(rows: pd.DataFrame, outlook: Outlook, n_driver_years: int) -
     if len(starved := np.unique(rows["year_class"][outlook.is_starved])):
         text = (
             f"The model starves out year class {listed(starved)}, so its forecast starts from the usual size for its"
-            " age. Take that as a warning of a poor year class, and check the fish that it entered with."
+            " age. Correct any mistake in the fish that it entered with. If they are right, expect a poor year class."
         )
-        doubts.append(Doubt("lost", text))
+        doubts.append(Doubt("starved-year-class", text))
     if 0 < n_driver_years < _FEWEST_YEARS:
         text = "The drivers hold too few whole years to show how much they vary, so the intervals are too narrow."
-        doubts.append(Doubt("few-years", f"{text} Add earlier years, or give an ensemble of your own."))
+        doubts.append(Doubt("few-driver-years", f"{text} Add earlier years, or give an ensemble of your own."))
     return doubts
 
 

@@ -14,6 +14,7 @@ from ....calib.execution.job import Options, checked_budget, start_job
 from ....calib.execution.rechecks import Recheck
 from ....calib.execution.start_values import Offered, accepted, values_of
 from ....calib.methods.derive.spread import spread_of
+from ....calib.methods.validate.leaks import check_unseen
 from ....calib.optimisers.landscape import Landscape
 from ....calib.optimisers.optimise import default_budget, smallest_budget
 from ....calib.problem.criteria import criterion_of
@@ -48,11 +49,14 @@ class _Hindcast:
 
     def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
         budget, rng = self.quota - self.kept_for_forecast, np.random.default_rng(self.seed)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            run = fit(
-                self.problem, budget=budget, start=self.start, cold=not self.start, seed=self.seed, progress=False
-            )
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                run = fit(
+                    self.problem, budget=budget, start=self.start, cold=not self.start, seed=self.seed, progress=False
+                )
+        except CalibrationError as error:  # as when the first few surveys cannot show their own scatter
+            return Step({"refusal": np.array(str(error))}, budget, True)
         forecaster = Forecaster(self.known, self.rows[ROW], spread_of(self.problem, run, 0), {}, rng)
         outlook = forecaster(lambda function, points: np.array([function(point) for point in points]), rng)
         state = {"quantiles": np.quantile(outlook.surveyed, LEVELS, axis=0).T, "converged": np.array(run.converged)}
@@ -65,8 +69,10 @@ class _Hindcast:
 def rolling_run(
     problem: Problem, known: Known, up_to: UpTo, count: int, budget: int | None, start: Offered, options: Options
 ) -> Run:
-    first = None if start is None else values_of(problem, accepted(problem, start))
-    tasks, doubts = _hindcasts(known, up_to, count, first, options.seed)
+    start = accepted(problem, start)
+    first = None if start is None else values_of(problem, start)
+    tasks, skipped = _hindcasts(known, up_to, count, first, options.seed)
+    _check_some_left(tasks, skipped)
     landscapes = [Landscape(criterion_of(task.problem)) for task in tasks]
     least = max(smallest_budget(own) + task.kept_for_forecast for own, task in zip(landscapes, tasks, strict=True))
     # By default each has what `fit` would give it, so that it depends on nothing later.
@@ -74,10 +80,7 @@ def rolling_run(
     if budget is not None:
         quotas = [checked_budget(budget, least * len(tasks)) // len(tasks)] * len(tasks)
     tasks = [replace(task, quota=quota) for task, quota in zip(tasks, quotas, strict=True)]
-    if first:
-        doubts.append(
-            Doubt("start", "If the start was fitted to the later surveys too, these forecasts are flattered.")
-        )
+    check_unseen(problem, start, (problem.observations["date"] >= tasks[0].rows["date"].min()).to_numpy())
     problem, years = problem.changed(), [task.year for task in tasks]
     drawn = "Later food and temperature were drawn together, a whole year at a time, from the earlier years."
     problem.about = replace(
@@ -86,7 +89,13 @@ def rolling_run(
     settings = {"rolling": count, "years": years, "start": first or {}}
     with start_job(problem, "validate", settings, budget or sum(quotas), options) as job:
         job.evaluator.stage = f"(refitting for each of {len(tasks)} years)"
-        states = job.evaluator.run(tasks)
+        outcomes = dict(zip(years, job.evaluator.run(tasks), strict=True))
+        skipped |= {year: str(state["refusal"]) for year, state in outcomes.items() if "refusal" in state}
+        tasks = [task for task in tasks if task.year not in skipped]
+        _check_some_left(tasks, skipped)
+        years = [task.year for task in tasks]
+        states = [outcomes[year] for year in years]
+        doubts = _skipped_doubts(years, skipped)
         rows = pd.concat([task.rows for task in tasks], ignore_index=True)
         quantiles = {MODEL: np.vstack([state["quantiles"] for state in states]), **by_rules(known.surveyed, rows)}
         forecasts = scored(rows, quantiles)
@@ -111,7 +120,8 @@ def rolling_run(
 
 def _hindcasts(
     known: Known, up_to: UpTo, count: int, start: Values | None, seed: int
-) -> tuple[list[_Hindcast], list[Doubt]]:
+) -> tuple[list[_Hindcast], dict[int, str]]:
+    """And by year, why any were skipped."""
     if count < 1:
         raise InputError(f"rolling is {count}. Go back 1 year or more.")
     hemisphere, tasks, skipped = known.timeline.hemisphere, [], dict[int, str]()
@@ -125,9 +135,22 @@ def _hindcasts(
         else:
             first = start and {name: start[name] for name in problem.space.names if name in start}
             tasks.append(_Hindcast(int(year), problem, then, rows, first, seed))
-    if not skipped:
-        return tasks, []
-    text = f"Too little was known to forecast {listed(skipped, 20)}. Before {max(skipped)}: {skipped[max(skipped)]}"
+    return tasks, skipped
+
+
+def _why_skipped(skipped: dict[int, str]) -> str:
+    last = max(skipped)
+    return f"Too little was known to forecast {listed(sorted(skipped), 20)}. Before {last}: {skipped[last]}"
+
+
+def _check_some_left(tasks: list[_Hindcast], skipped: dict[int, str]) -> None:
     if not tasks:
-        raise InputError(text)
-    return tasks, [Doubt("unscored", f"{text} Or go back fewer years.")]
+        raise InputError(_why_skipped(skipped))
+
+
+def _skipped_doubts(years: list[int], skipped: dict[int, str]) -> list[Doubt]:
+    if not skipped:
+        return []
+    n_later = sum(year > max(skipped) for year in years)
+    advice = f" Or go back fewer years, with `rolling={n_later}`." if n_later else ""
+    return [Doubt("years-not-forecast", _why_skipped(skipped) + advice)]

@@ -139,5 +139,8 @@ def beaten_doubts(record: pd.DataFrame) -> list[Doubt]:
     better = record[(record["miss"] < _CLEARLY * record["model_miss"]) & (record["n"] >= _FEWEST_TO_JUDGE)]
     best = better.sort_values("miss").drop_duplicates("quantity")
     cases = [f"{own.quantity.replace('_', ' ')} ({in_a_sentence(own.method)})" for own in best.itertuples()]
-    text = f"A simple rule has forecast clearly better than the model for {in_words(cases)}. Prefer it there."
+    text = (
+        f"A simple rule has forecast clearly better than the model for {in_words(cases)}. Prefer it there. To mend the"
+        " model, check the drivers and the values that are held, and validate again."
+    )
     return [Doubt("beaten", text)] if cases else []

@@ -1,14 +1,18 @@
 """Forecasts of the synthetic example, and their record."""
 
+import re
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import append_to, json_of, refusal, replace_in, succeeds
+from support import append_to, doubts_in, json_of, refusal, replace_in, succeeds
 
-from sandeel.calib import fit, open_run, sample, simulate
+from sandeel.calib import CalibrationError, fit, open_run, sample, simulate
 from sandeel.calib.methods.derive.spread import ParameterSpread
 from sandeel.experiments import init_study, load_study
+from sandeel.experiments.deb.forecast import first_fit, rolling
 from sandeel.experiments.deb.forecast.departures import carried
 from sandeel.experiments.deb.forecast.outlook import SOURCES, Forecaster
 from sandeel.experiments.deb.forecast.simple_rules import LEVELS, MEDIAN, by_rules, record_of, scored
@@ -21,6 +25,8 @@ def early(tmp_path_factory):
     folder = init_study(tmp_path_factory.mktemp("early") / "study")
     for name in ("fish", "abundance", "drivers"):
         pd.read_csv(folder / f"{name}.csv").query("date < '2015'").to_csv(folder / f"{name}.csv", index=False)
+    # So few counts cannot show their own scatter. It is the one that they were made with.
+    append_to(folder / "study.toml", f'"spread[abundance]" = {{ value = {0.25 / np.log(10)}, fixed = true }}')
     fit(load_study(folder).problem(), out=folder.parent / "fit", progress=False)
     return folder, folder.parent / "fit"
 
@@ -129,20 +135,138 @@ def test_mistakes_are_explained(early, tmp_path, flags, words):
 
 
 @pytest.mark.slow
-def test_other_models_and_too_short_studies_are_refused(early, tmp_path):
+def test_other_models_are_refused(tmp_path):
     other, out = init_study(tmp_path / "other", "python"), ["--out", tmp_path / "run"]
     assert "Only an energy-budget study" in refusal("forecast", other, *out)[0]
     assert "Only an energy-budget study" in refusal("validate", other, "--rolling", 2, *out)[0]
-    run = load_study(early[0]).validate(rolling=9, budget=900, progress=False)
-    assert any("Too little was known to forecast 2011" in text for text in run.warnings)
+
+
+@pytest.mark.advice("years-not-forecast")
+@pytest.mark.slow
+def test_going_back_fewer_years_forecasts_them_all(early):
+    study = load_study(early[0])
+    run = study.validate(rolling=9, budget=900, progress=False)
+    text = doubts_in(run)["years-not-forecast"]
+    assert "Too little was known to forecast 2011" in text
+    fewer = study.validate(rolling=int(re.search(r"`rolling=(\d+)`", text)[1]), budget=900, progress=False)
+    assert "years-not-forecast" not in doubts_in(fewer)
+    pd.testing.assert_frame_equal(fewer.tables["past_forecasts"], run.tables["past_forecasts"])
+
+
+@pytest.fixture
+def nearly_known(example):
+    """The example with most parameters held at their true values, so that its refits are quick."""
+    truth = pd.read_csv(example / "true_parameters.csv", index_col="name")["value"]
+    for name, value in truth["other_prey":"gonad_slope"].items():
+        append_to(example / "study.toml", f"{name} = {{ value = {value}, fixed = true }}")
+    return example
+
+
+@pytest.mark.advice("beaten")
+@pytest.mark.slow
+def test_a_model_with_mistaken_drivers_is_beaten_until_they_are_corrected(nearly_known):
+    drivers = pd.read_csv(nearly_known / "drivers.csv")
+    mistaken = drivers.assign(**drivers.filter(like="copepods").mul(np.where(drivers["date"] > "2015", 0.1, 1), axis=0))
+    beaten = load_study(nearly_known, drivers=mistaken).validate(rolling=2, progress=False)
+    assert "check the drivers" in doubts_in(beaten)["beaten"]
+    mended = load_study(nearly_known).validate(rolling=2, progress=False)
+    assert not mended.warnings
+    weight = mended.tables["record"].query("quantity == 'weight'")
+    assert (weight["model_miss"] <= weight["miss"]).all()
+
+
+@pytest.mark.advice("not-converged")
+@pytest.mark.slow
+def test_the_budget_that_a_record_asks_for_finishes_its_refits(nearly_known):
+    study = load_study(nearly_known)
+    text = doubts_in(study.validate(rolling=1, budget=200, progress=False))["not-converged"]
+    run = study.validate(rolling=1, budget=int(re.search(r"`budget=(\d+)`", text)[1]), progress=False)
+    assert not run.warnings
+    assert run.summary["misses"] == pytest.approx(study.validate(rolling=1, progress=False).summary["misses"], rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_year_whose_refit_is_refused_is_left_out_of_the_record(nearly_known, monkeypatch):
+    def fit_from_2016(problem, **keywords):
+        if problem.observations["date"].max().year < 2016:
+            raise CalibrationError("There are too few observations.")
+        return fit(problem, **keywords)
+
+    monkeypatch.setattr(rolling, "fit", fit_from_2016)
+    run = load_study(nearly_known).validate(rolling=2, budget=400, progress=False)
+    assert "Before 2016: There are too few observations." in doubts_in(run)["years-not-forecast"]
+    assert set(run.tables["past_forecasts"]["date"].dt.year) == {2017}
+
+
+def test_a_record_may_not_start_from_a_fit_of_the_years_that_it_forecasts(early):
+    with pytest.raises(CalibrationError, match="would flatter"):
+        load_study(early[0]).validate(rolling=1, start=early[1])
+
+
+@pytest.mark.advice("no-errors")
+@pytest.mark.slow
+def test_with_no_values_it_fits_first_and_goes_on_after_an_interruption(early, tmp_path, monkeypatch):
+    folder, fitted = early
+    study = load_study(folder)
+    bare = study.forecast("2015-06-15", at=open_run(fitted).parameters)
+    assert "or no values at all" in doubts_in(bare)["no-errors"]
+    assert weights(bare, "sources")["parameters_pct"].max() == 0
+
+    def interrupt(*arguments, **keywords):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Forecaster, "__call__", interrupt)
+        study.forecast("2015-06-15", out=tmp_path / "run")
+    monkeypatch.setattr(first_fit, "fit", interrupt)  # it must not be needed again
+    run = study.forecast("2015-06-15", out=tmp_path / "run")
+    assert "no-errors" not in doubts_in(run)
+    assert weights(run, "sources")["parameters_pct"].max() > 0
+    pd.testing.assert_frame_equal(run.tables["forecast"], study.forecast("2015-06-15", at=fitted).tables["forecast"])
+    assert open_run(tmp_path / "run" / "fit").parameters == pytest.approx(open_run(fitted).parameters)
+    with pytest.raises(CalibrationError, match="already holds a finished run"):
+        study.forecast("2015-06-15", out=tmp_path / "run")
+
+
+@pytest.mark.advice("starved-year-class")
+@pytest.mark.slow
+def test_a_year_class_that_entered_too_light_starves_until_it_is_corrected(example):
+    append_to(example / "study.toml", '[fish]\nodd_sizes = "keep"')
+    truth = pd.read_csv(example / "true_parameters.csv", index_col="name")["value"].to_dict()
+    fish = pd.read_csv(example / "fish.csv").query("date < '2015'")
+    counts = pd.read_csv(example / "abundance.csv").query("date < '2015'")
+    is_entry = (fish["date"] == "2014-06-15") & (fish["age"] == 0)
+    too_light = fish.assign(weight_g=fish["weight_g"].mask(is_entry, 0.3 * fish["weight_g"]))
+    mistaken, corrected = (
+        load_study(example, fish=table, abundance=counts).forecast("2015-06-15", at=truth)
+        for table in (too_light, fish)
+    )
+    assert "year class 2014" in doubts_in(mistaken)["starved-year-class"]
+    assert "starved-year-class" not in doubts_in(corrected)
+    assert corrected.tables["forecast"].query("quantity == 'first_winter_survival'")["median"].iloc[0] > 0.5
+
+
+@pytest.mark.advice("few-driver-years")
+@pytest.mark.slow
+def test_earlier_years_of_drivers_widen_the_intervals(early, tmp_path):
+    folder, fitted = early
+    short = shutil.copytree(folder, tmp_path / "short")
+    settings = (short / "study.toml").read_text()
+    (short / "study.toml").write_text(re.sub(r"\{ date = 201[123]-.*\n", "", settings))
+    tables = {name: pd.read_csv(folder / f"{name}.csv").query("date > '2014'") for name in ("fish", "abundance")}
+    drivers = pd.read_csv(folder / "drivers.csv")
+    few = load_study(short, **tables, drivers=drivers.query("date >= '2014'")).forecast("2015-06-15", at=fitted)
+    assert "Add earlier years" in doubts_in(few)["few-driver-years"]
+    more = load_study(short, **tables).forecast("2015-06-15", at=fitted)
+    assert "few-driver-years" not in doubts_in(more)
+    assert weights(few, "sources")["drivers_pct"].max() == 0 < weights(more, "sources")["drivers_pct"].min()
 
 
 @pytest.mark.slow
 def test_a_study_with_the_authors_calendar_can_be_forecast(example):
     replace_in(example / "study.toml", "format = 2", 'format = 2\ncalendar = "macdonald"')
-    run = load_study(example).forecast("2020-06-15")
+    run = load_study(example).forecast("2020-06-15", at={})
     assert weights(run)["median"].is_monotonic_increasing
-    assert any("no errors" in text for text in run.warnings)
 
 
 def yearly_rows(years):
@@ -206,6 +330,7 @@ def test_a_bias_in_older_entry_samples_does_not_raise_the_forecast_of_that_age(e
 def test_where_the_surveys_never_change_the_simple_rules_have_the_say(example):
     fish = pd.read_csv(example / "fish.csv")
     sizes = fish.groupby([fish["date"].str[5:], "age"])[["length_cm", "weight_g"]].transform("first")
-    run = load_study(example, fish=fish.assign(**sizes)).forecast("2018-06-15")
+    append_to(example / "study.toml", '[fish]\nduplicates = "keep"')
+    run = load_study(example, fish=fish.assign(**sizes)).forecast("2018-06-15", at={})
     every_year = sizes["weight_g"][(fish["gear"] == "trawl") & (fish["age"] == 2)].iloc[0]
     assert weights(run).loc[2, ["median", "model_weight"]].tolist() == pytest.approx([every_year, 0], abs=1e-6)
