@@ -38,7 +38,11 @@ def sensitivity(
         int | None, Option(help="Base samples (sobol), trajectories (morris) or posterior draws (the rest).")
     ] = None,
     refit: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Fit this again at each step; or fitted, or none. Repeatable.")
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="none holds the fit. A name, or fitted, is refitted at every step. Default: refit for each constant.",
+        ),
     ] = None,
     drivers: Annotated[
         list[str] | None, Option(metavar="NAME", help="Vary a driver instead: food, temperature or all. Repeatable.")

@@ -35,7 +35,7 @@ def leading_part(run: Run) -> Run:
         rows = rows[rows["at"] == (known if len(known) else rows)["at"].iloc[-1]]
         name += f" at {point_of(rows.iloc[0])}"
     rows = rows.drop(columns=["result", "at", "along"], errors="ignore").reset_index(drop=True)
-    summary = run.summary | {"output": name, "strongest": rows["name"][:5].tolist()}
+    summary = run.summary | {"output": name, "strongest": rows.dropna(subset=strength_of(run))["name"][:5].tolist()}
     return replace(run, record=run.record | {"summary": summary}, tables={"sensitivity": rows})
 
 
@@ -56,7 +56,7 @@ def strength_of(run: Run) -> str:
 
 def refitted_in(run: Run) -> str:
     """Each family once. Empty if nothing was."""
-    names = [name for name in run.summary.get("refitted", ()) if not name.startswith(GROUP_SD)]
+    names = [name for name in run.summary["refitted"] if not name.startswith(GROUP_SD)]
     counts = Counter(split_name(name)[0] for name in names)
     shown = [family if counts[family] > 1 else name for name in names for family in split_name(name)[:1]]
     return in_words(dict.fromkeys(shown))
@@ -67,22 +67,14 @@ def step_of(row: pd.Series) -> str:
     return f"{row['high']:g} °C" if row["in_degrees"] else f"{100 * row['high']:g}%"
 
 
-def _has_no_prediction(run: Run, side: str) -> pd.Series:
-    table, missing = run.tables["sensitivity"], run.tables["sensitivity"][f"missing_{side}"] > 0
-    # If most are penalised, so are the unchanged values, and there is nothing to set these apart from.
-    is_penalised = run.summary["output"].rpartition(" ")[2] == "error" and missing.mean() < 0.5
-    return table[f"change_{side}"].isna() | (missing & is_penalised)
-
-
 def reasons_apart(run: Run) -> pd.DataFrame:
     """For each parameter and side, why its change cannot be compared with the others. Empty if it can."""
-    broken = pd.DataFrame({side: _has_no_prediction(run, side) for side in SIDES})
-    changes = run.tables["sensitivity"][[f"change_{side}" for side in SIDES]].set_axis(SIDES, axis=1).mask(broken)
+    changes = run.tables["sensitivity"][[f"change_{side}" for side in SIDES]].set_axis(SIDES, axis=1)
     sizes = np.sort(changes.abs().to_numpy()[changes.abs() > 0])[::-1]
     few = sizes[: len(sizes) // 10 + 1]
     limit = few[:-1][few[:-1] > _DWARFING * few[1:]].min(initial=np.inf)
     off_scale = changes.map(lambda change: f"off the scale, by {rounded(change, 2)}" if abs(change) >= limit else "")
-    return off_scale.mask(broken, "no prediction")
+    return off_scale.mask(changes.isna(), "no prediction")
 
 
 def comparable_effects(run: Run) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..errors import CalibrationError, Doubt, in_words, not_converged
 from ..problem import Problem
+from ..problem.criteria import given_priors
 from ..problem.families import with_members
 from ..problem.open_ends import reaching
 from ..problem.parameters import Values
@@ -130,10 +131,6 @@ def first_values(problem: Problem, given: Given) -> dict[str, float]:
     return {p.name: min(max(values[p.name], p.lower), p.upper) for p in free}
 
 
-def start_of(problem: Problem, given: Given) -> tuple[dict[str, float], list[Doubt]]:
-    return first_values(problem, given), []
-
-
 def rivals_of(problem: Problem, first: Values, given: Given) -> list[dict[str, float]]:
     """Starting values at the other optima that a fit found."""
     rivals = given.tables.get("optima") if isinstance(given, Run) and given.command == "fit" else None
@@ -150,10 +147,9 @@ def criterion_behind(earlier: Given, problem: Problem) -> str | None:
     """The one by which to refit what that run estimated. None is the problem's own."""
     if not is_fitted(earlier) or problem.stochastic:
         return None
-    if earlier.command == "fit" or "criterion" in earlier.summary:
-        return earlier.summary.get("criterion", "error")
-    has_priors = any(p.free and p.prior for p in (*problem.space, *problem.likelihood.parameters))
-    return "posterior" if has_priors else "likelihood"
+    if "criterion" in earlier.summary:
+        return earlier.summary["criterion"]
+    return "posterior" if given_priors(problem) else "likelihood"
 
 
 def is_fitted(given: Given) -> TypeGuard[Run]:

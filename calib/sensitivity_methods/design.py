@@ -1,6 +1,5 @@
 """What a sensitivity method is given, and what it returns."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,23 +12,28 @@ from ..execution.evaluator import Evaluator, new_seed
 from ..problem.parameters import ParameterSpace, Values
 from ..write_up import WriteUp
 
-# From values and the seed of a random stream, to the outputs; which were missing (NaN) or penalised; how many more runs
-# of the model that took, and whether a refit was left unfinished; and then anything that was measured.
-Response = Callable[[Values, int], np.ndarray]
+# From values, the seed of a random stream and the values of whatever was refitted, to the outputs (NaN where one does
+# not exist), followed by anything that was measured.
+Response = Callable[[Values, int, np.ndarray], np.ndarray]
+# From a space and points of its unit cube, to the refitted values at each: (point, parameter).
+Refits = Callable[[ParameterSpace, np.ndarray, Evaluator], np.ndarray]
+
+
+def no_refits(space: ParameterSpace, points: np.ndarray, evaluator: Evaluator) -> np.ndarray:
+    return np.empty((len(points), 0))
 
 
 class Responses(NamedTuple):
     outputs: np.ndarray  # (output, point)
-    missing: np.ndarray
     measured: np.ndarray  # (point, number)
 
 
 class Design(NamedTuple):
     spaces: list[ParameterSpace]  # one per centre; their free parameters are those to vary
     response: Response
+    refits: Refits
     samples: int
     n_outputs: int
-    tally: Counter[str]  # of what refits have "spent", and of those "unfinished"
     draws: pd.DataFrame = pd.DataFrame()  # of a posterior, for a method that uses them as they are
     groups: Mapping[str, Any] = {}  # for such a method: columns of the draws, or places among what is measured
 
@@ -39,29 +43,32 @@ class Design(NamedTuple):
 
     def respond(
         self, space: ParameterSpace, points: np.ndarray, evaluator: Evaluator, rng: np.random.Generator
-    ) -> Responses:
-        """At points of the unit cube. They share a random stream."""
-        return self._split(evaluator.map(partial(_respond, self.response, space, new_seed(rng)), points))
+    ) -> np.ndarray:
+        """(output, point), at points of the unit cube. They share a random stream."""
+        rows = np.hstack([points, self.refits(space, points, evaluator)])
+        return evaluator.map(partial(_respond, self.response, space, new_seed(rng)), rows).T
+
+    def respond_in_blocks(self, blocks: np.ndarray, evaluator: Evaluator, rng: np.random.Generator) -> np.ndarray:
+        """The same, from (block, point, axis). The blocks are dealt out among the centres, and each stays whole."""
+        parts = zip(self.spaces, np.array_split(blocks, len(self.spaces)), strict=True)
+        return np.hstack([self.respond(space, np.vstack(list(part)), evaluator, rng) for space, part in parts])
 
     def at_draws(self, evaluator: Evaluator, rng: np.random.Generator) -> Responses:
         rows = np.column_stack([self.draws, [new_seed(rng) for _ in self.draws.index]])
-        return self._split(evaluator.map(partial(_at_draw, self.response, self.space.values(), list(self.draws)), rows))
-
-    def _split(self, rows: np.ndarray) -> Responses:
-        outputs, missing, costs, measured = np.split(rows, np.cumsum([self.n_outputs, self.n_outputs, 2]), axis=1)
-        self.tally.update(spent=int(costs[:, 0].sum()), unfinished=int(costs[:, 1].sum()))
-        return Responses(outputs.T, missing.T > 0, measured)
+        found = evaluator.map(partial(_at_draw, self.response, self.space.values(), list(self.draws)), rows)
+        return Responses(found[:, : self.n_outputs].T, found[:, self.n_outputs :])
 
     def ranges(self) -> pd.DataFrame:
         return pd.DataFrame({"name": self.space.names, "low": self.space.lower, "high": self.space.upper})
 
 
-def _respond(response: Response, space: ParameterSpace, stream: int, point: np.ndarray) -> np.ndarray:
-    return response(space.from_unit(point), stream)
+def _respond(response: Response, space: ParameterSpace, stream: int, row: np.ndarray) -> np.ndarray:
+    n_axes = len(space.names)
+    return response(space.from_unit(row[:n_axes]), stream, row[n_axes:])
 
 
 def _at_draw(response: Response, centre: Values, names: list[str], row: np.ndarray) -> np.ndarray:
-    return response({**centre, **dict(zip(names, row[:-1].tolist(), strict=True))}, int(row[-1]))
+    return response({**centre, **dict(zip(names, row[:-1].tolist(), strict=True))}, int(row[-1]), np.empty(0))
 
 
 class Result(NamedTuple):
@@ -85,5 +92,18 @@ class Analysis(NamedTuple):
 
 def flatness_doubts(outputs: np.ndarray) -> list[Doubt]:
     found = outputs[~np.isnan(outputs)]
-    text = "The output is the same in every sample, so every index is 0. Choose another output or wider ranges."
+    text = "The output is the same in every sample, so every index is 0. Choose another output, or vary something else."
     return [Doubt("no-effect", text)] if len(found) and np.ptp(found) == 0 else []
+
+
+def absence_doubts(outputs: np.ndarray) -> list[Doubt]:
+    """From the output at each centre or draw, with nothing changed."""
+    n_missing = np.isnan(outputs).sum()
+    if n_missing == len(outputs):
+        text = "The output does not exist even at the unchanged values. Choose one that does, or give other values."
+        return [Doubt("no-output", text, "fatal")]
+    text = (
+        f"In {n_missing:,} of {len(outputs):,} draws the output does not exist, so the result is only of the rest."
+        " Choose an output that exists in all of them, such as one at an earlier date."
+    )
+    return [Doubt("missing-in-draws", text)] if n_missing else []

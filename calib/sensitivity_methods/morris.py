@@ -22,11 +22,10 @@ def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> list
     start = rng.uniform(0, 1 - size) + np.maximum(-step, 0)
     turn = rng.random(shape).argsort(axis=1)
     points = start[:, None] + step[:, None] * (turn[:, None] < np.arange(shape[1] + 1)[:, None])
-    found = design.respond(design.space, points.reshape(-1, shape[1]), evaluator, rng)
-    return [_result(design, *own, turn, step) for own in zip(found.outputs, found.missing, strict=True)]
+    return [_result(design, outputs, turn, step) for outputs in design.respond_in_blocks(points, evaluator, rng)]
 
 
-def _result(design: Design, outputs: np.ndarray, missing: np.ndarray, turn: np.ndarray, step: np.ndarray) -> Result:
+def _result(design: Design, outputs: np.ndarray, turn: np.ndarray, step: np.ndarray) -> Result:
     effects = pd.DataFrame(np.take_along_axis(np.diff(outputs.reshape(len(turn), -1)), turn, axis=1) / step)
     table = design.ranges().assign(
         mu_star=effects.abs().mean(), mu_star_conf=1.96 * effects.abs().sem(), mu=effects.mean(), sigma=effects.std()
@@ -36,7 +35,7 @@ def _result(design: Design, outputs: np.ndarray, missing: np.ndarray, turn: np.n
         more = f"Try `samples={max(4 * design.samples, 100)}`."
         doubts.append(Doubt("few-samples", f"{design.samples} trajectories are too few to rank the parameters. {more}"))
     table = table.sort_values("mu_star", ascending=False, kind="stable", ignore_index=True)
-    return Result(table, missing.sum(), {}, doubts)
+    return Result(table, np.isnan(outputs).sum(), {}, doubts)
 
 
 def _written(record: Record) -> str:

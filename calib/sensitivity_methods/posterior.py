@@ -8,7 +8,7 @@ import pandas as pd
 from ..errors import Doubt
 from ..execution.evaluator import Evaluator
 from ..write_up import Record, WriteUp
-from .design import Analysis, Design, Responses, Result, flatness_doubts
+from .design import Analysis, Design, Responses, Result, absence_doubts, flatness_doubts
 from .explained import explained
 
 REPLICATES = 4  # of each measurement at each draw. They need no run of the model
@@ -16,31 +16,45 @@ _WIDEST_INTERVAL = 0.15
 
 
 def _results(
-    found: Responses, inputs: Mapping[str, np.ndarray], more: Callable[[pd.DataFrame, float], pd.DataFrame]
+    design: Design,
+    found: Responses,
+    inputs: Mapping[str, np.ndarray],
+    more: Callable[[pd.DataFrame, float], pd.DataFrame],
 ) -> list[Result]:
-    each, results = np.array([explained(found.outputs, own) for own in inputs.values()]), []
-    for index, (outputs, missing) in enumerate(zip(found.outputs, found.missing, strict=True)):
+    each = np.array([explained(found.outputs, values) for values in inputs.values()])
+    results = []
+    for index, outputs in enumerate(found.outputs):
         table = pd.DataFrame({"name": list(inputs), "share": each[:, 0, index], "share_conf": each[:, 1, index]})
-        known, doubts = pd.Series(outputs), flatness_doubts(outputs)
-        if not (widest := table["share_conf"].max()) <= _WIDEST_INTERVAL and known.count():
-            text = f"{known.count():,} draws leave the shares uncertain by up to ±{np.nan_to_num(widest, nan=1):.2f}."
-            doubts.append(Doubt("few-samples", f"{text} Try `samples={4 * len(outputs)}`, or a longer posterior."))
+        known = pd.Series(outputs).dropna()
+        doubts = absence_doubts(outputs) + flatness_doubts(outputs)
+        doubts += _width_doubts(design, len(known), table["share_conf"].max())
         table = more(table, known.std()).sort_values("share", ascending=False, kind="stable", ignore_index=True)
-        results.append(
-            Result(table, missing.sum(), {"draws": len(outputs), "baseline": known.median(), "sd": known.std()}, doubts)
-        )
+        summary = {"draws": len(outputs), "baseline": known.median(), "sd": known.std()}
+        results.append(Result(table, len(outputs) - len(known), summary, doubts))
     return results
 
 
+def _width_doubts(design: Design, n_known: int, widest: float) -> list[Doubt]:
+    if not n_known or widest <= _WIDEST_INTERVAL:
+        return []
+    text = f"{n_known:,} draws leave the shares uncertain by up to ±{np.nan_to_num(widest, nan=1):.2f}."
+    if len(design.draws) < design.samples:
+        return [
+            Doubt("few-draws", f"{text} The posterior has no more. Sample with a larger budget, and give that run.")
+        ]
+    more = f"Try `samples={4 * design.samples}`. If that is not enough, sample with a larger budget."
+    return [Doubt("few-samples", f"{text} {more}")]
+
+
 def _shares(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> list[Result]:
-    inputs = {name: design.draws[own].to_numpy()[:, None] for name, own in design.groups.items()}
-    return _results(design.at_draws(evaluator, rng), inputs, lambda table, sd: table)
+    inputs = {name: design.draws[columns].to_numpy()[:, None] for name, columns in design.groups.items()}
+    return _results(design, design.at_draws(evaluator, rng), inputs, lambda table, sd: table)
 
 
 def _worth(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> list[Result]:
     found = design.at_draws(evaluator, rng)
     measured = found.measured.reshape(len(design.draws), REPLICATES, -1)
-    return _results(found, {name: measured[:, :, own] for name, own in design.groups.items()}, _with_narrowing)
+    return _results(design, found, {name: measured[:, :, at] for name, at in design.groups.items()}, _with_narrowing)
 
 
 def _with_narrowing(table: pd.DataFrame, sd: float) -> pd.DataFrame:

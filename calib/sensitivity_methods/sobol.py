@@ -41,21 +41,23 @@ def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> list
 
     count, n_axes = _base_samples(design), len(design.space.names)
     points = sampler.sample(_unit_cube(n_axes), count, calc_second_order=False, seed=new_seed(rng))
-    found, seed = design.respond(design.space, points, evaluator, rng), new_seed(rng)
-    return [_result(design, *own, seed) for own in zip(found.outputs, found.missing, strict=True)]
+    found = design.respond_in_blocks(points.reshape(count, -1, n_axes), evaluator, rng)
+    seed = new_seed(rng)
+    return [_result(design, outputs, seed) for outputs in found]
 
 
-def _result(design: Design, outputs: np.ndarray, missing: np.ndarray, seed: int) -> Result:
+def _result(design: Design, outputs: np.ndarray, seed: int) -> Result:
     count, resamples = _base_samples(design), 500 if design.n_outputs < 10 else 100
     blocks = outputs.reshape(count, -1)
     indices = [_indices(blocks[:, [0, axis + 1, -1]], seed, resamples) for axis in range(len(design.space.names))]
     table, doubts = design.ranges().join(pd.DataFrame(indices, columns=_INDICES)), flatness_doubts(outputs)
     widest = table[["ST_conf", "S1_conf"]].to_numpy().max()
     if count < FEWEST_SAMPLES or not widest <= WIDEST_INTERVAL:
-        text = f"{count} base samples are too few: intervals reach ±{widest:.2f}."
+        cause = "some indices could not be estimated" if np.isnan(widest) else f"intervals reach ±{widest:.2f}"
+        text = f"{count} base samples are too few: {cause}."
         doubts.append(Doubt("few-samples", f"{text} Try `samples={max(4 * count, 1024)}`."))
     table = table.sort_values("ST", ascending=False, kind="stable", ignore_index=True)
-    return Result(table, missing.sum(), {"samples": count}, doubts)
+    return Result(table, np.isnan(outputs).sum(), {"samples": count}, doubts)
 
 
 def _written(record: Record) -> str:

@@ -87,7 +87,10 @@ def _of_one(run: Run) -> list[str]:
         return _shares(run)
     if summary["method"] == "oat":
         return ("kind" in table and table["kind"].notna().all() and _drivers(run)) or _one_at_a_time(run)
-    sentences, first = [f"The {summary['output']} depends most on {in_words(summary['strongest'][:3])}."], table.iloc[0]
+    if not summary["strongest"]:
+        return []
+    sentences = [f"The {summary['output']} depends most on {in_words(summary['strongest'][:3])}."]
+    first = table.iloc[0]
     if summary["method"] == "sobol":
         sentences.append(f"{first['name']} takes part in {first['ST']:.0%} (±{first['ST_conf']:.0%}) of its variance.")
     return sentences
@@ -113,9 +116,21 @@ def _of_several(run: Run) -> list[str]:
 
 def sensitivity_findings(run: Run) -> list[str]:
     summary = summary_of(run, summaries.SensitivitySummary)
+    if run.tables["sensitivity"][strength_of(run)].isna().all():
+        return [f"No effect on the {summary['output']} could be measured."]
     sentences = (_of_several(run) if has_several(run) else []) + _of_one(leading_part(run))
-    if refitted := refitted_in(run):
-        sentences.append(f"At each step, the fit of {refitted} was made again.")
-    elif summary.get("fit_held") and all(own.code != "fit-held" for own in run.doubts):
-        sentences.append("Constants were varied with the fit held. To fit again at each step, use the option refit.")
-    return sentences
+    return sentences + _about_the_fit(run)
+
+
+def _about_the_fit(run: Run) -> list[str]:
+    summary = summary_of(run, summaries.SensitivitySummary)
+    refitted = refitted_in(run)
+    if summary["refit_for_constants"]:
+        return ["Whenever a constant changed, the fit was made again."]
+    if refitted:
+        return [f"At each step, the fit of {refitted} was made again."]
+    if summary["fit_held"]:
+        return ["Constants were varied with all else held, and nothing was fitted again."]
+    if "driver" in run.tables["sensitivity"]:
+        return ["The parameters were held, so this is what would have happened under other drivers."]
+    return []

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support import json_of, refusal, replace_in, succeeds
 
-from sandeel.calib import open_run, sample, sensitivity, simulate
+from sandeel.calib import CalibrationError, open_run, sample, sensitivity, simulate
 from sandeel.experiments import init_study, load_study
 
 
@@ -108,6 +108,11 @@ def test_a_warmer_month_for_a_perch_with_p_refitted(tmp_path):
     warmer = load_study(folder, temperature=edited(water, water["date"].dt.month == 7, "temp", lambda own: own + 1))
     table = effects(load_study(folder), "error", refit="p")
     assert table.loc["temperature in July", "output_high"] == pytest.approx(value_of(warmer, "consumption_g"))
+    with pytest.raises(CalibrationError, match=r"`refit=fitted`.*`refit=none`"):
+        effects(load_study(folder), "error")
+    more_respiration = effects(load_study(folder), "error", drivers=None).loc["RA"]
+    assert more_respiration["change_high"] > 0, "an exact fit is made again unasked, so the fish must eat more"
+    assert effects(load_study(folder), "error", drivers=None, refit="none").loc["RA", "change_high"] < 0
     richer = load_study(folder, prey_energy=1.1 * pd.read_csv(folder / "prey_energy.csv"))
     assert table.loc["prey_energy throughout", "output_high"] == pytest.approx(value_of(richer, "consumption_g"))
 

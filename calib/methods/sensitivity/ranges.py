@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import CalibrationError, check_choice
-from ...execution.start_values import Given, is_posterior
+from ...errors import CalibrationError, check_choice, in_words
 from ...problem import Problem
 from ...problem.families import Family
 from ...problem.parameters import Parameter, ParameterSpace, Values
 
 DEFAULT_SPAN = 0.1
 SWEEPING = ("all", "fitted", "searched")  # the words that take in fitted parameters without naming them
+HOW_TO_GIVE_ROOM = "A share of 0 is no step, so give each a lower and an upper bound, and mark it as fixed."
 
 
 def usual_groups(problem: Problem) -> dict[str, list[str]]:
@@ -39,27 +39,39 @@ def chosen(problem: Problem, words: Sequence[str]) -> list[str]:
 
 
 def ranges(
-    problem: Problem, names: list[str], centre: Values, at: Given, span: float | None, more: Sequence[Parameter]
+    problem: Problem, names: Sequence[str], centre: Values, span: float | None, more: Sequence[Parameter]
 ) -> ParameterSpace:
     """Every parameter at `centre`, with just `names` and any `more` free, between the ends of their ranges."""
     parameters = []
     for p in problem.space:
-        value, log = centre[p.name], False
-        if p.name not in names:
-            low = high = value
-        elif span is None and is_posterior(at) and p.name in at.tables["draws"]:
-            (low, high), log = at.tables["draws"][p.name].quantile([0.025, 0.975]), p.log
-        elif span is None and p.free:
-            low, high, log = p.lower, p.upper, p.log
-        else:
-            # A share of 0 is no step at all, so there it is a share of the range.
-            step = (span or DEFAULT_SPAN) * (abs(value) or (p.upper - p.lower if p.free else 0))
-            low, high = max(value - step, min(p.lower, value)), min(value + step, max(p.upper, value))
-        parameters.append(Parameter(p.name, min(max(value, low), high), low, high, log=log))
+        value = centre[p.name]
+        low, high = _ends(p, value, span) if p.name in names else (value, value)
+        is_log = p.log and p.free and span is None and p.name in names
+        parameters.append(Parameter(p.name, min(max(value, low), high), low, high, log=is_log))
     space = ParameterSpace([*parameters, *more])
     if not space.names:
         raise CalibrationError("No parameter can vary. Name some, or give them bounds or a value other than 0.")
     return space
+
+
+def _ends(p: Parameter, value: float, span: float | None) -> tuple[float, float]:
+    if span is None and p.free:
+        return p.lower, p.upper
+    # A share of 0 is no step at all, so there it is a share of the range.
+    width = p.upper - p.lower
+    step = (span or DEFAULT_SPAN) * (abs(value) or (width if np.isfinite(width) else 0))
+    return max(value - step, min(p.lower, value)), min(value + step, max(p.upper, value))
+
+
+def without_room(
+    problem: Problem, names: Sequence[str], centre: Values, span: float | None, words: Sequence[str]
+) -> list[str]:
+    """Those of `names` that cannot move. It is a mistake if the user's `words` ask for one by name."""
+    cramped = [name for name in names if np.ptp(_ends(problem.space[name], centre[name], span)) == 0]
+    named = [name for name in cramped if name in words]
+    if named:
+        raise CalibrationError(f"There is no room to vary {in_words(named)}. {HOW_TO_GIVE_ROOM}")
+    return cramped
 
 
 class Populations(NamedTuple):

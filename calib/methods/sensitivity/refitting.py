@@ -1,93 +1,98 @@
-"""Fitting some parameters again, at each step of an analysis."""
+"""Fitting some parameters again, after a change in the others or in the drivers."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import CalibrationError, in_words
+from ...errors import CalibrationError
 from ...execution.checkpoint import Step
 from ...execution.evaluator import Evaluator
 from ...optimisers.auto import refit
 from ...optimisers.grouped import descend_by_groups
-from ...optimisers.landscape import Landscape
+from ...optimisers.landscape import Landscape, Score
 from ...optimisers.least_squares import refit_cost
 from ...optimisers.search import best_of, ranking
 from ...problem import Problem
-from ...problem.criteria import check_estimable, criterion_of, exact_of
+from ...problem.criteria import Error, criterion_of, exact_of
 from ...problem.open_ends import reaching
 from ...problem.parameters import Values
-from .ranges import SWEEPING, chosen
 
 _PATIENCE = 3  # times the usual cost of a descent
 
 
 class Refitted(NamedTuple):
-    values: dict[str, float]  # empty if nothing fits
-    spent: int = 0
+    values: dict[str, float]  # of the refitted parameters. Empty if nothing fits
+    spent: int = 1  # runs of the model
     is_unfinished: bool = False
-
-
-def to_refit(problem: Problem, words: Sequence[str], varied: Sequence[str]) -> list[str]:
-    """A random parameter brings its groups and their spread. A word for many leaves out what is `varied`."""
-    if not (words := [word for word in words if word != "none"]):
-        return []
-    check_estimable(problem)
-    exact = exact_of(problem)
-    names = chosen(problem, [word for word in words if word not in SWEEPING])
-    if clash := [name for name in names if name in varied and name in words]:
-        raise CalibrationError(f"{in_words(clash)} cannot be both varied and refitted. Choose one.")
-    if set(words) & set(SWEEPING):
-        names += exact.names if exact else chosen(problem, [word for word in words if word in SWEEPING])
-    names += [name for own in problem.families if own.random and own.name in names for name in (own.sd, *own.names)]
-    if not (free := [name for name in dict.fromkeys(names) if problem.space[name].free and name not in varied]):
-        raise CalibrationError(f"There is nothing to refit in {in_words(words)}. Name a fitted parameter.")
-    if held := [word for word in words if word in problem.space and word not in free]:
-        raise CalibrationError(f"{in_words(held)} is held, so it cannot be refitted. Give it bounds.")
-    return free
+    score: Score | None = None  # None for an exact fit
 
 
 class Refitter:
-    """Each refit is one local search, from the better of the given values and the first refit's."""
+    """Each refit is one local search, from where the first one ended."""
 
     def __init__(self, problem: Problem, names: Sequence[str], centre: Values, criterion: str | None) -> None:
-        self._names, self._centre, self._start = names, centre, dict(centre)
-        self._space = problem.space.replacing(reaching(problem.space[name], [centre[name]]) for name in names)
-        self.is_exact = bool((exact := exact_of(problem)) and set(names) <= set(exact.names))
-        self.aim = criterion_of(self._narrowed(problem, centre), criterion)
-        landscape = Landscape(self.aim)
+        self.names = names
+        self.space = problem.space.replacing(reaching(problem.space[name], [centre[name]]) for name in names)
+        self.first = Refitted({name: centre[name] for name in names})
+        self._centre = centre
+        exact = exact_of(problem)
+        self._is_exact = exact is not None and set(names) <= set(exact.names)
+        # Under a user's own drivers an exact problem loses its solver, and is searched.
+        narrowed = self._narrowed(problem, centre)
+        self._aim = Error(narrowed) if self._is_exact else criterion_of(narrowed, criterion)
+        landscape = Landscape(self._aim)
         self._quota = _PATIENCE * refit_cost(landscape)
-        self._has_groups = bool(landscape.members.names) and not self.is_exact
+        self._has_groups = bool(landscape.members.names) and not self._is_exact
         self.first_cost = 2 * self._quota if self._has_groups else 1
 
     def _narrowed(self, problem: Problem, values: Values) -> Problem:
-        held = {name: value for name, value in values.items() if name not in self._names}
-        return problem.changed(space=self._space.fixing(held))
+        held = {name: value for name, value in values.items() if name not in self.names}
+        return problem.changed(space=self.space.fixing(held))
 
-    def begin(self, problem: Problem, evaluator: Evaluator) -> Refitted:
+    def _taken_from(self, values: Values) -> dict[str, float]:
+        return {name: values[name] for name in self.names}
+
+    def begin(self, problem: Problem, evaluator: Evaluator) -> None:
+        """Makes the `first` refit, with nothing changed. The evaluator counts all but `first.spent - 1` of its runs."""
         if self._has_groups:
             with evaluator.limited_to(self.first_cost - 1):
-                landscape, found = descend_by_groups(self.aim, [self._centre], self._centre, evaluator)
-            self.aim, first = landscape.criterion, Refitted(evaluator.once(landscape.evaluate, best_of(found).point)[0])
+                landscape, found = descend_by_groups(self._aim, [self._centre], self._centre, evaluator)
+            self._aim = landscape.criterion
+            best = best_of(found)
+            self.first = Refitted(self._taken_from(evaluator.once(landscape.evaluate, best.point)[0]), score=best.score)
         else:
-            first = evaluator.once(self, problem, self._centre)
-        self._start |= first.values
-        return first
+            self.first = evaluator.once(self, problem, self._centre)
+        if not self.first.values:
+            raise CalibrationError("Nothing fits even at the given values. Fit first, and give that run.")
 
     def __call__(self, problem: Problem, values: Values) -> Refitted:
-        if self.is_exact and (exact := exact_of(problem)):
-            solved = exact(values, problem.observations["observed"].to_numpy(float), problem.space)
-            found = {name: solved[name] for name in self._names}
-            return Refitted({} if np.isnan(list(found.values())).any() else {**values, **found})
-        landscape = Landscape(self.aim.on(self._narrowed(problem, values)))
-        warm = {name: self._start[name] for name in self._names}
-        starts = np.array([landscape.point_of(own) for own in (values, {**values, **warm})])
+        start = {**values, **self.first.values}
+        exact = exact_of(problem)
+        if self._is_exact and exact:
+            solved = self._taken_from(exact(start, problem.observations["observed"].to_numpy(float), problem.space))
+            return Refitted({} if np.isnan(list(solved.values())).any() else solved)
+        landscape = Landscape(self._aim.on(self._narrowed(problem, start)))
+        point = landscape.point_of(start)
+        can_compare = self.first.score is not None and not self._has_groups
+        # Where the observations cannot see the change, a search would only add noise to its effect.
+        if can_compare and np.allclose(landscape.score(point), self.first.score, rtol=1e-12, atol=0):
+            return self.first._replace(spent=1)
+        found = self._searched(landscape, point)
+        return found._replace(spent=found.spent + can_compare)
+
+    def _searched(self, landscape: Landscape, start: np.ndarray) -> Refitted:
         # A model with noise of its own has a rough error, on which a descent may never leave its start.
-        search, step = refit(landscape, starts, self._quota, 0 if problem.stochastic else None), Step({}, 0, False)
+        is_noisy = landscape.problem.stochastic
+        search = refit(landscape, start[None], self._quota, 0 if is_noisy else None)
+        step = Step({}, 0, False)
         while not step.done:
             step = search.advance(step, lambda: False)
         scores = step.state.get("scores", np.empty(0))
         if not len(scores):
-            return Refitted({}, step.spent, True)
-        is_finished = (step.state["ended"] or problem.stochastic) and not scores[ranking(scores)[0], 0]
-        return Refitted(landscape.evaluate(step.state["best"])[0], step.spent + 1, not is_finished)
+            return Refitted({}, step.spent)
+        score = Score(*scores[ranking(scores)[0]])
+        if self.first.score is not None and score.missing > self.first.score.missing:
+            return Refitted({}, step.spent)  # the penalty for those observations would have chosen the values
+        values = self._taken_from(landscape.evaluate(step.state["best"])[0])
+        return Refitted(values, step.spent + 1, not (step.state["ended"] or is_noisy), score)

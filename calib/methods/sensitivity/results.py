@@ -30,20 +30,23 @@ class Setting(NamedTuple):
 
 
 class _Error:
+    """The error, or one quantity's part of it. It is NaN where the objective would hold a penalty."""
+
     calls = 0
 
     def __init__(self, problem: Problem, quantity: str, compress: bool) -> None:
-        self._rows = (problem.observations["quantity"] == quantity).to_numpy() | (quantity == "error")
-        self._compress, label = compress, "error" if quantity == "error" else f"{quantity} error"
+        is_chosen = (problem.observations["quantity"] == quantity).to_numpy() | (quantity == "error")
+        self.rows = is_chosen & (problem.objective.weight > 0)
+        self._compress = compress
+        label = "error" if quantity == "error" else f"{quantity} error"
         self.name = f"log10(1 + {label})" if compress else label
         self.keys = pd.DataFrame({"result": [self.name]})
 
-    def __call__(self, setting: Setting, values: Values, stream: int) -> tuple[np.ndarray, np.ndarray]:
-        prediction, objective = setting.problem.prediction(values, stream), setting.problem.objective
-        error = np.sum(objective.residuals(prediction)[self._rows] ** 2)
+    def __call__(self, setting: Setting, values: Values, stream: int) -> np.ndarray:
+        residuals, missing = setting.problem.objective.outcome(setting.problem.prediction(values, stream))
+        error = np.nan if missing[self.rows].any() else np.sum(residuals[self.rows] ** 2)
         # Over wide ranges an error spans many orders of magnitude, and a few samples would hold all its variance.
-        is_whole = np.isfinite(prediction.values[objective.weight > 0]).all()
-        return np.array([np.log10(1 + error) if self._compress else error]), np.array([not is_whole])
+        return np.array([np.log10(1 + error) if self._compress else error])
 
 
 class _Function:
@@ -84,10 +87,10 @@ class _Function:
             )
         return np.resize(numbers, len(self.keys))
 
-    def __call__(self, setting: Setting, values: Values, stream: int) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, setting: Setting, values: Values, stream: int) -> np.ndarray:
         nothing = partial(np.full, len(self.keys), np.nan)
         numbers = setting.problem.call(self._bound(setting), values, stream, read=self._read, instead=nothing)
-        return np.where(np.isfinite(numbers), numbers, np.nan), ~np.isfinite(numbers)
+        return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def _predictions(values: Values, *rng: np.random.Generator, problem: Problem) -> np.ndarray:
@@ -140,6 +143,8 @@ class Results:
         problem, self._parts = setting.problem, list[_Error | _Function]()
         each = asked.items() if isinstance(asked, Mapping) else (("", own) for own in _as_list(asked))
         for name, own in each:
+            if own == problem.error:
+                own = "error"
             if isinstance(own, str):
                 check_choice("output", own, ["error", *problem.objective.quantities, *centre])
             if own == "error" and problem.structure.answer and exact_of(problem):
@@ -158,11 +163,21 @@ class Results:
         if self.keys.duplicated().any():
             raise CalibrationError("Two outputs have the same name. Give them in a dict, each under its own.")
         self.name, self.calls = in_words(own.name for own in self._parts), sum(own.calls for own in self._parts)
-        self.is_error = all(isinstance(own, _Error) for own in self._parts)
+        self.has_error = any(isinstance(part, _Error) for part in self._parts)
+
+    def leave_out_unpredicted(self, problem: Problem, centre: Values) -> int:
+        """Keeps each error to the observations that have a prediction at the centre. Gives how many have none."""
+        missing = problem.objective.outcome(problem.prediction(centre))[1]
+        left_out = np.zeros(len(missing), bool)
+        for part in self._parts:
+            if isinstance(part, _Error) and not missing[part.rows].all():
+                left_out |= part.rows & missing
+                part.rows = part.rows & ~missing
+        return int(left_out.sum())
 
     def __call__(self, setting: Setting, values: Values, stream: int) -> np.ndarray:
-        """The numbers, and then which of them are missing (NaN) or penalised."""
-        return np.hstack([own(setting, values, stream) for own in self._parts]).ravel()
+        """NaN for those that do not exist."""
+        return np.concatenate([part(setting, values, stream) for part in self._parts])
 
 
 def _as_list(asked: One | Sequence[One]) -> list[One]:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support import doubts_in
 
 from sandeel.calib import CalibrationError, Parameter, Problem, sensitivity
 
@@ -43,7 +44,7 @@ def test_the_error_is_the_default_output():
 def test_missing_outputs_are_counted_and_warned_of(method):
     run = sensitivity(CUBE, method=method, output=lambda p: p["y"] if p["x"] > 0 else np.nan)
     assert run.summary["n_missing"] == pytest.approx(run.summary["evaluations"] / 2, rel=0.2)
-    assert any("missing or penalised" in warning for warning in run.warnings)
+    assert "so the result is only of the rest" in doubts_in(run)["output-missing"]
 
 
 @pytest.mark.parametrize("method", ["morris", "sobol"])

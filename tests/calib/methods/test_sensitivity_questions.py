@@ -63,17 +63,10 @@ def test_refits_start_warm_and_are_counted_whatever_the_number_of_jobs():
     calls.clear()
     run = sensitivity(problem, refit="rate", at=fitted)
     assert 0.01 < np.ptp(calls) < 0.1, "the rate moves, but never far from the fit"
-    assert run.summary["evaluations"] == len(calls) + 1
+    assert run.summary["evaluations"] == len(calls)
     pd.testing.assert_frame_equal(
         run.tables["sensitivity"], sensitivity(problem, refit="rate", at=fitted, jobs=2).tables["sensitivity"]
     )
-
-
-def test_a_held_fit_is_pointed_out(curve):
-    ask = partial(sensitivity, curve, output=at_four, at=fit(curve, progress=False))
-    assert "`refit=fitted`" in ask(parameters="bend").warnings[0]
-    assert ask(parameters="bend", refit="none").warnings == ask(parameters="slope").warnings == ask().warnings == []
-    assert "the option refit" in findings(ask())[-1]
 
 
 @pytest.mark.slow

@@ -1,0 +1,110 @@
+"""From a point of a design to the values that the model is run at, and on to the outputs."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...execution.evaluator import Evaluator
+from ...problem.parameters import ParameterSpace, Values
+from .candidates import Measurer
+from .ranges import Populations
+from .refitting import Refitter
+from .results import Results, Setting
+from .windows import DriverChanges
+
+Cause = tuple[float, ...]  # the values of all that is not refitted, which together decide a refit
+
+
+@dataclass(frozen=True)
+class Stepper:
+    space: ParameterSpace  # the model's
+    populations: Populations
+    changes: DriverChanges
+
+    def __call__(self, given: Values) -> tuple[Setting, dict[str, float]]:
+        """The problem under any changed drivers, and the values with the random groups in their places."""
+        return self.changes.split(self.populations.placed(given))
+
+    def of_model(self, values: Values) -> dict[str, float]:
+        return {p.name: values[p.name] for p in self.space}
+
+
+@dataclass(frozen=True)
+class Responder:
+    """A design's `response`."""
+
+    stepper: Stepper
+    refitted: Sequence[str]
+    results: Results
+    measurer: Measurer | None
+
+    def __call__(self, given: Values, stream: int, fitted: np.ndarray) -> np.ndarray:
+        if np.isnan(fitted).any():
+            return np.full(len(self.results.keys), np.nan)
+        setting, values = self.stepper(given)
+        values |= zip(self.refitted, fitted.tolist(), strict=True)
+        outputs = self.results(setting, self.stepper.of_model(values), stream)
+        return np.append(outputs, self.measurer(values, stream)) if self.measurer else outputs
+
+
+class Refits:
+    """A design's `refits`. Each different change is refitted once, however many points or draws share it.
+
+    Around a posterior's draws, each draw moves as far as the best fit does, and so the draws keep their spread.
+    """
+
+    def __init__(self, refitter: Refitter, stepper: Stepper, around_draws: bool) -> None:
+        self.tally = Counter[str]()  # runs of the model that are "uncounted", and refits "unfinished"
+        self._refitter = refitter
+        self._stepper = stepper
+        self._around_draws = around_draws
+        self._known: dict[Cause, np.ndarray] = {}
+
+    def __call__(self, space: ParameterSpace, points: np.ndarray, evaluator: Evaluator) -> np.ndarray:
+        refitted = self._refitter.names
+        others = [p.name for p in space if p.name not in refitted]
+        steps = [space.from_unit(point) for point in (space.to_unit(), *points)]
+        unchanged, *causes = [tuple(step[name] for name in others) for step in steps]
+        at_centre, *as_given = [self._refitted_in(step) for step in steps]
+        wanted = [cause for cause in causes if cause != unchanged]
+        self._learn([unchanged, *wanted] if self._around_draws else wanted, others, evaluator)
+        rows = []
+        for cause, given in zip(causes, as_given, strict=True):
+            if cause == unchanged:
+                rows.append(given)
+            elif self._around_draws:
+                rows.append(self._moved(at_centre, self._known[unchanged], self._known[cause]))
+            else:
+                rows.append(self._known[cause])
+        return np.array(rows)
+
+    def _refitted_in(self, step: Values) -> np.ndarray:
+        values = self._stepper.populations.placed(step)
+        return np.array([values[name] for name in self._refitter.names])
+
+    def _learn(self, causes: Sequence[Cause], names: list[str], evaluator: Evaluator) -> None:
+        new = [cause for cause in dict.fromkeys(causes) if cause not in self._known]
+        if not new:
+            return
+        evaluator.stage = "(refits)"
+        rows = evaluator.map(partial(_refit, self._refitter, self._stepper, names), np.array(new))
+        evaluator.stage = ""
+        self._known |= zip(new, rows[:, :-2], strict=True)
+        self.tally.update(uncounted=int(rows[:, -2].sum()) - len(new), unfinished=int(rows[:, -1].sum()))
+
+    def _moved(self, draw: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """On the scale on which each is searched, and within its bounds."""
+        parameters = [self._refitter.space[name] for name in self._refitter.names]
+        with np.errstate(all="ignore"):
+            moved = np.where([p.log for p in parameters], draw * after / before, draw + after - before)
+        return np.clip(moved, [p.lower for p in parameters], [p.upper for p in parameters])
+
+
+def _refit(refitter: Refitter, stepper: Stepper, names: list[str], cause: np.ndarray) -> np.ndarray:
+    """The refitted values, then how many runs that took, and whether it was left unfinished."""
+    setting, values = stepper(refitter.first.values | dict(zip(names, cause.tolist(), strict=True)))
+    found = refitter(setting.problem, stepper.of_model(values))
+    return np.array([*(found.values.get(name, np.nan) for name in refitter.names), found.spent, found.is_unfinished])
