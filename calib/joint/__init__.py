@@ -28,7 +28,7 @@ def joint(problems: Mapping[str, Problem], separate: Iterable[str] = (), same: I
         problems: By a short name, each a `Problem` of your own or `study.problem()`.
         separate: Parameters of which each is to have its own, or "all". For a parameter that has a `by`, name that
             column instead if the population is shared, but the same label means another group in each.
-        same: Columns, such as "fish", in which the same label means the same group in each. A label that two of the
+        same: Columns, such as "tank", in which the same label means the same group in each. A label that two of the
             problems use must be settled here or in `separate`, unless it is a calendar year or a date.
 
     Returns:

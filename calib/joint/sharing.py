@@ -56,7 +56,7 @@ def shared_parameters(problems: Mapping[str, Problem], separate: Sequence[str], 
 def _check_labels(
     problems: Mapping[str, Problem], versions: Mapping[str, Mapping[str, Parameter]], same: Sequence[str]
 ) -> None:
-    """Fish 1 of two studies may be one fish or two. `versions` has, by joint name, each problem's parameter."""
+    """Tank 1 of two studies may be one tank or two. `versions` has, by joint name, each problem's parameter."""
     columns = {name: family.by for problem in problems.values() for family in problem.families for name in family.names}
     unsettled: dict[str, dict[str, list[str]]] = {}  # by column or family: the problems that use each label
     for each in versions.values():
@@ -64,7 +64,7 @@ def _check_labels(
         if len(each) < 2 or p.label is None or p.family == GROUP_SD or not any(other.free for other in each.values()):
             continue
         key = columns.get(p.name, p.family)
-        is_about_time = p.name not in columns or any(word in key.casefold() for word in ("year", "date", "cohort"))
+        is_about_time = p.name not in columns or any(word in key.casefold() for word in ("year", "date"))
         if not (is_about_time and _YEAR_OR_DATE.fullmatch(p.label)) and not {key, p.family} & set(same):
             unsettled.setdefault(key, {})[p.label] = list(each)
     questions = [
