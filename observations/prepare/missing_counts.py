@@ -53,7 +53,7 @@ def _kinds_of(name: str, sizes: Sizes) -> list[_Kind]:
 
 
 def _from_other_samples(known: pd.DataFrame, dates: pd.DatetimeIndex) -> np.ndarray:
-    """Along a straight line across a short gap, and otherwise the mean of that month in the years that have it."""
+    """Along a straight line near a sample that has it, and otherwise that month's mean over the years."""
     daily = known.groupby(level=0).mean()
     monthly = daily.groupby(daily.index.month).mean()
     known_days = (daily.index - daily.index[0]).days.to_numpy()
@@ -61,7 +61,7 @@ def _from_other_samples(known: pd.DataFrame, dates: pd.DatetimeIndex) -> np.ndar
     ends = np.concatenate([[-np.inf], known_days, [np.inf]])
     before = ends[np.searchsorted(known_days, days, side="right")]
     after = ends[np.searchsorted(known_days, days, side="left") + 1]
-    is_short = after - before <= LONG_GAP_DAYS
+    is_short = np.minimum(days - before, after - days) <= LONG_GAP_DAYS / 2
     groups = []
     for group in daily:
         line = np.interp(days, known_days, daily[group])

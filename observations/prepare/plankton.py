@@ -59,6 +59,8 @@ def prepare_plankton(
         days = listed(counts.index[uncounted].strftime("%Y-%m-%d"))
         findings.notes.append(f"{grid.name}: left out samples with no copepod counts: {days}.")
     counts = counts[~uncounted]
+    if len(never := counts.columns[counts.isna().all()]):
+        findings.notes.append(f"{grid.name}: these were never counted, and so give no food: {listed(never)}.")
     per_animal = pd.DataFrame([sizes.energy(name) for name in counts])
     wanted_prey = parsed(layout.prey or _USUAL_PREY).taxon
     is_prey = np.array([sizes.is_of(name, wanted_prey) for name in counts])

@@ -96,14 +96,22 @@ def _duplicates(fish: pd.DataFrame) -> pd.Series:
     repeats = fish.duplicated()
     if not repeats.any():
         return repeats
-    distinct = fish[~repeats]
+    copies = fish.groupby(list(fish.columns), dropna=False)["count"]
+    n_copies = copies.transform("size")
+    by_survey = (n_copies % 2 == 0).groupby([fish[key] for key in _SURVEY])
+    is_doubled = by_survey.transform("all") & (by_survey.transform("size") >= 8)
+    is_second_half = copies.cumcount() >= n_copies / 2 if is_doubled.any() else False
+    return (is_doubled & is_second_half) | (~is_doubled & repeats & _is_tally(fish, repeats))
+
+
+def _is_tally(fish: pd.DataFrame, repeats: pd.Series) -> pd.Series | bool:
+    """Whether a row counts all of its survey's fish of that age and size."""
+    if fish["count"].nunique() == 1:
+        return False
+    has_hauls = fish[~repeats].duplicated([*_SURVEY, "age", "length_cm", "weight_g"]).any()
+    if has_hauls:
+        return False
     # Weighed fish may be listed singly beside a tally of the rest.
     is_weighed = fish["weight_g"].notna()
     has_counts = fish["count"].groupby([fish["date"], fish["gear"], is_weighed]).transform("nunique") > 1
-    has_hauls = distinct.duplicated([*_SURVEY, "age", "length_cm", "weight_g"]).any()
-    is_tally = has_counts & (fish["count"] % 1 == 0) & (not has_hauls)
-    copies = fish.groupby(list(fish.columns), dropna=False)["count"]
-    by_survey = (copies.transform("size") % 2 == 0).groupby([fish[key] for key in _SURVEY])
-    is_doubled = by_survey.transform("all") & (by_survey.transform("size") >= 8)
-    is_second_half = copies.cumcount() >= copies.transform("size") / 2
-    return (is_doubled & is_second_half) | (~is_doubled & is_tally & repeats)
+    return has_counts & (fish["count"] % 1 == 0)

@@ -89,6 +89,9 @@ def warming(run: Run) -> Figure:
             ax.barh(np.arange(len(rows)) + shift, rows[column], 0.4, xerr=whiskers(rows, column), label=case)
         ax.axvline(0, color=GREY, linewidth=0.8)
         ax.set_xlabel(f"Change in {'final weight' if what == 'weight' else what} (%)")
+        for place, is_lacking in enumerate(rows[column].isna()):
+            if is_lacking:
+                ax.text(0.5, place + 0.2, "no result", transform=ax.get_yaxis_transform(), ha="center", va="center")
     axes[0].set(yticks=range(len(names)), yticklabels=[str(name)[:36] for name in names], ylim=(len(names) - 0.5, -0.5))
     shared_legend(figure, axes)
     return figure
@@ -125,8 +128,8 @@ def _totals(table: pd.DataFrame) -> list[str]:
     if len(table) > 1:
         known = table.dropna(subset="consumption_g")
         runs, eaten, p = counted(len(known), "run"), _span(known["consumption_g"]), _span(known["p"])
-        lacking = [f"There is no result for {len(table) - len(known):,} more."] if len(known) < len(table) else []
-        return [f"In {runs}, one fish eats {eaten} g, at a p of {p}.", *lacking]
+        lacking = f" There is no result for {len(table) - len(known):,} more." if len(known) < len(table) else ""
+        return [f"In {runs}, one fish eats {eaten} g, at a p of {p}.{lacking}"]
     eaten, p, weight, together = (
         cell_with_interval(table.iloc[0], key)
         for key in ("consumption_g", "p", "final_weight_g", "population_consumption_g")

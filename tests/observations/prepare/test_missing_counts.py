@@ -37,3 +37,8 @@ def test_blanks_in_a_table_with_no_zeros_are_asked_about():
     np.testing.assert_allclose(energy(counts, blank_counts="unknown"), energy(counts | {"Calanus C5": 100}))
     zeros = counts | {"Calanus C5": np.where(IS_BLANK, 0, 100)}
     np.testing.assert_allclose(energy(counts, blank_counts="zero"), energy(zeros))
+
+
+def test_one_at_the_start_is_taken_from_the_next_sample():
+    counts = {"Calanus C5": [np.nan, 10, *[90] * 38], "Acartia C6": 0}
+    np.testing.assert_allclose(energy(counts), energy(counts | {"Calanus C5": [10, 10, *[90] * 38]}))
