@@ -16,7 +16,7 @@ from ...calib.problem.parameters import Values
 from ...calib.problem.parts import Part, rows_of
 
 # A sample of one fish, or of equal lengths, is measured against this variance (mm²).
-_LEAST_VARIANCE = 0.01
+LEAST_VARIANCE = 0.01
 
 
 class SampleDeviance(Objective):
@@ -33,7 +33,7 @@ class SampleDeviance(Objective):
 
     def misfit(self, prediction: Prediction) -> np.ndarray:
         mean, sd = prediction.values.reshape(2, -1)
-        own = np.maximum(self.variance, _LEAST_VARIANCE)
+        own = np.maximum(self.variance, LEAST_VARIANCE)
         excess = np.log(sd**2 / own) + self.variance / sd**2 - self.variance / own
         width = np.copysign(np.sqrt(self.count * np.maximum(excess, 0)), sd**2 - own)
         return np.concatenate([np.sqrt(self.count) * (mean - self.mean) / sd, width])
@@ -76,7 +76,7 @@ class SampleErrors(ResidualErrors):
         samples, (mean, sd) = self._samples, predicted.reshape(2, -1)
         error, freedom = (
             sd / np.sqrt(samples.count),
-            np.where(samples.variance > _LEAST_VARIANCE, samples.count - 1, np.nan),
+            np.where(samples.variance > LEAST_VARIANCE, samples.count - 1, np.nan),
         )
         squares = samples.count * samples.variance / sd**2
         widths = normal_scores(chdtr(freedom, squares), chdtrc(freedom, squares))

@@ -20,8 +20,9 @@ from ..study.folder import StudyFolder
 from ..study.groups import Grouping, as_families
 from ..study.holdout import HoldOut
 from ..study.parameters import configured
-from ..study.settings import FILE, Settings, validated
+from ..study.settings import FILE, Section, Settings, validated
 from .age_zero import of_age_zero, sign_of_older_fish
+from .haul_errors import haul_likelihood, haul_parameters
 from .inputs import SpeciesSettings, read_seabirds
 from .likelihood import sample_likelihood
 from .outputs import Seasons
@@ -38,10 +39,15 @@ _LENGTHS = (
 )
 
 
+class GrowthLikelihoodSettings(Section):
+    haul_effect: bool = False
+
+
 class GrowthSettings(Settings):
     availability_ends_at: Literal["asymptote", "growth"] = "asymptote"
     age_0_up_to_mm: list[tuple[PositiveFloat, PositiveFloat]] | None = None
     all_age_0: bool = False
+    likelihood: GrowthLikelihoodSettings = GrowthLikelihoodSettings()
     lengths: Layout = Layout()
     seabirds: Layout = Layout()
     covariates: Layout = Layout()
@@ -69,7 +75,8 @@ class GrowthStudy(Study):
 
         years, gears = (sorted(self.samples[key].unique()) for key in ("year", "gear"))
         groupings = dict.fromkeys(YEARLY, Grouping("year", years))
-        parameters = configured(default_parameters(years, gears), settings, findings, groupings)
+        defaults = default_parameters(years, gears) + (haul_parameters() if settings.likelihood.haul_effect else [])
+        parameters = configured(defaults, settings, findings, groupings)
         findings.raise_problems()
         self.parameters, self._families = as_families(parameters, groupings, findings)
         findings.raise_problems()
@@ -94,8 +101,12 @@ class GrowthStudy(Study):
             return np.concatenate([mean, np.sqrt(variance + np.array([values[name] for name in errors])[gear] ** 2)])
 
         about = self._about(UNITS, self.seasons, self.seasons.cautions)
-        likelihood = sample_likelihood(observations)
-        problem = Problem(self.parameters, observations, predict, likelihood=likelihood, about=about)
+        if self.settings.likelihood.haul_effect:
+            likelihood = haul_likelihood(observations, self.parameters)
+        else:
+            likelihood = sample_likelihood(observations)
+        of_model = [parameter for parameter in self.parameters if parameter.role == "model"]
+        problem = Problem(of_model, observations, predict, likelihood=likelihood, about=about)
         return self._trusted(problem, self._families)
 
     def _methods(self) -> dict[str, str]:
