@@ -24,7 +24,7 @@ def with_authors_ways(settings: EnergyBudgetSettings) -> EnergyBudgetSettings:
 
 def _needs_a_likelihood(settings: EnergyBudgetSettings) -> bool:
     """Whether the study gives anything that the authors' error has no use for."""
-    if settings.priors_from or settings.likelihood.model_fields_set:
+    if settings.priors_from or settings.likelihood.model_dump(exclude_defaults=True):
         return True
     for name, given in settings.parameters.items():
         family = split_name(name)[0]

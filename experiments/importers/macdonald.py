@@ -175,7 +175,7 @@ def _settings(
         f"latitude = {LATITUDE}",
         f'calendar = "{calendar}"',
         f'solver = "{solver}"  # the authors took "daily" steps',
-        'criterion = "error"  # the authors\' relative squared error. Remove it to fit by the likelihood',
+        'criterion = "error"  # the authors\' relative squared error; or "likelihood", or "posterior" with priors',
         "abundance_index = false  # numbers of fish, compared as the authors did",
         "",
         "# Year classes born after the last one listed enter by themselves.",

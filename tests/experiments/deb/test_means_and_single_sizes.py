@@ -4,7 +4,7 @@ import pytest
 from support import append_to, replace_in
 
 from sandeel.calib import fit, simulate
-from sandeel.experiments import InputError, InputWarning, load_study
+from sandeel.experiments import InputError, load_study
 
 KEYS = ["date", "gear", "age"]
 
@@ -115,12 +115,13 @@ def test_a_survey_may_lack_lengths_but_one_fish_may_not(example, fish):
 def test_a_size_under_another_name_is_not_taken_as_absent(example, fish, ours, theirs):
     with pytest.raises(InputError, match=f"but it has {theirs}"):
         load_study(example, fish=fish.rename(columns={ours: theirs}))
-    with pytest.warns(InputWarning, match="If they are in Maal"):
-        load_study(example, fish=fish.rename(columns={ours: "Maal"}))
+    assert any(
+        "did not use Maal" in note for note in load_study(example, fish=fish.rename(columns={ours: "Maal"})).notes
+    )
 
 
 def test_weights_alone_in_a_wrong_unit_are_noticed(example, means):
-    with pytest.warns(InputWarning, match="units.weight"):
+    with pytest.raises(InputError, match="units.weight"):
         load_study(example, fish=means[KEYS].assign(weight_g=means["weight_g"] / 1000))
 
 

@@ -58,7 +58,8 @@ def test_a_haul_effect_takes_up_the_scatter_between_hauls(folder):
     append_to(folder / "study.toml", HAUL_EFFECT)
     run = fit(load_study(folder).problem())
     assert "scatter" not in doubts_in(run)
-    assert run.parameters[OF_MEAN] == pytest.approx(3, rel=0.35)
-    assert run.parameters[OF_SD] == pytest.approx(0.2, rel=0.35)
+    spreads = run.tables["spreads"].set_index("name")["value"]
+    assert spreads[OF_MEAN] == pytest.approx(3, rel=0.35)
+    assert spreads[OF_SD] == pytest.approx(0.2, rel=0.35)
     errors = [each.tables["estimates"].set_index("name")["se"].filter(like="growth_mm") for each in (independent, run)]
     assert (errors[1] > errors[0]).all()

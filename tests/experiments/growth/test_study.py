@@ -106,7 +106,7 @@ def test_the_hakai_catch_is_refused_until_its_age_0_fish_are_told_apart(folder):
         (folder / f"{name}.csv").unlink()
 
     def study(keys):
-        reading = '[lengths]\nunits.length = "mm"\nwhere.species = "sand"\nskip_incomplete = true'
+        reading = '[lengths]\nunits.length = "mm"\nwhere.species = "sand"\nskip_incomplete = true\npool = "site"'
         (folder / "study.toml").write_text(f'model = "growth"\n{keys}\n{reading}')
         return load_study(folder)
 

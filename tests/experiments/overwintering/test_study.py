@@ -16,7 +16,7 @@ def folder(tmp_path):
 @pytest.mark.recovery
 def test_dates_recover_the_synthetic_mortality_and_search_rate(folder):
     problem, truth = load_study(folder).problem(), dict(pd.read_csv(folder / "true_parameters.csv").to_numpy())
-    fitted = fit(problem, cold=True, budget=400)
+    fitted = fit(problem, cold=True, budget=400, criterion="error")
     assert fitted.summary["error"] <= problem.error(truth)
     table = sample(problem, start=fitted, budget=4000).tables["posterior"].set_index("name")
     for name, value in truth.items():
@@ -61,7 +61,7 @@ def test_no_viable_window_costs_more_than_any_wrong_date(folder):
     problem = load_study(folder).problem()
     windows = simulate(problem, at={"search_rate": 0.02}).tables["windows"]
     assert not windows["viable"].any()
-    assert problem.error({"search_rate": 0.02}) > 12 * 183**2
+    assert problem.error({"search_rate": 0.02}) > 24 * 183**2
 
 
 def test_a_fish_too_short_for_a_stomach_is_refused(folder):
@@ -121,8 +121,9 @@ def test_a_long_gap_takes_the_usual_season(folder):
     drivers = pd.read_csv(folder / "drivers.csv")
     append_to(folder / "study.toml", "[drivers]\nmax_gap_days = 400")
     years = load_study(folder, drivers=drivers[~drivers["date"].str.startswith("2015")]).years
-    others = np.delete(years.prey, 2, axis=0)
-    assert years.prey[2, 140] == pytest.approx(others[:, 140].mean(), rel=1e-3)
+    filled = years.years.index(2015)
+    others = np.delete(years.prey, filled, axis=0)
+    assert years.prey[filled, 140] == pytest.approx(others[:, 140].mean(), rel=1e-3)
 
 
 def test_the_diagrams_cross_at_the_best_start(folder):
