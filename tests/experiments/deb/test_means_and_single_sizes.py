@@ -121,7 +121,7 @@ def test_a_size_under_another_name_is_not_taken_as_absent(example, fish, ours, t
 
 
 def test_weights_alone_in_a_wrong_unit_are_noticed(example, means):
-    with pytest.raises(InputError, match="units.weight"):
+    with pytest.raises(InputError, match=r"units\.weight"):
         load_study(example, fish=means[KEYS].assign(weight_g=means["weight_g"] / 1000))
 
 

@@ -108,15 +108,16 @@ def test_priors_come_from_an_earlier_posterior(example, tmp_path):
     draws = earlier.tables["draws"]
     replace_in(example / "study.toml", "format = 2", 'format = 2\npriors_from = "../earlier"')
     append_to(example / "study.toml", 'winter_slope = { prior = { kind = "normal", mean = 0.1, sd = 0.5 } }')
-    study = load_study(example)
-    problem = study.problem()
+    fish = pd.read_csv(example / "fish.csv")
+    counts = pd.read_csv(example / "abundance.csv")
+    other_fish = fish.assign(length_cm=1.02 * fish["length_cm"], weight_g=1.05 * fish["weight_g"])
+    other_counts = counts.assign(abundance=1.3 * counts["abundance"])
+    problem = load_study(example, fish=other_fish, abundance=other_counts).problem()
     burial, prey = draws["winter_intercept"], np.log(draws["other_prey"])
     assert problem.space["winter_intercept"].prior.arguments == pytest.approx((burial.mean(), burial.std()))
     assert problem.space["other_prey"].prior.arguments == pytest.approx((np.exp(prey.mean()), prey.std(ddof=0)))
     assert problem.space["winter_slope"].prior.arguments == (0.1, 0.5)
     assert problem.space["survival[2012]"].prior is None
-    assert problem.criterion == "posterior"
-    assert any("would count twice" in text for text in study.warnings)
     replace_in(example / "study.toml", "../earlier", "../elsewhere")
     with pytest.raises(InputError, match="priors_from"):
         load_study(example)

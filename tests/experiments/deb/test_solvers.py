@@ -113,7 +113,10 @@ def small(example):
 @pytest.mark.slow
 def test_the_error_is_that_of_the_differential_equations(small, name):
     problem = small.problem()
-    values = problem.space.values(VECTORS[name]) if name in VECTORS else fit(problem, budget=1500).parameters
+    if name in VECTORS:
+        values = problem.space.values(VECTORS[name])
+    else:
+        values = fit(problem, budget=1500, criterion="error").parameters
     scales = small.targets["year_class"].map(lambda year: values[f"recruit_scale[{year}]"])
     expected = integrated(small, values) * scales.where(small.targets["quantity"] == "abundance", 1).to_numpy()
     assert problem.predict(values) == pytest.approx(expected, rel=0.005)

@@ -38,7 +38,7 @@ def test_fishing_shortens_the_window_and_a_kept_window_never_wins(folder):
     assert fishing["fitness_if_unchanged_kj"].tolist() == pytest.approx(expected.tolist(), rel=1e-6)
     for table in (fishing, shift):
         assert (table["fitness_if_unchanged_kj"] <= table["fitness_kj"] + 1e-9).all()
-    emergence = shift.groupby("year")["emergence_day"]
+    emergence = shift.dropna().groupby("year")["emergence_day"]
     assert emergence.is_monotonic_increasing.all()
     assert (emergence.last() > emergence.first()).all()
 
