@@ -9,6 +9,7 @@ from pydantic import PositiveFloat
 
 from ...calib import Problem
 from ...calib.problem.parameters import Values
+from ...calib.problem.structure import Offers
 from ...model.growth import length_moments
 from ...observations import Column, Findings, InputError, Layout, read_table
 from ...observations.errors import counted
@@ -123,6 +124,12 @@ class GrowthStudy(Study):
             f" (years: {read['years']}; gears: {read['gears']})."
             + (f" Unaged fish were taken as age 0 if no longer than the line through {points}." if limits else ""),
         }
+
+    def _offers(self) -> Offers:
+        if self.settings.likelihood.haul_effect:
+            return super()._offers()
+        remedy = f"If the fish of one haul are alike, put haul_effect = true under [likelihood] in {FILE}."
+        return super()._offers()._replace(scatter_remedy=remedy)
 
     def _remedies(self) -> dict[str, str]:
         if self.samples["gear"].nunique() < 2:

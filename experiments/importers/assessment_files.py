@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -83,10 +84,9 @@ def _kind_of(path: Path) -> str | None:
         if name == in_sms:
             return kind
         if words and re.search(rf"(^|[^a-z])({words})([^a-z]|$)", name) and path.suffix.lower() != ".in":
-            with path.open("rb") as file:
-                start = file.read(5000).decode("latin-1").replace("\r\n", "\n").replace("\r", "\n")
-            if is_lowestoft(start):
-                return kind
+            with suppress(InputError):  # it is no text, and so none of these files
+                if is_lowestoft(decode(read_bytes(path), path.name, [])):
+                    return kind
     return None
 
 
