@@ -21,8 +21,9 @@ from ...calib import Likelihood, Parameter
 from ...calib.problem.error_models.base import Batched, Departures, ResidualErrors, Rows, Standardised, normal_scores
 from ...calib.problem.error_models.newton import most_likely
 from ...calib.problem.error_models.spreads import shared_spread_parameter
-from ...calib.problem.likelihoods import Part, likelihood_from, rows_of
+from ...calib.problem.likelihoods import likelihood_from
 from ...calib.problem.parameters import Values
+from ...calib.problem.parts import Part, rows_of
 from .likelihood import LEAST_VARIANCE, SampleDeviance
 
 OF_MEAN = "haul_spread[mean_length]"
