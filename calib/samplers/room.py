@@ -1,13 +1,11 @@
 """Samplers need finite ranges. The ends that a user did not give move out, so that they cut no posterior."""
 
-from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from ..errors import CalibrationError, in_words
 from ..optimisers.open_ends import MARGIN
-from ..problem import Problem
 from ..problem.criteria import Criterion
 from ..problem.objective import Prediction
 from ..problem.open_ends import reaching
@@ -25,7 +23,9 @@ def with_room_at(target: Target, aim: Criterion, values: Values, prediction: Pre
 
 def with_room_for_draws(target: Target, draws: pd.DataFrame) -> Target:
     """For going on from an earlier posterior."""
-    problem = _reaching(target.problem, [draws.min().to_dict(), draws.max().to_dict()])
+    space = target.problem.space
+    wider = [reaching(p, draws[p.name], MARGIN) for p in space.free if p.name in draws]
+    problem = target.problem.changed(space=space.replacing(wider))
     problem = problem.with_room_for(draws.median().to_dict())
     for extremes in (draws.min(), draws.max()):
         spreads = [p for p in problem.likelihood.parameters if p.name in draws]
@@ -34,20 +34,11 @@ def with_room_for_draws(target: Target, draws: pd.DataFrame) -> Target:
     return Target(problem)
 
 
-def with_longer_tails(target: Target) -> Target:
-    """For a sampler that draws in quantiles of the priors, and so loses nothing by a wide range."""
-    free = target.problem.space.free
-    return Target(_reaching(target.problem, [{p.name: p.lower for p in free}, {p.name: p.upper for p in free}]))
-
-
-def _reaching(problem: Problem, places: Iterable[Values]) -> Problem:
-    table = pd.DataFrame(list(places))
-    wider = [reaching(p, table[p.name], MARGIN) for p in problem.space.free if p.name in table]
-    return problem.changed(space=problem.space.replacing(wider))
-
-
 def check_uncut(space: ParameterSpace, natural: np.ndarray) -> None:
-    """Refuses draws, shaped (draw, axis), that have still reached an end of a prior that was given no bounds."""
+    """Refuses draws, shaped (draw, axis), that have reached an end of a prior that was given no bounds.
+
+    ABC gets no room there, since so far from its simulations the regression leaves its draws biased.
+    """
     intervals = np.quantile(natural, [0.025, 0.975], axis=0).T
     cut = [p.name for p, ends in zip(space.free, intervals, strict=True) if reaching(p, ends, _TOUCHING) != p]
     if cut:

@@ -5,9 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import json_of, refusal, replace_in, shared, succeeds
+from support import doubts_in, json_of, refusal, replace_in, shared, succeeds
 
-from sandeel.calib import diagnose, fit, sample
+from sandeel.calib import Prediction, diagnose, fit, sample
+from sandeel.calib.checks import fit_checks
 from sandeel.experiments import init_study, load_study, prepare
 from sandeel.experiments.importers.ices import import_ices
 from sandeel.experiments.importers.macdonald import import_macdonald
@@ -80,6 +81,45 @@ def test_a_column_of_an_own_study_is_a_driver(tmp_path):
         replace_in(study / "study.toml", f'["{wrong}"]', '["warmth"]')
 
 
+def advice_of(problem, check, change):
+    """At the study's own values, as if the model had predicted `change` times as much."""
+    predicted = problem.predict() * change
+    checks = fit_checks(problem, problem.values(), Prediction(predicted), None, np.random.default_rng(0))
+    return " ".join(row.advice for row in checks if row.check == check and row.verdict != "pass")
+
+
+def with_likelihood_line(folder, line):
+    text = (folder / "study.toml").read_text()
+    text = text if "\n[likelihood]\n" in text else text + "\n[likelihood]\n"
+    (folder / "study.toml").write_text(text.replace("\n[likelihood]\n", f"\n[likelihood]\n{line}\n"))
+    return load_study(folder).problem()
+
+
+@pytest.mark.parametrize("model", ["deb", "growth", "overwintering", "wisconsin", "python"])
+@pytest.mark.slow
+def test_every_setting_that_a_model_is_advised_is_one_that_it_accepts(model, tmp_path):
+    problem = load_study(init_study(tmp_path / "study", model)).problem()
+    table = problem.observations
+    changes = [("outliers", np.where(table.index == 3, 30.0, 1))]
+    for column in table.columns.drop(["observed", "quantity"]):
+        changes.append(("pattern", 1 + 0.5 * (pd.factorize(table[column])[0] % 2)))
+    advice = " ".join(advice_of(problem, check, change) for check, change in changes)
+    lines = set(re.findall(r"put (\w+ = \S+) under \[likelihood\] in study.toml", advice))
+    assert ("student_df = 4" in lines) == (model != "growth")
+    assert any(line.startswith("shared_by") for line in lines) == (model == "python")
+    for place, line in enumerate(lines):
+        changed = with_likelihood_line(init_study(tmp_path / str(place), model), line)
+        assert changed.likelihood.description() != problem.likelihood.description(), line
+
+
+@pytest.mark.slow
+def test_a_study_that_goes_by_the_error_is_told_to_remove_that_key_too(example):
+    replace_in(example / "study.toml", 'model = "deb"', 'model = "deb"\ncriterion = "error"')
+    problem = load_study(example).problem()
+    advice = advice_of(problem, "outliers", np.where(problem.observations.index == 3, 30.0, 1))
+    assert 'remove the line criterion = "error" from study.toml' in advice
+
+
 @pytest.mark.recovery
 def test_with_only_food_fitted_area_1r_fits_worse_than_the_mean_and_its_posterior_leaves_its_fit(tmp_path):
     import_ices(shared("data/ices_sandeel/area_1r"), tmp_path, shared("data/north_sea_prey/dogger_drivers.csv"))
@@ -107,6 +147,8 @@ def test_the_food_of_the_forth_passes_the_placebo_and_its_bound_is_named(tmp_pat
     run = diagnose(problem, at=fitted)
     assert verdicts(run, "placebo")["food"] == "pass"
     assert "attack_large (lower bound 2)" in " ".join(fitted.warnings)
+    assert "survival[2005]" in doubts_in(fitted)["at-limit"]
+    assert "(upper bound 1)" not in doubts_in(fitted)["bounds"]
     assert run.summary["evaluations"] < 10 * fitted.summary["evaluations"]
 
 

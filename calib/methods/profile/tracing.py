@@ -143,16 +143,16 @@ class Tracing:
                 f"Refits got stuck or ran out of budget for {in_words(stuck)}, so the interval is probably too narrow."
             )
         if findings:
-            advice = (
-                f"Run it again with `budget={4 * budget}`. If that does not help, take the intervals from `sample`."
-            )
+            advice = f"Run it again with `budget={4 * budget}`. If that does not help, try `sample`."
             doubts.append(Doubt("profile-unfinished", " ".join([*findings, advice])))
         if not stuck and refits_disagree(self._curves.values()):
             text = (
-                "The ends of these intervals are approximate, and another seed can move them. Refits from different"
-                " starts often disagreed, so the likelihood has small steps or many optima. Take the intervals from"
-                " `sample`."
+                "The ends of these intervals are approximate, and may be too narrow. Refits from different starts often"
+                " disagreed, so the likelihood has small steps or many optima. Repeat it with"
+                f" `seed={self._job.record['seed'] + 1}` and quote the wider ends, or try `sample`."
             )
+            if self._problem.structure.offers.is_users_model:
+                text += " If rounding or a loose tolerance in the model makes such steps, remove that."
             doubts.append(Doubt("rough-profile", text))
         if split:
             text = (

@@ -11,7 +11,6 @@ from ...execution.start_values import Given
 from ...results.run import Run
 from ...write_up import Record, WriteUp
 from ..extension import is_run_of, spent_by
-from ..room import with_longer_tails
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target
 from .distance import Distance, Simulator
@@ -68,13 +67,11 @@ def _plan_smc(target: Target, start: Given, weights: Mapping[str, float] | None 
 
 
 def _draw_by_smc(target: Target, job: Job, earlier: Run | None) -> Draws:
-    target = with_longer_tails(target)
     evaluator, stored = job.evaluator, earlier.arrays() if earlier else None
     again = min((spent_by(earlier) + evaluator.budget) // 10, evaluator.remaining // 2, 2 * AMPLE_ESS)
     with evaluator.limited_to(evaluator.remaining - again):
         choice, pool, history = abc_smc(target, job.record["settings"]["weights"], stored, again, evaluator, job.rng)
     draws = _checked_draws(target, job, earlier, choice, pool)
-    draws.target = target
     draws.summary["generations"], draws.tables = len(history), {"generations": history}
     return draws
 
@@ -111,7 +108,7 @@ def _checked_draws(
 
 
 def _written(kind: str, record: Record) -> str:
-    summary, kind = record["summary"], kind if "described" in record else "that version's method"
+    summary = record["summary"]
     text = (
         f"approximate Bayesian computation (Beaumont 2010), by {kind}. The distance was Euclidean, with each output"
         " divided by its median absolute deviation"

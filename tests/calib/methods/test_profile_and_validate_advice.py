@@ -155,21 +155,22 @@ def test_a_mirror_image_is_ruled_out_by_a_bound_or_weighed():
 
 
 @pytest.mark.advice("rough-profile")
-@pytest.mark.recovery
-def test_the_intervals_of_a_rippled_likelihood_are_taken_from_a_posterior():
-    def rippled(first, second):
-        return first + second * (AGES - 2.5) + 0.15 * np.sin(100 * (np.cos(AGES) * first + np.cos(2 * AGES) * second))
+@pytest.mark.slow
+def test_a_ripple_is_taken_out_of_the_model():
+    """Refits can agree by chance, so not every seed gives the warning."""
 
-    free = [Parameter("first", 4, 3, 6), Parameter("second", 1, 0, 2)]
-    problem = measured(free, SIZES, lambda p: rippled(p["first"], p["second"]), 0.2)
-    said = [doubts_in(profile(problem, seed=seed)) for seed in range(5)]
-    assert any("`sample`" in doubts.get("rough-profile", "") for doubts in said)
-    first, second = np.meshgrid(np.linspace(4, 5, 800), np.linspace(0.5, 1.5, 800))
-    weights = np.exp(-np.sum((rippled(first[..., None], second[..., None]) - SIZES) ** 2, axis=-1) / 2 / 0.2**2)
-    exact = np.quantile(first.ravel(), [0.05, 0.95], weights=weights.ravel(), method="inverted_cdf")
-    run = sample(problem, budget=60_000)
-    assert run.converged
-    assert run.tables["posterior"].loc[0, ["q5", "q95"]].tolist() == pytest.approx(exact, abs=0.15 * np.ptp(exact))
+    def rippled(size):
+        def predict(p):
+            phase = np.cos(AGES) * p["level"] + np.cos(2 * AGES) * p["slope"]
+            return p["level"] + p["slope"] * (AGES - 2.5) + size * np.sin(100 * phase)
+
+        return measured([Parameter("level", 4, 3, 6), Parameter("slope", 1, 0, 2)], SIZES, predict, 0.2)
+
+    said = (doubts_in(profile(rippled(0.15), seed=seed)) for seed in range(10))
+    assert any("remove that" in doubts.get("rough-profile", "") for doubts in said)
+    run = profile(rippled(0))
+    assert doubts_in(run) == {}
+    assert ends_of(run) == pytest.approx(stats.norm.interval(0.95, SIZES.mean(), 0.2 / np.sqrt(10)), abs=0.005)
 
 
 @pytest.mark.advice("not-converged")

@@ -6,18 +6,18 @@ from scipy import stats
 from support import doubts_in
 
 from sandeel.calib import CalibrationError, Likelihood, Parameter, Prior, Problem, sample
-from sandeel.calib.samplers.room import check_uncut
 
 pytestmark = pytest.mark.slow
 
 NOISE = np.random.default_rng(0).normal(size=20)
 
 
-def far_from_its_prior(seen):
-    """The prior is normal at 2 with a standard deviation of 0.1, and the data have nine times its precision."""
-    level = Parameter("level", 2, prior=Prior("normal", mean=2, sd=0.1))
-    problem = Problem([level], [seen], lambda p: [p["level"]], likelihood=Likelihood([seen], sd=0.1 / 3))
-    return problem, stats.norm(0.2 + 0.9 * seen, 0.1 / np.sqrt(10))
+def far_from_its_prior(seen, prior_sd=0.1):
+    """The prior is normal at 2, and the one observation has a precision of 900."""
+    level = Parameter("level", 2, prior=Prior("normal", mean=2, sd=prior_sd))
+    problem = Problem([level], [seen], lambda p: [p["level"]], likelihood=Likelihood([seen], sd=1 / 30))
+    precision = 900 + prior_sd**-2
+    return problem, stats.norm((900 * seen + 2 / prior_sd**2) / precision, precision**-0.5)
 
 
 def assert_is(run, law, within):
@@ -33,18 +33,11 @@ def test_the_emulator_follows_the_data_into_a_priors_tail_and_can_be_extended(se
     assert_is(sample(problem, start=run, budget=600), law, 0.3)
 
 
-@pytest.mark.recovery
-def test_sequential_abc_follows_the_data_into_a_priors_tail():
-    problem, law = far_from_its_prior(2.55)
-    assert_is(sample(problem, method="abc-smc", budget=40_000), law, 0.5)
-
-
-def test_draws_that_still_reach_an_end_of_ours_are_refused():
-    level = Parameter("level", 2, prior=Prior("normal", mean=2, sd=0.1))
-    space = Problem([level], [1.0], lambda p: [p["level"]]).space
-    check_uncut(space, 2 + 0.1 * NOISE[:, None])
-    with pytest.raises(CalibrationError, match="level further into the tail"):
-        check_uncut(space, space.upper - 0.001 * np.abs(NOISE[:, None]))
+def test_abc_stops_where_it_cannot_follow_and_a_wider_prior_lets_it():
+    with pytest.raises(CalibrationError, match=r"level further into the tail.*a wider prior"):
+        sample(far_from_its_prior(2.55)[0], method="abc-smc", budget=4000)
+    problem, law = far_from_its_prior(2.55, prior_sd=0.5)
+    assert_is(sample(problem, method="abc-smc", budget=4000), law, 0.5)
 
 
 def scattered(size):
