@@ -1,6 +1,5 @@
 """Samplers need finite ranges. The ends that a user did not give move out, so that they cut no posterior."""
 
-
 import numpy as np
 import pandas as pd
 
@@ -34,11 +33,15 @@ def with_room_for_draws(target: Target, draws: pd.DataFrame) -> Target:
     return Target(problem)
 
 
-def check_uncut(space: ParameterSpace, natural: np.ndarray) -> None:
-    """Refuses draws, shaped (draw, axis), that have reached an end of a prior that was given no bounds.
+def with_longer_tails(target: Target) -> Target:
+    """For a sampler that draws in quantiles of the priors, and so loses nothing by a wide range."""
+    space = target.problem.space
+    wider = [reaching(p, [p.lower, p.upper], MARGIN) for p in space.free]
+    return Target(target.problem.changed(space=space.replacing(wider)))
 
-    ABC gets no room there, since so far from its simulations the regression leaves its draws biased.
-    """
+
+def check_uncut(space: ParameterSpace, natural: np.ndarray) -> None:
+    """Refuses draws, shaped (draw, axis), that have reached an end of a prior that was given no bounds."""
     intervals = np.quantile(natural, [0.025, 0.975], axis=0).T
     cut = [p.name for p, ends in zip(space.free, intervals, strict=True) if reaching(p, ends, _TOUCHING) != p]
     if cut:

@@ -11,6 +11,7 @@ from ...execution.start_values import Given
 from ...results.run import Run
 from ...write_up import Record, WriteUp
 from ..extension import is_run_of, spent_by
+from ..room import check_uncut, with_longer_tails
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target
 from .distance import Distance, Simulator
@@ -67,11 +68,16 @@ def _plan_smc(target: Target, start: Given, weights: Mapping[str, float] | None 
 
 
 def _draw_by_smc(target: Target, job: Job, earlier: Run | None) -> Draws:
+    usual = target.space
+    target = with_longer_tails(target)
     evaluator, stored = job.evaluator, earlier.arrays() if earlier else None
     again = min((spent_by(earlier) + evaluator.budget) // 10, evaluator.remaining // 2, 2 * AMPLE_ESS)
     with evaluator.limited_to(evaluator.remaining - again):
         choice, pool, history = abc_smc(target, job.record["settings"]["weights"], stored, again, evaluator, job.rng)
     draws = _checked_draws(target, job, earlier, choice, pool)
+    # Where the bulk lies as far out as the usual ends, the regression leaves it biased toward the prior.
+    check_uncut(usual, np.median(target.space.natural_of(draws.points[0]), axis=0, keepdims=True))
+    draws.target = target
     draws.summary["generations"], draws.tables = len(history), {"generations": history}
     return draws
 
