@@ -105,7 +105,7 @@ def sample(
     reserve = plan.reserve(max(budget, before), earlier)
     if earlier:
         settings["extends"] = f"the run of {earlier.record['started']} (seed {earlier.record['seed']})"
-    with start_job(problem, "sample", settings, max(budget - before, reserve), options, plan.minds_noise) as job:
+    with start_job(problem, "sample", settings, max(budget - before, reserve), options) as job:
         job.reserve = reserve
         if earlier:
             job.evaluator.used += job.evaluator.remaining > reserve  # for seeing that the model has not changed

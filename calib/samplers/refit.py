@@ -4,12 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from ..checks.bounds import under_parameters
-from ..errors import CalibrationError, Doubt, in_words
+from ..checks.bounds import SIDES, under_parameters, widenable
+from ..checks.verdicts import some_of
+from ..errors import CalibrationError, Doubt
 from ..execution.evaluator import new_seed
 from ..execution.job import Job
 from ..execution.model_tables import banded
 from ..execution.start_values import Given
+from ..problem import Problem
 from ..problem.criteria import exact_of
 from ..problem.exact import Exact
 from ..problem.objective import Prediction
@@ -31,7 +33,7 @@ def _plan(target: Target, start: Given) -> Plan:
             "Nothing here is uncertain: the observations are met exactly, and have no errors. State their errors, or"
             " those of the constants. A study does so under [uncertainty]."
         )
-    return Plan(default=lambda spent: BUDGET, minds_noise=False)
+    return Plan(default=lambda spent: BUDGET)
 
 
 def _refitted(target: Target, exact: Exact, row: np.ndarray) -> np.ndarray:
@@ -47,6 +49,20 @@ def _refitted(target: Target, exact: Exact, row: np.ndarray) -> np.ndarray:
     return np.append(point, problem.predict(values) if np.isfinite(point).all() else np.nan * observed)
 
 
+def _unmet_doubt(problem: Problem, exact: Exact, unmet: list[str], share: float) -> Doubt:
+    """`unmet` are the parameters for which there was sometimes no solution."""
+    text = (
+        f"In {share:.0%} of the draws no value of {some_of(unmet)} met the observations, so those draws were left out."
+        " Check that no stated error is too large."
+    )
+    sides = [side for side in SIDES if widenable(problem, [(problem.space[name], side) for name in unmet])]
+    if sides:
+        text += f" If it is the {' or '.join(sides)} bound that stops it, widen that{under_parameters(problem)}."
+    if len(unmet) < len(exact.names):
+        text += " The intervals of the others lose those draws too, so sample their observations apart from these."
+    return Doubt("unmet-draws", text)
+
+
 def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     from scipy.stats import qmc
 
@@ -58,14 +74,14 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     rows = np.column_stack([target.prior_quantiles(shares), [new_seed(job.rng) for _ in shares]])
     rows[0] = [*target.space.to_unit(), -1]  # the fit itself, which then stands as the best draw
     found = job.evaluator.map(partial(_refitted, target, exact), rows)
-    found, doubts = found[np.isfinite(found).all(axis=1)], []
+    is_unmet = np.isnan(found[:, : target.n_axes]).any(axis=0)
+    found = found[np.isfinite(found).all(axis=1)]
+    doubts = []
     if len(found) < count / 2:
         raise CalibrationError("In most draws, no values meet the observations. Check the uncertainties and bounds.")
     if len(found) < (1 - _TOLERATED_LOSS) * count:
-        text = f"In {1 - len(found) / count:.0%} of the draws no values met the observations, so those were left out."
-        names = in_words(dict.fromkeys(problem.space[name].family for name in exact.names))
-        advice = f"Widen the bounds of {names}{under_parameters(problem)}, or check that no stated error is too large."
-        doubts.append(Doubt("unmet-draws", f"{text} {advice}"))
+        unmet = np.array(target.space.names)[is_unmet].tolist() or list(exact.names)
+        doubts.append(_unmet_doubt(problem, exact, unmet, 1 - len(found) / count))
     points, predictions = found[:, : target.n_axes], found[:, target.n_axes :]
     vectors = [target.model_values(point) for point in points[:n_banded]]
     return Draws(

@@ -42,7 +42,6 @@ class Plan(NamedTuple):
     least_more: int | None = None  # to extend a run: 0 if that may only be judged again, and None if it cannot be
     obstacles: Sequence[str] = ()  # changes, besides the problem's, that keep the start from being extended
     reserve: Callable[[int, Run | None], int] = lambda budget, earlier: 0  # spent even if the budget has none left
-    minds_noise: bool = True
     handed: Mapping[str, Any] = {}  # further keywords for `draw`
     if_long: str = ""  # what to advise if the budget would take hours
 

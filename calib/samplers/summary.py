@@ -11,7 +11,7 @@ from ..execution.posterior_prediction import median_prediction
 from ..execution.start_values import Given
 from ..problem import Problem
 from ..problem.criteria import Deviance
-from ..problem.input_doubts import pressed_doubts, relative_doubts
+from ..problem.input_doubts import assumed_doubts, pressed_doubts, relative_doubts
 from ..problem.objective import Prediction
 from ..problem.observations import shares_of
 from ..results.arviz_io import inference_data
@@ -142,7 +142,8 @@ def _input_doubts(target: Target, natural: np.ndarray, best: Prediction) -> list
             and np.abs(np.log(np.median(draws) / [p.lower, p.upper])).min() < 1.2 * np.log(draws).std()
         ):
             pressed.append((p, np.median(draws)))
-    return pressed_doubts(pressed) + relative_doubts(Deviance(target.problem), best)
+    doubts = pressed_doubts(pressed) + relative_doubts(Deviance(target.problem), best)
+    return doubts + assumed_doubts(target.likelihood)
 
 
 def _with_discrepancy(problem: Problem, predictions: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -44,7 +44,7 @@ def _plan_rejection(
         return again
 
     settings = {"weights": _checked_weights(target, weights), "adjust": adjust, "keep": keep}
-    plan = Plan(settings, SMALLEST_ABC_BUDGET, least_more=0, reserve=reserve, minds_noise=False)
+    plan = Plan(settings, SMALLEST_ABC_BUDGET, least_more=0, reserve=reserve)
     return plan._replace(default=lambda spent: spent or target.problem.abc_budget)
 
 
@@ -63,7 +63,7 @@ def _plan_smc(target: Target, start: Given, weights: Mapping[str, float] | None 
     settings, obstacles = {"weights": _checked_weights(target, weights)}, []
     if is_run_of(start, "abc-smc") and start.record["settings"]["weights"] != settings["weights"]:
         obstacles.append("weights")
-    plan = Plan(settings, SMALLEST_ABC_BUDGET, least_more=SMALLEST_ABC_BUDGET, obstacles=obstacles, minds_noise=False)
+    plan = Plan(settings, SMALLEST_ABC_BUDGET, least_more=SMALLEST_ABC_BUDGET, obstacles=obstacles)
     return plan._replace(default=lambda spent: 2 * spent or target.problem.abc_budget)
 
 

@@ -13,7 +13,7 @@ from ...optimisers.least_squares import Descents, first_look, refit_cost
 from ...optimisers.optimise import Optimum, optimise
 from ...optimisers.search import Found, best_of
 from ...problem import Problem
-from ...problem.criteria import Deviance, Posterior, given_priors
+from ...problem.criteria import Posterior, deviance_of, given_priors
 from ...problem.parameters import Values, mirrored, off_the_faces
 from ..target import Target
 from .initial_walkers import Normal, hopeless_gap, log_posteriors, mode_near, scoring_cost
@@ -29,7 +29,7 @@ _MANY_UNSEEN = 0.05
 def first_search(problem: Problem, has_start: bool, job: Job) -> Optimum:
     """A short look for optima besides any that were given."""
     # Where a study leans on its priors, the likelihood alone has ridges that are no modes of the posterior.
-    landscape = Landscape(Posterior(problem) if given_priors(problem) else Deviance(problem))
+    landscape = Landscape(Posterior(problem) if given_priors(problem) else deviance_of(problem))
     allowance = min(first_look(landscape, job.evaluator.remaining), max(_AMPLE_LOOK, 4 * refit_cost(landscape)))
     start = None if has_start else first_values(problem, None)
     return optimise(landscape, "auto", start, allowance, job.evaluator, job.rng)

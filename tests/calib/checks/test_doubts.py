@@ -62,7 +62,7 @@ def test_few_right_models_are_doubted_and_most_faults_are_found():
 def test_a_slipped_decimal_is_named_though_it_has_dragged_the_fit():
     observed = 2 * X * np.exp(0.03 * NOISE)
     observed[20] /= 10
-    run = fit(Problem(LINE[:1], observed, lambda p: p["a"] * X))
+    run = fit(Problem(LINE[:1], observed, lambda p: p["a"] * X), criterion="error")
     assert run.parameters["a"] < 1
     assert "observation 21 " in said(run)["outliers"]
 

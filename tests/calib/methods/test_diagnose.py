@@ -165,7 +165,7 @@ def test_a_priors_share_and_pull_are_those_of_the_precisions():
 
 @pytest.mark.slow
 def test_a_fit_that_stopped_early_fails_and_is_bettered():
-    run = diagnose(fed(), at=fit(fed(), budget=10))
+    run = diagnose(fed(), at=fit(fed(), method="dual-annealing", budget=10))
     assert [check(run, name).verdict for name in ("converged", "other-starts")] == ["fail", "doubt"]
 
 

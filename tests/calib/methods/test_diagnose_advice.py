@@ -35,7 +35,7 @@ def model(observed=FED, free=(LEVEL, EFFECT), series=FOOD, columns=None, **likel
 @pytest.mark.advice("converged")
 @pytest.mark.advice("other-starts")
 def test_an_unfinished_fit_is_finished():
-    hasty = fit(model(), budget=10)
+    hasty = fit(model(), method="dual-annealing", budget=10)
     examined = diagnose(model(), at=hasty)
     assert "Do as the warning of that fit run says" in doubts_in(examined)["converged"]
     assert "Fit again, with this run as the start" in doubts_in(examined)["other-starts"]

@@ -35,7 +35,7 @@ def line(calls=None, extra=()):
 @pytest.mark.parametrize(("df", "law"), [(None, stats.norm()), (4, stats.t(4))])
 def test_the_likelihood_counts_a_repeated_observation_once(df, law):
     table = pd.DataFrame({"quantity": "q", "observed": [2.0, 2.0, 5.0], "observation": [0, 0, 1]})
-    likelihood = Likelihood(table, Objective(table), student_df=df)
+    likelihood = Likelihood(table, Objective(table), student_df=df, errors="relative")
     total = likelihood.pointwise({"spread[q]": 0.1}, Prediction(np.array([2.2, 2.2, 4.0]))).sum()
     assert total == pytest.approx(law.logpdf([1, -2]).sum() - np.log([0.2, 0.5]).sum())
 
@@ -61,13 +61,13 @@ def test_an_interrupted_run_resumes_to_the_same_draws(method, tmp_path, monkeypa
 
 
 @pytest.mark.slow
-def test_kept_simulations_are_judged_again_for_one_evaluation(tmp_path):
+def test_kept_simulations_are_judged_again_without_new_ones(tmp_path):
     from sandeel.calib import open_run
 
     sample(line(), method="abc-rejection", budget=2000, out=tmp_path)
     calls = []
     again = sample(line(calls), method="abc-rejection", start=open_run(tmp_path), keep=0.1)
-    assert len(calls) == 1, "to see that the model has not changed"
+    assert len(calls) == 3, "one to see that the model has not changed, and two that it repeats itself"
     assert again.tables["draws"].equals(sample(line(), method="abc-rejection", budget=2000, keep=0.1).tables["draws"])
     with pytest.raises(CalibrationError, match="before a change to: parameters"):
         sample(line(extra=[Parameter("more", 1)]), method="abc-rejection", start=open_run(tmp_path))

@@ -134,7 +134,7 @@ def test_the_bounds_of_what_is_solved_for_are_widened():
         problem.exact = SolvedDirectly()
         return problem
 
-    assert "Widen the bounds of level" in doubts_in(sample(met(6)))["unmet-draws"]
+    assert "upper bound that stops it, widen that" in doubts_in(sample(met(6)))["unmet-draws"]
     run = sample(met(12))
     assert doubts_in(run) == {}
     assert_is(run, stats.norm(5, 1))
