@@ -1,5 +1,7 @@
 """Checks of the model that need no further run of it. Every fit, profile and posterior makes them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -41,7 +43,7 @@ def fit_checks(
 ) -> list[Check]:
     """Of the residuals. `by_error` says that the values are those of the least error."""
     with np.errstate(all="ignore"):
-        each = residuals_of(problem, values, prediction, slack, rng)
+        each = [replace(found, by_error=by_error) for found in residuals_of(problem, values, prediction, slack, rng)]
         cures = {residuals.quantity: cures_for(problem, residuals.table.index[0], by_error) for residuals in each}
         checks = [*outlier_checks(each, cures), *scatter_checks(each, cures), *pattern_checks(each, cures)]
         # With no residuals, a likelihood of the user's own may take its "prediction" for a logit, say.

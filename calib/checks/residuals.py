@@ -21,6 +21,7 @@ from ..problem.parameters import UNIFORM_PRECISION, Values
 ABSORBED, _ABSORBED_IN_DRAWS = 0.999, 0.8
 _KEPT_BACK = 0.2  # of the sum of squares. Relative errors alone leave less than this in such a direction
 FEWEST_LEFT = 3  # degrees of freedom
+_ROUNDING = 1e-9  # of a sum of squares
 
 
 class Slack(NamedTuple):
@@ -49,6 +50,7 @@ class Residuals:
     are_exact: bool
     has_own_spread: bool  # one that was estimated from them
     are_shrunk: bool = False  # toward a population's mean, which leaves them correlated with the predictions
+    by_error: bool = False  # of a fit by the error, which may lie far from the greatest likelihood
 
     @property
     def name(self) -> str:
@@ -61,7 +63,12 @@ class Residuals:
     @property
     def can_be_tested(self) -> bool:
         """A fit far closer than its errors allow leaves only rounding, whose patterns mean nothing."""
-        return self.whole.freedom >= FEWEST_LEFT and self.whole.total > 0.2 * self.whole.freedom
+        total = self.whole.total
+        if self.by_error and self.has_own_spread:
+            # That spread also holds the way to the greatest likelihood, which has been taken out of `white`.
+            before = float(np.sum((self.whitening @ self.scores) ** 2))
+            total = before if total > _ROUNDING * before else total
+        return self.whole.freedom >= FEWEST_LEFT and total > 0.2 * self.whole.freedom
 
     def levelled(self) -> "Residuals":
         """As if the model had a free level as well, so that being one-sided is not taken for any other pattern."""
