@@ -14,8 +14,8 @@ from .observations import Observed, observation_table, row_weights
 MISSING_PENALTY = 100.0
 _LARGEST_MISFIT = 1e50
 CHOOSE_ERRORS = (
-    'Name the errors in the likelihood: "normal", or for counts "poisson" or "negative-binomial". Or add a "scale"'
-    " column to divide the residuals by"
+    'Choose "normal" errors, or for counts "poisson" or "negative-binomial": as the key errors under [likelihood] in a'
+    ' study, or as the likelihood of a Problem. Or add a "scale" column to divide the residuals by'
 )
 _BY_ROW = ("is_log", "is_ratio", "_offset", "quantity_weight", "weight", "observed", "scale", "_typical")
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, gammaln, xlogy
 
-from ..parameters import Parameter, Values
+from ..parameters import Values
 from .base import Batched, Departures, ResidualErrors, Rows, Standardised, normal_scores
 from .newton import most_likely
-from .spreads import held
+from .spreads import held, with_usual_range
 
 _LARGEST_MEAN = 1e18  # that numpy can draw a count for
 
@@ -28,7 +28,7 @@ class CountErrors(ResidualErrors):
             own = (self._quantity == index) & (self.share > 0)
             # At the lower bound, the variance is within 1% of Poisson's for a typical count.
             least = 0.01 / max(self._counts[own].mean() if own.any() else 1, 1)
-            dispersion = rows.chosen(Parameter(f"dispersion[{name}]", 0.1, least, 1000, log=True, role="errors"))
+            dispersion = rows.chosen(with_usual_range(f"dispersion[{name}]", 0.1, least, 1000, "errors"))
             self.parameters = [*self.parameters, dispersion if own.any() else held(dispersion)]
 
     def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ class CountErrors(ResidualErrors):
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         mean = np.where((predicted > 0) & (predicted < _LARGEST_MEAN), predicted, self._counts)
-        return most_likely(self.parameters, lambda own: self.pointwise(own, mean).sum(axis=-1), {})
+        return most_likely(self.limits, lambda own: self.pointwise(own, mean).sum(axis=-1), {})
 
     def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
         counts, gap = self._counts, predicted - self._counts

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from support import doubts_in
 
 from sandeel.calib import CalibrationError, Likelihood, Parameter, Problem, fit, profile, sample
@@ -33,6 +33,18 @@ def test_and_their_own_profile():
 def test_so_do_data_that_scatter_beyond_the_usual_range():
     observed = 1000 * np.exp(15 * NOISE)
     assert fit(level(observed)).tables["spreads"]["value"][0] == pytest.approx(15 * NOISE.std(), rel=1e-3)
+
+
+def test_and_counts_that_are_very_patchy():
+    counts = np.append(np.zeros(2995), [3, 40, 500, 9000, 80_000])
+    run = fit(level(counts, likelihood="negative-binomial"))
+
+    def deviance(log_size):
+        size = np.exp(log_size)
+        return -stats.nbinom.logpmf(counts, size, size / (size + counts.mean())).sum()
+
+    size = np.exp(optimize.minimize_scalar(deviance, bounds=(-15, 0)).x)
+    assert run.tables["spreads"]["value"][0] == pytest.approx(1 / size, rel=1e-3)
 
 
 def test_two_precise_quantities_count_by_their_own_precision():
