@@ -106,11 +106,11 @@ def test_every_species_with_all_its_forms_can_be_imported(program, tmp_path):
 def test_constants_act_otherwise_when_p_is_refitted(first_example, tmp_path):
     succeeds(*first_example())
     study = load_study(tmp_path / "one")
-    for refit, expected in ((["p"], {"RA": (7.6, 1), "CA": (-0.05, 2)}), (None, {"RA": (-8.4, 1), "CA": (22, 0)})):
+    for refit, expected in ((None, {"RA": (7.6, 1), "CA": (-0.05, 2)}), ("none", {"RA": (-8.4, 1), "CA": (22, 0)})):
         run = sensitivity(study.problem(), output=study.output("consumption_g"), parameters=["RA", "CA"], refit=refit)
         found = run.tables["sensitivity"].set_index("name")["change_high_pct"]
         assert all(round(found[name], digits) == value for name, (value, digits) in expected.items())
-        assert len(run.warnings) == (refit is None)
+        assert not run.warnings
 
 
 def plain_monte_carlo(drivers, count, rng):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from support import refusal, shared, succeeds
 
-from sandeel.experiments import InputWarning, import_data, load_study
+from sandeel.experiments import import_data, load_study
 from sandeel.observations import Column, InputError, Layout, read_table
 from sandeel.observations.surveys.tables import AGE, DATE, GEAR, WEIGHT
 
@@ -78,12 +78,15 @@ def test_the_herrings_surveys():
 @pytest.mark.parametrize(("which", "name"), [("stock", "sw.dat"), ("catch", "cw.dat")])
 def test_the_herring_as_a_study(example, tmp_path, which, name):
     source, made = shared("data/herring"), tmp_path / "herring"
-    with pytest.warns(InputWarning, match="those of sandeels"):
-        import_data("ices", source, made, drivers=example / "drivers.csv", settings={"weights": which})
+    import_data("ices", source, made, drivers=example / "drivers.csv", settings={"weights": which})
     fish = pd.read_csv(made / "fish.csv", parse_dates=["date"]).query("date.dt.year < 2015")
     assert len(fish) == 4 * 8
     kilograms = np.loadtxt(source / name, skiprows=5)
     np.testing.assert_allclose(fish["weight_g"], 1000 * kilograms[fish["date"].dt.year - 1947, fish["age"]])
+    with pytest.raises(InputError, match="do not look like sandeel"):
+        load_study(made)
+    settings = (made / "study.toml").read_text()
+    (made / "study.toml").write_text(f"other_species = true\n{settings}structure_scale = 0.0002")
     study = load_study(made)
     assert set(study.abundance["gear"]) == {"heras", "ibts-q1", "ibts0"}
     mortality = np.loadtxt(source / "nm.dat", skiprows=5)[2013 - 1947, 1]
