@@ -54,7 +54,7 @@ def without_folders(text: str) -> str:
     """Any text, with each private path cut to its last name, and without the login of any address."""
     text = _LOGIN.sub("", text)
     text = _QUOTED.sub(lambda found: found[1] + _shortened(found[2]), text)
-    kept = []
+    kept: list[str] = []
     position = 0
     while True:
         start = _START.search(text, position)

@@ -85,7 +85,7 @@ def _uninstalled_modules() -> dict[str, Path]:
 
 def _folders_imported_from() -> set[Path]:
     """Workers need those too, as for a function of the user's that gives an output."""
-    folders = set()
+    folders: set[Path] = set()
     for name, file in _uninstalled_modules().items():
         depth = name.count(".") + (file.stem == "__init__")
         if file.is_file():  # a script that was piped in has only the name <stdin>

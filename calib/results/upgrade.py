@@ -97,7 +97,7 @@ def _with_description(record: Record) -> Record:
         return record
     if "ssb" in record["units"]:  # it does not say whether that was scaled
         record["units"]["ssb"] += ", assessment, times any stock_share"
-    described = {
+    described: Record = {
         "methods": {"Data": _UNRECORDED},
         "notes": [],
         "observations": {},
