@@ -139,6 +139,11 @@ def test_what_the_first_release_estimated_is_not_said_to_be_held(name):
     assert "other_prey" not in held
 
 
+@pytest.mark.parametrize("name", ["fit", "validate", "sample-abc-smc", "sample-abc-rejection"])
+def test_a_method_that_has_changed_is_not_described_as_todays(name):
+    assert "of version 0.1.0" in " ".join(methods_of(open_run(FIRST / "runs" / name)).values())
+
+
 def test_an_aic_that_was_not_of_a_maximum_is_withdrawn():
     by_error, by_likelihood = THIRD / "runs/fit-python", THIRD / "runs/fit-likelihood"
     assert json.loads((by_error / "run.json").read_text())["summary"]["aic"]

@@ -195,12 +195,13 @@ def _name_what_was_free(record: Record, tables: Tables) -> None:
 
 
 def _name_changed_methods(record: Record) -> None:
-    """Its searches differed from today's, so today's words would not describe them. Nor can its SMC be extended."""
+    """Its methods differed from today's, so today's words would not describe them. Nor can its SMC be extended."""
     summary = record["summary"]
-    if record["command"] in ("fit", "validate"):
-        summary["method"] = f"{summary.get('method', 'auto')} of version {_FIRST_VERSION}"
-    elif record["command"] == "sample" and summary["method"] == "abc-smc":
-        record["settings"]["method"] = f"abc-smc of version {_FIRST_VERSION}"
+    method = summary.get("method", "auto")
+    if record["command"] in ("fit", "validate") or method.startswith("abc"):
+        summary["method"] = f"{method} of version {_FIRST_VERSION}"
+    if method == "abc-smc":
+        record["settings"]["method"] = summary["method"]
 
 
 def _count_steps(record: Record) -> None:
