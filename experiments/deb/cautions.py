@@ -27,7 +27,8 @@ def starvation_cautions(
     prediction = predictor.predict(values)
     residuals, missing = objective.outcome(prediction)
     days_dead = pd.to_timedelta(np.round(np.multiply(prediction.shortfall, DAYS_PER_YEAR)) - 1, unit="D")
-    lost, cautions = targets.assign(penalty=residuals**2, died=targets["date"] - days_dead)[missing], []
+    lost = targets.assign(penalty=residuals**2, died=targets["date"] - days_dead)[missing]
+    cautions: list[str] = []
     for index, rows in lost.groupby("cohort"):
         cohort = cohorts[index]
         text = (

@@ -61,11 +61,12 @@ def read_assessment(folder: StudyFolder, settings: MackerelSettings) -> Assessme
     compared, (youngest, oldest) = years[settings.spin_up_years :], settings.weight_ages
     weights = table[table["year"].isin(compared) & table["age"].between(youngest, oldest) & (table["weight_kg"] > 0)]
     biomass = biomass[biomass["year"].isin(compared)].dropna()
+    unwanted = [quantity for quantity, weight in settings.weights.items() if weight == 0]
     for rows, quantity, what in (
         (biomass, "ssb", "spawning biomass"),
         (weights, "weight", f"weight at ages {youngest} to {oldest}"),
     ):
-        if rows.empty and settings.weights.get(quantity) != 0:
+        if rows.empty and quantity not in unwanted:
             folder.findings.warn(
                 "not-in-assessment",
                 f"{rows.attrs['source']}: it has no {what} for {compared[0]} to {compared[-1]}, so that is not fitted."

@@ -44,14 +44,13 @@ def test_the_likelihood_and_its_residuals_change_as_the_normal_and_gamma_densiti
 @pytest.mark.advice("scatter")
 @pytest.mark.slow
 def test_a_haul_effect_takes_up_the_scatter_between_hauls(folder):
-    """Each synthetic sample is shifted by 3 mm and stretched by 20%, as standard deviations."""
-    fish, rng = pd.read_csv(folder / "lengths.csv"), np.random.default_rng(0)
-    fish = fish[fish["date"].str[5:7] >= "05"]  # larvae are too short to shift so far
-    haul = fish.groupby(["date", "gear"]).ngroup().to_numpy()
-    mean = (np.bincount(haul, fish["length_mm"] * fish["count"]) / np.bincount(haul, fish["count"]))[haul]
-    shift, stretch = rng.normal(0, 3, haul.max() + 1), rng.lognormal(0, 0.2, haul.max() + 1)
-    shifted = mean + shift[haul] + stretch[haul] * (fish["length_mm"] - mean)
-    fish.assign(length_mm=shifted.clip(lower=1)).to_csv(folder / "lengths.csv", index=False)
+    """A year of 120 synthetic hauls. Each is shifted by 3 mm and stretched by 20%, as standard deviations."""
+    rng = np.random.default_rng(0)
+    hauls = pd.DataFrame({"date": pd.date_range("2011-05-10", periods=120), "gear": "trawl", "length_mm": 60})
+    mean, sd = load_study(folder, lengths=hauls).problem().predict().reshape(2, -1, 1)
+    lengths = rng.normal(rng.normal(mean, 3), sd * rng.lognormal(0, 0.2, sd.shape), (len(hauls), 50))
+    fish = hauls.loc[hauls.index.repeat(50)].assign(length_mm=np.maximum(lengths.ravel(), 1))
+    fish.to_csv(folder / "lengths.csv", index=False)
 
     independent = fit(load_study(folder).problem())
     assert "haul_effect = true under [likelihood]" in doubts_in(independent)["scatter"]
@@ -59,7 +58,8 @@ def test_a_haul_effect_takes_up_the_scatter_between_hauls(folder):
     run = fit(load_study(folder).problem())
     assert "scatter" not in doubts_in(run)
     spreads = run.tables["spreads"].set_index("name")["value"]
-    assert spreads[OF_MEAN] == pytest.approx(3, rel=0.35)
-    assert spreads[OF_SD] == pytest.approx(0.2, rel=0.35)
+    # Each estimate has a standard error of about 8%.
+    assert spreads[OF_MEAN] == pytest.approx(3, rel=0.25)
+    assert spreads[OF_SD] == pytest.approx(0.2, rel=0.25)
     errors = [each.tables["estimates"].set_index("name")["se"].filter(like="growth_mm") for each in (independent, run)]
     assert (errors[1] > errors[0]).all()
