@@ -126,7 +126,10 @@ def _about_the_fit(run: Run) -> list[str]:
     summary = summary_of(run, summaries.SensitivitySummary)
     refitted = refitted_in(run)
     if summary["refit_for_constants"]:
-        return ["Whenever a constant changed, the fit was made again."]
+        lacks_intervals = run.tables["sensitivity"].filter(like="_lower").isna().all(axis=1).any()
+        of_best_fit = summary.get("draws", 1) > 1 and lacks_intervals
+        more = ["A constant's effect is on the best fit, and so has no interval."] if of_best_fit else []
+        return ["Whenever a constant changed, the fit was made again.", *more]
     if refitted:
         return [f"At each step, the fit of {refitted} was made again."]
     if summary["fit_held"]:

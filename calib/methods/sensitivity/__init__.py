@@ -23,7 +23,7 @@ from ...execution.start_values import (
 from ...problem.drivers import Driver
 from ...problem.outputs import Measurement
 from ...problem.outputs import Output as Output
-from ...problem.parameters import ParameterSpace, Values
+from ...problem.parameters import Values
 from ...problem.problem import Problem
 from ...results.run import Run
 from ...results.summaries import SensitivitySummary
@@ -33,7 +33,7 @@ from ...sensitivity_methods.one_at_a_time import FEWEST_CENTRES
 from .candidates import Measurer
 from .doubts import idle_doubts, missing_doubts, room_doubts, smaller_steps, unfinished_doubts, unpredicted_doubts
 from .draws import draws_table, groups_in
-from .plan import Plan, constants_among, plan_of
+from .plan import Plan, constants_among, parts_of, plan_of
 from .ranges import DEFAULT_SPAN, Populations, ranges, without_room
 from .refitting import Refitter
 from .results import Asked, Results
@@ -79,8 +79,9 @@ def sensitivity(
             function of the values. That may return a dict or a series. Or give a list or a dict of several outputs.
         parameters: Names, or "all", "fitted", "searched" or "constants". By default all for "oat", else the searched.
             Random groups follow their mean and its group_sd, unless they are named. For "posterior", "a+b" is a group.
-        at: The values to move around: a dict, a run or its folder. With a posterior, the analysis is made at its
-            draws. "morris" and "sobol" cannot vary what it sampled, since they take parameters as independent.
+        at: The values to move around: a dict, a run or its folder. With a posterior, all that is not refitted
+            varies over its draws. "morris" and "sobol" cannot vary what it sampled, since they take parameters as
+            independent.
         span: How far to move each, as a share of its value. By default 0.1 for "oat", else over the bounds.
         samples: Trajectories for "morris" and base samples for "sobol". For "oat", posterior draws, or replicates of a
             model with noise of its own. For the last two methods, posterior draws.
@@ -138,43 +139,48 @@ def sensitivity(
         populations = Populations([family for family in problem.families if family.random], set(plan.varied))
     cramped = without_room(problem, plan.varied, values, span, words)
 
-    def spaces_around(centre: Values) -> list[ParameterSpace]:
-        if analysis.uses_draws:
-            return [problem.space.fixing(centre)]
-        of_drivers = changes.parameters(span or DEFAULT_SPAN, degrees)
-        centres = _centres(problem, at, centre, analysis, samples)
-        return [populations.scored(ranges(problem, plan.varied, each, span, of_drivers)) for each in centres]
-
     is_global = not (analysis.local or analysis.uses_draws)
     results = Results(output, changes.unchanged, values, is_global, bool(changes.changes))
     stepper = Stepper(problem.space, populations, changes)
     refitter = Refitter(problem, plan.refitted, values, criterion_behind(at, problem)) if plan.refitted else None
-    refits = Refits(refitter, stepper, is_posterior(at)) if refitter else None
-    response = Responder(stepper, plan.refitted, results, measurer)
-    design = Design(spaces_around(values), response, refits or no_refits, samples, len(results.keys), draws, groups)
+    refits = Refits(refitter, stepper) if refitter else None
 
+    def design_of(part: Plan, centre: Values) -> Design:
+        spaces = [problem.space.fixing(centre)]
+        if not analysis.uses_draws:
+            of_drivers = changes.parameters(span or DEFAULT_SPAN, degrees)
+            centres = _centres(problem, at, centre, part, analysis, samples)
+            spaces = [populations.scored(ranges(problem, part.varied, each, span, of_drivers)) for each in centres]
+        response = Responder(stepper, part.refitted, results, measurer)
+        follow = refits if refits and part.refitted else no_refits
+        return Design(spaces, response, follow, samples, len(results.keys), draws, groups)
+
+    parts = parts_of(plan, problem, cramped)
+    designs = [design_of(part, values) for part in parts]
+    n_samples = sum(map(analysis.cost, designs))
+    starts = _starts(at, values, plan.refitted)
     settings = {"method": method, "output": results.name, "samples": samples}
-    settings |= _recorded(design, plan, changes, measurer)
+    settings |= _recorded(designs, plan, changes, measurer)
     first_calls = results.calls + (measurer.calls if measurer else 0)
-    cost = analysis.cost(design) + checking_cost(problem) + first_calls + results.has_error
+    cost = n_samples + checking_cost(problem) + first_calls + results.has_error
     if refitter:
-        cost += refitter.first_cost + analysis.cost(design) + len(design.spaces)
+        cost += len(starts) * refitter.first_cost + analysis.cost(designs[-1])
     with start_job(problem, "sensitivity", settings, cost, options) as job:
         job.evaluator.used += first_calls
         if refitter:
-            refitter.begin(problem, job.evaluator)
-        is_fitted_afresh = refitter is not None and not is_posterior(at)
-        if refitter and is_fitted_afresh:
+            refitter.begin(problem, starts, job.evaluator)
             values |= refitter.first.values
-            design = design._replace(spaces=spaces_around(values))
+            designs = [design_of(part, values) for part in parts]
         n_unpredicted = job.evaluator.once(results.leave_out_unpredicted, problem, values) if results.has_error else 0
-        result = _joined(analysis.run(design, job.evaluator, job.rng), results.keys)
+        by_part = [analysis.run(design, job.evaluator, job.rng) for design in designs]
+        result = _joined([_merged(each, analysis.strength) for each in zip(*by_part, strict=True)], results.keys)
         table = result.table.merge(changes.table(), "left", "name") if changes.changes else result.table
 
         smaller = smaller_steps(span, degrees, changes)
+        is_fitted_afresh = refitter is not None and not is_posterior(at)
         doubts = inherited_doubts(at, None if is_fitted_afresh else problem) + unpredicted_doubts(n_unpredicted)
         if not analysis.uses_draws:
-            doubts += missing_doubts(result.n_missing, analysis.cost(design), table[analysis.strength], smaller)
+            doubts += missing_doubts(result.n_missing, n_samples, table[analysis.strength], smaller)
         doubts += result.doubts
         if words or not problem.is_trusted:  # our own models have constants that are rightly 0
             doubts += room_doubts(cramped)
@@ -182,7 +188,7 @@ def sensitivity(
             effects = table.groupby("name", sort=False)["effect"].max()
             doubts += idle_doubts(problem, effects, plan.varied, span or DEFAULT_SPAN)
         if refitter and refits:
-            job.evaluator.used += refitter.first.spent - 1 + refits.tally["uncounted"]
+            job.evaluator.used += refitter.uncounted + refits.tally["uncounted"]
             doubts += unfinished_doubts(refits.tally["unfinished"], smaller)
         summary = SensitivitySummary(
             method=method,
@@ -191,23 +197,36 @@ def sensitivity(
             strongest=_strongest(table, analysis.strength, len(results.keys)),
             refitted=plan.refitted,
             refit_for_constants=plan.only_for_constants,
-            fit_held=not plan.refitted and bool(constants_among(design.space.names, problem)),
+            fit_held=not plan.refitted and bool(constants_among(designs[0].space.names, problem)),
             n_outputs=len(results.keys),
         )
         return job.finish(values, {**summary, **result.summary}, {"sensitivity": table}, doubts)
 
 
-def _centres(problem: Problem, at: Given, values: Values, analysis: Analysis, samples: int) -> Sequence[Values]:
-    """The values to move around: a posterior's draws, replicates of a model with noise of its own, or just one set."""
-    if is_posterior(at):
+def _centres(
+    problem: Problem, at: Given, values: Values, plan: Plan, analysis: Analysis, samples: int
+) -> Sequence[Values]:
+    """The values to move around: a posterior's draws, replicates of a model with noise of its own, or just one set.
+
+    If all that a posterior sampled is refitted, its draws would all end at one best fit.
+    """
+    if is_posterior(at) and any(p.name in at.tables["draws"] and p.name not in plan.refitted for p in problem.space):
         return draws_of(problem, at, samples if analysis.local else min(samples, FEWEST_CENTRES))
     return [values] * (samples if analysis.local and problem.stochastic else 1)
 
 
-def _recorded(design: Design, plan: Plan, changes: DriverChanges, measurer: Measurer | None) -> dict[str, Any]:
+def _starts(at: Given, values: Values, refitted: Sequence[str]) -> list[Values]:
+    """For the first refit. What the data do not fix stays where it starts, so a posterior's medians come first."""
+    if not is_posterior(at):
+        return [values]
+    return [{**values, **at.tables["draws"].filter(refitted).median().to_dict()}, values]
+
+
+def _recorded(designs: list[Design], plan: Plan, changes: DriverChanges, measurer: Measurer | None) -> dict[str, Any]:
     """What must be the same for an unfinished run to go on."""
+    design = designs[0]
     settings = {
-        "ranges": repr([*design.spaces[0], *design.spaces[-1]]),
+        "ranges": repr([*design.spaces[0], *designs[-1].spaces[-1]]),
         "refit": plan.refitted,
         "drivers": {name: driver.fingerprint() for name, driver in changes.drivers.items()},
         "groups": list(design.groups),
@@ -232,6 +251,14 @@ def _check_suits(analysis: Analysis, of_steps: Mapping[str, object], words: Sequ
     if unused:
         fix = 'Use `method="measurements"`.' if "candidates" in unused else "Leave that out, or use another method."
         raise CalibrationError(f"This method takes no {in_words(unused)}. {fix}")
+
+
+def _merged(parts: Sequence[Result], strength: str) -> Result:
+    """The rows of one output, from analyses of different parameters."""
+    table = pd.concat([part.table for part in parts])
+    table = table.sort_values(strength, ascending=False, kind="stable", ignore_index=True)
+    doubts = {doubt.code: doubt for part in parts for doubt in part.doubts}
+    return Result(table, sum(part.n_missing for part in parts), parts[0].summary, list(doubts.values()))
 
 
 def _joined(each: Sequence[Result], keys: pd.DataFrame) -> Result:

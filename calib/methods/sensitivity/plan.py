@@ -37,6 +37,16 @@ def plan_of(
     return plan
 
 
+def parts_of(plan: Plan, problem: Problem, cramped: Sequence[str]) -> list[Plan]:
+    """In each, either every step is refitted or none is."""
+    if not plan.only_for_constants:
+        return [plan]
+    movable = [name for name in plan.varied if name not in cramped]
+    constants = constants_among(movable, problem)
+    parts = [Plan([name for name in movable if name not in constants], []), Plan(constants, plan.refitted)]
+    return [part for part in parts if part.varied] or [plan]
+
+
 def constants_among(names: Sequence[str], problem: Problem) -> list[str]:
     """Those that a fit takes as given."""
     fitted = _fitted_names(problem)

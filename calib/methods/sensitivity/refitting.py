@@ -14,7 +14,7 @@ from ...optimisers.landscape import Landscape, Score
 from ...optimisers.least_squares import refit_cost
 from ...optimisers.search import best_of, ranking
 from ...problem import Problem
-from ...problem.criteria import Error, criterion_of, exact_of
+from ...problem.criteria import Criterion, Error, criterion_of, exact_of
 from ...problem.open_ends import reaching
 from ...problem.parameters import Values
 
@@ -33,9 +33,9 @@ class Refitter:
 
     def __init__(self, problem: Problem, names: Sequence[str], centre: Values, criterion: str | None) -> None:
         self.names = names
-        self.space = problem.space.replacing(reaching(problem.space[name], [centre[name]]) for name in names)
-        self.first = Refitted({name: centre[name] for name in names})
-        self._centre = centre
+        self._space = problem.space.replacing(reaching(problem.space[name], [centre[name]]) for name in names)
+        self.first = Refitted({})
+        self.uncounted = 0  # runs of the model in `begin` that the evaluator did not see
         exact = exact_of(problem)
         self._is_exact = exact is not None and set(names) <= set(exact.names)
         # Under a user's own drivers an exact problem loses its solver, and is searched.
@@ -44,27 +44,39 @@ class Refitter:
         landscape = Landscape(self._aim)
         self._quota = _PATIENCE * refit_cost(landscape)
         self._has_groups = bool(landscape.members.names) and not self._is_exact
-        self.first_cost = 2 * self._quota if self._has_groups else 1
+        self.first_cost = 2 * self._quota if self._has_groups else 1  # for each start
 
     def _narrowed(self, problem: Problem, values: Values) -> Problem:
         held = {name: value for name, value in values.items() if name not in self.names}
-        return problem.changed(space=self.space.fixing(held))
+        return problem.changed(space=self._space.fixing(held))
 
     def _taken_from(self, values: Values) -> dict[str, float]:
         return {name: values[name] for name in self.names}
 
-    def begin(self, problem: Problem, evaluator: Evaluator) -> None:
-        """Makes the `first` refit, with nothing changed. The evaluator counts all but `first.spent - 1` of its runs."""
-        if self._has_groups:
-            with evaluator.limited_to(self.first_cost - 1):
-                landscape, found = descend_by_groups(self._aim, [self._centre], self._centre, evaluator)
-            self._aim = landscape.criterion
-            best = best_of(found)
-            self.first = Refitted(self._taken_from(evaluator.once(landscape.evaluate, best.point)[0]), score=best.score)
-        else:
-            self.first = evaluator.once(self, problem, self._centre)
-        if not self.first.values:
+    def begin(self, problem: Problem, starts: Sequence[Values], evaluator: Evaluator) -> None:
+        """Makes the `first` refit, with nothing changed. A later start counts only if it ends noticeably better."""
+        ends = [self._from(problem, start, evaluator) for start in starts]
+        ends = [(found, aim) for found, aim in ends if found.values]
+        if not ends:
             raise CalibrationError("Nothing fits even at the given values. Fit first, and give that run.")
+        self.first, self._aim = ends[0]
+        for found, aim in ends[1:]:
+            kept = self.first.score
+            if kept and found.score and found.score < Score(kept.missing, kept.error - aim.noticeable(kept.error)):
+                self.first = found
+                self._aim = aim
+
+    def _from(self, problem: Problem, start: Values, evaluator: Evaluator) -> tuple[Refitted, Criterion]:
+        """And the criterion, with whatever it has learnt of the spreads."""
+        if not self._has_groups:
+            found = evaluator.once(self, problem, start)
+            self.uncounted += found.spent - 1
+            return found, self._aim
+        with evaluator.limited_to(self.first_cost - 1):
+            landscape, searches = descend_by_groups(self._aim, [start], start, evaluator)
+        best = best_of(searches)
+        values = self._taken_from(evaluator.once(landscape.evaluate, best.point)[0])
+        return Refitted(values, score=best.score), landscape.criterion
 
     def __call__(self, problem: Problem, values: Values) -> Refitted:
         start = {**values, **self.first.values}

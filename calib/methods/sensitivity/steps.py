@@ -51,56 +51,25 @@ class Responder:
 
 
 class Refits:
-    """A design's `refits`. Each different change is refitted once, however many points or draws share it.
+    """A design's `refits`. Each different change is refitted once, however many points or centres share it."""
 
-    Around a posterior's draws, each draw moves as far as the best fit does, and so the draws keep their spread.
-    """
-
-    def __init__(self, refitter: Refitter, stepper: Stepper, around_draws: bool) -> None:
+    def __init__(self, refitter: Refitter, stepper: Stepper) -> None:
         self.tally = Counter[str]()  # runs of the model that are "uncounted", and refits "unfinished"
         self._refitter = refitter
         self._stepper = stepper
-        self._around_draws = around_draws
         self._known: dict[Cause, np.ndarray] = {}
 
     def __call__(self, space: ParameterSpace, points: np.ndarray, evaluator: Evaluator) -> np.ndarray:
-        refitted = self._refitter.names
-        others = [p.name for p in space if p.name not in refitted]
-        steps = [space.from_unit(point) for point in (space.to_unit(), *points)]
-        unchanged, *causes = [tuple(step[name] for name in others) for step in steps]
-        at_centre, *as_given = [self._refitted_in(step) for step in steps]
-        wanted = [cause for cause in causes if cause != unchanged]
-        self._learn([unchanged, *wanted] if self._around_draws else wanted, others, evaluator)
-        rows = []
-        for cause, given in zip(causes, as_given, strict=True):
-            if cause == unchanged:
-                rows.append(given)
-            elif self._around_draws:
-                rows.append(self._moved(at_centre, self._known[unchanged], self._known[cause]))
-            else:
-                rows.append(self._known[cause])
-        return np.array(rows)
-
-    def _refitted_in(self, step: Values) -> np.ndarray:
-        values = self._stepper.populations.placed(step)
-        return np.array([values[name] for name in self._refitter.names])
-
-    def _learn(self, causes: Sequence[Cause], names: list[str], evaluator: Evaluator) -> None:
+        others = [p.name for p in space if p.name not in self._refitter.names]
+        causes = [tuple(step[name] for name in others) for step in map(space.from_unit, points)]
         new = [cause for cause in dict.fromkeys(causes) if cause not in self._known]
-        if not new:
-            return
-        evaluator.stage = "(refits)"
-        rows = evaluator.map(partial(_refit, self._refitter, self._stepper, names), np.array(new))
-        evaluator.stage = ""
-        self._known |= zip(new, rows[:, :-2], strict=True)
-        self.tally.update(uncounted=int(rows[:, -2].sum()) - len(new), unfinished=int(rows[:, -1].sum()))
-
-    def _moved(self, draw: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-        """On the scale on which each is searched, and within its bounds."""
-        parameters = [self._refitter.space[name] for name in self._refitter.names]
-        with np.errstate(all="ignore"):
-            moved = np.where([p.log for p in parameters], draw * after / before, draw + after - before)
-        return np.clip(moved, [p.lower for p in parameters], [p.upper for p in parameters])
+        if new:
+            evaluator.stage = "(refits)"
+            rows = evaluator.map(partial(_refit, self._refitter, self._stepper, others), np.array(new))
+            evaluator.stage = ""
+            self._known |= zip(new, rows[:, :-2], strict=True)
+            self.tally.update(uncounted=int(rows[:, -2].sum()) - len(new), unfinished=int(rows[:, -1].sum()))
+        return np.array([self._known[cause] for cause in causes])
 
 
 def _refit(refitter: Refitter, stepper: Stepper, names: list[str], cause: np.ndarray) -> np.ndarray:

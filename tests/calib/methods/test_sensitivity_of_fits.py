@@ -1,5 +1,6 @@
 """What an analysis does with a fit or a posterior, and where the model has no prediction. The data are synthetic."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -100,11 +101,14 @@ def posterior():
 
 
 @pytest.mark.slow
-def test_a_posteriors_draws_follow_a_constant_and_keep_their_spread(posterior):
+def test_a_posterior_is_refitted_with_its_priors_and_not_from_its_best_draw(posterior, tmp_path):
     problem, run = posterior
-    found = effects(problem, at=run, output=lambda p: at_four(p) * p["later"], samples=400).loc["bend"]
-    per_later = found[["change_high_upper", "change_high", "change_high_lower"]] / with_more_bend(1 / 0.03**2)
-    assert sorted(per_later) == pytest.approx([1.2, 5, 8.8], abs=0.6)
+    run = replace(run, parameters=run.parameters | {"later": 8.9})  # as good as any other
+    result = sensitivity(problem, at=run, output=lambda p: at_four(p) * p["later"], samples=400, out=tmp_path)
+    found = result.tables["sensitivity"].set_index("name")
+    assert found["change_high"]["bend"] / with_more_bend(1 / 0.03**2) == pytest.approx(5, abs=0.6)
+    assert found["change_high_lower"].isna().to_dict() == {"slope": False, "later": False, "bend": True}
+    assert "on the best fit, and so has no interval" in write_report(result).read_text()
 
 
 @pytest.mark.slow
