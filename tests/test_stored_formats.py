@@ -169,12 +169,19 @@ def test_a_fit_that_ignored_its_priors_must_be_repeated():
     [
         ("release-842f184/runs/sensitivity-sobol", True),
         ("release-842f184/runs/sensitivity-morris", False),
+        ("release-842f184/runs/forecast", False),
+        ("format-1/runs/sensitivity-morris", True),
         ("format-2/runs/simulate-overwintering", True),
         ("format-2/runs/fit-python", False),
     ],
 )
 def test_a_result_that_is_known_to_be_wrong_is_marked(name, is_outdated):
     assert ("outdated" in doubts_in(open_run(FIXTURES / name))) == is_outdated
+
+
+def test_a_forecast_from_values_that_were_never_fitted_is_marked(tmp_path):
+    folder = edited(THIRD / "runs/forecast", tmp_path, lambda record: record.update(call="study.forecast(seed=0)"))
+    assert "had not been fitted" in doubts_in(open_run(folder))["outdated"]
 
 
 @pytest.mark.parametrize(

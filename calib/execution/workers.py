@@ -109,8 +109,11 @@ def worker_pool(jobs: int, scheduler: str | None, runs_users_model: bool) -> Ite
     if not isinstance(jobs, Real) or jobs == 0 or jobs < -1:
         raise CalibrationError(f"jobs is {jobs}. Use 1 or more, or -1 for every core.")
     cores = joblib.cpu_count()
-    # More would fill the memory, and may have been asked for on a larger computer. The result is the same.
-    workers = cores if jobs == -1 or jobs > max(_MOST_JOBS, 4 * cores) else jobs
+    most = max(_MOST_JOBS, 4 * cores)
+    if jobs > 4 * most:
+        raise CalibrationError(f"`jobs={jobs}` would fill the memory. This computer has {cores} cores: use `jobs=-1`.")
+    # Somewhat too many may have been written for a larger computer. The result is the same.
+    workers = cores if jobs == -1 or jobs > most else jobs
     with ExitStack() as stack:
         # Threaded linear algebra rounds differently, and one seed must give one answer.
         stack.enter_context(threadpool_limits(1))

@@ -42,6 +42,8 @@ _WRONG_RESULTS = (
 )
 _REPEAT = "An earlier version made this result, and it cannot be corrected from what was stored. Repeat the run."
 _INDEPENDENT = "This analysis varied a posterior's parameters as if they were independent."
+_PENALISED = "This analysis took the penalty for no prediction as an effect."
+_UNFITTED = "This forecast was made from starting values, which had not been fitted."
 _MOST_STRONGEST = 5
 
 
@@ -56,7 +58,8 @@ def upgraded_record(record: Record) -> Record:
         record["commands"] = public_commands(record["commands"])
     record["data_warnings"], record["data_doubts"] = _coded(record["data_warnings"], [])
     if record["finished"]:
-        record["warnings"], record["doubts"] = _coded(_warnings_of(record), record.get("doubts", []))
+        warnings = record["warnings"] + _faults_not_warned_of(record)
+        record["warnings"], record["doubts"] = _coded(warnings, record.get("doubts", []))
         record["summary"] = _without_whole_paths(_summary_of(record))
         record.setdefault("outlines", dict.fromkeys(["parameters", *record["tables"]]))
     return public_record(record)
@@ -119,14 +122,20 @@ def _without_whole_paths(given: Any) -> Any:
     return public_path(given) if is_file else given
 
 
-def _warnings_of(record: Record) -> list[str]:
-    """With one that it lacked."""
-    if record["command"] != "sensitivity" or record["summary"]["method"] not in ("sobol", "morris"):
-        return record["warnings"]
-    verbs = [shlex.split(command)[1] for command in record.get("commands", [])]
+def _faults_not_warned_of(record: Record) -> list[str]:
+    summary = record["summary"]
     call = record.get("call", "")
-    is_of_posterior = verbs[-2:-1] == ["sample"] or "at=earlier_sample" in call
-    return record["warnings"] + ([_INDEPENDENT] if is_of_posterior and "span=" not in call else [])
+    faults = []
+    if record["command"] == "forecast" and call and "at=" not in call:
+        faults.append(_UNFITTED)
+    if record["command"] == "sensitivity" and summary["method"] in ("sobol", "morris"):
+        verbs = [shlex.split(command)[1] for command in record.get("commands", [])]
+        is_of_posterior = verbs[-2:-1] == ["sample"] or "at=earlier_sample" in call
+        if is_of_posterior and "span=" not in call:
+            faults.append(_INDEPENDENT)
+        if summary["n_missing"] and summary["output"].removesuffix(")").endswith("error"):
+            faults.append(_PENALISED)
+    return faults
 
 
 def _coded(texts: list[str], kinds: list[dict[str, str]]) -> tuple[list[str], list[dict[str, str]]]:
@@ -134,7 +143,7 @@ def _coded(texts: list[str], kinds: list[dict[str, str]]) -> tuple[list[str], li
     new_texts, new_kinds = [], []
     for place, text in enumerate(texts):
         kind = kinds[place] if place < len(kinds) else _kind_by_opening(text)
-        is_wrong = any(words in text for words in (*_WRONG_RESULTS, _INDEPENDENT))
+        is_wrong = any(words in text for words in (*_WRONG_RESULTS, _INDEPENDENT, _PENALISED, _UNFITTED))
         new_texts.append(f"{_REPEAT} {text}" if is_wrong else text)
         new_kinds.append({"code": "outdated", "severity": "fatal"} if is_wrong else kind)
     return new_texts, new_kinds

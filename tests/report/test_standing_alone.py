@@ -121,11 +121,13 @@ def test_a_python_call_is_written_down(tmp_path):
 @pytest.mark.slow
 def test_the_forth_tornado_is_not_swamped_by_a_starved_cohort(forth):
     run = sensitivity(forth.problem())
-    assert run.tables["sensitivity"]["effect"].max() > 1e6
+    table = run.tables["sensitivity"]
+    assert table["missing_high"].any()
+    assert table["change_high"][table["missing_high"] > 0].isna().all()
     ax = figures(run)["tornado"].axes[0]
     assert sum(bar.get_width() > 0.02 * ax.get_xlim()[1] for bar in ax.patches) > 15
     assert {"no prediction"} < {label.get_text() for label in ax.texts}
-    assert re.search(r"max_water_share at 0.90\d \(no prediction\)", findings(run)[-1])
+    assert re.search(r"max_water_share at 0.90\d \(no prediction\)", " ".join(findings(run)))
 
 
 def test_a_mackerel_report_has_no_empty_panel_and_says_that_biomass_is_scaled(tmp_path):

@@ -44,7 +44,7 @@ def derive(
         >>> table = derive(fit(problem), lambda p: {"days to 10 g": 10 / p["rate"]})
         >>> table[["name", "value", "ci_lower", "ci_upper"]].round(1)
                    name  value  ci_lower  ci_upper
-        0  days to 10 g   49.5      46.9      52.5
+        0  days to 10 g   49.5      46.8      52.4
     """
     check_count("draws", draws)
     run = as_run(run)

@@ -39,10 +39,10 @@ def test_an_absurd_number_is_refused_at_once(words, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
-def test_jobs_for_a_larger_computer_still_run(monkeypatch):
+def test_jobs_for_a_larger_computer_still_run(monkeypatch, recwarn):
     monkeypatch.setattr("joblib.cpu_count", lambda: 1)
-    with pytest.warns(CalibrationWarning, match="1 cores are used"):
-        assert fit(line(), jobs=128).parameters == fit(line()).parameters
+    assert fit(line(), jobs=128).parameters == fit(line()).parameters
+    assert not recwarn.list
 
 
 @pytest.mark.slow

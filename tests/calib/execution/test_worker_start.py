@@ -5,7 +5,7 @@ import sys
 import pytest
 from support import COMMAND, run_process
 
-from sandeel.calib import Parameter, Problem, open_run, sensitivity
+from sandeel.calib import open_run
 from sandeel.experiments import init_study
 
 # Modules that a worker or a resource tracker imports as it starts, that come later, and that libraries only try.
@@ -62,9 +62,3 @@ def test_a_users_program_still_imports_its_neighbours(tmp_path):
     (study / "model.py").write_text("import helper\n" + (study / "model.py").read_text())
     run_process(*COMMAND, "sensitivity", study, "--out", tmp_path / "run", "--jobs", 2, timeout=120)
     assert "failed_evaluations" not in open_run(tmp_path / "run").summary
-
-
-def test_more_jobs_than_would_fit_in_memory_mean_every_core(recwarn):
-    problem = Problem([Parameter("a", 1, 0, 2)], [1.0], lambda p: [p["a"]])
-    assert sensitivity(problem, jobs=5000).tables["sensitivity"].equals(sensitivity(problem).tables["sensitivity"])
-    assert not recwarn.list

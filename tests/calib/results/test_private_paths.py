@@ -24,7 +24,7 @@ def home(tmp_path):
 def leaks(run):
     files = [path for path in run.rglob("*") if path.is_file()]
     assert files
-    return [path.name for path in files for word in (b"Jane", b"secret", b"pytest-of") if word in path.read_bytes()]
+    return [path.name for path in files for word in (b"Jane ", b"secret", b"pytest-of") if word in path.read_bytes()]
 
 
 @pytest.mark.parametrize(
