@@ -184,6 +184,7 @@ def inherited_doubts(given: Given, problem: Problem | None = None) -> list[Doubt
     doubts = _edit_doubts(problem, given) if problem else []
     if given.command in _UNCONVERGED and given.converged is False:
         doubts.insert(0, not_converged(f"{_UNCONVERGED[given.command]} with a larger budget, and give the new run."))
+    doubts += [doubt for doubt in given.doubts if doubt.code == "outdated"]
     # Doubts about the fit are doubts about whatever is made of it.
     checks = given.tables.get("checks", {}) if given.command in (*_UNCONVERGED, "profile", "diagnose") else {}
     if "finding" in checks and (raised := [own for own in given.doubts if own.code in set(checks["check"])]):

@@ -39,8 +39,7 @@ def _result(design: Design, outputs: np.ndarray, turn: np.ndarray, step: np.ndar
 
 
 def _written(record: Record) -> str:
-    steps = ", with steps of random length" if "described" in record else ""  # the first release used a grid
-    return f"elementary effects (Morris 1991) along {record['settings']['samples']:,} trajectories{steps}"
+    return f"elementary effects (Morris 1991) along {record['settings']['samples']:,} trajectories"
 
 
 _REFERENCES = {

@@ -126,8 +126,8 @@ def _about_the_fit(run: Run) -> list[str]:
     summary = summary_of(run, summaries.SensitivitySummary)
     refitted = refitted_in(run)
     if summary["refit_for_constants"]:
-        lacks_intervals = run.tables["sensitivity"].filter(like="_lower").isna().all(axis=1).any()
-        of_best_fit = summary.get("draws", 1) > 1 and lacks_intervals
+        lower_ends = run.tables["sensitivity"].filter(like="_lower")
+        of_best_fit = not lower_ends.empty and lower_ends.isna().all(axis=1).any()
         more = ["A constant's effect is on the best fit, and so has no interval."] if of_best_fit else []
         return ["Whenever a constant changed, the fit was made again.", *more]
     if refitted:

@@ -86,12 +86,12 @@ class Refitter:
             return Refitted({} if np.isnan(list(solved.values())).any() else solved)
         landscape = Landscape(self._aim.on(self._narrowed(problem, start)))
         point = landscape.point_of(start)
-        can_compare = self.first.score is not None and not self._has_groups
+        unchanged = None if self._has_groups else self.first.score
         # Where the observations cannot see the change, a search would only add noise to its effect.
-        if can_compare and np.allclose(landscape.score(point), self.first.score, rtol=1e-12, atol=0):
+        if unchanged and np.allclose(landscape.score(point), unchanged, rtol=1e-12, atol=0):
             return self.first._replace(spent=1)
         found = self._searched(landscape, point)
-        return found._replace(spent=found.spent + can_compare)
+        return found._replace(spent=found.spent + (unchanged is not None))
 
     def _searched(self, landscape: Landscape, start: np.ndarray) -> Refitted:
         # A model with noise of its own has a rough error, on which a descent may never leave its start.

@@ -68,3 +68,9 @@ def test_following_the_fits_warnings_mends_what_is_made_of_it():
     run = simulate(line(), at=fit(line(upper=10)))
     assert not run.warnings
     assert run.parameters["slope"] == pytest.approx(2, abs=0.001)
+
+
+def test_what_is_made_of_an_outdated_fit_is_outdated_too():
+    old = fit(line())
+    old.record |= {"warnings": ["Fit again."], "doubts": [{"code": "outdated", "severity": "fatal"}]}
+    assert [(doubt.code, doubt.severity) for doubt in simulate(line(), at=old).doubts] == [("outdated", "fatal")]
