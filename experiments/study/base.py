@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...calib import About, Driver, Output, Problem, Run, validate
-from ...calib.errors import check_choice, check_count
+from ...calib.errors import check_choice, check_count, with_code
 from ...calib.execution.job import Options
 from ...calib.execution.provenance import repeatable
 from ...calib.execution.start_values import Offered
@@ -68,7 +68,9 @@ class Study(ABC):
 
     def __repr__(self) -> str:
         lines = [f"Study({self.title}, model {self.model}): {self.contents()}"]
-        return "\n".join(lines + [f"Note: {n}" for n in self.notes] + [f"Warning: {w}" for w in self.warnings])
+        return "\n".join(
+            lines + [f"Note: {n}" for n in self.notes] + [f"Warning: {with_code(w)}" for w in self.warnings]
+        )
 
     @abstractmethod
     def problem(self) -> Problem:

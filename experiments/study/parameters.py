@@ -42,7 +42,7 @@ def configured(
                 )
             continue
         if family in families and label and _is_year(label) and label > last_year:
-            findings.warnings.append(f"{FILE}, key parameters.{key}: not used, because the data do not reach {label}.")
+            findings.notes.append(f"{FILE}, key parameters.{key}: not used, because the data do not reach {label}.")
         else:
             findings.problems.append(f"{FILE}, key parameters.{key}: no such parameter. {suggestion(key, by_name)}")
 

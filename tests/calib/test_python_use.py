@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import append_to
+from support import replace_in
 
 from sandeel.calib import (
     About,
@@ -70,8 +70,10 @@ def test_a_warning_made_an_error_loses_no_work(tmp_path):
 
 
 def test_a_studys_doubtful_data_warn_when_it_is_loaded(example):
-    append_to(example / "study.toml", '"survival[2030]" = 0.99')
-    with pytest.warns(InputWarning, match="do not reach 2030"):
+    replace_in(example / "study.toml", "format = 2", "format = 2\ncompare_length_sd = true")
+    means = pd.read_csv(example / "fish.csv").groupby(["date", "gear", "age"])[["length_cm", "weight_g"]].mean()
+    means.assign(count=100).to_csv(example / "fish.csv")
+    with pytest.warns(InputWarning, match="compare_length_sd"):
         load_study(example)
 
 
@@ -97,7 +99,7 @@ def test_a_study_describes_itself_and_is_not_taken_for_a_problem(example):
     study = load_study(example)
     study.warnings.append("A doubtful row.")
     assert "'cohorts': 4" in repr(study)
-    assert repr(study).endswith("Warning: A doubtful row.")
+    assert repr(study).endswith("Warning: A doubtful row. [other]")
     for method in (fit, sample, profile, sensitivity, simulate):
         with pytest.raises(CalibrationError, match=r"study\.problem\(\)"):
             method(study)

@@ -100,7 +100,7 @@ class Deviance(Criterion):
             variances = deviations = np.ones(len(basis))
             freedom = max(freedom, 1)
             is_used_up[:] = False
-        real_share = self._share_above_rounding(values, centre) if counts.any() else 1.0
+        real_share = self._share_above_rounding(values, centre) if counts.any() and self.has_residuals else 1.0
         noise = np.linalg.qr(basis * deviations[:, None]).R.T / np.sqrt(real_share)
         return Scatter(variances, counts - used, freedom, np.arange(len(variances)), noise, real_share, is_used_up)
 
