@@ -76,8 +76,9 @@ def sample(
         >>> days, grams = [10, 20, 30, 40], [2.1, 3.9, 6.2, 7.9]
         >>> problem = Problem([Parameter("rate", 0.1, 0, 1)], grams, lambda p: [p["rate"] * day for day in days])
         >>> run = sample(problem, budget=8000)
-        >>> run.tables["draws"]["rate"].quantile([0.05, 0.5, 0.95]).round(2).tolist()
-        [0.19, 0.2, 0.21]
+        >>> run.tables["posterior"][["name", "median", "q95"]].round(2).head(1)
+           name  median   q95
+        0  rate     0.2  0.21
     """
     options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)

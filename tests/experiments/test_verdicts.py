@@ -123,10 +123,12 @@ def test_a_study_that_goes_by_the_error_is_told_to_remove_that_key_too(example):
 @pytest.mark.recovery
 def test_with_only_food_fitted_area_1r_fits_worse_than_the_mean_and_its_posterior_leaves_its_fit(tmp_path):
     import_ices(shared("data/ices_sandeel/area_1r"), tmp_path, shared("data/north_sea_prey/dogger_drivers.csv"))
-    fitted = fit(problem := with_only_food_fitted(tmp_path))
+    fitted = fit(problem := with_only_food_fitted(tmp_path), criterion="error")
     assert verdicts(fitted, "naive")["weight"] == "fail"
-    codes = {doubt.code: doubt for doubt in sample(problem, start=fitted, budget=6000).doubts}
-    assert "other_prey" in codes["fit-and-posterior"]
+    drawn = sample(problem, start=fitted, budget=6000)
+    codes = {doubt.code: doubt for doubt in drawn.doubts}
+    assert "fit-and-posterior" in codes
+    assert drawn.tables["posterior"].set_index("name")["q2.5"]["other_prey"] > fitted.parameters["other_prey"]
     assert codes["naive"].severity == "fatal"
 
 

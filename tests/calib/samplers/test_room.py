@@ -35,7 +35,9 @@ def test_the_emulator_follows_the_data_into_a_priors_tail_and_can_be_extended(se
 
 def test_sequential_abc_follows_the_data_into_a_priors_tail():
     problem, law = far_from_its_prior(2.45)
-    assert_is(sample(problem, method="abc-smc", budget=12_000), law, 0.5)
+    run = sample(problem, method="abc-smc", budget=12_000)
+    assert_is(run, law, 0.5)
+    assert set(doubts_in(run)) <= {"scatter", "widths"}, "the prior and the data conflict, and ABC is approximate"
 
 
 def test_abc_stops_where_it_cannot_follow_and_a_wider_prior_lets_it():
