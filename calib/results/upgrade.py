@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CalibrationError
+from ..errors import CalibrationError, Doubt
 from ..private_paths import is_private, keys_without_folders, public_path
 from ..problem import Tables
 from ..problem.parameters import Parameter, ParameterSpace
@@ -140,13 +140,12 @@ def _faults_not_warned_of(record: Record) -> list[str]:
 
 def _coded(texts: list[str], kinds: list[dict[str, str]]) -> tuple[list[str], list[dict[str, str]]]:
     """Each warning, and its kind. `kinds` has those that were stored."""
-    new_texts, new_kinds = [], []
+    doubts = []
     for place, text in enumerate(texts):
-        kind = kinds[place] if place < len(kinds) else _kind_by_opening(text)
+        kind: dict[str, Any] = kinds[place] if place < len(kinds) else _kind_by_opening(text)
         is_wrong = any(words in text for words in (*_WRONG_RESULTS, _INDEPENDENT, _PENALISED, _UNFITTED))
-        new_texts.append(f"{_REPEAT} {text}" if is_wrong else text)
-        new_kinds.append({"code": "outdated", "severity": "fatal"} if is_wrong else kind)
-    return new_texts, new_kinds
+        doubts.append(Doubt("outdated", f"{_REPEAT} {text}", "fatal") if is_wrong else Doubt(text=text, **kind))
+    return [doubt.text for doubt in doubts], [{"code": doubt.code, "severity": doubt.severity} for doubt in doubts]
 
 
 def _kind_by_opening(text: str) -> dict[str, str]:
