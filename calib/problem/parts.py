@@ -63,6 +63,8 @@ def known_deviations(table: pd.DataFrame, order: RowOrder, sd: str | ArrayLike |
         given = table[sd].to_numpy(float, na_value=np.nan) if isinstance(sd, str) else order.of_input(sd, "sd")
         deviations = np.broadcast_to(given.astype(float), len(table))
         deviations = np.where((row_weights(table) == 0) & (deviations <= 0), np.nan, deviations)
+    except CalibrationError:
+        raise
     except (TypeError, ValueError):
         if isinstance(sd, str):
             raise CalibrationError(

@@ -11,7 +11,6 @@ from support import doubts_in
 
 from sandeel.calib import (
     CalibrationError,
-    CalibrationWarning,
     Likelihood,
     Objective,
     Parameter,
@@ -338,11 +337,11 @@ def test_a_series_is_matched_by_its_labels(index):
         )
 
 
-def test_labels_that_may_mislead_are_pointed_out():
+def test_labels_that_may_mislead_are_refused():
     table = pd.DataFrame({"x": X, "observed": Y})
-    with pytest.warns(CalibrationWarning, match="by its labels"):
+    with pytest.raises(CalibrationError, match="labels in another order"):
         Likelihood(table[::-1], sd=table["x"] + 1)
-    with pytest.warns(CalibrationWarning, match="by position"):
+    with pytest.raises(CalibrationError, match="other labels"):
         Likelihood(table, sd=pd.Series(X + 1, range(100, 120)))
     with pytest.raises(CalibrationError, match="another order"):
         line(table, likelihood=Likelihood(table[::-1], errors="normal"))
