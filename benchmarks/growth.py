@@ -45,7 +45,7 @@ def bias(label: str, gears: dict[str, tuple[int, int, float]], repeats: int = 20
         fish, truth = synthetic_lengths(range(2000, 2001), gears, 4, 116, rng)
         problem = problem_of(fish)
         problem = problem.changed(space=problem.space.fixing({name: truth[name] for name in truth if "[" not in name}))
-        found = fit(problem, method="least-squares", start=truth, budget=250).parameters
+        found = fit(problem, method="least-squares", criterion="likelihood", start=truth, budget=250).parameters
         misses.append(
             {name: found[name] - truth[name] for name in problem.space.names if "2000" in name or name == "gear_sd[a]"}
         )

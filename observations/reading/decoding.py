@@ -13,7 +13,6 @@ from ..limits import MAX_BYTES, SMALLER_FILE, within_limit
 
 # With every encoding to choose from, short Windows files are taken for other alphabets.
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
-_UNMARKED_UTF_16 = ["utf_16_le", "utf_16_be"]  # which any bytes are, so only for text with zeros in it
 
 
 def read_bytes(path: Path) -> bytes:
@@ -52,7 +51,7 @@ def decode(content: bytes, name: str, notes: list[str], encoding: str | None = N
     # Old DOS programs end a file with Ctrl-Z; joined files hold a second byte-order mark.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
     if "\x00" in text:
-        raise InputError(f"{name}: not a text file. Save it as CSV or xlsx.")
+        raise InputError(f"{name}: not a text file. Save it as CSV or xlsx, or give the setting encoding.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -66,9 +65,8 @@ def _as_named(content: bytes, name: str, encoding: str) -> str:
 
 
 def _as_detected(content: bytes, name: str, notes: list[str]) -> str:
-    encodings = _ENCODINGS + _UNMARKED_UTF_16 if b"\0" in content[:100] else _ENCODINGS
     # A table is mostly digits and punctuation, which the usual threshold would take for noise.
-    match = charset_normalizer.from_bytes(content, cp_isolation=encodings, threshold=1.0).best()
+    match = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0).best()
     if match is None:
         raise InputError(f"{name}: not a text file in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8 CSV, or as xlsx.")
     if match.encoding == "cp1252":

@@ -110,7 +110,7 @@ def test_the_other_models_go_through_the_same_commands(tmp_path, model, command,
 def test_analyses_over_a_posterior_have_intervals(study, posterior):
     loaded = load_study(study)
     mortality = loaded.experiment("mortality", at=posterior, draws=20)
-    tornado = calib.sensitivity(loaded.problem(), at=posterior, parameters=["buried_cost"], samples=10)
+    tornado = calib.sensitivity(loaded.problem(), at=posterior, parameters=["buried_cost"], refit="none", samples=10)
     for run, table, column in ((mortality, "mortality", "total_pct"), (tornado, "sensitivity", "change_high")):
         rows = run.tables[table]
         assert (rows[f"{column}_lower"] < rows[column]).all()

@@ -61,7 +61,7 @@ def read(tmp_path_factory):
     rows=rows,
     separator=st.sampled_from(",;\t|"),
     decimal=st.sampled_from(".,"),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]),
     line_end=st.sampled_from(["\n", "\r\n", "\r"]),
     spelling=st.sampled_from(DATE_SPELLINGS),
     missing=st.sampled_from(["", "NA", "n/a", "-999", "#N/A"]),
