@@ -62,6 +62,7 @@ def report(study: Study) -> None:
     for leave_out in ("year-class", "last-years"):
         run = study.validate(leave_out, jobs=2, progress=False)
         print(leave_out, pd.DataFrame(run.summary["terms"]).T.round(3).to_string(), sep="\n", flush=True)
+        print("90% intervals hold", run.summary["coverage_90"], "; lost", run.summary["n_lost"])
         print("weights, left out:", in_logs(run.tables["held_out"]))
         print(run.tables["validation"].query("quantity == 'abundance'").iloc[:, :7].round(3).to_string(index=False))
 

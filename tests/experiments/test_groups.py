@@ -163,7 +163,8 @@ def test_the_forth_and_dogger_bank_go_to_a_report(tmp_path, forth_folder):
     assert before["error"] == pytest.approx(
         sum(json_of("score", own)["error"] for own in (forth_folder, tmp_path / "dogger"))
     )
-    assert json_of("fit", both, "--out", tmp_path / "run", "--budget", 600, "--jobs", 1)["error"] < before["error"]
+    fitted = json_of("fit", both, "--criterion", "posterior", "--out", tmp_path / "run", "--budget", 600, "--jobs", 1)
+    assert fitted["error"] < before["error"]
     succeeds("report", tmp_path / "run")
     assert 'id="dogger_trajectories"' in (tmp_path / "run" / "report.html").read_text()
 

@@ -48,7 +48,7 @@ def test_a_cold_fit_recovers_the_synthetic_truth(example):
     problem = load_study(example).problem()
     miss = misses(problem, example)
     assert len(miss) >= 10
-    assert np.all(miss.drop("gonad_slope") < 3)
+    assert np.all(miss < 3)
     is_measured = (problem.observations["quantity"] != "reserve_ratio").to_numpy()
     without_ratio = problem.changed(weight=problem.objective.weight * is_measured)
     assert misses(without_ratio, example)["gonad_slope"] < 3
