@@ -102,6 +102,10 @@ class Deviance(Criterion):
             is_used_up[:] = False
         real_share = self._share_above_rounding(values, centre) if counts.any() and self.has_residuals else 1.0
         noise = np.linalg.qr(basis * deviations[:, None]).R.T / np.sqrt(real_share)
+        if real_share < 1:
+            # A spread may have stopped at its last floor, and the residuals show by how much it is still too large.
+            is_estimated = here.scatter >= 0
+            real_share *= np.clip(np.sum(here.residuals[is_estimated] ** 2) / counts.sum(), 1e-30, 1)
         return Scatter(variances, counts - used, freedom, np.arange(len(variances)), noise, real_share, is_used_up)
 
     def _share_above_rounding(self, values: Values, centre: Prediction) -> float:
@@ -171,7 +175,7 @@ class ConcentratedDeviance(Deviance):
             return float(self._unit * np.expm1(total / self._count))
 
     def magnitude(self, squares: float) -> float:
-        return squares * min(_TYPICAL_DEVIANCE / self._count, 1)
+        return squares
 
 
 def deviance_of(problem: Problem) -> Deviance:

@@ -16,11 +16,11 @@ def level(table, **more):
 
 
 @pytest.mark.parametrize("errors", [None, "normal"])
-@pytest.mark.parametrize("precision", [1e-2, 2e-5, 1e-7])
+@pytest.mark.parametrize("precision", [1e-2, 2e-5, 1e-7, 1e-11])
 def test_precise_data_get_their_own_standard_error(precision, errors):
     observed = 1000 * (1 + precision * NOISE)
     run = fit(level(observed, likelihood=errors))
-    assert run.tables["estimates"]["se"][0] == pytest.approx(stats.sem(observed), rel=1e-3)
+    assert run.tables["estimates"]["se"][0] == pytest.approx(stats.sem(observed), rel=1e-3, abs=0)
     assert not run.warnings
 
 
