@@ -135,6 +135,11 @@ class Likelihood:
         return [parameter for model in self.models for parameter in model.limits]
 
     @property
+    def is_weighted(self) -> bool:
+        """Whether some quantities count for less than others."""
+        return bool(np.any(self.emphasis[self.share > 0] != 1))
+
+    @property
     def is_least_squares(self) -> bool:
         return all(isinstance(model, ResidualErrors) for model in self.models)
 
@@ -245,7 +250,7 @@ class Likelihood:
     def description(self) -> str:
         """How observations are taken to scatter, in sentences."""
         sentences = list(dict.fromkeys(model.description() for model in self.models if model.share.any()))
-        if np.any(self.emphasis[self.share > 0] != 1):
+        if self.is_weighted:
             sentences.append("Each quantity's log likelihood was multiplied by its weight over the largest weight.")
         return " ".join(sentences)
 

@@ -134,7 +134,7 @@ class Problem:
     def _likelihood_of(self, given: Errors, objective: Objective | None, stochastic: bool) -> Likelihood:
         table = self.observations
         if isinstance(given, Likelihood):
-            return given if stochastic else of_subclass(given, table, self.space.values())
+            return given if stochastic else of_subclass(given, table, objective or given.objective, self.space.values())
         if callable(given):
             return of_function(table, objective, given, self.row_order, self.by_row)
         return Likelihood(table, objective, errors=given)
@@ -260,8 +260,7 @@ class Problem:
 
 
 def _what_the_likelihood_assumes(likelihood: Likelihood) -> dict[str, bytes]:
-    is_weighted = np.any(likelihood.emphasis[likelihood.share > 0] != 1)
-    if not (is_weighted or likelihood.is_assumed.any()):
+    if not (likelihood.is_weighted or likelihood.is_assumed.any()):
         return {}
     return {"errors": np.append(likelihood.is_assumed, likelihood.emphasis).astype("<f4").tobytes()}
 

@@ -30,7 +30,7 @@ def of_function(
     return likelihood_from(objective or Objective(table), [part], [source_of(function).decode()])
 
 
-def of_subclass(own: Likelihood, table: pd.DataFrame, values: Values) -> Likelihood:
+def of_subclass(own: Likelihood, table: pd.DataFrame, objective: Objective, values: Values) -> Likelihood:
     """Its density as an error model, so that every method uses it. Spreads that it never reads are not estimated."""
     kind, parameters = type(own), list(own.parameters)
     if kind.pointwise is Likelihood.pointwise and kind.best is Likelihood.best:
@@ -48,6 +48,12 @@ def of_subclass(own: Likelihood, table: pd.DataFrame, values: Values) -> Likelih
         raise CalibrationError(
             f"It cannot be told whether {kind.__name__} applies the weights. If it does, give the Problem observations"
             " with no error_weight. If not, give the log likelihood as a function, to which they are applied."
+        )
+    if len(set(objective.quantity_weight[objective.weight > 0])) > 1:
+        raise CalibrationError(
+            f"It cannot be told whether {kind.__name__} applies the weights of the quantities. If it does, give the"
+            " Problem an objective with no weights. If not, give the log likelihood as a function, to which they are"
+            " applied."
         )
     simulates = kind.noisy is not Likelihood.noisy or kind.pointwise is Likelihood.pointwise
     part = Part(partial(SubclassErrors, own=own, parameters=parameters, simulates=simulates), rows_of(table))

@@ -139,6 +139,11 @@ def test_a_weight_never_makes_an_observation_count_for_more_than_one():
     assert weighted == pytest.approx(alone, rel=1e-3)
 
 
+class Doubled(Likelihood):
+    def pointwise(self, values, prediction):
+        return 2 * stats.norm.logpdf(TWO["observed"], prediction.values)
+
+
 REFUSED = {
     "sds of counts": (lambda: line({"observed": Y.round(), "sd": 1}, likelihood="poisson"), "take no sd"),
     "an sd of 0": (lambda: line({"sd": X}), "Observation 1 has sd = 0"),
@@ -151,6 +156,10 @@ REFUSED = {
     "weights of a subclass": (
         lambda: constant(pd.DataFrame({"observed": SEEN, "error_weight": 2}), likelihood=Laplace(SEEN)),
         "whether Laplace applies the weights",
+    ),
+    "weights of quantities, with a subclass": (
+        lambda: constant(TWO, objective=Objective(TWO, {"v": 100}), likelihood=Doubled(TWO)),
+        "whether Doubled applies the weights of the quantities",
     ),
     "sds of a stochastic model": (
         lambda: Problem(LINE, {"observed": Y, "sd": 0.2}, lambda p, rng: rng.normal(Y), stochastic=True),
