@@ -57,16 +57,22 @@ def _check_labels(
     problems: Mapping[str, Problem], versions: Mapping[str, Mapping[str, Parameter]], same: Sequence[str]
 ) -> None:
     """Tank 1 of two studies may be one tank or two. `versions` has, by joint name, each problem's parameter."""
-    columns = {name: family.by for problem in problems.values() for family in problem.families for name in family.names}
+    families = [family for problem in problems.values() for family in problem.families]
+    columns = {name: family.columns for family in families for name in family.names}
     unsettled: dict[str, dict[str, list[str]]] = {}  # by column or family: the problems that use each label
     for each in versions.values():
         p = next(iter(each.values()))
         if len(each) < 2 or p.label is None or p.family == GROUP_SD or not any(other.free for other in each.values()):
             continue
-        key = columns.get(p.name, p.family)
-        is_about_time = p.name not in columns or any(word in key.casefold() for word in ("year", "date"))
-        if not (is_about_time and _YEAR_OR_DATE.fullmatch(p.label)) and not {key, p.family} & set(same):
-            unsettled.setdefault(key, {})[p.label] = list(each)
+        if p.family in same:
+            continue
+        keys = columns.get(p.name, (p.family,))
+        parts = p.label.split() if len(keys) > 1 else [p.label]
+        has_a_time = any(_YEAR_OR_DATE.fullmatch(part) for part in parts)
+        for key in keys:
+            is_about_time = p.name not in columns or any(word in key.casefold() for word in ("year", "date"))
+            if key not in same and not (is_about_time and has_a_time):
+                unsettled.setdefault(key, {})[p.label] = list(each)
     questions = [
         f"{in_words(dict.fromkeys(user for users in labels.values() for user in users))} have the same labels for"
         f' {key}: {_some(list(labels))}. If they mean different groups, add "{key}" to separate, as in separate ='
@@ -85,7 +91,7 @@ def _separable(problem: Problem) -> list[str]:
     of_errors = [p.family for p in problem.likelihood.parameters]
     return [
         *(name for p in problem.space for name in (p.name, p.family)),
-        *(own.by for own in problem.families),
+        *(column for family in problem.families for column in family.columns),
         *of_errors,
     ]
 
@@ -103,7 +109,7 @@ def _names_in(problem: Problem, label: str, apart: set[str]) -> dict[str, str]:
     """A likelihood's parameters, and those that a shortcut solves, are always the problem's own."""
     solved = {problem.space[name].family for name in problem.shortcut.names} if problem.shortcut else set()
     solved -= {own.name for own in problem.families if not own.random}
-    members = {name for own in problem.families if own.by in apart for name in own.names}
+    members = {name for family in problem.families if apart.intersection(family.columns) for name in family.names}
     means = {own.name for own in problem.families if own.random}
     names = {p.name: labelled(p.name, label) for p in problem.likelihood.parameters}
     for p in problem.space:

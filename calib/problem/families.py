@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CalibrationError, check_choice
-from .parameters import Parameter, ParameterSpace, Values, labelled
+from ..errors import CalibrationError, check_choice, in_words
+from .parameters import Parameter, ParameterSpace, Values, columns_of, labelled
 from .priors import KINDS, Prior
 
 GROUP_SD = "group_sd"
@@ -24,13 +24,18 @@ class Family:
     """If it is `random`, its `name` is that of the mean."""
 
     name: str
-    by: str
+    columns: tuple[str, ...]  # what it goes by
     members: Mapping[str, str]  # each one's name, by its label
     random: bool
     log: bool
     lower: float
     upper: float
     rows: np.ndarray | None = None  # each row's place among the members, or -1. None if the model deals them out
+
+    @property
+    def by(self) -> str:
+        """Its columns in words, as in "stream and season"."""
+        return in_words(self.columns)
 
     @property
     def sd(self) -> str:
@@ -66,8 +71,33 @@ class ByRow:
         return shown
 
 
-def labels_in(table: pd.DataFrame, column: str, user: str) -> tuple[np.ndarray, list[str]]:
-    """Each row's place among the column's labels, and those as text. `user` is what needs them."""
+def labels_in(table: pd.DataFrame, by: str | Sequence[str], user: str) -> tuple[np.ndarray, list[str]]:
+    """Each row's place among the labels of these columns, and those labels as text. `user` is what needs them."""
+    columns = columns_of(by)
+    each_column = [_labels_in_column(table, column, user) for column in columns]
+    if len(columns) == 1:
+        return each_column[0]
+    places = np.column_stack([place for place, _ in each_column])
+    combinations, codes = np.unique(places, axis=0, return_inverse=True)
+    parts = [[labels[place] for (_, labels), place in zip(each_column, row, strict=True)] for row in combinations]
+    return codes.ravel(), combined_labels(parts, columns, user)
+
+
+def combined_labels(combinations: Sequence[Sequence[str]], columns: Sequence[str], user: str) -> list[str]:
+    """One label for each distinct combination of labels: Elk and spring make "Elk spring"."""
+    first_with: dict[str, Sequence[str]] = {}
+    for parts in combinations:
+        label = " ".join(parts)
+        if label in first_with:
+            raise CalibrationError(
+                f"{user} goes by {in_words(columns)}, but {tuple(first_with[label])} and {tuple(parts)} would both be"
+                f' called "{label}". Rename one.'
+            )
+        first_with[label] = parts
+    return list(first_with)
+
+
+def _labels_in_column(table: pd.DataFrame, column: str, user: str) -> tuple[np.ndarray, list[str]]:
     check_choice("column of observations", column, table.columns)
     values = table[column]
     if (blank := values.isna() | (values.astype(str).str.strip() == "")).any():
@@ -118,7 +148,7 @@ def by_labels(
         usual = _member_of(head)
         each = {label: given.pop(key) if key in given else replace(usual, name=key) for label, key in names.items()}
         for stray in (p for p in given.values() if p.label and p.family == name):
-            check_choice(f"{head.by} for {name} called", str(stray.label), own)
+            check_choice(f"{in_words(columns_of(head.by))} for {name} called", str(stray.label), own)
         if head.random:
             # One that the user holds is no part of the population. The others differ only in where they start.
             loose = {label: p for label, p in each.items() if p.free or (p.by and head.fixed)}
@@ -130,7 +160,7 @@ def by_labels(
             usual = replace(usual, lower=min(ends), upper=max(ends))
             each |= {label: replace(usual, name=p.name, value=p.value) for label, p in loose.items()}
         names = {label: p.name for label, p in each.items() if p.free}
-        family = Family(name, str(head.by), names, head.random, head.log, usual.lower, usual.upper)
+        family = Family(name, columns_of(head.by), names, head.random, head.log, usual.lower, usual.upper)
         members += map(_plain, each.values())
         heads[name] = [_plain(head), _group_sd(family, head, given.pop(family.sd, None))] if head.random else []
         families += [family] if names else []
@@ -163,7 +193,7 @@ def _group_sd(family: Family, head: Parameter, given: Parameter | None) -> Param
     """Always on a log scale. Its prior is uniform, since a log-uniform one would pile it up at 0 (Gelman 2006)."""
     width, prior = family.width, Prior("uniform")
     words = {
-        "meaning": f"standard deviation of {'the logarithm of ' if family.log else ''}{head.name} by {head.by}",
+        "meaning": f"standard deviation of {'the logarithm of ' if family.log else ''}{head.name} by {family.by}",
         "unit": "" if family.log else head.unit,
     }
     if given and not given.free:
@@ -172,7 +202,7 @@ def _group_sd(family: Family, head: Parameter, given: Parameter | None) -> Param
         return Parameter(given.name, given.value, **words)  # type: ignore[arg-type]
     if len(family.members) < 2:
         raise CalibrationError(
-            f"{head.name}: the spread between groups cannot be estimated from one {head.by}. Leave out by and random,"
+            f"{head.name}: the spread between groups cannot be estimated from one {family.by}. Leave out by and random,"
             f" or hold {family.sd} at a value."
         )
     value, lower, upper = width / 10, LEAST_SD * width, width

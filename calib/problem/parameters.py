@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -31,6 +31,13 @@ def labelled(name: str, label: str) -> str:
     return f"{family}[{label}]" if own is None else f"{family}[{label} {own}]"
 
 
+def columns_of(by: str | Sequence[str] | None) -> tuple[str, ...]:
+    """What a parameter goes by, which may be given as one name or as several."""
+    if isinstance(by, str):
+        return (by,) if by else ()
+    return tuple(by or ())
+
+
 @dataclass(frozen=True)
 class Parameter:
     """A named number. It is fitted when it has two different bounds and is not `fixed`.
@@ -40,9 +47,11 @@ class Parameter:
     pull that way. Reports show its `meaning` and `unit` beside its name.
 
     `by` names a column of the observations, and gives it one value for each label there: the model's `p["rate"]` is
-    then an array with a value for each row, and `p["rate[7]"]` that of the label 7. With `random`, those values scatter
-    normally (in logarithms, if `log`) about the mean `rate`, with the standard deviation `group_sd[rate]`. A `prior` is
-    then the mean's. To set that standard deviation's bounds or prior, or one label's, list a Parameter of that name.
+    then an array with a value for each row, and `p["rate[7]"]` that of the label 7. With several columns, as in
+    `["stream", "season"]`, each combination that occurs has a value, such as `rate[Elk spring]`. With `random`, those
+    values scatter normally (in logarithms, if `log`) about the mean `rate`, with the standard deviation
+    `group_sd[rate]`. A `prior` is then the mean's. To set that standard deviation's bounds or prior, or one label's,
+    list a Parameter of that name.
 
     One called `rate[2003]` has the `family` "rate" and the `label` "2003". Its `role` is "model", unless a likelihood
     has taken it as one of its own.
@@ -58,7 +67,7 @@ class Parameter:
     prior: Prior | None = None
     meaning: str = dataclasses.field(default="", repr=False)
     unit: str = dataclasses.field(default="", repr=False)
-    by: str | None = dataclasses.field(default=None, repr=False)
+    by: str | Sequence[str] | None = dataclasses.field(default=None, repr=False)
     random: bool = dataclasses.field(default=False, repr=False)
     role: Role = dataclasses.field(default="model", repr=False, compare=False)
     # Bounds that a likelihood chose for one of its spreads. Any that still stand give way to the data.
@@ -69,8 +78,7 @@ class Parameter:
     def __post_init__(self) -> None:
         if self.prior is not None and not isinstance(self.prior, Prior):
             raise CalibrationError(f'{self.name}: the prior must be a Prior, such as Prior("normal", mean=3, sd=1).')
-        if not isinstance(self.by, str | None):
-            raise CalibrationError(f"{self.name}: by is {self.by!r:.40}. Give the name of one column.")
+        self._check_by()
         self._complete()
         if not self.lower <= self.upper:
             raise CalibrationError(
@@ -85,6 +93,16 @@ class Parameter:
         if self.prior and self.free and (objection := self.prior.objection(self.lower, self.upper)):
             raise CalibrationError(f"{self.name}: {objection}. Change the prior or the bounds.")
         self.check(self.value)
+
+    def _check_by(self) -> None:
+        """A list becomes a tuple, so that the parameter can be hashed."""
+        if isinstance(self.by, str | None):
+            return
+        if not isinstance(self.by, list | tuple) or not all(isinstance(column, str) for column in self.by):
+            raise CalibrationError(f"{self.name}: by is {self.by!r:.40}. Give the name of a column, or a list of them.")
+        if len(set(self.by)) < len(self.by):
+            raise CalibrationError(f"{self.name}: by names a column twice. Name each once.")
+        object.__setattr__(self, "by", tuple(self.by) or None)
 
     def _complete(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():

@@ -15,7 +15,7 @@ from ...calib.problem.error_models.correlated import SERIAL, SHARED, Links
 from ...calib.problem.error_models.spreads import spread_parameter
 from ...calib.problem.families import GROUP_SD
 from ...calib.problem.observations import observation_table
-from ...calib.problem.parameters import split_name
+from ...calib.problem.parameters import columns_of, split_name
 from ...calib.problem.structure import Offers
 from ...observations import InputError
 from ..study import Study
@@ -76,7 +76,7 @@ class OwnStudy(Study):
         super().__init__(folder, settings)
         self.settings, findings = settings, folder.findings
         groups = [*settings.naive_by, settings.likelihood.shared_by, settings.likelihood.serial_by]
-        groups += [own.by for own in settings.parameters.values()]
+        groups += [column for given in settings.parameters.values() for column in columns_of(given.by)]
         self.observations = read_observations(
             folder.table("observations", settings.observations),
             settings.observations,

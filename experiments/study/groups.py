@@ -7,13 +7,13 @@ from typing import NamedTuple
 from ...calib import CalibrationError, Parameter, Prior
 from ...calib.errors import in_words
 from ...calib.problem.families import Family, by_labels
-from ...calib.problem.parameters import labelled
+from ...calib.problem.parameters import columns_of, labelled
 from ...observations import Findings
 from .settings import FILE, Settings
 
 
 class Grouping(NamedTuple):
-    by: str
+    by: str | Sequence[str]
     labels: Sequence[object]
 
 
@@ -34,7 +34,8 @@ def with_heads(
             findings.problems.append(f"{where}: it cannot vary by group. {which}. Remove by and random.")
             continue
         by, names = groupings[name].by, [labelled(name, str(label)) for label in groupings[name].labels]
-        if (given.by or by).replace("-", "_") != by:
+        asked_for = [column.replace("-", "_") for column in columns_of(given.by or by)]
+        if asked_for != list(columns_of(by)):
             findings.problems.append(f'{where}: it can vary only by {by}. Put by = "{by}".')
         elif names and (given.random or name in defaults):
             like = replace(defaults.get(name) or defaults[names[0]], by=by, random=bool(given.random), fixed=False)

@@ -49,7 +49,7 @@ class ParameterSetting(Section):
     prior: PriorSetting | None = None
     meaning: str | None = None
     unit: str | None = None
-    by: str | None = None
+    by: str | list[str] | None = None
     random: bool | None = None
 
     @model_validator(mode="before")

@@ -147,6 +147,18 @@ def test_only_calendar_years_are_the_same_unasked(column, first, second, n_rates
             joint(each)
 
 
+def test_each_column_of_a_combined_label_must_be_settled():
+    def surveyed(level):
+        table = pd.DataFrame({"tank": [1, 1, 2, 2], "year": [2001, 2002] * 2, "observed": level, "sd": 0.1})
+        return Problem([Parameter("rate", 1, 0.1, 20, by=["year", "tank"])], table, lambda p: p["rate"])
+
+    each = {"north": surveyed(2.0), "south": surveyed(6.0)}
+    with pytest.raises(CalibrationError, match="same labels for tank"):
+        joint(each, same=["year"])
+    assert len(joint(each, same=["tank"]).space.names) == 4
+    assert len(joint(each, separate=["tank"]).space.names) == 8
+
+
 def test_a_label_that_is_written_into_a_name_must_be_settled_too():
     each = {label: bank(5, 1, Parameter("p[A]", 0.5, 0, 1)) for label in ("a", "b")}
     with pytest.raises(CalibrationError, match="same labels for p: A"):

@@ -40,6 +40,22 @@ def test_a_model_of_ones_own_gets_a_value_for_each_row(tmp_path, model):
     assert problem.predict({"asymptote[2021]": 11}).tolist() == expected.tolist()
 
 
+def test_a_study_takes_several_labels_to_a_report(tmp_path):
+    folder = tmp_path / "study"
+    folder.mkdir()
+    (folder / "model.py").write_text("def predict(p, rows):\n    return p['level']\n")
+    (folder / "study.toml").write_text(
+        'format = 2\nmodel = "python"\n[parameters]\nlevel = { lower = 1, upper = 50, by = ["stream", "reach"] }\n'
+    )
+    rows = ["Elk,3.1,2", "Elk,3.1,8", "Elk,3.10,9", "Elk,3.10,16", "Owl,3.1,20", "Owl,3.1,45"]
+    (folder / "observations.csv").write_text("\n".join(["stream,reach,observed", *rows]))
+    succeeds("fit", folder, "--out", tmp_path / "run")
+    succeeds("report", tmp_path / "run")
+    found = open_run(tmp_path / "run").parameters
+    geometric_means = {"level[Elk 3.1]": 4, "level[Elk 3.10]": 12, "level[Owl 3.1]": 30}
+    assert {name: found[name] for name in geometric_means} == pytest.approx(geometric_means, rel=1e-3)
+
+
 def test_a_study_can_choose_correlated_errors(tmp_path):
     folder = init_study(tmp_path / "study", "python")
     replace_in(folder / "study.toml", "errors =", 'shared_by = "year"\nserial = "age"\nerrors =')

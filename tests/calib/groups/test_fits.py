@@ -177,6 +177,16 @@ def test_separate_values_are_the_group_means():
 
 
 @pytest.mark.slow
+def streams(stream=("Elk", "Elk", "Elk", "Owl", "Owl"), season=("spring", "fall", "spring", "fall", "fall")):
+    return pd.DataFrame({"stream": stream, "season": season, "observed": [2.0, 5.0, 4.0, 7.0, 8.0][: len(stream)]})
+
+
+def test_a_parameter_goes_by_each_combination_of_columns_that_occurs():
+    found = fit(one_way(streams(), by=["stream", "season"], random=False)).parameters
+    levels = {name: value for name, value in found.items() if name.startswith("level")}
+    assert levels == pytest.approx({"level[Elk fall]": 5, "level[Elk spring]": 3, "level[Owl fall]": 7.5}, rel=1e-4)
+
+
 def test_the_cost_hardly_grows_with_the_groups():
     few, many = (fit(tagged_fish(count, 4)) for count in (40, 400))
     assert few.converged and many.converged
@@ -264,6 +274,10 @@ def test_one_row_in_each_group_cannot_split_the_variance():
         (lambda: one_way(tanks().replace({"tank": {3: np.nan}})), "observation 16 has no tank"),
         (lambda: one_way(tanks(1)), "cannot be estimated from one tank"),
         (lambda: one_way(tanks(), by="tnak"), 'Did you mean "tank"'),
+        (lambda: one_way(tanks(), by=["tank", "dya"]), 'Did you mean "day"'),
+        (lambda: one_way(tanks(), by=["tank", "tank"]), "names a column twice"),
+        (lambda: one_way(tanks(), by=["tank", 3]), "or a list of them"),
+        (lambda: one_way(streams(("a b", "a"), ("c", "b c")), by=["stream", "season"]), 'both be called "a b c"'),
         (lambda: one_way(tanks(), by=None), "say between what"),
         (lambda: one_way(tanks(), Parameter("level[9]", 1)), 'no tank for level called "9"'),
         (lambda: one_way(tanks(), Parameter("group_sd[level]", 0)), "must be above 0"),
