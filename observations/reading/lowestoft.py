@@ -1,23 +1,52 @@
-"""The Lowestoft (VPA) files of an ICES assessment: a title, lines that give the years and ages, and bare numbers."""
+"""The Lowestoft (VPA) files of an ICES assessment, as SAM's `read.ices` and FLCore's `readVPAFile` read them.
+
+Both kinds of file begin with a title and a second line that may hold anything. Then come:
+
+    a table by age                 each of several surveys
+    --------------                 -----------------------
+    first and last year            its name
+    first and last age             first and last year
+    its form: 1, 2, 3 or 5         sex, kind of effort, and its start and end as shares of the year
+    rows of numbers                first and last age, or -1 -1 for an index of biomass
+                                   for each year, the effort and the catch at each age
+
+Where the two programs differ, SAM is followed: the count of surveys is ignored, and the rows must match the years.
+"""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..limits import within_table_limits
-from .numbers import is_missing, to_number
+from ..errors import InputError, at_rows, counted
+from .number_lines import Line, decimal_mark, lines_of, numbers_in, whole_numbers
+from .numbers import is_missing, is_number
 
-_GAP, _REST = r"[ \t,]+", r"(?:[ \t,][^\n]*)?\n\s*"
-_YEARS, _AGES = rf"(?:18|19|20)\d\d{_GAP}(?:18|19|20|21)\d\d{_REST}", rf"\d\d?{_GAP}\d\d?{_REST}"
-_BY_AGE = re.compile(rf"[^\n]*\n\s*\d{_GAP}\d+{_REST}{_YEARS}{_AGES}[1-5]{_REST}")
-_SURVEYS = re.compile(rf"[^\n]*\n\s*1\d\d{_REST}[^\n]*\n\s*{_YEARS}")
+_HEAD_CHARACTERS = 5000
+_YEARS = range(1800, 2200)
+_OLDEST_AGE = 200
 _UNIT = re.compile(r"units? *: *([^)]*?) *\)|\((?:in )?(k?g)\)", re.IGNORECASE)
-_WEIGHTS = (3, 4)  # the codes of the catch's and the stock's, which are in kg
-_ONE_ROW, _ONE_NUMBER, _ONE_COLUMN = 2, 3, 5
+_CODES_OF_WEIGHTS = (3, 4, 23, 26)  # in the landings, stock, discards and catch, which are in kg
+_FORMS = {1: "a row for each year", 2: "one row for all years", 3: "one number", 5: "one number for each year"}
+_ONE_ROW = (2, 3)
+_ONE_COLUMN = (3, 5)
+
+
+class Head(NamedTuple):
+    """What the top of a file says of it."""
+
+    title: str
+    code: int | None  # of what it holds. SAM ignores it, so in SAM's files it is often wrong
+    is_surveys: bool
+
+    @property
+    def unit(self) -> str:
+        stated = _UNIT.search(self.title)
+        if stated:
+            return stated[1] or stated[2] or ""
+        return "kg" if self.code in _CODES_OF_WEIGHTS else ""
 
 
 class ByAge(NamedTuple):
@@ -26,76 +55,273 @@ class ByAge(NamedTuple):
     title: str
     values: pd.DataFrame  # by year, with a column for each age. NaN is missing
     rows: list[int]  # each year's line
-    code: int = 0  # of what it holds
+    unit: str = ""
     share_of_year: float | None = None  # gone by the middle of a survey
 
-    @property
-    def unit(self) -> str:
-        stated = _UNIT.search(self.title)
-        return (stated[1] or stated[2] or "") if stated else "kg" if self.code in _WEIGHTS else ""
-
     def day(self) -> str:
-        """A survey's, as in "07-20"."""
-        return f"{pd.Timestamp(2001, 1, 1) + pd.Timedelta(days=min(int(365 * (self.share_of_year or 0)), 364)):%m-%d}"
+        return day_at(self.share_of_year or 0)
+
+
+def day_at(share_of_year: float) -> str:
+    """As in "07-20"."""
+    days = min(int(365 * share_of_year), 364)
+    return f"{pd.Timestamp(2001, 1, 1) + pd.Timedelta(days=days):%m-%d}"
+
+
+def per_effort(catches: np.ndarray, effort: np.ndarray) -> np.ndarray:
+    """The effort is often a dummy, so the index keeps the size that it has in the file."""
+    known = pd.Series(effort).where(effort > 0)
+    return catches / (known / known.mean()).to_numpy()[:, None]
+
+
+def distinct_name(name: str, taken: Collection[str]) -> str:
+    """Two surveys of one name are still two."""
+    while name.casefold() in map(str.casefold, taken):
+        name += " again"
+    return name
+
+
+def head_of(text: str) -> Head | None:
+    """None if the text is not in this format."""
+    lines = lines_of("", text[:_HEAD_CHARACTERS])
+    filled = [line for line in lines if line.text]
+    start = _first_years(filled)
+    if start is None:
+        return None
+    above = [line for line in lines if line.row < filled[start].row]
+    title = above[0].label if above else ""
+    if _begins_survey(filled, start):
+        return Head(title, None, is_surveys=True)
+    if not _begins_table(filled, start):
+        return None
+    sex_and_code = whole_numbers(filled[start - 1], 2) if start else None
+    return Head(title, sex_and_code[1] if sex_and_code else None, is_surveys=False)
 
 
 def is_lowestoft(text: str) -> bool:
-    return bool(_BY_AGE.match(text[:5000]) or _SURVEYS.match(text[:5000]))
+    return head_of(text) is not None
 
 
-class _Lines:
-    def __init__(self, name: str, text: str) -> None:
-        within_table_limits(name, text.count("\n"), 1)
-        self.name, (self.title, *rest), self.row = name, text.split("\n"), 1
-        self._left: Iterator[tuple[int, str]] = (own for own in enumerate(rest, start=2) if own[1].strip(" \t,"))
+def read_lowestoft(name: str, text: str, notes: list[str] | None = None) -> list[ByAge]:
+    """The file's one table, or each survey that has ages. `notes` gets what was not used."""
+    notes = [] if notes is None else notes
+    head = head_of(text)
+    if head is None:
+        raise InputError(
+            f"{name}: it does not begin as a Lowestoft file does, with two lines of title and then the first and last"
+            " year, the first and last age, and the form of the table. Correct its first lines."
+        )
+    lines = lines_of(name, text)
+    if head.is_surveys:
+        return _surveys(name, lines, notes)
+    return [_by_age(name, lines, head, notes)]
 
-    def text(self) -> str:
-        self.row, line = next(self._left, (0, ""))
-        if not line:
-            raise InputError(f"{self.name}: it ends before the years or surveys that it announces. Copy it again.")
-        return line.strip(" \t,")
 
-    def numbers(self, count: int) -> np.ndarray:
-        """Whatever follows them on the line is a remark, or ages that are not used."""
-        words = re.split(_GAP, self.text())[:count]
-        numbers = [np.nan if is_missing(word) else to_number(word, ".") for word in words]
-        if len(numbers) < count or None in numbers:
-            raise InputError(f"{self.name}, row {self.row}: it should begin with {count} numbers. Correct it.")
-        return np.array(numbers, dtype=float)
+def _are_years(line: Line) -> bool:
+    years = whole_numbers(line, 2)
+    return years is not None and all(year in _YEARS for year in years)
 
-    def span(self) -> range:
-        first, last = self.numbers(2)
-        if not 0 <= last - first < 400:
+
+def _are_ages(line: Line) -> bool:
+    ages = whole_numbers(line, 2)
+    return ages is not None and all(abs(age) <= _OLDEST_AGE for age in ages)
+
+
+def _has_no_ages(line: Line) -> bool:
+    """An index of biomass has negative ones, or NA."""
+    cells = line.cells(2)
+    return len(cells) == 2 and (is_missing(cells[0]) or cells[0].startswith("-"))
+
+
+def _begins_table(lines: Sequence[Line], start: int) -> bool:
+    head = lines[start : start + 3]
+    return len(head) == 3 and _are_years(head[0]) and _are_ages(head[1]) and bool(whole_numbers(head[2], 1))
+
+
+def _begins_survey(lines: Sequence[Line], start: int) -> bool:
+    head = lines[start : start + 3]
+    if len(head) < 3 or not _are_years(head[0]):
+        return False
+    return len(head[1].cells(4)) >= 4 and (_are_ages(head[2]) or _has_no_ages(head[2]))
+
+
+def _first_years(lines: Sequence[Line]) -> int | None:
+    """The place of the line of years. Above it, only the second line may be numbers."""
+    lines_of_numbers = 0
+    for place, line in enumerate(lines):
+        if _begins_table(lines, place) or _begins_survey(lines, place):
+            return place
+        lines_of_numbers += any(map(is_number, line.cells(2))) and line.cells(2) == line.words()
+        if lines_of_numbers > 2:
+            break
+    return None
+
+
+def _span(name: str, line: Line, what: str) -> range:
+    first, last = whole_numbers(line, 2) or (0, -1)
+    if not 0 <= first <= last:
+        raise InputError(f"{name}, row {line.row}: it should give the first and then the last {what}. Correct it.")
+    return range(first, last + 1)
+
+
+def _by_age(name: str, lines: Sequence[Line], head: Head, notes: list[str]) -> ByAge:
+    filled = [line for line in lines if line.text]
+    of_years, of_ages, of_form = filled[_first_years(filled) :][:3]
+    years = _span(name, of_years, "year")
+    ages = _span(name, of_ages, "age")
+    (form,) = whole_numbers(of_form, 1) or (0,)
+    if form not in _FORMS:
+        choices = "; ".join(f"{code} for {meaning}" for code, meaning in _FORMS.items())
+        raise InputError(f"{name}, row {of_form.row}: the form of the table is {form}. It should be {choices}.")
+
+    width = 1 if form in _ONE_COLUMN else len(ages)
+    body = _rows_of_numbers(name, [line for line in lines if line.row > of_form.row], width, notes)
+    if form not in _ONE_ROW:
+        _check_years(name, body, of_years)
+    elif len(body) != 1:
+        raise InputError(
+            f"{name}: row {of_form.row} gives the form {form}, which is {_FORMS[form]}, but {len(body)} rows follow."
+            " For a row in each year, make it 1."
+        )
+    mark = decimal_mark(name, (cell for line in body for cell in line.cells(width)))
+    numbers = _block(name, body, years, width, mark, notes)
+    if form in _ONE_COLUMN and len(body[0].cells(width)) > 1 + (form == 5):
+        raise InputError(
+            f"{name}: row {of_form.row} gives the form {form}, which is {_FORMS[form]}, but row {body[0].row} has"
+            " several. For a number at each age, make it 1, or 2 if one row serves all years."
+        )
+    values = _table(np.broadcast_to(numbers, (len(years), len(ages))), years, ages)
+    rows = np.resize([line.row for line in body], len(years)).tolist()
+    return ByAge(head.title, values, rows, head.unit)
+
+
+def _surveys(name: str, lines: Sequence[Line], notes: list[str]) -> list[ByAge]:
+    filled = [line for line in lines if line.text]
+    heads = [filled[place : place + 3] for place in range(len(filled)) if _begins_survey(filled, place)]
+    titles = [_title_above(lines, head[0]) for head in heads]
+    ends = [title.row for title in titles[1:]] + [lines[-1].row + 1]
+    mark = decimal_mark(name, (cell for line in filled if line.row > heads[0][0].row for cell in line.cells(2)))
+    _note_count(name, [line for line in filled if line.row < titles[0].row], len(heads), notes)
+
+    surveys: list[ByAge] = []
+    for title, (of_years, of_timing, of_ages), end in zip(titles, heads, ends, strict=True):
+        label = distinct_name(title.label, [survey.title for survey in surveys])
+        below = [line for line in lines if of_ages.row < line.row < end]
+        years = _span(name, of_years, "year")
+        if _has_no_ages(of_ages):
+            _check_years(name, _rows_of_numbers(name, below, 2, notes), of_years)
+            notes.append(f'{name}: left out "{label}", which is an index of biomass and has no ages.')
+            continue
+        ages = _span(name, of_ages, "age")
+        body = _rows_of_numbers(name, below, 1 + len(ages), notes)
+        _check_years(name, body, of_years)
+        numbers = _block(name, body, years, 1 + len(ages), mark, notes)
+        effortless = [line.row for line, effort in zip(body, numbers[:, 0], strict=True) if not effort > 0]
+        if effortless:
+            notes.append(f"{at_rows(name, effortless)}: left out, because there is no effort.")
+        index = _table(per_effort(numbers[:, 1:], numbers[:, 0]), years, ages)
+        share = _share_of_year(name, of_timing, mark, notes)
+        surveys.append(ByAge(label, index, [line.row for line in body], share_of_year=share))
+    return surveys
+
+
+def _title_above(lines: Sequence[Line], of_years: Line) -> Line:
+    """A survey's name. It may begin with a digit, or with # if there is no other."""
+    above = [line for line in lines if line.row < of_years.row]
+    for line in reversed(above):
+        if line.text and len(line.cells(2)) < len(line.words()):
+            return line
+        if line.text:
+            break
+    if above and not above[-1].text:
+        return above[-1]
+    return Line(of_years.row, f"survey from {of_years.cells(2)[0]}", "")
+
+
+def _note_count(name: str, above: Sequence[Line], found: int, notes: list[str]) -> None:
+    """The second line may be 100 plus the number of surveys."""
+    stated = whole_numbers(above[-1], 1) if above else None
+    if stated and 100 <= stated[0] < 200 and stated[0] - 100 != found:
+        notes.append(
+            f"{name}: row {above[-1].row} counts {counted(stated[0] - 100, 'survey')}, but it holds {found}. Each is"
+            " read, as SAM does."
+        )
+
+
+def _share_of_year(name: str, line: Line, mark: str, notes: list[str]) -> float:
+    cells = line.cells(4)
+    start, end = numbers_in(name, line, cells[2:4], mark)
+    if np.isnan(start + end):
+        notes.append(f"{name}, row {line.row}: the survey's time of year is missing, so it is dated mid-year.")
+        return 0.5
+    if len(cells) > 4 or not 0 <= start <= end <= 1:
+        raise InputError(
+            f"{name}, row {line.row}: it should have four numbers, of which the last two are the survey's start and"
+            ' end as shares of the year, as in "1 1 0.5 0.75". Correct it, with decimal points and not commas.'
+        )
+    return float(start + end) / 2
+
+
+def _rows_of_numbers(name: str, lines: Sequence[Line], width: int, notes: list[str]) -> list[Line]:
+    """Without comments and lines of words. A row with a slip in its first number is no line of words."""
+    body, skipped = [], []
+    for line in lines:
+        words = line.words()
+        has_numbers = line.cells(width) or 2 * sum(map(is_number, words)) > len(words)
+        if has_numbers:
+            body.append(line)
+        else:
+            skipped.append(line.row)
+    if skipped:
+        notes.append(f"{at_rows(name, skipped)}: skipped as a comment.")
+    return body
+
+
+def _check_years(name: str, body: Sequence[Line], of_years: Line) -> None:
+    """Nothing says whether extra rows come before the first year or after the last."""
+    years = _span(name, of_years, "year")
+    stated = f"row {of_years.row} gives the years {years[0]} to {years[-1]}"
+    if len(body) < len(years):
+        raise InputError(
+            f"{name}: {stated}, but it ends before them, with {counted(len(body), 'row')} of the {len(years)}. Correct"
+            " the years, or add the rows, with -1 for what is missing."
+        )
+    if len(body) > len(years):
+        extra = [line.row for line in body[len(years) :]]
+        raise InputError(
+            f"{at_rows(name, extra)}: {stated}, which end before this. If years were added, change {years[-1]} there to"
+            f" {years[-1] + len(extra)}. To leave rows out, put # before them."
+        )
+
+
+def _block(name: str, body: Sequence[Line], years: range, width: int, mark: str, notes: list[str]) -> np.ndarray:
+    """The first `width` numbers of each row. A negative one is missing."""
+    rows = [line.cells(width) for line in body]
+    if [cells[:1] for cells in rows] == [[str(year)] for year in years] and min(map(len, rows)) > width:
+        notes.append(f"{at_rows(name, [line.row for line in body])}: the first number is the year, and not a value.")
+        rows = [cells[1:] for cells in rows]
+    shortest = min(map(len, rows))
+    for line, cells in zip(body, rows, strict=True):
+        if len(cells) < width:
             raise InputError(
-                f"{self.name}, row {self.row}: it should give the first and the last year or age. Correct it."
+                f"{name}, row {line.row}: it should begin with {counted(width, 'number')}, but has {len(cells)}."
+                " Correct it, and write -1 for one that is missing."
             )
-        return range(int(first), int(last) + 1)
-
-    def block(self, count: int, width: int) -> tuple[np.ndarray, list[int]]:
-        read = [(self.numbers(width), self.row) for _ in range(count)]
-        values = np.array([numbers for numbers, _ in read])
-        return np.where(values < 0, np.nan, values), [row for _, row in read]
-
-
-def read_lowestoft(name: str, text: str) -> list[ByAge]:
-    """A survey's catch is divided by its effort. That is often a dummy, so the index keeps the file's own size."""
-    lines = _Lines(name, text)
-    if not _BY_AGE.match(text[:5000]):
-        return [_survey(lines) for _ in range(int(lines.numbers(1)[0]) - 100)]
-    code, years, ages, form = int(lines.numbers(2)[1]), lines.span(), lines.span(), lines.numbers(1)[0]
-    values, rows = lines.block(
-        1 if form in (_ONE_ROW, _ONE_NUMBER) else len(years), 1 if form in (_ONE_NUMBER, _ONE_COLUMN) else len(ages)
-    )
-    table = _table(np.broadcast_to(values, (len(years), len(ages))), years, ages)
-    return [ByAge(lines.title, table, np.resize(rows, len(years)).tolist(), code)]
-
-
-def _survey(lines: _Lines) -> ByAge:
-    title, years, timing, ages = lines.text(), lines.span(), lines.numbers(4)[2:], lines.span()
-    values, rows = lines.block(len(years), 1 + len(ages))
-    effort = pd.Series(values[:, 0]).where(values[:, 0] > 0)
-    index = values[:, 1:] / (effort / effort.mean()).to_numpy()[:, None]
-    return ByAge(title, _table(index, years, ages), rows, share_of_year=float(np.nan_to_num(timing.mean(), nan=0.5)))
+    for line, cells in zip(body, rows, strict=True):
+        is_parted_by_commas = line.text.strip(", \t").count(",") > "".join(cells).count(",")
+        may_be_split = is_parted_by_commas and len(cells) > width and "." not in "".join(cells)
+        if may_be_split or len(cells) > shortest:
+            raise InputError(
+                f"{name}, row {line.row}: it has {len(cells)} numbers where {width} are expected. A decimal comma or a"
+                " space may have split one. Correct it, or put # before what is only a remark."
+            )
+    if shortest > width:
+        notes.append(
+            f"{at_rows(name, [line.row for line in body])}: did not use the last"
+            f" {counted(shortest - width, 'column')}, beyond the ages that are stated."
+        )
+    values = np.array([numbers_in(name, line, cells[:width], mark) for line, cells in zip(body, rows, strict=True)])
+    return np.where(values < 0, np.nan, values)
 
 
 def _table(values: np.ndarray, years: range, ages: range) -> pd.DataFrame:

@@ -22,20 +22,34 @@ _AGE = re.compile(
 _KEYS = ("year", "age", "date", "gear", *PARTS_OF_YEAR)
 
 
-def _matching(pattern: re.Pattern[str], cells: list[object]) -> dict[int, re.Match[str]]:
-    return {place: found for place, cell in enumerate(cells) if (found := pattern.fullmatch(clean(cell).casefold()))}
+def _matching(pattern: re.Pattern[str], cells: Sequence[object]) -> dict[int, re.Match[str]]:
+    matches = [pattern.fullmatch(clean(cell).casefold()) for cell in cells]
+    return {place: found for place, found in enumerate(matches) if found}
 
 
 def matrix_likeness(row: Sequence[object]) -> int:
     """A matrix's header is mostly distinct years or distinct ages, with no other number. A row of data has its own."""
     filled = [cell for cell in row if not is_missing(cell)]
-    years, ages = (_matching(pattern, filled) for pattern in (YEAR, _AGE))
-    labels, rest = years or ages, [cell for place, cell in enumerate(filled) if place not in (years or ages)]
+    years = _matching(YEAR, filled)
+    labels = years or _matching(_AGE, filled)
+    rest = [cell for place, cell in enumerate(filled) if place not in labels]
     is_data = any(is_number(cell) or to_date(cell, "day-first") or to_date(cell, "month-first") for cell in rest)
-    if is_data or len({found[0] for found in labels.values()}) < max(len(labels), len(filled) / 2, 2):
+    if is_data or len(labels) < max(len(filled) / 2, 2):
+        return 0
+    names = [found[0] for found in labels.values()]
+    if len(set(names)) < len(names) and not _are_side_by_side(names):
         return 0
     # Under a header of years, a row's own age is one more number.
     return len(labels) + 2 * bool(years)
+
+
+def _are_side_by_side(names: Sequence[str]) -> bool:
+    """Whether years or ages count up and then begin again, as in 0 1 2 0 1 2, or come in pairs, as in 0 0 1 1."""
+    numbers = np.array([int(digits) for name in names for digits in re.findall(r"\d+", name)[:1]])
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
+    distinct, counts = np.unique(numbers, return_counts=True)
+    is_paired = len(distinct) > 1 and (counts == 2).all() and set(np.diff(numbers)) == {0, 1}
+    return bool(is_paired) or min(map(len, runs)) > 1
 
 
 def refuse_matrix(grid: Grid, columns: Sequence[Column]) -> None:
@@ -68,7 +82,8 @@ def _unmarked_plus_group(grid: Grid, ages: Sequence[int]) -> int | None:
 
 def from_matrix(grid: Grid, quantity: str, plus_group: int | None, notes: list[str]) -> Grid:
     """One row for each filled cell, with the headers year, age and `quantity`, and any others. It keeps row numbers."""
-    years, ages = (_matching(pattern, list(grid.header)) for pattern in (YEAR, _AGE))
+    years = _matching(YEAR, grid.header)
+    ages = _matching(_AGE, grid.header)
     across, spread, down = ("year", years, "age") if len(years) > len(ages) else ("age", ages, "year")
     if 0 in spread and not grid.header[-1]:
         # R leaves the row names without a header cell.
@@ -80,46 +95,93 @@ def from_matrix(grid: Grid, quantity: str, plus_group: int | None, notes: list[s
             f"{grid.name}: a matrix needs a column for each age and one of years, or the reverse. It has:"
             f" {listed(filter(None, grid.header), 12)}. Correct them, or remove the setting matrix."
         )
+    _refuse_repeated_columns(grid, spread, across)
     header = [grid.header[place] for place in others]
     if not {down, "date"} & set(map(plain_name, header)):
         header[0] = down
-    if strays := [name or "(no header)" for name in header if plain_name(name) not in _KEYS]:
-        notes.append(f"{grid.name}: these columns are not taken as {across}s: {listed(strays)}.")
+    strays = {place: name for place, name in zip(others, header, strict=True) if plain_name(name) not in _KEYS}
+    if strays:
+        names = [name or "(no header)" for name in strays.values()]
+        notes.append(f"{grid.name}: these columns are not taken as {across}s: {listed(names)}.")
+    labels = [place for place in others if place not in strays or (strays[place] and not _is_amount(grid.body[place]))]
+    _refuse_repeated_rows(grid, labels, list(spread), down)
+
     body = pd.concat(
         grid.body[others].set_axis(range(len(others)), axis=1).assign(label=found[0], value=grid.body[place])
         for place, found in spread.items()
     ).sort_index(kind="stable")
     header += [across, quantity]
-    body = body.set_axis(range(len(header)), axis=1)
-    age, year = (position_of(dataclasses.replace(grid, header=header), name) for name in ("age", "year"))
-    labels = [_AGE.fullmatch(clean(cell).casefold()) for cell in body[age]]
-    is_plus = np.array(
-        [bool(found and (found["from"] or found["plus"] or not found["age"])) for found in labels], dtype=bool
-    )
+    long = dataclasses.replace(grid, header=header, units=(), body=body.set_axis(range(len(header)), axis=1))
+    if across == "year":
+        year = position_of(long, "year")
+        long.body[year] = long.body[year].str.extract(YEAR)[0]
+    return _without_missing(_without_plus_group(long, plus_group, notes), notes)
+
+
+def _refuse_repeated_columns(grid: Grid, spread: dict[int, re.Match[str]], across: str) -> None:
+    names = pd.Series([found[1] if across == "year" else found["age"] or found[0] for found in spread.values()])
+    repeated = names[names.duplicated()].unique()
+    if len(repeated):
+        raise InputError(
+            f"{grid.name}: its header has the {across}s {listed(repeated)} more than once, as two matrices side by side"
+            " do. Put the one that you want in a file or a sheet of its own."
+        )
+
+
+def _is_amount(cells: pd.Series) -> bool:
+    """A column such as a total, which names nothing."""
+    filled = cells[~cells.map(is_missing)]
+    return bool(filled.map(is_number).all()) and filled.nunique() == len(filled) > 2
+
+
+def _refuse_repeated_rows(grid: Grid, labels: list[int], cells: list[int], down: str) -> None:
+    """Rows that no label tells apart. Those that one does are left to the rule against pooling."""
+    has_numbers = grid.body[cells].map(is_number).any(axis=1)
+    names = grid.body[labels].map(clean)
+    is_comment = grid.body[0].map(lambda cell: clean(cell).startswith("#"))
+    is_unnamed = names.map(is_missing).all(axis=1)
+    names = names[has_numbers & ~is_comment & ~is_unnamed]
+    repeated = names.duplicated()
+    if repeated.any():
+        raise InputError(
+            f"{at_rows(grid.name, names.index[repeated])}: the same {down} as a row above, as where two matrices lie"
+            " one below the other. Keep one, or add a column that tells them apart, such as gear or quarter."
+        )
+
+
+def _without_plus_group(grid: Grid, plus_group: int | None, notes: list[str]) -> Grid:
+    """`grid` has a row for each cell. Its ages become bare numbers."""
+    position = position_of(grid, "age")
+    cells = grid.body[position]
+    labels = [_AGE.fullmatch(clean(cell).casefold()) for cell in cells]
+    marks = [found and (found["from"] or found["plus"] or not found["age"]) for found in labels]
+    is_plus = np.array(list(map(bool, marks)), dtype=bool)
     if is_plus.any():
         oldest = labels[np.argmax(is_plus)]
         name = f"age {oldest['age']}+" if oldest and oldest["age"] else "the plus group"
         notes.append(f"{grid.name}: left out {name}, which is a mix of year classes.")
-    ages_by_row = np.array([int(found["age"]) if found and found["age"] else -1 for found in labels])
+
+    ages = np.array([int(found["age"]) if found and found["age"] else -1 for found in labels], dtype=int)
     if plus_group is None:
-        plus_group = _unmarked_plus_group(grid, ages_by_row.tolist())
+        plus_group = _unmarked_plus_group(grid, ages.tolist())
     elif plus_group is True:
-        plus_group = ages_by_row.max()
-    if plus_group and (ages_by_row >= plus_group).any():
-        is_plus |= ages_by_row >= plus_group
+        plus_group = ages.max(initial=0)
+    if plus_group and (ages >= plus_group).any():
+        is_plus |= ages >= plus_group
         notes.append(
             f"{grid.name}: left out age {plus_group}+ as a plus group, which is a mix of year classes. The setting"
             " plus_group = false keeps it."
         )
-    body[age] = [found["age"] if found else cell for found, cell in zip(labels, body[age], strict=True)]
-    if across == "year":
-        body[year] = body[year].str.extract(YEAR)[0]
-    cells = body[len(header) - 1]
+    body = grid.body.copy()
+    body[position] = [found["age"] if found else cell for found, cell in zip(labels, cells, strict=True)]
+    return dataclasses.replace(grid, body=body[~is_plus])
+
+
+def _without_missing(grid: Grid, notes: list[str]) -> Grid:
+    """The values are in the last column."""
+    cells = grid.body[len(grid.header) - 1]
     numbers = [to_number(cell, ".") if to_number(cell, ".") is not None else to_number(cell, ",") for cell in cells]
     is_code = np.array([number is not None and number <= 0 for number in numbers], dtype=bool)
-    if (is_code & ~is_plus).any():
-        rows = body.index[is_code & ~is_plus].unique()
-        notes.append(f"{at_rows(grid.name, rows)}: took cells of 0 or less as missing.")
-    return dataclasses.replace(
-        grid, header=header, units=(), body=body[~(is_plus | is_code | cells.map(is_missing).to_numpy(bool))]
-    )
+    if is_code.any():
+        notes.append(f"{at_rows(grid.name, grid.body.index[is_code])}: took cells of 0 or less as missing.")
+    return dataclasses.replace(grid, body=grid.body[~(is_code | cells.map(is_missing).to_numpy(bool))])

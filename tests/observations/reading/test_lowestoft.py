@@ -8,7 +8,7 @@ from sandeel.observations import Column, InputError, Layout, read_table
 from sandeel.observations.surveys.tables import AGE, DATE, GEAR, WEIGHT
 
 HEAD = "Synthetic weights\n1 4\n2001 2002\n1 3\n"
-SURVEYS = "Synthetic\n102\nSpring\n2001 2002\n1 1 0.2 0.3\n0 1\n1 30 -1\n3 60 6 99\n"
+SURVEYS = "Synthetic\n102\nSpring\n2001 2002\n1 1 0.2 0.3\n0 1\n1 30 -1\n3 60 6\n"
 SURVEYS += "Autumn\n2002 2002\n1 1 .75 .75\n1 1\n1 7\n"
 
 
