@@ -1,153 +1,183 @@
 """What the input files of an ICES assessment hold, whether they are those of SMS or in the Lowestoft format."""
 
 import re
-from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from ...observations import Findings, InputError
-from ...observations.errors import listed
-from ...observations.prepare.sms import named_cells, read_by_age, read_indices, stand_ins
+from ...observations import InputError
+from ...observations.errors import counted
+from ...observations.prepare import sms, stand_ins
 from ...observations.reading.decoding import decode, read_bytes
-from ...observations.reading.lowestoft import ByAge, is_lowestoft, read_lowestoft
+from ...observations.reading.lowestoft import ByAge, read_lowestoft
 from ...observations.reading.units import GRAMS, words_of
+from .assessment_folder import AssessmentFiles
 
-# By what each holds: the names of SMS's file, and the words in those of others.
-_NAMES = {
-    "stock": ("west.in", "sw|west|stock[._]?wt"),
-    "catch": ("", "cw|weca|catch[._]?wt"),
-    "numbers": ("canum.in", ""),
-    "mortality": ("natmor.in", "nm|natmor|natmort"),
-    "indices": ("fleet_catch.in", "surveys?|fleets?|tun|tuning|indices"),
-}
-_LIKELY_KG = {"SMS": (1e-4, 0.2), "Lowestoft": (1e-4, 50)}
-_SHORTEST_FILL = 3  # years. Weights of three digits are often alike by chance
-_RUNNING_YEARS = (1, 3, 5)
+_LIKELY_KG = {"SMS": (1e-4, 0.2), "any stock": (1e-4, 50)}
+_QUARTER_IN_NAME = re.compile(r"(?<![a-z])q([1-4])(?!\d)", re.IGNORECASE)
 
 
 class Index(NamedTuple):
+    """A survey. SMS without fleet_info.dat says only its values and years, and its ages then count from 0."""
+
+    source: str
     name: str
-    values: pd.DataFrame  # by year, with a column for each age. SMS does not say them, so there they count from 0
-    day: str | None = None
+    values: pd.DataFrame  # by year, with a column for each age
+    share_of_year: float | None = None  # of the assessment's year, gone by the survey's middle
 
 
 class Assessment(NamedTuple):
-    files: dict[str, Path]  # by what they hold
-    weights: pd.DataFrame  # in g, by year and half, with a column for each age
+    """Years, seasons and ages are the assessment's own. Its year need not begin in January."""
+
+    files: AssessmentFiles
+    weights: pd.DataFrame  # in g, by year and season, with a column for each age. NaN is missing
     sampled: pd.DataFrame  # the same, without the stand-ins
+    seasons: int  # 1, 2 or 4
+    plus_group: int | None  # the oldest age, if it holds the older fish too
     indices: list[Index]
-    mortality: pd.Series | None  # of age 1, by year
+    mortality: pd.DataFrame | None  # of whole years, with a column for each age
 
 
-def read_assessment(files: dict[str, Path], of_catch: bool, findings: Findings) -> Assessment:
-    if files["weights"].suffix.lower() == ".in":
-        return _of_sms(files, findings)
-    if of_catch:
-        if "catch" not in files:
-            raise InputError("There are no weights in the catch, such as cw.dat. Leave out the setting weights.")
-        files["weights"] = files["catch"]
-    return _of_lowestoft(files, findings)
+def read_assessment(files: AssessmentFiles, notes: list[str], has_plus_group: bool | None = None) -> Assessment:
+    """The oldest age is a plus group, unless `has_plus_group` or SMS.dat says not."""
+    if files.is_sms:
+        return _of_sms(files, has_plus_group, notes)
+    return _of_lowestoft(files, has_plus_group is not False, notes)
 
 
-def files_in(source: Path) -> dict[str, Path]:
-    """At any depth. A repository keeps copies of its inputs, so folders with the same weights are one assessment."""
-    folders: dict[Path, dict[str, Path]] = defaultdict(dict)
-    for path in sorted(source.rglob("*"), key=lambda path: (len(path.parts), path)):
-        is_hidden = any(part.startswith(".") for part in path.relative_to(source).parts)
-        if not is_hidden and path.is_file() and (kind := _kind_of(path)):
-            folders[path.parent].setdefault(kind, path)
-    found = [
-        own | {"weights": own.get("stock") or own["catch"]}
-        for own in folders.values()
-        if own.keys() & {"stock", "catch"}
-    ]
-    if not found:
+def first_quarter_of(assessment: Assessment, notes: list[str]) -> int:
+    """The calendar quarter of season 1. SMS does not say it, but the names of surveys may, as "IBTS Q1" does."""
+    if assessment.seasons != 4:
+        return 1
+    seasons = {}  # of each calendar quarter that is named
+    for index in assessment.indices:
+        quarters = _QUARTER_IN_NAME.findall(index.name)
+        if len(quarters) == 1 and index.share_of_year is not None:
+            seasons[index.name, int(quarters[0])] = min(int(4 * index.share_of_year), 3) + 1
+    firsts = {(quarter - season) % 4 + 1 for (_, quarter), season in seasons.items()}
+    if firsts <= {1}:
+        return 1
+    evidence = ", and ".join(f'"{name}" is in season {season}' for (name, _), season in seasons.items())
+    # One survey alone may have been moved to the start of the next season.
+    if len(firsts) > 1 or len({quarter for _, quarter in seasons}) < 2:
         raise InputError(
-            f"{source} has no west.in, and no weights in the Lowestoft format, such as sw.dat. Give the folder that"
-            " holds the assessment's input files."
+            f"fleet_info.dat: {evidence}, so the assessment's year may not begin in January. Say in which calendar"
+            " quarter it does, as with the setting first_quarter = 3 for July."
         )
-    if found[0]["weights"].parent == source:
-        return found[0]
-    if len({read_bytes(own["weights"]) for own in found}) > 1:
-        raise InputError(
-            f"{source} holds several assessments. Give one of: {listed(own['weights'].parent for own in found)}."
-        )
-    return max(found, key=len)
+    first = firsts.pop()
+    notes.append(
+        f"fleet_info.dat: {evidence}, so the assessment's year begins in calendar quarter {first}. The setting"
+        " first_quarter changes that."
+    )
+    return first
 
 
-def _kind_of(path: Path) -> str | None:
-    name = path.name.lower()
-    for kind, (in_sms, words) in _NAMES.items():
-        if name == in_sms:
-            return kind
-        if words and re.search(rf"(^|[^a-z])({words})([^a-z]|$)", name) and path.suffix.lower() != ".in":
-            with suppress(InputError):  # it is no text, and so none of these files
-                if is_lowestoft(decode(read_bytes(path), path.name, [])):
-                    return kind
-    return None
-
-
-def _in_grams(kilograms: pd.DataFrame, name: str, form: str, findings: Findings) -> pd.DataFrame:
-    kilograms, (least, most) = kilograms.where(kilograms > 0), _LIKELY_KG[form]
-    if not least < (typical := kilograms.stack().median()) < most:
+def _in_grams(kilograms: pd.DataFrame, name: str, likely: str) -> pd.DataFrame:
+    kilograms = kilograms.where(kilograms > 0)
+    if kilograms.isna().all(axis=None):
+        raise InputError(f"{name}: it has no weight above 0. Give the assessment's own file.")
+    least, most = _LIKELY_KG[likely]
+    typical = kilograms.stack().median()
+    if not least < typical < most:
         raise InputError(f"{name}: its typical weight is {typical:.3g}, but it should be in kg. Convert it.")
-    findings.notes.append(f"{name}: left out age {kilograms.columns[-1]}+, which is a mix of year classes.")
-    return 1000 * kilograms.iloc[:, :-1]
+    return 1000 * kilograms
 
 
-def _without(weights: pd.DataFrame, means: pd.DataFrame, name: str, findings: Findings) -> pd.DataFrame:
+def _without(weights: pd.DataFrame, means: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
+    if weights.isna().any(axis=None):
+        missing = weights.isna()
+        notes.append(
+            f"{name}: took {counted(missing.sum().sum(), 'cell')} of 0 or less, or with no number, as missing"
+            f" ({stand_ins.named_cells(missing)})."
+        )
     if means.any(axis=None):
-        findings.notes.append(
+        notes.append(
             f"{name}: left out {means.sum().sum()} of {weights.count().sum()} weights that are long-term or running"
-            f" means, standing in for a missing sample ({named_cells(means)})."
+            f" means, standing in for a missing sample ({stand_ins.named_cells(means)})."
         )
     return weights.mask(means)
 
 
-def _of_sms(files: dict[str, Path], findings: Findings) -> Assessment:
-    name, notes = files["weights"].name, findings.notes
-    weights = _in_grams(read_by_age(files["weights"], notes), name, "SMS", findings)
-    sampled, mortality = _without(weights, stand_ins(weights), name, findings), None
-    if "numbers" in files:
-        uncaught = (read_by_age(files["numbers"], notes).reindex_like(weights) == 0) & sampled.notna()
+def _of_sms(files: AssessmentFiles, has_plus_group: bool | None, notes: list[str]) -> Assessment:
+    name = files.weights.name
+    options = sms.read_options(files.others["options"], notes) if "options" in files.others else None
+    weights = _in_grams(sms.read_by_age(files.weights, notes, options), name, "SMS")
+    seasons = options.seasons if options else sms.seasons_of(weights)
+    if has_plus_group is None:
+        has_plus_group = options is None or options.has_plus_group
+
+    def like_the_weights(path: Path) -> pd.DataFrame:
+        table = sms.read_by_age(path, notes, options)
+        if not options and sms.seasons_of(table) != seasons:
+            raise InputError(
+                f"{path.name}: its years have {counted(sms.seasons_of(table), 'season')}, but those of {name} have"
+                f" {seasons}. Give the files of one assessment."
+            )
+        return table
+
+    sampled = _without(weights, stand_ins.among_exact_weights(weights), name, notes)
+    if "numbers" in files.others:
+        uncaught = (like_the_weights(files.others["numbers"]).reindex_like(weights) == 0) & sampled.notna()
         if uncaught.any(axis=None):
             notes.append(
                 f"{name}: left out {uncaught.sum().sum()} more weights, because canum.in shows that no such fish were"
-                f" caught ({named_cells(uncaught)})."
+                f" caught ({stand_ins.named_cells(uncaught)})."
             )
         sampled = sampled.mask(uncaught)
-    if "mortality" in files:
-        halves = read_by_age(files["mortality"], notes).reindex(columns=[1])[1].groupby("year")
-        mortality = halves.sum()[halves.count() == halves.size()]
-    indices = [Index("", own) for own in read_indices(files["indices"], notes)] if "indices" in files else []
-    return Assessment(files, weights, sampled, indices, mortality)
+    mortality = like_the_weights(files.mortality).groupby("year").sum(min_count=seasons) if files.mortality else None
+    plus_group = int(weights.columns[-1]) if has_plus_group else None
+    indices = [index for path in files.surveys for index in _sms_indices(path, files, seasons, notes)]
+    return Assessment(files, weights, sampled, seasons, plus_group, indices, mortality)
 
 
-def _of_lowestoft(files: dict[str, Path], findings: Findings) -> Assessment:
-    def read(kind: str) -> list[ByAge]:
-        path = files.get(kind)
-        return read_lowestoft(path.name, decode(read_bytes(path), path.name, findings.notes)) if path else []
-
-    name, stated = files["weights"].name, read("weights")[0]
-    per_gram = (GRAMS.conversion(words_of(stated.unit)) or GRAMS.conversion(["kg"])).per_unit  # type: ignore[union-attr]
-    kilograms = pd.concat({1: stated.values / (1000 * per_gram)}, names=["half"]).swaplevel()
-    weights = _in_grams(kilograms, name, "Lowestoft", findings)
-    sampled = _without(weights, weights.apply(_filled) | _forecast(weights), name, findings)
-    indices = [Index(own.title, own.values, own.day()) for own in read("indices")]
-    mortality = next((own.values.reindex(columns=[1])[1].dropna() for own in read("mortality")), None)
-    return Assessment(files, weights, sampled, indices, mortality)
-
-
-def _filled(weights: pd.Series) -> pd.Series:
-    lengths = weights.groupby((weights != weights.shift()).cumsum()).transform("size")
-    return (lengths >= _SHORTEST_FILL) & weights.notna()
+def _sms_indices(path: Path, files: AssessmentFiles, seasons: int, notes: list[str]) -> list[Index]:
+    if "fleets" not in files.others:
+        return [Index(path.name, "", values) for values in sms.read_indices(path, notes)]
+    fleets = sms.read_fleets(files.others["fleets"], files.others.get("fleet names"), notes)
+    indices = []
+    for fleet, values in zip(fleets, sms.read_fleet_indices(path, fleets, notes), strict=True):
+        if fleet.season > seasons:
+            raise InputError(
+                f'fleet_info.dat: "{fleet.name}" is in season {fleet.season}, but a year has {seasons}. Correct it.'
+            )
+        # A survey at the very end of its season still belongs to it.
+        share_of_season = min(fleet.share_of_season, 0.999)
+        indices.append(Index(path.name, fleet.name, values, (fleet.season - 1 + share_of_season) / seasons))
+    return indices
 
 
-def _forecast(weights: pd.DataFrame) -> pd.DataFrame:
-    """Last years in which every age has the mean of the years before, to the digits that are usually kept."""
-    means = (weights.rolling(years).mean().shift() for years in _RUNNING_YEARS)
-    is_mean = pd.concat([((weights / own - 1).abs().max(axis=1) < 0.005) for own in means], axis=1).any(axis=1)
-    return weights.notna().mul(is_mean[::-1].cummin()[::-1], axis=0).astype(bool)
+def _of_lowestoft(files: AssessmentFiles, has_plus_group: bool, notes: list[str]) -> Assessment:
+    name = files.weights.name
+    stated = _table_in(files.weights, notes)
+    unit = GRAMS.conversion(words_of(stated.unit))
+    kilograms = stated.values / (1000 * unit.per_unit) if unit else stated.values
+    weights = _in_grams(pd.concat({1: kilograms}, names=["season"]).swaplevel(), name, "any stock")
+    plus_group = int(weights.columns[-1]) if has_plus_group else None
+    sampled = _without(weights, stand_ins.among_rounded_weights(weights, plus_group), name, notes)
+    indices = [
+        Index(path.name, survey.title, survey.values, survey.share_of_year)
+        for path in files.surveys
+        for survey in _surveys_in(path, notes)
+    ]
+    mortality = _table_in(files.mortality, notes).values if files.mortality else None
+    return Assessment(files, weights, sampled, 1, plus_group, indices, mortality)
+
+
+def _tables_in(path: Path, notes: list[str]) -> list[ByAge]:
+    return read_lowestoft(path.name, decode(read_bytes(path), path.name, notes), notes)
+
+
+def _table_in(path: Path, notes: list[str]) -> ByAge:
+    tables = _tables_in(path, notes)
+    if not tables or tables[0].share_of_year is not None:
+        raise InputError(f"{path.name}: it holds surveys, and not one table of years and ages. Name another file.")
+    return tables[0]
+
+
+def _surveys_in(path: Path, notes: list[str]) -> Sequence[ByAge]:
+    tables = _tables_in(path, notes)
+    if tables and tables[0].share_of_year is None:
+        raise InputError(f"{path.name}: it holds one table of years and ages, and no surveys. Name another file.")
+    return tables

@@ -73,8 +73,10 @@ def _columns(lines: Sequence[Line]) -> list[str] | None:
     width = len(body[0].cells(2))
     alone = [number for line in above for number in whole_numbers(line, 1) or ()]
     for line in above:
-        labels = _labels_in(line.remark) if not line.text else []
-        if labels and width > len(labels):
+        labels = _labels_in(line.text or line.remark)
+        # A header that is no comment may be any matrix's, unless it has all six labels, as r4ss exports them.
+        is_header = len(labels) == len(_LABELS) if line.text else bool(labels)
+        if is_header and width > len(labels):
             ages = alone[-1] + 1 if alone else width - len(labels)
             return [*labels, *map(str, range(min(ages, width)))]
     has_only_numbers = len(alone) == sum(bool(line.text) for line in above)
