@@ -14,6 +14,7 @@ import pandas as pd
 
 from ..calib.errors import CalibrationWarning, suggestion, warn
 from ..observations import InputError
+from ..observations.errors import listed
 from .study import Study
 from .study.folder import StudyFolder, new_folder
 from .study.scenario_settings import Experiment
@@ -161,6 +162,9 @@ def study_in(folder: StudyFolder) -> Study:
     study.experiments = resolved(model.experiments) or study.experiments
     if folder.unread_frames:
         raise InputError(f"A {name} study has no table called {', '.join(folder.unread_frames)}. Check the keyword.")
+    unused = folder.unused_tables()
+    if unused:
+        study.notes.append(f"The study does not read these files in its folder: {listed(unused, 12)}.")
     return study
 
 

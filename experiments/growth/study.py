@@ -15,7 +15,7 @@ from ...observations import Column, Findings, InputError, Layout, read_table
 from ...observations.errors import counted
 from ...observations.reading.units import MILLIMETRES
 from ...observations.surveys.seasons import read_yearly
-from ...observations.surveys.tables import AGE, COUNT, DATE, GEAR, with_count, with_gear
+from ...observations.surveys.tables import AGE, COUNT, DATE, GEAR, samples_of, with_count, with_gear
 from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.groups import Grouping, as_families
@@ -62,16 +62,15 @@ class GrowthStudy(Study):
         self.settings = settings
         self.covariates: pd.DataFrame | None = None
         with findings.gathering():
-            self.samples = _samples(
-                read_table(folder.table("lengths", settings.lengths), _LENGTHS, settings.lengths, findings),
-                settings,
-                findings,
-            )
+            source = folder.table("lengths", settings.lengths)
+            fish = read_table(source, _LENGTHS, settings.lengths, findings, samples_of(_LENGTHS))
+            self.samples = _samples(fish, settings, findings)
         with findings.gathering():
             seabirds = read_seabirds(folder, settings.seabirds, settings.species)
         with findings.gathering():
-            if (source := folder.optional_table("covariates", settings.covariates)) is not None:
-                self.covariates = read_yearly(source, settings.covariates, findings)
+            covariates = folder.optional_table("covariates", settings.covariates)
+            if covariates is not None:
+                self.covariates = read_yearly(covariates, settings.covariates, findings)
         findings.raise_problems()
 
         years, gears = (sorted(self.samples[key].unique()) for key in ("year", "gear"))

@@ -12,7 +12,8 @@ from ...observations.errors import listed
 from ...observations.prepare import ages, datras, plankton
 from ...observations.prepare.temperature import TemperatureLayout, prepare_temperature
 from ...observations.reading.cells import Source
-from ...observations.surveys.tables import DATE, DEPTHS, FILLED, TEMPERATURES, at_both_depths
+from ...observations.reading.rows import refuse_repeats
+from ...observations.surveys.tables import DATE, DEPTHS, FILLED, TEMPERATURES, at_both_depths, days_of
 from ..study.folder import new_folder
 from ..study.settings import validated
 from .calls import check_options, warning_unless
@@ -115,8 +116,11 @@ def prepare(
 
 
 def _beside_temperatures(food: pd.DataFrame, source: Source, findings: Findings) -> pd.DataFrame:
-    warmth = at_both_depths(read_table(source, (DATE, *TEMPERATURES, FILLED[0]), findings=findings), findings)
-    both = warmth.filter(["date", *DEPTHS, FILLED[0].name]).merge(food, on="date")
+    columns = (DATE, *TEMPERATURES, FILLED[0])
+    distinct = days_of(columns)._replace(has_settings=False)
+    warmth = at_both_depths(read_table(source, columns, findings=findings, distinct=distinct), findings)
+    refuse_repeats(warmth, ["date"], "date", "Make daily means of them with `sandeel prepare temperature`.")
+    both = warmth.filter(["date", *DEPTHS, FILLED[0].name]).merge(food, on="date").sort_values("date")
     if both.empty:
         raise InputError(
             f"The plankton counts and {warmth.attrs['source']} share no dates. Check that they are of the same years."

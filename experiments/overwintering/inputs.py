@@ -16,7 +16,7 @@ from ...observations.errors import listed
 from ...observations.reading.cells import Source
 from ...observations.reading.units import HOURS, PER_HOUR, PER_M3
 from ...observations.surveys.daily import fill_days
-from ...observations.surveys.tables import DATE, FOOD, TEMPERATURES, DriversLayout
+from ...observations.surveys.tables import DATE, FOOD, TEMPERATURES, DriversLayout, days_of
 from ..study.settings import FILE
 
 # The paper's energy per prey before losses, which turns copepod energy into a number of its prey.
@@ -110,7 +110,8 @@ def read_years(
 ) -> Years:
     food = [dataclasses.replace(column, optional=True, is_rare=True) for column in FOOD]
     food.append(dataclasses.replace(food[0], name=_ONE_SPECIES))
-    table = read_table(source, (DATE, *TEMPERATURES, _DAYLIGHT, *_PREY, *food), layout, findings)
+    columns = (DATE, *TEMPERATURES, _DAYLIGHT, *_PREY, *food)
+    table = read_table(source, columns, layout, findings, days_of(columns))
     name, table = table.attrs["source"], _with_energy_as_prey(table, prey)
     chosen = {}
     for role, names in (

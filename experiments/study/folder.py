@@ -61,6 +61,12 @@ class StudyFolder:
             raise InputError(f'{self.path} has no {stem}.csv. Add it, or put file = "..." under [{stem}] in {FILE}.')
         return path
 
+    def unused_tables(self) -> list[str]:
+        """Those in the folder that nothing has read. Tables of parameters are for commands, and not for the study."""
+        read = {self.path / name for name in self.inputs}
+        tables = [path for path in self.path.iterdir() if path.name.lower().endswith(_ENDINGS) and path not in read]
+        return sorted(path.name for path in tables if "parameters" not in path.name and not path.name.startswith("."))
+
     def _tables_called(self, stem: str) -> list[str]:
         names = [stem + ending for ending in _ENDINGS]
         return sorted(path.name for path in self.path.iterdir() if path.name.lower() in names)

@@ -5,13 +5,15 @@ from pathlib import Path
 from ...calib import CalibrationError, Problem, Run, open_run
 from ...observations import Column, Findings, read_table
 from ...observations.errors import at_rows
+from ...observations.reading.pooling import Distinct
 
 
 def read_parameters(source: str | Path, problem: Problem) -> Run | dict[str, float]:
     """A run folder as it is, or a table with the columns name and value, checked against the problem."""
     if Path(source).is_dir():
         return open_run(source)
-    table = read_table(source, (Column("name", "text", aliases=("parameter",)), Column("value")))
+    columns = (Column("name", "text", aliases=("parameter",)), Column("value"))
+    table = read_table(source, columns, distinct=Distinct(measured=["value"], repeats="refused", has_settings=False))
     findings, repeated = Findings(), table["name"].duplicated()
     for row, name, value in table.itertuples():
         try:

@@ -14,7 +14,7 @@ from ..reading.pooling import population_headers
 from ..reading.reader import grid_for, table_from
 from ..reading.schema import Column, Layout
 from ..surveys.hauls import on_survey_dates, survey_dates, weight_at_length
-from ..surveys.tables import AGE, COUNT, DATE, GEAR, LENGTH, WEIGHT, with_count, with_gear
+from ..surveys.tables import AGE, COUNT, DATE, GEAR, LENGTH, WEIGHT, samples_of, with_count, with_gear
 
 # Smaller shares of a length class go to its other ages, or every age would appear at every length.
 SMALLEST_SHARE = 0.005
@@ -43,7 +43,7 @@ def read_catch(source: Source, layout: Layout, findings: Findings, keep_apart: b
     grid = grid_for(source, columns, layout, findings.notes)
     labels = [Column(header, "text", blanks=True, is_label=True) for header in population_headers(grid, layout)]
     labels = labels if keep_apart else []
-    table = table_from(grid, (*columns, *labels), layout, findings)
+    table = table_from(grid, (*columns, *labels), layout, findings, samples_of(columns))
     table = with_count(with_gear(table, findings.notes), layout, findings)
     return table.reindex(columns=[*_FISH, *(label.name for label in labels)]).astype({"age": "Int64"})
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..reading.cells import Source
+from ..reading.pooling import Distinct
 from ..reading.reader import read_table
 from ..reading.schema import Column
 from ..reading.units import MILLIMETRES
@@ -26,7 +27,9 @@ class Sizes:
 
     def __init__(self, source: Source, unstaged: str | None = None) -> None:
         words = [Column(name, "text") for name in ("taxon", "stage", "group")]
-        table = read_table(source, (*words, Column("prosome_mm", units=MILLIMETRES, above=0)))
+        columns = (*words, Column("prosome_mm", units=MILLIMETRES, above=0))
+        distinct = Distinct(measured=["prosome_mm", "group"], repeats="refused", has_settings=False)
+        table = read_table(source, columns, distinct=distinct)
         self._known: dict[tuple[str, str], tuple[str, float]] = {}
         for row, taxon, stage, group, prosome in table.itertuples():
             stages, group = parsed(unmangled(stage)).stages, group.casefold()
@@ -36,7 +39,13 @@ class Sizes:
                     " small."
                 )
             energy = float(copepod_energy_kj(prosome, np.array(KJ_PER_GRAM[group])))
-            self._known |= {(" ".join(parsed(taxon).taxon), one): (group, energy) for one in stages}
+            for one_stage in stages:
+                animal = (" ".join(parsed(taxon).taxon), one_stage)
+                if self._known.setdefault(animal, (group, energy)) != (group, energy):
+                    raise InputError(
+                        f"{table.attrs['source']}, row {row}: an earlier row gives {taxon} {stage} another size. Keep"
+                        " one row for each stage."
+                    )
         self.taxa = sorted({taxon for taxon, _ in self._known})
         self._unstaged = parsed(unstaged or "").stages
         if unstaged and not self._unstaged:

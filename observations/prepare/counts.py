@@ -101,7 +101,7 @@ def _wide(grid: Grid, layout: Layout, sizes: Sizes, findings: Findings) -> pd.Da
         raise InputError(
             *dict.fromkeys(re.sub(r"units\.column \d+", "units.count", text) for text in error.problems)
         ) from None
-    animals = [grid.header[position] for position in names if any(map(is_number, grid.body[position].unique()))]
+    animals = [grid.header[position] for position in names if _holds_counts(grid.body[position], table["date"])]
     _refuse_pooling(grid, table, layout, list(known.values()), animals)
     # The rest only show what was not counted, so any that are not numbers are passed over.
     unit, counts = locate(grid, columns[1], own), {position: table[key] for position, key in known.items()}
@@ -113,6 +113,18 @@ def _wide(grid: Grid, layout: Layout, sizes: Sizes, findings: Findings) -> pd.Da
         if numbers and unit:
             counts[position] = cells.map(numbers).astype(float).clip(lower=0) / unit.conversion.per_unit
     return pd.DataFrame(counts).sort_index(axis=1).rename(columns=names).set_index(table["date"])
+
+
+def _holds_counts(cells: pd.Series, dates: pd.Series) -> bool:
+    """Numbers are labels, such as 1 and 2, if every date has one row for each of them."""
+    cells = cells[dates.index]
+    if not any(map(is_number, cells.unique())):
+        return False
+    n_dates = dates.nunique()
+    n_values = cells.nunique()
+    if min(n_dates, n_values) < 2 or n_dates * n_values != len(cells):
+        return True
+    return bool(pd.DataFrame({"date": dates, "cell": cells}).duplicated().any())
 
 
 def _long(grid: Grid, layout: Layout, sizes: Sizes, findings: Findings) -> pd.DataFrame:

@@ -1,27 +1,34 @@
-"""The one rule against pooling: rows that differ in a column that was not used are not merged unless the user asks."""
+"""The one rule against pooling: rows that differ in a column that was not used are not merged unless the user asks.
+
+An unused column stops a table in any of these cases:
+
+1. Its header names populations, such as species, sites or tanks, and it has more than one label.
+2. The table is of one place, and the column has several stations, or positions that lie far apart.
+3. Some rows would be of the same thing at the same time without it.
+4. In a table of samples, where many fish share a survey and an age, what was measured differs between its labels.
+"""
 
 import re
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed
 from .cells import Grid, plain_name
+from .label_headers import names_a_trait, names_hauls, population_kind
 from .labels import label_key
 from .numbers import clean, is_missing, to_number
 from .schema import Layout
 
-# Stations and hauls are left out, since one survey has many.
-_SPECIES = "species sp spp speciesname speciescode speccode scientificname latinname commonname aphiaid taxon"
-_SITES = "site sitename siteid sitecode bank sandbank ground area region location locality stock"
 _STATION = re.compile(r"(station|stn|buoy|mooring|platform|logger)(id|no|nr|number|name|code)?")
 _LATITUDE = re.compile(r"(decimal|start|shoot|mid)?lat(itude)?(dd|deg.*|decimal.*|[nsew])?")
 _LONGITUDE = re.compile(r"(decimal|start|shoot|mid)?lon(g|gitude)?(dd|deg.*|decimal.*|[nsew])?")
 _TIME = re.compile(r"(date|time|hour|minute|second|year|month|day|doy|julian).*|.*time|hh|hr|mm|mn|min|ss|sec")
 _KM_PER_DEGREE = 111.2
 _FAR_KM = 150
+_FALSE_ALARMS = 0.001  # the chance that one measurement seems to differ by a label that has no bearing on it
 
 
 class Distinct(NamedTuple):
@@ -30,6 +37,9 @@ class Distinct(NamedTuple):
     keys: Sequence[str] = ()  # headers in which two rows are alike only if they are of different things
     is_one_place: bool = False  # as a series of temperatures is, so that its stations must lie close together
     apart: Collection[str] = ()  # unused headers that the caller sees to
+    measured: Collection[str] = ()  # names of our columns. If any are given, the other columns read are the keys
+    repeats: Literal["averaged", "samples", "refused"] = "averaged"  # what becomes of rows that have the same keys
+    has_settings: bool = True  # whether the user can give this table a `Layout`
 
 
 class Pooled(NamedTuple):
@@ -38,6 +48,7 @@ class Pooled(NamedTuple):
     position: int
     what: str  # as in "2 species"
     labels: list[str]  # the commonest first. Positions have none
+    may_be_pooled: bool = True
 
 
 def key_headers(table: pd.DataFrame, measured: Collection[str]) -> list[str]:
@@ -47,15 +58,15 @@ def key_headers(table: pd.DataFrame, measured: Collection[str]) -> list[str]:
 
 
 def population_headers(grid: Grid, layout: Layout) -> list[str]:
-    """Those that may name several species or sites, and that no setting has seen to."""
+    """Those that may name several species, sites or series, and that no setting has seen to."""
     settled = {plain_name(header) for header in (*layout.pool, *layout.where, *layout.columns.values())}
-    names = set(f"{_SPECIES} {_SITES}".split()) - settled
-    return [header for header in grid.header if plain_name(header) in names]
+    return [header for header in grid.header if population_kind(header) and plain_name(header) not in settled]
 
 
 def refuse_pooling(grid: Grid, table: pd.DataFrame, layout: Layout, distinct: Distinct) -> None:
-    if found := pooled_columns(grid, table, layout, distinct):
-        raise InputError(*(_question(grid, pooled) for pooled in found))
+    found = pooled_columns(grid, table, layout, distinct)
+    if found:
+        raise InputError(*(_question(grid, pooled, distinct.has_settings) for pooled in found))
 
 
 def pooled_columns(grid: Grid, table: pd.DataFrame, layout: Layout, distinct: Distinct) -> list[Pooled]:
@@ -73,21 +84,37 @@ def pooled_columns(grid: Grid, table: pd.DataFrame, layout: Layout, distinct: Di
     found = _populations(grid, rows, unused, is_map={"lat", "lon"} <= set(table))
     if distinct.is_one_place:
         found += _places(grid, rows, unused)
+    if distinct.is_one_place and distinct.repeats != "refused":
         unused = [position for position in unused if not _is_of_a_place(grid.plain_header[position])]
-    if distinct.keys and not found:
-        found = _repeats(grid, rows, unused, distinct.keys)
-    return found
+
+    keys = key_headers(table, distinct.measured) if distinct.measured else distinct.keys
+    if not keys:
+        return found
+    asked_for = {plain_name(header) for header in (*layout.pool, *layout.where)}
+    key_positions = [
+        position
+        for position, header in enumerate(grid.header)
+        if header in keys or plain_name(header) in asked_for or _TIME.fullmatch(plain_name(header))
+    ]
+    if distinct.repeats == "refused":
+        repeats = _repeats(rows, unused, key_positions)
+        return [pooled._replace(may_be_pooled=False) for pooled in repeats] or found
+    if found:
+        return found
+    if distinct.repeats == "samples":
+        measurements = table[[name for name in distinct.measured if name in table]]
+        return _kinds_of_sample(grid, rows, unused, key_positions, measurements)
+    return _repeats(rows, unused, key_positions)
 
 
 def _populations(grid: Grid, rows: pd.DataFrame, unused: Sequence[int], is_map: bool) -> list[Pooled]:
     """The rows of a map keep their positions, so its sites are not pooled."""
-    kinds = dict.fromkeys(_SPECIES.split(), "species")
-    if not is_map:
-        kinds |= dict.fromkeys(_SITES.split(), "sites")
     found = []
     for position in unused:
-        kind = kinds.get(grid.plain_header[position])
-        labels = _labels(rows[position]) if kind else []
+        kind = population_kind(grid.header[position])
+        if kind is None or (kind == "sites" and is_map):
+            continue
+        labels = _labels(rows[position])
         if len(labels) > 1 and not _are_measurements(labels, len(rows)):
             found.append(Pooled(position, f"{len(labels)} {kind}", labels))
     return found
@@ -115,13 +142,8 @@ def _places(grid: Grid, rows: pd.DataFrame, unused: Sequence[int]) -> list[Poole
     return [Pooled(present[-1], f"places up to {span_km:,.0f} km apart", [])]
 
 
-def _repeats(grid: Grid, rows: pd.DataFrame, unused: Sequence[int], keys: Sequence[str]) -> list[Pooled]:
+def _repeats(rows: pd.DataFrame, unused: Sequence[int], key_positions: Sequence[int]) -> list[Pooled]:
     """Labels without which some rows would be of the same thing at the same time."""
-    key_positions = [
-        position
-        for position, header in enumerate(grid.header)
-        if header in keys or _TIME.fullmatch(grid.plain_header[position])
-    ]
     repeated = rows[rows.duplicated(key_positions, keep=False)]
     n_things = len(repeated.drop_duplicates(key_positions))
     found = []
@@ -134,6 +156,55 @@ def _repeats(grid: Grid, rows: pd.DataFrame, unused: Sequence[int], keys: Sequen
     # A flag of quality may differ between replicates too, but does not tell them all apart.
     identifying = [*key_positions, *(pooled.position for pooled in found)]
     return [] if repeated.drop_duplicates().duplicated(identifying).any() else found
+
+
+def _kinds_of_sample(
+    grid: Grid, rows: pd.DataFrame, unused: Sequence[int], key_positions: Sequence[int], measurements: pd.DataFrame
+) -> list[Pooled]:
+    """Labels that split a haul into parts that are not alike. Hauls, and traits such as sex, are meant to be pooled."""
+    hauls = [position for position in unused if names_hauls(grid.header[position])]
+    unknown = [position for position in unused if position not in hauls and not names_a_trait(grid.header[position])]
+    labels = {position: _labels(rows[position]) for position in unknown}
+    unknown = [position for position in unknown if 1 < len(labels[position]) <= len(rows) / 2]
+    if not unknown:
+        return []
+    sample = rows.groupby([*key_positions, *hauls], dropna=False, sort=False).ngroup()
+    found = []
+    for position in unknown:
+        label = rows[position][~rows[position].map(_missing_cells(rows[position]))]
+        parts = pd.DataFrame({"sample": sample[label.index], "label": label})
+        n_labels = parts.groupby("sample")["label"].nunique()
+        if n_labels.max() < 2:
+            continue
+        are_numbers = all(_number(text) is not None for text in labels[position])
+        if are_numbers and n_labels.median() < len(labels[position]) / 2:
+            continue  # measurements, since most samples lack most of them
+        is_one_row_each = len(parts) == len(rows) and not parts.duplicated().any()
+        if is_one_row_each or any(_differs_by_label(measurements[name], parts) for name in measurements):
+            found.append(Pooled(position, f"{len(labels[position])} kinds", labels[position]))
+    return found
+
+
+def _missing_cells(cells: pd.Series) -> dict[object, bool]:
+    return {cell: is_missing(cell) for cell in cells.unique()}
+
+
+def _differs_by_label(measurement: pd.Series, parts: pd.DataFrame) -> bool:
+    """An analysis of variance of each row's rank within its sample, so that no unit or outlier matters."""
+    from scipy.stats import f
+
+    parts = parts.assign(measured=measurement).dropna()
+    parts = parts[parts.groupby("sample")["label"].transform("nunique") > 1]
+    by_sample = parts.groupby("sample")["measured"]
+    n_rows = by_sample.transform("size")
+    rank = by_sample.rank() / (n_rows + 1) - 0.5
+    between = (rank.groupby(parts["label"]).transform("mean") ** 2).sum()
+    within = max((rank**2).sum() - between, 0.0)
+    df_between = parts["label"].nunique() - 1
+    df_within = len(parts) - parts["sample"].nunique() - df_between
+    if df_between < 1 or df_within < 1:
+        return False
+    return bool(between / df_between > f.isf(_FALSE_ALARMS, df_between, df_within) * within / df_within)
 
 
 def _is_of_a_place(name: str) -> bool:
@@ -175,13 +246,15 @@ def _span_km(north: np.ndarray, east: np.ndarray) -> float:
     return _KM_PER_DEGREE * np.hypot(north_south, east_west * shrinking)
 
 
-def _question(grid: Grid, pooled: Pooled) -> str:
+def _question(grid: Grid, pooled: Pooled, has_settings: bool) -> str:
     header = grid.header[pooled.position]
     key = header if header.isidentifier() else plain_name(header)
-    on_purpose = f'pool them on purpose with the setting pool = "{key}".'
+    on_purpose = f', or pool them on purpose with the setting pool = "{key}"'
+    if not pooled.may_be_pooled or not has_settings:
+        on_purpose = ""
     if not pooled.labels:
-        return f"{grid.name}: its rows are from {pooled.what}. Keep only your stock's rows, or {on_purpose}"
-    return (
-        f"{grid.name}: its rows are of {pooled.what} ({header}: {listed(pooled.labels)}). Choose one with the setting"
-        f' where.{key} = "{pooled.labels[0]}", or {on_purpose}'
-    )
+        return f"{grid.name}: its rows are from {pooled.what}. Keep only your stock's rows{on_purpose}."
+    choice = f'Choose one with the setting where.{key} = "{pooled.labels[0]}"'
+    if not has_settings:
+        choice = "Keep only the rows of one, or remove that column if they belong together"
+    return f"{grid.name}: its rows are of {pooled.what} ({header}: {listed(pooled.labels)}). {choice}{on_purpose}."

@@ -17,7 +17,11 @@ from .units import GRAMS, conversion_in, words_of
 
 
 def read_table(
-    source: Source, columns: Sequence[Column], layout: Layout | None = None, findings: Findings | None = None
+    source: Source,
+    columns: Sequence[Column],
+    layout: Layout | None = None,
+    findings: Findings | None = None,
+    distinct: Distinct | None = None,
 ) -> pd.DataFrame:
     """Read a table as it was saved, whatever its separator, decimal mark, encoding or way of writing dates.
 
@@ -26,6 +30,7 @@ def read_table(
         columns: The columns to find, each with its kind. Absent optional ones are left out.
         layout: How to read it, where that cannot be told from the file: a sheet, headers, units.
         findings: Gathers, in `findings.notes`, what was assumed or skipped.
+        distinct: For our own tables: what makes a row distinct.
 
     Returns:
         The checked columns in our units, indexed by the source's row numbers, and ready for a `Problem`.
@@ -42,7 +47,7 @@ def read_table(
         [10.5, 13.0]
     """
     layout, findings = layout or Layout(), findings or Findings()
-    return table_from(grid_for(source, columns, layout, findings.notes), columns, layout, findings)
+    return table_from(grid_for(source, columns, layout, findings.notes), columns, layout, findings, distinct)
 
 
 def grid_for(source: Source, columns: Sequence[Column], layout: Layout, notes: list[str]) -> Grid:
@@ -66,7 +71,7 @@ def table_from(
         grid = at_mid_month(grid, findings.notes)
     table = read_columns(grid, columns, layout, findings.notes)
     if layout.matrix:
-        distinct = distinct._replace(keys=matrix_keys(grid))
+        distinct = distinct._replace(keys=matrix_keys(grid), measured=(), repeats="averaged")
     refuse_pooling(grid, table, layout, distinct)
     absent = [column.stem for column in columns if column.name not in table and not column.is_rare]
     said = [f"found no {listed(absent, 12)}"] * bool(absent)

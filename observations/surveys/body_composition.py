@@ -8,7 +8,7 @@ from ..reading.reader import read_table
 from ..reading.rows import leaving_out
 from ..reading.schema import Column, Layout
 from ..reading.units import KJ_PER_GRAM
-from .tables import AGE, COUNT, DATE, GEAR, with_count, with_gear
+from .tables import AGE, COUNT, DATE, GEAR, samples_of, with_count, with_gear
 
 ENERGY = Column("energy_density_kj_g", units=KJ_PER_GRAM, optional=True, is_rare=True, blanks=True, above=0)
 FAT = Column(
@@ -26,7 +26,8 @@ _POSSIBLE = {ENERGY.name: (1.5, 13.0, "kJ per g of wet mass"), FAT.name: (0.3, 2
 
 def read_composition(source: Source, layout: Layout, findings: Findings) -> pd.DataFrame:
     """Columns date, gear, age, count, energy_density and fat, with NaN for what was not measured."""
-    table = read_table(source, (DATE, GEAR, AGE, ENERGY, FAT, COUNT), layout, findings)
+    columns = (DATE, GEAR, AGE, ENERGY, FAT, COUNT)
+    table = read_table(source, columns, layout, findings, samples_of(columns))
     name, measured = table.attrs["source"], [column for column in _POSSIBLE if column in table]
     if not measured:
         raise InputError(

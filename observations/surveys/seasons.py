@@ -7,7 +7,7 @@ import pandas as pd
 from ..errors import Findings, InputError
 from ..reading.cells import Source
 from ..reading.numbers import is_number
-from ..reading.pooling import Distinct
+from ..reading.pooling import Distinct, refuse_pooling
 from ..reading.reader import grid_for, read_columns, table_from
 from ..reading.rows import leaving_out, refuse_repeats
 from ..reading.schema import Column, Layout
@@ -29,7 +29,8 @@ def read_events(
     columns = (year, *days, *dates, *others)
     grid = grid_for(source, columns, layout, findings.notes)
     # In a table of nests, an area is a part of one colony.
-    table = table_from(grid, columns, layout, findings, Distinct(apart=["area"]))
+    distinct = Distinct(apart=["area"], measured=[event.name for event in (*days, *dates)], repeats="samples")
+    table = table_from(grid, columns, layout, findings, distinct)
     name = table.attrs["source"]
     for day, date in zip(days, dates, strict=True):
         if date.name in table:
@@ -60,5 +61,9 @@ def read_yearly(source: Source, layout: Layout, findings: Findings) -> pd.DataFr
         else:
             findings.notes.append(f'{grid.name}: ignored the column "{header}", which holds no numbers.')
     table = read_columns(grid, (YEAR, *columns), layout, findings.notes)
+    if table["year"].duplicated().any():
+        # A label may be a number too, so any column may be what tells the rows apart.
+        years = read_columns(grid, (YEAR,), layout, [])
+        refuse_pooling(grid, years, layout, Distinct(years.attrs["used"], repeats="refused"))
     refuse_repeats(table, ["year"], "year", "Keep one row a year.")
     return table.set_index("year").sort_index()

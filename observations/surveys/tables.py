@@ -1,6 +1,7 @@
 """The three tables of an energy-budget study: fish, abundance and drivers."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from pydantic import NonNegativeInt
 from ..errors import BadRows, Findings, InputError, listed
 from ..reading.cells import Source, plain_name
 from ..reading.labels import label_key
+from ..reading.pooling import Distinct
 from ..reading.reader import read_table
 from ..reading.rows import leaving_out
 from ..reading.schema import Column, Layout
@@ -51,6 +53,17 @@ class DriversLayout(Layout):
     max_gap_days: NonNegativeInt = 7
 
 
+def samples_of(columns: Sequence[Column]) -> Distinct:
+    """For a table of fish, of which many may share a date, a gear and an age."""
+    return Distinct(measured=[column.name for column in columns if column.kind == "number"], repeats="samples")
+
+
+def days_of(columns: Sequence[Column]) -> Distinct:
+    """For a table with one row for each day at one place."""
+    measured = [column.name for column in columns if column.kind == "number"]
+    return Distinct(measured=measured, repeats="refused", is_one_place=True)
+
+
 def read_fish(source: Source, layout: Layout, findings: Findings, with_spreads: bool = False) -> pd.DataFrame:
     """Columns date, gear, age, length_cm, weight_g and count, with NaN for a size that was not measured.
 
@@ -62,7 +75,7 @@ def read_fish(source: Source, layout: Layout, findings: Findings, with_spreads: 
     ages = AGE if age is None else dataclasses.replace(AGE, optional=True, is_rare=True)
     try:
         columns = (DATE, GEAR, ages, *sizes, COUNT, *(spread_columns(*sizes) if with_spreads else ()))
-        fish = read_table(source, columns, layout, findings)
+        fish = read_table(source, columns, layout, findings, samples_of(columns))
     except BadRows as error:
         findings.problems += error.problems
         fish = error.rest
@@ -77,7 +90,8 @@ def read_fish(source: Source, layout: Layout, findings: Findings, with_spreads: 
 def read_abundance(source: Source, layout: Layout, findings: Findings) -> pd.DataFrame:
     """Columns date, gear, age and abundance, one row for each."""
     columns = (DATE, GEAR, AGE, Column("abundance", units=INDIVIDUALS, blanks=True, at_least=0))
-    table = with_gear(read_table(source, columns, layout, findings), findings.notes)
+    distinct = Distinct(measured=["abundance"], repeats="refused")
+    table = with_gear(read_table(source, columns, layout, findings, distinct), findings.notes)
     table = leaving_out(table, table["abundance"].isna(), "the abundance is missing", findings.notes)
     check_one_abundance(table)
     return table
@@ -91,7 +105,8 @@ def read_drivers(
     until: pd.Timestamp | None = None,
 ) -> pd.DataFrame:
     """Both temperatures and both copepod groups, indexed by every date. Also the MARKS, where any day was filled."""
-    table = at_both_depths(read_table(source, (DATE, *TEMPERATURES, *FOOD, *FILLED), layout, findings), findings)
+    daily_columns = (DATE, *TEMPERATURES, *FOOD, *FILLED)
+    table = at_both_depths(read_table(source, daily_columns, layout, findings, days_of(daily_columns)), findings)
     table = table if until is None else table[table["date"] <= until]
     columns = [*DEPTHS, *(column.name for column in FOOD)]
     daily = fill_days(table, columns, layout.max_gap_days, findings, by_season=by_season)
@@ -143,7 +158,7 @@ def with_count(table: pd.DataFrame, layout: Layout, findings: Findings) -> pd.Da
     if "count" in layout.columns or plain_name(header) == "count":
         return table
     numbers = table["count"].to_numpy()
-    if _may_number_the_rows(numbers) and _is_unbroken(numbers):
+    if _numbers_each_survey(table) or (_may_number_the_rows(numbers) and _is_unbroken(numbers)):
         findings.notes.append(f'{name}: "{header}" numbers the rows, so each row is one fish.')
         return table.assign(count=1.0)
     if _may_number_the_rows(numbers):
@@ -153,6 +168,14 @@ def with_count(table: pd.DataFrame, layout: Layout, findings: Findings) -> pd.Da
         )
     findings.notes.append(f'{name}: took "{header}" as the count. If it is none, use columns.count = "none".')
     return table
+
+
+def _numbers_each_survey(table: pd.DataFrame) -> bool:
+    """The rows of each survey have the numbers 1, 2, 3 and so on, in whatever order they now stand."""
+    if table["count"].max() < _FEWEST_TO_TELL:
+        return False
+    place_in_survey = table.groupby(["date", "gear"])["count"].rank(method="first")
+    return bool((place_in_survey == table["count"]).all())
 
 
 def _is_unbroken(numbers: np.ndarray) -> bool:

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ....calib.problem.parameters import Values
 from ....model.deb import Drivers
-from ....observations import Column, Findings, InputError, read_table
-from ....observations.surveys.tables import DriversLayout, read_drivers
+from ....observations import Column, Findings, InputError, Layout
+from ....observations.reading.label_headers import population_kind
+from ....observations.reading.reader import grid_for, read_columns
+from ....observations.surveys.tables import DATE, DriversLayout, read_drivers
 from ..inputs.timeline import FOOD, TEMPERATURES, YEAR, Timeline
 
 # Over several years, each past year comes first in enough sequences to make about this many.
@@ -18,15 +21,24 @@ _SEQUENCES = 24
 
 
 def read_ensemble(files: Sequence[str | Path], findings: Findings) -> dict[str, pd.DataFrame]:
-    """Each file is one member, or else has a column that names them."""
+    """Each file is one member, or else has columns that name them."""
     members = {}
     for file in map(Path, files):
-        labels = read_table(file, [Column("member", "text", optional=True)], findings=Findings()).get("member")
-        for label in [None] if labels is None else labels.unique():
-            layout = DriversLayout(where={} if label is None else {"member": label})
-            name = str(file) if label is None else f"{file}, member {label}"
-            members[name] = read_drivers(file, layout, findings if label is None else Findings(), by_season=True)
+        for where in _members_in(file):
+            name = ", ".join([str(file), *(f"{header} {label}" for header, label in where.items())])
+            members[name] = read_drivers(file, DriversLayout(where=where), findings, by_season=True)
+    findings.notes[:] = dict.fromkeys(findings.notes)
     return members
+
+
+def _members_in(file: Path) -> list[dict[str, Any]]:
+    """The labels of each member, by header, from any columns such as member, model or scenario."""
+    grid = grid_for(file, [DATE], Layout(), [])
+    headers = [header for header in grid.header if population_kind(header) == "series"]
+    if not headers:
+        return [{}]
+    labels = read_columns(grid, [Column(header, "text", is_label=True) for header in headers], Layout(), [])
+    return labels.drop_duplicates().sort_values(headers).to_dict("records")
 
 
 class Futures:

@@ -9,6 +9,7 @@ from ....calib.problem import Tables
 from ....calib.problem.parameters import Values
 from ....observations import Column, Findings, InputError, read_table
 from ....observations.grids.field import LATITUDE, LONGITUDE
+from ....observations.reading.pooling import Distinct
 from ....observations.reading.rows import leaving_out
 from .. import outputs
 from ..study import MackerelStudy
@@ -41,7 +42,8 @@ class Presence:
 
     def __init__(self, study: MackerelStudy, survey: Path) -> None:
         findings, sea, years = Findings(), study.environment.sea, study.assessment.years
-        stations = read_table(survey, _COLUMNS, findings=findings)
+        distinct = Distinct(measured=["present"], repeats="samples", has_settings=False)
+        stations = read_table(survey, _COLUMNS, findings=findings, distinct=distinct)
         x, y = sea.grid.position(stations["lon"].to_numpy(), stations["lat"].to_numpy())
         row = np.clip(y, 0, sea.world.height - 1).astype(int)
         column = np.clip(x, 0, sea.world.width - 1).astype(int)

@@ -8,6 +8,8 @@ import pandas as pd
 from ....calib.problem import Tables
 from ....calib.problem.parameters import Values
 from ....observations import Column, Findings, InputError, Layout, read_table
+from ....observations.reading.pooling import Distinct
+from ....observations.reading.rows import refuse_repeats
 from ....observations.reading.units import CELSIUS, THOUSANDS, TONNES
 from ....observations.surveys.seasons import YEAR
 from ..study import MackerelStudy
@@ -20,6 +22,14 @@ _COLUMNS = (
 )
 _MODELS = {"SSB": ["ssb_t"], "SST": ["sst_c"], "SSB and SST": ["ssb_t", "sst_c"]}
 _FEWEST_YEARS = 5
+
+
+def _from_a_table(source: Path, findings: Findings) -> pd.DataFrame:
+    measured = [column.name for column in _COLUMNS if column.name != "year"]
+    distinct = Distinct(measured=measured, repeats="refused", has_settings=False)
+    table = read_table(source, _COLUMNS, Layout(skip_incomplete=True), findings, distinct)
+    refuse_repeats(table, ["year"], "year")
+    return table.sort_values("year")
 
 
 def _from_the_study(study: MackerelStudy) -> pd.DataFrame:
@@ -65,7 +75,7 @@ class RickerFit:
         from statsmodels.regression.linear_model import OLS
 
         findings = Findings()
-        every = read_table(table, _COLUMNS, Layout(skip_incomplete=True), findings) if table else _from_the_study(study)
+        every = _from_a_table(table, findings) if table else _from_the_study(study)
         every = every[every["year"].between(first_year, last_year)]
         rows = (
             every.dropna()

@@ -1,13 +1,15 @@
 """Rows of different things are kept apart or asked about, and merged only on purpose."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import refusal, succeeds
 
-from sandeel.experiments import prepare
+from sandeel.experiments import load_study, prepare
 from sandeel.observations import Column, Findings, InputError, Layout, read_table
+from sandeel.observations.prepare.copepods import Sizes
 from sandeel.observations.prepare.projections import read_projections
-from sandeel.observations.surveys.tables import FishLayout, read_fish
+from sandeel.observations.surveys.tables import FishLayout, read_abundance, read_fish
 
 DAYS = pd.date_range("2012-03-01", periods=20, freq="5D")
 
@@ -40,6 +42,75 @@ def test_a_tidied_catch_keeps_its_sites_for_the_study_to_ask_about():
     with pytest.raises(InputError, match="2 sites"):
         read_fish(tidy, FishLayout(), Findings())
     assert read_fish(tidy, FishLayout(where={"Site": "S"}), Findings())["length_cm"].tolist() == [12]
+
+
+def single_fish(seed, **more):
+    """Synthetic: 40 fish at each of two ages, in each of two surveys."""
+    rng = np.random.default_rng(seed)
+    age = np.tile([0, 1], 80)
+    length = (7 + 4 * age + rng.normal(0, 1, 160)).round(1)
+    fish = pd.DataFrame({"date": np.repeat(DAYS[:2], 80), "age": age, "length_cm": length})
+    return fish.assign(**more)
+
+
+def fish_read(table, **layout):
+    return read_fish(table, FishLayout(**layout), Findings())
+
+
+def test_an_unknown_label_stops_single_fish_whose_sizes_differ_by_it():
+    fish = single_fish(0, Art=np.repeat(["tobis", "brisling"] * 2, 40))
+    fish.loc[fish["Art"] == "brisling", "length_cm"] += 1.5
+    with pytest.raises(InputError, match=r'2 kinds \(Art: .* pool = "Art"'):
+        fish_read(fish)
+    assert len(fish_read(fish, where={"Art": "tobis"})) == 80
+    assert len(fish_read(fish, pool=["Art"])) == 160
+    for header in ("Sex", "HaulNo", "Maturity stage", "Station"):
+        assert len(fish_read(fish.rename(columns={"Art": header}))) == 160
+
+
+def test_a_label_that_has_no_bearing_on_size_seldom_stops_single_fish():
+    def stops(seed):
+        entered_by = np.random.default_rng([seed, 1]).choice(["AB", "CD", "EF"], 160)
+        try:
+            fish_read(single_fish(seed, entered=entered_by))
+        except InputError:
+            return True
+        return False
+
+    assert sum(map(stops, range(40))) <= 1  # one in a thousand is expected
+
+
+def test_another_measurement_is_no_label():
+    fish = single_fish(0)
+    assert len(fish_read(fish.assign(FL=(9 * fish["length_cm"]).round()))) == 160
+
+
+@pytest.mark.parametrize("header", ["Tank no.", "fleet", "Treatment"])
+def test_a_header_that_names_series_stops_whatever_the_sizes(header):
+    with pytest.raises(InputError, match="2 series"):
+        fish_read(single_fish(0).assign(**{header: np.repeat(["A", "B"], 80)}))
+
+
+def test_numbered_fish_are_no_counts_in_any_order():
+    fish = single_fish(0, n=np.tile(np.arange(1, 81), 2)).sample(frac=1, random_state=0)
+    assert fish_read(fish)["count"].sum() == 160
+
+
+def test_a_table_that_cannot_be_pooled_is_not_told_to():
+    twice = pd.DataFrame({"date": "2012-06-01", "age": 1, "abundance": [5, 7], "run": ["base", "final"]})
+    with pytest.raises(InputError, match=r'where.run = "base"\.$'):
+        read_abundance(twice, Layout(), Findings())
+
+
+def test_a_stage_of_two_sizes_stops():
+    sizes = pd.DataFrame({"group": "large", "taxon": "Calanus", "stage": ["C4-5", "C5"], "prosome_mm": [1.7, 2.3]})
+    with pytest.raises(InputError, match="row 2: an earlier row gives Calanus C5 another size"):
+        Sizes(sizes)
+
+
+def test_a_table_that_the_study_does_not_read_is_named(example):
+    (example / "abundance.csv").rename(example / "abundances.csv")
+    assert "The study does not read these files in its folder: abundances.csv." in load_study(example).notes
 
 
 def two_series(kind, labels, days_apart):
