@@ -17,7 +17,7 @@ _SPELLINGS = {
     "year": "yr|year",
     "season": "seas|season",
     "sex": "sex|gender",
-    "bio_pattern": "bio_?pattern|growth_?pattern|gp",
+    "bio_pattern": "(bio|grow|growth)_?pattern|gp",
     "birth_season": "b(irth)?_?seas(on)?",
     "fleet": "fleet|flt",
 }

@@ -91,3 +91,25 @@ def test_a_matrix_with_no_header_is_refused(tmp_path):
     (tmp_path / "index.csv").write_text("2001,3,2,1\n2002,4,3,2\n")
     with pytest.raises(InputError, match="needs a column for each age"):
         read_table(tmp_path / "index.csv", [Column("age", "whole"), Column("abundance")], Layout(matrix="abundance"))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (",Stock,,,,Catch,\n,1,2,,,1,2\n2001,0.004,0.008,,2001,0.005,0.009\n", "ages 1, 2 more than once"),
+        ("year,1,1,2,2\n2001,0.004,0.005,0.008,0.009\n", "ages 1, 2 more than once"),
+        ("age,2001,2002,2001,2002\n1,0.004,0.005,0.003,0.004\n", "years 2001, 2002 more than once"),
+        ("year,1,2\n2001,0.004,0.008\n2002,0.005,0.009\n\n2001,0.003,0.007\n", "row 5: the same year as a row above"),
+        ("year,1,2,sum\n2001,.004,.008,.012\n2002,.005,.009,.014\n2001,.003,.007,.01\n", "row 4: the same year"),
+        ("year,fleet,1,2\n2001,1,0.004,0.008\n2001,2,0.005,0.009\n", "where.fleet"),
+    ],
+)
+def test_two_matrices_in_one_table_are_not_mixed(tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        read(tmp_path, text)
+
+
+def test_one_fleet_of_a_matrix_can_be_chosen(tmp_path):
+    text = "year,fleet,1,2\n2001,1,0.004,0.008\n2001,2,0.005,0.009\n"
+    cells, _ = read(tmp_path, text, Layout(matrix="weight_kg", day="05-15", where={"fleet": 2}))
+    assert cells == {("2001-05-15", 1, 5.0), ("2001-05-15", 2, 9.0)}
