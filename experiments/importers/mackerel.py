@@ -1,18 +1,24 @@
 """A study of the western Northeast Atlantic stock, from the 2019 ICES assessment, ETOPO5 and monthly climatologies."""
 
+import io
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from ...calib.results.files import write_table, write_text, written_whole
-from ...observations import Column, InputError, read_table
+from ...observations import Column, Findings, InputError, read_table
 from ...observations.grids.field import LATITUDE, LONGITUDE
+from ...observations.reading.decoding import decode, read_bytes
+from ...observations.reading.pooling import Distinct
 from ...observations.surveys.seasons import YEAR
-from ..mackerel.inputs.assessment import AT_AGE, SSB
+from ..mackerel.inputs.assessment import AT_AGE, ONE_FOR_EACH_AGE, ONE_FOR_EACH_YEAR, SSB
 from ..mackerel.inputs.environment import _SURFACE
 from ..study.folder import new_folder
 from ..study.settings import FILE
+from .assessment_folder import note_unused
 
+_YEARLY_FILE = "ersst_v5_2010_2020.csv"
 SETTINGS = """\
 # The western component of Northeast Atlantic mackerel, after Boyd et al. (2018, 2020).
 # Assessment: ICES WGWIDE 2019. Elevation: NOAA ETOPO5.
@@ -61,13 +67,22 @@ def import_mackerel(source: str | Path, folder: str | Path) -> list[str]:
     import xarray
 
     source = Path(source)
-    at_age = read_table(source / "mackerel_2019_at_age.csv", AT_AGE)
-    biomass = read_table(source / "mackerel_2019_summary.csv", (YEAR, SSB))
+    findings = Findings()
+    used = []
+
+    def table(name: str, columns: Sequence[Column], distinct: Distinct) -> pd.DataFrame:
+        used.append(source / name)
+        return read_table(source / name, columns, findings=findings, distinct=distinct._replace(has_settings=False))
+
+    at_age = table("mackerel_2019_at_age.csv", AT_AGE, ONE_FOR_EACH_AGE)
+    biomass = table("mackerel_2019_summary.csv", (YEAR, SSB), ONE_FOR_EACH_YEAR)
     surface = (Column("month", "whole"), LATITUDE, LONGITUDE, *_SURFACE)
-    forcing = read_table(source / "sst_chl_monthly_1deg.csv", surface)
+    one_for_each_cell = Distinct(measured=[column.name for column in _SURFACE], repeats="refused")
+    forcing = table("sst_chl_monthly_1deg.csv", surface, one_for_each_cell)
     relief = source / "elevation_5min.csv"
+    text = decode(read_bytes(relief), relief.name, findings.notes)
     try:
-        heights = pd.read_csv(relief, index_col=0).astype("float32")
+        heights = pd.read_csv(io.StringIO(text), index_col=0).astype("float32")
         elevation = xarray.DataArray(
             heights.to_numpy(),
             {"lat": heights.index.to_numpy(float), "lon": heights.columns.astype(float)},
@@ -78,17 +93,20 @@ def import_mackerel(source: str | Path, folder: str | Path) -> list[str]:
             f"{relief.name}: it must be a matrix of numbers, with latitudes down and longitudes across."
         ) from None
 
-    tables, settings = {"assessment": at_age, "ssb": biomass, "forcing": forcing}, SETTINGS
-    if (yearly := source / "ersst_v5_2010_2020.csv").is_file():
-        tables["ersst"] = read_table(yearly, (YEAR, *surface[:-1]))
+    tables = {"assessment": at_age, "ssb": biomass, "forcing": forcing}
+    settings = SETTINGS
+    if (source / _YEARLY_FILE).is_file():
+        tables["ersst"] = table(_YEARLY_FILE, (YEAR, *surface[:-1]), one_for_each_cell)
         settings += YEARLY_TEMPERATURE
+    note_unused(source, [*used, relief], findings.notes)
     folder = new_folder(folder)
-    for name, table in tables.items():
-        write_table(folder / f"{name}.csv", table)
+    for name, rows in tables.items():
+        write_table(folder / f"{name}.csv", rows)
     with written_whole(folder / "elevation.nc") as partial:
         elevation.to_netcdf(partial, engine="scipy")
     write_text(folder / FILE, settings)
     return [
+        *findings.notes,
         "The forcing is a climatology, with no currents, so the published parameters and AUC cannot be reproduced."
-        " Refit before use."
+        " Refit before use.",
     ]

@@ -23,9 +23,11 @@ class Line(NamedTuple):
     def words(self) -> list[str]:
         """A comma inside a number, as in 286,1, stays there. Any other comma parts words."""
         words = []
+        is_csv = ',"' in self.text or '",' in self.text  # then a decimal comma is in quotes
         for quoted, bare in _WORD.findall(self.text):
             word = (quoted or bare).strip(", ")
-            words += [word] if is_number(word) else word.replace(",", " ").split()
+            is_whole = is_number(word) and (quoted or not is_csv)
+            words += [word] if is_whole else word.replace(",", " ").split()
         return words
 
     def cells(self, expected: int) -> list[str]:

@@ -8,6 +8,7 @@ import pandas as pd
 from ....model.mackerel.records import OLDEST
 from ....observations import Column, InputError, read_table
 from ....observations.errors import listed
+from ....observations.reading.pooling import Distinct
 from ....observations.reading.rows import refuse_repeats
 from ....observations.reading.units import KILOGRAMS, PER_YEAR, THOUSANDS, TONNES, YEARS
 from ....observations.surveys.seasons import YEAR
@@ -23,6 +24,8 @@ AT_AGE = (
     Column("weight_kg", units=KILOGRAMS, aliases=("stock_weight",), blanks=True, at_least=0),
 )
 SSB = Column("ssb_t", units=TONNES, aliases=("ssb_spawning",), blanks=True, above=0)
+ONE_FOR_EACH_AGE = Distinct(measured=("number_thousands", "f_per_year", "weight_kg"), repeats="refused")
+ONE_FOR_EACH_YEAR = Distinct(measured=("ssb_t",), repeats="refused")
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,10 @@ class Assessment:
 
 
 def read_assessment(folder: StudyFolder, settings: MackerelSettings) -> Assessment:
-    table = read_table(folder.table("assessment", settings.assessment), AT_AGE, settings.assessment, folder.findings)
-    biomass = read_table(folder.table("ssb", settings.ssb), (YEAR, SSB), settings.ssb, folder.findings)
+    source = folder.table("assessment", settings.assessment)
+    table = read_table(source, AT_AGE, settings.assessment, folder.findings, distinct=ONE_FOR_EACH_AGE)
+    source = folder.table("ssb", settings.ssb)
+    biomass = read_table(source, (YEAR, SSB), settings.ssb, folder.findings, distinct=ONE_FOR_EACH_YEAR)
     refuse_repeats(table, ["year", "age"], "year and age")
     refuse_repeats(biomass, ["year"], "year")
     years = np.arange(settings.first_year or table["year"].min(), (settings.last_year or table["year"].max()) + 1)
@@ -51,7 +56,8 @@ def read_assessment(folder: StudyFolder, settings: MackerelSettings) -> Assessme
         table.pivot(index="year", columns="age", values=name).reindex(columns=range(table["age"].max() + 1))
         for name in ("number_thousands", "f_per_year")
     )
-    if lacking := years[(numbers + fishing).reindex(years).isna().any(axis=1)].tolist():
+    lacking = years[(numbers + fishing).reindex(years).isna().any(axis=1)].tolist()
+    if lacking:
         raise InputError(
             f"{table.attrs['source']}: numbers or F at some age are missing in {listed(lacking)}. Add them, or narrow"
             " first_year and last_year."
