@@ -59,16 +59,18 @@ def years_of(table: pd.DataFrame) -> pd.Series | None:
     columns = {str(name).casefold(): table[name] for name in reversed(table.columns)}
     if "year" in columns and (years := pd.to_numeric(columns["year"], errors="coerce")).notna().any():
         return years
-    dates = as_dates_or_text(columns["date"]) if "date" in columns else None
-    return dates.dt.year if dates is not None and dates.dtype.kind == "M" else None
+    if "date" not in columns:
+        return None
+    days = as_dates_or_text(columns["date"].astype(str).str[:10].where(columns["date"].notna()))
+    return days.dt.year if days.dtype.kind == "M" else None
 
 
 def as_dates_or_text(values: pd.Series) -> pd.Series:
-    """Dates, if all are written year first."""
+    """Dates with their times of day, if all are written year first. Those that name a time zone are put in UTC."""
     if values.dtype.kind == "M":
         return values
     text = values.astype(str).where(values.notna())
     if text.dropna().str.match(r"\d{4}-\d\d-\d\d").all():
-        dates = pd.to_datetime(text.str[:10], format="%Y-%m-%d", errors="coerce")
+        dates = pd.to_datetime(text, format="mixed", yearfirst=True, utc=True, errors="coerce").dt.tz_localize(None)
         return dates if dates.count() == text.count() else text
     return text

@@ -6,19 +6,22 @@ import pandas as pd
 from pydantic import Field
 
 from ..errors import Findings, InputError, counted, listed
-from ..reading.cells import Source
-from ..reading.headers import date_parts, position_of
+from ..reading.cells import Grid, Source
+from ..reading.headers import date_parts, position_of, setting_for
+from ..reading.headings import usgs_temperatures
 from ..reading.pooling import Distinct, key_headers, refuse_pooling
 from ..reading.reader import grid_for, table_from
 from ..reading.schema import Column, Layout
 from ..reading.spellings import DAY_NUMBERS
+from ..reading.undated import refuse_doubtful_day
 from ..reading.units import METRES
 from ..surveys.daily import fill_days
 from ..surveys.tables import DATE, DEPTHS, TEMPERATURES, at_both_depths
 from ..surveys.usual_season import MARKS
 from .monthly import daily_from_monthly, looks_monthly, month_numbers
 
-_VALUES = (*TEMPERATURES, Column("depth", units=METRES, optional=True, is_rare=True))
+_DEPTH = Column("depth", units=METRES, optional=True, is_rare=True)
+_VALUES = (*TEMPERATURES, _DEPTH)
 _MONTH = (Column("year", "whole", at_least=1700, at_most=2200), Column("month", "text"))
 _MONTHLY_GAP_DAYS = 92
 
@@ -74,12 +77,33 @@ def _dated(source: Source, layout: TemperatureLayout, findings: Findings) -> pd.
 
     has_days = has("date", "day", "datetime", *DAY_NUMBERS) or date_parts(grid)[2] is not None
     is_monthly = has("year") and has("month") and not has_days
+    if is_monthly:
+        refuse_doubtful_day(grid, layout)
+    layout = _with_loggers_columns(grid, layout, findings)
     table = table_from(grid, (*(_MONTH if is_monthly else [DATE]), *_VALUES), layout, findings)
     keys = key_headers(table, [column.name for column in TEMPERATURES])
     refuse_pooling(grid, table, layout, Distinct(keys, is_one_place=True))
     if is_monthly:
         table["date"] = pd.to_datetime({"year": table["year"], "month": month_numbers(table), "day": 15})
     return table
+
+
+def _with_loggers_columns(grid: Grid, layout: TemperatureLayout, findings: Findings) -> TemperatureLayout:
+    """What a logger's format says of its columns, where the settings do not."""
+    columns = {}
+    if grid.logger and setting_for(layout.columns, _DEPTH) is None:
+        # One logger gives one series, however the tide or a fish changes its depth.
+        columns[_DEPTH.stem] = "none"
+    coded = usgs_temperatures(grid.header)
+    if coded and not any(setting_for(layout.columns, column) for column in TEMPERATURES):
+        if len(coded) > 1:
+            raise InputError(
+                f"{grid.name}: it has {len(coded)} series of water temperature ({listed(coded)}). Choose with the"
+                f' setting columns.temp = "{coded[0]}".'
+            )
+        columns["temp"] = coded[0]
+        findings.notes.append(f"{grid.name}: took {coded[0]} as the water temperature, by its USGS code.")
+    return layout.model_copy(update={"columns": layout.columns | columns})
 
 
 def _spread_over_months(means: pd.DataFrame, layout: TemperatureLayout, findings: Findings) -> pd.DataFrame:

@@ -7,19 +7,19 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, takewhile
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from ..errors import InputError, at_rows, listed
+from ..errors import InputError, listed
 from ..limits import within_table_limits
-from .dates import to_date
 from .decoding import decode, read_bytes
+from .headings import without_heading_rows
 from .lowestoft import ByAge, is_lowestoft, read_lowestoft
-from .numbers import clean, is_missing, is_number
-from .units import is_some_unit, words_of
+from .star_oddi import Logger, is_star_oddi, with_header_row
+from .units import words_of
 from .workbooks import is_workbook, read_sheets
 
 Source: TypeAlias = str | Path | pd.DataFrame
@@ -27,8 +27,8 @@ Likeness: TypeAlias = Callable[[Sequence[object]], int]
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _HEADER_SEARCH_ROWS, _LONGEST_HEADER = 100, 100_000
+_LONGEST_PREAMBLE = 1000  # lines of comments
 _NEEDED = 1000  # what a needed column adds to a row's likeness, against 1 or 2 for each name
-_LOGGERS_WORDS = {"avg", "smp", "min", "max", "std", "tot"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Grid:
     units: Sequence[str] = ()  # a row of them under the header, if there is one
     title: Sequence[str] = ()  # the lines above the header
     other_sheets: Sequence[str] = ()
+    logger: Logger | None = None  # if it is known to be the file of one
     matrix_unit: str = ""  # of the cells, where the format says it
     lowestoft: Literal["by age", "surveys"] | None = None  # that format does not mark a plus group
 
@@ -95,6 +96,9 @@ def read_grid(
         grid = _workbook_grid(path.name, content, likeness, sheet, notes)
     elif is_lowestoft(text := decode(content, path.name, notes, encoding)):
         return _lowestoft_grid(path.name, read_lowestoft(path.name, text))
+    elif is_star_oddi(text):
+        text, logger = with_header_row(path.name, text)
+        grid = dataclasses.replace(text_grid(path.name, text, likeness), logger=logger)
     else:
         grid = text_grid(path.name, text, likeness)
     return _with_units_row(grid, notes)
@@ -116,30 +120,21 @@ def _lowestoft_grid(name: str, tables: Sequence[ByAge]) -> Grid:
 
 
 def _with_units_row(grid: Grid, notes: list[str]) -> Grid:
-    """ERDDAP and loggers put one under the header. Campbell's add another, of how each was averaged."""
-    top = grid.body[:12].to_numpy(object)
-
-    def is_words(row: Sequence[object]) -> bool:
-        return not any(is_number(cell) or to_date(cell, "day-first") or to_date(cell, "month-first") for cell in row)
-
-    if len(top) < 2 or not is_words(top[0]):
-        return grid
-    units = ["" if is_missing(cell) else clean(cell) for cell in top[0]]
-    above_numbers = [words_of(unit) for unit, cells in zip(units, top[1:].T, strict=True) if any(map(is_number, cells))]
-    if not any(is_some_unit(words) for words in above_numbers) or units == grid.header:
-        return grid
-    said = {plain_name(cell) for cell in top[1]} - {""}
-    count = 2 if said and said <= _LOGGERS_WORDS else 1
-    notes.append(f"{at_rows(grid.name, grid.body.index[:count])}: taken as the units.")
-    return dataclasses.replace(grid, body=grid.body[count:], units=units)
+    header, units, body = without_heading_rows(grid.name, grid.header, grid.body, notes)
+    return dataclasses.replace(grid, header=header, units=units, body=body)
 
 
 def _best_row(rows: Sequence[Sequence[object]], likeness: Likeness) -> tuple[int, int, int]:
     """The likeliest header: its likeness, its number of filled cells and its index."""
     ranks = [(likeness(row), sum(cell != "" for cell in row), index) for index, row in enumerate(rows)]
-    if any(rank[0] for rank in ranks):
-        return max(ranks, key=lambda rank: rank[0])
-    return max(ranks, key=lambda rank: rank[1], default=(0, 0, 0))
+    if not any(rank[0] for rank in ranks):
+        return max(ranks, key=lambda rank: rank[1], default=(0, 0, 0))
+    # A comment may name the same columns as the header under it.
+    return max(ranks, key=lambda rank: (rank[0], not _is_comment(rows[rank[2]])))
+
+
+def _is_comment(row: Sequence[object]) -> bool:
+    return len(row) > 0 and str(row[0]).startswith("#")
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -169,7 +164,8 @@ def text_grid(name: str, text: str, likeness: Likeness) -> Grid:
     n_lines = text.count("\n") + 1
     within_table_limits(name, n_lines, 1)
     lines = text.split("\n")
-    separator, header_index = _separator_and_header(name, lines[:_HEADER_SEARCH_ROWS], likeness)
+    preamble = list(takewhile(lambda line: line[:1] in ("", "#"), lines[:_LONGEST_PREAMBLE]))
+    separator, header_index = _separator_and_header(name, lines[: len(preamble) + _HEADER_SEARCH_ROWS], likeness)
     title, lines = lines[:header_index], lines[header_index:]
     if separator == " ":
         width = max(len(line.split(maxsplit=_LONGEST_HEADER)) for line in lines)

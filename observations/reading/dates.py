@@ -21,12 +21,16 @@ _LOOSE_TIME = re.compile(r"(t|_|,? )(\d{1,2}([h.]\d{0,2}){0,2}|\d{3,6})" + _ZONE
 _CLOCK = re.compile(
     r"(?P<hours>\d{1,2}):(?P<minutes>\d{1,2})(:(?P<seconds>\d{1,2}([.,]\d+)?))? ?((?P<half>[ap])\.?m\b)?"
 )
+# As in 08.30.15, 8h30, 0830 and 8 pm, at the end of a cell.
+_LOOSE_CLOCK = re.compile(
+    r"(t|_|,? |^\d{8})(?P<hours>\d\d??)[h.]?((?P<minutes>\d\d)(\.?(?P<seconds>\d\d))?)? ?((?P<half>[ap])\.?m\.?)?"
+    + _ZONE
+)
+_SERIAL = re.compile(r"\d{5}([.,]\d+)?")
 _SERIAL_ZERO = dt.date(1899, 12, 30)
 # Spreadsheet day numbers from 1927 to 2146. Anything smaller is more likely a year or a day of the year.
 _SERIALS = range(10_000, 90_000)
 _YEARS = range(1800, 2250)
-# A two-digit year is in the past, but for the few years ahead that a forecast's drivers may reach.
-_YEARS_AHEAD = 10
 
 
 def month_number(word: str) -> int | None:
@@ -34,9 +38,22 @@ def month_number(word: str) -> int | None:
     return next((i + 1 for i, month in enumerate(_MONTHS) if len(word) >= 3 and month.startswith(word)), None)
 
 
+def last_two_digit_year() -> int:
+    """A year of two digits is in the past, or is next year, which a forecast's drivers may reach."""
+    return dt.date.today().year + 1
+
+
+def lacks_its_century(cell: object) -> bool:
+    """Whether it is a date whose year has two digits."""
+    if not isinstance(cell, str) or _SERIAL.fullmatch(clean(cell)):
+        return False
+    date = to_date(cell, "day-first") or to_date(cell, "month-first")
+    return date is not None and str(date.year) not in cell
+
+
 def make_date(year: int, month: int | None, day: int) -> dt.date | None:
     if 0 <= year < 100:
-        year += 2000 if 2000 + year <= dt.date.today().year + _YEARS_AHEAD else 1900
+        year += 2000 if 2000 + year <= last_two_digit_year() else 1900
     try:
         return dt.date(year, month, day) if month and year in _YEARS else None
     except (ValueError, OverflowError):
@@ -61,14 +78,23 @@ def time_of_day(cell: object) -> dt.timedelta:
     text = clean(cell).casefold()
     if serial := re.fullmatch(r"\d{5}[.,](\d+)", text):
         return dt.timedelta(seconds=round(86_400 * float(f"0.{serial[1]}")))
-    clock = _CLOCK.search(text)
+    clock = _CLOCK.search(text) or _loose_clock(text)
     if not clock:
         return dt.timedelta()
     hours = int(clock["hours"])
     if clock["half"]:
         hours = hours % 12 + (12 if clock["half"] == "p" else 0)
     seconds = float((clock["seconds"] or "0").replace(",", "."))
-    return dt.timedelta(hours=hours, minutes=int(clock["minutes"]), seconds=seconds)
+    return dt.timedelta(hours=hours, minutes=int(clock["minutes"] or 0), seconds=seconds)
+
+
+def _loose_clock(text: str) -> re.Match[str] | None:
+    """Only what follows a whole date is a time: 17 June 2001 does not end at one minute past eight."""
+    clock = _LOOSE_CLOCK.search(text)
+    if clock is None:
+        return None
+    before = text[: clock.start("hours")].rstrip("t_, ")
+    return clock if to_date(before, "day-first") or to_date(before, "month-first") else None
 
 
 def from_day_number(year: int, number: int) -> dt.date | None:
@@ -83,7 +109,7 @@ def _from_text(text: str, order: DateOrder) -> dt.date | None:
         return make_date(int(text[:4]), int(text[4:6]), int(text[6:8]))
     if ordinal := re.fullmatch(r"(\d{4})[-/ ](\d{3})", text):
         return from_day_number(int(ordinal[1]), int(ordinal[2]))
-    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+    if _SERIAL.fullmatch(text):
         return _SERIAL_ZERO + dt.timedelta(int(text[:5])) if int(text[:5]) in _SERIALS else None
     parts = re.findall(r"[0-9]+|[a-z]+", text)
     if len(parts) != 3 or not parts[2].isdigit() or not re.fullmatch(r"[0-9a-z\-/., ]{5,30}", text):

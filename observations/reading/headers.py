@@ -151,7 +151,9 @@ def date_parts(grid: Grid) -> list[int | None]:
         places.append(place if (place := position_of(grid, full)) is not None else next(others, None))
     if None in places or np.ptp(places) > 2:  # type: ignore[arg-type]
         return [None if place is None or header[place] in ("y", "m", "mm", "d", "dd") else place for place in places]
-    return places
+    _, month, day = (header[place] for place in places if place is not None)
+    # Beside a month that is spelt out, d may be a depth and dd degree-days.
+    return [*places[:2], None] if month == "month" and day in ("d", "dd") else places
 
 
 def _date_in_parts(grid: Grid, day_number: int | None = None) -> Place | None:

@@ -1,6 +1,6 @@
 """From a grid's cells to checked values, one column at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,16 @@ import pandas as pd
 
 from ..errors import Findings, InputError, at_rows, listed
 from .cells import Grid
-from .dates import DateOrder, from_day_number, make_date, month_number, order_evidence, to_date
+from .dates import (
+    DateOrder,
+    from_day_number,
+    lacks_its_century,
+    last_two_digit_year,
+    make_date,
+    month_number,
+    order_evidence,
+    to_date,
+)
 from .headers import Place, known_unit, no_such_column, position_of
 from .labels import label_key
 from .numbers import (
@@ -51,6 +60,12 @@ class _Cells:
 
 def _is_value(cell: object) -> bool:
     return is_number(cell) or bool(to_date(cell, "day-first") or to_date(cell, "month-first"))
+
+
+def _is_under_a_thousand(column: Column, place: Place) -> bool:
+    """Whether every value must be, as a temperature must, so that the mark in 11.125 is a decimal one."""
+    largest = max(column.at_most, -column.at_least)
+    return place.unit_position is None and place.conversion.zero + largest * place.conversion.per_unit < 1000
 
 
 class Parser:
@@ -138,14 +153,22 @@ class Parser:
     def _at(self, chosen: np.ndarray) -> str:
         return at_rows(self.grid.name, self.rows[chosen])
 
-    def decimal_mark(self, positions: list[int]) -> str:
+    def decimal_mark(self, places: Sequence[tuple[Column, Place]]) -> str:
         if self.layout.decimal:
             return self.layout.decimal
+        if self.grid.logger and self.grid.logger.decimal:
+            return self.grid.logger.decimal
+        numeric = [(column, place) for column, place in places if column.kind in ("number", "whole")]
+        positions = [place.positions[0] for _, place in numeric]
         proofs, doubtful = decimal_evidence(cell for position in positions for cell in self.cells[position].distinct)
         if any(proofs.values()):
             return max(proofs, key=lambda mark: proofs[mark])
         if doubtful is None or ("." in doubtful and self.grid.points_are_decimal):
             return "."
+        for column, place in numeric:
+            _, cell = decimal_evidence(self.cells[place.positions[0]].distinct)
+            if cell is not None and _is_under_a_thousand(column, place):
+                return "." if "." in cell else ","
         raise InputError(
             f'{self.grid.name}: "{doubtful}" could be a decimal or have a thousands mark. '
             'Name the decimal mark with the setting decimal = "." or ",".'
@@ -154,6 +177,8 @@ class Parser:
     def _date_order(self, cells: _Cells) -> DateOrder:
         if self.layout.dates:
             return self.layout.dates
+        if self.grid.logger and self.grid.logger.date_order:
+            return self.grid.logger.date_order
         proofs, doubtful = order_evidence(cells.distinct)
         if doubtful is not None and not any(proofs.values()):
             where = at_rows(self.grid.name, self.rows[cells.each(lambda cell: cell == doubtful)][:1])
@@ -180,13 +205,17 @@ class Parser:
             self._refuse(unreadable, header, cells, "runs over several lines. Close its quotation mark")
         elif column.kind == "date":
             values = self._dates(place)
+            self._refuse_split_century(values, header, cells)
             self._refuse(np.isnat(values) & ~blank, header, cells, f"is not {_EXAMPLES['date']}. Correct it")
         else:
             values = cells.each(lambda cell: to_number(cell, decimal), float)
             blank |= np.isin(values, self._missing_numbers(column, values, header))
             values[blank] = np.nan
             unreadable = np.isnan(values) | (values % 1 != 0 if column.kind == "whole" else False)
-            self._refuse(unreadable & ~blank, header, cells, f"is not {_EXAMPLES[column.kind]}. Correct it")
+            complaint = f"is not {_EXAMPLES[column.kind]}. Correct it"
+            if column.blanks:
+                complaint += ", or list it in the setting missing if it stands for no value"
+            self._refuse(unreadable & ~blank, header, cells, complaint)
             per_unit, zero = self._conversion(column, place, ~blank)
             values = (values - zero) / per_unit
             self._check_range(column, values, header, cells, place.conversion)
@@ -251,6 +280,21 @@ class Parser:
         distinct, codes = np.unique(parts, axis=0, return_inverse=True)
         make: Callable[..., object] = make_date if len(place.positions) == 3 else from_day_number
         return np.array([make(*map(int, row)) for row in distinct], dtype="datetime64[D]")[codes]
+
+    def _refuse_split_century(self, dates: np.ndarray, header: str, cells: _Cells) -> None:
+        """Two-digit years that run on past next year would jump back by a century."""
+        last = last_two_digit_year()
+        years = np.empty(len(cells.distinct), "datetime64[D]")
+        years[cells.codes] = dates
+        years = years.astype("datetime64[Y]").astype(int) + 1970
+        if last not in years:
+            return
+        for code in np.flatnonzero(years == last - 99):
+            cell = cells.distinct[code]
+            if lacks_its_century(cell) or to_number(cell, ".") == (last + 1) % 100:
+                complaint = f"could be in {last - 99} or {last + 1}. Write the years with four digits"
+                self._refuse(cells.codes == code, header, cells, complaint)
+                return
 
     def _check_range(self, column: Column, values: np.ndarray, header: str, cells: _Cells, unit: Conversion) -> None:
         for outside, rule, limit in (

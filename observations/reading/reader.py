@@ -68,7 +68,7 @@ def table_from(
     if layout.day is not None:
         grid = with_dates(grid, layout)
     elif any(_lacks_dates(grid, column, layout) for column in columns):
-        grid = at_mid_month(grid, findings.notes)
+        grid = at_mid_month(grid, layout, findings.notes)
     table = read_columns(grid, columns, layout, findings.notes)
     if layout.matrix:
         distinct = distinct._replace(keys=matrix_keys(grid), measured=(), repeats="averaged")
@@ -118,9 +118,7 @@ def read_columns(grid: Grid, columns: Sequence[Column], layout: Layout, notes: l
     used |= {position_of(grid, header) for header in layout.where}
     empty = tuple(column.name for column, place in places if column.optional and parser.blanks(column, place).all())
     places = [(column, place) for column, place in places if column.name not in empty]
-    decimal = parser.decimal_mark(
-        [place.positions[0] for column, place in places if column.kind in ("number", "whole")]
-    )
+    decimal = parser.decimal_mark(places)
     values = {column.name: parser.values(column, place, decimal) for column, place in places}
     table = pd.DataFrame(values, index=parser.rows)[parser.complete]
     if len(table) == 0:

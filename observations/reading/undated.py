@@ -9,7 +9,7 @@ from ..errors import InputError, listed
 from .cells import Grid, plain_name
 from .dates import make_date, month_number
 from .headers import date_parts, position_of
-from .numbers import clean, is_missing, to_number
+from .numbers import clean, is_missing, is_number, to_number
 from .schema import Layout
 
 YEAR = re.compile(r"x?((?:18|19|20|21)\d\d)(?:\.0)?")
@@ -17,11 +17,27 @@ PARTS_OF_YEAR = ("half", "halfyear", "season", "quarter")
 _MID_MONTH = 15
 
 
-def at_mid_month(grid: Grid, notes: list[str]) -> Grid:
+def refuse_doubtful_day(grid: Grid, layout: Layout) -> None:
+    """For a table that is about to be dated by its years and months, though a column d or dd could be its days."""
+    settled = {plain_name(header) for header in (*layout.pool, *layout.where, *layout.columns.values())}
+    for position, name in enumerate(grid.plain_header):
+        if name not in ("d", "dd") or name in settled:
+            continue
+        numbers = {to_number(cell, ".") for cell in grid.body[position].unique() if is_number(cell)}
+        if numbers and numbers <= set(range(1, 32)):
+            header = grid.header[position]
+            raise InputError(
+                f'{grid.name}: the column "{header}" may be the day of the month. If so, call it day. If not, give it'
+                " a longer name, such as depth."
+            )
+
+
+def at_mid_month(grid: Grid, layout: Layout, notes: list[str]) -> Grid:
     """The same grid, unless it has years and months."""
     year, month, _ = date_parts(grid)
     if year is None or month is None:
         return grid
+    refuse_doubtful_day(grid, layout)
     notes.append(f"{grid.name}: it has years and months but no days, so each row is dated the {_MID_MONTH}th.")
     header, body = list(grid.header), grid.body.copy()
     header[year], header[month] = "year", "month"
