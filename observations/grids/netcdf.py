@@ -12,14 +12,12 @@ from ..limits import MAX_CELLS, within_limit
 from ..reading.headers import known_unit, setting_for
 from ..reading.schema import Column, Layout
 from ..reading.units import Conversion
+from .axes import along_time_alone, chosen_part, horizontal_axis, is_pooled, on_named_axes
 from .field import LATITUDE, LONGITUDE, Extent, Field, wrapped
 from .times import Times, read_times
 
 _MARGIN_DEGREES = 3
-_VERTICAL = re.compile(r"z|z?lev(el)?|depth.*|height|altitude|st_ocean|olevel", re.IGNORECASE)
 _STANDARD_NAMES = {
-    "lat": "latitude",
-    "lon": "longitude",
     "sst": "sea_surface_(foundation_)?temperature|sea_water_(potential_)?temperature",
     "chl": "mass_concentration_of_.*chlorophyll.*",
     "u": "(surface_)?eastward_sea_water_velocity",
@@ -38,41 +36,33 @@ def from_netcdf(
     except (OSError, ValueError) as error:
         cause = str(error).split(". ")[0].splitlines()[0][:200]
         raise InputError(f"{path.name}: cannot be opened as NetCDF ({cause}). Download or copy it again.") from None
+    fields = {}
     with dataset:
-        lat, lon = (_variable(path.name, dataset, column, layout) for column in (LATITUDE, LONGITUDE))
-        dataset = _on_named_axes(dataset, lat, lon)
-        if dataset[lat].dims != (lat,) or dataset[lon].dims != (lon,):
-            raise InputError(
-                f"{path.name}: latitude and longitude are not its axes. Regrid it to a regular grid first."
-            )
-        west, east, south, north = extent + _MARGIN_DEGREES * np.array([-1, 1, -1, 1])
-        # A global grid may hold both 0 and 360.
-        longitudes, places = np.unique(wrapped(dataset[lon].to_numpy().astype(float)).round(6), return_index=True)
-        region = dataset.isel({lon: places}).assign_coords({lon: longitudes}).sortby(lat)
-        region = region.sel({lat: slice(south, north), lon: slice(west, east)})
-        fields = {}
+        part = chosen_part(path.name, dataset, layout, findings.notes)
         for column in columns:
-            if name := _variable(path.name, dataset, column, layout):
-                if not {lat, lon} <= set(region[name].dims):
-                    raise InputError(f"{path.name}: {name} is not on its latitude-longitude grid. Regrid it first.")
-                array = _at_the_surface(path.name, region[name].transpose(..., lat, lon), findings)
-                fields[column.name] = _field(path.name, dataset, array, column, layout, findings)
+            name = _variable(path.name, part, column, layout)
+            if name is not None:
+                region = _region(path.name, part, name, extent, layout)
+                array = along_time_alone(path.name, region[name], layout, findings.notes)
+                fields[column.name] = _field(path.name, region, array, column, layout, findings)
     return fields
 
 
-def _on_named_axes(dataset: Any, lat: Any, lon: Any) -> Any:
-    """CF lets an axis's values lie in a variable of another name, and a regular grid's be repeated along the other."""
-    for name in (lat, lon):
-        for other in dataset[name].dims if dataset[name].ndim == 2 else ():
-            if (dataset[name] == (line := dataset[name].variable.isel({other: 0}))).all():
-                dataset = dataset.drop_vars(name).assign({name: line})
-                break
-    axes = {dataset[name].dims[0]: name for name in (lat, lon) if dataset[name].ndim == 1}
-    for name, variable in dataset.variables.items():
-        is_axis = " since " in str(variable.attrs.get("units", "")) or {"positive", "axis"} & set(variable.attrs)
-        if is_axis and variable.ndim == 1 and not dataset[variable.dims[0]].attrs:
-            axes.setdefault(variable.dims[0], name)
-    return dataset.swap_dims({dim: name for dim, name in axes.items() if dim != name})
+def _region(source: str, dataset: Any, name: str, extent: Extent, layout: Layout) -> Any:
+    """The dataset in and around the extent, with that variable's latitude and longitude as its last axes."""
+    lat = horizontal_axis(source, dataset, name, LATITUDE, layout)
+    lon = horizontal_axis(source, dataset, name, LONGITUDE, layout)
+    dataset = on_named_axes(dataset, lat, lon)
+    if dataset[lat].dims != (lat,) or dataset[lon].dims != (lon,):
+        raise InputError(f"{source}: latitude and longitude are not its axes. Regrid it to a regular grid first.")
+    if not {lat, lon} <= set(dataset[name].dims):
+        raise InputError(f"{source}: {name} is not on its latitude-longitude grid. Regrid it first.")
+    west, east, south, north = extent + _MARGIN_DEGREES * np.array([-1, 1, -1, 1])
+    # A global grid may hold both 0 and 360.
+    longitudes, places = np.unique(wrapped(dataset[lon].to_numpy().astype(float)).round(6), return_index=True)
+    region = dataset.isel({lon: places}).assign_coords({lon: longitudes}).sortby(lat)
+    region = region.sel({lat: slice(south, north), lon: slice(west, east)})
+    return region.transpose(..., lat, lon)
 
 
 def _valid(source: str, array: Any, notes: list[str]) -> np.ndarray:
@@ -110,25 +100,17 @@ def _variable(source: str, dataset: Any, column: Column, layout: Layout) -> str 
     return found[0] if found else None
 
 
-def _at_the_surface(source: str, array: Any, findings: Findings) -> Any:
-    for name in array.dims[:-2]:
-        axis = array[name]
-        is_vertical = _VERTICAL.fullmatch(name) or axis.attrs.get("axis") == "Z" or "positive" in axis.attrs
-        if is_vertical and axis.size > 1 and axis.dtype.kind in "fiu":
-            array = array.isel({name: int(np.abs(axis.to_numpy()).argmin())})
-            level = f"{float(array[name]) if name in array.coords else 0:g} {axis.attrs.get('units', '')}".strip()
-            findings.notes.append(f"{source}: took {array.name} at its shallowest level ({name} {level}).")
-    return array.squeeze([name for name in array.dims[:-2] if array.sizes[name] == 1])
-
-
 def _field(source: str, dataset: Any, array: Any, column: Column, layout: Layout, findings: Findings) -> Field:
     """From an array whose last axes are latitude and longitude."""
     within_limit(source, array.size, MAX_CELLS, "values in the domain", "Coarsen it.")
     *others, lat, lon = array.dims
-    if len(others) > 1:
-        raise InputError(f"{source}: {array.name} varies by {', '.join(others)}. It may vary only by time and depth.")
-    times = read_times(source, dataset, others[0]) if others else Times(np.arange(1))
-    values = _valid(source, array, findings.notes).reshape(len(times.months), *array.shape[-2:])
+    pooled = tuple(position for position, name in enumerate(others) if is_pooled(array[name], layout))
+    time = next((name for name in others if not is_pooled(array[name], layout)), None)
+    times = read_times(source, dataset, time) if time else Times(np.arange(1))
+    values = _valid(source, array, findings.notes)
+    if pooled:
+        values = np.ma.masked_invalid(values).mean(axis=pooled).filled(np.nan)
+    values = values.reshape(len(times.months), *array.shape[-2:])
     named = next((unit for name, unit in column.headers().items() if name == str(array.name).casefold()), None)
     unit = setting_for(layout.units, column) or str(array.attrs.get("units", "")).strip() or named
     conversion = known_unit(column, unit, f"{source}: {array.name} is in") if unit and column.units else Conversion()

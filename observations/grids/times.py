@@ -10,6 +10,8 @@ from ..errors import InputError
 from ..reading.dates import month_number
 
 MONTH_ENDS = np.cumsum([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_TIME_UNITS = re.compile(r" since |%Y|^\s*(months?|days?)\b", re.IGNORECASE)
+_TIME_NAMES = re.compile(r"t|\w*time\w*|mon\w*|day\w*|doy", re.IGNORECASE)
 _MONTHS_SINCE = re.compile(r"months? since (\d+)-(\d+)")
 
 
@@ -18,11 +20,22 @@ class Times(NamedTuple):
     days: np.ndarray | None = None  # as `Field.days`
 
 
+def is_time(axis: Any) -> bool:
+    """Whether its attributes or its name say so."""
+    if axis.attrs.get("axis") == "T" or axis.attrs.get("standard_name") == "time":
+        return True
+    return bool(_TIME_UNITS.search(str(axis.attrs.get("units", ""))) or _TIME_NAMES.fullmatch(str(axis.name)))
+
+
 def read_times(source: str, dataset: Any, name: str) -> Times:
     axis = dataset[name]
     units, steps = str(axis.attrs.get("units", "")).strip(), axis.to_numpy()
+    if len(np.unique(steps)) < len(steps):
+        raise InputError(
+            f"{source}: its axis {name} has some times twice, as when two runs are joined. Keep one run in the file."
+        )
     if " since " not in units:
-        return _undated(source, name, steps, units)
+        return _undated(source, axis, units)
     # A mean is often stamped with the end of its period, which is in the next month.
     bounds, spans = axis.attrs.get("climatology", axis.attrs.get("bounds", f"{name}_bnds")), None
     if bounds in dataset.variables and dataset[bounds].shape == (len(steps), 2):
@@ -65,7 +78,9 @@ def dated(years: np.ndarray, months: np.ndarray, days: np.ndarray) -> Times:
     return Times(12 * years + months - 1, np.minimum(np.append(0, MONTH_ENDS)[months - 1] + days, MONTH_ENDS[-1]))
 
 
-def _undated(source: str, name: str, steps: np.ndarray, units: str) -> Times:
+def _undated(source: str, axis: Any, units: str) -> Times:
+    name = str(axis.name)
+    steps = axis.to_numpy()
     if steps.dtype.kind not in "fiu":
         named = [month_number(str(step.decode() if isinstance(step, bytes) else step)) for step in steps]
         steps = np.array([month or np.nan for month in named])
@@ -75,13 +90,12 @@ def _undated(source: str, name: str, steps: np.ndarray, units: str) -> Times:
         if np.all((whole // 100 % 100 >= 1) & (whole // 100 % 100 <= 12)):
             return _of_dates(source, whole // 10_000, whole // 100 % 100, whole % 100)
     counts_months = re.fullmatch(r"(months?( of( the)? year)?|1)?", units, re.IGNORECASE)
-    may_be_months = bool(units) or re.fullmatch(r"t|time\w*|mon\w*", name, re.IGNORECASE)
-    for first in (1, 0) if counts_months and may_be_months else ():
+    for first in (1, 0) if counts_months else ():
         if sorted(whole) == list(range(first, first + 12)):
             return Times(whole - first)
     in_year = np.searchsorted(MONTH_ENDS, whole)
     counts_days = re.fullmatch(r"(days?( of( the)? year)?)?", units, re.IGNORECASE) and whole.min() >= 0
-    if counts_days and may_be_months and sorted(set(in_year)) == list(range(12)):
+    if counts_days and sorted(set(in_year)) == list(range(12)):
         return Times(in_year, whole)
     raise InputError(
         f'{source}: its axis {name}{f", in {units!r}," if units else ""} is not understood. Give it units such as "days'

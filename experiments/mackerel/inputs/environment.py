@@ -7,6 +7,7 @@ import numpy as np
 from ....model.mackerel import Forcing, Geography, Grid, Sea, build_sea
 from ....model.mackerel.records import STEPS
 from ....observations import Column, Findings, InputError
+from ....observations.errors import listed
 from ....observations.grids.field import Field
 from ....observations.grids.reader import read_fields
 from ....observations.reading.units import CELSIUS, METRES, METRES_PER_SECOND, MG_PER_M3
@@ -86,10 +87,11 @@ def read_environment(folder: StudyFolder, settings: MackerelSettings) -> Environ
         layout = getattr(settings, stem)
         return list(read_fields(folder.table(stem, layout), columns, geography.domain, layout, findings).values())
 
+    seabed = fields("elevation", (_ELEVATION,))[0]
+    if len(seabed.months) > 1:
+        raise InputError(f"{seabed.source}: it has {len(seabed.months)} maps of elevation. Keep one.")
     elevation = np.zeros(grid.lon.shape)
-    elevation[grid.in_domain] = fields("elevation", (_ELEVATION,))[0].at(
-        grid.lon[grid.in_domain], grid.lat[grid.in_domain]
-    )[0]
+    elevation[grid.in_domain] = seabed.at(grid.lon[grid.in_domain], grid.lat[grid.in_domain])[0]
     try:
         sea = build_sea(geography, grid, elevation)
     except ValueError as error:
@@ -122,7 +124,7 @@ def read_environment(folder: StudyFolder, settings: MackerelSettings) -> Environ
     else:
         # Currents count as zero where they are missing, and several years make one mean year.
         still = [field._replace(values=np.nan_to_num(field.values)) for field in fields("currents", _CURRENTS)]
-        currents = [KM_H_PER_M_S * _on_cells(_mean_year(field), sea) for field in still]
+        currents = [KM_H_PER_M_S * _on_cells(_mean_year(field, findings), sea) for field in still]
     yearly_currents = (np.repeat(part, len(temp_c), axis=0) for part in currents)
     return Environment(sea, Forcing(temp_c, FOOD_PER_CHLOROPHYLL * chlorophyll, *yearly_currents), spans)
 
@@ -133,8 +135,12 @@ def _through_the_year(field: Field, settings: MackerelSettings, findings: Findin
     return field.monthly(findings.notes)
 
 
-def _mean_year(field: Field) -> Field:
+def _mean_year(field: Field, findings: Findings) -> Field:
     month = field.months % 12
+    absent = sorted(set(range(1, 13)) - set(month + 1))
+    note = f"{field.source} has no currents for the months {listed(absent, 12)}, so fish are not carried in those."
+    if absent and len(month) > 1 and note not in findings.notes:
+        findings.notes.append(note)
     values = [
         field.values[month == index].mean(axis=0) if index in month else 0 * field.values[0] for index in range(12)
     ]
