@@ -12,6 +12,7 @@ from ...calib import Run
 from ...calib.errors import in_words
 from ...experiments.deb.forecast.known import SEASON_DAYS, WINTER, days_apart
 from ...experiments.deb.forecast.simple_rules import MODEL, in_a_sentence
+from ...observations.prepare.scenario_names import is_historical
 from ..charts.style import BLUE, COLOURS, GREY, MARKERS, ORANGE, line, log_axis, panels, shared_legend, with_unit
 from ..model_report import Chart, chart
 from ..rounding import rounded
@@ -164,7 +165,7 @@ def climate(run: Run) -> Figure:
     figure, axes = panels(len(columns), 3, (3.0, 2.8))
     for ax, (column, label) in zip(axes, columns.items(), strict=True):
         for model, rows in run.tables["climate"].groupby("model"):
-            middles = rows["period"].str.split("-", expand=True).astype(int).mean(axis=1)
+            middles = rows["period"].str.split("-", expand=True).astype(float).mean(axis=1)
             line(ax, middles, rows, column, marker="o", markersize=3, label=model)
         ax.axhline(0, color=GREY, linewidth=0.6)
         ax.set_ylabel(label)
@@ -237,15 +238,23 @@ def _record(table: pd.DataFrame) -> list[str]:
 
 
 def _climate(table: pd.DataFrame) -> list[str]:
-    last = table[table["period"] == table["period"].max()].round(0)
-    each = [
-        f"{own.state} by {own.change_pct + 0:+.0f}% ({own.least_pct + 0:+.0f}% to {own.most_pct + 0:+.0f}%)"
-        for own in last.itertuples()
-    ]
-    return [
-        f"By {last['period'].iloc[0]}, over the climate models and with their range, the"
-        f" average cohort changes in {in_words(each)}."
-    ]
+    """A sentence for each scenario, of its last period."""
+    scenarios = table.get("scenario", pd.Series("", table.index))
+    sentences = []
+    for scenario, rows in table.groupby(scenarios, sort=False):
+        if is_historical(str(scenario)):
+            continue
+        last = rows[rows["period"] == rows["period"].max()].round(0)
+        each = [
+            f"{row.state} by {row.change_pct + 0:+.0f}% ({row.least_pct + 0:+.0f}% to {row.most_pct + 0:+.0f}%)"
+            for row in last.itertuples()
+        ]
+        under = f" under {scenario}" if scenario else ""
+        sentences.append(
+            f"By {last['period'].iloc[0]}{under}, over the climate models and with their range, the"
+            f" average cohort changes in {in_words(each)}."
+        )
+    return sentences
 
 
 WRITERS = {

@@ -34,6 +34,23 @@ def test_each_models_change_is_added_to_the_studys_years(example, tmp_path):
 
 
 @pytest.mark.slow
+def test_scenarios_are_not_averaged_and_go_on_from_their_models_history(example, tmp_path):
+    warming = {("A_historical", "1995-2014"): 0, ("B_historical", "1995-2014"): 5}
+    warming |= {("A_SSP1-2.6", "2081-2100"): 0, ("B_SSP1-2.6", "2081-2100"): 5}
+    warming |= {("A_SSP5-8.5", "2081-2100"): 3, ("B_SSP5-8.5", "2081-2100"): 8}
+    settings = {"projections": write_decades(tmp_path / "sea", warming)}
+    tables = load_study(example).experiment("climate", settings, out=tmp_path / "run").tables
+    later = tables["climate"].query("period == '2081-2100'").set_index("model")
+    expected = {"A-SSP1-2.6": 0, "B-SSP1-2.6": 0, "A-SSP5-8.5": 3, "B-SSP5-8.5": 3}
+    assert later["warming_c"].to_dict() == pytest.approx(expected)
+    weight = tables["climate_by_decade"].query("period == '2081-2100' and state == 'weight'").set_index("scenario")
+    expected = {"SSP1-2.6": 0, "SSP5-8.5": later.loc["A-SSP5-8.5", "weight_change_pct"]}
+    assert weight["change_pct"].to_dict() == pytest.approx(expected, abs=1e-6)
+    succeeds("report", tmp_path / "run")
+    assert "By 2081-2100 under SSP5-8.5" in (tmp_path / "run/report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
 def test_one_monthly_series_with_food_is_read_by_decade(example, tmp_path):
     months = pd.DataFrame([(year, month) for year in range(2020, 2040) for month in MONTHS], columns=["year", "month"])
     food = np.where(months["year"] < 2030, 0.4, 0.2)
