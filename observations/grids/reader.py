@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import Findings, InputError
 from ..limits import MAX_CELLS, within_limit
 from ..reading.cells import Source
+from ..reading.pooling import Distinct
 from ..reading.reader import read_table
 from ..reading.rows import refuse_repeats
 from ..reading.schema import Column, Layout
@@ -32,7 +33,9 @@ def read_fields(
     if isinstance(source, Path) and source.suffix.lower() in _NETCDF:
         fields = from_netcdf(source, columns, extent, layout, findings)
     else:
-        fields = _from_table(read_table(source, (LATITUDE, LONGITUDE, *_TIMES, *columns), layout, findings), columns)
+        distinct = Distinct(measured=[column.name for column in columns], repeats="refused")
+        table = read_table(source, (LATITUDE, LONGITUDE, *_TIMES, *columns), layout, findings, distinct)
+        fields = _from_table(table, columns)
     for name, field in fields.items():
         if np.isnan(field.values).all():
             raise InputError(f"{field.source}: {name} has no values in the domain. Fill it in, or remove it.")

@@ -9,7 +9,7 @@ from ..errors import Findings, InputError, counted, listed
 from ..reading.cells import Grid, Source
 from ..reading.headers import date_parts, position_of, setting_for
 from ..reading.headings import usgs_temperatures
-from ..reading.pooling import Distinct, key_headers, refuse_pooling
+from ..reading.pooling import Distinct
 from ..reading.reader import grid_for, table_from
 from ..reading.schema import Column, Layout
 from ..reading.spellings import DAY_NUMBERS
@@ -80,9 +80,8 @@ def _dated(source: Source, layout: TemperatureLayout, findings: Findings) -> pd.
     if is_monthly:
         refuse_doubtful_day(grid, layout)
     layout = _with_loggers_columns(grid, layout, findings)
-    table = table_from(grid, (*(_MONTH if is_monthly else [DATE]), *_VALUES), layout, findings)
-    keys = key_headers(table, [column.name for column in TEMPERATURES])
-    refuse_pooling(grid, table, layout, Distinct(keys, is_one_place=True))
+    distinct = Distinct(measured=[column.name for column in TEMPERATURES], is_one_place=True)
+    table = table_from(grid, (*(_MONTH if is_monthly else [DATE]), *_VALUES), layout, findings, distinct)
     if is_monthly:
         table["date"] = pd.to_datetime({"year": table["year"], "month": month_numbers(table), "day": 15})
     return table
