@@ -58,14 +58,18 @@ def read_projections(
     _refuse_overlaps(rows)
     values = [name for name in _VALUES if name in rows]
     means = rows.groupby(["model", "scenario", "source", "period", "month"])[values].mean()
-    n_months = means.notna().all(axis=1).groupby(["model", "period"]).sum()
-    short = n_months.index[n_months < 12]
-    if len(short):
-        raise InputError(
-            f"{source.name}: some months or columns are missing for {listed(' '.join(key) for key in short)}."
-            " Add them, or leave that period out."
-        )
+    _refuse_missing_months(source.name, means)
     return means
+
+
+def _refuse_missing_months(name: str, means: pd.DataFrame) -> None:
+    short = []
+    for (model, period), rows in means.groupby(["model", "period"]):
+        missing = sorted(set(range(1, 13)) - set(rows.dropna().index.get_level_values("month")))
+        if missing:
+            short.append(f"{model} {period} (month {listed(missing, 12)})")
+    if short:
+        raise InputError(f"{name}: some values are missing for {listed(short)}. Add them, or leave that period out.")
 
 
 def _files_of(source: Path, findings: Findings) -> list[Path]:

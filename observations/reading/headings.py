@@ -43,7 +43,7 @@ def without_heading_rows(name: str, header: list[str], body: pd.DataFrame, notes
         return _tinytag(described.iloc[-1].tolist(), body.drop(described.index))
     if [cell.casefold() for cell in header[:2]] == ["property", ""] and _is_date(top.iloc[0, 1]):
         return _tinytag(header, body)
-    if _are_formats(top.iloc[0].tolist(), header):
+    if _are_formats(top.iloc[0].tolist()):
         _refuse_second_usgs_table(name, header, body)
         data = _without(name, body, top[:1], "the formats", notes)
         return Headed(header, [_usgs_unit(column) for column in header], data)
@@ -94,11 +94,12 @@ def _begins_with_units(top: pd.DataFrame, header: list[str]) -> bool:
     return False
 
 
-def _are_formats(row: Sequence[str], header: Sequence[str]) -> bool:
-    """Whether it is the second row of a USGS (RDB) table, such as 5s 15s 20d 14n."""
-    named = [cell for cell, column in zip(row, header, strict=True) if column]
-    # A row of labels such as 7d and 14d has no column of strings.
-    return len(named) > 1 and all(map(_USGS_FORMAT.fullmatch, named)) and any(cell[-1] in "sS" for cell in named)
+def _are_formats(row: Sequence[str]) -> bool:
+    """Whether it is the second row of a USGS (RDB) table, such as 5s 15s 20d 14n, to which columns may be added."""
+    kinds = [cell[-1].casefold() for cell in row if _USGS_FORMAT.fullmatch(cell)]
+    # Labels such as 7d and 30s, or 56N, stand among values, or are all of one kind.
+    is_varied = len(set(kinds)) > 1 or (len(kinds) > 2 and "s" in kinds)
+    return is_varied and len(kinds) > sum(map(bool, row)) / 2 and _USGS_FORMAT.fullmatch(row[0]) is not None
 
 
 def _refuse_second_usgs_table(name: str, header: list[str], body: pd.DataFrame) -> None:

@@ -1,5 +1,6 @@
 """From a grid's cells to checked values, one column at a time."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -35,6 +36,7 @@ from .numbers import (
 from .schema import Column, Layout
 from .units import Conversion
 
+_SPREADSHEET_ERROR = re.compile(r"#[A-ZÄÖÜ/0]+[!?]")  # as #DIV/0! and #NAME?, in any language
 _EXAMPLES = {"date": "a date such as 2001-06-17", "whole": "a whole number", "number": "a number"}
 
 
@@ -60,6 +62,10 @@ class _Cells:
 
 def _is_value(cell: object) -> bool:
     return is_number(cell) or bool(to_date(cell, "day-first") or to_date(cell, "month-first"))
+
+
+def _begins_a_comment(cell: object) -> bool:
+    return str(cell).startswith("#") and not is_missing(cell) and not _SPREADSHEET_ERROR.fullmatch(clean(cell))
 
 
 def _is_under_a_thousand(column: Column, place: Place) -> bool:
@@ -91,7 +97,7 @@ class Parser:
                 empty &= cells.each(is_missing)
             if repeats.any():
                 repeats &= cells.each(lambda cell, header=header: str(cell).strip() == header)  # type: ignore[misc]
-        comments = self.cells[0].each(lambda cell: str(cell).startswith("#") and not is_missing(cell))
+        comments = self.cells[0].each(_begins_a_comment)
         if may_begin_with_labels and not self.layout.comments and (comments & ~repeats).any():
             comments &= ~self._tagged_rows(comments & ~repeats, ~(empty | repeats | comments))
         for skipped, what in ((repeats & ~empty, "a repeat of the header"), (comments, "a comment")):

@@ -48,6 +48,7 @@ FILES = {
     "USGS": "# Temperature, water, by date\n#\n" + USGS.format(code="12_00010") + rows(USGS_ROW),
     "USGS in Fahrenheit": USGS.format(code="12_00011_00003") + rows(USGS_ROW.replace("{c}", "{f}")),
     "USGS with many comments": "# A remark\n" * 150 + USGS.format(code="12_00010") + rows(USGS_ROW),
+    "USGS with a column added": USGS.format(code="12_00010").replace("_cd\n", "_cd\tnote\n") + rows(USGS_ROW + "\tok"),
     "Tinytag": TINYTAG.format(description="") + rows("{n},{time},{c} °C"),
     "Tinytag with no units": TINYTAG.format(description="Weir") + rows("{n},{time},{c}"),
     "Tinytag with tabs": (TINYTAG.format(description="Weir") + rows("{n},{time:%d %b %Y %H.%M.%S},{f:.3f} °F")).replace(
@@ -87,6 +88,7 @@ def test_joined_downloads_may_repeat_their_formats(daily):
         (FILES["USGS"].replace("12_00010", "12_00010_00001"), "no column"),
         (FILES["USGS"].replace("9.125", "Eqp"), 'row 5: .*"Eqp".* setting missing'),
         (FILES["Tinytag"].replace("11.125 °C", "34 °F"), 'row 9: Temperature "34 °F"'),
+        ("date,temp_c\n#REF!,9\n" + rows("{time},{c}"), 'row 2: date "#REF!"'),
         (SERIES + rows("{n}\t{time:%d.%m.%Y %H:%M:%S}\t{comma}\t20,1\t35,0"), "no header row"),
         (FILES["Star-Oddi on a tide"].replace("11,125", "x"), r'row 11: Temp\(°C\) "x"'),
     ],
