@@ -1,6 +1,7 @@
 """From a file on disk to its bytes and its text."""
 
 import gzip
+import math
 import zipfile
 import zlib
 from pathlib import Path
@@ -65,8 +66,10 @@ def _as_named(content: bytes, name: str, encoding: str) -> str:
 
 
 def _as_detected(content: bytes, name: str, notes: list[str]) -> str:
-    # A table is mostly digits and punctuation, which the usual threshold would take for noise.
-    match = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0).best()
+    # A table is mostly digits and symbols, which any threshold would take for noise.
+    matches = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf)
+    # It ranks them by likeness to prose, but bytes are hardly ever valid UTF-8 by chance.
+    match = min(matches, key=lambda match: "utf_8" not in match.could_be_from_charset, default=None)
     if match is None:
         raise InputError(f"{name}: not a text file in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8 CSV, or as xlsx.")
     if match.encoding == "cp1252":
