@@ -68,10 +68,11 @@ def grow(
 ) -> np.ndarray:
     """(day, BUDGET). It is 0 from the day on which the fish has used up all its energy.
 
-    It is NaN throughout if a day reaches RTM, where the fish would live at no cost, or if it has no weight to start at.
+    It is NaN throughout if a day reaches RTM, where the fish would live at no cost, or if its first weight or a ration
+    is unknown.
     """
     s, budget, W = species[0], np.zeros((len(days), _COLUMNS)), start_weight
-    if not W > 0:
+    if not W > 0 or np.isnan(rations).any():
         return budget + np.nan
     energy = energy_of(s, W, days[0].density)
     for index, day in enumerate(days):

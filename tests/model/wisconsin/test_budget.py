@@ -100,3 +100,23 @@ def test_each_day_has_its_own_indigestible_share():
     days["indigestible"] = 0, 0.5
     b, plain = grown(species(EGEQ=3), days, 0.5), (0.2 * 10**-0.2 * np.exp(0.3) - 0.1) / 0.9
     np.testing.assert_allclose(b["egestion"] / b["intake"], [plain, plain / 2 + 0.5])
+
+
+@pytest.mark.parametrize("form", [1, 2])
+def test_each_cost_of_a_day_is_charged_on_its_own_part_of_the_intake(form):
+    """Egestion is a share of the intake. Excretion and digestion are shares of what is left after it."""
+    day = grown(species(EGEQ=form, EXEQ=form), days_at([10]), 0.5)
+    intake = 4000 * 45 * 0.5 * 0.3 * 45**-0.27 * np.exp(0.05 * 10)
+    egested = 0.2 if form == 1 else 0.2 * 10**-0.2 * np.exp(0.6 * 0.5)
+    excreted = 0.03 if form == 1 else 0.03 * 10**0.58 * np.exp(-0.3 * 0.5)
+    respiration = 13560 * 45 * 0.004 * 45**-0.2 * np.exp(0.06 * 10 + 0.02 * 9 * 45**0.1 * np.exp(0.04 * 10))
+    absorbed = intake * (1 - egested)
+    expected = {
+        "intake": intake,
+        "egestion": intake * egested,
+        "excretion": absorbed * excreted,
+        "digestion": absorbed * 0.17,
+        "respiration": respiration,
+        "evening_weight": 45 + (absorbed * (1 - excreted - 0.17) - respiration) / 5000,
+    }
+    assert {name: day[name][0] for name in expected} == pytest.approx(expected, rel=1e-12)
