@@ -161,11 +161,18 @@ def is_posterior(given: Given) -> TypeGuard[Run]:
     return isinstance(given, Run) and given.command == "sample"
 
 
-def draws_of(problem: Problem, run: Run, count: int, with_spreads: bool = False) -> list[dict[str, float]]:
-    """Every parameter's value in up to `count` evenly spaced draws of a posterior."""
+def draws_of(
+    problem: Problem, run: Run, count: int, with_spreads: bool = False, whole: bool = False
+) -> list[dict[str, float]]:
+    """Every parameter's value in up to `count` evenly spaced draws of a posterior.
+
+    A refit's draw has NaN for a parameter that had no solution in it. `whole` passes over such draws.
+    """
     if count < 2:
         raise CalibrationError(f"Intervals need at least 2 draws, not {count}.")
     values, table = values_of(problem, run), run.tables["draws"]
+    if whole:
+        table = table.dropna()
     if with_spreads:
         values |= {p.name: p.value for p in problem.likelihood.parameters}
     known = {*values, *(family.name for family in problem.families)}

@@ -37,7 +37,10 @@ def _plan(target: Target, start: Given) -> Plan:
 
 
 def _refitted(target: Target, exact: Exact, row: np.ndarray) -> np.ndarray:
-    """From a point and a seed, to the solved point and its prediction. With a seed of -1, the data stay as they are."""
+    """From a point and a seed, to the solved point and its prediction. With a seed of -1, the data stay as they are.
+
+    Only the parameters that have no solution are NaN, with the predictions that depend on them.
+    """
     problem, values = target.problem, target.model_values(row[:-1])
     observed = problem.observations["observed"].to_numpy(float)
     if row[-1] >= 0 and len(observed):
@@ -46,20 +49,20 @@ def _refitted(target: Target, exact: Exact, row: np.ndarray) -> np.ndarray:
         observed = np.where(is_sure, observed, target.likelihood.objective.natural(noisy))
     values |= exact(values, observed, problem.space)
     point = target.space.unit_of(np.array([values[name] for name in target.space.names]))
-    return np.append(point, problem.predict(values) if np.isfinite(point).all() else np.nan * observed)
+    return np.append(point, problem.predict(values))
 
 
-def _unmet_doubt(problem: Problem, exact: Exact, unmet: list[str], share: float) -> Doubt:
-    """`unmet` are the parameters for which there was sometimes no solution."""
+def _unmet_doubt(problem: Problem, lost: dict[str, float]) -> Doubt:
+    """`lost` has the share of the draws in which each of some parameters had no solution."""
+    worst_first = sorted(lost, key=lost.__getitem__, reverse=True)
+    shares = some_of([f"{name} ({lost[name]:.0%})" for name in worst_first])
     text = (
-        f"In {share:.0%} of the draws no value of {some_of(unmet)} met the observations, so those draws were left out."
-        " Check that no stated error is too large."
+        f"In some of the draws no value met the observations: {shares}. Whatever depends on one of those has its"
+        " interval from the other draws. Check that no stated error is too large."
     )
-    sides = [side for side in SIDES if widenable(problem, [(problem.space[name], side) for name in unmet])]
+    sides = [side for side in SIDES if widenable(problem, [(problem.space[name], side) for name in lost])]
     if sides:
         text += f" If it is the {' or '.join(sides)} bound that stops it, widen that{under_parameters(problem)}."
-    if len(unmet) < len(exact.names):
-        text += " The intervals of the others lose those draws too, so sample their observations apart from these."
     return Doubt("unmet-draws", text)
 
 
@@ -74,21 +77,19 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     rows = np.column_stack([target.prior_quantiles(shares), [new_seed(job.rng) for _ in shares]])
     rows[0] = [*target.space.to_unit(), -1]  # the fit itself, which then stands as the best draw
     found = job.evaluator.map(partial(_refitted, target, exact), rows)
-    is_unmet = np.isnan(found[:, : target.n_axes]).any(axis=0)
-    found = found[np.isfinite(found).all(axis=1)]
-    doubts = []
-    if len(found) < count / 2:
-        raise CalibrationError("In most draws, no values meet the observations. Check the uncertainties and bounds.")
-    if len(found) < (1 - _TOLERATED_LOSS) * count:
-        unmet = np.array(target.space.names)[is_unmet].tolist() or list(exact.names)
-        doubts.append(_unmet_doubt(problem, exact, unmet, 1 - len(found) / count))
     points, predictions = found[:, : target.n_axes], found[:, target.n_axes :]
+    n_met = np.isfinite(points).sum(axis=0)
+    lost = dict(zip(target.space.names, 1 - n_met / count, strict=True))
+    if exact.names and all(lost[name] > 0.5 for name in exact.names):
+        raise CalibrationError("In most draws, no values meet the observations. Check the uncertainties and bounds.")
+    often_lost = {name: share for name, share in lost.items() if share > _TOLERATED_LOSS}
+    doubts = [_unmet_doubt(problem, often_lost)] if often_lost else []
     vectors = [target.model_values(point) for point in points[:n_banded]]
     return Draws(
         points[None],
         predictions[None],
         -np.arange(len(points))[None],
-        np.full(target.n_axes, float(len(points))),
+        n_met.astype(float),
         np.full(target.n_axes, np.nan),
         summary={"exact": True},
         doubts=doubts,

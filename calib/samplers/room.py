@@ -42,7 +42,7 @@ def with_longer_tails(target: Target) -> Target:
 
 def check_uncut(space: ParameterSpace, natural: np.ndarray) -> None:
     """Refuses draws, shaped (draw, axis), that have reached an end of a prior that was given no bounds."""
-    intervals = np.quantile(natural, [0.025, 0.975], axis=0).T
+    intervals = np.nanquantile(natural, [0.025, 0.975], axis=0).T
     cut = [p.name for p, ends in zip(space.free, intervals, strict=True) if reaching(p, ends, _TOUCHING) != p]
     if cut:
         raise CalibrationError(

@@ -17,7 +17,7 @@ from .target import Target
 class Draws:
     """Equally weighted draws from a posterior, and how far they can be trusted."""
 
-    points: np.ndarray  # (chain, draw, axis)
+    points: np.ndarray  # (chain, draw, axis); NaN where a refit found no value for that one parameter
     predictions: np.ndarray  # (chain, draw, observation)
     merit: np.ndarray  # (chain, draw); the largest marks the best draw
     ess: np.ndarray  # per axis

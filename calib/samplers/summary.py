@@ -46,9 +46,9 @@ def summarise(job: Job, target: Target, draws: Draws, before: int, start: Given)
         check_uncut(space, natural)
     prior = target.marginal_quantiles(PRIOR_POINTS)
     estimates = pd.DataFrame(
-        {"name": space.names, "mean": natural.mean(axis=0), "sd": natural.std(axis=0)}
-        | {label: np.quantile(natural, share, axis=0) for label, share in QUANTILES.items()}
-        | {"rhat": draws.rhat, "ess": draws.ess, "narrowing": 1 - points.std(axis=0) / prior.std(axis=0)}
+        {"name": space.names, "mean": np.nanmean(natural, axis=0), "sd": np.nanstd(natural, axis=0)}
+        | dict(zip(QUANTILES, column_quantiles(natural, list(QUANTILES.values())), strict=True))
+        | {"rhat": draws.rhat, "ess": draws.ess, "narrowing": 1 - np.nanstd(points, axis=0) / prior.std(axis=0)}
         | {"lower": space.lower, "upper": space.upper, "log": [parameter.log for parameter in space.free]}
         | {"p_narrower": list(map(_chance_of_narrowing, points.T, prior.T, draws.ess)), "ess_tail": draws.ess_tail}
     )
@@ -71,7 +71,7 @@ def summarise(job: Job, target: Target, draws: Draws, before: int, start: Given)
     counted = counted[target.likelihood.share > 0].sum()
 
     wide = estimates["narrowing"] < LEAST_NARROWING
-    moved = np.abs(np.median(points, axis=0) - np.median(prior, axis=0)) > prior.std(axis=0)
+    moved = np.abs(np.nanmedian(points, axis=0) - np.median(prior, axis=0)) > prior.std(axis=0)
     converged = not draws.failures and all(doubt.severity != "fatal" for doubt in draws.doubts)
     summary: SampleSummary = {
         "method": job.record["settings"]["method"],
@@ -160,6 +160,7 @@ def _chance_of_narrowing(draws: np.ndarray, prior: np.ndarray, ess: float) -> fl
     """Levene's test that they are narrower than the prior, one-sided, on as many of them as are independent."""
     from scipy.stats import levene
 
+    draws = draws[~np.isnan(draws)]
     draws = draws[:: max(round(len(draws) / ess), 1) if ess > 0 else 1]
     if len(draws) < 3:
         return np.nan

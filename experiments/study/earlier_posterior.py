@@ -67,7 +67,7 @@ class EarlierPosterior:
         findings.notes.append(
             f'The priors of {names} are from the posterior of "{run.record["title"]}", each by itself.'
         )
-        return [_with_prior(p, draws[p.name]) for p in takers], findings
+        return [_with_prior(p, draws[p.name].dropna()) for p in takers], findings
 
 
 def _observations_behind(run: Run) -> list[pd.DataFrame]:

@@ -45,7 +45,13 @@ def prior_posterior(run: Run) -> Figure:
         edges = np.linspace(
             max(low - margin, min(prior[name].min(), low)), min(high + margin, max(prior[name].max(), high)), 36
         )
-        ax.stairs(np.histogram(draws[name], edges)[0] / len(draws), edges, fill=True, color=BLUE, label="posterior")
+        ax.stairs(
+            np.histogram(draws[name].dropna(), edges)[0] / draws[name].count(),
+            edges,
+            fill=True,
+            color=BLUE,
+            label="posterior",
+        )
         # The prior table holds evenly spaced quantiles, so this is its distribution function.
         below = np.interp(edges, prior[name], np.linspace(0, 1, len(prior)))
         ax.stairs(np.diff(below), edges, color=RED, baseline=None, linewidth=1.2, label="prior")

@@ -211,7 +211,7 @@ def _centres(
     If all that a posterior sampled is refitted, its draws would all end at one best fit.
     """
     if is_posterior(at) and any(p.name in at.tables["draws"] and p.name not in plan.refitted for p in problem.space):
-        return draws_of(problem, at, samples if analysis.local else min(samples, FEWEST_CENTRES))
+        return draws_of(problem, at, samples if analysis.local else min(samples, FEWEST_CENTRES), whole=True)
     return [values] * (samples if analysis.local and problem.stochastic else 1)
 
 

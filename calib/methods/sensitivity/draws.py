@@ -16,7 +16,7 @@ def draws_table(problem: Problem, at: Given, count: int) -> pd.DataFrame:
     """With the likelihood's own parameters, and without what never varies."""
     if not is_posterior(at):
         raise CalibrationError("This method works on the draws of a posterior. Sample first, and give that run.")
-    table = pd.DataFrame(draws_of(problem, at, count, with_spreads=True))
+    table = pd.DataFrame(draws_of(problem, at, count, with_spreads=True, whole=True))
     if len(table) < FEWEST_DRAWS:
         raise CalibrationError(f"{len(table)} draws are too few for this. Use `samples={FEWEST_DRAWS}` or many more.")
     return table.loc[:, (table.nunique() > 1) | ~table.columns.isin([p.name for p in problem.space])]
