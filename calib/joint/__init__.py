@@ -14,6 +14,7 @@ from ..problem.objective import JoinedObjective
 from ..problem.parameters import Values
 from ..problem.structure import years_of
 from .errors import renamed_likelihood
+from .exact import joint_exact
 from .models import JointModel, Member, joint_axes, joint_structure
 from .sharing import shared_parameters
 
@@ -64,6 +65,7 @@ def joint(problems: Mapping[str, Problem], separate: Iterable[str] = (), same: I
         about=_about(members, sharing.notes),
     )
     whole.families, whole.structure, whole.members = tuple(sharing.families), joint_structure(members), tuple(members)
+    whole.exact = joint_exact(members)
     whole.is_trusted = all(own.is_trusted for own in problems.values())
     whole.criterion, whole.criterion_question = _criterion(problems)
     whole.has_discrepancy = any(own.has_discrepancy for own in problems.values())
