@@ -88,7 +88,10 @@ def fb4(
     source: Source,
     folder: NewFolder,
     design: Annotated[Path, Option(metavar="FILE", help="A design file, such as FB4_Design_Examples_1-4.csv.")],
+    species_by: Annotated[
+        str | None, Option(help="number, as in FB4, or name: which counts where Species_Num and Species_txt differ.")
+    ] = None,
 ) -> None:
     """A Wisconsin study, from your copy of Fish Bioenergetics 4.0."""
-    imported("fb4", source, folder, design=design)
+    imported("fb4", source, folder, design=design, species_by=species_by)
     echo(f"Wrote {folder}. Next: `sandeel fit {folder} --out runs/fit`.")

@@ -13,7 +13,7 @@ _OPTIONS: dict[str, dict[str, bool]] = {
     "macdonald": {"calendar": False, "solver": False},
     "ices": {"drivers": True, "settings": False},
     "mackerel": {},
-    "fb4": {"design": True},
+    "fb4": {"design": True, "species_by": False},
     "datras": {"species": True, "rectangles": False, "lower_ends": False},
 }
 
@@ -28,6 +28,7 @@ def import_data(
     drivers: str | Path | None = None,
     settings: Mapping[str, Any] | None = None,
     design: str | Path | None = None,
+    species_by: Literal["number", "name"] | None = None,
     species: str | int | None = None,
     rectangles: str | Sequence[str] = (),
     lower_ends: bool = False,
@@ -45,6 +46,7 @@ def import_data(
         drivers: For "ices", the file of daily temperature and food.
         settings: For "ices", what to assume, as in {"latitude": 55}.
         design: For "fb4", the design file.
+        species_by: For "fb4", which to go by where a run's Species_Num and Species_txt name two species.
         species: For "datras", the species as the file codes it.
         rectangles: For "datras", the only ICES rectangles to keep.
         lower_ends: For "datras", give lengths as recorded, and not as the middles of their classes.
@@ -70,6 +72,7 @@ def import_data(
         "drivers": drivers,
         "settings": settings or None,
         "design": design,
+        "species_by": species_by,
     }
     given |= {"species": species, "rectangles": rectangles or None, "lower_ends": lower_ends or None}
     check_options("import", kind, _OPTIONS, given)

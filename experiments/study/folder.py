@@ -27,7 +27,7 @@ class StudyFolder:
         self.inputs: dict[str, str] = {}
         written = read_toml(self.file(FILE), self.findings.notes)
         has_abundance = "abundance" in written or "abundance" in frames or bool(self._tables_called("abundance"))
-        self.content = upgraded(written, has_abundance)
+        self.content = upgraded(written, has_abundance, self.path)
 
     def up_to(self, until: pd.Timestamp) -> "StudyFolder":
         return StudyFolder(self.path, self._frames, until)

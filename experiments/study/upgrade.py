@@ -1,21 +1,39 @@
 """The settings of a study that an older release wrote, in today's form. No other module knows a study's age."""
 
+from pathlib import Path
 from typing import Any
 
 from ...observations import InputError
 from .settings import FILE, FORMAT
 
 _FORTH_TITLE = "Firth of Forth sandeel"
+_FB4_COMMENT = b"# From Fish Bioenergetics 4.0"
 _FIRST_FORTH_COHORT = "2000-06-17"
 
 
-def upgraded(content: dict[str, Any], has_abundance: bool) -> dict[str, Any]:
+def upgraded(content: dict[str, Any], has_abundance: bool, folder: Path) -> dict[str, Any]:
     """Every key is kept, and those that are absent take today's defaults."""
     if content["format"] == 1 and content.get("model") == "deb" and has_abundance:
         content = _with_kind_of_abundance(content)
     if content["format"] == 2 and _is_continuous_import(content):
         content = content | {"solver": "continuous"}
+    if content.get("model") == "wisconsin" and _is_fb4_import_with_mortality(folder):
+        content = _with_fb4_mortality(content)
     return content | {"format": FORMAT}
+
+
+def _is_fb4_import_with_mortality(folder: Path) -> bool:
+    """`import fb4` began the study with this comment, and named each run's file of mortality."""
+    runs = folder / "runs.csv"
+    return _FB4_COMMENT in (folder / FILE).read_bytes() and runs.is_file() and b"mortality_file" in runs.read_bytes()
+
+
+def _with_fb4_mortality(content: dict[str, Any]) -> dict[str, Any]:
+    """The import did not say that FB4 spreads a share over only the run's part of its stretch."""
+    mortality = content.get("mortality", {})
+    if not isinstance(mortality, dict):
+        return content  # refused with the study's other mistakes
+    return content | {"mortality": {"over": "run"} | mortality}
 
 
 def _with_kind_of_abundance(content: dict[str, Any]) -> dict[str, Any]:

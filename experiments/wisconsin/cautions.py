@@ -6,13 +6,15 @@ import numpy as np
 
 from ...calib.errors import Doubt
 from ...calib.problem.parameters import Values
-from ...model.wisconsin import Ration
+from ...model.wisconsin import BUDGET, Ration
 from ...model.wisconsin.rates import COLDEST
 from ...observations.errors import counted, listed
 from .clock import Clock
 from .outputs import mean_p
 from .simulator import WEIGHT, Fish, Simulator
 
+_INTAKE = BUDGET.index("intake")
+_EGESTION = BUDGET.index("egestion")
 _REAL_TEMPERATURES = "Give the temperatures that the fish really lived at"
 
 
@@ -29,10 +31,31 @@ def outside_equations(fish: Fish, days: np.ndarray, clock: Clock) -> str:
     return f"The temperature reaches {limit}: {clock.spans(days[too_warm])}."
 
 
+def _overfed(budget: np.ndarray, days: np.ndarray, clock: Clock) -> str:
+    """The share that is egested rises with p, and passes 1 at a ration far above the species' greatest."""
+    is_overfed = budget[:, _EGESTION] > budget[:, _INTAKE]
+    if not is_overfed.any():
+        return ""
+    return f"It would egest more than it eats: {clock.spans(days[is_overfed])}. Give it a smaller ration or p."
+
+
 def runs_outside_equations(simulator: Simulator, clock: Clock, values: Values) -> dict[str, str]:
-    grown = zip(simulator.runs, simulator(values), strict=True)
-    reasons = {run.name: outside_equations(fish, run.days, clock) for run, (fish, _) in grown}
-    return {name: f"{reason} {_REAL_TEMPERATURES}." for name, reason in reasons.items() if reason}
+    reasons = {}
+    for run, (fish, budget) in zip(simulator.runs, simulator(values), strict=True):
+        too_warm = outside_equations(fish, run.days, clock)
+        if too_warm:
+            reasons[run.name] = f"{too_warm} {_REAL_TEMPERATURES}."
+        elif run.ration and run.after is None:  # any other run's budget depends on a p that is still to be found
+            reasons[run.name] = _overfed(budget, run.days, clock)
+    return {name: reason for name, reason in reasons.items() if reason}
+
+
+def runs_after_starved(simulator: Simulator, values: Values) -> dict[str, str]:
+    return {
+        run.name: f'It follows "{simulator.runs[run.after].name}", which uses up all its energy.'
+        for run, (fish, _) in zip(simulator.runs, simulator(values), strict=True)
+        if run.after is not None and fish.start_weight == 0
+    }
 
 
 def without_result(reasons: Mapping[str, str]) -> Doubt:
@@ -71,7 +94,8 @@ def temperature_doubts(simulator: Simulator, clock: Clock, warming: float = 0) -
 
 def feeding_cautions(simulator: Simulator, clock: Clock, values: Values) -> list[str]:
     doubts: list[str] = []
-    if outside := runs_outside_equations(simulator, clock, values):
+    outside = runs_outside_equations(simulator, clock, values) | runs_after_starved(simulator, values)
+    if outside:
         doubts.append(without_result(outside))
     budgets = [(run, budget) for run, (_, budget) in zip(simulator.runs, simulator(values), strict=True)]
     levels = dict(zip(simulator.feeding.names, simulator.levels(values), strict=True))

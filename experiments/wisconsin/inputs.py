@@ -9,16 +9,19 @@ import pandas as pd
 
 from ...model.wisconsin import DAY
 from ...observations import Column, Findings, InputError, Layout
-from ...observations.errors import at_rows
+from ...observations.errors import at_rows, listed
 from ...observations.reading.cells import Grid, plain_name
 from ...observations.reading.headers import locate
 from ...observations.reading.numbers import clean, is_missing, is_number
-from ...observations.reading.reader import grid_for, table_from
+from ...observations.reading.pooling import Distinct
+from ...observations.reading.reader import grid_for, read_columns, table_from
 from ...observations.reading.units import J_PER_GRAM
 from ...observations.surveys.tables import TEMPERATURES
 from ..study.folder import StudyFolder
 from ..study.settings import FILE
 from .clock import Clock, time_columns
+from .identity import refuse_merged_series
+from .mortality import causes_among, daily_survival
 from .runs import FishRun
 from .settings import Species, WisconsinSettings
 
@@ -30,6 +33,9 @@ _DENSITY = Column("energy_density_j_g", units=J_PER_GRAM, aliases=("predator", "
 _PREY_ENERGY = Column("_j_g", units=J_PER_GRAM, blanks=True, above=0, at_most=40_000)
 _INDIGESTIBLE = Column("", blanks=True, at_least=0, at_most=1)
 _SPAWNED = Column("share", aliases=("proportion", "spawning"), at_least=0, at_most=0.999)
+# The tables that hold one quantity, and those that hold one for each prey.
+QUANTITIES = {"temperature": _TEMPERATURES, "energy_density": [_DENSITY], "spawning": [_SPAWNED]}
+OF_EACH_PREY = {"prey_energy": _PREY_ENERGY, "indigestible": _INDIGESTIBLE}
 
 
 class Conditions(NamedTuple):
@@ -48,6 +54,15 @@ class Series(NamedTuple):
     rows: np.ndarray
 
 
+class _Table(NamedTuple):
+    """A file as it was read."""
+
+    source: str
+    values: list[str]  # the names of its columns of data
+    labels: list[str]  # the headers that say which runs a row is for
+    parts: dict[tuple[str, ...], pd.DataFrame]  # its rows, by their labels
+
+
 class Inputs:
     """Each file is read once, however many runs use it."""
 
@@ -60,10 +75,32 @@ class Inputs:
         findings: Findings,
     ) -> None:
         self._labels = {name for run in runs for name in run.labels}
+        self._check_file_columns()
         self._run_names = {run.name for run in runs}
         self._folder, self._settings, self._clock, self._findings = folder, settings, clock, findings
-        self._tables: dict[tuple[object, ...], pd.DataFrame] = {}
+        self._grids: dict[tuple[str, str | None], Grid | None] = {}
+        self._tables: dict[tuple[object, ...], _Table] = {}
+        self._used_parts: dict[str, set[tuple[str, ...]]] = {}  # by source
         self._series: dict[tuple[object, ...], Series] = {}
+
+    def _check_file_columns(self) -> None:
+        known = [f"{kind}_file" for kind in KINDS]
+        for name in self._labels - set(map(plain_name, known)):
+            if name.endswith("file") and not name.endswith("profile"):
+                raise InputError(
+                    f'The runs have a column "{name}", which names no table. Remove it, or use one of'
+                    f" {listed(known, len(known))}."
+                )
+
+    def unused_rows(self) -> list[str]:
+        """Notes of the labels that no run has."""
+        notes = []
+        for table in self._tables.values():
+            unused = [" ".join(labels) for labels in table.parts if labels not in self._used_parts[table.source]]
+            if unused:
+                what = " and ".join(table.labels)
+                notes.append(f"{table.source}: did not use the rows of the {what} {listed(unused)}, which no run has.")
+        return list(dict.fromkeys(notes))
 
     def of(self, run: FishRun, species: Species) -> Conditions:
         days = np.zeros(len(run.days), DAY)
@@ -72,18 +109,15 @@ class Inputs:
         is_eaten = shares.values.any()
         diet = self._joined(shares, run)[:, is_eaten]
 
-        def of_prey(kind: str, column: Column) -> Series:
+        def of_prey(kind: str) -> Series:
             """A prey that this run never eats needs no column."""
-            columns = [
-                dataclasses.replace(column, name=f"{name}{column.name}", optional=not eaten, is_rare=not eaten)
-                for name, eaten in is_eaten.items()
-            ]
+            columns = [prey_column(kind, name, optional=not eaten) for name, eaten in is_eaten.items()]
             series = self._needed(kind, run, columns)
             return series._replace(values=series.values[[own.name for own in columns if not own.optional]])
 
-        energy = self._joined(_in_joules(of_prey("prey_energy", _PREY_ENERGY)), run)
+        energy = self._joined(_in_joules(of_prey("prey_energy")), run)
         if species["EGEQ"] == 3:
-            days["indigestible"] = (diet * self._joined(of_prey("indigestible", _INDIGESTIBLE), run)).sum(axis=1)
+            days["indigestible"] = (diet * self._joined(of_prey("indigestible"), run)).sum(axis=1)
         if species["PREDEDEQ"] == 1:
             read = self._optional if "ED" in species else self._needed
             if density := read("energy_density", run, [_DENSITY]):
@@ -101,45 +135,93 @@ class Inputs:
             raise InputError(f'{self._folder.path} has no {kind}.csv, which "{run.species}" needs. Add it{way}.')
         return series
 
-    def _optional(self, kind: str, run: FishRun, columns: Sequence[Column] = ()) -> Series | None:
-        """With no `columns`, every column of numbers is a share. A column of one of the run's labels picks rows."""
+    def _layout(self, kind: str, run: FishRun) -> Layout:
         layout: Layout = getattr(self._settings, kind)
-        layout = layout.model_copy(update={"file": run.labels.get(plain_name(f"{kind}_file")) or layout.file})
-        if layout.file == NONE:
-            return None
-        wanted = list(columns)
-        if (key := (kind, layout.file, *((own.name, own.optional) for own in wanted))) not in self._tables:
-            if (source := self._folder.optional_table(kind, layout)) is None:
-                return None
+        return layout.model_copy(update={"file": run.labels.get(plain_name(f"{kind}_file")) or layout.file})
+
+    def _grid(self, kind: str, layout: Layout, wanted: Sequence[Column]) -> Grid | None:
+        key = (kind, layout.file)
+        if key not in self._grids:
+            source = None if layout.file == NONE else self._folder.optional_table(kind, layout)
             known = [*time_columns(), *wanted]
-            grid = grid_for(source, known, layout, self._findings.notes)
-            self._tables[key] = self._table(grid, wanted, layout)
+            self._grids[key] = None if source is None else grid_for(source, known, layout, self._findings.notes)
+        return self._grids[key]
+
+    def _optional(self, kind: str, run: FishRun, columns: Sequence[Column] = ()) -> Series | None:
+        """With no `columns`, it holds shares, of prey or of deaths. A column of one of the run's labels picks rows."""
+        layout = self._layout(kind, run)
+        grid = self._grid(kind, layout, columns)
+        if grid is None:
+            return None
+        key: tuple[object, ...] = (kind, layout.file, *((column.name, column.optional) for column in columns))
+        if kind == "diet":  # which of its columns are prey depends on that table too
+            key += (self._layout("prey_energy", run).file,)
+        if key not in self._tables:
+            self._tables[key] = self._table(kind, grid, columns, layout, run)
         table = self._tables[key]
-        chosen = {header: run.labels.get(plain_name(header)) for header in table.attrs["labels"]}
-        if lacking := [header for header, label in chosen.items() if label is None]:
-            raise InputError(
-                f'{table.attrs["source"]}: its rows go by {lacking[0]}, but the run "{run.name}" has no one'
-                f" {lacking[0]}. Give it one, or make a run of each part of its life."
-            )
-        if (key := (*key, *chosen.values())) not in self._series:
-            self._series[key] = self._by_day(table, chosen, kind)
+        chosen = tuple(self._label_of(run, header, table.source) for header in table.labels)
+        if chosen not in table.parts:
+            which = " and ".join(f'the {header} "{label}"' for header, label in zip(table.labels, chosen, strict=True))
+            raise InputError(f"{table.source}: it has no rows for {which}. Add them.")
+        self._used_parts.setdefault(table.source, set()).add(chosen)
+        key += chosen
+        if key not in self._series:
+            self._series[key] = self._by_day(table, table.parts[chosen], kind, layout)
         return self._series[key]
 
-    def _table(self, grid: Grid, wanted: list[Column], layout: Layout) -> pd.DataFrame:
-        places = [place for column in time_columns() if (place := locate(grid, column, layout))]
-        taken = {position for place in places for position in place.positions}
+    def _label_of(self, run: FishRun, header: str, source: str) -> str:
+        label = run.labels.get(plain_name(header))
+        if label is None:
+            raise InputError(
+                f'{source}: its rows go by {header}, but the run "{run.name}" has no one {header}. Give it one, or'
+                " make a run of each part of its life."
+            )
+        return label
+
+    def _table(self, kind: str, grid: Grid, wanted: Sequence[Column], layout: Layout, run: FishRun) -> _Table:
+        taken = _positions(grid, time_columns(), layout)
+        if kind in QUANTITIES:  # the runs may have a label that is called "temperature" too
+            taken |= _positions(grid, wanted, layout)
         chosen = {"", *map(plain_name, layout.where)}
-        rest = {own: at for at, own in enumerate(grid.header) if at not in taken and plain_name(own) not in chosen}
-        cells = {header: grid.body.iloc[:, at] for header, at in rest.items()}
-        labels = [header for header in rest if self._is_label(header, cells[header])]
-        numeric = [header for header in rest if header not in labels and cells[header].map(is_number).any()]
-        wanted = wanted or [Column(header, at_least=0, at_most=100) for header in numeric]
+        cells = {
+            header: grid.body.iloc[:, at]
+            for at, header in enumerate(grid.header)
+            if at not in taken and plain_name(header) not in chosen
+        }
+        labels = [header for header in cells if self._is_label(header, cells[header])]
         if not wanted:
-            raise InputError(f"{grid.name}: it has no column of numbers besides the days. Add one.")
+            others = [header for header in cells if plain_name(header) not in map(plain_name, [*labels, *layout.pool])]
+            numeric = [header for header in others if cells[header].map(is_number).any()]
+            wanted = [Column(header, at_least=0, at_most=100) for header in self._shares(kind, grid, numeric, run)]
         texts = [Column(header, "text", is_label=True) for header in labels]
-        table = table_from(grid, (*time_columns(), *wanted, *texts), layout, self._findings)
-        table.attrs |= {"labels": labels, "values": [own.name for own in wanted if own.name in table]}
-        return table
+        distinct = Distinct(is_one_place=kind == "temperature" and not labels)
+        table = table_from(grid, (*time_columns(), *wanted, *texts), layout, self._findings, distinct)
+        table["day"] = self._clock.days(table)
+        refuse_merged_series(grid, table, labels, layout)
+        parts = dict(list(table.groupby(labels))) if labels else {(): table}
+        return _Table(grid.name, [column.name for column in wanted if column.name in table], labels, parts)
+
+    def _shares(self, kind: str, grid: Grid, numeric: list[str], run: FishRun) -> list[str]:
+        """Which of the columns of numbers are prey, or causes of death."""
+        if not numeric:
+            raise InputError(f"{grid.name}: it has no column of numbers besides the days. Add one.")
+        if kind == "mortality":
+            return causes_among(grid.name, numeric, self._settings.mortality.causes)
+        columns = {header: prey_column("prey_energy", header, optional=True) for header in numeric}
+        layout = self._layout("prey_energy", run)
+        energies = self._grid("prey_energy", layout, list(columns.values()))
+        with_energy = [header for header in numeric if energies and locate(energies, columns[header], layout)]
+        if len(with_energy) in (0, len(numeric)):
+            return numeric
+        # Any other is a prey, whose energy is missing, only if it helps to make the diet whole.
+        layout = self._layout("diet", run).model_copy(update={"columns": {}})
+        shares = read_columns(grid, [Column(header, blanks=True) for header in numeric], layout, [])
+        error = _sum_errors(shares[with_energy]).mean()
+        return [
+            header
+            for header in numeric
+            if header in with_energy or _sum_errors(shares[[*with_energy, header]]).mean() < error
+        ]
 
     def _is_label(self, header: str, cells: pd.Series) -> bool:
         """A column called "fish" may hold tags, or be a prey."""
@@ -148,14 +230,14 @@ class Inputs:
         filled = {clean(cell) for cell in cells.unique() if not is_missing(cell)}
         return not all(map(is_number, filled)) or self._run_names <= filled
 
-    def _by_day(self, table: pd.DataFrame, chosen: dict[str, str | None], kind: str) -> Series:
-        source, names = table.attrs["source"], table.attrs["values"]
+    def _by_day(self, table: _Table, part: pd.DataFrame, kind: str, layout: Layout) -> Series:
+        source, names = table.source, table.values
         if kind == "temperature":
-            names = [self._depth(table[names], source)]
-        for header, label in chosen.items():
-            if (table := table[table[header] == label]).empty:
-                raise InputError(f'{source}: it has no rows for the {header} "{label}". Add them.')
-        rows = table[names].assign(day=self._clock.days(table)).drop_duplicates().sort_values("day", kind="stable")
+            names = [self._depth(part[names], source)]
+        rows = part[[*names, "day"]]
+        if layout.pool:
+            rows = rows.assign(**rows.groupby("day", dropna=False)[names].transform("mean"))
+        rows = rows.drop_duplicates().sort_values("day", kind="stable")
         if len(rows) > 1 and rows["day"].isna().all():
             raise InputError(f"{source}: it has no column date or day. Add one, or keep one row to hold throughout.")
         if len(clashes := rows[rows.duplicated("day", keep=False)]):
@@ -194,11 +276,11 @@ class Inputs:
 
     def _diet(self, series: Series) -> Series:
         totals = series.values.sum(axis=1).to_numpy()
-        whole = 100 if np.median(totals) > 50 else 1
-        if (is_wrong := np.abs(totals / whole - 1) > _ROUNDING).any():
+        is_wrong = _sum_errors(series.values) > _ROUNDING
+        if is_wrong.any():
             raise InputError(
                 f"{at_rows(series.source, series.rows[is_wrong])}: the shares of {', '.join(series.values)} sum to"
-                f" {totals[is_wrong][0]:g}, not {whole}. Correct them."
+                f" {totals[is_wrong][0]:g}, not {_whole(totals)}. Correct them, or remove any column that is no prey."
             )
         note = f"{series.source}: each row's shares were scaled to sum to 1."
         if np.abs(totals - 1).max() > 1e-9 and note not in self._findings.notes:
@@ -229,16 +311,38 @@ class Inputs:
             raise InputError(f"{at_rows(series.source, series.rows[is_over])}: a share is above 1. Write 6% as 0.06.")
         shares = self._held(series)
         self._covering(series, shares.index.to_numpy(), run)
-        lengths = shares.apply(lambda own: own.groupby((own != own.shift()).cumsum()).transform("size"))
-        return ((1 - shares) ** (1 / lengths)).prod(axis=1)[run.days].to_numpy()
+        if self._settings.mortality.over == "run":
+            shares = shares.loc[run.days]
+        return daily_survival(shares)[run.days].to_numpy()
+
+
+def prey_column(kind: str, prey: str, optional: bool = False) -> Column:
+    column = OF_EACH_PREY[kind]
+    return dataclasses.replace(column, name=f"{prey}{column.name}", optional=optional, is_rare=optional)
+
+
+def _positions(grid: Grid, columns: Sequence[Column], layout: Layout) -> set[int]:
+    places = [locate(grid, column, layout) for column in columns]
+    return {position for place in places if place for position in place.positions}
+
+
+def _whole(totals: np.ndarray) -> int:
+    """What a diet's shares should sum to."""
+    return 100 if np.median(totals) > 50 else 1
+
+
+def _sum_errors(shares: pd.DataFrame) -> np.ndarray:
+    totals = shares.sum(axis=1).to_numpy()
+    return np.abs(totals / _whole(totals) - 1)
 
 
 def _in_joules(series: Series) -> Series:
-    if (most := np.nanmax(series.values.to_numpy(float), initial=0)) < _LEAST_DENSITY and most:
-        raise InputError(
-            f"{series.source}: no value is above {most:g}, which is too little for J/g. If they are kJ/g, say so in"
-            " each header, as in krill_kj_g."
-        )
+    for name, most in series.values.max().items():
+        if most < _LEAST_DENSITY:
+            raise InputError(
+                f"{series.source}: no value of {name} is above {most:g}, which is too little for J/g. If they are"
+                " kJ/g, say so in each header, as in krill_kj_g."
+            )
     return series
 
 

@@ -9,6 +9,7 @@ from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
 from ...model.wisconsin import BUDGET
 from .clock import Clock
+from .group_totals import Groups, totals_by_group
 from .simulator import FOOD, WEIGHT, P, Simulator
 
 _ENERGIES = BUDGET[BUDGET.index("intake") : BUDGET.index("evening_energy")]
@@ -19,12 +20,14 @@ _DAILY = ["temperature_c", "weight_g", "number", "p", *_EATEN, *(f"{name}_kj" fo
 class Outputs:
     """Weights and numbers are the morning's, except the final ones."""
 
-    def __init__(self, simulator: Simulator, clock: Clock) -> None:
-        self.simulator, runs, conditions = simulator, simulator.runs, simulator.conditions
-        self._numbers: list[np.ndarray] = []
-        for run, own in zip(runs, conditions, strict=True):
-            inherited = 1.0 if run.after is None else self._numbers[run.after][-1]
-            self._numbers.append((run.number if run.number > 0 else inherited) * np.append(1, np.cumprod(own.survival)))
+    def __init__(self, simulator: Simulator, clock: Clock, groupings: Mapping[tuple[str, ...], Groups]) -> None:
+        self.simulator = simulator
+        self.groupings = groupings
+        runs, conditions = simulator.runs, simulator.conditions
+        self._numbers = [
+            np.nan_to_num(run.number, nan=1.0) * np.append(1, np.cumprod(lived.survival))
+            for run, lived in zip(runs, conditions, strict=True)
+        ]
         days = pd.concat([pd.DataFrame({"run": run.name, "day": run.days}) for run in runs], ignore_index=True)
         if clock.day_1:
             days["date"] = clock.dates(days["day"].to_numpy())
@@ -40,11 +43,11 @@ class Outputs:
             "prey_by_day": pd.MultiIndex.from_frame(days),
         }
         # Runs that are each a counted cohort make a population. Others may be alternatives, which must not be added.
-        self._is_population = len(runs) > 1 and all(run.number > 0 or run.after is not None for run in runs)
+        self._is_population = len(runs) > 1 and not np.isnan([run.number for run in runs]).any()
         self._is_population &= not any(simulator.flags.values())
 
     def __call__(self, values: Values) -> Tables:
-        totals, daily, by_prey = [], [], []
+        totals, daily, by_prey, evening_weights = [], [], [], []
         for (fish, budget), own, numbers in zip(
             self.simulator(values), self.simulator.conditions, self._numbers, strict=True
         ):
@@ -53,6 +56,7 @@ class Outputs:
             energies = budget[:, FOOD + 1 : FOOD + 1 + len(_ENERGIES)] / 1000
             temperature = own.days["temperature"] + fish.warming
             daily.append(np.column_stack([temperature, weights[:-1], numbers[:-1], budget[:, P], eaten, energies]))
+            evening_weights.append(weights[1:])
             by_prey.append(own.diet.T @ eaten)
             alone, together = eaten.sum(axis=0)
             totals.append((mean_p(budget), alone, weights[-1], numbers[-1] * np.sign(weights[-1]), together))
@@ -65,6 +69,7 @@ class Outputs:
         }
         tables = {name: pd.DataFrame(cells, self._keys[name], columns) for name, (cells, columns) in contents.items()}
         tables["totals"] = with_flags(tables["totals"], self.simulator.flags)
+        tables |= totals_by_group(self.groupings, tables["daily"], np.concatenate(evening_weights))
         if self._is_population:
             sums = tables["prey"][_EATEN[1:]].groupby("prey", sort=False).agg(lambda grams: grams.sum(skipna=False))
             tables["population"] = pd.concat([sums, sums.sum(skipna=False).to_frame("all prey").T]).rename_axis("prey")
@@ -72,10 +77,15 @@ class Outputs:
 
 
 def with_flags(table: pd.DataFrame, flags: Mapping[str, str]) -> pd.DataFrame:
-    """A table by run, with an empty row that says why for each run that has no result."""
+    """A table by run, or by run and case, with empty rows that say why for each run that has no result."""
     if not any(flags.values()):
         return table
-    return table.reindex(pd.Index(flags, name="run")).assign(flag=list(flags.values()))
+    keys = pd.Index(flags, name="run")
+    if table.index.nlevels > 1:
+        keys = pd.MultiIndex.from_product([keys, table.index.unique(1)])
+    whole = table.reindex(keys)
+    reasons = pd.Series(keys.get_level_values("run").map(flags), keys)
+    return whole.assign(flag=reasons.where(reasons != "", whole.get("flag", "")))
 
 
 def mean_p(budget: np.ndarray) -> float:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...calib import Parameter, Prior
+from ...calib import CalibrationError, Parameter, Prior
 from ...calib.errors import suggestion
-from ...calib.problem.families import GROUP_SD
-from ...calib.problem.parameters import labelled
+from ...calib.problem.families import GROUP_SD, combined_labels
+from ...calib.problem.parameters import columns_of, labelled
 from ...model.wisconsin import FORMS
 from ...observations import InputError
 from ...observations.reading.cells import plain_name
@@ -25,7 +25,7 @@ START_ERROR, WARMING, PREY_SCALE = "start_error", "temperature_bias", "prey_ener
 class Feeding(NamedTuple):
     """Which p each run has on each day."""
 
-    by: str | None
+    by: tuple[str, ...]
     labels: list[str]
     places: dict[int, np.ndarray]  # by run: each day's place among `names`. Runs with a given ration have none
 
@@ -42,32 +42,53 @@ class Feeding(NamedTuple):
 def with_usual_feeding(
     settings: WisconsinSettings, runs: Sequence[FishRun], observations: pd.DataFrame
 ) -> WisconsinSettings:
-    """Runs that each have one end to reach get a p each, unless the study says what p goes by."""
-    fitted = sorted(run.name for run in runs if run.ration is None)
-    if "p" in settings.parameters or len(fitted) < 2 or sorted(observations["run"]) != fitted:
+    """Runs that each have a weight or a consumption to reach get a p each. Giving only its bounds keeps that so."""
+    fitted = {run.name for run in runs if run.ration is None}
+    given = settings.parameters.get("p")
+    says_more = given is not None and not (given.changes() and set(given.changes()) <= {"lower", "upper"})
+    if says_more or len(fitted) < 2 or not fitted <= set(observations["run"]):
         return settings
-    return settings.model_copy(update={"parameters": {"p": ParameterSetting(by="run"), **settings.parameters}})
+    by_run = (given or ParameterSetting()).model_copy(update={"by": "run"})
+    return settings.model_copy(update={"parameters": settings.parameters | {"p": by_run}})
 
 
 def feeding_of(runs: Sequence[FishRun], settings: WisconsinSettings, clock: Clock) -> Feeding:
-    given = settings.parameters.get("p")
-    by = (given.by or ("run" if given.random else None)) if given else None
-    each = {at: _labels(run, by, settings.seasons, clock) for at, run in enumerate(runs) if run.ration is None}
-    labels = pd.Index(pd.unique(np.concatenate([*each.values(), np.empty(0, object)])))
-    return Feeding(
-        by and by.replace("-", "_"), labels.tolist(), {at: labels.get_indexer(own) for at, own in each.items()}
-    )
+    given = settings.parameters.get("p") or ParameterSetting()
+    by = columns_of(given.by or ("run" if given.random else None))
+    fitted = {at: run for at, run in enumerate(runs) if run.ration is None}
+    groups, places = groups_by_day(list(fitted.values()), by, settings.seasons, clock)
+    try:
+        labels = combined_labels(groups, by, "p")
+    except CalibrationError as error:
+        raise InputError(f"{FILE}, key parameters.p: {error}") from None
+    return Feeding(tuple(name.replace("-", "_") for name in by), labels, dict(zip(fitted, places, strict=True)))
 
 
-def _labels(run: FishRun, by: str | None, seasons: Mapping[str, int], clock: Clock) -> np.ndarray:
-    if not by or run.labels.get(plain_name(by)) is not None:
-        return np.full(len(run.days), run.labels[plain_name(by)] if by else "", object)
-    dates = clock.dates(run.days)
+def groups_by_day(
+    runs: Sequence[FishRun], by: Sequence[str], seasons: Mapping[str, int], clock: Clock
+) -> tuple[list[tuple[str, ...]], list[np.ndarray]]:
+    """The combinations of those labels in the order in which they occur, and for each run its days' places in them."""
+    groups: dict[tuple[str, ...], int] = {}
+    places = []
+    for run in runs:
+        columns = [_labels(run, name, seasons, clock) for name in by]
+        each_day = zip(*columns, strict=True) if by else [()] * len(run.days)
+        places.append(np.array([groups.setdefault(labels, len(groups)) for labels in each_day]))
+    return list(groups), places
+
+
+def _labels(run: FishRun, by: str, seasons: Mapping[str, int], clock: Clock) -> list[str]:
+    """For each day. A run's own season or year goes before the calendar's."""
+    label = run.labels.get(plain_name(by))
+    if label is not None:
+        return [label] * len(run.days)
     if by == "season":
-        starts = pd.Series(seasons).sort_values()
-        return starts.index.to_numpy()[np.searchsorted(starts, dates.day_of_year, "right") - 1]
+        names = sorted(seasons, key=seasons.__getitem__)
+        starts = [seasons[name] for name in names]
+        return [names[at] for at in np.searchsorted(starts, clock.dates(run.days).day_of_year, "right") - 1]
     if by == "year":
-        return (dates.year - (0 if clock.day_1 else clock.dates(np.ones(1)).year[0] - 1)).astype(str).to_numpy()
+        years = clock.dates(run.days).year
+        return (years - (0 if clock.day_1 else clock.dates(np.ones(1)).year[0] - 1)).astype(str).tolist()
     choices = [*(name for name, label in run.labels.items() if label is not None), "season", "year"]
     raise InputError(f'{FILE}, key parameters.p: the run "{run.name}" has no one {by}. {suggestion(by, choices)}')
 

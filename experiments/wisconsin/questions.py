@@ -18,10 +18,10 @@ from .solving import ExactFeeding
 WEIGHING_ERROR = 0.02
 
 
-def drivers_of(simulator: Simulator, clock: Clock, observations: pd.DataFrame) -> dict[str, Driver]:
+def drivers_of(outputs: Outputs, clock: Clock, observations: pd.DataFrame) -> dict[str, Driver]:
     """Each is the mean over the runs, which all change as it does."""
     return {
-        name: ModelDriver(_mean(simulator, clock, name), partial(_driven, simulator, clock, observations, name))
+        name: ModelDriver(_mean(outputs.simulator, clock, name), partial(_driven, outputs, clock, observations, name))
         for name in ("temperature", "prey_energy")
     }
 
@@ -35,7 +35,8 @@ def _mean(simulator: Simulator, clock: Clock, name: str) -> pd.Series:
     return pd.Series(np.concatenate(daily), dates).groupby(level=0).mean()
 
 
-def _driven(simulator: Simulator, clock: Clock, observations: pd.DataFrame, name: str, series: pd.Series) -> Driven:
+def _driven(outputs: Outputs, clock: Clock, observations: pd.DataFrame, name: str, series: pd.Series) -> Driven:
+    simulator = outputs.simulator
     before, conditions = _mean(simulator, clock, name), list[Conditions]()
     for run, own in zip(simulator.runs, simulator.conditions, strict=True):
         old, new = (each[clock.dates(run.days)].to_numpy() for each in (before, series))
@@ -44,7 +45,11 @@ def _driven(simulator: Simulator, clock: Clock, observations: pd.DataFrame, name
         factor = (new / old)[:, None] if name == "prey_energy" else 1
         conditions.append(own._replace(days=days, prey_energy=own.prey_energy * factor))
     changed = Simulator(simulator.runs, conditions, simulator.species, simulator.feeding, simulator.flags)
-    return Driven(Predictor(changed, observations), Outputs(changed, clock), exact=ExactFeeding(changed, observations))
+    return Driven(
+        Predictor(changed, observations),
+        Outputs(changed, clock, outputs.groupings),
+        exact=ExactFeeding(changed, observations),
+    )
 
 
 def _consumption(values: Values, problem: Problem) -> float | dict[str, float]:

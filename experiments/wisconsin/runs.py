@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...calib.errors import in_words, suggestion
+from ...calib.problem.parameters import columns_of
 from ...model.wisconsin import Ration
 from ...observations import Column, Findings, InputError, Layout
-from ...observations.errors import at_rows
+from ...observations.errors import at_rows, listed
 from ...observations.limits import MAX_DAYS, within_limit
-from ...observations.reading.cells import Source, plain_name
+from ...observations.reading.cells import Grid, Source, plain_name
 from ...observations.reading.headers import locate
 from ...observations.reading.labels import refuse_labels_alike
 from ...observations.reading.reader import grid_for, table_from
@@ -21,10 +22,12 @@ from ...observations.reading.units import GRAMS
 from ...observations.surveys.tables import WEIGHT
 from ..study.folder import StudyFolder
 from .clock import Clock, time_columns
+from .identity import refuse_merged_fish, tag_header
 from .settings import WisconsinSettings
 
 OXYCAL = 13_560.0
 RATIONS = {"p": Ration.P, "ration_pct": Ration.PERCENT_OF_WEIGHT, "ration_g": Ration.GRAMS}
+_LINKS = ("after", "number_after")
 RUN = Column(
     "run", "text", aliases=("run_name", "fish", "fish_id", "tag", "tag_id", "cohort"), optional=True, is_rare=True
 )
@@ -51,6 +54,8 @@ _RUNS = (
     optional_column("number", above=0),
     optional_column("oxycal", at_least=1000),
     optional_column("after", kind="text"),
+    optional_column("number_after", kind="text"),
+    optional_column("skip", kind="text"),
 )
 
 
@@ -62,11 +67,13 @@ class FishRun(NamedTuple):
     days: np.ndarray
     start_weight: float
     start_error: float  # as a share of it; 0 if it is taken as exact
-    after: int | None  # the run whose last weight it starts with, and whose number too if it has none
+    after: int | None  # the run whose last weight it starts with
     number: float  # NaN if it is not given
+    number_after: int | None  # the run whose survivors it starts with, if it has no number
     ration: tuple[Ration, float] | None  # None if its p is a parameter
     oxycal: float
     labels: dict[str, str | None]  # its other columns; None for one that changes between its weighings
+    skip: str  # why it is not to be run, if it is not
 
 
 def read_runs(
@@ -76,57 +83,111 @@ def read_runs(
     sources = {stem: folder.optional_table(stem, getattr(settings, stem)) for stem in ("runs", "weights")}
     if all(source is None for source in sources.values()):
         raise InputError(f"{folder.path} has neither weights.csv nor runs.csv. Add one.")
-    by = settings.parameters["p"].by if "p" in settings.parameters else None
-    listed, weighings = (
-        _read(sources[stem], columns, getattr(settings, stem), findings, by)
-        for stem, columns in (("runs", _RUNS), ("weights", _WEIGHINGS))
-    )
-    if len(listed) > 1 and "run" not in listed.attrs["headers"]:
-        raise InputError(f"{listed.attrs['source']}: its rows have no names. Add a column run.")
-    if len(repeats := listed["run"][listed["run"].duplicated()]):
-        raise InputError(f'{_at(listed, repeats.index[0])}: "{repeats.iloc[0]}" is there twice. Give each run a name.')
+    by = columns_of(settings.parameters["p"].by) if "p" in settings.parameters else ()
+    design, _ = _read(sources["runs"], _RUNS, settings.runs, findings, by)
+    weighings, weighings_grid = _read(sources["weights"], _WEIGHINGS, settings.weights, findings, by)
+    if len(design) > 1 and "run" not in design.attrs["headers"]:
+        raise InputError(
+            f"{design.attrs['source']}: its rows have no names. Add a column run, or choose one with the setting"
+            f' columns.run = "...". It has: {listed(design.attrs["used"], 12)}.'
+        )
+    _refuse_repeated_names(design)
     if len(weighings):
         weighings = leaving_out(weighings, weighings["weight_g"].isna(), "there is no weight", findings.notes)
         if weighings.empty:
             raise InputError(f"{weighings.attrs['source']}: it has no weights. Fill them in.")
         if "date" not in weighings and "day" not in weighings:
             raise InputError(f"{weighings.attrs['source']}: it has no column date or day. Add one.")
-    dates = [own.min() for own in (weighings.get("date"), listed.get("first_date")) if own is not None]
+    dates = [column.min() for column in (weighings.get("date"), design.get("first_date")) if column is not None]
     first = pd.Timestamp(min(dates).year, 1, 1) if dates else None
     clock = Clock(pd.Timestamp(settings.day_1), True) if settings.day_1 else Clock(first)
-    listed = listed.assign(first_day=clock.days(listed, "first_"), last_day=clock.days(listed, "last_"))
-    weighings = weighings.assign(day=clock.days(weighings)).sort_values("day", kind="stable")
+    design = design.assign(first_day=clock.days(design, "first_"), last_day=clock.days(design, "last_"))
+    weighings = weighings.assign(day=clock.days(weighings))
+    if weighings_grid is not None:
+        refuse_merged_fish(weighings_grid, weighings, weighings["day"], settings.weights)
 
-    runs, rows, of_run = list[FishRun](), list[tuple[Any, ...]](), dict(list(weighings.groupby("run")))
-    places = dict(zip(listed["run"], listed.index, strict=True))
-    for name in dict.fromkeys([*listed["run"], *weighings.sort_index()["run"]]):
-        own = of_run.get(name, weighings[:0])
-        given = listed.loc[places[name]].dropna().to_dict() if name in places else {}
-        if given.get("after") == "":
-            del given["after"]
-        where = _at(listed, places[name]) if given else _at(weighings, own.index.min())
+    weighings_of = dict(list(weighings.sort_values("day", kind="stable").groupby("run")))
+    row_of = dict(zip(design["run"], design.index, strict=True))
+    given: dict[str, dict[str, Any]] = {name: {} for name in [*design["run"], *weighings["run"]]}
+    for cells in design.to_dict("records"):
+        given[cells["run"]] = {key: cell for key, cell in cells.items() if pd.notna(cell) and cell != ""}
+    places = {name: place for place, name in enumerate(_predecessors_first(given))}
+    runs, rows = list[FishRun](), list[tuple[Any, ...]]()
+    for name in places:
+        of_run = weighings_of.get(name, weighings[:0])
+        where = _at(design, row_of[name]) if name in row_of else _at(weighings, of_run.index.min())
         with findings.gathering():
-            run, observed = _run(f'{where}, run "{name}"', name, given, own, runs, settings)
-            runs, rows = [*runs, run], rows + observed
+            run, observed = _run(f'{where}, run "{name}"', name, given[name], of_run, places, settings)
+            runs.append(run)
+            rows += observed
     findings.raise_problems()
     observations = pd.DataFrame(rows, columns=["run", "day", "quantity", "observed", "sd"])
     return runs, observations.astype({"day": int, "observed": float, "sd": float}), clock
 
 
+def _refuse_repeated_names(design: pd.DataFrame) -> None:
+    repeats = design["run"][design["run"].duplicated()]
+    if repeats.empty:
+        return
+    rows = design[design["run"] == repeats.iloc[0]]
+    differing = [header for header in design.attrs["labels"].values() if rows[header].nunique() > 1]
+    apart = f", with another {in_words(differing)}" if differing else ""
+    raise InputError(
+        f'{_at(design, repeats.index[0])}: "{repeats.iloc[0]}" is there twice{apart}. Give each run a name.'
+    )
+
+
+def _predecessors_first(given: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """The runs in the order given, except that each comes later than any that it follows."""
+    ordered: dict[str, None] = {}
+    for name in given:
+        waiting = [name]
+        while waiting:
+            followed = [given[waiting[-1]].get(key) for key in _LINKS]
+            unplaced = [other for other in followed if other in given and other not in ordered]
+            if not unplaced:
+                ordered[waiting.pop()] = None
+            elif unplaced[0] in waiting:
+                raise InputError(f"These runs follow each other in a circle: {listed(waiting)}. Give one a start.")
+            else:
+                waiting.append(unplaced[0])
+    return list(ordered)
+
+
 def with_followers(runs: Sequence[FishRun], reasons: Mapping[str, str]) -> dict[str, str]:
-    """Why runs have no result, with those that start where one of them ends."""
+    """Why runs have no result, with those that start where one of them ends.
+
+    Survivors do not depend on growth, so they are unknown only after a run that is skipped.
+    """
     found = dict(reasons)
-    for run in runs:
-        if run.after is not None and runs[run.after].name in found:
-            found[run.name] = f'It follows "{runs[run.after].name}", which has no result.'
+    uncounted = {at for at, run in enumerate(runs) if run.skip}
+    for at, run in enumerate(runs):
+        needed = run.after
+        if run.number_after in uncounted:
+            uncounted.add(at)
+            needed = run.number_after
+        if needed is not None and runs[needed].name in found and not run.skip:
+            found[run.name] = f'It follows "{runs[needed].name}", which has no result.'
     return found
 
 
+def with_survivors(runs: Sequence[FishRun], survival: Mapping[str, float]) -> list[FishRun]:
+    """Each with the number that it takes over. `survival` has, by name, the share that lives through a whole run."""
+    counted: list[FishRun] = []
+    for run in runs:
+        number = run.number
+        if run.number_after is not None:
+            before = counted[run.number_after]
+            number = np.nan_to_num(before.number, nan=1.0) * survival.get(before.name, np.nan)
+        counted.append(run._replace(number=number))
+    return counted
+
+
 def only_at(runs: Sequence[FishRun], places: Sequence[int]) -> list[FishRun]:
-    """Those runs, each still after the same one."""
-    new_places = {old: new for new, old in enumerate(places)}
+    """Those runs, each still after the same one. They must already have their survivors."""
+    new_places: dict[int | None, int] = {old: new for new, old in enumerate(places)}
     kept = [runs[at] for at in places]
-    return [run if run.after is None else run._replace(after=new_places[run.after]) for run in kept]
+    return [run._replace(after=new_places.get(run.after), number_after=None) for run in kept]
 
 
 def _at(table: pd.DataFrame, row: int) -> str:
@@ -134,12 +195,15 @@ def _at(table: pd.DataFrame, row: int) -> str:
 
 
 def _read(
-    source: Source | None, known: Sequence[Column], layout: Layout, findings: Findings, by: str | None
-) -> pd.DataFrame:
+    source: Source | None, known: Sequence[Column], layout: Layout, findings: Findings, by: Sequence[str]
+) -> tuple[pd.DataFrame, Grid | None]:
     """Any other column is a label, under its plain name. So is that of the runs, whatever it is called."""
     if source is None:
-        return pd.DataFrame({"run": []})
+        return pd.DataFrame({"run": []}), None
     grid = grid_for(source, known, layout, findings.notes)
+    tag = tag_header(grid.header)
+    if tag and "run" not in layout.columns and not locate(grid, RUN, layout):
+        layout = layout.model_copy(update={"columns": layout.columns | {"run": tag}})
     places = [place for column in known if (place := locate(grid, column, layout))]
     taken = {position for place in places for position in (*place.positions, place.unit_position)}
     others = {plain_name(header): header for position, header in enumerate(grid.header) if position not in taken}
@@ -151,13 +215,15 @@ def _read(
     own_name = plain_name(table.attrs["headers"].get("run", "run"))
     table.attrs["labels"] = {name: header for name, header in others.items() if header in table} | {own_name: "run"}
     for name, column in table.attrs["labels"].items():
-        if column == "run" or name == plain_name(by or ""):
+        if column == "run" or name in map(plain_name, by):
             refuse_labels_alike(grid.name, table.attrs["headers"].get(column, column), table[column].unique(), layout)
-    return table
+    if labels:
+        findings.notes.append(f"{grid.name}: took {listed(others.values(), 12)} only as labels of the runs.")
+    return table, grid
 
 
 def _labels(given: dict[str, Any], weighings: pd.DataFrame) -> dict[str, str | None]:
-    columns = {name: weighings[own].dropna().unique() for name, own in weighings.attrs.get("labels", {}).items()}
+    columns = {name: weighings[header].dropna().unique() for name, header in weighings.attrs.get("labels", {}).items()}
     known = {column.name for column in _RUNS} - {"run"}
     labels = {name: values[0] if len(values) == 1 else None for name, values in columns.items()}
     return labels | {plain_name(key): value for key, value in given.items() if key not in known}
@@ -168,7 +234,7 @@ def _run(
     name: str,
     given: dict[str, Any],
     weighings: pd.DataFrame,
-    earlier: Sequence[FishRun],
+    places: Mapping[str, int],
     settings: WisconsinSettings,
 ) -> tuple[FishRun, list[tuple[Any, ...]]]:
     def mistake(text: str) -> InputError:
@@ -181,15 +247,22 @@ def _run(
     table = weighings.reindex(columns=["day", "weight_g", "weight_sd_g"]).to_numpy(float)
     weights = [(day, grams, sd / grams if sd > 0 else usual) for day, grams, sd in table]
     weights += [(given["last_day"] + 1, given["final_weight_g"], usual)] if "final_weight_g" in given else []
-    names, after = [run.name for run in earlier], given.get("after")
-    if after is not None and after not in names:
-        raise mistake(f'no earlier run is called "{after}". {suggestion(after, names) if names else "Remove that."}')
+    for followed in (given[key] for key in _LINKS if key in given):
+        if followed not in places:
+            raise mistake(f'no run is called "{followed}". {suggestion(followed, places)}')
+    for rivals in (("after", "start_weight_g"), ("number_after", "number")):
+        if set(rivals) <= set(given):
+            raise mistake(f"it has both {in_words(rivals)}. Keep one.")
+    after = given.get("after")
+    number_after = None if "number" in given else given.get("number_after", after)
     if after is not None:
         first, start, error = given["first_day"], np.nan, np.nan
     elif "start_weight_g" in given:
         first, start, error = given["first_day"], given["start_weight_g"], usual
     elif len(weighings):
-        first, start, error = weights.pop(0)
+        first = weights[0][0]
+        start, error = _start_of([weighing for weighing in weights if weighing[0] == first])
+        weights = [weighing for weighing in weights if weighing[0] != first]
     else:
         raise mistake("it has no weight to start from. Give it a start_weight_g, or a weighing under the same name.")
     if given.get("first_day", first) != first:
@@ -216,16 +289,29 @@ def _run(
     labels = _labels(given, weighings) | {"run": name}
     return FishRun(
         name,
-        _species(where, labels.get("species"), settings.species),
+        "" if "skip" in given else _species(where, labels.get("species"), settings.species),
         np.arange(int(first), int(last) + 1),
         start,
         float(np.nan_to_num(error)),
-        None if after is None else names.index(after),
+        None if after is None else places[after],
         given.get("number", np.nan),
+        None if number_after is None else places[number_after],
         next(iter(rations.values()), None),
         given.get("oxycal", OXYCAL),
         labels,
+        given.get("skip", ""),
     ), observed
+
+
+def _start_of(weighings: Sequence[tuple[float, float, float]]) -> tuple[float, float]:
+    """The weight on the first day, and its error as a share. Several weighings give their geometric mean."""
+    _, grams, errors = np.transpose(weighings)
+    if len(weighings) == 1:
+        return grams[0], errors[0]
+    precision = errors**-2
+    if np.isnan(precision).any():
+        return np.exp(np.log(grams).mean()), np.nan
+    return np.exp(np.average(np.log(grams), weights=precision)), precision.sum() ** -0.5
 
 
 def _species(where: str, given: str | None, known: Collection[str]) -> str:

@@ -1,5 +1,6 @@
 """What-if questions: a warmer year, the ration that just maintains a fish, and growth against temperature."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -9,8 +10,10 @@ from pydantic import Field
 from ...calib.errors import check_choice
 from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
+from ...observations import InputError
 from .cautions import outside_equations, temperature_doubts
 from .outputs import mean_p, with_flags
+from .runs import FishRun
 from .simulator import FOOD, WEIGHT, Fish, P
 from .solving import lowest_root, outcome_of
 from .study import WisconsinStudy
@@ -20,6 +23,15 @@ _TOTALS = ["p", "consumption_g", "final_weight_g"]
 
 def _totals(budget: np.ndarray) -> tuple[float, float, float]:
     return mean_p(budget), budget[:, FOOD].sum(), budget[-1, WEIGHT]
+
+
+def _following(run: FishRun, fish: Fish, budgets: Sequence[np.ndarray]) -> Fish:
+    """A chained run starts where its predecessor ends in this experiment. `budgets` are the earlier runs'."""
+    return fish if run.after is None else fish._replace(start_weight=float(budgets[run.after][-1, WEIGHT]))
+
+
+def _unstarted(fish: Fish) -> str:
+    return "" if fish.start_weight > 0 else "It follows a run that has no result, or that uses up all its energy."
 
 
 class Warming:
@@ -37,21 +49,28 @@ class Warming:
 
     def __call__(self, values: Values) -> Tables:
         rows: list[tuple[float, float, float]] = []
-        flags = []
+        flags: list[str] = []
+        same_p: list[np.ndarray] = []
+        same_food: list[np.ndarray] = []
         for run, (fish, budget) in zip(self._simulator.runs, self._simulator(values), strict=True):
-            warm, levels = fish._replace(warming=fish.warming + self._degrees), budget[:, P]
-            factor = lowest_root(outcome_of(warm, "consumption", len(levels), levels), budget[:, FOOD].sum())
-            rows += map(_totals, (budget, warm.at(levels).budget(), warm.at(factor * levels).budget()))
-            reason = outside_equations(warm.at(levels), run.days, self._clock)
+            warm = fish._replace(warming=fish.warming + self._degrees)
+            levels = budget[:, P]
+            at_same_p = _following(run, warm, same_p).at(levels)
+            same_p.append(at_same_p.budget())
+            at_same_food = _following(run, warm, same_food)
+            factor = lowest_root(outcome_of(at_same_food, "consumption", len(levels), levels), budget[:, FOOD].sum())
+            same_food.append(at_same_food.at(factor * levels).budget())
+            rows += map(_totals, (budget, same_p[-1], same_food[-1]))
+            too_warm = outside_equations(at_same_p, run.days, self._clock)
             unmatched = "No p gives that consumption." if np.isnan(factor) else ""
-            flags += ["", reason, reason or unmatched]
+            flags += ["", too_warm or _unstarted(at_same_p), too_warm or _unstarted(at_same_food) or unmatched]
         keys = pd.MultiIndex.from_product(
             [[run.name for run in self._simulator.runs], self.CASES], names=["run", "case"]
         )
         table = pd.DataFrame(rows, keys, _TOTALS)
         change = (100 * (table / table.groupby("run").transform("first") - 1)).round(7) + 0  # as far as p is solved
         table = table.assign(consumption_change_pct=change["consumption_g"], weight_change_pct=change["final_weight_g"])
-        return {"warming": table.assign(flag=flags) if any(flags) else table}
+        return {"warming": with_flags(table.assign(flag=flags) if any(flags) else table, self._simulator.flags)}
 
 
 def _maintaining(fish: Fish) -> np.ndarray:
@@ -66,19 +85,28 @@ class Maintenance:
 
     def __call__(self, values: Values) -> Tables:
         rows = []
-        for fish, budget in self._simulator(values):
-            p, eaten, _ = _totals(kept := _maintaining(fish))
+        flags = []
+        budgets: list[np.ndarray] = []
+        for run, (as_given, budget) in zip(self._simulator.runs, self._simulator(values), strict=True):
+            fish = _following(run, as_given, budgets)
+            kept = _maintaining(fish)
+            budgets.append(kept)
+            p, eaten, _ = _totals(kept)
+            flags.append(_unstarted(fish) or ("No p keeps it at its weight." if np.isnan(p) else ""))
             mornings = fish.start_weight + kept[:-1, WEIGHT].sum()
             rows.append((p, eaten, 100 * eaten / mornings, 100 * eaten / (budget[:, FOOD].sum() or np.nan)))
         keys = pd.Index([run.name for run in self._simulator.runs], name="run")
         table = pd.DataFrame(rows, keys, ["p", "consumption_g", "daily_ration_pct", "of_consumption_pct"])
-        return {"maintenance": with_flags(table, self._simulator.flags)}
+        return {"maintenance": with_flags(table.assign(flag=flags) if any(flags) else table, self._simulator.flags)}
 
 
 class GrowthByTemperature:
     def __init__(self, study: WisconsinStudy, run: str | None = None) -> None:
         names = [own.name for own in study.simulator.runs]
-        check_choice("run", run := run or names[0], names)
+        run = run or names[0]
+        if study.simulator.flags.get(run):
+            raise InputError(f'The run "{run}" has no result. {study.simulator.flags[run]}')
+        check_choice("run", run, names)
         self._simulator, self._at = study.simulator, names.index(run)
         s = study.simulator.species[study.simulator.runs[self._at].species]
         # Most forms end at a temperature of their own. The rest are followed a little past the study's warmest day.

@@ -29,6 +29,12 @@ class TemperatureLayout(Layout):
     depth: Literal["surface", "seabed"] | None = None
 
 
+class MortalityLayout(Layout):
+    causes: list[str] = []  # the headers of the shares that die
+    # Whether a share is lost over its whole stretch of the table, or over the part of that within each run, as in FB4.
+    over: Literal["table", "run"] = "table"
+
+
 class WisconsinSettings(Settings):
     species: dict[str, dict[str, float | str]] = Field(min_length=1)
     day_1: datetime.date | None = None
@@ -44,7 +50,7 @@ class WisconsinSettings(Settings):
     prey_energy: Layout = Layout()
     indigestible: Layout = Layout()
     energy_density: Layout = Layout()
-    mortality: Layout = Layout()
+    mortality: MortalityLayout = MortalityLayout()
     spawning: Layout = Layout()
 
 

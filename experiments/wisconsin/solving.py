@@ -1,7 +1,9 @@
 """The feeding level that gives a final weight or a total consumption."""
 
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,25 +35,52 @@ def _peak(function: Callable[[float], float], steps: list[float]) -> float:
     return minimize_scalar(lambda p: -function(p), bounds=around, method="bounded").x
 
 
-def meets_exactly(feeding: Feeding, places: list[tuple[int, str, int]]) -> bool:
-    """Whether each observation has a p of its own, and each p an observation."""
-    steady = feeding.steady
-    own = [steady.get(run, -1) if days else -1 for run, _, days in places]
-    return sorted(own) == list(range(len(feeding.names))) and len(feeding.places) == len(own)
+class Step(NamedTuple):
+    """An observation, and the one p that is left to meet it."""
+
+    row: int
+    quantity: str
+    days: int  # that the run has lived by then
+    level: int  # the place of that p among the feeding's names
+
+
+def exact_steps(feeding: Feeding, places: Sequence[tuple[int, str, int]]) -> dict[int, list[Step]]:
+    """For each run that can be met exactly: its observations in order of time.
+
+    Such a run shares no p with another, and each of its observations is the first to depend on just one p.
+    """
+    users = Counter(level for levels in feeding.places.values() for level in np.unique(levels))
+    rows_of: dict[int, list[int]] = {}
+    for row in sorted(range(len(places)), key=lambda row: places[row][2]):
+        rows_of.setdefault(places[row][0], []).append(row)
+    found = {}
+    for run, levels in feeding.places.items():
+        in_order = pd.unique(levels)
+        steps = [Step(row, *places[row][1:], level) for row, level in zip(rows_of.get(run, []), in_order, strict=False)]
+        is_one_each = len(rows_of.get(run, [])) == len(in_order)
+        is_triangular = all(len(set(levels[: step.days])) == count for count, step in enumerate(steps, 1))
+        if is_one_each and is_triangular and all(users[level] == 1 for level in in_order):
+            found[run] = steps
+    return found
 
 
 class ExactFeeding:
-    """An `Exact`. Runs are solved in order, since one may start where another ended."""
+    """An `Exact`, for the runs that have `exact_steps`. They are solved in order, since one may follow another."""
 
     def __init__(self, simulator: Simulator, observations: pd.DataFrame) -> None:
-        self._simulator, self._observed = simulator, observations["observed"].to_numpy(float)
-        self.names, self._steady = tuple(simulator.feeding.names), simulator.feeding.steady
-        places = places_of(observations, simulator.runs)
-        self._targets = {run: (row, quantity, days) for row, (run, quantity, days) in enumerate(places)}
+        self._simulator = simulator
+        self._observed = observations["observed"].to_numpy(float)
+        self.names = tuple(simulator.feeding.names)
+        self.steps = exact_steps(simulator.feeding, places_of(observations, simulator.runs))
         self._followed = {run.after for run in simulator.runs}
 
+    @property
+    def meets_all(self) -> bool:
+        """Whether each observation has a p of its own, and each p an observation."""
+        return sum(map(len, self.steps.values())) == len(self._observed) == len(self.names)
+
     def __call__(self, values: Values, observed: np.ndarray, space: ParameterSpace) -> dict[str, float]:
-        return {self.names[self._steady[at]]: p for at, _, p in self._solved(values, observed, space)}
+        return {self.names[step.level]: p for _, step, _, p in self._solved(values, observed, space)}
 
     def obstacles(self, values: Values, space: ParameterSpace) -> list[str]:
         return [f'Run "{name}": {reason}' for name, reason in self.unreached(values, space).items()]
@@ -59,37 +88,44 @@ class ExactFeeding:
     def unreached(self, values: Values, space: ParameterSpace) -> dict[str, str]:
         """By run, why no p gives what was observed."""
         reasons = {}
-        for at, outcome, p in self._solved(values, self._observed, space):
-            if not np.isnan(p):
+        for at, step, outcome, p in self._solved(values, self._observed, space):
+            name = self._simulator.runs[at].name
+            if not np.isnan(p) or name in reasons:
                 continue
-            row, quantity, _ = self._targets[at]
-            bounds = space[self.names[self._steady[at]]]
+            bounds = space[self.names[step.level]]
             least = outcome(bounds.lower)
             if np.isnan(least):
-                reason = "It reaches its RTM, or follows a run that has no result. Check the temperatures."
-            else:
-                most = outcome(_peak(outcome, list(np.linspace(bounds.lower, bounds.upper, 21))))
-                reason = (
-                    f"It cannot reach a {quantity} of {self._observed[row]:g} g: a p from {bounds.lower:g} to"
-                    f" {bounds.upper:g} gives {least:.4g} to {most:.4g} g. Correct its weights, days, temperatures or"
-                    " energy densities."
-                )
-            reasons[self._simulator.runs[at].name] = reason
+                reasons[name] = "It reaches its RTM, or follows a run that has no result. Check the temperatures."
+                continue
+            most = outcome(_peak(outcome, list(np.linspace(bounds.lower, bounds.upper, 21))))
+            reasons[name] = (
+                f"It cannot reach a {step.quantity} of {self._observed[step.row]:g} g: a p from {bounds.lower:g} to"
+                f" {bounds.upper:g} gives {least:.4g} to {most:.4g} g. Correct its weights, days, temperatures or"
+                " energy densities."
+            )
         return reasons
 
     def _solved(
         self, values: Values, observed: np.ndarray, space: ParameterSpace
-    ) -> Iterator[tuple[int, Callable[[float], float], float]]:
+    ) -> Iterator[tuple[int, Step, Callable[[float], float], float]]:
         simulator, finals = self._simulator, list[float]()
-        records, levels = simulator.records(values), simulator.levels(values)
+        records = simulator.records(values)
+        levels = np.nan_to_num(simulator.levels(values))  # a draw may hold a p that could not be found
         for at in range(len(simulator.runs)):
             fish = simulator.fish(at, values, records, levels, finals)
-            if at in self._targets:
-                (row, quantity, days), own = self._targets[at], space[self.names[self._steady[at]]]
-                outcome = outcome_of(fish, quantity, days)
-                yield at, outcome, (p := lowest_root(outcome, observed[row], own.lower, own.upper))
-                fish = fish.at(p)
+            for step in self.steps.get(at, ()):
+                on_days = simulator.feeding.places[at] == step.level
+                outcome = partial(_outcome_with, fish, on_days, step)
+                bounds = space[self.names[step.level]]
+                p = lowest_root(outcome, observed[step.row], bounds.lower, bounds.upper)
+                yield at, step, outcome, p
+                fish = fish._replace(rations=np.where(on_days, p, fish.rations))
             finals.append(fish.budget()[-1, WEIGHT] if at in self._followed else np.nan)
+
+
+def _outcome_with(fish: Fish, on_days: np.ndarray, step: Step, p: float) -> float:
+    fed = fish._replace(rations=np.where(on_days, p, fish.rations))
+    return measured(fed, fed.budget(), step.quantity, step.days)
 
 
 def outcome_of(fish: Fish, quantity: str, days: int, shape: np.ndarray | float = 1.0) -> Callable[[float], float]:
@@ -99,7 +135,7 @@ def outcome_of(fish: Fish, quantity: str, days: int, shape: np.ndarray | float =
 
 def most_useful_p(fish: Fish) -> float:
     """Beyond it, so much is egested that more food gives less growth. A search would find a second answer there."""
-    stride = max(len(fish.days) // 7, 1)
-    week = fish._replace(days=fish.days[::stride].copy(), prey_energy=fish.prey_energy[::stride].copy())
-    levels = np.arange(1, MOST_P + 0.05, 0.1)
-    return round(float(levels[np.argmax([week.at(p).budget()[-1, WEIGHT] for p in levels])]), 1)
+    final_weight = outcome_of(fish, "weight", len(fish.days))
+    if not final_weight(1.0) > 0:  # it starves or has no result, which says nothing of where the peak lies
+        return MOST_P
+    return round(float(_peak(final_weight, list(np.arange(1, MOST_P + 0.25, 0.5)))), 2)

@@ -190,6 +190,8 @@ REPORT = ModelReport(
     Path(__file__).with_suffix(".csv"),
     headings={
         "totals": ("Totals", "Where p changes from day to day, this is its mean."),
+        "totals_by_season": ("Totals by season", "For one fish of each run."),
+        "totals_by_group": ("Totals by group", "Means are for one fish, over the runs that have a result."),
         "prey": ("Consumption of each prey", ""),
         "population": ("Consumption by all runs together", ""),
         "maintenance": ("Maintenance ration", "The last column sets it beside what the fish really eats."),

@@ -8,7 +8,7 @@ import pytest
 from support import append_to, json_of, refusal, sandeel, shared, succeeds
 
 from sandeel.calib import fit, sample, sensitivity, simulate
-from sandeel.experiments import InputError, load_study
+from sandeel.experiments import load_study
 from sandeel.experiments.importers.fb4 import import_fb4
 
 EXAMPLES = "FB4_Design_Examples_1-4.csv"
@@ -91,15 +91,12 @@ def test_every_species_with_all_its_forms_can_be_imported(program, tmp_path):
     cells = {"Species_Num": names.index + 1, "fit.to": "p-value", "fit.to.value": 0.5, "Last_day": 5}
     design = design.assign(**cells)
     design.to_csv(tmp_path / "all.csv", index=False)
-    with pytest.raises(InputError) as refused:
-        import_fb4(program, tmp_path / "all", tmp_path / "all.csv")
-    mistyped = {problem.split('"')[1] for problem in refused.value.problems}
-    assert len(mistyped) == 5
-    is_sound = [" ".join(name.split()) not in mistyped for name in names]
-    design[is_sound].to_csv(tmp_path / "all.csv", index=False)
     import_fb4(program, tmp_path / "all", tmp_path / "all.csv")
     totals = fit(load_study(tmp_path / "all").problem()).tables["totals"]
-    assert len(totals) == 99
+    mistyped = totals["flag"].str.contains("Parameters_official.csv, species")
+    assert (mistyped.sum(), len(totals)) == (5, 104)
+    assert totals.loc[mistyped, "p"].isna().all()
+    totals = totals[~mistyped]
     assert totals["final_weight_g"].between(50, 80).all()
 
 
