@@ -1,7 +1,13 @@
-"""The Wisconsin model on FB4's Example 1: its speed, and the coverage of random p in synthetic tagged fish."""
+"""The Wisconsin model: its speed on FB4's Example 1, how its cost grows with the runs of a synthetic design, and the
+coverage of random p in synthetic tagged fish. Name any of speed, scaling and coverage to run only those.
+"""
 
+import resource
+import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +23,8 @@ from sandeel.experiments.wisconsin.solving import lowest_root, outcome_of
 
 CONSTANTS = ("CA", "CB", "CQ", "RA", "RB", "RQ", "SDA", "FA", "UA")
 FISH, STUDIES, TRUTH = 200, 60, {"p": 0.4, "group_sd[p]": 0.05}
+DESIGN_SIZES = (100, 300, 1000)
+SCALING_BUDGET = 128
 
 
 def speed(folder: Path) -> None:
@@ -56,8 +64,72 @@ def tagged(folder: Path, seed: int) -> pd.Series:
     return pd.Series(TRUTH).between(found["ci_lower"], found["ci_upper"])
 
 
+def write_design(folder: Path, n_runs: int) -> None:
+    """Synthetic perch, for 90 days each in water of their own. One in a hundred has a weight that it cannot reach."""
+    rng = np.random.default_rng(0)
+    ((name, constants),) = load_study(init_study(folder / "perch", "wisconsin")).settings.species.items()
+    pd.DataFrame([{"Species": name} | constants]).to_csv(folder / "Parameters_official.csv", index=False)
+    steady = {"Diet": ("insects", 1), "Prey_E": ("insects", 3200), "Pred_E": ("predator", 4186)}
+    steady |= {f"T{run}": ("temperature", rng.uniform(12, 22)) for run in range(n_runs)}
+    for stem, (header, value) in steady.items():
+        pd.DataFrame({"day": [1, 365], header: value}).to_csv(folder / f"{stem}.csv", index=False)
+    design = pd.DataFrame({"Species_Num": 1, "Initial_W": rng.uniform(40, 90, n_runs), "fit.to": "Weight"})
+    design["fit.to.value"] = design["Initial_W"] * rng.uniform(1, 1.4, n_runs)
+    design.loc[::100, "fit.to.value"] *= 100
+    design["First_day"] = rng.integers(1, 270, n_runs)
+    design["Last_day"] = design["First_day"] + 89
+    design["T_File"] = [f"T{run}.csv" for run in range(n_runs)]
+    for stem in ("Diet", "Prey_E", "Pred_E"):
+        design[f"{stem}_File"] = f"{stem}.csv"
+    design.to_csv(folder / "design.csv", index=False)
+
+
+def costs_of(folder: Path, n_runs: int) -> dict[str, float]:
+    """The processor seconds of each step, with the loading of the study and the saving of the run."""
+    folder.mkdir()
+    write_design(folder, n_runs)
+    study = folder / "study"
+    clock = [time.process_time()]
+    import_fb4(folder, study, "design.csv")
+    clock.append(time.process_time())
+    fit(load_study(study).problem(), out=folder / "fit", progress=False)
+    clock.append(time.process_time())
+    with (study / "study.toml").open("a") as file:
+        file.write("[uncertainty]\nweight = 0.02\nconstants = { CA = 0.1, RA = 0.1 }\n")
+    run = sample(load_study(study).problem(), budget=SCALING_BUDGET, out=folder / "sample", progress=False)
+    clock.append(time.process_time())
+    seconds = dict(zip(("import_s", "fit_s", "sample_s"), np.diff(clock), strict=True))
+    return seconds | {"flagged": run.tables["totals"]["p_upper"].isna().sum()}
+
+
+def costs_in_a_warm_process(folder: Path, n_runs: int) -> dict[str, float]:
+    """A small design first pays for the imports. The memory is what the peak then grows by."""
+    costs_of(folder / f"before {n_runs}", 5)
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    costs = costs_of(folder / str(n_runs), n_runs)
+    return costs | {"memory_mb": (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024}
+
+
+def scaling(folder: Path) -> None:
+    costs = {}
+    for n_runs in DESIGN_SIZES:
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            costs[n_runs] = process.submit(costs_in_a_warm_process, folder, n_runs).result()
+    table = pd.DataFrame(costs).T.rename_axis("runs")
+    print(table.round(1), f"sampled with a budget of {SCALING_BUDGET}", sep="\n")
+    per_run = table.drop(columns="flagged").div(table.index, axis=0)
+    print(
+        f"The cost of each run, against that among {DESIGN_SIZES[0]}:", (per_run / per_run.iloc[0]).round(2), sep="\n"
+    )
+
+
+def coverage(folder: Path) -> None:
+    perch = init_study(folder / "perch", "wisconsin")
+    print(pd.DataFrame(Parallel(2)(delayed(tagged)(perch, seed) for seed in range(STUDIES))).sum(), f"of {STUDIES}")
+
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        speed(Path(scratch))
-        perch = init_study(Path(scratch, "perch"), "wisconsin")
-        print(pd.DataFrame(Parallel(2)(delayed(tagged)(perch, seed) for seed in range(STUDIES))).sum(), f"of {STUDIES}")
+    parts = {"speed": speed, "scaling": scaling, "coverage": coverage}
+    for part in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[part](Path(scratch))
