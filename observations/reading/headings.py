@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import pandas as pd
@@ -18,8 +19,8 @@ _USGS_FORMAT = re.compile(r"\d{1,3}[sdn]", re.IGNORECASE)  # a width, and string
 _USGS_TEMPERATURE = re.compile(r"[^_]+_(?P<parameter>0001[01])(_(?P<statistic>\d{5}))?")
 _USGS_UNITS = {"00010": "degC", "00011": "degF"}
 _USGS_MEAN = "00003"
-_TINYTAG_ROWS = ["s/n", "type", "description", "property"]
-_NUMBER_AND_UNIT = re.compile(r"([+-]?[\d.,]+) ?([^\d.,].*)")
+_TINYTAG_ROWS = {"s/n", "type", "description", "property"}
+_NUMBER_AND_UNIT = re.compile(r"([+-]?[\d.,]+) ?([^\d.,]+)")
 
 
 class Headed(NamedTuple):
@@ -36,13 +37,14 @@ def without_heading_rows(name: str, header: list[str], body: pd.DataFrame, notes
     top = top[(top != "").any(axis=1)]
     if top.empty:
         return Headed(header, [], body)
-    first_cells = [cell.casefold() for cell in top[0]]
-    if first_cells[: len(_TINYTAG_ROWS)] == _TINYTAG_ROWS:
-        described = top[: len(_TINYTAG_ROWS)]
-        notes.append(f"{at_rows(name, described.index)}: taken as the logger's description.")
-        return _tinytag(described.iloc[-1].tolist(), body.drop(described.index))
+    captions = list(takewhile(_TINYTAG_ROWS.__contains__, (cell.casefold() for cell in top[0])))
+    if "s/n" in captions:
+        described = top[: len(captions)].set_axis(captions)
+        properties = described.iloc[captions.index("property")].tolist() if "property" in captions else header
+        data = _without(name, body, described, "the logger's description", notes)
+        return _tinytag(header, properties, data)
     if [cell.casefold() for cell in header[:2]] == ["property", ""] and _is_date(top.iloc[0, 1]):
-        return _tinytag(header, body)
+        return _tinytag(["Record", "Time", *header[2:]], header, body)
     if _are_formats(top.iloc[0].tolist()):
         _refuse_second_usgs_table(name, header, body)
         data = _without(name, body, top[:1], "the formats", notes)
@@ -117,18 +119,18 @@ def _usgs_unit(column: str) -> str:
     return _USGS_UNITS[match["parameter"]] if match else ""
 
 
-def _tinytag(properties: list[str], body: pd.DataFrame) -> Headed:
-    """Its row of properties names the channels but not the time, and each reading may end in its unit: 9.5 °C."""
-    header = ["Record", "Time"]
-    units = ["", ""]
+def _tinytag(header: list[str], properties: list[str], body: pd.DataFrame) -> Headed:
+    """Its header numbers the channels, and a row of properties names them. A reading may end in its unit: 9.5 °C."""
+    names = []
+    units = []
     body = body.copy()
-    for position, channel in enumerate(properties[2:], start=2):
-        is_one_of_several = bool(channel) and properties.count(channel) > 1
-        header.append(f"{channel} {position - 1}" if is_one_of_several else channel)
+    for position, (column, channel) in enumerate(zip(header, properties, strict=True)):
+        name = channel if column.isdigit() and channel else column
+        names.append(f"{name} {position - 1}" if name and properties.count(name) > 1 else name)
         matches = {cell: _NUMBER_AND_UNIT.fullmatch(_text(cell)) for cell in body[position].unique()}
         unit = next((match[2] for match in matches.values() if match), "")
         # A reading in any other unit keeps it, and so is refused.
         numbers = {cell: match[1] if match and match[2] == unit else cell for cell, match in matches.items()}
         body[position] = body[position].map(numbers)
         units.append(unit)
-    return Headed(header, units, body)
+    return Headed(names, units, body)

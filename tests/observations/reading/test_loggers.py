@@ -50,6 +50,7 @@ FILES = {
     "USGS with many comments": "# A remark\n" * 150 + USGS.format(code="12_00010") + rows(USGS_ROW),
     "USGS with a column added": USGS.format(code="12_00010").replace("_cd\n", "_cd\tnote\n") + rows(USGS_ROW + "\tok"),
     "Tinytag": TINYTAG.format(description="") + rows("{n},{time},{c} °C"),
+    "Tinytag under a typed header": "date,temp\nS/N,612345\nType,TGP-4017\n" + rows("{time},{f:.3f} °F"),
     "Tinytag with no units": TINYTAG.format(description="Weir") + rows("{n},{time},{c}"),
     "Tinytag with tabs": (TINYTAG.format(description="Weir") + rows("{n},{time:%d %b %Y %H.%M.%S},{f:.3f} °F")).replace(
         ",", "\t"
