@@ -142,7 +142,7 @@ def _begins_survey(lines: Sequence[Line], start: int) -> bool:
     head = lines[start : start + 3]
     if len(head) < 3 or not _are_years(head[0]):
         return False
-    return len(head[1].cells(4)) >= 4 and (_are_ages(head[2]) or _has_no_ages(head[2]))
+    return max(len(head[1].cells(4)), len(head[1].words())) >= 4 and (_are_ages(head[2]) or _has_no_ages(head[2]))
 
 
 def _first_years(lines: Sequence[Line]) -> int | None:
@@ -249,7 +249,7 @@ def _note_count(name: str, above: Sequence[Line], found: int, notes: list[str]) 
 
 
 def _share_of_year(name: str, line: Line, mark: str, notes: list[str]) -> float:
-    cells = line.cells(4)
+    cells = max(line.cells(4), line.words()[:4], key=len)
     start, end = numbers_in(name, line, cells[2:4], mark)
     if np.isnan(start + end):
         notes.append(f"{name}, row {line.row}: the survey's time of year is missing, so it is dated mid-year.")
@@ -290,7 +290,8 @@ def _check_years(name: str, body: Sequence[Line], of_years: Line) -> None:
         extra = [line.row for line in body[len(years) :]]
         raise InputError(
             f"{at_rows(name, extra)}: {stated}, which end before this. If years were added, change {years[-1]} there to"
-            f" {years[-1] + len(extra)}. To leave rows out, put # before them."
+            f" {years[-1] + len(extra)}. To leave rows out, put # before them. If another survey begins here,"
+            " correct its head."
         )
 
 
@@ -303,8 +304,10 @@ def _block(name: str, body: Sequence[Line], years: range, width: int, mark: str,
     shortest = min(map(len, rows))
     for line, cells in zip(body, rows, strict=True):
         if len(cells) < width:
+            others = line.words()[len(line.cells(width)) :]
+            fault = f'"{others[0][:40]}" is none' if others else f"has {len(cells)}"
             raise InputError(
-                f"{name}, row {line.row}: it should begin with {counted(width, 'number')}, but has {len(cells)}."
+                f"{name}, row {line.row}: it should begin with {counted(width, 'number')}, but {fault}."
                 " Correct it, and write -1 for one that is missing."
             )
     for line, cells in zip(body, rows, strict=True):

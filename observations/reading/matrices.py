@@ -23,8 +23,14 @@ _KEYS = ("year", "age", "date", "gear", *PARTS_OF_YEAR)
 
 
 def _matching(pattern: re.Pattern[str], cells: Sequence[object]) -> dict[int, re.Match[str]]:
-    matches = [pattern.fullmatch(clean(cell).casefold()) for cell in cells]
+    matches = [pattern.fullmatch(clean(cell).casefold()) or pattern.fullmatch(_as_whole(cell)) for cell in cells]
     return {place: found for place, found in enumerate(matches) if found}
+
+
+def _as_whole(cell: object) -> str:
+    """A spreadsheet gives a header the format of the numbers below it, as in 1.000 or 1,00E+00."""
+    number = to_number(clean(cell).replace(",", "."), ".")
+    return str(int(number)) if number is not None and number.is_integer() else ""
 
 
 def matrix_likeness(row: Sequence[object]) -> int:
@@ -100,6 +106,9 @@ def from_matrix(grid: Grid, quantity: str, plus_group: int | None, notes: list[s
     if not {down, "date"} & set(map(plain_name, header)):
         header[0] = down
     strays = {place: name for place, name in zip(others, header, strict=True) if plain_name(name) not in _KEYS}
+    numbers = list(filter(is_number, strays.values()))
+    if numbers:
+        raise InputError(f'{grid.name}: the header "{numbers[0]}" is a number, but no whole {across}. Correct it.')
     if strays:
         names = [name or "(no header)" for name in strays.values()]
         notes.append(f"{grid.name}: these columns are not taken as {across}s: {listed(names)}.")

@@ -11,7 +11,7 @@ from ..limits import within_table_limits
 from .numbers import decimal_evidence, is_missing, is_number, to_number
 
 PADDING = " \t,;|\"'"  # what a spreadsheet leaves around a line
-_REMARK = re.compile(r"#(?!N/A\b)")
+_REMARK = re.compile(r"#(?!N/A\b|DIV/0!|(?:VALUE|REF|NUM|NULL)!|NAME\?)")  # a spreadsheet's errors are cells
 _WORD = re.compile(r'"([^"]*)"|([^\s;|"]+)')
 
 

@@ -54,6 +54,7 @@ def read_wtatage(name: str, text: str, notes: list[str]) -> pd.DataFrame:
         notes.append(f"{at_rows(name, table.index[is_fecundity])}: left out fleet -2, which is fecundity.")
     if is_fecundity.all():
         raise InputError(f"{name}: it has no rows of weights. Give the assessment's own wtatage.ss.")
+    notes.append(f"{name}: if age {columns[-1]} holds the older fish too, the setting plus_group = true leaves it out.")
     return _without_fills(name, table[~is_fecundity], labels, notes)
 
 

@@ -154,6 +154,8 @@ def test_the_way_of_saving_changes_no_number(way):
         (WEIGHTS.replace("\n1\n", "\n4\n"), "the form of the table is 4"),
         (WEIGHTS.replace("2001 2002", "2002 2001"), "the first and then the last year"),
         (WEIGHTS.replace("0.004", "O.004"), "row 7: it should begin with 3 numbers"),
+        (WEIGHTS.replace("0.004", "#DIV/0!"), 'row 7: .*"#DIV/0!" is none'),
+        (INDEX.replace("0.2 0.3", "May 0.3"), 'row 5: "May" is not a number'),
         (INDEX.replace("286.1", "286,1"), 'row 7: "286,1" lacks the decimal point'),
         (INDEX.replace("1.234", "1 234"), "row 8: it has 4 numbers where 3 are expected"),
         (INDEX.replace("0.2 0.3", "0 1").replace(" ", ",").replace(".", ",").replace("60", "6,0"), "decimal comma"),
