@@ -99,7 +99,10 @@ def head_of(text: str) -> Head | None:
 
 
 def is_lowestoft(text: str) -> bool:
-    return head_of(text) is not None
+    """Also if its head is broken, but begins as that of surveys does. Reading it will then say what is wrong."""
+    top = [line for line in lines_of("", text[:_HEAD_CHARACTERS]) if line.text][:4]
+    counts_surveys = len(top) == 4 and re.fullmatch(r"1\d\d", top[1].label) and _are_years(top[3])
+    return bool(counts_surveys) or head_of(text) is not None
 
 
 def read_lowestoft(name: str, text: str, notes: list[str] | None = None) -> list[ByAge]:
@@ -109,7 +112,8 @@ def read_lowestoft(name: str, text: str, notes: list[str] | None = None) -> list
     if head is None:
         raise InputError(
             f"{name}: it does not begin as a Lowestoft file does, with two lines of title and then the first and last"
-            " year, the first and last age, and the form of the table. Correct its first lines."
+            " year, the first and last age, and the form of the table. A survey has a line each for its name, its"
+            ' years, its timing, as in "1 1 0.5 0.75", and its ages. Correct its first lines.'
         )
     lines = lines_of(name, text)
     if head.is_surveys:

@@ -22,7 +22,7 @@ class Line(NamedTuple):
 
     def words(self) -> list[str]:
         """A comma inside a number, as in 286,1, stays there. Any other comma parts words."""
-        words = []
+        words: list[str] = []
         is_csv = ',"' in self.text or '",' in self.text  # then a decimal comma is in quotes
         for quoted, bare in _WORD.findall(self.text):
             word = (quoted or bare).strip(", ")

@@ -207,3 +207,9 @@ def test_the_cods_surveys():
         rows = table[table["gear"] == gear]
         assert rows["abundance"].tolist() == np.loadtxt(path, skiprows=first, max_rows=count)[:, 1:].ravel().tolist()
         assert rows["date"].min() == pd.Timestamp(day)
+
+
+def test_a_survey_with_a_broken_head_is_not_read_as_an_ordinary_matrix(tmp_path):
+    (tmp_path / "survey.dat").write_text(INDEX.replace("1 1 0.2 0.3", "1 0.2 0.3"))
+    with pytest.raises(InputError, match="its timing"):
+        surveys(tmp_path / "survey.dat")
