@@ -15,9 +15,9 @@ import pandas as pd
 
 from ..errors import InputError, listed
 from ..limits import within_table_limits
+from .assessment_formats import assessment_matrix
 from .decoding import decode, read_bytes
 from .headings import without_heading_rows
-from .lowestoft import ByAge, is_lowestoft, read_lowestoft
 from .star_oddi import Logger, is_star_oddi, with_header_row
 from .units import words_of
 from .workbooks import is_workbook, read_sheets
@@ -94,29 +94,22 @@ def read_grid(
         grid = Grid("the DataFrame", [str(name) for name in frame.columns], body, points_are_decimal=True)
     elif is_workbook(content := read_bytes(path := Path(source))):
         grid = _workbook_grid(path.name, content, likeness, sheet, notes)
-    elif is_lowestoft(text := decode(content, path.name, notes, encoding)):
-        return _lowestoft_grid(path.name, read_lowestoft(path.name, text))
-    elif is_star_oddi(text):
-        text, logger = with_header_row(path.name, text)
-        grid = dataclasses.replace(text_grid(path.name, text, likeness), logger=logger)
     else:
-        grid = text_grid(path.name, text, likeness)
+        text = decode(content, path.name, notes, encoding)
+        matrix = assessment_matrix(path.name, text, notes)
+        if matrix:
+            return Grid(
+                path.name, matrix.header, matrix.body, True, matrix_unit=matrix.unit, lowestoft=matrix.lowestoft
+            )
+        grid = _delimited_grid(path.name, text, likeness)
     return _with_units_row(grid, notes)
 
 
-def _lowestoft_grid(name: str, tables: Sequence[ByAge]) -> Grid:
-    """As a matrix. Surveys are gears, and are dated."""
-    parts, is_survey = [], bool(tables) and tables[0].share_of_year is not None
-    for own in tables:
-        years = own.values.index.astype(str)
-        keys = {"date": years + f"-{own.day()}", "gear": own.title} if is_survey else {"year": years}
-        parts.append(pd.DataFrame(keys).join(own.values.reset_index(drop=True)).set_axis(own.rows))
-    if not parts:
-        raise InputError(f"{name}: its second line announces no surveys. Make it 100 plus their number.")
-    body = pd.concat(parts).astype(object)
-    header = [str(column) for column in body]
-    body = body.set_axis(range(len(header)), axis=1)
-    return Grid(name, header, body, True, matrix_unit=tables[0].unit, lowestoft="surveys" if is_survey else "by age")
+def _delimited_grid(name: str, text: str, likeness: Likeness) -> Grid:
+    if not is_star_oddi(text):
+        return text_grid(name, text, likeness)
+    text, logger = with_header_row(name, text)
+    return dataclasses.replace(text_grid(name, text, likeness), logger=logger)
 
 
 def _with_units_row(grid: Grid, notes: list[str]) -> Grid:

@@ -21,10 +21,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, at_rows, counted
-from .number_lines import Line, decimal_mark, lines_of, numbers_in, whole_numbers
+from .number_lines import Line, decimal_mark, lines_of, numbers_in, top_lines, whole_numbers
 from .numbers import is_missing, is_number
 
-_HEAD_CHARACTERS = 5000
 _YEARS = range(1800, 2200)
 _OLDEST_AGE = 200
 _UNIT = re.compile(r"units? *: *([^)]*?) *\)|\((?:in )?(k?g)\)", re.IGNORECASE)
@@ -83,7 +82,7 @@ def distinct_name(name: str, taken: Collection[str]) -> str:
 
 def head_of(text: str) -> Head | None:
     """None if the text is not in this format."""
-    lines = lines_of("", text[:_HEAD_CHARACTERS])
+    lines = top_lines(text)
     filled = [line for line in lines if line.text]
     start = _first_years(filled)
     if start is None:
@@ -100,14 +99,13 @@ def head_of(text: str) -> Head | None:
 
 def is_lowestoft(text: str) -> bool:
     """Also if its head is broken, but begins as that of surveys does. Reading it will then say what is wrong."""
-    top = [line for line in lines_of("", text[:_HEAD_CHARACTERS]) if line.text][:4]
+    top = [line for line in top_lines(text) if line.text][:4]
     counts_surveys = len(top) == 4 and re.fullmatch(r"1\d\d", top[1].label) and _are_years(top[3])
     return bool(counts_surveys) or head_of(text) is not None
 
 
-def read_lowestoft(name: str, text: str, notes: list[str] | None = None) -> list[ByAge]:
+def read_lowestoft(name: str, text: str, notes: list[str]) -> list[ByAge]:
     """The file's one table, or each survey that has ages. `notes` gets what was not used."""
-    notes = [] if notes is None else notes
     head = head_of(text)
     if head is None:
         raise InputError(

@@ -10,8 +10,10 @@ from ..errors import InputError
 from ..limits import within_table_limits
 from .numbers import decimal_evidence, is_missing, is_number, to_number
 
-PADDING = " \t,;|\"'"  # what a spreadsheet leaves around a line
+_PADDING = " \t,;|\"'"  # what a spreadsheet leaves around a line
 _REMARK = re.compile(r"#(?!N/A\b|DIV/0!|(?:VALUE|REF|NUM|NULL)!|NAME\?)")  # a spreadsheet's errors are cells
+_TOP_LINES = 50
+_TOP_CHARACTERS = 20_000
 _WORD = re.compile(r'"([^"]*)"|([^\s;|"]+)')
 
 
@@ -41,7 +43,7 @@ class Line(NamedTuple):
     @property
     def label(self) -> str:
         """The line as a title or a name."""
-        return self.text.strip(PADDING) or self.remark.strip(PADDING + "#")
+        return self.text.strip(_PADDING) or self.remark.strip(_PADDING + "#")
 
 
 def _is_cell(word: str) -> bool:
@@ -53,10 +55,15 @@ def lines_of(name: str, text: str) -> list[Line]:
     within_table_limits(name, text.count("\n"), 1)
     lines = []
     for row, line in enumerate(text.split("\n"), start=1):
-        if line.strip(PADDING):
+        if line.strip(_PADDING):
             before, *after = _REMARK.split(line, maxsplit=1)
-            lines.append(Line(row, before if before.strip(PADDING) else "", "".join(after)))
+            lines.append(Line(row, before if before.strip(_PADDING) else "", "".join(after)))
     return lines
+
+
+def top_lines(text: str) -> list[Line]:
+    """Enough to tell a format by, since every table is tried."""
+    return lines_of("", "\n".join(text[:_TOP_CHARACTERS].split("\n")[:_TOP_LINES]))
 
 
 def whole_numbers(line: Line, count: int) -> list[int] | None:

@@ -9,9 +9,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..errors import InputError, at_rows
-from .number_lines import Line, decimal_mark, lines_of, numbers_in, whole_numbers
+from .number_lines import Line, decimal_mark, lines_of, numbers_in, top_lines, whole_numbers
 
-_HEAD_CHARACTERS = 20_000
 _LABELS = ("year", "season", "sex", "bio_pattern", "birth_season", "fleet")
 _SPELLINGS = {
     "year": "yr|year",
@@ -26,7 +25,7 @@ _FECUNDITY = -2  # the fleet whose rows are not weights
 
 
 def is_wtatage(text: str) -> bool:
-    return _columns(lines_of("", text[:_HEAD_CHARACTERS])) is not None
+    return _columns(top_lines(text)) is not None
 
 
 def read_wtatage(name: str, text: str, notes: list[str]) -> pd.DataFrame:
