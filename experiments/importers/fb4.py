@@ -13,14 +13,15 @@ import pandas as pd
 from ...calib.errors import check_choice, in_words, suggestion
 from ...calib.results.files import write_table, write_text
 from ...model.wisconsin import CONSTANTS, FORMS, needed_by
-from ...observations import Column, Findings, InputError, read_table
+from ...observations import Column, Findings, InputError, Layout, read_table
 from ...observations.errors import at_rows, listed
 from ...observations.reading.cells import plain_name
+from ...observations.reading.reader import grid_for, read_columns
 from ..registry import study_in
 from ..study.folder import StudyFolder, new_folder
 from ..study.settings import FILE
 from ..wisconsin.inputs import NONE, OF_EACH_PREY
-from ..wisconsin.runs import OXYCAL, optional_column
+from ..wisconsin.runs import OXYCAL, RATIONS, is_a_label, optional_column
 from ..wisconsin.settings import species_mistakes
 from .fb4_inputs import read_input
 
@@ -44,6 +45,7 @@ _FILES = {
 }
 _UNMODELLED = {"calc.nut": "nutrients", "calc.contaminant": "contaminants"}
 _SWITCHES = ("calc.pop_mort", "calc.spawn", *_UNMODELLED, "Use_Thermoregulation")
+_UNREAD = ("NRun", "Init_pred_conc", "contam_eq", "Save_Daily_Output", "Thermoregulation_Temp")
 _NUMBERS = [name for name in CONSTANTS if name != "ED"]  # FB4 never reads that one, which is often text
 
 
@@ -53,7 +55,7 @@ _DESIGN = (
     *(optional_column(name, above=0) for name in ("Species_Num", "N_indiv", "Oxycal")),
     Column("Initial_W", blanks=True, above=0),
     Column("fit.to", "text"),
-    Column("fit.to.value", at_least=0),
+    Column("fit.to.value", blanks=True, at_least=0),
     *(Column(name, "whole", at_least=0) for name in ("First_day", "Last_day")),
 )
 _SETTINGS = """\
@@ -122,9 +124,12 @@ def import_fb4(
     if not design.is_file():
         known = [path.name for path in source.glob("*.csv") if "design" in path.name.casefold()]
         raise InputError(f"{design}: no such file. {suggestion(design.name, known) if known else 'Check its name.'}")
-    table = read_table(_found(SPECIES_TABLE, source, design.parent), _SPECIES).reset_index(drop=True)
     files = _InputFiles((source, design.parent), findings.notes)
-    runs, species = _read_design(design, table, files, species_by, findings)
+    try:
+        table = read_table(_found(SPECIES_TABLE, source, design.parent), _SPECIES).reset_index(drop=True)
+        runs, species = _read_design(design, table, files, species_by, findings)
+    except InputError as error:
+        raise InputError(*map(_for_an_import, error.problems)) from None
     if not species:
         raise InputError(*(f'Run "{run["run"]}": {run["skip"]}' for run in runs))
     with tempfile.TemporaryDirectory() as name:
@@ -136,6 +141,24 @@ def import_fb4(
     return findings
 
 
+def _for_an_import(problem: str) -> str:
+    """The reader may advise a setting for a table, which only a study has."""
+    return f"{problem} This import has no such setting, so change the file." if "the setting" in problem else problem
+
+
+def _design_rows(design: Path, notes: list[str]) -> tuple[pd.DataFrame, list[str]]:
+    """And the headers of the user's own columns, such as a stream, which become labels of the runs."""
+    grid = grid_for(design, _DESIGN, Layout(), notes)
+    of_fb4 = {plain_name(name) for name in (*(column.name for column in _DESIGN), *_UNREAD)}
+    added = [header for header in grid.header if header and plain_name(header) not in of_fb4]
+    added = [header for header in added if not plain_name(header).endswith("file")]
+    labels = [header for header in added if is_a_label(header)]
+    if len(labels) < len(added):
+        notes.append(f"{grid.name}: did not use {listed(header for header in added if header not in labels)}.")
+    columns = [*_DESIGN, *(optional_column(header, "text", is_label=True) for header in labels)]
+    return read_columns(grid, columns, Layout(), notes), labels
+
+
 def _read_design(
     design: Path, table: pd.DataFrame, files: _InputFiles, species_by: SpeciesBy | None, findings: Findings
 ) -> tuple[list[dict[str, Any]], dict[str, dict[str, Any]]]:
@@ -143,7 +166,7 @@ def _read_design(
     runs: list[dict[str, Any]] = []
     species: dict[str, dict[str, Any]] = {}
     taken: set[str] = set()
-    rows = read_table(design, _DESIGN)
+    rows, labels = _design_rows(design, findings.notes)
     has_numbers = "N_indiv" in (*rows, *rows.attrs["empty"])
     names = [" ".join(name.split()) for name in table["Species"]]
     before = None
@@ -155,8 +178,9 @@ def _read_design(
             asks = {switch: _is_on(given.get(switch, "false"), f"{where}, {switch}") for switch in _SWITCHES}
             place = _place_of_species(given, names, species_by, where, findings.notes)
             run = {"run": name, "species": names[place]} | _run(given, before, has_numbers, where)
+            run |= {header: given[header] for header in labels if header in given}
             constants = table.iloc[place].dropna().to_dict()
-            obstacle = _obstacle(names[place], constants, asks)
+            obstacle = _obstacle(run, constants, asks)
             if obstacle:
                 run["skip"] = obstacle
             else:
@@ -228,12 +252,14 @@ def _place_of_species(
     return place
 
 
-def _obstacle(name: str, constants: dict[str, Any], asks: dict[str, bool]) -> str:
+def _obstacle(run: dict[str, Any], constants: dict[str, Any], asks: dict[str, bool]) -> str:
     """Why a run cannot be made, if it cannot."""
+    if not set(run) & set(_GIVEN.values()):
+        return "Its fit.to.value is missing, or is a weight or consumption of 0. Give it one."
     if asks["Use_Thermoregulation"]:
         return "Its thermoregulation is not modelled. Turn it off, and give the temperatures that the fish chose."
     mistakes = species_mistakes({key: constants[key] for key in (*FORMS, *_NUMBERS) if key in constants})
-    return f'{SPECIES_TABLE}, species "{name}": {" ".join(mistakes)} Then import again.' if mistakes else ""
+    return f'{SPECIES_TABLE}, species "{run["species"]}": {" ".join(mistakes)} Then import again.' if mistakes else ""
 
 
 def _as_setting(constants: dict[str, Any]) -> dict[str, Any]:
@@ -258,7 +284,10 @@ def _run(given: dict[str, Any], before: str | None, has_numbers: bool, where: st
     columns = [column for key, column in _GIVEN.items() if plain_name(key) == plain_name(given["fit.to"])]
     if not columns:
         raise InputError(f'{where}: fit.to is "{given["fit.to"]}". Use one of {listed(_GIVEN)}.')
-    run = {"first_day": given["First_day"], "last_day": given["Last_day"], columns[0]: given["fit.to.value"]}
+    run = {"first_day": given["First_day"], "last_day": given["Last_day"]}
+    value = given.get("fit.to.value")
+    if value or (value == 0 and columns[0] in RATIONS):
+        run[columns[0]] = value
     if "Initial_W" in given:
         run["start_weight_g"] = given["Initial_W"]
     elif before is None:

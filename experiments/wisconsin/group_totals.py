@@ -32,12 +32,12 @@ def groupings_of(
 ) -> dict[tuple[str, ...], Groups]:
     """By season, by each label that runs share with and without it, and by whatever p goes by."""
     runs = [*simulator.runs, *flagged]
-    # A run that lacks a label is in a group of its own, so that the groups still hold every run.
     shared = _shared_labels(runs)
     feeding_by = tuple(name if name in ("season", "year") else plain_name(name) for name in simulator.feeding.by)
-    blank = dict.fromkeys({*shared, *feeding_by} - {"season", "year"}, "")
+    # Runs that lack a label make a group too, so that the groups still hold every run.
+    blank: dict[str, str | None] = dict.fromkeys({*shared, *feeding_by} - {"season", "year"}, "")
     runs = [run._replace(labels=blank | {key: label for key, label in run.labels.items() if label}) for run in runs]
-    ways = [_SEASONS_OF_RUNS]
+    ways: list[tuple[str, ...]] = [_SEASONS_OF_RUNS]
     if len(runs) > 1:
         ways.append(("season",))
         ways += [way for name in shared if name != "season" for way in ((name,), (name, "season"))]
@@ -94,8 +94,9 @@ def totals_by_group(
 
 def _sums(groups: Groups, by_day: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """Each group's sums, and its mean p over the days that were lived."""
-    sums = {name: np.bincount(groups.of_day, values, len(groups.labels)) for name, values in by_day.items()}
-    sums["p"] /= np.where(sums["days"] > 0, sums["days"], np.nan)
+    n_groups = len(groups.labels)
+    sums: dict[str, np.ndarray] = {name: np.bincount(groups.of_day, daily, n_groups) for name, daily in by_day.items()}
+    sums["p"] = sums["p"] / np.where(sums["days"] > 0, sums["days"], np.nan)
     return pd.DataFrame({name: np.where(groups.n_runs > 0, values, np.nan) for name, values in sums.items()})
 
 

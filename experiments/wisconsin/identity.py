@@ -22,7 +22,9 @@ _OF_THE_ROW = re.compile(
     r"(date|time|hour|minute|week|month|season|day|doy|julian|occasion|note|comment|remark|observer).*"
     r"|.*(quality|flag|qc)|n|count|(n|number)(of)?(readings|samples|stomachs)"
 )
-_SIZE = re.compile(r"(fork|total|standard)?(length|girth).*|(fl|tl|sl)(mm|cm)?|age.*|temp.*|condition.*")
+_SIZE = re.compile(r"(fork|total|standard)?(length|girth).*|(fl|tl|sl)(mm|cm)?|condition.*")
+# One fish goes through these, so they tell fish apart only if two of them occur at once.
+_STATE = re.compile(r"(age|temp|stage|matur).*")
 
 
 def tag_header(headers: Iterable[str]) -> str | None:
@@ -38,13 +40,11 @@ def refuse_merged_fish(grid: Grid, weighings: pd.DataFrame, days: pd.Series, lay
     headers = [header for header in headers if not _SIZE.fullmatch(plain_name(header))]
     for header in _unsettled(headers, layout):
         rows = _labelled_days(grid, header, days, weighings["run"])
+        are_readings = _are_readings(rows["label"])
         for run, of_run in _with_several_labels(rows):
+            if not _may_be_several_fish(header, of_run, is_named, are_readings):
+                continue
             labels = of_run["label"]
-            if _are_readings(rows["label"]) and not (is_named and labels.duplicated().any()):
-                continue
-            could_each_be_a_fish = labels.duplicated(keep=False).all()
-            if is_named and not (could_each_be_a_fish or _share_a_day(of_run) or plain_name(header) == "species"):
-                continue
             if is_named:
                 doubt = f'the weighings of "{run}" differ in {header} ({listed(labels.unique())})'
                 apart = "give each a name of its own"
@@ -55,6 +55,18 @@ def refuse_merged_fish(grid: Grid, weighings: pd.DataFrame, days: pd.Series, lay
                 f"{grid.name}: {doubt}. If they are of different fish, {apart}. If they are of one fish or cohort, use"
                 f' the setting pool = "{header}".'
             )
+
+
+def _may_be_several_fish(header: str, rows: pd.DataFrame, is_named: bool, are_readings: bool) -> bool:
+    """`rows` are one run's, and have several labels under that header."""
+    recurs = rows["label"].duplicated(keep=False)
+    if _STATE.fullmatch(plain_name(header)):
+        return not are_readings and (_share_a_day(rows) or _overlap(rows))
+    if not is_named:
+        return not are_readings
+    if plain_name(header) == "species" or recurs.all():
+        return True
+    return not are_readings and _share_a_day(rows)
 
 
 def refuse_merged_series(grid: Grid, table: pd.DataFrame, keys: Sequence[str], layout: Layout | None) -> None:

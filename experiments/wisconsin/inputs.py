@@ -21,7 +21,7 @@ from ..study.folder import StudyFolder
 from ..study.settings import FILE
 from .clock import Clock, time_columns
 from .identity import refuse_merged_series
-from .mortality import causes_among, daily_survival
+from .mortality import causes_among, daily_survival, is_cause
 from .runs import FishRun
 from .settings import Species, WisconsinSettings
 
@@ -30,7 +30,7 @@ NONE = "none"  # in place of a file's name: this run goes without
 _ROUNDING, _LEAST_DENSITY, _MOST_SPAWNED = 0.0101, 100, 0.9
 _TEMPERATURES = [dataclasses.replace(column, at_most=45) for column in TEMPERATURES]
 _DENSITY = Column("energy_density_j_g", units=J_PER_GRAM, aliases=("predator", "ed"), above=0, at_most=40_000)
-_PREY_ENERGY = Column("_j_g", units=J_PER_GRAM, blanks=True, above=0, at_most=40_000)
+_PREY_ENERGY = Column("_j_g", units=J_PER_GRAM, blanks=True, at_least=0, at_most=40_000)
 _INDIGESTIBLE = Column("", blanks=True, at_least=0, at_most=1)
 _SPAWNED = Column("share", aliases=("proportion", "spawning"), at_least=0, at_most=0.999)
 # The tables that hold one quantity, and those that hold one for each prey.
@@ -115,7 +115,15 @@ class Inputs:
             series = self._needed(kind, run, columns)
             return series._replace(values=series.values[[own.name for own in columns if not own.optional]])
 
-        energy = self._joined(_in_joules(of_prey("prey_energy")), run)
+        energies = _in_joules(of_prey("prey_energy"))
+        energy = self._joined(energies, run)
+        empty_meals = np.argwhere((diet > 0) & (energy == 0))
+        if len(empty_meals):
+            day, prey = empty_meals[0]
+            raise InputError(
+                f"{energies.source}: {energies.values.columns[prey]} is 0 on {self._clock.name(run.days[day])}, when it"
+                " is eaten. Give its energy."
+            )
         if species["EGEQ"] == 3:
             days["indigestible"] = (diet * self._joined(of_prey("indigestible"), run)).sum(axis=1)
         if species["PREDEDEQ"] == 1:
@@ -191,7 +199,7 @@ class Inputs:
         labels = [header for header in cells if self._is_label(header, cells[header])]
         if not wanted:
             others = [header for header in cells if plain_name(header) not in map(plain_name, [*labels, *layout.pool])]
-            numeric = [header for header in others if cells[header].map(is_number).any()]
+            numeric = [header for header in others if _holds_shares(header, cells[header])]
             wanted = [Column(header, at_least=0, at_most=100) for header in self._shares(kind, grid, numeric, run)]
         texts = [Column(header, "text", is_label=True) for header in labels]
         distinct = Distinct(is_one_place=kind == "temperature" and not labels)
@@ -256,11 +264,11 @@ class Inputs:
             f'{source}: it has two depths. Put depth = "surface" or "seabed" under [temperature] in {FILE}.'
         )
 
-    def _covering(self, series: Series, days: np.ndarray, run: FishRun) -> None:
+    def _covering(self, series: Series, days: np.ndarray, run: FishRun, what: str = "it") -> None:
         if days[0] > run.days[0] or days[-1] < run.days[-1]:
             name = self._clock.name
             raise InputError(
-                f"{series.source}: it runs from {name(days[0])} to {name(days[-1])}, but the study needs"
+                f"{series.source}: {what} runs from {name(days[0])} to {name(days[-1])}, but the study needs"
                 f" {name(run.days[0])} to {name(run.days[-1])}. Extend it, or shorten the run."
             )
 
@@ -270,7 +278,9 @@ class Inputs:
         for name, values in zip(series.values, series.values.to_numpy(float).T, strict=True):
             if np.isnan(values).all():
                 raise InputError(f"{series.source}: it has no value of {name}. Fill it in.")
-            self._covering(series, known := days[is_known := ~np.isnan(values)], run)
+            is_known = ~np.isnan(values)
+            known = days[is_known]
+            self._covering(series, known, run, "it" if is_known.all() else f"without its empty cells, {name}")
             columns.append(np.interp(run.days, np.nan_to_num(known), values[is_known]))
         return np.transpose(columns)
 
@@ -319,6 +329,11 @@ class Inputs:
 def prey_column(kind: str, prey: str, optional: bool = False) -> Column:
     column = OF_EACH_PREY[kind]
     return dataclasses.replace(column, name=f"{prey}{column.name}", optional=optional, is_rare=optional)
+
+
+def _holds_shares(header: str, cells: pd.Series) -> bool:
+    """A cause of death is read even if its numbers are mistyped, so that they are not passed over."""
+    return bool(cells.map(is_number).any() or (is_cause(header) and not cells.map(is_missing).all()))
 
 
 def _positions(grid: Grid, columns: Sequence[Column], layout: Layout) -> set[int]:

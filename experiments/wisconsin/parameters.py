@@ -43,7 +43,7 @@ def with_usual_feeding(
     settings: WisconsinSettings, runs: Sequence[FishRun], observations: pd.DataFrame
 ) -> WisconsinSettings:
     """Runs that each have a weight or a consumption to reach get a p each. Giving only its bounds keeps that so."""
-    fitted = {run.name for run in runs if run.ration is None}
+    fitted = {run.name for run in runs if run.ration is None and not run.skip}
     given = settings.parameters.get("p")
     says_more = given is not None and not (given.changes() and set(given.changes()) <= {"lower", "upper"})
     if says_more or len(fitted) < 2 or not fitted <= set(observations["run"]):

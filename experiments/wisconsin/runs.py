@@ -143,7 +143,7 @@ def _predecessors_first(given: Mapping[str, Mapping[str, Any]]) -> list[str]:
     for name in given:
         waiting = [name]
         while waiting:
-            followed = [given[waiting[-1]].get(key) for key in _LINKS]
+            followed = [given[waiting[-1]][key] for key in _LINKS if key in given[waiting[-1]]]
             unplaced = [other for other in followed if other in given and other not in ordered]
             if not unplaced:
                 ordered[waiting.pop()] = None
@@ -217,8 +217,9 @@ def _read(
     for name, column in table.attrs["labels"].items():
         if column == "run" or name in map(plain_name, by):
             refuse_labels_alike(grid.name, table.attrs["headers"].get(column, column), table[column].unique(), layout)
-    if labels:
-        findings.notes.append(f"{grid.name}: took {listed(others.values(), 12)} only as labels of the runs.")
+    mere_labels = [header for name, header in others.items() if name != "species" and not name.endswith("file")]
+    if mere_labels:
+        findings.notes.append(f"{grid.name}: took {listed(mere_labels, 12)} only as labels of the runs.")
     return table, grid
 
 
@@ -243,6 +244,7 @@ def _run(
     for weight, day in (("start_weight_g", "first"), ("after", "first"), ("final_weight_g", "last")):
         if weight in given and f"{day}_day" not in given:
             raise mistake(f"it has {weight}, but no {day}_day or {day}_date. Add one.")
+    skip = _reason_to_skip(given.get("skip", ""))
     usual = settings.uncertainty.weight or np.nan
     table = weighings.reindex(columns=["day", "weight_g", "weight_sd_g"]).to_numpy(float)
     weights = [(day, grams, sd / grams if sd > 0 else usual) for day, grams, sd in table]
@@ -282,14 +284,14 @@ def _run(
     rations = {key: (kind, given[key]) for key, kind in RATIONS.items() if key in given}
     if len(rations) > 1:
         raise mistake(f"it has both {in_words(rations)}. Keep one.")
-    if not rations and not observed and settings.parameters.get("p") is None:
+    if not (rations or observed or skip) and settings.parameters.get("p") is None:
         raise mistake(
             f"nothing says how much it eats. Give a final_weight_g or one of consumption_g, {', '.join(RATIONS)}."
         )
     labels = _labels(given, weighings) | {"run": name}
     return FishRun(
         name,
-        "" if "skip" in given else _species(where, labels.get("species"), settings.species),
+        "" if skip else _species(where, labels.get("species"), settings.species),
         np.arange(int(first), int(last) + 1),
         start,
         float(np.nan_to_num(error)),
@@ -299,8 +301,23 @@ def _run(
         next(iter(rations.values()), None),
         given.get("oxycal", OXYCAL),
         labels,
-        given.get("skip", ""),
+        skip,
     ), observed
+
+
+def _reason_to_skip(cell: str) -> str:
+    """The column may hold a reason, or just yes and no."""
+    word = cell.casefold().removesuffix(".0")
+    if word in ("", "no", "n", "false", "f", "0"):
+        return ""
+    return "It is marked to be skipped." if word in ("yes", "y", "true", "t", "1", "x") else cell
+
+
+def is_a_label(header: str) -> bool:
+    """Whether runs.csv could take a column of that name without giving it a meaning."""
+    meaningful = [name for column in (*_RUNS, *time_columns()) for name in column.headers()]
+    name = plain_name(header)
+    return name not in ("", "species", *map(plain_name, meaningful)) and not name.endswith("file")
 
 
 def _start_of(weighings: Sequence[tuple[float, float, float]]) -> tuple[float, float]:

@@ -102,3 +102,20 @@ def test_a_study_that_an_earlier_release_imported_has_fb4s_mortality_too(from_fb
     replace_in(folder / "study.toml", "# Imported from Fish", "# From Fish")
     replace_in(folder / "study.toml", 'over = "run"', "")
     assert totals(folder)["final_number"][0] == pytest.approx(500)
+
+
+def test_columns_added_to_a_design_become_labels_but_never_data(from_fb4, p_for):
+    rows = [{"Stream": stream, "p": 0.9, "fit.to.value": end} for stream, end in (("A", 55), ("A", 65), ("B", 60))]
+    groups = fit(load_study(from_fb4(*rows)).problem()).tables["totals_by_group"].set_index("group")
+    assert groups.loc["A", "mean_p"] == pytest.approx((p_for(50, 55, 30) + p_for(50, 65, 30)) / 2)
+
+
+def test_a_fish_with_no_final_weight_is_flagged_and_the_others_keep_their_own_p(from_fb4, p_for):
+    found = totals(from_fb4(*({"fit.to.value": end} for end in (55, "NA", 0, 65))))
+    np.testing.assert_allclose(found["p"], p_for(50, np.array([55, np.nan, np.nan, 65]), 30))
+
+
+def test_a_prey_may_have_no_energy_only_while_it_is_not_eaten(from_fb4, p_for):
+    assert totals(from_fb4(Prey_E="day,worms,fish\n1,3000,0\n365,3000,0\n"))["p"][0] == pytest.approx(p_for(50, 60, 30))
+    with pytest.raises(InputError, match="worms_j_g is 0 on day 1"):
+        from_fb4(Prey_E="day,worms,fish\n1,0,6000\n365,3000,6000\n")

@@ -37,6 +37,17 @@ def test_one_tag_in_two_tanks_is_asked_about(plain):
         plain(weights="fish,tank,day,weight_g\n7,a,1,50\n7,a,31,60\n7,b,3,40\n7,b,33,70\n")
 
 
+def test_two_ages_at_once_are_not_one_cohort_but_a_birthday_splits_none(plain):
+    with pytest.raises(InputError, match="differ in age"):
+        plain(weights=f"age,{TWO_FISH}")
+    assert plain(weights="age,day,weight_g\n1,1,50\n1,11,53\n2,21,57\n2,31,60\n").contents()["runs"] == 1
+
+
+def test_a_column_skip_may_say_yes_or_no(plain):
+    found = tables(plain(runs=f"{RUNS},skip\na,1,30,50,60,FALSE\nb,1,30,50,60,TRUE\nc,1,30,50,60,no\n"))["totals"]
+    assert found["p"].isna().tolist() == [False, True, False]
+
+
 def test_measurements_and_notes_do_not_split_a_fish(plain):
     rows = "1,50,120,0.4,ok\n11,53,120,0.5,ok\n21,57,125,0.7,thin\n31,60,125,0.6,thin\n"
     assert plain(weights=f"day,weight_g,length_mm,fat,notes\n{rows}").contents()["runs"] == 1
