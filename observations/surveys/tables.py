@@ -119,10 +119,11 @@ def read_drivers(
 def at_both_depths(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     name, lacking = table.attrs["source"], [depth for depth in DEPTHS if depth not in table]
     if lacking and _EITHER.name not in table:
+        others = f" Its other columns are: {listed(table.attrs['unused'], 12)}." if table.attrs["unused"] else ""
         raise InputError(
             f'{name}: no column "{lacking[0]}". Add it, name yours with the setting'
             f' columns.{lacking[0].removesuffix("_c")} = "...", or use one column for both depths with columns.temp ='
-            ' "...".'
+            f' "...".{others}'
         )
     if not lacking:
         return table
