@@ -15,7 +15,8 @@ class Offers(NamedTuple):
 
     file: str = ""  # where a study keeps its settings
     likelihood: Collection[str] = ("errors", "student_df", "shared_by", "serial", "serial_by")  # the keys it takes
-    groupings: Mapping[str, str] | None = None  # by parameter, the column it can vary by. With None, any can by any
+    # By parameter, what it can vary by. With None, any can vary by any column.
+    groupings: Mapping[str, str | Sequence[str]] | None = None
     limits: Mapping[str, tuple[float, float]] = {}  # by family of parameters, the ends that no bound may pass
     scatter_remedy: str = ""  # the model's own, for observations that scatter more than it allows
 

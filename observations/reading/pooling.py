@@ -168,43 +168,44 @@ def _kinds_of_sample(
     unknown = [position for position in unknown if 1 < len(labels[position]) <= len(rows) / 2]
     if not unknown:
         return []
-    sample = rows.groupby([*key_positions, *hauls], dropna=False, sort=False).ngroup()
+    sample = rows.groupby([*key_positions, *hauls], dropna=False, sort=False).ngroup().to_numpy()
     found = []
     for position in unknown:
-        label = rows[position][~rows[position].map(_missing_cells(rows[position]))]
-        parts = pd.DataFrame({"sample": sample[label.index], "label": label})
-        n_labels = parts.groupby("sample")["label"].nunique()
+        label, cells = pd.factorize(rows[position])
+        is_labelled = ~np.array([*map(is_missing, cells), True])[label]
+        parts = pd.DataFrame({"sample": sample, "label": label})[is_labelled]
+        n_labels = parts.drop_duplicates()["sample"].value_counts()
         if n_labels.max() < 2:
             continue
         are_numbers = all(_number(text) is not None for text in labels[position])
         if are_numbers and n_labels.median() < len(labels[position]) / 2:
             continue  # measurements, since most samples lack most of them
-        is_one_row_each = len(parts) == len(rows) and not parts.duplicated().any()
-        if is_one_row_each or any(_differs_by_label(measurements[name], parts) for name in measurements):
+        is_one_row_each = n_labels.sum() == len(rows)
+        parts = parts[parts["sample"].map(n_labels) > 1]
+        measured = measurements.to_numpy(float)[parts.index]
+        if is_one_row_each or any(_differs_by_label(column, parts) for column in measured.T):
             found.append(Pooled(position, f"{len(labels[position])} kinds", labels[position]))
     return found
 
 
-def _missing_cells(cells: pd.Series) -> dict[object, bool]:
-    return {cell: is_missing(cell) for cell in cells.unique()}
-
-
-def _differs_by_label(measurement: pd.Series, parts: pd.DataFrame) -> bool:
+def _differs_by_label(measurement: np.ndarray, parts: pd.DataFrame) -> bool:
     """An analysis of variance of each row's rank within its sample, so that no unit or outlier matters."""
-    from scipy.stats import f
+    from scipy.special import fdtrc
 
-    parts = parts.assign(measured=measurement).dropna()
-    parts = parts[parts.groupby("sample")["label"].transform("nunique") > 1]
-    by_sample = parts.groupby("sample")["measured"]
-    n_rows = by_sample.transform("size")
-    rank = by_sample.rank() / (n_rows + 1) - 0.5
-    between = (rank.groupby(parts["label"]).transform("mean") ** 2).sum()
-    within = max((rank**2).sum() - between, 0.0)
-    df_between = parts["label"].nunique() - 1
-    df_within = len(parts) - parts["sample"].nunique() - df_between
+    is_measured = np.isfinite(measurement)
+    sample = parts["sample"].to_numpy()[is_measured]
+    label = parts["label"].to_numpy()[is_measured]
+    rows_in_sample = np.bincount(sample)
+    rows_with_label = np.bincount(label)
+    df_between = np.count_nonzero(rows_with_label) - 1
+    df_within = len(sample) - np.count_nonzero(rows_in_sample) - df_between
     if df_between < 1 or df_within < 1:
         return False
-    return bool(between / df_between > f.isf(_FALSE_ALARMS, df_between, df_within) * within / df_within)
+    rank = pd.Series(measurement[is_measured]).groupby(sample).rank().to_numpy()
+    centred = rank / (rows_in_sample[sample] + 1) - 0.5
+    between = np.sum(np.bincount(label, centred) ** 2 / np.maximum(rows_with_label, 1))
+    within = max(centred @ centred - between, 1e-300)
+    return bool(fdtrc(df_between, df_within, between / df_between / (within / df_within)) < _FALSE_ALARMS)
 
 
 def _is_of_a_place(name: str) -> bool:
