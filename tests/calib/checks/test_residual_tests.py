@@ -52,6 +52,17 @@ def test_patterns_are_f_tests_of_added_terms(design):
     assert found["side", ""] == pytest.approx(side, rel=1e-4, nan_ok=True)
 
 
+def test_the_clearest_patterns_p_value_is_multiplied_by_the_number_of_tests():
+    """There are five: the sites, and a trend and runs along each of x and depth."""
+    table = TABLE.assign(observed=Y + 0.02 * TABLE["depth"])
+    free = [Parameter("level", 0, -99, 99), Parameter("slope", 1, -99, 99)]
+    run = fit(Problem(free, table, lambda p: p["level"] + p["slope"] * X, likelihood="normal"))
+    plain = sm.OLS(table["observed"], sm.add_constant(X)).fit()
+    with_depth = sm.OLS(table["observed"], np.column_stack([X, np.vander(table["depth"], 3)])).fit()
+    reported = run.tables["checks"].set_index("check").loc["pattern", "value"]
+    assert reported == pytest.approx(5 * with_depth.compare_f_test(plain)[1], rel=0.01, abs=0)
+
+
 @DESIGNS
 def test_the_worst_row_is_that_of_the_bonferroni_outlier_test(design):
     ours, theirs = regression(design)

@@ -7,7 +7,7 @@ from closed_forms import correlated_normal, measured
 
 from sandeel.calib import Parameter, sample
 from sandeel.calib.samplers.emulator import Emulator
-from sandeel.calib.samplers.mcmc import chains, screening, stepping
+from sandeel.calib.samplers.mcmc import chains, diagnostics, screening, stepping
 
 YEARLY = 5 + np.random.default_rng(0).normal(0, 1, (8, 6)) + np.arange(8)[:, None] % 3
 
@@ -35,6 +35,20 @@ def least_ess(run):
 def test_it_stops_once_it_has_passed_and_goes_on_if_asked(last_year):
     assert last_year.converged and last_year.summary["evaluations"] < 0.9 * last_year.record["settings"]["budget"]
     assert least_ess(sample(years(3), start=last_year, ess=2500)) >= 2500 > least_ess(last_year)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("check", "failing", "words"),
+    [("rhat_limit", 0.9, "R-hat reaches"), ("drifting", [0], "still drifting"), ("stuck", [0], "1 got stuck")],
+)
+def test_it_goes_on_while_any_one_check_fails(last_year, monkeypatch, check, failing, words):
+    """The same seed, which stopped early when every check passed."""
+    monkeypatch.setattr(diagnostics, check, lambda *arguments: failing)
+    run = sample(years(3))
+    assert run.summary["evaluations"] > 0.95 * run.record["settings"]["budget"] > last_year.summary["evaluations"]
+    assert not run.converged
+    assert words in " ".join(run.warnings)
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from support import append_to, doubts_in, json_of, refusal, replace_in, succeeds
 from sandeel.calib import CalibrationError, fit, open_run, sample, simulate
 from sandeel.calib.methods.derive.spread import ParameterSpread
 from sandeel.experiments import init_study, load_study
-from sandeel.experiments.deb.forecast import first_fit, rolling
+from sandeel.experiments.deb.forecast import first_fit, outlook, rolling
 from sandeel.experiments.deb.forecast.departures import carried
 from sandeel.experiments.deb.forecast.outlook import SOURCES, Forecaster
 from sandeel.experiments.deb.forecast.simple_rules import LEVELS, MEDIAN, by_rules, record_of, scored
@@ -282,6 +282,31 @@ def test_the_last_survey_is_believed_as_far_as_its_errors_allow(lasting_sd, nois
     own = rng.normal(0, lasting_sd, 3000)[past["year_class"]] + rng.normal(0, noise_sd, len(past))
     weight = carried(past, own, later, past["date"].max(), rng).weights.mean(axis=0)[1, -3]
     assert weight == pytest.approx(lasting_sd**2 / (lasting_sd**2 + noise_sd**2), abs=0.15)
+
+
+def test_a_year_class_not_yet_seen_may_depart_as_far_as_the_others_did():
+    rng = np.random.default_rng(0)
+    past = yearly_rows(range(1950, 2010))
+    of_year_class = rng.normal(0, 0.2, 3000)[past["year_class"]]
+    departures = of_year_class + rng.normal(0, 0.02, len(past))
+    found = carried(past, departures, yearly_rows([2010]), past["date"].max(), rng)
+    assert np.sqrt(found.misses[:, 0].mean()) == pytest.approx(of_year_class.std(), rel=0.2)
+
+
+@pytest.mark.slow
+def test_the_models_misses_add_their_variance_to_the_interval(example, monkeypatch):
+    def log_variances():
+        run = load_study(example).forecast("2018-06-15", at={})
+        ends = np.log(weights(run).loc[2, ["q5", "q95", "true_q5", "true_q95"]].to_numpy(float))
+        return (np.diff(ends)[::2] / (2 * stats.norm.ppf(0.95))) ** 2
+
+    def with_larger_misses(*arguments):
+        found = carried(*arguments)
+        return found._replace(misses=found.misses + 0.5**2)
+
+    before = log_variances()
+    monkeypatch.setattr(outlook, "carried", with_larger_misses)
+    assert log_variances() - before == pytest.approx([0.5**2] * 2, rel=0.15)
 
 
 def test_the_simple_rules_by_hand():
