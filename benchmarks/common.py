@@ -59,5 +59,7 @@ def reference(relative: str) -> ModuleType:
     """A script of the shared folder: deb/baseline.py, deb/converged.py or data/nist/models.py."""
     path = shared(relative)
     sys.dont_write_bytecode = True  # that folder is not ours
-    sys.path.append(str(path.parent))
+    sys.path.insert(0, str(path.parent))
+    if path.stem in sys.modules and sys.modules[path.stem].__file__ != str(path):
+        del sys.modules[path.stem]  # two of them are called models.py
     return importlib.import_module(path.stem)
