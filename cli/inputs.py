@@ -35,7 +35,7 @@ def imported(kind: Any, source: Path, folder: Path, **options: Any) -> None:
 def ready(study: "Study") -> "Problem":
     """Its problem, with the model compiled here, where we can say so, and not silently in every worker."""
     problem = study.problem()
-    if problem.is_trusted:
+    if problem.kind.is_trusted:
         problem.prediction()
     return problem
 

@@ -26,9 +26,9 @@ def score(study: StudyPath, params: Params = None, json: Json = False) -> None:
     else:
         print_warnings(inherited_doubts(at, problem))
         result = problem.score(values)
-        if not problem.is_trusted and not problem.stochastic:
+        if problem.kind.may_hide_noise:
             refuse_noise(lambda: problem.predict(values))
-    if problem.about.cautions and not problem.stochastic and not is_posterior(at):
+    if problem.about.cautions and not problem.kind.takes_generator and not is_posterior(at):
         print_warnings(problem.about.cautions(values))
     if json:
         return print_json(result | {"synthetic": problem.about.synthetic})

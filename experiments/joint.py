@@ -57,10 +57,9 @@ class JointStudy(Study):
 
     def problem(self) -> Problem:
         whole = self._joined()
-        problem, about = whole.changed(space=whole.space.replacing(self.parameters)), whole.about
-        inputs = {**self._inputs, **about.inputs}
-        problem.about = replace(about, title=self.title, synthetic=self.synthetic, inputs=inputs)
-        return self._as_asked(problem)
+        inputs = {**self._inputs, **whole.about.inputs}
+        about = replace(whole.about, title=self.title, synthetic=self.synthetic, inputs=inputs)
+        return self._as_asked(whole.changed(space=whole.space.replacing(self.parameters), about=about))
 
     def contents(self) -> dict[str, Any]:
         each = {label: f"{own.title} (model {own.model})" for label, own in self.studies.items()}
@@ -108,10 +107,10 @@ class JointStudy(Study):
             " takes the joint run as its parameters."
         )
 
-    def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
+    def hold_out(self, observations: pd.DataFrame) -> HoldOut:
         structure, rules = (
             self.problem().structure,
-            [own._hold_out(own.problem().observations) for own in self.studies.values()],
+            [own.hold_out(own.problem().observations) for own in self.studies.values()],
         )
         columns = dict.fromkeys([observations.columns[0], *(name for own in rules for name in own.groupings)])
         return HoldOut(structure.alike, structure.inputs, structure.narrow, list(columns))

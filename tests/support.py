@@ -11,6 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 from sandeel.calib.errors import as_doubt
+from sandeel.calib.problem.problem import ForwardModel
 from sandeel.cli.app import app
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -87,3 +88,13 @@ class Fuse(list):
         if len(self) == self.length:
             raise KeyboardInterrupt
         super().append(call)
+
+
+def predicting(problem, predict, **parts):
+    """The same problem with another model."""
+    return problem.with_model(ForwardModel(predict, **parts))
+
+
+def structured(problem, **known):
+    """The same problem, as if its study knew these things of it."""
+    return problem.changed(structure=problem.structure._replace(**known))

@@ -1,5 +1,6 @@
 """The steps that docs/architecture.md gives for each kind of addition are all that it takes."""
 
+import re
 import sys
 
 import numpy as np
@@ -22,9 +23,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sandeel.calib import Parameter, Problem
+from sandeel.calib import Driver, Parameter
 from sandeel.experiments import Study
 from sandeel.experiments.registry import Model
+from sandeel.experiments.study.holdout import HoldOut
 from sandeel.experiments.study.parameters import configured
 from sandeel.experiments.study.settings import Settings, validated
 from sandeel.report.charts.style import panels
@@ -40,9 +42,21 @@ class DecayStudy(Study):
         self.table = pd.read_csv(folder.file("counts.csv"))
         self.parameters = configured([Parameter("loss", 0.5, 0.01, 2)], settings, folder.findings)
 
+    def counts(self, p, warmth):
+        return 80 * np.exp(-p["loss"] * self.table["day"] * warmth[self.table["year"]].to_numpy())
+
     def problem(self):
-        days, about = self.table["day"].to_numpy(), self._about({}, None)
-        return Problem(self.parameters, self.table, lambda p: 80 * np.exp(-p["loss"] * days), about=about)
+        warmth = self.drivers()["warmth"].series
+        return self.make_problem(self.parameters, self.table, lambda p: self.counts(p, warmth), units={"value": "eggs"})
+
+    def drivers(self):
+        return {"warmth": Driver(self.table.groupby("year")["warmth"].first(), self.counts)}
+
+    def hold_out(self, observations):
+        return HoldOut(alike=["day"])
+
+    def methods(self):
+        return {"Data": "Eggs died faster in warm years."}
 
     def contents(self):
         return {"counts": len(self.table)}
@@ -72,11 +86,22 @@ REPORT = ModelReport(
 PAPER = {"Nobody 2001": "Nobody (2001) A reference made up for this test."}
 MODEL = Model("eggs that die at a steady rate", DecayStudy, HERE / "example", {"halving": halving}, REPORT, PAPER)
 """
+
+
+def egg_counts():
+    """Synthetic. At a warmth of 1 they halve each day, and each year's counts err by 2% either way."""
+    rows = ["year,warmth,day,observed"]
+    for year, warmth in enumerate([1.0, 0.6, 1.3, 0.8, 1.5, 0.7, 1.1], start=2001):
+        for day in (1, 2, 3):
+            rows += [f"{year},{warmth},{day},{80 * 0.5 ** (day * warmth) * error}" for error in (1.02, 1 / 1.02)]
+    return "\n".join(rows)
+
+
 FILES = {
     "decay_package/__init__.py": PACKAGE,
     "decay_package/meanings.csv": "name,unit,meaning\nloss,per day,how fast eggs die\n",
     "decay_package/example/study.toml": 'format = 2\nmodel = "decay"\nsynthetic = true\n',
-    "decay_package/example/counts.csv": "day,observed\n1,40\n2,20\n3,10\n",
+    "decay_package/example/counts.csv": egg_counts(),
     "decay_package-1.dist-info/METADATA": "Metadata-Version: 2.1\nName: decay-package\nVersion: 1\n",
     "decay_package-1.dist-info/entry_points.txt": "[sandeel.models]\ndecay = decay_package:MODEL\nbroken = no:MODEL\n",
 }
@@ -112,6 +137,23 @@ def test_another_package_adds_a_model(installed, tmp_path):
     assert "Mend or remove its package" in refusal("init", "other", "--model", "broken")[0]
     sys.path.remove(str(tmp_path))
     assert "the model &#34;decay&#34;" in write_report(open_run("fit")).read_text(), "without the package"
+
+
+@pytest.mark.slow
+def test_another_packages_model_gets_every_verb_with_no_private_hook(installed, tmp_path):
+    assert not re.search(r"\._[a-z]|def _[a-z]", PACKAGE)
+    succeeds("init", "study", "--model", "decay")
+    runs = {}
+    for verb, *flags in (["fit"], ["sample"], ["diagnose", "--params", "fit"], ["validate", "--leave-out", "year"]):
+        succeeds(verb, "study", *flags, "--out", verb, "--jobs", 1)
+        runs[verb] = open_run(verb)
+        assert "Eggs died faster in warm years." in write_report(verb).read_text()
+    assert runs["fit"].parameters["loss"] == pytest.approx(np.log(2), rel=1e-4)
+    assert runs["sample"].converged
+    assert runs["sample"].tables["posterior"]["median"][0] == pytest.approx(np.log(2), rel=2e-3)
+    assert runs["diagnose"].tables["checks"].set_index("check").loc["placebo", "verdict"] == "pass"
+    assert runs["validate"].summary["naive_forecast"] == "quantity, day"
+    assert runs["validate"].summary["error"] < runs["validate"].summary["naive_error"] / 10
 
 
 def mean_of(observed, errors):

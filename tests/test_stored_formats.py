@@ -96,9 +96,11 @@ def test_a_stored_study_scores_as_it_did_with_the_old_keys(study, tmp_path):
     assert problem.observations["observed"].tolist() == pytest.approx(run.tables["residuals"]["observed"].tolist())
     # A stochastic model's stream may change between versions.
     assert problem.predict(run.parameters) == pytest.approx(
-        run.tables["residuals"]["predicted"].to_numpy(), rel=0.2 if problem.stochastic else 1e-6
+        run.tables["residuals"]["predicted"].to_numpy(), rel=0.2 if problem.kind.takes_generator else 1e-6
     )
-    assert problem.stochastic or problem.error(run.parameters) == pytest.approx(run.summary["error"], rel=1e-5)
+    assert problem.kind.takes_generator or problem.error(run.parameters) == pytest.approx(
+        run.summary["error"], rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("release", RELEASES)

@@ -47,4 +47,4 @@ def fit_checks(
         cures = {residuals.quantity: cures_for(problem, residuals.table.index[0], by_error) for residuals in each}
         checks = [*outlier_checks(each, cures), *scatter_checks(each, cures), *pattern_checks(each, cures)]
         # With no residuals, a likelihood of the user's own may take its "prediction" for a logit, say.
-        return checks + (naive_checks(problem, prediction) if each or problem.stochastic else [])
+        return checks + (naive_checks(problem, prediction) if each or not problem.kind.has_likelihood else [])

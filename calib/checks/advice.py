@@ -145,7 +145,7 @@ def cures_for(whole: Problem, row: int, by_error: bool) -> Cures:
 
 
 def _criterion_step(whole: Problem, file: str, by_error: bool) -> str:
-    criteria = [whole.criterion, *(member.problem.criterion for member in whole.members)]
+    criteria = [whole.structure.criterion, *(member.problem.structure.criterion for member in whole.members)]
     if file and "error" in criteria:
         where = f"each {file} that has it" if whole.members else file
         return f' Also remove the line criterion = "error" from {where}, as the error ignores that setting.'

@@ -128,7 +128,7 @@ def residuals_of(
     problem: Problem, values: Values, prediction: Prediction, slack: Slack | None, rng: np.random.Generator
 ) -> list[Residuals]:
     """Without `slack` nothing is allowed for the fit, and the tests are less keen. `values` may hold the spreads."""
-    if problem.stochastic:  # nothing is known of how its own noise is shared between rows
+    if not problem.kind.has_likelihood:  # nothing is known of how its own noise is shared between rows
         return []
     likelihood, objective, table = problem.likelihood, problem.objective, problem.observations
     values = {**likelihood.best(prediction, values), **values}

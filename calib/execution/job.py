@@ -101,7 +101,7 @@ class Job:
 
 def checking_cost(problem: Problem) -> int:
     """Of seeing whether the model gives the same answer twice."""
-    return int(not problem.is_trusted and not problem.stochastic)
+    return int(problem.kind.may_hide_noise)
 
 
 @contextmanager
@@ -137,11 +137,15 @@ def start_job(
     began, out = time.monotonic(), options.out
     folder = None if out is None else Path(out)
     with ExitStack() as stack:
-        pool = stack.enter_context(worker_pool(options.jobs, options.scheduler, not problem.is_trusted))
+        pool = stack.enter_context(worker_pool(options.jobs, options.scheduler, not problem.kind.is_trusted))
         checkpoint = stack.enter_context(claimed(folder, record, options.overwrite)) if folder else None
         report = stack.enter_context(progress_display(command, budget, options.progress))
         cost = checking_cost(problem) if minds_noise else 0
-        rechecks = None if problem.is_trusted else Rechecks(problem.stochastic, pool is not None, options.overwrite)
+        rechecks = (
+            None
+            if problem.kind.is_trusted
+            else Rechecks(problem.kind.takes_generator, pool is not None, options.overwrite)
+        )
         evaluator = Evaluator(budget, pool, report, checkpoint, rechecks)
         evaluator.used += cost
         stack.enter_context(watched(Watch(evaluator.own_ledger)))

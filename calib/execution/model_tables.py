@@ -16,7 +16,6 @@ from ..problem.parameters import Values
 from .evaluator import new_seed
 from .job import Job
 
-BAND_DRAWS, STOCHASTIC_BAND_DRAWS = 200, 20
 BAND = (0.025, 0.975)
 VARIES = "varies"
 # Every draw's table is held in memory, so larger tables keep only every n-th row.

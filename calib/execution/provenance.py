@@ -26,8 +26,8 @@ def described(problem: Problem) -> dict[str, Any]:
         "notes": problem.about.notes,
         "observations": observations["quantity"].value_counts(sort=False).to_dict(),
         "objective": problem.objective.description(),
-        "likelihood": None if problem.stochastic else likelihood.description(),
-        "has_discrepancy": problem.has_discrepancy,
+        "likelihood": likelihood.description() if problem.kind.has_likelihood else None,
+        "has_discrepancy": problem.kind.has_discrepancy,
         "parameters": {
             p.name: own for p in (*problem.space, *likelihood.parameters) if (own := _described_parameter(p))
         },

@@ -145,7 +145,7 @@ def is_of_these_data(problem: Problem, run: Run) -> bool:
 
 def criterion_behind(earlier: Given, problem: Problem) -> str | None:
     """The one by which to refit what that run estimated. None is the problem's own."""
-    if not is_fitted(earlier) or problem.stochastic:
+    if not is_fitted(earlier) or not problem.kind.has_likelihood:
         return None
     if "criterion" in earlier.summary:
         return earlier.summary["criterion"]

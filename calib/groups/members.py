@@ -26,7 +26,9 @@ def nested_families(problem: Problem) -> list[Family]:
         prior = problem.space[family.names[0]].prior
         return len(family.members) > FEW and family.rows is not None and not (prior and prior.kind == "shared-normal")
 
-    return [] if problem.stochastic else [own for own in problem.families if own.random or is_large(own)]
+    if not problem.kind.has_likelihood:
+        return []
+    return [family for family in problem.families if family.random or is_large(family)]
 
 
 def outer_names(problem: Problem) -> list[str]:

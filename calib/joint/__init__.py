@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import CalibrationError, Doubt, as_doubt, as_names, in_words, unused_name
-from ..problem import About, Problem, Tables
+from ..problem import About, Problem
 from ..problem.objective import JoinedObjective
 from ..problem.parameters import Values
 from ..problem.structure import years_of
 from .errors import renamed_likelihood
-from .exact import joint_exact
-from .models import JointModel, Member, joint_axes, joint_structure
+from .models import Member, joint_axes
 from .sharing import shared_parameters
+from .structure import joint_kind, joint_model, joint_structure
 
 
 def joint(problems: Mapping[str, Problem], separate: Iterable[str] = (), same: Iterable[str] = ()) -> Problem:
@@ -51,42 +51,21 @@ def joint(problems: Mapping[str, Problem], separate: Iterable[str] = (), same: I
         Member(label, own, sharing.names[label], slice(*edges[place : place + 2].tolist()))
         for place, (label, own) in enumerate(problems.items())
     ]
-    model, first = JointModel(members), members[0].problem
-    whole = Problem(
+    model = joint_model(members)
+    first = members[0]
+    return Problem(
         sharing.parameters,
         _observations(members),
         model.predict,
         objective=reduce(JoinedObjective, (own.problem.objective.renamed(own.quantity) for own in members)),
         likelihood=reduce(add, map(renamed_likelihood, members)),
-        shortcut=model if model.names else None,
-        scale_together=[members[0].names[name] for name in first.scale_together],
+        shortcut=model.shortcut,
+        scale_together=[first.names[name] for name in first.problem.scale_together],
         axes=joint_axes(members),
-        stochastic=first.stochastic,
-        about=_about(members, sharing.notes),
-    )
-    whole.families, whole.structure, whole.members = tuple(sharing.families), joint_structure(members), tuple(members)
-    whole.exact = joint_exact(members)
-    whole.is_trusted = all(own.is_trusted for own in problems.values())
-    whole.criterion, whole.criterion_question = _criterion(problems)
-    whole.has_discrepancy = any(own.has_discrepancy for own in problems.values())
-    whole.abc_budget = min(own.abc_budget for own in problems.values())
-    return whole
-
-
-def _criterion(problems: Mapping[str, Problem]) -> tuple[str | None, str | None]:
-    """The one that all name, or else what to ask. Where none goes by an error, the default uses all that they have."""
-    named = {problem.criterion for problem in problems.values()}
-    if len(named) == 1:
-        return named.pop(), None
-    if named <= {None, "likelihood", "posterior"}:
-        return None, None
-    each = in_words(f"{label} by the {problem.criterion or 'default'}" for label, problem in problems.items())
-    choices = (
-        ["error", "log-error"] if any(problem.stochastic for problem in problems.values()) else ["posterior", "error"]
-    )
-    return None, (
-        f'These studies are fitted in different ways: {each}. Choose one for all, as `criterion="{choices[0]}"` or'
-        f' `criterion="{choices[1]}"`, or with that key in the joint study.'
+        about=replace(_about(members, sharing.notes), details=model.details),
+        exact=model.exact,
+        kind=joint_kind(members),
+        structure=joint_structure(members, sharing.families),
     )
 
 
@@ -110,7 +89,7 @@ def _check(problems: Mapping[str, Problem]) -> None:
             raise CalibrationError(f"{label} has no observations. Add some, or leave it out.")
     if len({label.casefold() for label in problems}) < len(problems):
         raise CalibrationError("Some names differ only in their capitals, which files cannot tell apart. Rename one.")
-    if len({own.stochastic for own in problems.values()}) > 1:
+    if len({problem.kind.takes_generator for problem in problems.values()}) > 1:
         raise CalibrationError("Some of these models have noise of their own and some have none. Join only one kind.")
 
 
@@ -132,10 +111,6 @@ def _observations(members: list[Member]) -> pd.DataFrame:
 def _about(members: list[Member], notes: list[str]) -> About:
     abouts = {own.label: own.problem.about for own in members}
 
-    def details(values: Values, *rng: np.random.Generator) -> Tables:
-        each = {own.label: own.details(values, *rng) for own in members}
-        return {f"{label}_{name}": table for label, tables in each.items() for name, table in tables.items()}
-
     def cautions(values: Values) -> list[str]:
         return [
             _in_member(member.label, text)
@@ -154,7 +129,6 @@ def _about(members: list[Member], notes: list[str]) -> About:
         About(f"{in_words(abouts)}, jointly", "joint", any(own.synthetic for own in abouts.values())),
         inputs={f"{own.label}/{name}": digest for own in members for name, digest in own.problem.fingerprint().items()},
         units={own.quantity(name): unit for own in members for name, unit in own.problem.about.units.items()},
-        details=details if any(own.details for own in abouts.values()) else None,
         cautions=cautions,
         data_warnings=tuple(_in_member(label, text) for label, about in abouts.items() for text in about.data_warnings),
         methods={heading: text for heading, text in methods.items() if text},

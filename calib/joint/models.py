@@ -1,21 +1,18 @@
-"""Each problem's model, shortcut, axes and drivers, in the names of the whole."""
+"""Each problem's model, shortcut and axes, in the names of the whole."""
 
 import copy
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..execution.model_tables import tables_at
 from ..problem import Problem, Tables
 from ..problem.axes import Axis
-from ..problem.drivers import Driver
 from ..problem.objective import Objective, Prediction
 from ..problem.parameters import ParameterSpace, Values
-from ..problem.structure import Structure
 
 
 @dataclass(frozen=True)
@@ -58,6 +55,13 @@ class JointModel:
     def predict(self, values: Values, *rng: np.random.Generator) -> Prediction:
         return _joined([own.problem.prediction(own.values(values), *rng) for own in self.members])
 
+    def details(self, values: Values, *rng: np.random.Generator) -> Tables:
+        return {
+            f"{member.label}_{name}": table
+            for member in self.members
+            for name, table in member.details(values, *rng).items()
+        }
+
     def core(self, values: Values) -> Prediction:
         runs = [own.problem.shortcut.core if own.problem.shortcut else own.problem.prediction for own in self.members]
         return _joined([run(own.values(values)) for run, own in zip(runs, self.members, strict=True)])
@@ -96,44 +100,3 @@ def joint_axes(members: Sequence[Member]) -> dict[str, Axis]:
 
 def _unit_for(member: Member, unit: Callable[[Values], float], values: Values) -> float:
     return unit(member.values(values))
-
-
-def joint_structure(members: Sequence[Member]) -> Structure:
-    each = [own.problem.structure for own in members]
-    inputs = [np.broadcast_to(own.problem.structure.inputs, len(own.problem.observations)) for own in members]
-    drivers = {
-        f"{own.label} {name}": _MemberDriver(
-            driver.series, partial(_model_under, members, own, driver), driver.in_degrees
-        )
-        for own in members
-        for name, driver in own.problem.structure.drivers.items()
-    }
-    return Structure(
-        list(dict.fromkeys(name for own in each for name in own.alike)),
-        np.concatenate(inputs),
-        partial(_narrowed, members) if any(own.narrow for own in each) else None,
-        drivers,
-    )
-
-
-def _narrowed(members: Sequence[Member], whole: Problem) -> Problem:
-    weight = whole.objective.weight.copy()
-    for own in members:
-        if (narrow := own.problem.structure.narrow) and weight[own.rows].any():
-            weight[own.rows] = narrow(own.within(whole)).objective.weight
-    return whole.changed(weight=weight)
-
-
-class _MemberDriver(Driver):
-    """Its function makes the whole model."""
-
-    def under(self, problem: Problem, series: pd.Series | pd.DataFrame) -> Problem:
-        model = self.predict(series)
-        changed = problem.predicting(model.predict, model if model.names else None)
-        changed.members = tuple(model.members)
-        return changed
-
-
-def _model_under(members: Sequence[Member], member: Member, driver: Driver, series: pd.Series) -> JointModel:
-    changed = replace(member, problem=driver.under(member.problem, series))
-    return JointModel([changed if own is member else own for own in members])

@@ -82,7 +82,7 @@ def sample(
     """
     options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)
-    if method is None and problem.stochastic:
+    if method is None and not problem.kind.has_likelihood:
         method = "abc-smc" if is_run_of(start, "abc-smc") else "abc-rejection"
     elif method is None and exact_of(problem):
         method = "refit"

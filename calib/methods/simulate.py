@@ -11,8 +11,6 @@ from ..execution.evaluator import new_seed
 from ..execution.job import Job, Options, start_job
 from ..execution.model_tables import (
     BAND,
-    BAND_DRAWS,
-    STOCHASTIC_BAND_DRAWS,
     Tabulator,
     banded,
     beside,
@@ -90,9 +88,9 @@ def tabulate(
     at = accepted(problem, at)
     values = values_of(problem, at)
     if is_posterior(at):
-        vectors = draws_of(problem, at, draws or (STOCHASTIC_BAND_DRAWS if problem.stochastic else BAND_DRAWS))
+        vectors = draws_of(problem, at, draws or problem.kind.band_draws)
     else:
-        vectors = [values] * draws if draws and problem.stochastic else []
+        vectors = [values] * draws if draws and problem.kind.takes_generator else []
     recorded = {**settings, "at": values, "draws": len(vectors)}
     n_predictions = len(vectors) if is_posterior(at) else 1
     with start_job(problem, command, recorded, len(vectors) + n_predictions, options, minds_noise=False) as job:

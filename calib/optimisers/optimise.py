@@ -49,8 +49,7 @@ def default_budget(landscape: Landscape, method: OptimiserName = "auto") -> int:
 
 
 def _plain_budget(landscape: Landscape, method: OptimiserName) -> int:
-    # A search that stops by itself, unless noise keeps it going, can be trusted with more.
-    least = 5000 if OPTIMISERS[method].stops_itself and not landscape.problem.stochastic else 1000
+    least = landscape.problem.kind.least_fit_budget if OPTIMISERS[method].stops_itself else 1000
     return min(max(300 * landscape.n_axes**2, least), 100_000)
 
 

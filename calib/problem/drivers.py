@@ -2,20 +2,19 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..errors import CalibrationError
-from .problem import Problem
+from .problem import ForwardModel, Problem
 
 MOST_SHIFTS = 12
+Series: TypeAlias = pd.Series | pd.DataFrame
 
 
-@dataclass(frozen=True)
 class Driver:
     """An input that changes with time, such as food, for `diagnose` and `sensitivity` to alter.
 
@@ -25,26 +24,34 @@ class Driver:
         in_degrees: Whether `sensitivity` adds to it, and does not scale it. By default, if its name holds "temp".
     """
 
-    series: pd.Series | pd.DataFrame
-    predict: Callable[..., Any]
-    in_degrees: bool | None = None
-
-    def __post_init__(self) -> None:
-        is_table = isinstance(self.series, pd.Series | pd.DataFrame)
-        if not is_table or self.series.index.dtype.kind not in "iuM" or not callable(self.predict):
+    def __init__(self, series: Series, predict: Callable[..., Any], in_degrees: bool | None = None) -> None:
+        is_table = isinstance(series, pd.Series | pd.DataFrame)
+        if not is_table or series.index.dtype.kind not in "iuM" or not callable(predict):
             raise CalibrationError(
                 "A Driver takes a pandas Series or DataFrame that is indexed by date or by year, and then a function."
             )
-        if not self.series.index.is_unique or self.series.index.hasnans:
+        if not series.index.is_unique or series.index.hasnans:
             raise CalibrationError("A driver's series needs one row for each date or year. Average any repeats.")
-        if any(kind.kind not in "biuf" for kind in pd.DataFrame(self.series).dtypes):
+        if any(kind.kind not in "biuf" for kind in pd.DataFrame(series).dtypes):
             raise CalibrationError("A driver's series must hold only numbers. Leave out its other columns.")
+        self.series = series
+        self.in_degrees = in_degrees
+        self.model_under: Callable[[Any], ForwardModel] = partial(_model_of_function, predict)
+
+    @classmethod
+    def of_model(
+        cls, series: Series, model_under: Callable[[Any], ForwardModel], in_degrees: bool | None = None
+    ) -> "Driver":
+        """For a model whose tables, shortcut or exact solver also depend on the series, and are made once for each."""
+        driver = cls(series, model_under, in_degrees)
+        driver.model_under = model_under
+        return driver
 
     def fingerprint(self) -> str:
         return hashlib.sha256(self.series.to_csv(float_format="%.9g", lineterminator="\n").encode()).hexdigest()
 
     def under(self, problem: Problem, series: pd.Series | pd.DataFrame) -> Problem:
-        return problem.predicting(partial(_with_series, self.predict, series))
+        return problem.with_model(self.model_under(series))
 
     def placebos(self) -> dict[str, pd.Series | pd.DataFrame]:
         """The mean over years, and the years moved round in a ring. There are none if no year differs from another."""
@@ -69,6 +76,10 @@ class Driver:
     def _as_given(self, table: pd.DataFrame) -> pd.Series | pd.DataFrame:
         table = table.set_axis(self.series.index)
         return table.iloc[:, 0].rename(self.series.name) if isinstance(self.series, pd.Series) else table
+
+
+def _model_of_function(predict: Callable[..., Any], series: Series) -> ForwardModel:
+    return ForwardModel(partial(_with_series, predict, series))
 
 
 def _with_series(predict: Callable[..., Any], series: pd.Series | pd.DataFrame, *arguments: Any) -> Any:

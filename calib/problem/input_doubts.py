@@ -83,7 +83,7 @@ def relative_doubts(aim: Criterion, prediction: Prediction) -> list[Doubt]:
 
     advice = "Choose log-normal errors, or negative-binomial ones for counts."
     is_asked_of_likelihood = in_likelihood[problem.observations["quantity"].isin(noisy.index)].any()
-    if problem.stochastic:
+    if not problem.kind.has_likelihood:
         advice = 'Give `criterion="log-error"`.'
     elif not isinstance(aim, Deviance) and not is_asked_of_likelihood:
         advice = 'Give `criterion="likelihood"`.'

@@ -4,9 +4,9 @@ import copy
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,8 @@ from .axes import Axis
 from .error_models import ErrorName
 from .error_models.own import LogLikelihood
 from .exact import Exact
-from .families import by_columns, with_members
+from .families import Family, by_columns, with_members
+from .kind import DETERMINISTIC, STOCHASTIC, ModelKind
 from .likelihoods import Likelihood
 from .objective import Objective, Prediction
 from .observations import Observed, labels_of, observation_table
@@ -69,6 +70,16 @@ class Shortcut(Protocol):
         """A function from a core to the values of the free `names`, within their bounds, that give the least error."""
 
 
+class ForwardModel(NamedTuple):
+    """All the parts of a problem that run the model, and so change together when one of its drivers does."""
+
+    predict: Callable[..., Any]
+    details: Callable[..., Any] | None = None  # as in `About`. With None, the problem keeps those that it has
+    shortcut: Shortcut | None = None
+    exact: Exact | None = None
+    members: tuple[Any, ...] = ()  # of a joint problem
+
+
 class Problem:
     """Parameters, observations, and a function that predicts one from the other.
 
@@ -82,8 +93,12 @@ class Problem:
     By default the errors are log-normal, or normal if the observations have an `sd` or a `scale`.
 
     `scale_together` names parameters that matter mostly through their ratios, which lets MCMC slide along them. `axes`
-    gives optimisers and MCMC straighter valleys to follow.
+    gives optimisers and MCMC straighter valleys to follow. `exact`, `kind` and `structure` are for studies.
+
+    A problem cannot be altered once it is made. `changed` gives an altered copy.
     """
+
+    _is_made = False
 
     def __init__(
         self,
@@ -98,43 +113,73 @@ class Problem:
         axes: Mapping[str, Axis] | None = None,
         stochastic: bool = False,
         about: About | None = None,
+        exact: Exact | None = None,
+        kind: ModelKind | None = None,
+        structure: Structure | None = None,
     ) -> None:
         if not callable(predict):
             raise CalibrationError(
                 "A Problem takes the parameters, the observations and then a function, in that order."
             )
+        self.kind = kind or (STOCHASTIC if stochastic else DETERMINISTIC)
+        self.structure = structure or Structure()
+        self.about = about or About()
         self.observations = observation_table(observations)
-        parameters, families, self.by_row = by_columns(parameters, self.observations)
-        self.space, self.families = ParameterSpace(parameters), tuple(families)
-        given = (objective, likelihood.objective if isinstance(likelihood, Likelihood) else None)
-        for own in filter(None, given):
-            _check_same_rows(own, self.observations)
         self.row_order = RowOrder(self.observations, labels_of(observations))
-        self.likelihood = self._likelihood_of(likelihood, objective, stochastic)
-        self.objective = objective or self.likelihood.objective
-        self.likelihood = self.likelihood.for_problem(self.objective, len(self.space.names))
-        if stochastic and (self.likelihood.is_chosen or self.likelihood.student_df):
+
+        parameters, families, self.by_row = by_columns(parameters, self.observations)
+        self.space = ParameterSpace(parameters)
+        self.families = (*families, *self.structure.families)
+        self.scale_together = tuple(scale_together)
+        self.axes = dict(axes or {})
+
+        if objective:
+            _check_same_rows(objective, self.observations)
+        if isinstance(likelihood, Likelihood):
+            _check_same_rows(likelihood.objective, self.observations)
+        likelihood = self._likelihood_of(likelihood, objective)
+        self.objective = objective or likelihood.objective
+        self.likelihood = likelihood.for_problem(self.objective, len(self.space.names))
+        self._check_likelihood()
+
+        self._predict = predict
+        self.shortcut = shortcut
+        self.exact = exact  # its own way to meet every observation
+        self.members = self.structure.members
+        self._is_made = True
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if self._is_made:
+            raise AttributeError(f"A Problem cannot be altered. Give {name} when you make it.")
+        super().__setattr__(name, value)
+
+    def _check_likelihood(self) -> None:
+        if not self.kind.has_likelihood and (self.likelihood.is_chosen or self.likelihood.student_df):
             raise CalibrationError(
                 "A stochastic model makes its own noise, so it takes no likelihood and no column sd. Draw the errors in"
                 " the model, or predict the expected values and leave out stochastic."
             )
-        if clash := [p.name for p in self.likelihood.parameters if p.name in self.space]:
-            raise CalibrationError(f"{clash[0]} belongs to the likelihood. Give it in `spreads`, or rename yours.")
-        self.scale_together, self.axes = tuple(scale_together), dict(axes or {})
-        self.shortcut, self.stochastic, self.about = shortcut, stochastic, about or About()
-        self._predict, self.structure = predict, Structure()
-        self.members: tuple[Any, ...] = ()  # the problems that it joins
-        self.exact: Exact | None = None  # its own way to meet every observation
-        self.criterion: str | None = None  # what its study asks a fit to make small
-        self.criterion_question: str | None = None  # to ask if none is named, as when joined studies disagree
-        self.is_trusted = False  # True spares a model that is known to be repeatable the checks of that
-        self.has_discrepancy = False  # True says that a stochastic model's own noise is not all of its error
-        self.abc_budget = 20_000 if stochastic else 50_000  # the default, which a slow model lowers
+        for parameter in self.likelihood.parameters:
+            if parameter.name in self.space:
+                raise CalibrationError(
+                    f"{parameter.name} belongs to the likelihood. Give it in `spreads`, or rename yours."
+                )
 
-    def _likelihood_of(self, given: Errors, objective: Objective | None, stochastic: bool) -> Likelihood:
+    @property
+    def error_parameters(self) -> tuple[Parameter, ...]:
+        """Those of the likelihood, such as its spreads."""
+        return tuple(self.likelihood.parameters) if self.kind.has_likelihood else ()
+
+    @property
+    def rows_in_likelihood(self) -> np.ndarray:
+        return (self.likelihood.share > 0) & self.kind.has_likelihood
+
+    def _likelihood_of(self, given: Errors, objective: Objective | None) -> Likelihood:
         table = self.observations
+        if isinstance(given, Likelihood) and not self.kind.has_likelihood:
+            return given
         if isinstance(given, Likelihood):
-            return given if stochastic else of_subclass(given, table, objective or given.objective, self.space.values())
+            return of_subclass(given, table, objective or given.objective, self.space.values())
         if callable(given):
             return of_function(table, objective, given, self.row_order, self.by_row)
         return Likelihood(table, objective, errors=given)
@@ -159,9 +204,12 @@ class Problem:
 
         With `by_row` it sees them as the model does.
         """
-        # By default one fixed stream, which makes a stochastic model a function that optimisers can follow.
-        arguments = (values, np.random.default_rng(stream or 0)) if self.stochastic else (values,)
-        wanted = "(p, rng), a dict of the values and a generator" if self.stochastic else "(p), a dict of the values"
+        arguments: tuple[Any, ...] = (values,)
+        wanted = "(p), a dict of the values"
+        if self.kind.takes_generator:
+            # By default one fixed stream, which makes a stochastic model a function that optimisers can follow.
+            arguments = (values, np.random.default_rng(stream or 0))
+            wanted = "(p, rng), a dict of the values and a generator"
         return called(function, arguments, wanted, read, instead, self.by_row if by_row else copy.copy)
 
     def values(self, changes: Values | None = None) -> dict[str, float]:
@@ -213,30 +261,46 @@ class Problem:
         scales = {"log": self.objective.is_log & ~is_ratio} | ({"log_ratio": is_ratio} if is_ratio.any() else {})
         return score, self.observations.assign(predicted=prediction.values, residual=misfit, **scales)
 
-    def changed(self, *, space: ParameterSpace | None = None, weight: np.ndarray | None = None) -> "Problem":
-        """A copy with another space, or with another weight for each observation in the objective."""
+    def changed(
+        self,
+        *,
+        space: ParameterSpace | None = None,
+        weight: np.ndarray | None = None,
+        about: About | None = None,
+        structure: Structure | None = None,
+        families: Sequence[Family] | None = None,
+    ) -> "Problem":
+        """A copy with other parts. `weight` is that of each observation in the objective."""
+        parts = {"space": space, "about": about, "structure": structure, "families": families}
+        other = self._with(**{name: part for name, part in parts.items() if part is not None})
+        if weight is None:
+            return other
+        objective = copy.copy(self.objective)
+        objective.weight = self.row_order.of_input(weight, "weight")
+        return other._with(objective=objective, likelihood=self.likelihood.keeping(objective.weight > 0))
+
+    def _with(self, **parts: object) -> "Problem":
         other = copy.copy(self)
-        other.space = space or self.space
-        if weight is not None:
-            other.objective = copy.copy(self.objective)
-            other.objective.weight = weight = self.row_order.of_input(weight, "weight")
-            other.likelihood = self.likelihood.keeping(weight > 0)
+        vars(other).update(parts)
         return other
 
     def with_room_for(self, spreads: Values) -> "Problem":
         """With ranges that hold these values of the likelihood's parameters. It is itself if they already do."""
         likelihood = self.likelihood.with_room_for(spreads)
-        if likelihood is self.likelihood:
-            return self
-        other = copy.copy(self)
-        other.likelihood = likelihood
-        return other
+        return self if likelihood is self.likelihood else self._with(likelihood=likelihood)
 
-    def predicting(self, predict: Callable[..., ArrayLike | Prediction], shortcut: Shortcut | None = None) -> "Problem":
-        """A copy with another model."""
-        other = copy.copy(self)
-        other._predict, other.shortcut, other.members, other.exact = predict, shortcut, (), None
-        return other
+    def with_model(self, model: ForwardModel) -> "Problem":
+        return self._with(
+            _predict=model.predict,
+            about=replace(self.about, details=model.details) if model.details else self.about,
+            shortcut=model.shortcut,
+            exact=model.exact if self.exact else None,
+            members=model.members,
+        )
+
+    def without_shortcut(self) -> "Problem":
+        """A shortcut's solver minimises the objective's squares, and no others."""
+        return self._with(shortcut=None)
 
     def fingerprint(self) -> dict[str, str]:
         """Hashes of everything that a result depends on, as far as it can be seen."""
@@ -248,7 +312,7 @@ class Problem:
             "parameters": json.dumps([settings, self.likelihood.student_df, *self.likelihood.settings()]).encode(),
             "observations": compared.astype("<f4").tobytes(),
         }
-        if not self.stochastic:
+        if self.kind.has_likelihood:
             parts |= _what_the_likelihood_assumes(self.likelihood)
         if self.families:
             groups = [[own.name, own.random, own.rows is None or own.rows.tolist()] for own in self.families]

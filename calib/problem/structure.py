@@ -27,6 +27,12 @@ class Offers(NamedTuple):
 
 
 class Structure(NamedTuple):
+    """What a study knows of its problem, beyond the observations and the function."""
+
+    families: Sequence[Any] = ()  # each `Family` whose members the model itself deals out to the rows
+    members: tuple[Any, ...] = ()  # the problems that it joins
+    criterion: str | None = None  # what a fit is to make small
+    criterion_question: str | None = None  # to ask if none is named, as when joined studies disagree
     alike: Sequence[str] = ()  # the columns within which the naive mean is taken
     inputs: np.ndarray | bool = False  # observations that the model also starts from, which no test may count
     narrow: Callable[[Any], Any] | None = None  # as for `validate`

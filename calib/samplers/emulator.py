@@ -28,7 +28,9 @@ def count_terms(n_axes: int, degree: int) -> int:
 
 
 def can_emulate(target: Target) -> bool:
-    return bool(len(target.slow)) and not (target.problem.stochastic or len(target.inner) or target.populations)
+    return (
+        bool(len(target.slow)) and target.problem.kind.has_likelihood and not (len(target.inner) or target.populations)
+    )
 
 
 def fewest_runs(target: Target) -> int:

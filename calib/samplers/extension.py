@@ -52,7 +52,7 @@ def _gives_as_before(problem: Problem, run: Run) -> bool:
     """A hash cannot see a change in what the model's function calls or reads. ABC keeps a simulation to try again."""
     if not (kept := run.record.get("witness")):
         before = run.tables["residuals"]["predicted_at_best"]
-        return problem.stochastic or agree(problem.predict(run.parameters), before)
+        return problem.kind.takes_generator or agree(problem.predict(run.parameters), before)
     gave = np.array(kept["gave"], dtype=float)
 
     def again() -> np.ndarray:

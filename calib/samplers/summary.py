@@ -125,14 +125,14 @@ def summarise(job: Job, target: Target, draws: Draws, before: int, start: Given)
 
 def _poor_coverage(problem: Problem) -> Doubt:
     advice = "Look for a pattern in the residuals, and for a bound or a prior that keeps the model from the data."
-    if problem.stochastic and problem.structure.offers.is_users_model:
+    if problem.kind.takes_generator and problem.structure.offers.is_users_model:
         advice += " Have the model simulate the observations' sampling error too."
     return Doubt("poor-coverage", f"{_OVERCONFIDENT} {advice}")
 
 
 def _input_doubts(target: Target, natural: np.ndarray, best: Prediction) -> list[Doubt]:
     """Of the likelihood. Whether a spread is pressed against a bound is judged by all the draws."""
-    if target.problem.stochastic:
+    if not target.problem.kind.has_likelihood:
         return []
     pressed = []
     for p, draws in zip(target.space.free, natural.T, strict=True):
@@ -173,8 +173,9 @@ def _per_row(
     target: Target, points: np.ndarray, predictions: np.ndarray, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """The log likelihood has a column for each independent group, and not for each row."""
-    if (problem := target.problem).stochastic:
-        predictive = _with_discrepancy(problem, predictions, rng) if problem.has_discrepancy else predictions
+    problem = target.problem
+    if not problem.kind.has_likelihood:
+        predictive = _with_discrepancy(problem, predictions, rng) if problem.kind.has_discrepancy else predictions
         return {"posterior_predictive": predictive}
     likelihood = target.likelihood
     pairs = [(target.space.from_unit(point), Prediction(row)) for point, row in zip(points, predictions, strict=True)]

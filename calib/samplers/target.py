@@ -24,9 +24,8 @@ class Target:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.likelihood = problem, problem.likelihood
-        # A stochastic model makes its own noise.
-        noise = () if problem.stochastic else problem.likelihood.parameters
-        if not problem.stochastic:
+        noise = problem.error_parameters
+        if problem.kind.has_likelihood:
             problem.likelihood.check_decided()
         self.space = ParameterSpace([*problem.space, *noise])
         self.n_axes, self._noise_names = len(self.space.names), [parameter.name for parameter in noise]

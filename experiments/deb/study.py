@@ -10,6 +10,7 @@ import pandas as pd
 from ...calib import Driver, Likelihood, Objective, Output, Parameter, Problem, Run
 from ...calib.execution.job import Options
 from ...calib.execution.start_values import Offered
+from ...calib.problem.kind import TRUSTED
 from ...calib.problem.outputs import Candidates
 from ...calib.problem.parameters import split_name
 from ...calib.problem.structure import Offers
@@ -69,6 +70,8 @@ from .survey_errors import MEASURED
 
 
 class EnergyBudgetStudy(Study):
+    kind = TRUSTED
+
     def __init__(self, folder: StudyFolder) -> None:
         self.settings = settings = with_authors_ways(validated(EnergyBudgetSettings, folder.content))
         super().__init__(folder, settings)
@@ -106,7 +109,7 @@ class EnergyBudgetStudy(Study):
         findings.raise_problems()
         if self.targets.empty:
             raise InputError("Nothing can be compared: no cohort's year class appears in a later survey. Add surveys.")
-        self.parameters, self._families = as_families(parameters, groupings, findings)
+        self.parameters, self.families = as_families(parameters, groupings, findings)
         findings.raise_problems()
         values = {p.name: p.value for p in self.parameters}
         if self._is_index and len(counts):
@@ -150,7 +153,7 @@ class EnergyBudgetStudy(Study):
         if self.settings.objective.weight_by_count:
             mean_count = table.groupby("quantity")["n_fish"].transform("mean")
             observations["error_weight"] = (table["n_fish"] / mean_count).fillna(1.0)
-        random = [name for own in self._families if own.random for name in own.names]
+        random = [name for own in self.families if own.random for name in own.names]
         if self.settings.count_entry_once and (twice := used_twice(table, self.cohorts, self.parameters, random)).any():
             observations["error_weight"] = observations.get("error_weight", 1.0) * ~twice
         objective = self._objective(observations)
@@ -164,21 +167,18 @@ class EnergyBudgetStudy(Study):
             checks.append(partial(step_cautions, objective, predictor, continuous))
         units = {name: unit for name, unit in UNITS.items() if name not in OPTIONAL.keys() - set(table["quantity"])}
         units |= {"abundance": "index"} if self._is_index else {}
-        about = self._about(units, trajectories, lambda values: [text for check in checks for text in check(values)])
-        shortcut = predictor if predictor.names else None
-        return self._trusted(
-            Problem(
-                [p for p in self.parameters if p.role == "model"],
-                observations,
-                predictor.predict,
-                objective=objective,
-                likelihood=self._likelihood(observations, objective),
-                shortcut=shortcut,
-                scale_together=RATIOS,
-                axes=AXES,
-                about=about,
-            ),
-            self._families,
+        return self.make_problem(
+            [p for p in self.parameters if p.role == "model"],
+            observations,
+            predictor.predict,
+            units=units,
+            details=trajectories,
+            cautions=lambda values: [text for check in checks for text in check(values)],
+            objective=objective,
+            likelihood=self._likelihood(observations, objective),
+            shortcut=predictor if predictor.names else None,
+            scale_together=RATIOS,
+            axes=AXES,
         )
 
     def _objective(self, observations: pd.DataFrame) -> Objective:
@@ -194,24 +194,24 @@ class EnergyBudgetStudy(Study):
             log_ratio=optional | (counted if scale == "index" else set()),
         )
 
-    def _methods(self) -> dict[str, str]:
+    def methods(self) -> dict[str, str]:
         return paragraphs(self.settings, self.contents(), self.targets, filled_sentences(self.timeline, self.targets))
 
-    def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
+    def hold_out(self, observations: pd.DataFrame) -> HoldOut:
         alike = ("age", "season", *["series"] * self._is_index)
         return HoldOut(alike, first_counts(observations), without_lone_counts)
 
-    def _drivers(self) -> dict[str, Driver]:
+    def drivers(self) -> dict[str, Driver]:
         return drivers_of(Trajectories(self.cohorts, self.timeline, self.solver), self._on("fast", self.solver))
 
-    def _candidates(self) -> Callable[[], Candidates]:
+    def candidates(self) -> Callable[[], Candidates]:
         return partial(next_surveys, self.cohorts, self.timeline, self.solver, self.targets)
 
-    def _offers(self) -> Offers:
+    def offers(self) -> Offers:
         groupings = {name: grouping.by for name, grouping in self._ways_to_vary.items() if grouping.labels}
-        return super()._offers()._replace(groupings=groupings, limits=RANGES)
+        return super().offers()._replace(groupings=groupings, limits=RANGES)
 
-    def _remedies(self) -> dict[str, str]:
+    def remedies(self) -> dict[str, str]:
         sizes = self.targets[self.targets["quantity"].isin(MEASURED)]
         if self.settings.likelihood.gear_effect or sizes["gear"].nunique() < 2:
             return {}
@@ -259,7 +259,7 @@ class EnergyBudgetStudy(Study):
         return self._on(kernel, solver)(self.timeline)
 
     def _on(self, kernel: Literal["fast", "plain"], solver: Solver) -> Callable[[Timeline], Predictor]:
-        random = [name for own in self._families if own.name in OF_COHORTS for name in own.names]
+        random = [name for own in self.families if own.name in OF_COHORTS for name in own.names]
         rest = {"physiology": self.physiology, "kernel": kernel, "solver": solver, "uncounted": random}
         return partial(Predictor, self.cohorts, self.targets, self._means, **rest)  # type: ignore[arg-type]
 

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import PositiveFloat
 
 from ...calib import Problem
+from ...calib.problem.kind import TRUSTED
 from ...calib.problem.parameters import Values
 from ...calib.problem.structure import Offers
 from ...model.growth import length_moments
@@ -56,6 +57,8 @@ class GrowthSettings(Settings):
 
 
 class GrowthStudy(Study):
+    kind = TRUSTED
+
     def __init__(self, folder: StudyFolder) -> None:
         settings, findings = validated(GrowthSettings, folder.content), folder.findings
         super().__init__(folder, settings)
@@ -78,7 +81,7 @@ class GrowthStudy(Study):
         defaults = default_parameters(years, gears) + (haul_parameters() if settings.likelihood.haul_effect else [])
         parameters = configured(defaults, settings, findings, groupings)
         findings.raise_problems()
-        self.parameters, self._families = as_families(parameters, groupings, findings)
+        self.parameters, self.families = as_families(parameters, groupings, findings)
         findings.raise_problems()
         if not (matched := seabirds["year"].isin(years)).all():
             findings.notes.append(
@@ -100,16 +103,22 @@ class GrowthStudy(Study):
             mean, variance = length_moments(curves(values, year), variation_of(values), day)
             return np.concatenate([mean, np.sqrt(variance + np.array([values[name] for name in errors])[gear] ** 2)])
 
-        about = self._about(UNITS, self.seasons, self.seasons.cautions)
         if self.settings.likelihood.haul_effect:
             likelihood = haul_likelihood(observations, self.parameters)
         else:
             likelihood = sample_likelihood(observations)
         of_model = [parameter for parameter in self.parameters if parameter.role == "model"]
-        problem = Problem(of_model, observations, predict, likelihood=likelihood, about=about)
-        return self._trusted(problem, self._families)
+        return self.make_problem(
+            of_model,
+            observations,
+            predict,
+            units=UNITS,
+            details=self.seasons,
+            cautions=self.seasons.cautions,
+            likelihood=likelihood,
+        )
 
-    def _methods(self) -> dict[str, str]:
+    def methods(self) -> dict[str, str]:
         read, limits = self.contents(), self.settings.age_0_up_to_mm
         points = ", ".join(f"{mm:g} mm on day {day:g}" for day, mm in limits or ())
         held = {p.name: p.value for p in self.parameters}
@@ -124,13 +133,13 @@ class GrowthStudy(Study):
             + (f" Unaged fish were taken as age 0 if no longer than the line through {points}." if limits else ""),
         }
 
-    def _offers(self) -> Offers:
+    def offers(self) -> Offers:
         if self.settings.likelihood.haul_effect:
-            return super()._offers()
+            return super().offers()
         remedy = f"If the fish of one haul are alike, put haul_effect = true under [likelihood] in {FILE}."
-        return super()._offers()._replace(scatter_remedy=remedy)
+        return super().offers()._replace(scatter_remedy=remedy)
 
-    def _remedies(self) -> dict[str, str]:
+    def remedies(self) -> dict[str, str]:
         if self.samples["gear"].nunique() < 2:
             return {}
         return {
@@ -138,7 +147,7 @@ class GrowthStudy(Study):
             f' the others under [lengths] in {FILE}, as in where.gear = ["{self.samples["gear"].iloc[0]}"].'
         }
 
-    def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
+    def hold_out(self, observations: pd.DataFrame) -> HoldOut:
         return HoldOut(alike=("month",))
 
     def contents(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The mackerel model bound to an assessment."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, get_args
 
@@ -8,12 +9,13 @@ import pandas as pd
 
 from ...calib import Driver, Objective, Problem
 from ...calib.problem import Tables
+from ...calib.problem.kind import STOCHASTIC
 from ...calib.problem.parameters import Values
+from ...calib.problem.problem import ForwardModel
 from ...calib.problem.structure import Offers
 from ...model.mackerel import Biology, Plan, Results, run
 from ...model.mackerel.records import FORCED, STEPS, Forcing
 from ..study import Study
-from ..study.drivers import Driven, ModelDriver
 from ..study.folder import StudyFolder
 from ..study.holdout import HoldOut
 from ..study.parameters import NOT_NEGATIVE, POSITIVE, check_ranges, configured, observed_only, parameters_of
@@ -34,6 +36,9 @@ RANGES = dict.fromkeys(set(Biology._fields) - {"coldest_c", "ricker_b", "ricker_
 
 
 class MackerelStudy(Study):
+    # A run takes most of a second.
+    kind = replace(STOCHASTIC, is_trusted=True, has_discrepancy=True, abc_budget=2000)
+
     def __init__(self, folder: StudyFolder) -> None:
         self.settings = settings = validated(MackerelSettings, folder.content)
         super().__init__(folder, settings)
@@ -73,7 +78,7 @@ class MackerelStudy(Study):
         biology = Biology(*(values[name] for name in Biology._fields))
         return run(biology, self.environment.sea, forcing or self.environment.forcing, plan or self.plan, rng)
 
-    def _model(self, plan: Plan, forcing: Forcing) -> Driven:
+    def _model(self, plan: Plan, forcing: Forcing) -> ForwardModel:
         observations, years = self.assessment.observations, self.assessment.years
         year = (observations["year"] - years[0]).to_numpy()
         age = observations["age"].fillna(0).to_numpy(int)
@@ -91,11 +96,12 @@ class MackerelStudy(Study):
             results = self.run(values, rng, plan, forcing)
             return outputs.all_tables(results, self.environment.sea, years, self.settings.spin_up_years)
 
-        return Driven(predict, details)
+        return ForwardModel(predict, details)
 
-    def _drivers(self) -> dict[str, Driver]:
+    def drivers(self) -> dict[str, Driver]:
         return {
-            name: ModelDriver(self._sea_means(field), partial(self._driven, field)) for name, field in _DRIVERS.items()
+            name: Driver.of_model(self._sea_means(field), partial(self._model_under, field))
+            for name, field in _DRIVERS.items()
         }
 
     def _sea_means(self, field: str) -> pd.Series:
@@ -106,7 +112,7 @@ class MackerelStudy(Study):
         dates = np.concatenate([pd.Timestamp(year, 1, 1) + days for year in self.assessment.years])
         return pd.Series(means.ravel(), pd.DatetimeIndex(dates))
 
-    def _driven(self, field: str, series: pd.Series) -> Driven:
+    def _model_under(self, field: str, series: pd.Series) -> ForwardModel:
         """Every cell changes as the mean does."""
         count, before = len(self.assessment.years), self._sea_means(field)
         fields = {name: own[self.plan.forcing_year] for name, own in self.environment.forcing._asdict().items()}
@@ -117,28 +123,19 @@ class MackerelStudy(Study):
         return self._model(self.plan._replace(forcing_year=np.arange(count)), Forcing(**fields))
 
     def problem(self) -> Problem:
-        observations, (predict, details, *_) = (
-            self.assessment.observations,
-            self._model(self.plan, self.environment.forcing),
-        )
+        observations = self.assessment.observations
+        model = self._model(self.plan, self.environment.forcing)
         objective = Objective(observations, observed_only(WEIGHTS | dict(self.settings.weights.items()), observations))
-        problem = Problem(
-            self.parameters,
-            observations,
-            predict,
-            objective=objective,
-            stochastic=True,
-            about=self._about(UNITS | {"ssb": self._ssb_unit()}, details),
+        units = UNITS | {"ssb": self._ssb_unit()}
+        return self.make_problem(
+            self.parameters, observations, model.predict, units=units, details=model.details, objective=objective
         )
-        problem.abc_budget = 2000  # a run takes most of a second
-        problem.has_discrepancy = True
-        return self._trusted(problem)
 
     def _ssb_unit(self) -> str:
         share = self.settings.stock_share if self.settings.scale_observed_ssb else 1
         return "Mt" if share == 1 else f"Mt, {share:.0%} of the assessed stock"
 
-    def _methods(self) -> dict[str, str]:
+    def methods(self) -> dict[str, str]:
         settings, read, spans = self.settings, self.contents(), self.environment.spans
         recruits = {"forced": "the assessment", "ricker": "a Ricker relation", "emergent": "the model's own eggs"}
         forcing = ", and ".join(
@@ -159,10 +156,10 @@ class MackerelStudy(Study):
             f" biomass." * (settings.stock_share < 1),
         }
 
-    def _offers(self) -> Offers:
-        return super()._offers()._replace(limits=RANGES)
+    def offers(self) -> Offers:
+        return super().offers()._replace(limits=RANGES)
 
-    def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
+    def hold_out(self, observations: pd.DataFrame) -> HoldOut:
         return HoldOut(alike=("age",))
 
     def contents(self) -> dict[str, Any]:

@@ -10,7 +10,9 @@ from pydantic import Field, PositiveFloat
 
 from ...calib import Driver, Objective, Parameter, Prediction, Problem
 from ...calib.problem.error_models.spreads import spread_parameter
+from ...calib.problem.kind import TRUSTED
 from ...calib.problem.parameters import Values
+from ...calib.problem.problem import ForwardModel
 from ...calib.problem.structure import Offers
 from ...model.overwintering import SHORTEST_CM, YEAR, Forager
 from ...observations import Layout
@@ -18,7 +20,6 @@ from ...observations.errors import at_rows, counted
 from ...observations.surveys.seasons import read_events
 from ...observations.surveys.tables import DriversLayout
 from ..study import Study
-from ..study.drivers import Driven, ModelDriver
 from ..study.folder import StudyFolder
 from ..study.parameters import POSITIVE, check_ranges, configured, parameters_of, with_likelihood
 from ..study.settings import FILE, LikelihoodSettings, Settings, validated
@@ -74,12 +75,14 @@ def _timing(events: _Events, years: Years, values: Values) -> Prediction:
     return Prediction(observed + miss, YEAR * (1 + deficit[year]))
 
 
-def _driven(events: _Events, years: Years, field: str, series: pd.Series) -> Driven:
+def _model_under(events: _Events, years: Years, field: str, series: pd.Series) -> ForwardModel:
     changed = dataclasses.replace(years, **{field: series.to_numpy().reshape(-1, YEAR)})
-    return Driven(partial(_timing, events, changed), changed)
+    return ForwardModel(partial(_timing, events, changed), changed)
 
 
 class OverwinteringStudy(Study):
+    kind = TRUSTED
+
     def __init__(self, folder: StudyFolder) -> None:
         self.settings = settings = validated(OverwinteringSettings, folder.content)
         super().__init__(folder, settings)
@@ -126,17 +129,10 @@ class OverwinteringStudy(Study):
     def problem(self) -> Problem:
         years, observations = self.years, self.observations
         objective = Objective(observations)
-        about = self._about(UNITS, years)
         parameters, likelihood = with_likelihood(self.parameters, observations, objective, self.settings.likelihood)
-        return self._trusted(
-            Problem(
-                parameters,
-                observations,
-                partial(_timing, self._events(), years),
-                objective=objective,
-                likelihood=likelihood,
-                about=about,
-            )
+        predict = partial(_timing, self._events(), years)
+        return self.make_problem(
+            parameters, observations, predict, units=UNITS, details=years, objective=objective, likelihood=likelihood
         )
 
     def _events(self) -> _Events:
@@ -144,20 +140,20 @@ class OverwinteringStudy(Study):
         year, is_burial = np.searchsorted(self.years.years, rows["year"]), rows["quantity"] == "burial"
         return _Events(year, is_burial.to_numpy(int), rows["observed"].to_numpy(float))
 
-    def _drivers(self) -> dict[str, Driver]:
+    def drivers(self) -> dict[str, Driver]:
         years = self.years
         dates = pd.DatetimeIndex(np.concatenate([pd.date_range(f"{year}-01-01", periods=YEAR) for year in years.years]))
         return {
-            name: ModelDriver(
-                pd.Series(getattr(years, field).ravel(), dates), partial(_driven, self._events(), years, field)
+            name: Driver.of_model(
+                pd.Series(getattr(years, field).ravel(), dates), partial(_model_under, self._events(), years, field)
             )
             for name, field in (("food", "prey"), ("temperature", "temp_c"))
         }
 
-    def _offers(self) -> Offers:
-        return super()._offers()._replace(limits=RANGES)
+    def offers(self) -> Offers:
+        return super().offers()._replace(limits=RANGES)
 
-    def _methods(self) -> dict[str, str]:
+    def methods(self) -> dict[str, str]:
         years, peak = self.years.years, self.settings.peak_encounters_per_h
         most = next(p.value for p in self.parameters if p.name == "max_surplus_kj_per_g")
         return {

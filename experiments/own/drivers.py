@@ -7,8 +7,8 @@ import pandas as pd
 
 from ...calib import Driver
 from ...calib.errors import suggestion
+from ...calib.problem.problem import ForwardModel
 from ...observations import InputError
-from ..study.drivers import Driven, ModelDriver
 from ..study.settings import FILE
 
 
@@ -22,10 +22,10 @@ def column_driver(observations: pd.DataFrame, name: str, model: Any, tables: Any
         for key in (key for key in observations if key.casefold() == kind and observations[key].dtype.kind in times):
             by_time = observations[name].groupby(observations[key])
             if observations[key].notna().all() and by_time.nunique(dropna=False).max() == 1:
-                return ModelDriver(by_time.first(), partial(_driven, observations, key, model, tables))
+                return Driver.of_model(by_time.first(), partial(_model_under, observations, key, model, tables))
     raise InputError(f"{where}: {name} needs one value for each year or date. Add such a column, or remove the key.")
 
 
-def _driven(observations: pd.DataFrame, key: str, model: Any, tables: Any, series: pd.Series) -> Driven:
+def _model_under(observations: pd.DataFrame, key: str, model: Any, tables: Any, series: pd.Series) -> ForwardModel:
     changed = observations.assign(**{str(series.name): observations[key].map(series)})
-    return Driven(model.seeing(changed), tables and tables.seeing(changed))
+    return ForwardModel(model.seeing(changed), tables and tables.seeing(changed))

@@ -14,6 +14,7 @@ from ...calib.problem.error_models import ERRORS, ErrorName
 from ...calib.problem.error_models.correlated import SERIAL, SHARED, Links
 from ...calib.problem.error_models.spreads import spread_parameter
 from ...calib.problem.families import GROUP_SD
+from ...calib.problem.kind import DETERMINISTIC, STOCHASTIC
 from ...calib.problem.observations import observation_table
 from ...calib.problem.parameters import columns_of, split_name
 from ...calib.problem.structure import Offers
@@ -74,7 +75,9 @@ class OwnStudy(Study):
 
     def __init__(self, folder: StudyFolder, settings: OwnSettings) -> None:
         super().__init__(folder, settings)
-        self.settings, findings = settings, folder.findings
+        self.settings = settings
+        self.kind = STOCHASTIC if settings.stochastic else DETERMINISTIC
+        findings = folder.findings
         groups = [*settings.naive_by, settings.likelihood.shared_by, settings.likelihood.serial_by]
         groups += [column for given in settings.parameters.values() for column in columns_of(given.by)]
         self.observations = read_observations(
@@ -98,7 +101,7 @@ class OwnStudy(Study):
 
     def _parameters(self, folder: StudyFolder) -> None:
         defaults = []
-        noise = () if self.settings.stochastic else self._checked(self._default_spreads)
+        noise = self._checked(self._default_spreads) if self.kind.has_likelihood else ()
         for name, given in self.settings.parameters.items():
             family, label = split_name(name)
             if label and family in {*(kind.family for kind in ERRORS.values()), SHARED, SERIAL}:
@@ -129,8 +132,8 @@ class OwnStudy(Study):
         apart = [spread for spread in named if spread.name in self.settings.parameters and spread.name not in usual]
         return self._likelihood(apart).parameters
 
-    def _offers(self) -> Offers:
-        return super()._offers()._replace(groupings=None)  # any parameter may have `by`
+    def offers(self) -> Offers:
+        return super().offers()._replace(groupings=None)  # any parameter may have `by`
 
     @staticmethod
     def _checked(make: Callable[[], Any]) -> Any:
@@ -152,17 +155,16 @@ class OwnStudy(Study):
 
     def problem(self) -> Problem:
         spreads = [p for p in self.parameters if p.role != "model"]
-        problem = Problem(
+        return self.make_problem(
             [p for p in self.parameters if p not in spreads],
             self.observations,
             self._predict,
+            units=self.settings.units,
+            details=self.details,
             likelihood=self._likelihood(spreads),
-            stochastic=self.settings.stochastic,
-            about=self._about(self.settings.units, self.details),
         )
-        return self._structured(problem)
 
-    def _drivers(self) -> dict[str, Driver]:
+    def drivers(self) -> dict[str, Driver]:
         return {
             name: column_driver(self.observations, name, self._predict, self.details) for name in self.settings.drivers
         }
@@ -190,7 +192,7 @@ class OwnStudy(Study):
             label, lambda *arguments, problem=problem: float(np.mean(problem.predict(*arguments)[rows.index]))
         )
 
-    def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
+    def hold_out(self, observations: pd.DataFrame) -> HoldOut:
         measures = {column.name for column in KNOWN}
         return HoldOut(self.settings.naive_by, groupings=[name for name in observations if name not in measures])
 
@@ -206,7 +208,7 @@ class PythonStudy(OwnStudy):
             self.details = named_function(folder, "tables", self.settings.tables, self.observations)
         return named_function(folder, "function", self.settings.function, self.observations)
 
-    def _methods(self) -> dict[str, str]:
+    def methods(self) -> dict[str, str]:
         return {"Model": f"The model was our own Python function, {self.settings.function}."}
 
 
@@ -220,5 +222,5 @@ class CommandStudy(OwnStudy):
         settings = self.settings
         return named_program(folder, settings.command, self.observations, settings.timeout_seconds, settings.batch or 0)
 
-    def _methods(self) -> dict[str, str]:
+    def methods(self) -> dict[str, str]:
         return {"Model": f"The model was our own program, run as: {' '.join(self.settings.command)}."}

@@ -1,7 +1,7 @@
 """What every model's binding provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,8 +18,10 @@ from ...calib.methods.simulate import tabulate
 from ...calib.problem import Tables
 from ...calib.problem.criteria import CriterionName
 from ...calib.problem.families import Family
+from ...calib.problem.kind import DETERMINISTIC, ModelKind
+from ...calib.problem.observations import observation_table
 from ...calib.problem.outputs import Candidates
-from ...calib.problem.parameters import Values
+from ...calib.problem.parameters import Parameter, Values
 from ...calib.problem.structure import Offers, Structure
 from ...observations import InputError
 from .earlier_posterior import EarlierPosterior
@@ -55,6 +57,9 @@ class Study(ABC):
     """
 
     experiments: Mapping[str, Experiment]
+    kind: ModelKind = DETERMINISTIC
+    families: tuple[Family, ...] = ()  # parameters that the model itself varies by group
+    answer: Output | None = None  # what a sensitivity analysis is of, where a fit is exact
 
     def __init__(self, folder: StudyFolder, settings: Settings) -> None:
         self.path, self.model, self.synthetic = folder.path, settings.model, settings.synthetic
@@ -134,7 +139,7 @@ class Study(ABC):
             if criterion is not None:
                 raise InputError(f"A rolling validation goes by the study's own criterion. Set that in {FILE}.")
             return self._rolling(rolling, budget, start, Options(**options))
-        rule = self._hold_out(problem.observations)
+        rule = self.hold_out(problem.observations)
         folds = rule.folds(problem.observations, leave_out, years)
         return validate(
             problem,
@@ -246,9 +251,9 @@ class Study(ABC):
         chosen = checked_settings(name, self.experiments[name], settings or {})
         function = self.experiments[name](self, **chosen)
         self.notes += getattr(function, "notes", [])
-        problem = self.problem().changed()
-        told = {"Experiment": getattr(function, "description", "")}
-        problem.about = replace(problem.about, methods={**problem.about.methods, **told})
+        problem = self.problem()
+        methods = {**problem.about.methods, "Experiment": getattr(function, "description", "")}
+        problem = problem.changed(about=replace(problem.about, methods=methods))
         options = Options(seed, out, overwrite, jobs, scheduler, progress)
         return tabulate(problem, function, "experiment", {"experiment": name, **recorded(chosen)}, at, draws, options)
 
@@ -304,29 +309,48 @@ class Study(ABC):
             " simulate`, or test it with `sandeel validate` alone."
         )
 
-    def _methods(self) -> dict[str, str]:
-        """The paragraphs "Model" and "Data" of a report's Methods, from this study's settings."""
-        return {}
+    def make_problem(
+        self,
+        parameters: Iterable[Parameter],
+        observations: pd.DataFrame,
+        predict: Callable[..., Any],
+        *,
+        units: Mapping[str, str] | None = None,
+        details: Callable[..., Tables] | None = None,
+        cautions: Callable[[Values], list[str]] | None = None,
+        **keywords: Any,
+    ) -> Problem:
+        """For `problem` to return: a `Problem` of these, with all that the study's file and its methods below say.
 
-    def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
-        return HoldOut()
-
-    def _trusted(self, problem: Problem, families: tuple[Family, ...] = ()) -> Problem:
-        """Our own models give the same answer every time, and their inputs are all hashed."""
-        problem.is_trusted, problem.families = True, families
-        return self._structured(problem)
-
-    def _structured(self, problem: Problem) -> Problem:
-        rule = self._hold_out(problem.observations)
-        alike = [name for name in rule.alike if name in problem.observations]  # `validate` refuses any other
-        problem.structure = Structure(
-            alike,
-            rule.inputs,
-            rule.narrow,
-            self._drivers(),
-            self._remedies(),
-            candidates=self._candidates(),
-            offers=self._offers(),
+        `units`, `details` and `cautions` are as in `About`, and any other keywords are the problem's.
+        """
+        about = About(
+            title=self.title,
+            model=self.model,
+            synthetic=self.synthetic,
+            inputs=dict(self._inputs),
+            units=units or {},
+            details=details,
+            cautions=cautions,
+            data_warnings=tuple(self.warnings),
+            methods=self.methods(),
+            notes=tuple(self.notes),
+        )
+        table = observation_table(observations)
+        hold_out = self.hold_out(table)
+        structure = Structure(
+            families=self.families,
+            alike=[name for name in hold_out.alike if name in table],  # `validate` refuses any other
+            inputs=hold_out.inputs,
+            narrow=hold_out.narrow,
+            drivers=self.drivers(),
+            remedies=self.remedies(),
+            answer=self.answer,
+            candidates=self.candidates(),
+            offers=self.offers(),
+        )
+        problem = Problem(
+            parameters, observations, predict, about=about, kind=self.kind, structure=structure, **keywords
         )
         return self._as_asked(problem)
 
@@ -336,42 +360,34 @@ class Study(ABC):
             parameters, found = self._earlier.priors_for(problem)
             self.notes += [text for text in found.notes if text not in self.notes]
             self.warnings += [text for text in found.warnings if text not in self.warnings]
-            problem = problem.changed(space=problem.space.replacing(parameters))
-            problem.about = replace(problem.about, notes=tuple(self.notes), data_warnings=tuple(self.warnings))
-        problem.criterion = self._criterion or problem.criterion
+            about = replace(problem.about, notes=tuple(self.notes), data_warnings=tuple(self.warnings))
+            problem = problem.changed(space=problem.space.replacing(parameters), about=about)
+        if self._criterion:
+            problem = problem.changed(structure=problem.structure._replace(criterion=self._criterion))
         return problem
 
-    def _drivers(self) -> dict[str, Driver]:
+    # A model overrides those of the rest that it needs.
+
+    def methods(self) -> dict[str, str]:
+        """The paragraphs "Model" and "Data" of a report's Methods, from this study's settings."""
+        return {}
+
+    def hold_out(self, observations: pd.DataFrame) -> HoldOut:
+        """What `validate` may leave out, and which rows are alike for its naive forecast."""
+        return HoldOut()
+
+    def drivers(self) -> dict[str, Driver]:
         """The series that `diagnose` and `sensitivity` alter."""
         return {}
 
-    def _candidates(self) -> Callable[[], Candidates] | None:
+    def candidates(self) -> Callable[[], Candidates] | None:
         """Makes the measurements that `sensitivity` ranks. Without it, those are the observations again."""
         return None
 
-    def _remedies(self) -> dict[str, str]:
+    def remedies(self) -> dict[str, str]:
         """By column of the observations, what to try if the residuals follow it."""
         return {}
 
-    def _offers(self) -> Offers:
+    def offers(self) -> Offers:
         """What the study's file can change, so that the checks advise nothing that it would refuse."""
         return Offers(FILE, self._likelihood_keys, groupings={})
-
-    def _about(
-        self,
-        units: Mapping[str, str],
-        details: Callable[..., Tables] | None,
-        cautions: Callable[[Values], list[str]] | None = None,
-    ) -> About:
-        return About(
-            self.title,
-            self.model,
-            self.synthetic,
-            dict(self._inputs),
-            units,
-            details,
-            cautions,
-            tuple(self.warnings),
-            self._methods(),
-            tuple(self.notes),
-        )

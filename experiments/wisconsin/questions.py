@@ -8,7 +8,7 @@ import pandas as pd
 from ...calib import Driver, Output, Problem
 from ...calib.problem.outputs import Candidates
 from ...calib.problem.parameters import Values
-from ..study.drivers import Driven, ModelDriver
+from ...calib.problem.problem import ForwardModel
 from .clock import Clock
 from .inputs import Conditions
 from .outputs import Outputs
@@ -21,7 +21,9 @@ WEIGHING_ERROR = 0.02
 def drivers_of(outputs: Outputs, clock: Clock, observations: pd.DataFrame) -> dict[str, Driver]:
     """Each is the mean over the runs, which all change as it does."""
     return {
-        name: ModelDriver(_mean(outputs.simulator, clock, name), partial(_driven, outputs, clock, observations, name))
+        name: Driver.of_model(
+            _mean(outputs.simulator, clock, name), partial(_model_under, outputs, clock, observations, name)
+        )
         for name in ("temperature", "prey_energy")
     }
 
@@ -35,7 +37,9 @@ def _mean(simulator: Simulator, clock: Clock, name: str) -> pd.Series:
     return pd.Series(np.concatenate(daily), dates).groupby(level=0).mean()
 
 
-def _driven(outputs: Outputs, clock: Clock, observations: pd.DataFrame, name: str, series: pd.Series) -> Driven:
+def _model_under(
+    outputs: Outputs, clock: Clock, observations: pd.DataFrame, name: str, series: pd.Series
+) -> ForwardModel:
     simulator = outputs.simulator
     before, conditions = _mean(simulator, clock, name), list[Conditions]()
     for run, own in zip(simulator.runs, simulator.conditions, strict=True):
@@ -45,7 +49,7 @@ def _driven(outputs: Outputs, clock: Clock, observations: pd.DataFrame, name: st
         factor = (new / old)[:, None] if name == "prey_energy" else 1
         conditions.append(own._replace(days=days, prey_energy=own.prey_energy * factor))
     changed = Simulator(simulator.runs, conditions, simulator.species, simulator.feeding, simulator.flags)
-    return Driven(
+    return ForwardModel(
         Predictor(changed, observations),
         Outputs(changed, clock, outputs.groupings),
         exact=ExactFeeding(changed, observations),

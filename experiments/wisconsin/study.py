@@ -11,6 +11,7 @@ import pandas as pd
 from ...calib import Driver, Likelihood, Parameter, Problem
 from ...calib.errors import in_words
 from ...calib.problem.families import Family
+from ...calib.problem.kind import TRUSTED
 from ...calib.problem.outputs import Candidates
 from ...calib.problem.parameters import ParameterSpace, labelled
 from ...calib.problem.structure import Offers
@@ -40,6 +41,9 @@ _LIMITS = {"p": NOT_NEGATIVE, "CA": POSITIVE, "RA": POSITIVE, PREY_SCALE: POSITI
 
 
 class WisconsinStudy(Study):
+    kind = TRUSTED
+    answer = CONSUMPTION
+
     def __init__(self, folder: StudyFolder) -> None:
         settings, findings = validated(WisconsinSettings, folder.content), folder.findings
         super().__init__(folder, settings)
@@ -89,7 +93,7 @@ class WisconsinStudy(Study):
         self.observations = self._labelled(observations)
         self._solver = ExactFeeding(self.simulator, self.observations)
         self._is_exact = self._solver.meets_all
-        self.parameters, self._families = self._parameters(findings)
+        self.parameters, self.families = self._parameters(findings)
 
     def _groupings(self) -> dict[tuple[str, ...], Groups]:
         flagged = [run for run in self._all_runs if self.simulator.flags[run.name]]
@@ -181,7 +185,7 @@ class WisconsinStudy(Study):
 
     def _unreached_among_searched(self, space: ParameterSpace) -> dict[str, str]:
         """A search would leave such a run's p at a bound, and take its misfit for the error of all the weighings."""
-        if any(family.random for family in self._families if family.name == "p"):
+        if any(family.random for family in self.families if family.name == "p"):
             return {}
         judged = [
             self.simulator.runs[at]
@@ -211,25 +215,27 @@ class WisconsinStudy(Study):
         table, spreads = self.observations, [p for p in self.parameters if p.role != "model"]
         if self._is_exact:  # nothing is left over to estimate a spread from
             table, spreads = table.fillna({"sd": NO_ERROR / 10}), []
-        about = self._about(UNITS, self._outputs, partial(feeding_cautions, self.simulator, self.clock))
-        likelihood = self._likelihood(spreads, table) if len(table) else None
-        problem = Problem(own, table, Predictor(self.simulator, table), likelihood=likelihood, about=about)
-        if self._is_exact and not self.settings.criterion:
-            problem.exact = self._solver
-        problem = self._trusted(problem, self._families)
-        problem.structure = problem.structure._replace(answer=CONSUMPTION)
-        return problem
+        return self.make_problem(
+            own,
+            table,
+            Predictor(self.simulator, table),
+            units=UNITS,
+            details=self._outputs,
+            cautions=partial(feeding_cautions, self.simulator, self.clock),
+            likelihood=self._likelihood(spreads, table) if len(table) else None,
+            exact=self._solver if self._is_exact and not self.settings.criterion else None,
+        )
 
-    def _drivers(self) -> dict[str, Driver]:
+    def drivers(self) -> dict[str, Driver]:
         return drivers_of(self._outputs, self.clock, self.observations)
 
-    def _candidates(self) -> Callable[[], Candidates]:
+    def candidates(self) -> Callable[[], Candidates]:
         return partial(weighings, self.simulator, self.clock, self.settings.uncertainty.weight)
 
-    def _hold_out(self, observations: pd.DataFrame) -> HoldOut:
+    def hold_out(self, observations: pd.DataFrame) -> HoldOut:
         return HoldOut(groupings=[name for name in observations if name not in ("quantity", "observed", "sd")])
 
-    def _remedies(self) -> dict[str, str]:
+    def remedies(self) -> dict[str, str]:
         feeding = self.simulator.feeding
         labels = [name for name in self.observations if name not in ("day", "date", "quantity", "observed", "sd")]
         choices = {name: name for name in labels} | {"day": "season"}
@@ -242,8 +248,8 @@ class WisconsinStudy(Study):
             if feeding.places and by not in feeding.by
         }
 
-    def _offers(self) -> Offers:
-        return super()._offers()._replace(limits=_LIMITS)
+    def offers(self) -> Offers:
+        return super().offers()._replace(limits=_LIMITS)
 
     def contents(self) -> dict[str, Any]:
         runs, name = self.simulator.runs, self.clock.name
@@ -259,7 +265,7 @@ class WisconsinStudy(Study):
         forms = ", ".join(f"{key} {given[key]:g}" for key in FORMS)
         return f"{species} from {given['source']} ({forms})" if "source" in given else f"{species} ({forms})"
 
-    def _methods(self) -> dict[str, str]:
+    def methods(self) -> dict[str, str]:
         each = "; ".join(map(self._described, self.simulator.species))
         by, runs = self.simulator.feeding.by, self.simulator.runs
         start = "had their errors too" if any(run.start_error for run in runs) else "were taken as exact"

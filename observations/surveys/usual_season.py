@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..errors import Findings, InputError, listed
 
@@ -12,6 +13,11 @@ LONG_GAP_DAYS = 60
 # The departure from the usual at each end of a gap fades over this many days, so that the series has no step.
 _FADING_DAYS = 15.0
 MARKS = ("temperature_filled", "food_filled")
+
+
+def usual_season(daily: pd.Series | pd.DataFrame, day_of_year: ArrayLike) -> pd.Series | pd.DataFrame:
+    """The mean on each day of the year, indexed by that day. A leap year's last day counts as day 365."""
+    return daily.groupby(np.minimum(day_of_year, 365)).mean()
 
 
 def mark_of(column: str) -> str:
@@ -63,4 +69,4 @@ def _usual(values: pd.Series, day: pd.Index) -> np.ndarray:
     for start, stop in gaps_in(values):
         if stop - start > LONG_GAP_DAYS:
             bridged.iloc[start:stop] = np.nan
-    return bridged.groupby(day).transform("mean").to_numpy()
+    return usual_season(bridged, day).loc[day].to_numpy()

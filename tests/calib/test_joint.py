@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from grouped import one_way, tanks
 from scipy import stats
+from support import structured
 
 from sandeel.calib import (
     About,
@@ -80,7 +81,7 @@ def test_a_members_driver_gets_its_placebos():
         return p["start"] + p["slope"] * series.to_numpy()
 
     fed = Problem(own.space, own.observations.assign(observed=5 + 2 * food.to_numpy()), predict)
-    fed.structure = fed.structure._replace(drivers={"food": Driver(food, predict)})
+    fed = structured(fed, drivers={"food": Driver(food, predict)})
     checks = diagnose(joint({"fed": fed, "other": own})).tables["checks"].set_index(["check", "about"])
     assert checks["verdict"]["placebo", "fed food"] == "pass"
 
@@ -168,8 +169,7 @@ def test_a_label_that_is_written_into_a_name_must_be_settled_too():
 
 
 def going_by(criterion, problem):
-    problem.criterion = criterion
-    return problem
+    return structured(problem, criterion=criterion)
 
 
 def test_a_criterion_that_all_name_is_kept_and_a_conflict_is_asked_about():

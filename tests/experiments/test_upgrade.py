@@ -46,7 +46,7 @@ def imported(forth_folder, tmp_path):
 def test_each_releases_import_scores_as_the_authors_program(imported, release):
     problem = imported(*AUTHORS_CALENDAR[release]).problem()
     assert problem.error() == pytest.approx(4.09951, abs=5e-6)
-    assert problem.criterion == "error"
+    assert problem.structure.criterion == "error"
 
 
 def test_a_new_import_does_too(forth):

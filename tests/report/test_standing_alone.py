@@ -43,8 +43,7 @@ def test_it_opens_with_the_answer_and_then_the_verdict(tmp_path):
 
 def test_the_verdict_follows_the_checks():
     assert verdict_on(fit(level(), budget=10)).level == "unsound"
-    problem = level()
-    problem.about = About(data_warnings=["A row looks wrong."])
+    problem = level().changed(about=About(data_warnings=["A row looks wrong."]))
     doubtful = fit(problem)
     assert verdict_on(doubtful) == ("doubtful", "Use with care.", "It carries 1 warning.", ["A row looks wrong."])
 

@@ -168,8 +168,8 @@ def _budget(given: int | None, landscape: Landscape, for_search: int, n_descents
     problem, default = landscape.problem, for_search + 3 * n_descents * refit_cost(landscape)
     if earlier:
         default = min(default, max(_TIMES_THE_FIT * earlier.summary["evaluations"], _SMALL_BUDGET))
-    if problem.stochastic:  # such models tend to be slow
-        default = min(default, problem.abc_budget)
+    if problem.kind.takes_generator:  # such models tend to be slow
+        default = min(default, problem.kind.abc_budget)
     least = (n_descents + ROUND) * (landscape.n_axes + 5) + 2 * information_cost(landscape.criterion)
     least += (n_descents + ROUND) * smallest_budget(landscape) // 2 if landscape.members.names else 0
     return checked_budget(max(default, least) if given is None else given, least)

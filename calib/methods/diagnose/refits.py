@@ -50,14 +50,12 @@ class Examination:
         self.n_refits = self.n_unfinished = 0
         job.evaluator.stage = "(standard errors)"
         self.near, problem = space.near(best.values), aim.problem
-        nearby, followed = (
-            aim.on(problem.changed(space=self.near)),
-            (problem.likelihood.share > 0) & (not problem.stochastic),
-        )
+        nearby = aim.on(problem.changed(space=self.near))
+        followed = problem.rows_in_likelihood
         self.linear = Linearisation(nearby, best.values, best.prediction, job.evaluator, best.rough, followed)
         # In chaos the slopes are mostly noise, which would make every parameter look well determined.
         is_chaotic = chaos_doubts(problem, best.values, problem.assess(best.prediction)[0]["error"], job.evaluator)
-        is_known = self.linear.is_known and not is_chaotic and not (problem.stochastic and best.rough)
+        is_known = self.linear.is_known and not is_chaotic and not (problem.kind.is_always_rough and best.rough)
         self.covariance = self.linear.covariance() if is_known else Covariance.unknown(len(space.names))
         errors, is_inside = self.covariance.errors(), self.covariance.on_bound(self.linear.point) == "no"
         known = {

@@ -49,7 +49,7 @@ def retrospective(exam: Examination, time: pd.Series | None, ends: Sequence[obje
     values = [(end, *(own.values[name] for name in names)) for end, own in zip(ends, each, strict=True)]
     peels = pd.DataFrame(values, columns=[unused_name("last_year", names), *names])
     tables = {"retrospective": series, "peels": peels, "hindcasts": forecasts.reset_index(drop=True)}
-    if not (exam.problem.stochastic or exam.residuals()):
+    if exam.problem.kind.has_likelihood and not exam.residuals():
         text = "Forecasts were not scored, as the likelihood does not take the predictions for typical observations."
         return Section(_rho_checks(series), {"retrospective": series, "peels": peels}, [text])
     return Section([*_rho_checks(series), *_forecast_checks(forecasts)], tables)

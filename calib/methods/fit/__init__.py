@@ -193,8 +193,9 @@ def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_afforda
     if is_affordable:
         evaluator.stage = "(standard errors)"
         chaos = chaos_doubts(whole, best.values, error, evaluator)
-        has_spreads = not whole.stochastic and any(p.free for p in whole.likelihood.parameters)
-        nearby, followed = aim.on(whole.changed(space=space)), (not whole.stochastic) & (whole.likelihood.share > 0)
+        has_spreads = any(p.free for p in whole.error_parameters)
+        nearby = aim.on(whole.changed(space=space))
+        followed = whole.rows_in_likelihood
         linear = Linearisation(nearby, best.values, best.prediction, evaluator, best.rough or bool(chaos), followed)
         check_no_quantity_rules(linear)
         stepped = held_by_steps(linear, evaluator)

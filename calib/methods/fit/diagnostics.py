@@ -84,13 +84,13 @@ def group_doubts(problem: Problem, estimates: pd.DataFrame) -> list[Doubt]:
 
 
 def steps_cost(problem: Problem) -> int:
-    return 0 if problem.is_trusted else 1 + 2 * len(_STEP_WIDTHS) * min(len(problem.space.names), 5)
+    return 0 if problem.kind.is_trusted else 1 + 2 * len(_STEP_WIDTHS) * min(len(problem.space.names), 5)
 
 
 def held_by_steps(linear: Linearisation, evaluator: Evaluator) -> list[int]:
     """The axes that have no slope, but along which the fit soon gets clearly worse on both sides."""
     level = np.flatnonzero(~linear.slopes.any(axis=0))[: max(evaluator.remaining - 1, 0) // (2 * len(_STEP_WIDTHS))]
-    if linear.criterion.problem.is_trusted or not len(level):
+    if linear.criterion.problem.kind.is_trusted or not len(level):
         return []
     centre, error_at = linear.point, partial(_error_at, Landscape(linear.criterion))
     least = evaluator.once(error_at, centre)

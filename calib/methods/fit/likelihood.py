@@ -12,7 +12,7 @@ from ...results.summaries import FitSummary
 def likelihood_results(best: Optimum) -> tuple[FitSummary, dict[str, float]]:
     """Figures for the summary, and the likelihood's own parameters at their best."""
     criterion, problem, likelihood = best.aim, best.aim.problem, best.aim.problem.likelihood
-    if problem.stochastic:
+    if not problem.kind.has_likelihood:
         return {}, {}
     with np.errstate(all="ignore"):
         spreads = dict(criterion.spreads(best.values, best.prediction)) or likelihood.best(best.prediction, best.values)

@@ -131,7 +131,7 @@ def _criterion(problem: Problem, name: str | None) -> Criterion:
     """An interval needs a likelihood, so a study that names the error is profiled as if it named no criterion."""
     if name is not None:
         check_choice("criterion for a profile called", name, _CRITERIA)
-    elif problem.criterion not in _CRITERIA:
+    elif problem.structure.criterion not in _CRITERIA:
         name = "posterior" if given_priors(problem) else "likelihood"
     return criterion_of(problem, name)
 

@@ -119,7 +119,7 @@ def sensitivity(
     words = as_names(parameters)
     check_count("samples", samples)
     if samples is None:
-        samples = DEFAULT_REPLICATES if analysis.local and problem.stochastic else analysis.default_samples
+        samples = DEFAULT_REPLICATES if analysis.local and problem.kind.takes_generator else analysis.default_samples
     _check_sizes(samples, span, degrees)
     _check_suits(analysis, {"refit": refit, "drivers": drivers, "windows": windows, "span": span}, words, candidates)
     changes = DriverChanges(problem, drivers, as_names(windows), overlap=analysis.local)
@@ -182,7 +182,7 @@ def sensitivity(
         if not analysis.uses_draws:
             doubts += missing_doubts(result.n_missing, n_samples, table[analysis.strength], smaller)
         doubts += result.doubts
-        if words or not problem.is_trusted:  # our own models have constants that are rightly 0
+        if words or not problem.kind.is_trusted:  # our own models have constants that are rightly 0
             doubts += room_doubts(cramped)
         if analysis.local:
             effects = table.groupby("name", sort=False)["effect"].max()
@@ -212,7 +212,7 @@ def _centres(
     """
     if is_posterior(at) and any(p.name in at.tables["draws"] and p.name not in plan.refitted for p in problem.space):
         return draws_of(problem, at, samples if analysis.local else min(samples, FEWEST_CENTRES), whole=True)
-    return [values] * (samples if analysis.local and problem.stochastic else 1)
+    return [values] * (samples if analysis.local and problem.kind.takes_generator else 1)
 
 
 def _starts(at: Given, values: Values, refitted: Sequence[str]) -> list[Values]:

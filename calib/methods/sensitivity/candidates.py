@@ -61,7 +61,7 @@ def _as_candidates(problem: Problem, own: Measurement, centre: Values) -> Candid
 def _repeats(problem: Problem) -> Candidates:
     """The latest of the observations, made once more."""
     table, likelihood = problem.observations[problem.likelihood.share > 0], problem.likelihood
-    if problem.stochastic or not likelihood.simulates or table.empty:
+    if not problem.kind.has_likelihood or not likelihood.simulates or table.empty:
         raise CalibrationError("This problem cannot say what a measurement would give. Name some candidates.")
     time = next((key for name in _TIMES for key in table if str(key).casefold() == name and table[key].count()), None)
     places = {}

@@ -57,7 +57,7 @@ def idle_doubts(problem: Problem, effects: pd.Series, names: Sequence[str], span
     if len(idle) == len(effects) > len(names):
         return [Doubt("no-effect", "No change in the drivers had any effect. Choose another output, or other windows.")]
     idle_parameters = [name for name in idle if name in names]
-    if problem.is_trusted or not idle_parameters:
+    if problem.kind.is_trusted or not idle_parameters:
         return []
     text = (
         f"No effect at all: {', '.join(idle_parameters)}. If one acts in whole steps, try more, such as"

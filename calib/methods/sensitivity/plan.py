@@ -108,7 +108,7 @@ def _check_repeatable(problem: Problem, at: Given, constant: str) -> None:
         cause = "that run was fitted to other studies too. Give the joint study in place of this one. Or"
     elif not is_of_these_data(problem, at):
         cause = "that run was fitted to other observations. Give a fit of these. Or"
-    elif problem.stochastic and is_posterior(at):
+    elif not problem.kind.has_likelihood and is_posterior(at):
         cause = "a posterior of a model with noise of its own has no best fit to follow. So"
     else:
         return

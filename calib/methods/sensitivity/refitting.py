@@ -95,7 +95,7 @@ class Refitter:
 
     def _searched(self, landscape: Landscape, start: np.ndarray) -> Refitted:
         # A model with noise of its own has a rough error, on which a descent may never leave its start.
-        is_noisy = landscape.problem.stochastic
+        is_noisy = landscape.problem.kind.is_always_rough
         search = refit(landscape, start[None], self._quota, 0 if is_noisy else None)
         step = Step({}, 0, False)
         while not step.done:

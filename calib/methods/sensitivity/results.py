@@ -105,7 +105,7 @@ def _keywords_of(function: Callable[..., Any], setting: Setting, follows_drivers
     """One with a default is left alone unless the drivers change, since it may be the user's own."""
     taken = []
     with suppress(TypeError, ValueError):
-        taken = list(inspect.signature(function).parameters.values())[1 + setting.problem.stochastic :]
+        taken = list(inspect.signature(function).parameters.values())[1 + setting.problem.kind.takes_generator :]
     wanted = [own.name for own in taken if follows_drivers or own.default is own.empty]
     keywords = [name for name in wanted if name in ("problem", *setting.series)]
     if (

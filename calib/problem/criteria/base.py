@@ -125,12 +125,5 @@ class Criterion(ABC):
         return t_squared
 
 
-def without_shortcut(problem: Problem) -> Problem:
-    """A shortcut's solver minimises the objective's squares, and no others."""
-    other = copy.copy(problem)
-    other.shortcut = None
-    return other
-
-
 def is_random(problem: Problem) -> bool:
     return any(family.random for family in problem.families)

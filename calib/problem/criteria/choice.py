@@ -31,7 +31,7 @@ def exact_of(problem: Problem) -> Exact | None:
 
 def given_priors(problem: Problem) -> list[str]:
     """The families of parameters whose priors say more than their bounds."""
-    parameters = [*problem.space, *(() if problem.stochastic else problem.likelihood.parameters)]
+    parameters = [*problem.space, *problem.error_parameters]
     return list(dict.fromkeys(p.family for p in parameters if p.has_informative_prior))
 
 
@@ -52,17 +52,18 @@ def unused_by(problem: Problem, name: str) -> list[str]:
 def criterion_of(problem: Problem, name: str | None = None) -> Criterion:
     """The one that is named, or else one that uses all that the problem was given."""
     check_estimable(problem)
-    if problem.criterion_question and not (name or problem.criterion):
-        raise CalibrationError(problem.criterion_question)
-    chosen = name or problem.criterion or _usual_criterion(problem)
+    asked_for = name or problem.structure.criterion
+    if problem.structure.criterion_question and not asked_for:
+        raise CalibrationError(problem.structure.criterion_question)
+    chosen = asked_for or _usual_criterion(problem)
     check_choice("criterion", chosen, CRITERIA)
     needs_likelihood = issubclass(CRITERIA[chosen], Deviance)
-    if problem.stochastic and (needs_likelihood or is_random(problem)):
+    if not problem.kind.has_likelihood and (needs_likelihood or is_random(problem)):
         raise CalibrationError("That needs a likelihood, which a stochastic model lacks. Sample it by ABC.")
     if is_random(problem) and not needs_likelihood:
         raise CalibrationError(f"Random parameters have no least error. {_how_to_use_all(problem)}.")
     unused = [] if name else unused_by(problem, chosen)
-    if unused and problem.stochastic:
+    if unused and not problem.kind.has_likelihood:
         raise CalibrationError(
             f"A stochastic model has no likelihood, so a fit cannot use {in_words(unused)}. Sample it by ABC, which"
             f' can. Or give `criterion="{chosen}"` to fit without.'
@@ -76,11 +77,11 @@ def criterion_of(problem: Problem, name: str | None = None) -> Criterion:
 
 
 def _usual_criterion(problem: Problem) -> str:
-    if problem.stochastic:
+    if not problem.kind.has_likelihood:
         return "log-error" if problem.likelihood.is_assumed.any() else "error"
     return "posterior" if given_priors(problem) else "likelihood"
 
 
 def _how_to_use_all(problem: Problem) -> str:
     usual = _usual_criterion(problem)
-    return f'Put criterion = "{usual}" in the study' if problem.criterion else f'Use `criterion="{usual}"`'
+    return f'Put criterion = "{usual}" in the study' if problem.structure.criterion else f'Use `criterion="{usual}"`'

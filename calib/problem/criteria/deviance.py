@@ -13,7 +13,7 @@ from ..objective import MISSING_PENALTY, Prediction
 from ..parameters import Parameter, Values
 from ..prior_residuals import PriorResiduals
 from ..problem import Problem
-from .base import ROUNDING, Criterion, Scatter, is_random, without_shortcut
+from .base import ROUNDING, Criterion, Scatter, is_random
 
 _MISSING_RESIDUAL, _MISSING_DEVIANCE = 100.0, 1e6
 # Rows that the fit has used up say nothing of their scatter. This stands in for infinity, times the spread's floor.
@@ -31,7 +31,7 @@ class Deviance(Criterion):
         likelihood = problem.likelihood
         likelihood.check_decided()
         if likelihood.student_df is not None or likelihood.is_chosen or likelihood.is_assumed.any():
-            problem = without_shortcut(problem)
+            problem = problem.without_shortcut()
         self.problem, self.has_residuals = problem, likelihood.is_least_squares
 
     def spreads(self, values: Values, prediction: Prediction) -> Values:
@@ -196,7 +196,7 @@ class Posterior(Deviance):
         super().__init__(problem)
         self.priors = priors or PriorResiduals([*problem.space, *problem.likelihood.parameters])
         if self.problem.shortcut and set(self.problem.shortcut.names) & set(self.priors.names):
-            self.problem = without_shortcut(problem)
+            self.problem = problem.without_shortcut()
 
     def on(self, problem: Problem) -> Criterion:
         other = Posterior(problem, self.priors)

@@ -11,7 +11,7 @@ from ..objective import Objective, Prediction
 from ..observations import measurements_of
 from ..parameters import Values
 from ..problem import Problem
-from .base import ROUNDING, Criterion, Scatter, without_shortcut
+from .base import ROUNDING, Criterion, Scatter
 
 
 class Error(Criterion):
@@ -75,7 +75,7 @@ class Error(Criterion):
         """What multiplies a matrix by the correlations between the rows' errors."""
         likelihood = self.problem.likelihood
         with np.errstate(all="ignore"):
-            spreads = {} if self.problem.stochastic else likelihood.best(centre, values)
+            spreads = likelihood.best(centre, values) if self.problem.kind.has_likelihood else {}
         return partial(likelihood.correlated, {**values, **spreads})
 
 
@@ -86,7 +86,7 @@ class LogError(Error):
 
     def __init__(self, problem: Problem) -> None:
         problem.likelihood.check_decided()
-        super().__init__(without_shortcut(problem))
+        super().__init__(problem.without_shortcut())
         self.objective = problem.objective.in_logs(problem.likelihood.is_assumed)
 
     def is_greatest_likelihood(self) -> bool:

@@ -20,7 +20,9 @@ class Simulator:
 
     def __call__(self, row: np.ndarray) -> np.ndarray:
         target = self._target
-        return target.predict(row[:-1], np.random.default_rng(int(row[-1])) if target.problem.stochastic else None)
+        return target.predict(
+            row[:-1], np.random.default_rng(int(row[-1])) if target.problem.kind.takes_generator else None
+        )
 
     def run(self, points: np.ndarray, evaluator: Evaluator, rng: np.random.Generator) -> np.ndarray:
         rows = np.column_stack([points, rng.integers(2**52, size=len(points))])
@@ -40,7 +42,7 @@ class Distance:
 
     def __init__(self, target: Target, weights: Mapping[str, float]) -> None:
         self._target, table, objective = target, target.problem.observations, target.problem.objective
-        weight = objective.weight * (target.problem.stochastic | (target.likelihood.share > 0))
+        weight = objective.weight * (target.problem.rows_in_likelihood if target.problem.kind.has_likelihood else 1)
         for quantity, value in weights.items():
             check_choice("quantity", quantity, objective.quantities)
             if not 0 <= value < np.inf:
@@ -62,7 +64,7 @@ class Distance:
         with np.errstate(all="ignore"):
             for index, (point, prediction) in enumerate(zip(points, predictions, strict=True)):
                 pooled = (np.bincount(self._group, prediction) / self._sizes)[self._group]
-                if not target.problem.stochastic:
+                if target.problem.kind.has_likelihood:
                     noisy = target.likelihood.noisy(target.space.from_unit(point), Prediction(pooled), rng)
                     pooled = target.likelihood.objective.natural(noisy)
                 outputs[index] = objective.compared(pooled)[rows]

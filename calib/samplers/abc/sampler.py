@@ -45,7 +45,7 @@ def _plan_rejection(
 
     settings = {"weights": _checked_weights(target, weights), "adjust": adjust, "keep": keep}
     plan = Plan(settings, SMALLEST_ABC_BUDGET, least_more=0, reserve=reserve)
-    return plan._replace(default=lambda spent: spent or target.problem.abc_budget)
+    return plan._replace(default=lambda spent: spent or target.problem.kind.abc_budget)
 
 
 def _draw_by_rejection(target: Target, job: Job, earlier: Run | None) -> Draws:
@@ -64,7 +64,7 @@ def _plan_smc(target: Target, start: Given, weights: Mapping[str, float] | None 
     if is_run_of(start, "abc-smc") and start.record["settings"]["weights"] != settings["weights"]:
         obstacles.append("weights")
     plan = Plan(settings, SMALLEST_ABC_BUDGET, least_more=SMALLEST_ABC_BUDGET, obstacles=obstacles)
-    return plan._replace(default=lambda spent: 2 * spent or target.problem.abc_budget)
+    return plan._replace(default=lambda spent: 2 * spent or target.problem.kind.abc_budget)
 
 
 def _draw_by_smc(target: Target, job: Job, earlier: Run | None) -> Draws:

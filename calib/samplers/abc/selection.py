@@ -132,7 +132,7 @@ def failed_checks(target: Target, draws: Draws, budget: int) -> list[str]:
         doubts.append(
             f"The effective sample size is {ess:.0f}, and should be at least {SMALLEST_ESS}. {how_to_extend(more)}"
         )
-    if not target.problem.stochastic:
+    if target.problem.kind.has_likelihood:
         fits = target.of_predictions(draws.points[0], draws.predictions[0])
         # In the exact posterior, the median draw lies about n/2 below the best.
         if (gap := np.max(fits) - np.median(fits)) > target.n_axes + 2:

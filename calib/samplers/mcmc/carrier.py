@@ -49,8 +49,7 @@ class Carrier:
     """Measured at one point of the target's cube. `steps` are about a standard deviation on each other axis."""
 
     def __init__(self, target: Target, point: np.ndarray, steps: np.ndarray, evaluator: Evaluator) -> None:
-        problem = copy.copy(target.problem)
-        problem.families, problem.shortcut = tuple(target.inner_families), None
+        problem = target.problem.changed(families=tuple(target.inner_families)).without_shortcut()
         members, self._target = Members(problem), target
         self.axes = np.array([target.space.names.index(name) for name in members.names])
         self.is_random, self._centre, self._widths = members.is_random, point, members.upper - members.lower

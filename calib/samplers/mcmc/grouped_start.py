@@ -1,6 +1,5 @@
 """Where walkers begin if there are groups, whose joint density is highest where they are all alike."""
 
-import copy
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -64,9 +63,8 @@ def carrier_at(target: Target, centre: np.ndarray, covariance: np.ndarray, job: 
 def without_populations(target: Target) -> Target:
     """Each group is on its own."""
     hyper = [name for own in target.populations for name in (own.family.name, own.family.sd)]
-    problem, space = copy.copy(target.problem), target.problem.space
-    problem.families, problem.space = (), space.fixing({name: space[name].value for name in hyper})
-    return Target(problem)
+    space = target.problem.space
+    return Target(target.problem.changed(families=(), space=space.fixing({name: space[name].value for name in hyper})))
 
 
 def with_populations(target: Target, plain: Target, normal: Normal) -> Normal:

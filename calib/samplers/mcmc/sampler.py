@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import CalibrationError, Doubt, check_count
 from ...execution.job import Job
-from ...execution.model_tables import BAND_DRAWS, banded
+from ...execution.model_tables import banded
 from ...execution.start_values import Given, first_values, rivals_of
 from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import with_room
@@ -50,7 +50,7 @@ def least_budget(target: Target) -> int:
 
 def _plan(target: Target, start: Given, ess: int | None = None) -> Plan:
     problem = target.problem
-    if problem.stochastic:
+    if not problem.kind.has_likelihood:
         raise CalibrationError("MCMC needs a likelihood, which a stochastic model lacks. Use abc-rejection or abc-smc.")
     check_count("ess", ess, _MOST_ESS)
     if ess is not None and ess < SMALLEST_ESS:
@@ -97,7 +97,7 @@ def _draw(target: Target, job: Job, earlier: Run | None, older: Run | None = Non
         aim = with_room(Deviance(target.problem), optima or [], evaluator, job.rng)
         target = Target(target.problem.changed(space=aim.problem.space))
     problem = target.problem
-    n_bands = min(BAND_DRAWS, evaluator.remaining // 100) if problem.about.details else 0
+    n_bands = min(problem.kind.band_draws, evaluator.remaining // 100) if problem.about.details else 0
     # More steps would not find a mode that was missed.
     goes_on = earlier and not any(doubt.code == "unseen-modes" for doubt in earlier.doubts)
     with evaluator.limited_to(evaluator.remaining - n_bands):

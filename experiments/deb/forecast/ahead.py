@@ -9,7 +9,6 @@ import numpy as np
 from ....calib import CalibrationError, Problem, Run, open_run
 from ....calib.errors import Doubt
 from ....calib.execution.job import Options, start_job
-from ....calib.execution.model_tables import BAND_DRAWS
 from ....calib.execution.start_values import accepted, inherited_doubts, is_of_these_data, is_posterior
 from ....calib.methods.derive.spread import spread_of
 from ....calib.results.run import as_run, read_record
@@ -47,16 +46,17 @@ def forecast_run(problem: Problem, known: Known, findings: Findings, asked: Aske
         Forecaster(known, rows, spread_of(problem, None, 0), ensemble, np.random.default_rng(0))
         at = first_fit(problem, options)
         findings.notes.append(f"The study was fitted first{f', in {at.path}' if at.path else ''}.")
-    spread = spread_of(problem, at, draws or BAND_DRAWS)
+    spread = spread_of(problem, at, draws or problem.kind.band_draws)
     rng = np.random.default_rng(abs(options.seed))
     forecaster = Forecaster(known, rows, spread, ensemble, rng)
     findings.notes += unmeasured_notes(known)
     findings.notes.append(
         f"The record of past forecasts is from {earlier.path or 'the run given'}." if earlier else _NO_RECORD
     )
-    problem, futures = problem.changed(), forecaster.futures
+    futures = forecaster.futures
     methods = {**problem.about.methods, "Forecast": f"{futures.description} {HOW}"}
-    problem.about = replace(problem.about, methods=methods, notes=(*problem.about.notes, *unmeasured_notes(known)))
+    notes = (*problem.about.notes, *unmeasured_notes(known))
+    problem = problem.changed(about=replace(problem.about, methods=methods, notes=notes))
     files = list(recorded({str(index): Path(file) for index, file in enumerate(drivers)}).values())
     days = [f"{date:%Y-%m-%d}" for date in chosen]
     settings = {"dates": days, "drivers": files, "at": spread.centre, "draws": len(spread.vectors)}

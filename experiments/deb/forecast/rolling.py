@@ -81,11 +81,10 @@ def rolling_run(
         quotas = [checked_budget(budget, least * len(tasks)) // len(tasks)] * len(tasks)
     tasks = [replace(task, quota=quota) for task, quota in zip(tasks, quotas, strict=True)]
     check_unseen(problem, start, (problem.observations["date"] >= tasks[0].rows["date"].min()).to_numpy())
-    problem, years = problem.changed(), [task.year for task in tasks]
+    years = [task.year for task in tasks]
     drawn = "Later food and temperature were drawn together, a whole year at a time, from the earlier years."
-    problem.about = replace(
-        problem.about, methods={**problem.about.methods, "Forecast": f"{drawn} {HOW}"}, cautions=None
-    )
+    methods = {**problem.about.methods, "Forecast": f"{drawn} {HOW}"}
+    problem = problem.changed(about=replace(problem.about, methods=methods, cautions=None))
     settings = {"rolling": count, "years": years, "start": first or {}}
     with start_job(problem, "validate", settings, budget or sum(quotas), options) as job:
         job.evaluator.stage = f"(refitting for each of {len(tasks)} years)"

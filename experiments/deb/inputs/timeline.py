@@ -11,7 +11,7 @@ from ....model.daylight import daylight_share
 from ....model.deb import Drivers
 from ....observations import InputError
 from ....observations.surveys.hemisphere import NORTH, Hemisphere
-from ....observations.surveys.usual_season import MARKS
+from ....observations.surveys.usual_season import MARKS, usual_season
 
 YEAR = 365
 _WHOLE = 0.9
@@ -89,12 +89,12 @@ class Timeline:
     @cached_property
     def usual(self) -> dict[str, np.ndarray]:
         """Each driver on each day, as its mean for that day of the year."""
-        means = self.table.groupby(np.minimum(self.day_of_year, YEAR)).transform("mean")
-        return {str(name): own.to_numpy() for name, own in means.items()}
+        means = usual_season(self.table, self.day_of_year).loc[np.minimum(self.day_of_year, YEAR)]
+        return {str(name): column.to_numpy() for name, column in means.items()}
 
     def climatology(self) -> pd.DataFrame:
         """Each driver's mean by day of the year, from 1 to 365."""
-        means = self.table.groupby(np.minimum(self.day_of_year, YEAR)).mean()
+        means = usual_season(self.table, self.day_of_year)
         if len(means) < YEAR:
             raise InputError(
                 f"A climatology needs a whole year of drivers, but they cover {self.n_days} days. Extend them."

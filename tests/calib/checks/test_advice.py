@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from advised import arguments_in
-from support import doubts_in
+from support import doubts_in, structured
 
 from sandeel.calib import Likelihood, Parameter, Prior, Problem, diagnose, fit, joint, profile, sample
 from sandeel.calib.problem.structure import Offers
@@ -25,8 +25,7 @@ def line(observed, free=(SLOPE, LEVEL), columns=None, errors="normal", **likelih
 
 
 def offering(problem, **offers):
-    problem.structure = problem.structure._replace(offers=Offers(**offers))
-    return problem
+    return structured(problem, offers=Offers(**offers))
 
 
 def regression(observed):

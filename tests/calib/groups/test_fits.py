@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from grouped import greatest_likelihood, one_way, same, tagged_fish, tanks
 from scipy import stats
-from support import shared
+from support import predicting, shared
 
 from sandeel.calib import (
     CalibrationError,
@@ -292,7 +292,7 @@ def test_mistakes_are_named(make, words):
 @pytest.mark.slow
 def test_a_model_that_prints_six_digits_gives_the_same_fit():
     exact = tagged_fish(20)
-    printed = exact.predicting(lambda p: [float(f"{x:.6g}") for x in exact._predict(p)])
+    printed = predicting(exact, lambda p: [float(f"{x:.6g}") for x in exact._predict(p)])
     runs = fit(exact), fit(printed)
     assert runs[1].summary["log_likelihood"] == pytest.approx(runs[0].summary["log_likelihood"], abs=0.02)
     assert estimates(runs[1])["se"].tolist() == pytest.approx(estimates(runs[0])["se"], rel=0.01)

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from grouped import one_way, tagged_fish, tanks
+from grouped import level, one_way, tagged_fish, tanks
 from scipy import stats
-from support import Fuse, shared
+from support import Fuse, predicting, shared
 
 from sandeel.calib import CalibrationError, Parameter, Prediction, Prior, Problem, compare, fit, sample
 from sandeel.calib.samplers.mcmc.diagnostics import drifting
@@ -102,7 +102,7 @@ class Offsets:
 def test_groups_that_need_no_run_of_the_model():
     table = known_noise(between=0.3)
     problem = one_way(table, Parameter("idle", 0.5, 0, 1), **KNOWN_MEAN)
-    problem.shortcut = Offsets()
+    problem = predicting(problem, level, shortcut=Offsets())
     agrees(sample(problem), on_a_grid(table["observed"], table["sd"], np.eye(6)[table["tank"]])[0])
 
 
@@ -156,7 +156,7 @@ def test_hundreds_of_groups_do_not_seem_to_drift_by_chance():
 def test_interrupted_work_goes_on_to_the_same_end(tmp_path, monkeypatch, method, budget, length):
     monkeypatch.setattr("sandeel.calib.execution.evaluator.SLICE_SECONDS", 0.0)
     plain, calls = tagged_fish(10, 4), Fuse(length)
-    problem = plain.predicting(lambda p: calls.append(0) or plain._predict(p))
+    problem = predicting(plain, lambda p: calls.append(0) or plain._predict(p))
     with pytest.raises(KeyboardInterrupt):
         method(problem, budget=budget, out=tmp_path / "run")
     calls.length = None

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import doubts_in
+from support import doubts_in, predicting
 
 from sandeel.calib import About, CalibrationError, Parameter, Problem, fit, sample, simulate
 
@@ -36,7 +36,7 @@ def test_a_posterior_predicts_by_its_median_and_not_by_its_best_draw():
 
 
 def test_a_start_outside_the_bounds_begins_on_them():
-    run = fit(line(upper=3), start=fit(line().predicting(lambda p: 1 + p["slope"] * X / 4)))
+    run = fit(line(upper=3), start=fit(predicting(line(), lambda p: 1 + p["slope"] * X / 4)))
     assert run.tables["estimates"]["start"][0] == 3
     assert not run.warnings
 
@@ -53,7 +53,7 @@ def test_fitting_again_suits_an_edited_constant(then):
 
 @pytest.mark.advice("not-converged")
 def test_a_larger_budget_mends_the_fit_behind_the_values():
-    problem = line().predicting(lambda p: 1 + p["slope"] ** 5 / 16 * X)
+    problem = predicting(line(), lambda p: 1 + p["slope"] ** 5 / 16 * X)
     assert "with a larger budget" in doubts_in(simulate(problem, at=fit(problem, budget=10)))["not-converged"]
     run = simulate(problem, at=fit(problem, budget=2000))
     assert not run.warnings

@@ -6,7 +6,7 @@ import pytest
 from advised import following
 from closed_forms import measured
 from scipy import optimize, stats
-from support import doubts_in
+from support import doubts_in, structured
 
 from sandeel.calib import (
     CalibrationError,
@@ -39,7 +39,7 @@ def ends_of(run):
 def test_a_profile_uses_the_prior_unless_it_is_asked_not_to(in_study):
     """The data have a precision of 6 at 8, and the prior one of 4 at 5."""
     problem = mean_of(prior=PRIOR)
-    problem.criterion = in_study
+    problem = structured(problem, criterion=in_study)
     assert ends_of(profile(problem)) == pytest.approx(stats.norm.interval(0.95, 6.8, 10**-0.5), abs=0.02)
     alone = profile(problem, criterion="likelihood")
     assert ends_of(alone) == pytest.approx(stats.norm.interval(0.95, 8, 6**-0.5), abs=0.02)
@@ -76,7 +76,7 @@ def test_a_validation_uses_the_weights_of_quantities():
 
 def test_a_study_whose_criterion_would_leave_its_prior_unused_is_asked():
     problem = mean_of(prior=PRIOR)
-    problem.criterion = "error"
+    problem = structured(problem, criterion="error")
     with pytest.raises(CalibrationError, match="the prior on level"):
         validate(problem, LAST_TWO)
     assert validate(problem, LAST_TWO, criterion="error").tables["held_out"]["predicted"][0] == pytest.approx(8)

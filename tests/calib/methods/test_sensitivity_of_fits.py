@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from support import doubts_in
+from support import doubts_in, predicting
 
 from sandeel.calib import CalibrationError, Driver, Parameter, Prior, Problem, fit, joint, sample, sensitivity
 from sandeel.report import write_report
@@ -156,7 +156,7 @@ def test_a_refit_that_loses_predictions_gives_no_effect():
     def last_row_fails(p):
         return np.where((X == 8) & (p["bend"] > 0.105), np.nan, p["slope"] * X + p["bend"] * X**2)
 
-    problem = curve().predicting(last_row_fails)
+    problem = predicting(curve(), last_row_fails)
     found = effects(problem, at=fit(problem)).loc["bend"]
     assert np.isnan(found["change_high"])
     assert found["change_low"] == pytest.approx(-with_more_bend(), rel=1e-4)

@@ -18,6 +18,7 @@ from sandeel.calib import (
     sample,
     sensitivity,
 )
+from sandeel.calib.problem.kind import TRUSTED
 from sandeel.report import figures, write_report
 from sandeel.report.findings import findings
 
@@ -57,8 +58,9 @@ def test_a_refit_follows_the_least_squares_line_and_can_turn_the_sign(curve, met
 def test_refits_start_warm_and_are_counted_whatever_the_number_of_jobs():
     calls = []
     parameters = [Parameter("rate", 0.9, 1e-3, 1), Parameter("start", 2.0)]
-    problem = Problem(parameters, Y, lambda p: calls.append(p["rate"]) or p["start"] * np.exp(p["rate"] * X))
-    problem.is_trusted = True
+    problem = Problem(
+        parameters, Y, lambda p: calls.append(p["rate"]) or p["start"] * np.exp(p["rate"] * X), kind=TRUSTED
+    )
     fitted = fit(problem, progress=False)
     calls.clear()
     run = sensitivity(problem, refit="rate", at=fitted)

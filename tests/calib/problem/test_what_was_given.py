@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
-from support import doubts_in
+from support import doubts_in, structured
 
 from sandeel.calib import (
     CalibrationError,
@@ -125,11 +125,11 @@ def test_what_is_given_acts_by_default(case, verb):
 def test_a_study_that_goes_by_the_error_asks_before_it_leaves_anything_out(case):
     make, expected = GIVEN[case]
     problem = make()
-    problem.criterion = "error"
+    problem = structured(problem, criterion="error")
     with pytest.raises(CalibrationError, match="cannot use") as refusal:
         fit(problem)
     assert fit(problem, criterion="error").summary["criterion"] == "error"
-    problem.criterion = re.search(r'Put criterion = "(\w+)"', str(refusal.value))[1]
+    problem = structured(problem, criterion=re.search(r'Put criterion = "(\w+)"', str(refusal.value))[1])
     assert fit(problem).parameters["m"] == pytest.approx(expected, abs=0.06)
 
 

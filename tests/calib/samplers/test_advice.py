@@ -130,9 +130,8 @@ class SolvedDirectly:
 @pytest.mark.advice("unmet-draws")
 def test_the_bounds_of_what_is_solved_for_are_widened():
     def met(upper):
-        problem = Problem([Parameter("level", 1, 0, upper)], {"observed": [5.0], "sd": [1.0]}, lambda p: [p["level"]])
-        problem.exact = SolvedDirectly()
-        return problem
+        rows = {"observed": [5.0], "sd": [1.0]}
+        return Problem([Parameter("level", 1, 0, upper)], rows, lambda p: [p["level"]], exact=SolvedDirectly())
 
     assert "upper bound that stops it, widen that" in doubts_in(sample(met(6)))["unmet-draws"]
     run = sample(met(12))

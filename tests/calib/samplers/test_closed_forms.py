@@ -154,5 +154,5 @@ def test_sliding_along_a_flat_direction_keeps_the_posterior():
     problem = measured(
         [Parameter("a", 1, 0, 20), Parameter("b", 1, 0.1, 10, log=True)], [1.0], lambda p: [p["a"] / p["b"]], 0.02
     )
-    problem.scale_together = ("a", "b")
+    problem = problem._with(scale_together=("a", "b"))
     assert faults(Case(problem, {"b": stats.uniform(0.1, 9.9)}), sample(problem, **SETTINGS["mcmc"])) == []

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -19,7 +21,7 @@ def problem():
 @pytest.mark.slow
 def test_bands_hold_their_share_once_the_models_discrepancy_is_added(problem):
     assert sample(problem, budget=2000).summary["coverage_90"] < 0.5
-    problem.has_discrepancy = True
+    problem = problem._with(kind=replace(problem.kind, has_discrepancy=True))
     assert sample(problem, budget=2000).summary["coverage_90"] == pytest.approx(0.9, abs=3 * np.sqrt(0.09 / 300))
 
 

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import doubts_in, refusal, replace_in
+from support import doubts_in, predicting, refusal, replace_in
 
 from sandeel.calib import fit, sensitivity
 from sandeel.calib.problem.batches import each_of
@@ -33,7 +33,7 @@ def curve(study):
 @pytest.mark.slow
 def test_a_fit_is_that_of_a_function_in_few_starts(study):
     problem = load_study(study).problem()
-    run, plain = fit(problem), fit(problem.predicting(curve(study)))
+    run, plain = fit(problem), fit(predicting(problem, curve(study)))
     assert run.parameters == pytest.approx(plain.parameters, rel=1e-6)
     assert starts(study) < run.summary["evaluations"] / 5
     assert not any("batch" in warning for warning in run.warnings)
@@ -76,7 +76,7 @@ def test_a_program_that_knows_nothing_of_sets_still_works_and_is_named(study):
     )
     problem = load_study(study).problem()
     run = sensitivity(problem)
-    plain = sensitivity(problem.predicting(lambda p: [p["asymptote"]] * 24))
+    plain = sensitivity(predicting(problem, lambda p: [p["asymptote"]] * 24))
     pd.testing.assert_frame_equal(run.tables["sensitivity"], plain.tables["sensitivity"])
     assert "failed_evaluations" not in run.summary and "batches smaller" in doubts_in(run)["batch-failed"]
     replace_in(study / "study.toml", "batch = 250", "batch = 1")
