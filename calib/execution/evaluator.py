@@ -86,6 +86,7 @@ class Evaluator:
         self, budget: int, pool: Pool | None, report: Report, checkpoint: Checkpoint | None, rechecks: Rechecks | None
     ) -> None:
         self.budget, self.used, self.stage = budget, 0, ""
+        self.part = ""  # of work that goes through its stages several times, such as "for 2012"
         self._whole_budget = budget
         self._pool, self._report, self._checkpoint = pool, report, checkpoint
         self._batch, self._seconds, self._timed = 0, 0.0, 0
@@ -129,7 +130,10 @@ class Evaluator:
     def announce(self, stage: str) -> None:
         """Show a stage that spends no evaluations."""
         self.stage = stage
-        self._report(self.used, stage)
+        self._show_progress()
+
+    def _show_progress(self) -> None:
+        self._report(self.used, f"{self.stage} {self.part}".strip())
 
     @contextmanager
     def limited_to(self, evaluations: int) -> Iterator[None]:
@@ -174,7 +178,7 @@ class Evaluator:
         steps = dict.fromkeys(range(len(tasks)), Step({}, 0, False))
         steps |= self._saved(batch, tasks)
         self.used += sum(step.spent for step in steps.values())
-        self._report(self.used, self.stage)
+        self._show_progress()
         unsaved = dict.fromkeys(steps, 0.0)  # seconds
         while unfinished := [(i, tasks[i], step) for i, step in steps.items() if not step.done]:
             for index, step, seconds, ledger in self._one_slice_each(unfinished):
@@ -196,7 +200,7 @@ class Evaluator:
                     unsaved[index] = 0
                 if self._checkpoint and self._rechecks:
                     self._checkpoint.save_note("ledger", asdict(self._ledger))
-                self._report(self.used, self.stage)
+                self._show_progress()
                 self._check_hope(least=10 * _HOPELESS_FAILURES)
         self._check_hope(least=_HOPELESS_FAILURES)
         return [step.state for step in steps.values()]

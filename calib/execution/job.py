@@ -113,28 +113,12 @@ def start_job(
     Every method checks that a user's model repeats itself. If it `minds_noise`, the `checking_cost` comes out of its
     budget. Otherwise the budget is a count of simulations, and the check is beside it.
     """
-    seed, about = options.seed, problem.about
+    seed = options.seed
     if not isinstance(seed, Integral) or seed < 0:
         raise CalibrationError(f"The seed is {seed}. Use a whole number, 0 or more.")
-    record = {
-        "format": FORMAT,
-        "command": command,
-        "finished": False,
-        "title": about.title,
-        "model": about.model,
-        "synthetic": about.synthetic,
-        "units": dict(about.units),
-        "data_warnings": about.data_warnings,
-        "data_doubts": kinds_of(map(as_doubt, about.data_warnings)),
-        "described": described(problem),
-        "settings": settings | {"budget": budget},
-        "seed": seed,
-        "inputs": problem.fingerprint(),
-        "versions": _versions(),
-        "started": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
-    }
-    record = public_record(plain(record))
-    began, out = time.monotonic(), options.out
+    record = _first_record(problem, command, settings | {"budget": budget}, seed)
+    began = time.monotonic()
+    out = options.out
     folder = None if out is None else Path(out)
     with ExitStack() as stack:
         pool = stack.enter_context(worker_pool(options.jobs, options.scheduler, not problem.kind.is_trusted))
@@ -150,11 +134,43 @@ def start_job(
         evaluator.used += cost
         stack.enter_context(watched(Watch(evaluator.own_ledger)))
         stack.enter_context(plain_interrupts())
-        job = Job(evaluator, np.random.default_rng(seed), record, folder, began, about, problem.predict)
+        job = Job(evaluator, np.random.default_rng(seed), record, folder, began, problem.about, problem.predict)
         yield job
     # Only now, so that a filter which makes warnings errors loses no work.
     for doubt in job.doubts:
         warn(doubt)
+
+
+@contextmanager
+def inner_job(outer: Job, problem: Problem, command: str, settings: dict[str, Any], budget: int) -> Iterator[Job]:
+    """A run that is one step of another. It has the same seed, workers and checkpoint, and no folder or warnings."""
+    seed = outer.record["seed"]
+    record = _first_record(problem, command, settings | {"budget": budget}, seed)
+    with outer.evaluator.limited_to(budget):
+        rng = np.random.default_rng(seed)
+        yield Job(outer.evaluator, rng, record, None, time.monotonic(), problem.about, problem.predict)
+
+
+def _first_record(problem: Problem, command: str, settings: dict[str, Any], seed: int) -> dict[str, Any]:
+    about = problem.about
+    record = {
+        "format": FORMAT,
+        "command": command,
+        "finished": False,
+        "title": about.title,
+        "model": about.model,
+        "synthetic": about.synthetic,
+        "units": dict(about.units),
+        "data_warnings": about.data_warnings,
+        "data_doubts": kinds_of(map(as_doubt, about.data_warnings)),
+        "described": described(problem),
+        "settings": settings,
+        "seed": seed,
+        "inputs": problem.fingerprint(),
+        "versions": _versions(),
+        "started": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
+    }
+    return public_record(plain(record))
 
 
 def _versions() -> dict[str, str]:

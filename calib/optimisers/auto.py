@@ -6,17 +6,14 @@ rough error, a large population does better than many restarts, because it avera
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
 from ..execution.evaluator import Evaluator
-from .cma_es import NARROW_SPREAD, evolution_cost, evolve, evolve_from
+from .cma_es import evolution_cost, evolve_from
 from .landscape import Landscape
 from .least_squares import ROUND, Descents
-from .levenberg_marquardt import descend_past_steps
-from .nested import NestedSearch
-from .search import Found, Probe, Search, as_good_as_best, best_of
+from .search import Found, as_good_as_best, best_of
 
 SCREENED_PER_AXIS = 40
 PATIENCE = 2 * ROUND  # descents in a row that find nothing better
@@ -77,19 +74,3 @@ def _evolve_widely(
     quota, ranked = evaluator.remaining // count, sorted(ends, key=lambda end: end.score)
     starts = [ranked[index % len(ranked)].point for index in range(count)]
     return evolve_from(landscape, starts, WIDE_SPREAD, quota // GENERATIONS, quota, evaluator, rng)
-
-
-def refit(landscape: Landscape, starts: np.ndarray, quota: int, seed: int | None) -> Search | NestedSearch:
-    """Where groups are solved, each look at a start takes many runs, so only the last is used."""
-    if landscape.is_nested:
-        return NestedSearch(landscape, starts[-1], quota)
-    return Search(landscape, partial(refine, starts=starts, seed=seed), quota, keeps_residuals=True)
-
-
-def refine(probe: Probe, starts: np.ndarray, seed: int | None) -> None:
-    """One local search, from the best of the starts. With a `seed`, narrow CMA-ES then takes whatever quota is left."""
-    probe.scores_at(starts)
-    if starts.size:
-        descend_past_steps(probe, probe.best_so_far()[0])
-        if seed is not None:
-            evolve(probe, probe.best_so_far()[0], NARROW_SPREAD / 2, 0, seed)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..curvature.differences import Batch
-from ..execution.checkpoint import Step
+from ..execution.checkpoint import State, Step
 from ..execution.evaluator import Evaluator
 from ..execution.lockstep import run_in_lockstep
 from ..execution.rechecks import Recheck
@@ -41,6 +41,11 @@ class Found(NamedTuple):
     def among(cls, points: np.ndarray, scores: np.ndarray, settled: bool) -> "Found":
         best = ranking(scores)[0]
         return cls(points[best], Score(*scores[best].tolist()), scores, settled)
+
+    @classmethod
+    def from_state(cls, state: State) -> "Found":
+        """That of a search's task, when it is done."""
+        return cls(state["best"], Score(*min(state["scores"].tolist())), state["scores"], ended=bool(state["ended"]))
 
     @property
     def missing(self) -> float:
@@ -205,10 +210,7 @@ def run_searches(evaluator: Evaluator, searches: Sequence[Search | NestedSearch]
     searches = [search for search in searches if search.quota > 0]
     plain = [search for search in searches if isinstance(search, Search)]
     states = run_in_lockstep(evaluator, plain) if evaluator.spreads_out(len(plain)) else evaluator.run(searches)
-    return [
-        Found(state["best"], Score(*min(state["scores"].tolist())), state["scores"], ended=bool(state["ended"]))
-        for state in states
-    ]
+    return [Found.from_state(state) for state in states]
 
 
 def shares(total: int, parts: int) -> list[int]:

@@ -11,12 +11,11 @@ from ...curvature.covariance import WIDEST_DETERMINED, Covariance
 from ...curvature.linearisation import Linearisation
 from ...execution.evaluator import new_seed
 from ...execution.job import Job
-from ...optimisers.auto import refit
 from ...optimisers.landscape import Landscape
 from ...optimisers.least_squares import refit_cost
 from ...optimisers.nested import NestedSearch
 from ...optimisers.optimise import Optimum
-from ...optimisers.polish import has_stalled
+from ...optimisers.refits import RefitRequest, is_clearly_better, run_refits
 from ...optimisers.search import best_of, run_searches
 from ...problem import Problem, Tables
 from ...problem.criteria import Criterion
@@ -34,7 +33,7 @@ class Section(NamedTuple):
     skipped: Sequence[str] = ()  # what could not be checked, and why
 
 
-class Refit(NamedTuple):
+class ChangedFit(NamedTuple):
     values: dict[str, float]
     prediction: Prediction
     total: float  # of the criterion, with any penalty for missing predictions
@@ -83,13 +82,13 @@ class Examination:
         ends = [end.point for end in self.best.searches if end.settled and not end.missing] or [centre]
         return [self.problem.space.values(), landscape.values_at(max(ends, key=lambda end: np.abs(end - centre).sum()))]
 
-    def refit(self, stage: str, problems: Sequence[Problem], starts: Sequence[Values] = ()) -> list[Refit]:
+    def refit(self, stage: str, problems: Sequence[Problem], starts: Sequence[Values] = ()) -> list[ChangedFit]:
         """From each start, and from the best values. Those count only if they end noticeably better."""
         return self._descend(stage, problems, [[*starts, self.best.values]] * len(problems))
 
-    def walk(self, stage: str, paths: Sequence[tuple[str, Sequence[float]]]) -> list[list[Refit]]:
+    def walk(self, stage: str, paths: Sequence[tuple[str, Sequence[float]]]) -> list[list[ChangedFit]]:
         """Holds a parameter at each value of its path. Each refit begins where the last ended, to keep its way."""
-        space, walks = self.problem.space, [list[Refit]() for _ in paths]
+        space, walks = self.problem.space, [list[ChangedFit]() for _ in paths]
         for step in range(max((len(values) for _, values in paths), default=0)):
             going = [
                 (walk, name, values[step])
@@ -104,27 +103,32 @@ class Examination:
                 walk.append(end)
         return walks
 
-    def _descend(self, stage: str, problems: Sequence[Problem], starts: Sequence[Sequence[Values]]) -> list[Refit]:
+    def _descend(self, stage: str, problems: Sequence[Problem], starts: Sequence[Sequence[Values]]) -> list[ChangedFit]:
         if not problems:
             return []
-        evaluator, each = self.job.evaluator, len(starts[0])
-        landscapes, count = [Landscape(self.aim.on(problem)) for problem in problems], len(problems) * each
-        quota = min(evaluator.remaining // max(self._planned, count + 1) - 1, 3 * refit_cost(landscapes[0]))
-        self._planned, evaluator.stage = self._planned - count, f"({stage})"
+        evaluator = self.job.evaluator
+        evaluator.stage = f"({stage})"
+        landscapes = [Landscape(self.aim.on(problem)) for problem in problems]
+        n_starts = len(starts[0])
+        n_descents = len(problems) * n_starts
+        quota = min(evaluator.remaining // max(self._planned, n_descents + 1) - 1, 3 * refit_cost(landscapes[0]))
+        self._planned -= n_descents
         # On a rough error a descent may never leave its start, and then every check would pass.
         seed = new_seed(self.job.rng) if self.best.rough else None
-        searches = [
-            refit(own, own.point_of(start)[None], max(quota, 1), seed)
-            for own, own_starts in zip(landscapes, starts, strict=True)
-            for start in own_starts
+        requests = [
+            RefitRequest(landscape, landscape.point_of(start)[None], max(quota, 1), seed)
+            for landscape, its_starts in zip(landscapes, starts, strict=True)
+            for start in its_starts
         ]
-        ends, refits = run_searches(evaluator, searches), []
+        ends = run_refits(requests, evaluator)
+        refits = []
         for index, landscape in enumerate(landscapes):
-            *others, end = ends[index * each : (index + 1) * each]
-            if others and best_of(others).score < (end.missing, end.error + self.aim.noticeable(end.error) / 2):
-                end = best_of(others)
+            *from_other_starts, from_last_start = ends[index * n_starts : (index + 1) * n_starts]
+            end = min(from_other_starts, key=lambda other: other.score, default=from_last_start)
+            if is_clearly_better(landscape.criterion, from_last_start.score, end.score, share=0.5):
+                end = from_last_start
             values, prediction = evaluator.once(landscape.evaluate, end.point)
-            refits.append(Refit(values, prediction, end.error, end.ended or has_stalled(landscape, end)))
+            refits.append(ChangedFit(values, prediction, end.score.error, end.is_finished))
         self.n_refits += len(refits)
         self.n_unfinished += sum(not own.finished for own in refits)
         return refits
@@ -142,11 +146,11 @@ class Examination:
         found = run_searches(evaluator, [NestedSearch(landscape, landscape.point_of(values), quota, most_iterations=0)])
         return found[0].error if found else np.nan
 
-    def rise(self, refit: Refit) -> float:
+    def rise(self, refit: ChangedFit) -> float:
         """How much worse it is than the fit, in deviance."""
         return self.aim.in_deviance(refit.total, self.total)
 
-    def largest_shift(self, refit: Refit, besides: str = "") -> tuple[str, float]:
+    def largest_shift(self, refit: ChangedFit, besides: str = "") -> tuple[str, float]:
         """The determined parameter that moved by the most standard errors."""
         moves = dict(zip(self.near.names, self.near.to_unit(refit.values) - self.linear.point, strict=True))
         shifts = {name: moves[name] / error for name, error in self.errors.items() if name != besides}

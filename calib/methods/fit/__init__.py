@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from ...curvature.covariance import Covariance
 from ...curvature.linearisation import Linearisation
 from ...curvature.slopes import information_cost
 from ...errors import CalibrationError, Doubt, check_choice, not_converged
-from ...execution.job import Job, Options, checked_budget, start_job
+from ...execution.job import Job, Options, checked_budget, inner_job, start_job
 from ...execution.model_tables import beside, details_of
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, first_values
@@ -30,6 +30,7 @@ from ...optimisers.search import Found, best_of, ranking
 from ...problem import Problem, Tables
 from ...problem.criteria import Criterion, CriterionName, criterion_of, exact_of
 from ...problem.input_doubts import input_doubts
+from ...problem.parameters import Values
 from ...results.run import Run
 from ...results.summaries import FitSummary
 from . import estimates
@@ -109,46 +110,87 @@ def fit(
     if method == "auto" and criterion is None and exact and not has_say:
         return exact_fit(problem, exact, options)
     landscape = Landscape(criterion_of(problem, criterion))
-    default = default_budget(landscape, method)
-    budget = checked_budget(default if budget is None else budget, smallest_budget(landscape))
+    budget = default_budget(landscape, method) if budget is None else budget
+    budget = checked_budget(budget, smallest_budget(landscape))
     first = {} if cold else first_values(problem, start)
-    settings = {"method": method, "criterion": landscape.criterion.name, "cold": cold, "start": first}
-    with start_job(problem, "fit", settings, budget, options) as job:
-        aim = with_room(landscape.criterion, [first] if first else [], job.evaluator, job.rng)
-        landscape = Landscape(aim.on(_knowing_only_bounds(aim.problem)) if cold else aim)
-        # The diagnosis is skipped where it would take much of the budget.
-        diagnosis = cost if budget >= 8 * (cost := information_cost(aim) + 1) else 0
-        diagnosis += steps_cost(problem) if budget >= 30 * max(cost, steps_cost(problem)) else 0
-        best = optimise(landscape, method, first or None, job.evaluator.remaining - diagnosis, job.evaluator, job.rng)
-        aim, (score, residuals) = aim if best.aim.footing is None else best.aim, problem.assess(best.prediction)
-        found = _precision(aim, best, score["error"], job, bool(diagnosis))
-        fitted, optima = found.tables["estimates"], distinct_optima(best.landscape, best.searches, found.undetermined)
-        fitted.insert(1, "start", [first.get(name, np.nan) for name in fitted["name"]])
-        (likely, spreads), convergence = likelihood_results(best), _convergence(best.searches)
-        constant = aim.constant(best_of(best.searches).error, likely.get("log_likelihood", np.nan))
-        optima.iloc[:, 0] -= constant
-        convergence["error"] -= constant
-        summary: FitSummary = {
-            "method": method,
-            "criterion": aim.name,
-            "degrees_of_freedom": found.freedom,
-            "converged": best.converged,
-            "n_parameters": len(fitted),
-            "optima": optima.iloc[:, 0].tolist(),
-            "profiled": found.profiled,
-            "on_bound": fitted["name"][fitted["on_bound"] != "no"].tolist(),
-            "undetermined": found.tables["undetermined"]["combination"].tolist() if diagnosis else None,
-        }
-        checks = checks_of_fit(aim, best.values, best.prediction, found.slack, fitted, job.rng)
-        tables = found.tables | {"optima": optima, "spreads": pd.DataFrame(spreads.items(), columns=["name", "value"])}
-        tables = beside(
-            tables | {"convergence": convergence, "residuals": residuals, "checks": table_of(checks)},
-            details_of(problem, best.values),
-        )
-        doubts = _search_doubts(best, score["n_unpredicted"], job, default) + found.doubts
-        doubts += input_doubts(aim, best.values, best.prediction)
-        doubts += group_doubts(aim.problem, fitted)
-        return job.finish(best.values, {**score, **likely, **summary}, tables, doubts + doubts_of(checks))
+    with start_job(problem, "fit", _settings(landscape, method, first), budget, options) as job:
+        return _searched(job, landscape, method, first)
+
+
+def fit_within(outer: Job, problem: Problem, start: Values | None, budget: int) -> Run:
+    """A default fit as one step of another job, which saves it as it goes. With no `start`, it is cold."""
+    landscape = Landscape(criterion_of(problem))
+    first = first_values(problem, start) if start else {}
+    with inner_job(outer, problem, "fit", _settings(landscape, "auto", first), budget) as job:
+        return _searched(job, landscape, "auto", first)
+
+
+def _settings(landscape: Landscape, method: OptimiserName, first: Values) -> dict[str, Any]:
+    return {"method": method, "criterion": landscape.criterion.name, "cold": not first, "start": first}
+
+
+def _searched(job: Job, landscape: Landscape, method: OptimiserName, first: Values) -> Run:
+    """The search, the standard errors and the checks. With no `first` values, the search knows only the bounds."""
+    problem = landscape.problem
+    evaluator = job.evaluator
+    criterion = with_room(landscape.criterion, [first] if first else [], evaluator, job.rng)
+    searched = criterion if first else criterion.on(_knowing_only_bounds(criterion.problem))
+    for_errors = _kept_for_standard_errors(criterion, job.record["settings"]["budget"])
+    best = optimise(Landscape(searched), method, first or None, evaluator.remaining - for_errors, evaluator, job.rng)
+    if best.aim.footing is not None:
+        criterion = best.aim  # which has learnt the spreads between groups
+
+    score, residuals = problem.assess(best.prediction)
+    precision = _precision(criterion, best, score["error"], job, is_affordable=for_errors > 0)
+    fitted = precision.tables["estimates"]
+    fitted.insert(1, "start", [first.get(name, np.nan) for name in fitted["name"]])
+    of_likelihood, spreads = likelihood_results(best)
+
+    # A criterion leaves out a constant, which users expect to see in a deviance.
+    constant = criterion.constant(best_of(best.searches).error, of_likelihood.get("log_likelihood", np.nan))
+    optima = distinct_optima(best.landscape, best.searches, precision.undetermined)
+    optima.iloc[:, 0] -= constant
+    convergence = _convergence(best.searches)
+    convergence["error"] -= constant
+
+    summary: FitSummary = {
+        "method": method,
+        "criterion": criterion.name,
+        "degrees_of_freedom": precision.freedom,
+        "converged": best.converged,
+        "n_parameters": len(fitted),
+        "optima": optima.iloc[:, 0].tolist(),
+        "profiled": precision.profiled,
+        "on_bound": fitted["name"][fitted["on_bound"] != "no"].tolist(),
+        "undetermined": precision.tables["undetermined"]["combination"].tolist() if for_errors else None,
+    }
+    checks = checks_of_fit(criterion, best.values, best.prediction, precision.slack, fitted, job.rng)
+    tables = precision.tables | {
+        "optima": optima,
+        "spreads": pd.DataFrame(spreads.items(), columns=["name", "value"]),
+        "convergence": convergence,
+        "residuals": residuals,
+        "checks": table_of(checks),
+    }
+    tables = beside(tables, details_of(problem, best.values))
+    doubts = [
+        *_search_doubts(best, score["n_unpredicted"], job, default_budget(landscape, method)),
+        *precision.doubts,
+        *input_doubts(criterion, best.values, best.prediction),
+        *group_doubts(criterion.problem, fitted),
+        *doubts_of(checks),
+    ]
+    return job.finish(best.values, {**score, **of_likelihood, **summary}, tables, doubts)
+
+
+def _kept_for_standard_errors(criterion: Criterion, budget: int) -> int:
+    """Each of its two parts is skipped where it would take much of the budget."""
+    for_slopes = information_cost(criterion) + 1
+    for_steps = steps_cost(criterion.problem)
+    kept = for_slopes if budget >= 8 * for_slopes else 0
+    if budget >= 30 * max(for_slopes, for_steps):
+        kept += for_steps
+    return kept
 
 
 def _knowing_only_bounds(problem: Problem) -> Problem:

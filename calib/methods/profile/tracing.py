@@ -10,14 +10,12 @@ from ...curvature.linearisation import Linearisation
 from ...errors import Doubt, in_words
 from ...execution.evaluator import new_seed
 from ...execution.job import Job
-from ...optimisers.auto import refit
 from ...optimisers.cma_es import evolution_cost
 from ...optimisers.landscape import Landscape
 from ...optimisers.least_squares import refit_cost
-from ...optimisers.nested import NestedSearch
 from ...optimisers.optimise import Optimum
-from ...optimisers.polish import has_stalled
-from ...optimisers.search import Found, Search, best_of, run_searches
+from ...optimisers.refits import Refit, RefitRequest, run_refits
+from ...optimisers.search import best_of
 from ...problem import Problem
 from ...problem.criteria import Criterion
 from ...problem.parameters import Values
@@ -37,7 +35,7 @@ class Tracing:
     ) -> None:
         self._landscape, self._problem, self._job, self._rough = Landscape(aim), aim.problem, job, fitted.rough
         self._unit = aim.noticeable(best_of(fitted.searches).error) / 2  # of the criterion, in one of deviance
-        self._known = [self._solution(fitted.values, best_of(fitted.searches), None)]
+        self._known = [self._solution(fitted.values, Refit.of(self._landscape, best_of(fitted.searches)), None)]
         n_free = len(aim.problem.space.names)
         self._covariance, steps = np.eye(n_free), np.full(n_free, _BLIND_STEP)
         limits = np.full(n_free, (reach := NormalDist().inv_cdf((1 + level) / 2)) ** 2)
@@ -58,8 +56,8 @@ class Tracing:
             quota = min(evaluator.remaining // (20 * len(self._curves)), refit_cost(self._landscape))
             if quota < 3 or np.sum(gaps @ precision * gaps, axis=1).min() < _APART**2:
                 continue
-            found = run_searches(evaluator, [self._search(self._problem, space.to_unit(values)[None], quota)])[0]
-            rival = self._solution(self._values_at(self._landscape, found), found, None)
+            (refit,) = run_refits([self._request(self._problem, space.to_unit(values)[None], quota)], evaluator)
+            rival = self._solution(self._values_at(refit), refit, None)
             self._known.append(rival)
             if rival.deviance < first.deviance + limit:
                 middle = (rival.point + first.point) / 2
@@ -79,29 +77,30 @@ class Tracing:
             self._refit(asked, quota)
 
     def _refit(self, asked: list[tuple[str, Request]], quota: int) -> None:
-        space, searches = self._problem.space, []
+        space = self._problem.space
+        requests = []
         for name, (position, origin) in asked:
             held = self._problem.changed(space=space.fixing({name: self._natural(name, position)}))
-            searches.append(self._search(held, self._guesses(self._curves[name].axis, position, origin), quota))
+            requests.append(self._request(held, self._guesses(self._curves[name].axis, position, origin), quota))
         self._job.evaluator.stage = "(refitting)"
-        ends = run_searches(self._job.evaluator, searches)
-        for (name, request), search, found in zip(asked, searches, ends, strict=True):
-            solution = self._solution(self._values_at(search.landscape, found), found, request.origin)
-            solution.point[self._curves[name].axis] = request.position
+        for (name, (position, origin)), refit in zip(asked, run_refits(requests, self._job.evaluator), strict=True):
+            solution = self._solution(self._values_at(refit), refit, origin)
+            solution.point[self._curves[name].axis] = position
             self._curves[name].refits.append(solution)
             self._known.append(solution)
 
-    def _search(self, problem: Problem, guesses: np.ndarray, quota: int) -> Search | NestedSearch:
+    def _request(self, problem: Problem, guesses: np.ndarray, quota: int) -> RefitRequest:
         landscape = Landscape(self._landscape.criterion.on(problem))
         starts = np.array([landscape.point_of(self._problem.space.from_unit(guess)) for guess in guesses])
         quota = min(quota, 2 * refit_cost(landscape) + 3)
         seed = new_seed(self._job.rng) if self._rough and quota > evolution_cost(landscape) else None
-        return refit(landscape, starts, quota, seed)
+        return RefitRequest(landscape, starts, quota, seed)
 
-    def _values_at(self, landscape: Landscape, found: Found) -> Values:
-        if landscape.problem.shortcut:
-            return self._job.evaluator.once(landscape.evaluate, found.point)[0]
-        return landscape.values_at(found.point)
+    def _values_at(self, refit: Refit) -> Values:
+        """Only a shortcut's need a run of the model."""
+        if refit.landscape.problem.shortcut:
+            return self._job.evaluator.once(refit.landscape.evaluate, refit.point)[0]
+        return refit.landscape.values_at(refit.point)
 
     def _guesses(self, axis: int, position: float, origin: Solution) -> np.ndarray:
         """The origin, as it is or carried on by the covariance or its own last step; and it and the best, scaled."""
@@ -115,10 +114,9 @@ class Tracing:
                 guesses = np.vstack([guesses, space.unit_of(np.where(together, factor * values, values))])
         return np.clip(guesses, 0, 1)
 
-    def _solution(self, values: Values, found: Found, origin: Solution | None) -> Solution:
-        deviance = np.inf if found.missing else found.error / self._unit
-        finished = found.ended or has_stalled(self._landscape, found)
-        return Solution(self._problem.space.to_unit(values), deviance, origin, finished)
+    def _solution(self, values: Values, refit: Refit, origin: Solution | None) -> Solution:
+        deviance = np.inf if refit.score.missing else refit.score.error / self._unit
+        return Solution(self._problem.space.to_unit(values), deviance, origin, refit.is_finished)
 
     def closed_ends(self) -> dict[int, list[float]]:
         """By axis, the ends of each interval that the data close on both sides."""

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import CalibrationError
-from ...execution.checkpoint import Step
 from ...execution.evaluator import Evaluator
-from ...optimisers.auto import refit
 from ...optimisers.grouped import descend_by_groups
 from ...optimisers.landscape import Landscape, Score
 from ...optimisers.least_squares import refit_cost
-from ...optimisers.search import best_of, ranking
+from ...optimisers.refits import RefitRequest, is_clearly_better, refit_here
+from ...optimisers.search import best_of
 from ...problem import Problem
 from ...problem.criteria import Criterion, Error, criterion_of, exact_of
 from ...problem.open_ends import reaching
@@ -62,7 +61,7 @@ class Refitter:
         self.first, self._aim = ends[0]
         for found, aim in ends[1:]:
             kept = self.first.score
-            if kept and found.score and found.score < Score(kept.missing, kept.error - aim.noticeable(kept.error)):
+            if kept and found.score and is_clearly_better(aim, found.score, kept):
                 self.first = found
                 self._aim = aim
 
@@ -94,17 +93,11 @@ class Refitter:
         return found._replace(spent=found.spent + (unchanged is not None))
 
     def _searched(self, landscape: Landscape, start: np.ndarray) -> Refitted:
-        # A model with noise of its own has a rough error, on which a descent may never leave its start.
-        is_noisy = landscape.problem.kind.is_always_rough
-        search = refit(landscape, start[None], self._quota, 0 if is_noisy else None)
-        step = Step({}, 0, False)
-        while not step.done:
-            step = search.advance(step, lambda: False)
-        scores = step.state.get("scores", np.empty(0))
-        if not len(scores):
-            return Refitted({}, step.spent)
-        score = Score(*scores[ranking(scores)[0]])
-        if self.first.score is not None and score.missing > self.first.score.missing:
-            return Refitted({}, step.spent)  # the penalty for those observations would have chosen the values
-        values = self._taken_from(landscape.evaluate(step.state["best"])[0])
-        return Refitted(values, step.spent + 1, not (step.state["ended"] or is_noisy), score)
+        is_rough = landscape.problem.kind.is_always_rough
+        refit, spent = refit_here(RefitRequest(landscape, start[None], self._quota, seed=0 if is_rough else None))
+        if refit is None:
+            return Refitted({}, spent)
+        if self.first.score is not None and refit.score.missing > self.first.score.missing:
+            return Refitted({}, spent)  # the penalty for those observations would have chosen the values
+        values = self._taken_from(landscape.evaluate(refit.point)[0])
+        return Refitted(values, spent + 1, not (refit.is_finished or is_rough), refit.score)

@@ -19,6 +19,7 @@ from ...execution.start_values import Offered, accepted, first_values
 from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import widened, with_room
 from ...optimisers.optimise import Optimum, default_budget, optimise, smallest_budget
+from ...optimisers.refits import is_clearly_better
 from ...optimisers.search import best_of
 from ...problem import Problem
 from ...problem.criteria import Criterion, CriterionName, Deviance, criterion_of
@@ -219,6 +220,5 @@ def _best_fit(landscape: Landscape, start: Values | None, job: Job) -> Optimum:
         return optimise(landscape, "auto", None, evaluator.remaining, evaluator, job.rng)
     unaided = optimise(landscape, "auto", None, evaluator.remaining // 2, evaluator, job.rng)
     started = optimise(landscape, "auto", start, evaluator.remaining, evaluator, job.rng)
-    end = best_of(started.searches)
-    is_better = (end.missing, end.error + started.aim.noticeable(end.error)) < best_of(unaided.searches).score
+    is_better = is_clearly_better(started.aim, best_of(started.searches).score, best_of(unaided.searches).score)
     return started if is_better else unaided

@@ -1,19 +1,18 @@
 """Past forecasts, each made from only what was known at the end of the year before."""
 
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ....calib import CalibrationError, Problem, Run, fit
+from ....calib import CalibrationError, Problem, Run
 from ....calib.errors import Doubt, not_converged
-from ....calib.execution.checkpoint import Step
-from ....calib.execution.job import Options, checked_budget, start_job
-from ....calib.execution.rechecks import Recheck
+from ....calib.execution.job import Job, Options, checked_budget, start_job
 from ....calib.execution.start_values import Offered, accepted, values_of
 from ....calib.methods.derive.spread import spread_of
+from ....calib.methods.fit import fit_within
 from ....calib.methods.validate.leaks import check_unseen
 from ....calib.optimisers.landscape import Landscape
 from ....calib.optimisers.optimise import default_budget, smallest_budget
@@ -33,37 +32,32 @@ UpTo = Callable[[pd.Timestamp], tuple[Problem, Known]]
 
 @dataclass(frozen=True)
 class _Hindcast:
-    """A task: one year's fit and forecast."""
+    """One year's fit and forecast."""
 
     year: int
     problem: Problem
     known: Known
     rows: pd.DataFrame
     start: Values | None
-    seed: int
     quota: int = 0
 
     @property
     def kept_for_forecast(self) -> int:
         return 2 * len(self.problem.space.names) + 1 + max(2 * self.known.timeline.n_days // 365, 50)
 
-    def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
-        budget, rng = self.quota - self.kept_for_forecast, np.random.default_rng(self.seed)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                run = fit(
-                    self.problem, budget=budget, start=self.start, cold=not self.start, seed=self.seed, progress=False
-                )
-        except CalibrationError as error:  # as when the first few surveys cannot show their own scatter
-            return Step({"refusal": np.array(str(error))}, budget, True)
+    def made_in(self, job: Job) -> "_Outcome":
+        job.evaluator.part = f"for {self.year}"
+        run = fit_within(job, self.problem, self.start, self.quota - self.kept_for_forecast)
+        rng = np.random.default_rng(job.record["seed"])
         forecaster = Forecaster(self.known, self.rows[ROW], spread_of(self.problem, run, 0), {}, rng)
-        outlook = forecaster(lambda function, points: np.array([function(point) for point in points]), rng)
-        state = {"quantiles": np.quantile(outlook.surveyed, LEVELS, axis=0).T, "converged": np.array(run.converged)}
-        return Step(state, run.summary["evaluations"] + forecaster.cost, True)
+        job.evaluator.stage = "(forecasting)"
+        outlook = forecaster(job.evaluator.map, rng)
+        return _Outcome(np.quantile(outlook.surveyed, LEVELS, axis=0).T, bool(run.converged))
 
-    def to_recheck(self, step: Step) -> Iterator[Recheck]:
-        return iter(())
+
+class _Outcome(NamedTuple):
+    quantiles: np.ndarray  # (row, level)
+    has_converged: bool
 
 
 def rolling_run(
@@ -71,7 +65,7 @@ def rolling_run(
 ) -> Run:
     start = accepted(problem, start)
     first = None if start is None else values_of(problem, start)
-    tasks, skipped = _hindcasts(known, up_to, count, first, options.seed)
+    tasks, skipped = _hindcasts(known, up_to, count, first)
     _check_some_left(tasks, skipped)
     landscapes = [Landscape(criterion_of(task.problem)) for task in tasks]
     least = max(smallest_budget(own) + task.kept_for_forecast for own, task in zip(landscapes, tasks, strict=True))
@@ -87,20 +81,23 @@ def rolling_run(
     problem = problem.changed(about=replace(problem.about, methods=methods, cautions=None))
     settings = {"rolling": count, "years": years, "start": first or {}}
     with start_job(problem, "validate", settings, budget or sum(quotas), options) as job:
-        job.evaluator.stage = f"(refitting for each of {len(tasks)} years)"
-        outcomes = dict(zip(years, job.evaluator.run(tasks), strict=True))
-        skipped |= {year: str(state["refusal"]) for year, state in outcomes.items() if "refusal" in state}
+        outcomes = {}
+        for task in tasks:
+            try:
+                outcomes[task.year] = task.made_in(job)
+            except CalibrationError as error:  # as when the first few surveys cannot show their own scatter
+                skipped[task.year] = str(error)
         tasks = [task for task in tasks if task.year not in skipped]
         _check_some_left(tasks, skipped)
         years = [task.year for task in tasks]
-        states = [outcomes[year] for year in years]
         doubts = _skipped_doubts(years, skipped)
         rows = pd.concat([task.rows for task in tasks], ignore_index=True)
-        quantiles = {MODEL: np.vstack([state["quantiles"] for state in states]), **by_rules(known.surveyed, rows)}
+        quantiles = {MODEL: np.vstack([outcomes[year].quantiles for year in years]), **by_rules(known.surveyed, rows)}
         forecasts = scored(rows, quantiles)
         if (own := forecasts[forecasts["method"] == MODEL]).empty:
             raise InputError("No survey of those years could be forecast from the earlier ones. Add earlier surveys.")
-        if unfinished := [year for year, state in zip(years, states, strict=True) if not state["converged"]]:
+        unfinished = [year for year in years if not outcomes[year].has_converged]
+        if unfinished:
             text = f"the refits for {listed(unfinished, 20)} used their share of the budget unfinished."
             doubts.append(not_converged(f"{text} Try `budget={4 * job.evaluator.budget}`."))
         record = record_of(forecasts, ["quantity"])
@@ -117,9 +114,7 @@ def rolling_run(
         return job.finish(problem.space.values(first), summary, tables, doubts + beaten_doubts(record))
 
 
-def _hindcasts(
-    known: Known, up_to: UpTo, count: int, start: Values | None, seed: int
-) -> tuple[list[_Hindcast], dict[int, str]]:
+def _hindcasts(known: Known, up_to: UpTo, count: int, start: Values | None) -> tuple[list[_Hindcast], dict[int, str]]:
     """And by year, why any were skipped."""
     if count < 1:
         raise InputError(f"rolling is {count}. Go back 1 year or more.")
@@ -133,7 +128,7 @@ def _hindcasts(
             skipped[year] = str(error).splitlines()[0]
         else:
             first = start and {name: start[name] for name in problem.space.names if name in start}
-            tasks.append(_Hindcast(int(year), problem, then, rows, first, seed))
+            tasks.append(_Hindcast(int(year), problem, then, rows, first))
     return tasks, skipped
 
 

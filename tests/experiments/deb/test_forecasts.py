@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import append_to, doubts_in, json_of, refusal, replace_in, succeeds
+from support import Fuse, append_to, doubts_in, json_of, refusal, replace_in, succeeds
 
 from sandeel.calib import CalibrationError, fit, open_run, sample, simulate
 from sandeel.calib.methods.derive.spread import ParameterSpread
+from sandeel.calib.methods.fit import fit_within
 from sandeel.experiments import init_study, load_study
 from sandeel.experiments.deb.forecast import first_fit, outlook, rolling
 from sandeel.experiments.deb.forecast.departures import carried
 from sandeel.experiments.deb.forecast.outlook import SOURCES, Forecaster
 from sandeel.experiments.deb.forecast.simple_rules import LEVELS, MEDIAN, by_rules, record_of, scored
 from sandeel.experiments.deb.forecast.wanted import wanted_rows
+from sandeel.experiments.deb.predictor import Predictor
 
 
 @pytest.fixture(scope="module")
@@ -186,13 +188,35 @@ def test_the_budget_that_a_record_asks_for_finishes_its_refits(nearly_known):
 
 
 @pytest.mark.slow
+def test_a_record_that_is_interrupted_within_a_refit_goes_on_from_there(nearly_known, tmp_path, monkeypatch):
+    def record(calls, **options):
+        def counted_core(predictor, values):
+            calls.append(0)
+            return core(predictor, values)
+
+        monkeypatch.setattr(Predictor, "core", counted_core)
+        return load_study(nearly_known).validate(rolling=1, budget=400, progress=False, **options)
+
+    core = Predictor.core
+    unbroken_calls, later_calls = [], []
+    unbroken = record(unbroken_calls)
+    with pytest.raises(KeyboardInterrupt):
+        record(Fuse(len(unbroken_calls) // 2), out=tmp_path / "record")
+    resumed = record(later_calls, out=tmp_path / "record")
+    assert len(later_calls) < 0.8 * len(unbroken_calls)
+    pd.testing.assert_frame_equal(
+        resumed.tables["past_forecasts"], unbroken.tables["past_forecasts"], check_dtype=False
+    )
+
+
+@pytest.mark.slow
 def test_a_year_whose_refit_is_refused_is_left_out_of_the_record(nearly_known, monkeypatch):
-    def fit_from_2016(problem, **keywords):
+    def fit_from_2016(job, problem, *arguments):
         if problem.observations["date"].max().year < 2016:
             raise CalibrationError("There are too few observations.")
-        return fit(problem, **keywords)
+        return fit_within(job, problem, *arguments)
 
-    monkeypatch.setattr(rolling, "fit", fit_from_2016)
+    monkeypatch.setattr(rolling, "fit_within", fit_from_2016)
     run = load_study(nearly_known).validate(rolling=2, budget=400, progress=False)
     assert "Before 2016: There are too few observations." in doubts_in(run)["years-not-forecast"]
     assert set(run.tables["past_forecasts"]["date"].dt.year) == {2017}
