@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 from ablation_problems import FITS, LARGEST_GAP, MOST_FORTH_EVALUATIONS, POSTERIORS, Outcome, largest_gap
 from joblib import Parallel, delayed
-from scipy.stats import gmean
+from scipy.linalg import hadamard
 
 from sandeel.calib.optimisers.screening import Screen, screen
 from sandeel.calib.samplers.mcmc import chains, stopping, transport_map, tuning
@@ -160,17 +160,38 @@ def judged_by_the_others(outcomes: Sequence[Outcome]) -> None:
         outcome["failed"] = int(outcome["best"] < max(other["best"] for other in fits) - 1)
 
 
-def summary(folder: Path) -> pd.DataFrame:
-    """`cost` is the geometric mean over seeds, divided by that with nothing switched off."""
+def effects(runs: pd.DataFrame, measure: str) -> pd.Series:
+    """By what factor switching each heuristic off multiplies it: a regression of its logarithm over the runs.
+
+    Where only one is off at a time, that is the ratio of the geometric means over the seeds.
+    """
+    is_off = runs["off"].str.get_dummies("+").drop(columns=NOTHING, errors="ignore")
+    design = np.column_stack([np.ones(len(runs)), is_off])
+    slopes = np.linalg.lstsq(design, np.log(runs[measure].to_numpy(float)))[0][1:]
+    return pd.Series(np.exp(slopes), is_off.columns)
+
+
+def print_summary(folder: Path) -> None:
     outcomes = [json.loads(file.read_text()) for file in folder.glob("*.json")]
     judged_by_the_others(outcomes)
-    runs = pd.DataFrame(outcomes).reindex(columns=["problem", "off", "cost", "typical_cost", "failed", "wrong", "gap"])
-    by_variant = runs.groupby(["problem", "off"])
-    table = by_variant[["cost", "typical_cost"]].agg(gmean)
-    table = table.div(table.xs(NOTHING, level="off"), level="problem")
-    return table.join(
-        [by_variant.size().rename("seeds"), by_variant[["failed", "wrong"]].sum(), by_variant["gap"].max()]
-    )
+    for problem, runs in pd.DataFrame(outcomes).groupby("problem"):
+        runs = runs.dropna(axis="columns", how="all")
+        is_off = runs["off"].str.get_dummies("+")
+        table = pd.DataFrame({"runs": is_off.sum()})
+        for count in runs.columns.intersection(["failed", "wrong"]):
+            table[count] = is_off.T @ runs[count]
+        for measure in runs.columns.intersection(["cost", "typical_cost", "gap"]):
+            table[measure] = effects(runs, measure)
+        print(f"\n{problem}", table.round(2).to_string(), sep="\n")
+
+
+def half_at_a_time(heuristics: Sequence[str]) -> list[str]:
+    """Sixteen runs, in which each is off in eight, and any two together in four (Plackett & Burman 1946).
+
+    They measure each effect about as closely as eight seeds would with one off at a time.
+    """
+    is_off = hadamard(16)[:, 1 : 1 + len(heuristics)] < 0
+    return ["+".join(np.array(heuristics)[row]) or NOTHING for row in is_off]
 
 
 if __name__ == "__main__":
@@ -179,6 +200,7 @@ if __name__ == "__main__":
     parser.add_argument("--problems", nargs="*", default=[*POSTERIORS, *FITS], choices=[*POSTERIORS, *FITS])
     parser.add_argument("--off", nargs="*", help="heuristics, or several joined by +. By default each in turn")
     parser.add_argument("--seeds", nargs="*", type=int, default=[0, 1, 2])
+    parser.add_argument("--together", action="store_true", help="up to 15, half at a time, with a seed for each run")
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
     wanted = [
@@ -187,5 +209,8 @@ if __name__ == "__main__":
         for problem in arguments.problems
         for off in arguments.off or [NOTHING, *(OF_THE_SEARCH if problem in FITS else OF_THE_SAMPLER)]
     ]
+    if arguments.together:
+        variants = list(enumerate(half_at_a_time(arguments.off)))
+        wanted = [(problem, off, seed, arguments.folder) for problem in arguments.problems for seed, off in variants]
     Parallel(2, batch_size=1)(delayed(run_once)(*run) for run in wanted if not file_of(*run).exists())
-    print(summary(arguments.folder).round(2).to_string())
+    print_summary(arguments.folder)

@@ -18,8 +18,8 @@ Outcome = dict[str, Any]
 SHARES = (0.025, 0.5, 0.975)
 # A converged run is wrong if a median or an interval's end is out by more than this share of the interval's width.
 LARGEST_GAP = 0.2
-# A default Forth posterior takes about 60,000. A run that has not passed by now is scored on what it has.
-MOST_FORTH_EVALUATIONS = 70_000
+# Search and warm-up take about 30,000. A run that has not passed by now is scored on what it has.
+MOST_FORTH_EVALUATIONS = 55_000
 
 
 def sampled(run: Run, right: pd.DataFrame | None) -> Outcome:
