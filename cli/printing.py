@@ -95,11 +95,11 @@ def print_run(run: "Run", as_json: bool, table: "pd.DataFrame | None" = None) ->
             echo(f"The rest are in {name}.csv.")
     elif (
         table is not None
-        and run.command in ("fit", "sample")
+        and run.display.interval
         and len(table) - len(rest := without_groups(run, table)) > _MOST_GROUPS
     ):
         print_table(rest)
-        echo(f"Each group's own value is in {'estimates' if run.command == 'fit' else 'posterior'}.csv.")
+        echo(f"Each group's own value is in {run.display.main_table}.csv.")
     elif table is not None:
         print_table(table)
     spent = run.summary["evaluations"]

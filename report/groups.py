@@ -23,8 +23,5 @@ def without_groups(run: Run, table: pd.DataFrame) -> pd.DataFrame:
 
 def estimates_in(run: Run) -> pd.DataFrame:
     """Of a fit or a posterior, by name: each value and the ends of its 95% interval."""
-    name, columns = (
-        ("estimates", "value ci_lower ci_upper") if run.command == "fit" else ("posterior", "median q2.5 q97.5")
-    )
-    table = run.tables[name].set_index("name").reindex(columns=columns.split())
+    table = run.tables[run.display.main_table].set_index("name").reindex(columns=list(run.display.interval))
     return table.set_axis(["value", "value_lower", "value_upper"], axis=1)

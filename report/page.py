@@ -26,14 +26,6 @@ from .write_up.algorithms import write_up_of
 from .write_up.given_values import given_values
 from .write_up.references import cited_in
 
-_KINDS = {
-    "sample": "Posterior",
-    "simulate": "Simulation",
-    "validate": "Validation",
-    "profile": "Profiles",
-    "diagnose": "Diagnosis",
-}
-
 
 def write_report(run: Run | str | Path) -> Path:
     """Write one web page that holds a saved run's answer, warnings, figures, tables and methods, to send on.
@@ -67,7 +59,7 @@ def write_report(run: Run | str | Path) -> Path:
     template = environment.from_string(
         resources.files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
     )
-    kind = _KINDS.get(run.command, run.command.capitalize())
+    kind = run.display.title
     method = run.summary.get("method", "")
     variant = run.summary.get("experiment") or write_up_of(run).label
     tables, methods, opening, found = shown_tables(run), methods_of(run), answer(run), findings(run)

@@ -17,9 +17,6 @@ from .rounding import rounded, with_interval
 from .wording import column_label, left_out, words
 
 MOST_ROWS, MOST_COLUMNS, MOST_OPTIMA = 80, 7, 5
-# These are for figures and for programs.
-_UNPRINTED = {"residuals", "draws", "prior", "convergence", "profiles", "held_out", "correlations"}
-_UNPRINTED |= {"error_components", "spread_components", "checks", "retrospective", "pulls", "surveys", "past_forecasts"}
 
 
 class Table(NamedTuple):
@@ -202,27 +199,12 @@ _OWN: dict[str, dict[str, Callable[[Run], Table | None]]] = {
     "validate": {"refits": _refits},
     "diagnose": {"peels": _peels},
 }
-_HEADINGS = {
-    "hindcasts": (
-        "Forecasts a year ahead",
-        "The naive forecast repeats the last value. Misses are as the error scales them.",
-    ),
-    "influence": ("Influence of each survey", "Without it, this parameter shifts most, by so many standard errors."),
-    "placebos": ("Refits with placebos", "The rise is from the fit with the real series."),
-    "wider_bounds": ("Refits with wider bounds", "The data allow a value if the deviance there rises by under 3.8."),
-    "spreads": ("Scatter of the observations", ""),
-    "undetermined": ("What the data cannot tell apart", "These changes, made together, hardly alter the fit."),
-    "validation": (
-        "Errors of the forecasts",
-        "The naive forecast is the mean of the kept data. Lost rows have no prediction.",
-    ),
-}
 
 
 def _any_table(name: str, table: pd.DataFrame, run: Run) -> Table:
     banded = [key for key in table if f"{key}_lower" in table and f"{key}_upper" in table]
     ends = [f"{key}_{end}" for key in banded for end in ("lower", "upper")]
-    if name == "validation" and run.command == "validate" and not table["n_lost"].any():
+    if name == run.display.main_table and "n_lost" in table and not table["n_lost"].any():
         ends += ["n_lost", *table.filter(like="_of_rest")]
     cells = table.drop(columns=ends).map(_cell)
     for key in banded:
@@ -232,7 +214,7 @@ def _any_table(name: str, table: pd.DataFrame, run: Run) -> Table:
     has_brackets = any(cells[key].str.endswith(")").any() for key in banded)
     is_of_parameters = "name" in table and all(meaning_of(run, str(own)).text for own in table["name"])
     cells.columns = ["Parameter" if key == "name" and is_of_parameters else column_label(key, run) for key in cells]
-    title, caption = {**_HEADINGS, **report_of(run).headings}.get(name, (column_label(words(name), run), ""))
+    title, caption = {**run.display.headings, **report_of(run).headings}.get(name, (column_label(words(name), run), ""))
     return Table(title, f"{caption} Brackets hold 95% intervals." if has_brackets else caption, cells)
 
 
@@ -253,9 +235,9 @@ def shown_tables(run: Run) -> dict[str, list[Table]]:
         if name in own:
             if made := own[name](run):
                 shown[name] = list(_in_parts(made, 1))
-        elif name not in _UNPRINTED and 0 < len(table) <= MOST_ROWS:
+        elif name not in run.display.unprinted and 0 < len(table) <= MOST_ROWS:
             n_keys = next((count for count in (1, 2) if not table.iloc[:, :count].duplicated().any()), 3)
             shown[name] = list(_in_parts(_any_table(name, report_of(run).tidy(table), run), n_keys))
-    if run.command in ("fit", "sample"):
+    if run.display.interval:
         shown["each group"] = list(_groups(run))
     return {name: parts for name, parts in shown.items() if parts}

@@ -99,7 +99,7 @@ def _from_a_member(problem: Problem, run: Run) -> dict[str, float]:
 
 
 def _estimated_by(run: Run) -> set[str] | None:
-    table = {"fit": "estimates", "sample": "posterior"}.get(run.command)
+    table = run.display.main_table if run.display.interval else None
     return {*run.tables[table]["name"], *run.record.get("overridden", ())} if table in run.tables else None
 
 

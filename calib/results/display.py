@@ -9,23 +9,9 @@ import pandas as pd
 
 from ..errors import Doubt, with_code
 from ..problem import Tables
+from .verbs import display_of
 
 MOST_ROWS = 40
-# By command: the table to show, and its columns.
-_MAIN_TABLES = {
-    "fit": ("estimates", "name start value se ci_lower ci_upper no_interval"),
-    "sample": ("posterior", "name median q2.5 q97.5 narrowing rhat ess ess_tail"),
-    "profile": ("intervals", "name estimate lower upper lower_open upper_open"),
-    "validate": ("validation", "fold quantity n n_lost model_error naive_error coverage_90"),
-    "rolling": ("record", "quantity method n miss model_miss mase crps model_crps coverage_90"),
-    "forecast": ("forecast", "date year_class age quantity median q5 q95"),
-    "diagnose": ("checks", "question check about value verdict"),
-    "sensitivity": (
-        "sensitivity",
-        "result at name low high change_low_pct change_high_pct mu_star mu_star_conf sigma ST ST_conf S1 S1_conf"
-        " share share_conf narrowing sd_now sd_after",
-    ),
-}
 _FIGURES = (
     "method",
     "experiment",
@@ -49,12 +35,11 @@ class _Parts(NamedTuple):
 
 
 def main_table(command: str, tables: Tables) -> pd.DataFrame | None:
-    command = "rolling" if command == "validate" and "record" in tables else command
-    if command not in _MAIN_TABLES:
+    display = display_of(command, tables)
+    if not display.main_table:
         return None
-    name, columns = _MAIN_TABLES[command]
-    table = tables[name].filter(columns.split()).dropna(axis=1, how="all")
-    if command == "diagnose":
+    table = tables[display.main_table].filter(display.columns.split()).dropna(axis=1, how="all")
+    if "about" in table:
         table["about"] = [shorten(str(text), 40, placeholder=" ...") for text in table["about"]]
     return table.round({"narrowing": 2, "rhat": 3, "ess": 0, "ess_tail": 0, "coverage_90": 2})
 

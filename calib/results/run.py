@@ -19,6 +19,7 @@ from .files import to_json, write_table, write_text
 from .replacing import ARRAYS, POSTERIOR, RECORD, located, replacing
 from .stored_tables import WAY_OUT, outline_of, read_stored
 from .upgrade import FORMAT, upgraded_record, upgraded_run
+from .verbs import VerbDisplay, display_of
 
 
 @dataclass(repr=False)
@@ -44,6 +45,11 @@ class Run:
     path: Path | None = None
     _posterior: Any = None
     _arrays: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def display(self) -> VerbDisplay:
+        """Which of its tables are shown, and under what headings."""
+        return display_of(self.command, self.tables)
 
     @property
     def command(self) -> str:

@@ -1,0 +1,108 @@
+"""Each verb's tables and headings, which the terminal, a notebook and the report all go by."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+
+class Heading(NamedTuple):
+    title: str
+    caption: str = ""
+
+
+class VerbDisplay(NamedTuple):
+    title: str  # of its report
+    main_table: str = ""
+    columns: str = ""  # those of the main table that a terminal shows, with spaces between them
+    # If the main table is of parameters: the columns of each one's value and of the ends of its 95% interval.
+    interval: tuple[str, ...] = ()
+    unprinted: Collection[str] = ()  # tables that are only for figures and for programs
+    headings: Mapping[str, Heading] = {}  # for tables that a report shows as they are
+
+
+_SPREADS = Heading("Scatter of the observations")
+_OF_EVERY_VERB = ("residuals", "checks")
+
+VERBS = {
+    "fit": VerbDisplay(
+        "Fit",
+        "estimates",
+        "name start value se ci_lower ci_upper no_interval",
+        interval=("value", "ci_lower", "ci_upper"),
+        unprinted=("convergence", "correlations", "error_components", "spread_components"),
+        headings={
+            "spreads": _SPREADS,
+            "undetermined": Heading(
+                "What the data cannot tell apart", "These changes, made together, hardly alter the fit."
+            ),
+        },
+    ),
+    "sample": VerbDisplay(
+        "Posterior",
+        "posterior",
+        "name median q2.5 q97.5 narrowing rhat ess ess_tail",
+        interval=("median", "q2.5", "q97.5"),
+        unprinted=("draws", "prior", "correlations"),
+    ),
+    "profile": VerbDisplay(
+        "Profiles",
+        "intervals",
+        "name estimate lower upper lower_open upper_open",
+        unprinted=("profiles",),
+        headings={"spreads": _SPREADS},
+    ),
+    "validate": VerbDisplay(
+        "Validation",
+        "validation",
+        "fold quantity n n_lost model_error naive_error coverage_90",
+        unprinted=("held_out",),
+        headings={
+            "validation": Heading(
+                "Errors of the forecasts",
+                "The naive forecast is the mean of the kept data. Lost rows have no prediction.",
+            )
+        },
+    ),
+    "rolling": VerbDisplay(
+        "Validation",
+        "record",
+        "quantity method n miss model_miss mase crps model_crps coverage_90",
+        unprinted=("past_forecasts",),
+    ),
+    "forecast": VerbDisplay(
+        "Forecast", "forecast", "date year_class age quantity median q5 q95", unprinted=("surveys", "past_forecasts")
+    ),
+    "diagnose": VerbDisplay(
+        "Diagnosis",
+        "checks",
+        "question check about value verdict",
+        unprinted=("retrospective", "pulls"),
+        headings={
+            "hindcasts": Heading(
+                "Forecasts a year ahead",
+                "The naive forecast repeats the last value. Misses are as the error scales them.",
+            ),
+            "influence": Heading(
+                "Influence of each survey", "Without it, this parameter shifts most, by so many standard errors."
+            ),
+            "placebos": Heading("Refits with placebos", "The rise is from the fit with the real series."),
+            "wider_bounds": Heading(
+                "Refits with wider bounds", "The data allow a value if the deviance there rises by under 3.8."
+            ),
+        },
+    ),
+    "sensitivity": VerbDisplay(
+        "Sensitivity",
+        "sensitivity",
+        "result at name low high change_low_pct change_high_pct mu_star mu_star_conf sigma ST ST_conf S1 S1_conf"
+        " share share_conf narrowing sd_now sd_after",
+    ),
+    "simulate": VerbDisplay("Simulation"),
+    "experiment": VerbDisplay("Experiment"),
+}
+
+
+def display_of(command: str, tables: Collection[str]) -> VerbDisplay:
+    """For a run of this command that has these tables."""
+    is_rolling = command == "validate" and "record" in tables
+    display = VERBS["rolling" if is_rolling else command]
+    return display._replace(unprinted=(*_OF_EVERY_VERB, *display.unprinted))
