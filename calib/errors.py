@@ -10,7 +10,8 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Literal
 
-MOST_DRAWS, MOST_EVALUATIONS = 2**21, 10**9
+MOST_DRAWS = 2**21
+MOST_EVALUATIONS = 10**9
 
 
 class CalibrationError(ValueError):
@@ -37,7 +38,8 @@ class Doubt(str):
 
     def __new__(cls, code: str, text: str, severity: Literal["caution", "fatal"] = "caution") -> "Doubt":
         doubt = super().__new__(cls, text)
-        doubt.code, doubt.severity = code, severity
+        doubt.code = code
+        doubt.severity = severity
         return doubt
 
     def __reduce__(self) -> tuple[type, tuple[str, str, str]]:
@@ -67,9 +69,12 @@ def with_code(warning: str) -> str:
 
 def warn(message: str, category: type[Warning] = CalibrationWarning) -> None:
     """Raised in the name of the user's own line. The warning's `args[0]` is the message itself, with any code."""
-    ours, frame, level = (__name__.partition(".")[0], "contextlib"), inspect.currentframe(), 1
+    ours = (__name__.partition(".")[0], "contextlib")
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(category(message), stacklevel=level)
 
 

@@ -70,12 +70,16 @@ class JointStudy(Study):
     ) -> Run:
         """As for any study, for the member that the setting `study` names."""
         check_choice("experiment", name, self.experiments)
-        settings, able = dict(settings or {}), [label for label, own in self.studies.items() if name in own.experiments]
+        settings = dict(settings or {})
+        able = [label for label, own in self.studies.items() if name in own.experiments]
         if "study" not in settings and able[1:]:
             raise InputError(f"Say whether it is for {' or '.join(able)}. Add `settings={{'study': {able[0]}}}`.")
-        check_choice("study", label := settings.pop("study", able[0]), able)
-        problem, study = self.problem(), self.studies[label]
-        member, at = problem.members[list(self.studies).index(label)], accepted(problem, at)
+        label = settings.pop("study", able[0])
+        check_choice("study", label, able)
+        problem = self.problem()
+        study = self.studies[label]
+        member = problem.members[list(self.studies).index(label)]
+        at = accepted(problem, at)
         if not isinstance(at, Run):
             at = member.values(problem.values(at))
         elif label in members_of(at):
@@ -91,8 +95,10 @@ class JointStudy(Study):
             raise InputError(
                 f"Say whether it is of {' or '.join(self.studies)}, as in `study={next(iter(self.studies))}`."
             )
-        check_choice("study", label := str(where.pop("study")), self.studies)
-        own, place = self.studies[label].output(name, **where), list(self.studies).index(label)
+        label = str(where.pop("study"))
+        check_choice("study", label, self.studies)
+        own = self.studies[label].output(name, **where)
+        place = list(self.studies).index(label)
         whole = self.problem()
 
         def value(values: Values, *rng: Any, problem: Problem = whole) -> Any:
@@ -108,10 +114,8 @@ class JointStudy(Study):
         )
 
     def hold_out(self, observations: pd.DataFrame) -> HoldOut:
-        structure, rules = (
-            self.problem().structure,
-            [own.hold_out(own.problem().observations) for own in self.studies.values()],
-        )
+        structure = self.problem().structure
+        rules = [own.hold_out(own.problem().observations) for own in self.studies.values()]
         columns = dict.fromkeys([observations.columns[0], *(name for own in rules for name in own.groupings)])
         return HoldOut(structure.alike, structure.inputs, structure.narrow, list(columns))
 

@@ -65,7 +65,8 @@ _PAPERS = {
 
 
 def _published(name: str, summary: str, study: str, *papers: str) -> Model:
-    study, experiments = f"{__package__}.{name}.study:{study}", f"{__package__}.{name}.scenarios:EXPERIMENTS"
+    study = f"{__package__}.{name}.study:{study}"
+    experiments = f"{__package__}.{name}.scenarios:EXPERIMENTS"
     report = f"sandeel.report.models.{name}:REPORT"
     return Model(summary, study, _EXAMPLES / name, experiments, report, {paper: _PAPERS[paper] for paper in papers})
 
@@ -114,7 +115,8 @@ def _offers(path: tuple[str, ...]) -> EntryPoints:
 
 def _loaded(point: EntryPoint) -> Model:
     try:
-        if not isinstance(model := point.load(), Model):
+        model = point.load()
+        if not isinstance(model, Model):
             raise TypeError("it is not a Model")
     except Exception as error:
         raise InputError(
@@ -185,13 +187,15 @@ def init_study(path: str | Path, model: ModelName | str = "deb") -> Path:
         >>> sorted(file.name for file in init_study("example").iterdir())
         ['abundance.csv', 'drivers.csv', 'fish.csv', 'study.toml', 'true_parameters.csv']
     """
-    if not (known := model_called(model)):
+    known = model_called(model)
+    if not known:
         raise InputError(f'There is no model "{model}". {suggestion(model, model_names())}')
     if known.example is None:
         raise InputError(f'The model "{model}" comes with no example. See the manual of its package.')
     path = new_folder(path)
     for source in known.example.rglob("*"):
         if source.is_file() and "__pycache__" not in source.relative_to(known.example).parts:
-            (copy := path / source.relative_to(known.example)).parent.mkdir(exist_ok=True)
+            copy = path / source.relative_to(known.example)
+            copy.parent.mkdir(exist_ok=True)
             shutil.copyfile(source, copy)
     return path

@@ -17,7 +17,8 @@ Side = Literal["lower", "upper"]
 SIDES: tuple[Side, Side] = ("lower", "upper")
 Pressed = list[tuple[Parameter, Side]]
 # In standard deviations: a normal posterior has this density where a bound 1.7 of them from its centre cuts it.
-_EDGE, _PILED_DENSITY = 0.25, 0.12
+_EDGE = 0.25
+_PILED_DENSITY = 0.12
 _LOPSIDED = 3  # times the density at the other bound. A posterior that is as dense at both is merely undetermined
 # A model states a limit that may itself be reached, such as 0, as a number just beyond it.
 _ROUNDING = 1e-8

@@ -12,7 +12,9 @@ from ..problem.structure import naive_forecast
 from .verdicts import Check, verdict_of
 
 FALSE_ALARMS = 0.02
-_FEWEST, _WORSE, _FAR_WORSE = 6, 1.1, 1.5
+_FEWEST = 6
+_WORSE = 1.1
+_FAR_WORSE = 1.5
 
 
 def chance_of_excess(gaps: np.ndarray) -> float:
@@ -23,7 +25,9 @@ def chance_of_excess(gaps: np.ndarray) -> float:
 
 def naive_checks(problem: Problem, prediction: Prediction) -> list[Check]:
     """The naive forecast of a row is the mean of the others like it. The value is the ratio of the two errors."""
-    table, objective, structure = problem.observations, problem.objective, problem.structure
+    table = problem.observations
+    objective = problem.objective
+    structure = problem.structure
     naive = naive_forecast(table, objective, structure.alike, objective.weight > 0, without_own=True)
     gaps = np.array([objective.misfit(Prediction(own)) for own in (prediction.values, naive)])
     used = (objective.weight > 0) & np.isfinite(gaps).all(axis=0) & ~np.asarray(structure.inputs)
@@ -34,12 +38,14 @@ def naive_checks(problem: Problem, prediction: Prediction) -> list[Check]:
     squares = pd.DataFrame((objective.weight * gaps**2).T[used])
     squares = squares.groupby([objective.quantity[used], measurements_of(table)[used]]).mean()
     by = [name.replace("_", " ") for name in structure.alike]
-    rule, checks = f"their mean for each {in_words(by)}" if by else "their mean", []
+    rule = f"their mean for each {in_words(by)}" if by else "their mean"
+    checks = []
     for index, own in squares.groupby(level=0):
         model, plain = own.to_numpy().T
         if len(own) < _FEWEST or plain.sum() <= 1e-20 * len(own):
             continue
-        quantity, ratio = str(objective.quantities[index]), model.sum() / plain.sum()
+        quantity = str(objective.quantities[index])
+        ratio = model.sum() / plain.sum()
         is_worse = ratio > _WORSE and chance_of_excess(model - plain) * len(objective.quantities) < FALSE_ALARMS
         finding = f"The model fits the observations of {quantity.replace('_', ' ')} "
         finding += (

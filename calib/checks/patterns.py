@@ -19,10 +19,14 @@ from .verdicts import Check, label_of, some_of, verdict_of
 FALSE_ALARMS = 0.03
 # A pattern is plain if it holds this share of the residuals' variance. A slighter one needs far stronger evidence, and
 # never counts in residuals that are only roughly normal.
-_PLAIN_SHARE, _BEYOND_DOUBT = 0.1, 0.001
-_FEWEST_FOR_A_CURVE, _FEWEST_FOR_RUNS, _MOST_SHARED_LEVELS = 10, 12, 1000
+_PLAIN_SHARE = 0.1
+_BEYOND_DOUBT = 0.001
+_FEWEST_FOR_A_CURVE = 10
+_FEWEST_FOR_RUNS = 12
+_MOST_SHARED_LEVELS = 1000
 _OF_THE_ERRORS = ("observed", "quantity", "observation", "scale", "sd", "error_weight")
-_PREDICTION, _ORDER = "the predicted value", "the order of the rows"
+_PREDICTION = "the predicted value"
+_ORDER = "the order of the rows"
 
 
 class Test(NamedTuple):
@@ -50,7 +54,8 @@ def pattern_checks(each: Sequence[Residuals], cures: Mapping[str, Cures]) -> lis
         ]
         for side in (test for test in tests if test.kind == "side"):
             checks.append(_side_check(own, min(side.p_value, 1), any(test is side for test in failed)))
-        if patterns := [test for test in tests if test.kind != "side"]:
+        patterns = [test for test in tests if test.kind != "side"]
+        if patterns:
             found = [test for test in failed if test.kind != "side"]
             checks.append(_pattern_check(own, min(patterns[0].p_value, 1), found, patterns, cures[own.quantity]))
     return checks
@@ -66,9 +71,11 @@ def tests_of(own: Residuals) -> Iterator[Test]:
         share = np.sum((added @ fitted) ** 2) / (scores @ scores)
         return Test(kind, column, of.p_value(of.explained_by(added)), share, values)
 
-    count, seen = len(own.white), set[bytes]()
+    count = len(own.white)
+    seen = set[bytes]()
     yield test(own, "side", "", np.ones((count, 1)))
-    if (level := own.levelled()).whole.freedom < FEWEST_LEFT or level.whole.total < 1e-9 * own.whole.total:
+    level = own.levelled()
+    if level.whole.freedom < FEWEST_LEFT or level.whole.total < 1e-9 * own.whole.total:
         return
     for name, values in _columns(own).items():
         codes, levels = pd.factorize(values, use_na_sentinel=False)
@@ -80,7 +87,8 @@ def tests_of(own: Residuals) -> Iterator[Test]:
             yield test(level, "groups", name, members, values)
         if len(levels) < 3 or (x := _as_numbers(values)) is None:
             continue
-        if (order := np.argsort(x, kind="stable")).tobytes() not in seen and name != _ORDER:
+        order = np.argsort(x, kind="stable")
+        if order.tobytes() not in seen and name != _ORDER:
             powers = np.vander(x, 3 if count >= _FEWEST_FOR_A_CURVE else 2)
             yield test(level, "trend", name, powers, values)
         if not repeats and count >= _FEWEST_FOR_RUNS and not seen & {order.tobytes(), order[::-1].tobytes()}:
@@ -91,16 +99,16 @@ def tests_of(own: Residuals) -> Iterator[Test]:
 
 def serial_correlation(own: Residuals, order: np.ndarray) -> tuple[float, float]:
     """Of neighbours, and the chance of one as high. A fit makes it negative, as in the Durbin-Watson test."""
-    white, taken = own.white[order], own.taken[order]
-    correlation, expected = (
-        white[1:] @ white[:-1] / (white @ white),
-        -np.sum(taken[1:] * taken[:-1]) / own.whole.freedom,
-    )
+    white = own.white[order]
+    taken = own.taken[order]
+    correlation = white[1:] @ white[:-1] / (white @ white)
+    expected = -np.sum(taken[1:] * taken[:-1]) / own.whole.freedom
     return correlation, ndtr((expected - correlation) * np.sqrt(own.whole.freedom))
 
 
 def _columns(own: Residuals) -> dict[str, pd.Series]:
-    table, observed = own.table, own.table["observed"].astype(float)
+    table = own.table
+    observed = own.table["observed"].astype(float)
     columns = {}
     for name, values in table.items():
         if name not in _OF_THE_ERRORS and not _is_made_from(values, observed):

@@ -18,7 +18,8 @@ from ..problem.observations import measurements_of
 from ..problem.parameters import UNIFORM_PRECISION, Values
 
 # A direction is the fit's own if it has taken this share of its variance. Draws give that share only roughly.
-ABSORBED, _ABSORBED_IN_DRAWS = 0.999, 0.8
+ABSORBED = 0.999
+_ABSORBED_IN_DRAWS = 0.8
 _KEPT_BACK = 0.2  # of the sum of squares. Relative errors alone leave less than this in such a direction
 FEWEST_LEFT = 3  # degrees of freedom
 _ROUNDING = 1e-9  # of a sum of squares
@@ -74,7 +75,8 @@ class Residuals:
         """As if the model had a free level as well, so that being one-sided is not taken for any other pattern."""
         unit = self.whitening @ np.ones(len(self.white))
         unit = unit / np.linalg.norm(unit)
-        if (variance := 1 - np.sum((unit @ self.taken) ** 2)) > 1 - ABSORBED:
+        variance = 1 - np.sum((unit @ self.taken) ** 2)
+        if variance > 1 - ABSORBED:
             return self.given(unit, variance)
         taken = np.column_stack([self.taken - np.outer(unit, unit @ self.taken), unit])
         return replace(self, white=self.white - unit * (unit @ self.white), taken=taken)
@@ -90,8 +92,10 @@ class Residuals:
         from scipy import sparse
 
         design = self.whitening @ sparse.csr_array(columns)
-        gram, both = design.T @ design, design.T @ np.column_stack([self.white, self.taken])
-        if gram.nnz == np.count_nonzero(sizes := gram.diagonal()):
+        gram = design.T @ design
+        both = design.T @ np.column_stack([self.white, self.taken])
+        sizes = gram.diagonal()
+        if gram.nnz == np.count_nonzero(sizes):
             both = both[sizes > 0] / np.sqrt(sizes[sizes > 0, None])
         else:
             sizes, turns = np.linalg.eigh(gram.toarray())
@@ -101,7 +105,8 @@ class Residuals:
 
     def p_value(self, gain: Squares) -> float:
         """Of the F test that it is only chance. NaN if there can be no test."""
-        total, freedom = self.whole.total - gain.total, self.whole.freedom - gain.freedom
+        total = self.whole.total - gain.total
+        freedom = self.whole.freedom - gain.freedom
         if gain.freedom < 1 or freedom < FEWEST_LEFT:
             return np.nan
         return fdtrc(gain.freedom, freedom, gain.total / gain.freedom / max(total / freedom, 1e-300))
@@ -110,7 +115,8 @@ class Residuals:
 def _squares(values: np.ndarray, taken: np.ndarray) -> Squares:
     """Chi-squared, for values whose covariance is I - taken @ taken.T."""
     directions, strengths, _ = np.linalg.svd(taken, full_matrices=False)
-    along, is_left = (directions.T @ values) ** 2, strengths**2 < ABSORBED
+    along = (directions.T @ values) ** 2
+    is_left = strengths**2 < ABSORBED
     total = values @ values - along.sum() + np.sum(along[is_left] / (1 - strengths[is_left] ** 2))
     return Squares(total, len(values) - int(np.count_nonzero(~is_left)))
 
@@ -130,9 +136,13 @@ def residuals_of(
     """Without `slack` nothing is allowed for the fit, and the tests are less keen. `values` may hold the spreads."""
     if not problem.kind.has_likelihood:  # nothing is known of how its own noise is shared between rows
         return []
-    likelihood, objective, table = problem.likelihood, problem.objective, problem.observations
+    likelihood = problem.likelihood
+    objective = problem.objective
+    table = problem.observations
     values = {**likelihood.best(prediction, values), **values}
-    scores, deviations, are_exact = np.empty(len(table)), np.empty(len(table)), np.empty(len(table), bool)
+    scores = np.empty(len(table))
+    deviations = np.empty(len(table))
+    are_exact = np.empty(len(table), bool)
     for model in likelihood.models:
         own = model.departures(values, prediction.values[model.rows], rng)
         scores[model.rows], deviations[model.rows], are_exact[model.rows] = own
@@ -145,24 +155,32 @@ def residuals_of(
     each = pd.DataFrame(np.column_stack([prediction.values, scores, np.where(np.isfinite(slopes), slopes, 0)])[used])
     # Rows that compare one measurement make one residual, and keep only the labels that they share.
     measurements = pd.factorize(pd.MultiIndex.from_arrays([measurements_of(table), objective.quantity])[used])[0]
-    means, rows = each.groupby(measurements).mean().to_numpy(), used[np.unique(measurements, return_index=True)[1]]
+    means = each.groupby(measurements).mean().to_numpy()
+    rows = used[np.unique(measurements, return_index=True)[1]]
     if len(rows) < len(used):
         is_shared = table.iloc[used].astype(str).groupby(measurements).nunique().max() == 1
         table = table.loc[:, is_shared | table.columns.isin(["observed", "quantity"])]
-    predicted, scores, slopes = means[:, 0], means[:, 1], means[:, 2:]
+    predicted = means[:, 0]
+    scores = means[:, 1]
+    slopes = means[:, 2:]
 
-    whitening, found = _whitening(problem, values, rows), []
-    left, taken, absorbed = scores, slopes, _ABSORBED_IN_DRAWS
+    whitening = _whitening(problem, values, rows)
+    found = []
+    left = scores
+    taken = slopes
+    absorbed = _ABSORBED_IN_DRAWS
     if not slack.is_posterior:
         # No parameter is taken to move far beyond its bounds.
         bounds = np.sqrt(UNIFORM_PRECISION) * np.eye(slopes.shape[1])
         _, strengths, turns = np.linalg.svd(np.vstack([whitening @ slopes, bounds]), full_matrices=False)
-        taken, absorbed = slopes @ turns.T / strengths, ABSORBED
+        taken = slopes @ turns.T / strengths
+        absorbed = ABSORBED
         # A fit by the error is not at the greatest likelihood, so it takes one step there.
         left = scores - taken @ ((whitening @ taken).T @ (whitening @ scores))
     is_estimated = likelihood.has_estimated_spread()
     for index in np.unique(objective.quantity[rows]):
-        name, mine = str(objective.quantities[index]), objective.quantity[rows] == index
+        name = str(objective.quantities[index])
+        mine = objective.quantity[rows] == index
         matrix = whitening if mine.all() else _whitening(problem, values, rows[mine])
         parts = table.iloc[rows[mine]], predicted[mine], scores[mine], matrix
         settled = _settled(matrix @ left[mine], matrix @ taken[mine], absorbed)

@@ -11,7 +11,8 @@ from .verdicts import Check, label_of, some_of, verdict_of
 
 # For each of the two checks, the chance that it doubts a right model, shared among the quantities.
 FALSE_ALARMS = 0.01
-_MOST_OUTLIERS, _ROWS_PER_OUTLIER = 10, 6
+_MOST_OUTLIERS = 10
+_ROWS_PER_OUTLIER = 6
 _NOTABLE_SCATTER = 1.3  # times the variance, which makes intervals an eighth too narrow
 _ROUGH_OUTLIER = 5  # standard deviations, for residuals that are only roughly normal
 
@@ -21,7 +22,9 @@ def outliers(own: Residuals) -> list[tuple[int, float, float]]:
 
     Each comes with its externally studentised residual, and its p-value times the number of rows.
     """
-    rest, (total, freedom), found = own, own.whole, list[tuple[int, float, float]]()
+    rest = own
+    total, freedom = own.whole
+    found = list[tuple[int, float, float]]()
     columns = own.whitening.T.tocsr()
     sizes = np.ravel(columns.multiply(columns).sum(axis=1))
     # Coarsely rounded data can be mostly equal, and then leave a rest that has no scatter at all.
@@ -30,7 +33,8 @@ def outliers(own: Residuals) -> list[tuple[int, float, float]]:
         variances = sizes - np.sum((columns @ rest.taken) ** 2, axis=1)
         scores = np.where(variances > (1 - ABSORBED) * sizes, columns @ rest.white / np.sqrt(np.abs(variances)), 0)
         row = int(np.argmax(np.abs(scores)))
-        total, freedom = max(total - scores[row] ** 2, 0), freedom - 1
+        total = max(total - scores[row] ** 2, 0)
+        freedom = freedom - 1
         if freedom < FEWEST_LEFT - 1 or not scores[row]:
             break
         size = scores[row] / np.sqrt(max(total / freedom, 1e-300))
@@ -41,9 +45,11 @@ def outliers(own: Residuals) -> list[tuple[int, float, float]]:
 
 def outlier_checks(each: Sequence[Residuals], cures: Mapping[str, Cures]) -> list[Check]:
     """The value is the number of outliers."""
-    checks, tested = [], [own for own in each if own.can_be_tested]
+    checks = []
+    tested = [own for own in each if own.can_be_tested]
     for own in tested:
-        found, least = outliers(own), 0 if own.are_exact else _ROUGH_OUTLIER
+        found = outliers(own)
+        least = 0 if own.are_exact else _ROUGH_OUTLIER
         clear = [i for i, (_, size, p) in enumerate(found) if p * len(tested) < FALSE_ALARMS and abs(size) > least]
         rows = [row for row, _, _ in found[: max(clear, default=-1) + 1]]
         is_allowed_for = cures[own.quantity].allows_for_outliers
@@ -69,7 +75,8 @@ def _named(own: Residuals, place: int) -> str:
 
 def scatter_checks(each: Sequence[Residuals], cures: Mapping[str, Cures]) -> list[Check]:
     """Where no spread was estimated. The value is the residuals' variance over what the errors allow."""
-    checks, tested = [], [own for own in each if own.are_exact and not own.has_own_spread and own.whole.freedom > 0]
+    checks = []
+    tested = [own for own in each if own.are_exact and not own.has_own_spread and own.whole.freedom > 0]
     for own in tested:
         ratio = own.whole.total / own.whole.freedom
         is_wide = ratio > _NOTABLE_SCATTER and chdtrc(own.whole.freedom, own.whole.total) * len(tested) < FALSE_ALARMS

@@ -47,8 +47,10 @@ def grouped_cost(criterion: Criterion) -> int:
 def grouped_information(
     criterion: Criterion, values: Values, centre: Prediction, evaluator: Evaluator, rough: bool
 ) -> Information:
-    problem, members = criterion.problem, everything(criterion)
-    values, space = {**values, **criterion.spreads(values, centre)}, problem.space
+    problem = criterion.problem
+    members = everything(criterion)
+    values = {**values, **criterion.spreads(values, centre)}
+    space = problem.space
     local = Local(criterion, members, Runner(problem, evaluator.remaining, evaluator.once))
     with suppress(Spent):
         slopes, here, of_predictions = _of_data(local, values, rough)
@@ -63,9 +65,11 @@ def grouped_information(
 
 def _of_data(local: Local, values: Values, rough: bool) -> tuple[np.ndarray, Standardised, np.ndarray]:
     """On each parameter's own scale."""
-    members, criterion = local.members, local.criterion
+    members = local.members
+    criterion = local.criterion
     here = local.place(values, members.of(values))
-    layout = local.layout(here, errors := members.first_steps(here.scaled))
+    errors = members.first_steps(here.scaled)
+    layout = local.layout(here, errors)
     errors = local.settle(here, layout, errors, rough)
     shape = local.shape(here, layout, local.steps_for(errors, here.scaled))
     predicted, _, residuals = local.parts(here)
@@ -88,8 +92,12 @@ def _with_populations(
     """Henderson's equations. A last row for each group_sd holds what is known of it, and the groups follow it."""
     if not members.random:
         return data
-    gaps, strengths = members.of(values) - members.normals(values)[0], np.linalg.norm(data.slopes, axis=0)
-    rows, pieces, sds, label = [data.slopes], [data.here], dict[str, tuple[int, float]](), data.here.scatter.max() + 1
+    gaps = members.of(values) - members.normals(values)[0]
+    strengths = np.linalg.norm(data.slopes, axis=0)
+    rows = [data.slopes]
+    pieces = [data.here]
+    sds = dict[str, tuple[int, float]]()
+    label = data.here.scatter.max() + 1
     for index, family in enumerate(members.random):
         own = np.flatnonzero(members.population == index)
         sd = max(values[family.sd], min(_LEAST_SHARE / strengths[own].max(), family.width))
@@ -104,11 +112,13 @@ def _with_populations(
         rows.append(slopes)
         labels = np.full(len(own), sds[family.sd][0] if family.sd in free else -1)
         pieces.append(Standardised(scores, labels, np.ones(len(own))))
-    slopes, here = np.vstack(rows), Standardised(*map(np.concatenate, zip(*pieces, strict=True)))
+    slopes = np.vstack(rows)
+    here = Standardised(*map(np.concatenate, zip(*pieces, strict=True)))
     if min(here.scatter) == max(here.scatter) == -1:
         return Information(slopes, here, data.of_predictions)
     is_free = np.array([name in free and name not in sds for name in members.names])
-    variances, random = Variances(slopes[:, is_free], here), slopes[:, members.is_random & is_free]
+    variances = Variances(slopes[:, is_free], here)
+    random = slopes[:, members.is_random & is_free]
     last = np.zeros((len(sds), len(gaps)))
     for row, (name, (label, _)) in zip(last, sds.items(), strict=True):
         pull = 2 * random.T @ (here.residuals * variances.rows[label])

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 # In shares of a range: the widest standard error that counts as determined, and one that only the bounds hold it to.
-WIDEST_DETERMINED, _WEAK = 0.25, 0.5
+WIDEST_DETERMINED = 0.25
+_WEAK = 0.5
 # A direction whose standard error is so many ranges is flat, and leaves open each parameter with this part in it.
-FLAT, _SMALLEST_PART = 100, 0.002
+FLAT = 100
+_SMALLEST_PART = 0.002
 # On a bound is within this share of the range, and also within so many standard errors.
-_NEAR, _TOUCHING = 0.005, 0.05
+_NEAR = 0.005
+_TOUCHING = 0.05
 
 
 class Covariance(NamedTuple):
@@ -22,7 +25,8 @@ class Covariance(NamedTuple):
     @classmethod
     def of(cls, point: np.ndarray, slopes: np.ndarray, residuals: np.ndarray) -> "Covariance":
         """Both are in standard deviations."""
-        room, push = np.minimum(point, 1 - point), slopes.T @ residuals * np.where(point < 0.5, 1, -1)
+        room = np.minimum(point, 1 - point)
+        push = slopes.T @ residuals * np.where(point < 0.5, 1, -1)
         # The harder the data press a parameter against its bound, the less its own uncertainty spreads to the others.
         limits = np.diag(np.where(room * np.linalg.norm(slopes, axis=0) < _TOUCHING, np.maximum(push, 0), 0.0))
         rows = np.vstack([slopes, limits])

@@ -36,7 +36,8 @@ def secants(batch: Batch, centre: np.ndarray, here: np.ndarray, axes: np.ndarray
     """(axis, residual), for one signed step along each of `axes`. A step that would leave the cube gives NaN."""
     points = np.tile(centre, (len(axes), 1))
     points[np.arange(len(axes)), axes] = ends = centre[axes] + steps
-    inside, slopes = (ends >= 0) & (ends <= 1), np.full((len(axes), len(here)), np.nan)
+    inside = (ends >= 0) & (ends <= 1)
+    slopes = np.full((len(axes), len(here)), np.nan)
     if inside.any():
         slopes[inside] = (batch(points[inside]) - here) / (ends - centre[axes])[inside, None]
     return slopes
@@ -59,17 +60,20 @@ def local_slopes(
     loses a prediction is replaced by the opposite one. Only `axes` are probed, and the others get slopes of 0.
     """
     reach = np.ones(len(centre)) if reach is None else reach.copy()
-    slopes, axes = np.zeros((len(centre), len(here))), np.arange(len(centre)) if axes is None else axes
+    slopes = np.zeros((len(centre), len(here)))
+    axes = np.arange(len(centre)) if axes is None else axes
     swing = _LARGEST_SWING * max(size, np.sqrt(np.nansum(here**2)), 1e-300)
     least = 1e-7 * centre + 1e-25  # below it, a step is lost in rounding
     for _ in range(rounds):
         steps = step * reach[axes]
         up = secants(batch, centre, here, axes, steps)
-        down, both = up.copy(), central | (np.isnan(up) & ~np.isnan(here)).any(axis=1)
+        down = up.copy()
+        both = central | (np.isnan(up) & ~np.isnan(here)).any(axis=1)
         down[both] = secants(batch, centre, here, axes[both], -steps[both])
         slopes[axes] = np.nan_to_num(np.where(np.isnan(up), down, np.where(np.isnan(down), up, (up + down) / 2)))
         fitting = np.maximum(swing / np.maximum(np.linalg.norm(slopes[axes], axis=1), swing), least[axes])
-        too_wide, reach[axes] = fitting < reach[axes] / 30, fitting
+        too_wide = fitting < reach[axes] / 30
+        reach[axes] = fitting
         if not len(axes := axes[too_wide]):
             break
     return Slopes(slopes.T, reach)

@@ -31,7 +31,9 @@ class Linearisation:
         rough: bool,
         followed: np.ndarray | None = None,
     ) -> None:
-        self.criterion, self.values, self.centre = criterion, values, centre
+        self.criterion = criterion
+        self.values = values
+        self.centre = centre
         self.point = criterion.problem.space.to_unit(values)
         found = information_at(criterion, values, centre, evaluator, rough, followed)
         self.slopes, self.here, self.of_predictions, self._variances, self._sds = found
@@ -82,15 +84,18 @@ class Linearisation:
 
     def sd_intervals(self, level: float) -> dict[str, np.ndarray]:
         """Of each group_sd that the data can tell from the other variances. They are lopsided, and may reach 0."""
-        if (variances := self._variances) is None or not self.criterion.is_greatest_likelihood():
+        variances = self._variances
+        if variances is None or not self.criterion.is_greatest_likelihood():
             return {}
         factors = variances.factors(np.array([[1 - level], [1 + level]]) / 2)
         return {name: sd * factors[:, at] ** 0.5 for name, (at, sd) in self._sds.items() if variances.are_known[at]}
 
     def widths(self, covariance: Covariance, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Draws of what the variances may really be, as factors on each prediction's error and on the spreads."""
-        if (variances := self._variances) is None:
-            freedom, is_estimated = self.scatter.freedom, self.here.scatter >= 0
+        variances = self._variances
+        if variances is None:
+            freedom = self.scatter.freedom
+            is_estimated = self.here.scatter >= 0
             # An estimated scatter makes it Student's t.
             widths = np.sqrt(freedom / rng.chisquare(freedom, count)) if 1 <= freedom < np.inf else np.ones(count)
             return widths, widths * (np.sqrt(self.scatter.variances[is_estimated].mean()) if is_estimated.any() else 1)
@@ -122,7 +127,8 @@ class Linearisation:
         root = Covariance.of(np.full(len(self.point), 0.5), self.slopes / unit, self.here.residuals).root
         parts = (root @ root.T @ self.slopes.T / unit) ** 2 + 1e-300
         parts = parts / parts.sum(axis=1, keepdims=True) * self.scatter.variances
-        left, variance = np.maximum(self.scatter.left, 1), parts.sum(axis=1)
+        left = np.maximum(self.scatter.left, 1)
+        variance = parts.sum(axis=1)
         by_spread = parts @ (self.here.scatter[:, None] == np.arange(len(left))) / variance[:, None]
         return variance, 1 / np.maximum(by_spread**2 @ (1 / left), 1e-9)
 
@@ -131,7 +137,8 @@ class Linearisation:
 
         The last has a column for each of `covariance.root`. It needs the predictions to have been followed.
         """
-        likelihood, objective = self.criterion.problem.likelihood, self.criterion.problem.objective
+        likelihood = self.criterion.problem.likelihood
+        objective = self.criterion.problem.objective
         best = self.criterion.spreads(self.values, self.centre) or likelihood.best(self.centre, self.values)
         space = ParameterSpace(replace(p, value=best[p.name]) for p in likelihood.with_room_for(best).parameters)
 

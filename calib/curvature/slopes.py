@@ -35,8 +35,10 @@ def information_at(
     """`centre` is the prediction at these values. The predictions of the `followed` rows get slopes too."""
     if nested_families(criterion.problem):
         return grouped_information(criterion, values, centre, evaluator, rough)
-    space, objective = criterion.problem.space, criterion.problem.objective
-    point, of_predictions = space.to_unit(values), np.zeros((len(centre.values), len(space.names)))
+    space = criterion.problem.space
+    objective = criterion.problem.objective
+    point = space.to_unit(values)
+    of_predictions = np.zeros((len(centre.values), len(space.names)))
     if not criterion.has_residuals:
         slopes, residuals = quadratic_model(partial(evaluator.map, partial(_total, criterion)), point, rough)
         return Information(slopes, Standardised(residuals, np.full(len(point), -1), 0 * point), of_predictions)
@@ -45,7 +47,8 @@ def information_at(
         here, nudged = (
             criterion.standardised({**values, **spreads}, Prediction(centre.values * by), centre) for by in (1, 1.01)
         )
-    size, there = 100 * float(np.sqrt(np.nansum((nudged.residuals - here.residuals) ** 2))), np.isfinite(here.residuals)
+    size = 100 * float(np.sqrt(np.nansum((nudged.residuals - here.residuals) ** 2)))
+    there = np.isfinite(here.residuals)
     rows = np.flatnonzero([] if followed is None else followed)
     # Both come from the same steps, so that what cannot move the fit is not seen to move a prediction by mistake.
     both = partial(standardised_at, criterion, spreads, centre, rows)
@@ -65,7 +68,8 @@ def standardised_at(
     criterion: Criterion, spreads: Values, centre: Prediction, rows: np.ndarray, point: np.ndarray
 ) -> np.ndarray:
     """The residuals, and then the predictions of these `rows`."""
-    values, objective = criterion.problem.space.from_unit(point), criterion.problem.objective
+    values = criterion.problem.space.from_unit(point)
+    objective = criterion.problem.objective
     prediction = criterion.problem.prediction(values)
     with np.errstate(all="ignore"):
         residuals = criterion.standardised({**values, **spreads}, prediction, centre).residuals
@@ -76,7 +80,8 @@ def standardised_at(
 def _smooth_slopes(
     function: Residuals, space: ParameterSpace, centre: np.ndarray, size: float, evaluator: Evaluator
 ) -> np.ndarray:
-    batch, natural = partial(evaluator.map, function), space.natural_of(centre)
+    batch = partial(evaluator.map, function)
+    natural = space.natural_of(centre)
     own_scale = np.minimum(10 * np.abs(natural) / space.stretch_at(natural), 1)
     # An optimum often rests on a kink, where differences contradict each other. So they are taken just beside it.
     beside = centre + np.where(centre < 0.5, 1, -1) * NARROW_STEP * own_scale * np.linspace(10, 30, len(centre))

@@ -17,8 +17,10 @@ class Variances:
     def __init__(self, slopes: np.ndarray, here: Standardised) -> None:
         lengths = np.linalg.norm(slopes, axis=0)
         basis, strengths, _ = np.linalg.svd(slopes / np.where(lengths > 0, lengths, 1), full_matrices=False)
-        basis, self.rows = basis[:, strengths > _ROUNDING], here.scatter == np.arange(here.scatter.max() + 1)[:, None]
-        grams, counts = [basis[own].T @ basis[own] for own in self.rows], self.rows @ here.counts
+        basis = basis[:, strengths > _ROUNDING]
+        self.rows = here.scatter == np.arange(here.scatter.max() + 1)[:, None]
+        grams = [basis[own].T @ basis[own] for own in self.rows]
+        counts = self.rows @ here.counts
         used = np.array([np.trace(own) for own in grams])
         self.left = np.maximum(counts - used, 0)
         # Twice the information on their logarithms.

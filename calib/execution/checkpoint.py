@@ -35,7 +35,8 @@ class Checkpoint:
     """Steps, keyed by the number of their batch and their place in it. Holds a lock on the folder while open."""
 
     def __init__(self, folder: Path) -> None:
-        self._path, self.is_locked = folder / FILE, _can_lock(folder)
+        self._path = folder / FILE
+        self.is_locked = _can_lock(folder)
         address = self._path.resolve().as_uri() + ("" if self.is_locked else "?vfs=unix-none")
         self._database = sqlite3.connect(address, timeout=0, isolation_level=None, uri=True)
         try:
@@ -48,7 +49,8 @@ class Checkpoint:
             raise self._explained(error) from None
 
     def _explained(self, error: sqlite3.DatabaseError) -> CalibrationError:
-        kind, folder = error.sqlite_errorcode & 0xFF, self._path.parent
+        kind = error.sqlite_errorcode & 0xFF
+        folder = self._path.parent
         if kind == sqlite3.SQLITE_BUSY:
             return CalibrationError(f"Another command is writing to {folder}. Wait for it, or use another folder.")
         if kind in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):

@@ -85,15 +85,22 @@ class Evaluator:
     def __init__(
         self, budget: int, pool: Pool | None, report: Report, checkpoint: Checkpoint | None, rechecks: Rechecks | None
     ) -> None:
-        self.budget, self.used, self.stage = budget, 0, ""
+        self.budget = budget
+        self.used = 0
+        self.stage = ""
         self.part = ""  # of work that goes through its stages several times, such as "for 2012"
         self._whole_budget = budget
-        self._pool, self._report, self._checkpoint = pool, report, checkpoint
-        self._batch, self._seconds, self._timed = 0, 0.0, 0
+        self._pool = pool
+        self._report = report
+        self._checkpoint = checkpoint
+        self._batch = 0
+        self._seconds = 0.0
+        self._timed = 0
         self.if_long, self._paces = "", list[float]()  # what to advise if the budget would take hours
         self.kept: dict[str, Any] = {}  # for the run's record
         # What is evaluated outside tasks is evaluated again on resuming, so only the tasks' ledger is saved.
-        self._rechecks, self.own_ledger = rechecks, Ledger()
+        self._rechecks = rechecks
+        self.own_ledger = Ledger()
         self._ledger = Ledger(**(checkpoint and checkpoint.note("ledger")) or {})
 
     def ledger(self) -> Ledger:
@@ -138,7 +145,8 @@ class Evaluator:
     @contextmanager
     def limited_to(self, evaluations: int) -> Iterator[None]:
         """Let only so many more be spent inside the block."""
-        whole, self.budget = self.budget, min(self.budget, self.used + evaluations)
+        whole = self.budget
+        self.budget = min(self.budget, self.used + evaluations)
         try:
             yield
         finally:
@@ -174,7 +182,8 @@ class Evaluator:
     def run(self, tasks: Sequence[Task]) -> list[State]:
         """The final state of each task."""
         self._check_room(sum(task.quota for task in tasks))
-        batch, self._batch = self._batch, self._batch + 1
+        batch = self._batch
+        self._batch = self._batch + 1
         steps = dict.fromkeys(range(len(tasks)), Step({}, 0, False))
         steps |= self._saved(batch, tasks)
         self.used += sum(step.spent for step in steps.values())
@@ -186,7 +195,8 @@ class Evaluator:
                     raise RuntimeError("A task spent more than its quota.")
                 spent = step.spent - steps[index].spent
                 # Old slices fade, since a worker's first includes loading the model.
-                self._seconds, self._timed = self._seconds / 2 + seconds, self._timed // 2 + spent
+                self._seconds = self._seconds / 2 + seconds
+                self._timed = self._timed // 2 + spent
                 self.used += spent
                 if self.if_long and spent:
                     self._mind_the_time(seconds / spent)
@@ -209,8 +219,11 @@ class Evaluator:
         """Each worker's first slice includes loading the model, and a batch may have been far from full."""
         self._paces.append(pace)
         if len(self._paces) > self._workers + 2 * self._ledger.takes_batches:
-            advice, self.if_long, pace = self.if_long, "", min(self._paces)
-            if (hours := pace * (self._whole_budget - self.used) / self._workers / 3600) > _LONG_HOURS:
+            advice = self.if_long
+            self.if_long = ""
+            pace = min(self._paces)
+            hours = pace * (self._whole_budget - self.used) / self._workers / 3600
+            if hours > _LONG_HOURS:
                 text = f"The model takes {pace:.2g} s a run, so this may take up to {hours:,.0f} hours. {advice}"
                 warn(Doubt("slow-model", text))
 
@@ -220,7 +233,8 @@ class Evaluator:
             to_recheck = (recheck for index, step in saved.items() for recheck in tasks[index].to_recheck(step))
             if not self._rechecks.accepts_saved(self.stage, to_recheck):
                 self._checkpoint.forget(batch)
-                self._ledger, saved = Ledger(), {}
+                self._ledger = Ledger()
+                saved = {}
         return saved
 
     def _check_room(self, evaluations: int) -> None:
@@ -251,7 +265,8 @@ def _packed(work: object) -> bytes:
 
 
 def _advance(index: int, task: Task, step: Step, may_crash: bool = False) -> Slice:
-    began, ledger = time.monotonic(), Ledger()
+    began = time.monotonic()
+    ledger = Ledger()
     with last_words(may_crash) as tell, watched(Watch(ledger, tell)):
         step = task.advance(step, lambda: time.monotonic() > began + SLICE_SECONDS or ledger.hangs > 0)
     return index, step, time.monotonic() - began, ledger

@@ -80,7 +80,8 @@ class Job:
         self.evaluator.check_for_noise(partial(self.predict, values))
         spent = {"evaluations": self.evaluator.used, "seconds": round(time.monotonic() - self.began, 2)}
         cautions = self.about.cautions(dict(values)) if self.about.cautions else []
-        if failures := self.evaluator.ledger().failures:
+        failures = self.evaluator.ledger().failures
+        if failures:
             spent["failed_evaluations"] = failures
         doubts = [*self.evaluator.doubts(), *doubts, *map(as_doubt, cautions)]
         outcome = {

@@ -59,7 +59,8 @@ class _Paused:
 
     def _remote(self, points: np.ndarray) -> np.ndarray:
         self._asks.put(points)
-        if (answers := self._answers.get()) is None:
+        answers = self._answers.get()
+        if answers is None:
             raise _Abandoned
         return answers
 

@@ -49,7 +49,9 @@ def banded(problem: Problem, function: Tabulator, vectors: Sequence[Values], job
 
     A column of truth values becomes the share of draws in which it holds. Text stays where all the draws agree.
     """
-    evaluator, names, waiting = job.evaluator, list(vectors[0]), list(vectors)
+    evaluator = job.evaluator
+    names = list(vectors[0])
+    waiting = list(vectors)
     evaluator.stage = "(bands)"
     shapes: Tables = {}
     while waiting and not shapes:
@@ -59,7 +61,9 @@ def banded(problem: Problem, function: Tabulator, vectors: Sequence[Values], job
     if waiting:
         rest = np.array([[*(values[name] for name in names), new_seed(job.rng)] for values in waiting])
         rows += list(evaluator.map(partial(_numbers_at, problem, function, shapes, names), rest))
-    draws, tables, start = np.array(rows), {}, 0
+    draws = np.array(rows)
+    tables = {}
+    start = 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # for cells that no draw fills
         for name, table in shapes.items():

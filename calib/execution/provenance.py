@@ -20,7 +20,8 @@ _LONGEST_ARGUMENT = 300
 
 
 def described(problem: Problem) -> dict[str, Any]:
-    likelihood, observations = problem.likelihood, problem.observations[problem.objective.weight > 0]
+    likelihood = problem.likelihood
+    observations = problem.observations[problem.objective.weight > 0]
     return {
         "methods": problem.about.methods,
         "notes": problem.about.notes,
@@ -76,7 +77,8 @@ def repeatable(method: Callable[Arguments, Run]) -> Callable[Arguments, Run]:
 
     @functools.wraps(method)
     def noted(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Run:
-        run, given = method(*arguments, **keywords), signature.bind(*arguments, **keywords).arguments
+        run = method(*arguments, **keywords)
+        given = signature.bind(*arguments, **keywords).arguments
         subject = next(iter(signature.parameters))
         words = [
             f"{name}={_written(name, value)}"

@@ -41,7 +41,8 @@ class Recheck(NamedTuple):
 
 
 def agree(first: ArrayLike, second: ArrayLike) -> bool:
-    first, second = np.asarray(first, float), np.asarray(second, float)
+    first = np.asarray(first, float)
+    second = np.asarray(second, float)
     return first.shape == second.shape and np.allclose(first, second, rtol=1e-6, atol=0, equal_nan=True)
 
 

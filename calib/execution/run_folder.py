@@ -70,7 +70,8 @@ def _make_ready(folder: Path) -> None:
         shutil.rmtree(path) if path.is_dir() else path.unlink()
     check_replaceable(folder)
     # Some network file systems give 0 for both.
-    if (room := shutil.disk_usage(folder)).total and room.free < _LEAST_FREE_BYTES:
+    room = shutil.disk_usage(folder)
+    if room.total and room.free < _LEAST_FREE_BYTES:
         raise OSError(errno.ENOSPC, "the disk is full")
 
 

@@ -55,14 +55,16 @@ def _own_part(problem: Problem, run: Run) -> Run:
     """Of a joint run, that of the member which this problem is."""
     if problem.members or not members_of(run):
         return run
-    parts, hashes = [member_run(run, label) for label in members_of(run)], problem.fingerprint()
+    parts = [member_run(run, label) for label in members_of(run)]
+    hashes = problem.fingerprint()
     alike = [own for own in parts if own.record["model"] == problem.about.model]
     for is_it in (
         lambda own: own.record["inputs"] == hashes,
         lambda own: own.record["inputs"]["observations"] == hashes["observations"],
         lambda own: own.record["title"] == problem.about.title,
     ):
-        if found := list(filter(is_it, alike)):
+        found = list(filter(is_it, alike))
+        if found:
             return replace(found[0], record=found[0].record | {"part_of_joint": True})
     raise CalibrationError(
         f"{run.path or 'That run'} is a joint one of {in_words(members_of(run))}, and this is none of those. Give a run"
@@ -83,7 +85,8 @@ def values_of(problem: Problem, given: Given) -> dict[str, float]:
     shared = {name: value for name, value in given.parameters.items() if name in problem.space or name in families}
     if not shared or given.record["model"] != problem.about.model:
         raise CalibrationError(f"{given.path or 'That run'} is of another model. Give a run of {problem.about.model}.")
-    estimated, free = _estimated_by(given), {*problem.space.names, *(families - {p.name for p in problem.space})}
+    estimated = _estimated_by(given)
+    free = {*problem.space.names, *(families - {p.name for p in problem.space})}
     taken = shared if estimated is None else estimated | free
     return problem.values({name: value for name, value in shared.items() if name in taken})
 
@@ -170,7 +173,8 @@ def draws_of(
     """
     if count < 2:
         raise CalibrationError(f"Intervals need at least 2 draws, not {count}.")
-    values, table = values_of(problem, run), run.tables["draws"]
+    values = values_of(problem, run)
+    table = run.tables["draws"]
     if whole:
         table = table.dropna()
     if with_spreads:
@@ -195,10 +199,8 @@ def inherited_doubts(given: Given, problem: Problem | None = None) -> list[Doubt
     # Doubts about the fit are doubts about whatever is made of it.
     checks = given.tables.get("checks", {}) if given.command in (*_UNCONVERGED, "profile", "diagnose") else {}
     if "finding" in checks and (raised := [own for own in given.doubts if own.code in set(checks["check"])]):
-        kinds, is_fatal = (
-            in_words(dict.fromkeys(own.code for own in raised)),
-            any(own.severity == "fatal" for own in raised),
-        )
+        kinds = in_words(dict.fromkeys(own.code for own in raised))
+        is_fatal = any(own.severity == "fatal" for own in raised)
         text = (
             f"The {given.command} run behind these values did not pass every check of the model ({kinds}), and that"
             " holds for this result too. Follow that run's warnings, and give the new run."

@@ -34,7 +34,8 @@ class _Processes:
     """A worker that dies is replaced once. If one dies again, the model is to blame."""
 
     def __init__(self, count: int, notes: Path) -> None:
-        self._count, self._notes = count, notes
+        self._count = count
+        self._notes = notes
 
     def size(self) -> int:
         return self._count
@@ -45,7 +46,8 @@ class _Processes:
         from joblib import Parallel, delayed
         from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-        waiting, suspects = dict(enumerate(items)), []
+        waiting = dict(enumerate(items))
+        suspects = []
         while waiting:
             parallel = Parallel(self._count, return_as="generator_unordered", batch_size=1)
             try:

@@ -9,8 +9,11 @@ from .layout import Layout
 from .local import Local, Place, Shape
 
 # In standard errors: a step that is as good as none, and one that is sure to help.
-_SETTLED, _SAFE = 3e-4, 0.1
-_MOST_STEPS, _MOST_HALVINGS, _LONGEST_STEP = 25, 6, 0.25
+_SETTLED = 3e-4
+_SAFE = 0.1
+_MOST_STEPS = 25
+_MOST_HALVINGS = 6
+_LONGEST_STEP = 0.25
 _MISSING = 1e6
 
 
@@ -36,10 +39,14 @@ def positive(blocks: np.ndarray) -> np.ndarray:
 
 def solve(local: Local, layout: Layout, values: Values, start: np.ndarray, errors: np.ndarray) -> Solved:
     """By Newton's method in every block at once. `errors` are a guess, which sets the first differences."""
-    members, (means, precisions) = local.members, local.members.normals(values)
-    here, width, before = local.place(values, start), members.upper - members.lower, np.inf
+    members = local.members
+    means, precisions = local.members.normals(values)
+    here = local.place(values, start)
+    width = members.upper - members.lower
+    before = np.inf
     for done in range(_MOST_STEPS):
-        shape = local.shape(here, layout, steps := local.steps_for(errors, here.scaled))
+        steps = local.steps_for(errors, here.scaled)
+        shape = local.shape(here, layout, steps)
         unit = local.criterion.noticeable(float(np.nansum(here.terms))) / 2
         information = layout.in_blocks(shape.information)
         # A member of which nothing is known stays where it is.
@@ -54,7 +61,8 @@ def solve(local: Local, layout: Layout, values: Values, start: np.ndarray, error
         # On a rough model the steps stop shrinking.
         if (steps_suit and (size < _SETTLED or before / 2 < size < _SAFE)) or done == _MOST_STEPS - 1:
             break
-        there, before = _line_search(local, layout, here, step, gains < unit * _SAFE**2), size
+        there = _line_search(local, layout, here, step, gains < unit * _SAFE**2)
+        before = size
         if steps_suit and np.array_equal(there.scaled, here.scaled):
             break
         here = there
@@ -94,14 +102,18 @@ def _as_measured(layout: Layout, curvature: np.ndarray, shape: Shape, floor: np.
 
 
 def _newton_step(local: Local, layout: Layout, here: Place, gradient: np.ndarray, curvature: np.ndarray) -> np.ndarray:
-    members, at = local.members, here.scaled
-    at_lower, at_upper, eye = at <= members.lower, at >= members.upper, np.eye(layout.n_slots)
+    members = local.members
+    at = here.scaled
+    at_lower = at <= members.lower
+    at_upper = at >= members.upper
+    eye = np.eye(layout.n_slots)
     stays = members.is_held | (at_lower & (gradient > 0)) | (at_upper & (gradient < 0))
     for _ in range(2):
         moves = layout.padded(~stays)
         inverse = _inverse(moves[:, :, None] * curvature * moves[:, None, :] + (1 - moves)[..., None] * eye)
         step = -layout.flat((inverse @ layout.padded(gradient * ~stays)[..., None])[..., 0])
-        if not (outward := (at_lower & (step < 0)) | (at_upper & (step > 0))).any():
+        outward = (at_lower & (step < 0)) | (at_upper & (step > 0))
+        if not outward.any():
             break
         stays = stays | outward
     longest = layout.padded(np.abs(step) / (members.upper - members.lower)).max(axis=1)
@@ -110,19 +122,22 @@ def _newton_step(local: Local, layout: Layout, here: Place, gradient: np.ndarray
 
 def _line_search(local: Local, layout: Layout, here: Place, step: np.ndarray, is_safe: np.ndarray) -> Place:
     """Each block's step is halved until it helps that block."""
-    members, (means, precisions) = local.members, local.members.normals(here.values)
+    members = local.members
+    means, precisions = local.members.normals(here.values)
     blocks = layout.block_of_output[local.parts(here)[1]] + 1
 
     def totals(place: Place) -> np.ndarray:
         of_rows = np.bincount(blocks, np.nan_to_num(place.terms, nan=1e100), layout.n_blocks + 1)[1:]
         return of_rows + np.bincount(layout.block, precisions * (place.scaled - means) ** 2)
 
-    lengths, before = np.ones(layout.n_blocks), totals(here)
+    lengths = np.ones(layout.n_blocks)
+    before = totals(here)
     for halving in range(_MOST_HALVINGS + 1):
         moved = np.clip(here.scaled + step * lengths[layout.block], members.lower, members.upper)
         there = local.place(here.values, np.where(members.is_held, here.scaled, moved))
         after = totals(there)
-        if not (is_worse := (after > before) & (lengths > 0) & ~(is_safe & (after < 1e100))).any():
+        is_worse = (after > before) & (lengths > 0) & ~(is_safe & (after < 1e100))
+        if not is_worse.any():
             break
         lengths[is_worse] *= 0.3 if halving < _MOST_HALVINGS - 1 else 0
     return there

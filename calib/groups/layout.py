@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 # A change counts if it is this share of that output's largest, and of the largest of any output.
-_OF_ITS_OWN, _OF_ANY = 1e-4, 1e-9
+_OF_ITS_OWN = 1e-4
+_OF_ANY = 1e-9
 
 
 def codes_for(size: int) -> np.ndarray:
@@ -27,7 +28,9 @@ class Layout:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 
-        self.colour, self.owners, size = colour, owners, len(colour)
+        self.colour = colour
+        self.owners = owners
+        size = len(colour)
         first = owners.max(axis=0)
         links = np.unique(owners[owners >= 0] * size + np.broadcast_to(first, owners.shape)[owners >= 0])
         graph = csr_array((np.ones(len(links)), np.divmod(links, size)), shape=(size, size))
@@ -43,11 +46,14 @@ class Layout:
         cls, outputs: Callable[[np.ndarray], np.ndarray], sets: Sequence[np.ndarray], steps: np.ndarray, hints: Any
     ) -> "Layout":
         """`outputs` takes a shift of each member. An output that no run moves goes to the owner in a set's `hints`."""
-        here, colour, owners = outputs(0 * steps), np.empty(len(steps), int), list[np.ndarray]()
+        here = outputs(0 * steps)
+        colour = np.empty(len(steps), int)
+        owners = list[np.ndarray]()
         # Unequal steps cannot cancel.
         steps = steps * (0.6 + 0.4 * (np.arange(len(steps)) * 0.618 % 1))
         for members, hint in zip(sets, hints, strict=True):
-            codes, shifts = codes_for(len(members)), np.zeros(len(steps))
+            codes = codes_for(len(members))
+            shifts = np.zeros(len(steps))
             changes = []
             for moving in codes:
                 shifts[members] = steps[members] * moving
@@ -69,7 +75,8 @@ class Layout:
     def covers(self, other: "Layout") -> bool:
         """Whether it allows for all that the other has seen."""
         seen = other.owners >= 0
-        members, outputs = other.owners[seen], np.nonzero(seen)[1]
+        members = other.owners[seen]
+        outputs = np.nonzero(seen)[1]
         return bool(np.all(self.owners[self.colour[members], outputs] == members))
 
     def coupled(self) -> "Layout":
@@ -82,12 +89,14 @@ class Layout:
         from scipy.sparse import csr_array
 
         owners = self.owners[:, part].T
-        edges = np.append(0, np.cumsum((is_owned := owners >= 0).sum(axis=1)))
+        is_owned = owners >= 0
+        edges = np.append(0, np.cumsum(is_owned.sum(axis=1)))
         return csr_array((by_colour.T[is_owned], owners[is_owned], edges), shape=(len(owners), len(self.colour)))
 
     def in_blocks(self, matrix: Any) -> np.ndarray:
         """(block, slot, slot), from a sparse (member, member)."""
-        entries, blocks = matrix.tocoo(), np.zeros((self.n_blocks, self.n_slots, self.n_slots))
+        entries = matrix.tocoo()
+        blocks = np.zeros((self.n_blocks, self.n_slots, self.n_slots))
         blocks[self.block[entries.row], self.slot[entries.row], self.slot[entries.col]] = entries.data
         return blocks
 

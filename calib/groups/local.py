@@ -24,7 +24,8 @@ def offsets(here: np.ndarray, steps: np.ndarray, lower: Any, upper: Any) -> np.n
 
 def parabola(steps: np.ndarray, rises: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The slope and the second derivative at 0, from the rises at two `offsets`."""
-    (near, far), (first, second) = steps, rises / steps
+    near, far = steps
+    first, second = rises / steps
     return (first * far - second * near) / (far - near), 2 * (second - first) / (far - near)
 
 
@@ -48,7 +49,9 @@ class Local:
     """Its outputs are the predictions, the criterion's terms, and its standardised residuals if it has any."""
 
     def __init__(self, criterion: Criterion, members: Members, run: Callable[[Values], Prediction]) -> None:
-        self.criterion, self.members, self._run = criterion, members, run
+        self.criterion = criterion
+        self.members = members
+        self._run = run
         self.shares: Any = STEP  # of a standard error, for each member's differences
 
     def place(self, values: Values, scaled: np.ndarray) -> Place:
@@ -74,7 +77,8 @@ class Local:
         return np.where(np.abs(outputs) < 1e100, outputs, np.nan)
 
     def layout(self, here: Place, steps: np.ndarray) -> Layout:
-        members, size = self.members, len(self.outputs(here, 0 * steps))
+        members = self.members
+        size = len(self.outputs(here, 0 * steps))
         hints = np.full((len(members.sets), size), -1)
         for hint, family, places in zip(hints, members.families, members.sets, strict=False):
             if family.rows is not None:
@@ -114,14 +118,16 @@ class Local:
     def shape(self, here: Place, layout: Layout, steps: np.ndarray) -> Shape:
         """At two runs a colour. Without residuals, each pair of colours takes two more."""
         moves = offsets(here.scaled, steps, self.members.lower, self.members.upper)
-        centre, (_, terms, residuals) = self.outputs(here, 0 * steps), self.parts(here)
+        centre = self.outputs(here, 0 * steps)
+        _, terms, residuals = self.parts(here)
         masks = layout.colour == np.arange(len(layout.owners))[:, None]
         rises = np.array([[self.outputs(here, move * mask) for mask in masks] for move in moves]) - centre
         by_output = moves[:, layout.owners]
         slopes, bends = parabola(by_output, rises)
         # Beside values that have no prediction, the other side serves alone.
         slopes = np.nan_to_num(np.where(np.isnan(slopes), np.fmax(*(rises / by_output)), slopes))
-        bends, owners = np.nan_to_num(bends[:, terms]), layout.owners[:, terms].ravel() + 1
+        bends = np.nan_to_num(bends[:, terms])
+        owners = layout.owners[:, terms].ravel() + 1
         gradient, own = (
             np.bincount(owners, part.ravel(), len(steps) + 1)[1:] / 2 for part in (slopes[:, terms], bends)
         )
@@ -135,11 +141,14 @@ class Local:
     ) -> Any:
         from scipy.sparse import coo_array
 
-        owners, each = layout.owners[:, self.parts(here)[1]], np.arange(len(own))
+        owners = layout.owners[:, self.parts(here)[1]]
+        each = np.arange(len(own))
         entries = [(own, each, each)]
         for first, second in combinations(range(len(owners)), 2):
-            if (shared := (owners[first] >= 0) & (owners[second] >= 0)).any():
-                mask, (one, other) = np.isin(layout.colour, (first, second)), owners[[first, second]][:, shared]
+            shared = (owners[first] >= 0) & (owners[second] >= 0)
+            if shared.any():
+                mask = np.isin(layout.colour, (first, second))
+                one, other = owners[[first, second]][:, shared]
                 both = np.array([self.place(here.values, here.scaled + move * mask).terms for move in moves])
                 twist = (both - here.terms - rises[:, first] - rises[:, second])[:, shared]
                 cross = np.nan_to_num(twist / moves[:, one] / moves[:, other]).mean(axis=0) / 2

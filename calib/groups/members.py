@@ -42,7 +42,8 @@ class Members:
 
     def __init__(self, problem: Problem, ordinary: Sequence[str] = ()) -> None:
         """Any `ordinary` parameters come last, each in a set of its own."""
-        self.families, space = nested_families(problem), problem.space
+        self.families = nested_families(problem)
+        space = problem.space
         self.random = [family for family in self.families if family.random]
         owner = {name: family for family in self.families for name in family.names}
         cheap = dict[str, list[str]]()
@@ -95,14 +96,18 @@ class Runner:
     """Runs the model at most `limit` times. Where only a shortcut's parameters have moved, it needs no run."""
 
     def __init__(self, problem: Problem, limit: int, once: Callable[..., Prediction] | None = None) -> None:
-        self._problem, self._limit, self._once, self.runs = problem, limit, once, 0
+        self._problem = problem
+        self._limit = limit
+        self._once = once
+        self.runs = 0
         self._names = [p.name for p in problem.space]
         idle = {*(problem.shortcut.names if problem.shortcut else ()), *Members(problem).hyper}
         self._slow = [name for name in self._names if name not in idle]
         self._last: tuple[list[float], Prediction] | None = None
 
     def __call__(self, values: Values) -> Prediction:
-        values, shortcut = {name: values[name] for name in self._names}, self._problem.shortcut
+        values = {name: values[name] for name in self._names}
+        shortcut = self._problem.shortcut
         if shortcut is None:
             return self._run(self._problem.prediction, values)
         slow = [values[name] for name in self._slow]

@@ -11,7 +11,8 @@ class Population:
     """Its methods take rows of points of the `space`."""
 
     def __init__(self, family: Family, space: ParameterSpace) -> None:
-        self.family, self._space = family, space
+        self.family = family
+        self._space = space
         place = {name: axis for axis, name in enumerate(space.names)}
         self.axes = np.array([place[name] for name in family.names if name in place], dtype=int)
         self.mean_axes, self.sd_axes = ([place[name]] if name in place else [] for name in (family.name, family.sd))
@@ -39,5 +40,6 @@ class Population:
 
     def quantiles(self, points: np.ndarray, shares: np.ndarray) -> np.ndarray:
         mean, sd = self.normal(points)
-        below, above = ndtr(-mean / sd), ndtr((1 - mean) / sd)
+        below = ndtr(-mean / sd)
+        above = ndtr((1 - mean) / sd)
         return np.clip(mean + sd * ndtri(below + shares * (above - below)), 0, 1)

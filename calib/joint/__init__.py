@@ -94,7 +94,8 @@ def _check(problems: Mapping[str, Problem]) -> None:
 
 
 def _observations(members: list[Member]) -> pd.DataFrame:
-    tables, column = [], unused_name("study", {name for own in members for name in own.problem.observations})
+    tables = []
+    column = unused_name("study", {name for own in members for name in own.problem.observations})
     has_years = any("year" in own.problem.observations for own in members)
     for own in members:
         table = own.problem.observations

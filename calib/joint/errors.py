@@ -21,7 +21,8 @@ class _Renamed(ErrorModel):
             setattr(self, field, getattr(own, field))
         given = {names[name]: p for name, p in own.made_from.given.items() if name in names}
         self._own: Any = own
-        self._label, self.made_from = label, own.made_from._replace(given=given)
+        self._label = label
+        self.made_from = own.made_from._replace(given=given)
         self.parameters = [p.renamed(names[p.name]) for p in own.parameters]
         self.limits = [p.renamed(names[p.name]) for p in own.limits]
         self.assumed = [p.renamed(names[p.name]) for p in own.assumed]

@@ -48,7 +48,8 @@ class JointModel:
     """Also the shortcut, for the parameters that any member's offers."""
 
     def __init__(self, members: Sequence[Member]) -> None:
-        self.members, self._quick = members, [(own, cut) for own in members if (cut := own.problem.shortcut)]
+        self.members = members
+        self._quick = [(own, cut) for own in members if (cut := own.problem.shortcut)]
         self.names = tuple(own.names[name] for own, cut in self._quick for name in cut.names)
         self.takes_batches = all(getattr(cut, "takes_batches", False) for _, cut in self._quick)
 

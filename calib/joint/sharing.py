@@ -31,8 +31,10 @@ def shared_parameters(problems: Mapping[str, Problem], separate: Sequence[str], 
         check_choice("column or parameter to take as the same called", name, sorted(known))
         if name in separate:
             raise CalibrationError(f'"{name}" is listed both as separate and as the same. Choose one.')
-    apart, sharing = known if "all" in set(separate) - known else set(separate), Sharing()
-    if differing := [name for name in _differing_constants(problems) if name not in apart]:
+    apart = known if "all" in set(separate) - known else set(separate)
+    sharing = Sharing()
+    differing = [name for name in _differing_constants(problems) if name not in apart]
+    if differing:
         sharing.notes.append(f"Each keeps its own value of these constants, which differ: {_some(differing)}.")
     versions: dict[str, dict[str, Parameter]] = {}
     for label, own in problems.items():
@@ -125,14 +127,16 @@ def _names_in(problem: Problem, label: str, apart: set[str]) -> dict[str, str]:
 def _merged(name: str, each: Mapping[str, Parameter], found: dict[str, list[str]]) -> Parameter:
     """It is fitted if any fits it, within the bounds of all that do. `found` gathers what was settled that way."""
     free = {label: p for label, p in each.items() if p.free}
-    first, advice = next(iter((free or each).values())), "Make them agree, or list it as separate."
+    first = next(iter((free or each).values()))
+    advice = "Make them agree, or list it as separate."
     if free and len(free) < len(each):
         found.setdefault("Held in one and fitted in another, so fitted in all", []).append(name)
     if len({p.prior for p in free.values()} - {None}) > 1 or len({p.log for p in free.values()}) > 1:
         raise CalibrationError(f"{name} has another prior or scale in each of {in_words(free)}. {advice}")
     if len({(p.lower, p.upper, p.prior) for p in free.values()}) < 2:
         return first.renamed(name)
-    lower, upper = max(p.lower for p in free.values()), min(p.upper for p in free.values())
+    lower = max(p.lower for p in free.values())
+    upper = min(p.upper for p in free.values())
     if not lower < upper:
         ranges = in_words(f"{p.lower:g} to {p.upper:g} in {label}" for label, p in free.items())
         raise CalibrationError(f"The bounds of {name} do not overlap: they are {ranges}. {advice}")
@@ -161,10 +165,8 @@ def _families(problems: Mapping[str, Problem], sharing: Sharing) -> list[Family]
 
 
 def _joined(name: str, versions: Mapping[str, Family], problems: Mapping[str, Problem]) -> Family:
-    first, members = (
-        next(iter(versions.values())),
-        {key: own for f in versions.values() for key, own in f.members.items()},
-    )
+    first = next(iter(versions.values()))
+    members = {key: own for f in versions.values() for key, own in f.members.items()}
     if len({(own.random, own.log, own.lower, own.upper) for own in versions.values()}) > 1:
         raise CalibrationError(
             f"{name} has other bounds, or is random in only some of {in_words(versions)}. Make them agree, or list it"
@@ -172,7 +174,8 @@ def _joined(name: str, versions: Mapping[str, Family], problems: Mapping[str, Pr
         )
     if any(own.rows is None for own in versions.values()):
         return replace(first, members=members, rows=None)
-    place, rows = {key: at for at, key in enumerate(members)}, []
+    place = {key: at for at, key in enumerate(members)}
+    rows = []
     for label, problem in problems.items():
         own = versions.get(label)
         rows.append(

@@ -101,7 +101,8 @@ def sample(
             raise CalibrationError(f"{name} has no meaning for {method}. Leave it out, or use {takers}.")
     plan = sampler.plan(target, start, **own)
     earlier = run_to_extend(problem, start, method, plan, budget)
-    before, settings = spent_by(earlier), {"method": method, **plan.settings}
+    before = spent_by(earlier)
+    settings = {"method": method, **plan.settings}
     budget = checked_budget(plan.default(before) if budget is None else budget, plan.least)
     reserve = plan.reserve(max(budget, before), earlier)
     if earlier:

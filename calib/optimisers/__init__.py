@@ -35,7 +35,8 @@ _REFERENCES = {
     " application to the Thomson model. Phys Lett A 233:216-220.",
 }
 _DESCENTS = "Levenberg-Marquardt least squares (Marquardt 1963) from many starting points"
-_CMA_ES, _IN_OPTUNA = "CMA-ES (Hansen & Ostermeier 2001)", "in Optuna (Akiba et al. 2019)"
+_CMA_ES = "CMA-ES (Hansen & Ostermeier 2001)"
+_IN_OPTUNA = "in Optuna (Akiba et al. 2019)"
 _AUTO = f"{_DESCENTS}, turning to {_CMA_ES} if the error was rough or starts disagreed"
 _ANNEALING = "dual annealing (Xiang et al. 1997) from several starting points"
 _TPE = f"the tree-structured Parzen estimator {_IN_OPTUNA}"

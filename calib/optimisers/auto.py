@@ -21,20 +21,26 @@ _SAME_END = 0.01  # as a share of a noticeable gap, and of each axis
 RARE = 1 / 6  # if only this share of searches finds the best, a better may be rarer still
 _NEARLY = 3  # noticeable gaps. A best that many ends come so close to is no needle in a haystack
 # So much of the budget is spent on descents if so, and more while known errors show that a better fit must exist.
-_DESCENTS_SHARE, _SHARE_IF_IMPLAUSIBLE = 0.7, 0.92
+_DESCENTS_SHARE = 0.7
+_SHARE_IF_IMPLAUSIBLE = 0.92
 _WORTH_TRYING = 0.25
-WIDE_SPREAD, GENERATIONS = 0.18, 150
-FEWEST_WIDE, LONGEST_WIDE = 4, 30_000
+WIDE_SPREAD = 0.18
+GENERATIONS = 150
+FEWEST_WIDE = 4
+LONGEST_WIDE = 30_000
 
 
 def auto(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, rng: np.random.Generator) -> list[Found]:
     """The last search is marked `cut_short` if the budget ended before the starts had said all they could."""
-    budget, has_hopped = evaluator.remaining, False
+    budget = evaluator.remaining
+    has_hopped = False
     descents = Descents(landscape, start, min(SCREENED_PER_AXIS * landscape.n_axes, budget // 8), evaluator, rng)
     while descents.go_on():
-        ends, best = descents.ends, best_of(descents.ends)
+        ends = descents.ends
+        best = best_of(descents.ends)
         near = as_good_as_best(landscape, ends)
-        fruitless, confirmed = len(ends) - 1 - near[0], len(near) > 1
+        fruitless = len(ends) - 1 - near[0]
+        confirmed = len(near) > 1
         is_implausible = landscape.criterion.is_implausible(best.error)
         is_doubtful = len(as_good_as_best(landscape, ends, _NEARLY)) <= RARE * len(ends) or is_implausible
         share = _SHARE_IF_IMPLAUSIBLE if is_implausible else _DESCENTS_SHARE
@@ -57,7 +63,8 @@ def auto(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, r
 
 def _agree(landscape: Landscape, ends: Sequence[Found]) -> bool:
     """All reach one error, or most reach one place. A plateau gives many starts one error, but each its own place."""
-    best, level = best_of(ends), as_good_as_best(landscape, ends, _SAME_END)
+    best = best_of(ends)
+    level = as_good_as_best(landscape, ends, _SAME_END)
     together = sum(np.abs(ends[index].point - best.point).max() < _SAME_END for index in level)
     return len(level) == len(ends) or together >= 0.75 * len(ends)
 
@@ -71,6 +78,7 @@ def _evolve_widely(
 ) -> list[Found]:
     wanted = max(FEWEST_WIDE, 2 * math.ceil(evaluator.remaining / LONGEST_WIDE / 2))
     count = min(wanted, _affordable_wide_searches(landscape, evaluator))
-    quota, ranked = evaluator.remaining // count, sorted(ends, key=lambda end: end.score)
+    quota = evaluator.remaining // count
+    ranked = sorted(ends, key=lambda end: end.score)
     starts = [ranked[index % len(ranked)].point for index in range(count)]
     return evolve_from(landscape, starts, WIDE_SPREAD, quota // GENERATIONS, quota, evaluator, rng)

@@ -15,7 +15,8 @@ from .landscape import Landscape
 from .nested import TIGHT, NestedSearch
 from .search import Found, best_of, run_searches
 
-_ROUNDS, _MOST_COUPLED = 3, 40
+_ROUNDS = 3
+_MOST_COUPLED = 40
 
 
 def runs_per_point(members: Members) -> int:
@@ -25,14 +26,19 @@ def runs_per_point(members: Members) -> int:
 
 def first_guess(aim: Criterion, pooled: Values, evaluator: Evaluator) -> tuple[Footing, dict[str, float]]:
     """Of the populations and the spreads, from groups that are let go one by one (Schall 1991)."""
-    problem, members = aim.problem, Members(aim.problem)
+    problem = aim.problem
+    members = Members(aim.problem)
     runner = Runner(problem, evaluator.remaining, evaluator.once)
-    local, scaled, values = Local(aim, members, runner), members.of(pooled), dict(pooled)
-    errors, spreads = members.first_steps(scaled), {p.name: p.value for p in problem.likelihood.parameters}
+    local = Local(aim, members, runner)
+    scaled = members.of(pooled)
+    values = dict(pooled)
+    errors = members.first_steps(scaled)
+    spreads = {p.name: p.value for p in problem.likelihood.parameters}
     held = errors
 
     def change(name: str, value: float) -> None:
-        if (p := problem.space[name]).free:
+        p = problem.space[name]
+        if p.free:
             values[name] = float(np.clip(value, p.lower, p.upper))
 
     for index, family in enumerate(members.random):
@@ -44,11 +50,14 @@ def first_guess(aim: Criterion, pooled: Values, evaluator: Evaluator) -> tuple[F
         layout = local.layout(local.place(values | spreads, scaled), errors)
         for done in range(_ROUNDS):
             found = solve(local, layout, values | spreads, scaled, errors)
-            scaled, errors, held = found.place.scaled, found.errors, found.held_by_data
+            scaled = found.place.scaled
+            errors = found.errors
+            held = found.held_by_data
             values = members.into(values, scaled)
             for index, family in enumerate(members.random):
                 own = members.population == index
-                gaps, known = scaled[own] - scaled[own].mean(), 1 / (1 + (held[own] / values[family.sd]) ** 2)
+                gaps = scaled[own] - scaled[own].mean()
+                known = 1 / (1 + (held[own] / values[family.sd]) ** 2)
                 change(family.name, float(family.natural(scaled[own].mean())))
                 change(
                     family.sd,
@@ -71,7 +80,8 @@ def descend_by_groups(
     with evaluator.limited_to(evaluator.remaining // 3):
         footing, first = first_guess(aim, pooled[0], evaluator)
     landscape = Landscape(aim.with_footing(footing))
-    hyper, before = {name: first[name] for name in landscape.members.hyper}, evaluator.used
+    hyper = {name: first[name] for name in landscape.members.hyper}
+    before = evaluator.used
     found = run_searches(evaluator, [NestedSearch(landscape, landscape.point_of(first), evaluator.remaining, TIGHT)])
     others = [
         {**own, **hyper, **{family.name: own[family.names[0]] for family in landscape.members.random}}
@@ -82,6 +92,7 @@ def descend_by_groups(
         others.append(dict(given))
     quota = min(evaluator.remaining // (len(others) + 1), 2 * (evaluator.used - before))
     found += run_searches(evaluator, [NestedSearch(landscape, landscape.point_of(own), quota, TIGHT) for own in others])
-    if not (best := best_of(found)).ended and best is not found[0]:
+    best = best_of(found)
+    if not best.ended and best is not found[0]:
         found += run_searches(evaluator, [NestedSearch(landscape, best.point, evaluator.remaining, TIGHT)])
     return Landscape(aim.with_footing(footing._replace(spreads=landscape.spreads_at(best_of(found).point)))), found

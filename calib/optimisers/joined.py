@@ -18,7 +18,8 @@ Part = tuple[Landscape, Sequence[Found], Values, Prediction]
 
 def independent_parts(landscape: Landscape) -> list[Landscape]:
     """Of a joint problem whose members share nothing that is fitted."""
-    problem, free = landscape.problem, set(landscape.problem.space.names)
+    problem = landscape.problem
+    free = set(landscape.problem.space.names)
     own = [free.intersection(member.names.values()) for member in problem.members]
     has_data = all(problem.objective.weight[member.rows].any() for member in problem.members)
     if not (own and all(own) and has_data and sum(map(len, own)) == len(free)):
@@ -28,7 +29,9 @@ def independent_parts(landscape: Landscape) -> list[Landscape]:
 
 def put_together(landscape: Landscape, parts: Sequence[Part], evaluator: Evaluator) -> tuple[Landscape, list[Found]]:
     """A member's search is taken as made with the others at their best."""
-    values, footing, members = dict[str, float](), Footing({}, {}), landscape.problem.members
+    values = dict[str, float]()
+    footing = Footing({}, {})
+    members = landscape.problem.members
     for member, (own, _, best, prediction) in zip(members, parts, strict=True):
         values |= _named(member, best)
         errors = own.criterion.footing.errors if own.criterion.footing else {}
@@ -38,7 +41,8 @@ def put_together(landscape: Landscape, parts: Sequence[Part], evaluator: Evaluat
         landscape = Landscape(landscape.criterion.with_footing(footing))
         search = NestedSearch(landscape, landscape.point_of(values), evaluator.remaining, most_iterations=0)
         return landscape, [end._replace(point=search.start) for end in run_searches(evaluator, [search])]
-    least, searches = evaluator.once(landscape.score, landscape.point_of(values)), []
+    least = evaluator.once(landscape.score, landscape.point_of(values))
+    searches = []
     for member, (own, found, _, _) in zip(members, parts, strict=True):
         rest = np.subtract(least, best_of(found).score)
         for end in found:

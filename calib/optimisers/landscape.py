@@ -29,9 +29,12 @@ class Landscape:
     def __init__(self, of: Criterion | Problem) -> None:
         self.criterion = of if isinstance(of, Criterion) else Error(of)
         self.problem = problem = self.criterion.problem
-        self.members, footing, axes = Members(problem), self.criterion.footing, dict(problem.axes)
+        self.members = Members(problem)
+        footing = self.criterion.footing
+        axes = dict(problem.axes)
         cheap = set(problem.shortcut.names if problem.shortcut else ())
-        self.is_nested, self._pooled = footing is not None, dict[str, str]()
+        self.is_nested = footing is not None
+        self._pooled = dict[str, str]()
         self.noise = ParameterSpace(())
         if footing and isinstance(of, Deviance):
             self.noise = ParameterSpace(problem.likelihood.with_room_for(footing.spreads).parameters)
@@ -44,7 +47,8 @@ class Landscape:
                 self._pooled |= dict.fromkeys(free[1:], free[0]) if free else {}
             hidden = {*cheap, *self._pooled, *self.members.hyper}
         self.space = problem.space.fixing({name: problem.space[name].value for name in hidden})
-        self.n_axes, self.size = len(self.space.names) + len(self.noise.names), problem.objective.size()
+        self.n_axes = len(self.space.names) + len(self.noise.names)
+        self.size = problem.objective.size()
         self._axes = Axes(self.space, axes)
         self._solve = (
             problem.shortcut.solver(problem.space, problem.objective) if problem.shortcut and not footing else None
@@ -52,7 +56,8 @@ class Landscape:
 
     def evaluate(self, point: np.ndarray) -> tuple[dict[str, float], Prediction]:
         """Every parameter's value at a point, and the prediction there."""
-        values, shortcut = self.values_at(point), self.problem.shortcut
+        values = self.values_at(point)
+        shortcut = self.problem.shortcut
         if shortcut is None or self._solve is None:
             return values, self.problem.prediction(values)
         core = shortcut.core(values)
@@ -70,7 +75,8 @@ class Landscape:
         return self.noise.from_unit(point[len(self.space.names) : self.n_axes])
 
     def point_of(self, values: Values | None) -> np.ndarray:
-        point, footing = self._axes.point_of(values), self.criterion.footing
+        point = self._axes.point_of(values)
+        footing = self.criterion.footing
         if footing is None:
             return point
         spreads = self.noise.to_unit({name: value for name, value in footing.spreads.items() if name in self.noise})

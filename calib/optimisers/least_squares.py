@@ -58,10 +58,13 @@ class Descents:
         evaluator: Evaluator,
         rng: np.random.Generator,
     ) -> None:
-        self._landscape, self._evaluator, self._rng = landscape, evaluator, rng
+        self._landscape = landscape
+        self._evaluator = evaluator
+        self._rng = rng
         screened = screen(landscape, int(np.clip(n_screened, 1, _MOST_SCREENED)), evaluator, rng)
         self._n_screened = len(screened.ranked)
-        self._samples, self._starts = [screened.found], [*([] if start is None else [start]), *screened.ranked]
+        self._samples = [screened.found]
+        self._starts = [*([] if start is None else [start]), *screened.ranked]
         self._judged: Found | None = None
         self._verdicts: list[bool] = []
         self.ends: list[Found] = []
@@ -78,14 +81,16 @@ class Descents:
         """New starts in place of those that are left, if the budget allows."""
         if self._evaluator.remaining > 4 * self._n_screened:
             screened = screen(self._landscape, self._n_screened, self._evaluator, self._rng)
-            self._samples, self._starts = [*self._samples, screened.found], list(screened.ranked)
+            self._samples = [*self._samples, screened.found]
+            self._starts = list(screened.ranked)
 
     def rough(self) -> bool:
         """Whether the error is rough at the best point so far, and was smooth at no more than one before it.
 
         A solver's noise can make one corner rough. Descents would still serve everywhere else.
         """
-        best, evaluator = best_of(self.found), self._evaluator
+        best = best_of(self.found)
+        evaluator = self._evaluator
         if best is not self._judged and evaluator.remaining >= 3 * roughness_cost(self._landscape):
             self._judged = best
             self._verdicts.append(is_rough(self._landscape, best.point, evaluator))
@@ -93,14 +98,16 @@ class Descents:
 
     def go_on(self) -> bool:
         """One more round, if there are starts and budget for it."""
-        landscape, evaluator = self._landscape, self._evaluator
+        landscape = self._landscape
+        evaluator = self._evaluator
         if not self._starts or (self.ends and evaluator.remaining < 5 * (landscape.n_axes + 1)):
             return False
         rough = self.rough()
         # Most descents end early, and what they leave pays for more.
         longest = max((len(end.scores) for end in self.ends), default=descent_cost(landscape))
         count = min(max(evaluator.remaining // min(longest, descent_cost(landscape)), 1), ROUND)
-        starts, self._starts = self._starts[:count], self._starts[count:]
+        starts = self._starts[:count]
+        self._starts = self._starts[count:]
         self.ends += self._descend(starts, min(evaluator.remaining // count, 2 * descent_cost(landscape)), rough)
         return True
 
@@ -109,7 +116,8 @@ class Descents:
 
         Whether it gained. Such descents say nothing of how easily the best is found, so the others are no `ends`.
         """
-        landscape, best = self._landscape, best_of(self.ends)
+        landscape = self._landscape
+        best = best_of(self.ends)
         if self._evaluator.remaining < ROUND * descent_cost(landscape):
             return False
         lots, drawn = self._rng.random((2, ROUND, landscape.n_axes))

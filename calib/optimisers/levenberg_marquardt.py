@@ -16,7 +16,8 @@ from .quasi_newton import descend_by_slopes
 from .search import Probe, Staged
 
 LOOSE, TIGHT = 2e-4, 1e-14  # gains that end a descent and a polish, as shares of the error
-_TRIALS, _BENDS = 14, 6
+_TRIALS = 14
+_BENDS = 6
 # A descent that is behind stops when it would need this many iterations at its present pace to catch up.
 _CATCHING_UP = 20
 # Where kinks keep a polish from ever settling, it ends once this many iterations together gain less than LOOSE.
@@ -110,9 +111,11 @@ def _begin(probe: Probe, start: np.ndarray, boldness: float) -> Staged:
 
 def _iterate(probe: Probe, state: _Progress, step: float) -> Staged:
     here, damping, gain, reach, resting, _ = state
-    size, magnitude = probe.landscape.size, probe.landscape.criterion.magnitude(here.error)
+    size = probe.landscape.size
+    magnitude = probe.landscape.criterion.magnitude(here.error)
     # Only the last digits need central differences. Near the end, no axis may rest.
-    central, awake = gain < _LAST_DIGITS * magnitude, (resting == 0) | (gain < LOOSE * magnitude)
+    central = gain < _LAST_DIGITS * magnitude
+    awake = (resting == 0) | (gain < LOOSE * magnitude)
     slopes = local_slopes(
         probe.misfits, here.point, here.misfit, size, reach, central, axes=np.flatnonzero(awake), step=step
     )
@@ -126,7 +129,10 @@ def _iterate(probe: Probe, state: _Progress, step: float) -> Staged:
 
 def _best_step(probe: Probe, here: _Place, slopes: Slopes, damping: float) -> tuple[_Place, float]:
     """Where to go with this Jacobian, and the damping to begin the next with."""
-    model, best, best_damping, shortened = _LinearModel(here.point, slopes), here, damping, False
+    model = _LinearModel(here.point, slopes)
+    best = here
+    best_damping = damping
+    shortened = False
     misfit = np.nan_to_num(here.misfit)
     for _ in range(_TRIALS):
         step = model.step(misfit, damping)
@@ -150,27 +156,31 @@ def _best_step(probe: Probe, here: _Place, slopes: Slopes, damping: float) -> tu
         if trial.beats(best):
             kept = (here.error - trial.error) / promised
             worth_more = kept > 0.6 and best.error - trial.error > 0.1 * (here.error - trial.error)
-            best, best_damping = trial, damping * (2 if kept < 0.25 else 0.5 if kept > 0.6 else 1)
+            best = trial
+            best_damping = damping * (2 if kept < 0.25 else 0.5 if kept > 0.6 else 1)
             if shortened or not worth_more:
                 break
             damping /= 5
         elif best is not here:
             break
         else:
-            damping, shortened = max(5 * damping, 1e-3 * promised / np.sum((step / slopes.reach) ** 2)), True
+            damping = max(5 * damping, 1e-3 * promised / np.sum((step / slopes.reach) ** 2))
+            shortened = True
     return best, best_damping
 
 
 class _LinearModel:
     def __init__(self, point: np.ndarray, slopes: Slopes) -> None:
-        self._reach, self._bounds = slopes.reach, (-point / slopes.reach, (1 - point) / slopes.reach)
+        self._reach = slopes.reach
+        self._bounds = (-point / slopes.reach, (1 - point) / slopes.reach)
         self._basis, self._triangle = np.linalg.qr(slopes.jacobian * slopes.reach)
 
     def step(self, misfit: np.ndarray, damping: float) -> np.ndarray:
         """The step within the cube that minimises |misfit + J·step|² + damping·|step / reach|²."""
         from scipy.optimize import lsq_linear
 
-        n_axes, unit = len(self._reach), np.linalg.norm(misfit) or 1.0
+        n_axes = len(self._reach)
+        unit = np.linalg.norm(misfit) or 1.0
         matrix = np.vstack([self._triangle, np.sqrt(damping) * np.eye(n_axes)]) / unit
         wanted = np.concatenate([-self._basis.T @ misfit, np.zeros(n_axes)]) / unit
         return lsq_linear(matrix, wanted, self._bounds, method="bvls", tol=1e-13).x * self._reach

@@ -21,11 +21,15 @@ from ..groups.members import Runner, Spent
 from ..problem.parameters import UNIFORM_PRECISION
 from .landscape import Landscape
 
-MOST_ITERATIONS, _TRIALS = 150, 8
+MOST_ITERATIONS = 150
+_TRIALS = 8
 _STEP, _FIRST_STEP, _WIDEST_STEP = 0.1, 1e-5, 0.005  # in standard errors, and then in ranges
 _LONGEST_SPREAD_MOVE, _SPREAD_RANGE = 0.15, 20  # a share of its axis, and about the most that one spans, in logarithms
 # In deviance: a gain that is as good as none, and what a few iterations must gain together to go on.
-TIGHT, LOOSE, _CRAWL, _CRAWL_ITERATIONS = 1e-4, 3e-3, 0.02, 4
+TIGHT = 1e-4
+LOOSE = 3e-3
+_CRAWL = 0.02
+_CRAWL_ITERATIONS = 4
 
 
 class _Model(NamedTuple):
@@ -48,7 +52,8 @@ class NestedSearch:
 
     def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
         runner = Runner(self.landscape.problem, self.quota - step.spent)
-        descent, is_paused = _Descent(self, runner, dict(step.state)), False
+        descent = _Descent(self, runner, dict(step.state))
+        is_paused = False
         with suppress(Spent), np.errstate(all="ignore"):
             while not descent.state["ended"] and not is_paused:
                 runner.forget()
@@ -64,11 +69,11 @@ class NestedSearch:
 
 class _Descent:
     def __init__(self, search: NestedSearch, runner: Runner, state: State) -> None:
-        self._search, self._runner, self._landscape = search, runner, search.landscape
-        self._local, n_axes = (
-            Local(search.landscape.criterion, search.landscape.members, runner),
-            search.landscape.n_axes,
-        )
+        self._search = search
+        self._runner = runner
+        self._landscape = search.landscape
+        self._local = Local(search.landscape.criterion, search.landscape.members, runner)
+        n_axes = search.landscape.n_axes
         self.state: State = state or {
             "best": search.start,
             "ended": np.array(False),
@@ -86,14 +91,17 @@ class _Descent:
 
     def go_on(self, spent_before: int) -> None:
         """One iteration."""
-        state, n_axes = self.state, self._landscape.n_axes
-        point, scaled = state["best"][:n_axes], state["best"][n_axes:]
+        state = self.state
+        n_axes = self._landscape.n_axes
+        point = state["best"][:n_axes]
+        scaled = state["best"][n_axes:]
         if self._layout is None:
             state["errors"] = self._landscape.members.first_steps(scaled)
             self._use(self._local.layout(self._local.place(self._values(point), scaled), state["errors"]))
         if "noise" not in state:
             first = self._solved(point, scaled)
-            scaled, state["errors"] = first.place.scaled, first.errors
+            scaled = first.place.scaled
+            state["errors"] = first.errors
             self._keep(point, first, spent_before)
             state["noise"] = np.array(self._local.noise(first.place, first.errors))
         assert self._layout is not None
@@ -101,10 +109,12 @@ class _Descent:
         here = self._solved(point, scaled)
         # How far the total jumps about, in deviance.
         jitter = 2 * state["noise"] * (np.sqrt(len(here.place.terms)) + np.linalg.norm(1 / self._local.shares))
-        share, tolerance = np.clip(np.sqrt(100 * jitter), _STEP, 1), max(self._search.tolerance, jitter)
+        share = np.clip(np.sqrt(100 * jitter), _STEP, 1)
+        tolerance = max(self._search.tolerance, jitter)
         self._keep(point, here, spent_before)
         unit = self._landscape.criterion.noticeable(here.total) / 2
-        is_done, gain = True, 0.0
+        is_done = True
+        gain = 0.0
         if n_axes and self._search.most_iterations:
             steps = state["steps"] = np.maximum(state["steps"], share * self._least_errors())
             model = self._model(point, here)
@@ -112,7 +122,8 @@ class _Descent:
             state["steps"] = np.minimum(share * errors, _WIDEST_STEP * share / _STEP)
             point, best = self._best_step(point, here, model, unit)
             self._keep(point, best, spent_before)
-            gain, here = (np.inf if best.missing < here.missing else (here.total - best.total) / unit), best
+            gain = np.inf if best.missing < here.missing else (here.total - best.total) / unit
+            here = best
             state["gains"] = gains = np.append(state["gains"], gain)
             crawls = len(gains) >= _CRAWL_ITERATIONS and gains[-_CRAWL_ITERATIONS:].sum() < _CRAWL
             steps_suit = np.abs(np.log(state["steps"] / steps)).max() < 3
@@ -125,7 +136,8 @@ class _Descent:
             state["ended"] = np.array(self._layout.covers(found) or int(state.get("layouts", 0)) > 2)
             if not state["ended"]:
                 self._use(found if found.covers(self._layout) else found.coupled())
-                state["scores"], state["gains"] = np.full_like(state["scores"], np.inf), np.empty(0)
+                state["scores"] = np.full_like(state["scores"], np.inf)
+                state["gains"] = np.empty(0)
 
     def _least_errors(self) -> np.ndarray:
         """No standard deviation is known better than if every row measured it. Noise could make it seem so."""
@@ -142,7 +154,8 @@ class _Descent:
 
     def _keep(self, point: np.ndarray, here: Solved, spent_before: int) -> None:
         """The scores have a row for each run of the model, and the last is that of the best point."""
-        scores, score = self.state["scores"], (here.missing, here.total)
+        scores = self.state["scores"]
+        score = (here.missing, here.total)
         waited = np.tile(
             scores[-1] if np.isfinite(scores[-1, 1]) else score,
             (max(spent_before + self._runner.runs - len(scores) - 1, 0), 1),
@@ -161,7 +174,9 @@ class _Descent:
         return solve(self._local, self._layout, self._values(point), scaled, self.state["errors"])
 
     def _model(self, point: np.ndarray, here: Solved) -> _Model:
-        moves, eye, scaled = offsets(point, self.state["steps"], 0, 1), np.eye(len(point)), here.place.scaled
+        moves = offsets(point, self.state["steps"], 0, 1)
+        eye = np.eye(len(point))
+        scaled = here.place.scaled
         near = [self._solved(point + move * axis, scaled) for move, axis in zip(moves[0], eye, strict=True)]
         following = np.array([own.place.scaled - scaled for own in near]) / moves[0][:, None]
         far = [
@@ -185,32 +200,35 @@ class _Descent:
         least = self._is_spread * np.abs(gradient) / _LONGEST_SPREAD_MOVE
         curvature += np.diag(is_measured * np.maximum(np.abs(np.nan_to_num(bends)), least))
         for pair in map(list, combinations(np.flatnonzero(is_measured), 2)):
-            there = self._solved(point + (move := moves[0, pair] @ eye[pair]), scaled + move @ following)
+            move = moves[0, pair] @ eye[pair]
+            there = self._solved(point + move, scaled + move @ following)
             twist = (there.total - here.total) / 2 - rises[0, pair].sum() if there.missing == here.missing else 0
             curvature[pair, pair[::-1]] = np.nan_to_num(twist) / moves[0, pair].prod()
         return _Model(gradient, curvature, following)
 
     def _best_step(self, point: np.ndarray, here: Solved, model: _Model, unit: float) -> tuple[np.ndarray, Solved]:
-        damping, best = float(self.state["damping"]), (point, here)
+        damping = float(self.state["damping"])
+        best = (point, here)
         for _ in range(_TRIALS):
             step = _bounded_step(point, model, damping, unit)
             promised = -2 * model.gradient @ step - step @ model.curvature @ step
             if not promised > 1e-3 * TIGHT * unit:
                 break
-            trial = self._solved(there := np.clip(point + step, 0, 1), here.place.scaled + step @ model.following)
+            there = np.clip(point + step, 0, 1)
+            trial = self._solved(there, here.place.scaled + step @ model.following)
             if not trial.beats(here):
                 damping = max(
                     10 * damping, 1e-3, 0.3 * (step @ model.curvature @ step) / (step**2 @ np.diag(model.curvature))
                 )
                 continue
-            best, kept = (there, trial), (here.total - trial.total) / promised
+            best = (there, trial)
+            kept = (here.total - trial.total) / promised
             damping *= 0.1 if kept > 0.7 else 1 if kept > 0.3 else 3
             # The curvature was overrated, so there is more to gain further on.
             while kept > 1.3 and best[1].total < here.total - self._search.tolerance * unit:
                 there = np.clip(point + (step := 2 * step), 0, 1)
-                if not (trial := self._solved(there, here.place.scaled + (there - point) @ model.following)).beats(
-                    best[1]
-                ):
+                trial = self._solved(there, here.place.scaled + (there - point) @ model.following)
+                if not trial.beats(best[1]):
                     break
                 best = there, trial
             break
@@ -226,7 +244,8 @@ def _bounded_step(point: np.ndarray, model: _Model, damping: float, unit: float)
     matrix = directions * (np.abs(strengths) + damping + 1e-12) @ directions.T + np.diag(
         unit * UNIFORM_PRECISION / 1e3 / scales**2
     )
-    root, size = np.linalg.cholesky(matrix).T, np.sqrt(unit)
+    root = np.linalg.cholesky(matrix).T
+    size = np.sqrt(unit)
     wanted = -np.linalg.solve(root.T, model.gradient / scales) / size
     bounds = (-point * scales / size, (1 - point) * scales / size)
     return lsq_linear(root, wanted, bounds, method="bvls", tol=1e-13).x * size / scales

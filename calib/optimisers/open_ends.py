@@ -17,7 +17,8 @@ from .optimise import Optimum, optimise, smallest_budget
 from .search import best_of
 
 # With the best fit this far inside, the posterior is cut no nearer than the prior was.
-MARGIN, _MOST_ROUNDS = 0.25, 20
+MARGIN = 0.25
+_MOST_ROUNDS = 20
 
 
 def widened(aim: Criterion, places: Sequence[Values], margin: float = 0.0) -> Criterion:
@@ -30,7 +31,8 @@ def _allowed_by_data(aim: Criterion, best: Optimum, evaluator: Evaluator) -> lis
     """The best values, and three standard errors to either side, so that no interval is cut by an end of ours."""
     if evaluator.remaining < 10 * information_cost(aim):
         return [best.values]
-    space, linear = aim.problem.space, Linearisation(best.aim, best.values, best.prediction, evaluator, best.rough)
+    space = aim.problem.space
+    linear = Linearisation(best.aim, best.values, best.prediction, evaluator, best.rough)
     covariance = linear.covariance()
     errors = np.linalg.norm(covariance.directions * covariance.widths[:, None], axis=0)
     reach = np.minimum(np.where(errors < FLAT, 3 * errors, 0), [1 if p.log else np.inf for p in space.free])
@@ -42,14 +44,20 @@ def _allowed_by_data(aim: Criterion, best: Optimum, evaluator: Evaluator) -> lis
 
 def with_room(aim: Criterion, starts: Sequence[Values], evaluator: Evaluator, rng: np.random.Generator) -> Criterion:
     """Its open ends move out until that no longer improves the fit. With none, this costs nothing."""
-    aim, start, least = widened(aim, starts), starts[0] if starts else None, np.inf
+    aim = widened(aim, starts)
+    start = starts[0] if starts else None
+    least = np.inf
     for _ in range(_MOST_ROUNDS if any(map(is_open, aim.problem.space.free)) else 0):
         landscape = Landscape(aim)
-        if (budget := first_look(landscape, evaluator.remaining)) < smallest_budget(landscape):
+        budget = first_look(landscape, evaluator.remaining)
+        if budget < smallest_budget(landscape):
             break
         best = optimise(landscape, "auto", start, budget, evaluator, rng)
-        error, wider = best_of(best.searches).error, widened(aim, _allowed_by_data(aim, best, evaluator), MARGIN)
+        error = best_of(best.searches).error
+        wider = widened(aim, _allowed_by_data(aim, best, evaluator), MARGIN)
         if wider is aim or error > least - aim.noticeable(error) / 100:
             break
-        aim, start, least = wider, best.values, error
+        aim = wider
+        start = best.values
+        least = error
     return aim

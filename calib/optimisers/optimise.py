@@ -62,7 +62,8 @@ def optimise(
     rng: np.random.Generator,
 ) -> Optimum:
     """Search with `budget` of the evaluator's evaluations. Many groups first share one value, and are then let go."""
-    if (parts := independent_parts(landscape)) and budget > 3 * sum(map(smallest_budget, parts)):
+    parts = independent_parts(landscape)
+    if parts and budget > 3 * sum(map(smallest_budget, parts)):
         with evaluator.limited_to(budget - 1):
             landscape, searches, each = _one_by_one(landscape, parts, method, start, evaluator, rng)
         values, prediction = evaluator.once(landscape.evaluate, best_of(searches).point)
@@ -96,7 +97,9 @@ def _one_by_one(
     rng: np.random.Generator,
 ) -> tuple[Landscape, list[Found], list[Optimum]]:
     """Each as it would be searched alone, with the same random numbers."""
-    problem, each, wanted = landscape.problem, list[Optimum](), [default_budget(own, method) for own in parts]
+    problem = landscape.problem
+    each = list[Optimum]()
+    wanted = [default_budget(own, method) for own in parts]
     kept = min(smallest_budget(landscape), evaluator.remaining // 3)
     for place, (member, part) in enumerate(zip(problem.members, parts, strict=True)):
         later = sum(map(smallest_budget, parts[place + 1 :]))
@@ -120,7 +123,8 @@ def _search(
     with evaluator.limited_to(budget - 1):
         if not landscape.n_axes:
             only = Found.among(np.empty((1, 0)), evaluator.map(landscape.score, np.empty((1, 0))), settled=True)
-            searches, end = [only], Polished([], rough=False, converged=True)
+            searches = [only]
+            end = Polished([], rough=False, converged=True)
         else:
             first = None if start is None else landscape.point_of(start)
             with evaluator.limited_to(evaluator.remaining - kept_for_polishing(landscape, evaluator.remaining)):

@@ -38,7 +38,8 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
 
 def _slopes_mislead(batch: Batch, point: np.ndarray, here: np.ndarray, slopes: Slopes, size: float) -> bool:
     """Whether, on many axes, wide differences disagree with narrow ones by more than their bend explains."""
-    step, axes = DIFFERENCE_STEP * slopes.reach, np.tile(np.arange(len(point)), 2)
+    step = DIFFERENCE_STEP * slopes.reach
+    axes = np.tile(np.arange(len(point)), 2)
     # On a bound, both steps go inward.
     steps = np.append(np.where(point + step > 1, -2 * step, step), np.where(point - step < 0, 2 * step, -step))
     above, below = np.split(np.nan_to_num(secants(batch, point, here, axes, steps)), 2)

@@ -88,20 +88,32 @@ class Probe:
     """
 
     def __init__(self, search: "Search", step: Step, time_up: Callable[[], bool], remote: Batch | None = None) -> None:
-        self._search, self._time_up, self._asked, self._replayed = search, time_up, 0, step.spent
-        self.landscape, self._remote = search.landscape, remote
+        self._search = search
+        self._time_up = time_up
+        self._asked = 0
+        self._replayed = step.spent
+        self.landscape = search.landscape
+        self._remote = remote
         self.answers = list(step.state.get("answers", ()))  # of the latest evaluations
-        self.stages, self.carried = list(step.state.get("stages", ())), step.state.get("carried", np.empty(0))
-        self._passed, self._is_staging, self._is_large = 0, False, False
+        self.stages = list(step.state.get("stages", ()))
+        self.carried = step.state.get("carried", np.empty(0))
+        self._passed = 0
+        self._is_staging = False
+        self._is_large = False
         self.scores = [Score(*row) for row in step.state.get("scores", np.empty(0)).tolist()]
-        self.best, self._least = np.empty(0), Score(np.inf, np.inf)
-        self._began, self._earliest_pause = time.monotonic(), 0.0
+        self.best = np.empty(0)
+        self._least = Score(np.inf, np.inf)
+        self._began = time.monotonic()
+        self._earliest_pause = 0.0
 
     def stage(self, work: Callable[[], Staged]) -> Staged:
         """The result of `work`, which a replay passes over."""
         if self._passed < len(self.stages):
-            (asked, n_axes, *least), rest = self.stages[self._passed][:4].tolist(), self.stages[self._passed][4:]
-            self._asked, self._least, (self.best, facts) = int(asked), Score(*least), np.split(rest, [int(n_axes)])
+            asked, n_axes, *least = self.stages[self._passed][:4].tolist()
+            rest = self.stages[self._passed][4:]
+            self._asked = int(asked)
+            self._least = Score(*least)
+            self.best, facts = np.split(rest, [int(n_axes)])
         else:
             self._is_staging = True
             facts, self.carried = work()
@@ -144,7 +156,8 @@ class Probe:
         del self.answers[: len(self.answers) - (len(self.scores) - self._asked)]
 
     def _visit(self, points: np.ndarray) -> slice:
-        points, first = np.clip(points, 0, 1), self._asked
+        points = np.clip(points, 0, 1)
+        first = self._asked
         if self._remote and len(affordable := points[: self._search.quota - first]):
             for answer in self._remote(affordable):
                 self._keep(answer)
@@ -154,7 +167,8 @@ class Probe:
                     raise _Stop
                 self._keep(self._search.answer(point))
             if self.scores[self._asked] < self._least:
-                self._least, self.best = self.scores[self._asked], point
+                self._least = self.scores[self._asked]
+                self.best = point
             self._asked += 1
         return slice(first, self._asked)
 
@@ -190,7 +204,8 @@ class Search:
             self.algorithm(probe)
             ended = done = True
         except _Stop:
-            ended, done = False, len(probe.scores) >= self.quota
+            ended = False
+            done = len(probe.scores) >= self.quota
         state = {
             "scores": np.array(probe.scores, dtype=float),
             "best": probe.best,

@@ -26,7 +26,8 @@ def descend_widely(probe: Probe, point: np.ndarray) -> np.ndarray:
         return latest[at.tobytes()]
 
     def jacobian(at: np.ndarray, step: float) -> np.ndarray:
-        here, inward = residuals(at), np.where(at + step > 1, -step, step)
+        here = residuals(at)
+        inward = np.where(at + step > 1, -step, step)
         return (probe.residuals(at + np.diag(inward)) - here).T / inward
 
     def descended(start: np.ndarray, step: float) -> Staged:

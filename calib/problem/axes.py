@@ -61,7 +61,8 @@ class Axes:
     def values_at(self, point: np.ndarray) -> dict[str, float]:
         values = self._space.from_unit(point)
         for index, p, (curve, unit_of) in self._bent:
-            unit, along = unit_of(values), float(point[index])
+            unit = unit_of(values)
+            along = float(point[index])
             value = unit * curve.back(
                 (1 - along) * curve.forward(p.lower / unit) + along * curve.forward(p.upper / unit)
             )

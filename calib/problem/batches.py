@@ -29,7 +29,8 @@ class Batched(Protocol):
 
 class _Postponed(BaseException):
     def __init__(self, model: Batched, request: Hashable) -> None:
-        self.model, self.request = model, request
+        self.model = model
+        self.request = request
 
 
 @dataclass
@@ -56,9 +57,11 @@ def ask(model: Batched, request: Hashable) -> Any:
 
 def in_batches(function: Callable[[Any], Result], items: Items) -> Iterator[list[Result]]:
     """`function` of each item, in order and as they become known. It must have no effect but its result."""
-    done, desk = 0, _Desk()
+    done = 0
+    desk = _Desk()
     while done < len(items):
-        if isinstance(first := _attempt(function, items[done], desk), _Postponed):
+        first = _attempt(function, items[done], desk)
+        if isinstance(first, _Postponed):
             note_batch()
             yield from _together(function, items[done : done + first.model.batch])
             done += first.model.batch
@@ -73,11 +76,14 @@ def each_of(function: Callable[[Any], Result], items: Items) -> list[Result]:
 
 def _together(function: Callable[[Any], Result], items: Items) -> Iterator[list[Result]]:
     """If they fail together, they are tried alone, so that one cannot spoil the rest."""
-    desk, results, failure = _Desk(), dict[int, Any](), None
+    desk = _Desk()
+    results = dict[int, Any]()
+    failure = None
     while desk.is_gathering:
         asked: dict[Batched, dict[Hashable, None]] = {}
         for index in [index for index in range(len(items)) if index not in results]:
-            if isinstance(result := _attempt(function, items[index], desk), _Postponed):
+            result = _attempt(function, items[index], desk)
+            if isinstance(result, _Postponed):
                 asked.setdefault(result.model, {})[result.request] = None
             else:
                 results[index] = result
@@ -89,7 +95,8 @@ def _together(function: Callable[[Any], Result], items: Items) -> Iterator[list[
             try:
                 desk.answers |= zip([(model, own) for own in wanted], model.answers(wanted), strict=True)
             except ModelFailure as error:
-                desk.is_gathering, failure = False, error if len(wanted) > 1 else None
+                desk.is_gathering = False
+                failure = error if len(wanted) > 1 else None
     for index, item in enumerate(items):
         yield [results[index] if index in results else _attempt(function, item, desk)]
     if failure and not desk.n_unanswered:

@@ -55,10 +55,13 @@ class Driver:
 
     def placebos(self) -> dict[str, pd.Series | pd.DataFrame]:
         """The mean over years, and the years moved round in a ring. There are none if no year differs from another."""
-        index, table = self.series.index, pd.DataFrame(self.series).astype(float).sort_index()
-        if is_dated := isinstance(index, pd.DatetimeIndex):
+        index = self.series.index
+        table = pd.DataFrame(self.series).astype(float).sort_index()
+        is_dated = isinstance(index, pd.DatetimeIndex)
+        if is_dated:
             # Any day of one year can then stand in for that day of another.
-            index, days = index.normalize(), table.resample("D").mean()
+            index = index.normalize()
+            days = table.resample("D").mean()
             table = days.interpolate(limit_area="inside")[days.index.year.isin(index.year)]
         by_day = table.groupby(table.index.day_of_year if is_dated else np.zeros(len(table)))
         count = round(by_day.size().median())

@@ -100,7 +100,8 @@ def combined_labels(combinations: Sequence[Sequence[str]], columns: Sequence[str
 def _labels_in_column(table: pd.DataFrame, column: str, user: str) -> tuple[np.ndarray, list[str]]:
     check_choice("column of observations", column, table.columns)
     values = table[column]
-    if (blank := values.isna() | (values.astype(str).str.strip() == "")).any():
+    blank = values.isna() | (values.astype(str).str.strip() == "")
+    if blank.any():
         raise CalibrationError(
             f"{user} goes by {column}, but observation {blank.idxmax() + 1} has no {column}. Give it one, or remove it."
         )
@@ -120,7 +121,10 @@ def _as_label(value: object) -> str:
 
 def by_columns(parameters: Iterable[Parameter], table: pd.DataFrame) -> tuple[list[Parameter], list[Family], ByRow]:
     """With each that names a column of the observations replaced by its family."""
-    space, places, codes, labels = ParameterSpace(parameters), {}, {}, {}
+    space = ParameterSpace(parameters)
+    places = {}
+    codes = {}
+    labels = {}
     heads = [p for p in space if (p.by or p.random) and not (p.label and p.family in space and space[p.family].by)]
     for p in heads:
         if not p.by:
@@ -139,10 +143,13 @@ def by_labels(
     parameters: Iterable[Parameter], labels: Mapping[str, Sequence[str]]
 ) -> tuple[list[Parameter], list[Family]]:
     """The members come last. A parameter that has the name of one, or of a `group_sd`, stands in for the default."""
-    given, members, families = {p.name: p for p in parameters}, list[Parameter](), []
+    given = {p.name: p for p in parameters}
+    members = list[Parameter]()
+    families = []
     heads = dict[str, list[Parameter]]()
     for name, own in labels.items():
-        head, names = given[name], {label: labelled(name, label) for label in own}
+        head = given[name]
+        names = {label: labelled(name, label) for label in own}
         if head.random and not -math.inf < head.lower < head.upper < math.inf:
             raise CalibrationError(f"{name}: to be random it needs both bounds. To hold its mean, fix it as well.")
         usual = _member_of(head)
@@ -152,9 +159,10 @@ def by_labels(
         if head.random:
             # One that the user holds is no part of the population. The others differ only in where they start.
             loose = {label: p for label, p in each.items() if p.free or (p.by and head.fixed)}
-            if odd := [
+            odd = [
                 p.name for p in loose.values() if p.prior and p.prior != head.prior and p.prior.kind != "shared-normal"
-            ]:
+            ]
+            if odd:
                 raise CalibrationError(f"{odd[0]}: it is random, so its population is its prior. Remove its own.")
             ends = [end for p in (usual, *loose.values()) for end in (p.lower, p.upper)]
             usual = replace(usual, lower=min(ends), upper=max(ends))
@@ -191,7 +199,8 @@ def _member_of(head: Parameter) -> Parameter:
 
 def _group_sd(family: Family, head: Parameter, given: Parameter | None) -> Parameter:
     """Always on a log scale. Its prior is uniform, since a log-uniform one would pile it up at 0 (Gelman 2006)."""
-    width, prior = family.width, Prior("uniform")
+    width = family.width
+    prior = Prior("uniform")
     words = {
         "meaning": f"standard deviation of {'the logarithm of ' if family.log else ''}{head.name} by {family.by}",
         "unit": "" if family.log else head.unit,
@@ -205,7 +214,9 @@ def _group_sd(family: Family, head: Parameter, given: Parameter | None) -> Param
             f"{head.name}: the spread between groups cannot be estimated from one {family.by}. Leave out by and random,"
             f" or hold {family.sd} at a value."
         )
-    value, lower, upper = width / 10, LEAST_SD * width, width
+    value = width / 10
+    lower = LEAST_SD * width
+    upper = width
     if given:
         upper = min(given.upper, width) if given._open[1] else given.upper
         lower = given.lower if given.lower > 0 and not given._open[0] else LEAST_SD * min(upper, width)

@@ -11,7 +11,8 @@ from .likelihoods import Likelihood
 from .objective import Prediction, relative_rows
 from .parameters import Parameter, Values
 
-_NOTABLE_BIAS, _FEWEST_FOR_BIAS = 0.1, 5
+_NOTABLE_BIAS = 0.1
+_FEWEST_FOR_BIAS = 5
 _TOUCHING = 1.0001
 
 
@@ -66,7 +67,8 @@ def pressed_doubts(pressed: Iterable[tuple[Parameter, float]]) -> list[Doubt]:
 
 def relative_doubts(aim: Criterion, prediction: Prediction) -> list[Doubt]:
     """Dividing by the observed value rewards low predictions, by a factor of exp(-1.5σ²) for log-normal noise."""
-    problem, objective = aim.problem, aim.problem.objective
+    problem = aim.problem
+    objective = aim.problem.objective
     in_likelihood = np.zeros(len(objective.weight), bool)
     for model in problem.likelihood.models:
         in_likelihood[model.rows] = (model.measure == "relative") & (model.share > 0)

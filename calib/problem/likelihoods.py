@@ -66,7 +66,8 @@ class Likelihood:
             raise CalibrationError(
                 f"student_df is {student_df}. Make it above 0, or leave it out for normal residuals."
             )
-        table, given = observation_table(observations), {parameter.name: parameter for parameter in spreads}
+        table = observation_table(observations)
+        given = {parameter.name: parameter for parameter in spreads}
         if sd is None and "sd" in table and table["sd"].notna().any():
             sd = "sd"
         deviations = known_deviations(table, RowOrder(table, labels_of(observations)), sd)
@@ -93,7 +94,10 @@ class Likelihood:
             check_choice("spread", name, [parameter.name for parameter in self.parameters])
 
     def _begin(self, objective: Objective, parts: Sequence[Part], settings: Sequence[object]) -> None:
-        self.objective, self.parts, self._settings, self.is_chosen = objective, parts, settings, bool(settings)
+        self.objective = objective
+        self.parts = parts
+        self._settings = settings
+        self.is_chosen = bool(settings)
         self.student_df = next((part.rows.student_df for part in parts if part.rows.student_df), None)
         self.emphasis = _emphasis_of(objective)
         # The rows whose errors nobody named, and which are therefore taken in logarithms.
@@ -103,7 +107,9 @@ class Likelihood:
         self._assemble(objective.weight > 0)
 
     def _assemble(self, used: np.ndarray) -> None:
-        self._used, self.share, labels = used, np.zeros(len(used)), np.full(len(used), -1)
+        self._used = used
+        self.share = np.zeros(len(used))
+        labels = np.full(len(used), -1)
         self.models = []
         for make, rows in self.parts:
             places = rows.table.index
@@ -120,7 +126,8 @@ class Likelihood:
     def __add__(self, other: "Likelihood") -> "Likelihood":
         if any(type(own).pointwise is not Likelihood.pointwise for own in (self, other)):
             raise CalibrationError("A subclass's own density cannot be added. Add the `likelihood` of its Problem.")
-        if clash := {p.name for p in self.parameters} & {p.name for p in other.parameters}:
+        clash = {p.name for p in self.parameters} & {p.name for p in other.parameters}
+        if clash:
             raise CalibrationError(f"Both likelihoods estimate {in_words(sorted(clash))}. Rename one's quantities.")
         later = [
             Part(make, rows._replace(table=rows.table.set_axis(rows.table.index + len(self.share))))
@@ -236,7 +243,8 @@ class Likelihood:
 
     def standardised(self, values: Values, prediction: Prediction, centre: Prediction) -> Standardised:
         """Residuals of unit variance about `centre`."""
-        pieces, labelled = [], 0
+        pieces = []
+        labelled = 0
         for model in cast(list[ResidualErrors], self.models):
             own = model.standardised(values, prediction.values[model.rows], centre.values[model.rows])
             pieces.append(own._replace(scatter=np.where(own.scatter < 0, -1, own.scatter + labelled)))

@@ -43,7 +43,9 @@ class Objective:
         *,
         log_ratio: Collection[str] = (),
     ) -> None:
-        observations, log, log_ratio = observation_table(observations), as_names(log), as_names(log_ratio)
+        observations = observation_table(observations)
+        log = as_names(log)
+        log_ratio = as_names(log_ratio)
         self.quantity, names = pd.factorize(observations["quantity"])
         self.quantities: tuple[str, ...] = tuple(names)
         weights = {} if weights is None else dict(weights)
@@ -79,12 +81,14 @@ class Objective:
             return f"one of our own ({type(self).__name__})"
         terms: dict[str, list[str]] = {}
         for index, name in enumerate(self.quantities):
-            if (rows := (self.quantity == index) & (self.weight > 0)).any():
+            rows = (self.quantity == index) & (self.weight > 0)
+            if rows.any():
                 terms.setdefault(self._term(rows), []).append(str(name).replace("_", " "))
         return "the sum of " + ", and of ".join(f"{term} for {in_words(names)}" for term, names in terms.items())
 
     def _term(self, rows: np.ndarray) -> str:
-        scale, weight = self.scale[rows], self.weight[rows]
+        scale = self.scale[rows]
+        weight = self.weight[rows]
         ours, theirs = (
             ("log10(predicted + 1)", "log10(observed + 1)") if self.is_log[rows][0] else ("predicted", "observed")
         )
@@ -159,7 +163,8 @@ class Objective:
 
     def r_squared(self, prediction: Prediction) -> dict[str, float | None]:
         """Each quantity's squared correlation of predicted with observed, or None where it is undefined."""
-        predicted, found = self.compared(prediction.values), dict.fromkeys(self.quantities)
+        predicted = self.compared(prediction.values)
+        found = dict.fromkeys(self.quantities)
         for index, name in enumerate(self.quantities):
             rows = (self.quantity == index) & np.isfinite(predicted) & (self.weight > 0)
             if rows.sum() > 2 and np.ptp(predicted[rows]) > 0 and np.ptp(self.observed[rows]) > 0:

@@ -56,7 +56,8 @@ def observation_table(observations: Observed) -> pd.DataFrame:
             row = unreadable.idxmax()
             raise CalibrationError(f"Observation {row + 1} has {name} = {table[name][row]!r}. Make it a number.")
     table = table.assign(quantity=table.get("quantity", "value"))
-    if (unnamed := table["quantity"].isna()).any():
+    unnamed = table["quantity"].isna()
+    if unnamed.any():
         raise CalibrationError(f"Observation {unnamed.idxmax() + 1} has no quantity. Give it one.")
     if "observation" in table and (alone := table["observation"].isna()).any():
         # A row without a label shares its measurement with no other.

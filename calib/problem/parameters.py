@@ -113,7 +113,8 @@ class Parameter:
             if not hasattr(number, "__float__") or np.ndim(number):
                 raise CalibrationError(f"{self.name}: its {key} is {number!r:.40}. Give one number.")
         if self.prior and not self.fixed and not math.isfinite(given["upper"] - given["lower"]):
-            if not (ends := self.prior.tails(given["lower"], given["upper"])):
+            ends = self.prior.tails(given["lower"], given["upper"])
+            if not ends:
                 raise CalibrationError(f"{self.name}: a {self.prior.kind} prior needs both bounds. Give them.")
             object.__setattr__(self, "_open", (math.isinf(given["lower"]), math.isinf(given["upper"])))
             given["lower"] = given["lower"] if math.isfinite(given["lower"]) else min(ends[0], self.value)

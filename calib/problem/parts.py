@@ -71,7 +71,8 @@ def known_deviations(table: pd.DataFrame, order: RowOrder, sd: str | ArrayLike |
                 f"The column {sd} is not all numbers. Correct it, or rename it if it is no sd."
             ) from None
         raise CalibrationError(f"sd needs one number, or one for each of the {len(table)} observations.") from None
-    if len(bad := np.flatnonzero((deviations <= 0) | np.isinf(deviations))):
+    bad = np.flatnonzero((deviations <= 0) | np.isinf(deviations))
+    if len(bad):
         raise CalibrationError(
             f"Observation {bad[0] + 1} has sd = {deviations[bad[0]]:g}. Make it above 0, or leave it empty if unknown."
         )

@@ -29,11 +29,14 @@ def _log_density(p: Parameter, natural: np.ndarray) -> np.ndarray:
 
 
 def _peak_of(p: Parameter, names: list[str]) -> _Peak:
-    along, shares = partial(ParameterSpace([p]).natural_along, 0), _GRID
+    along = partial(ParameterSpace([p]).natural_along, 0)
+    shares = _GRID
     for _ in range(5):
         best = int(np.argmax(_log_density(p, along(shares))))
-        place, shares = shares[best], np.linspace(shares[max(best - 1, 0)], shares[min(best + 1, len(shares) - 1)], 201)
-    height = float(_log_density(p, natural := along(np.array(place))))
+        place = shares[best]
+        shares = np.linspace(shares[max(best - 1, 0)], shares[min(best + 1, len(shares) - 1)], 201)
+    natural = along(np.array(place))
+    height = float(_log_density(p, natural))
     # A density that rises all the way to a bound has no peak, and its root would bend sharply there.
     if not _GRID[0] < place < _GRID[-1]:
         return _Peak(p, names, -np.inf, height + 2)
@@ -64,7 +67,8 @@ class PriorResiduals:
             fall = np.maximum(height - _log_density(like, natural), 0)
             parts.append(np.copysign(np.sqrt(2 * np.minimum(fall, 1e12)), natural - place))
         for (_, prior), names in self._shared.items():
-            (mean, shared_sd, sd), natural = prior.arguments, np.array([values[name] for name in names], dtype=float).T
+            mean, shared_sd, sd = prior.arguments
+            natural = np.array([values[name] for name in names], dtype=float).T
             centre = natural.mean(axis=-1, keepdims=True)
             parts += [(natural - centre) / sd, (centre - mean) / np.sqrt(shared_sd**2 + sd**2 / len(names))]
         return np.concatenate(parts, axis=-1) if parts else np.empty(0)

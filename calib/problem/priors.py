@@ -83,7 +83,8 @@ class Prior:
         """Of each row of (point, member of one family), up to a constant."""
         if self.kind != "shared-normal":
             return KINDS[self.kind].log_density(values, *self.arguments).sum(axis=1)
-        (mean, shared_sd, sd), count = self.arguments, values.shape[1]
+        mean, shared_sd, sd = self.arguments
+        count = values.shape[1]
         return (
             -(count * values.var(axis=1) / sd**2 + (values.mean(axis=1) - mean) ** 2 / (shared_sd**2 + sd**2 / count))
             / 2

@@ -249,7 +249,8 @@ class Problem:
 
     def assess(self, prediction: Prediction) -> tuple[dict[str, Any], pd.DataFrame]:
         """A prediction's score, and the observations with predicted values and unweighted residuals beside them."""
-        terms, misfit = self.objective.terms(prediction), self.objective.misfit(prediction)
+        terms = self.objective.terms(prediction)
+        misfit = self.objective.misfit(prediction)
         score = {
             "error": sum(terms.values()),
             "terms": terms,
@@ -337,7 +338,8 @@ def _setting_of(p: Parameter) -> list[object]:
 def _check_same_rows(objective: Objective, table: pd.DataFrame) -> None:
     if len(objective.observed) != len(table):
         raise CalibrationError("The objective or the likelihood has other observations. Give them the problem's.")
-    theirs, ours = objective.natural(objective.observed), table["observed"].to_numpy(float)
+    theirs = objective.natural(objective.observed)
+    ours = table["observed"].to_numpy(float)
     alike = partial(np.allclose, rtol=1e-9, atol=0, equal_nan=True)
     if not alike(theirs, ours) and alike(np.sort(theirs), np.sort(ours)):
         raise CalibrationError("The objective or the likelihood has the rows in another order. Give all one table.")

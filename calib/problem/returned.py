@@ -46,7 +46,8 @@ class RowOrder:
     """Puts labelled results in the order of the observations. `labels` is the index that those came with, if any."""
 
     def __init__(self, observations: pd.DataFrame, labels: pd.Index | None) -> None:
-        self._observations, self._labels = observations, labels
+        self._observations = observations
+        self._labels = labels
 
     def __call__(self, result: Any) -> np.ndarray:
         if type(result) is not np.ndarray:
@@ -103,7 +104,8 @@ class RowOrder:
 
     def _places(self, own: pd.Index) -> np.ndarray | None:
         """Of each observation among these labels. None if they are in order already, or do not tell."""
-        labels, keys = self._labels, list(own.names)
+        labels = self._labels
+        keys = list(own.names)
         if not own.is_unique or (labels is not None and own.equals(labels)):
             return None
         wanted = [self._observations.set_index(keys).index] if all(key in self._observations for key in keys) else []

@@ -52,12 +52,12 @@ def naive_forecast(
 ) -> np.ndarray:
     """For each row, the mean of the `known` rows that are like it, or NaN."""
     # A value compared several times is one observation, so it has one share in the mean.
-    share, alike = known * shares_of(table, objective.weight > 0), alike_rows(table, by)
-    observed, own = np.where(share > 0, objective.observed, 0), without_own * (share > 0)
-    totals, counts = (
-        np.bincount(alike, observed * share)[alike] - own * observed,
-        np.bincount(alike, share)[alike] - own,
-    )
+    share = known * shares_of(table, objective.weight > 0)
+    alike = alike_rows(table, by)
+    observed = np.where(share > 0, objective.observed, 0)
+    own = without_own * (share > 0)
+    totals = np.bincount(alike, observed * share)[alike] - own * observed
+    counts = np.bincount(alike, share)[alike] - own
     return objective.natural(totals / np.where(counts > 1e-9, counts, np.nan))
 
 

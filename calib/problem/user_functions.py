@@ -29,8 +29,10 @@ class Ledger:
     failed_batches: int = 0  # whose values each worked alone
 
     def add(self, other: "Ledger") -> None:
-        self.calls, self.failures = self.calls + other.calls, self.failures + other.failures
-        self.hangs, self.takes_batches = self.hangs + other.hangs, self.takes_batches or other.takes_batches
+        self.calls = self.calls + other.calls
+        self.failures = self.failures + other.failures
+        self.hangs = self.hangs + other.hangs
+        self.takes_batches = self.takes_batches or other.takes_batches
         # Not the first to arrive, which would depend on the workers.
         self.example = min(filter(None, (self.example, other.example)), default="")
         self.failed_batches += other.failed_batches
@@ -75,7 +77,8 @@ def watched(watch: Watch | None) -> Iterator[None]:
 @contextmanager
 def provisionally() -> Iterator[None]:
     """What is broken off inside will be done again, and so is not counted."""
-    ledger = watch.ledger if (watch := _WATCH.get()) else Ledger()
+    watch = _WATCH.get()
+    ledger = watch.ledger if watch else Ledger()
     before = ledger.calls, ledger.failures, ledger.hangs
     try:
         yield
@@ -85,7 +88,8 @@ def provisionally() -> Iterator[None]:
 
 
 def note_batch() -> None:
-    if watch := _WATCH.get():
+    watch = _WATCH.get()
+    if watch:
         watch.ledger.takes_batches = True
 
 

@@ -32,15 +32,15 @@ def of_function(
 
 def of_subclass(own: Likelihood, table: pd.DataFrame, objective: Objective, values: Values) -> Likelihood:
     """Its density as an error model, so that every method uses it. Spreads that it never reads are not estimated."""
-    kind, parameters = type(own), list(own.parameters)
+    kind = type(own)
+    parameters = list(own.parameters)
     if kind.pointwise is Likelihood.pointwise and kind.best is Likelihood.best:
         return own
-    trial, values = (
-        Prediction(1.1 * table["observed"].to_numpy(float)),
-        {**values, **{p.name: p.value for p in parameters}},
-    )
+    trial = Prediction(1.1 * table["observed"].to_numpy(float))
+    values = {**values, **{p.name: p.value for p in parameters}}
     with suppress(*SURVIVABLE), np.errstate(all="ignore"):
-        usual, moved = own.pointwise(values, trial), ({**values, p.name: 1.01 * p.value} for p in parameters)
+        usual = own.pointwise(values, trial)
+        moved = ({**values, p.name: 1.01 * p.value} for p in parameters)
         is_read = [not np.array_equal(usual, own.pointwise(each, trial), equal_nan=True) for each in moved]
         parameters = [p if read else held(p) for p, read in zip(parameters, is_read, strict=True)]
     used = own.objective.weight > 0

@@ -94,14 +94,17 @@ def inference_data(
         columns=["row", "chain", "draw", "observed"], errors="ignore"
     )
     labels = pd.DataFrame({str(name).replace("/", "_"): keys[name].astype(str) for name in keys}, observations.index)
-    coords, groups = _coordinates("row", labels), {"posterior": _parameters(names, draws)}
-    terms_dim, terms_coords = "row", dict(coords)
+    coords = _coordinates("row", labels)
+    groups = {"posterior": _parameters(names, draws)}
+    terms_dim = "row"
+    terms_coords = dict(coords)
     terms = per_row.get("log_likelihood")
     if terms is not None and not np.array_equal(np.arange(terms.shape[-1]), group_of_row):
         # A group keeps the labels that all its rows share.
         grouped = labels[group_of_row >= 0].groupby(group_of_row[group_of_row >= 0] % terms.shape[-1])
         shared = grouped.first().where(grouped.nunique() == 1, "").drop(columns="group", errors="ignore")
-        terms_dim, terms_coords = "group", _coordinates("group", shared)
+        terms_dim = "group"
+        terms_coords = _coordinates("group", shared)
         coords["likelihood_group"] = ("row", np.minimum(group_of_row, len(shared) - 1))
     for name, values in per_row.items():
         dim, own = (terms_dim, terms_coords) if name == "log_likelihood" else ("row", coords)
@@ -121,7 +124,8 @@ def _parameters(names: Sequence[str], draws: np.ndarray) -> Any:
         family, label = (name, None) if split_name(name)[0] in names else split_name(name)
         families.setdefault(family, {})[label or ""] = axis
     variables: dict[str, tuple[Sequence[str], np.ndarray]] = {}
-    coords, taken = {}, {"chain", "draw", "observed", "row"}
+    coords = {}
+    taken = {"chain", "draw", "observed", "row"}
     for given, axes in families.items():
         # netCDF reads a slash as a group.
         family = unused_name(re.sub(r"[/\x00-\x1f]|^\.$", "_", given), taken | (families.keys() - {given}))
@@ -154,7 +158,8 @@ def leave_one_out(posteriors: Sequence[Any]) -> pd.DataFrame:
         warnings.simplefilter("ignore")  # the count says the same
         each = [_arviz().loo(data, pointwise=True, **({} if _has_trees() else {"scale": "log"})) for data in posteriors]
     terms = np.array([own.elpd_i if _has_trees() else own.loo_i for own in each], dtype=float)
-    gaps, root = terms[np.argmax(terms.sum(axis=1))] - terms, np.sqrt(terms.shape[1])
+    gaps = terms[np.argmax(terms.sum(axis=1))] - terms
+    root = np.sqrt(terms.shape[1])
     return pd.DataFrame(
         {
             "elpd_loo": terms.sum(axis=1),

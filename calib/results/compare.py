@@ -49,7 +49,8 @@ def compare(
         0  level        50.0
     """
     check_choice("way to compare", by, get_args(Basis))
-    before, after = as_run(before), as_run(after)
+    before = as_run(before)
+    after = as_run(after)
     if leave_out is not None and by != "loo":
         raise CalibrationError('Only posteriors can leave out a group. Give `by="loo"`, or call validate.')
     if by != "parameters":
@@ -74,5 +75,6 @@ def compare(
 
 
 def changed_inputs(before: Run, after: Run) -> list[str]:
-    old, new = before.record["inputs"], after.record["inputs"]
+    old = before.record["inputs"]
+    new = after.record["inputs"]
     return [name for name in old | new if old.get(name) != new.get(name)]

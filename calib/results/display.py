@@ -60,7 +60,8 @@ def as_html(record: dict[str, Any], tables: Tables, path: Path | None, doubts: l
 
 
 def _parts(record: dict[str, Any], tables: Tables, path: Path | None, doubts: list[Doubt]) -> _Parts:
-    summary, table = record["summary"], main_table(record["command"], tables)
+    summary = record["summary"]
+    table = main_table(record["command"], tables)
     figures = [
         f"{name.replace('_', ' ')}: {_rounded(summary[name])}" for name in _FIGURES if summary.get(name) is not None
     ]

@@ -20,7 +20,8 @@ def _unprefixed(given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
 
 
 def member_run(run: Run, label: str) -> Run:
-    told, record = members_of(run)[label], run.record
+    told = members_of(run)[label]
+    record = run.record
     own_names = {name: own for own, name in told["names"].items()}
 
     def renamed(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -50,12 +50,14 @@ def ranked(runs: Sequence[Run], by: str, leave_out: str | None = None) -> pd.Dat
     names = [str(run.path) if run.path else f"run {place}" for place, run in enumerate(runs, start=1)]
     _check(runs, names, by, leave_out)
     for (first, one), (second, other) in combinations(zip(names, runs, strict=True), 2):
-        if why := _unlike(one.summary["data"], other.summary["data"]):
+        why = _unlike(one.summary["data"], other.summary["data"])
+        if why:
             raise CalibrationError(f"{by.upper()} cannot rank {first} against {second}: {why}")
     table = _by_aic(runs, names) if by == "aic" else _by_loo(runs, names, leave_out)
     table.insert(0, "run", names)
     table.insert(1, "title", [run.record["title"] for run in runs])
-    if unsettled := [name for name, run in zip(names, runs, strict=True) if not run.converged]:
+    unsettled = [name for name, run in zip(names, runs, strict=True) if not run.converged]
+    if unsettled:
         warn(not_converged(f"{', '.join(unsettled)}, so the ranking may be wrong. Repeat with a larger budget."))
     return table.sort_values("difference", kind="stable", ignore_index=True)
 
@@ -114,7 +116,8 @@ def _by_aic(runs: Sequence[Run], names: Sequence[str]) -> pd.DataFrame:
     table, count = table.astype({"aicc": float}), table["n_estimated"]
     is_small = not np.all(table["aicc"] - table["aic"] < 2 * count * (count + 1) / ((_SMALL_SAMPLE - 1) * count - 1))
     by = "aicc" if is_small and table["aicc"].notna().any() else "aic"
-    if full := [name for name, aicc in zip(names, table["aicc"], strict=True) if np.isnan(aicc)]:
+    full = [name for name, aicc in zip(names, table["aicc"], strict=True) if np.isnan(aicc)]
+    if full:
         text = f"{', '.join(full)} has nearly as many parameters as observations, so its rank means little."
         warn(Doubt("too-few-to-rank", f"{text} Add observations, or fit fewer parameters."))
     difference = (table[by] - table[by].min()).fillna(np.inf)
@@ -135,8 +138,10 @@ def _by_loo(runs: Sequence[Run], names: Sequence[str], leave_out: str | None) ->
         )
         if any(own != labels[0] for own in labels):
             raise CalibrationError(f"The runs have different groups in the column {leave_out}. Give all the same.")
-    table, count = leave_one_out(posteriors), posteriors[0].log_likelihood["observed"].shape[-1]
-    if (unreliable := table["unreliable"]).any():
+    table = leave_one_out(posteriors)
+    count = posteriors[0].log_likelihood["observed"].shape[-1]
+    unreliable = table["unreliable"]
+    if unreliable.any():
         text = (
             f"In {names[unreliable.idxmax()]}, {unreliable.max()} of {count} observations or groups sway the"
             " posterior so much that LOO is unreliable for them (Pareto k above 0.7). Trust only a large difference."
@@ -148,8 +153,10 @@ def _by_loo(runs: Sequence[Run], names: Sequence[str], leave_out: str | None) ->
 
 def _by_groups(run: Run, data: Any, column: str) -> tuple[Any, list[str]]:
     """With a log likelihood for each label, from which the parameters that are only its own are integrated out."""
-    (codes, labels), (terms, term_of_row) = labels_in(run.tables["residuals"], column, "Leaving out"), terms_of(data)
-    parts, counted = [(terms, term_of_row)], term_of_row >= 0
+    codes, labels = labels_in(run.tables["residuals"], column, "Leaving out")
+    terms, term_of_row = terms_of(data)
+    parts = [(terms, term_of_row)]
+    counted = term_of_row >= 0
     if pd.Series(codes[counted]).groupby(term_of_row[counted]).nunique().max() > 1:
         raise CalibrationError(f"Rows with different {column} share an error, so they cannot be left out apart.")
     with suppress(CalibrationError, KeyError):
@@ -159,6 +166,7 @@ def _by_groups(run: Run, data: Any, column: str) -> tuple[Any, list[str]]:
         owners = pd.Series(codes[counted]).groupby(of_row[counted]).agg(["first", "nunique"]).drop(-1, errors="ignore")
         owners = owners["first"][owners["nunique"] == 1]
         np.add.at(totals, owners.to_numpy(), np.moveaxis(numbers[..., owners.index], -1, 0))
-    if len(used := np.unique(codes[counted])) < 2:
+    used = np.unique(codes[counted])
+    if len(used) < 2:
         raise CalibrationError(f"All the observations have one {column}, so none can be left out. Name another column.")
     return with_terms(data, np.moveaxis(totals[used], 0, -1)), [labels[code] for code in used]

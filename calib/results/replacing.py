@@ -14,8 +14,14 @@ from pathlib import Path
 from ..errors import CalibrationError, Doubt, unused_name, warn
 from .files import PARTIAL, write_text, written_whole
 
-RECORD, POSTERIOR, ARRAYS, REPORT, FIGURES = "run.json", "posterior.nc", "simulations.npz", "report.html", "figures"
-_INCOMING, _OUTGOING, _DRAWN = ".incoming", ".outgoing", f"{FIGURES}/.drawn.json"
+RECORD = "run.json"
+POSTERIOR = "posterior.nc"
+ARRAYS = "simulations.npz"
+REPORT = "report.html"
+FIGURES = "figures"
+_INCOMING = ".incoming"
+_OUTGOING = ".outgoing"
+_DRAWN = f"{FIGURES}/.drawn.json"
 
 
 def located(folder: Path, name: str) -> Path:

@@ -25,7 +25,8 @@ def outline_of(path: Path, written: pd.DataFrame) -> dict[str, Any]:
 def read_stored(path: Path, outline: dict[str, Any] | None) -> pd.DataFrame:
     """With no `outline`, only its ending can be checked."""
     try:
-        table, ending = read_own_table(path, (outline or {}).get("labels", ())), _ending(path)
+        table = read_own_table(path, (outline or {}).get("labels", ()))
+        ending = _ending(path)
     except (OSError, ValueError, IndexError):
         raise CalibrationError(f"{path} is missing or damaged. {WAY_OUT}") from None
     # Spreadsheets that leave the last line open end the others with a carriage return.
@@ -33,7 +34,8 @@ def read_stored(path: Path, outline: dict[str, Any] | None) -> pd.DataFrame:
         raise CalibrationError(f"{path} was cut short: it ends in the middle of a line. {WAY_OUT}")
     if outline is None:
         return table
-    if table.shape != (shape := (outline["rows"], len(outline["kinds"]))):
+    shape = (outline["rows"], len(outline["kinds"]))
+    if table.shape != shape:
         raise CalibrationError(
             f"{path} has {len(table):,} rows of {table.shape[1]} columns, but the run wrote {shape[0]:,} of {shape[1]}."
             f" {WAY_OUT}"

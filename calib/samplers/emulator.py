@@ -18,8 +18,10 @@ _USUAL_BUDGET = 400
 _PENALTIES = 10.0 ** np.arange(-9, 3)
 _SHRINKAGE = 0.15  # of a term, for each degree
 # A parameter that ranges over so much of a log scale may act through its value, or its inverse.
-_WIDE_LOG_SD, _MOST_WIDE = 0.5, 4
-_MOST_LEVERAGE, _LEADING_OUTPUTS = 30, 20
+_WIDE_LOG_SD = 0.5
+_MOST_WIDE = 4
+_MOST_LEVERAGE = 30
+_LEADING_OUTPUTS = 20
 _RARE, _DEEPEST = 0.01, 3  # a share of the runs, and a fall in usual ranges
 
 
@@ -72,7 +74,8 @@ class Emulated(Target):
 
     def __init__(self, target: Target, emulator: Callable[[np.ndarray], np.ndarray], is_counted: bool = False) -> None:
         vars(self).update(vars(target))
-        self._emulator, self.runs_model = emulator, is_counted
+        self._emulator = emulator
+        self.runs_model = is_counted
 
     def core(self, point: np.ndarray) -> np.ndarray:
         return self.cores(point[None])[0]
@@ -94,7 +97,8 @@ def fit_emulator(
     """From points of the unit cube. An output that is sometimes missing is always NaN."""
     is_whole = np.isfinite(outputs).all(axis=0)
     scaled, is_log = _in_logs_if_positive(np.where(is_whole, outputs, 0.0).astype(float), weights)
-    origin, log_spans = np.average(points, axis=0, weights=weights), space.spans * [p.log for p in space.free]
+    origin = np.average(points, axis=0, weights=weights)
+    log_spans = space.spans * [p.log for p in space.free]
     widths = log_spans * np.sqrt(np.average((points - origin) ** 2, axis=0, weights=weights))
     wide = [axis for axis in np.argsort(-widths)[:_MOST_WIDE] if widths[axis] > _WIDE_LOG_SD and degree == 2]
     stretches = np.hstack([np.diag(log_spans)[:, wide], -np.diag(log_spans)[:, wide] / 2])
@@ -123,13 +127,19 @@ def _in_logs_if_positive(outputs: np.ndarray, weights: np.ndarray) -> tuple[np.n
 
 
 def _ridge(terms: np.ndarray, outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    roots, mean = np.sqrt(weights)[:, None], np.average(outputs, axis=0, weights=weights)
-    terms, outputs = terms * roots, (outputs - mean) * roots
+    roots = np.sqrt(weights)[:, None]
+    mean = np.average(outputs, axis=0, weights=weights)
+    terms = terms * roots
+    outputs = (outputs - mean) * roots
     strengths, turns = np.linalg.eigh(terms.T @ terms)
-    along, strengths = turns.T @ (terms.T @ outputs), np.maximum(strengths, 0)
-    some, sizes = slice(None, None, 1 + len(terms) // 1000), np.linalg.norm(outputs, axis=0) + 1e-300
+    along = turns.T @ (terms.T @ outputs)
+    strengths = np.maximum(strengths, 0)
+    some = slice(None, None, 1 + len(terms) // 1000)
+    sizes = np.linalg.norm(outputs, axis=0) + 1e-300
     leading = np.linalg.svd(outputs[some] / sizes, full_matrices=False)[2][:_LEADING_OUTPUTS].T / sizes[:, None]
-    scores, wanted, along_leading = terms[some] @ turns, outputs[some] @ leading, along @ leading
+    scores = terms[some] @ turns
+    wanted = outputs[some] @ leading
+    along_leading = along @ leading
 
     def left_out(penalty: float) -> float:
         misses = wanted - scores @ (along_leading / (strengths + penalty)[:, None])

@@ -50,7 +50,8 @@ def run_to_extend(problem: Problem, start: Given, method: str, plan: Plan, budge
 
 def _gives_as_before(problem: Problem, run: Run) -> bool:
     """A hash cannot see a change in what the model's function calls or reads. ABC keeps a simulation to try again."""
-    if not (kept := run.record.get("witness")):
+    kept = run.record.get("witness")
+    if not kept:
         before = run.tables["residuals"]["predicted_at_best"]
         return problem.kind.takes_generator or agree(problem.predict(run.parameters), before)
     gave = np.array(kept["gave"], dtype=float)

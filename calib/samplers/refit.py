@@ -20,13 +20,16 @@ from ..write_up import WriteUp
 from .sampler import Draws, Plan, Sampler
 from .target import Target
 
-BUDGET, _MOST_BANDED, _TOLERATED_LOSS = 2048, 1024, 0.01
+BUDGET = 2048
+_MOST_BANDED = 1024
+_TOLERATED_LOSS = 0.01
 # An observation that is taken as exact has a relative error below this.
 NO_ERROR = 1e-5
 
 
 def _plan(target: Target, start: Given) -> Plan:
-    if not (exact := exact_of(target.problem)):
+    exact = exact_of(target.problem)
+    if not exact:
         raise CalibrationError('"refit" needs a model that meets each observation exactly. Use `method="mcmc"`.')
     if target.n_axes == len(exact.names) and not np.any(target.problem.observations.get("sd", 0) > NO_ERROR):
         raise CalibrationError(
@@ -41,7 +44,8 @@ def _refitted(target: Target, exact: Exact, row: np.ndarray) -> np.ndarray:
 
     Only the parameters that have no solution are NaN, with the predictions that depend on them.
     """
-    problem, values = target.problem, target.model_values(row[:-1])
+    problem = target.problem
+    values = target.model_values(row[:-1])
     observed = problem.observations["observed"].to_numpy(float)
     if row[-1] >= 0 and len(observed):
         noisy = target.likelihood.noisy(values, Prediction(observed), np.random.default_rng(int(row[-1])))
@@ -69,7 +73,9 @@ def _unmet_doubt(problem: Problem, lost: dict[str, float]) -> Doubt:
 def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     from scipy.stats import qmc
 
-    problem, exact, total = target.problem, exact_of(target.problem), job.evaluator.remaining
+    problem = target.problem
+    exact = exact_of(target.problem)
+    total = job.evaluator.remaining
     assert exact is not None
     n_banded = min(total // 2, _MOST_BANDED) if problem.about.details else 0
     count = total - n_banded
@@ -77,7 +83,8 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     rows = np.column_stack([target.prior_quantiles(shares), [new_seed(job.rng) for _ in shares]])
     rows[0] = [*target.space.to_unit(), -1]  # the fit itself, which then stands as the best draw
     found = job.evaluator.map(partial(_refitted, target, exact), rows)
-    points, predictions = found[:, : target.n_axes], found[:, target.n_axes :]
+    points = found[:, : target.n_axes]
+    predictions = found[:, target.n_axes :]
     n_met = np.isfinite(points).sum(axis=0)
     lost = dict(zip(target.space.names, 1 - n_met / count, strict=True))
     if exact.names and all(lost[name] > 0.5 for name in exact.names):

@@ -38,10 +38,13 @@ def summarise(job: Job, target: Target, draws: Draws, before: int, start: Given)
     """An earlier run spent `before`."""
     job.evaluator.announce("(summarising)")
     target = draws.target or target
-    problem, space, shape = target.problem, target.space, draws.points.shape[:2]
+    problem = target.problem
+    space = target.space
+    shape = draws.points.shape[:2]
     points, predicted_at = (own.reshape(-1, target.n_axes) for own in (draws.points, draws.points[:, :: draws.stride]))
     predictions = draws.predictions.reshape(draws.merit.size, -1)
-    natural, best = space.natural_of(points), np.argmax(draws.merit)
+    natural = space.natural_of(points)
+    best = np.argmax(draws.merit)
     if not draws.failures:
         check_uncut(space, natural)
     prior = target.marginal_quantiles(PRIOR_POINTS)
@@ -98,7 +101,8 @@ def summarise(job: Job, target: Target, draws: Draws, before: int, start: Given)
     found = [not_converged(" ".join(["do not use these intervals.", *draws.failures]))] if draws.failures else []
     found += _input_doubts(target, natural, Prediction(predictions[best]))
     checks = [] if is_exact else posterior_checks(problem, tables, predictions, start, job.rng, draws.stride)
-    tables["checks"], of_checks = table_of(checks), doubts_of(checks)
+    tables["checks"] = table_of(checks)
+    of_checks = doubts_of(checks)
     # This one also serves a stochastic model, whose scatter has no test.
     if counted["inside"] < POOR_COVERAGE * counted["all"] and not any(own.code == "scatter" for own in of_checks):
         found.append(_poor_coverage(problem))

@@ -23,12 +23,14 @@ class Target:
     is_real = True  # and no emulator
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.likelihood = problem, problem.likelihood
+        self.problem = problem
+        self.likelihood = problem.likelihood
         noise = problem.error_parameters
         if problem.kind.has_likelihood:
             problem.likelihood.check_decided()
         self.space = ParameterSpace([*problem.space, *noise])
-        self.n_axes, self._noise_names = len(self.space.names), [parameter.name for parameter in noise]
+        self.n_axes = len(self.space.names)
+        self._noise_names = [parameter.name for parameter in noise]
         cheap = {*self._noise_names, *(problem.shortcut.names if problem.shortcut else ())}
         self.inner_families = [own for own in nested_families(problem) if not set(own.names) & cheap]
         self.populations = [Population(own, self.space) for own in problem.families if own.random]
@@ -51,7 +53,8 @@ class Target:
     def log_prior(self, points: np.ndarray) -> np.ndarray:
         """The density of each row on the unit cube, up to a constant."""
         inside = np.all((points > 0) & (points < 1), axis=1)
-        natural, density = self.space.natural_of(points[inside]), np.full(len(points), -np.inf)
+        natural = self.space.natural_of(points[inside])
+        density = np.full(len(points), -np.inf)
         density[inside] = 0
         for (_, prior), axes in self._families.items():
             density[inside] += prior.log_density(natural[:, axes])
@@ -86,10 +89,8 @@ class Target:
             # Irrational steps spread the mean, the standard deviation and the group evenly over each other.
             shares[:, population.axes] = (evenly * 0.7549 % 1)[:, None]
             shares[:, population.sd_axes] = (evenly * 0.5698 % 1)[:, None]
-        points, plain = (
-            self.prior_quantiles(shares),
-            self.prior_quantiles(np.tile(evenly[:, None] / count, self.n_axes)),
-        )
+        points = self.prior_quantiles(shares)
+        plain = self.prior_quantiles(np.tile(evenly[:, None] / count, self.n_axes))
         for population in self.populations:
             plain[:, population.axes] = np.sort(points[:, population.axes], axis=0)
         return plain
@@ -116,7 +117,8 @@ class Target:
 
     def inner_priors(self, points: np.ndarray) -> np.ndarray:
         """(point, axis): each inner axis's own part of `log_prior`."""
-        parts, natural = np.zeros(points.shape), self.space.natural_of(points)
+        parts = np.zeros(points.shape)
+        natural = self.space.natural_of(points)
         for (_, prior), axes in self._families.items():
             parts[:, axes] = KINDS[prior.kind].log_density(natural[:, axes], *prior.arguments)
         parts[:, self._stretched] += np.log(natural[:, self._stretched])
@@ -134,7 +136,8 @@ class Target:
         return np.where(np.isfinite(terms), terms, -np.inf)
 
     def _finished(self, points: np.ndarray, cores: np.ndarray) -> np.ndarray:
-        if not (shortcut := self.problem.shortcut) or not len(points):
+        shortcut = self.problem.shortcut
+        if not shortcut or not len(points):
             return cores
         if getattr(shortcut, "takes_batches", False):
             return shortcut.finish(Prediction(cores), cast(Values, self.space.batch_of(points))).values

@@ -5,7 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-_FOLDS, _BATCHES, _DRAWS_PER_TERM, _MOST_COMPONENTS, _MOST_PAIRED = 10, 30, 8, 24, 8
+_FOLDS = 10
+_BATCHES = 30
+_DRAWS_PER_TERM = 8
+_MOST_COMPONENTS = 24
+_MOST_PAIRED = 8
 FEWEST_DRAWS = 2 * _BATCHES
 
 
@@ -25,9 +29,11 @@ def explained(outputs: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.n
 
 def _explained(outputs: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     count, replicates = inputs.shape[:2]
-    y, x = _standardised(outputs), _standardised(inputs.reshape(count * replicates, -1))
+    y = _standardised(outputs)
+    x = _standardised(inputs.reshape(count * replicates, -1))
     folds = (np.arange(count) * _FOLDS // count).repeat(replicates)
-    best, least = y**2, np.full(y.shape[1], np.inf)
+    best = y**2
+    least = np.full(y.shape[1], np.inf)
     for basis in _bases(x[:, x.any(axis=0)], count // _DRAWS_PER_TERM):
         fitted, left_out = (
             own.reshape(count, replicates, -1).mean(axis=1)
@@ -35,7 +41,8 @@ def _explained(outputs: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.
         )
         # A fit flatters by as much as cross-validation is harsh, so their mean is fair.
         is_better = left_out.mean(axis=0) < least
-        best, least = np.where(is_better, (fitted + left_out) / 2, best), np.minimum(left_out.mean(axis=0), least)
+        best = np.where(is_better, (fitted + left_out) / 2, best)
+        least = np.minimum(left_out.mean(axis=0), least)
     unexplained = best.mean(axis=0)
     batches = [own.mean(axis=0) for own in np.array_split(best - unexplained * y**2, _BATCHES)]
     margins = 2.045 * np.std(batches, axis=0, ddof=1) / np.sqrt(_BATCHES)
@@ -52,7 +59,8 @@ def _standardised(columns: np.ndarray) -> np.ndarray:
 
 def _bases(x: np.ndarray, room: int) -> Iterator[np.ndarray]:
     """Straight lines; smooth curves; and those with interactions."""
-    if x.shape[1] > (most := min(_MOST_COMPONENTS, room)) and x.shape[1] > room // 2:
+    most = min(_MOST_COMPONENTS, room)
+    if x.shape[1] > most and x.shape[1] > room // 2:
         x = _standardised(np.linalg.svd(x, full_matrices=False)[0][:, :most])
     yield (line := np.column_stack([np.ones(len(x)), x]))
     ranks = (x.argsort(axis=0).argsort(axis=0) + 0.5) / len(x)
@@ -65,9 +73,12 @@ def _bases(x: np.ndarray, room: int) -> Iterator[np.ndarray]:
 
 def _squares(basis: np.ndarray, y: np.ndarray, folds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of the residuals: from the fit to all rows, and from that without each row's fold."""
-    gram, moments, left_out = basis.T @ basis, basis.T @ y, np.empty(y.shape)
+    gram = basis.T @ basis
+    moments = basis.T @ y
+    left_out = np.empty(y.shape)
     gram += 1e-9 * len(basis) * np.eye(len(gram))
     for fold in range(_FOLDS):
-        own, seen = basis[folds == fold], y[folds == fold]
+        own = basis[folds == fold]
+        seen = y[folds == fold]
         left_out[folds == fold] = seen - own @ np.linalg.solve(gram - own.T @ own, moments - own.T @ seen)
     return (y - basis @ np.linalg.solve(gram, moments)) ** 2, left_out**2

@@ -14,7 +14,8 @@ _CHANGES = ("change_low", "change_high")
 
 
 def _points(space: ParameterSpace) -> np.ndarray:
-    centre, alone = space.to_unit(), np.eye(len(space.names), dtype=bool)
+    centre = space.to_unit()
+    alone = np.eye(len(space.names), dtype=bool)
     return np.vstack([centre, np.where(alone, 0, centre), np.where(alone, 1, centre)])
 
 

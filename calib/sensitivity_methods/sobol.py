@@ -10,7 +10,8 @@ from ..execution.evaluator import Evaluator, new_seed
 from ..write_up import Record, WriteUp
 from .design import Analysis, Design, Result, flatness_doubts
 
-FEWEST_SAMPLES, WIDEST_INTERVAL = 256, 0.15
+FEWEST_SAMPLES = 256
+WIDEST_INTERVAL = 0.15
 _INDICES = ("ST", "ST_conf", "S1", "S1_conf")
 
 
@@ -39,7 +40,8 @@ def _indices(triples: np.ndarray, seed: int, resamples: int) -> list[float]:
 def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> list[Result]:
     from SALib.sample import sobol as sampler
 
-    count, n_axes = _base_samples(design), len(design.space.names)
+    count = _base_samples(design)
+    n_axes = len(design.space.names)
     points = sampler.sample(_unit_cube(n_axes), count, calc_second_order=False, seed=new_seed(rng))
     found = design.respond_in_blocks(points.reshape(count, -1, n_axes), evaluator, rng)
     seed = new_seed(rng)
@@ -47,10 +49,12 @@ def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> list
 
 
 def _result(design: Design, outputs: np.ndarray, seed: int) -> Result:
-    count, resamples = _base_samples(design), 500 if design.n_outputs < 10 else 100
+    count = _base_samples(design)
+    resamples = 500 if design.n_outputs < 10 else 100
     blocks = outputs.reshape(count, -1)
     indices = [_indices(blocks[:, [0, axis + 1, -1]], seed, resamples) for axis in range(len(design.space.names))]
-    table, doubts = design.ranges().join(pd.DataFrame(indices, columns=_INDICES)), flatness_doubts(outputs)
+    table = design.ranges().join(pd.DataFrame(indices, columns=_INDICES))
+    doubts = flatness_doubts(outputs)
     widest = table[["ST_conf", "S1_conf"]].to_numpy().max()
     if count < FEWEST_SAMPLES or not widest <= WIDEST_INTERVAL:
         cause = "some indices could not be estimated" if np.isnan(widest) else f"intervals reach ±{widest:.2f}"

@@ -31,10 +31,12 @@ def _bounded_step(slope: np.ndarray, misfit: np.ndarray, days: np.ndarray, low: 
     if not uu > 1e-100:
         return 0.0, 0.0
     uu, vv = uu * (1 + _RIDGE), vv + uu * _RIDGE * 365**2
-    u, v = (uv * gv - vv * gu) / (uu * vv - uv**2), (uv * gu - uu * gv) / (uu * vv - uv**2)
+    u = (uv * gv - vv * gu) / (uu * vv - uv**2)
+    v = (uv * gu - uu * gv) / (uu * vv - uv**2)
     if low[0] <= u <= high[0] and low[1] <= v <= high[1]:
         return u, v
-    best, least = (0.0, 0.0), 0.0
+    best = (0.0, 0.0)
+    least = 0.0
     for edge in (low, high):
         for u, v in (
             (edge[0], min(max(-(gv + uv * edge[0]) / vv, low[1]), high[1])),
@@ -42,7 +44,8 @@ def _bounded_step(slope: np.ndarray, misfit: np.ndarray, days: np.ndarray, low: 
         ):
             change = uu * u * u + 2 * uv * u * v + vv * v * v + 2 * (gu * u + gv * v)
             if change < least:
-                best, least = (u, v), change
+                best = (u, v)
+                least = change
     return best
 
 
@@ -51,7 +54,11 @@ def _linearise(
     left: np.ndarray, rows: np.ndarray, is_log: bool, line: Pair, slope: np.ndarray, misfit: np.ndarray
 ) -> float:
     """Fill in each residual and its slope against ln N, and return the error."""
-    days, observed, gain, (u, v), error = rows[0], rows[1], rows[2], line, 0.0
+    days = rows[0]
+    observed = rows[1]
+    gain = rows[2]
+    u, v = line
+    error = 0.0
     for i in range(len(left)):
         number = left[i] * math.exp(u + days[i] * v)
         misfit[i] = gain[i] * (math.log10((number + 1) / (observed[i] + 1)) if is_log else number - observed[i])
@@ -70,9 +77,13 @@ def best_lines(left: np.ndarray, rows: np.ndarray, edges: np.ndarray, ranges: np
     lines = np.empty((len(ranges), 2))
     for cohort in range(len(ranges)):
         own = slice(edges[cohort], edges[cohort + 1])
-        numbers, days, observed, gain = left[own], rows[0, own], rows[1, own], rows[2, own]
+        numbers = left[own]
+        days = rows[0, own]
+        observed = rows[1, own]
+        gain = rows[2, own]
         (u_low, v_low), (u, v), (u_high, v_high) = ranges[cohort]
-        slope, misfit = np.zeros(len(days)), np.zeros(len(days))
+        slope = np.zeros(len(days))
+        misfit = np.zeros(len(days))
         for i in range(len(days)):
             if numbers[i] > 0:
                 slope[i] = gain[i] * (1.0 if is_log else observed[i])
@@ -82,10 +93,15 @@ def best_lines(left: np.ndarray, rows: np.ndarray, edges: np.ndarray, ranges: np
             du, dv = _bounded_step(slope, misfit, days, (u_low - u, v_low - v), (u_high - u, v_high - v))
             trial = _linearise(numbers, rows[:, own], is_log, (u + du, v + dv), slope, misfit)
             while trial > error and abs(du) + abs(dv) > 1e-12:
-                du, dv = du / 2, dv / 2
+                du = du / 2
+                dv = dv / 2
                 trial = _linearise(numbers, rows[:, own], is_log, (u + du, v + dv), slope, misfit)
-            u, v, gained, error = u + du, v + dv, error - trial, trial
+            u = u + du
+            v = v + dv
+            gained = error - trial
+            error = trial
             if not gained > 1e-13:
                 break
-        lines[cohort, 0], lines[cohort, 1] = u, v
+        lines[cohort, 0] = u
+        lines[cohort, 1] = v
     return lines

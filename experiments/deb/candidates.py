@@ -26,7 +26,8 @@ def next_surveys(
 ) -> Candidates:
     """Only in months that have drivers can the model say what would be found, so the last year stands for the next."""
     months = pd.date_range(end=timeline.last - pd.Timedelta(days=14), periods=12, freq="MS") + pd.Timedelta(days=14)
-    first, oldest = {own.year_class: own for own in reversed(cohorts)}, compared["age"].max()
+    first = {own.year_class: own for own in reversed(cohorts)}
+    oldest = compared["age"].max()
     seen = [
         (own, months[(months > own.date) & (timeline.hemisphere.year(months) - year <= oldest)])
         for year, own in first.items()

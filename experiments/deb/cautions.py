@@ -99,7 +99,8 @@ def _dwindling_cautions(
 
 def _gonad_cautions(days: pd.DataFrame, values: Values) -> list[str]:
     """A kJ of gonad is wetter than a kJ of reserve, so large gonads take more mass than the reserve has."""
-    body, gonad = composition(physiology_of(values)), days["gonad_kj"]
+    body = composition(physiology_of(values))
+    gonad = days["gonad_kj"]
     share = (gonad / (gonad + days["reserve_kj"]))[(gonad > 0) & (gonad.shift() == 0)]
     if not share.max() > (most := body.reserve_mass / body.structure_mass):
         return []

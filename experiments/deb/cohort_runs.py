@@ -39,7 +39,8 @@ class CohortRuns:
     ) -> None:
         entry_days = [timeline.day_of(cohort.date) for cohort in cohorts] if entry_days is None else entry_days
         self._entering = [own.entering(day, seen) for own, day, seen in zip(cohorts, entry_days, days, strict=True)]
-        self._timeline, self._sizes = timeline, EntrySizes(cohorts)
+        self._timeline = timeline
+        self._sizes = EntrySizes(cohorts)
         self._simulator = Simulator(self._entering, timeline.drivers(), kernel, solver)
 
     def __call__(self, values: Values, drivers: Drivers | None = None) -> Outcome:
@@ -50,7 +51,9 @@ class CohortRuns:
 
     def alive_at_entry(self, values: Values) -> list[np.ndarray]:
         """For each cohort, which classes are heavy enough for their length to have a reserve."""
-        p, shape, heaviness = physiology_of(values), shape_of(values), self._sizes.heaviness(values)
+        p = physiology_of(values)
+        shape = shape_of(values)
+        heaviness = self._sizes.heaviness(values)
         factors = np.ones(len(self._entering)) if heaviness is None else heaviness
         sizes = (shape.resized(*own.sizes(shape), x) for own, x in zip(self._entering, factors, strict=True))
         return [energy_content(p, *own)[0] > 0 for own in sizes]

@@ -93,7 +93,8 @@ def filled_sentences(timeline: Timeline, targets: pd.DataFrame) -> list[str]:
     """Which drivers are the usual season, and what rests on them."""
     if "filled_share" not in targets:
         return []
-    dates, resting = timeline.table.index, targets[targets["filled_share"] > 0]
+    dates = timeline.table.index
+    resting = targets[targets["filled_share"] > 0]
     periods = pd.Series({str(mark).split("_")[0]: spans(dates, own) for mark, own in timeline.marks.items()})
     where = "; ".join(f"{' and '.join(own.index)} from {period}" for period, own in periods.groupby(periods))
     classes = np.unique(resting["year_class"])

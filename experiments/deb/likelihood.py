@@ -62,7 +62,8 @@ def survey_likelihood(
     physiology: Physiology,
 ) -> Likelihood:
     """Gear effects are measured from `usual_gear`. Of the `offered` parameters, it takes those that it needs."""
-    table, given = observations.reset_index(drop=True), {parameter.name: parameter for parameter in offered}
+    table = observations.reset_index(drop=True)
+    given = {parameter.name: parameter for parameter in offered}
     together = table["quantity"].isin(MEASURED if choices.reserve_ratio else [*MEASURED, "reserve_ratio"]).to_numpy()
     sizes = partial(SurveyErrors, parts=choices, usual_gear=usual_gear, derive=partial(reserve_ratio, physiology))
     rest = partial(OtherErrors, comparison=objective.of_rows(~together))

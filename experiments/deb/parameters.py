@@ -72,7 +72,8 @@ def cohort_parameters(
 ) -> list[Parameter]:
     """Recruitment is fitted for the `counted` year classes, and survival for those `with_trend`."""
     # An index may first see a cohort long after its entry, and so says less about the number then.
-    years, (low, high) = sorted(year_classes), (0.01, 100.0) if is_index else (0.1, 10.0)
+    years = sorted(year_classes)
+    low, high = (0.01, 100.0) if is_index else (0.1, 10.0)
     return [
         *(Parameter(f"recruit_scale[{y}]", 1.0, low, high, log=True, fixed=y not in counted) for y in years),
         *(Parameter(f"survival[{y}]", TYPICAL_SURVIVAL, 0.988, 1.0, fixed=y not in with_trend) for y in years),

@@ -100,7 +100,8 @@ class Predictor:
         return solve
 
     def _line_solver(self, log_ranges: np.ndarray, objective: Objective) -> Callable[[np.ndarray], np.ndarray]:
-        counts, by_cohort = self._counts, np.ascontiguousarray(log_ranges.reshape(2, -1, 3).transpose(1, 2, 0))
+        counts = self._counts
+        by_cohort = np.ascontiguousarray(log_ranges.reshape(2, -1, 3).transpose(1, 2, 0))
         gain = np.sqrt(objective.weight[counts]) / objective.scale[counts]
         rows = np.array([self._elapsed + 1, self._observed_counts, gain])
         # Targets are sorted by cohort, so each year's rows are together.

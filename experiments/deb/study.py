@@ -79,7 +79,8 @@ class EnergyBudgetStudy(Study):
         if folder.until is not None:
             entered = [entry for entry in settings.cohorts if entry.date <= folder.until.date()]
             self.settings = settings = settings.model_copy(update={"cohorts": entered})
-        findings, self.solver = folder.findings, settings.chosen_solver()
+        findings = folder.findings
+        self.solver = settings.chosen_solver()
         self.fish, self.abundance, composition, self.timeline = read_tables(folder, settings)
         self._means = survey_means(self.fish)
         check_species(self._means, settings)
@@ -118,7 +119,8 @@ class EnergyBudgetStudy(Study):
         note_filled_days(self.timeline, self.targets, findings)
 
     def _targets(self, composition: pd.DataFrame, findings: Findings) -> pd.DataFrame:
-        settings, timeline = self.settings, self.timeline
+        settings = self.settings
+        timeline = self.timeline
         optional = [composition_means(composition), *([length_sds(self.fish)] if settings.compare_length_sd else [])]
         with np.errstate(all="ignore"):
             table = targets(
@@ -140,7 +142,8 @@ class EnergyBudgetStudy(Study):
             )
         if timeline.hemisphere.is_southern:
             table["year"] = timeline.hemisphere.year(table["date"])
-        if (filled := timeline.filled_share(*(timeline.days_of(table[key]) for key in ("entry_date", "date")))).any():
+        filled = timeline.filled_share(*(timeline.days_of(table[key]) for key in ("entry_date", "date")))
+        if filled.any():
             table["filled_share"] = filled
         return with_series(table, settings.catchability_by_age) if self._is_index else table
 
@@ -182,8 +185,11 @@ class EnergyBudgetStudy(Study):
         )
 
     def _objective(self, observations: pd.DataFrame) -> Objective:
-        quantity, observed, scale = observations["quantity"], observations["observed"], self.settings.chosen_abundance()
-        counted, optional = {"abundance"} & set(quantity), OPTIONAL.keys() & set(quantity)
+        quantity = observations["quantity"]
+        observed = observations["observed"]
+        scale = self.settings.chosen_abundance()
+        counted = {"abundance"} & set(quantity)
+        optional = OPTIONAL.keys() & set(quantity)
         of_counts = {"index": INDEX_SCALE, "log": np.log10(observed + 1), "raw": observed}[scale]
         # The optional quantities are compared in natural logarithms, which a small relative error equals.
         divisor = observed.mask(quantity == "abundance", of_counts).mask(quantity.isin(optional), 1 / np.log(10))
@@ -265,7 +271,8 @@ class EnergyBudgetStudy(Study):
 
     def _groupings(self, counts: pd.DataFrame) -> dict[str, Grouping]:
         recruited = sorted({cohort.year_class for cohort in self.cohorts if cohort.recruits})
-        first, last = (min(cohort.date for cohort in self.cohorts), self.targets["date"].max())
+        first = min(cohort.date for cohort in self.cohorts)
+        last = self.targets["date"].max()
         first, last = map(self.timeline.hemisphere.northern, (first, last))
         # What fish eat in a year shows only once they have emerged.
         years = (
@@ -279,10 +286,8 @@ class EnergyBudgetStudy(Study):
 
     def _own_parameters(self, counts: pd.DataFrame) -> list[Parameter]:
         """Those that depend on its cohorts, and on the `counts` that they are compared with."""
-        counted, recruited = (
-            set(counts["year_class"]),
-            [cohort.year_class for cohort in self.cohorts if cohort.recruits],
-        )
+        counted = set(counts["year_class"])
+        recruited = [cohort.year_class for cohort in self.cohorts if cohort.recruits]
         own = cohort_parameters(recruited, counted, with_trend(counts) if self._is_index else counted, self._is_index)
         own += [Parameter("food_trust", 1.0), *entry_parameters(self.cohorts)]
         if self._is_index and counted:

@@ -47,9 +47,13 @@ class SurveyErrors(ResidualErrors):
 
     def __init__(self, rows: Rows, parts: LikelihoodParts, usual_gear: str, derive: Callable[..., np.ndarray]) -> None:
         super().__init__(rows)
-        table, self._df, self._derive = rows.table, rows.student_df, derive
-        self._parts, self._usual_gear = parts, usual_gear
-        self._logs, self._observed = parts.sizes == "log-normal", table["observed"].to_numpy(float)
+        table = rows.table
+        self._df = rows.student_df
+        self._derive = derive
+        self._parts = parts
+        self._usual_gear = usual_gear
+        self._logs = parts.sizes == "log-normal"
+        self._observed = table["observed"].to_numpy(float)
         self.measure = "density" if self._logs else "relative"
         self._ratios = np.flatnonzero(table["quantity"] == "reserve_ratio")
         self._side = (table["quantity"] == "weight").to_numpy(int)
@@ -61,7 +65,8 @@ class SurveyErrors(ResidualErrors):
         self._sizes = sizes = np.flatnonzero(table["quantity"].isin(MEASURED))
         self._used = used = np.flatnonzero(self.share > 0)
 
-        self._unit_group, self._root_weight = np.zeros(self._unit.max() + 1, int), np.sqrt(rows.weight)
+        self._unit_group = np.zeros(self._unit.max() + 1, int)
+        self._root_weight = np.sqrt(rows.weight)
         self._unit_group[self._unit] = self.groups
         self._gain, self._unit_share = (self._by_unit(part, used) for part in (self._root_weight, self.share))
         self._dimensions = np.bincount(self.groups, self.share)
@@ -94,8 +99,11 @@ class SurveyErrors(ResidualErrors):
         return result[0] if predicted.ndim == 1 else result
 
     def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        covariance, sizes, n_groups = self._covariance(values)[0], self._sizes, len(self._dimensions)
-        own, shared = _pairs(covariance[:3], len(self._gain), rng), _pairs(covariance[3:], n_groups, rng)
+        covariance = self._covariance(values)[0]
+        sizes = self._sizes
+        n_groups = len(self._dimensions)
+        own = _pairs(covariance[:3], len(self._gain), rng)
+        shared = _pairs(covariance[3:], n_groups, rng)
         noise = own[self._unit, self._side] / self._root_weight + shared[self.groups, self._side]
         if self._df is not None:
             noise /= np.sqrt(rng.chisquare(self._df, n_groups) / self._df)[self.groups]
@@ -128,7 +136,8 @@ class SurveyErrors(ResidualErrors):
         squares, volumes, own, shared = self._whitened(values, self._filled(predicted))
         if self._df is not None:
             damping = np.sqrt(self._surprise(squares) / np.maximum(squares, 1e-300))[:, None]
-            own, shared = own * damping[self._unit_group], shared * damping
+            own = own * damping[self._unit_group]
+            shared = shared * damping
         by_row = np.where(self._usable(predicted), own[self._unit, self._side], np.nan)[self._used]
         return np.concatenate([by_row, shared.ravel(), [math.sqrt(volumes.sum() - self._least_volume)]])
 
@@ -137,7 +146,8 @@ class SurveyErrors(ResidualErrors):
             _, _, own, shared = self._whitened(values, at)
             return np.append(own[self._unit, self._side][self._used], shared)
 
-        result, counts = residuals(predicted), np.append(self.share[self._used], np.zeros(2 * len(self._dimensions)))
+        result = residuals(predicted)
+        counts = np.append(self.share[self._used], np.zeros(2 * len(self._dimensions)))
         # What a gear's effect could explain says nothing about the model.
         fitted = [self._by_gear[p.name] for p in self.parameters if p.free and p.name in self._by_gear]
         if fitted:
@@ -177,7 +187,8 @@ class SurveyErrors(ResidualErrors):
         return loadings
 
     def description(self) -> str:
-        parts, present = self._parts, set(self.table["quantity"])
+        parts = self._parts
+        present = set(self.table["quantity"])
         options = (
             (parts.correlated and present >= set(MEASURED), "Errors of length and weight were correlated."),
             (parts.survey_effect, "All ages in a survey shared a random error, which was integrated out."),
@@ -243,7 +254,8 @@ def _as_matrix(covariance: np.ndarray) -> np.ndarray:
 
 
 def _pairs(covariance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    (first, second), correlation = rng.standard_normal((2, count)), covariance[2]
+    first, second = rng.standard_normal((2, count))
+    correlation = covariance[2]
     return np.column_stack([first, correlation * first + math.sqrt(1 - correlation**2) * second]) * covariance[:2]
 
 
@@ -256,21 +268,34 @@ def _integrate(
     Also, for the last of those rows: what is left of each unit's residuals, and each group's most likely effect, both
     standardised. Together their squares sum to the squared distance.
     """
-    count, n_groups = len(covariances), group.max() + 1
-    squares, volumes = np.zeros((count, n_groups)), np.zeros((count, n_groups))
-    left, effect = np.empty((len(group), 2)), np.empty((n_groups, 2))
-    loads, sums = np.empty((len(group), 3)), np.empty((n_groups, 5))
+    count = len(covariances)
+    n_groups = group.max() + 1
+    squares = np.zeros((count, n_groups))
+    volumes = np.zeros((count, n_groups))
+    left = np.empty((len(group), 2))
+    effect = np.empty((n_groups, 2))
+    loads = np.empty((len(group), 3))
+    sums = np.empty((n_groups, 5))
     roots = np.sqrt(share)
     for point in range(count):
-        c, r = covariances[point], residuals[point % len(residuals)]
-        log_length, log_weight, log_pair = 2 * math.log(c[0]), 2 * math.log(c[1]), math.log(1 - c[2] ** 2)
-        per_length, per_weight, given_length = 1 / c[0], 1 / c[1], 1 / math.sqrt(1 - c[2] ** 2)
+        c = covariances[point]
+        r = residuals[point % len(residuals)]
+        log_length = 2 * math.log(c[0])
+        log_weight = 2 * math.log(c[1])
+        log_pair = math.log(1 - c[2] ** 2)
+        per_length = 1 / c[0]
+        per_weight = 1 / c[1]
+        given_length = 1 / math.sqrt(1 - c[2] ** 2)
         # The effect is this triangular matrix times two standard normals.
-        t00, t10, t11 = c[3], c[4] * c[5], c[4] * math.sqrt(1 - c[5] ** 2)
+        t00 = c[3]
+        t10 = c[4] * c[5]
+        t11 = c[4] * math.sqrt(1 - c[5] ** 2)
         sums[:] = 0
         for i, g in enumerate(group):
             # This one standardises the length, and the weight given the length.
-            w00, w10, w11 = gain[i, 0] * per_length, 0.0, roots[i, 1] * gain[i, 1] * per_weight
+            w00 = gain[i, 0] * per_length
+            w10 = 0.0
+            w11 = roots[i, 1] * gain[i, 1] * per_weight
             if w00 > 0:
                 w00, w10, w11 = roots[i, 0] * w00, -roots[i, 1] * w00 * c[2] * given_length, w11 * given_length
             left[i, 0], left[i, 1] = y0, y1 = w00 * r[i, 0], w10 * r[i, 0] + w11 * r[i, 1]
@@ -283,7 +308,9 @@ def _integrate(
             squares[point, g] += y0 * y0 + y1 * y1
             volumes[point, g] += share[i, 0] * log_length + share[i, 1] * (log_weight + log_pair * (gain[i, 0] > 0))
         for g in range(n_groups):
-            a, b, d = 1 + sums[g, 0], sums[g, 1], 1 + sums[g, 2]
+            a = 1 + sums[g, 0]
+            b = sums[g, 1]
+            d = 1 + sums[g, 2]
             determinant = a * d - b * b
             effect[g, 0] = (d * sums[g, 3] - b * sums[g, 4]) / determinant
             effect[g, 1] = (a * sums[g, 4] - b * sums[g, 3]) / determinant

@@ -7,8 +7,10 @@ from ...observations import Findings
 from ...observations.reading.rows import leaving_out
 from ..study.settings import FILE
 
-END_OF_MAY, LATE_SUMMER = 151, 200
-_MOST_LARGE_SHARE, _FEWEST_FISH = 0.05, 10
+END_OF_MAY = 151
+LATE_SUMMER = 200
+_MOST_LARGE_SHARE = 0.05
+_FEWEST_FISH = 10
 
 
 def of_age_zero(fish: pd.DataFrame, limits: list[tuple[float, float]] | None, findings: Findings) -> pd.DataFrame:
@@ -25,7 +27,8 @@ def of_age_zero(fish: pd.DataFrame, limits: list[tuple[float, float]] | None, fi
 def sign_of_older_fish(fish: pd.DataFrame) -> str | None:
     """Young of the year cannot be as long in spring as most of them are by late summer."""
     day = fish["date"].dt.day_of_year
-    early, late = fish[(day <= END_OF_MAY) & fish["age"].isna()], fish[day >= LATE_SUMMER].sort_values("length_mm")
+    early = fish[(day <= END_OF_MAY) & fish["age"].isna()]
+    late = fish[day >= LATE_SUMMER].sort_values("length_mm")
     if early.empty or late["count"].sum() < _FEWEST_FISH:
         return None
     grown = late["length_mm"][late["count"].cumsum() >= 0.75 * late["count"].sum()].iloc[0]

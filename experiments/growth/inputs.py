@@ -29,7 +29,8 @@ def read_seabirds(folder: StudyFolder, layout: Layout, species: dict[str, Specie
     findings = folder.findings
     species = {name.casefold(): own for name, own in species.items()}
     nests = {}
-    if (source := folder.optional_table("seabirds", layout)) is not None:
+    source = folder.optional_table("seabirds", layout)
+    if source is not None:
         table = read_events(source, _EVENTS, layout, findings, _SPECIES)
         if "species" not in table:
             raise InputError(

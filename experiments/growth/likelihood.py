@@ -44,14 +44,16 @@ class SampleErrors(ResidualErrors):
 
     def __init__(self, rows: Rows, samples: SampleDeviance) -> None:
         super().__init__(rows)
-        self._samples, self.groups = samples, np.tile(np.arange(len(samples.count)), 2)
+        self._samples = samples
+        self.groups = np.tile(np.arange(len(samples.count)), 2)
         self.sample_size = samples.count @ self.share[: len(samples.count)]
 
     def description(self) -> str:
         return "Lengths were independent, and normal with the model's mean and variance for their day and gear."
 
     def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        samples, (mean, sd) = self._samples, np.split(predicted, 2, axis=-1)
+        samples = self._samples
+        mean, sd = np.split(predicted, 2, axis=-1)
         variance = sd * sd
         width = np.log(2 * np.pi * variance)
         centre = width + samples.count * (samples.mean - mean) ** 2 / variance
@@ -59,7 +61,8 @@ class SampleErrors(ResidualErrors):
         return self.share * np.concatenate([centre, scatter], axis=-1) / -2
 
     def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        count, (mean, sd) = self._samples.count, predicted.reshape(2, -1)
+        count = self._samples.count
+        mean, sd = predicted.reshape(2, -1)
         squares = 2 * rng.standard_gamma(np.maximum(count - 1, 0) / 2)
         return np.concatenate([rng.normal(mean, sd / np.sqrt(count)), sd * np.sqrt(squares / count)])
 
@@ -67,17 +70,18 @@ class SampleErrors(ResidualErrors):
         return self.share * self._samples.misfit(Prediction(predicted))
 
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
-        samples, (mean, sd), usual = self._samples, predicted.reshape(2, -1), centre.reshape(2, -1)[1]
+        samples = self._samples
+        mean, sd = predicted.reshape(2, -1)
+        usual = centre.reshape(2, -1)[1]
         gaps = [(mean - samples.mean) / usual, (sd**2 - samples.variance) / usual**2 / np.sqrt(2)]
         residuals = self.share * np.ravel(np.sqrt(samples.count) * gaps)
         return Standardised(residuals, np.full(len(self.share), -1), self.share)
 
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
-        samples, (mean, sd) = self._samples, predicted.reshape(2, -1)
-        error, freedom = (
-            sd / np.sqrt(samples.count),
-            np.where(samples.variance > LEAST_VARIANCE, samples.count - 1, np.nan),
-        )
+        samples = self._samples
+        mean, sd = predicted.reshape(2, -1)
+        error = sd / np.sqrt(samples.count)
+        freedom = np.where(samples.variance > LEAST_VARIANCE, samples.count - 1, np.nan)
         squares = samples.count * samples.variance / sd**2
         widths = normal_scores(chdtr(freedom, squares), chdtrc(freedom, squares))
         return Departures(np.append((samples.mean - mean) / error, widths), np.append(error, sd / np.sqrt(2 * freedom)))

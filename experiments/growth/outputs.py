@@ -43,7 +43,8 @@ class Seasons:
         return pd.DataFrame(columns, pd.Index(self.curves.years, name="year"))
 
     def __call__(self, values: Values) -> Tables:
-        yearly, birds = self.yearly(values), self.seabirds
+        yearly = self.yearly(values)
+        birds = self.seabirds
         days = np.arange(self.samples["day"].min() - 20, self.samples["day"].max() + 20, _CURVE_STEP_DAYS)
         grid = pd.MultiIndex.from_product([yearly.index, days], names=["year", "day"])
         lengths = self.curves(values, np.asarray(grid.codes[0])).length(grid.get_level_values("day").to_numpy())

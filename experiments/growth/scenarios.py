@@ -30,7 +30,8 @@ def regress(response: pd.Series, covariate: pd.Series) -> Line:
     """Over the years that have both; all NaN if they are too few or either is constant."""
     from scipy.stats import linregress
 
-    y, x = response.to_numpy(), covariate.reindex(response.index).to_numpy()
+    y = response.to_numpy()
+    x = covariate.reindex(response.index).to_numpy()
     both = np.isfinite(x + y)
     if both.sum() < FEWEST_YEARS or np.ptp(x[both]) == 0 or np.ptp(y[both]) == 0:
         return Line()
@@ -55,12 +56,14 @@ class Covariates:
     )
 
     def __init__(self, study: GrowthStudy) -> None:
-        self._seasons, self._covariates = study.seasons, _covariates(study)
+        self._seasons = study.seasons
+        self._covariates = _covariates(study)
         if len(self._covariates.index.intersection(study.seasons.curves.years)) < FEWEST_YEARS:
             raise InputError(f"The covariates and the lengths share fewer than {FEWEST_YEARS} years. Add years.")
 
     def __call__(self, values: Values) -> Tables:
-        yearly, pairs = self._seasons.yearly(values), list(product(ESTIMATES, self._covariates))
+        yearly = self._seasons.yearly(values)
+        pairs = list(product(ESTIMATES, self._covariates))
         lines = [regress(yearly[estimate], self._covariates[covariate]) for estimate, covariate in pairs]
         return {"regressions": pd.DataFrame(lines, pd.MultiIndex.from_tuples(pairs, names=["estimate", "covariate"]))}
 
@@ -86,7 +89,8 @@ class Interactions:
     ) -> None:
         self._seasons = study.seasons
         self._covariates = pd.DataFrame() if study.covariates is None else study.covariates
-        self._models, self.notes = [("window_days", "growth_rate", "settlement_day")], list[str]()
+        self._models = [("window_days", "growth_rate", "settlement_day")]
+        self.notes = list[str]()
         if response or first or second:
             if not (response and first and second):
                 raise InputError("Give all of the settings response, first and second, or none of them.")
@@ -111,7 +115,9 @@ class Interactions:
         )
 
     def __call__(self, values: Values) -> Tables:
-        yearly, terms, points = self._seasons.yearly(values), {}, {}
+        yearly = self._seasons.yearly(values)
+        terms = {}
+        points = {}
         yearly = yearly.join(self._covariates.drop(columns=list(yearly), errors="ignore"))
         for response, first, second in self._models:
             rows = yearly[[response, first, second]].set_axis(["response", "first", "second"], axis=1)
@@ -120,7 +126,8 @@ class Interactions:
             design = pd.DataFrame({"intercept": 1.0, first: x, second: z, f"{first} × {second}": x * z})
             if len(known) < len(design.columns) + 1:
                 raise InputError(f"{response} on {first} and {second} needs 5 years that have all three. Add years.")
-            model, own = f"{response} on {first} and {second}", _terms(known["response"], design)
+            model = f"{response} on {first} and {second}"
+            own = _terms(known["response"], design)
             terms[model] = own.rename_axis("term")
             points[model] = rows.assign(fitted=design @ own["coefficient"])
         return {
@@ -147,7 +154,8 @@ class FilledIndex:
         year_before = year_before or (younger if younger != column and younger in table else None)
         for name in filter(None, (column, year_before)):
             check_choice("column of covariates", name, table.columns)
-        index, others = table[column], table.drop(columns=column)
+        index = table[column]
+        others = table.drop(columns=column)
         if (index < 0).any():
             raise InputError(f"{column} has values below 0, so it is no index of abundance. Choose another column.")
         if year_before:

@@ -60,7 +60,8 @@ class GrowthStudy(Study):
     kind = TRUSTED
 
     def __init__(self, folder: StudyFolder) -> None:
-        settings, findings = validated(GrowthSettings, folder.content), folder.findings
+        settings = validated(GrowthSettings, folder.content)
+        findings = folder.findings
         super().__init__(folder, settings)
         self.settings = settings
         self.covariates: pd.DataFrame | None = None
@@ -83,7 +84,8 @@ class GrowthStudy(Study):
         findings.raise_problems()
         self.parameters, self.families = as_families(parameters, groupings, findings)
         findings.raise_problems()
-        if not (matched := seabirds["year"].isin(years)).all():
+        matched = seabirds["year"].isin(years)
+        if not matched.all():
             findings.notes.append(
                 f"No overlap is given for {counted((~matched).sum(), 'seabird season')}, from years without lengths."
             )
@@ -91,11 +93,13 @@ class GrowthStudy(Study):
         findings.warnings += self.seasons.sparse_years()
 
     def problem(self) -> Problem:
-        samples, curves = self.samples, self.seasons.curves
+        samples = self.samples
+        curves = self.seasons.curves
         observations = samples.melt(["year", "day", "gear", "n_fish"], list(UNITS), "quantity", "observed")
         year_and_day = (1000 * observations["year"] + observations["day"]).astype(str)
         observations["month"] = pd.to_datetime(year_and_day, format="%Y%j").dt.month
-        year, day = np.searchsorted(curves.years, samples["year"]), samples["day"].to_numpy(float)
+        year = np.searchsorted(curves.years, samples["year"])
+        day = samples["day"].to_numpy(float)
         gear, gears = pd.factorize(samples["gear"])
         errors = [f"gear_sd[{name}]" for name in gears]
 
@@ -119,7 +123,8 @@ class GrowthStudy(Study):
         )
 
     def methods(self) -> dict[str, str]:
-        read, limits = self.contents(), self.settings.age_0_up_to_mm
+        read = self.contents()
+        limits = self.settings.age_0_up_to_mm
         points = ", ".join(f"{mm:g} mm on day {day:g}" for day, mm in limits or ())
         held = {p.name: p.value for p in self.parameters}
         end = "asymptotic length" if self.settings.availability_ends_at == "asymptote" else "growth"

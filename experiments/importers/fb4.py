@@ -115,7 +115,8 @@ def import_fb4(
 
     `species_by` says which to go by where Species_Num and Species_txt name two species.
     """
-    source, findings = Path(source), Findings()
+    source = Path(source)
+    findings = Findings()
     if species_by is not None:
         check_choice("way to choose a species called", species_by, get_args(SpeciesBy))
     if not source.is_dir():
@@ -214,7 +215,8 @@ def _found(name: str, *folders: Path, where: str = "") -> Path:
 
 
 def _is_on(cell: str, where: str) -> bool:
-    if (word := cell.casefold()) not in ("true", "t", "1", "yes", "false", "f", "0", "no"):
+    word = cell.casefold()
+    if word not in ("true", "t", "1", "yes", "false", "f", "0", "no"):
         raise InputError(f'{where}: it is "{cell}". Write TRUE or FALSE.')
     return word[0] in "t1y"
 

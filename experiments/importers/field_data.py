@@ -94,7 +94,8 @@ def prepare(
     check_options(
         "prepare", kind, _OPTIONS, {"aged": aged, "key": key, "copepods": copepods, "temperature": temperature}
     )
-    paths, given = [None if path is None else Path(path) for path in (out, key)], settings or {}
+    paths = [None if path is None else Path(path) for path in (out, key)]
+    given = settings or {}
     _check_free(overwrite, [source, aged, copepods, temperature], *paths)
     with warning_unless(findings) as found:
         if kind == "fish":
@@ -132,7 +133,8 @@ def import_datras(
     source: Path, folder: Path, species: str | int, rectangles: str | Sequence[str] = (), lower_ends: bool = False
 ) -> Findings:
     """Writes lengths.csv; and, where fish were aged, aged.csv, a key.csv per quarter, and fish.csv."""
-    findings, rectangles = Findings(), [rectangles] if isinstance(rectangles, str) else rectangles
+    findings = Findings()
+    rectangles = [rectangles] if isinstance(rectangles, str) else rectangles
     lengths, aged = datras.read_datras(source, str(species), findings, lower_ends)
     if rectangles:
         here = lengths["rectangle"].str.casefold().isin([name.casefold() for name in rectangles])
@@ -143,7 +145,8 @@ def import_datras(
             )
         findings.notes.append(f"Kept {here.sum():,} of {len(here):,} length rows. The key still uses every aged fish.")
         lengths = lengths[here]
-    tables, quarters = {"lengths": lengths}, lengths["date"].dt.to_period("Q")
+    tables = {"lengths": lengths}
+    quarters = lengths["date"].dt.to_period("Q")
     if aged.empty:
         findings.warn(
             "unaged-catch",

@@ -41,8 +41,10 @@ NAMES = {
     "Eb": "other_prey_density",
 }
 _SURVEY = ["year", "gear", "season"]
-_YEAR, _AGE = Column("year", "whole"), Column("age", "whole")
-_GEAR, _SEASON = Column("survey_initial", "text"), Column("season", "text")
+_YEAR = Column("year", "whole")
+_AGE = Column("age", "whole")
+_GEAR = Column("survey_initial", "text")
+_SEASON = Column("season", "text")
 
 
 def import_macdonald(
@@ -56,10 +58,13 @@ def import_macdonald(
     solver = solver or ("daily" if calendar == "macdonald" else "continuous")
     check_choice("solver", solver, ("continuous", "daily"))
     root = _data_root(Path(source))
-    drivers, dates = _drivers(root), _survey_dates(root)
-    raw_fish, raw_abundance = _fish(root), _abundance(root)
+    drivers = _drivers(root)
+    dates = _survey_dates(root)
+    raw_fish = _fish(root)
+    raw_abundance = _abundance(root)
     surveys = dates[dates["date"].between(drivers["date"].iloc[0], drivers["date"].iloc[-1])]
-    fish, abundance = raw_fish.merge(surveys, on=_SURVEY), raw_abundance.merge(surveys, on=_SURVEY)
+    fish = raw_fish.merge(surveys, on=_SURVEY)
+    abundance = raw_abundance.merge(surveys, on=_SURVEY)
     entries = _in_surveys(root / "USER_INPUT/InitialCohorts.csv", _AGE).merge(surveys, on=_SURVEY)
     settings = _settings(calendar, solver, entries, _exclusions(fish, abundance), _parameters(root, entries))
 

@@ -46,7 +46,8 @@ def summer_density(results: Results, sea: Sea, chosen: np.ndarray | slice) -> pd
 
 
 def all_tables(results: Results, sea: Sea, years: np.ndarray, spin_up_years: int) -> Tables:
-    counted, weights = results.years, weights_g(results)
+    counted = results.years
+    weights = weights_g(results)
 
     def by(name: str, levels: range, **columns: np.ndarray) -> pd.DataFrame:
         index = pd.MultiIndex.from_product([years, levels], names=["year", name])

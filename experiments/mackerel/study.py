@@ -53,7 +53,8 @@ class MackerelStudy(Study):
         check_ranges(self.parameters, RANGES, findings)
         findings.raise_problems()
 
-        years, numbers = self.assessment.years, self.assessment.numbers
+        years = self.assessment.years
+        numbers = self.assessment.numbers
         self.environment.note_repeated_years(years, settings.spin_up_years, findings)
         self.plan = Plan(
             initial=numbers.loc[years[0]].to_numpy().copy(),
@@ -79,7 +80,8 @@ class MackerelStudy(Study):
         return run(biology, self.environment.sea, forcing or self.environment.forcing, plan or self.plan, rng)
 
     def _model(self, plan: Plan, forcing: Forcing) -> ForwardModel:
-        observations, years = self.assessment.observations, self.assessment.years
+        observations = self.assessment.observations
+        years = self.assessment.years
         year = (observations["year"] - years[0]).to_numpy()
         age = observations["age"].fillna(0).to_numpy(int)
         is_ssb = (observations["quantity"] == "ssb").to_numpy()
@@ -114,7 +116,8 @@ class MackerelStudy(Study):
 
     def _model_under(self, field: str, series: pd.Series) -> ForwardModel:
         """Every cell changes as the mean does."""
-        count, before = len(self.assessment.years), self._sea_means(field)
+        count = len(self.assessment.years)
+        before = self._sea_means(field)
         fields = {name: own[self.plan.forcing_year] for name, own in self.environment.forcing._asdict().items()}
         change = series - before if field == "temp_c" else (series / before).fillna(1.0)
         fields[field] = (np.add if field == "temp_c" else np.multiply)(
@@ -136,7 +139,9 @@ class MackerelStudy(Study):
         return "Mt" if share == 1 else f"Mt, {share:.0%} of the assessed stock"
 
     def methods(self) -> dict[str, str]:
-        settings, read, spans = self.settings, self.contents(), self.environment.spans
+        settings = self.settings
+        read = self.contents()
+        spans = self.environment.spans
         recruits = {"forced": "the assessment", "ricker": "a Ricker relation", "emergent": "the model's own eggs"}
         forcing = ", and ".join(
             f"{name} was "
@@ -163,7 +168,8 @@ class MackerelStudy(Study):
         return HoldOut(alike=("age",))
 
     def contents(self) -> dict[str, Any]:
-        world, years = self.environment.sea.world, self.assessment.years
+        world = self.environment.sea.world
+        years = self.assessment.years
         regions = ", ".join(
             f"{name} {world.cells[name].sum()}" for name in ("shelf", "nursery", "wintering", "spawning", "staging")
         )

@@ -52,7 +52,8 @@ class Years:
         return [Budget(gain, cost, *mortality, max_surplus_kj) for gain, cost in zip(gains, resting, strict=True)]
 
     def __call__(self, values: Values) -> Tables:
-        budgets, rows = self.budgets(values), []
+        budgets = self.budgets(values)
+        rows = []
         for budget in budgets:
             best = budget.best()
             timed = 1 if best.viable and best.overwinters else np.nan
@@ -112,13 +113,15 @@ def read_years(
     food.append(dataclasses.replace(food[0], name=_ONE_SPECIES))
     columns = (DATE, *TEMPERATURES, _DAYLIGHT, *_PREY, *food)
     table = read_table(source, columns, layout, findings, days_of(columns))
-    name, table = table.attrs["source"], _with_energy_as_prey(table, prey)
+    name = table.attrs["source"]
+    table = _with_energy_as_prey(table, prey)
     chosen = {}
     for role, names in (
         ("temperature", ("temp_c", "surface_temp_c")),
         ("prey", ("encounters_per_h", "prey_per_m3", "copepod_energy")),
     ):
-        if not (present := [column for column in names if column in table]):
+        present = [column for column in names if column in table]
+        if not present:
             raise InputError(
                 f"{name}: no {role} column. Add {names[0]} or {names[1]}, or name yours with the setting columns."
             )
@@ -131,7 +134,8 @@ def read_years(
     daily = fill_days(table, [*chosen.values(), *table.filter(["daylight_h"])], layout.max_gap_days, findings)
     daily = daily[daily.index.day_of_year <= YEAR]
     sizes = daily.groupby(daily.index.year).size()
-    if not (whole := sizes.index[sizes == YEAR].tolist()):
+    whole = sizes.index[sizes == YEAR].tolist()
+    if not whole:
         raise InputError(f"{name}: it covers no whole calendar year. Extend it.")
     if len(whole) < len(sizes):
         findings.notes.append(f"{name}: left out incomplete years: {listed(sizes.index[sizes < YEAR])}.")

@@ -59,8 +59,10 @@ class Diagrams(Surface):
 
     def __call__(self, values: Values) -> Tables:
         budget = self._years.budgets(values)[self._index]
-        best, starts = budget.best(), np.arange(1.0, YEAR + 1)
-        days, gain = np.arange(1.0, 2 * YEAR + 1), np.tile(budget.gain, 2)
+        best = budget.best()
+        starts = np.arange(1.0, YEAR + 1)
+        days = np.arange(1.0, 2 * YEAR + 1)
+        gain = np.tile(budget.gain, 2)
         # Real years have several peaks, so the crossing nearest the best window's end is taken.
         falls = (gain[:-1] >= budget.gain[:, None]) & (gain[1:] < budget.gain[:, None]) & (days[:-1] > starts[:, None])
         aim = best.end_day + YEAR * np.round((starts - best.start_day) / YEAR)
@@ -85,7 +87,8 @@ class Diagrams(Surface):
 
 def _responses(name: str, years: list[int], usual: list[Budget], changed: dict[float, list[Budget]]) -> pd.DataFrame:
     """The best window after each change, and the fitness of keeping to the old one."""
-    rows, old = [], [budget.best() for budget in usual]
+    rows = []
+    old = [budget.best() for budget in usual]
     for budget, before in (pair for budgets in changed.values() for pair in zip(budgets, old, strict=True)):
         best = budget.best()
         kept = budget.fitness(np.array([before.start_day]), np.array([before.end_day]))[0]

@@ -86,7 +86,8 @@ class OverwinteringStudy(Study):
     def __init__(self, folder: StudyFolder) -> None:
         self.settings = settings = validated(OverwinteringSettings, folder.content)
         super().__init__(folder, settings)
-        findings, timing = folder.findings, pd.DataFrame({"year": np.empty(0, int)})
+        findings = folder.findings
+        timing = pd.DataFrame({"year": np.empty(0, int)})
         with findings.gathering():
             self.years = read_years(
                 folder.table("drivers", settings.drivers),
@@ -96,7 +97,8 @@ class OverwinteringStudy(Study):
                 settings.prey,
             )
         with findings.gathering():
-            if (source := folder.optional_table("timing", settings.timing)) is not None:
+            source = folder.optional_table("timing", settings.timing)
+            if source is not None:
                 timing = read_events(source, list(UNITS), settings.timing, findings)
         is_density = hasattr(self, "years") and self.years.is_from_energy and not settings.peak_encounters_per_h
         rate = SEARCH_M3_PER_H if is_density else 1.0
@@ -104,7 +106,8 @@ class OverwinteringStudy(Study):
         check_ranges(self.parameters, RANGES, findings)
         findings.raise_problems()
 
-        if (outside := ~timing["year"].isin(self.years.years)).any():
+        outside = ~timing["year"].isin(self.years.years)
+        if outside.any():
             where = at_rows(timing.attrs["source"], timing.index[outside])
             findings.problems.append(
                 f"{where}: the drivers do not cover that whole year. Extend them, or remove the row."
@@ -127,7 +130,8 @@ class OverwinteringStudy(Study):
         self.observations = days.melt("year", var_name="quantity", value_name="observed").dropna().assign(scale=1.0)
 
     def problem(self) -> Problem:
-        years, observations = self.years, self.observations
+        years = self.years
+        observations = self.observations
         objective = Objective(observations)
         parameters, likelihood = with_likelihood(self.parameters, observations, objective, self.settings.likelihood)
         predict = partial(_timing, self._events(), years)
@@ -137,7 +141,8 @@ class OverwinteringStudy(Study):
 
     def _events(self) -> _Events:
         rows = self.observations
-        year, is_burial = np.searchsorted(self.years.years, rows["year"]), rows["quantity"] == "burial"
+        year = np.searchsorted(self.years.years, rows["year"])
+        is_burial = rows["quantity"] == "burial"
         return _Events(year, is_burial.to_numpy(int), rows["observed"].to_numpy(float))
 
     def drivers(self) -> dict[str, Driver]:
@@ -154,7 +159,8 @@ class OverwinteringStudy(Study):
         return super().offers()._replace(limits=RANGES)
 
     def methods(self) -> dict[str, str]:
-        years, peak = self.years.years, self.settings.peak_encounters_per_h
+        years = self.years.years
+        peak = self.settings.peak_encounters_per_h
         most = next(p.value for p in self.parameters if p.name == "max_surplus_kj_per_g")
         return {
             "Model": "We used the model of van Deurs et al. (2010), in which a sandeel trades the energy that"

@@ -26,10 +26,16 @@ from ..study.folder import StudyFolder
 from ..study.settings import FILE
 from .processes import run_program
 
-PARAMETERS, OBSERVATIONS, PREDICTIONS = "parameters.csv", "observations.csv", "predictions.csv"
-BY_ROW, SETS, SEEDS = "row_parameters.csv", "parameter_sets.csv", "seeds.csv"
-_SHOWN_LINES, _SHOWN_WIDTH = 8, 200
-_MOST_BYTES_PER_ROW, _STEADY_SEED = 10_000, 1
+PARAMETERS = "parameters.csv"
+OBSERVATIONS = "observations.csv"
+PREDICTIONS = "predictions.csv"
+BY_ROW = "row_parameters.csv"
+SETS = "parameter_sets.csv"
+SEEDS = "seeds.csv"
+_SHOWN_LINES = 8
+_SHOWN_WIDTH = 200
+_MOST_BYTES_PER_ROW = 10_000
+_STEADY_SEED = 1
 _SHELL_WORDS = ("|", ">", ">>", "<", "&&", "||", ";", "2>&1")
 _NOT_FINITE = re.compile(r"[+-]?(inf|infinity|nan|nan\(ind\))", re.IGNORECASE)
 
@@ -65,7 +71,8 @@ class Program:
         ]
         environment = os.environ | {"SANDEEL_SEED": seed, "SANDEEL_STUDY": str(self.study)}
         with tempfile.TemporaryDirectory(prefix="sandeel-", ignore_cleanup_errors=True) as name:
-            self._write_inputs(folder := Path(name), requests)
+            folder = Path(name)
+            self._write_inputs(folder, requests)
             try:
                 code, output = run_program(arguments, folder, environment, self.seconds)
             except OSError as error:
@@ -109,7 +116,8 @@ def named_program(
     folder: StudyFolder, command: Sequence[str], observations: pd.DataFrame, seconds: float, batch: int = 0
 ) -> Program:
     """A word that names a file of the study becomes its whole path, since the program runs in another folder."""
-    study, words = folder.path.resolve(), []
+    study = folder.path.resolve()
+    words = []
     for word in command:
         is_file = word not in (PARAMETERS, BY_ROW, OBSERVATIONS, PREDICTIONS) and os.path.isfile(study / word)  # noqa: PTH113
         words.append(str(folder.file(word).resolve().parent / Path(word).name) if is_file else word)
@@ -142,9 +150,11 @@ def _predictions(path: Path, n_rows: int) -> np.ndarray:
         raise InputError(f"{PREDICTIONS} is not a table.") from None
     header = [cell.casefold() for cell in rows[0]]
     if "predicted" in header:
-        column, rows = header.index("predicted"), rows[1:]
+        column = header.index("predicted")
+        rows = rows[1:]
     elif len(header) == 1 or (len(header) == 2 and not header[0]):
-        column, rows = len(header) - 1, rows[1:] if _number(header[-1]) is None else rows
+        column = len(header) - 1
+        rows = rows[1:] if _number(header[-1]) is None else rows
     else:
         raise InputError(f'{PREDICTIONS} has several columns, and none is called "predicted".')
     while len(rows) > n_rows and rows[-1] == [""]:

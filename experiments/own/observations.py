@@ -64,15 +64,14 @@ def read_observations(
 
 
 def _column_of(source: str, header: str, cells: pd.Series, layout: ObservationsLayout, is_label: bool) -> Column:
-    column, codes = (
-        Column(header, "text", blanks=True, is_label=True),
-        {clean(code) for code in (*layout.missing, header)},
-    )
+    column = Column(header, "text", blanks=True, is_label=True)
+    codes = {clean(code) for code in (*layout.missing, header)}
     if header in layout.labels:
         return column
     filled = [cell for cell in cells.unique() if not is_missing(cell) and clean(cell) not in codes]
     filled = [cell for cell in filled if not str(cell).startswith("#")]
-    are_numbers, is_named = all(map(is_number, filled)), names_labels(header)
+    are_numbers = all(map(is_number, filled))
+    is_named = names_labels(header)
     are_dates = all(to_date(cell, "day-first") or to_date(cell, "month-first") for cell in filled)
     if are_dates and (_DATED.search(plain_name(header)) or not (are_numbers or is_named)):
         return Column(header, "date", blanks=True)

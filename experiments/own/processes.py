@@ -40,16 +40,15 @@ def run_program(arguments: Sequence[str], folder: Path, environment: Mapping[str
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     guard = _guard(os.getpid()) if sys.platform != "win32" else None
     process = subprocess.Popen(arguments, cwd=folder, env=environment, bufsize=0, start_new_session=True, **pipes)  # type: ignore[call-overload]
-    tail, late = bytearray(), threading.Event()
+    tail = bytearray()
+    late = threading.Event()
 
     def stop() -> None:
         late.set()
         _end(process)
 
-    reader, alarm = (
-        threading.Thread(target=_keep_tail, args=(process.stdout, tail), daemon=True),
-        threading.Timer(seconds, stop),
-    )
+    reader = threading.Thread(target=_keep_tail, args=(process.stdout, tail), daemon=True)
+    alarm = threading.Timer(seconds, stop)
     try:
         _tell(guard, process.pid, os.fsencode(folder))
         reader.start()

@@ -85,7 +85,8 @@ def named_function(folder: StudyFolder, key: str, setting: str, observations: pd
 @lru_cache(maxsize=4)
 def _loaded(script: Script) -> ModuleType:
     """The modules that it imports from beside it are its own: another study's helper.py is not mistaken for them."""
-    folder, before = script.path.parent, set(sys.modules)
+    folder = script.path.parent
+    before = set(sys.modules)
     module = ModuleType(f"study_model_{abs(hash(script)):x}")
     module.__file__ = str(script.path)
     linecache.checkcache(str(script.path))
@@ -93,7 +94,8 @@ def _loaded(script: Script) -> ModuleType:
     sys.modules[module.__name__] = module
     sys.path.insert(0, str(folder))
     # A cached copy is judged by whole seconds, and could outlive a quick edit.
-    caching, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    caching = sys.dont_write_bytecode
+    sys.dont_write_bytecode = True
     try:
         exec(compile(script.text, str(script.path), "exec"), module.__dict__)
     except (Exception, SystemExit) as error:

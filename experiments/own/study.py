@@ -176,7 +176,8 @@ class OwnStudy(Study):
         """`predicted` is the prediction for one row of the observations. Any other name is in the model's tables."""
         if name != "predicted" and self.details:
             return super().output(name, **where)
-        problem, rows = self.problem(), self.observations
+        problem = self.problem()
+        rows = self.observations
         check_choice("output", name, ["predicted", *problem.objective.quantities])
         rows = rows if name == "predicted" else rows[problem.observations["quantity"] == name]
         for key, value in where.items():

@@ -62,10 +62,14 @@ class Study(ABC):
     answer: Output | None = None  # what a sensitivity analysis is of, where a fit is exact
 
     def __init__(self, folder: StudyFolder, settings: Settings) -> None:
-        self.path, self.model, self.synthetic = folder.path, settings.model, settings.synthetic
+        self.path = folder.path
+        self.model = settings.model
+        self.synthetic = settings.synthetic
         self.title = settings.title or folder.path.resolve().name
-        self.notes, self.warnings = folder.findings.notes, folder.findings.warnings
-        self._inputs, self.experiments = folder.inputs, {}
+        self.notes = folder.findings.notes
+        self.warnings = folder.findings.warnings
+        self._inputs = folder.inputs
+        self.experiments = {}
         self._criterion = settings.criterion
         likelihood = getattr(settings, "likelihood", None)
         self._likelihood_keys = () if likelihood is None else tuple(type(likelihood).model_fields)

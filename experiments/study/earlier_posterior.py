@@ -49,7 +49,9 @@ class EarlierPosterior:
 
     def priors_for(self, problem: Problem) -> tuple[list[Parameter], Findings]:
         """Each is fitted to one parameter's draws. One with a label belongs to the other study's years or gears."""
-        run, findings, draws = self._run, Findings(), self._run.tables["draws"]
+        run = self._run
+        findings = Findings()
+        draws = self._run.tables["draws"]
         members = {name for family in problem.families for name in family.names}
         takers = [
             p

@@ -19,7 +19,8 @@ class StudyFolder:
 
     def __init__(self, path: Path, frames: Mapping[str, pd.DataFrame], until: pd.Timestamp | None = None) -> None:
         self.until = until  # the last day whose data may be read
-        self._frames, self.unread_frames = frames, set(frames)
+        self._frames = frames
+        self.unread_frames = set(frames)
         self.path = path.parent if path.name == FILE else path
         if not (self.path / FILE).is_file():
             raise InputError(f"{self.path} is not a study: it has no {FILE}. Make one with `sandeel init {self.path}`.")
@@ -42,7 +43,8 @@ class StudyFolder:
 
     def optional_table(self, stem: str, layout: Layout) -> Source | None:
         """The DataFrame given for it, the file that the layout names, or else the only table called `stem`."""
-        if (frame := self._frames.get(stem)) is not None:
+        frame = self._frames.get(stem)
+        if frame is not None:
             self.unread_frames.discard(stem)
             self.inputs[stem] = hashlib.sha256(frame.to_csv().encode()).hexdigest()
             return frame

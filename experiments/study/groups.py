@@ -33,7 +33,8 @@ def with_heads(
             which = f"Only {in_words(groupings)} can" if groupings else "In this model, none can"
             findings.problems.append(f"{where}: it cannot vary by group. {which}. Remove by and random.")
             continue
-        by, names = groupings[name].by, [labelled(name, str(label)) for label in groupings[name].labels]
+        by = groupings[name].by
+        names = [labelled(name, str(label)) for label in groupings[name].labels]
         asked_for = [column.replace("-", "_") for column in columns_of(given.by or by)]
         if asked_for != list(columns_of(by)):
             findings.problems.append(f'{where}: it can vary only by {by}. Put by = "{by}".')

@@ -14,7 +14,8 @@ def read_parameters(source: str | Path, problem: Problem) -> Run | dict[str, flo
         return open_run(source)
     columns = (Column("name", "text", aliases=("parameter",)), Column("value"))
     table = read_table(source, columns, distinct=Distinct(measured=["value"], repeats="refused", has_settings=False))
-    findings, repeated = Findings(), table["name"].duplicated()
+    findings = Findings()
+    repeated = table["name"].duplicated()
     for row, name, value in table.itertuples():
         try:
             problem.space[name].check(value)

@@ -15,7 +15,9 @@ from ...observations import Findings
 from .groups import Groupings, with_heads
 from .settings import FILE, LikelihoodSettings, Settings
 
-POSITIVE, NOT_NEGATIVE, SHARE = (0.0, math.inf), (-1e-300, math.inf), (0.0, 1.0)
+POSITIVE = (0.0, math.inf)
+NOT_NEGATIVE = (-1e-300, math.inf)
+SHARE = (0.0, 1.0)
 _NONE: Groupings = {}
 Kind = TypeVar("Kind", bound=Settings)
 
@@ -49,7 +51,8 @@ def configured(
     for name, default in by_name.items():
         by_name[name] = _changed(default, settings, findings, () if groupings is None else ("by", "random"))
     for head in [p for p in by_name.values() if p.random and p.lower < p.upper and p.upper - p.lower < math.inf]:
-        if (sd := first_sd(head)).name in settings.parameters and sd.name not in by_name:
+        sd = first_sd(head)
+        if sd.name in settings.parameters and sd.name not in by_name:
             by_name[sd.name] = _changed(sd, settings, findings, ("by", "random"))
     check_ranges(by_name.values(), {"spread": POSITIVE}, findings)
     return list(by_name.values())
@@ -67,7 +70,8 @@ def _changed(default: Parameter, settings: Settings, findings: Findings, passed_
     keys = [key for key in dict.fromkeys((default.family, default.name)) if key in settings.parameters]
     changes = {field: value for key in keys for field, value in settings.parameters[key].changes().items()}
     changes = {field: value for field, value in changes.items() if field not in passed_over}
-    lower, upper = changes.get("lower", default.lower), changes.get("upper", default.upper)
+    lower = changes.get("lower", default.lower)
+    upper = changes.get("upper", default.upper)
     if "value" not in changes and lower <= upper:
         changes["value"] = min(max(default.value, lower), upper)
     try:

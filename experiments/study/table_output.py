@@ -25,7 +25,8 @@ def table_output(problem: Problem, name: str, where: Mapping[str, object]) -> Ou
         check_choice("key", key, dict.fromkeys(column for own in keys.values() for column in own))
     found = {title: _matching(own, where) for title, own in reversed(keys.items()) if set(where) <= set(own)}
     title = min(found, key=lambda title: len(found[title]) or np.inf, default=next(iter(keys)))
-    rows, along = found.get(title, keys[title][:0]), [key for key, value in where.items() if value == EVERY]
+    rows = found.get(title, keys[title][:0])
+    along = [key for key, value in where.items() if value == EVERY]
     if rows.empty or (len(rows) > 1 and (not along or rows.duplicated(along).any())):
         example = ", ".join(f"{key}={value!r}" for key, value in keys[title].iloc[0].items())
         raise InputError(

@@ -100,7 +100,8 @@ def feeding_cautions(simulator: Simulator, clock: Clock, values: Values) -> list
     budgets = [(run, budget) for run, (_, budget) in zip(simulator.runs, simulator(values), strict=True)]
     levels = dict(zip(simulator.feeding.names, simulator.levels(values), strict=True))
     levels |= {run.name: mean_p(budget) for run, budget in budgets if run.ration}
-    if high := [f"{name} ({p:.3g})" for name, p in levels.items() if p > 1]:
+    high = [f"{name} ({p:.3g})" for name, p in levels.items() if p > 1]
+    if high:
         doubts.append(
             Doubt(
                 "p-above-1",

@@ -27,7 +27,9 @@ from .settings import Species, WisconsinSettings
 
 KINDS = ("temperature", "diet", "prey_energy", "indigestible", "energy_density", "mortality", "spawning")
 NONE = "none"  # in place of a file's name: this run goes without
-_ROUNDING, _LEAST_DENSITY, _MOST_SPAWNED = 0.0101, 100, 0.9
+_ROUNDING = 0.0101
+_LEAST_DENSITY = 100
+_MOST_SPAWNED = 0.9
 _TEMPERATURES = [dataclasses.replace(column, at_most=45) for column in TEMPERATURES]
 _DENSITY = Column("energy_density_j_g", units=J_PER_GRAM, aliases=("predator", "ed"), above=0, at_most=40_000)
 _PREY_ENERGY = Column("_j_g", units=J_PER_GRAM, blanks=True, at_least=0, at_most=40_000)
@@ -77,7 +79,10 @@ class Inputs:
         self._labels = {name for run in runs for name in run.labels}
         self._check_file_columns()
         self._run_names = {run.name for run in runs}
-        self._folder, self._settings, self._clock, self._findings = folder, settings, clock, findings
+        self._folder = folder
+        self._settings = settings
+        self._clock = clock
+        self._findings = findings
         self._grids: dict[tuple[str, str | None], Grid | None] = {}
         self._tables: dict[tuple[object, ...], _Table] = {}
         self._used_parts: dict[str, set[tuple[str, ...]]] = {}  # by source
@@ -128,17 +133,20 @@ class Inputs:
             days["indigestible"] = (diet * self._joined(of_prey("indigestible"), run)).sum(axis=1)
         if species["PREDEDEQ"] == 1:
             read = self._optional if "ED" in species else self._needed
-            if density := read("energy_density", run, [_DENSITY]):
+            density = read("energy_density", run, [_DENSITY])
+            if density:
                 days["density"] = self._joined(_in_joules(density), run)[:, 0]
                 days["evening_density"] = np.append(days["density"][1:], _next_morning(density, run.days[-1]))
-        if spawning := self._optional("spawning", run, [_SPAWNED]):
+        spawning = self._optional("spawning", run, [_SPAWNED])
+        if spawning:
             days["spawning"] = self._spawning(spawning, run)
         mortality = self._optional("mortality", run)
         survival = self._survival(mortality, run) if mortality else np.ones(len(days))
         return Conditions(days, list(is_eaten.index[is_eaten]), diet, energy, survival)
 
     def _needed(self, kind: str, run: FishRun, columns: Sequence[Column] = ()) -> Series:
-        if not (series := self._optional(kind, run, columns)):
+        series = self._optional(kind, run, columns)
+        if not series:
             way = ", or give the species a steady ED in J/g" if kind == "energy_density" else ""
             raise InputError(f'{self._folder.path} has no {kind}.csv, which "{run.species}" needs. Add it{way}.')
         return series
@@ -239,7 +247,8 @@ class Inputs:
         return not all(map(is_number, filled)) or self._run_names <= filled
 
     def _by_day(self, table: _Table, part: pd.DataFrame, kind: str, layout: Layout) -> Series:
-        source, names = table.source, table.values
+        source = table.source
+        names = table.values
         if kind == "temperature":
             names = [self._depth(part[names], source)]
         rows = part[[*names, "day"]]
@@ -248,7 +257,8 @@ class Inputs:
         rows = rows.drop_duplicates().sort_values("day", kind="stable")
         if len(rows) > 1 and rows["day"].isna().all():
             raise InputError(f"{source}: it has no column date or day. Add one, or keep one row to hold throughout.")
-        if len(clashes := rows[rows.duplicated("day", keep=False)]):
+        clashes = rows[rows.duplicated("day", keep=False)]
+        if len(clashes):
             day = self._clock.name(clashes["day"].iloc[0])
             raise InputError(f"{at_rows(source, clashes.index)}: {day} has different values. Keep one row a day.")
         return Series(rows.set_index("day"), source, rows.index.to_numpy())
@@ -274,7 +284,8 @@ class Inputs:
 
     def _joined(self, series: Series, run: FishRun) -> np.ndarray:
         """(day, column), along straight lines."""
-        days, columns = series.values.index.to_numpy(), []
+        days = series.values.index.to_numpy()
+        columns = []
         for name, values in zip(series.values, series.values.to_numpy(float).T, strict=True):
             if np.isnan(values).all():
                 raise InputError(f"{series.source}: it has no value of {name}. Fill it in.")
@@ -317,7 +328,8 @@ class Inputs:
 
     def _survival(self, series: Series, run: FishRun) -> np.ndarray:
         """A share is lost over the whole stretch for which it holds, and the causes multiply."""
-        if (is_over := (series.values > 1).any(axis=1).to_numpy()).any():
+        is_over = (series.values > 1).any(axis=1).to_numpy()
+        if is_over.any():
             raise InputError(f"{at_rows(series.source, series.rows[is_over])}: a share is above 1. Write 6% as 0.06.")
         shares = self._held(series)
         self._covering(series, shares.index.to_numpy(), run)
@@ -362,7 +374,8 @@ def _in_joules(series: Series) -> Series:
 
 
 def _next_morning(density: Series, last: int) -> float:
-    days, values = density.values.index.to_numpy(), density.values.iloc[:, 0].to_numpy()
+    days = density.values.index.to_numpy()
+    values = density.values.iloc[:, 0].to_numpy()
     if len(days) == 1:
         return values[0]
     before, today, following = np.interp([last - 1, last, last + 1], days, values)

@@ -23,7 +23,8 @@ class Outputs:
     def __init__(self, simulator: Simulator, clock: Clock, groupings: Mapping[tuple[str, ...], Groups]) -> None:
         self.simulator = simulator
         self.groupings = groupings
-        runs, conditions = simulator.runs, simulator.conditions
+        runs = simulator.runs
+        conditions = simulator.conditions
         self._numbers = [
             np.nan_to_num(run.number, nan=1.0) * np.append(1, np.cumprod(lived.survival))
             for run, lived in zip(runs, conditions, strict=True)
@@ -47,7 +48,10 @@ class Outputs:
         self._is_population &= not any(simulator.flags.values())
 
     def __call__(self, values: Values) -> Tables:
-        totals, daily, by_prey, evening_weights = [], [], [], []
+        totals = []
+        daily = []
+        by_prey = []
+        evening_weights = []
         for (fish, budget), own, numbers in zip(
             self.simulator(values), self.simulator.conditions, self._numbers, strict=True
         ):

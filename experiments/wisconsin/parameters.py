@@ -19,7 +19,9 @@ from .runs import FishRun
 from .settings import Species, WisconsinSettings
 
 MOST_P, _REACH = 5.0, 5  # the second is in standard deviations
-START_ERROR, WARMING, PREY_SCALE = "start_error", "temperature_bias", "prey_energy_scale"
+START_ERROR = "start_error"
+WARMING = "temperature_bias"
+PREY_SCALE = "prey_energy_scale"
 
 
 class Feeding(NamedTuple):
@@ -105,9 +107,11 @@ def uncertain_inputs(
     species: Mapping[str, Species], prey: Sequence[str], settings: WisconsinSettings
 ) -> list[Parameter]:
     """They are held, unless the study says how uncertain they are."""
-    doubt, names = settings.uncertainty, constant_names(species)
+    doubt = settings.uncertainty
+    names = constant_names(species)
     used = list(dict.fromkeys(key for own in names.values() for key in own))
-    if strays := [key for key in doubt.constants if key not in used]:
+    strays = [key for key in doubt.constants if key not in used]
+    if strays:
         raise InputError(
             *(f"{FILE}, key uncertainty.constants: no species uses {key}. {suggestion(key, used)}" for key in strays)
         )
@@ -124,8 +128,10 @@ def _normal(name: str, mean: float, sd: float) -> Parameter:
     """It keeps its sign."""
     if not sd:
         return Parameter(name, mean)
-    lower, upper = mean - _REACH * sd, mean + _REACH * sd
-    lower, upper = max(lower, mean / 100) if mean > 0 else lower, min(upper, mean / 100) if mean < 0 else upper
+    lower = mean - _REACH * sd
+    upper = mean + _REACH * sd
+    lower = max(lower, mean / 100) if mean > 0 else lower
+    upper = min(upper, mean / 100) if mean < 0 else upper
     return Parameter(name, mean, lower, upper, prior=Prior("normal", mean=mean, sd=sd))
 
 

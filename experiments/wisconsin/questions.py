@@ -41,7 +41,8 @@ def _model_under(
     outputs: Outputs, clock: Clock, observations: pd.DataFrame, name: str, series: pd.Series
 ) -> ForwardModel:
     simulator = outputs.simulator
-    before, conditions = _mean(simulator, clock, name), list[Conditions]()
+    before = _mean(simulator, clock, name)
+    conditions = list[Conditions]()
     for run, own in zip(simulator.runs, simulator.conditions, strict=True):
         old, new = (each[clock.dates(run.days)].to_numpy() for each in (before, series))
         days = own.days.copy()
@@ -68,7 +69,8 @@ CONSUMPTION = Output("consumption (g)", _consumption)
 
 def weighings(simulator: Simulator, clock: Clock, error: float) -> Candidates:
     """Of every run, on the first of a month."""
-    rows, places = list[tuple[int, int]](), dict[pd.Timestamp, list[int]]()
+    rows = list[tuple[int, int]]()
+    places = dict[pd.Timestamp, list[int]]()
     for at, run in enumerate(simulator.runs):
         dates = clock.dates(run.days)
         for lived in [*np.flatnonzero(dates.day[1:] == 1) + 1] or [len(dates) // 2]:

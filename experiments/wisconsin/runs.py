@@ -112,7 +112,8 @@ def read_runs(
     for cells in design.to_dict("records"):
         given[cells["run"]] = {key: cell for key, cell in cells.items() if pd.notna(cell) and cell != ""}
     places = {name: place for place, name in enumerate(_predecessors_first(given))}
-    runs, rows = list[FishRun](), list[tuple[Any, ...]]()
+    runs = list[FishRun]()
+    rows = list[tuple[Any, ...]]()
     for name in places:
         of_run = weighings_of.get(name, weighings[:0])
         where = _at(design, row_of[name]) if name in row_of else _at(weighings, of_run.index.min())
@@ -258,9 +259,13 @@ def _run(
     after = given.get("after")
     number_after = None if "number" in given else given.get("number_after", after)
     if after is not None:
-        first, start, error = given["first_day"], np.nan, np.nan
+        first = given["first_day"]
+        start = np.nan
+        error = np.nan
     elif "start_weight_g" in given:
-        first, start, error = given["first_day"], given["start_weight_g"], usual
+        first = given["first_day"]
+        start = given["start_weight_g"]
+        error = usual
     elif len(weighings):
         first = weights[0][0]
         start, error = _start_of([weighing for weighing in weights if weighing[0] == first])

@@ -38,7 +38,8 @@ class Warming:
     CASES = ("as given", "same p", "same consumption")
 
     def __init__(self, study: WisconsinStudy, degrees: Annotated[float, Field(ge=-20, le=20)] = 2.0) -> None:
-        self._simulator, self._degrees = study.simulator, degrees
+        self._simulator = study.simulator
+        self._degrees = degrees
         self._clock = study.clock
         doubts = temperature_doubts(study.simulator, study.clock, degrees)
         self.notes = [f"With {degrees:+g} °C: {text}" for text in doubts if text not in study.warnings]
@@ -107,7 +108,8 @@ class GrowthByTemperature:
         if study.simulator.flags.get(run):
             raise InputError(f'The run "{run}" has no result. {study.simulator.flags[run]}')
         check_choice("run", run, names)
-        self._simulator, self._at = study.simulator, names.index(run)
+        self._simulator = study.simulator
+        self._at = names.index(run)
         s = study.simulator.species[study.simulator.runs[self._at].species]
         # Most forms end at a temperature of their own. The rest are followed a little past the study's warmest day.
         limits = [s[key] for key in ({2: "CTM", 3: "CTL"}.get(int(s["CEQ"])), s["REQ"] == 2 and "RTM") if key]
@@ -119,7 +121,8 @@ class GrowthByTemperature:
 
     def __call__(self, values: Values) -> Tables:
         whole, budget = self._simulator(values)[self._at]
-        day, rows = whole.days[:1].copy(), []
+        day = whole.days[:1].copy()
+        rows = []
         day["indigestible"], day["spawning"], day["evening_density"] = (
             whole.days["indigestible"].mean(),
             0,
@@ -128,7 +131,9 @@ class GrowthByTemperature:
         fish = whole._replace(days=day, prey_energy=whole.prey_energy.mean(keepdims=True), warming=0.0)
         for temperature in self._temperatures:
             day["temperature"] = temperature
-            own, full, kept = fish.at(mean_p(budget)).budget()[0], fish.at(1.0).budget()[0], _maintaining(fish)[0]
+            own = fish.at(mean_p(budget)).budget()[0]
+            full = fish.at(1.0).budget()[0]
+            kept = _maintaining(fish)[0]
             gains = own[WEIGHT] - fish.start_weight, full[WEIGHT] - fish.start_weight
             rows.append(100 * np.array([*gains, full[FOOD], kept[FOOD]]) / fish.start_weight)
         columns = ["growth_pct", "most_growth_pct", "most_ration_pct", "maintenance_ration_pct"]

@@ -59,7 +59,8 @@ def checked_species(settings: WisconsinSettings, findings: Findings) -> dict[str
     found = {}
     for name, given in settings.species.items():
         own = {key: value for key, value in given.items() if key != "source"}
-        if mistakes := species_mistakes(own):
+        mistakes = species_mistakes(own)
+        if mistakes:
             findings.problems += [f'{FILE}, species "{name}": {mistake}' for mistake in mistakes]
             continue
         numbers = {key: float(value) for key, value in own.items()}
@@ -84,7 +85,8 @@ def species_mistakes(given: dict[str, float | str]) -> list[str]:
     if mistakes:
         return mistakes
     s = {key: float(value) for key, value in given.items()}
-    if missing := [key for key in needed_by(s) if key not in s]:
+    missing = [key for key in needed_by(s) if key not in s]
+    if missing:
         return [f"its forms need {in_words(missing)}. Add what is missing."]
     rules = {"CA and RA must be above 0": s["CA"] > 0 and s["RA"] > 0, "ED is in J/g": s.get("ED", 1e3) >= 100}
     rules["SDA, FA and UA are shares, so write 15% as 0.15"] = all(0 <= s[key] <= 1 for key in ("SDA", "FA", "UA"))

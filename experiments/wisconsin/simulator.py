@@ -47,8 +47,12 @@ class Simulator:
     ) -> None:
         """`flags` has every run of the study in order. For those that are not among `runs`, it says why."""
         self.flags = flags
-        self.runs, self.conditions, self.species, self.feeding = runs, conditions, species, feeding
-        self._constants, self._p_names = constant_names(species), feeding.names
+        self.runs = runs
+        self.conditions = conditions
+        self.species = species
+        self.feeding = feeding
+        self._constants = constant_names(species)
+        self._p_names = feeding.names
         self._energies = [own.diet * own.prey_energy for own in conditions]
         self._scales = [[labelled(PREY_SCALE, name) for name in own.prey] for own in conditions]
 
@@ -69,17 +73,22 @@ class Simulator:
         kind, ration = run.ration or (Ration.P, np.nan)
         rations = np.full(len(run.days), ration, float) if run.ration else p[self.feeding.places[at]]
         energy = self._energies[at] @ [values[name] for name in self._scales[at]]
-        days, warming = self.conditions[at].days, float(values[WARMING])
+        days = self.conditions[at].days
+        warming = float(values[WARMING])
         return Fish(records[run.species], days, energy, rations, int(kind), float(start), warming, float(run.oxycal))
 
     def levels(self, values: Values) -> np.ndarray:
         return np.array([values[name] for name in self._p_names], float)
 
     def __call__(self, values: Values) -> list[tuple[Fish, np.ndarray]]:
-        records, p, finals, grown = self.records(values), self.levels(values), list[float](), []
+        records = self.records(values)
+        p = self.levels(values)
+        finals = list[float]()
+        grown = []
         for at in range(len(self.runs)):
             fish = self.fish(at, values, records, p, finals)
-            grown.append((fish, budget := fish.budget()))
+            budget = fish.budget()
+            grown.append((fish, budget))
             finals.append(budget[-1, WEIGHT])
         return grown
 
@@ -99,7 +108,8 @@ def places_of(observations: pd.DataFrame, runs: Sequence[FishRun]) -> list[tuple
 
 class Predictor:
     def __init__(self, simulator: Simulator, observations: pd.DataFrame) -> None:
-        self._simulator, self._places = simulator, places_of(observations, simulator.runs)
+        self._simulator = simulator
+        self._places = places_of(observations, simulator.runs)
 
     def __call__(self, values: Values) -> np.ndarray:
         grown = self._simulator(values)

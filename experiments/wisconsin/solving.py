@@ -108,7 +108,8 @@ class ExactFeeding:
     def _solved(
         self, values: Values, observed: np.ndarray, space: ParameterSpace
     ) -> Iterator[tuple[int, Step, Callable[[float], float], float]]:
-        simulator, finals = self._simulator, list[float]()
+        simulator = self._simulator
+        finals = list[float]()
         records = simulator.records(values)
         levels = np.nan_to_num(simulator.levels(values))  # a draw may hold a p that could not be found
         for at in range(len(simulator.runs)):

@@ -45,9 +45,11 @@ class WisconsinStudy(Study):
     answer = CONSUMPTION
 
     def __init__(self, folder: StudyFolder) -> None:
-        settings, findings = validated(WisconsinSettings, folder.content), folder.findings
+        settings = validated(WisconsinSettings, folder.content)
+        findings = folder.findings
         super().__init__(folder, settings)
-        self.settings, species = settings, checked_species(settings, findings)
+        self.settings = settings
+        species = checked_species(settings, findings)
         runs, observations, self.clock = read_runs(folder, settings, findings)
         self.settings = with_usual_feeding(settings, runs, observations)
         reasons = with_followers(runs, {run.name: run.skip for run in runs if run.skip})
@@ -110,7 +112,8 @@ class WisconsinStudy(Study):
         return table.assign(date=self.clock.dates(table["day"].to_numpy())) if self.clock.day_1 else table
 
     def _parameters(self, findings: Findings) -> tuple[list[Parameter], tuple[Family, ...]]:
-        simulator, feeding = self.simulator, self.simulator.feeding
+        simulator = self.simulator
+        feeding = self.simulator.feeding
         defaults = uncertain_inputs(simulator.species, self._prey(), self.settings)
         most_p = self._most_p(defaults)
         is_random = "p" in self.settings.parameters and self.settings.parameters["p"].random
@@ -125,8 +128,10 @@ class WisconsinStudy(Study):
         parameters = configured([*defaults, *spreads], settings, findings, groupings)
         check_ranges(parameters, _LIMITS, findings)
         findings.raise_problems()
-        if unsure := [run.name for run in simulator.runs if run.start_error]:
-            parameters, groupings[START_ERROR] = parameters + start_errors(), Grouping("run", unsure)
+        unsure = [run.name for run in simulator.runs if run.start_error]
+        if unsure:
+            parameters = parameters + start_errors()
+            groupings[START_ERROR] = Grouping("run", unsure)
         parameters, families = as_families(parameters, groupings, findings)
         findings.raise_problems()
         if not is_random:
@@ -138,7 +143,8 @@ class WisconsinStudy(Study):
 
     def _most_p(self, others: list[Parameter]) -> dict[str, float]:
         """For each p, the bound that keeps out the higher of two values that give one weight."""
-        simulator, names = self.simulator, self.simulator.feeding.names
+        simulator = self.simulator
+        names = self.simulator.feeding.names
         values = {p.name: p.value for p in others} | dict.fromkeys(names, 1.0)
         values |= {labelled(START_ERROR, run.name): 0.0 for run in simulator.runs}
         grown = simulator(values)
@@ -158,8 +164,10 @@ class WisconsinStudy(Study):
 
     def _with_rows(self, family: Family) -> Family:
         """Where each run has one member, a method can move them all at once."""
-        runs, feeding = self.simulator.runs, self.simulator.feeding
-        steady, place = feeding.steady, {label: at for at, label in enumerate(family.members)}
+        runs = self.simulator.runs
+        feeding = self.simulator.feeding
+        steady = feeding.steady
+        place = {label: at for at, label in enumerate(family.members)}
         if any(run.after is not None for run in runs) or (family.name == "p" and len(steady) < len(feeding.places)):
             return family
         labels = (
@@ -212,9 +220,11 @@ class WisconsinStudy(Study):
 
     def problem(self) -> Problem:
         own = [p for p in self.parameters if p.role == "model"]
-        table, spreads = self.observations, [p for p in self.parameters if p.role != "model"]
+        table = self.observations
+        spreads = [p for p in self.parameters if p.role != "model"]
         if self._is_exact:  # nothing is left over to estimate a spread from
-            table, spreads = table.fillna({"sd": NO_ERROR / 10}), []
+            table = table.fillna({"sd": NO_ERROR / 10})
+            spreads = []
         return self.make_problem(
             own,
             table,
@@ -252,7 +262,8 @@ class WisconsinStudy(Study):
         return super().offers()._replace(limits=_LIMITS)
 
     def contents(self) -> dict[str, Any]:
-        runs, name = self.simulator.runs, self.clock.name
+        runs = self.simulator.runs
+        name = self.clock.name
         return {
             "runs": len(self.simulator.flags),
             "species": listed(self.simulator.species),
@@ -267,7 +278,8 @@ class WisconsinStudy(Study):
 
     def methods(self) -> dict[str, str]:
         each = "; ".join(map(self._described, self.simulator.species))
-        by, runs = self.simulator.feeding.by, self.simulator.runs
+        by = self.simulator.feeding.by
+        runs = self.simulator.runs
         start = "had their errors too" if any(run.start_error for run in runs) else "were taken as exact"
         return {
             "Model": "We used the Wisconsin bioenergetics model (Kitchell et al. 1977) in daily steps, with the"

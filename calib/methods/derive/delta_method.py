@@ -15,17 +15,22 @@ _COMPONENTS = "^(data|bounds)_"
 _STEP = 1e-3  # in standard errors
 _ALONG = np.array([-1, -0.999, -0.5, 0, 0.5, 0.999, 1])  # the pairs show which way it runs at each end
 # An end this many times as far as the slope says may not be the furthest, so the direction is found again there.
-_BENT, _TURNS = 1.25, 4
+_BENT = 1.25
+_TURNS = 4
 
 
 @np.errstate(all="ignore")
 def by_delta_method(run: Run, numbers: Numbers, level: float) -> pd.DataFrame:
-    values, table, (space, root) = _values(run), _estimated(run), errors_of(run)
-    components, best = table.filter(regex=_COMPONENTS), numbers(values)
+    values = _values(run)
+    table = _estimated(run)
+    space, root = errors_of(run)
+    components = table.filter(regex=_COMPONENTS)
+    best = numbers(values)
     region = _Region(space, root, lambda own: numbers({**values, **own}), best.index)
     slopes = region.slopes(region.centre)
     reaches = _reaches(run, table, level, (slopes * np.linalg.norm(region.root, axis=1)) ** 2)
-    parts, is_stopped = slopes @ region.root, (table["no_interval"] == "on a bound").to_numpy()
+    parts = slopes @ region.root
+    is_stopped = (table["no_interval"] == "on a bound").to_numpy()
     errors, from_bounds = (np.linalg.norm(own, axis=1) for own in (parts, parts[:, components.columns.str[0] == "b"]))
     from_stopped = np.linalg.norm(slopes[:, is_stopped] @ region.root[is_stopped], axis=1)
     is_unknown = (table["no_interval"] == "not estimated").to_numpy()
@@ -35,7 +40,8 @@ def by_delta_method(run: Run, numbers: Numbers, level: float) -> pd.DataFrame:
         "undetermined": 2 * from_bounds**2 > errors**2,
         "on a bound": np.isclose(from_stopped, errors, rtol=0.01, atol=0),
     }
-    rows, is_held = [], table["no_interval"].isna().to_numpy()
+    rows = []
+    is_held = table["no_interval"].isna().to_numpy()
     for index, reason in enumerate(np.select(list(reasons.values()), list(reasons), "").tolist()):
         ends = None if reason else region.ends(index, slopes[index], reaches[index], is_held)
         rows.append((errors[index], *ends, np.nan) if ends else (np.nan, np.nan, np.nan, reason or "no limit"))
@@ -45,7 +51,8 @@ def by_delta_method(run: Run, numbers: Numbers, level: float) -> pd.DataFrame:
 
 def errors_of(run: Run) -> tuple[ParameterSpace, np.ndarray]:
     """What a fit estimated, and on its unit cube a column for each independent error."""
-    values, table = _values(run), _estimated(run)
+    values = _values(run)
+    table = _estimated(run)
     ranges = table[["name", "range_lower", "range_upper", "log"]].itertuples(index=False)
     space = ParameterSpace(Parameter(name, values[name], low, high, log=log) for name, low, high, log in ranges)
     return space, table.filter(regex=_COMPONENTS).fillna(0).to_numpy(float)
@@ -76,7 +83,8 @@ class _Region:
     """A function on the unit cube around a fit. Each column of `root` is an independent error."""
 
     def __init__(self, space: ParameterSpace, root: np.ndarray, numbers: Numbers, labels: pd.Index) -> None:
-        self.centre, self.root = space.to_unit(), root
+        self.centre = space.to_unit()
+        self.root = root
 
         @cache
         def at(point: tuple[float, ...]) -> np.ndarray:
@@ -98,7 +106,8 @@ class _Region:
 
     def ends(self, index: int, slopes: np.ndarray, reach: float, is_held: np.ndarray) -> tuple[float, float] | None:
         """None if it has no limit, as a ratio has none when its divisor may be 0 (Fieller 1954)."""
-        value, half = self._at(self.centre)[index], reach * np.linalg.norm(slopes @ self.root)
+        value = self._at(self.centre)[index]
+        half = reach * np.linalg.norm(slopes @ self.root)
         # The function itself is taken to the two ends, so a quantity and its logarithm get the same interval.
         moves = [side * self._move(slopes, reach) for side in (-1, 1)]
         tried = [moves[1], *(self._move(axis, reach) for axis in np.eye(len(slopes))[is_held & (slopes != 0)])]
@@ -107,7 +116,8 @@ class _Region:
                 end = self._at(self.centre + moves[place])[index]
                 if not side * (end - value) > _BENT * half:
                     break
-                tried.append(turned := side * self._move(self.slopes(self.centre + moves[place])[index], reach))
+                turned = side * self._move(self.slopes(self.centre + moves[place])[index], reach)
+                tried.append(turned)
                 if not side * (self._at(self.centre + turned)[index] - end) > 0.001 * half:
                     break
                 moves[place] = turned
@@ -137,7 +147,8 @@ class _Region:
             return False
         # Closing in on a peak finds a level top. Closing in on a pole does not.
         usual = np.median(seen)
-        share, step = _ALONG[np.argmax(np.abs(seen - usual))], 0.5
+        share = _ALONG[np.argmax(np.abs(seen - usual))]
+        step = 0.5
         for _ in range(30):
             near = share + np.array([-1, 0, 1]) * (step := step / 2)
             sizes = np.abs([at(own) - usual for own in near])

@@ -24,7 +24,8 @@ class ParameterSpread(NamedTuple):
         if self.mixing is None:
             return changes[rng.permutation(np.arange(count) % len(changes))]
         # A fit often ends beside a step in the model. Only one nudge can cross it, so the other gives the slope.
-        first, second = changes[::2], changes[1::2] - changes[::2]
+        first = changes[::2]
+        second = changes[1::2] - changes[::2]
         slopes = np.where(np.abs(first) < np.abs(second), first, second)
         normals = rng.standard_normal((count // 2, len(self.mixing)))
         return np.vstack([normals, -normals]) @ (self.mixing @ slopes)
@@ -38,10 +39,8 @@ def spread_of(problem: Problem, given: Given, draws: int) -> ParameterSpread:
     if not (isinstance(given, Run) and "error_components" in given.tables):
         return ParameterSpread(centre, [])
     space, root = errors_of(given)
-    point, axes = (
-        space.to_unit(),
-        [axis for axis, name in enumerate(space.names) if name in centre and root[axis].any()],
-    )
+    point = space.to_unit()
+    axes = [axis for axis, name in enumerate(space.names) if name in centre and root[axis].any()]
     steps = np.where(point < 0.5, _NUDGE, -_NUDGE)
     nudged = [space.from_unit(point + count * steps) for count in (1, 2)]
     names = np.array(space.names)[axes]

@@ -30,7 +30,8 @@ from . import placebo, pulls, retrospective
 from .priors_and_bounds import MOST_BOUNDS, WAY_OUT, determined_check, prior_checks, wider_bounds
 from .refits import STARTS, Examination, Section
 
-_TIMES_THE_FIT, _SMALL_BUDGET = 8, 40_000
+_TIMES_THE_FIT = 8
+_SMALL_BUDGET = 40_000
 _BETTER = 4.0  # in deviance
 _ONLY_A_TOTAL = "No data could be left out, as the likelihood gives only a total. Have it give one number for each row."
 
@@ -89,7 +90,8 @@ def diagnose(
     options = Options(seed, out, overwrite, jobs, scheduler, progress)
     if exact_of(problem):
         raise CalibrationError("The model meets each observation exactly, so they cannot test it. Add more of them.")
-    at, asked = accepted(problem, at), list(dict.fromkeys(as_names(parameters)))
+    at = accepted(problem, at)
+    asked = list(dict.fromkeys(as_names(parameters)))
     for name in asked:
         check_choice("free parameter", name, problem.space.names)
     if not years >= 1:
@@ -100,8 +102,10 @@ def diagnose(
     earlier = at if isinstance(at, Run) and at.command in ("fit", "sample") and is_of_these_data(problem, at) else None
     landscape = Landscape(criterion_of(problem, criterion or _criterion_of_run(problem, earlier)))
     is_same_fit = earlier and earlier.command == "fit" and earlier.summary["criterion"] == landscape.criterion.name
-    times, series = _times(problem, time), {name: driver.placebos() for name, driver in drivers.items()}
-    ends, surveys = retrospective.last_years(problem, times, int(years)), pulls.surveys_of(problem, times)
+    times = _times(problem, time)
+    series = {name: driver.placebos() for name, driver in drivers.items()}
+    ends = retrospective.last_years(problem, times, int(years))
+    surveys = pulls.surveys_of(problem, times)
     descents = [
         (1 + len(WAY_OUT)) * MOST_BOUNDS,
         2 * len(pulls.STEPS) * (len(asked) or pulls.USUAL_PARAMETERS),
@@ -116,11 +120,14 @@ def diagnose(
     with start_job(problem, "diagnose", settings, budget, options) as job:
         evaluator = job.evaluator
         aim = with_room(landscape.criterion, [first], evaluator, job.rng)
-        problem, allowance = aim.problem, min(for_search, evaluator.remaining // (4 if earlier else 2))
-        centre = evaluator.once(problem.prediction, values := problem.space.values(first))
+        problem = aim.problem
+        allowance = min(for_search, evaluator.remaining // (4 if earlier else 2))
+        values = problem.space.values(first)
+        centre = evaluator.once(problem.prediction, values)
         best = optimise(Landscape(aim), "auto", first, allowance, evaluator, job.rng)
         placebo.check_drivers(problem, drivers, best.values, best.prediction, evaluator)
-        exam = Examination(aim := best.aim, best, job, sum(descents))
+        aim = best.aim
+        exam = Examination(aim, best, job, sum(descents))
         estimates = estimates_of(exam.near, best.values, exam.covariance, exam.linear)
         estimates = estimates.assign(lower=problem.space.lower, upper=problem.space.upper)
         pressed, checks = _own_checks(exam, estimates, earlier)
@@ -165,7 +172,8 @@ def _criterion_of_run(problem: Problem, earlier: Run | None) -> str | None:
 
 
 def _budget(given: int | None, landscape: Landscape, for_search: int, n_descents: int, earlier: Run | None) -> int:
-    problem, default = landscape.problem, for_search + 3 * n_descents * refit_cost(landscape)
+    problem = landscape.problem
+    default = for_search + 3 * n_descents * refit_cost(landscape)
     if earlier:
         default = min(default, max(_TIMES_THE_FIT * earlier.summary["evaluations"], _SMALL_BUDGET))
     if problem.kind.takes_generator:  # such models tend to be slow
@@ -177,7 +185,8 @@ def _budget(given: int | None, landscape: Landscape, for_search: int, n_descents
 
 def _times(problem: Problem, column: str | None) -> pd.Series | None:
     if column is None:
-        return None if (years := years_of(problem.observations)) is None else years.rename("year")
+        years = years_of(problem.observations)
+        return None if years is None else years.rename("year")
     check_choice("column of observations", column, problem.observations.columns)
     if problem.observations[column].dtype.kind not in "iufM":
         raise CalibrationError(f"The column {column} holds neither numbers nor dates. Give one that does as the time.")
@@ -186,7 +195,8 @@ def _times(problem: Problem, column: str | None) -> pd.Series | None:
 
 def _own_checks(exam: Examination, estimates: pd.DataFrame, earlier: Run | None) -> tuple[Pressed, list[Check]]:
     """Those that need no refit. A posterior's are of its own draws."""
-    problem, best = exam.problem, exam.best
+    problem = exam.problem
+    best = exam.best
     if not earlier or earlier.command != "sample":
         checks = checks_of_fit(exam.aim, best.values, best.prediction, exam.linear.slack(), estimates, exam.job.rng)
         return widenable(problem, pressed_in_fit(problem.space, estimates)), checks

@@ -54,8 +54,11 @@ def unfinished(section: Section) -> list[str]:
 
 def _check(name: str, rows: pd.DataFrame) -> Check:
     """The value is how much worse the best placebo fits, in deviance."""
-    rises, count = rows["rise_in_deviance"], len(rows)
-    better, level, least = (rises < -CLEAR).sum(), (rises < CLEAR).sum(), rises.min()
+    rises = rows["rise_in_deviance"]
+    count = len(rows)
+    better = (rises < -CLEAR).sum()
+    level = (rises < CLEAR).sum()
+    least = rises.min()
     advice = (
         "Check the dates of its series. If they are right, these data do not show that it matters, so do not explain or"
         " forecast anything by it."

@@ -26,7 +26,8 @@ _WITHOUT_CURVATURE = ("not estimated", "on a bound")
 
 def far_beyond(problem: Problem, p: Parameter, side: Side) -> float:
     """A hundredfold on a log scale, and otherwise by the whole range. Never across 0, a share's 1, or a limit."""
-    bound, way = getattr(p, side), 1 if side == "upper" else -1
+    bound = getattr(p, side)
+    way = 1 if side == "upper" else -1
     far = bound * _FACTOR**way if p.log else bound + way * (p.upper - p.lower)
     if far * bound <= 0:
         far = bound / _FACTOR
@@ -42,21 +43,26 @@ def wider_bounds(exam: Examination, pressed: Pressed) -> Section:
     """Each parameter is held at values beyond its bound, and then set free there. The value is the fall in deviance."""
     movable = [(p, side, far) for p, side in pressed if (far := far_beyond(exam.problem, p, side)) != getattr(p, side)]
     movable = sorted(movable, key=lambda each: each[0].label is not None)[:MOST_BOUNDS]
-    problem, rows, checks = exam.problem, [], []
+    problem = exam.problem
+    rows = []
+    checks = []
     walks = exam.walk("wider bounds", [(p.name, _way_out(p, getattr(p, side), far)) for p, side, far in movable])
     wider = [replace(p, prior=None, lower=min(p.lower, far), upper=max(p.upper, far)) for p, _, far in movable]
     refits = exam.refit("wider bounds", [problem.changed(space=problem.space.replacing([p])) for p in wider])
     for (p, side, far), walk, freed in zip(movable, walks, refits, strict=True):
-        bound, name = getattr(p, side), p.name
+        bound = getattr(p, side)
+        name = p.name
         best = min([*walk, *([] if p.lower <= freed.values[name] <= p.upper else [freed])], key=lambda own: own.total)
-        gain, allowed = max(-exam.rise(best), 0), [own.values[name] for own in walk if exam.rise(own) < _ALLOWED]
+        gain = max(-exam.rise(best), 0)
+        allowed = [own.values[name] for own in walk if exam.rise(own) < _ALLOWED]
         finding = f"Beyond its {side} bound of {bound:.3g}, {name} soon fits clearly worse."
         if gain > _BETTER:
             finding = (
                 f"Past its {side} bound of {bound:.3g}, {name} goes to {best.values[name]:.3g}, and the deviance"
                 f" falls by {gain:.1f}."
             )
-            if abs((moved := exam.largest_shift(best, besides=name))[1]) > _FAR:
+            moved = exam.largest_shift(best, besides=name)
+            if abs(moved[1]) > _FAR:
                 finding += f" That moves {moved[0]} by {abs(moved[1]):.1f} standard errors."
         elif allowed:
             finding = f"The data allow {name} = {allowed[-1]:.3g}, beyond its {side} bound of {bound:.3g}."

@@ -13,16 +13,20 @@ from ...problem.criteria import Deviance
 from .refits import Examination, Section
 
 STEPS = np.array([1, 2, 3])  # standard errors to either side
-USUAL_PARAMETERS, MOST_SURVEYS = 3, 30
-_MOST_GEARS, _FALSE_ALARMS = 4, 0.02
+USUAL_PARAMETERS = 3
+MOST_SURVEYS = 30
+_MOST_GEARS = 4
+_FALSE_ALARMS = 0.02
 _BLIND_STEP = 0.08  # a share of the range, for a parameter that has no standard error
 _INFLUENTIAL = 2.0  # standard errors
 
 
 def sources_of(exam: Examination) -> pd.Series:
     """Each row's quantity and gear. Quantities whose errors are shared have one likelihood between them."""
-    table, problem = exam.problem.observations, exam.problem
-    names, is_used = table["quantity"].astype(str).str.replace("_", " "), problem.objective.weight > 0
+    table = exam.problem.observations
+    problem = exam.problem
+    names = table["quantity"].astype(str).str.replace("_", " ")
+    is_used = problem.objective.weight > 0
     if isinstance(exam.aim, Deviance):
         is_used = problem.likelihood.share > 0
         names = names.groupby(problem.likelihood.groups).transform(lambda own: in_words(own.unique()))
@@ -32,7 +36,8 @@ def sources_of(exam: Examination) -> pd.Series:
 
 
 def pulls(exam: Examination, asked: Sequence[str]) -> Section:
-    sources, names = sources_of(exam), asked or list(exam.errors)[:USUAL_PARAMETERS]
+    sources = sources_of(exam)
+    names = asked or list(exam.errors)[:USUAL_PARAMETERS]
     if sources.nunique() < 2 or not names:
         why = "no parameter has a standard error" if sources.nunique() > 1 else "there is only one quantity and gear"
         return Section(skipped=[f"Sources of data were not set against each other: {why}."])
@@ -65,7 +70,8 @@ def _values_along(exam: Examination, name: str, side: int) -> list[float]:
 
 def _noise(exam: Examination, sources: pd.Series, unit: float) -> pd.Series:
     """How much more than a true deviance each part varies by chance: by its own scatter, and its shared errors."""
-    problem, factors = exam.problem, np.ones(len(sources))
+    problem = exam.problem
+    factors = np.ones(len(sources))
     if not isinstance(exam.aim, Deviance):
         sharing = {own.quantity: len(own.white) / np.sum(own.whitening.sum(axis=1) ** 2) for own in exam.residuals()}
         quantities = problem.observations["quantity"].astype(str)
@@ -79,7 +85,8 @@ def _noise(exam: Examination, sources: pd.Series, unit: float) -> pd.Series:
 def _conflict(exam: Examination, name: str, rows: pd.DataFrame, limit: float) -> Check:
     """The value is the most that any source would gain, in deviance, by having its own way."""
     wishes = rows.loc[rows.groupby("source", sort=False)["gain"].idxmax()].sort_values("gain", ascending=False)
-    fitted, strong = exam.best.values[name], wishes[wishes["gain"] > limit]
+    fitted = exam.best.values[name]
+    strong = wishes[wishes["gain"] > limit]
     finding = f"No source of data pulls {name} clearly away from its fitted {fitted:.3g}."
     if len(strong):
         each = [f"{row['source']} prefers {row['value']:.3g}" for row in strong.to_dict("records")]
@@ -111,9 +118,11 @@ def influence(exam: Examination, surveys: pd.Series) -> Section:
         why = "there are too few" if exam.errors else "no parameter has a standard error"
         return Section(skipped=[f"The influence of each survey was not measured: {why}."])
     chosen = _most_suspect(exam, surveys)
-    problems, rows = [exam.without((surveys == name).sort_index().to_numpy()) for name in chosen], []
+    problems = [exam.without((surveys == name).sort_index().to_numpy()) for name in chosen]
+    rows = []
     for name, kept, refit in zip(chosen, problems, exam.refit("influence", problems), strict=True):
-        before, aim = exam.total_at(kept, exam.best.values, exam.best.prediction), exam.aim.on(kept)
+        before = exam.total_at(kept, exam.best.values, exam.best.prediction)
+        aim = exam.aim.on(kept)
         rows.append((name, np.sum(surveys == name), *exam.largest_shift(refit), aim.in_deviance(before, refit.total)))
     table = pd.DataFrame(rows, columns=["survey", "rows", "name", "shift", "fall_in_deviance"])
     ranked = table.loc[table["shift"].abs().sort_values(ascending=False, kind="stable").index]
@@ -127,7 +136,8 @@ def influence(exam: Examination, surveys: pd.Series) -> Section:
     if strong.empty:
         finding = f"No survey clearly sways the fit. At the most, {told[0]}."
     advice = "Check those data for slips. If they are sound, say that the result rests on them."
-    about, largest = ", ".join(strong["survey"]) or "all surveys", ranked["shift"].abs().max()
+    about = ", ".join(strong["survey"]) or "all surveys"
+    largest = ranked["shift"].abs().max()
     check = Check("influence", about, largest, verdict_of(len(strong)), finding, advice, "consistency")
     return Section([check], {"influence": table})
 
@@ -136,7 +146,8 @@ def _most_suspect(exam: Examination, surveys: pd.Series) -> list[str]:
     """All of them, or else those whose residuals pull hardest on the parameters, by the slopes at the fit."""
     if surveys.nunique() <= MOST_SURVEYS:
         return list(surveys.dropna().unique())
-    objective, centre = exam.problem.objective, exam.best.prediction
+    objective = exam.problem.objective
+    centre = exam.best.prediction
     slopes = exam.linear.of_predictions * (np.sqrt(objective.weight) / objective.scale)[:, None]
     basis = np.linalg.svd(np.nan_to_num(slopes), full_matrices=False)[0]
     pulls = basis * (objective.residuals(centre) / np.maximum(1 - np.sum(basis**2, axis=1), 1e-3) ** 2)[:, None]

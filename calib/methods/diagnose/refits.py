@@ -44,11 +44,17 @@ class Examination:
     """It shares what is left of the budget among the descents that are still `planned`."""
 
     def __init__(self, aim: Criterion, best: Optimum, job: Job, planned: int) -> None:
-        self.aim, self.problem, self.best, self.job, self._planned = aim, aim.problem, best, job, planned
-        self.total, space = best_of(best.searches).error, aim.problem.space
+        self.aim = aim
+        self.problem = aim.problem
+        self.best = best
+        self.job = job
+        self._planned = planned
+        self.total = best_of(best.searches).error
+        space = aim.problem.space
         self.n_refits = self.n_unfinished = 0
         job.evaluator.stage = "(standard errors)"
-        self.near, problem = space.near(best.values), aim.problem
+        self.near = space.near(best.values)
+        problem = aim.problem
         nearby = aim.on(problem.changed(space=self.near))
         followed = problem.rows_in_likelihood
         self.linear = Linearisation(nearby, best.values, best.prediction, job.evaluator, best.rough, followed)
@@ -56,7 +62,8 @@ class Examination:
         is_chaotic = chaos_doubts(problem, best.values, problem.assess(best.prediction)[0]["error"], job.evaluator)
         is_known = self.linear.is_known and not is_chaotic and not (problem.kind.is_always_rough and best.rough)
         self.covariance = self.linear.covariance() if is_known else Covariance.unknown(len(space.names))
-        errors, is_inside = self.covariance.errors(), self.covariance.on_bound(self.linear.point) == "no"
+        errors = self.covariance.errors()
+        is_inside = self.covariance.on_bound(self.linear.point) == "no"
         known = {
             p: errors[axis] for axis, p in enumerate(space.free) if errors[axis] < WIDEST_DETERMINED and is_inside[axis]
         }
@@ -65,7 +72,8 @@ class Examination:
         self.errors = {p.name: known[p] for p in sorted(known, key=known.__getitem__)}
 
     def has_only_a_total(self) -> bool:
-        likelihood, predicted = self.problem.likelihood, self.best.prediction.values
+        likelihood = self.problem.likelihood
+        predicted = self.best.prediction.values
         values = {p.name: p.value for p in likelihood.parameters} | self.best.values
         return any(own.gives_only_a_total(values, predicted[own.rows]) for own in likelihood.models)
 
@@ -78,7 +86,8 @@ class Examination:
 
     def other_starts(self) -> list[Values]:
         """The problem's own values, and the end of the search that lay furthest from the best."""
-        landscape, centre = Landscape(self.aim), best_of(self.best.searches).point
+        landscape = Landscape(self.aim)
+        centre = best_of(self.best.searches).point
         ends = [end.point for end in self.best.searches if end.settled and not end.missing] or [centre]
         return [self.problem.space.values(), landscape.values_at(max(ends, key=lambda end: np.abs(end - centre).sum()))]
 
@@ -88,7 +97,8 @@ class Examination:
 
     def walk(self, stage: str, paths: Sequence[tuple[str, Sequence[float]]]) -> list[list[ChangedFit]]:
         """Holds a parameter at each value of its path. Each refit begins where the last ended, to keep its way."""
-        space, walks = self.problem.space, [list[ChangedFit]() for _ in paths]
+        space = self.problem.space
+        walks = [list[ChangedFit]() for _ in paths]
         for step in range(max((len(values) for _, values in paths), default=0)):
             going = [
                 (walk, name, values[step])
@@ -135,11 +145,13 @@ class Examination:
 
     def without(self, left_out: np.ndarray) -> Problem:
         kept = self.problem.changed(weight=self.problem.objective.weight * ~left_out)
-        return narrow(kept) if (narrow := self.problem.structure.narrow) else kept
+        narrow = self.problem.structure.narrow
+        return narrow(kept) if narrow else kept
 
     def total_at(self, problem: Problem, values: Values, prediction: Prediction) -> float:
         """The criterion of a changed problem. Where groups are solved inside it, that takes some runs."""
-        landscape, evaluator = Landscape(self.aim.on(problem)), self.job.evaluator
+        landscape = Landscape(self.aim.on(problem))
+        evaluator = self.job.evaluator
         if not landscape.is_nested:
             return landscape.criterion.total(landscape.criterion.outcome(values, prediction)[0])
         quota = evaluator.remaining // (self._planned + 1)

@@ -15,9 +15,12 @@ from ...problem.structure import alike_rows, naive_forecast
 from ..validate.forecasts import Forecast, forecast_from
 from .refits import Examination, Section
 
-_FEWEST_KEPT, _FEWEST_FORECASTS, _CLEAR_CHANCE = 3, 3, 0.01
+_FEWEST_KEPT = 3
+_FEWEST_FORECASTS = 3
+_CLEAR_CHANCE = 0.01
 # The rules of thumb of Hurtado-Ferro et al. (2015), for long-lived and for short-lived stocks.
-_DOUBTFUL_RHO, _FAILING_RHO = (-0.15, 0.20), (-0.22, 0.30)
+_DOUBTFUL_RHO = (-0.15, 0.20)
+_FAILING_RHO = (-0.22, 0.30)
 
 
 def last_years(problem: Problem, time: pd.Series | None, years: int) -> list[object]:
@@ -57,7 +60,8 @@ def retrospective(exam: Examination, time: pd.Series | None, ends: Sequence[obje
 
 def _series(exam: Examination, prediction: Prediction, time: pd.Series) -> pd.DataFrame:
     """Each quantity's mean prediction by year, beside the full fit's. It is geometric where logs are compared."""
-    table, is_log = exam.problem.observations, exam.problem.objective.is_log[:, None]
+    table = exam.problem.observations
+    is_log = exam.problem.objective.is_log[:, None]
     both = np.column_stack([prediction.values, exam.best.prediction.values])
     logs = np.log(np.where(both > 0, both, np.nan))
     rows = pd.DataFrame(np.where(is_log, logs, both), columns=["predicted", "with_all_data"])
@@ -95,7 +99,9 @@ def _rho_checks(series: pd.DataFrame) -> list[Check]:
 
 def _forecasts(whole: Problem, forecast: Forecast, end: object, time: pd.Series) -> pd.DataFrame:
     """Of the next year, beside the latest kept values that are like them."""
-    table, objective, structure = whole.observations, whole.objective, whole.structure
+    table = whole.observations
+    objective = whole.objective
+    structure = whole.structure
     known = time.where((objective.weight > 0) & (time <= end))
     is_latest = known == known.groupby(alike_rows(table, structure.alike)).transform("max")
     naive = naive_forecast(table, objective, structure.alike, is_latest.fillna(False).to_numpy(bool))

@@ -200,7 +200,8 @@ def _knowing_only_bounds(problem: Problem) -> Problem:
 
 
 def _search_doubts(best: Optimum, n_unpredicted: int, job: Job, default: int) -> list[Doubt]:
-    doubts, budget = [], job.evaluator.budget
+    doubts = []
+    budget = job.evaluator.budget
     if not best.converged:
         text = (
             f"the search was unfinished when it had used its share of the budget of {budget:,}, so better values may"
@@ -227,10 +228,15 @@ class _Precision(NamedTuple):
 
 
 def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_affordable: bool) -> _Precision:
-    whole, space, evaluator = aim.problem, aim.problem.space.near(best.values), job.evaluator
+    whole = aim.problem
+    space = aim.problem.space.near(best.values)
+    evaluator = job.evaluator
     covariance = with_steps = Covariance.unknown(len(space.names))
     profiled: dict[int, list[float]] = {}
-    freedom, chaos, stepped, spreads = np.nan, [], [], pd.DataFrame(columns=["name"])
+    freedom = np.nan
+    chaos = []
+    stepped = []
+    spreads = pd.DataFrame(columns=["name"])
     slack = known = None
     if is_affordable:
         evaluator.stage = "(standard errors)"
@@ -246,8 +252,11 @@ def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_afforda
         # In chaos the slopes are mostly noise, which would make every parameter look well determined.
         if linear.is_known and not chaos:
             held, profiled = held_by_curvature(linear, best, job)
-            covariance, with_steps = linear.covariance(held), linear.covariance(np.vstack([held, in_steps]))
-            freedom, slack, known = linear.scatter.freedom, linear.slack(), linear
+            covariance = linear.covariance(held)
+            with_steps = linear.covariance(np.vstack([held, in_steps]))
+            freedom = linear.scatter.freedom
+            slack = linear.slack()
+            known = linear
             spreads = estimates.spread_components(linear, covariance) if has_spreads else spreads
     table = estimates.estimates_of(space, best.values, covariance, known)
     for axis, ends in profiled.items():

@@ -20,9 +20,11 @@ from ..profile.tracing import Tracing
 from .estimates import LEVEL, SMALLEST_LOADING
 
 _STEP_WIDTHS = (0.03, 0.1, 0.25)  # shares of a range
-_NUDGE, _BEND_STEP = 1e-11, 0.02
+_NUDGE = 1e-11
+_BEND_STEP = 0.02
 _PARALLEL = 1e-6  # an angle between slopes that is lost in the rounding of their differences
-_MOST_PROFILED, _MOST_FOR_PROFILES = 3, 3000
+_MOST_PROFILED = 3
+_MOST_FOR_PROFILES = 3000
 
 
 def chaos_doubts(problem: Problem, values: Values, error: float, evaluator: Evaluator) -> list[Doubt]:
@@ -64,7 +66,8 @@ def check_no_quantity_rules(linear: Linearisation) -> None:
 
 
 def group_doubts(problem: Problem, estimates: pd.DataFrame) -> list[Doubt]:
-    doubts, rows = [], {row["name"]: row for row in estimates.to_dict("records")}
+    doubts = []
+    rows = {row["name"]: row for row in estimates.to_dict("records")}
     for family in (own for own in problem.families if own.sd in rows):
         row = rows[family.sd]
         if row["on_bound"] == "lower" and reaches_nil(problem.space[family.sd]):
@@ -92,7 +95,8 @@ def held_by_steps(linear: Linearisation, evaluator: Evaluator) -> list[int]:
     level = np.flatnonzero(~linear.slopes.any(axis=0))[: max(evaluator.remaining - 1, 0) // (2 * len(_STEP_WIDTHS))]
     if linear.criterion.problem.kind.is_trusted or not len(level):
         return []
-    centre, error_at = linear.point, partial(_error_at, Landscape(linear.criterion))
+    centre = linear.point
+    error_at = partial(_error_at, Landscape(linear.criterion))
     least = evaluator.once(error_at, centre)
     moves = np.multiply.outer(np.outer([1, -1], _STEP_WIDTHS), np.eye(len(centre))[level])
     errors = evaluator.map(error_at, np.clip(centre + moves, 0, 1).reshape(-1, len(centre)))
@@ -106,7 +110,9 @@ def _error_at(landscape: Landscape, point: np.ndarray) -> float:
 
 def held_by_curvature(linear: Linearisation, best: Optimum, job: Job) -> tuple[np.ndarray, dict[int, list[float]]]:
     """Profiles of what only seems undetermined: rows for `Linearisation.covariance`, and intervals by axis."""
-    covariance, held, intervals = linear.covariance(), list[np.ndarray](), dict[int, list[float]]()
+    covariance = linear.covariance()
+    held = list[np.ndarray]()
+    intervals = dict[int, list[float]]()
     with job.evaluator.limited_to(_MOST_FOR_PROFILES):
         is_plain = linear.criterion.has_residuals and not best.rough and not best.landscape.is_nested
         for direction in covariance.undetermined if is_plain else ():
@@ -118,7 +124,8 @@ def held_by_curvature(linear: Linearisation, best: Optimum, job: Job) -> tuple[n
             ends = tracing.closed_ends()
             width = max((np.ptp(own) / 4 / abs(direction[axis]) for axis, own in ends.items()), default=np.inf)
             if len(ends) == len(axes) and width < WIDEST_DETERMINED:
-                held, intervals = [*held, direction / width], intervals | ends
+                held = [*held, direction / width]
+                intervals = intervals | ends
     return np.reshape(held, (-1, len(linear.point))), intervals
 
 
@@ -127,7 +134,8 @@ def _curves_shut(linear: Linearisation, covariance: Covariance, direction: np.nd
     points = linear.point + _BEND_STEP * np.outer([-1, 1], direction)
     if evaluator.remaining < 100 or np.any((points < 0) | (points > 1)):
         return False
-    criterion, deviations = linear.criterion, np.sqrt(linear.scatter.variances)
+    criterion = linear.criterion
+    deviations = np.sqrt(linear.scatter.variances)
     at = partial(
         standardised_at, criterion, criterion.spreads(linear.values, linear.centre), linear.centre, np.arange(0)
     )

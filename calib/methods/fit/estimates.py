@@ -23,8 +23,10 @@ def estimates_of(
     """One row for each free parameter. `no_interval` says why some have none. Without `linear`, they are normal."""
     from scipy.special import stdtrit
 
-    value, errors = np.array([values[name] for name in space.names]), covariance.errors()
-    on_bound = covariance.on_bound(point := space.unit_of(value))
+    value = np.array([values[name] for name in space.names])
+    errors = covariance.errors()
+    point = space.unit_of(value)
+    on_bound = covariance.on_bound(point)
     # What scales with an open factor runs along a curve, of which the slopes see only the nearest part.
     together = np.isin(space.names, linear.criterion.problem.scale_together if linear else [])
     is_log = np.array([p.log for p in space.free], bool)
@@ -46,7 +48,8 @@ def estimates_of(
     if not linear or not linear.has_levels:
         return table
     for name, ends in linear.sd_intervals(LEVEL).items() if covariance.root.size else ():
-        p, axis = space[name], space.names.index(name)
+        p = space[name]
+        axis = space.names.index(name)
         table.loc[axis, ["ci_lower", "ci_upper"]] = np.clip(ends, 0 if reaches_nil(p) else p.lower, p.upper)
     return table.assign(degrees_of_freedom=np.where(freedom < 1e8, freedom, np.inf), variance_factor=factor)
 
@@ -54,7 +57,8 @@ def estimates_of(
 def correlations(estimates: pd.DataFrame, covariance: Covariance, among: Sequence[str]) -> pd.DataFrame:
     """Between those that have a standard error."""
     kept = (estimates["se"].notna() & estimates["name"].isin(among)).to_numpy()
-    root, names = covariance.root[kept], estimates["name"][kept].tolist()
+    root = covariance.root[kept]
+    names = estimates["name"][kept].tolist()
     root = root / np.linalg.norm(root, axis=1, keepdims=True)
     table = pd.DataFrame(np.clip(root @ root.T, -1, 1), columns=names)
     table.insert(0, unused_name("name", names), names)
@@ -63,7 +67,8 @@ def correlations(estimates: pd.DataFrame, covariance: Covariance, among: Sequenc
 
 def undetermined(names: Sequence[str], covariance: Covariance, among: Sequence[str]) -> pd.DataFrame:
     """Changes that the data cannot detect, in words, the flattest first. Those `among` speak for the rest."""
-    rows, outer = [], set(among)
+    rows = []
+    outer = set(among)
     for direction, width in zip(covariance.undetermined, covariance.widths, strict=False):
         order = np.argsort(-np.abs(direction), kind="stable")
         direction = direction / direction[order[0]]

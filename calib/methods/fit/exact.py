@@ -16,7 +16,8 @@ from .estimates import estimates_of
 
 def exact_fit(problem: Problem, exact: Exact, options: Options) -> Run:
     """The data say nothing of any other parameter, so those stay at their own values."""
-    values, observed = problem.values(), problem.observations["observed"].to_numpy(float)
+    values = problem.values()
+    observed = problem.observations["observed"].to_numpy(float)
     solved = exact(values, observed, problem.space)
     if np.isnan(list(solved.values())).any():
         raise CalibrationError("\n".join(exact.obstacles(values, problem.space)))

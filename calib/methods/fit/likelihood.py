@@ -11,7 +11,9 @@ from ...results.summaries import FitSummary
 
 def likelihood_results(best: Optimum) -> tuple[FitSummary, dict[str, float]]:
     """Figures for the summary, and the likelihood's own parameters at their best."""
-    criterion, problem, likelihood = best.aim, best.aim.problem, best.aim.problem.likelihood
+    criterion = best.aim
+    problem = best.aim.problem
+    likelihood = best.aim.problem.likelihood
     if not problem.kind.has_likelihood:
         return {}, {}
     with np.errstate(all="ignore"):

@@ -95,11 +95,15 @@ def profile(
     first = first_values(problem, start)
     settings = {"parameters": names, "level": level, "criterion": landscape.criterion.name, "start": first}
     with start_job(problem, "profile", settings, budget, options) as job:
-        evaluator, rivals = job.evaluator, rivals_of(problem, first, start)
+        evaluator = job.evaluator
+        rivals = rivals_of(problem, first, start)
         aim = with_room(landscape.criterion, [first, *rivals], evaluator, job.rng)
-        problem, landscape, linear = aim.problem, Landscape(aim), None
+        problem = aim.problem
+        landscape = Landscape(aim)
+        linear = None
         fitted = optimise(landscape, "auto", first, first_look(landscape, budget), evaluator, job.rng)
-        aim, landscape = fitted.aim, fitted.landscape
+        aim = fitted.aim
+        landscape = fitted.landscape
         if best_of(fitted.searches).missing:
             raise CalibrationError("At the best values some observations have no prediction. Start from a better fit.")
         if evaluator.remaining > 2 * information_cost(aim):

@@ -9,7 +9,9 @@ import numpy as np
 LONGEST_STEP = 0.25  # a share of the range
 _NOTICEABLE_DEVIANCE = 0.5
 # An end is found to within this share of the limit, or of the way from the best value.
-_CLOSE, _CLOSE_IF_ROUGH, _CLOSE_TO_AN_EDGE = 0.03, 0.08, 0.005
+_CLOSE = 0.03
+_CLOSE_IF_ROUGH = 0.08
+_CLOSE_TO_AN_EDGE = 0.005
 _NEARBY = 0.05  # a share of the interval
 _OFTEN = 0.25  # a share of the values that were refitted more than once
 
@@ -50,7 +52,8 @@ class Curve:
 
     def requests(self) -> list[Request]:
         """For the ends. Once those are found, for each refit between them that lies above the threshold."""
-        if requests := [end.request for end in self.ends() if end.request]:
+        requests = [end.request for end in self.ends() if end.request]
+        if requests:
             return requests
         for own in self._gaps():
             tried = [other.origin for other in self._tries(self._place(own))]
@@ -61,7 +64,8 @@ class Curve:
 
     def lowest(self) -> list[Solution]:
         """The points of the curve, in order. A refit gives way to any solution beside it that is clearly better."""
-        (lower, upper), inside = self.ends(), self._inside()
+        lower, upper = self.ends()
+        inside = self._inside()
         points = [self._best(), min(inside, key=self._place), max(inside, key=self._place)]
         nearby = _NEARBY * (upper.position - lower.position) if self.rough else 0
         for own in self.refits:
@@ -77,10 +81,13 @@ class Curve:
     def is_stuck(self) -> bool:
         """Whether an end is unsettled, or most refits are much worse than some solution that lies further out."""
         closed = [end for end in self.ends() if end.cause in ("data", "no prediction")]
-        centre, inside, excess = self._place(self._best()), self._inside(), []
+        centre = self._place(self._best())
+        inside = self._inside()
+        excess = []
         for own in self.lowest():
             side = np.sign(self._place(own) - centre)
-            if further := [other for other in inside if side * (self._place(other) - self._place(own)) > 0]:
+            further = [other for other in inside if side * (self._place(other) - self._place(own)) > 0]
+            if further:
                 excess.append(own.deviance - min(map(_deviance, further)))
         jagged = bool(closed and excess) and np.median(excess) > self.threshold / 2
         is_divided = self.has_gap() and sum(own.origin is None for own in inside) > 1  # by separate optima
@@ -95,7 +102,9 @@ class Curve:
         return [max(group) - min(group) for group in groups if len(group) > 1]
 
     def _end(self, side: int) -> End:
-        limit, bound, candidates = np.sqrt(self.threshold), (1 + side) / 2, self._inside()
+        limit = np.sqrt(self.threshold)
+        bound = (1 + side) / 2
+        candidates = self._inside()
         # Measured from the last optimum on that side.
         centre = side * max(side * self._place(own) for own in candidates if own is self._best() or not own.origin)
 
@@ -103,16 +112,19 @@ class Curve:
             return side * (self._place(own) - centre)
 
         inside = max(candidates, key=lambda own: (reach(own), -own.deviance))
-        here, below = self._place(inside), self._root_rise(inside)
+        here = self._place(inside)
+        below = self._root_rise(inside)
         if abs(here - bound) <= 1e-9 * reach(inside):
             return End(bound, "bound")
-        if not (beyond := [own for own in self.refits if reach(own) > reach(inside)]):
+        beyond = [own for own in self.refits if reach(own) > reach(inside)]
+        if not beyond:
             step = max(reach(inside) * min(0.55 * limit / max(below, 1e-9), 3), self.first_step)
             return End(bound, "budget", Request(float(np.clip(here + side * min(step, LONGEST_STEP), 0, 1)), inside))
 
         outside = min(beyond, key=lambda own: (reach(own), own.deviance))
         close = _CLOSE_IF_ROUGH if self.rough else _CLOSE
-        there, above = self._place(outside), self._root_rise(outside)
+        there = self._place(outside)
+        above = self._root_rise(outside)
         share, cause = ((limit - below) / (above - below), "data") if np.isfinite(above) else (0.5, "no prediction")
         narrow = abs(there - here) < (close if cause == "data" else _CLOSE_TO_AN_EDGE) * reach(outside)
         settled = narrow or (not self.rough and min(limit - below, above - limit) < close * limit)
@@ -129,7 +141,8 @@ class Curve:
         return End(position, cause, request, any(own.finished for own in self._tries(there)))
 
     def _gaps(self) -> list[Solution]:
-        (lower, upper), worst = self.ends(), self._best().deviance + self.threshold + _NOTICEABLE_DEVIANCE
+        lower, upper = self.ends()
+        worst = self._best().deviance + self.threshold + _NOTICEABLE_DEVIANCE
         return [
             own for own in self.lowest() if lower.position < self._place(own) < upper.position and own.deviance > worst
         ]

@@ -21,7 +21,8 @@ from ...problem.criteria import Criterion
 from ...problem.parameters import Values
 from .curves import LONGEST_STEP, Curve, Request, Solution, refits_disagree
 
-POINTS_PER_SIDE, MOST_ROUNDS = 10, 40
+POINTS_PER_SIDE = 10
+MOST_ROUNDS = 40
 _BLIND_STEP = 0.02  # a share of the range
 _APART = 4  # standard errors, between two optima
 _OPEN = ("bound", "budget")
@@ -33,15 +34,22 @@ class Tracing:
     def __init__(
         self, aim: Criterion, axes: list[int], level: float, fitted: Optimum, linear: Linearisation | None, job: Job
     ) -> None:
-        self._landscape, self._problem, self._job, self._rough = Landscape(aim), aim.problem, job, fitted.rough
+        self._landscape = Landscape(aim)
+        self._problem = aim.problem
+        self._job = job
+        self._rough = fitted.rough
         self._unit = aim.noticeable(best_of(fitted.searches).error) / 2  # of the criterion, in one of deviance
         self._known = [self._solution(fitted.values, Refit.of(self._landscape, best_of(fitted.searches)), None)]
         n_free = len(aim.problem.space.names)
-        self._covariance, steps = np.eye(n_free), np.full(n_free, _BLIND_STEP)
-        limits = np.full(n_free, (reach := NormalDist().inv_cdf((1 + level) / 2)) ** 2)
+        self._covariance = np.eye(n_free)
+        steps = np.full(n_free, _BLIND_STEP)
+        reach = NormalDist().inv_cdf((1 + level) / 2)
+        limits = np.full(n_free, reach**2)
         if linear:
-            root, limits = linear.covariance().root, linear.thresholds(level) / self._unit
-            self._covariance, steps = root @ root.T, np.minimum(reach * np.linalg.norm(root, axis=1), LONGEST_STEP) / 2
+            root = linear.covariance().root
+            limits = linear.thresholds(level) / self._unit
+            self._covariance = root @ root.T
+            steps = np.minimum(reach * np.linalg.norm(root, axis=1), LONGEST_STEP) / 2
         self._curves = {
             aim.problem.space.names[axis]: Curve(axis, limits[axis], steps[axis], fitted.rough, self._known)
             for axis in axes
@@ -49,8 +57,11 @@ class Tracing:
 
     def cover(self, rivals: Sequence[Values]) -> None:
         """Takes in other optima, and refits halfway to each to see whether worse values lie between."""
-        space, evaluator, first = self._problem.space, self._job.evaluator, self.best
-        limit, precision = max(curve.threshold for curve in self._curves.values()), np.linalg.pinv(self._covariance)
+        space = self._problem.space
+        evaluator = self._job.evaluator
+        first = self.best
+        limit = max(curve.threshold for curve in self._curves.values())
+        precision = np.linalg.pinv(self._covariance)
         for values in rivals:
             gaps = space.to_unit(values) - np.array([own.point for own in self._known if not own.origin])
             quota = min(evaluator.remaining // (20 * len(self._curves)), refit_cost(self._landscape))
@@ -107,10 +118,12 @@ class Tracing:
         slopes = [np.zeros(len(origin.point)), self._covariance[axis] / self._covariance[axis, axis]]
         if origin.origin and (came := origin.point - origin.origin.point)[axis]:
             slopes.append(came / came[axis])
-        guesses, space = origin.point + (position - origin.point[axis]) * np.array(slopes), self._problem.space
+        guesses = origin.point + (position - origin.point[axis]) * np.array(slopes)
+        space = self._problem.space
         together = np.isin(space.names, self._problem.scale_together)
         for values in (space.natural_of(own.point) for own in (origin, self.best) if together[axis]):
-            if (factor := space.natural_along(axis, np.array(position)) / (values[axis] or np.inf)) > 0:
+            factor = space.natural_along(axis, np.array(position)) / (values[axis] or np.inf)
+            if factor > 0:
                 guesses = np.vstack([guesses, space.unit_of(np.where(together, factor * values, values))])
         return np.clip(guesses, 0, 1)
 
@@ -131,7 +144,8 @@ class Tracing:
         cut_short = [name for name, curve in curves if any(end.cause == "budget" for end in curve.ends())]
         stuck = [name for name, curve in curves if curve.is_stuck()]
         split = [name for name, curve in curves if curve.has_gap()]
-        doubts, findings = [], []
+        doubts = []
+        findings = []
         if cut_short:
             findings.append(
                 f"The budget ended before the interval did for {in_words(cut_short)}, so it counts as open."
@@ -161,14 +175,18 @@ class Tracing:
         return doubts
 
     def tables(self, values: Values) -> tuple[pd.DataFrame, pd.DataFrame]:
-        intervals, points, best = [], [], self.best
+        intervals = []
+        points = []
+        best = self.best
         for name, curve in self._curves.items():
             ends = curve.ends()
-            limits, causes = [self._natural(name, end.position) for end in ends], [end.cause for end in ends]
+            limits = [self._natural(name, end.position) for end in ends]
+            causes = [end.cause for end in ends]
             is_open = [cause in _OPEN for cause in causes]
             intervals.append((name, values[name], *limits, *is_open, *causes, curve.threshold))
             for own in curve.lowest():
-                value, log = self._natural(name, own.point[curve.axis]), self._problem.space[name].log
+                value = self._natural(name, own.point[curve.axis])
+                log = self._problem.space[name].log
                 points.append((name, value, own.deviance - best.deviance, log))
         sides = [f"{side}{ending}" for ending in ("", "_open", "_set_by") for side in ("lower", "upper")]
         curves = pd.DataFrame(points, columns=["name", "value", "deviance", "log"]).replace(np.inf, np.nan)

@@ -13,13 +13,15 @@ from ...problem.parameters import Values
 from ...problem.returned import numbers_from
 from ...sensitivity_methods.posterior import REPLICATES
 
-_MOST_REPEATS, _MOST_ROWS = 40, 50
+_MOST_REPEATS = 40
+_MOST_ROWS = 50
 _TIMES = ("date", "year", "day", "time", "age")
 
 
 class Measurer:
     def __init__(self, problem: Problem, given: Sequence[Measurement] | None, centre: Values) -> None:
-        self._problem, self.calls = problem, len(given or ())
+        self._problem = problem
+        self.calls = len(given or ())
         offered = problem.structure.candidates
         self._sets = [_as_candidates(problem, own, centre) for own in given or ()]
         self._sets = self._sets or [offered() if offered else _repeats(problem)]
@@ -33,8 +35,11 @@ class Measurer:
 
     def __call__(self, values: Values, stream: int) -> np.ndarray:
         """(replicate, number), flattened. The `values` include the likelihood's own."""
-        problem, rng, parts = self._problem, np.random.default_rng(stream), []
-        of_model, read = {p.name: values[p.name] for p in problem.space}, partial(numbers_from, giver="A candidate")
+        problem = self._problem
+        rng = np.random.default_rng(stream)
+        parts = []
+        of_model = {p.name: values[p.name] for p in problem.space}
+        read = partial(numbers_from, giver="A candidate")
         for own, kept in zip(self._sets, self._kept, strict=True):
             expected = problem.call(own.expected, of_model, stream, read=read, instead=lambda: None)
             with np.errstate(all="ignore"):
@@ -60,7 +65,8 @@ def _as_candidates(problem: Problem, own: Measurement, centre: Values) -> Candid
 
 def _repeats(problem: Problem) -> Candidates:
     """The latest of the observations, made once more."""
-    table, likelihood = problem.observations[problem.likelihood.share > 0], problem.likelihood
+    table = problem.observations[problem.likelihood.share > 0]
+    likelihood = problem.likelihood
     if not problem.kind.has_likelihood or not likelihood.simulates or table.empty:
         raise CalibrationError("This problem cannot say what a measurement would give. Name some candidates.")
     time = next((key for name in _TIMES for key in table if str(key).casefold() == name and table[key].count()), None)

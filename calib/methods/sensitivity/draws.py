@@ -34,7 +34,8 @@ def groups_in(problem: Problem, draws: pd.DataFrame, words: Sequence[str]) -> di
                     groups.setdefault(p.name if p.label is None or p.family == GROUP_SD else whole, []).append(p.name)
             continue
         parts = [word] if word in problem.space else [own.strip() for own in word.split("+")]
-        if not (names := [name for name in chosen(problem, parts) if name in draws]):
+        names = [name for name in chosen(problem, parts) if name in draws]
+        if not names:
             raise CalibrationError(f"{in_words(parts)} does not vary in this posterior. Give it a prior, and sample.")
         groups[" + ".join(parts)] = names
     if not groups:

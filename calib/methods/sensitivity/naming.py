@@ -21,7 +21,8 @@ def name_of(function: Callable[..., Any], parameters: Collection[str]) -> str:
     name = getattr(function, "__name__", "result")
     if name != "<lambda>":
         return "prediction" if name == "predict" else name
-    if 0 < len(formula := _formula(function.__code__)) <= _LONGEST:
+    formula = _formula(function.__code__)
+    if 0 < len(formula) <= _LONGEST:
         return formula
     read = [own for own in function.__code__.co_consts if isinstance(own, str) and own in parameters]
     return f"function of {in_words(read)}" if 0 < len(read) < 5 else "result"

@@ -16,7 +16,8 @@ HOW_TO_GIVE_ROOM = "A share of 0 is no step, so give each a lower and an upper b
 
 
 def usual_groups(problem: Problem) -> dict[str, list[str]]:
-    space, cheap = problem.space, problem.shortcut.names if problem.shortcut else ()
+    space = problem.space
+    cheap = problem.shortcut.names if problem.shortcut else ()
     groups = {
         "all": [p.name for p in space],
         "fitted": list(space.names),
@@ -81,7 +82,8 @@ class Populations(NamedTuple):
     varied: set[str]
 
     def scored(self, space: ParameterSpace) -> ParameterSpace:
-        values, scores = space.values(), list[Parameter]()
+        values = space.values()
+        scores = list[Parameter]()
         for own in self.families:
             for name in set(own.names) - self.varied:
                 scores.append(

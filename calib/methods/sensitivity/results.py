@@ -53,7 +53,8 @@ class _Function:
     calls = 1  # to learn its shape
 
     def __init__(self, output: Output, setting: Setting, centre: Values, follows_drivers: bool) -> None:
-        self.name, self._function = output.name, output.function
+        self.name = output.name
+        self._function = output.function
         if getattr(output.function, "__self__", None) is setting.problem and output.function.__name__ == "predict":
             self._function = _predictions
         self._keywords = _keywords_of(self._function, setting, follows_drivers)
@@ -140,7 +141,8 @@ class Results:
     """`keys` has a row for each number: its `result`, and in a series where it is `at`."""
 
     def __init__(self, asked: Asked, setting: Setting, centre: Values, compress: bool, follows_drivers: bool) -> None:
-        problem, self._parts = setting.problem, list[_Error | _Function]()
+        problem = setting.problem
+        self._parts = list[_Error | _Function]()
         each = asked.items() if isinstance(asked, Mapping) else (("", own) for own in _as_list(asked))
         for name, own in each:
             if own == problem.error:
@@ -153,7 +155,8 @@ class Results:
                 self._parts.append(_Error(problem, own, compress))
                 continue
             own = Output(own, partial(_value_of, own)) if isinstance(own, str) else own
-            if not callable(function := own.function if isinstance(own, Output) else own):
+            function = own.function if isinstance(own, Output) else own
+            if not callable(function):
                 raise CalibrationError(f"The output is {own!r:.60}. Give a name, or a function of the values.")
             name = name or (own.name if isinstance(own, Output) else name_of(function, centre))
             self._parts.append(_Function(Output(name, function), setting, centre, follows_drivers))
@@ -162,7 +165,8 @@ class Results:
         self.keys = pd.concat([own.keys for own in self._parts], ignore_index=True)
         if self.keys.duplicated().any():
             raise CalibrationError("Two outputs have the same name. Give them in a dict, each under its own.")
-        self.name, self.calls = in_words(own.name for own in self._parts), sum(own.calls for own in self._parts)
+        self.name = in_words(own.name for own in self._parts)
+        self.calls = sum(own.calls for own in self._parts)
         self.has_error = any(isinstance(part, _Error) for part in self._parts)
 
     def leave_out_unpredicted(self, problem: Problem, centre: Values) -> int:

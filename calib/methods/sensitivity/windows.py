@@ -15,7 +15,8 @@ from ...problem.parameters import Parameter, Values
 from .results import Setting
 
 Chosen = Mapping[str, Driver] | Sequence[str] | str | None
-MONTHS, THROUGHOUT = list(calendar.month_name)[1:], "throughout"
+MONTHS = list(calendar.month_name)[1:]
+THROUGHOUT = "throughout"
 _MOST_KEPT = 256
 
 
@@ -36,7 +37,8 @@ class DriverChanges:
     """With no windows given: each month of every year, and if they may `overlap`, each year and the whole too."""
 
     def __init__(self, problem: Problem, chosen: Chosen, windows: Sequence[str], overlap: bool) -> None:
-        self._problem, self._kept = problem, dict[tuple[float, ...], Setting]()
+        self._problem = problem
+        self._kept = dict[tuple[float, ...], Setting]()
         offered = chosen if isinstance(chosen, Mapping) else problem.structure.drivers
         if (chosen or windows) and not (offered and all(isinstance(own, Driver) for own in offered.values())):
             raise CalibrationError(
@@ -49,7 +51,8 @@ class DriverChanges:
         self.changes: list[Change] = []
         for word in dict.fromkeys(name for own in words for name in (offered if own == "all" else [own])):
             check_choice("driver", word, owners)
-            driver = offered[owner := owners[word]]
+            owner = owners[word]
+            driver = offered[owner]
             columns = [word in (owner, str(key)) for key in pd.DataFrame(driver.series).columns]
             in_degrees = "temp" in word.casefold() if driver.in_degrees is None else driver.in_degrees
             index = driver.series.index
@@ -88,7 +91,8 @@ class DriverChanges:
 
     def _setting(self, amounts: Sequence[float]) -> Setting:
         moves = [(own, amount) for own, amount in zip(self.changes, amounts, strict=True) if amount]
-        driver = self.drivers[owner := moves[0][0].owner]
+        owner = moves[0][0].owner
+        driver = self.drivers[owner]
         cells = pd.DataFrame(driver.series).to_numpy(float)
         for own, amount in moves:
             cells = cells + amount * own.cells * (1 if own.in_degrees else cells)
@@ -109,7 +113,8 @@ def _usual_windows(index: pd.Index, overlap: bool) -> Iterator[tuple[str, str, n
 
 
 def _rows_in(window: str, index: pd.Index, driver: str) -> np.ndarray:
-    ends, is_dated = [own.strip() for own in str(window).split(" to ")], isinstance(index, pd.DatetimeIndex)
+    ends = [own.strip() for own in str(window).split(" to ")]
+    is_dated = isinstance(index, pd.DatetimeIndex)
     months = [number for own in ends for number, name in enumerate(MONTHS, 1) if own.title() in (name, name[:3])]
     try:
         if len(ends) <= 2 and len(months) == len(ends) and is_dated:

@@ -112,7 +112,11 @@ def validate(
     }
     settings["criterion"] = aim.name
     with start_job(problem, "validate", settings, budget, options) as job:
-        parts, fits, unconverged, names, of_inputs = [], [], [], problem.space.names, dict[str, Doubt]()
+        parts = []
+        fits = []
+        unconverged = []
+        names = problem.space.names
+        of_inputs = dict[str, Doubt]()
         for name, left_out in masks.items():
             kept = problem.changed(weight=problem.objective.weight * ~left_out)
             kept = narrow(kept) if narrow else kept
@@ -185,8 +189,10 @@ def _refit(
     kept = aim.problem
     intervals = np.full((2, len(whole.observations)), np.nan)
     least = smallest_budget(Landscape(aim)) * (2 if start else 1)
-    for_probes = cost if evaluator.remaining >= least + (cost := int(probed_axes(aim).sum()) + 1) else 0
-    for_slopes = cost if evaluator.remaining >= for_probes + 8 * (cost := information_cost(_for_intervals(aim))) else 0
+    cost = int(probed_axes(aim).sum()) + 1
+    for_probes = cost if evaluator.remaining >= least + cost else 0
+    cost = information_cost(_for_intervals(aim))
+    for_slopes = cost if evaluator.remaining >= for_probes + 8 * cost else 0
     for_slopes = for_slopes if evaluator.remaining >= least + for_probes + for_slopes else 0
     with evaluator.limited_to(evaluator.remaining - for_probes - for_slopes):
         best = _best_fit(Landscape(aim), start, job)

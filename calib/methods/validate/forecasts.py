@@ -40,7 +40,9 @@ def probed_axes(aim: Criterion) -> np.ndarray:
 def forecast_from(aim: Criterion, best: dict[str, float], centre: Prediction, evaluator: Evaluator) -> Forecast:
     """A parameter such as rate[2012] that no kept observation depends on takes the mean of the other rates."""
     kept = aim.problem
-    space, used, fitted = kept.space, kept.objective.weight > 0, centre.values
+    space = kept.space
+    used = kept.objective.weight > 0
+    fitted = centre.values
     plain = Forecast(best, centre, np.empty((0, len(space.names))), np.zeros(len(used), bool), [])
     probed = probed_axes(aim)
     if not 0 < probed.sum() < evaluator.remaining:
@@ -50,26 +52,31 @@ def forecast_from(aim: Criterion, best: dict[str, float], centre: Prediction, ev
         return ~np.isclose(predicted, fitted, rtol=1e-9, atol=0, equal_nan=True)
 
     point = space.to_unit(best)
-    moved, points = np.zeros((len(point), len(used)), bool), point + np.diag(np.where(point < 0.5, 0.25, -0.25))
+    moved = np.zeros((len(point), len(used)), bool)
+    points = point + np.diag(np.where(point < 0.5, 0.25, -0.25))
     moved[probed] = differs(evaluator.map(partial(_predicted, kept), points[probed]))
-    is_idle, borrowed = probed & (moved[:, used].sum(axis=1) == 0), {}
+    is_idle = probed & (moved[:, used].sum(axis=1) == 0)
+    borrowed = {}
     for axis, p in ((axis, space.free[axis]) for axis in np.flatnonzero(is_idle)):
         family = [own for own, idle in zip(space.free, is_idle, strict=True) if own.family == p.family and not idle]
         places = [space.to_unit({p.name: best[own.name]})[axis] for own in family if own.label]
         if p.label and places:
             variance = np.var(places, ddof=1) * (1 + 1 / len(places)) if len(places) > 1 else _UNIFORM_VARIANCE
-            point[axis], borrowed[axis] = np.mean(places), max(float(variance), 1e-12) ** -0.5
+            point[axis] = np.mean(places)
+            borrowed[axis] = max(float(variance), 1e-12) ** -0.5
     values = best | {space.names[axis]: space.natural_of(point)[axis].item() for axis in borrowed}
     if borrowed and not differs((prediction := evaluator.once(kept.prediction, values)).values)[used].any():
         rows = np.eye(len(point))[list(borrowed)] * np.array(list(borrowed.values()))[:, None]
-        plain, is_idle[list(borrowed)] = plain._replace(values=values, prediction=prediction, borrowed=rows), False
+        plain = plain._replace(values=values, prediction=prediction, borrowed=rows)
+        is_idle[list(borrowed)] = False
     untouched = np.array(space.names)[is_idle & moved.any(axis=1)].tolist()
     return plain._replace(arbitrary=moved[is_idle].sum(axis=0) > 0, untouched=untouched)
 
 
 def with_flat_directions(forecast: Forecast, linear: Linearisation) -> Forecast:
     """The kept data may fix only a sum, say, where a forecast needs one of its parts."""
-    covariance, slopes = linear.covariance(forecast.borrowed), linear.of_predictions
+    covariance = linear.covariance(forecast.borrowed)
+    slopes = linear.of_predictions
     flat = covariance.directions[covariance.widths > 10 * FLAT]
     arbitrary = np.linalg.norm(slopes @ flat.T, axis=1) > _SMALLEST_PART * np.linalg.norm(slopes, axis=1)
     arbitrary &= linear.criterion.problem.objective.weight == 0
@@ -82,17 +89,22 @@ def predictive_intervals(
     whole: Problem, forecast: Forecast, linear: Linearisation, rng: np.random.Generator
 ) -> np.ndarray:
     """Each observation's 5% and 95% points. The model is taken as linear in the parameters, as in R's `predict`."""
-    objective, values, centre = whole.objective, forecast.values, forecast.prediction
-    root = np.linalg.qr((covariance := linear.covariance(forecast.borrowed)).root.T).R.T
+    objective = whole.objective
+    values = forecast.values
+    centre = forecast.prediction
+    covariance = linear.covariance(forecast.borrowed)
+    root = np.linalg.qr(covariance.root.T).R.T
     shifts = linear.of_predictions @ root @ rng.standard_normal((root.shape[1], _DRAWS))
     of_shifts, widths = linear.widths(covariance, _DRAWS, rng)
     spreads = [p.name for p in whole.likelihood.parameters if p.free and p.role in ("spread", "shared spread")]
     # A straight line can reach below 0, where counts and sizes cannot.
     seen = whole.observations["observed"].where(objective.weight > 0)
     is_amount = seen.groupby(objective.quantity).transform("min").to_numpy() >= 0
-    floor, draws = np.where(is_amount & (centre.values > 0), 1e-6 * centre.values, -np.inf), []
+    floor = np.where(is_amount & (centre.values > 0), 1e-6 * centre.values, -np.inf)
+    draws = []
     with np.errstate(all="ignore"):
-        best, expected = linear.criterion.spreads(values, centre), objective.compared(centre.values)
+        best = linear.criterion.spreads(values, centre)
+        expected = objective.compared(centre.values)
         noise = {p.name: p.value for p in whole.likelihood.parameters}
         noise |= {p.name: best[p.name] for p in linear.criterion.problem.likelihood.parameters if p.free}
         for shift, width in zip((of_shifts * shifts).T, widths, strict=True):

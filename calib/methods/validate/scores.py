@@ -18,7 +18,9 @@ _NEXT_TO_NONE = 1e-6  # of the observed number
 def held_out_rows(
     problem: Problem, forecast: Forecast, intervals: np.ndarray, left_out: np.ndarray, by: Sequence[str]
 ) -> pd.DataFrame:
-    objective, table, prediction = problem.objective, problem.observations, forecast.prediction
+    objective = problem.objective
+    table = problem.observations
+    prediction = forecast.prediction
     naive = naive_forecast(table, objective, by, ~left_out)
     residuals, missing = objective.outcome(prediction)
     dwindled = objective.is_log & (prediction.values < _NEXT_TO_NONE * table["observed"].to_numpy(float))
@@ -37,7 +39,8 @@ def held_out_rows(
 
 def scores(held_out: pd.DataFrame, offers: Offers) -> tuple[dict[str, Any], pd.DataFrame, list[Doubt]]:
     """Over all the folds, and for each. Both forecasts are scored on the same rows, unless there is no naive one."""
-    forecast, doubts = held_out.dropna(subset="model_error"), []
+    forecast = held_out.dropna(subset="model_error")
+    doubts = []
     scored = forecast.dropna(subset="naive_error") if forecast["naive_error"].notna().any() else forecast
     n_unmatched = forecast["naive_error"].isna().sum()
     if n_unmatched:
@@ -70,7 +73,8 @@ def _how_to_match(offers: Offers) -> str:
 
 def _totals(rows: pd.DataFrame) -> dict[str, Any]:
     """The "rest" are those that were not lost. A lost one lies in no interval."""
-    rest, judged = rows[~rows["lost"]], rows[rows["predicted_q5"].notna() | rows["lost"]]
+    rest = rows[~rows["lost"]]
+    judged = rows[rows["predicted_q5"].notna() | rows["lost"]]
     covered = judged["observed"].between(judged["predicted_q5"], judged["predicted_q95"])
     return {
         "n": len(rows),

@@ -15,9 +15,11 @@ from ..prior_residuals import PriorResiduals
 from ..problem import Problem
 from .base import ROUNDING, Criterion, Scatter, is_random
 
-_MISSING_RESIDUAL, _MISSING_DEVIANCE = 100.0, 1e6
+_MISSING_RESIDUAL = 100.0
+_MISSING_DEVIANCE = 1e6
 # Rows that the fit has used up say nothing of their scatter. This stands in for infinity, times the spread's floor.
-_USED_UP, _UNKNOWN_SCATTER = 0.1, 1e6
+_USED_UP = 0.1
+_UNKNOWN_SCATTER = 1e6
 # A deviance's constant is arbitrary, so its own size means nothing. A search measures its gains against this.
 _TYPICAL_DEVIANCE = 50.0
 
@@ -25,14 +27,17 @@ _TYPICAL_DEVIANCE = 50.0
 class Deviance(Criterion):
     """-2 × the log likelihood at the best spreads, plus a constant."""
 
-    name, aim, curvature = "likelihood", "maximising the likelihood", "the information matrix"
+    name = "likelihood"
+    aim = "maximising the likelihood"
+    curvature = "the information matrix"
 
     def __init__(self, problem: Problem) -> None:
         likelihood = problem.likelihood
         likelihood.check_decided()
         if likelihood.student_df is not None or likelihood.is_chosen or likelihood.is_assumed.any():
             problem = problem.without_shortcut()
-        self.problem, self.has_residuals = problem, likelihood.is_least_squares
+        self.problem = problem
+        self.has_residuals = likelihood.is_least_squares
 
     def spreads(self, values: Values, prediction: Prediction) -> Values:
         if self.footing and is_random(self.problem):
@@ -53,9 +58,11 @@ class Deviance(Criterion):
         likelihood = self.problem.likelihood
         with np.errstate(all="ignore"):
             if self.has_residuals:
-                residuals, penalty = likelihood.deviance_residuals(values, prediction), _MISSING_RESIDUAL
+                residuals = likelihood.deviance_residuals(values, prediction)
+                penalty = _MISSING_RESIDUAL
             else:
-                residuals, penalty = -2 * likelihood.pointwise(values, prediction), _MISSING_DEVIANCE
+                residuals = -2 * likelihood.pointwise(values, prediction)
+                penalty = _MISSING_DEVIANCE
         usable = np.abs(residuals) < 1e50
         # The shortfall leads a search toward values that have a prediction.
         return np.where(usable, residuals, penalty * np.sqrt(1 + np.mean(prediction.shortfall))), ~usable
@@ -186,11 +193,9 @@ def deviance_of(problem: Problem) -> Deviance:
 class Posterior(Deviance):
     """The deviance, less twice the log of the priors' density on the scales on which the parameters are searched."""
 
-    name, aim, curvature = (
-        "posterior",
-        "finding the mode of the posterior",
-        "the information of the data and the priors",
-    )
+    name = "posterior"
+    aim = "finding the mode of the posterior"
+    curvature = "the information of the data and the priors"
 
     def __init__(self, problem: Problem, priors: PriorResiduals | None = None) -> None:
         super().__init__(problem)
@@ -204,7 +209,8 @@ class Posterior(Deviance):
         return other
 
     def _best_spreads(self, values: Values, prediction: Prediction) -> Values:
-        likelihood, best = self.problem.likelihood, super()._best_spreads(values, prediction)
+        likelihood = self.problem.likelihood
+        best = super()._best_spreads(values, prediction)
         if not best.keys() & set(self.priors.names):
             return best
         given = np.fromiter(values.values(), float)[:, None]
@@ -218,7 +224,8 @@ class Posterior(Deviance):
         return most_likely(_reaching(likelihood.limits, best), log_posteriors, best)
 
     def _outcome_at(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
-        (residuals, missing), pulls = super()._outcome_at(values, prediction), self.priors(values)
+        residuals, missing = super()._outcome_at(values, prediction)
+        pulls = self.priors(values)
         return np.append(residuals, pulls if self.has_residuals else pulls**2), np.pad(missing, (0, len(pulls)))
 
     def terms(self, values: Values, prediction: Prediction) -> np.ndarray:

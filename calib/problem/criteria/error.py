@@ -17,7 +17,9 @@ from .base import ROUNDING, Criterion, Scatter
 class Error(Criterion):
     """The problem's objective."""
 
-    name, aim, curvature = "error", "minimising the error", "the slopes of the residuals"
+    name = "error"
+    aim = "minimising the error"
+    curvature = "the slopes of the residuals"
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -36,7 +38,8 @@ class Error(Criterion):
 
     def in_deviance(self, total: float, least: float) -> float:
         """As if the measurements were independent, with one unknown spread."""
-        freedom, floor = self.problem.likelihood.share.sum() - len(self.problem.space.names), self.noticeable(0)
+        freedom = self.problem.likelihood.share.sum() - len(self.problem.space.names)
+        floor = self.noticeable(0)
         return max(freedom, 1) * np.log((total + floor + 1e-300) / (least + floor + 1e-300))
 
     def by_row(self, values: Values, prediction: Prediction) -> np.ndarray:
@@ -53,7 +56,8 @@ class Error(Criterion):
 
     def scatter(self, values: Values, centre: Prediction, here: Standardised, basis: np.ndarray) -> Scatter:
         """Each quantity has its own variance, and the likelihood says which rows' errors go together."""
-        quantity, squares = here.scatter, here.residuals**2
+        quantity = here.scatter
+        squares = here.residuals**2
         correlated = self._correlations(values, centre)
         left = np.bincount(quantity, here.counts - np.sum(basis * correlated(basis), axis=1))
         pooled = squares.sum() / max(left.sum(), 1e-9)
@@ -82,7 +86,8 @@ class Error(Criterion):
 class LogError(Error):
     """The same with its relative terms in logarithms, which do not pull estimates low. It needs no likelihood."""
 
-    name, aim = "log-error", "minimising the error, with its relative terms taken in logarithms"
+    name = "log-error"
+    aim = "minimising the error, with its relative terms taken in logarithms"
 
     def __init__(self, problem: Problem) -> None:
         problem.likelihood.check_decided()

@@ -88,8 +88,11 @@ class ErrorModel(ABC):
     has_levels = False  # whether `standardised` sets differences between groups apart from those within
 
     def __init__(self, rows: Rows) -> None:
-        self.rows, self.share, self.table = rows.table.index.to_numpy(), rows.share, rows.table
-        self.made_from, self.sample_size = rows, rows.share.sum()
+        self.rows = rows.table.index.to_numpy()
+        self.share = rows.share
+        self.table = rows.table
+        self.made_from = rows
+        self.sample_size = rows.share.sum()
         self.power = np.ones(len(self.rows))  # weights that multiply a row's log likelihood
         # Rows with one label are not independent.
         self.groups = measurements_of(rows.table)
@@ -134,7 +137,8 @@ class ErrorModel(ABC):
         # Not quite at the observation, where a 0 might have no logarithm. A failure there is no fault of the model.
         with watched(Watch(Ledger())):
             peak = self.pointwise(values, observed + 1e-9 * (predicted - observed))
-        loss = (peak - (here := self.pointwise(values, predicted))) / self.share / self.power
+        here = self.pointwise(values, predicted)
+        loss = (peak - here) / self.share / self.power
         peaks_there = np.all(loss[(self.share > 0) & np.isfinite(here)] > -0.1)
         is_usable = peaks_there and not self.gives_only_a_total(values, predicted)
         scores = np.sign(observed - predicted) * np.sqrt(2 * np.maximum(loss, 0)) if is_usable else np.nan * loss

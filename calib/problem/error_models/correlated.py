@@ -16,8 +16,10 @@ from .newton import most_likely
 from .normal import NormalErrors
 from .spreads import beside, held, shared_spread_parameter
 
-SHARED, SERIAL = "shared_spread", "serial_correlation"
-_LEAST_CORRELATION, _LARGEST_CORRELATION = 0.001, 0.995
+SHARED = "shared_spread"
+SERIAL = "serial_correlation"
+_LEAST_CORRELATION = 0.001
+_LARGEST_CORRELATION = 0.995
 
 
 class Links(NamedTuple):
@@ -43,14 +45,18 @@ class CorrelatedErrors(ResidualErrors):
 
     def __init__(self, rows: Rows, plain: Callable[[Rows], ErrorModel], links: Links) -> None:
         super().__init__(rows)
-        self._plain, self._links = _checked(plain(rows), links), links
+        self._plain = _checked(plain(rows), links)
+        self._links = links
         self.measure, self.log_stretch, self.has_levels = (
             self._plain.measure,
             self._plain.log_stretch,
             bool(links.shared_by),
         )
-        comparison, used, size = self._plain.comparison, rows.share > 0, len(rows.share)
-        self._quantity, by = comparison.quantity, links.serial_by or links.shared_by
+        comparison = self._plain.comparison
+        used = rows.share > 0
+        size = len(rows.share)
+        self._quantity = comparison.quantity
+        by = links.serial_by or links.shared_by
         series, self.groups = (self._labels(column) for column in (by, links.shared_by or by))
         if pd.Series(self.groups).groupby(series).nunique().max() > 1:
             raise CalibrationError(
@@ -62,10 +68,14 @@ class CorrelatedErrors(ResidualErrors):
         self._sizes = self._sums(1.0 * used)
         # With known standard deviations, the shared one is in the same unit as they are.
         self._load = used * np.sqrt(rows.weight) / (1 if rows.sd is None else rows.sd)
-        self._times, self._before, self._gaps, self._step = np.zeros(size), np.arange(size), np.full(size, np.inf), 1.0
+        self._times = np.zeros(size)
+        self._before = np.arange(size)
+        self._gaps = np.full(size, np.inf)
+        self._step = 1.0
         if links.serial:
             self._follow(links.serial, series)
-        own, self._names = list[Parameter](), dict[str, list[str]]()
+        own = list[Parameter]()
+        self._names = dict[str, list[str]]()
         for family, linked in ((SHARED, links.shared_by and used), (SERIAL, links.serial and self._gaps < np.inf)):
             for index, quantity in enumerate(comparison.quantities if linked is not None else ()):
                 p = rows.chosen(self._default(f"{family}[{quantity}]", index))
@@ -85,8 +95,10 @@ class CorrelatedErrors(ResidualErrors):
         order = np.lexsort((times, series))
         order = order[self.share[order] > 0]
         same = series[order[1:]] == series[order[:-1]]
-        earlier, later = order[:-1][same], order[1:][same]
-        if len(twice := np.flatnonzero(times[later] == times[earlier])):
+        earlier = order[:-1][same]
+        later = order[1:][same]
+        twice = np.flatnonzero(times[later] == times[earlier])
+        if len(twice):
             first, second = self.rows[[earlier[twice[0]], later[twice[0]]]] + 1
             raise CalibrationError(
                 f"Observations {first} and {second} have the same {column} in one series. Name the column that tells"
@@ -95,19 +107,25 @@ class CorrelatedErrors(ResidualErrors):
         # Of all the rows, so that the correlation means the same when some are left out.
         whole = np.lexsort((times, series))
         steps = np.diff(times[whole])[(np.diff(series[whole]) == 0) & (np.diff(times[whole]) > 0)]
-        self._step, self._series = float(np.median(steps)) if len(steps) else 1.0, series
-        self._times, self._before[later] = times / self._step, earlier
+        self._step = float(np.median(steps)) if len(steps) else 1.0
+        self._series = series
+        self._times = times / self._step
+        self._before[later] = earlier
         self._gaps[later] = self._times[later] - self._times[earlier]
 
     def _default(self, name: str, index: int) -> Parameter:
         if name.startswith(SERIAL):
             return Parameter(name, 0.3, _LEAST_CORRELATION, _LARGEST_CORRELATION, role="errors")
-        if (sd := self.made_from.sd) is None:
+        sd = self.made_from.sd
+        if sd is None:
             usual = self._plain.default_spread(index)
-            lower, upper = usual.lower, usual.upper
+            lower = usual.lower
+            upper = usual.upper
         else:
-            own, observed = sd[self._quantity == index], self._plain.comparison.observed[self._quantity == index]
-            lower, upper = 0.001 * own.min(), 10 * max(own.max(), np.nanmax(np.abs(observed)))
+            own = sd[self._quantity == index]
+            observed = self._plain.comparison.observed[self._quantity == index]
+            lower = 0.001 * own.min()
+            upper = 10 * max(own.max(), np.nanmax(np.abs(observed)))
         return shared_spread_parameter(name, math.sqrt(lower * upper), lower, upper)
 
     def _by_row(self, values: Batched, family: str) -> np.ndarray:
@@ -118,20 +136,23 @@ class CorrelatedErrors(ResidualErrors):
         return np.add.reduceat(by_row[..., self._order], self._firsts, axis=-1)
 
     def _whitened(self, values: Batched, misfit: np.ndarray) -> _Whitened:
-        spreads, kept = self._plain.spreads(values), self._by_row(values, SERIAL) ** self._gaps
+        spreads = self._plain.spreads(values)
+        kept = self._by_row(values, SERIAL) ** self._gaps
         fresh = 1 - kept**2
         own, load = (
             (x - kept * x[..., self._before]) / np.sqrt(fresh) for x in (misfit / spreads, self._load / spreads)
         )
         reach = np.maximum(self._sums(load**2), 1e-300)[..., self.groups]
-        direction, wider = load / np.sqrt(reach), 1 + self._by_row(values, SHARED) ** 2 * reach
+        direction = load / np.sqrt(reach)
+        wider = 1 + self._by_row(values, SHARED) ** 2 * reach
         mean = self._sums(direction * own)
         between = self._sums(direction * own / np.sqrt(wider))
         volume = np.log(fresh) + np.log(wider) / np.maximum(self._sizes, 1)[self.groups]
         return _Whitened(own - direction * mean[..., self.groups], between, direction, self.share * volume)
 
     def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        white = self._whitened(values, np.nan_to_num(misfit := self._plain.misfit(predicted), posinf=0, neginf=0))
+        misfit = self._plain.misfit(predicted)
+        white = self._whitened(values, np.nan_to_num(misfit, posinf=0, neginf=0))
         plain = self._plain.log_peaks(values) - (white.residuals(self.groups) ** 2 + white.volume) / 2
         return np.where(np.isfinite(misfit), plain, np.nan)
 
@@ -139,7 +160,8 @@ class CorrelatedErrors(ResidualErrors):
         guess = self._plain.best(values, predicted)
         misfit = np.nan_to_num(self._plain.misfit(predicted), posinf=0, neginf=0)
         for index, name in enumerate(self._names.get(SHARED, ())):
-            if (own := (self._quantity == index) & (self.share > 0)).any():
+            own = (self._quantity == index) & (self.share > 0)
+            if own.any():
                 guess[name] = 0.7 * math.sqrt(np.mean((misfit[own] / self._load[own]) ** 2))
 
         def totals(own: Batched) -> np.ndarray:
@@ -153,7 +175,8 @@ class CorrelatedErrors(ResidualErrors):
         return [*super().choices(), *(key for key, column in self._links._asdict().items() if column)]
 
     def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
-        white = self._whitened(values, np.nan_to_num(misfit := self._plain.misfit(predicted), posinf=0, neginf=0))
+        misfit = self._plain.misfit(predicted)
+        white = self._whitened(values, np.nan_to_num(misfit, posinf=0, neginf=0))
         of_spreads = self._plain.deviance_residuals(values, predicted)[len(misfit) :]
         # No correlation is nearer to 1 than rounding allows, so this stays above 0.
         volume = math.sqrt(white.volume.sum() + 40 * len(misfit))
@@ -163,8 +186,10 @@ class CorrelatedErrors(ResidualErrors):
 
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
         """Differences between groups are a level of their own, since few groups say little of their spread."""
-        white = self._whitened(values, np.nan_to_num(misfit := self._plain.misfit(predicted), posinf=0, neginf=0))
-        labels, gaps = self._plain.standardised(values, predicted, centre).scatter, 0 * misfit
+        misfit = self._plain.misfit(predicted)
+        white = self._whitened(values, np.nan_to_num(misfit, posinf=0, neginf=0))
+        labels = self._plain.standardised(values, predicted, centre).scatter
+        gaps = 0 * misfit
         if not self._links.shared_by:
             return Standardised(white.residuals(self.groups) + gaps, labels, self.share)
         of_group = np.zeros(len(self._sizes), int)
@@ -177,10 +202,14 @@ class CorrelatedErrors(ResidualErrors):
         return Standardised(*map(np.append, within, between))
 
     def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        comparison, kept = self._plain.comparison, self._by_row(values, SERIAL) ** self._gaps
-        noise, before = np.sqrt(1 - kept**2) * rng.standard_normal(len(kept)), self._before
+        comparison = self._plain.comparison
+        kept = self._by_row(values, SERIAL) ** self._gaps
+        noise = np.sqrt(1 - kept**2) * rng.standard_normal(len(kept))
+        before = self._before
         while kept.any():  # each round doubles how far back a row has looked
-            noise, kept, before = noise + kept * noise[before], kept * kept[before], before[before]
+            noise = noise + kept * noise[before]
+            kept = kept * kept[before]
+            before = before[before]
         unit = 1 if self.made_from.sd is None else self.made_from.sd
         shared = self._by_row(values, SHARED) * rng.standard_normal(len(self._sizes))[self.groups] / unit
         noise = noise * self._plain.spreads(values) / np.sqrt(self.made_from.weight) + shared
@@ -191,18 +220,21 @@ class CorrelatedErrors(ResidualErrors):
         return self._by_row(values, SHARED) * self._load / self._plain.spreads(values)
 
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
-        own, wider = self._plain.departures(values, predicted, rng), np.hypot(1, self._shared_part(values))
+        own = self._plain.departures(values, predicted, rng)
+        wider = np.hypot(1, self._shared_part(values))
         return Departures(own.scores / wider, own.deviations * wider)
 
     def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
-        shared, own = self._shared_part(values)[rows], np.eye(len(rows))
+        shared = self._shared_part(values)[rows]
+        own = np.eye(len(rows))
         if self._links.serial:
             apart = np.abs(np.subtract.outer(self._times[rows], self._times[rows]))
             own = np.equal.outer(self._series[rows], self._series[rows]) * self._by_row(values, SERIAL)[rows] ** apart
         return (own + np.outer(shared, shared)) / np.outer(np.hypot(1, shared), np.hypot(1, shared))
 
     def description(self) -> str:
-        (shared_by, serial, serial_by), text = self._links, self._plain.description().replace("independent, and ", "")
+        shared_by, serial, serial_by = self._links
+        text = self._plain.description().replace("independent, and ", "")
         if shared_by:
             text += f" All rows of one {shared_by} shared a random error, which was integrated out."
         if serial:
@@ -240,6 +272,7 @@ def _times_in(table: pd.DataFrame, column: str) -> np.ndarray:
             f"serial needs a time, but {column} holds neither numbers nor dates. Name another column."
         )
     numbers = ((times - times.min()) / pd.Timedelta(days=1) if times.dtype.kind == "M" else times).astype(float)
-    if (blank := ~np.isfinite(numbers)).any():
+    blank = ~np.isfinite(numbers)
+    if blank.any():
         raise CalibrationError(f"Observation {blank.idxmax() + 1} has no {column}. Give it one, or remove it.")
     return numbers.to_numpy()

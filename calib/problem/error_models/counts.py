@@ -16,13 +16,15 @@ class CountErrors(ResidualErrors):
     def __init__(self, rows: Rows, overdispersed: bool) -> None:
         super().__init__(rows)
         self.law = "negative binomial" if overdispersed else "Poisson"
-        self.measure, self.power = "probability", rows.weight
+        self.measure = "probability"
+        self.power = rows.weight
         observed = np.where(self.share > 0, rows.table["observed"].to_numpy(float), 0)
         rows.refuse(
             (observed < 0) | (np.abs(observed - observed.round()) > 1e-6),
             "but counts must be whole numbers, 0 or more. Give the numbers counted, and put the effort in the model",
         )
-        self._counts, self._weight = np.maximum(observed.round(), 0), self.share * rows.weight
+        self._counts = np.maximum(observed.round(), 0)
+        self._weight = self.share * rows.weight
         self._quantity, names = pd.factorize(rows.table["quantity"])
         for index, name in enumerate(names if overdispersed else ()):
             own = (self._quantity == index) & (self.share > 0)
@@ -32,7 +34,8 @@ class CountErrors(ResidualErrors):
             self.parameters = [*self.parameters, dispersion if own.any() else held(dispersion)]
 
     def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        counts, mean = self._counts, np.where(predicted >= 0, predicted, np.nan)
+        counts = self._counts
+        mean = np.where(predicted >= 0, predicted, np.nan)
         if not self.parameters:
             density = xlogy(counts, mean) - mean - gammaln(counts + 1)
         else:
@@ -53,7 +56,8 @@ class CountErrors(ResidualErrors):
         return most_likely(self.limits, lambda own: self.pointwise(own, mean).sum(axis=-1), {})
 
     def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
-        counts, gap = self._counts, predicted - self._counts
+        counts = self._counts
+        gap = predicted - self._counts
         # Written in the gap, so that large counts keep their digits.
         with np.errstate(all="ignore"):
             own = np.where(counts > 0, -counts * np.log1p(gap / counts), np.where(predicted >= 0, 0, np.nan))
@@ -73,10 +77,12 @@ class CountErrors(ResidualErrors):
         """Randomised quantile residuals (Dunn & Smyth 1996), which are normal however small the counts."""
         from scipy.stats import nbinom, poisson
 
-        mean, counts = np.maximum(predicted, 1e-300), self._counts
+        mean = np.maximum(predicted, 1e-300)
+        counts = self._counts
         excess = self._dispersion(values) * mean if self.parameters else 0
         law, shape = (nbinom, (mean / excess, 1 / (1 + excess))) if self.parameters else (poisson, (mean,))
-        own, lots = law.pmf(counts, *shape), rng.random(len(counts))
+        own = law.pmf(counts, *shape)
+        lots = rng.random(len(counts))
         scores = normal_scores(law.cdf(counts - 1, *shape) + lots * own, law.sf(counts, *shape) + (1 - lots) * own)
         return Departures(scores, np.sqrt(mean * (1 + excess)))
 

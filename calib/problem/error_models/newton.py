@@ -12,7 +12,9 @@ import numpy as np
 from ..parameters import Parameter, Values
 from .base import Batched
 
-_STEP, _LONGEST_MOVE, _MOST_ITERATIONS = 1e-4, 2.0, 40
+_STEP = 1e-4
+_LONGEST_MOVE = 2.0
+_MOST_ITERATIONS = 40
 _LENGTHS = np.array([1, 3, 0.4, 0.1, 0.01])[:, None]
 
 
@@ -20,7 +22,8 @@ def most_likely(
     parameters: Sequence[Parameter], log_likelihood: Callable[[Batched], np.ndarray], guess: Values
 ) -> dict[str, float]:
     """`log_likelihood` must be defined a little beyond the bounds."""
-    values, free = {p.name: p.value for p in parameters}, [p for p in parameters if p.free]
+    values = {p.name: p.value for p in parameters}
+    free = [p for p in parameters if p.free]
     if not free:
         return values
     ends = np.array([(p.lower, min(max(guess.get(p.name, p.value), p.lower), p.upper), p.upper) for p in free])
@@ -38,7 +41,8 @@ def most_likely(
         if not (loose.any() and np.isfinite(bend).all()):
             break
         strengths, directions = np.linalg.eigh(bend[loose][:, loose])
-        along, move = slope[loose] @ directions * _STEP, np.zeros(len(free))
+        along = slope[loose] @ directions * _STEP
+        move = np.zeros(len(free))
         move[loose] = directions @ (along / np.maximum(np.abs(strengths), np.abs(along) / _LONGEST_MOVE + 1e-12))
         trials = np.clip(here + _LENGTHS * move, lower, upper)
         if slope @ move / _STEP < 1e-8:
@@ -55,16 +59,20 @@ def most_likely(
 @cache
 def stencil(n_axes: int) -> np.ndarray:
     """The offsets, in steps, at which `derivatives` needs a function."""
-    single, (first, second) = np.eye(n_axes), _pairs(n_axes)
+    single = np.eye(n_axes)
+    first, second = _pairs(n_axes)
     double = single[first] + single[second]
     return np.vstack([np.zeros(n_axes), single, -single, double, -double])
 
 
 def derivatives(totals: np.ndarray, n_axes: int) -> tuple[float, np.ndarray, np.ndarray]:
     """The value, the gradient and the second derivatives, with a step as the unit."""
-    middle, (up, down) = totals[0], totals[1 : 2 * n_axes + 1].reshape(2, -1)
-    own, (first, second) = up + down - 2 * middle, _pairs(n_axes)
-    bend, paired = np.diag(own), totals[2 * n_axes + 1 :].reshape(2, -1).sum(axis=0) - 2 * middle
+    middle = totals[0]
+    up, down = totals[1 : 2 * n_axes + 1].reshape(2, -1)
+    own = up + down - 2 * middle
+    first, second = _pairs(n_axes)
+    bend = np.diag(own)
+    paired = totals[2 * n_axes + 1 :].reshape(2, -1).sum(axis=0) - 2 * middle
     bend[first, second] = bend[second, first] = (paired - own[first] - own[second]) / 2
     return middle, (up - down) / 2, bend
 

@@ -21,9 +21,13 @@ class NormalErrors(ResidualErrors):
         super().__init__(rows)
         self.law = law if rows.sd is None else f"{law} with known standard deviations"
         self.log_stretch = log_stretch_of(comparison)
-        self.comparison, self._df, self._known = comparison, rows.student_df, rows.sd is not None
-        self._quantity, self._unused = comparison.quantity, np.flatnonzero(rows.share == 0)
-        self.counts, self._root_weight = np.bincount(self._quantity, self.share), np.sqrt(rows.weight)
+        self.comparison = comparison
+        self._df = rows.student_df
+        self._known = rows.sd is not None
+        self._quantity = comparison.quantity
+        self._unused = np.flatnonzero(rows.share == 0)
+        self.counts = np.bincount(self._quantity, self.share)
+        self._root_weight = np.sqrt(rows.weight)
         if not self._known:
             spreads = [rows.chosen(self.default_spread(index)) for index in range(len(self.counts))]
             self.parameters = [p if count else held(p) for p, count in zip(spreads, self.counts, strict=True)]
@@ -32,8 +36,10 @@ class NormalErrors(ResidualErrors):
 
     def default_spread(self, index: int) -> Parameter:
         """Relative residuals have no unit. Any others are in that of the observations, and so are the bounds."""
-        comparison, name = self.comparison, self.comparison.quantities[index]
-        if not (own := (self._quantity == index) & (self.share > 0)).any():
+        comparison = self.comparison
+        name = self.comparison.quantities[index]
+        own = (self._quantity == index) & (self.share > 0)
+        if not own.any():
             return spread_parameter(name)
         sizes = (comparison.observed / comparison.scale)[own]
         # A spread is that of a row of weight 1, however far from 1 the weights are.
@@ -52,7 +58,8 @@ class NormalErrors(ResidualErrors):
         return self.share * (self._log_peak - np.log(self.spreads(values)))
 
     def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        comparison, size = self.comparison, len(self.share)
+        comparison = self.comparison
+        size = len(self.share)
         noise = rng.standard_normal(size) if self._df is None else rng.standard_t(self._df, size)
         deviation = self.spreads(values) * comparison.scale / self._root_weight
         return comparison.natural(comparison.compared(predicted) + deviation * noise)
@@ -101,8 +108,10 @@ class NormalErrors(ResidualErrors):
         return Standardised(residuals, np.where(estimated, self._quantity, -1), self.share)
 
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
-        comparison, spreads = self.comparison, self.spreads(values)
-        misfit, step = self.misfit(predicted), 1e-6 * (np.abs(predicted) + np.abs(predicted).mean() / 1e3) + 1e-300
+        comparison = self.comparison
+        spreads = self.spreads(values)
+        misfit = self.misfit(predicted)
+        step = 1e-6 * (np.abs(predicted) + np.abs(predicted).mean() / 1e3) + 1e-300
         slopes = (self.misfit(predicted + step) - misfit) / step
         # Dividing by the observed value skews the residuals. Roots of ratios suit normal and log-normal noise alike.
         ratios = comparison.observed / comparison.compared(predicted)
@@ -111,7 +120,8 @@ class NormalErrors(ResidualErrors):
         return Departures(with_normal_tails(gaps, self._df), spreads / slopes / ratios)
 
     def agrees_with(self, objective: Objective) -> bool:
-        weight, own = objective.weight, self.share * self._root_weight**2
+        weight = objective.weight
+        own = self.share * self._root_weight**2
         is_one_quantity = len(set(objective.quantity[weight > 0])) <= 1
         is_in_proportion = np.allclose(own * weight.sum(), weight * own.sum(), atol=0)
         return self._df is None and self.comparison is objective and is_one_quantity and is_in_proportion

@@ -28,8 +28,11 @@ class FunctionErrors(ErrorModel):
     ) -> None:
         super().__init__(rows)
         self._shown = shown
-        self._observed, self._function, self._order = rows.table["observed"].to_numpy(float), function, order
-        self.power, self._factor = rows.weight, self.share * rows.weight
+        self._observed = rows.table["observed"].to_numpy(float)
+        self._function = function
+        self._order = order
+        self.power = rows.weight
+        self._factor = self.share * rows.weight
 
     def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         if predicted.ndim > 1:
@@ -82,8 +85,11 @@ class SubclassErrors(FunctionErrors):
         super().__init__(
             rows, lambda _, predicted, p: own.pointwise(p, Prediction(predicted)), RowOrder(rows.table, None)
         )
-        self._own, self.parameters, self._simulates = own, parameters, simulates
-        self.power, self._factor = np.ones(len(self.rows)), 1.0 * (self.share > 0)
+        self._own = own
+        self.parameters = parameters
+        self._simulates = simulates
+        self.power = np.ones(len(self.rows))
+        self._factor = 1.0 * (self.share > 0)
         self.log_stretch = log_stretch_of(own.objective)
 
     @property

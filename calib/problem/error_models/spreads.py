@@ -23,7 +23,8 @@ FEWEST_FOR_A_SPREAD = 5
 _BELOW_USUAL = 1e6
 _ABOVE_USUAL = 1e30  # as good as no limit
 # A sampler's range reaches this many times beyond the most likely spread, if that is within _NEAR times of an end.
-_ROOM, _NEAR = 100.0, 2.0
+_ROOM = 100.0
+_NEAR = 2.0
 # A shared spread that is this share of the rows' own is as good as none.
 _NEGLIGIBLE_SHARE = 0.03
 _MOST_NAMED = 3

@@ -26,7 +26,8 @@ class Adjustment(NamedTuple):
 
 def adjusted(points: np.ndarray, misses: np.ndarray, weight: np.ndarray) -> Adjustment:
     """Points of the unit cube, moved to where they would be if their rows of `misses` were 0."""
-    ridge, free = _Ridge(misses, weight), ndtri(off_the_faces(points))
+    ridge = _Ridge(misses, weight)
+    free = ndtri(off_the_faces(points))
     centre, left, remoteness = ridge.fit(free)
     sizes = np.log(np.abs(left) + 0.3 * (weight @ np.abs(left)) + 1e-300)
     size, unexplained, _ = ridge.fit(sizes)
@@ -44,7 +45,8 @@ class _Ridge:
         varied = spread > 1e-9 * np.abs(mean)
         standard = (misses - mean)[:, varied] / spread[varied]
         self._strengths, directions = np.linalg.eigh(standard.T @ (weight[:, None] * standard))
-        self._weight, self._rows = weight, standard @ directions
+        self._weight = weight
+        self._rows = standard @ directions
         self._at_zero = -mean[varied] / spread[varied] @ directions
 
     def fit(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -52,15 +54,21 @@ class _Ridge:
 
         Also the leverage of no miss, over the greatest that a left-out row has.
         """
-        weight, rows = self._weight, self._rows
+        weight = self._weight
+        rows = self._rows
         mean = weight @ targets
-        along, values, residuals, remoteness = rows.T @ (weight[:, None] * (targets - mean)), [], [], []
+        along = rows.T @ (weight[:, None] * (targets - mean))
+        values = []
+        residuals = []
+        remoteness = []
         for penalty in _PENALTIES:
             shrunk = 1 / (self._strengths + penalty)
-            slopes, reach = shrunk[:, None] * along, 1 + rows**2 @ shrunk
+            slopes = shrunk[:, None] * along
+            reach = 1 + rows**2 @ shrunk
             from_others = np.maximum(1 - weight * reach, 1e-6)
             values.append(mean + self._at_zero @ slopes)
             residuals.append((targets - mean - rows @ slopes) / from_others[:, None])
             remoteness.append((1 + self._at_zero**2 @ shrunk) / np.max(reach / from_others))
-        best, columns = np.argmin(weight @ np.square(residuals), axis=0), np.arange(targets.shape[1])
+        best = np.argmin(weight @ np.square(residuals), axis=0)
+        columns = np.arange(targets.shape[1])
         return np.array(values)[best, columns], np.array(residuals)[best, :, columns].T, np.array(remoteness)[best]

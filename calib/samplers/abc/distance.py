@@ -41,7 +41,9 @@ class Distance:
     """
 
     def __init__(self, target: Target, weights: Mapping[str, float]) -> None:
-        self._target, table, objective = target, target.problem.observations, target.problem.objective
+        self._target = target
+        table = target.problem.observations
+        objective = target.problem.objective
         weight = objective.weight * (target.problem.rows_in_likelihood if target.problem.kind.has_likelihood else 1)
         for quantity, value in weights.items():
             check_choice("quantity", quantity, objective.quantities)
@@ -50,17 +52,21 @@ class Distance:
             weight = np.where(table["quantity"] == quantity, value * row_weights(table), weight)
         # A row of no weight is kept out of its measurement's mean.
         group = pd.factorize(np.where(weight > 0, measurements_of(table), -1))[0]
-        self._group, self._sizes = group, np.bincount(group)
+        self._group = group
+        self._sizes = np.bincount(group)
         first = np.unique(group, return_index=True)[1]
         self._rows = first[weight[first] > 0]
-        self._weight, self._observed = weight[self._rows], objective.observed[self._rows]
+        self._weight = weight[self._rows]
+        self._observed = objective.observed[self._rows]
         by_quantity = pd.Series(self._weight).groupby(table["quantity"].to_numpy()[self._rows], sort=False)
         self.weights = by_quantity.mean().where(by_quantity.nunique() == 1).to_dict()  # NaN where the rows' differ
 
     def misses(self, points: np.ndarray, predictions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Simulated less observed. A deterministic model gets the likelihood's noise, once per distinct observation."""
-        target, rows = self._target, self._rows
-        objective, outputs = target.problem.objective, np.empty((len(points), len(rows)))
+        target = self._target
+        rows = self._rows
+        objective = target.problem.objective
+        outputs = np.empty((len(points), len(rows)))
         with np.errstate(all="ignore"):
             for index, (point, prediction) in enumerate(zip(points, predictions, strict=True)):
                 pooled = (np.bincount(self._group, prediction) / self._sizes)[self._group]

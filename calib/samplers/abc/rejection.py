@@ -37,9 +37,12 @@ def keep_closest(
     target: Target, simulations: Simulations, keep: float | None, weights: Mapping[str, float], adjust: bool = False
 ) -> tuple[Choice, int]:
     """Also how many simulations lacked an output. Without `keep`, the share is the one that gives the surest widths."""
-    points, predictions, distance = simulations["points"], simulations["predictions"], Distance(target, weights)
+    points = simulations["points"]
+    predictions = simulations["predictions"]
+    distance = Distance(target, weights)
     misses = distance.misses(points, predictions, np.random.default_rng(int(simulations["noise_seed"])))
-    distances, most = distance(misses, distance.scale_of(misses)), most_kept(len(points), keep)
+    distances = distance(misses, distance.scale_of(misses))
+    most = most_kept(len(points), keep)
     bank = Bank.sorted(points, predictions, misses, distances, np.ones(len(points)), most=most)
     choice = best_choice(bank, most, adjust) if keep is None else choice_of(bank, most, adjust)
     return choice, int(np.isinf(distances).sum())

@@ -36,7 +36,8 @@ def _plan_rejection(
 
     def reserve(budget: int, earlier: Run | None) -> int:
         """Adjusted draws are simulated again, for their predictions."""
-        if budget > (most := MOST_KEPT_NUMBERS // len(target.problem.observations)):
+        most = MOST_KEPT_NUMBERS // len(target.problem.observations)
+        if budget > most:
             raise CalibrationError(f"Rejection keeps every simulation, and {most:,} fit. Use fewer, or abc-smc.")
         count = budget - spent_by(earlier) + (earlier.summary["simulations"] if earlier else 0)
         again = most_kept(count, keep) if adjust else 0
@@ -49,7 +50,8 @@ def _plan_rejection(
 
 
 def _draw_by_rejection(target: Target, job: Job, earlier: Run | None) -> Draws:
-    settings, stored = job.record["settings"], earlier.arrays() if earlier else None
+    settings = job.record["settings"]
+    stored = earlier.arrays() if earlier else None
     simulations = simulate_prior(target, max(job.evaluator.remaining - job.reserve, 0), stored, job.evaluator, job.rng)
     choice, incomplete = keep_closest(target, simulations, settings["keep"], settings["weights"], settings["adjust"])
     count = len(simulations["points"])
@@ -60,7 +62,8 @@ def _draw_by_rejection(target: Target, job: Job, earlier: Run | None) -> Draws:
 
 
 def _plan_smc(target: Target, start: Given, weights: Mapping[str, float] | None = None) -> Plan:
-    settings, obstacles = {"weights": _checked_weights(target, weights)}, []
+    settings = {"weights": _checked_weights(target, weights)}
+    obstacles = []
     if is_run_of(start, "abc-smc") and start.record["settings"]["weights"] != settings["weights"]:
         obstacles.append("weights")
     plan = Plan(settings, SMALLEST_ABC_BUDGET, least_more=SMALLEST_ABC_BUDGET, obstacles=obstacles)
@@ -70,7 +73,8 @@ def _plan_smc(target: Target, start: Given, weights: Mapping[str, float] | None 
 def _draw_by_smc(target: Target, job: Job, earlier: Run | None) -> Draws:
     usual = target.space
     target = with_longer_tails(target)
-    evaluator, stored = job.evaluator, earlier.arrays() if earlier else None
+    evaluator = job.evaluator
+    stored = earlier.arrays() if earlier else None
     again = min((spent_by(earlier) + evaluator.budget) // 10, evaluator.remaining // 2, 2 * AMPLE_ESS)
     with evaluator.limited_to(evaluator.remaining - again):
         choice, pool, history = abc_smc(target, job.record["settings"]["weights"], stored, again, evaluator, job.rng)
@@ -78,7 +82,8 @@ def _draw_by_smc(target: Target, job: Job, earlier: Run | None) -> Draws:
     # Where the bulk lies as far out as the usual ends, the regression leaves it biased toward the prior.
     check_uncut(usual, np.median(target.space.natural_of(draws.points[0]), axis=0, keepdims=True))
     draws.target = target
-    draws.summary["generations"], draws.tables = len(history), {"generations": history}
+    draws.summary["generations"] = len(history)
+    draws.tables = {"generations": history}
     return draws
 
 
@@ -104,7 +109,8 @@ def _checked_draws(
         job.evaluator.stage = "(predicting)"
         draws.predictions = Simulator(target).run(draws.points[0], job.evaluator, job.rng)[None]
     spent = spent_by(earlier) + job.evaluator.used
-    draws.failures, draws.arrays = failed_checks(target, draws, spent), arrays
+    draws.failures = failed_checks(target, draws, spent)
+    draws.arrays = arrays
     draws.doubts = [] if draws.failures else width_doubts(target, choice, spent)
     draws.summary |= {
         "adjusted": choice.adjusted,

@@ -13,7 +13,8 @@ from ..sampler import Draws
 from ..target import Target
 from .adjustment import adjusted
 
-SMALLEST_ESS, AMPLE_ESS = 100, 2000
+SMALLEST_ESS = 100
+AMPLE_ESS = 2000
 WIDTH_ALLOWANCE = 0.1
 # The standard error of an interquartile range is about this share of it, over the root of the number of draws.
 _CHANCE = 1.2
@@ -73,7 +74,8 @@ def best_choice(bank: Bank, most: float, adjust: bool) -> Choice:
 
 def choice_of(bank: Bank, count: int, adjust: bool) -> Choice:
     kept = bank.closest(count)
-    (moved, stretch, extrapolated), ess = adjusted(kept.points, kept.misses, kept.weight), 1 / np.sum(kept.weight**2)
+    moved, stretch, extrapolated = adjusted(kept.points, kept.misses, kept.weight)
+    ess = 1 / np.sum(kept.weight**2)
     if extrapolated.any():
         return Choice(kept, ess, _trend_with_distance(kept.points, kept), False, extrapolated)
     bias = _trend_with_distance(moved, kept)
@@ -100,25 +102,30 @@ def _trend_with_distance(points: np.ndarray, kept: Bank) -> np.ndarray:
 
     Only as much of it counts as chance cannot explain.
     """
-    weight, squares = kept.weight, kept.distances**2
+    weight = kept.weight
+    squares = kept.distances**2
     if not np.ptp(squares) > 0:
         return np.zeros(points.shape[1])
     gaps = np.abs(points - weight @ points)
-    gaps, centred = gaps / np.maximum(weight @ gaps, 1e-300) - 1, squares - weight @ squares
+    gaps = gaps / np.maximum(weight @ gaps, 1e-300) - 1
+    centred = squares - weight @ squares
     levers = weight * centred / (weight @ centred**2) * (weight @ squares)
-    trend, chance = levers @ gaps, np.sqrt(levers**2 @ gaps**2)
+    trend = levers @ gaps
+    chance = np.sqrt(levers**2 @ gaps**2)
     return np.sign(trend) * np.maximum(np.abs(trend) - 2 * chance, 0)
 
 
 def as_draws(target: Target, choice: Choice, most: int, rng: np.random.Generator) -> Draws:
     """Equally weighted, and in no order. Uneven weights become at most `most` draws."""
-    kept, count = choice.kept, len(choice.kept.weight)
+    kept = choice.kept
+    count = len(choice.kept.weight)
     drawn = np.arange(count)
     if np.ptp(kept.weight):
         # Systematic resampling adds the least noise.
         count = min(count, most)
         drawn = np.searchsorted(np.cumsum(kept.weight)[:-1], (rng.random() + np.arange(count)) / count)
-    drawn, per_axis = rng.permutation(drawn), np.ones(target.n_axes)
+    drawn = rng.permutation(drawn)
+    per_axis = np.ones(target.n_axes)
     width_error = np.nan if choice.extrapolated.any() else np.expm1(choice.doubt)
     summary = {"tolerance": kept.distances[-1], "width_error": width_error}
     points, predictions, merit = (part[drawn][None] for part in (kept.points, kept.predictions, -kept.distances))
@@ -126,7 +133,8 @@ def as_draws(target: Target, choice: Choice, most: int, rng: np.random.Generator
 
 
 def failed_checks(target: Target, draws: Draws, budget: int) -> list[str]:
-    doubts, ess = [], draws.ess[0]
+    doubts = []
+    ess = draws.ess[0]
     if ess < SMALLEST_ESS - 0.5:
         more = max(4, math.ceil(SMALLEST_ESS / ess)) * budget
         doubts.append(
@@ -135,7 +143,8 @@ def failed_checks(target: Target, draws: Draws, budget: int) -> list[str]:
     if target.problem.kind.has_likelihood:
         fits = target.of_predictions(draws.points[0], draws.predictions[0])
         # In the exact posterior, the median draw lies about n/2 below the best.
-        if (gap := np.max(fits) - np.median(fits)) > target.n_axes + 2:
+        gap = np.max(fits) - np.median(fits)
+        if gap > target.n_axes + 2:
             doubts.append(
                 f"The tolerance is too wide: the median draw's log likelihood is {gap:.0f} below the best one's, where"
                 f" the exact posterior would give about {target.n_axes / 2:.0f}. Use"
@@ -157,9 +166,11 @@ def width_doubts(target: Target, choice: Choice, budget: int) -> list[Doubt]:
         return [Doubt("beyond-simulations", text)]
     if choice.doubt <= np.log1p(WIDTH_ALLOWANCE):
         return []
-    worst, chance = np.argmax(np.abs(choice.bias)), choice.chance
+    worst = np.argmax(np.abs(choice.bias))
+    chance = choice.chance
     causes = f"with {choice.ess:.0f} effective draws, chance can move a width by {chance:.0%}"
-    if abs(bias := choice.bias[worst]) > 0.02:
+    bias = choice.bias[worst]
+    if abs(bias) > 0.02:
         how = f"{np.expm1(bias):.0%} too wide" if bias > 0 else f"{-np.expm1(bias):.0%} too narrow"
         how = f"{np.exp(bias):.1f} times too wide" if bias > np.log(2) else how
         causes = f"the tolerance makes that of {target.space.names[worst]} about {how}, and {causes}"

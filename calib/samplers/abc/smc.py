@@ -22,10 +22,12 @@ from .selection import AMPLE_ESS, Bank, Choice, best_choice, count_for
 # Arrays with a row for each simulation that is still in the running, and arrays with one for each generation.
 Pool = dict[str, np.ndarray]
 _BY_SIMULATION = ("positions", "predictions", "misses", "log_drawn")
-_GROWTH, _LARGEST_POOL = 0.15, 10 * AMPLE_ESS
+_GROWTH = 0.15
+_LARGEST_POOL = 10 * AMPLE_ESS
 # A proposal is a mixture of normals that keep these parts of the precision that the closest have gained over the prior.
 # The wide ones reach long tails, and keep any one weight from growing without limit.
-_KEPT_PRECISION, _SHARES = np.array([0.6, 0.15, 0.02, 0.0]), np.array([0.6, 0.27, 0.1, 0.03])
+_KEPT_PRECISION = np.array([0.6, 0.15, 0.02, 0.0])
+_SHARES = np.array([0.6, 0.27, 0.1, 0.03])
 
 
 def abc_smc(
@@ -37,7 +39,8 @@ def abc_smc(
     rng: np.random.Generator,
 ) -> tuple[Choice, Pool, pd.DataFrame]:
     """Simulations worth up to `most` draws, the arrays from which a later run can go on, and each generation."""
-    distance, pool = Distance(target, weights), dict(earlier or {})
+    distance = Distance(target, weights)
+    pool = dict(earlier or {})
     total = evaluator.remaining + (int(pool["sizes"].sum()) if pool else 0)
     guiding = int(np.clip(total // 60, 15, 50 * target.n_axes + 100))
     while evaluator.remaining:
@@ -77,11 +80,10 @@ def _guiding(bank: Bank, ess: int) -> Bank:
 
 def _add(pool: Pool, new: Pool, generation: Mapping[str, object], distance: Distance, guiding: int) -> None:
     """Take in a generation, and drop the furthest simulations. Later ones must pass every cut that earlier ones did."""
-    size, latest = (
-        len(new["positions"]),
-        _Proposal(np.asarray(generation["means"]), np.asarray(generation["covariances"])),
-    )
-    scale, passed = distance.scale_of(new["misses"], pool["scales"][-1] if pool else None), np.ones(size, bool)
+    size = len(new["positions"])
+    latest = _Proposal(np.asarray(generation["means"]), np.asarray(generation["covariances"]))
+    scale = distance.scale_of(new["misses"], pool["scales"][-1] if pool else None)
+    passed = np.ones(size, bool)
     for cut in zip(pool.get("scales", ()), pool.get("cuts", ()), strict=True):
         passed &= distance(new["misses"], cut[0]) <= cut[1]
     new = {name: rows[passed] for name, rows in new.items()}
@@ -93,9 +95,11 @@ def _add(pool: Pool, new: Pool, generation: Mapping[str, object], distance: Dist
     pool |= {name: np.concatenate([pool[name], rows]) if name in pool else rows for name, rows in new.items()}
 
     bank = _bank(pool, distance)
-    furthest, closest = bank.distances[:_LARGEST_POOL][-1], _guiding(bank, guiding)
+    furthest = bank.distances[:_LARGEST_POOL][-1]
+    closest = _guiding(bank, guiding)
     furthest = furthest if len(bank.distances) > _LARGEST_POOL else np.finfo(float).max
-    kept, tolerance = distance(pool["misses"], scale) <= furthest, closest.distances[-1]
+    kept = distance(pool["misses"], scale) <= furthest
+    tolerance = closest.distances[-1]
     pool |= {name: pool[name][kept] for name in _BY_SIMULATION}
     acceptance = np.sum(distance(new["misses"], scale) <= tolerance) / size
     _append(pool, {"cuts": furthest, "history": [tolerance, acceptance, 1 / np.sum(closest.weight**2)]})
@@ -118,9 +122,11 @@ class _Proposal:
 
     def __init__(self, mean: np.ndarray, covariance: np.ndarray) -> None:
         variances, self._directions = np.linalg.eigh(covariance)
-        precision, part = 1 / np.maximum(variances, 1e-24), _KEPT_PRECISION[:, None]
+        precision = 1 / np.maximum(variances, 1e-24)
+        part = _KEPT_PRECISION[:, None]
         kept = np.minimum(1 + part * (precision - 1), precision)
-        self._means, self._widths = (part > 0) * (mean @ self._directions), np.where(part > 0, kept**-0.5, 1)
+        self._means = (part > 0) * (mean @ self._directions)
+        self._widths = np.where(part > 0, kept**-0.5, 1)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         own = rng.choice(len(_SHARES), count, p=_SHARES)

@@ -19,7 +19,8 @@ from ...problem.criteria import Deviance
 from ...problem.parameters import UNIFORM_PRECISION, off_the_faces
 from ..target import Target
 
-_STEPS, _LARGEST_CHANGE = (1e-7, 0.02), 3.0
+_STEPS = (1e-7, 0.02)
+_LARGEST_CHANGE = 3.0
 
 
 class Frame(NamedTuple):
@@ -50,15 +51,21 @@ class Carrier:
 
     def __init__(self, target: Target, point: np.ndarray, steps: np.ndarray, evaluator: Evaluator) -> None:
         problem = target.problem.changed(families=tuple(target.inner_families)).without_shortcut()
-        members, self._target = Members(problem), target
+        members = Members(problem)
+        self._target = target
         self.axes = np.array([target.space.names.index(name) for name in members.names])
-        self.is_random, self._centre, self._widths = members.is_random, point, members.upper - members.lower
+        self.is_random = members.is_random
+        self._centre = point
+        self._widths = members.upper - members.lower
         local = Local(Deviance(problem), members, Runner(problem, evaluator.remaining, evaluator.once))
         here = self._place(local, point)
-        self.layout = layout = local.layout(here, errors := members.first_steps(here.scaled))
-        self.n_rows, self.is_coupled = len(here.terms), False
+        errors = members.first_steps(here.scaled)
+        self.layout = layout = local.layout(here, errors)
+        self.n_rows = len(here.terms)
+        self.is_coupled = False
         errors = local.settle(here, layout, errors)
-        shape = local.shape(here, layout, differences := local.steps_for(errors, here.scaled))
+        differences = local.steps_for(errors, here.scaled)
+        shape = local.shape(here, layout, differences)
         widths = layout.padded(self._widths)
         self._information = positive(layout.in_blocks(shape.information)) * widths[..., None] * widths[:, None, :]
         self._gradient = shape.gradient * self._widths
@@ -73,11 +80,10 @@ class Carrier:
                 shapes = [local.shape(self._place(local, side), layout, differences) for side in sides]
                 ratios = np.array([np.abs(own.information.diagonal() / shape.information.diagonal()) for own in shapes])
                 ratios = np.clip(np.nan_to_num(ratios, nan=1), 0.3, 3)
-                pulls, span = [own.gradient for own in shapes] / ratios * self._widths, np.subtract(*sides[:, axis])
-                self._sharpening[axis], self._pulling[axis] = (
-                    np.subtract(*np.log(ratios)) / span,
-                    np.subtract(*pulls) / span,
-                )
+                pulls = [own.gradient for own in shapes] / ratios * self._widths
+                span = np.subtract(*sides[:, axis])
+                self._sharpening[axis] = np.subtract(*np.log(ratios)) / span
+                self._pulling[axis] = np.subtract(*pulls) / span
 
     def _place(self, local: Local, point: np.ndarray) -> Place:
         values = self._target.space.from_unit(point)
@@ -85,15 +91,18 @@ class Carrier:
 
     def populations(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each member's mean and precision. One that is not random has only its bounds."""
-        means, precisions = np.tile(self._centre, (len(points), 1)), np.full(points.shape, UNIFORM_PRECISION)
+        means = np.tile(self._centre, (len(points), 1))
+        precisions = np.full(points.shape, UNIFORM_PRECISION)
         for own in self._target.populations:
             means[:, own.axes], sd = own.normal(points)
             precisions[:, own.axes] = sd**-2
         return means[:, self.axes], precisions[:, self.axes]
 
     def frame(self, points: np.ndarray) -> Frame:
-        points, layout = off_the_faces(points), self.layout
-        gaps, (means, precisions) = points - self._centre, self.populations(points)
+        points = off_the_faces(points)
+        layout = self.layout
+        gaps = points - self._centre
+        means, precisions = self.populations(points)
         factors = np.exp(np.clip(gaps @ self._sharpening, -_LARGEST_CHANGE, _LARGEST_CHANGE))
         scales = layout.padded(np.sqrt(factors))
         precision = layout.with_diagonal(scales[..., None] * self._information * scales[..., None, :], precisions)
@@ -105,7 +114,9 @@ class Carrier:
 
     def carried(self, before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The members that go with `after`, and the log of that change's Jacobian."""
-        old, new, layout = self.frame(before), self.frame(after), self.layout
+        old = self.frame(before)
+        new = self.frame(after)
+        layout = self.layout
         members = layout.flat(new.places(old.scores(layout.padded(before[:, self.axes]))))
         return members, (old.log_sharpness - new.log_sharpness).sum(axis=1)
 
@@ -117,18 +128,24 @@ class Carrier:
 
     def checked_against(self, walks: np.ndarray) -> "Carrier":
         """With only as much of the other axes' pull as these draws bear out. Along a curved ridge, that is none."""
-        points, other = walks.reshape(-1, walks.shape[-1])[:: max(len(walks) // 8, 1)], copy.copy(self)
+        points = walks.reshape(-1, walks.shape[-1])[:: max(len(walks) // 8, 1)]
+        other = copy.copy(self)
         other._pulling = 0 * self._pulling
-        plain, pulled = other.frame(points), self.frame(points)
-        seen, expected = plain.scores(self.layout.padded(points[:, self.axes])), plain.scores(pulled.mean)
-        seen, expected = seen - seen.mean(axis=0), expected - expected.mean(axis=0)
+        plain = other.frame(points)
+        pulled = self.frame(points)
+        seen = plain.scores(self.layout.padded(points[:, self.axes]))
+        expected = plain.scores(pulled.mean)
+        seen = seen - seen.mean(axis=0)
+        expected = expected - expected.mean(axis=0)
         share = np.vdot(seen, expected) / (np.vdot(expected, expected) + 1e-300)
         other._pulling = self._pulling * (1 if share > 0.7 else max(share, 0))
         return other
 
     def left_out_terms(self, points: np.ndarray) -> np.ndarray:
         """(point, block): added to the log likelihood of a block's rows, it integrates its members out."""
-        frame, layout, densities = self.frame(points), self.layout, np.zeros(points.shape)
+        frame = self.frame(points)
+        layout = self.layout
+        densities = np.zeros(points.shape)
         for own in self._target.populations:
             densities[:, own.axes] = own.log_densities(points)
         scores = layout.flat(frame.scores(layout.padded(points[:, self.axes])))

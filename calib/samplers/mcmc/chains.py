@@ -22,8 +22,11 @@ from .tuning import Tuning, following, odds_after
 from .walkers import CHECKED_EVERY, Walk
 
 # Most of warm-up flattens the likelihood, so that walkers spread along ridges and stray into neighbouring basins.
-_HEAT, COOLING = 2.0, (1.4, 1.0, 1.0, 1.0)
-_FEWEST_WALKERS, _MOST_WALKERS, _FEWEST_STEPS = 24, 64, 20
+_HEAT = 2.0
+COOLING = (1.4, 1.0, 1.0, 1.0)
+_FEWEST_WALKERS = 24
+_MOST_WALKERS = 64
+_FEWEST_STEPS = 20
 # Many walkers explore in warm-up. Only so many go on as can each take enough steps to be compared with the others.
 MOST_CHAINS = 32
 _CROWDS, _CROWD, _REHEARSAL = 2, 256, (range(1, 41), 4)  # its steps, and how seldom they are kept
@@ -49,11 +52,15 @@ class Population:
     def __init__(
         self, target: Target, walkers: np.ndarray, cores: np.ndarray, evaluator: Evaluator, rng: np.random.Generator
     ) -> None:
-        self.target, self.evaluator, self._rng = target, evaluator, rng
-        self.walkers, self._cores = walkers, cores
+        self.target = target
+        self.evaluator = evaluator
+        self._rng = rng
+        self.walkers = walkers
+        self._cores = cores
         self._plain: list[Guide | None] = [None, None]
         self._guides = self._plain
-        self.tuning, self._tallies = Tuning(), list[np.ndarray]()
+        self.tuning = Tuning()
+        self._tallies = list[np.ndarray]()
         self.carrier: Carrier | None = None
         self.is_caught_out = False  # by groups that touch each other's rows
         self._runs = Runs.of(np.empty((0, target.n_axes + 1 + cores.shape[1]), np.float32), target.n_axes)
@@ -76,7 +83,8 @@ class Population:
         return population
 
     def guide_by(self, normals: Sequence[Normal], islands: bool) -> None:
-        target, walkers = self.target, self.walkers
+        target = self.target
+        walkers = self.walkers
         self._guides = self._plain = [
             plain_guide(target.part(axes), [normal.along(axes) for normal in normals], walkers[:, axes], islands)
             if len(axes)
@@ -116,7 +124,8 @@ class Population:
         self.carrier = self.carrier and self.carrier.checked_against(walks)
 
     def keep_walkers(self, count: int) -> None:
-        self.walkers, self._cores = self.walkers[:count], self._cores[:count]
+        self.walkers = self.walkers[:count]
+        self._cores = self._cores[:count]
 
     def _totals(self) -> np.ndarray:
         return np.concatenate(self._tallies).sum(axis=0).T if self._tallies else np.zeros((3, 1))
@@ -145,16 +154,20 @@ class Population:
                 (target.slow, target.cheap), self._guides, self._plain, (is_screened, False), strict=True
             )
         ]
-        points, (tries, _, jumps) = walks.reshape(-1, target.n_axes), self._totals()
+        points = walks.reshape(-1, target.n_axes)
+        tries, _, jumps = self._totals()
         followed = following(points[:, target.slow], points[:, target.cheap])
-        plateaus = for_plateaus(slow.sketches[0], points[:, target.slow]) if (slow := self._guides[0]) else None
+        slow = self._guides[0]
+        plateaus = for_plateaus(slow.sketches[0], points[:, target.slow]) if slow else None
         self.tuning = Tuning(odds_after(tries, jumps), followed, plateaus)
 
     def steps_for(self, evaluations: int) -> int:
         return int((evaluations // len(self.walkers) - (2 if self.carrier else 0)) / runs_per_step(self.target))
 
     def advance(self, steps: range, every: int, heat: float) -> History:
-        target, count, seed = self.target, len(self.walkers), new_seed(self._rng)
+        target = self.target
+        count = len(self.walkers)
+        seed = new_seed(self._rng)
         edges = np.linspace(0, count, self.evaluator.parts_for(count) + 1).astype(int)
         shared = self._guides, self.tuning._replace(carrier=self.carrier), heat, seed, steps, every
         remembered = MOST_REMEMBERED // count if can_screen(target) else 0
@@ -167,7 +180,8 @@ class Population:
         self.walkers, self._cores, tally, moved, runs = (
             np.concatenate([state[key] for state in states]) for key in ("walkers", "cores", "tally", "moved", "runs")
         )
-        self._tallies, self.moved = [*self._tallies[-1:], tally], self.moved[:count] + moved
+        self._tallies = [*self._tallies[-1:], tally]
+        self.moved = self.moved[:count] + moved
         runs = runs[np.argsort(runs[:, 0], kind="stable"), 1:]
         self._runs = self._runs.followed_by(Runs.of(runs, target.n_axes))
         if self.carrier and not self.carrier.is_coupled and any(state.get("is_coupled") for state in states):

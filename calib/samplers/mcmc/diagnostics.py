@@ -12,7 +12,8 @@ from ...results.arviz_io import effective_sizes, rhat
 from ..extension import how_to_extend
 from ..target import Target
 
-LARGEST_RHAT, SMALLEST_ESS = 1.05, 400
+LARGEST_RHAT = 1.05
+SMALLEST_ESS = 400
 # A walker is stuck if it moves this much less often than is usual.
 _SLUGGISH = 0.1
 
@@ -49,7 +50,8 @@ def drifting(walks: np.ndarray, many: Sequence[int] | np.ndarray = ()) -> np.nda
     walks = _each(walks)
     third = max(walks.shape[1] // 3, 1)
     shifts = walks[:, -third:].mean(axis=1) - walks[:, :third].mean(axis=1)
-    shift, error = np.abs(shifts.mean(axis=0)), shifts.std(axis=0, ddof=1) / np.sqrt(len(shifts))
+    shift = np.abs(shifts.mean(axis=0))
+    error = shifts.std(axis=0, ddof=1) / np.sqrt(len(shifts))
     risk = 1e-4 / np.where(np.isin(range(len(shift)), many), len(many), 1)
     return np.flatnonzero(
         (shift > stdtrit(len(shifts) - 1, 1 - risk) * error) & (shift > 0.15 * walks.std(axis=(0, 1)))
@@ -72,21 +74,28 @@ def doubts_about(
     target: Target, walks: np.ndarray, rhats: np.ndarray, ess: np.ndarray, tails: np.ndarray | None = None
 ) -> list[str]:
     """Why they have not converged. An axis beyond the target's is the log posterior, which shows a funnel first."""
-    names, count, doubts = [*target.space.names, "the log posterior"], len(_each(walks)), []
-    if not rhats[worst := np.argmax(rhats)] <= (limit := rhat_limit(count)):
+    names = [*target.space.names, "the log posterior"]
+    count = len(_each(walks))
+    doubts = []
+    worst = np.argmax(rhats)
+    limit = rhat_limit(count)
+    if not rhats[worst] <= limit:
         doubts.append(
             f"R-hat reaches {rhats[worst]:.3f} ({names[worst]}), and for {count} chains should be at most {limit}."
         )
     tails = tail_sizes(walks) if tails is None else tails
     part, sizes = ("", ess) if not ess.min() > tails.min() else (" in the tails", tails)
-    if not sizes[fewest := np.argmin(sizes)] >= SMALLEST_ESS:
+    fewest = np.argmin(sizes)
+    if not sizes[fewest] >= SMALLEST_ESS:
         doubts.append(
             f"The effective sample size{part} falls to {sizes[fewest]:.0f} ({names[fewest]}), and should be at least"
             f" {SMALLEST_ESS}."
         )
-    if len(drifts := drifting(walks, target.inner)):
+    drifts = drifting(walks, target.inner)
+    if len(drifts):
         doubts.append(f"The walkers are still drifting in {', '.join(names[axis] for axis in drifts[:5])}.")
-    if n_stuck := len(stuck(walks)):
+    n_stuck = len(stuck(walks))
+    if n_stuck:
         doubts.append(f"Of {count} walkers, {n_stuck} got stuck.")
     return doubts
 

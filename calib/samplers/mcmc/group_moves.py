@@ -23,7 +23,8 @@ class Carried(MHMove):
 
     def __init__(self, move: MHMove, carrier: Carrier) -> None:
         super().__init__(self._propose)
-        self._move, self._carrier = move, carrier
+        self._move = move
+        self._carrier = carrier
 
     def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
         proposed, ratio = self._move.get_proposal(walkers, random)
@@ -42,11 +43,13 @@ class Rescaling(MHMove):
         self._population = population
 
     def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
-        own, proposed = self._population, walkers.copy()
+        own = self._population
+        proposed = walkers.copy()
         for axes, longest in ((own.mean_axes, 0.3), (own.sd_axes, 0.15)):
             lengths = longest * random.choice([1, 0.3, 0.1, 0.02, 0], (len(walkers), 1))
             proposed[:, axes] += lengths * random.randn(len(walkers), len(axes))
-        (mean, sd), (new_mean, new_sd) = own.normal(walkers), own.normal(off_the_faces(proposed))
+        mean, sd = own.normal(walkers)
+        new_mean, new_sd = own.normal(off_the_faces(proposed))
         proposed[:, own.axes] = new_mean + (walkers[:, own.axes] - mean) * new_sd / sd
         return proposed, len(own.axes) * np.log(new_sd / sd)[:, 0]
 
@@ -71,23 +74,34 @@ def move_groups(
     Where the blocks are large, so is every member of one colour in turn.
     """
     carrier = carrier.still() if random.rand() < STILL_SHARE else carrier
-    layout, axes, shape = carrier.layout, carrier.axes, (len(walkers), carrier.layout.n_blocks)
+    layout = carrier.layout
+    axes = carrier.axes
+    shape = (len(walkers), carrier.layout.n_blocks)
     kept, noise, is_sparse = np.moveaxis(_STEPS[random.randint(len(_STEPS), size=shape)][own], -1, 0)[..., None]
-    fresh, lots = random.randn(*shape, layout.n_slots)[own], random.rand(*shape, layout.n_slots)[own]
-    chances, colour = np.log(random.rand(len(walkers), len(axes)))[own], random.randint(len(layout.owners))
+    fresh = random.randn(*shape, layout.n_slots)[own]
+    lots = random.rand(*shape, layout.n_slots)[own]
+    chances = np.log(random.rand(len(walkers), len(axes)))[own]
+    colour = random.randint(len(layout.owners))
     by_colour = len(layout.owners) < layout.n_slots and not carrier.is_coupled and random.rand() < 0.6
-    here, frame = walkers[own], carrier.frame(walkers[own])
-    scores = frame.scores(padded := layout.padded(here[:, axes]))
+    here = walkers[own]
+    frame = carrier.frame(walkers[own])
+    padded = layout.padded(here[:, axes])
+    scores = frame.scores(padded)
     if by_colour:
-        sharpness, moves = np.linalg.norm(frame.root, axis=-1), layout.padded(layout.colour == colour) > 0
+        sharpness = np.linalg.norm(frame.root, axis=-1)
+        moves = layout.padded(layout.colour == colour) > 0
         scores = np.einsum("wbij,wbj->wbi", frame.root, scores) / sharpness
-        unit, of_output = np.arange(len(axes)), layout.owners[colour]
+        unit = np.arange(len(axes))
+        of_output = layout.owners[colour]
     else:
         moves = (is_sparse == 0) | (lots == lots.min(axis=-1, keepdims=True))
-        unit, of_output = layout.block, layout.block_of_output
+        unit = layout.block
+        of_output = layout.block_of_output
         if carrier.is_coupled:
             moves &= (lots[:, :1, :1] < 0.3) | (lots[..., :1] == lots[..., :1].min(axis=1, keepdims=True))
-            unit, of_output, chances = 0 * unit, 0 * of_output, chances[:, :1]
+            unit = 0 * unit
+            of_output = 0 * of_output
+            chances = chances[:, :1]
     moved = np.where(moves, kept * scores + noise * fresh, scores)
     there = here.copy()
     there[:, axes] = layout.flat(padded + (moved - scores) / sharpness if by_colour else frame.places(moved))
@@ -96,7 +110,8 @@ def move_groups(
     refused = _sums(unit, is_outside, len(axes)) > 0
     there[:, axes] = np.where(refused[:, unit], here[:, axes], there[:, axes])
     reached = run(there)
-    of_core, of_terms = of_output[: carrier.n_rows], of_output[carrier.n_rows : 2 * carrier.n_rows]
+    of_core = of_output[: carrier.n_rows]
+    of_terms = of_output[carrier.n_rows : 2 * carrier.n_rows]
     gains = _sums(of_terms, target.pointwise(there, reached) - target.pointwise(here, cores[own]), len(axes))
     hastings = layout.flat((1 - kept**2) / noise**2 * (moved**2 - scores**2) / 2)
     gains += _sums(unit, hastings + target.inner_priors(there)[:, axes] - target.inner_priors(here)[:, axes], len(axes))

@@ -26,20 +26,25 @@ _RIVAL_GAPS = 5
 
 def marginal_modes(target: Target, given: Sequence[Values], job: Job) -> tuple[Target, list[Normal]]:
     """The target with room for them, and the modes with the groups integrated out, the best first."""
-    problem, evaluator, landscape = target.problem, job.evaluator, Landscape(Posterior(target.problem))
+    problem = target.problem
+    evaluator = job.evaluator
+    landscape = Landscape(Posterior(target.problem))
     start = given[0] if given else first_values(problem, None)
     best = optimise(landscape, "auto", start, first_look(landscape, evaluator.remaining), evaluator, job.rng)
     if best_of(best.searches).missing:
         raise CalibrationError("At the starting values some observations have no prediction. Start from a better fit.")
     target = with_room_at(target, best.aim, best.values, best.prediction)
-    evaluator.stage, own = "(starting walkers)", len(problem.space.names)
-    spreads, predicted = best.aim.spreads(best.values, best.prediction), best.prediction.values
+    evaluator.stage = "(starting walkers)"
+    own = len(problem.space.names)
+    spreads = best.aim.spreads(best.values, best.prediction)
+    predicted = best.prediction.values
     centre = off_the_faces(target.space.to_unit({**best.values, **spreads}))
     root = np.diag(np.append(np.zeros(own), noise_widths(target, centre, predicted, own)))
     with evaluator.limited_to(evaluator.remaining // 4):
         found = Linearisation(best.aim, best.values, best.prediction, evaluator, best.rough).covariance().root
     root[:own, :own] = np.linalg.qr(found.T).R.T
-    height, normals = log_posteriors(target, centre[None], predicted[None])[0], []
+    height = log_posteriors(target, centre[None], predicted[None])[0]
+    normals = []
     for place in as_good_as_best(best.landscape, best.searches, _RIVAL_GAPS):
         values = best.landscape.values_at(best.searches[place].point)
         point = off_the_faces(target.space.to_unit({**values, **spreads}))
@@ -50,7 +55,8 @@ def marginal_modes(target: Target, given: Sequence[Values], job: Job) -> tuple[T
 
 def carrier_at(target: Target, centre: np.ndarray, covariance: np.ndarray, job: Job) -> Carrier:
     """`covariance` is that of the whole cube."""
-    outer, steps = np.append(target.slow, target.cheap), np.zeros(target.n_axes)
+    outer = np.append(target.slow, target.cheap)
+    steps = np.zeros(target.n_axes)
     steps[outer] = np.abs(np.diag(np.linalg.pinv(covariance[np.ix_(outer, outer)], 0)) + 1e-300) ** -0.5
     with job.evaluator.limited_to(job.evaluator.remaining // 3), np.errstate(all="ignore"), suppress(Spent):
         return Carrier(target, centre, steps, job.evaluator)
@@ -69,7 +75,8 @@ def without_populations(target: Target) -> Target:
 
 def with_populations(target: Target, plain: Target, normal: Normal) -> Normal:
     """From the cube of `without_populations`. Each population is put where its members are."""
-    values, axes = plain.space.from_unit(normal.centre), [target.space.names.index(name) for name in plain.space.names]
+    values = plain.space.from_unit(normal.centre)
+    axes = [target.space.names.index(name) for name in plain.space.names]
     for family in (own.family for own in target.populations):
         members = family.scaled([values[name] for name in family.names])
         values |= {family.name: float(family.natural(members.mean())), family.sd: max(members.std(), family.width / 10)}

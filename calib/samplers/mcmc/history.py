@@ -47,5 +47,6 @@ def judged(target: Target, history: History) -> Verdict:
     watched = history.tracks.swapaxes(0, 1).copy()
     watched[..., -1] += [target.log_volume(own[:, :-1]) for own in watched]
     watched = watched if np.ptp(watched[..., -1]) > 0 else watched[..., :-1]
-    (rhats, ess), tails = diagnose(watched), tail_sizes(watched)
+    rhats, ess = diagnose(watched)
+    tails = tail_sizes(watched)
     return Verdict(history, rhats, ess, tails, doubts_about(target, watched, rhats, ess, tails))

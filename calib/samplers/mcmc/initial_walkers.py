@@ -56,21 +56,25 @@ def seed_walkers(
         np.array(part)[np.arange(count) % len(normals)] for part in zip(*normals, strict=True)
     )
     offsets = (roots @ rng.standard_normal((count, target.n_axes, 1)))[..., 0]
-    walkers, cores = np.empty_like(centres), np.empty((count, len(target.problem.observations)))
+    walkers = np.empty_like(centres)
+    cores = np.empty((count, len(target.problem.observations)))
     waiting = np.ones(count, bool)
     for shrinking in range(_SHRINKINGS):
         # Mirrored, not clipped: walkers that share a value on a bound could never leave it together.
         walkers[waiting] = off_the_faces(mirrored(centres + offsets * 0.7 / 3**shrinking))[waiting]
         cores[waiting] = evaluator.map(target.core, walkers[waiting])
         densities = target.log_prior(walkers) + target.log_likelihoods(walkers, cores)
-        if not (waiting := densities < log_densities - 10 * hopeless_gap(target.n_axes)).any():
+        waiting = densities < log_densities - 10 * hopeless_gap(target.n_axes)
+        if not waiting.any():
             break
-    if (dead := np.isinf(densities)).all():
+    dead = np.isinf(densities)
+    if dead.all():
         raise CalibrationError(
             "All around the starting values some observations have no prediction. Start from a better fit."
         )
     living = rng.choice(np.flatnonzero(~dead), dead.sum())
-    walkers[dead], cores[dead] = walkers[living], cores[living]
+    walkers[dead] = walkers[living]
+    cores[dead] = cores[living]
     return walkers, cores
 
 
@@ -79,18 +83,22 @@ def mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator, 
 
     The values may be those of a fit without the priors, so the mode is found by Fisher scoring with step halving.
     """
-    problem, own = target.problem, slice(len(target.problem.space.names))
-    deviance, predicted = Deviance(problem), evaluator.once(problem.predict, values)
+    problem = target.problem
+    own = slice(len(target.problem.space.names))
+    deviance = Deviance(problem)
+    predicted = evaluator.once(problem.predict, values)
     with np.errstate(all="ignore"):
         centre = off_the_faces(
             target.space.to_unit({**values, **problem.likelihood.best(Prediction(predicted), values)})
         )
-    if not np.isfinite(log_density := log_posteriors(target, centre[None], predicted[None])[0]):
+    log_density = log_posteriors(target, centre[None], predicted[None])[0]
+    if not np.isfinite(log_density):
         return None
     for _ in range(steps):
         with evaluator.limited_to(information_cost(deviance)):
             found = information_at(deviance, target.model_values(centre), Prediction(predicted), evaluator, rough)
-        slopes, residuals = found.slopes, found.here.residuals
+        slopes = found.slopes
+        residuals = found.here.residuals
         pull, curvature = _prior_slopes(target, centre, own.stop)
         root = _inverse_root(slopes.T @ slopes + curvature)
         trials = np.tile(centre, (len(_STEP_LENGTHS), 1))

@@ -13,12 +13,17 @@ from ...execution.evaluator import new_seed
 from ...problem.parameters import ParameterSpace
 from .transport_map import Straightening, fit_straightening
 
-_POINTS_PER_AXIS, _MOST_POINTS, _PAST_DRAWS = 2000, 12_000, 500
-COMPONENTS, MOST_SKETCHES = (1, 3, 8, 16), 5
+_POINTS_PER_AXIS = 2000
+_MOST_POINTS = 12_000
+_PAST_DRAWS = 500
+COMPONENTS = (1, 3, 8, 16)
+MOST_SKETCHES = 5
 # A share of each component is twice as wide, so that a walker in the posterior's tails can still leave them.
-_WIDE_SHARE, _WIDENING = 0.1, 2.0
+_WIDE_SHARE = 0.1
+_WIDENING = 2.0
 _OUTSKIRTS, _OUTSKIRTS_SHARE = 0.15, 0.25  # of the points, and of the proposals
-_STRETCH, _MOST_STRETCHED = 3.5, 4
+_STRETCH = 3.5
+_MOST_STRETCHED = 4
 
 
 @dataclass(frozen=True)
@@ -102,18 +107,21 @@ def fit_guide(
     Earlier sketches stay while they are nearly as good, as the `plain` normal one is where data are plentiful. If the
     walk `is_screened`, a poor proposal costs little, and so sketches reach further.
     """
-    n_axes, new = walks.shape[2], []
+    n_axes = walks.shape[2]
+    new = []
     walks = walks[:: -math.ceil(walks.shape[0] * walks.shape[1] / min(_POINTS_PER_AXIS * n_axes, _MOST_POINTS))]
     for _ in range(n_new):
         held_out = rng.permutation(walks.shape[1]) % 4 == 0
-        taught, tested = walks[:, ~held_out].reshape(-1, n_axes), walks[:, held_out].reshape(-1, n_axes)
+        taught = walks[:, ~held_out].reshape(-1, n_axes)
+        tested = walks[:, held_out].reshape(-1, n_axes)
         straightening = fit_straightening(space, taught)
         straight = straightening.forward(taught)[0]
         tried: list[tuple[float, Sketch]] = []
         for size in COMPONENTS:
             sketch = Sketch(straightening, _fitted(straight, size, new_seed(rng)))
             # A richer mixture has to earn its cost.
-            if (score := sketch.score(tested)) < (tried[-1][0] + 0.02 if tried else -np.inf):
+            score = sketch.score(tested)
+            if score < (tried[-1][0] + 0.02 if tried else -np.inf):
                 break
             tried.append((score, sketch))
             if len(taught) < 30 * size * n_axes:
@@ -141,10 +149,8 @@ def for_plateaus(sketch: Sketch, points: np.ndarray) -> Sketch:
 
     Where a parameter stops mattering, other sketches carry on a trend that has ended, so walkers stick there.
     """
-    straightening, standard = (
-        sketch.straightening.levelled(points),
-        (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-300),
-    )
+    straightening = sketch.straightening.levelled(points)
+    standard = (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-300)
     axes = np.argsort(-np.mean(standard**4, axis=0), kind="stable")[:_MOST_STRETCHED]
     covariances = np.array([np.diag(np.where(np.arange(points.shape[1]) == axis, _STRETCH**2, 1.0)) for axis in axes])
     weights = 0.5 ** np.arange(len(axes))
@@ -155,7 +161,8 @@ def _fitted(points: np.ndarray, size: int, seed: int) -> Mixture:
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.mixture import GaussianMixture
 
-    centre, spread = points.mean(axis=0), points.std(axis=0) + 1e-9
+    centre = points.mean(axis=0)
+    spread = points.std(axis=0) + 1e-9
     with warnings.catch_warnings():
         # A rough mixture only costs efficiency.
         warnings.simplefilter("ignore", ConvergenceWarning)

@@ -18,8 +18,12 @@ from ...problem.parameters import Values, mirrored, off_the_faces
 from ..target import Target
 from .initial_walkers import Normal, hopeless_gap, log_posteriors, mode_near, scoring_cost
 
-_MOST_ON_RIDGES, _MOST_SCORING_STEPS, _SCORING_SHARE = 4, 25, 0.005
-_SEARCH_SHARE, _MOST_SCREENED, _PROBES = 0.3, 400, 16
+_MOST_ON_RIDGES = 4
+_MOST_SCORING_STEPS = 25
+_SCORING_SHARE = 0.005
+_SEARCH_SHARE = 0.3
+_MOST_SCREENED = 400
+_PROBES = 16
 _AMPLE_LOOK = 4000
 WEIGHTY = 10  # a mode that is further than this above the least deviance holds next to nothing
 # The share of searches that found a mode of their own is the chance that the next finds a new one (Good 1953).
@@ -42,13 +46,17 @@ class Modes:
     """
 
     def __init__(self, target: Target, best: Optimum, given: Sequence[Values], job: Job) -> None:
-        self._target, self._evaluator, self._rng = target, job.evaluator, job.rng
-        problem, evaluator = target.problem, job.evaluator
+        self._target = target
+        self._evaluator = job.evaluator
+        self._rng = job.rng
+        problem = target.problem
+        evaluator = job.evaluator
         self._best = best
         self._landscape = Landscape(best.aim)
         self._found: list[tuple[np.ndarray, Normal]] = []  # where a search ended, and the mode that it led to
         self._visits: list[int] = []
-        self._least, self.islands = best_of(best.searches).error, False
+        self._least = best_of(best.searches).error
+        self.islands = False
         self._steps = int(np.clip(_SCORING_SHARE * evaluator.remaining // scoring_cost(target), 1, _MOST_SCORING_STEPS))
         self._affordable = max(evaluator.remaining // (10 * scoring_cost(target)), 2)
         evaluator.stage = "(starting walkers)"
@@ -110,7 +118,8 @@ class Modes:
 
     def _normal_at(self, values: Values) -> Normal | None:
         """Its own, while those can be afforded. After that, a small copy of the best."""
-        target, count = self._target, len(self._found)
+        target = self._target
+        count = len(self._found)
         if count < (self._affordable if self.islands else min(self._affordable, _MOST_ON_RIDGES)):
             return mode_near(target, values, self._steps, self._evaluator, self._best.rough)
         best = self.normals[0]
@@ -130,7 +139,8 @@ class Modes:
         evaluator = self._evaluator
         if self._has_seen_all():
             return
-        last = evaluator.used + (allowance := int(_SEARCH_SHARE * evaluator.remaining))
+        allowance = int(_SEARCH_SHARE * evaluator.remaining)
+        last = evaluator.used + allowance
         descents = Descents(self._landscape, None, min(allowance // 8, _MOST_SCREENED), evaluator, self._rng)
         while not self._has_seen_all() and last - evaluator.used > 5 * (self._landscape.n_axes + 1):
             done = len(descents.ends)

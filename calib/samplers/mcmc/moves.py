@@ -15,7 +15,8 @@ from .mixture import Guide, Sketch
 from .tuning import KINDS, Following, Tuning
 
 Choice = tuple[MHMove, str, float]  # with its kind, and its share of that kind's odds
-_AXES_PER_CHEAP_MOVE, _MOST_CHEAP_MOVES = 4, 3
+_AXES_PER_CHEAP_MOVE = 4
+_MOST_CHEAP_MOVES = 3
 
 
 def _some_axes(shape: tuple[int, ...], shares: np.ndarray, random: Any) -> np.ndarray:
@@ -29,7 +30,8 @@ class DifferentialMove(MHMove):
 
     def __init__(self, axes: np.ndarray, guide: Guide) -> None:
         super().__init__(self._propose)
-        self._axes, self._past = axes, guide.past
+        self._axes = axes
+        self._past = guide.past
 
     def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
         count = len(walkers)
@@ -53,13 +55,15 @@ class MixtureMove(MHMove):
 
     def __init__(self, axes: np.ndarray, sketch: Sketch) -> None:
         super().__init__(self._propose)
-        self._axes, (self._straightening, self._mixture) = axes, sketch
+        self._axes = axes
+        self._straightening, self._mixture = sketch
 
     def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
         mixture = self._mixture
         here, stretch_here = self._straightening.forward(walkers[:, self._axes])
         length, share = self.STEPS[random.randint(len(self.STEPS), size=len(here))].T[..., None]
-        step, terms = length * _some_axes(here.shape, share, random), mixture.log_terms(here)
+        step = length * _some_axes(here.shape, share, random)
+        terms = mixture.log_terms(here)
         odds = np.where(length * share == 1, np.log(mixture.weights), terms)
         own = np.argmax(odds + random.gumbel(size=odds.shape), axis=1)
         standard = (mixture.inverses[own] @ (here - mixture.means[own])[..., None])[..., 0]
@@ -77,7 +81,8 @@ class RidgeMove(MHMove):
 
     def __init__(self, axes: np.ndarray, sketch: Sketch) -> None:
         super().__init__(self._propose)
-        self._axes, self._straightening = axes, sketch.straightening
+        self._axes = axes
+        self._straightening = sketch.straightening
 
     def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
         here, stretch_here = self._straightening.forward(walkers[:, self._axes])
@@ -98,10 +103,12 @@ class LeapMove(MHMove):
         super().__init__(self._propose)
         covariance = np.atleast_2d(np.cov(guide.past.T)) + 1e-12 * np.eye(len(axes))
         freedom = np.minimum(np.diag(np.linalg.inv(covariance)) ** -0.5, 0.08)
-        self._axes, self._odds = axes, freedom / freedom.sum()
+        self._axes = axes
+        self._odds = freedom / freedom.sum()
 
     def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
-        count, proposed = len(walkers), walkers.copy()
+        count = len(walkers)
+        proposed = walkers.copy()
         proposed[np.arange(count), random.choice(self._axes, count, p=self._odds)] = random.rand(count)
         return proposed, np.zeros(count)
 
@@ -111,7 +118,8 @@ class ScalingMove(MHMove):
 
     def __init__(self, space: ParameterSpace, names: Sequence[str]) -> None:
         super().__init__(self._propose)
-        self._space, self._axes = space, [space.names.index(name) for name in names]
+        self._space = space
+        self._axes = [space.names.index(name) for name in names]
         self._n_linear = sum(not space[name].log for name in names)
 
     def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
@@ -127,7 +135,9 @@ class _Followed(MHMove):
 
     def __init__(self, move: MHMove, target: Target, following: Following) -> None:
         super().__init__(self._propose)
-        self._move, self._target, self._following = move, target, following
+        self._move = move
+        self._target = target
+        self._following = following
 
     def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
         proposed, ratio = self._move.get_proposal(walkers, random)
@@ -167,7 +177,8 @@ def _always(turn: Turn, random: Any) -> Turn:
 def _choices(axes: np.ndarray, guide: Guide) -> list[Choice]:
     choices = [(DifferentialMove(axes, guide), "differential", 1.0), (LeapMove(axes, guide), "leap", 1.0)]
     for sketch in guide.sketches:
-        is_learnt, share = bool(sketch.straightening.stages), 1 / len(guide.sketches)
+        is_learnt = bool(sketch.straightening.stages)
+        share = 1 / len(guide.sketches)
         choices.append((MixtureMove(axes, sketch), "learnt" if is_learnt else "plain", share))
         choices += [(RidgeMove(axes, sketch), "ridge", share)] if is_learnt else []
     return choices

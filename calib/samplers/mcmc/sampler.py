@@ -33,8 +33,12 @@ from .stopping import Goal, sample_until
 from .update import to_update, walks_of
 
 # Warm-up takes this share of a small budget, and the lesser share of a large one.
-_WARM_UP_SHARE, _LESSER_SHARE, _SHORTEST_WARM_UP = 0.3, 0.07, 5000
-_UPDATE_SHARE, _UPDATING_WALKERS, _UPDATING_STEPS = 0.4, 32, 4
+_WARM_UP_SHARE = 0.3
+_LESSER_SHARE = 0.07
+_SHORTEST_WARM_UP = 5000
+_UPDATE_SHARE = 0.4
+_UPDATING_WALKERS = 32
+_UPDATING_STEPS = 4
 _MOST_ESS = 100_000
 
 
@@ -59,7 +63,8 @@ def _plan(target: Target, start: Given, ess: int | None = None) -> Plan:
     first = first_values(problem, start)
     usual = int(usual_budget(target) * max((ess or 0) / SMALLEST_ESS, 1))
     settings: dict[str, Any] = {"start": None if start is None else [first, *rivals_of(problem, first, start)]}
-    if older := to_update(target, start):
+    older = to_update(target, start)
+    if older:
         settings["updates"] = f"the run of {older.record['started']} (seed {older.record['seed']})"
     settings |= {"ess": int(ess)} if ess else {}
     return Plan(
@@ -90,8 +95,10 @@ def _goal(job: Job, warm_up: int) -> Goal:
 
 
 def _draw(target: Target, job: Job, earlier: Run | None, older: Run | None = None) -> Draws:
-    evaluator, optima = job.evaluator, job.record["settings"]["start"]
-    if before := earlier or older:
+    evaluator = job.evaluator
+    optima = job.record["settings"]["start"]
+    before = earlier or older
+    if before:
         target = with_room_for_draws(target, before.tables["draws"])
     else:
         aim = with_room(Deviance(target.problem), optima or [], evaluator, job.rng)
@@ -120,7 +127,8 @@ def _draw(target: Target, job: Job, earlier: Run | None, older: Run | None = Non
 
 def _begun(target: Target, optima: list[dict[str, float]] | None, job: Job) -> Draws:
     population, doubts = (_with_groups if len(target.inner) else _at_modes)(target, optima or [], job)
-    population.warm_up(warm_up := _warm_up_for(target, job.evaluator.remaining), heats_for(target), [])
+    warm_up = _warm_up_for(target, job.evaluator.remaining)
+    population.warm_up(warm_up, heats_for(target), [])
     draws = sample_until(_goal(job, warm_up), population)
     draws.doubts += doubts
     draws.target = population.target
@@ -133,7 +141,8 @@ def _at_modes(target: Target, optima: Sequence[Values], job: Job) -> tuple[Popul
     plain = _plain(target)
     modes = Modes(plain, best, optima, job)
     # The highest is often the tip of a funnel, far from where most of the posterior lies.
-    normals, weightiest = modes.normals, max(modes.normals, key=lambda normal: normal.log_mass)
+    normals = modes.normals
+    weightiest = max(modes.normals, key=lambda normal: normal.log_mass)
     outposts = scout(plain, weightiest, job.evaluator, job.rng)
     if target.populations:
         normals, outposts = ([with_populations(target, plain, own) for own in each] for each in (normals, outposts))
@@ -154,17 +163,20 @@ def _with_groups(target: Target, optima: Sequence[Values], job: Job) -> tuple[Po
 
 def _updated(target: Target, older: Run, job: Job) -> Draws | None:
     """Its draws take the place of the search and of most of the warm-up. None if few of them suit the new data."""
-    evaluator, space = job.evaluator, target.problem.space
+    evaluator = job.evaluator
+    space = target.problem.space
     evaluator.stage = "(starting walkers)"
     steps = min(evaluator.remaining // (10 * scoring_cost(target)), _UPDATING_STEPS)
-    if not (mode := mode_near(target, space.values(job.record["settings"]["start"][0]), steps, evaluator, rough=False)):
+    mode = mode_near(target, space.values(job.record["settings"]["start"][0]), steps, evaluator, rough=False)
+    if not mode:
         return None
     walks = walks_of(
         target, older, lambda n: mirrored(mode.centre + job.rng.standard_normal((n, target.n_axes)) @ mode.root.T)
     )
     points = job.rng.choice(walks.reshape(-1, target.n_axes), min(_UPDATING_WALKERS, evaluator.remaining // 20))
     cores = evaluator.map(target.core, points)
-    if (living := np.flatnonzero(np.isfinite(target.log_likelihoods(points, cores)))).size < len(points) / 4:
+    living = np.flatnonzero(np.isfinite(target.log_likelihoods(points, cores)))
+    if living.size < len(points) / 4:
         return None
     chosen = np.resize(living, len(points))
     population = Population(target, points[chosen], cores[chosen], evaluator, job.rng)
@@ -177,7 +189,8 @@ def _updated(target: Target, older: Run, job: Job) -> Draws | None:
 
 def _extended(target: Target, earlier: Run, job: Job) -> Draws:
     """Its draws teach a better guide, and its walkers go on from where they stopped."""
-    summary, evaluator = earlier.summary, job.evaluator
+    summary = earlier.summary
+    evaluator = job.evaluator
     walks = walks_of(target, earlier, lambda count: np.full((count, target.n_axes), 0.5))
     points = walks.reshape(-1, target.n_axes)
     evaluator.stage = "(starting walkers)"
@@ -186,7 +199,8 @@ def _extended(target: Target, earlier: Run, job: Job) -> Draws:
         population.carrier = carrier_at(target, np.median(points, axis=0), np.atleast_2d(np.cov(points.T)), job)
         population.carrier.is_coupled = summary.get("coupled", False)
     population.learn(walks, n_new=4)
-    goal = _goal(job, warm_up := _warm_up_for(target, evaluator.remaining + spent_by(earlier)))
+    warm_up = _warm_up_for(target, evaluator.remaining + spent_by(earlier))
+    goal = _goal(job, warm_up)
     if not summary["converged"]:
         # Its walkers may not have arrived yet, so its draws serve as warm-up.
         population.warm_up(warm_up - spent_by(earlier), COOLING, [walks])
@@ -201,7 +215,8 @@ def _extended(target: Target, earlier: Run, job: Job) -> Draws:
 
 def _written(record: Record) -> str:
     summary = record["summary"]
-    chains, walkers = summary["ensembles"], summary["walkers"]
+    chains = summary["ensembles"]
+    walkers = summary["walkers"]
     count = f"{chains} chains" if walkers == 1 else f"{chains * walkers} walkers dealt into {chains} chains"
     screened = ". An emulator screened the proposals, which leaves the draws exact (Christen & Fox 2005)"
     screened = screened if summary.get("screened") else ""

@@ -18,7 +18,9 @@ from ...problem.parameters import ParameterSpace, Values, off_the_faces
 from ..target import Target
 from .initial_walkers import Normal, hopeless_gap, log_posteriors
 
-_BUDGET_SHARE, _FEWEST_JACOBIANS, _MOST_JACOBIANS = 0.05, 4, 12
+_BUDGET_SHARE = 0.05
+_FEWEST_JACOBIANS = 4
+_MOST_JACOBIANS = 12
 _AMPLE = 3500  # evaluations for them all
 _PULL = 9.0  # in standard deviations, at the optimum
 _GOAL = 0.45  # from the middle of the range
@@ -30,8 +32,10 @@ class _Pulled(Deviance):
 
     def __init__(self, target: Target, space: ParameterSpace, values: Values, goal: np.ndarray, axis: int) -> None:
         super().__init__(target.problem)
-        self._space, self._spreads = space, {p.name: values[p.name] for p in target.likelihood.parameters}
-        self._goal, self._give = goal, np.full(len(goal), _GENTLE_GIVE)
+        self._space = space
+        self._spreads = {p.name: values[p.name] for p in target.likelihood.parameters}
+        self._goal = goal
+        self._give = np.full(len(goal), _GENTLE_GIVE)
         start = space.to_unit({name: values[name] for name in space.names})
         self._give[axis] = max(abs(self._goal[axis] - start[axis]), 0.2) / _PULL
 
@@ -46,13 +50,15 @@ class _Pulled(Deviance):
 
 def scout(target: Target, mode: Normal, evaluator: Evaluator, rng: np.random.Generator) -> list[Normal]:
     """Small copies of the `mode` at each place that fits well enough. There are none if the budget is short."""
-    values, space = target.space.from_unit(mode.centre), Landscape(Deviance(target.problem)).space
+    values = target.space.from_unit(mode.centre)
+    space = Landscape(Deviance(target.problem)).space
     n_axes = len(space.names)
     most = np.clip(_AMPLE // max(2 * n_axes * (n_axes + 2), 1), _FEWEST_JACOBIANS, _MOST_JACOBIANS)
     quota = int(min(_BUDGET_SHARE * evaluator.remaining / max(2 * n_axes, 1), most * (n_axes + 2)))
     if not n_axes or quota < _FEWEST_JACOBIANS * (n_axes + 2):
         return []
-    goals, axes = 0.5 + _GOAL * rng.uniform(-1, 1, (2 * n_axes, n_axes)), np.repeat(np.arange(n_axes), 2)
+    goals = 0.5 + _GOAL * rng.uniform(-1, 1, (2 * n_axes, n_axes))
+    axes = np.repeat(np.arange(n_axes), 2)
     goals[np.arange(2 * n_axes), axes] = 0.5 + _GOAL * np.tile([-1, 1], n_axes)
     pulled = [
         Landscape(_Pulled(target, space, values, goal, axis)) for goal, axis in zip(goals, axes.tolist(), strict=True)

@@ -14,9 +14,15 @@ from ..target import Target
 
 MOST_REMEMBERED = 20_000
 # Only plain steps can free a walker from a place that the emulator underrates by so much, so there it takes more.
-_UNDERRATED, _PLAIN_SHARES = 2.5, (0.1, 0.95)
-_MOST_AXES, _MOST_ROWS, _RUNS_PER_TERM, _HELD_OUT = 30, 1000, 10, 16
-_GOOD_ACCEPTANCE, _MOVES_PER_RUN, _MOST_STEPS = 0.35, 1.2, 7
+_UNDERRATED = 2.5
+_PLAIN_SHARES = (0.1, 0.95)
+_MOST_AXES = 30
+_MOST_ROWS = 1000
+_RUNS_PER_TERM = 10
+_HELD_OUT = 16
+_GOOD_ACCEPTANCE = 0.35
+_MOVES_PER_RUN = 1.2
+_MOST_STEPS = 7
 _WEIGHTY = 0.02
 # To overrate a place only wastes a run, and to underrate one holds walkers there. So the emulated fit is flattened.
 LENIENCE = 1.1
@@ -59,8 +65,10 @@ def screen_from(target: Target, runs: Runs, acceptance: float, heat: float) -> S
     fewest = max(_RUNS_PER_TERM * count_terms(len(target.slow), 2), 500)
     if acceptance > _GOOD_ACCEPTANCE or len(runs.points) < fewest:
         return None
-    weights, is_tested = weights_for(runs.fits / heat, len(target.slow)), np.arange(len(runs.fits)) % _HELD_OUT == 0
-    taught, tested = ~is_tested & (weights > 0), is_tested & (weights > _WEIGHTY)
+    weights = weights_for(runs.fits / heat, len(target.slow))
+    is_tested = np.arange(len(runs.fits)) % _HELD_OUT == 0
+    taught = ~is_tested & (weights > 0)
+    tested = is_tested & (weights > _WEIGHTY)
     if taught.sum() < fewest / 2 or not tested.any():
         return None
     slow = runs.points[:, target.slow]

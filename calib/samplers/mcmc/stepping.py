@@ -35,12 +35,17 @@ class Stepper:
         tuning: Tuning,
         heat: float,
     ) -> None:
-        self._target, self._own, self._tuning, self._heat = target, own, tuning, heat
+        self._target = target
+        self._own = own
+        self._tuning = tuning
+        self._heat = heat
         self._axes, guide = (target.slow, guides[0]) if guides[0] else (target.cheap, guides[1])
         self._scales = guide.past.std(axis=0) + 1e-300 if guide else 1
-        self._lotteries, count = sweep(target, guides[0], guides[1], tuning), len(state["cores"])
+        self._lotteries = sweep(target, guides[0], guides[1], tuning)
+        count = len(state["cores"])
         self.tally = state.get("tally", np.zeros((count, len(KINDS), 3))).copy()
-        self.moved, self.spent = state.get("moved", np.zeros(count)).copy(), 0
+        self.moved = state.get("moved", np.zeros(count)).copy()
+        self.spent = 0
         self._cores = np.zeros((len(walkers), state["cores"].shape[1]))
         self._cores[own] = state["cores"]
         self._latest = walkers[:0], np.empty(0), self._cores[:0]
@@ -64,7 +69,8 @@ class Stepper:
         return np.column_stack([points, (density - self._target.log_prior(points)) * self._heat, cores])
 
     def step(self, random: Any) -> None:
-        screen, current = self._tuning.screen, self._current
+        screen = self._tuning.screen
+        current = self._current
         for place, turn in enumerate([draw(random) for draw in self._lotteries]):
             density = self._running if turn.runs_model else self._reusing
             if place:
@@ -73,14 +79,16 @@ class Stepper:
                 self.moved += self._screened(screen, turn, random)[self._own]
             else:
                 self.moved += self._tallied(turn, density, current, random)
-        if carrier := self._tuning.carrier:
+        carrier = self._tuning.carrier
+        if carrier:
             move_groups(self._target, carrier, current.coords, self._own, self._cores, self._run, random)
             move_populations(self._target, current.coords, random)
             current.log_prob[:] = self._reusing(current.coords)[0]
 
     def rerun(self) -> np.ndarray:
         """Renews the cores, and gives those that they replace."""
-        before, self._cores[self._own] = self.cores.copy(), self._run(self.walkers)
+        before = self.cores.copy()
+        self._cores[self._own] = self._run(self.walkers)
         self._current.log_prob[:] = self._reusing(self._current.coords)[0]
         return before
 
@@ -93,11 +101,14 @@ class Stepper:
 
     def _screened(self, screen: Screen, turn: Turn, random: Any) -> np.ndarray:
         """Each walker tries the `turn`, or steps on the emulator. That choice's chance joins the Hastings ratio."""
-        current, first = self._current, self._emulated(screen, self._current.coords)[0]
+        current = self._current
+        first = self._emulated(screen, self._current.coords)[0]
         share = screen.plain_share(current.log_prob, first)
         is_plain = random.rand(len(first)) < share
-        plain, screened = turn.move.get_proposal(current.coords, random), self._steps_on(screen, first, random)
-        points, ratio = np.where(is_plain[:, None], plain[0], screened[0]), np.where(is_plain, plain[1], screened[1])
+        plain = turn.move.get_proposal(current.coords, random)
+        screened = self._steps_on(screen, first, random)
+        points = np.where(is_plain[:, None], plain[0], screened[0])
+        ratio = np.where(is_plain, plain[1], screened[1])
         density, cores = self._running(points)
         back = screen.plain_share(density, self._emulated(screen, points)[0])
         ratio += np.log(np.where(is_plain, back / share, (1 - back) / (1 - share)))

@@ -12,13 +12,20 @@ from .diagnostics import SMALLEST_ESS
 from .history import History, Verdict, judged, thinned
 from .initial_walkers import log_posteriors
 
-MOST_DRAWS, MOST_STORED_NUMBERS = 6400, 4_000_000
+MOST_DRAWS = 6400
+MOST_STORED_NUMBERS = 4_000_000
 _SCREENED_DRAWS = 4000  # where steps come so hard, more would only repeat each other
-_DRAWS_PER_EFFECTIVE, _AMPLE_ESS, _CHEAP_EVALUATIONS = 3, 1000, 10_000
+_DRAWS_PER_EFFECTIVE = 3
+_AMPLE_ESS = 1000
+_CHEAP_EVALUATIONS = 10_000
 # The guide is learnt again ever more seldom: when the chains have grown by this factor.
-_BETWEEN_LESSONS, _FEWEST_STEPS_TO_LEARN = 1.3, 150
+_BETWEEN_LESSONS = 1.3
+_FEWEST_STEPS_TO_LEARN = 150
 _GROWTH = (0.08, 0.3)  # of the chains, between one check and the next
-_FEWEST_CHAINS, _CHAINS_FOR_GROUPS, _STEPS_PER_AXIS, _SHORTEST_CHAIN = 16, 20, 60, 300
+_FEWEST_CHAINS = 16
+_CHAINS_FOR_GROUPS = 20
+_STEPS_PER_AXIS = 60
+_SHORTEST_CHAIN = 300
 _COUPLED = "At some values the model lets one group change another's rows, which early draws did not allow for."
 
 
@@ -35,7 +42,8 @@ class Goal(NamedTuple):
 
 def sample_until(goal: Goal, population: Population, earlier: History | None = None) -> Draws:
     """Or until the budget is spent. The draws are spread evenly over `earlier` and new steps."""
-    target, evaluator = population.target, population.evaluator
+    target = population.target
+    evaluator = population.evaluator
     evaluator.stage = "(sampling)"
     if not earlier:
         steps = max(_STEPS_PER_AXIS * target.n_axes, _SHORTEST_CHAIN)
@@ -43,10 +51,13 @@ def sample_until(goal: Goal, population: Population, earlier: History | None = N
         population.keep_walkers(_CHAINS_FOR_GROUPS if population.carrier else count)
     usual = _SCREENED_DRAWS if population.tuning.screen else MOST_DRAWS
     most = min(max(usual, _DRAWS_PER_EFFECTIVE * goal.ess), evaluator.budget // 10)
-    n_draws, began = max(most // len(population.walkers), 4), evaluator.used
+    n_draws = max(most // len(population.walkers), 4)
+    began = evaluator.used
     reserve = min(n_draws, _most_predicted(population)) * len(population.walkers)
-    population.moved, population.is_caught_out = np.zeros(len(population.walkers)), False
-    parts, taken = list[History](), 0
+    population.moved = np.zeros(len(population.walkers))
+    population.is_caught_out = False
+    parts = list[History]()
+    taken = 0
     length = population.steps_for(min(goal.least, evaluator.remaining - reserve) // 2)
     # A short stretch would teach a worse guide than the one that it has.
     lesson = max(_FEWEST_STEPS_TO_LEARN, earlier.steps // 2 if earlier else 0)
@@ -86,9 +97,12 @@ def _most_predicted(population: Population) -> int:
 
 
 def _as_draws(population: Population, verdict: Verdict, acceptance: np.ndarray) -> Draws:
-    target, evaluator, points = population.target, population.evaluator, verdict.history.walks.swapaxes(0, 1)
+    target = population.target
+    evaluator = population.evaluator
+    points = verdict.history.walks.swapaxes(0, 1)
     evaluator.stage = "(predicting)"
-    stride, axes = math.ceil(points.shape[1] / _most_predicted(population)), slice(target.n_axes)
+    stride = math.ceil(points.shape[1] / _most_predicted(population))
+    axes = slice(target.n_axes)
     chosen = points[:, ::stride]
     predictions = evaluator.map(target.predict, chosen.reshape(-1, target.n_axes)).reshape(*chosen.shape[:2], -1)
     merit = np.array([log_posteriors(target, own, rows) for own, rows in zip(chosen, predictions, strict=True)])
@@ -98,8 +112,10 @@ def _as_draws(population: Population, verdict: Verdict, acceptance: np.ndarray) 
     summary |= {"acceptance": acceptance.mean(), "least_acceptance": acceptance.min()}
     summary["screened"] = population.tuning.screen is not None
     draws = Draws(points, predictions, merit, verdict.ess[axes], verdict.rhat[axes], verdict.failures, summary)
-    draws.ess_tail, draws.stride = verdict.ess_tail[axes], stride
-    if carrier := population.carrier:
+    draws.ess_tail = verdict.ess_tail[axes]
+    draws.stride = stride
+    carrier = population.carrier
+    if carrier:
         draws.summary["coupled"] = carrier.is_coupled or len(carrier.layout.owners) > len(target.inner_families)
         draws.failures += [_COUPLED] if population.is_caught_out else []
     if carrier and not carrier.is_coupled:

@@ -52,25 +52,35 @@ def _normal_quantile(share: float) -> float:
 @_compiled
 def mapped(own: Packed, points: np.ndarray, is_back: bool) -> tuple[np.ndarray, np.ndarray]:
     """To the straight coordinates or back, with the log Jacobian of the way there."""
-    (count, n_axes), normal = points.shape, own.normal_knots
-    results, jacobians, basis = np.empty((count, n_axes)), np.zeros(count), np.ones(3 * n_axes + 1)
+    count, n_axes = points.shape
+    normal = own.normal_knots
+    results = np.empty((count, n_axes))
+    jacobians = np.zeros(count)
+    basis = np.ones(3 * n_axes + 1)
     for row in range(count):
         for stage in range(n_axes):
             centre = spread = 0.0
             for term in range(own.edges[stage], own.edges[stage + 1]):
-                a, b, half = basis[own.left[term]], basis[own.right[term]], own.half[term]
+                a = basis[own.left[term]]
+                b = basis[own.right[term]]
+                half = own.half[term]
                 size = a * b if math.isnan(half) else a / (abs(a) + half * abs(b) + 1e-300)
                 centre += size * own.coefficients[term, 0]
                 spread += size * own.coefficients[term, 1]
-            axis, knots, by_quantile = own.axes[stage], own.knots[stage], own.quantiles[stage]
+            axis = own.axes[stage]
+            knots = own.knots[stage]
+            by_quantile = own.quantiles[stage]
             share = quantile = given = points[row, axis]
             if not is_back:
                 quantile = _normal_quantile(share)
                 given = ((quantile if by_quantile else share) - centre) * np.exp(-spread)
-            here, there, stretch = (normal if is_back else knots), (knots if is_back else normal), 0
+            here = normal if is_back else knots
+            there = knots if is_back else normal
+            stretch = 0
             while stretch < len(here) - 2 and given > here[stretch + 1]:
                 stretch += 1
-            slope, inner = (there[stretch + 1] - there[stretch]) / (here[stretch + 1] - here[stretch]), max(stretch, 1)
+            slope = (there[stretch + 1] - there[stretch]) / (here[stretch + 1] - here[stretch])
+            inner = max(stretch, 1)
             found = there[inner] + (given - here[inner]) * slope
             if is_back:
                 found = centre + found * np.exp(spread)
@@ -80,7 +90,8 @@ def mapped(own: Packed, points: np.ndarray, is_back: bool) -> tuple[np.ndarray, 
             jacobians[row] += np.log(1 / slope if is_back else slope) - spread
             jacobians[row] += (quantile * quantile + _LOG_TWO_PI) / 2 if by_quantile else 0.0
             scaled = own.origins[axis] + share * own.spans[axis]
-            basis[axis], basis[n_axes + axis] = share, quantile
+            basis[axis] = share
+            basis[n_axes + axis] = quantile
             basis[2 * n_axes + axis] = np.exp(scaled) if own.is_log[axis] else scaled
             for column in range(axis, 3 * n_axes, n_axes):
                 basis[column] = min(max(basis[column], own.ends[0, column]), own.ends[1, column])

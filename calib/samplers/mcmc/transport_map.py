@@ -16,13 +16,15 @@ from scipy.special import ndtri
 from ...problem.parameters import ParameterSpace
 
 _LOG_TWO_PI = np.log(2 * np.pi)
-_MOST_TERMS, _PLACES_PER_TERM = 16, 8
+_MOST_TERMS = 16
+_PLACES_PER_TERM = 8
 # A term must explain this share of what is left. Draws are correlated, so the usual tests would admit noise.
 _LEAST_GAIN = 0.01
 _MOST_AXES_IN_PAIRS = 16
 _RATIO_QUANTILES = (0.03, 0.5, 0.97)
 # What is left of an axis is bent at these quantiles, and is straight beyond them, out to _FAR standard deviations.
-_KNOT_SHARES, _FAR = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98), 1e6
+_KNOT_SHARES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
+_FAR = 1e6
 _NORMAL_KNOTS = np.array([-_FAR, *ndtri(_KNOT_SHARES), _FAR])
 
 
@@ -34,7 +36,8 @@ class _Terms(NamedTuple):
     half: np.ndarray  # NaN for a product
 
     def __call__(self, basis: np.ndarray) -> np.ndarray:
-        a, b = basis.take(self.left, axis=1), basis.take(self.right, axis=1)
+        a = basis.take(self.left, axis=1)
+        b = basis.take(self.right, axis=1)
         return np.where(np.isnan(self.half), a * b, a / (np.abs(a) + self.half * np.abs(b) + 1e-300))
 
 
@@ -60,7 +63,8 @@ class Straightening:
         from .transport_kernel import Packed
 
         axes, quantiles, terms, coefficients, knots = zip(*self.stages, strict=True)
-        space, edges = self.space, np.cumsum([0, *map(len, coefficients)])
+        space = self.space
+        edges = np.cumsum([0, *map(len, coefficients)])
         ends = np.repeat([[-np.inf], [np.inf]], 3 * len(axes) + 1, axis=1) if self.ends is None else self.ends
         left, right, half = map(np.concatenate, zip(*terms, strict=True))
         parts = axes, quantiles, edges, left, right, half, np.vstack(coefficients), knots, _NORMAL_KNOTS, ends
@@ -87,8 +91,10 @@ def _basis(space: ParameterSpace, points: np.ndarray) -> np.ndarray:
 
 
 def fit_straightening(space: ParameterSpace, points: np.ndarray) -> Straightening:
-    basis, n_axes = _basis(space, points), points.shape[1]
-    order, stages = _loosest_first(points), []
+    basis = _basis(space, points)
+    n_axes = points.shape[1]
+    order = _loosest_first(points)
+    stages = []
     offered = _offered(basis, order)
     # Sorted by when they become available, so that each stage takes the first so many.
     ready = np.max([np.append(np.tile(np.argsort(order), 3), -1)[side] for side in offered[:2]], axis=0)
@@ -98,7 +104,8 @@ def fit_straightening(space: ParameterSpace, points: np.ndarray) -> Straightenin
     standard /= np.linalg.norm(standard, axis=0) + 1e-300
     moments = standard.T @ standard
     for place, axis in enumerate(order):
-        count, options = np.sum(ready < place), []
+        count = np.sum(ready < place)
+        options = []
         # With nearly as many terms as places seen, a regression would pass through them all.
         most = min(len(np.unique(points[:, axis])) // _PLACES_PER_TERM, _MOST_TERMS)
         regressed = partial(_stepwise, columns[:, :count], standard[:, :count], moments, most)
@@ -126,7 +133,9 @@ def _knots(standard: np.ndarray) -> np.ndarray:
 
 
 def _offered(basis: np.ndarray, order: list[int]) -> _Terms:
-    n_axes, one, paired = len(order), basis.shape[1] - 1, order[-_MOST_AXES_IN_PAIRS:]
+    n_axes = len(order)
+    one = basis.shape[1] - 1
+    paired = order[-_MOST_AXES_IN_PAIRS:]
     terms = [(one, one, np.nan), *((column, one, np.nan) for column in range(one))]
     terms += [(a, b, np.nan) for a, b in combinations_with_replacement(paired, 2)]
     for a, b in combinations([*(2 * n_axes + axis for axis in paired), one], 2):
@@ -139,7 +148,8 @@ def _loosest_first(points: np.ndarray) -> list[int]:
     """The axis that the others pin down most tightly goes last, where it can depend on them all."""
     standard = (points - points.mean(axis=0)) / np.maximum(points.std(axis=0), 1e-15)
     correlation = standard.T @ standard / len(points) + 1e-9 * np.eye(points.shape[1])
-    left, order = list(range(points.shape[1])), []
+    left = list(range(points.shape[1]))
+    order = []
     while left:
         order.append(left.pop(int(np.argmax(np.diag(np.linalg.inv(correlation[np.ix_(left, left)]))))))
     return order[::-1]
@@ -152,9 +162,13 @@ def _stepwise(
 
     `standard` has the same columns with a mean of 0 and a length of 1, and `moments` their correlations.
     """
-    count, centred = columns.shape[1], target - target.mean()
-    unexplained, along, left = np.ones(count), centred @ standard, centred @ centred
-    taken, chosen = np.empty((0, count)), [0]
+    count = columns.shape[1]
+    centred = target - target.mean()
+    unexplained = np.ones(count)
+    along = centred @ standard
+    left = centred @ centred
+    taken = np.empty((0, count))
+    chosen = [0]
     while len(chosen) <= most and left > 1e-12 * (centred @ centred):
         gains = np.where(unexplained > 1e-7, along**2 / np.maximum(unexplained, 1e-7), 0)
         best = int(np.argmax(gains[1:])) + 1 if count > 1 else 0
@@ -162,8 +176,11 @@ def _stepwise(
             break
         direction = (moments[best, :count] - taken[:, best] @ taken) / np.sqrt(unexplained[best])
         along = along - direction * along[best] / np.sqrt(unexplained[best])
-        unexplained, left, taken = unexplained - direction**2, left - gains[best], np.vstack([taken, direction])
+        unexplained = unexplained - direction**2
+        left = left - gains[best]
+        taken = np.vstack([taken, direction])
         chosen.append(best)
-    sizes, coefficients = np.abs(columns[:, chosen]).max(axis=0), np.zeros(count)
+    sizes = np.abs(columns[:, chosen]).max(axis=0)
+    coefficients = np.zeros(count)
     coefficients[chosen] = np.linalg.lstsq(columns[:, chosen] / sizes, target)[0] / sizes
     return coefficients

@@ -20,7 +20,8 @@ FIRST_ODDS = {
 }
 KINDS = tuple(FIRST_ODDS)
 # No kind is dropped, since a rare jump can be the only way to some region.
-_LEAST_FACTOR, _FEWEST_TRIES = 0.35, 100
+_LEAST_FACTOR = 0.35
+_FEWEST_TRIES = 100
 _CHANCE_CORRELATION = 0.2
 
 
@@ -44,7 +45,8 @@ class Tuning(NamedTuple):
 
 def odds_after(tries: np.ndarray, jumps: np.ndarray) -> np.ndarray:
     """From how often each kind was tried, and the sum of its squared jumps in standard deviations."""
-    is_known, gains = tries >= _FEWEST_TRIES, jumps / np.maximum(tries, 1)
+    is_known = tries >= _FEWEST_TRIES
+    gains = jumps / np.maximum(tries, 1)
     best = gains.max(where=is_known, initial=0)
     return Tuning().odds * np.where(is_known & (best > 0), np.maximum(gains / (best or 1), _LEAST_FACTOR), 0.7)
 

@@ -55,8 +55,11 @@ class Walk:
 
         start = {"walkers": self.walkers[self.own], "cores": self.cores, "taken": np.array(0)}
         state: State = dict(step.state or start)
-        tracks, runs, taken = list(state.get("tracks", ())), list(state.get("runs", ())), int(state["taken"])
-        walkers, carrier = self.walkers.copy(), self.tuning.carrier
+        tracks = list(state.get("tracks", ()))
+        runs = list(state.get("runs", ()))
+        taken = int(state["taken"])
+        walkers = self.walkers.copy()
+        carrier = self.tuning.carrier
         walkers[self.own] = state["walkers"]
         with np.errstate(all="ignore"):
             stepper = Stepper(self.target, walkers, self.own, state, self.guides, self.tuning, self.heat)

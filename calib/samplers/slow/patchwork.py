@@ -19,9 +19,12 @@ class Patchwork:
 
     def __init__(self, target: Target, modes: Sequence[Normal], points: np.ndarray, cores: np.ndarray) -> None:
         means, covariances = zip(*(mode.along(target.slow) for mode in modes), strict=True)
-        self._means, self._whitenings = np.array(means), np.linalg.inv(np.linalg.cholesky(covariances))
-        self._patches, self._n_rows = list[tuple[Emulator, float]](), cores.shape[1]
-        slow, fits = points[:, target.slow], target.log_likelihoods(points, cores)
+        self._means = np.array(means)
+        self._whitenings = np.linalg.inv(np.linalg.cholesky(covariances))
+        self._patches = list[tuple[Emulator, float]]()
+        self._n_rows = cores.shape[1]
+        slow = points[:, target.slow]
+        fits = target.log_likelihoods(points, cores)
         for patch in range(len(modes)):
             own = np.flatnonzero((self.patch_of(slow) == patch) & np.isfinite(fits))
             if len(own) <= len(target.slow) + 1:
@@ -41,7 +44,8 @@ class Patchwork:
         return np.argmin(np.sum(gaps**2, axis=2), axis=0)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        cores, patches = np.full((len(points), self._n_rows), np.nan), self.patch_of(points)
+        cores = np.full((len(points), self._n_rows), np.nan)
+        patches = self.patch_of(points)
         for patch, (emulator, reach) in enumerate(self._patches):
             own = (patches == patch) & (np.linalg.norm(emulator.standard(points), axis=1) < reach)
             cores[own] = emulator(points[own])

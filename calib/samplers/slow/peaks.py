@@ -20,9 +20,15 @@ from ..room import with_room_at
 from ..target import Target
 
 # Shares of the budget. A short descent shows which basin it is in, and only the best are then finished.
-_SCREENING, _DESCENTS, _FINISHING, _NORMALS = 0.07, 0.42, 0.12, 0.15
-_SHORT_JACOBIANS, _MOST_DESCENTS, _BEST_STARTS = 6, 24, 3
-_CATCHES_UP, _SAME_PLACE = 5 * WEIGHTY, 0.02
+_SCREENING = 0.07
+_DESCENTS = 0.42
+_FINISHING = 0.12
+_NORMALS = 0.15
+_SHORT_JACOBIANS = 6
+_MOST_DESCENTS = 24
+_BEST_STARTS = 3
+_CATCHES_UP = 5 * WEIGHTY
+_SAME_PLACE = 0.02
 
 
 class Peaks(NamedTuple):
@@ -32,8 +38,10 @@ class Peaks(NamedTuple):
 
 
 def find_peaks(target: Target, starts: Sequence[Values], job: Job) -> Peaks:
-    evaluator, landscape = job.evaluator, Landscape(Posterior(target.problem))
-    budget, short = evaluator.remaining, _SHORT_JACOBIANS * (landscape.n_axes + 1)
+    evaluator = job.evaluator
+    landscape = Landscape(Posterior(target.problem))
+    budget = evaluator.remaining
+    short = _SHORT_JACOBIANS * (landscape.n_axes + 1)
     count = int(np.clip(_DESCENTS * budget // short, 1, _MOST_DESCENTS))
     screened = _screened(target, landscape, job)
     points = _varied(np.array([*map(landscape.point_of, starts), *screened]), screened.std(axis=0), count)
@@ -49,16 +57,20 @@ def find_peaks(target: Target, starts: Sequence[Values], job: Job) -> Peaks:
     target = Target(target.problem.changed(space=landscape.problem.space))
     target = with_room_at(target, landscape.criterion, values, prediction)
     evaluator.stage = "(modes)"
-    normals, visits, affordable = list[Normal](), list[int](), max(int(_NORMALS * budget) // scoring_cost(target), 1)
+    normals = list[Normal]()
+    visits = list[int]()
+    affordable = max(int(_NORMALS * budget) // scoring_cost(target), 1)
     for end in _good(ends, WEIGHTY):
-        point = target.space.to_unit(values := landscape.values_at(end.point))
+        values = landscape.values_at(end.point)
+        point = target.space.to_unit(values)
         known = [place for place, own in enumerate(normals) if is_within(target, point - own.centre, own)]
         if not known and len(normals) == affordable:
             return Peaks(target, normals, False)
         if not known and landscape.problem.shortcut:
             values = evaluator.once(landscape.evaluate, end.point)[0]
         if not known and (normal := mode_near(target, values, 1, evaluator, rough=False)):
-            known, normals = [len(normals)], [*normals, normal]
+            known = [len(normals)]
+            normals = [*normals, normal]
         visits += known[:1]
     if not normals:
         raise CalibrationError("At the starting values some observations have no prediction. Start from a better fit.")

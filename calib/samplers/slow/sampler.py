@@ -24,8 +24,12 @@ from .patchwork import Patchwork
 from .peaks import Peaks, find_peaks, furthest
 
 # The standard deviation of its error in the log likelihood. No mean can be out by many more standard deviations.
-LARGEST_ERROR, _NEGLIGIBLE_ERROR = 0.3, 0.03
-_FEWEST_TESTS, _ROUNDS, _FIRST_WIDENING, _CANDIDATES = 20, 3, 1.3, 8
+LARGEST_ERROR = 0.3
+_NEGLIGIBLE_ERROR = 0.03
+_FEWEST_TESTS = 20
+_ROUNDS = 3
+_FIRST_WIDENING = 1.3
+_CANDIDATES = 8
 _MODE_PARTS = ("centres", "roots", "log_densities")
 _EMULATED_STEPS = {"teaching": 12_000, "final": 100_000}
 
@@ -36,7 +40,8 @@ def _plan(target: Target, start: Given) -> Plan:
             "An emulator needs a model with no noise of its own and no groups to solve. Leave out method."
         )
     first = first_values(target.problem, start)
-    least, usual = fewest_runs(target), emulator_budget(target)
+    least = fewest_runs(target)
+    usual = emulator_budget(target)
     settings = {"start": [first, *rivals_of(target.problem, first, start)]}
     return Plan(settings, least, lambda spent: max(2 * spent, usual), 2 * _FEWEST_TESTS)
 
@@ -46,7 +51,8 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     with evaluator.limited_to(evaluator.remaining - 1):
         peaks, points, cores = _stored(target, earlier) if earlier else _begun(target, job)
         target = peaks.target
-        size, error = max(evaluator.remaining // _ROUNDS, 2 * _FEWEST_TESTS), np.inf
+        size = max(evaluator.remaining // _ROUNDS, 2 * _FEWEST_TESTS)
+        error = np.inf
         while evaluator.remaining and not error < _NEGLIGIBLE_ERROR:
             evaluator.announce("(sampling the emulator)")
             emulated = Emulated(target, Patchwork(target, peaks.normals, points, cores), is_counted=True)
@@ -58,7 +64,8 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
             evaluator.stage = "(testing the emulator)"
             found = evaluator.map(target.core, chosen)
             error = _error(emulated, chosen[:n_tests], found[:n_tests])
-            points, cores = np.vstack([points, chosen]), np.vstack([cores, found])
+            points = np.vstack([points, chosen])
+            cores = np.vstack([cores, found])
     evaluator.announce("(sampling the emulator)")
     emulated = Emulated(target, Patchwork(target, peaks.normals, points, cores), is_counted=True)
     draws = _sampled(emulated, peaks.normals, "final", job.rng)
@@ -74,7 +81,8 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
 
 
 def _begun(target: Target, job: Job) -> tuple[Peaks, np.ndarray, np.ndarray]:
-    peaks, evaluator = find_peaks(target, job.record["settings"]["start"], job), job.evaluator
+    peaks = find_peaks(target, job.record["settings"]["start"], job)
+    evaluator = job.evaluator
     target = peaks.target
     evaluator.stage = "(teaching the emulator)"
     each = min(2 * count_terms(len(target.slow), 2) + 10, evaluator.remaining // (3 * len(peaks.normals)))

@@ -77,7 +77,8 @@ def forecast_run(problem: Problem, known: Known, findings: Findings, asked: Aske
 def _record(problem: Problem, given: Run | str | Path | None, out: str | Path | None) -> Run | None:
     """The one given, or else the longest rolling validation of this very study that lies beside the new run."""
     if given is not None:
-        if "rolling" not in (run := as_run(given)).summary:
+        run = as_run(given)
+        if "rolling" not in run.summary:
             raise InputError(f"{run.path or 'That run'} is not a rolling validation. Make one, with `rolling=5`.")
         if not is_of_these_data(problem, run) and run.record["title"] != problem.about.title:
             raise InputError(f"{run.path or 'That run'} is of another study. Validate this one, with `rolling=5`.")

@@ -17,8 +17,13 @@ from .known import SEASON_DAYS, days_apart
 _USUAL_SIZE = {"length": 0.04, "weight": 0.12, "reserve_ratio": 0.2, "abundance": 0.7}
 _BIAS, _COHORT, _STOCK, _DRIFT, _SHARED, _OWN, _COHORT_YEARS, _STOCK_YEARS = range(8)
 # The priors are log-normal, with this much doubt about each size and time, and about each season's own noise.
-_DOUBT, _DOUBT_OF_SEASONS, _LASTING_YEARS = 1.0, 0.4, 2.0
-_PROPOSALS, _KEPT, _MOST_ROWS, _VAGUE = 120, 24, 400, 100.0
+_DOUBT = 1.0
+_DOUBT_OF_SEASONS = 0.4
+_LASTING_YEARS = 2.0
+_PROPOSALS = 120
+_KEPT = 24
+_MOST_ROWS = 400
+_VAGUE = 100.0
 
 
 class Carried(NamedTuple):
@@ -39,16 +44,22 @@ def carried(
     used = np.arange(len(past))[-_MOST_ROWS:]
     rows = pd.concat([past.iloc[used], later], ignore_index=True)
     means = pd.Series(departures[used]).groupby(past["level"].to_numpy()[used]).mean().drop("", errors="ignore")
-    level, count = rows["level"].map(means).fillna(0).to_numpy(), len(used)
-    centred, usual = departures[used] - level[:count], _USUAL_SIZE[later["quantity"].iloc[0]]
+    level = rows["level"].map(means).fillna(0).to_numpy()
+    count = len(used)
+    centred = departures[used] - level[:count]
+    usual = _USUAL_SIZE[later["quantity"].iloc[0]]
     size = np.sqrt((centred @ centred + 2 * usual**2) / (count + 2))
-    whole, of_past = _Covariance(rows, size), _Covariance(rows[:count], size)
+    whole = _Covariance(rows, size)
+    of_past = _Covariance(rows[:count], size)
     ahead = (later["date"] - origin).dt.days.to_numpy() / YEAR
     is_seen = later["year_class"].isin(past["year_class"]).to_numpy()
-    weights, parts, lasting = np.zeros((_KEPT, len(later), len(past))), [], []
+    weights = np.zeros((_KEPT, len(later), len(past)))
+    parts = []
+    lasting = []
     for draw, logs in enumerate(_likely(of_past, centred, rng)):
         x = np.exp(np.pad(logs, (0, len(whole.prior) - len(logs))))
-        real, errors = whole.real(x), whole.errors(x)
+        real = whole.real(x)
+        errors = whole.errors(x)
         weights[draw][:, used] = own = np.linalg.solve((real + errors)[:count, :count], real[:count, count:]).T
         unsure = np.diag(real)[count:] - np.sum(own * real[count:, :count], axis=1)
         misses = x[_COHORT] ** 2 * (1 - is_seen * np.exp(-2 * ahead / x[_COHORT_YEARS]))
@@ -68,14 +79,17 @@ def carried(
 class _Covariance:
     def __init__(self, rows: pd.DataFrame, size: float) -> None:
         def same(column: str) -> np.ndarray:
-            return (codes := pd.factorize(rows[column])[0])[:, None] == codes
+            codes = pd.factorize(rows[column])[0]
+            return codes[:, None] == codes
 
         years = (rows["date"] - pd.Timestamp(2000, 1, 1)).dt.days.to_numpy() / YEAR
-        apart, self._years = days_apart(rows["date"], rows["date"]), np.abs(years[:, None] - years)
+        apart = days_apart(rows["date"], rows["date"])
+        self._years = np.abs(years[:, None] - years)
         around = (YEAR / (2 * np.pi * SEASON_DAYS)) ** 2 * (np.cos(2 * np.pi * apart / YEAR) - 1)
         self._series = same("gear") * np.exp(around)
         self._bias = self._series * (1 + same("age")) / 2
-        self._cohort, self._survey = same("year_class"), same("date") & same("gear")
+        self._cohort = same("year_class")
+        self._survey = same("date") & same("gear")
         self._levels = _VAGUE * size**2 * (same("level") & (rows["level"] != "").to_numpy())
         # Each gear and season is named by its first row, so the past's keep their numbers when later rows are added.
         first = np.argmax(same("gear") & (apart <= SEASON_DAYS), axis=1) if len(rows) else np.empty(0, int)
@@ -94,16 +108,19 @@ class _Covariance:
         return (x[_SHARED] ** 2 * self._survey + x[_OWN] ** 2 * np.eye(len(noise))) * np.outer(noise, noise)
 
     def __call__(self, logs: np.ndarray) -> np.ndarray:
-        return self.real(x := np.exp(logs)) + self.errors(x)
+        x = np.exp(logs)
+        return self.real(x) + self.errors(x)
 
 
 def _likely(covariance: _Covariance, departures: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Posterior draws of the logarithms. Fisher scoring finds the peak, and draws around it are resampled."""
     from scipy.linalg import solve_triangular
 
-    peak, nudge = covariance.prior.copy(), 1e-6
+    peak = covariance.prior.copy()
+    nudge = 1e-6
     for _ in range(40):
-        inverse = np.linalg.inv(here := covariance(peak))
+        here = covariance(peak)
+        inverse = np.linalg.inv(here)
         slopes = np.array([inverse @ (covariance(peak + step) - here) / nudge for step in nudge * np.eye(len(peak))])
         rise = (departures @ slopes @ (inverse @ departures) - np.trace(slopes, axis1=1, axis2=2)) / 2
         information = np.einsum("iab,jba->ij", slopes, slopes, optimize=True) / 2 + np.diag(covariance.doubt**-2)

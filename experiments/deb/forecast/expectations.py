@@ -49,11 +49,18 @@ class Expectations:
     """
 
     def __init__(self, known: Known, rows: pd.DataFrame, futures: Futures, judges_entries: bool) -> None:
-        timeline, self._futures, self._stand_ins = futures.timeline, futures, stand_ins(known.cohorts)
-        day, quantity = timeline.days_of(model_dates(rows, timeline)), rows["quantity"].to_numpy()
-        is_count, is_winter = quantity == "abundance", quantity == WINTER
+        timeline = futures.timeline
+        self._futures = futures
+        self._stand_ins = stand_ins(known.cohorts)
+        day = timeline.days_of(model_dates(rows, timeline))
+        quantity = rows["quantity"].to_numpy()
+        is_count = quantity == "abundance"
+        is_winter = quantity == WINTER
         is_past = (rows["date"] <= known.origin).to_numpy()
-        cohorts, days, terms, first = list[EntryCohort](), list[np.ndarray](), [np.empty((0, 3), int)], 0
+        cohorts = list[EntryCohort]()
+        days = list[np.ndarray]()
+        terms = [np.empty((0, 3), int)]
+        first = 0
         years = np.unique(rows["year_class"]).tolist()
         for cohort, serves, is_youngest, lead, last in self._followed(known, years, judges_entries):
             entry = timeline.day_of(cohort.date)
@@ -65,7 +72,9 @@ class Expectations:
             if len(own) and 0 <= entry < timeline.n_days:
                 seen, place = np.unique(np.maximum(day[own], entry), return_inverse=True)
                 terms += [np.column_stack([np.full(len(own), index), own, first + place]) for index in serves]
-                cohorts, days, first = [*cohorts, cohort], [*days, seen], first + len(seen)
+                cohorts = [*cohorts, cohort]
+                days = [*days, seen]
+                first = first + len(seen)
         self._stand_in, self._row, self._output = np.concatenate(terms).T
         self.is_expected = np.isin(np.arange(len(rows)), self._row)
         self._runs = CohortRuns(cohorts, days, timeline, known.solver) if cohorts else None
@@ -85,12 +94,14 @@ class Expectations:
         daily = np.mean(np.log([values[name] for name in self._survivals if name in values] or [TYPICAL_SURVIVAL]))
         with np.errstate(all="ignore"):
             logs = np.log(means[self._output, self._column[self._row]])
-            place, is_alive = self._stand_in * shape[1] + self._row, np.isfinite(logs)
+            place = self._stand_in * shape[1] + self._row
+            is_alive = np.isfinite(logs)
             sums, counts = (np.bincount(place[is_alive], own, np.prod(shape)) for own in (logs[is_alive], None))
             return (sums / counts).reshape(shape) + daily * self._days_lived
 
     def _followed(self, known: Known, years: list[int], judges_entries: bool) -> Iterator[_Followed]:
-        every, middling = range(len(self._stand_ins)), self._stand_ins[len(self._stand_ins) // 2]
+        every = range(len(self._stand_ins))
+        middling = self._stand_ins[len(self._stand_ins) // 2]
         measured = set(known.surveyed["year_class"][known.surveyed["quantity"] != "abundance"])
         for year in years:
             own = [cohort for cohort in known.cohorts if cohort.year_class == year]

@@ -47,14 +47,13 @@ class Futures:
     def __init__(
         self, past: Timeline, last: pd.Timestamp, ensemble: dict[str, pd.DataFrame], rng: np.random.Generator
     ) -> None:
-        self._past, count = past, max(past.day_of(last) + 1 - past.n_days, 0)
+        self._past = past
+        count = max(past.day_of(last) + 1 - past.n_days, 0)
         dates = pd.date_range(past.table.index[-1], periods=2 * count + 2, name="date")[1:]
         self._dates = (dates[past.hemisphere.day(dates) <= YEAR] if past.calendar == "macdonald" else dates)[:count]
         northern = past.hemisphere.northern(self._dates)
-        day, year = (
-            np.minimum(northern.day_of_year.to_numpy(), YEAR) - 1,
-            np.unique(northern.year, return_inverse=True)[1],
-        )
+        day = np.minimum(northern.day_of_year.to_numpy(), YEAR) - 1
+        year = np.unique(northern.year, return_inverse=True)[1]
         self._ensemble = [self._covered(name, table) for name, table in ensemble.items()] if count else []
         self._rows, self.n_years = _resampled(past, day, year, rng) if count else (np.empty((1, 0), int), 0)
         self.timeline = past.under(pd.concat([past.table, past.table.iloc[self._rows[0]].set_axis(self._dates)]))
@@ -73,7 +72,8 @@ class Futures:
         return f"{after} were drawn together, a whole year at a time, from {self.n_years} past years."
 
     def drivers(self, values: Values, member: int) -> Drivers:
-        own, rows = self._past.drivers_at(values), self._rows[0 if self._ensemble else member]
+        own = self._past.drivers_at(values)
+        rows = self._rows[0 if self._ensemble else member]
         scale = np.broadcast_to(own.other_prey_scale, self._past.n_days)
         later = {name: getattr(own, name)[rows] for name in (*TEMPERATURES, *FOOD)} | {"other_prey_scale": scale[rows]}
         if self._ensemble:

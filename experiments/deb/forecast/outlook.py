@@ -46,12 +46,15 @@ class Forecaster:
         ensemble: dict[str, pd.DataFrame],
         rng: np.random.Generator,
     ) -> None:
-        self._known, self._rows, self._spread = known, rows.reset_index(drop=True), spread
+        self._known = known
+        self._rows = rows.reset_index(drop=True)
+        self._spread = spread
         last = max(model_dates(self._rows, known.timeline).max(), rows["date"].max())
         self.futures = Futures(known.timeline, last + pd.Timedelta(days=SEASON_DAYS * (not ensemble)), ensemble, rng)
         self._all = pd.concat([known.surveyed, self._rows], ignore_index=True)
         expect = partial(Expectations, known, futures=self.futures, judges_entries=has_entry_errors(spread.centre))
-        self._of_later, self._of_all = expect(self._rows), expect(self._all)
+        self._of_later = expect(self._rows)
+        self._of_all = expect(self._all)
         # What a lean year does depends on the parameters, so a posterior's draws each meet a member of their own.
         self._draws = spread.vectors if spread.mixing is None else []
         self._n_worlds = self.futures.count * max(math.ceil(len(self._draws) / self.futures.count), 1)
@@ -61,7 +64,8 @@ class Forecaster:
         return self._n_worlds + len(self._spread.vectors) + 1
 
     def __call__(self, evaluate: Mapper, rng: np.random.Generator) -> Outlook:
-        n_past, n_stand_ins = len(self._known.surveyed), len(stand_ins(self._known.cohorts))
+        n_past = len(self._known.surveyed)
+        n_stand_ins = len(stand_ins(self._known.cohorts))
         worlds = evaluate(self._in_world, np.arange(self._n_worlds)[:, None])
         centre, *others = evaluate(self._at_vector, np.arange(-1, len(self._spread.vectors))[:, None])
         changes = np.nan_to_num(np.reshape(others, (-1, len(centre))) - centre)
@@ -96,7 +100,8 @@ class Forecaster:
 
         Their errors are much alike, so the interval is moved but not narrowed.
         """
-        past, rows = self._known.surveyed, self._rows
+        past = self._known.surveyed
+        rows = self._rows
         sources = self._sources()
         asked = rows.assign(quantity=[sources[name][0] for name in rows["quantity"]])
         ruled, variance = by_all_rules(past[past["quantity"] != "abundance"], asked)
@@ -109,14 +114,16 @@ class Forecaster:
 
     def _sources(self) -> dict[str, tuple[str, float]]:
         """By quantity, the one that it learns from, and by what factor. A size may go by the length-weight relation."""
-        exponent, measured = shape_of(self._spread.centre).length_weight_b, set(self._known.surveyed["quantity"])
+        exponent = shape_of(self._spread.centre).length_weight_b
+        measured = set(self._known.surveyed["quantity"])
         lenders = {"length": ("weight", 1 / exponent), "weight": ("length", exponent)}
         return {
             name: (name, 1.0) if name in measured else lenders.get(name, ("", 0.0)) for name in (*_SURVEYED, WINTER)
         }
 
     def _in_world(self, index: np.ndarray) -> np.ndarray:
-        vectors, world = self._draws or [self._spread.centre], int(index[0])
+        vectors = self._draws or [self._spread.centre]
+        world = int(index[0])
         return self._of_later(vectors[world % len(vectors)], world % self.futures.count)
 
     def _at_vector(self, index: np.ndarray) -> np.ndarray:
@@ -125,7 +132,8 @@ class Forecaster:
 
     def _usual_sizes(self) -> np.ndarray:
         """The mean of what was surveyed at each row's age, in the nearest season."""
-        rows, past = self._all, self._known.surveyed
+        rows = self._all
+        past = self._known.surveyed
         alike = np.logical_and(*(rows[key].to_numpy()[:, None] == past[key].to_numpy() for key in ("quantity", "age")))
         weights = alike * np.exp(-((days_apart(rows["date"], past["date"]) / SEASON_DAYS) ** 2))
         with np.errstate(all="ignore"):

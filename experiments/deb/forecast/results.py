@@ -18,7 +18,8 @@ _FEWEST_YEARS = 3
 
 def forecast_tables(known: Known, rows: pd.DataFrame, outlook: Outlook) -> Tables:
     is_made = np.isfinite(outlook.surveyed).all(axis=0)
-    rows, variances = rows[is_made].reset_index(drop=True), outlook.variances[is_made]
+    rows = rows[is_made].reset_index(drop=True)
+    variances = outlook.variances[is_made]
     surveyed, true = (
         np.exp(np.quantile(own[:, is_made], [0.5, 0.05, 0.95], axis=0)) for own in (outlook.surveyed, outlook.true)
     )
@@ -52,7 +53,8 @@ def _matrix(rows: pd.DataFrame, known: Known) -> pd.DataFrame:
 
 def forecast_doubts(rows: pd.DataFrame, outlook: Outlook, n_driver_years: int) -> list[Doubt]:
     doubts = []
-    if len(starved := np.unique(rows["year_class"][outlook.is_starved])):
+    starved = np.unique(rows["year_class"][outlook.is_starved])
+    if len(starved):
         text = (
             f"The model starves out year class {listed(starved)}, so its forecast starts from the usual size for its"
             " age. Correct any mistake in the fish that it entered with. If they are right, expect a poor year class."
@@ -65,7 +67,8 @@ def forecast_doubts(rows: pd.DataFrame, outlook: Outlook, n_driver_years: int) -
 
 
 def unmeasured_notes(known: Known) -> list[str]:
-    if not (missing := [name.replace("_", " ") for name in SIZES if known.of(name).empty]):
+    missing = [name.replace("_", " ") for name in SIZES if known.of(name).empty]
+    if not missing:
         return []
     return [
         f"No survey gives the {in_words(missing)}, so those forecasts are unchecked. A size follows from the other by"

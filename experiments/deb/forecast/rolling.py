@@ -94,7 +94,8 @@ def rolling_run(
         rows = pd.concat([task.rows for task in tasks], ignore_index=True)
         quantiles = {MODEL: np.vstack([outcomes[year].quantiles for year in years]), **by_rules(known.surveyed, rows)}
         forecasts = scored(rows, quantiles)
-        if (own := forecasts[forecasts["method"] == MODEL]).empty:
+        own = forecasts[forecasts["method"] == MODEL]
+        if own.empty:
             raise InputError("No survey of those years could be forecast from the earlier ones. Add earlier surveys.")
         unfinished = [year for year in years if not outcomes[year].has_converged]
         if unfinished:
@@ -118,7 +119,9 @@ def _hindcasts(known: Known, up_to: UpTo, count: int, start: Values | None) -> t
     """And by year, why any were skipped."""
     if count < 1:
         raise InputError(f"rolling is {count}. Go back 1 year or more.")
-    hemisphere, tasks, skipped = known.timeline.hemisphere, [], dict[int, str]()
+    hemisphere = known.timeline.hemisphere
+    tasks = []
+    skipped = dict[int, str]()
     for year, rows in list(known.surveyed.groupby(hemisphere.year(known.surveyed["date"])))[-count:]:
         try:
             problem, then = up_to(hemisphere.last_day(year - 1))

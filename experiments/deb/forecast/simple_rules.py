@@ -11,12 +11,17 @@ from ....calib.errors import Doubt, in_words
 from .known import SEASON_DAYS, days_apart
 
 LEVELS = np.arange(1, 100) / 100  # a forecast is held as these quantiles
-Q5, MEDIAN, Q95 = 4, 49, 94
-MODEL, LAST = "model", "last year"
-_FEWEST_PAIRS, _FEWEST_ERRORS = 4, 3
+Q5 = 4
+MEDIAN = 49
+Q95 = 94
+MODEL = "model"
+LAST = "last year"
+_FEWEST_PAIRS = 4
+_FEWEST_ERRORS = 3
 _ORDER = ["weight", "length", "reserve_ratio", "abundance"]
 # A rule must do this much better over so many forecasts before it is more than luck.
-_CLEARLY, _FEWEST_TO_JUDGE = 0.85, 10
+_CLEARLY = 0.85
+_FEWEST_TO_JUDGE = 10
 
 # From the year to forecast, and by year the values at that age and at the age before, in the same season and gear.
 Yearly = dict[int, float]
@@ -49,7 +54,9 @@ def in_a_sentence(rule: str) -> str:
 
 def by_rules(surveyed: pd.DataFrame, rows: pd.DataFrame) -> dict[str, np.ndarray]:
     """(row, LEVELS), from the surveys of earlier years. A rule's spread is that of its own earlier errors."""
-    of_past, of_rows, quantiles = _medians(surveyed, surveyed), _medians(surveyed, rows), {}
+    of_past = _medians(surveyed, surveyed)
+    of_rows = _medians(surveyed, rows)
+    quantiles = {}
     for name in RULES:
         variance, count = _past_errors(surveyed, of_past[name], rows)
         gaps = np.sqrt(variance)[:, None] * stdtrit(count[:, None], LEVELS)
@@ -84,7 +91,9 @@ def _same(rows: pd.DataFrame, others: pd.DataFrame, *keys: str) -> np.ndarray:
 
 def _medians(surveyed: pd.DataFrame, rows: pd.DataFrame) -> dict[str, np.ndarray]:
     usable = _same(rows, surveyed, "quantity", "gear") & (days_apart(rows["date"], surveyed["date"]) <= SEASON_DAYS)
-    values, years, ages = surveyed["observed"].to_numpy(), _years(surveyed), surveyed["age"].to_numpy()
+    values = surveyed["observed"].to_numpy()
+    years = _years(surveyed)
+    ages = surveyed["age"].to_numpy()
     found = {name: np.full(len(rows), np.nan) for name in RULES}
     for place, (year, age) in enumerate(zip(_years(rows), rows["age"], strict=True)):
         earlier = usable[place] & (years < year)
@@ -100,7 +109,8 @@ def _by_year(years: np.ndarray, values: np.ndarray, chosen: np.ndarray) -> dict[
 
 def scored(rows: pd.DataFrame, quantiles: dict[str, np.ndarray]) -> pd.DataFrame:
     """A row for each forecast by each method."""
-    observed, parts = np.log(rows["observed"].to_numpy())[:, None], []
+    observed = np.log(rows["observed"].to_numpy())[:, None]
+    parts = []
     for method, own in quantiles.items():
         pinball = (observed - own) * (LEVELS - (observed < own))
         ends = dict(zip(("median", "q5", "q95"), np.exp(own[:, [MEDIAN, Q5, Q95]].T), strict=True))
@@ -115,7 +125,8 @@ def record_of(forecasts: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     model, last = (table[table["method"] == name] for name in (MODEL, LAST))
     rows = []
     for names, own in table[table.index.isin(model.index)].groupby([*keys, "method"], sort=False):
-        both, judged = own.index.intersection(last.index), own.dropna(subset="crps")
+        both = own.index.intersection(last.index)
+        judged = own.dropna(subset="crps")
         scale = last["gap"][both].abs().mean()
         scores = {
             "n": len(own),

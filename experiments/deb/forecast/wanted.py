@@ -56,11 +56,13 @@ def _recent(rows: pd.DataFrame) -> pd.DataFrame:
 def wanted_rows(known: Known, dates: Sequence[pd.Timestamp]) -> pd.DataFrame:
     """Each is as the gear that has lately fished nearest to that day of the year would find it."""
     is_count = known.surveyed["quantity"] == "abundance"
-    sized, counted = known.surveyed[~is_count], known.surveyed[is_count]
+    sized = known.surveyed[~is_count]
+    counted = known.surveyed[is_count]
     ages = range(int(sized["age"].min()), int(sized["age"].max()) + 1)
     rows = []
     for date in dates:
-        gear, year = _nearest_gear(sized, date), int(known.timeline.hemisphere.year(date))
+        gear = _nearest_gear(sized, date)
+        year = int(known.timeline.hemisphere.year(date))
         rows += [(date, gear, age, year - age, quantity) for quantity, age in product(SIZES, ages)]
         rows.append((date, "", 1, year - 1, WINTER))
         if len(counted):

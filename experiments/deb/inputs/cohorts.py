@@ -85,7 +85,8 @@ def entry_cohorts(
 
     Any that are `settled` take the place of the automatic ones of age 0.
     """
-    usable, hemisphere = _usable(fish, settings), settings.hemisphere()
+    usable = _usable(fish, settings)
+    hemisphere = settings.hemisphere()
     samples = usable.groupby([*_SAMPLE, "year_class", "whole"], as_index=False)["count"].sum()
     samples = samples.sort_values(["date", "count"], ascending=[True, False], kind="stable")
     surveyed = [(index, entry) for index, entry in enumerate(settings.cohorts) if not entry.is_assumed]
@@ -121,7 +122,8 @@ def entry_cohorts(
 def _with_departures(cohorts: list[EntryCohort]) -> list[EntryCohort]:
     entering = [cohort.entering(0, np.empty(0)) for cohort in cohorts]
     weights = np.log([np.average(own.sizes()[1], weights=own.number) for own in entering])
-    kinds, days = np.array([own.kind for own in cohorts]), np.array([own.hemisphere.day(own.date) for own in cohorts])
+    kinds = np.array([own.kind for own in cohorts])
+    days = np.array([own.hemisphere.day(own.date) for own in cohorts])
     alike = (kinds[:, None] == kinds) & (np.abs(days[:, None] - days) <= _ALIKE_DAYS)
     departures = weights - alike @ weights / alike.sum(axis=1)
     return [dataclasses.replace(own, departure=x) for own, x in zip(cohorts, departures.tolist(), strict=True)]
@@ -170,9 +172,11 @@ def _automatic(
     # A table with one uncounted row per sample holds means, of unknown numbers of fish.
     if (samples["count"] == 1).all():
         return list(candidates.drop_duplicates(["year_class", "age"]).index)
-    least, chosen = settings.least_entry_fish, []
+    least = settings.least_entry_fish
+    chosen = []
     for (year_class, age), own in candidates.groupby(["year_class", "age"]):
-        enough, first = own[own["count"] >= least], own.iloc[0]
+        enough = own[own["count"] >= least]
+        first = own.iloc[0]
         chosen += list(enough.index[:1])
         fish_of_age = f"{first['count']:g} {'weighed fish' if first['whole'] else 'fish'} of age {age}"
         few = f"Year class {year_class} has only {fish_of_age} on {first['date']:%Y-%m-%d}"
@@ -183,7 +187,8 @@ def _automatic(
 
 
 def _listed(index: int, entry: Entry, samples: pd.DataFrame, findings: Findings) -> list[int]:
-    where, date = f"{FILE}, key cohorts (entry {index + 1})", pd.Timestamp(entry.date)
+    where = f"{FILE}, key cohorts (entry {index + 1})"
+    date = pd.Timestamp(entry.date)
     of_age = samples[(samples["age"] == entry.age) & (entry.gear is None or samples["gear"] == entry.gear)]
     found = of_age[of_age["date"] == date]
     if len(found) == 1:

@@ -16,7 +16,8 @@ def settled_entries(
     fish: pd.DataFrame, abundance: pd.DataFrame, timeline: Timeline, settings: EnergyBudgetSettings, findings: Findings
 ) -> list[Entry]:
     """One for each year class that is measured later, if the study asks or would otherwise have nothing to compare."""
-    entry, hemisphere = settings.entry, timeline.hemisphere
+    entry = settings.entry
+    hemisphere = timeline.hemisphere
     is_lone = (fish["age"] == 0).all() and (fish.groupby("year_class")["date"].nunique() == 1).all()
     is_needed = bool(is_lone and abundance.empty and not settings.cohorts)
     if fish.empty or not (is_needed if entry.at_settlement is None else entry.at_settlement):

@@ -11,7 +11,8 @@ from ..settings import EntrySettings
 
 SIZES = ["length_cm", "weight_g"]
 SPREADS = ["length_cv", "weight_cv"]
-CLASSES_PER_MEAN, KINDS_OF_CONDITION = 32, 4
+CLASSES_PER_MEAN = 32
+KINDS_OF_CONDITION = 4
 # With more sizes than this, neighbours take turns at each condition, which keeps the model quick.
 _MOST_SIZES_TO_DIVIDE = 50
 
@@ -43,7 +44,8 @@ def _normal_pairs() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     No two pairs have either value in common, so fish starve a few at a time. They are drawn out to 3 standard
     deviations, because the few fattest decide whether a cohort lives.
     """
-    count, reach = CLASSES_PER_MEAN, 1.4
+    count = CLASSES_PER_MEAN
+    reach = 1.4
     ranks = np.column_stack([np.arange(count), (7 * np.arange(count) + 3) % count])
     points = reach * ndtri((ranks + 0.5) / count)
     shares = np.exp(-(points**2).sum(axis=1) * (1 - reach**-2) / 2)
@@ -57,7 +59,8 @@ def _spread(
     length: float, weight: float, length_cv: float, weight_cv: float, count: float, *, settings: EntrySettings
 ) -> pd.DataFrame:
     """Log-normal classes that keep the means. Weight varies with length, and at one length with condition."""
-    exponent, of_condition = USUAL_SHAPE.length_weight_b, _log_sd(settings.condition_cv)
+    exponent = USUAL_SHAPE.length_weight_b
+    of_condition = _log_sd(settings.condition_cv)
     of_length = _log_sd(settings.length_cv if np.isnan(length_cv) else length_cv)
     with_length = exponent * of_length
     if not np.isnan(weight_cv):

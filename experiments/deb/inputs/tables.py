@@ -41,17 +41,22 @@ def drivers_from(
 
 
 def read_tables(folder: StudyFolder, settings: EnergyBudgetSettings) -> Tables:
-    findings, surveys, timeline, hemisphere = folder.findings, {}, None, settings.hemisphere()
+    findings = folder.findings
+    surveys = {}
+    timeline = None
+    hemisphere = settings.hemisphere()
     with findings.gathering():
         with_spreads = settings.entry.spread_means
         surveys["fish"] = read_fish(folder.table("fish", settings.fish), settings.fish, findings, with_spreads)
     with findings.gathering():
-        if (source := folder.optional_table("abundance", settings.abundance)) is not None:
+        source = folder.optional_table("abundance", settings.abundance)
+        if source is not None:
             surveys["abundance"] = read_abundance(source, settings.abundance, findings)
         else:
             findings.notes.append("There is no abundance table, so only sizes are fitted.")
     with findings.gathering():
-        if (source := folder.optional_table("composition", settings.composition)) is not None:
+        source = folder.optional_table("composition", settings.composition)
+        if source is not None:
             surveys["composition"] = read_composition(source, settings.composition, findings)
     with findings.gathering():
         timeline = drivers_from(
@@ -121,7 +126,8 @@ def _as_surveys(
         return tables
     if layout.missing_weights == "estimate":
         return tables | {"fish": with_estimated_weights(fish, findings.notes)}
-    if (unweighed := fish["weight_g"].isna()).any():
+    unweighed = fish["weight_g"].isna()
+    if unweighed.any():
         findings.notes.append(
             f"{at_rows(fish.attrs['source'], fish.index[unweighed])}: no weight, so they count toward mean length only."
         )

@@ -52,7 +52,9 @@ def length_sds(fish: pd.DataFrame) -> pd.DataFrame:
     fish = fish[(fish["count"] > 0) & fish["length_cm"].notna()]
     rows = []
     for keys, own in fish.groupby(SURVEY):
-        length, count, stated = own["length_cm"], own["count"], own.reindex(columns=["length_cv"])["length_cv"]
+        length = own["length_cm"]
+        count = own["count"]
+        stated = own.reindex(columns=["length_cv"])["length_cv"]
         if stated.notna().all() or (count.sum() >= ENOUGH_FISH and length.nunique() > 2):
             squares = (length - np.average(length, weights=count)) ** 2 + (stated.fillna(0) * length) ** 2
             freedom = count.sum() - stated.isna().all()
@@ -74,7 +76,8 @@ def targets(
     sizes = means.melt([*SURVEY, "count"], list(SIZES), "quantity", "observed").dropna(subset="observed")
     sizes = pd.concat([sizes, *(table for table in optional if len(table))])
     numbers = abundance[SURVEY].assign(count=np.nan, quantity="abundance", observed=abundance["abundance"])
-    parts, is_composition = [], sizes["quantity"].isin(["energy_density", "fat"])
+    parts = []
+    is_composition = sizes["quantity"].isin(["energy_density", "fat"])
     for index, cohort in enumerate(cohorts):
         # A cohort starts from its sizes on entry, but not from what it is made of.
         is_new = (sizes["date"] > cohort.date) | (sizes["date"].eq(cohort.date) & is_composition)

@@ -34,15 +34,19 @@ class Timeline:
     """
 
     def __init__(self, daily: pd.DataFrame, latitude: float, calendar: str, hemisphere: Hemisphere = NORTH) -> None:
-        self.latitude, self.calendar, self.hemisphere = latitude, calendar, hemisphere
+        self.latitude = latitude
+        self.calendar = calendar
+        self.hemisphere = hemisphere
         daily = daily[hemisphere.day(daily.index) != 366] if calendar == "macdonald" else daily
-        self.table, self.marks = daily[[*TEMPERATURES, *FOOD]], daily.filter(MARKS) > 0
+        self.table = daily[[*TEMPERATURES, *FOOD]]
+        self.marks = daily.filter(MARKS) > 0
         self.is_filled = self.marks.any(axis=1).to_numpy()
         self.n_days = len(self.table)
         self.first = self.table.index[0]
         self.last = self.first + pd.Timedelta(days=self.n_days - 1)
         northern = hemisphere.northern(daily.index)
-        self.day_of_year, self.year = northern.day_of_year.to_numpy(), northern.year.to_numpy()
+        self.day_of_year = northern.day_of_year.to_numpy()
+        self.year = northern.year.to_numpy()
         self._other_prey = [f"other_prey[{year}]" for year in range(self.year[0], self.year[-1] + 1)]
         self._drivers = self.drivers_for(self.day_of_year, self.table)
 
@@ -72,14 +76,16 @@ class Timeline:
         self, values: Values, measured: Mapping[str, np.ndarray], days: np.ndarray | slice
     ) -> dict[str, np.ndarray]:
         """Food that was measured in the season of these `days`, if food_trust changes it."""
-        if (trust := values.get("food_trust", 1.0)) == 1:
+        trust = values.get("food_trust", 1.0)
+        if trust == 1:
             return {}
         return {name: np.maximum(trust * measured[name] + (1 - trust) * self.usual[name][days], 0) for name in FOOD}
 
     def real_years(self) -> np.ndarray:
         """(year, day of the year): the model days of the years that were nearly all measured, or -1 for the rest."""
         self.climatology()  # refuses less than a year
-        year, day = self.year - self.year[0], np.minimum(self.day_of_year, YEAR) - 1
+        year = self.year - self.year[0]
+        day = np.minimum(self.day_of_year, YEAR) - 1
         rows = np.full((year[-1] + 1, YEAR), -1)
         # Backward, so that day 365 stands for day 366 and not the reverse.
         rows[year[::-1], day[::-1]] = np.where(self.is_filled, -1, np.arange(self.n_days))[::-1]

@@ -43,7 +43,8 @@ def cohort_output(
     try:
         rest = dict(where)
         year_class = int(str(rest.pop("year_class")))
-        date = None if (text := str(rest.pop("date", "all"))) == "all" else pd.to_datetime(text, format="ISO8601")
+        text = str(rest.pop("date", "all"))
+        date = None if text == "all" else pd.to_datetime(text, format="ISO8601")
         age = rest.pop("entry_age", None)
         if rest:
             raise KeyError
@@ -55,7 +56,8 @@ def cohort_output(
     ]
     if not matching:
         raise InputError(f"The study has no such cohort. It has: {listed((cohort.label for cohort in cohorts), 30)}.")
-    cohort, unit = matching[0], ({"length": "cm", "weight": "g", "energy": "kJ"} | OPTIONAL).get(name)
+    cohort = matching[0]
+    unit = ({"length": "cm", "weight": "g", "energy": "kJ"} | OPTIONAL).get(name)
     label = f"{name}{f' ({unit})' if unit else ''} of {cohort.label}"
     if date is None:
         dates = pd.date_range(cohort.date, timeline.last, freq="MS", name="date")[:_FOLLOWED_MONTHS]
@@ -76,7 +78,8 @@ def _first_winter(
     """The share of each cohort of age 0 that escapes starvation to 31 March, and by default their mean."""
     ends = [(own, timeline.hemisphere.first_winters_end(own.year_class)) for own in cohorts if own.age == 0]
     ends = [(own, end) for own, end in ends if own.date <= end <= timeline.last]
-    years, asked = [own.year_class for own, _ in ends], str(where.get("year_class", ""))
+    years = [own.year_class for own, _ in ends]
+    asked = str(where.get("year_class", ""))
     if not years:
         raise InputError("No cohort enters at age 0 and has drivers for its first winter. Extend the drivers.")
     if set(where) - {"year_class"} or asked not in ("", "all", *map(str, years)):
@@ -100,7 +103,10 @@ class _States:
         solver: Solver,
         column: str,
     ) -> None:
-        self._cohorts, self._days, self._timeline, self._column = cohorts, days, timeline, column
+        self._cohorts = cohorts
+        self._days = days
+        self._timeline = timeline
+        self._column = column
         self._runs = CohortRuns(cohorts, days, timeline, solver)
 
     def __call__(self, values: Values, problem: Problem | None) -> np.ndarray:

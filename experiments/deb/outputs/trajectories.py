@@ -33,7 +33,8 @@ class Trajectories:
 
     @cached_property
     def _prepared(self) -> tuple[list[np.ndarray], CohortRuns, pd.MultiIndex]:
-        cohorts, timeline = self.cohorts, self.timeline
+        cohorts = self.cohorts
+        timeline = self.timeline
         entries = [timeline.day_of(cohort.date) for cohort in cohorts]
         days = [np.arange(entry, min(entry + FOLLOWED_DAYS, timeline.n_days)) for entry in entries]
         return days, CohortRuns(cohorts, days, timeline, self.solver), state_index(cohorts, days, timeline)
@@ -57,7 +58,8 @@ def state_columns(
     outcome: Outcome, cohorts: Sequence[EntryCohort], days: Sequence[np.ndarray], timeline: Timeline, values: Values
 ) -> dict[str, np.ndarray]:
     """Means at the end of each of a cohort's `days`."""
-    column, pairs = outcome.column, list(zip(cohorts, days, strict=True))
+    column = outcome.column
+    pairs = list(zip(cohorts, days, strict=True))
     derived = outcome.derived(physiology_of(values))
     entered = np.concatenate([np.full(len(own), cohort.classes["number"].to_numpy().sum()) for cohort, own in pairs])
     background = np.concatenate(

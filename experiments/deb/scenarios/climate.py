@@ -32,8 +32,10 @@ class OtherYears:
     """
 
     def __init__(self, timeline: Timeline, as_published: bool) -> None:
-        self._timeline, self._as_published = timeline, as_published
-        year, day = timeline.year - timeline.year[0], np.minimum(timeline.day_of_year, YEAR) - 1
+        self._timeline = timeline
+        self._as_published = as_published
+        year = timeline.year - timeline.year[0]
+        day = np.minimum(timeline.day_of_year, YEAR) - 1
         donors = timeline.real_years()
         turns = np.unique(np.linspace(0, len(donors), min(len(donors), _MOST_YEARS), endpoint=False).astype(int))
         self._rows = [donors[(year + turn) % len(donors), day] for turn in turns]
@@ -45,7 +47,8 @@ class OtherYears:
             )
 
     def drivers(self, values: Values, replaced: Collection[str]) -> list[Drivers]:
-        own, usual = self._timeline.drivers_at(values), self._timeline.usual
+        own = self._timeline.drivers_at(values)
+        usual = self._timeline.usual
         if self._as_published or not replaced:
             return [own._replace(**{name: usual[name] for name in replaced})]
         return [

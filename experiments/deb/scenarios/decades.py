@@ -35,7 +35,9 @@ class Climate:
         dates: DateOrder | None = None,
         decimal: Literal[".", ","] | None = None,
     ) -> None:
-        findings, young, timeline = Findings(), recruits(study.cohorts), study.timeline
+        findings = Findings()
+        young = recruits(study.cohorts)
+        timeline = study.timeline
         named = {"surface_temp": surface, "seabed_temp": seabed} if surface and seabed else {"temp": surface or seabed}
         columns = {key: name for key, name in named.items() if name}
         asked = period_in(baseline or "")
@@ -61,8 +63,11 @@ class Climate:
         )
 
     def __call__(self, values: Values) -> Tables:
-        timeline, today = self._cohort.timeline, self._cohort.state(values)
-        present, day, rows = timeline.drivers_at(values), timeline.table.index.day_of_year, {}
+        timeline = self._cohort.timeline
+        today = self._cohort.state(values)
+        present = timeline.drivers_at(values)
+        day = timeline.table.index.day_of_year
+        rows = {}
         for (model, period), monthly in self._changes.items():
             daily = {str(name): np.interp(day, _MID_MONTHS, own, period=YEAR) for name, own in monthly.items()}
             changed = {

@@ -26,7 +26,8 @@ class Mortality:
     """Deaths from entry to the end of winter, as shares of those alive at entry. Each day, starvation comes first."""
 
     def __init__(self, study: EnergyBudgetStudy, as_published: bool | None = None) -> None:
-        timeline, hemisphere = study.timeline, study.timeline.hemisphere
+        timeline = study.timeline
+        hemisphere = study.timeline.hemisphere
         ends = [(own, timeline.day_of(hemisphere.first_winters_end(own.year_class))) for own in recruits(study.cohorts)]
         # The macdonald calendar runs late, and would otherwise reach past the winter.
         late = np.maximum(timeline.day_of_year - LAST_DAY_OF_WINTER, 0) * (timeline.calendar == "macdonald")
@@ -45,7 +46,8 @@ class Mortality:
         )
 
     def __call__(self, values: Values) -> Tables:
-        rows, alive = [], self._runs.alive_at_entry(values)
+        rows = []
+        alive = self._runs.alive_at_entry(values)
         for name, replaced in {"observed": (), "mean_temperature": TEMPERATURES, "mean_food": FOOD}.items():
             each = [self._runs(values, drivers).column("number") for drivers in self._others.drivers(values, replaced)]
             numbers = np.split(np.mean(each, axis=0), self._edges)
@@ -120,8 +122,10 @@ class Diet:
         )
 
     def __call__(self, values: Values) -> Tables:
-        p, timeline = physiology_of(values), self.study.timeline
-        drivers, month = timeline.drivers_at(values), timeline.table.index.month
+        p = physiology_of(values)
+        timeline = self.study.timeline
+        drivers = timeline.drivers_at(values)
+        month = timeline.table.index.month
         days = np.concatenate([np.flatnonzero(month == own.month) for own in self._months])
         shares = pd.DataFrame(
             diet.prey_shares(p, drivers)[days], pd.Index(month[days], name="month"), pd.Index(diet.PREY, name="prey")

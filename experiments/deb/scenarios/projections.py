@@ -37,7 +37,8 @@ class Projection:
     """Both temperatures shifted and one copepod group scaled; and the extra food that makes up for each degree."""
 
     def __init__(self, study: EnergyBudgetStudy, as_published: bool | None = None) -> None:
-        as_published, young = is_as_published(study, as_published), recruits(study.cohorts)
+        as_published = is_as_published(study, as_published)
+        young = recruits(study.cohorts)
         young = on_the_first_date(young) if as_published else young
         real = None if as_published else in_own_years(young, study.timeline, study.solver)
         self._cohort = real or in_the_average_year(young, study.timeline, study.solver)
@@ -68,7 +69,8 @@ class Projection:
         }
 
     def _state(self, values: Values, copepods: str, warming: float, change_pct: float) -> np.ndarray:
-        usual, food = self._cohort.timeline.drivers_at(values), COPEPODS[copepods]
+        usual = self._cohort.timeline.drivers_at(values)
+        food = COPEPODS[copepods]
         changed = {name: getattr(usual, name) + warming for name in TEMPERATURES}
         return self._cohort.state(
             values, usual._replace(**changed, **{food: getattr(usual, food) * (1 + change_pct / 100)})
@@ -95,24 +97,29 @@ class Scenario:
     """The average cohort entering in each year of a drivers file, beside the same in the study's own years."""
 
     def __init__(self, study: EnergyBudgetStudy, drivers: Path, as_published: bool = False) -> None:
-        findings, timeline, name = Findings(), study.timeline, Path(drivers).name
+        findings = Findings()
+        timeline = study.timeline
+        name = Path(drivers).name
         layout = DriversLayout(max_gap_days=study.settings.drivers.max_gap_days)
         future = drivers_from(drivers, layout, study.settings, findings)
         if as_published:  # in years as long as the average one
             future = Timeline(future.table, timeline.latitude, "macdonald", timeline.hemisphere)
         young = on_the_first_date(recruits(study.cohorts)) if as_published else recruits(study.cohorts)
-        if (cohort := in_every_year(young, future, study.solver)) is None:
+        cohort = in_every_year(young, future, study.solver)
+        if cohort is None:
             first = min((own.date for own in young), key=timeline.hemisphere.day)
             raise InputError(
                 f"{name}: it must run from a {first:%d %B} to the next year's {timeline.hemisphere.named(7, 1)} at"
                 " least. Extend it."
             )
         real = None if as_published else in_every_year(young, timeline, study.solver)
-        self._cohort, self._baseline = cohort, real or in_the_average_year(young, timeline, study.solver)
+        self._cohort = cohort
+        self._baseline = real or in_the_average_year(young, timeline, study.solver)
         self._is_paired = real is not None and set(cohort.years) <= set(real.years)
         study.warnings += findings.warnings
         self.notes = [*findings.notes, *([] if real or as_published else [_NO_REAL_YEAR])]
-        if len(skipped := np.setdiff1d(np.arange(cohort.years[0], cohort.years[-1]), cohort.years)):
+        skipped = np.setdiff1d(np.arange(cohort.years[0], cohort.years[-1]), cohort.years)
+        if len(skipped):
             self.notes.append(f"{name}: left out {listed(skipped, 20)}, when its drivers are only the usual season.")
         against = "in the study's average year"
         if real:
@@ -123,7 +130,9 @@ class Scenario:
         ).strip()
 
     def __call__(self, values: Values) -> Tables:
-        years, then, now = self._cohort.years, self._cohort.sums(values), self._baseline.sums(values)
+        years = self._cohort.years
+        then = self._cohort.sums(values)
+        now = self._baseline.sums(values)
         now = now[np.isin(self._baseline.years, years)] if self._is_paired else now.mean(axis=0, keepdims=True)
         states = pd.DataFrame(states_of(then), pd.Index(years, name="year_class"), STATES)
         changes = (100 * (states / states_of(now) - 1)).rename(columns=lambda name: f"{name.split('_')[0]}_change_pct")

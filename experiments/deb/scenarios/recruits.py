@@ -33,7 +33,8 @@ class AverageCohort:
     def __init__(self, placings: Sequence[Placing], timeline: Timeline, solver: Solver) -> None:
         cohorts, years = zip(*placings, strict=True)
         entries, ends = np.array([_span(*own, timeline) for own in placings]).T
-        self.timeline, (self.years, self._year) = timeline, np.unique(years, return_inverse=True)
+        self.timeline = timeline
+        self.years, self._year = np.unique(years, return_inverse=True)
         self._runs = CohortRuns(cohorts, list(ends[:, None]), timeline, solver, entry_days=entries.tolist())
         self._entered = np.array([cohort.classes["number"].sum() for cohort in cohorts])
 

@@ -64,7 +64,8 @@ def read_assessment(folder: StudyFolder, settings: MackerelSettings) -> Assessme
         )
 
     whole = biomass.join(numbers[0].rename("recruits_thousands"), on="year").dropna()
-    compared, (youngest, oldest) = years[settings.spin_up_years :], settings.weight_ages
+    compared = years[settings.spin_up_years :]
+    youngest, oldest = settings.weight_ages
     weights = table[table["year"].isin(compared) & table["age"].between(youngest, oldest) & (table["weight_kg"] > 0)]
     biomass = biomass[biomass["year"].isin(compared)].dropna()
     unwanted = [quantity for quantity, weight in settings.weights.items() if weight == 0]

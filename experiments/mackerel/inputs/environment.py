@@ -80,7 +80,8 @@ class Environment(NamedTuple):
 
 
 def read_environment(folder: StudyFolder, settings: MackerelSettings) -> Environment:
-    findings, geography = folder.findings, Geography(**dict(settings.sea))
+    findings = folder.findings
+    geography = Geography(**dict(settings.sea))
     grid = Grid(geography.domain, geography.cell_km)
 
     def fields(stem: str, columns: tuple[Column, ...]) -> list[Field]:

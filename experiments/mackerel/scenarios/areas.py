@@ -29,10 +29,13 @@ class AreaShares:
 
     def __init__(self, study: MackerelStudy, areas: Path, label: str | None = None) -> None:
         sea = study.environment.sea
-        self._study, self._wet, self.notes = study, sea.world.cells["sea"], list[str]()
+        self._study = study
+        self._wet = sea.world.cells["sea"]
+        self.notes = list[str]()
         centres = np.column_stack([sea.grid.lon.ravel(), sea.grid.lat.ravel()])[self._wet]
         self._areas = cells_in_areas(areas, label, centres, self.notes)
-        if empty := [name for name, cells in self._areas.items() if not cells.any()]:
+        empty = [name for name, cells in self._areas.items() if not cells.any()]
+        if empty:
             self.notes.append(f"These areas hold no cell's centre, so their share is 0: {listed(empty)}.")
         claims = np.sum(list(self._areas.values()), axis=0)
         if claims.max() > 1:

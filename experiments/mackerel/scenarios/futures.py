@@ -17,8 +17,10 @@ from .. import outputs
 from ..settings import Recruitment
 from ..study import MackerelStudy
 
-SEASONAL, ALWAYS = range(10, 42), range(STEPS)
-DEFAULT_YEARS_AHEAD, MAPPED_YEARS = 30, 10
+SEASONAL = range(10, 42)
+ALWAYS = range(STEPS)
+DEFAULT_YEARS_AHEAD = 30
+MAPPED_YEARS = 10
 _RECRUITS = {
     "forced": "stayed at the geometric mean of the past",
     "ricker": "followed the Ricker relation",
@@ -52,7 +54,8 @@ class Futures:
     """Every future shares the past, and one random stream. Forced recruitment goes on at its geometric mean."""
 
     def __init__(self, study: MackerelStudy, futures: dict[str, Future], recruitment: Recruitment) -> None:
-        settings, past = study.settings.future, study.assessment.years
+        settings = study.settings.future
+        past = study.assessment.years
         self._study = study
         self._years = np.arange(past[0], (settings.until_year or past[-1] + DEFAULT_YEARS_AHEAD) + 1)
         if len(self._years) <= len(past):
@@ -75,7 +78,8 @@ class Futures:
         )
 
     def _plan(self, future: Future, pattern: np.ndarray, recruitment: Recruitment) -> Plan:
-        past, ahead = self._study.plan, len(self._years) - len(self._study.plan.fishing)
+        past = self._study.plan
+        ahead = len(self._years) - len(self._study.plan.fishing)
         closed = np.zeros((ahead, STEPS), dtype=bool)
         usual = np.exp(np.log(np.maximum(past.forced_recruits, 1)).mean())
         closed[:, future.closed] = True
@@ -90,7 +94,8 @@ class Futures:
         )
 
     def __call__(self, values: Values, rng: np.random.Generator) -> Tables:
-        seed, sea = rng.integers(2**63), self._study.environment.sea
+        seed = rng.integers(2**63)
+        sea = self._study.environment.sea
         runs = {name: self._study.run(values, np.random.default_rng(seed), plan) for name, plan in self._plans.items()}
         stocks = {
             name: outputs.stock(results, self._years)[["ssb_mt", "catch_mt", "recruits"]]

@@ -25,13 +25,15 @@ _COLUMNS = (
 
 def roc(relative_density: np.ndarray, present: np.ndarray) -> Tables:
     predicted = relative_density > THRESHOLDS[:, None]
-    found, false_alarms = predicted[:, present].mean(axis=1), predicted[:, ~present].mean(axis=1)
+    found = predicted[:, present].mean(axis=1)
+    false_alarms = predicted[:, ~present].mean(axis=1)
     curve = pd.DataFrame(
         {"sensitivity": found, "specificity": 1 - false_alarms}, pd.Index(THRESHOLDS, name="threshold")
     )
     best = curve.iloc[np.argmin(np.hypot(false_alarms, 1 - found))]
     # From ranks, since many stations may lie between two thresholds.
-    ranks, n_present = pd.Series(relative_density).rank()[present], present.sum()
+    ranks = pd.Series(relative_density).rank()[present]
+    n_present = present.sum()
     auc = (ranks.mean() - (n_present + 1) / 2) / (len(present) - n_present)
     skill = {"auc": auc, "best_threshold": best.name, **best}
     return {"skill": pd.DataFrame([skill], pd.Index([len(present)], name="stations")), "roc": curve}
@@ -41,7 +43,9 @@ class Presence:
     """Stations are pooled, and so is the density: over the survey's years, or else over all after spin-up."""
 
     def __init__(self, study: MackerelStudy, survey: Path) -> None:
-        findings, sea, years = Findings(), study.environment.sea, study.assessment.years
+        findings = Findings()
+        sea = study.environment.sea
+        years = study.assessment.years
         distinct = Distinct(measured=["present"], repeats="samples", has_settings=False)
         stations = read_table(survey, _COLUMNS, findings=findings, distinct=distinct)
         x, y = sea.grid.position(stations["lon"].to_numpy(), stations["lat"].to_numpy())
@@ -52,7 +56,8 @@ class Presence:
         if "year" in stations:
             usable &= stations["year"].isin(years).to_numpy()
         stations = leaving_out(stations, ~usable, "it is outside the model's sea or years", findings.notes)
-        self._study, self.notes = study, findings.notes
+        self._study = study
+        self.notes = findings.notes
         study.warnings += findings.warnings
         self._cells = stations["cell"].to_numpy()
         self._present = stations["present"].to_numpy() > 0

@@ -34,8 +34,10 @@ def _from_a_table(source: Path, findings: Findings) -> pd.DataFrame:
 
 def _from_the_study(study: MackerelStudy) -> pd.DataFrame:
     """With March and April's temperature over the spawning boxes, in the years that the forcing really has."""
-    rows, environment = study.assessment.whole_stock.query("recruits_thousands > 0"), study.environment
-    if not (years := environment.spans.get("temperature")):
+    rows = study.assessment.whole_stock.query("recruits_thousands > 0")
+    environment = study.environment
+    years = environment.spans.get("temperature")
+    if not years:
         return rows
     boxed = environment.forcing.temp_c[:, :, environment.sea.world.cells["in_spawning_boxes"]].mean(axis=2)
     month = np.arange(boxed.shape[1]) * 12 / boxed.shape[1]
@@ -47,7 +49,8 @@ def regressions(rows: pd.DataFrame, stock_share: float) -> pd.DataFrame:
     """The slope is per tonne of the modelled share. AIC counts the variance, as R's does."""
     from statsmodels.regression.linear_model import OLS
 
-    warm, found = rows.reindex(columns=[*rows.columns.drop("sst_c", errors="ignore"), "sst_c"]).dropna(), {}
+    warm = rows.reindex(columns=[*rows.columns.drop("sst_c", errors="ignore"), "sst_c"]).dropna()
+    found = {}
     chosen = [("SSB", rows)] * (len(warm) < len(rows)) + [
         (name, warm) for name in _MODELS if len(warm) >= _FEWEST_YEARS
     ]
@@ -82,7 +85,8 @@ class RickerFit:
             if table or len(every.dropna()) >= _FEWEST_YEARS
             else every.drop(columns="sst_c", errors="ignore")
         )
-        ssb_mt, warm = study.settings.stock_share * rows["ssb_t"] / 1e6, "sst_c" in rows
+        ssb_mt = study.settings.stock_share * rows["ssb_t"] / 1e6
+        warm = "sst_c" in rows
         design = np.column_stack([np.ones(len(rows)), -ssb_mt, *([rows["sst_c"]] if warm else [])])
         if len(rows) < design.shape[1] + 2 or np.linalg.matrix_rank(design) < design.shape[1]:
             raise InputError(
