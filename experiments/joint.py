@@ -39,14 +39,16 @@ class JointStudy(Study):
         self.synthetic |= whole.about.synthetic
         self.notes += whole.about.notes
         self.warnings += whole.about.data_warnings
-        of_groups = {name for own in whole.families for name in (own.name, own.sd, *own.names)}
+        of_groups = {name for family in whole.families for name in (family.name, family.sd, *family.names)}
         for key in of_groups.intersection(settings.parameters):
             folder.findings.problems.append(
                 f"{FILE}, key parameters.{key}: it varies by group. Set it in its own study."
             )
         self.parameters = configured(whole.space, settings, folder.findings)
         folder.findings.raise_problems()
-        self.experiments = {name: own for study in self.studies.values() for name, own in study.experiments.items()}
+        self.experiments = {
+            name: experiment for study in self.studies.values() for name, experiment in study.experiments.items()
+        }
 
     def _joined(self) -> Problem:
         problems = {label: study.problem() for label, study in self.studies.items()}
@@ -62,7 +64,7 @@ class JointStudy(Study):
         return self._as_asked(whole.changed(space=whole.space.replacing(self.parameters), about=about))
 
     def contents(self) -> dict[str, Any]:
-        each = {label: f"{own.title} (model {own.model})" for label, own in self.studies.items()}
+        each = {label: f"{study.title} (model {study.model})" for label, study in self.studies.items()}
         return each | {"kept separate": ", ".join(self.settings.separate) or "nothing"}
 
     def experiment(
@@ -71,7 +73,7 @@ class JointStudy(Study):
         """As for any study, for the member that the setting `study` names."""
         check_choice("experiment", name, self.experiments)
         settings = dict(settings or {})
-        able = [label for label, own in self.studies.items() if name in own.experiments]
+        able = [label for label, study in self.studies.items() if name in study.experiments]
         if "study" not in settings and able[1:]:
             raise InputError(f"Say whether it is for {' or '.join(able)}. Add `settings={{'study': {able[0]}}}`.")
         label = settings.pop("study", able[0])
@@ -97,15 +99,15 @@ class JointStudy(Study):
             )
         label = str(where.pop("study"))
         check_choice("study", label, self.studies)
-        own = self.studies[label].output(name, **where)
+        of_member = self.studies[label].output(name, **where)
         place = list(self.studies).index(label)
         whole = self.problem()
 
         def value(values: Values, *rng: Any, problem: Problem = whole) -> Any:
             member = problem.members[place]
-            return own.function(member.values(values), *rng, problem=member.problem)
+            return of_member.function(member.values(values), *rng, problem=member.problem)
 
-        return Output(f"{own.name} in {label}", value)
+        return Output(f"{of_member.name} in {label}", value)
 
     def _cannot_forecast(self) -> InputError:
         return InputError(
@@ -115,16 +117,16 @@ class JointStudy(Study):
 
     def hold_out(self, observations: pd.DataFrame) -> HoldOut:
         structure = self.problem().structure
-        rules = [own.hold_out(own.problem().observations) for own in self.studies.values()]
-        columns = dict.fromkeys([observations.columns[0], *(name for own in rules for name in own.groupings)])
+        rules = [study.hold_out(study.problem().observations) for study in self.studies.values()]
+        columns = dict.fromkeys([observations.columns[0], *(name for rule in rules for name in rule.groupings)])
         return HoldOut(structure.alike, structure.inputs, structure.narrow, list(columns))
 
 
 def _member(folder: StudyFolder, label: str, path: str) -> Study:
     try:
-        own = StudyFolder(folder.path / path, {})
-        if own.content.get("model") == "joint":
+        member_folder = StudyFolder(folder.path / path, {})
+        if member_folder.content.get("model") == "joint":
             raise InputError("it is itself joint. List its own studies here.")
-        return study_in(own)
+        return study_in(member_folder)
     except InputError as error:
         raise InputError(*(f"{FILE}, key studies.{label} ({path}): {text}" for text in error.problems)) from None

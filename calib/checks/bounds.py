@@ -54,8 +54,8 @@ def pressed_in_posterior(space: ParameterSpace, draws: pd.DataFrame, prior: pd.D
         shares = np.interp(scale(draws[p.name]), knots, [0, *(np.arange(len(prior)) + 0.5) / len(prior), 1])
         piles = [np.mean(gap < _EDGE * shares.std()) / _EDGE for gap in (shares, 1 - shares)]
         # A prior that has died away before the bound is what holds the draws, and not the bound.
-        own = scale(draws[p.name].to_numpy())
-        reaches = [np.mean(np.abs(own - end) < _EDGE * own.std()) / _EDGE for end in knots[[0, -1]]]
+        scaled_draws = scale(draws[p.name].to_numpy())
+        reaches = [np.mean(np.abs(scaled_draws - end) < _EDGE * scaled_draws.std()) / _EDGE for end in knots[[0, -1]]]
         each = zip(SIDES, piles, piles[::-1], reaches, strict=True)
         pressed += [
             (p, side) for side, pile, other, reach in each if reach > _PILED_DENSITY and pile > _LOPSIDED * other

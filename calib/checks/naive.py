@@ -29,7 +29,7 @@ def naive_checks(problem: Problem, prediction: Prediction) -> list[Check]:
     objective = problem.objective
     structure = problem.structure
     naive = naive_forecast(table, objective, structure.alike, objective.weight > 0, without_own=True)
-    gaps = np.array([objective.misfit(Prediction(own)) for own in (prediction.values, naive)])
+    gaps = np.array([objective.misfit(Prediction(predicted)) for predicted in (prediction.values, naive)])
     used = (objective.weight > 0) & np.isfinite(gaps).all(axis=0) & ~np.asarray(structure.inputs)
     # A relative error is mild on predictions that are far too low, so the logarithm of the ratio takes its place.
     ratios = np.log(objective.compared(np.array([prediction.values, naive])) / objective.observed)
@@ -40,9 +40,9 @@ def naive_checks(problem: Problem, prediction: Prediction) -> list[Check]:
     by = [name.replace("_", " ") for name in structure.alike]
     rule = f"their mean for each {in_words(by)}" if by else "their mean"
     checks = []
-    for index, own in squares.groupby(level=0):
-        model, plain = own.to_numpy().T
-        if len(own) < _FEWEST or plain.sum() <= 1e-20 * len(own):
+    for index, of_quantity in squares.groupby(level=0):
+        model, plain = of_quantity.to_numpy().T
+        if len(of_quantity) < _FEWEST or plain.sum() <= 1e-20 * len(of_quantity):
             continue
         quantity = str(objective.quantities[index])
         ratio = model.sum() / plain.sum()

@@ -39,7 +39,11 @@ class Test(NamedTuple):
 
 def pattern_checks(each: Sequence[Residuals], cures: Mapping[str, Cures]) -> list[Check]:
     """For each quantity, one for its side and one for its clearest pattern. The value is the adjusted p-value."""
-    tested = [(own, [t for t in tests_of(own) if np.isfinite(t.p_value)]) for own in each if own.can_be_tested]
+    tested = [
+        (residuals, [t for t in tests_of(residuals) if np.isfinite(t.p_value)])
+        for residuals in each
+        if residuals.can_be_tested
+    ]
     counts = Counter(test.column in cures[residuals.quantity].suspects for residuals, tests in tested for test in tests)
     checks = []
 
@@ -47,39 +51,45 @@ def pattern_checks(each: Sequence[Residuals], cures: Mapping[str, Cures]) -> lis
         is_suspect = test.column in cures[quantity].suspects
         return test._replace(p_value=test.p_value * counts[is_suspect] * (3 if counts[True] and not is_suspect else 1))
 
-    for own, plain in tested:
-        tests = sorted((adjusted(test, own.quantity) for test in plain), key=lambda test: test.p_value)
+    for residuals_tested, plain in tested:
+        tests = sorted((adjusted(test, residuals_tested.quantity) for test in plain), key=lambda test: test.p_value)
         failed = [
-            t for t in tests if t.p_value < (FALSE_ALARMS if t.share > _PLAIN_SHARE else _BEYOND_DOUBT * own.are_exact)
+            t
+            for t in tests
+            if t.p_value < (FALSE_ALARMS if t.share > _PLAIN_SHARE else _BEYOND_DOUBT * residuals_tested.are_exact)
         ]
         for side in (test for test in tests if test.kind == "side"):
-            checks.append(_side_check(own, min(side.p_value, 1), any(test is side for test in failed)))
+            checks.append(_side_check(residuals_tested, min(side.p_value, 1), any(test is side for test in failed)))
         patterns = [test for test in tests if test.kind != "side"]
         if patterns:
             found = [test for test in failed if test.kind != "side"]
-            checks.append(_pattern_check(own, min(patterns[0].p_value, 1), found, patterns, cures[own.quantity]))
+            checks.append(
+                _pattern_check(
+                    residuals_tested, min(patterns[0].p_value, 1), found, patterns, cures[residuals_tested.quantity]
+                )
+            )
     return checks
 
 
-def tests_of(own: Residuals) -> Iterator[Test]:
+def tests_of(residuals: Residuals) -> Iterator[Test]:
     from scipy import sparse
     from scipy.sparse.linalg import lsqr
 
     def test(of: Residuals, kind: str, column: str, added: Any, values: pd.Series | None = None) -> Test:
-        scores = own.scores - own.scores.mean() * (kind != "side")
+        scores = residuals.scores - residuals.scores.mean() * (kind != "side")
         fitted = lsqr(added, scores)[0]
         share = np.sum((added @ fitted) ** 2) / (scores @ scores)
         return Test(kind, column, of.p_value(of.explained_by(added)), share, values)
 
-    count = len(own.white)
+    count = len(residuals.white)
     seen = set[bytes]()
-    yield test(own, "side", "", np.ones((count, 1)))
-    level = own.levelled()
-    if level.whole.freedom < FEWEST_LEFT or level.whole.total < 1e-9 * own.whole.total:
+    yield test(residuals, "side", "", np.ones((count, 1)))
+    level = residuals.levelled()
+    if level.whole.freedom < FEWEST_LEFT or level.whole.total < 1e-9 * residuals.whole.total:
         return
-    for name, values in _columns(own).items():
+    for name, values in _columns(residuals).items():
         codes, levels = pd.factorize(values, use_na_sentinel=False)
-        is_affordable = len(levels) <= _MOST_SHARED_LEVELS or own.whitening.nnz == count
+        is_affordable = len(levels) <= _MOST_SHARED_LEVELS or residuals.whitening.nnz == count
         repeats = len(levels) <= 0.75 * count
         if len(levels) > 1 and repeats and is_affordable and name != _PREDICTION and codes.tobytes() not in seen:
             seen.add(codes.tobytes())
@@ -97,18 +107,18 @@ def tests_of(own: Residuals) -> Iterator[Test]:
         seen.add(order.tobytes())
 
 
-def serial_correlation(own: Residuals, order: np.ndarray) -> tuple[float, float]:
+def serial_correlation(residuals: Residuals, order: np.ndarray) -> tuple[float, float]:
     """Of neighbours, and the chance of one as high. A fit makes it negative, as in the Durbin-Watson test."""
-    white = own.white[order]
-    taken = own.taken[order]
+    white = residuals.white[order]
+    taken = residuals.taken[order]
     correlation = white[1:] @ white[:-1] / (white @ white)
-    expected = -np.sum(taken[1:] * taken[:-1]) / own.whole.freedom
-    return correlation, ndtr((expected - correlation) * np.sqrt(own.whole.freedom))
+    expected = -np.sum(taken[1:] * taken[:-1]) / residuals.whole.freedom
+    return correlation, ndtr((expected - correlation) * np.sqrt(residuals.whole.freedom))
 
 
-def _columns(own: Residuals) -> dict[str, pd.Series]:
-    table = own.table
-    observed = own.table["observed"].astype(float)
+def _columns(residuals: Residuals) -> dict[str, pd.Series]:
+    table = residuals.table
+    observed = residuals.table["observed"].astype(float)
     columns = {}
     for name, values in table.items():
         if name not in _OF_THE_ERRORS and not _is_made_from(values, observed):
@@ -124,8 +134,8 @@ def _columns(own: Residuals) -> dict[str, pd.Series]:
         columns[_ORDER] = pd.Series(table.index, table.index)
     return (
         columns
-        if own.are_shrunk
-        else columns | {unused_name(_PREDICTION, columns): pd.Series(own.predicted, table.index)}
+        if residuals.are_shrunk
+        else columns | {unused_name(_PREDICTION, columns): pd.Series(residuals.predicted, table.index)}
     )
 
 
@@ -155,21 +165,29 @@ def _lean(scores: np.ndarray) -> str:
     return f"{count} of {len(scores)} lie {side} the model"
 
 
-def _side_check(own: Residuals, p_value: float, fails: bool) -> Check:
-    finding = f"The residuals of {own.name} are {'' if fails else 'not '}one-sided: {_lean(own.scores)}."
+def _side_check(residuals: Residuals, p_value: float, fails: bool) -> Check:
+    finding = f"The residuals of {residuals.name} are {'' if fails else 'not '}one-sided: {_lean(residuals.scores)}."
     advice = "Check the units, and free a parameter that sets that level."
-    return Check("one-sided", own.quantity, p_value, verdict_of(fails), finding, advice)
+    return Check("one-sided", residuals.quantity, p_value, verdict_of(fails), finding, advice)
 
 
-def _pattern_check(own: Residuals, p_value: float, found: Sequence[Test], tried: Sequence[Test], cures: Cures) -> Check:
+def _pattern_check(
+    residuals: Residuals, p_value: float, found: Sequence[Test], tried: Sequence[Test], cures: Cures
+) -> Check:
     if not found:
         columns = some_of(list(dict.fromkeys(test.column for test in tried)))
-        return Check("pattern", own.quantity, p_value, "pass", f"The residuals of {own.name} do not follow {columns}.")
+        return Check(
+            "pattern",
+            residuals.quantity,
+            p_value,
+            "pass",
+            f"The residuals of {residuals.name} do not follow {columns}.",
+        )
     first, *others = dict.fromkeys(test.column for test in found)
-    finding = f"The residuals of {own.name} follow {first}: {_described(own, found[0])}."
+    finding = f"The residuals of {residuals.name} follow {first}: {_described(residuals, found[0])}."
     finding += f" They follow {in_words(others)} too." if others else ""
     advice = f"The model misses something, so its intervals are too narrow. {_cure(found, cures)}"
-    return Check("pattern", own.quantity, p_value, "doubt", finding, advice)
+    return Check("pattern", residuals.quantity, p_value, "doubt", finding, advice)
 
 
 def _cure(found: Sequence[Test], cures: Cures) -> str:
@@ -190,17 +208,19 @@ def _cure(found: Sequence[Test], cures: Cures) -> str:
     )
 
 
-def _described(own: Residuals, test: Test) -> str:
+def _described(residuals: Residuals, test: Test) -> str:
     assert test.values is not None
     if test.kind == "runs":
         return f"neighbours are alike (correlation {np.sqrt(test.share):.2f})"
     if test.kind == "trend":
-        thirds = np.array_split(own.scores[test.values.reset_index(drop=True).sort_values(kind="stable").index], 3)
+        thirds = np.array_split(
+            residuals.scores[test.values.reset_index(drop=True).sort_values(kind="stable").index], 3
+        )
         places = ("in its lowest third", "in its middle third", "in its highest third")
         ends = sorted({int(np.argmax(means := [part.mean() for part in thirds])), int(np.argmin(means))})
         return ", and ".join(f"{places[i]}, {_lean(thirds[i])}" for i in ends)
     codes, levels = pd.factorize(test.values, use_na_sentinel=False)
-    leans = np.bincount(codes, own.scores - own.scores.mean()) / np.sqrt(np.bincount(codes))
+    leans = np.bincount(codes, residuals.scores - residuals.scores.mean()) / np.sqrt(np.bincount(codes))
     return ", and ".join(
-        f"for {label_of(levels[i])}, {_lean(own.scores[codes == i])}" for i in (leans.argmax(), leans.argmin())
+        f"for {label_of(levels[i])}, {_lean(residuals.scores[codes == i])}" for i in (leans.argmax(), leans.argmin())
     )

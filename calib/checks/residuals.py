@@ -144,8 +144,8 @@ def residuals_of(
     deviations = np.empty(len(table))
     are_exact = np.empty(len(table), bool)
     for model in likelihood.models:
-        own = model.departures(values, prediction.values[model.rows], rng)
-        scores[model.rows], deviations[model.rows], are_exact[model.rows] = own
+        departures = model.departures(values, prediction.values[model.rows], rng)
+        scores[model.rows], deviations[model.rows], are_exact[model.rows] = departures
     used = np.flatnonzero((likelihood.share > 0) & np.isfinite(scores) & ~np.asarray(problem.structure.inputs))
     if not len(used):
         return []
@@ -199,8 +199,8 @@ def _whitening(problem: Problem, values: Values, rows: np.ndarray) -> Any:
     entries = [(np.ones(is_alone.sum()), np.flatnonzero(is_alone), np.flatnonzero(is_alone))]
     for model in problem.likelihood.models:
         shared = np.flatnonzero(~is_alone & np.isin(rows, model.rows))
-        for own in pd.Series(shared).groupby(groups[shared]).indices.values():
-            places = shared[own]
+        for in_group in pd.Series(shared).groupby(groups[shared]).indices.values():
+            places = shared[in_group]
             correlation = model.correlation(values, np.searchsorted(model.rows, rows[places]))
             inverse = np.linalg.inv(np.linalg.cholesky(correlation + 1e-9 * np.eye(len(places))))
             entries.append((inverse.ravel(), np.repeat(places, len(places)), np.tile(places, len(places))))

@@ -17,18 +17,18 @@ _NOTABLE_SCATTER = 1.3  # times the variance, which makes intervals an eighth to
 _ROUGH_OUTLIER = 5  # standard deviations, for residuals that are only roughly normal
 
 
-def outliers(own: Residuals) -> list[tuple[int, float, float]]:
+def outliers(residuals: Residuals) -> list[tuple[int, float, float]]:
     """The most extreme row, then that of the rest, and so on, so that none hides another (Rosner 1983).
 
     Each comes with its externally studentised residual, and its p-value times the number of rows.
     """
-    rest = own
-    total, freedom = own.whole
+    rest = residuals
+    total, freedom = residuals.whole
     found = list[tuple[int, float, float]]()
-    columns = own.whitening.T.tocsr()
+    columns = residuals.whitening.T.tocsr()
     sizes = np.ravel(columns.multiply(columns).sum(axis=1))
     # Coarsely rounded data can be mostly equal, and then leave a rest that has no scatter at all.
-    is_coarse = np.median(np.abs(own.white - np.median(own.white))) < 1e-9
+    is_coarse = np.median(np.abs(residuals.white - np.median(residuals.white))) < 1e-9
     for step in range(1 if is_coarse else int(np.clip(freedom // _ROWS_PER_OUTLIER, 1, _MOST_OUTLIERS))):
         variances = sizes - np.sum((columns @ rest.taken) ** 2, axis=1)
         scores = np.where(variances > (1 - ABSORBED) * sizes, columns @ rest.white / np.sqrt(np.abs(variances)), 0)
@@ -46,44 +46,55 @@ def outliers(own: Residuals) -> list[tuple[int, float, float]]:
 def outlier_checks(each: Sequence[Residuals], cures: Mapping[str, Cures]) -> list[Check]:
     """The value is the number of outliers."""
     checks = []
-    tested = [own for own in each if own.can_be_tested]
-    for own in tested:
-        found = outliers(own)
-        least = 0 if own.are_exact else _ROUGH_OUTLIER
+    tested = [of_quantity for of_quantity in each if of_quantity.can_be_tested]
+    for residuals in tested:
+        found = outliers(residuals)
+        least = 0 if residuals.are_exact else _ROUGH_OUTLIER
         clear = [i for i, (_, size, p) in enumerate(found) if p * len(tested) < FALSE_ALARMS and abs(size) > least]
         rows = [row for row, _, _ in found[: max(clear, default=-1) + 1]]
-        is_allowed_for = cures[own.quantity].allows_for_outliers
-        finding = f"No single row of {own.name} stands out."
+        is_allowed_for = cures[residuals.quantity].allows_for_outliers
+        finding = f"No single row of {residuals.name} stands out."
         if rows:
             subject = "One row of {} lies" if len(rows) == 1 else f"{len(rows)} rows of {{}} lie"
             effect = "but Student's t allows for that" if is_allowed_for else "and may dominate the fit"
-            finding = f"{subject.format(own.name)} far from the rest, {effect}:"
-            finding += f" {some_of([_named(own, row) for row in rows], 3)}."
-        cure = cures[own.quantity].for_outliers() or "If the values are real, see how much changes without them."
+            finding = f"{subject.format(residuals.name)} far from the rest, {effect}:"
+            finding += f" {some_of([_named(residuals, row) for row in rows], 3)}."
+        cure = cures[residuals.quantity].for_outliers() or "If the values are real, see how much changes without them."
         advice = f"Look for slips in typing or units. {cure}"
         verdict = verdict_of(rows and not is_allowed_for)
-        checks.append(Check("outliers", own.quantity, len(rows), verdict, finding, advice))
+        checks.append(Check("outliers", residuals.quantity, len(rows), verdict, finding, advice))
     return checks
 
 
-def _named(own: Residuals, place: int) -> str:
-    row = own.table.iloc[place]
+def _named(residuals: Residuals, place: int) -> str:
+    row = residuals.table.iloc[place]
     keys = [key for key in ("date", "year", "gear", "age") if key in row]
     labels = "".join(f"{key} {label_of(row[key])}, " for key in keys[:3])
-    return f"observation {own.table.index[place] + 1} ({labels}observed {row['observed']:.4g})"
+    return f"observation {residuals.table.index[place] + 1} ({labels}observed {row['observed']:.4g})"
 
 
 def scatter_checks(each: Sequence[Residuals], cures: Mapping[str, Cures]) -> list[Check]:
     """Where no spread was estimated. The value is the residuals' variance over what the errors allow."""
     checks = []
-    tested = [own for own in each if own.are_exact and not own.has_own_spread and own.whole.freedom > 0]
-    for own in tested:
-        ratio = own.whole.total / own.whole.freedom
-        is_wide = ratio > _NOTABLE_SCATTER and chdtrc(own.whole.freedom, own.whole.total) * len(tested) < FALSE_ALARMS
-        finding = f"The observations of {own.name} scatter {np.sqrt(ratio):.2g} times as widely as their errors allow."
-        cure = cures[own.quantity].for_scatter() or "Look for rows that the model does not suit, and leave them out."
+    tested = [
+        of_quantity
+        for of_quantity in each
+        if of_quantity.are_exact and not of_quantity.has_own_spread and of_quantity.whole.freedom > 0
+    ]
+    for residuals in tested:
+        ratio = residuals.whole.total / residuals.whole.freedom
+        is_wide = (
+            ratio > _NOTABLE_SCATTER
+            and chdtrc(residuals.whole.freedom, residuals.whole.total) * len(tested) < FALSE_ALARMS
+        )
+        finding = (
+            f"The observations of {residuals.name} scatter {np.sqrt(ratio):.2g} times as widely as their errors allow."
+        )
+        cure = (
+            cures[residuals.quantity].for_scatter() or "Look for rows that the model does not suit, and leave them out."
+        )
         advice = (
             f"So the intervals are too narrow, and many observations lie outside their predictive intervals. {cure}"
         )
-        checks.append(Check("scatter", own.quantity, ratio, verdict_of(is_wide), finding, advice))
+        checks.append(Check("scatter", residuals.quantity, ratio, verdict_of(is_wide), finding, advice))
     return checks

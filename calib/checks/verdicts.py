@@ -27,16 +27,16 @@ def verdict_of(is_doubtful: object, fails: object = False) -> Verdict:
 
 
 def table_of(checks: Iterable[Check]) -> pd.DataFrame:
-    rows = [own._replace(advice="") if own.verdict == "pass" else own for own in checks]
+    rows = [check._replace(advice="") if check.verdict == "pass" else check for check in checks]
     return pd.DataFrame(rows, columns=Check._fields).astype({"value": float})
 
 
 def doubts_of(checks: Iterable[Check]) -> list[Doubt]:
     """Findings that call for the same thing make one warning."""
     alike: dict[tuple[str, Verdict, str], list[str]] = {}
-    for own in checks:
-        if own.verdict != "pass":
-            alike.setdefault((own.check, own.verdict, own.advice), []).append(own.finding)
+    for outcome in checks:
+        if outcome.verdict != "pass":
+            alike.setdefault((outcome.check, outcome.verdict, outcome.advice), []).append(outcome.finding)
     return [
         Doubt(check, " ".join([*findings, advice]).strip(), "fatal" if verdict == "fail" else "caution")
         for (check, verdict, advice), findings in alike.items()

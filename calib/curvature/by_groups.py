@@ -76,10 +76,12 @@ def _of_data(local: Local, values: Values, rough: bool) -> tuple[np.ndarray, Sta
     of_predictions = layout.sparse(shape.slopes[:, predicted], predicted).toarray()
     of_predictions *= criterion.problem.objective.scale[:, None]
     if criterion.has_residuals:
-        own = criterion.standardised(here.values, here.prediction, here.prediction)
-        there = np.isfinite(own.residuals)
-        own = Standardised(np.where(there, own.residuals, 0), own.scatter, own.counts * there)
-        return layout.sparse(shape.slopes[:, residuals], residuals).toarray(), own, of_predictions
+        standardised = criterion.standardised(here.values, here.prediction, here.prediction)
+        there = np.isfinite(standardised.residuals)
+        standardised = Standardised(
+            np.where(there, standardised.residuals, 0), standardised.scatter, standardised.counts * there
+        )
+        return layout.sparse(shape.slopes[:, residuals], residuals).toarray(), standardised, of_predictions
     strengths, directions = np.linalg.eigh(shape.information.toarray() * np.outer(errors, errors))
     roots = np.sqrt(np.where(strengths > 1e-9, strengths, 0))
     along = np.divide((shape.gradient * errors) @ directions, roots, out=0 * roots, where=roots > 0)
@@ -99,19 +101,23 @@ def _with_populations(
     sds = dict[str, tuple[int, float]]()
     label = data.here.scatter.max() + 1
     for index, family in enumerate(members.random):
-        own = np.flatnonzero(members.population == index)
-        sd = max(values[family.sd], min(_LEAST_SHARE / strengths[own].max(), family.width))
-        slopes = np.zeros((len(own), len(gaps)))
-        slopes[np.arange(len(own)), own] = 1 / sd
+        in_population = np.flatnonzero(members.population == index)
+        sd = max(values[family.sd], min(_LEAST_SHARE / strengths[in_population].max(), family.width))
+        slopes = np.zeros((len(in_population), len(gaps)))
+        slopes[np.arange(len(in_population)), in_population] = 1 / sd
         if family.name in free:
             slopes[:, place[family.name]] = -1 / sd
         if family.sd in free:
             sds[family.sd] = label + len(sds), sd
         # Near 0 the gaps are lost in rounding, but at the optimum the data's pull balances them.
-        scores = gaps[own] / sd if sd == values[family.sd] else -sd * data.here.residuals @ data.slopes[:, own]
+        scores = (
+            gaps[in_population] / sd
+            if sd == values[family.sd]
+            else -sd * data.here.residuals @ data.slopes[:, in_population]
+        )
         rows.append(slopes)
-        labels = np.full(len(own), sds[family.sd][0] if family.sd in free else -1)
-        pieces.append(Standardised(scores, labels, np.ones(len(own))))
+        labels = np.full(len(in_population), sds[family.sd][0] if family.sd in free else -1)
+        pieces.append(Standardised(scores, labels, np.ones(len(in_population))))
     slopes = np.vstack(rows)
     here = Standardised(*map(np.concatenate, zip(*pieces, strict=True)))
     if min(here.scatter) == max(here.scatter) == -1:

@@ -72,7 +72,9 @@ class Linearisation:
     def has_levels(self) -> bool:
         """Whether some parameters rest on a few groups, and others on many rows."""
         problem = self.criterion.problem
-        by_errors = isinstance(self.criterion, Deviance) and any(own.has_levels for own in problem.likelihood.models)
+        by_errors = isinstance(self.criterion, Deviance) and any(
+            model.has_levels for model in problem.likelihood.models
+        )
         return is_random(problem) or by_errors
 
     def widening(self) -> tuple[np.ndarray, np.ndarray]:
@@ -109,7 +111,7 @@ class Linearisation:
         assert self._variances is not None
         parts = slopes @ covariance.root
         moved = self.slopes @ covariance.root
-        due = [np.sum(parts @ (moved[own].T @ moved[own]) * parts, axis=1) for own in self._variances.rows]
+        due = [np.sum(parts @ (moved[row].T @ moved[row]) * parts, axis=1) for row in self._variances.rows]
         return np.transpose(due / np.maximum(np.sum(parts**2, axis=1), 1e-300))
 
     def thresholds(self, level: float) -> np.ndarray:

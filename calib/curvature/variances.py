@@ -19,9 +19,9 @@ class Variances:
         basis, strengths, _ = np.linalg.svd(slopes / np.where(lengths > 0, lengths, 1), full_matrices=False)
         basis = basis[:, strengths > _ROUNDING]
         self.rows = here.scatter == np.arange(here.scatter.max() + 1)[:, None]
-        grams = [basis[own].T @ basis[own] for own in self.rows]
+        grams = [basis[row].T @ basis[row] for row in self.rows]
         counts = self.rows @ here.counts
-        used = np.array([np.trace(own) for own in grams])
+        used = np.array([np.trace(gram) for gram in grams])
         self.left = np.maximum(counts - used, 0)
         # Twice the information on their logarithms.
         known = np.diag(counts - 2 * used) + np.reshape([np.vdot(a, b) for a in grams for b in grams], (len(used),) * 2)

@@ -70,7 +70,9 @@ def run_in_lockstep(evaluator: Evaluator, tasks: Sequence[Divisible]) -> list[St
     threads: list[_Paused] = []
     try:
         threads.extend(map(_Paused, tasks))
-        while asked := {i: own.waiting_for for i, own in enumerate(threads) if not isinstance(own.waiting_for, Step)}:
+        while asked := {
+            i: thread.waiting_for for i, thread in enumerate(threads) if not isinstance(thread.waiting_for, Step)
+        }:
             rows = np.vstack([np.insert(points, 0, index, axis=1) for index, points in asked.items()])
             answers = evaluator.map(partial(_answer, {index: tasks[index] for index in asked}), rows)
             for index in asked:

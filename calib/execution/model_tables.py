@@ -24,9 +24,9 @@ MOST_BANDED_CELLS = 60_000
 Tabulator = Callable[..., Tables]
 
 
-def beside(own: Tables, details: Tables) -> Tables:
+def beside(of_method: Tables, details: Tables) -> Tables:
     """A method's tables and a model's, each with a name that suits a file. One that is taken becomes model_NAME."""
-    tables = dict(own)
+    tables = dict(of_method)
     for given, table in details.items():
         name = re.sub(r'[\\/:*?"<>|\x00-\x1f]|^\.', "_", str(given))
         while name.casefold() in {"parameters", *map(str.casefold, tables)}:

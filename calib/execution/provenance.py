@@ -30,28 +30,30 @@ def described(problem: Problem) -> dict[str, Any]:
         "likelihood": likelihood.description() if problem.kind.has_likelihood else None,
         "has_discrepancy": problem.kind.has_discrepancy,
         "parameters": {
-            p.name: own for p in (*problem.space, *likelihood.parameters) if (own := _described_parameter(p))
+            p.name: told for p in (*problem.space, *likelihood.parameters) if (told := _described_parameter(p))
         },
     } | _described_structure(problem)
 
 
 def _described_structure(problem: Problem) -> dict[str, Any]:
     groups = {
-        own.name: {"by": own.by, "random": own.random, "log": own.log, "members": dict(own.members)}
-        for own in problem.families
+        family.name: {"by": family.by, "random": family.random, "log": family.log, "members": dict(family.members)}
+        for family in problem.families
     }
     members = {
-        own.label: {
-            "model": own.problem.about.model,
-            "title": own.problem.about.title,
-            "rows": [own.rows.start, own.rows.stop],
-            "columns": list(own.problem.observations),
-            "names": own.names,
-            "overridden": [p.name for p in own.problem.space if p.value != problem.space[own.names[p.name]].value],
+        member.label: {
+            "model": member.problem.about.model,
+            "title": member.problem.about.title,
+            "rows": [member.rows.start, member.rows.stop],
+            "columns": list(member.problem.observations),
+            "names": member.names,
+            "overridden": [
+                p.name for p in member.problem.space if p.value != problem.space[member.names[p.name]].value
+            ],
         }
-        for own in problem.members
+        for member in problem.members
     }
-    return {key: own for key, own in (("groups", groups), ("members", members)) if own}
+    return {key: part for key, part in (("groups", groups), ("members", members)) if part}
 
 
 def _described_parameter(p: Parameter) -> dict[str, Any]:

@@ -57,11 +57,11 @@ def _own_part(problem: Problem, run: Run) -> Run:
         return run
     parts = [member_run(run, label) for label in members_of(run)]
     hashes = problem.fingerprint()
-    alike = [own for own in parts if own.record["model"] == problem.about.model]
+    alike = [part for part in parts if part.record["model"] == problem.about.model]
     for is_it in (
-        lambda own: own.record["inputs"] == hashes,
-        lambda own: own.record["inputs"]["observations"] == hashes["observations"],
-        lambda own: own.record["title"] == problem.about.title,
+        lambda source: source.record["inputs"] == hashes,
+        lambda source: source.record["inputs"]["observations"] == hashes["observations"],
+        lambda source: source.record["title"] == problem.about.title,
     ):
         found = list(filter(is_it, alike))
         if found:
@@ -93,10 +93,12 @@ def values_of(problem: Problem, given: Given) -> dict[str, float]:
 
 def _from_a_member(problem: Problem, run: Run) -> dict[str, float]:
     """A joint problem can start from the fit of one of its members alone."""
-    for own in problem.members:
-        if is_of_these_data(own.problem, run):
+    for member in problem.members:
+        if is_of_these_data(member.problem, run):
             return {
-                own.names[name]: x for name, x in values_of(own.problem, run).items() if own.problem.space[name].free
+                member.names[name]: x
+                for name, x in values_of(member.problem, run).items()
+                if member.problem.space[name].free
             }
     raise CalibrationError(f"{run.path or 'That run'} is of other data. Give a joint run, or one of a member.")
 
@@ -198,9 +200,9 @@ def inherited_doubts(given: Given, problem: Problem | None = None) -> list[Doubt
     doubts += [doubt for doubt in given.doubts if doubt.code == "outdated"]
     # Doubts about the fit are doubts about whatever is made of it.
     checks = given.tables.get("checks", {}) if given.command in (*_UNCONVERGED, "profile", "diagnose") else {}
-    if "finding" in checks and (raised := [own for own in given.doubts if own.code in set(checks["check"])]):
-        kinds = in_words(dict.fromkeys(own.code for own in raised))
-        is_fatal = any(own.severity == "fatal" for own in raised)
+    if "finding" in checks and (raised := [doubt for doubt in given.doubts if doubt.code in set(checks["check"])]):
+        kinds = in_words(dict.fromkeys(doubt.code for doubt in raised))
+        is_fatal = any(doubt.severity == "fatal" for doubt in raised)
         text = (
             f"The {given.command} run behind these values did not pass every check of the model ({kinds}), and that"
             " holds for this result too. Follow that run's warnings, and give the new run."

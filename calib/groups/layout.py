@@ -17,7 +17,9 @@ def codes_for(size: int) -> np.ndarray:
     runs = next(runs for runs in count(1) if comb(runs, runs // 2) >= size)
     if size <= runs:
         return np.eye(size, dtype=bool)
-    return np.array([np.isin(range(runs), own) for own in islice(combinations(range(runs), runs // 2), size)]).T
+    return np.array(
+        [np.isin(range(runs), chosen_runs) for chosen_runs in islice(combinations(range(runs), runs // 2), size)]
+    ).T
 
 
 class Layout:

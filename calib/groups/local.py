@@ -128,22 +128,27 @@ class Local:
         slopes = np.nan_to_num(np.where(np.isnan(slopes), np.fmax(*(rises / by_output)), slopes))
         bends = np.nan_to_num(bends[:, terms])
         owners = layout.owners[:, terms].ravel() + 1
-        gradient, own = (
+        gradient, second_derivatives = (
             np.bincount(owners, part.ravel(), len(steps) + 1)[1:] / 2 for part in (slopes[:, terms], bends)
         )
         if self.criterion.has_residuals:
             jacobian = layout.sparse(slopes[:, residuals], residuals)
-            return Shape(gradient, own, jacobian.T @ jacobian, slopes)
-        return Shape(gradient, own, self._second_derivatives(here, layout, moves, rises[..., terms], own), slopes)
+            return Shape(gradient, second_derivatives, jacobian.T @ jacobian, slopes)
+        return Shape(
+            gradient,
+            second_derivatives,
+            self._second_derivatives(here, layout, moves, rises[..., terms], second_derivatives),
+            slopes,
+        )
 
     def _second_derivatives(
-        self, here: Place, layout: Layout, moves: np.ndarray, rises: np.ndarray, own: np.ndarray
+        self, here: Place, layout: Layout, moves: np.ndarray, rises: np.ndarray, second_derivatives: np.ndarray
     ) -> Any:
         from scipy.sparse import coo_array
 
         owners = layout.owners[:, self.parts(here)[1]]
-        each = np.arange(len(own))
-        entries = [(own, each, each)]
+        each = np.arange(len(second_derivatives))
+        entries = [(second_derivatives, each, each)]
         for first, second in combinations(range(len(owners)), 2):
             shared = (owners[first] >= 0) & (owners[second] >= 0)
             if shared.any():
@@ -154,4 +159,4 @@ class Local:
                 cross = np.nan_to_num(twist / moves[:, one] / moves[:, other]).mean(axis=0) / 2
                 entries += [(cross, one, other), (cross, other, one)]
         numbers, *where = map(np.concatenate, zip(*entries, strict=True))
-        return coo_array((numbers, tuple(where)), shape=(len(own), len(own))).tocsr()
+        return coo_array((numbers, tuple(where)), shape=(len(second_derivatives), len(second_derivatives))).tocsr()

@@ -56,8 +56,10 @@ class Members:
         self.hyper = [name for family in self.random for name in (family.name, family.sd)]
         self.is_held = np.array([not space[name].free for name in self.names], dtype=bool)
         ranges: list[Parameter | Family] = [space[name] if space[name].free else owner[name] for name in self.names]
-        self._log = np.array([own.log for own in ranges], dtype=bool)
-        self._ends = np.array([(own.lower, own.upper) for own in ranges], dtype=float).reshape(-1, 2).T
+        self._log = np.array([parameter.log for parameter in ranges], dtype=bool)
+        self._ends = (
+            np.array([(parameter.lower, parameter.upper) for parameter in ranges], dtype=float).reshape(-1, 2).T
+        )
         self.lower, self.upper = map(self.scaled, self._ends)
         place = {name: index for index, family in enumerate(self.random) for name in family.names}
         self.population = np.array([place.get(name, -1) for name in self.names], dtype=int)  # among the `random`
@@ -65,7 +67,7 @@ class Members:
 
     @property
     def layout_cost(self) -> int:
-        return sum(len(codes_for(len(own))) for own in self.sets) + 1
+        return sum(len(codes_for(len(places))) for places in self.sets) + 1
 
     def scaled(self, natural: np.ndarray) -> np.ndarray:
         return np.log(natural, out=np.array(natural, dtype=float), where=self._log)
@@ -81,14 +83,14 @@ class Members:
 
     def normals(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
         """Each one's population: its mean, and its precision, which is 0 if it is not random."""
-        means = [*(float(own.scaled(values[own.name])) for own in self.random), 0.0]
-        precisions = [*(max(values[own.sd], LEAST_SD * own.width / 1e3) ** -2 for own in self.random), 0.0]
+        means = [*(float(family.scaled(values[family.name])) for family in self.random), 0.0]
+        precisions = [*(max(values[family.sd], LEAST_SD * family.width / 1e3) ** -2 for family in self.random), 0.0]
         return np.array(means)[self.population], np.array(precisions)[self.population]
 
     def first_steps(self, scaled: np.ndarray) -> np.ndarray:
         """A change that should show, but not be large, when nothing is known yet."""
         share = 0.01 * (self.upper - self.lower)
-        sizes = np.concatenate([np.full(len(own), np.abs(scaled[own]).mean()) for own in self.sets])
+        sizes = np.concatenate([np.full(len(places), np.abs(scaled[places]).mean()) for places in self.sets])
         return np.where(self._log | (sizes < 1e-9 * share), share, np.minimum(share, 0.1 * sizes))
 
 

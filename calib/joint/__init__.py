@@ -48,8 +48,8 @@ def joint(problems: Mapping[str, Problem], separate: Iterable[str] = (), same: I
     sharing = shared_parameters(problems, as_names(separate), as_names(same))
     edges = np.cumsum([0, *map(_size, problems.values())])
     members = [
-        Member(label, own, sharing.names[label], slice(*edges[place : place + 2].tolist()))
-        for place, (label, own) in enumerate(problems.items())
+        Member(label, problem, sharing.names[label], slice(*edges[place : place + 2].tolist()))
+        for place, (label, problem) in enumerate(problems.items())
     ]
     model = joint_model(members)
     first = members[0]
@@ -57,7 +57,7 @@ def joint(problems: Mapping[str, Problem], separate: Iterable[str] = (), same: I
         sharing.parameters,
         _observations(members),
         model.predict,
-        objective=reduce(JoinedObjective, (own.problem.objective.renamed(own.quantity) for own in members)),
+        objective=reduce(JoinedObjective, (member.problem.objective.renamed(member.quantity) for member in members)),
         likelihood=reduce(add, map(renamed_likelihood, members)),
         shortcut=model.shortcut,
         scale_together=[first.names[name] for name in first.problem.scale_together],
@@ -76,16 +76,16 @@ def _size(problem: Problem) -> int:
 def _check(problems: Mapping[str, Problem]) -> None:
     if not isinstance(problems, Mapping) or not problems:
         raise CalibrationError('Give the problems as a dict by name, such as {"north": first, "south": second}.')
-    for label, own in problems.items():
+    for label, given in problems.items():
         if not isinstance(label, str) or not label.strip() or set(label) & set("[]/\\"):
             raise CalibrationError(f'{label!r} will not do as a name. Use plain text, such as "north".')
-        if not isinstance(own, Problem):
+        if not isinstance(given, Problem):
             raise CalibrationError(
-                f"{label} is a {type(own).__name__}, and not a Problem. For a study, give study.problem()."
+                f"{label} is a {type(given).__name__}, and not a Problem. For a study, give study.problem()."
             )
-        if own.members:
+        if given.members:
             raise CalibrationError(f"{label} is itself joint. List its own problems beside the others.")
-        if own.observations.empty:
+        if given.observations.empty:
             raise CalibrationError(f"{label} has no observations. Add some, or leave it out.")
     if len({label.casefold() for label in problems}) < len(problems):
         raise CalibrationError("Some names differ only in their capitals, which files cannot tell apart. Rename one.")
@@ -95,22 +95,22 @@ def _check(problems: Mapping[str, Problem]) -> None:
 
 def _observations(members: list[Member]) -> pd.DataFrame:
     tables = []
-    column = unused_name("study", {name for own in members for name in own.problem.observations})
-    has_years = any("year" in own.problem.observations for own in members)
-    for own in members:
-        table = own.problem.observations
-        table = table.assign(quantity=table["quantity"].map(own.quantity))
+    column = unused_name("study", {name for member in members for name in member.problem.observations})
+    has_years = any("year" in member.problem.observations for member in members)
+    for joined in members:
+        table = joined.problem.observations
+        table = table.assign(quantity=table["quantity"].map(joined.quantity))
         if has_years and "year" not in table:
             table["year"] = years_of(table)
         if "observation" in table:
-            table["observation"] = own.label + " " + table["observation"].astype(str)
-        table.insert(0, column, own.label)
+            table["observation"] = joined.label + " " + table["observation"].astype(str)
+        table.insert(0, column, joined.label)
         tables.append(table)
     return pd.concat(tables, ignore_index=True).fillna({"error_weight": 1.0})
 
 
 def _about(members: list[Member], notes: list[str]) -> About:
-    abouts = {own.label: own.problem.about for own in members}
+    abouts = {member.label: member.problem.about for member in members}
 
     def cautions(values: Values) -> list[str]:
         return [
@@ -122,14 +122,18 @@ def _about(members: list[Member], notes: list[str]) -> About:
 
     methods = {
         heading: " ".join(
-            f"In {label}: {own.methods[heading]}" for label, own in abouts.items() if heading in own.methods
+            f"In {label}: {about.methods[heading]}" for label, about in abouts.items() if heading in about.methods
         )
         for heading in ("Model", "Data")
     }
     return replace(
-        About(f"{in_words(abouts)}, jointly", "joint", any(own.synthetic for own in abouts.values())),
-        inputs={f"{own.label}/{name}": digest for own in members for name, digest in own.problem.fingerprint().items()},
-        units={own.quantity(name): unit for own in members for name, unit in own.problem.about.units.items()},
+        About(f"{in_words(abouts)}, jointly", "joint", any(about.synthetic for about in abouts.values())),
+        inputs={
+            f"{member.label}/{name}": digest
+            for member in members
+            for name, digest in member.problem.fingerprint().items()
+        },
+        units={member.quantity(name): unit for member in members for name, unit in member.problem.about.units.items()},
         cautions=cautions,
         data_warnings=tuple(_in_member(label, text) for label, about in abouts.items() for text in about.data_warnings),
         methods={heading: text for heading, text in methods.items() if text},

@@ -15,23 +15,23 @@ from .models import Member
 
 
 class _Renamed(ErrorModel):
-    def __init__(self, own: ErrorModel, label: str, names: Mapping[str, str]) -> None:
-        super().__init__(own.made_from)
+    def __init__(self, inner: ErrorModel, label: str, names: Mapping[str, str]) -> None:
+        super().__init__(inner.made_from)
         for field in ("share", "sample_size", "power", "groups", "measure", "log_stretch", "has_levels"):
-            setattr(self, field, getattr(own, field))
-        given = {names[name]: p for name, p in own.made_from.given.items() if name in names}
-        self._own: Any = own
+            setattr(self, field, getattr(inner, field))
+        given = {names[name]: p for name, p in inner.made_from.given.items() if name in names}
+        self._own: Any = inner
         self._label = label
-        self.made_from = own.made_from._replace(given=given)
-        self.parameters = [p.renamed(names[p.name]) for p in own.parameters]
-        self.limits = [p.renamed(names[p.name]) for p in own.limits]
-        self.assumed = [p.renamed(names[p.name]) for p in own.assumed]
-        self._originals = dict(zip((p.name for p in self.parameters), own.parameters, strict=True))
+        self.made_from = inner.made_from._replace(given=given)
+        self.parameters = [p.renamed(names[p.name]) for p in inner.parameters]
+        self.limits = [p.renamed(names[p.name]) for p in inner.limits]
+        self.assumed = [p.renamed(names[p.name]) for p in inner.assumed]
+        self._originals = dict(zip((p.name for p in self.parameters), inner.parameters, strict=True))
         # A user's function may read any parameter.
-        self._names = names if isinstance(own, FunctionErrors) else {p.name: names[p.name] for p in own.parameters}
+        self._names = names if isinstance(inner, FunctionErrors) else {p.name: names[p.name] for p in inner.parameters}
 
     def _values(self, values: Batched) -> dict[str, Any]:
-        return {own: values[name] for own, name in self._names.items() if name in values}
+        return {inner_name: values[name] for inner_name, name in self._names.items() if name in values}
 
     def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         return self._own.pointwise(self._values(values), predicted)
@@ -74,11 +74,11 @@ class _RenamedResiduals(_Renamed, ResidualErrors):
 
 
 def _made(make: Callable[[Rows], ErrorModel], label: str, names: Mapping[str, str], rows: Rows) -> ErrorModel:
-    own = make(rows)
-    return (_RenamedResiduals if isinstance(own, ResidualErrors) else _Renamed)(own, label, names)
+    inner = make(rows)
+    return (_RenamedResiduals if isinstance(inner, ResidualErrors) else _Renamed)(inner, label, names)
 
 
 def renamed_likelihood(member: Member) -> Likelihood:
-    own = member.problem.likelihood
-    parts = [Part(partial(_made, make, member.label, member.names), rows) for make, rows in own.parts]
-    return likelihood_from(own.objective.renamed(member.quantity), parts, own.settings())
+    likelihood = member.problem.likelihood
+    parts = [Part(partial(_made, make, member.label, member.names), rows) for make, rows in likelihood.parts]
+    return likelihood_from(likelihood.objective.renamed(member.quantity), parts, likelihood.settings())

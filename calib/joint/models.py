@@ -25,12 +25,12 @@ class Member:
     def __post_init__(self) -> None:
         object.__setattr__(self, "_of_model", [(p.name, self.names[p.name]) for p in self.problem.space])
 
-    def quantity(self, own: object) -> str:
-        return f"{self.label} {own}"
+    def quantity(self, name: object) -> str:
+        return f"{self.label} {name}"
 
     def values(self, values: Values) -> dict[str, Any]:
         """Its model's, by their own names."""
-        return {own: values[name] for own, name in self._of_model}  # type: ignore[attr-defined]
+        return {inner_name: values[name] for inner_name, name in self._of_model}  # type: ignore[attr-defined]
 
     def space(self, whole: ParameterSpace) -> ParameterSpace:
         return ParameterSpace(whole[self.names[p.name]].renamed(p.name) for p in self.problem.space)
@@ -49,12 +49,12 @@ class JointModel:
 
     def __init__(self, members: Sequence[Member]) -> None:
         self.members = members
-        self._quick = [(own, cut) for own in members if (cut := own.problem.shortcut)]
-        self.names = tuple(own.names[name] for own, cut in self._quick for name in cut.names)
+        self._quick = [(member, cut) for member in members if (cut := member.problem.shortcut)]
+        self.names = tuple(member.names[name] for member, cut in self._quick for name in cut.names)
         self.takes_batches = all(getattr(cut, "takes_batches", False) for _, cut in self._quick)
 
     def predict(self, values: Values, *rng: np.random.Generator) -> Prediction:
-        return _joined([own.problem.prediction(own.values(values), *rng) for own in self.members])
+        return _joined([member.problem.prediction(member.values(values), *rng) for member in self.members])
 
     def details(self, values: Values, *rng: np.random.Generator) -> Tables:
         return {
@@ -64,38 +64,43 @@ class JointModel:
         }
 
     def core(self, values: Values) -> Prediction:
-        runs = [own.problem.shortcut.core if own.problem.shortcut else own.problem.prediction for own in self.members]
-        return _joined([run(own.values(values)) for run, own in zip(runs, self.members, strict=True)])
+        runs = [
+            member.problem.shortcut.core if member.problem.shortcut else member.problem.prediction
+            for member in self.members
+        ]
+        return _joined([run(member.values(values)) for run, member in zip(runs, self.members, strict=True)])
 
     def finish(self, core: Prediction, values: Values) -> Prediction:
         predicted = core.values.copy()
-        for own, cut in self._quick:
-            predicted[..., own.rows] = cut.finish(Prediction(core.values[..., own.rows]), own.values(values)).values
+        for member, cut in self._quick:
+            predicted[..., member.rows] = cut.finish(
+                Prediction(core.values[..., member.rows]), member.values(values)
+            ).values
         return Prediction(predicted, core.shortfall)
 
     def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], dict[str, float]]:
         solvers = []
-        for own, cut in self._quick:
-            part = copy.copy(own.problem.objective)
-            part.weight = objective.weight[own.rows]
-            solvers.append((own, cut.solver(own.space(space), part)))
+        for member, cut in self._quick:
+            part = copy.copy(member.problem.objective)
+            part.weight = objective.weight[member.rows]
+            solvers.append((member, cut.solver(member.space(space), part)))
         return lambda core: {
-            own.names[name]: value
-            for own, solve in solvers
-            for name, value in solve(Prediction(core.values[own.rows])).items()
+            solved_member.names[name]: value
+            for solved_member, solve in solvers
+            for name, value in solve(Prediction(core.values[solved_member.rows])).items()
         }
 
 
 def _joined(parts: Sequence[Prediction]) -> Prediction:
-    shortfalls = [np.zeros(len(own.values)) + own.shortfall for own in parts]
-    return Prediction(np.concatenate([own.values for own in parts]), np.concatenate(shortfalls))
+    shortfalls = [np.zeros(len(part.values)) + part.shortfall for part in parts]
+    return Prediction(np.concatenate([part.values for part in parts]), np.concatenate(shortfalls))
 
 
 def joint_axes(members: Sequence[Member]) -> dict[str, Axis]:
     axes: dict[str, Axis] = {}
-    for own in members:
-        for name, (curve, unit) in own.problem.axes.items():
-            axes.setdefault(own.names[name], Axis(curve, partial(_unit_for, own, unit)))
+    for member in members:
+        for name, (curve, unit) in member.problem.axes.items():
+            axes.setdefault(member.names[name], Axis(curve, partial(_unit_for, member, unit)))
     return axes
 
 

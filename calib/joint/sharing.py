@@ -24,7 +24,7 @@ class Sharing:
 
 
 def shared_parameters(problems: Mapping[str, Problem], separate: Sequence[str], same: Sequence[str]) -> Sharing:
-    known = {name for own in problems.values() for name in _separable(own)}
+    known = {name for problem in problems.values() for name in _separable(problem)}
     for name in separate:
         check_choice("parameter to keep separate called", name, sorted(known | {"all"}))
     for name in same:
@@ -37,9 +37,9 @@ def shared_parameters(problems: Mapping[str, Problem], separate: Sequence[str], 
     if differing:
         sharing.notes.append(f"Each keeps its own value of these constants, which differ: {_some(differing)}.")
     versions: dict[str, dict[str, Parameter]] = {}
-    for label, own in problems.items():
-        sharing.names[label] = names = _names_in(own, label, apart | set(differing))
-        for p in own.space:
+    for label, member_problem in problems.items():
+        sharing.names[label] = names = _names_in(member_problem, label, apart | set(differing))
+        for p in member_problem.space:
             versions.setdefault(names[p.name], {})[label] = p
         if len(set(names.values())) < len(names):
             raise CalibrationError(
@@ -49,7 +49,7 @@ def shared_parameters(problems: Mapping[str, Problem], separate: Sequence[str], 
     sharing.families = _families(problems, sharing)
     found: dict[str, list[str]] = {}
     sharing.parameters = [_merged(name, each, found) for name, each in versions.items()]
-    of_groups = {name for own in sharing.families for name in own.names}
+    of_groups = {name for family in sharing.families for name in family.names}
     sharing.parameters.sort(key=lambda p: p.name in of_groups)
     sharing.notes += [f"{text}: {_some(names)}." for text, names in found.items()]
     return sharing
@@ -100,9 +100,9 @@ def _separable(problem: Problem) -> list[str]:
 
 def _differing_constants(problems: Mapping[str, Problem]) -> list[str]:
     values: dict[str, set[float | None]] = {}
-    for own in problems.values():
-        solved = own.shortcut.names if own.shortcut else ()
-        for p in (p for p in own.space if p.name not in solved):
+    for problem in problems.values():
+        solved = problem.shortcut.names if problem.shortcut else ()
+        for p in (p for p in problem.space if p.name not in solved):
             values.setdefault(p.name, set()).add(None if p.free else p.value)
     return [name for name, seen in values.items() if len(seen) > 1 and None not in seen]
 
@@ -110,17 +110,17 @@ def _differing_constants(problems: Mapping[str, Problem]) -> list[str]:
 def _names_in(problem: Problem, label: str, apart: set[str]) -> dict[str, str]:
     """A likelihood's parameters, and those that a shortcut solves, are always the problem's own."""
     solved = {problem.space[name].family for name in problem.shortcut.names} if problem.shortcut else set()
-    solved -= {own.name for own in problem.families if not own.random}
+    solved -= {family.name for family in problem.families if not family.random}
     members = {name for family in problem.families if apart.intersection(family.columns) for name in family.names}
-    means = {own.name for own in problem.families if own.random}
+    means = {family.name for family in problem.families if family.random}
     names = {p.name: labelled(p.name, label) for p in problem.likelihood.parameters}
     for p in problem.space:
         is_own = {p.name, p.family} & apart or p.name in members or (p.family in solved and p.name not in means)
         names[p.name] = labelled(p.name, label) if is_own else p.name
-    for own in problem.families:
-        if own.random and {own.sd, GROUP_SD} & apart and own.name not in apart:
-            raise CalibrationError(f"{own.sd} can be separate only with its mean. List {own.name}.")
-        names |= {own.sd: f"{GROUP_SD}[{names[own.name]}]"} if own.random else {}
+    for varying in problem.families:
+        if varying.random and {varying.sd, GROUP_SD} & apart and varying.name not in apart:
+            raise CalibrationError(f"{varying.sd} can be separate only with its mean. List {varying.name}.")
+        names |= {varying.sd: f"{GROUP_SD}[{names[varying.name]}]"} if varying.random else {}
     return names
 
 
@@ -151,8 +151,8 @@ def _merged(name: str, each: Mapping[str, Parameter], found: dict[str, list[str]
 def _families(problems: Mapping[str, Problem], sharing: Sharing) -> list[Family]:
     """One of each joint name, with the members of all."""
     each: dict[str, dict[str, Family]] = {}
-    for label, own in problems.items():
-        for family in own.families:
+    for label, member_problem in problems.items():
+        for family in member_problem.families:
             names = sharing.names[label]
             is_apart = not family.random and all(names[name] != name for name in family.names)
             name = labelled(family.name, label) if is_apart else names.get(family.name, family.name)
@@ -166,19 +166,21 @@ def _families(problems: Mapping[str, Problem], sharing: Sharing) -> list[Family]
 
 def _joined(name: str, versions: Mapping[str, Family], problems: Mapping[str, Problem]) -> Family:
     first = next(iter(versions.values()))
-    members = {key: own for f in versions.values() for key, own in f.members.items()}
-    if len({(own.random, own.log, own.lower, own.upper) for own in versions.values()}) > 1:
+    members = {key: member for f in versions.values() for key, member in f.members.items()}
+    if len({(each.random, each.log, each.lower, each.upper) for each in versions.values()}) > 1:
         raise CalibrationError(
             f"{name} has other bounds, or is random in only some of {in_words(versions)}. Make them agree, or list it"
             " as separate."
         )
-    if any(own.rows is None for own in versions.values()):
+    if any(other.rows is None for other in versions.values()):
         return replace(first, members=members, rows=None)
     place = {key: at for at, key in enumerate(members)}
     rows = []
     for label, problem in problems.items():
-        own = versions.get(label)
+        version = versions.get(label)
         rows.append(
-            np.array([*map(place.get, own.members), -1])[own.rows] if own else np.full(len(problem.observations), -1)
+            np.array([*map(place.get, version.members), -1])[version.rows]
+            if version
+            else np.full(len(problem.observations), -1)
         )
     return replace(first, members=members, rows=np.concatenate(rows))

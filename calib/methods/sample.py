@@ -94,12 +94,12 @@ def sample(
     method = method or _method_for_budget(target, start, budget)
     sampler = SAMPLERS[method]
     given = {"keep": keep, "weights": weights, "adjust": adjust or None, "ess": ess}
-    own = {name: value for name, value in given.items() if value is not None}
-    for name in own:
+    keywords = {name: value for name, value in given.items() if value is not None}
+    for name in keywords:
         if name not in sampler.keywords:
             takers = " or ".join(other for other, row in SAMPLERS.items() if name in row.keywords)
             raise CalibrationError(f"{name} has no meaning for {method}. Leave it out, or use {takers}.")
-    plan = sampler.plan(target, start, **own)
+    plan = sampler.plan(target, start, **keywords)
     earlier = run_to_extend(problem, start, method, plan, budget)
     before = spent_by(earlier)
     settings = {"method": method, **plan.settings}

@@ -42,9 +42,9 @@ def first_guess(aim: Criterion, pooled: Values, evaluator: Evaluator) -> tuple[F
             values[name] = float(np.clip(value, p.lower, p.upper))
 
     for index, family in enumerate(members.random):
-        own = members.population == index
-        change(family.name, float(family.natural(np.median(scaled[own]))))
-        change(family.sd, max(10 * errors[own].mean(), scaled[own].std()))
+        in_population = members.population == index
+        change(family.name, float(family.natural(np.median(scaled[in_population]))))
+        change(family.sd, max(10 * errors[in_population].mean(), scaled[in_population].std()))
     with suppress(Spent), np.errstate(all="ignore"):
         spreads |= aim.spreads(values, runner(values))
         layout = local.layout(local.place(values | spreads, scaled), errors)
@@ -55,19 +55,22 @@ def first_guess(aim: Criterion, pooled: Values, evaluator: Evaluator) -> tuple[F
             held = found.held_by_data
             values = members.into(values, scaled)
             for index, family in enumerate(members.random):
-                own = members.population == index
-                gaps = scaled[own] - scaled[own].mean()
-                known = 1 / (1 + (held[own] / values[family.sd]) ** 2)
-                change(family.name, float(family.natural(scaled[own].mean())))
+                in_population = members.population == index
+                gaps = scaled[in_population] - scaled[in_population].mean()
+                known = 1 / (1 + (held[in_population] / values[family.sd]) ** 2)
+                change(family.name, float(family.natural(scaled[in_population].mean())))
                 change(
                     family.sd,
-                    max(np.sqrt(gaps @ gaps / known.sum()), 0.3 * min(np.median(held[own]), values[family.sd])),
+                    max(
+                        np.sqrt(gaps @ gaps / known.sum()), 0.3 * min(np.median(held[in_population]), values[family.sd])
+                    ),
                 )
             # With a row or two in each group, the spreads would shrink to nothing.
             if not done or 3 * len(scaled) < problem.likelihood.share.sum():
                 spreads |= aim.spreads(values, found.place.prediction)
     by_sd = {
-        own.sd: float(np.quantile(held[members.population == index], 0.25)) for index, own in enumerate(members.random)
+        family.sd: float(np.quantile(held[members.population == index], 0.25))
+        for index, family in enumerate(members.random)
     }
     return Footing(spreads if isinstance(aim, Deviance) else {}, by_sd), values
 
@@ -84,14 +87,16 @@ def descend_by_groups(
     before = evaluator.used
     found = run_searches(evaluator, [NestedSearch(landscape, landscape.point_of(first), evaluator.remaining, TIGHT)])
     others = [
-        {**own, **hyper, **{family.name: own[family.names[0]] for family in landscape.members.random}}
-        for own in pooled[1:]
+        {**optimum, **hyper, **{family.name: optimum[family.names[0]] for family in landscape.members.random}}
+        for optimum in pooled[1:]
     ]
     # Values in which the groups differ come from an earlier fit of them.
     if given and any(np.ptp([given.get(name, 0) for name in family.names]) for family in landscape.members.families):
         others.append(dict(given))
     quota = min(evaluator.remaining // (len(others) + 1), 2 * (evaluator.used - before))
-    found += run_searches(evaluator, [NestedSearch(landscape, landscape.point_of(own), quota, TIGHT) for own in others])
+    found += run_searches(
+        evaluator, [NestedSearch(landscape, landscape.point_of(start), quota, TIGHT) for start in others]
+    )
     best = best_of(found)
     if not best.ended and best is not found[0]:
         found += run_searches(evaluator, [NestedSearch(landscape, best.point, evaluator.remaining, TIGHT)])

@@ -20,9 +20,9 @@ def independent_parts(landscape: Landscape) -> list[Landscape]:
     """Of a joint problem whose members share nothing that is fitted."""
     problem = landscape.problem
     free = set(landscape.problem.space.names)
-    own = [free.intersection(member.names.values()) for member in problem.members]
+    free_of_each = [free.intersection(member.names.values()) for member in problem.members]
     has_data = all(problem.objective.weight[member.rows].any() for member in problem.members)
-    if not (own and all(own) and has_data and sum(map(len, own)) == len(free)):
+    if not (free_of_each and all(free_of_each) and has_data and sum(map(len, free_of_each)) == len(free)):
         return []
     return [Landscape(type(landscape.criterion)(member.within(problem))) for member in problem.members]
 
@@ -32,10 +32,10 @@ def put_together(landscape: Landscape, parts: Sequence[Part], evaluator: Evaluat
     values = dict[str, float]()
     footing = Footing({}, {})
     members = landscape.problem.members
-    for member, (own, _, best, prediction) in zip(members, parts, strict=True):
+    for member, (part_landscape, _, best, prediction) in zip(members, parts, strict=True):
         values |= _named(member, best)
-        errors = own.criterion.footing.errors if own.criterion.footing else {}
-        spreads = {**footing.spreads, **_named(member, own.criterion.spreads(best, prediction))}
+        errors = part_landscape.criterion.footing.errors if part_landscape.criterion.footing else {}
+        spreads = {**footing.spreads, **_named(member, part_landscape.criterion.spreads(best, prediction))}
         footing = Footing(spreads, {**footing.errors, **_named(member, errors)})
     if landscape.members.names:
         landscape = Landscape(landscape.criterion.with_footing(footing))
@@ -43,10 +43,10 @@ def put_together(landscape: Landscape, parts: Sequence[Part], evaluator: Evaluat
         return landscape, [end._replace(point=search.start) for end in run_searches(evaluator, [search])]
     least = evaluator.once(landscape.score, landscape.point_of(values))
     searches = []
-    for member, (own, found, _, _) in zip(members, parts, strict=True):
+    for member, (part_landscape, found, _, _) in zip(members, parts, strict=True):
         rest = np.subtract(least, best_of(found).score)
         for end in found:
-            point = landscape.point_of(values | _named(member, own.values_at(end.point)))
+            point = landscape.point_of(values | _named(member, part_landscape.values_at(end.point)))
             searches.append(
                 end._replace(point=point, score=Score(*(rest + end.score).tolist()), scores=end.scores + rest)
             )

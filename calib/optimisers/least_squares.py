@@ -125,7 +125,7 @@ class Descents:
         found = self._descend(list(starts), descent_cost(landscape), rough=False)
         gains = best_of(found).score < (best.missing, best.error - landscape.criterion.noticeable(best.error) / 10)
         kept = [best_of(found)] if gains else []
-        self._samples += [end._replace(settled=False) for end in found if not any(end is own for own in kept)]
+        self._samples += [end._replace(settled=False) for end in found if not any(end is other for other in kept)]
         self.ends += kept
         return gains
 

@@ -178,21 +178,21 @@ class _Descent:
         eye = np.eye(len(point))
         scaled = here.place.scaled
         near = [self._solved(point + move * axis, scaled) for move, axis in zip(moves[0], eye, strict=True)]
-        following = np.array([own.place.scaled - scaled for own in near]) / moves[0][:, None]
+        following = np.array([solved.place.scaled - scaled for solved in near]) / moves[0][:, None]
         far = [
             self._solved(point + move * axis, scaled + move * axis @ following)
             for move, axis in zip(moves[1], eye, strict=True)
         ]
         rises = np.array(
-            [[own.total if own.missing == here.missing else np.nan for own in side] for side in (near, far)]
+            [[solved.total if solved.missing == here.missing else np.nan for solved in side] for side in (near, far)]
         )
         gradient, bends = parabola(moves, rises := (rises - here.total) / 2)
         gradient = np.nan_to_num(np.where(np.isnan(gradient), np.fmax(*(rises / moves)), gradient))
 
-        def residuals(own: Solved) -> np.ndarray:
-            return np.append(self._local.standardised(own.place, here.place), own.scores)
+        def residuals(solved: Solved) -> np.ndarray:
+            return np.append(self._local.standardised(solved.place, here.place), solved.scores)
 
-        changes = np.array([[residuals(own) for own in side] for side in (near, far)]) - residuals(here)
+        changes = np.array([[residuals(solved) for solved in side] for side in (near, far)]) - residuals(here)
         jacobian = np.nan_to_num(parabola(moves[..., None], changes)[0])
         is_measured = self._is_spread | (not self._landscape.criterion.has_residuals)
         jacobian[is_measured] = 0

@@ -23,7 +23,7 @@ _MOST_ROUNDS = 20
 
 def widened(aim: Criterion, places: Sequence[Values], margin: float = 0.0) -> Criterion:
     space = aim.problem.space
-    wider = [reaching(p, [own[p.name] for own in places], margin) for p in space.free] if places else space.free
+    wider = [reaching(p, [place[p.name] for place in places], margin) for p in space.free] if places else space.free
     return aim if tuple(wider) == space.free else aim.on(aim.problem.changed(space=space.replacing(wider)))
 
 

@@ -67,8 +67,8 @@ def optimise(
         with evaluator.limited_to(budget - 1):
             landscape, searches, each = _one_by_one(landscape, parts, method, start, evaluator, rng)
         values, prediction = evaluator.once(landscape.evaluate, best_of(searches).point)
-        hardest = min(each, key=lambda own: own.n_successes / own.n_tries)
-        state = any(own.rough for own in each), all(own.converged for own in each)
+        hardest = min(each, key=lambda optimum: optimum.n_successes / optimum.n_tries)
+        state = any(optimum.rough for optimum in each), all(result.converged for result in each)
         return Optimum(values, prediction, searches, *state, hardest.n_tries, hardest.n_successes, landscape)
     if not landscape.members.names:
         return _search(landscape, method, start, budget, evaluator, rng)
@@ -99,7 +99,7 @@ def _one_by_one(
     """Each as it would be searched alone, with the same random numbers."""
     problem = landscape.problem
     each = list[Optimum]()
-    wanted = [default_budget(own, method) for own in parts]
+    wanted = [default_budget(part, method) for part in parts]
     kept = min(smallest_budget(landscape), evaluator.remaining // 3)
     for place, (member, part) in enumerate(zip(problem.members, parts, strict=True)):
         later = sum(map(smallest_budget, parts[place + 1 :]))
@@ -108,7 +108,7 @@ def _one_by_one(
         )
         first = start and member.values(problem.space.values(start))
         each.append(optimise(part, method, first, max(share, smallest_budget(part)), evaluator, copy.deepcopy(rng)))
-    found = [(own.landscape, own.searches, own.values, own.prediction) for own in each]
+    found = [(optimum.landscape, optimum.searches, optimum.values, optimum.prediction) for optimum in each]
     return *put_together(landscape, found, evaluator), each
 
 

@@ -93,7 +93,7 @@ def _together(function: Callable[[Any], Result], items: Items) -> Iterator[list[
         for model, requests in asked.items():
             wanted = list(requests)[: model.batch]
             try:
-                desk.answers |= zip([(model, own) for own in wanted], model.answers(wanted), strict=True)
+                desk.answers |= zip([(model, request) for request in wanted], model.answers(wanted), strict=True)
             except ModelFailure as error:
                 desk.is_gathering = False
                 failure = error if len(wanted) > 1 else None

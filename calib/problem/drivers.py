@@ -74,7 +74,7 @@ class Driver:
             moved = by_day.transform(partial(np.roll, shift=shift, axis=0))
             name = f"{abs(shift)} year{'s' if abs(shift) > 1 else ''} {'late' if shift > 0 else 'early'}"
             each[name] = _with_leap_days(moved) if is_dated else moved
-        return {name: self._as_given(own.loc[index]) for name, own in each.items()}
+        return {name: self._as_given(placebo.loc[index]) for name, placebo in each.items()}
 
     def _as_given(self, table: pd.DataFrame) -> pd.Series | pd.DataFrame:
         table = table.set_axis(self.series.index)

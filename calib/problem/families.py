@@ -147,15 +147,15 @@ def by_labels(
     members = list[Parameter]()
     families = []
     heads = dict[str, list[Parameter]]()
-    for name, own in labels.items():
+    for name, its_labels in labels.items():
         head = given[name]
-        names = {label: labelled(name, label) for label in own}
+        names = {label: labelled(name, label) for label in its_labels}
         if head.random and not -math.inf < head.lower < head.upper < math.inf:
             raise CalibrationError(f"{name}: to be random it needs both bounds. To hold its mean, fix it as well.")
         usual = _member_of(head)
         each = {label: given.pop(key) if key in given else replace(usual, name=key) for label, key in names.items()}
         for stray in (p for p in given.values() if p.label and p.family == name):
-            check_choice(f"{in_words(columns_of(head.by))} for {name} called", str(stray.label), own)
+            check_choice(f"{in_words(columns_of(head.by))} for {name} called", str(stray.label), its_labels)
         if head.random:
             # One that the user holds is no part of the population. The others differ only in where they start.
             loose = {label: p for label, p in each.items() if p.free or (p.by and head.fixed)}
@@ -175,7 +175,7 @@ def by_labels(
     for p in given.values():
         if p.family == GROUP_SD and p.label in given and families:
             raise CalibrationError(f"{p.name}: {p.label} is not random. Make it so, or remove this.")
-    return [*(own for name, p in given.items() for own in heads.get(name, [p])), *members], families
+    return [*(parameter for name, p in given.items() for parameter in heads.get(name, [p])), *members], families
 
 
 def _plain(p: Parameter) -> Parameter:

@@ -124,7 +124,7 @@ class Likelihood:
         self.groups = pd.factorize(pd.Series(labels).where(labels >= 0))[0]
 
     def __add__(self, other: "Likelihood") -> "Likelihood":
-        if any(type(own).pointwise is not Likelihood.pointwise for own in (self, other)):
+        if any(type(likelihood).pointwise is not Likelihood.pointwise for likelihood in (self, other)):
             raise CalibrationError("A subclass's own density cannot be added. Add the `likelihood` of its Problem.")
         clash = {p.name for p in self.parameters} & {p.name for p in other.parameters}
         if clash:
@@ -229,12 +229,14 @@ class Likelihood:
 
     def noisy(self, values: Values, prediction: Prediction, rng: np.random.Generator) -> np.ndarray:
         """Observations that the prediction might have given, on the scale on which they are compared."""
-        return self.objective.compared(self._by_row(prediction, lambda model, own: model.noisy(values, own, rng)))
+        return self.objective.compared(
+            self._by_row(prediction, lambda model, of_its_rows: model.noisy(values, of_its_rows, rng))
+        )
 
     def best(self, prediction: Prediction, values: Values | None = None) -> dict[str, float]:
         """The values of `parameters` with the greatest likelihood. `values` are the model's."""
         found = [model.best(values or {}, prediction.values[model.rows]) for model in self.models]
-        return {name: value for own in found for name, value in own.items()}
+        return {name: value for of_model in found for name, value in of_model.items()}
 
     def deviance_residuals(self, values: Values, prediction: Prediction) -> np.ndarray:
         """Numbers whose squares sum to -2 × the log likelihood, plus a constant, for least squares."""
@@ -246,9 +248,9 @@ class Likelihood:
         pieces = []
         labelled = 0
         for model in cast(list[ResidualErrors], self.models):
-            own = model.standardised(values, prediction.values[model.rows], centre.values[model.rows])
-            pieces.append(own._replace(scatter=np.where(own.scatter < 0, -1, own.scatter + labelled)))
-            labelled += own.scatter.max() + 1
+            of_model = model.standardised(values, prediction.values[model.rows], centre.values[model.rows])
+            pieces.append(of_model._replace(scatter=np.where(of_model.scatter < 0, -1, of_model.scatter + labelled)))
+            labelled += of_model.scatter.max() + 1
         return Standardised(*map(np.concatenate, zip(*pieces, strict=True)))
 
     def agrees_with_objective(self) -> bool:
@@ -269,7 +271,9 @@ class Likelihood:
     def data_hashes(self) -> dict[str, str]:
         """Equal for likelihoods of the same measurements in any order, and of the same groups in the same order."""
         tables = [model.table.assign(group=self.groups[model.rows])[model.share > 0] for model in self.models]
-        used = pd.concat([own.drop_duplicates("observation") if "observation" in own else own for own in tables])
+        used = pd.concat(
+            [table.drop_duplicates("observation") if "observation" in table else table for table in tables]
+        )
         used = used[["group", "observed"]].astype("<f4").sort_values(["group", "observed"])
         parts = {"values": np.sort(used["observed"].to_numpy()).tobytes(), "groups": used.to_numpy().tobytes()}
         return {name: hashlib.sha256(part).hexdigest() for name, part in parts.items()}

@@ -190,11 +190,13 @@ class JoinedObjective(Objective):
         self._both = first, second
         for name in _BY_ROW:
             setattr(self, name, np.append(getattr(first, name), getattr(second, name)))
-        self.quantity, names = pd.factorize(pd.Series([own.quantities[i] for own in self._both for i in own.quantity]))
+        self.quantity, names = pd.factorize(
+            pd.Series([objective.quantities[i] for objective in self._both for i in objective.quantity])
+        )
         self.quantities = tuple(names)
 
     def description(self) -> str:
-        return ", plus ".join(own.description() for own in self._both)
+        return ", plus ".join(objective.description() for objective in self._both)
 
     def in_logs(self, rows: np.ndarray) -> Objective:
         first, second = self._both
@@ -205,4 +207,6 @@ class JoinedObjective(Objective):
 
     def misfit(self, prediction: Prediction) -> np.ndarray:
         halves = np.split(prediction.values, [len(self._both[0].observed)], axis=-1)
-        return np.concatenate([own.misfit(Prediction(x)) for own, x in zip(self._both, halves, strict=True)], axis=-1)
+        return np.concatenate(
+            [objective.misfit(Prediction(x)) for objective, x in zip(self._both, halves, strict=True)], axis=-1
+        )

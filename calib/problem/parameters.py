@@ -27,8 +27,8 @@ def split_name(name: str) -> tuple[str, str | None]:
 
 def labelled(name: str, label: str) -> str:
     """`rate` becomes `rate[north]`, and `rate[2003]` becomes `rate[north 2003]`."""
-    family, own = split_name(name)
-    return f"{family}[{label}]" if own is None else f"{family}[{label} {own}]"
+    family, earlier_label = split_name(name)
+    return f"{family}[{label}]" if earlier_label is None else f"{family}[{label} {earlier_label}]"
 
 
 def columns_of(by: str | Sequence[str] | None) -> tuple[str, ...]:

@@ -25,9 +25,9 @@ class Part(NamedTuple):
     rows: Rows
 
 
-def rows_of(table: pd.DataFrame, own: np.ndarray | slice = slice(None), **more: Any) -> Rows:
+def rows_of(table: pd.DataFrame, chosen: np.ndarray | slice = slice(None), **more: Any) -> Rows:
     """Their shares follow once it is known which are used."""
-    return Rows(table[own], np.empty(0), **more)
+    return Rows(table[chosen], np.empty(0), **more)
 
 
 def parts_of(everything: Rows, objective: Objective, kinds: np.ndarray, may_pool: bool) -> list[Part]:

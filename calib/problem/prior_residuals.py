@@ -51,11 +51,11 @@ class PriorResiduals:
         for p in parameters:
             if p.free and p.prior and p.prior.kind != ("log-uniform" if p.log else "uniform"):
                 alike.setdefault((p.family, p.prior, p.lower, p.upper, p.log), []).append(p)
-        self._peaks = [_peak_of(own[0], [p.name for p in own]) for own in alike.values()]
+        self._peaks = [_peak_of(sharing[0], [p.name for p in sharing]) for sharing in alike.values()]
         self._shared: dict[tuple, list[str]] = {}
-        for p in (p for own in alike.values() for p in own if p.prior and p.prior.kind == "shared-normal"):
+        for p in (p for sharing in alike.values() for p in sharing if p.prior and p.prior.kind == "shared-normal"):
             self._shared.setdefault((p.family, p.prior), []).append(p.name)
-        self.names = [p.name for own in alike.values() for p in own]
+        self.names = [p.name for sharing in alike.values() for p in sharing]
 
     def __call__(self, values: Any, only: Set[str] | None = None) -> np.ndarray:
         """Along the last axis, if the values are a batch. Given `only`, those of other parameters may be left out."""

@@ -316,7 +316,9 @@ class Problem:
         if self.kind.has_likelihood:
             parts |= _what_the_likelihood_assumes(self.likelihood)
         if self.families:
-            groups = [[own.name, own.random, own.rows is None or own.rows.tolist()] for own in self.families]
+            groups = [
+                [family.name, family.random, family.rows is None or family.rows.tolist()] for family in self.families
+            ]
             parts["groups"] = json.dumps(groups).encode()
         if not self.about.inputs:
             parts["model function"] = source_of(self._predict)

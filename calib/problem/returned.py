@@ -102,15 +102,17 @@ class RowOrder:
             return False
         return _is_unlabelled(index) or _is_unlabelled(self._labels)
 
-    def _places(self, own: pd.Index) -> np.ndarray | None:
+    def _places(self, given_index: pd.Index) -> np.ndarray | None:
         """Of each observation among these labels. None if they are in order already, or do not tell."""
         labels = self._labels
-        keys = list(own.names)
-        if not own.is_unique or (labels is not None and own.equals(labels)):
+        keys = list(given_index.names)
+        if not given_index.is_unique or (labels is not None and given_index.equals(labels)):
             return None
         wanted = [self._observations.set_index(keys).index] if all(key in self._observations for key in keys) else []
         wanted += [labels] if labels is not None and labels.is_unique else []
-        return next((places for index in wanted if (places := own.get_indexer(index)).min(initial=0) >= 0), None)
+        return next(
+            (places for index in wanted if (places := given_index.get_indexer(index)).min(initial=0) >= 0), None
+        )
 
 
 def _is_unlabelled(index: pd.Index) -> bool:

@@ -55,9 +55,9 @@ def naive_forecast(
     share = known * shares_of(table, objective.weight > 0)
     alike = alike_rows(table, by)
     observed = np.where(share > 0, objective.observed, 0)
-    own = without_own * (share > 0)
-    totals = np.bincount(alike, observed * share)[alike] - own * observed
-    counts = np.bincount(alike, share)[alike] - own
+    left_out = without_own * (share > 0)
+    totals = np.bincount(alike, observed * share)[alike] - left_out * observed
+    counts = np.bincount(alike, share)[alike] - left_out
     return objective.natural(totals / np.where(counts > 1e-9, counts, np.nan))
 
 

@@ -30,20 +30,20 @@ def of_function(
     return likelihood_from(objective or Objective(table), [part], [source_of(function).decode()])
 
 
-def of_subclass(own: Likelihood, table: pd.DataFrame, objective: Objective, values: Values) -> Likelihood:
+def of_subclass(likelihood: Likelihood, table: pd.DataFrame, objective: Objective, values: Values) -> Likelihood:
     """Its density as an error model, so that every method uses it. Spreads that it never reads are not estimated."""
-    kind = type(own)
-    parameters = list(own.parameters)
+    kind = type(likelihood)
+    parameters = list(likelihood.parameters)
     if kind.pointwise is Likelihood.pointwise and kind.best is Likelihood.best:
-        return own
+        return likelihood
     trial = Prediction(1.1 * table["observed"].to_numpy(float))
     values = {**values, **{p.name: p.value for p in parameters}}
     with suppress(*SURVIVABLE), np.errstate(all="ignore"):
-        usual = own.pointwise(values, trial)
+        usual = likelihood.pointwise(values, trial)
         moved = ({**values, p.name: 1.01 * p.value} for p in parameters)
-        is_read = [not np.array_equal(usual, own.pointwise(each, trial), equal_nan=True) for each in moved]
+        is_read = [not np.array_equal(usual, likelihood.pointwise(each, trial), equal_nan=True) for each in moved]
         parameters = [p if read else held(p) for p, read in zip(parameters, is_read, strict=True)]
-    used = own.objective.weight > 0
+    used = likelihood.objective.weight > 0
     if np.any(row_weights(table)[used] != 1):
         raise CalibrationError(
             f"It cannot be told whether {kind.__name__} applies the weights. If it does, give the Problem observations"
@@ -56,5 +56,5 @@ def of_subclass(own: Likelihood, table: pd.DataFrame, objective: Objective, valu
             " applied."
         )
     simulates = kind.noisy is not Likelihood.noisy or kind.pointwise is Likelihood.pointwise
-    part = Part(partial(SubclassErrors, own=own, parameters=parameters, simulates=simulates), rows_of(table))
-    return likelihood_from(own.objective, [part], [source_of(kind.pointwise).decode()])
+    part = Part(partial(SubclassErrors, written=likelihood, parameters=parameters, simulates=simulates), rows_of(table))
+    return likelihood_from(likelihood.objective, [part], [source_of(kind.pointwise).decode()])

@@ -59,7 +59,7 @@ def _has_trees() -> bool:
 def _gathered(groups: Mapping[str, Any], attrs: Mapping[str, Any]) -> Any:
     import xarray
 
-    groups = {name: own.assign_attrs(attrs) for name, own in groups.items()}
+    groups = {name: group.assign_attrs(attrs) for name, group in groups.items()}
     if _has_trees():
         return xarray.DataTree.from_dict({"/": xarray.Dataset(attrs=attrs), **groups})
     return _arviz().InferenceData(attrs=attrs, **groups)
@@ -107,9 +107,9 @@ def inference_data(
         terms_coords = _coordinates("group", shared)
         coords["likelihood_group"] = ("row", np.minimum(group_of_row, len(shared) - 1))
     for name, values in per_row.items():
-        dim, own = (terms_dim, terms_coords) if name == "log_likelihood" else ("row", coords)
+        dim, group_coords = (terms_dim, terms_coords) if name == "log_likelihood" else ("row", coords)
         single = np.clip(values, -3e38, 3e38).astype(np.float32)
-        groups[name] = _over_draws({"observed": ([dim], single)}, stride).assign_coords(own)
+        groups[name] = _over_draws({"observed": ([dim], single)}, stride).assign_coords(group_coords)
     groups["observed_data"] = xarray.Dataset({"observed": ("row", observations["observed"].to_numpy(float))}, coords)
     return _gathered(groups, attrs)
 
@@ -157,15 +157,15 @@ def leave_one_out(posteriors: Sequence[Any]) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the count says the same
         each = [_arviz().loo(data, pointwise=True, **({} if _has_trees() else {"scale": "log"})) for data in posteriors]
-    terms = np.array([own.elpd_i if _has_trees() else own.loo_i for own in each], dtype=float)
+    terms = np.array([loo.elpd_i if _has_trees() else loo.loo_i for loo in each], dtype=float)
     gaps = terms[np.argmax(terms.sum(axis=1))] - terms
     root = np.sqrt(terms.shape[1])
     return pd.DataFrame(
         {
             "elpd_loo": terms.sum(axis=1),
             "se": root * terms.std(axis=1),
-            "p_loo": [float(own.p if _has_trees() else own.p_loo) for own in each],
-            "unreliable": [int((own.pareto_k > 0.7).sum()) for own in each],
+            "p_loo": [float(loo.p if _has_trees() else loo.p_loo) for loo in each],
+            "unreliable": [int((loo.pareto_k > 0.7).sum()) for loo in each],
             "difference": gaps.sum(axis=1),
             "difference_se": root * gaps.std(axis=1),
         }

@@ -51,7 +51,7 @@ def read_own_table(path: Path, labels: Sequence[int] = ()) -> pd.DataFrame:
     """
     with path.open(encoding="utf-8") as file:
         header = file.readline()
-    marks: dict[str, Any] = {"sep": "," if "," in header else next((own for own in ";\t" if own in header), ",")}
+    marks: dict[str, Any] = {"sep": "," if "," in header else next((mark for mark in ";\t" if mark in header), ",")}
     if marks["sep"] != "," and re.search(r"\d,\d+([eE][+-]?\d+)?([;\t]|$)", path.read_text("utf-8"), re.MULTILINE):
         marks["decimal"] = ","
     table = pd.read_csv(

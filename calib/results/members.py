@@ -22,13 +22,13 @@ def _unprefixed(given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
 def member_run(run: Run, label: str) -> Run:
     told = members_of(run)[label]
     record = run.record
-    own_names = {name: own for own, name in told["names"].items()}
+    own_names = {name: inner_name for inner_name, name in told["names"].items()}
 
     def renamed(given: Mapping[str, Any]) -> dict[str, Any]:
         return {own_names[name]: value for name, value in given.items() if name in own_names}
 
     summary = run.summary | {key: _unprefixed(run.summary.get(key, {}), f"{label} ") for key in ("terms", "r_squared")}
-    described = {key: own for key, own in record["described"].items() if key not in ("members", "groups")}
+    described = {key: part for key, part in record["described"].items() if key not in ("members", "groups")}
     record = record | {
         "model": told["model"],
         "title": told["title"],
@@ -40,7 +40,7 @@ def member_run(run: Run, label: str) -> Run:
     }
     longer = tuple(f"{other}_" for other in members_of(run) if other.startswith(f"{label}_"))
     tables: Tables = _unprefixed(
-        {name: own for name, own in run.tables.items() if not name.startswith(longer)}, f"{label}_"
+        {name: table for name, table in run.tables.items() if not name.startswith(longer)}, f"{label}_"
     )
     for name, table in run.tables.items():
         if name in _BY_PARAMETER:
@@ -53,7 +53,7 @@ def member_run(run: Run, label: str) -> Run:
 
 
 def _own_rows(table: pd.DataFrame, label: str, told: Mapping[str, Any], members: Mapping[str, Any]) -> pd.DataFrame:
-    others = {name for own in members.values() for name in own["columns"]} - set(told["columns"])
+    others = {name for member in members.values() for name in member["columns"]} - set(told["columns"])
     rows = table.iloc[slice(*told["rows"]), 1:].drop(columns=list(others), errors="ignore").reset_index(drop=True)
     rows["quantity"] = rows["quantity"].str.removeprefix(f"{label} ")
     for name in rows.filter(told["columns"]).drop(columns="observed").select_dtypes(float):

@@ -99,7 +99,8 @@ def _unlike(one: Mapping[str, Any], other: Mapping[str, Any]) -> str | None:
     if one["weights"] and other["weights"] and one["weights"] != other["weights"]:
         return "their rows have different weights, which multiply the log likelihood. Give both the same."
     relative, probability, unknown = (
-        [own["measures"].get(kind, 0) for own in (one, other)] for kind in ("relative", "probability", "unknown")
+        [described["measures"].get(kind, 0) for described in (one, other)]
+        for kind in ("relative", "probability", "unknown")
     )
     if relative[0] != relative[1]:
         return (
@@ -136,7 +137,7 @@ def _by_loo(runs: Sequence[Run], names: Sequence[str], leave_out: str | None) ->
         posteriors, labels = map(
             list, zip(*(_by_groups(*pair, leave_out) for pair in zip(runs, posteriors, strict=True)), strict=True)
         )
-        if any(own != labels[0] for own in labels):
+        if any(label != labels[0] for label in labels):
             raise CalibrationError(f"The runs have different groups in the column {leave_out}. Give all the same.")
     table = leave_one_out(posteriors)
     count = posteriors[0].log_likelihood["observed"].shape[-1]

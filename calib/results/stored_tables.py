@@ -17,7 +17,9 @@ _ROUNDING = 1e-5  # a spreadsheet keeps fewer digits
 
 def outline_of(path: Path, written: pd.DataFrame) -> dict[str, Any]:
     """What the record keeps of a table, to know it again. It is read back, since a CSV file keeps no types."""
-    labels = [place for place, (_, own) in enumerate(written.items()) if pd.api.types.infer_dtype(own) == "string"]
+    labels = [
+        place for place, (_, column) in enumerate(written.items()) if pd.api.types.infer_dtype(column) == "string"
+    ]
     table = read_own_table(path, labels)
     return {"rows": len(table), "kinds": _kinds(table), "total": _total(table), "labels": labels}
 
@@ -61,7 +63,7 @@ def _ending(path: Path) -> bytes:
 
 
 def _kinds(table: pd.DataFrame) -> str:
-    return "".join({"f": "n", "i": "n", "u": "n", "M": "d", "b": "b"}.get(own.kind, "t") for own in table.dtypes)
+    return "".join({"f": "n", "i": "n", "u": "n", "M": "d", "b": "b"}.get(dtype.kind, "t") for dtype in table.dtypes)
 
 
 def _total(table: pd.DataFrame) -> float:

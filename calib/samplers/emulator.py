@@ -59,7 +59,7 @@ class Emulator:
 
     def terms(self, points: np.ndarray) -> np.ndarray:
         linear = np.column_stack([np.ones(len(points)), _SHRINKAGE * self.standard(points)])
-        return math.prod(linear.take(own, axis=1) for own in self.factors)  # type: ignore[return-value]
+        return math.prod(linear.take(factor, axis=1) for factor in self.factors)  # type: ignore[return-value]
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

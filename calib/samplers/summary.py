@@ -41,7 +41,9 @@ def summarise(job: Job, target: Target, draws: Draws, before: int, start: Given)
     problem = target.problem
     space = target.space
     shape = draws.points.shape[:2]
-    points, predicted_at = (own.reshape(-1, target.n_axes) for own in (draws.points, draws.points[:, :: draws.stride]))
+    points, predicted_at = (
+        points.reshape(-1, target.n_axes) for points in (draws.points, draws.points[:, :: draws.stride])
+    )
     predictions = draws.predictions.reshape(draws.merit.size, -1)
     natural = space.natural_of(points)
     best = np.argmax(draws.merit)
@@ -104,7 +106,7 @@ def summarise(job: Job, target: Target, draws: Draws, before: int, start: Given)
     tables["checks"] = table_of(checks)
     of_checks = doubts_of(checks)
     # This one also serves a stochastic model, whose scatter has no test.
-    if counted["inside"] < POOR_COVERAGE * counted["all"] and not any(own.code == "scatter" for own in of_checks):
+    if counted["inside"] < POOR_COVERAGE * counted["all"] and not any(doubt.code == "scatter" for doubt in of_checks):
         found.append(_poor_coverage(problem))
     about = problem.about
     attrs = {"title": about.title, "synthetic": int(about.synthetic), "converged": int(converged)}

@@ -32,14 +32,18 @@ class Target:
         self.n_axes = len(self.space.names)
         self._noise_names = [parameter.name for parameter in noise]
         cheap = {*self._noise_names, *(problem.shortcut.names if problem.shortcut else ())}
-        self.inner_families = [own for own in nested_families(problem) if not set(own.names) & cheap]
-        self.populations = [Population(own, self.space) for own in problem.families if own.random]
-        self.cheap_populations = [own for own in self.populations if set(own.family.names) <= cheap]
-        cheap |= {name for own in self.cheap_populations for name in (own.family.name, own.family.sd)}
+        self.inner_families = [family for family in nested_families(problem) if not set(family.names) & cheap]
+        self.populations = [Population(family, self.space) for family in problem.families if family.random]
+        self.cheap_populations = [
+            population for population in self.populations if set(population.family.names) <= cheap
+        ]
+        cheap |= {
+            name for population in self.cheap_populations for name in (population.family.name, population.family.sd)
+        }
         if self.inner_families:  # the groups follow the spreads too
             cheap -= set(self._noise_names)
         is_cheap = np.isin(self.space.names, list(cheap))
-        is_inner = np.isin(self.space.names, [name for own in self.inner_families for name in own.names])
+        is_inner = np.isin(self.space.names, [name for family in self.inner_families for name in family.names])
         self.slow, self.cheap, self.inner = map(np.flatnonzero, (~is_cheap & ~is_inner, is_cheap, is_inner))
         self._families: dict[tuple[str, Prior], list[int]] = {}
         for axis, parameter in enumerate(self.space.free):
@@ -67,7 +71,8 @@ class Target:
     def log_volume(self, points: np.ndarray) -> np.ndarray:
         """Added to a density, it undoes the peak where groups have a small standard deviation, and so little room."""
         return sum(
-            (len(own.axes) * np.log(own.normal(points)[1][:, 0]) for own in self.populations), np.zeros(len(points))
+            (len(population.axes) * np.log(population.normal(points)[1][:, 0]) for population in self.populations),
+            np.zeros(len(points)),
         )
 
     def prior_quantiles(self, shares: np.ndarray) -> np.ndarray:

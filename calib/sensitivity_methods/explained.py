@@ -22,8 +22,8 @@ def explained(outputs: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.n
     patterns, which = np.unique(np.isfinite(outputs), axis=0, return_inverse=True)
     for index, known in enumerate(patterns):
         if known.sum() >= FEWEST_DRAWS:
-            own = which.ravel() == index
-            shares[own], margins[own] = _explained(outputs[own][:, known].T, inputs[known])
+            is_alike = which.ravel() == index
+            shares[is_alike], margins[is_alike] = _explained(outputs[is_alike][:, known].T, inputs[known])
     return shares, margins
 
 
@@ -36,15 +36,15 @@ def _explained(outputs: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.
     least = np.full(y.shape[1], np.inf)
     for basis in _bases(x[:, x.any(axis=0)], count // _DRAWS_PER_TERM):
         fitted, left_out = (
-            own.reshape(count, replicates, -1).mean(axis=1)
-            for own in _squares(basis, y.repeat(replicates, axis=0), folds)
+            squares.reshape(count, replicates, -1).mean(axis=1)
+            for squares in _squares(basis, y.repeat(replicates, axis=0), folds)
         )
         # A fit flatters by as much as cross-validation is harsh, so their mean is fair.
         is_better = left_out.mean(axis=0) < least
         best = np.where(is_better, (fitted + left_out) / 2, best)
         least = np.minimum(left_out.mean(axis=0), least)
     unexplained = best.mean(axis=0)
-    batches = [own.mean(axis=0) for own in np.array_split(best - unexplained * y**2, _BATCHES)]
+    batches = [batch.mean(axis=0) for batch in np.array_split(best - unexplained * y**2, _BATCHES)]
     margins = 2.045 * np.std(batches, axis=0, ddof=1) / np.sqrt(_BATCHES)
     return np.clip(1 - unexplained, 0, 1) * y.any(axis=0), margins
 
@@ -68,7 +68,7 @@ def _bases(x: np.ndarray, room: int) -> Iterator[np.ndarray]:
     for waves in (3, 8):
         curves = np.column_stack([line, x**2, *(np.cos(np.pi * order * ranks) for order in range(1, waves + 1))])
         both = [np.column_stack([curves, *(first * second for first, second in pairs)])] if pairs else []
-        yield from (own for own in (curves, *both) if 1 < own.shape[1] <= room)
+        yield from (basis for basis in (curves, *both) if 1 < basis.shape[1] <= room)
 
 
 def _squares(basis: np.ndarray, y: np.ndarray, folds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -78,7 +78,9 @@ def _squares(basis: np.ndarray, y: np.ndarray, folds: np.ndarray) -> tuple[np.nd
     left_out = np.empty(y.shape)
     gram += 1e-9 * len(basis) * np.eye(len(gram))
     for fold in range(_FOLDS):
-        own = basis[folds == fold]
+        left_out_basis = basis[folds == fold]
         seen = y[folds == fold]
-        left_out[folds == fold] = seen - own @ np.linalg.solve(gram - own.T @ own, moments - own.T @ seen)
+        left_out[folds == fold] = seen - left_out_basis @ np.linalg.solve(
+            gram - left_out_basis.T @ left_out_basis, moments - left_out_basis.T @ seen
+        )
     return (y - basis @ np.linalg.solve(gram, moments)) ** 2, left_out**2

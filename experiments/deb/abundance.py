@@ -76,11 +76,11 @@ def best_lines(left: np.ndarray, rows: np.ndarray, edges: np.ndarray, ranges: np
     """
     lines = np.empty((len(ranges), 2))
     for cohort in range(len(ranges)):
-        own = slice(edges[cohort], edges[cohort + 1])
-        numbers = left[own]
-        days = rows[0, own]
-        observed = rows[1, own]
-        gain = rows[2, own]
+        of_cohort = slice(edges[cohort], edges[cohort + 1])
+        numbers = left[of_cohort]
+        days = rows[0, of_cohort]
+        observed = rows[1, of_cohort]
+        gain = rows[2, of_cohort]
         (u_low, v_low), (u, v), (u_high, v_high) = ranges[cohort]
         slope = np.zeros(len(days))
         misfit = np.zeros(len(days))
@@ -91,11 +91,11 @@ def best_lines(left: np.ndarray, rows: np.ndarray, edges: np.ndarray, ranges: np
         error = np.inf
         for _ in range(_MOST_STEPS):
             du, dv = _bounded_step(slope, misfit, days, (u_low - u, v_low - v), (u_high - u, v_high - v))
-            trial = _linearise(numbers, rows[:, own], is_log, (u + du, v + dv), slope, misfit)
+            trial = _linearise(numbers, rows[:, of_cohort], is_log, (u + du, v + dv), slope, misfit)
             while trial > error and abs(du) + abs(dv) > 1e-12:
                 du = du / 2
                 dv = dv / 2
-                trial = _linearise(numbers, rows[:, own], is_log, (u + du, v + dv), slope, misfit)
+                trial = _linearise(numbers, rows[:, of_cohort], is_log, (u + du, v + dv), slope, misfit)
             u = u + du
             v = v + dv
             gained = error - trial

@@ -26,17 +26,19 @@ def next_surveys(
 ) -> Candidates:
     """Only in months that have drivers can the model say what would be found, so the last year stands for the next."""
     months = pd.date_range(end=timeline.last - pd.Timedelta(days=14), periods=12, freq="MS") + pd.Timedelta(days=14)
-    first = {own.year_class: own for own in reversed(cohorts)}
+    first = {cohort.year_class: cohort for cohort in reversed(cohorts)}
     oldest = compared["age"].max()
     seen = [
-        (own, months[(months > own.date) & (timeline.hemisphere.year(months) - year <= oldest)])
-        for year, own in first.items()
+        (cohort, months[(months > cohort.date) & (timeline.hemisphere.year(months) - year <= oldest)])
+        for year, cohort in first.items()
     ]
-    seen = [(own, dates) for own, dates in seen if len(dates)] or [(cohorts[-1], pd.DatetimeIndex([timeline.last]))]
+    seen = [(cohort, dates) for cohort, dates in seen if len(dates)] or [
+        (cohorts[-1], pd.DatetimeIndex([timeline.last]))
+    ]
     runs = CohortRuns(
-        [own for own, _ in seen], [timeline.days_of(own.to_series()) for _, own in seen], timeline, solver
+        [cohort for cohort, _ in seen], [timeline.days_of(dates.to_series()) for _, dates in seen], timeline, solver
     )
-    survey, dates = pd.factorize(pd.DatetimeIndex(np.concatenate([own for _, own in seen])), sort=True)
+    survey, dates = pd.factorize(pd.DatetimeIndex(np.concatenate([dates for _, dates in seen])), sort=True)
     sides = [side for side, name in enumerate(MEASURED) if name in set(compared["quantity"])]
     places = {}
     for index, date in enumerate(dates):

@@ -38,7 +38,9 @@ class CohortRuns:
         entry_days: Sequence[int] | None = None,
     ) -> None:
         entry_days = [timeline.day_of(cohort.date) for cohort in cohorts] if entry_days is None else entry_days
-        self._entering = [own.entering(day, seen) for own, day, seen in zip(cohorts, entry_days, days, strict=True)]
+        self._entering = [
+            cohort.entering(day, seen) for cohort, day, seen in zip(cohorts, entry_days, days, strict=True)
+        ]
         self._timeline = timeline
         self._sizes = EntrySizes(cohorts)
         self._simulator = Simulator(self._entering, timeline.drivers(), kernel, solver)
@@ -55,5 +57,5 @@ class CohortRuns:
         shape = shape_of(values)
         heaviness = self._sizes.heaviness(values)
         factors = np.ones(len(self._entering)) if heaviness is None else heaviness
-        sizes = (shape.resized(*own.sizes(shape), x) for own, x in zip(self._entering, factors, strict=True))
-        return [energy_content(p, *own)[0] > 0 for own in sizes]
+        sizes = (shape.resized(*entering.sizes(shape), x) for entering, x in zip(self._entering, factors, strict=True))
+        return [energy_content(p, *size)[0] > 0 for size in sizes]

@@ -95,8 +95,10 @@ def filled_sentences(timeline: Timeline, targets: pd.DataFrame) -> list[str]:
         return []
     dates = timeline.table.index
     resting = targets[targets["filled_share"] > 0]
-    periods = pd.Series({str(mark).split("_")[0]: spans(dates, own) for mark, own in timeline.marks.items()})
-    where = "; ".join(f"{' and '.join(own.index)} from {period}" for period, own in periods.groupby(periods))
+    periods = pd.Series(
+        {str(mark).split("_")[0]: spans(dates, is_marked) for mark, is_marked in timeline.marks.items()}
+    )
+    where = "; ".join(f"{' and '.join(marks.index)} from {period}" for period, marks in periods.groupby(periods))
     classes = np.unique(resting["year_class"])
     return [
         f"The usual season stands in for {where}. Those days bear on {len(resting)} of {len(targets)} comparisons, and"

@@ -79,7 +79,9 @@ class Predictor:
         return Prediction(predicted, outcome.days_extinct[self._row] / DAYS_PER_YEAR)
 
     def finish(self, core: Prediction, values: Values) -> Prediction:
-        scale, survival = (own[self._year].T for own in np.split(np.array([values[name] for name in self._lines]), 2))
+        scale, survival = (
+            by_year[self._year].T for by_year in np.split(np.array([values[name] for name in self._lines]), 2)
+        )
         if self._catchabilities:
             scale = scale * np.array([values[name] for name in self._catchabilities])[self._series].T
         predicted = core.values.copy()

@@ -156,7 +156,7 @@ class EnergyBudgetStudy(Study):
         if self.settings.objective.weight_by_count:
             mean_count = table.groupby("quantity")["n_fish"].transform("mean")
             observations["error_weight"] = (table["n_fish"] / mean_count).fillna(1.0)
-        random = [name for own in self.families if own.random for name in own.names]
+        random = [name for family in self.families if family.random for name in family.names]
         if self.settings.count_entry_once and (twice := used_twice(table, self.cohorts, self.parameters, random)).any():
             observations["error_weight"] = observations.get("error_weight", 1.0) * ~twice
         objective = self._objective(observations)
@@ -265,7 +265,7 @@ class EnergyBudgetStudy(Study):
         return self._on(kernel, solver)(self.timeline)
 
     def _on(self, kernel: Literal["fast", "plain"], solver: Solver) -> Callable[[Timeline], Predictor]:
-        random = [name for own in self.families if own.name in OF_COHORTS for name in own.names]
+        random = [name for family in self.families if family.name in OF_COHORTS for name in family.names]
         rest = {"physiology": self.physiology, "kernel": kernel, "solver": solver, "uncounted": random}
         return partial(Predictor, self.cohorts, self.targets, self._means, **rest)  # type: ignore[arg-type]
 
@@ -288,9 +288,13 @@ class EnergyBudgetStudy(Study):
         """Those that depend on its cohorts, and on the `counts` that they are compared with."""
         counted = set(counts["year_class"])
         recruited = [cohort.year_class for cohort in self.cohorts if cohort.recruits]
-        own = cohort_parameters(recruited, counted, with_trend(counts) if self._is_index else counted, self._is_index)
-        own += [Parameter("food_trust", 1.0), *entry_parameters(self.cohorts)]
+        of_cohorts = cohort_parameters(
+            recruited, counted, with_trend(counts) if self._is_index else counted, self._is_index
+        )
+        of_cohorts += [Parameter("food_trust", 1.0), *entry_parameters(self.cohorts)]
         if self._is_index and counted:
             given = {key: p.value for key, p in self.settings.parameters.items() if p.value and p.value > 0}
-            own += catchabilities(counts, given, self.notes)
-        return own + (parameters_of(LengthWeight()) if any(cohort.lacks_a_size for cohort in self.cohorts) else [])
+            of_cohorts += catchabilities(counts, given, self.notes)
+        return of_cohorts + (
+            parameters_of(LengthWeight()) if any(cohort.lacks_a_size for cohort in self.cohorts) else []
+        )

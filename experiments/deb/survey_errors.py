@@ -102,9 +102,9 @@ class SurveyErrors(ResidualErrors):
         covariance = self._covariance(values)[0]
         sizes = self._sizes
         n_groups = len(self._dimensions)
-        own = _pairs(covariance[:3], len(self._gain), rng)
+        independent = _pairs(covariance[:3], len(self._gain), rng)
         shared = _pairs(covariance[3:], n_groups, rng)
-        noise = own[self._unit, self._side] / self._root_weight + shared[self.groups, self._side]
+        noise = independent[self._unit, self._side] / self._root_weight + shared[self.groups, self._side]
         if self._df is not None:
             noise /= np.sqrt(rng.chisquare(self._df, n_groups) / self._df)[self.groups]
         seen = self._seen(values, predicted)
@@ -122,9 +122,9 @@ class SurveyErrors(ResidualErrors):
         )
         guess = dict(zip(_COVARIANCE, [*scatter, 0.7] * 2, strict=True))
 
-        def total(own: Batched) -> np.ndarray:
-            residuals = self._residuals(own, predicted) if self._by_gear else plain
-            return self._log_density(self._covariance(own), residuals).sum(axis=1)
+        def total(batch: Batched) -> np.ndarray:
+            residuals = self._residuals(batch, predicted) if self._by_gear else plain
+            return self._log_density(self._covariance(batch), residuals).sum(axis=1)
 
         limits = [beside(p, guess[p.name]) if p.role == "shared spread" else p for p in self.limits]
         return most_likely(limits, total, guess)
@@ -133,18 +133,18 @@ class SurveyErrors(ResidualErrors):
         return [*super().choices(), "gear_effect"] if self._parts.gear_effect else super().choices()
 
     def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
-        squares, volumes, own, shared = self._whitened(values, self._filled(predicted))
+        squares, volumes, independent, shared = self._whitened(values, self._filled(predicted))
         if self._df is not None:
             damping = np.sqrt(self._surprise(squares) / np.maximum(squares, 1e-300))[:, None]
-            own = own * damping[self._unit_group]
+            independent = independent * damping[self._unit_group]
             shared = shared * damping
-        by_row = np.where(self._usable(predicted), own[self._unit, self._side], np.nan)[self._used]
+        by_row = np.where(self._usable(predicted), independent[self._unit, self._side], np.nan)[self._used]
         return np.concatenate([by_row, shared.ravel(), [math.sqrt(volumes.sum() - self._least_volume)]])
 
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
         def residuals(at: np.ndarray) -> np.ndarray:
-            _, _, own, shared = self._whitened(values, at)
-            return np.append(own[self._unit, self._side][self._used], shared)
+            _, _, independent, shared = self._whitened(values, at)
+            return np.append(independent[self._unit, self._side][self._used], shared)
 
         result = residuals(predicted)
         counts = np.append(self.share[self._used], np.zeros(2 * len(self._dimensions)))
@@ -214,7 +214,9 @@ class SurveyErrors(ResidualErrors):
         """The prediction as each row's gear would see it."""
         if not self._by_gear:
             return predicted
-        return predicted * np.exp(sum(np.multiply.outer(values[name], own) for name, own in self._by_gear.items()))
+        return predicted * np.exp(
+            sum(np.multiply.outer(values[name], effect) for name, effect in self._by_gear.items())
+        )
 
     def _residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         ratio = np.atleast_2d(self._seen(values, predicted)) / self._observed
@@ -235,10 +237,10 @@ class SurveyErrors(ResidualErrors):
         return squares if self._df is None else (self._df + self._dimensions) * np.log1p(squares / self._df)
 
     def _whitened(self, values: Values, predicted: np.ndarray) -> tuple[np.ndarray, ...]:
-        squares, volumes, own, shared = _integrate(
+        squares, volumes, independent, shared = _integrate(
             self._covariance(values), self._residuals(values, predicted), self._gain, self._unit_share, self._unit_group
         )
-        return squares[0], volumes[0], own, shared
+        return squares[0], volumes[0], independent, shared
 
 
 def survey_noise(values: Values, surveys: np.ndarray, rng: np.random.Generator) -> np.ndarray:

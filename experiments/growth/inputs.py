@@ -27,7 +27,7 @@ class SpeciesSettings(Layout):
 def read_seabirds(folder: StudyFolder, layout: Layout, species: dict[str, SpeciesSettings]) -> pd.DataFrame:
     """COLUMNS, from yearly values or from one row per nest."""
     findings = folder.findings
-    species = {name.casefold(): own for name, own in species.items()}
+    species = {name.casefold(): settings for name, settings in species.items()}
     nests = {}
     source = folder.optional_table("seabirds", layout)
     if source is not None:
@@ -38,9 +38,9 @@ def read_seabirds(folder: StudyFolder, layout: Layout, species: dict[str, Specie
                 f" {FILE}."
             )
         nests = dict(list(table.groupby(table["species"].str.casefold())))
-    for name, own in species.items():
-        if own.file:
-            nests[name] = read_events(folder.file(own.file), _EVENTS, own, findings)
+    for name, species_settings in species.items():
+        if species_settings.file:
+            nests[name] = read_events(folder.file(species_settings.file), _EVENTS, species_settings, findings)
         elif name not in nests:
             findings.problems.append(
                 f"{FILE}, key species.{name}: it has no dates. Add rows to seabirds.csv, or give it a file."
@@ -52,10 +52,10 @@ def read_seabirds(folder: StudyFolder, layout: Layout, species: dict[str, Specie
     return pd.concat(periods, ignore_index=True)[COLUMNS]
 
 
-def _periods(name: str, nests: pd.DataFrame, own: SpeciesSettings) -> pd.DataFrame:
+def _periods(name: str, nests: pd.DataFrame, settings: SpeciesSettings) -> pd.DataFrame:
     known = SEABIRDS.get(name)
     incubation, rearing, summary = (
-        getattr(own, key) or getattr(known, key, None) for key in ("incubation_days", "rearing_days", "summary")
+        getattr(settings, key) or getattr(known, key, None) for key in ("incubation_days", "rearing_days", "summary")
     )
     laying, hatching = (
         nests.reindex(columns=[f"{event}_day" for event in _EVENTS])[f"{event}_day"] for event in _EVENTS

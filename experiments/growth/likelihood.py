@@ -33,9 +33,9 @@ class SampleDeviance(Objective):
 
     def misfit(self, prediction: Prediction) -> np.ndarray:
         mean, sd = prediction.values.reshape(2, -1)
-        own = np.maximum(self.variance, LEAST_VARIANCE)
-        excess = np.log(sd**2 / own) + self.variance / sd**2 - self.variance / own
-        width = np.copysign(np.sqrt(self.count * np.maximum(excess, 0)), sd**2 - own)
+        floored = np.maximum(self.variance, LEAST_VARIANCE)
+        excess = np.log(sd**2 / floored) + self.variance / sd**2 - self.variance / floored
+        width = np.copysign(np.sqrt(self.count * np.maximum(excess, 0)), sd**2 - floored)
         return np.concatenate([np.sqrt(self.count) * (mean - self.mean) / sd, width])
 
 

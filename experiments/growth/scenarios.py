@@ -127,9 +127,9 @@ class Interactions:
             if len(known) < len(design.columns) + 1:
                 raise InputError(f"{response} on {first} and {second} needs 5 years that have all three. Add years.")
             model = f"{response} on {first} and {second}"
-            own = _terms(known["response"], design)
-            terms[model] = own.rename_axis("term")
-            points[model] = rows.assign(fitted=design @ own["coefficient"])
+            of_model = _terms(known["response"], design)
+            terms[model] = of_model.rename_axis("term")
+            points[model] = rows.assign(fitted=design @ of_model["coefficient"])
         return {
             "interactions": pd.concat(terms, names=["model"]),
             "interaction_years": pd.concat(points, names=["model"]),

@@ -207,7 +207,9 @@ def _found(name: str, *folders: Path, where: str = "") -> Path:
     for folder in folders:
         path = Path(name) if Path(name).is_absolute() else folder
         for part in () if Path(name).is_absolute() else PureWindowsPath(name).parts:
-            alike = (own for own in (path.iterdir() if path.is_dir() else ()) if own.name.casefold() == part.casefold())
+            alike = (
+                entry for entry in (path.iterdir() if path.is_dir() else ()) if entry.name.casefold() == part.casefold()
+            )
             path = path / part if (path / part).exists() else next(alike, path / part)
         if path.is_file():
             return path

@@ -118,7 +118,7 @@ class MackerelStudy(Study):
         """Every cell changes as the mean does."""
         count = len(self.assessment.years)
         before = self._sea_means(field)
-        fields = {name: own[self.plan.forcing_year] for name, own in self.environment.forcing._asdict().items()}
+        fields = {name: array[self.plan.forcing_year] for name, array in self.environment.forcing._asdict().items()}
         change = series - before if field == "temp_c" else (series / before).fillna(1.0)
         fields[field] = (np.add if field == "temp_c" else np.multiply)(
             fields[field], change.to_numpy().reshape(count, -1, 1), dtype=fields[field].dtype

@@ -95,10 +95,10 @@ class Program:
         if len(requests) == 1:
             _write(folder / PARAMETERS, [("name", "value"), *first.single])
         if self.batch:
-            _write(folder / SETS, [[*dict(first.single)], *([*dict(own.single).values()] for own in requests)])
-            _write(folder / SEEDS, [["seed"], *([own.seed] for own in requests)])
+            _write(folder / SETS, [[*dict(first.single)], *([*dict(request.single).values()] for request in requests)])
+            _write(folder / SEEDS, [["seed"], *([request.seed] for request in requests)])
         if first.by_row:
-            rows = (row for own in requests for row in zip(*dict(own.by_row).values(), strict=True))
+            rows = (row for request in requests for row in zip(*dict(request.by_row).values(), strict=True))
             _write(folder / BY_ROW, [[*dict(first.by_row)], *rows])
 
     def _how_it_ended(self, code: int | None) -> str:

@@ -62,7 +62,7 @@ def only_those_of(defaults: Sequence[Parameter], settings: Kind) -> Kind:
     """Without the settings of parameters that only a study's later data bring with them."""
     names = {name for p in defaults for name in (p.name, p.family, f"{GROUP_SD}[{p.family}]")}
     return settings.model_copy(
-        update={"parameters": {key: own for key, own in settings.parameters.items() if key in names}}
+        update={"parameters": {key: setting for key, setting in settings.parameters.items() if key in names}}
     )
 
 
@@ -111,8 +111,8 @@ def with_likelihood(
     """The model's own parameters, and a likelihood that has the spreads of the quantities that were observed."""
     wanted = [f"spread[{quantity}]" for quantity in objective.quantities]
     spreads = [p for p in parameters if p.name in wanted]
-    own = [p for p in parameters if p.role == "model"]
-    return own, Likelihood(observations, objective, spreads, settings.student_df, errors="relative")
+    of_model = [p for p in parameters if p.role == "model"]
+    return of_model, Likelihood(observations, objective, spreads, settings.student_df, errors="relative")
 
 
 def observed_only(weights: Mapping[Any, float], observations: pd.DataFrame) -> dict[str, float]:

@@ -43,5 +43,5 @@ def recorded(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _hashed(path: Path) -> str:
-    files = sorted(own for own in path.iterdir() if own.is_file()) if path.is_dir() else [path]
-    return f"{path.name} (sha256 {hashlib.sha256(b''.join(own.read_bytes() for own in files)).hexdigest()})"
+    files = sorted(entry for entry in path.iterdir() if entry.is_file()) if path.is_dir() else [path]
+    return f"{path.name} (sha256 {hashlib.sha256(b''.join(file.read_bytes() for file in files)).hexdigest()})"

@@ -20,10 +20,12 @@ def table_output(problem: Problem, name: str, where: Mapping[str, object]) -> Ou
     details = problem.about.details
     tables = tables_at(problem, details, problem.space.values()) if details else {}
     check_choice("output", name, dict.fromkeys(column for table in tables.values() for column in table))
-    keys = {title: own.index.to_frame(index=False).astype(str) for title, own in tables.items() if name in own}
+    keys = {title: table.index.to_frame(index=False).astype(str) for title, table in tables.items() if name in table}
     for key in where:
-        check_choice("key", key, dict.fromkeys(column for own in keys.values() for column in own))
-    found = {title: _matching(own, where) for title, own in reversed(keys.items()) if set(where) <= set(own)}
+        check_choice("key", key, dict.fromkeys(column for key in keys.values() for column in key))
+    found = {
+        title: _matching(of_table, where) for title, of_table in reversed(keys.items()) if set(where) <= set(of_table)
+    }
     title = min(found, key=lambda title: len(found[title]) or np.inf, default=next(iter(keys)))
     rows = found.get(title, keys[title][:0])
     along = [key for key, value in where.items() if value == EVERY]
@@ -40,7 +42,7 @@ def table_output(problem: Problem, name: str, where: Mapping[str, object]) -> Ou
         cells = problem.about.details(problem.by_row(values), *rng)[title][name].to_numpy()[places]
         return cells[0] if index is None else pd.Series(cells, index)
 
-    return Output(", ".join([name, *(f"{key} {own}" for key, own in where.items() if key not in along)]), value)
+    return Output(", ".join([name, *(f"{key} {label}" for key, label in where.items() if key not in along)]), value)
 
 
 def _matching(keys: pd.DataFrame, where: Mapping[str, object]) -> pd.DataFrame:

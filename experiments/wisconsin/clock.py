@@ -29,9 +29,9 @@ class Clock(NamedTuple):
             return (dates - self.day_1).dt.days + 1.0
         if dates is None and (days is None or self.day_1 is None or self.is_stated):
             return pd.Series(np.nan, table.index) if days is None else days.astype(float)
-        own, others = ("day numbers", "dates") if dates is None else ("dates", "day numbers")
+        given, others = ("day numbers", "dates") if dates is None else ("dates", "day numbers")
         raise InputError(
-            f"{table.attrs['source']}: it has {own}, but the weights have {others}. Say which date is day 1, as with"
+            f"{table.attrs['source']}: it has {given}, but the weights have {others}. Say which date is day 1, as with"
             f" day_1 = 2019-01-01 near the top of {FILE}."
         )
 
@@ -46,4 +46,4 @@ class Clock(NamedTuple):
         """'day 3 to day 9, day 20'."""
         days = np.unique(days)
         stretches = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1)
-        return listed(" to ".join(dict.fromkeys(map(self.name, own[[0, -1]]))) for own in stretches)
+        return listed(" to ".join(dict.fromkeys(map(self.name, stretch[[0, -1]]))) for stretch in stretches)

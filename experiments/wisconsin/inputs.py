@@ -118,7 +118,7 @@ class Inputs:
             """A prey that this run never eats needs no column."""
             columns = [prey_column(kind, name, optional=not eaten) for name, eaten in is_eaten.items()]
             series = self._needed(kind, run, columns)
-            return series._replace(values=series.values[[own.name for own in columns if not own.optional]])
+            return series._replace(values=series.values[[column.name for column in columns if not column.optional]])
 
         energies = _in_joules(of_prey("prey_energy"))
         energy = self._joined(energies, run)

@@ -32,11 +32,14 @@ class Outputs:
         days = pd.concat([pd.DataFrame({"run": run.name, "day": run.days}) for run in runs], ignore_index=True)
         if clock.day_1:
             days["date"] = clock.dates(days["day"].to_numpy())
-        self._prey = list(dict.fromkeys(prey for own in conditions for prey in own.prey))
+        self._prey = list(dict.fromkeys(prey for condition in conditions for prey in condition.prey))
         self._diets = np.vstack(
-            [pd.DataFrame(own.diet, columns=own.prey).reindex(columns=self._prey, fill_value=0) for own in conditions]
+            [
+                pd.DataFrame(condition.diet, columns=condition.prey).reindex(columns=self._prey, fill_value=0)
+                for condition in conditions
+            ]
         )
-        pairs = [(run.name, prey) for run, own in zip(runs, conditions, strict=True) for prey in own.prey]
+        pairs = [(run.name, prey) for run, condition in zip(runs, conditions, strict=True) for prey in condition.prey]
         self._keys = {
             "totals": pd.Index([run.name for run in runs], name="run"),
             "daily": pd.MultiIndex.from_frame(days),
@@ -52,16 +55,16 @@ class Outputs:
         daily = []
         by_prey = []
         evening_weights = []
-        for (fish, budget), own, numbers in zip(
+        for (fish, budget), condition, numbers in zip(
             self.simulator(values), self.simulator.conditions, self._numbers, strict=True
         ):
             weights = np.append(fish.start_weight, budget[:, WEIGHT])
             eaten = np.column_stack([budget[:, FOOD], budget[:, FOOD] * numbers[:-1]])
             energies = budget[:, FOOD + 1 : FOOD + 1 + len(_ENERGIES)] / 1000
-            temperature = own.days["temperature"] + fish.warming
+            temperature = condition.days["temperature"] + fish.warming
             daily.append(np.column_stack([temperature, weights[:-1], numbers[:-1], budget[:, P], eaten, energies]))
             evening_weights.append(weights[1:])
-            by_prey.append(own.diet.T @ eaten)
+            by_prey.append(condition.diet.T @ eaten)
             alone, together = eaten.sum(axis=0)
             totals.append((mean_p(budget), alone, weights[-1], numbers[-1] * np.sign(weights[-1]), together))
         days = np.vstack(daily)

@@ -38,7 +38,7 @@ class Feeding(NamedTuple):
     @property
     def steady(self) -> dict[int, int]:
         """The place of each run that has one p throughout."""
-        return {run: int(own[0]) for run, own in self.places.items() if (own == own[0]).all()}
+        return {run: int(daily[0]) for run, daily in self.places.items() if (daily == daily[0]).all()}
 
 
 def with_usual_feeding(
@@ -98,8 +98,8 @@ def _labels(run: FishRun, by: str, seasons: Mapping[str, int], clock: Clock) -> 
 def constant_names(species: Mapping[str, Species]) -> dict[str, dict[str, str]]:
     """By species and constant, its name as a parameter."""
     return {
-        name: {key: labelled(key, name) if len(species) > 1 else key for key in own if key not in FORMS}
-        for name, own in species.items()
+        name: {key: labelled(key, name) if len(species) > 1 else key for key in constants if key not in FORMS}
+        for name, constants in species.items()
     }
 
 
@@ -109,7 +109,7 @@ def uncertain_inputs(
     """They are held, unless the study says how uncertain they are."""
     doubt = settings.uncertainty
     names = constant_names(species)
-    used = list(dict.fromkeys(key for own in names.values() for key in own))
+    used = list(dict.fromkeys(key for name in names.values() for key in name))
     strays = [key for key in doubt.constants if key not in used]
     if strays:
         raise InputError(
@@ -117,8 +117,8 @@ def uncertain_inputs(
         )
     constants = [
         _normal(name, value := species[each][key], doubt.constants.get(key, 0) * abs(value))
-        for each, own in names.items()
-        for key, name in own.items()
+        for each, of_species in names.items()
+        for key, name in of_species.items()
     ]
     scales = [_normal(labelled(PREY_SCALE, name), 1.0, doubt.prey_energy) for name in prey]
     return [*constants, _normal(WARMING, 0.0, doubt.temperature_c), *scales]

@@ -30,8 +30,8 @@ def drivers_of(outputs: Outputs, clock: Clock, observations: pd.DataFrame) -> di
 
 def _mean(simulator: Simulator, clock: Clock, name: str) -> pd.Series:
     daily = [
-        own.days["temperature"] if name == "temperature" else (own.diet * own.prey_energy).sum(axis=1)
-        for own in simulator.conditions
+        condition.days["temperature"] if name == "temperature" else (condition.diet * condition.prey_energy).sum(axis=1)
+        for condition in simulator.conditions
     ]
     dates = clock.dates(np.concatenate([run.days for run in simulator.runs]))
     return pd.Series(np.concatenate(daily), dates).groupby(level=0).mean()
@@ -43,12 +43,12 @@ def _model_under(
     simulator = outputs.simulator
     before = _mean(simulator, clock, name)
     conditions = list[Conditions]()
-    for run, own in zip(simulator.runs, simulator.conditions, strict=True):
+    for run, condition in zip(simulator.runs, simulator.conditions, strict=True):
         old, new = (each[clock.dates(run.days)].to_numpy() for each in (before, series))
-        days = own.days.copy()
+        days = condition.days.copy()
         days["temperature"] += new - old if name == "temperature" else 0
         factor = (new / old)[:, None] if name == "prey_energy" else 1
-        conditions.append(own._replace(days=days, prey_energy=own.prey_energy * factor))
+        conditions.append(condition._replace(days=days, prey_energy=condition.prey_energy * factor))
     changed = Simulator(simulator.runs, conditions, simulator.species, simulator.feeding, simulator.flags)
     return ForwardModel(
         Predictor(changed, observations),
@@ -85,6 +85,8 @@ def weighings(simulator: Simulator, clock: Clock, error: float) -> Candidates:
         return np.log(true) + rng.normal(0, error or values.get("spread[weight]", WEIGHING_ERROR), len(true))
 
     first = clock.dates(np.ones(1))[0]
-    named = {f"a weighing on {clock.name((date - first).days + 1)}": own for date, own in sorted(places.items())}
+    named = {
+        f"a weighing on {clock.name((date - first).days + 1)}": of_date for date, of_date in sorted(places.items())
+    }
     errors = f"Each candidate weighed every run, with the study's own error, or {WEIGHING_ERROR:.0%} if it had none."
     return Candidates(named, expected, noisy, errors)

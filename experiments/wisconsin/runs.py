@@ -208,7 +208,7 @@ def _read(
     places = [place for column in known if (place := locate(grid, column, layout))]
     taken = {position for place in places for position in (*place.positions, place.unit_position)}
     others = {plain_name(header): header for position, header in enumerate(grid.header) if position not in taken}
-    others = {name: header for name, header in others.items() if name not in ["", *(own.name for own in known)]}
+    others = {name: header for name, header in others.items() if name not in ["", *(column.name for column in known)]}
     labels = [dataclasses.replace(optional_column(header, "text"), is_label=True) for header in others.values()]
     table = table_from(grid, (*known, *labels), layout, findings)
     if "run" not in table:

@@ -103,7 +103,7 @@ class Maintenance:
 
 class GrowthByTemperature:
     def __init__(self, study: WisconsinStudy, run: str | None = None) -> None:
-        names = [own.name for own in study.simulator.runs]
+        names = [run.name for run in study.simulator.runs]
         run = run or names[0]
         if study.simulator.flags.get(run):
             raise InputError(f'The run "{run}" has no result. {study.simulator.flags[run]}')
@@ -131,10 +131,10 @@ class GrowthByTemperature:
         fish = whole._replace(days=day, prey_energy=whole.prey_energy.mean(keepdims=True), warming=0.0)
         for temperature in self._temperatures:
             day["temperature"] = temperature
-            own = fish.at(mean_p(budget)).budget()[0]
+            at_mean_p = fish.at(mean_p(budget)).budget()[0]
             full = fish.at(1.0).budget()[0]
             kept = _maintaining(fish)[0]
-            gains = own[WEIGHT] - fish.start_weight, full[WEIGHT] - fish.start_weight
+            gains = at_mean_p[WEIGHT] - fish.start_weight, full[WEIGHT] - fish.start_weight
             rows.append(100 * np.array([*gains, full[FOOD], kept[FOOD]]) / fish.start_weight)
         columns = ["growth_pct", "most_growth_pct", "most_ration_pct", "maintenance_ration_pct"]
         return {"growth_by_temperature": pd.DataFrame(rows, self._temperatures, columns)}

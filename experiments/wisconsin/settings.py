@@ -58,13 +58,13 @@ def checked_species(settings: WisconsinSettings, findings: Findings) -> dict[str
     """Each one's forms, and the constants that those read."""
     found = {}
     for name, given in settings.species.items():
-        own = {key: value for key, value in given.items() if key != "source"}
-        mistakes = species_mistakes(own)
+        constants = {key: value for key, value in given.items() if key != "source"}
+        mistakes = species_mistakes(constants)
         if mistakes:
             findings.problems += [f'{FILE}, species "{name}": {mistake}' for mistake in mistakes]
             continue
-        numbers = {key: float(value) for key, value in own.items()}
-        wanted = [*FORMS, *needed_by(numbers), *(["ED"] if numbers["PREDEDEQ"] == 1 and "ED" in own else [])]
+        numbers = {key: float(value) for key, value in constants.items()}
+        wanted = [*FORMS, *needed_by(numbers), *(["ED"] if numbers["PREDEDEQ"] == 1 and "ED" in constants else [])]
         found[name] = {key: numbers[key] for key in wanted}
     return found
 

@@ -53,13 +53,13 @@ class Simulator:
         self.feeding = feeding
         self._constants = constant_names(species)
         self._p_names = feeding.names
-        self._energies = [own.diet * own.prey_energy for own in conditions]
-        self._scales = [[labelled(PREY_SCALE, name) for name in own.prey] for own in conditions]
+        self._energies = [condition.diet * condition.prey_energy for condition in conditions]
+        self._scales = [[labelled(PREY_SCALE, name) for name in condition.prey] for condition in conditions]
 
     def records(self, values: Values) -> dict[str, np.ndarray]:
         return {
-            each: as_record(self.species[each] | {key: values[name] for key, name in own.items()})
-            for each, own in self._constants.items()
+            each: as_record(self.species[each] | {key: values[name] for key, name in names.items()})
+            for each, names in self._constants.items()
         }
 
     def fish(

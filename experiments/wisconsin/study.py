@@ -137,7 +137,7 @@ class WisconsinStudy(Study):
         if not is_random:
             parameters = [self._bounded(p, most_p) for p in parameters]
         self._is_exact &= all(p.free for p in parameters if p.family == "p") and not any(
-            own.random for own in families if own.name == "p"
+            family.random for family in families if family.name == "p"
         )
         return parameters, tuple(map(self._with_rows, families))
 
@@ -171,7 +171,7 @@ class WisconsinStudy(Study):
         if any(run.after is not None for run in runs) or (family.name == "p" and len(steady) < len(feeding.places)):
             return family
         labels = (
-            {at: feeding.labels[own] for at, own in steady.items()}
+            {at: feeding.labels[place] for at, place in steady.items()}
             if family.name == "p"
             else dict(enumerate(run.name for run in runs))
         )
@@ -205,28 +205,28 @@ class WisconsinStudy(Study):
 
     def _start_at(self, solved: dict[str, float]) -> None:
         """Starts each p at the answer, so that `simulate` needs no fit first."""
-        given = {key for key, own in self.settings.parameters.items() if own.value is not None}
+        given = {key for key, setting in self.settings.parameters.items() if setting.value is not None}
         self.parameters = [
             replace(p, value=solved[p.name]) if p.name in solved and not given & {p.name, "p"} else p
             for p in self.parameters
         ]
 
     def _prey(self) -> list[str]:
-        return list(dict.fromkeys(name for own in self.simulator.conditions for name in own.prey))
+        return list(dict.fromkeys(name for condition in self.simulator.conditions for name in condition.prey))
 
     def _likelihood(self, spreads: list[Parameter], table: pd.DataFrame | None = None) -> Likelihood:
         table = self.observations if table is None else table
         return Likelihood(table, None, spreads, self.settings.likelihood.student_df, errors="log-normal", sd="sd")
 
     def problem(self) -> Problem:
-        own = [p for p in self.parameters if p.role == "model"]
+        of_model = [p for p in self.parameters if p.role == "model"]
         table = self.observations
         spreads = [p for p in self.parameters if p.role != "model"]
         if self._is_exact:  # nothing is left over to estimate a spread from
             table = table.fillna({"sd": NO_ERROR / 10})
             spreads = []
         return self.make_problem(
-            own,
+            of_model,
             table,
             Predictor(self.simulator, table),
             units=UNITS,

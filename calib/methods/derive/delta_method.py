@@ -26,12 +26,12 @@ def by_delta_method(run: Run, numbers: Numbers, level: float) -> pd.DataFrame:
     space, root = errors_of(run)
     components = table.filter(regex=_COMPONENTS)
     best = numbers(values)
-    region = _Region(space, root, lambda own: numbers({**values, **own}), best.index)
+    region = _Region(space, root, lambda changes: numbers({**values, **changes}), best.index)
     slopes = region.slopes(region.centre)
     reaches = _reaches(run, table, level, (slopes * np.linalg.norm(region.root, axis=1)) ** 2)
     parts = slopes @ region.root
     is_stopped = (table["no_interval"] == "on a bound").to_numpy()
-    errors, from_bounds = (np.linalg.norm(own, axis=1) for own in (parts, parts[:, components.columns.str[0] == "b"]))
+    errors, from_bounds = (np.linalg.norm(part, axis=1) for part in (parts, parts[:, components.columns.str[0] == "b"]))
     from_stopped = np.linalg.norm(slopes[:, is_stopped] @ region.root[is_stopped], axis=1)
     is_unknown = (table["no_interval"] == "not estimated").to_numpy()
     reasons = {
@@ -151,7 +151,7 @@ class _Region:
         step = 0.5
         for _ in range(30):
             near = share + np.array([-1, 0, 1]) * (step := step / 2)
-            sizes = np.abs([at(own) - usual for own in near])
+            sizes = np.abs([at(nudged) - usual for nudged in near])
             if not np.isfinite(sizes).all() or sizes.min() >= 0.9 * sizes.max():
                 return not np.isfinite(sizes).all()
             share = near[np.argmax(sizes)]

@@ -44,5 +44,5 @@ def spread_of(problem: Problem, given: Given, draws: int) -> ParameterSpread:
     steps = np.where(point < 0.5, _NUDGE, -_NUDGE)
     nudged = [space.from_unit(point + count * steps) for count in (1, 2)]
     names = np.array(space.names)[axes]
-    vectors = [centre | {name: centre[name] + own[name] - space[name].value} for name in names for own in nudged]
+    vectors = [centre | {name: centre[name] + moved[name] - space[name].value} for name in names for moved in nudged]
     return ParameterSpread(centre, vectors, root[axes].T / steps[axes])

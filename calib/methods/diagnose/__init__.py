@@ -97,7 +97,7 @@ def diagnose(
     if not years >= 1:
         raise CalibrationError(f"years is {years}. Drop 1 or more.")
     drivers = problem.structure.drivers if drivers is None else drivers
-    if not isinstance(drivers, Mapping) or not all(isinstance(own, Driver) for own in drivers.values()):
+    if not isinstance(drivers, Mapping) or not all(isinstance(driver, Driver) for driver in drivers.values()):
         raise CalibrationError('Give the drivers as a dict, such as {"food": Driver(series, predict)}.')
     earlier = at if isinstance(at, Run) and at.command in ("fit", "sample") and is_of_these_data(problem, at) else None
     landscape = Landscape(criterion_of(problem, criterion or _criterion_of_run(problem, earlier)))
@@ -148,11 +148,13 @@ def diagnose(
         summary: DiagnosisSummary = {
             "criterion": aim.name,
             "n_refits": exam.n_refits,
-            "verdicts": {own: sum(check.verdict == own for check in checks) for own in ("pass", "doubt", "fail")},
+            "verdicts": {
+                verdict: sum(check.verdict == verdict for check in checks) for verdict in ("pass", "doubt", "fail")
+            },
             "mohns_rho": {check.about: check.value for check in checks if check.check == "retrospective"},
             "skipped": [text for section in sections for text in section.skipped],
         }
-        tables = {name: own for section in sections for name, own in section.tables.items()}
+        tables = {name: table for section in sections for name, table in section.tables.items()}
         tables = beside(
             {"checks": table_of(checks), **tables, "residuals": residuals}, details_of(problem, best.values)
         )

@@ -34,14 +34,14 @@ def placebo_tests(
     skipped = [f"There is no placebo for {name}, as no year differs from another." for name in each if not each[name]]
     if not drivers:
         skipped.append("There was no placebo test, as the model names no drivers.")
-    tried = [(name, label, own) for name in each for label, own in each[name].items()]
-    problems = [drivers[name].under(exam.problem, own) for name, _, own in tried]
+    tried = [(name, label, series) for name in each for label, series in each[name].items()]
+    problems = [drivers[name].under(exam.problem, series) for name, _, series in tried]
     rows = [
         (name, label, exam.problem.assess(end.prediction)[0]["error"], exam.rise(end), end.finished)
         for (name, label, _), end in zip(tried, exam.refit("placebos", problems, exam.other_starts()), strict=True)
     ]
     table = pd.DataFrame(rows, columns=["driver", "placebo", "error", "rise_in_deviance", "finished"])
-    checks = [_check(str(name), own) for name, own in table.groupby("driver", sort=False)]
+    checks = [_check(str(name), of_driver) for name, of_driver in table.groupby("driver", sort=False)]
     return Section(checks, {"placebos": table}, skipped)
 
 

@@ -52,9 +52,11 @@ def wider_bounds(exam: Examination, pressed: Pressed) -> Section:
     for (p, side, far), walk, freed in zip(movable, walks, refits, strict=True):
         bound = getattr(p, side)
         name = p.name
-        best = min([*walk, *([] if p.lower <= freed.values[name] <= p.upper else [freed])], key=lambda own: own.total)
+        best = min(
+            [*walk, *([] if p.lower <= freed.values[name] <= p.upper else [freed])], key=lambda refit: refit.total
+        )
         gain = max(-exam.rise(best), 0)
-        allowed = [own.values[name] for own in walk if exam.rise(own) < _ALLOWED]
+        allowed = [step.values[name] for step in walk if exam.rise(step) < _ALLOWED]
         finding = f"Beyond its {side} bound of {bound:.3g}, {name} soon fits clearly worse."
         if gain > _BETTER:
             finding = (

@@ -29,7 +29,7 @@ def sources_of(exam: Examination) -> pd.Series:
     is_used = problem.objective.weight > 0
     if isinstance(exam.aim, Deviance):
         is_used = problem.likelihood.share > 0
-        names = names.groupby(problem.likelihood.groups).transform(lambda own: in_words(own.unique()))
+        names = names.groupby(problem.likelihood.groups).transform(lambda labels: in_words(labels.unique()))
     if "gear" in table and 1 < table["gear"][is_used].nunique() <= _MOST_GEARS:
         names = names + ", " + table["gear"].map(label_of).astype(str)
     return names.where(is_used)
@@ -73,7 +73,10 @@ def _noise(exam: Examination, sources: pd.Series, unit: float) -> pd.Series:
     problem = exam.problem
     factors = np.ones(len(sources))
     if not isinstance(exam.aim, Deviance):
-        sharing = {own.quantity: len(own.white) / np.sum(own.whitening.sum(axis=1) ** 2) for own in exam.residuals()}
+        sharing = {
+            residuals.quantity: len(residuals.white) / np.sum(residuals.whitening.sum(axis=1) ** 2)
+            for residuals in exam.residuals()
+        }
         quantities = problem.observations["quantity"].astype(str)
         factors = (
             quantities.map(sharing).fillna(max(sharing.values(), default=1)) * unit * exam.linear.scatter.variances

@@ -75,7 +75,7 @@ class Examination:
         likelihood = self.problem.likelihood
         predicted = self.best.prediction.values
         values = {p.name: p.value for p in likelihood.parameters} | self.best.values
-        return any(own.gives_only_a_total(values, predicted[own.rows]) for own in likelihood.models)
+        return any(model.gives_only_a_total(values, predicted[model.rows]) for model in likelihood.models)
 
     def residuals(self) -> list[Residuals]:
         """There are none for a stochastic model, nor if the user's own likelihood does not peak at the prediction."""
@@ -140,7 +140,7 @@ class Examination:
             values, prediction = evaluator.once(landscape.evaluate, end.point)
             refits.append(ChangedFit(values, prediction, end.score.error, end.is_finished))
         self.n_refits += len(refits)
-        self.n_unfinished += sum(not own.finished for own in refits)
+        self.n_unfinished += sum(not refit.finished for refit in refits)
         return refits
 
     def without(self, left_out: np.ndarray) -> Problem:

@@ -39,8 +39,8 @@ def retrospective(exam: Examination, time: pd.Series | None, ends: Sequence[obje
     refits = exam.refit("retrospective", problems, exam.other_starts())
     with exam.job.evaluator.limited_to(exam.job.evaluator.remaining // 4):
         each = [
-            forecast_from(exam.aim.on(kept), own.values, own.prediction, exam.job.evaluator)
-            for kept, own in zip(problems, refits, strict=True)
+            forecast_from(exam.aim.on(kept), refit.values, refit.prediction, exam.job.evaluator)
+            for kept, refit in zip(problems, refits, strict=True)
         ]
     parts = [_series(exam, exam.best.prediction, time).assign(peel=0, terminal=False)]
     for peel, (forecast, end) in enumerate(zip(each, ends, strict=True), start=1):
@@ -49,7 +49,7 @@ def retrospective(exam: Examination, time: pd.Series | None, ends: Sequence[obje
     series = pd.concat(parts, ignore_index=True)
     forecasts = pd.concat(_forecasts(exam.problem, *pair, time) for pair in zip(each, ends, strict=True))
     names = exam.problem.space.names
-    values = [(end, *(own.values[name] for name in names)) for end, own in zip(ends, each, strict=True)]
+    values = [(end, *(forecast.values[name] for name in names)) for end, forecast in zip(ends, each, strict=True)]
     peels = pd.DataFrame(values, columns=[unused_name("last_year", names), *names])
     tables = {"retrospective": series, "peels": peels, "hindcasts": forecasts.reset_index(drop=True)}
     if exam.problem.kind.has_likelihood and not exam.residuals():

@@ -68,7 +68,7 @@ def check_no_quantity_rules(linear: Linearisation) -> None:
 def group_doubts(problem: Problem, estimates: pd.DataFrame) -> list[Doubt]:
     doubts = []
     rows = {row["name"]: row for row in estimates.to_dict("records")}
-    for family in (own for own in problem.families if own.sd in rows):
+    for family in (family for family in problem.families if family.sd in rows):
         row = rows[family.sd]
         if row["on_bound"] == "lower" and reaches_nil(problem.space[family.sd]):
             limit = f", though the data allow up to {row['ci_upper']:.2g}" if np.isfinite(row["ci_upper"]) else ""
@@ -122,7 +122,9 @@ def held_by_curvature(linear: Linearisation, best: Optimum, job: Job) -> tuple[n
             tracing = Tracing(linear.criterion, axes.tolist(), LEVEL, best, linear, job)
             tracing.trace()
             ends = tracing.closed_ends()
-            width = max((np.ptp(own) / 4 / abs(direction[axis]) for axis, own in ends.items()), default=np.inf)
+            width = max(
+                (np.ptp(interval) / 4 / abs(direction[axis]) for axis, interval in ends.items()), default=np.inf
+            )
             if len(ends) == len(axes) and width < WIDEST_DETERMINED:
                 held = [*held, direction / width]
                 intervals = intervals | ends

@@ -90,7 +90,9 @@ def error_components(covariance: Covariance, ending: str = "") -> pd.DataFrame:
 def spread_components(linear: Linearisation, covariance: Covariance) -> pd.DataFrame:
     """The same for the likelihood's own parameters, with their ranges."""
     with np.errstate(all="ignore"):
-        space, own, following = linear.of_spreads(covariance)
-    table = estimates_of(space, space.values(), own)[["name", "range_lower", "range_upper", "log", "no_interval"]]
+        space, of_spreads, following = linear.of_spreads(covariance)
+    table = estimates_of(space, space.values(), of_spreads)[
+        ["name", "range_lower", "range_upper", "log", "no_interval"]
+    ]
     shared = pd.DataFrame(following, columns=error_components(covariance).columns)
-    return pd.concat([table, shared, error_components(own, "_of_spreads")], axis=1)
+    return pd.concat([table, shared, error_components(of_spreads, "_of_spreads")], axis=1)

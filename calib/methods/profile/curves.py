@@ -55,11 +55,11 @@ class Curve:
         requests = [end.request for end in self.ends() if end.request]
         if requests:
             return requests
-        for own in self._gaps():
-            tried = [other.origin for other in self._tries(self._place(own))]
+        for solution in self._gaps():
+            tried = [other.origin for other in self._tries(self._place(solution))]
             if len(tried) < 4 and (fresh := [other for other in self._inside() if other not in tried]):
-                nearest = fresh[np.argmin([abs(self._place(other) - self._place(own)) for other in fresh])]
-                requests.append(Request(self._place(own), nearest))
+                nearest = fresh[np.argmin([abs(self._place(other) - self._place(solution)) for other in fresh])]
+                requests.append(Request(self._place(solution), nearest))
         return requests
 
     def lowest(self) -> list[Solution]:
@@ -68,11 +68,13 @@ class Curve:
         inside = self._inside()
         points = [self._best(), min(inside, key=self._place), max(inside, key=self._place)]
         nearby = _NEARBY * (upper.position - lower.position) if self.rough else 0
-        for own in self.refits:
-            beside = [other for other in self.known if abs(self._place(other) - self._place(own)) <= nearby]
-            rival = min(beside if lower.position <= self._place(own) <= upper.position else [own], key=_deviance)
-            points.append(rival if rival.deviance < own.deviance - _NOTICEABLE_DEVIANCE else own)
-        by_place = {self._place(own): own for own in sorted(points, key=_deviance, reverse=True)}
+        for solution in self.refits:
+            beside = [other for other in self.known if abs(self._place(other) - self._place(solution)) <= nearby]
+            rival = min(
+                beside if lower.position <= self._place(solution) <= upper.position else [solution], key=_deviance
+            )
+            points.append(rival if rival.deviance < solution.deviance - _NOTICEABLE_DEVIANCE else solution)
+        by_place = {self._place(point): point for point in sorted(points, key=_deviance, reverse=True)}
         return [by_place[place] for place in sorted(by_place)]
 
     def has_gap(self) -> bool:
@@ -84,19 +86,23 @@ class Curve:
         centre = self._place(self._best())
         inside = self._inside()
         excess = []
-        for own in self.lowest():
-            side = np.sign(self._place(own) - centre)
-            further = [other for other in inside if side * (self._place(other) - self._place(own)) > 0]
+        for solution in self.lowest():
+            side = np.sign(self._place(solution) - centre)
+            further = [other for other in inside if side * (self._place(other) - self._place(solution)) > 0]
             if further:
-                excess.append(own.deviance - min(map(_deviance, further)))
+                excess.append(solution.deviance - min(map(_deviance, further)))
         jagged = bool(closed and excess) and np.median(excess) > self.threshold / 2
-        is_divided = self.has_gap() and sum(own.origin is None for own in inside) > 1  # by separate optima
+        is_divided = self.has_gap() and sum(each.origin is None for each in inside) > 1  # by separate optima
         return bool(jagged and not is_divided) or any(end.request or not end.finished for end in closed)
 
     def disagreements(self) -> list[float]:
         """At each value that was refitted to the end from several starts: how far apart those refits ended."""
         groups = (
-            [own.deviance for own in self._tries(position) if own.finished and np.isfinite(own.deviance)]
+            [
+                solution.deviance
+                for solution in self._tries(position)
+                if solution.finished and np.isfinite(solution.deviance)
+            ]
             for position in dict.fromkeys(map(self._place, self.refits))
         )
         return [max(group) - min(group) for group in groups if len(group) > 1]
@@ -106,22 +112,24 @@ class Curve:
         bound = (1 + side) / 2
         candidates = self._inside()
         # Measured from the last optimum on that side.
-        centre = side * max(side * self._place(own) for own in candidates if own is self._best() or not own.origin)
+        centre = side * max(
+            side * self._place(solution) for solution in candidates if solution is self._best() or not solution.origin
+        )
 
-        def reach(own: Solution) -> float:
-            return side * (self._place(own) - centre)
+        def reach(solution: Solution) -> float:
+            return side * (self._place(solution) - centre)
 
-        inside = max(candidates, key=lambda own: (reach(own), -own.deviance))
+        inside = max(candidates, key=lambda solution: (reach(solution), -solution.deviance))
         here = self._place(inside)
         below = self._root_rise(inside)
         if abs(here - bound) <= 1e-9 * reach(inside):
             return End(bound, "bound")
-        beyond = [own for own in self.refits if reach(own) > reach(inside)]
+        beyond = [refit for refit in self.refits if reach(refit) > reach(inside)]
         if not beyond:
             step = max(reach(inside) * min(0.55 * limit / max(below, 1e-9), 3), self.first_step)
             return End(bound, "budget", Request(float(np.clip(here + side * min(step, LONGEST_STEP), 0, 1)), inside))
 
-        outside = min(beyond, key=lambda own: (reach(own), own.deviance))
+        outside = min(beyond, key=lambda solution: (reach(solution), solution.deviance))
         close = _CLOSE_IF_ROUGH if self.rough else _CLOSE
         there = self._place(outside)
         above = self._root_rise(outside)
@@ -129,22 +137,29 @@ class Curve:
         narrow = abs(there - here) < (close if cause == "data" else _CLOSE_TO_AN_EDGE) * reach(outside)
         settled = narrow or (not self.rough and min(limit - below, above - limit) < close * limit)
         surprising = reach(inside) > 0 and above - limit / 2 > below * reach(outside) / reach(inside)
-        tried = [own.origin for own in self._tries(there)]
+        tried = [solution.origin for solution in self._tries(there)]
         between = here + np.clip(share, 0.25 if self.rough else 0.15, 0.85) * (there - here)
         request = None if settled else Request(between, inside)
         if inside not in tried and len(tried) < (4 if settled else 2 * surprising):
             # A refit that began further off may only have lost its way.
             request = Request(there, inside)
-        elif settled and self.rough and len(tried) < 3 and (fresh := [own for own in candidates if own not in tried]):
+        elif (
+            settled
+            and self.rough
+            and len(tried) < 3
+            and (fresh := [solution for solution in candidates if solution not in tried])
+        ):
             request = Request(there, self._likeliest_origin(there, fresh))
         position = here + share * (there - here) if cause == "data" else here
-        return End(position, cause, request, any(own.finished for own in self._tries(there)))
+        return End(position, cause, request, any(solution.finished for solution in self._tries(there)))
 
     def _gaps(self) -> list[Solution]:
         lower, upper = self.ends()
         worst = self._best().deviance + self.threshold + _NOTICEABLE_DEVIANCE
         return [
-            own for own in self.lowest() if lower.position < self._place(own) < upper.position and own.deviance > worst
+            solution
+            for solution in self.lowest()
+            if lower.position < self._place(solution) < upper.position and solution.deviance > worst
         ]
 
     def _likeliest_origin(self, position: float, candidates: Sequence[Solution]) -> Solution:
@@ -153,25 +168,27 @@ class Curve:
         least = self._best().deviance
         return min(
             candidates,
-            key=lambda own: (own.deviance - least) / self.threshold + 2 * abs(self._place(own) - position) / way,
+            key=lambda solution: (
+                (solution.deviance - least) / self.threshold + 2 * abs(self._place(solution) - position) / way
+            ),
         )
 
     def _tries(self, position: float) -> list[Solution]:
-        return [own for own in self.refits if self._place(own) == position]
+        return [refit for refit in self.refits if self._place(refit) == position]
 
     def _inside(self) -> list[Solution]:
         worst = self._best().deviance + self.threshold
-        return [own for own in self.known if own.deviance <= worst]
+        return [solution for solution in self.known if solution.deviance <= worst]
 
     def _best(self) -> Solution:
         return min(self.known, key=_deviance)
 
-    def _place(self, own: Solution) -> float:
-        return own.point[self.axis]
+    def _place(self, solution: Solution) -> float:
+        return solution.point[self.axis]
 
-    def _root_rise(self, own: Solution) -> float:
+    def _root_rise(self, solution: Solution) -> float:
         """A straight line where the likelihood is normal."""
-        return np.sqrt(own.deviance - self._best().deviance)
+        return np.sqrt(solution.deviance - self._best().deviance)
 
 
 def refits_disagree(curves: Iterable[Curve]) -> bool:
@@ -180,5 +197,5 @@ def refits_disagree(curves: Iterable[Curve]) -> bool:
     return bool(apart.sum() >= 2 and apart.mean() > _OFTEN)
 
 
-def _deviance(own: Solution) -> float:
-    return own.deviance
+def _deviance(solution: Solution) -> float:
+    return solution.deviance

@@ -63,7 +63,7 @@ class Tracing:
         limit = max(curve.threshold for curve in self._curves.values())
         precision = np.linalg.pinv(self._covariance)
         for values in rivals:
-            gaps = space.to_unit(values) - np.array([own.point for own in self._known if not own.origin])
+            gaps = space.to_unit(values) - np.array([solution.point for solution in self._known if not solution.origin])
             quota = min(evaluator.remaining // (20 * len(self._curves)), refit_cost(self._landscape))
             if quota < 3 or np.sum(gaps @ precision * gaps, axis=1).min() < _APART**2:
                 continue
@@ -72,11 +72,11 @@ class Tracing:
             self._known.append(rival)
             if rival.deviance < first.deviance + limit:
                 middle = (rival.point + first.point) / 2
-                self._refit([(name, Request(middle[own.axis], first)) for name, own in self._curves.items()], quota)
+                self._refit([(name, Request(middle[curve.axis], first)) for name, curve in self._curves.items()], quota)
 
     @property
     def best(self) -> Solution:
-        return min(self._known, key=lambda own: own.deviance)
+        return min(self._known, key=lambda solution: solution.deviance)
 
     def trace(self) -> None:
         evaluator = self._job.evaluator
@@ -121,7 +121,7 @@ class Tracing:
         guesses = origin.point + (position - origin.point[axis]) * np.array(slopes)
         space = self._problem.space
         together = np.isin(space.names, self._problem.scale_together)
-        for values in (space.natural_of(own.point) for own in (origin, self.best) if together[axis]):
+        for values in (space.natural_of(solution.point) for solution in (origin, self.best) if together[axis]):
             factor = space.natural_along(axis, np.array(position)) / (values[axis] or np.inf)
             if factor > 0:
                 guesses = np.vstack([guesses, space.unit_of(np.where(together, factor * values, values))])
@@ -134,7 +134,11 @@ class Tracing:
     def closed_ends(self) -> dict[int, list[float]]:
         """By axis, the ends of each interval that the data close on both sides."""
         ends = {curve.axis: curve.ends() for curve in self._curves.values() if not curve.is_stuck()}
-        return {axis: [end.position for end in own] for axis, own in ends.items() if {e.cause for e in own} == {"data"}}
+        return {
+            axis: [end.position for end in both_ends]
+            for axis, both_ends in ends.items()
+            if {e.cause for e in both_ends} == {"data"}
+        }
 
     def _natural(self, name: str, position: float) -> float:
         return self._problem.space.from_unit(np.full(len(self._problem.space.names), position))[name]
@@ -184,10 +188,10 @@ class Tracing:
             causes = [end.cause for end in ends]
             is_open = [cause in _OPEN for cause in causes]
             intervals.append((name, values[name], *limits, *is_open, *causes, curve.threshold))
-            for own in curve.lowest():
-                value = self._natural(name, own.point[curve.axis])
+            for solution in curve.lowest():
+                value = self._natural(name, solution.point[curve.axis])
                 log = self._problem.space[name].log
-                points.append((name, value, own.deviance - best.deviance, log))
+                points.append((name, value, solution.deviance - best.deviance, log))
         sides = [f"{side}{ending}" for ending in ("", "_open", "_set_by") for side in ("lower", "upper")]
         curves = pd.DataFrame(points, columns=["name", "value", "deviance", "log"]).replace(np.inf, np.nan)
         return pd.DataFrame(intervals, columns=["name", "estimate", *sides, "threshold"]), curves

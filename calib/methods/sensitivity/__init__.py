@@ -244,7 +244,7 @@ def _check_sizes(samples: int, span: float | None, degrees: float) -> None:
 
 
 def _check_suits(analysis: Analysis, of_steps: Mapping[str, object], words: Sequence[str], candidates: object) -> None:
-    unused = [name for name, own in of_steps.items() if own is not None and analysis.uses_draws]
+    unused = [name for name, setting in of_steps.items() if setting is not None and analysis.uses_draws]
     unused += ["parameters"] * bool(words and analysis.measures) + ["candidates"] * bool(
         candidates and not analysis.measures
     )

@@ -23,15 +23,15 @@ class Measurer:
         self._problem = problem
         self.calls = len(given or ())
         offered = problem.structure.candidates
-        self._sets = [_as_candidates(problem, own, centre) for own in given or ()]
+        self._sets = [_as_candidates(problem, measurement, centre) for measurement in given or ()]
         self._sets = self._sets or [offered() if offered else _repeats(problem)]
-        self._kept = [np.concatenate(list(own.places.values())) for own in self._sets]
-        sizes = [(name, len(places)) for own in self._sets for name, places in own.places.items()]
+        self._kept = [np.concatenate(list(candidates.places.values())) for candidates in self._sets]
+        sizes = [(name, len(places)) for candidates in self._sets for name, places in candidates.places.items()]
         ends = np.cumsum([size for _, size in sizes])
         self.places = {name: np.arange(end - size, end) for (name, size), end in zip(sizes, ends, strict=True)}
         if len(self.places) < len(sizes):
             raise CalibrationError("Two candidates have the same name. Give each its own.")
-        self.errors = " ".join(own.errors for own in self._sets)
+        self.errors = " ".join(candidates.errors for candidates in self._sets)
 
     def __call__(self, values: Values, stream: int) -> np.ndarray:
         """(replicate, number), flattened. The `values` include the likelihood's own."""
@@ -40,27 +40,34 @@ class Measurer:
         parts = []
         of_model = {p.name: values[p.name] for p in problem.space}
         read = partial(numbers_from, giver="A candidate")
-        for own, kept in zip(self._sets, self._kept, strict=True):
-            expected = problem.call(own.expected, of_model, stream, read=read, instead=lambda: None)
+        for candidates, kept in zip(self._sets, self._kept, strict=True):
+            expected = problem.call(candidates.expected, of_model, stream, read=read, instead=lambda: None)
             with np.errstate(all="ignore"):
                 parts.append(
                     np.full((REPLICATES, len(kept)), np.nan)
                     if expected is None
-                    else [own.noisy(values, expected.ravel(), rng)[kept] for _ in range(REPLICATES)]
+                    else [candidates.noisy(values, expected.ravel(), rng)[kept] for _ in range(REPLICATES)]
                 )
         return np.hstack(parts).ravel()
 
 
-def _as_candidates(problem: Problem, own: Measurement, centre: Values) -> Candidates:
-    if not isinstance(own, Measurement) or not 0 <= own.sd < np.inf:
+def _as_candidates(problem: Problem, measurement: Measurement, centre: Values) -> Candidates:
+    if not isinstance(measurement, Measurement) or not 0 <= measurement.sd < np.inf:
         raise CalibrationError("Give each candidate as Measurement(name, function, sd), with an sd of 0 or more.")
 
     def noisy(values: Values, expected: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return expected + own.sd * (expected if own.relative else 1) * rng.standard_normal(expected.shape)
+        return expected + measurement.sd * (expected if measurement.relative else 1) * rng.standard_normal(
+            expected.shape
+        )
 
-    size = problem.call(own.function, centre, read=partial(numbers_from, giver=own.name)).size
-    error = f"{100 * own.sd:g}%" if own.relative else f"{own.sd:g}"
-    return Candidates({own.name: range(size)}, own.function, noisy, f"For {own.name}, the error's sd was {error}.")
+    size = problem.call(measurement.function, centre, read=partial(numbers_from, giver=measurement.name)).size
+    error = f"{100 * measurement.sd:g}%" if measurement.relative else f"{measurement.sd:g}"
+    return Candidates(
+        {measurement.name: range(size)},
+        measurement.function,
+        noisy,
+        f"For {measurement.name}, the error's sd was {error}.",
+    )
 
 
 def _repeats(problem: Problem) -> Candidates:
@@ -78,5 +85,5 @@ def _repeats(problem: Problem) -> Candidates:
         places[f"{quantity} at {label} again"] = rows.index[:_MOST_ROWS].tolist()
     errors = f"Each candidate repeated up to {_MOST_ROWS} of the observations, with new errors from the likelihood."
     return Candidates(
-        places, problem.predict, lambda values, own, rng: likelihood.noisy(values, Prediction(own), rng), errors
+        places, problem.predict, lambda values, true, rng: likelihood.noisy(values, Prediction(true), rng), errors
     )

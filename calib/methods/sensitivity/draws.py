@@ -33,11 +33,11 @@ def groups_in(problem: Problem, draws: pd.DataFrame, words: Sequence[str]) -> di
                     whole = f"each {p.family}" if p.family in problem.space else p.family
                     groups.setdefault(p.name if p.label is None or p.family == GROUP_SD else whole, []).append(p.name)
             continue
-        parts = [word] if word in problem.space else [own.strip() for own in word.split("+")]
+        parts = [word] if word in problem.space else [part.strip() for part in word.split("+")]
         names = [name for name in chosen(problem, parts) if name in draws]
         if not names:
             raise CalibrationError(f"{in_words(parts)} does not vary in this posterior. Give it a prior, and sample.")
         groups[" + ".join(parts)] = names
     if not groups:
         raise CalibrationError("None of the model's parameters varies in this posterior. Give another.")
-    return {own[0] if len(own) == 1 and "+" not in name else name: own for name, own in groups.items()}
+    return {members[0] if len(members) == 1 and "+" not in name else name: members for name, members in groups.items()}

@@ -24,7 +24,9 @@ def name_of(function: Callable[..., Any], parameters: Collection[str]) -> str:
     formula = _formula(function.__code__)
     if 0 < len(formula) <= _LONGEST:
         return formula
-    read = [own for own in function.__code__.co_consts if isinstance(own, str) and own in parameters]
+    read = [
+        constant for constant in function.__code__.co_consts if isinstance(constant, str) and constant in parameters
+    ]
     return f"function of {in_words(read)}" if 0 < len(read) < 5 else "result"
 
 
@@ -33,7 +35,11 @@ def _formula(code: CodeType) -> str:
         starts = {(line, column) for line, _, column, _ in code.co_positions() if column}
         for node in ast.walk(ast.parse("".join(inspect.findsource(code)[0]))):
             if isinstance(node, ast.Lambda) and node.lineno == code.co_firstlineno and node.args.args:
-                inside = {(own.lineno, own.col_offset) for own in ast.walk(node.body) if isinstance(own, ast.expr)}
+                inside = {
+                    (expression.lineno, expression.col_offset)
+                    for expression in ast.walk(node.body)
+                    if isinstance(expression, ast.expr)
+                }
                 if starts & inside:
                     return re.sub(rf"\b{node.args.args[0].arg}\['([^']*)'\]", r"\1", ast.unparse(node.body))
     return ""

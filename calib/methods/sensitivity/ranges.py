@@ -84,17 +84,19 @@ class Populations(NamedTuple):
     def scored(self, space: ParameterSpace) -> ParameterSpace:
         values = space.values()
         scores = list[Parameter]()
-        for own in self.families:
-            for name in set(own.names) - self.varied:
+        for family in self.families:
+            for name in set(family.names) - self.varied:
                 scores.append(
-                    Parameter(name, float(np.diff(own.scaled([values[own.name], values[name]]))[0]) / values[own.sd])
+                    Parameter(
+                        name, float(np.diff(family.scaled([values[family.name], values[name]]))[0]) / values[family.sd]
+                    )
                 )
         return space.replacing(scores)
 
     def placed(self, scored: Values) -> dict[str, float]:
         values = dict(scored)
-        for own in self.families:
-            names = list(set(own.names) - self.varied)
-            scaled = own.scaled(values[own.name]) + values[own.sd] * np.array([values[name] for name in names])
-            values |= zip(names, own.natural(scaled).tolist(), strict=True)
+        for family in self.families:
+            names = list(set(family.names) - self.varied)
+            scaled = family.scaled(values[family.name]) + values[family.sd] * np.array([values[name] for name in names])
+            values |= zip(names, family.natural(scaled).tolist(), strict=True)
         return values

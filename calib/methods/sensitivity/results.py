@@ -65,7 +65,7 @@ class _Function:
         parts = first.items() if isinstance(first, Mapping) else [(self.name, first)]
         if not parts:
             raise CalibrationError("The output function returned an empty dict. Make it return some numbers.")
-        self.keys = pd.concat([_keys_of(str(name), own) for name, own in parts], ignore_index=True)
+        self.keys = pd.concat([_keys_of(str(name), part) for name, part in parts], ignore_index=True)
         self.name = in_words(self.keys["result"].unique())
 
     def _bound(self, setting: Setting) -> Callable[..., Any]:
@@ -80,7 +80,7 @@ class _Function:
         if isinstance(result, Mapping) and set(result) != set(self._labels or ()):
             raise CalibrationError("The output function returned other names than at first. Keep them the same.")
         parts = [result[key] for key in self._labels] if isinstance(result, Mapping) and self._labels else [result]
-        numbers = np.concatenate([numbers_from(own, "The output function").ravel() for own in parts])
+        numbers = np.concatenate([numbers_from(part, "The output function").ravel() for part in parts])
         if numbers.size != len(self.keys) and not np.isnan(numbers).all():
             raise CalibrationError(
                 f"The output function returned {numbers.size} numbers, and at first {len(self.keys)}. Always return as"
@@ -107,12 +107,12 @@ def _keywords_of(function: Callable[..., Any], setting: Setting, follows_drivers
     taken = []
     with suppress(TypeError, ValueError):
         taken = list(inspect.signature(function).parameters.values())[1 + setting.problem.kind.takes_generator :]
-    wanted = [own.name for own in taken if follows_drivers or own.default is own.empty]
+    wanted = [argument.name for argument in taken if follows_drivers or argument.default is argument.empty]
     keywords = [name for name in wanted if name in ("problem", *setting.series)]
     if (
         follows_drivers
         and "problem" not in keywords
-        and (unseen := [own for own in setting.series if own not in keywords])
+        and (unseen := [driver for driver in setting.series if driver not in keywords])
     ):
         raise CalibrationError(
             f"The output function cannot see a change in {in_words(unseen)}. Give it an argument problem, as in"
@@ -130,7 +130,7 @@ def _keys_of(name: str, result: Any) -> pd.DataFrame:
         raise CalibrationError(f"{name} is a table, or empty. Return a number, a series, or a dict of those.")
     index = result.index if isinstance(result, pd.Series) else pd.RangeIndex(numbers.size)
     if index.nlevels > 1:
-        index = pd.Index([", ".join(map(str, own)) for own in index])
+        index = pd.Index([", ".join(map(str, keys)) for keys in index])
     if not index.is_unique:
         raise CalibrationError(f"The series {name} has a label twice. Give each value its own.")
     keys = pd.DataFrame({"result": name, "at": index})
@@ -143,30 +143,30 @@ class Results:
     def __init__(self, asked: Asked, setting: Setting, centre: Values, compress: bool, follows_drivers: bool) -> None:
         problem = setting.problem
         self._parts = list[_Error | _Function]()
-        each = asked.items() if isinstance(asked, Mapping) else (("", own) for own in _as_list(asked))
-        for name, own in each:
-            if own == problem.error:
-                own = "error"
-            if isinstance(own, str):
-                check_choice("output", own, ["error", *problem.objective.quantities, *centre])
-            if own == "error" and problem.structure.answer and exact_of(problem):
-                own = problem.structure.answer
-            if isinstance(own, str) and own in ("error", *problem.objective.quantities):
-                self._parts.append(_Error(problem, own, compress))
+        each = asked.items() if isinstance(asked, Mapping) else (("", output) for output in _as_list(asked))
+        for name, wanted in each:
+            if wanted == problem.error:
+                wanted = "error"
+            if isinstance(wanted, str):
+                check_choice("output", wanted, ["error", *problem.objective.quantities, *centre])
+            if wanted == "error" and problem.structure.answer and exact_of(problem):
+                wanted = problem.structure.answer
+            if isinstance(wanted, str) and wanted in ("error", *problem.objective.quantities):
+                self._parts.append(_Error(problem, wanted, compress))
                 continue
-            own = Output(own, partial(_value_of, own)) if isinstance(own, str) else own
-            function = own.function if isinstance(own, Output) else own
+            wanted = Output(wanted, partial(_value_of, wanted)) if isinstance(wanted, str) else wanted
+            function = wanted.function if isinstance(wanted, Output) else wanted
             if not callable(function):
-                raise CalibrationError(f"The output is {own!r:.60}. Give a name, or a function of the values.")
-            name = name or (own.name if isinstance(own, Output) else name_of(function, centre))
+                raise CalibrationError(f"The output is {wanted!r:.60}. Give a name, or a function of the values.")
+            name = name or (wanted.name if isinstance(wanted, Output) else name_of(function, centre))
             self._parts.append(_Function(Output(name, function), setting, centre, follows_drivers))
         if not self._parts:
             raise CalibrationError("There is no output. Name one, or give a function of the values.")
-        self.keys = pd.concat([own.keys for own in self._parts], ignore_index=True)
+        self.keys = pd.concat([part.keys for part in self._parts], ignore_index=True)
         if self.keys.duplicated().any():
             raise CalibrationError("Two outputs have the same name. Give them in a dict, each under its own.")
-        self.name = in_words(own.name for own in self._parts)
-        self.calls = sum(own.calls for own in self._parts)
+        self.name = in_words(part.name for part in self._parts)
+        self.calls = sum(part.calls for part in self._parts)
         self.has_error = any(isinstance(part, _Error) for part in self._parts)
 
     def leave_out_unpredicted(self, problem: Problem, centre: Values) -> int:

@@ -40,48 +40,51 @@ class DriverChanges:
         self._problem = problem
         self._kept = dict[tuple[float, ...], Setting]()
         offered = chosen if isinstance(chosen, Mapping) else problem.structure.drivers
-        if (chosen or windows) and not (offered and all(isinstance(own, Driver) for own in offered.values())):
+        if (chosen or windows) and not (offered and all(isinstance(driver, Driver) for driver in offered.values())):
             raise CalibrationError(
                 'This model names no drivers. Give them as a dict, such as {"food": Driver(series, predict)}, or in a'
                 " study of your own under the key drivers."
             )
         words = as_names(chosen) or ["all"] * bool(windows)
-        owners = {str(key): name for name, own in offered.items() for key in getattr(own.series, "columns", ())}
+        owners = {str(key): name for name, driver in offered.items() for key in getattr(driver.series, "columns", ())}
         owners |= {name: name for name in offered}
         self.changes: list[Change] = []
-        for word in dict.fromkeys(name for own in words for name in (offered if own == "all" else [own])):
+        named = dict.fromkeys(name for word in words for name in (offered if word == "all" else [word]))
+        for word in named:
             check_choice("driver", word, owners)
             owner = owners[word]
             driver = offered[owner]
             columns = [word in (owner, str(key)) for key in pd.DataFrame(driver.series).columns]
             in_degrees = "temp" in word.casefold() if driver.in_degrees is None else driver.in_degrees
             index = driver.series.index
-            each = [(own, "window", _rows_in(own, index, word)) for own in windows] or _usual_windows(index, overlap)
+            each = [(window, "window", _rows_in(window, index, word)) for window in windows] or _usual_windows(
+                index, overlap
+            )
             for window, kind, rows in each:
                 self.changes.append(Change(word, window, kind, owner, np.outer(rows, columns), in_degrees))
-        self.changes = list({own.name: own for own in self.changes}.values())
-        self.drivers = {own.owner: offered[own.owner] for own in self.changes}
+        self.changes = list({change.name: change for change in self.changes}.values())
+        self.drivers = {change.owner: offered[change.owner] for change in self.changes}
         if len(self.drivers) > 1 and not overlap:
             raise CalibrationError(
                 "This method moves everything at once, so it takes one driver. Choose one, as in"
                 f" `drivers={self.changes[0].driver}`."
             )
-        self.unchanged = Setting(problem, {name: own.series for name, own in self.drivers.items()})
+        self.unchanged = Setting(problem, {name: driver.series for name, driver in self.drivers.items()})
 
     def parameters(self, share: float, degrees: float) -> list[Parameter]:
-        if share > 1 and not all(own.in_degrees for own in self.changes):
+        if share > 1 and not all(change.in_degrees for change in self.changes):
             raise CalibrationError(f"A driver cannot be lowered by {share:.0%}. Give a share, such as `span=0.1`.")
-        steps = [degrees if own.in_degrees else share for own in self.changes]
-        return [Parameter(own.name, 0.0, -step, step) for own, step in zip(self.changes, steps, strict=True)]
+        steps = [degrees if change.in_degrees else share for change in self.changes]
+        return [Parameter(change.name, 0.0, -step, step) for change, step in zip(self.changes, steps, strict=True)]
 
     def table(self) -> pd.DataFrame:
-        rows = [(own.name, own.driver, own.window, own.kind, own.in_degrees) for own in self.changes]
+        rows = [(change.name, change.driver, change.window, change.kind, change.in_degrees) for change in self.changes]
         return pd.DataFrame(rows, columns=["name", "driver", "window", "kind", "in_degrees"])
 
     def split(self, values: Values) -> tuple[Setting, dict[str, float]]:
         """The problem under the changed drivers, and the model's own values."""
         values = dict(values)
-        amounts = tuple(round(values.pop(own.name), 12) for own in self.changes)
+        amounts = tuple(round(values.pop(change.name), 12) for change in self.changes)
         if not any(amounts):
             return self.unchanged, values
         if amounts not in self._kept:
@@ -90,12 +93,12 @@ class DriverChanges:
         return self._kept[amounts], values
 
     def _setting(self, amounts: Sequence[float]) -> Setting:
-        moves = [(own, amount) for own, amount in zip(self.changes, amounts, strict=True) if amount]
+        moves = [(moved, amount) for moved, amount in zip(self.changes, amounts, strict=True) if amount]
         owner = moves[0][0].owner
         driver = self.drivers[owner]
         cells = pd.DataFrame(driver.series).to_numpy(float)
-        for own, amount in moves:
-            cells = cells + amount * own.cells * (1 if own.in_degrees else cells)
+        for change, amount in moves:
+            cells = cells + amount * change.cells * (1 if change.in_degrees else cells)
         series = driver.series.astype(float)
         series[:] = cells.reshape(series.shape)
         return Setting(driver.under(self._problem, series), {**self.unchanged.series, owner: series})
@@ -113,13 +116,13 @@ def _usual_windows(index: pd.Index, overlap: bool) -> Iterator[tuple[str, str, n
 
 
 def _rows_in(window: str, index: pd.Index, driver: str) -> np.ndarray:
-    ends = [own.strip() for own in str(window).split(" to ")]
+    ends = [end.strip() for end in str(window).split(" to ")]
     is_dated = isinstance(index, pd.DatetimeIndex)
-    months = [number for own in ends for number, name in enumerate(MONTHS, 1) if own.title() in (name, name[:3])]
+    months = [number for end in ends for number, name in enumerate(MONTHS, 1) if end.title() in (name, name[:3])]
     try:
         if len(ends) <= 2 and len(months) == len(ends) and is_dated:
             rows = (index.month - months[0]) % 12 <= (months[-1] - months[0]) % 12
-        elif len(ends) <= 2 and all(re.fullmatch(r"\d{4}(-\d\d){0,2}" if is_dated else r"\d+", own) for own in ends):
+        elif len(ends) <= 2 and all(re.fullmatch(r"\d{4}(-\d\d){0,2}" if is_dated else r"\d+", end) for end in ends):
             first, last = (
                 (pd.Period(ends[0]).start_time, pd.Period(ends[-1]).end_time)
                 if is_dated

@@ -58,8 +58,12 @@ def forecast_from(aim: Criterion, best: dict[str, float], centre: Prediction, ev
     is_idle = probed & (moved[:, used].sum(axis=1) == 0)
     borrowed = {}
     for axis, p in ((axis, space.free[axis]) for axis in np.flatnonzero(is_idle)):
-        family = [own for own, idle in zip(space.free, is_idle, strict=True) if own.family == p.family and not idle]
-        places = [space.to_unit({p.name: best[own.name]})[axis] for own in family if own.label]
+        family = [
+            relative
+            for relative, idle in zip(space.free, is_idle, strict=True)
+            if relative.family == p.family and not idle
+        ]
+        places = [space.to_unit({p.name: best[relative.name]})[axis] for relative in family if relative.label]
         if p.label and places:
             variance = np.var(places, ddof=1) * (1 + 1 / len(places)) if len(places) > 1 else _UNIFORM_VARIANCE
             point[axis] = np.mean(places)
@@ -109,8 +113,8 @@ def predictive_intervals(
         noise |= {p.name: best[p.name] for p in linear.criterion.problem.likelihood.parameters if p.free}
         for shift, width in zip((of_shifts * shifts).T, widths, strict=True):
             predicted = np.maximum(objective.natural(expected + shift), floor)
-            own = noise | {name: noise[name] * width for name in spreads}
-            draws.append(whole.likelihood.noisy(values | own, Prediction(predicted), rng))
+            drawn_noise = noise | {name: noise[name] * width for name in spreads}
+            draws.append(whole.likelihood.noisy(values | drawn_noise, Prediction(predicted), rng))
         ends = np.quantile(np.nan_to_num(draws, nan=-1e300, neginf=-1e300, posinf=1e300), [0.05, 0.95], axis=0)
         return np.where(np.isfinite(expected), objective.natural(ends), np.nan)
 

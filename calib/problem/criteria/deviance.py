@@ -215,9 +215,9 @@ class Posterior(Deviance):
             return best
         given = np.fromiter(values.values(), float)[:, None]
 
-        def log_posteriors(own: Batched) -> np.ndarray:
-            count = len(next(iter(own.values())))
-            batch = dict(zip(values, given.repeat(count, axis=1), strict=True)) | dict(own)
+        def log_posteriors(trials: Batched) -> np.ndarray:
+            count = len(next(iter(trials.values())))
+            batch = dict(zip(values, given.repeat(count, axis=1), strict=True)) | dict(trials)
             rows = likelihood.pointwise(batch, Prediction(np.tile(prediction.values, (count, 1))))
             return np.nansum(rows, axis=1) - np.sum(self.priors(batch, best.keys()) ** 2, axis=1) / 2
 

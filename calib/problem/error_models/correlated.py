@@ -74,16 +74,16 @@ class CorrelatedErrors(ResidualErrors):
         self._step = 1.0
         if links.serial:
             self._follow(links.serial, series)
-        own = list[Parameter]()
+        parameters = list[Parameter]()
         self._names = dict[str, list[str]]()
         for family, linked in ((SHARED, links.shared_by and used), (SERIAL, links.serial and self._gaps < np.inf)):
             for index, quantity in enumerate(comparison.quantities if linked is not None else ()):
                 p = rows.chosen(self._default(f"{family}[{quantity}]", index))
-                own.append(p if np.any(linked & (self._quantity == index)) else held(p))
+                parameters.append(p if np.any(linked & (self._quantity == index)) else held(p))
                 self._names.setdefault(family, []).append(p.name)
                 if family == SERIAL and (p.upper if p.free else p.value) >= 1:
                     raise CalibrationError(f"{p.name}: a correlation and its bounds must be below 1. Lower them.")
-        self.parameters = [*self._plain.parameters, *own]
+        self.parameters = [*self._plain.parameters, *parameters]
 
     def _labels(self, column: str | None) -> np.ndarray:
         codes = labels_in(self.table, column, "The likelihood")[0] if column else 0
@@ -122,10 +122,10 @@ class CorrelatedErrors(ResidualErrors):
             lower = usual.lower
             upper = usual.upper
         else:
-            own = sd[self._quantity == index]
+            of_quantity = sd[self._quantity == index]
             observed = self._plain.comparison.observed[self._quantity == index]
-            lower = 0.001 * own.min()
-            upper = 10 * max(own.max(), np.nanmax(np.abs(observed)))
+            lower = 0.001 * of_quantity.min()
+            upper = 10 * max(of_quantity.max(), np.nanmax(np.abs(observed)))
         return shared_spread_parameter(name, math.sqrt(lower * upper), lower, upper)
 
     def _by_row(self, values: Batched, family: str) -> np.ndarray:
@@ -139,16 +139,16 @@ class CorrelatedErrors(ResidualErrors):
         spreads = self._plain.spreads(values)
         kept = self._by_row(values, SERIAL) ** self._gaps
         fresh = 1 - kept**2
-        own, load = (
+        independent, load = (
             (x - kept * x[..., self._before]) / np.sqrt(fresh) for x in (misfit / spreads, self._load / spreads)
         )
         reach = np.maximum(self._sums(load**2), 1e-300)[..., self.groups]
         direction = load / np.sqrt(reach)
         wider = 1 + self._by_row(values, SHARED) ** 2 * reach
-        mean = self._sums(direction * own)
-        between = self._sums(direction * own / np.sqrt(wider))
+        mean = self._sums(direction * independent)
+        between = self._sums(direction * independent / np.sqrt(wider))
         volume = np.log(fresh) + np.log(wider) / np.maximum(self._sizes, 1)[self.groups]
-        return _Whitened(own - direction * mean[..., self.groups], between, direction, self.share * volume)
+        return _Whitened(independent - direction * mean[..., self.groups], between, direction, self.share * volume)
 
     def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         misfit = self._plain.misfit(predicted)
@@ -160,13 +160,15 @@ class CorrelatedErrors(ResidualErrors):
         guess = self._plain.best(values, predicted)
         misfit = np.nan_to_num(self._plain.misfit(predicted), posinf=0, neginf=0)
         for index, name in enumerate(self._names.get(SHARED, ())):
-            own = (self._quantity == index) & (self.share > 0)
-            if own.any():
-                guess[name] = 0.7 * math.sqrt(np.mean((misfit[own] / self._load[own]) ** 2))
+            of_quantity = (self._quantity == index) & (self.share > 0)
+            if of_quantity.any():
+                guess[name] = 0.7 * math.sqrt(np.mean((misfit[of_quantity] / self._load[of_quantity]) ** 2))
 
-        def totals(own: Batched) -> np.ndarray:
-            white = self._whitened(own, misfit)
-            return np.sum(self._plain.log_peaks(own) - (white.residuals(self.groups) ** 2 + white.volume) / 2, axis=-1)
+        def totals(batch: Batched) -> np.ndarray:
+            white = self._whitened(batch, misfit)
+            return np.sum(
+                self._plain.log_peaks(batch) - (white.residuals(self.groups) ** 2 + white.volume) / 2, axis=-1
+            )
 
         limits = [beside(p, guess.get(f"spread[{p.label}]", 0)) if p.family == SHARED else p for p in self.limits]
         return most_likely(limits, totals, guess)
@@ -220,17 +222,19 @@ class CorrelatedErrors(ResidualErrors):
         return self._by_row(values, SHARED) * self._load / self._plain.spreads(values)
 
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
-        own = self._plain.departures(values, predicted, rng)
+        plain = self._plain.departures(values, predicted, rng)
         wider = np.hypot(1, self._shared_part(values))
-        return Departures(own.scores / wider, own.deviations * wider)
+        return Departures(plain.scores / wider, plain.deviations * wider)
 
     def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
         shared = self._shared_part(values)[rows]
-        own = np.eye(len(rows))
+        within_series = np.eye(len(rows))
         if self._links.serial:
             apart = np.abs(np.subtract.outer(self._times[rows], self._times[rows]))
-            own = np.equal.outer(self._series[rows], self._series[rows]) * self._by_row(values, SERIAL)[rows] ** apart
-        return (own + np.outer(shared, shared)) / np.outer(np.hypot(1, shared), np.hypot(1, shared))
+            within_series = (
+                np.equal.outer(self._series[rows], self._series[rows]) * self._by_row(values, SERIAL)[rows] ** apart
+            )
+        return (within_series + np.outer(shared, shared)) / np.outer(np.hypot(1, shared), np.hypot(1, shared))
 
     def description(self) -> str:
         shared_by, serial, serial_by = self._links

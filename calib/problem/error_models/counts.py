@@ -27,11 +27,11 @@ class CountErrors(ResidualErrors):
         self._weight = self.share * rows.weight
         self._quantity, names = pd.factorize(rows.table["quantity"])
         for index, name in enumerate(names if overdispersed else ()):
-            own = (self._quantity == index) & (self.share > 0)
+            of_quantity = (self._quantity == index) & (self.share > 0)
             # At the lower bound, the variance is within 1% of Poisson's for a typical count.
-            least = 0.01 / max(self._counts[own].mean() if own.any() else 1, 1)
+            least = 0.01 / max(self._counts[of_quantity].mean() if of_quantity.any() else 1, 1)
             dispersion = rows.chosen(with_usual_range(f"dispersion[{name}]", 0.1, least, 1000, "errors"))
-            self.parameters = [*self.parameters, dispersion if own.any() else held(dispersion)]
+            self.parameters = [*self.parameters, dispersion if of_quantity.any() else held(dispersion)]
 
     def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         counts = self._counts
@@ -53,16 +53,16 @@ class CountErrors(ResidualErrors):
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         mean = np.where((predicted > 0) & (predicted < _LARGEST_MEAN), predicted, self._counts)
-        return most_likely(self.limits, lambda own: self.pointwise(own, mean).sum(axis=-1), {})
+        return most_likely(self.limits, lambda batch: self.pointwise(batch, mean).sum(axis=-1), {})
 
     def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
         counts = self._counts
         gap = predicted - self._counts
         # Written in the gap, so that large counts keep their digits.
         with np.errstate(all="ignore"):
-            own = np.where(counts > 0, -counts * np.log1p(gap / counts), np.where(predicted >= 0, 0, np.nan))
+            of_count = np.where(counts > 0, -counts * np.log1p(gap / counts), np.where(predicted >= 0, 0, np.nan))
             size = 1 / self._dispersion(values) if self.parameters else None
-            half = own + (gap if size is None else (counts + size) * np.log1p(gap / (counts + size)))
+            half = of_count + (gap if size is None else (counts + size) * np.log1p(gap / (counts + size)))
         residuals = np.where(self._weight > 0, np.copysign(np.sqrt(2 * self._weight * np.maximum(half, 0)), gap), 0)
         if size is None:
             return residuals
@@ -81,9 +81,9 @@ class CountErrors(ResidualErrors):
         counts = self._counts
         excess = self._dispersion(values) * mean if self.parameters else 0
         law, shape = (nbinom, (mean / excess, 1 / (1 + excess))) if self.parameters else (poisson, (mean,))
-        own = law.pmf(counts, *shape)
+        mass = law.pmf(counts, *shape)
         lots = rng.random(len(counts))
-        scores = normal_scores(law.cdf(counts - 1, *shape) + lots * own, law.sf(counts, *shape) + (1 - lots) * own)
+        scores = normal_scores(law.cdf(counts - 1, *shape) + lots * mass, law.sf(counts, *shape) + (1 - lots) * mass)
         return Departures(scores, np.sqrt(mean * (1 + excess)))
 
     def _dispersion(self, values: Batched) -> np.ndarray:

@@ -69,11 +69,11 @@ def derivatives(totals: np.ndarray, n_axes: int) -> tuple[float, np.ndarray, np.
     """The value, the gradient and the second derivatives, with a step as the unit."""
     middle = totals[0]
     up, down = totals[1 : 2 * n_axes + 1].reshape(2, -1)
-    own = up + down - 2 * middle
+    second_differences = up + down - 2 * middle
     first, second = _pairs(n_axes)
-    bend = np.diag(own)
+    bend = np.diag(second_differences)
     paired = totals[2 * n_axes + 1 :].reshape(2, -1).sum(axis=0) - 2 * middle
-    bend[first, second] = bend[second, first] = (paired - own[first] - own[second]) / 2
+    bend[first, second] = bend[second, first] = (paired - second_differences[first] - second_differences[second]) / 2
     return middle, (up - down) / 2, bend
 
 

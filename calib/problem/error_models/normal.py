@@ -38,13 +38,13 @@ class NormalErrors(ResidualErrors):
         """Relative residuals have no unit. Any others are in that of the observations, and so are the bounds."""
         comparison = self.comparison
         name = self.comparison.quantities[index]
-        own = (self._quantity == index) & (self.share > 0)
-        if not own.any():
+        of_quantity = (self._quantity == index) & (self.share > 0)
+        if not of_quantity.any():
             return spread_parameter(name)
-        sizes = (comparison.observed / comparison.scale)[own]
+        sizes = (comparison.observed / comparison.scale)[of_quantity]
         # A spread is that of a row of weight 1, however far from 1 the weights are.
-        unit = math.exp(np.log(self._root_weight[own]).mean())
-        if isinstance(comparison, LogRatios) or comparison.is_ratio[own].all() or np.allclose(np.abs(sizes), 1):
+        unit = math.exp(np.log(self._root_weight[of_quantity]).mean())
+        if isinstance(comparison, LogRatios) or comparison.is_ratio[of_quantity].all() or np.allclose(np.abs(sizes), 1):
             return spread_parameter(name, 0.001 * unit, 10 * unit)
         typical = math.sqrt(np.mean(sizes**2)) or 1.0
         return spread_parameter(name, 1e-5 * unit * (sizes.std() if np.ptp(sizes) else typical), 10 * unit * typical)
@@ -121,9 +121,9 @@ class NormalErrors(ResidualErrors):
 
     def agrees_with(self, objective: Objective) -> bool:
         weight = objective.weight
-        own = self.share * self._root_weight**2
+        in_likelihood = self.share * self._root_weight**2
         is_one_quantity = len(set(objective.quantity[weight > 0])) <= 1
-        is_in_proportion = np.allclose(own * weight.sum(), weight * own.sum(), atol=0)
+        is_in_proportion = np.allclose(in_likelihood * weight.sum(), weight * in_likelihood.sum(), atol=0)
         return self._df is None and self.comparison is objective and is_one_quantity and is_in_proportion
 
     def description(self) -> str:

@@ -81,16 +81,16 @@ class FunctionErrors(ErrorModel):
 class SubclassErrors(FunctionErrors):
     """The `pointwise` of a subclass."""
 
-    def __init__(self, rows: Rows, own: Any, parameters: Sequence[Parameter], simulates: bool) -> None:
+    def __init__(self, rows: Rows, written: Any, parameters: Sequence[Parameter], simulates: bool) -> None:
         super().__init__(
-            rows, lambda _, predicted, p: own.pointwise(p, Prediction(predicted)), RowOrder(rows.table, None)
+            rows, lambda _, predicted, p: written.pointwise(p, Prediction(predicted)), RowOrder(rows.table, None)
         )
-        self._own = own
+        self._own = written
         self.parameters = parameters
         self._simulates = simulates
         self.power = np.ones(len(self.rows))
         self._factor = 1.0 * (self.share > 0)
-        self.log_stretch = log_stretch_of(own.objective)
+        self.log_stretch = log_stretch_of(written.objective)
 
     @property
     def simulates(self) -> bool:
@@ -102,8 +102,8 @@ class SubclassErrors(FunctionErrors):
         return self._own.objective.natural(self._own.noisy(values, Prediction(predicted), rng))
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
-        def totals(own: Batched) -> np.ndarray:
-            each = (dict(zip(own, row, strict=True)) for row in zip(*own.values(), strict=True))
+        def totals(batch: Batched) -> np.ndarray:
+            each = (dict(zip(batch, row, strict=True)) for row in zip(*batch.values(), strict=True))
             return np.array([self.pointwise({**values, **row}, predicted).sum() for row in each])
 
         return most_likely(self.limits, totals, {})

@@ -91,7 +91,9 @@ def _add(pool: Pool, new: Pool, generation: Mapping[str, object], distance: Dist
         pool["log_drawn"] = np.logaddexp(pool["log_drawn"], np.log(size) + latest.log_density(pool["positions"]))
     _append(pool, {**generation, "scales": scale})
     proposals = zip(pool["sizes"], map(_Proposal, pool["means"], pool["covariances"]), strict=True)
-    new["log_drawn"] = logsumexp([np.log(n) + own.log_density(new["positions"]) for n, own in proposals], axis=0)
+    new["log_drawn"] = logsumexp(
+        [np.log(n) + proposal.log_density(new["positions"]) for n, proposal in proposals], axis=0
+    )
     pool |= {name: np.concatenate([pool[name], rows]) if name in pool else rows for name, rows in new.items()}
 
     bank = _bank(pool, distance)
@@ -129,8 +131,8 @@ class _Proposal:
         self._widths = np.where(part > 0, kept**-0.5, 1)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        own = rng.choice(len(_SHARES), count, p=_SHARES)
-        return rng.normal(self._means[own], self._widths[own]) @ self._directions.T
+        component = rng.choice(len(_SHARES), count, p=_SHARES)
+        return rng.normal(self._means[component], self._widths[component]) @ self._directions.T
 
     def log_density(self, positions: np.ndarray) -> np.ndarray:
         standard = ((positions @ self._directions)[:, None] - self._means) / self._widths

@@ -26,17 +26,17 @@ class Patchwork:
         slow = points[:, target.slow]
         fits = target.log_likelihoods(points, cores)
         for patch in range(len(modes)):
-            own = np.flatnonzero((self.patch_of(slow) == patch) & np.isfinite(fits))
-            if len(own) <= len(target.slow) + 1:
+            in_patch = np.flatnonzero((self.patch_of(slow) == patch) & np.isfinite(fits))
+            if len(in_patch) <= len(target.slow) + 1:
                 raise CalibrationError(
                     "Near its best fit the model often gives no prediction, so it cannot be emulated. Use mcmc."
                 )
             # Runs are too dear to waste, so each counts a little.
-            weights = weights_for(fits[own], len(target.slow)) ** 0.5 + 1e-6
+            weights = weights_for(fits[in_patch], len(target.slow)) ** 0.5 + 1e-6
             degree = _degree(len(target.slow), int(np.sum(weights > 0.01)))
-            emulator = fit_emulator(target.part(target.slow), slow[own], cores[own], weights, degree)
+            emulator = fit_emulator(target.part(target.slow), slow[in_patch], cores[in_patch], weights, degree)
             self._patches.append(
-                (emulator, _TRUSTED_REACH * np.linalg.norm(emulator.standard(slow[own]), axis=1).max())
+                (emulator, _TRUSTED_REACH * np.linalg.norm(emulator.standard(slow[in_patch]), axis=1).max())
             )
 
     def patch_of(self, points: np.ndarray) -> np.ndarray:
@@ -47,11 +47,11 @@ class Patchwork:
         cores = np.full((len(points), self._n_rows), np.nan)
         patches = self.patch_of(points)
         for patch, (emulator, reach) in enumerate(self._patches):
-            own = (patches == patch) & (np.linalg.norm(emulator.standard(points), axis=1) < reach)
-            cores[own] = emulator(points[own])
+            in_patch = (patches == patch) & (np.linalg.norm(emulator.standard(points), axis=1) < reach)
+            cores[in_patch] = emulator(points[in_patch])
         return cores
 
 
 def _degree(n_axes: int, n_runs: int) -> int:
     """The highest whose terms the runs could nearly fix. Shrinkage sees to the rest."""
-    return max([2, *(own for own in range(3, _HIGHEST_DEGREE + 1) if count_terms(n_axes, own) < 1.3 * n_runs)])
+    return max([2, *(degree for degree in range(3, _HIGHEST_DEGREE + 1) if count_terms(n_axes, degree) < 1.3 * n_runs)])

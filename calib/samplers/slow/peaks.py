@@ -63,7 +63,7 @@ def find_peaks(target: Target, starts: Sequence[Values], job: Job) -> Peaks:
     for end in _good(ends, WEIGHTY):
         values = landscape.values_at(end.point)
         point = target.space.to_unit(values)
-        known = [place for place, own in enumerate(normals) if is_within(target, point - own.centre, own)]
+        known = [place for place, normal in enumerate(normals) if is_within(target, point - normal.centre, normal)]
         if not known and len(normals) == affordable:
             return Peaks(target, normals, False)
         if not known and landscape.problem.shortcut:
@@ -97,7 +97,7 @@ def _screened(target: Target, landscape: Landscape, job: Job) -> np.ndarray:
 
     job.evaluator.stage = "(screening)"
     shares = qmc.LatinHypercube(target.n_axes, rng=job.rng).random(int(_SCREENING * job.evaluator.remaining))
-    points = np.array([landscape.point_of(target.model_values(own)) for own in target.prior_quantiles(shares)])
+    points = np.array([landscape.point_of(target.model_values(draw)) for draw in target.prior_quantiles(shares)])
     return points[ranking(job.evaluator.map(landscape.score, points))]
 
 

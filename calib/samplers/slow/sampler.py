@@ -88,7 +88,9 @@ def _begun(target: Target, job: Job) -> tuple[Peaks, np.ndarray, np.ndarray]:
     each = min(2 * count_terms(len(target.slow), 2) + 10, evaluator.remaining // (3 * len(peaks.normals)))
     offsets = _FIRST_WIDENING * job.rng.standard_normal((len(peaks.normals), each, target.n_axes))
     offsets[..., target.cheap] = 0
-    points = np.vstack([mode.centre + own @ mode.root.T for mode, own in zip(peaks.normals, offsets, strict=True)])
+    points = np.vstack(
+        [mode.centre + offset @ mode.root.T for mode, offset in zip(peaks.normals, offsets, strict=True)]
+    )
     points = off_the_faces(mirrored(points))
     return peaks, points, evaluator.map(target.core, points)
 

@@ -60,8 +60,8 @@ def carried(
         x = np.exp(np.pad(logs, (0, len(whole.prior) - len(logs))))
         real = whole.real(x)
         errors = whole.errors(x)
-        weights[draw][:, used] = own = np.linalg.solve((real + errors)[:count, :count], real[:count, count:]).T
-        unsure = np.diag(real)[count:] - np.sum(own * real[count:, :count], axis=1)
+        weights[draw][:, used] = gains = np.linalg.solve((real + errors)[:count, :count], real[:count, count:]).T
+        unsure = np.diag(real)[count:] - np.sum(gains * real[count:, :count], axis=1)
         misses = x[_COHORT] ** 2 * (1 - is_seen * np.exp(-2 * ahead / x[_COHORT_YEARS]))
         misses += (x[_STOCK] ** 2 + x[_DRIFT] ** 2) * (1 - np.exp(-2 * ahead / x[_STOCK_YEARS]))
         parts.append((np.maximum(unsure - misses, 0), np.minimum(misses, unsure), np.diag(errors)[count:]))
@@ -137,7 +137,7 @@ def _likely(covariance: _Covariance, departures: np.ndarray, rng: np.random.Gene
     normals = rng.standard_normal((_PROPOSALS // 2, len(peak)))
     normals = np.vstack([normals, -normals])
     proposals = peak + normals @ np.linalg.cholesky(np.linalg.inv(information)).T
-    merit = np.array([log_posterior(own) for own in proposals]) + (normals**2).sum(axis=1) / 2
+    merit = np.array([log_posterior(proposal) for proposal in proposals]) + (normals**2).sum(axis=1) / 2
     # Cutting the largest weights keeps one lucky proposal from standing for all.
     merit = np.exp(merit - merit.max())
     shares = np.cumsum(np.minimum(merit, merit.mean() * np.sqrt(_PROPOSALS)))

@@ -68,10 +68,12 @@ class Expectations:
             of_number = is_youngest & np.where(is_count, is_past | has_entered, cohort.age == 0)
             has_entered &= last is None or day <= timeline.day_of(last)
             is_own = (rows["year_class"] == cohort.year_class).to_numpy()
-            own = np.flatnonzero(is_own & np.where(is_count | is_winter, of_number, has_entered))
-            if len(own) and 0 <= entry < timeline.n_days:
-                seen, place = np.unique(np.maximum(day[own], entry), return_inverse=True)
-                terms += [np.column_stack([np.full(len(own), index), own, first + place]) for index in serves]
+            of_cohort = np.flatnonzero(is_own & np.where(is_count | is_winter, of_number, has_entered))
+            if len(of_cohort) and 0 <= entry < timeline.n_days:
+                seen, place = np.unique(np.maximum(day[of_cohort], entry), return_inverse=True)
+                terms += [
+                    np.column_stack([np.full(len(of_cohort), index), of_cohort, first + place]) for index in serves
+                ]
                 cohorts = [*cohorts, cohort]
                 days = [*days, seen]
                 first = first + len(seen)
@@ -96,7 +98,7 @@ class Expectations:
             logs = np.log(means[self._output, self._column[self._row]])
             place = self._stand_in * shape[1] + self._row
             is_alive = np.isfinite(logs)
-            sums, counts = (np.bincount(place[is_alive], own, np.prod(shape)) for own in (logs[is_alive], None))
+            sums, counts = (np.bincount(place[is_alive], weights, np.prod(shape)) for weights in (logs[is_alive], None))
             return (sums / counts).reshape(shape) + daily * self._days_lived
 
     def _followed(self, known: Known, years: list[int], judges_entries: bool) -> Iterator[_Followed]:
@@ -104,18 +106,23 @@ class Expectations:
         middling = self._stand_ins[len(self._stand_ins) // 2]
         measured = set(known.surveyed["year_class"][known.surveyed["quantity"] != "abundance"])
         for year in years:
-            own = [cohort for cohort in known.cohorts if cohort.year_class == year]
+            of_year_class = [cohort for cohort in known.cohorts if cohort.year_class == year]
             moved = _moved(middling, year)
-            if not own and year not in measured:
+            if not of_year_class and year not in measured:
                 yield from (_Followed(_moved(cohort, year), [i]) for i, cohort in enumerate(self._stand_ins))
-            elif not own:  # its own surveys will say how it differs from a middling one
+            elif not of_year_class:  # its own surveys will say how it differs from a middling one
                 yield _Followed(moved, every)
-            is_late = judges_entries and bool(own) and own[0].age > middling.age and moved.date >= known.timeline.first
+            is_late = (
+                judges_entries
+                and bool(of_year_class)
+                and of_year_class[0].age > middling.age
+                and moved.date >= known.timeline.first
+            )
             if is_late:
-                yield _Followed(moved, every, last=own[0].date)
-            for cohort in own:
+                yield _Followed(moved, every, last=of_year_class[0].date)
+            for cohort in of_year_class:
                 lead = 0 if judges_entries and cohort.age == middling.age else -1
-                yield _Followed(cohort, every, cohort is own[0] and not is_late, lead)
+                yield _Followed(cohort, every, cohort is of_year_class[0] and not is_late, lead)
 
 
 def _moved(cohort: EntryCohort, year_class: int) -> EntryCohort:

@@ -72,15 +72,19 @@ class Futures:
         return f"{after} were drawn together, a whole year at a time, from {self.n_years} past years."
 
     def drivers(self, values: Values, member: int) -> Drivers:
-        own = self._past.drivers_at(values)
+        past_drivers = self._past.drivers_at(values)
         rows = self._rows[0 if self._ensemble else member]
-        scale = np.broadcast_to(own.other_prey_scale, self._past.n_days)
-        later = {name: getattr(own, name)[rows] for name in (*TEMPERATURES, *FOOD)} | {"other_prey_scale": scale[rows]}
+        scale = np.broadcast_to(past_drivers.other_prey_scale, self._past.n_days)
+        later = {name: getattr(past_drivers, name)[rows] for name in (*TEMPERATURES, *FOOD)} | {
+            "other_prey_scale": scale[rows]
+        }
         if self._ensemble:
             given = {name: column.to_numpy() for name, column in self._series(member).items()}
             later |= given | self._past.believed(values, given, rows) | {"other_prey_scale": np.ones(len(rows))}
-        own = own._replace(other_prey_scale=scale)
-        return self.timeline.drivers()._replace(**{name: np.append(getattr(own, name), x) for name, x in later.items()})
+        past_drivers = past_drivers._replace(other_prey_scale=scale)
+        return self.timeline.drivers()._replace(
+            **{name: np.append(getattr(past_drivers, name), x) for name, x in later.items()}
+        )
 
     def _series(self, member: int) -> pd.DataFrame:
         return self._ensemble[member] if self._ensemble else self._past.table.iloc[self._rows[member]]

@@ -105,8 +105,8 @@ class Forecaster:
         sources = self._sources()
         asked = rows.assign(quantity=[sources[name][0] for name in rows["quantity"]])
         ruled, variance = by_all_rules(past[past["quantity"] != "abundance"], asked)
-        own = np.nan_to_num(draws.var(axis=0) / (draws.var(axis=0) + variance + 0 * ruled), nan=0)
-        table = asked.assign(share=own, pull=np.nan_to_num(own * (ruled - np.median(draws, axis=0))))
+        rule_weight = np.nan_to_num(draws.var(axis=0) / (draws.var(axis=0) + variance + 0 * ruled), nan=0)
+        table = asked.assign(share=rule_weight, pull=np.nan_to_num(rule_weight * (ruled - np.median(draws, axis=0))))
         keys = ["date", "gear", "age", "quantity"]
         found = asked.merge(table[asked["quantity"] == rows["quantity"]].drop_duplicates(keys), "left", keys)
         factors = [sources[name][1] for name in rows["quantity"]]
@@ -140,7 +140,7 @@ class Forecaster:
             return weights @ np.log(past["observed"].to_numpy()) / weights.sum(axis=1)
 
     def _learnt(self, departures: np.ndarray, shifts: np.ndarray, rng: np.random.Generator) -> "_Learnt":
-        past, rows = (self._with_levels(own) for own in (self._known.surveyed, self._rows))
+        past, rows = (self._with_levels(table) for table in (self._known.surveyed, self._rows))
         expected, following, state, misses, survey = np.zeros((5, DRAWS, len(rows)))
         learnt = _Learnt(expected, following, state, misses, survey, {})
         for quantity, own_rng in zip(_SURVEYED, rng.spawn(len(_SURVEYED)), strict=True):
@@ -157,8 +157,8 @@ class Forecaster:
             means = np.where(is_linked, found.weights @ departures[earlier] + found.level, np.nan)
             expected[:, later] = factor * means[draw]
             following[:, later] = factor * shifts[:, earlier] @ found.weights.mean(axis=0).T
-            for variances, own in ((state, found.state), (misses, found.misses), (survey, found.survey)):
-                variances[:, later] = factor**2 * own[draw]
+            for variances, found_variances in ((state, found.state), (misses, found.misses), (survey, found.survey)):
+                variances[:, later] = factor**2 * found_variances[draw]
             learnt.lasting.update({quantity: found.lasting} if source == quantity else {})
         return learnt
 

@@ -21,7 +21,7 @@ def forecast_tables(known: Known, rows: pd.DataFrame, outlook: Outlook) -> Table
     rows = rows[is_made].reset_index(drop=True)
     variances = outlook.variances[is_made]
     surveyed, true = (
-        np.exp(np.quantile(own[:, is_made], [0.5, 0.05, 0.95], axis=0)) for own in (outlook.surveyed, outlook.true)
+        np.exp(np.quantile(draws[:, is_made], [0.5, 0.05, 0.95], axis=0)) for draws in (outlook.surveyed, outlook.true)
     )
     true = np.clip(true, surveyed[1], surveyed[2])  # where survey error is slight, chance could make it the wider
     ends = dict(zip(("median", "q5", "q95", "true_q5", "true_q95"), (*surveyed, *true[1:]), strict=True))
@@ -29,14 +29,14 @@ def forecast_tables(known: Known, rows: pd.DataFrame, outlook: Outlook) -> Table
     shares = 100 * variances / np.maximum(variances.sum(axis=1, keepdims=True), 1e-300)
     return {
         "forecast": forecast,
-        "sources": rows[_KEYS].assign(**{f"{name}_pct": own for name, own in zip(SOURCES, shares.T, strict=True)}),
+        "sources": rows[_KEYS].assign(**{f"{name}_pct": share for name, share in zip(SOURCES, shares.T, strict=True)}),
         "lasting": pd.DataFrame(
             [(name, 100 * x) for name, x in outlook.lasting.items()], columns=["quantity", "lasting_pct"]
         ),
         **{
-            name: _matrix(own, known)
+            name: _matrix(of_quantity, known)
             for key, name in _MATRICES.items()
-            if len(own := forecast[forecast["quantity"] == key])
+            if len(of_quantity := forecast[forecast["quantity"] == key])
         },
         "surveys": known.surveyed[[*_KEYS, "gear", "observed"]],
     }

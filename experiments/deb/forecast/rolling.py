@@ -68,9 +68,13 @@ def rolling_run(
     tasks, skipped = _hindcasts(known, up_to, count, first)
     _check_some_left(tasks, skipped)
     landscapes = [Landscape(criterion_of(task.problem)) for task in tasks]
-    least = max(smallest_budget(own) + task.kept_for_forecast for own, task in zip(landscapes, tasks, strict=True))
+    least = max(
+        smallest_budget(landscape) + task.kept_for_forecast for landscape, task in zip(landscapes, tasks, strict=True)
+    )
     # By default each has what `fit` would give it, so that it depends on nothing later.
-    quotas = [default_budget(own) + task.kept_for_forecast for own, task in zip(landscapes, tasks, strict=True)]
+    quotas = [
+        default_budget(landscape) + task.kept_for_forecast for landscape, task in zip(landscapes, tasks, strict=True)
+    ]
     if budget is not None:
         quotas = [checked_budget(budget, least * len(tasks)) // len(tasks)] * len(tasks)
     tasks = [replace(task, quota=quota) for task, quota in zip(tasks, quotas, strict=True)]
@@ -94,8 +98,8 @@ def rolling_run(
         rows = pd.concat([task.rows for task in tasks], ignore_index=True)
         quantiles = {MODEL: np.vstack([outcomes[year].quantiles for year in years]), **by_rules(known.surveyed, rows)}
         forecasts = scored(rows, quantiles)
-        own = forecasts[forecasts["method"] == MODEL]
-        if own.empty:
+        of_model = forecasts[forecasts["method"] == MODEL]
+        if of_model.empty:
             raise InputError("No survey of those years could be forecast from the earlier ones. Add earlier surveys.")
         unfinished = [year for year in years if not outcomes[year].has_converged]
         if unfinished:
@@ -105,9 +109,9 @@ def rolling_run(
         summary = ValidationSummary(
             rolling=len(tasks),
             criterion=landscapes[0].criterion.name,
-            n_observations=len(own),
-            n_unpredicted=len(rows) - len(own),
-            coverage_90=own["observed"].between(own["q5"], own["q95"]).mean(),
+            n_observations=len(of_model),
+            n_unpredicted=len(rows) - len(of_model),
+            coverage_90=of_model["observed"].between(of_model["q5"], of_model["q95"]).mean(),
             misses=dict(record[record["method"] == MODEL][["quantity", "miss"]].to_numpy().tolist()),
         )
         tables = {"record": record, "record_by_age": record_of(forecasts, ["quantity", "age"])}

@@ -28,12 +28,12 @@ Yearly = dict[int, float]
 Rule = Callable[[int, Yearly, Yearly], float]
 
 
-def _five_years(year: int, own: Yearly, younger: Yearly) -> float:
-    return fmean(value for each, value in own.items() if each > max(own) - 5)
+def _five_years(year: int, at_age: Yearly, younger: Yearly) -> float:
+    return fmean(value for each, value in at_age.items() if each > max(at_age) - 5)
 
 
-def _regression(year: int, own: Yearly, younger: Yearly) -> float:
-    pairs = [(younger[each - 1], value) for each, value in own.items() if each - 1 in younger]
+def _regression(year: int, at_age: Yearly, younger: Yearly) -> float:
+    pairs = [(younger[each - 1], value) for each, value in at_age.items() if each - 1 in younger]
     if year - 1 not in younger or len({f"{before:.6g}" for before, _ in pairs}) < _FEWEST_PAIRS:
         return np.nan
     slope, intercept = linear_regression(*np.log(pairs).T.tolist())
@@ -41,10 +41,10 @@ def _regression(year: int, own: Yearly, younger: Yearly) -> float:
 
 
 RULES: dict[str, Rule] = {
-    LAST: lambda year, own, younger: own[max(own)],
+    LAST: lambda year, at_age, younger: at_age[max(at_age)],
     "five-year mean": _five_years,
     "regression": _regression,
-    "mean at age": lambda year, own, younger: fmean(own.values()),
+    "mean at age": lambda year, at_age, younger: fmean(at_age.values()),
 }
 
 
@@ -67,7 +67,7 @@ def by_rules(surveyed: pd.DataFrame, rows: pd.DataFrame) -> dict[str, np.ndarray
 
 def by_all_rules(surveyed: pd.DataFrame, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The mean of the rules' logarithms, and the variance of its earlier errors."""
-    of_past, of_rows = (pd.DataFrame(_medians(surveyed, own)).mean(axis=1).to_numpy() for own in (surveyed, rows))
+    of_past, of_rows = (pd.DataFrame(_medians(surveyed, table)).mean(axis=1).to_numpy() for table in (surveyed, rows))
     return of_rows, _past_errors(surveyed, of_past, rows)[0]
 
 
@@ -75,8 +75,8 @@ def _past_errors(surveyed: pd.DataFrame, medians: np.ndarray, rows: pd.DataFrame
     """Their mean square and their number: at each row's age and season, or failing that for its quantity."""
     errors = np.log(surveyed["observed"].to_numpy()) - medians
     pooled = _same(rows, surveyed, "quantity") & (_years(surveyed) < _years(rows)[:, None]) & np.isfinite(errors)
-    own = pooled & _same(rows, surveyed, "gear", "age") & (days_apart(rows["date"], surveyed["date"]) <= SEASON_DAYS)
-    used = np.where(own.sum(axis=1, keepdims=True) >= _FEWEST_ERRORS, own, pooled)
+    alike = pooled & _same(rows, surveyed, "gear", "age") & (days_apart(rows["date"], surveyed["date"]) <= SEASON_DAYS)
+    used = np.where(alike.sum(axis=1, keepdims=True) >= _FEWEST_ERRORS, alike, pooled)
     count = np.where(used.sum(axis=1) >= _FEWEST_ERRORS, used.sum(axis=1), np.nan)
     return used @ np.nan_to_num(errors**2) / count, count
 
@@ -97,9 +97,9 @@ def _medians(surveyed: pd.DataFrame, rows: pd.DataFrame) -> dict[str, np.ndarray
     found = {name: np.full(len(rows), np.nan) for name in RULES}
     for place, (year, age) in enumerate(zip(_years(rows), rows["age"], strict=True)):
         earlier = usable[place] & (years < year)
-        own, younger = (_by_year(years, values, earlier & (ages == each)) for each in (age, age - 1))
-        for name, rule in RULES.items() if len(own) else ():
-            found[name][place] = np.log(rule(year, own, younger))
+        at_age, younger = (_by_year(years, values, earlier & (ages == each)) for each in (age, age - 1))
+        for name, rule in RULES.items() if len(at_age) else ():
+            found[name][place] = np.log(rule(year, at_age, younger))
     return found
 
 
@@ -111,9 +111,9 @@ def scored(rows: pd.DataFrame, quantiles: dict[str, np.ndarray]) -> pd.DataFrame
     """A row for each forecast by each method."""
     observed = np.log(rows["observed"].to_numpy())[:, None]
     parts = []
-    for method, own in quantiles.items():
-        pinball = (observed - own) * (LEVELS - (observed < own))
-        ends = dict(zip(("median", "q5", "q95"), np.exp(own[:, [MEDIAN, Q5, Q95]].T), strict=True))
+    for method, of_method in quantiles.items():
+        pinball = (observed - of_method) * (LEVELS - (observed < of_method))
+        ends = dict(zip(("median", "q5", "q95"), np.exp(of_method[:, [MEDIAN, Q5, Q95]].T), strict=True))
         scores = {"crps": 2 * pinball.mean(axis=1), "interval_score": 20 * pinball[:, [Q5, Q95]].sum(axis=1)}
         parts.append(rows.assign(method=method, **ends, **scores).dropna(subset="median"))
     return pd.concat(parts)
@@ -124,15 +124,15 @@ def record_of(forecasts: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     table = forecasts.assign(gap=np.log(forecasts["median"] / forecasts["observed"]))
     model, last = (table[table["method"] == name] for name in (MODEL, LAST))
     rows = []
-    for names, own in table[table.index.isin(model.index)].groupby([*keys, "method"], sort=False):
-        both = own.index.intersection(last.index)
-        judged = own.dropna(subset="crps")
+    for names, of_method in table[table.index.isin(model.index)].groupby([*keys, "method"], sort=False):
+        both = of_method.index.intersection(last.index)
+        judged = of_method.dropna(subset="crps")
         scale = last["gap"][both].abs().mean()
         scores = {
-            "n": len(own),
-            "miss": np.sqrt(np.mean(own["gap"] ** 2)),
-            "model_miss": np.sqrt(np.mean(model["gap"][own.index] ** 2)),
-            "mase": own["gap"][both].abs().mean() / scale if scale > 0 else np.nan,
+            "n": len(of_method),
+            "miss": np.sqrt(np.mean(of_method["gap"] ** 2)),
+            "model_miss": np.sqrt(np.mean(model["gap"][of_method.index] ** 2)),
+            "mase": of_method["gap"][both].abs().mean() / scale if scale > 0 else np.nan,
             "crps": judged["crps"].mean(),
             "model_crps": model["crps"][judged.index].mean(),
             "interval_score": judged["interval_score"].mean(),
@@ -149,7 +149,7 @@ def _in_order(column: pd.Series) -> pd.Series:
 def beaten_doubts(record: pd.DataFrame) -> list[Doubt]:
     better = record[(record["miss"] < _CLEARLY * record["model_miss"]) & (record["n"] >= _FEWEST_TO_JUDGE)]
     best = better.sort_values("miss").drop_duplicates("quantity")
-    cases = [f"{own.quantity.replace('_', ' ')} ({in_a_sentence(own.method)})" for own in best.itertuples()]
+    cases = [f"{rule.quantity.replace('_', ' ')} ({in_a_sentence(rule.method)})" for rule in best.itertuples()]
     text = (
         f"A simple rule has forecast clearly better than the model for {in_words(cases)}. Prefer it there. To mend the"
         " model, check the drivers and the values that are held, and validate again."

@@ -121,12 +121,12 @@ def entry_cohorts(
 
 def _with_departures(cohorts: list[EntryCohort]) -> list[EntryCohort]:
     entering = [cohort.entering(0, np.empty(0)) for cohort in cohorts]
-    weights = np.log([np.average(own.sizes()[1], weights=own.number) for own in entering])
-    kinds = np.array([own.kind for own in cohorts])
-    days = np.array([own.hemisphere.day(own.date) for own in cohorts])
+    weights = np.log([np.average(cohort.sizes()[1], weights=cohort.number) for cohort in entering])
+    kinds = np.array([cohort.kind for cohort in cohorts])
+    days = np.array([cohort.hemisphere.day(cohort.date) for cohort in cohorts])
     alike = (kinds[:, None] == kinds) & (np.abs(days[:, None] - days) <= _ALIKE_DAYS)
     departures = weights - alike @ weights / alike.sum(axis=1)
-    return [dataclasses.replace(own, departure=x) for own, x in zip(cohorts, departures.tolist(), strict=True)]
+    return [dataclasses.replace(cohort, departure=x) for cohort, x in zip(cohorts, departures.tolist(), strict=True)]
 
 
 def _usable(fish: pd.DataFrame, settings: EnergyBudgetSettings) -> pd.DataFrame:
@@ -174,9 +174,9 @@ def _automatic(
         return list(candidates.drop_duplicates(["year_class", "age"]).index)
     least = settings.least_entry_fish
     chosen = []
-    for (year_class, age), own in candidates.groupby(["year_class", "age"]):
-        enough = own[own["count"] >= least]
-        first = own.iloc[0]
+    for (year_class, age), at_age in candidates.groupby(["year_class", "age"]):
+        enough = at_age[at_age["count"] >= least]
+        first = at_age.iloc[0]
         chosen += list(enough.index[:1])
         fish_of_age = f"{first['count']:g} {'weighed fish' if first['whole'] else 'fish'} of age {age}"
         few = f"Year class {year_class} has only {fish_of_age} on {first['date']:%Y-%m-%d}"

@@ -12,7 +12,7 @@ from .cohorts import EntryCohort
 
 def entry_parameters(cohorts: Sequence[EntryCohort]) -> list[Parameter]:
     """At these values the samples are taken as they are."""
-    kinds, each = (dict.fromkeys(getattr(own, key) for own in cohorts) for key in ("kind", "short_label"))
+    kinds, each = (dict.fromkeys(getattr(cohort, key) for cohort in cohorts) for key in ("kind", "short_label"))
     return [
         Parameter("entry_trust", 1.0),
         *(Parameter(f"entry_bias[{kind}]", 0.0) for kind in sorted(kinds)),

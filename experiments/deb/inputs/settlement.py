@@ -23,7 +23,7 @@ def settled_entries(
     if fish.empty or not (is_needed if entry.at_settlement is None else entry.at_settlement):
         return []
     given = pd.Timestamp(f"2001-{entry.settlement_day}") if entry.settlement_day else hemisphere.date(2001, *_USUAL_DAY)
-    taken = {hemisphere.year(own.date) for own in settings.cohorts if own.age == 0}
+    taken = {hemisphere.year(cohort.date) for cohort in settings.cohorts if cohort.age == 0}
     last_seen = fish.groupby("year_class")["date"].max().drop(list(taken), errors="ignore")
     into_next_year = hemisphere.is_southern and given.month < 7
     dates = pd.Series({year: given.replace(year=year + into_next_year) for year in last_seen.index}, dtype="M8[ns]")

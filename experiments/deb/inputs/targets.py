@@ -51,10 +51,10 @@ def length_sds(fish: pd.DataFrame) -> pd.DataFrame:
     """The same, for samples that state their spread, or that have enough fish of several lengths to show it."""
     fish = fish[(fish["count"] > 0) & fish["length_cm"].notna()]
     rows = []
-    for keys, own in fish.groupby(SURVEY):
-        length = own["length_cm"]
-        count = own["count"]
-        stated = own.reindex(columns=["length_cv"])["length_cv"]
+    for keys, of_survey in fish.groupby(SURVEY):
+        length = of_survey["length_cm"]
+        count = of_survey["count"]
+        stated = of_survey.reindex(columns=["length_cv"])["length_cv"]
         if stated.notna().all() or (count.sum() >= ENOUGH_FISH and length.nunique() > 2):
             squares = (length - np.average(length, weights=count)) ** 2 + (stated.fillna(0) * length) ** 2
             freedom = count.sum() - stated.isna().all()
@@ -81,10 +81,10 @@ def targets(
     for index, cohort in enumerate(cohorts):
         # A cohort starts from its sizes on entry, but not from what it is made of.
         is_new = (sizes["date"] > cohort.date) | (sizes["date"].eq(cohort.date) & is_composition)
-        own = [sizes[(sizes["year_class"] == cohort.year_class) & is_new]]
+        of_cohort = [sizes[(sizes["year_class"] == cohort.year_class) & is_new]]
         counts = numbers[(numbers["year_class"] == cohort.year_class) & (numbers["date"] >= cohort.date)]
         if cohort.recruits and (is_index or cohort.counted):
-            own.append(counts)
+            of_cohort.append(counts)
         elif cohort.recruits and len(counts):
             findings.warn(
                 "abundance-not-fitted",
@@ -92,7 +92,7 @@ def targets(
                 f" {cohort.date:%Y-%m-%d}. Add that row to the abundances. Or fit them as an index, which needs none:"
                 f" set abundance_index = true near the top of {FILE}, and remove any abundance key under [objective].",
             )
-        parts += [rows.assign(cohort=index, entry_date=cohort.date, entry_age=cohort.age) for rows in own]
+        parts += [rows.assign(cohort=index, entry_date=cohort.date, entry_age=cohort.age) for rows in of_cohort]
     table = pd.concat(parts, ignore_index=True).rename(columns={"count": "n_fish"})
     rank = table["quantity"].map({name: place for place, name in enumerate(UNITS)})
     seasons = season_of(table["date"], cohorts[0].hemisphere)

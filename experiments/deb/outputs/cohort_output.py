@@ -76,17 +76,17 @@ def _first_winter(
     cohorts: Sequence[EntryCohort], timeline: Timeline, solver: Solver, where: Mapping[str, object]
 ) -> Output:
     """The share of each cohort of age 0 that escapes starvation to 31 March, and by default their mean."""
-    ends = [(own, timeline.hemisphere.first_winters_end(own.year_class)) for own in cohorts if own.age == 0]
-    ends = [(own, end) for own, end in ends if own.date <= end <= timeline.last]
-    years = [own.year_class for own, _ in ends]
+    ends = [(cohort, timeline.hemisphere.first_winters_end(cohort.year_class)) for cohort in cohorts if cohort.age == 0]
+    ends = [(cohort, end) for cohort, end in ends if cohort.date <= end <= timeline.last]
+    years = [cohort.year_class for cohort, _ in ends]
     asked = str(where.get("year_class", ""))
     if not years:
         raise InputError("No cohort enters at age 0 and has drivers for its first winter. Extend the drivers.")
     if set(where) - {"year_class"} or asked not in ("", "all", *map(str, years)):
         raise InputError(f"{WINTER} takes only a year_class: {listed(years, 30)}, or all for each of them.")
-    ends = [(own, end) for own, end in ends if asked in ("", "all", str(own.year_class))]
+    ends = [(cohort, end) for cohort, end in ends if asked in ("", "all", str(cohort.year_class))]
     days = [np.array([timeline.day_of(end)]) for _, end in ends]
-    states = _States([own for own, _ in ends], days, timeline, solver, OUTPUTS["survival"])
+    states = _States([cohort for cohort, _ in ends], days, timeline, solver, OUTPUTS["survival"])
     if asked == "all":
         index = pd.Index(years, name="year_class")
         return Output("first-winter survival", lambda values, problem=None: pd.Series(states(values, problem), index))

@@ -45,7 +45,7 @@ class Trajectories:
 
 
 def state_index(cohorts: Sequence[EntryCohort], days: Sequence[np.ndarray], timeline: Timeline) -> pd.MultiIndex:
-    lengths = [len(own) for own in days]
+    lengths = [len(lived) for lived in days]
     keys = {
         "year_class": np.repeat([cohort.year_class for cohort in cohorts], lengths),
         "entry_age": np.repeat([cohort.age for cohort in cohorts], lengths),
@@ -61,9 +61,11 @@ def state_columns(
     column = outcome.column
     pairs = list(zip(cohorts, days, strict=True))
     derived = outcome.derived(physiology_of(values))
-    entered = np.concatenate([np.full(len(own), cohort.classes["number"].to_numpy().sum()) for cohort, own in pairs])
+    entered = np.concatenate(
+        [np.full(len(lived), cohort.classes["number"].to_numpy().sum()) for cohort, lived in pairs]
+    )
     background = np.concatenate(
-        [_background(cohort, own - timeline.day_of(cohort.date), values) for cohort, own in pairs]
+        [_background(cohort, lived - timeline.day_of(cohort.date), values) for cohort, lived in pairs]
     )
     return {
         "length_cm": column("length"),

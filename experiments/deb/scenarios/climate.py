@@ -47,11 +47,11 @@ class OtherYears:
             )
 
     def drivers(self, values: Values, replaced: Collection[str]) -> list[Drivers]:
-        own = self._timeline.drivers_at(values)
+        real = self._timeline.drivers_at(values)
         usual = self._timeline.usual
         if self._as_published or not replaced:
-            return [own._replace(**{name: usual[name] for name in replaced})]
+            return [real._replace(**{name: usual[name] for name in replaced})]
         return [
-            own._replace(**{name: np.where(rows < 0, usual[name], getattr(own, name)[rows]) for name in replaced})
+            real._replace(**{name: np.where(rows < 0, usual[name], getattr(real, name)[rows]) for name in replaced})
             for rows in self._rows
         ]

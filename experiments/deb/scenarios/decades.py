@@ -69,7 +69,7 @@ class Climate:
         day = timeline.table.index.day_of_year
         rows = {}
         for (model, period), monthly in self._changes.items():
-            daily = {str(name): np.interp(day, _MID_MONTHS, own, period=YEAR) for name, own in monthly.items()}
+            daily = {str(name): np.interp(day, _MID_MONTHS, change, period=YEAR) for name, change in monthly.items()}
             changed = {
                 name: getattr(present, name) * x if name in FOOD else getattr(present, name) + x
                 for name, x in daily.items()

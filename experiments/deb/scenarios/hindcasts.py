@@ -28,7 +28,10 @@ class Mortality:
     def __init__(self, study: EnergyBudgetStudy, as_published: bool | None = None) -> None:
         timeline = study.timeline
         hemisphere = study.timeline.hemisphere
-        ends = [(own, timeline.day_of(hemisphere.first_winters_end(own.year_class))) for own in recruits(study.cohorts)]
+        ends = [
+            (cohort, timeline.day_of(hemisphere.first_winters_end(cohort.year_class)))
+            for cohort in recruits(study.cohorts)
+        ]
         # The macdonald calendar runs late, and would otherwise reach past the winter.
         late = np.maximum(timeline.day_of_year - LAST_DAY_OF_WINTER, 0) * (timeline.calendar == "macdonald")
         whole = [(cohort, end - late[end]) for cohort, end in ends if end < timeline.n_days]
@@ -36,7 +39,7 @@ class Mortality:
             raise InputError(f"The drivers end before any age-0 cohort's first {hemisphere.named(3, 31)}. Extend them.")
         self._cohorts = [cohort for cohort, _ in whole]
         days = [np.arange(timeline.day_of(cohort.date), end + 1) for cohort, end in whole]
-        self._edges = np.cumsum([len(own) for own in days])[:-1]
+        self._edges = np.cumsum([len(lived) for lived in days])[:-1]
         self._runs = CohortRuns(self._cohorts, days, timeline, study.solver)
         self._others = OtherYears(timeline, is_as_published(study, as_published))
         self.description = (
@@ -126,7 +129,7 @@ class Diet:
         timeline = self.study.timeline
         drivers = timeline.drivers_at(values)
         month = timeline.table.index.month
-        days = np.concatenate([np.flatnonzero(month == own.month) for own in self._months])
+        days = np.concatenate([np.flatnonzero(month == period.month) for period in self._months])
         shares = pd.DataFrame(
             diet.prey_shares(p, drivers)[days], pd.Index(month[days], name="month"), pd.Index(diet.PREY, name="prey")
         )

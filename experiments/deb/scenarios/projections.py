@@ -107,7 +107,7 @@ class Scenario:
         young = on_the_first_date(recruits(study.cohorts)) if as_published else recruits(study.cohorts)
         cohort = in_every_year(young, future, study.solver)
         if cohort is None:
-            first = min((own.date for own in young), key=timeline.hemisphere.day)
+            first = min((cohort.date for cohort in young), key=timeline.hemisphere.day)
             raise InputError(
                 f"{name}: it must run from a {first:%d %B} to the next year's {timeline.hemisphere.named(7, 1)} at"
                 " least. Extend it."

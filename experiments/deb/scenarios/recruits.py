@@ -32,7 +32,7 @@ class AverageCohort:
 
     def __init__(self, placings: Sequence[Placing], timeline: Timeline, solver: Solver) -> None:
         cohorts, years = zip(*placings, strict=True)
-        entries, ends = np.array([_span(*own, timeline) for own in placings]).T
+        entries, ends = np.array([_span(*placing, timeline) for placing in placings]).T
         self.timeline = timeline
         self.years, self._year = np.unique(years, return_inverse=True)
         self._runs = CohortRuns(cohorts, list(ends[:, None]), timeline, solver, entry_days=entries.tolist())
@@ -44,7 +44,10 @@ class AverageCohort:
         energy = column("reserve") + column("structure") + column("gonad")
         sizes = np.nan_to_num([np.ones(len(energy)), column("length"), column("weight"), energy])
         by_cohort = sizes * column("number") / self._entered
-        return np.transpose([np.bincount(self._year, own) for own in by_cohort]) / np.bincount(self._year)[:, None]
+        return (
+            np.transpose([np.bincount(self._year, of_cohorts) for of_cohorts in by_cohort])
+            / np.bincount(self._year)[:, None]
+        )
 
     def state(self, values: Values, drivers: Drivers | None = None) -> np.ndarray:
         return states_of(self.sums(values, drivers).mean(axis=0))
@@ -88,7 +91,7 @@ def _span(cohort: EntryCohort, year: int, timeline: Timeline) -> tuple[int, int]
 
 def _usable(sets: Sequence[Sequence[Placing]], timeline: Timeline) -> list[Placing]:
     """The sets that the drivers cover. Those that rest on the usual season serve only if there are no others."""
-    spans = [(own, np.array([_span(*placing, timeline) for placing in own])) for own in sets]
-    covered = [(own, days) for own, days in spans if days.min() >= 0]
-    real = [(own, days) for own, days in covered if timeline.filled_share(*days.T).max() < _MUCH_FILLED]
-    return [placing for own, _ in real or covered for placing in own]
+    spans = [(placings, np.array([_span(*placing, timeline) for placing in placings])) for placings in sets]
+    covered = [(placings, days) for placings, days in spans if days.min() >= 0]
+    real = [(placings, days) for placings, days in covered if timeline.filled_share(*days.T).max() < _MUCH_FILLED]
+    return [placing for placings, _ in real or covered for placing in placings]

@@ -100,11 +100,13 @@ def read_environment(folder: StudyFolder, settings: MackerelSettings) -> Environ
             f"{FILE}, key sea: {error}. Check its boxes and depths, and that elevation is negative at sea."
         ) from None
 
-    own = [name for name in _SURFACE_NAMES if folder.optional_table(name, getattr(settings, name)) is not None]
-    shared = tuple(column for name, column in zip(_SURFACE_NAMES, _SURFACE, strict=True) if name not in own)
+    in_own_files = [name for name in _SURFACE_NAMES if folder.optional_table(name, getattr(settings, name)) is not None]
+    shared = tuple(column for name, column in zip(_SURFACE_NAMES, _SURFACE, strict=True) if name not in in_own_files)
     together = iter(fields("forcing", shared) if shared else ())
     surface = {
-        name: _through_the_year(fields(name, (column,))[0] if name in own else next(together), settings, findings)
+        name: _through_the_year(
+            fields(name, (column,))[0] if name in in_own_files else next(together), settings, findings
+        )
         for name, column in zip(_SURFACE_NAMES, _SURFACE, strict=True)
     }
     years = {name: range(field.months[0] // 12, field.months[-1] // 12 + 1) for name, field in surface.items()}

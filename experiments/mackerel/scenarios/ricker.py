@@ -54,11 +54,13 @@ def regressions(rows: pd.DataFrame, stock_share: float) -> pd.DataFrame:
     chosen = [("SSB", rows)] * (len(warm) < len(rows)) + [
         (name, warm) for name in _MODELS if len(warm) >= _FEWEST_YEARS
     ]
-    for name, own in chosen:
+    for name, of_period in chosen:
         # In millions of tonnes, or the design would be badly scaled.
-        design = own[_MODELS[name]].div(pd.Series({"ssb_t": 1e6, "sst_c": 1})[_MODELS[name]]).assign(intercept=1.0)
-        fitted = OLS(np.log(own["recruits_thousands"] / own["ssb_t"]), design).fit()
-        found[name, own["year"].min(), own["year"].max()] = {
+        design = (
+            of_period[_MODELS[name]].div(pd.Series({"ssb_t": 1e6, "sst_c": 1})[_MODELS[name]]).assign(intercept=1.0)
+        )
+        fitted = OLS(np.log(of_period["recruits_thousands"] / of_period["ssb_t"]), design).fit()
+        found[name, of_period["year"].min(), of_period["year"].max()] = {
             "intercept": fitted.params["intercept"],
             "slope_ssb_t": fitted.params.get("ssb_t", np.nan) / 1e6 / stock_share,
             "slope_sst_c": fitted.params.get("sst_c", np.nan),
