@@ -1,4 +1,11 @@
-"""A covariance on the unit cube, where bounds stop whatever the data do not."""
+"""A covariance on the unit cube, where bounds stop whatever the data do not.
+
+    C = (JᵀJ + B)⁻¹
+
+J holds the slopes of the standardised residuals, so without B this is the covariance of nonlinear least squares (Seber
+& Wild 1989). B adds precision in two cases: along a direction whose standard error would be over half a range, and for
+a parameter that the data press against its bound.
+"""
 
 from typing import NamedTuple
 

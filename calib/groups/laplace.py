@@ -1,4 +1,13 @@
-"""Each group's most likely value, and the criterion with the random ones integrated out by Laplace's method."""
+"""Each group's most likely value, and the criterion with the random ones integrated out by Laplace's method.
+
+With D(u) the deviance at the groups' values u, and a population of mean m and standard deviation s:
+
+    f(u) = D(u) + Σ ((u - m) / s)²                 is made least by Newton's method, at û
+    H    = JᵀJ + diag(1 / s²)                      J being the slopes of the standardised residuals in u
+    -2 log L = f(û) + log det(diag(s) H diag(s))   (Tierney & Kadane 1986, as in lme4 and TMB)
+
+Groups that share no row have no part in each other's H, so it is solved in blocks.
+"""
 
 from typing import NamedTuple
 

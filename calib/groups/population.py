@@ -1,4 +1,7 @@
-"""A random family as a prior on the unit cube: normal, and cut off at its bounds."""
+"""A random family as a prior on the unit cube: normal, and cut off at its bounds.
+
+    log p(u | mean, sd) = -((u - mean) / sd)² / 2 - log(sd √(2π)),   for each member u
+"""
 
 import numpy as np
 from scipy.special import ndtr, ndtri

@@ -1,5 +1,9 @@
 """Elementary effects (Morris 1991; Campolongo et al. 2007).
 
+Each trajectory moves every parameter once, by a share Δ of its range:
+
+    effect = (f(after) - f(before)) / Δ,   mu_star = mean |effect|,   sigma = sd(effect)
+
 Steps are of random size and place. The usual grid of levels can fall on one phase of a cycle, and miss it altogether.
 """
 

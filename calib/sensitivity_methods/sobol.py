@@ -1,4 +1,10 @@
-"""First-order and total Sobol indices (Saltelli et al. 2010), by SALib."""
+"""First-order and total Sobol indices (Saltelli et al. 2010), by SALib.
+
+A and B are two samples of the parameters, and AB is A with one parameter taken from B. For that parameter:
+
+    S1 = mean(f(B) · (f(AB) - f(A))) / var(f)     its share of the variance alone
+    ST = mean((f(A) - f(AB))²) / (2 var(f))       with all its interactions
+"""
 
 from typing import Any
 

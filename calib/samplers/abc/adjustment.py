@@ -1,9 +1,12 @@
 """Regression adjustment (Beaumont et al. 2002; Blum & François 2010).
 
-A kept simulation misses the data a little. Regressing the parameters on those misses says where each draw would have
-been had it not missed. Ridge regression, with each draw left out of its own fit, copes with many outputs and few draws.
+A kept simulation misses the data by d. Regressions on d give the mean m(d) and the scatter s(d) of a parameter's
+normal quantile z, and so where each draw would have been had it not missed:
 
-Where the model cannot give the data, the regression extrapolates, and puts narrow intervals in arbitrary places.
+    z' = m(0) + (z - m(d)) · s(0) / s(d)
+
+Ridge regression, with each draw left out of its own fit, copes with many outputs and few draws. Where the model cannot
+give the data, the regression extrapolates, and puts narrow intervals in arbitrary places.
 """
 
 from typing import NamedTuple

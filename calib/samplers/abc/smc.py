@@ -1,8 +1,10 @@
 """ABC by adaptive importance sampling, with the distance rescaled each generation (Prangle 2017).
 
-Each generation is drawn around the closest simulations so far. None is wasted: all are weighted by the prior over the
-mixture of every proposal that was used (Cornuet et al. 2012). Positions are normal quantiles of the prior, so the prior
-is a standard normal and no proposal leaves the bounds.
+Positions z are normal quantiles of the prior, so the prior is the standard normal φ and no proposal leaves the bounds.
+Generation t draws n_t positions from a proposal q_t around the closest simulations so far. None is wasted, since each
+is weighted against every proposal that was used (Cornuet et al. 2012):
+
+    w(z) = φ(z) / Σ_t n_t q_t(z),   for the simulations whose distance is within the tolerance
 
 The last tolerance is still wide, and not harmlessly: simulations with little noise come close most easily, so an
 unknown spread comes out too small, and every interval too narrow. So the draws are adjusted by regression.
