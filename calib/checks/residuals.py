@@ -25,7 +25,7 @@ FEWEST_LEFT = 3  # degrees of freedom
 _ROUNDING = 1e-9  # of a sum of squares
 
 
-class Slack(NamedTuple):
+class ParameterEffects(NamedTuple):
     """How the parameters can move the predictions, on the scale on which they are compared."""
 
     columns: np.ndarray  # slopes over the unit cube; or for a posterior, independent shifts of one standard deviation
@@ -131,9 +131,9 @@ def _settled(white: np.ndarray, taken: np.ndarray, absorbed: float) -> tuple[np.
 
 
 def residuals_of(
-    problem: Problem, values: Values, prediction: Prediction, slack: Slack | None, rng: np.random.Generator
+    problem: Problem, values: Values, prediction: Prediction, effects: ParameterEffects | None, rng: np.random.Generator
 ) -> list[Residuals]:
-    """Without `slack` nothing is allowed for the fit, and the tests are less keen. `values` may hold the spreads."""
+    """Without `effects` nothing is allowed for the fit, and the tests are less keen. `values` may hold the spreads."""
     if not problem.kind.has_likelihood:  # nothing is known of how its own noise is shared between rows
         return []
     likelihood = problem.likelihood
@@ -150,8 +150,8 @@ def residuals_of(
     if not len(used):
         return []
     stretch = np.where(objective.is_log, np.log(10) * 10 ** objective.compared(prediction.values), 1)
-    slack = slack or Slack(np.empty((len(table), 0)))
-    slopes = slack.columns * (stretch / deviations)[:, None]
+    effects = effects or ParameterEffects(np.empty((len(table), 0)))
+    slopes = effects.columns * (stretch / deviations)[:, None]
     each = pd.DataFrame(np.column_stack([prediction.values, scores, np.where(np.isfinite(slopes), slopes, 0)])[used])
     # Rows that compare one measurement make one residual, and keep only the labels that they share.
     measurements = pd.factorize(pd.MultiIndex.from_arrays([measurements_of(table), objective.quantity])[used])[0]
@@ -169,7 +169,7 @@ def residuals_of(
     left = scores
     taken = slopes
     absorbed = _ABSORBED_IN_DRAWS
-    if not slack.is_posterior:
+    if not effects.is_posterior:
         # No parameter is taken to move far beyond its bounds.
         bounds = np.sqrt(UNIFORM_PRECISION) * np.eye(slopes.shape[1])
         _, strengths, turns = np.linalg.svd(np.vstack([whitening @ slopes, bounds]), full_matrices=False)

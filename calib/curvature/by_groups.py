@@ -40,7 +40,7 @@ def grouped_cost(criterion: Criterion) -> int:
     """Groups that turn out to be coupled take more, if the budget has it."""
     members = everything(criterion)
     colours = len(members.sets)
-    return members.layout_cost + 4 + 2 * (2 * colours + (0 if criterion.has_residuals else colours * (colours - 1)))
+    return members.sparsity_cost + 4 + 2 * (2 * colours + (0 if criterion.has_residuals else colours * (colours - 1)))
 
 
 @np.errstate(all="ignore")
@@ -69,11 +69,11 @@ def _of_data(local: Local, values: Values, rough: bool) -> tuple[np.ndarray, Sta
     criterion = local.criterion
     here = local.place(values, members.of(values))
     errors = members.first_steps(here.scaled)
-    layout = local.layout(here, errors)
-    errors = local.settle(here, layout, errors, rough)
-    shape = local.shape(here, layout, local.steps_for(errors, here.scaled))
+    sparsity = local.sparsity(here, errors)
+    errors = local.settle(here, sparsity, errors, rough)
+    shape = local.shape(here, sparsity, local.steps_for(errors, here.scaled))
     predicted, _, residuals = local.parts(here)
-    of_predictions = layout.sparse(shape.slopes[:, predicted], predicted).toarray()
+    of_predictions = sparsity.sparse(shape.slopes[:, predicted], predicted).toarray()
     of_predictions *= criterion.problem.objective.scale[:, None]
     if criterion.has_residuals:
         standardised = criterion.standardised(here.values, here.prediction, here.prediction)
@@ -81,7 +81,7 @@ def _of_data(local: Local, values: Values, rough: bool) -> tuple[np.ndarray, Sta
         standardised = Standardised(
             np.where(there, standardised.residuals, 0), standardised.scatter, standardised.counts * there
         )
-        return layout.sparse(shape.slopes[:, residuals], residuals).toarray(), standardised, of_predictions
+        return sparsity.sparse(shape.slopes[:, residuals], residuals).toarray(), standardised, of_predictions
     strengths, directions = np.linalg.eigh(shape.information.toarray() * np.outer(errors, errors))
     roots = np.sqrt(np.where(strengths > 1e-9, strengths, 0))
     along = np.divide((shape.gradient * errors) @ directions, roots, out=0 * roots, where=roots > 0)

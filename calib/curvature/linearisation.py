@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..checks.residuals import Slack
+from ..checks.residuals import ParameterEffects
 from ..execution.evaluator import Evaluator
 from ..problem.criteria import Criterion, Deviance, is_random
 from ..problem.objective import Prediction
@@ -62,11 +62,11 @@ class Linearisation:
         real = np.where(found.errors() < WIDEST_DETERMINED, np.sqrt(self.scatter.real_share), 1)[:, None]
         return found._replace(from_data=found.from_data * real, from_bounds=found.from_bounds * real)
 
-    def slack(self) -> Slack:
+    def effects(self) -> ParameterEffects:
         """The slopes of the followed predictions, for the parameters that are not on a bound."""
         if is_random(self.criterion.problem):  # the groups are held back, as by a prior
-            return Slack(self.of_predictions @ self.covariance().root, is_posterior=True)
-        return Slack(self.of_predictions[:, self.covariance().on_bound(self.point) == "no"])
+            return ParameterEffects(self.of_predictions @ self.covariance().root, is_posterior=True)
+        return ParameterEffects(self.of_predictions[:, self.covariance().on_bound(self.point) == "no"])
 
     @property
     def has_levels(self) -> bool:

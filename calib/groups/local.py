@@ -9,8 +9,8 @@ import numpy as np
 from ..problem.criteria import Criterion
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
-from .layout import Layout
 from .members import Members
+from .sparsity import Sparsity
 
 STEP = 0.03  # of a standard error
 _CLEAR_OF_NOISE = 2000  # how many times its noise a step should move a row
@@ -76,7 +76,7 @@ class Local:
         outputs = np.concatenate([predicted, there.terms, self.standardised(there, centre)])
         return np.where(np.abs(outputs) < 1e100, outputs, np.nan)
 
-    def layout(self, here: Place, steps: np.ndarray) -> Layout:
+    def sparsity(self, here: Place, steps: np.ndarray) -> Sparsity:
         members = self.members
         size = len(self.outputs(here, 0 * steps))
         hints = np.full((len(members.sets), size), -1)
@@ -85,7 +85,7 @@ class Local:
                 hint[: 2 * len(family.rows)] = np.tile(np.where(family.rows >= 0, places[family.rows], -1), 2)
         steps = np.minimum(steps, (members.upper - members.lower) / 2)
         inward = np.where(here.scaled + steps > members.upper, -steps, steps)
-        return Layout.found(lambda shifts: self.outputs(here, shifts), members.sets, inward, hints)
+        return Sparsity.found(lambda shifts: self.outputs(here, shifts), members.sets, inward, hints)
 
     def steps_for(self, errors: np.ndarray, scaled: np.ndarray) -> np.ndarray:
         width = self.members.upper - self.members.lower
@@ -102,57 +102,57 @@ class Local:
         # Smooth terms leave next to nothing, and a kink touches few rows.
         return float(np.quantile(np.abs(fourth), 0.7) / np.sqrt(70))
 
-    def allow_for(self, noise: float, layout: Layout) -> None:
-        owners = layout.owners[:, : len(self.criterion.problem.observations)]
-        roots = np.sqrt(np.bincount(owners.ravel() + 1, minlength=len(layout.colour) + 1)[1:])
+    def allow_for(self, noise: float, sparsity: Sparsity) -> None:
+        owners = sparsity.owners[:, : len(self.criterion.problem.observations)]
+        roots = np.sqrt(np.bincount(owners.ravel() + 1, minlength=len(sparsity.colour) + 1)[1:])
         self.shares = np.clip(_CLEAR_OF_NOISE * noise * roots, STEP, np.maximum(roots / 3, 1))
 
-    def settle(self, here: Place, layout: Layout, errors: np.ndarray, rough: bool = False) -> np.ndarray:
+    def settle(self, here: Place, sparsity: Sparsity, errors: np.ndarray, rough: bool = False) -> np.ndarray:
         """Each member's standard error with all else held, from a guess. Later steps allow for any noise."""
-        first = self.shape(here, layout, self.steps_for(errors, here.scaled))
+        first = self.shape(here, sparsity, self.steps_for(errors, here.scaled))
         unit = self.criterion.noticeable(float(np.nansum(here.terms))) / 2
         errors = np.minimum(np.sqrt(unit / np.abs(first.information.diagonal() + 1e-300)), 30 * errors)
-        self.allow_for(1.0 if rough else self.noise(here, errors), layout)
+        self.allow_for(1.0 if rough else self.noise(here, errors), sparsity)
         return errors
 
-    def shape(self, here: Place, layout: Layout, steps: np.ndarray) -> Shape:
+    def shape(self, here: Place, sparsity: Sparsity, steps: np.ndarray) -> Shape:
         """At two runs a colour. Without residuals, each pair of colours takes two more."""
         moves = offsets(here.scaled, steps, self.members.lower, self.members.upper)
         centre = self.outputs(here, 0 * steps)
         _, terms, residuals = self.parts(here)
-        masks = layout.colour == np.arange(len(layout.owners))[:, None]
+        masks = sparsity.colour == np.arange(len(sparsity.owners))[:, None]
         rises = np.array([[self.outputs(here, move * mask) for mask in masks] for move in moves]) - centre
-        by_output = moves[:, layout.owners]
+        by_output = moves[:, sparsity.owners]
         slopes, bends = parabola(by_output, rises)
         # Beside values that have no prediction, the other side serves alone.
         slopes = np.nan_to_num(np.where(np.isnan(slopes), np.fmax(*(rises / by_output)), slopes))
         bends = np.nan_to_num(bends[:, terms])
-        owners = layout.owners[:, terms].ravel() + 1
+        owners = sparsity.owners[:, terms].ravel() + 1
         gradient, second_derivatives = (
             np.bincount(owners, part.ravel(), len(steps) + 1)[1:] / 2 for part in (slopes[:, terms], bends)
         )
         if self.criterion.has_residuals:
-            jacobian = layout.sparse(slopes[:, residuals], residuals)
+            jacobian = sparsity.sparse(slopes[:, residuals], residuals)
             return Shape(gradient, second_derivatives, jacobian.T @ jacobian, slopes)
         return Shape(
             gradient,
             second_derivatives,
-            self._second_derivatives(here, layout, moves, rises[..., terms], second_derivatives),
+            self._second_derivatives(here, sparsity, moves, rises[..., terms], second_derivatives),
             slopes,
         )
 
     def _second_derivatives(
-        self, here: Place, layout: Layout, moves: np.ndarray, rises: np.ndarray, second_derivatives: np.ndarray
+        self, here: Place, sparsity: Sparsity, moves: np.ndarray, rises: np.ndarray, second_derivatives: np.ndarray
     ) -> Any:
         from scipy.sparse import coo_array
 
-        owners = layout.owners[:, self.parts(here)[1]]
+        owners = sparsity.owners[:, self.parts(here)[1]]
         each = np.arange(len(second_derivatives))
         entries = [(second_derivatives, each, each)]
         for first, second in combinations(range(len(owners)), 2):
             shared = (owners[first] >= 0) & (owners[second] >= 0)
             if shared.any():
-                mask = np.isin(layout.colour, (first, second))
+                mask = np.isin(sparsity.colour, (first, second))
                 one, other = owners[[first, second]][:, shared]
                 both = np.array([self.place(here.values, here.scaled + move * mask).terms for move in moves])
                 twist = (both - here.terms - rises[:, first] - rises[:, second])[:, shared]

@@ -9,7 +9,7 @@ from ..problem import Problem
 from ..problem.families import LEAST_SD, Family
 from ..problem.objective import Prediction
 from ..problem.parameters import Parameter, Values
-from .layout import codes_for
+from .sparsity import codes_for
 
 # So many separate values are searched like any other parameters.
 FEW = 8
@@ -66,7 +66,7 @@ class Members:
         self.is_random = self.population >= 0
 
     @property
-    def layout_cost(self) -> int:
+    def sparsity_cost(self) -> int:
         return sum(len(codes_for(len(places))) for places in self.sets) + 1
 
     def scaled(self, natural: np.ndarray) -> np.ndarray:

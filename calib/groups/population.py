@@ -1,6 +1,6 @@
 """A random family as a prior on the unit cube: normal, and cut off at its bounds.
 
-    log p(u | mean, sd) = -((u - mean) / sd)² / 2 - log(sd √(2π)),   for each member u
+log p(u | mean, sd) = -((u - mean) / sd)² / 2 - log(sd √(2π)),   for each member u
 """
 
 import numpy as np

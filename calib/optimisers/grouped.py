@@ -9,7 +9,7 @@ from ..execution.evaluator import Evaluator
 from ..groups.laplace import solve
 from ..groups.local import Local
 from ..groups.members import Members, Runner, Spent
-from ..problem.criteria import Criterion, Deviance, Footing
+from ..problem.criteria import Criterion, Deviance, PilotEstimates
 from ..problem.parameters import Values
 from .landscape import Landscape
 from .nested import TIGHT, NestedSearch
@@ -24,7 +24,7 @@ def runs_per_point(members: Members) -> int:
     return 3 * (1 + 2 * min(len(members.names), _MOST_COUPLED)) if members.names else 1
 
 
-def first_guess(aim: Criterion, pooled: Values, evaluator: Evaluator) -> tuple[Footing, dict[str, float]]:
+def first_guess(aim: Criterion, pooled: Values, evaluator: Evaluator) -> tuple[PilotEstimates, dict[str, float]]:
     """Of the populations and the spreads, from groups that are let go one by one (Schall 1991)."""
     problem = aim.problem
     members = Members(aim.problem)
@@ -47,9 +47,9 @@ def first_guess(aim: Criterion, pooled: Values, evaluator: Evaluator) -> tuple[F
         change(family.sd, max(10 * errors[in_population].mean(), scaled[in_population].std()))
     with suppress(Spent), np.errstate(all="ignore"):
         spreads |= aim.spreads(values, runner(values))
-        layout = local.layout(local.place(values | spreads, scaled), errors)
+        sparsity = local.sparsity(local.place(values | spreads, scaled), errors)
         for done in range(_ROUNDS):
-            found = solve(local, layout, values | spreads, scaled, errors)
+            found = solve(local, sparsity, values | spreads, scaled, errors)
             scaled = found.place.scaled
             errors = found.errors
             held = found.held_by_data
@@ -72,7 +72,7 @@ def first_guess(aim: Criterion, pooled: Values, evaluator: Evaluator) -> tuple[F
         family.sd: float(np.quantile(held[members.population == index], 0.25))
         for index, family in enumerate(members.random)
     }
-    return Footing(spreads if isinstance(aim, Deviance) else {}, by_sd), values
+    return PilotEstimates(spreads if isinstance(aim, Deviance) else {}, by_sd), values
 
 
 def descend_by_groups(
@@ -81,8 +81,8 @@ def descend_by_groups(
     """From each pooled optimum, and from the `given` values. The others get no more runs than the first took."""
     evaluator.stage = "(groups)"
     with evaluator.limited_to(evaluator.remaining // 3):
-        footing, first = first_guess(aim, pooled[0], evaluator)
-    landscape = Landscape(aim.with_footing(footing))
+        pilot, first = first_guess(aim, pooled[0], evaluator)
+    landscape = Landscape(aim.with_pilot(pilot))
     hyper = {name: first[name] for name in landscape.members.hyper}
     before = evaluator.used
     found = run_searches(evaluator, [NestedSearch(landscape, landscape.point_of(first), evaluator.remaining, TIGHT)])
@@ -100,4 +100,4 @@ def descend_by_groups(
     best = best_of(found)
     if not best.ended and best is not found[0]:
         found += run_searches(evaluator, [NestedSearch(landscape, best.point, evaluator.remaining, TIGHT)])
-    return Landscape(aim.with_footing(footing._replace(spreads=landscape.spreads_at(best_of(found).point)))), found
+    return Landscape(aim.with_pilot(pilot._replace(spreads=landscape.spreads_at(best_of(found).point)))), found

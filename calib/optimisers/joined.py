@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..execution.evaluator import Evaluator
-from ..problem.criteria import Footing
+from ..problem.criteria import PilotEstimates
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
 from .landscape import Landscape, Score
@@ -30,15 +30,15 @@ def independent_parts(landscape: Landscape) -> list[Landscape]:
 def put_together(landscape: Landscape, parts: Sequence[Part], evaluator: Evaluator) -> tuple[Landscape, list[Found]]:
     """A member's search is taken as made with the others at their best."""
     values = dict[str, float]()
-    footing = Footing({}, {})
+    pilot = PilotEstimates({}, {})
     members = landscape.problem.members
     for member, (part_landscape, _, best, prediction) in zip(members, parts, strict=True):
         values |= _named(member, best)
-        errors = part_landscape.criterion.footing.errors if part_landscape.criterion.footing else {}
-        spreads = {**footing.spreads, **_named(member, part_landscape.criterion.spreads(best, prediction))}
-        footing = Footing(spreads, {**footing.errors, **_named(member, errors)})
+        errors = part_landscape.criterion.pilot.errors if part_landscape.criterion.pilot else {}
+        spreads = {**pilot.spreads, **_named(member, part_landscape.criterion.spreads(best, prediction))}
+        pilot = PilotEstimates(spreads, {**pilot.errors, **_named(member, errors)})
     if landscape.members.names:
-        landscape = Landscape(landscape.criterion.with_footing(footing))
+        landscape = Landscape(landscape.criterion.with_pilot(pilot))
         search = NestedSearch(landscape, landscape.point_of(values), evaluator.remaining, most_iterations=0)
         return landscape, [end._replace(point=search.start) for end in run_searches(evaluator, [search])]
     least = evaluator.once(landscape.score, landscape.point_of(values))

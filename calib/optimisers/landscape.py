@@ -23,24 +23,24 @@ class Landscape:
     """Its axes are the free parameters, less those that the problem's shortcut solves inside each evaluation.
 
     Groups that are to be solved inside each evaluation begin by sharing one value, on the axis of the first. Once the
-    criterion has a footing it `is_nested`: a point then goes on with the spreads, and ends with the groups' values.
+    criterion has pilot estimates it `is_nested`: a point then goes on with the spreads, and ends with the groups.
     """
 
     def __init__(self, of: Criterion | Problem) -> None:
         self.criterion = of if isinstance(of, Criterion) else Error(of)
         self.problem = problem = self.criterion.problem
         self.members = Members(problem)
-        footing = self.criterion.footing
+        pilot = self.criterion.pilot
         axes = dict(problem.axes)
         cheap = set(problem.shortcut.names if problem.shortcut else ())
-        self.is_nested = footing is not None
+        self.is_nested = pilot is not None
         self._pooled = dict[str, str]()
         self.noise = ParameterSpace(())
-        if footing and isinstance(of, Deviance):
-            self.noise = ParameterSpace(problem.likelihood.with_room_for(footing.spreads).parameters)
-        if footing:
+        if pilot and isinstance(of, Deviance):
+            self.noise = ParameterSpace(problem.likelihood.with_room_for(pilot.spreads).parameters)
+        if pilot:
             hidden = {*cheap, *self.members.names}
-            axes |= {name: _variance_above(error) for name, error in footing.errors.items()}
+            axes |= {name: _variance_above(error) for name, error in pilot.errors.items()}
         else:
             for family in self.members.families:
                 free = [name for name in family.names if name not in cheap and problem.space[name].free]
@@ -51,7 +51,7 @@ class Landscape:
         self.size = problem.objective.size()
         self._axes = Axes(self.space, axes)
         self._solve = (
-            problem.shortcut.solver(problem.space, problem.objective) if problem.shortcut and not footing else None
+            problem.shortcut.solver(problem.space, problem.objective) if problem.shortcut and not pilot else None
         )
 
     def evaluate(self, point: np.ndarray) -> tuple[dict[str, float], Prediction]:
@@ -76,10 +76,10 @@ class Landscape:
 
     def point_of(self, values: Values | None) -> np.ndarray:
         point = self._axes.point_of(values)
-        footing = self.criterion.footing
-        if footing is None:
+        pilot = self.criterion.pilot
+        if pilot is None:
             return point
-        spreads = self.noise.to_unit({name: value for name, value in footing.spreads.items() if name in self.noise})
+        spreads = self.noise.to_unit({name: value for name, value in pilot.spreads.items() if name in self.noise})
         held = {p.name: p.value for p in self.problem.space if not p.free}
         return np.concatenate([point, spreads, self.members.of(self.problem.space.values(values) | held)])
 

@@ -15,9 +15,9 @@ import numpy as np
 from ..execution.checkpoint import State, Step
 from ..execution.rechecks import Recheck
 from ..groups.laplace import Solved, solve
-from ..groups.layout import Layout
 from ..groups.local import Local, offsets, parabola
 from ..groups.members import Runner, Spent
+from ..groups.sparsity import Sparsity
 from ..problem.parameters import UNIFORM_PRECISION
 from .landscape import Landscape
 
@@ -82,7 +82,7 @@ class _Descent:
             "damping": np.array(0.0),
             "gains": np.empty(0),
         }
-        self._layout = Layout(state["colour"], state["owners"]) if "owners" in state else None
+        self._sparsity = Sparsity(state["colour"], state["owners"]) if "owners" in state else None
         sds = {family.sd for family in self._landscape.members.random}
         self._is_spread = np.array(
             [name in sds for name in self._landscape.space.names] + [True] * len(self._landscape.noise.names),
@@ -95,17 +95,17 @@ class _Descent:
         n_axes = self._landscape.n_axes
         point = state["best"][:n_axes]
         scaled = state["best"][n_axes:]
-        if self._layout is None:
+        if self._sparsity is None:
             state["errors"] = self._landscape.members.first_steps(scaled)
-            self._use(self._local.layout(self._local.place(self._values(point), scaled), state["errors"]))
+            self._use(self._local.sparsity(self._local.place(self._values(point), scaled), state["errors"]))
         if "noise" not in state:
             first = self._solved(point, scaled)
             scaled = first.place.scaled
             state["errors"] = first.errors
             self._keep(point, first, spent_before)
             state["noise"] = np.array(self._local.noise(first.place, first.errors))
-        assert self._layout is not None
-        self._local.allow_for(float(state["noise"]), self._layout)
+        assert self._sparsity is not None
+        self._local.allow_for(float(state["noise"]), self._sparsity)
         here = self._solved(point, scaled)
         # How far the total jumps about, in deviance.
         jitter = 2 * state["noise"] * (np.sqrt(len(here.place.terms)) + np.linalg.norm(1 / self._local.shares))
@@ -132,10 +132,10 @@ class _Descent:
             raise Spent
         if is_done:
             # The groups may be coupled here, though they were not at the start.
-            found = self._local.layout(here.place, here.errors)
-            state["ended"] = np.array(self._layout.covers(found) or int(state.get("layouts", 0)) > 2)
+            found = self._local.sparsity(here.place, here.errors)
+            state["ended"] = np.array(self._sparsity.covers(found) or int(state.get("patterns", 0)) > 2)
             if not state["ended"]:
-                self._use(found if found.covers(self._layout) else found.coupled())
+                self._use(found if found.covers(self._sparsity) else found.coupled())
                 state["scores"] = np.full_like(state["scores"], np.inf)
                 state["gains"] = np.empty(0)
 
@@ -144,12 +144,12 @@ class _Descent:
         rows = len(self._landscape.problem.observations)
         return self._is_spread / _SPREAD_RANGE / np.sqrt(2 * rows)
 
-    def _use(self, layout: Layout) -> None:
-        self._layout = layout
+    def _use(self, sparsity: Sparsity) -> None:
+        self._sparsity = sparsity
         self.state |= {
-            "colour": layout.colour,
-            "owners": layout.owners,
-            "layouts": np.array(self.state.get("layouts", 0) + 1),
+            "colour": sparsity.colour,
+            "owners": sparsity.owners,
+            "patterns": np.array(self.state.get("patterns", 0) + 1),
         }
 
     def _keep(self, point: np.ndarray, here: Solved, spent_before: int) -> None:
@@ -168,10 +168,10 @@ class _Descent:
         return self._landscape.values_at(point) | self._landscape.spreads_at(point)
 
     def _solved(self, point: np.ndarray, scaled: np.ndarray) -> Solved:
-        assert self._layout is not None
+        assert self._sparsity is not None
         members = self._landscape.members
         scaled = np.where(members.is_held, scaled, np.clip(scaled, members.lower, members.upper))
-        return solve(self._local, self._layout, self._values(point), scaled, self.state["errors"])
+        return solve(self._local, self._sparsity, self._values(point), scaled, self.state["errors"])
 
     def _model(self, point: np.ndarray, here: Solved) -> _Model:
         moves = offsets(point, self.state["steps"], 0, 1)

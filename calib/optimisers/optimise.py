@@ -41,7 +41,7 @@ class Optimum(NamedTuple):
 
 def smallest_budget(landscape: Landscape) -> int:
     members = landscape.members
-    return SMALLEST_BUDGET + (10 * (members.layout_cost + 5 * len(members.sets)) if members.names else 0)
+    return SMALLEST_BUDGET + (10 * (members.sparsity_cost + 5 * len(members.sets)) if members.names else 0)
 
 
 def default_budget(landscape: Landscape, method: OptimiserName = "auto") -> int:

@@ -34,33 +34,33 @@ class _Postponed(BaseException):
 
 
 @dataclass
-class _Desk:
+class _Gathering:
     answers: dict[tuple[Batched, Hashable], Any] = field(default_factory=dict)
     is_gathering: bool = True
     n_unanswered: int = 0  # of those that were asked alone
 
 
-_DESK: ContextVar[_Desk | None] = ContextVar("desk", default=None)
+_GATHERING: ContextVar[_Gathering | None] = ContextVar("gathering", default=None)
 
 
 def ask(model: Batched, request: Hashable) -> Any:
-    desk = _DESK.get() or _Desk(is_gathering=False)
-    if (model, request) in desk.answers:
-        return desk.answers[model, request]
-    if desk.is_gathering and model.batch > 1:
+    gathering = _GATHERING.get() or _Gathering(is_gathering=False)
+    if (model, request) in gathering.answers:
+        return gathering.answers[model, request]
+    if gathering.is_gathering and model.batch > 1:
         raise _Postponed(model, request)
-    desk.n_unanswered += 1
+    gathering.n_unanswered += 1
     (answer,) = model.answers([request])
-    desk.n_unanswered -= 1
+    gathering.n_unanswered -= 1
     return answer
 
 
 def in_batches(function: Callable[[Any], Result], items: Items) -> Iterator[list[Result]]:
     """`function` of each item, in order and as they become known. It must have no effect but its result."""
     done = 0
-    desk = _Desk()
+    gathering = _Gathering()
     while done < len(items):
-        first = _attempt(function, items[done], desk)
+        first = _attempt(function, items[done], gathering)
         if isinstance(first, _Postponed):
             note_batch()
             yield from _together(function, items[done : done + first.model.batch])
@@ -76,13 +76,13 @@ def each_of(function: Callable[[Any], Result], items: Items) -> list[Result]:
 
 def _together(function: Callable[[Any], Result], items: Items) -> Iterator[list[Result]]:
     """If they fail together, they are tried alone, so that one cannot spoil the rest."""
-    desk = _Desk()
+    gathering = _Gathering()
     results = dict[int, Any]()
     failure = None
-    while desk.is_gathering:
+    while gathering.is_gathering:
         asked: dict[Batched, dict[Hashable, None]] = {}
         for index in [index for index in range(len(items)) if index not in results]:
-            result = _attempt(function, items[index], desk)
+            result = _attempt(function, items[index], gathering)
             if isinstance(result, _Postponed):
                 asked.setdefault(result.model, {})[result.request] = None
             else:
@@ -93,22 +93,22 @@ def _together(function: Callable[[Any], Result], items: Items) -> Iterator[list[
         for model, requests in asked.items():
             wanted = list(requests)[: model.batch]
             try:
-                desk.answers |= zip([(model, request) for request in wanted], model.answers(wanted), strict=True)
+                gathering.answers |= zip([(model, request) for request in wanted], model.answers(wanted), strict=True)
             except ModelFailure as error:
-                desk.is_gathering = False
+                gathering.is_gathering = False
                 failure = error if len(wanted) > 1 else None
     for index, item in enumerate(items):
-        yield [results[index] if index in results else _attempt(function, item, desk)]
-    if failure and not desk.n_unanswered:
+        yield [results[index] if index in results else _attempt(function, item, gathering)]
+    if failure and not gathering.n_unanswered:
         note_failed_batch()
 
 
-def _attempt(function: Callable[[Any], Any], item: Any, desk: _Desk) -> Any:
-    token = _DESK.set(desk)
+def _attempt(function: Callable[[Any], Any], item: Any, gathering: _Gathering) -> Any:
+    token = _GATHERING.set(gathering)
     try:
         with provisionally():
             return function(item)
     except _Postponed as postponed:
         return postponed
     finally:
-        _DESK.reset(token)
+        _GATHERING.reset(token)

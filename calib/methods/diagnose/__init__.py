@@ -200,13 +200,15 @@ def _own_checks(exam: Examination, estimates: pd.DataFrame, earlier: Run | None)
     problem = exam.problem
     best = exam.best
     if not earlier or earlier.command != "sample":
-        checks = checks_of_fit(exam.aim, best.values, best.prediction, exam.linear.slack(), estimates, exam.job.rng)
+        checks = checks_of_fit(exam.aim, best.values, best.prediction, exam.linear.effects(), estimates, exam.job.rng)
         return widenable(problem, pressed_in_fit(problem.space, estimates)), checks
     pressed = widenable(problem, pressed_in_posterior(problem.space, earlier.tables["draws"], earlier.tables["prior"]))
     if "checks" in earlier.tables:
         rows = earlier.tables["checks"].astype({"advice": object}).fillna({"advice": ""})[list(Check._fields)]
         return pressed, [Check._make(row) for row in rows.itertuples(index=False)]
-    checks = fit_checks(problem, exam.aim.with_spreads(best.values), best.prediction, exam.linear.slack(), exam.job.rng)
+    checks = fit_checks(
+        problem, exam.aim.with_spreads(best.values), best.prediction, exam.linear.effects(), exam.job.rng
+    )
     return pressed, checks + bound_checks(problem, pressed)
 
 

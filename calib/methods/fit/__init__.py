@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...checks import checks_of_fit
-from ...checks.residuals import Slack
+from ...checks.residuals import ParameterEffects
 from ...checks.verdicts import doubts_of, table_of
 from ...curvature.covariance import Covariance
 from ...curvature.linearisation import Linearisation
@@ -137,7 +137,7 @@ def _searched(job: Job, landscape: Landscape, method: OptimiserName, first: Valu
     searched = criterion if first else criterion.on(_knowing_only_bounds(criterion.problem))
     for_errors = _kept_for_standard_errors(criterion, job.record["settings"]["budget"])
     best = optimise(Landscape(searched), method, first or None, evaluator.remaining - for_errors, evaluator, job.rng)
-    if best.aim.footing is not None:
+    if best.aim.pilot is not None:
         criterion = best.aim  # which has learnt the spreads between groups
 
     score, residuals = problem.assess(best.prediction)
@@ -164,7 +164,7 @@ def _searched(job: Job, landscape: Landscape, method: OptimiserName, first: Valu
         "on_bound": fitted["name"][fitted["on_bound"] != "no"].tolist(),
         "undetermined": precision.tables["undetermined"]["combination"].tolist() if for_errors else None,
     }
-    checks = checks_of_fit(criterion, best.values, best.prediction, precision.slack, fitted, job.rng)
+    checks = checks_of_fit(criterion, best.values, best.prediction, precision.effects, fitted, job.rng)
     tables = precision.tables | {
         "optima": optima,
         "spreads": pd.DataFrame(spreads.items(), columns=["name", "value"]),
@@ -224,7 +224,7 @@ class _Precision(NamedTuple):
     freedom: float
     profiled: list[str]
     doubts: list[Doubt]
-    slack: Slack | None
+    effects: ParameterEffects | None
 
 
 def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_affordable: bool) -> _Precision:
@@ -237,7 +237,7 @@ def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_afforda
     chaos = []
     stepped = []
     spreads = pd.DataFrame(columns=["name"])
-    slack = known = None
+    effects = known = None
     if is_affordable:
         evaluator.stage = "(standard errors)"
         chaos = chaos_doubts(whole, best.values, error, evaluator)
@@ -255,7 +255,7 @@ def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_afforda
             covariance = linear.covariance(held)
             with_steps = linear.covariance(np.vstack([held, in_steps]))
             freedom = linear.scatter.freedom
-            slack = linear.slack()
+            effects = linear.effects()
             known = linear
             spreads = estimates.spread_components(linear, covariance) if has_spreads else spreads
     table = estimates.estimates_of(space, best.values, covariance, known)
@@ -273,7 +273,7 @@ def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_afforda
         "spread_components": spreads,
     }
     names = [space.names[axis] for axis in profiled]
-    return _Precision(tables, with_steps.undetermined, freedom, names, chaos, slack)
+    return _Precision(tables, with_steps.undetermined, freedom, names, chaos, effects)
 
 
 def _convergence(searches: Sequence[Found]) -> pd.DataFrame:

@@ -125,7 +125,9 @@ def profile(
             "open": intervals["name"][intervals["lower_open"] | intervals["upper_open"]].tolist(),
         }
         doubts = tracing.doubts(budget) + input_doubts(aim, values, prediction)
-        checks = fit_checks(problem, aim.with_spreads(values), prediction, linear.slack() if linear else None, job.rng)
+        checks = fit_checks(
+            problem, aim.with_spreads(values), prediction, linear.effects() if linear else None, job.rng
+        )
         checks += bound_checks(problem, pressed_in_profiles(problem.space, intervals))
         tables = {"intervals": intervals, "profiles": curves, "residuals": residuals, "checks": table_of(checks)}
         return job.finish(values, {**summary, **score}, tables, doubts + doubts_of(checks))

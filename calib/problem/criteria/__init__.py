@@ -1,6 +1,6 @@
 """What a search makes small."""
 
-from .base import Criterion, Footing, is_random
+from .base import Criterion, PilotEstimates, is_random
 from .choice import CRITERIA, CriterionName, check_estimable, criterion_of, exact_of, given_priors, unused_by
 from .deviance import Deviance, Posterior, deviance_of
 from .error import Error
@@ -11,7 +11,7 @@ __all__ = [
     "CriterionName",
     "Deviance",
     "Error",
-    "Footing",
+    "PilotEstimates",
     "Posterior",
     "check_estimable",
     "criterion_of",

@@ -24,7 +24,7 @@ class Scatter(NamedTuple):
     is_used_up: np.ndarray | bool = False  # by row: the fit meets every observation behind its spread
 
 
-class Footing(NamedTuple):
+class PilotEstimates(NamedTuple):
     """What a first search has learnt of a problem whose groups are solved inside each evaluation."""
 
     spreads: Values  # the likelihood's own parameters, which are then searched with the rest
@@ -41,7 +41,7 @@ class Criterion(ABC):
     aim: str  # for a report's Methods
     curvature: str  # the same: where standard errors come from
     has_residuals = True
-    footing: Footing | None = None
+    pilot: PilotEstimates | None = None
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -49,12 +49,12 @@ class Criterion(ABC):
     def on(self, problem: Problem) -> "Criterion":
         """The same, for a copy of the problem with other bounds or weights."""
         other = type(self)(problem)
-        other.footing = self.footing
+        other.pilot = self.pilot
         return other
 
-    def with_footing(self, footing: Footing) -> "Criterion":
+    def with_pilot(self, pilot: PilotEstimates) -> "Criterion":
         other = copy.copy(self)
-        other.footing = footing
+        other.pilot = pilot
         return other
 
     @abstractmethod
@@ -110,7 +110,7 @@ class Criterion(ABC):
 
     def with_spreads(self, values: Values) -> Values:
         """Where groups are random, the spreads cannot be told from the residuals alone."""
-        return {**values, **self.footing.spreads} if self.footing and is_random(self.problem) else values
+        return {**values, **self.pilot.spreads} if self.pilot and is_random(self.problem) else values
 
     @abstractmethod
     def standardised(self, values: Values, prediction: Prediction, centre: Prediction) -> Standardised:

@@ -40,8 +40,8 @@ class Deviance(Criterion):
         self.has_residuals = likelihood.is_least_squares
 
     def spreads(self, values: Values, prediction: Prediction) -> Values:
-        if self.footing and is_random(self.problem):
-            return self.footing.spreads
+        if self.pilot and is_random(self.problem):
+            return self.pilot.spreads
         return self._best_spreads(values, prediction)
 
     def _best_spreads(self, values: Values, prediction: Prediction) -> Values:
@@ -205,7 +205,7 @@ class Posterior(Deviance):
 
     def on(self, problem: Problem) -> Criterion:
         other = Posterior(problem, self.priors)
-        other.footing = self.footing
+        other.pilot = self.pilot
         return other
 
     def _best_spreads(self, values: Values, prediction: Prediction) -> Values:

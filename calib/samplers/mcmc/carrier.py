@@ -60,14 +60,14 @@ class Carrier:
         local = Local(Deviance(problem), members, Runner(problem, evaluator.remaining, evaluator.once))
         here = self._place(local, point)
         errors = members.first_steps(here.scaled)
-        self.layout = layout = local.layout(here, errors)
+        self.sparsity = sparsity = local.sparsity(here, errors)
         self.n_rows = len(here.terms)
         self.is_coupled = False
-        errors = local.settle(here, layout, errors)
+        errors = local.settle(here, sparsity, errors)
         differences = local.steps_for(errors, here.scaled)
-        shape = local.shape(here, layout, differences)
-        widths = layout.padded(self._widths)
-        self._information = positive(layout.in_blocks(shape.information)) * widths[..., None] * widths[:, None, :]
+        shape = local.shape(here, sparsity, differences)
+        widths = sparsity.padded(self._widths)
+        self._information = positive(sparsity.in_blocks(shape.information)) * widths[..., None] * widths[:, None, :]
         self._gradient = shape.gradient * self._widths
         # How the other axes change each group's sharpness and pull.
         self._sharpening, self._pulling = np.zeros((2, target.n_axes, len(self.axes)))
@@ -77,7 +77,7 @@ class Carrier:
                 sides = off_the_faces(
                     point + np.outer([1, -1], np.arange(len(point)) == axis) * np.clip(steps[axis], *_STEPS)
                 )
-                shapes = [local.shape(self._place(local, side), layout, differences) for side in sides]
+                shapes = [local.shape(self._place(local, side), sparsity, differences) for side in sides]
                 ratios = np.array([np.abs(own.information.diagonal() / shape.information.diagonal()) for own in shapes])
                 ratios = np.clip(np.nan_to_num(ratios, nan=1), 0.3, 3)
                 pulls = [own.gradient for own in shapes] / ratios * self._widths
@@ -100,24 +100,24 @@ class Carrier:
 
     def frame(self, points: np.ndarray) -> Frame:
         points = off_the_faces(points)
-        layout = self.layout
+        sparsity = self.sparsity
         gaps = points - self._centre
         means, precisions = self.populations(points)
         factors = np.exp(np.clip(gaps @ self._sharpening, -_LARGEST_CHANGE, _LARGEST_CHANGE))
-        scales = layout.padded(np.sqrt(factors))
-        precision = layout.with_diagonal(scales[..., None] * self._information * scales[..., None, :], precisions)
+        scales = sparsity.padded(np.sqrt(factors))
+        precision = sparsity.with_diagonal(scales[..., None] * self._information * scales[..., None, :], precisions)
         pull = precisions * (means - self._centre[self.axes]) - factors * (self._gradient + gaps @ self._pulling)
-        mean = layout.padded(self._centre[self.axes]) + _solved(precision, layout.padded(pull))
-        if layout.n_slots == 1:
+        mean = sparsity.padded(self._centre[self.axes]) + _solved(precision, sparsity.padded(pull))
+        if sparsity.n_slots == 1:
             return Frame(mean, np.sqrt(precision))
-        return Frame(mean, np.linalg.cholesky(precision * (1 + 1e-10 * np.eye(layout.n_slots))))
+        return Frame(mean, np.linalg.cholesky(precision * (1 + 1e-10 * np.eye(sparsity.n_slots))))
 
     def carried(self, before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The members that go with `after`, and the log of that change's Jacobian."""
         old = self.frame(before)
         new = self.frame(after)
-        layout = self.layout
-        members = layout.flat(new.places(old.scores(layout.padded(before[:, self.axes]))))
+        sparsity = self.sparsity
+        members = sparsity.flat(new.places(old.scores(sparsity.padded(before[:, self.axes]))))
         return members, (old.log_sharpness - new.log_sharpness).sum(axis=1)
 
     def still(self) -> "Carrier":
@@ -133,7 +133,7 @@ class Carrier:
         other._pulling = 0 * self._pulling
         plain = other.frame(points)
         pulled = self.frame(points)
-        seen = plain.scores(self.layout.padded(points[:, self.axes]))
+        seen = plain.scores(self.sparsity.padded(points[:, self.axes]))
         expected = plain.scores(pulled.mean)
         seen = seen - seen.mean(axis=0)
         expected = expected - expected.mean(axis=0)
@@ -144,10 +144,10 @@ class Carrier:
     def left_out_terms(self, points: np.ndarray) -> np.ndarray:
         """(point, block): added to the log likelihood of a block's rows, it integrates its members out."""
         frame = self.frame(points)
-        layout = self.layout
+        sparsity = self.sparsity
         densities = np.zeros(points.shape)
         for own in self._target.populations:
             densities[:, own.axes] = own.log_densities(points)
-        scores = layout.flat(frame.scores(layout.padded(points[:, self.axes])))
-        terms = layout.padded(densities[:, self.axes] + (scores**2 + np.log(2 * np.pi)) / 2).sum(axis=-1)
-        return (terms - frame.log_sharpness) * layout.padded(self.is_random, 1).all(axis=1)
+        scores = sparsity.flat(frame.scores(sparsity.padded(points[:, self.axes])))
+        terms = sparsity.padded(densities[:, self.axes] + (scores**2 + np.log(2 * np.pi)) / 2).sum(axis=-1)
+        return (terms - frame.log_sharpness) * sparsity.padded(self.is_random, 1).all(axis=1)

@@ -74,29 +74,29 @@ def move_groups(
     Where the blocks are large, so is every member of one colour in turn.
     """
     carrier = carrier.still() if random.rand() < STILL_SHARE else carrier
-    layout = carrier.layout
+    sparsity = carrier.sparsity
     axes = carrier.axes
-    shape = (len(walkers), carrier.layout.n_blocks)
+    shape = (len(walkers), carrier.sparsity.n_blocks)
     kept, noise, is_sparse = np.moveaxis(_STEPS[random.randint(len(_STEPS), size=shape)][own], -1, 0)[..., None]
-    fresh = random.randn(*shape, layout.n_slots)[own]
-    lots = random.rand(*shape, layout.n_slots)[own]
+    fresh = random.randn(*shape, sparsity.n_slots)[own]
+    lots = random.rand(*shape, sparsity.n_slots)[own]
     chances = np.log(random.rand(len(walkers), len(axes)))[own]
-    colour = random.randint(len(layout.owners))
-    by_colour = len(layout.owners) < layout.n_slots and not carrier.is_coupled and random.rand() < 0.6
+    colour = random.randint(len(sparsity.owners))
+    by_colour = len(sparsity.owners) < sparsity.n_slots and not carrier.is_coupled and random.rand() < 0.6
     here = walkers[own]
     frame = carrier.frame(walkers[own])
-    padded = layout.padded(here[:, axes])
+    padded = sparsity.padded(here[:, axes])
     scores = frame.scores(padded)
     if by_colour:
         sharpness = np.linalg.norm(frame.root, axis=-1)
-        moves = layout.padded(layout.colour == colour) > 0
+        moves = sparsity.padded(sparsity.colour == colour) > 0
         scores = np.einsum("wbij,wbj->wbi", frame.root, scores) / sharpness
         unit = np.arange(len(axes))
-        of_output = layout.owners[colour]
+        of_output = sparsity.owners[colour]
     else:
         moves = (is_sparse == 0) | (lots == lots.min(axis=-1, keepdims=True))
-        unit = layout.block
-        of_output = layout.block_of_output
+        unit = sparsity.block
+        of_output = sparsity.block_of_output
         if carrier.is_coupled:
             moves &= (lots[:, :1, :1] < 0.3) | (lots[..., :1] == lots[..., :1].min(axis=1, keepdims=True))
             unit = 0 * unit
@@ -104,7 +104,7 @@ def move_groups(
             chances = chances[:, :1]
     moved = np.where(moves, kept * scores + noise * fresh, scores)
     there = here.copy()
-    there[:, axes] = layout.flat(padded + (moved - scores) / sharpness if by_colour else frame.places(moved))
+    there[:, axes] = sparsity.flat(padded + (moved - scores) / sharpness if by_colour else frame.places(moved))
     is_outside = (there[:, axes] <= 0) | (there[:, axes] >= 1)
     # The others are still to be judged, so one that has left its bounds runs where it was.
     refused = _sums(unit, is_outside, len(axes)) > 0
@@ -113,7 +113,7 @@ def move_groups(
     of_core = of_output[: carrier.n_rows]
     of_terms = of_output[carrier.n_rows : 2 * carrier.n_rows]
     gains = _sums(of_terms, target.pointwise(there, reached) - target.pointwise(here, cores[own]), len(axes))
-    hastings = layout.flat((1 - kept**2) / noise**2 * (moved**2 - scores**2) / 2)
+    hastings = sparsity.flat((1 - kept**2) / noise**2 * (moved**2 - scores**2) / 2)
     gains += _sums(unit, hastings + target.inner_priors(there)[:, axes] - target.inner_priors(here)[:, axes], len(axes))
     taken = (gains[:, : chances.shape[1]] > chances) & ~refused[:, : chances.shape[1]]
     walkers[own, axes] = np.where(taken[:, unit], there[:, axes], here[:, axes])

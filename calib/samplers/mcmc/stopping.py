@@ -116,9 +116,9 @@ def _as_draws(population: Population, verdict: Verdict, acceptance: np.ndarray) 
     draws.stride = stride
     carrier = population.carrier
     if carrier:
-        draws.summary["coupled"] = carrier.is_coupled or len(carrier.layout.owners) > len(target.inner_families)
+        draws.summary["coupled"] = carrier.is_coupled or len(carrier.sparsity.owners) > len(target.inner_families)
         draws.failures += [_COUPLED] if population.is_caught_out else []
     if carrier and not carrier.is_coupled:
-        blocks = carrier.layout.block_of_output[carrier.n_rows : 2 * carrier.n_rows]
+        blocks = carrier.sparsity.block_of_output[carrier.n_rows : 2 * carrier.n_rows]
         draws.arrays = {"block_of_row": blocks, "block_terms": np.array(list(map(carrier.left_out_terms, chosen)))}
     return draws

@@ -9,7 +9,7 @@ from scipy import stats
 from sandeel.calib import Likelihood, Parameter, Prediction, Problem, fit
 from sandeel.calib.checks import patterns
 from sandeel.calib.checks.naive import chance_of_excess
-from sandeel.calib.checks.residuals import Slack, residuals_of
+from sandeel.calib.checks.residuals import ParameterEffects, residuals_of
 from sandeel.calib.checks.scatter import outliers
 from sandeel.experiments import init_study, load_study
 
@@ -29,7 +29,7 @@ def as_in_a_run():
 def regression(design):
     theirs = sm.OLS(Y, design).fit()
     problem = Problem([Parameter("a", 0, -1, 1)], TABLE, lambda p: theirs.fittedvalues, likelihood="normal")
-    (ours,) = residuals_of(problem, {}, Prediction(theirs.fittedvalues), Slack(1e4 * design), RNG)
+    (ours,) = residuals_of(problem, {}, Prediction(theirs.fittedvalues), ParameterEffects(1e4 * design), RNG)
     return ours, theirs
 
 

@@ -11,7 +11,7 @@ from sandeel.calib.optimisers.levenberg_marquardt import descend_past_steps
 from sandeel.calib.optimisers.nested import NestedSearch
 from sandeel.calib.optimisers.search import Search
 from sandeel.calib.optimisers.wide_descent import descend_widely
-from sandeel.calib.problem.criteria import Deviance, Footing
+from sandeel.calib.problem.criteria import Deviance, PilotEstimates
 
 
 def test_replays_stay_a_small_multiple_of_a_search_even_when_each_outlasts_its_slice(monkeypatch):
@@ -34,7 +34,7 @@ def test_replays_stay_a_small_multiple_of_a_search_even_when_each_outlasts_its_s
 
 
 def test_a_search_over_groups_ends_in_one_place_however_it_is_paused():
-    aim = Deviance(tagged_fish(10, 4)).with_footing(Footing({"spread[value]": 0.1}, {"group_sd[rate]": 0.05}))
+    aim = Deviance(tagged_fish(10, 4)).with_pilot(PilotEstimates({"spread[value]": 0.1}, {"group_sd[rate]": 0.05}))
     search, ends = NestedSearch(landscape := Landscape(aim), landscape.point_of(None), 5000), []
     for pauses in (True, False):
         step = Step({}, 0, False)

@@ -1,4 +1,8 @@
-"""Which member moves which output, as a few runs of the model show. A model may couple its groups."""
+"""Which member moves which output, as a few runs of the model show. A model may couple its groups.
+
+That is the sparsity pattern of the Jacobian. Members that share no output get one colour, and a single run gives the
+slopes of them all (Curtis, Powell & Reid 1974).
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import combinations, count, islice
@@ -22,7 +26,7 @@ def codes_for(size: int) -> np.ndarray:
     ).T
 
 
-class Layout:
+class Sparsity:
     """Members of one colour share no output, so one run can move them all. A block shares none with any other."""
 
     def __init__(self, colour: np.ndarray, owners: np.ndarray) -> None:
@@ -46,7 +50,7 @@ class Layout:
     @classmethod
     def found(
         cls, outputs: Callable[[np.ndarray], np.ndarray], sets: Sequence[np.ndarray], steps: np.ndarray, hints: Any
-    ) -> "Layout":
+    ) -> "Sparsity":
         """`outputs` takes a shift of each member. An output that no run moves goes to the owner in a set's `hints`."""
         here = outputs(0 * steps)
         colour = np.empty(len(steps), int)
@@ -74,17 +78,17 @@ class Layout:
                 owners.append(np.where(owner >= 0, owner, hint))
         return cls(colour, np.array(owners))
 
-    def covers(self, other: "Layout") -> bool:
+    def covers(self, other: "Sparsity") -> bool:
         """Whether it allows for all that the other has seen."""
         seen = other.owners >= 0
         members = other.owners[seen]
         outputs = np.nonzero(seen)[1]
         return bool(np.all(self.owners[self.colour[members], outputs] == members))
 
-    def coupled(self) -> "Layout":
+    def coupled(self) -> "Sparsity":
         """With every member taken to move every output."""
         each = np.arange(len(self.colour))
-        return Layout(each, np.repeat(each[:, None], self.owners.shape[1], axis=1))
+        return Sparsity(each, np.repeat(each[:, None], self.owners.shape[1], axis=1))
 
     def sparse(self, by_colour: np.ndarray, part: slice) -> Any:
         """(output, member), from numbers that are (colour, output) for that part of the outputs."""
