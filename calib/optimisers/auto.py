@@ -1,84 +1,114 @@
-"""The default: least squares from screened starts until more of them find nothing better, or CMA-ES if that fails.
+"""The default search: least squares from many starts (Boender & Rinnooy Kan 1987), or CMA-ES where that fails.
 
-Where few searches agree, or the best fit is far worse than known errors allow, it keeps trying for much longer. On a
-rough error, a large population does better than many restarts, because it averages over the small basins.
+After each round of descents, with n of them made so far:
+
+1. If the error is rough, or no second descent has confirmed the best, CMA-ES takes the rest of the budget. A large
+   population does better there than many restarts, because it averages over the small basins.
+2. If the descents agree, it stops.
+3. The best is doubtful if few of the n came near it, or if it is far worse than known errors allow. It stops when
+   `patience` descents in a row have found nothing better, but if the best is doubtful, not before it has spent the
+   share `persistence` of its budget.
+4. While the best is doubtful, it also hops from there, and draws new starts when the good ones are used up.
 """
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..execution.evaluator import Evaluator
 from .cma_es import evolution_cost, evolve_from
 from .landscape import Landscape
-from .least_squares import ROUND, Descents
+from .least_squares import Descents
 from .search import Found, as_good_as_best, best_of
+from .settings import SEARCH
 
-SCREENED_PER_AXIS = 40
-PATIENCE = 2 * ROUND  # descents in a row that find nothing better
-_SAME_END = 0.01  # as a share of a noticeable gap, and of each axis
-RARE = 1 / 6  # if only this share of searches finds the best, a better may be rarer still
-_NEARLY = 3  # noticeable gaps. A best that many ends come so close to is no needle in a haystack
-# So much of the budget is spent on descents if so, and more while known errors show that a better fit must exist.
-_DESCENTS_SHARE = 0.7
-_SHARE_IF_IMPLAUSIBLE = 0.92
-_WORTH_TRYING = 0.25
-WIDE_SPREAD = 0.18
-GENERATIONS = 150
-FEWEST_WIDE = 4
-LONGEST_WIDE = 30_000
+_SHORTEST_WIDE_SEARCH = 200  # evaluations
+
+
+class _Standing(NamedTuple):
+    """What the descents so far say of the best of them."""
+
+    n_fruitless: int  # since it was first reached
+    is_confirmed: bool  # by a second descent
+    is_doubtful: bool
+    has_persisted: bool  # for as long as a doubtful best deserves
 
 
 def auto(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, rng: np.random.Generator) -> list[Found]:
     """The last search is marked `cut_short` if the budget ended before the starts had said all they could."""
     budget = evaluator.remaining
+    n_screened = min(SEARCH.screened_per_axis * landscape.n_axes, int(SEARCH.most_screened_share * budget))
+    descents = Descents(landscape, start, n_screened, evaluator, rng)
     has_hopped = False
-    descents = Descents(landscape, start, min(SCREENED_PER_AXIS * landscape.n_axes, budget // 8), evaluator, rng)
     while descents.go_on():
         ends = descents.ends
-        best = best_of(descents.ends)
-        near = as_good_as_best(landscape, ends)
-        fruitless = len(ends) - 1 - near[0]
-        confirmed = len(near) > 1
-        is_implausible = landscape.criterion.is_implausible(best.error)
-        is_doubtful = len(as_good_as_best(landscape, ends, _NEARLY)) <= RARE * len(ends) or is_implausible
-        share = _SHARE_IF_IMPLAUSIBLE if is_implausible else _DESCENTS_SHARE
-        patience_spent = len(ends) >= PATIENCE and evaluator.remaining < (1 - share) * budget
-        stranded = (patience_spent and not confirmed) or (best.missing and len(ends) >= ROUND)
-        if _affordable_wide_searches(landscape, evaluator) and (stranded or descents.rough()):
+        standing = _standing(landscape, ends, evaluator.remaining, budget)
+        has_a_round = len(ends) >= SEARCH.starts_per_round
+
+        is_stranded = standing.has_persisted and not standing.is_confirmed
+        predicts_too_little = has_a_round and best_of(ends).missing
+        if _affordable_wide_searches(landscape, evaluator) and (is_stranded or predicts_too_little or descents.rough()):
             return descents.found + _evolve_widely(landscape, ends, evaluator, rng)
-        is_settled = fruitless >= PATIENCE and confirmed and (patience_spent or not is_doubtful)
-        if len(ends) >= ROUND and (_agree(landscape, ends) or is_settled):
+
+        if has_a_round and (_agree(landscape, ends) or _is_settled(standing)):
             return descents.found
-        if is_doubtful and len(ends) >= 2 * PATIENCE and (fruitless < ROUND or not has_hopped):
+
+        is_long = len(ends) >= 2 * SEARCH.patience
+        is_new_best = standing.n_fruitless < SEARCH.starts_per_round
+        if standing.is_doubtful and is_long and (is_new_best or not has_hopped):
             has_hopped = True
             while descents.hop():
                 pass
-        # The worse screened points make poor starts.
-        if descents.share_tried > _WORTH_TRYING and len(ends) >= 2 * PATIENCE:
+        if descents.share_tried > SEARCH.rescreen_after_share and len(ends) >= 2 * SEARCH.patience:
             descents.screen_again()
     return [*descents.found[:-1], descents.found[-1]._replace(cut_short=True)]
+
+
+def _standing(landscape: Landscape, ends: Sequence[Found], remaining: int, budget: int) -> _Standing:
+    at_best = as_good_as_best(landscape, ends)
+    near_best = as_good_as_best(landscape, ends, SEARCH.near_best_gaps)
+    is_implausible = landscape.criterion.is_implausible(best_of(ends).error)
+    persistence = SEARCH.persistence_if_implausible if is_implausible else SEARCH.persistence
+    return _Standing(
+        n_fruitless=len(ends) - 1 - at_best[0],
+        is_confirmed=len(at_best) > 1,
+        is_doubtful=len(near_best) <= SEARCH.rare_share * len(ends) or is_implausible,
+        has_persisted=len(ends) >= SEARCH.patience and remaining < (1 - persistence) * budget,
+    )
+
+
+def _is_settled(standing: _Standing) -> bool:
+    if standing.is_doubtful and not standing.has_persisted:
+        return False
+    return standing.is_confirmed and standing.n_fruitless >= SEARCH.patience
 
 
 def _agree(landscape: Landscape, ends: Sequence[Found]) -> bool:
     """All reach one error, or most reach one place. A plateau gives many starts one error, but each its own place."""
     best = best_of(ends)
-    level = as_good_as_best(landscape, ends, _SAME_END)
-    together = sum(np.abs(ends[index].point - best.point).max() < _SAME_END for index in level)
-    return len(level) == len(ends) or together >= 0.75 * len(ends)
+    at_best_error = [ends[index] for index in as_good_as_best(landscape, ends, SEARCH.same_end)]
+    if len(at_best_error) == len(ends):
+        return True
+    n_at_best_place = sum(np.abs(end.point - best.point).max() < SEARCH.same_end for end in at_best_error)
+    return bool(n_at_best_place >= SEARCH.agreeing_share * len(ends))
 
 
 def _affordable_wide_searches(landscape: Landscape, evaluator: Evaluator) -> int:
-    return evaluator.remaining // max(evolution_cost(landscape), 200) // 2 * 2
+    """An even number, which two workers share equally."""
+    count = evaluator.remaining // max(evolution_cost(landscape), _SHORTEST_WIDE_SEARCH)
+    return count - count % 2
 
 
 def _evolve_widely(
     landscape: Landscape, ends: Sequence[Found], evaluator: Evaluator, rng: np.random.Generator
 ) -> list[Found]:
-    wanted = max(FEWEST_WIDE, 2 * math.ceil(evaluator.remaining / LONGEST_WIDE / 2))
+    """From the best ends in turn, with all that is left of the budget."""
+    n_pairs = math.ceil(evaluator.remaining / SEARCH.longest_wide_search / 2)
+    wanted = max(SEARCH.fewest_wide_searches, 2 * n_pairs)
     count = min(wanted, _affordable_wide_searches(landscape, evaluator))
     quota = evaluator.remaining // count
     ranked = sorted(ends, key=lambda end: end.score)
     starts = [ranked[index % len(ranked)].point for index in range(count)]
-    return evolve_from(landscape, starts, WIDE_SPREAD, quota // GENERATIONS, quota, evaluator, rng)
+    return evolve_from(landscape, starts, SEARCH.wide_spread, quota // SEARCH.generations, quota, evaluator, rng)

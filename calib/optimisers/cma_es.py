@@ -1,4 +1,8 @@
-"""CMA-ES (Hansen 2016), which learns the shape of a valley and is not stopped by small steps in it."""
+"""CMA-ES (Hansen 2016), which learns the shape of a valley and is not stopped by small steps in it.
+
+Each generation is drawn from N(m, σ²C), and folded into the cube at its faces. The mean m moves to the better half,
+C learns the directions in which they lay, and σ grows while successive moves agree. The cmaes package does that.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -9,8 +13,6 @@ from ..execution.evaluator import Evaluator, new_seed
 from ..problem.parameters import mirrored
 from .landscape import Landscape
 from .search import Found, Probe, Search, run_searches
-
-NARROW_SPREAD = 0.01
 
 
 def evolution_cost(landscape: Landscape) -> int:

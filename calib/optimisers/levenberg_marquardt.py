@@ -1,10 +1,21 @@
-"""Levenberg-Marquardt within bounds, for smooth errors.
+"""Levenberg-Marquardt within bounds, for smooth errors (Marquardt 1963; Moré 1978).
 
-A Jacobian costs an evaluation per axis and a trial step only one, so each Jacobian is worked hard: a step that leaves
-a curved valley is bent back into it, and a good step is tried again longer. scipy's solvers do neither.
+With residuals r and their Jacobian J at a point, each step s stays within the cube and makes least
+
+    |r + J s|² + damping · |s / reach|²
+
+where an axis's reach is the part of its range over which the model is about linear. The step is judged by
+
+    gain ratio = (|r|² - |r(s)|²) / (|r|² - |r + J s|²)
+
+A poor ratio raises the damping, and a good one lowers it. A Jacobian costs an evaluation for each axis and a trial step
+only one, so each Jacobian is worked hard, as scipy's solvers do not. A good step is tried again with less damping.
+A step that has left a curved valley is corrected, much as by geodesic acceleration (Transtrum & Sethna 2012): it is
+solved again with r(s) - J s in place of r.
 """
 
 from collections.abc import Iterator
+from enum import IntEnum
 from functools import partial
 from itertools import cycle
 from typing import NamedTuple
@@ -14,39 +25,65 @@ import numpy as np
 from ..curvature.differences import DIFFERENCE_STEP, NARROW_STEP, Slopes, local_slopes
 from .quasi_newton import descend_by_slopes
 from .search import Probe, Staged
+from .settings import SEARCH
 
-LOOSE, TIGHT = 2e-4, 1e-14  # gains that end a descent and a polish, as shares of the error
-_TRIALS = 14
-_BENDS = 6
-# A descent that is behind stops when it would need this many iterations at its present pace to catch up.
-_CATCHING_UP = 20
-# Where kinks keep a polish from ever settling, it ends once this many iterations together gain less than LOOSE.
-_CRAWL_ITERATIONS = 6
-_LAST_DIGITS = 1e-7
-_REST = 2  # Jacobians that leave out an axis after it has stayed on a bound
-_STEPPED, _WOKEN, _ENDED = range(3)  # what came of a Jacobian
+# Errors and gains that are lost in rounding, as shares of the observations' squares and of the error.
+_EXACT_FIT = 1e-31
+_NO_GAIN = 1e-16
+_ON_BOUND = 1e-12
 
 
 class _Place(NamedTuple):
-    missing: int
+    missing: int  # predictions
     error: float
     point: np.ndarray
-    misfit: np.ndarray
+    residuals: np.ndarray  # NaN where a prediction is missing
 
     def beats(self, other: "_Place") -> bool:
-        return self[:2] < other[:2]
+        return (self.missing, self.error) < (other.missing, other.error)
+
+
+class _Outcome(IntEnum):
+    """Of one Jacobian."""
+
+    STEPPED = 0
+    WOKE_AXES = 1  # no step gained, but some axes were resting
+    ENDED = 2
+
+
+class _State(NamedTuple):
+    here: _Place
+    damping: float
+    gain: float  # of the last step that was taken
+    reach: np.ndarray
+    resting: np.ndarray  # for each axis, how many more Jacobians leave it out
+    outcome: _Outcome = _Outcome.STEPPED
+
+    def staged(self) -> Staged:
+        """As the arrays that a paused search stores."""
+        numbers = [self.here.missing, self.here.error, self.damping, self.gain, self.outcome]
+        return Staged(np.concatenate([numbers, self.here.point, self.reach, self.resting]), self.here.residuals)
+
+    @classmethod
+    def of(cls, staged: Staged) -> "_State":
+        missing, error, damping, gain, outcome = staged.facts[:5].tolist()
+        point, reach, resting = np.split(staged.facts[5:], 3)
+        here = _Place(int(missing), error, point, staged.residuals)
+        return cls(here, damping, gain, reach, resting, _Outcome(int(outcome)))
 
 
 def descend(probe: Probe, start: np.ndarray, rival: float = np.inf, step: float = NARROW_STEP) -> None:
-    """Far enough to rank this basin. `rival` is the least error known."""
-    if not probe.landscape.criterion.has_residuals:
+    """Far enough to rank this basin: until two steps in a row gain little. `rival` is the least error known."""
+    criterion = probe.landscape.criterion
+    if not criterion.has_residuals:
         return descend_by_slopes(probe, start, tolerance=0.01)
-    slow = 0
-    rival = probe.landscape.criterion.squares_at(rival)
+    rival_squares = criterion.squares_at(rival)
+    n_slow = 0
     for gain, error in _iterations(probe, start, boldness=1, step=step):
-        least = max(LOOSE * probe.landscape.criterion.magnitude(error), (error - rival) / _CATCHING_UP)
-        slow = slow + 1 if gain < least else 0
-        if slow == 2:
+        to_matter = SEARCH.descent_tolerance * criterion.magnitude(error)
+        to_catch_up = (error - rival_squares) / SEARCH.catching_up_iterations
+        n_slow = n_slow + 1 if gain < max(to_matter, to_catch_up) else 0
+        if n_slow == 2:
             return
 
 
@@ -56,137 +93,154 @@ def descend_past_steps(probe: Probe, start: np.ndarray) -> None:
     for step in cycle((2 * DIFFERENCE_STEP, NARROW_STEP)):
         point, before = probe.best_so_far()
         descend(probe, point, step=step)
-        if not before - probe.best_so_far()[1] > probe.landscape.criterion.noticeable(before) / 40:
+        gain = before - probe.best_so_far()[1]
+        if not gain > probe.landscape.criterion.noticeable(before) / 40:
             return
 
 
 def polish(probe: Probe, start: np.ndarray) -> None:
     """To the last digits that the error can tell apart."""
-    if not probe.landscape.criterion.has_residuals:
+    criterion = probe.landscape.criterion
+    if not criterion.has_residuals:
         return descend_by_slopes(probe, start, tolerance=1e-8)
     gains: list[float] = []
     for gain, error in _iterations(probe, start, boldness=1000):
-        loose = LOOSE * probe.landscape.criterion.magnitude(error)
-        gains = [*gains[1 - _CRAWL_ITERATIONS :], gain]
-        crawls = len(gains) == _CRAWL_ITERATIONS and sum(gains) < loose and gain > max(gains) / 20
-        if max(gains[-2:]) < TIGHT * error or crawls:
+        gains.append(gain)
+        has_converged = max(gains[-2:]) < SEARCH.polish_tolerance * error
+        if has_converged or _is_crawling(gains, SEARCH.descent_tolerance * criterion.magnitude(error)):
             return
 
 
-class _Progress(NamedTuple):
-    here: _Place
-    damping: float
-    gain: float  # of the last step that was taken
-    reach: np.ndarray
-    resting: np.ndarray  # for so many more Jacobians
-    outcome: int = _STEPPED
-
-    def staged(self) -> Staged:
-        numbers = [self.here.missing, self.here.error, self.damping, self.gain, self.outcome]
-        return Staged(np.concatenate([numbers, self.here.point, self.reach, self.resting]), self.here.misfit)
-
-    @classmethod
-    def of(cls, staged: Staged) -> "_Progress":
-        missing, error, damping, gain, outcome = staged.facts[:5].tolist()
-        point, reach, resting = np.split(staged.facts[5:], 3)
-        return cls(_Place(int(missing), error, point, staged.residuals), damping, gain, reach, resting, int(outcome))
+def _is_crawling(gains: list[float], tolerance: float) -> bool:
+    """As along a kink, where the gains are small but do not shrink, so that a polish would never settle."""
+    latest = gains[-SEARCH.crawl_iterations :]
+    return len(latest) == SEARCH.crawl_iterations and sum(latest) < tolerance and latest[-1] > max(latest) / 20
 
 
 def _iterations(
     probe: Probe, start: np.ndarray, boldness: float, step: float = NARROW_STEP
 ) -> Iterator[tuple[float, float]]:
-    """The gain and the error after each Jacobian, until no step gains anything."""
-    state = _Progress.of(probe.stage(partial(_begin, probe, start, boldness)))
-    while state.here.error > 1e-31 * probe.landscape.size**2 and state.outcome != _ENDED:
-        state = _Progress.of(probe.stage(partial(_iterate, probe, state, step)))
-        if state.outcome == _STEPPED:
+    """The gain and the error after each step, until none gains. The first damping is the error over the `boldness`."""
+    state = _State.of(probe.stage(partial(_begin, probe, start, boldness)))
+    while state.here.error > _EXACT_FIT * probe.landscape.size**2 and state.outcome != _Outcome.ENDED:
+        state = _State.of(probe.stage(partial(_iterate, probe, state, step)))
+        if state.outcome == _Outcome.STEPPED:
             yield state.gain, state.here.error
 
 
 def _begin(probe: Probe, start: np.ndarray, boldness: float) -> Staged:
     here = _visit(probe, start)
     damping = probe.landscape.criterion.magnitude(here.error) / boldness
-    return _Progress(here, damping, np.inf, np.ones(len(start)), np.zeros(len(start))).staged()
+    return _State(here, damping, gain=np.inf, reach=np.ones(len(start)), resting=np.zeros(len(start))).staged()
 
 
-def _iterate(probe: Probe, state: _Progress, step: float) -> Staged:
-    here, damping, gain, reach, resting, _ = state
-    size = probe.landscape.size
+def _iterate(probe: Probe, state: _State, step: float) -> Staged:
+    """One Jacobian, and the best step that it leads to."""
+    here = state.here
     magnitude = probe.landscape.criterion.magnitude(here.error)
-    # Only the last digits need central differences. Near the end, no axis may rest.
-    central = gain < _LAST_DIGITS * magnitude
-    awake = (resting == 0) | (gain < LOOSE * magnitude)
+    is_near_the_end = state.gain < SEARCH.descent_tolerance * magnitude
+    is_awake = (state.resting == 0) | is_near_the_end
     slopes = local_slopes(
-        probe.misfits, here.point, here.misfit, size, reach, central, axes=np.flatnonzero(awake), step=step
+        probe.misfits,
+        here.point,
+        here.residuals,
+        probe.landscape.size,
+        state.reach,
+        central=state.gain < SEARCH.central_below_gain * magnitude,
+        axes=np.flatnonzero(is_awake),
+        step=step,
     )
-    best, damping = _best_step(probe, here, slopes, damping)
+    best, damping = _best_step(probe, here, slopes, state.damping)
     if not best.beats(here):
-        return state._replace(resting=0 * resting, outcome=_ENDED if awake.all() else _WOKEN).staged()
+        outcome = _Outcome.ENDED if is_awake.all() else _Outcome.WOKE_AXES
+        return state._replace(resting=np.zeros_like(state.resting), outcome=outcome).staged()
     gain = np.inf if best.missing < here.missing else here.error - best.error
-    pinned = awake & (np.abs(best.point - here.point) < 1e-12) & (np.abs(best.point - 0.5) > 0.5 - 1e-12)
-    return _Progress(best, damping, gain, slopes.reach, np.where(pinned, _REST, np.maximum(resting - 1, 0))).staged()
+    has_stayed = np.abs(best.point - here.point) < _ON_BOUND
+    is_on_bound = np.abs(best.point - 0.5) > 0.5 - _ON_BOUND
+    resting = np.where(is_awake & has_stayed & is_on_bound, SEARCH.resting_jacobians, np.maximum(state.resting - 1, 0))
+    return _State(best, damping, gain, slopes.reach, resting).staged()
 
 
 def _best_step(probe: Probe, here: _Place, slopes: Slopes, damping: float) -> tuple[_Place, float]:
     """Where to go with this Jacobian, and the damping to begin the next with."""
-    model = _LinearModel(here.point, slopes)
+    linear = _LinearModel(here, slopes)
+    residuals = np.nan_to_num(here.residuals)
     best = here
-    best_damping = damping
-    shortened = False
-    misfit = np.nan_to_num(here.misfit)
-    for _ in range(_TRIALS):
-        step = model.step(misfit, damping)
+    next_damping = damping
+    was_shortened = False
+    for _ in range(SEARCH.trials_per_jacobian):
+        step = linear.step(residuals, damping)
         change = slopes.jacobian @ step
-        promised = -change @ (2 * misfit + change)
-        if not promised > 1e-16 * here.error:
+        promised_gain = -change @ (2 * residuals + change)
+        if not promised_gain > _NO_GAIN * here.error:
             break
-        trial = _visit(probe, here.point + step)
-        for _ in range(_BENDS):
-            shortfall = trial.error - (here.error - promised)
-            if trial.missing != here.missing or shortfall < promised / 4:
-                break
-            # What the straight line missed is taken as known, and the step is solved again.
-            missed = np.nan_to_num(trial.misfit) - slopes.jacobian @ (trial.point - here.point)
-            bent = _visit(probe, here.point + model.step(missed, damping))
-            if not bent.beats(trial):
-                break
-            trial, before = bent, trial
-            if before.error - trial.error < shortfall / 4:
-                break
+        trial = _corrected(probe, linear, _visit(probe, here.point + step), damping, promised_gain)
         if trial.beats(best):
-            kept = (here.error - trial.error) / promised
-            worth_more = kept > 0.6 and best.error - trial.error > 0.1 * (here.error - trial.error)
+            gain = here.error - trial.error
+            gain_ratio = gain / promised_gain
+            # A longer step is worth trying while each adds a tenth to the gain.
+            is_promising = gain_ratio > SEARCH.good_gain_ratio and best.error - trial.error > 0.1 * gain
             best = trial
-            best_damping = damping * (2 if kept < 0.25 else 0.5 if kept > 0.6 else 1)
-            if shortened or not worth_more:
+            next_damping = _damping_after(damping, gain_ratio)
+            if was_shortened or not is_promising:
                 break
-            damping /= 5
+            damping /= SEARCH.damping_factor
         elif best is not here:
             break
         else:
-            damping = max(5 * damping, 1e-3 * promised / np.sum((step / slopes.reach) ** 2))
-            shortened = True
-    return best, best_damping
+            # A damping far below this one would leave the step as it is.
+            least_felt = 1e-3 * promised_gain / np.sum((step / slopes.reach) ** 2)
+            damping = max(SEARCH.damping_factor * damping, least_felt)
+            was_shortened = True
+    return best, next_damping
+
+
+def _damping_after(damping: float, gain_ratio: float) -> float:
+    if gain_ratio < SEARCH.poor_gain_ratio:
+        return 2 * damping
+    return damping / 2 if gain_ratio > SEARCH.good_gain_ratio else damping
+
+
+def _corrected(probe: Probe, linear: "_LinearModel", trial: _Place, damping: float, promised_gain: float) -> _Place:
+    """Bent back into the valley, while it falls short of the promise by a quarter and each bend makes up a quarter."""
+    here = linear.here
+    for _ in range(SEARCH.corrections_per_trial):
+        shortfall = trial.error - (here.error - promised_gain)
+        if trial.missing != here.missing or shortfall < promised_gain / 4:
+            break
+        beyond_the_line = np.nan_to_num(trial.residuals) - linear.jacobian @ (trial.point - here.point)
+        corrected = _visit(probe, here.point + linear.step(beyond_the_line, damping))
+        if not corrected.beats(trial):
+            break
+        made_up = trial.error - corrected.error
+        trial = corrected
+        if made_up < shortfall / 4:
+            break
+    return trial
 
 
 class _LinearModel:
-    def __init__(self, point: np.ndarray, slopes: Slopes) -> None:
+    """r + J s, with J decomposed once for all the steps that are tried."""
+
+    def __init__(self, here: _Place, slopes: Slopes) -> None:
+        self.here = here
+        self.jacobian = slopes.jacobian
         self._reach = slopes.reach
-        self._bounds = (-point / slopes.reach, (1 - point) / slopes.reach)
+        self._bounds = (-here.point / slopes.reach, (1 - here.point) / slopes.reach)
         self._basis, self._triangle = np.linalg.qr(slopes.jacobian * slopes.reach)
 
-    def step(self, misfit: np.ndarray, damping: float) -> np.ndarray:
-        """The step within the cube that minimises |misfit + J·step|² + damping·|step / reach|²."""
+    def step(self, residuals: np.ndarray, damping: float) -> np.ndarray:
+        """The damped step within the cube, as a linear least-squares problem with bounds."""
         from scipy.optimize import lsq_linear
 
         n_axes = len(self._reach)
-        unit = np.linalg.norm(misfit) or 1.0
-        matrix = np.vstack([self._triangle, np.sqrt(damping) * np.eye(n_axes)]) / unit
-        wanted = np.concatenate([-self._basis.T @ misfit, np.zeros(n_axes)]) / unit
+        size = np.linalg.norm(residuals) or 1.0
+        matrix = np.vstack([self._triangle, np.sqrt(damping) * np.eye(n_axes)]) / size
+        wanted = np.concatenate([-self._basis.T @ residuals, np.zeros(n_axes)]) / size
         return lsq_linear(matrix, wanted, self._bounds, method="bvls", tol=1e-13).x * self._reach
 
 
 def _visit(probe: Probe, point: np.ndarray) -> _Place:
     point = np.clip(point, 0, 1)
-    misfit = probe.misfits(point[None])[0]
-    return _Place(int(np.isnan(misfit).sum()), float(np.nansum(misfit**2)), point, misfit)
+    residuals = probe.misfits(point[None])[0]
+    return _Place(int(np.isnan(residuals).sum()), float(np.nansum(residuals**2)), point, residuals)

@@ -11,8 +11,8 @@ from ..execution.evaluator import Evaluator
 from ..problem.criteria import Criterion
 from ..problem.open_ends import is_open, reaching
 from ..problem.parameters import Values
+from .costs import first_look
 from .landscape import Landscape
-from .least_squares import first_look
 from .optimise import Optimum, optimise, smallest_budget
 from .search import best_of
 

@@ -8,8 +8,7 @@ import pandas as pd
 from ..errors import unused_name
 from .landscape import Landscape
 from .search import Found
-
-SAME_OPTIMUM = 0.1  # a share of each range
+from .settings import SEARCH
 
 
 def distinct_optima(landscape: Landscape, found: Sequence[Found], flat: np.ndarray) -> pd.DataFrame:
@@ -24,7 +23,7 @@ def distinct_optima(landscape: Landscape, found: Sequence[Found], flat: np.ndarr
             continue
         for group in optima:
             gap = end.point - group[0].point
-            if np.abs(gap - flat.T @ (flat @ gap)).max() < SAME_OPTIMUM:
+            if np.abs(gap - flat.T @ (flat @ gap)).max() < SEARCH.same_optimum:
                 group.append(end)
                 break
         else:

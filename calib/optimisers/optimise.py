@@ -11,10 +11,10 @@ from ..problem.criteria import Criterion, is_random
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
 from . import OPTIMISERS, OptimiserName
+from .costs import refit_cost
 from .grouped import descend_by_groups
 from .joined import independent_parts, put_together
 from .landscape import Landscape
-from .least_squares import refit_cost
 from .optima import distinct_optima
 from .polish import Polished, kept_for_polishing, polish_best
 from .search import Found, as_good_as_best, best_of
@@ -61,30 +61,68 @@ def optimise(
     evaluator: Evaluator,
     rng: np.random.Generator,
 ) -> Optimum:
-    """Search with `budget` of the evaluator's evaluations. Many groups first share one value, and are then let go."""
+    """Search with `budget` of the evaluator's evaluations."""
     parts = independent_parts(landscape)
     if parts and budget > 3 * sum(map(smallest_budget, parts)):
-        with evaluator.limited_to(budget - 1):
-            landscape, searches, each = _one_by_one(landscape, parts, method, start, evaluator, rng)
-        values, prediction = evaluator.once(landscape.evaluate, best_of(searches).point)
-        hardest = min(each, key=lambda optimum: optimum.n_successes / optimum.n_tries)
-        state = any(optimum.rough for optimum in each), all(result.converged for result in each)
-        return Optimum(values, prediction, searches, *state, hardest.n_tries, hardest.n_successes, landscape)
-    if not landscape.members.names:
-        return _search(landscape, method, start, budget, evaluator, rng)
+        return _search_each_part(landscape, parts, method, start, budget, evaluator, rng)
+    if landscape.members.names:
+        return _search_with_groups(landscape, method, start, budget, evaluator, rng)
+    return _search(landscape, method, start, budget, evaluator, rng)
+
+
+def _search_with_groups(
+    landscape: Landscape,
+    method: OptimiserName,
+    start: Values | None,
+    budget: int,
+    evaluator: Evaluator,
+    rng: np.random.Generator,
+) -> Optimum:
+    """The groups first share one value, and are then let go from each of the best few optima."""
+    problem = landscape.problem
+    # A likelihood that nobody chose is slower to search than the error, which finds the same basin.
+    by_error = is_random(problem) and not problem.likelihood.is_chosen
+    pooled_landscape = Landscape(problem) if by_error else landscape
     with evaluator.limited_to(budget - 1):
-        # A likelihood that nobody chose is slower to search than the error, which finds the same basin.
-        is_plain = is_random(landscape.problem) and not landscape.problem.likelihood.is_chosen
-        wide = Landscape(landscape.problem) if is_plain else landscape
-        pooled = _search(wide, method, start, min(_plain_budget(wide, method), budget // 3), evaluator, rng)
-        optima = distinct_optima(wide, pooled.searches, np.empty((0, len(wide.problem.space.names))))
-        rivals = [wide.point_of(row) for row in optima.iloc[1:_MOST_POOLED_STARTS, 2:].to_dict("records")]
-        starts = [pooled.values, *(evaluator.once(wide.evaluate, point)[0] for point in rivals)]
+        pooled_budget = min(_plain_budget(pooled_landscape, method), budget // 3)
+        pooled = _search(pooled_landscape, method, start, pooled_budget, evaluator, rng)
+        no_flat_directions = np.empty((0, len(pooled_landscape.problem.space.names)))
+        optima = distinct_optima(pooled_landscape, pooled.searches, no_flat_directions)
+        starts = [pooled.values]
+        for rival in optima.iloc[1:_MOST_POOLED_STARTS, 2:].to_dict("records"):
+            values, _ = evaluator.once(pooled_landscape.evaluate, pooled_landscape.point_of(rival))
+            starts.append(values)
         landscape, searches = descend_by_groups(landscape.criterion, starts, start, evaluator)
     best = best_of(searches)
     values, prediction = evaluator.once(landscape.evaluate, best.point)
     return pooled._replace(
         values=values, prediction=prediction, searches=searches, converged=best.ended, landscape=landscape
+    )
+
+
+def _search_each_part(
+    landscape: Landscape,
+    parts: Sequence[Landscape],
+    method: OptimiserName,
+    start: Values | None,
+    budget: int,
+    evaluator: Evaluator,
+    rng: np.random.Generator,
+) -> Optimum:
+    """For a joint problem whose members share nothing that is fitted."""
+    with evaluator.limited_to(budget - 1):
+        landscape, searches, optima = _one_by_one(landscape, parts, method, start, evaluator, rng)
+    values, prediction = evaluator.once(landscape.evaluate, best_of(searches).point)
+    hardest = min(optima, key=lambda optimum: optimum.n_successes / optimum.n_tries)
+    return Optimum(
+        values,
+        prediction,
+        searches,
+        rough=any(optimum.rough for optimum in optima),
+        converged=all(optimum.converged for optimum in optima),
+        n_tries=hardest.n_tries,
+        n_successes=hardest.n_successes,
+        landscape=landscape,
     )
 
 
@@ -120,6 +158,7 @@ def _search(
     evaluator: Evaluator,
     rng: np.random.Generator,
 ) -> Optimum:
+    """The method's own search, and then a polish. One evaluation is kept for the prediction at the best values."""
     with evaluator.limited_to(budget - 1):
         if not landscape.n_axes:
             only = Found.among(np.empty((1, 0)), evaluator.map(landscape.score, np.empty((1, 0))), settled=True)

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..execution.evaluator import Evaluator
-from .cma_es import NARROW_SPREAD, evolve_from
+from .cma_es import evolve_from
+from .costs import descent_cost
 from .landscape import Landscape
-from .least_squares import descent_cost
 from .levenberg_marquardt import polish
 from .roughness import is_rough
 from .search import Found, Search, run_searches
-
-POLISHING_SHARE = 0.12
+from .settings import SEARCH
 
 
 class Polished(NamedTuple):
@@ -23,7 +22,7 @@ class Polished(NamedTuple):
 
 
 def kept_for_polishing(landscape: Landscape, budget: int) -> int:
-    return max(int(POLISHING_SHARE * budget), min(budget // 3, descent_cost(landscape)))
+    return max(int(SEARCH.polishing_share * budget), min(budget // 3, descent_cost(landscape)))
 
 
 def polish_best(landscape: Landscape, best: Found, evaluator: Evaluator, rng: np.random.Generator) -> Polished:
@@ -34,11 +33,12 @@ def polish_best(landscape: Landscape, best: Found, evaluator: Evaluator, rng: np
         search = Search(landscape, partial(polish, start=best.point), quota, keeps_residuals=True)
         found = run_searches(evaluator, [search])
         return Polished(found, False, any(end.ended for end in found))
-    found = evolve_from(landscape, [best.point] * 2, NARROW_SPREAD, 0, evaluator.remaining // 2, evaluator, rng)
+    found = evolve_from(landscape, [best.point] * 2, SEARCH.narrow_spread, 0, evaluator.remaining // 2, evaluator, rng)
     return Polished(found, True, bool(found) and all(has_stalled(landscape, end) for end in found))
 
 
 def has_stalled(landscape: Landscape, end: Found) -> bool:
+    """Whether the second half of a search gained next to nothing. One too short to tell must have ended by itself."""
     if len(end.scores) < descent_cost(landscape):
         return end.ended
     halfway = min(map(tuple, end.scores[: len(end.scores) // 2]))

@@ -12,13 +12,13 @@ import numpy as np
 
 from ..execution.checkpoint import Step
 from ..execution.evaluator import Evaluator
-from ..problem.criteria import Criterion
-from .cma_es import NARROW_SPREAD, evolve
+from .cma_es import evolve
 from .landscape import Landscape, Score
 from .levenberg_marquardt import descend_past_steps
 from .nested import NestedSearch
 from .polish import has_stalled
 from .search import Found, Probe, Search, run_searches
+from .settings import SEARCH
 
 
 class RefitRequest(NamedTuple):
@@ -57,12 +57,6 @@ def refit_here(request: RefitRequest) -> tuple[Refit | None, int]:
     return Refit.of(request.landscape, Found.from_state(step.state)), step.spent
 
 
-def is_clearly_better(criterion: Criterion, rival: Score, kept: Score, share: float = 1.0) -> bool:
-    """By this share of a gap that the data could notice."""
-    margin = share * criterion.noticeable(kept.error)
-    return rival < Score(kept.missing, kept.error - margin)
-
-
 def _search_for(request: RefitRequest) -> Search | NestedSearch:
     """Where groups are solved, each look at a guess takes many runs, so only the last is used."""
     if request.landscape.is_nested:
@@ -77,4 +71,4 @@ def _descend_from_best(probe: Probe, guesses: np.ndarray, seed: int | None) -> N
         return
     descend_past_steps(probe, probe.best_so_far()[0])
     if seed is not None:
-        evolve(probe, probe.best_so_far()[0], NARROW_SPREAD / 2, 0, seed)
+        evolve(probe, probe.best_so_far()[0], SEARCH.narrow_spread / 2, 0, seed)

@@ -1,4 +1,12 @@
-"""Whether the slope at a point says where the error goes next."""
+"""Whether the slope at a point says where the error goes next.
+
+Along each axis, let n be the residuals' slope by a very narrow difference, and a and b their slopes over a wider step
+above and below. On a smooth error, (a + b) / 2 differs from n by less than the bend a - b. So that axis misleads if
+
+    |(a + b) / 2 - n| > 2 |a - b| + |a| / 20 + a little
+
+The error is rough if many axes mislead, or if one has no slope here and yet changes the fit on both sides.
+"""
 
 from functools import partial
 
@@ -7,11 +15,9 @@ import numpy as np
 from ..curvature.differences import DIFFERENCE_STEP, Batch, Slopes, local_slopes, secants
 from ..execution.evaluator import Evaluator
 from .landscape import Landscape
+from .settings import SEARCH
 
-_WIDEST_STEP = 0.1
-_MISLEADING_SHARE = 0.25
-# The last digits of a solver's answer are noise. They swamp the narrowest differences, but hold no search back.
-_FAINTEST_MISS = 0.03
+_NO_EFFECT = 1e-6  # a share of the observations' size
 
 
 def roughness_cost(landscape: Landscape) -> int:
@@ -32,28 +38,36 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
         return True
     criterion = landscape.criterion
     total = criterion.total(np.nan_to_num(here))
-    noticeable = criterion.squares_at(total + criterion.noticeable(total)) - criterion.squares_at(total)
-    return _acts_in_steps(batch, point, here, slopes, noticeable)
+    noticeable_squares = criterion.squares_at(total + criterion.noticeable(total)) - criterion.squares_at(total)
+    return _acts_in_steps(batch, point, here, slopes, noticeable_squares)
 
 
 def _slopes_mislead(batch: Batch, point: np.ndarray, here: np.ndarray, slopes: Slopes, size: float) -> bool:
-    """Whether, on many axes, wide differences disagree with narrow ones by more than their bend explains."""
     step = DIFFERENCE_STEP * slopes.reach
-    axes = np.tile(np.arange(len(point)), 2)
     # On a bound, both steps go inward.
-    steps = np.append(np.where(point + step > 1, -2 * step, step), np.where(point - step < 0, 2 * step, -step))
-    above, below = np.split(np.nan_to_num(secants(batch, point, here, axes, steps)), 2)
-    gaps = ((above + below) / 2 - slopes.jacobian.T, above - below, above)
-    miss, bend, length = np.linalg.norm(gaps, axis=2) * slopes.reach
-    acts = np.maximum(length, miss) > 1e-6 * size
-    return bool(
-        np.sum(acts & (miss > 2 * bend + 0.05 * length + _FAINTEST_MISS * size)) > _MISLEADING_SHARE * acts.sum()
-    )
+    step_up = np.where(point + step > 1, -2 * step, step)
+    step_down = np.where(point - step < 0, 2 * step, -step)
+    each_axis_twice = np.tile(np.arange(len(point)), 2)
+    wide_slopes = np.nan_to_num(secants(batch, point, here, each_axis_twice, np.append(step_up, step_down)))
+    above, below = np.split(wide_slopes, 2)
+
+    def length_of(slope: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(slope, axis=1) * slopes.reach
+
+    miss = length_of((above + below) / 2 - slopes.jacobian.T)
+    bend = length_of(above - below)
+    steepness = length_of(above)
+    acts = np.maximum(steepness, miss) > _NO_EFFECT * size
+    misleads = miss > 2 * bend + 0.05 * steepness + SEARCH.faintest_miss * size
+    return bool(np.sum(acts & misleads) > SEARCH.misled_share * acts.sum())
 
 
 def _acts_in_steps(batch: Batch, point: np.ndarray, here: np.ndarray, slopes: Slopes, noticeable: float) -> bool:
     """Whether an axis with no slope changes the fit on both sides. A plateau ends on one side at most."""
-    level = np.flatnonzero(~slopes.jacobian.any(axis=0) & (point > 0) & (point < 1))
-    steps = np.append(np.minimum(1 - point[level], _WIDEST_STEP), -np.minimum(point[level], _WIDEST_STEP))
-    changes = secants(batch, point, here, np.tile(level, 2), steps) * steps[:, None]
-    return bool((np.nansum(changes**2, axis=1) > noticeable).reshape(2, -1).all(axis=0).any())
+    level_axes = np.flatnonzero(~slopes.jacobian.any(axis=0) & (point > 0) & (point < 1))
+    step_up = np.minimum(1 - point[level_axes], SEARCH.widest_probe)
+    step_down = -np.minimum(point[level_axes], SEARCH.widest_probe)
+    steps = np.append(step_up, step_down)
+    changes = secants(batch, point, here, np.tile(level_axes, 2), steps) * steps[:, None]
+    matters_above, matters_below = np.split(np.nansum(changes**2, axis=1) > noticeable, 2)
+    return bool((matters_above & matters_below).any())

@@ -9,15 +9,15 @@ from .landscape import Landscape
 from .search import Found, ranking
 
 
-class Screen(NamedTuple):
+class Screened(NamedTuple):
     found: Found
     ranked: np.ndarray  # the points, best first
 
 
-def screen(landscape: Landscape, count: int, evaluator: Evaluator, rng: np.random.Generator) -> Screen:
+def screen(landscape: Landscape, count: int, evaluator: Evaluator, rng: np.random.Generator) -> Screened:
     from scipy.stats import qmc
 
     evaluator.stage = "(screening)"
     points = qmc.LatinHypercube(landscape.n_axes, rng=rng).random(count)
     scores = evaluator.map(landscape.score, points)
-    return Screen(Found.among(points, scores, settled=False), points[ranking(scores)])
+    return Screened(Found.among(points, scores, settled=False), points[ranking(scores)])

@@ -18,6 +18,7 @@ from ..execution.checkpoint import State, Step
 from ..execution.evaluator import Evaluator
 from ..execution.lockstep import run_in_lockstep
 from ..execution.rechecks import Recheck
+from ..problem.criteria import Criterion
 from .landscape import Landscape, Score, misfit_of
 from .nested import NestedSearch
 
@@ -70,6 +71,12 @@ def as_good_as_best(landscape: Landscape, found: Sequence[Found], strictness: fl
     missing, error = best_of(found).score
     limit = (missing, error + strictness * landscape.criterion.noticeable(error))
     return [index for index, end in enumerate(found) if end.score <= limit]
+
+
+def is_clearly_better(criterion: Criterion, rival: Score, kept: Score, share: float = 1.0) -> bool:
+    """By this share of a gap that the data could notice."""
+    margin = share * criterion.noticeable(kept.error)
+    return rival < Score(kept.missing, kept.error - margin)
 
 
 class Staged(NamedTuple):

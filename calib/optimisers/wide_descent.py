@@ -6,9 +6,7 @@ import numpy as np
 
 from .quasi_newton import descend_by_slopes
 from .search import Probe, Staged
-
-# Differences over a wide step see the slope through an error's small steps; narrow ones finish a smooth problem.
-STEPS = (0.02, 0.004, 1e-6)
+from .settings import SEARCH
 
 
 def descend_widely(probe: Probe, point: np.ndarray) -> np.ndarray:
@@ -36,6 +34,6 @@ def descend_widely(probe: Probe, point: np.ndarray) -> np.ndarray:
         limits = {"xtol": step / 100, "ftol": step / 20, "gtol": 1e-12, "max_nfev": 30}
         return Staged(optimize.least_squares(residuals, start, partial(jacobian, step=step), bounds=(0, 1), **limits).x)
 
-    for step in STEPS:
+    for step in SEARCH.rough_difference_steps:
         point = probe.stage(partial(descended, point, step)).facts
     return point

@@ -15,10 +15,11 @@ from ...execution.job import Options, checked_budget, start_job
 from ...execution.model_tables import beside, details_of
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, criterion_behind, first_values, is_of_these_data
+from ...optimisers.costs import refit_cost
 from ...optimisers.landscape import Landscape
-from ...optimisers.least_squares import ROUND, refit_cost
 from ...optimisers.open_ends import with_room
 from ...optimisers.optimise import default_budget, optimise, smallest_budget
+from ...optimisers.settings import SEARCH
 from ...problem import Problem
 from ...problem.criteria import CriterionName, criterion_of, exact_of, unused_by
 from ...problem.drivers import Driver
@@ -112,7 +113,7 @@ def diagnose(
         min(surveys.nunique(), pulls.MOST_SURVEYS),
         STARTS * (len(ends) + sum(map(len, series.values()))),
     ]
-    for_search = ROUND * refit_cost(landscape) if earlier else default_budget(landscape)
+    for_search = SEARCH.starts_per_round * refit_cost(landscape) if earlier else default_budget(landscape)
     budget = _budget(budget, landscape, for_search, sum(descents), earlier)
     first = first_values(problem, at)
     settings = {"at": first, "years": years, "time": time, "parameters": asked, "criterion": landscape.criterion.name}
@@ -180,8 +181,8 @@ def _budget(given: int | None, landscape: Landscape, for_search: int, n_descents
         default = min(default, max(_TIMES_THE_FIT * earlier.summary["evaluations"], _SMALL_BUDGET))
     if problem.kind.takes_generator:  # such models tend to be slow
         default = min(default, problem.kind.abc_budget)
-    least = (n_descents + ROUND) * (landscape.n_axes + 5) + 2 * information_cost(landscape.criterion)
-    least += (n_descents + ROUND) * smallest_budget(landscape) // 2 if landscape.members.names else 0
+    least = (n_descents + SEARCH.starts_per_round) * (landscape.n_axes + 5) + 2 * information_cost(landscape.criterion)
+    least += (n_descents + SEARCH.starts_per_round) * smallest_budget(landscape) // 2 if landscape.members.names else 0
     return checked_budget(max(default, least) if given is None else given, least)
 
 

@@ -11,12 +11,12 @@ from ...curvature.covariance import WIDEST_DETERMINED, Covariance
 from ...curvature.linearisation import Linearisation
 from ...execution.evaluator import new_seed
 from ...execution.job import Job
+from ...optimisers.costs import refit_cost
 from ...optimisers.landscape import Landscape
-from ...optimisers.least_squares import refit_cost
 from ...optimisers.nested import NestedSearch
 from ...optimisers.optimise import Optimum
-from ...optimisers.refits import RefitRequest, is_clearly_better, run_refits
-from ...optimisers.search import best_of, run_searches
+from ...optimisers.refits import RefitRequest, run_refits
+from ...optimisers.search import best_of, is_clearly_better, run_searches
 from ...problem import Problem, Tables
 from ...problem.criteria import Criterion
 from ...problem.objective import Prediction

@@ -21,12 +21,12 @@ from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, first_values
 from ...groups.members import outer_names
 from ...optimisers import OPTIMISERS, OptimiserName
-from ...optimisers.auto import RARE
 from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import with_room
 from ...optimisers.optima import distinct_optima
 from ...optimisers.optimise import Optimum, default_budget, optimise, smallest_budget
 from ...optimisers.search import Found, best_of, ranking
+from ...optimisers.settings import SEARCH
 from ...problem import Problem, Tables
 from ...problem.criteria import Criterion, CriterionName, criterion_of, exact_of
 from ...problem.input_doubts import input_doubts
@@ -208,7 +208,7 @@ def _search_doubts(best: Optimum, n_unpredicted: int, job: Job, default: int) ->
             f" exist. The run spent {job.evaluator.used:,} evaluations, as some are kept for its last steps."
         )
         doubts.append(not_converged(f"{text} Fit again with `budget={max(4 * budget, default)}`."))
-    elif best.n_successes <= RARE * best.n_tries:
+    elif best.n_successes <= SEARCH.rare_share * best.n_tries:
         text = f"The error has many optima, and only {best.n_successes} of {best.n_tries} searches came near the best."
         advice = f"Another seed, such as `seed={job.record['seed'] + 1}`, or narrower bounds, may find a better one."
         doubts.append(Doubt("many-optima", f"{text} {advice}"))

@@ -14,8 +14,8 @@ from ...execution.job import Options, checked_budget, start_job
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, first_values, rivals_of
 from ...groups.members import outer_names
+from ...optimisers.costs import first_look, refit_cost
 from ...optimisers.landscape import Landscape
-from ...optimisers.least_squares import first_look, refit_cost
 from ...optimisers.open_ends import with_room
 from ...optimisers.optimise import optimise, smallest_budget
 from ...optimisers.search import as_good_as_best, best_of

@@ -11,8 +11,8 @@ from ...errors import Doubt, in_words
 from ...execution.evaluator import new_seed
 from ...execution.job import Job
 from ...optimisers.cma_es import evolution_cost
+from ...optimisers.costs import refit_cost
 from ...optimisers.landscape import Landscape
-from ...optimisers.least_squares import refit_cost
 from ...optimisers.optimise import Optimum
 from ...optimisers.refits import Refit, RefitRequest, run_refits
 from ...optimisers.search import best_of

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...errors import CalibrationError
 from ...execution.evaluator import Evaluator
+from ...optimisers.costs import refit_cost
 from ...optimisers.grouped import descend_by_groups
 from ...optimisers.landscape import Landscape, Score
-from ...optimisers.least_squares import refit_cost
-from ...optimisers.refits import RefitRequest, is_clearly_better, refit_here
-from ...optimisers.search import best_of
+from ...optimisers.refits import RefitRequest, refit_here
+from ...optimisers.search import best_of, is_clearly_better
 from ...problem import Problem
 from ...problem.criteria import Criterion, Error, criterion_of, exact_of
 from ...problem.open_ends import reaching

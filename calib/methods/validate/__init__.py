@@ -19,8 +19,7 @@ from ...execution.start_values import Offered, accepted, first_values
 from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import widened, with_room
 from ...optimisers.optimise import Optimum, default_budget, optimise, smallest_budget
-from ...optimisers.refits import is_clearly_better
-from ...optimisers.search import best_of
+from ...optimisers.search import best_of, is_clearly_better
 from ...problem import Problem
 from ...problem.criteria import Criterion, CriterionName, Deviance, criterion_of
 from ...problem.input_doubts import input_doubts

@@ -10,8 +10,8 @@ from ...errors import CalibrationError
 from ...execution.job import Job
 from ...execution.start_values import first_values
 from ...groups.members import Spent
+from ...optimisers.costs import first_look
 from ...optimisers.landscape import Landscape
-from ...optimisers.least_squares import first_look
 from ...optimisers.optimise import optimise
 from ...optimisers.search import as_good_as_best, best_of
 from ...problem.criteria import Posterior

@@ -8,8 +8,9 @@ import numpy as np
 from ...errors import CalibrationError, Doubt
 from ...execution.job import Job
 from ...execution.start_values import first_values
+from ...optimisers.costs import first_look, refit_cost
 from ...optimisers.landscape import Landscape
-from ...optimisers.least_squares import Descents, first_look, refit_cost
+from ...optimisers.least_squares import Descents
 from ...optimisers.optimise import Optimum, optimise
 from ...optimisers.search import Found, best_of
 from ...problem import Problem
