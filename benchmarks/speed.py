@@ -53,7 +53,7 @@ def two_cores(problem: Problem) -> None:
 
     def through_evaluator(jobs: int) -> None:
         with start_job(problem, "benchmark", {}, len(points), Options(jobs=jobs)) as job:
-            job.evaluator.map(landscape.error, points)
+            job.evaluator.map(landscape.scores, points)
 
     def bare() -> None:
         """What the machine allows: two processes with half of the points each, and nothing in between."""

@@ -162,7 +162,7 @@ def mean_of(observed, errors):
 
 def by_importance(target, job, earlier):
     points = target.prior_quantiles(job.rng.random((job.evaluator.remaining, target.n_axes)))
-    predictions = job.evaluator.map(target.predict, points)
+    predictions = job.evaluator.map(target.predictions, points)
     fits = target.of_predictions(points, predictions)
     kept, ones = job.rng.choice(len(points), (1, 500), p=special.softmax(fits)), np.ones(target.n_axes)
     return Draws(points[kept], predictions[kept], fits[kept], ones / np.sum(special.softmax(fits) ** 2), np.nan * ones)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..execution.evaluator import Evaluator
 
-Residuals = Callable[[np.ndarray], np.ndarray]
 # From rows of points to rows of residuals, which are NaN where a prediction is missing.
 Batch = Callable[[np.ndarray], np.ndarray]
 
@@ -17,9 +16,7 @@ NARROW_STEP = 1e-6  # a share of each reach
 _LARGEST_SWING = 10
 
 
-def one_sided(
-    function: Residuals, centre: np.ndarray, step: float, evaluator: Evaluator
-) -> tuple[np.ndarray, np.ndarray]:
+def one_sided(function: Batch, centre: np.ndarray, step: float, evaluator: Evaluator) -> tuple[np.ndarray, np.ndarray]:
     """The function at a step above and below along each axis, as (2, axis, result), and the signed steps taken."""
     moves = step * np.eye(len(centre))
     points = np.clip([centre + moves, centre - moves], 0, 1)

@@ -1,17 +1,20 @@
 """The slopes of a criterion's residuals over the unit cube."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from ..execution.evaluator import Evaluator
 from ..groups.members import nested_families
+from ..problem import Problem
 from ..problem.criteria import Criterion
 from ..problem.error_models.base import Standardised
 from ..problem.objective import Prediction
 from ..problem.parameters import ParameterSpace, Values
+from ..problem.sets import each_set, unstacked
 from .by_groups import Information, grouped_cost, grouped_information
-from .differences import DIFFERENCE_STEP, NARROW_STEP, Residuals, local_slopes, one_sided
+from .differences import DIFFERENCE_STEP, NARROW_STEP, Batch, local_slopes, one_sided
 from .second_differences import curvature_cost, quadratic_model
 
 _NARROWEST_STEP = 1e-8
@@ -40,7 +43,7 @@ def information_at(
     point = space.to_unit(values)
     of_predictions = np.zeros((len(centre.values), len(space.names)))
     if not criterion.has_residuals:
-        slopes, residuals = quadratic_model(partial(evaluator.map, partial(_total, criterion)), point, rough)
+        slopes, residuals = quadratic_model(partial(evaluator.map, partial(_totals, criterion)), point, rough)
         return Information(slopes, Standardised(residuals, np.full(len(point), -1), 0 * point), of_predictions)
     with np.errstate(all="ignore"):
         spreads = criterion.spreads(values, centre)
@@ -58,27 +61,35 @@ def information_at(
     return Information(slopes[: len(there)], here, of_predictions)
 
 
-def _total(criterion: Criterion, point: np.ndarray) -> float:
-    values = criterion.problem.space.from_unit(point)
-    terms, missing = criterion.outcome(values, criterion.problem.prediction(values))
-    return np.nan if missing.any() else criterion.total(terms)
+def _evaluated(problem: Problem, points: np.ndarray) -> Iterator[tuple[Values, Prediction]]:
+    sets = problem.space.batch_of(points)
+    return zip(each_set(sets), unstacked(problem.predictions(sets)), strict=True)
+
+
+def _totals(criterion: Criterion, points: np.ndarray) -> list[float]:
+    totals = []
+    for values, prediction in _evaluated(criterion.problem, points):
+        terms, missing = criterion.outcome(values, prediction)
+        totals.append(np.nan if missing.any() else criterion.total(terms))
+    return totals
 
 
 def standardised_at(
-    criterion: Criterion, spreads: Values, centre: Prediction, rows: np.ndarray, point: np.ndarray
+    criterion: Criterion, spreads: Values, centre: Prediction, rows: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
-    """The residuals, and then the predictions of these `rows`."""
-    values = criterion.problem.space.from_unit(point)
+    """For each point the residuals, and then the predictions of these `rows`."""
     objective = criterion.problem.objective
-    prediction = criterion.problem.prediction(values)
-    with np.errstate(all="ignore"):
-        residuals = criterion.standardised({**values, **spreads}, prediction, centre).residuals
-        both = np.append(residuals, (objective.compared(prediction.values) / objective.scale)[rows])
-    return np.where(np.abs(both) < 1e50, both, np.nan)
+    found = []
+    for values, prediction in _evaluated(criterion.problem, points):
+        with np.errstate(all="ignore"):
+            residuals = criterion.standardised({**values, **spreads}, prediction, centre).residuals
+            compared = objective.compared(prediction.values) / objective.scale
+        found.append(np.append(residuals, compared[rows]))
+    return np.where(np.abs(found) < 1e50, found, np.nan)
 
 
 def _smooth_slopes(
-    function: Residuals, space: ParameterSpace, centre: np.ndarray, size: float, evaluator: Evaluator
+    function: Batch, space: ParameterSpace, centre: np.ndarray, size: float, evaluator: Evaluator
 ) -> np.ndarray:
     batch = partial(evaluator.map, function)
     natural = space.natural_of(centre)
@@ -92,7 +103,7 @@ def _smooth_slopes(
     return local_slopes(batch, beside, here, size, reach, central=True, rounds=rounds).jacobian
 
 
-def _rough_slopes(function: Residuals, centre: np.ndarray, evaluator: Evaluator) -> np.ndarray:
+def _rough_slopes(function: Batch, centre: np.ndarray, evaluator: Evaluator) -> np.ndarray:
     """A wide difference sees through an error's small steps, but their noise hides directions that are exactly flat.
 
     So those are found with a difference too narrow to cross a step, and then taken out.
@@ -101,7 +112,7 @@ def _rough_slopes(function: Residuals, centre: np.ndarray, evaluator: Evaluator)
     wide = np.nan_to_num((far[0] - far[1]) / (far_steps[0] - far_steps[1])).T
     inside = np.clip(centre, _NARROWEST_STEP, 1 - _NARROWEST_STEP)
     results, steps = one_sided(function, inside, _NARROWEST_STEP, evaluator)
-    here = evaluator.once(function, inside)
+    here = evaluator.once(function, inside[None])[0]
     # An axis that is level on one side has only crossed the edge of a step on the other, which is no slope.
     is_level = ~np.nan_to_num(far - here).any(axis=2) & (far_steps[..., 0] != 0)
     wide[:, is_level.any(axis=0)] = 0

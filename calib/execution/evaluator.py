@@ -18,9 +18,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import CalibrationError, Doubt, ModelFailure, warn
-from ..problem.batches import in_batches
 from ..problem.user_functions import Ledger, Watch, watched
 from .checkpoint import Checkpoint, State, Step
+from .chunks import Chunks, OfPoints
 from .progress import Report
 from .rechecks import Recheck, Rechecks
 from .workers import Pool, last_words
@@ -57,8 +57,9 @@ class Task(Protocol):
 
 @dataclass(frozen=True)
 class _Points:
-    function: Callable[[np.ndarray], ArrayLike]
+    function: OfPoints
     points: np.ndarray
+    least_sets: int
 
     @property
     def quota(self) -> int:
@@ -66,8 +67,9 @@ class _Points:
 
     def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
         results = list(step.state.get("results", ()))
-        for batch in in_batches(lambda point: np.array(self.function(point), dtype=float), self.points[len(results) :]):
-            results += batch
+        chunks = Chunks(self.function, self.least_sets)
+        while len(results) < self.quota:
+            results.extend(chunks.first_of(self.points[len(results) :]))
             if time_up():
                 break
         return Step({"results": np.array(results)}, len(results), len(results) == self.quota)
@@ -76,15 +78,23 @@ class _Points:
         results = step.state["results"].reshape(step.spent, -1)
         # A score begins with its count of missing predictions, and a failure is NaN.
         for index in np.argsort(np.isnan(results).sum(axis=1) + (results[:, 0] > 0), kind="stable"):
-            yield Recheck(partial(self.function, self.points[index]), step.state["results"][index])
+            only = slice(index, index + 1)
+            yield Recheck(partial(self.function, self.points[only]), step.state["results"][only])
 
 
 class Evaluator:
-    """Spends at most `budget` evaluations."""
+    """Spends at most `budget` evaluations. `least_sets` is the problem's."""
 
     def __init__(
-        self, budget: int, pool: Pool | None, report: Report, checkpoint: Checkpoint | None, rechecks: Rechecks | None
+        self,
+        budget: int,
+        pool: Pool | None,
+        report: Report,
+        checkpoint: Checkpoint | None,
+        rechecks: Rechecks | None,
+        least_sets: int = 1,
     ) -> None:
+        self._least_sets = least_sets
         self.budget = budget
         self.used = 0
         self.stage = ""
@@ -158,10 +168,10 @@ class Evaluator:
         self.used += 1
         return function(*arguments)
 
-    def map(self, function: Callable[[np.ndarray], ArrayLike], points: np.ndarray) -> np.ndarray:
-        """`function` of each row of `points`, at one evaluation a row."""
+    def map(self, function: OfPoints, points: np.ndarray) -> np.ndarray:
+        """`function` of the rows of `points`, some at a time, at one evaluation a row."""
         n_tasks = self.parts_for(len(points), least=math.ceil(len(points) / _MOST_POINTS_PER_TASK))
-        states = self.run([_Points(function, part) for part in np.array_split(points, n_tasks)])
+        states = self.run([_Points(function, part, self._least_sets) for part in np.array_split(points, n_tasks)])
         return np.concatenate([state["results"] for state in states])
 
     def parts_for(self, count: int, least: int = 1) -> int:
@@ -171,7 +181,7 @@ class Evaluator:
     def spreads_out(self, n_tasks: int) -> bool:
         """Whether so many tasks should pool their evaluations: to fill a model's batches, or the other workers."""
         leaves_idle = n_tasks < self._workers and self._seconds > SLOW_SECONDS * self._timed
-        chosen = self._planned(n_tasks > 0 and (leaves_idle or self._ledger.takes_batches))
+        chosen = self._planned(n_tasks > 0 and (leaves_idle or self._least_sets > 1))
         self._batch += 1
         return bool(chosen)
 
@@ -218,7 +228,7 @@ class Evaluator:
     def _mind_the_time(self, pace: float) -> None:
         """Each worker's first slice includes loading the model, and a batch may have been far from full."""
         self._paces.append(pace)
-        if len(self._paces) > self._workers + 2 * self._ledger.takes_batches:
+        if len(self._paces) > self._workers + 2 * (self._least_sets > 1):
             advice = self.if_long
             self.if_long = ""
             pace = min(self._paces)
@@ -241,11 +251,15 @@ class Evaluator:
         if evaluations > self.remaining:
             raise RuntimeError("A method asked for more evaluations than its budget has left.")
 
+    def _has_model_worked(self) -> bool:
+        ledger = self.ledger()
+        return ledger.calls > ledger.failures
+
     def _one_slice_each(self, work: list[tuple[int, Task, Step]]) -> Iterator[Slice]:
         if self._pool is None:
-            return (_advance(*item) for item in work)
+            return (_advance(*item, self._has_model_worked()) for item in work)
         # As bytes, arrays do not reach workers read-only, and dask does not park them on a worker that may die.
-        packed = [_packed((*item, bool(self._rechecks))) for item in work]
+        packed = [_packed((*item, self._has_model_worked(), bool(self._rechecks))) for item in work]
         return self._pool.each(_advance_packed, packed, lambda: self._report(self.used, _NO_WORKERS))
 
 
@@ -264,10 +278,10 @@ def _packed(work: object) -> bytes:
         ) from None
 
 
-def _advance(index: int, task: Task, step: Step, may_crash: bool = False) -> Slice:
+def _advance(index: int, task: Task, step: Step, has_worked: bool, may_crash: bool = False) -> Slice:
     began = time.monotonic()
     ledger = Ledger()
-    with last_words(may_crash) as tell, watched(Watch(ledger, tell)):
+    with last_words(may_crash) as tell, watched(Watch(ledger, tell, has_worked)):
         step = task.advance(step, lambda: time.monotonic() > began + SLICE_SECONDS or ledger.hangs > 0)
     return index, step, time.monotonic() - began, ledger
 

@@ -131,7 +131,7 @@ def start_job(
             if problem.kind.is_trusted
             else Rechecks(problem.kind.takes_generator, pool is not None, options.overwrite)
         )
-        evaluator = Evaluator(budget, pool, report, checkpoint, rechecks)
+        evaluator = Evaluator(budget, pool, report, checkpoint, rechecks, problem.least_sets)
         evaluator.used += cost
         stack.enter_context(watched(Watch(evaluator.own_ledger)))
         stack.enter_context(plain_interrupts())

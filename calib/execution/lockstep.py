@@ -4,11 +4,11 @@ Each runs in a thread of this process, and stops whenever it needs some points e
 points go to the workers as one batch. Only one thread runs at a time, so the order of everything is fixed.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from queue import SimpleQueue
 from threading import Thread
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -19,11 +19,13 @@ Answer = Callable[[np.ndarray], np.ndarray]
 
 
 class Divisible(Protocol):
-    def answer(self, point: np.ndarray) -> np.ndarray:
-        """One evaluation. The tasks that run together must take, and give, arrays of one length."""
-
     def advance(self, step: Step, time_up: Callable[[], bool], remote: Answer | None = None) -> Step:
         """As a `Task`, but `remote` answers for rows of points."""
+
+
+Task = TypeVar("Task", bound=Divisible)
+# From the tasks by their places, and rows that each hold a task's place and then a point, to a row of answers for each.
+AnswerAll = Callable[[Mapping[int, Task], np.ndarray], np.ndarray]
 
 
 class _Abandoned(BaseException):
@@ -65,8 +67,8 @@ class _Paused:
         return answers
 
 
-def run_in_lockstep(evaluator: Evaluator, tasks: Sequence[Divisible]) -> list[State]:
-    """The states that `evaluator.run` would give."""
+def run_in_lockstep(evaluator: Evaluator, tasks: Sequence[Task], answer_all: AnswerAll[Task]) -> list[State]:
+    """The states that `evaluator.run` would give. The tasks must take, and give, rows of one length."""
     threads: list[_Paused] = []
     try:
         threads.extend(map(_Paused, tasks))
@@ -74,14 +76,10 @@ def run_in_lockstep(evaluator: Evaluator, tasks: Sequence[Divisible]) -> list[St
             i: thread.waiting_for for i, thread in enumerate(threads) if not isinstance(thread.waiting_for, Step)
         }:
             rows = np.vstack([np.insert(points, 0, index, axis=1) for index, points in asked.items()])
-            answers = evaluator.map(partial(_answer, {index: tasks[index] for index in asked}), rows)
+            answers = evaluator.map(partial(answer_all, {index: tasks[index] for index in asked}), rows)
             for index in asked:
                 threads[index].resume(answers[rows[:, 0] == index])
         return [thread.waiting_for.state for thread in threads]
     finally:
         for thread in threads:
             thread.abandon()
-
-
-def _answer(tasks: dict[int, Divisible], row: np.ndarray) -> np.ndarray:
-    return tasks[int(row[0])].answer(row[1:])

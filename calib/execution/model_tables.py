@@ -13,6 +13,7 @@ import pandas as pd
 from ..errors import CalibrationError
 from ..problem import Problem, Tables
 from ..problem.parameters import Values
+from .chunks import one_by_one
 from .evaluator import new_seed
 from .job import Job
 
@@ -60,7 +61,8 @@ def banded(problem: Problem, function: Tabulator, vectors: Sequence[Values], job
     rows = [_numbers(shapes, shapes)]
     if waiting:
         rest = np.array([[*(values[name] for name in names), new_seed(job.rng)] for values in waiting])
-        rows += list(evaluator.map(partial(_numbers_at, problem, function, shapes, names), rest))
+        numbers_at = partial(_numbers_at, problem, function, shapes, names)
+        rows += list(evaluator.map(partial(one_by_one, numbers_at), rest))
     draws = np.array(rows)
     tables = {}
     start = 0

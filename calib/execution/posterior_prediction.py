@@ -15,14 +15,16 @@ from .model_tables import column_quantiles
 
 def predictions_at(problem: Problem, draws: Sequence[Values], job: Job) -> np.ndarray:
     """(draw, observation), with NaN where a draw has no prediction."""
+    draws = [problem.values(draw) for draw in draws]
     names = list(draws[0])
     rows = np.array([[*(draw[name] for name in names), new_seed(job.rng)] for draw in draws])
     return job.evaluator.map(partial(_predicted, problem, names), rows)
 
 
-def _predicted(problem: Problem, names: list[str], row: np.ndarray) -> np.ndarray:
-    values = dict(zip(names, row[:-1].tolist(), strict=True))
-    return problem.prediction(values, int(row[-1])).values
+def _predicted(problem: Problem, names: list[str], rows: np.ndarray) -> np.ndarray:
+    """Each row is a draw, and then a seed."""
+    sets = dict(zip(names, rows[:, :-1].T, strict=True))
+    return problem.predictions(sets, rows[:, -1].astype(int).tolist()).values
 
 
 def prediction_quantiles(predictions: np.ndarray, shares: list[float]) -> np.ndarray:

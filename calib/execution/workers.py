@@ -98,7 +98,7 @@ def _last_values(notes: Path) -> set[str]:
         with suppress(EOFError, pickle.UnpicklingError):
             found.add(in_words(pickle.loads(path.read_bytes())))
         path.unlink()
-    return found
+    return found - {""}  # a batch names no values
 
 
 @contextmanager

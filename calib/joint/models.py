@@ -1,7 +1,8 @@
 """Each problem's model, shortcut and axes, in the names of the whole."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,6 +14,7 @@ from ..problem import Problem, Tables
 from ..problem.axes import Axis
 from ..problem.objective import Objective, Prediction
 from ..problem.parameters import ParameterSpace, Values
+from ..problem.sets import BatchModel, Sets
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Member:
     def quantity(self, name: object) -> str:
         return f"{self.label} {name}"
 
-    def values(self, values: Values) -> dict[str, Any]:
+    def values(self, values: Values | Sets) -> dict[str, Any]:
         """Its model's, by their own names."""
         return {inner_name: values[name] for inner_name, name in self._of_model}  # type: ignore[attr-defined]
 
@@ -44,16 +46,33 @@ class Member:
         return tables_at(self.problem, function, self.values(values), *rng) if function else {}
 
 
-class JointModel:
+class JointModel(BatchModel):
     """Also the shortcut, for the parameters that any member's offers."""
 
     def __init__(self, members: Sequence[Member]) -> None:
         self.members = members
         self._quick = [(member, cut) for member in members if (cut := member.problem.shortcut)]
         self.names = tuple(member.names[name] for member, cut in self._quick for name in cut.names)
-        self.takes_batches = all(getattr(cut, "takes_batches", False) for _, cut in self._quick)
 
-    def predict(self, values: Values, *rng: np.random.Generator) -> Prediction:
+    @property
+    def most_sets(self) -> int:
+        return max(member.problem.most_sets for member in self.members)
+
+    @property
+    def least_sets(self) -> int:
+        return max(member.problem.least_sets for member in self.members)
+
+    def of_sets(self, sets: Sets, generators: Sequence[np.random.Generator]) -> Prediction:
+        return _joined([member.problem.predictions(member.values(sets), generators) for member in self.members])
+
+    @contextmanager
+    def running_ahead(self, sets: Sets, generators: Sequence[np.random.Generator]) -> Iterator[None]:
+        with ExitStack() as stack:
+            for member in self.members:
+                stack.enter_context(member.problem.running_ahead(member.values(sets), generators))
+            yield
+
+    def __call__(self, values: Values, *rng: np.random.Generator) -> Prediction:
         return _joined([member.problem.prediction(member.values(values), *rng) for member in self.members])
 
     def details(self, values: Values, *rng: np.random.Generator) -> Tables:
@@ -70,7 +89,14 @@ class JointModel:
         ]
         return _joined([run(member.values(values)) for run, member in zip(runs, self.members, strict=True)])
 
-    def finish(self, core: Prediction, values: Values) -> Prediction:
+    def cores(self, sets: Sets) -> Prediction:
+        runs = [
+            member.problem.shortcut.cores if member.problem.shortcut else member.problem.predictions
+            for member in self.members
+        ]
+        return _joined([run(member.values(sets)) for run, member in zip(runs, self.members, strict=True)])
+
+    def finish(self, core: Prediction, values: Values | Sets) -> Prediction:
         predicted = core.values.copy()
         for member, cut in self._quick:
             predicted[..., member.rows] = cut.finish(
@@ -92,8 +118,9 @@ class JointModel:
 
 
 def _joined(parts: Sequence[Prediction]) -> Prediction:
-    shortfalls = [np.zeros(len(part.values)) + part.shortfall for part in parts]
-    return Prediction(np.concatenate([part.values for part in parts]), np.concatenate(shortfalls))
+    """The members' rows in turn, of one set or of many."""
+    shortfalls = [np.zeros(part.values.shape) + part.shortfall for part in parts]
+    return Prediction(np.hstack([part.values for part in parts]), np.hstack(shortfalls))
 
 
 def joint_axes(members: Sequence[Member]) -> dict[str, Axis]:

@@ -22,7 +22,7 @@ def joint_model(members: Sequence[Member]) -> ForwardModel:
     model = JointModel(members)
     has_details = any(member.problem.about.details for member in members)
     return ForwardModel(
-        model.predict,
+        model,
         details=model.details if has_details else None,
         shortcut=model if model.names else None,
         exact=joint_exact(members),

@@ -10,6 +10,7 @@ from ..problem.axes import ADDED_VARIANCE, Axes, Axis
 from ..problem.criteria import Criterion, Deviance, Error
 from ..problem.objective import Prediction
 from ..problem.parameters import ParameterSpace, Values
+from ..problem.sets import sets_of, unstacked
 
 
 class Score(NamedTuple):
@@ -56,13 +57,18 @@ class Landscape:
 
     def evaluate(self, point: np.ndarray) -> tuple[dict[str, float], Prediction]:
         """Every parameter's value at a point, and the prediction there."""
-        values = self.values_at(point)
+        return self.evaluate_each(point[None])[0]
+
+    def evaluate_each(self, points: np.ndarray) -> list[tuple[dict[str, float], Prediction]]:
+        """The same for each row of points, in one call of the model if it allows."""
+        each = [self.values_at(point) for point in points]
         shortcut = self.problem.shortcut
         if shortcut is None or self._solve is None:
-            return values, self.problem.prediction(values)
-        core = shortcut.core(values)
-        values |= self._solve(core)
-        return values, shortcut.finish(core, values)
+            return list(zip(each, unstacked(self.problem.predictions(sets_of(each))), strict=True))
+        cores = shortcut.cores(sets_of(each))
+        for values, core in zip(each, unstacked(cores), strict=True):
+            values |= self._solve(core)
+        return list(zip(each, unstacked(shortcut.finish(cores, sets_of(each))), strict=True))
 
     def values_at(self, point: np.ndarray) -> dict[str, float]:
         """Without running the model, so a shortcut's parameters keep their own values."""
@@ -83,21 +89,21 @@ class Landscape:
         held = {p.name: p.value for p in self.problem.space if not p.free}
         return np.concatenate([point, spreads, self.members.of(self.problem.space.values(values) | held)])
 
-    def outcome(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The residuals, and which of them are penalties for a missing prediction."""
-        return self.criterion.outcome(*self.evaluate(point))
+    def outcomes(self, points: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each point the residuals, and which of them are penalties for a missing prediction."""
+        return [self.criterion.outcome(values, prediction) for values, prediction in self.evaluate_each(points)]
 
-    def misfit(self, point: np.ndarray) -> np.ndarray:
-        return misfit_of(*self.outcome(point))
+    def misfits(self, points: np.ndarray) -> list[np.ndarray]:
+        return [misfit_of(*outcome) for outcome in self.outcomes(points)]
+
+    def scores(self, points: np.ndarray) -> list[Score]:
+        return [self.score_of(*outcome) for outcome in self.outcomes(points)]
 
     def score(self, point: np.ndarray) -> Score:
-        return self.score_of(*self.outcome(point))
+        return self.scores(point[None])[0]
 
     def score_of(self, residuals: np.ndarray, missing: np.ndarray) -> Score:
         return Score(int(np.count_nonzero(missing)), self.criterion.total(residuals))
-
-    def error(self, point: np.ndarray) -> float:
-        return self.score(point).error
 
 
 def _variance_above(error: float) -> Axis:

@@ -161,7 +161,7 @@ def _search(
     """The method's own search, and then a polish. One evaluation is kept for the prediction at the best values."""
     with evaluator.limited_to(budget - 1):
         if not landscape.n_axes:
-            only = Found.among(np.empty((1, 0)), evaluator.map(landscape.score, np.empty((1, 0))), settled=True)
+            only = Found.among(np.empty((1, 0)), evaluator.map(landscape.scores, np.empty((1, 0))), settled=True)
             searches = [only]
             end = Polished([], rough=False, converged=True)
         else:

@@ -57,7 +57,7 @@ def _study(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator,
         # optuna learns the space from finished trials, so the first goes alone.
         trials = [study.ask(axes) for _ in range(min(BATCH, room) if scores else 1)]
         batch = np.array([[trial.params[name] for name in axes] for trial in trials])
-        for trial, point, score in zip(trials, batch, evaluator.map(landscape.score, batch), strict=True):
+        for trial, point, score in zip(trials, batch, evaluator.map(landscape.scores, batch), strict=True):
             study.tell(trial, Score(*score).error)
             points.append(point)
             scores.append(score)

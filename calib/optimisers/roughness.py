@@ -31,7 +31,7 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
     """
     if evaluator.remaining < roughness_cost(landscape):
         return False
-    batch = partial(evaluator.map, landscape.misfit)
+    batch = partial(evaluator.map, landscape.misfits)
     here = batch(point[None])[0]
     slopes = local_slopes(batch, point, here, landscape.size, rounds=2)
     if _slopes_mislead(batch, point, here, slopes, landscape.size):

@@ -19,5 +19,5 @@ def screen(landscape: Landscape, count: int, evaluator: Evaluator, rng: np.rando
 
     evaluator.stage = "(screening)"
     points = qmc.LatinHypercube(landscape.n_axes, rng=rng).random(count)
-    scores = evaluator.map(landscape.score, points)
+    scores = evaluator.map(landscape.scores, points)
     return Screened(Found.among(points, scores, settled=False), points[ranking(scores)])

@@ -6,7 +6,7 @@ many to store for long, so work that reads them is done in stages, of which only
 """
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -15,10 +15,12 @@ import numpy as np
 
 from ..curvature.differences import Batch
 from ..execution.checkpoint import State, Step
+from ..execution.chunks import Chunks
 from ..execution.evaluator import Evaluator
 from ..execution.lockstep import run_in_lockstep
 from ..execution.rechecks import Recheck
 from ..problem.criteria import Criterion
+from ..problem.sets import sets_of
 from .landscape import Landscape, Score, misfit_of
 from .nested import NestedSearch
 
@@ -91,7 +93,7 @@ class _Stop(Exception):
 class Probe:
     """Evaluates points of the unit cube for an algorithm, and ends it when its time or quota is up.
 
-    `remote` evaluates a whole batch elsewhere, as `Search.answer` would.
+    `remote` evaluates a whole batch elsewhere, as `Search.answers` would.
     """
 
     def __init__(self, search: "Search", step: Step, time_up: Callable[[], bool], remote: Batch | None = None) -> None:
@@ -101,6 +103,7 @@ class Probe:
         self._replayed = step.spent
         self.landscape = search.landscape
         self._remote = remote
+        self._chunks = Chunks(search.answers)
         self.answers = list(step.state.get("answers", ()))  # of the latest evaluations
         self.stages = list(step.state.get("stages", ()))
         self.carried = step.state.get("carried", np.empty(0))
@@ -168,11 +171,13 @@ class Probe:
         if self._remote and len(affordable := points[: self._search.quota - first]):
             for answer in self._remote(affordable):
                 self._keep(answer)
-        for point in points:
+        for place, point in enumerate(points):
             if self._asked == len(self.scores):
                 if self._asked >= self._search.quota or self._should_pause():
                     raise _Stop
-                self._keep(self._search.answer(point))
+                affordable = points[place : self._search.quota - first]
+                for answer in self._chunks.first_of(affordable):
+                    self._keep(answer)
             if self.scores[self._asked] < self._least:
                 self._least = self.scores[self._asked]
                 self.best = point
@@ -200,10 +205,13 @@ class Search:
     quota: int
     keeps_residuals: bool = False
 
-    def answer(self, point: np.ndarray) -> np.ndarray:
-        """The score, and then the residuals and which are missing, if those are kept."""
-        outcome = self.landscape.outcome(point)
-        return np.concatenate([self.landscape.score_of(*outcome), *(outcome if self.keeps_residuals else ())])
+    def answers(self, points: np.ndarray) -> np.ndarray:
+        """For each point the score, and then the residuals and which are missing, if those are kept."""
+        rows = []
+        for residuals, missing in self.landscape.outcomes(points):
+            score = self.landscape.score_of(residuals, missing)
+            rows.append(np.concatenate([score, residuals, missing]) if self.keeps_residuals else score)
+        return np.array(rows, dtype=float)
 
     def advance(self, step: Step, time_up: Callable[[], bool], remote: Batch | None = None) -> Step:
         probe = Probe(self, step, time_up, remote)
@@ -231,8 +239,25 @@ class Search:
 def run_searches(evaluator: Evaluator, searches: Sequence[Search | NestedSearch]) -> list[Found]:
     searches = [search for search in searches if search.quota > 0]
     plain = [search for search in searches if isinstance(search, Search)]
-    states = run_in_lockstep(evaluator, plain) if evaluator.spreads_out(len(plain)) else evaluator.run(searches)
+    is_pooled = evaluator.spreads_out(len(plain))
+    states = run_in_lockstep(evaluator, plain, _answer_all) if is_pooled else evaluator.run(searches)
     return [Found.from_state(state) for state in states]
+
+
+def _answer_all(searches: Mapping[int, Search], rows: np.ndarray) -> np.ndarray:
+    """Searches of one model, even with other bounds or weights, share its starts."""
+    places = rows[:, 0].astype(int)
+    points = rows[:, 1:]
+    landscapes = [searches[place].landscape for place in places]
+    problem = landscapes[0].problem
+    shared = [
+        landscape.values_at(point)
+        for landscape, point in zip(landscapes, points, strict=True)
+        if landscape.problem.has_model_of(problem)
+    ]
+    with problem.running_ahead(sets_of(shared)):
+        # The rows of one search are next to each other.
+        return np.vstack([searches[place].answers(points[places == place]) for place in dict.fromkeys(places)])
 
 
 def shares(total: int, parts: int) -> list[int]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -63,10 +62,11 @@ class ByRow:
 
     places: Mapping[str, tuple[tuple[str, ...], np.ndarray]]  # by family: its names, and each row's among them
 
-    def __call__(self, values: Values) -> dict[str, Any]:
+    def __call__(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Of one set or of many. A family's last axis is then the observations'."""
         shown: dict[str, Any] = dict(values)
         for family, (names, rows) in self.places.items():
-            shown[family] = np.atleast_1d(itemgetter(*names)(values))[rows]
+            shown[family] = np.array([values[name] for name in names])[rows].T
             shown.pop(f"{GROUP_SD}[{family}]", None)
         return shown
 

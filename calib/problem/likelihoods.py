@@ -47,8 +47,6 @@ class Likelihood:
     `first + second` is the likelihood of the first one's observations followed by the second one's.
     """
 
-    takes_batches = True  # every error model does
-
     def __init__(
         self,
         observations: Observed,

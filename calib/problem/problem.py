@@ -4,6 +4,7 @@ import copy
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol
@@ -25,8 +26,9 @@ from .objective import Objective, Prediction
 from .observations import Observed, labels_of, observation_table
 from .parameters import Parameter, ParameterSpace, Values
 from .returned import RowOrder
+from .sets import BatchModel, Sets, Stream, Vectorised, count_sets, each_set, some_sets, stacked
 from .structure import Structure
-from .user_functions import called, source_of
+from .user_functions import after_failed_batch, called, called_together, source_of
 from .written_likelihoods import of_function, of_subclass
 
 Tables = dict[str, pd.DataFrame]
@@ -63,8 +65,11 @@ class Shortcut(Protocol):
     def core(self, values: Values) -> Prediction:
         """The expensive part, which reads none of `names`."""
 
-    def finish(self, core: Prediction, values: Values) -> Prediction:
-        """The full prediction."""
+    def cores(self, sets: Sets) -> Prediction:
+        """The same, with a row for each set."""
+
+    def finish(self, core: Prediction, values: Values | Sets) -> Prediction:
+        """The full prediction, of one set or of many."""
 
     def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], dict[str, float]]:
         """A function from a core to the values of the free `names`, within their bounds, that give the least error."""
@@ -86,7 +91,8 @@ class Problem:
     `observations` is a sequence of numbers, or a DataFrame with an `observed` column and optionally a `quantity`.
     `predict` takes a dict of every parameter's value and returns one number per observation, NaN where it has none.
     If `stochastic`, it also takes a `numpy.random.Generator`. If it raises a numerical error at some values, a method
-    counts that as no prediction, and warns.
+    counts that as no prediction, and warns. If `vectorised`, it is given many sets of values at once, which is quicker:
+    each `p[name]` is then a column with a row for each set, and it returns an array of (sets, observations).
 
     `likelihood` says how the observations scatter: "normal", "log-normal", "poisson" or "negative-binomial", a dict of
     those by quantity, a `Likelihood`, or a function of (observed, predicted, p) that gives each row's log likelihood.
@@ -112,6 +118,7 @@ class Problem:
         scale_together: Sequence[str] = (),
         axes: Mapping[str, Axis] | None = None,
         stochastic: bool = False,
+        vectorised: bool = False,
         about: About | None = None,
         exact: Exact | None = None,
         kind: ModelKind | None = None,
@@ -143,6 +150,8 @@ class Problem:
         self._check_likelihood()
 
         self._predict = predict
+        if vectorised:
+            self._predict = Vectorised(predict, len(self.observations), self.kind.takes_generator)
         self.shortcut = shortcut
         self.exact = exact  # its own way to meet every observation
         self.members = self.structure.members
@@ -194,7 +203,7 @@ class Problem:
         self,
         function: Callable[..., Any],
         values: Values,
-        stream: np.random.Generator | int | None = None,
+        stream: Stream = None,
         *,
         read: Callable[[Any], Any] = lambda result: result,
         instead: Callable[[], Any] | None = None,
@@ -207,8 +216,7 @@ class Problem:
         arguments: tuple[Any, ...] = (values,)
         wanted = "(p), a dict of the values"
         if self.kind.takes_generator:
-            # By default one fixed stream, which makes a stochastic model a function that optimisers can follow.
-            arguments = (values, np.random.default_rng(stream or 0))
+            arguments = (values, _generator_of(stream))
             wanted = "(p, rng), a dict of the values and a generator"
         return called(function, arguments, wanted, read, instead, self.by_row if by_row else copy.copy)
 
@@ -216,9 +224,60 @@ class Problem:
         """Every parameter's value. One that is given for `rate` serves each `rate[label]` that is given none."""
         return self.space.values(with_members(self.families, self.space, changes))
 
-    def prediction(self, changes: Values | None = None, rng: np.random.Generator | int | None = None) -> Prediction:
+    def prediction(self, changes: Values | None = None, rng: Stream = None) -> Prediction:
         """As `predict`, with the shortfall of missing values."""
-        return self.call(self._predict, self.values(changes), rng, read=self._read, instead=self._nothing, by_row=True)
+        return self._prediction_of(self.values(changes), rng)
+
+    def predictions(self, sets: Sets, streams: Sequence[Stream] = ()) -> Prediction:
+        """A row for each set of values. Every method runs the model through this.
+
+        A stochastic model draws from each set's stream.
+        """
+        n_sets = count_sets(sets)
+        streams = streams or [None] * n_sets
+        if min(n_sets, self.most_sets) == 1:
+            return self._one_at_a_time(sets, streams)
+        batches = [slice(first, first + self.most_sets) for first in range(0, n_sets, self.most_sets)]
+        return stacked([self._together(some_sets(sets, batch), streams[batch]) for batch in batches])
+
+    @property
+    def most_sets(self) -> int:
+        """That the model takes in one call."""
+        return self._predict.most_sets if isinstance(self._predict, BatchModel) else 1
+
+    @property
+    def least_sets(self) -> int:
+        """That are worth waiting for, if the model is slow to start."""
+        return self._predict.least_sets if isinstance(self._predict, BatchModel) else 1
+
+    def running_ahead(self, sets: Sets, streams: Sequence[Stream] = ()) -> AbstractContextManager[None]:
+        """Inside, these sets will be asked for one at a time. A model that is slow to start runs them together now."""
+        if not isinstance(self._predict, BatchModel):
+            return nullcontext()
+        streams = streams or [None] * count_sets(sets)
+        return self._predict.running_ahead(self.by_row(sets), self._generators_of(streams))
+
+    def has_model_of(self, other: "Problem") -> bool:
+        """Whether it predicts by the very same function, as a changed copy does."""
+        return self._predict is other._predict
+
+    def _prediction_of(self, values: Values, stream: Stream) -> Prediction:
+        return self.call(self._predict, values, stream, read=self._read, instead=self._nothing, by_row=True)
+
+    def _one_at_a_time(self, sets: Sets, streams: Sequence[Stream]) -> Prediction:
+        return stacked(list(map(self._prediction_of, each_set(sets), streams)))
+
+    def _together(self, sets: Sets, streams: Sequence[Stream]) -> Prediction:
+        assert isinstance(self._predict, BatchModel)
+        run = partial(self._predict.of_sets, self.by_row(sets), self._generators_of(streams))
+        prediction = called_together(run, len(streams))
+        if prediction is not None:
+            return prediction
+        with after_failed_batch():
+            return self._one_at_a_time(sets, streams)
+
+    def _generators_of(self, streams: Sequence[Stream]) -> list[np.random.Generator]:
+        return [_generator_of(stream) for stream in streams] if self.kind.takes_generator else []
 
     def _read(self, result: Any) -> Prediction:
         if isinstance(result, Prediction):
@@ -291,8 +350,11 @@ class Problem:
         return self if likelihood is self.likelihood else self._with(likelihood=likelihood)
 
     def with_model(self, model: ForwardModel) -> "Problem":
+        predict = model.predict
+        if isinstance(self._predict, Vectorised):
+            predict = Vectorised(predict, len(self.observations), self.kind.takes_generator)
         return self._with(
-            _predict=model.predict,
+            _predict=predict,
             about=replace(self.about, details=model.details) if model.details else self.about,
             shortcut=model.shortcut,
             exact=model.exact if self.exact else None,
@@ -324,6 +386,11 @@ class Problem:
             parts["model function"] = source_of(self._predict)
         hashes = {name: hashlib.sha256(part).hexdigest() for name, part in parts.items()}
         return keys_without_folders(self.about.inputs) | hashes
+
+
+def _generator_of(stream: Stream) -> np.random.Generator:
+    """By default one fixed stream, which makes a stochastic model a function that optimisers can follow."""
+    return np.random.default_rng(stream or 0)
 
 
 def _what_the_likelihood_assumes(likelihood: Likelihood) -> dict[str, bytes]:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from ..errors import CalibrationError, Doubt, ModelFailure, ModelHang, raise_if_interrupted
 from ..private_paths import without_folders
@@ -15,6 +15,7 @@ from ..private_paths import without_folders
 # What numerical code raises at values that do not suit it. Anything else is a mistake, or means to stop the work.
 SURVIVABLE = (ArithmeticError, ValueError, RuntimeError, IndexError, AssertionError, SystemExit)
 _MOST_VALUES_SHOWN = 40
+Result = TypeVar("Result")
 
 
 @dataclass
@@ -25,14 +26,12 @@ class Ledger:
     failures: int = 0
     example: str = ""  # of a failure
     hangs: int = 0  # failures by running out of time
-    takes_batches: bool = False
     failed_batches: int = 0  # whose values each worked alone
 
     def add(self, other: "Ledger") -> None:
         self.calls = self.calls + other.calls
         self.failures = self.failures + other.failures
         self.hangs = self.hangs + other.hangs
-        self.takes_batches = self.takes_batches or other.takes_batches
         # Not the first to arrive, which would depend on the workers.
         self.example = min(filter(None, (self.example, other.example)), default="")
         self.failed_batches += other.failed_batches
@@ -59,6 +58,7 @@ class Ledger:
 class Watch:
     ledger: Ledger
     before_call: Callable[[Mapping[str, float]], None] | None = None  # is told the values, in case the process dies
+    has_worked: bool = False  # whether the model gave any answer before this ledger was opened
 
 
 _WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
@@ -74,29 +74,40 @@ def watched(watch: Watch | None) -> Iterator[None]:
         _WATCH.reset(token)
 
 
+def has_model_worked() -> bool:
+    """Whether it has given any answer in this job."""
+    watch = _WATCH.get()
+    return watch is not None and (watch.has_worked or watch.ledger.calls > watch.ledger.failures)
+
+
+def called_together(function: Callable[[], Result], n_sets: int) -> Result | None:
+    """The result of one call for many sets of values. None if it fails, as it may for the sake of only one."""
+    watch = _WATCH.get()
+    if watch is None:
+        return function()
+    if watch.before_call:
+        watch.before_call({})
+    try:
+        with watched(None):
+            result = function()
+    except (Exception, SystemExit) as error:
+        raise_if_interrupted(error)
+        if isinstance(error, CalibrationError) and not isinstance(error, ModelFailure):
+            raise
+        return None
+    watch.ledger.calls += n_sets
+    return result
+
+
 @contextmanager
-def provisionally() -> Iterator[None]:
-    """What is broken off inside will be done again, and so is not counted."""
+def after_failed_batch() -> Iterator[None]:
+    """Inside, its sets are tried one at a time. If they all work, the batch itself was to blame."""
     watch = _WATCH.get()
     ledger = watch.ledger if watch else Ledger()
-    before = ledger.calls, ledger.failures, ledger.hangs
-    try:
-        yield
-    except BaseException:
-        ledger.calls, ledger.failures, ledger.hangs = before
-        raise
-
-
-def note_batch() -> None:
-    watch = _WATCH.get()
-    if watch:
-        watch.ledger.takes_batches = True
-
-
-def note_failed_batch() -> None:
-    watch = _WATCH.get()
-    if watch:
-        watch.ledger.failed_batches += 1
+    failures_before = ledger.failures
+    yield
+    if ledger.failures == failures_before:
+        ledger.failed_batches += 1
 
 
 def in_words(values: Mapping[str, float]) -> str:
@@ -149,6 +160,7 @@ def called(
 
 
 def source_of(function: Callable[..., Any]) -> bytes:
+    function = inspect.unwrap(function)
     while isinstance(function, partial):
         function = function.func
     try:

@@ -5,7 +5,7 @@ regression is a polynomial, whose higher terms are shrunk as far as best foretel
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
@@ -77,11 +77,8 @@ class Emulated(Target):
         self._emulator = emulator
         self.runs_model = is_counted
 
-    def core(self, point: np.ndarray) -> np.ndarray:
-        return self.cores(point[None])[0]
-
-    def predict(self, point: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
-        return self._finished(point[None], self.cores(point[None]))[0]
+    def predictions(self, points: np.ndarray, seeds: Sequence[int] = ()) -> np.ndarray:
+        return self._finished(points, self.cores(points))
 
     def cores(self, points: np.ndarray) -> np.ndarray:
         return self._emulator(points[:, self.slow])

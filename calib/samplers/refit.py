@@ -7,6 +7,7 @@ import numpy as np
 from ..checks.bounds import SIDES, under_parameters, widenable
 from ..checks.verdicts import some_of
 from ..errors import CalibrationError, Doubt
+from ..execution.chunks import one_by_one
 from ..execution.evaluator import new_seed
 from ..execution.job import Job
 from ..execution.model_tables import banded
@@ -82,7 +83,8 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     shares = qmc.Sobol(target.n_axes, seed=job.rng).random_base2(int(np.ceil(np.log2(count))))[:count]
     rows = np.column_stack([target.prior_quantiles(shares), [new_seed(job.rng) for _ in shares]])
     rows[0] = [*target.space.to_unit(), -1]  # the fit itself, which then stands as the best draw
-    found = job.evaluator.map(partial(_refitted, target, exact), rows)
+    refitted = partial(_refitted, target, exact)
+    found = job.evaluator.map(partial(one_by_one, refitted), rows)
     points = found[:, : target.n_axes]
     predictions = found[:, target.n_axes :]
     n_met = np.isfinite(points).sum(axis=0)

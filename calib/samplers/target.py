@@ -1,16 +1,16 @@
 """A problem as samplers see it: a posterior over the unit cube of its parameters and its likelihood's."""
 
-from typing import cast
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..groups.members import nested_families
 from ..groups.population import Population
 from ..problem import Problem
-from ..problem.batches import each_of
 from ..problem.objective import Prediction
-from ..problem.parameters import ParameterSpace, Values
+from ..problem.parameters import ParameterSpace
 from ..problem.priors import KINDS, Prior
+from ..problem.sets import Sets
 
 
 class Target:
@@ -106,16 +106,22 @@ class Target:
             del values[name]
         return values
 
-    def predict(self, point: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
-        return self.problem.predict(self.model_values(point), rng)
+    def _model_sets(self, points: np.ndarray) -> Sets:
+        sets = self.space.batch_of(points)
+        for name in self._noise_names:
+            del sets[name]
+        return sets
 
-    def core(self, point: np.ndarray) -> np.ndarray:
-        """The part of a prediction that depends on the slow axes."""
-        shortcut = self.problem.shortcut
-        return shortcut.core(self.model_values(point)).values if shortcut else self.predict(point)
+    def predictions(self, points: np.ndarray, seeds: Sequence[int] = ()) -> np.ndarray:
+        """(point, observation). A stochastic model draws from each point's seed."""
+        return self.problem.predictions(self._model_sets(points), seeds).values
 
     def cores(self, points: np.ndarray) -> np.ndarray:
-        return np.reshape(each_of(self.core, points), (len(points), len(self.problem.observations)))
+        """The part of each prediction that depends on the slow axes."""
+        if not len(points):
+            return np.empty((0, len(self.problem.observations)))
+        shortcut = self.problem.shortcut
+        return shortcut.cores(self._model_sets(points)).values if shortcut else self.predictions(points)
 
     def part(self, axes: np.ndarray) -> ParameterSpace:
         return ParameterSpace(self.space.free[axis] for axis in axes)
@@ -144,10 +150,7 @@ class Target:
         shortcut = self.problem.shortcut
         if not shortcut or not len(points):
             return cores
-        if getattr(shortcut, "takes_batches", False):
-            return shortcut.finish(Prediction(cores), cast(Values, self.space.batch_of(points))).values
-        each = zip(map(Prediction, cores), map(self.space.from_unit, points), strict=True)
-        return np.array([shortcut.finish(core, values).values for core, values in each])
+        return shortcut.finish(Prediction(cores), self.space.batch_of(points)).values
 
     def of_predictions(self, points: np.ndarray, predictions: np.ndarray) -> np.ndarray:
         """The log likelihood of each row, given its whole prediction."""

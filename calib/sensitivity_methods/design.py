@@ -1,6 +1,6 @@
 """What a sensitivity method is given, and what it returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,9 +12,9 @@ from ..execution.evaluator import Evaluator, new_seed
 from ..problem.parameters import ParameterSpace, Values
 from ..write_up import WriteUp
 
-# From values, the seed of a random stream and the values of whatever was refitted, to the outputs (NaN where one does
-# not exist), followed by anything that was measured.
-Response = Callable[[Values, int, np.ndarray], np.ndarray]
+# For each of some points: from its values, the seed of a random stream and the values of whatever was refitted, to the
+# outputs (NaN where one does not exist), followed by anything that was measured.
+Response = Callable[[Sequence[Values], Sequence[int], np.ndarray], list[np.ndarray]]
 # From a space and points of its unit cube, to the refitted values at each: (point, parameter).
 Refits = Callable[[ParameterSpace, np.ndarray, Evaluator], np.ndarray]
 
@@ -55,20 +55,24 @@ class Design(NamedTuple):
 
     def at_draws(self, evaluator: Evaluator, rng: np.random.Generator) -> Responses:
         rows = np.column_stack([self.draws, [new_seed(rng) for _ in self.draws.index]])
-        found = evaluator.map(partial(_at_draw, self.response, self.space.values(), list(self.draws)), rows)
+        found = evaluator.map(partial(_at_draws, self.response, self.space.values(), list(self.draws)), rows)
         return Responses(found[:, : self.n_outputs].T, found[:, self.n_outputs :])
 
     def ranges(self) -> pd.DataFrame:
         return pd.DataFrame({"name": self.space.names, "low": self.space.lower, "high": self.space.upper})
 
 
-def _respond(response: Response, space: ParameterSpace, stream: int, row: np.ndarray) -> np.ndarray:
-    n_axes = len(space.names)
-    return response(space.from_unit(row[:n_axes]), stream, row[n_axes:])
+def _respond(response: Response, space: ParameterSpace, seed: int, rows: np.ndarray) -> list[np.ndarray]:
+    """Each row is a point of the cube, and then the refitted values."""
+    points, refitted = np.hsplit(rows, [len(space.names)])
+    return response([space.from_unit(point) for point in points], [seed] * len(rows), refitted)
 
 
-def _at_draw(response: Response, centre: Values, names: list[str], row: np.ndarray) -> np.ndarray:
-    return response({**centre, **dict(zip(names, row[:-1].tolist(), strict=True))}, int(row[-1]), np.empty(0))
+def _at_draws(response: Response, centre: Values, names: list[str], rows: np.ndarray) -> list[np.ndarray]:
+    """Each row is a draw, and then a seed."""
+    each = [{**centre, **dict(zip(names, draw, strict=True))} for draw in rows[:, :-1].tolist()]
+    seeds = rows[:, -1].astype(int).tolist()
+    return response(each, seeds, np.empty((len(rows), 0)))
 
 
 class Result(NamedTuple):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...calib import Objective, Prediction
 from ...calib.problem.parameters import ParameterSpace, Values
+from ...calib.problem.sets import Sets, each_set, stacked
 from ...model.deb import OUTPUTS, Physiology, Solver, background_survival
 from .abundance import best_lines
 from .cohort_runs import CohortRuns, physiology_of
@@ -22,8 +23,6 @@ DAYS_PER_YEAR = 365
 
 class Predictor:
     """Also the problem's shortcut: recruitment, survival and catchability scale numbers and change no size."""
-
-    takes_batches = True  # in `finish`
 
     def __init__(
         self,
@@ -78,7 +77,10 @@ class Predictor:
                 predicted[self._ratios] *= self._observed_ratio / reserve_ratio(p, *self._surveyed)
         return Prediction(predicted, outcome.days_extinct[self._row] / DAYS_PER_YEAR)
 
-    def finish(self, core: Prediction, values: Values) -> Prediction:
+    def cores(self, sets: Sets) -> Prediction:
+        return stacked([self.core(values) for values in each_set(sets)])
+
+    def finish(self, core: Prediction, values: Values | Sets) -> Prediction:
         scale, survival = (
             by_year[self._year].T for by_year in np.split(np.array([values[name] for name in self._lines]), 2)
         )

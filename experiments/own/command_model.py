@@ -7,18 +7,20 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...calib import CalibrationError
+from ...calib import CalibrationError, Prediction
 from ...calib.errors import ModelFailure, ModelHang
-from ...calib.problem.batches import ask
 from ...calib.problem.parameters import Values
+from ...calib.problem.sets import BatchModel, Sets, count_sets
+from ...calib.problem.user_functions import after_failed_batch
 from ...observations import InputError
 from ...observations.reading.decoding import decode
 from ...observations.reading.numbers import is_missing, to_number
@@ -47,23 +49,57 @@ class _Request(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Program:
+class Program(BatchModel):
     arguments: tuple[str, ...]
     study: Path
     observations: str  # as CSV
     n_rows: int
     seconds: float
     batch: int = 0  # the most sets of values that it takes at once; 0 if it knows nothing of sets
+    # The answers of `running_ahead`, while it lasts.
+    _ready: dict[_Request, np.ndarray] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def seeing(self, observations: pd.DataFrame) -> "Program":
         return replace(self, observations=observations.to_csv(index=False, lineterminator="\n", na_rep="NA"))
 
-    def __call__(self, values: Values, rng: np.random.Generator | None = None) -> np.ndarray:
-        single = tuple((key, float(value)) for key, value in values.items() if not np.ndim(value))
-        by_row = tuple((key, tuple(np.asarray(value).tolist())) for key, value in values.items() if np.ndim(value))
-        return ask(self, _Request(single, by_row, _STEADY_SEED if rng is None else int(rng.integers(1, 2**31))))
+    @property
+    def most_sets(self) -> int:
+        return max(self.batch, 1)
 
-    def answers(self, requests: Sequence[_Request]) -> list[np.ndarray]:
+    @property
+    def least_sets(self) -> int:
+        return self.most_sets
+
+    def __call__(self, values: Values, *rng: np.random.Generator) -> np.ndarray:
+        return self._answers([_request_for(values, *rng)])[0]
+
+    def of_sets(self, sets: Sets, generators: Sequence[np.random.Generator]) -> Prediction:
+        return Prediction(np.array(self._answers(_requests_for(sets, generators))))
+
+    @contextmanager
+    def running_ahead(self, sets: Sets, generators: Sequence[np.random.Generator]) -> Iterator[None]:
+        requests = list(dict.fromkeys(_requests_for(sets, generators)))
+        has_failed = False
+        for first in range(0, len(requests), self.most_sets):
+            batch = requests[first : first + self.most_sets]
+            try:
+                # One alone gains nothing by being run early.
+                self._ready.update(zip(batch, self._answers(batch), strict=True) if len(batch) > 1 else ())
+            except ModelFailure:
+                has_failed = True
+        try:
+            with after_failed_batch() if has_failed else nullcontext():
+                yield
+        finally:
+            self._ready.clear()
+
+    def _answers(self, requests: Sequence[_Request]) -> list[np.ndarray]:
+        new = [request for request in requests if request not in self._ready]
+        found = self._ready | dict(zip(new, self._run(new) if new else (), strict=True))
+        return [found[request] for request in requests]
+
+    def _run(self, requests: Sequence[_Request]) -> list[np.ndarray]:
+        """One start of the program."""
         seed = str(requests[0].seed)
         marks = {"{seed}": seed, "{study}": str(self.study), "{python}": sys.executable}
         arguments = [
@@ -105,6 +141,21 @@ class Program:
         if code is None:
             return f"the program was stopped after {self.seconds:g} s, which is timeout_seconds in {FILE}."
         return f"the program crashed (signal {-code})." if code < 0 else f"the program ended with status {code}."
+
+
+def _request_for(values: Mapping[str, Any], rng: np.random.Generator | None = None) -> _Request:
+    single = tuple((key, float(value)) for key, value in values.items() if not np.ndim(value))
+    by_row = tuple((key, tuple(np.asarray(value).tolist())) for key, value in values.items() if np.ndim(value))
+    seed = _STEADY_SEED if rng is None else int(rng.integers(1, 2**31))
+    return _Request(single, by_row, seed)
+
+
+def _requests_for(sets: Sets, generators: Sequence[np.random.Generator]) -> list[_Request]:
+    requests = []
+    for place in range(count_sets(sets)):
+        values = {name: column[place] for name, column in sets.items()}
+        requests.append(_request_for(values, generators[place] if generators else None))
+    return requests
 
 
 def _write(path: Path, rows: Sequence[Sequence[object]]) -> None:

@@ -96,16 +96,18 @@ def held_by_steps(linear: Linearisation, evaluator: Evaluator) -> list[int]:
     if linear.criterion.problem.kind.is_trusted or not len(level):
         return []
     centre = linear.point
-    error_at = partial(_error_at, Landscape(linear.criterion))
-    least = evaluator.once(error_at, centre)
+    errors_at = partial(_errors_at, Landscape(linear.criterion))
+    least = evaluator.once(errors_at, centre[None])[0]
     moves = np.multiply.outer(np.outer([1, -1], _STEP_WIDTHS), np.eye(len(centre))[level])
-    errors = evaluator.map(error_at, np.clip(centre + moves, 0, 1).reshape(-1, len(centre)))
+    errors = evaluator.map(errors_at, np.clip(centre + moves, 0, 1).reshape(-1, len(centre)))
     is_worse = errors.reshape(moves.shape[:3]).max(axis=1) > least + 2 * linear.criterion.noticeable(least)
     return level[is_worse.all(axis=0)].tolist()
 
 
-def _error_at(landscape: Landscape, point: np.ndarray) -> float:
-    return landscape.error(landscape.point_of(landscape.problem.space.from_unit(point)))
+def _errors_at(landscape: Landscape, points: np.ndarray) -> list[float]:
+    """The points are of the problem's own cube, which may differ from the landscape's."""
+    searched = [landscape.point_of(landscape.problem.space.from_unit(point)) for point in points]
+    return [score.error for score in landscape.scores(np.array(searched))]
 
 
 def held_by_curvature(linear: Linearisation, best: Optimum, job: Job) -> tuple[np.ndarray, dict[int, list[float]]]:

@@ -2,13 +2,17 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from ...execution.chunks import one_by_one
 from ...execution.evaluator import Evaluator
 from ...problem.parameters import ParameterSpace, Values
+from ...problem.sets import sets_of
 from .candidates import Measurer
 from .ranges import Populations
 from .refitting import Refitter
@@ -32,6 +36,12 @@ class Stepper:
         return {p.name: values[p.name] for p in self.space}
 
 
+class _Step(NamedTuple):
+    setting: Setting
+    values: dict[str, float]
+    seed: int
+
+
 @dataclass(frozen=True)
 class Responder:
     """A design's `response`."""
@@ -41,13 +51,33 @@ class Responder:
     results: Results
     measurer: Measurer | None
 
-    def __call__(self, given: Values, stream: int, fitted: np.ndarray) -> np.ndarray:
+    def __call__(self, each: Sequence[Values], seeds: Sequence[int], fitted: np.ndarray) -> list[np.ndarray]:
+        steps = list(map(self._step, each, seeds, fitted))
+        with self._running_ahead(steps):
+            return [self._outputs(step) for step in steps]
+
+    def _step(self, given: Values, seed: int, fitted: np.ndarray) -> _Step | None:
+        """None where the refit failed."""
         if np.isnan(fitted).any():
-            return np.full(len(self.results.keys), np.nan)
+            return None
         setting, values = self.stepper(given)
         values |= zip(self.refitted, fitted.tolist(), strict=True)
-        outputs = self.results(setting, self.stepper.of_model(values), stream)
-        return np.append(outputs, self.measurer(values, stream)) if self.measurer else outputs
+        return _Step(setting, values, seed)
+
+    def _running_ahead(self, steps: Sequence[_Step | None]) -> AbstractContextManager[None]:
+        """An output is a function of one set of values, and most run the model."""
+        problem = self.stepper.changes.unchanged.problem
+        usual = [step for step in steps if step and step.setting.problem is problem]
+        if not usual or problem.least_sets == 1:
+            return nullcontext()
+        sets = sets_of([self.stepper.of_model(step.values) for step in usual])
+        return problem.running_ahead(sets, [step.seed for step in usual])
+
+    def _outputs(self, step: _Step | None) -> np.ndarray:
+        if step is None:
+            return np.full(len(self.results.keys), np.nan)
+        outputs = self.results(step.setting, self.stepper.of_model(step.values), step.seed)
+        return np.append(outputs, self.measurer(step.values, step.seed)) if self.measurer else outputs
 
 
 class Refits:
@@ -65,7 +95,8 @@ class Refits:
         new = [cause for cause in dict.fromkeys(causes) if cause not in self._known]
         if new:
             evaluator.stage = "(refits)"
-            rows = evaluator.map(partial(_refit, self._refitter, self._stepper, others), np.array(new))
+            refit = partial(_refit, self._refitter, self._stepper, others)
+            rows = evaluator.map(partial(one_by_one, refit), np.array(new))
             evaluator.stage = ""
             self._known |= zip(new, rows[:, :-2], strict=True)
             self.tally.update(uncounted=int(rows[:, -2].sum()) - len(new), unfinished=int(rows[:, -1].sum()))

@@ -119,5 +119,5 @@ def predictive_intervals(
         return np.where(np.isfinite(expected), objective.natural(ends), np.nan)
 
 
-def _predicted(problem: Problem, point: np.ndarray) -> np.ndarray:
-    return problem.predict(problem.space.from_unit(point))
+def _predicted(problem: Problem, points: np.ndarray) -> np.ndarray:
+    return problem.predictions(problem.space.batch_of(points)).values

@@ -18,11 +18,9 @@ class Simulator:
     def __init__(self, target: Target) -> None:
         self._target = target
 
-    def __call__(self, row: np.ndarray) -> np.ndarray:
-        target = self._target
-        return target.predict(
-            row[:-1], np.random.default_rng(int(row[-1])) if target.problem.kind.takes_generator else None
-        )
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        """Each row is a point, and then a seed."""
+        return self._target.predictions(rows[:, :-1], rows[:, -1].astype(np.int64).tolist())
 
     def run(self, points: np.ndarray, evaluator: Evaluator, rng: np.random.Generator) -> np.ndarray:
         rows = np.column_stack([points, rng.integers(2**52, size=len(points))])

@@ -62,7 +62,7 @@ def seed_walkers(
     for shrinking in range(_SHRINKINGS):
         # Mirrored, not clipped: walkers that share a value on a bound could never leave it together.
         walkers[waiting] = off_the_faces(mirrored(centres + offsets * 0.7 / 3**shrinking))[waiting]
-        cores[waiting] = evaluator.map(target.core, walkers[waiting])
+        cores[waiting] = evaluator.map(target.cores, walkers[waiting])
         densities = target.log_prior(walkers) + target.log_likelihoods(walkers, cores)
         waiting = densities < log_densities - 10 * hopeless_gap(target.n_axes)
         if not waiting.any():
@@ -104,7 +104,7 @@ def mode_near(target: Target, values: Values, steps: int, evaluator: Evaluator, 
         trials = np.tile(centre, (len(_STEP_LENGTHS), 1))
         trials[:, own] += _STEP_LENGTHS * (root @ root.T @ (pull - slopes.T @ residuals))
         trials = off_the_faces(np.clip(trials, centre / 100, 1 - (1 - centre) / 100))
-        tried = evaluator.map(target.predict, trials)
+        tried = evaluator.map(target.predictions, trials)
         log_densities = log_posteriors(target, trials, tried)
         if not log_densities.max() > log_density + 0.02:
             break

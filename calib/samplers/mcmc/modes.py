@@ -125,7 +125,7 @@ class Modes:
             return mode_near(target, values, self._steps, self._evaluator, self._best.rough)
         best = self.normals[0]
         centre = off_the_faces(target.space.to_unit(target.space.from_unit(best.centre) | dict(values)))
-        predicted = self._evaluator.once(target.predict, centre)
+        predicted = self._evaluator.once(target.predictions, centre[None])[0]
         return Normal(centre, 0.3 * best.root, log_posteriors(target, centre[None], predicted[None])[0])
 
     def _is_nearly_normal(self, normal: Normal) -> bool:
@@ -133,7 +133,7 @@ class Modes:
         points = off_the_faces(
             mirrored(normal.centre + self._rng.standard_normal((_PROBES, target.n_axes)) @ normal.root.T)
         )
-        densities = log_posteriors(target, points, self._evaluator.map(target.predict, points))
+        densities = log_posteriors(target, points, self._evaluator.map(target.predictions, points))
         return bool(np.median(densities) > normal.log_density - target.n_axes - 5)
 
     def _search_on(self) -> None:

@@ -174,7 +174,7 @@ def _updated(target: Target, older: Run, job: Job) -> Draws | None:
         target, older, lambda n: mirrored(mode.centre + job.rng.standard_normal((n, target.n_axes)) @ mode.root.T)
     )
     points = job.rng.choice(walks.reshape(-1, target.n_axes), min(_UPDATING_WALKERS, evaluator.remaining // 20))
-    cores = evaluator.map(target.core, points)
+    cores = evaluator.map(target.cores, points)
     living = np.flatnonzero(np.isfinite(target.log_likelihoods(points, cores)))
     if living.size < len(points) / 4:
         return None
@@ -194,7 +194,7 @@ def _extended(target: Target, earlier: Run, job: Job) -> Draws:
     walks = walks_of(target, earlier, lambda count: np.full((count, target.n_axes), 0.5))
     points = walks.reshape(-1, target.n_axes)
     evaluator.stage = "(starting walkers)"
-    population = Population(target, walks[-1].copy(), evaluator.map(target.core, walks[-1]), evaluator, job.rng)
+    population = Population(target, walks[-1].copy(), evaluator.map(target.cores, walks[-1]), evaluator, job.rng)
     if len(target.inner):
         population.carrier = carrier_at(target, np.median(points, axis=0), np.atleast_2d(np.cov(points.T)), job)
         population.carrier.is_coupled = summary.get("coupled", False)

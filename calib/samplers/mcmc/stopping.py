@@ -104,7 +104,7 @@ def _as_draws(population: Population, verdict: Verdict, acceptance: np.ndarray) 
     stride = math.ceil(points.shape[1] / _most_predicted(population))
     axes = slice(target.n_axes)
     chosen = points[:, ::stride]
-    predictions = evaluator.map(target.predict, chosen.reshape(-1, target.n_axes)).reshape(*chosen.shape[:2], -1)
+    predictions = evaluator.map(target.predictions, chosen.reshape(-1, target.n_axes)).reshape(*chosen.shape[:2], -1)
     merit = np.array([log_posteriors(target, own, rows) for own, rows in zip(chosen, predictions, strict=True)])
     merit += [target.log_volume(own) for own in chosen]
     # The first releases pooled several walkers into each chain, and called it an ensemble.

@@ -94,7 +94,7 @@ class Walk:
             return
         kept = "checked_" if self.tuning.carrier else ""  # pieced rows are no run of the model
         for walker, core in zip(step.state.get(f"{kept}walkers", ()), step.state.get(f"{kept}cores", ()), strict=True):
-            yield Recheck(partial(self.target.core, walker), core)
+            yield Recheck(partial(self.target.cores, walker[None]), core[None])
 
 
 def _alike(pieced: np.ndarray, whole: np.ndarray) -> bool:

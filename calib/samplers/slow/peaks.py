@@ -98,7 +98,7 @@ def _screened(target: Target, landscape: Landscape, job: Job) -> np.ndarray:
     job.evaluator.stage = "(screening)"
     shares = qmc.LatinHypercube(target.n_axes, rng=job.rng).random(int(_SCREENING * job.evaluator.remaining))
     points = np.array([landscape.point_of(target.model_values(draw)) for draw in target.prior_quantiles(shares)])
-    return points[ranking(job.evaluator.map(landscape.score, points))]
+    return points[ranking(job.evaluator.map(landscape.scores, points))]
 
 
 def _varied(ranked: np.ndarray, scales: np.ndarray, count: int) -> np.ndarray:

@@ -62,7 +62,7 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
             count = left if left < 2 * _FEWEST_TESTS else min(size, left - _FEWEST_TESTS)
             chosen, n_tests = _chosen(target, drawn, points, count, job.rng)
             evaluator.stage = "(testing the emulator)"
-            found = evaluator.map(target.core, chosen)
+            found = evaluator.map(target.cores, chosen)
             error = _error(emulated, chosen[:n_tests], found[:n_tests])
             points = np.vstack([points, chosen])
             cores = np.vstack([cores, found])
@@ -71,7 +71,8 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     draws = _sampled(emulated, peaks.normals, "final", job.rng)
     # The run's values are the best draw's, and what is said of them must be the model's own.
     chain, best = np.unravel_index(np.argmax(draws.merit), draws.merit.shape)
-    draws.predictions[chain, best] = evaluator.once(target.predict, draws.points[chain, best * draws.stride])
+    best_point = draws.points[chain, best * draws.stride]
+    draws.predictions[chain, best] = evaluator.once(target.predictions, best_point[None])[0]
     draws.target = target
     draws.summary |= {"approximate": True, "emulator_error": error, "modes": len(peaks.normals)}
     draws.arrays = {"points": points, "cores": cores, "are_all": np.array(peaks.are_all)}
@@ -92,7 +93,7 @@ def _begun(target: Target, job: Job) -> tuple[Peaks, np.ndarray, np.ndarray]:
         [mode.centre + offset @ mode.root.T for mode, offset in zip(peaks.normals, offsets, strict=True)]
     )
     points = off_the_faces(mirrored(points))
-    return peaks, points, evaluator.map(target.core, points)
+    return peaks, points, evaluator.map(target.cores, points)
 
 
 def _stored(target: Target, earlier: Run) -> tuple[Peaks, np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ....calib.execution.chunks import OfPoints, one_by_one
 from ....calib.methods.derive.spread import ParameterSpread
 from ....calib.problem.parameters import Values
 from ..cohort_runs import shape_of
@@ -23,7 +24,7 @@ DRAWS = 4000
 _SURVEYED = ("length", "weight", "reserve_ratio", "abundance")
 SOURCES = ("parameters", "state", "drivers", "model", "survey")
 # Like `Evaluator.map`.
-Mapper = Callable[[Callable[[np.ndarray], np.ndarray], np.ndarray], np.ndarray]
+Mapper = Callable[[OfPoints, np.ndarray], np.ndarray]
 
 
 class Outlook(NamedTuple):
@@ -66,8 +67,9 @@ class Forecaster:
     def __call__(self, evaluate: Mapper, rng: np.random.Generator) -> Outlook:
         n_past = len(self._known.surveyed)
         n_stand_ins = len(stand_ins(self._known.cohorts))
-        worlds = evaluate(self._in_world, np.arange(self._n_worlds)[:, None])
-        centre, *others = evaluate(self._at_vector, np.arange(-1, len(self._spread.vectors))[:, None])
+        worlds = evaluate(partial(one_by_one, self._in_world), np.arange(self._n_worlds)[:, None])
+        places = np.arange(-1, len(self._spread.vectors))
+        centre, *others = evaluate(partial(one_by_one, self._at_vector), places[:, None])
         changes = np.nan_to_num(np.reshape(others, (-1, len(centre))) - centre)
         shifts = self._spread.shifts(changes, DRAWS, rng)
         if self._draws:  # a draw's own effect is among the shifts

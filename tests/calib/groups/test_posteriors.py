@@ -86,10 +86,13 @@ def test_coupling_that_shows_only_away_from_the_mode_is_caught():
 class Offsets:
     """A shortcut whose parameters are all the groups."""
 
-    takes_batches, names = True, tuple(f"level[{tank}]" for tank in range(6))
+    names = tuple(f"level[{tank}]" for tank in range(6))
 
     def core(self, values):
         return Prediction(np.full(18, 0.0 * values["idle"]))
+
+    def cores(self, sets):
+        return Prediction(np.zeros((len(sets["idle"]), 18)))
 
     def finish(self, core, values):
         return Prediction(core.values + np.repeat(np.array([values[name] for name in self.names]).T, 3, axis=-1))

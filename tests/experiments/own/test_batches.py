@@ -8,7 +8,7 @@ import pytest
 from support import doubts_in, predicting, refusal, replace_in
 
 from sandeel.calib import fit, sensitivity
-from sandeel.calib.problem.batches import each_of
+from sandeel.calib.problem.sets import sets_of
 from sandeel.experiments import init_study, load_study
 
 COUNTING = 'import os\nopen(os.environ["SANDEEL_STUDY"] + "/starts", "a").write(".")\n'
@@ -47,7 +47,9 @@ def test_each_set_gets_its_own_predictions(study, command, batch):
     replace_in(study / "study.toml", '["{python}", "model.py"]', command)
     replace_in(study / "study.toml", "batch = 250", f"batch = {batch}")
     sets = [{"asymptote": size, "rate": 0.1 * size**0.5, "age_at_zero": -1} for size in (10, 12, 10, 19)]
-    np.testing.assert_allclose(each_of(load_study(study).problem().predict, sets), [*map(curve(study), sets)])
+    np.testing.assert_allclose(
+        load_study(study).problem().predictions(sets_of(sets)).values, [*map(curve(study), sets)]
+    )
     assert "Rscript" in command or starts(study) == {1: 4, 3: 2, 250: 1}[batch]
 
 
@@ -65,7 +67,8 @@ def test_each_set_has_its_own_seed_and_its_own_rows(study):
     def predict(seed):
         return problem.predict({"rate": seed / 10}, np.random.default_rng(seed))
 
-    np.testing.assert_array_equal(each_of(predict, [1, 2, 3]), [*map(predict, [1, 2, 3])])
+    sets = sets_of([problem.values({"rate": seed / 10}) for seed in (1, 2, 3)])
+    np.testing.assert_array_equal(problem.predictions(sets, [1, 2, 3]).values, [*map(predict, [1, 2, 3])])
 
 
 @pytest.mark.advice("batch-failed")
