@@ -10,13 +10,13 @@ from pydantic import Field
 from ..calib import CalibrationError, Output, Problem, Run, joint
 from ..calib.errors import check_choice
 from ..calib.execution.start_values import Offered, accepted
+from ..calib.hold_out.folds import HoldOut
 from ..calib.problem.parameters import Values
 from ..calib.results.members import member_run, members_of
 from ..observations import InputError
 from .registry import study_in
 from .study import Study
 from .study.folder import StudyFolder
-from .study.holdout import HoldOut
 from .study.parameters import configured
 from .study.settings import FILE, Settings, validated
 

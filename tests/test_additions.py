@@ -26,7 +26,7 @@ import pandas as pd
 from sandeel.calib import Driver, Parameter
 from sandeel.experiments import Study
 from sandeel.experiments.registry import Model
-from sandeel.experiments.study.holdout import HoldOut
+from sandeel.calib.hold_out.folds import HoldOut
 from sandeel.experiments.study.parameters import configured
 from sandeel.experiments.study.settings import Settings, validated
 from sandeel.report.charts.style import panels

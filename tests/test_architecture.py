@@ -29,11 +29,13 @@ WITHIN_CALIB = {
     "groups": "errors problem",
     "joint": "errors problem execution",
     "curvature": "errors problem execution checks groups",
-    "checks": "errors problem",
+    "hold_out": "errors problem",
+    "checks": "errors problem hold_out",
     "optimisers": "errors write_up problem execution groups curvature",
     "sensitivity_methods": "errors write_up problem execution",
     "samplers": "errors write_up problem results execution checks groups curvature optimisers",
-    "methods": "errors problem results execution checks groups curvature optimisers sensitivity_methods samplers",
+    "methods": "errors problem results execution hold_out checks groups curvature optimisers"
+    " sensitivity_methods samplers",
 }
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text(encoding="utf-8")

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from ..errors import in_words
+from ..hold_out.rules import mean_of_alike
+from ..hold_out.scores import chance_of_excess, log_misses
 from ..problem import Problem
 from ..problem.objective import Prediction
 from ..problem.observations import measurements_of
-from ..problem.structure import naive_forecast
 from .verdicts import Check, verdict_of
 
 FALSE_ALARMS = 0.02
@@ -17,22 +17,16 @@ _WORSE = 1.1
 _FAR_WORSE = 1.5
 
 
-def chance_of_excess(gaps: np.ndarray) -> float:
-    """That so many of these would be so far above 0 by chance: Wilcoxon's signed-rank test, one-sided."""
-    ranks = np.sign(gaps) * pd.Series(np.abs(gaps)).rank().to_numpy()
-    return ndtr(-ranks.sum() / max(np.linalg.norm(ranks), 1e-9))
-
-
 def naive_checks(problem: Problem, prediction: Prediction) -> list[Check]:
     """The naive forecast of a row is the mean of the others like it. The value is the ratio of the two errors."""
     table = problem.observations
     objective = problem.objective
     structure = problem.structure
-    naive = naive_forecast(table, objective, structure.alike, objective.weight > 0, without_own=True)
+    naive = mean_of_alike(problem, structure.alike, objective.weight > 0, without_itself=True)
     gaps = np.array([objective.misfit(Prediction(predicted)) for predicted in (prediction.values, naive)])
     used = (objective.weight > 0) & np.isfinite(gaps).all(axis=0) & ~np.asarray(structure.inputs)
     # A relative error is mild on predictions that are far too low, so the logarithm of the ratio takes its place.
-    ratios = np.log(objective.compared(np.array([prediction.values, naive])) / objective.observed)
+    ratios = log_misses(objective.compared(np.array([prediction.values, naive])), objective.observed)
     is_other = used & ((objective.scale != np.abs(objective.observed)) | ~np.isfinite(ratios).all(axis=0))
     gaps = np.where(np.bincount(objective.quantity, is_other)[objective.quantity] == 0, ratios, gaps)
     squares = pd.DataFrame((objective.weight * gaps**2).T[used])

@@ -9,10 +9,11 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ..errors import in_words, unused_name
+from ..problem.observations import label_of
 from ..problem.structure import as_dates_or_text
 from .advice import Cures
 from .residuals import FEWEST_LEFT, Residuals
-from .verdicts import Check, label_of, some_of, verdict_of
+from .verdicts import Check, some_of, verdict_of
 
 # The chance that any test of a right model's residuals raises a doubt, which Bonferroni's rule shares out. Columns
 # that the problem names beforehand as suspects have that to themselves, and the rest then share a third as much.

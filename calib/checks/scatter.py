@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import chdtrc, stdtr
 
+from ..problem.observations import label_of
 from .advice import Cures
 from .residuals import ABSORBED, FEWEST_LEFT, Residuals
-from .verdicts import Check, label_of, some_of, verdict_of
+from .verdicts import Check, some_of, verdict_of
 
 # For each of the two checks, the chance that it doubts a right model, shared among the quantities.
 FALSE_ALARMS = 0.01

@@ -45,10 +45,3 @@ def doubts_of(checks: Iterable[Check]) -> list[Doubt]:
 
 def some_of(items: Sequence[object], most: int = 5) -> str:
     return in_words([*items[:most], f"{len(items) - most} more"] if len(items) > most + 1 else items)
-
-
-def label_of(value: object) -> str:
-    """A column's value in a sentence."""
-    if pd.isna(value):
-        return "blank"
-    return f"{value:.6g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")

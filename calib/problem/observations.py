@@ -63,3 +63,10 @@ def observation_table(observations: Observed) -> pd.DataFrame:
         # A row without a label shares its measurement with no other.
         table["observation"] = table["observation"].astype(str).mask(alone, [f"row {row + 1}" for row in table.index])
     return table
+
+
+def label_of(value: object) -> str:
+    """A column's value in a sentence."""
+    if pd.isna(value):
+        return "blank"
+    return f"{value:.6g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")

@@ -6,9 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .objective import Objective
-from .observations import shares_of
-
 
 class Offers(NamedTuple):
     """What a user can change in a problem. The checks advise nothing else. The defaults are a problem's in Python."""
@@ -43,29 +40,13 @@ class Structure(NamedTuple):
     offers: Offers = Offers()
 
 
-def alike_rows(table: pd.DataFrame, by: Sequence[str]) -> np.ndarray:
-    return table.groupby(list(dict.fromkeys(["quantity", *by])), dropna=False).ngroup().to_numpy()
-
-
-def naive_forecast(
-    table: pd.DataFrame, objective: Objective, by: Sequence[str], known: np.ndarray, without_own: bool = False
-) -> np.ndarray:
-    """For each row, the mean of the `known` rows that are like it, or NaN."""
-    # A value compared several times is one observation, so it has one share in the mean.
-    share = known * shares_of(table, objective.weight > 0)
-    alike = alike_rows(table, by)
-    observed = np.where(share > 0, objective.observed, 0)
-    left_out = without_own * (share > 0)
-    totals = np.bincount(alike, observed * share)[alike] - left_out * observed
-    counts = np.bincount(alike, share)[alike] - left_out
-    return objective.natural(totals / np.where(counts > 1e-9, counts, np.nan))
-
-
 def years_of(table: pd.DataFrame) -> pd.Series | None:
-    """From a column `year`, or else `date`, in any case."""
+    """From a column `year`, or else `date`, in any case. A survey at 2015.8 belongs to 2015."""
     columns = {str(name).casefold(): table[name] for name in reversed(table.columns)}
-    if "year" in columns and (years := pd.to_numeric(columns["year"], errors="coerce")).notna().any():
-        return years
+    if "year" in columns:
+        years = pd.to_numeric(columns["year"], errors="coerce")
+        if years.notna().any():
+            return years // 1
     if "date" not in columns:
         return None
     days = as_dates_or_text(columns["date"].astype(str).str[:10].where(columns["date"].notna()))

@@ -79,7 +79,7 @@ VERBS = {
         headings={
             "hindcasts": Heading(
                 "Forecasts a year ahead",
-                "The naive forecast repeats the last value. Misses are as the error scales them.",
+                "The naive forecast repeats each series' last value.",
             ),
             "influence": Heading(
                 "Influence of each survey", "Without it, this parameter shifts most, by so many standard errors."

@@ -10,6 +10,7 @@ import pandas as pd
 from ...calib import Driver, Likelihood, Objective, Output, Parameter, Problem, Run
 from ...calib.execution.job import Options
 from ...calib.execution.start_values import Offered
+from ...calib.hold_out.folds import HoldOut
 from ...calib.problem.kind import TRUSTED
 from ...calib.problem.outputs import Candidates
 from ...calib.problem.parameters import split_name
@@ -20,7 +21,6 @@ from ..study import Study
 from ..study.base import Asked
 from ..study.folder import StudyFolder
 from ..study.groups import Grouping, as_families
-from ..study.holdout import HoldOut
 from ..study.parameters import check_ranges, configured, observed_only, only_those_of, parameters_of
 from ..study.settings import FILE, validated
 from .authors_ways import with_authors_ways

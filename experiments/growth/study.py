@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import PositiveFloat
 
 from ...calib import Problem
+from ...calib.hold_out.folds import HoldOut
 from ...calib.problem.kind import TRUSTED
 from ...calib.problem.parameters import Values
 from ...calib.problem.structure import Offers
@@ -20,7 +21,6 @@ from ...observations.surveys.tables import AGE, COUNT, DATE, GEAR, samples_of, w
 from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.groups import Grouping, as_families
-from ..study.holdout import HoldOut
 from ..study.parameters import configured
 from ..study.settings import FILE, Section, Settings, validated
 from .age_zero import of_age_zero, sign_of_older_fish

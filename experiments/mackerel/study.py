@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...calib import Driver, Objective, Problem
+from ...calib.hold_out.folds import HoldOut
 from ...calib.problem import Tables
 from ...calib.problem.kind import STOCHASTIC
 from ...calib.problem.parameters import Values
@@ -17,7 +18,6 @@ from ...model.mackerel import Biology, Plan, Results, run
 from ...model.mackerel.records import FORCED, STEPS, Forcing
 from ..study import Study
 from ..study.folder import StudyFolder
-from ..study.holdout import HoldOut
 from ..study.parameters import NOT_NEGATIVE, POSITIVE, check_ranges, configured, observed_only, parameters_of
 from ..study.settings import validated
 from . import outputs

@@ -10,6 +10,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from ...calib import CalibrationError, Driver, Likelihood, Objective, Output, Parameter, Problem
 from ...calib.errors import check_choice
+from ...calib.hold_out.folds import HoldOut
 from ...calib.problem.error_models import ERRORS, ErrorName
 from ...calib.problem.error_models.correlated import SERIAL, SHARED, Links
 from ...calib.problem.error_models.spreads import spread_parameter
@@ -21,7 +22,6 @@ from ...calib.problem.structure import Offers
 from ...observations import InputError
 from ..study import Study
 from ..study.folder import StudyFolder
-from ..study.holdout import HoldOut
 from ..study.parameters import configured
 from ..study.settings import FILE, LikelihoodSettings, Section, Settings, validated
 from .command_model import Program, named_program

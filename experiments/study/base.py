@@ -14,6 +14,7 @@ from ...calib.errors import check_choice, check_count, with_code
 from ...calib.execution.job import Options
 from ...calib.execution.provenance import repeatable
 from ...calib.execution.start_values import Offered
+from ...calib.hold_out.folds import HoldOut
 from ...calib.methods.simulate import tabulate
 from ...calib.problem import Tables
 from ...calib.problem.criteria import CriterionName
@@ -26,7 +27,6 @@ from ...calib.problem.structure import Offers, Structure
 from ...observations import InputError
 from .earlier_posterior import EarlierPosterior
 from .folder import StudyFolder
-from .holdout import HoldOut
 from .scenario_settings import Experiment, checked_settings, recorded
 from .settings import FILE, Settings
 from .table_output import table_output

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...calib import Driver, Likelihood, Parameter, Problem
 from ...calib.errors import in_words
+from ...calib.hold_out.folds import HoldOut
 from ...calib.problem.families import Family
 from ...calib.problem.kind import TRUSTED
 from ...calib.problem.outputs import Candidates
@@ -22,7 +23,6 @@ from ...observations.errors import counted, listed
 from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.groups import Grouping, as_families
-from ..study.holdout import HoldOut
 from ..study.parameters import NOT_NEGATIVE, POSITIVE, check_ranges, configured, only_those_of
 from ..study.settings import FILE, validated
 from .cautions import feeding_cautions, runs_after_starved, runs_outside_equations, temperature_doubts, without_result

@@ -15,6 +15,7 @@ from ...execution.job import Options, checked_budget, start_job
 from ...execution.model_tables import beside, details_of
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, criterion_behind, first_values, is_of_these_data
+from ...hold_out.folds import last_kept_times, times_of
 from ...optimisers.costs import refit_cost
 from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import with_room
@@ -23,7 +24,6 @@ from ...optimisers.settings import SEARCH
 from ...problem import Problem
 from ...problem.criteria import CriterionName, criterion_of, exact_of, unused_by
 from ...problem.drivers import Driver
-from ...problem.structure import years_of
 from ...results.run import Run
 from ...results.summaries import DiagnosisSummary
 from ..fit.estimates import estimates_of
@@ -103,9 +103,9 @@ def diagnose(
     earlier = at if isinstance(at, Run) and at.command in ("fit", "sample") and is_of_these_data(problem, at) else None
     landscape = Landscape(criterion_of(problem, criterion or _criterion_of_run(problem, earlier)))
     is_same_fit = earlier and earlier.command == "fit" and earlier.summary["criterion"] == landscape.criterion.name
-    times = _times(problem, time)
+    times = times_of(problem, time)
     series = {name: driver.placebos() for name, driver in drivers.items()}
-    ends = retrospective.last_years(problem, times, int(years))
+    ends = last_kept_times(problem, times, int(years))
     surveys = pulls.surveys_of(problem, times)
     descents = [
         (1 + len(WAY_OUT)) * MOST_BOUNDS,
@@ -184,16 +184,6 @@ def _budget(given: int | None, landscape: Landscape, for_search: int, n_descents
     least = (n_descents + SEARCH.starts_per_round) * (landscape.n_axes + 5) + 2 * information_cost(landscape.criterion)
     least += (n_descents + SEARCH.starts_per_round) * smallest_budget(landscape) // 2 if landscape.members.names else 0
     return checked_budget(max(default, least) if given is None else given, least)
-
-
-def _times(problem: Problem, column: str | None) -> pd.Series | None:
-    if column is None:
-        years = years_of(problem.observations)
-        return None if years is None else years.rename("year")
-    check_choice("column of observations", column, problem.observations.columns)
-    if problem.observations[column].dtype.kind not in "iufM":
-        raise CalibrationError(f"The column {column} holds neither numbers nor dates. Give one that does as the time.")
-    return problem.observations[column]
 
 
 def _own_checks(exam: Examination, estimates: pd.DataFrame, earlier: Run | None) -> tuple[Pressed, list[Check]]:

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from ...checks.verdicts import Check, label_of, some_of, verdict_of
+from ...checks.verdicts import Check, some_of, verdict_of
 from ...errors import in_words
 from ...problem import Problem
 from ...problem.criteria import Deviance
+from ...problem.observations import label_of
 from .refits import Examination, Section
 
 STEPS = np.array([1, 2, 3])  # standard errors to either side

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ...checks.bounds import under_parameters
-from ...checks.verdicts import label_of
 from ...curvature.linearisation import Linearisation
 from ...curvature.slopes import information_cost
 from ...errors import CalibrationError, Doubt, as_doubt, as_names, check_choice, in_words, not_converged, unused_name
 from ...execution.job import Job, Options, checked_budget, start_job
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, first_values
+from ...hold_out.folds import checked_fold, folds_by
 from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import widened, with_room
 from ...optimisers.optimise import Optimum, default_budget, optimise, smallest_budget
@@ -97,7 +97,7 @@ def validate(
     by = as_names(by)
     for name in by:
         check_choice("column of observations", name, problem.observations.columns)
-    masks = {name: _mask(problem, name, given) for name, given in folds.items()}
+    masks = {name: checked_fold(problem, name, given) for name, given in folds.items()}
     check_unseen(problem, start, np.any(list(masks.values()), axis=0))
     n_searches = len(masks) * (1 if start is None else 2)
     default = n_searches * default_budget(Landscape(aim))
@@ -144,15 +144,6 @@ def validate(
         return job.finish(problem.space.values(first), {**totals, **summary}, tables, doubts)
 
 
-def _mask(problem: Problem, name: str, given: Any) -> np.ndarray:
-    left_out = pd.Series(problem.row_order.of_input(given, f'The fold "{name}"'))
-    if len(left_out) != len(problem.observations) or not left_out.isin([True, False]).all():
-        raise CalibrationError(f'The fold "{name}" needs True (left out) or False for each observation.')
-    if not left_out.any() or left_out[problem.objective.weight > 0].all():
-        raise CalibrationError(f'The fold "{name}" must leave out some of the observations, but not all.')
-    return left_out.to_numpy(bool)
-
-
 def _fold_doubts(problem: Problem, name: str, forecast: Forecast, asked: np.ndarray, rows: pd.DataFrame) -> list[Doubt]:
     where = f'In the test "{name}":'
     cautions = problem.about.cautions(forecast.values) if rows["lost"].any() and problem.about.cautions else []
@@ -167,15 +158,6 @@ def _fold_doubts(problem: Problem, name: str, forecast: Forecast, asked: np.ndar
     if problem.structure.offers.is_users_model:
         text += " Or name it as one of a family, such as level[a], to have it take the mean of the others."
     return [*doubts, Doubt("untouched", text)]
-
-
-def folds_by(observations: pd.DataFrame, column: str) -> dict[str, np.ndarray]:
-    """One for each value. Rows that have none are always kept."""
-    check_choice("column of observations", column, observations.columns)
-    codes, labels = pd.factorize(observations[column], sort=True)
-    names = list(map(label_of, labels))
-    names = names if len(set(names)) == len(names) else list(map(str, labels))
-    return {f"{column.replace('_', ' ')} {name}": codes == index for index, name in enumerate(names)}
 
 
 def _refit(

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ...errors import Doubt
+from ...hold_out.rules import mean_of_alike
+from ...hold_out.scores import coverage
 from ...problem import Problem
 from ...problem.objective import Prediction
-from ...problem.structure import Offers, naive_forecast
+from ...problem.structure import Offers
 from .forecasts import Forecast
 
 _NEXT_TO_NONE = 1e-6  # of the observed number
@@ -21,7 +23,7 @@ def held_out_rows(
     objective = problem.objective
     table = problem.observations
     prediction = forecast.prediction
-    naive = naive_forecast(table, objective, by, ~left_out)
+    naive = mean_of_alike(problem, by, ~left_out)
     residuals, missing = objective.outcome(prediction)
     dwindled = objective.is_log & (prediction.values < _NEXT_TO_NONE * table["observed"].to_numpy(float))
     has_died_out = dwindled | ((prediction.values == 0) & (np.asarray(prediction.shortfall) > 0))
@@ -75,12 +77,12 @@ def _totals(rows: pd.DataFrame) -> dict[str, Any]:
     """The "rest" are those that were not lost. A lost one lies in no interval."""
     rest = rows[~rows["lost"]]
     judged = rows[rows["predicted_q5"].notna() | rows["lost"]]
-    covered = judged["observed"].between(judged["predicted_q5"], judged["predicted_q95"])
+    covered = coverage(judged["observed"], judged["predicted_q5"], judged["predicted_q95"])
     return {
         "n": len(rows),
         "model_error": rows["model_error"].sum(min_count=1),
         "naive_error": rows["naive_error"].sum(min_count=1),
-        "coverage_90": covered.mean() if len(judged) and rest["predicted_q5"].notna().all() else np.nan,
+        "coverage_90": covered if len(judged) and rest["predicted_q5"].notna().all() else np.nan,
         "n_lost": len(rows) - len(rest),
         "model_error_of_rest": rest["model_error"].sum(min_count=1),
         "naive_error_of_rest": rest["naive_error"].sum(min_count=1),

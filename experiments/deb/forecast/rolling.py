@@ -11,6 +11,7 @@ from ....calib import CalibrationError, Problem, Run
 from ....calib.errors import Doubt, not_converged
 from ....calib.execution.job import Job, Options, checked_budget, start_job
 from ....calib.execution.start_values import Offered, accepted, values_of
+from ....calib.hold_out.scores import coverage
 from ....calib.methods.derive.spread import spread_of
 from ....calib.methods.fit import fit_within
 from ....calib.methods.validate.leaks import check_unseen
@@ -111,7 +112,7 @@ def rolling_run(
             criterion=landscapes[0].criterion.name,
             n_observations=len(of_model),
             n_unpredicted=len(rows) - len(of_model),
-            coverage_90=of_model["observed"].between(of_model["q5"], of_model["q95"]).mean(),
+            coverage_90=coverage(of_model["observed"], of_model["q5"], of_model["q95"]),
             misses=dict(record[record["method"] == MODEL][["quantity", "miss"]].to_numpy().tolist()),
         )
         tables = {"record": record, "record_by_age": record_of(forecasts, ["quantity", "age"])}

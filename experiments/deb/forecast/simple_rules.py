@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ....calib.errors import Doubt, in_words
+from ....calib.hold_out.scores import coverage, log_misses, mase
 from .known import SEASON_DAYS, days_apart
 
 LEVELS = np.arange(1, 100) / 100  # a forecast is held as these quantiles
@@ -121,22 +122,21 @@ def scored(rows: pd.DataFrame, quantiles: dict[str, np.ndarray]) -> pd.DataFrame
 
 def record_of(forecasts: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Not every rule can forecast every row, so each is set beside the model's scores on its own rows."""
-    table = forecasts.assign(gap=np.log(forecasts["median"] / forecasts["observed"]))
+    table = forecasts.assign(gap=log_misses(forecasts["median"], forecasts["observed"]))
     model, last = (table[table["method"] == name] for name in (MODEL, LAST))
     rows = []
     for names, of_method in table[table.index.isin(model.index)].groupby([*keys, "method"], sort=False):
         both = of_method.index.intersection(last.index)
         judged = of_method.dropna(subset="crps")
-        scale = last["gap"][both].abs().mean()
         scores = {
             "n": len(of_method),
             "miss": np.sqrt(np.mean(of_method["gap"] ** 2)),
             "model_miss": np.sqrt(np.mean(model["gap"][of_method.index] ** 2)),
-            "mase": of_method["gap"][both].abs().mean() / scale if scale > 0 else np.nan,
+            "mase": mase(of_method["gap"][both], last["gap"][both]),
             "crps": judged["crps"].mean(),
             "model_crps": model["crps"][judged.index].mean(),
             "interval_score": judged["interval_score"].mean(),
-            "coverage_90": judged["observed"].between(judged["q5"], judged["q95"]).mean(),
+            "coverage_90": coverage(judged["observed"], judged["q5"], judged["q95"]),
         }
         rows.append(dict(zip([*keys, "method"], names, strict=True)) | scores)
     return pd.DataFrame(rows).sort_values(keys, key=_in_order, kind="stable", ignore_index=True)

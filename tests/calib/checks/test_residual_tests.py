@@ -8,9 +8,9 @@ from scipy import stats
 
 from sandeel.calib import Likelihood, Parameter, Prediction, Problem, fit
 from sandeel.calib.checks import patterns
-from sandeel.calib.checks.naive import chance_of_excess
 from sandeel.calib.checks.residuals import ParameterEffects, residuals_of
 from sandeel.calib.checks.scatter import outliers
+from sandeel.calib.hold_out.scores import chance_of_excess
 from sandeel.experiments import init_study, load_study
 
 RNG = np.random.default_rng(3)

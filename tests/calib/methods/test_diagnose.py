@@ -56,7 +56,9 @@ def test_mohns_rho_and_mase_of_a_mean_are_their_closed_forms(slope, verdict):
         row.value == run.summary["mohns_rho"]["value"] == pytest.approx(np.mean(means / observed.mean() - 1), abs=1e-4)
     )
     assert row.verdict == verdict
-    mase = np.abs(observed[kept] - means).sum() / np.abs(observed[kept] - observed[kept - 1]).sum()
+    scaled = np.log if observed.min() > 0 else np.asarray
+    mase = np.abs(scaled(observed[kept]) - scaled(means)).sum() / np.abs(np.diff(scaled(observed))[kept - 1]).sum()
+    assert verdict == "pass" or "latest estimates down" in row.advice
     assert check(run, "forecast").value == pytest.approx(mase, rel=1e-3)
 
 
