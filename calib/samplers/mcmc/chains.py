@@ -15,10 +15,10 @@ from ..emulator import Emulated
 from ..target import Target
 from .carrier import Carrier
 from .history import History
-from .initial_walkers import Normal, hopeless_gap, seed_walkers, seeding_cost
+from .initial_walkers import Normal, seed_walkers, seeding_cost
 from .mixture import Guide, fit_guide, for_plateaus, plain_guide
 from .screening import MOST_REMEMBERED, Runs, can_screen, screen_from
-from .tuning import Tuning, following, odds_after
+from .tuning import Tuning, following
 from .walkers import CHECKED_EVERY, Walk
 
 # Most of warm-up flattens the likelihood, so that walkers spread along ridges and stray into neighbouring basins.
@@ -84,11 +84,8 @@ class Population:
 
     def guide_by(self, normals: Sequence[Normal], islands: bool) -> None:
         target = self.target
-        walkers = self.walkers
         self._guides = self._plain = [
-            plain_guide(target.part(axes), [normal.along(axes) for normal in normals], walkers[:, axes], islands)
-            if len(axes)
-            else None
+            plain_guide(target.part(axes), [normal.along(axes) for normal in normals], islands) if len(axes) else None
             for axes in (target.slow, target.cheap)
         ]
 
@@ -107,19 +104,17 @@ class Population:
                 *(own[:, : len(self.walkers)] for own in past[-min(index // 3 + 1, 2) :]),
                 self.advance(range(length), max(length // _KEPT_PER_ROUND, 1), heat).walks,
             ]
-            if index < len(heats) - 2:
-                self._rescue_stragglers()
             is_last = index == len(heats) - 1
             self.learn(np.concatenate(past), 2 if is_last else 1, heat, rehearses=explores and not is_last)
 
     def learn(self, walks: np.ndarray, n_new: int, heat: float = 1.0, rehearses: bool = False) -> None:
         """A crowd that `rehearses` on an emulator finds new ground sooner than the walkers, but maps it less truly."""
-        tries, accepted, _ = self._totals()
-        screen = screen_from(self.target, self._runs, accepted.sum() / max(tries.sum(), 1), heat)
+        tries, accepted = self._totals()
+        screen = screen_from(self.target, self._runs, accepted / max(tries, 1), heat)
         if screen and rehearses:
             crowd = self._rng.choice(walks.reshape(-1, walks.shape[-1]), _CROWDS * _CROWD)
             walks = self._rehearse(Emulated(self.target, screen.emulator), crowd, heat)
-        self._fit_guides(walks, n_new, screen is not None)
+        self._fit_guides(walks, n_new)
         self.tuning = self.tuning._replace(screen=screen)
         self.carrier = self.carrier and self.carrier.checked_against(walks)
 
@@ -128,7 +123,7 @@ class Population:
         self._cores = self._cores[:count]
 
     def _totals(self) -> np.ndarray:
-        return np.concatenate(self._tallies).sum(axis=0).T if self._tallies else np.zeros((3, 1))
+        return np.concatenate(self._tallies).sum(axis=0) if self._tallies else np.zeros(2)
 
     def _rehearse(self, emulated: Target, crowd: np.ndarray, heat: float) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -144,22 +139,17 @@ class Population:
         self._tallies = [np.concatenate([state["tally"] for state in states])]
         return np.concatenate([state["tracks"][2:, :, :-1] for state in states], axis=1)
 
-    def _fit_guides(self, walks: np.ndarray, n_new: int, is_screened: bool) -> None:
+    def _fit_guides(self, walks: np.ndarray, n_new: int) -> None:
         target = self.target
         self._guides = [
-            fit_guide(target.part(axes), walks[..., axes], guide, plain, n_new, self._rng, reaches)
-            if len(axes)
-            else None
-            for axes, guide, plain, reaches in zip(
-                (target.slow, target.cheap), self._guides, self._plain, (is_screened, False), strict=True
-            )
+            fit_guide(target.part(axes), walks[..., axes], guide, plain, n_new, self._rng) if len(axes) else None
+            for axes, guide, plain in zip((target.slow, target.cheap), self._guides, self._plain, strict=True)
         ]
         points = walks.reshape(-1, target.n_axes)
-        tries, _, jumps = self._totals()
         followed = following(points[:, target.slow], points[:, target.cheap])
         slow = self._guides[0]
         plateaus = for_plateaus(slow.sketches[0], points[:, target.slow]) if slow else None
-        self.tuning = Tuning(odds_after(tries, jumps), followed, plateaus)
+        self.tuning = Tuning(followed, plateaus)
 
     def steps_for(self, evaluations: int) -> int:
         return int((evaluations // len(self.walkers) - (2 if self.carrier else 0)) / runs_per_step(self.target))
@@ -188,11 +178,3 @@ class Population:
             self.carrier = copy.copy(self.carrier)
             self.carrier.is_coupled = self.is_caught_out = True
         return History(np.concatenate([state["tracks"] for state in states], axis=1), len(steps))
-
-    def _rescue_stragglers(self) -> None:
-        """Move walkers stuck far below the rest."""
-        densities = self.target.log_prior(self.walkers) + self.target.log_likelihoods(self.walkers, self._cores)
-        densities += self.target.log_volume(self.walkers)
-        lost = densities < np.quantile(densities, 0.75) - hopeless_gap(self.target.n_axes)
-        hosts = self._rng.choice(np.flatnonzero(~lost), lost.sum())
-        self.walkers[lost], self._cores[lost] = self.walkers[hosts], self._cores[hosts]

@@ -54,18 +54,6 @@ class Rescaling(MHMove):
         return proposed, len(own.axes) * np.log(new_sd / sd)[:, 0]
 
 
-def move_populations(target: Target, walkers: np.ndarray, random: Any) -> None:
-    """In place, with the groups left where they are, which needs no run. It makes up for a poor carrier."""
-    for own in (own for own in target.populations if own not in target.cheap_populations):
-        for axes in filter(None, (own.mean_axes, own.sd_axes)):
-            # About two of its standard errors, on its own axis.
-            width = own.normal(walkers)[1] if axes is own.mean_axes else 0.7 / target.space.spans[axes]
-            proposed = walkers.copy()
-            proposed[:, axes] += 2 * width / np.sqrt(max(len(own.axes), 1)) * random.randn(len(walkers), 1)
-            taken = target.log_prior(proposed) - target.log_prior(walkers) > np.log(random.rand(len(walkers)))
-            walkers[taken] = proposed[taken]
-
-
 def move_groups(
     target: Target, carrier: Carrier, walkers: np.ndarray, own: slice, cores: np.ndarray, run: Callable, random: Any
 ) -> None:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,13 +15,11 @@ from .transport_map import Straightening, fit_straightening
 
 _POINTS_PER_AXIS = 2000
 _MOST_POINTS = 12_000
-_PAST_DRAWS = 500
 COMPONENTS = (1, 3, 8, 16)
 MOST_SKETCHES = 5
 # A share of each component is twice as wide, so that a walker in the posterior's tails can still leave them.
 _WIDE_SHARE = 0.1
 _WIDENING = 2.0
-_OUTSKIRTS, _OUTSKIRTS_SHARE = 0.15, 0.25  # of the points, and of the proposals
 _STRETCH = 3.5
 _MOST_STRETCHED = 4
 
@@ -39,14 +37,6 @@ class Mixture:
         factors = np.concatenate([factors, factors * _WIDENING ** (2 / max(np.sqrt(means.shape[1]), 2))])
         weights = np.concatenate([weights * (1 - _WIDE_SHARE), weights * _WIDE_SHARE])
         return cls(weights, np.concatenate([means, means]), factors, np.linalg.inv(factors))
-
-    def with_outskirts(self, points: np.ndarray) -> "Mixture":
-        """With a component for the points that it covers worst. Others like them are where walkers would stick."""
-        worst = points[np.argsort(self.log_density(points))[: int(_OUTSKIRTS * len(points))]]
-        covariance = np.atleast_2d(0.8 * np.cov(worst.T) + 0.2 * np.cov(points.T)) + 1e-9 * np.eye(points.shape[1])
-        outer = Mixture.of(np.array([_OUTSKIRTS_SHARE]), worst.mean(axis=0)[None], covariance[None])
-        inner = replace(self, weights=self.weights * (1 - _OUTSKIRTS_SHARE))
-        return Mixture(*map(np.concatenate, zip(astuple(inner), astuple(outer), strict=True)))
 
     def log_terms(self, points: np.ndarray) -> np.ndarray:
         """(point, component): the log of each weighted density, up to one constant."""
@@ -80,17 +70,14 @@ class Guide(NamedTuple):
     """What moves are proposed from. A walker stuck where one sketch is poor is freed by another."""
 
     sketches: list[Sketch]
-    past: np.ndarray  # some earlier draws
     lasts: bool = False  # its sketch joins every later guide, as the only sure way between separate modes
 
 
-def plain_guide(
-    space: ParameterSpace, normals: Sequence[tuple[np.ndarray, np.ndarray]], past: np.ndarray, lasts: bool
-) -> Guide:
+def plain_guide(space: ParameterSpace, normals: Sequence[tuple[np.ndarray, np.ndarray]], lasts: bool) -> Guide:
     """From pairs of a mean and a covariance."""
     means, covariances = map(np.array, zip(*normals, strict=True))
     mixture = Mixture.of(np.full(len(means), 1 / len(means)), means, covariances)
-    return Guide([Sketch(Straightening(space), mixture)], past, lasts)
+    return Guide([Sketch(Straightening(space), mixture)], lasts)
 
 
 def fit_guide(
@@ -100,12 +87,10 @@ def fit_guide(
     plain: Guide | None,
     n_new: int,
     rng: np.random.Generator,
-    is_screened: bool = False,
 ) -> Guide:
     """From (step, walker, axis). Walkers that are held out choose each new sketch's number of components.
 
-    Earlier sketches stay while they are nearly as good, as the `plain` normal one is where data are plentiful. If the
-    walk `is_screened`, a poor proposal costs little, and so sketches reach further.
+    Earlier sketches stay while they are nearly as good, as the `plain` normal one is where data are plentiful.
     """
     n_axes = walks.shape[2]
     new = []
@@ -127,9 +112,6 @@ def fit_guide(
             if len(taught) < 30 * size * n_axes:
                 break
         score, sketch = tried[-1]
-        if is_screened:
-            seen = straightening.forward(walks.reshape(-1, n_axes))[0]
-            sketch = sketch._replace(mixture=sketch.mixture.with_outskirts(seen[np.isfinite(seen).all(axis=1)]))
         new.append((score, sketch))
     latest = walks[: max(len(walks) // 3, 1)].reshape(-1, n_axes)
     older = [
@@ -141,7 +123,7 @@ def fit_guide(
     kept = [
         sketch for score, sketch in scored if score > least or (plain and plain.lasts and sketch is plain.sketches[0])
     ]
-    return Guide(kept[:MOST_SKETCHES], rng.choice(walks.reshape(-1, n_axes), _PAST_DRAWS))
+    return Guide(kept[:MOST_SKETCHES])
 
 
 def for_plateaus(sketch: Sketch, points: np.ndarray) -> Sketch:

@@ -12,7 +12,7 @@ from ...problem.parameters import ParameterSpace
 from ..target import Target
 from .group_moves import STILL_SHARE, Carried, Proposal, Rescaling
 from .mixture import Guide, Sketch
-from .tuning import KINDS, Following, Tuning
+from .tuning import ODDS, Following, Tuning
 
 Choice = tuple[MHMove, str, float]  # with its kind, and its share of that kind's odds
 _AXES_PER_CHEAP_MOVE = 4
@@ -23,24 +23,6 @@ def _some_axes(shape: tuple[int, ...], shares: np.ndarray, random: Any) -> np.nd
     """For each walker, about its share of the axes, and at least one."""
     lots = random.rand(*shape)
     return (lots < shares) | (lots == lots.min(axis=1, keepdims=True))
-
-
-class DifferentialMove(MHMove):
-    """A step along the difference of two past draws (ter Braak & Vrugt 2008), on a random subset of the axes."""
-
-    def __init__(self, axes: np.ndarray, guide: Guide) -> None:
-        super().__init__(self._propose)
-        self._axes = axes
-        self._past = guide.past
-
-    def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
-        count = len(walkers)
-        first, second = self._past[random.randint(len(self._past), size=(2, count))]
-        moving = _some_axes(first.shape, random.choice([1, 0.4, 0.1], (count, 1)), random)
-        length = 2.38 / np.sqrt(2 * moving.sum(axis=1, keepdims=True)) * random.choice([1.0, 0.5, 0.2], (count, 1))
-        proposed = walkers.copy()
-        proposed[:, self._axes] += length * moving * (first - second) * (1 + 0.1 * random.randn(*first.shape))
-        return proposed, np.zeros(count)
 
 
 class MixtureMove(MHMove):
@@ -93,26 +75,6 @@ class RidgeMove(MHMove):
         return proposed, stretch_here - stretch_there
 
 
-class LeapMove(MHMove):
-    """One axis jumps anywhere in its range, which finds a plateau that a guide has seen only the edge of.
-
-    An axis is chosen the more often, the less the others pin it down.
-    """
-
-    def __init__(self, axes: np.ndarray, guide: Guide) -> None:
-        super().__init__(self._propose)
-        covariance = np.atleast_2d(np.cov(guide.past.T)) + 1e-12 * np.eye(len(axes))
-        freedom = np.minimum(np.diag(np.linalg.inv(covariance)) ** -0.5, 0.08)
-        self._axes = axes
-        self._odds = freedom / freedom.sum()
-
-    def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
-        count = len(walkers)
-        proposed = walkers.copy()
-        proposed[np.arange(count), random.choice(self._axes, count, p=self._odds)] = random.rand(count)
-        return proposed, np.zeros(count)
-
-
 class ScalingMove(MHMove):
     """Multiplies a group of parameters by one factor, to slide along a direction in which only their ratios matter."""
 
@@ -148,7 +110,6 @@ class _Followed(MHMove):
 
 class Turn(NamedTuple):
     move: MHMove
-    kind: int  # its place in KINDS
     runs_model: bool
 
 
@@ -165,9 +126,9 @@ def sweep(target: Target, slow: Guide | None, cheap: Guide | None, tuning: Tunin
         carriers = ((tuning.carrier, 1 - STILL_SHARE), (tuning.carrier.still(), STILL_SHARE))
         paid = [(Carried(move, own), kind, share * part) for move, kind, share in paid for own, part in carriers]
     n_free = min(math.ceil(len(target.cheap) / _AXES_PER_CHEAP_MOVE), _MOST_CHEAP_MOVES)
-    lotteries = [_lottery(paid, tuning, True)] if paid else []
-    lotteries += [_lottery(_choices(target.cheap, cheap), Tuning(), False)] * n_free if cheap else []
-    return lotteries + [partial(_always, Turn(Rescaling(own), 0, False)) for own in target.cheap_populations]
+    lotteries = [_lottery(paid, True)] if paid else []
+    lotteries += [_lottery(_choices(target.cheap, cheap), False)] * n_free if cheap else []
+    return lotteries + [partial(_always, Turn(Rescaling(own), False)) for own in target.cheap_populations]
 
 
 def _always(turn: Turn, random: Any) -> Turn:
@@ -175,7 +136,7 @@ def _always(turn: Turn, random: Any) -> Turn:
 
 
 def _choices(axes: np.ndarray, guide: Guide) -> list[Choice]:
-    choices = [(DifferentialMove(axes, guide), "differential", 1.0), (LeapMove(axes, guide), "leap", 1.0)]
+    choices = list[Choice]()
     for sketch in guide.sketches:
         is_learnt = bool(sketch.straightening.stages)
         share = 1 / len(guide.sketches)
@@ -184,7 +145,7 @@ def _choices(axes: np.ndarray, guide: Guide) -> list[Choice]:
     return choices
 
 
-def _lottery(choices: Sequence[Choice], tuning: Tuning, runs_model: bool) -> Callable[[Any], Turn]:
-    turns = [Turn(move, KINDS.index(kind), runs_model) for move, kind, _ in choices]
-    edges = np.cumsum([tuning.odds[turn.kind] * share for turn, (_, _, share) in zip(turns, choices, strict=True)])
+def _lottery(choices: Sequence[Choice], runs_model: bool) -> Callable[[Any], Turn]:
+    turns = [Turn(move, runs_model) for move, _, _ in choices]
+    edges = np.cumsum([ODDS[kind] * share for _, kind, share in choices])
     return lambda random: turns[np.searchsorted(edges, random.rand() * edges[-1])]

@@ -9,11 +9,11 @@ import numpy as np
 
 from ...execution.checkpoint import State
 from ..target import Target
-from .group_moves import Proposal, move_groups, move_populations
+from .group_moves import Proposal, move_groups
 from .mixture import Guide
 from .moves import Turn, sweep
 from .screening import LENIENCE, Screen
-from .tuning import KINDS, Tuning
+from .tuning import Tuning
 
 Density = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]  # with the cores, if those are new
 
@@ -39,11 +39,9 @@ class Stepper:
         self._own = own
         self._tuning = tuning
         self._heat = heat
-        self._axes, guide = (target.slow, guides[0]) if guides[0] else (target.cheap, guides[1])
-        self._scales = guide.past.std(axis=0) + 1e-300 if guide else 1
         self._lotteries = sweep(target, guides[0], guides[1], tuning)
         count = len(state["cores"])
-        self.tally = state.get("tally", np.zeros((count, len(KINDS), 3))).copy()
+        self.tally = state.get("tally", np.zeros((count, 2))).copy()
         self.moved = state.get("moved", np.zeros(count)).copy()
         self.spent = 0
         self._cores = np.zeros((len(walkers), state["cores"].shape[1]))
@@ -82,7 +80,6 @@ class Stepper:
         carrier = self._tuning.carrier
         if carrier:
             move_groups(self._target, carrier, current.coords, self._own, self._cores, self._run, random)
-            move_populations(self._target, current.coords, random)
             current.log_prob[:] = self._reusing(current.coords)[0]
 
     def rerun(self) -> np.ndarray:
@@ -93,10 +90,8 @@ class Stepper:
         return before
 
     def _tallied(self, turn: Turn, density: Density, state: emcee.State, random: Any) -> np.ndarray:
-        before = state.coords[self._own, self._axes]
         accepted = _propose(turn.move, density, state, random)[self._own]
-        jumps = np.minimum(np.abs(state.coords[self._own, self._axes] - before) / self._scales, 3) ** 2
-        self.tally[:, turn.kind] += np.column_stack([np.ones(len(jumps)), accepted, jumps.sum(axis=1)])
+        self.tally += np.column_stack([np.ones(len(accepted)), accepted])
         return accepted
 
     def _screened(self, screen: Screen, turn: Turn, random: Any) -> np.ndarray:

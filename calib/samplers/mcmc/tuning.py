@@ -1,4 +1,4 @@
-"""What walkers learn besides the shape of the posterior: which moves pay, and how the cheap axes follow the slow."""
+"""What walkers learn besides the shape of the posterior: how the cheap axes follow the slow."""
 
 from typing import NamedTuple
 
@@ -8,20 +8,7 @@ from .carrier import Carrier
 from .mixture import Sketch
 from .screening import Screen
 
-# How often each kind of move is tried at first. "plain", "learnt" and "plateau" draw from those sketches' mixtures.
-FIRST_ODDS = {
-    "differential": 0.08,
-    "leap": 0.15,
-    "plain": 0.55,
-    "learnt": 0.55,
-    "plateau": 0.35,
-    "ridge": 0.22,
-    "scaling": 0.03,
-}
-KINDS = tuple(FIRST_ODDS)
-# No kind is dropped, since a rare jump can be the only way to some region.
-_LEAST_FACTOR = 0.35
-_FEWEST_TRIES = 100
+ODDS = {"plain": 0.55, "learnt": 0.55, "plateau": 0.35, "ridge": 0.22, "scaling": 0.03}
 _CHANCE_CORRELATION = 0.2
 
 
@@ -36,19 +23,10 @@ class Following(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    odds: np.ndarray = np.array([*FIRST_ODDS.values()])
     following: Following | None = None
     plateaus: Sketch | None = None
     carrier: Carrier | None = None
     screen: Screen | None = None
-
-
-def odds_after(tries: np.ndarray, jumps: np.ndarray) -> np.ndarray:
-    """From how often each kind was tried, and the sum of its squared jumps in standard deviations."""
-    is_known = tries >= _FEWEST_TRIES
-    gains = jumps / np.maximum(tries, 1)
-    best = gains.max(where=is_known, initial=0)
-    return Tuning().odds * np.where(is_known & (best > 0), np.maximum(gains / (best or 1), _LEAST_FACTOR), 0.7)
 
 
 def following(slow: np.ndarray, cheap: np.ndarray) -> Following | None:
