@@ -21,6 +21,7 @@ from ..execution.evaluator import Evaluator
 from .cma_es import evolution_cost, evolve_from
 from .landscape import Landscape
 from .least_squares import Descents
+from .optima import is_same_optimum
 from .search import Found, as_good_as_best, best_of
 from .settings import SEARCH
 
@@ -88,10 +89,10 @@ def _is_settled(standing: _Standing) -> bool:
 def _agree(landscape: Landscape, ends: Sequence[Found]) -> bool:
     """All reach one error, or most reach one place. A plateau gives many starts one error, but each its own place."""
     best = best_of(ends)
-    at_best_error = [ends[index] for index in as_good_as_best(landscape, ends, SEARCH.same_end)]
+    at_best_error = [ends[index] for index in as_good_as_best(landscape, ends, SEARCH.same_error)]
     if len(at_best_error) == len(ends):
         return True
-    n_at_best_place = sum(np.abs(end.point - best.point).max() < SEARCH.same_end for end in at_best_error)
+    n_at_best_place = sum(is_same_optimum(end.point - best.point) for end in at_best_error)
     return bool(n_at_best_place >= SEARCH.agreeing_share * len(ends))
 
 

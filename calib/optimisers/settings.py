@@ -20,12 +20,12 @@ class SearchSettings:
     # When to stop. A noticeable gap is one that the data could notice: 2 in deviance
     patience: int = 16  # descents in a row that find nothing better
     agreeing_share: float = 0.75  # of the descents, at one place, end the search at once [early-agreement]
-    same_end: float = 0.01  # a share of each axis, and of a noticeable gap
+    same_error: float = 0.01  # a share of a noticeable gap
     near_best_gaps: float = 3  # noticeable gaps, within which a descent came near the best
     rare_share: float = 1 / 6  # if no more came near the best, a better optimum may be rarer still
     persistence: float = 0.7  # the share of the budget that is then spent on descents [persistence]
     persistence_if_implausible: float = 0.92  # the same where known errors show that a better fit must exist
-    same_optimum: float = 0.1  # a share of each range, within which a fit reports two ends as one
+    same_optimum: float = 0.1  # a share of each range, within which two ends are one optimum
 
     # Levenberg-Marquardt
     usual_iterations: int = 45  # by which budgets are planned

@@ -152,6 +152,10 @@ class Target:
             return cores
         return shortcut.finish(Prediction(cores), self.space.batch_of(points)).values
 
+    def log_posteriors(self, points: np.ndarray, predictions: np.ndarray) -> np.ndarray:
+        """Of each row, given its whole prediction."""
+        return self.log_prior(points) + self.of_predictions(points, predictions)
+
     def of_predictions(self, points: np.ndarray, predictions: np.ndarray) -> np.ndarray:
         """The log likelihood of each row, given its whole prediction."""
         if not len(points):

@@ -12,10 +12,11 @@ import numpy as np
 
 from ...execution.evaluator import Evaluator, new_seed
 from ..emulator import Emulated
+from ..modes.normal import Normal
 from ..target import Target
 from .carrier import Carrier
 from .history import History
-from .initial_walkers import Normal, seed_walkers, seeding_cost
+from .initial_walkers import seed_walkers, seeding_cost
 from .mixture import Guide, fit_guide, for_plateaus, plain_guide
 from .screening import MOST_REMEMBERED, Runs, can_screen, screen_from
 from .tuning import Tuning, following

@@ -19,15 +19,15 @@ from ...results.run import Run
 from ...write_up import Record, WriteUp
 from ..emulator import can_emulate, emulator_budget
 from ..extension import how_to_extend, spent_by
-from ..room import with_room_at, with_room_for_draws
+from ..modes.normal import normal_near, scoring_cost
+from ..modes.search import find_marginal_modes, find_modes
+from ..room import with_room_for_draws
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target
 from .chains import COOLING, Population, heats_for, runs_per_step, smallest_budget
 from .diagnostics import SMALLEST_ESS, advice
-from .grouped_start import carrier_at, marginal_modes, with_populations, without_populations
+from .grouped_start import carrier_at, with_populations, without_populations
 from .history import History
-from .initial_walkers import mode_near, scoring_cost
-from .modes import Modes, first_search
 from .scouts import scout
 from .stopping import Goal, sample_until
 from .update import to_update, walks_of
@@ -136,17 +136,22 @@ def _begun(target: Target, optima: list[dict[str, float]] | None, job: Job) -> D
 
 
 def _at_modes(target: Target, optima: Sequence[Values], job: Job) -> tuple[Population, list[Doubt]]:
-    best = first_search(_plain(target).problem, bool(optima), job)
-    target = with_room_at(target, best.aim, best.values, best.prediction)
-    plain = _plain(target)
-    modes = Modes(plain, best, optima, job)
+    modes = find_modes(_plain(target), optima, job)
+    plain = modes.target
+    target = Target(plain.problem.changed(space=target.problem.space, families=target.problem.families))
     # The highest is often the tip of a funnel, far from where most of the posterior lies.
     normals = modes.normals
     weightiest = max(modes.normals, key=lambda normal: normal.log_mass)
     outposts = scout(plain, weightiest, job.evaluator, job.rng)
     if target.populations:
         normals, outposts = ([with_populations(target, plain, own) for own in each] for each in (normals, outposts))
-    return Population.around(target, normals, outposts, modes.islands, job.evaluator, job.rng), modes.doubts()
+    text = (
+        f"NOT CONVERGED: do not use these intervals. Searches found {len(normals)} separate modes, and were"
+        " still finding new ones, which the draws miss. If some only mirror others, as when a sign makes no"
+        f" difference, rule them out by bounds. Or sample again with `budget={4 * job.evaluator.budget}`."
+    )
+    doubts = [Doubt("unseen-modes", text, "fatal")] if modes.may_have_more else []
+    return Population.around(target, normals, outposts, modes.are_separate, job.evaluator, job.rng), doubts
 
 
 def _plain(target: Target) -> Target:
@@ -154,7 +159,7 @@ def _plain(target: Target) -> Target:
 
 
 def _with_groups(target: Target, optima: Sequence[Values], job: Job) -> tuple[Population, list[Doubt]]:
-    target, normals = marginal_modes(target, optima, job)
+    target, normals, _, _ = find_marginal_modes(target, optima, job)
     carrier = carrier_at(target, normals[0].centre, normals[0].root @ normals[0].root.T, job)
     population = Population.around(target, normals, [], False, job.evaluator, job.rng)
     population.carrier = carrier
@@ -167,7 +172,7 @@ def _updated(target: Target, older: Run, job: Job) -> Draws | None:
     space = target.problem.space
     evaluator.stage = "(starting walkers)"
     steps = min(evaluator.remaining // (10 * scoring_cost(target)), _UPDATING_STEPS)
-    mode = mode_near(target, space.values(job.record["settings"]["start"][0]), steps, evaluator, rough=False)
+    mode = normal_near(target, space.values(job.record["settings"]["start"][0]), steps, evaluator, rough=False)
     if not mode:
         return None
     walks = walks_of(

@@ -15,8 +15,8 @@ from ...optimisers.search import Search, run_searches
 from ...problem.criteria import Deviance
 from ...problem.objective import Prediction
 from ...problem.parameters import ParameterSpace, Values, off_the_faces
+from ..modes.normal import Normal, hopeless_gap
 from ..target import Target
-from .initial_walkers import Normal, hopeless_gap, log_posteriors
 
 _BUDGET_SHARE = 0.05
 _FEWEST_JACOBIANS = 4
@@ -67,7 +67,7 @@ def scout(target: Target, mode: Normal, evaluator: Evaluator, rng: np.random.Gen
     ends = run_searches(evaluator, [Search(own, algorithm, quota, keeps_residuals=True) for own in pulled])
     reached = [evaluator.once(pulled[0].evaluate, end.point) for end in ends]
     points = off_the_faces(np.array([target.space.to_unit(values | own) for own, _ in reached]))
-    log_densities = log_posteriors(target, points, np.array([prediction.values for _, prediction in reached]))
+    log_densities = target.log_posteriors(points, np.array([prediction.values for _, prediction in reached]))
     least = mode.log_density - hopeless_gap(target.n_axes)
     return [
         Normal(point, 0.3 * mode.root, log_density)

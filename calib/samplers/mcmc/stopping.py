@@ -10,7 +10,6 @@ from ..target import Target
 from .chains import MOST_CHAINS, Population
 from .diagnostics import SMALLEST_ESS
 from .history import History, Verdict, judged, thinned
-from .initial_walkers import log_posteriors
 
 MOST_DRAWS = 6400
 MOST_STORED_NUMBERS = 4_000_000
@@ -105,7 +104,7 @@ def _as_draws(population: Population, verdict: Verdict, acceptance: np.ndarray) 
     axes = slice(target.n_axes)
     chosen = points[:, ::stride]
     predictions = evaluator.map(target.predictions, chosen.reshape(-1, target.n_axes)).reshape(*chosen.shape[:2], -1)
-    merit = np.array([log_posteriors(target, own, rows) for own, rows in zip(chosen, predictions, strict=True)])
+    merit = np.array([target.log_posteriors(own, rows) for own, rows in zip(chosen, predictions, strict=True)])
     merit += [target.log_volume(own) for own in chosen]
     # The first releases pooled several walkers into each chain, and called it an ensemble.
     summary = {"chains": len(points), "ensembles": len(points), "walkers": 1, "steps": verdict.history.steps}

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import CalibrationError
 from ..emulator import Emulator, count_terms, fit_emulator, weights_for
-from ..mcmc.initial_walkers import Normal
+from ..modes.normal import Normal
 from ..target import Target
 
 # It gives no prediction beyond this many times the distance of its furthest run, so it cannot invent a far mode.

@@ -14,14 +14,15 @@ from ...write_up import Record, WriteUp
 from ..emulator import Emulated, can_emulate, count_terms, emulator_budget, fewest_runs
 from ..extension import how_to_extend, spent_by
 from ..mcmc.chains import COOLING, Population
-from ..mcmc.initial_walkers import Normal
 from ..mcmc.sampler import usual_budget
 from ..mcmc.stopping import Goal, sample_until
+from ..modes.distinct import Modes
+from ..modes.frugal_search import find_modes_frugally, furthest_apart
+from ..modes.normal import Normal
 from ..room import with_room_for_draws
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target
 from .patchwork import Patchwork
-from .peaks import Peaks, find_peaks, furthest
 
 # The standard deviation of its error in the log likelihood. No mean can be out by many more standard deviations.
 LARGEST_ERROR = 0.3
@@ -75,14 +76,14 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     draws.predictions[chain, best] = evaluator.once(target.predictions, best_point[None])[0]
     draws.target = target
     draws.summary |= {"approximate": True, "emulator_error": error, "modes": len(peaks.normals)}
-    draws.arrays = {"points": points, "cores": cores, "are_all": np.array(peaks.are_all)}
+    draws.arrays = {"points": points, "cores": cores, "are_all": np.array(not peaks.may_have_more)}
     draws.arrays |= dict(zip(_MODE_PARTS, map(np.array, zip(*peaks.normals, strict=True)), strict=True))
     _judge(target, draws, error, peaks, spent_by(earlier) + evaluator.budget)
     return draws
 
 
-def _begun(target: Target, job: Job) -> tuple[Peaks, np.ndarray, np.ndarray]:
-    peaks = find_peaks(target, job.record["settings"]["start"], job)
+def _begun(target: Target, job: Job) -> tuple[Modes, np.ndarray, np.ndarray]:
+    peaks = find_modes_frugally(target, job.record["settings"]["start"], job)
     evaluator = job.evaluator
     target = peaks.target
     evaluator.stage = "(teaching the emulator)"
@@ -96,7 +97,7 @@ def _begun(target: Target, job: Job) -> tuple[Peaks, np.ndarray, np.ndarray]:
     return peaks, points, evaluator.map(target.cores, points)
 
 
-def _stored(target: Target, earlier: Run) -> tuple[Peaks, np.ndarray, np.ndarray]:
+def _stored(target: Target, earlier: Run) -> tuple[Modes, np.ndarray, np.ndarray]:
     """Moved from that run's cube, whose ends may have been others, to this one's."""
     target = with_room_for_draws(target, earlier.tables["draws"])
     ranges = earlier.tables["posterior"].to_dict("records")
@@ -108,7 +109,11 @@ def _stored(target: Target, earlier: Run) -> tuple[Peaks, np.ndarray, np.ndarray
     arrays = earlier.arrays()
     centres, roots, log_densities = (arrays[part] for part in _MODE_PARTS)
     normals = list(map(Normal, shift + stretch * centres, stretch[:, None] * roots, log_densities))
-    return Peaks(target, normals, bool(arrays["are_all"])), shift + stretch * arrays["points"], arrays["cores"]
+    return (
+        Modes(target, normals, len(normals) > 1, not arrays["are_all"]),
+        shift + stretch * arrays["points"],
+        arrays["cores"],
+    )
 
 
 def _sampled(emulated: Target, modes: Sequence[Normal], purpose: str, rng: np.random.Generator) -> Draws:
@@ -129,7 +134,7 @@ def _chosen(
     drawn = rng.permutation(drawn)[: _CANDIDATES * count]
     whitening = np.linalg.pinv(np.atleast_2d(np.cov(drawn[:, target.slow].T)), hermitian=True)
     gaps = cdist(drawn[:, target.slow], np.vstack([drawn, known])[:, target.slow], "mahalanobis", VI=whitening)
-    return drawn[furthest(gaps, n_tests, count)], n_tests
+    return drawn[furthest_apart(gaps, n_tests, count)], n_tests
 
 
 def _error(emulated: Target, points: np.ndarray, cores: np.ndarray) -> float:
@@ -137,14 +142,14 @@ def _error(emulated: Target, points: np.ndarray, cores: np.ndarray) -> float:
     return float(errors.std(ddof=1)) if np.isfinite(errors).all() else np.inf
 
 
-def _judge(target: Target, draws: Draws, error: float, peaks: Peaks, budget: int) -> None:
+def _judge(target: Target, draws: Draws, error: float, peaks: Modes, budget: int) -> None:
     by_mcmc = f"`method='mcmc', budget={usual_budget(target)}`"
     if not error <= LARGEST_ERROR:
         missed = f"missed the model's log likelihood by {error:.2g}, and should be within {LARGEST_ERROR}"
         draws.failures.append(f"The emulator {missed if error < np.inf else 'predicts where the model does not'}.")
     if draws.failures:
         draws.failures += [how_to_extend(2 * budget), f"If that does not help, fix some parameters, or use {by_mcmc}."]
-    if not peaks.are_all:
+    if peaks.may_have_more:
         text = (
             "NOT CONVERGED: do not use these intervals. The posterior has several separate modes, and may have more"
             f" than were found. Rule some out by bounds, or begin a new run with `budget={4 * budget}`."
