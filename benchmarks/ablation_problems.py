@@ -120,6 +120,24 @@ def nist_cold(seed: int) -> Outcome:
     }
 
 
+def period(seed: int) -> Outcome:
+    """Synthetic. A cycle of unknown length, seen on 40 days, has a basin for each length. Ten such fits."""
+    rng = np.random.default_rng(seed)
+    free = [Parameter("size", 1, 0, 10), Parameter("period", 100, 5, 400), Parameter("phase", 0, -4, 4)]
+    outcomes = []
+    for true_period in np.geomspace(20, 300, 10):
+        days = rng.uniform(0, 730, 40)
+        observed = 3 * np.sin(2 * np.pi * days / true_period) + rng.normal(0, 1, 40)
+
+        def predict(p: dict[str, float], days: np.ndarray = days) -> np.ndarray:
+            return p["size"] * np.sin(2 * np.pi * days / p["period"] + p["phase"])
+
+        run = fit(Problem(free, observed, predict, likelihood="normal"), seed=seed, cold=True, progress=False)
+        is_right = abs(run.parameters["period"] / true_period - 1) < 0.1
+        outcomes.append(fitted(run, is_right) | {"wrong": int(not (is_right or run.warnings))})
+    return pd.DataFrame(outcomes).sum().to_dict()
+
+
 def t_cells(seed: int) -> Outcome:
     run = fit(reference("data/ode/models.py").t_cells(), seed=seed, progress=False)
     greatest = -190.96
@@ -148,6 +166,7 @@ POSTERIORS: dict[str, Callable[[int], Outcome]] = {
 }
 FITS: dict[str, Callable[[int], Outcome]] = {
     "nist": nist_cold,
+    "period": period,
     "t-cells": t_cells,
     "forth-fit": forth_fit,
     "area-1r": area_1r_fit,
