@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Literal
 
+# The largest counts that an argument may ask for.
 MOST_DRAWS = 2**21
 MOST_EVALUATIONS = 10**9
 
@@ -23,7 +24,7 @@ class ModelFailure(CalibrationError):
 
 
 class ModelHang(ModelFailure):
-    """It was stopped at its time limit."""
+    """One run of a model was stopped at its time limit."""
 
 
 class CalibrationWarning(UserWarning):
@@ -51,11 +52,12 @@ class Doubt(str):
 
 
 def not_converged(text: str) -> Doubt:
+    """The fatal warning of a method that has not converged."""
     return Doubt("not-converged", f"NOT CONVERGED: {text}", "fatal")
 
 
 def as_doubt(text: str) -> Doubt:
-    """A warning about a file brings its own code. A user's `cautions` may give plain text."""
+    """Any warning as a `Doubt`. One about a file brings its own code, but a user's `cautions` may give plain text."""
     if isinstance(text, Doubt):
         return text
     code = getattr(text, "code", None)
@@ -63,23 +65,26 @@ def as_doubt(text: str) -> Doubt:
 
 
 def with_code(warning: str) -> str:
-    """As a user reads it, with the code that the manual lists it under."""
+    """The warning as a user reads it, followed by the code that the manual lists it under."""
     return f"{warning} [{as_doubt(warning).code}]"
 
 
 def warn(message: str, category: type[Warning] = CalibrationWarning) -> None:
-    """Raised in the name of the user's own line. The warning's `args[0]` is the message itself, with any code."""
-    ours = (__name__.partition(".")[0], "contextlib")
+    """Warn in the name of the user's own line. The warning's `args[0]` is the message itself, with any code."""
+    our_packages = (__name__.partition(".")[0], "contextlib")
     frame = inspect.currentframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
+    while frame:
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in our_packages:
+            break
         frame = frame.f_back
-        level = level + 1
+        level += 1
     warnings.warn(category(message), stacklevel=level)
 
 
 def raise_if_interrupted(error: BaseException) -> None:
-    """Ctrl-C may arrive as the cause of another error: numba reports it as a SystemError."""
+    """Raise KeyboardInterrupt if Ctrl-C is the root cause of this error. numba reports it as a SystemError."""
     seen: list[BaseException] = []
     while error.__cause__ and error not in seen:
         seen.append(error)
@@ -90,6 +95,7 @@ def raise_if_interrupted(error: BaseException) -> None:
 
 @contextmanager
 def plain_interrupts() -> Iterator[None]:
+    """Inside, an error that Ctrl-C caused is raised as a KeyboardInterrupt."""
     try:
         yield
     except Exception as error:
@@ -98,41 +104,49 @@ def plain_interrupts() -> Iterator[None]:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The nearest of `choices` to a misspelt word, or else the whole list."""
+    """A sentence that offers the nearest of `choices` to a misspelt word, or else the whole list."""
     choices = list(map(str, choices))
     if not choices:
         return "There are none to choose from."
-    folded = {choice.casefold(): choice for choice in reversed(choices)}
-    nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1)
-    return f'Did you mean "{folded[nearest[0]]}"?' if nearest else f"Choose from: {', '.join(choices)}."
+    # Reversed, so that the first wins among choices that differ only in case.
+    by_lower_case = {choice.casefold(): choice for choice in reversed(choices)}
+    nearest = difflib.get_close_matches(str(word).casefold(), by_lower_case, n=1)
+    if nearest:
+        return f'Did you mean "{by_lower_case[nearest[0]]}"?'
+    return f"Choose from: {', '.join(choices)}."
 
 
 def check_count(name: str, count: float | None, most: int = MOST_DRAWS) -> None:
-    """A slip of the keyboard would otherwise fill the memory, or be noticed only days later."""
+    """Refuse a count so large that it would fill the memory, or be noticed only days later."""
     if count is not None and not count <= most:
         raise CalibrationError(f"`{name}={count}` is more than can be done. Check it for a slip: the most is {most:,}.")
 
 
 def check_choice(what: str, word: str, choices: Iterable[str]) -> None:
+    """Refuse a word that is not among the choices. `what` says what it should name, such as "parameter"."""
     if word not in choices:
         raise CalibrationError(f'There is no {what} "{word}". {suggestion(word, choices)}')
 
 
 def in_words(items: Iterable[object]) -> str:
-    """'a, b and c'."""
-    *first, last = [str(item) for item in items] or [""]
-    return f"{', '.join(first)} and {last}" if first else last
+    """A list as in a sentence: "a, b and c"."""
+    words = [str(item) for item in items]
+    if not words:
+        return ""
+    if len(words) == 1:
+        return words[0]
+    return f"{', '.join(words[:-1])} and {words[-1]}"
 
 
 def unused_name(name: str, taken: Collection[str]) -> str:
-    """For a column of ours that stands beside the user's own names."""
+    """The name, with underscores added until it is not taken, as for a column of ours beside the user's own."""
     while name in taken:
         name += "_"
     return name
 
 
 def as_names(names: Iterable[str] | None) -> list[str]:
-    """A single name is a list of one, and not of its letters."""
+    """The names as a list. A single name is a list of one, and not of its letters."""
     if names is None:
         return []
     return [names] if isinstance(names, str) else list(names)
