@@ -1,4 +1,9 @@
-"""Search axes that follow a problem's valleys better than its parameters' own scales do."""
+"""Search axes that follow a problem's valleys better than its parameters' own scales do.
+
+With a rising curve g and a unit u, the position t along an axis, from 0 to 1, stands for the value x at which
+
+    g(x / u) = (1 - t) · g(lower / u) + t · g(upper / u)
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -6,10 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .parameters import ParameterSpace, Values
+from .parameters import Parameter, ParameterSpace, Values
 
 # Bounds of one sign that differ by this factor span orders of magnitude, and are searched as such.
 WIDE_RATIO = 30
+# How many times less of its axis POSITIVE_MAGNITUDE gives to negative values than to positive ones.
+_NEGATIVE_SQUEEZE = 10
 
 
 class Curve(NamedTuple):
@@ -19,12 +26,22 @@ class Curve(NamedTuple):
     back: Callable[[float], float]
 
 
+def _squeezed_asinh(x: float) -> float:
+    if x > 0:
+        return math.asinh(x)
+    return math.asinh(x) / _NEGATIVE_SQUEEZE
+
+
+def _squeezed_sinh(along: float) -> float:
+    if along > 0:
+        return math.sinh(along)
+    return math.sinh(along * _NEGATIVE_SQUEEZE)
+
+
 # Linear near 0 and logarithmic far from it.
 MAGNITUDE = Curve(math.asinh, math.sinh)
-# The same for a parameter whose negative values are all much alike.
-POSITIVE_MAGNITUDE = Curve(
-    lambda x: math.asinh(x) / (1 if x > 0 else 10), lambda along: math.sinh(along * (1 if along > 0 else 10))
-)
+# Like MAGNITUDE, for a parameter whose negative values are all much alike.
+POSITIVE_MAGNITUDE = Curve(_squeezed_asinh, _squeezed_sinh)
 # For a parameter whose large values are all much alike. A search that strays among them still feels a slope.
 SATURATING = Curve(math.atan, math.tan)
 # For a standard deviation that adds to a known one. Unlike its own scale or its logarithm, this has a slope at 0.
@@ -41,43 +58,73 @@ class Axis(NamedTuple):
     unit: Callable[[Values], float]
 
 
+class _BentAxis(NamedTuple):
+    """An axis of the cube that does not follow its parameter's own scale."""
+
+    place: int  # among the cube's axes
+    parameter: Parameter
+    axis: Axis
+
+
 class Axes:
     """A one-to-one map between a unit cube and the box of a space's bounds."""
 
     def __init__(self, space: ParameterSpace, offered: Mapping[str, Axis]) -> None:
         self._space = space
         chosen = {}
-        for p in space.free:
-            near, far = sorted((abs(p.lower), abs(p.upper)))
-            if not p.log and (p.lower > 0 or p.upper < 0) and far >= WIDE_RATIO * near:
-                chosen[p.name] = _magnitude_above(near)
-            elif p.is_lost_in_bounds:
-                chosen[p.name] = _magnitude_above(abs(p.value))
-        chosen = {name: axis for name, axis in chosen.items() if name not in offered} | dict(offered)
-        self._bent = [
-            (space.names.index(name), space[name], axis) for name, axis in chosen.items() if name in space.names
-        ]
+        for parameter in space.free:
+            default = _default_axis(parameter)
+            if default is not None and parameter.name not in offered:
+                chosen[parameter.name] = default
+        # The offered ones come last and in their own order, since their units may depend on earlier values.
+        chosen.update(offered)
+        self._bent: list[_BentAxis] = []
+        for name, axis in chosen.items():
+            if name in space.names:
+                self._bent.append(_BentAxis(space.names.index(name), space[name], axis))
 
     def values_at(self, point: np.ndarray) -> dict[str, float]:
+        """Every parameter's value at a point of the cube."""
         values = self._space.from_unit(point)
-        for index, p, (curve, unit_of) in self._bent:
+        for place, parameter, (curve, unit_of) in self._bent:
             unit = unit_of(values)
-            along = float(point[index])
-            value = unit * curve.back(
-                (1 - along) * curve.forward(p.lower / unit) + along * curve.forward(p.upper / unit)
-            )
-            values[p.name] = p.lower if along <= 0 else p.upper if along >= 1 else min(max(value, p.lower), p.upper)
+            along = float(point[place])
+            low = curve.forward(parameter.lower / unit)
+            high = curve.forward(parameter.upper / unit)
+            value = unit * curve.back((1 - along) * low + along * high)
+            # Rounding must neither miss a bound nor pass it.
+            if along <= 0:
+                values[parameter.name] = parameter.lower
+            elif along >= 1:
+                values[parameter.name] = parameter.upper
+            else:
+                values[parameter.name] = min(max(value, parameter.lower), parameter.upper)
         return values
 
     def point_of(self, changes: Values | None) -> np.ndarray:
-        """The nearest point of the cube."""
+        """The point of the cube that is nearest to these values."""
         point = self._space.to_unit(changes)
         values = self._space.from_unit(point)
-        for index, p, (curve, unit_of) in self._bent:
-            low, here, high = (curve.forward(x / unit_of(values)) for x in (p.lower, values[p.name], p.upper))
-            point[index] = (here - low) / (high - low)
+        for place, parameter, (curve, unit_of) in self._bent:
+            unit = unit_of(values)
+            low = curve.forward(parameter.lower / unit)
+            here = curve.forward(values[parameter.name] / unit)
+            high = curve.forward(parameter.upper / unit)
+            point[place] = (here - low) / (high - low)
         return point
 
 
+def _default_axis(parameter: Parameter) -> Axis | None:
+    """An axis by orders of magnitude, if the bounds span many. None if the parameter's own scale will do."""
+    nearer, further = sorted((abs(parameter.lower), abs(parameter.upper)))
+    has_one_sign = parameter.lower > 0 or parameter.upper < 0
+    if not parameter.log and has_one_sign and further >= WIDE_RATIO * nearer:
+        return _magnitude_above(nearer)
+    if parameter.is_lost_in_bounds:
+        return _magnitude_above(abs(parameter.value))
+    return None
+
+
 def _magnitude_above(least: float) -> Axis:
+    """An axis that is linear for sizes below `least`, and logarithmic above."""
     return Axis(MAGNITUDE, lambda values: least)

@@ -11,7 +11,8 @@ import pandas as pd
 from ..errors import CalibrationError
 from .problem import ForwardModel, Problem
 
-MOST_SHIFTS = 12
+MOST_SHIFTS = 12  # placebos with the years moved, however many years there are
+_LEAP_DAY = 366
 Series: TypeAlias = pd.Series | pd.DataFrame
 
 
@@ -25,14 +26,14 @@ class Driver:
     """
 
     def __init__(self, series: Series, predict: Callable[..., Any], in_degrees: bool | None = None) -> None:
-        is_table = isinstance(series, pd.Series | pd.DataFrame)
-        if not is_table or series.index.dtype.kind not in "iuM" or not callable(predict):
+        is_indexed_by_time = isinstance(series, pd.Series | pd.DataFrame) and series.index.dtype.kind in "iuM"
+        if not is_indexed_by_time or not callable(predict):
             raise CalibrationError(
                 "A Driver takes a pandas Series or DataFrame that is indexed by date or by year, and then a function."
             )
         if not series.index.is_unique or series.index.hasnans:
             raise CalibrationError("A driver's series needs one row for each date or year. Average any repeats.")
-        if any(kind.kind not in "biuf" for kind in pd.DataFrame(series).dtypes):
+        if any(dtype.kind not in "biuf" for dtype in pd.DataFrame(series).dtypes):
             raise CalibrationError("A driver's series must hold only numbers. Leave out its other columns.")
         self.series = series
         self.in_degrees = in_degrees
@@ -42,55 +43,89 @@ class Driver:
     def of_model(
         cls, series: Series, model_under: Callable[[Any], ForwardModel], in_degrees: bool | None = None
     ) -> "Driver":
-        """For a model whose tables, shortcut or exact solver also depend on the series, and are made once for each."""
+        """A driver of a model whose tables, shortcut or exact solver are also made anew for each series."""
         driver = cls(series, model_under, in_degrees)
         driver.model_under = model_under
         return driver
 
     def fingerprint(self) -> str:
-        return hashlib.sha256(self.series.to_csv(float_format="%.9g", lineterminator="\n").encode()).hexdigest()
+        """A hash of the series."""
+        text = self.series.to_csv(float_format="%.9g", lineterminator="\n")
+        return hashlib.sha256(text.encode()).hexdigest()
 
     def under(self, problem: Problem, series: pd.Series | pd.DataFrame) -> Problem:
+        """A copy of the problem whose model is driven by this series in place of the real one."""
         return problem.with_model(self.model_under(series))
 
     def placebos(self) -> dict[str, pd.Series | pd.DataFrame]:
         """The mean over years, and the years moved round in a ring. There are none if no year differs from another."""
-        index = self.series.index
         table = pd.DataFrame(self.series).astype(float).sort_index()
+        index = self.series.index
         is_dated = isinstance(index, pd.DatetimeIndex)
         if is_dated:
-            # Any day of one year can then stand in for that day of another.
             index = index.normalize()
-            days = table.resample("D").mean()
-            table = days.interpolate(limit_area="inside")[days.index.year.isin(index.year)]
-        by_day = table.groupby(table.index.day_of_year if is_dated else np.zeros(len(table)))
-        count = round(by_day.size().median())
-        if count < 2 or np.allclose(usual := by_day.transform("mean"), table, rtol=1e-9, atol=0, equal_nan=True):
+            table = _daily(table, years=index.year)
+            by_day = table.groupby(table.index.day_of_year)
+        else:
+            by_day = table.groupby(np.zeros(len(table)))  # as if every year had one day
+        n_years = round(by_day.size().median())
+        if n_years < 2:
             return {}
-        each = {"the usual season" if is_dated else "its mean": usual}
-        for step in np.unique(np.linspace(1, count - 1, min(count - 1, MOST_SHIFTS)).round().astype(int)):
-            # The shorter way round. Days that a part year lacks have a smaller ring, and must not come full circle.
-            shift = step if 2 * step <= count else step - count
+        usual = by_day.transform("mean")
+        if np.allclose(usual, table, rtol=1e-9, atol=0, equal_nan=True):
+            return {}
+
+        name_of_usual = "the usual season" if is_dated else "its mean"
+        placebos = {name_of_usual: usual}
+        for shift in _shifts_of(n_years):
             moved = by_day.transform(partial(np.roll, shift=shift, axis=0))
-            name = f"{abs(shift)} year{'s' if abs(shift) > 1 else ''} {'late' if shift > 0 else 'early'}"
-            each[name] = _with_leap_days(moved) if is_dated else moved
-        return {name: self._as_given(placebo.loc[index]) for name, placebo in each.items()}
+            if is_dated:
+                moved = _with_leap_days(moved)
+            placebos[_shift_in_words(shift)] = moved
+        return {name: self._as_given(placebo.loc[index]) for name, placebo in placebos.items()}
 
     def _as_given(self, table: pd.DataFrame) -> pd.Series | pd.DataFrame:
+        """The table with the index of the real series, and as a Series if that is one."""
         table = table.set_axis(self.series.index)
-        return table.iloc[:, 0].rename(self.series.name) if isinstance(self.series, pd.Series) else table
+        if isinstance(self.series, pd.Series):
+            return table.iloc[:, 0].rename(self.series.name)
+        return table
+
+
+def _daily(table: pd.DataFrame, years: pd.Index) -> pd.DataFrame:
+    """The table with a row for each day in these years, so that any day can stand in for that day of another year."""
+    days = table.resample("D").mean()
+    filled = days.interpolate(limit_area="inside")
+    return filled[days.index.year.isin(years)]
+
+
+def _shifts_of(n_years: int) -> list[int]:
+    """By how many years to move the series, spread evenly round the ring. A negative shift makes it early."""
+    n_shifts = min(n_years - 1, MOST_SHIFTS)
+    evenly = np.linspace(1, n_years - 1, n_shifts)
+    steps = np.unique(evenly.round().astype(int)).tolist()
+    # The shorter way round. Days that a part year lacks have a smaller ring, and must not come full circle.
+    return [step if 2 * step <= n_years else step - n_years for step in steps]
+
+
+def _shift_in_words(shift: int) -> str:
+    years = "years" if abs(shift) > 1 else "year"
+    direction = "late" if shift > 0 else "early"
+    return f"{abs(shift)} {years} {direction}"
 
 
 def _model_of_function(predict: Callable[..., Any], series: Series) -> ForwardModel:
+    """The forward model that calls `predict` with this series as its last argument."""
     return ForwardModel(partial(_with_series, predict, series))
 
 
+# The source of this function is in the fingerprint of a problem under another series.
 def _with_series(predict: Callable[..., Any], series: pd.Series | pd.DataFrame, *arguments: Any) -> Any:
     return predict(*arguments, series)
 
 
 def _with_leap_days(table: pd.DataFrame) -> pd.DataFrame:
-    """Few years have a day 366, so it follows on from the day before."""
-    days = np.flatnonzero(table.index.day_of_year[1:] == 366) + 1
+    """Give each day 366 the values of the day before, since few years have one to stand in for it."""
+    days = np.flatnonzero(table.index.day_of_year[1:] == _LEAP_DAY) + 1
     table.iloc[days] = table.iloc[days - 1].to_numpy()
     return table

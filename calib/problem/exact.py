@@ -8,12 +8,14 @@ from .parameters import ParameterSpace, Values
 
 
 class Exact(Protocol):
+    """A problem's own solver, which meets every observation."""
+
     @property
     def names(self) -> tuple[str, ...]:
         """The parameters that it solves for."""
 
     def __call__(self, values: Values, observed: np.ndarray, space: ParameterSpace) -> dict[str, float]:
-        """Their values, given all the others. NaN where none within the bounds will do."""
+        """The values of `names` that meet `observed`, given all the others. NaN where none within bounds will do."""
 
     def obstacles(self, values: Values, space: ParameterSpace) -> list[str]:
         """For each of the real observations that cannot be met: why, and what to do."""

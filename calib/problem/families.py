@@ -1,4 +1,10 @@
-"""Parameters that have one value for each group of rows: separately, or scattered about a mean."""
+"""Parameters that have one value for each group of rows: separately, or scattered about a mean.
+
+The parameter that the user lists, such as `rate`, is the head of a family. Its members are `rate[Elk]` and so on.
+If it is random, then, in logarithms if it is `log`,
+
+    rate[label] ~ Normal(rate, group_sd[rate]²)
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,13 +20,14 @@ from .priors import KINDS, Prior
 
 GROUP_SD = "group_sd"
 LEAST_SD = 1e-8  # as a share of the range. It stands for 0, which has no logarithm
-NIL_SHARE = 100 * LEAST_SD
+NIL_SHARE = 100 * LEAST_SD  # a group_sd below this share of the range is as good as 0
 _OPEN_RANGES = 10  # how far groups may lie beyond the tails of their mean's prior
+_WIDTH_IN_FIRST_SDS = 10  # a group_sd starts at a tenth of the range
 
 
 @dataclass(frozen=True)
 class Family:
-    """If it is `random`, its `name` is that of the mean."""
+    """The fitted members of a parameter that goes by groups. If it is `random`, its `name` is that of the mean."""
 
     name: str
     columns: tuple[str, ...]  # what it goes by
@@ -38,37 +45,27 @@ class Family:
 
     @property
     def sd(self) -> str:
+        """The name of the standard deviation between its members."""
         return f"{GROUP_SD}[{self.name}]"
 
     @property
     def names(self) -> list[str]:
+        """The names of its members."""
         return list(self.members.values())
 
     @property
     def width(self) -> float:
+        """The distance between its bounds, on the scale on which its members are normal."""
         return float(np.ptp(self.scaled([self.lower, self.upper])))
 
     def scaled(self, natural: Any) -> np.ndarray:
-        """On the scale on which its members are normal."""
+        """Values on the scale on which its members are normal."""
         return np.log(natural) if self.log else np.asarray(natural, dtype=float)
 
     def natural(self, scaled: Any) -> np.ndarray:
-        return np.clip(np.exp(scaled) if self.log else scaled, self.lower, self.upper)
-
-
-@dataclass(frozen=True)
-class ByRow:
-    """Turns values into what a model's function is given."""
-
-    places: Mapping[str, tuple[tuple[str, ...], np.ndarray]]  # by family: its names, and each row's among them
-
-    def __call__(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """Of one set or of many. A family's last axis is then the observations'."""
-        shown: dict[str, Any] = dict(values)
-        for family, (names, rows) in self.places.items():
-            shown[family] = np.array([values[name] for name in names])[rows].T
-            shown.pop(f"{GROUP_SD}[{family}]", None)
-        return shown
+        """The inverse of `scaled`, kept within its bounds."""
+        natural = np.exp(scaled) if self.log else scaled
+        return np.clip(natural, self.lower, self.upper)
 
 
 def labels_in(table: pd.DataFrame, by: str | Sequence[str], user: str) -> tuple[np.ndarray, list[str]]:
@@ -77,10 +74,13 @@ def labels_in(table: pd.DataFrame, by: str | Sequence[str], user: str) -> tuple[
     each_column = [_labels_in_column(table, column, user) for column in columns]
     if len(columns) == 1:
         return each_column[0]
-    places = np.column_stack([place for place, _ in each_column])
-    combinations, codes = np.unique(places, axis=0, return_inverse=True)
-    parts = [[labels[place] for (_, labels), place in zip(each_column, row, strict=True)] for row in combinations]
-    return codes.ravel(), combined_labels(parts, columns, user)
+    places = np.column_stack([rows for rows, _ in each_column])
+    labels_by_column = [labels for _, labels in each_column]
+    distinct_places, rows = np.unique(places, axis=0, return_inverse=True)
+    combinations = []
+    for distinct in distinct_places:
+        combinations.append([labels[place] for labels, place in zip(labels_by_column, distinct, strict=True)])
+    return rows.ravel(), combined_labels(combinations, columns, user)
 
 
 def combined_labels(combinations: Sequence[Sequence[str]], columns: Sequence[str], user: str) -> list[str]:
@@ -98,148 +98,210 @@ def combined_labels(combinations: Sequence[Sequence[str]], columns: Sequence[str
 
 
 def _labels_in_column(table: pd.DataFrame, column: str, user: str) -> tuple[np.ndarray, list[str]]:
+    """Each row's place among one column's labels, and those labels as text, sorted if they can be."""
     check_choice("column of observations", column, table.columns)
     values = table[column]
-    blank = values.isna() | (values.astype(str).str.strip() == "")
-    if blank.any():
+    is_blank = values.isna() | (values.astype(str).str.strip() == "")
+    if is_blank.any():
+        row = is_blank.idxmax()
         raise CalibrationError(
-            f"{user} goes by {column}, but observation {blank.idxmax() + 1} has no {column}. Give it one, or remove it."
+            f"{user} goes by {column}, but observation {row + 1} has no {column}. Give it one, or remove it."
         )
     try:
         codes, levels = pd.factorize(values, sort=True)
     except TypeError:  # as for dates among numbers
         codes, levels = pd.factorize(values)
-    merged, labels = pd.factorize(pd.Series([_as_label(level) for level in levels], dtype=object))
+    # Levels that read alike, such as 7 and "7", become one label.
+    texts = pd.Series([_as_label(level) for level in levels], dtype=object)
+    merged, labels = pd.factorize(texts)
     return merged[codes], labels.tolist()
 
 
 def _as_label(value: object) -> str:
+    """A cell as it stands in a member's name: 7.0 as "7", and a date without the time at midnight."""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return str(value).strip().removesuffix(" 00:00:00")
 
 
-def by_columns(parameters: Iterable[Parameter], table: pd.DataFrame) -> tuple[list[Parameter], list[Family], ByRow]:
-    """With each that names a column of the observations replaced by its family."""
-    space = ParameterSpace(parameters)
-    places = {}
-    codes = {}
-    labels = {}
-    heads = [p for p in space if (p.by or p.random) and not (p.label and p.family in space and space[p.family].by)]
-    for p in heads:
-        if not p.by:
-            raise CalibrationError(f'{p.name}: it is random, so say between what, as in by="site".')
-        codes[p.name], labels[p.name] = labels_in(table, p.by, p.name)
-        places[p.name] = tuple(labelled(p.name, label) for label in labels[p.name]), codes[p.name]
-    expanded, families = by_labels(space, labels)
-    for index, family in enumerate(families):
-        place = {label: at for at, label in enumerate(family.members)}
-        rows = np.array([place.get(label, -1) for label in labels[family.name]])[codes[family.name]]
-        families[index] = replace(family, rows=rows)
-    return expanded, families, ByRow(places)
-
-
 def by_labels(
     parameters: Iterable[Parameter], labels: Mapping[str, Sequence[str]]
 ) -> tuple[list[Parameter], list[Family]]:
-    """The members come last. A parameter that has the name of one, or of a `group_sd`, stands in for the default."""
-    given = {p.name: p for p in parameters}
-    members = list[Parameter]()
+    """Give each parameter that is named in `labels` a member for each of its labels. The members come last.
+
+    A parameter that has the name of a member, or of a `group_sd`, stands in for the default.
+    """
+    given = {p.name: p for p in parameters}  # each stand-in is taken out of this when it is used
+    in_place_of_head: dict[str, list[Parameter]] = {}
+    all_members: list[Parameter] = []
     families = []
-    heads = dict[str, list[Parameter]]()
     for name, its_labels in labels.items():
         head = given[name]
-        names = {label: labelled(name, label) for label in its_labels}
         if head.random and not -math.inf < head.lower < head.upper < math.inf:
             raise CalibrationError(f"{name}: to be random it needs both bounds. To hold its mean, fix it as well.")
-        usual = _member_of(head)
-        each = {label: given.pop(key) if key in given else replace(usual, name=key) for label, key in names.items()}
-        for stray in (p for p in given.values() if p.label and p.family == name):
-            check_choice(f"{in_words(columns_of(head.by))} for {name} called", str(stray.label), its_labels)
+        template = _default_member(head)
+        members = _take_members(head, template, its_labels, given)
         if head.random:
-            # One that the user holds is no part of the population. The others differ only in where they start.
-            loose = {label: p for label, p in each.items() if p.free or (p.by and head.fixed)}
-            odd = [
-                p.name for p in loose.values() if p.prior and p.prior != head.prior and p.prior.kind != "shared-normal"
-            ]
-            if odd:
-                raise CalibrationError(f"{odd[0]}: it is random, so its population is its prior. Remove its own.")
-            ends = [end for p in (usual, *loose.values()) for end in (p.lower, p.upper)]
-            usual = replace(usual, lower=min(ends), upper=max(ends))
-            each |= {label: replace(usual, name=p.name, value=p.value) for label, p in loose.items()}
-        names = {label: p.name for label, p in each.items() if p.free}
-        family = Family(name, columns_of(head.by), names, head.random, head.log, usual.lower, usual.upper)
-        members += map(_plain, each.values())
-        heads[name] = [_plain(head), _group_sd(family, head, given.pop(family.sd, None))] if head.random else []
-        families += [family] if names else []
-    for p in given.values():
-        if p.family == GROUP_SD and p.label in given and families:
-            raise CalibrationError(f"{p.name}: {p.label} is not random. Make it so, or remove this.")
-    return [*(parameter for name, p in given.items() for parameter in heads.get(name, [p])), *members], families
+            template, members = _as_population(head, template, members)
+        fitted = {label: member.name for label, member in members.items() if member.free}
+        family = Family(name, columns_of(head.by), fitted, head.random, head.log, template.lower, template.upper)
+
+        all_members += [_ungrouped(member) for member in members.values()]
+        if head.random:
+            given_sd = given.pop(family.sd, None)
+            in_place_of_head[name] = [_ungrouped(head), _group_sd(family, head, given_sd)]
+        else:
+            in_place_of_head[name] = []
+        if fitted:
+            families.append(family)
+
+    expanded: list[Parameter] = []
+    for name, parameter in given.items():
+        if parameter.family == GROUP_SD and parameter.label in given and families:
+            raise CalibrationError(f"{name}: {parameter.label} is not random. Make it so, or remove this.")
+        expanded += in_place_of_head.get(name, [parameter])
+    return expanded + all_members, families
 
 
-def _plain(p: Parameter) -> Parameter:
-    """Its open ends stay open."""
-    ends = {
-        side: way * math.inf for side, way, is_open in zip(("lower", "upper"), (-1, 1), p._open, strict=True) if is_open
-    }
-    return replace(p, by=None, random=False, **ends)  # type: ignore[arg-type]
+def _take_members(
+    head: Parameter, template: Parameter, labels: Sequence[str], given: dict[str, Parameter]
+) -> dict[str, Parameter]:
+    """The member for each label: the user's, which is taken out of `given`, or else a copy of the template."""
+    members = {}
+    for label in dict.fromkeys(labels):
+        name = labelled(head.name, label)
+        members[label] = given.pop(name) if name in given else replace(template, name=name)
+    for left_over in given.values():
+        if left_over.label and left_over.family == head.name:
+            columns = in_words(columns_of(head.by))
+            check_choice(f"{columns} for {head.name} called", left_over.label, labels)
+    return members
 
 
-def _member_of(head: Parameter) -> Parameter:
+def _as_population(
+    head: Parameter, template: Parameter, members: Mapping[str, Parameter]
+) -> tuple[Parameter, dict[str, Parameter]]:
+    """The template and the members of a random family, with one pair of bounds that holds them all.
+
+    One that the user holds is no part of the population. The others differ only in where they start.
+    """
+    population = {}
+    for label, member in members.items():
+        is_held_only_like_the_mean = bool(member.by) and head.fixed
+        if member.free or is_held_only_like_the_mean:
+            population[label] = member
+
+    bounds = [template.lower, template.upper]
+    for member in population.values():
+        prior = member.prior
+        if prior and prior != head.prior and prior.kind != "shared-normal":
+            raise CalibrationError(f"{member.name}: it is random, so its population is its prior. Remove its own.")
+        bounds += [member.lower, member.upper]
+    template = replace(template, lower=min(bounds), upper=max(bounds))
+
+    alike = dict(members)
+    for label, member in population.items():
+        alike[label] = replace(template, name=member.name, value=member.value)
+    return template, alike
+
+
+def _ungrouped(parameter: Parameter) -> Parameter:
+    """A copy that has no `by` and is not `random`. Its open ends stay open."""
+    lower_is_open, upper_is_open = parameter._open
+    lower = -math.inf if lower_is_open else parameter.lower
+    upper = math.inf if upper_is_open else parameter.upper
+    return replace(parameter, lower=lower, upper=upper, by=None, random=False)
+
+
+def _default_member(head: Parameter) -> Parameter:
+    """What a member is like, but for its name, unless the user lists it."""
     if not head.random:
         return replace(head, by=None)
-    ends = np.log([head.lower, head.upper]) if head.log else np.array([head.lower, head.upper], dtype=float)
-    reach = min(_OPEN_RANGES * np.ptp(ends), _OPEN_RANGES) if head.log else _OPEN_RANGES * np.ptp(ends)
-    wide = ends + np.array([-reach, reach])
-    support = KINDS[head.prior.kind].support if head.prior else (-np.inf, np.inf)
-    lower, upper = np.where(head._open, np.clip(np.exp(wide) if head.log else wide, *support), [head.lower, head.upper])
+    bounds = [head.lower, head.upper]
+    lower, upper = np.where(head._open, _far_beyond_bounds(head), bounds)
     return replace(head, lower=float(lower), upper=float(upper), prior=None, fixed=False, by=None, random=False)
 
 
+def _far_beyond_bounds(head: Parameter) -> np.ndarray:
+    """The ends of a random member's range, where those of its mean are only the tails of a prior."""
+    if head.log:
+        ends = np.log([head.lower, head.upper])
+        reach = min(_OPEN_RANGES * np.ptp(ends), _OPEN_RANGES)
+        wide = np.exp(ends + np.array([-reach, reach]))
+    else:
+        ends = np.array([head.lower, head.upper], dtype=float)
+        reach = _OPEN_RANGES * np.ptp(ends)
+        wide = ends + np.array([-reach, reach])
+    if head.prior is None:
+        return wide
+    least, greatest = KINDS[head.prior.kind].support
+    return np.clip(wide, least, greatest)
+
+
 def _group_sd(family: Family, head: Parameter, given: Parameter | None) -> Parameter:
-    """Always on a log scale. Its prior is uniform, since a log-uniform one would pile it up at 0 (Gelman 2006)."""
-    width = family.width
-    prior = Prior("uniform")
-    words = {
-        "meaning": f"standard deviation of {'the logarithm of ' if family.log else ''}{head.name} by {family.by}",
-        "unit": "" if family.log else head.unit,
-    }
+    """The standard deviation between a random family's members, with whatever the user has `given` for it.
+
+    It is always searched on a log scale. Its prior is uniform, since a log-uniform one would pile it up at 0
+    (Gelman 2006).
+    """
+    if family.log:
+        meaning = f"standard deviation of the logarithm of {head.name} by {family.by}"
+        unit = ""
+    else:
+        meaning = f"standard deviation of {head.name} by {family.by}"
+        unit = head.unit
     if given and not given.free:
         if not given.value > 0:
             raise CalibrationError(f"{given.name}: it must be above 0. For no differences, leave out by and random.")
-        return Parameter(given.name, given.value, **words)  # type: ignore[arg-type]
+        return Parameter(given.name, given.value, meaning=meaning, unit=unit)
     if len(family.members) < 2:
         raise CalibrationError(
             f"{head.name}: the spread between groups cannot be estimated from one {family.by}. Leave out by and random,"
             f" or hold {family.sd} at a value."
         )
-    value = width / 10
-    lower = LEAST_SD * width
-    upper = width
-    if given:
-        upper = min(given.upper, width) if given._open[1] else given.upper
-        lower = given.lower if given.lower > 0 and not given._open[0] else LEAST_SD * min(upper, width)
-        value, prior = min(max(given.value, lower), upper), given.prior or (None if given.log else prior)  # type: ignore[assignment]
-        words |= {key: text for key in words if (text := getattr(given, key))}
-    return Parameter(family.sd, value, lower, upper, log=True, prior=prior, **words)  # type: ignore[arg-type]
+
+    width = family.width
+    prior: Prior | None = Prior("uniform")
+    if given is None:
+        value = width / _WIDTH_IN_FIRST_SDS
+        lower = LEAST_SD * width
+        upper = width
+    else:
+        lower, upper = _bounds_of_given_sd(given, width)
+        value = min(max(given.value, lower), upper)
+        if given.prior or given.log:
+            prior = given.prior
+        meaning = given.meaning or meaning
+        unit = given.unit or unit
+    return Parameter(family.sd, value, lower, upper, log=True, prior=prior, meaning=meaning, unit=unit)
+
+
+def _bounds_of_given_sd(given: Parameter, width: float) -> tuple[float, float]:
+    """The bounds of a group_sd that the user lists, made fit for a log scale. `width` is that of its family."""
+    lower_is_open, upper_is_open = given._open
+    upper = min(given.upper, width) if upper_is_open else given.upper
+    if given.lower > 0 and not lower_is_open:
+        return given.lower, upper
+    return LEAST_SD * min(upper, width), upper
 
 
 def first_sd(head: Parameter) -> Parameter:
     """A stand-in for a random parameter's group_sd, to be changed and then listed beside it."""
     width = math.log(head.upper / head.lower) if head.log else head.upper - head.lower
-    return Parameter(f"{GROUP_SD}[{head.name}]", width / 10, 0, width)
+    return Parameter(f"{GROUP_SD}[{head.name}]", width / _WIDTH_IN_FIRST_SDS, 0, width)
 
 
 def reaches_nil(p: Parameter) -> bool:
+    """Whether it is a group_sd whose lower bound stands for 0."""
     return p.family == GROUP_SD and p.log and p.lower < NIL_SHARE * p.upper
 
 
 def with_members(families: Iterable[Family], space: ParameterSpace, changes: Values | None) -> Values | None:
-    """A value that is given under a family's name also serves each member that is given none."""
+    """The changes, with a value that is given under a family's name passed on to each member that is given none."""
     for family in families:
         if changes and family.name in changes:
-            changes = dict.fromkeys(family.members.values(), changes[family.name]) | dict(changes)
+            defaults = dict.fromkeys(family.members.values(), changes[family.name])
+            changes = defaults | dict(changes)
             if family.name not in space:
                 del changes[family.name]
     return changes

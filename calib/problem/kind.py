@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class ModelKind:
+    """How methods must treat a model: deterministic, stochastic, or one of ours that is trusted."""
+
     # Whether its functions take a generator. If so, two runs at the same values differ unless they share a seed.
     takes_generator: bool
     # Whether the observations scatter about its prediction by the problem's likelihood, and not by its own noise.
@@ -12,7 +14,7 @@ class ModelKind:
     # Whether its error has small jumps everywhere. That of any other model is tested for them.
     is_always_rough: bool
     band_draws: int  # for the intervals of its tables
-    abc_budget: int
+    abc_budget: int  # the default number of evaluations for ABC
     least_fit_budget: int  # the default, for a search that stops by itself
     # Whether it is known to repeat itself, so that it is spared the checks of that and of a user's other mistakes.
     is_trusted: bool = False
@@ -21,7 +23,7 @@ class ModelKind:
 
     @property
     def may_hide_noise(self) -> bool:
-        """And so is run twice at the same values."""
+        """Whether it might draw random numbers without saying so, and so is run twice at the same values."""
         return not self.is_trusted and not self.takes_generator
 
 

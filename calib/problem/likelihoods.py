@@ -1,4 +1,10 @@
-"""How probable the observations are, given a prediction."""
+"""How probable the observations are, given a prediction.
+
+    log likelihood = Σ share · log density(observed | predicted)
+
+over the rows. Each row's density is that of its error model: see `error_models/`. Its share is 0 if it is left out, and
+otherwise its quantity's weight over the largest, divided among the rows that compare the same measurement.
+"""
 
 import copy
 import hashlib
@@ -12,14 +18,17 @@ from numpy.typing import ArrayLike
 
 from ..errors import CalibrationError, check_choice, in_words
 from .error_models import ERRORS, ErrorName
-from .error_models.base import Batched, ErrorModel, ResidualErrors, Rows, Standardised
+from .error_models.base import Batched, ErrorModel, ResidualErrors, Rows, Standardised, end_to_end
 from .error_models.correlated import CorrelatedErrors, Links
 from .error_models.spreads import with_room
-from .objective import CHOOSE_ERRORS, JoinedObjective, Objective, Prediction
+from .objective import CHOOSE_ERRORS, JoinedObjective, Objective, Prediction, has_unequal_quantities
 from .observations import Observed, labels_of, measurements_of, observation_table, row_weights, shares_of, sums_by
 from .parameters import Parameter, Values
 from .parts import Part, fitting_objective, kinds_of, known_deviations, parts_of
 from .returned import RowOrder
+
+# Fractional weights whose mean is within this factor of 1 are taken to be meant as they are.
+_WEIGHTS_NEAR_ONE = 2
 
 
 class Likelihood:
@@ -72,53 +81,62 @@ class Likelihood:
         if objective and len(objective.observed) != len(table):
             raise CalibrationError("The objective has other observations than the likelihood. Give both the same.")
         kinds, is_assumed = kinds_of(table, objective, errors, deviations)
-        if student_df and len(table) and not any(kind == "relative" or ERRORS[kind].takes_sd for kind in set(kinds)):
-            raise CalibrationError(
-                'Counts cannot have Student\'s t. Remove student_df: "negative-binomial" errors allow for large counts.'
-            )
+        if student_df:
+            _check_allows_student(kinds)
         objective = objective or fitting_objective(table, kinds, deviations)
+
         links = Links(shared_by, serial, serial_by)
+        is_correlated = any(links)
         everything = Rows(table, np.empty(0), given, student_df, deviations, is_assumed)
-        parts = parts_of(everything, objective, kinds, may_pool=not any(links))
-        is_named = (errors is not None or sd is not None) and np.any(kinds != "relative")
-        settings: list[object] = [kinds.tolist(), deviations.astype("<f4").tolist()] if is_named else []
-        if any(links):
-            if pd.Series(np.isnan(deviations)).groupby(table["quantity"]).nunique().max() > 1:
-                raise CalibrationError("Shared or serial errors need an sd in every row of a quantity, or in none.")
+        parts = parts_of(everything, objective, kinds, may_pool=not is_correlated)
+        settings: list[object] = []
+        is_named = errors is not None or sd is not None
+        if is_named and np.any(kinds != "relative"):
+            settings += [kinds.tolist(), deviations.astype("<f4").tolist()]
+        if is_correlated:
+            _check_sd_in_all_rows_or_none(table, deviations)
             parts = [Part(partial(CorrelatedErrors, plain=make, links=links), rows) for make, rows in parts]
-            settings += [links, table.filter(links).astype(str).to_numpy().tolist()]
-        self._begin(objective, parts, settings)
+            linking_cells = table.filter(links).astype(str).to_numpy().tolist()
+            settings += [links, linking_cells]
+        self._set_up(objective, parts, settings)
+
         for name in given:
             check_choice("spread", name, [parameter.name for parameter in self.parameters])
 
-    def _begin(self, objective: Objective, parts: Sequence[Part], settings: Sequence[object]) -> None:
+    def _set_up(self, objective: Objective, parts: Sequence[Part], settings: Sequence[object]) -> None:
+        """Finish making a likelihood, once its parts are known."""
         self.objective = objective
         self.parts = parts
         self._settings = settings
         self.is_chosen = bool(settings)
-        self.student_df = next((part.rows.student_df for part in parts if part.rows.student_df), None)
+        student_dfs = [part.rows.student_df for part in parts if part.rows.student_df]
+        self.student_df = student_dfs[0] if student_dfs else None
         self.emphasis = _emphasis_of(objective)
         # The rows whose errors nobody named, and which are therefore taken in logarithms.
         self.is_assumed = np.zeros(len(objective.weight), bool)
         for _, rows in parts:
             self.is_assumed[rows.table.index] = rows.is_assumed
-        self._assemble(objective.weight > 0)
+        self._make_models(objective.weight > 0)
 
-    def _assemble(self, used: np.ndarray) -> None:
+    def _make_models(self, used: np.ndarray) -> None:
+        """Make an error model of each part, in which only the `used` rows count."""
         self._used = used
-        self.share = np.zeros(len(used))
-        labels = np.full(len(used), -1)
-        self.models = []
+        self.models: list[ErrorModel] = []
         for make, rows in self.parts:
             places = rows.table.index
             share = shares_of(rows.table, used[places]) * self.emphasis[places]
             self.models.append(make(rows._replace(share=share)))
         self.parameters = tuple(parameter for model in self.models for parameter in model.parameters)
+
+        self.share = np.zeros(len(used))
+        labels = np.full(len(used), -1)
         for model in self.models:
-            counted = model.share > 0
-            self.share[model.rows[counted]] = model.share[counted]
-            labels[model.rows[counted]] = labels.max(initial=-1) + 1 + model.groups[counted]
-        # Each row's independent group, or -1 if it is left out.
+            is_counted = model.share > 0
+            places = model.rows[is_counted]
+            first_unused_label = labels.max(initial=-1) + 1
+            self.share[places] = model.share[is_counted]
+            labels[places] = first_unused_label + model.groups[is_counted]
+        # Each row's independent group, numbered in the order in which they appear, or -1 if it is left out.
         self.groups = pd.factorize(pd.Series(labels).where(labels >= 0))[0]
 
     def __add__(self, other: "Likelihood") -> "Likelihood":
@@ -127,12 +145,13 @@ class Likelihood:
         clash = {p.name for p in self.parameters} & {p.name for p in other.parameters}
         if clash:
             raise CalibrationError(f"Both likelihoods estimate {in_words(sorted(clash))}. Rename one's quantities.")
-        later = [
-            Part(make, rows._replace(table=rows.table.set_axis(rows.table.index + len(self.share))))
-            for make, rows in other.parts
-        ]
+        parts = list(self.parts)
+        for make, rows in other.parts:
+            later_places = rows.table.index + len(self.share)
+            moved = rows._replace(table=rows.table.set_axis(later_places))
+            parts.append(Part(make, moved))
         objective = JoinedObjective(self.objective, other.objective)
-        return likelihood_from(objective, [*self.parts, *later], [*self._settings, *other._settings])
+        return likelihood_from(objective, parts, [*self._settings, *other._settings])
 
     @property
     def limits(self) -> list[Parameter]:
@@ -146,36 +165,46 @@ class Likelihood:
 
     @property
     def is_least_squares(self) -> bool:
+        """Whether every error model has residuals, so that least squares can maximise it."""
         return all(isinstance(model, ResidualErrors) for model in self.models)
 
     @property
     def simulates(self) -> bool:
+        """Whether `noisy` can draw every observation."""
         return all(model.simulates for model in self.models)
 
     def keeping(self, kept: np.ndarray) -> "Likelihood":
         """A copy that leaves out the other rows."""
         other = copy.copy(self)
-        other._assemble(self._used & kept)
+        other._make_models(self._used & kept)
         return other
 
     def for_problem(self, objective: Objective, n_fitted: int) -> "Likelihood":
         """A copy with this objective's weights, for a model with so many fitted parameters."""
         other = copy.copy(self)
-        # A member of a joint problem keeps its own count.
-        other.parts = [Part(make, rows._replace(n_fitted=rows.n_fitted or n_fitted)) for make, rows in self.parts]
-        if len(set(objective.quantity_weight[objective.weight > 0])) > 1:
+        parts = []
+        for make, rows in self.parts:
+            # A member of a joint problem keeps its own count.
+            counted = rows._replace(n_fitted=rows.n_fitted or n_fitted)
+            parts.append(Part(make, counted))
+        other.parts = parts
+        if has_unequal_quantities(objective):
             other.emphasis = _emphasis_of(objective)
-        other._assemble(self._used & (objective.weight > 0))
+        other._make_models(self._used & (objective.weight > 0))
         return other
 
     def with_room_for(self, spreads: Values) -> "Likelihood":
-        """With ranges that hold these values of its `parameters` well inside. It is itself if they already do."""
-        pairs = zip(self.parameters, self.limits, strict=True)
-        roomy = tuple(with_room(p, limits, spreads[p.name]) if p.name in spreads else p for p, limits in pairs)
-        if roomy == self.parameters:
+        """A copy whose ranges hold these values of its `parameters` well inside, or itself if they already do."""
+        widened = []
+        for parameter, limits in zip(self.parameters, self.limits, strict=True):
+            if parameter.name in spreads:
+                widened.append(with_room(parameter, limits, spreads[parameter.name]))
+            else:
+                widened.append(parameter)
+        if tuple(widened) == self.parameters:
             return self
         other = copy.copy(self)
-        other.parameters = roomy
+        other.parameters = tuple(widened)
         return other
 
     def check_decided(self) -> None:
@@ -196,60 +225,62 @@ class Likelihood:
         """For each row, whether its scatter is estimated and not known."""
         is_estimated = np.zeros(len(self.share), bool)
         for model in self.models:
-            for parameter in (p for p in model.parameters if p.free):
-                is_estimated[model.rows] |= model.rows_behind(parameter)
+            for parameter in model.parameters:
+                if parameter.free:
+                    is_estimated[model.rows] |= model.rows_behind(parameter)
         return is_estimated
 
     def correlated(self, values: Values, matrix: np.ndarray) -> np.ndarray:
         """The correlations between the rows' errors, times a matrix that has a row for each."""
         product = np.zeros(matrix.shape)
         for model in self.models:
-            # Rows that compare one measurement have the very same error.
-            measurements = measurements_of(model.table)
-            first_rows = np.unique(measurements, return_index=True)[1]
-            sums = sums_by(measurements, matrix[model.rows])
-            for members in pd.Series(first_rows).groupby(model.groups[first_rows]).indices.values():
-                if len(members) > 1:
-                    sums[members] = model.correlation(values, first_rows[members]) @ sums[members]
-            product[model.rows] = sums[measurements]
+            product[model.rows] = _correlated_within(model, values, matrix[model.rows])
         return product
 
+    # The source of this method is in the fingerprint of a subclass that overrides only `best`.
     def pointwise(self, values: Batched, prediction: Prediction) -> np.ndarray:
         """Each row's log likelihood, on the scale on which it is compared: not finite where it has no prediction."""
         return self._by_row(prediction, lambda model, predicted: model.pointwise(values, predicted))
 
     def terms(self, values: Values, prediction: Prediction) -> np.ndarray:
         """The log density of each independent observation or group, in the observations' own units."""
-        stretch = self._by_row(prediction, lambda model, _: model.share * model.log_stretch)
-        terms = np.bincount(self.groups + 1, self.pointwise(values, prediction) - stretch)[1:]
-        is_whole = any(model.gives_only_a_total(values, prediction.values[model.rows]) for model in self.models)
-        return terms.sum(keepdims=True) if is_whole else terms
+        log_stretch = self._by_row(prediction, lambda model, _: model.share * model.log_stretch)
+        by_row = self.pointwise(values, prediction) - log_stretch
+        by_group = np.bincount(self.groups + 1, by_row)[1:]  # the first sum is of the rows that are left out
+        for model in self.models:
+            if model.gives_only_a_total(values, prediction.values[model.rows]):
+                return by_group.sum(keepdims=True)
+        return by_group
 
     def noisy(self, values: Values, prediction: Prediction, rng: np.random.Generator) -> np.ndarray:
         """Observations that the prediction might have given, on the scale on which they are compared."""
-        return self.objective.compared(
-            self._by_row(prediction, lambda model, of_its_rows: model.noisy(values, of_its_rows, rng))
-        )
+        natural = self._by_row(prediction, lambda model, predicted: model.noisy(values, predicted, rng))
+        return self.objective.compared(natural)
 
     def best(self, prediction: Prediction, values: Values | None = None) -> dict[str, float]:
         """The values of `parameters` with the greatest likelihood. `values` are the model's."""
-        found = [model.best(values or {}, prediction.values[model.rows]) for model in self.models]
-        return {name: value for of_model in found for name, value in of_model.items()}
+        best: dict[str, float] = {}
+        for model in self.models:
+            best.update(model.best(values or {}, prediction.values[model.rows]))
+        return best
 
     def deviance_residuals(self, values: Values, prediction: Prediction) -> np.ndarray:
         """Numbers whose squares sum to -2 × the log likelihood, plus a constant, for least squares."""
         models = cast(list[ResidualErrors], self.models)
-        return np.concatenate([model.deviance_residuals(values, prediction.values[model.rows]) for model in models])
+        by_model = [model.deviance_residuals(values, prediction.values[model.rows]) for model in models]
+        return np.concatenate(by_model)
 
     def standardised(self, values: Values, prediction: Prediction, centre: Prediction) -> Standardised:
-        """Residuals of unit variance about `centre`."""
+        """The prediction's residuals, divided by the standard deviations that the prediction `centre` implies."""
         pieces = []
-        labelled = 0
+        n_labels = 0
         for model in cast(list[ResidualErrors], self.models):
-            of_model = model.standardised(values, prediction.values[model.rows], centre.values[model.rows])
-            pieces.append(of_model._replace(scatter=np.where(of_model.scatter < 0, -1, of_model.scatter + labelled)))
-            labelled += of_model.scatter.max() + 1
-        return Standardised(*map(np.concatenate, zip(*pieces, strict=True)))
+            piece = model.standardised(values, prediction.values[model.rows], centre.values[model.rows])
+            # Each model numbers its spreads from 0.
+            labels = np.where(piece.scatter < 0, -1, piece.scatter + n_labels)
+            pieces.append(piece._replace(scatter=labels))
+            n_labels += piece.scatter.max() + 1
+        return end_to_end(pieces)
 
     def agrees_with_objective(self) -> bool:
         """Whether the least error is also the greatest likelihood."""
@@ -257,7 +288,8 @@ class Likelihood:
 
     def description(self) -> str:
         """How observations are taken to scatter, in sentences."""
-        sentences = list(dict.fromkeys(model.description() for model in self.models if model.share.any()))
+        by_model = [model.description() for model in self.models if model.share.any()]
+        sentences = list(dict.fromkeys(by_model))
         if self.is_weighted:
             sentences.append("Each quantity's log likelihood was multiplied by its weight over the largest weight.")
         return " ".join(sentences)
@@ -267,16 +299,25 @@ class Likelihood:
         return list(self._settings)
 
     def data_hashes(self) -> dict[str, str]:
-        """Equal for likelihoods of the same measurements in any order, and of the same groups in the same order."""
-        tables = [model.table.assign(group=self.groups[model.rows])[model.share > 0] for model in self.models]
-        used = pd.concat(
-            [table.drop_duplicates("observation") if "observation" in table else table for table in tables]
-        )
-        used = used[["group", "observed"]].astype("<f4").sort_values(["group", "observed"])
-        parts = {"values": np.sort(used["observed"].to_numpy()).tobytes(), "groups": used.to_numpy().tobytes()}
+        """Hashes that tell whether two likelihoods are of the same data.
+
+        That of the "values" is equal for the same measurements in any order, and that of the "groups" for the same
+        groups in the same order.
+        """
+        tables = []
+        for model in self.models:
+            table = model.table.assign(group=self.groups[model.rows])[model.share > 0]
+            if "observation" in table:
+                table = table.drop_duplicates("observation")
+            tables.append(table)
+        columns = ["group", "observed"]
+        used = pd.concat(tables)[columns].astype("<f4").sort_values(columns)
+        sorted_values = np.sort(used["observed"].to_numpy())
+        parts = {"values": sorted_values.tobytes(), "groups": used.to_numpy().tobytes()}
         return {name: hashlib.sha256(part).hexdigest() for name, part in parts.items()}
 
     def _by_row(self, prediction: Prediction, method: Callable[[ErrorModel, np.ndarray], np.ndarray]) -> np.ndarray:
+        """Apply `method` to each error model and the predictions of its rows, and put the results in row order."""
         if len(self.models) == 1:
             return method(self.models[0], prediction.values)
         result = np.empty(prediction.values.shape)
@@ -286,17 +327,49 @@ class Likelihood:
 
 
 def likelihood_from(objective: Objective, parts: Sequence[Part], settings: Sequence[object] = ()) -> Likelihood:
-    """Of any error models. `settings` are what a user chose, if anything: a fit then maximises it unasked."""
+    """A likelihood of any error models. `settings` are what a user chose, if any: a fit then maximises it unasked."""
     likelihood = Likelihood.__new__(Likelihood)
-    likelihood._begin(objective, parts, settings)
+    likelihood._set_up(objective, parts, settings)
     return likelihood
 
 
+def _correlated_within(model: ErrorModel, values: Values, matrix: np.ndarray) -> np.ndarray:
+    """The correlations between the errors of one model's rows, times a matrix that has a row for each."""
+    # Rows that compare one measurement have the very same error.
+    measurements = measurements_of(model.table)
+    _, first_rows = np.unique(measurements, return_index=True)
+    by_measurement = sums_by(measurements, matrix)
+    groups = pd.Series(first_rows).groupby(model.groups[first_rows])
+    for members in groups.indices.values():
+        if len(members) > 1:
+            correlation = model.correlation(values, first_rows[members])
+            by_measurement[members] = correlation @ by_measurement[members]
+    return by_measurement[measurements]
+
+
+def _check_allows_student(kinds: np.ndarray) -> None:
+    """Refuse Student's t if no row has normal errors for it to replace."""
+    is_normal = [kind == "relative" or ERRORS[kind].takes_sd for kind in set(kinds)]
+    if len(kinds) and not any(is_normal):
+        raise CalibrationError(
+            'Counts cannot have Student\'s t. Remove student_df: "negative-binomial" errors allow for large counts.'
+        )
+
+
+def _check_sd_in_all_rows_or_none(table: pd.DataFrame, deviations: np.ndarray) -> None:
+    """Refuse a quantity that would be split between two error models, whose errors could not be linked."""
+    lacks_sd = pd.Series(np.isnan(deviations))
+    n_parts_by_quantity = lacks_sd.groupby(table["quantity"]).nunique()
+    if n_parts_by_quantity.max() > 1:
+        raise CalibrationError("Shared or serial errors need an sd in every row of a quantity, or in none.")
+
+
 def _check_scale_of_weights(model: ErrorModel) -> None:
-    """With no spread to take up their scale, weights count observations. Fractions far from 1 may not be meant to."""
+    """With no spread to take up their scale, weights count observations. Refuse fractions that are far from 1."""
     weights = model.made_from.weight[model.share > 0]
     has_spread = any(p.role == "spread" and p.free for p in model.parameters)
-    if has_spread or np.all(weights % 1 == 0) or 0.5 <= weights.mean() <= 2:
+    are_whole = np.all(weights % 1 == 0)
+    if has_spread or are_whole or 1 / _WEIGHTS_NEAR_ONE <= weights.mean() <= _WEIGHTS_NEAR_ONE:
         return
     raise CalibrationError(
         f"With no spread to estimate, a row's error_weight counts as so many observations, but these are fractions that"
@@ -308,4 +381,6 @@ def _check_scale_of_weights(model: ErrorModel) -> None:
 def _emphasis_of(objective: Objective) -> np.ndarray:
     """What multiplies each row's log likelihood. No observation counts for more than one."""
     is_used = objective.weight > 0
-    return objective.quantity_weight / objective.quantity_weight[is_used].max() if is_used.any() else 1.0 * is_used
+    if not is_used.any():
+        return np.zeros(len(is_used))
+    return objective.quantity_weight / objective.quantity_weight[is_used].max()

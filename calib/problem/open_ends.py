@@ -10,30 +10,47 @@ from scipy.special import expit, logit
 from .parameters import Parameter
 from .priors import KINDS
 
-# By a prior's support: a scale on which it has no ends, and the way back.
-_SCALES: dict[tuple[float, float], Any] = {(0, np.inf): (np.log, np.exp), (0, 1): (logit, expit)}
-_LONGEST_BENT_STEP = 7  # a thousandfold
+# By a prior's support: the transform to a scale that has no ends, and its inverse.
+_TRANSFORMS: dict[tuple[float, float], Any] = {(0, np.inf): (np.log, np.exp), (0, 1): (logit, expit)}
+_NO_TRANSFORM = (np.asarray, np.asarray)
+# The furthest that an end moves past the values on a log or logit scale: about a thousandfold.
+_LONGEST_TRANSFORMED_STEP = 7
 
 
 def is_open(parameter: Parameter) -> bool:
+    """Whether either of its ends was put in its prior's tail for lack of a bound, and so may move."""
     return any(parameter._open)
 
 
 def reaching(parameter: Parameter, values: Iterable[float], margin: float = 0.0) -> Parameter:
-    """With each open end moved out, if any value lies beyond it or within this share of the range from it."""
+    """The parameter with each open end moved out, if a value lies beyond it or within `margin` of the range from it."""
     if not (parameter.prior and is_open(parameter)):
         return parameter
     support = KINDS[parameter.prior.kind].support
-    forward, back = _SCALES.get(support, (np.asarray, np.asarray))
+    transform, inverse = _TRANSFORMS.get(support, _NO_TRANSFORM)
     with np.errstate(all="ignore"):
-        ends = forward([parameter.lower, parameter.upper])
-        seen = forward([*values])
-    ends = np.where(np.isfinite(ends), ends, ends[::-1] + np.array([-1, 1]) * 2 * _LONGEST_BENT_STEP)  # as for log(0)
+        ends = transform([parameter.lower, parameter.upper])
+        seen = transform(list(values))
+    ends = _finite_ends(ends)
     seen = np.where(np.isfinite(seen), seen, ends.mean())
     span = np.ptp(ends)
+    step = min(span, _LONGEST_TRANSFORMED_STEP) if support in _TRANSFORMS else span
+
+    lower, upper = ends
+    lower_is_open, upper_is_open = parameter._open
+    # A copy keeps its ends open, which `dataclasses.replace` would not.
     wider = copy.copy(parameter)
-    step = min(span, _LONGEST_BENT_STEP) if support in _SCALES else span
-    for name, side, end, is_ours in zip(("lower", "upper"), (-1, 1), ends, parameter._open, strict=True):
-        if is_ours and (furthest := np.max(side * seen)) > side * end - margin * span:
-            object.__setattr__(wider, name, float(back(side * (max(furthest, side * end) + step))))
+    if lower_is_open and seen.min() < lower + margin * span:
+        new_lower = min(seen.min(), lower) - step
+        object.__setattr__(wider, "lower", float(inverse(new_lower)))
+    if upper_is_open and seen.max() > upper - margin * span:
+        new_upper = max(seen.max(), upper) + step
+        object.__setattr__(wider, "upper", float(inverse(new_upper)))
     return wider
+
+
+def _finite_ends(ends: np.ndarray) -> np.ndarray:
+    """An end that the transform made infinite, as log(0) is, is put two of the longest steps from the other."""
+    distance = 2 * _LONGEST_TRANSFORMED_STEP
+    lower, upper = ends
+    return np.where(np.isfinite(ends), ends, [upper - distance, lower + distance])

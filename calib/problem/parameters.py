@@ -15,27 +15,36 @@ from .priors import Prior
 Values = Mapping[str, float]
 # A "spread" is a standard deviation of the errors. A "shared spread" is one that may well be nil, as between surveys.
 Role = Literal["model", "spread", "shared spread", "errors"]
+# Bounds that are this many times as wide as the value stand for having none.
 VAST_RATIO = 1000
-UNIFORM_PRECISION = 12.0  # of a uniform distribution along an axis of the unit cube
+UNIFORM_PRECISION = 12.0  # 1 / the variance of a uniform distribution along an axis of the unit cube
+_INSIDE_FACE = 1e-15  # about the least step from a face of the cube that rounding keeps
 
 
 def split_name(name: str) -> tuple[str, str | None]:
     """`rate[2003]` is the member 2003 of the family rate. Any other name is a family of its own, with no label."""
     family, _, rest = name.partition("[")
-    return (family, rest[:-1]) if family and rest[1:].endswith("]") else (name, None)
+    label = rest[:-1]
+    if family and label and rest.endswith("]"):
+        return family, label
+    return name, None
 
 
 def labelled(name: str, label: str) -> str:
     """`rate` becomes `rate[north]`, and `rate[2003]` becomes `rate[north 2003]`."""
     family, earlier_label = split_name(name)
-    return f"{family}[{label}]" if earlier_label is None else f"{family}[{label} {earlier_label}]"
+    if earlier_label is None:
+        return f"{family}[{label}]"
+    return f"{family}[{label} {earlier_label}]"
 
 
 def columns_of(by: str | Sequence[str] | None) -> tuple[str, ...]:
-    """What a parameter goes by, which may be given as one name or as several."""
+    """The columns that a parameter goes by, which may be given as one name or as several."""
+    if not by:
+        return ()
     if isinstance(by, str):
-        return (by,) if by else ()
-    return tuple(by or ())
+        return (by,)
+    return tuple(by)
 
 
 @dataclass(frozen=True)
@@ -73,13 +82,22 @@ class Parameter:
     # Bounds that a likelihood chose for one of its spreads. Any that still stand give way to the data.
     usual_range: tuple[float, float] = dataclasses.field(default=(math.nan, math.nan), repr=False, compare=False)
 
-    _open: ClassVar[tuple[bool, bool]] = (False, False)  # whether each end is ours, and not the user's
+    # Whether each end was put in the prior's tail for lack of a bound. It is no field, so `replace` closes both ends.
+    _open: ClassVar[tuple[bool, bool]] = (False, False)
 
     def __post_init__(self) -> None:
         if self.prior is not None and not isinstance(self.prior, Prior):
             raise CalibrationError(f'{self.name}: the prior must be a Prior, such as Prior("normal", mean=3, sd=1).')
-        self._check_by()
-        self._complete()
+        self._read_by()
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise CalibrationError(f'A parameter\'s name is {self.name!r}. Give it some text, such as "rate".')
+        self._read_numbers()
+        self._take_missing_bounds_from_prior()
+        self._check_bounds()
+        self.check(self.value)
+
+    def _check_bounds(self) -> None:
+        """Refuse bounds that do not suit each other, the scale or the prior."""
         if not self.lower <= self.upper:
             raise CalibrationError(
                 f"{self.name}: the lower bound {self.lower:g} is above the upper, {self.upper:g}. Swap them."
@@ -90,12 +108,13 @@ class Parameter:
             raise CalibrationError(
                 f"{self.name}: a log scale needs a lower bound above 0. Raise it, or set log = false."
             )
-        if self.prior and self.free and (objection := self.prior.objection(self.lower, self.upper)):
-            raise CalibrationError(f"{self.name}: {objection}. Change the prior or the bounds.")
-        self.check(self.value)
+        if self.prior and self.free:
+            objection = self.prior.objection(self.lower, self.upper)
+            if objection:
+                raise CalibrationError(f"{self.name}: {objection}. Change the prior or the bounds.")
 
-    def _check_by(self) -> None:
-        """A list becomes a tuple, so that the parameter can be hashed."""
+    def _read_by(self) -> None:
+        """Check `by`. A list becomes a tuple, so that the parameter can be hashed."""
         if isinstance(self.by, str | None):
             return
         if not isinstance(self.by, list | tuple) or not all(isinstance(column, str) for column in self.by):
@@ -104,23 +123,29 @@ class Parameter:
             raise CalibrationError(f"{self.name}: by names a column twice. Name each once.")
         object.__setattr__(self, "by", tuple(self.by) or None)
 
-    def _complete(self) -> None:
-        if not isinstance(self.name, str) or not self.name.strip():
-            raise CalibrationError(f'A parameter\'s name is {self.name!r}. Give it some text, such as "rate".')
-        given = {"value": self.value, "lower": self.lower, "upper": self.upper}
-        given |= {key: none for key, none in (("lower", -math.inf), ("upper", math.inf)) if given[key] is None}
-        for key, number in given.items():
+    def _read_numbers(self) -> None:
+        """Check that the value and each bound is one number. A bound of None is an infinite one."""
+        if self.lower is None:
+            object.__setattr__(self, "lower", -math.inf)
+        if self.upper is None:
+            object.__setattr__(self, "upper", math.inf)
+        for key, number in (("value", self.value), ("lower", self.lower), ("upper", self.upper)):
             if not hasattr(number, "__float__") or np.ndim(number):
                 raise CalibrationError(f"{self.name}: its {key} is {number!r:.40}. Give one number.")
-        if self.prior and not self.fixed and not math.isfinite(given["upper"] - given["lower"]):
-            ends = self.prior.tails(given["lower"], given["upper"])
-            if not ends:
-                raise CalibrationError(f"{self.name}: a {self.prior.kind} prior needs both bounds. Give them.")
-            object.__setattr__(self, "_open", (math.isinf(given["lower"]), math.isinf(given["upper"])))
-            given["lower"] = given["lower"] if math.isfinite(given["lower"]) else min(ends[0], self.value)
-            given["upper"] = given["upper"] if math.isfinite(given["upper"]) else max(ends[1], self.value)
-        for key, number in given.items():
-            object.__setattr__(self, key, number)
+
+    def _take_missing_bounds_from_prior(self) -> None:
+        """Put each missing bound far out in the prior's tail, or at the value if that is further, and mark it open."""
+        if not self.prior or self.fixed or math.isfinite(self.upper - self.lower):
+            return
+        tails = self.prior.tails(self.lower, self.upper)
+        if not tails:
+            raise CalibrationError(f"{self.name}: a {self.prior.kind} prior needs both bounds. Give them.")
+        lower_tail, upper_tail = tails
+        object.__setattr__(self, "_open", (math.isinf(self.lower), math.isinf(self.upper)))
+        if not math.isfinite(self.lower):
+            object.__setattr__(self, "lower", min(lower_tail, self.value))
+        if not math.isfinite(self.upper):
+            object.__setattr__(self, "upper", max(upper_tail, self.value))
 
     @property
     def family(self) -> str:
@@ -138,33 +163,44 @@ class Parameter:
     @property
     def has_usual_ends(self) -> tuple[bool, bool]:
         """Whether its lower and its upper bound are still those of its `usual_range`."""
-        return self.free and self.lower == self.usual_range[0], self.free and self.upper == self.usual_range[1]
+        if not self.free:
+            return False, False
+        usual_lower, usual_upper = self.usual_range
+        return self.lower == usual_lower, self.upper == usual_upper
 
     @property
     def has_informative_prior(self) -> bool:
         """Whether its prior says more than its bounds do."""
         if self.prior is None or not self.free:
             return False
-        return bool(self.prior.arguments) or (self.prior.kind == "log-uniform" and not self.log)
+        if self.prior.arguments:
+            return True
+        return self.prior.kind == "log-uniform" and not self.log
 
     @property
     def free(self) -> bool:
+        """Whether it is fitted."""
         return not self.fixed and -math.inf < self.lower < self.upper < math.inf
 
     def prior_in_words(self) -> str:
-        return self.prior.description() if self.prior else "log-uniform" if self.log else "uniform"
+        if self.prior:
+            return self.prior.description()
+        return "log-uniform" if self.log else "uniform"
 
     def renamed(self, name: str) -> "Parameter":
-        """Any open ends stay open."""
+        """A copy with another name. Any open ends stay open."""
         other = copy.copy(self)
         object.__setattr__(other, "name", name)
         return other
 
     def check(self, value: float) -> None:
+        """Refuse a value that is not finite, or lies beyond a bound that the user gave."""
         if not math.isfinite(value):
             raise CalibrationError(f"{self.name} = {value} is not a finite number. Give it one.")
-        is_below = value < self.lower and not self._open[0] and self.lower != self.usual_range[0]
-        is_above = value > self.upper and not self._open[1] and self.upper != self.usual_range[1]
+        lower_is_open, upper_is_open = self._open
+        usual_lower, usual_upper = self.usual_range
+        is_below = value < self.lower and not lower_is_open and self.lower != usual_lower
+        is_above = value > self.upper and not upper_is_open and self.upper != usual_upper
         if is_below or is_above:
             raise CalibrationError(
                 f"{self.name} = {value:.10g} is outside its bounds, {self.lower:g} to {self.upper:g}. "
@@ -183,15 +219,17 @@ class ParameterSpace:
                     f'{parameter!r} is not a Parameter. Give a list such as [Parameter("rate", 0.3, 0.01, 2)]: each'
                     " with its name, value, and bounds if it is to be fitted."
                 )
-            if self._parameters.setdefault(parameter.name, parameter) is not parameter:
+            first_of_name = self._parameters.setdefault(parameter.name, parameter)
+            if first_of_name is not parameter:
                 raise CalibrationError(f"Two parameters are called {parameter.name}. Rename one.")
         self.free = tuple(parameter for parameter in self if parameter.free)
         self.names = tuple(parameter.name for parameter in self.free)
         self._values = {parameter.name: float(parameter.value) for parameter in self}
         self._is_free = np.array([parameter.free for parameter in self], dtype=bool)
-        self._log = np.array([parameter.log for parameter in self.free], dtype=bool)
+        self._is_log = np.array([parameter.log for parameter in self.free], dtype=bool)
         self.lower = np.array([parameter.lower for parameter in self.free], dtype=float)
         self.upper = np.array([parameter.upper for parameter in self.free], dtype=float)
+        # Where each axis of the cube begins and how long it is, in logarithms if its parameter is `log`.
         self.origins = self._scaled(self.lower)
         self.spans = self._scaled(self.upper) - self.origins
 
@@ -207,42 +245,58 @@ class ParameterSpace:
 
     def values(self, changes: Values | None = None) -> dict[str, float]:
         """Every parameter's value, with `changes` applied. Bounds are not checked."""
-        values = {**self._values, **({} if changes is None else changes)}
-        if len(values) > len(self._values):
+        if changes is None:
+            return dict(self._values)
+        values = {**self._values, **changes}
+        has_unknown_name = len(values) > len(self._values)
+        if has_unknown_name:
             for name in values:
                 check_choice("parameter", name, self._parameters)
         return values
 
     def fixing(self, values: Values) -> "ParameterSpace":
         """The same space with these parameters held at these values."""
-        return self.replacing(
-            dataclasses.replace(self[name], value=value, fixed=True) for name, value in values.items()
-        )
+        held = [dataclasses.replace(self[name], value=value, fixed=True) for name, value in values.items()]
+        return self.replacing(held)
 
     def near(self, values: Values) -> "ParameterSpace":
-        """With vast bounds drawn in around these values, so that a small step is not lost in rounding."""
-        moved = (dataclasses.replace(p, value=values[p.name]) for p in self.free if not p.log)
-        return self.replacing(
-            dataclasses.replace(p, lower=max(p.lower, p.value - reach), upper=min(p.upper, p.value + reach), prior=None)
-            for p in moved
+        """The same space with vast bounds drawn in around these values, so that rounding loses no small step."""
+        narrowed = []
+        for parameter in self.free:
+            if parameter.log:
+                continue
+            moved = dataclasses.replace(parameter, value=values[parameter.name])
             # A value that has fallen to nearly 0 says nothing of the scale, so the first one has a say too.
-            if 0 < (reach := VAST_RATIO * max(abs(p.value), abs(self[p.name].value))) < (p.upper - p.lower) / 2
-        )
+            reach = VAST_RATIO * max(abs(moved.value), abs(parameter.value))
+            half_width = (moved.upper - moved.lower) / 2
+            if 0 < reach < half_width:
+                lower = max(moved.lower, moved.value - reach)
+                upper = min(moved.upper, moved.value + reach)
+                narrowed.append(dataclasses.replace(moved, lower=lower, upper=upper, prior=None))
+        return self.replacing(narrowed)
 
     def replacing(self, parameters: Iterable[Parameter]) -> "ParameterSpace":
-        return ParameterSpace((self._parameters | {parameter.name: parameter for parameter in parameters}).values())
+        """The same space with these in place of those of the same names. Any with a new name come last."""
+        by_name = dict(self._parameters)
+        for parameter in parameters:
+            by_name[parameter.name] = parameter
+        return ParameterSpace(by_name.values())
 
     def to_unit(self, changes: Values | None = None) -> np.ndarray:
-        """The nearest point of the unit cube."""
+        """The point of the unit cube that is nearest to these values."""
         values = self.values(changes)
-        return self.unit_of(np.clip([values[name] for name in self.names], self.lower, self.upper))
+        free_values = [values[name] for name in self.names]
+        return self.unit_of(np.clip(free_values, self.lower, self.upper))
 
     def from_unit(self, point: np.ndarray) -> dict[str, float]:
-        return self._values | dict(zip(self.names, self.natural_of(point).tolist(), strict=True))
+        """Every parameter's value at a point of the unit cube."""
+        free_values = self.natural_of(point).tolist()
+        return self._values | dict(zip(self.names, free_values, strict=True))
 
     def batch_of(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """Every parameter's value at each row of points."""
-        table = np.fromiter(self._values.values(), float)[:, None].repeat(len(points), axis=1)
+        first_values = np.fromiter(self._values.values(), float)
+        table = first_values[:, None].repeat(len(points), axis=1)
         table[self._is_free] = self.natural_of(points).T
         return dict(zip(self._values, table, strict=True))
 
@@ -251,28 +305,31 @@ class ParameterSpace:
         return (self._scaled(natural) - self.origins) / self.spans
 
     def natural_of(self, points: np.ndarray) -> np.ndarray:
+        """Points of the unit cube, shaped (..., n_free), as free values within their bounds."""
         scaled = self.origins + points * self.spans
-        np.exp(scaled, out=scaled, where=self._log)
+        np.exp(scaled, out=scaled, where=self._is_log)
         # Rounding in exp could step just outside a bound.
         return np.minimum(np.maximum(scaled, self.lower), self.upper)
 
     def natural_along(self, axis: int, positions: np.ndarray) -> np.ndarray:
+        """One free parameter's values at these positions along its axis. They are not kept within its bounds."""
         scaled = self.origins[axis] + positions * self.spans[axis]
-        return np.exp(scaled) if self._log[axis] else scaled
+        return np.exp(scaled) if self._is_log[axis] else scaled
 
     def stretch_at(self, natural: np.ndarray) -> np.ndarray:
         """How fast each free value changes along its axis of the cube."""
-        return self.spans * np.where(self._log, natural, 1.0)
+        return self.spans * np.where(self._is_log, natural, 1.0)
 
     def _scaled(self, natural: np.ndarray) -> np.ndarray:
-        return np.log(natural, out=np.array(natural, dtype=float), where=self._log)
+        """Free values on the scales on which they are searched."""
+        return np.log(natural, out=np.array(natural, dtype=float), where=self._is_log)
 
 
 def mirrored(point: np.ndarray) -> np.ndarray:
-    """Space folded at the unit cube's faces. Unlike clipping, it piles no points on a bound."""
+    """The point reflected into the unit cube at its faces. Unlike clipping, this piles no points on a bound."""
     return 1 - np.abs(point % 2 - 1)
 
 
 def off_the_faces(points: np.ndarray) -> np.ndarray:
     """The nearest points strictly inside the unit cube, where a prior's density and a normal quantile are finite."""
-    return np.clip(points, 1e-15, 1 - 1e-15)
+    return np.clip(points, _INSIDE_FACE, 1 - _INSIDE_FACE)

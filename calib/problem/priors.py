@@ -1,4 +1,17 @@
-"""What is believed about a parameter before seeing the data. Every prior is truncated to the parameter's bounds."""
+"""What is believed about a parameter before seeing the data. Every prior is truncated to the parameter's bounds.
+
+The log densities, each up to a constant, are
+
+    uniform         0
+    log-uniform     -log x
+    normal          -((x - mean) / sd)² / 2
+    log-normal      -(log(x / median) / sd_log)² / 2 - log x
+    beta            (a - 1) log x + (b - 1) log(1 - x)
+    student-t       -(df + 1) / 2 · log(1 + ((x - mean) / scale)² / df)
+    shared-normal   -(Σ(x - m)² / sd² + (m - mean)² / (shared_sd² + sd² / n)) / 2
+
+The last is of all n members of a family at once, whose average is m.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,46 +21,87 @@ import numpy as np
 
 from ..errors import CalibrationError, check_choice
 
+_LEAST_POSITIVE = 1e-300
+_TAIL_SHARE = 1e-6  # of a prior, that lies beyond each end of the range that it is first given
+_LEAST_WEIGHT = 1e-9  # of a prior, that must lie between the bounds
+
 
 class _Kind(NamedTuple):
+    """A family of distributions."""
+
     arguments: tuple[str, ...]
     log_density: Callable[..., np.ndarray]  # up to a constant; scipy's own is too slow for a sampler's inner loop
     distribution: Callable[..., Any]  # of (scipy.stats, lower, upper, *arguments)
     support: tuple[float, float] = (-np.inf, np.inf)
 
 
-_TINY = 1e-300
+def _normal_log_density(x: np.ndarray, mean: float, sd: float) -> np.ndarray:
+    z = (x - mean) / sd
+    return -(z**2) / 2
+
+
+def _log_normal_log_density(x: np.ndarray, median: float, sd_log: float) -> np.ndarray:
+    z = np.log(x / median) / sd_log
+    return -(z**2) / 2 - np.log(x)
+
+
+def _beta_log_density(x: np.ndarray, a: float, b: float) -> np.ndarray:
+    return (a - 1) * np.log(x) + (b - 1) * np.log1p(-x)
+
+
+def _student_log_density(x: np.ndarray, mean: float, scale: float, df: float) -> np.ndarray:
+    z = (x - mean) / scale
+    return -(df + 1) / 2 * np.log1p(z**2 / df)
+
+
+def _shared_normal_log_density(values: np.ndarray, mean: float, shared_sd: float, sd: float) -> np.ndarray:
+    """The joint log density of each row of (point, member), with the members' unknown mean integrated out."""
+    n_members = values.shape[1]
+    within = n_members * values.var(axis=1) / sd**2
+    variance_of_average = shared_sd**2 + sd**2 / n_members
+    between = (values.mean(axis=1) - mean) ** 2 / variance_of_average
+    return -(within + between) / 2
+
+
 KINDS = {
-    "uniform": _Kind((), np.zeros_like, lambda stats, low, high: stats.uniform(low, high - low)),
+    "uniform": _Kind(
+        arguments=(),
+        log_density=np.zeros_like,
+        distribution=lambda stats, lower, upper: stats.uniform(lower, upper - lower),
+    ),
     "log-uniform": _Kind(
-        (), lambda x: -np.log(x), lambda stats, low, high: stats.loguniform(low, high), (_TINY, np.inf)
+        arguments=(),
+        log_density=lambda x: -np.log(x),
+        distribution=lambda stats, lower, upper: stats.loguniform(lower, upper),
+        support=(_LEAST_POSITIVE, np.inf),
     ),
     "normal": _Kind(
-        ("mean", "sd"),
-        lambda x, mean, sd: -(((x - mean) / sd) ** 2) / 2,
-        lambda stats, low, high, mean, sd: stats.norm(mean, sd),
+        arguments=("mean", "sd"),
+        log_density=_normal_log_density,
+        distribution=lambda stats, lower, upper, mean, sd: stats.norm(mean, sd),
     ),
     "log-normal": _Kind(
-        ("median", "sd_log"),
-        lambda x, median, sd: -((np.log(x / median) / sd) ** 2) / 2 - np.log(x),
-        lambda stats, low, high, median, sd: stats.lognorm(sd, scale=median),
-        (0, np.inf),
+        arguments=("median", "sd_log"),
+        log_density=_log_normal_log_density,
+        distribution=lambda stats, lower, upper, median, sd_log: stats.lognorm(sd_log, scale=median),
+        support=(0, np.inf),
     ),
     "beta": _Kind(
-        ("a", "b"),
-        lambda x, a, b: (a - 1) * np.log(x) + (b - 1) * np.log1p(-x),
-        lambda stats, low, high, a, b: stats.beta(a, b),
-        (0, 1),
+        arguments=("a", "b"),
+        log_density=_beta_log_density,
+        distribution=lambda stats, lower, upper, a, b: stats.beta(a, b),
+        support=(0, 1),
     ),
     "shared-normal": _Kind(
-        ("mean", "shared_sd", "sd"),
-        lambda x, mean, shared, sd: np.zeros_like(x),  # not a sum over members: see Prior.log_density
-        lambda stats, low, high, mean, shared, sd: stats.norm(mean, np.hypot(shared, sd)),
+        arguments=("mean", "shared_sd", "sd"),
+        # Its density is no sum over the members: see `_shared_normal_log_density`.
+        log_density=lambda x, mean, shared_sd, sd: np.zeros_like(x),
+        distribution=lambda stats, lower, upper, mean, shared_sd, sd: stats.norm(mean, np.hypot(shared_sd, sd)),
     ),
     "student-t": _Kind(
-        ("mean", "scale", "df"),
-        lambda x, mean, scale, df: -(df + 1) / 2 * np.log1p(((x - mean) / scale) ** 2 / df),
-        lambda stats, low, high, mean, scale, df: stats.t(df, mean, scale),
+        arguments=("mean", "scale", "df"),
+        log_density=_student_log_density,
+        distribution=lambda stats, lower, upper, mean, scale, df: stats.t(df, mean, scale),
     ),
 }
 
@@ -68,7 +122,8 @@ class Prior:
         check_choice("prior", kind, KINDS)
         wanted = KINDS[kind].arguments
         if set(arguments) != set(wanted):
-            raise CalibrationError(f"A {kind} prior takes {' and '.join(wanted) or 'no numbers'}. Give just that.")
+            takes = " and ".join(wanted) if wanted else "no numbers"
+            raise CalibrationError(f"A {kind} prior takes {takes}. Give just that.")
         for name, value in arguments.items():
             if not (np.isfinite(value) and (name == "mean" or value > 0)):
                 raise CalibrationError(f"The {name} of a {kind} prior cannot be {value}. Make it finite and above 0.")
@@ -76,42 +131,47 @@ class Prior:
         object.__setattr__(self, "arguments", tuple(float(arguments[name]) for name in wanted))
 
     def description(self) -> str:
-        numbers = zip(KINDS[self.kind].arguments, self.arguments, strict=True)
-        return ", ".join([self.kind, *(f"{name.replace('_', ' ')} {value:.4g}" for name, value in numbers)])
+        """Its kind and its numbers, as in "normal, mean 3, sd 1"."""
+        words = [self.kind]
+        for name, value in zip(KINDS[self.kind].arguments, self.arguments, strict=True):
+            words.append(f"{name.replace('_', ' ')} {value:.4g}")
+        return ", ".join(words)
 
     def log_density(self, values: np.ndarray) -> np.ndarray:
-        """Of each row of (point, member of one family), up to a constant."""
-        if self.kind != "shared-normal":
-            return KINDS[self.kind].log_density(values, *self.arguments).sum(axis=1)
-        mean, shared_sd, sd = self.arguments
-        count = values.shape[1]
-        return (
-            -(count * values.var(axis=1) / sd**2 + (values.mean(axis=1) - mean) ** 2 / (shared_sd**2 + sd**2 / count))
-            / 2
-        )
+        """The log density of each row of (point, member of one family), up to a constant."""
+        if self.kind == "shared-normal":
+            return _shared_normal_log_density(values, *self.arguments)
+        by_member = KINDS[self.kind].log_density(values, *self.arguments)
+        return by_member.sum(axis=1)
 
     def quantile(self, shares: np.ndarray, lower: float, upper: float) -> np.ndarray:
+        """The values below which lie these shares of the prior, once it is truncated to the bounds."""
         distribution = self._distribution(lower, upper)
-        below, above = distribution.cdf([lower, upper])
-        return np.clip(distribution.ppf(below + shares * (above - below)), lower, upper)
+        at_lower, at_upper = distribution.cdf([lower, upper])
+        untruncated_shares = at_lower + shares * (at_upper - at_lower)
+        return np.clip(distribution.ppf(untruncated_shares), lower, upper)
 
     def tails(self, lower: float, upper: float) -> tuple[float, float] | None:
-        """Between these lies all but a millionth of it at either end. None if it has no tails."""
+        """The range that holds all but a millionth of the prior at either end. None if it has no tails."""
         if not self.arguments:
             return None
-        low, high = self.quantile(np.array([1e-6, 1 - 1e-6]), lower, upper)
+        low, high = self.quantile(np.array([_TAIL_SHARE, 1 - _TAIL_SHARE]), lower, upper)
         return float(low), float(high)
 
     def objection(self, lower: float, upper: float) -> str | None:
-        """Why it cannot be used between these bounds, if so."""
-        low, high = KINDS[self.kind].support
-        if lower < low or upper > high:
-            return f"a {self.kind} prior needs bounds {'between 0 and 1' if high == 1 else 'above 0'}"
-        if self.arguments and np.diff(self._distribution(lower, upper).cdf([lower, upper]))[0] < 1e-9:
-            return "its prior has almost no weight between its bounds"
+        """Why it cannot be used between these bounds. None if it can."""
+        least, greatest = KINDS[self.kind].support
+        if lower < least or upper > greatest:
+            allowed = "between 0 and 1" if greatest == 1 else "above 0"
+            return f"a {self.kind} prior needs bounds {allowed}"
+        if self.arguments:
+            at_lower, at_upper = self._distribution(lower, upper).cdf([lower, upper])
+            if at_upper - at_lower < _LEAST_WEIGHT:
+                return "its prior has almost no weight between its bounds"
         return None
 
     def _distribution(self, lower: float, upper: float) -> Any:
+        """scipy's distribution of one member, not yet truncated."""
         from scipy import stats
 
         return KINDS[self.kind].distribution(stats, lower, upper, *self.arguments)

@@ -2,7 +2,6 @@
 
 import copy
 import hashlib
-import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
@@ -16,10 +15,12 @@ from numpy.typing import ArrayLike
 from ..errors import CalibrationError
 from ..private_paths import keys_without_folders
 from .axes import Axis
+from .by_row import by_columns
 from .error_models import ErrorName
 from .error_models.own import LogLikelihood
 from .exact import Exact
-from .families import Family, by_columns, with_members
+from .families import Family, with_members
+from .fingerprints import of_assumed_errors, of_families, of_observations, of_parameters
 from .kind import DETERMINISTIC, STOCHASTIC, ModelKind
 from .likelihoods import Likelihood
 from .objective import Objective, Prediction
@@ -66,7 +67,7 @@ class Shortcut(Protocol):
         """The expensive part, which reads none of `names`."""
 
     def cores(self, sets: Sets) -> Prediction:
-        """The same, with a row for each set."""
+        """The `core` of many sets of values, with a row for each."""
 
     def finish(self, core: Prediction, values: Values | Sets) -> Prediction:
         """The full prediction, of one set or of many."""
@@ -163,7 +164,9 @@ class Problem:
         super().__setattr__(name, value)
 
     def _check_likelihood(self) -> None:
-        if not self.kind.has_likelihood and (self.likelihood.is_chosen or self.likelihood.student_df):
+        """Refuse a likelihood that the model cannot have, or whose parameters have the names of the model's."""
+        was_asked_for = self.likelihood.is_chosen or bool(self.likelihood.student_df)
+        if was_asked_for and not self.kind.has_likelihood:
             raise CalibrationError(
                 "A stochastic model makes its own noise, so it takes no likelihood and no column sd. Draw the errors in"
                 " the model, or predict the expected values and leave out stochastic."
@@ -176,28 +179,28 @@ class Problem:
 
     @property
     def error_parameters(self) -> tuple[Parameter, ...]:
-        """Those of the likelihood, such as its spreads."""
+        """The parameters of the likelihood, such as its spreads."""
         return tuple(self.likelihood.parameters) if self.kind.has_likelihood else ()
 
     @property
     def rows_in_likelihood(self) -> np.ndarray:
+        """Which observations count in the likelihood. None do if the model has no likelihood."""
         return (self.likelihood.share > 0) & self.kind.has_likelihood
 
     def _likelihood_of(self, given: Errors, objective: Objective | None) -> Likelihood:
+        """A `Likelihood` from any of the ways in which a user may give one."""
         table = self.observations
-        if isinstance(given, Likelihood) and not self.kind.has_likelihood:
-            return given
         if isinstance(given, Likelihood):
+            if not self.kind.has_likelihood:
+                return given
             return of_subclass(given, table, objective or given.objective, self.space.values())
         if callable(given):
             return of_function(table, objective, given, self.row_order, self.by_row)
         return Likelihood(table, objective, errors=given)
 
     def __repr__(self) -> str:
-        return (
-            f"Problem({self.about.title}: {len(self.observations)} observations, fitting"
-            f" {', '.join(self.space.names) or 'nothing'})"
-        )
+        fitted = ", ".join(self.space.names) or "nothing"
+        return f"Problem({self.about.title}: {len(self.observations)} observations, fitting {fitted})"
 
     def call(
         self,
@@ -209,45 +212,51 @@ class Problem:
         instead: Callable[[], Any] | None = None,
         by_row: bool = False,
     ) -> Any:
-        """A function of the values, which gets a generator too if the problem is stochastic.
+        """Call a user's function of the values, which gets a generator too if the problem is stochastic.
 
-        With `by_row` it sees them as the model does.
+        This gives `read` of its result, or `instead()` if it fails within a method. With `by_row` the function sees
+        the values as the model does, with an array for each family.
         """
         arguments: tuple[Any, ...] = (values,)
         wanted = "(p), a dict of the values"
         if self.kind.takes_generator:
             arguments = (values, _generator_of(stream))
             wanted = "(p, rng), a dict of the values and a generator"
-        return called(function, arguments, wanted, read, instead, self.by_row if by_row else copy.copy)
+        shown = self.by_row if by_row else copy.copy
+        return called(function, arguments, wanted, read, instead, shown)
 
     def values(self, changes: Values | None = None) -> dict[str, float]:
         """Every parameter's value. One that is given for `rate` serves each `rate[label]` that is given none."""
         return self.space.values(with_members(self.families, self.space, changes))
 
     def prediction(self, changes: Values | None = None, rng: Stream = None) -> Prediction:
-        """As `predict`, with the shortfall of missing values."""
+        """What `predict` gives, together with the shortfall of any missing values."""
         return self._prediction_of(self.values(changes), rng)
 
     def predictions(self, sets: Sets, streams: Sequence[Stream] = ()) -> Prediction:
-        """A row for each set of values. Every method runs the model through this.
+        """A prediction with a row for each set of values. Every method runs the model through this.
 
         A stochastic model draws from each set's stream.
         """
         n_sets = count_sets(sets)
         streams = streams or [None] * n_sets
-        if min(n_sets, self.most_sets) == 1:
+        most_sets = self.most_sets
+        if min(n_sets, most_sets) == 1:
             return self._one_at_a_time(sets, streams)
-        batches = [slice(first, first + self.most_sets) for first in range(0, n_sets, self.most_sets)]
-        return stacked([self._together(some_sets(sets, batch), streams[batch]) for batch in batches])
+        predictions = []
+        for first in range(0, n_sets, most_sets):
+            batch = slice(first, first + most_sets)
+            predictions.append(self._together(some_sets(sets, batch), streams[batch]))
+        return stacked(predictions)
 
     @property
     def most_sets(self) -> int:
-        """That the model takes in one call."""
+        """The most sets of values that the model takes in one call."""
         return self._predict.most_sets if isinstance(self._predict, BatchModel) else 1
 
     @property
     def least_sets(self) -> int:
-        """That are worth waiting for, if the model is slow to start."""
+        """How many sets of values are worth waiting for, if the model is slow to start."""
         return self._predict.least_sets if isinstance(self._predict, BatchModel) else 1
 
     def running_ahead(self, sets: Sets, streams: Sequence[Stream] = ()) -> AbstractContextManager[None]:
@@ -262,12 +271,18 @@ class Problem:
         return self._predict is other._predict
 
     def _prediction_of(self, values: Values, stream: Stream) -> Prediction:
-        return self.call(self._predict, values, stream, read=self._read, instead=self._nothing, by_row=True)
+        """Run the model once, with every parameter's value given."""
+        return self.call(
+            self._predict, values, stream, read=self._as_prediction, instead=self._no_prediction, by_row=True
+        )
 
     def _one_at_a_time(self, sets: Sets, streams: Sequence[Stream]) -> Prediction:
-        return stacked(list(map(self._prediction_of, each_set(sets), streams)))
+        """Run the model once for each set."""
+        predictions = map(self._prediction_of, each_set(sets), streams)
+        return stacked(list(predictions))
 
     def _together(self, sets: Sets, streams: Sequence[Stream]) -> Prediction:
+        """Run the model once for all the sets, or one at a time if that fails."""
         assert isinstance(self._predict, BatchModel)
         run = partial(self._predict.of_sets, self.by_row(sets), self._generators_of(streams))
         prediction = called_together(run, len(streams))
@@ -277,14 +292,18 @@ class Problem:
             return self._one_at_a_time(sets, streams)
 
     def _generators_of(self, streams: Sequence[Stream]) -> list[np.random.Generator]:
-        return [_generator_of(stream) for stream in streams] if self.kind.takes_generator else []
+        """A generator for each stream, or none at all if the model takes none."""
+        if not self.kind.takes_generator:
+            return []
+        return [_generator_of(stream) for stream in streams]
 
-    def _read(self, result: Any) -> Prediction:
+    def _as_prediction(self, result: Any) -> Prediction:
+        """What the model returned, as new arrays in the order of the observations."""
         if isinstance(result, Prediction):
             return Prediction(self.row_order(result.values), copy.copy(result.shortfall))
         return Prediction(self.row_order(result))
 
-    def _nothing(self) -> Prediction:
+    def _no_prediction(self) -> Prediction:
         return Prediction(np.full(len(self.observations), np.nan))
 
     def predict(self, changes: Values | None = None, rng: np.random.Generator | None = None) -> np.ndarray:
@@ -301,7 +320,7 @@ class Problem:
 
         If there are any of those, `warnings` has what the model can say about why.
         """
-        score = self.assess(self.prediction(changes))[0]
+        score, _ = self.assess(self.prediction(changes))
         if score["n_unpredicted"] and self.about.cautions:
             score["warnings"] = self.about.cautions(self.values(changes))
         return score
@@ -310,16 +329,20 @@ class Problem:
         """A prediction's score, and the observations with predicted values and unweighted residuals beside them."""
         terms = self.objective.terms(prediction)
         misfit = self.objective.misfit(prediction)
+        is_unpredicted = ~np.isfinite(misfit) & (self.objective.weight > 0)
         score = {
             "error": sum(terms.values()),
             "terms": terms,
             "r_squared": self.objective.r_squared(prediction),
             "n_observations": len(self.observations),
-            "n_unpredicted": int(np.sum(~np.isfinite(misfit) & (self.objective.weight > 0))),
+            "n_unpredicted": int(is_unpredicted.sum()),
         }
         is_ratio = self.objective.is_ratio
-        scales = {"log": self.objective.is_log & ~is_ratio} | ({"log_ratio": is_ratio} if is_ratio.any() else {})
-        return score, self.observations.assign(predicted=prediction.values, residual=misfit, **scales)
+        is_log = self.objective.is_log & ~is_ratio
+        table = self.observations.assign(predicted=prediction.values, residual=misfit, log=is_log)
+        if is_ratio.any():
+            table["log_ratio"] = is_ratio
+        return score, table
 
     def changed(
         self,
@@ -332,24 +355,28 @@ class Problem:
     ) -> "Problem":
         """A copy with other parts. `weight` is that of each observation in the objective."""
         parts = {"space": space, "about": about, "structure": structure, "families": families}
-        other = self._with(**{name: part for name, part in parts.items() if part is not None})
+        given = {name: part for name, part in parts.items() if part is not None}
+        other = self._with(**given)
         if weight is None:
             return other
         objective = copy.copy(self.objective)
         objective.weight = self.row_order.of_input(weight, "weight")
-        return other._with(objective=objective, likelihood=self.likelihood.keeping(objective.weight > 0))
+        likelihood = self.likelihood.keeping(objective.weight > 0)
+        return other._with(objective=objective, likelihood=likelihood)
 
     def _with(self, **parts: object) -> "Problem":
+        """A copy with these attributes, which are set past the guard in `__setattr__`."""
         other = copy.copy(self)
         vars(other).update(parts)
         return other
 
     def with_room_for(self, spreads: Values) -> "Problem":
-        """With ranges that hold these values of the likelihood's parameters. It is itself if they already do."""
+        """A copy whose ranges hold these values of the likelihood's parameters, or itself if they already do."""
         likelihood = self.likelihood.with_room_for(spreads)
         return self if likelihood is self.likelihood else self._with(likelihood=likelihood)
 
     def with_model(self, model: ForwardModel) -> "Problem":
+        """A copy that runs another forward model, such as this one under other drivers."""
         predict = model.predict
         if isinstance(self._predict, Vectorised):
             predict = Vectorised(predict, len(self.observations), self.kind.takes_generator)
@@ -362,26 +389,20 @@ class Problem:
         )
 
     def without_shortcut(self) -> "Problem":
-        """A shortcut's solver minimises the objective's squares, and no others."""
+        """A copy for any criterion but the objective's squares, which are all that a shortcut's solver minimises."""
         return self._with(shortcut=None)
 
     def fingerprint(self) -> dict[str, str]:
         """Hashes of everything that a result depends on, as far as it can be seen."""
-        objective = self.objective
-        settings = [_setting_of(p) for p in (*self.space, *self.likelihood.parameters)]
-        compared = np.concatenate([objective.observed, objective.scale, objective.weight])
-        # Stored runs hold these hashes, so they must not depend on our own source or on how objects print.
+        likelihood = self.likelihood
         parts = {
-            "parameters": json.dumps([settings, self.likelihood.student_df, *self.likelihood.settings()]).encode(),
-            "observations": compared.astype("<f4").tobytes(),
+            "parameters": of_parameters(self.space, likelihood),
+            "observations": of_observations(self.objective),
         }
-        if self.kind.has_likelihood:
-            parts |= _what_the_likelihood_assumes(self.likelihood)
+        if self.kind.has_likelihood and (likelihood.is_weighted or likelihood.is_assumed.any()):
+            parts["errors"] = of_assumed_errors(likelihood)
         if self.families:
-            groups = [
-                [family.name, family.random, family.rows is None or family.rows.tolist()] for family in self.families
-            ]
-            parts["groups"] = json.dumps(groups).encode()
+            parts["groups"] = of_families(self.families)
         if not self.about.inputs:
             parts["model function"] = source_of(self._predict)
         hashes = {name: hashlib.sha256(part).hexdigest() for name, part in parts.items()}
@@ -389,26 +410,16 @@ class Problem:
 
 
 def _generator_of(stream: Stream) -> np.random.Generator:
-    """By default one fixed stream, which makes a stochastic model a function that optimisers can follow."""
+    """The stream's generator. The default is fixed, which makes a stochastic model one that optimisers can follow."""
     return np.random.default_rng(stream or 0)
 
 
-def _what_the_likelihood_assumes(likelihood: Likelihood) -> dict[str, bytes]:
-    if not (likelihood.is_weighted or likelihood.is_assumed.any()):
-        return {}
-    return {"errors": np.append(likelihood.is_assumed, likelihood.emphasis).astype("<f4").tobytes()}
-
-
-def _setting_of(p: Parameter) -> list[object]:
-    prior = p.prior and [p.prior.kind, *p.prior.arguments]
-    return [p.name, *map(float, (p.value, p.lower, p.upper)), bool(p.log), bool(p.free), prior]
-
-
 def _check_same_rows(objective: Objective, table: pd.DataFrame) -> None:
+    """Refuse an objective that was made from another number of observations, or from these in another order."""
     if len(objective.observed) != len(table):
         raise CalibrationError("The objective or the likelihood has other observations. Give them the problem's.")
     theirs = objective.natural(objective.observed)
     ours = table["observed"].to_numpy(float)
-    alike = partial(np.allclose, rtol=1e-9, atol=0, equal_nan=True)
-    if not alike(theirs, ours) and alike(np.sort(theirs), np.sort(ours)):
+    are_equal = partial(np.allclose, rtol=1e-9, atol=0, equal_nan=True)
+    if not are_equal(theirs, ours) and are_equal(np.sort(theirs), np.sort(ours)):
         raise CalibrationError("The objective or the likelihood has the rows in another order. Give all one table.")

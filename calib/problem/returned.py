@@ -8,9 +8,11 @@ import pandas as pd
 
 from ..errors import CalibrationError, ModelFailure
 
+_NEGLIGIBLE_IMAGINARY = 1e-9  # as a share of the real part, which rounding may leave
+
 
 def numbers_from(result: Any, giver: str) -> np.ndarray:
-    """A new array, with NaN for whatever is masked or missing."""
+    """The result as a new array of floats, with NaN for whatever is masked or missing. Messages name its `giver`."""
     if type(result) is np.ndarray and result.dtype == float and result.ndim:
         return result.copy()
     if result is None:
@@ -19,27 +21,40 @@ def numbers_from(result: Any, giver: str) -> np.ndarray:
     try:
         cells = np.atleast_1d(_as_array(result))
         if cells.dtype == object:
-            flat = [np.nan if cell is np.ma.masked or pd.isna(cell) else cell for cell in cells.ravel()]
-            is_text = any(isinstance(cell, str | bytes) for cell in flat)
-            cells = np.array(flat, dtype=str if is_text else complex).reshape(cells.shape)
+            cells = _without_objects(cells)
     except (TypeError, ValueError):
         raise refusal from None
-    if cells.dtype.kind not in "biufc":
+    is_numeric = cells.dtype.kind in "biufc"
+    if not is_numeric:
         raise refusal
-    if cells.dtype.kind == "c" and np.any(np.abs(cells.imag) > 1e-9 * np.abs(cells.real)):
+    is_complex = cells.dtype.kind == "c"
+    if is_complex and np.any(np.abs(cells.imag) > _NEGLIGIBLE_IMAGINARY * np.abs(cells.real)):
         raise ModelFailure(f"{giver} returned complex numbers, as a power of a negative number gives.")
     return np.array(cells.real, dtype=float)
 
 
 def _as_array(result: Any) -> np.ndarray:
+    """The result as an array of any type, with NaN where it is masked. A TypeError if it has no order."""
     if isinstance(result, Set | Mapping):
         raise TypeError
-    result = list(result) if isinstance(result, Iterator) else result
+    if isinstance(result, Iterator):
+        result = list(result)
     if isinstance(result, list | tuple) and any(np.ma.isMaskedArray(cell) for cell in result):
         return np.array([_as_array(cell) for cell in result])
     if np.ma.isMaskedArray(result):
         return np.where(np.ma.getmaskarray(result), np.nan, np.ma.getdata(result))
     return np.asarray(result)
+
+
+def _without_objects(cells: np.ndarray) -> np.ndarray:
+    """An array of objects as complex numbers, with NaN for those that are missing. It is text if any of them is."""
+    flat = []
+    for cell in cells.ravel():
+        is_missing = cell is np.ma.masked or pd.isna(cell)
+        flat.append(np.nan if is_missing else cell)
+    has_text = any(isinstance(cell, str | bytes) for cell in flat)
+    dtype = str if has_text else complex
+    return np.array(flat, dtype=dtype).reshape(cells.shape)
 
 
 class RowOrder:
@@ -50,10 +65,12 @@ class RowOrder:
         self._labels = labels
 
     def __call__(self, result: Any) -> np.ndarray:
+        """What the model returned, as a new array with one number for each observation."""
         if type(result) is not np.ndarray:
             result = self.of_result(result)
         numbers = numbers_from(result, "The model")
-        if numbers.ndim > 1 and numbers.size == max(numbers.shape):
+        is_one_row_or_column = numbers.ndim > 1 and numbers.size == max(numbers.shape)
+        if is_one_row_or_column:
             numbers = numbers.ravel()
         if numbers.shape != (len(self._observations),):
             raise CalibrationError(
@@ -63,12 +80,12 @@ class RowOrder:
         return numbers
 
     def of_input(self, given: Any, what: str) -> Any:
-        """For something that a user gives with a value for each row. Labels come first, as they do in pandas."""
+        """An array of what a user gives for each row. Labels come first, as in pandas. Messages call it `what`."""
         if not isinstance(given, pd.Series) or given.index.is_(self._observations.index):
             return np.asarray(given)
         places = self._places(given.index)
         if places is None:
-            if self._labels is not None and not (given.index.equals(self._labels) or _is_unlabelled(given.index)):
+            if self._has_other_labels(given.index):
                 raise CalibrationError(
                     f"{what} has other labels than the observations, so its values cannot be matched to their rows."
                     " Give it their labels, or give its to_numpy() if it is in their order."
@@ -82,11 +99,12 @@ class RowOrder:
         return given.to_numpy()[places]
 
     def of_result(self, result: Any) -> Any:
-        if isinstance(result, pd.DataFrame) and (result.shape[1] == 1 or "predicted" in result):
-            result = result.get("predicted", result.iloc[:, 0])
-        elif hasattr(result, "to_series") and getattr(result, "indexes", None):  # xarray
-            result = result.to_series() if result.ndim == 1 else result
-        if not isinstance(result, pd.Series) or (places := self._places(result.index)) is None:
+        """What a function returned, in the order of the observations if it has labels that tell that order."""
+        result = _as_series_if_labelled(result)
+        if not isinstance(result, pd.Series):
+            return result
+        places = self._places(result.index)
+        if places is None:
             return result
         if self._may_go_by_position(result.index):
             raise CalibrationError(
@@ -96,25 +114,52 @@ class RowOrder:
             )
         return result.iloc[places]
 
+    def _has_other_labels(self, index: pd.Index) -> bool:
+        """Whether this index and the observations both have labels, and those differ."""
+        if self._labels is None:
+            return False
+        return not index.equals(self._labels) and not _is_unlabelled(index)
+
+    def _is_keyed_by_columns(self, index: pd.Index) -> bool:
+        """Whether each level of this index is named after a column of the observations."""
+        return all(key in self._observations for key in index.names)
+
     def _may_go_by_position(self, index: pd.Index) -> bool:
-        """Labels that run 0, 1, 2 ... on either side may mean nothing."""
-        if len(index) != len(self._observations) or all(key in self._observations for key in index.names):
+        """Whether this index or the observations' runs 0, 1, 2 ..., and so may mean nothing."""
+        if len(index) != len(self._observations) or self._is_keyed_by_columns(index):
             return False
         return _is_unlabelled(index) or _is_unlabelled(self._labels)
 
-    def _places(self, given_index: pd.Index) -> np.ndarray | None:
-        """Of each observation among these labels. None if they are in order already, or do not tell."""
+    def _places(self, index: pd.Index) -> np.ndarray | None:
+        """The place of each observation in this index. None if they are in order already, or it does not tell."""
         labels = self._labels
-        keys = list(given_index.names)
-        if not given_index.is_unique or (labels is not None and given_index.equals(labels)):
+        if not index.is_unique:
             return None
-        wanted = [self._observations.set_index(keys).index] if all(key in self._observations for key in keys) else []
-        wanted += [labels] if labels is not None and labels.is_unique else []
-        return next(
-            (places for index in wanted if (places := given_index.get_indexer(index)).min(initial=0) >= 0), None
-        )
+        if labels is not None and index.equals(labels):
+            return None
+        ways_to_label = []
+        if self._is_keyed_by_columns(index):
+            ways_to_label.append(self._observations.set_index(list(index.names)).index)
+        if labels is not None and labels.is_unique:
+            ways_to_label.append(labels)
+        for wanted in ways_to_label:
+            places = index.get_indexer(wanted)
+            are_all_found = np.all(places >= 0)
+            if are_all_found:
+                return places
+        return None
 
 
-def _is_unlabelled(index: pd.Index) -> bool:
-    """0, 1, 2 ... is also what a Series is given when nobody labels it."""
+def _as_series_if_labelled(result: Any) -> Any:
+    """A DataFrame's one column or its column `predicted`, or a labelled xarray of one dimension, as a Series."""
+    if isinstance(result, pd.DataFrame) and (result.shape[1] == 1 or "predicted" in result):
+        return result.get("predicted", result.iloc[:, 0])
+    is_labelled_xarray = hasattr(result, "to_series") and bool(getattr(result, "indexes", None))
+    if is_labelled_xarray and result.ndim == 1:
+        return result.to_series()
+    return result
+
+
+def _is_unlabelled(index: pd.Index | None) -> bool:
+    """Whether it runs 0, 1, 2 ..., as the index of a Series does when nobody labels it."""
     return index is not None and index.equals(pd.RangeIndex(len(index)))

@@ -15,23 +15,30 @@ from .returned import numbers_from
 
 Sets = Mapping[str, np.ndarray]  # by the name of every parameter, its value in each set
 Stream = np.random.Generator | int | None  # a generator, or the seed of one
+# How far a set's predictions may differ alone and in a batch, as by rounding, as a share of their size.
+_BATCH_TOLERANCE = 1e-4
 
 
 def sets_of(each: Sequence[Values]) -> dict[str, np.ndarray]:
-    """From dicts that have the same names."""
+    """Sets from a dict of values for each, which all have the same names."""
     names = list(each[0])
-    table = np.array([[values[name] for name in names] for values in each], dtype=float)
-    return dict(zip(names, table.T, strict=True))
+    rows = []
+    for values in each:
+        rows.append([values[name] for name in names])
+    columns = np.array(rows, dtype=float).T
+    return dict(zip(names, columns, strict=True))
 
 
 def each_set(sets: Sets) -> list[dict[str, float]]:
-    """The inverse of `sets_of`."""
-    rows = np.array(list(sets.values())).T.tolist()
+    """A dict of values for each set. It is the inverse of `sets_of`."""
+    columns = np.array(list(sets.values()))
+    rows = columns.T.tolist()
     return [dict(zip(sets, row, strict=True)) for row in rows]
 
 
 def count_sets(sets: Sets) -> int:
-    return len(next(iter(sets.values())))
+    any_column = next(iter(sets.values()))
+    return len(any_column)
 
 
 def some_sets(sets: Sets, chosen: slice) -> dict[str, np.ndarray]:
@@ -41,7 +48,8 @@ def some_sets(sets: Sets, chosen: slice) -> dict[str, np.ndarray]:
 def stacked(parts: Sequence[Prediction]) -> Prediction:
     """One prediction with a row for each set, from parts that have one set or several."""
     values = np.vstack([part.values for part in parts])
-    if all(isinstance(part.shortfall, float) and part.shortfall == 0 for part in parts):
+    has_no_shortfall = all(isinstance(part.shortfall, float) and part.shortfall == 0 for part in parts)
+    if has_no_shortfall:
         return Prediction(values)
     shortfalls = [np.broadcast_to(part.shortfall, part.values.shape) for part in parts]
     return Prediction(values, np.vstack(shortfalls))
@@ -51,7 +59,8 @@ def unstacked(prediction: Prediction) -> list[Prediction]:
     """One prediction for each set."""
     if np.ndim(prediction.shortfall) < 2:
         return [Prediction(row, prediction.shortfall) for row in prediction.values]
-    return list(map(Prediction, prediction.values, np.asarray(prediction.shortfall)))
+    shortfalls = np.asarray(prediction.shortfall)
+    return [Prediction(row, shortfall) for row, shortfall in zip(prediction.values, shortfalls, strict=False)]
 
 
 class BatchModel(ABC):
@@ -62,12 +71,12 @@ class BatchModel(ABC):
 
     @property
     def most_sets(self) -> int:
-        """In one call."""
+        """The most sets that it takes in one call."""
         return sys.maxsize
 
     @property
     def least_sets(self) -> int:
-        """How many are worth waiting for, if the model is slow to start."""
+        """How many sets are worth waiting for, if the model is slow to start."""
         return 1
 
     @abstractmethod
@@ -76,7 +85,7 @@ class BatchModel(ABC):
 
     @abstractmethod
     def of_sets(self, sets: Sets, generators: Sequence[np.random.Generator]) -> Prediction:
-        """A row for each set. A stochastic model gets a generator for each, and any other gets none."""
+        """A prediction with a row for each set. Only a stochastic model gets generators, one for each set."""
 
     def running_ahead(self, sets: Sets, generators: Sequence[np.random.Generator]) -> AbstractContextManager[None]:
         """Inside, these sets are about to be asked for one at a time, as by a function of the user's."""
@@ -99,7 +108,8 @@ class Vectorised(BatchModel):
 
     def __call__(self, values: Values, *rng: np.random.Generator) -> np.ndarray:
         columns = {name: np.array(value, dtype=float, ndmin=2) for name, value in values.items()}
-        return self._read(self.__wrapped__(columns, *rng), n_sets=1)[0]
+        result = self.__wrapped__(columns, *rng)
+        return self._read(result, n_sets=1)[0]
 
     def of_sets(self, sets: Sets, generators: Sequence[np.random.Generator]) -> Prediction:
         n_sets = count_sets(sets)
@@ -110,6 +120,7 @@ class Vectorised(BatchModel):
         return Prediction(predicted)
 
     def _read(self, result: Any, n_sets: int) -> np.ndarray:
+        """What the function returned, as an array of (sets, observations)."""
         predicted = numbers_from(result, "The model")
         if predicted.shape != (n_sets, self._n_rows):
             raise CalibrationError(
@@ -119,10 +130,13 @@ class Vectorised(BatchModel):
         return predicted
 
     def _check_sets_apart(self, sets: Sets, predicted: np.ndarray) -> None:
-        """A sum or a maximum over the wrong axis gives the right shape and the wrong numbers."""
+        """Refuse a function that predicts otherwise for the first or the last set when that is alone.
+
+        A sum or a maximum over the wrong axis gives the right shape and the wrong numbers.
+        """
         for place in (0, -1):
             alone = self({name: column[place] for name, column in sets.items()})
-            if not np.allclose(alone, predicted[place], rtol=1e-4, atol=0, equal_nan=True):
+            if not np.allclose(alone, predicted[place], rtol=_BATCH_TOLERANCE, atol=0, equal_nan=True):
                 raise CalibrationError(
                     "The model gave one set of values other predictions beside other sets than alone. With"
                     " `vectorised=True` each row must depend only on that row of p. Look for a sum, a mean or a cumsum"

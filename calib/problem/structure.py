@@ -19,7 +19,7 @@ class Offers(NamedTuple):
 
     @property
     def is_users_model(self) -> bool:
-        """And so one whose equations they can change."""
+        """Whether the user wrote the model, and so can change its equations."""
         return self.groupings is None
 
 
@@ -41,7 +41,8 @@ class Structure(NamedTuple):
 
 
 def years_of(table: pd.DataFrame) -> pd.Series | None:
-    """From a column `year`, or else `date`, in any case. A survey at 2015.8 belongs to 2015."""
+    """Each row's year, from a column `year` or else `date`, in any case. A survey at 2015.8 belongs to 2015."""
+    # Reversed, so that the first wins among names that differ only in case.
     columns = {str(name).casefold(): table[name] for name in reversed(table.columns)}
     if "year" in columns:
         years = pd.to_numeric(columns["year"], errors="coerce")
@@ -49,16 +50,21 @@ def years_of(table: pd.DataFrame) -> pd.Series | None:
             return years // 1
     if "date" not in columns:
         return None
-    days = as_dates_or_text(columns["date"].astype(str).str[:10].where(columns["date"].notna()))
+    dates = columns["date"]
+    without_times = dates.astype(str).str[: len("yyyy-mm-dd")].where(dates.notna())
+    days = as_dates_or_text(without_times)
     return days.dt.year if days.dtype.kind == "M" else None
 
 
 def as_dates_or_text(values: pd.Series) -> pd.Series:
-    """Dates with their times of day, if all are written year first. Those that name a time zone are put in UTC."""
+    """As dates with their times of day if all are written year first, or else as text. Time zones become UTC."""
     if values.dtype.kind == "M":
         return values
     text = values.astype(str).where(values.notna())
-    if text.dropna().str.match(r"\d{4}-\d\d-\d\d").all():
-        dates = pd.to_datetime(text, format="mixed", yearfirst=True, utc=True, errors="coerce").dt.tz_localize(None)
-        return dates if dates.count() == text.count() else text
-    return text
+    is_year_first = text.dropna().str.match(r"\d{4}-\d\d-\d\d")
+    if not is_year_first.all():
+        return text
+    in_utc = pd.to_datetime(text, format="mixed", yearfirst=True, utc=True, errors="coerce")
+    dates = in_utc.dt.tz_localize(None)
+    are_all_read = dates.count() == text.count()
+    return dates if are_all_read else text

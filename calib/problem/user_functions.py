@@ -29,14 +29,17 @@ class Ledger:
     failed_batches: int = 0  # whose values each worked alone
 
     def add(self, other: "Ledger") -> None:
-        self.calls = self.calls + other.calls
-        self.failures = self.failures + other.failures
-        self.hangs = self.hangs + other.hangs
-        # Not the first to arrive, which would depend on the workers.
-        self.example = min(filter(None, (self.example, other.example)), default="")
+        """Count another ledger's work into this one."""
+        self.calls += other.calls
+        self.failures += other.failures
+        self.hangs += other.hangs
+        # The first in the alphabet. The first to arrive would depend on the workers.
+        examples = [example for example in (self.example, other.example) if example]
+        self.example = min(examples, default="")
         self.failed_batches += other.failed_batches
 
     def doubts(self) -> list[Doubt]:
+        """A warning for each kind of failure that it has counted."""
         doubts = []
         if self.failures:
             text = (
@@ -56,6 +59,8 @@ class Ledger:
 
 @dataclass(frozen=True)
 class Watch:
+    """What a method wants to know of the calls of users' functions, while it runs."""
+
     ledger: Ledger
     before_call: Callable[[Mapping[str, float]], None] | None = None  # is told the values, in case the process dies
     has_worked: bool = False  # whether the model gave any answer before this ledger was opened
@@ -75,9 +80,11 @@ def watched(watch: Watch | None) -> Iterator[None]:
 
 
 def has_model_worked() -> bool:
-    """Whether it has given any answer in this job."""
+    """Whether the model has given any answer in this job."""
     watch = _WATCH.get()
-    return watch is not None and (watch.has_worked or watch.ledger.calls > watch.ledger.failures)
+    if watch is None:
+        return False
+    return watch.has_worked or watch.ledger.calls > watch.ledger.failures
 
 
 def called_together(function: Callable[[], Result], n_sets: int) -> Result | None:
@@ -92,7 +99,7 @@ def called_together(function: Callable[[], Result], n_sets: int) -> Result | Non
             result = function()
     except (Exception, SystemExit) as error:
         raise_if_interrupted(error)
-        if isinstance(error, CalibrationError) and not isinstance(error, ModelFailure):
+        if _is_users_mistake(error):
             raise
         return None
     watch.ledger.calls += n_sets
@@ -101,7 +108,7 @@ def called_together(function: Callable[[], Result], n_sets: int) -> Result | Non
 
 @contextmanager
 def after_failed_batch() -> Iterator[None]:
-    """Inside, its sets are tried one at a time. If they all work, the batch itself was to blame."""
+    """Inside, a failed batch's sets are tried one at a time. If they all work, the batch itself was to blame."""
     watch = _WATCH.get()
     ledger = watch.ledger if watch else Ledger()
     failures_before = ledger.failures
@@ -111,8 +118,12 @@ def after_failed_batch() -> Iterator[None]:
 
 
 def in_words(values: Mapping[str, float]) -> str:
-    shown = [f"{name} = {value:.8g}" for name, value in list(values.items())[:_MOST_VALUES_SHOWN]]
-    return ", ".join(shown) + (", ..." if len(values) > len(shown) else "")
+    """Values for a message, as in "rate = 0.3, size = 12". A long list is cut short."""
+    first_few = list(values.items())[:_MOST_VALUES_SHOWN]
+    shown = [f"{name} = {value:.8g}" for name, value in first_few]
+    if len(values) > len(shown):
+        shown.append("...")
+    return ", ".join(shown)
 
 
 def called(
@@ -123,9 +134,10 @@ def called(
     instead: Callable[[], Any] | None = None,
     shown: Callable[[Any], Any] = copy.copy,
 ) -> Any:
-    """`read` of its result, or `instead()` if it fails within a method. It gets the values as `shown` copies them.
+    """Call a user's function and give `read` of its result, or `instead()` if it fails within a method.
 
-    `wanted` describes the arguments, for a function that takes others.
+    One of the `arguments` is a mapping of the values, of which the function gets the copy that `shown` makes.
+    `wanted` describes the arguments, for the message to a function that takes others.
     """
     values = next(argument for argument in arguments if isinstance(argument, Mapping))
     watch = _WATCH.get()
@@ -137,29 +149,49 @@ def called(
         # Inside the function, problem.predict and the like behave as they do anywhere else.
         token = _WATCH.set(None)
         try:
-            result = function(*[shown(each) if each is values else each for each in arguments])
+            passed = [shown(argument) if argument is values else argument for argument in arguments]
+            result = function(*passed)
         finally:
             _WATCH.reset(token)
         return read(result)
     except (Exception, SystemExit) as error:
         raise_if_interrupted(error)
-        if isinstance(error, TypeError) and error.__traceback__ and not error.__traceback__.tb_next:
+        if _is_wrong_signature(error):
             raise CalibrationError(f"{error}. The function must take {wanted}.") from None
-        is_ours = isinstance(error, CalibrationError)
-        if is_ours and not isinstance(error, ModelFailure):
+        if _is_users_mistake(error):
             raise
-        said = f"at {in_words(values)}: {error if is_ours else f'{type(error).__name__}: {error}'}"
+        failure = _failure_in_words(error, values)
         if watch and instead and isinstance(error, SURVIVABLE):
-            example = without_folders(said)  # it is saved with the run's work
-            watch.ledger.add(Ledger(failures=1, example=example, hangs=int(isinstance(error, ModelHang))))
+            example = without_folders(failure)  # it is saved with the run's work
+            hangs = 1 if isinstance(error, ModelHang) else 0
+            watch.ledger.add(Ledger(failures=1, example=example, hangs=hangs))
             return instead()
-        if is_ours or isinstance(error, SystemExit):
-            raise ModelFailure(f"The model failed {said}") from None
+        if isinstance(error, ModelFailure | SystemExit):
+            raise ModelFailure(f"The model failed {failure}") from None
         error.add_note(f"The values were {in_words(values)}.")
         raise
 
 
+def _is_wrong_signature(error: BaseException) -> bool:
+    """Whether the call itself was refused. The traceback then ends in the frame that both made it and caught this."""
+    traceback = error.__traceback__
+    return isinstance(error, TypeError) and traceback is not None and traceback.tb_next is None
+
+
+def _is_users_mistake(error: BaseException) -> bool:
+    """Whether it is a mistake that other values would not mend, and so must stop the work."""
+    return isinstance(error, CalibrationError) and not isinstance(error, ModelFailure)
+
+
+def _failure_in_words(error: BaseException, values: Mapping[str, float]) -> str:
+    """Where and how a function failed, to follow "The model failed"."""
+    if isinstance(error, ModelFailure):
+        return f"at {in_words(values)}: {error}"
+    return f"at {in_words(values)}: {type(error).__name__}: {error}"
+
+
 def source_of(function: Callable[..., Any]) -> bytes:
+    """The source of the function beneath any wrappers and partials. It is empty if that cannot be found."""
     function = inspect.unwrap(function)
     while isinstance(function, partial):
         function = function.func

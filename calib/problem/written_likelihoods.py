@@ -7,54 +7,84 @@ import numpy as np
 import pandas as pd
 
 from ..errors import CalibrationError
+from .by_row import ByRow
 from .error_models.own import FunctionErrors, LogLikelihood, SubclassErrors
 from .error_models.spreads import held
-from .families import ByRow
 from .likelihoods import Likelihood, likelihood_from
-from .objective import Objective, Prediction
+from .objective import Objective, Prediction, has_unequal_quantities
 from .observations import row_weights
-from .parameters import Values
+from .parameters import Parameter, Values
 from .parts import Part, rows_of
 from .returned import RowOrder
 from .user_functions import SURVIVABLE, source_of
+
+# A subclass is tried on predictions that miss by this factor, with each of its parameters nudged by the next.
+_TRIAL_MISS = 1.1
+_NUDGE = 1.01
 
 
 def of_function(
     table: pd.DataFrame, objective: Objective | None, function: LogLikelihood, order: RowOrder, shown: ByRow
 ) -> Likelihood:
-    if objective is None and "scale" not in table:
-        squares = table["observed"].astype(float).where(row_weights(table) > 0) ** 2
-        typical = squares.groupby(table["quantity"]).transform("mean") ** 0.5
-        objective = Objective(table.assign(scale=typical.where(typical > 0, 1.0)))
-    part = Part(partial(FunctionErrors, function=function, order=order, shown=shown), rows_of(table))
-    return likelihood_from(objective or Objective(table), [part], [source_of(function).decode()])
+    """The likelihood whose rows' log densities are `function(observed, predicted, p)`."""
+    if objective is None:
+        objective = _default_objective(table)
+    make = partial(FunctionErrors, function=function, order=order, shown=shown)
+    source = source_of(function).decode()
+    return likelihood_from(objective, [Part(make, rows_of(table))], settings=[source])
+
+
+def _default_objective(table: pd.DataFrame) -> Objective:
+    """An objective that allows an observed 0. Its scale is each quantity's root mean square, unless one is given."""
+    if "scale" in table:
+        return Objective(table)
+    used = table["observed"].astype(float).where(row_weights(table) > 0)
+    mean_square = (used**2).groupby(table["quantity"]).transform("mean")
+    typical = mean_square**0.5
+    return Objective(table.assign(scale=typical.where(typical > 0, 1.0)))
 
 
 def of_subclass(likelihood: Likelihood, table: pd.DataFrame, objective: Objective, values: Values) -> Likelihood:
-    """Its density as an error model, so that every method uses it. Spreads that it never reads are not estimated."""
-    kind = type(likelihood)
-    parameters = list(likelihood.parameters)
-    if kind.pointwise is Likelihood.pointwise and kind.best is Likelihood.best:
+    """A likelihood with a subclass's density as its one error model. One that overrides nothing is given back."""
+    subclass = type(likelihood)
+    has_usual_density = subclass.pointwise is Likelihood.pointwise
+    if has_usual_density and subclass.best is Likelihood.best:
         return likelihood
-    trial = Prediction(1.1 * table["observed"].to_numpy(float))
-    values = {**values, **{p.name: p.value for p in parameters}}
+    parameters = _holding_unread(likelihood, table, values)
+    _check_unweighted(likelihood, table, objective)
+    simulates = has_usual_density or subclass.noisy is not Likelihood.noisy
+    make = partial(SubclassErrors, written=likelihood, parameters=parameters, simulates=simulates)
+    source = source_of(subclass.pointwise).decode()
+    return likelihood_from(likelihood.objective, [Part(make, rows_of(table))], settings=[source])
+
+
+def _holding_unread(likelihood: Likelihood, table: pd.DataFrame, values: Values) -> list[Parameter]:
+    """The likelihood's parameters, with any that its density never reads held. None is held if a trial fails."""
+    trial = Prediction(_TRIAL_MISS * table["observed"].to_numpy(float))
+    values = dict(values) | {p.name: p.value for p in likelihood.parameters}
     with suppress(*SURVIVABLE), np.errstate(all="ignore"):
-        usual = likelihood.pointwise(values, trial)
-        moved = ({**values, p.name: 1.01 * p.value} for p in parameters)
-        is_read = [not np.array_equal(usual, likelihood.pointwise(each, trial), equal_nan=True) for each in moved]
-        parameters = [p if read else held(p) for p, read in zip(parameters, is_read, strict=True)]
-    used = likelihood.objective.weight > 0
-    if np.any(row_weights(table)[used] != 1):
+        before = likelihood.pointwise(values, trial)
+        parameters = []
+        for p in likelihood.parameters:
+            after = likelihood.pointwise({**values, p.name: _NUDGE * p.value}, trial)
+            is_read = not np.array_equal(before, after, equal_nan=True)
+            parameters.append(p if is_read else held(p))
+        return parameters
+    return list(likelihood.parameters)
+
+
+def _check_unweighted(likelihood: Likelihood, table: pd.DataFrame, objective: Objective) -> None:
+    """Refuse weights, of rows or of quantities, since a subclass may or may not apply them itself."""
+    name = type(likelihood).__name__
+    is_used = likelihood.objective.weight > 0
+    if np.any(row_weights(table)[is_used] != 1):
         raise CalibrationError(
-            f"It cannot be told whether {kind.__name__} applies the weights. If it does, give the Problem observations"
+            f"It cannot be told whether {name} applies the weights. If it does, give the Problem observations"
             " with no error_weight. If not, give the log likelihood as a function, to which they are applied."
         )
-    if len(set(objective.quantity_weight[objective.weight > 0])) > 1:
+    if has_unequal_quantities(objective):
         raise CalibrationError(
-            f"It cannot be told whether {kind.__name__} applies the weights of the quantities. If it does, give the"
+            f"It cannot be told whether {name} applies the weights of the quantities. If it does, give the"
             " Problem an objective with no weights. If not, give the log likelihood as a function, to which they are"
             " applied."
         )
-    simulates = kind.noisy is not Likelihood.noisy or kind.pointwise is Likelihood.pointwise
-    part = Part(partial(SubclassErrors, written=likelihood, parameters=parameters, simulates=simulates), rows_of(table))
-    return likelihood_from(likelihood.objective, [part], [source_of(kind.pointwise).decode()])

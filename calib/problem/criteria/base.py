@@ -1,4 +1,9 @@
-"""What every criterion gives to a search, and to the standard errors."""
+"""What every criterion gives to a search, and to the standard errors.
+
+    total = Σ residual²
+
+A criterion that has no residuals gives its terms in their place, and the total is their plain sum.
+"""
 
 import copy
 from abc import ABC, abstractmethod
@@ -12,9 +17,12 @@ from ..parameters import Values
 from ..problem import Problem
 
 ROUNDING = 1e-9  # of a slope by differences, as a share of the predictions
+LEAST_REAL_SHARE = 1e-30  # stands in for 0 as the `real_share` of a `Scatter`, which is divided by
 
 
 class Scatter(NamedTuple):
+    """How a criterion's standardised residuals scatter about a fit, which sets the width of its intervals."""
+
     variances: np.ndarray  # of each residual
     left: np.ndarray  # for each estimated spread: how many of its observations the fit has not used up
     freedom: float  # for Student's t; infinite if no spread was estimated
@@ -32,14 +40,14 @@ class PilotEstimates(NamedTuple):
 
 
 class Criterion(ABC):
-    """A sum of squared residuals. Where it has none, its terms stand in their place, and are summed as they are.
+    """What a search makes small: a sum of squared residuals, or of terms where it has no residuals.
 
     This is with every group's value given. `calib/groups/` integrates the random ones out of it.
     """
 
     name: str
-    aim: str  # for a report's Methods
-    curvature: str  # the same: where standard errors come from
+    aim: str  # what a fit does, for a report's Methods
+    curvature: str  # where standard errors come from, for a report's Methods
     has_residuals = True
     pilot: PilotEstimates | None = None
 
@@ -47,12 +55,13 @@ class Criterion(ABC):
         self.problem = problem
 
     def on(self, problem: Problem) -> "Criterion":
-        """The same, for a copy of the problem with other bounds or weights."""
+        """This criterion for a copy of the problem that has other bounds or weights."""
         other = type(self)(problem)
         other.pilot = self.pilot
         return other
 
     def with_pilot(self, pilot: PilotEstimates) -> "Criterion":
+        """A copy that holds what a first search has learnt."""
         other = copy.copy(self)
         other.pilot = pilot
         return other
@@ -62,11 +71,14 @@ class Criterion(ABC):
         """The residuals, always finite, and which of them are penalties for a missing prediction."""
 
     def total(self, residuals: np.ndarray) -> float:
-        return float(residuals @ residuals if self.has_residuals else residuals.sum())
+        """The criterion's value, from what `outcome` gave."""
+        if self.has_residuals:
+            return float(residuals @ residuals)
+        return float(residuals.sum())
 
     @abstractmethod
     def noticeable(self, total: float) -> float:
-        """A gap that the data could begin to tell from none."""
+        """The change in this total that the data could begin to tell from none."""
 
     @abstractmethod
     def rival_limit(self, total: float, n_axes: int) -> float:
@@ -102,6 +114,7 @@ class Criterion(ABC):
         return 0.0
 
     def is_greatest_likelihood(self) -> bool:
+        """Whether its least total is also where the likelihood is greatest."""
         return True
 
     def spreads(self, values: Values, prediction: Prediction) -> Values:
@@ -109,8 +122,10 @@ class Criterion(ABC):
         return {}
 
     def with_spreads(self, values: Values) -> Values:
-        """Where groups are random, the spreads cannot be told from the residuals alone."""
-        return {**values, **self.pilot.spreads} if self.pilot and is_random(self.problem) else values
+        """The values with the pilot's spreads if groups are random, since the residuals alone cannot tell them then."""
+        if self.pilot and is_random(self.problem):
+            return {**values, **self.pilot.spreads}
+        return values
 
     @abstractmethod
     def standardised(self, values: Values, prediction: Prediction, centre: Prediction) -> Standardised:
@@ -118,12 +133,13 @@ class Criterion(ABC):
 
     @abstractmethod
     def scatter(self, values: Values, centre: Prediction, here: Standardised, basis: np.ndarray) -> Scatter:
-        """Of those residuals, given an orthonormal `basis` of the ways in which the fit could move them."""
+        """How the residuals `here` scatter, given an orthonormal `basis` of the ways that the fit can move them."""
 
     def rise(self, t_squared: np.ndarray, freedom: np.ndarray) -> np.ndarray:
-        """At the end of a linear regression's interval, in residual variances."""
+        """How far the total rises at the end of a linear regression's interval, in residual variances."""
         return t_squared
 
 
 def is_random(problem: Problem) -> bool:
+    """Whether any of the problem's parameters scatters at random between groups."""
     return any(family.random for family in problem.families)

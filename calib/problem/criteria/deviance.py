@@ -1,27 +1,45 @@
-"""The likelihood and the posterior as criteria."""
+"""The likelihood as a criterion.
 
-import dataclasses
-from collections.abc import Sequence
+    deviance = -2 log likelihood + a constant
+
+The likelihood's own parameters, such as its spreads, are at their most likely values for each prediction. So they are
+profiled out, and a search never sees them.
+
+The most likely variance of n observations is too small, so standard errors multiply it by
+
+    n / (n - the sum of their leverages)
+
+With f degrees of freedom left, an interval that reaches t standard errors ends where the deviance has risen by
+
+    f · log(1 + t² / f)
+"""
+
 from typing import cast
 
 import numpy as np
 
-from ..error_models.base import Batched, Standardised
-from ..error_models.newton import most_likely
+from ..error_models.base import Standardised
 from ..error_models.normal import NormalErrors
-from ..objective import MISSING_PENALTY, Prediction
-from ..parameters import Parameter, Values
-from ..prior_residuals import PriorResiduals
+from ..error_models.spreads import floor_of
+from ..objective import LARGEST_RESIDUAL, MISSING_PENALTY, Prediction
+from ..parameters import Values
 from ..problem import Problem
-from .base import ROUNDING, Criterion, Scatter, is_random
+from .base import LEAST_REAL_SHARE, ROUNDING, Criterion, Scatter, is_random
 
+# What stands in for a row that has no prediction: as a residual, and as a term where there are no residuals.
 _MISSING_RESIDUAL = 100.0
 _MISSING_DEVIANCE = 1e6
-# Rows that the fit has used up say nothing of their scatter. This stands in for infinity, times the spread's floor.
+# Rows with fewer degrees of freedom left than this are used up by the fit, and say nothing of their scatter.
 _USED_UP = 0.1
-_UNKNOWN_SCATTER = 1e6
+_UNKNOWN_SCATTER = 1e6  # stands in for their infinite standard deviation, times the spread's floor
 # A deviance's constant is arbitrary, so its own size means nothing. A search measures its gains against this.
 _TYPICAL_DEVIANCE = 50.0
+_NOTICEABLE_DEVIANCE = 2.0  # one unit of log likelihood
+# An optimum is listed beside the best if its deviance is within this, and one more for each axis.
+_RIVAL_DEVIANCE = 20
+# A chi-squared is implausible beyond this many times its number of observations, plus the margin.
+_IMPLAUSIBLE_RATIO = 3
+_IMPLAUSIBLE_MARGIN = 10
 
 
 class Deviance(Criterion):
@@ -34,7 +52,10 @@ class Deviance(Criterion):
     def __init__(self, problem: Problem) -> None:
         likelihood = problem.likelihood
         likelihood.check_decided()
-        if likelihood.student_df is not None or likelihood.is_chosen or likelihood.is_assumed.any():
+        differs_from_objective = (
+            likelihood.student_df is not None or likelihood.is_chosen or likelihood.is_assumed.any()
+        )
+        if differs_from_objective:
             problem = problem.without_shortcut()
         self.problem = problem
         self.has_residuals = likelihood.is_least_squares
@@ -45,16 +66,21 @@ class Deviance(Criterion):
         return self._best_spreads(values, prediction)
 
     def _best_spreads(self, values: Values, prediction: Prediction) -> Values:
+        """The values of the likelihood's own parameters that make this criterion least for the prediction."""
         return self.problem.likelihood.best(prediction, values)
+
+    def _with_best_spreads(self, values: Values, prediction: Prediction) -> Values:
+        return {**values, **self.spreads(values, prediction)}
 
     def terms(self, values: Values, prediction: Prediction) -> np.ndarray:
         return -2 * self.problem.likelihood.pointwise(values, prediction)
 
     def outcome(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(all="ignore"):
-            return self._outcome_at({**values, **self.spreads(values, prediction)}, prediction)
+            return self._outcome_at(self._with_best_spreads(values, prediction), prediction)
 
     def _outcome_at(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
+        """The `outcome`, where the values already hold the spreads."""
         likelihood = self.problem.likelihood
         with np.errstate(all="ignore"):
             if self.has_residuals:
@@ -63,22 +89,24 @@ class Deviance(Criterion):
             else:
                 residuals = -2 * likelihood.pointwise(values, prediction)
                 penalty = _MISSING_DEVIANCE
-        usable = np.abs(residuals) < 1e50
+        is_usable = np.abs(residuals) < LARGEST_RESIDUAL
         # The shortfall leads a search toward values that have a prediction.
-        return np.where(usable, residuals, penalty * np.sqrt(1 + np.mean(prediction.shortfall))), ~usable
+        penalty = penalty * np.sqrt(1 + np.mean(prediction.shortfall))
+        return np.where(is_usable, residuals, penalty), ~is_usable
 
     def noticeable(self, total: float) -> float:
-        return 2.0
+        return _NOTICEABLE_DEVIANCE
 
     def rival_limit(self, total: float, n_axes: int) -> float:
-        return total + 20 + n_axes
+        return total + _RIVAL_DEVIANCE + n_axes
 
     def in_deviance(self, total: float, least: float) -> float:
         return total - least
 
     def by_row(self, values: Values, prediction: Prediction) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return -2 * self.problem.likelihood.pointwise({**values, **self.spreads(values, prediction)}, prediction)
+            values = self._with_best_spreads(values, prediction)
+            return -2 * self.problem.likelihood.pointwise(values, prediction)
 
     def magnitude(self, squares: float) -> float:
         return _TYPICAL_DEVIANCE
@@ -86,7 +114,7 @@ class Deviance(Criterion):
     def is_implausible(self, total: float) -> bool:
         likelihood = self.problem.likelihood
         is_chi_squared = self.has_residuals and not any(p.free for p in likelihood.parameters)
-        return is_chi_squared and total > 3 * likelihood.share.sum() + 10
+        return is_chi_squared and total > _IMPLAUSIBLE_RATIO * likelihood.share.sum() + _IMPLAUSIBLE_MARGIN
 
     def constant(self, total: float, log_likelihood: float) -> float:
         return total + 2 * log_likelihood if np.isfinite(log_likelihood) else 0.0
@@ -96,40 +124,68 @@ class Deviance(Criterion):
 
     def scatter(self, values: Values, centre: Prediction, here: Standardised, basis: np.ndarray) -> Scatter:
         """The most likely spread is too small in a small sample, by the share of its data that the fit has used."""
-        counts, used = (np.bincount(here.scatter + 1, part)[1:] for part in (here.counts, np.sum(basis**2, axis=1)))
-        variances = np.append(np.maximum(counts, 1) / np.maximum(counts - used, 1), 1.0)[here.scatter]
-        freedom = np.sum(counts - used) if counts.any() else np.inf
-        has_none_left = (counts > 0) & (counts - used < _USED_UP * np.minimum(counts, 1))
-        is_used_up = np.append(has_none_left, False)[here.scatter] & (freedom > _USED_UP)
-        deviations = np.where(is_used_up, _UNKNOWN_SCATTER, np.sqrt(variances))
+        counts = _sums_by_spread(here, here.counts)
+        leverages = np.sum(basis**2, axis=1)
+        left = counts - _sums_by_spread(here, leverages)
+        freedom = np.sum(left) if counts.any() else np.inf
+        n_rows = len(basis)
+
         if is_random(self.problem):
             # As is usual, standard errors rest on the most likely variances. Intervals allow for their being too small.
-            variances = deviations = np.ones(len(basis))
+            variances = np.ones(n_rows)
+            deviations = variances
+            is_used_up = np.zeros(n_rows, bool)
             freedom = max(freedom, 1)
-            is_used_up[:] = False
-        real_share = self._share_above_rounding(values, centre) if counts.any() and self.has_residuals else 1.0
-        noise = np.linalg.qr(basis * deviations[:, None]).R.T / np.sqrt(real_share)
+        else:
+            inflation = np.maximum(counts, 1) / np.maximum(left, 1)
+            variances = _to_rows(here, inflation, if_known=1.0)
+            has_none_left = (counts > 0) & (left < _USED_UP * np.minimum(counts, 1))
+            is_used_up = _to_rows(here, has_none_left, if_known=False) & (freedom > _USED_UP)
+            deviations = np.where(is_used_up, _UNKNOWN_SCATTER, np.sqrt(variances))
+
+        real_share = 1.0
+        if counts.any() and self.has_residuals:
+            real_share = self._share_above_rounding(values, centre)
+        cholesky_factor = np.linalg.qr(basis * deviations[:, None]).R.T
+        noise = cholesky_factor / np.sqrt(real_share)
         if real_share < 1:
             # A spread may have stopped at its last floor, and the residuals show by how much it is still too large.
             is_estimated = here.scatter >= 0
-            real_share *= np.clip(np.sum(here.residuals[is_estimated] ** 2) / counts.sum(), 1e-30, 1)
-        return Scatter(variances, counts - used, freedom, np.arange(len(variances)), noise, real_share, is_used_up)
+            mean_square = np.sum(here.residuals[is_estimated] ** 2) / counts.sum()
+            real_share *= np.clip(mean_square, LEAST_REAL_SHARE, 1)
+        each_alone = np.arange(n_rows)
+        return Scatter(variances, left, freedom, each_alone, noise, real_share, is_used_up)
 
     def _share_above_rounding(self, values: Values, centre: Prediction) -> float:
-        """Below 1 if the fit is so exact that it has no noise to measure flatness against."""
+        """The variance of the errors over that of rounding, up to 1.
+
+        It is below 1 if the fit is so exact that it has no noise to measure flatness against.
+        """
         with np.errstate(all="ignore"):
-            values = {**values, **self.spreads(values, centre)}
+            values = self._with_best_spreads(values, centre)
             here = self.standardised(values, centre, centre).residuals
             nudged = self.standardised(values, Prediction(1.01 * centre.values), centre).residuals
-        squared_size = np.nansum((100 * (nudged - here)) ** 2)
-        return 1 / max(ROUNDING**2 * squared_size, 1.0)
+        # A hundred times the effect of 1% is the size of the predictions, in standard deviations.
+        sizes = 100 * (nudged - here)
+        rounding_variance = ROUNDING**2 * np.nansum(sizes**2)
+        return 1 / max(rounding_variance, 1.0)
 
     def rise(self, t_squared: np.ndarray, freedom: np.ndarray) -> np.ndarray:
         return freedom * np.log1p(t_squared / freedom)  # the spreads grow to take up some of it
 
 
+def _sums_by_spread(here: Standardised, by_row: np.ndarray) -> np.ndarray:
+    """For each estimated spread, the sum over its rows. Rows whose spread is known are in none of the sums."""
+    return np.bincount(here.scatter + 1, by_row)[1:]
+
+
+def _to_rows(here: Standardised, by_spread: np.ndarray, if_known: float) -> np.ndarray:
+    """Give each row the entry of its estimated spread, or `if_known` if its spread is known."""
+    return np.append(by_spread, if_known)[here.scatter]  # the label -1 picks the last
+
+
 class ConcentratedDeviance(Deviance):
-    """The same, for normal errors whose spreads are all unknown, with residuals that are nearly linear in the misfits.
+    """The deviance of normal errors whose spreads are all unknown, with residuals nearly linear in the misfits.
 
     A deviance falls like a logarithm as a fit becomes exact, which least squares follows badly. So the standardised
     residuals are stretched until their squares sum to
@@ -144,102 +200,56 @@ class ConcentratedDeviance(Deviance):
         super().__init__(problem)
         self._models = cast(list[NormalErrors], problem.likelihood.models)
         counts = np.concatenate([model.counts for model in self._models])
-        floors = np.array([p.lower if p.free else p.value for p in problem.likelihood.limits])
-        self._count = counts.sum()
-        self._unit = self._count * np.exp(2 * counts @ np.log(floors) / self._count - 1)
+        floors = np.array([floor_of(p) for p in problem.likelihood.limits])
+        self._n_observations = counts.sum()
+        log_floor_squared = 2 * counts @ np.log(floors) / self._n_observations
+        self._unit = self._n_observations * np.exp(log_floor_squared - 1)  # N f² / e
 
     @staticmethod
     def suits(problem: Problem) -> bool:
+        """Whether the problem has no families, and only normal errors whose spreads are free to grow."""
         likelihood = problem.likelihood
-        is_normal = all(isinstance(model, NormalErrors) and model.parameters for model in likelihood.models)
-        if problem.families or likelihood.student_df or not is_normal or not likelihood.share.any():
+        if problem.families or likelihood.student_df or not likelihood.share.any():
             return False
-        in_use = [p for model in likelihood.models for p in model.parameters if model.rows_behind(p).any()]
-        return all(p.has_usual_ends[1] for p in in_use)
+        for model in likelihood.models:
+            if not isinstance(model, NormalErrors) or not model.parameters:
+                return False
+            for spread in model.parameters:
+                _, upper_is_ours = spread.has_usual_ends
+                if not upper_is_ours and model.rows_behind(spread).any():
+                    return False
+        return True
 
     def on(self, problem: Problem) -> Criterion:
         return deviance_of(problem)
 
     def _outcome_at(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(all="ignore"):
-            standard = np.concatenate([m.standard(values, prediction.values[m.rows]) for m in self._models])
-            is_missing = ~np.isfinite(standard)
-            squares = np.sum(standard[~is_missing] ** 2)
+            by_model = [model.row_residuals(values, prediction.values[model.rows]) for model in self._models]
+            standardised = np.concatenate(by_model)
+            is_missing = ~np.isfinite(standardised)
+            squares = np.sum(standardised[~is_missing] ** 2)
             deviance = squares + sum(model.excess_of_spreads(values) for model in self._models)
-            residuals = standard * np.sqrt(self.squares_at(deviance) / max(squares, 1e-300))
-        is_missing |= ~(np.abs(residuals) < 1e50)
+            stretch = np.sqrt(self.squares_at(deviance) / max(squares, 1e-300))
+            residuals = standardised * stretch
+        is_missing |= ~(np.abs(residuals) < LARGEST_RESIDUAL)
         if not is_missing.any():
             return residuals, is_missing
-        typical = self.problem.objective.size() / np.sqrt(self._count)
-        penalty = typical * np.sqrt(MISSING_PENALTY * (1 + np.mean(prediction.shortfall)))
+        typical_size = self.problem.objective.size() / np.sqrt(self._n_observations)
+        penalty = typical_size * np.sqrt(MISSING_PENALTY * (1 + np.mean(prediction.shortfall)))
         return np.where(is_missing, penalty, residuals), is_missing
 
     def total(self, residuals: np.ndarray) -> float:
-        return float(self._count * np.log1p(residuals @ residuals / self._unit))
+        return float(self._n_observations * np.log1p(residuals @ residuals / self._unit))
 
     def squares_at(self, total: float) -> float:
         with np.errstate(over="ignore"):
-            return float(self._unit * np.expm1(total / self._count))
+            return float(self._unit * np.expm1(total / self._n_observations))
 
     def magnitude(self, squares: float) -> float:
         return squares
 
 
 def deviance_of(problem: Problem) -> Deviance:
-    """In the form that is quickest to search."""
+    """The problem's deviance, in the form that is quickest to search."""
     return ConcentratedDeviance(problem) if ConcentratedDeviance.suits(problem) else Deviance(problem)
-
-
-class Posterior(Deviance):
-    """The deviance, less twice the log of the priors' density on the scales on which the parameters are searched."""
-
-    name = "posterior"
-    aim = "finding the mode of the posterior"
-    curvature = "the information of the data and the priors"
-
-    def __init__(self, problem: Problem, priors: PriorResiduals | None = None) -> None:
-        super().__init__(problem)
-        self.priors = priors or PriorResiduals([*problem.space, *problem.likelihood.parameters])
-        if self.problem.shortcut and set(self.problem.shortcut.names) & set(self.priors.names):
-            self.problem = problem.without_shortcut()
-
-    def on(self, problem: Problem) -> Criterion:
-        other = Posterior(problem, self.priors)
-        other.pilot = self.pilot
-        return other
-
-    def _best_spreads(self, values: Values, prediction: Prediction) -> Values:
-        likelihood = self.problem.likelihood
-        best = super()._best_spreads(values, prediction)
-        if not best.keys() & set(self.priors.names):
-            return best
-        given = np.fromiter(values.values(), float)[:, None]
-
-        def log_posteriors(trials: Batched) -> np.ndarray:
-            count = len(next(iter(trials.values())))
-            batch = dict(zip(values, given.repeat(count, axis=1), strict=True)) | dict(trials)
-            rows = likelihood.pointwise(batch, Prediction(np.tile(prediction.values, (count, 1))))
-            return np.nansum(rows, axis=1) - np.sum(self.priors(batch, best.keys()) ** 2, axis=1) / 2
-
-        return most_likely(_reaching(likelihood.limits, best), log_posteriors, best)
-
-    def _outcome_at(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
-        residuals, missing = super()._outcome_at(values, prediction)
-        pulls = self.priors(values)
-        return np.append(residuals, pulls if self.has_residuals else pulls**2), np.pad(missing, (0, len(pulls)))
-
-    def terms(self, values: Values, prediction: Prediction) -> np.ndarray:
-        return np.append(super().terms(values, prediction), self.priors(values) ** 2)
-
-    def standardised(self, values: Values, prediction: Prediction, centre: Prediction) -> Standardised:
-        pulls = self.priors(values)
-        more = Standardised(pulls, np.full(len(pulls), -1), 0 * pulls)
-        return Standardised(*map(np.append, super().standardised(values, prediction, centre), more))
-
-    def is_greatest_likelihood(self) -> bool:
-        return not self.priors.names
-
-
-def _reaching(limits: Sequence[Parameter], best: Values) -> list[Parameter]:
-    """A shared spread's floor follows the rows' own spread down."""
-    return [dataclasses.replace(p, lower=best[p.name]) if p.free and best[p.name] < p.lower else p for p in limits]

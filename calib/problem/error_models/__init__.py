@@ -12,6 +12,8 @@ from .normal import absolute_errors, log_normal_errors
 
 
 class Kind(NamedTuple):
+    """A kind of errors that a user can choose by name."""
+
     make: Callable[[Rows], ErrorModel]
     # What divides a residual in the error, unless the user gives an objective or a scale.
     scale: Callable[[pd.Series], pd.Series | float]
@@ -20,6 +22,7 @@ class Kind(NamedTuple):
 
 
 def _counting_error(observed: pd.Series) -> pd.Series:
+    """About the standard deviation of a Poisson count, but never 0."""
     return (observed.abs() + 1) ** 0.5
 
 

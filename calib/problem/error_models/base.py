@@ -1,4 +1,11 @@
-"""What a likelihood asks of each of its parts."""
+"""What a likelihood asks of each of its parts.
+
+An error model has some rows of the observations, and gives each its part of the log likelihood:
+
+    pointwise = share · log density(observed | predicted, the error model's parameters)
+
+A row's share is how much of one observation it counts for.
+"""
 
 import dataclasses
 from abc import ABC, abstractmethod
@@ -16,10 +23,13 @@ from ..observations import measurements_of, row_weights
 from ..open_ends import is_open, reaching
 from ..parameters import Parameter, Values
 from ..user_functions import Ledger, Watch, watched
-from .spreads import limits_of
+from .spreads import floor_of, limits_of
 
 # Each value is a number, or else an array with one for each row of a batch of predictions.
 Batched = Mapping[str, Any]
+_LEAST_CHANCE = 1e-300  # keeps a normal score finite
+# How far the log density may rise away from an exact prediction, and still be taken to peak there.
+_PEAK_TOLERANCE = 0.1
 
 
 class Rows(NamedTuple):
@@ -36,22 +46,33 @@ class Rows(NamedTuple):
 
     @property
     def weight(self) -> np.ndarray:
+        """Each row's `error_weight`, and 1 for any that is left out."""
         return np.where(self.share > 0, row_weights(self.table), 1.0)
 
+    def spread_labels(self) -> pd.Series:
+        """For each row, the label of its spread: its quantity, or the pool that its quantity is in."""
+        return self.table["quantity"].map(lambda quantity: self.pooled.get(quantity, quantity))
+
     def chosen(self, default: Parameter) -> Parameter:
+        """The user's parameter of this name in the default's role, or else the default itself."""
         parameter = self.given.get(default.name, default)
-        if default.lower > 0 and (parameter.lower if parameter.free else parameter.value) <= 0:
+        if default.lower > 0 and floor_of(parameter) <= 0:
             raise CalibrationError(f"{parameter.name}: a spread and its bounds must be above 0. Raise them.")
         # A prior with no bounds gets at least the room that the data might need, and more if they turn out to.
         wider = reaching(parameter, [default.lower, default.upper])
         usual_range = parameter.usual_range
         if is_open(parameter) and any(default.has_usual_ends) and wider.lower > 0:
-            usual_range = tuple(np.where(parameter._open, [wider.lower, wider.upper], np.nan).tolist())
+            lower_is_open, upper_is_open = parameter._open
+            usual_lower = float(wider.lower) if lower_is_open else np.nan
+            usual_upper = float(wider.upper) if upper_is_open else np.nan
+            usual_range = (usual_lower, usual_upper)
         return dataclasses.replace(wider, role=default.role, usual_range=usual_range)
 
     def refuse(self, bad: np.ndarray, complaint: str) -> None:
-        if (bad := bad & (self.share > 0)).any():
-            row = self.table.index[bad][0]
+        """Complain of the first of the `bad` rows that is in use, if any is."""
+        bad_in_use = bad & (self.share > 0)
+        if bad_in_use.any():
+            row = self.table.index[bad_in_use][0]
             raise CalibrationError(f"Observation {row + 1} is {self.table['observed'][row]:g}, {complaint}.")
 
 
@@ -63,6 +84,15 @@ class Standardised(NamedTuple):
     counts: np.ndarray  # how many observations each is worth
 
 
+def end_to_end(pieces: Sequence[Standardised]) -> Standardised:
+    """Several sets of standardised residuals as one. Their labels of spreads are kept as they are."""
+    return Standardised(
+        residuals=np.concatenate([piece.residuals for piece in pieces]),
+        scatter=np.concatenate([piece.scatter for piece in pieces]),
+        counts=np.concatenate([piece.counts for piece in pieces]),
+    )
+
+
 class Departures(NamedTuple):
     """How far each observation lies above its prediction, for checks of the model."""
 
@@ -72,12 +102,18 @@ class Departures(NamedTuple):
 
 
 def normal_scores(below: np.ndarray, above: np.ndarray) -> np.ndarray:
-    """From the chances of a lower and of a higher value. The lesser is used, since it keeps its digits."""
-    return np.where(below < above, 1, -1) * ndtri(np.maximum(np.minimum(below, above), 1e-300))
+    """The standard normal quantiles that have these chances of a lower and of a higher value."""
+    # The lesser chance is used, since it keeps its digits.
+    tail = np.maximum(np.minimum(below, above), _LEAST_CHANCE)
+    sign = np.where(below < above, 1, -1)
+    return sign * ndtri(tail)
 
 
 class ErrorModel(ABC):
-    """Its methods take the predictions of its own `rows` only. A kind needs no more than `law` and `pointwise`."""
+    """How some of the observations scatter. A kind needs no more than `law` and `pointwise`.
+
+    Its methods take the predictions of its own `rows` only.
+    """
 
     law = ""  # as in "Errors were independent, and ..."
     parameters: Sequence[Parameter] = ()
@@ -109,46 +145,60 @@ class ErrorModel(ABC):
     def limits(self) -> list[Parameter]:
         """Its `parameters`, with the bounds that a fit must keep to."""
         n_fitted = self.made_from.n_fitted or 0
-        return [limits_of(p, self.count_behind(p) <= n_fitted) for p in self.parameters]
+        return [limits_of(p, may_be_met_exactly=self.count_behind(p) <= n_fitted) for p in self.parameters]
 
     def rows_behind(self, parameter: Parameter) -> np.ndarray:
         """Which of its rows one of its parameters is estimated from."""
-        quantities = self.table["quantity"]
-        labels = quantities.map(lambda quantity: self.made_from.pooled.get(quantity, quantity)).astype(str)
-        return (labels == parameter.label).to_numpy() & (self.share > 0)
+        spread_labels = self.made_from.spread_labels().astype(str)
+        return (spread_labels == parameter.label).to_numpy() & (self.share > 0)
 
     def count_behind(self, parameter: Parameter) -> int:
-        """How many measurements those rows compare."""
-        return len(set(measurements_of(self.table)[self.rows_behind(parameter)]))
+        """How many measurements one of its parameters is estimated from."""
+        measurements = measurements_of(self.table)[self.rows_behind(parameter)]
+        return len(set(measurements))
 
     def choices(self) -> list[str]:
         """What a user asked of it that the error cannot use, in words."""
-        given = [self.made_from.given.get(p.name) for p in self.parameters]
-        fixed = [f"the fixed {p.name}" for p in given if p and not p.free]
-        return [*fixed, "Student's t"] if self.made_from.student_df else fixed
+        choices = []
+        for parameter in self.parameters:
+            given = self.made_from.given.get(parameter.name)
+            if given and not given.free:
+                choices.append(f"the fixed {given.name}")
+        if self.made_from.student_df:
+            choices.append("Student's t")
+        return choices
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         """The values of `parameters` with the greatest likelihood, given the model's."""
         return {}
 
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
-        """By default, signed roots of the deviance. They need a density that peaks at the prediction."""
+        """How far each observation lies above its prediction.
+
+        By default the scores are signed roots of the deviance, which need a density that peaks at the prediction.
+        """
         observed = self.table["observed"].to_numpy(float)
         # Not quite at the observation, where a 0 might have no logarithm. A failure there is no fault of the model.
+        nearly_exact = observed + 1e-9 * (predicted - observed)
         with watched(Watch(Ledger())):
-            peak = self.pointwise(values, observed + 1e-9 * (predicted - observed))
-        here = self.pointwise(values, predicted)
-        loss = (peak - here) / self.share / self.power
-        peaks_there = np.all(loss[(self.share > 0) & np.isfinite(here)] > -0.1)
-        is_usable = peaks_there and not self.gives_only_a_total(values, predicted)
-        scores = np.sign(observed - predicted) * np.sqrt(2 * np.maximum(loss, 0)) if is_usable else np.nan * loss
-        return Departures(scores, np.full(len(scores), np.inf), are_exact=False)
+            at_peak = self.pointwise(values, nearly_exact)
+        at_prediction = self.pointwise(values, predicted)
+        half_deviance = (at_peak - at_prediction) / self.share / self.power
+
+        is_known = (self.share > 0) & np.isfinite(at_prediction)
+        peaks_there = np.all(half_deviance[is_known] > -_PEAK_TOLERANCE)
+        if peaks_there and not self.gives_only_a_total(values, predicted):
+            scores = np.sign(observed - predicted) * np.sqrt(2 * np.maximum(half_deviance, 0))
+        else:
+            scores = np.full(len(half_deviance), np.nan)
+        return Departures(scores, deviations=np.full(len(scores), np.inf), are_exact=False)
 
     def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
-        """Between the errors of some measurements of one of its `groups`, given by their places among its rows."""
+        """The correlation matrix of some measurements of one of its `groups`, given by their places among its rows."""
         return np.eye(len(rows))
 
     def gives_only_a_total(self, values: Values, predicted: np.ndarray) -> bool:
+        """Whether `pointwise` only shares out a total, and so says nothing of any one row."""
         return False
 
     def agrees_with(self, objective: Objective) -> bool:
@@ -156,15 +206,22 @@ class ErrorModel(ABC):
         return False
 
     def description(self) -> str:
-        names = self.table["quantity"][self.share > 0].astype(str).str.replace("_", " ").unique()
+        """How its observations are taken to scatter, in sentences for a report's Methods."""
+        quantities = self.table["quantity"][self.share > 0]
+        names = quantities.astype(str).str.replace("_", " ").unique()
         return f"Errors of {in_words(names)} were independent, and {self.law}.{self.weighting()}"
 
     def weighting(self) -> str:
-        effect = "divided its variance" if np.all(self.power == 1) else "multiplied its log likelihood"
-        return "" if np.all(self.made_from.weight == 1) else f" Each row's weight {effect}."
+        """A sentence on what the rows' weights did, with a space before it. It is empty if they are all 1."""
+        if np.all(self.made_from.weight == 1):
+            return ""
+        if np.all(self.power == 1):
+            return " Each row's weight divided its variance."
+        return " Each row's weight multiplied its log likelihood."
 
     @property
     def simulates(self) -> bool:
+        """Whether `noisy` can draw its observations."""
         return type(self).noisy is not ErrorModel.noisy
 
     def stacked(self, values: Batched) -> np.ndarray:
@@ -173,7 +230,7 @@ class ErrorModel(ABC):
 
 
 class ResidualErrors(ErrorModel):
-    """One that least squares can maximise, which is far quicker than a search by slopes alone."""
+    """An error model that least squares can maximise, which is far quicker than a search by slopes alone."""
 
     @abstractmethod
     def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
@@ -181,4 +238,4 @@ class ResidualErrors(ErrorModel):
 
     @abstractmethod
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
-        """With the variances that the prediction `centre` implies."""
+        """The residuals of `predicted`, divided by the standard deviations that the prediction `centre` implies."""

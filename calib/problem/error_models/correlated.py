@@ -1,4 +1,23 @@
-"""Normal errors that linger in time (first-order autoregression at uneven steps), or that a group partly shares."""
+"""Normal errors that linger in time (first-order autoregression at uneven steps), or that a group partly shares.
+
+A row's misfit, over its spread σ, is
+
+    z = e + a u,    corr(e, e') = ρ^(the time between them, in median steps),    u ~ Normal(0, τ²)
+
+where e is standard normal, u is the group's error, and the loading a is what a unit of u adds to z. ρ is the
+`serial_correlation` and τ the `shared_spread`. The density needs no matrices, since two steps whiten z.
+
+1. With φ = ρ^(the gap since the previous row), the innovations (z - φ z_previous) / √(1 - φ²) have independent e.
+   The loadings are filtered in the same way.
+2. A group's innovations then have the covariance I + τ² a a'. Their projection on the direction of a has the variance
+   1 + τ² |a|², and is divided by the root of that. The rest is white already.
+
+With the whitened residuals w, the log likelihood is that of exact predictions under independent errors, less
+
+    (Σ w² + Σ log(1 - φ²) + Σ log(1 + τ² |a|²)) / 2
+
+in which the last sum is over the groups, and the others are over the rows.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,23 +26,32 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import CalibrationError, check_choice
+from ...errors import CalibrationError
 from ..families import labels_in
 from ..parameters import Parameter, Values
-from ..structure import as_dates_or_text
-from .base import Batched, Departures, ErrorModel, ResidualErrors, Rows, Standardised
+from .base import Batched, Departures, ErrorModel, ResidualErrors, Rows, Standardised, end_to_end
 from .newton import most_likely
 from .normal import NormalErrors
-from .spreads import beside, held, shared_spread_parameter
+from .serial import serial_order, unordered
+from .spreads import beside, ceiling_of, held, shared_spread_parameter
 
 SHARED = "shared_spread"
 SERIAL = "serial_correlation"
+# The value and the bounds of a default serial correlation.
+_FIRST_CORRELATION = 0.3
 _LEAST_CORRELATION = 0.001
 _LARGEST_CORRELATION = 0.995
+# Beside known standard deviations, a shared spread's usual range is from this share of the least of them, to this
+# multiple of the greatest of them or of the observations.
+_SHARED_FLOOR = 0.001
+_SHARED_CEILING = 10
+_GUESSED_SHARE = 0.7  # of the root mean square of the misfits, from which a shared spread is sought
+# No correlation is nearer to 1 than rounding allows, so no row's part of the log determinant is below minus this.
+_LOG_DETERMINANT_OFFSET = 40
 
 
 class Links(NamedTuple):
-    """Columns of the observations."""
+    """The columns of the observations that say which rows' errors go together, as `Likelihood` describes them."""
 
     shared_by: str | None = None
     serial: str | None = None
@@ -31,12 +59,15 @@ class Links(NamedTuple):
 
 
 class _Whitened(NamedTuple):
-    within: np.ndarray  # by row, less its group's mean
-    between: np.ndarray  # by group
-    direction: np.ndarray  # by row: its part in that mean
-    volume: np.ndarray  # by row: its part in the log determinant, besides its spread
+    """Misfits as parts that are independent, with unit variance."""
+
+    within: np.ndarray  # by row: its innovation, less its part in its group's projection
+    between: np.ndarray  # by group: that projection, over its standard deviation
+    direction: np.ndarray  # by row: its entry in the unit vector that its group is projected on
+    log_determinant: np.ndarray  # by row: its part in that of the covariance, besides its spread's
 
     def residuals(self, groups: np.ndarray) -> np.ndarray:
+        """One for each row, with its group's part put back."""
         return self.within + self.direction * self.between[..., groups]
 
 
@@ -47,194 +78,234 @@ class CorrelatedErrors(ResidualErrors):
         super().__init__(rows)
         self._plain = _checked(plain(rows), links)
         self._links = links
-        self.measure, self.log_stretch, self.has_levels = (
-            self._plain.measure,
-            self._plain.log_stretch,
-            bool(links.shared_by),
-        )
-        comparison = self._plain.comparison
-        used = rows.share > 0
-        size = len(rows.share)
-        self._quantity = comparison.quantity
-        by = links.serial_by or links.shared_by
-        series, self.groups = (self._labels(column) for column in (by, links.shared_by or by))
-        if pd.Series(self.groups).groupby(series).nunique().max() > 1:
-            raise CalibrationError(
-                f"Some {by} is in more than one {links.shared_by}. For such a shared effect, give the model a random"
-                f' parameter with by="{links.shared_by}".'
-            )
-        self._order = np.argsort(self.groups, kind="stable")
-        self._firsts = np.flatnonzero(np.diff(self.groups[self._order], prepend=-1))
-        self._sizes = self._sums(1.0 * used)
+        self._quantity = self._plain.comparison.quantity
+        self.measure = self._plain.measure
+        self.log_stretch = self._plain.log_stretch
+        self.has_levels = bool(links.shared_by)
+
+        series, self.groups = self._series_and_groups()
+        is_used = rows.share > 0
+        self._rows_by_group = np.argsort(self.groups, kind="stable")
+        self._group_starts = np.flatnonzero(np.diff(self.groups[self._rows_by_group], prepend=-1))
+        self._group_sizes = self._sums_by_group(is_used.astype(float))
         # With known standard deviations, the shared one is in the same unit as they are.
-        self._load = used * np.sqrt(rows.weight) / (1 if rows.sd is None else rows.sd)
-        self._times = np.zeros(size)
-        self._before = np.arange(size)
-        self._gaps = np.full(size, np.inf)
-        self._step = 1.0
-        if links.serial:
-            self._follow(links.serial, series)
-        parameters = list[Parameter]()
-        self._names = dict[str, list[str]]()
-        for family, linked in ((SHARED, links.shared_by and used), (SERIAL, links.serial and self._gaps < np.inf)):
-            for index, quantity in enumerate(comparison.quantities if linked is not None else ()):
-                p = rows.chosen(self._default(f"{family}[{quantity}]", index))
-                parameters.append(p if np.any(linked & (self._quantity == index)) else held(p))
-                self._names.setdefault(family, []).append(p.name)
-                if family == SERIAL and (p.upper if p.free else p.value) >= 1:
-                    raise CalibrationError(f"{p.name}: a correlation and its bounds must be below 1. Lower them.")
-        self.parameters = [*self._plain.parameters, *parameters]
+        self._sd = 1 if rows.sd is None else rows.sd
+        # What a unit of its group's error adds to each row's misfit.
+        self._loading = np.where(is_used, np.sqrt(rows.weight), 0.0) / self._sd
+        self._order = serial_order(rows, links.serial, series) if links.serial else unordered(series)
+
+        shared_spreads = self._shared_spreads() if links.shared_by else []
+        correlations = self._serial_correlations() if links.serial else []
+        self.parameters = [*self._plain.parameters, *shared_spreads, *correlations]
+        self._names = {SHARED: [p.name for p in shared_spreads], SERIAL: [p.name for p in correlations]}
+
+    def _series_and_groups(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's series in time, and its group. A group holds whole series, and is independent of the others."""
+        shared_by = self._links.shared_by
+        series_by = self._links.serial_by or shared_by
+        series = self._labels(series_by)
+        groups = self._labels(shared_by or series_by)
+        n_groups_by_series = pd.Series(groups).groupby(series).nunique()
+        if n_groups_by_series.max() > 1:
+            raise CalibrationError(
+                f"Some {series_by} is in more than one {shared_by}. For such a shared effect, give the model a random"
+                f' parameter with by="{shared_by}".'
+            )
+        return series, groups
 
     def _labels(self, column: str | None) -> np.ndarray:
-        codes = labels_in(self.table, column, "The likelihood")[0] if column else 0
-        return pd.factorize(codes * len(self._plain.comparison.quantities) + self._quantity)[0]
+        """A number for each row, which is the same for those that have one quantity and one label in the column."""
+        if not column:
+            return pd.factorize(self._quantity)[0]
+        places, _ = labels_in(self.table, column, "The likelihood")
+        n_quantities = len(self._plain.comparison.quantities)
+        return pd.factorize(places * n_quantities + self._quantity)[0]
 
-    def _follow(self, column: str, series: np.ndarray) -> None:
-        """Each used row's last one in its series, and the time since then in typical steps."""
-        times = _times_in(self.table, column)
-        order = np.lexsort((times, series))
-        order = order[self.share[order] > 0]
-        same = series[order[1:]] == series[order[:-1]]
-        earlier = order[:-1][same]
-        later = order[1:][same]
-        twice = np.flatnonzero(times[later] == times[earlier])
-        if len(twice):
-            first, second = self.rows[[earlier[twice[0]], later[twice[0]]]] + 1
-            raise CalibrationError(
-                f"Observations {first} and {second} have the same {column} in one series. Name the column that tells"
-                " the series apart as serial_by, or average them."
-            )
-        # Of all the rows, so that the correlation means the same when some are left out.
-        whole = np.lexsort((times, series))
-        steps = np.diff(times[whole])[(np.diff(series[whole]) == 0) & (np.diff(times[whole]) > 0)]
-        self._step = float(np.median(steps)) if len(steps) else 1.0
-        self._series = series
-        self._times = times / self._step
-        self._before[later] = earlier
-        self._gaps[later] = self._times[later] - self._times[earlier]
+    def _shared_spreads(self) -> list[Parameter]:
+        """Each quantity's τ. It is held if the quantity has no row in use."""
+        spreads = []
+        for index, quantity in enumerate(self._plain.comparison.quantities):
+            lower, upper = self._usual_shared_range(index)
+            default = shared_spread_parameter(f"{SHARED}[{quantity}]", math.sqrt(lower * upper), lower, upper)
+            spread = self.made_from.chosen(default)
+            has_rows = np.any(self.share[self._quantity == index] > 0)
+            spreads.append(spread if has_rows else held(spread))
+        return spreads
 
-    def _default(self, name: str, index: int) -> Parameter:
-        if name.startswith(SERIAL):
-            return Parameter(name, 0.3, _LEAST_CORRELATION, _LARGEST_CORRELATION, role="errors")
+    def _usual_shared_range(self, index: int) -> tuple[float, float]:
+        """The usual range of the shared spread of the quantity at this place."""
         sd = self.made_from.sd
         if sd is None:
-            usual = self._plain.default_spread(index)
-            lower = usual.lower
-            upper = usual.upper
-        else:
-            of_quantity = sd[self._quantity == index]
-            observed = self._plain.comparison.observed[self._quantity == index]
-            lower = 0.001 * of_quantity.min()
-            upper = 10 * max(of_quantity.max(), np.nanmax(np.abs(observed)))
-        return shared_spread_parameter(name, math.sqrt(lower * upper), lower, upper)
+            of_rows = self._plain.default_spread(index)
+            return of_rows.lower, of_rows.upper
+        rows = self._quantity == index
+        largest_observed = np.nanmax(np.abs(self._plain.comparison.observed[rows]))
+        return _SHARED_FLOOR * sd[rows].min(), _SHARED_CEILING * max(sd[rows].max(), largest_observed)
+
+    def _serial_correlations(self) -> list[Parameter]:
+        """Each quantity's ρ. It is held if none of the quantity's rows follows another."""
+        correlations = []
+        for index, quantity in enumerate(self._plain.comparison.quantities):
+            name = f"{SERIAL}[{quantity}]"
+            default = Parameter(name, _FIRST_CORRELATION, _LEAST_CORRELATION, _LARGEST_CORRELATION, role="errors")
+            correlation = self.made_from.chosen(default)
+            if ceiling_of(correlation) >= 1:
+                raise CalibrationError(f"{name}: a correlation and its bounds must be below 1. Lower them.")
+            has_pairs = np.any(self._order.gaps[self._quantity == index] < np.inf)
+            correlations.append(correlation if has_pairs else held(correlation))
+        return correlations
 
     def _by_row(self, values: Batched, family: str) -> np.ndarray:
-        names = self._names.get(family)
-        return np.array([values[name] for name in names], dtype=float).T[..., self._quantity] if names else np.zeros(1)
+        """Each row's τ or ρ along the last axis, or a single 0 if the errors are not linked in that way."""
+        names = self._names[family]
+        if not names:
+            return np.zeros(1)
+        by_quantity = np.array([values[name] for name in names], dtype=float).T
+        return by_quantity[..., self._quantity]
 
-    def _sums(self, by_row: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(by_row[..., self._order], self._firsts, axis=-1)
+    def _carried_over(self, values: Batched) -> np.ndarray:
+        """Each row's φ: its correlation with the previous row of its series, or 0 if it is the first."""
+        return self._by_row(values, SERIAL) ** self._order.gaps
+
+    def _sums_by_group(self, by_row: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(by_row[..., self._rows_by_group], self._group_starts, axis=-1)
 
     def _whitened(self, values: Batched, misfit: np.ndarray) -> _Whitened:
+        """Filter the misfits in time, and then take out what each group shares. They must all be finite."""
         spreads = self._plain.spreads(values)
-        kept = self._by_row(values, SERIAL) ** self._gaps
-        fresh = 1 - kept**2
-        independent, load = (
-            (x - kept * x[..., self._before]) / np.sqrt(fresh) for x in (misfit / spreads, self._load / spreads)
-        )
-        reach = np.maximum(self._sums(load**2), 1e-300)[..., self.groups]
-        direction = load / np.sqrt(reach)
-        wider = 1 + self._by_row(values, SHARED) ** 2 * reach
-        mean = self._sums(direction * independent)
-        between = self._sums(direction * independent / np.sqrt(wider))
-        volume = np.log(fresh) + np.log(wider) / np.maximum(self._sizes, 1)[self.groups]
-        return _Whitened(independent - direction * mean[..., self.groups], between, direction, self.share * volume)
+        z = misfit / spreads
+        loading = self._loading / spreads
+
+        phi = self._carried_over(values)
+        previous = self._order.previous
+        innovation_variance = 1 - phi**2
+        innovation_sd = np.sqrt(innovation_variance)
+        innovations = (z - phi * z[..., previous]) / innovation_sd
+        loading = (loading - phi * loading[..., previous]) / innovation_sd
+
+        # The floor is for a group whose rows are all left out.
+        squared_length = np.maximum(self._sums_by_group(loading**2), 1e-300)[..., self.groups]
+        direction = loading / np.sqrt(squared_length)
+        projection_variance = 1 + self._by_row(values, SHARED) ** 2 * squared_length
+        along = direction * innovations
+        projection = self._sums_by_group(along)
+        within = innovations - direction * projection[..., self.groups]
+        between = self._sums_by_group(along / np.sqrt(projection_variance))
+
+        group_size = np.maximum(self._group_sizes, 1)[self.groups]
+        log_determinant = np.log(innovation_variance) + np.log(projection_variance) / group_size
+        return _Whitened(within, between, direction, self.share * log_determinant)
+
+    def _log_densities(self, values: Batched, misfit: np.ndarray) -> np.ndarray:
+        """Each row's part of the log likelihood, with misfits that are all finite."""
+        white = self._whitened(values, misfit)
+        squares = white.residuals(self.groups) ** 2
+        return self._plain.log_peaks(values) - (squares + white.log_determinant) / 2
 
     def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         misfit = self._plain.misfit(predicted)
-        white = self._whitened(values, np.nan_to_num(misfit, posinf=0, neginf=0))
-        plain = self._plain.log_peaks(values) - (white.residuals(self.groups) ** 2 + white.volume) / 2
-        return np.where(np.isfinite(misfit), plain, np.nan)
+        return _blank_where_missing(self._log_densities(values, _zero_where_missing(misfit)), misfit)
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         guess = self._plain.best(values, predicted)
-        misfit = np.nan_to_num(self._plain.misfit(predicted), posinf=0, neginf=0)
-        for index, name in enumerate(self._names.get(SHARED, ())):
-            of_quantity = (self._quantity == index) & (self.share > 0)
-            if of_quantity.any():
-                guess[name] = 0.7 * math.sqrt(np.mean((misfit[of_quantity] / self._load[of_quantity]) ** 2))
+        misfit = _zero_where_missing(self._plain.misfit(predicted))
+        for index, name in enumerate(self._names[SHARED]):
+            rows = (self._quantity == index) & (self.share > 0)
+            if rows.any():
+                errors = misfit[rows] / self._loading[rows]
+                guess[name] = _GUESSED_SHARE * math.sqrt(np.mean(errors**2))
 
-        def totals(batch: Batched) -> np.ndarray:
-            white = self._whitened(batch, misfit)
-            return np.sum(
-                self._plain.log_peaks(batch) - (white.residuals(self.groups) ** 2 + white.volume) / 2, axis=-1
-            )
+        limits = []
+        for parameter in self.limits:
+            if parameter.family == SHARED:
+                spread_of_rows = guess.get(f"spread[{parameter.label}]", 0)
+                limits.append(beside(parameter, spread_of_rows))
+            else:
+                limits.append(parameter)
 
-        limits = [beside(p, guess.get(f"spread[{p.label}]", 0)) if p.family == SHARED else p for p in self.limits]
-        return most_likely(limits, totals, guess)
+        def log_likelihoods(trials: Batched) -> np.ndarray:
+            return np.sum(self._log_densities(trials, misfit), axis=-1)
+
+        return most_likely(limits, log_likelihoods, guess)
 
     def choices(self) -> list[str]:
-        return [*super().choices(), *(key for key, column in self._links._asdict().items() if column)]
+        links_given = [key for key, column in self._links._asdict().items() if column]
+        return super().choices() + links_given
 
     def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+        """A residual for each row, one for each spread, and one for the log determinant."""
         misfit = self._plain.misfit(predicted)
-        white = self._whitened(values, np.nan_to_num(misfit, posinf=0, neginf=0))
-        of_spreads = self._plain.deviance_residuals(values, predicted)[len(misfit) :]
-        # No correlation is nearer to 1 than rounding allows, so this stays above 0.
-        volume = math.sqrt(white.volume.sum() + 40 * len(misfit))
-        return np.concatenate(
-            [np.where(np.isfinite(misfit), white.residuals(self.groups), np.nan), of_spreads, [volume]]
-        )
+        n_rows = len(misfit)
+        white = self._whitened(values, _zero_where_missing(misfit))
+        of_rows = _blank_where_missing(white.residuals(self.groups), misfit)
+        of_spreads = self._plain.deviance_residuals(values, predicted)[n_rows:]
+        of_determinant = math.sqrt(white.log_determinant.sum() + _LOG_DETERMINANT_OFFSET * n_rows)
+        return np.concatenate([of_rows, of_spreads, [of_determinant]])
 
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
         """Differences between groups are a level of their own, since few groups say little of their spread."""
         misfit = self._plain.misfit(predicted)
-        white = self._whitened(values, np.nan_to_num(misfit, posinf=0, neginf=0))
+        white = self._whitened(values, _zero_where_missing(misfit))
         labels = self._plain.standardised(values, predicted, centre).scatter
-        gaps = 0 * misfit
         if not self._links.shared_by:
-            return Standardised(white.residuals(self.groups) + gaps, labels, self.share)
-        of_group = np.zeros(len(self._sizes), int)
-        of_group[self.groups] = self._quantity
-        is_free = np.array([p.free for p in self.parameters if p.family == SHARED])[of_group]
-        within = Standardised(
-            white.within + gaps, labels, self.share * (1 - 1 / np.maximum(self._sizes, 1))[self.groups]
-        )
-        between = white.between, np.where(is_free, labels.max() + 1 + of_group, -1), 1.0 * (self._sizes > 0)
-        return Standardised(*map(np.append, within, between))
+            return Standardised(_blank_where_missing(white.residuals(self.groups), misfit), labels, self.share)
+
+        # Each group gives up one of its observations to the level above.
+        share_within = 1 - 1 / np.maximum(self._group_sizes, 1)
+        counts_within = self.share * share_within[self.groups]
+        within = Standardised(_blank_where_missing(white.within, misfit), labels, counts_within)
+
+        quantity_of_group = np.zeros(len(self._group_sizes), int)
+        quantity_of_group[self.groups] = self._quantity
+        is_estimated = np.array([p.free for p in self.parameters if p.family == SHARED])
+        first_unused_label = labels.max() + 1
+        group_labels = np.where(is_estimated[quantity_of_group], first_unused_label + quantity_of_group, -1)
+        between = Standardised(white.between, group_labels, (self._group_sizes > 0).astype(float))
+        return end_to_end([within, between])
 
     def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        serial = self._serial_noise(values, rng)
+        by_group = rng.standard_normal(len(self._group_sizes))
+        shared = self._by_row(values, SHARED) * by_group[self.groups] / self._sd
+        noise = serial * self._plain.spreads(values) / np.sqrt(self.made_from.weight) + shared
         comparison = self._plain.comparison
-        kept = self._by_row(values, SERIAL) ** self._gaps
-        noise = np.sqrt(1 - kept**2) * rng.standard_normal(len(kept))
-        before = self._before
-        while kept.any():  # each round doubles how far back a row has looked
-            noise = noise + kept * noise[before]
-            kept = kept * kept[before]
-            before = before[before]
-        unit = 1 if self.made_from.sd is None else self.made_from.sd
-        shared = self._by_row(values, SHARED) * rng.standard_normal(len(self._sizes))[self.groups] / unit
-        noise = noise * self._plain.spreads(values) / np.sqrt(self.made_from.weight) + shared
         return comparison.natural(comparison.compared(predicted) + comparison.scale * noise)
 
+    def _serial_noise(self, values: Values, rng: np.random.Generator) -> np.ndarray:
+        """A draw of each row's e = φ e_previous + its innovation."""
+        phi = self._carried_over(values)
+        noise = np.sqrt(1 - phi**2) * rng.standard_normal(len(phi))
+        previous = self._order.previous
+        while phi.any():  # each round doubles how far back a row has looked
+            noise = noise + phi * noise[previous]
+            phi = phi * phi[previous]
+            previous = previous[previous]
+        return noise
+
     def _shared_part(self, values: Values) -> np.ndarray:
-        """As a multiple of each row's own standard deviation."""
-        return self._by_row(values, SHARED) * self._load / self._plain.spreads(values)
+        """Each row's τ a: the standard deviation of its shared error, as a multiple of that of its own."""
+        return self._by_row(values, SHARED) * self._loading / self._plain.spreads(values)
 
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
         plain = self._plain.departures(values, predicted, rng)
-        wider = np.hypot(1, self._shared_part(values))
-        return Departures(plain.scores / wider, plain.deviations * wider)
+        total_sd = np.hypot(1, self._shared_part(values))
+        return Departures(plain.scores / total_sd, plain.deviations * total_sd)
 
     def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
         shared = self._shared_part(values)[rows]
-        within_series = np.eye(len(rows))
-        if self._links.serial:
-            apart = np.abs(np.subtract.outer(self._times[rows], self._times[rows]))
-            within_series = (
-                np.equal.outer(self._series[rows], self._series[rows]) * self._by_row(values, SERIAL)[rows] ** apart
-            )
-        return (within_series + np.outer(shared, shared)) / np.outer(np.hypot(1, shared), np.hypot(1, shared))
+        covariance = self._serial_matrix(values, rows) + np.outer(shared, shared)
+        total_sd = np.hypot(1, shared)
+        return covariance / np.outer(total_sd, total_sd)
+
+    def _serial_matrix(self, values: Values, rows: np.ndarray) -> np.ndarray:
+        """The correlation matrix of these rows' e."""
+        if not self._links.serial:
+            return np.eye(len(rows))
+        times = self._order.times[rows]
+        series = self._order.series[rows]
+        steps_apart = np.abs(np.subtract.outer(times, times))
+        is_same_series = np.equal.outer(series, series)
+        return is_same_series * self._by_row(values, SERIAL)[rows] ** steps_apart
 
     def description(self) -> str:
         shared_by, serial, serial_by = self._links
@@ -242,16 +313,19 @@ class CorrelatedErrors(ResidualErrors):
         if shared_by:
             text += f" All rows of one {shared_by} shared a random error, which was integrated out."
         if serial:
-            within = f" within each {serial_by or shared_by}" if serial_by or shared_by else ""
-            unit = " days" if self.table[serial].dtype.kind not in "iuf" else ""
+            series_by = serial_by or shared_by
+            within = f" within each {series_by}" if series_by else ""
+            is_numeric = self.table[serial].dtype.kind in "iuf"
+            unit = "" if is_numeric else " days"
             text += (
                 f" Errors followed a first-order autoregression in {serial}{within}, whose correlation is given for a"
-                f" gap of {self._step:.4g}{unit}."
+                f" gap of {self._order.step:.4g}{unit}."
             )
         return text
 
 
 def _checked(plain: ErrorModel, links: Links) -> NormalErrors:
+    """The plain errors, if they are of a kind that can be linked in these ways."""
     if links.serial_by and not links.serial:
         raise CalibrationError("serial_by needs serial too. Name the column that holds the time.")
     if not isinstance(plain, NormalErrors) or plain.made_from.student_df:
@@ -267,16 +341,11 @@ def _checked(plain: ErrorModel, links: Links) -> NormalErrors:
     return plain
 
 
-def _times_in(table: pd.DataFrame, column: str) -> np.ndarray:
-    """Dates are in days."""
-    check_choice("column of observations", column, table.columns)
-    times = table[column] if table[column].dtype.kind in "iuf" else as_dates_or_text(table[column])
-    if times.dtype.kind not in "iufM":
-        raise CalibrationError(
-            f"serial needs a time, but {column} holds neither numbers nor dates. Name another column."
-        )
-    numbers = ((times - times.min()) / pd.Timedelta(days=1) if times.dtype.kind == "M" else times).astype(float)
-    blank = ~np.isfinite(numbers)
-    if blank.any():
-        raise CalibrationError(f"Observation {blank.idxmax() + 1} has no {column}. Give it one, or remove it.")
-    return numbers.to_numpy()
+def _zero_where_missing(misfit: np.ndarray) -> np.ndarray:
+    """The misfits with 0 for each missing prediction, which would otherwise spoil every row of its group."""
+    return np.nan_to_num(misfit, posinf=0, neginf=0)
+
+
+def _blank_where_missing(by_row: np.ndarray, misfit: np.ndarray) -> np.ndarray:
+    """These numbers, with NaN for each row whose prediction is missing."""
+    return np.where(np.isfinite(misfit), by_row, np.nan)

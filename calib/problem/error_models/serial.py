@@ -1,0 +1,80 @@
+"""Which row follows which in time, and how closely, for errors that linger."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...errors import CalibrationError, check_choice
+from ..structure import as_dates_or_text
+from .base import Rows
+
+
+class SerialOrder(NamedTuple):
+    """Where each row stands in its series. A row that has no earlier one follows itself, after an infinite gap."""
+
+    series: np.ndarray  # a label for each row
+    times: np.ndarray  # in steps
+    previous: np.ndarray  # the place of the last row before it in its series that is in use
+    gaps: np.ndarray  # the time since that row, in steps
+    step: float  # the median time between rows, in the column's own unit or in days
+
+
+def unordered(series: np.ndarray) -> SerialOrder:
+    """The order of rows of which none follows another."""
+    n_rows = len(series)
+    return SerialOrder(series, np.zeros(n_rows), np.arange(n_rows), np.full(n_rows, np.inf), step=1.0)
+
+
+def serial_order(rows: Rows, column: str, series: np.ndarray) -> SerialOrder:
+    """The order of the rows within each series, by a column of times or dates."""
+    times = _times_in(rows.table, column)
+    in_order = np.lexsort((times, series))
+    used_in_order = in_order[rows.share[in_order] > 0]
+    is_same_series = series[used_in_order[1:]] == series[used_in_order[:-1]]
+    earlier = used_in_order[:-1][is_same_series]
+    later = used_in_order[1:][is_same_series]
+
+    ties = np.flatnonzero(times[later] == times[earlier])
+    if len(ties):
+        first = rows.table.index[earlier[ties[0]]] + 1
+        second = rows.table.index[later[ties[0]]] + 1
+        raise CalibrationError(
+            f"Observations {first} and {second} have the same {column} in one series. Name the column that tells"
+            " the series apart as serial_by, or average them."
+        )
+
+    # Of all the rows, so that the correlation means the same when some are left out.
+    step = _median_step(times[in_order], series[in_order])
+    times = times / step
+    order = unordered(series)._replace(times=times, step=step)
+    order.previous[later] = earlier
+    order.gaps[later] = times[later] - times[earlier]
+    return order
+
+
+def _median_step(times: np.ndarray, series: np.ndarray) -> float:
+    """The median time between neighbours in a series, from rows that are in order. It is 1 if there are none."""
+    steps = np.diff(times)
+    is_within_series = np.diff(series) == 0
+    steps = steps[is_within_series & (steps > 0)]
+    return float(np.median(steps)) if len(steps) else 1.0
+
+
+def _times_in(table: pd.DataFrame, column: str) -> np.ndarray:
+    """A column as numbers. Dates become days since the first."""
+    check_choice("column of observations", column, table.columns)
+    times = table[column]
+    is_numeric = times.dtype.kind in "iuf"
+    if not is_numeric:
+        dates = as_dates_or_text(times)
+        if dates.dtype.kind != "M":
+            raise CalibrationError(
+                f"serial needs a time, but {column} holds neither numbers nor dates. Name another column."
+            )
+        times = (dates - dates.min()) / pd.Timedelta(days=1)
+    numbers = times.astype(float)
+    is_blank = ~np.isfinite(numbers)
+    if is_blank.any():
+        raise CalibrationError(f"Observation {is_blank.idxmax() + 1} has no {column}. Give it one, or remove it.")
+    return numbers.to_numpy()
