@@ -3,23 +3,18 @@
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...checks import checks_of_fit
-from ...checks.residuals import ParameterEffects
 from ...checks.verdicts import doubts_of, table_of
-from ...curvature.covariance import Covariance
-from ...curvature.linearisation import Linearisation
-from ...curvature.slopes import information_cost
 from ...errors import CalibrationError, Doubt, check_choice, not_converged
 from ...execution.job import Job, Options, checked_budget, inner_job, start_job
 from ...execution.model_tables import beside, details_of
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, first_values
-from ...groups.members import outer_names
 from ...optimisers import OPTIMISERS, OptimiserName
 from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import with_room
@@ -33,17 +28,10 @@ from ...problem.input_doubts import input_doubts
 from ...problem.parameters import Values
 from ...results.run import Run
 from ...results.summaries import FitSummary
-from . import estimates
-from .diagnostics import (
-    chaos_doubts,
-    check_no_quantity_rules,
-    group_doubts,
-    held_by_curvature,
-    held_by_steps,
-    steps_cost,
-)
-from .exact import exact_fit
+from .diagnostics import group_doubts
+from .exact import exact_fit, has_informative_priors
 from .likelihood import likelihood_results
+from .uncertainty import Uncertainty, kept_for_standard_errors, uncertainty_of
 
 
 @repeatable
@@ -105,16 +93,19 @@ def fit(
     check_choice("fitting method", method, OPTIMISERS)
     if cold and start is not None:
         raise CalibrationError("A cold fit has no starting values. Use either cold or start.")
+
     exact = exact_of(problem)
-    has_say = exact and any(problem.space[name].has_informative_prior for name in exact.names)
-    if method == "auto" and criterion is None and exact and not has_say:
+    is_default_fit = method == "auto" and criterion is None
+    if exact and is_default_fit and not has_informative_priors(problem, exact):
         return exact_fit(problem, exact, options)
+
     landscape = Landscape(criterion_of(problem, criterion))
-    budget = default_budget(landscape, method) if budget is None else budget
+    if budget is None:
+        budget = default_budget(landscape, method)
     budget = checked_budget(budget, smallest_budget(landscape))
     first = {} if cold else first_values(problem, start)
     with start_job(problem, "fit", _settings(landscape, method, first), budget, options) as job:
-        return _searched(job, landscape, method, first)
+        return _fit_by_search(job, landscape, method, first)
 
 
 def fit_within(outer: Job, problem: Problem, start: Values | None, budget: int) -> Run:
@@ -122,50 +113,33 @@ def fit_within(outer: Job, problem: Problem, start: Values | None, budget: int) 
     landscape = Landscape(criterion_of(problem))
     first = first_values(problem, start) if start else {}
     with inner_job(outer, problem, "fit", _settings(landscape, "auto", first), budget) as job:
-        return _searched(job, landscape, "auto", first)
+        return _fit_by_search(job, landscape, "auto", first)
 
 
 def _settings(landscape: Landscape, method: OptimiserName, first: Values) -> dict[str, Any]:
     return {"method": method, "criterion": landscape.criterion.name, "cold": not first, "start": first}
 
 
-def _searched(job: Job, landscape: Landscape, method: OptimiserName, first: Values) -> Run:
+def _fit_by_search(job: Job, landscape: Landscape, method: OptimiserName, first: Values) -> Run:
     """The search, the standard errors and the checks. With no `first` values, the search knows only the bounds."""
     problem = landscape.problem
-    evaluator = job.evaluator
-    criterion = with_room(landscape.criterion, [first] if first else [], evaluator, job.rng)
-    searched = criterion if first else criterion.on(_knowing_only_bounds(criterion.problem))
-    for_errors = _kept_for_standard_errors(criterion, job.record["settings"]["budget"])
-    best = optimise(Landscape(searched), method, first or None, evaluator.remaining - for_errors, evaluator, job.rng)
+    criterion = with_room(landscape.criterion, [first] if first else [], job.evaluator, job.rng)
+    for_errors = kept_for_standard_errors(criterion, job.record["settings"]["budget"])
+    best = _search(job, criterion, method, first, job.evaluator.remaining - for_errors)
     if best.aim.pilot is not None:
         criterion = best.aim  # which has learnt the spreads between groups
-
     score, residuals = problem.assess(best.prediction)
-    precision = _precision(criterion, best, score["error"], job, is_affordable=for_errors > 0)
-    fitted = precision.tables["estimates"]
-    fitted.insert(1, "start", [first.get(name, np.nan) for name in fitted["name"]])
+
+    uncertainty = uncertainty_of(criterion, best, score["error"], job, is_affordable=for_errors > 0)
+    estimates = uncertainty.tables["estimates"]
+    estimates.insert(1, "start", [first.get(name, np.nan) for name in estimates["name"]])
     of_likelihood, spreads = likelihood_results(best)
+    checks = checks_of_fit(criterion, best.values, best.prediction, uncertainty.effects, estimates, job.rng)
 
-    # A criterion leaves out a constant, which users expect to see in a deviance.
-    constant = criterion.constant(best_of(best.searches).error, of_likelihood.get("log_likelihood", np.nan))
-    optima = distinct_optima(best.landscape, best.searches, precision.undetermined)
-    optima.iloc[:, 0] -= constant
-    convergence = _convergence(best.searches)
-    convergence["error"] -= constant
-
-    summary: FitSummary = {
-        "method": method,
-        "criterion": criterion.name,
-        "degrees_of_freedom": precision.freedom,
-        "converged": best.converged,
-        "n_parameters": len(fitted),
-        "optima": optima.iloc[:, 0].tolist(),
-        "profiled": precision.profiled,
-        "on_bound": fitted["name"][fitted["on_bound"] != "no"].tolist(),
-        "undetermined": precision.tables["undetermined"]["combination"].tolist() if for_errors else None,
-    }
-    checks = checks_of_fit(criterion, best.values, best.prediction, precision.effects, fitted, job.rng)
-    tables = precision.tables | {
+    log_likelihood = of_likelihood.get("log_likelihood", np.nan)
+    optima, convergence = _search_tables(criterion, best, uncertainty.undetermined, log_likelihood)
+    tables: Tables = {
+        **uncertainty.tables,
         "optima": optima,
         "spreads": pd.DataFrame(spreads.items(), columns=["name", "value"]),
         "convergence": convergence,
@@ -173,33 +147,81 @@ def _searched(job: Job, landscape: Landscape, method: OptimiserName, first: Valu
         "checks": table_of(checks),
     }
     tables = beside(tables, details_of(problem, best.values))
+    summary = _summary(method, criterion, best, optima, uncertainty, has_errors=for_errors > 0)
     doubts = [
         *_search_doubts(best, score["n_unpredicted"], job, default_budget(landscape, method)),
-        *precision.doubts,
+        *uncertainty.doubts,
         *input_doubts(criterion, best.values, best.prediction),
-        *group_doubts(criterion.problem, fitted),
+        *group_doubts(criterion.problem, estimates),
         *doubts_of(checks),
     ]
     return job.finish(best.values, {**score, **of_likelihood, **summary}, tables, doubts)
 
 
-def _kept_for_standard_errors(criterion: Criterion, budget: int) -> int:
-    """Each of its two parts is skipped where it would take much of the budget."""
-    for_slopes = information_cost(criterion) + 1
-    for_steps = steps_cost(criterion.problem)
-    kept = for_slopes if budget >= 8 * for_slopes else 0
-    if budget >= 30 * max(for_slopes, for_steps):
-        kept += for_steps
-    return kept
+def _search(job: Job, criterion: Criterion, method: OptimiserName, first: Values, budget: int) -> Optimum:
+    if not first:
+        criterion = criterion.on(_knowing_only_bounds(criterion.problem))
+    return optimise(Landscape(criterion), method, first or None, budget, job.evaluator, job.rng)
 
 
 def _knowing_only_bounds(problem: Problem) -> Problem:
-    """A search takes its scale from a value that is tiny beside its bounds."""
-    vast = [p for p in problem.space.free if p.is_lost_in_bounds]
-    return problem.changed(space=problem.space.replacing(dataclasses.replace(p, value=p.upper) for p in vast))
+    """A copy with no value that is tiny beside its bounds, since a search would take its scale from that."""
+    moved = [dataclasses.replace(p, value=p.upper) for p in problem.space.free if p.is_lost_in_bounds]
+    return problem.changed(space=problem.space.replacing(moved))
 
 
-def _search_doubts(best: Optimum, n_unpredicted: int, job: Job, default: int) -> list[Doubt]:
+def _search_tables(
+    criterion: Criterion, best: Optimum, undetermined: np.ndarray, log_likelihood: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The distinct optima, and how the criterion fell as the search went on."""
+    # A criterion leaves out a constant, which users expect to see in a deviance.
+    constant = criterion.constant(best_of(best.searches).error, log_likelihood)
+    optima = distinct_optima(best.landscape, best.searches, undetermined)
+    optima.iloc[:, 0] -= constant
+    convergence = _convergence(best.searches)
+    convergence["error"] -= constant
+    return optima, convergence
+
+
+def _convergence(searches: Sequence[Found]) -> pd.DataFrame:
+    """A row for each improvement and for the last evaluation, as if the searches had run one after another."""
+    scores = np.concatenate([search.scores for search in searches])
+    n_evaluations = len(scores)
+    best_first = ranking(scores)
+    ranks = np.argsort(best_first)
+    best_rank_so_far = np.minimum.accumulate(ranks)
+    improvements = np.flatnonzero(np.diff(best_rank_so_far, prepend=n_evaluations))
+    shown = np.union1d(improvements, [n_evaluations - 1])
+    best_so_far = best_first[best_rank_so_far[shown]]
+    return pd.DataFrame({"evaluations": shown + 1, "error": scores[best_so_far, 1]})
+
+
+def _summary(
+    method: OptimiserName,
+    criterion: Criterion,
+    best: Optimum,
+    optima: pd.DataFrame,
+    uncertainty: Uncertainty,
+    has_errors: bool,
+) -> FitSummary:
+    estimates = uncertainty.tables["estimates"]
+    is_on_bound = estimates["on_bound"] != "no"
+    undetermined = uncertainty.tables["undetermined"]["combination"].tolist()
+    return {
+        "method": method,
+        "criterion": criterion.name,
+        "degrees_of_freedom": uncertainty.freedom,
+        "converged": best.converged,
+        "n_parameters": len(estimates),
+        "optima": optima.iloc[:, 0].tolist(),
+        "profiled": uncertainty.profiled,
+        "on_bound": estimates["name"][is_on_bound].tolist(),
+        "undetermined": undetermined if has_errors else None,
+    }
+
+
+def _search_doubts(best: Optimum, n_unpredicted: int, job: Job, usual_budget: int) -> list[Doubt]:
+    """Reasons to think that the search has missed the best values."""
     doubts = []
     budget = job.evaluator.budget
     if not best.converged:
@@ -207,7 +229,7 @@ def _search_doubts(best: Optimum, n_unpredicted: int, job: Job, default: int) ->
             f"the search was unfinished when it had used its share of the budget of {budget:,}, so better values may"
             f" exist. The run spent {job.evaluator.used:,} evaluations, as some are kept for its last steps."
         )
-        doubts.append(not_converged(f"{text} Fit again with `budget={max(4 * budget, default)}`."))
+        doubts.append(not_converged(f"{text} Fit again with `budget={max(4 * budget, usual_budget)}`."))
     elif best.n_successes <= SEARCH.rare_share * best.n_tries:
         text = f"The error has many optima, and only {best.n_successes} of {best.n_tries} searches came near the best."
         advice = f"Another seed, such as `seed={job.record['seed'] + 1}`, or narrower bounds, may find a better one."
@@ -216,70 +238,3 @@ def _search_doubts(best: Optimum, n_unpredicted: int, job: Job, default: int) ->
         text = f"Even at the best values, there is no prediction for {n_unpredicted} of the observations."
         doubts.append(Doubt("missing", f"{text} Check the inputs, widen the bounds or raise the budget."))
     return doubts
-
-
-class _Precision(NamedTuple):
-    tables: Tables
-    undetermined: np.ndarray  # directions
-    freedom: float
-    profiled: list[str]
-    doubts: list[Doubt]
-    effects: ParameterEffects | None
-
-
-def _precision(aim: Criterion, best: Optimum, error: float, job: Job, is_affordable: bool) -> _Precision:
-    whole = aim.problem
-    space = aim.problem.space.near(best.values)
-    evaluator = job.evaluator
-    covariance = with_steps = Covariance.unknown(len(space.names))
-    profiled: dict[int, list[float]] = {}
-    freedom = np.nan
-    chaos = []
-    stepped = []
-    spreads = pd.DataFrame(columns=["name"])
-    effects = known = None
-    if is_affordable:
-        evaluator.stage = "(standard errors)"
-        chaos = chaos_doubts(whole, best.values, error, evaluator)
-        has_spreads = any(p.free for p in whole.error_parameters)
-        nearby = aim.on(whole.changed(space=space))
-        followed = whole.rows_in_likelihood
-        linear = Linearisation(nearby, best.values, best.prediction, evaluator, best.rough or bool(chaos), followed)
-        check_no_quantity_rules(linear)
-        stepped = held_by_steps(linear, evaluator)
-        in_steps = np.eye(len(space.names))[stepped] / (estimates.WELL_DETERMINED / 2)
-        with_steps = linear.covariance(in_steps)
-        # In chaos the slopes are mostly noise, which would make every parameter look well determined.
-        if linear.is_known and not chaos:
-            held, profiled = held_by_curvature(linear, best, job)
-            covariance = linear.covariance(held)
-            with_steps = linear.covariance(np.vstack([held, in_steps]))
-            freedom = linear.scatter.freedom
-            effects = linear.effects()
-            known = linear
-            spreads = estimates.spread_components(linear, covariance) if has_spreads else spreads
-    table = estimates.estimates_of(space, best.values, covariance, known)
-    for axis, ends in profiled.items():
-        table.loc[axis, ["ci_lower", "ci_upper"]] = space.natural_along(axis, np.array(ends))
-    for axis in stepped:
-        table.loc[axis, "no_interval"] = "acts in steps"
-    if covariance.root.size:
-        table.loc[stepped, ["standard_error", "determined"]] = estimates.WELL_DETERMINED / 2, True
-    tables = {
-        "estimates": table.assign(lower=whole.space.lower, upper=whole.space.upper),
-        "correlations": estimates.correlations(table, covariance, outer_names(whole)),
-        "undetermined": estimates.undetermined(space.names, with_steps, outer_names(whole)),
-        "error_components": table[["name"]].join(estimates.error_components(covariance)),
-        "spread_components": spreads,
-    }
-    names = [space.names[axis] for axis in profiled]
-    return _Precision(tables, with_steps.undetermined, freedom, names, chaos, effects)
-
-
-def _convergence(searches: Sequence[Found]) -> pd.DataFrame:
-    """Each improvement, as if the searches had run one after another."""
-    scores = np.concatenate([search.scores for search in searches])
-    order = ranking(scores)
-    best = np.minimum.accumulate(np.argsort(order))
-    shown = np.union1d(np.flatnonzero(np.diff(best, prepend=len(best))), [len(best) - 1])
-    return pd.DataFrame({"evaluations": shown + 1, "error": scores[order[best[shown]], 1]})

@@ -19,44 +19,51 @@ from ...problem.parameters import Values
 from ..profile.tracing import Tracing
 from .estimates import LEVEL, SMALLEST_LOADING
 
-_STEP_WIDTHS = (0.03, 0.1, 0.25)  # shares of a range
-_NUDGE = 1e-11
-_BEND_STEP = 0.02
+# A model is chaotic if a nudge to its values moves the error by more than these shares: of the error itself, and of
+# the error that predicting 0 would have.
+_NUDGE = 1e-11  # a share of each value
+_CHAOTIC_SHARE = 1e-6
+_ROUNDING_SHARE = 1e-10
+
 _PARALLEL = 1e-6  # an angle between slopes that is lost in the rounding of their differences
-_MOST_PROFILED = 3
+
+_STEP_WIDTHS = (0.03, 0.1, 0.25)  # shares of a range, by which to look for a step on each side
+_COST_PER_AXIS = 2 * len(_STEP_WIDTHS)
+_MOST_AXES_RESERVED = 5  # whose search for steps the budget keeps evaluations for
+
+_BEND_STEP = 0.02  # a share of a range
+_CLEAR_RISE = 4  # in the sum of squared standardised residuals, as at two standard errors
+_MOST_PROFILED = 3  # parameters in one direction
+# Evaluations, for the profiles of all directions together.
+_FEWEST_FOR_PROFILES = 100
 _MOST_FOR_PROFILES = 3000
 
 
 def chaos_doubts(problem: Problem, values: Values, error: float, evaluator: Evaluator) -> list[Doubt]:
-    """At one evaluation: whether a change no bigger than rounding moves the error."""
+    """A warning if a change no bigger than rounding moves the error. It takes one evaluation."""
     nudged = {name: values[name] * (1 - _NUDGE) for name in problem.space.names}
-    change = abs(evaluator.once(problem.error, {**values, **nudged}) - error)
+    nudged_error = evaluator.once(problem.error, {**values, **nudged})
+    change = abs(nudged_error - error)
+    tolerance = _CHAOTIC_SHARE * error + _ROUNDING_SHARE * problem.objective.size() ** 2
+    if not change > tolerance:
+        return []
     text = (
         f"The model is chaotic at these values: changing them by one part in 10¹¹ moves the error by {change:.1g}. "
         "Another machine will give a slightly different error, and the fit may owe something to luck. "
         "It has no standard errors: sample to see what the data determine, or use bounds that rule this region out."
     )
-    return [Doubt("chaotic", text)] if change > 1e-6 * error + 1e-10 * problem.objective.size() ** 2 else []
+    return [Doubt("chaotic", text)]
 
 
-def check_no_quantity_rules(linear: Linearisation) -> None:
-    """A quantity that the model can meet exactly seems to have no error, and so can overrule all the others."""
-    from scipy.linalg import subspace_angles
-
-    is_met = np.asarray(linear.scatter.is_used_up)
-    if not is_met.any():
-        return
-    is_loose = linear.covariance().on_bound(linear.point) == "no"
-    slopes = linear.slopes[:, is_loose & linear.slopes.any(axis=0)]
-    slopes = slopes / np.linalg.norm(slopes, axis=0)
-    if not (slopes[is_met].any() and slopes[~is_met].any()):
-        return
-    # If it has parameters of its own to meet it with, the others lose nothing.
-    if subspace_angles(slopes[is_met].T, slopes[~is_met].T).min() > _PARALLEL:
+def check_no_quantity_dominates(linear: Linearisation) -> None:
+    """Refuses a fit that meets one quantity exactly, which then seems to have no error and overrules the others."""
+    if not _is_met_at_others_cost(linear):
         return
     spreads = linear.criterion.spreads(linear.values, linear.centre)
-    limits = linear.criterion.problem.likelihood.limits
-    shrunk = [p for p in limits if p.role == "spread" and p.free and np.isclose(spreads[p.name], p.lower, atol=0)]
+    shrunk = []
+    for p in linear.criterion.problem.likelihood.limits:
+        if p.role == "spread" and p.free and np.isclose(spreads[p.name], p.lower, atol=0):
+            shrunk.append(p)
     if any(p.has_usual_ends[0] for p in shrunk):
         raise CalibrationError(
             f"There are too few observations of {in_words(p.label for p in shrunk)} to show how far they scatter. The"
@@ -65,10 +72,33 @@ def check_no_quantity_rules(linear: Linearisation) -> None:
         )
 
 
+def _is_met_at_others_cost(linear: Linearisation) -> bool:
+    """Whether some rows are met exactly, by a change of the parameters that other rows depend on too."""
+    from scipy.linalg import subspace_angles
+
+    is_met = np.asarray(linear.scatter.is_used_up)
+    if not is_met.any():
+        return False
+    is_off_bounds = linear.covariance().on_bound(linear.point) == "no"
+    has_effect = linear.slopes.any(axis=0)
+    jacobian = linear.slopes[:, is_off_bounds & has_effect]
+    jacobian = jacobian / np.linalg.norm(jacobian, axis=0)
+    of_met = jacobian[is_met]
+    of_others = jacobian[~is_met]
+    if not of_met.any() or not of_others.any():
+        return False
+    # If those rows have parameters of their own to be met with, the others lose nothing.
+    are_independent = subspace_angles(of_met.T, of_others.T).min() > _PARALLEL
+    return not are_independent
+
+
 def group_doubts(problem: Problem, estimates: pd.DataFrame) -> list[Doubt]:
+    """A warning for each random family whose standard deviation is estimated as 0, or is undetermined."""
     doubts = []
     rows = {row["name"]: row for row in estimates.to_dict("records")}
-    for family in (family for family in problem.families if family.sd in rows):
+    for family in problem.families:
+        if family.sd not in rows:
+            continue
         row = rows[family.sd]
         if row["on_bound"] == "lower" and reaches_nil(problem.space[family.sd]):
             limit = f", though the data allow up to {row['ci_upper']:.2g}" if np.isfinite(row["ci_upper"]) else ""
@@ -87,63 +117,93 @@ def group_doubts(problem: Problem, estimates: pd.DataFrame) -> list[Doubt]:
 
 
 def steps_cost(problem: Problem) -> int:
-    return 0 if problem.kind.is_trusted else 1 + 2 * len(_STEP_WIDTHS) * min(len(problem.space.names), 5)
+    """The evaluations to keep for `held_by_steps`."""
+    if problem.kind.is_trusted:
+        return 0
+    n_axes = min(len(problem.space.names), _MOST_AXES_RESERVED)
+    return 1 + _COST_PER_AXIS * n_axes
 
 
 def held_by_steps(linear: Linearisation, evaluator: Evaluator) -> list[int]:
     """The axes that have no slope, but along which the fit soon gets clearly worse on both sides."""
-    level = np.flatnonzero(~linear.slopes.any(axis=0))[: max(evaluator.remaining - 1, 0) // (2 * len(_STEP_WIDTHS))]
-    if linear.criterion.problem.kind.is_trusted or not len(level):
+    criterion = linear.criterion
+    n_affordable = max(evaluator.remaining - 1, 0) // _COST_PER_AXIS
+    level_axes = np.flatnonzero(~linear.slopes.any(axis=0))[:n_affordable]
+    if criterion.problem.kind.is_trusted or not len(level_axes):
         return []
+
     centre = linear.point
-    errors_at = partial(_errors_at, Landscape(linear.criterion))
+    errors_at = partial(_errors_at, Landscape(criterion))
     least = evaluator.once(errors_at, centre[None])[0]
-    moves = np.multiply.outer(np.outer([1, -1], _STEP_WIDTHS), np.eye(len(centre))[level])
-    errors = evaluator.map(errors_at, np.clip(centre + moves, 0, 1).reshape(-1, len(centre)))
-    is_worse = errors.reshape(moves.shape[:3]).max(axis=1) > least + 2 * linear.criterion.noticeable(least)
-    return level[is_worse.all(axis=0)].tolist()
+    distances = np.outer([1, -1], _STEP_WIDTHS)
+    unit_vectors = np.eye(len(centre))[level_axes]
+    moves = np.multiply.outer(distances, unit_vectors)  # (side, width, level axis, axis)
+    points = np.clip(centre + moves, 0, 1).reshape(-1, len(centre))
+    errors = evaluator.map(errors_at, points).reshape(moves.shape[:3])
+
+    is_worse = errors.max(axis=1) > least + 2 * criterion.noticeable(least)
+    return level_axes[is_worse.all(axis=0)].tolist()
 
 
 def _errors_at(landscape: Landscape, points: np.ndarray) -> list[float]:
-    """The points are of the problem's own cube, which may differ from the landscape's."""
-    searched = [landscape.point_of(landscape.problem.space.from_unit(point)) for point in points]
+    """The criterion at points of the problem's own cube, which may differ from the landscape's."""
+    space = landscape.problem.space
+    searched = [landscape.point_of(space.from_unit(point)) for point in points]
     return [score.error for score in landscape.scores(np.array(searched))]
 
 
 def held_by_curvature(linear: Linearisation, best: Optimum, job: Job) -> tuple[np.ndarray, dict[int, list[float]]]:
-    """Profiles of what only seems undetermined: rows for `Linearisation.covariance`, and intervals by axis."""
+    """Profiles the directions that only seem undetermined, because their valleys bend.
+
+    Returns rows for `Linearisation.covariance`, and by axis the ends of each interval on the unit cube.
+    """
+    n_axes = len(linear.point)
+    if not linear.criterion.has_residuals or best.rough or best.landscape.is_nested:
+        return np.empty((0, n_axes)), {}
+
     covariance = linear.covariance()
-    held = list[np.ndarray]()
-    intervals = dict[int, list[float]]()
+    rows = []
+    intervals: dict[int, list[float]] = {}
     with job.evaluator.limited_to(_MOST_FOR_PROFILES):
-        is_plain = linear.criterion.has_residuals and not best.rough and not best.landscape.is_nested
-        for direction in covariance.undetermined if is_plain else ():
-            axes = np.flatnonzero(np.abs(direction) > SMALLEST_LOADING * np.abs(direction).max())
+        for direction in covariance.undetermined:
+            loadings = np.abs(direction)
+            axes = np.flatnonzero(loadings > SMALLEST_LOADING * loadings.max()).tolist()
             if len(axes) > _MOST_PROFILED or not _curves_shut(linear, covariance, direction, job.evaluator):
                 continue
-            tracing = Tracing(linear.criterion, axes.tolist(), LEVEL, best, linear, job)
+            tracing = Tracing(linear.criterion, axes, LEVEL, best, linear, job)
             tracing.trace()
-            ends = tracing.closed_ends()
-            width = max(
-                (np.ptp(interval) / 4 / abs(direction[axis]) for axis, interval in ends.items()), default=np.inf
-            )
-            if len(ends) == len(axes) and width < WIDEST_DETERMINED:
-                held = [*held, direction / width]
-                intervals = intervals | ends
-    return np.reshape(held, (-1, len(linear.point))), intervals
+            closed = tracing.closed_ends()
+            if len(closed) < len(axes):
+                continue
+            # A 95% interval is about four standard errors wide.
+            standard_error = max(np.ptp(ends) / 4 / loadings[axis] for axis, ends in closed.items())
+            if standard_error < WIDEST_DETERMINED:
+                rows.append(direction / standard_error)
+                intervals |= closed
+    return np.reshape(rows, (-1, n_axes)), intervals
 
 
 def _curves_shut(linear: Linearisation, covariance: Covariance, direction: np.ndarray, evaluator: Evaluator) -> bool:
     """Whether the residuals bend along it in a way that no other parameter makes up for. On a true ridge, one does."""
     points = linear.point + _BEND_STEP * np.outer([-1, 1], direction)
-    if evaluator.remaining < 100 or np.any((points < 0) | (points > 1)):
+    leaves_the_cube = np.any((points < 0) | (points > 1))
+    if evaluator.remaining < _FEWEST_FOR_PROFILES or leaves_the_cube:
         return False
+
     criterion = linear.criterion
+    spreads = criterion.spreads(linear.values, linear.centre)
+    no_rows = np.arange(0)
+    residuals_at = partial(standardised_at, criterion, spreads, linear.centre, no_rows)
+    residuals = linear.here.residuals
     deviations = np.sqrt(linear.scatter.variances)
-    at = partial(
-        standardised_at, criterion, criterion.spreads(linear.values, linear.centre), linear.centre, np.arange(0)
-    )
-    bend = np.nan_to_num(evaluator.map(at, points).mean(axis=0) - linear.here.residuals) / deviations
-    others = linear.slopes @ covariance.directions[len(covariance.undetermined) :].T / deviations[:, None]
-    far = (bend - others @ np.linalg.lstsq(others, bend)[0]) * (2 * WIDEST_DETERMINED / _BEND_STEP) ** 2
-    return bool(far @ (far + 2 * linear.here.residuals / deviations) > 4)
+    mean_beside = evaluator.map(residuals_at, points).mean(axis=0)
+    bend = np.nan_to_num(mean_beside - residuals) / deviations
+
+    determined = covariance.directions[len(covariance.undetermined) :]
+    jacobian = linear.slopes @ determined.T / deviations[:, None]
+    made_up_for = jacobian @ np.linalg.lstsq(jacobian, bend)[0]
+    # A bend grows with the square of the step. It is judged at two of the widest errors that count as determined.
+    growth = (2 * WIDEST_DETERMINED / _BEND_STEP) ** 2
+    far_bend = (bend - made_up_for) * growth
+    rise_in_squares = far_bend @ (far_bend + 2 * residuals / deviations)
+    return bool(rise_in_squares > _CLEAR_RISE)

@@ -14,21 +14,29 @@ from ...results.summaries import FitSummary
 from .estimates import estimates_of
 
 
+def has_informative_priors(problem: Problem, exact: Exact) -> bool:
+    """Whether a prior would pull a solved parameter away from the value that meets its observation."""
+    return any(problem.space[name].has_informative_prior for name in exact.names)
+
+
 def exact_fit(problem: Problem, exact: Exact, options: Options) -> Run:
-    """The data say nothing of any other parameter, so those stay at their own values."""
+    """Solves for each observation's parameter. The data say nothing of any other, so those stay at their values."""
     values = problem.values()
     observed = problem.observations["observed"].to_numpy(float)
     solved = exact(values, observed, problem.space)
     if np.isnan(list(solved.values())).any():
         raise CalibrationError("\n".join(exact.obstacles(values, problem.space)))
-    with start_job(
-        problem, "fit", {"method": "exact", "cold": False, "start": {}}, 1, options, minds_noise=False
-    ) as job:
+
+    settings = {"method": "exact", "cold": False, "start": {}}
+    with start_job(problem, "fit", settings, budget=1, options=options, minds_noise=False) as job:
         values |= solved
-        score, residuals = problem.assess(job.evaluator.once(problem.prediction, values))
+        prediction = job.evaluator.once(problem.prediction, values)
+        score, residuals = problem.assess(prediction)
+
         space = ParameterSpace(problem.space[name] for name in exact.names)
-        table = estimates_of(space, values, Covariance.unknown(len(solved))).assign(no_interval="exact")
-        table.insert(1, "start", np.nan)
+        estimates = estimates_of(space, values, Covariance.unknown(len(solved)))
+        estimates = estimates.assign(no_interval="exact")
+        estimates.insert(1, "start", np.nan)
         summary: FitSummary = {
             "method": "exact",
             "criterion": "error",
@@ -40,5 +48,5 @@ def exact_fit(problem: Problem, exact: Exact, options: Options) -> Run:
             "undetermined": None,
             "aic": None,
         }
-        tables = beside({"estimates": table, "residuals": residuals}, details_of(problem, values))
+        tables = beside({"estimates": estimates, "residuals": residuals}, details_of(problem, values))
         return job.finish(values, {**score, **summary}, tables, [])

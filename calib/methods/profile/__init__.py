@@ -10,26 +10,28 @@ from ...checks.verdicts import doubts_of, table_of
 from ...curvature.linearisation import Linearisation
 from ...curvature.slopes import information_cost
 from ...errors import CalibrationError, as_names, check_choice
-from ...execution.job import Options, checked_budget, start_job
+from ...execution.job import Job, Options, checked_budget, start_job
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, first_values, rivals_of
 from ...groups.members import outer_names
 from ...optimisers.costs import first_look, refit_cost
 from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import with_room
-from ...optimisers.optimise import optimise, smallest_budget
+from ...optimisers.optimise import Optimum, optimise, smallest_budget
 from ...optimisers.search import as_good_as_best, best_of
 from ...problem import Problem
 from ...problem.criteria import Criterion, criterion_of, given_priors
 from ...problem.input_doubts import input_doubts
 from ...problem.objective import Prediction
+from ...problem.parameters import Values
 from ...results.run import Run
 from ...results.summaries import ProfileSummary
 from .curves import Solution
 from .tracing import POINTS_PER_SIDE, Tracing
 
-_NEAR_BEST = 4  # noticeable gaps
+_NEAR_BEST = 4  # noticeable gaps: a search that ended so near the best may have found a rival optimum
 _CRITERIA = ("likelihood", "posterior")
+_LEAST_DEFAULT_BUDGET = 5000
 
 
 @repeatable
@@ -85,52 +87,23 @@ def profile(
     if not 0 < level < 1:
         raise CalibrationError(f"The level is {level}. Give a share between 0 and 1, such as 0.95.")
     landscape = Landscape(_criterion(problem, criterion))
-    names = list(dict.fromkeys(as_names(parameters) or outer_names(problem) or problem.space.names))
-    for name in names:
-        check_choice("free parameter", name, problem.space.names)
-    n_refits = 2 * POINTS_PER_SIDE * len(names)
-    default = max(n_refits * refit_cost(landscape), 5000)
-    least = n_refits * (landscape.n_axes + 3) + (4 * smallest_budget(landscape) if landscape.members.names else 0)
-    budget = checked_budget(default if budget is None else budget, least)
+    names = _names_to_profile(problem, parameters)
+    budget = _budget(budget, landscape, len(names))
     first = first_values(problem, start)
     settings = {"parameters": names, "level": level, "criterion": landscape.criterion.name, "start": first}
+
     with start_job(problem, "profile", settings, budget, options) as job:
-        evaluator = job.evaluator
         rivals = rivals_of(problem, first, start)
-        aim = with_room(landscape.criterion, [first, *rivals], evaluator, job.rng)
-        problem = aim.problem
-        landscape = Landscape(aim)
-        linear = None
-        fitted = optimise(landscape, "auto", first, first_look(landscape, budget), evaluator, job.rng)
-        aim = fitted.aim
-        landscape = fitted.landscape
-        if best_of(fitted.searches).missing:
-            raise CalibrationError("At the best values some observations have no prediction. Start from a better fit.")
-        if evaluator.remaining > 2 * information_cost(aim):
-            linear = Linearisation(
-                aim, fitted.values, fitted.prediction, evaluator, fitted.rough, problem.likelihood.share > 0
-            )
-        tracing = Tracing(aim, [problem.space.names.index(name) for name in names], level, fitted, linear, job)
-        ends = [fitted.searches[place] for place in as_good_as_best(landscape, fitted.searches, _NEAR_BEST)]
-        tracing.cover([*rivals, *(landscape.values_at(end.point) for end in ends if end.settled)])
+        roomy = with_room(landscape.criterion, [first, *rivals], job.evaluator, job.rng)
+        problem = roomy.problem
+        fitted = _first_fit(Landscape(roomy), first, budget, job)
+        linear = _linearisation(problem, fitted, job)
+
+        axes = [problem.space.names.index(name) for name in names]
+        tracing = Tracing(fitted.aim, axes, level, fitted, linear, job)
+        tracing.add_rivals([*rivals, *_ends_near_best(fitted)])
         tracing.trace()
-        values, prediction = job.evaluator.once(_outcome_at, problem, tracing.best)
-        intervals, curves = tracing.tables(values)
-        score, residuals = problem.assess(prediction)
-        summary: ProfileSummary = {
-            "level": level,
-            "criterion": aim.name,
-            "threshold": intervals["threshold"].max(),
-            "n_parameters": len(names),
-            "open": intervals["name"][intervals["lower_open"] | intervals["upper_open"]].tolist(),
-        }
-        doubts = tracing.doubts(budget) + input_doubts(aim, values, prediction)
-        checks = fit_checks(
-            problem, aim.with_spreads(values), prediction, linear.effects() if linear else None, job.rng
-        )
-        checks += bound_checks(problem, pressed_in_profiles(problem.space, intervals))
-        tables = {"intervals": intervals, "profiles": curves, "residuals": residuals, "checks": table_of(checks)}
-        return job.finish(values, {**summary, **score}, tables, doubts + doubts_of(checks))
+        return _finish(job, problem, fitted.aim, tracing, linear, level, budget)
 
 
 def _criterion(problem: Problem, name: str | None) -> Criterion:
@@ -142,6 +115,85 @@ def _criterion(problem: Problem, name: str | None) -> Criterion:
     return criterion_of(problem, name)
 
 
-def _outcome_at(problem: Problem, solution: Solution) -> tuple[dict[str, float], Prediction]:
+def _names_to_profile(problem: Problem, asked: Sequence[str] | None) -> list[str]:
+    """Those that were asked for, each once. By default, all but the values of single groups, if that leaves any."""
+    names = as_names(asked) or outer_names(problem) or problem.space.names
+    for name in names:
+        check_choice("free parameter", name, problem.space.names)
+    return list(dict.fromkeys(names))
+
+
+def _budget(given: int | None, landscape: Landscape, n_parameters: int) -> int:
+    """The given budget or the default, if it allows each planned refit a Jacobian and a few steps."""
+    n_refits = 2 * POINTS_PER_SIDE * n_parameters
+    least = n_refits * (landscape.n_axes + 3)
+    if landscape.members.names:
+        least += 4 * smallest_budget(landscape)
+    default = max(n_refits * refit_cost(landscape), _LEAST_DEFAULT_BUDGET)
+    return checked_budget(default if given is None else given, least)
+
+
+def _first_fit(landscape: Landscape, first: Values, budget: int, job: Job) -> Optimum:
+    """The optimum that the profiles begin from, found with a small share of the budget."""
+    fitted = optimise(landscape, "auto", first, first_look(landscape, budget), job.evaluator, job.rng)
+    if best_of(fitted.searches).missing:
+        raise CalibrationError("At the best values some observations have no prediction. Start from a better fit.")
+    return fitted
+
+
+def _linearisation(problem: Problem, fitted: Optimum, job: Job) -> Linearisation | None:
+    """The slopes at the optimum, or None if they would take half of what is left of the budget."""
+    if job.evaluator.remaining <= 2 * information_cost(fitted.aim):
+        return None
+    followed = problem.likelihood.share > 0
+    return Linearisation(fitted.aim, fitted.values, fitted.prediction, job.evaluator, fitted.rough, followed)
+
+
+def _ends_near_best(fitted: Optimum) -> list[dict[str, float]]:
+    """The values at which searches settled that did nearly as well as the best."""
+    ends = []
+    for index in as_good_as_best(fitted.landscape, fitted.searches, _NEAR_BEST):
+        search = fitted.searches[index]
+        if search.settled:
+            ends.append(fitted.landscape.values_at(search.point))
+    return ends
+
+
+def _finish(
+    job: Job,
+    problem: Problem,
+    criterion: Criterion,
+    tracing: Tracing,
+    linear: Linearisation | None,
+    level: float,
+    budget: int,
+) -> Run:
+    """The run: the profiles, and the checks of the model at the best values that any refit found."""
+    values, prediction = job.evaluator.once(_values_and_prediction, problem, tracing.best)
+    score, residuals = problem.assess(prediction)
+    intervals = tracing.intervals_table(values)
+    is_open = intervals["lower_open"] | intervals["upper_open"]
+    summary: ProfileSummary = {
+        "level": level,
+        "criterion": criterion.name,
+        "threshold": intervals["threshold"].max(),
+        "n_parameters": len(intervals),
+        "open": intervals["name"][is_open].tolist(),
+    }
+    doubts = tracing.doubts(budget) + input_doubts(criterion, values, prediction)
+
+    effects = linear.effects() if linear else None
+    checks = fit_checks(problem, criterion.with_spreads(values), prediction, effects, job.rng)
+    checks += bound_checks(problem, pressed_in_profiles(problem.space, intervals))
+    tables = {
+        "intervals": intervals,
+        "profiles": tracing.profiles_table(),
+        "residuals": residuals,
+        "checks": table_of(checks),
+    }
+    return job.finish(values, {**summary, **score}, tables, doubts + doubts_of(checks))
+
+
+def _values_and_prediction(problem: Problem, solution: Solution) -> tuple[dict[str, float], Prediction]:
     values = problem.space.from_unit(solution.point)
     return values, problem.prediction(values)

@@ -1,17 +1,40 @@
-"""One parameter's profile: what is known of it, where its interval ends, and what to refit next."""
+"""One parameter's profile: what is known of it, where its interval ends, and what to refit next.
+
+With D(x) the least deviance while the parameter is held at x, the interval is where
+
+    r(x) = √(D(x) - the least D) ≤ √threshold
+
+Where the likelihood is normal, r is a straight line on each side. So each end is bracketed by stepping outward, and
+then closed in on by linear interpolation in r (regula falsi). A refit can only overestimate D, so one that lies beyond
+the threshold is tried again from other starts before it is believed.
+
+Positions are on the unit cube. A `side` is -1 for the lower end and 1 for the upper.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 LONGEST_STEP = 0.25  # a share of the range
 _NOTICEABLE_DEVIANCE = 0.5
+# A step outward is this share of the way from the optimum to where a straight r would reach the limit, but at most
+# so many times the way that has been come.
+_STEP_SHARE = 0.55
+_MOST_GROWTH = 3
 # An end is found to within this share of the limit, or of the way from the best value.
 _CLOSE = 0.03
 _CLOSE_IF_ROUGH = 0.08
 _CLOSE_TO_AN_EDGE = 0.005
+# A refit within a bracket lies between these shares of the way across it, so that the bracket always shrinks.
+_LEAST_SHARE = 0.15
+_LEAST_SHARE_IF_ROUGH = 0.25
+_MOST_SHARE = 0.85
+# How many refits, from different starts, one position may have.
+_MOST_TRIES = 4
+_MOST_TRIES_IF_UNSETTLED = 2
+_MOST_TRIES_FROM_AFAR = 3
 _NEARBY = 0.05  # a share of the interval
 _OFTEN = 0.25  # a share of the values that were refitted more than once
 
@@ -22,24 +45,33 @@ class Solution:
 
     point: np.ndarray  # on the problem's unit cube
     deviance: float  # infinite where a prediction is missing
-    origin: "Solution | None" = None  # where it began
+    origin: "Solution | None" = None  # where it began. None for an optimum, in which nothing was held
     finished: bool = True  # by its own rule, and not by its quota
 
 
 class Request(NamedTuple):
-    position: float
-    origin: Solution
+    """A refit that a curve needs."""
+
+    position: float  # at which to hold the parameter
+    origin: Solution  # to begin from
+
+
+Cause = Literal["data", "bound", "no prediction", "budget"]
 
 
 class End(NamedTuple):
+    """One end of an interval, as far as it is known."""
+
     position: float
-    cause: str  # data, bound, no prediction or budget
-    request: Request | None = None
-    finished: bool = True
+    cause: Cause  # what sets it
+    request: Request | None = None  # that would place it better
+    finished: bool = True  # whether any refit just beyond it ended by its own rule
 
 
 @dataclass
 class Curve:
+    """The profile along one axis."""
+
     axis: int
     threshold: float  # the rise in deviance at the interval's ends
     first_step: float
@@ -51,150 +83,211 @@ class Curve:
         return self._end(-1), self._end(1)
 
     def requests(self) -> list[Request]:
-        """For the ends. Once those are found, for each refit between them that lies above the threshold."""
+        """The refits to make next: for the ends, and once those are found, for each gap between them."""
         requests = [end.request for end in self.ends() if end.request]
         if requests:
             return requests
-        for solution in self._gaps():
-            tried = [other.origin for other in self._tries(self._place(solution))]
-            if len(tried) < 4 and (fresh := [other for other in self._inside() if other not in tried]):
-                nearest = fresh[np.argmin([abs(self._place(other) - self._place(solution)) for other in fresh])]
-                requests.append(Request(self._place(solution), nearest))
+        for gap in self._gaps():
+            position = self._position(gap)
+            untried = self._untried_origins(position)
+            if untried and len(self._refits_at(position)) < _MOST_TRIES:
+                distances = [abs(self._position(origin) - position) for origin in untried]
+                requests.append(Request(position, untried[np.argmin(distances)]))
         return requests
 
-    def lowest(self) -> list[Solution]:
+    def points(self) -> list[Solution]:
         """The points of the curve, in order. A refit gives way to any solution beside it that is clearly better."""
         lower, upper = self.ends()
         inside = self._inside()
-        points = [self._best(), min(inside, key=self._place), max(inside, key=self._place)]
+        points = [self._best(), min(inside, key=self._position), max(inside, key=self._position)]
         nearby = _NEARBY * (upper.position - lower.position) if self.rough else 0
-        for solution in self.refits:
-            beside = [other for other in self.known if abs(self._place(other) - self._place(solution)) <= nearby]
-            rival = min(
-                beside if lower.position <= self._place(solution) <= upper.position else [solution], key=_deviance
-            )
-            points.append(rival if rival.deviance < solution.deviance - _NOTICEABLE_DEVIANCE else solution)
-        by_place = {self._place(point): point for point in sorted(points, key=_deviance, reverse=True)}
-        return [by_place[place] for place in sorted(by_place)]
+        for refit in self.refits:
+            if lower.position <= self._position(refit) <= upper.position:
+                points.append(self._best_beside(refit, nearby))
+            else:
+                points.append(refit)
+
+        worst_first = sorted(points, key=_deviance, reverse=True)
+        lowest_at = {self._position(point): point for point in worst_first}
+        return [lowest_at[position] for position in sorted(lowest_at)]
 
     def has_gap(self) -> bool:
+        """Whether some values inside the interval fit clearly worse than its ends."""
         return bool(self._gaps())
 
     def is_stuck(self) -> bool:
-        """Whether an end is unsettled, or most refits are much worse than some solution that lies further out."""
+        """Whether an end is unsettled, or the curve is jagged for no other reason than that refits lost their way."""
         closed = [end for end in self.ends() if end.cause in ("data", "no prediction")]
-        centre = self._place(self._best())
-        inside = self._inside()
-        excess = []
-        for solution in self.lowest():
-            side = np.sign(self._place(solution) - centre)
-            further = [other for other in inside if side * (self._place(other) - self._place(solution)) > 0]
-            if further:
-                excess.append(solution.deviance - min(map(_deviance, further)))
-        jagged = bool(closed and excess) and np.median(excess) > self.threshold / 2
-        is_divided = self.has_gap() and sum(each.origin is None for each in inside) > 1  # by separate optima
-        return bool(jagged and not is_divided) or any(end.request or not end.finished for end in closed)
+        if not closed:
+            return False
+        if any(end.request or not end.finished for end in closed):
+            return True
+        n_optima = sum(solution.origin is None for solution in self._inside())
+        is_divided_by_optima = self.has_gap() and n_optima > 1
+        return self._is_jagged() and not is_divided_by_optima
 
     def disagreements(self) -> list[float]:
         """At each value that was refitted to the end from several starts: how far apart those refits ended."""
-        groups = (
-            [
-                solution.deviance
-                for solution in self._tries(position)
-                if solution.finished and np.isfinite(solution.deviance)
-            ]
-            for position in dict.fromkeys(map(self._place, self.refits))
-        )
-        return [max(group) - min(group) for group in groups if len(group) > 1]
+        deviances_at: dict[float, list[float]] = {}
+        for refit in self.refits:
+            if refit.finished and np.isfinite(refit.deviance):
+                deviances_at.setdefault(self._position(refit), []).append(refit.deviance)
+        return [max(deviances) - min(deviances) for deviances in deviances_at.values() if len(deviances) > 1]
 
     def _end(self, side: int) -> End:
-        limit = np.sqrt(self.threshold)
-        bound = (1 + side) / 2
-        candidates = self._inside()
-        # Measured from the last optimum on that side.
-        centre = side * max(
-            side * self._place(solution) for solution in candidates if solution is self._best() or not solution.origin
-        )
+        """The end on one side, from the outermost solution within the threshold and the nearest refit beyond that."""
+        centre = self._outermost_optimum(side)
 
         def reach(solution: Solution) -> float:
-            return side * (self._place(solution) - centre)
+            return side * (self._position(solution) - centre)
 
-        inside = max(candidates, key=lambda solution: (reach(solution), -solution.deviance))
-        here = self._place(inside)
-        below = self._root_rise(inside)
-        if abs(here - bound) <= 1e-9 * reach(inside):
+        inside = max(self._inside(), key=lambda solution: (reach(solution), -solution.deviance))
+        bound = 0.0 if side < 0 else 1.0
+        if abs(self._position(inside) - bound) <= 1e-9 * reach(inside):
             return End(bound, "bound")
+
         beyond = [refit for refit in self.refits if reach(refit) > reach(inside)]
         if not beyond:
-            step = max(reach(inside) * min(0.55 * limit / max(below, 1e-9), 3), self.first_step)
-            return End(bound, "budget", Request(float(np.clip(here + side * min(step, LONGEST_STEP), 0, 1)), inside))
-
+            return End(bound, "budget", self._step_outward(inside, reach(inside), side))
         outside = min(beyond, key=lambda solution: (reach(solution), solution.deviance))
-        close = _CLOSE_IF_ROUGH if self.rough else _CLOSE
-        there = self._place(outside)
-        above = self._root_rise(outside)
-        share, cause = ((limit - below) / (above - below), "data") if np.isfinite(above) else (0.5, "no prediction")
-        narrow = abs(there - here) < (close if cause == "data" else _CLOSE_TO_AN_EDGE) * reach(outside)
-        settled = narrow or (not self.rough and min(limit - below, above - limit) < close * limit)
-        surprising = reach(inside) > 0 and above - limit / 2 > below * reach(outside) / reach(inside)
-        tried = [solution.origin for solution in self._tries(there)]
-        between = here + np.clip(share, 0.25 if self.rough else 0.15, 0.85) * (there - here)
-        request = None if settled else Request(between, inside)
-        if inside not in tried and len(tried) < (4 if settled else 2 * surprising):
-            # A refit that began further off may only have lost its way.
-            request = Request(there, inside)
-        elif (
-            settled
-            and self.rough
-            and len(tried) < 3
-            and (fresh := [solution for solution in candidates if solution not in tried])
-        ):
-            request = Request(there, self._likeliest_origin(there, fresh))
-        position = here + share * (there - here) if cause == "data" else here
-        return End(position, cause, request, any(solution.finished for solution in self._tries(there)))
+        return self._end_between(inside, outside, reach(inside), reach(outside))
 
-    def _gaps(self) -> list[Solution]:
-        lower, upper = self.ends()
-        worst = self._best().deviance + self.threshold + _NOTICEABLE_DEVIANCE
-        return [
-            solution
-            for solution in self.lowest()
-            if lower.position < self._place(solution) < upper.position and solution.deviance > worst
-        ]
+    def _outermost_optimum(self, side: int) -> float:
+        """The position from which that side's end is measured."""
+        best = self._best()
+        optima = [solution for solution in self._inside() if solution is best or solution.origin is None]
+        positions = [self._position(optimum) for optimum in optima]
+        return min(positions) if side < 0 else max(positions)
+
+    def _step_outward(self, inside: Solution, reach: float, side: int) -> Request:
+        """The next try at passing the threshold. `reach` is how far `inside` lies from the optimum."""
+        limit = np.sqrt(self.threshold)
+        growth = _STEP_SHARE * limit / max(self._root_rise(inside), 1e-9)
+        step = max(reach * min(growth, _MOST_GROWTH), self.first_step)
+        position = self._position(inside) + side * min(step, LONGEST_STEP)
+        return Request(float(np.clip(position, 0, 1)), inside)
+
+    def _end_between(self, inside: Solution, outside: Solution, inner_reach: float, outer_reach: float) -> End:
+        """The end within a bracket. The reaches are how far its two solutions lie from the optimum."""
+        limit = np.sqrt(self.threshold)
+        below = self._root_rise(inside)
+        above = self._root_rise(outside)
+        inner = self._position(inside)
+        outer = self._position(outside)
+        width = outer - inner
+        close = _CLOSE_IF_ROUGH if self.rough else _CLOSE
+
+        cause: Cause
+        if np.isfinite(above):
+            cause = "data"
+            share = (limit - below) / (above - below)
+            position = inner + share * width
+            is_narrow = abs(width) < close * outer_reach
+        else:
+            cause = "no prediction"
+            share = 0.5
+            position = inner
+            is_narrow = abs(width) < _CLOSE_TO_AN_EDGE * outer_reach
+
+        is_near_limit = min(limit - below, above - limit) < close * limit
+        if is_narrow or (is_near_limit and not self.rough):
+            request = self._confirmation(inside, outer)
+        else:
+            # A refit far above the straight line through `inside` began further off, and may only have lost its way.
+            is_surprising = inner_reach > 0 and above - limit / 2 > below * outer_reach / inner_reach
+            if is_surprising and self._may_retry(outer, inside, _MOST_TRIES_IF_UNSETTLED):
+                request = Request(outer, inside)
+            else:
+                least_share = _LEAST_SHARE_IF_ROUGH if self.rough else _LEAST_SHARE
+                request = Request(inner + np.clip(share, least_share, _MOST_SHARE) * width, inside)
+
+        is_finished = any(refit.finished for refit in self._refits_at(outer))
+        return End(position, cause, request, is_finished)
+
+    def _confirmation(self, inside: Solution, position: float) -> Request | None:
+        """Another try at the position just beyond a settled end, unless it has been tried from enough starts."""
+        if self._may_retry(position, inside, _MOST_TRIES):
+            return Request(position, inside)
+        if self.rough and len(self._refits_at(position)) < _MOST_TRIES_FROM_AFAR:
+            untried = self._untried_origins(position)
+            if untried:
+                return Request(position, self._likeliest_origin(position, untried))
+        return None
+
+    def _may_retry(self, position: float, origin: Solution, most_tries: int) -> bool:
+        tried = [refit.origin for refit in self._refits_at(position)]
+        return origin not in tried and len(tried) < most_tries
+
+    def _untried_origins(self, position: float) -> list[Solution]:
+        """The solutions within the threshold from which no refit at this position has begun."""
+        tried = [refit.origin for refit in self._refits_at(position)]
+        return [solution for solution in self._inside() if solution not in tried]
 
     def _likeliest_origin(self, position: float, candidates: Sequence[Solution]) -> Solution:
-        """Both near and good."""
-        way = abs(position - self._place(self._best())) + 1e-300
-        least = self._best().deviance
-        return min(
-            candidates,
-            key=lambda solution: (
-                (solution.deviance - least) / self.threshold + 2 * abs(self._place(solution) - position) / way
-            ),
-        )
+        """The candidate that is both near the position and good."""
+        best = self._best()
+        whole_way = abs(position - self._position(best)) + 1e-300
 
-    def _tries(self, position: float) -> list[Solution]:
-        return [refit for refit in self.refits if self._place(refit) == position]
+        def handicap(solution: Solution) -> float:
+            rise = (solution.deviance - best.deviance) / self.threshold
+            distance = abs(self._position(solution) - position)
+            return rise + 2 * distance / whole_way
+
+        return min(candidates, key=handicap)
+
+    def _best_beside(self, refit: Solution, nearby: float) -> Solution:
+        """The refit, unless a solution within `nearby` of it is clearly better."""
+        position = self._position(refit)
+        beside = [other for other in self.known if abs(self._position(other) - position) <= nearby]
+        rival = min(beside, key=_deviance)
+        return rival if rival.deviance < refit.deviance - _NOTICEABLE_DEVIANCE else refit
+
+    def _is_jagged(self) -> bool:
+        """Whether most points are much worse than some solution that lies further out."""
+        centre = self._position(self._best())
+        inside = self._inside()
+        excesses = []
+        for point in self.points():
+            position = self._position(point)
+            side = np.sign(position - centre)
+            further_out = [other.deviance for other in inside if side * (self._position(other) - position) > 0]
+            if further_out:
+                excesses.append(point.deviance - min(further_out))
+        return bool(excesses) and bool(np.median(excesses) > self.threshold / 2)
+
+    def _gaps(self) -> list[Solution]:
+        """The points between the ends that lie clearly above the threshold."""
+        lower, upper = self.ends()
+        worst = self._best().deviance + self.threshold + _NOTICEABLE_DEVIANCE
+        between = [point for point in self.points() if lower.position < self._position(point) < upper.position]
+        return [point for point in between if point.deviance > worst]
+
+    def _refits_at(self, position: float) -> list[Solution]:
+        return [refit for refit in self.refits if self._position(refit) == position]
 
     def _inside(self) -> list[Solution]:
+        """The solutions within the threshold."""
         worst = self._best().deviance + self.threshold
         return [solution for solution in self.known if solution.deviance <= worst]
 
     def _best(self) -> Solution:
         return min(self.known, key=_deviance)
 
-    def _place(self, solution: Solution) -> float:
+    def _position(self, solution: Solution) -> float:
         return solution.point[self.axis]
 
     def _root_rise(self, solution: Solution) -> float:
-        """A straight line where the likelihood is normal."""
+        """The r of the equation above."""
         return np.sqrt(solution.deviance - self._best().deviance)
 
 
 def refits_disagree(curves: Iterable[Curve]) -> bool:
     """Whether the start often decides where a refit ends. One that loses its way is mended by the next."""
-    apart = np.array([gap for curve in curves for gap in curve.disagreements()]) > _NOTICEABLE_DEVIANCE
-    return bool(apart.sum() >= 2 and apart.mean() > _OFTEN)
+    disagreements = []
+    for curve in curves:
+        disagreements += curve.disagreements()
+    is_noticeable = np.array(disagreements) > _NOTICEABLE_DEVIANCE
+    return bool(is_noticeable.sum() >= 2 and is_noticeable.mean() > _OFTEN)
 
 
 def _deviance(solution: Solution) -> float:
