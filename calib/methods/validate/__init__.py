@@ -3,32 +3,36 @@
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...checks.bounds import under_parameters
-from ...curvature.linearisation import Linearisation
-from ...curvature.slopes import information_cost
 from ...errors import CalibrationError, Doubt, as_doubt, as_names, check_choice, in_words, not_converged, unused_name
 from ...execution.job import Job, Options, checked_budget, start_job
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, first_values
 from ...hold_out.folds import checked_fold, folds_by
 from ...optimisers.landscape import Landscape
-from ...optimisers.open_ends import widened, with_room
-from ...optimisers.optimise import Optimum, default_budget, optimise, smallest_budget
-from ...optimisers.search import best_of, is_clearly_better
+from ...optimisers.optimise import default_budget, smallest_budget
 from ...problem import Problem
-from ...problem.criteria import Criterion, CriterionName, Deviance, criterion_of
-from ...problem.input_doubts import input_doubts
+from ...problem.criteria import Criterion, CriterionName, criterion_of
 from ...problem.parameters import Values
 from ...results.run import Run
 from ...results.summaries import ValidationSummary
-from .forecasts import Forecast, forecast_from, predictive_intervals, probed_axes, with_flat_directions
+from .forecasts import Forecast
 from .leaks import check_unseen
+from .refitting import FoldFit, refit_fold
 from .scores import held_out_rows, scores
+
+
+class _FoldResult(NamedTuple):
+    name: str
+    refit: FoldFit
+    fit_error: float  # on the observations that were kept
+    held_out: pd.DataFrame
+    doubts: list[Doubt]
 
 
 @repeatable
@@ -90,122 +94,135 @@ def validate(
     """
     options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)
-    aim = criterion_of(problem, criterion)
-    folds = folds_by(problem.observations, folds) if isinstance(folds, str) else folds
+    of_whole = criterion_of(problem, criterion)
+    if isinstance(folds, str):
+        folds = folds_by(problem.observations, folds)
     if not isinstance(folds, Mapping) or not folds:
         raise CalibrationError('Give the folds as a dict, such as {"late": year > 2005}, or name a column.')
     by = as_names(by)
-    for name in by:
-        check_choice("column of observations", name, problem.observations.columns)
-    masks = {name: checked_fold(problem, name, given) for name, given in folds.items()}
-    check_unseen(problem, start, np.any(list(masks.values()), axis=0))
-    n_searches = len(masks) * (1 if start is None else 2)
-    default = n_searches * default_budget(Landscape(aim))
-    budget = checked_budget(default if budget is None else budget, n_searches * smallest_budget(Landscape(aim)))
+    for column in by:
+        check_choice("column of observations", column, problem.observations.columns)
+    masks = {name: checked_fold(problem, name, fold) for name, fold in folds.items()}
+    check_unseen(problem, start, left_out=np.any(list(masks.values()), axis=0))
+
+    budget = _budget(budget, Landscape(of_whole), len(masks), has_start=start is not None)
     first = {} if start is None else first_values(problem, start)
-    doubts = list[Doubt]()
-    settings: dict[str, Any] = {
-        "folds": {name: np.flatnonzero(mask) for name, mask in masks.items()},
-        "by": by,
-        "start": first,
-    }
-    settings["criterion"] = aim.name
+    left_out_rows = {name: np.flatnonzero(mask) for name, mask in masks.items()}
+    settings = {"folds": left_out_rows, "by": by, "start": first, "criterion": of_whole.name}
+
     with start_job(problem, "validate", settings, budget, options) as job:
-        parts = []
-        fits = []
-        unconverged = []
-        names = problem.space.names
-        of_inputs = dict[str, Doubt]()
+        results = []
         for name, left_out in masks.items():
             kept = problem.changed(weight=problem.objective.weight * ~left_out)
-            kept = narrow(kept) if narrow else kept
+            if narrow:
+                kept = narrow(kept)
             with job.evaluator.limited_to(budget // len(masks)):
-                forecast, intervals, converged, found = _refit(problem, aim.on(kept), first or None, job)
-            unconverged += [] if converged else [name]
-            of_inputs |= {doubt.code: doubt for doubt in found}
-            fits.append((name, kept.assess(forecast.prediction)[0]["error"], *(forecast.values[key] for key in names)))
-            parts.append(held_out_rows(problem, forecast, intervals, left_out, by).assign(fold=name))
-            doubts += _fold_doubts(problem, name, forecast, left_out & (problem.objective.weight > 0), parts[-1])
-        if unconverged:
-            text = f"these refits used their share of the budget unfinished: {', '.join(map(str, unconverged))}."
-            doubts.append(not_converged(f"{text} Run it again with `budget={4 * budget}`."))
-        held_out = pd.concat(parts, ignore_index=True)
-        if held_out["model_error"].isna().all():
-            causes = [doubt for doubt in doubts if doubt.code == "untouched"]
-            cause = causes[0] if causes else "It has no weight."
-            raise CalibrationError(f"Nothing that was left out could be scored. {cause} Or leave out other data.")
-        totals, validation, of_scores = scores(held_out, problem.structure.offers)
-        summary = ValidationSummary(naive_forecast=", ".join(["quantity", *by]), criterion=aim.name)
-        refits = pd.DataFrame(fits, columns=[unused_name("fold", names), unused_name("fit_error", names), *names])
-        tables = {"validation": validation, "held_out": held_out, "refits": refits}
-        # The run's values are only where the refits began, so there is nothing to doubt in them.
-        job.about = dataclasses.replace(job.about, cautions=None)
-        doubts += [*of_scores, *of_inputs.values()]
-        return job.finish(problem.space.values(first), {**totals, **summary}, tables, doubts)
+                refit = refit_fold(problem, of_whole.on(kept), first or None, job)
+            results.append(_fold_result(problem, kept, name, left_out, refit, by))
+        return _finish(job, problem, of_whole, results, by, first, budget)
 
 
-def _fold_doubts(problem: Problem, name: str, forecast: Forecast, asked: np.ndarray, rows: pd.DataFrame) -> list[Doubt]:
+def _budget(given: int | None, landscape: Landscape, n_folds: int, has_start: bool) -> int:
+    """Each fold takes one search without the start, and another from it."""
+    n_searches = 2 * n_folds if has_start else n_folds
+    default = n_searches * default_budget(landscape)
+    least = n_searches * smallest_budget(landscape)
+    return checked_budget(default if given is None else given, least)
+
+
+def _fold_result(
+    problem: Problem, kept: Problem, name: str, left_out: np.ndarray, refit: FoldFit, by: Sequence[str]
+) -> _FoldResult:
+    """Sets one fold's forecasts beside what it left out."""
+    forecast = refit.forecast
+    score, _ = kept.assess(forecast.prediction)
+    held_out = held_out_rows(problem, forecast, refit.intervals, left_out, by).assign(fold=name)
     where = f'In the test "{name}":'
-    cautions = problem.about.cautions(forecast.values) if rows["lost"].any() and problem.about.cautions else []
-    doubts = [Doubt(doubt.code, f"{where} {doubt}") for doubt in map(as_doubt, cautions)]
-    count = np.count_nonzero(forecast.arbitrary & asked)
+    doubts = []
+    # The model's own cautions about the refitted values may say why forecasts were lost.
+    if held_out["lost"].any() and problem.about.cautions:
+        for caution in map(as_doubt, problem.about.cautions(forecast.values)):
+            doubts.append(Doubt(caution.code, f"{where} {caution}"))
+    doubts += _untouched_doubts(problem, forecast, left_out, where)
+    return _FoldResult(name, refit, score["error"], held_out, doubts)
+
+
+def _untouched_doubts(problem: Problem, forecast: Forecast, left_out: np.ndarray, where: str) -> list[Doubt]:
+    """A warning if some forecasts rest on parameters of which the kept data say nothing."""
+    has_weight = problem.objective.weight > 0
+    count = np.count_nonzero(forecast.arbitrary & left_out & has_weight)
     if not count:
-        return doubts
+        return []
+    names = in_words(dict.fromkeys(forecast.untouched))
     text = (
-        f"{where} The kept data do not fix {in_words(dict.fromkeys(forecast.untouched))}, so {count} of the left-out"
+        f"{where} The kept data do not fix {names}, so {count} of the left-out"
         f" observations have no forecast. Hold that fixed{under_parameters(problem)}."
     )
     if problem.structure.offers.is_users_model:
         text += " Or name it as one of a family, such as level[a], to have it take the mean of the others."
-    return [*doubts, Doubt("untouched", text)]
+    return [Doubt("untouched", text)]
 
 
-def _refit(
-    whole: Problem, aim: Criterion, start: Values | None, job: Job
-) -> tuple[Forecast, np.ndarray, bool, list[Doubt]]:
-    """The forecast, its intervals, and whether the search converged. What would take much of the budget is skipped."""
-    evaluator = job.evaluator
-    aim = with_room(aim, [], evaluator, job.rng)
-    aim = widened(aim, [start] if start else [])
-    kept = aim.problem
-    intervals = np.full((2, len(whole.observations)), np.nan)
-    least = smallest_budget(Landscape(aim)) * (2 if start else 1)
-    cost = int(probed_axes(aim).sum()) + 1
-    for_probes = cost if evaluator.remaining >= least + cost else 0
-    cost = information_cost(_for_intervals(aim))
-    for_slopes = cost if evaluator.remaining >= for_probes + 8 * cost else 0
-    for_slopes = for_slopes if evaluator.remaining >= least + for_probes + for_slopes else 0
-    with evaluator.limited_to(evaluator.remaining - for_probes - for_slopes):
-        best = _best_fit(Landscape(aim), start, job)
-    evaluator.stage = "(forecasting)"
-    aim = best.aim
-    forecast = forecast_from(aim, best.values, best.prediction, evaluator)
-    if for_slopes and kept.space.names:
-        followed = whole.objective.weight > 0
-        basis = _for_intervals(aim)
-        linear = Linearisation(basis, forecast.values, forecast.prediction, evaluator, best.rough, followed)
-        forecast = with_flat_directions(forecast, linear)
-        if isinstance(basis, Deviance) and basis.has_residuals and kept.likelihood.simulates:
-            intervals = predictive_intervals(whole, forecast, linear, job.rng)
-    return forecast, intervals, best.converged, input_doubts(aim, best.values, best.prediction)
+def _finish(
+    job: Job,
+    problem: Problem,
+    criterion: Criterion,
+    results: Sequence[_FoldResult],
+    by: Sequence[str],
+    first: Values,
+    budget: int,
+) -> Run:
+    """The run, with the scores over all the folds."""
+    doubts = _doubts_of_folds(results, budget)
+    held_out = pd.concat([result.held_out for result in results], ignore_index=True)
+    _check_something_was_scored(held_out, doubts)
+    scored = scores(held_out, problem.structure.offers)
+    doubts += scored.doubts
+    doubts += _doubts_of_inputs(results)
+
+    summary = ValidationSummary(naive_forecast=", ".join(["quantity", *by]), criterion=criterion.name)
+    tables = {"validation": scored.by_fold, "held_out": held_out, "refits": _refits_table(problem, results)}
+    # The run's values are only where the refits began, so there is nothing to doubt in them.
+    job.about = dataclasses.replace(job.about, cautions=None)
+    return job.finish(problem.space.values(first), {**scored.summary, **summary}, tables, doubts)
 
 
-def _for_intervals(aim: Criterion) -> Criterion:
-    """The likelihood knows which errors are shared, so intervals rest on it even if the refit made the error small."""
-    if isinstance(aim, Deviance):
-        return aim
-    try:
-        return Deviance(aim.problem)
-    except CalibrationError:  # no errors were chosen, as for negative values, so there are no intervals
-        return aim
+def _doubts_of_folds(results: Sequence[_FoldResult], budget: int) -> list[Doubt]:
+    """Each fold's own warnings, and one for all those whose refits did not converge."""
+    doubts = []
+    unconverged = []
+    for result in results:
+        doubts += result.doubts
+        if not result.refit.converged:
+            unconverged.append(str(result.name))
+    if unconverged:
+        text = f"these refits used their share of the budget unfinished: {', '.join(unconverged)}."
+        doubts.append(not_converged(f"{text} Run it again with `budget={4 * budget}`."))
+    return doubts
 
 
-def _best_fit(landscape: Landscape, start: Values | None, job: Job) -> Optimum:
-    """A start may owe something to the left-out data, so it must not choose between fits that are equally good."""
-    evaluator = job.evaluator
-    if start is None:
-        return optimise(landscape, "auto", None, evaluator.remaining, evaluator, job.rng)
-    unaided = optimise(landscape, "auto", None, evaluator.remaining // 2, evaluator, job.rng)
-    started = optimise(landscape, "auto", start, evaluator.remaining, evaluator, job.rng)
-    is_better = is_clearly_better(started.aim, best_of(started.searches).score, best_of(unaided.searches).score)
-    return started if is_better else unaided
+def _doubts_of_inputs(results: Sequence[_FoldResult]) -> list[Doubt]:
+    """One of each kind, since every fold tends to raise the same."""
+    by_code = {}
+    for result in results:
+        for doubt in result.refit.input_doubts:
+            by_code[doubt.code] = doubt
+    return list(by_code.values())
+
+
+def _check_something_was_scored(held_out: pd.DataFrame, doubts: Sequence[Doubt]) -> None:
+    if held_out["model_error"].notna().any():
+        return
+    causes = [doubt for doubt in doubts if doubt.code == "untouched"]
+    cause = causes[0] if causes else "It has no weight."
+    raise CalibrationError(f"Nothing that was left out could be scored. {cause} Or leave out other data.")
+
+
+def _refits_table(problem: Problem, results: Sequence[_FoldResult]) -> pd.DataFrame:
+    """A row for each fold, with the error and the values of its refit."""
+    names = problem.space.names
+    rows = []
+    for result in results:
+        values = [result.refit.forecast.values[name] for name in names]
+        rows.append((result.name, result.fit_error, *values))
+    return pd.DataFrame(rows, columns=[unused_name("fold", names), unused_name("fit_error", names), *names])

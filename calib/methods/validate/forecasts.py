@@ -1,21 +1,35 @@
-"""From a fit to some of the observations, to forecasts of the rest with 90% predictive intervals."""
+"""From a fit to some of the observations, to forecasts of the rest with 90% predictive intervals.
+
+The intervals are simulated, with the model taken as linear in its parameters as in R's `predict`. Each draw is
+
+    the likelihood's noise around  f + w J R z,    z ~ N(0, I)
+
+where f is the forecast, J its Jacobian and R a root of the parameters' covariance. The factor w, and a like one on the
+noise, are drawn for what the estimated spreads may really be. For a linear regression that gives Student's t.
+"""
 
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...curvature.covariance import FLAT
 from ...curvature.linearisation import Linearisation
 from ...execution.evaluator import Evaluator
 from ...problem import Problem
 from ...problem.criteria import Criterion, Posterior
 from ...problem.objective import Prediction
+from ...problem.parameters import ParameterSpace, Values
+from ..fit.estimates import EXACTLY_FLAT
 
-_DRAWS = 2000
-_UNIFORM_VARIANCE = 1 / 12
+_PROBE_STEP = 0.25  # a share of the range, by which a parameter is moved to see which rows depend on it
+_UNIFORM_VARIANCE = 1 / 12  # on the unit cube
+_LEAST_VARIANCE = 1e-12
 # A flat direction with this share of a forecast's slope leaves it arbitrary.
 _SMALLEST_PART = 0.01
+_SMALLEST_BLAME = 0.1  # a parameter's part in such slopes, as a share of the largest part
+_DRAWS = 2000
+_SMALLEST_AMOUNT = 1e-6  # of a drawn count or size, as a share of its forecast
+_HUGE = 1e300  # stands in for a draw that is not finite
 
 
 class Forecast(NamedTuple):
@@ -26,98 +40,173 @@ class Forecast(NamedTuple):
     untouched: list[str]  # the parameters to blame
 
 
-def probed_axes(aim: Criterion) -> np.ndarray:
-    """With no data, a random group is at its population's mean already, and a parameter with a prior at its peak."""
-    problem = aim.problem
-    settled = [name for family in problem.families if family.random for name in (family.name, family.sd, *family.names)]
-    if isinstance(aim, Posterior):
+class _FamilyMean(NamedTuple):
+    """What the other members of its family say of a parameter, on its axis of the unit cube."""
+
+    position: float
+    inverse_sd: float
+
+
+def probed_axes(criterion: Criterion) -> np.ndarray:
+    """True for each parameter whose value would be arbitrary if no kept observation depended on it.
+
+    With no data, a random group is at its population's mean already, and a parameter with a prior at its peak.
+    """
+    problem = criterion.problem
+    settled = []
+    for family in problem.families:
+        if family.random:
+            settled += [family.name, family.sd, *family.names]
+    if isinstance(criterion, Posterior):
         # A shared-normal prior only ties the members of a family together, as borrowing does.
         tied = [p.name for p in problem.space.free if p.prior and p.prior.kind == "shared-normal"]
-        settled += [name for name in aim.priors.names if name not in tied]
+        settled += [name for name in criterion.priors.names if name not in tied]
     return ~np.isin(problem.space.names, settled)
 
 
-def forecast_from(aim: Criterion, best: dict[str, float], centre: Prediction, evaluator: Evaluator) -> Forecast:
-    """A parameter such as rate[2012] that no kept observation depends on takes the mean of the other rates."""
-    kept = aim.problem
+def forecast_from(criterion: Criterion, best: dict[str, float], centre: Prediction, evaluator: Evaluator) -> Forecast:
+    """The forecast of a fit whose values are `best`, and whose prediction is `centre`.
+
+    A parameter such as rate[2012] that no kept observation depends on takes the mean of the other rates. Rows that
+    rest on any other such parameter are marked as arbitrary.
+    """
+    kept = criterion.problem
     space = kept.space
-    used = kept.objective.weight > 0
-    fitted = centre.values
-    plain = Forecast(best, centre, np.empty((0, len(space.names))), np.zeros(len(used), bool), [])
-    probed = probed_axes(aim)
-    if not 0 < probed.sum() < evaluator.remaining:
-        return plain
+    is_kept = kept.objective.weight > 0
+    none_borrowed = np.empty((0, len(space.names)))
+    forecast = Forecast(best, centre, none_borrowed, arbitrary=np.zeros(len(is_kept), bool), untouched=[])
+    is_probed = probed_axes(criterion)
+    if not 0 < is_probed.sum() < evaluator.remaining:
+        return forecast
 
-    def differs(predicted: np.ndarray) -> np.ndarray:
-        return ~np.isclose(predicted, fitted, rtol=1e-9, atol=0, equal_nan=True)
+    moves_row = _probe(kept, best, centre, is_probed, evaluator)
+    is_idle = is_probed & ~moves_row[:, is_kept].any(axis=1)
+    means = _family_means(space, best, is_idle)
+    if means:
+        values, borrowed = _with_family_means(space, best, means)
+        prediction = evaluator.once(kept.prediction, values)
+        is_same_fit = not _differs(prediction.values, centre)[is_kept].any()
+        if is_same_fit:
+            forecast = forecast._replace(values=values, prediction=prediction, borrowed=borrowed)
+            is_idle[list(means)] = False
 
+    is_to_blame = is_idle & moves_row.any(axis=1)
+    untouched = np.array(space.names)[is_to_blame].tolist()
+    return forecast._replace(arbitrary=moves_row[is_idle].any(axis=0), untouched=untouched)
+
+
+def _probe(kept: Problem, best: Values, centre: Prediction, is_probed: np.ndarray, evaluator: Evaluator) -> np.ndarray:
+    """(axis, row): whether a long step along that axis moves that prediction."""
+    point = kept.space.to_unit(best)
+    inward_steps = np.where(point < 0.5, _PROBE_STEP, -_PROBE_STEP)
+    points = point + np.diag(inward_steps)
+    predicted = evaluator.map(partial(_predicted, kept), points[is_probed])
+    moves_row = np.zeros((len(point), len(centre.values)), bool)
+    moves_row[is_probed] = _differs(predicted, centre)
+    return moves_row
+
+
+def _predicted(problem: Problem, points: np.ndarray) -> np.ndarray:
+    return problem.predictions(problem.space.batch_of(points)).values
+
+
+def _differs(predicted: np.ndarray, centre: Prediction) -> np.ndarray:
+    return ~np.isclose(predicted, centre.values, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def _family_means(space: ParameterSpace, best: Values, is_idle: np.ndarray) -> dict[int, _FamilyMean]:
+    """By axis, for each idle member of a family that has other members which the kept data do fix."""
+    fitted_members = [p for p, idle in zip(space.free, is_idle, strict=True) if p.label and not idle]
+    means = {}
+    for axis, p in enumerate(space.free):
+        if not is_idle[axis] or not p.label:
+            continue
+        relatives = [member for member in fitted_members if member.family == p.family]
+        if not relatives:
+            continue
+        positions = [space.to_unit({p.name: best[relative.name]})[axis] for relative in relatives]
+        if len(positions) > 1:
+            # That of a new member about the mean of a sample.
+            variance = float(np.var(positions, ddof=1) * (1 + 1 / len(positions)))
+        else:
+            variance = _UNIFORM_VARIANCE
+        means[axis] = _FamilyMean(float(np.mean(positions)), max(variance, _LEAST_VARIANCE) ** -0.5)
+    return means
+
+
+def _with_family_means(
+    space: ParameterSpace, best: dict[str, float], means: dict[int, _FamilyMean]
+) -> tuple[dict[str, float], np.ndarray]:
+    """The values with those means put in, and a row of `Forecast.borrowed` for each."""
     point = space.to_unit(best)
-    moved = np.zeros((len(point), len(used)), bool)
-    points = point + np.diag(np.where(point < 0.5, 0.25, -0.25))
-    moved[probed] = differs(evaluator.map(partial(_predicted, kept), points[probed]))
-    is_idle = probed & (moved[:, used].sum(axis=1) == 0)
-    borrowed = {}
-    for axis, p in ((axis, space.free[axis]) for axis in np.flatnonzero(is_idle)):
-        family = [
-            relative
-            for relative, idle in zip(space.free, is_idle, strict=True)
-            if relative.family == p.family and not idle
-        ]
-        places = [space.to_unit({p.name: best[relative.name]})[axis] for relative in family if relative.label]
-        if p.label and places:
-            variance = np.var(places, ddof=1) * (1 + 1 / len(places)) if len(places) > 1 else _UNIFORM_VARIANCE
-            point[axis] = np.mean(places)
-            borrowed[axis] = max(float(variance), 1e-12) ** -0.5
-    values = best | {space.names[axis]: space.natural_of(point)[axis].item() for axis in borrowed}
-    if borrowed and not differs((prediction := evaluator.once(kept.prediction, values)).values)[used].any():
-        rows = np.eye(len(point))[list(borrowed)] * np.array(list(borrowed.values()))[:, None]
-        plain = plain._replace(values=values, prediction=prediction, borrowed=rows)
-        is_idle[list(borrowed)] = False
-    untouched = np.array(space.names)[is_idle & moved.any(axis=1)].tolist()
-    return plain._replace(arbitrary=moved[is_idle].sum(axis=0) > 0, untouched=untouched)
+    borrowed = np.zeros((len(means), len(point)))
+    for row, (axis, mean) in enumerate(means.items()):
+        point[axis] = mean.position
+        borrowed[row, axis] = mean.inverse_sd
+    natural = space.natural_of(point)
+    changes = {space.names[axis]: natural[axis].item() for axis in means}
+    return best | changes, borrowed
 
 
 def with_flat_directions(forecast: Forecast, linear: Linearisation) -> Forecast:
-    """The kept data may fix only a sum, say, where a forecast needs one of its parts."""
+    """Also marks as arbitrary each forecast that changes along a direction which the kept data leave flat.
+
+    They may fix only a sum, say, where a forecast needs one of its parts.
+    """
+    kept = linear.criterion.problem
     covariance = linear.covariance(forecast.borrowed)
-    slopes = linear.of_predictions
-    flat = covariance.directions[covariance.widths > 10 * FLAT]
-    arbitrary = np.linalg.norm(slopes @ flat.T, axis=1) > _SMALLEST_PART * np.linalg.norm(slopes, axis=1)
-    arbitrary &= linear.criterion.problem.objective.weight == 0
-    blamed = np.linalg.norm(slopes[arbitrary] @ flat.T @ flat, axis=0)
-    names = np.array(linear.criterion.problem.space.names)[blamed > 0.1 * blamed.max()].tolist()
-    return forecast._replace(arbitrary=forecast.arbitrary | arbitrary, untouched=[*forecast.untouched, *names])
+    flat = covariance.directions[covariance.widths > EXACTLY_FLAT]
+    jacobian = linear.of_predictions
+    slope_along_flat = np.linalg.norm(jacobian @ flat.T, axis=1)
+    whole_slope = np.linalg.norm(jacobian, axis=1)
+    is_left_out = kept.objective.weight == 0
+    is_arbitrary = is_left_out & (slope_along_flat > _SMALLEST_PART * whole_slope)
+
+    blame = np.linalg.norm(jacobian[is_arbitrary] @ flat.T @ flat, axis=0)
+    names = np.array(kept.space.names)[blame > _SMALLEST_BLAME * blame.max()].tolist()
+    return forecast._replace(arbitrary=forecast.arbitrary | is_arbitrary, untouched=[*forecast.untouched, *names])
 
 
 def predictive_intervals(
     whole: Problem, forecast: Forecast, linear: Linearisation, rng: np.random.Generator
 ) -> np.ndarray:
-    """Each observation's 5% and 95% points. The model is taken as linear in the parameters, as in R's `predict`."""
+    """Each observation's 5% and 95% points."""
     objective = whole.objective
-    values = forecast.values
-    centre = forecast.prediction
     covariance = linear.covariance(forecast.borrowed)
-    root = np.linalg.qr(covariance.root.T).R.T
-    shifts = linear.of_predictions @ root @ rng.standard_normal((root.shape[1], _DRAWS))
-    of_shifts, widths = linear.widths(covariance, _DRAWS, rng)
-    spreads = [p.name for p in whole.likelihood.parameters if p.free and p.role in ("spread", "shared spread")]
-    # A straight line can reach below 0, where counts and sizes cannot.
-    seen = whole.observations["observed"].where(objective.weight > 0)
-    is_amount = seen.groupby(objective.quantity).transform("min").to_numpy() >= 0
-    floor = np.where(is_amount & (centre.values > 0), 1e-6 * centre.values, -np.inf)
+    square_root = np.linalg.qr(covariance.root.T).R.T
+    normals = rng.standard_normal((square_root.shape[1], _DRAWS))
+    shifts = linear.of_predictions @ square_root @ normals  # (row, draw)
+    shift_factors, noise_factors = linear.widths(covariance, _DRAWS, rng)
+
+    spread_names = [p.name for p in whole.likelihood.parameters if p.free and p.role in ("spread", "shared spread")]
+    floor = _least_predictions(whole, forecast.prediction)
     draws = []
     with np.errstate(all="ignore"):
-        best = linear.criterion.spreads(values, centre)
-        expected = objective.compared(centre.values)
-        noise = {p.name: p.value for p in whole.likelihood.parameters}
-        noise |= {p.name: best[p.name] for p in linear.criterion.problem.likelihood.parameters if p.free}
-        for shift, width in zip((of_shifts * shifts).T, widths, strict=True):
+        noise = _noise_parameters(whole, forecast, linear)
+        expected = objective.compared(forecast.prediction.values)
+        for shift, noise_factor in zip((shift_factors * shifts).T, noise_factors, strict=True):
             predicted = np.maximum(objective.natural(expected + shift), floor)
-            drawn_noise = noise | {name: noise[name] * width for name in spreads}
-            draws.append(whole.likelihood.noisy(values | drawn_noise, Prediction(predicted), rng))
-        ends = np.quantile(np.nan_to_num(draws, nan=-1e300, neginf=-1e300, posinf=1e300), [0.05, 0.95], axis=0)
+            drawn_spreads = {name: noise[name] * noise_factor for name in spread_names}
+            values = forecast.values | noise | drawn_spreads
+            draws.append(whole.likelihood.noisy(values, Prediction(predicted), rng))
+        finite_draws = np.nan_to_num(draws, nan=-_HUGE, neginf=-_HUGE, posinf=_HUGE)
+        ends = np.quantile(finite_draws, [0.05, 0.95], axis=0)
         return np.where(np.isfinite(expected), objective.natural(ends), np.nan)
 
 
-def _predicted(problem: Problem, points: np.ndarray) -> np.ndarray:
-    return problem.predictions(problem.space.batch_of(points)).values
+def _least_predictions(whole: Problem, centre: Prediction) -> np.ndarray:
+    """A floor for each row's draws. A straight line can reach below 0, where counts and sizes cannot."""
+    objective = whole.objective
+    observed = whole.observations["observed"].where(objective.weight > 0)
+    is_amount = observed.groupby(objective.quantity).transform("min").to_numpy() >= 0
+    return np.where(is_amount & (centre.values > 0), _SMALLEST_AMOUNT * centre.values, -np.inf)
+
+
+def _noise_parameters(whole: Problem, forecast: Forecast, linear: Linearisation) -> dict[str, float]:
+    """The likelihood's own parameters: as the refit estimated them, or else as they were given."""
+    estimated = linear.criterion.spreads(forecast.values, forecast.prediction)
+    noise = {p.name: p.value for p in whole.likelihood.parameters}
+    for p in linear.criterion.problem.likelihood.parameters:
+        if p.free:
+            noise[p.name] = estimated[p.name]
+    return noise

@@ -6,23 +6,22 @@ import numpy as np
 import pandas as pd
 
 from ...errors import CalibrationError
-from ...execution.start_values import Given
+from ...execution.start_values import Given, is_fitted
 from ...problem import Problem
 from ...problem.structure import years_of
-from ...results.run import Run
-
-_ESTIMATING = ("fit", "sample", "profile", "diagnose")
 
 
 def check_unseen(problem: Problem, start: Given, left_out: np.ndarray) -> None:
     """Refuses a run that was fitted to any of these observations."""
-    if not isinstance(start, Run) or start.command not in _ESTIMATING:
+    if not is_fitted(start):
         return
     seen = start.tables["residuals"]
     observations = problem.observations
     with_years = years_of(seen) is not None and years_of(observations) is not None
-    unexplained = _counted(seen, with_years) - _counted(observations[~left_out], with_years)
-    if unexplained & _counted(observations[left_out], with_years):
+    # A left-out observation may happen to equal a kept one, so each kept one excuses one that the run saw.
+    seen_but_not_kept = _counted(seen, with_years) - _counted(observations[~left_out], with_years)
+    leaked = seen_but_not_kept & _counted(observations[left_out], with_years)
+    if leaked:
         raise CalibrationError(
             f"{start.path or 'The start'} was fitted to observations that this test leaves out, which would flatter"
             " the forecasts. Give no start, or a run that never saw them."
