@@ -19,18 +19,20 @@ from .verdicts import Check
 
 
 def checks_of_fit(
-    aim: Criterion,
+    criterion: Criterion,
     values: Values,
     prediction: Prediction,
     effects: ParameterEffects | None,
     estimates: pd.DataFrame,
     rng: np.random.Generator,
 ) -> list[Check]:
-    """Of its residuals and its bounds."""
-    problem = aim.problem
-    checks = fit_checks(problem, aim.with_spreads(values), prediction, effects, rng, by_error=aim.name == "error")
-    pressed = pressed_in_fit(problem.space, estimates)
-    return checks + bound_checks(problem, pressed) + limit_checks(problem, estimates)
+    """The checks of a fit's residuals, and then those of its `estimates` against their bounds."""
+    problem = criterion.problem
+    by_error = criterion.name == "error"
+    checks = fit_checks(problem, criterion.with_spreads(values), prediction, effects, rng, by_error)
+    checks += bound_checks(problem, pressed_in_fit(problem.space, estimates))
+    checks += limit_checks(problem, estimates)
+    return checks
 
 
 def fit_checks(
@@ -41,10 +43,19 @@ def fit_checks(
     rng: np.random.Generator,
     by_error: bool = False,
 ) -> list[Check]:
-    """Of the residuals. `by_error` says that the values are those of the least error."""
+    """The checks of how a prediction fits the observations. `by_error` says that it is that of the least error."""
     with np.errstate(all="ignore"):
-        each = [replace(found, by_error=by_error) for found in residuals_of(problem, values, prediction, effects, rng)]
-        cures = {residuals.quantity: cures_for(problem, residuals.table.index[0], by_error) for residuals in each}
-        checks = [*outlier_checks(each, cures), *scatter_checks(each, cures), *pattern_checks(each, cures)]
+        by_quantity = []
+        cures = {}
+        for residuals in residuals_of(problem, values, prediction, effects, rng):
+            by_quantity.append(replace(residuals, by_error=by_error))
+            first_row = residuals.table.index[0]
+            cures[residuals.quantity] = cures_for(problem, first_row, by_error)
+
+        checks = outlier_checks(by_quantity, cures)
+        checks += scatter_checks(by_quantity, cures)
+        checks += pattern_checks(by_quantity, cures)
         # With no residuals, a likelihood of the user's own may take its "prediction" for a logit, say.
-        return checks + (naive_checks(problem, prediction) if each or not problem.kind.has_likelihood else [])
+        if by_quantity or not problem.kind.has_likelihood:
+            checks += naive_checks(problem, prediction)
+        return checks

@@ -18,7 +18,7 @@ _WITHOUT_STUDENT = (CountErrors, CorrelatedErrors, FunctionErrors, SubclassError
 
 @dataclass(frozen=True)
 class Cures:
-    """For one quantity. Each method gives a sentence, or nothing if the problem would refuse that cure."""
+    """The advice for one quantity. Each `for_` method gives a sentence, or nothing if the problem would refuse it."""
 
     problem: Problem  # of a joint problem, the member that has the quantity
     errors: ErrorModel  # the quantity's
@@ -39,33 +39,45 @@ class Cures:
     def allows_for_outliers(self) -> bool:
         """Whether the run already had tails as heavy as `for_outliers` would advise."""
         degrees = self.errors.made_from.student_df
-        return self._takes_student() and degrees is not None and degrees <= _STUDENT_DF and not self.by_error
+        has_heavy_tails = degrees is not None and degrees <= _STUDENT_DF
+        return self._takes_student() and has_heavy_tails and not self.by_error
 
     def for_outliers(self) -> str:
+        """For a few residuals that lie far from the rest."""
         if self._is_poisson():
             return self.for_scatter()
         if not self._takes_student():
             return ""
-        return f"To allow for outliers, {self._in_likelihood('student_df', _STUDENT_DF)}.{self.criterion_step}"
+        setting = self._in_likelihood("student_df", _STUDENT_DF)
+        return f"To allow for outliers, {setting}.{self.criterion_step}"
 
     def for_scatter(self) -> str:
+        """For residuals that scatter more widely than their errors allow."""
         if self.offers.scatter_remedy:
-            return self._in_place(self.offers.scatter_remedy)
+            return self._adapted(self.offers.scatter_remedy)
         if self._is_poisson():
             where = f" under [likelihood] in {self.file}" if self.file else ""
             return f'For counts that vary more, put "negative-binomial" for "poisson"{where}.{self.criterion_step}'
-        if self.errors.made_from.sd is not None:
+        stated = self.errors.made_from
+        if stated.sd is not None:
             return "State larger errors for the observations, or state none, so that their scatter is estimated."
-        fixed = [p.name for p in self.errors.parameters if not p.free and p.name in self.errors.made_from.given]
-        return f"Do not fix {' or '.join(fixed)}, so that the scatter is estimated." if fixed else ""
+        fixed = [p.name for p in self.errors.parameters if not p.free and p.name in stated.given]
+        if not fixed:
+            return ""
+        return f"Do not fix {' or '.join(fixed)}, so that the scatter is estimated."
 
     def for_groups(self, column: str) -> str:
         """For residuals that differ between the labels of a column."""
-        cures = [self._by(column)]
+        sentences = []
+        by_group = self._vary_by(column)
+        if by_group:
+            sentences.append(by_group)
         if "shared_by" in self.offers.likelihood and self._accepts(Links(shared_by=column)):
             setting = self._in_likelihood("shared_by", f'"{column}"')
-            cures.append(f"If the rows of one {column} share an error, {setting}.")
-        return " ".join(filter(None, cures)) + self.criterion_step if any(cures) else ""
+            sentences.append(f"If the rows of one {column} share an error, {setting}.")
+        if not sentences:
+            return ""
+        return " ".join(sentences) + self.criterion_step
 
     def for_runs(self, column: str) -> str:
         """For residuals that are like their neighbours along a column."""
@@ -75,15 +87,19 @@ class Cures:
         return f"For errors that linger, {setting}.{self.criterion_step}"
 
     def for_suspect(self, column: str) -> str:
-        return self._in_place(self.problem.structure.remedies[column])
+        """For residuals that follow one of the `suspects`, the remedy that the model gives for it."""
+        return self._adapted(self.problem.structure.remedies[column])
 
-    def _in_place(self, remedy: str) -> str:
+    def _adapted(self, remedy: str) -> str:
         """A model's own words, made to suit a joint study and the criterion."""
         if self.offers.file:
             remedy = remedy.replace(self.offers.file, self.file)
-        return remedy + self.criterion_step if "[likelihood]" in remedy else remedy
+        if "[likelihood]" in remedy:
+            remedy += self.criterion_step
+        return remedy
 
-    def _by(self, column: str) -> str:
+    def _vary_by(self, column: str) -> str:
+        """The advice to give a parameter a random value for each label of a column, if any can take one."""
         if not self._has_labels(column):
             return ""
         already_vary = {p.family for p in self.problem.space if p.label}
@@ -95,12 +111,14 @@ class Cures:
             subject = " or ".join(names)
         if not names:
             return ""
-        settings = f'by="{column}" and random=True'
         if self.file:
             settings = f'by = "{column}" and random = true under [parameters] in {self.file}'
+        else:
+            settings = f'by="{column}" and random=True'
         return f"If {subject} may differ by {column}, give it {settings}."
 
     def _in_likelihood(self, key: str, value: object) -> str:
+        """How to give the likelihood a setting, as a clause."""
         if self.file:
             return f"put {key} = {value} under [likelihood] in {self.file}"
         return f"give the problem a Likelihood with {key}={value}"
@@ -112,6 +130,7 @@ class Cures:
         return isinstance(self.errors, CountErrors) and not self.errors.parameters
 
     def _has_labels(self, column: str) -> bool:
+        """Whether a parameter could go by this column."""
         try:
             labels_in(self.problem.observations, column, "The cure")
         except CalibrationError:
@@ -119,34 +138,43 @@ class Cures:
         return True
 
     def _accepts(self, links: Links) -> bool:
-        """Links hold for every quantity, and each must have one kind of errors. The surest test is to make them."""
+        """Whether the likelihood could correlate its errors in this way. The surest test is to make them."""
         likelihood = self.problem.likelihood
-        quantities = [name for model in likelihood.models for name in model.table["quantity"].unique()]
         try:
             for part, model in zip(likelihood.parts, likelihood.models, strict=True):
                 CorrelatedErrors(model.made_from, part.make, links)
         except CalibrationError:
             return False
+        # Links hold for every quantity, and each must have one kind of errors.
+        quantities: list[str] = []
+        for model in likelihood.models:
+            quantities.extend(model.table["quantity"].unique())
         return len(quantities) == len(set(quantities))
 
 
 def cures_for(whole: Problem, row: int, by_error: bool) -> Cures:
-    """For the quantity of this observation. `by_error` says that the run minimised the error."""
+    """The cures for the quantity of this observation. `by_error` says that the run minimised the error."""
     problem = whole
     file = whole.structure.offers.file
     for member in whole.members:
         if member.rows.start <= row < member.rows.stop:
             problem = member.problem
-            file = problem.structure.offers.file and f"the {problem.structure.offers.file} of {member.label}"
+            members_file = problem.structure.offers.file
+            file = f"the {members_file} of {member.label}" if members_file else ""
             row -= member.rows.start
             break
     errors = next(model for model in problem.likelihood.models if row in model.rows)
-    return Cures(problem, errors, file, by_error, _criterion_step(whole, problem.structure.offers.file, by_error))
+    criterion_step = _criterion_step(whole, problem.structure.offers.file, by_error)
+    return Cures(problem, errors, file, by_error, criterion_step)
 
 
 def _criterion_step(whole: Problem, file: str, by_error: bool) -> str:
-    criteria = [whole.structure.criterion, *(member.problem.structure.criterion for member in whole.members)]
+    """A sentence on how to stop minimising the error, which ignores the likelihood. Empty if there is no need."""
+    criteria = [member.problem.structure.criterion for member in whole.members]
+    criteria.append(whole.structure.criterion)
     if file and "error" in criteria:
         where = f"each {file} that has it" if whole.members else file
         return f' Also remove the line criterion = "error" from {where}, as the error ignores that setting.'
-    return ' Then leave out `criterion="error"`, which ignores that setting.' if by_error else ""
+    if by_error:
+        return ' Then leave out `criterion="error"`, which ignores that setting.'
+    return ""

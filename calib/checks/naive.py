@@ -1,4 +1,4 @@
-"""A fit that is worse than having no model."""
+"""A fit that is worse than having no model. The naive forecast of a row is the mean of the others like it."""
 
 import numpy as np
 import pandas as pd
@@ -11,43 +11,68 @@ from ..problem.objective import Prediction
 from ..problem.observations import measurements_of
 from .verdicts import Check, verdict_of
 
-FALSE_ALARMS = 0.02
-_FEWEST = 6
+_FALSE_ALARMS = 0.02  # the chance of doubting a model that is no worse, shared among the quantities
+_FEWEST_MEASUREMENTS = 6
+_NO_MISS = 1e-20  # a squared miss that is only rounding
+# The model's squared misses over the naive forecast's, for a doubt and for a failure.
 _WORSE = 1.1
 _FAR_WORSE = 1.5
 
 
 def naive_checks(problem: Problem, prediction: Prediction) -> list[Check]:
-    """The naive forecast of a row is the mean of the others like it. The value is the ratio of the two errors."""
-    table = problem.observations
-    objective = problem.objective
-    structure = problem.structure
-    naive = mean_of_alike(problem, structure.alike, objective.weight > 0, without_itself=True)
-    gaps = np.array([objective.misfit(Prediction(predicted)) for predicted in (prediction.values, naive)])
-    used = (objective.weight > 0) & np.isfinite(gaps).all(axis=0) & ~np.asarray(structure.inputs)
-    # A relative error is mild on predictions that are far too low, so the logarithm of the ratio takes its place.
-    ratios = log_misses(objective.compared(np.array([prediction.values, naive])), objective.observed)
-    is_other = used & ((objective.scale != np.abs(objective.observed)) | ~np.isfinite(ratios).all(axis=0))
-    gaps = np.where(np.bincount(objective.quantity, is_other)[objective.quantity] == 0, ratios, gaps)
-    squares = pd.DataFrame((objective.weight * gaps**2).T[used])
-    squares = squares.groupby([objective.quantity[used], measurements_of(table)[used]]).mean()
-    by = [name.replace("_", " ") for name in structure.alike]
-    rule = f"their mean for each {in_words(by)}" if by else "their mean"
+    """A check for each quantity. Its value is the model's squared misses over those of the naive forecast."""
     checks = []
-    for index, of_quantity in squares.groupby(level=0):
-        model, plain = of_quantity.to_numpy().T
-        if len(of_quantity) < _FEWEST or plain.sum() <= 1e-20 * len(of_quantity):
+    for index, squares in _squared_misses(problem, prediction).groupby(level=0):
+        of_model, of_naive = squares.to_numpy().T
+        if len(squares) < _FEWEST_MEASUREMENTS or of_naive.sum() <= _NO_MISS * len(squares):
             continue
-        quantity = str(objective.quantities[index])
-        ratio = model.sum() / plain.sum()
-        is_worse = ratio > _WORSE and chance_of_excess(model - plain) * len(objective.quantities) < FALSE_ALARMS
-        finding = f"The model fits the observations of {quantity.replace('_', ' ')} "
-        finding += (
-            f"{'worse than' if is_worse else 'better than' if ratio < 1 else 'not clearly worse than'} {rule} does:"
-        )
-        finding += f" its squared misses are {ratio:.2g} times as large."
-        advice = "Check the units and the inputs, and free more parameters or widen their bounds."
-        checks.append(
-            Check("naive", quantity, ratio, verdict_of(is_worse, is_worse and ratio > _FAR_WORSE), finding, advice)
-        )
+        quantity = str(problem.objective.quantities[index])
+        checks.append(_naive_check(problem, quantity, of_model, of_naive))
     return checks
+
+
+def _squared_misses(problem: Problem, prediction: Prediction) -> pd.DataFrame:
+    """By quantity and measurement: the weighted squared miss of the model, and that of the naive forecast."""
+    objective = problem.objective
+    has_weight = objective.weight > 0
+    naive = mean_of_alike(problem, problem.structure.alike, has_weight, without_itself=True)
+    forecasts = [prediction.values, naive]
+    misses = np.array([objective.misfit(Prediction(forecast)) for forecast in forecasts])
+    is_input = np.asarray(problem.structure.inputs)
+    is_used = has_weight & np.isfinite(misses).all(axis=0) & ~is_input
+
+    # A relative error is mild on predictions that are far too low, so the logarithm of the ratio takes its place
+    # in each quantity whose rows all allow that.
+    log_ratios = log_misses(objective.compared(np.array(forecasts)), objective.observed)
+    is_relative = objective.scale == np.abs(objective.observed)
+    allows_logs = is_relative & np.isfinite(log_ratios).all(axis=0)
+    n_obstacles = np.bincount(objective.quantity, is_used & ~allows_logs)
+    misses = np.where(n_obstacles[objective.quantity] == 0, log_ratios, misses)
+
+    squares = objective.weight * misses**2
+    measurements = measurements_of(problem.observations)
+    keys = [objective.quantity[is_used], measurements[is_used]]
+    return pd.DataFrame(squares.T[is_used]).groupby(keys).mean()
+
+
+def _naive_check(problem: Problem, quantity: str, of_model: np.ndarray, of_naive: np.ndarray) -> Check:
+    """From the two squared misses of each measurement of one quantity."""
+    ratio = of_model.sum() / of_naive.sum()
+    n_quantities = len(problem.objective.quantities)
+    is_worse = ratio > _WORSE and chance_of_excess(of_model - of_naive) * n_quantities < _FALSE_ALARMS
+    if is_worse:
+        comparison = "worse than"
+    elif ratio < 1:
+        comparison = "better than"
+    else:
+        comparison = "not clearly worse than"
+
+    columns = [name.replace("_", " ") for name in problem.structure.alike]
+    rule = f"their mean for each {in_words(columns)}" if columns else "their mean"
+    finding = (
+        f"The model fits the observations of {quantity.replace('_', ' ')} {comparison} {rule} does:"
+        f" its squared misses are {ratio:.2g} times as large."
+    )
+    advice = "Check the units and the inputs, and free more parameters or widen their bounds."
+    verdict = verdict_of(is_worse, fails=is_worse and ratio > _FAR_WORSE)
+    return Check("naive", quantity, ratio, verdict, finding, advice)

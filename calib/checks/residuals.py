@@ -1,28 +1,32 @@
 """Residuals that are independent and standard normal if the model is right, but for what the fit has taken from them.
 
-Tests on them are those of a linear regression: the model is taken as straight in its parameters near their best values.
+Each error model turns its observations into normal scores z. Where errors are shared, those have a correlation matrix
+with the Cholesky factor L, and the whitened residuals are L⁻¹z. With J the Jacobian of the scores, the hat matrix is
+
+    H = L⁻¹J (JᵀL⁻ᵀL⁻¹J + B)⁻¹ JᵀL⁻ᵀ
+
+where B is the precision that the bounds give. `regression.py` has the tests that follow from it.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
 
 from ..problem import Problem
 from ..problem.criteria import is_random
 from ..problem.objective import Prediction
 from ..problem.observations import measurements_of
 from ..problem.parameters import UNIFORM_PRECISION, Values
+from .regression import ABSORBED, Residuals
 
-# A direction is the fit's own if it has taken this share of its variance. Draws give that share only roughly.
-ABSORBED = 0.999
-_ABSORBED_IN_DRAWS = 0.8
-_KEPT_BACK = 0.2  # of the sum of squares. Relative errors alone leave less than this in such a direction
-FEWEST_LEFT = 3  # degrees of freedom
-_ROUNDING = 1e-9  # of a sum of squares
+_ABSORBED_IN_DRAWS = 0.8  # in place of ABSORBED, since draws give a leverage only roughly
+# A bound or a prior has kept the fit back from a direction that holds this share of the sum of squares, and at least
+# this square. Relative errors alone leave less in such a direction.
+_KEPT_BACK_SHARE = 0.2
+_KEPT_BACK_SQUARE = 2
+_JUST_UNDER = 0.999  # times the leverage at which such a direction would count as absorbed
+_JITTER = 1e-9  # on a correlation matrix's diagonal, so that it always has a Cholesky factor
 
 
 class ParameterEffects(NamedTuple):
@@ -32,177 +36,171 @@ class ParameterEffects(NamedTuple):
     is_posterior: bool = False
 
 
-class Squares(NamedTuple):
-    total: float
-    freedom: int
+class _RowDepartures(NamedTuple):
+    """The error models' `Departures`, with an entry for every observation."""
+
+    scores: np.ndarray
+    deviations: np.ndarray
+    are_exact: np.ndarray
 
 
-@dataclass
-class Residuals:
-    """Of one quantity, with a row for each measurement."""
+class _Measurements(NamedTuple):
+    """What is known of each measurement that can be tested."""
 
-    quantity: str
-    table: pd.DataFrame  # indexed by the rows' places among all
+    rows: np.ndarray  # its first among the observations
     predicted: np.ndarray
-    scores: np.ndarray  # as they are, and so correlated where errors are shared
-    whitening: Any  # a sparse matrix that makes such scores independent
-    white: np.ndarray  # independent, and less what the parameters could still take up
-    taken: np.ndarray  # the covariance of `white` is I - taken @ taken.T
-    are_exact: bool
-    has_own_spread: bool  # one that was estimated from them
-    are_shrunk: bool = False  # toward a population's mean, which leaves them correlated with the predictions
-    by_error: bool = False  # of a fit by the error, which may lie far from the greatest likelihood
-
-    @property
-    def name(self) -> str:
-        return self.quantity.replace("_", " ")
-
-    @cached_property
-    def whole(self) -> Squares:
-        return _squares(self.white, self.taken)
-
-    @property
-    def can_be_tested(self) -> bool:
-        """A fit far closer than its errors allow leaves only rounding, whose patterns mean nothing."""
-        total = self.whole.total
-        if self.by_error and self.has_own_spread:
-            # That spread also holds the way to the greatest likelihood, which has been taken out of `white`.
-            before = float(np.sum((self.whitening @ self.scores) ** 2))
-            total = before if total > _ROUNDING * before else total
-        return self.whole.freedom >= FEWEST_LEFT and total > 0.2 * self.whole.freedom
-
-    def levelled(self) -> "Residuals":
-        """As if the model had a free level as well, so that being one-sided is not taken for any other pattern."""
-        unit = self.whitening @ np.ones(len(self.white))
-        unit = unit / np.linalg.norm(unit)
-        variance = 1 - np.sum((unit @ self.taken) ** 2)
-        if variance > 1 - ABSORBED:
-            return self.given(unit, variance)
-        taken = np.column_stack([self.taken - np.outer(unit, unit @ self.taken), unit])
-        return replace(self, white=self.white - unit * (unit @ self.white), taken=taken)
-
-    def given(self, column: np.ndarray, variance: float) -> "Residuals":
-        """With one more parameter, whose whitened slopes these are. `variance` is that of column @ white."""
-        direction = (column - self.taken @ (column @ self.taken)) / np.sqrt(variance)
-        white = self.white - direction * (column @ self.white) / np.sqrt(variance)
-        return replace(self, white=white, taken=np.column_stack([self.taken, direction]))
-
-    def explained_by(self, columns: Any) -> Squares:
-        """The fall in the sum of squares if these were added to the model."""
-        from scipy import sparse
-
-        design = self.whitening @ sparse.csr_array(columns)
-        gram = design.T @ design
-        both = design.T @ np.column_stack([self.white, self.taken])
-        sizes = gram.diagonal()
-        if gram.nnz == np.count_nonzero(sizes):
-            both = both[sizes > 0] / np.sqrt(sizes[sizes > 0, None])
-        else:
-            sizes, turns = np.linalg.eigh(gram.toarray())
-            solid = sizes > 1e-10 * sizes[-1]
-            both = (turns[:, solid] / np.sqrt(sizes[solid])).T @ both
-        return _squares(both[:, 0], both[:, 1:])
-
-    def p_value(self, gain: Squares) -> float:
-        """Of the F test that it is only chance. NaN if there can be no test."""
-        total = self.whole.total - gain.total
-        freedom = self.whole.freedom - gain.freedom
-        if gain.freedom < 1 or freedom < FEWEST_LEFT:
-            return np.nan
-        return fdtrc(gain.freedom, freedom, gain.total / gain.freedom / max(total / freedom, 1e-300))
-
-
-def _squares(values: np.ndarray, taken: np.ndarray) -> Squares:
-    """Chi-squared, for values whose covariance is I - taken @ taken.T."""
-    directions, strengths, _ = np.linalg.svd(taken, full_matrices=False)
-    along = (directions.T @ values) ** 2
-    is_left = strengths**2 < ABSORBED
-    total = values @ values - along.sum() + np.sum(along[is_left] / (1 - strengths[is_left] ** 2))
-    return Squares(total, len(values) - int(np.count_nonzero(~is_left)))
-
-
-def _settled(white: np.ndarray, taken: np.ndarray, absorbed: float) -> tuple[np.ndarray, np.ndarray]:
-    """What the fit has nearly all of is made wholly its own, unless a bound or a prior has plainly kept it back."""
-    directions, strengths, _ = np.linalg.svd(taken, full_matrices=False)
-    along = directions.T @ white
-    is_gone = (strengths**2 >= absorbed) & (along**2 < max(2, _KEPT_BACK * white @ white))
-    strengths = np.where(is_gone, 1, np.minimum(strengths, np.sqrt(0.999 * absorbed)))
-    return white - directions[:, is_gone] @ along[is_gone], directions * strengths
+    scores: np.ndarray
+    jacobian: np.ndarray  # (measurement, column of the effects), in standard deviations
 
 
 def residuals_of(
     problem: Problem, values: Values, prediction: Prediction, effects: ParameterEffects | None, rng: np.random.Generator
 ) -> list[Residuals]:
-    """Without `effects` nothing is allowed for the fit, and the tests are less keen. `values` may hold the spreads."""
+    """The residuals of each quantity. `values` may hold the spreads.
+
+    Without `effects` nothing is allowed for the fit, and the tests are less keen.
+    """
     if not problem.kind.has_likelihood:  # nothing is known of how its own noise is shared between rows
         return []
     likelihood = problem.likelihood
     objective = problem.objective
-    table = problem.observations
     values = {**likelihood.best(prediction, values), **values}
-    scores = np.empty(len(table))
-    deviations = np.empty(len(table))
-    are_exact = np.empty(len(table), bool)
-    for model in likelihood.models:
-        departures = model.departures(values, prediction.values[model.rows], rng)
-        scores[model.rows], deviations[model.rows], are_exact[model.rows] = departures
-    used = np.flatnonzero((likelihood.share > 0) & np.isfinite(scores) & ~np.asarray(problem.structure.inputs))
+    scores, deviations, are_exact = _departures(problem, values, prediction, rng)
+    is_input = np.asarray(problem.structure.inputs)
+    used = np.flatnonzero((likelihood.share > 0) & np.isfinite(scores) & ~is_input)
     if not len(used):
         return []
-    stretch = np.where(objective.is_log, np.log(10) * 10 ** objective.compared(prediction.values), 1)
-    effects = effects or ParameterEffects(np.empty((len(table), 0)))
-    slopes = effects.columns * (stretch / deviations)[:, None]
-    each = pd.DataFrame(np.column_stack([prediction.values, scores, np.where(np.isfinite(slopes), slopes, 0)])[used])
-    # Rows that compare one measurement make one residual, and keep only the labels that they share.
-    measurements = pd.factorize(pd.MultiIndex.from_arrays([measurements_of(table), objective.quantity])[used])[0]
-    means = each.groupby(measurements).mean().to_numpy()
-    rows = used[np.unique(measurements, return_index=True)[1]]
-    if len(rows) < len(used):
-        is_shared = table.iloc[used].astype(str).groupby(measurements).nunique().max() == 1
-        table = table.loc[:, is_shared | table.columns.isin(["observed", "quantity"])]
-    predicted = means[:, 0]
-    scores = means[:, 1]
-    slopes = means[:, 2:]
 
-    whitening = _whitening(problem, values, rows)
-    found = []
-    left = scores
-    taken = slopes
-    absorbed = _ABSORBED_IN_DRAWS
-    if not effects.is_posterior:
-        # No parameter is taken to move far beyond its bounds.
-        bounds = np.sqrt(UNIFORM_PRECISION) * np.eye(slopes.shape[1])
-        _, strengths, turns = np.linalg.svd(np.vstack([whitening @ slopes, bounds]), full_matrices=False)
-        taken = slopes @ turns.T / strengths
+    if effects is None:
+        effects = ParameterEffects(np.empty((len(scores), 0)))
+    jacobian = _standardised_jacobian(problem, prediction, effects, deviations)
+    measured, table = _by_measurement(problem, used, prediction.values, scores, jacobian)
+    whitening = _whitening(problem, values, measured.rows)
+    if effects.is_posterior:
+        scores_left = measured.scores
+        hat_root = measured.jacobian
+        absorbed = _ABSORBED_IN_DRAWS
+    else:
+        scores_left, hat_root = _after_gauss_newton_step(measured, whitening)
         absorbed = ABSORBED
-        # A fit by the error is not at the greatest likelihood, so it takes one step there.
-        left = scores - taken @ ((whitening @ taken).T @ (whitening @ scores))
-    is_estimated = likelihood.has_estimated_spread()
-    for index in np.unique(objective.quantity[rows]):
-        name = str(objective.quantities[index])
-        mine = objective.quantity[rows] == index
-        matrix = whitening if mine.all() else _whitening(problem, values, rows[mine])
-        parts = table.iloc[rows[mine]], predicted[mine], scores[mine], matrix
-        settled = _settled(matrix @ left[mine], matrix @ taken[mine], absorbed)
-        is_exact = bool(are_exact[rows[mine]].all())
-        has_spread = bool(is_estimated[rows[mine]].any())
-        found.append(Residuals(name, *parts, *settled, is_exact, has_spread, is_random(problem)))
-    return found
+
+    has_estimated_spread = likelihood.has_estimated_spread()
+    quantities = objective.quantity[measured.rows]
+    by_quantity = []
+    for quantity in np.unique(quantities):
+        chosen = quantities == quantity
+        rows = measured.rows[chosen]
+        matrix = whitening if chosen.all() else _whitening(problem, values, rows)
+        whitened, whitened_root = _absorb(matrix @ scores_left[chosen], matrix @ hat_root[chosen], absorbed)
+        residuals = Residuals(
+            quantity=str(objective.quantities[quantity]),
+            table=table.iloc[rows],
+            predicted=measured.predicted[chosen],
+            scores=measured.scores[chosen],
+            whitening=matrix,
+            whitened=whitened,
+            hat_root=whitened_root,
+            are_exact=bool(are_exact[rows].all()),
+            has_estimated_spread=bool(has_estimated_spread[rows].any()),
+            are_shrunk=is_random(problem),
+        )
+        by_quantity.append(residuals)
+    return by_quantity
+
+
+def _departures(problem: Problem, values: Values, prediction: Prediction, rng: np.random.Generator) -> _RowDepartures:
+    n_rows = len(problem.observations)
+    scores = np.empty(n_rows)
+    deviations = np.empty(n_rows)
+    are_exact = np.empty(n_rows, bool)
+    for model in problem.likelihood.models:
+        rows = model.rows
+        scores[rows], deviations[rows], are_exact[rows] = model.departures(values, prediction.values[rows], rng)
+    return _RowDepartures(scores, deviations, are_exact)
+
+
+def _standardised_jacobian(
+    problem: Problem, prediction: Prediction, effects: ParameterEffects, deviations: np.ndarray
+) -> np.ndarray:
+    """The effects in standard deviations of each observation, with 0 for any that is not known."""
+    objective = problem.objective
+    compared = objective.compared(prediction.values)
+    natural_per_compared = np.where(objective.is_log, np.log(10) * 10**compared, 1)
+    jacobian = effects.columns * (natural_per_compared / deviations)[:, None]
+    return np.where(np.isfinite(jacobian), jacobian, 0)
+
+
+def _by_measurement(
+    problem: Problem, used: np.ndarray, predicted: np.ndarray, scores: np.ndarray, jacobian: np.ndarray
+) -> tuple[_Measurements, pd.DataFrame]:
+    """Averages the `used` rows that compare one measurement, so that they make one residual.
+
+    Also returns the observations, with only the columns on which such rows agree.
+    """
+    table = problem.observations
+    keys = pd.MultiIndex.from_arrays([measurements_of(table), problem.objective.quantity])
+    codes, _ = pd.factorize(keys[used])
+    numbers = np.column_stack([predicted, scores, jacobian])[used]
+    means = pd.DataFrame(numbers).groupby(codes).mean().to_numpy()
+    _, first_places = np.unique(codes, return_index=True)
+    measured = _Measurements(used[first_places], predicted=means[:, 0], scores=means[:, 1], jacobian=means[:, 2:])
+
+    if len(measured.rows) < len(used):
+        most_labels = table.iloc[used].astype(str).groupby(codes).nunique().max()
+        is_needed = table.columns.isin(["observed", "quantity"])
+        table = table.loc[:, (most_labels == 1) | is_needed]
+    return measured, table
+
+
+def _after_gauss_newton_step(measured: _Measurements, whitening: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The scores after one step toward the greatest likelihood, and the hat matrix's root. Neither is whitened.
+
+    A fit by the error needs that step, as it has ended somewhere else.
+    """
+    jacobian = measured.jacobian
+    # No parameter is taken to move far beyond its bounds.
+    bounds = np.sqrt(UNIFORM_PRECISION) * np.eye(jacobian.shape[1])
+    design = np.vstack([whitening @ jacobian, bounds])
+    _, singular_values, directions = np.linalg.svd(design, full_matrices=False)
+    hat_root = jacobian @ directions.T / singular_values
+    step = (whitening @ hat_root).T @ (whitening @ measured.scores)
+    return measured.scores - hat_root @ step, hat_root
+
+
+def _absorb(whitened: np.ndarray, hat_root: np.ndarray, absorbed: float) -> tuple[np.ndarray, np.ndarray]:
+    """The residuals and the hat matrix's root, once each direction of leverage `absorbed` or more is wholly the fit's.
+
+    One that a bound or a prior has plainly kept the fit back from stays in the residuals, with a leverage just under.
+    """
+    directions, singular_values, _ = np.linalg.svd(hat_root, full_matrices=False)
+    along = directions.T @ whitened
+    kept_back = max(_KEPT_BACK_SQUARE, _KEPT_BACK_SHARE * whitened @ whitened)
+    is_absorbed = (singular_values**2 >= absorbed) & (along**2 < kept_back)
+    capped = np.minimum(singular_values, np.sqrt(_JUST_UNDER * absorbed))
+    singular_values = np.where(is_absorbed, 1, capped)
+    removed = directions[:, is_absorbed] @ along[is_absorbed]
+    return whitened - removed, directions * singular_values
 
 
 def _whitening(problem: Problem, values: Values, rows: np.ndarray) -> Any:
-    """The inverse of a root of these rows' correlations."""
+    """The inverse of the Cholesky factor of these rows' correlations: sparse, with a block for each shared error."""
     from scipy import sparse
 
     groups = problem.likelihood.groups[rows]
     is_alone = np.bincount(groups)[groups] == 1
-    entries = [(np.ones(is_alone.sum()), np.flatnonzero(is_alone), np.flatnonzero(is_alone))]
+    lone_places = np.flatnonzero(is_alone)
+    entries = [np.ones(len(lone_places))]
+    entry_rows = [lone_places]
+    entry_columns = [lone_places]
     for model in problem.likelihood.models:
         shared = np.flatnonzero(~is_alone & np.isin(rows, model.rows))
         for in_group in pd.Series(shared).groupby(groups[shared]).indices.values():
             places = shared[in_group]
+            size = len(places)
             correlation = model.correlation(values, np.searchsorted(model.rows, rows[places]))
-            inverse = np.linalg.inv(np.linalg.cholesky(correlation + 1e-9 * np.eye(len(places))))
-            entries.append((inverse.ravel(), np.repeat(places, len(places)), np.tile(places, len(places))))
-    numbers, *where = map(np.concatenate, zip(*entries, strict=True))
-    return sparse.csr_array((numbers, tuple(where)), shape=(len(rows), len(rows)))
+            cholesky_factor = np.linalg.cholesky(correlation + _JITTER * np.eye(size))
+            entries.append(np.linalg.inv(cholesky_factor).ravel())
+            entry_rows.append(np.repeat(places, size))
+            entry_columns.append(np.tile(places, size))
+    positions = (np.concatenate(entry_rows), np.concatenate(entry_columns))
+    return sparse.csr_array((np.concatenate(entries), positions), shape=(len(rows), len(rows)))

@@ -1,101 +1,141 @@
-"""Residuals that are too large: a few of them, or all."""
+"""Residuals that are too large: a few of them, or all.
+
+Outliers are sought by the generalised extreme studentised deviate test (Rosner 1983). The most extreme row gets a
+parameter of its own, then that of the rest, and so on, so that none hides another. Each is measured by
+
+    t = its standardised residual / √(χ² of the rest / their degrees of freedom)
+
+The outliers are all the rows up to the last whose t is significant, by Bonferroni's rule.
+
+The scatter as a whole is tested by χ², where the errors were stated and not estimated.
+"""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, stdtr
 
 from ..problem.observations import label_of
 from .advice import Cures
-from .residuals import ABSORBED, FEWEST_LEFT, Residuals
+from .regression import ABSORBED, FEWEST_LEFT, Residuals
 from .verdicts import Check, some_of, verdict_of
 
 # For each of the two checks, the chance that it doubts a right model, shared among the quantities.
-FALSE_ALARMS = 0.01
+_FALSE_ALARMS = 0.01
 _MOST_OUTLIERS = 10
 _ROWS_PER_OUTLIER = 6
 _NOTABLE_SCATTER = 1.3  # times the variance, which makes intervals an eighth too narrow
 _ROUGH_OUTLIER = 5  # standard deviations, for residuals that are only roughly normal
+_MOST_LABELS_NAMED = 3
 
 
-def outliers(residuals: Residuals) -> list[tuple[int, float, float]]:
-    """The most extreme row, then that of the rest, and so on, so that none hides another (Rosner 1983).
+class ExtremeRow(NamedTuple):
+    place: int  # among the residuals
+    studentised: float  # its externally studentised residual
+    p_value: float  # times the number of rows
 
-    Each comes with its externally studentised residual, and its p-value times the number of rows.
-    """
-    rest = residuals
-    total, freedom = residuals.whole
-    found = list[tuple[int, float, float]]()
+
+def outliers(residuals: Residuals) -> list[ExtremeRow]:
+    """The rows that may be outliers: the most extreme, then that of the rest, and so on."""
+    # A parameter that frees one row has that row's column of the whitening matrix as its slopes.
     columns = residuals.whitening.T.tocsr()
-    sizes = np.ravel(columns.multiply(columns).sum(axis=1))
-    # Coarsely rounded data can be mostly equal, and then leave a rest that has no scatter at all.
-    is_coarse = np.median(np.abs(residuals.white - np.median(residuals.white))) < 1e-9
-    for step in range(1 if is_coarse else int(np.clip(freedom // _ROWS_PER_OUTLIER, 1, _MOST_OUTLIERS))):
-        variances = sizes - np.sum((columns @ rest.taken) ** 2, axis=1)
-        scores = np.where(variances > (1 - ABSORBED) * sizes, columns @ rest.white / np.sqrt(np.abs(variances)), 0)
-        row = int(np.argmax(np.abs(scores)))
-        total = max(total - scores[row] ** 2, 0)
-        freedom = freedom - 1
-        if freedom < FEWEST_LEFT - 1 or not scores[row]:
+    squared_norms = np.ravel(columns.multiply(columns).sum(axis=1))
+    rest = residuals
+    total, freedom = residuals.squares
+    extremes = []
+    for n_removed in range(_most_outliers(residuals)):
+        variances = squared_norms - np.sum((columns @ rest.hat_root) ** 2, axis=1)
+        is_testable = variances > (1 - ABSORBED) * squared_norms
+        standardised = columns @ rest.whitened / np.sqrt(np.abs(variances))
+        standardised = np.where(is_testable, standardised, 0)
+        place = int(np.argmax(np.abs(standardised)))
+
+        total = max(total - standardised[place] ** 2, 0)
+        freedom -= 1
+        if freedom < FEWEST_LEFT - 1 or standardised[place] == 0:
             break
-        size = scores[row] / np.sqrt(max(total / freedom, 1e-300))
-        found.append((row, size, 2 * stdtr(freedom, -abs(size)) * (len(sizes) - step)))
-        rest = rest.given(columns[[row]].toarray()[0], variances[row])
-    return found
+        studentised = standardised[place] / np.sqrt(max(total / freedom, 1e-300))
+        p_value = 2 * stdtr(freedom, -abs(studentised))
+        n_rows = len(squared_norms) - n_removed
+        extremes.append(ExtremeRow(place, studentised, p_value * n_rows))
+        rest = rest.with_column(columns[[place]].toarray()[0], variances[place])
+    return extremes
 
 
-def outlier_checks(each: Sequence[Residuals], cures: Mapping[str, Cures]) -> list[Check]:
-    """The value is the number of outliers."""
+def _most_outliers(residuals: Residuals) -> int:
+    """How many rows to set aside in turn."""
+    median_deviation = np.median(np.abs(residuals.whitened - np.median(residuals.whitened)))
+    # Coarsely rounded data can be mostly equal, and then leave a rest that has no scatter at all.
+    if median_deviation < 1e-9:
+        return 1
+    return int(np.clip(residuals.squares.freedom // _ROWS_PER_OUTLIER, 1, _MOST_OUTLIERS))
+
+
+def outlier_checks(by_quantity: Sequence[Residuals], cures: Mapping[str, Cures]) -> list[Check]:
+    """A check for each quantity that can be tested. Its value is the number of outliers."""
+    tested = [residuals for residuals in by_quantity if residuals.can_be_tested]
     checks = []
-    tested = [of_quantity for of_quantity in each if of_quantity.can_be_tested]
     for residuals in tested:
-        found = outliers(residuals)
-        least = 0 if residuals.are_exact else _ROUGH_OUTLIER
-        clear = [i for i, (_, size, p) in enumerate(found) if p * len(tested) < FALSE_ALARMS and abs(size) > least]
-        rows = [row for row, _, _ in found[: max(clear, default=-1) + 1]]
-        is_allowed_for = cures[residuals.quantity].allows_for_outliers
+        places = _significant_outliers(residuals, len(tested))
+        checks.append(_outlier_check(residuals, places, cures[residuals.quantity]))
+    return checks
+
+
+def _significant_outliers(residuals: Residuals, n_quantities: int) -> list[int]:
+    """The places of the extreme rows, up to the last that is beyond chance."""
+    extremes = outliers(residuals)
+    smallest = 0 if residuals.are_exact else _ROUGH_OUTLIER
+    n_outliers = 0
+    for rank, extreme in enumerate(extremes, start=1):
+        if extreme.p_value * n_quantities < _FALSE_ALARMS and abs(extreme.studentised) > smallest:
+            n_outliers = rank
+    return [extreme.place for extreme in extremes[:n_outliers]]
+
+
+def _outlier_check(residuals: Residuals, places: Sequence[int], cures: Cures) -> Check:
+    is_allowed_for = cures.allows_for_outliers
+    if places:
+        subject = f"{len(places)} rows of {residuals.name} lie"
+        if len(places) == 1:
+            subject = f"One row of {residuals.name} lies"
+        effect = "but Student's t allows for that" if is_allowed_for else "and may dominate the fit"
+        rows = [_row_in_words(residuals, place) for place in places]
+        finding = f"{subject} far from the rest, {effect}: {some_of(rows, 3)}."
+    else:
         finding = f"No single row of {residuals.name} stands out."
-        if rows:
-            subject = "One row of {} lies" if len(rows) == 1 else f"{len(rows)} rows of {{}} lie"
-            effect = "but Student's t allows for that" if is_allowed_for else "and may dominate the fit"
-            finding = f"{subject.format(residuals.name)} far from the rest, {effect}:"
-            finding += f" {some_of([_named(residuals, row) for row in rows], 3)}."
-        cure = cures[residuals.quantity].for_outliers() or "If the values are real, see how much changes without them."
-        advice = f"Look for slips in typing or units. {cure}"
-        verdict = verdict_of(rows and not is_allowed_for)
-        checks.append(Check("outliers", residuals.quantity, len(rows), verdict, finding, advice))
-    return checks
+    cure = cures.for_outliers() or "If the values are real, see how much changes without them."
+    advice = f"Look for slips in typing or units. {cure}"
+    verdict = verdict_of(bool(places) and not is_allowed_for)
+    return Check("outliers", residuals.quantity, len(places), verdict, finding, advice)
 
 
-def _named(residuals: Residuals, place: int) -> str:
+def _row_in_words(residuals: Residuals, place: int) -> str:
+    """As in 'observation 7 (year 2003, observed 4.2)'."""
     row = residuals.table.iloc[place]
-    keys = [key for key in ("date", "year", "gear", "age") if key in row]
-    labels = "".join(f"{key} {label_of(row[key])}, " for key in keys[:3])
-    return f"observation {residuals.table.index[place] + 1} ({labels}observed {row['observed']:.4g})"
+    number = residuals.table.index[place] + 1
+    columns = [column for column in ("date", "year", "gear", "age") if column in row]
+    details = [f"{column} {label_of(row[column])}" for column in columns[:_MOST_LABELS_NAMED]]
+    details.append(f"observed {row['observed']:.4g}")
+    return f"observation {number} ({', '.join(details)})"
 
 
-def scatter_checks(each: Sequence[Residuals], cures: Mapping[str, Cures]) -> list[Check]:
-    """Where no spread was estimated. The value is the residuals' variance over what the errors allow."""
-    checks = []
-    tested = [
-        of_quantity
-        for of_quantity in each
-        if of_quantity.are_exact and not of_quantity.has_own_spread and of_quantity.whole.freedom > 0
-    ]
-    for residuals in tested:
-        ratio = residuals.whole.total / residuals.whole.freedom
-        is_wide = (
-            ratio > _NOTABLE_SCATTER
-            and chdtrc(residuals.whole.freedom, residuals.whole.total) * len(tested) < FALSE_ALARMS
-        )
-        finding = (
-            f"The observations of {residuals.name} scatter {np.sqrt(ratio):.2g} times as widely as their errors allow."
-        )
-        cure = (
-            cures[residuals.quantity].for_scatter() or "Look for rows that the model does not suit, and leave them out."
-        )
-        advice = (
-            f"So the intervals are too narrow, and many observations lie outside their predictive intervals. {cure}"
-        )
-        checks.append(Check("scatter", residuals.quantity, ratio, verdict_of(is_wide), finding, advice))
-    return checks
+def scatter_checks(by_quantity: Sequence[Residuals], cures: Mapping[str, Cures]) -> list[Check]:
+    """A check for each quantity with no estimated spread. Its value is the variance over what the errors allow."""
+    tested = []
+    for residuals in by_quantity:
+        if residuals.are_exact and not residuals.has_estimated_spread and residuals.squares.freedom > 0:
+            tested.append(residuals)
+    return [_scatter_check(residuals, len(tested), cures[residuals.quantity]) for residuals in tested]
+
+
+def _scatter_check(residuals: Residuals, n_quantities: int, cures: Cures) -> Check:
+    total, freedom = residuals.squares
+    ratio = total / freedom
+    is_wide = ratio > _NOTABLE_SCATTER and chdtrc(freedom, total) * n_quantities < _FALSE_ALARMS
+    finding = (
+        f"The observations of {residuals.name} scatter {np.sqrt(ratio):.2g} times as widely as their errors allow."
+    )
+    cure = cures.for_scatter() or "Look for rows that the model does not suit, and leave them out."
+    advice = f"So the intervals are too narrow, and many observations lie outside their predictive intervals. {cure}"
+    return Check("scatter", residuals.quantity, ratio, verdict_of(is_wide), finding, advice)
