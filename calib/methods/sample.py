@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..errors import CalibrationError, check_choice
-from ..execution.job import Options, checked_budget, start_job
+from ..execution.job import Job, Options, checked_budget, start_job
 from ..execution.provenance import repeatable
 from ..execution.start_values import Given, Offered, accepted
 from ..problem import Problem
@@ -82,41 +83,70 @@ def sample(
     """
     options = Options(seed, out, overwrite, jobs, scheduler, progress)
     start = accepted(problem, start)
-    if method is None and not problem.kind.has_likelihood:
-        method = "abc-smc" if is_run_of(start, "abc-smc") else "abc-rejection"
-    elif method is None and exact_of(problem):
-        method = "refit"
+    if method is None:
+        method = _method_for_problem(problem, start)
     if method:
         check_choice("sampling method", method, SAMPLERS)
     if method != "refit":  # which has something to draw even with no observations
         check_estimable(problem)
     target = Target(problem)
-    method = method or _method_for_budget(target, start, budget)
+    if not method:
+        method = _method_for_budget(target, start, budget)
+
     sampler = SAMPLERS[method]
-    given = {"keep": keep, "weights": weights, "adjust": adjust or None, "ess": ess}
-    keywords = {name: value for name, value in given.items() if value is not None}
-    for name in keywords:
-        if name not in sampler.keywords:
-            takers = " or ".join(other for other, row in SAMPLERS.items() if name in row.keywords)
-            raise CalibrationError(f"{name} has no meaning for {method}. Leave it out, or use {takers}.")
+    keywords = _given_keywords(method, keep=keep, weights=weights, adjust=adjust or None, ess=ess)
     plan = sampler.plan(target, start, **keywords)
     earlier = run_to_extend(problem, start, method, plan, budget)
-    before = spent_by(earlier)
     settings = {"method": method, **plan.settings}
-    budget = checked_budget(plan.default(before) if budget is None else budget, plan.least)
-    reserve = plan.reserve(max(budget, before), earlier)
     if earlier:
         settings["extends"] = f"the run of {earlier.record['started']} (seed {earlier.record['seed']})"
-    with start_job(problem, "sample", settings, max(budget - before, reserve), options) as job:
+
+    already_spent = spent_by(earlier)
+    if budget is None:
+        budget = plan.default(already_spent)
+    budget = checked_budget(budget, plan.least)
+    reserve = plan.reserve(max(budget, already_spent), earlier)
+    to_spend = max(budget - already_spent, reserve)
+
+    with start_job(problem, "sample", settings, to_spend, options) as job:
         job.reserve = reserve
-        if earlier:
-            job.evaluator.used += job.evaluator.remaining > reserve  # for seeing that the model has not changed
-            job.rng = np.random.default_rng([seed, before])  # even one seed must not repeat the earlier draws
         job.evaluator.if_long = plan.if_long
+        if earlier:
+            _prepare_to_extend(job, seed, already_spent)
         draws = sampler.draw(target, job, earlier, **plan.handed)
-        return summarise(job, target, draws, before, start)
+        return summarise(job, target, draws, already_spent, start)
+
+
+def _method_for_problem(problem: Problem, start: Given) -> SamplerName | None:
+    """The default for a stochastic model or an exact problem. None for any other, where the budget decides."""
+    if not problem.kind.has_likelihood:
+        return "abc-smc" if is_run_of(start, "abc-smc") else "abc-rejection"
+    if exact_of(problem):
+        return "refit"
+    return None
 
 
 def _method_for_budget(target: Target, start: Given, budget: int | None) -> SamplerName:
-    is_small = budget is not None and (budget < least_budget(target) or is_run_of(start, "emulator"))
-    return "emulator" if is_small and can_emulate(target) else "mcmc"
+    """MCMC, unless the budget is too small for it or is to extend an emulator's run."""
+    if budget is None:
+        return "mcmc"
+    wants_emulator = budget < least_budget(target) or is_run_of(start, "emulator")
+    if wants_emulator and can_emulate(target):
+        return "emulator"
+    return "mcmc"
+
+
+def _given_keywords(method: SamplerName, **keywords: Any) -> dict[str, Any]:
+    """Those that are not None. It refuses any that this sampler does not take."""
+    given = {name: value for name, value in keywords.items() if value is not None}
+    for name in given:
+        if name not in SAMPLERS[method].keywords:
+            takers = [other for other, sampler in SAMPLERS.items() if name in sampler.keywords]
+            raise CalibrationError(f"{name} has no meaning for {method}. Leave it out, or use {' or '.join(takers)}.")
+    return given
+
+
+def _prepare_to_extend(job: Job, seed: int, already_spent: int) -> None:
+    if job.evaluator.remaining > job.reserve:
+        job.evaluator.used += 1  # which `run_to_extend` took to see that the model has not changed
+    job.rng = np.random.default_rng([seed, already_spent])  # even one seed must not repeat the earlier draws

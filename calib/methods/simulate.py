@@ -9,18 +9,11 @@ import pandas as pd
 from ..errors import ModelFailure, check_count
 from ..execution.evaluator import new_seed
 from ..execution.job import Job, Options, start_job
-from ..execution.model_tables import (
-    BAND,
-    Tabulator,
-    banded,
-    beside,
-    flat_tables,
-    tables_at,
-)
+from ..execution.model_tables import BAND, Tabulator, banded, beside, flat_tables, tables_at
 from ..execution.posterior_prediction import median_prediction, prediction_quantiles, predictions_at
 from ..execution.provenance import repeatable
-from ..execution.start_values import Offered, accepted, draws_of, inherited_doubts, is_posterior, values_of
-from ..problem import Problem
+from ..execution.start_values import Given, Offered, accepted, draws_of, inherited_doubts, is_posterior, values_of
+from ..problem import Problem, Tables
 from ..problem.parameters import Values
 from ..problem.user_functions import Ledger, Watch, watched
 from ..results.run import Run
@@ -70,8 +63,12 @@ def simulate(
     """
     options = Options(seed, out, overwrite, jobs, scheduler, progress)
     at = accepted(problem, at)  # before the next line takes it for a Problem
-    function = problem.about.details or (lambda *arguments: {})
+    function = problem.about.details or _no_tables
     return tabulate(problem, function, "simulate", {}, at, draws, options)
+
+
+def _no_tables(*arguments: Any) -> Tables:
+    return {}
 
 
 def tabulate(
@@ -87,25 +84,38 @@ def tabulate(
     check_count("draws", draws)
     at = accepted(problem, at)
     values = values_of(problem, at)
-    if is_posterior(at):
-        vectors = draws_of(problem, at, draws or problem.kind.band_draws)
-    else:
-        vectors = [values] * draws if draws and problem.kind.takes_generator else []
+    vectors = _vectors_for_bands(problem, at, values, draws)
+    from_posterior = is_posterior(at)
+    n_predictions = len(vectors) if from_posterior else 1
+    budget = len(vectors) + n_predictions
     recorded = {**settings, "at": values, "draws": len(vectors)}
-    n_predictions = len(vectors) if is_posterior(at) else 1
-    with start_job(problem, command, recorded, len(vectors) + n_predictions, options, minds_noise=False) as job:
+
+    with start_job(problem, command, recorded, budget, options, minds_noise=False) as job:
         stream = new_seed(job.rng)
         if vectors:
             tables = banded(problem, function, vectors, job)
         else:
             tables = flat_tables(tables_at(problem, function, values, stream))
-        if is_posterior(at):
+        if from_posterior:
             score, residuals = _assessed_over(problem, vectors, job)
         else:
             score, residuals = _assessed_at(problem, values, stream, job)
+
         compared = {"residuals": residuals} if command == "simulate" else {}
-        summary = {**settings, **score, **SimulationSummary(draws=len(vectors), from_posterior=is_posterior(at))}
+        of_bands = SimulationSummary(draws=len(vectors), from_posterior=from_posterior)
+        summary = {**settings, **score, **of_bands}
         return job.finish(values, summary, beside(compared, tables), inherited_doubts(at, problem))
+
+
+def _vectors_for_bands(
+    problem: Problem, at: Given, values: dict[str, float], draws: int | None
+) -> list[dict[str, float]]:
+    """The values of each run that makes the bands: a posterior's draws, or replicates of a stochastic model."""
+    if is_posterior(at):
+        return draws_of(problem, at, draws or problem.kind.band_draws)
+    if draws and problem.kind.takes_generator:
+        return [values] * draws
+    return []
 
 
 def _assessed_over(problem: Problem, draws: Sequence[Values], job: Job) -> tuple[dict[str, Any], pd.DataFrame]:

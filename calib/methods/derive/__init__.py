@@ -15,7 +15,7 @@ from ...problem.parameters import Values
 from ...problem.returned import numbers_from
 from ...problem.user_functions import called
 from ...results.run import Run, as_run
-from .delta_method import Numbers, by_delta_method
+from .delta_method import Numbers, by_delta_method, fitted_values
 
 
 def derive(
@@ -54,7 +54,7 @@ def derive(
     if run.command == "sample":
         table = _over_draws(run, numbers, level, draws)
     elif "error_components" in run.tables:
-        refuse_noise(lambda: numbers(run.parameters | dict(run.tables["spreads"].to_numpy().tolist())))
+        refuse_noise(lambda: numbers(fitted_values(run)))
         table = by_delta_method(run, numbers, level)
     elif run.command == "fit":
         raise CalibrationError("This fit holds no errors of its estimates. Fit again, or give a posterior.")
@@ -77,38 +77,57 @@ class _ModelValues(dict[str, float]):
         return self._all[name]
 
 
-def _as_numbers(function: Callable[[Values], Any] | Output, names: list[str]) -> Numbers:
-    name, function = (function.name, function.function) if isinstance(function, Output) else ("value", function)
+def _as_numbers(function: Callable[[Values], Any] | Output, model_names: list[str]) -> Numbers:
+    """The user's function, made to return a Series whatever it returned before."""
+    name_if_single = "value"
+    if isinstance(function, Output):
+        name_if_single = function.name
+        function = function.function
     if not callable(function):
         raise CalibrationError('Give a function of the parameters, such as lambda p: p["rate"] * 365.')
 
     def numbers(values: Values) -> pd.Series:
-        result = called(function, [_ModelValues(values, names)], "(p), a dict of the values")
-        labels = list(result.keys()) if isinstance(result, Mapping | pd.Series) else None
-        found = numbers_from(result if labels is None else [result[key] for key in labels], "The function")
-        if found.ndim > 1:
-            raise CalibrationError("The function returned a table. Return a number, a list of them, or a dict of them.")
-        return pd.Series(found, labels or ([name] if len(found) == 1 else None), copy=True)
+        result = called(function, [_ModelValues(values, model_names)], "(p), a dict of the values")
+        return _as_series(result, name_if_single)
 
     return numbers
 
 
+def _as_series(result: Any, name_if_single: str) -> pd.Series:
+    """Numbers that came with names keep them, and those of a list are counted from 0."""
+    labels = None
+    if isinstance(result, Mapping | pd.Series):
+        labels = list(result.keys())
+        result = [result[label] for label in labels]
+    numbers = numbers_from(result, "The function")
+    if numbers.ndim > 1:
+        raise CalibrationError("The function returned a table. Return a number, a list of them, or a dict of them.")
+    if not labels:
+        labels = [name_if_single] if len(numbers) == 1 else None
+    return pd.Series(numbers, labels, copy=True)
+
+
 def _over_draws(run: Run, numbers: Numbers, level: float, count: int | None) -> pd.DataFrame:
+    """The function's median and quantiles over `count` evenly spaced draws of a posterior, or over all."""
     if count is not None and count < 2:
         raise CalibrationError(f"Intervals need at least 2 draws, not {count}.")
-    table = run.tables["draws"][run.tables["posterior"]["name"]]
-    table = table.iloc[np.unique(np.linspace(0, len(table) - 1, count or len(table)).round().astype(int))]
-    found = pd.DataFrame([numbers(run.parameters | draw) for draw in table.to_dict("records")])
-    missing = found.isna().mean()
-    patchy = missing[(missing > 0) & (missing < 1)]
+    names = run.tables["posterior"]["name"]
+    draws = run.tables["draws"][names]
+    evenly_spaced = np.linspace(0, len(draws) - 1, count or len(draws))
+    chosen = draws.iloc[np.unique(evenly_spaced.round().astype(int))]
+    results = pd.DataFrame([numbers(run.parameters | draw) for draw in chosen.to_dict("records")])
+
+    share_missing = results.isna().mean()
+    patchy = share_missing[(share_missing > 0) & (share_missing < 1)]
     if len(patchy):
         text = (
             f"{patchy.idxmax()} has no value in {patchy.max():.1%} of the draws, so its interval holds only where it"
             " has one. Say so when you quote it, or make the function give a value for every draw."
         )
         warn(Doubt("no-value", text))
-    ends = found.quantile([0.5, (1 - level) / 2, (1 + level) / 2]).to_numpy()
-    reason = pd.Series("no value", found.columns).where(missing == 1)
+
+    median, lower, upper = results.quantile([0.5, (1 - level) / 2, (1 + level) / 2]).to_numpy()
+    reason = pd.Series("no value", results.columns).where(share_missing == 1)
     return pd.DataFrame(
-        {"value": ends[0], "se": found.std(), "ci_lower": ends[1], "ci_upper": ends[2], "no_interval": reason}
+        {"value": median, "se": results.std(), "ci_lower": lower, "ci_upper": upper, "no_interval": reason}
     )

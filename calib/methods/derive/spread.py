@@ -18,31 +18,44 @@ class ParameterSpread(NamedTuple):
     mixing: np.ndarray | None = None  # for a fit, (independent error, parameter): how many nudges each error makes
 
     def shifts(self, changes: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-        """(draw, result), from each result's `changes` between the centre and the vectors."""
+        """Draws of each result's error, as (draw, result), from its `changes` between the centre and each vector."""
         if not self.vectors:
             return np.zeros((count, changes.shape[1]))
         if self.mixing is None:
-            return changes[rng.permutation(np.arange(count) % len(changes))]
+            each_in_turn = np.arange(count) % len(changes)
+            return changes[rng.permutation(each_in_turn)]
+
         # A fit often ends beside a step in the model. Only one nudge can cross it, so the other gives the slope.
-        first = changes[::2]
-        second = changes[1::2] - changes[::2]
-        slopes = np.where(np.abs(first) < np.abs(second), first, second)
+        by_first_nudge = changes[::2]
+        by_second_nudge = changes[1::2] - changes[::2]
+        slopes = np.where(np.abs(by_first_nudge) < np.abs(by_second_nudge), by_first_nudge, by_second_nudge)
         normals = rng.standard_normal((count // 2, len(self.mixing)))
-        return np.vstack([normals, -normals]) @ (self.mixing @ slopes)
+        antithetic = np.vstack([normals, -normals])
+        return antithetic @ (self.mixing @ slopes)
 
 
 def spread_of(problem: Problem, given: Given, draws: int) -> ParameterSpread:
-    """It has no vectors if nothing says how uncertain the values are."""
+    """The spread of a posterior or a fit. It has no vectors if nothing says how uncertain the values are."""
     centre = values_of(problem, given)
     if is_posterior(given):
         return ParameterSpread(centre, draws_of(problem, given, draws))
-    if not (isinstance(given, Run) and "error_components" in given.tables):
-        return ParameterSpread(centre, [])
-    space, root = errors_of(given)
+    if isinstance(given, Run) and "error_components" in given.tables:
+        return _spread_of_fit(given, centre)
+    return ParameterSpread(centre, [])
+
+
+def _spread_of_fit(run: Run, centre: dict[str, float]) -> ParameterSpread:
+    """Nudges each of the model's parameters that has an error, away from its nearer bound."""
+    space, root = errors_of(run)
     point = space.to_unit()
-    axes = [axis for axis, name in enumerate(space.names) if name in centre and root[axis].any()]
     steps = np.where(point < 0.5, _NUDGE, -_NUDGE)
-    nudged = [space.from_unit(point + count * steps) for count in (1, 2)]
-    names = np.array(space.names)[axes]
-    vectors = [centre | {name: centre[name] + moved[name] - space[name].value} for name in names for moved in nudged]
-    return ParameterSpread(centre, vectors, root[axes].T / steps[axes])
+    nudged_once = space.from_unit(point + steps)
+    nudged_twice = space.from_unit(point + 2 * steps)
+    axes = [axis for axis, name in enumerate(space.names) if name in centre and root[axis].any()]
+    vectors = []
+    for axis in axes:
+        name = space.names[axis]
+        for nudged in (nudged_once, nudged_twice):
+            value = centre[name] + nudged[name] - space[name].value
+            vectors.append(centre | {name: value})
+    return ParameterSpread(centre, vectors, mixing=root[axes].T / steps[axes])
