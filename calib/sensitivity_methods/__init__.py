@@ -1,4 +1,4 @@
-"""Sensitivity methods."""
+"""Sensitivity methods, by the names that `sensitivity` takes. `design.py` says what each is given and returns."""
 
 from typing import Literal
 
@@ -11,5 +11,5 @@ ANALYSES: dict[AnalysisName, Analysis] = {
     "morris": morris.ANALYSIS,
     "sobol": sobol.ANALYSIS,
     "posterior": posterior.SHARES,
-    "measurements": posterior.WORTH,
+    "measurements": posterior.MEASUREMENTS,
 }

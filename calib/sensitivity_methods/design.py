@@ -1,4 +1,8 @@
-"""What a sensitivity method is given, and what it returns."""
+"""What a sensitivity method is given, and what it returns.
+
+A method chooses points of a unit cube, asks its `Design` for the outputs at them, and makes a `Result` of each output.
+It need know nothing of refits, drivers or random groups, which the design deals with.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -12,102 +16,143 @@ from ..execution.evaluator import Evaluator, new_seed
 from ..problem.parameters import ParameterSpace, Values
 from ..write_up import WriteUp
 
-# For each of some points: from its values, the seed of a random stream and the values of whatever was refitted, to the
-# outputs (NaN where one does not exist), followed by anything that was measured.
+# Takes three things for each of some points: its values, the seed of a random stream, and the refitted values.
+# Gives a row for each point: the outputs (NaN where one does not exist), followed by any simulated measurements.
 Response = Callable[[Sequence[Values], Sequence[int], np.ndarray], list[np.ndarray]]
-# From a space and points of its unit cube, to the refitted values at each: (point, parameter).
+# Takes a space and points of its unit cube. Gives the refitted values at each, as (point, parameter).
 Refits = Callable[[ParameterSpace, np.ndarray, Evaluator], np.ndarray]
 
 
 def no_refits(space: ParameterSpace, points: np.ndarray, evaluator: Evaluator) -> np.ndarray:
+    """The `refits` of a design in which nothing is fitted again."""
     return np.empty((len(points), 0))
 
 
 class Responses(NamedTuple):
-    outputs: np.ndarray  # (output, point)
-    measured: np.ndarray  # (point, number)
+    """What the model gave at a posterior's draws."""
+
+    outputs: np.ndarray  # (output, draw)
+    measured: np.ndarray  # (draw, number)
 
 
 class Design(NamedTuple):
-    spaces: list[ParameterSpace]  # one per centre; their free parameters are those to vary
+    """What to vary, and how to find the outputs at any point.
+
+    A centre is a set of values to move around. There are several for a posterior, or for a stochastic model.
+    """
+
+    spaces: list[ParameterSpace]  # one for each centre; their free parameters are those to vary
     response: Response
     refits: Refits
     samples: int
     n_outputs: int
     draws: pd.DataFrame = pd.DataFrame()  # of a posterior, for a method that uses them as they are
-    groups: Mapping[str, Any] = {}  # for such a method: columns of the draws, or places among what is measured
+    # What such a method ranks, by name: each is some columns of the draws, or some positions among what is measured.
+    groups: Mapping[str, Any] = {}
 
     @property
     def space(self) -> ParameterSpace:
+        """The first centre's space, whose names and ranges go in the tables."""
         return self.spaces[0]
 
     def respond(
         self, space: ParameterSpace, points: np.ndarray, evaluator: Evaluator, rng: np.random.Generator
     ) -> np.ndarray:
-        """(output, point), at points of the unit cube. They share a random stream."""
-        rows = np.hstack([points, self.refits(space, points, evaluator)])
-        return evaluator.map(partial(_respond, self.response, space, new_seed(rng)), rows).T
+        """The outputs at points of the unit cube, as (output, point). All the points share one random stream."""
+        refitted = self.refits(space, points, evaluator)
+        respond = partial(_respond_at_points, self.response, space, new_seed(rng))
+        return evaluator.map(respond, np.hstack([points, refitted])).T
 
     def respond_in_blocks(self, blocks: np.ndarray, evaluator: Evaluator, rng: np.random.Generator) -> np.ndarray:
-        """The same, from (block, point, axis). The blocks are dealt out among the centres, and each stays whole."""
-        parts = zip(self.spaces, np.array_split(blocks, len(self.spaces)), strict=True)
-        return np.hstack([self.respond(space, np.vstack(list(part)), evaluator, rng) for space, part in parts])
+        """The outputs at `blocks` of points, shaped (block, point, axis), as (output, point).
+
+        The blocks are dealt out among the centres. Each stays whole, since its points are compared with each other.
+        """
+        blocks_by_centre = np.array_split(blocks, len(self.spaces))
+        outputs = []
+        for space, centre_blocks in zip(self.spaces, blocks_by_centre, strict=True):
+            points = np.vstack(list(centre_blocks))
+            outputs.append(self.respond(space, points, evaluator, rng))
+        return np.hstack(outputs)
 
     def at_draws(self, evaluator: Evaluator, rng: np.random.Generator) -> Responses:
-        rows = np.column_stack([self.draws, [new_seed(rng) for _ in self.draws.index]])
-        found = evaluator.map(partial(_at_draws, self.response, self.space.values(), list(self.draws)), rows)
-        return Responses(found[:, : self.n_outputs].T, found[:, self.n_outputs :])
+        """The outputs and any simulated measurements at the posterior's draws. Each has its own random stream."""
+        seeds = [new_seed(rng) for _ in self.draws.index]
+        respond = partial(_respond_at_draws, self.response, self.space.values(), list(self.draws))
+        rows = evaluator.map(respond, np.column_stack([self.draws, seeds]))
+        return Responses(outputs=rows[:, : self.n_outputs].T, measured=rows[:, self.n_outputs :])
 
     def ranges(self) -> pd.DataFrame:
+        """The first columns of a method's table: each varied parameter's `name`, `low` and `high`."""
         return pd.DataFrame({"name": self.space.names, "low": self.space.lower, "high": self.space.upper})
 
 
-def _respond(response: Response, space: ParameterSpace, seed: int, rows: np.ndarray) -> list[np.ndarray]:
-    """Each row is a point of the cube, and then the refitted values."""
+def _respond_at_points(response: Response, space: ParameterSpace, seed: int, rows: np.ndarray) -> list[np.ndarray]:
+    """The response to `rows` that each hold a point of the cube, and then the refitted values."""
     points, refitted = np.hsplit(rows, [len(space.names)])
-    return response([space.from_unit(point) for point in points], [seed] * len(rows), refitted)
+    value_sets = [space.from_unit(point) for point in points]
+    return response(value_sets, [seed] * len(rows), refitted)
 
 
-def _at_draws(response: Response, centre: Values, names: list[str], rows: np.ndarray) -> list[np.ndarray]:
-    """Each row is a draw, and then a seed."""
-    each = [{**centre, **dict(zip(names, draw, strict=True))} for draw in rows[:, :-1].tolist()]
+def _respond_at_draws(response: Response, centre: Values, names: list[str], rows: np.ndarray) -> list[np.ndarray]:
+    """The response to `rows` that each hold a draw of the parameters in `names`, and then a seed."""
+    value_sets = []
+    for draw in rows[:, :-1].tolist():
+        drawn = dict(zip(names, draw, strict=True))
+        value_sets.append({**centre, **drawn})
     seeds = rows[:, -1].astype(int).tolist()
-    return response(each, seeds, np.empty((len(rows), 0)))
+    nothing_refitted = np.empty((len(rows), 0))
+    return response(value_sets, seeds, nothing_refitted)
 
 
 class Result(NamedTuple):
+    """What a method found for one output."""
+
     table: pd.DataFrame  # the strongest parameter first
-    n_missing: int
+    n_missing: int  # samples in which the output did not exist
     summary: dict[str, Any]
     doubts: list[Doubt]
 
 
 class Analysis(NamedTuple):
+    """A sensitivity method, as a row of `ANALYSES`."""
+
     summary: str
     write_up: WriteUp
-    run: Callable[[Design, Evaluator, np.random.Generator], list[Result]]  # one for each output
-    cost: Callable[[Design], int]
+    run: Callable[[Design, Evaluator, np.random.Generator], list[Result]]  # gives a result for each output
+    cost: Callable[[Design], int]  # in evaluations
     default_samples: int
-    local: bool = False
-    uses_draws: bool = False
-    measures: bool = False
+    local: bool = False  # it takes small steps around the centre, and does not cover whole ranges
+    uses_draws: bool = False  # it takes a posterior's draws as they are, and chooses no points of its own
+    measures: bool = False  # it ranks candidate measurements, and not parameters
     strength: str = "effect"  # the column that ranks the rows
 
 
+def strongest_first(table: pd.DataFrame, strength: str) -> pd.DataFrame:
+    """The table sorted by its column `strength`. Equal rows keep their order."""
+    return table.sort_values(strength, ascending=False, kind="stable", ignore_index=True)
+
+
 def flatness_doubts(outputs: np.ndarray) -> list[Doubt]:
-    found = outputs[~np.isnan(outputs)]
+    """A doubt if an output is the same in every sample in which it exists."""
+    existing = outputs[~np.isnan(outputs)]
+    is_flat = len(existing) > 0 and np.ptp(existing) == 0
+    if not is_flat:
+        return []
     text = "The output is the same in every sample, so every index is 0. Choose another output, or vary something else."
-    return [Doubt("no-effect", text)] if len(found) and np.ptp(found) == 0 else []
+    return [Doubt("no-effect", text)]
 
 
 def absence_doubts(outputs: np.ndarray) -> list[Doubt]:
-    """From the output at each centre or draw, with nothing changed."""
+    """A doubt if an output is missing with nothing changed. `outputs` has its value at each centre or draw."""
     n_missing = np.isnan(outputs).sum()
     if n_missing == len(outputs):
         text = "The output does not exist even at the unchanged values. Choose one that does, or give other values."
         return [Doubt("no-output", text, "fatal")]
+    if not n_missing:
+        return []
     text = (
         f"In {n_missing:,} of {len(outputs):,} draws the output does not exist, so the result is only of the rest."
         " Choose an output that exists in all of them, such as one at an earlier date."
     )
-    return [Doubt("missing-in-draws", text)] if n_missing else []
+    return [Doubt("missing-in-draws", text)]

@@ -1,4 +1,9 @@
-"""Each parameter moved down and up alone."""
+"""Each parameter moved down and up alone, with the others at the centre.
+
+    change_low = f(low) - f(centre),   change_high = f(high) - f(centre),   effect = max(|change_low|, |change_high|)
+
+With several centres, such as a posterior's draws, the table has the median over them, and each change's 95% interval.
+"""
 
 import numpy as np
 import pandas as pd
@@ -7,63 +12,107 @@ from ..errors import Doubt
 from ..execution.evaluator import Evaluator
 from ..problem.parameters import ParameterSpace
 from ..write_up import Record, WriteUp
-from .design import Analysis, Design, Result, absence_doubts
+from .design import Analysis, Design, Result, absence_doubts, strongest_first
 
 FEWEST_CENTRES = 40  # for one to lie in each tail of a 95% interval
-_CHANGES = ("change_low", "change_high")
-
-
-def _points(space: ParameterSpace) -> np.ndarray:
-    centre = space.to_unit()
-    alone = np.eye(len(space.names), dtype=bool)
-    return np.vstack([centre, np.where(alone, 0, centre), np.where(alone, 1, centre)])
-
-
-def _around(space: ParameterSpace, outputs: np.ndarray) -> pd.DataFrame:
-    table = pd.DataFrame(
-        {"name": space.names, "value": [p.value for p in space.free], "low": space.lower, "high": space.upper}
-    )
-    table["output"] = outputs[0]
-    table["output_low"], table["output_high"] = outputs[1:].reshape(2, -1)
-    table["missing_low"], table["missing_high"] = np.isnan(outputs[1:]).reshape(2, -1)
-    return table.assign(change_low=table["output_low"] - outputs[0], change_high=table["output_high"] - outputs[0])
+_CHANGE_COLUMNS = ["change_low", "change_high"]
+_MISSING_COLUMNS = ["missing_low", "missing_high"]
 
 
 def _run(design: Design, evaluator: Evaluator, rng: np.random.Generator) -> list[Result]:
-    found = [(space, design.respond(space, _points(space), evaluator, rng)) for space in design.spaces]
-    return [_result([_around(space, outputs[index]) for space, outputs in found]) for index in range(design.n_outputs)]
+    by_centre = [design.respond(space, _points(space), evaluator, rng) for space in design.spaces]
+    results = []
+    for output in range(design.n_outputs):
+        tables = []
+        for space, outputs in zip(design.spaces, by_centre, strict=True):
+            tables.append(_changes_around_centre(space, outputs[output]))
+        results.append(_result(tables))
+    return results
 
 
-def _result(parts: list[pd.DataFrame]) -> Result:
-    every = pd.concat(parts)
-    for column in _CHANGES:
-        every[f"{column}_pct"] = 100 * every[column] / every["output"].abs().replace(0, np.nan)
-    flags = ["missing_low", "missing_high"]
-    by_name = every.groupby("name", sort=False)
-    table = by_name[list(every.columns.drop(["name", *flags]))].median().join(by_name[flags].sum())
-    for column in _CHANGES if len(parts) > 1 else ():
-        table[f"{column}_lower"] = by_name[column].quantile(0.025)
-        table[f"{column}_upper"] = by_name[column].quantile(0.975)
-    table["effect"] = table[list(_CHANGES)].abs().max(axis=1)
-    doubts = absence_doubts(np.array([part["output"][0] for part in parts]))
-    if 1 < len(parts) < FEWEST_CENTRES:
-        text = f"{len(parts)} draws are too few for 95% intervals. Use `samples={FEWEST_CENTRES}` or more."
+def _points(space: ParameterSpace) -> np.ndarray:
+    """The centre, then each axis alone at its low end, then each alone at its high end."""
+    centre = space.to_unit()
+    is_moved = np.eye(len(space.names), dtype=bool)
+    lowered = np.where(is_moved, 0, centre)
+    raised = np.where(is_moved, 1, centre)
+    return np.vstack([centre, lowered, raised])
+
+
+def _changes_around_centre(space: ParameterSpace, outputs: np.ndarray) -> pd.DataFrame:
+    """A row for each parameter, from one output's values at the `_points` of one centre."""
+    at_centre = outputs[0]
+    at_low, at_high = outputs[1:].reshape(2, -1)
+    table = pd.DataFrame(
+        {
+            "name": space.names,
+            "value": [parameter.value for parameter in space.free],
+            "low": space.lower,
+            "high": space.upper,
+            "output": at_centre,
+            "output_low": at_low,
+            "output_high": at_high,
+            "missing_low": np.isnan(at_low),
+            "missing_high": np.isnan(at_high),
+        }
+    )
+    table["change_low"] = table["output_low"] - at_centre
+    table["change_high"] = table["output_high"] - at_centre
+    baseline_size = table["output"].abs().replace(0, np.nan)
+    for column in _CHANGE_COLUMNS:
+        table[f"{column}_pct"] = 100 * table[column] / baseline_size
+    return table
+
+
+def _result(by_centre: list[pd.DataFrame]) -> Result:
+    """One output's result, from its table of changes around each centre."""
+    n_centres = len(by_centre)
+    rows = pd.concat(by_centre)
+    table = _over_centres(rows, with_intervals=n_centres > 1)
+    table["effect"] = table[_CHANGE_COLUMNS].abs().max(axis=1)
+    summary = {"baseline": table["output"].iloc[0], "draws": n_centres}
+
+    # A centre with no output has a doubt of its own, so its steps do not count as missing.
+    rows_with_baseline = rows.dropna(subset="output")
+    n_missing = rows_with_baseline[_MISSING_COLUMNS].to_numpy().sum()
+
+    baselines = np.array([changes["output"][0] for changes in by_centre])
+    doubts = absence_doubts(baselines)
+    if 1 < n_centres < FEWEST_CENTRES:
+        text = f"{n_centres} draws are too few for 95% intervals. Use `samples={FEWEST_CENTRES}` or more."
         doubts.append(Doubt("few-samples", text))
-    summary = {"baseline": table["output"].iloc[0], "draws": len(parts)}
-    table = table.sort_values("effect", ascending=False, kind="stable").reset_index()
-    return Result(table, every.dropna(subset="output")[flags].to_numpy().sum(), summary, doubts)
+    return Result(strongest_first(table, "effect"), n_missing, summary, doubts)
 
 
-def _written(record: Record) -> str:
-    around = f", around each of {record['settings']['samples']} draws" if record["summary"]["draws"] > 1 else ""
-    return f"lowering and raising each alone{around}"
+def _over_centres(rows: pd.DataFrame, with_intervals: bool) -> pd.DataFrame:
+    """A row for each parameter, with its medians over the centres and its counts of missing outputs."""
+    by_name = rows.groupby("name", sort=False)
+    number_columns = list(rows.columns.drop(["name", *_MISSING_COLUMNS]))
+    medians = by_name[number_columns].median()
+    table = medians.join(by_name[_MISSING_COLUMNS].sum())
+    if with_intervals:
+        for column in _CHANGE_COLUMNS:
+            table[f"{column}_lower"] = by_name[column].quantile(0.025)
+            table[f"{column}_upper"] = by_name[column].quantile(0.975)
+    return table.reset_index()
+
+
+def _cost(design: Design) -> int:
+    return sum(2 * len(space.names) + 1 for space in design.spaces)
+
+
+def _methods_text(record: Record) -> str:
+    text = "lowering and raising each alone"
+    if record["summary"]["draws"] > 1:
+        text += f", around each of {record['settings']['samples']} draws"
+    return text
 
 
 ANALYSIS = Analysis(
-    "one parameter at a time",
-    WriteUp("one at a time", _written),
-    _run,
-    lambda design: sum(2 * len(space.names) + 1 for space in design.spaces),
-    FEWEST_CENTRES,
+    summary="one parameter at a time",
+    write_up=WriteUp("one at a time", _methods_text),
+    run=_run,
+    cost=_cost,
+    default_samples=FEWEST_CENTRES,
     local=True,
 )

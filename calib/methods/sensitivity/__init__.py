@@ -1,46 +1,31 @@
-"""What an output depends on: the parameters, the constants or the drivers. And what to measure next."""
+"""What an output depends on: the parameters, the constants or the drivers. And what to measure next.
+
+The arguments become a `SensitivityRequest`, from which a `Setup` makes designs. One of `sensitivity_methods/` runs
+each design, and `combining.py` makes one table of what it finds.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from ...errors import CalibrationError, as_names, check_choice, check_count, in_words
-from ...execution.job import Options, checking_cost, start_job
+from ...errors import as_names, check_choice
+from ...execution.job import Job, Options, start_job
 from ...execution.provenance import repeatable
-from ...execution.start_values import (
-    Given,
-    Offered,
-    accepted,
-    criterion_behind,
-    draws_of,
-    inherited_doubts,
-    is_posterior,
-    values_of,
-)
+from ...execution.start_values import Offered, accepted, values_of
 from ...problem.drivers import Driver
 from ...problem.outputs import Measurement
-from ...problem.outputs import Output as Output
-from ...problem.parameters import Values
 from ...problem.problem import Problem
 from ...results.run import Run
 from ...results.summaries import SensitivitySummary
 from ...sensitivity_methods import ANALYSES, AnalysisName
-from ...sensitivity_methods.design import Analysis, Design, Result, no_refits
-from ...sensitivity_methods.one_at_a_time import FEWEST_CENTRES
-from .candidates import Measurer
-from .doubts import idle_doubts, missing_doubts, room_doubts, smaller_steps, unfinished_doubts, unpredicted_doubts
-from .draws import draws_table, groups_in
-from .plan import Plan, constants_among, parts_of, plan_of
-from .ranges import DEFAULT_SPAN, Populations, ranges, without_room
-from .refitting import Refitter
-from .results import Asked, Results
-from .steps import Refits, Responder, Stepper
+from ...sensitivity_methods.design import Result
+from .combining import combined, strongest_names
+from .doubts import analysis_doubts
+from .outputs import WantedOutputs
+from .plan import constants_among
+from .ranges import DEFAULT_SPAN
+from .request import SensitivityRequest, check_all_used, check_sizes, checked_samples
+from .setting_up import Setup
 from .windows import DriverChanges
-
-DEFAULT_REPLICATES = 5
 
 
 @repeatable
@@ -48,7 +33,7 @@ def sensitivity(
     problem: Problem,
     *,
     method: AnalysisName = "oat",
-    output: Asked = "error",
+    output: WantedOutputs = "error",
     parameters: Sequence[str] | None = None,
     at: Offered = None,
     span: float | None = None,
@@ -117,166 +102,66 @@ def sensitivity(
     analysis = ANALYSES[method]
     values = values_of(problem, at)
     words = as_names(parameters)
-    check_count("samples", samples)
-    if samples is None:
-        samples = DEFAULT_REPLICATES if analysis.local and problem.kind.takes_generator else analysis.default_samples
-    _check_sizes(samples, span, degrees)
-    _check_suits(analysis, {"refit": refit, "drivers": drivers, "windows": windows, "span": span}, words, candidates)
-    changes = DriverChanges(problem, drivers, as_names(windows), overlap=analysis.local)
-    span = DEFAULT_SPAN if analysis.local and not span else span
-
-    if analysis.uses_draws:
-        plan = Plan([], [])
-        draws = draws_table(problem, at, samples)
-        measurer = Measurer(problem, candidates, values) if analysis.measures else None
-        groups: Mapping[str, Any] = measurer.places if measurer else groups_in(problem, draws, words)
-        populations = Populations([], set())
-    else:
-        plan = plan_of(problem, at, analysis, words, None if refit is None else as_names(refit), bool(changes.changes))
-        draws = pd.DataFrame()
-        measurer = None
-        groups = {}
-        populations = Populations([family for family in problem.families if family.random], set(plan.varied))
-    cramped = without_room(problem, plan.varied, values, span, words)
-
-    is_global = not (analysis.local or analysis.uses_draws)
-    results = Results(output, changes.unchanged, values, is_global, bool(changes.changes))
-    stepper = Stepper(problem.space, populations, changes)
-    refitter = Refitter(problem, plan.refitted, values, criterion_behind(at, problem)) if plan.refitted else None
-    refits = Refits(refitter, stepper) if refitter else None
-
-    def design_of(part: Plan, centre: Values) -> Design:
-        spaces = [problem.space.fixing(centre)]
-        if not analysis.uses_draws:
-            of_drivers = changes.parameters(span or DEFAULT_SPAN, degrees)
-            centres = _centres(problem, at, centre, part, analysis, samples)
-            spaces = [populations.scored(ranges(problem, part.varied, each, span, of_drivers)) for each in centres]
-        response = Responder(stepper, part.refitted, results, measurer)
-        follow = refits if refits and part.refitted else no_refits
-        return Design(spaces, response, follow, samples, len(results.keys), draws, groups)
-
-    parts = parts_of(plan, problem, cramped)
-    designs = [design_of(part, values) for part in parts]
-    n_samples = sum(map(analysis.cost, designs))
-    starts = _starts(at, values, plan.refitted)
-    settings = {"method": method, "output": results.name, "samples": samples}
-    settings |= _recorded(designs, plan, changes, measurer)
-    first_calls = results.calls + (measurer.calls if measurer else 0)
-    cost = n_samples + checking_cost(problem) + first_calls + results.has_error
-    if refitter:
-        cost += len(starts) * refitter.first_cost + analysis.cost(designs[-1])
-    with start_job(problem, "sensitivity", settings, cost, options) as job:
-        job.evaluator.used += first_calls
-        if refitter:
-            refitter.begin(problem, starts, job.evaluator)
-            values |= refitter.first.values
-            designs = [design_of(part, values) for part in parts]
-        n_unpredicted = job.evaluator.once(results.leave_out_unpredicted, problem, values) if results.has_error else 0
-        by_part = [analysis.run(design, job.evaluator, job.rng) for design in designs]
-        result = _joined([_merged(each, analysis.strength) for each in zip(*by_part, strict=True)], results.keys)
-        table = result.table.merge(changes.table(), "left", "name") if changes.changes else result.table
-
-        smaller = smaller_steps(span, degrees, changes)
-        is_fitted_afresh = refitter is not None and not is_posterior(at)
-        doubts = inherited_doubts(at, None if is_fitted_afresh else problem) + unpredicted_doubts(n_unpredicted)
-        if not analysis.uses_draws:
-            doubts += missing_doubts(result.n_missing, n_samples, table[analysis.strength], smaller)
-        doubts += result.doubts
-        if words or not problem.kind.is_trusted:  # our own models have constants that are rightly 0
-            doubts += room_doubts(cramped)
-        if analysis.local:
-            effects = table.groupby("name", sort=False)["effect"].max()
-            doubts += idle_doubts(problem, effects, plan.varied, span or DEFAULT_SPAN)
-        if refitter and refits:
-            job.evaluator.used += refitter.uncounted + refits.tally["uncounted"]
-            doubts += unfinished_doubts(refits.tally["unfinished"], smaller)
-        summary = SensitivitySummary(
-            method=method,
-            output=results.name,
-            n_missing=result.n_missing,
-            strongest=_strongest(table, analysis.strength, len(results.keys)),
-            refitted=plan.refitted,
-            refit_for_constants=plan.only_for_constants,
-            fit_held=not plan.refitted and bool(constants_among(designs[0].space.names, problem)),
-            n_outputs=len(results.keys),
-        )
-        return job.finish(values, {**summary, **result.summary}, {"sensitivity": table}, doubts)
-
-
-def _centres(
-    problem: Problem, at: Given, values: Values, plan: Plan, analysis: Analysis, samples: int
-) -> Sequence[Values]:
-    """The values to move around: a posterior's draws, replicates of a model with noise of its own, or just one set.
-
-    If all that a posterior sampled is refitted, its draws would all end at one best fit.
-    """
-    if is_posterior(at) and any(p.name in at.tables["draws"] and p.name not in plan.refitted for p in problem.space):
-        return draws_of(problem, at, samples if analysis.local else min(samples, FEWEST_CENTRES), whole=True)
-    return [values] * (samples if analysis.local and problem.kind.takes_generator else 1)
-
-
-def _starts(at: Given, values: Values, refitted: Sequence[str]) -> list[Values]:
-    """For the first refit. What the data do not fix stays where it starts, so a posterior's medians come first."""
-    if not is_posterior(at):
-        return [values]
-    return [{**values, **at.tables["draws"].filter(refitted).median().to_dict()}, values]
-
-
-def _recorded(designs: list[Design], plan: Plan, changes: DriverChanges, measurer: Measurer | None) -> dict[str, Any]:
-    """What must be the same for an unfinished run to go on."""
-    design = designs[0]
-    settings = {
-        "ranges": repr([*design.spaces[0], *designs[-1].spaces[-1]]),
-        "refit": plan.refitted,
-        "drivers": {name: driver.fingerprint() for name, driver in changes.drivers.items()},
-        "groups": list(design.groups),
-        "errors": measurer and measurer.errors,
-        "draws": len(design.draws) and design.draws.mean().to_dict(),
-    }
-    return {key: value for key, value in settings.items() if value}
-
-
-def _check_sizes(samples: int, span: float | None, degrees: float) -> None:
-    if samples < 2 or (span is not None and not 0 < span < np.inf):
-        raise CalibrationError("samples must be at least 2, and span a share above 0 such as 0.1.")
-    if not 0 < degrees < np.inf:
-        raise CalibrationError(f"degrees is {degrees}. Make it above 0: a temperature is moved both ways.")
-
-
-def _check_suits(analysis: Analysis, of_steps: Mapping[str, object], words: Sequence[str], candidates: object) -> None:
-    unused = [name for name, setting in of_steps.items() if setting is not None and analysis.uses_draws]
-    unused += ["parameters"] * bool(words and analysis.measures) + ["candidates"] * bool(
-        candidates and not analysis.measures
+    samples = checked_samples(samples, problem, analysis)
+    check_sizes(samples, span, degrees)
+    step_arguments = {"refit": refit, "drivers": drivers, "windows": windows, "span": span}
+    check_all_used(analysis, step_arguments, words, candidates)
+    if analysis.local and span is None:
+        span = DEFAULT_SPAN
+    request = SensitivityRequest(
+        problem=problem,
+        analysis=analysis,
+        output=output,
+        words=words,
+        at=at,
+        span=span,
+        samples=samples,
+        refit=None if refit is None else as_names(refit),
+        drivers=DriverChanges(problem, drivers, as_names(windows), overlap=analysis.local),
+        degrees=degrees,
+        candidates=candidates,
     )
-    if unused:
-        fix = 'Use `method="measurements"`.' if "candidates" in unused else "Leave that out, or use another method."
-        raise CalibrationError(f"This method takes no {in_words(unused)}. {fix}")
+    setup = Setup(request, values)
+    settings = {"method": method, **setup.settings()}
+    with start_job(problem, "sensitivity", settings, setup.budget(), options) as job:
+        return _analyse(setup, method, job)
 
 
-def _merged(parts: Sequence[Result], strength: str) -> Result:
-    """The rows of one output, from analyses of different parameters."""
-    table = pd.concat([part.table for part in parts])
-    table = table.sort_values(strength, ascending=False, kind="stable", ignore_index=True)
-    doubts = {doubt.code: doubt for part in parts for doubt in part.doubts}
-    return Result(table, sum(part.n_missing for part in parts), parts[0].summary, list(doubts.values()))
+def _analyse(setup: Setup, method: AnalysisName, job: Job) -> Run:
+    """Run the method on each design, and finish the job with what it found."""
+    request = setup.request
+    evaluator = job.evaluator
+    evaluator.used += setup.evaluations_spent
+    setup.make_first_refit(evaluator)
+    n_unpredicted = 0
+    if setup.outputs.has_error:
+        n_unpredicted = evaluator.once(setup.outputs.leave_out_unpredicted, request.problem, setup.values)
+
+    by_design = [request.analysis.run(design, evaluator, job.rng) for design in setup.designs]
+    if setup.refits:
+        evaluator.used += setup.refits.n_uncounted
+    result = combined(by_design, setup.outputs.keys, request.analysis.strength)
+    if request.drivers.changes:
+        table = result.table.merge(request.drivers.table(), how="left", on="name")
+        result = result._replace(table=table)
+
+    doubts = analysis_doubts(setup, result, n_unpredicted)
+    summary = {**_summary(setup, method, result), **result.summary}
+    return job.finish(setup.values, summary, {"sensitivity": result.table}, doubts)
 
 
-def _joined(each: Sequence[Result], keys: pd.DataFrame) -> Result:
-    """A doubt about any output is given once. A series may well be flat or missing in places."""
-    if len(each) == 1:
-        return each[0]
-    table = pd.concat([result.table for result in each], ignore_index=True)
-    named = keys.loc[keys.index.repeat([len(result.table) for result in each])].reset_index(drop=True)
-    varying = [result for result in each if not {"no-effect", "no-output"} & {doubt.code for doubt in result.doubts}]
-    doubts = {doubt.code: doubt for result in varying or each for doubt in result.doubts}
-    summary = {key: value for key, value in each[0].summary.items() if key not in ("baseline", "sd")}
-    return Result(named.join(table), max(result.n_missing for result in each), summary, list(doubts.values()))
-
-
-def _strongest(table: pd.DataFrame, column: str, n_outputs: int) -> list[str]:
-    """Of those whose effect is known. Over several outputs, by the mean of each one's strength beside the greatest."""
-    strength = table[column].to_numpy(float).reshape(n_outputs, -1)
-    greatest = np.nan_to_num(strength).max(axis=1, keepdims=True)
-    relative = pd.Series((strength / np.where(greatest > 0, greatest, 1)).ravel(), table["name"])
-    means = relative.groupby("name", sort=False).mean().dropna()
-    return means.sort_values(ascending=False, kind="stable").index[:5].tolist()
+def _summary(setup: Setup, method: AnalysisName, result: Result) -> SensitivitySummary:
+    """The figures that every method gives."""
+    plan = setup.plan
+    n_outputs = len(setup.outputs.keys)
+    varied_constants = constants_among(setup.designs[0].space.names, setup.request.problem)
+    return SensitivitySummary(
+        method=method,
+        output=setup.outputs.name,
+        n_missing=result.n_missing,
+        strongest=strongest_names(result.table, setup.request.analysis.strength, n_outputs),
+        refitted=plan.refitted,
+        refit_for_constants=plan.only_for_constants,
+        fit_held=bool(varied_constants) and not plan.refitted,
+        n_outputs=n_outputs,
+    )

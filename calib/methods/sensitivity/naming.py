@@ -11,35 +11,47 @@ from typing import Any
 
 from ...errors import in_words
 
-_LONGEST = 60
+_LONGEST_FORMULA = 60  # characters
+_MOST_PARAMETERS_NAMED = 4
 
 
 def name_of(function: Callable[..., Any], parameters: Collection[str]) -> str:
-    """A lambda is named by its formula, or else by the parameters that it reads."""
+    """What to call a function's result. A lambda is named by its formula, or else by the `parameters` that it reads."""
     while isinstance(function, partial):
         function = function.func
     name = getattr(function, "__name__", "result")
+    if name == "predict":
+        return "prediction"
     if name != "<lambda>":
-        return "prediction" if name == "predict" else name
-    formula = _formula(function.__code__)
-    if 0 < len(formula) <= _LONGEST:
+        return name
+    code = function.__code__
+    formula = _formula(code)
+    if 0 < len(formula) <= _LONGEST_FORMULA:
         return formula
-    read = [
-        constant for constant in function.__code__.co_consts if isinstance(constant, str) and constant in parameters
-    ]
-    return f"function of {in_words(read)}" if 0 < len(read) < 5 else "result"
+    names_read = [constant for constant in code.co_consts if isinstance(constant, str) and constant in parameters]
+    if 0 < len(names_read) <= _MOST_PARAMETERS_NAMED:
+        return f"function of {in_words(names_read)}"
+    return "result"
 
 
 def _formula(code: CodeType) -> str:
+    """The body of a lambda, with p["rate"] written as rate. It is empty if the source cannot be found."""
     with suppress(OSError, SyntaxError, TypeError):
-        starts = {(line, column) for line, _, column, _ in code.co_positions() if column}
-        for node in ast.walk(ast.parse("".join(inspect.findsource(code)[0]))):
-            if isinstance(node, ast.Lambda) and node.lineno == code.co_firstlineno and node.args.args:
-                inside = {
-                    (expression.lineno, expression.col_offset)
-                    for expression in ast.walk(node.body)
-                    if isinstance(expression, ast.expr)
-                }
-                if starts & inside:
-                    return re.sub(rf"\b{node.args.args[0].arg}\['([^']*)'\]", r"\1", ast.unparse(node.body))
+        source_lines, _ = inspect.findsource(code)
+        for node in ast.walk(ast.parse("".join(source_lines))):
+            if isinstance(node, ast.Lambda) and node.args.args and _is_source_of(node, code):
+                values_argument = node.args.args[0].arg
+                lookup = rf"\b{values_argument}\['([^']*)'\]"
+                return re.sub(lookup, r"\1", ast.unparse(node.body))
     return ""
+
+
+def _is_source_of(node: ast.Lambda, code: CodeType) -> bool:
+    """Whether `code` was compiled from this lambda. One line may hold several, so columns are compared too."""
+    if node.lineno != code.co_firstlineno:
+        return False
+    instruction_starts = {(line, column) for line, _, column, _ in code.co_positions() if column}
+    for part in ast.walk(node.body):
+        if isinstance(part, ast.expr) and (part.lineno, part.col_offset) in instruction_starts:
+            return True
+    return False

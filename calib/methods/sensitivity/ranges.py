@@ -11,92 +11,128 @@ from ...problem.families import Family
 from ...problem.parameters import Parameter, ParameterSpace, Values
 
 DEFAULT_SPAN = 0.1
-SWEEPING = ("all", "fitted", "searched")  # the words that take in fitted parameters without naming them
+SWEEPING_WORDS = ("all", "fitted", "searched")  # the words that take in fitted parameters without naming them
 HOW_TO_GIVE_ROOM = "A share of 0 is no step, so give each a lower and an upper bound, and mark it as fixed."
 
 
-def usual_groups(problem: Problem) -> dict[str, list[str]]:
+def names_by_word(problem: Problem) -> dict[str, list[str]]:
+    """The parameters that "all", "fitted", "searched" and "constants" stand for. None has any random group."""
     space = problem.space
-    cheap = problem.shortcut.names if problem.shortcut else ()
-    groups = {
-        "all": [p.name for p in space],
-        "fitted": list(space.names),
-        "searched": [name for name in space.names if name not in cheap],
-        "constants": [p.name for p in space if not p.free],
+    shortcut_names = problem.shortcut.names if problem.shortcut else ()
+    random_groups: set[str] = set()
+    for family in problem.families:
+        if family.random:
+            random_groups.update(family.names)
+    every = [parameter.name for parameter in space if parameter.name not in random_groups]
+    fitted = [name for name in space.names if name not in random_groups]
+    return {
+        "all": every,
+        "fitted": fitted,
+        "searched": [name for name in fitted if name not in shortcut_names],
+        "constants": [name for name in every if not space[name].free],
     }
-    random = {name for family in problem.families if family.random for name in family.names}
-    return {word: [name for name in names if name not in random] for word, names in groups.items()}
 
 
-def chosen(problem: Problem, words: Sequence[str]) -> list[str]:
-    """A user's word is a parameter, or else one of the usual groups, or else a family."""
-    groups: dict[str, list[str]] = {}
-    for p in problem.space:
-        groups.setdefault(p.family, []).append(p.name)
-    groups |= usual_groups(problem) | {p.name: [p.name] for p in problem.space}
+def names_meant_by(problem: Problem, words: Sequence[str]) -> list[str]:
+    """The parameters that a user's `words` mean. Each is a parameter, or else a word like "all", or else a family."""
+    # Later meanings replace earlier ones.
+    meanings: dict[str, list[str]] = {}
+    for parameter in problem.space:
+        meanings.setdefault(parameter.family, []).append(parameter.name)
+    meanings |= names_by_word(problem)
+    for parameter in problem.space:
+        meanings[parameter.name] = [parameter.name]
+
+    names = []
     for word in words:
-        check_choice("parameter", word, groups)
-    return list(dict.fromkeys(name for word in words for name in groups[word]))
+        check_choice("parameter", word, meanings)
+        names += meanings[word]
+    return list(dict.fromkeys(names))
 
 
-def ranges(
-    problem: Problem, names: Sequence[str], centre: Values, span: float | None, more: Sequence[Parameter]
+def space_around(
+    problem: Problem, varied: Sequence[str], centre: Values, span: float | None, driver_steps: Sequence[Parameter]
 ) -> ParameterSpace:
-    """Every parameter at `centre`, with just `names` and any `more` free, between the ends of their ranges."""
+    """Every parameter at `centre`, with only the `varied` ones free within their ranges, and then `driver_steps`."""
     parameters = []
-    for p in problem.space:
-        value = centre[p.name]
-        low, high = _ends(p, value, span) if p.name in names else (value, value)
-        is_log = p.log and p.free and span is None and p.name in names
-        parameters.append(Parameter(p.name, min(max(value, low), high), low, high, log=is_log))
-    space = ParameterSpace([*parameters, *more])
+    for parameter in problem.space:
+        value = centre[parameter.name]
+        if parameter.name not in varied:
+            parameters.append(Parameter(parameter.name, value, value, value, log=False))
+            continue
+        low, high = _range_of(parameter, value, span)
+        within_range = min(max(value, low), high)
+        is_log = parameter.log and _covers_bounds(parameter, span)
+        parameters.append(Parameter(parameter.name, within_range, low, high, log=is_log))
+    space = ParameterSpace([*parameters, *driver_steps])
     if not space.names:
         raise CalibrationError("No parameter can vary. Name some, or give them bounds or a value other than 0.")
     return space
 
 
-def _ends(p: Parameter, value: float, span: float | None) -> tuple[float, float]:
-    if span is None and p.free:
-        return p.lower, p.upper
-    # A share of 0 is no step at all, so there it is a share of the range.
-    width = p.upper - p.lower
-    step = (span or DEFAULT_SPAN) * (abs(value) or (width if np.isfinite(width) else 0))
-    return max(value - step, min(p.lower, value)), min(value + step, max(p.upper, value))
+def _covers_bounds(parameter: Parameter, span: float | None) -> bool:
+    """Whether it is varied from bound to bound, and not by a share of its value."""
+    return span is None and parameter.free
+
+
+def _range_of(parameter: Parameter, value: float, span: float | None) -> tuple[float, float]:
+    """How low and how high a parameter is moved from `value`. No step takes it further beyond a bound."""
+    if _covers_bounds(parameter, span):
+        return parameter.lower, parameter.upper
+    size = abs(value)
+    width = parameter.upper - parameter.lower
+    if size == 0 and np.isfinite(width):
+        size = width  # a share of 0 is no step at all
+    step = (span or DEFAULT_SPAN) * size
+    lowest = min(parameter.lower, value)
+    highest = max(parameter.upper, value)
+    return max(value - step, lowest), min(value + step, highest)
 
 
 def without_room(
     problem: Problem, names: Sequence[str], centre: Values, span: float | None, words: Sequence[str]
 ) -> list[str]:
     """Those of `names` that cannot move. It is a mistake if the user's `words` ask for one by name."""
-    cramped = [name for name in names if np.ptp(_ends(problem.space[name], centre[name], span)) == 0]
-    named = [name for name in cramped if name in words]
+    immovable = []
+    for name in names:
+        low, high = _range_of(problem.space[name], centre[name], span)
+        if high - low == 0:
+            immovable.append(name)
+    named = [name for name in immovable if name in words]
     if named:
         raise CalibrationError(f"There is no room to vary {in_words(named)}. {HOW_TO_GIVE_ROOM}")
-    return cramped
+    return immovable
 
 
-class Populations(NamedTuple):
-    """Random groups keep their places in their population, so they follow its mean and its standard deviation."""
+class RandomGroups(NamedTuple):
+    """Makes random groups follow their population's mean and standard deviation, unless they are varied themselves.
+
+    A design holds each such group as a z-score, (value - mean) / sd, on the scale on which its family is normal.
+    """
 
     families: list[Family]
     varied: set[str]
 
-    def scored(self, space: ParameterSpace) -> ParameterSpace:
-        values = space.values()
-        scores = list[Parameter]()
-        for family in self.families:
-            for name in set(family.names) - self.varied:
-                scores.append(
-                    Parameter(
-                        name, float(np.diff(family.scaled([values[family.name], values[name]]))[0]) / values[family.sd]
-                    )
-                )
-        return space.replacing(scores)
+    def _followers(self, family: Family) -> list[str]:
+        return [name for name in family.names if name not in self.varied]
 
-    def placed(self, scored: Values) -> dict[str, float]:
-        values = dict(scored)
+    def to_z_scores(self, space: ParameterSpace) -> ParameterSpace:
+        """The space with each group that follows its population held at its z-score."""
+        values = space.values()
+        z_scores = []
         for family in self.families:
-            names = list(set(family.names) - self.varied)
-            scaled = family.scaled(values[family.name]) + values[family.sd] * np.array([values[name] for name in names])
-            values |= zip(names, family.natural(scaled).tolist(), strict=True)
+            for name in self._followers(family):
+                mean, group = family.scaled([values[family.name], values[name]])
+                z_score = float(group - mean) / values[family.sd]
+                z_scores.append(Parameter(name, z_score))
+        return space.replacing(z_scores)
+
+    def from_z_scores(self, design_values: Values) -> dict[str, float]:
+        """The values with each z-score turned back into a group's value, under the mean and sd that they hold."""
+        values = dict(design_values)
+        for family in self.families:
+            names = self._followers(family)
+            z_scores = np.array([values[name] for name in names])
+            scaled = family.scaled(values[family.name]) + values[family.sd] * z_scores
+            values.update(zip(names, family.natural(scaled).tolist(), strict=True))
         return values
