@@ -8,7 +8,7 @@ import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,20 @@ from ..errors import unused_name
 from ..problem.parameters import split_name
 from .files import written_whole
 
+_LARGEST_FLOAT32 = 3e38
+_DIMENSIONS = ("chain", "draw", "observed", "row")  # names that no parameter or label may take
+_UNRELIABLE_PARETO_K = 0.7  # Vehtari et al. 2017
+
+
+class _Variable(NamedTuple):
+    """An array whose dimensions are the chain, the draw, and then those in `dims`."""
+
+    dims: Sequence[str]
+    values: np.ndarray
+
 
 def _arviz() -> Any:
+    """The ArviZ module, imported only when it is first needed."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         try:
@@ -29,10 +41,14 @@ def _arviz() -> Any:
 
 
 def _arviz_without_a_home() -> Any:
-    """It stamps the date into the user's cache folder when imported, and a cluster's nodes may have none."""
+    """Imports ArviZ with a temporary home folder.
+
+    It stamps the date into the user's cache folder when imported, and a cluster's nodes may have none.
+    """
     from unittest.mock import patch
 
-    for name in [name for name in sys.modules if name.partition(".")[0] == "arviz"]:
+    half_imported = [name for name in sys.modules if name.partition(".")[0] == "arviz"]
+    for name in half_imported:
         del sys.modules[name]
     with tempfile.TemporaryDirectory() as scratch, patch.dict(os.environ, XDG_CACHE_HOME=scratch, HOME=scratch):
         import arviz
@@ -46,32 +62,39 @@ def rhat(chains: np.ndarray) -> np.ndarray:
 
 
 def effective_sizes(chains: np.ndarray, part: Literal["bulk", "tail"]) -> np.ndarray:
-    """The same paper's effective sample sizes. That of the tails is the lesser of the 5% and 95% quantiles'."""
-    tails = {"prob": (0.05, 0.95)} if part == "tail" else {}
-    return np.array([_arviz().ess(chains[..., axis], method=part, **tails) for axis in range(chains.shape[2])])
+    """Effective sample sizes (Vehtari et al. 2021) for each axis of (chain, draw, axis).
+
+    That of the tails is the lesser of those of the 5% and 95% quantiles.
+    """
+    options = {"prob": (0.05, 0.95)} if part == "tail" else {}
+    return np.array([_arviz().ess(chains[..., axis], method=part, **options) for axis in range(chains.shape[2])])
 
 
-def _has_trees() -> bool:
-    """From 1.0, ArviZ keeps its groups in xarray's DataTree, and not in an InferenceData of its own."""
+def _uses_data_tree() -> bool:
+    """Whether ArviZ keeps its groups in xarray's DataTree, as from 1.0, and not in an InferenceData of its own."""
     return not _arviz().__version__.startswith("0.")
 
 
-def _gathered(groups: Mapping[str, Any], attrs: Mapping[str, Any]) -> Any:
+def _container(datasets: Mapping[str, Any], attrs: Mapping[str, Any]) -> Any:
+    """A DataTree or an InferenceData that holds these datasets as its groups."""
     import xarray
 
-    groups = {name: group.assign_attrs(attrs) for name, group in groups.items()}
-    if _has_trees():
-        return xarray.DataTree.from_dict({"/": xarray.Dataset(attrs=attrs), **groups})
-    return _arviz().InferenceData(attrs=attrs, **groups)
+    datasets = {name: dataset.assign_attrs(attrs) for name, dataset in datasets.items()}
+    if _uses_data_tree():
+        return xarray.DataTree.from_dict({"/": xarray.Dataset(attrs=attrs), **datasets})
+    return _arviz().InferenceData(attrs=attrs, **datasets)
 
 
-def _over_draws(variables: Mapping[str, tuple[Sequence[str], np.ndarray]], stride: int = 1) -> Any:
-    """Each variable has the chain, the draw, and then the dimensions that it names."""
+def _dataset_of_draws(variables: Mapping[str, _Variable], stride: int = 1) -> Any:
+    """An xarray Dataset of variables that have a value at every `stride` draws."""
     import xarray
 
-    n_chains, n_draws = next(iter(variables.values()))[1].shape[:2]
-    whole = {name: (("chain", "draw", *dims), values) for name, (dims, values) in variables.items()}
-    return xarray.Dataset(whole, {"chain": np.arange(n_chains), "draw": stride * np.arange(n_draws)})
+    first = next(iter(variables.values()))
+    n_chains, n_draws = first.values.shape[:2]
+    arrays = {}
+    for name, variable in variables.items():
+        arrays[name] = (("chain", "draw", *variable.dims), variable.values)
+    return xarray.Dataset(arrays, {"chain": np.arange(n_chains), "draw": stride * np.arange(n_draws)})
 
 
 def inference_data(
@@ -83,111 +106,187 @@ def inference_data(
     group_of_row: np.ndarray,
     stride: int = 1,
 ) -> Any:
-    """`rate[2003]` becomes the variable `rate` at the coordinate 2003. `per_row` holds further groups, for
-    every `stride` draws.
+    """A posterior in ArviZ's form, from `draws` shaped (chain, draw, parameter).
 
-    Where some rows are not independent, or do not count, the log likelihood runs over `group` in place of `row`.
+    `per_row` holds ArviZ's further groups, such as the log likelihood, at every `stride` draws. Where some rows are not
+    independent, or do not count, the log likelihood runs over `group` in place of `row`.
     """
     import xarray
 
-    keys = observations.select_dtypes(exclude="float").drop(
-        columns=["row", "chain", "draw", "observed"], errors="ignore"
-    )
-    labels = pd.DataFrame({str(name).replace("/", "_"): keys[name].astype(str) for name in keys}, observations.index)
-    coords = _coordinates("row", labels)
-    groups = {"posterior": _parameters(names, draws)}
-    terms_dim = "row"
-    terms_coords = dict(coords)
-    terms = per_row.get("log_likelihood")
-    if terms is not None and not np.array_equal(np.arange(terms.shape[-1]), group_of_row):
-        # A group keeps the labels that all its rows share.
-        grouped = labels[group_of_row >= 0].groupby(group_of_row[group_of_row >= 0] % terms.shape[-1])
-        shared = grouped.first().where(grouped.nunique() == 1, "").drop(columns="group", errors="ignore")
-        terms_dim = "group"
-        terms_coords = _coordinates("group", shared)
-        coords["likelihood_group"] = ("row", np.minimum(group_of_row, len(shared) - 1))
+    labels = _row_labels(observations)
+    row_coords = _coordinates("row", labels)
+    term_dim = "row"
+    term_coords = row_coords
+    if "log_likelihood" in per_row:
+        n_terms = per_row["log_likelihood"].shape[-1]
+        has_term_for_each_row = np.array_equal(np.arange(n_terms), group_of_row)
+        if not has_term_for_each_row:
+            group_labels = _group_labels(labels, group_of_row, n_terms)
+            term_dim = "group"
+            term_coords = _coordinates("group", group_labels)
+            row_coords["likelihood_group"] = ("row", np.minimum(group_of_row, len(group_labels) - 1))
+
+    datasets = {"posterior": _dataset_of_parameters(names, draws)}
     for name, values in per_row.items():
-        dim, group_coords = (terms_dim, terms_coords) if name == "log_likelihood" else ("row", coords)
-        single = np.clip(values, -3e38, 3e38).astype(np.float32)
-        groups[name] = _over_draws({"observed": ([dim], single)}, stride).assign_coords(group_coords)
-    groups["observed_data"] = xarray.Dataset({"observed": ("row", observations["observed"].to_numpy(float))}, coords)
-    return _gathered(groups, attrs)
+        if name == "log_likelihood":
+            datasets[name] = _dataset_of_observed(values, term_dim, term_coords, stride)
+        else:
+            datasets[name] = _dataset_of_observed(values, "row", row_coords, stride)
+    observed = observations["observed"].to_numpy(float)
+    datasets["observed_data"] = xarray.Dataset({"observed": ("row", observed)}, row_coords)
+    return _container(datasets, attrs)
+
+
+def _row_labels(observations: pd.DataFrame) -> pd.DataFrame:
+    """The columns that tell observations apart, as text, and under names that netCDF allows."""
+    columns = observations.select_dtypes(exclude="float").drop(columns=list(_DIMENSIONS), errors="ignore")
+    labels = {}
+    for name in columns:
+        labels[str(name).replace("/", "_")] = columns[name].astype(str)
+    return pd.DataFrame(labels, observations.index)
+
+
+def _group_labels(row_labels: pd.DataFrame, group_of_row: np.ndarray, n_terms: int) -> pd.DataFrame:
+    """For each term of the log likelihood, the labels that all its rows share. The others are blank."""
+    is_counted = group_of_row >= 0
+    by_group = row_labels[is_counted].groupby(group_of_row[is_counted] % n_terms)
+    shared = by_group.first().where(by_group.nunique() == 1, "")
+    return shared.drop(columns="group", errors="ignore")
 
 
 def _coordinates(dim: str, labels: pd.DataFrame) -> dict[str, Any]:
-    return {dim: np.arange(len(labels))} | {name: (dim, labels[name].to_numpy(str)) for name in labels}
+    """xarray's coordinates along one dimension: its positions, and each column of `labels`."""
+    coords: dict[str, Any] = {dim: np.arange(len(labels))}
+    for name in labels:
+        coords[name] = (dim, labels[name].to_numpy(str))
+    return coords
 
 
-def _parameters(names: Sequence[str], draws: np.ndarray) -> Any:
+def _dataset_of_observed(values: np.ndarray, dim: str, coords: Mapping[str, Any], stride: int) -> Any:
+    """A dataset with the one variable `observed`, in single precision to save space."""
+    single = np.clip(values, -_LARGEST_FLOAT32, _LARGEST_FLOAT32).astype(np.float32)
+    return _dataset_of_draws({"observed": _Variable([dim], single)}, stride).assign_coords(coords)
+
+
+def _dataset_of_parameters(names: Sequence[str], draws: np.ndarray) -> Any:
+    """A variable for each family of parameters: `rate[2003]` becomes `rate` at the coordinate 2003."""
+    families = _axes_by_family(names)
+    variables = {}
+    coords = {}
+    taken = set(_DIMENSIONS)
+    for family, axis_of_label in families.items():
+        allowed = re.sub(r"[/\x00-\x1f]|^\.$", "_", family)  # netCDF reads a slash as a group
+        other_families = families.keys() - {family}
+        name = unused_name(allowed, taken | other_families)
+        taken.add(name)
+        if "" in axis_of_label:
+            variables[name] = _Variable([], draws[..., axis_of_label[""]])
+            continue
+        dim = unused_name(f"{name}_index", taken | families.keys())
+        taken.add(dim)
+        coords[dim] = _label_array(list(axis_of_label))
+        variables[name] = _Variable([dim], draws[..., list(axis_of_label.values())])
+    return _dataset_of_draws(variables).assign_coords(coords)
+
+
+def _axes_by_family(names: Sequence[str]) -> dict[str, dict[str, int]]:
+    """For each family, the axis of each of its labels. A parameter that stands alone has the label ""."""
     families: dict[str, dict[str, int]] = {}
     for axis, name in enumerate(names):
-        family, label = (name, None) if split_name(name)[0] in names else split_name(name)
-        families.setdefault(family, {})[label or ""] = axis
-    variables: dict[str, tuple[Sequence[str], np.ndarray]] = {}
-    coords = {}
-    taken = {"chain", "draw", "observed", "row"}
-    for given, axes in families.items():
-        # netCDF reads a slash as a group.
-        family = unused_name(re.sub(r"[/\x00-\x1f]|^\.$", "_", given), taken | (families.keys() - {given}))
-        taken.add(family)
-        if "" in axes:
-            variables[family] = [], draws[..., axes[""]]
-            continue
-        index = unused_name(f"{family}_index", taken | families.keys())
-        are_numbers = all(label.isdecimal() and str(int(label)) == label for label in axes)
-        coords[index] = np.array([int(label) if are_numbers else label for label in axes])
-        variables[family] = [index], draws[..., list(axes.values())]
-        taken.add(index)
-    return _over_draws(variables).assign_coords(coords)
+        family, label = split_name(name)
+        if family in names:  # a parameter has taken the family's name, so each member stands alone
+            families.setdefault(name, {})[""] = axis
+        else:
+            families.setdefault(family, {})[label or ""] = axis
+    return families
+
+
+def _label_array(labels: Sequence[str]) -> np.ndarray:
+    """The labels as whole numbers if that loses nothing of any, and otherwise as text."""
+    if all(label.isdecimal() and str(int(label)) == label for label in labels):
+        return np.array([int(label) for label in labels])
+    return np.array(labels)
 
 
 def terms_of(data: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The log likelihood as (chain, draw, term), and each row's term or -1."""
+    """The log likelihood as (chain, draw, term), and each row's term, which is -1 if the row does not count."""
+    terms = data.log_likelihood["observed"].to_numpy()
     rows = data.observed_data
-    return data.log_likelihood["observed"].to_numpy(), rows.get("likelihood_group", rows["row"]).to_numpy()
+    term_of_row = rows.get("likelihood_group", rows["row"]).to_numpy()
+    return terms, term_of_row
 
 
 def with_terms(data: Any, terms: np.ndarray) -> Any:
-    posterior = data.posterior.to_dataset() if _has_trees() else data.posterior
-    return _gathered({"posterior": posterior, "log_likelihood": _over_draws({"observed": (["group"], terms)})}, {})
+    """The same posterior with another log likelihood, shaped (chain, draw, term), and with nothing else."""
+    posterior = data.posterior.to_dataset() if _uses_data_tree() else data.posterior
+    log_likelihood = _dataset_of_draws({"observed": _Variable(["group"], terms)})
+    return _container({"posterior": posterior, "log_likelihood": log_likelihood}, attrs={})
+
+
+class _Loo(NamedTuple):
+    """One posterior's leave-one-out cross-validation, under the same names in every version of ArviZ."""
+
+    pointwise: Any  # the expected log predictive density of each term
+    effective_parameters: float
+    pareto_k: Any
+
+
+def _loo_of(data: Any) -> _Loo:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the count of unreliable terms says the same
+        if _uses_data_tree():
+            loo = _arviz().loo(data, pointwise=True)
+            return _Loo(loo.elpd_i, float(loo.p), loo.pareto_k)
+        loo = _arviz().loo(data, pointwise=True, scale="log")
+        return _Loo(loo.loo_i, float(loo.p_loo), loo.pareto_k)
 
 
 def leave_one_out(posteriors: Sequence[Any]) -> pd.DataFrame:
-    """ArviZ's LOO of each, in the order given. `unreliable` counts the groups whose Pareto k is above 0.7."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the count says the same
-        each = [_arviz().loo(data, pointwise=True, **({} if _has_trees() else {"scale": "log"})) for data in posteriors]
-    terms = np.array([loo.elpd_i if _has_trees() else loo.loo_i for loo in each], dtype=float)
-    gaps = terms[np.argmax(terms.sum(axis=1))] - terms
-    root = np.sqrt(terms.shape[1])
+    """ArviZ's LOO of each posterior, in the order given, and how far each is behind the best.
+
+    `unreliable` counts the terms whose Pareto k is above 0.7.
+    """
+    loos = [_loo_of(data) for data in posteriors]
+    pointwise = np.array([loo.pointwise for loo in loos], dtype=float)  # (posterior, term)
+    totals = pointwise.sum(axis=1)
+    behind_best = pointwise[np.argmax(totals)] - pointwise
+    root_n = np.sqrt(pointwise.shape[1])
     return pd.DataFrame(
         {
-            "elpd_loo": terms.sum(axis=1),
-            "se": root * terms.std(axis=1),
-            "p_loo": [float(loo.p if _has_trees() else loo.p_loo) for loo in each],
-            "unreliable": [int((loo.pareto_k > 0.7).sum()) for loo in each],
-            "difference": gaps.sum(axis=1),
-            "difference_se": root * gaps.std(axis=1),
+            "elpd_loo": totals,
+            "se": root_n * pointwise.std(axis=1),
+            "p_loo": [loo.effective_parameters for loo in loos],
+            "unreliable": [int((loo.pareto_k > _UNRELIABLE_PARETO_K).sum()) for loo in loos],
+            "difference": behind_best.sum(axis=1),
+            "difference_se": root_n * behind_best.std(axis=1),
         }
     )
 
 
 def write_posterior(data: Any, path: Path) -> None:
-    """By way of a local file, since HDF5 needs locks that a network's file system may lack."""
+    """Saves it as netCDF by way of a local file, since HDF5 needs locks that a network's file system may lack."""
     with tempfile.TemporaryDirectory() as scratch, written_whole(path) as partial:
         local = Path(scratch, path.name)
-        data.to_netcdf(str(local), engine="h5netcdf", **({"encoding": _compressed(data)} if _has_trees() else {}))
+        if _uses_data_tree():
+            data.to_netcdf(str(local), engine="h5netcdf", encoding=_compression(data))
+        else:
+            data.to_netcdf(str(local), engine="h5netcdf")
         shutil.copyfile(local, partial)
 
 
-def _compressed(tree: Any) -> dict[str, Any]:
-    return {group.path: {name: {"zlib": True} for name in group.data_vars} for group in tree.children.values()}
+def _compression(tree: Any) -> dict[str, Any]:
+    """The encoding that compresses every variable of a DataTree. An InferenceData does so by default."""
+    encoding = {}
+    for group in tree.children.values():
+        encoding[group.path] = {name: {"zlib": True} for name in group.data_vars}
+    return encoding
 
 
 def read_posterior(path: Path) -> Any:
+    """Loads what `write_posterior` saved wholly into memory, from a local copy."""
     with tempfile.TemporaryDirectory() as scratch:
         local = shutil.copyfile(path, Path(scratch, path.name))
-        if _has_trees():
+        if _uses_data_tree():
             with _arviz().from_netcdf(local, engine="h5netcdf") as tree:
                 return tree.load()
         with _arviz().rc_context({"data.load": "eager"}):

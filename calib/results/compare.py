@@ -54,27 +54,40 @@ def compare(
     if leave_out is not None and by != "loo":
         raise CalibrationError('Only posteriors can leave out a group. Give `by="loo"`, or call validate.')
     if by != "parameters":
-        return ranked([before, after, *map(as_run, others)], by, leave_out)
+        runs = [as_run(run) for run in (before, after, *others)]
+        return ranked(runs, by, leave_out)
     if others:
         raise CalibrationError('Only two runs can be compared by their parameters. To rank more, give `by="aic"`.')
     if before.record["model"] != after.record["model"]:
         raise CalibrationError(
             f"One run is of {before.record['model']}, the other of {after.record['model']}. Give two of one model."
         )
+    return _moved_parameters(before, after)
+
+
+def _moved_parameters(before: Run, after: Run) -> pd.DataFrame:
+    """A row for each parameter that differs between two runs, the largest move first."""
     table = pd.DataFrame({"before": pd.Series(before.parameters), "after": pd.Series(after.parameters)})
     table = table[table["before"] != table["after"]].rename_axis("name")
     table["change_pct"] = 100 * (table["after"] - table["before"]) / table["before"].abs()
     table["share_of_range"] = np.nan
     if "estimates" in after.tables:
-        moves = table.join(after.tables["estimates"].set_index("name")[["lower", "upper", "log"]], how="inner")
-        ends = moves[["before", "after", "lower", "upper"]]
-        with np.errstate(all="ignore"):
-            ends = ends.mask(moves["log"].astype(bool), np.log(ends), axis=0)
-        table["share_of_range"] = (ends["after"] - ends["before"]) / (ends["upper"] - ends["lower"])
+        table["share_of_range"] = _shares_of_range(table, after.tables["estimates"])
     return table.sort_values(["share_of_range", "change_pct"], key=abs, ascending=False).reset_index()
 
 
+def _shares_of_range(moves: pd.DataFrame, estimates: pd.DataFrame) -> pd.Series:
+    """Each estimated parameter's move as a share of its range, on the scale on which it was searched."""
+    ranges = estimates.set_index("name")[["lower", "upper", "log"]]
+    estimated = moves.join(ranges, how="inner")
+    natural = estimated[["before", "after", "lower", "upper"]]
+    with np.errstate(all="ignore"):
+        scaled = natural.mask(estimated["log"].astype(bool), np.log(natural), axis=0)
+    return (scaled["after"] - scaled["before"]) / (scaled["upper"] - scaled["lower"])
+
+
 def changed_inputs(before: Run, after: Run) -> list[str]:
+    """The inputs whose hashes differ between two runs, or that only one of them had."""
     old = before.record["inputs"]
     new = after.record["inputs"]
     return [name for name in old | new if old.get(name) != new.get(name)]

@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+PARTIAL = ".partial-"  # begins the name of a file or a folder that is still being written
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NUMBER_WITH_DECIMAL_COMMA = re.compile(r"\d,\d+([eE][+-]?\d+)?([;\t]|$)", re.MULTILINE)
 # Before 3.1, pandas reads the last digit exactly only when asked.
-_EXACT_NUMBERS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
-PARTIAL = ".partial-"
+_PANDAS_VERSION = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_NUMBERS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
 
 
 @contextmanager
@@ -31,55 +33,85 @@ def written_whole(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Writes it whole, as UTF-8 with the same line endings on every system."""
     with written_whole(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="\n")
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
-    """CSV in which no text can act as a spreadsheet formula: such cells get a leading apostrophe."""
-    words = [name for name in table if not pd.api.types.is_numeric_dtype(table[name]) and table[name].dtype.kind != "M"]
+    """Writes CSV in which no text can act as a spreadsheet formula: such cells get a leading apostrophe."""
     safe = table.copy()
-    for name in words:
-        safe[name] = table[name].map(_defused)
-    write_text(path, safe.rename(columns=_defused).to_csv(index=False, lineterminator="\n"))
+    for name in table:
+        column = table[name]
+        is_date = column.dtype.kind == "M"
+        if not pd.api.types.is_numeric_dtype(column) and not is_date:
+            safe[name] = column.map(_escaped)
+    safe = safe.rename(columns=_escaped)
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
 
 
 def read_own_table(path: Path, labels: Sequence[int] = ()) -> pd.DataFrame:
     """A table from `write_table`, as it was, even if a spreadsheet has since given it other separators.
 
-    The columns at `labels` are text, whatever they look like.
+    The columns at the positions in `labels` are text, whatever they look like.
     """
+    separators = _separators_of(path)
+    text_columns = dict.fromkeys(labels, str)
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text_columns, **separators, **_EXACT_NUMBERS)
+    if _has_misread_names(table):
+        names = pd.read_csv(path, usecols=[0], dtype=str, keep_default_na=False, **separators)
+        table["name"] = names["name"]
+    for name in table:
+        if pd.api.types.is_numeric_dtype(table[name]):
+            continue
+        if name.endswith("date"):
+            table[name] = _as_dates(table[name])
+        else:
+            table[name] = table[name].map(_unescaped)
+    return table.rename(columns=_unescaped)
+
+
+def _separators_of(path: Path) -> dict[str, Any]:
+    """The marks between a file's columns and before its decimals, as keywords for `read_csv`."""
     with path.open(encoding="utf-8") as file:
         header = file.readline()
-    marks: dict[str, Any] = {"sep": "," if "," in header else next((mark for mark in ";\t" if mark in header), ",")}
-    if marks["sep"] != "," and re.search(r"\d,\d+([eE][+-]?\d+)?([;\t]|$)", path.read_text("utf-8"), re.MULTILINE):
-        marks["decimal"] = ","
-    table = pd.read_csv(
-        path, keep_default_na=False, na_values=[""], dtype=dict.fromkeys(labels, str), **marks, **_EXACT_NUMBERS
-    )
-    if table.columns[0] == "name" and "observed" not in table and table["name"].dtype.kind in "biuf" and len(table):
-        # A parameter may be called 1 or True.
-        table["name"] = pd.read_csv(path, usecols=[0], dtype=str, keep_default_na=False, **marks)["name"]
-    for name in table:
-        if not pd.api.types.is_numeric_dtype(table[name]):
-            table[name] = _as_dates(table[name]) if name.endswith("date") else table[name].map(_restored)
-    return table.rename(columns=_restored)
+    separator = next((mark for mark in ",;\t" if mark in header), ",")
+    if separator != "," and _NUMBER_WITH_DECIMAL_COMMA.search(path.read_text("utf-8")):
+        return {"sep": separator, "decimal": ","}
+    return {"sep": separator}
+
+
+def _has_misread_names(table: pd.DataFrame) -> bool:
+    """Whether it is a table of parameters whose names were not read as text. One may be called 1 or True."""
+    is_of_parameters = table.columns[0] == "name" and "observed" not in table
+    return is_of_parameters and len(table) > 0 and table["name"].dtype.kind in "biuf"
 
 
 def _as_dates(column: pd.Series) -> pd.Series:
-    """A user's own column of that name may hold any text."""
+    """The column as dates, or else as text: a user's own column of such a name may hold anything."""
     try:
         return pd.to_datetime(column, format="ISO8601")
     except ValueError:
-        return column.map(_restored)
+        return column.map(_unescaped)
 
 
-def _defused(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" '").startswith(_FORMULA_STARTS) else cell
+def _looks_like_formula(text: str) -> bool:
+    """Leading apostrophes are passed over, so that escaping text which has some can be undone exactly."""
+    return text.lstrip(" '").startswith(_FORMULA_STARTS)
 
 
-def _restored(cell: Any) -> Any:
-    return cell[1:] if isinstance(cell, str) and cell.startswith("'") and _defused(cell[1:]) == cell else cell
+def _escaped(cell: Any) -> Any:
+    """The cell, with an apostrophe in front if a spreadsheet might run it."""
+    if isinstance(cell, str) and _looks_like_formula(cell):
+        return f"'{cell}"
+    return cell
+
+
+def _unescaped(cell: Any) -> Any:
+    """The cell, without any apostrophe that `_escaped` added."""
+    if isinstance(cell, str) and cell.startswith("'") and _looks_like_formula(cell):
+        return cell[1:]
+    return cell
 
 
 def plain(value: Any) -> Any:
@@ -92,7 +124,9 @@ def plain(value: Any) -> Any:
         return plain(value.item())
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)
+    if value is None or isinstance(value, int | str):
+        return value
+    return str(value)
 
 
 def to_json(value: Any) -> str:

@@ -1,7 +1,7 @@
 """What a run's record may say of the user's files."""
 
 import shlex
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -14,49 +14,76 @@ _DESCRIBED_IN_TEXT = ("methods", "notes")
 
 
 def public_record(record: dict[str, Any]) -> dict[str, Any]:
-    """Without a folder of the user's in any of its texts."""
-    public = record | {key: values_without_folders(record[key]) for key in _FREE_TEXT if key in record}
-    described = record["described"]
-    public["described"] = described | {key: values_without_folders(described[key]) for key in _DESCRIBED_IN_TEXT}
+    """The record, without a folder of the user's in any of its free text."""
+    public = dict(record)
+    for key in _FREE_TEXT:
+        if key in record:
+            public[key] = values_without_folders(record[key])
+    described = dict(record["described"])
+    for key in _DESCRIBED_IN_TEXT:
+        described[key] = values_without_folders(described[key])
+    public["described"] = described
     return public
 
 
 def public_commands(commands: Sequence[str], taken: Collection[str] = ()) -> list[str]:
-    """Lines for a shell, which work in a folder that holds their inputs.
+    """The commands without private paths, as lines for a shell that work in a folder which holds their inputs.
 
     Each private path has one name throughout, and none that is `taken`.
     """
     lines = [shlex.split(command) for command in commands]
-    values = [_split_key(word)[1] for line in lines for word in line[2:]]  # after the program and its verb
-    names = _public_names([*values, *taken])
-    public = []
-    for line in lines:
-        words = []
-        for word in line:
-            key, value = _split_key(word)
-            words.append(key + names[value] if value in names else without_folders(word))
-        public.append(shlex.join(words))
-    return public
+    arguments = []
+    for words in lines:
+        for word in words[2:]:  # after the program and its verb
+            _, value = _split_key(word)
+            arguments.append(value)
+    public_names = _public_names([*arguments, *taken])
+
+    public_lines = []
+    for words in lines:
+        public_words = [_public_word(word, public_names) for word in words]
+        public_lines.append(shlex.join(public_words))
+    return public_lines
+
+
+def _public_word(word: str, public_names: Mapping[str, str]) -> str:
+    key, value = _split_key(word)
+    if value in public_names:
+        return key + public_names[value]
+    return without_folders(word)
 
 
 def _split_key(word: str) -> tuple[str, str]:
-    """A path may be the value in KEY=VALUE."""
+    """Splits KEY=VALUE after its equals sign, since the value may be a path. Any other word has an empty key."""
     key, equals, value = word.partition("=")
-    return (key + equals, value) if equals and key.replace(".", "_").isidentifier() else ("", word)
+    if equals and key.replace(".", "_").isidentifier():
+        return key + equals, value
+    return "", word
 
 
 def _public_names(words: Sequence[str]) -> dict[str, str]:
-    """A file in a folder that is named too keeps its place there, and two paths never get one name."""
-    private = [word for word in dict.fromkeys(words) if is_private(word) and ("/" in word or "\\" in word)]
-    taken = {word for word in words if word not in private}
+    """A name for each private path among the `words`. Two paths never get one name."""
+    private_words = [word for word in dict.fromkeys(words) if _is_private_path(word)]
+    taken = set(words) - set(private_words)
+    # A Windows path takes either kind of slash. Folders come before the files within them.
+    paths = sorted(map(PureWindowsPath, private_words), key=lambda path: len(path.parts))
     names: dict[PureWindowsPath, str] = {}
-    for path in sorted(map(PureWindowsPath, private), key=lambda path: len(path.parts)):
-        if path in names:
-            continue
-        folder = next((parent for parent in path.parents if parent in names), None)
-        if folder and not is_private(path.relative_to(folder)):
-            names[path] = f"{names[folder]}/{path.relative_to(folder).as_posix()}"
-        else:
-            names[path] = unused_name(public_path(path), taken)
-        taken.add(names[path])
-    return {word: names[PureWindowsPath(word)] for word in private}
+    for path in paths:
+        if path not in names:
+            names[path] = _public_name(path, names, taken)
+            taken.add(names[path])
+    return {word: names[PureWindowsPath(word)] for word in private_words}
+
+
+def _is_private_path(word: str) -> bool:
+    return is_private(word) and ("/" in word or "\\" in word)
+
+
+def _public_name(path: PureWindowsPath, named: Mapping[PureWindowsPath, str], taken: Collection[str]) -> str:
+    """A name for one path. A file within a folder that is already `named` keeps its place there."""
+    folder = next((parent for parent in path.parents if parent in named), None)
+    if folder is not None:
+        within_folder = path.relative_to(folder)
+        if not is_private(within_folder):
+            return f"{named[folder]}/{within_folder.as_posix()}"
+    return unused_name(public_path(path), taken)

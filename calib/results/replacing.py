@@ -2,6 +2,12 @@
 
 The new files are written into a hidden folder, and one rename makes them the run. They are then moved into place, the
 record last. Until it has moved, readers look in the hidden folder first.
+
+    .partial-run   the new run, while it is being written
+    .incoming      the new run, once it is whole and until it has been moved into place
+    .outgoing      the old run's files, which are put back if they cannot all be moved
+
+A user's own files are never deleted. Neither is a report or a figure that they have edited, which its hash shows.
 """
 
 import hashlib
@@ -21,64 +27,76 @@ REPORT = "report.html"
 FIGURES = "figures"
 _INCOMING = ".incoming"
 _OUTGOING = ".outgoing"
-_DRAWN = f"{FIGURES}/.drawn.json"
+_DRAWING_HASHES = f"{FIGURES}/.drawn.json"
+_FIGURE_SUFFIXES = (".png", ".svg")
 
 
 def located(folder: Path, name: str) -> Path:
+    """Where a run's file is to be read, even while a new run is being moved into place."""
     incoming = folder / _INCOMING
-    return incoming / name if (incoming / RECORD).exists() and (incoming / name).exists() else folder / name
+    if (incoming / RECORD).exists() and (incoming / name).exists():
+        return incoming / name
+    return folder / name
 
 
-def _digest(path: Path) -> str:
+def _hash_of(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
-def _drawn(folder: Path) -> dict[str, str]:
+def _drawing_hashes(folder: Path) -> dict[str, str]:
+    """The hash of each figure and report as we wrote it, by its file's name. Empty if those cannot be read."""
     try:
-        return dict(json.loads((folder / _DRAWN).read_text(encoding="utf-8")))
+        text = (folder / _DRAWING_HASHES).read_text(encoding="utf-8")
+        return dict(json.loads(text))
     except (OSError, ValueError, TypeError, RecursionError):
         return {}
 
 
-def _is_as_drawn(path: Path, drawn: dict[str, str]) -> bool:
-    return path.name in drawn and path.is_file() and drawn[path.name] == _digest(path)
+def _is_unedited(path: Path, hashes: dict[str, str]) -> bool:
+    """Whether this file is a figure or a report that we wrote, and is still as we wrote it."""
+    return path.name in hashes and path.is_file() and hashes[path.name] == _hash_of(path)
 
 
 def write_drawing(folder: Path, name: str, content: bytes) -> None:
-    """A figure or the report. It is noted, so that a later one replaces it only if the user has not edited it."""
+    """Writes a figure or the report, and notes its hash. One that the user has edited is first set aside."""
     path = folder / name
-    drawn = _drawn(folder)
-    if path.exists() and not _is_as_drawn(path, drawn):
+    hashes = _drawing_hashes(folder)
+    if path.exists() and not _is_unedited(path, hashes):
         _set_aside(path)
     with written_whole(path) as partial:
         partial.write_bytes(content)
-    write_text(folder / _DRAWN, json.dumps(drawn | {path.name: _digest(path)}))
+    hashes[path.name] = _hash_of(path)
+    write_text(folder / _DRAWING_HASHES, json.dumps(hashes))
 
 
 def files_of_run(folder: Path) -> list[Path]:
-    """Those that we wrote, besides the record."""
+    """The files in a run's folder that we wrote and may replace, besides the record."""
     try:
         record = json.loads((folder / RECORD).read_text(encoding="utf-8-sig"))
     except (OSError, ValueError, RecursionError):
         return []
-    names = {"parameters.csv", POSTERIOR, ARRAYS} if record.get("finished") else set()
-    names = names - ({POSTERIOR, ARRAYS} if record.get("command") != "sample" else set())
-    names |= {f"{name}.csv" for name in record.get("tables", ())}
-    drawn = _drawn(folder)
-    drawings = [path for path in (folder / REPORT, *(folder / FIGURES).glob("*")) if _is_as_drawn(path, drawn)]
-    return [path for path in folder.iterdir() if path.name in names and path.is_file()] + drawings
+    names = {f"{table}.csv" for table in record.get("tables", ())}
+    if record.get("finished"):
+        names.add("parameters.csv")
+        if record.get("command") == "sample":
+            names.update([POSTERIOR, ARRAYS])
+    results = [path for path in folder.iterdir() if path.name in names and path.is_file()]
+
+    hashes = _drawing_hashes(folder)
+    drawings = [folder / REPORT, *(folder / FIGURES).glob("*")]
+    return results + [path for path in drawings if _is_unedited(path, hashes)]
 
 
 def check_replaceable(folder: Path) -> None:
-    """Windows will not replace a file that a spreadsheet has open."""
+    """Refuses a run with a file that cannot be written to. Windows will not replace one that a spreadsheet has open."""
     for path in files_of_run(folder):
         try:
             path.open("r+b").close()
         except PermissionError:
-            raise _held(path) from None
+            raise _locked_error(path) from None
 
 
-def _held(path: object) -> CalibrationError:
+def _locked_error(path: object) -> CalibrationError:
     return CalibrationError(
         f"{path} cannot be replaced: it is read-only, or open in another program. Close it, and repeat the command."
         " Nothing is lost."
@@ -94,45 +112,55 @@ def replacing(folder: Path) -> Iterator[Path]:
         staged.mkdir()
         yield staged
         check_replaceable(folder)
-        # An edited report would pass for that of the new run.
-        _make_room(folder, {REPORT, *(path.name for path in staged.iterdir())} - {RECORD})
-        staged.rename(folder / _INCOMING)
+        _set_aside_users_files(folder, staged)
+        staged.rename(folder / _INCOMING)  # from here on, the new run is the run
         try:
-            _move_out(folder)
+            _move_old_run_out(folder)
         except PermissionError as error:
-            for path in (folder / _OUTGOING).iterdir():
-                path.replace(
-                    folder / path.name if path.suffix not in (".png", ".svg") else folder / FIGURES / path.name
-                )
+            _move_old_run_back(folder)
             (folder / _INCOMING).rename(staged)
-            raise _held(error.filename) from None
+            raise _locked_error(error.filename) from None
     finally:
         shutil.rmtree(staged, ignore_errors=True)
     settle(folder)
 
 
-def _make_room(folder: Path, needed: set[str]) -> None:
+def _set_aside_users_files(folder: Path, staged: Path) -> None:
+    """Renames any file of the user's that has the name of one in the `staged` run."""
+    names = {path.name for path in staged.iterdir()} - {RECORD}
+    names.add(REPORT)  # an edited report would pass for that of the new run
     ours = files_of_run(folder)
-    for path in (folder / name for name in sorted(needed)):
+    for name in sorted(names):
+        path = folder / name
         if path.exists() and path not in ours:
             _set_aside(path)
 
 
 def _set_aside(path: Path) -> None:
+    """Gives a file an unused name that ends in _yours, with a warning."""
     taken = [other.stem for other in path.parent.iterdir() if other.suffix == path.suffix]
-    kept = path.rename(path.with_stem(unused_name(f"{path.stem}_yours", taken)))
+    stem = unused_name(f"{path.stem}_yours", taken)
+    kept = path.rename(path.with_stem(stem))
     text = f"{path.name} may hold work of yours, so it was kept as {kept.name}. Make any further edits in that file."
     warn(Doubt("file-kept", text))
 
 
-def _move_out(folder: Path) -> None:
-    """The old run's files, by a move that can be undone. Any that a new one has already replaced stay."""
+def _move_old_run_out(folder: Path) -> None:
+    """Moves the old run's files to a hidden folder. It can be repeated after an interruption, or undone."""
     incoming = folder / _INCOMING
-    new = json.loads((incoming / RECORD).read_text(encoding="utf-8"))["files"]
+    new_record = json.loads((incoming / RECORD).read_text(encoding="utf-8"))
+    new_names = new_record["files"]
     (folder / _OUTGOING).mkdir(exist_ok=True)
     for path in files_of_run(folder):
-        if path.name not in new or (incoming / path.name).exists():
+        is_already_new = path.name in new_names and not (incoming / path.name).exists()
+        if not is_already_new:
             path.replace(folder / _OUTGOING / path.name)
+
+
+def _move_old_run_back(folder: Path) -> None:
+    for path in (folder / _OUTGOING).iterdir():
+        home = folder / FIGURES if path.suffix in _FIGURE_SUFFIXES else folder
+        path.replace(home / path.name)
 
 
 def settle(folder: Path) -> None:
@@ -140,13 +168,14 @@ def settle(folder: Path) -> None:
     incoming = folder / _INCOMING
     if (incoming / RECORD).exists():
         try:
-            _move_out(folder)
-            (folder / _DRAWN).unlink(missing_ok=True)
-            for path in sorted(incoming.iterdir(), key=lambda path: path.name == RECORD):
+            _move_old_run_out(folder)
+            (folder / _DRAWING_HASHES).unlink(missing_ok=True)
+            record_last = sorted(incoming.iterdir(), key=lambda path: path.name == RECORD)
+            for path in record_last:
                 path.replace(folder / path.name)
         except PermissionError as error:
-            raise _held(error.filename2 or error.filename) from None
+            raise _locked_error(error.filename2 or error.filename) from None
     shutil.rmtree(folder / _OUTGOING, ignore_errors=True)
-    for emptied in (incoming, folder / FIGURES):
+    for maybe_empty in (incoming, folder / FIGURES):
         with suppress(OSError):
-            emptied.rmdir()
+            maybe_empty.rmdir()

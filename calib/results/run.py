@@ -77,13 +77,18 @@ class Run:
 
     def posterior(self) -> Any:
         """A sampling run's draws for ArviZ: an `InferenceData` before its version 1, and a `DataTree` since."""
-        return self._read(POSTERIOR, read_posterior) if self._posterior is None else self._posterior
+        if self._posterior is not None:
+            return self._posterior
+        return self._read(POSTERIOR, read_posterior)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The simulations that an ABC run kept, or what MCMC kept for leaving out whole groups."""
-        return self._arrays or self._read(ARRAYS, lambda path: dict(np.load(io.BytesIO(path.read_bytes()))))
+        if self._arrays:
+            return self._arrays
+        return self._read(ARRAYS, _read_arrays)
 
     def _read(self, name: str, read: Callable[[Path], Any]) -> Any:
+        """What `read` makes of one of its files. One that is missing or damaged gets a message that says so."""
         if self.path is None or not located(self.path, name).is_file():
             raise CalibrationError(f"This {self.command} run has no {name}. Give one that does.")
         try:
@@ -98,8 +103,13 @@ class Run:
         return as_html(self.record, self.tables, self.path, self.doubts + self.data_doubts)
 
 
+def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """Reads from a copy in memory, so that the file is not left open."""
+    return dict(np.load(io.BytesIO(path.read_bytes())))
+
+
 def kinds_of(doubts: Iterable[Doubt]) -> list[dict[str, str]]:
-    """What a record keeps beside their texts."""
+    """The code and the severity of each doubt, which a record keeps apart from its text."""
     return [{"code": doubt.code, "severity": doubt.severity} for doubt in doubts]
 
 
@@ -108,6 +118,7 @@ def _doubts(texts: list[str], kinds: list[dict[str, Any]]) -> list[Doubt]:
 
 
 def save_run(run: Run, folder: Path) -> None:
+    """Writes the run in place of any that the folder holds, and notes in its record what was written."""
     parameters = pd.DataFrame({"name": list(run.parameters), "value": list(run.parameters.values())})
     tables = {"parameters": parameters, **run.tables}
     with replacing(folder) as new:
@@ -117,7 +128,8 @@ def save_run(run: Run, folder: Path) -> None:
             write_posterior(run._posterior, new / POSTERIOR)
         if run._arrays:
             np.savez(new / ARRAYS, allow_pickle=False, **run._arrays)
-        run.record |= {"tables": list(run.tables), "files": sorted(path.name for path in new.iterdir())}
+        run.record["tables"] = list(run.tables)
+        run.record["files"] = sorted(path.name for path in new.iterdir())
         run.record["outlines"] = {name: outline_of(new / f"{name}.csv", table) for name, table in tables.items()}
         write_record(new, run.record)
     run.path = folder
@@ -128,6 +140,7 @@ def write_record(folder: Path, record: dict[str, Any]) -> None:
 
 
 def read_record(folder: Path) -> dict[str, Any]:
+    """The record of a run, finished or not, in today's form."""
     path = located(folder, RECORD)
     if not path.is_file():
         raise CalibrationError(
@@ -162,17 +175,24 @@ def open_run(folder: str | Path) -> Run:
     record = read_record(folder)
     if not record["finished"]:
         raise CalibrationError(f"{folder} is unfinished. Repeat its `{record['command']}` command to finish it.")
-    names = ("parameters", *record["tables"])
-    tables = {name: read_stored(located(folder, f"{name}.csv"), record["outlines"][name]) for name in names}
-    parameters = tables.pop("parameters")
-    if list(parameters) != ["name", "value"] or parameters["value"].dtype.kind not in "fi":
-        raise CalibrationError(
-            f"{folder / 'parameters.csv'} needs the columns name and value, with a number in each row."
-        )
-    values = dict(zip(parameters["name"], parameters["value"].astype(float), strict=True))
+    tables = {}
+    for name in ("parameters", *record["tables"]):
+        path = located(folder, f"{name}.csv")
+        tables[name] = read_stored(path, record["outlines"][name])
+    values = _values_in(tables.pop("parameters"), folder)
     record, tables = upgraded_run(record, values, tables, folder)
     return Run(record, values, tables, folder)
 
 
+def _values_in(parameters: pd.DataFrame, folder: Path) -> dict[str, float]:
+    """The values by name, from a run's table of parameters."""
+    if list(parameters) != ["name", "value"] or parameters["value"].dtype.kind not in "fi":
+        raise CalibrationError(
+            f"{folder / 'parameters.csv'} needs the columns name and value, with a number in each row."
+        )
+    return dict(zip(parameters["name"], parameters["value"].astype(float), strict=True))
+
+
 def as_run(run: Run | str | Path) -> Run:
+    """The run itself, or the one that is saved in this folder."""
     return run if isinstance(run, Run) else open_run(run)

@@ -6,6 +6,8 @@ from .run import Run
 
 
 class Summary(TypedDict, total=False):
+    """The figures that any verb may give."""
+
     evaluations: int
     total_evaluations: int  # with those of the run that it extends
     failed_evaluations: int
@@ -119,4 +121,5 @@ Kind = TypeVar("Kind", bound=Summary)
 
 
 def summary_of(run: Run, kind: type[Kind]) -> Kind:
+    """The run's summary, for a type checker to take as this kind. Nothing is checked when it runs."""
     return cast(Kind, run.summary)

@@ -44,11 +44,14 @@ _REPEAT = "An earlier version made this result, and it cannot be corrected from 
 _INDEPENDENT = "This analysis varied a posterior's parameters as if they were independent."
 _PENALISED = "This analysis took the penalty for no prediction as an effect."
 _UNFITTED = "This forecast was made from starting values, which had not been fitted."
+_OUTDATED_PHRASES = (*_WRONG_RESULTS, _INDEPENDENT, _PENALISED, _UNFITTED)
 _MOST_STRONGEST = 5
+# For some of a run's tables, the figure in its summary that counts their rows.
+_ROW_COUNTS = {"draws": "draws", "estimates": "n_parameters", "residuals": "n_observations"}
 
 
 def upgraded_record(record: Record) -> Record:
-    """As far as it can be done without the run's tables. It keeps the `format` that it was stored in."""
+    """The record in today's form, as far as can be without the tables. It keeps the `format` it was stored in."""
     if record["format"] == FORMAT:
         return record
     record = _with_description(record)
@@ -60,42 +63,43 @@ def upgraded_record(record: Record) -> Record:
     if record["finished"]:
         warnings = record["warnings"] + _faults_not_warned_of(record)
         record["warnings"], record["doubts"] = _coded(warnings, record.get("doubts", []))
-        record["summary"] = _without_whole_paths(_summary_of(record))
+        record["summary"] = _without_whole_paths(_completed_summary(record))
         record.setdefault("outlines", dict.fromkeys(["parameters", *record["tables"]]))
     return public_record(record)
 
 
 def upgraded_run(record: Record, values: dict[str, float], tables: Tables, folder: Path) -> tuple[Record, Tables]:
-    """The rest, for a record that has been through `upgraded_record`."""
+    """The record and the tables in today's form. The record must have been through `upgraded_record`."""
     if record["format"] == FORMAT:
         return record, tables
     if record["outlines"]["parameters"] is None:
-        _check_rows(record, values, tables, folder)
+        _check_no_rows_lost(record, values, tables, folder)
     if _is_of_first_release(record):
         _name_what_was_free(record, tables)
         _name_changed_methods(record)
-    if record["command"] == "fit":
-        tables = tables | _fit_tables(record, values, tables)
-    elif record["command"] == "profile" and "threshold" not in tables["intervals"]:
+    command = record["command"]
+    if command == "fit":
+        tables = tables | _upgraded_fit_tables(record, values, tables)
+    elif command == "profile" and "threshold" not in tables["intervals"]:
         tables["intervals"]["threshold"] = record["summary"]["threshold"]
-    elif record["command"] == "validate" and "validation" in tables and "n_lost" not in tables["validation"]:
-        scores = tables["validation"]
-        of_rest = {f"{name}_of_rest": scores[name] for name in ("model_error", "naive_error")}
-        tables["validation"] = scores.assign(n_lost=0, **of_rest)
-    elif record["command"] == "sample":
+    elif command == "validate" and "validation" in tables:
+        tables["validation"] = _with_lost_rows(tables["validation"])
+    elif command == "sample":
         _count_steps(record)
         # Today's `predicted` is the median over the draws, which needs the model.
         tables["residuals"]["predicted_at_best"] = tables["residuals"]["predicted"]
-    elif record["command"] == "sensitivity" and record["summary"]["method"] == "oat":
+    elif command == "sensitivity" and record["summary"]["method"] == "oat":
         _blank_penalties(record, tables)
     return record, tables
 
 
 def _is_of_first_release(record: Record) -> bool:
+    """Whether its description is the blank one that `_with_description` gave it."""
     return record["described"]["methods"].get("Data") == _UNRECORDED
 
 
 def _with_description(record: Record) -> Record:
+    """The record, with a blank description of its problem if it had none."""
     if "described" in record:
         return record
     if "ssb" in record["units"]:  # it does not say whether that was scaled
@@ -113,51 +117,67 @@ def _with_description(record: Record) -> Record:
 
 
 def _without_whole_paths(given: Any) -> Any:
-    """Its folders may be on another computer, where the end of a path with spaces could not be found."""
+    """Cuts down each text that is wholly a private path, in any dicts and lists.
+
+    Its folders may be on another computer, where the end of a path with spaces could not be found.
+    """
     if isinstance(given, dict):
         return {key: _without_whole_paths(value) for key, value in given.items()}
     if isinstance(given, list):
         return [_without_whole_paths(value) for value in given]
-    is_file = isinstance(given, str) and is_private(given) and ("/" in given[1:] or "\\" in given)
-    return public_path(given) if is_file else given
+    if not isinstance(given, str):
+        return given
+    has_folder = "/" in given[1:] or "\\" in given
+    return public_path(given) if has_folder and is_private(given) else given
 
 
 def _faults_not_warned_of(record: Record) -> list[str]:
+    """Warnings for results that are now known to be wrong, but that their release gave without any."""
     summary = record["summary"]
     call = record.get("call", "")
     faults = []
     if record["command"] == "forecast" and call and "at=" not in call:
         faults.append(_UNFITTED)
     if record["command"] == "sensitivity" and summary["method"] in ("sobol", "morris"):
-        verbs = [shlex.split(command)[1] for command in record.get("commands", [])]
-        is_of_posterior = verbs[-2:-1] == ["sample"] or "at=earlier_sample" in call
-        if is_of_posterior and "span=" not in call:
+        if _was_given_a_posterior(record) and "span=" not in call:
             faults.append(_INDEPENDENT)
         if summary["n_missing"] and summary["output"].removesuffix(")").endswith("error"):
             faults.append(_PENALISED)
     return faults
 
 
-def _coded(texts: list[str], kinds: list[dict[str, str]]) -> tuple[list[str], list[dict[str, str]]]:
-    """Each warning, and its kind. `kinds` has those that were stored."""
+def _was_given_a_posterior(record: Record) -> bool:
+    """Whether the command before this run's own was `sample`, or its call in Python was given such a run."""
+    verbs = [shlex.split(command)[1] for command in record.get("commands", [])]
+    follows_sample = len(verbs) >= 2 and verbs[-2] == "sample"
+    return follows_sample or "at=earlier_sample" in record.get("call", "")
+
+
+def _coded(texts: list[str], stored_kinds: list[dict[str, str]]) -> tuple[list[str], list[dict[str, str]]]:
+    """The text of each warning, and its code and severity. One that shows the result to be wrong becomes fatal."""
     doubts = []
-    for place, text in enumerate(texts):
-        kind: dict[str, Any] = kinds[place] if place < len(kinds) else _kind_by_opening(text)
-        is_wrong = any(words in text for words in (*_WRONG_RESULTS, _INDEPENDENT, _PENALISED, _UNFITTED))
-        doubts.append(Doubt("outdated", f"{_REPEAT} {text}", "fatal") if is_wrong else Doubt(text=text, **kind))
-    return [doubt.text for doubt in doubts], [{"code": doubt.code, "severity": doubt.severity} for doubt in doubts]
+    for position, text in enumerate(texts):
+        if any(phrase in text for phrase in _OUTDATED_PHRASES):
+            doubts.append(Doubt("outdated", f"{_REPEAT} {text}", "fatal"))
+            continue
+        kind: dict[str, Any] = stored_kinds[position] if position < len(stored_kinds) else _kind_by_opening(text)
+        doubts.append(Doubt(text=text, **kind))
+    kinds: list[dict[str, str]] = [{"code": doubt.code, "severity": doubt.severity} for doubt in doubts]
+    return [doubt.text for doubt in doubts], kinds
 
 
 def _kind_by_opening(text: str) -> dict[str, str]:
+    """The code and severity of a warning that was stored without them."""
     for opening, code in _FATAL_OPENINGS.items():
         if text.startswith(opening):
             return {"code": code, "severity": "fatal"}
     return {"code": "other", "severity": "caution"}
 
 
-def _summary_of(record: Record) -> dict[str, Any]:
+def _completed_summary(record: Record) -> dict[str, Any]:
+    """The summary with the figures that it lacks, and without an AIC that was not of the greatest likelihood."""
     stored = record["summary"]
-    lacking: dict[str, dict[str, Any]] = {
+    defaults: dict[str, dict[str, Any]] = {
         "fit": {"criterion": "error", "converged": None, "degrees_of_freedom": None, "profiled": []},
         "sample": {"total_evaluations": stored.get("simulations", stored["evaluations"]), "moved_not_narrowed": []},
         "profile": {"criterion": "likelihood"},
@@ -166,34 +186,45 @@ def _summary_of(record: Record) -> dict[str, Any]:
         "simulate": {"from_posterior": None},
         "experiment": {"from_posterior": None},
     }
-    summary = lacking.get(record["command"], {}) | stored
+    summary = defaults.get(record["command"], {}) | stored
     if summary.get("likelihood_maximised") is False:
         summary |= {"aic": None, "aicc": None}
     if "data" in summary and "measures" not in summary["data"]:
-        is_relative = "normal on the scale of the error's terms" in (record["described"]["likelihood"] or "")
-        measures = {"relative" if is_relative else "unknown": summary["n_observations"]}
+        likelihood_text = record["described"]["likelihood"] or ""
+        measure = "relative" if "normal on the scale of the error's terms" in likelihood_text else "unknown"
+        measures = {measure: summary["n_observations"]}
         summary["data"] |= {"measures": measures, "sharp": False, "weights": None}
     return summary
 
 
-def _check_rows(record: Record, values: dict[str, float], tables: Tables, folder: Path) -> None:
-    """With no outlines to go by, a run's files can still be set against each other."""
-    summary = record["summary"]
-    keys = {"draws": "draws", "estimates": "n_parameters", "residuals": "n_observations"}
-    short = [name for name, key in keys.items() if name in tables and len(tables[name]) < (summary.get(key) or 0)]
-    # A posterior also has the likelihood's parameters, whose names all hold a label.
-    lost = set(_estimated_in(tables)) - set(values)
-    if any("[" not in name or record["command"] == "fit" for name in lost):
+def _check_no_rows_lost(record: Record, values: dict[str, float], tables: Tables, folder: Path) -> None:
+    """Refuses a run with a table that was cut short. With no outlines, its files are set against each other."""
+    short = []
+    for name, figure in _ROW_COUNTS.items():
+        n_written = record["summary"].get(figure) or 0
+        if name in tables and len(tables[name]) < n_written:
+            short.append(name)
+    without_value = set(_estimated_in(tables)) - set(values)
+    if record["command"] != "fit":
+        # A posterior also has the likelihood's parameters, whose names all hold a label.
+        without_value = {name for name in without_value if "[" not in name}
+    if without_value:
         short.append("parameters")
     if short:
         raise CalibrationError(f"{folder / short[0]}.csv has lost some of its rows. {WAY_OUT}")
 
 
 def _estimated_in(tables: Tables) -> list[str]:
-    return [name for table in ("estimates", "posterior") for name in tables.get(table, {}).get("name", ())]
+    """The names of the parameters in a fit's or a posterior's main table."""
+    names: list[str] = []
+    for table in ("estimates", "posterior"):
+        if table in tables:
+            names.extend(tables[table].get("name", ()))
+    return names
 
 
 def _name_what_was_free(record: Record, tables: Tables) -> None:
+    """Lists the free parameters in the description, from wherever the run shows them, so that none passes as held."""
     names = _estimated_in(tables)
     if record["command"] == "validate":
         names = list(tables["refits"].columns[2:])
@@ -203,7 +234,10 @@ def _name_what_was_free(record: Record, tables: Tables) -> None:
 
 
 def _name_changed_methods(record: Record) -> None:
-    """Its methods differed from today's, so today's words would not describe them. Nor can its SMC be extended."""
+    """Renames the first release's methods that differed from today's.
+
+    Today's words are then not used to describe them, and its SMC is not extended.
+    """
     summary = record["summary"]
     method = summary.get("method", "auto")
     if record["command"] in ("fit", "validate") or method.startswith("abc"):
@@ -213,13 +247,23 @@ def _name_changed_methods(record: Record) -> None:
 
 
 def _count_steps(record: Record) -> None:
-    """Half of its evaluations went on warm-up."""
+    """Adds the length of an MCMC run's chains to its summary, if that was not stored."""
     summary = record["summary"]
     if summary["method"] == "mcmc" and "steps" not in summary:
-        summary["steps"] = summary["total_evaluations"] // 2 // (summary["ensembles"] * summary["walkers"])
+        after_warm_up = summary["total_evaluations"] // 2
+        n_walkers = summary["ensembles"] * summary["walkers"]
+        summary["steps"] = after_warm_up // n_walkers
 
 
-def _fit_tables(record: Record, values: dict[str, float], tables: Tables) -> Tables:
+def _with_lost_rows(scores: pd.DataFrame) -> pd.DataFrame:
+    """A validation's scores, with the columns about rows that had no prediction. If it lacks them, none is counted."""
+    if "n_lost" in scores:
+        return scores
+    return scores.assign(n_lost=0, model_error_of_rest=scores["model_error"], naive_error_of_rest=scores["naive_error"])
+
+
+def _upgraded_fit_tables(record: Record, values: dict[str, float], tables: Tables) -> Tables:
+    """Those of a fit's tables that must be changed or added, for its intervals to be used again."""
     estimates = tables["estimates"]
     if record["summary"].get("exact") or "range_lower" in estimates:
         return {}
@@ -227,36 +271,48 @@ def _fit_tables(record: Record, values: dict[str, float], tables: Tables) -> Tab
         reasons = np.where(estimates["on_bound"] == "no", "not estimated", "on a bound")
         estimates = estimates.assign(se=np.nan, ci_lower=np.nan, ci_upper=np.nan, no_interval=reasons)
     # Vast bounds were drawn in around the start, and the errors are in shares of those ranges.
-    starts = estimates.fillna({"start": estimates["value"]}).itertuples()
-    space = ParameterSpace(Parameter(p.name, p.start, p.lower, p.upper, log=p.log) for p in starts).near(values)
-    changed = {"estimates": estimates.assign(range_lower=space.lower, range_upper=space.upper)}
+    parameters = []
+    for row in estimates.fillna({"start": estimates["value"]}).itertuples():
+        parameters.append(Parameter(row.name, row.start, row.lower, row.upper, log=row.log))
+    space = ParameterSpace(parameters).near(values)
+    upgraded = {"estimates": estimates.assign(range_lower=space.lower, range_upper=space.upper)}
     if "error_components" in tables:
-        changed["spread_components"] = _spreads_without_errors(record, tables["spreads"])
-    return changed
+        upgraded["spread_components"] = _spreads_without_errors(record, tables["spreads"])
+    return upgraded
 
 
 def _spreads_without_errors(record: Record, spreads: pd.DataFrame) -> pd.DataFrame:
-    """Any range serves that holds the value."""
+    """The table `spread_components`, for a fit that did not estimate the errors of its spreads."""
     described = record["described"]["parameters"]
-    free = spreads[spreads["name"].isin([name for name in described if "prior" in described[name]])]
-    ranges = {"range_lower": free["value"] - 1, "range_upper": free["value"] + 1}
-    return free[["name"]].assign(**ranges, log=False, no_interval="not estimated")
+    free_names = [name for name in described if "prior" in described[name]]
+    free = spreads[spreads["name"].isin(free_names)]
+    # Any range serves that holds the value.
+    return free[["name"]].assign(
+        range_lower=free["value"] - 1, range_upper=free["value"] + 1, log=False, no_interval="not estimated"
+    )
 
 
 def _blank_penalties(record: Record, tables: Tables) -> None:
-    """Where a step left an observation with no prediction, the change in the error was only our penalty for that."""
+    """Blanks the effects in a one-at-a-time analysis that were only penalties, and ranks its rows again.
+
+    Where a step left an observation with no prediction, the change in the error was our penalty for that.
+    """
     table = tables["sensitivity"]
     summary = record["summary"]
-    results = table.get("result", pd.Series(summary["output"], table.index))
-    is_error = results.str.endswith("error")
-    is_penalised = {side: is_error & (table[f"missing_{side}"] > 0) for side in ("low", "high")}
-    if not any(rows.any() for rows in is_penalised.values()):
+    output_of_row = table.get("result", pd.Series(summary["output"], table.index))
+    is_error = output_of_row.str.endswith("error")
+    penalised_by_side = {side: is_error & (table[f"missing_{side}"] > 0) for side in ("low", "high")}
+    if not any(is_penalised.any() for is_penalised in penalised_by_side.values()):
         return
-    for side, rows in is_penalised.items():
-        table.loc[rows, table.filter(regex=f"^(output|change)_{side}").columns] = np.nan
+    for side, is_penalised in penalised_by_side.items():
+        columns = table.filter(regex=f"^(output|change)_{side}").columns
+        table.loc[is_penalised, columns] = np.nan
     table["effect"] = table[["change_low", "change_high"]].abs().max(axis=1)
-    by_result = table.groupby(results, sort=False)
-    parts = [rows.sort_values("effect", ascending=False, kind="stable") for _, rows in by_result]
-    tables["sensitivity"] = pd.concat(parts, ignore_index=True)
+
+    by_output = []
+    for _, rows in table.groupby(output_of_row, sort=False):
+        by_output.append(rows.sort_values("effect", ascending=False, kind="stable"))
+    tables["sensitivity"] = pd.concat(by_output, ignore_index=True)
     if is_error.iloc[0]:
-        summary["strongest"] = parts[0].dropna(subset="effect")["name"][:_MOST_STRONGEST].tolist()
+        measured = by_output[0].dropna(subset="effect")
+        summary["strongest"] = measured["name"][:_MOST_STRONGEST].tolist()

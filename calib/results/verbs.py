@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 
 class Heading(NamedTuple):
+    """What stands above a table in a report."""
+
     title: str
     caption: str = ""
 
 
 class VerbDisplay(NamedTuple):
+    """How the runs of one verb are shown."""
+
     title: str  # of its report
     main_table: str = ""
     columns: str = ""  # those of the main table that a terminal shows, with spaces between them
@@ -20,13 +24,13 @@ class VerbDisplay(NamedTuple):
 
 
 _SPREADS = Heading("Scatter of the observations")
-_OF_EVERY_VERB = ("residuals", "checks")
+_ALWAYS_UNPRINTED = ("residuals", "checks")
 
 VERBS = {
     "fit": VerbDisplay(
-        "Fit",
-        "estimates",
-        "name start value se ci_lower ci_upper no_interval",
+        title="Fit",
+        main_table="estimates",
+        columns="name start value se ci_lower ci_upper no_interval",
         interval=("value", "ci_lower", "ci_upper"),
         unprinted=("convergence", "correlations", "error_components", "spread_components"),
         headings={
@@ -37,23 +41,23 @@ VERBS = {
         },
     ),
     "sample": VerbDisplay(
-        "Posterior",
-        "posterior",
-        "name median q2.5 q97.5 narrowing rhat ess ess_tail",
+        title="Posterior",
+        main_table="posterior",
+        columns="name median q2.5 q97.5 narrowing rhat ess ess_tail",
         interval=("median", "q2.5", "q97.5"),
         unprinted=("draws", "prior", "correlations"),
     ),
     "profile": VerbDisplay(
-        "Profiles",
-        "intervals",
-        "name estimate lower upper lower_open upper_open",
+        title="Profiles",
+        main_table="intervals",
+        columns="name estimate lower upper lower_open upper_open",
         unprinted=("profiles",),
         headings={"spreads": _SPREADS},
     ),
     "validate": VerbDisplay(
-        "Validation",
-        "validation",
-        "fold quantity n n_lost model_error naive_error coverage_90",
+        title="Validation",
+        main_table="validation",
+        columns="fold quantity n n_lost model_error naive_error coverage_90",
         unprinted=("held_out",),
         headings={
             "validation": Heading(
@@ -63,18 +67,21 @@ VERBS = {
         },
     ),
     "rolling": VerbDisplay(
-        "Validation",
-        "record",
-        "quantity method n miss model_miss mase crps model_crps coverage_90",
+        title="Validation",
+        main_table="record",
+        columns="quantity method n miss model_miss mase crps model_crps coverage_90",
         unprinted=("past_forecasts",),
     ),
     "forecast": VerbDisplay(
-        "Forecast", "forecast", "date year_class age quantity median q5 q95", unprinted=("surveys", "past_forecasts")
+        title="Forecast",
+        main_table="forecast",
+        columns="date year_class age quantity median q5 q95",
+        unprinted=("surveys", "past_forecasts"),
     ),
     "diagnose": VerbDisplay(
-        "Diagnosis",
-        "checks",
-        "question check about value verdict",
+        title="Diagnosis",
+        main_table="checks",
+        columns="question check about value verdict",
         unprinted=("retrospective", "pulls"),
         headings={
             "hindcasts": Heading(
@@ -91,18 +98,18 @@ VERBS = {
         },
     ),
     "sensitivity": VerbDisplay(
-        "Sensitivity",
-        "sensitivity",
-        "result at name low high change_low_pct change_high_pct mu_star mu_star_conf sigma ST ST_conf S1 S1_conf"
-        " share share_conf narrowing sd_now sd_after",
+        title="Sensitivity",
+        main_table="sensitivity",
+        columns="result at name low high change_low_pct change_high_pct mu_star mu_star_conf sigma"
+        " ST ST_conf S1 S1_conf share share_conf narrowing sd_now sd_after",
     ),
-    "simulate": VerbDisplay("Simulation"),
-    "experiment": VerbDisplay("Experiment"),
+    "simulate": VerbDisplay(title="Simulation"),
+    "experiment": VerbDisplay(title="Experiment"),
 }
 
 
 def display_of(command: str, tables: Collection[str]) -> VerbDisplay:
-    """For a run of this command that has these tables."""
+    """How to show a run of this command that has these tables."""
     is_rolling = command == "validate" and "record" in tables
     display = VERBS["rolling" if is_rolling else command]
-    return display._replace(unprinted=(*_OF_EVERY_VERB, *display.unprinted))
+    return display._replace(unprinted=(*_ALWAYS_UNPRINTED, *display.unprinted))
