@@ -1,6 +1,7 @@
 """Going on from a finished sampling run. A budget then counts what that run spent."""
 
-from typing import TypeGuard
+from collections.abc import Mapping
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -13,26 +14,30 @@ from .sampler import Plan
 
 
 def is_run_of(start: Given, method: str) -> TypeGuard[Run]:
+    """Whether the start is a posterior that this sampler made."""
     return isinstance(start, Run) and start.command == "sample" and start.record["settings"].get("method") == method
 
 
 def spent_by(run: Run | None) -> int:
+    """The evaluations of a run and of any that it extended, or 0 if there is no run."""
     return run.summary["total_evaluations"] if run else 0
 
 
 def how_to_extend(budget: int) -> str:
+    """A sentence for a warning, which advises going on to this budget."""
     return f"Repeat it with this run as the start and `budget={budget}`, which goes on from here."
 
 
 def run_to_extend(problem: Problem, start: Given, method: str, plan: Plan, budget: int | None) -> Run | None:
-    """None if the start gives no more than values to begin from. Finding one takes an evaluation."""
+    """The start, if this sampler can go on from it. None if it gives no more than values to begin from.
+
+    Making sure that the model has not changed takes an evaluation.
+    """
     if not is_run_of(start, method) or plan.least_more is None:
         return None
-    changed = [name for name, digest in problem.fingerprint().items() if start.record["inputs"].get(name) != digest]
-    changed += plan.obstacles
-    if not changed and not _gives_as_before(problem, start):
-        changed = ["what the model gives"]
-    if changed and "start" in plan.settings:
+    changed = _changes_since(start, problem, plan)
+    takes_starting_values = "start" in plan.settings
+    if changed and takes_starting_values:
         return None  # as in a yearly update
     if changed:
         raise CalibrationError(
@@ -48,16 +53,36 @@ def run_to_extend(problem: Problem, start: Given, method: str, plan: Plan, budge
     return start
 
 
-def _gives_as_before(problem: Problem, run: Run) -> bool:
-    """A hash cannot see a change in what the model's function calls or reads. ABC keeps a simulation to try again."""
-    kept = run.record.get("witness")
-    if not kept:
-        before = run.tables["residuals"]["predicted_at_best"]
-        return problem.kind.takes_generator or agree(problem.predict(run.parameters), before)
-    gave = np.array(kept["gave"], dtype=float)
+def _changes_since(run: Run, problem: Problem, plan: Plan) -> list[str]:
+    """What has changed since the run was made, in words for a message."""
+    hashes_then = run.record["inputs"]
+    changed = [name for name, digest in problem.fingerprint().items() if hashes_then.get(name) != digest]
+    changed += plan.obstacles
+    if not changed and not _predicts_as_before(problem, run):
+        return ["what the model gives"]
+    return changed
 
-    def again() -> np.ndarray:
-        predicted = problem.predict(kept["at"], np.random.default_rng(kept["seed"]))
-        return np.nan_to_num(predicted[: len(gave)], posinf=0, neginf=0)
 
-    return Recheck(again, np.nan_to_num(gave)).verdict() != "changed"
+def _predicts_as_before(problem: Problem, run: Run) -> bool:
+    """Whether the model still gives what it gave in the run. A hash cannot see what its function calls or reads.
+
+    ABC keeps one simulation, with its seed, as a witness. Other runs have the prediction at their best draw.
+    """
+    witness = run.record.get("witness")
+    if witness:
+        return _repeats_witness(problem, witness)
+    predicted_then = run.tables["residuals"]["predicted_at_best"]
+    if problem.kind.takes_generator:
+        return True  # with no seed, there is no telling
+    return agree(problem.predict(run.parameters), predicted_then)
+
+
+def _repeats_witness(problem: Problem, witness: Mapping[str, Any]) -> bool:
+    """Whether a stored simulation comes out the same. The record lost what was not finite, so that counts as 0."""
+    predicted_then = np.nan_to_num(np.array(witness["gave"], dtype=float))
+
+    def predict_again() -> np.ndarray:
+        predicted = problem.predict(witness["at"], np.random.default_rng(witness["seed"]))
+        return np.nan_to_num(predicted[: len(predicted_then)], posinf=0, neginf=0)
+
+    return Recheck(predict_again, predicted_then).verdict() != "changed"

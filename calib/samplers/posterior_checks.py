@@ -18,29 +18,43 @@ from ..results.run import Run
 def posterior_checks(
     problem: Problem, tables: Tables, predictions: np.ndarray, start: Given, rng: np.random.Generator, stride: int = 1
 ) -> list[Check]:
-    """`predictions` are of every `stride` draws. Their mean is steadier than the best, so it is what is checked."""
-    draws = tables["draws"][list(problem.space.names)]
+    """Checks the residuals, the bounds, and agreement with any fit that the run started from.
+
+    `predictions` are of every `stride` draws. Their mean is steadier than the best, so it is what is checked.
+    """
+    all_draws = tables["draws"]
+    draws = all_draws[list(problem.space.names)]
     values = problem.space.values(draws.median().to_dict())
-    centre, effects = _scatter_of(problem, draws[tables["draws"].iloc[:, 1] % stride == 0], predictions)
     if is_random(problem):  # the spreads cannot be told from the residuals alone
-        values |= tables["draws"].filter([p.name for p in problem.likelihood.parameters]).median().to_dict()
-    checks = fit_checks(problem, values, centre, effects, rng)
+        spread_names = [parameter.name for parameter in problem.likelihood.parameters]
+        values |= all_draws.filter(spread_names).median().to_dict()
+
+    number_in_chain = all_draws.iloc[:, 1]  # by position, since a parameter may have taken the name "draw"
+    predicted_draws = draws[number_in_chain % stride == 0]
+    mean_prediction, effects = _mean_and_effects(problem, predicted_draws, predictions)
+    checks = fit_checks(problem, values, mean_prediction, effects, rng)
     checks += bound_checks(problem, pressed_in_posterior(problem.space, draws, tables["prior"]))
-    if isinstance(start, Run) and _is_fit_of(problem, start):
+    if isinstance(start, Run) and _is_fit_with_intervals(problem, start):
         criterion = "posterior" if given_priors(problem) else "likelihood"
         checks += distance_checks(start.tables["estimates"], tables["posterior"], criterion)
     return checks
 
 
-def _scatter_of(problem: Problem, draws: pd.DataFrame, predictions: np.ndarray) -> tuple[Prediction, ParameterEffects]:
+def _mean_and_effects(
+    problem: Problem, draws: pd.DataFrame, predictions: np.ndarray
+) -> tuple[Prediction, ParameterEffects]:
     """The mean prediction, and as much of the draws' scatter around it as is linear in the parameters."""
     compared = problem.objective.compared(predictions)
-    mean = pd.DataFrame(compared).replace([np.inf, -np.inf], np.nan).mean().to_numpy()
+    finite = pd.DataFrame(compared).replace([np.inf, -np.inf], np.nan)
+    mean = finite.mean().to_numpy()
+    deviations = np.where(np.isfinite(compared), compared - mean, 0)
+    # An orthonormal basis of the centred draws gives uncorrelated combinations of the parameters.
     points = problem.space.unit_of(draws.to_numpy())
     basis = np.linalg.qr(points - points.mean(axis=0)).Q
-    shifts = np.where(np.isfinite(compared), compared - mean, 0).T @ basis / np.sqrt(len(points))
+    shifts = deviations.T @ basis / np.sqrt(len(points))
     return Prediction(problem.objective.natural(mean)), ParameterEffects(shifts, is_posterior=True)
 
 
-def _is_fit_of(problem: Problem, run: Run) -> bool:
+def _is_fit_with_intervals(problem: Problem, run: Run) -> bool:
+    """Whether the run is a fit of these observations that looked for intervals, as an exact fit does not."""
     return run.command == "fit" and is_of_these_data(problem, run) and "no_interval" in run.tables["estimates"]

@@ -1,5 +1,8 @@
 """From draws to a finished run: its tables, figures of merit and ArviZ data."""
 
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -9,16 +12,17 @@ from ..execution.job import Job
 from ..execution.model_tables import beside, column_quantiles, details_of
 from ..execution.posterior_prediction import median_prediction
 from ..execution.start_values import Given
-from ..problem import Problem
+from ..problem import Tables
 from ..problem.criteria import Deviance
 from ..problem.input_doubts import assumed_doubts, pressed_doubts, relative_doubts
 from ..problem.objective import Prediction
-from ..problem.observations import shares_of
+from ..problem.parameters import Parameter
 from ..results.arviz_io import inference_data
 from ..results.ranking import basis_of
 from ..results.run import Run
 from ..results.summaries import SampleSummary
 from .posterior_checks import posterior_checks
+from .predictive import Coverage, coverage_of, poor_coverage_doubt, predictive_draws
 from .room import check_uncut
 from .sampler import Draws
 from .target import Target
@@ -27,164 +31,208 @@ QUANTILES = {"q2.5": 0.025, "q5": 0.05, "median": 0.5, "q95": 0.95, "q97.5": 0.9
 PRIOR_POINTS = 400
 # A parameter is undetermined if the data took less than this share off its prior's standard deviation.
 LEAST_NARROWING = 0.25
-POOR_COVERAGE = 0.6
-_OVERCONFIDENT = (
-    "Many observations lie outside their predictive intervals. The model misses something, so every interval is too"
-    " confident."
-)
+# Draws that pile on a bound have their median about one standard deviation from it.
+_PRESSED_WITHIN_SDS = 1.2
+
+
+class _PooledDraws(NamedTuple):
+    """The draws of all the chains, end to end, with a row for each."""
+
+    points: np.ndarray  # on the unit cube
+    natural: np.ndarray  # the same, as the parameters' values
+    predicted_points: np.ndarray  # those of the points that have predictions
+    predictions: np.ndarray
+    best: int  # a row of the last two
+
+    @property
+    def best_point(self) -> np.ndarray:
+        return self.predicted_points[self.best]
+
+    @property
+    def best_prediction(self) -> Prediction:
+        return Prediction(self.predictions[self.best])
 
 
 def summarise(job: Job, target: Target, draws: Draws, before: int, start: Given) -> Run:
-    """An earlier run spent `before`."""
+    """Finishes the job with the run that these draws make. An earlier run that it extends spent `before`."""
     job.evaluator.announce("(summarising)")
     target = draws.target or target
     problem = target.problem
-    space = target.space
-    shape = draws.points.shape[:2]
-    points, predicted_at = (
-        points.reshape(-1, target.n_axes) for points in (draws.points, draws.points[:, :: draws.stride])
-    )
-    predictions = draws.predictions.reshape(draws.merit.size, -1)
-    natural = space.natural_of(points)
-    best = np.argmax(draws.merit)
+    pooled = _pooled(target, draws)
     if not draws.failures:
-        check_uncut(space, natural)
+        check_uncut(target.space, pooled.natural)
     prior = target.marginal_quantiles(PRIOR_POINTS)
-    estimates = pd.DataFrame(
-        {"name": space.names, "mean": np.nanmean(natural, axis=0), "sd": np.nanstd(natural, axis=0)}
-        | dict(zip(QUANTILES, column_quantiles(natural, list(QUANTILES.values())), strict=True))
-        | {"rhat": draws.rhat, "ess": draws.ess, "narrowing": 1 - np.nanstd(points, axis=0) / prior.std(axis=0)}
-        | {"lower": space.lower, "upper": space.upper, "log": [parameter.log for parameter in space.free]}
-        | {"p_narrower": list(map(_chance_of_narrowing, points.T, prior.T, draws.ess)), "ess_tail": draws.ess_tail}
-    )
+    estimates = _estimates_table(target, draws, pooled, prior)
 
-    is_exact = draws.summary.get("exact", False)  # and so no test of the model
-    per_row = (
-        {"posterior_predictive": predictions} if is_exact else _per_row(target, predicted_at, predictions, job.rng)
-    )
-    score, residuals = problem.assess(Prediction(predictions[best]) if is_exact else median_prediction(predictions))
-    residuals["predicted_at_best"] = predictions[best]
-    residuals["predictive_lower"], residuals["predictive_upper"] = column_quantiles(
-        per_row["posterior_predictive"], [0.05, 0.95]
-    )
-    inside = residuals["observed"].between(residuals["predictive_lower"], residuals["predictive_upper"])
-    # A derived quantity is checked too, though only what the likelihood counts goes into the total.
-    checked = shares_of(problem.observations, problem.objective.weight > 0) * residuals["predictive_lower"].notna()
-    checked *= not is_exact
-    counted = pd.DataFrame({"inside": inside * checked, "all": checked})
-    by_quantity = counted.groupby(residuals["quantity"], sort=False).sum()
-    counted = counted[target.likelihood.share > 0].sum()
+    # Draws that each meet their observations exactly already hold the errors, and are no test of the model.
+    is_exact = draws.summary.get("exact", False)
+    if is_exact:
+        predictive = {"posterior_predictive": pooled.predictions}
+        central_prediction = pooled.best_prediction
+    else:
+        predictive = predictive_draws(target, pooled.predicted_points, pooled.predictions, job.rng)
+        central_prediction = median_prediction(pooled.predictions)
+    score, residuals = problem.assess(central_prediction)
+    residuals["predicted_at_best"] = pooled.predictions[pooled.best]
+    lower, upper = column_quantiles(predictive["posterior_predictive"], [0.05, 0.95])
+    residuals["predictive_lower"] = lower
+    residuals["predictive_upper"] = upper
+    coverage = coverage_of(target, residuals, is_exact)
 
-    wide = estimates["narrowing"] < LEAST_NARROWING
-    moved = np.abs(np.nanmedian(points, axis=0) - np.median(prior, axis=0)) > prior.std(axis=0)
-    converged = not draws.failures and all(doubt.severity != "fatal" for doubt in draws.doubts)
     summary: SampleSummary = {
         "method": job.record["settings"]["method"],
         "total_evaluations": before + job.evaluator.used,
-        "converged": converged,
-        "max_rhat": draws.rhat.max(),
-        "min_ess": draws.ess.min(),
-        "min_ess_tail": np.min(draws.ess_tail),
-        "draws": len(points),
-        "undetermined": estimates["name"][wide].tolist(),
-        "moved_not_narrowed": estimates["name"][wide & moved].tolist(),
-        "coverage_90": counted["inside"] / counted["all"] if counted["all"] else np.nan,
-        "coverage_90_by_quantity": (by_quantity["inside"] / by_quantity["all"]).to_dict(),
     }
-    chain, draw = np.indices(shape).reshape(2, -1)
-    places = {unused_name("chain", space.names): chain, unused_name("draw", space.names): draw}
-    tables = {
+    summary.update(_figures(draws, pooled, prior, estimates, coverage))
+    tables: Tables = {
         "posterior": estimates,
-        "draws": pd.DataFrame(places | dict(zip(space.names, natural.T, strict=True))),
-        "prior": pd.DataFrame(space.natural_of(prior), columns=space.names),
+        "draws": _draws_table(target, draws, pooled),
+        "prior": pd.DataFrame(target.space.natural_of(prior), columns=target.space.names),
         "residuals": residuals,
     }
-    values = target.model_values(predicted_at[best])
-    found = [not_converged(" ".join(["do not use these intervals.", *draws.failures]))] if draws.failures else []
-    found += _input_doubts(target, natural, Prediction(predictions[best]))
-    checks = [] if is_exact else posterior_checks(problem, tables, predictions, start, job.rng, draws.stride)
+
+    doubts = _convergence_doubts(draws) + _likelihood_doubts(target, pooled)
+    checks = [] if is_exact else posterior_checks(problem, tables, pooled.predictions, start, job.rng, draws.stride)
     tables["checks"] = table_of(checks)
-    of_checks = doubts_of(checks)
-    # This one also serves a stochastic model, whose scatter has no test.
-    if counted["inside"] < POOR_COVERAGE * counted["all"] and not any(doubt.code == "scatter" for doubt in of_checks):
-        found.append(_poor_coverage(problem))
-    about = problem.about
-    attrs = {"title": about.title, "synthetic": int(about.synthetic), "converged": int(converged)}
-    groups = {group: values.reshape(*draws.merit.shape, -1) for group, values in per_row.items()}
-    data = inference_data(
-        space.names,
-        natural.reshape(*shape, -1),
-        problem.observations,
-        groups,
-        attrs,
-        target.likelihood.groups,
-        draws.stride,
+    check_doubts = doubts_of(checks)
+    # The check of the scatter says the same, but a stochastic model has none.
+    if coverage.is_poor and not any(doubt.code == "scatter" for doubt in check_doubts):
+        doubts.append(poor_coverage_doubt(problem))
+    doubts += draws.doubts + check_doubts
+
+    arviz_data = _arviz_data(target, draws, pooled, predictive)
+    if "log_likelihood" in predictive:
+        summary["data"] = basis_of(target.likelihood, target.space.from_unit(pooled.best_point), pooled.best_prediction)
+    best_values = target.model_values(pooled.best_point)
+    model_tables = details_of(problem, best_values) if draws.bands is None else draws.bands
+    tables = beside(tables | draws.tables, model_tables)
+    return job.finish(best_values, {**summary, **score, **draws.summary}, tables, doubts, arviz_data, draws.arrays)
+
+
+def _pooled(target: Target, draws: Draws) -> _PooledDraws:
+    points = draws.points.reshape(-1, target.n_axes)
+    return _PooledDraws(
+        points=points,
+        natural=target.space.natural_of(points),
+        predicted_points=draws.points[:, :: draws.stride].reshape(-1, target.n_axes),
+        predictions=draws.predictions.reshape(draws.merit.size, -1),
+        best=int(np.argmax(draws.merit)),
     )
-    if "log_likelihood" in groups:
-        summary["data"] = basis_of(
-            target.likelihood, space.from_unit(predicted_at[best]), Prediction(predictions[best])
-        )
-    tables = beside(tables | draws.tables, details_of(problem, values) if draws.bands is None else draws.bands)
-    doubts = found + draws.doubts + of_checks
-    return job.finish(values, {**summary, **score, **draws.summary}, tables, doubts, data, draws.arrays)
 
 
-def _poor_coverage(problem: Problem) -> Doubt:
-    advice = "Look for a pattern in the residuals, and for a bound or a prior that keeps the model from the data."
-    if problem.kind.takes_generator and problem.structure.offers.is_users_model:
-        advice += " Have the model simulate the observations' sampling error too."
-    return Doubt("poor-coverage", f"{_OVERCONFIDENT} {advice}")
+def _estimates_table(target: Target, draws: Draws, pooled: _PooledDraws, prior: np.ndarray) -> pd.DataFrame:
+    """The table "posterior", with a row for each parameter. `prior` has its quantiles on the unit cube."""
+    space = target.space
+    quantiles = column_quantiles(pooled.natural, list(QUANTILES.values()))
+    p_values = []
+    for axis in range(target.n_axes):
+        p_values.append(_p_value_of_narrowing(pooled.points[:, axis], prior[:, axis], draws.ess[axis]))
+    return pd.DataFrame(
+        {
+            "name": space.names,
+            "mean": np.nanmean(pooled.natural, axis=0),
+            "sd": np.nanstd(pooled.natural, axis=0),
+            **dict(zip(QUANTILES, quantiles, strict=True)),
+            "rhat": draws.rhat,
+            "ess": draws.ess,
+            "narrowing": 1 - np.nanstd(pooled.points, axis=0) / prior.std(axis=0),
+            "lower": space.lower,
+            "upper": space.upper,
+            "log": [parameter.log for parameter in space.free],
+            "p_narrower": p_values,
+            "ess_tail": draws.ess_tail,
+        }
+    )
 
 
-def _input_doubts(target: Target, natural: np.ndarray, best: Prediction) -> list[Doubt]:
-    """Of the likelihood. Whether a spread is pressed against a bound is judged by all the draws."""
-    if not target.problem.kind.has_likelihood:
-        return []
-    pressed = []
-    for p, draws in zip(target.space.free, natural.T, strict=True):
-        # Draws that pile on a bound have their median about one standard deviation from it.
-        if (
-            p.role == "spread"
-            and np.abs(np.log(np.median(draws) / [p.lower, p.upper])).min() < 1.2 * np.log(draws).std()
-        ):
-            pressed.append((p, np.median(draws)))
-    doubts = pressed_doubts(pressed) + relative_doubts(Deviance(target.problem), best)
-    return doubts + assumed_doubts(target.likelihood)
+def _p_value_of_narrowing(draws: np.ndarray, prior: np.ndarray, ess: float) -> float:
+    """Levene's test that one parameter's draws are narrower than its prior, one-sided.
 
-
-def _with_discrepancy(problem: Problem, predictions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Log-normal error for each quantity, as large as the part of its misfit that the runs' spread does not explain."""
-    observed = problem.observations["observed"].astype(float).where(problem.objective.weight > 0)
-    with np.errstate(all="ignore"):
-        logs = pd.DataFrame(np.log(np.where(predictions > 0, predictions, np.nan)))
-        unexplained = (logs.median() - np.log(observed)) ** 2 - logs.var()
-    variance = unexplained.groupby(problem.objective.quantity).transform("mean").fillna(0).clip(lower=0)
-    return predictions * np.exp(np.sqrt(variance.to_numpy()) * rng.standard_normal(predictions.shape))
-
-
-def _chance_of_narrowing(draws: np.ndarray, prior: np.ndarray, ess: float) -> float:
-    """Levene's test that they are narrower than the prior, one-sided, on as many of them as are independent."""
+    The test takes them as independent, so they are first thinned to about their effective sample size.
+    """
     from scipy.stats import levene
 
     draws = draws[~np.isnan(draws)]
-    draws = draws[:: max(round(len(draws) / ess), 1) if ess > 0 else 1]
+    if ess > 0:
+        thinning = max(round(len(draws) / ess), 1)
+        draws = draws[::thinning]
     if len(draws) < 3:
         return np.nan
-    p_value = levene(draws, prior).pvalue / 2
-    is_narrower = np.abs(draws - np.median(draws)).mean() < np.abs(prior - np.median(prior)).mean()
-    return p_value if is_narrower else 1 - p_value
+    one_sided = levene(draws, prior).pvalue / 2
+    is_narrower = _deviation_from_median(draws) < _deviation_from_median(prior)
+    return one_sided if is_narrower else 1 - one_sided
 
 
-def _per_row(
-    target: Target, points: np.ndarray, predictions: np.ndarray, rng: np.random.Generator
-) -> dict[str, np.ndarray]:
-    """The log likelihood has a column for each independent group, and not for each row."""
-    problem = target.problem
-    if not problem.kind.has_likelihood:
-        predictive = _with_discrepancy(problem, predictions, rng) if problem.kind.has_discrepancy else predictions
-        return {"posterior_predictive": predictive}
-    likelihood = target.likelihood
-    pairs = [(target.space.from_unit(point), Prediction(row)) for point, row in zip(points, predictions, strict=True)]
-    with np.errstate(all="ignore"):
-        noisy = likelihood.objective.natural(np.array([likelihood.noisy(*pair, rng) for pair in pairs]))
-        return {"posterior_predictive": noisy, "log_likelihood": np.array([likelihood.terms(*pair) for pair in pairs])}
+def _deviation_from_median(values: np.ndarray) -> float:
+    return np.abs(values - np.median(values)).mean()
+
+
+def _draws_table(target: Target, draws: Draws, pooled: _PooledDraws) -> pd.DataFrame:
+    """The table "draws": the chain, the draw's number within it, and each parameter's value."""
+    names = target.space.names
+    chain, draw = np.indices(draws.points.shape[:2]).reshape(2, -1)
+    columns = {unused_name("chain", names): chain, unused_name("draw", names): draw}
+    columns.update(zip(names, pooled.natural.T, strict=True))
+    return pd.DataFrame(columns)
+
+
+def _has_converged(draws: Draws) -> bool:
+    return not draws.failures and all(doubt.severity != "fatal" for doubt in draws.doubts)
+
+
+def _figures(
+    draws: Draws, pooled: _PooledDraws, prior: np.ndarray, estimates: pd.DataFrame, coverage: Coverage
+) -> SampleSummary:
+    """The figures of merit that every sampler's draws have."""
+    is_undetermined = estimates["narrowing"] < LEAST_NARROWING
+    shift = np.abs(np.nanmedian(pooled.points, axis=0) - np.median(prior, axis=0))
+    has_moved = shift > prior.std(axis=0)
+    return {
+        "converged": _has_converged(draws),
+        "max_rhat": draws.rhat.max(),
+        "min_ess": draws.ess.min(),
+        "min_ess_tail": np.min(draws.ess_tail),
+        "draws": len(pooled.points),
+        "undetermined": estimates["name"][is_undetermined].tolist(),
+        "moved_not_narrowed": estimates["name"][is_undetermined & has_moved].tolist(),
+        "coverage_90": coverage.share,
+        "coverage_90_by_quantity": coverage.by_quantity,
+    }
+
+
+def _convergence_doubts(draws: Draws) -> list[Doubt]:
+    if not draws.failures:
+        return []
+    return [not_converged(" ".join(["do not use these intervals.", *draws.failures]))]
+
+
+def _likelihood_doubts(target: Target, pooled: _PooledDraws) -> list[Doubt]:
+    """Doubts about what the likelihood assumes, and about any of its spreads whose draws pile on a bound."""
+    if not target.problem.kind.has_likelihood:
+        return []
+    pressed = []
+    for parameter, values in zip(target.space.free, pooled.natural.T, strict=True):
+        if parameter.role == "spread" and _is_pressed(parameter, values):
+            pressed.append((parameter, np.median(values)))
+    doubts = pressed_doubts(pressed) + relative_doubts(Deviance(target.problem), pooled.best_prediction)
+    return doubts + assumed_doubts(target.likelihood)
+
+
+def _is_pressed(spread: Parameter, values: np.ndarray) -> bool:
+    """Whether a spread's draws pile on either of its bounds, on a log scale."""
+    to_bounds = np.abs(np.log(np.median(values) / [spread.lower, spread.upper]))
+    return to_bounds.min() < _PRESSED_WITHIN_SDS * np.log(values).std()
+
+
+def _arviz_data(target: Target, draws: Draws, pooled: _PooledDraws, predictive: Mapping[str, np.ndarray]) -> Any:
+    """The draws and what they predict, divided into their chains again, in ArviZ's form."""
+    about = target.problem.about
+    return inference_data(
+        names=target.space.names,
+        draws=pooled.natural.reshape(draws.points.shape),
+        observations=target.problem.observations,
+        per_row={name: rows.reshape(*draws.merit.shape, -1) for name, rows in predictive.items()},
+        attrs={"title": about.title, "synthetic": int(about.synthetic), "converged": int(_has_converged(draws))},
+        group_of_row=target.likelihood.groups,
+        stride=draws.stride,
+    )
