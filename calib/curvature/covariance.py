@@ -1,10 +1,12 @@
 """A covariance on the unit cube, where bounds stop whatever the data do not.
 
-    C = (JᵀJ + B)⁻¹
+    C = (JᵀJ + PᵀP + WᵀW)⁻¹
 
-J holds the slopes of the standardised residuals, so without B this is the covariance of nonlinear least squares (Seber
-& Wild 1989). B adds precision in two cases: along a direction whose standard error would be over half a range, and for
-a parameter that the data press against its bound.
+J holds the slopes of the standardised residuals, so by itself it gives the covariance of nonlinear least squares (Seber
+& Wild 1989). The bounds add two kinds of rows:
+
+    P   for a parameter that touches a bound: the gradient with which the data press it there
+    W   for a direction whose standard error would be over half a range: what brings it down to that
 """
 
 from typing import NamedTuple
@@ -23,32 +25,38 @@ _TOUCHING = 0.05
 
 
 class Covariance(NamedTuple):
-    # Each column is an independent error. Together they make the covariance, with no variance infinite.
-    from_data: np.ndarray
-    from_bounds: np.ndarray
+    """C as independent errors, which are the columns of its `root`. No variance in it is infinite."""
+
+    from_data: np.ndarray  # the columns that come from J and P
+    from_bounds: np.ndarray  # and those from W
     directions: np.ndarray  # unit vectors (rows), the least determined first
     widths: np.ndarray  # the standard error along each, if there were no bounds
 
     @classmethod
     def of(cls, point: np.ndarray, slopes: np.ndarray, residuals: np.ndarray) -> "Covariance":
-        """Both are in standard deviations."""
-        room = np.minimum(point, 1 - point)
-        push = slopes.T @ residuals * np.where(point < 0.5, 1, -1)
-        # The harder the data press a parameter against its bound, the less its own uncertainty spreads to the others.
-        limits = np.diag(np.where(room * np.linalg.norm(slopes, axis=0) < _TOUCHING, np.maximum(push, 0), 0.0))
-        rows = np.vstack([slopes, limits])
-        directions, widths, _ = np.linalg.svd(_inverse_root(np.vstack([rows, np.eye(len(point)) / (100 * FLAT)])))
-        weak = widths > _WEAK
-        ranges = (directions[:, weak] * np.sqrt(_WEAK**-2 - widths[weak] ** -2)).T
-        root = _inverse_root(np.vstack([rows, ranges]))
-        return cls(root @ np.linalg.qr(rows @ root).R.T, root @ (ranges @ root).T, directions.T, widths)
+        """At a point of the cube, from residuals and their slopes that are both in standard deviations."""
+        data_rows = np.vstack([slopes, _pressing_rows(point, slopes, residuals)])
+
+        # These keep the width of an exactly flat direction finite, and still far above `FLAT`.
+        faint_rows = np.eye(len(point)) / (100 * FLAT)
+        directions, widths, _ = np.linalg.svd(_inverse_root(np.vstack([data_rows, faint_rows])))
+        is_weak = widths > _WEAK
+        lacking_precision = _WEAK**-2 - widths[is_weak] ** -2
+        weak_rows = (directions[:, is_weak] * np.sqrt(lacking_precision)).T
+
+        root = _inverse_root(np.vstack([data_rows, weak_rows]))
+        from_data = root @ np.linalg.qr(data_rows @ root).R.T
+        from_bounds = root @ (weak_rows @ root).T
+        return cls(from_data, from_bounds, directions.T, widths)
 
     @classmethod
     def unknown(cls, n_axes: int) -> "Covariance":
+        """One with no columns, whose standard errors are all NaN."""
         return cls(np.empty((n_axes, 0)), np.empty((n_axes, 0)), np.empty((0, n_axes)), np.empty(0))
 
     @property
     def root(self) -> np.ndarray:
+        """(axis, independent error), such that C = root @ root.T."""
         return np.hstack([self.from_data, self.from_bounds])
 
     @property
@@ -59,18 +67,33 @@ class Covariance(NamedTuple):
     def errors(self) -> np.ndarray:
         """Each standard error: infinite where it is mostly the bounds that limit it, and NaN if unknown."""
         errors = np.linalg.norm(self.root, axis=1)
-        is_flat = np.linalg.norm(self.directions[self.widths > FLAT], axis=0) > _SMALLEST_PART
-        is_unheld = 2 * np.sum(self.from_bounds**2, axis=1) > errors**2
-        return np.where(is_flat | is_unheld, np.inf, errors if self.root.size else np.nan)
+        flat_directions = self.directions[self.widths > FLAT]
+        is_flat = np.linalg.norm(flat_directions, axis=0) > _SMALLEST_PART
+        variance_from_bounds = np.sum(self.from_bounds**2, axis=1)
+        is_mostly_bounds = 2 * variance_from_bounds > errors**2
+        if not self.root.size:
+            errors = np.full(len(errors), np.nan)
+        return np.where(is_flat | is_mostly_bounds, np.inf, errors)
 
     def on_bound(self, point: np.ndarray) -> np.ndarray:
+        """For each axis, the bound that the point is on: "lower", "upper" or "no"."""
         room = np.minimum(point, 1 - point)
         is_apart = (room >= _NEAR) | (room > _TOUCHING * np.minimum(self.errors(), 1))
-        return np.where(is_apart, "no", np.where(point < 0.5, "lower", "upper"))
+        nearer_bound = np.where(point < 0.5, "lower", "upper")
+        return np.where(is_apart, "no", nearer_bound)
+
+
+def _pressing_rows(point: np.ndarray, slopes: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """P. The harder the data press a parameter against its bound, the less its uncertainty spreads to the others."""
+    inward = np.where(point < 0.5, 1, -1)
+    pressure = (slopes.T @ residuals) * inward
+    room = np.minimum(point, 1 - point)
+    room_in_errors = room * np.linalg.norm(slopes, axis=0)
+    return np.diag(np.where(room_in_errors < _TOUCHING, np.maximum(pressure, 0), 0.0))
 
 
 def _inverse_root(rows: np.ndarray) -> np.ndarray:
     """B such that B @ B.T is the inverse of rows.T @ rows, whatever the scales of the columns."""
     lengths = np.linalg.norm(rows, axis=0)
-    _, strengths, directions = np.linalg.svd(rows / lengths, full_matrices=False)
-    return directions.T / np.maximum(strengths, 1e-16) / lengths[:, None]
+    _, singular_values, right_vectors = np.linalg.svd(rows / lengths, full_matrices=False)
+    return right_vectors.T / np.maximum(singular_values, 1e-16) / lengths[:, None]

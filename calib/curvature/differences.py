@@ -1,4 +1,11 @@
-"""Finite differences on the unit cube."""
+"""Finite differences on the unit cube.
+
+Bounds may be far wider than a parameter's own scale, and a fixed share of them would then be no small step. So each
+axis has a reach, and its differences are a share of that. With J its column of the Jacobian, and `size` the norm of
+the observations or of the residuals, whichever is greater:
+
+    reach = min(1, 10 · size / |J|)
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,16 +19,17 @@ Batch = Callable[[np.ndarray], np.ndarray]
 
 DIFFERENCE_STEP = 0.002  # a share of each range
 NARROW_STEP = 1e-6  # a share of each reach
-# An axis's reach is its whole range, or the part of it that would move the predictions by this many times their size.
-_LARGEST_SWING = 10
+_LARGEST_SWING = 10  # how many times their size the predictions may move over one reach
+_MOST_SHRINKING = 30  # if a reach shrinks by more, its differences were too wide, and are taken again
 
 
 def one_sided(function: Batch, centre: np.ndarray, step: float, evaluator: Evaluator) -> tuple[np.ndarray, np.ndarray]:
     """The function at a step above and below along each axis, as (2, axis, result), and the signed steps taken."""
     moves = step * np.eye(len(centre))
     points = np.clip([centre + moves, centre - moves], 0, 1)
-    results = evaluator.map(function, points.reshape(-1, len(centre))).reshape(2, len(centre), -1)
-    return results, np.diagonal(points - centre, axis1=1, axis2=2)[..., None]
+    results = evaluator.map(function, points.reshape(-1, len(centre)))
+    steps_taken = np.diagonal(points - centre, axis1=1, axis2=2)
+    return results.reshape(2, len(centre), -1), steps_taken[..., None]
 
 
 class Slopes(NamedTuple):
@@ -32,11 +40,14 @@ class Slopes(NamedTuple):
 def secants(batch: Batch, centre: np.ndarray, here: np.ndarray, axes: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """(axis, residual), for one signed step along each of `axes`. A step that would leave the cube gives NaN."""
     points = np.tile(centre, (len(axes), 1))
-    points[np.arange(len(axes)), axes] = ends = centre[axes] + steps
+    ends = centre[axes] + steps
+    points[np.arange(len(axes)), axes] = ends
     inside = (ends >= 0) & (ends <= 1)
     slopes = np.full((len(axes), len(here)), np.nan)
     if inside.any():
-        slopes[inside] = (batch(points[inside]) - here) / (ends - centre[axes])[inside, None]
+        steps_after_rounding = ends - centre[axes]
+        rises = batch(points[inside]) - here
+        slopes[inside] = rises / steps_after_rounding[inside, None]
     return slopes
 
 
@@ -59,18 +70,31 @@ def local_slopes(
     reach = np.ones(len(centre)) if reach is None else reach.copy()
     slopes = np.zeros((len(centre), len(here)))
     axes = np.arange(len(centre)) if axes is None else axes
-    swing = _LARGEST_SWING * max(size, np.sqrt(np.nansum(here**2)), 1e-300)
-    least = 1e-7 * centre + 1e-25  # below it, a step is lost in rounding
+    residual_norm = np.sqrt(np.nansum(here**2))
+    swing = _LARGEST_SWING * max(size, residual_norm, 1e-300)
+    least_reach = 1e-7 * centre + 1e-25  # below it, a step is lost in rounding
     for _ in range(rounds):
-        steps = step * reach[axes]
-        up = secants(batch, centre, here, axes, steps)
-        down = up.copy()
-        both = central | (np.isnan(up) & ~np.isnan(here)).any(axis=1)
-        down[both] = secants(batch, centre, here, axes[both], -steps[both])
-        slopes[axes] = np.nan_to_num(np.where(np.isnan(up), down, np.where(np.isnan(down), up, (up + down) / 2)))
-        fitting = np.maximum(swing / np.maximum(np.linalg.norm(slopes[axes], axis=1), swing), least[axes])
-        too_wide = fitting < reach[axes] / 30
-        reach[axes] = fitting
-        if not len(axes := axes[too_wide]):
+        slopes[axes] = _slopes_along(batch, centre, here, axes, step * reach[axes], central)
+        lengths = np.linalg.norm(slopes[axes], axis=1)
+        new_reach = np.maximum(swing / np.maximum(lengths, swing), least_reach[axes])
+        was_too_wide = new_reach < reach[axes] / _MOST_SHRINKING
+        reach[axes] = new_reach
+        axes = axes[was_too_wide]
+        if not len(axes):
             break
     return Slopes(slopes.T, reach)
+
+
+def _slopes_along(
+    batch: Batch, centre: np.ndarray, here: np.ndarray, axes: np.ndarray, steps: np.ndarray, central: bool
+) -> np.ndarray:
+    """(axis, residual): the mean of the secants that exist. It steps back only if `central`, or if forward failed."""
+    forward = secants(batch, centre, here, axes, steps)
+    has_lost_a_prediction = (np.isnan(forward) & ~np.isnan(here)).any(axis=1)
+    steps_back = central | has_lost_a_prediction
+    backward = forward.copy()
+    backward[steps_back] = secants(batch, centre, here, axes[steps_back], -steps[steps_back])
+    slopes = (forward + backward) / 2
+    slopes = np.where(np.isnan(backward), forward, slopes)
+    slopes = np.where(np.isnan(forward), backward, slopes)
+    return np.nan_to_num(slopes)

@@ -1,7 +1,22 @@
-"""Slopes and covariance at a point. Standard errors, flat directions, profiles and forecasts all come from here."""
+"""Slopes and covariance at a point. Standard errors, flat directions, profiles and forecasts all come from here.
+
+Let J be the slopes of the standardised residuals r, and Q an orthonormal basis of its columns. A fit sees only Qᵀr.
+The rows are weighted as the criterion has them, but their errors are as they really scatter. So with N Nᵀ the
+covariance of Qᵀr, the slopes and residuals that `covariance.py` is given are
+
+    N⁻¹ QᵀJ   and   N⁻¹ Qᵀr                                                         (1)
+
+Where several spreads are estimated, let spread k have a share a_k in a parameter's variance, and n_k observations that
+the fit has not used up. That parameter's degrees of freedom are then (Satterthwaite 1946)
+
+    1 / Σ (a_k² / n_k)                                                              (2)
+
+Random groups have their own corrections, in `variances.py`.
+"""
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,14 +28,27 @@ from ..problem.parameters import ParameterSpace, Values
 from .covariance import WIDEST_DETERMINED, Covariance
 from .second_differences import quadratic_model
 from .slopes import information_at
+from .variances import unit_columns
 
 # A weaker direction is flat as far as differences can tell, as a share of the strongest.
 _ROUNDING = 1e-8
 _NUDGE = 0.01  # of a standard error
 
 
+class SpreadEstimates(NamedTuple):
+    """The likelihood's own parameters, and their errors on their own unit cube."""
+
+    space: ParameterSpace  # with each at its best value
+    covariance: Covariance  # given the model's parameters
+    following: np.ndarray  # (spread, column of the model's `Covariance.root`): how they move with that error
+
+
 class Linearisation:
-    """On the unit cube of the criterion's problem. It takes the evaluations of `information_cost`."""
+    """A criterion near some values, on the unit cube of its problem. It takes the evaluations of `information_cost`.
+
+    `centre` is the prediction at those values. `slopes`, `here` and `of_predictions` are as in `Information`. Unless it
+    `is_known`, the data leave no freedom or no slope from which to tell any standard error.
+    """
 
     def __init__(
         self,
@@ -35,125 +63,183 @@ class Linearisation:
         self.values = values
         self.centre = centre
         self.point = criterion.problem.space.to_unit(values)
-        found = information_at(criterion, values, centre, evaluator, rough, followed)
-        self.slopes, self.here, self.of_predictions, self._variances, self._sds = found
-        lengths = np.linalg.norm(self.slopes, axis=0)
-        basis, strengths, turns = np.linalg.svd(self.slopes / np.where(lengths > 0, lengths, 1), full_matrices=False)
-        solid = strengths > _ROUNDING * strengths[0]
-        basis = basis[:, solid]
+        information = information_at(criterion, values, centre, evaluator, rough, followed)
+        self.slopes = information.slopes
+        self.here = information.here
+        self.of_predictions = information.of_predictions
+        self._variances = information.variances
+        self._group_sds = information.group_sds
+
+        scaled, lengths = unit_columns(self.slopes)
+        left_vectors, singular_values, right_vectors = np.linalg.svd(scaled, full_matrices=False)
+        is_solid = singular_values > _ROUNDING * singular_values[0]
+        basis = left_vectors[:, is_solid]
+        slopes_along_basis = (singular_values[:, None] * right_vectors * lengths)[is_solid]
         self.scatter = criterion.scatter(values, centre, self.here, basis)
-        # The rows are weighted as the criterion has them, but their errors are as they really scatter.
-        whitened = np.linalg.pinv(self.scatter.noise)
-        self._rows = whitened @ (strengths[:, None] * turns * lengths)[solid]
-        self._residuals = whitened @ basis.T @ self.here.residuals
-        self.is_known = bool(self.scatter.freedom > 1 - 1e-6 and solid.any())
+
+        # Equation (1).
+        whitening = np.linalg.pinv(self.scatter.noise)
+        self._whitened_slopes = whitening @ slopes_along_basis
+        self._whitened_residuals = whitening @ basis.T @ self.here.residuals
+        self.is_known = bool(self.scatter.freedom > 1 - 1e-6 and is_solid.any())
 
     def covariance(self, held: np.ndarray | None = None) -> Covariance:
-        """Each row of `held` is a direction that is known from elsewhere, over its standard error."""
-        return self._plain if held is None or not len(held) else self._covariance(held)
+        """The covariance. Each row of `held` is a direction that is known from elsewhere, over its standard error."""
+        if held is None or not len(held):
+            return self._plain_covariance
+        return self._covariance_with(held)
 
     @cached_property
-    def _plain(self) -> Covariance:
-        return self._covariance(np.empty((0, len(self.point))))
+    def _plain_covariance(self) -> Covariance:
+        return self._covariance_with(np.empty((0, len(self.point))))
 
-    def _covariance(self, held: np.ndarray) -> Covariance:
-        found = Covariance.of(self.point, np.vstack([self._rows, held]), np.pad(self._residuals, (0, len(held))))
-        # The floor only decides what is determined. Those parameters get the errors of the real scatter.
-        real = np.where(found.errors() < WIDEST_DETERMINED, np.sqrt(self.scatter.real_share), 1)[:, None]
-        return found._replace(from_data=found.from_data * real, from_bounds=found.from_bounds * real)
+    def _covariance_with(self, held: np.ndarray) -> Covariance:
+        slopes = np.vstack([self._whitened_slopes, held])
+        residuals = np.pad(self._whitened_residuals, (0, len(held)))
+        found = Covariance.of(self.point, slopes, residuals)
+        # A floor under the scatter only decides what is determined. Those parameters get the real scatter's errors.
+        is_determined = found.errors() < WIDEST_DETERMINED
+        factors = np.where(is_determined, np.sqrt(self.scatter.real_share), 1)[:, None]
+        return found._replace(from_data=found.from_data * factors, from_bounds=found.from_bounds * factors)
 
     def effects(self) -> ParameterEffects:
         """The slopes of the followed predictions, for the parameters that are not on a bound."""
+        covariance = self.covariance()
         if is_random(self.criterion.problem):  # the groups are held back, as by a prior
-            return ParameterEffects(self.of_predictions @ self.covariance().root, is_posterior=True)
-        return ParameterEffects(self.of_predictions[:, self.covariance().on_bound(self.point) == "no"])
+            return ParameterEffects(self.of_predictions @ covariance.root, is_posterior=True)
+        is_inside = covariance.on_bound(self.point) == "no"
+        return ParameterEffects(self.of_predictions[:, is_inside])
 
     @property
     def has_levels(self) -> bool:
         """Whether some parameters rest on a few groups, and others on many rows."""
         problem = self.criterion.problem
-        by_errors = isinstance(self.criterion, Deviance) and any(
-            model.has_levels for model in problem.likelihood.models
-        )
-        return is_random(problem) or by_errors
+        if is_random(problem):
+            return True
+        return isinstance(self.criterion, Deviance) and any(model.has_levels for model in problem.likelihood.models)
 
     def widening(self) -> tuple[np.ndarray, np.ndarray]:
         """For each parameter's interval: a factor on its variance, and the degrees of freedom of Student's t."""
-        if self._variances is None:
-            freedom = self._by_spreads()[1] if self.has_levels else np.full(len(self.point), self.scatter.freedom)
-            return np.ones(len(self.point)), freedom
-        return self._variances.widening(self._shares(np.eye(len(self.point)), self.covariance()))
+        n_axes = len(self.point)
+        if self._variances is not None:
+            shares = self._variance_shares(np.eye(n_axes), self.covariance())
+            return self._variances.widening(shares)
+        if self.has_levels:
+            _, freedom = self._satterthwaite()
+        else:
+            freedom = np.full(n_axes, self.scatter.freedom)
+        return np.ones(n_axes), freedom
 
     def sd_intervals(self, level: float) -> dict[str, np.ndarray]:
-        """Of each group_sd that the data can tell from the other variances. They are lopsided, and may reach 0."""
+        """An interval for each group_sd that the data can tell from the other variances. It may reach 0."""
         variances = self._variances
         if variances is None or not self.criterion.is_greatest_likelihood():
             return {}
-        factors = variances.factors(np.array([[1 - level], [1 + level]]) / 2)
-        return {name: sd * factors[:, at] ** 0.5 for name, (at, sd) in self._sds.items() if variances.are_known[at]}
+        quantiles = np.array([[1 - level], [1 + level]]) / 2
+        factors = variances.factors(quantiles)
+        intervals = {}
+        for name, sd in self._group_sds.items():
+            if variances.are_known[sd.label]:
+                intervals[name] = sd.value * factors[:, sd.label] ** 0.5
+        return intervals
 
     def widths(self, covariance: Covariance, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Draws of what the variances may really be, as factors on each prediction's error and on the spreads."""
         variances = self._variances
         if variances is None:
-            freedom = self.scatter.freedom
-            is_estimated = self.here.scatter >= 0
-            # An estimated scatter makes it Student's t.
-            widths = np.sqrt(freedom / rng.chisquare(freedom, count)) if 1 <= freedom < np.inf else np.ones(count)
-            return widths, widths * (np.sqrt(self.scatter.variances[is_estimated].mean()) if is_estimated.any() else 1)
-        factors = variances.factors(rng.random((count, len(variances.left))))
-        weights = np.append(variances.left[: len(variances.left) - len(self._sds)], np.zeros(len(self._sds)))
-        of_rows = np.sqrt(np.maximum(1 + self._shares(self.of_predictions, covariance) @ (factors - 1).T, 0))
-        return of_rows, np.sqrt(factors @ weights / weights.sum()) if weights.any() else np.ones(count)
+            return self._widths_of_one_scatter(count, rng)
+        n_variances = len(variances.left)
+        factors = variances.factors(rng.random((count, n_variances)))
+        shares = self._variance_shares(self.of_predictions, covariance)
+        on_predictions = np.sqrt(np.maximum(1 + shares @ (factors - 1).T, 0))
 
-    def _shares(self, slopes: np.ndarray, covariance: Covariance) -> np.ndarray:
+        # The likelihood's spreads come first, and each counts by its degrees of freedom. The group_sds do not count.
+        weights = variances.left.copy()
+        weights[n_variances - len(self._group_sds) :] = 0
+        if not weights.any():
+            return on_predictions, np.ones(count)
+        return on_predictions, np.sqrt(factors @ weights / weights.sum())
+
+    def _widths_of_one_scatter(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """`widths` where nothing is random. If the scatter was estimated, they turn normal errors into Student's t."""
+        freedom = self.scatter.freedom
+        widths = np.ones(count)
+        if 1 <= freedom < np.inf:
+            widths = np.sqrt(freedom / rng.chisquare(freedom, count))
+        is_estimated = self.here.scatter >= 0
+        residual_sd = np.sqrt(self.scatter.variances[is_estimated].mean()) if is_estimated.any() else 1
+        return widths, widths * residual_sd
+
+    def _variance_shares(self, slopes: np.ndarray, covariance: Covariance) -> np.ndarray:
         """(function, variance): how much of the error of functions with these slopes is due to each variance."""
         assert self._variances is not None
-        parts = slopes @ covariance.root
-        moved = self.slopes @ covariance.root
-        due = [np.sum(parts @ (moved[row].T @ moved[row]) * parts, axis=1) for row in self._variances.rows]
-        return np.transpose(due / np.maximum(np.sum(parts**2, axis=1), 1e-300))
+        # How each independent error moves the functions, and the residuals.
+        of_functions = slopes @ covariance.root
+        of_residuals = self.slopes @ covariance.root
+        due_to_each = []
+        for is_its_row in self._variances.rows:
+            gram = of_residuals[is_its_row].T @ of_residuals[is_its_row]
+            due_to_each.append(np.sum((of_functions @ gram) * of_functions, axis=1))
+        whole = np.maximum(np.sum(of_functions**2, axis=1), 1e-300)
+        return (np.array(due_to_each) / whole).T
 
     def thresholds(self, level: float) -> np.ndarray:
-        """For each parameter, the criterion's rise that makes an interval exact if the model is a linear regression.
-
-        Where several spreads are estimated, each counts by its part in that parameter's variance (Satterthwaite 1946).
-        """
+        """For each parameter, the criterion's rise that makes an interval exact if the model is a linear regression."""
         from scipy.special import stdtrit
 
-        variance, freedom = self.widening() if self._variances else self._by_spreads()
-        return variance * self.criterion.rise(stdtrit(freedom, (1 + level) / 2) ** 2, freedom)
+        if self._variances is None:
+            variance, freedom = self._satterthwaite()
+        else:
+            variance, freedom = self.widening()
+        t = stdtrit(freedom, (1 + level) / 2)
+        return variance * self.criterion.rise(t**2, freedom)
 
-    def _by_spreads(self) -> tuple[np.ndarray, np.ndarray]:
-        unit = np.sqrt(self.scatter.variances.mean())
-        root = Covariance.of(np.full(len(self.point), 0.5), self.slopes / unit, self.here.residuals).root
-        parts = (root @ root.T @ self.slopes.T / unit) ** 2 + 1e-300
-        parts = parts / parts.sum(axis=1, keepdims=True) * self.scatter.variances
-        left = np.maximum(self.scatter.left, 1)
-        variance = parts.sum(axis=1)
-        by_spread = parts @ (self.here.scatter[:, None] == np.arange(len(left))) / variance[:, None]
-        return variance, 1 / np.maximum(by_spread**2 @ (1 / left), 1e-9)
+    def _satterthwaite(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each parameter, the residual variance of the rows that it rests on, and equation (2)."""
+        typical_sd = np.sqrt(self.scatter.variances.mean())
+        far_from_bounds = np.full(len(self.point), 0.5)
+        root = Covariance.of(far_from_bounds, self.slopes / typical_sd, self.here.residuals).root
+        # These three are (parameter, residual).
+        squared_influence = (root @ root.T @ self.slopes.T / typical_sd) ** 2 + 1e-300
+        weights = squared_influence / squared_influence.sum(axis=1, keepdims=True)
+        contributions = weights * self.scatter.variances
+        variance = contributions.sum(axis=1)
 
-    def of_spreads(self, covariance: Covariance) -> tuple[ParameterSpace, Covariance, np.ndarray]:
-        """The likelihood's parameters at their best, their covariance given the model's, and how they follow those.
+        n_left = np.maximum(self.scatter.left, 1)
+        is_of_spread = self.here.scatter[:, None] == np.arange(len(n_left))
+        shares = contributions @ is_of_spread / variance[:, None]
+        freedom = 1 / np.maximum(shares**2 @ (1 / n_left), 1e-9)
+        return variance, freedom
 
-        The last has a column for each of `covariance.root`. It needs the predictions to have been followed.
-        """
+    def of_spreads(self, covariance: Covariance) -> SpreadEstimates:
+        """The likelihood's own parameters, given the model's `covariance`. The predictions must have been followed."""
         likelihood = self.criterion.problem.likelihood
-        objective = self.criterion.problem.objective
         best = self.criterion.spreads(self.values, self.centre) or likelihood.best(self.centre, self.values)
-        space = ParameterSpace(replace(p, value=best[p.name]) for p in likelihood.with_room_for(best).parameters)
+        parameters = likelihood.with_room_for(best).parameters
+        space = ParameterSpace(replace(p, value=best[p.name]) for p in parameters)
 
         def deviances(points: np.ndarray) -> np.ndarray:
-            each = ({**self.values, **space.from_unit(point)} for point in points)
-            return np.array([-2 * likelihood.pointwise(values, self.centre).sum() for values in each])
+            totals = []
+            for point in points:
+                values = {**self.values, **space.from_unit(point)}
+                totals.append(-2 * likelihood.pointwise(values, self.centre).sum())
+            return np.array(totals)
 
-        def moved(shift: np.ndarray) -> np.ndarray:
-            prediction = Prediction(objective.natural(objective.compared(self.centre.values) + shift))
-            return space.to_unit(likelihood.best(prediction, self.values))
+        following = self._spread_slopes(space, covariance)
+        point = space.to_unit()
+        slopes, residuals = quadratic_model(deviances, point)
+        return SpreadEstimates(space, Covariance.of(point, slopes, residuals), following)
 
+    def _spread_slopes(self, space: ParameterSpace, covariance: Covariance) -> np.ndarray:
+        """How the best spreads move with each of the model's errors, by central differences in the predictions."""
+        problem = self.criterion.problem
+        objective = problem.objective
         shifts = _NUDGE * (self.of_predictions @ covariance.root).T
-        following = np.zeros((len(space.names), len(shifts)))
-        if not is_random(self.criterion.problem):
-            following = np.transpose([(moved(shift) - moved(-shift)) / (2 * _NUDGE) for shift in shifts])
-        return space, Covariance.of(space.to_unit(), *quadratic_model(deviances, space.to_unit())), following
+        if is_random(problem):
+            return np.zeros((len(space.names), len(shifts)))
+
+        def best_after(shift: np.ndarray) -> np.ndarray:
+            shifted = objective.natural(objective.compared(self.centre.values) + shift)
+            return space.to_unit(problem.likelihood.best(Prediction(shifted), self.values))
+
+        return np.transpose([(best_after(shift) - best_after(-shift)) / (2 * _NUDGE) for shift in shifts])

@@ -1,4 +1,26 @@
-"""A criterion's slopes and curvature in every member at once, by moving a whole colour in each run."""
+"""A criterion's derivatives in every member at once, by moving a whole colour in each run of the model.
+
+The criterion D is a sum of terms t_i. Two runs for each colour give every output's first and second derivative in its
+owner (`sparsity.py`, `parabolas.py`). For half of D, that makes
+
+    gradient_j  = ½ Σ ∂t_i/∂u_j,   over the terms that member j owns                           (1)
+    information = JᵀJ,             with J the Jacobian of the standardised residuals           (2)
+
+A criterion with no residuals has its second derivatives in place of (2). Two more runs for each pair of colours give
+the mixed ones. With offsets a in member j and b in member k:
+
+    information_jk = ½ Σ (t_i(a, b) - t_i(a, 0) - t_i(0, b) + t_i(0, 0)) / (a b)               (3)
+
+Each difference is a small share of its member's standard error. A model's noise, as from a program that prints few
+digits, calls for a larger share. Five evenly spaced runs measure it, since a fourth difference of a smooth function is
+next to nothing, and that of independent noise has 1 + 16 + 36 + 16 + 1 = 70 times its variance:
+
+    noise = |fourth difference of a typical term| / √70,   in standard deviations of a row     (4)
+
+A step of one standard error moves each of a member's n rows by about 1/√n standard deviations, so
+
+    share = 2000 · noise · √n                                                                  (5)
+"""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -10,153 +32,211 @@ from ..problem.criteria import Criterion
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
 from .members import Members
-from .sparsity import Sparsity
+from .parabolas import finite_slopes, offsets_within, parabola
+from .sparsity import NO_OWNER, Sparsity
 
-STEP = 0.03  # of a standard error
+HUGE = 1e100  # an output of this size counts as missing
+
+_USUAL_STEP_SHARE = 0.03  # of a standard error
 _CLEAR_OF_NOISE = 2000  # how many times its noise a step should move a row
-
-
-def offsets(here: np.ndarray, steps: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
-    """Two for each axis: to either side, or both inward beside a bound."""
-    first = np.where(here + steps > upper, -steps, steps)
-    return np.array([first, np.where((here - first < lower) | (here - first > upper), 2 * first, -first)])
-
-
-def parabola(steps: np.ndarray, rises: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The slope and the second derivative at 0, from the rises at two `offsets`."""
-    near, far = steps
-    first, second = rises / steps
-    return (first * far - second * near) / (far - near), 2 * (second - first) / (far - near)
+_FOURTH_DIFFERENCE_VARIANCE = 70
+_TYPICAL_TERM = 0.7  # a quantile, which passes over the few rows that a kink touches
+_ROUGH_NOISE = 1.0  # what is assumed of a model that is known to be rough
+_MOST_ERROR_GROWTH = 30  # from a guess at a standard error to its first measurement
 
 
 class Place(NamedTuple):
+    """One run of the model, and the criterion there."""
+
     scaled: np.ndarray  # the members
-    values: dict[str, float]
+    values: dict[str, float]  # of every parameter
     prediction: Prediction
-    terms: np.ndarray
+    terms: np.ndarray  # NaN where a prediction is missing
 
 
 class Shape(NamedTuple):
-    """Of half the criterion, without the members' populations."""
+    """The derivatives of half the criterion in the members, without their populations."""
 
-    gradient: np.ndarray
-    bends: np.ndarray  # each member's own second derivative
-    information: Any  # sparse. Fisher's if the criterion has residuals, and otherwise the second derivatives
+    gradient: np.ndarray  # equation (1)
+    second_derivatives: np.ndarray  # in each member alone
+    information: Any  # sparse (member, member): equation (2), or (3)
     slopes: np.ndarray  # (colour, output)
 
 
+class OutputParts(NamedTuple):
+    """Where each kind of output lies in the vector of them all."""
+
+    predictions: slice  # on the scale on which they are compared
+    terms: slice
+    residuals: slice  # standardised. There are none if the criterion has none
+
+    @classmethod
+    def at(cls, place: Place) -> "OutputParts":
+        n_rows = len(place.prediction.values)
+        end_of_terms = n_rows + len(place.terms)
+        return cls(slice(n_rows), slice(n_rows, end_of_terms), slice(end_of_terms, None))
+
+
 class Local:
-    """Its outputs are the predictions, the criterion's terms, and its standardised residuals if it has any."""
+    """Measures a criterion around a `Place`, with `run` as the model."""
 
     def __init__(self, criterion: Criterion, members: Members, run: Callable[[Values], Prediction]) -> None:
         self.criterion = criterion
         self.members = members
         self._run = run
-        self.shares: Any = STEP  # of a standard error, for each member's differences
+        # Of a standard error, for the differences. `allow_for` gives each member its own.
+        self.step_shares: np.ndarray | float = _USUAL_STEP_SHARE
 
     def place(self, values: Values, scaled: np.ndarray) -> Place:
-        """`values` hold the likelihood's own parameters too."""
-        prediction = self._run(values := self.members.into(values, scaled))
-        terms = self.criterion.terms(values, prediction)
-        return Place(scaled, values, prediction, np.where(np.abs(terms) < 1e100, terms, np.nan))
+        """Runs the model with the members at `scaled`. The `values` hold the rest, and the likelihood's own too."""
+        all_values = self.members.into(values, scaled)
+        prediction = self._run(all_values)
+        terms = self.criterion.terms(all_values, prediction)
+        return Place(scaled, all_values, prediction, _huge_as_missing(terms))
 
-    def parts(self, here: Place) -> tuple[slice, slice, slice]:
-        rows = len(here.prediction.values)
-        return slice(rows), slice(rows, rows + len(here.terms)), slice(rows + len(here.terms), None)
+    def unit_rise(self, here: Place) -> float:
+        """The criterion's rise at one standard error, which is half of a noticeable gap."""
+        total = float(np.nansum(here.terms))
+        return self.criterion.noticeable(total) / 2
 
     def standardised(self, there: Place, centre: Place) -> np.ndarray:
+        """The residuals at one place, as standardised for differences about the `centre`."""
         if not self.criterion.has_residuals:
             return np.empty(0)
         return self.criterion.standardised(there.values, there.prediction, centre.prediction).residuals
 
-    def outputs(self, centre: Place, shifts: np.ndarray) -> np.ndarray:
-        there = self.place(centre.values, centre.scaled + shifts) if shifts.any() else centre
-        objective = self.criterion.problem.objective
-        predicted = objective.compared(there.prediction.values) / objective.scale
-        outputs = np.concatenate([predicted, there.terms, self.standardised(there, centre)])
-        return np.where(np.abs(outputs) < 1e100, outputs, np.nan)
-
     def sparsity(self, here: Place, steps: np.ndarray) -> Sparsity:
+        """Detects which member moves which output, by moves of about `steps`."""
         members = self.members
-        size = len(self.outputs(here, 0 * steps))
-        hints = np.full((len(members.sets), size), -1)
-        for hint, family, places in zip(hints, members.families, members.sets, strict=False):
-            if family.rows is not None:
-                hint[: 2 * len(family.rows)] = np.tile(np.where(family.rows >= 0, places[family.rows], -1), 2)
-        steps = np.minimum(steps, (members.upper - members.lower) / 2)
-        inward = np.where(here.scaled + steps > members.upper, -steps, steps)
-        return Sparsity.found(lambda shifts: self.outputs(here, shifts), members.sets, inward, hints)
+        steps = np.minimum(steps, members.widths / 2)
+        inward_steps = np.where(here.scaled + steps > members.upper, -steps, steps)
+        expected_owners = self._expected_owners(n_outputs=len(self._outputs(here, here)))
+        return Sparsity.detect(
+            lambda shifts: self._shifted_outputs(here, shifts), members.sets, inward_steps, expected_owners
+        )
 
     def steps_for(self, errors: np.ndarray, scaled: np.ndarray) -> np.ndarray:
-        width = self.members.upper - self.members.lower
-        least = np.minimum(1e-7 * np.abs(scaled), 1e-4 * width) + 1e-13 * width
-        return np.clip(self.shares * errors, least, np.minimum(self.shares, 0.2) * width / 4)
+        """Steps for differences, given the standard errors: clear of rounding, and at most a twentieth of a range."""
+        widths = self.members.widths
+        shortest = np.minimum(1e-7 * np.abs(scaled), 1e-4 * widths) + 1e-13 * widths
+        longest = np.minimum(self.step_shares, 0.2) * widths / 4
+        return np.clip(self.step_shares * errors, shortest, longest)
 
     def noise(self, here: Place, errors: np.ndarray) -> float:
-        """Of a typical row, in standard deviations, as from a program that prints few digits. It takes four runs."""
-        step = np.where(2 * here.scaled > self.members.lower + self.members.upper, -1, 1) * self.steps_for(
-            errors, here.scaled
-        )
-        terms = [here.terms, *(self.place(here.values, here.scaled + count * step).terms for count in range(1, 5))]
-        fourth = np.nan_to_num(np.diff(terms, 4, axis=0)) / self.criterion.noticeable(float(np.nansum(here.terms)))
-        # Smooth terms leave next to nothing, and a kink touches few rows.
-        return float(np.quantile(np.abs(fourth), 0.7) / np.sqrt(70))
+        """The model's noise, by equation (4). It takes four runs, which move every member towards its middle."""
+        is_in_upper_half = 2 * here.scaled > self.members.lower + self.members.upper
+        step = np.where(is_in_upper_half, -1, 1) * self.steps_for(errors, here.scaled)
+        terms = [here.terms]
+        for count in range(1, 5):
+            terms.append(self.place(here.values, here.scaled + count * step).terms)
+        fourth_differences = np.nan_to_num(np.diff(terms, 4, axis=0))
+        # A term is about the square of a residual near 1, and so changes twice as much as that does.
+        of_residuals = fourth_differences / (2 * self.unit_rise(here))
+        typical = np.quantile(np.abs(of_residuals), _TYPICAL_TERM)
+        return float(typical / np.sqrt(_FOURTH_DIFFERENCE_VARIANCE))
 
     def allow_for(self, noise: float, sparsity: Sparsity) -> None:
-        owners = sparsity.owners[:, : len(self.criterion.problem.observations)]
-        roots = np.sqrt(np.bincount(owners.ravel() + 1, minlength=len(sparsity.colour) + 1)[1:])
-        self.shares = np.clip(_CLEAR_OF_NOISE * noise * roots, STEP, np.maximum(roots / 3, 1))
+        """Widens all later differences to stand clear of this noise, by equation (5)."""
+        n_rows = len(self.criterion.problem.observations)
+        rows_of_member = sparsity.sum_by_owner(np.ones((sparsity.n_colours, n_rows)), slice(n_rows))
+        root_n = np.sqrt(rows_of_member)
+        # At most one standard error, or what moves each row by a third of a standard deviation if that is more.
+        widest = np.maximum(root_n / 3, 1)
+        self.step_shares = np.clip(_CLEAR_OF_NOISE * noise * root_n, _USUAL_STEP_SHARE, widest)
 
     def settle(self, here: Place, sparsity: Sparsity, errors: np.ndarray, rough: bool = False) -> np.ndarray:
         """Each member's standard error with all else held, from a guess. Later steps allow for any noise."""
-        first = self.shape(here, sparsity, self.steps_for(errors, here.scaled))
-        unit = self.criterion.noticeable(float(np.nansum(here.terms))) / 2
-        errors = np.minimum(np.sqrt(unit / np.abs(first.information.diagonal() + 1e-300)), 30 * errors)
-        self.allow_for(1.0 if rough else self.noise(here, errors), sparsity)
+        shape = self.shape(here, sparsity, self.steps_for(errors, here.scaled))
+        information = np.abs(shape.information.diagonal() + 1e-300)
+        measured = np.sqrt(self.unit_rise(here) / information)
+        errors = np.minimum(measured, _MOST_ERROR_GROWTH * errors)
+        noise = _ROUGH_NOISE if rough else self.noise(here, errors)
+        self.allow_for(noise, sparsity)
         return errors
 
     def shape(self, here: Place, sparsity: Sparsity, steps: np.ndarray) -> Shape:
-        """At two runs a colour. Without residuals, each pair of colours takes two more."""
-        moves = offsets(here.scaled, steps, self.members.lower, self.members.upper)
-        centre = self.outputs(here, 0 * steps)
-        _, terms, residuals = self.parts(here)
-        masks = sparsity.colour == np.arange(len(sparsity.owners))[:, None]
-        rises = np.array([[self.outputs(here, move * mask) for mask in masks] for move in moves]) - centre
-        by_output = moves[:, sparsity.owners]
-        slopes, bends = parabola(by_output, rises)
-        # Beside values that have no prediction, the other side serves alone.
-        slopes = np.nan_to_num(np.where(np.isnan(slopes), np.fmax(*(rises / by_output)), slopes))
-        bends = np.nan_to_num(bends[:, terms])
-        owners = sparsity.owners[:, terms].ravel() + 1
-        gradient, second_derivatives = (
-            np.bincount(owners, part.ravel(), len(steps) + 1)[1:] / 2 for part in (slopes[:, terms], bends)
-        )
-        if self.criterion.has_residuals:
-            jacobian = sparsity.sparse(slopes[:, residuals], residuals)
-            return Shape(gradient, second_derivatives, jacobian.T @ jacobian, slopes)
-        return Shape(
-            gradient,
-            second_derivatives,
-            self._second_derivatives(here, sparsity, moves, rises[..., terms], second_derivatives),
-            slopes,
-        )
+        """The derivatives (1) to (3), by differences of `steps`."""
+        parts = OutputParts.at(here)
+        offsets = offsets_within(here.scaled, steps, self.members.lower, self.members.upper)
+        rises = self._rises(here, sparsity, offsets)
 
-    def _second_derivatives(
-        self, here: Place, sparsity: Sparsity, moves: np.ndarray, rises: np.ndarray, second_derivatives: np.ndarray
+        # An output with no owner reads the last member's offsets. What comes of that is never used.
+        offsets_of_owners = offsets[:, sparsity.owners]
+        slopes, bends = parabola(offsets_of_owners, rises)
+        slopes = finite_slopes(slopes, offsets_of_owners, rises)
+        bends_of_terms = np.nan_to_num(bends[:, parts.terms])
+        gradient = sparsity.sum_by_owner(slopes[:, parts.terms], parts.terms) / 2
+        second_derivatives = sparsity.sum_by_owner(bends_of_terms, parts.terms) / 2
+
+        if self.criterion.has_residuals:
+            jacobian = sparsity.jacobian(slopes, parts.residuals)
+            information = jacobian.T @ jacobian
+        else:
+            information = self._hessian(here, sparsity, offsets, rises[..., parts.terms], second_derivatives)
+        return Shape(gradient, second_derivatives, information, slopes)
+
+    def _outputs(self, there: Place, centre: Place) -> np.ndarray:
+        """All that is differenced, laid out as in `OutputParts`."""
+        objective = self.criterion.problem.objective
+        predicted = objective.compared(there.prediction.values) / objective.scale
+        outputs = np.concatenate([predicted, there.terms, self.standardised(there, centre)])
+        return _huge_as_missing(outputs)
+
+    def _shifted_outputs(self, centre: Place, shifts: np.ndarray) -> np.ndarray:
+        """The outputs with the members shifted. It takes a run, unless no member moves."""
+        there = self.place(centre.values, centre.scaled + shifts) if shifts.any() else centre
+        return self._outputs(there, centre)
+
+    def _expected_owners(self, n_outputs: int) -> np.ndarray:
+        """(set, output): the member that should move each row's prediction and term, where a family knows its rows."""
+        members = self.members
+        expected = np.full((len(members.sets), n_outputs), NO_OWNER)
+        # The families' sets come first.
+        for index, family in enumerate(members.families):
+            if family.rows is None:
+                continue
+            owner_of_row = np.where(family.rows >= 0, members.sets[index][family.rows], NO_OWNER)
+            expected[index, : 2 * len(owner_of_row)] = np.tile(owner_of_row, 2)
+        return expected
+
+    def _rises(self, here: Place, sparsity: Sparsity, offsets: np.ndarray) -> np.ndarray:
+        """(2, colour, output): each output's change when that colour alone moves by each of its two offsets."""
+        centre = self._outputs(here, here)
+        rises = np.empty((2, sparsity.n_colours, len(centre)))
+        for side, offset in enumerate(offsets):
+            for colour in range(sparsity.n_colours):
+                shifts = offset * (sparsity.colour == colour)
+                rises[side, colour] = self._shifted_outputs(here, shifts) - centre
+        return rises
+
+    def _hessian(
+        self, here: Place, sparsity: Sparsity, offsets: np.ndarray, rises: np.ndarray, diagonal: np.ndarray
     ) -> Any:
+        """The sparse matrix of equation (3), about a known `diagonal`. `rises` are (2, colour, term)."""
         from scipy.sparse import coo_array
 
-        owners = sparsity.owners[:, self.parts(here)[1]]
-        each = np.arange(len(second_derivatives))
-        entries = [(second_derivatives, each, each)]
-        for first, second in combinations(range(len(owners)), 2):
-            shared = (owners[first] >= 0) & (owners[second] >= 0)
-            if shared.any():
-                mask = np.isin(sparsity.colour, (first, second))
-                one, other = owners[[first, second]][:, shared]
-                both = np.array([self.place(here.values, here.scaled + move * mask).terms for move in moves])
-                twist = (both - here.terms - rises[:, first] - rises[:, second])[:, shared]
-                cross = np.nan_to_num(twist / moves[:, one] / moves[:, other]).mean(axis=0) / 2
-                entries += [(cross, one, other), (cross, other, one)]
-        numbers, *where = map(np.concatenate, zip(*entries, strict=True))
-        return coo_array((numbers, tuple(where)), shape=(len(second_derivatives), len(second_derivatives))).tocsr()
+        owners = sparsity.owners[:, OutputParts.at(here).terms]
+        entries = [diagonal]
+        rows = [np.arange(sparsity.n_members)]
+        columns = [np.arange(sparsity.n_members)]
+        for first, second in combinations(range(sparsity.n_colours), 2):
+            is_shared = (owners[first] >= 0) & (owners[second] >= 0)
+            if not is_shared.any():
+                continue
+            is_moving = np.isin(sparsity.colour, (first, second))
+            together = np.array([self.place(here.values, here.scaled + offset * is_moving).terms for offset in offsets])
+            interaction = together - here.terms - rises[:, first] - rises[:, second]
+            j = owners[first, is_shared]
+            k = owners[second, is_shared]
+            on_each_side = np.nan_to_num(interaction[:, is_shared] / offsets[:, j] / offsets[:, k])
+            mixed = on_each_side.mean(axis=0) / 2
+            entries += [mixed, mixed]
+            rows += [j, k]
+            columns += [k, j]
+        # Entries at one position are added up, which makes the sum over terms.
+        positions = (np.concatenate(rows), np.concatenate(columns))
+        return coo_array((np.concatenate(entries), positions), shape=(sparsity.n_members, sparsity.n_members)).tocsr()
+
+
+def _huge_as_missing(numbers: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(numbers) < HUGE, numbers, np.nan)

@@ -1,48 +1,61 @@
 """A descent in which every evaluation solves the groups, beginning from where they were.
 
-Levenberg-Marquardt does not serve, since it misjudges the curvature in standard deviations by a factor of two. So
-here the residuals give the curvature only in the model's parameters, and the rest is measured.
+It first detects the sparsity pattern and measures the model's noise (`groups/local.py`). Each iteration then:
+
+1. Solves the members at the best point, for the total F (`groups/laplace.py`).
+2. Works out how far noise makes F jump about. With n terms, and each member's differences a share of its error:
+
+       jitter = 2 · noise · (√n + |1 / shares|)                                     (1)
+
+3. Takes one damped Newton step in the other parameters (`nested_step.py`). The differences for the next are
+
+       difference = √(100 · jitter) standard errors, but from 0.1 to 1              (2)
+
+   so that over one of them F bends by a hundred times its jitter.
+4. Ends if the step gained less than the tolerance or the jitter, or if the last few gained little together. But the
+   groups may be coupled here though they were not at the start, so it detects the pattern again. If that has new
+   entries, it goes on with them.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from ..execution.checkpoint import State, Step
 from ..execution.rechecks import Recheck
-from ..groups.laplace import Solved, solve
-from ..groups.local import Local, offsets, parabola
+from ..groups.laplace import Solved
+from ..groups.local import Local
 from ..groups.members import Runner, Spent
 from ..groups.sparsity import Sparsity
-from ..problem.parameters import UNIFORM_PRECISION
 from .landscape import Landscape
+from .nested_step import OuterCriterion, Visit, damped_step, is_spread_axis, outer_values, quadratic_model
 
 MOST_ITERATIONS = 150
-_TRIALS = 8
-_STEP, _FIRST_STEP, _WIDEST_STEP = 0.1, 1e-5, 0.005  # in standard errors, and then in ranges
-_LONGEST_SPREAD_MOVE, _SPREAD_RANGE = 0.15, 20  # a share of its axis, and about the most that one spans, in logarithms
-# In deviance: a gain that is as good as none, and what a few iterations must gain together to go on.
+# In deviance: gains that are as good as none, for a fit and for a refit.
 TIGHT = 1e-4
 LOOSE = 3e-3
-_CRAWL = 0.02
+# So many iterations must gain this much together, in deviance, to go on.
 _CRAWL_ITERATIONS = 4
+_CRAWL_GAIN = 0.02
+_MOST_PATTERNS = 3
 
-
-class _Model(NamedTuple):
-    """Of half the criterion."""
-
-    gradient: np.ndarray
-    curvature: np.ndarray
-    following: np.ndarray  # (axis, member)
+_CLEAR_OF_JITTER = 100
+_USUAL_SHARE = 0.1  # of a standard error, for a difference
+# In shares of an axis: the difference before any standard error is known, and the widest at the usual share.
+_FIRST_DIFFERENCE = 1e-5
+_WIDEST_DIFFERENCE = 0.005
+_WORST_MISMATCH = 3  # in logarithms, between the differences that were used and those that should have been
+_SPREAD_RANGE = 20  # about the most that a spread's axis spans, in logarithms
 
 
 @dataclass(frozen=True)
 class NestedSearch:
-    """From one start. It pauses between iterations, and its `quota` is in runs of the model."""
+    """The task of one descent. It pauses between iterations, and its `quota` is in runs of the model.
+
+    `start` is a point of the landscape followed by the scaled members. With `most_iterations` of 0 it only solves them.
+    """
 
     landscape: Landscape
     start: np.ndarray
@@ -51,201 +64,241 @@ class NestedSearch:
     most_iterations: int = MOST_ITERATIONS
 
     def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
-        runner = Runner(self.landscape.problem, self.quota - step.spent)
-        descent = _Descent(self, runner, dict(step.state))
-        is_paused = False
-        with suppress(Spent), np.errstate(all="ignore"):
-            while not descent.state["ended"] and not is_paused:
-                runner.forget()
-                descent.go_on(step.spent)
-                is_paused = time_up()
-            return Step(descent.state, step.spent + runner.runs, bool(descent.state["ended"]))
-        return Step(descent.state, step.spent + runner.runs, True)
+        """Iterates until the time is up. It is done when it has converged, or has no runs or iterations left."""
+        descent = _Descent(self, step)
+        progress = descent.progress
+        try:
+            with np.errstate(all="ignore"):
+                while not progress.has_ended:
+                    descent.iterate()
+                    if time_up():
+                        break
+            is_done = progress.has_ended
+        except Spent:
+            is_done = True
+        return Step(progress.as_state(), descent.spent, is_done)
 
     def to_recheck(self, step: Step) -> Iterator[Recheck]:
-        if "predicted" in step.state:
-            yield Recheck(lambda: self.landscape.evaluate(step.state["best"])[1].values, step.state["predicted"])
+        """The prediction at the best point, once there is one."""
+        if "predicted" not in step.state:
+            return
+
+        def predict_again() -> np.ndarray:
+            _, prediction = self.landscape.evaluate(step.state["best"])
+            return prediction.values
+
+        yield Recheck(predict_again, step.state["predicted"])
+
+
+@dataclass
+class _Progress:
+    """All that a descent carries from one iteration to the next, and so all that a pause must store."""
+
+    best: np.ndarray  # the point, and then the scaled members
+    scores: np.ndarray  # (run of the model, 2): the `Score` that stood at each. The last is that of `best`
+    differences: np.ndarray  # along each axis
+    gains: np.ndarray  # of each iteration with the present pattern, in deviance
+    member_errors: np.ndarray
+    damping: float = 0.0
+    noise: float = 0.0
+    n_patterns: int = 0
+    has_ended: bool = False
+    sparsity: Sparsity | None = None
+    predicted: np.ndarray | None = None  # at `best`
+
+    @classmethod
+    def at_start(cls, search: NestedSearch) -> "_Progress":
+        """With the score of a point at which every prediction is missing."""
+        landscape = search.landscape
+        return cls(
+            best=search.start,
+            scores=np.array([[len(landscape.problem.observations), np.inf]]),
+            differences=np.full(landscape.n_axes, _FIRST_DIFFERENCE),
+            gains=np.empty(0),
+            member_errors=np.empty(0),
+        )
+
+    @classmethod
+    def of(cls, state: State) -> "_Progress":
+        """From a paused descent, which has always made a whole iteration."""
+        return cls(
+            best=state["best"],
+            scores=state["scores"],
+            differences=state["differences"],
+            gains=state["gains"],
+            member_errors=state["member_errors"],
+            damping=float(state["damping"]),
+            noise=float(state["noise"]),
+            n_patterns=int(state["n_patterns"]),
+            has_ended=bool(state["ended"]),
+            sparsity=Sparsity(state["colour"], state["owners"]),
+            predicted=state["predicted"],
+        )
+
+    def as_state(self) -> State:
+        """As the arrays that a checkpoint stores. `Found.from_state` reads the first three."""
+        state = {
+            "best": self.best,
+            "scores": self.scores,
+            "ended": np.array(self.has_ended),
+            "differences": self.differences,
+            "gains": self.gains,
+            "member_errors": self.member_errors,
+            "damping": np.array(self.damping),
+            "noise": np.array(self.noise),
+            "n_patterns": np.array(self.n_patterns),
+        }
+        if self.sparsity is not None:
+            state["colour"] = self.sparsity.colour
+            state["owners"] = self.sparsity.owners
+        if self.predicted is not None:
+            state["predicted"] = self.predicted
+        return state
+
+
+class _Stepped(NamedTuple):
+    solved: Solved  # where the step led
+    has_converged: bool
 
 
 class _Descent:
-    def __init__(self, search: NestedSearch, runner: Runner, state: State) -> None:
-        self._search = search
-        self._runner = runner
-        self._landscape = search.landscape
-        self._local = Local(search.landscape.criterion, search.landscape.members, runner)
-        n_axes = search.landscape.n_axes
-        self.state: State = state or {
-            "best": search.start,
-            "ended": np.array(False),
-            "scores": np.array([[len(search.landscape.problem.observations), np.inf]]),
-            "steps": np.full(n_axes, _FIRST_STEP),
-            "damping": np.array(0.0),
-            "gains": np.empty(0),
-        }
-        self._sparsity = Sparsity(state["colour"], state["owners"]) if "owners" in state else None
-        sds = {family.sd for family in self._landscape.members.random}
-        self._is_spread = np.array(
-            [name in sds for name in self._landscape.space.names] + [True] * len(self._landscape.noise.names),
-            dtype=bool,
-        )
+    """One slice of a `NestedSearch`. Any run of the model may raise `Spent`, and `progress` then holds the result."""
 
-    def go_on(self, spent_before: int) -> None:
-        """One iteration."""
-        state = self.state
-        n_axes = self._landscape.n_axes
-        point = state["best"][:n_axes]
-        scaled = state["best"][n_axes:]
-        if self._sparsity is None:
-            state["errors"] = self._landscape.members.first_steps(scaled)
-            self._use(self._local.sparsity(self._local.place(self._values(point), scaled), state["errors"]))
-        if "noise" not in state:
-            first = self._solved(point, scaled)
-            scaled = first.place.scaled
-            state["errors"] = first.errors
-            self._keep(point, first, spent_before)
-            state["noise"] = np.array(self._local.noise(first.place, first.errors))
-        assert self._sparsity is not None
-        self._local.allow_for(float(state["noise"]), self._sparsity)
-        here = self._solved(point, scaled)
-        # How far the total jumps about, in deviance.
-        jitter = 2 * state["noise"] * (np.sqrt(len(here.place.terms)) + np.linalg.norm(1 / self._local.shares))
-        share = np.clip(np.sqrt(100 * jitter), _STEP, 1)
-        tolerance = max(self._search.tolerance, jitter)
-        self._keep(point, here, spent_before)
-        unit = self._landscape.criterion.noticeable(here.total) / 2
-        is_done = True
-        gain = 0.0
-        if n_axes and self._search.most_iterations:
-            steps = state["steps"] = np.maximum(state["steps"], share * self._least_errors())
-            model = self._model(point, here)
-            errors = np.sqrt(unit / (np.abs(np.diag(model.curvature)) + 1e-300))
-            state["steps"] = np.minimum(share * errors, _WIDEST_STEP * share / _STEP)
-            point, best = self._best_step(point, here, model, unit)
-            self._keep(point, best, spent_before)
-            gain = np.inf if best.missing < here.missing else (here.total - best.total) / unit
-            here = best
-            state["gains"] = gains = np.append(state["gains"], gain)
-            crawls = len(gains) >= _CRAWL_ITERATIONS and gains[-_CRAWL_ITERATIONS:].sum() < _CRAWL
-            steps_suit = np.abs(np.log(state["steps"] / steps)).max() < 3
-            is_done = crawls or (gain < tolerance and (steps_suit or len(gains) > 1))
-        if len(state["gains"]) > self._search.most_iterations:
+    def __init__(self, search: NestedSearch, step: Step) -> None:
+        self._search = search
+        self._landscape = search.landscape
+        self._spent_before = step.spent
+        self._runner = Runner(search.landscape.problem, search.quota - step.spent)
+        self._local = Local(search.landscape.criterion, search.landscape.members, self._runner)
+        self.progress = _Progress.of(step.state) if step.state else _Progress.at_start(search)
+
+    @property
+    def spent(self) -> int:
+        """Runs of the model since the search began."""
+        return self._spent_before + self._runner.runs
+
+    def iterate(self) -> None:
+        """Steps 1 to 4."""
+        progress = self.progress
+        self._runner.forget()
+        if progress.sparsity is None:
+            self._begin()
+        self._local.allow_for(progress.noise, self._sparsity)
+        here = self._solve_at_best()
+
+        solved = here.solved
+        has_converged = True
+        if self._landscape.n_axes and self._search.most_iterations:
+            solved, has_converged = self._take_step(here)
+        if len(progress.gains) > self._search.most_iterations:
             raise Spent
-        if is_done:
-            # The groups may be coupled here, though they were not at the start.
-            found = self._local.sparsity(here.place, here.errors)
-            state["ended"] = np.array(self._sparsity.covers(found) or int(state.get("patterns", 0)) > 2)
-            if not state["ended"]:
-                self._use(found if found.covers(self._sparsity) else found.coupled())
-                state["scores"] = np.full_like(state["scores"], np.inf)
-                state["gains"] = np.empty(0)
+        if has_converged:
+            self._end_unless_coupled(solved)
+
+    @property
+    def _sparsity(self) -> Sparsity:
+        assert self.progress.sparsity is not None
+        return self.progress.sparsity
+
+    def _outer_criterion(self) -> OuterCriterion:
+        """F, with the present pattern and the members' latest errors."""
+        return OuterCriterion(self._landscape, self._local, self._sparsity, self.progress.member_errors)
+
+    def _begin(self) -> None:
+        """Detects the pattern at the start, and measures the noise once the members are solved there."""
+        progress = self.progress
+        point, scaled = np.split(progress.best, [self._landscape.n_axes])
+        progress.member_errors = self._landscape.members.first_steps(scaled)
+        start = self._local.place(outer_values(self._landscape, point), scaled)
+        self._adopt(self._local.sparsity(start, progress.member_errors))
+        solved = self._solve_at_best().solved
+        progress.noise = self._local.noise(solved.place, solved.errors)
+
+    def _solve_at_best(self) -> Visit:
+        """Solves the members afresh at the best point, and keeps the result."""
+        point, scaled = np.split(self.progress.best, [self._landscape.n_axes])
+        here = Visit(point, self._outer_criterion().solved_at(point, scaled))
+        self._keep(here)
+        return here
+
+    def _take_step(self, here: Visit) -> _Stepped:
+        """Steps 2 and 3, and the verdict of step 4."""
+        progress = self.progress
+        outer = self._outer_criterion()
+        unit_rise = self._landscape.criterion.noticeable(here.solved.total) / 2
+        jitter = self._jitter(here.solved)
+        share = np.clip(np.sqrt(_CLEAR_OF_JITTER * jitter), _USUAL_SHARE, 1)
+
+        differences = np.maximum(progress.differences, share * self._least_errors())
+        model = quadratic_model(outer, here, differences)
+        errors = np.sqrt(unit_rise / (np.abs(np.diag(model.hessian)) + 1e-300))
+        progress.differences = np.minimum(share * errors, _WIDEST_DIFFERENCE * share / _USUAL_SHARE)
+
+        best, progress.damping = damped_step(outer, here, model, progress.damping, unit_rise, self._search.tolerance)
+        self._keep(best)
+        gain = _gain(here.solved, best.solved, unit_rise)
+        progress.gains = np.append(progress.gains, gain)
+
+        # A first step may gain nothing only because its differences were far from what they should have been.
+        mismatch = np.abs(np.log(progress.differences / differences)).max()
+        is_gain_believed = mismatch < _WORST_MISMATCH or len(progress.gains) > 1
+        has_settled = is_gain_believed and gain < max(self._search.tolerance, jitter)
+        return _Stepped(best.solved, has_settled or _is_crawling(progress.gains))
+
+    def _jitter(self, here: Solved) -> float:
+        """Equation (1), in deviance. Noise reaches F through the terms, and through the differences in the members."""
+        through_terms = np.sqrt(len(here.place.terms))
+        through_differences = np.linalg.norm(1 / self._local.step_shares)
+        return 2 * self.progress.noise * (through_terms + through_differences)
 
     def _least_errors(self) -> np.ndarray:
-        """No standard deviation is known better than if every row measured it. Noise could make it seem so."""
-        rows = len(self._landscape.problem.observations)
-        return self._is_spread / _SPREAD_RANGE / np.sqrt(2 * rows)
+        """For each axis, a floor on its standard error, which is 0 but for the spreads.
 
-    def _use(self, sparsity: Sparsity) -> None:
-        self._sparsity = sparsity
-        self.state |= {
-            "colour": sparsity.colour,
-            "owners": sparsity.owners,
-            "patterns": np.array(self.state.get("patterns", 0) + 1),
-        }
+        No standard deviation is known better than if every row measured it, though noise could make it seem so.
+        """
+        n_rows = len(self._landscape.problem.observations)
+        of_spreads = 1 / _SPREAD_RANGE / np.sqrt(2 * n_rows)
+        return np.where(is_spread_axis(self._landscape), of_spreads, 0)
 
-    def _keep(self, point: np.ndarray, here: Solved, spent_before: int) -> None:
-        """The scores have a row for each run of the model, and the last is that of the best point."""
-        scores = self.state["scores"]
-        score = (here.missing, here.total)
-        waited = np.tile(
-            scores[-1] if np.isfinite(scores[-1, 1]) else score,
-            (max(spent_before + self._runner.runs - len(scores) - 1, 0), 1),
-        )
-        self.state["scores"] = np.vstack([np.where(np.isfinite(scores[:, 1:]), scores, score), waited, score])
-        self.state |= {"best": np.append(point, here.place.scaled), "errors": here.errors}
-        self.state["predicted"] = here.place.prediction.values
+    def _end_unless_coupled(self, here: Solved) -> None:
+        """Detects the pattern again. If it has new entries, the descent begins afresh from here with them."""
+        progress = self.progress
+        detected = self._local.sparsity(here.place, here.errors)
+        if self._sparsity.covers(detected) or progress.n_patterns >= _MOST_PATTERNS:
+            progress.has_ended = True
+            return
+        self._adopt(detected if detected.covers(self._sparsity) else detected.dense())
+        # Totals that came from the wrong pattern cannot be compared with those to come.
+        progress.scores = np.full_like(progress.scores, np.inf)
+        progress.gains = np.empty(0)
 
-    def _values(self, point: np.ndarray) -> dict[str, float]:
-        return self._landscape.values_at(point) | self._landscape.spreads_at(point)
+    def _adopt(self, sparsity: Sparsity) -> None:
+        self.progress.sparsity = sparsity
+        self.progress.n_patterns += 1
 
-    def _solved(self, point: np.ndarray, scaled: np.ndarray) -> Solved:
-        assert self._sparsity is not None
-        members = self._landscape.members
-        scaled = np.where(members.is_held, scaled, np.clip(scaled, members.lower, members.upper))
-        return solve(self._local, self._sparsity, self._values(point), scaled, self.state["errors"])
-
-    def _model(self, point: np.ndarray, here: Solved) -> _Model:
-        moves = offsets(point, self.state["steps"], 0, 1)
-        eye = np.eye(len(point))
-        scaled = here.place.scaled
-        near = [self._solved(point + move * axis, scaled) for move, axis in zip(moves[0], eye, strict=True)]
-        following = np.array([solved.place.scaled - scaled for solved in near]) / moves[0][:, None]
-        far = [
-            self._solved(point + move * axis, scaled + move * axis @ following)
-            for move, axis in zip(moves[1], eye, strict=True)
-        ]
-        rises = np.array(
-            [[solved.total if solved.missing == here.missing else np.nan for solved in side] for side in (near, far)]
-        )
-        gradient, bends = parabola(moves, rises := (rises - here.total) / 2)
-        gradient = np.nan_to_num(np.where(np.isnan(gradient), np.fmax(*(rises / moves)), gradient))
-
-        def residuals(solved: Solved) -> np.ndarray:
-            return np.append(self._local.standardised(solved.place, here.place), solved.scores)
-
-        changes = np.array([[residuals(solved) for solved in side] for side in (near, far)]) - residuals(here)
-        jacobian = np.nan_to_num(parabola(moves[..., None], changes)[0])
-        is_measured = self._is_spread | (not self._landscape.criterion.has_residuals)
-        jacobian[is_measured] = 0
-        curvature = jacobian @ jacobian.T
-        least = self._is_spread * np.abs(gradient) / _LONGEST_SPREAD_MOVE
-        curvature += np.diag(is_measured * np.maximum(np.abs(np.nan_to_num(bends)), least))
-        for pair in map(list, combinations(np.flatnonzero(is_measured), 2)):
-            move = moves[0, pair] @ eye[pair]
-            there = self._solved(point + move, scaled + move @ following)
-            twist = (there.total - here.total) / 2 - rises[0, pair].sum() if there.missing == here.missing else 0
-            curvature[pair, pair[::-1]] = np.nan_to_num(twist) / moves[0, pair].prod()
-        return _Model(gradient, curvature, following)
-
-    def _best_step(self, point: np.ndarray, here: Solved, model: _Model, unit: float) -> tuple[np.ndarray, Solved]:
-        damping = float(self.state["damping"])
-        best = (point, here)
-        for _ in range(_TRIALS):
-            step = _bounded_step(point, model, damping, unit)
-            promised = -2 * model.gradient @ step - step @ model.curvature @ step
-            if not promised > 1e-3 * TIGHT * unit:
-                break
-            there = np.clip(point + step, 0, 1)
-            trial = self._solved(there, here.place.scaled + step @ model.following)
-            if not trial.beats(here):
-                damping = max(
-                    10 * damping, 1e-3, 0.3 * (step @ model.curvature @ step) / (step**2 @ np.diag(model.curvature))
-                )
-                continue
-            best = (there, trial)
-            kept = (here.total - trial.total) / promised
-            damping *= 0.1 if kept > 0.7 else 1 if kept > 0.3 else 3
-            # The curvature was overrated, so there is more to gain further on.
-            while kept > 1.3 and best[1].total < here.total - self._search.tolerance * unit:
-                there = np.clip(point + (step := 2 * step), 0, 1)
-                trial = self._solved(there, here.place.scaled + (there - point) @ model.following)
-                if not trial.beats(best[1]):
-                    break
-                best = there, trial
-            break
-        self.state["damping"] = np.array(min(damping, 1e3))
-        return best
+    def _keep(self, best: Visit) -> None:
+        """Makes this the best point, and brings the scores up to a row for each run of the model."""
+        progress = self.progress
+        solved = best.solved
+        score = (solved.missing, solved.total)
+        has_score = np.isfinite(progress.scores[:, 1:])
+        earlier = np.where(has_score, progress.scores, score)
+        n_runs_between = max(self.spent - len(earlier) - 1, 0)
+        between = np.tile(earlier[-1], (n_runs_between, 1))
+        progress.scores = np.vstack([earlier, between, score])
+        progress.best = np.append(best.point, solved.place.scaled)
+        progress.member_errors = solved.errors
+        progress.predicted = solved.place.prediction.values
 
 
-def _bounded_step(point: np.ndarray, model: _Model, damping: float, unit: float) -> np.ndarray:
-    from scipy.optimize import lsq_linear
+def _gain(before: Solved, after: Solved, unit_rise: float) -> float:
+    """The fall in the total, in deviance. It is infinite if a missing prediction was won back."""
+    if after.missing < before.missing:
+        return np.inf
+    return (before.total - after.total) / unit_rise
 
-    scales = np.sqrt(np.diag(model.curvature) + unit * UNIFORM_PRECISION / 1e3)
-    strengths, directions = np.linalg.eigh(model.curvature / np.outer(scales, scales))
-    matrix = directions * (np.abs(strengths) + damping + 1e-12) @ directions.T + np.diag(
-        unit * UNIFORM_PRECISION / 1e3 / scales**2
-    )
-    root = np.linalg.cholesky(matrix).T
-    size = np.sqrt(unit)
-    wanted = -np.linalg.solve(root.T, model.gradient / scales) / size
-    bounds = (-point * scales / size, (1 - point) * scales / size)
-    return lsq_linear(root, wanted, bounds, method="bvls", tol=1e-13).x * size / scales
+
+def _is_crawling(gains: np.ndarray) -> bool:
+    """Whether the last few iterations together gained too little to go on."""
+    latest = gains[-_CRAWL_ITERATIONS:]
+    return len(latest) == _CRAWL_ITERATIONS and latest.sum() < _CRAWL_GAIN
