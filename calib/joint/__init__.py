@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 
-import numpy as np
 import pandas as pd
 
 from ..errors import CalibrationError, Doubt, as_doubt, as_names, in_words, unused_name
@@ -46,19 +45,17 @@ def joint(problems: Mapping[str, Problem], separate: Iterable[str] = (), same: I
     """
     _check(problems)
     sharing = shared_parameters(problems, as_names(separate), as_names(same))
-    edges = np.cumsum([0, *map(_size, problems.values())])
-    members = [
-        Member(label, problem, sharing.names[label], slice(*edges[place : place + 2].tolist()))
-        for place, (label, problem) in enumerate(problems.items())
-    ]
+    members = _members(problems, sharing.names)
     model = joint_model(members)
+    objectives = [member.problem.objective.renamed(member.quantity) for member in members]
+    likelihoods = [renamed_likelihood(member) for member in members]
     first = members[0]
     return Problem(
         sharing.parameters,
         _observations(members),
         model.predict,
-        objective=reduce(JoinedObjective, (member.problem.objective.renamed(member.quantity) for member in members)),
-        likelihood=reduce(add, map(renamed_likelihood, members)),
+        objective=reduce(JoinedObjective, objectives),
+        likelihood=reduce(add, likelihoods),
         shortcut=model.shortcut,
         scale_together=[first.names[name] for name in first.problem.scale_together],
         axes=joint_axes(members),
@@ -69,11 +66,19 @@ def joint(problems: Mapping[str, Problem], separate: Iterable[str] = (), same: I
     )
 
 
-def _size(problem: Problem) -> int:
-    return len(problem.observations)
+def _members(problems: Mapping[str, Problem], names: Mapping[str, dict[str, str]]) -> list[Member]:
+    """Gives each problem its rows, one after another."""
+    members = []
+    start = 0
+    for label, problem in problems.items():
+        stop = start + len(problem.observations)
+        members.append(Member(label, problem, names[label], slice(start, stop)))
+        start = stop
+    return members
 
 
 def _check(problems: Mapping[str, Problem]) -> None:
+    """Refuses problems that cannot be joined, and names that would not do in a file's name or in brackets."""
     if not isinstance(problems, Mapping) or not problems:
         raise CalibrationError('Give the problems as a dict by name, such as {"north": first, "south": second}.')
     for label, given in problems.items():
@@ -94,54 +99,75 @@ def _check(problems: Mapping[str, Problem]) -> None:
 
 
 def _observations(members: list[Member]) -> pd.DataFrame:
+    """The members' tables in turn, with a first column that says whose each row is."""
     tables = []
-    column = unused_name("study", {name for member in members for name in member.problem.observations})
-    has_years = any("year" in member.problem.observations for member in members)
-    for joined in members:
-        table = joined.problem.observations
-        table = table.assign(quantity=table["quantity"].map(joined.quantity))
-        if has_years and "year" not in table:
+    columns = {name for member in members for name in member.problem.observations}
+    label_column = unused_name("study", columns)
+    for member in members:
+        table = member.problem.observations
+        table = table.assign(quantity=table["quantity"].map(member.quantity))
+        if "year" in columns and "year" not in table:
             table["year"] = years_of(table)
         if "observation" in table:
-            table["observation"] = joined.label + " " + table["observation"].astype(str)
-        table.insert(0, column, joined.label)
+            table["observation"] = member.label + " " + table["observation"].astype(str)
+        table.insert(0, label_column, member.label)
         tables.append(table)
     return pd.concat(tables, ignore_index=True).fillna({"error_weight": 1.0})
 
 
-def _about(members: list[Member], notes: list[str]) -> About:
-    abouts = {member.label: member.problem.about for member in members}
+def _about(members: list[Member], sharing_notes: list[str]) -> About:
+    """All that the members say of themselves, each under its label."""
+    inputs = {}
+    units = {}
+    data_warnings: list[Doubt] = []
+    notes = list(sharing_notes)
+    for member in members:
+        about = member.problem.about
+        for name, digest in member.problem.fingerprint().items():
+            inputs[f"{member.label}/{name}"] = digest
+        for quantity, unit in about.units.items():
+            units[member.quantity(quantity)] = unit
+        data_warnings += [_in_member(member.label, text) for text in about.data_warnings]
+        notes += [f"In {member.label}: {text}" for text in about.notes]
 
-    def cautions(values: Values) -> list[str]:
-        return [
-            _in_member(member.label, text)
-            for member in members
-            if member.problem.about.cautions
-            for text in member.problem.about.cautions(member.values(values))
-        ]
-
-    methods = {
-        heading: " ".join(
-            f"In {label}: {about.methods[heading]}" for label, about in abouts.items() if heading in about.methods
-        )
-        for heading in ("Model", "Data")
-    }
+    title = f"{in_words(member.label for member in members)}, jointly"
+    is_synthetic = any(member.problem.about.synthetic for member in members)
     return replace(
-        About(f"{in_words(abouts)}, jointly", "joint", any(about.synthetic for about in abouts.values())),
-        inputs={
-            f"{member.label}/{name}": digest
-            for member in members
-            for name, digest in member.problem.fingerprint().items()
-        },
-        units={member.quantity(name): unit for member in members for name, unit in member.problem.about.units.items()},
-        cautions=cautions,
-        data_warnings=tuple(_in_member(label, text) for label, about in abouts.items() for text in about.data_warnings),
-        methods={heading: text for heading, text in methods.items() if text},
-        notes=(*notes, *(f"In {label}: {text}" for label, about in abouts.items() for text in about.notes)),
+        About(title, "joint", is_synthetic),
+        inputs=inputs,
+        units=units,
+        cautions=partial(_cautions, members),
+        data_warnings=tuple(data_warnings),
+        methods=_methods(members),
+        notes=tuple(notes),
     )
 
 
+def _methods(members: list[Member]) -> dict[str, str]:
+    """The members' paragraphs for a report's Methods, by heading."""
+    methods = {}
+    for heading in ("Model", "Data"):
+        paragraphs = []
+        for member in members:
+            of_member = member.problem.about.methods
+            if heading in of_member:
+                paragraphs.append(f"In {member.label}: {of_member[heading]}")
+        if paragraphs:
+            methods[heading] = " ".join(paragraphs)
+    return methods
+
+
+def _cautions(members: list[Member], values: Values) -> list[str]:
+    """Each member's warnings about its part of these values."""
+    found: list[str] = []
+    for member in members:
+        cautions = member.problem.about.cautions
+        if cautions:
+            found += [_in_member(member.label, text) for text in cautions(member.values(values))]
+    return found
+
+
 def _in_member(label: str, text: str) -> Doubt:
-    """A member's warning keeps its code."""
+    """A member's warning, with its label in front. It keeps its code and its severity."""
     doubt = as_doubt(text)
     return Doubt(doubt.code, f"In {label}: {doubt}", doubt.severity)

@@ -15,24 +15,29 @@ class JointExact:
 
     def __init__(self, solvers: Sequence[tuple[Member, Exact]]) -> None:
         self._solvers = solvers
-        self.names = tuple(member.names[name] for member, exact in solvers for name in exact.names)
+        names: list[str] = []
+        for member, exact in solvers:
+            names += [member.names[name] for name in exact.names]
+        self.names = tuple(names)
 
     def __call__(self, values: Values, observed: np.ndarray, space: ParameterSpace) -> dict[str, float]:
-        return {
-            member.names[name]: value
-            for member, exact in self._solvers
-            for name, value in exact(member.values(values), observed[member.rows], member.space(space)).items()
-        }
+        solved: dict[str, float] = {}
+        for member, exact in self._solvers:
+            of_member = exact(member.values(values), observed[member.rows], member.space(space))
+            solved |= member.in_joint_names(of_member)
+        return solved
 
     def obstacles(self, values: Values, space: ParameterSpace) -> list[str]:
-        return [
-            f"In {member.label}: {text}"
-            for member, exact in self._solvers
-            for text in exact.obstacles(member.values(values), member.space(space))
-        ]
+        """Each member's reasons why it has no solution, under its label."""
+        found = []
+        for member, exact in self._solvers:
+            for text in exact.obstacles(member.values(values), member.space(space)):
+                found.append(f"In {member.label}: {text}")
+        return found
 
 
 def joint_exact(members: Sequence[Member]) -> JointExact | None:
+    """The solver of the whole, or None if a member has none or two would solve for one parameter."""
     solvers = []
     for member in members:
         exact = exact_of(member.problem)
@@ -40,4 +45,5 @@ def joint_exact(members: Sequence[Member]) -> JointExact | None:
             return None
         solvers.append((member, exact))
     whole = JointExact(solvers)
-    return whole if len(set(whole.names)) == len(whole.names) else None
+    has_shared_unknown = len(set(whole.names)) < len(whole.names)
+    return None if has_shared_unknown else whole

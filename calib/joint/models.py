@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -19,40 +19,60 @@ from ..problem.sets import BatchModel, Sets
 
 @dataclass(frozen=True)
 class Member:
+    """One of the problems that a joint problem joins, and where it lies in the whole."""
+
     label: str
     problem: Problem
     names: dict[str, str]  # the joint name of each of its parameters, and of its likelihood's
     rows: slice
+    # Its own name and the joint one, for each parameter of its model. Every evaluation reads them.
+    _model_names: list[tuple[str, str]] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_of_model", [(p.name, self.names[p.name]) for p in self.problem.space])
+        model_names = [(p.name, self.names[p.name]) for p in self.problem.space]
+        object.__setattr__(self, "_model_names", model_names)
 
     def quantity(self, name: object) -> str:
+        """The joint name of one of its observed quantities."""
         return f"{self.label} {name}"
 
     def values(self, values: Values | Sets) -> dict[str, Any]:
-        """Its model's, by their own names."""
-        return {inner_name: values[name] for inner_name, name in self._of_model}  # type: ignore[attr-defined]
+        """Takes its model's values out of the whole's, under the names that the model knows."""
+        return {name: values[joint_name] for name, joint_name in self._model_names}
+
+    def in_joint_names(self, values: Values) -> dict[str, float]:
+        """Some of its own values, under the names that they have in the whole."""
+        return {self.names[name]: value for name, value in values.items()}
 
     def space(self, whole: ParameterSpace) -> ParameterSpace:
-        return ParameterSpace(whole[self.names[p.name]].renamed(p.name) for p in self.problem.space)
+        """Its parameters as the whole has them, under its own names."""
+        return ParameterSpace(whole[joint_name].renamed(name) for name, joint_name in self._model_names)
 
     def within(self, whole: Problem) -> Problem:
-        """With the bounds and the weights that it has in a changed copy of the whole."""
+        """Its problem, with the bounds and the weights that it has in a changed copy of the whole."""
         return self.problem.changed(space=self.space(whole.space), weight=whole.objective.weight[self.rows])
 
     def details(self, values: Values, *rng: Any) -> Tables:
+        """Its model's tables at the whole's values, if it makes any."""
         function = self.problem.about.details
-        return tables_at(self.problem, function, self.values(values), *rng) if function else {}
+        if not function:
+            return {}
+        return tables_at(self.problem, function, self.values(values), *rng)
 
 
 class JointModel(BatchModel):
-    """Also the shortcut, for the parameters that any member's offers."""
+    """Runs each member's model in turn. It is also the whole's `Shortcut`, for the `names` that any member's offers."""
 
     def __init__(self, members: Sequence[Member]) -> None:
         self.members = members
-        self._quick = [(member, cut) for member in members if (cut := member.problem.shortcut)]
-        self.names = tuple(member.names[name] for member, cut in self._quick for name in cut.names)
+        self._shortcuts = []
+        names: list[str] = []
+        for member in members:
+            shortcut = member.problem.shortcut
+            if shortcut:
+                self._shortcuts.append((member, shortcut))
+                names += [member.names[name] for name in shortcut.names]
+        self.names = tuple(names)
 
     @property
     def most_sets(self) -> int:
@@ -76,45 +96,54 @@ class JointModel(BatchModel):
         return _joined([member.problem.prediction(member.values(values), *rng) for member in self.members])
 
     def details(self, values: Values, *rng: np.random.Generator) -> Tables:
-        return {
-            f"{member.label}_{name}": table
-            for member in self.members
-            for name, table in member.details(values, *rng).items()
-        }
+        """Every member's tables, each with that member's label before its name."""
+        tables = {}
+        for member in self.members:
+            for name, table in member.details(values, *rng).items():
+                tables[f"{member.label}_{name}"] = table
+        return tables
 
     def core(self, values: Values) -> Prediction:
-        runs = [
-            member.problem.shortcut.core if member.problem.shortcut else member.problem.prediction
-            for member in self.members
-        ]
-        return _joined([run(member.values(values)) for run, member in zip(runs, self.members, strict=True)])
+        """The expensive part. For a member that has no shortcut, that is its whole prediction."""
+        parts = []
+        for member in self.members:
+            problem = member.problem
+            run = problem.shortcut.core if problem.shortcut else problem.prediction
+            parts.append(run(member.values(values)))
+        return _joined(parts)
 
     def cores(self, sets: Sets) -> Prediction:
-        runs = [
-            member.problem.shortcut.cores if member.problem.shortcut else member.problem.predictions
-            for member in self.members
-        ]
-        return _joined([run(member.values(sets)) for run, member in zip(runs, self.members, strict=True)])
+        """`core`, with a row for each set."""
+        parts = []
+        for member in self.members:
+            problem = member.problem
+            run = problem.shortcut.cores if problem.shortcut else problem.predictions
+            parts.append(run(member.values(sets)))
+        return _joined(parts)
 
     def finish(self, core: Prediction, values: Values | Sets) -> Prediction:
+        """The full prediction, in which each shortcut has finished its own member's rows."""
         predicted = core.values.copy()
-        for member, cut in self._quick:
-            predicted[..., member.rows] = cut.finish(
-                Prediction(core.values[..., member.rows]), member.values(values)
-            ).values
+        for member, shortcut in self._shortcuts:
+            core_of_member = Prediction(core.values[..., member.rows])
+            predicted[..., member.rows] = shortcut.finish(core_of_member, member.values(values)).values
         return Prediction(predicted, core.shortfall)
 
     def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], dict[str, float]]:
+        """A function that solves each member's cheap parameters from its own rows, with the whole's weights."""
         solvers = []
-        for member, cut in self._quick:
-            part = copy.copy(member.problem.objective)
-            part.weight = objective.weight[member.rows]
-            solvers.append((member, cut.solver(member.space(space), part)))
-        return lambda core: {
-            solved_member.names[name]: value
-            for solved_member, solve in solvers
-            for name, value in solve(Prediction(core.values[solved_member.rows])).items()
-        }
+        for member, shortcut in self._shortcuts:
+            reweighted = copy.copy(member.problem.objective)
+            reweighted.weight = objective.weight[member.rows]
+            solvers.append((member, shortcut.solver(member.space(space), reweighted)))
+
+        def solve_all(core: Prediction) -> dict[str, float]:
+            solved: dict[str, float] = {}
+            for member, solve in solvers:
+                solved |= member.in_joint_names(solve(Prediction(core.values[member.rows])))
+            return solved
+
+        return solve_all
 
 
 def _joined(parts: Sequence[Prediction]) -> Prediction:
@@ -124,6 +153,7 @@ def _joined(parts: Sequence[Prediction]) -> Prediction:
 
 
 def joint_axes(members: Sequence[Member]) -> dict[str, Axis]:
+    """The members' search axes. A shared parameter gets that of the first member to offer one."""
     axes: dict[str, Axis] = {}
     for member in members:
         for name, (curve, unit) in member.problem.axes.items():

@@ -19,6 +19,7 @@ from .models import JointModel, Member
 
 
 def joint_model(members: Sequence[Member]) -> ForwardModel:
+    """All that runs the members' models, as the parts of one model."""
     model = JointModel(members)
     has_details = any(member.problem.about.details for member in members)
     return ForwardModel(
@@ -31,6 +32,7 @@ def joint_model(members: Sequence[Member]) -> ForwardModel:
 
 
 def joint_kind(members: Sequence[Member]) -> ModelKind:
+    """The first member's kind, made as cautious as any member's."""
     kinds = [member.problem.kind for member in members]
     return replace(
         kinds[0],
@@ -41,30 +43,36 @@ def joint_kind(members: Sequence[Member]) -> ModelKind:
 
 
 def joint_structure(members: Sequence[Member], families: Sequence[Family]) -> Structure:
-    structures = [member.problem.structure for member in members]
-    inputs = [np.broadcast_to(member.problem.structure.inputs, len(member.problem.observations)) for member in members]
-    drivers = {
-        f"{member.label} {name}": Driver.of_model(
-            driver.series, partial(_model_under, members, member, driver), driver.in_degrees
-        )
-        for member in members
-        for name, driver in member.problem.structure.drivers.items()
-    }
+    """The members' structures as one. Each driver's name begins with its member's label."""
+    alike: list[str] = []
+    inputs = []
+    drivers = {}
+    for member in members:
+        structure = member.problem.structure
+        alike += structure.alike
+        inputs.append(np.broadcast_to(structure.inputs, len(member.problem.observations)))
+        for name, driver in structure.drivers.items():
+            model_under = partial(_model_under, members, member, driver)
+            drivers[f"{member.label} {name}"] = Driver.of_model(driver.series, model_under, driver.in_degrees)
+    can_narrow = any(member.problem.structure.narrow for member in members)
     criterion, question = _criterion(members)
     return Structure(
         families=tuple(families),
         members=tuple(members),
         criterion=criterion,
         criterion_question=question,
-        alike=list(dict.fromkeys(name for structure in structures for name in structure.alike)),
+        alike=list(dict.fromkeys(alike)),
         inputs=np.concatenate(inputs),
-        narrow=partial(_narrowed, members) if any(structure.narrow for structure in structures) else None,
+        narrow=partial(_narrowed, members) if can_narrow else None,
         drivers=drivers,
     )
 
 
 def _criterion(members: Sequence[Member]) -> tuple[str | None, str | None]:
-    """The one that all name, or else what to ask. Where none goes by an error, the default uses all that they have."""
+    """The criterion that all the members name, or else the question to put to the user.
+
+    Where they differ but none goes by an error, there is neither: the default uses all that they have.
+    """
     by_label = {member.label: member.problem.structure.criterion for member in members}
     named = set(by_label.values())
     if len(named) == 1:
@@ -80,6 +88,7 @@ def _criterion(members: Sequence[Member]) -> tuple[str | None, str | None]:
 
 
 def _narrowed(members: Sequence[Member], whole: Problem) -> Problem:
+    """The whole, with each member's weights narrowed by that member's own rule."""
     weight = whole.objective.weight.copy()
     for member in members:
         narrow = member.problem.structure.narrow
@@ -89,5 +98,6 @@ def _narrowed(members: Sequence[Member], whole: Problem) -> Problem:
 
 
 def _model_under(members: Sequence[Member], driven: Member, driver: Driver, series: pd.Series) -> ForwardModel:
+    """The joint model with one member's driver replaced by this series."""
     changed = replace(driven, problem=driver.under(driven.problem, series))
     return joint_model([changed if member is driven else member for member in members])
