@@ -16,7 +16,7 @@ from .search import Found, Probe, Search, run_searches
 
 
 def evolution_cost(landscape: Landscape) -> int:
-    """It needs of the order of n² evaluations to get back to where it began."""
+    """The evaluations that CMA-ES needs to get back to where it began, which are of the order of n²."""
     return 25 * landscape.n_axes**2
 
 
@@ -29,22 +29,33 @@ def evolve_from(
     evaluator: Evaluator,
     rng: np.random.Generator,
 ) -> list[Found]:
-    """`spread` is the first standard deviation, as a share of each range. A small `population` is raised."""
+    """One search of `quota` evaluations from each start.
+
+    `spread` is the first standard deviation, as a share of each range. A small `population` is raised to the usual one.
+    """
     evaluator.stage = "(CMA-ES)"
-    algorithms = [
-        partial(evolve, start=start, spread=spread, population=population, seed=new_seed(rng)) for start in starts
-    ]
-    return run_searches(evaluator, [Search(landscape, algorithm, quota) for algorithm in algorithms])
+    searches = []
+    for start in starts:
+        algorithm = partial(evolve, start=start, spread=spread, population=population, seed=new_seed(rng))
+        searches.append(Search(landscape, algorithm, quota))
+    return run_searches(evaluator, searches)
 
 
 def evolve(probe: Probe, start: np.ndarray, spread: float, population: int, seed: int) -> None:
+    """Evaluates the start, and then generations until the library's own rules end the search."""
     from cmaes import CMA
 
     probe.error(start)
-    size = max(population, 4 + int(3 * np.log(max(len(start), 2))))
+    n_axes = len(start)
     # The library needs two axes, so a single one gets a dummy partner.
-    strategy = CMA(np.resize(start, max(len(start), 2)), spread, seed=seed, population_size=size)
+    n_dimensions = max(n_axes, 2)
+    usual_population = 4 + int(3 * np.log(n_dimensions))  # Hansen's
+    mean = np.resize(start, n_dimensions)
+    strategy = CMA(mean, spread, seed=seed, population_size=max(population, usual_population))
     while not strategy.should_stop():
-        asked = [strategy.ask() for _ in range(strategy.population_size)]
-        missing, errors = np.transpose(probe.scores_at(mirrored(np.array(asked)[:, : len(start)])))
-        strategy.tell(list(zip(asked, errors + missing * (np.ptp(errors) + 1), strict=True)))
+        generation = [strategy.ask() for _ in range(strategy.population_size)]
+        points = mirrored(np.array(generation)[:, :n_axes])
+        missing, errors = np.transpose(probe.scores_at(points))
+        # Only the ranks count, and one missing prediction must outweigh any difference in error.
+        losses = errors + missing * (np.ptp(errors) + 1)
+        strategy.tell(list(zip(generation, losses, strict=True)))

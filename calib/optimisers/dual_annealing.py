@@ -1,4 +1,7 @@
-"""Dual annealing (Xiang et al. 1997, in scipy), from several starts at once."""
+"""Dual annealing (Xiang et al. 1997, in scipy), from several starts at once.
+
+It is simulated annealing with heavy-tailed jumps, and a local search from the best points that they reach.
+"""
 
 import math
 from functools import partial
@@ -18,16 +21,19 @@ def dual_annealing(
     landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, rng: np.random.Generator
 ) -> list[Found]:
     """Half of the starts begin at `start`, if there is one, and the rest at random."""
-    n_starts = max(FEWEST_STARTS, 2 * math.ceil(evaluator.remaining / LONGEST_START / 2))
+    n_pairs = math.ceil(evaluator.remaining / LONGEST_START / 2)
+    n_starts = max(FEWEST_STARTS, 2 * n_pairs)
     searches = []
     for index, quota in enumerate(shares(evaluator.remaining, n_starts)):
         first = start if start is not None and index % 2 == 0 else rng.random(landscape.n_axes)
-        searches.append(Search(landscape, partial(_anneal, first=first, seed=new_seed(rng)), quota))
+        algorithm = partial(_anneal, first=first, seed=new_seed(rng))
+        searches.append(Search(landscape, algorithm, quota))
     return run_searches(evaluator, searches)
 
 
 def _anneal(probe: Probe, first: np.ndarray, seed: int) -> None:
     from scipy import optimize
 
+    bounds = [(0, 1)] * len(first)
     # scipy's own limits are soft, so the probe ends the search.
-    optimize.dual_annealing(probe.error, [(0, 1)] * len(first), x0=first.copy(), rng=seed, maxiter=10**9)
+    optimize.dual_annealing(probe.error, bounds, x0=first.copy(), rng=seed, maxiter=10**9)

@@ -1,7 +1,7 @@
 """The searches of a joint problem's independent members, as searches of the whole."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,45 +13,77 @@ from .landscape import Landscape, Score
 from .nested import NestedSearch
 from .search import Found, best_of, run_searches
 
-Part = tuple[Landscape, Sequence[Found], Values, Prediction]
+
+class _Part(NamedTuple):
+    """One member's fit, in its own names."""
+
+    landscape: Landscape
+    searches: Sequence[Found]
+    values: Values
+    prediction: Prediction
 
 
 def independent_parts(landscape: Landscape) -> list[Landscape]:
-    """Of a joint problem whose members share nothing that is fitted."""
+    """A landscape for each member of a joint problem, if each has data and free parameters and shares none of them.
+
+    Otherwise, as for a problem that is not joint, there are none.
+    """
     problem = landscape.problem
-    free = set(landscape.problem.space.names)
-    free_of_each = [free.intersection(member.names.values()) for member in problem.members]
-    has_data = all(problem.objective.weight[member.rows].any() for member in problem.members)
-    if not (free_of_each and all(free_of_each) and has_data and sum(map(len, free_of_each)) == len(free)):
+    free = set(problem.space.names)
+    n_free_in_members = 0
+    for member in problem.members:
+        free_in_member = free.intersection(member.names.values())
+        has_data = problem.objective.weight[member.rows].any()
+        if not (free_in_member and has_data):
+            return []
+        n_free_in_members += len(free_in_member)
+    if n_free_in_members != len(free):
         return []
-    return [Landscape(type(landscape.criterion)(member.within(problem))) for member in problem.members]
+    criterion_class = type(landscape.criterion)
+    return [Landscape(criterion_class(member.within(problem))) for member in problem.members]
 
 
-def put_together(landscape: Landscape, parts: Sequence[Part], evaluator: Evaluator) -> tuple[Landscape, list[Found]]:
-    """A member's search is taken as made with the others at their best."""
-    values = dict[str, float]()
-    pilot = PilotEstimates({}, {})
-    members = landscape.problem.members
-    for member, (part_landscape, _, best, prediction) in zip(members, parts, strict=True):
-        values |= _named(member, best)
-        errors = part_landscape.criterion.pilot.errors if part_landscape.criterion.pilot else {}
-        spreads = {**pilot.spreads, **_named(member, part_landscape.criterion.spreads(best, prediction))}
-        pilot = PilotEstimates(spreads, {**pilot.errors, **_named(member, errors)})
-    if landscape.members.names:
-        landscape = Landscape(landscape.criterion.with_pilot(pilot))
-        search = NestedSearch(landscape, landscape.point_of(values), evaluator.remaining, most_iterations=0)
-        return landscape, [end._replace(point=search.start) for end in run_searches(evaluator, [search])]
-    least = evaluator.once(landscape.score, landscape.point_of(values))
+def put_together(
+    landscape: Landscape, parts: Sequence[tuple[Landscape, Sequence[Found], Values, Prediction]], evaluator: Evaluator
+) -> tuple[Landscape, list[Found]]:
+    """The whole's landscape and searches, from each member's landscape, searches, best values and their prediction."""
+    fits = [_Part(*part) for part in parts]
+    best: dict[str, float] = {}
+    for member, fit in zip(landscape.problem.members, fits, strict=True):
+        best |= member.in_joint_names(fit.values)
+    pilot = _joint_pilot(landscape, fits)
+    if not landscape.members.names:
+        return landscape, _as_searches_of_whole(landscape, fits, best, evaluator)
+
+    # The total needs the groups solved, but nothing is left to search.
+    nested = Landscape(landscape.criterion.with_pilot(pilot))
+    search = NestedSearch(nested, nested.point_of(best), evaluator.remaining, most_iterations=0)
+    return nested, [end._replace(point=search.start) for end in run_searches(evaluator, [search])]
+
+
+def _joint_pilot(landscape: Landscape, fits: Sequence[_Part]) -> PilotEstimates:
+    """Each member's spreads at its best values, and what its own pilot estimates say of any groups."""
+    spreads: dict[str, float] = {}
+    errors: dict[str, float] = {}
+    for member, fit in zip(landscape.problem.members, fits, strict=True):
+        criterion = fit.landscape.criterion
+        spreads |= member.in_joint_names(criterion.spreads(fit.values, fit.prediction))
+        if criterion.pilot:
+            errors |= member.in_joint_names(criterion.pilot.errors)
+    return PilotEstimates(spreads, errors)
+
+
+def _as_searches_of_whole(
+    landscape: Landscape, fits: Sequence[_Part], best: dict[str, float], evaluator: Evaluator
+) -> list[Found]:
+    """Each member's searches, as if they had been made with the other members at their best."""
+    least = evaluator.once(landscape.score, landscape.point_of(best))
     searches = []
-    for member, (part_landscape, found, _, _) in zip(members, parts, strict=True):
-        rest = np.subtract(least, best_of(found).score)
-        for end in found:
-            point = landscape.point_of(values | _named(member, part_landscape.values_at(end.point)))
-            searches.append(
-                end._replace(point=point, score=Score(*(rest + end.score).tolist()), scores=end.scores + rest)
-            )
-    return landscape, searches
-
-
-def _named(member: Any, values: Mapping[str, float]) -> dict[str, float]:
-    return {member.names[name]: value for name, value in values.items()}
+    for member, fit in zip(landscape.problem.members, fits, strict=True):
+        of_others = np.subtract(least, best_of(fit.searches).score)
+        for end in fit.searches:
+            values = best | member.in_joint_names(fit.landscape.values_at(end.point))
+            point = landscape.point_of(values)
+            score = Score(*(of_others + end.score).tolist())
+            searches.append(end._replace(point=point, score=score, scores=end.scores + of_others))
+    return searches

@@ -1,5 +1,6 @@
 """A problem as optimisers see it: a criterion over the unit cube."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,77 +24,90 @@ class Score(NamedTuple):
 class Landscape:
     """Its axes are the free parameters, less those that the problem's shortcut solves inside each evaluation.
 
-    Groups that are to be solved inside each evaluation begin by sharing one value, on the axis of the first. Once the
-    criterion has pilot estimates it `is_nested`: a point then goes on with the spreads, and ends with the groups.
+    Groups that are to be solved inside each evaluation begin pooled: they share one value, on the axis of the first.
+    Once the criterion has pilot estimates it `is_nested`, and a point has three parts:
+
+        the axes of `space`     the parameters that are not `members`, with the populations' means and sds
+        the axes of `noise`     the likelihood's own parameters. These two parts make up the `n_axes`
+        the scaled `members`    which are no axes, but say where the next solution of the groups begins
     """
 
     def __init__(self, of: Criterion | Problem) -> None:
         self.criterion = of if isinstance(of, Criterion) else Error(of)
-        self.problem = problem = self.criterion.problem
-        self.members = Members(problem)
+        problem = self.criterion.problem
         pilot = self.criterion.pilot
+        self.problem = problem
+        self.members = Members(problem)
+        self.is_nested = pilot is not None
+        self.noise = ParameterSpace(())
+        self._pooled: dict[str, str] = {}  # for each pooled member, the one whose value it takes
+
         axes = dict(problem.axes)
         cheap = set(problem.shortcut.names if problem.shortcut else ())
-        self.is_nested = pilot is not None
-        self._pooled = dict[str, str]()
-        self.noise = ParameterSpace(())
-        if pilot and isinstance(of, Deviance):
-            self.noise = ParameterSpace(problem.likelihood.with_room_for(pilot.spreads).parameters)
-        if pilot:
-            hidden = {*cheap, *self.members.names}
-            axes |= {name: _variance_above(error) for name, error in pilot.errors.items()}
+        if pilot is None:
+            self._pooled = _pooled_members(problem, self.members, cheap)
+            not_searched = {*cheap, *self._pooled, *self.members.hyper}
         else:
-            for family in self.members.families:
-                free = [name for name in family.names if name not in cheap and problem.space[name].free]
-                self._pooled |= dict.fromkeys(free[1:], free[0]) if free else {}
-            hidden = {*cheap, *self._pooled, *self.members.hyper}
-        self.space = problem.space.fixing({name: problem.space[name].value for name in hidden})
+            not_searched = {*cheap, *self.members.names}
+            for group_sd, error in pilot.errors.items():
+                axes[group_sd] = _variance_above(error)
+            if isinstance(of, Deviance):
+                self.noise = ParameterSpace(problem.likelihood.with_room_for(pilot.spreads).parameters)
+
+        self.space = problem.space.fixing({name: problem.space[name].value for name in not_searched})
         self.n_axes = len(self.space.names) + len(self.noise.names)
         self.size = problem.objective.size()
         self._axes = Axes(self.space, axes)
-        self._solve = (
-            problem.shortcut.solver(problem.space, problem.objective) if problem.shortcut and not pilot else None
-        )
+        # Once nested, a shortcut's parameters are among the members.
+        self._solve: Callable[[Prediction], dict[str, float]] | None = None
+        if problem.shortcut and pilot is None:
+            self._solve = problem.shortcut.solver(problem.space, problem.objective)
 
     def evaluate(self, point: np.ndarray) -> tuple[dict[str, float], Prediction]:
         """Every parameter's value at a point, and the prediction there."""
         return self.evaluate_each(point[None])[0]
 
     def evaluate_each(self, points: np.ndarray) -> list[tuple[dict[str, float], Prediction]]:
-        """The same for each row of points, in one call of the model if it allows."""
+        """The values and the prediction at each row of points, in one call of the model if it allows."""
         each = [self.values_at(point) for point in points]
         shortcut = self.problem.shortcut
         if shortcut is None or self._solve is None:
-            return list(zip(each, unstacked(self.problem.predictions(sets_of(each))), strict=True))
-        cores = shortcut.cores(sets_of(each))
-        for values, core in zip(each, unstacked(cores), strict=True):
-            values |= self._solve(core)
-        return list(zip(each, unstacked(shortcut.finish(cores, sets_of(each))), strict=True))
+            predictions = self.problem.predictions(sets_of(each))
+        else:
+            cores = shortcut.cores(sets_of(each))
+            for values, core in zip(each, unstacked(cores), strict=True):
+                values.update(self._solve(core))
+            predictions = shortcut.finish(cores, sets_of(each))
+        return list(zip(each, unstacked(predictions), strict=True))
 
     def values_at(self, point: np.ndarray) -> dict[str, float]:
-        """Without running the model, so a shortcut's parameters keep their own values."""
+        """The values at a point, without running the model. So a shortcut's parameters are not solved."""
         values = self._axes.values_at(point[: len(self.space.names)])
         if len(point) > self.n_axes:
             return self.members.into(values, point[self.n_axes :])
         return values | {name: values[first] for name, first in self._pooled.items()}
 
     def spreads_at(self, point: np.ndarray) -> dict[str, float]:
+        """The likelihood's own parameters at a point. There are none unless it is nested."""
         return self.noise.from_unit(point[len(self.space.names) : self.n_axes])
 
     def point_of(self, values: Values | None) -> np.ndarray:
+        """The point of these values, or of the problem's own. Any spreads are those of the pilot estimates."""
         point = self._axes.point_of(values)
         pilot = self.criterion.pilot
         if pilot is None:
             return point
-        spreads = self.noise.to_unit({name: value for name, value in pilot.spreads.items() if name in self.noise})
+        spreads = {name: value for name, value in pilot.spreads.items() if name in self.noise}
         held = {p.name: p.value for p in self.problem.space if not p.free}
-        return np.concatenate([point, spreads, self.members.of(self.problem.space.values(values) | held)])
+        all_values = self.problem.space.values(values) | held
+        return np.concatenate([point, self.noise.to_unit(spreads), self.members.of(all_values)])
 
     def outcomes(self, points: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each point the residuals, and which of them are penalties for a missing prediction."""
         return [self.criterion.outcome(values, prediction) for values, prediction in self.evaluate_each(points)]
 
     def misfits(self, points: np.ndarray) -> list[np.ndarray]:
+        """For each point the residuals, with NaN where a prediction is missing."""
         return [misfit_of(*outcome) for outcome in self.outcomes(points)]
 
     def scores(self, points: np.ndarray) -> list[Score]:
@@ -106,7 +120,18 @@ class Landscape:
         return Score(int(np.count_nonzero(missing)), self.criterion.total(residuals))
 
 
+def _pooled_members(problem: Problem, members: Members, cheap: set[str]) -> dict[str, str]:
+    """For each of a family's searched members but the first, the name of that first."""
+    pooled = {}
+    for family in members.families:
+        searched = [name for name in family.names if name not in cheap and problem.space[name].free]
+        for name in searched[1:]:
+            pooled[name] = searched[0]
+    return pooled
+
+
 def _variance_above(error: float) -> Axis:
+    """The axis of a population's standard deviation, which adds its variance to that of each member's `error`."""
     return Axis(ADDED_VARIANCE, lambda values: error)
 
 

@@ -42,13 +42,16 @@ class Found(NamedTuple):
 
     @classmethod
     def among(cls, points: np.ndarray, scores: np.ndarray, settled: bool) -> "Found":
+        """The best of some points that were each evaluated once."""
         best = ranking(scores)[0]
         return cls(points[best], Score(*scores[best].tolist()), scores, settled)
 
     @classmethod
     def from_state(cls, state: State) -> "Found":
-        """That of a search's task, when it is done."""
-        return cls(state["best"], Score(*min(state["scores"].tolist())), state["scores"], ended=bool(state["ended"]))
+        """From the state of a search's task, when it is done."""
+        scores = state["scores"]
+        least = Score(*min(scores.tolist()))
+        return cls(state["best"], least, scores, ended=bool(state["ended"]))
 
     @property
     def missing(self) -> float:
@@ -76,66 +79,90 @@ def as_good_as_best(landscape: Landscape, found: Sequence[Found], strictness: fl
 
 
 def is_clearly_better(criterion: Criterion, rival: Score, kept: Score, share: float = 1.0) -> bool:
-    """By this share of a gap that the data could notice."""
+    """Whether the rival wins by this share of a gap that the data could notice."""
     margin = share * criterion.noticeable(kept.error)
     return rival < Score(kept.missing, kept.error - margin)
 
 
 class Staged(NamedTuple):
+    """The result of one stage of a search, which is all that is kept of it."""
+
     facts: np.ndarray  # a few numbers, as many in each stage of a search
     residuals: np.ndarray = np.empty(0)  # for the next stage alone to read
 
 
+class _StageEnd(NamedTuple):
+    """Where a probe stood when a stage ended, and that stage's facts."""
+
+    n_asked: int
+    least: Score
+    best: np.ndarray
+    facts: np.ndarray
+
+    def as_row(self) -> np.ndarray:
+        return np.concatenate([[self.n_asked, len(self.best), *self.least], self.best, self.facts])
+
+    @classmethod
+    def of(cls, row: np.ndarray) -> "_StageEnd":
+        n_asked, n_axes, missing, error = row[:4].tolist()
+        best, facts = np.split(row[4:], [int(n_axes)])
+        return cls(int(n_asked), Score(missing, error), best, facts)
+
+
 class _Stop(Exception):
-    pass
+    """Unwinds an algorithm whose time or quota is up."""
 
 
 class Probe:
     """Evaluates points of the unit cube for an algorithm, and ends it when its time or quota is up.
 
-    `remote` evaluates a whole batch elsewhere, as `Search.answers` would.
+    Evaluations are numbered in the order in which the algorithm asks for them. One whose score is already stored, from
+    before a pause or from a chunk that ran ahead, is not made again. `remote` evaluates a whole batch elsewhere, as
+    `Search.answers` would.
     """
 
     def __init__(self, search: "Search", step: Step, time_up: Callable[[], bool], remote: Batch | None = None) -> None:
-        self._search = search
-        self._time_up = time_up
-        self._asked = 0
-        self._replayed = step.spent
         self.landscape = search.landscape
+        self._quota = search.quota
         self._remote = remote
         self._chunks = Chunks(search.answers)
-        self.answers = list(step.state.get("answers", ()))  # of the latest evaluations
-        self.stages = list(step.state.get("stages", ()))
-        self.carried = step.state.get("carried", np.empty(0))
-        self._passed = 0
-        self._is_staging = False
-        self._is_large = False
-        self.scores = [Score(*row) for row in step.state.get("scores", np.empty(0)).tolist()]
-        self.best = np.empty(0)
+
+        stored = step.state
+        self.scores = [Score(*row) for row in stored.get("scores", np.empty(0)).tolist()]  # of every evaluation
+        self._outcomes = list(stored.get("outcomes", ()))  # of the latest: the residuals, and which are missing
+        self._stages = list(stored.get("stages", ()))  # a `_StageEnd` for each, as a row
+        self._carried = stored.get("carried", np.empty(0))  # the last stage's residuals
+
+        # How far the algorithm has got since it began again from the top.
+        self._n_asked = 0
+        self._n_stages_passed = 0
+        self._best = np.empty(0)
         self._least = Score(np.inf, np.inf)
+        self._is_in_stage = False
+        self._is_stage_too_large = False
+
+        self._time_up = time_up
+        self._n_to_replay = step.spent
         self._began = time.monotonic()
         self._earliest_pause = 0.0
 
     def stage(self, work: Callable[[], Staged]) -> Staged:
         """The result of `work`, which a replay passes over."""
-        if self._passed < len(self.stages):
-            asked, n_axes, *least = self.stages[self._passed][:4].tolist()
-            rest = self.stages[self._passed][4:]
-            self._asked = int(asked)
-            self._least = Score(*least)
-            self.best, facts = np.split(rest, [int(n_axes)])
+        if self._n_stages_passed < len(self._stages):
+            end = _StageEnd.of(self._stages[self._n_stages_passed])
+            self._n_asked, self._least, self._best, facts = end
         else:
-            self._is_staging = True
-            facts, self.carried = work()
-            self.stages.append(np.concatenate([[self._asked, len(self.best), *self._least], self.best, facts]))
-            self._is_staging = self._is_large = False
-            self._drop_answers()
-        self._passed += 1
-        return Staged(facts, self.carried)
+            self._is_in_stage = True
+            facts, self._carried = work()
+            self._is_in_stage = False
+            self._is_stage_too_large = False
+            self._stages.append(_StageEnd(self._n_asked, self._least, self._best, facts).as_row())
+            self._drop_read_outcomes()
+        self._n_stages_passed += 1
+        return Staged(facts, self._carried)
 
     def scores_at(self, points: np.ndarray) -> list[Score]:
-        visited = self._visit(points)
-        return self.scores[visited]
+        return self.scores[self._visit(points)]
 
     def errors(self, points: np.ndarray) -> np.ndarray:
         return np.array([score.error for score in self.scores_at(points)])
@@ -144,62 +171,78 @@ class Probe:
         return self.scores_at(point[None])[0].error
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
-        """Of each row. Only within a stage, of a search with `keeps_residuals`."""
-        return self._outcomes(points)[0]
+        """(point, residual). Ask only within a stage, of a search with `keeps_residuals`."""
+        residuals, _ = self._outcomes_at(points)
+        return residuals
 
     def misfits(self, points: np.ndarray) -> np.ndarray:
         """`residuals`, with NaN in place of each penalty."""
-        return misfit_of(*self._outcomes(points))
+        residuals, missing = self._outcomes_at(points)
+        return misfit_of(residuals, missing)
 
     def best_so_far(self) -> tuple[np.ndarray, float]:
-        return self.best, self._least.error
+        """The best point that the algorithm has asked for, and its error."""
+        return self._best, self._least.error
 
-    def _outcomes(self, points: np.ndarray) -> list[np.ndarray]:
+    def for_replay(self) -> State:
+        """What a paused search must store besides its scores."""
+        return {"outcomes": np.array(self._outcomes), "stages": np.array(self._stages), "carried": self._carried}
+
+    def _outcomes_at(self, points: np.ndarray) -> list[np.ndarray]:
+        """The residuals at each point, and which of them are penalties for a missing prediction."""
         visited = self._visit(points)
-        dropped = len(self.scores) - len(self.answers)
-        outcomes = np.array(self.answers[visited.start - dropped : visited.stop - dropped])
-        if self._is_large:
-            self._drop_answers()
+        n_dropped = len(self.scores) - len(self._outcomes)
+        outcomes = np.array(self._outcomes[visited.start - n_dropped : visited.stop - n_dropped])
+        if self._is_stage_too_large:
+            self._drop_read_outcomes()
         return np.split(outcomes, 2, axis=1)
 
-    def _drop_answers(self) -> None:
-        del self.answers[: len(self.answers) - (len(self.scores) - self._asked)]
+    def _drop_read_outcomes(self) -> None:
+        n_unread = len(self.scores) - self._n_asked
+        del self._outcomes[: len(self._outcomes) - n_unread]
 
     def _visit(self, points: np.ndarray) -> slice:
+        """Evaluates those of the points that have no stored score, and gives the numbers of all their evaluations."""
         points = np.clip(points, 0, 1)
-        first = self._asked
-        if self._remote and len(affordable := points[: self._search.quota - first]):
-            for answer in self._remote(affordable):
-                self._keep(answer)
-        for place, point in enumerate(points):
-            if self._asked == len(self.scores):
-                if self._asked >= self._search.quota or self._should_pause():
+        first = self._n_asked
+        affordable = points[: self._quota - first]
+        if self._remote and len(affordable):
+            self._keep(self._remote(affordable))
+        for index, point in enumerate(points):
+            is_new = self._n_asked == len(self.scores)
+            if is_new:
+                if self._n_asked >= self._quota or self._should_pause():
                     raise _Stop
-                affordable = points[place : self._search.quota - first]
-                for answer in self._chunks.first_of(affordable):
-                    self._keep(answer)
-            if self.scores[self._asked] < self._least:
-                self._least = self.scores[self._asked]
-                self.best = point
-            self._asked += 1
-        return slice(first, self._asked)
+                self._keep(self._chunks.first_of(affordable[index:]))
+            score = self.scores[self._n_asked]
+            if score < self._least:
+                self._least = score
+                self._best = point
+            self._n_asked += 1
+        return slice(first, self._n_asked)
 
     def _should_pause(self) -> bool:
+        """Never at the first new evaluation, which marks the end of the replay and so shows how long that took."""
         now = time.monotonic()
-        if self._asked == self._replayed:
+        if self._n_asked == self._n_to_replay:
             self._earliest_pause = now + _WORK_PER_REPLAY * (now - self._began)
             return False
-        return now >= self._earliest_pause and not self._is_large and self._time_up()
+        return now >= self._earliest_pause and not self._is_stage_too_large and self._time_up()
 
-    def _keep(self, answer: np.ndarray) -> None:
-        self.scores.append(Score(*answer[:2].tolist()))
-        if self._is_staging:
-            self.answers.append(answer[2:])
-            self._is_large = len(answer) // 2 * self.landscape.n_axes > _MOST_STORED_NUMBERS
+    def _keep(self, answers: np.ndarray) -> None:
+        """Stores rows of `Search.answers`: each one's score, and within a stage the rest of it."""
+        for answer in answers:
+            self.scores.append(Score(*answer[:2].tolist()))
+            if self._is_in_stage:
+                self._outcomes.append(answer[2:])
+                n_residuals = len(answer) // 2  # one too many, for the score
+                self._is_stage_too_large = n_residuals * self.landscape.n_axes > _MOST_STORED_NUMBERS
 
 
 @dataclass(frozen=True)
 class Search:
+    """The task of running one algorithm on a landscape, for at most `quota` evaluations."""
+
     landscape: Landscape
     algorithm: Callable[[Probe], object]  # must do the same every time it is called
     quota: int
@@ -214,52 +257,58 @@ class Search:
         return np.array(rows, dtype=float)
 
     def advance(self, step: Step, time_up: Callable[[], bool], remote: Batch | None = None) -> Step:
+        """Runs the algorithm from the top, until it ends by itself or the probe stops it."""
         probe = Probe(self, step, time_up, remote)
         try:
             self.algorithm(probe)
-            ended = done = True
+            has_ended = True
         except _Stop:
-            ended = False
-            done = len(probe.scores) >= self.quota
-        state = {
-            "scores": np.array(probe.scores, dtype=float),
-            "best": probe.best,
-            "ended": np.array(ended),
-        }
-        if not done:
-            state |= {"answers": np.array(probe.answers), "stages": np.array(probe.stages), "carried": probe.carried}
-        return Step(state, len(probe.scores), done)
+            has_ended = False
+        n_spent = len(probe.scores)
+        is_done = has_ended or n_spent >= self.quota
+        best, _ = probe.best_so_far()
+        state = {"scores": np.array(probe.scores, dtype=float), "best": best, "ended": np.array(has_ended)}
+        if not is_done:
+            state |= probe.for_replay()
+        return Step(state, n_spent, is_done)
 
     def to_recheck(self, step: Step) -> Iterator[Recheck]:
+        """The score of the best point, once there is one."""
         if step.spent:
-            best = step.state["scores"][ranking(step.state["scores"])[0]]
-            yield Recheck(partial(self.landscape.score, step.state["best"]), best)
+            scores = step.state["scores"]
+            least = scores[ranking(scores)[0]]
+            yield Recheck(partial(self.landscape.score, step.state["best"]), least)
 
 
 def run_searches(evaluator: Evaluator, searches: Sequence[Search | NestedSearch]) -> list[Found]:
+    """What each search found. They are all of one class, and any that has no quota is left out."""
     searches = [search for search in searches if search.quota > 0]
     plain = [search for search in searches if isinstance(search, Search)]
-    is_pooled = evaluator.spreads_out(len(plain))
-    states = run_in_lockstep(evaluator, plain, _answer_all) if is_pooled else evaluator.run(searches)
+    in_lockstep = evaluator.spreads_out(len(plain))
+    states = run_in_lockstep(evaluator, plain, _answer_all) if in_lockstep else evaluator.run(searches)
     return [Found.from_state(state) for state in states]
 
 
 def _answer_all(searches: Mapping[int, Search], rows: np.ndarray) -> np.ndarray:
-    """Searches of one model, even with other bounds or weights, share its starts."""
+    """The answers for rows that each hold a search's place and then a point.
+
+    Searches of one model, even with other bounds or weights, are run ahead in one batch, which starts it only once.
+    """
     places = rows[:, 0].astype(int)
     points = rows[:, 1:]
-    landscapes = [searches[place].landscape for place in places]
-    problem = landscapes[0].problem
-    shared = [
-        landscape.values_at(point)
-        for landscape, point in zip(landscapes, points, strict=True)
-        if landscape.problem.has_model_of(problem)
-    ]
-    with problem.running_ahead(sets_of(shared)):
-        # The rows of one search are next to each other.
-        return np.vstack([searches[place].answers(points[places == place]) for place in dict.fromkeys(places)])
+    problem = searches[places[0]].landscape.problem
+    of_this_model = []
+    for place, point in zip(places, points, strict=True):
+        landscape = searches[place].landscape
+        if landscape.problem.has_model_of(problem):
+            of_this_model.append(landscape.values_at(point))
+    with problem.running_ahead(sets_of(of_this_model)):
+        # The rows of one search are next to each other, so this keeps their order.
+        answers = [searches[place].answers(points[places == place]) for place in dict.fromkeys(places)]
+    return np.vstack(answers)
 
 
 def shares(total: int, parts: int) -> list[int]:
-    """`total` cut into nearly equal whole parts."""
-    return [total // parts + (index < total % parts) for index in range(parts)]
+    """`total` cut into nearly equal whole parts, the larger first."""
+    size, n_larger = divmod(total, parts)
+    return [size + 1 if index < n_larger else size for index in range(parts)]
