@@ -37,19 +37,23 @@ class Checkpoint:
     def __init__(self, folder: Path) -> None:
         self._path = folder / FILE
         self.is_locked = _can_lock(folder)
-        address = self._path.resolve().as_uri() + ("" if self.is_locked else "?vfs=unix-none")
+        address = self._path.resolve().as_uri()
+        if not self.is_locked:
+            address += "?vfs=unix-none"
+        create_tables = "".join(f"CREATE TABLE IF NOT EXISTS {table};" for table in _TABLES)
         self._database = sqlite3.connect(address, timeout=0, isolation_level=None, uri=True)
         try:
             self._database.executescript(
                 "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
-                f"BEGIN EXCLUSIVE; {''.join(f'CREATE TABLE IF NOT EXISTS {table};' for table in _TABLES)} COMMIT;"
+                f"BEGIN EXCLUSIVE; {create_tables} COMMIT;"
             )
         except sqlite3.DatabaseError as error:
             self._database.close()
             raise self._explained(error) from None
 
     def _explained(self, error: sqlite3.DatabaseError) -> CalibrationError:
-        kind = error.sqlite_errorcode & 0xFF
+        """SQLite's error, in words that name the fix."""
+        kind = error.sqlite_errorcode & 0xFF  # the primary code, without its extension
         folder = self._path.parent
         if kind == sqlite3.SQLITE_BUSY:
             return CalibrationError(f"Another command is writing to {folder}. Wait for it, or use another folder.")
@@ -60,47 +64,55 @@ class Checkpoint:
             )
         return CalibrationError(f"{self._path} cannot be used ({error}). Delete it to start the run again.")
 
-    def _ask(self, statement: str, arguments: Sequence[Any] = ()) -> list[Any]:
+    def _execute(self, statement: str, arguments: Sequence[Any] = ()) -> list[Any]:
         try:
             return self._database.execute(statement, arguments).fetchall()
         except sqlite3.DatabaseError as error:
             raise self._explained(error) from None
 
     def plan(self, batch: int, tasks: int) -> int:
-        """How a batch was first cut into tasks, so that it resumes on any number of workers."""
-        self._ask("INSERT OR IGNORE INTO plans VALUES (?, ?)", (batch, tasks))
-        return self._ask("SELECT tasks FROM plans WHERE batch = ?", (batch,))[0][0]
+        """The number of tasks that a batch was first cut into, so that it resumes on any number of workers."""
+        self._execute("INSERT OR IGNORE INTO plans VALUES (?, ?)", (batch, tasks))
+        return self._execute("SELECT tasks FROM plans WHERE batch = ?", (batch,))[0][0]
 
     def load(self, batch: int) -> dict[int, Step]:
-        rows = self._ask("SELECT task, state, spent, done FROM steps WHERE batch = ?", (batch,))
-        return {task: Step(dict(np.load(io.BytesIO(state))), spent, bool(done)) for task, state, spent, done in rows}
+        """The saved steps of a batch, by the place of their task."""
+        rows = self._execute("SELECT task, state, spent, done FROM steps WHERE batch = ?", (batch,))
+        steps = {}
+        for task, packed_state, spent, done in rows:
+            state = dict(np.load(io.BytesIO(packed_state)))
+            steps[task] = Step(state, spent, bool(done))
+        return steps
 
     def save(self, batch: int, task: int, step: Step) -> None:
         state = io.BytesIO()
         np.savez(state, allow_pickle=False, **step.state)
         row = (batch, task, state.getvalue(), int(step.spent), bool(step.done))
-        self._ask("INSERT OR REPLACE INTO steps VALUES (?, ?, ?, ?, ?)", row)
+        self._execute("INSERT OR REPLACE INTO steps VALUES (?, ?, ?, ?, ?)", row)
 
     def note(self, name: str) -> Any:
-        rows = self._ask("SELECT content FROM notes WHERE name = ?", (name,))
+        """What was saved under this name, or None."""
+        rows = self._execute("SELECT content FROM notes WHERE name = ?", (name,))
         return json.loads(rows[0][0]) if rows else None
 
     def save_note(self, name: str, content: Any) -> None:
-        self._ask("INSERT OR REPLACE INTO notes VALUES (?, ?)", (name, json.dumps(content)))
+        self._execute("INSERT OR REPLACE INTO notes VALUES (?, ?)", (name, json.dumps(content)))
 
     def has_work(self) -> bool:
-        return bool(self._ask("SELECT 1 FROM steps LIMIT 1"))
+        return bool(self._execute("SELECT 1 FROM steps LIMIT 1"))
 
     def forget(self, first_batch: int = 0) -> None:
-        self._ask("DELETE FROM steps WHERE batch >= ?", (first_batch,))
-        self._ask("DELETE FROM plans WHERE batch > ?", (first_batch,))
-        self._ask("DELETE FROM notes WHERE name = 'ledger'")
+        """Drops the work from this batch on. That batch's plan stays, since its tasks have already been made."""
+        self._execute("DELETE FROM steps WHERE batch >= ?", (first_batch,))
+        self._execute("DELETE FROM plans WHERE batch > ?", (first_batch,))
+        self._execute("DELETE FROM notes WHERE name = 'ledger'")
 
     def clear(self) -> None:
         for table in ("steps", "plans", "notes"):
-            self._ask(f"DELETE FROM {table}")
+            self._execute(f"DELETE FROM {table}")
 
     def close(self, keep: bool) -> None:
+        """Releases the folder, and deletes the files unless they are to be kept."""
         with suppress(sqlite3.DatabaseError):
             self._database.close()
         if not keep:
@@ -109,7 +121,7 @@ class Checkpoint:
 
 
 def _can_lock(folder: Path) -> bool:
-    """Some network file systems cannot, and SQLite then takes every file to be busy."""
+    """Whether files can be locked there. On some network file systems not, and SQLite then finds every file busy."""
     try:
         import fcntl
 

@@ -21,7 +21,7 @@ _GROWTH = 4
 
 
 class Chunks:
-    """They are as large as takes about a tenth of a second, and at least `least` if the model is slow to start."""
+    """Evaluates points in chunks of about a tenth of a second, and at least `least` if the model is slow to start."""
 
     def __init__(self, function: OfPoints, least: int = 1) -> None:
         self._function = function
@@ -36,8 +36,9 @@ class Chunks:
         began = time.perf_counter()
         results = np.array(self._function(chunk), dtype=float)
         seconds_each = (time.perf_counter() - began + 1e-9) / len(chunk)
-        most = min(max(_GROWTH * len(chunk), self._size), _MOST_POINTS)
-        self._size = max(int(min(_SECONDS / seconds_each, most)), 1)
+        allowed_by_time = _SECONDS / seconds_each
+        allowed_by_growth = max(_GROWTH * len(chunk), self._size)
+        self._size = max(int(min(allowed_by_time, allowed_by_growth, _MOST_POINTS)), 1)
         return results
 
 

@@ -17,6 +17,7 @@ Result = TypeVar("Result")
 
 
 def connect(address: str) -> Any:
+    """A dask client of the scheduler at this address."""
     try:
         from distributed import Client
     except ImportError:
@@ -28,17 +29,19 @@ def connect(address: str) -> Any:
 
 
 class Cluster:
-    """With no workers it waits, since they may be in a queue for hours."""
+    """A `Pool` on a dask cluster. With no workers it waits, since they may be in a queue for hours."""
 
     def __init__(self, client: Any) -> None:
         self._client = client
 
     def size(self) -> int:
+        """At least 2, since more workers may yet come."""
         return max(self._threads(), 2)
 
     def each(
         self, function: Callable[[bytes], Result], items: Sequence[bytes], on_empty: Callable[[], None] = lambda: None
     ) -> Iterator[Result]:
+        """The results in the order in which they finish."""
         finished: SimpleQueue[Any] = SimpleQueue()
         with self._plain_errors():
             futures = [self._client.submit(function, item, pure=False) for item in items]
@@ -48,6 +51,7 @@ class Cluster:
                 yield self._next(finished, on_empty).result()
 
     def _next(self, finished: SimpleQueue[Any], on_empty: Callable[[], None]) -> Any:
+        """Waits for the next finished future, and calls `on_empty` whenever it finds no workers."""
         while True:
             try:
                 return finished.get(timeout=_LOOK_EVERY_SECONDS)
@@ -61,6 +65,7 @@ class Cluster:
 
     @contextmanager
     def _plain_errors(self) -> Iterator[None]:
+        """Turns the loss of workers or of the scheduler into a message that says what to do."""
         from distributed import KilledWorker
         from distributed.comm import CommClosedError
 
@@ -73,7 +78,8 @@ class Cluster:
                 " `jobs=2` and no scheduler, a crash names the values."
             ) from None
         except Exception as error:
-            if self._client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            has_lost_scheduler = self._client.status != "running" or isinstance(error, CancelledError | CommClosedError)
+            if not has_lost_scheduler:
                 raise
             raise CalibrationError(
                 "The dask scheduler no longer answers. Repeat the run, on a new cluster or without one: if it has a"

@@ -9,9 +9,10 @@ import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
-from functools import cache, partial
-from typing import Any, Protocol, TypeVar
+from dataclasses import asdict
+from functools import cache
+from itertools import chain
+from typing import Any, NamedTuple, TypeVar
 
 import cloudpickle
 import numpy as np
@@ -20,13 +21,13 @@ from numpy.typing import ArrayLike
 from ..errors import CalibrationError, Doubt, ModelFailure, warn
 from ..problem.user_functions import Ledger, Watch, watched
 from .checkpoint import Checkpoint, State, Step
-from .chunks import Chunks, OfPoints
+from .chunks import OfPoints
 from .progress import Report
-from .rechecks import Recheck, Rechecks
+from .rechecks import Rechecks
+from .tasks import PointsTask, Task
 from .workers import Pool, last_words
 
 Result = TypeVar("Result")
-Slice = tuple[int, Step, float, Ledger]  # a task's place, how far it has got, and in how many seconds
 
 SLICE_SECONDS = 2.0
 _MOST_POINTS_PER_TASK = 250
@@ -34,6 +35,7 @@ _MOST_POINTS_PER_TASK = 250
 SLOW_SECONDS = 0.003
 # A model that fails so often from the start, and never works, has a mistake in it.
 _HOPELESS_FAILURES = 30
+_HOPELESS_FAILURES_WITHIN_A_BATCH = 300  # the rest of the batch may still find values that work
 # One that only ever runs out of time is given up sooner, since each try takes the whole of its limit.
 _HOPELESS_HANGS = 15
 # A state that is larger than this, for each second of work that it would save, is quicker to work out again.
@@ -43,47 +45,26 @@ _LONG_HOURS = 2
 _NO_WORKERS = "(waiting: the cluster has no workers)"
 
 
-class Task(Protocol):
-    @property
-    def quota(self) -> int:
-        """The most evaluations that it may spend."""
+class _Slice(NamedTuple):
+    """What comes back from a few seconds of work on one task."""
 
-    def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
-        """Go on from `step`, whose state is empty at first. Where it pauses must not change where it ends."""
-
-    def to_recheck(self, step: Step) -> Iterator[Recheck]:
-        """Some of the evaluations behind a step, the most telling first."""
-
-
-@dataclass(frozen=True)
-class _Points:
-    function: OfPoints
-    points: np.ndarray
-    least_sets: int
-
-    @property
-    def quota(self) -> int:
-        return len(self.points)
-
-    def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
-        results = list(step.state.get("results", ()))
-        chunks = Chunks(self.function, self.least_sets)
-        while len(results) < self.quota:
-            results.extend(chunks.first_of(self.points[len(results) :]))
-            if time_up():
-                break
-        return Step({"results": np.array(results)}, len(results), len(results) == self.quota)
-
-    def to_recheck(self, step: Step) -> Iterator[Recheck]:
-        results = step.state["results"].reshape(step.spent, -1)
-        # A score begins with its count of missing predictions, and a failure is NaN.
-        for index in np.argsort(np.isnan(results).sum(axis=1) + (results[:, 0] > 0), kind="stable"):
-            only = slice(index, index + 1)
-            yield Recheck(partial(self.function, self.points[only]), step.state["results"][only])
+    place: int  # of the task, in its batch
+    step: Step
+    seconds: float
+    ledger: Ledger  # of the model's calls in this slice alone
 
 
 class Evaluator:
-    """Spends at most `budget` evaluations. `least_sets` is the problem's."""
+    """Runs a method's tasks, and spends at most `budget` evaluations on them. `least_sets` is the problem's.
+
+    Attributes:
+        used: The evaluations spent so far.
+        stage: A few words on what the method is doing, for the progress display.
+        part: More words, for work that goes through its stages several times, such as "for 2012".
+        if_long: What to advise if the budget would take hours. With none, there is no such warning.
+        kept: Entries for the run's record.
+        own_ledger: The model's calls outside any task. They are made again on resuming, and so are not saved.
+    """
 
     def __init__(
         self,
@@ -94,28 +75,32 @@ class Evaluator:
         rechecks: Rechecks | None,
         least_sets: int = 1,
     ) -> None:
-        self._least_sets = least_sets
         self.budget = budget
         self.used = 0
         self.stage = ""
-        self.part = ""  # of work that goes through its stages several times, such as "for 2012"
+        self.part = ""
+        self.if_long = ""
+        self.kept: dict[str, Any] = {}
+        self.own_ledger = Ledger()
+
         self._whole_budget = budget
         self._pool = pool
         self._report = report
         self._checkpoint = checkpoint
-        self._batch = 0
-        self._seconds = 0.0
-        self._timed = 0
-        self.if_long, self._paces = "", list[float]()  # what to advise if the budget would take hours
-        self.kept: dict[str, Any] = {}  # for the run's record
-        # What is evaluated outside tasks is evaluated again on resuming, so only the tasks' ledger is saved.
         self._rechecks = rechecks
-        self.own_ledger = Ledger()
-        self._ledger = Ledger(**(checkpoint and checkpoint.note("ledger")) or {})
+        self._least_sets = least_sets
+        self._batch = 0  # the number under which the next tasks are saved
+        saved_ledger = checkpoint.note("ledger") if checkpoint else None
+        self._tasks_ledger = Ledger(**saved_ledger) if saved_ledger else Ledger()
+
+        self._recent_seconds = 0.0
+        self._recent_evaluations = 0
+        self._first_paces: list[float] = []  # seconds an evaluation, in each of the first slices
 
     def ledger(self) -> Ledger:
+        """All the model's calls and failures so far, inside tasks and outside them."""
         whole = Ledger()
-        whole.add(self._ledger)
+        whole.add(self._tasks_ledger)
         whole.add(self.own_ledger)
         return whole
 
@@ -125,13 +110,15 @@ class Evaluator:
         return (self._rechecks.doubts() if self._rechecks else []) + self.ledger().doubts()
 
     def check_for_noise(self, evaluate: Callable[[], ArrayLike]) -> None:
-        """Unless its tasks have shown whether the model gives the same answer twice."""
+        """Sees whether the model gives the same answer twice, unless its tasks have already shown that."""
         if self._rechecks:
             self._rechecks.check_unless_seen(evaluate)
 
     def _check_hope(self, least: int) -> None:
+        """Gives up on a model that has never worked, once it has been called `least` times or has hung too often."""
         ledger = self.ledger()
-        if ledger.failures == ledger.calls and (ledger.calls >= least or ledger.hangs >= _HOPELESS_HANGS):
+        has_had_its_chance = ledger.calls >= least or ledger.hangs >= _HOPELESS_HANGS
+        if ledger.failures == ledger.calls and has_had_its_chance:
             if self._checkpoint:
                 self._checkpoint.forget()
             raise ModelFailure(f"The model failed each of the {ledger.calls:,} times it was run, as {ledger.example}")
@@ -171,7 +158,8 @@ class Evaluator:
     def map(self, function: OfPoints, points: np.ndarray) -> np.ndarray:
         """`function` of the rows of `points`, some at a time, at one evaluation a row."""
         n_tasks = self.parts_for(len(points), least=math.ceil(len(points) / _MOST_POINTS_PER_TASK))
-        states = self.run([_Points(function, part, self._least_sets) for part in np.array_split(points, n_tasks)])
+        tasks = [PointsTask(function, part, self._least_sets) for part in np.array_split(points, n_tasks)]
+        states = self.run(tasks)
         return np.concatenate([state["results"] for state in states])
 
     def parts_for(self, count: int, least: int = 1) -> int:
@@ -180,9 +168,11 @@ class Evaluator:
 
     def spreads_out(self, n_tasks: int) -> bool:
         """Whether so many tasks should pool their evaluations: to fill a model's batches, or the other workers."""
-        leaves_idle = n_tasks < self._workers and self._seconds > SLOW_SECONDS * self._timed
-        chosen = self._planned(n_tasks > 0 and (leaves_idle or self._least_sets > 1))
-        self._batch += 1
+        is_slow = self._recent_seconds > SLOW_SECONDS * self._recent_evaluations
+        wastes_workers = n_tasks < self._workers and is_slow
+        wants_batches = self._least_sets > 1
+        chosen = self._planned(n_tasks > 0 and (wastes_workers or wants_batches))
+        self._batch += 1  # this choice is saved under a number of its own
         return bool(chosen)
 
     def _planned(self, choice: int) -> int:
@@ -190,62 +180,79 @@ class Evaluator:
         return self._checkpoint.plan(self._batch, int(choice)) if self._checkpoint else choice
 
     def run(self, tasks: Sequence[Task]) -> list[State]:
-        """The final state of each task."""
+        """Advances the tasks, from any saved steps, until all are done. Gives the final state of each."""
         self._check_room(sum(task.quota for task in tasks))
         batch = self._batch
-        self._batch = self._batch + 1
-        steps = dict.fromkeys(range(len(tasks)), Step({}, 0, False))
-        steps |= self._saved(batch, tasks)
-        self.used += sum(step.spent for step in steps.values())
+        self._batch += 1
+        saved = self._saved_steps(batch, tasks)
+        steps = [saved.get(place, Step({}, 0, False)) for place in range(len(tasks))]
+        self.used += sum(step.spent for step in steps)
         self._show_progress()
-        unsaved = dict.fromkeys(steps, 0.0)  # seconds
-        while unfinished := [(i, tasks[i], step) for i, step in steps.items() if not step.done]:
-            for index, step, seconds, ledger in self._one_slice_each(unfinished):
-                if step.spent > tasks[index].quota:
-                    raise RuntimeError("A task spent more than its quota.")
-                spent = step.spent - steps[index].spent
-                # Old slices fade, since a worker's first includes loading the model.
-                self._seconds = self._seconds / 2 + seconds
-                self._timed = self._timed // 2 + spent
-                self.used += spent
-                if self.if_long and spent:
-                    self._mind_the_time(seconds / spent)
-                steps[index] = step
-                if self._rechecks and ledger.failures < max(ledger.calls, 1):
-                    self._rechecks.check_new(tasks[index].to_recheck(step))
-                self._ledger.add(ledger)
-                unsaved[index] += seconds
-                if self._checkpoint and _is_worth_saving(step, unsaved[index]):
-                    self._checkpoint.save(batch, index, step)
-                    unsaved[index] = 0
+
+        unsaved_seconds = [0.0] * len(tasks)
+        while not all(step.done for step in steps):
+            for latest in self._one_slice_each(tasks, steps):
+                place = latest.place
+                self._account_for(latest, tasks[place], spent_before=steps[place].spent)
+                steps[place] = latest.step
+                unsaved_seconds[place] += latest.seconds
+                if self._checkpoint and _is_worth_saving(latest.step, unsaved_seconds[place]):
+                    self._checkpoint.save(batch, place, latest.step)
+                    unsaved_seconds[place] = 0
                 if self._checkpoint and self._rechecks:
-                    self._checkpoint.save_note("ledger", asdict(self._ledger))
+                    self._checkpoint.save_note("ledger", asdict(self._tasks_ledger))
                 self._show_progress()
-                self._check_hope(least=10 * _HOPELESS_FAILURES)
+                self._check_hope(least=_HOPELESS_FAILURES_WITHIN_A_BATCH)
         self._check_hope(least=_HOPELESS_FAILURES)
-        return [step.state for step in steps.values()]
+        return [step.state for step in steps]
 
-    def _mind_the_time(self, pace: float) -> None:
-        """Each worker's first slice includes loading the model, and a batch may have been far from full."""
-        self._paces.append(pace)
-        if len(self._paces) > self._workers + 2 * (self._least_sets > 1):
-            advice = self.if_long
-            self.if_long = ""
-            pace = min(self._paces)
-            hours = pace * (self._whole_budget - self.used) / self._workers / 3600
-            if hours > _LONG_HOURS:
-                text = f"The model takes {pace:.2g} s a run, so this may take up to {hours:,.0f} hours. {advice}"
-                warn(Doubt("slow-model", text))
+    def _account_for(self, latest: _Slice, task: Task, spent_before: int) -> None:
+        """Counts a slice's evaluations, time and failures, and rechecks the first work that comes back."""
+        if latest.step.spent > task.quota:
+            raise RuntimeError("A task spent more than its quota.")
+        spent = latest.step.spent - spent_before
+        self.used += spent
+        # Old slices fade, since a worker's first includes loading the model.
+        self._recent_seconds = self._recent_seconds / 2 + latest.seconds
+        self._recent_evaluations = self._recent_evaluations // 2 + spent
+        if self.if_long and spent:
+            self._warn_if_long(latest.seconds / spent)
 
-    def _saved(self, batch: int, tasks: Sequence[Task]) -> dict[int, Step]:
-        saved = self._checkpoint.load(batch) if self._checkpoint else {}
-        if self._checkpoint and saved and self._rechecks:
-            to_recheck = (recheck for index, step in saved.items() for recheck in tasks[index].to_recheck(step))
-            if not self._rechecks.accepts_saved(self.stage, to_recheck):
-                self._checkpoint.forget(batch)
-                self._ledger = Ledger()
-                saved = {}
-        return saved
+        has_only_failed = latest.ledger.failures >= max(latest.ledger.calls, 1)
+        if self._rechecks and not has_only_failed:
+            self._rechecks.check_new(task.to_recheck(latest.step))
+        self._tasks_ledger.add(latest.ledger)
+
+    def _warn_if_long(self, latest_pace: float) -> None:
+        """Once enough slices have been timed, warns if even the quickest pace would make the budget take hours."""
+        self._first_paces.append(latest_pace)
+        # Each worker's first slice includes loading the model, and the first batches may be far from full.
+        n_misleading = self._workers
+        if self._least_sets > 1:
+            n_misleading += 2
+        if len(self._first_paces) <= n_misleading:
+            return
+        advice = self.if_long
+        self.if_long = ""
+        pace = min(self._first_paces)
+        hours = pace * (self._whole_budget - self.used) / self._workers / 3600
+        if hours > _LONG_HOURS:
+            text = f"The model takes {pace:.2g} s a run, so this may take up to {hours:,.0f} hours. {advice}"
+            warn(Doubt("slow-model", text))
+
+    def _saved_steps(self, batch: int, tasks: Sequence[Task]) -> dict[int, Step]:
+        """A batch's steps in the checkpoint, by place. With `overwrite`, those of a changed model are dropped."""
+        if not self._checkpoint:
+            return {}
+        saved = self._checkpoint.load(batch)
+        if not (saved and self._rechecks):
+            return saved
+        to_recheck = chain.from_iterable(tasks[place].to_recheck(step) for place, step in saved.items())
+        if self._rechecks.accepts_saved(self.stage, to_recheck):
+            return saved
+        self._checkpoint.forget(batch)
+        self._tasks_ledger = Ledger()
+        return {}
 
     def _check_room(self, evaluations: int) -> None:
         if evaluations > self.remaining:
@@ -255,15 +262,20 @@ class Evaluator:
         ledger = self.ledger()
         return ledger.calls > ledger.failures
 
-    def _one_slice_each(self, work: list[tuple[int, Task, Step]]) -> Iterator[Slice]:
+    def _one_slice_each(self, tasks: Sequence[Task], steps: Sequence[Step]) -> Iterator[_Slice]:
+        """Advances every unfinished task once, and gives the slices as they come."""
+        unfinished = [place for place, step in enumerate(steps) if not step.done]
         if self._pool is None:
-            return (_advance(*item, self._has_model_worked()) for item in work)
+            return (_advance(place, tasks[place], steps[place], self._has_model_worked()) for place in unfinished)
+        has_worked = self._has_model_worked()
+        may_crash = self._rechecks is not None  # only a model that is not trusted has them
         # As bytes, arrays do not reach workers read-only, and dask does not park them on a worker that may die.
-        packed = [_packed((*item, self._has_model_worked(), bool(self._rechecks))) for item in work]
+        packed = [_packed((place, tasks[place], steps[place], has_worked, may_crash)) for place in unfinished]
         return self._pool.each(_advance_packed, packed, lambda: self._report(self.used, _NO_WORKERS))
 
 
 def _is_worth_saving(step: Step, seconds: float) -> bool:
+    """Whether storing a state is quicker than doing its unsaved `seconds` of work again."""
     size = sum(part.nbytes for part in step.state.values())
     return size < _ALWAYS_SAVED_BYTES + _BYTES_PER_SECOND * seconds
 
@@ -278,15 +290,21 @@ def _packed(work: object) -> bytes:
         ) from None
 
 
-def _advance(index: int, task: Task, step: Step, has_worked: bool, may_crash: bool = False) -> Slice:
+def _advance(place: int, task: Task, step: Step, has_worked: bool, may_crash: bool = False) -> _Slice:
+    """One slice of a task. It ends early after a call that hangs, so that a hopeless model is found out soon."""
     began = time.monotonic()
     ledger = Ledger()
+
+    def time_up() -> bool:
+        return time.monotonic() > began + SLICE_SECONDS or ledger.hangs > 0
+
     with last_words(may_crash) as tell, watched(Watch(ledger, tell, has_worked)):
-        step = task.advance(step, lambda: time.monotonic() > began + SLICE_SECONDS or ledger.hangs > 0)
-    return index, step, time.monotonic() - began, ledger
+        step = task.advance(step, time_up)
+    return _Slice(place, step, time.monotonic() - began, ledger)
 
 
-def _advance_packed(packed: bytes) -> Slice:
+def _advance_packed(packed: bytes) -> _Slice:
+    """`_advance` in a worker, from its pickled arguments."""
     work = pickle.loads(packed)
     # A cluster's workers are not ours to configure, and threaded linear algebra rounds differently.
     with _thread_pools().limit(limits=1):
@@ -302,5 +320,5 @@ def _thread_pools() -> Any:
 
 
 def new_seed(rng: np.random.Generator) -> int:
-    """Tasks are replayed, so they carry a seed instead of a generator."""
+    """A seed for a task. Tasks are replayed, so they cannot carry a generator."""
     return int(rng.integers(2**31))

@@ -58,6 +58,8 @@ class Options(NamedTuple):
 
 @dataclass
 class Job:
+    """A run in progress: what a method works with, and what it hands its results to."""
+
     evaluator: Evaluator
     rng: np.random.Generator
     record: dict[str, Any]
@@ -77,8 +79,10 @@ class Job:
         posterior: Any = None,
         arrays: dict[str, np.ndarray] | None = None,
     ) -> Run:
+        """Makes the `Run`, and saves it if there is a folder. Its warnings are raised when the job ends."""
         self.evaluator.check_for_noise(partial(self.predict, values))
-        spent = {"evaluations": self.evaluator.used, "seconds": round(time.monotonic() - self.began, 2)}
+        seconds = round(time.monotonic() - self.began, 2)
+        spent = {"evaluations": self.evaluator.used, "seconds": seconds}
         cautions = self.about.cautions(dict(values)) if self.about.cautions else []
         failures = self.evaluator.ledger().failures
         if failures:
@@ -101,7 +105,7 @@ class Job:
 
 
 def checking_cost(problem: Problem) -> int:
-    """Of seeing whether the model gives the same answer twice."""
+    """The evaluations that it takes to see whether the model gives the same answer twice."""
     return int(problem.kind.may_hide_noise)
 
 
@@ -109,7 +113,9 @@ def checking_cost(problem: Problem) -> int:
 def start_job(
     problem: Problem, command: str, settings: dict[str, Any], budget: int, options: Options, minds_noise: bool = True
 ) -> Iterator[Job]:
-    """`settings` is everything besides the problem, the seed and the budget that decides the result.
+    """Starts the workers, claims the run folder and shows progress, for as long as the block lasts.
+
+    `settings` is everything besides the problem, the seed and the budget that decides the result.
 
     Every method checks that a user's model repeats itself. If it `minds_noise`, the `checking_cost` comes out of its
     budget. Otherwise the budget is a count of simulations, and the check is beside it.
@@ -119,20 +125,19 @@ def start_job(
         raise CalibrationError(f"The seed is {seed}. Use a whole number, 0 or more.")
     record = _first_record(problem, command, settings | {"budget": budget}, seed)
     began = time.monotonic()
-    out = options.out
-    folder = None if out is None else Path(out)
+    folder = None if options.out is None else Path(options.out)
     with ExitStack() as stack:
         pool = stack.enter_context(worker_pool(options.jobs, options.scheduler, not problem.kind.is_trusted))
         checkpoint = stack.enter_context(claimed(folder, record, options.overwrite)) if folder else None
         report = stack.enter_context(progress_display(command, budget, options.progress))
-        cost = checking_cost(problem) if minds_noise else 0
-        rechecks = (
-            None
-            if problem.kind.is_trusted
-            else Rechecks(problem.kind.takes_generator, pool is not None, options.overwrite)
-        )
+        rechecks = None
+        if not problem.kind.is_trusted:
+            rechecks = Rechecks(
+                stochastic=problem.kind.takes_generator, has_workers=pool is not None, may_discard=options.overwrite
+            )
         evaluator = Evaluator(budget, pool, report, checkpoint, rechecks, problem.least_sets)
-        evaluator.used += cost
+        if minds_noise:
+            evaluator.used += checking_cost(problem)
         stack.enter_context(watched(Watch(evaluator.own_ledger)))
         stack.enter_context(plain_interrupts())
         job = Job(evaluator, np.random.default_rng(seed), record, folder, began, problem.about, problem.predict)
@@ -153,6 +158,7 @@ def inner_job(outer: Job, problem: Problem, command: str, settings: dict[str, An
 
 
 def _first_record(problem: Problem, command: str, settings: dict[str, Any], seed: int) -> dict[str, Any]:
+    """A run's record before it has any results. An unfinished run resumes only if its own agrees with this."""
     about = problem.about
     record = {
         "format": FORMAT,
@@ -175,6 +181,7 @@ def _first_record(problem: Problem, command: str, settings: dict[str, Any], seed
 
 
 def _versions() -> dict[str, str]:
+    """Those of Python and of the installed packages that a result may depend on."""
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
@@ -183,6 +190,7 @@ def _versions() -> dict[str, str]:
 
 
 def checked_budget(budget: int, least: int) -> int:
+    """The budget as an int, if it is a count of at least `least`."""
     check_count("budget", budget, MOST_EVALUATIONS)
     if budget < least:
         raise CalibrationError(f"A budget of {budget:,} evaluations is too small for this. Give at least {least:,}.")

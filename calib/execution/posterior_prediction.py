@@ -8,23 +8,23 @@ import numpy as np
 from ..problem import Problem
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
-from .evaluator import new_seed
 from .job import Job
-from .model_tables import column_quantiles
+from .model_tables import column_quantiles, seeded_rows
 
 
 def predictions_at(problem: Problem, draws: Sequence[Values], job: Job) -> np.ndarray:
-    """(draw, observation), with NaN where a draw has no prediction."""
+    """The predictions as (draw, observation), with NaN where a draw has none."""
     draws = [problem.values(draw) for draw in draws]
     names = list(draws[0])
-    rows = np.array([[*(draw[name] for name in names), new_seed(job.rng)] for draw in draws])
+    rows = seeded_rows(draws, names, job.rng)
     return job.evaluator.map(partial(_predicted, problem, names), rows)
 
 
 def _predicted(problem: Problem, names: list[str], rows: np.ndarray) -> np.ndarray:
-    """Each row is a draw, and then a seed."""
+    """The predictions at some of the `seeded_rows`, in one call of the model."""
     sets = dict(zip(names, rows[:, :-1].T, strict=True))
-    return problem.predictions(sets, rows[:, -1].astype(int).tolist()).values
+    seeds = rows[:, -1].astype(int).tolist()
+    return problem.predictions(sets, seeds).values
 
 
 def prediction_quantiles(predictions: np.ndarray, shares: list[float]) -> np.ndarray:
@@ -35,5 +35,5 @@ def prediction_quantiles(predictions: np.ndarray, shares: list[float]) -> np.nda
 
 
 def median_prediction(predictions: np.ndarray) -> Prediction:
-    """From (draw, observation)."""
+    """Each observation's median, from predictions that are (draw, observation)."""
     return Prediction(prediction_quantiles(predictions, [0.5])[0])

@@ -19,24 +19,45 @@ def progress_display(label: str, budget: int, shown: bool | None) -> Iterator[Re
     Unless `shown` decides, progress appears only where someone is watching.
     """
     console = Console(stderr=True, markup=False, highlight=False)
-    watched = console.is_terminal or console.is_jupyter
-    if not (watched if shown is None else shown):
+    if shown is None:
+        shown = console.is_terminal or console.is_jupyter
+    if not shown:
         yield lambda done, stage: None
-    elif find_spec("ipywidgets") if console.is_jupyter else console.is_terminal:
-        # A notebook can draw a bar only with ipywidgets.
-        columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn())
-        description = TextColumn("{task.description}", markup=False)
-        # What a user's model prints must still go to standard output.
-        with Progress(description, *columns, console=console, transient=True, redirect_stdout=False) as bar:
+    elif _can_draw_a_bar(console):
+        with _bar(console) as bar:
             task = bar.add_task(label, total=budget)
             yield lambda done, stage: bar.update(task, completed=done, description=f"{label} {stage}")
     else:
-        due = 0.0
+        yield _logger(console, label, budget)
 
-        def log(done: int, stage: str) -> None:
-            nonlocal due
-            if time.monotonic() >= due:
-                due = time.monotonic() + LOG_EVERY_SECONDS
-                console.print(f"{label}: {done:,} of {budget:,} evaluations {stage}".rstrip(), soft_wrap=True)
 
-        yield log
+def _can_draw_a_bar(console: Console) -> bool:
+    if console.is_jupyter:
+        return find_spec("ipywidgets") is not None
+    return console.is_terminal
+
+
+def _bar(console: Console) -> Progress:
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,  # what a user's model prints must still go to standard output
+    )
+
+
+def _logger(console: Console, label: str, budget: int) -> Report:
+    """A report that prints a line at once, and then at most one in every `LOG_EVERY_SECONDS`."""
+    due = 0.0
+
+    def log(done: int, stage: str) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + LOG_EVERY_SECONDS
+            console.print(f"{label}: {done:,} of {budget:,} evaluations {stage}".rstrip(), soft_wrap=True)
+
+    return log

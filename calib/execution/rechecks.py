@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from itertools import islice
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,33 +26,35 @@ class Recheck(NamedTuple):
     again: Callable[[], ArrayLike]
     result: np.ndarray
 
-    def verdict(self) -> str:
-        """One of "same", "changed" and "noisy". It takes a second evaluation to tell the last two apart."""
+    def verdict(self) -> Literal["same", "changed", "noisy"]:
+        """Whether the model still gives the result. It takes a second evaluation to tell a change from noise."""
         ledger = Ledger()
         with watched(Watch(ledger)):
             now = self.again()
+            if agree(now, self.result):
+                return "same"
             # A failure that comes and goes, such as a time limit, is no sign of either.
-            if agree(now, self.result) or (ledger.failures and not np.isnan(self.result).all() and self._mends()):
+            is_new_failure = ledger.failures > 0 and not np.isnan(self.result).all()
+            if is_new_failure and agree(self.again(), self.result):
                 return "same"
             return "changed" if agree(now, self.again()) else "noisy"
 
-    def _mends(self) -> bool:
-        return agree(self.again(), self.result)
-
 
 def agree(first: ArrayLike, second: ArrayLike) -> bool:
+    """Whether two results are equal to about six digits, with NaN in the same places."""
     first = np.asarray(first, float)
     second = np.asarray(second, float)
     return first.shape == second.shape and np.allclose(first, second, rtol=1e-6, atol=0, equal_nan=True)
 
 
 def refuse_noise(evaluate: Callable[[], ArrayLike]) -> None:
-    """Two evaluations of something that must give one answer."""
+    """Evaluates twice, and raises an error if the answers differ."""
     if not _repeats(evaluate):
         raise CalibrationError(_UNDECLARED_NOISE)
 
 
 def _repeats(evaluate: Callable[[], ArrayLike]) -> bool:
+    """Whether two evaluations give one answer."""
     with watched(Watch(Ledger())):
         first = np.asarray(evaluate(), float)
     # Where it failed, there is no answer to repeat.
@@ -71,6 +73,7 @@ class Rechecks:
         self._has_own_generator = False
 
     def doubts(self) -> list[Doubt]:
+        """The warning, if a stochastic model has turned out to draw from a generator of its own."""
         text = f"{_OWN_GENERATOR}, so this result cannot be repeated exactly. {_USE_OURS}."
         return [Doubt("own-generator", text)] if self._has_own_generator else []
 
@@ -90,7 +93,9 @@ class Rechecks:
 
     def check_new(self, to_recheck: Iterable[Recheck]) -> None:
         """One evaluation of the first work that comes back is made again."""
-        recheck = None if self._has_seen_new_work else next(iter(to_recheck), None)
+        if self._has_seen_new_work:
+            return
+        recheck = next(iter(to_recheck), None)
         if recheck is None:
             return
         self._has_seen_new_work = True
@@ -99,6 +104,7 @@ class Rechecks:
                 self._found_noise()
             return
         # A worker gets a copy of any generator that the model holds, so our first draw may be the same as theirs.
+        # That is why it is checked twice.
         if self._has_changed(recheck) or self._has_changed(recheck):
             raise CalibrationError(
                 "The workers get other answers from the model than this process does. They import its file afresh, so"
@@ -106,17 +112,21 @@ class Rechecks:
             )
 
     def check_unless_seen(self, evaluate: Callable[[], ArrayLike]) -> None:
-        """For a method that handed over no tasks."""
-        if not (self._has_seen_new_work or self._stages_resumed or _repeats(evaluate)):
+        """Looks for noise by evaluating twice, if the method handed over no tasks that could show it."""
+        if self._has_seen_new_work or self._stages_resumed:
+            return
+        if not _repeats(evaluate):
             self._found_noise()
 
     def _has_changed(self, recheck: Recheck) -> bool:
+        """Whether the model now gives another answer, and always that one. Noise is dealt with on the way."""
         verdict = recheck.verdict()
         if verdict == "noisy":
             self._found_noise()
         return verdict == "changed"
 
     def _found_noise(self) -> None:
+        """Noise is an error, unless the model is declared stochastic and runs in this process alone."""
         if not self._stochastic:
             raise CalibrationError(_UNDECLARED_NOISE)
         if self._has_workers:

@@ -13,7 +13,7 @@ from ..problem import Problem
 from ..problem.criteria import given_priors
 from ..problem.families import with_members
 from ..problem.open_ends import reaching
-from ..problem.parameters import Values
+from ..problem.parameters import Parameter, Values
 from ..results.members import member_run, members_of
 from ..results.run import Run, as_run
 
@@ -41,7 +41,7 @@ def accepted(problem: Problem, offered: Offered) -> Given:
                 f"{run.path or 'That run'} was made from a posterior, and holds only one of its draws. Give the"
                 " posterior itself."
             )
-        return _own_part(problem, run)
+        return _part_for(problem, run)
     if not hasattr(offered, "items"):
         raise CalibrationError("Give parameter values as a dict by name, an earlier run, or its folder.")
     values = dict(offered.items())
@@ -51,25 +51,34 @@ def accepted(problem: Problem, offered: Offered) -> Given:
     return values
 
 
-def _own_part(problem: Problem, run: Run) -> Run:
-    """Of a joint run, that of the member which this problem is."""
+def _part_for(problem: Problem, run: Run) -> Run:
+    """The run itself, or if it is joint and the problem is one of its members, that member's part of it."""
     if problem.members or not members_of(run):
         return run
     parts = [member_run(run, label) for label in members_of(run)]
+    part = _best_match(problem, parts)
+    if part is None:
+        raise CalibrationError(
+            f"{run.path or 'That run'} is a joint one of {in_words(members_of(run))}, and this is none of those. Give a"
+            " run of its own."
+        )
+    return replace(part, record=part.record | {"part_of_joint": True})
+
+
+def _best_match(problem: Problem, runs: list[Run]) -> Run | None:
+    """The first run of this model with the same inputs, or else the same observations, or else the same title."""
     hashes = problem.fingerprint()
-    alike = [part for part in parts if part.record["model"] == problem.about.model]
-    for is_it in (
-        lambda source: source.record["inputs"] == hashes,
-        lambda source: source.record["inputs"]["observations"] == hashes["observations"],
-        lambda source: source.record["title"] == problem.about.title,
-    ):
-        found = list(filter(is_it, alike))
-        if found:
-            return replace(found[0], record=found[0].record | {"part_of_joint": True})
-    raise CalibrationError(
-        f"{run.path or 'That run'} is a joint one of {in_words(members_of(run))}, and this is none of those. Give a run"
-        " of its own."
-    )
+    of_this_model = [run for run in runs if run.record["model"] == problem.about.model]
+    for run in of_this_model:
+        if run.record["inputs"] == hashes:
+            return run
+    for run in of_this_model:
+        if run.record["inputs"]["observations"] == hashes["observations"]:
+            return run
+    for run in of_this_model:
+        if run.record["title"] == problem.about.title:
+            return run
+    return None
 
 
 def values_of(problem: Problem, given: Given) -> dict[str, float]:
@@ -86,8 +95,11 @@ def values_of(problem: Problem, given: Given) -> dict[str, float]:
     if not shared or given.record["model"] != problem.about.model:
         raise CalibrationError(f"{given.path or 'That run'} is of another model. Give a run of {problem.about.model}.")
     estimated = _estimated_by(given)
-    free = {*problem.space.names, *(families - {p.name for p in problem.space})}
-    taken = shared if estimated is None else estimated | free
+    if estimated is None:
+        return problem.values(shared)
+    # A value under the name of a family that is not itself a parameter stands for all its members.
+    whole_families = families - {p.name for p in problem.space}
+    taken = {*estimated, *problem.space.names, *whole_families}
     return problem.values({name: value for name, value in shared.items() if name in taken})
 
 
@@ -95,38 +107,50 @@ def _from_a_member(problem: Problem, run: Run) -> dict[str, float]:
     """A joint problem can start from the fit of one of its members alone."""
     for member in problem.members:
         if is_of_these_data(member.problem, run):
-            return {
-                member.names[name]: x
-                for name, x in values_of(member.problem, run).items()
-                if member.problem.space[name].free
-            }
+            values = values_of(member.problem, run)
+            free = {name: value for name, value in values.items() if member.problem.space[name].free}
+            return member.in_joint_names(free)
     raise CalibrationError(f"{run.path or 'That run'} is of other data. Give a joint run, or one of a member.")
 
 
 def _estimated_by(run: Run) -> set[str] | None:
-    table = run.display.main_table if run.display.interval else None
-    return {*run.tables[table]["name"], *run.record.get("overridden", ())} if table in run.tables else None
+    """The parameters that a run estimated, or that its joint study set. None if it has no table of estimates."""
+    table = run.display.main_table
+    if not run.display.interval or table not in run.tables:
+        return None
+    return {*run.tables[table]["name"], *run.record.get("overridden", ())}
 
 
 def _edit_doubts(problem: Problem, run: Run) -> list[Doubt]:
-    """Of constants whose values in the problem are not those in the run. A joint study may have set some on purpose."""
+    """Warnings of constants whose values in the problem are not those in the run, and of which are used."""
     used = values_of(problem, run)
-    held = [p for p in problem.space if not p.free and p.name in run.parameters]
-    edited = [p for p in held if not math.isclose(p.value, run.parameters[p.name], rel_tol=1e-9)]
-    edited = [p for p in edited if p.name not in run.record.get("overridden", ())]
-    kept = [p for p in edited if used[p.name] == p.value]
-    replaced = [p for p in edited if used[p.name] != p.value]
+    set_on_purpose = run.record.get("overridden", ())  # by a joint study
+    kept = []
+    replaced = []
+    for p in problem.space:
+        if p.free or p.name not in run.parameters or p.name in set_on_purpose:
+            continue
+        if math.isclose(p.value, run.parameters[p.name], rel_tol=1e-9):
+            continue
+        if used[p.name] == p.value:
+            kept.append(p)
+        else:
+            replaced.append(p)
     doubts = []
-    for parameters, verdict in (
-        (kept, "The present values are used, so fit again to suit them"),
-        (replaced, "The run's are used. To use the present ones, fit again"),
-    ):
-        if parameters:
-            pairs = [f"{p.name} ({run.parameters[p.name]:.6g} then, {p.value:.6g} now)" for p in parameters]
-            shown = ", ".join(pairs[:_MOST_NAMED]) + (", ..." if len(pairs) > _MOST_NAMED else "")
-            text = f"Held at other values than in that {run.command} run: {shown}. {verdict}, and give the new run."
-            doubts.append(Doubt("edited", text))
+    if kept:
+        doubts.append(_edit_doubt(kept, run, "The present values are used, so fit again to suit them"))
+    if replaced:
+        doubts.append(_edit_doubt(replaced, run, "The run's are used. To use the present ones, fit again"))
     return doubts
+
+
+def _edit_doubt(edited: list[Parameter], run: Run, verdict: str) -> Doubt:
+    pairs = [f"{p.name} ({run.parameters[p.name]:.6g} then, {p.value:.6g} now)" for p in edited]
+    shown = ", ".join(pairs[:_MOST_NAMED])
+    if len(pairs) > _MOST_NAMED:
+        shown += ", ..."
+    text = f"Held at other values than in that {run.command} run: {shown}. {verdict}, and give the new run."
+    return Doubt("edited", text)
 
 
 def first_values(problem: Problem, given: Given) -> dict[str, float]:
@@ -138,18 +162,24 @@ def first_values(problem: Problem, given: Given) -> dict[str, float]:
 
 def rivals_of(problem: Problem, first: Values, given: Given) -> list[dict[str, float]]:
     """Starting values at the other optima that a fit found."""
-    rivals = given.tables.get("optima") if isinstance(given, Run) and given.command == "fit" else None
-    rows = [] if rivals is None else rivals.iloc[1:, 2:].to_dict("records")
-    return [first_values(problem, {name: row.get(name, value) for name, value in first.items()}) for row in rows]
+    if not isinstance(given, Run) or given.command != "fit" or "optima" not in given.tables:
+        return []
+    # The first row is the best optimum, and the parameters' columns begin with the third.
+    rows = given.tables["optima"].iloc[1:, 2:].to_dict("records")
+    rivals = []
+    for row in rows:
+        values = {name: row.get(name, value) for name, value in first.items()}
+        rivals.append(first_values(problem, values))
+    return rivals
 
 
 def is_of_these_data(problem: Problem, run: Run) -> bool:
-    """Last year's run is a good start, but nothing that it found need still hold."""
+    """Whether a run had these observations. Last year's is a good start, but nothing that it found need still hold."""
     return run.record["inputs"].get("observations") == problem.fingerprint()["observations"]
 
 
 def criterion_behind(earlier: Given, problem: Problem) -> str | None:
-    """The one by which to refit what that run estimated. None is the problem's own."""
+    """The name of the criterion by which to refit what that run estimated. None is the problem's own."""
     if not is_fitted(earlier) or not problem.kind.has_likelihood:
         return None
     if "criterion" in earlier.summary:
@@ -184,28 +214,39 @@ def draws_of(
     known = {*values, *(family.name for family in problem.families)}
     names = [name for name in run.tables["posterior"]["name"] if name in known]
     rows = np.unique(np.linspace(0, len(table) - 1, count).round().astype(int))
-    return [
-        values | dict(with_members(problem.families, problem.space, draw) or {})
-        for draw in table.iloc[rows][names].to_dict("records")
-    ]
+    draws = []
+    for row in table.iloc[rows][names].to_dict("records"):
+        drawn = with_members(problem.families, problem.space, row) or {}
+        draws.append({**values, **drawn})
+    return draws
 
 
 def inherited_doubts(given: Given, problem: Problem | None = None) -> list[Doubt]:
-    """For results that rest on an earlier run's values."""
+    """The warnings that pass from an earlier run to any result that rests on its values."""
     if not isinstance(given, Run):
         return []
-    doubts = _edit_doubts(problem, given) if problem else []
+    doubts = []
     if given.command in _UNCONVERGED and given.converged is False:
-        doubts.insert(0, not_converged(f"{_UNCONVERGED[given.command]} with a larger budget, and give the new run."))
+        doubts.append(not_converged(f"{_UNCONVERGED[given.command]} with a larger budget, and give the new run."))
+    if problem:
+        doubts += _edit_doubts(problem, given)
     doubts += [doubt for doubt in given.doubts if doubt.code == "outdated"]
-    # Doubts about the fit are doubts about whatever is made of it.
-    checks = given.tables.get("checks", {}) if given.command in (*_UNCONVERGED, "profile", "diagnose") else {}
-    if "finding" in checks and (raised := [doubt for doubt in given.doubts if doubt.code in set(checks["check"])]):
-        kinds = in_words(dict.fromkeys(doubt.code for doubt in raised))
-        is_fatal = any(doubt.severity == "fatal" for doubt in raised)
-        text = (
-            f"The {given.command} run behind these values did not pass every check of the model ({kinds}), and that"
-            " holds for this result too. Follow that run's warnings, and give the new run."
-        )
-        doubts.append(Doubt("inherited", text, "fatal" if is_fatal and given.command != "diagnose" else "caution"))
-    return doubts
+    return doubts + _failed_checks(given)
+
+
+def _failed_checks(run: Run) -> list[Doubt]:
+    """One warning for all the checks of the model that a fitted run did not pass, if there are any."""
+    checks = run.tables.get("checks") if is_fitted(run) else None
+    if checks is None or "finding" not in checks:
+        return []
+    codes_of_checks = set(checks["check"])
+    raised = [doubt for doubt in run.doubts if doubt.code in codes_of_checks]
+    if not raised:
+        return []
+    kinds = in_words(dict.fromkeys(doubt.code for doubt in raised))
+    is_fatal = run.command != "diagnose" and any(doubt.severity == "fatal" for doubt in raised)
+    text = (
+        f"The {run.command} run behind these values did not pass every check of the model ({kinds}), and that"
+        " holds for this result too. Follow that run's warnings, and give the new run."
+    )
+    return [Doubt("inherited", text, "fatal" if is_fatal else "caution")]

@@ -41,7 +41,7 @@ def local_workers(runs_users_model: bool) -> Iterator[None]:
 
 @contextmanager
 def _without_current_folder() -> Iterator[None]:
-    """A notebook or a prompt has it on the path."""
+    """Takes the current folder off the path for a while. A notebook or a prompt has it there."""
     here = Path.cwd()
     removed = {place: entry for place, entry in enumerate(sys.path) if Path(entry).resolve() == here}
     sys.path[:] = [entry for place, entry in enumerate(sys.path) if place not in removed]
@@ -53,7 +53,7 @@ def _without_current_folder() -> Iterator[None]:
 
 
 def _start_resource_trackers() -> None:
-    """joblib would start these two processes itself, in our environment as it is."""
+    """Starts these two processes with a safe path. joblib would start them in our environment as it is."""
     from multiprocessing import resource_tracker as pythons_tracker
 
     from joblib.externals.loky.backend import resource_tracker as joblibs_tracker
@@ -76,20 +76,29 @@ def _restore_safe_path(setting: str | None) -> None:
 
 
 def _uninstalled_modules() -> dict[str, Path]:
+    """The file of each imported module that lies outside Python and its installed packages."""
     installed = (sys.prefix, sys.base_prefix, site.getusersitepackages())
-    files = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in sys.modules.copy().items()}
-    return {
-        name: Path(file) for name, file in files.items() if isinstance(file, str) and not file.startswith(installed)
-    }
+    files = {}
+    for name, module in sys.modules.copy().items():
+        # Asking a lazy module for an attribute could make it load.
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if isinstance(file, str) and not file.startswith(installed):
+            files[name] = Path(file)
+    return files
 
 
 def _folders_imported_from() -> set[Path]:
-    """Workers need those too, as for a function of the user's that gives an output."""
-    folders: set[Path] = set()
+    """The folders on the path that uninstalled modules came from. Workers need them, as for a user's output."""
+    folders = set()
     for name, file in _uninstalled_modules().items():
-        depth = name.count(".") + (file.stem == "__init__")
-        if file.is_file():  # a script that was piped in has only the name <stdin>
-            folders.update(folder.resolve() for folder in file.absolute().parents[depth : depth + 1])
+        if not file.is_file():  # a script that was piped in has only the name <stdin>
+            continue
+        n_packages = name.count(".")
+        if file.stem == "__init__":
+            n_packages += 1
+        parents = file.absolute().parents
+        if n_packages < len(parents):
+            folders.add(parents[n_packages].resolve())
     return folders
 
 
@@ -104,8 +113,8 @@ def _state_of_users_code() -> tuple[object, ...]:
     return str(Path.cwd()), tuple(sys.path), hash(tuple(stamps))
 
 
-def _begin(parent: int, safe_path: str | None, _: object) -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+def _begin(parent: int, safe_path: str | None, _state_of_code: object) -> None:
+    """Runs first in each worker, which leaves Ctrl-C to its parent, and ends with it even if that is killed."""
     _restore_safe_path(safe_path)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 

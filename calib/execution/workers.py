@@ -17,10 +17,13 @@ from .worker_start import local_workers
 
 Result = TypeVar("Result")
 _MOST_JOBS = 64  # or four to a core. A model that mostly waits gains from more workers than cores
+# In a local worker, the folder in which it notes the values that it is running the model at.
 _NOTES: ContextVar[Path | None] = ContextVar("notes", default=None)
 
 
 class Pool(Protocol):
+    """Workers that run a function on pickled items."""
+
     def size(self) -> int:
         """How many tasks it can run at once, now."""
 
@@ -31,7 +34,7 @@ class Pool(Protocol):
 
 
 class _Processes:
-    """A worker that dies is replaced once. If one dies again, the model is to blame."""
+    """A `Pool` of local processes. A worker that dies is replaced once. If one dies again, the model is to blame."""
 
     def __init__(self, count: int, notes: Path) -> None:
         self._count = count
@@ -47,27 +50,36 @@ class _Processes:
         from joblib.externals.loky.process_executor import TerminatedWorkerError
 
         waiting = dict(enumerate(items))
-        suspects = []
+        at_first_death: set[str] | None = None
         while waiting:
             parallel = Parallel(self._count, return_as="generator_unordered", batch_size=1)
+            calls = [delayed(_with_notes)(self._notes, index, function, item) for index, item in waiting.items()]
             try:
-                for index, result in parallel(
-                    delayed(_with_notes)(self._notes, index, function, item) for index, item in list(waiting.items())
-                ):
+                for index, result in parallel(calls):
                     del waiting[index]
                     yield result
             except TerminatedWorkerError:
-                suspects.append(_last_values(self._notes))
-                if len(suspects) > 1:
-                    places = " or at ".join(sorted(suspects[0] & suspects[1] or suspects[0] | suspects[1]))
-                    raise CalibrationError(
-                        f"A worker process died twice{f', running the model at {places}' if places else ''}. The model"
-                        " may crash there, or need more memory than there is. Narrow the bounds, or return NaN for"
-                        " such values."
-                    ) from None
+                at_this_death = _last_values(self._notes)
+                if at_first_death is not None:
+                    raise _died_twice(at_first_death, at_this_death) from None
+                at_first_death = at_this_death
+
+
+def _died_twice(first: set[str], second: set[str]) -> CalibrationError:
+    """Blames the values that were being run both times, or if there are none, those of either time."""
+    suspects = first & second
+    if not suspects:
+        suspects = first | second
+    places = " or at ".join(sorted(suspects))
+    where = f", running the model at {places}" if places else ""
+    return CalibrationError(
+        f"A worker process died twice{where}. The model may crash there, or need more memory than there is. Narrow the"
+        " bounds, or return NaN for such values."
+    )
 
 
 def _with_notes(notes: Path, index: int, function: Callable[[bytes], Result], item: bytes) -> tuple[int, Result]:
+    """Runs one item in a worker, with the folder for its `last_words` set. The index comes back with the result."""
     token = _NOTES.set(notes)
     try:
         return index, function(item)
@@ -78,7 +90,8 @@ def _with_notes(notes: Path, index: int, function: Callable[[bytes], Result], it
 @contextmanager
 def last_words(wanted: bool) -> Iterator[Callable[[Mapping[str, float]], None] | None]:
     """In a local worker, a function that keeps the model's latest values where they outlive the process."""
-    if not wanted or (notes := _NOTES.get()) is None:
+    notes = _NOTES.get()
+    if not wanted or notes is None:
         yield None
         return
     path = notes / str(os.getpid())
@@ -93,6 +106,7 @@ def last_words(wanted: bool) -> Iterator[Callable[[Mapping[str, float]], None] |
 
 
 def _last_values(notes: Path) -> set[str]:
+    """Reads and deletes the notes that workers left behind, and gives their values in words."""
     found = set()
     for path in notes.iterdir():
         with suppress(EOFError, pickle.UnpicklingError):
@@ -103,19 +117,11 @@ def _last_values(notes: Path) -> set[str]:
 
 @contextmanager
 def worker_pool(jobs: int, scheduler: str | None, runs_users_model: bool) -> Iterator[Pool | None]:
-    """None stands for this process."""
-    import joblib
+    """The pool that the options ask for, or None if the work is to be done in this process."""
     import scipy.linalg  # noqa: F401  (loaded first, so that the limit below reaches its BLAS)
     from threadpoolctl import threadpool_limits
 
-    if not isinstance(jobs, Real) or jobs == 0 or jobs < -1:
-        raise CalibrationError(f"jobs is {jobs}. Use 1 or more, or -1 for every core.")
-    cores = joblib.cpu_count()
-    most = max(_MOST_JOBS, 4 * cores)
-    if jobs > 4 * most:
-        raise CalibrationError(f"`jobs={jobs}` would fill the memory. This computer has {cores} cores: use `jobs=-1`.")
-    # Somewhat too many may have been written for a larger computer. The result is the same.
-    workers = cores if jobs == -1 or jobs > most else jobs
+    workers = _worker_count(jobs)
     with ExitStack() as stack:
         # Threaded linear algebra rounds differently, and one seed must give one answer.
         stack.enter_context(threadpool_limits(1))
@@ -127,3 +133,17 @@ def worker_pool(jobs: int, scheduler: str | None, runs_users_model: bool) -> Ite
             yield _Processes(int(workers), Path(notes))
         else:
             yield None
+
+
+def _worker_count(jobs: int) -> int:
+    """Checks `jobs`, and gives the number of local workers that it stands for."""
+    import joblib
+
+    if not isinstance(jobs, Real) or jobs == 0 or jobs < -1:
+        raise CalibrationError(f"jobs is {jobs}. Use 1 or more, or -1 for every core.")
+    cores = joblib.cpu_count()
+    most = max(_MOST_JOBS, 4 * cores)
+    if jobs > 4 * most:
+        raise CalibrationError(f"`jobs={jobs}` would fill the memory. This computer has {cores} cores: use `jobs=-1`.")
+    # Somewhat too many may have been written for a larger computer. The result is the same.
+    return cores if jobs == -1 or jobs > most else jobs
