@@ -13,24 +13,30 @@ from ..calib.execution.start_values import Offered, accepted
 from ..calib.hold_out.folds import HoldOut
 from ..calib.problem.parameters import Values
 from ..calib.results.members import member_run, members_of
-from ..observations import InputError
+from ..observations import Findings, InputError
 from .registry import study_in
 from .study import Study
 from .study.folder import StudyFolder
 from .study.parameters import configured
+from .study.scenario_settings import Experiment
 from .study.settings import FILE, Settings, validated
 
 
 class JointSettings(Settings):
+    """The keys of a joint study.toml. `studies` has each member's folder, by its label."""
+
     studies: dict[str, str] = Field(min_length=1)
     separate: list[str] = []
     same: list[str] = []
 
 
 class JointStudy(Study):
+    """A study whose members are other studies, which share parameters."""
+
     def __init__(self, folder: StudyFolder) -> None:
-        self.settings = settings = validated(JointSettings, folder.content)
+        settings = validated(JointSettings, folder.content)
         super().__init__(folder, settings)
+        self.settings = settings
         self.studies = {label: _member(folder, label, path) for label, path in settings.studies.items()}
         whole = self._joined()
         for label, study in self.studies.items():
@@ -39,18 +45,16 @@ class JointStudy(Study):
         self.synthetic |= whole.about.synthetic
         self.notes += whole.about.notes
         self.warnings += whole.about.data_warnings
-        of_groups = {name for family in whole.families for name in (family.name, family.sd, *family.names)}
-        for key in of_groups.intersection(settings.parameters):
-            folder.findings.problems.append(
-                f"{FILE}, key parameters.{key}: it varies by group. Set it in its own study."
-            )
+        _check_no_family_is_set(whole, settings, folder.findings)
         self.parameters = configured(whole.space, settings, folder.findings)
         folder.findings.raise_problems()
-        self.experiments = {
-            name: experiment for study in self.studies.values() for name, experiment in study.experiments.items()
-        }
+        experiments: dict[str, Experiment] = {}
+        for study in self.studies.values():
+            experiments.update(study.experiments)
+        self.experiments = experiments
 
     def _joined(self) -> Problem:
+        """The members' problems as one, before the joint study's own changes to their parameters."""
         problems = {label: study.problem() for label, study in self.studies.items()}
         try:
             return joint(problems, self.settings.separate, self.settings.same)
@@ -61,46 +65,56 @@ class JointStudy(Study):
         whole = self._joined()
         inputs = {**self._inputs, **whole.about.inputs}
         about = replace(whole.about, title=self.title, synthetic=self.synthetic, inputs=inputs)
-        return self._as_asked(whole.changed(space=whole.space.replacing(self.parameters), about=about))
+        space = whole.space.replacing(self.parameters)
+        return self._as_asked(whole.changed(space=space, about=about))
 
     def contents(self) -> dict[str, Any]:
-        each = {label: f"{study.title} (model {study.model})" for label, study in self.studies.items()}
-        return each | {"kept separate": ", ".join(self.settings.separate) or "nothing"}
+        contents = {label: f"{study.title} (model {study.model})" for label, study in self.studies.items()}
+        contents["kept separate"] = ", ".join(self.settings.separate) or "nothing"
+        return contents
 
     def experiment(
         self, name: str, settings: Mapping[str, Any] | None = None, *, at: Offered = None, **options: Any
     ) -> Run:
-        """As for any study, for the member that the setting `study` names."""
+        """Runs the experiment on the member that the setting `study` names, or on the only one that has it."""
         check_choice("experiment", name, self.experiments)
         settings = dict(settings or {})
         able = [label for label, study in self.studies.items() if name in study.experiments]
-        if "study" not in settings and able[1:]:
+        if "study" not in settings and len(able) > 1:
             raise InputError(f"Say whether it is for {' or '.join(able)}. Add `settings={{'study': {able[0]}}}`.")
         label = settings.pop("study", able[0])
         check_choice("study", label, able)
-        problem = self.problem()
+        at = self._part_for(label, at)
         study = self.studies[label]
-        member = problem.members[list(self.studies).index(label)]
-        at = accepted(problem, at)
-        if not isinstance(at, Run):
-            at = member.values(problem.values(at))
-        elif label in members_of(at):
-            at = member_run(at, label)
-        said = len(study.notes)
+        n_earlier_notes = len(study.notes)
         run = study.experiment(name, settings, at=at, **options)
-        self.notes += study.notes[said:]
+        self.notes += study.notes[n_earlier_notes:]
         return run
 
+    def _part_for(self, label: str, at: Offered) -> Offered:
+        """One member's part of the joint values or of a joint run, under that member's own names."""
+        problem = self.problem()
+        member = problem.members[self._place_of(label)]
+        at = accepted(problem, at)
+        if not isinstance(at, Run):
+            return member.values(problem.values(at))
+        if label in members_of(at):
+            return member_run(at, label)
+        return at
+
+    def _place_of(self, label: str) -> int:
+        """Where that study is among the joint problem's `members`."""
+        return list(self.studies).index(label)
+
     def output(self, name: str, **where: object) -> Output:
-        """As for any study, for the member that `study=` names."""
+        """An output of the member that `study=` names, as a function of the joint values."""
         if "study" not in where:
-            raise InputError(
-                f"Say whether it is of {' or '.join(self.studies)}, as in `study={next(iter(self.studies))}`."
-            )
+            labels = list(self.studies)
+            raise InputError(f"Say whether it is of {' or '.join(labels)}, as in `study={labels[0]}`.")
         label = str(where.pop("study"))
         check_choice("study", label, self.studies)
         of_member = self.studies[label].output(name, **where)
-        place = list(self.studies).index(label)
+        place = self._place_of(label)
         whole = self.problem()
 
         def value(values: Values, *rng: Any, problem: Problem = whole) -> Any:
@@ -116,17 +130,31 @@ class JointStudy(Study):
         )
 
     def hold_out(self, observations: pd.DataFrame) -> HoldOut:
+        """Rows may be left out by their study, or in any way that a member allows."""
         structure = self.problem().structure
-        rules = [study.hold_out(study.problem().observations) for study in self.studies.values()]
-        columns = dict.fromkeys([observations.columns[0], *(name for rule in rules for name in rule.groupings)])
-        return HoldOut(structure.alike, structure.inputs, structure.narrow, list(columns))
+        study_column = observations.columns[0]
+        groupings = [study_column]
+        for study in self.studies.values():
+            groupings += study.hold_out(study.problem().observations).groupings
+        return HoldOut(structure.alike, structure.inputs, structure.narrow, list(dict.fromkeys(groupings)))
+
+
+def _check_no_family_is_set(whole: Problem, settings: JointSettings, findings: Findings) -> None:
+    """Reports settings for parameters that vary by group, which only a member's own file may change."""
+    grouped = set()
+    for family in whole.families:
+        grouped.update([family.name, family.sd, *family.names])
+    for key in grouped.intersection(settings.parameters):
+        findings.problems.append(f"{FILE}, key parameters.{key}: it varies by group. Set it in its own study.")
 
 
 def _member(folder: StudyFolder, label: str, path: str) -> Study:
+    """Opens one of the studies. Each of its mistakes is told with its label and path."""
     try:
         member_folder = StudyFolder(folder.path / path, {})
         if member_folder.content.get("model") == "joint":
             raise InputError("it is itself joint. List its own studies here.")
         return study_in(member_folder)
     except InputError as error:
-        raise InputError(*(f"{FILE}, key studies.{label} ({path}): {text}" for text in error.problems)) from None
+        messages = [f"{FILE}, key studies.{label} ({path}): {text}" for text in error.problems]
+        raise InputError(*messages) from None

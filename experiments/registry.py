@@ -35,10 +35,13 @@ class Model(NamedTuple):
 
     @property
     def source(self) -> str:
-        return next((re.sub(r"\d{4}$", r"(\g<0>)", words) for words in self.references), "")
+        """The model's own paper as a sentence cites it, such as "Boyd et al. (2018)". Empty if it has none."""
+        citation = next(iter(self.references), "")
+        return re.sub(r"\d{4}$", r"(\g<0>)", citation)
 
 
 def resolved(part: Any) -> Any:
+    """A part of a `Model`, imported first if it is given as "module:name"."""
     return pkgutil.resolve_name(part) if isinstance(part, str) else part
 
 
@@ -64,11 +67,16 @@ _PAPERS = {
 }
 
 
-def _published(name: str, summary: str, study: str, *papers: str) -> Model:
-    study = f"{__package__}.{name}.study:{study}"
-    experiments = f"{__package__}.{name}.scenarios:EXPERIMENTS"
-    report = f"sandeel.report.models.{name}:REPORT"
-    return Model(summary, study, _EXAMPLES / name, experiments, report, {paper: _PAPERS[paper] for paper in papers})
+def _published(name: str, summary: str, study_class: str, *citations: str) -> Model:
+    """The record of a built-in model, whose parts all lie in modules and folders of its `name`."""
+    return Model(
+        summary=summary,
+        study=f"{__package__}.{name}.study:{study_class}",
+        example=_EXAMPLES / name,
+        experiments=f"{__package__}.{name}.scenarios:EXPERIMENTS",
+        report=f"sandeel.report.models.{name}:REPORT",
+        references={citation: _PAPERS[citation] for citation in citations},
+    )
 
 
 ModelName = Literal["deb", "growth", "overwintering", "mackerel", "wisconsin", "python", "command", "joint"]
@@ -97,23 +105,30 @@ MODELS: dict[str, Model] = {
 
 
 def model_names() -> list[str]:
-    """Ours, and those that other installed packages offer."""
-    return list(dict.fromkeys([*MODELS, *sorted(_offers(tuple(sys.path)).names)]))
+    """The names of the built-in models, and then of those that other installed packages offer."""
+    offered = _entry_points(tuple(sys.path)).names
+    return [*MODELS, *sorted(offered - MODELS.keys())]
 
 
 def model_called(name: str) -> Model | None:
+    """The built-in model of that name, or else the first that another package offers. None if there is neither."""
     if name in MODELS:
         return MODELS[name]
-    return next((_loaded(point) for point in _offers(tuple(sys.path)).select(name=name)), None)
+    points = list(_entry_points(tuple(sys.path)).select(name=name))
+    return _loaded(points[0]) if points else None
 
 
 @lru_cache(maxsize=1)
-def _offers(path: tuple[str, ...]) -> EntryPoints:
-    """Looking takes a while, and a report asks for every word that it spells."""
+def _entry_points(search_path: tuple[str, ...]) -> EntryPoints:
+    """The models that installed packages offer, looked up again only when the `search_path` changes.
+
+    Looking takes a while, and a report asks for every word that it spells.
+    """
     return entry_points(group=ENTRY_POINTS)
 
 
 def _loaded(point: EntryPoint) -> Model:
+    """The model at an entry point. Any failure of its package becomes an InputError."""
     try:
         model = point.load()
         if not isinstance(model, Model):
@@ -157,11 +172,16 @@ def load_study(path: str | Path, **tables: pd.DataFrame) -> Study:
 
 
 def study_in(folder: StudyFolder) -> Study:
+    """The study of whichever model the folder names. Its warnings are kept in it, and not raised."""
     name = folder.content.get("model", "")
-    if not isinstance(name, str) or not (model := model_called(name)):
+    model = model_called(name) if isinstance(name, str) else None
+    if model is None:
         raise InputError(f'{FILE}, key model: there is no model "{name}". {suggestion(str(name), model_names())}')
-    study = resolved(model.study)(folder)
-    study.experiments = resolved(model.experiments) or study.experiments
+    make_study = resolved(model.study)
+    study = make_study(folder)
+    experiments = resolved(model.experiments)
+    if experiments:  # a joint study has its members' instead
+        study.experiments = experiments
     if folder.unread_frames:
         raise InputError(f"A {name} study has no table called {', '.join(folder.unread_frames)}. Check the keyword.")
     unused = folder.unused_tables()
@@ -188,14 +208,20 @@ def init_study(path: str | Path, model: ModelName | str = "deb") -> Path:
         ['abundance.csv', 'drivers.csv', 'fish.csv', 'study.toml', 'true_parameters.csv']
     """
     known = model_called(model)
-    if not known:
+    if known is None:
         raise InputError(f'There is no model "{model}". {suggestion(model, model_names())}')
     if known.example is None:
         raise InputError(f'The model "{model}" comes with no example. See the manual of its package.')
     path = new_folder(path)
-    for source in known.example.rglob("*"):
-        if source.is_file() and "__pycache__" not in source.relative_to(known.example).parts:
-            copy = path / source.relative_to(known.example)
+    _copy_example(known.example, path)
+    return path
+
+
+def _copy_example(example: Path, destination: Path) -> None:
+    """Copies the files without their permissions, so that the copies can be edited even if the package cannot."""
+    for source in example.rglob("*"):
+        relative = source.relative_to(example)
+        if source.is_file() and "__pycache__" not in relative.parts:
+            copy = destination / relative
             copy.parent.mkdir(exist_ok=True)
             shutil.copyfile(source, copy)
-    return path

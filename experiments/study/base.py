@@ -33,7 +33,7 @@ from .table_output import table_output
 
 
 class Asked(NamedTuple):
-    """As `Study.forecast` describes them."""
+    """The arguments of `Study.forecast`, which describes each of them."""
 
     dates: Sequence[Any]
     years: int
@@ -71,15 +71,17 @@ class Study(ABC):
         self._inputs = folder.inputs
         self.experiments = {}
         self._criterion = settings.criterion
+        self._likelihood_keys: tuple[str, ...] = ()
         likelihood = getattr(settings, "likelihood", None)
-        self._likelihood_keys = () if likelihood is None else tuple(type(likelihood).model_fields)
+        if likelihood is not None:
+            self._likelihood_keys = tuple(type(likelihood).model_fields)
         self._earlier = EarlierPosterior(folder, settings.priors_from) if settings.priors_from else None
 
     def __repr__(self) -> str:
         lines = [f"Study({self.title}, model {self.model}): {self.contents()}"]
-        return "\n".join(
-            lines + [f"Note: {n}" for n in self.notes] + [f"Warning: {with_code(w)}" for w in self.warnings]
-        )
+        lines += [f"Note: {note}" for note in self.notes]
+        lines += [f"Warning: {with_code(warning)}" for warning in self.warnings]
+        return "\n".join(lines)
 
     @abstractmethod
     def problem(self) -> Problem:
@@ -136,13 +138,13 @@ class Study(ABC):
             True
         """
         problem = self.problem()
-        options = Options(seed, out, overwrite, jobs, scheduler, progress)._asdict()
+        options = Options(seed, out, overwrite, jobs, scheduler, progress)
         if rolling is not None:
-            if (leave_out, years) != ("last-years", 2):
+            if leave_out != "last-years" or years != 2:
                 raise InputError("A rolling validation leaves out each year's future. Give it no other way as well.")
             if criterion is not None:
                 raise InputError(f"A rolling validation goes by the study's own criterion. Set that in {FILE}.")
-            return self._rolling(rolling, budget, start, Options(**options))
+            return self._rolling(rolling, budget, start, options)
         rule = self.hold_out(problem.observations)
         folds = rule.folds(problem.observations, leave_out, years)
         return validate(
@@ -153,7 +155,7 @@ class Study(ABC):
             criterion=criterion,
             budget=budget,
             start=start,
-            **options,
+            **options._asdict(),
         )
 
     @repeatable
@@ -207,9 +209,8 @@ class Study(ABC):
         options = Options(seed, out, overwrite, jobs, scheduler, progress)
         check_count("draws", draws)
         files = [drivers] if isinstance(drivers, str | Path) else list(drivers)
-        return self._forecast(
-            Asked(list(dates) if np.ndim(dates) else [dates], years, at, files, record, draws), options
-        )
+        dates = list(dates) if np.ndim(dates) else [dates]
+        return self._forecast(Asked(dates, years, at, files, record, draws), options)
 
     @repeatable
     def experiment(
@@ -252,14 +253,16 @@ class Study(ABC):
             ['large', 'small', 'other']
         """
         check_choice("experiment", name, self.experiments)
-        chosen = checked_settings(name, self.experiments[name], settings or {})
-        function = self.experiments[name](self, **chosen)
-        self.notes += getattr(function, "notes", [])
+        experiment = self.experiments[name]
+        keywords = checked_settings(name, experiment, settings or {})
+        tabulator = experiment(self, **keywords)
+        self.notes += getattr(tabulator, "notes", [])
         problem = self.problem()
-        methods = {**problem.about.methods, "Experiment": getattr(function, "description", "")}
+        methods = {**problem.about.methods, "Experiment": getattr(tabulator, "description", "")}
         problem = problem.changed(about=replace(problem.about, methods=methods))
         options = Options(seed, out, overwrite, jobs, scheduler, progress)
-        return tabulate(problem, function, "experiment", {"experiment": name, **recorded(chosen)}, at, draws, options)
+        record = {"experiment": name, **recorded(keywords)}
+        return tabulate(problem, tabulator, "experiment", record, at, draws, options)
 
     def output(self, name: str, **where: object) -> Output:
         """Pick a result of the model, such as a cohort's weight on one day, for `sensitivity` to analyse.
@@ -302,9 +305,11 @@ class Study(ABC):
         }
 
     def _forecast(self, asked: Asked, options: Options) -> Run:
+        """Does the work of `forecast`, in a model that overrides it."""
         raise self._cannot_forecast()
 
     def _rolling(self, count: int, budget: int | None, start: Offered, options: Options) -> Run:
+        """Does the work of `validate(rolling=count)`, in a model that overrides it."""
         raise self._cannot_forecast()
 
     def _cannot_forecast(self) -> InputError:
@@ -359,7 +364,7 @@ class Study(ABC):
         return self._as_asked(problem)
 
     def _as_asked(self, problem: Problem) -> Problem:
-        """With the criterion and the priors that the study names."""
+        """A copy of the problem, with the criterion and the priors that the study's file names."""
         if self._earlier:
             parameters, found = self._earlier.priors_for(problem)
             self.notes += [text for text in found.notes if text not in self.notes]

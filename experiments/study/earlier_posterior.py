@@ -20,14 +20,17 @@ _STRONG_CORRELATION = 0.5
 
 
 class EarlierPosterior:
+    """The run that a study names as `priors_from`."""
+
     def __init__(self, folder: StudyFolder, name: str) -> None:
         try:
-            self._run = run = open_run(folder.path / name)
+            run = open_run(folder.path / name)
         except CalibrationError as error:
             raise InputError(f"{_WHERE}: {error} Its path is taken from the study's folder.") from None
         if run.command != "sample":
             raise InputError(f"{_WHERE}: {name} is a {run.command} run. Give one that `sandeel sample` made.")
-        folder.file(f"{name}/draws.csv")
+        self._run = run
+        folder.file(f"{name}/draws.csv")  # so that its hash is among the study's inputs
         if run.converged is False:
             folder.findings.warn(
                 "priors-not-converged",
@@ -37,9 +40,12 @@ class EarlierPosterior:
 
     def check_unseen(self, problem: Problem, where: str = _WHERE) -> None:
         """Refuses a problem with observations that the posterior was made from, since they would count twice."""
-        parts = [member.problem for member in problem.members] or [problem]
+        parts = [member.problem for member in problem.members] if problem.members else [problem]
         tables = [part.observations[part.objective.weight > 0] for part in parts]
-        count = sum(count_shared(seen, table) for seen in _observations_behind(self._run) for table in tables)
+        count = 0
+        for seen in _observations_behind(self._run):
+            for table in tables:
+                count += count_shared(seen, table)
         if count:
             raise InputError(
                 f"{where}: that run was made from some of the same observations (at least {count:,}), which would count"
@@ -48,57 +54,75 @@ class EarlierPosterior:
             )
 
     def priors_for(self, problem: Problem) -> tuple[list[Parameter], Findings]:
-        """Each is fitted to one parameter's draws. One with a label belongs to the other study's years or gears."""
-        run = self._run
-        findings = Findings()
+        """The parameters that take a prior from the run, each fitted to its own draws, and what to say of that."""
         draws = self._run.tables["draws"]
-        members = {name for family in problem.families for name in family.names}
-        takers = [
-            p
-            for p in problem.space.free
-            if p.name in set(run.tables["posterior"]["name"]) - members and not p.prior and p.label is None
-        ]
-        if not takers:
+        parameters = self._open_to_a_prior(problem)
+        if not parameters:
             raise InputError(
                 f"{_WHERE}: that run sampled none of the parameters that are fitted here and lack a prior. Give"
                 " another, or remove the key."
             )
         self.check_unseen(problem)
-        _warn_of_correlation(draws[[p.name for p in takers]], findings)
-        names = in_words(p.name for p in takers)
-        findings.notes.append(
-            f'The priors of {names} are from the posterior of "{run.record["title"]}", each by itself.'
-        )
-        return [_with_prior(p, draws[p.name].dropna()) for p in takers], findings
+        names = [parameter.name for parameter in parameters]
+        findings = Findings()
+        _warn_of_correlation(draws[names], findings)
+        title = self._run.record["title"]
+        findings.notes.append(f'The priors of {in_words(names)} are from the posterior of "{title}", each by itself.')
+        with_priors = [_with_prior(parameter, draws[parameter.name].dropna()) for parameter in parameters]
+        return with_priors, findings
+
+    def _open_to_a_prior(self, problem: Problem) -> list[Parameter]:
+        """The free parameters that the run sampled, and that have no prior yet.
+
+        One with a label is left out, since it belongs to the other study's years or gears.
+        """
+        sampled = set(self._run.tables["posterior"]["name"])
+        for family in problem.families:
+            sampled -= set(family.names)
+        return [
+            parameter
+            for parameter in problem.space.free
+            if parameter.name in sampled and not parameter.prior and parameter.label is None
+        ]
 
 
 def _observations_behind(run: Run) -> list[pd.DataFrame]:
-    """Those that counted, in a table for each of its studies."""
-    parts = [member_run(run, label) for label in members_of(run)] or [run]
-    tables = [part.tables["residuals"] for part in parts]
-    return [table[table["error_weight"] > 0] if "error_weight" in table else table for table in tables]
+    """The observations that counted in a run, in a table for each of its studies."""
+    member_runs = [member_run(run, label) for label in members_of(run)]
+    tables = []
+    for part in member_runs or [run]:
+        table = part.tables["residuals"]
+        if "error_weight" in table:
+            table = table[table["error_weight"] > 0]
+        tables.append(table)
+    return tables
 
 
 def _warn_of_correlation(draws: pd.DataFrame, findings: Findings) -> None:
+    """Names the pair of parameters with the strongest rank correlation, if independent priors would misstate it."""
     correlations = draws.corr("spearman")
-    pairs = {pair: correlations.loc[pair] for pair in combinations(draws.columns, 2)}
-    strong = [pair for pair, correlation in pairs.items() if abs(correlation) > _STRONG_CORRELATION]
-    if strong:
-        strongest = max(strong, key=lambda pair: abs(pairs[pair]))
-        findings.warn(
-            "priors-correlated",
-            f"{_WHERE}: in that run {in_words(strongest)} are correlated ({pairs[strongest]:+.2f}), which priors for"
-            " one parameter at a time cannot say. To keep that, remove the key and fit both studies in a joint study.",
-        )
+    strengths = {pair: abs(correlations.loc[pair]) for pair in combinations(draws.columns, 2)}
+    strong_pairs = [pair for pair, strength in strengths.items() if strength > _STRONG_CORRELATION]
+    if not strong_pairs:
+        return
+    strongest = max(strong_pairs, key=lambda pair: strengths[pair])
+    correlation = correlations.loc[strongest]
+    findings.warn(
+        "priors-correlated",
+        f"{_WHERE}: in that run {in_words(strongest)} are correlated ({correlation:+.2f}), which priors for"
+        " one parameter at a time cannot say. To keep that, remove the key and fit both studies in a joint study.",
+    )
 
 
-def _with_prior(p: Parameter, draws: pd.Series) -> Parameter:
+def _with_prior(parameter: Parameter, draws: pd.Series) -> Parameter:
+    """The parameter with a normal prior that matches the draws, or a log-normal one if its scale is logarithmic."""
     try:
-        if p.log and draws.min() > 0:
+        if parameter.log and draws.min() > 0:
             logs = np.log(draws.to_numpy())
-            prior = Prior("log-normal", median=float(np.exp(logs.mean())), sd_log=float(logs.std()))
+            median = float(np.exp(logs.mean()))
+            prior = Prior("log-normal", median=median, sd_log=float(logs.std()))
         else:
             prior = Prior("normal", mean=draws.mean(), sd=draws.std())
-        return dataclasses.replace(p, prior=prior)
+        return dataclasses.replace(parameter, prior=prior)
     except CalibrationError as error:
-        raise InputError(f"{_WHERE}: {error} That run has {p.name} near {draws.median():.4g}.") from None
+        raise InputError(f"{_WHERE}: {error} That run has {parameter.name} near {draws.median():.4g}.") from None

@@ -9,53 +9,86 @@ from ...calib.errors import in_words
 from ...calib.problem.families import Family, by_labels
 from ...calib.problem.parameters import columns_of, labelled
 from ...observations import Findings
-from .settings import FILE, Settings
+from .settings import FILE, ParameterSetting, Settings
 
 
 class Grouping(NamedTuple):
+    """The one way in which a model lets a parameter vary: by which columns, and the label of each group."""
+
     by: str | Sequence[str]
     labels: Sequence[object]
 
 
-Groupings = Mapping[str, Grouping]
+Groupings = Mapping[str, Grouping]  # by the parameter's name
 
 
-def with_heads(
+def with_families(
     defaults: Mapping[str, Parameter], settings: Settings, groupings: Groupings, findings: Findings
 ) -> dict[str, Parameter]:
-    """Each one that the study lets vary gets a parameter of its own name, and one for each label."""
-    found = dict(defaults)
+    """The defaults by name, with a head and members for each parameter that the study lets vary by group.
+
+    The head has the family's name, such as `survival`. A member has a group's label too, as in `survival[2003]`.
+    """
+    parameters = dict(defaults)
     for name, given in settings.parameters.items():
         if not given.by and not given.random:
             continue
-        where = f"{FILE}, key parameters.{name}"
-        if name not in groupings:
-            which = f"Only {in_words(groupings)} can" if groupings else "In this model, none can"
-            findings.problems.append(f"{where}: it cannot vary by group. {which}. Remove by and random.")
-            continue
-        by = groupings[name].by
-        names = [labelled(name, str(label)) for label in groupings[name].labels]
-        asked_for = [column.replace("-", "_") for column in columns_of(given.by or by)]
-        if asked_for != list(columns_of(by)):
-            findings.problems.append(f'{where}: it can vary only by {by}. Put by = "{by}".')
-        elif names and (given.random or name in defaults):
-            like = replace(defaults.get(name) or defaults[names[0]], by=by, random=bool(given.random), fixed=False)
-            found |= {name: replace(like, name=name, prior=_of_the_mean(like.prior))}
-            found |= {member: replace(like, name=member) for member in names}
-    return found
+        mistake = _mistake_in_grouping(name, given, groupings)
+        if mistake:
+            findings.problems.append(f"{FILE}, key parameters.{name}: {mistake}")
+        else:
+            parameters |= _head_and_members(name, bool(given.random), groupings[name], defaults)
+    return parameters
 
 
-def _of_the_mean(prior: Prior | None) -> Prior | None:
-    is_shared = prior and prior.kind == "shared-normal"
-    return Prior("normal", mean=prior.arguments[0], sd=prior.arguments[1]) if prior and is_shared else prior
+def _mistake_in_grouping(name: str, given: ParameterSetting, groupings: Groupings) -> str | None:
+    """Why the parameter cannot vary as the study asks, or None if it can."""
+    if name not in groupings:
+        which = f"Only {in_words(groupings)} can" if groupings else "In this model, none can"
+        return f"it cannot vary by group. {which}. Remove by and random."
+    by = groupings[name].by
+    asked_for = [column.replace("-", "_") for column in columns_of(given.by or by)]
+    if asked_for != list(columns_of(by)):
+        return f'it can vary only by {by}. Put by = "{by}".'
+    return None
+
+
+def _head_and_members(
+    name: str, is_random: bool, grouping: Grouping, defaults: Mapping[str, Parameter]
+) -> dict[str, Parameter]:
+    """One family's parameters by name, all free and with the same bounds. It is empty if there is nothing to add."""
+    members = [labelled(name, str(label)) for label in grouping.labels]
+    if not members:
+        return {}
+    if name in defaults:
+        default = defaults[name]
+    elif is_random:
+        default = defaults[members[0]]
+    else:
+        return {}  # the model already has a separate parameter for each group
+    template = replace(default, by=grouping.by, random=is_random, fixed=False)
+    family = {name: replace(template, name=name, prior=_prior_of_head(template.prior))}
+    for member in members:
+        family[member] = replace(template, name=member)
+    return family
+
+
+def _prior_of_head(prior: Prior | None) -> Prior | None:
+    """A head is a single number, so a normal prior that its members share becomes a plain normal one."""
+    if prior and prior.kind == "shared-normal":
+        return Prior("normal", mean=prior.arguments[0], sd=prior.arguments[1])
+    return prior
 
 
 def as_families(
     parameters: Iterable[Parameter], groupings: Groupings, findings: Findings
 ) -> tuple[list[Parameter], tuple[Family, ...]]:
-    """From what `configured` gives."""
+    """The parameters that `configured` gives, as a problem takes them, and the families among them."""
     parameters = list(parameters)
-    labels = {p.name: list(map(str, groupings[p.name].labels)) for p in parameters if p.by and p.name in groupings}
+    labels = {}
+    for parameter in parameters:
+        if parameter.by and parameter.name in groupings:
+            labels[parameter.name] = [str(label) for label in groupings[parameter.name].labels]
     try:
         parameters, families = by_labels(parameters, labels)
     except CalibrationError as error:

@@ -13,15 +13,17 @@ def read_parameters(source: str | Path, problem: Problem) -> Run | dict[str, flo
     if Path(source).is_dir():
         return open_run(source)
     columns = (Column("name", "text", aliases=("parameter",)), Column("value"))
-    table = read_table(source, columns, distinct=Distinct(measured=["value"], repeats="refused", has_settings=False))
+    distinct = Distinct(measured=["value"], repeats="refused", has_settings=False)
+    table = read_table(source, columns, distinct=distinct)
     findings = Findings()
-    repeated = table["name"].duplicated()
+    is_repeated = table["name"].duplicated()
     for row, name, value in table.itertuples():
         try:
             problem.space[name].check(value)
-            if repeated[row]:
+            if is_repeated[row]:
                 raise CalibrationError(f"{name} is given twice. Keep one row.")
         except CalibrationError as error:
-            findings.problems.append(f"{at_rows(table.attrs['source'], [row])}: {error}")
+            where = at_rows(table.attrs["source"], [row])
+            findings.problems.append(f"{where}: {error}")
     findings.raise_problems()
     return dict(zip(table["name"], table["value"], strict=True))

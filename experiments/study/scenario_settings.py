@@ -1,4 +1,4 @@
-"""Running one of a model's named experiments."""
+"""The settings of one of a model's named experiments: how they are checked, and how a run records them."""
 
 import hashlib
 import inspect
@@ -19,18 +19,18 @@ Experiment = Callable[..., Tabulator]
 
 def checked_settings(name: str, experiment: Experiment, given: Mapping[str, Any]) -> dict[str, Any]:
     """The experiment's keywords, converted from text to the types in its signature."""
-    keywords = dict(list(inspect.signature(experiment).parameters.items())[1:])
+    after_the_study = list(inspect.signature(experiment).parameters.values())[1:]
+    keywords = {keyword.name: keyword for keyword in after_the_study}
     settings = {}
     for key, value in given.items():
         if key not in keywords:
-            raise InputError(
-                f'The {name} experiment has no setting "{key}".'
-                f" {suggestion(key, keywords) if keywords else 'Leave it out.'}"
-            )
+            advice = suggestion(key, keywords) if keywords else "Leave it out."
+            raise InputError(f'The {name} experiment has no setting "{key}". {advice}')
         try:
             settings[key] = TypeAdapter(keywords[key].annotation).validate_python(value)
         except ValidationError as error:
-            raise InputError(f"The setting {key} is {value!r}: {error.errors()[0]['msg']}.") from None
+            complaint = error.errors()[0]["msg"]
+            raise InputError(f"The setting {key} is {value!r}: {complaint}.") from None
     for key, keyword in keywords.items():
         if keyword.default is keyword.empty and key not in settings:
             raise InputError(f"The {name} experiment needs a {key} setting. Add `settings={{{key!r}: ...}}`.")
@@ -43,5 +43,11 @@ def recorded(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _hashed(path: Path) -> str:
-    files = sorted(entry for entry in path.iterdir() if entry.is_file()) if path.is_dir() else [path]
-    return f"{path.name} (sha256 {hashlib.sha256(b''.join(file.read_bytes() for file in files)).hexdigest()})"
+    """The name of a file or a folder, with one hash of all that it holds."""
+    files = [path]
+    if path.is_dir():
+        files = sorted(entry for entry in path.iterdir() if entry.is_file())
+    digest = hashlib.sha256()
+    for file in files:
+        digest.update(file.read_bytes())
+    return f"{path.name} (sha256 {digest.hexdigest()})"

@@ -1,7 +1,7 @@
 """study.toml: the keys that every model shares, and messages for its mistakes."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -18,6 +18,8 @@ FILE = "study.toml"
 
 
 class Section(BaseModel):
+    """A table of study.toml. It refuses unknown keys, and numbers that are not finite."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
@@ -35,11 +37,13 @@ class PriorSetting(BaseModel):
 
 
 class LikelihoodSettings(Section):
+    """The keys under [likelihood] that every model has."""
+
     student_df: PositiveFloat | None = None
 
 
 class ParameterSetting(Section):
-    """What is left out keeps the model's default. A bare number is the value."""
+    """One entry under [parameters]. What is left out keeps the model's default. A bare number is the value."""
 
     value: float | None = None
     lower: float | None = None
@@ -58,10 +62,13 @@ class ParameterSetting(Section):
         return given if isinstance(given, dict) else {"value": given}
 
     def changes(self) -> dict[str, Any]:
+        """The fields that the study gives, by name."""
         return {key: value for key, value in self if value is not None}
 
 
 class Settings(Section):
+    """The keys that every study has. Each model's subclass adds its own."""
+
     format: int
     model: str
     title: str = ""
@@ -75,6 +82,7 @@ SomeSettings = TypeVar("SomeSettings", bound=BaseModel)
 
 
 def read_toml(path: Path, notes: list[str]) -> dict[str, Any]:
+    """The content of a study.toml, which must be of a format that this version knows."""
     text = decode(read_bytes(path), FILE, notes).replace("\N{NO-BREAK SPACE}", " ")
     try:
         content = parsed(tomllib.loads, text, FILE)
@@ -92,23 +100,46 @@ def read_toml(path: Path, notes: list[str]) -> dict[str, Any]:
 
 
 def validated(kind: type[SomeSettings], content: Mapping[str, Any], source: str = FILE) -> SomeSettings:
+    """The content as settings of that kind. Otherwise it raises an InputError with every mistake and its fix."""
     try:
         return kind.model_validate(content)
     except ValidationError as error:
-        schema = kind.model_json_schema()
-        keys = {key for part in (schema, *schema.get("$defs", {}).values()) for key in part.get("properties", ())}
-        raise InputError(*(_explained(mistake, sorted(keys), source) for mistake in error.errors())) from None
+        known_keys = _keys_of(kind)
+        messages = [_explained(mistake, known_keys, source) for mistake in error.errors()]
+        raise InputError(*messages) from None
 
 
-def _explained(mistake: Mapping[str, Any], keys: list[str], source: str) -> str:
-    path = "".join(f" (entry {part + 1})" if isinstance(part, int) else f".{part}" for part in mistake["loc"])
-    where = f"{source}, key {path.lstrip('.')}"
-    last = str(mistake["loc"][-1]) if mistake["loc"] else ""
+def _keys_of(kind: type[BaseModel]) -> list[str]:
+    """Every key that these settings take, under any heading, in alphabetical order."""
+    schema = kind.model_json_schema()
+    keys = set(schema.get("properties", ()))
+    for section in schema.get("$defs", {}).values():
+        keys.update(section.get("properties", ()))
+    return sorted(keys)
+
+
+def _explained(mistake: Mapping[str, Any], known_keys: list[str], source: str) -> str:
+    """One of pydantic's errors, as a message that names the key and the fix."""
+    location = mistake["loc"]
+    where = f"{source}, key {_dotted_key(location)}"
     if mistake["type"] == "extra_forbidden":
-        if last in keys:
+        key = str(location[-1]) if location else ""
+        if key in known_keys:
             return f"{where}: this key belongs elsewhere. Move it under its own [heading], or above the first one."
-        return f"{where}: unknown key. {suggestion(last, keys)}"
+        return f"{where}: unknown key. {suggestion(key, known_keys)}"
     if mistake["type"] == "missing":
         return f"{where}: missing. Add it."
     complaint = mistake["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    return f"{where}: {complaint}, but it is {shortened(repr(mistake['input']))}. Correct it."
+    given = shortened(repr(mistake["input"]))
+    return f"{where}: {complaint}, but it is {given}. Correct it."
+
+
+def _dotted_key(location: Sequence[str | int]) -> str:
+    """Pydantic's location of an error as a user would name it, such as `cohorts (entry 2).date`."""
+    path = ""
+    for part in location:
+        if isinstance(part, int):
+            path += f" (entry {part + 1})"
+        else:
+            path += f".{part}"
+    return path.lstrip(".")

@@ -1,4 +1,14 @@
-"""Whether two tables hold some of the same observations, and not merely values that agree by chance."""
+"""Whether two tables hold some of the same observations, and not merely values that agree by chance.
+
+Rows are paired by their labels, and again by their places. Either way, with each value replaced by its rank among the
+distinct values of both tables,
+
+    agreeing  = pairs that have the same rank
+    by chance = 1 + the most pairs that agree once one table's ranks are all moved up, or all down, by one
+
+and the tables overlap if a Poisson count with the mean `by chance` would seldom reach `agreeing`. A third test needs no
+pairing: it counts the values that each table has exactly once.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -19,54 +29,66 @@ def count_shared(first: pd.DataFrame, second: pd.DataFrame) -> int:
     second = second.assign(observed=_rounded(second["observed"]))
     if sorted(first["observed"]) == sorted(second["observed"]):
         return len(first)
-    columns = [name for name in first.columns.intersection(second.columns) if name not in _NOT_LABELS]
-    by_labels = _beyond_chance(first, second, _labels(first, columns), _labels(second, columns))
+    common_columns = first.columns.intersection(second.columns)
+    label_columns = [name for name in common_columns if name not in _NOT_LABELS]
+    by_labels = _beyond_chance(first, second, _labels(first, label_columns), _labels(second, label_columns))
     by_place = _beyond_chance(first, second, range(len(first)), range(len(second)))
-    return max(by_labels, by_place, _by_values_alone(first["observed"], second["observed"]))
+    by_values = _by_values_alone(first["observed"], second["observed"])
+    return max(by_labels, by_place, by_values)
 
 
 def _rounded(values: pd.Series) -> pd.Series:
-    """As a saved run may have them."""
+    """The values to six digits, which is all that a saved run may have."""
     return values.astype(float).map(lambda value: float(f"{value:.6g}"))
 
 
 def _labels(table: pd.DataFrame, columns: list[str]) -> list[tuple[str, ...]]:
-    """As text that is the same whether or not the table has been saved and read again."""
-    return [tuple(map(_as_text, row)) for row in table[columns].itertuples(index=False)]
+    """Each row's cells in these columns, as text."""
+    rows = table[columns].itertuples(index=False)
+    return [tuple(map(_as_text, row)) for row in rows]
 
 
 def _as_text(cell: object) -> str:
+    """Text that is the same whether or not the cell's table has been saved and read again."""
     if pd.isna(cell):
         return ""
-    return f"{cell:.6g}" if isinstance(cell, float | int) else str(cell).removesuffix(" 00:00:00")
+    if isinstance(cell, float | int):
+        return f"{cell:.6g}"
+    return str(cell).removesuffix(" 00:00:00")
 
 
 def _by_values_alone(first: pd.Series, second: pd.Series) -> int:
-    """Values that each table has just once seldom agree: not half of a table, nor the whole of a small one."""
-    count = len(set(first.drop_duplicates(keep=False)) & set(second.drop_duplicates(keep=False)))
+    """How many values each table has just once, if that is half of a table or the whole of a small one. Otherwise 0."""
+    once_in_first = set(first.drop_duplicates(keep=False))
+    once_in_second = set(second.drop_duplicates(keep=False))
+    n_shared = len(once_in_first & once_in_second)
     n_rows = min(len(first), len(second))
     enough = max(n_rows / 2, _SMALL_TABLE) if n_rows > _SMALL_TABLE else max(n_rows, _FEWEST_SHARED)
-    return count if count >= enough else 0
+    return n_shared if n_shared >= enough else 0
 
 
 def _beyond_chance(
     first: pd.DataFrame, second: pd.DataFrame, first_labels: Sequence[object], second_labels: Sequence[object]
 ) -> int:
-    """Rows that agree in label and value, if there are far more than when each value is swapped for its neighbour.
+    """How many rows agree in label and value, or 0 if nearly as many do when each value is swapped for its neighbour.
 
     The commonest value, such as a count of 0, agrees more often than its neighbours by chance, so it is passed over.
     """
     from scipy.stats import poisson
 
-    levels, places = np.unique(np.append(first["observed"], second["observed"]), return_inverse=True)
-    commonest = np.bincount(places, minlength=len(levels)).argmax()
-    in_second = Counter(zip(second_labels, places[len(first) :].tolist(), strict=True))
+    all_values = np.append(first["observed"], second["observed"])
+    distinct_values, ranks = np.unique(all_values, return_inverse=True)
+    commonest = np.bincount(ranks, minlength=len(distinct_values)).argmax()
+    first_ranks = ranks[: len(first)].tolist()
+    second_ranks = ranks[len(first) :].tolist()
+    in_second = Counter(zip(second_labels, second_ranks, strict=True))
 
-    def agreeing(step: int) -> int:
-        rows = zip(first_labels, places[: len(first)].tolist(), strict=True)
-        moved = Counter((label, place + step) for label, place in rows if place != commonest)
-        return (moved & in_second).total()
+    def count_agreeing(shift: int) -> int:
+        rows = zip(first_labels, first_ranks, strict=True)
+        in_first = Counter((label, rank + shift) for label, rank in rows if rank != commonest)
+        return (in_first & in_second).total()
 
-    count = agreeing(0)
-    by_chance = max(agreeing(-1), agreeing(1)) + 1
-    return count if poisson.sf(count - 1, by_chance) < _CHANCE else 0
+    n_agreeing = count_agreeing(shift=0)
+    by_chance = max(count_agreeing(shift=-1), count_agreeing(shift=1)) + 1
+    p_value = poisson.sf(n_agreeing - 1, by_chance)
+    return n_agreeing if p_value < _CHANCE else 0

@@ -12,7 +12,7 @@ _FIRST_FORTH_COHORT = "2000-06-17"
 
 
 def upgraded(content: dict[str, Any], has_abundance: bool, folder: Path) -> dict[str, Any]:
-    """Every key is kept, and those that are absent take today's defaults."""
+    """The content in the present format. Every key is kept, and those that are absent take today's defaults."""
     if content["format"] == 1 and content.get("model") == "deb" and has_abundance:
         content = _with_kind_of_abundance(content)
     if content["format"] == 2 and _is_continuous_import(content):
@@ -23,13 +23,15 @@ def upgraded(content: dict[str, Any], has_abundance: bool, folder: Path) -> dict
 
 
 def _is_fb4_import_with_mortality(folder: Path) -> bool:
-    """`import fb4` began the study with this comment, and named each run's file of mortality."""
+    """Whether the study has the comment that `import fb4` began it with, and its runs name files of mortality."""
+    if _FB4_COMMENT not in (folder / FILE).read_bytes():
+        return False
     runs = folder / "runs.csv"
-    return _FB4_COMMENT in (folder / FILE).read_bytes() and runs.is_file() and b"mortality_file" in runs.read_bytes()
+    return runs.is_file() and b"mortality_file" in runs.read_bytes()
 
 
 def _with_fb4_mortality(content: dict[str, Any]) -> dict[str, Any]:
-    """The import did not say that FB4 spreads a share over only the run's part of its stretch."""
+    """Adds what the import left unsaid: FB4 spreads a share of deaths over only the run's part of its stretch."""
     mortality = content.get("mortality", {})
     if not isinstance(mortality, dict):
         return content  # refused with the study's other mistakes
@@ -37,7 +39,10 @@ def _with_fb4_mortality(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_kind_of_abundance(content: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 took any abundance for numbers of fish, so a study that is silent may hold those or an index."""
+    """Settles whether a study's abundances are numbers of fish or an index, or else asks.
+
+    Format 1 took any abundance for numbers of fish, so a study that is silent may hold either.
+    """
     objective = content.get("objective", {})
     if not isinstance(objective, dict):
         return content  # refused with the study's other mistakes
@@ -53,13 +58,17 @@ def _with_kind_of_abundance(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _is_continuous_import(content: dict[str, Any]) -> bool:
-    """`import macdonald --solver continuous` wrote no solver, where the authors' calendar now implies the daily one."""
-    has_its_keys = content.get("calendar") == "macdonald" and content.get("abundance_index") is False
-    return has_its_keys and not {"solver", "criterion"} & content.keys() and _is_imported_forth(content)
+    """Whether `import macdonald --solver continuous` wrote the study.
+
+    That named no solver, whereas the authors' calendar now implies the daily one.
+    """
+    has_keys_of_import = content.get("calendar") == "macdonald" and content.get("abundance_index") is False
+    has_later_keys = "solver" in content or "criterion" in content
+    return has_keys_of_import and not has_later_keys and _is_imported_forth(content)
 
 
 def _is_imported_forth(content: dict[str, Any]) -> bool:
-    """`import macdonald` wrote this title and this cohort. A user may since have changed either."""
+    """Whether it has the title or the first cohort that `import macdonald` wrote. A user may have changed either."""
     if content.get("title") == _FORTH_TITLE:
         return True
     match content.get("cohorts"):
