@@ -1,12 +1,13 @@
 """A table of observations, with whatever other columns the model needs."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from typing import Any
 
 import pandas as pd
 
 from ...observations import Column, Findings, InputError, Layout
-from ...observations.reading.cells import Source, plain_name
+from ...observations.reading.cells import Grid, Source, plain_name
 from ...observations.reading.dates import time_of_day, to_date
 from ...observations.reading.headers import no_such_column
 from ...observations.reading.labels import are_codes, lost_as_numbers, names_labels, refuse_labels_alike
@@ -22,70 +23,115 @@ KNOWN = (
     Column("scale", optional=True, is_rare=True, above=0),
     Column("error_weight", optional=True, is_rare=True, at_least=0),
 )
+# "date" in a header, but not as part of update, validate or candidate.
 _DATED = re.compile(r"(?<!up)(?<!vali)(?<!candi)date")
+_LARGEST_EXACT_INTEGER = 2**53  # in a float
 
 
 class ObservationsLayout(Layout):
+    """The keys under [observations]."""
+
     numbers: Headers = []  # columns in which 3.1 and 3.10 are one
 
 
 def read_observations(
     source: Source, layout: ObservationsLayout, findings: Findings, groups: Collection[str] = ()
 ) -> pd.DataFrame:
-    """The other columns keep their headers. Each is of numbers or of dates if all its cells are, and otherwise text.
+    """Reads the KNOWN columns, and any others under their own headers.
 
-    Labels, such as those of the columns that name `groups`, are numbers only if that loses nothing.
+    Each of those is of numbers or of dates if all its cells are, and otherwise text. Labels, such as those of the
+    columns that name `groups`, are numbers only if that loses nothing.
     """
     grid = grid_for(source, KNOWN, layout, findings.notes)
-    taken = {plain_name(layout.columns.get(column.name, column.name)) for column in KNOWN}
-    for setting, headers in (("labels", layout.labels), ("numbers", layout.numbers)):
-        for header in headers:
-            if header not in grid.header:
-                raise no_such_column(grid, header, f"Correct the setting {setting}.")
-    others = [
-        _column_of(grid.name, header, grid.body[position], layout, header in groups)
-        for position, header in zip(grid.body.columns, grid.header, strict=True)
-        if plain_name(header) not in taken | {""} and header not in [column.name for column in KNOWN]
-    ]
+    _check_headers(grid, layout.labels, "labels")
+    _check_headers(grid, layout.numbers, "numbers")
+    others = _other_columns(grid, layout, groups)
     table = table_from(grid, (*KNOWN, *others), layout, findings)
     table = leaving_out(table, table["observed"].isna(), "nothing was observed", findings.notes)
-    for column in (column for column in others if column.kind == "number"):
-        if (table[column.name] % 1 == 0).all() and table[column.name].abs().max() < 2**53:
+    for column in others:
+        if column.kind == "number" and _are_integers(table[column.name]):
             table[column.name] = table[column.name].astype(int)
-    for column in (column for column in others if column.kind == "date" and not layout.matrix):
-        cells = grid.body.loc[table.index, grid.header.index(column.name)]
-        times = {cell: time_of_day(cell) for cell in cells.dropna().unique()}
-        if any(times.values()):
-            table[column.name] += pd.to_timedelta(cells.map(times))
+        elif column.kind == "date" and not layout.matrix:
+            _add_times_of_day(table, column.name, grid)
     for header in ("quantity", *groups):
         if header in table:
-            refuse_labels_alike(grid.name, header, table[header].astype(str).unique(), layout)
+            labels = table[header].astype(str).unique()
+            refuse_labels_alike(grid.name, header, labels, layout)
     return table.reset_index(drop=True)
 
 
+def _check_headers(grid: Grid, headers: Iterable[str], setting: str) -> None:
+    """Refuses a setting that names a column which the table lacks."""
+    for header in headers:
+        if header not in grid.header:
+            raise no_such_column(grid, header, f"Correct the setting {setting}.")
+
+
+def _other_columns(grid: Grid, layout: ObservationsLayout, groups: Collection[str]) -> list[Column]:
+    """How to read each column that has a header and is none of the KNOWN ones."""
+    known_names = [column.name for column in KNOWN]
+    known_headers = {plain_name(layout.columns.get(name, name)) for name in known_names}
+    columns = []
+    for position, header in zip(grid.body.columns, grid.header, strict=True):
+        plain_header = plain_name(header)
+        is_known = plain_header in known_headers or header in known_names
+        if plain_header and not is_known:
+            columns.append(_column_of(grid.name, header, grid.body[position], layout, header in groups))
+    return columns
+
+
 def _column_of(source: str, header: str, cells: pd.Series, layout: ObservationsLayout, is_label: bool) -> Column:
-    column = Column(header, "text", blanks=True, is_label=True)
-    codes = {clean(code) for code in (*layout.missing, header)}
+    """Whether a column holds text, dates or numbers, judged by the layout, its header and its cells."""
+    as_text = Column(header, "text", blanks=True, is_label=True)
+    as_numbers = Column(header, blanks=True)
     if header in layout.labels:
-        return column
-    filled = [cell for cell in cells.unique() if not is_missing(cell) and clean(cell) not in codes]
-    filled = [cell for cell in filled if not str(cell).startswith("#")]
-    are_numbers = all(map(is_number, filled))
-    is_named = names_labels(header)
-    are_dates = all(to_date(cell, "day-first") or to_date(cell, "month-first") for cell in filled)
-    if are_dates and (_DATED.search(plain_name(header)) or not (are_numbers or is_named)):
+        return as_text
+    filled = _filled_cells(cells, header, layout)
+    are_numbers = all(is_number(cell) for cell in filled)
+    is_named_as_labels = names_labels(header)
+    is_named_as_dates = _DATED.search(plain_name(header)) is not None
+    could_be_other = are_numbers or is_named_as_labels
+    are_dates = all(_is_date(cell) for cell in filled)
+    if are_dates and (is_named_as_dates or not could_be_other):
         return Column(header, "date", blanks=True)
     if header in layout.numbers:
-        return Column(header, blanks=True)
-    if not are_numbers or are_codes(filled, is_label or is_named):
-        return column
+        return as_numbers
+    if not are_numbers or are_codes(filled, is_label or is_named_as_labels):
+        return as_text
     alike = lost_as_numbers(filled)
     if not alike:
-        return Column(header, blanks=True)
-    # As numbers they would tell no row from another.
-    if len({to_number(cell, ".") for cell in filled}) == 1:
-        return column
+        return as_numbers
+    distinct_numbers = {to_number(cell, ".") for cell in filled}
+    if len(distinct_numbers) == 1:
+        return as_text  # as numbers they would tell no row from another
     raise InputError(
         f"{source}: in {header}, {' and '.join(alike)} may be one number or two labels. Say which, with the setting"
         f' numbers = ["{header}"] or labels = ["{header}"].'
     )
+
+
+def _filled_cells(cells: pd.Series, header: str, layout: ObservationsLayout) -> list[Any]:
+    """The distinct cells that hold a value: no blank, code for a missing value, repeated header or comment."""
+    not_values = {clean(code) for code in (*layout.missing, header)}
+    filled = []
+    for cell in cells.unique():
+        if is_missing(cell) or clean(cell) in not_values or str(cell).startswith("#"):
+            continue
+        filled.append(cell)
+    return filled
+
+
+def _is_date(cell: Any) -> bool:
+    return bool(to_date(cell, "day-first") or to_date(cell, "month-first"))
+
+
+def _are_integers(numbers: pd.Series) -> bool:
+    return (numbers % 1 == 0).all() and numbers.abs().max() < _LARGEST_EXACT_INTEGER
+
+
+def _add_times_of_day(table: pd.DataFrame, header: str, grid: Grid) -> None:
+    """Puts back into a column of dates any times that its cells had, since the reader keeps only the days."""
+    cells = grid.body.loc[table.index, grid.header.index(header)]
+    times = {cell: time_of_day(cell) for cell in cells.dropna().unique()}
+    if any(times.values()):
+        table[header] += pd.to_timedelta(cells.map(times))

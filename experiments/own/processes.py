@@ -11,8 +11,10 @@ from functools import cache
 from pathlib import Path
 from typing import IO, NamedTuple
 
-_KEPT_BYTES = 4000
-# Outlives a parent that is killed outright, and then ends what that had under way.
+_KEPT_BYTES = 4000  # of the end of what a program prints
+_CHUNK_BYTES = 1 << 16
+# A script that outlives a parent that is killed outright, and then ends what that had under way. It reads a line
+# "GROUP FOLDER" when a program starts, and one with no folder when it has ended. Its input closes with the parent.
 _GUARD = """
 import os, shutil, signal, sys
 running = {}
@@ -31,24 +33,34 @@ for group, folder in running.items():
 
 
 class Ending(NamedTuple):
+    """How a program ended."""
+
     code: int | None  # None if it ran out of time
     output: str  # the last of what it printed
 
 
 def run_program(arguments: Sequence[str], folder: Path, environment: Mapping[str, str], seconds: float) -> Ending:
-    """With no shell. Whatever it started is ended with it."""
-    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    """Runs a program in the folder, with no shell, for so many seconds at most. Whatever it started ends with it."""
     guard = _guard(os.getpid()) if sys.platform != "win32" else None
-    process = subprocess.Popen(arguments, cwd=folder, env=environment, bufsize=0, start_new_session=True, **pipes)  # type: ignore[call-overload]
+    process = subprocess.Popen(
+        arguments,
+        cwd=folder,
+        env=environment,
+        bufsize=0,
+        start_new_session=True,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+    )
     tail = bytearray()
-    late = threading.Event()
+    timed_out = threading.Event()
 
-    def stop() -> None:
-        late.set()
-        _end(process)
+    def time_out() -> None:
+        timed_out.set()
+        _kill_group(process)
 
     reader = threading.Thread(target=_keep_tail, args=(process.stdout, tail), daemon=True)
-    alarm = threading.Timer(seconds, stop)
+    alarm = threading.Timer(seconds, time_out)
     try:
         _tell(guard, process.pid, os.fsencode(folder))
         reader.start()
@@ -56,21 +68,27 @@ def run_program(arguments: Sequence[str], folder: Path, environment: Mapping[str
         process.wait()
     finally:
         alarm.cancel()
-        _end(process)
+        _kill_group(process)
         process.wait()
         _tell(guard, process.pid, b"")
     # A process that has left the group may still hold the pipe.
-    reader.join(1)
-    return Ending(None if late.is_set() else process.returncode, tail.decode(errors="replace"))
+    reader.join(timeout=1)
+    code = None if timed_out.is_set() else process.returncode
+    return Ending(code, tail.decode(errors="replace"))
 
 
 def _keep_tail(stream: IO[bytes], tail: bytearray) -> None:
+    """Reads the stream to its end, keeping its latest bytes in `tail`."""
     with stream:
-        while chunk := stream.read(1 << 16):
+        while True:
+            chunk = stream.read(_CHUNK_BYTES)
+            if not chunk:
+                return
             tail[:] = (tail + chunk)[-_KEPT_BYTES:]
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
+def _kill_group(process: subprocess.Popen[bytes]) -> None:
+    """Ends the process and those that it started, if any still run."""
     with suppress(OSError):
         if sys.platform != "win32":
             os.killpg(process.pid, signal.SIGKILL)
@@ -80,15 +98,25 @@ def _end(process: subprocess.Popen[bytes]) -> None:
 
 @cache
 def _guard(owner: int) -> subprocess.Popen[bytes]:
-    """One for each `owner`. It is no child of ours, since a worker is killed together with its children."""
+    """Starts the guard script, once for each process id `owner`.
+
+    It forks so as to be no child of ours, since a worker is killed together with its children.
+    """
     detached = f"import os\nif os.fork():\n    os._exit(0)\n{_GUARD}"
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "start_new_session": True}
-    guard = subprocess.Popen([sys.executable, "-I", "-S", "-c", detached], stdin=subprocess.PIPE, bufsize=0, **quiet)  # type: ignore[call-overload]
+    guard = subprocess.Popen(
+        [sys.executable, "-I", "-S", "-c", detached],
+        bufsize=0,
+        start_new_session=True,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
     guard.wait()
     return guard
 
 
 def _tell(guard: subprocess.Popen[bytes] | None, group: int, folder: bytes) -> None:
+    """Tells the guard that a process group is running in the folder, or with an empty folder that it has ended."""
     if guard and guard.stdin and b"\n" not in folder:
         with suppress(OSError):
             guard.stdin.write(b"%d %s\n" % (group, folder))

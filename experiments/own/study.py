@@ -1,7 +1,8 @@
 """Studies whose model is the user's own. Opening one runs none of its code."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,11 @@ from ...calib.problem.kind import DETERMINISTIC, STOCHASTIC
 from ...calib.problem.observations import observation_table
 from ...calib.problem.parameters import columns_of, split_name
 from ...calib.problem.structure import Offers
-from ...observations import InputError
+from ...observations import Findings, InputError
 from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.parameters import configured
-from ..study.settings import FILE, LikelihoodSettings, Section, Settings, validated
+from ..study.settings import FILE, LikelihoodSettings, ParameterSetting, Section, Settings, validated
 from .command_model import Program, named_program
 from .drivers import column_driver
 from .observations import KNOWN, ObservationsLayout, read_observations
@@ -31,6 +32,8 @@ from .python_model import PythonFunction, named_function
 
 
 class OwnLikelihoodSettings(LikelihoodSettings):
+    """The keys under [likelihood], which are keywords of `Likelihood`."""
+
     errors: ErrorName | dict[str, ErrorName] | None = None
     shared_by: str | None = None
     serial: str | None = None
@@ -38,10 +41,14 @@ class OwnLikelihoodSettings(LikelihoodSettings):
 
 
 class OwnObjectiveSettings(Section):
+    """The keys under [objective]."""
+
     weights: dict[str, NonNegativeFloat] = {}
 
 
 class OwnSettings(Settings):
+    """The keys that a function's study and a program's have in common."""
+
     stochastic: bool = False
     units: dict[str, str] = {}
     files: list[str] = []
@@ -71,78 +78,55 @@ class CommandSettings(OwnSettings):
 
 
 class OwnStudy(Study):
-    details: PythonFunction | None = None
+    """A table of observations and a list of parameters, for a model that a subclass supplies."""
+
+    details: PythonFunction | None = None  # makes the tables that every run writes
 
     def __init__(self, folder: StudyFolder, settings: OwnSettings) -> None:
         super().__init__(folder, settings)
         self.settings = settings
         self.kind = STOCHASTIC if settings.stochastic else DETERMINISTIC
-        findings = folder.findings
-        groups = [*settings.naive_by, settings.likelihood.shared_by, settings.likelihood.serial_by]
-        groups += [column for given in settings.parameters.values() for column in columns_of(given.by)]
-        self.observations = read_observations(
-            folder.table("observations", settings.observations),
-            settings.observations,
-            findings,
-            [*filter(None, groups)],
-        )
+        layout = settings.observations
+        source = folder.table("observations", layout)
+        self.observations = read_observations(source, layout, folder.findings, _grouping_columns(settings))
         if self.observations.empty:
             raise InputError("The observations table has no observed value. Add some.")
         for name in settings.files:
-            folder.file(name)
+            folder.file(name)  # so that its hash is among the study's inputs
         self._predict = self._model(folder)
-        self._parameters(folder)
+        self.parameters = self._configured_parameters(folder.findings)
         self.notes.append("This study runs its own code. Use it only if you trust where it came from.")
-        self._checked(self.problem)
+        with _as_mistakes_of_the_study():
+            self.problem()
 
     @abstractmethod
     def _model(self, folder: StudyFolder) -> PythonFunction | Program:
         """A function of the values, and of a generator if the study is stochastic."""
 
-    def _parameters(self, folder: StudyFolder) -> None:
-        defaults = []
-        noise = self._checked(self._default_spreads) if self.kind.has_likelihood else ()
-        for name, given in self.settings.parameters.items():
-            family, label = split_name(name)
-            if label and family in {*(kind.family for kind in ERRORS.values()), SHARED, SERIAL}:
-                continue
-            if family == GROUP_SD and label in self.settings.parameters:
-                continue
-            if given.value is not None:
-                defaults.append(Parameter(name, given.value))
-            elif given.lower is not None and given.upper is not None:
-                is_log = given.log and given.lower > 0 and given.upper > 0
-                defaults.append(
-                    Parameter(name, (given.lower * given.upper) ** 0.5 if is_log else (given.lower + given.upper) / 2)
-                )
-            else:
-                folder.findings.problems.append(f"{FILE}, key parameters.{name}: give it a value, or both bounds.")
-        if not self.settings.parameters:
-            folder.findings.problems.append(
-                f"{FILE}: it has no [parameters]. Add some, as in rate = {{ lower = 0, upper = 1 }}."
-            )
-        folder.findings.raise_problems()
-        self.parameters = configured([*defaults, *noise], self.settings, folder.findings, None)
-        folder.findings.raise_problems()
+    def _configured_parameters(self, findings: Findings) -> list[Parameter]:
+        """The model's parameters and the likelihood's, as the study sets them."""
+        of_likelihood: tuple[Parameter, ...] = ()
+        if self.kind.has_likelihood:
+            with _as_mistakes_of_the_study():
+                of_likelihood = self._default_spreads()
+        of_model = _model_parameters(self.settings, findings)
+        findings.raise_problems()
+        parameters = configured([*of_model, *of_likelihood], self.settings, findings, groupings=None)
+        findings.raise_problems()
+        return parameters
 
     def _default_spreads(self) -> tuple[Parameter, ...]:
-        """Quantities with few rows share a spread, unless the study names theirs."""
-        usual = {parameter.name for parameter in self._likelihood([]).parameters}
-        named = [spread_parameter(quantity) for quantity in observation_table(self.observations)["quantity"].unique()]
-        apart = [spread for spread in named if spread.name in self.settings.parameters and spread.name not in usual]
-        return self._likelihood(apart).parameters
-
-    def offers(self) -> Offers:
-        return super().offers()._replace(groupings=None)  # any parameter may have `by`
-
-    @staticmethod
-    def _checked(make: Callable[[], Any]) -> Any:
-        try:
-            return make()
-        except CalibrationError as error:
-            raise InputError(f"{FILE} or its observations: {error}") from None
+        """The likelihood's parameters. Quantities with few rows share a spread, unless the study names theirs."""
+        usual_names = {parameter.name for parameter in self._likelihood([]).parameters}
+        kept_apart = []
+        for quantity in observation_table(self.observations)["quantity"].unique():
+            spread = spread_parameter(quantity)
+            if spread.name in self.settings.parameters and spread.name not in usual_names:
+                kept_apart.append(spread)
+        return self._likelihood(kept_apart).parameters
 
     def _likelihood(self, spreads: list[Parameter]) -> Likelihood:
+        """The likelihood that the study asks for, with these parameters in place of its defaults."""
         table = self.observations
         options = self.settings.likelihood
         objective = None
@@ -154,15 +138,19 @@ class OwnStudy(Study):
         return Likelihood(table, objective, spreads, options.student_df, errors=options.errors, **links)
 
     def problem(self) -> Problem:
-        spreads = [p for p in self.parameters if p.role != "model"]
+        of_model = [parameter for parameter in self.parameters if parameter.role == "model"]
+        of_likelihood = [parameter for parameter in self.parameters if parameter.role != "model"]
         return self.make_problem(
-            [p for p in self.parameters if p not in spreads],
+            of_model,
             self.observations,
             self._predict,
             units=self.settings.units,
             details=self.details,
-            likelihood=self._likelihood(spreads),
+            likelihood=self._likelihood(of_likelihood),
         )
+
+    def offers(self) -> Offers:
+        return super().offers()._replace(groupings=None)  # any parameter may have `by`
 
     def drivers(self) -> dict[str, Driver]:
         return {
@@ -173,32 +161,42 @@ class OwnStudy(Study):
         return {"rows": len(self.observations), "columns": ", ".join(self.observations)}
 
     def output(self, name: str, **where: object) -> Output:
-        """`predicted` is the prediction for one row of the observations. Any other name is in the model's tables."""
+        """`predicted` is the mean prediction for the observations that match. Any other name is in the model's tables.
+
+        If the model has no tables, the name may be a quantity, which narrows the observations to its rows.
+        """
         if name != "predicted" and self.details:
             return super().output(name, **where)
         problem = self.problem()
-        rows = self.observations
         check_choice("output", name, ["predicted", *problem.objective.quantities])
-        rows = rows if name == "predicted" else rows[problem.observations["quantity"] == name]
+        rows = self.observations
+        if name != "predicted":
+            rows = rows[problem.observations["quantity"] == name]
         for key, value in where.items():
             check_choice("column of observations", key, rows.columns)
-            is_number = pd.api.types.is_numeric_dtype(rows[key])
-            rows = rows[
-                rows[key] == pd.to_numeric(value, errors="coerce") if is_number else rows[key].astype(str) == str(value)
-            ]
+            rows = rows[_is_equal(rows[key], value)]
         if rows.empty:
-            raise InputError(f"No observation has {', '.join(f'{key} = {value}' for key, value in where.items())}.")
-        label = ", ".join([name if len(rows) == 1 else f"mean {name}", *(f"{k} {v}" for k, v in where.items())])
-        return Output(
-            label, lambda *arguments, problem=problem: float(np.mean(problem.predict(*arguments)[rows.index]))
-        )
+            wanted = ", ".join(f"{key} = {value}" for key, value in where.items())
+            raise InputError(f"No observation has {wanted}.")
+
+        def mean_prediction(*arguments: Any, problem: Problem = problem) -> float:
+            predicted = problem.predict(*arguments)
+            return float(np.mean(predicted[rows.index]))
+
+        subject = name if len(rows) == 1 else f"mean {name}"
+        conditions = [f"{key} {value}" for key, value in where.items()]
+        return Output(", ".join([subject, *conditions]), mean_prediction)
 
     def hold_out(self, observations: pd.DataFrame) -> HoldOut:
-        measures = {column.name for column in KNOWN}
-        return HoldOut(self.settings.naive_by, groupings=[name for name in observations if name not in measures])
+        """Rows may be left out by any of the user's own columns."""
+        known_names = {column.name for column in KNOWN}
+        groupings = [name for name in observations if name not in known_names]
+        return HoldOut(self.settings.naive_by, groupings=groupings)
 
 
 class PythonStudy(OwnStudy):
+    """A study whose model is a Python function in its folder."""
+
     settings: PythonSettings
 
     def __init__(self, folder: StudyFolder) -> None:
@@ -214,6 +212,8 @@ class PythonStudy(OwnStudy):
 
 
 class CommandStudy(OwnStudy):
+    """A study whose model is a program, in any language."""
+
     settings: CommandSettings
 
     def __init__(self, folder: StudyFolder) -> None:
@@ -225,3 +225,63 @@ class CommandStudy(OwnStudy):
 
     def methods(self) -> dict[str, str]:
         return {"Model": f"The model was our own program, run as: {' '.join(self.settings.command)}."}
+
+
+@contextmanager
+def _as_mistakes_of_the_study() -> Iterator[None]:
+    """Inside, a CalibrationError becomes an InputError that points to the study's files."""
+    try:
+        yield
+    except CalibrationError as error:
+        raise InputError(f"{FILE} or its observations: {error}") from None
+
+
+def _grouping_columns(settings: OwnSettings) -> list[str]:
+    """The columns of the observations whose cells the study uses as the labels of groups."""
+    columns = [*settings.naive_by, settings.likelihood.shared_by, settings.likelihood.serial_by]
+    for given in settings.parameters.values():
+        columns += columns_of(given.by)
+    return [column for column in columns if column]
+
+
+def _model_parameters(settings: OwnSettings, findings: Findings) -> list[Parameter]:
+    """A parameter with just a starting value, for each one that the study lists for its model."""
+    parameters = []
+    for name, given in settings.parameters.items():
+        if _is_of_errors_or_groups(name, settings):
+            continue
+        value = _starting_value(given)
+        if value is None:
+            findings.problems.append(f"{FILE}, key parameters.{name}: give it a value, or both bounds.")
+        else:
+            parameters.append(Parameter(name, value))
+    if not settings.parameters:
+        findings.problems.append(f"{FILE}: it has no [parameters]. Add some, as in rate = {{ lower = 0, upper = 1 }}.")
+    return parameters
+
+
+def _is_of_errors_or_groups(name: str, settings: OwnSettings) -> bool:
+    """Whether a key under [parameters] is the likelihood's, or the standard deviation among another's groups."""
+    family, label = split_name(name)
+    error_families = {kind.family for kind in ERRORS.values()} | {SHARED, SERIAL}
+    if label and family in error_families:
+        return True
+    return family == GROUP_SD and label in settings.parameters
+
+
+def _starting_value(given: ParameterSetting) -> float | None:
+    """The given value, or else the middle of the bounds on the parameter's scale. None if there is neither."""
+    if given.value is not None:
+        return given.value
+    if given.lower is None or given.upper is None:
+        return None
+    if given.log and given.lower > 0 and given.upper > 0:
+        return (given.lower * given.upper) ** 0.5
+    return (given.lower + given.upper) / 2
+
+
+def _is_equal(column: pd.Series, value: object) -> pd.Series:
+    """Which cells equal a value that may have come as text: as numbers if they are numbers, and otherwise as text."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column == pd.to_numeric(value, errors="coerce")
+    return column.astype(str) == str(value)
