@@ -5,11 +5,12 @@ from typing import Any
 from ...calib.problem.parameters import split_name
 from .settings import EnergyBudgetSettings
 
+# The families of parameters that only a likelihood has.
 _OF_THE_ERRORS = ("spread", "survey_spread", "correlation", "survey_correlation", "gear_effect")
 
 
 def with_authors_ways(settings: EnergyBudgetSettings) -> EnergyBudgetSettings:
-    """A key that the study has is kept."""
+    """The settings with the authors' defaults, if the study uses their calendar. A key that it gives is kept."""
     if settings.calendar != "macdonald":
         return settings
     ways: dict[str, Any] = {"solver": "daily", "limit_gonads": False}

@@ -17,69 +17,85 @@ from .predictor import DAYS_PER_YEAR, Predictor
 
 # Where growth is gentle the solvers' errors differ by less than this. Where the step overshoots, by 10% to 25%.
 NOTICEABLE_CHANGE = 0.05
-_NEXT_TO_NONE = 1e-6
+_NEXT_TO_NONE = 1e-6  # as a share of the fish that entered
 _STARVATION = ("starvation_midpoint", "starvation_steepness")
 
 
 def starvation_cautions(
     cohorts: Sequence[EntryCohort], targets: pd.DataFrame, objective: Objective, predictor: Predictor, values: Values
 ) -> list[str]:
+    """A warning for each cohort that dies out before a survey that it is compared with."""
     prediction = predictor.predict(values)
-    residuals, missing = objective.outcome(prediction)
-    days_dead = pd.to_timedelta(np.round(np.multiply(prediction.shortfall, DAYS_PER_YEAR)) - 1, unit="D")
-    lost = targets.assign(penalty=residuals**2, died=targets["date"] - days_dead)[missing]
+    residuals, is_missing = objective.outcome(prediction)
+    days_extinct = np.round(np.multiply(prediction.shortfall, DAYS_PER_YEAR))
+    died = targets["date"] - pd.to_timedelta(days_extinct - 1, unit="D")
+    lost = targets.assign(penalty=residuals**2, died=died)[is_missing]
     cautions: list[str] = []
     for index, rows in lost.groupby("cohort"):
         cohort = cohorts[index]
+        died_on = max(rows["died"].min(), cohort.date)
+        comparisons = counted(len(rows), "later comparison")
+        classes = counted(len(cohort.classes), "size class", "size classes")
+        advice = exclusion_advice([(cohort.year_class, cohort.age)])
         text = (
-            f"The cohort of {cohort.label} dies out on {max(rows['died'].min(), cohort.date):%Y-%m-%d}, which adds a"
-            f" penalty of {rows['penalty'].sum():.4g} for {counted(len(rows), 'later comparison')}. It entered on"
-            f" {cohort.date:%Y-%m-%d} with {counted(len(cohort.classes), 'size class', 'size classes')}. If a"
-            " fit does not save it, check those fish and that year's food. Or"
-            f" {exclusion_advice([(cohort.year_class, cohort.age)])}"
+            f"The cohort of {cohort.label} dies out on {died_on:%Y-%m-%d}, which adds a penalty of"
+            f" {rows['penalty'].sum():.4g} for {comparisons}. It entered on {cohort.date:%Y-%m-%d} with {classes}. If a"
+            f" fit does not save it, check those fish and that year's food. Or {advice}"
         )
         cautions.append(Doubt("cohort-dies-out", text))
     return cautions
 
 
 def step_cautions(objective: Objective, daily: Predictor, continuous: Predictor, values: Values) -> list[str]:
-    stepped, solved = (np.sum(objective.residuals(model.predict(values)) ** 2) for model in (daily, continuous))
-    if abs(solved - stepped) <= NOTICEABLE_CHANGE * stepped:
+    """A warning if the daily solver's error is noticeably unlike the continuous one's."""
+    daily_error = _error(objective, daily, values)
+    continuous_error = _error(objective, continuous, values)
+    if abs(continuous_error - daily_error) <= NOTICEABLE_CHANGE * daily_error:
         return []
     text = (
-        f"This result depends on the one-day step. At these values the error is {stepped:.4g} with the daily solver,"
-        f' but {solved:.4g} when the same equations are solved continuously. Put solver = "continuous" near the top of'
-        f" {FILE}, in place of any other solver, and fit again."
+        f"This result depends on the one-day step. At these values the error is {daily_error:.4g} with the daily"
+        f" solver, but {continuous_error:.4g} when the same equations are solved continuously. Put solver ="
+        f' "continuous" near the top of {FILE}, in place of any other solver, and fit again.'
     )
     return [Doubt("daily-step", text)]
 
 
+def _error(objective: Objective, predictor: Predictor, values: Values) -> float:
+    residuals = objective.residuals(predictor.predict(values))
+    return np.sum(residuals**2)
+
+
 def trajectory_cautions(trajectories: Trajectories, targets: pd.DataFrame, values: Values) -> list[str]:
+    """Warnings of faults that only the cohorts' daily states show."""
     days = _compared_days(trajectories, targets, values)
     cautions = _dwindling_cautions(days, trajectories, targets, values)
-    return cautions if trajectories.solver.limits_gonads else cautions + _gonad_cautions(days, values)
+    if not trajectories.solver.limits_gonads:
+        cautions += _gonad_cautions(days, values)
+    return cautions
 
 
 def _compared_days(trajectories: Trajectories, targets: pd.DataFrame, values: Values) -> pd.DataFrame:
+    """Each cohort's daily states, up to the last survey that it is compared with."""
     days = trajectories(values)["trajectories"]
-    last_compared = targets.groupby(["year_class", "entry_age"])["date"].max().reindex(days.index.droplevel("date"))
-    return days[days.index.get_level_values("date") <= last_compared.to_numpy()]
+    last_of_cohort = targets.groupby(["year_class", "entry_age"])["date"].max()
+    last_of_row = last_of_cohort.reindex(days.index.droplevel("date")).to_numpy()
+    return days[days.index.get_level_values("date") <= last_of_row]
 
 
 def _dwindled(days: pd.DataFrame) -> dict[tuple[int, int], pd.Timestamp]:
     """By year class and entry age, the day on which next to none of a cohort is left."""
     gone = {}
     for entry, rows in days["starvation_survival"].groupby(["year_class", "entry_age"]):
-        left = rows[entry]
-        if 0 < left.iloc[-1] < _NEXT_TO_NONE:
-            gone[entry] = (left < _NEXT_TO_NONE).idxmax()
+        share_left = rows[entry]
+        if 0 < share_left.iloc[-1] < _NEXT_TO_NONE:
+            gone[entry] = (share_left < _NEXT_TO_NONE).idxmax()
     return gone
 
 
 def _dwindling_cautions(
     days: pd.DataFrame, trajectories: Trajectories, targets: pd.DataFrame, values: Values
 ) -> list[str]:
-    """The last sliver of a cohort still has a mean size, so no penalty shows that it is gone."""
+    """A warning if next to none of a cohort is left. That sliver still has a mean size, so no penalty shows it."""
     gone = _dwindled(days)
     if not gone:
         return []
@@ -89,7 +105,8 @@ def _dwindling_cautions(
         " after that mean little."
     )
     published = {name: getattr(Physiology(), name) for name in _STARVATION}
-    if _dwindled(_compared_days(trajectories, targets, {**values, **published})):
+    days_if_published = _compared_days(trajectories, targets, {**values, **published})
+    if _dwindled(days_if_published):
         advice = f"If a fit does not save them, check those fish and that year's food. Or {exclusion_advice(gone)}"
         return [Doubt("cohort-dies-out", f"{text} {advice}")]
     keys = " and ".join(f"{name} = {{ value = {value:.4g}, fixed = true }}" for name, value in published.items())
@@ -98,16 +115,21 @@ def _dwindling_cautions(
 
 
 def _gonad_cautions(days: pd.DataFrame, values: Values) -> list[str]:
-    """A kJ of gonad is wetter than a kJ of reserve, so large gonads take more mass than the reserve has."""
+    """A warning if gonads take more mass than the reserve has, as they can since a kJ of gonad is the wetter."""
     body = composition(physiology_of(values))
+    possible_share = body.reserve_mass / body.structure_mass
     gonad = days["gonad_kj"]
-    share = (gonad / (gonad + days["reserve_kj"]))[(gonad > 0) & (gonad.shift() == 0)]
-    if not share.max() > (most := body.reserve_mass / body.structure_mass):
+    is_newly_made = (gonad > 0) & (gonad.shift() == 0)
+    reserve_before = gonad + days["reserve_kj"]
+    share_of_reserve = (gonad / reserve_before)[is_newly_made]
+    largest_share = share_of_reserve.max()
+    if not largest_share > possible_share:
         return []
-    year_class, _, date = share.idxmax()
+    year_class, _, date = share_of_reserve.idxmax()
     text = (
-        f"Gonads are impossibly large at these values: in {date:%Y} they take {share.max():.0%} of the reserve of year"
-        f" class {year_class}, and above {most:.0%} they weigh more than all of it. The published equations allow that,"
-        f" but such values forecast badly. Set limit_gonads = true near the top of {FILE}, and fit again."
+        f"Gonads are impossibly large at these values: in {date:%Y} they take {largest_share:.0%} of the reserve of"
+        f" year class {year_class}, and above {possible_share:.0%} they weigh more than all of it. The published"
+        " equations allow that, but such values forecast badly. Set limit_gonads = true near the top of"
+        f" {FILE}, and fit again."
     )
     return [Doubt("impossible-gonads", text)]

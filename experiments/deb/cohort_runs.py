@@ -16,13 +16,17 @@ _PHYSIOLOGY = itemgetter(*Physiology._fields)
 
 
 def physiology_of(values: Values) -> Physiology:
-    is_plain = values.get("other_prey") or not any(name.startswith("other_prey[") for name in values)
-    return Physiology._make(_PHYSIOLOGY(values if is_plain else {**values, "other_prey": usual_other_prey(values)}))
+    """The fish's constants. Where other_prey varies by year, it has the usual value that each year's scales."""
+    has_a_usual_value = bool(values.get("other_prey"))
+    if not has_a_usual_value and any(name.startswith("other_prey[") for name in values):
+        values = {**values, "other_prey": usual_other_prey(values)}
+    return Physiology._make(_PHYSIOLOGY(values))
 
 
 def shape_of(values: Values) -> LengthWeight:
-    """A study has these parameters only if some of its fish enter without a length or a weight."""
-    return LengthWeight(**{name: values[name] for name in LengthWeight._fields if name in values})
+    """The relation of weight to length. A study has its parameters only if some fish enter without one of the two."""
+    given = {name: values[name] for name in LengthWeight._fields if name in values}
+    return LengthWeight(**given)
 
 
 class CohortRuns:
@@ -37,25 +41,34 @@ class CohortRuns:
         kernel: Kernel = "fast",
         entry_days: Sequence[int] | None = None,
     ) -> None:
-        entry_days = [timeline.day_of(cohort.date) for cohort in cohorts] if entry_days is None else entry_days
-        self._entering = [
-            cohort.entering(day, seen) for cohort, day, seen in zip(cohorts, entry_days, days, strict=True)
-        ]
+        if entry_days is None:
+            entry_days = [timeline.day_of(cohort.date) for cohort in cohorts]
+        self._entering = []
+        for cohort, entry_day, seen_days in zip(cohorts, entry_days, days, strict=True):
+            self._entering.append(cohort.entering(entry_day, seen_days))
         self._timeline = timeline
-        self._sizes = EntrySizes(cohorts)
+        self._entry_sizes = EntrySizes(cohorts)
         self._simulator = Simulator(self._entering, timeline.drivers(), kernel, solver)
 
     def __call__(self, values: Values, drivers: Drivers | None = None) -> Outcome:
-        """`drivers` stand in for those of the timeline."""
-        drivers = drivers or self._timeline.drivers_at(values)
-        changed = None if drivers is self._timeline.drivers() else drivers
-        return self._simulator.run(physiology_of(values), changed, shape_of(values), self._sizes.heaviness(values))
+        """Runs the model at these values. Any `drivers` stand in for those of the timeline."""
+        if drivers is None:
+            drivers = self._timeline.drivers_at(values)
+        if drivers is self._timeline.drivers():
+            drivers = None  # the simulator has those ready
+        heaviness = self._entry_sizes.heaviness(values)
+        return self._simulator.run(physiology_of(values), drivers, shape_of(values), heaviness)
 
     def alive_at_entry(self, values: Values) -> list[np.ndarray]:
         """For each cohort, which classes are heavy enough for their length to have a reserve."""
-        p = physiology_of(values)
+        physiology = physiology_of(values)
         shape = shape_of(values)
-        heaviness = self._sizes.heaviness(values)
-        factors = np.ones(len(self._entering)) if heaviness is None else heaviness
-        sizes = (shape.resized(*entering.sizes(shape), x) for entering, x in zip(self._entering, factors, strict=True))
-        return [energy_content(p, *size)[0] > 0 for size in sizes]
+        heaviness = self._entry_sizes.heaviness(values)
+        if heaviness is None:
+            heaviness = np.ones(len(self._entering))
+        alive = []
+        for cohort, factor in zip(self._entering, heaviness, strict=True):
+            length, weight = shape.resized(*cohort.sizes(shape), factor)
+            reserve, _ = energy_content(physiology, length, weight)
+            alive.append(reserve > 0)
+        return alive

@@ -18,27 +18,42 @@ from .settings import EnergyBudgetSettings
 
 # A year class of even one small bank is numbered in millions.
 _FEWEST_FISH = 1e5
+# Beyond these a note becomes a warning: the share of a comparison's days that are filled in, and of a cohort's fish
+# that enter dead.
 _MUCH_FILLED = 0.25
 _MANY_DEAD = 0.05
+# The search for a structure_scale to advise shrinks it by this factor, so many times at most.
+_SLIMMING_FACTOR = 0.9
+_MOST_SLIMMINGS = 100
 
 
 def note_entry_sizes(cohorts: Sequence[EntryCohort], values: Values, findings: Findings) -> None:
+    """Tells of cohorts that enter with an estimated size, and of size classes that are too light to live."""
+    _note_estimated_sizes(cohorts, values, findings)
+    _note_dead_classes(cohorts, values, findings)
+
+
+def _note_estimated_sizes(cohorts: Sequence[EntryCohort], values: Values, findings: Findings) -> None:
+    n_estimated = sum(cohort.lacks_a_size for cohort in cohorts)
+    if not n_estimated:
+        return
     shape = shape_of(values)
-    estimated = sum(cohort.lacks_a_size for cohort in cohorts)
-    if estimated:
-        findings.notes.append(
-            f"{estimated} of {len(cohorts)} cohorts enter without a length or a weight. It is taken from weight (g) ="
-            f" {shape.length_weight_a:g} × length (cm) ^ {shape.length_weight_b:g}. To change or fit that, see the"
-            " parameters length_weight_a and length_weight_b."
-        )
+    findings.notes.append(
+        f"{n_estimated} of {len(cohorts)} cohorts enter without a length or a weight. It is taken from weight (g) ="
+        f" {shape.length_weight_a:g} × length (cm) ^ {shape.length_weight_b:g}. To change or fit that, see the"
+        " parameters length_weight_a and length_weight_b."
+    )
+
+
+def _note_dead_classes(cohorts: Sequence[EntryCohort], values: Values, findings: Findings) -> None:
     shares = _dead_shares(cohorts, values)
     if not shares:
         return
-    dead_classes = sum(_enters_dead(cohort, values).sum() for cohort in cohorts)
-    classes = sum(len(cohort.classes) for cohort in cohorts)
+    n_dead = sum(_enters_dead(cohort, values).sum() for cohort in cohorts)
+    n_classes = sum(len(cohort.classes) for cohort in cohorts)
     where = listed(f"{share:.1%} of {label}" for label, share in shares.items())
     text = (
-        f"{dead_classes} of {classes} size classes are too light for their length to have a reserve, and enter dead:"
+        f"{n_dead} of {n_classes} size classes are too light for their length to have a reserve, and enter dead:"
         f" {where}."
     )
     if max(shares.values()) <= _MANY_DEAD:
@@ -52,13 +67,14 @@ def note_entry_sizes(cohorts: Sequence[EntryCohort], values: Values, findings: F
 
 
 def _enters_dead(cohort: EntryCohort, values: Values) -> np.ndarray:
-    sizes = cohort.entering(0, np.empty(0)).sizes(shape_of(values))
-    reserve = energy_content(physiology_of(values), *sizes)[0]
+    """Which of the cohort's size classes have no reserve."""
+    length, weight = cohort.completed_sizes(shape_of(values))
+    reserve, _ = energy_content(physiology_of(values), length, weight)
     return ~(reserve > 0)
 
 
 def _dead_shares(cohorts: Sequence[EntryCohort], values: Values) -> dict[str, float]:
-    """By label, for the cohorts that have any."""
+    """The share of a cohort's fish that enter dead, by its label, for the cohorts that have any."""
     shares = {}
     for cohort in cohorts:
         is_dead = _enters_dead(cohort, values)
@@ -70,8 +86,8 @@ def _dead_shares(cohorts: Sequence[EntryCohort], values: Values) -> dict[str, fl
 def _slim_enough(cohorts: Sequence[EntryCohort], values: Values) -> float:
     """A structure_scale at which few fish enter dead."""
     scale = values["structure_scale"]
-    for _ in range(100):
-        scale = float(f"{0.9 * scale:.3g}")
+    for _ in range(_MOST_SLIMMINGS):
+        scale = float(f"{_SLIMMING_FACTOR * scale:.3g}")  # as the advice will print it
         shares = _dead_shares(cohorts, {**values, "structure_scale": scale})
         if max(shares.values(), default=0) <= _MANY_DEAD:
             break
@@ -79,7 +95,7 @@ def _slim_enough(cohorts: Sequence[EntryCohort], values: Values) -> float:
 
 
 def check_numbers_of_fish(counts: pd.DataFrame, settings: EnergyBudgetSettings, findings: Findings) -> None:
-    """An index that is compared as numbers gives a fit that depends on its unit."""
+    """Asks whether small abundances are an index, which if compared as numbers gives a fit that depends on its unit."""
     is_unsaid = settings.chosen_abundance() == "log" and settings.abundance_index is None
     if is_unsaid and len(counts) and counts["observed"].max() < _FEWEST_FISH:
         findings.problems.append(
@@ -90,29 +106,37 @@ def check_numbers_of_fish(counts: pd.DataFrame, settings: EnergyBudgetSettings, 
 
 
 def filled_sentences(timeline: Timeline, targets: pd.DataFrame) -> list[str]:
-    """Which drivers are the usual season, and what rests on them."""
+    """A sentence on which drivers are the usual season and what rests on them, or none if no target does."""
     if "filled_share" not in targets:
         return []
-    dates = timeline.table.index
     resting = targets[targets["filled_share"] > 0]
-    periods = pd.Series(
-        {str(mark).split("_")[0]: spans(dates, is_marked) for mark, is_marked in timeline.marks.items()}
-    )
-    where = "; ".join(f"{' and '.join(marks.index)} from {period}" for period, marks in periods.groupby(periods))
-    classes = np.unique(resting["year_class"])
+    year_classes = np.unique(resting["year_class"])
+    noun = "year classes" if len(year_classes) > 1 else "year class"
     return [
-        f"The usual season stands in for {where}. Those days bear on {len(resting)} of {len(targets)} comparisons, and"
-        f" on every later result for year class{'es' if len(classes) > 1 else ''} {listed(classes, 40)}."
+        f"The usual season stands in for {_filled_periods(timeline)}. Those days bear on {len(resting)} of"
+        f" {len(targets)} comparisons, and on every later result for {noun} {listed(year_classes, 40)}."
     ]
 
 
+def _filled_periods(timeline: Timeline) -> str:
+    """In words, when each driver is filled in. Drivers that have the same gaps are named together."""
+    drivers_by_period: dict[str, list[str]] = {}
+    for mark, is_marked in timeline.marks.items():
+        driver = str(mark).split("_")[0]
+        period = spans(timeline.table.index, is_marked)
+        drivers_by_period.setdefault(period, []).append(driver)
+    phrases = [f"{' and '.join(drivers)} from {period}" for period, drivers in sorted(drivers_by_period.items())]
+    return "; ".join(phrases)
+
+
 def note_filled_days(timeline: Timeline, targets: pd.DataFrame, findings: Findings) -> None:
+    """Tells of drivers that are the usual season, with a warning if some comparison rests heavily on them."""
     for text in filled_sentences(timeline, targets):
-        much = targets[targets["filled_share"] >= _MUCH_FILLED]
-        if much.empty:
+        much_filled = targets[targets["filled_share"] >= _MUCH_FILLED]
+        if much_filled.empty:
             findings.notes.append(text)
             continue
-        entries = much[["year_class", "entry_age"]].drop_duplicates().to_numpy()
+        entries = much_filled[["year_class", "entry_age"]].drop_duplicates().to_numpy()
         findings.warn(
             "usual-season",
             f"{text} A smooth year is not a typical one, and filled_share in residuals.csv shows how much rests on it."

@@ -14,18 +14,21 @@ from .predictor import Predictor
 
 
 def drivers_of(trajectories: Trajectories, predictor_on: Callable[[Timeline], Predictor]) -> dict[str, Driver]:
-    under = partial(_model_under, trajectories, predictor_on)
+    """The two drivers, by name. `predictor_on` makes the study's predictor for any timeline."""
+    table = trajectories.timeline.table
+    model_under = partial(_model_under, trajectories, predictor_on)
     return {
-        name: Driver.of_model(trajectories.timeline.table[list(columns)], under)
-        for name, columns in (("food", FOOD), ("temperature", TEMPERATURES))
+        "food": Driver.of_model(table[list(FOOD)], model_under),
+        "temperature": Driver.of_model(table[list(TEMPERATURES)], model_under),
     }
 
 
 def _model_under(
     trajectories: Trajectories, predictor_on: Callable[[Timeline], Predictor], series: pd.DataFrame
 ) -> ForwardModel:
-    timeline = trajectories.timeline.under(trajectories.timeline.table.assign(**series))
+    """The study's model, with these columns in place of its own drivers of the same names."""
+    changed_table = trajectories.timeline.table.assign(**series)
+    timeline = trajectories.timeline.under(changed_table)
     predictor = predictor_on(timeline)
-    return ForwardModel(
-        predictor.predict, replace(trajectories, timeline=timeline), predictor if predictor.names else None
-    )
+    shortcut = predictor if predictor.names else None
+    return ForwardModel(predictor.predict, replace(trajectories, timeline=timeline), shortcut)

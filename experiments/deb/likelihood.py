@@ -23,7 +23,7 @@ USUAL_SPREAD = 0.12
 
 
 class OtherErrors(NormalErrors):
-    """Of abundance, and of whatever else is no mean length or weight.
+    """The errors of abundance, and of whatever else is no mean length or weight.
 
     A short study may have so few counts that each year class's recruitment and survival meet them all. They would then
     seem to have no error, and overrule the sizes. So a quantity with too few observations to spare gets a usual spread.
@@ -31,26 +31,36 @@ class OtherErrors(NormalErrors):
 
     def __init__(self, rows: Rows, comparison: Objective) -> None:
         super().__init__(rows, comparison)
-        is_open = [p for p in self.parameters if all(p.has_usual_ends) and not p.prior]
-        scarce = [p for p in is_open if self._spare(p) < FEWEST_FOR_A_SPREAD]
-        self.assumed = [Parameter(p.name, USUAL_SPREAD, role=p.role) for p in scarce]
-        by_name = {p.name: p for p in (*self.parameters, *self.assumed)}
-        self.parameters = list(by_name.values())
+        parameters = []
+        assumed = []
+        for spread in self.parameters:
+            is_left_to_us = all(spread.has_usual_ends) and not spread.prior
+            if is_left_to_us and self._degrees_of_freedom(spread) < FEWEST_FOR_A_SPREAD:
+                spread = Parameter(spread.name, USUAL_SPREAD, role=spread.role)
+                assumed.append(spread)
+            parameters.append(spread)
+        self.parameters = parameters
+        self.assumed = assumed
 
-    def _spare(self, spread: Parameter) -> int:
-        """Its observations, less those that the fitted parameters of year classes and gears can meet."""
-        count = self.count_behind(spread)
+    def _degrees_of_freedom(self, spread: Parameter) -> int:
+        """A spread's observations, less those that the fitted parameters of year classes and gears can meet."""
+        n_observations = self.count_behind(spread)
         if spread.label != "abundance":
-            return count
-        fitted = [p for p in self.made_from.given.values() if p.free and not p.prior]
-        of_year_class = Counter(p.label for p in fitted if p.family in OF_COHORTS)
-        counts = self.table["year_class"][self.rows_behind(spread)].astype(str).value_counts()
-        met = sum(min(n_counts, of_year_class[year_class]) for year_class, n_counts in counts.items())
-        return count - met - sum(p.family == "catchability" for p in fitted)
+            return n_observations
+        fitted = [parameter for parameter in self.made_from.given.values() if parameter.free and not parameter.prior]
+        n_catchabilities = sum(parameter.family == "catchability" for parameter in fitted)
+        fitted_by_year_class = Counter(parameter.label for parameter in fitted if parameter.family in OF_COHORTS)
+        year_classes = self.table["year_class"][self.rows_behind(spread)].astype(str)
+        n_met = 0
+        for year_class, n_counts in year_classes.value_counts().items():
+            n_met += min(n_counts, fitted_by_year_class[year_class])
+        return n_observations - n_met - n_catchabilities
 
     def description(self) -> str:
-        taken = "".join(f" For lack of observations, {p.name} was taken as {p.value:g}." for p in self.assumed)
-        return super().description() + taken
+        text = super().description()
+        for spread in self.assumed:
+            text += f" For lack of observations, {spread.name} was taken as {spread.value:g}."
+        return text
 
 
 def survey_likelihood(
@@ -61,12 +71,21 @@ def survey_likelihood(
     usual_gear: str,
     physiology: Physiology,
 ) -> Likelihood:
-    """Gear effects are measured from `usual_gear`. Of the `offered` parameters, it takes those that it needs."""
+    """SurveyErrors for the sizes, and OtherErrors for the rest.
+
+    Gear effects are measured from `usual_gear`. Of the `offered` parameters, it takes those that it needs.
+    """
     table = observations.reset_index(drop=True)
     given = {parameter.name: parameter for parameter in offered}
-    together = table["quantity"].isin(MEASURED if choices.reserve_ratio else [*MEASURED, "reserve_ratio"]).to_numpy()
-    sizes = partial(SurveyErrors, parts=choices, usual_gear=usual_gear, derive=partial(reserve_ratio, physiology))
-    rest = partial(OtherErrors, comparison=objective.of_rows(~together))
-    rows = partial(rows_of, table, given=given, student_df=choices.student_df)
-    parts = [Part(sizes, rows(together)), Part(rest, rows(~together))]
+    size_quantities = list(MEASURED)
+    if not choices.reserve_ratio:
+        size_quantities.append("reserve_ratio")  # it then has no error of its own, but follows from the other two
+    is_size = table["quantity"].isin(size_quantities).to_numpy()
+
+    derive_ratio = partial(reserve_ratio, physiology)
+    size_errors = partial(SurveyErrors, parts=choices, usual_gear=usual_gear, derive=derive_ratio)
+    other_errors = partial(OtherErrors, comparison=objective.of_rows(~is_size))
+    size_rows = rows_of(table, is_size, given=given, student_df=choices.student_df)
+    other_rows = rows_of(table, ~is_size, given=given, student_df=choices.student_df)
+    parts = [Part(size_errors, size_rows), Part(other_errors, other_rows)]
     return likelihood_from(objective, [part for part in parts if len(part.rows.table)])

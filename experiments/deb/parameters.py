@@ -43,24 +43,50 @@ AXES = {
     "gonad_slope": _GONAD_AXIS,
 }
 # What the model can compute with: it divides by some of these, or takes their logarithm.
+_MUST_BE_POSITIVE = (
+    "other_prey_density",
+    "large_prey_density",
+    "small_prey_density",
+    "allocation_width",
+    "structure_scale",
+    "structure_exponent",
+    "intake_scale",
+    "recruit_scale",
+    "intake_q10",
+    "feeding_q10",
+    "buried_q10",
+    "survey_spread",
+    "catchability",
+    "entry_size",
+    *LengthWeight._fields,
+)
+_MAY_BE_ZERO = (
+    "attack_large",
+    "attack_small",
+    "other_prey",
+    "feeding_cost",
+    "buried_cost",
+    "food_trust",
+    "entry_trust",
+)
+_SHARES = ("max_water_share", "reserve_fat_share", "typical_dry_share", "survival")
+_CORRELATIONS = ("correlation", "survey_correlation")
 RANGES = (
-    dict.fromkeys(("other_prey_density", "large_prey_density", "small_prey_density", "allocation_width"), POSITIVE)
-    | dict.fromkeys(("structure_scale", "structure_exponent", "intake_scale", "recruit_scale"), POSITIVE)
-    | dict.fromkeys(("intake_q10", "feeding_q10", "buried_q10"), POSITIVE)
-    | dict.fromkeys(("attack_large", "attack_small", "other_prey", "feeding_cost", "buried_cost"), NOT_NEGATIVE)
-    | dict.fromkeys(("max_water_share", "reserve_fat_share", "typical_dry_share", "survival"), SHARE)
-    | dict.fromkeys(("correlation", "survey_correlation"), (-LARGEST_CORRELATION - 1e-9, LARGEST_CORRELATION))
-    | dict.fromkeys(("survey_spread", "catchability", *LengthWeight._fields), POSITIVE)
-    | {"food_trust": NOT_NEGATIVE, "entry_trust": NOT_NEGATIVE, "entry_size": POSITIVE}
+    dict.fromkeys(_MUST_BE_POSITIVE, POSITIVE)
+    | dict.fromkeys(_MAY_BE_ZERO, NOT_NEGATIVE)
+    | dict.fromkeys(_SHARES, SHARE)
+    | dict.fromkeys(_CORRELATIONS, (-LARGEST_CORRELATION - 1e-9, LARGEST_CORRELATION))
 )
 TYPICAL_SURVIVAL = 0.996  # per day
+_LEAST_SURVIVAL = 0.988
+# Each year class that recruits has one of each.
 OF_COHORTS = ("survival", "recruit_scale")
 # A study has these only if it names them.
 ON_REQUEST = ("food_trust", "entry_trust", "entry_bias", "entry_size")
 
 
 def default_parameters(abundance: str, gears: Iterable[str] = ()) -> list[Parameter]:
-    """Those that every study has."""
+    """The parameters that do not depend on a study's cohorts: the fish's physiology, and the likelihood's."""
     parameters = parameters_of(Physiology(), BOUNDS, log=LOG_SCALE)
     parameters += [spread_parameter(quantity, upper=1.0) for quantity in (*SIZES, *OPTIONAL)]
     parameters.append(spread_parameter("abundance", upper=100.0 if abundance == "raw" else 1.0))
@@ -72,9 +98,12 @@ def cohort_parameters(
 ) -> list[Parameter]:
     """Recruitment is fitted for the `counted` year classes, and survival for those `with_trend`."""
     # An index may first see a cohort long after its entry, and so says less about the number then.
-    years = sorted(year_classes)
-    low, high = (0.01, 100.0) if is_index else (0.1, 10.0)
-    return [
-        *(Parameter(f"recruit_scale[{y}]", 1.0, low, high, log=True, fixed=y not in counted) for y in years),
-        *(Parameter(f"survival[{y}]", TYPICAL_SURVIVAL, 0.988, 1.0, fixed=y not in with_trend) for y in years),
-    ]
+    lower, upper = (0.01, 100.0) if is_index else (0.1, 10.0)
+    scales = []
+    survivals = []
+    for year in sorted(year_classes):
+        scales.append(Parameter(f"recruit_scale[{year}]", 1.0, lower, upper, log=True, fixed=year not in counted))
+        survivals.append(
+            Parameter(f"survival[{year}]", TYPICAL_SURVIVAL, _LEAST_SURVIVAL, 1.0, fixed=year not in with_trend)
+        )
+    return scales + survivals

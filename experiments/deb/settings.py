@@ -17,16 +17,23 @@ from ..study.settings import FILE, LikelihoodSettings, Section, Settings
 ENOUGH_FISH = 20
 
 Quantity = Literal["length", "weight", "reserve_ratio", "abundance", "energy_density", "fat", "length_sd"]
-Gear = Annotated[str, AfterValidator(lambda name: " ".join(name.split()).casefold())]
+
+
+def _plain_gear(name: str) -> str:
+    """A gear's name in lower case, with single spaces."""
+    return " ".join(name.split()).casefold()
 
 
 def _month_and_day(text: str) -> str:
+    """The text as MM-DD. It must be a day that every year has."""
     try:
-        return f"{dt.datetime.strptime(f'2001-{text}', '%Y-%m-%d'):%m-%d}"
+        date = dt.datetime.strptime(f"2001-{text}", "%Y-%m-%d")
     except ValueError:
         raise ValueError('it should be a month and a day, such as "05-15"') from None
+    return f"{date:%m-%d}"
 
 
+Gear = Annotated[str, AfterValidator(_plain_gear)]
 Day = Annotated[str, AfterValidator(_month_and_day)]
 
 
@@ -81,25 +88,34 @@ class Exclusion(Section):
         return self.entry_age is None and self.quantities is None
 
     def matches(self, rows: pd.DataFrame) -> np.ndarray:
-        chosen = np.ones(len(rows), dtype=bool)
+        """Which of the rows this rule leaves out."""
+        is_match = np.ones(len(rows), dtype=bool)
         for key in ("gear", "age", "year_class", "entry_age"):
-            if getattr(self, key) is not None:
-                chosen &= rows[key] == getattr(self, key)
-        for day, test in ((self.date, "eq"), (self.after, "gt"), (self.before, "lt")):
-            if day is not None:
-                chosen &= getattr(rows["date"], test)(pd.Timestamp(day))
+            wanted = getattr(self, key)
+            if wanted is not None:
+                is_match &= rows[key] == wanted
+        if self.date is not None:
+            is_match &= rows["date"] == pd.Timestamp(self.date)
+        if self.after is not None:
+            is_match &= rows["date"] > pd.Timestamp(self.after)
+        if self.before is not None:
+            is_match &= rows["date"] < pd.Timestamp(self.before)
         if self.quantities is not None:
-            chosen &= rows["quantity"].isin(self.quantities)
-        return np.asarray(chosen)
+            is_match &= rows["quantity"].isin(self.quantities)
+        return np.asarray(is_match)
 
 
 class ObjectiveSettings(Section):
+    """The keys under [objective]."""
+
     weights: dict[Quantity, NonNegativeFloat] = {}
     weight_by_count: bool = False
     abundance: Literal["log", "raw"] | None = None
 
 
 class LikelihoodParts(LikelihoodSettings):
+    """The keys under [likelihood], which switch parts of the errors of sizes on and off."""
+
     sizes: Literal["log-normal", "relative"] = "log-normal"
     correlated: bool = True
     survey_effect: bool = True
@@ -134,14 +150,18 @@ class EnergyBudgetSettings(Settings):
     drivers: DriversLayout = DriversLayout()
 
     def hemisphere(self) -> Hemisphere:
+        """Whose seasons the fish follow: the south's only if the latitude is negative and may decide."""
         return Hemisphere(self.seasons_by_latitude and self.latitude < 0)
 
     def chosen_abundance(self) -> Literal["index", "log", "raw"]:
+        """How abundance is compared: as an index, or as numbers of fish, in logarithms or raw."""
         if self.abundance_index and self.objective.abundance:
             raise InputError(
                 f"{FILE}, key objective.abundance: it is for numbers of fish, but abundance_index is true. Remove one."
             )
-        return self.objective.abundance or ("log" if self.abundance_index is False else "index")
+        if self.objective.abundance:
+            return self.objective.abundance
+        return "log" if self.abundance_index is False else "index"
 
     def chosen_solver(self) -> Solver:
         merges = self.merge_classes

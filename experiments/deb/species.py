@@ -10,23 +10,28 @@ from .settings import EnergyBudgetSettings
 
 # Well above the North Sea's means. In condition, 100·g/cm³, sandeel are near 0.3, and sprat and herring near 0.7.
 _MOST_FOR_SANDEEL = {"weight": (60.0, "g"), "length": (30.0, "cm"), "condition": (0.55, "× 0.01 g/cm³")}
+_LARGER_AGES = 0.75  # the quantile, among the ages' sizes, that is set against those limits
 
 
 def signs_of_another_species(means: pd.DataFrame) -> str:
-    """Empty if there are none. They come from each age's median over the surveys, so that no stray row counts."""
+    """In words, how the fish are too large or too stout for sandeel. It is empty if they are neither.
+
+    Sizes are each age's median over the surveys, so that no stray row counts.
+    """
     sizes = means.reindex(columns=["weight", "length"])
-    typical = sizes.groupby(means["age"]).median().quantile(0.75).to_dict()
+    by_age = sizes.groupby(means["age"]).median()
+    typical = by_age.quantile(_LARGER_AGES).to_dict()
     condition = 100 * sizes["weight"] / sizes["length"] ** 3
     typical["condition"] = condition.dropna().median()
-    signs = [
-        f"a {name} of {typical[name]:.3g} {unit}, where sandeel stay under {most:g}"
-        for name, (most, unit) in _MOST_FOR_SANDEEL.items()
-        if typical[name] > most
-    ]
+    signs = []
+    for name, (most, unit) in _MOST_FOR_SANDEEL.items():
+        if typical[name] > most:
+            signs.append(f"a {name} of {typical[name]:.3g} {unit}, where sandeel stay under {most:g}")
     return "; and ".join(signs)
 
 
 def check_species(means: pd.DataFrame, settings: EnergyBudgetSettings) -> None:
+    """Refuses fish that are unlike sandeel, unless the study says so and gives constants of their own."""
     if settings.other_species:
         if not _has_its_own_constants(settings):
             raise InputError(
@@ -45,6 +50,7 @@ def check_species(means: pd.DataFrame, settings: EnergyBudgetSettings) -> None:
 
 
 def _has_its_own_constants(settings: EnergyBudgetSettings) -> bool:
+    """Whether the study changes or fits any of the constants that the model's authors held fixed."""
     for name, published in Physiology()._asdict().items():
         given = settings.parameters.get(name)
         if given is None or name in BOUNDS:

@@ -1,12 +1,26 @@
 """Errors of mean length and weight that are correlated, and partly shared by everything that one survey caught.
 
-A unit is one cohort's length and weight at one survey. Its residuals are e + u: e is its own, and u is the survey's.
-Both are bivariate normal, so u integrates out in closed form.
+A pair is one cohort's mean length and mean weight at one survey. With each gear's effect relative to the usual gear,
+
+    seen     = predicted · exp(gear_effect)
+    residual = log(seen / observed), or else seen / observed - 1
+
+A pair's two residuals are e + u, where e is its own error and u is its survey's. Both are bivariate normal:
+
+    e has the standard deviations spread / √(the row's weight), and the correlation `correlation`
+    u has the standard deviations survey_spread, and the correlation `survey_correlation`
+
+This is a linear mixed model (Laird & Ware 1982), and `survey_effect.py` integrates u out in closed form. A group is the
+pairs that share a u. For one of n observations, with the squared Mahalanobis distance Q and the covariance V,
+
+    -2 log likelihood = constant + log det V + Q                             with normal errors
+    -2 log likelihood = constant + log det V + (df + n) · log(1 + Q / df)    with Student's t
 """
 
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,309 +30,377 @@ from ...calib.problem.error_models.newton import most_likely
 from ...calib.problem.error_models.normal import log_peak, tails, with_normal_tails
 from ...calib.problem.error_models.spreads import beside, held, shared_spread_parameter, spread_parameter
 from ...calib.problem.parameters import Values
-from ...model.compiled import kernel
 from .inputs.targets import SURVEY
 from .settings import LikelihoodParts
+from .survey_effect import LENGTH, WEIGHT, covariance_matrix, draw_pairs, integrate_effects
 
 MEASURED = ("length", "weight")
 LARGEST_CORRELATION = 0.995
-_NUDGE = 1e-6
-_COVARIANCE = tuple(
-    f"{level}{name}"
-    for level in ("", "survey_")
-    for name in ("spread[length]", "spread[weight]", "correlation[length weight]")
-)
+
+_SPREADS = ("spread[length]", "spread[weight]")
+_CORRELATION = "correlation[length weight]"
+_SURVEY_SPREADS = ("survey_spread[length]", "survey_spread[weight]")
+_SURVEY_CORRELATION = "survey_correlation[length weight]"
+# The six numbers of a covariance: those of e, and then those of u.
+_COVARIANCE = (*_SPREADS, _CORRELATION, *_SURVEY_SPREADS, _SURVEY_CORRELATION)
+_OF_PAIR = slice(0, 3)
+_OF_SURVEY = slice(3, 6)
+_WHERE_NOT_A_PARAMETER = (1.0, 1.0, 0.0, 0.0, 0.0, 0.0)
+
+_FIRST_CORRELATION = 0.7  # where the search for the most likely one begins
+# Relative steps for finite differences: of the reserve ratio in a size, and of the residuals in a gear's effect.
+_SIZE_STEP = 1e-6
+_GEAR_STEP = 1e-4
+_TINY_COUNT = 1e-9  # in place of no observations, as a divisor
 
 
 def survey_parameters(gears: list[str]) -> list[Parameter]:
-    """Besides the spreads that every likelihood has."""
-    correlations = [
-        Parameter(name, 0.5, -LARGEST_CORRELATION, LARGEST_CORRELATION, role="errors") for name in _COVARIANCE[2::3]
-    ]
-    shared = [shared_spread_parameter(name, 0.03, 0.001, 0.5) for name in _COVARIANCE[3:5]]
-    by_gear = [
-        Parameter(f"gear_effect[{gear} {size}]", 0.0, -1.0, 1.0, role="errors") for gear in gears for size in MEASURED
-    ]
-    return [*correlations, *shared, *by_gear]
+    """The correlations, the surveys' spreads and these gears' effects. Every likelihood has the plain spreads."""
+    parameters = []
+    for name in (_CORRELATION, _SURVEY_CORRELATION):
+        parameters.append(Parameter(name, 0.5, -LARGEST_CORRELATION, LARGEST_CORRELATION, role="errors"))
+    for name in _SURVEY_SPREADS:
+        parameters.append(shared_spread_parameter(name, value=0.03, lower=0.001, upper=0.5))
+    for gear in gears:
+        for size in MEASURED:
+            parameters.append(Parameter(_gear_effect_name(gear, size), 0.0, -1.0, 1.0, role="errors"))
+    return parameters
 
 
-class SurveyErrors(ResidualErrors):
-    """`derive` gives the reserve ratio, for rows of that quantity: they are predicted, but do not count."""
-
-    def __init__(self, rows: Rows, parts: LikelihoodParts, usual_gear: str, derive: Callable[..., np.ndarray]) -> None:
-        super().__init__(rows)
-        table = rows.table
-        self._df = rows.student_df
-        self._derive = derive
-        self._parts = parts
-        self._usual_gear = usual_gear
-        self._logs = parts.sizes == "log-normal"
-        self._observed = table["observed"].to_numpy(float)
-        self.measure = "density" if self._logs else "relative"
-        self._ratios = np.flatnonzero(table["quantity"] == "reserve_ratio")
-        self._side = (table["quantity"] == "weight").to_numpy(int)
-        self._unit = table.groupby(["entry_age", *SURVEY], sort=False).ngroup().to_numpy()
-        self._sample = table.groupby(SURVEY, sort=False).ngroup().to_numpy()
-        self.groups = table.groupby(["date", "gear"] if parts.survey_effect else SURVEY, sort=False).ngroup().to_numpy()
-        self.share = np.where(table["quantity"].isin(MEASURED), rows.share, 0)
-        self.sample_size = self.share.sum()
-        self._sizes = sizes = np.flatnonzero(table["quantity"].isin(MEASURED))
-        self._used = used = np.flatnonzero(self.share > 0)
-
-        self._unit_group = np.zeros(self._unit.max() + 1, int)
-        self._root_weight = np.sqrt(rows.weight)
-        self._unit_group[self._unit] = self.groups
-        self._gain, self._unit_share = (self._by_unit(part, used) for part in (self._root_weight, self.share))
-        self._dimensions = np.bincount(self.groups, self.share)
-        self._portion = self.share / np.maximum(self._dimensions, 1e-9)[self.groups]
-        own_units = self.share * np.log(self._root_weight / self._observed)
-        self._log_peak = np.bincount(self.groups, own_units) + [log_peak(self._df, n) for n in self._dimensions]
-
-        others = sorted(set(table["gear"].iloc[used]) - {usual_gear}) if parts.gear_effect else []
-        defaults = {p.name: p for p in (*map(spread_parameter, MEASURED), *survey_parameters(others))}
-        effects = table["gear"].astype(str) + " " + table["quantity"]
-        columns = {name: ("gear_effect[" + effects + "]" == name).to_numpy(float) for name in defaults}
-        self._by_gear = {name: column for name, column in columns.items() if column[used].any()}
-        seen, listed = ([side in self._side[among] for side in (0, 1)] for among in (used, sizes))
-        within = [*listed, parts.correlated and (self._gain > 0).all(axis=1).any()]
-        shared = [parts.survey_effect and wanted for wanted in (*seen, parts.correlated and all(seen))]
-        names = [name for name, wanted in zip(_COVARIANCE, [*within, *shared], strict=True) if wanted]
-        unseen = [name for name, is_seen in zip(_COVARIANCE, seen, strict=False) if not is_seen]
-        chosen = [rows.chosen(defaults[name]) for name in (*names, *self._by_gear)]
-        self.parameters = [held(p) if p.name in unseen else p for p in chosen]
-        self._places = [_COVARIANCE.index(name) for name in names]
-        least = {p.name: p.lower if p.free else p.value for p in self.limits}
-        self._least_volume = self._unit_share.sum(axis=0) @ [
-            2 * math.log(least.get(name, 1.0)) + math.log(1 - LARGEST_CORRELATION**2) - 1 for name in _COVARIANCE[:2]
-        ]
-
-    def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        """A group's log likelihood is dealt evenly among its rows."""
-        by_group = self._log_density(self._covariance(values), self._residuals(values, predicted))
-        result = np.where(self.share > 0, by_group[:, self.groups] * self._portion, 0)
-        return result[0] if predicted.ndim == 1 else result
-
-    def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        covariance = self._covariance(values)[0]
-        sizes = self._sizes
-        n_groups = len(self._dimensions)
-        independent = _pairs(covariance[:3], len(self._gain), rng)
-        shared = _pairs(covariance[3:], n_groups, rng)
-        noise = independent[self._unit, self._side] / self._root_weight + shared[self.groups, self._side]
-        if self._df is not None:
-            noise /= np.sqrt(rng.chisquare(self._df, n_groups) / self._df)[self.groups]
-        seen = self._seen(values, predicted)
-        with np.errstate(all="ignore"):
-            seen = seen * np.exp(noise) if self._logs else seen + noise * self._observed
-            length, weight = self._by_unit(seen, sizes, np.nan)[self._unit[self._ratios]].T
-            seen[self._ratios] = self._derive(length, weight)
-        return seen
-
-    def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
-        predicted = self._filled(predicted)
-        plain = self._residuals(dict.fromkeys(self._by_gear, 0.0), predicted)
-        scatter = np.sqrt(
-            (self._unit_share * plain[0] ** 2).sum(axis=0) / np.maximum(self._unit_share.sum(axis=0), 1e-9) / 2
-        )
-        guess = dict(zip(_COVARIANCE, [*scatter, 0.7] * 2, strict=True))
-
-        def total(batch: Batched) -> np.ndarray:
-            residuals = self._residuals(batch, predicted) if self._by_gear else plain
-            return self._log_density(self._covariance(batch), residuals).sum(axis=1)
-
-        limits = [beside(p, guess[p.name]) if p.role == "shared spread" else p for p in self.limits]
-        return most_likely(limits, total, guess)
-
-    def choices(self) -> list[str]:
-        return [*super().choices(), "gear_effect"] if self._parts.gear_effect else super().choices()
-
-    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
-        squares, volumes, independent, shared = self._whitened(values, self._filled(predicted))
-        if self._df is not None:
-            damping = np.sqrt(self._surprise(squares) / np.maximum(squares, 1e-300))[:, None]
-            independent = independent * damping[self._unit_group]
-            shared = shared * damping
-        by_row = np.where(self._usable(predicted), independent[self._unit, self._side], np.nan)[self._used]
-        return np.concatenate([by_row, shared.ravel(), [math.sqrt(volumes.sum() - self._least_volume)]])
-
-    def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
-        def residuals(at: np.ndarray) -> np.ndarray:
-            _, _, independent, shared = self._whitened(values, at)
-            return np.append(independent[self._unit, self._side][self._used], shared)
-
-        result = residuals(predicted)
-        counts = np.append(self.share[self._used], np.zeros(2 * len(self._dimensions)))
-        # What a gear's effect could explain says nothing about the model.
-        fitted = [self._by_gear[p.name] for p in self.parameters if p.free and p.name in self._by_gear]
-        if fitted:
-            effects = np.array([residuals(centre * np.exp(1e-4 * column)) - residuals(centre) for column in fitted])
-            result = result - np.linalg.pinv(effects) @ (effects @ result)
-        if self._df is not None:
-            result = result * math.sqrt(1 - 2 / (self._df + self._dimensions.mean() + 2))
-        return Standardised(result, np.full(len(result), 0 if any(p.free for p in self.parameters) else -1), counts)
-
-    def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
-        covariance = self._covariance(values)[0]
-        spreads = np.hypot(covariance[self._side] / self._root_weight, covariance[3 + self._side])
-        gaps = np.log(self._observed / self._seen(values, predicted))
-        return Departures(with_normal_tails(gaps / spreads, self._df), spreads * predicted)
-
-    def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
-        covariance = self._covariance(values)[0]
-        loadings = self._loadings[rows]
-        in_sample = loadings / self._root_weight[rows, None]
-        is_same_sample = np.equal.outer(self._sample[rows], self._sample[rows])
-        between_rows = is_same_sample * (in_sample @ _as_matrix(covariance[:3]) @ in_sample.T)
-        between_rows += loadings @ _as_matrix(covariance[3:]) @ loadings.T
-        # A ratio whose length and weight are not both there is taken as independent.
-        between_rows += np.diag(~loadings.any(axis=1))
-        deviations = np.sqrt(np.diag(between_rows))
-        return between_rows / np.outer(deviations, deviations)
-
-    @cached_property
-    def _loadings(self) -> np.ndarray:
-        """(row, MEASURED): how each row's error follows from the relative errors of its length and weight."""
-        loadings = np.eye(2)[self._side]
-        sizes = self._by_unit(self._observed, self._sizes, np.nan)[self._unit[self._ratios]]
-        for side, nudge in enumerate(1 + _NUDGE * np.eye(2)):
-            with np.errstate(all="ignore"):
-                rise = self._derive(*(sizes * nudge).T) - self._derive(*sizes.T)
-            loadings[self._ratios, side] = np.nan_to_num(rise / _NUDGE)
-        return loadings
-
-    def description(self) -> str:
-        parts = self._parts
-        present = set(self.table["quantity"])
-        options = (
-            (parts.correlated and present >= set(MEASURED), "Errors of length and weight were correlated."),
-            (parts.survey_effect, "All ages in a survey shared a random error, which was integrated out."),
-            (parts.gear_effect, f"Each gear saw sizes in its own proportion to those of the {self._usual_gear}."),
-            (len(self._ratios), "The reserve ratio follows from length and weight, so it was not counted again."),
-        )
-        law = "log-normal errors" if self._logs else "normal errors in proportion to their values"
-        sentences = [f"Mean sizes had {law}.", *(text for applies, text in options if applies)]
-        return " ".join(sentences) + self.weighting() + tails(self._df)
-
-    def _by_unit(self, by_row: np.ndarray, rows: np.ndarray, empty: float = 0.0) -> np.ndarray:
-        table = np.full((*by_row.shape[:-1], len(self._unit_group), 2), empty)
-        table[..., self._unit[rows], self._side[rows]] = by_row[..., rows]
-        return table
-
-    def _usable(self, predicted: np.ndarray) -> np.ndarray:
-        return np.isfinite(predicted) & (predicted > 0)
-
-    def _filled(self, predicted: np.ndarray) -> np.ndarray:
-        return np.where(self._usable(predicted), predicted, self._observed)
-
-    def _seen(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        """The prediction as each row's gear would see it."""
-        if not self._by_gear:
-            return predicted
-        return predicted * np.exp(
-            sum(np.multiply.outer(values[name], effect) for name, effect in self._by_gear.items())
-        )
-
-    def _residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        ratio = np.atleast_2d(self._seen(values, predicted)) / self._observed
-        with np.errstate(all="ignore"):
-            return self._by_unit(np.log(ratio) if self._logs else ratio - 1, self._used)
-
-    def _covariance(self, values: Batched) -> np.ndarray:
-        given = np.atleast_2d(self.stacked(values))
-        covariance = np.tile([1.0, 1, 0, 0, 0, 0], (len(given), 1))
-        covariance[:, self._places] = given[:, : len(self._places)]
-        return covariance
-
-    def _log_density(self, covariance: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-        squares, volumes, _, _ = _integrate(covariance, residuals, self._gain, self._unit_share, self._unit_group)
-        return self._log_peak - (self._surprise(squares) + volumes) / 2
-
-    def _surprise(self, squares: np.ndarray) -> np.ndarray:
-        return squares if self._df is None else (self._df + self._dimensions) * np.log1p(squares / self._df)
-
-    def _whitened(self, values: Values, predicted: np.ndarray) -> tuple[np.ndarray, ...]:
-        squares, volumes, independent, shared = _integrate(
-            self._covariance(values), self._residuals(values, predicted), self._gain, self._unit_share, self._unit_group
-        )
-        return squares[0], volumes[0], independent, shared
+def _gear_effect_name(gear: str, size: str) -> str:
+    return f"gear_effect[{gear} {size}]"
 
 
 def survey_noise(values: Values, surveys: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """(sample, MEASURED): relative errors for new samples, each from one of the numbered `surveys`."""
     covariance = np.array([values.get(name, 0.0) for name in _COVARIANCE])
-    return _pairs(covariance[:3], len(surveys), rng) + _pairs(covariance[3:], surveys.max() + 1, rng)[surveys]
+    of_samples = draw_pairs(covariance[_OF_PAIR], len(surveys), rng)
+    of_surveys = draw_pairs(covariance[_OF_SURVEY], surveys.max() + 1, rng)
+    return of_samples + of_surveys[surveys]
 
 
-def _as_matrix(covariance: np.ndarray) -> np.ndarray:
-    of_length, of_weight, correlation = covariance
-    between = correlation * of_length * of_weight
-    return np.array([[of_length**2, between], [between, of_weight**2]])
+class _Whitened(NamedTuple):
+    """Residuals as independent standard normals. A group's `pairs` and `effects` have squares that sum to its Q."""
+
+    squared_distances: np.ndarray  # by group
+    log_determinants: np.ndarray  # by group
+    pairs: np.ndarray  # (pair, MEASURED): what the group's most likely effect leaves of the residuals
+    effects: np.ndarray  # (group, 2): that effect
 
 
-def _pairs(covariance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    first, second = rng.standard_normal((2, count))
-    correlation = covariance[2]
-    return np.column_stack([first, correlation * first + math.sqrt(1 - correlation**2) * second]) * covariance[:2]
+class SurveyErrors(ResidualErrors):
+    """The error model of mean lengths and weights.
 
-
-@kernel
-def _integrate(
-    covariances: np.ndarray, residuals: np.ndarray, gain: np.ndarray, share: np.ndarray, group: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each group's squared distance and log determinant, for each row of _COVARIANCE.
-
-    Also, for the last of those rows: what is left of each unit's residuals, and each group's most likely effect, both
-    standardised. Together their squares sum to the squared distance.
+    Any rows of the reserve ratio are predicted, but do not count. `derive` gives that ratio from a length and a weight.
     """
-    count = len(covariances)
-    n_groups = group.max() + 1
-    squares = np.zeros((count, n_groups))
-    volumes = np.zeros((count, n_groups))
-    left = np.empty((len(group), 2))
-    effect = np.empty((n_groups, 2))
-    loads = np.empty((len(group), 3))
-    sums = np.empty((n_groups, 5))
-    roots = np.sqrt(share)
-    for point in range(count):
-        c = covariances[point]
-        r = residuals[point % len(residuals)]
-        log_length = 2 * math.log(c[0])
-        log_weight = 2 * math.log(c[1])
-        log_pair = math.log(1 - c[2] ** 2)
-        per_length = 1 / c[0]
-        per_weight = 1 / c[1]
-        given_length = 1 / math.sqrt(1 - c[2] ** 2)
-        # The effect is this triangular matrix times two standard normals.
-        t00 = c[3]
-        t10 = c[4] * c[5]
-        t11 = c[4] * math.sqrt(1 - c[5] ** 2)
-        sums[:] = 0
-        for i, g in enumerate(group):
-            # This one standardises the length, and the weight given the length.
-            w00 = gain[i, 0] * per_length
-            w10 = 0.0
-            w11 = roots[i, 1] * gain[i, 1] * per_weight
-            if w00 > 0:
-                w00, w10, w11 = roots[i, 0] * w00, -roots[i, 1] * w00 * c[2] * given_length, w11 * given_length
-            left[i, 0], left[i, 1] = y0, y1 = w00 * r[i, 0], w10 * r[i, 0] + w11 * r[i, 1]
-            loads[i, 0], loads[i, 1], loads[i, 2] = x00, x10, x11 = w00 * t00, w10 * t00 + w11 * t10, w11 * t11
-            sums[g, 0] += x00 * x00 + x10 * x10
-            sums[g, 1] += x10 * x11
-            sums[g, 2] += x11 * x11
-            sums[g, 3] += x00 * y0 + x10 * y1
-            sums[g, 4] += x11 * y1
-            squares[point, g] += y0 * y0 + y1 * y1
-            volumes[point, g] += share[i, 0] * log_length + share[i, 1] * (log_weight + log_pair * (gain[i, 0] > 0))
-        for g in range(n_groups):
-            a = 1 + sums[g, 0]
-            b = sums[g, 1]
-            d = 1 + sums[g, 2]
-            determinant = a * d - b * b
-            effect[g, 0] = (d * sums[g, 3] - b * sums[g, 4]) / determinant
-            effect[g, 1] = (a * sums[g, 4] - b * sums[g, 3]) / determinant
-            squares[point, g] -= effect[g, 0] * sums[g, 3] + effect[g, 1] * sums[g, 4]
-            volumes[point, g] += math.log(determinant)
-    for i, g in enumerate(group):
-        left[i, 0] -= loads[i, 0] * effect[g, 0]
-        left[i, 1] -= loads[i, 1] * effect[g, 0] + loads[i, 2] * effect[g, 1]
-    return squares, volumes, left, effect
+
+    def __init__(self, rows: Rows, parts: LikelihoodParts, usual_gear: str, derive: Callable[..., np.ndarray]) -> None:
+        super().__init__(rows)
+        table = rows.table
+        self._student_df = rows.student_df
+        self._derive = derive
+        self._parts = parts
+        self._usual_gear = usual_gear
+        self._is_log_normal = parts.sizes == "log-normal"
+        self.measure = "density" if self._is_log_normal else "relative"
+
+        # By row.
+        is_size = table["quantity"].isin(MEASURED)
+        self._observed = table["observed"].to_numpy(float)
+        self._root_weight = np.sqrt(rows.weight)
+        self.share = np.where(is_size, rows.share, 0)
+        self.sample_size = self.share.sum()
+        self._column = np.where(table["quantity"] == "weight", WEIGHT, LENGTH)
+        self._pair = self._numbered_by(["entry_age", *SURVEY])
+        self._sample = self._numbered_by(SURVEY)  # two cohorts of one year class are compared with the same sample
+        self.groups = self._numbered_by(["date", "gear"] if parts.survey_effect else SURVEY)
+        self._ratio_rows = np.flatnonzero(table["quantity"] == "reserve_ratio")
+        self._size_rows = np.flatnonzero(is_size)
+        self._used_rows = np.flatnonzero(self.share > 0)
+
+        # By pair.
+        self._group_of_pair = np.zeros(self._pair.max() + 1, int)
+        self._group_of_pair[self._pair] = self.groups
+        self._pair_root_weight = self._by_pair(self._root_weight, self._used_rows)
+        self._pair_share = self._by_pair(self.share, self._used_rows)
+
+        # By group.
+        self._group_size = np.bincount(self.groups, self.share)
+        self._share_of_group = self.share / np.maximum(self._group_size, _TINY_COUNT)[self.groups]
+        log_jacobian = self.share * np.log(self._root_weight / self._observed)  # from residuals to the rows' own units
+        standard_peaks = [log_peak(self._student_df, size) for size in self._group_size]
+        self._log_peak = np.bincount(self.groups, log_jacobian) + standard_peaks
+
+        self._gear_indicators = self._indicators_of_gear_effects()
+        covariance_names = self._names_in_covariance()
+        self._covariance_places = [_COVARIANCE.index(name) for name in covariance_names]
+        self.parameters = self._parameters_called([*covariance_names, *self._gear_indicators])
+        self._log_determinant_floor = self._below_any_log_determinant()
+
+    def _numbered_by(self, columns: list[str]) -> np.ndarray:
+        """A number for each row, which is the same for those that agree in these columns."""
+        return self.table.groupby(columns, sort=False).ngroup().to_numpy()
+
+    def _other_gears(self) -> list[str]:
+        """The gears that have an effect of their own."""
+        if not self._parts.gear_effect:
+            return []
+        used_gears = set(self.table["gear"].iloc[self._used_rows])
+        return sorted(used_gears - {self._usual_gear})
+
+    def _indicators_of_gear_effects(self) -> dict[str, np.ndarray]:
+        """For each gear effect that bears on a row that counts, 1 in the rows of its gear and size and 0 elsewhere."""
+        indicators = {}
+        for gear in self._other_gears():
+            for size in MEASURED:
+                applies = (self.table["gear"] == gear) & (self.table["quantity"] == size)
+                indicator = applies.to_numpy(float)
+                if indicator[self._used_rows].any():
+                    indicators[_gear_effect_name(gear, size)] = indicator
+        return indicators
+
+    def _columns_among(self, rows: np.ndarray) -> list[int]:
+        """Which of LENGTH and WEIGHT these rows have."""
+        return [column for column in (LENGTH, WEIGHT) if column in self._column[rows]]
+
+    def _names_in_covariance(self) -> list[str]:
+        """Those of the six numbers of the covariance that are parameters, given the rows and the study's choices."""
+        names = [_SPREADS[column] for column in self._columns_among(self._size_rows)]
+        has_a_whole_pair = (self._pair_root_weight > 0).all(axis=1).any()
+        if self._parts.correlated and has_a_whole_pair:
+            names.append(_CORRELATION)
+        if self._parts.survey_effect:
+            used_columns = self._columns_among(self._used_rows)
+            names += [_SURVEY_SPREADS[column] for column in used_columns]
+            if self._parts.correlated and used_columns == [LENGTH, WEIGHT]:
+                names.append(_SURVEY_CORRELATION)
+        return names
+
+    def _parameters_called(self, names: list[str]) -> list[Parameter]:
+        """The parameters as the study sets them. The spread of a size whose rows are all left out is held."""
+        spreads = [spread_parameter(size) for size in MEASURED]
+        defaults = {parameter.name: parameter for parameter in spreads + survey_parameters(self._other_gears())}
+        estimable_spreads = [_SPREADS[column] for column in self._columns_among(self._used_rows)]
+        parameters = []
+        for name in names:
+            parameter = self.made_from.chosen(defaults[name])
+            if name in _SPREADS and name not in estimable_spreads:
+                parameter = held(parameter)
+            parameters.append(parameter)
+        return parameters
+
+    def _below_any_log_determinant(self) -> float:
+        """A number that the sum of log det V exceeds whatever the spreads, so that the excess has a real root."""
+        least_values = {limit.name: limit.lower if limit.free else limit.value for limit in self.limits}
+        least_unexplained = 1 - LARGEST_CORRELATION**2
+        floors = []
+        for name in _SPREADS:
+            log_variance = 2 * math.log(least_values.get(name, 1.0))
+            floors.append(log_variance + math.log(least_unexplained) - 1)
+        return self._pair_share.sum(axis=0) @ floors
+
+    def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
+        """Each row's part of the log likelihood. A group's is dealt evenly among its rows."""
+        by_group = self._log_density(self._covariance(values), self._residuals(values, predicted))
+        by_row = np.where(self.share > 0, by_group[:, self.groups] * self._share_of_group, 0)
+        return by_row[0] if predicted.ndim == 1 else by_row
+
+    def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Sizes that the surveys might have found, and the reserve ratios that follow from them."""
+        covariance = self._covariance(values)[0]
+        n_groups = len(self._group_size)
+        of_pairs = draw_pairs(covariance[_OF_PAIR], len(self._group_of_pair), rng)
+        of_surveys = draw_pairs(covariance[_OF_SURVEY], n_groups, rng)
+        noise = self._by_row(of_pairs) / self._root_weight + of_surveys[self.groups, self._column]
+        if self._student_df is not None:
+            precision = rng.chisquare(self._student_df, n_groups) / self._student_df
+            noise /= np.sqrt(precision)[self.groups]
+        seen = self._as_gears_see(values, predicted)
+        with np.errstate(all="ignore"):
+            found = seen * np.exp(noise) if self._is_log_normal else seen + noise * self._observed
+            length, weight = self._sizes_behind_ratios(found).T
+            found[self._ratio_rows] = self._derive(length, weight)
+        return found
+
+    def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
+        """The most likely spreads, correlations and gear effects, sought from the scatter of the residuals."""
+        predicted = self._with_gaps_filled(predicted)
+        no_gear_effects = dict.fromkeys(self._gear_indicators, 0.0)
+        plain_residuals = self._residuals(no_gear_effects, predicted)
+        sum_of_squares = (self._pair_share * plain_residuals[0] ** 2).sum(axis=0)
+        variance = sum_of_squares / np.maximum(self._pair_share.sum(axis=0), _TINY_COUNT)
+        # The search begins with half of the variance in the pairs, and half in the surveys.
+        half = [*np.sqrt(variance / 2), _FIRST_CORRELATION]
+        guess = dict(zip(_COVARIANCE, half + half, strict=True))
+
+        def log_likelihood(batch: Batched) -> np.ndarray:
+            residuals = self._residuals(batch, predicted) if self._gear_indicators else plain_residuals
+            return self._log_density(self._covariance(batch), residuals).sum(axis=1)
+
+        limits = [beside(limit, guess[limit.name]) if limit.role == "shared spread" else limit for limit in self.limits]
+        return most_likely(limits, log_likelihood, guess)
+
+    def choices(self) -> list[str]:
+        return [*super().choices(), "gear_effect"] if self._parts.gear_effect else super().choices()
+
+    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+        """One for each row that counts, two for each group's effect, and a last one for the log determinants."""
+        squared_distances, log_determinants, pairs, effects = self._whitened(values, self._with_gaps_filled(predicted))
+        if self._student_df is not None:
+            # Each group's residuals are scaled, so that their squares sum to its term of Student's t.
+            ratio = self._distance_term(squared_distances) / np.maximum(squared_distances, 1e-300)
+            scale = np.sqrt(ratio)[:, None]
+            pairs = pairs * scale[self._group_of_pair]
+            effects = effects * scale
+        by_row = np.where(_is_usable(predicted), self._by_row(pairs), np.nan)
+        of_determinants = math.sqrt(log_determinants.sum() - self._log_determinant_floor)
+        return np.concatenate([by_row[self._used_rows], effects.ravel(), [of_determinants]])
+
+    def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
+        """The whitened residuals and effects, less whatever the fitted gear effects could explain."""
+        residuals = self._whitened_vector(values, predicted)
+        fitted_gear_effects = [p.name for p in self.parameters if p.free and p.name in self._gear_indicators]
+        if fitted_gear_effects:
+            directions = self._gear_directions(fitted_gear_effects, values, centre)
+            explained = np.linalg.pinv(directions) @ (directions @ residuals)
+            residuals = residuals - explained
+        if self._student_df is not None:
+            information_of_t = 1 - 2 / (self._student_df + self._group_size.mean() + 2)  # as a share of a normal's
+            residuals = residuals * math.sqrt(information_of_t)
+        is_estimated = any(parameter.free for parameter in self.parameters)
+        scatter = np.full(len(residuals), 0 if is_estimated else -1)
+        n_effects = 2 * len(self._group_size)
+        counts = np.append(self.share[self._used_rows], np.zeros(n_effects))
+        return Standardised(residuals, scatter, counts)
+
+    def _whitened_vector(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+        """The whitened residuals of the rows that count, and then the groups' effects."""
+        whitened = self._whitened(values, predicted)
+        return np.append(self._by_row(whitened.pairs)[self._used_rows], whitened.effects)
+
+    def _gear_directions(self, names: list[str], values: Values, centre: np.ndarray) -> np.ndarray:
+        """A row for each of these gear effects: how a small rise in it moves the `_whitened_vector`."""
+        at_centre = self._whitened_vector(values, centre)
+        directions = []
+        for name in names:
+            raised = centre * np.exp(_GEAR_STEP * self._gear_indicators[name])
+            directions.append(self._whitened_vector(values, raised) - at_centre)
+        return np.array(directions)
+
+    def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
+        """Each row's log ratio of observed to predicted, over the standard deviation of its e + u."""
+        covariance = self._covariance(values)[0]
+        row_sd = covariance[_OF_PAIR][self._column] / self._root_weight
+        survey_sd = covariance[_OF_SURVEY][self._column]
+        sd = np.hypot(row_sd, survey_sd)
+        log_ratio = np.log(self._observed / self._as_gears_see(values, predicted))
+        scores = with_normal_tails(log_ratio / sd, self._student_df)
+        return Departures(scores, sd * predicted)
+
+    def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
+        """The matrix of correlations between the errors of some rows of one group."""
+        covariance = self._covariance(values)[0]
+        loadings = self._loadings[rows]
+        weighted_loadings = loadings / self._root_weight[rows, None]
+        from_sample = weighted_loadings @ covariance_matrix(covariance[_OF_PAIR]) @ weighted_loadings.T
+        from_survey = loadings @ covariance_matrix(covariance[_OF_SURVEY]) @ loadings.T
+        is_same_sample = np.equal.outer(self._sample[rows], self._sample[rows])
+        between_rows = is_same_sample * from_sample + from_survey
+        # A ratio whose length and weight are not both there is taken as independent.
+        between_rows += np.diag(~loadings.any(axis=1))
+        sd = np.sqrt(np.diag(between_rows))
+        return between_rows / np.outer(sd, sd)
+
+    @cached_property
+    def _loadings(self) -> np.ndarray:
+        """(row, MEASURED): how each row's error follows from the relative errors of its length and weight."""
+        loadings = np.eye(2)[self._column]
+        sizes = self._sizes_behind_ratios(self._observed)
+        for column in (LENGTH, WEIGHT):
+            raised = sizes.copy()
+            raised[:, column] *= 1 + _SIZE_STEP
+            with np.errstate(all="ignore"):
+                rise = self._derive(*raised.T) - self._derive(*sizes.T)
+            loadings[self._ratio_rows, column] = np.nan_to_num(rise / _SIZE_STEP)
+        return loadings
+
+    def description(self) -> str:
+        parts = self._parts
+        law = "log-normal errors" if self._is_log_normal else "normal errors in proportion to their values"
+        sentences = [f"Mean sizes had {law}."]
+        if parts.correlated and set(self.table["quantity"]) >= set(MEASURED):
+            sentences.append("Errors of length and weight were correlated.")
+        if parts.survey_effect:
+            sentences.append("All ages in a survey shared a random error, which was integrated out.")
+        if parts.gear_effect:
+            sentences.append(f"Each gear saw sizes in its own proportion to those of the {self._usual_gear}.")
+        if len(self._ratio_rows):
+            sentences.append("The reserve ratio follows from length and weight, so it was not counted again.")
+        return " ".join(sentences) + self.weighting() + tails(self._student_df)
+
+    def _by_pair(self, by_row: np.ndarray, rows: np.ndarray, empty: float = 0.0) -> np.ndarray:
+        """(..., pair, MEASURED): the numbers of these rows, and `empty` in the places that they do not fill."""
+        shape = (*by_row.shape[:-1], len(self._group_of_pair), 2)
+        by_pair = np.full(shape, empty)
+        by_pair[..., self._pair[rows], self._column[rows]] = by_row[..., rows]
+        return by_pair
+
+    def _by_row(self, by_pair: np.ndarray) -> np.ndarray:
+        """Each row's entry in an array of (pair, MEASURED)."""
+        return by_pair[self._pair, self._column]
+
+    def _sizes_behind_ratios(self, by_row: np.ndarray) -> np.ndarray:
+        """(reserve ratio, MEASURED): the length and weight of each ratio's pair, or NaN where it lacks one."""
+        sizes = self._by_pair(by_row, self._size_rows, empty=np.nan)
+        return sizes[self._pair[self._ratio_rows]]
+
+    def _with_gaps_filled(self, predicted: np.ndarray) -> np.ndarray:
+        """The prediction, with the observation wherever it gives no size."""
+        return np.where(_is_usable(predicted), predicted, self._observed)
+
+    def _as_gears_see(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
+        """The prediction as each row's gear would see it."""
+        if not self._gear_indicators:
+            return predicted
+        effects = [np.multiply.outer(values[name], indicator) for name, indicator in self._gear_indicators.items()]
+        return predicted * np.exp(sum(effects))
+
+    def _residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
+        """(point, pair, MEASURED): the residuals, which are 0 where a size does not count."""
+        ratio = np.atleast_2d(self._as_gears_see(values, predicted)) / self._observed
+        with np.errstate(all="ignore"):
+            residuals = np.log(ratio) if self._is_log_normal else ratio - 1
+        return self._by_pair(residuals, self._used_rows)
+
+    def _covariance(self, values: Batched) -> np.ndarray:
+        """(point, 6): the numbers that _COVARIANCE names."""
+        given = np.atleast_2d(self.stacked(values))
+        covariance = np.tile(_WHERE_NOT_A_PARAMETER, (len(given), 1))
+        covariance[:, self._covariance_places] = given[:, : len(self._covariance_places)]
+        return covariance
+
+    def _log_density(self, covariance: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """(point, group): the log likelihood."""
+        squared_distances, log_determinants, _, _ = integrate_effects(
+            covariance, residuals, self._pair_root_weight, self._pair_share, self._group_of_pair
+        )
+        return self._log_peak - (self._distance_term(squared_distances) + log_determinants) / 2
+
+    def _distance_term(self, squared_distances: np.ndarray) -> np.ndarray:
+        """The term of each group's -2 log likelihood that depends on its residuals."""
+        if self._student_df is None:
+            return squared_distances
+        return (self._student_df + self._group_size) * np.log1p(squared_distances / self._student_df)
+
+    def _whitened(self, values: Values, predicted: np.ndarray) -> _Whitened:
+        covariance = self._covariance(values)
+        residuals = self._residuals(values, predicted)
+        squared_distances, log_determinants, pairs, effects = integrate_effects(
+            covariance, residuals, self._pair_root_weight, self._pair_share, self._group_of_pair
+        )
+        return _Whitened(squared_distances[0], log_determinants[0], pairs, effects)
+
+
+def _is_usable(predicted: np.ndarray) -> np.ndarray:
+    """Which predictions are sizes that have a logarithm."""
+    return np.isfinite(predicted) & (predicted > 0)

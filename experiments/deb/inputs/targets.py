@@ -18,13 +18,30 @@ SIZES = ("length", "weight", "reserve_ratio")
 # Compared only where a study has them.
 OPTIONAL = {"energy_density": "kJ/g", "fat": "%", "length_sd": "cm"}
 UNITS = {"length": "cm", "weight": "g", "reserve_ratio": "kJ/kJ", "abundance": "fish"} | OPTIONAL
+COMPOSITION = ["energy_density", "fat"]
+_SEASONS = np.array(["spring", "summer", "autumn"])  # of four months each, from midwinter
+_TARGET_COLUMNS = [
+    "year_class",
+    "entry_age",
+    "entry_date",
+    "date",
+    "season",
+    "gear",
+    "age",
+    "quantity",
+    "observed",
+    "n_fish",
+    "cohort",
+]
 
 
 def season_of(dates: pd.Series, hemisphere: Hemisphere = NORTH) -> np.ndarray:
-    return np.array(["spring", "summer", "autumn"])[(hemisphere.month(dates) - 1) // 4]
+    """The name of the third of the fish's year in which each date lies."""
+    return _SEASONS[(hemisphere.month(dates) - 1) // 4]
 
 
 def reserve_ratio(p: Physiology, length_cm: np.ndarray, weight_g: np.ndarray) -> np.ndarray:
+    """The energy in reserve over that in structure, for fish of these sizes."""
     reserve, structure = energy_content(p, length_cm, weight_g)
     return reserve / structure
 
@@ -32,34 +49,52 @@ def reserve_ratio(p: Physiology, length_cm: np.ndarray, weight_g: np.ndarray) ->
 def survey_means(fish: pd.DataFrame) -> pd.DataFrame:
     """Mean length and weight, and the number of fish behind each, per survey and age."""
     fish = fish[fish["count"] > 0]
-    weighed = fish["count"] * fish["weight_g"].notna()
-    parts = {"length": fish["length_cm"] * fish["count"], "weight": fish["weight_g"] * weighed, "weighed": weighed}
-    sums = fish.assign(**parts).groupby(SURVEY)[["count", *parts]].sum(min_count=1)
-    return sums.assign(length=sums["length"] / sums["count"], weight=sums["weight"] / sums["weighed"]).reset_index()
+    n_weighed = fish["count"] * fish["weight_g"].notna()
+    totals = fish.assign(
+        length=fish["length_cm"] * fish["count"],
+        weight=fish["weight_g"] * n_weighed,
+        weighed=n_weighed,
+    )
+    means = totals.groupby(SURVEY)[["count", "length", "weight", "weighed"]].sum(min_count=1)
+    means["length"] = means["length"] / means["count"]
+    means["weight"] = means["weight"] / means["weighed"]
+    return means.reset_index()
 
 
 def composition_means(table: pd.DataFrame) -> pd.DataFrame:
-    """Columns count, quantity and observed, per survey and age."""
-    rows = (
-        table[table["count"] > 0].melt([*SURVEY, "count"], ["energy_density", "fat"], "quantity", "observed").dropna()
-    )
-    sums = rows.assign(observed=rows["observed"] * rows["count"]).groupby([*SURVEY, "quantity"], as_index=False).sum()
+    """Mean energy density and fat per survey and age, in the columns count, quantity and observed."""
+    table = table[table["count"] > 0]
+    rows = table.melt([*SURVEY, "count"], COMPOSITION, var_name="quantity", value_name="observed").dropna()
+    totals = rows.assign(observed=rows["observed"] * rows["count"])
+    sums = totals.groupby([*SURVEY, "quantity"], as_index=False).sum()
     return sums.assign(observed=sums["observed"] / sums["count"])
 
 
 def length_sds(fish: pd.DataFrame) -> pd.DataFrame:
-    """The same, for samples that state their spread, or that have enough fish of several lengths to show it."""
+    """The standard deviation of length in each sample that can show it, in the columns count, quantity and observed."""
     fish = fish[(fish["count"] > 0) & fish["length_cm"].notna()]
     rows = []
-    for keys, of_survey in fish.groupby(SURVEY):
-        length = of_survey["length_cm"]
-        count = of_survey["count"]
-        stated = of_survey.reindex(columns=["length_cv"])["length_cv"]
-        if stated.notna().all() or (count.sum() >= ENOUGH_FISH and length.nunique() > 2):
-            squares = (length - np.average(length, weights=count)) ** 2 + (stated.fillna(0) * length) ** 2
-            freedom = count.sum() - stated.isna().all()
-            rows.append((*keys, count.sum(), "length_sd", np.sqrt(count @ squares / freedom)))
+    for keys, sample in fish.groupby(SURVEY):
+        sd = _length_sd(sample)
+        if sd is not None:
+            rows.append((*keys, sample["count"].sum(), "length_sd", sd))
     return pd.DataFrame(rows, columns=[*SURVEY, "count", "quantity", "observed"])
+
+
+def _length_sd(sample: pd.DataFrame) -> float | None:
+    """None unless every row states its spread, or there are enough fish of several lengths to show it."""
+    length = sample["length_cm"]
+    count = sample["count"]
+    stated_cv = sample.reindex(columns=["length_cv"])["length_cv"]
+    has_enough_fish = count.sum() >= ENOUGH_FISH and length.nunique() > 2
+    if not (stated_cv.notna().all() or has_enough_fish):
+        return None
+    between_rows = (length - np.average(length, weights=count)) ** 2
+    within_rows = (stated_cv.fillna(0) * length) ** 2
+    degrees_of_freedom = count.sum()
+    if stated_cv.isna().all():
+        degrees_of_freedom -= 1
+    return np.sqrt(count @ (between_rows + within_rows) / degrees_of_freedom)
 
 
 def targets(
@@ -71,17 +106,16 @@ def targets(
     p: Physiology,
     findings: Findings,
 ) -> pd.DataFrame:
-    """Sizes at every later survey of a cohort's year class; abundance from entry on, for the one that `recruits`."""
-    means = means.assign(reserve_ratio=reserve_ratio(p, means["length"].to_numpy(), means["weight"].to_numpy()))
-    sizes = means.melt([*SURVEY, "count"], list(SIZES), "quantity", "observed").dropna(subset="observed")
-    sizes = pd.concat([sizes, *(table for table in optional if len(table))])
+    """A row for each comparison, in order of quantity, cohort, date and gear.
+
+    Sizes are compared at every later survey of a cohort's year class. Abundance is compared from entry on, for the
+    cohort that `recruits`.
+    """
+    sizes = _surveyed_sizes(means, optional, p)
     numbers = abundance[SURVEY].assign(count=np.nan, quantity="abundance", observed=abundance["abundance"])
     parts = []
-    is_composition = sizes["quantity"].isin(["energy_density", "fat"])
     for index, cohort in enumerate(cohorts):
-        # A cohort starts from its sizes on entry, but not from what it is made of.
-        is_new = (sizes["date"] > cohort.date) | (sizes["date"].eq(cohort.date) & is_composition)
-        of_cohort = [sizes[(sizes["year_class"] == cohort.year_class) & is_new]]
+        of_cohort = [_later_sizes(cohort, sizes)]
         counts = numbers[(numbers["year_class"] == cohort.year_class) & (numbers["date"] >= cohort.date)]
         if cohort.recruits and (is_index or cohort.counted):
             of_cohort.append(counts)
@@ -92,32 +126,43 @@ def targets(
                 f" {cohort.date:%Y-%m-%d}. Add that row to the abundances. Or fit them as an index, which needs none:"
                 f" set abundance_index = true near the top of {FILE}, and remove any abundance key under [objective].",
             )
-        parts += [rows.assign(cohort=index, entry_date=cohort.date, entry_age=cohort.age) for rows in of_cohort]
+        for rows in of_cohort:
+            parts.append(rows.assign(cohort=index, entry_date=cohort.date, entry_age=cohort.age))
+
     table = pd.concat(parts, ignore_index=True).rename(columns={"count": "n_fish"})
-    rank = table["quantity"].map({name: place for place, name in enumerate(UNITS)})
-    seasons = season_of(table["date"], cohorts[0].hemisphere)
-    table = table.assign(rank=rank, season=seasons).sort_values(["rank", "cohort", "date", "gear"])
-    return table[
-        [
-            "year_class",
-            "entry_age",
-            "entry_date",
-            "date",
-            "season",
-            "gear",
-            "age",
-            "quantity",
-            "observed",
-            "n_fish",
-            "cohort",
-        ]
-    ]
+    rank_of_quantity = {name: rank for rank, name in enumerate(UNITS)}
+    table["rank"] = table["quantity"].map(rank_of_quantity)
+    table["season"] = season_of(table["date"], cohorts[0].hemisphere)
+    return table.sort_values(["rank", "cohort", "date", "gear"])[_TARGET_COLUMNS]
+
+
+def _surveyed_sizes(means: pd.DataFrame, optional: Sequence[pd.DataFrame], p: Physiology) -> pd.DataFrame:
+    """A row for every value but abundance that a survey found: the SIZES, and then the optional quantities."""
+    ratio = reserve_ratio(p, means["length"].to_numpy(), means["weight"].to_numpy())
+    means = means.assign(reserve_ratio=ratio)
+    sizes = means.melt([*SURVEY, "count"], list(SIZES), var_name="quantity", value_name="observed")
+    tables = [sizes.dropna(subset="observed")]
+    tables += [table for table in optional if len(table)]
+    return pd.concat(tables)
+
+
+def _later_sizes(cohort: EntryCohort, sizes: pd.DataFrame) -> pd.DataFrame:
+    """The rows of its year class that the cohort did not start from."""
+    is_later = sizes["date"] > cohort.date
+    # A cohort starts from its sizes on entry, but not from what it is made of.
+    is_composition_on_entry = (sizes["date"] == cohort.date) & sizes["quantity"].isin(COMPOSITION)
+    is_its_year_class = sizes["year_class"] == cohort.year_class
+    return sizes[is_its_year_class & (is_later | is_composition_on_entry)]
 
 
 def without_undefined(table: pd.DataFrame, may_drop_zeros: bool, findings: Findings) -> pd.DataFrame:
-    """A relative error needs an observed value above 0. To drop empty catches unasked would raise survival."""
-    undefined = table["observed"] <= 0
-    for quantity, rows in table[undefined].drop_duplicates([*SURVEY, "quantity"]).groupby("quantity"):
+    """The targets whose observed value is above 0, as a relative error needs.
+
+    To drop empty catches unasked would raise survival, so those are a problem unless `may_drop_zeros`.
+    """
+    is_undefined = table["observed"] <= 0
+    undefined = table[is_undefined].drop_duplicates([*SURVEY, "quantity"])
+    for quantity, rows in undefined.groupby("quantity"):
         places = listed(f"{row.date:%Y-%m-%d} age {row.age}" for row in rows.itertuples())
         if quantity != "abundance" or may_drop_zeros:
             findings.notes.append(f"Not compared, because the observed {quantity} is 0 or less: {places}.")
@@ -127,4 +172,4 @@ def without_undefined(table: pd.DataFrame, may_drop_zeros: bool, findings: Findi
             ' caught, put zero_abundance = "half-least" near the top, to take half of the least that the gear ever'
             ' found. If those ages were not surveyed, put zero_abundance = "leave-out".'
         )
-    return table[~undefined].reset_index(drop=True)
+    return table[~is_undefined].reset_index(drop=True)

@@ -14,20 +14,26 @@ from ....observations.surveys.hemisphere import NORTH, Hemisphere
 from ....observations.surveys.usual_season import MARKS, usual_season
 
 YEAR = 365
-_WHOLE = 0.9
 TEMPERATURES = ("surface_temp_c", "seabed_temp_c")
 FOOD = ("large_copepods_kj_m3", "small_copepods_kj_m3")
+_NEARLY_ALL = 0.9  # of a year's days
+_ALMOST_ZERO = 1e-300  # in place of no other prey, so that it has a logarithm and can be divided by
 
 
 def usual_other_prey(values: Values) -> float:
-    """Where each year has its own and there is no mean, their geometric mean."""
+    """The other_prey of a usual year. Where each year has its own and there is no mean, it is their geometric mean."""
     if "other_prey" in values:
-        return values["other_prey"] or 1e-300
-    return float(np.exp(np.mean([np.log(x or 1e-300) for name, x in values.items() if name.startswith("other_prey[")])))
+        return _not_zero(values["other_prey"])
+    logs = [np.log(_not_zero(value)) for name, value in values.items() if name.startswith("other_prey[")]
+    return float(np.exp(np.mean(logs)))
+
+
+def _not_zero(value: float) -> float:
+    return _ALMOST_ZERO if value == 0 else value
 
 
 class Timeline:
-    """A date's model day is the number of days since the drivers began.
+    """A place's daily drivers. A date's model day is the number of days since they began.
 
     The "macdonald" calendar also drops day 366 from the drivers, as the authors' files do, so after each leap year a
     date meets drivers that are one more day ahead.
@@ -37,9 +43,10 @@ class Timeline:
         self.latitude = latitude
         self.calendar = calendar
         self.hemisphere = hemisphere
-        daily = daily[hemisphere.day(daily.index) != 366] if calendar == "macdonald" else daily
+        if calendar == "macdonald":
+            daily = daily[hemisphere.day(daily.index) != 366]
         self.table = daily[[*TEMPERATURES, *FOOD]]
-        self.marks = daily.filter(MARKS) > 0
+        self.marks = daily.filter(MARKS) > 0  # where temperature or food is the usual season
         self.is_filled = self.marks.any(axis=1).to_numpy()
         self.n_days = len(self.table)
         self.first = self.table.index[0]
@@ -47,7 +54,7 @@ class Timeline:
         northern = hemisphere.northern(daily.index)
         self.day_of_year = northern.day_of_year.to_numpy()
         self.year = northern.year.to_numpy()
-        self._other_prey = [f"other_prey[{year}]" for year in range(self.year[0], self.year[-1] + 1)]
+        self._other_prey_names = [f"other_prey[{year}]" for year in range(self.year[0], self.year[-1] + 1)]
         self._drivers = self.drivers_for(self.day_of_year, self.table)
 
     def under(self, daily: pd.DataFrame) -> "Timeline":
@@ -55,48 +62,60 @@ class Timeline:
         return Timeline(daily, self.latitude, self.calendar, self.hemisphere)
 
     def drivers(self) -> Drivers:
-        """As they were measured."""
+        """The drivers as they were measured."""
         return self._drivers
 
     def drivers_for(self, day_of_year: np.ndarray, table: pd.DataFrame) -> Drivers:
-        light = daylight_share(self.hemisphere.calendar_day(day_of_year), self.latitude)
-        return Drivers(day_of_year.astype(float), light, *(table[name].to_numpy() for name in (*TEMPERATURES, *FOOD)))
+        """The model's drivers for any table of temperatures and food, with this place's daylight on those days."""
+        daylight = daylight_share(self.hemisphere.calendar_day(day_of_year), self.latitude)
+        columns = [table[name].to_numpy() for name in (*TEMPERATURES, *FOOD)]
+        return Drivers(day_of_year.astype(float), daylight, *columns)
 
     def drivers_at(self, values: Values) -> Drivers:
-        """As the fish meet them, given any food_trust, and any years that have their own other_prey."""
+        """The drivers as the fish meet them, given any food_trust, and any years that have their own other_prey."""
         drivers = self._drivers
-        if any(name in values for name in self._other_prey):
+        if any(name in values for name in self._other_prey_names):
             usual = usual_other_prey(values)
-            scales = np.array([values.get(name, usual) for name in self._other_prey]) / usual
+            by_year = np.array([values.get(name, usual) for name in self._other_prey_names])
+            scales = by_year / usual
             drivers = drivers._replace(other_prey_scale=scales[self.year - self.year[0]])
-        believed = self.believed(values, drivers._asdict(), slice(None))
-        return drivers._replace(**believed) if believed else drivers
+        believed_food = self.believed(values, drivers._asdict(), slice(None))
+        if believed_food:
+            drivers = drivers._replace(**believed_food)
+        return drivers
 
     def believed(
         self, values: Values, measured: Mapping[str, np.ndarray], days: np.ndarray | slice
     ) -> dict[str, np.ndarray]:
-        """Food that was measured in the season of these `days`, if food_trust changes it."""
+        """The `measured` food, drawn by food_trust toward what is usual on these `days`. Empty if the trust is 1."""
         trust = values.get("food_trust", 1.0)
         if trust == 1:
             return {}
-        return {name: np.maximum(trust * measured[name] + (1 - trust) * self.usual[name][days], 0) for name in FOOD}
+        food = {}
+        for name in FOOD:
+            blend = trust * measured[name] + (1 - trust) * self.usual[name][days]
+            food[name] = np.maximum(blend, 0)
+        return food
 
     def real_years(self) -> np.ndarray:
         """(year, day of the year): the model days of the years that were nearly all measured, or -1 for the rest."""
         self.climatology()  # refuses less than a year
-        year = self.year - self.year[0]
-        day = np.minimum(self.day_of_year, YEAR) - 1
-        rows = np.full((year[-1] + 1, YEAR), -1)
+        row = self.year - self.year[0]
+        column = np.minimum(self.day_of_year, YEAR) - 1
+        measured_days = np.where(self.is_filled, -1, np.arange(self.n_days))
+        years = np.full((row[-1] + 1, YEAR), -1)
         # Backward, so that day 365 stands for day 366 and not the reverse.
-        rows[year[::-1], day[::-1]] = np.where(self.is_filled, -1, np.arange(self.n_days))[::-1]
-        coverage = (rows >= 0).mean(axis=1)
-        return rows[coverage >= min(_WHOLE, coverage.max())]
+        years[row[::-1], column[::-1]] = measured_days[::-1]
+        coverage = (years >= 0).mean(axis=1)
+        enough = min(_NEARLY_ALL, coverage.max())
+        return years[coverage >= enough]
 
     @cached_property
     def usual(self) -> dict[str, np.ndarray]:
         """Each driver on each day, as its mean for that day of the year."""
-        means = usual_season(self.table, self.day_of_year).loc[np.minimum(self.day_of_year, YEAR)]
-        return {str(name): column.to_numpy() for name, column in means.items()}
+        by_day_of_year = usual_season(self.table, self.day_of_year)
+        by_day = by_day_of_year.loc[np.minimum(self.day_of_year, YEAR)]
+        return {str(name): column.to_numpy() for name, column in by_day.items()}
 
     def climatology(self) -> pd.DataFrame:
         """Each driver's mean by day of the year, from 1 to 365."""
@@ -108,9 +127,10 @@ class Timeline:
         return means
 
     def filled_share(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-        """Of the days in each span, those on which a driver is the usual season, for want of a measurement."""
-        before = np.append(0, np.cumsum(self.is_filled))
-        return (before[last + 1] - before[first]) / (last + 1 - first)
+        """The share of the days, from each `first` to each `last`, on which a driver is only the usual season."""
+        n_filled_before = np.append(0, np.cumsum(self.is_filled))
+        n_filled = n_filled_before[last + 1] - n_filled_before[first]
+        return n_filled / (last + 1 - first)
 
     def day_of(self, date: pd.Timestamp) -> int:
         return (date - self.first).days

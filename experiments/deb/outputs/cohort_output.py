@@ -1,7 +1,7 @@
 """A cohort's state, on one date or through its life, as the output of a sensitivity analysis."""
 
 from collections.abc import Mapping, Sequence
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from ..inputs.targets import OPTIONAL
 from ..inputs.timeline import Timeline
 from .trajectories import Trajectories, state_columns
 
+# By the name that a user gives, the column of `state_columns`.
 OUTPUTS = {
     "length": "length_cm",
     "weight": "weight_g",
@@ -29,46 +30,82 @@ OUTPUTS = {
     "fat": "fat_pct",
     "length_sd": "length_sd_cm",
 }
+_UNITS = {"length": "cm", "weight": "g", "energy": "kJ"} | OPTIONAL
 _FOLLOWED_MONTHS = 48
+
+
+class _Choice(NamedTuple):
+    """Which cohort a user asks about, and when."""
+
+    year_class: int
+    entry_age: str  # "None" for the youngest
+    date: pd.Timestamp | None  # None for every month
 
 
 def cohort_output(
     cohorts: Sequence[EntryCohort], timeline: Timeline, solver: Solver, name: str, where: Mapping[str, object]
 ) -> Output:
-    """`where` has a year_class, and an entry_age unless it is the youngest. With no date, it is a monthly series."""
+    """One of the OUTPUTS of a cohort, or else first-winter survival.
+
+    `where` has a year_class, and an entry_age unless it is the youngest. With no date, it is a monthly series.
+    """
     if name == WINTER:
         return _first_winter(cohorts, timeline, solver, where)
     if name not in OUTPUTS:
         raise InputError(f'There is no cohort output "{name}". Choose from: {", ".join([*OUTPUTS, WINTER])}.')
-    try:
-        rest = dict(where)
-        year_class = int(str(rest.pop("year_class")))
-        text = str(rest.pop("date", "all"))
-        date = None if text == "all" else pd.to_datetime(text, format="ISO8601")
-        age = rest.pop("entry_age", None)
-        if rest:
-            raise KeyError
-    except (KeyError, ValueError):
+    choice = _choice_in(where)
+    if choice is None:
         example = f"`year_class={cohorts[0].year_class}, date='{timeline.last:%Y-%m-%d}'`"
-        raise InputError(f"A cohort output takes year_class, date and optionally entry_age, as in {example}.") from None
-    matching = [
-        cohort for cohort in cohorts if cohort.year_class == year_class and str(age) in ("None", str(cohort.age))
-    ]
-    if not matching:
-        raise InputError(f"The study has no such cohort. It has: {listed((cohort.label for cohort in cohorts), 30)}.")
-    cohort = matching[0]
-    unit = ({"length": "cm", "weight": "g", "energy": "kJ"} | OPTIONAL).get(name)
-    label = f"{name}{f' ({unit})' if unit else ''} of {cohort.label}"
-    if date is None:
-        dates = pd.date_range(cohort.date, timeline.last, freq="MS", name="date")[:_FOLLOWED_MONTHS]
-        dates = dates if len(dates) else pd.DatetimeIndex([timeline.last], name="date")
-        states = _States([cohort], [timeline.days_of(dates.to_series())], timeline, solver, OUTPUTS[name])
-        return Output(label, lambda values, problem=None: pd.Series(states(values, problem), dates))
+        raise InputError(f"A cohort output takes year_class, date and optionally entry_age, as in {example}.")
+    cohort = _chosen_cohort(cohorts, choice)
+    quantity = f"{name} ({_UNITS[name]})" if name in _UNITS else name
+    label = f"{quantity} of {cohort.label}"
+    if choice.date is None:
+        return _monthly(label, OUTPUTS[name], cohort, timeline, solver)
+    return _on_date(label, OUTPUTS[name], cohort, choice.date, timeline, solver)
+
+
+def _choice_in(where: Mapping[str, object]) -> _Choice | None:
+    """None if a key is missing or unknown, or if its value cannot be read."""
+    if "year_class" not in where or set(where) - set(_Choice._fields):
+        return None
+    date_text = str(where.get("date", "all"))
+    try:
+        year_class = int(str(where["year_class"]))
+        date = None if date_text == "all" else pd.to_datetime(date_text, format="ISO8601")
+    except ValueError:
+        return None
+    return _Choice(year_class, str(where.get("entry_age")), date)
+
+
+def _chosen_cohort(cohorts: Sequence[EntryCohort], choice: _Choice) -> EntryCohort:
+    for cohort in cohorts:
+        if cohort.year_class == choice.year_class and choice.entry_age in ("None", str(cohort.age)):
+            return cohort
+    labels = [cohort.label for cohort in cohorts]
+    raise InputError(f"The study has no such cohort. It has: {listed(labels, 30)}.")
+
+
+def _monthly(label: str, column: str, cohort: EntryCohort, timeline: Timeline, solver: Solver) -> Output:
+    """A state on the first of each month after the cohort's entry, or on the drivers' last day if they end sooner."""
+    dates = pd.date_range(cohort.date, timeline.last, freq="MS", name="date")[:_FOLLOWED_MONTHS]
+    if dates.empty:
+        dates = pd.DatetimeIndex([timeline.last], name="date")
+    days = timeline.days_of(dates.to_series())
+    states = _States([cohort], [days], timeline, solver, column)
+    return Output(label, lambda values, problem=None: pd.Series(states(values, problem), dates))
+
+
+def _on_date(
+    label: str, column: str, cohort: EntryCohort, date: pd.Timestamp, timeline: Timeline, solver: Solver
+) -> Output:
+    """A state on one date, which must lie between the cohort's entry and the end of the drivers."""
     if not cohort.date <= date <= timeline.last:
         raise InputError(
             f"{date:%Y-%m-%d} is outside that cohort's span. Use {cohort.date:%Y-%m-%d} to {timeline.last:%Y-%m-%d}."
         )
-    states = _States([cohort], [np.array([timeline.day_of(date)])], timeline, solver, OUTPUTS[name])
+    days = np.array([timeline.day_of(date)])
+    states = _States([cohort], [days], timeline, solver, column)
     return Output(f"{label} on {date:%Y-%m-%d}", lambda values, problem=None: states(values, problem)[0])
 
 
@@ -76,17 +113,25 @@ def _first_winter(
     cohorts: Sequence[EntryCohort], timeline: Timeline, solver: Solver, where: Mapping[str, object]
 ) -> Output:
     """The share of each cohort of age 0 that escapes starvation to 31 March, and by default their mean."""
-    ends = [(cohort, timeline.hemisphere.first_winters_end(cohort.year_class)) for cohort in cohorts if cohort.age == 0]
-    ends = [(cohort, end) for cohort, end in ends if cohort.date <= end <= timeline.last]
-    years = [cohort.year_class for cohort, _ in ends]
-    asked = str(where.get("year_class", ""))
-    if not years:
+    winters_end = timeline.hemisphere.first_winters_end
+    followed = []
+    for cohort in cohorts:
+        if cohort.age == 0 and cohort.date <= winters_end(cohort.year_class) <= timeline.last:
+            followed.append(cohort)
+    if not followed:
         raise InputError("No cohort enters at age 0 and has drivers for its first winter. Extend the drivers.")
-    if set(where) - {"year_class"} or asked not in ("", "all", *map(str, years)):
+
+    years = [cohort.year_class for cohort in followed]
+    asked = str(where.get("year_class", ""))
+    if asked not in ("", "all"):
+        followed = [cohort for cohort in followed if str(cohort.year_class) == asked]
+    has_other_keys = any(key != "year_class" for key in where)
+    if has_other_keys or not followed:
         raise InputError(f"{WINTER} takes only a year_class: {listed(years, 30)}, or all for each of them.")
-    ends = [(cohort, end) for cohort, end in ends if asked in ("", "all", str(cohort.year_class))]
-    days = [np.array([timeline.day_of(end)]) for _, end in ends]
-    states = _States([cohort for cohort, _ in ends], days, timeline, solver, OUTPUTS["survival"])
+
+    last_days = [timeline.day_of(winters_end(cohort.year_class)) for cohort in followed]
+    days = [np.array([day]) for day in last_days]
+    states = _States(followed, days, timeline, solver, OUTPUTS["survival"])
     if asked == "all":
         index = pd.Index(years, name="year_class")
         return Output("first-winter survival", lambda values, problem=None: pd.Series(states(values, problem), index))
@@ -95,6 +140,8 @@ def _first_winter(
 
 
 class _States:
+    """One column of `state_columns`, for some cohorts on their own `days`, as a function of the parameters."""
+
     def __init__(
         self,
         cohorts: Sequence[EntryCohort],
@@ -110,7 +157,9 @@ class _States:
         self._runs = CohortRuns(cohorts, days, timeline, solver)
 
     def __call__(self, values: Values, problem: Problem | None) -> np.ndarray:
-        """Under the drivers of that problem, if there is one."""
-        timeline = cast(Trajectories, problem.about.details).timeline if problem else self._timeline
+        """The states at these values. If a problem is given, they are under its drivers."""
+        timeline = self._timeline
+        if problem is not None:
+            timeline = cast(Trajectories, problem.about.details).timeline
         outcome = self._runs(values, timeline.drivers_at(values))
         return state_columns(outcome, self._cohorts, self._days, timeline, values)[self._column]

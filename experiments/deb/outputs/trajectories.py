@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,14 @@ from ..inputs.timeline import Timeline
 FOLLOWED_DAYS = 10 * 365
 
 
+class _Prepared(NamedTuple):
+    """What every call of a `Trajectories` needs, whatever the values."""
+
+    days: list[np.ndarray]  # of each cohort
+    runs: CohortRuns
+    rows: pd.MultiIndex
+
+
 @dataclass(frozen=True)
 class Trajectories:
     """Each cohort from its entry to the end of the drivers, for ten years at most."""
@@ -27,46 +36,48 @@ class Trajectories:
     solver: Solver
 
     def __call__(self, values: Values) -> Tables:
-        days, runs, index = self._prepared
-        columns = state_columns(runs(values), self.cohorts, days, self.timeline, values)
-        return {"trajectories": pd.DataFrame(columns, index=index)}
+        prepared = self._prepared
+        outcome = prepared.runs(values)
+        columns = state_columns(outcome, self.cohorts, prepared.days, self.timeline, values)
+        return {"trajectories": pd.DataFrame(columns, index=prepared.rows)}
 
     @cached_property
-    def _prepared(self) -> tuple[list[np.ndarray], CohortRuns, pd.MultiIndex]:
-        cohorts = self.cohorts
-        timeline = self.timeline
-        entries = [timeline.day_of(cohort.date) for cohort in cohorts]
-        days = [np.arange(entry, min(entry + FOLLOWED_DAYS, timeline.n_days)) for entry in entries]
-        return days, CohortRuns(cohorts, days, timeline, self.solver), state_index(cohorts, days, timeline)
+    def _prepared(self) -> _Prepared:
+        days = []
+        for cohort in self.cohorts:
+            entry_day = self.timeline.day_of(cohort.date)
+            end_day = min(entry_day + FOLLOWED_DAYS, self.timeline.n_days)
+            days.append(np.arange(entry_day, end_day))
+        runs = CohortRuns(self.cohorts, days, self.timeline, self.solver)
+        return _Prepared(days, runs, state_index(self.cohorts, days, self.timeline))
 
     def __getstate__(self) -> dict[str, object]:
-        """The problem goes to a worker with every task, and most of those need none of what was prepared."""
+        """Leaves out what was prepared: the problem goes to a worker with every task, and most need none of that."""
         return {name: value for name, value in vars(self).items() if name != "_prepared"}
 
 
 def state_index(cohorts: Sequence[EntryCohort], days: Sequence[np.ndarray], timeline: Timeline) -> pd.MultiIndex:
-    lengths = [len(lived) for lived in days]
-    keys = {
-        "year_class": np.repeat([cohort.year_class for cohort in cohorts], lengths),
-        "entry_age": np.repeat([cohort.age for cohort in cohorts], lengths),
-        "date": timeline.dates_of(np.concatenate(days)),
-    }
-    return pd.MultiIndex.from_arrays(list(keys.values()), names=list(keys))
+    """The year class, entry age and date of each row of `state_columns`."""
+    n_rows = [len(of_cohort) for of_cohort in days]
+    year_classes = np.repeat([cohort.year_class for cohort in cohorts], n_rows)
+    entry_ages = np.repeat([cohort.age for cohort in cohorts], n_rows)
+    dates = timeline.dates_of(np.concatenate(days))
+    return pd.MultiIndex.from_arrays([year_classes, entry_ages, dates], names=["year_class", "entry_age", "date"])
 
 
 def state_columns(
     outcome: Outcome, cohorts: Sequence[EntryCohort], days: Sequence[np.ndarray], timeline: Timeline, values: Values
 ) -> dict[str, np.ndarray]:
-    """Means at the end of each of a cohort's `days`."""
+    """By name, each cohort's means at the end of each of its `days`, one cohort after another."""
     column = outcome.column
-    pairs = list(zip(cohorts, days, strict=True))
     derived = outcome.derived(physiology_of(values))
-    entered = np.concatenate(
-        [np.full(len(lived), cohort.classes["number"].to_numpy().sum()) for cohort, lived in pairs]
-    )
-    background = np.concatenate(
-        [_background(cohort, lived - timeline.day_of(cohort.date), values) for cohort, lived in pairs]
-    )
+    numbers_entered = []
+    abundance_factors = []
+    for cohort, of_cohort in zip(cohorts, days, strict=True):
+        number = cohort.classes["number"].to_numpy().sum()
+        numbers_entered.append(np.full(len(of_cohort), number))
+        days_since_entry = of_cohort - timeline.day_of(cohort.date)
+        abundance_factors.append(_abundance_factor(cohort, days_since_entry, values))
     return {
         "length_cm": column("length"),
         "weight_g": column("weight"),
@@ -76,16 +87,18 @@ def state_columns(
         "energy_kj": column("reserve") + column("structure") + column("gonad"),
         "reserve_ratio": column("reserve_ratio"),
         "share_buried": column("buried"),
-        "starvation_survival": column("number") / entered,
-        "abundance": column("number") * background,
+        "starvation_survival": column("number") / np.concatenate(numbers_entered),
+        "abundance": column("number") * np.concatenate(abundance_factors),
         "energy_density_kj_g": derived["energy_density"],
         "fat_pct": derived["fat"],
         "length_sd_cm": derived["length_sd"],
     }
 
 
-def _background(cohort: EntryCohort, elapsed: np.ndarray, values: Values) -> np.ndarray:
+def _abundance_factor(cohort: EntryCohort, days_since_entry: np.ndarray, values: Values) -> np.ndarray:
+    """What recruitment and background mortality multiply the cohort's number by. It is 1 unless it `recruits`."""
     if not cohort.recruits:
-        return np.ones(len(elapsed))
-    year = cohort.year_class
-    return values[f"recruit_scale[{year}]"] * background_survival(values[f"survival[{year}]"], elapsed)
+        return np.ones(len(days_since_entry))
+    scale = values[f"recruit_scale[{cohort.year_class}]"]
+    survival = values[f"survival[{cohort.year_class}]"]
+    return scale * background_survival(survival, days_since_entry)
