@@ -1,5 +1,11 @@
 """Lengths in a sample are normal, so its count, mean and standard deviation say everything.
 
+A sample has n fish, with mean m and variance s² (dividing by n). With the model's mean μ and variance σ², its
+-2 × log likelihood is shared between two rows:
+
+    the row of its mean     ln(2πσ²) + n(m - μ)²/σ²
+    the row of its sd       (n - 1)·ln(2πσ²) + n·s²/σ²
+
 The observations, and each prediction, hold every sample's mean and then every sample's standard deviation.
 """
 
@@ -24,7 +30,8 @@ class SampleDeviance(Objective):
 
     def __init__(self, observations: pd.DataFrame) -> None:
         super().__init__(observations.assign(scale=1.0))
-        self.count = observations["n_fish"].to_numpy(float)[: len(observations) // 2]
+        n_samples = len(observations) // 2
+        self.count = observations["n_fish"].to_numpy(float)[:n_samples]
         self.mean, sd = self.observed.reshape(2, -1)
         self.variance = sd**2
 
@@ -32,21 +39,27 @@ class SampleDeviance(Objective):
         return "the deviance of the lengths in each sample"
 
     def misfit(self, prediction: Prediction) -> np.ndarray:
+        """Each row's deviance residual: the root of its deviance, positive where the prediction is too high."""
         mean, sd = prediction.values.reshape(2, -1)
-        floored = np.maximum(self.variance, LEAST_VARIANCE)
-        excess = np.log(sd**2 / floored) + self.variance / sd**2 - self.variance / floored
-        width = np.copysign(np.sqrt(self.count * np.maximum(excess, 0)), sd**2 - floored)
-        return np.concatenate([np.sqrt(self.count) * (mean - self.mean) / sd, width])
+        variance = sd**2
+        of_mean = np.sqrt(self.count) * (mean - self.mean) / sd
+
+        best_variance = np.maximum(self.variance, LEAST_VARIANCE)
+        deviance_per_fish = np.log(variance / best_variance) + self.variance / variance - self.variance / best_variance
+        deviance = self.count * np.maximum(deviance_per_fish, 0)
+        of_sd = np.copysign(np.sqrt(deviance), variance - best_variance)
+        return np.concatenate([of_mean, of_sd])
 
 
 class SampleErrors(ResidualErrors):
-    """The model predicts its own spread, so there are no further parameters."""
+    """The errors of independent fish. The model predicts its own spread, so there are no further parameters."""
 
     def __init__(self, rows: Rows, samples: SampleDeviance) -> None:
         super().__init__(rows)
         self._samples = samples
-        self.groups = np.tile(np.arange(len(samples.count)), 2)
-        self.sample_size = samples.count @ self.share[: len(samples.count)]
+        n_samples = len(samples.count)
+        self.groups = np.tile(np.arange(n_samples), 2)  # a sample's two rows are not independent
+        self.sample_size = samples.count @ self.share[:n_samples]
 
     def description(self) -> str:
         return "Lengths were independent, and normal with the model's mean and variance for their day and gear."
@@ -55,41 +68,57 @@ class SampleErrors(ResidualErrors):
         samples = self._samples
         mean, sd = np.split(predicted, 2, axis=-1)
         variance = sd * sd
-        width = np.log(2 * np.pi * variance)
-        centre = width + samples.count * (samples.mean - mean) ** 2 / variance
-        scatter = (samples.count - 1) * width + samples.count * samples.variance / variance
-        return self.share * np.concatenate([centre, scatter], axis=-1) / -2
+        log_normaliser = np.log(2 * np.pi * variance)
+        of_mean = log_normaliser + samples.count * (samples.mean - mean) ** 2 / variance
+        of_sd = (samples.count - 1) * log_normaliser + samples.count * samples.variance / variance
+        return self.share * np.concatenate([of_mean, of_sd], axis=-1) / -2
 
     def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Draws each sample's mean from a normal distribution, and its n·s²/σ² from a chi-squared one."""
         count = self._samples.count
         mean, sd = predicted.reshape(2, -1)
-        squares = 2 * rng.standard_gamma(np.maximum(count - 1, 0) / 2)
-        return np.concatenate([rng.normal(mean, sd / np.sqrt(count)), sd * np.sqrt(squares / count)])
+        degrees_of_freedom = np.maximum(count - 1, 0)
+        chi_squared = 2 * rng.standard_gamma(degrees_of_freedom / 2)
+        drawn_mean = rng.normal(mean, sd / np.sqrt(count))
+        drawn_sd = sd * np.sqrt(chi_squared / count)
+        return np.concatenate([drawn_mean, drawn_sd])
 
     def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
         return self.share * self._samples.misfit(Prediction(predicted))
 
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
+        """The misfits of each sample's mean and variance, over their standard errors at the prediction `centre`."""
         samples = self._samples
         mean, sd = predicted.reshape(2, -1)
-        usual = centre.reshape(2, -1)[1]
-        gaps = [(mean - samples.mean) / usual, (sd**2 - samples.variance) / usual**2 / np.sqrt(2)]
-        residuals = self.share * np.ravel(np.sqrt(samples.count) * gaps)
-        return Standardised(residuals, np.full(len(self.share), -1), self.share)
+        _, sd_at_centre = centre.reshape(2, -1)
+        of_mean = (mean - samples.mean) / sd_at_centre
+        of_variance = (sd**2 - samples.variance) / sd_at_centre**2 / np.sqrt(2)
+        root_count = np.sqrt(samples.count)
+        residuals = self.share * np.concatenate([root_count * of_mean, root_count * of_variance])
+        no_estimated_spread = np.full(len(self.share), -1)
+        return Standardised(residuals, no_estimated_spread, self.share)
 
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
+        """Normal scores of the means and standard deviations. A sample with no spread has no score for that."""
         samples = self._samples
         mean, sd = predicted.reshape(2, -1)
-        error = sd / np.sqrt(samples.count)
-        freedom = np.where(samples.variance > LEAST_VARIANCE, samples.count - 1, np.nan)
-        squares = samples.count * samples.variance / sd**2
-        widths = normal_scores(chdtr(freedom, squares), chdtrc(freedom, squares))
-        return Departures(np.append((samples.mean - mean) / error, widths), np.append(error, sd / np.sqrt(2 * freedom)))
+        error_of_mean = sd / np.sqrt(samples.count)
+        score_of_mean = (samples.mean - mean) / error_of_mean
+
+        degrees_of_freedom = np.where(samples.variance > LEAST_VARIANCE, samples.count - 1, np.nan)
+        chi_squared = samples.count * samples.variance / sd**2
+        chance_below = chdtr(degrees_of_freedom, chi_squared)
+        chance_above = chdtrc(degrees_of_freedom, chi_squared)
+        score_of_sd = normal_scores(chance_below, chance_above)
+        error_of_sd = sd / np.sqrt(2 * degrees_of_freedom)
+        return Departures(np.append(score_of_mean, score_of_sd), np.append(error_of_mean, error_of_sd))
 
     def agrees_with(self, objective: Objective) -> bool:
         return True
 
 
 def sample_likelihood(observations: pd.DataFrame) -> Likelihood:
+    """The likelihood of samples whose fish are independent."""
     samples = SampleDeviance(observations)
-    return likelihood_from(samples, [Part(partial(SampleErrors, samples=samples), rows_of(observations))])
+    make_errors = partial(SampleErrors, samples=samples)
+    return likelihood_from(samples, [Part(make_errors, rows_of(observations))])

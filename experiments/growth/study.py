@@ -1,6 +1,7 @@
 """The growth model bound to lengths at date."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -31,6 +32,7 @@ from .outputs import Seasons
 from .parameters import YEARLY, YearlyCurves, default_parameters, variation_of
 
 UNITS = {"mean_length": "mm", "length_sd": "mm"}
+# If no length reaches this, the lengths may be in cm.
 _LONGEST_IN_CM = 25
 _LENGTHS = (
     DATE,
@@ -42,10 +44,14 @@ _LENGTHS = (
 
 
 class GrowthLikelihoodSettings(Section):
+    """The keys under [likelihood]."""
+
     haul_effect: bool = False
 
 
 class GrowthSettings(Settings):
+    """The keys of a growth study.toml."""
+
     availability_ends_at: Literal["asymptote", "growth"] = "asymptote"
     age_0_up_to_mm: list[tuple[PositiveFloat, PositiveFloat]] | None = None
     all_age_0: bool = False
@@ -57,6 +63,8 @@ class GrowthSettings(Settings):
 
 
 class GrowthStudy(Study):
+    """Samples of lengths in the first summer, with any seabirds' breeding dates and yearly covariates."""
+
     kind = TRUSTED
 
     def __init__(self, folder: StudyFolder) -> None:
@@ -68,7 +76,7 @@ class GrowthStudy(Study):
         with findings.gathering():
             source = folder.table("lengths", settings.lengths)
             fish = read_table(source, _LENGTHS, settings.lengths, findings, samples_of(_LENGTHS))
-            self.samples = _samples(fish, settings, findings)
+            self.samples = _samples(_usable_fish(fish, settings, findings))
         with findings.gathering():
             seabirds = read_seabirds(folder, settings.seabirds, settings.species)
         with findings.gathering():
@@ -77,36 +85,26 @@ class GrowthStudy(Study):
                 self.covariates = read_yearly(covariates, settings.covariates, findings)
         findings.raise_problems()
 
-        years, gears = (sorted(self.samples[key].unique()) for key in ("year", "gear"))
+        years = sorted(self.samples["year"].unique())
+        self._configure_parameters(years, findings)
+        seabirds = _in_years(seabirds, years, findings)
+        self.seasons = Seasons(YearlyCurves(years), self.samples, seabirds, settings.availability_ends_at)
+        findings.warnings += self.seasons.sparse_years()
+
+    def _configure_parameters(self, years: list[int], findings: Findings) -> None:
+        """Sets the parameters and their families, from the defaults and study.toml."""
+        gears = sorted(self.samples["gear"].unique())
+        defaults = default_parameters(years, gears)
+        if self.settings.likelihood.haul_effect:
+            defaults += haul_parameters()
         groupings = dict.fromkeys(YEARLY, Grouping("year", years))
-        defaults = default_parameters(years, gears) + (haul_parameters() if settings.likelihood.haul_effect else [])
-        parameters = configured(defaults, settings, findings, groupings)
+        parameters = configured(defaults, self.settings, findings, groupings)
         findings.raise_problems()
         self.parameters, self.families = as_families(parameters, groupings, findings)
         findings.raise_problems()
-        matched = seabirds["year"].isin(years)
-        if not matched.all():
-            findings.notes.append(
-                f"No overlap is given for {counted((~matched).sum(), 'seabird season')}, from years without lengths."
-            )
-        self.seasons = Seasons(YearlyCurves(years), self.samples, seabirds[matched], settings.availability_ends_at)
-        findings.warnings += self.seasons.sparse_years()
 
     def problem(self) -> Problem:
-        samples = self.samples
-        curves = self.seasons.curves
-        observations = samples.melt(["year", "day", "gear", "n_fish"], list(UNITS), "quantity", "observed")
-        year_and_day = (1000 * observations["year"] + observations["day"]).astype(str)
-        observations["month"] = pd.to_datetime(year_and_day, format="%Y%j").dt.month
-        year = np.searchsorted(curves.years, samples["year"])
-        day = samples["day"].to_numpy(float)
-        gear, gears = pd.factorize(samples["gear"])
-        errors = [f"gear_sd[{name}]" for name in gears]
-
-        def predict(values: Values) -> np.ndarray:
-            mean, variance = length_moments(curves(values, year), variation_of(values), day)
-            return np.concatenate([mean, np.sqrt(variance + np.array([values[name] for name in errors])[gear] ** 2)])
-
+        observations = _observations(self.samples)
         if self.settings.likelihood.haul_effect:
             likelihood = haul_likelihood(observations, self.parameters)
         else:
@@ -115,7 +113,7 @@ class GrowthStudy(Study):
         return self.make_problem(
             of_model,
             observations,
-            predict,
+            _predictor(self.samples, self.seasons.curves),
             units=UNITS,
             details=self.seasons,
             cautions=self.seasons.cautions,
@@ -123,33 +121,44 @@ class GrowthStudy(Study):
         )
 
     def methods(self) -> dict[str, str]:
-        read = self.contents()
-        limits = self.settings.age_0_up_to_mm
-        points = ", ".join(f"{mm:g} mm on day {day:g}" for day, mm in limits or ())
-        held = {p.name: p.value for p in self.parameters}
+        return {"Model": self._model_in_words(), "Data": self._data_in_words()}
+
+    def _model_in_words(self) -> str:
+        values = {parameter.name: parameter.value for parameter in self.parameters}
         end = "asymptotic length" if self.settings.availability_ends_at == "asymptote" else "growth"
-        return {
-            "Model": "We used the hierarchical Gompertz model of growth in age-0 sandeel of Régnier et al. (2024), with"
+        return (
+            "We used the hierarchical Gompertz model of growth in age-0 sandeel of Régnier et al. (2024), with"
             " one curve for each year. Differences between fish were integrated out by Gauss-Hermite quadrature. Fish"
-            f" counted as available to seabirds from {held['available_from_mm']:g} mm until they reached"
-            f" {held['available_until_share']:.0%} of their {end}.",
-            "Data": f"The data were the lengths of {read['fish']:,} fish in {counted(read['samples'], 'sample')}"
-            f" (years: {read['years']}; gears: {read['gears']})."
-            + (f" Unaged fish were taken as age 0 if no longer than the line through {points}." if limits else ""),
-        }
+            f" counted as available to seabirds from {values['available_from_mm']:g} mm until they reached"
+            f" {values['available_until_share']:.0%} of their {end}."
+        )
+
+    def _data_in_words(self) -> str:
+        contents = self.contents()
+        text = (
+            f"The data were the lengths of {contents['fish']:,} fish in {counted(contents['samples'], 'sample')}"
+            f" (years: {contents['years']}; gears: {contents['gears']})."
+        )
+        limits = self.settings.age_0_up_to_mm
+        if limits:
+            points = ", ".join(f"{mm:g} mm on day {day:g}" for day, mm in limits)
+            text += f" Unaged fish were taken as age 0 if no longer than the line through {points}."
+        return text
 
     def offers(self) -> Offers:
+        offers = super().offers()
         if self.settings.likelihood.haul_effect:
-            return super().offers()
+            return offers
         remedy = f"If the fish of one haul are alike, put haul_effect = true under [likelihood] in {FILE}."
-        return super().offers()._replace(scatter_remedy=remedy)
+        return offers._replace(scatter_remedy=remedy)
 
     def remedies(self) -> dict[str, str]:
-        if self.samples["gear"].nunique() < 2:
+        gears = self.samples["gear"]
+        if gears.nunique() < 2:
             return {}
         return {
             "gear": "A gear that catches only the larger or the smaller fish biases the curve. To leave it out, list"
-            f' the others under [lengths] in {FILE}, as in where.gear = ["{self.samples["gear"].iloc[0]}"].'
+            f' the others under [lengths] in {FILE}, as in where.gear = ["{gears.iloc[0]}"].'
         }
 
     def hold_out(self, observations: pd.DataFrame) -> HoldOut:
@@ -167,30 +176,77 @@ class GrowthStudy(Study):
         }
 
 
-def _samples(fish: pd.DataFrame, settings: GrowthSettings, findings: Findings) -> pd.DataFrame:
-    """The count, mean and standard deviation for each year, day and gear."""
-    fish, name = with_count(with_gear(fish, findings.notes), settings.lengths, findings), fish.attrs["source"]
+def _usable_fish(fish: pd.DataFrame, settings: GrowthSettings, findings: Findings) -> pd.DataFrame:
+    """The rows of age-0 fish, each with a gear and a count. Signs of older fish or of the wrong unit are problems."""
+    source = fish.attrs["source"]
+    fish = with_gear(fish, findings.notes)
+    fish = with_count(fish, settings.lengths, findings)
     fish = of_age_zero(fish, settings.age_0_up_to_mm, findings)
-    sign = None if settings.all_age_0 else sign_of_older_fish(fish)
-    if sign:
-        findings.problems.append(sign)
+    if not settings.all_age_0:
+        sign = sign_of_older_fish(fish)
+        if sign:
+            findings.problems.append(sign)
     fish = fish[fish["count"] > 0]
     if fish.empty:
-        raise InputError(f"{name}: it has no age-0 fish. Add some.")
-    has_stated_unit = bool({"length", "length_mm"} & settings.lengths.units.keys())
-    if fish["length_mm"].max() < _LONGEST_IN_CM and not has_stated_unit:
+        raise InputError(f"{source}: it has no age-0 fish. Add some.")
+
+    longest = fish["length_mm"].max()
+    has_stated_unit = "length" in settings.lengths.units or "length_mm" in settings.lengths.units
+    if longest < _LONGEST_IN_CM and not has_stated_unit:
         findings.problems.append(
-            f"{name}: no fish is longer than {fish['length_mm'].max():g} mm, so these may be cm. Say which, with"
+            f"{source}: no fish is longer than {longest:g} mm, so these may be cm. Say which, with"
             f' units.length = "cm" or units.length = "mm" under [lengths] in {FILE}.'
         )
+    return fish
+
+
+def _samples(fish: pd.DataFrame) -> pd.DataFrame:
+    """The count, mean and standard deviation for each year, day and gear."""
+    total = fish["length_mm"] * fish["count"]
     fish = fish.assign(
-        year=fish["date"].dt.year, day=fish["date"].dt.day_of_year, total=fish["length_mm"] * fish["count"]
+        year=fish["date"].dt.year,
+        day=fish["date"].dt.day_of_year,
+        total=total,
+        squares=total * fish["length_mm"],
     )
-    sums = (
-        fish.assign(squares=fish["total"] * fish["length_mm"])
-        .groupby(["year", "day", "gear"])[["count", "total", "squares"]]
-        .sum()
-    )
+    sums = fish.groupby(["year", "day", "gear"])[["count", "total", "squares"]].sum()
     mean = sums["total"] / sums["count"]
-    sd = np.sqrt(np.maximum(sums["squares"] / sums["count"] - mean**2, 0))
+    variance = sums["squares"] / sums["count"] - mean**2
+    sd = np.sqrt(np.maximum(variance, 0))
     return pd.DataFrame({"n_fish": sums["count"], "mean_length": mean, "length_sd": sd}).reset_index()
+
+
+def _in_years(seabirds: pd.DataFrame, years: list[int], findings: Findings) -> pd.DataFrame:
+    """The seabirds' seasons in the years that have lengths, with a note of how many others there are."""
+    has_lengths = seabirds["year"].isin(years)
+    if not has_lengths.all():
+        left_out = counted((~has_lengths).sum(), "seabird season")
+        findings.notes.append(f"No overlap is given for {left_out}, from years without lengths.")
+    return seabirds[has_lengths]
+
+
+def _observations(samples: pd.DataFrame) -> pd.DataFrame:
+    """A row for every sample's mean, and then one for every sample's standard deviation."""
+    observations = samples.melt(
+        id_vars=["year", "day", "gear", "n_fish"], value_vars=list(UNITS), var_name="quantity", value_name="observed"
+    )
+    year_and_day = (1000 * observations["year"] + observations["day"]).astype(str)
+    observations["month"] = pd.to_datetime(year_and_day, format="%Y%j").dt.month
+    return observations
+
+
+def _predictor(samples: pd.DataFrame, curves: YearlyCurves) -> Callable[[Values], np.ndarray]:
+    """The function that predicts the `_observations`. A gear's error of measurement adds to the variance of length."""
+    year_of_sample = np.searchsorted(curves.years, samples["year"])
+    day = samples["day"].to_numpy(float)
+    gear_of_sample, gears = pd.factorize(samples["gear"])
+    gear_sd_names = [f"gear_sd[{gear}]" for gear in gears]
+
+    def predict(values: Values) -> np.ndarray:
+        curve = curves(values, year_of_sample)
+        mean, variance = length_moments(curve, variation_of(values), day)
+        gear_sd = np.array([values[name] for name in gear_sd_names])
+        sd = np.sqrt(variance + gear_sd[gear_of_sample] ** 2)
+        return np.concatenate([mean, sd])
+
+    return predict
