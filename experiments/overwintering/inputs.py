@@ -1,16 +1,14 @@
-"""Whole years of temperature, daylight and prey, and each one's energy budget."""
+"""From a table of drivers to whole years of temperature, daylight and prey."""
 
 import dataclasses
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ...calib.problem import Tables
-from ...calib.problem.parameters import Values
 from ...model.daylight import daylight_share
-from ...model.overwintering import YEAR, Budget, Forager, daily_gain, resting_cost
+from ...model.overwintering import YEAR
 from ...observations import Column, Findings, InputError, read_table
 from ...observations.errors import listed
 from ...observations.reading.cells import Source
@@ -18,88 +16,29 @@ from ...observations.reading.units import HOURS, PER_HOUR, PER_M3
 from ...observations.surveys.daily import fill_days
 from ...observations.surveys.tables import DATE, FOOD, TEMPERATURES, DriversLayout, days_of
 from ..study.settings import FILE
+from .years import Years
 
 # The paper's energy per prey before losses, which turns copepod energy into a number of its prey.
 GROSS_KJ_PER_PREY = 33.5e-4
 Prey = Literal["species", "large", "small", "all"]
-_ONE_SPECIES = "chosen_copepods_kj_m3"
-DAYS = np.arange(1, YEAR + 1)
-_PREY = [
-    Column(name, units=units, optional=True, is_rare=True, blanks=True, at_least=0)
-    for name, units in (("prey_per_m3", PER_M3), ("encounters_per_h", PER_HOUR))
-]
+
 _DAYLIGHT = Column("daylight_h", units=HOURS, optional=True, is_rare=True, blanks=True, at_least=0, at_most=24)
-
-
-@dataclass(frozen=True)
-class Years:
-    """Arrays are (year, day). Encounters per hour are `search_rate` × `prey`."""
-
-    years: list[int]
-    temp_c: np.ndarray
-    daylight_h: np.ndarray
-    prey: np.ndarray
-    is_from_energy: bool = False
-    prey_source: str = ""  # the columns that the prey came from
-
-    def budgets(self, values: Values, added_mortality: float = 0.0, prey_delay_days: int = 0) -> list[Budget]:
-        fish = Forager(*(values[name] for name in Forager._fields))
-        encounters = values["search_rate"] * np.roll(self.prey, prey_delay_days, axis=1)
-        gains = daily_gain(fish, self.temp_c, self.daylight_h, encounters)
-        resting = resting_cost(fish, self.temp_c).sum(axis=1)
-        mortality = values["baseline_mortality"], values["extra_mortality"] + added_mortality
-        max_surplus_kj = values["max_surplus_kj_per_g"] * fish.weight_g
-        return [Budget(gain, cost, *mortality, max_surplus_kj) for gain, cost in zip(gains, resting, strict=True)]
-
-    def __call__(self, values: Values) -> Tables:
-        budgets = self.budgets(values)
-        rows = []
-        for budget in budgets:
-            best = budget.best()
-            timed = 1 if best.viable and best.overwinters else np.nan
-            rows.append(
-                {
-                    "emergence_day": best.start_day * timed,
-                    "burial_day": best.end_day * timed,
-                    "foraging_days": best.end_day - best.start_day if best.viable else np.nan,
-                    "surplus_kj": best.surplus_kj,
-                    "survival": best.survival,
-                    "fitness_kj": best.fitness,
-                    "break_even_days": budget.break_even_days(),
-                    "persistence_threshold": 1 / best.fitness if best.viable else np.nan,
-                    "viable": best.viable,
-                    "overwinters": best.overwinters,
-                    "full": bool(budget.is_full(best.surplus_kj)),
-                    "persists": values["max_offspring_per_kj"] * best.fitness > 1,
-                    "type_2": budget.always_gains,
-                }
-            )
-        grid = pd.MultiIndex.from_product([self.years, DAYS], names=["year", "day"])
-        gains = pd.DataFrame({"gain_kj_day": np.concatenate([budget.gain for budget in budgets])}, grid)
-        return {"windows": pd.DataFrame(rows, pd.Index(self.years, name="year")), "gains": gains}
-
-
-def _with_energy_as_prey(table: pd.DataFrame, prey: Prey | None) -> pd.DataFrame:
-    large, small = (column.name for column in FOOD)
-    columns = {"species": [_ONE_SPECIES], "large": [large], "small": [small], "all": [large, small]}
-    offered = [kind for kind, names in columns.items() if all(name in table for name in names)]
-    name = table.attrs["source"]
-    if prey and prey not in offered:
-        raise InputError(
-            f'{FILE}, key prey: "{prey}" needs {" and ".join(columns[prey])} in {name}. Add that, or choose another.'
-        )
-    if not offered or (not prey and any(column.name in table for column in _PREY)):
-        return table
-    if not prey and "species" not in offered and len(offered) > 1:
-        raise InputError(
-            f"{FILE}, key prey: {name} has large and small copepods, but the model's prey is an adult Calanus"
-            " finmarchicus. Other kinds peak later, and draw the window into late summer. `sandeel prepare plankton`"
-            f' writes that species as {_ONE_SPECIES}. Or say which to use, with prey = "large", "small" or "all".'
-        )
-    chosen = prey or offered[0]
-    energy = table.filter(columns[chosen]).sum(axis=1, skipna=False) / GROSS_KJ_PER_PREY
-    table.attrs["prey"] = " and ".join(table.filter(columns[chosen]))
-    return table.drop(columns=[column.name for column in _PREY], errors="ignore").assign(copepod_energy=energy)
+_PREY_COUNTS = (
+    Column("prey_per_m3", units=PER_M3, optional=True, is_rare=True, blanks=True, at_least=0),
+    Column("encounters_per_h", units=PER_HOUR, optional=True, is_rare=True, blanks=True, at_least=0),
+)
+_LARGE = dataclasses.replace(FOOD[0], optional=True, is_rare=True)
+_SMALL = dataclasses.replace(FOOD[1], optional=True, is_rare=True)
+_ONE_SPECIES = dataclasses.replace(_LARGE, name="chosen_copepods_kj_m3")
+_COLUMNS = (DATE, *TEMPERATURES, _DAYLIGHT, *_PREY_COUNTS, _LARGE, _SMALL, _ONE_SPECIES)
+# For each choice of the setting `prey`, the columns of copepod energy that are added up.
+_ENERGY_COLUMNS = {
+    "species": [_ONE_SPECIES.name],
+    "large": [_LARGE.name],
+    "small": [_SMALL.name],
+    "all": [_LARGE.name, _SMALL.name],
+}
+_FROM_ENERGY = "copepod_energy"  # the column of prey that is worked out from those
 
 
 def read_years(
@@ -109,42 +48,92 @@ def read_years(
     findings: Findings,
     prey: Prey | None = None,
 ) -> Years:
-    food = [dataclasses.replace(column, optional=True, is_rare=True) for column in FOOD]
-    food.append(dataclasses.replace(food[0], name=_ONE_SPECIES))
-    columns = (DATE, *TEMPERATURES, _DAYLIGHT, *_PREY, *food)
-    table = read_table(source, columns, layout, findings, days_of(columns))
+    """The drivers' whole calendar years, with gaps filled. Daylight follows from the latitude unless it is given."""
+    table = read_table(source, _COLUMNS, layout, findings, days_of(_COLUMNS))
     name = table.attrs["source"]
-    table = _with_energy_as_prey(table, prey)
-    chosen = {}
-    for role, names in (
-        ("temperature", ("temp_c", "surface_temp_c")),
-        ("prey", ("encounters_per_h", "prey_per_m3", "copepod_energy")),
-    ):
-        present = [column for column in names if column in table]
-        if not present:
-            raise InputError(
-                f"{name}: no {role} column. Add {names[0]} or {names[1]}, or name yours with the setting columns."
-            )
-        chosen[role] = present[0]
-    if "daylight_h" not in table and latitude is None:
+    energy_columns = _energy_columns(table, prey)
+    if energy_columns:
+        table = _with_energy_as_prey(table, energy_columns)
+
+    temperature_column = _first_present(table, ("temp_c", "surface_temp_c"), "temperature", name)
+    prey_column = _first_present(table, ("encounters_per_h", "prey_per_m3", _FROM_ENERGY), "prey", name)
+    used_columns = [temperature_column, prey_column]
+    if "daylight_h" in table:
+        used_columns.append("daylight_h")
+    elif latitude is None:
         raise InputError(f"{FILE}, key latitude: missing. Add it, or add a daylight_h column to {name}.")
     findings.notes.append(
-        f"{name}: temperature is from {chosen['temperature']}, and prey from {chosen['prey'].replace('_', ' ')}."
+        f"{name}: temperature is from {temperature_column}, and prey from {prey_column.replace('_', ' ')}."
     )
-    daily = fill_days(table, [*chosen.values(), *table.filter(["daylight_h"])], layout.max_gap_days, findings)
-    daily = daily[daily.index.day_of_year <= YEAR]
-    sizes = daily.groupby(daily.index.year).size()
-    whole = sizes.index[sizes == YEAR].tolist()
-    if not whole:
-        raise InputError(f"{name}: it covers no whole calendar year. Extend it.")
-    if len(whole) < len(sizes):
-        findings.notes.append(f"{name}: left out incomplete years: {listed(sizes.index[sizes < YEAR])}.")
-    daily = daily[daily.index.year.isin(whole)]
-    light = (
-        daily["daylight_h"] if "daylight_h" in daily else 24 * daylight_share(daily.index.day_of_year, latitude or 0)
-    )
-    series = (daily[chosen["temperature"]], light, daily[chosen["prey"]])
-    temp_c, daylight_h, density = (np.asarray(values).reshape(-1, YEAR) for values in series)
+
+    daily = fill_days(table, used_columns, layout.max_gap_days, findings)
+    years, daily = _whole_years(daily, name, findings)
+    if "daylight_h" in daily:
+        daylight_h = daily["daylight_h"]
+    else:
+        daylight_h = 24 * daylight_share(daily.index.day_of_year, latitude or 0)
     return Years(
-        whole, temp_c, daylight_h, density, chosen["prey"] == "copepod_energy", table.attrs.get("prey", chosen["prey"])
+        years,
+        temp_c=_by_year_and_day(daily[temperature_column]),
+        daylight_h=_by_year_and_day(daylight_h),
+        prey=_by_year_and_day(daily[prey_column]),
+        is_from_energy=prey_column == _FROM_ENERGY,
+        prey_source=" and ".join(energy_columns) or prey_column,
     )
+
+
+def _energy_columns(table: pd.DataFrame, prey: Prey | None) -> list[str]:
+    """The columns of copepod energy to take the prey from. Unless `prey` chooses some, a count of prey goes first."""
+    name = table.attrs["source"]
+    possible = [choice for choice, columns in _ENERGY_COLUMNS.items() if set(columns) <= set(table)]
+    if prey:
+        if prey not in possible:
+            needed = " and ".join(_ENERGY_COLUMNS[prey])
+            raise InputError(f'{FILE}, key prey: "{prey}" needs {needed} in {name}. Add that, or choose another.')
+        return _ENERGY_COLUMNS[prey]
+
+    has_counts = any(column.name in table for column in _PREY_COUNTS)
+    if has_counts or not possible:
+        return []
+    if "species" not in possible and len(possible) > 1:
+        raise InputError(
+            f"{FILE}, key prey: {name} has large and small copepods, but the model's prey is an adult Calanus"
+            " finmarchicus. Other kinds peak later, and draw the window into late summer. `sandeel prepare plankton`"
+            f' writes that species as {_ONE_SPECIES.name}. Or say which to use, with prey = "large", "small" or "all".'
+        )
+    return _ENERGY_COLUMNS[possible[0]]
+
+
+def _with_energy_as_prey(table: pd.DataFrame, energy_columns: list[str]) -> pd.DataFrame:
+    """The table with the number of the paper's prey that would hold that energy, in place of any counts."""
+    energy_kj_m3 = table[energy_columns].sum(axis=1, skipna=False)
+    table = table.drop(columns=[column.name for column in _PREY_COUNTS], errors="ignore")
+    table[_FROM_ENERGY] = energy_kj_m3 / GROSS_KJ_PER_PREY
+    return table
+
+
+def _first_present(table: pd.DataFrame, columns: Sequence[str], what: str, source: str) -> str:
+    """The first of these columns that the table has. Raises `InputError` if it has none."""
+    for column in columns:
+        if column in table:
+            return column
+    raise InputError(
+        f"{source}: no {what} column. Add {columns[0]} or {columns[1]}, or name yours with the setting columns."
+    )
+
+
+def _whole_years(daily: pd.DataFrame, source: str, findings: Findings) -> tuple[list[int], pd.DataFrame]:
+    """Returns the years that are complete, and their rows. A leap year loses its last day."""
+    daily = daily[daily.index.day_of_year <= YEAR]
+    n_days = daily.groupby(daily.index.year).size()
+    years = n_days.index[n_days == YEAR].tolist()
+    if not years:
+        raise InputError(f"{source}: it covers no whole calendar year. Extend it.")
+    incomplete = n_days.index[n_days < YEAR]
+    if len(incomplete):
+        findings.notes.append(f"{source}: left out incomplete years: {listed(incomplete)}.")
+    return years, daily[daily.index.year.isin(years)]
+
+
+def _by_year_and_day(daily: pd.Series | np.ndarray) -> np.ndarray:
+    return np.asarray(daily).reshape(-1, YEAR)
