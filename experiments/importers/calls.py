@@ -10,6 +10,7 @@ from ..registry import InputWarning
 
 
 def check_options(verb: str, kind: str, takes: Mapping[str, Collection[str]], given: Mapping[str, object]) -> None:
+    """Raises `InputError` for an unknown kind, or an option that it does not take. `takes` has each kind's options."""
     if kind not in takes:
         raise InputError(f'There is no "{kind}" to {verb}. {suggestion(kind, takes)}')
     for name, value in given.items():
@@ -19,7 +20,11 @@ def check_options(verb: str, kind: str, takes: Mapping[str, Collection[str]], gi
 
 @contextmanager
 def warning_unless(findings: Findings | None) -> Iterator[Findings]:
-    """A caller who gathers the findings will show them."""
-    yield (found := findings or Findings())
-    for text in () if findings else found.warnings:
+    """Yields the caller's findings. If there are none, it yields new ones and then issues their warnings itself."""
+    if findings is not None:
+        yield findings
+        return
+    findings = Findings()
+    yield findings
+    for text in findings.warnings:
         warnings.warn(text, InputWarning, stacklevel=4)

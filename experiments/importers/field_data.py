@@ -8,45 +8,55 @@ import pandas as pd
 
 from ...calib.results.files import write_table
 from ...observations import Findings, InputError, Layout, read_table
-from ...observations.errors import listed
-from ...observations.prepare import ages, datras, plankton
+from ...observations.prepare import ages, plankton
 from ...observations.prepare.temperature import TemperatureLayout, prepare_temperature
 from ...observations.reading.cells import Source
 from ...observations.reading.rows import refuse_repeats
 from ...observations.surveys.tables import DATE, DEPTHS, FILLED, TEMPERATURES, at_both_depths, days_of
-from ..study.folder import new_folder
 from ..study.settings import validated
 from .calls import check_options, warning_unless
 
-_MORE_AGED = "Import records that include more aged fish (CA) of those quarters, as from a wider area."
 SomeLayout = TypeVar("SomeLayout", bound=Layout)
+# The options that each kind takes.
 _OPTIONS = {"fish": (), "ages": ("aged", "key"), "temperature": (), "plankton": ("copepods", "temperature")}
 
 
 def layout_from(kind: type[SomeLayout], settings: Mapping[str, Any]) -> SomeLayout:
-    """From keys as in study.toml, such as {"units.length": "mm"}."""
+    """A checked layout, from keys as in study.toml, such as {"units.length": "mm"}."""
     nested: dict[str, Any] = {}
-    for key, given in settings.items():
+    for key, value in settings.items():
+        if isinstance(value, str):
+            value = _parsed(value)
         section, _, inner = key.partition(".")
-        value = _as_typed(given) if isinstance(given, str) else given
         if inner:
-            nested[section] = {**(nested[section] if isinstance(nested.get(section), dict) else {}), inner: value}
+            earlier = nested.get(section)
+            others = earlier if isinstance(earlier, dict) else {}
+            nested[section] = {**others, inner: value}
+        elif section == "missing" and isinstance(value, str):
+            nested[section] = value.split(",")
         else:
-            nested[section] = value.split(",") if section == "missing" and isinstance(value, str) else value
+            nested[section] = value
     return validated(kind, nested, "--set")
 
 
-def _as_typed(text: str) -> Any:
-    """A message gives a setting as study.toml has it, so `--set` takes its lists too."""
+def _parsed(text: str) -> str | list[str]:
+    """The text without quotes, or the items of a list in brackets.
+
+    A message gives a setting as study.toml has it, so `--set` takes that form too.
+    """
     if text.startswith("[") and text.endswith("]"):
-        return [item.strip().strip('"') for item in text[1:-1].split(",") if item.strip()]
+        items = [item.strip() for item in text[1:-1].split(",")]
+        return [item.strip('"') for item in items if item]
     return text.strip('"')
 
 
-def _check_free(overwrite: bool, inputs: Sequence[Source | None], *outputs: Path | None) -> None:
-    read = [Path(source).resolve() for source in inputs if isinstance(source, str | Path)]
-    for path in filter(None, outputs):
-        if path.resolve() in read:
+def _check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Source | None], overwrite: bool) -> None:
+    """Raises `InputError` for an output that is also an input, or that exists and may not be overwritten."""
+    input_paths = [Path(source).resolve() for source in inputs if isinstance(source, str | Path)]
+    for path in outputs:
+        if path is None:
+            continue
+        if path.resolve() in input_paths:
             raise InputError(f"{path} is both read and written. Choose another name for the result.")
         if path.exists() and not overwrite:
             raise InputError(f"{path} already exists. Choose another name, or pass `overwrite=True`.")
@@ -91,89 +101,73 @@ def prepare(
         >>> prepare("temperature", readings)["surface_temp_c"].tolist()
         [10.0, 10.5, 11.0]
     """
-    check_options(
-        "prepare", kind, _OPTIONS, {"aged": aged, "key": key, "copepods": copepods, "temperature": temperature}
-    )
-    paths = [None if path is None else Path(path) for path in (out, key)]
-    given = settings or {}
-    _check_free(overwrite, [source, aged, copepods, temperature], *paths)
-    with warning_unless(findings) as found:
+    options = {"aged": aged, "key": key, "copepods": copepods, "temperature": temperature}
+    check_options("prepare", kind, _OPTIONS, options)
+    out_path = None if out is None else Path(out)
+    key_path = None if key is None else Path(key)
+    _check_outputs([out_path, key_path], [source, aged, copepods, temperature], overwrite)
+    settings = settings or {}
+    with warning_unless(findings) as gathered:
+        age_length_key = None
         if kind == "fish":
-            tables = [ages.read_catch(source, layout_from(Layout, given), found, keep_apart=True)]
+            table = ages.read_catch(source, layout_from(Layout, settings), gathered, keep_apart=True)
         elif kind == "ages":
-            layout = layout_from(ages.AgesLayout, given)
-            subsample = None if aged is None else ages.read_catch(aged, layout, found)
-            tables = list(ages.prepare_ages(ages.read_catch(source, layout, found), subsample, layout, found))
+            table, age_length_key = _prepare_ages(source, aged, settings, gathered)
         elif kind == "temperature":
-            tables = [prepare_temperature(source, layout_from(TemperatureLayout, given), found)]
+            table = prepare_temperature(source, layout_from(TemperatureLayout, settings), gathered)
         else:
-            sizes = plankton.COPEPODS if copepods is None else copepods
-            food = plankton.prepare_plankton(source, layout_from(plankton.PlanktonLayout, given), found, sizes)
-            tables = [food if temperature is None else _beside_temperatures(food, temperature, found)]
-        for path, table in zip(paths, tables, strict=False):
-            if path:
-                _write(path, table, found)
-    return tables[0]
+            table = _prepare_plankton(source, copepods, temperature, settings, gathered)
+        if out_path:
+            write_with_note(out_path, table, gathered)
+        if key_path and age_length_key is not None:
+            write_with_note(key_path, age_length_key, gathered)
+    return table
+
+
+def _prepare_ages(
+    source: Source, aged: Source | None, settings: Mapping[str, Any], findings: Findings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Returns the catch at age, and the age-length key that gave its ages."""
+    layout = layout_from(ages.AgesLayout, settings)
+    subsample = None if aged is None else ages.read_catch(aged, layout, findings)
+    catch = ages.read_catch(source, layout, findings)
+    return ages.prepare_ages(catch, subsample, layout, findings)
+
+
+def _prepare_plankton(
+    source: Source, copepods: Source | None, temperature: Source | None, settings: Mapping[str, Any], findings: Findings
+) -> pd.DataFrame:
+    """Daily food from counts of plankton, beside the temperatures if there are any."""
+    layout = layout_from(plankton.PlanktonLayout, settings)
+    sizes = plankton.COPEPODS if copepods is None else copepods
+    food = plankton.prepare_plankton(source, layout, findings, sizes)
+    if temperature is None:
+        return food
+    return _beside_temperatures(food, temperature, findings)
 
 
 def _beside_temperatures(food: pd.DataFrame, source: Source, findings: Findings) -> pd.DataFrame:
-    columns = (DATE, *TEMPERATURES, FILLED[0])
+    """A whole table of drivers, for the dates that have both food and a temperature."""
+    filled_mark = FILLED[0]
+    columns = (DATE, *TEMPERATURES, filled_mark)
     distinct = days_of(columns)._replace(has_settings=False)
-    warmth = at_both_depths(read_table(source, columns, findings=findings, distinct=distinct), findings)
-    refuse_repeats(warmth, ["date"], "date", "Make daily means of them with `sandeel prepare temperature`.")
-    both = warmth.filter(["date", *DEPTHS, FILLED[0].name]).merge(food, on="date").sort_values("date")
-    if both.empty:
+    temperatures = read_table(source, columns, findings=findings, distinct=distinct)
+    temperatures = at_both_depths(temperatures, findings)
+    refuse_repeats(temperatures, ["date"], "date", "Make daily means of them with `sandeel prepare temperature`.")
+    kept = temperatures.filter(["date", *DEPTHS, filled_mark.name])
+    drivers = kept.merge(food, on="date").sort_values("date")
+    if drivers.empty:
         raise InputError(
-            f"The plankton counts and {warmth.attrs['source']} share no dates. Check that they are of the same years."
+            f"The plankton counts and {temperatures.attrs['source']} share no dates. Check that they are of the same"
+            " years."
         )
-    return both
+    return drivers
 
 
-def import_datras(
-    source: Path, folder: Path, species: str | int, rectangles: str | Sequence[str] = (), lower_ends: bool = False
-) -> Findings:
-    """Writes lengths.csv; and, where fish were aged, aged.csv, a key.csv per quarter, and fish.csv."""
-    findings = Findings()
-    rectangles = [rectangles] if isinstance(rectangles, str) else rectangles
-    lengths, aged = datras.read_datras(source, str(species), findings, lower_ends)
-    if rectangles:
-        here = lengths["rectangle"].str.casefold().isin([name.casefold() for name in rectangles])
-        if not here.any():
-            found = listed(lengths["rectangle"].value_counts().index, 12)
-            raise InputError(
-                f"None were caught in {listed(rectangles)}. Choose from the rectangles that have some: {found}."
-            )
-        findings.notes.append(f"Kept {here.sum():,} of {len(here):,} length rows. The key still uses every aged fish.")
-        lengths = lengths[here]
-    tables = {"lengths": lengths}
-    quarters = lengths["date"].dt.to_period("Q")
-    if aged.empty:
-        findings.warn(
-            "unaged-catch",
-            "No fish of this species were aged, so there is no fish.csv. To make one, run `sandeel prepare ages` on"
-            " lengths.csv, and give it aged fish of the same dates with --aged and --set key_by=quarter.",
-        )
-    else:
-        keyed = quarters.isin(aged["date"].dt.to_period("Q"))
-        if not keyed.all():
-            findings.warn(
-                "unaged-quarters",
-                f"fish.csv leaves out {', '.join(quarters[~keyed].astype(str).unique())}, when no fish were aged. To"
-                " keep them, import records that include aged fish (CA) of those quarters.",
-            )
-        tables["aged"] = aged
-        if keyed.any():
-            tables["fish"], tables["key"] = ages.prepare_ages(
-                lengths[keyed], aged, ages.AgesLayout(key_by="quarter"), findings, _MORE_AGED
-            )
-            tables["fish"] = datras.without_plus_groups(tables["fish"], aged)
-    folder = new_folder(folder)
-    for name, table in tables.items():
-        _write(folder / f"{name}.csv", table, findings)
-    return findings
-
-
-def _write(path: Path, table: pd.DataFrame, findings: Findings) -> None:
+def write_with_note(path: Path, table: pd.DataFrame, findings: Findings) -> None:
+    """Writes the table, and notes how many rows and which dates it holds."""
     write_table(path, table)
-    span = f", {table['date'].min():%Y-%m-%d} to {table['date'].max():%Y-%m-%d}" if "date" in table else ""
+    span = ""
+    if "date" in table:
+        span = f", {table['date'].min():%Y-%m-%d} to {table['date'].max():%Y-%m-%d}"
     findings.notes.append(f"Wrote {path}: {len(table):,} rows{span}.")

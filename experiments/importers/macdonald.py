@@ -1,6 +1,7 @@
 """A study from the files of MacDonald et al. (2018), by the rules of their scripts."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -15,13 +16,17 @@ from ..study.settings import FILE, FORMAT
 LATITUDE = 56.25
 # Food from 2009 on is zero padding.
 LAST_YEAR = 2008
+# The one year in which the authors took the summer's sizes from the dredge, and not from the trawl.
+_DREDGED_SUMMER = 2002
 GEARS = {"T": "trawl", "D": "dredge", "G": "grab"}
+# The authors' file and column for each of our drivers.
 DRIVERS = {
     "surface_temp_c": ("Temperature/TT_FEED", "temp1"),
     "seabed_temp_c": ("Temperature/TT_OV", "temp45"),
     "large_copepods_kj_m3": ("Food/FL", "FL"),
     "small_copepods_kj_m3": ("Food/FS", "FS"),
 }
+# Our name for each of the authors' parameters.
 NAMES = {
     "aL": "attack_large",
     "aS": "attack_small",
@@ -40,11 +45,21 @@ NAMES = {
     "B": "other_prey",
     "Eb": "other_prey_density",
 }
+# Our name for each family of parameters that the authors number by year class, as in mu3.
+_YEARLY_NAMES = {"MULTIPLIER": "recruit_scale", "mu": "survival"}
+# The columns that tell one survey from another.
 _SURVEY = ["year", "gear", "season"]
 _YEAR = Column("year", "whole")
 _AGE = Column("age", "whole")
 _GEAR = Column("survey_initial", "text")
 _SEASON = Column("season", "text")
+
+
+class _Exclusion(NamedTuple):
+    """One [[exclude]] rule of study.toml."""
+
+    reason: str
+    keys: str  # its lines of TOML
 
 
 def import_macdonald(
@@ -59,14 +74,20 @@ def import_macdonald(
     check_choice("solver", solver, ("continuous", "daily"))
     root = _data_root(Path(source))
     drivers = _drivers(root)
-    dates = _survey_dates(root)
-    raw_fish = _fish(root)
-    raw_abundance = _abundance(root)
-    surveys = dates[dates["date"].between(drivers["date"].iloc[0], drivers["date"].iloc[-1])]
-    fish = raw_fish.merge(surveys, on=_SURVEY)
-    abundance = raw_abundance.merge(surveys, on=_SURVEY)
-    entries = _in_surveys(root / "USER_INPUT/InitialCohorts.csv", _AGE).merge(surveys, on=_SURVEY)
-    settings = _settings(calendar, solver, entries, _exclusions(fish, abundance), _parameters(root, entries))
+    first_day = drivers["date"].iloc[0]
+    last_day = drivers["date"].iloc[-1]
+    all_surveys = _survey_dates(root)
+    all_fish = _fish(root)
+    all_abundance = _abundance(root)
+
+    # Joining a table to the surveys dates its rows, and drops those from outside the drivers.
+    surveys = all_surveys[all_surveys["date"].between(first_day, last_day)]
+    fish = all_fish.merge(surveys, on=_SURVEY)
+    abundance = all_abundance.merge(surveys, on=_SURVEY)
+    entries = _read_by_survey(root / "USER_INPUT/InitialCohorts.csv", _AGE).merge(surveys, on=_SURVEY)
+    exclusions = _exclusions(fish, abundance)
+    parameters = _parameter_lines(root, entries)
+    settings = _settings(calendar, solver, entries, exclusions, parameters)
 
     folder = new_folder(folder)
     write_table(folder / "fish.csv", fish[["date", "gear", "age", "length_cm", "weight_g", "count"]])
@@ -74,13 +95,14 @@ def import_macdonald(
     write_table(folder / "drivers.csv", drivers)
     write_text(folder / FILE, settings)
     return [
-        f"Left out {len(raw_fish) - len(fish):,} fish rows and {len(raw_abundance) - len(abundance)} abundance rows "
-        f"from outside the drivers ({drivers['date'].iloc[0]:%Y-%m-%d} to {drivers['date'].iloc[-1]:%Y-%m-%d}).",
+        f"Left out {len(all_fish) - len(fish):,} fish rows and {len(all_abundance) - len(abundance)} abundance rows "
+        f"from outside the drivers ({first_day:%Y-%m-%d} to {last_day:%Y-%m-%d}).",
         "The authors' drivers have no day 366. Those days were interpolated.",
     ]
 
 
 def _data_root(source: Path) -> Path:
+    """The authors' DEB_MODEL folder, which is the source or lies up to two levels below it."""
     for candidate in (source, source / "DEB_MODEL", *source.glob("*/DEB_MODEL")):
         if (candidate / "SandeelData").is_dir():
             return candidate
@@ -90,71 +112,84 @@ def _data_root(source: Path) -> Path:
 
 
 def _drivers(root: Path) -> pd.DataFrame:
+    """Temperature and food for every day up to LAST_YEAR. Missing days are interpolated."""
     series = {}
     for name, (file, column) in DRIVERS.items():
         columns = (Column("date", "date"), Column(column))
         table = read_table(root / "EnvironmentalDrivers" / f"{file}.csv", columns, Layout(dates="day-first"))
         series[name] = table.set_index("date")[column]
     table = pd.DataFrame(series).dropna()
-    return table[table.index.year <= LAST_YEAR].asfreq("D").interpolate().reset_index()
+    table = table[table.index.year <= LAST_YEAR]
+    return table.asfreq("D").interpolate().reset_index()
 
 
 def _survey_dates(root: Path) -> pd.DataFrame:
-    """A cruise's date is the mean of the distinct days on which it fished, rounded down."""
-    parts = []
+    """A row for each cruise. Its date is the mean of the distinct days on which it fished, rounded down."""
+    cruises = []
     for gear in GEARS.values():
         layout = Layout(where={"GEARTYPE": "Pelagic"} if gear == "trawl" else {})
         path = root / "SandeelData/SurveyChrons" / f"{gear.capitalize()}DataChron.csv"
         hauls = read_table(path, (Column("date", "date"), Column("cruise", "text")), layout)
-        parts.append(
-            hauls.drop_duplicates().groupby("cruise")["date"].mean().dt.floor("D").to_frame().assign(gear=gear)
-        )
-    dates = pd.concat(parts, ignore_index=True)
+        mean_dates = hauls.drop_duplicates().groupby("cruise")["date"].mean()
+        cruises.append(mean_dates.dt.floor("D").to_frame().assign(gear=gear))
+    dates = pd.concat(cruises, ignore_index=True)
     return dates.assign(year=dates["date"].dt.year, season=season_of(dates["date"]))
 
 
-def _in_surveys(path: Path, *columns: Column) -> pd.DataFrame:
+def _read_by_survey(path: Path, *columns: Column) -> pd.DataFrame:
+    """These columns of one of the authors' tables, with the year, gear and season that name each row's survey."""
     table = read_table(path, (_YEAR, _GEAR, _SEASON, *columns))
     return table.assign(gear=table["survey_initial"].map(GEARS), season=table["season"].str.lower())
 
 
 def _fish(root: Path) -> pd.DataFrame:
+    """The measured fish, under our headers."""
     columns = (_AGE, Column("length"), Column("weight", blanks=True), Column("abundance", "whole"))
-    fish = _in_surveys(root / "SandeelData/INDIVIDUAL_LENGTH_WEIGHT.csv", *columns)
+    fish = _read_by_survey(root / "SandeelData/INDIVIDUAL_LENGTH_WEIGHT.csv", *columns)
     return fish.rename(columns={"length": "length_cm", "weight": "weight_g", "abundance": "count"})
 
 
 def _abundance(root: Path) -> pd.DataFrame:
+    """The numbers at age, which are all from the summer trawl."""
     table = read_table(root / "SandeelData/Number.at.age0.csv", (_YEAR, _AGE, Column("abundance")))
     return table.assign(gear="trawl", season="summer")
 
 
-def _exclusions(fish: pd.DataFrame, abundance: pd.DataFrame) -> list[tuple[str, str]]:
-    """Each rule's reason and its keys."""
-    summer = fish[fish["season"] == "summer"].groupby(["gear", "year"])["date"].first().dt.strftime("%Y-%m-%d")
-    rules = [("Grabs are not fitted.", 'gear = "grab"')]
-    for year, date in summer["dredge"].items():
-        if year != 2002:
-            rules.append(("A summer dredge.", f'gear = "dredge"\ndate = {date}'))
+def _exclusions(fish: pd.DataFrame, abundance: pd.DataFrame) -> list[_Exclusion]:
+    """The rules that leave out whatever the authors' scripts did not fit."""
+    in_summer = fish[fish["season"] == "summer"]
+    summer_dates = in_summer.groupby(["gear", "year"])["date"].first().dt.strftime("%Y-%m-%d")
+    rules = [_Exclusion("Grabs are not fitted.", 'gear = "grab"')]
+    for year, date in summer_dates["dredge"].items():
+        if year != _DREDGED_SUMMER:
+            rules.append(_Exclusion("A summer dredge.", f'gear = "dredge"\ndate = {date}'))
+
+    trawl_date = summer_dates["trawl", _DREDGED_SUMMER]
+    dredge_date = summer_dates["dredge", _DREDGED_SUMMER]
     sizes = 'quantities = ["length", "weight", "reserve_ratio"]'
-    rules.append(
-        ("That summer the dredge gives the sizes.", f'gear = "trawl"\ndate = {summer["trawl", 2002]}\n{sizes}')
-    )
-    rules.append(("Left out by the authors.", f"date = {summer['dredge', 2002]}\nyear_class = 2000\nentry_age = 0"))
-    measured = abundance.merge(fish[["date", "age"]].drop_duplicates(), how="left", indicator=True)["_merge"] == "both"
-    for row in abundance[~measured.to_numpy()].itertuples():
-        if row.year - row.age >= fish["year"].min():
-            rules.append(("No fish of this age were measured.", f"date = {row.date:%Y-%m-%d}\nage = {row.age}"))
+    rules += [
+        _Exclusion("That summer the dredge gives the sizes.", f'gear = "trawl"\ndate = {trawl_date}\n{sizes}'),
+        _Exclusion("Left out by the authors.", f"date = {dredge_date}\nyear_class = 2000\nentry_age = 0"),
+    ]
+
+    measured = set(zip(fish["date"], fish["age"], strict=True))
+    first_year = fish["year"].min()
+    for row in abundance.itertuples():
+        year_class = row.year - row.age
+        if (row.date, row.age) not in measured and year_class >= first_year:
+            keys = f"date = {row.date:%Y-%m-%d}\nage = {row.age}"
+            rules.append(_Exclusion("No fish of this age were measured.", keys))
     return rules
 
 
-def _parameters(root: Path, entries: pd.DataFrame) -> list[str]:
-    years = enumerate(sorted(entries.loc[entries["age"] == 0, "year"]), start=1)
-    names = NAMES | {
-        f"{theirs}{number}": f'"{ours}[{year}]"'
-        for number, year in years
-        for theirs, ours in (("MULTIPLIER", "recruit_scale"), ("mu", "survival"))
-    }
+def _parameter_lines(root: Path, entries: pd.DataFrame) -> list[str]:
+    """The published values and bounds, as lines for [parameters]."""
+    names = dict(NAMES)
+    year_classes = sorted(entries.loc[entries["age"] == 0, "year"])
+    for number, year in enumerate(year_classes, start=1):
+        for theirs, ours in _YEARLY_NAMES.items():
+            names[f"{theirs}{number}"] = f'"{ours}[{year}]"'
+
     columns = (Column("parameter", "text"), Column("value"), Column("LowerBound"), Column("UpperBound"))
     path = root / "USER_INPUT/FittedParameters.csv"
     lines = []
@@ -164,14 +199,20 @@ def _parameters(root: Path, entries: pd.DataFrame) -> list[str]:
                 f'{path.name}, row {row}: "{theirs}" is not one of the published parameters. Restore the file.'
             )
         name = names[theirs]
-        lower = BOUNDS[name][0] if name in LOG_SCALE and lower == 0 else lower
+        if name in LOG_SCALE and lower == 0:
+            lower = BOUNDS[name][0]
         lines.append(f"{name} = {{ value = {value}, lower = {lower}, upper = {upper} }}")
     return lines
 
 
 def _settings(
-    calendar: str, solver: str, entries: pd.DataFrame, exclusions: list[tuple[str, str]], parameters: list[str]
+    calendar: str, solver: str, entries: pd.DataFrame, exclusions: list[_Exclusion], parameters: list[str]
 ) -> str:
+    """The text of study.toml."""
+    cohort_lines = []
+    for row in entries.itertuples():
+        cohort_lines.append(f'    {{ date = {row.date:%Y-%m-%d}, gear = "{row.gear}", age = {row.age} }},')
+    exclusion_tables = [f"\n[[exclude]]  # {rule.reason}\n{rule.keys}" for rule in exclusions]
     lines = [
         "# Data and parameters: MacDonald, Speirs, Greenstreet & Heath (2018), Front. Mar. Sci. 5:339.",
         f"format = {FORMAT}",
@@ -186,12 +227,9 @@ def _settings(
         "# Year classes born after the last one listed enter by themselves.",
         "add_later_cohorts = true",
         "cohorts = [",
-        *(
-            f'    {{ date = {row.date:%Y-%m-%d}, gear = "{row.gear}", age = {row.age} }},'
-            for row in entries.itertuples()
-        ),
+        *cohort_lines,
         "]",
-        *(f"\n[[exclude]]  # {reason}\n" + keys for reason, keys in exclusions),
+        *exclusion_tables,
         "",
         "[fish]",
         'missing_weights = "ignore"  # as the authors did',

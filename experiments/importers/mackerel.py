@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -13,12 +14,17 @@ from ...observations.reading.decoding import decode, read_bytes
 from ...observations.reading.pooling import Distinct
 from ...observations.surveys.seasons import YEAR
 from ..mackerel.inputs.assessment import AT_AGE, ONE_FOR_EACH_AGE, ONE_FOR_EACH_YEAR, SSB
-from ..mackerel.inputs.environment import _SURFACE
+from ..mackerel.inputs.environment import CHLOROPHYLL, SEA_TEMPERATURE
 from ..study.folder import new_folder
 from ..study.settings import FILE
 from .assessment_folder import note_unused
 
+if TYPE_CHECKING:
+    import xarray
+
 _YEARLY_FILE = "ersst_v5_2010_2020.csv"
+_MONTH_AND_CELL = (Column("month", "whole"), LATITUDE, LONGITUDE)
+_ONE_FOR_EACH_CELL = Distinct(measured=[SEA_TEMPERATURE.name, CHLOROPHYLL.name], repeats="refused")
 SETTINGS = """\
 # The western component of Northeast Atlantic mackerel, after Boyd et al. (2018, 2020).
 # Assessment: ICES WGWIDE 2019. Elevation: NOAA ETOPO5.
@@ -64,41 +70,30 @@ YEARLY_TEMPERATURE = """
 
 def import_mackerel(source: str | Path, folder: str | Path) -> list[str]:
     """Write the study, and return notes for the user."""
-    import xarray
-
     source = Path(source)
     findings = Findings()
     used = []
 
-    def table(name: str, columns: Sequence[Column], distinct: Distinct) -> pd.DataFrame:
+    def read(name: str, columns: Sequence[Column], distinct: Distinct) -> pd.DataFrame:
+        """Reads one of the source's tables, and counts its file as used."""
         used.append(source / name)
         return read_table(source / name, columns, findings=findings, distinct=distinct._replace(has_settings=False))
 
-    at_age = table("mackerel_2019_at_age.csv", AT_AGE, ONE_FOR_EACH_AGE)
-    biomass = table("mackerel_2019_summary.csv", (YEAR, SSB), ONE_FOR_EACH_YEAR)
-    surface = (Column("month", "whole"), LATITUDE, LONGITUDE, *_SURFACE)
-    one_for_each_cell = Distinct(measured=[column.name for column in _SURFACE], repeats="refused")
-    forcing = table("sst_chl_monthly_1deg.csv", surface, one_for_each_cell)
-    relief = source / "elevation_5min.csv"
-    text = decode(read_bytes(relief), relief.name, findings.notes)
-    try:
-        heights = pd.read_csv(io.StringIO(text), index_col=0).astype("float32")
-        elevation = xarray.DataArray(
-            heights.to_numpy(),
-            {"lat": heights.index.to_numpy(float), "lon": heights.columns.astype(float)},
-            name="elevation_m",
-        )
-    except ValueError:
-        raise InputError(
-            f"{relief.name}: it must be a matrix of numbers, with latitudes down and longitudes across."
-        ) from None
-
-    tables = {"assessment": at_age, "ssb": biomass, "forcing": forcing}
+    surface_columns = (*_MONTH_AND_CELL, SEA_TEMPERATURE, CHLOROPHYLL)
+    tables = {
+        "assessment": read("mackerel_2019_at_age.csv", AT_AGE, ONE_FOR_EACH_AGE),
+        "ssb": read("mackerel_2019_summary.csv", (YEAR, SSB), ONE_FOR_EACH_YEAR),
+        "forcing": read("sst_chl_monthly_1deg.csv", surface_columns, _ONE_FOR_EACH_CELL),
+    }
+    elevation_file = source / "elevation_5min.csv"
+    elevation = _read_elevation(elevation_file, findings.notes)
+    used.append(elevation_file)
     settings = SETTINGS
     if (source / _YEARLY_FILE).is_file():
-        tables["ersst"] = table(_YEARLY_FILE, (YEAR, *surface[:-1]), one_for_each_cell)
+        tables["ersst"] = read(_YEARLY_FILE, (YEAR, *_MONTH_AND_CELL, SEA_TEMPERATURE), _ONE_FOR_EACH_CELL)
         settings += YEARLY_TEMPERATURE
-    note_unused(source, [*used, relief], findings.notes)
+    note_unused(source, used, findings.notes)
+
     folder = new_folder(folder)
     for name, rows in tables.items():
         write_table(folder / f"{name}.csv", rows)
@@ -110,3 +105,18 @@ def import_mackerel(source: str | Path, folder: str | Path) -> list[str]:
         "The forcing is a climatology, with no currents, so the published parameters and AUC cannot be reproduced."
         " Refit before use.",
     ]
+
+
+def _read_elevation(path: Path, notes: list[str]) -> "xarray.DataArray":
+    """A map of elevation, from a matrix with latitudes down its side and longitudes across its top."""
+    import xarray
+
+    text = decode(read_bytes(path), path.name, notes)
+    try:
+        heights = pd.read_csv(io.StringIO(text), index_col=0).astype("float32")
+        coordinates = {"lat": heights.index.to_numpy(float), "lon": heights.columns.astype(float)}
+        return xarray.DataArray(heights.to_numpy(), coordinates, name="elevation_m")
+    except ValueError:
+        raise InputError(
+            f"{path.name}: it must be a matrix of numbers, with latitudes down and longitudes across."
+        ) from None

@@ -73,20 +73,25 @@ def import_data(
         "settings": settings or None,
         "design": design,
         "species_by": species_by,
+        "species": species,
+        "rectangles": rectangles or None,
+        "lower_ends": lower_ends or None,
     }
-    given |= {"species": species, "rectangles": rectangles or None, "lower_ends": lower_ends or None}
     check_options("import", kind, _OPTIONS, given)
-    for name in (name for name, is_needed in _OPTIONS[kind].items() if is_needed and given[name] is None):
-        raise InputError(f'To import "{kind}", give {name}.')
+    for name, is_needed in _OPTIONS[kind].items():
+        if is_needed and given[name] is None:
+            raise InputError(f'To import "{kind}", give {name}.')
     options = {name: value for name, value in given.items() if value is not None}
-    with warning_unless(findings) as found:
-        said = _importer(kind)(Path(source), Path(folder), **options)
-        found.notes += said.notes if isinstance(said, Findings) else said
-        found.warnings += said.warnings if isinstance(said, Findings) else []
+    with warning_unless(findings) as gathered:
+        result = _importer(kind)(Path(source), Path(folder), **options)
+        if isinstance(result, Findings):
+            gathered.notes += result.notes
+            gathered.warnings += result.warnings
+        else:  # an importer that never warns returns just its notes
+            gathered.notes += result
     return Path(folder)
 
 
 def _importer(kind: str) -> Any:
-    """Imported only now, since each brings its model with it."""
-    module = "field_data" if kind == "datras" else kind
-    return pkgutil.resolve_name(f"{__package__}.{module}:import_{kind}")
+    """The function that imports that kind. Its module is loaded only now, since each brings its model with it."""
+    return pkgutil.resolve_name(f"{__package__}.{kind}:import_{kind}")

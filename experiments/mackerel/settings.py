@@ -1,6 +1,6 @@
 """The keys of a mackerel study.toml."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
@@ -11,16 +11,24 @@ from ..study.settings import Section, Settings
 Recruitment = Literal["forced", "ricker", "emergent"]
 
 
-def _ordered(box: Box) -> Box:
-    if not (-180 <= box[0] < box[1] <= 180 and -90 <= box[2] < box[3] <= 90):
+def recruitment_code(recruitment: Recruitment) -> int:
+    """The number by which the model knows that kind of recruitment."""
+    return get_args(Recruitment).index(recruitment)
+
+
+def _checked_box(box: Box) -> Box:
+    west, east, south, north = box
+    if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
         raise ValueError("a box is [west, east, south, north] in degrees, with west negative")
     return box
 
 
-CheckedBox = Annotated[Box, AfterValidator(_ordered)]
+CheckedBox = Annotated[Box, AfterValidator(_checked_box)]
 
 
 class SeaSettings(Section):
+    """The keys under [sea], which are the fields of the model's `Geography`."""
+
     domain: CheckedBox
     # Migrating fish must be able to reach the next cell in a step.
     cell_km: float = Field(60.0, ge=15, le=100)
@@ -38,6 +46,8 @@ class SeaSettings(Section):
 
 
 class FutureSettings(Section):
+    """The keys under [future], for the experiments that run the stock on beyond its assessment."""
+
     until_year: int | None = Field(default=None, le=2250)
     reference_years: tuple[int, int] | None = None
     reference_ages: tuple[NonNegativeInt, NonNegativeInt] = (4, 8)
@@ -45,6 +55,8 @@ class FutureSettings(Section):
 
 
 class MackerelSettings(Settings):
+    """The keys at the top level, and the layout of each table."""
+
     first_year: int | None = None
     last_year: int | None = None
     spin_up_years: NonNegativeInt = 10

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,24 +23,31 @@ from ..study.settings import validated
 from . import outputs
 from .inputs.assessment import read_assessment
 from .inputs.environment import read_environment
-from .settings import MackerelSettings, Recruitment
+from .settings import MackerelSettings, recruitment_code
 
+# The field of `Forcing` that holds each driver.
 _DRIVERS = {"food": "food_g_m2", "temperature": "temp_c"}
 UNITS = {"ssb": "Mt", "weight": "g"}
 WEIGHTS = {"ssb": 15.0, "weight": 1.0}
 # Each holds both published values. Fits to the real assessment press on 1.3, where the published prior ends.
 BOUNDS = {"half_saturation": (0.1, 3.0), "crowding": (1e-12, 1e-10), "early_mortality": (0.2, 0.35)}
-RANGES = dict.fromkeys(set(Biology._fields) - {"coldest_c", "ricker_b", "ricker_c"}, POSITIVE) | dict.fromkeys(
-    ("crowding", "early_mortality", "adult_mortality", "cannibal_share"), NOT_NEGATIVE
-)
+_MAY_BE_NEGATIVE = ("coldest_c", "ricker_b", "ricker_c")
+_MAY_BE_ZERO = ("crowding", "early_mortality", "adult_mortality", "cannibal_share")
+RANGES = {name: POSITIVE for name in Biology._fields if name not in _MAY_BE_NEGATIVE}
+RANGES |= dict.fromkeys(_MAY_BE_ZERO, NOT_NEGATIVE)
+_SOURCE_OF_RECRUITS = {"forced": "the assessment", "ricker": "a Ricker relation", "emergent": "the model's own eggs"}
+_REGIONS = ("shelf", "nursery", "wintering", "spawning", "staging")
 
 
 class MackerelStudy(Study):
+    """A sea with its forcing, and an assessment whose spawning biomass and weights at age are to be matched."""
+
     # A run takes most of a second.
     kind = replace(STOCHASTIC, is_trusted=True, has_discrepancy=True, abc_budget=2000)
 
     def __init__(self, folder: StudyFolder) -> None:
-        self.settings = settings = validated(MackerelSettings, folder.content)
+        settings = validated(MackerelSettings, folder.content)
+        self.settings = settings
         super().__init__(folder, settings)
         findings = folder.findings
         with findings.gathering():
@@ -53,15 +60,19 @@ class MackerelStudy(Study):
         check_ranges(self.parameters, RANGES, findings)
         findings.raise_problems()
 
+        self.environment.note_repeated_years(self.assessment.years, settings.spin_up_years, findings)
+        self.plan = self._plan_of_the_past()
+
+    def _plan_of_the_past(self) -> Plan:
+        """What a run does in the assessment's years. Recruits are always the assessment's during the spin-up."""
+        settings = self.settings
         years = self.assessment.years
         numbers = self.assessment.numbers
-        self.environment.note_repeated_years(years, settings.spin_up_years, findings)
-        self.plan = Plan(
+        is_spin_up = years - years[0] < settings.spin_up_years
+        return Plan(
             initial=numbers.loc[years[0]].to_numpy().copy(),
             fishing=self.assessment.fishing.loc[years].to_numpy().copy(),
-            recruitment=np.where(
-                years - years[0] < settings.spin_up_years, FORCED, get_args(Recruitment).index(settings.recruitment)
-            ),
+            recruitment=np.where(is_spin_up, FORCED, recruitment_code(settings.recruitment)),
             forced_recruits=numbers.loc[years, 0].to_numpy().copy(),
             forcing_year=self.environment.forcing_years(years),
             warming_c=np.zeros(len(years)),
@@ -76,10 +87,14 @@ class MackerelStudy(Study):
     def run(
         self, values: Values, rng: np.random.Generator, plan: Plan | None = None, forcing: Forcing | None = None
     ) -> Results:
-        biology = Biology(*(values[name] for name in Biology._fields))
-        return run(biology, self.environment.sea, forcing or self.environment.forcing, plan or self.plan, rng)
+        """One run of the model, with the study's own plan and forcing unless others are given."""
+        biology = Biology._make(values[name] for name in Biology._fields)
+        forcing = forcing or self.environment.forcing
+        plan = plan or self.plan
+        return run(biology, self.environment.sea, forcing, plan, rng)
 
     def _model(self, plan: Plan, forcing: Forcing) -> ForwardModel:
+        """The functions that predict the observations and make a run's tables, under this plan and forcing."""
         observations = self.assessment.observations
         years = self.assessment.years
         year = (observations["year"] - years[0]).to_numpy()
@@ -88,11 +103,9 @@ class MackerelStudy(Study):
 
         def predict(values: Values, rng: np.random.Generator) -> np.ndarray:
             results = self.run(values, rng, plan, forcing)
-            return np.where(
-                is_ssb,
-                results.years["ssb_g"][year, 0] / outputs.GRAMS_PER_MEGATONNE,
-                outputs.weights_g(results)[year, 0, age],
-            )
+            ssb_mt = results.years["ssb_g"][year, outputs.MAY] / outputs.GRAMS_PER_MEGATONNE
+            weight_g = outputs.weights_g(results)[year, outputs.MAY, age]
+            return np.where(is_ssb, ssb_mt, weight_g)
 
         def details(values: Values, rng: np.random.Generator) -> Tables:
             results = self.run(values, rng, plan, forcing)
@@ -101,65 +114,86 @@ class MackerelStudy(Study):
         return ForwardModel(predict, details)
 
     def drivers(self) -> dict[str, Driver]:
-        return {
-            name: Driver.of_model(self._sea_means(field), partial(self._model_under, field))
-            for name, field in _DRIVERS.items()
-        }
+        drivers = {}
+        for name, field in _DRIVERS.items():
+            drivers[name] = Driver.of_model(self._sea_means(field), partial(self._model_under, field))
+        return drivers
 
     def _sea_means(self, field: str) -> pd.Series:
-        """For each month or step of each simulated year."""
+        """A field of the forcing averaged over the sea, dated at the middle of each simulated month or step."""
         is_sea = self.environment.sea.world.cells["sea"].ravel()
-        means = getattr(self.environment.forcing, field)[..., is_sea].mean(axis=-1, dtype=float)[self.plan.forcing_year]
-        days = pd.to_timedelta((np.arange(means.shape[1]) + 0.5) * 365 // means.shape[1], unit="D")
-        dates = np.concatenate([pd.Timestamp(year, 1, 1) + days for year in self.assessment.years])
+        at_sea = getattr(self.environment.forcing, field)[..., is_sea]
+        means = at_sea.mean(axis=-1, dtype=float)[self.plan.forcing_year]
+        n_periods = means.shape[1]
+        middle_days = (np.arange(n_periods) + 0.5) * 365 // n_periods
+        since_new_year = pd.to_timedelta(middle_days, unit="D")
+        dates = np.concatenate([pd.Timestamp(year, 1, 1) + since_new_year for year in self.assessment.years])
         return pd.Series(means.ravel(), pd.DatetimeIndex(dates))
 
     def _model_under(self, field: str, series: pd.Series) -> ForwardModel:
-        """Every cell changes as the mean does."""
-        count = len(self.assessment.years)
-        before = self._sea_means(field)
+        """The model when a field's sea means are this series. Every cell shifts in temperature, or scales in food."""
+        n_years = len(self.assessment.years)
+        # Years that shared their forcing may now differ, so each gets a copy.
         fields = {name: array[self.plan.forcing_year] for name, array in self.environment.forcing._asdict().items()}
-        change = series - before if field == "temp_c" else (series / before).fillna(1.0)
-        fields[field] = (np.add if field == "temp_c" else np.multiply)(
-            fields[field], change.to_numpy().reshape(count, -1, 1), dtype=fields[field].dtype
-        )
-        return self._model(self.plan._replace(forcing_year=np.arange(count)), Forcing(**fields))
+        plan = self.plan._replace(forcing_year=np.arange(n_years))
+
+        old = fields[field]
+        old_means = self._sea_means(field)
+        if field == "temp_c":
+            shift = (series - old_means).to_numpy().reshape(n_years, -1, 1)
+            fields[field] = np.add(old, shift, dtype=old.dtype)
+        else:
+            factor = (series / old_means).fillna(1.0).to_numpy().reshape(n_years, -1, 1)
+            fields[field] = np.multiply(old, factor, dtype=old.dtype)
+        return self._model(plan, Forcing(**fields))
 
     def problem(self) -> Problem:
         observations = self.assessment.observations
         model = self._model(self.plan, self.environment.forcing)
-        objective = Objective(observations, observed_only(WEIGHTS | dict(self.settings.weights.items()), observations))
+        weights = WEIGHTS | dict(self.settings.weights.items())
+        objective = Objective(observations, observed_only(weights, observations))
         units = UNITS | {"ssb": self._ssb_unit()}
         return self.make_problem(
             self.parameters, observations, model.predict, units=units, details=model.details, objective=objective
         )
 
     def _ssb_unit(self) -> str:
-        share = self.settings.stock_share if self.settings.scale_observed_ssb else 1
-        return "Mt" if share == 1 else f"Mt, {share:.0%} of the assessed stock"
+        share = self.settings.stock_share
+        if share == 1 or not self.settings.scale_observed_ssb:
+            return "Mt"
+        return f"Mt, {share:.0%} of the assessed stock"
 
     def methods(self) -> dict[str, str]:
+        return {"Model": self._model_in_words(), "Data": self._data_in_words()}
+
+    def _model_in_words(self) -> str:
         settings = self.settings
-        read = self.contents()
-        spans = self.environment.spans
-        recruits = {"forced": "the assessment", "ricker": "a Ricker relation", "emergent": "the model's own eggs"}
-        forcing = ", and ".join(
-            f"{name} was "
-            + (f"a series from {years[0]} to {years[-1]}" if (years := spans.get(name)) else "a climatology")
-            for name in ("temperature", "chlorophyll")
+        contents = self.contents()
+        return (
+            "We used the spatial, individual-based model of Northeast Atlantic mackerel of Boyd et al. (2018),"
+            f" in the version of Boyd et al. (2020), in five-day steps on {contents['grid']}. It had"
+            f" {settings.per_cohort} super-individuals in each cohort, and ran from {contents['years']}. Adults"
+            f" followed the {settings.foraging} foraging rule, and recruits came from"
+            f" {_SOURCE_OF_RECRUITS[settings.recruitment]}."
         )
-        scaled = "and so was" if settings.scale_observed_ssb else "but not"
-        return {
-            "Model": "We used the spatial, individual-based model of Northeast Atlantic mackerel of Boyd et al. (2018),"
-            " in the version of Boyd et al. (2020),"
-            f" in five-day steps on {read['grid']}. It had {settings.per_cohort} super-individuals in each cohort, and"
-            f" ran from {read['years']}. Adults followed the {settings.foraging} foraging rule, and recruits came from"
-            f" {recruits[settings.recruitment]}.",
-            "Data": f"Initial numbers, fishing mortality, spawning biomass and weights at age came from a stock"
-            f" assessment. Of the forcing, {forcing}."
-            + f" Numbers were scaled to {settings.stock_share:.0%} of the assessed stock, {scaled} the observed"
-            f" biomass." * (settings.stock_share < 1),
-        }
+
+    def _data_in_words(self) -> str:
+        clauses = []
+        for name in ("temperature", "chlorophyll"):
+            years = self.environment.spans.get(name)
+            if years:
+                clauses.append(f"{name} was a series from {years[0]} to {years[-1]}")
+            else:
+                clauses.append(f"{name} was a climatology")
+        text = (
+            "Initial numbers, fishing mortality, spawning biomass and weights at age came from a stock"
+            f" assessment. Of the forcing, {', and '.join(clauses)}."
+        )
+        share = self.settings.stock_share
+        if share < 1:
+            likewise = "and so was" if self.settings.scale_observed_ssb else "but not"
+            text += f" Numbers were scaled to {share:.0%} of the assessed stock, {likewise} the observed biomass."
+        return text
 
     def offers(self) -> Offers:
         return super().offers()._replace(limits=RANGES)
@@ -170,14 +204,10 @@ class MackerelStudy(Study):
     def contents(self) -> dict[str, Any]:
         world = self.environment.sea.world
         years = self.assessment.years
-        regions = ", ".join(
-            f"{name} {world.cells[name].sum()}" for name in ("shelf", "nursery", "wintering", "spawning", "staging")
-        )
+        n_sea_cells = world.cells["sea"].sum()
         return {
-            "grid": (
-                f"{world.width} × {world.height} cells of {world.cell_km:g} km, {world.cells['sea'].sum()} of them sea"
-            ),
-            "regions": regions,
+            "grid": f"{world.width} × {world.height} cells of {world.cell_km:g} km, {n_sea_cells} of them sea",
+            "regions": ", ".join(f"{name} {world.cells[name].sum()}" for name in _REGIONS),
             "years": f"{years[0]} to {years[-1]}, the first {self.settings.spin_up_years} years as spin-up",
             "recruitment": self.settings.recruitment,
         }

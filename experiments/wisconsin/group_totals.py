@@ -1,7 +1,6 @@
 """Totals for each season of a run, and for groups of runs."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,8 @@ from .runs import FishRun
 from .simulator import Simulator
 
 _SEASONS_OF_RUNS = ("run", "season")
+# These come from the calendar for a run that has no such label.
+_OF_THE_CALENDAR = {"season", "year"}
 
 
 class Groups(NamedTuple):
@@ -24,58 +25,81 @@ class Groups(NamedTuple):
     labels: list[tuple[str, ...]]
     of_day: np.ndarray  # for each row of the daily table, its group's place
     n_runs: np.ndarray  # in each group, of those that have a result
-    n_flagged: np.ndarray
+    n_flagged: np.ndarray  # and of those that have none
 
 
 def groupings_of(
     simulator: Simulator, flagged: Sequence[FishRun], seasons: Mapping[str, int], clock: Clock
 ) -> dict[tuple[str, ...], Groups]:
-    """By season, by each label that runs share with and without it, and by whatever p goes by."""
+    """The ways to total the days: by season, by each shared label with and without it, and by whatever p goes by."""
     runs = [*simulator.runs, *flagged]
     shared = _shared_labels(runs)
-    feeding_by = tuple(name if name in ("season", "year") else plain_name(name) for name in simulator.feeding.by)
-    # Runs that lack a label make a group too, so that the groups still hold every run.
-    blank: dict[str, str | None] = dict.fromkeys({*shared, *feeding_by} - {"season", "year"}, "")
-    runs = [run._replace(labels=blank | {key: label for key, label in run.labels.items() if label}) for run in runs]
+    feeding_by = tuple(plain_name(name) for name in simulator.feeding.by)
+    runs = _with_blank_labels(runs, {*shared, *feeding_by} - _OF_THE_CALENDAR)
+
     ways: list[tuple[str, ...]] = [_SEASONS_OF_RUNS]
     if len(runs) > 1:
         ways.append(("season",))
-        ways += [way for name in shared if name != "season" for way in ((name,), (name, "season"))]
-        if feeding_by and not _names_each_run(runs, feeding_by):
+        for name in shared:
+            if name != "season":
+                ways += [(name,), (name, "season")]
+        if feeding_by and not any(_names_each_run(runs, name) for name in feeding_by):
             ways.append(feeding_by)
     return {by: _groups(runs, len(simulator.runs), by, seasons, clock) for by in dict.fromkeys(ways)}
 
 
 def _shared_labels(runs: Sequence[FishRun]) -> list[str]:
-    """Those that tell some runs apart, but not all."""
+    """The labels that tell some runs apart, but not all."""
     table = pd.DataFrame([run.labels for run in runs])
-    return [
-        name for name, labels in table.items() if 1 < labels.nunique() < labels.count() and not name.endswith("file")
-    ]
+    shared = []
+    for name, labels in table.items():
+        if 1 < labels.nunique() < labels.count() and not name.endswith("file"):
+            shared.append(name)
+    return shared
 
 
-def _names_each_run(runs: Sequence[FishRun], by: Sequence[str]) -> bool:
-    return any(all(run.labels.get(name) == run.name for run in runs) for name in by)
+def _with_blank_labels(runs: Sequence[FishRun], names: Iterable[str]) -> list[FishRun]:
+    """The runs with "" for any of these labels that they lack, so that the groups still hold every run."""
+    blanks: dict[str, str | None] = dict.fromkeys(names, "")
+    completed = []
+    for run in runs:
+        given = {name: label for name, label in run.labels.items() if label}
+        completed.append(run._replace(labels=blanks | given))
+    return completed
+
+
+def _names_each_run(runs: Sequence[FishRun], label: str) -> bool:
+    """Whether that label is just the run's name."""
+    return all(run.labels.get(label) == run.name for run in runs)
 
 
 def _groups(
     runs: Sequence[FishRun], n_with_result: int, by: Sequence[str], seasons: Mapping[str, int], clock: Clock
 ) -> Groups:
-    """The runs that have a result come first."""
+    """Groups the days by those labels. The runs that have a result must come first."""
     labels, places = groups_by_day(runs, by, seasons, clock)
-
-    def runs_in_each(some: Sequence[np.ndarray]) -> np.ndarray:
-        counts = Counter(group for of_run in some for group in np.unique(of_run))
-        return np.array([counts[group] for group in range(len(labels))])
-
     with_result = places[:n_with_result]
-    return Groups(labels, np.concatenate(with_result), runs_in_each(with_result), runs_in_each(places[n_with_result:]))
+    flagged = places[n_with_result:]
+    return Groups(
+        labels,
+        of_day=np.concatenate(with_result),
+        n_runs=_count_runs(with_result, len(labels)),
+        n_flagged=_count_runs(flagged, len(labels)),
+    )
+
+
+def _count_runs(daily_groups: Sequence[np.ndarray], n_groups: int) -> np.ndarray:
+    """How many runs have a day in each group, given each run's group on each day."""
+    counts = np.zeros(n_groups, int)
+    for of_run in daily_groups:
+        counts[np.unique(of_run)] += 1
+    return counts
 
 
 def totals_by_group(
     groupings: Mapping[tuple[str, ...], Groups], daily: pd.DataFrame, evening_weights: np.ndarray
 ) -> Tables:
-    """`totals_by_season` for each run, and `totals_by_group` if there are several."""
+    """The table `totals_by_season` of each run, and `totals_by_group` if there are several runs."""
     by_day = {
         "days": (evening_weights != 0).astype(float),
         "p": daily["p"].to_numpy(),
@@ -95,13 +119,17 @@ def totals_by_group(
 def _sums(groups: Groups, by_day: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """Each group's sums, and its mean p over the days that were lived."""
     n_groups = len(groups.labels)
-    sums: dict[str, np.ndarray] = {name: np.bincount(groups.of_day, daily, n_groups) for name, daily in by_day.items()}
-    sums["p"] = sums["p"] / np.where(sums["days"] > 0, sums["days"], np.nan)
-    return pd.DataFrame({name: np.where(groups.n_runs > 0, values, np.nan) for name, values in sums.items()})
+    sums: dict[str, np.ndarray] = {}
+    for name, daily in by_day.items():
+        sums[name] = np.bincount(groups.of_day, weights=daily, minlength=n_groups)
+    days_lived = np.where(sums["days"] > 0, sums["days"], np.nan)
+    sums["p"] = sums["p"] / days_lived
+    has_result = groups.n_runs > 0
+    return pd.DataFrame({name: np.where(has_result, values, np.nan) for name, values in sums.items()})
 
 
 def _of_groups(groups: Groups, sums: pd.DataFrame) -> pd.DataFrame:
-    """Means are of the runs that have a result. A sum needs them all."""
+    """A row for each group. Its means are of the runs that have a result, but its sum needs them all."""
     columns = {
         "runs": groups.n_runs,
         "flagged_runs": groups.n_flagged,

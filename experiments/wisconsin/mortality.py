@@ -1,4 +1,8 @@
-"""From a table of the shares that die to each day's survival."""
+"""From a table of the shares that die to each day's survival.
+
+A share m that holds for a stretch of n days is lost over the whole stretch, so each day's survival is (1 - m)^(1/n).
+The survivals from several causes multiply.
+"""
 
 import re
 from collections.abc import Sequence
@@ -16,6 +20,7 @@ _ALL_CAUSES = re.compile(r"(total)?(mortality|mort|deaths)|total|share|proportio
 
 
 def is_cause(header: str) -> bool:
+    """Whether a header plainly names one cause of death, such as fishing."""
     return bool(_CAUSE.fullmatch(plain_name(header)))
 
 
@@ -37,9 +42,11 @@ def causes_among(source: str, numeric: Sequence[str], stated: Sequence[str]) -> 
 
 
 def daily_survival(shares: pd.DataFrame) -> pd.Series:
-    """`shares` has a row for every day. Each is lost over the whole stretch for which it holds, and causes multiply."""
+    """The share that lives through each day. `shares` has a row for every day, and a column for each cause."""
     survival = np.ones(len(shares))
     for share in shares.to_numpy(float).T:
-        stretch = np.cumsum(np.diff(share, prepend=share[0]) != 0)
-        survival *= (1 - share) ** (1 / np.bincount(stretch)[stretch])
+        has_changed = np.diff(share, prepend=share[0]) != 0
+        stretch = np.cumsum(has_changed)
+        days_in_stretch = np.bincount(stretch)[stretch]
+        survival *= (1 - share) ** (1 / days_in_stretch)
     return pd.Series(survival, shares.index)

@@ -1,6 +1,7 @@
 """A Wisconsin study's tables: totals, days and prey."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,77 +11,112 @@ from ...calib.problem.parameters import Values
 from ...model.wisconsin import BUDGET
 from .clock import Clock
 from .group_totals import Groups, totals_by_group
-from .simulator import FOOD, WEIGHT, P, Simulator
+from .inputs import Conditions
+from .simulator import FOOD, WEIGHT, Fish, P, Simulator
 
-_ENERGIES = BUDGET[BUDGET.index("intake") : BUDGET.index("evening_energy")]
+_ENERGIES = slice(BUDGET.index("intake"), BUDGET.index("evening_energy"))  # a budget's flows, in J
 _EATEN = ["consumption_g", "population_consumption_g"]
-_DAILY = ["temperature_c", "weight_g", "number", "p", *_EATEN, *(f"{name}_kj" for name in _ENERGIES)]
+_DAILY = ["temperature_c", "weight_g", "number", "p", *_EATEN, *(f"{name}_kj" for name in BUDGET[_ENERGIES])]
+_TOTALS = ["p", "consumption_g", "final_weight_g", "final_number", "population_consumption_g"]
+
+
+class _RunRows(NamedTuple):
+    """One run's part of the tables."""
+
+    totals: list[float]  # the columns of _TOTALS
+    daily: np.ndarray  # (day, _DAILY)
+    by_prey: np.ndarray  # (prey, _EATEN)
+    evening_weights: np.ndarray
 
 
 class Outputs:
-    """Weights and numbers are the morning's, except the final ones."""
+    """Called with parameter values, it gives the tables that every run of the study writes.
+
+    Weights and numbers are the morning's, except the final ones.
+    """
 
     def __init__(self, simulator: Simulator, clock: Clock, groupings: Mapping[tuple[str, ...], Groups]) -> None:
         self.simulator = simulator
         self.groupings = groupings
-        runs = simulator.runs
-        conditions = simulator.conditions
-        self._numbers = [
-            np.nan_to_num(run.number, nan=1.0) * np.append(1, np.cumprod(lived.survival))
-            for run, lived in zip(runs, conditions, strict=True)
-        ]
-        days = pd.concat([pd.DataFrame({"run": run.name, "day": run.days}) for run in runs], ignore_index=True)
-        if clock.day_1:
-            days["date"] = clock.dates(days["day"].to_numpy())
-        self._prey = list(dict.fromkeys(prey for condition in conditions for prey in condition.prey))
-        self._diets = np.vstack(
-            [
-                pd.DataFrame(condition.diet, columns=condition.prey).reindex(columns=self._prey, fill_value=0)
-                for condition in conditions
-            ]
-        )
-        pairs = [(run.name, prey) for run, condition in zip(runs, conditions, strict=True) for prey in condition.prey]
-        self._keys = {
-            "totals": pd.Index([run.name for run in runs], name="run"),
-            "daily": pd.MultiIndex.from_frame(days),
-            "prey": pd.MultiIndex.from_tuples(pairs, names=["run", "prey"]),
-            "prey_by_day": pd.MultiIndex.from_frame(days),
-        }
-        # Runs that are each a counted cohort make a population. Others may be alternatives, which must not be added.
-        self._is_population = len(runs) > 1 and not np.isnan([run.number for run in runs]).any()
-        self._is_population &= not any(simulator.flags.values())
+        prey = simulator.prey
+        self._numbers = []  # for each run, on every morning and after the last day
+        diets = []
+        runs_and_prey = []
+        for run, lived in zip(simulator.runs, simulator.conditions, strict=True):
+            share_alive = np.append(1, np.cumprod(lived.survival))
+            self._numbers.append(np.nan_to_num(run.number, nan=1.0) * share_alive)
+            diet = pd.DataFrame(lived.diet, columns=lived.prey)
+            diets.append(diet.reindex(columns=prey, fill_value=0))
+            runs_and_prey += [(run.name, name) for name in lived.prey]
+        self._diets = np.vstack(diets)
+        self._prey_columns = [f"{name}_g" for name in prey]
+        self._run_index = pd.Index([run.name for run in simulator.runs], name="run")
+        self._day_index = _every_day(simulator, clock)
+        self._prey_index = pd.MultiIndex.from_tuples(runs_and_prey, names=["run", "prey"])
+        self._is_population = _is_population(simulator)
 
     def __call__(self, values: Values) -> Tables:
-        totals = []
-        daily = []
-        by_prey = []
-        evening_weights = []
-        for (fish, budget), condition, numbers in zip(
-            self.simulator(values), self.simulator.conditions, self._numbers, strict=True
-        ):
-            weights = np.append(fish.start_weight, budget[:, WEIGHT])
-            eaten = np.column_stack([budget[:, FOOD], budget[:, FOOD] * numbers[:-1]])
-            energies = budget[:, FOOD + 1 : FOOD + 1 + len(_ENERGIES)] / 1000
-            temperature = condition.days["temperature"] + fish.warming
-            daily.append(np.column_stack([temperature, weights[:-1], numbers[:-1], budget[:, P], eaten, energies]))
-            evening_weights.append(weights[1:])
-            by_prey.append(condition.diet.T @ eaten)
-            alone, together = eaten.sum(axis=0)
-            totals.append((mean_p(budget), alone, weights[-1], numbers[-1] * np.sign(weights[-1]), together))
-        days = np.vstack(daily)
-        contents = {
-            "totals": (np.array(totals), ["p", _EATEN[0], "final_weight_g", "final_number", _EATEN[1]]),
-            "prey": (np.vstack(by_prey), _EATEN),
-            "daily": (days, _DAILY),
-            "prey_by_day": (self._diets * days[:, [_DAILY.index(_EATEN[0])]], [f"{prey}_g" for prey in self._prey]),
+        grown = self.simulator(values)
+        runs = []
+        for (fish, budget), lived, numbers in zip(grown, self.simulator.conditions, self._numbers, strict=True):
+            runs.append(_rows_of_run(fish, budget, lived, numbers))
+
+        totals = pd.DataFrame(np.array([run.totals for run in runs]), self._run_index, _TOTALS)
+        by_prey = pd.DataFrame(np.vstack([run.by_prey for run in runs]), self._prey_index, _EATEN)
+        daily = pd.DataFrame(np.vstack([run.daily for run in runs]), self._day_index, _DAILY)
+        eaten_of_each = self._diets * daily["consumption_g"].to_numpy()[:, None]
+        tables = {
+            "totals": with_flags(totals, self.simulator.flags),
+            "prey": by_prey,
+            "daily": daily,
+            "prey_by_day": pd.DataFrame(eaten_of_each, self._day_index, self._prey_columns),
         }
-        tables = {name: pd.DataFrame(cells, self._keys[name], columns) for name, (cells, columns) in contents.items()}
-        tables["totals"] = with_flags(tables["totals"], self.simulator.flags)
-        tables |= totals_by_group(self.groupings, tables["daily"], np.concatenate(evening_weights))
+        evening_weights = np.concatenate([run.evening_weights for run in runs])
+        tables |= totals_by_group(self.groupings, daily, evening_weights)
         if self._is_population:
-            sums = tables["prey"][_EATEN[1:]].groupby("prey", sort=False).agg(lambda grams: grams.sum(skipna=False))
-            tables["population"] = pd.concat([sums, sums.sum(skipna=False).to_frame("all prey").T]).rename_axis("prey")
+            tables["population"] = _eaten_by_population(by_prey)
         return tables
+
+
+def _every_day(simulator: Simulator, clock: Clock) -> pd.MultiIndex:
+    """The run and day of each row of the daily tables, and its date if the study has dates."""
+    of_each_run = [pd.DataFrame({"run": run.name, "day": run.days}) for run in simulator.runs]
+    days = pd.concat(of_each_run, ignore_index=True)
+    if clock.day_1:
+        days["date"] = clock.dates(days["day"].to_numpy())
+    return pd.MultiIndex.from_frame(days)
+
+
+def _is_population(simulator: Simulator) -> bool:
+    """Whether the runs are each a counted cohort with a result. Others may be alternatives, which must not be added."""
+    numbers = [run.number for run in simulator.runs]
+    return len(numbers) > 1 and not np.isnan(numbers).any() and not any(simulator.flags.values())
+
+
+def _rows_of_run(fish: Fish, budget: np.ndarray, lived: Conditions, numbers: np.ndarray) -> _RunRows:
+    """Works out one run's rows from its budget. `numbers` are those alive on each morning, and at the end."""
+    evening_weights = budget[:, WEIGHT]
+    morning_weights = np.append(fish.start_weight, evening_weights[:-1])
+    morning_numbers = numbers[:-1]
+    food = budget[:, FOOD]
+    eaten = np.column_stack([food, food * morning_numbers])
+    temperature = lived.days["temperature"] + fish.warming
+    energies_kj = budget[:, _ENERGIES] / 1000
+    daily = np.column_stack([temperature, morning_weights, morning_numbers, budget[:, P], eaten, energies_kj])
+
+    by_one_fish, by_population = eaten.sum(axis=0)
+    final_weight = evening_weights[-1]
+    final_number = numbers[-1] * np.sign(final_weight)  # 0 if they starved, and NaN if there is no result
+    totals = [mean_p(budget), by_one_fish, final_weight, final_number, by_population]
+    return _RunRows(totals, daily, lived.diet.T @ eaten, evening_weights)
+
+
+def _eaten_by_population(by_prey: pd.DataFrame) -> pd.DataFrame:
+    """What all the cohorts eat of each prey, and of all prey. A sum is NaN if any part of it is."""
+    eaten = by_prey[["population_consumption_g"]]
+    of_each = eaten.groupby("prey", sort=False).agg(lambda grams: grams.sum(skipna=False))
+    of_all = of_each.sum(skipna=False).to_frame("all prey").T
+    return pd.concat([of_each, of_all]).rename_axis("prey")
 
 
 def with_flags(table: pd.DataFrame, flags: Mapping[str, str]) -> pd.DataFrame:
@@ -89,13 +125,20 @@ def with_flags(table: pd.DataFrame, flags: Mapping[str, str]) -> pd.DataFrame:
         return table
     keys = pd.Index(flags, name="run")
     if table.index.nlevels > 1:
-        keys = pd.MultiIndex.from_product([keys, table.index.unique(1)])
+        cases = table.index.unique(1)
+        keys = pd.MultiIndex.from_product([keys, cases])
     whole = table.reindex(keys)
     reasons = pd.Series(keys.get_level_values("run").map(flags), keys)
-    return whole.assign(flag=reasons.where(reasons != "", whole.get("flag", "")))
+    earlier_flags = whole.get("flag", "")
+    return whole.assign(flag=reasons.where(reasons != "", earlier_flags))
 
 
 def mean_p(budget: np.ndarray) -> float:
-    """Over the days that the fish lived."""
-    levels = budget[budget[:, WEIGHT] > 0, P]
-    return np.nan if not len(levels) else levels[0] if np.ptp(levels) == 0 else levels.mean()
+    """The mean p over the days that the fish lived, or NaN if there were none."""
+    is_alive = budget[:, WEIGHT] > 0
+    levels = budget[is_alive, P]
+    if len(levels) == 0:
+        return np.nan
+    if np.ptp(levels) == 0:  # a mean of equal numbers may differ from them in its last digit
+        return levels[0]
+    return levels.mean()

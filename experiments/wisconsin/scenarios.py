@@ -1,7 +1,7 @@
 """What-if questions: a warmer year, the ration that just maintains a fish, and growth against temperature."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,30 +11,60 @@ from ...calib.errors import check_choice
 from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
 from ...observations import InputError
-from .cautions import outside_equations, temperature_doubts
+from .cautions import feeding_limit, outside_equations, temperature_doubts
 from .outputs import mean_p, with_flags
 from .runs import FishRun
-from .simulator import FOOD, WEIGHT, Fish, P
+from .simulator import FOOD, WEIGHT, Fish, P, Simulator
 from .solving import lowest_root, outcome_of
 from .study import WisconsinStudy
 
-_TOTALS = ["p", "consumption_g", "final_weight_g"]
+# A change in per cent is rounded to the decimals that the solved p can support.
+_PCT_DECIMALS = 7
+# The temperatures at which growth is tabulated, in °C. They run at least this far, and stop short of a species' limit.
+_COOLEST_C = 1
+_STEP_C = 0.5
+_LEAST_END_C = 3
+# A species with no limit of its own is followed this far past the study's warmest day.
+_PAST_WARMEST_C = 5
 
 
-def _totals(budget: np.ndarray) -> tuple[float, float, float]:
-    return mean_p(budget), budget[:, FOOD].sum(), budget[-1, WEIGHT]
+class _Totals(NamedTuple):
+    """What a whole run comes to."""
+
+    p: float
+    consumption_g: float
+    final_weight_g: float
 
 
-def _following(run: FishRun, fish: Fish, budgets: Sequence[np.ndarray]) -> Fish:
-    """A chained run starts where its predecessor ends in this experiment. `budgets` are the earlier runs'."""
-    return fish if run.after is None else fish._replace(start_weight=float(budgets[run.after][-1, WEIGHT]))
+def _totals(budget: np.ndarray) -> _Totals:
+    return _Totals(mean_p(budget), budget[:, FOOD].sum(), budget[-1, WEIGHT])
 
 
-def _unstarted(fish: Fish) -> str:
-    return "" if fish.start_weight > 0 else "It follows a run that has no result, or that uses up all its energy."
+def _following(run: FishRun, fish: Fish, earlier_budgets: Sequence[np.ndarray]) -> Fish:
+    """The fish, starting where any run that it follows ends in this experiment."""
+    if run.after is None:
+        return fish
+    final_weight = earlier_budgets[run.after][-1, WEIGHT]
+    return fish._replace(start_weight=float(final_weight))
+
+
+def _why_unstarted(fish: Fish) -> str:
+    """Why the fish has no weight to start from, or "" if it has one."""
+    if fish.start_weight > 0:
+        return ""
+    return "It follows a run that has no result, or that uses up all its energy."
+
+
+def _flagged(table: pd.DataFrame, flags: list[str], simulator: Simulator) -> pd.DataFrame:
+    """The table with its rows' flags if there are any, and with the runs that the study itself has no result for."""
+    if any(flags):
+        table = table.assign(flag=flags)
+    return with_flags(table, simulator.flags)
 
 
 class Warming:
+    """Each run in warmer water, where it keeps either its p or its total consumption."""
+
     CASES = ("as given", "same p", "same consumption")
 
     def __init__(self, study: WisconsinStudy, degrees: Annotated[float, Field(ge=-20, le=20)] = 2.0) -> None:
@@ -49,36 +79,55 @@ class Warming:
         )
 
     def __call__(self, values: Values) -> Tables:
-        rows: list[tuple[float, float, float]] = []
+        rows: list[_Totals] = []
         flags: list[str] = []
-        same_p: list[np.ndarray] = []
-        same_food: list[np.ndarray] = []
+        budgets_at_same_p: list[np.ndarray] = []
+        budgets_at_same_food: list[np.ndarray] = []
         for run, (fish, budget) in zip(self._simulator.runs, self._simulator(values), strict=True):
-            warm = fish._replace(warming=fish.warming + self._degrees)
-            levels = budget[:, P]
-            at_same_p = _following(run, warm, same_p).at(levels)
-            same_p.append(at_same_p.budget())
-            at_same_food = _following(run, warm, same_food)
-            factor = lowest_root(outcome_of(at_same_food, "consumption", len(levels), levels), budget[:, FOOD].sum())
-            same_food.append(at_same_food.at(factor * levels).budget())
-            rows += map(_totals, (budget, same_p[-1], same_food[-1]))
+            as_given = _totals(budget)
+            daily_p = budget[:, P]
+            warmed = fish._replace(warming=fish.warming + self._degrees)
+            rows.append(as_given)
+            flags.append("")
+
+            at_same_p = _following(run, warmed, budgets_at_same_p).at(daily_p)
+            budgets_at_same_p.append(at_same_p.budget())
             too_warm = outside_equations(at_same_p, run.days, self._clock)
+            rows.append(_totals(budgets_at_same_p[-1]))
+            flags.append(too_warm or _why_unstarted(at_same_p))
+
+            at_same_food = _following(run, warmed, budgets_at_same_food)
+            consumption = outcome_of(at_same_food, "consumption", len(daily_p), daily_p)
+            factor = lowest_root(consumption, as_given.consumption_g)
+            budgets_at_same_food.append(at_same_food.at(factor * daily_p).budget())
             unmatched = "No p gives that consumption." if np.isnan(factor) else ""
-            flags += ["", too_warm or _unstarted(at_same_p), too_warm or _unstarted(at_same_food) or unmatched]
-        keys = pd.MultiIndex.from_product(
-            [[run.name for run in self._simulator.runs], self.CASES], names=["run", "case"]
-        )
-        table = pd.DataFrame(rows, keys, _TOTALS)
-        change = (100 * (table / table.groupby("run").transform("first") - 1)).round(7) + 0  # as far as p is solved
-        table = table.assign(consumption_change_pct=change["consumption_g"], weight_change_pct=change["final_weight_g"])
-        return {"warming": with_flags(table.assign(flag=flags) if any(flags) else table, self._simulator.flags)}
+            rows.append(_totals(budgets_at_same_food[-1]))
+            flags.append(too_warm or _why_unstarted(at_same_food) or unmatched)
+
+        names = [run.name for run in self._simulator.runs]
+        keys = pd.MultiIndex.from_product([names, self.CASES], names=["run", "case"])
+        table = _with_changes(pd.DataFrame(rows, keys))
+        return {"warming": _flagged(table, flags, self._simulator)}
 
 
-def _maintaining(fish: Fish) -> np.ndarray:
-    return fish.at(lowest_root(outcome_of(fish, "weight", len(fish.days)), fish.start_weight)).budget()
+def _with_changes(totals: pd.DataFrame) -> pd.DataFrame:
+    """Adds how far each case's consumption and final weight are from those of its run's first case, in per cent."""
+    as_given = totals.groupby("run").transform("first")
+    change = 100 * (totals / as_given - 1)
+    change = change.round(_PCT_DECIMALS) + 0  # adding 0 turns -0.0 into 0.0
+    return totals.assign(consumption_change_pct=change["consumption_g"], weight_change_pct=change["final_weight_g"])
+
+
+def _maintenance_budget(fish: Fish) -> np.ndarray:
+    """The fish's budget at the steady p that leaves it at the weight that it began with."""
+    final_weight = outcome_of(fish, "weight", len(fish.days))
+    p = lowest_root(final_weight, fish.start_weight)
+    return fish.at(p).budget()
 
 
 class Maintenance:
+    """The p and the ration at which each run neither gains nor loses weight."""
+
     description = "We found the steady p at which each run ends at the weight that it began with, after any spawning."
 
     def __init__(self, study: WisconsinStudy) -> None:
@@ -90,18 +139,28 @@ class Maintenance:
         budgets: list[np.ndarray] = []
         for run, (as_given, budget) in zip(self._simulator.runs, self._simulator(values), strict=True):
             fish = _following(run, as_given, budgets)
-            kept = _maintaining(fish)
-            budgets.append(kept)
-            p, eaten, _ = _totals(kept)
-            flags.append(_unstarted(fish) or ("No p keeps it at its weight." if np.isnan(p) else ""))
-            mornings = fish.start_weight + kept[:-1, WEIGHT].sum()
-            rows.append((p, eaten, 100 * eaten / mornings, 100 * eaten / (budget[:, FOOD].sum() or np.nan)))
+            maintained = _maintenance_budget(fish)
+            budgets.append(maintained)
+            p, eaten, _ = _totals(maintained)
+            sum_of_morning_weights = fish.start_weight + maintained[:-1, WEIGHT].sum()
+            eaten_as_given = budget[:, FOOD].sum()
+            rows.append(
+                {
+                    "p": p,
+                    "consumption_g": eaten,
+                    "daily_ration_pct": 100 * eaten / sum_of_morning_weights,
+                    "of_consumption_pct": np.nan if eaten_as_given == 0 else 100 * eaten / eaten_as_given,
+                }
+            )
+            unmatched = "No p keeps it at its weight." if np.isnan(p) else ""
+            flags.append(_why_unstarted(fish) or unmatched)
         keys = pd.Index([run.name for run in self._simulator.runs], name="run")
-        table = pd.DataFrame(rows, keys, ["p", "consumption_g", "daily_ration_pct", "of_consumption_pct"])
-        return {"maintenance": with_flags(table.assign(flag=flags) if any(flags) else table, self._simulator.flags)}
+        return {"maintenance": _flagged(pd.DataFrame(rows, keys), flags, self._simulator)}
 
 
 class GrowthByTemperature:
+    """One run's growth and rations in a day at each temperature, in per cent of its weight. By default the first's."""
+
     def __init__(self, study: WisconsinStudy, run: str | None = None) -> None:
         names = [run.name for run in study.simulator.runs]
         run = run or names[0]
@@ -110,34 +169,55 @@ class GrowthByTemperature:
         check_choice("run", run, names)
         self._simulator = study.simulator
         self._at = names.index(run)
-        s = study.simulator.species[study.simulator.runs[self._at].species]
-        # Most forms end at a temperature of their own. The rest are followed a little past the study's warmest day.
-        limits = [s[key] for key in ({2: "CTM", 3: "CTL"}.get(int(s["CEQ"])), s["REQ"] == 2 and "RTM") if key]
-        warmest = min(limits, default=study.simulator.conditions[self._at].days["temperature"].max() + 5)
-        self._temperatures = pd.Index(np.arange(1, max(warmest, 3), 0.5), name="temperature_c")
+        end = max(_warmest_of_interest(study.simulator, self._at), _LEAST_END_C)
+        self._temperatures = pd.Index(np.arange(_COOLEST_C, end, _STEP_C), name="temperature_c")
         self.description = (
             f'We ran "{run}" for one day at each temperature, at its starting weight and with its average diet.'
         )
 
     def __call__(self, values: Values) -> Tables:
-        whole, budget = self._simulator(values)[self._at]
-        day = whole.days[:1].copy()
+        whole_run, budget = self._simulator(values)[self._at]
+        usual_p = mean_p(budget)
         rows = []
-        day["indigestible"], day["spawning"], day["evening_density"] = (
-            whole.days["indigestible"].mean(),
-            0,
-            day["density"],
-        )
-        fish = whole._replace(days=day, prey_energy=whole.prey_energy.mean(keepdims=True), warming=0.0)
         for temperature in self._temperatures:
-            day["temperature"] = temperature
-            at_mean_p = fish.at(mean_p(budget)).budget()[0]
-            full = fish.at(1.0).budget()[0]
-            kept = _maintaining(fish)[0]
-            gains = at_mean_p[WEIGHT] - fish.start_weight, full[WEIGHT] - fish.start_weight
-            rows.append(100 * np.array([*gains, full[FOOD], kept[FOOD]]) / fish.start_weight)
+            fish = _for_one_day(whole_run, temperature)
+            at_usual_p = fish.at(usual_p).budget()[0]
+            at_full_ration = fish.at(1.0).budget()[0]
+            at_maintenance = _maintenance_budget(fish)[0]
+            weight = fish.start_weight
+            grams = [
+                at_usual_p[WEIGHT] - weight,
+                at_full_ration[WEIGHT] - weight,
+                at_full_ration[FOOD],
+                at_maintenance[FOOD],
+            ]
+            rows.append(100 * np.array(grams) / weight)
         columns = ["growth_pct", "most_growth_pct", "most_ration_pct", "maintenance_ration_pct"]
         return {"growth_by_temperature": pd.DataFrame(rows, self._temperatures, columns)}
+
+
+def _warmest_of_interest(simulator: Simulator, at: int) -> float:
+    """The temperature at which that run's equations end. If they have none, it is a little past its warmest day."""
+    species = simulator.species[simulator.runs[at].species]
+    limits = []
+    key = feeding_limit(species)
+    if key:
+        limits.append(species[key])
+    if species["REQ"] == 2:
+        limits.append(species["RTM"])
+    if limits:
+        return min(limits)
+    return simulator.conditions[at].days["temperature"].max() + _PAST_WARMEST_C
+
+
+def _for_one_day(fish: Fish, temperature: float) -> Fish:
+    """The fish on its first day alone, at this temperature, with its average diet and no spawning."""
+    day = fish.days[:1].copy()
+    day["temperature"] = temperature
+    day["indigestible"] = fish.days["indigestible"].mean()
+    day["spawning"] = 0
+    day["evening_density"] = day["density"]
+    return fish._replace(days=day, prey_energy=fish.prey_energy.mean(keepdims=True), warming=0.0)
 
 
 EXPERIMENTS = {"warming": Warming, "maintenance": Maintenance, "temperature": GrowthByTemperature}

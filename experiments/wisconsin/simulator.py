@@ -14,29 +14,36 @@ from .parameters import PREY_SCALE, START_ERROR, WARMING, Feeding, constant_name
 from .runs import FishRun
 from .settings import Species
 
-WEIGHT, P, FOOD = (BUDGET.index(name) for name in ("evening_weight", "p", "food"))
+# Columns of a budget, which has a row for each day.
+WEIGHT = BUDGET.index("evening_weight")
+P = BUDGET.index("p")
+FOOD = BUDGET.index("food")
 
 
 class Fish(NamedTuple):
-    """The kernel's arguments."""
+    """One run at given parameter values: the arguments of the model's `grow`."""
 
     species: np.ndarray
     days: np.ndarray
     prey_energy: np.ndarray
     rations: np.ndarray
-    kind: int
+    kind: int  # the `Ration` that says what `rations` are
     start_weight: float
     warming: float
     oxycal: float
 
     def budget(self) -> np.ndarray:
+        """Runs the model. The result has a row for each day, and the columns of BUDGET."""
         return grow(*self)
 
     def at(self, p: np.ndarray | float) -> "Fish":
+        """The same fish when it feeds at this p, which is one value or one for each day."""
         return self._replace(rations=np.full(len(self.days), p, float), kind=int(Ration.P))
 
 
 class Simulator:
+    """Called with parameter values, it gives each run's `Fish` and budget, in order."""
+
     def __init__(
         self,
         runs: Sequence[FishRun],
@@ -51,66 +58,121 @@ class Simulator:
         self.conditions = conditions
         self.species = species
         self.feeding = feeding
-        self._constants = constant_names(species)
+        self._constant_names = constant_names(species)
         self._p_names = feeding.names
-        self._energies = [condition.diet * condition.prey_energy for condition in conditions]
-        self._scales = [[labelled(PREY_SCALE, name) for name in condition.prey] for condition in conditions]
+        # For each run: what each prey adds to the energy in a gram of food on each day, and the factors on those.
+        self._energy_by_prey = []
+        self._scale_names = []
+        for lived in conditions:
+            self._energy_by_prey.append(lived.diet * lived.prey_energy)
+            self._scale_names.append([labelled(PREY_SCALE, prey) for prey in lived.prey])
+
+    @property
+    def prey(self) -> list[str]:
+        """Every prey that any run eats, in the order in which they first occur."""
+        names: list[str] = []
+        for lived in self.conditions:
+            names += [name for name in lived.prey if name not in names]
+        return names
 
     def records(self, values: Values) -> dict[str, np.ndarray]:
-        return {
-            each: as_record(self.species[each] | {key: values[name] for key, name in names.items()})
-            for each, names in self._constants.items()
-        }
-
-    def fish(
-        self, at: int, values: Values, records: Mapping[str, np.ndarray], p: np.ndarray, finals: Sequence[float]
-    ) -> Fish:
-        """`p` has a value for each of the feeding's names, and `finals` the earlier runs' last weights."""
-        run = self.runs[at]
-        start = run.start_weight if run.after is None else finals[run.after]
-        if run.start_error:
-            start *= math.exp(run.start_error * values[labelled(START_ERROR, run.name)])
-        kind, ration = run.ration or (Ration.P, np.nan)
-        rations = np.full(len(run.days), ration, float) if run.ration else p[self.feeding.places[at]]
-        energy = self._energies[at] @ [values[name] for name in self._scales[at]]
-        days = self.conditions[at].days
-        warming = float(values[WARMING])
-        return Fish(records[run.species], days, energy, rations, int(kind), float(start), warming, float(run.oxycal))
+        """Each species as the model takes it, with its constants at these values."""
+        records = {}
+        for species, names in self._constant_names.items():
+            constants = {key: values[name] for key, name in names.items()}
+            records[species] = as_record(self.species[species] | constants)
+        return records
 
     def levels(self, values: Values) -> np.ndarray:
+        """The value of each p, in the order of the feeding's names."""
         return np.array([values[name] for name in self._p_names], float)
+
+    def fish(
+        self,
+        at: int,
+        values: Values,
+        records: Mapping[str, np.ndarray],
+        levels: np.ndarray,
+        final_weights: Sequence[float],
+    ) -> Fish:
+        """The run at that place, ready to grow. `final_weights` are those of the runs before it."""
+        run = self.runs[at]
+        start_weight = run.start_weight if run.after is None else final_weights[run.after]
+        if run.start_error:
+            start_weight *= math.exp(run.start_error * values[labelled(START_ERROR, run.name)])
+        if run.ration:
+            kind, ration = run.ration
+            rations = np.full(len(run.days), ration, float)
+        else:
+            kind = Ration.P
+            rations = levels[self.feeding.places[at]]
+        scales = [values[name] for name in self._scale_names[at]]
+        prey_energy = self._energy_by_prey[at] @ scales
+        return Fish(
+            records[run.species],
+            self.conditions[at].days,
+            prey_energy,
+            rations,
+            int(kind),
+            float(start_weight),
+            float(values[WARMING]),
+            float(run.oxycal),
+        )
 
     def __call__(self, values: Values) -> list[tuple[Fish, np.ndarray]]:
         records = self.records(values)
-        p = self.levels(values)
-        finals = list[float]()
+        levels = self.levels(values)
+        final_weights: list[float] = []
         grown = []
         for at in range(len(self.runs)):
-            fish = self.fish(at, values, records, p, finals)
+            fish = self.fish(at, values, records, levels, final_weights)
             budget = fish.budget()
             grown.append((fish, budget))
-            finals.append(budget[-1, WEIGHT])
+            final_weights.append(budget[-1, WEIGHT])
         return grown
 
 
 def measured(fish: Fish, budget: np.ndarray, quantity: str, days_lived: int) -> float:
+    """The fish's "weight" after that many days, or its "consumption" up to then, in g."""
     if quantity == "consumption":
         return budget[:days_lived, FOOD].sum()
-    return budget[days_lived - 1, WEIGHT] if days_lived else fish.start_weight
+    if days_lived == 0:
+        return fish.start_weight
+    return budget[days_lived - 1, WEIGHT]
 
 
-def places_of(observations: pd.DataFrame, runs: Sequence[FishRun]) -> list[tuple[int, str, int]]:
-    """For each: its run, and the last two arguments of `measured`."""
-    place = {run.name: at for at, run in enumerate(runs)}
-    rows = observations[["run", "quantity", "day"]].itertuples(index=False)
-    return [(place[run], quantity, int(day - runs[place[run]].days[0])) for run, quantity, day in rows]
+class Reading(NamedTuple):
+    """Where in the runs' budgets an observation is read."""
+
+    run: int  # its place among the simulator's runs
+    quantity: str
+    days_lived: int
+
+
+def readings_of(observations: pd.DataFrame, runs: Sequence[FishRun]) -> list[Reading]:
+    """A `Reading` for each observation, in order."""
+    places = {run.name: at for at, run in enumerate(runs)}
+    readings = []
+    for name, quantity, day in observations[["run", "quantity", "day"]].itertuples(index=False):
+        at = places[name]
+        first_day = runs[at].days[0]
+        readings.append(Reading(at, quantity, int(day - first_day)))
+    return readings
 
 
 class Predictor:
+    """Called with parameter values, it gives a prediction for each observation."""
+
     def __init__(self, simulator: Simulator, observations: pd.DataFrame) -> None:
         self._simulator = simulator
-        self._places = places_of(observations, simulator.runs)
+        self._readings = readings_of(observations, simulator.runs)
 
     def __call__(self, values: Values) -> np.ndarray:
         grown = self._simulator(values)
-        return np.array([measured(*grown[at], quantity, days) or np.nan for at, quantity, days in self._places])
+        predicted = []
+        for at, quantity, days_lived in self._readings:
+            fish, budget = grown[at]
+            grams = measured(fish, budget, quantity, days_lived)
+            # A fish that has starved, or eaten nothing, has no value that a log-normal error could compare.
+            predicted.append(np.nan if grams == 0 else grams)
+        return np.array(predicted)
