@@ -59,17 +59,16 @@ def local_slopes(
     reach: np.ndarray | None = None,
     central: bool = False,
     rounds: int = 3,
-    axes: np.ndarray | None = None,
     step: float = NARROW_STEP,
 ) -> Slopes:
     """Narrow differences, each on its own axis's scale, in at most `rounds` times two evaluations per axis.
 
     `size` is the norm of the observations as residuals, and `reach` a first guess. A step that leaves the cube or
-    loses a prediction is replaced by the opposite one. Only `axes` are probed, and the others get slopes of 0.
+    loses a prediction is replaced by the opposite one.
     """
     reach = np.ones(len(centre)) if reach is None else reach.copy()
     slopes = np.zeros((len(centre), len(here)))
-    axes = np.arange(len(centre)) if axes is None else axes
+    axes = np.arange(len(centre))
     residual_norm = np.sqrt(np.nansum(here**2))
     swing = _LARGEST_SWING * max(size, residual_norm, 1e-300)
     least_reach = 1e-7 * centre + 1e-25  # below it, a step is lost in rounding

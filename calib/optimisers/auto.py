@@ -8,7 +8,6 @@ After each round of descents, with n of them made so far:
 3. The best is doubtful if few of the n came near it, or if it is far worse than known errors allow. It stops when
    `patience` descents in a row have found nothing better, but if the best is doubtful, not before it has spent the
    share `persistence` of its budget.
-4. While the best is doubtful, it also hops from there, and draws new starts when the good ones are used up.
 """
 
 import math
@@ -42,7 +41,6 @@ def auto(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, r
     budget = evaluator.remaining
     n_screened = min(SEARCH.screened_per_axis * landscape.n_axes, int(SEARCH.most_screened_share * budget))
     descents = Descents(landscape, start, n_screened, evaluator, rng)
-    has_hopped = False
     while descents.go_on():
         ends = descents.ends
         standing = _standing(landscape, ends, evaluator.remaining, budget)
@@ -55,15 +53,6 @@ def auto(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, r
 
         if has_a_round and (_agree(landscape, ends) or _is_settled(standing)):
             return descents.found
-
-        is_long = len(ends) >= 2 * SEARCH.patience
-        is_new_best = standing.n_fruitless < SEARCH.starts_per_round
-        if standing.is_doubtful and is_long and (is_new_best or not has_hopped):
-            has_hopped = True
-            while descents.hop():
-                pass
-        if descents.share_tried > SEARCH.rescreen_after_share and len(ends) >= 2 * SEARCH.patience:
-            descents.screen_again()
     return [*descents.found[:-1], descents.found[-1]._replace(cut_short=True)]
 
 

@@ -11,7 +11,7 @@ from .landscape import Landscape
 from .levenberg_marquardt import descend
 from .roughness import is_rough, roughness_cost
 from .screening import screen
-from .search import Found, Search, best_of, is_clearly_better, run_searches
+from .search import Found, Search, best_of, run_searches
 from .settings import SEARCH
 from .wide_descent import descend_widely
 
@@ -30,7 +30,7 @@ def least_squares(
 
 
 class Descents:
-    """Screens `n_screened` points, and then descends from them a round at a time, the best first."""
+    """Screens `n_screened` points. It descends a round at a time: from the best of them, and then from anywhere."""
 
     def __init__(
         self,
@@ -43,9 +43,8 @@ class Descents:
         self._landscape = landscape
         self._evaluator = evaluator
         self._rng = rng
-        self._n_screened = int(np.clip(n_screened, 1, _MOST_SCREENED))
-        screened = screen(landscape, self._n_screened, evaluator, rng)
-        self._samples = [screened.found]  # searches that say nothing of how easily the best is found
+        screened = screen(landscape, int(np.clip(n_screened, 1, _MOST_SCREENED)), evaluator, rng)
+        self._screened = screened.found
         self._starts = list(screened.ranked) if start is None else [start, *screened.ranked]
         self._last_tested: Found | None = None  # for roughness
         self._were_rough: list[bool] = []
@@ -53,19 +52,7 @@ class Descents:
 
     @property
     def found(self) -> list[Found]:
-        return [*self._samples, *self.ends]
-
-    @property
-    def share_tried(self) -> float:
-        """Of the screened points, as starts."""
-        return 1 - len(self._starts) / self._n_screened
-
-    def screen_again(self) -> None:
-        """New starts in place of those that are left, if the budget allows."""
-        if self._evaluator.remaining > 4 * self._n_screened:
-            screened = screen(self._landscape, self._n_screened, self._evaluator, self._rng)
-            self._samples.append(screened.found)
-            self._starts = list(screened.ranked)
+        return [self._screened, *self.ends]
 
     def rough(self) -> bool:
         """Whether the error is rough at the best point so far, and was smooth at no more than one before it.
@@ -81,10 +68,10 @@ class Descents:
         return is_rough_at_best and self._were_rough.count(False) < 2
 
     def go_on(self) -> bool:
-        """One more round, if there are starts and budget for it."""
+        """One more round, if there is budget for it."""
         usual_cost = descent_cost(self._landscape)
         shortest_descent = 5 * (self._landscape.n_axes + 1)
-        if not self._starts or (self.ends and self._evaluator.remaining < shortest_descent):
+        if self.ends and self._evaluator.remaining < shortest_descent:
             return False
         rough = self.rough()
         # Most descents end early, and what they leave pays for more.
@@ -92,29 +79,11 @@ class Descents:
         n_affordable = self._evaluator.remaining // min(longest_so_far, usual_cost)
         count = int(np.clip(n_affordable, 1, SEARCH.starts_per_round))
         quota = min(self._evaluator.remaining // count, 2 * usual_cost)
+        if len(self._starts) < count:
+            self._starts.extend(self._rng.random((count, self._landscape.n_axes)))
         self.ends += self._descend(self._starts[:count], quota, rough)
         del self._starts[:count]
         return True
-
-    def hop(self) -> bool:
-        """A round from the best end, with a few axes drawn afresh, as in basin hopping (Wales & Doye 1997).
-
-        That frees a parameter that has strayed onto a plateau. It says whether the round gained, and only such a gain
-        joins the `ends`.
-        """
-        landscape = self._landscape
-        if self._evaluator.remaining < SEARCH.starts_per_round * descent_cost(landscape):
-            return False
-        best = best_of(self.ends)
-        lots, drawn = self._rng.random((2, SEARCH.starts_per_round, landscape.n_axes))
-        is_redrawn = (lots < SEARCH.hopping_share) | (lots == lots.min(axis=1, keepdims=True))
-        found = self._descend(list(np.where(is_redrawn, drawn, best.point)), descent_cost(landscape), rough=False)
-        best_hop = best_of(found)
-        has_gained = is_clearly_better(landscape.criterion, best_hop.score, best.score, share=0.1)
-        if has_gained:
-            self.ends.append(best_hop)
-        self._samples += [end._replace(settled=False) for end in found if not (has_gained and end is best_hop)]
-        return has_gained
 
     def _descend(self, starts: Sequence[np.ndarray], quota: int, rough: bool) -> list[Found]:
         self._evaluator.stage = "(least squares)"

@@ -15,7 +15,6 @@ solved again with r(s) - J s in place of r.
 """
 
 from collections.abc import Iterator
-from enum import IntEnum
 from functools import partial
 from itertools import cycle
 from typing import NamedTuple
@@ -30,7 +29,6 @@ from .settings import SEARCH
 # Errors and gains that are lost in rounding, as shares of the observations' squares and of the error.
 _EXACT_FIT = 1e-31
 _NO_GAIN = 1e-16
-_ON_BOUND = 1e-12
 
 
 class _Place(NamedTuple):
@@ -43,33 +41,24 @@ class _Place(NamedTuple):
         return (self.missing, self.error) < (other.missing, other.error)
 
 
-class _Outcome(IntEnum):
-    """Of one Jacobian."""
-
-    STEPPED = 0
-    WOKE_AXES = 1  # no step gained, but some axes were resting
-    ENDED = 2
-
-
 class _State(NamedTuple):
     here: _Place
     damping: float
     gain: float  # of the last step that was taken
     reach: np.ndarray
-    resting: np.ndarray  # for each axis, how many more Jacobians leave it out
-    outcome: _Outcome = _Outcome.STEPPED
+    has_ended: bool = False  # as no step gained
 
     def staged(self) -> Staged:
         """As the arrays that a paused search stores."""
-        numbers = [self.here.missing, self.here.error, self.damping, self.gain, self.outcome]
-        return Staged(np.concatenate([numbers, self.here.point, self.reach, self.resting]), self.here.residuals)
+        numbers = [self.here.missing, self.here.error, self.damping, self.gain, self.has_ended]
+        return Staged(np.concatenate([numbers, self.here.point, self.reach]), self.here.residuals)
 
     @classmethod
     def of(cls, staged: Staged) -> "_State":
-        missing, error, damping, gain, outcome = staged.facts[:5].tolist()
-        point, reach, resting = np.split(staged.facts[5:], 3)
+        missing, error, damping, gain, has_ended = staged.facts[:5].tolist()
+        point, reach = np.split(staged.facts[5:], 2)
         here = _Place(int(missing), error, point, staged.residuals)
-        return cls(here, damping, gain, reach, resting, _Outcome(int(outcome)))
+        return cls(here, damping, gain, reach, bool(has_ended))
 
 
 def descend(probe: Probe, start: np.ndarray, rival: float = np.inf, step: float = NARROW_STEP) -> None:
@@ -122,24 +111,22 @@ def _iterations(
 ) -> Iterator[tuple[float, float]]:
     """The gain and the error after each step, until none gains. The first damping is the error over the `boldness`."""
     state = _State.of(probe.stage(partial(_begin, probe, start, boldness)))
-    while state.here.error > _EXACT_FIT * probe.landscape.size**2 and state.outcome != _Outcome.ENDED:
+    while state.here.error > _EXACT_FIT * probe.landscape.size**2 and not state.has_ended:
         state = _State.of(probe.stage(partial(_iterate, probe, state, step)))
-        if state.outcome == _Outcome.STEPPED:
+        if not state.has_ended:
             yield state.gain, state.here.error
 
 
 def _begin(probe: Probe, start: np.ndarray, boldness: float) -> Staged:
     here = _visit(probe, start)
     damping = probe.landscape.criterion.magnitude(here.error) / boldness
-    return _State(here, damping, gain=np.inf, reach=np.ones(len(start)), resting=np.zeros(len(start))).staged()
+    return _State(here, damping, gain=np.inf, reach=np.ones(len(start))).staged()
 
 
 def _iterate(probe: Probe, state: _State, step: float) -> Staged:
     """One Jacobian, and the best step that it leads to."""
     here = state.here
     magnitude = probe.landscape.criterion.magnitude(here.error)
-    is_near_the_end = state.gain < SEARCH.descent_tolerance * magnitude
-    is_awake = (state.resting == 0) | is_near_the_end
     slopes = local_slopes(
         probe.misfits,
         here.point,
@@ -147,18 +134,13 @@ def _iterate(probe: Probe, state: _State, step: float) -> Staged:
         probe.landscape.size,
         state.reach,
         central=state.gain < SEARCH.central_below_gain * magnitude,
-        axes=np.flatnonzero(is_awake),
         step=step,
     )
     best, damping = _best_step(probe, here, slopes, state.damping)
     if not best.beats(here):
-        outcome = _Outcome.ENDED if is_awake.all() else _Outcome.WOKE_AXES
-        return state._replace(resting=np.zeros_like(state.resting), outcome=outcome).staged()
+        return state._replace(has_ended=True).staged()
     gain = np.inf if best.missing < here.missing else here.error - best.error
-    has_stayed = np.abs(best.point - here.point) < _ON_BOUND
-    is_on_bound = np.abs(best.point - 0.5) > 0.5 - _ON_BOUND
-    resting = np.where(is_awake & has_stayed & is_on_bound, SEARCH.resting_jacobians, np.maximum(state.resting - 1, 0))
-    return _State(best, damping, gain, slopes.reach, resting).staged()
+    return _State(best, damping, gain, slopes.reach).staged()
 
 
 def _best_step(probe: Probe, here: _Place, slopes: Slopes, damping: float) -> tuple[_Place, float]:

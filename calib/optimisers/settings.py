@@ -14,8 +14,6 @@ class SearchSettings:
     screened_per_axis: int = 40  # random points, of which the best are the starts [ranked-starts]
     most_screened_share: float = 1 / 8  # of the budget
     screened_share_until_spent: float = 0.15  # the same for "least-squares", which spends its whole budget
-    rescreen_after_share: float = 0.25  # of the screened points, since the worse ones make poor starts [rescreening]
-    hopping_share: float = 0.25  # of the axes are drawn afresh in a hop [hops]
 
     # When to stop. A noticeable gap is one that the data could notice: 2 in deviance
     patience: int = 16  # descents in a row that find nothing better
@@ -37,7 +35,6 @@ class SearchSettings:
     good_gain_ratio: float = 0.6  # above it the damping halves, and a longer step is tried
     damping_factor: float = 5  # between one trial and the next
     catching_up_iterations: float = 20  # a descent that would need more to reach the best gives up [giving-up]
-    resting_jacobians: int = 2  # leave out an axis that has stayed on a bound [resting-axes]
     crawl_iterations: int = 6  # a polish ends when so many together gain less than a descent's tolerance
     central_below_gain: float = 1e-7  # a share of the error. Only the last digits need central differences
     polishing_share: float = 0.12  # of the budget

@@ -232,7 +232,7 @@ def named_program(
 
 def _with_whole_path(word: str, folder: StudyFolder) -> str:
     """A word that names a file of the study becomes its whole path, since the program runs in another folder."""
-    if word in (PARAMETERS, BY_ROW, OBSERVATIONS, PREDICTIONS):
+    if word in (PARAMETERS, SETS, SEEDS, BY_ROW, OBSERVATIONS, PREDICTIONS):
         return word
     # Unlike Path.is_file, this does not fail on a word that is too long to be a file's name.
     if not os.path.isfile(folder.path.resolve() / word):  # noqa: PTH113

@@ -108,14 +108,14 @@ def test_the_authors_calendar_brings_their_ways_and_a_key_overrides_each(example
     study = load_study(with_keys(example, 'calendar = "macdonald"'))
     assert study.solver == ("daily", False, False)
     assert study.settings.chosen_abundance() == "log"
-    assert study.problem().criterion == "error"
+    assert study.problem().structure.criterion == "error"
 
     append_to(example / "study.toml", '\nsolver = "continuous"\nlimit_gonads = true\nabundance_index = true')
     append_to(example / "study.toml", 'criterion = "likelihood"')
     study = load_study(example)
     assert study.solver == ("continuous", True, True)
     assert study.settings.chosen_abundance() == "index"
-    assert study.problem().criterion == "likelihood"
+    assert study.problem().structure.criterion == "likelihood"
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_the_authors_calendar_brings_their_ways_and_a_key_overrides_each(example
     ],
 )
 def test_the_authors_error_gives_way_to_what_only_a_likelihood_uses(example, given):
-    assert load_study(with_keys(example, f'calendar = "macdonald"\n{given}')).problem().criterion != "error"
+    assert load_study(with_keys(example, f'calendar = "macdonald"\n{given}')).problem().structure.criterion != "error"
 
 
 def test_the_authors_error_compares_every_count(example):

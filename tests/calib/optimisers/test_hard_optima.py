@@ -50,12 +50,6 @@ def descents_of(predict, start):
     return descents
 
 
-def test_a_hop_frees_a_parameter_from_a_plateau_and_confirms_nothing():
-    descents = descents_of(lambda p: [p["a"] - 0.3, min(abs(p["b"] - 0.5), 0.45)], [0.3, 0.99])
-    assert descents.hop() and not descents.hop()
-    assert [end.error for end in descents.ends] == pytest.approx([0.45**2, 0], abs=1e-6)
-
-
 @pytest.mark.parametrize(("verdicts", "expected"), [([False, True], True), ([False, False, True, True], False)])
 def test_one_rough_corner_does_not_end_the_descents(monkeypatch, verdicts, expected):
     descents, said = descents_of(lambda p: [p["a"] + 1, 1], [0.5, 0.5]), iter(verdicts)

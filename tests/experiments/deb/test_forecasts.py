@@ -95,7 +95,7 @@ def test_what_a_lean_year_does_is_judged_by_a_posteriors_draws_and_not_by_its_be
     def drivers_variance(best, draw):
         rng = np.random.default_rng(0)
         forecaster = Forecaster(known, rows, ParameterSpread(best, [draw]), {}, rng)
-        outlook = forecaster(lambda function, points: np.array([function(own) for own in points]), rng)
+        outlook = forecaster(lambda function, points: function(points), rng)
         return outlook.variances[:, SOURCES.index("drivers")]
 
     np.testing.assert_allclose(drivers_variance(well_fed, lean), drivers_variance(lean, lean))
