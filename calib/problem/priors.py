@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import xlog1py, xlogy
 
 from ..errors import CalibrationError, check_choice
 
@@ -46,7 +47,7 @@ def _log_normal_log_density(x: np.ndarray, median: float, sd_log: float) -> np.n
 
 
 def _beta_log_density(x: np.ndarray, a: float, b: float) -> np.ndarray:
-    return (a - 1) * np.log(x) + (b - 1) * np.log1p(-x)
+    return xlogy(a - 1, x) + xlog1py(b - 1, -x)
 
 
 def _student_log_density(x: np.ndarray, mean: float, scale: float, df: float) -> np.ndarray:

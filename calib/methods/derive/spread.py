@@ -29,8 +29,8 @@ class ParameterSpread(NamedTuple):
         by_first_nudge = changes[::2]
         by_second_nudge = changes[1::2] - changes[::2]
         slopes = np.where(np.abs(by_first_nudge) < np.abs(by_second_nudge), by_first_nudge, by_second_nudge)
-        normals = rng.standard_normal((count // 2, len(self.mixing)))
-        antithetic = np.vstack([normals, -normals])
+        normals = rng.standard_normal(((count + 1) // 2, len(self.mixing)))
+        antithetic = np.vstack([normals, -normals])[:count]
         return antithetic @ (self.mixing @ slopes)
 
 

@@ -50,7 +50,7 @@ class Outputs:
             if isinstance(output, Output):
                 self._parts.append(_FunctionOutput(output, conditions, centre, drivers_change))
             else:
-                self._parts.append(_ErrorOutput(conditions.problem, output, log_errors))
+                self._parts.append(_ErrorOutput(conditions.problem, output, log_errors, name))
         if not self._parts:
             raise CalibrationError("There is no output. Name one, or give a function of the values.")
         self.keys = pd.concat([part.keys for part in self._parts], ignore_index=True)
@@ -120,12 +120,13 @@ def _predictions(values: Values, *rng: np.random.Generator, problem: Problem) ->
 class _ErrorOutput:
     """The error, or one quantity's part of it. It is NaN where the objective would hold a penalty."""
 
-    def __init__(self, problem: Problem, quantity: str, as_log: bool) -> None:
+    def __init__(self, problem: Problem, quantity: str, as_log: bool, name: str) -> None:
         self.rows = problem.objective.weight > 0
         self.name = "error"
         if quantity != "error":
             self.rows = self.rows & (problem.observations["quantity"] == quantity).to_numpy()
             self.name = f"{quantity} error"
+        self.name = name or self.name
         if as_log:
             self.name = f"log10(1 + {self.name})"
         self._as_log = as_log

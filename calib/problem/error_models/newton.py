@@ -59,7 +59,7 @@ def most_likely(
         return log_likelihood(batch)
 
     # Its rows are the lower bounds, the start and the upper bounds.
-    table = np.array([(p.lower, _start_of(p, guess), p.upper) for p in free]).T
+    table = np.array([(p.lower, _start_of(p, guess), p.upper) for p in free], dtype=float).T
     lower, start, upper = np.log(table, out=table.copy(), where=is_log)
     peak = _climb(at_points, start, lower, upper)
     best = np.exp(peak, out=peak.copy(), where=is_log)

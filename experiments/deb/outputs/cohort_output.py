@@ -75,6 +75,8 @@ def _choice_in(where: Mapping[str, object]) -> _Choice | None:
         date = None if date_text == "all" else pd.to_datetime(date_text, format="ISO8601")
     except ValueError:
         return None
+    if date is pd.NaT:  # as for an empty date
+        return None
     return _Choice(year_class, str(where.get("entry_age")), date)
 
 

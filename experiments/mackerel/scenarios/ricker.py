@@ -142,11 +142,11 @@ def _fit_ricker(rows: pd.DataFrame, stock_share: float, source: str) -> tuple[pd
 def regressions(rows: pd.DataFrame, stock_share: float) -> pd.DataFrame:
     """Regressions of ln(R/S) on SSB, on SST and on both, over the years that have a temperature.
 
-    If any year has none, there is also one on SSB over all the years.
+    If any year has none, or too few have one, there is also one on SSB over all the years.
     """
     with_temperature = rows.dropna() if "sst_c" in rows else rows[:0]
     models = []
-    if len(with_temperature) < len(rows):
+    if len(with_temperature) < max(len(rows), _FEWEST_YEARS_WITH_TEMPERATURE):
         models.append(("SSB", rows))
     if len(with_temperature) >= _FEWEST_YEARS_WITH_TEMPERATURE:
         models += [(name, with_temperature) for name in _PREDICTORS]

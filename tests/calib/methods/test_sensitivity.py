@@ -63,3 +63,9 @@ def test_one_seed_gives_one_answer(method):
 def test_a_misspelt_parameter():
     with pytest.raises(CalibrationError, match='Did you mean "constant'):
         sensitivity(CUBE, parameters=["constnt"])
+
+
+def test_an_error_takes_the_name_that_it_is_given():
+    problem = Problem([Parameter("a", 1, 0, 4)], [2.0, 3.0], lambda p: [p["a"]] * 2)
+    run = sensitivity(problem, output={"misfit": "error", "twice": lambda p: 2 * p["a"]})
+    assert set(run.tables["sensitivity"]["result"]) == {"misfit", "twice"}

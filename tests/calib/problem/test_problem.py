@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sandeel.calib import CalibrationError, Objective, Parameter, Problem
+from sandeel.calib import CalibrationError, Likelihood, Objective, Parameter, Prior, Problem, fit
 from sandeel.calib.problem.parameters import ParameterSpace
+from sandeel.calib.problem.prior_residuals import PriorResiduals
 
 SPACE = ParameterSpace(
     [Parameter("a", 1, -2, 6), Parameter("b", 1, 0.01, 100, log=True), Parameter("c", 7), Parameter("d", 2, 2, 2)]
@@ -49,3 +50,19 @@ def test_a_missing_prediction_costs_a_finite_penalty(bad):
 def test_mistakes_are_explained(mistake, message):
     with pytest.raises(CalibrationError, match=message):
         mistake()
+
+
+def test_bounds_may_be_whole_numbers_in_a_likelihood():
+    counts = {"observed": [3, 9, 1, 14, 6, 2]}
+    runs = []
+    for number in (int, float):
+        dispersion = Parameter("dispersion[value]", number(2), number(1), number(10))
+        errors = Likelihood(counts, spreads=[dispersion], errors="negative-binomial")
+        runs.append(fit(Problem([Parameter("mean", 5, 1, 20)], counts, lambda p: [p["mean"]] * 6, likelihood=errors)))
+    assert runs[0].parameters == runs[1].parameters == pytest.approx({"mean": 35 / 6})
+
+
+def test_a_beta_prior_has_a_density_on_the_bound_where_it_is_flat():
+    share = Parameter("share", 0.5, 0, 1, prior=Prior("beta", a=1, b=3))
+    at_bound, inside = (PriorResiduals([share])({"share": value})[0] for value in (0.0, 0.5))
+    assert inside**2 - at_bound**2 == pytest.approx(-2 * np.log(0.5**2))

@@ -7,6 +7,7 @@ from support import succeeds
 
 from sandeel.experiments import InputError, load_study
 from sandeel.experiments.mackerel.scenarios.presence import roc
+from sandeel.experiments.mackerel.scenarios.ricker import regressions
 
 
 def test_more_fishing_leaves_fewer_fish_after_a_shared_past(folder):
@@ -80,3 +81,9 @@ def test_areas_share_out_the_whole_stock_and_follow_its_migration(folder, tmp_pa
 def test_areas_in_other_coordinates_are_refused(folder, tmp_path, ring, message):
     with pytest.raises(InputError, match=message):
         load_study(folder).experiment("areas", {"areas": _areas(tmp_path / "zones.json", north=[ring])})
+
+
+def test_years_too_few_for_temperature_still_get_a_regression_on_the_stock():
+    rows = pd.DataFrame({"year": range(2015, 2019), "ssb_t": [1e6, 2e6, 3e6, 4e6], "sst_c": [10, 11, 10.5, 12]})
+    rows["recruits_thousands"] = rows["ssb_t"] * np.exp(8 - 2e-7 * rows["ssb_t"])
+    assert regressions(rows, 1.0)["slope_ssb_t"].tolist() == pytest.approx([-2e-7])
