@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-end-to-end test-lowest test-arviz-1 manual recovery lint benchmarks statistics
+.PHONY: demo test test-slow test-end-to-end test-lowest test-arviz-1 manual recovery lint benchmarks statistics ablation
 
 demo: $(VENV)/.run
 	$(BIN)/sandeel demo
@@ -65,6 +65,9 @@ statistics: $(VENV)/.dev
 	$(BIN)/python benchmarks/groups.py
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/mackerel.py
+
+ablation: $(VENV)/.dev
+	$(BIN)/python benchmarks/ablation.py runs/ablation
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

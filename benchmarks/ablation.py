@@ -2,16 +2,15 @@
 
 Each is switched off in turn, and the problems of ablation_problems.py are run again with the same seeds. Costs are
 counts of evaluations, and not times. Every finished run is kept in DIR, so the work can be stopped and taken up again.
-All of it takes about ten hours on two cores: choose some with --problems, --off and --seeds.
+All of it takes hours: choose some with --problems, --off and --seeds.
 """
 
 import argparse
-import importlib
 import json
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -22,97 +21,53 @@ from ablation_problems import FITS, LARGEST_GAP, MOST_FORTH_EVALUATIONS, POSTERI
 from joblib import Parallel, delayed
 from scipy.linalg import hadamard
 
-from sandeel.calib.optimisers.screening import Screen, screen
-from sandeel.calib.samplers.mcmc import chains, stopping, transport_map, tuning
+from sandeel.calib.optimisers.screening import Screened, screen
+from sandeel.calib.optimisers.settings import SEARCH
+from sandeel.calib.samplers.mcmc import stopping
+from sandeel.calib.samplers.mcmc.transport_map import TransportMap
+from sandeel.calib.samplers.settings import MCMC
 
-Patch = Any
+Patch = AbstractContextManager
 NOTHING = "nothing"
 
 
 def replaced(module: str, name: str, replacement: object) -> Patch:
-    """`name` may be that of a class's method, as in "Population.learn"."""
-    owner = importlib.import_module(f"sandeel.calib.{module}")
-    *classes, attribute = name.split(".")
-    for class_name in classes:
-        owner = getattr(owner, class_name)
-    return patch.object(owner, attribute, replacement)
+    return patch(f"sandeel.calib.{module}.{name}", replacement)
 
 
-def returning(result: object) -> Callable[..., object]:
-    return lambda *arguments, **keywords: result
+def tuned(settings: object, **changes: object) -> Patch:
+    return patch.dict(vars(settings), changes)
 
 
-def without_move(kind: str) -> Iterator[Patch]:
-    (*others,) = tuning.Tuning.__new__.__defaults__
-    odds = np.where(np.array(tuning.KINDS) == kind, 0.0, others[0])
-    yield patch.object(tuning.Tuning.__new__, "__defaults__", (odds, *others[1:]))
+def unranked_starts(landscape: Any, count: int, evaluator: Any, rng: np.random.Generator) -> Screened:
+    return Screened(screen(landscape, 1, evaluator, rng).found, rng.random((count, landscape.n_axes)))
 
 
-def without_rehearsal() -> Iterator[Patch]:
-    learn = chains.Population.learn
-    yield patch.object(
-        chains.Population,
-        "learn",
-        lambda self, walks, n_new, heat=1.0, rehearses=False: learn(self, walks, n_new, heat),
-    )
+def without_transport_map() -> list[Patch]:
+    """The ridge and plateau moves are made in its coordinates, and go with it."""
+    no_map = replaced("samplers.mcmc.approximation", "fit_transport_map", lambda space, points: TransportMap(space))
+    return [no_map, tuned(MCMC, plateau_odds=0)]
 
 
-def without_transport_map() -> Iterator[Patch]:
-    """The ridge and plateau moves work in its coordinates, and go with it."""
-    yield replaced("samplers.mcmc.mixture", "fit_straightening", lambda space, _: transport_map.Straightening(space))
-    yield from without_move("plateau")
-
-
-def unranked_starts(landscape: Any, count: int, evaluator: Any, rng: np.random.Generator) -> Screen:
-    return Screen(screen(landscape, 1, evaluator, rng).found, rng.random((count, landscape.n_axes)))
-
-
-def plain_axes(self: Any, space: Any, offered: Any) -> None:
-    self._space = space
-    self._bent = []
-
-
-def only_magnitudes() -> Iterator[Patch]:
-    from sandeel.calib.problem.axes import Axes
-
-    yield replaced("optimisers.landscape", "Axes", lambda space, offered: Axes(space, {}))
-
-
-OF_THE_SAMPLER: dict[str, Callable[[], Any]] = {
-    "scouts": lambda: [replaced("samplers.mcmc.sampler", "scout", returning([]))],
-    "more-modes": lambda: [replaced("samplers.mcmc.modes", "Modes._search_on", returning(None))],
-    "tempering": lambda: [
-        replaced("samplers.mcmc.chains", "_HEAT", 1.0),
-        replaced("samplers.mcmc.chains", "COOLING", (1.0,) * 4),
-    ],
-    "stragglers": lambda: [replaced("samplers.mcmc.chains", "Population._rescue_stragglers", returning(None))],
-    "differential": lambda: without_move("differential"),
-    "leap": lambda: without_move("leap"),
-    "plateau": lambda: without_move("plateau"),
-    "ridge": lambda: without_move("ridge"),
-    "scaling": lambda: without_move("scaling"),
-    "learnt-odds": lambda: [replaced("samplers.mcmc.chains", "odds_after", lambda *_: tuning.Tuning().odds)],
-    "following": lambda: [replaced("samplers.mcmc.chains", "following", returning(None))],
+OF_THE_SAMPLER: dict[str, Callable[[], list[Patch]]] = {
+    "more-modes": lambda: [tuned(MCMC, more_modes_share=0)],
+    "ridge-starts": lambda: [tuned(MCMC, ridge_starts_share=0)],
+    "tempering": lambda: [tuned(MCMC, warm_up_temperature=1.0, cooling=(1.0,) * len(MCMC.cooling))],
     "transport-map": without_transport_map,
-    "outskirts": lambda: [replaced("samplers.mcmc.mixture", "Mixture.with_outskirts", lambda self, points: self)],
-    "rehearsal": without_rehearsal,
-    "screening": lambda: [replaced("samplers.mcmc.chains", "screen_from", returning(None))],
-    "population-moves": lambda: [replaced("samplers.mcmc.stepping", "move_populations", returning(None))],
+    "plateau": lambda: [tuned(MCMC, plateau_odds=0)],
+    "ridge": lambda: [tuned(MCMC, ridge_odds=0)],
+    "scaling": lambda: [tuned(MCMC, scaling_odds=0)],
+    "cheap-axes-follow": lambda: [tuned(MCMC, chance_correlation=2)],
+    "delayed-acceptance": lambda: [tuned(MCMC, most_emulated_axes=0)],
+    "exploration": lambda: [replaced("samplers.mcmc.adaptation", "_explored", lambda _, __, walks, ___: walks)],
 }
-OF_THE_SEARCH: dict[str, Callable[[], Any]] = {
+OF_THE_SEARCH: dict[str, Callable[[], list[Patch]]] = {
     "ranked-starts": lambda: [replaced("optimisers.least_squares", "screen", unranked_starts)],
-    "rescreening": lambda: [replaced("optimisers.least_squares", "Descents.screen_again", returning(None))],
-    "hops": lambda: [replaced("optimisers.least_squares", "Descents.hop", returning(False))],
-    "persistence": lambda: [
-        replaced("optimisers.auto", "_DESCENTS_SHARE", 0.0),
-        replaced("optimisers.auto", "_SHARE_IF_IMPLAUSIBLE", 0.0),
-    ],
-    "early-agreement": lambda: [replaced("optimisers.auto", "_agree", returning(False))],
-    "bends": lambda: [replaced("optimisers.levenberg_marquardt", "_BENDS", 0)],
-    "giving-up": lambda: [replaced("optimisers.levenberg_marquardt", "_CATCHING_UP", 1e300)],
-    "resting-axes": lambda: [replaced("optimisers.levenberg_marquardt", "_REST", 0)],
     "magnitude-axes": lambda: [replaced("problem.axes", "WIDE_RATIO", np.inf)],
-    "ratio-axes": only_magnitudes,
+    "bends": lambda: [tuned(SEARCH, corrections_per_trial=0)],
+    "giving-up": lambda: [tuned(SEARCH, catching_up_iterations=1e300)],
+    "early-agreement": lambda: [replaced("optimisers.auto", "_agree", lambda landscape, ends: False)],
+    "persistence": lambda: [tuned(SEARCH, persistence=0, persistence_if_implausible=0)],
 }
 HEURISTICS = {NOTHING: list} | OF_THE_SAMPLER | OF_THE_SEARCH
 
@@ -120,9 +75,9 @@ HEURISTICS = {NOTHING: list} | OF_THE_SAMPLER | OF_THE_SEARCH
 def cut_short() -> Patch:
     """The warm-up is still that of the default budget."""
 
-    def sample_until(goal: Any, population: Any) -> Any:
-        with population.evaluator.limited_to(MOST_FORTH_EVALUATIONS - population.evaluator.used):
-            return stopping.sample_until(goal, population)
+    def sample_until(goal: Any, ensemble: Any, earlier: Any) -> Any:
+        with ensemble.evaluator.limited_to(MOST_FORTH_EVALUATIONS - ensemble.evaluator.used):
+            return stopping.sample_until(goal, ensemble, earlier)
 
     return replaced("samplers.mcmc.sampler", "sample_until", sample_until)
 

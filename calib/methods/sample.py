@@ -16,7 +16,7 @@ from ..results.run import Run
 from ..samplers import SAMPLERS, SamplerName
 from ..samplers.emulator import can_emulate
 from ..samplers.extension import is_run_of, run_to_extend, spent_by
-from ..samplers.mcmc.sampler import least_budget
+from ..samplers.mcmc.budgets import least_budget
 from ..samplers.summary import summarise
 from ..samplers.target import Target
 

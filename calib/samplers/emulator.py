@@ -1,7 +1,13 @@
 """A quick stand-in for a model: a regression of each of its outputs on the parameters.
 
-Outputs are far smoother than the likelihood that is made of them, and the spreads need no emulating at all. The
-regression is a polynomial, whose higher terms are shrunk as far as best foretells runs that are left out.
+Outputs are far smoother than the likelihood that is made of them, and the spreads need no emulating at all. With z the
+inputs, in coordinates in which the runs are round, each output or its logarithm is a polynomial:
+
+    y = Σ cⱼ tⱼ,   where each term t is a product of some (0.15 zᵢ)
+
+The coefficients make least Σ w (y - Σ c t)² + λ Σ c², as in ridge regression. The factor 0.15 makes that shrink the
+higher degrees most. λ is the one that best foretells runs that are left out, which needs no refit: a run's miss when it
+is left out is its residual over (1 - its leverage).
 """
 
 import math
@@ -15,24 +21,27 @@ from ..problem.parameters import ParameterSpace
 from .target import Target
 
 _USUAL_BUDGET = 400
-_PENALTIES = 10.0 ** np.arange(-9, 3)
+_PENALTIES = 10.0 ** np.arange(-9, 3)  # λ
 _SHRINKAGE = 0.15  # of a term, for each degree
 # A parameter that ranges over so much of a log scale may act through its value, or its inverse.
 _WIDE_LOG_SD = 0.5
 _MOST_WIDE = 4
-_MOST_LEVERAGE = 30
+_MOST_TAIL_WEIGHT = 30
+# λ is chosen by so many principal components of the outputs, at about so many runs.
 _LEADING_OUTPUTS = 20
-_RARE, _DEEPEST = 0.01, 3  # a share of the runs, and a fall in usual ranges
+_JUDGED_RUNS = 1000
+_RARE = 0.01  # a share of the runs
+_DEEPEST_FALL = 3  # of an output's logarithm, in its usual ranges
 
 
 def count_terms(n_axes: int, degree: int) -> int:
+    """Of a polynomial."""
     return math.comb(n_axes + degree, degree)
 
 
 def can_emulate(target: Target) -> bool:
-    return (
-        bool(len(target.slow)) and target.problem.kind.has_likelihood and not (len(target.inner) or target.populations)
-    )
+    has_groups = len(target.inner) > 0 or bool(target.populations)
+    return len(target.slow) > 0 and target.problem.kind.has_likelihood and not has_groups
 
 
 def fewest_runs(target: Target) -> int:
@@ -49,12 +58,13 @@ class Emulator:
     stretches: np.ndarray  # (axis, input): the exponentials of these are inputs too
     origin: np.ndarray
     centre: np.ndarray  # of the inputs
-    whitening: np.ndarray  # to coordinates in which the inputs that taught it are round
+    whitening: np.ndarray  # to coordinates in which the inputs of its runs are round
     factors: np.ndarray  # (degree, term): 0 stands for 1, and the others for a coordinate
     coefficients: np.ndarray  # (term, output)
     is_log: np.ndarray  # by output
 
     def standard(self, points: np.ndarray) -> np.ndarray:
+        """z."""
         return (_inputs(points - self.origin, self.stretches) - self.centre) @ self.whitening
 
     def terms(self, points: np.ndarray) -> np.ndarray:
@@ -93,56 +103,80 @@ def fit_emulator(
 ) -> Emulator:
     """From points of the unit cube. An output that is sometimes missing is always NaN."""
     is_whole = np.isfinite(outputs).all(axis=0)
-    scaled, is_log = _in_logs_if_positive(np.where(is_whole, outputs, 0.0).astype(float), weights)
+    responses, is_log = _in_logs_if_positive(np.where(is_whole, outputs, 0.0).astype(float), weights)
     origin = np.average(points, axis=0, weights=weights)
-    log_spans = space.spans * [p.log for p in space.free]
-    widths = log_spans * np.sqrt(np.average((points - origin) ** 2, axis=0, weights=weights))
-    wide = [axis for axis in np.argsort(-widths)[:_MOST_WIDE] if widths[axis] > _WIDE_LOG_SD and degree == 2]
-    stretches = np.hstack([np.diag(log_spans)[:, wide], -np.diag(log_spans)[:, wide] / 2])
+    stretches = _stretches(space, points - origin, weights, degree)
     inputs = _inputs(points - origin, stretches)
     centre = np.average(inputs, axis=0, weights=weights)
-    gaps = (inputs - centre) * np.sqrt(weights / weights.sum())[:, None]
-    sds = np.linalg.norm(gaps, axis=0) + 1e-300
-    root = np.linalg.cholesky((gaps / sds).T @ (gaps / sds) + 1e-9 * np.eye(len(sds)))
-    factors = np.transpose([*combinations_with_replacement(range(len(sds) + 1), degree)])
-    blank = Emulator(stretches, origin, centre, np.linalg.inv(root).T / sds[:, None], factors, np.empty(0), is_log)
+    n_inputs = len(centre)
+    factors = np.transpose(list(combinations_with_replacement(range(n_inputs + 1), degree)))
+    unfitted = Emulator(stretches, origin, centre, _whitening(inputs - centre, weights), factors, np.empty(0), is_log)
+
     # The posterior's tails have few runs, and are where an error does most harm.
-    remoteness = (1 + np.sum(blank.standard(points) ** 2, axis=1) / len(sds)) ** 2
-    weights = weights * np.minimum(remoteness / np.median(remoteness), _MOST_LEVERAGE)
-    coefficients = _ridge(blank.terms(points), scaled, weights / weights.mean())
-    return replace(blank, coefficients=np.where(is_whole, coefficients, np.nan))
+    remoteness = (1 + np.sum(unfitted.standard(points) ** 2, axis=1) / n_inputs) ** 2
+    weights = weights * np.minimum(remoteness / np.median(remoteness), _MOST_TAIL_WEIGHT)
+    coefficients = _ridge_regression(unfitted.terms(points), responses, weights / weights.mean())
+    return replace(unfitted, coefficients=np.where(is_whole, coefficients, np.nan))
+
+
+def _stretches(space: ParameterSpace, offsets: np.ndarray, weights: np.ndarray, degree: int) -> np.ndarray:
+    """For the widest axes on a log scale, what makes inputs of the value and of its inverse root.
+
+    A polynomial of a higher degree has no need of them.
+    """
+    log_spans = space.spans * [parameter.log for parameter in space.free]
+    log_sds = log_spans * np.sqrt(np.average(offsets**2, axis=0, weights=weights))
+    widest = np.argsort(-log_sds)[:_MOST_WIDE]
+    wide = [axis for axis in widest if log_sds[axis] > _WIDE_LOG_SD and degree == 2]
+    to_logs = np.diag(log_spans)[:, wide]
+    return np.hstack([to_logs, -to_logs / 2])
+
+
+def _whitening(centred: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The matrix that gives these rows a weighted covariance of 1."""
+    weighted = centred * np.sqrt(weights / weights.sum())[:, None]
+    sds = np.linalg.norm(weighted, axis=0) + 1e-300
+    correlation = (weighted / sds).T @ (weighted / sds)
+    cholesky = np.linalg.cholesky(correlation + 1e-9 * np.eye(len(sds)))
+    return np.linalg.inv(cholesky).T / sds[:, None]
 
 
 def _in_logs_if_positive(outputs: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """And which those are. A number that dwindles to 0 in a few runs must never be foretold to fall below that."""
-    is_log = (outputs >= 0).all(axis=0) & (np.average(outputs == 0, axis=0, weights=weights) < _RARE)
+    """The outputs, and which are now logarithms. One that dwindles to 0 must never be foretold to fall below it."""
+    is_rarely_nil = np.average(outputs == 0, axis=0, weights=weights) < _RARE
+    is_log = (outputs >= 0).all(axis=0) & is_rarely_nil
     logs = np.log(np.maximum(outputs[:, is_log], np.finfo(float).tiny))
     low, high = np.quantile(logs, [2 * _RARE, 1 - 2 * _RARE], axis=0, weights=weights, method="inverted_cdf")
     # Its plunge there would wreck the regression.
-    outputs[:, is_log] = np.maximum(logs, low - _DEEPEST * (high - low))
+    outputs[:, is_log] = np.maximum(logs, low - _DEEPEST_FALL * (high - low))
     return outputs, is_log
 
 
-def _ridge(terms: np.ndarray, outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    roots = np.sqrt(weights)[:, None]
+def _ridge_regression(terms: np.ndarray, outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(term, output). Along the eigenvectors of the terms' products, every λ is only a division."""
+    root_weights = np.sqrt(weights)[:, None]
     mean = np.average(outputs, axis=0, weights=weights)
-    terms = terms * roots
-    outputs = (outputs - mean) * roots
-    strengths, turns = np.linalg.eigh(terms.T @ terms)
-    along = turns.T @ (terms.T @ outputs)
-    strengths = np.maximum(strengths, 0)
-    some = slice(None, None, 1 + len(terms) // 1000)
+    terms = terms * root_weights
+    outputs = (outputs - mean) * root_weights
+    eigenvalues, eigenvectors = np.linalg.eigh(terms.T @ terms)
+    eigenvalues = np.maximum(eigenvalues, 0)
+    products = eigenvectors.T @ (terms.T @ outputs)
+
+    judged = slice(None, None, 1 + len(terms) // _JUDGED_RUNS)
     sizes = np.linalg.norm(outputs, axis=0) + 1e-300
-    leading = np.linalg.svd(outputs[some] / sizes, full_matrices=False)[2][:_LEADING_OUTPUTS].T / sizes[:, None]
-    scores = terms[some] @ turns
-    wanted = outputs[some] @ leading
-    along_leading = along @ leading
+    _, _, components = np.linalg.svd(outputs[judged] / sizes, full_matrices=False)
+    to_leading = components[:_LEADING_OUTPUTS].T / sizes[:, None]
+    rotated_terms = terms[judged] @ eigenvectors
+    leading_outputs = outputs[judged] @ to_leading
+    leading_products = products @ to_leading
 
-    def left_out(penalty: float) -> float:
-        misses = wanted - scores @ (along_leading / (strengths + penalty)[:, None])
-        return np.mean(np.linalg.norm(misses, axis=1) / np.maximum(1 - scores**2 @ (1 / (strengths + penalty)), 1e-9))
+    def mean_left_out_miss(penalty: float) -> float:
+        residuals = leading_outputs - rotated_terms @ (leading_products / (eigenvalues + penalty)[:, None])
+        leverages = rotated_terms**2 @ (1 / (eigenvalues + penalty))
+        return np.mean(np.linalg.norm(residuals, axis=1) / np.maximum(1 - leverages, 1e-9))
 
-    coefficients = turns @ (along / (strengths + min(_PENALTIES + 1e-14 * strengths[-1], key=left_out))[:, None])
+    penalty = min(_PENALTIES + 1e-14 * eigenvalues[-1], key=mean_left_out_miss)
+    coefficients = eigenvectors @ (products / (eigenvalues + penalty)[:, None])
     coefficients[0] += mean
     return coefficients
 
@@ -153,7 +187,7 @@ def usual_fall(n_axes: int) -> float:
 
 
 def weights_for(log_densities: np.ndarray, n_axes: int) -> np.ndarray:
-    """Of runs that are to teach it. Those far below the best would spoil it where it matters, and get none."""
+    """Of the runs that it is fitted to. Those far below the best would spoil it where it matters, and get none."""
     with np.errstate(all="ignore"):
         falls = (np.quantile(log_densities, 0.9, method="lower") - log_densities) / usual_fall(n_axes)
         return np.where(falls < 3, (1 + np.maximum(falls, 0)) ** -6.0, 0)

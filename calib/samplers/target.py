@@ -14,9 +14,14 @@ from ..problem.sets import Sets
 
 
 class Target:
-    """The `slow` axes need a run of the model. The `cheap` ones, a shortcut's and the likelihood's, can reuse one.
+    """The posterior of a problem, on one cube of the model's parameters and then the likelihood's.
 
-    The `inner` ones are of many groups, which MCMC moves all at once.
+    Attributes:
+        slow: The axes whose change needs a run of the model.
+        cheap: Those that can reuse one: a shortcut's, and the likelihood's.
+        inner: Those of many groups, which MCMC moves all at once.
+        populations: One for each random family. The members of the `cheap_populations` are all cheap.
+        independent: Whether each axis's prior is independent of the others', but for the populations.
     """
 
     runs_model = True  # so that `cores` counts against the budget
@@ -25,33 +30,35 @@ class Target:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.likelihood = problem.likelihood
-        noise = problem.error_parameters
         if problem.kind.has_likelihood:
             problem.likelihood.check_decided()
-        self.space = ParameterSpace([*problem.space, *noise])
+        self.space = ParameterSpace([*problem.space, *problem.error_parameters])
         self.n_axes = len(self.space.names)
-        self._noise_names = [parameter.name for parameter in noise]
+        self._noise_names = [parameter.name for parameter in problem.error_parameters]
+
         cheap = {*self._noise_names, *(problem.shortcut.names if problem.shortcut else ())}
-        self.inner_families = [family for family in nested_families(problem) if not set(family.names) & cheap]
+        self.inner_families = [family for family in nested_families(problem) if cheap.isdisjoint(family.names)]
         self.populations = [Population(family, self.space) for family in problem.families if family.random]
-        self.cheap_populations = [
-            population for population in self.populations if set(population.family.names) <= cheap
-        ]
-        cheap |= {
-            name for population in self.cheap_populations for name in (population.family.name, population.family.sd)
-        }
+        self.cheap_populations = [each for each in self.populations if cheap.issuperset(each.family.names)]
+        for population in self.cheap_populations:
+            cheap |= {population.family.name, population.family.sd}
         if self.inner_families:  # the groups follow the spreads too
             cheap -= set(self._noise_names)
         is_cheap = np.isin(self.space.names, list(cheap))
         is_inner = np.isin(self.space.names, [name for family in self.inner_families for name in family.names])
-        self.slow, self.cheap, self.inner = map(np.flatnonzero, (~is_cheap & ~is_inner, is_cheap, is_inner))
-        self._families: dict[tuple[str, Prior], list[int]] = {}
+        self.slow = np.flatnonzero(~is_cheap & ~is_inner)
+        self.cheap = np.flatnonzero(is_cheap)
+        self.inner = np.flatnonzero(is_inner)
+
+        self._axes_by_prior: dict[tuple[str, Prior], list[int]] = {}  # by a family's name and its prior
+        self._log_axes_with_priors = []
         for axis, parameter in enumerate(self.space.free):
             if parameter.prior is not None:
-                self._families.setdefault((parameter.family, parameter.prior), []).append(axis)
-        self._stretched = [axis for axis, parameter in enumerate(self.space.free) if parameter.prior and parameter.log]
+                self._axes_by_prior.setdefault((parameter.family, parameter.prior), []).append(axis)
+                if parameter.log:
+                    self._log_axes_with_priors.append(axis)
         self.independent = not any(
-            prior.kind == "shared-normal" and len(axes) > 1 for (_, prior), axes in self._families.items()
+            prior.kind == "shared-normal" and len(axes) > 1 for (_, prior), axes in self._axes_by_prior.items()
         )
 
     def log_prior(self, points: np.ndarray) -> np.ndarray:
@@ -60,20 +67,21 @@ class Target:
         natural = self.space.natural_of(points[inside])
         density = np.full(len(points), -np.inf)
         density[inside] = 0
-        for (_, prior), axes in self._families.items():
+        for (_, prior), axes in self._axes_by_prior.items():
             density[inside] += prior.log_density(natural[:, axes])
         for population in self.populations:
             density[inside] += population.log_density(points[inside])
         # The Jacobian of a log scale is the value itself.
-        density[inside] += np.log(natural[:, self._stretched]).sum(axis=1)
+        density[inside] += np.log(natural[:, self._log_axes_with_priors]).sum(axis=1)
         return density
 
     def log_volume(self, points: np.ndarray) -> np.ndarray:
         """Added to a density, it undoes the peak where groups have a small standard deviation, and so little room."""
-        return sum(
-            (len(population.axes) * np.log(population.normal(points)[1][:, 0]) for population in self.populations),
-            np.zeros(len(points)),
-        )
+        log_volume = np.zeros(len(points))
+        for population in self.populations:
+            _, sd = population.normal(points)
+            log_volume += len(population.axes) * np.log(sd[:, 0])
+        return log_volume
 
     def prior_quantiles(self, shares: np.ndarray) -> np.ndarray:
         """Rows of uniform numbers, turned into draws from the prior on the unit cube."""
@@ -101,6 +109,7 @@ class Target:
         return plain
 
     def model_values(self, point: np.ndarray) -> dict[str, float]:
+        """Without the likelihood's parameters."""
         values = self.space.from_unit(point)
         for name in self._noise_names:
             del values[name]
@@ -124,15 +133,16 @@ class Target:
         return shortcut.cores(self._model_sets(points)).values if shortcut else self.predictions(points)
 
     def part(self, axes: np.ndarray) -> ParameterSpace:
+        """The space of only these axes."""
         return ParameterSpace(self.space.free[axis] for axis in axes)
 
     def inner_priors(self, points: np.ndarray) -> np.ndarray:
         """(point, axis): each inner axis's own part of `log_prior`."""
         parts = np.zeros(points.shape)
         natural = self.space.natural_of(points)
-        for (_, prior), axes in self._families.items():
+        for (_, prior), axes in self._axes_by_prior.items():
             parts[:, axes] = KINDS[prior.kind].log_density(natural[:, axes], *prior.arguments)
-        parts[:, self._stretched] += np.log(natural[:, self._stretched])
+        parts[:, self._log_axes_with_priors] += np.log(natural[:, self._log_axes_with_priors])
         for population in self.populations:
             parts[:, population.axes] = population.log_densities(points)
         return parts
@@ -142,7 +152,7 @@ class Target:
         return self.of_predictions(points, self._finished(points, cores))
 
     def pointwise(self, points: np.ndarray, cores: np.ndarray) -> np.ndarray:
-        """The same, for each observation."""
+        """(point, observation): each observation's log likelihood, given the cores."""
         terms = self.likelihood.pointwise(self.space.batch_of(points), Prediction(self._finished(points, cores)))
         return np.where(np.isfinite(terms), terms, -np.inf)
 

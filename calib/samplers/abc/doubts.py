@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import Doubt
 from ..extension import how_to_extend
-from ..mcmc.sampler import usual_budget
+from ..mcmc.budgets import usual_budget
 from ..sampler import Draws
 from ..target import Target
 from .selection import SMALLEST_ESS, Choice

@@ -1,12 +1,16 @@
-"""Whether the walkers have converged, by the measures of Vehtari et al. (2021). Each walker is a chain of its own.
+"""Whether the walkers have converged. Each is a chain of its own.
 
-Walks are shaped (..., draw, axis), and the leading dimensions only number the walkers.
+R-hat and the effective sample sizes are the rank-normalised ones of Vehtari et al. (2021). Two checks are added for
+what R-hat can miss: a drift that all the walkers share, and one that is stuck among many that are not.
+
+Chains are shaped (..., draw, axis), and the leading dimensions only number the walkers.
 """
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ...results.arviz_io import effective_sizes, rhat
 from ..extension import how_to_extend
@@ -14,21 +18,20 @@ from ..target import Target
 
 LARGEST_RHAT = 1.05
 SMALLEST_ESS = 400
-# A walker is stuck if it moves this much less often than is usual.
-_SLUGGISH = 0.1
+_FALSE_DRIFTS = 1e-4  # the chance that a settled axis is said to drift
+_SMALLEST_DRIFT = 0.15  # in standard deviations
+_SLUGGISH = 0.1  # a walker is stuck if it moves this much less often than is usual
+_MOST_NAMED = 5
 
 
-def _each(walks: np.ndarray) -> np.ndarray:
-    return walks.reshape(-1, *walks.shape[-2:])
+def diagnose(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each axis's split R-hat, and its bulk effective sample size."""
+    return rhat(_by_walker(chains)), effective_sizes(_by_walker(chains), "bulk")
 
 
-def diagnose(walks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each axis's rank-normalised split R-hat, and its bulk effective sample size."""
-    return rhat(_each(walks)), effective_sizes(_each(walks), "bulk")
-
-
-def tail_sizes(walks: np.ndarray) -> np.ndarray:
-    return effective_sizes(_each(walks), "tail")
+def tail_sizes(chains: np.ndarray) -> np.ndarray:
+    """Each axis's effective sample size for its 5% and 95% points."""
+    return effective_sizes(_by_walker(chains), "tail")
 
 
 def rhat_limit(n_chains: int) -> float:
@@ -39,68 +42,84 @@ def rhat_limit(n_chains: int) -> float:
     return min(round(math.sqrt(1 + 2 * n_chains / SMALLEST_ESS), 2), LARGEST_RHAT)
 
 
-def drifting(walks: np.ndarray, many: Sequence[int] | np.ndarray = ()) -> np.ndarray:
-    """The axes on which walkers, taken together, clearly ended elsewhere than they began.
+def drifting(chains: np.ndarray, group_axes: Sequence[int] | np.ndarray = ()) -> np.ndarray:
+    """The axes on which walkers, taken together, clearly ended elsewhere than they began: a paired t test.
 
-    R-hat can miss a slow drift that all share, as when they are still draining into a better basin. Some of
-    the `many` axes of groups would seem to drift by chance, so those share one axis's risk of that.
+    Some of the many `group_axes` would seem to drift by chance, so those share one axis's risk of that.
     """
-    from scipy.special import stdtrit
+    chains = _by_walker(chains)
+    n_walkers, n_draws, n_axes = chains.shape
+    third = max(n_draws // 3, 1)
+    shifts = chains[:, -third:].mean(axis=1) - chains[:, :third].mean(axis=1)
+    mean_shift = np.abs(shifts.mean(axis=0))
+    standard_error = shifts.std(axis=0, ddof=1) / np.sqrt(n_walkers)
+    n_tests = np.where(np.isin(range(n_axes), group_axes), len(group_axes), 1)
+    is_clear = mean_shift > stdtrit(n_walkers - 1, 1 - _FALSE_DRIFTS / n_tests) * standard_error
+    is_large = mean_shift > _SMALLEST_DRIFT * chains.std(axis=(0, 1))
+    return np.flatnonzero(is_clear & is_large)
 
-    walks = _each(walks)
-    third = max(walks.shape[1] // 3, 1)
-    shifts = walks[:, -third:].mean(axis=1) - walks[:, :third].mean(axis=1)
-    shift = np.abs(shifts.mean(axis=0))
-    error = shifts.std(axis=0, ddof=1) / np.sqrt(len(shifts))
-    risk = 1e-4 / np.where(np.isin(range(len(shift)), many), len(many), 1)
-    return np.flatnonzero(
-        (shift > stdtrit(len(shifts) - 1, 1 - risk) * error) & (shift > 0.15 * walks.std(axis=(0, 1)))
-    )
 
+def stuck(chains: np.ndarray) -> np.ndarray:
+    """The walkers that on some axis hardly moved, or stayed beyond all the others."""
+    chains = _by_walker(chains)
+    n_moves = np.count_nonzero(np.diff(chains, axis=1), axis=1)
+    is_still = n_moves + 1 < _SLUGGISH * np.median(n_moves, axis=0)
 
-def stuck(walks: np.ndarray) -> np.ndarray:
-    """The walkers that on some axis hardly moved, or stayed beyond all the others. R-hat dilutes one among many."""
-    walks = _each(walks)
-    moves = np.count_nonzero(np.diff(walks, axis=1), axis=1)
-    is_still = (moves + 1 < _SLUGGISH * np.median(moves, axis=0)).any(axis=1)
-    low, middle, high = np.quantile(walks, [0.25, 0.5, 0.75], axis=1)
-    reach = np.quantile(high - low, 0.5, axis=0) * 3 + np.subtract(*np.quantile(middle, [0.9, 0.1], axis=0))
-    centre = np.median(middle, axis=0)
-    is_apart = ((low > centre + reach) | (high < centre - reach)).any(axis=1)
-    return np.flatnonzero(is_still | is_apart)
+    lower_quartiles, medians, upper_quartiles = np.quantile(chains, [0.25, 0.5, 0.75], axis=1)
+    within_walkers = np.quantile(upper_quartiles - lower_quartiles, 0.5, axis=0)
+    low_median, high_median = np.quantile(medians, [0.1, 0.9], axis=0)
+    reach = 3 * within_walkers + (high_median - low_median)
+    centre = np.median(medians, axis=0)
+    is_apart = (lower_quartiles > centre + reach) | (upper_quartiles < centre - reach)
+    return np.flatnonzero((is_still | is_apart).any(axis=1))
 
 
 def doubts_about(
-    target: Target, walks: np.ndarray, rhats: np.ndarray, ess: np.ndarray, tails: np.ndarray | None = None
+    target: Target, chains: np.ndarray, rhats: np.ndarray, ess: np.ndarray, ess_tail: np.ndarray | None = None
 ) -> list[str]:
     """Why they have not converged. An axis beyond the target's is the log posterior, which shows a funnel first."""
     names = [*target.space.names, "the log posterior"]
-    count = len(_each(walks))
+    n_walkers = len(_by_walker(chains))
     doubts = []
+
     worst = np.argmax(rhats)
-    limit = rhat_limit(count)
+    limit = rhat_limit(n_walkers)
     if not rhats[worst] <= limit:
         doubts.append(
-            f"R-hat reaches {rhats[worst]:.3f} ({names[worst]}), and for {count} chains should be at most {limit}."
+            f"R-hat reaches {rhats[worst]:.3f} ({names[worst]}), and for {n_walkers} chains should be at most {limit}."
         )
-    tails = tail_sizes(walks) if tails is None else tails
-    part, sizes = ("", ess) if not ess.min() > tails.min() else (" in the tails", tails)
+
+    if ess_tail is None:
+        ess_tail = tail_sizes(chains)
+    tails_are_worse = ess.min() > ess_tail.min()
+    sizes = ess_tail if tails_are_worse else ess
     fewest = np.argmin(sizes)
     if not sizes[fewest] >= SMALLEST_ESS:
+        where = " in the tails" if tails_are_worse else ""
         doubts.append(
-            f"The effective sample size{part} falls to {sizes[fewest]:.0f} ({names[fewest]}), and should be at least"
+            f"The effective sample size{where} falls to {sizes[fewest]:.0f} ({names[fewest]}), and should be at least"
             f" {SMALLEST_ESS}."
         )
-    drifts = drifting(walks, target.inner)
-    if len(drifts):
-        doubts.append(f"The walkers are still drifting in {', '.join(names[axis] for axis in drifts[:5])}.")
-    n_stuck = len(stuck(walks))
+
+    drifting_names = [names[axis] for axis in drifting(chains, target.inner)]
+    if drifting_names:
+        doubts.append(f"The walkers are still drifting in {', '.join(drifting_names[:_MOST_NAMED])}.")
+
+    n_stuck = len(stuck(chains))
     if n_stuck:
-        doubts.append(f"Of {count} walkers, {n_stuck} got stuck.")
+        doubts.append(f"Of {n_walkers} walkers, {n_stuck} got stuck.")
     return doubts
 
 
 def advice(least_ess: float, budget: int) -> list[str]:
+    """A budget that should give twice the effective draws that are needed, within 2 to 10 times this one."""
     factor = int(np.clip(np.nan_to_num(2 * SMALLEST_ESS / least_ess, nan=10), 2, 10))
-    more = factor * int(float(f"{budget:.2g}"))
-    return [how_to_extend(more), "If that does not help, fix parameters that the data cannot determine."]
+    round_budget = int(float(f"{budget:.2g}"))
+    return [
+        how_to_extend(factor * round_budget),
+        "If that does not help, fix parameters that the data cannot determine.",
+    ]
+
+
+def _by_walker(chains: np.ndarray) -> np.ndarray:
+    return chains.reshape(-1, *chains.shape[-2:])

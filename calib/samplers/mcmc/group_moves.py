@@ -1,113 +1,186 @@
-"""Metropolis moves for parameters that have a value for each group."""
+"""Moves for parameters that have a value for each group.
+
+Groups that share no row can each take or leave a move of their own, all in one run of the model. With s the members'
+standard scores under group_conditional.py, the proposal is
+
+    s' = k s + n ε,   ε ~ N(0, 1)           log Hastings ratio = (1 - k²) / n² × (s'² - s²) / 2
+
+Each is judged by its own rows' likelihood and its own prior. The new prediction is then pieced together from the rows
+of those that accepted.
+
+A population whose members need no run also takes a rescaling move. Its mean and sd take a step, and its N members keep
+their places in it. In turn with moves that leave the members where they are, that mixes in any funnel (Yu & Meng 2011).
+
+    u' = mean' + (u - mean) sd' / sd        Hastings ratio = (sd' / sd)ᴺ
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from emcee.moves import MHMove
+from numpy.random import RandomState
 
 from ...groups.population import Population
 from ...problem.parameters import off_the_faces
+from ..settings import MCMC
 from ..target import Target
-from .carrier import Carrier
+from .group_conditional import GroupConditional
+from .moves import Move, Proposal
 
-Proposal = tuple[np.ndarray, np.ndarray]  # new positions, and the log of each one's Hastings ratio
-# How much of a score is kept, how much noise is added, and whether only about one member of a block moves. Those that
-# are wide, or keep all of it, free a group from a tail that the carrier underrates.
+# Each block takes one of these by lot: k, n, and whether only one of its members moves. Those that are wide, or keep
+# all of the score, free a group from a tail that the conditional underrates.
 _STEPS = np.array([(0, 1, 0)] * 5 + [(0.8, 0.6, 0), (0, 1, 1), (0, 2.5, 1), (0, 2.5, 1), (1, 2, 1), (1, 0.7, 1)])
-STILL_SHARE = 0.25
+_ALL_COUPLED_BLOCKS_SHARE = 0.3  # of the moves of coupled groups. In the others only one block moves
+# The longest steps of a rescaling move, as shares of the ranges, and the parts of them that are taken by lot.
+_LONGEST_FOR_THE_MEAN = 0.3
+_LONGEST_FOR_THE_SD = 0.15
+_PARTS_OF_A_STEP = (1, 0.3, 0.1, 0.02, 0)
 
 
-class Carried(MHMove):
-    """Another move, with the groups carried along."""
+class WithGroups:
+    """A move of the other axes, with the groups carried along."""
 
-    def __init__(self, move: MHMove, carrier: Carrier) -> None:
-        super().__init__(self._propose)
+    def __init__(self, move: Move, groups: GroupConditional) -> None:
         self._move = move
-        self._carrier = carrier
+        self._groups = groups
 
-    def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
-        proposed, ratio = self._move.get_proposal(walkers, random)
-        proposed[:, self._carrier.axes], stretch = self._carrier.carried(walkers, np.nan_to_num(proposed))
-        return proposed, ratio + stretch
+    def __call__(self, points: np.ndarray, random: RandomState) -> Proposal:
+        proposed, log_ratio = self._move(points, random)
+        proposed[:, self._groups.axes], log_jacobian = self._groups.carried(points, np.nan_to_num(proposed))
+        return Proposal(proposed, log_ratio + log_jacobian)
 
 
-class Rescaling(MHMove):
-    """A population's mean and standard deviation take a step, and its members keep their places in it.
-
-    Taken in turn with moves that leave the members where they are, it mixes in any funnel (Yu & Meng 2011).
-    """
-
+class RescalingMove:
     def __init__(self, population: Population) -> None:
-        super().__init__(self._propose)
         self._population = population
 
-    def _propose(self, walkers: np.ndarray, random: Any) -> Proposal:
-        own = self._population
-        proposed = walkers.copy()
-        for axes, longest in ((own.mean_axes, 0.3), (own.sd_axes, 0.15)):
-            lengths = longest * random.choice([1, 0.3, 0.1, 0.02, 0], (len(walkers), 1))
-            proposed[:, axes] += lengths * random.randn(len(walkers), len(axes))
-        mean, sd = own.normal(walkers)
-        new_mean, new_sd = own.normal(off_the_faces(proposed))
-        proposed[:, own.axes] = new_mean + (walkers[:, own.axes] - mean) * new_sd / sd
-        return proposed, len(own.axes) * np.log(new_sd / sd)[:, 0]
+    def __call__(self, points: np.ndarray, random: RandomState) -> Proposal:
+        population = self._population
+        proposed = points.copy()
+        for axes, longest in ((population.mean_axes, _LONGEST_FOR_THE_MEAN), (population.sd_axes, _LONGEST_FOR_THE_SD)):
+            lengths = longest * random.choice(_PARTS_OF_A_STEP, (len(points), 1))
+            proposed[:, axes] += lengths * random.randn(len(points), len(axes))
+        mean, sd = population.normal(points)
+        new_mean, new_sd = population.normal(off_the_faces(proposed))
+        proposed[:, population.axes] = new_mean + (points[:, population.axes] - mean) * new_sd / sd
+        return Proposal(proposed, len(population.axes) * np.log(new_sd / sd)[:, 0])
+
+
+class _Lots(NamedTuple):
+    """The random numbers of one move of the groups. The first four are (walker, block, slot or 1)."""
+
+    kept: np.ndarray  # k
+    noise: np.ndarray  # n
+    normals: np.ndarray  # ε
+    uniforms: np.ndarray  # for choosing who moves
+    moves_only_one: np.ndarray
+    log_thresholds: np.ndarray  # (walker, unit), for the acceptance
+
+    @classmethod
+    def drawn(cls, groups: GroupConditional, n_walkers: int, moving: slice, random: RandomState) -> "_Lots":
+        """For all the walkers, so that the stream does not depend on which are moving. Only theirs are kept."""
+        by_block = (n_walkers, groups.sparsity.n_blocks)
+        steps = _STEPS[random.randint(len(_STEPS), size=by_block)][moving]
+        normals = random.randn(*by_block, groups.sparsity.n_slots)[moving]
+        uniforms = random.rand(*by_block, groups.sparsity.n_slots)[moving]
+        log_thresholds = np.log(random.rand(n_walkers, len(groups.axes)))[moving]
+        return cls(steps[..., 0:1], steps[..., 1:2], normals, uniforms, steps[..., 2:3] == 1, log_thresholds)
+
+    def stepped(self, scores: np.ndarray, is_moved: np.ndarray) -> np.ndarray:
+        return np.where(is_moved, self.kept * scores + self.noise * self.normals, scores)
+
+    def log_ratios(self, scores: np.ndarray, new_scores: np.ndarray) -> np.ndarray:
+        return (1 - self.kept**2) / self.noise**2 * (new_scores**2 - scores**2) / 2
+
+
+class _GroupProposal(NamedTuple):
+    """A unit is what accepts or refuses together: a member, a block, or everything."""
+
+    members: np.ndarray  # (walker, member)
+    log_ratios: np.ndarray  # (walker, member)
+    unit_of_member: np.ndarray
+    unit_of_output: np.ndarray  # -1 for an output that no member moves
 
 
 def move_groups(
-    target: Target, carrier: Carrier, walkers: np.ndarray, own: slice, cores: np.ndarray, run: Callable, random: Any
+    target: Target,
+    groups: GroupConditional,
+    points: np.ndarray,
+    moving: slice,
+    cores: np.ndarray,
+    run_model: Callable[[np.ndarray], np.ndarray],
+    random: RandomState,
 ) -> None:
-    """In place, at one `run` for each of its `own` walkers. Every block is proposed a move, and takes or leaves it.
-
-    Where the blocks are large, so is every member of one colour in turn.
-    """
-    carrier = carrier.still() if random.rand() < STILL_SHARE else carrier
-    sparsity = carrier.sparsity
-    axes = carrier.axes
-    shape = (len(walkers), carrier.sparsity.n_blocks)
-    kept, noise, is_sparse = np.moveaxis(_STEPS[random.randint(len(_STEPS), size=shape)][own], -1, 0)[..., None]
-    fresh = random.randn(*shape, sparsity.n_slots)[own]
-    lots = random.rand(*shape, sparsity.n_slots)[own]
-    chances = np.log(random.rand(len(walkers), len(axes)))[own]
-    colour = random.randint(len(sparsity.owners))
-    by_colour = len(sparsity.owners) < sparsity.n_slots and not carrier.is_coupled and random.rand() < 0.6
-    here = walkers[own]
-    frame = carrier.frame(walkers[own])
-    padded = sparsity.padded(here[:, axes])
-    scores = frame.scores(padded)
-    if by_colour:
-        sharpness = np.linalg.norm(frame.root, axis=-1)
-        moves = sparsity.padded(sparsity.colour == colour) > 0
-        scores = np.einsum("wbij,wbj->wbi", frame.root, scores) / sharpness
-        unit = np.arange(len(axes))
-        of_output = sparsity.owners[colour]
+    """Changes the `points` and the `cores` of the moving walkers in place, at one run for each."""
+    if random.rand() < MCMC.unlinked_share:
+        groups = groups.unlinked()
+    sparsity = groups.sparsity
+    axes = groups.axes
+    lots = _Lots.drawn(groups, len(points), moving, random)
+    colour = random.randint(sparsity.n_colours)
+    has_large_blocks = sparsity.n_colours < sparsity.n_slots and not groups.is_coupled
+    here = points[moving]
+    if has_large_blocks and random.rand() < MCMC.by_colour_share:
+        proposal = _propose_by_colour(groups, here, colour, lots)
     else:
-        moves = (is_sparse == 0) | (lots == lots.min(axis=-1, keepdims=True))
-        unit = sparsity.block
-        of_output = sparsity.block_of_output
-        if carrier.is_coupled:
-            moves &= (lots[:, :1, :1] < 0.3) | (lots[..., :1] == lots[..., :1].min(axis=1, keepdims=True))
-            unit = 0 * unit
-            of_output = 0 * of_output
-            chances = chances[:, :1]
-    moved = np.where(moves, kept * scores + noise * fresh, scores)
+        proposal = _propose_by_block(groups, here, lots)
+    unit_of_member = proposal.unit_of_member
+
+    # The other units are still to be judged, so one that has left its bounds is run where it was.
+    is_outside = (proposal.members <= 0) | (proposal.members >= 1)
+    has_left_bounds = _sums_by_unit(unit_of_member, is_outside, len(axes)) > 0
     there = here.copy()
-    there[:, axes] = sparsity.flat(padded + (moved - scores) / sharpness if by_colour else frame.places(moved))
-    is_outside = (there[:, axes] <= 0) | (there[:, axes] >= 1)
-    # The others are still to be judged, so one that has left its bounds runs where it was.
-    refused = _sums(unit, is_outside, len(axes)) > 0
-    there[:, axes] = np.where(refused[:, unit], here[:, axes], there[:, axes])
-    reached = run(there)
-    of_core = of_output[: carrier.n_rows]
-    of_terms = of_output[carrier.n_rows : 2 * carrier.n_rows]
-    gains = _sums(of_terms, target.pointwise(there, reached) - target.pointwise(here, cores[own]), len(axes))
-    hastings = sparsity.flat((1 - kept**2) / noise**2 * (moved**2 - scores**2) / 2)
-    gains += _sums(unit, hastings + target.inner_priors(there)[:, axes] - target.inner_priors(here)[:, axes], len(axes))
-    taken = (gains[:, : chances.shape[1]] > chances) & ~refused[:, : chances.shape[1]]
-    walkers[own, axes] = np.where(taken[:, unit], there[:, axes], here[:, axes])
-    cores[own] = np.where(taken[:, of_core] & (of_core >= 0), reached, cores[own])
+    there[:, axes] = np.where(has_left_bounds[:, unit_of_member], here[:, axes], proposal.members)
+    new_cores = run_model(there)
+
+    likelihood_gains = target.pointwise(there, new_cores) - target.pointwise(here, cores[moving])
+    other_gains = proposal.log_ratios + target.inner_priors(there)[:, axes] - target.inner_priors(here)[:, axes]
+    log_chances = _sums_by_unit(proposal.unit_of_output[groups.term_outputs], likelihood_gains, len(axes))
+    log_chances += _sums_by_unit(unit_of_member, other_gains, len(axes))
+    is_accepted = (log_chances > lots.log_thresholds) & ~has_left_bounds
+
+    unit_of_row = proposal.unit_of_output[groups.prediction_outputs]
+    points[moving, axes] = np.where(is_accepted[:, unit_of_member], there[:, axes], here[:, axes])
+    cores[moving] = np.where(is_accepted[:, unit_of_row] & (unit_of_row >= 0), new_cores, cores[moving])
 
 
-def _sums(labels: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
-    """(row, label), without the columns that are labelled -1."""
-    return np.array([np.bincount(labels + 1, row, size + 1)[1:] for row in rows])
+def _propose_by_block(groups: GroupConditional, points: np.ndarray, lots: _Lots) -> _GroupProposal:
+    """Each block is a unit. If the groups are coupled, they are all one."""
+    sparsity = groups.sparsity
+    is_drawn_first = lots.uniforms == lots.uniforms.min(axis=-1, keepdims=True)
+    is_moved = ~lots.moves_only_one | is_drawn_first
+    unit_of_member = sparsity.block
+    unit_of_output = sparsity.block_of_output
+    if groups.is_coupled:
+        by_block = lots.uniforms[..., :1]
+        all_blocks_move = by_block[:, :1] < _ALL_COUPLED_BLOCKS_SHARE
+        is_moved &= all_blocks_move | (by_block == by_block.min(axis=1, keepdims=True))
+        unit_of_member = np.zeros_like(unit_of_member)
+        unit_of_output = np.zeros_like(unit_of_output)
+
+    normals = groups.at(points)
+    scores = normals.scores_of(groups.members_in(points))
+    new_scores = lots.stepped(scores, is_moved)
+    members = sparsity.flat(normals.members_of(new_scores))
+    return _GroupProposal(members, sparsity.flat(lots.log_ratios(scores, new_scores)), unit_of_member, unit_of_output)
+
+
+def _propose_by_colour(groups: GroupConditional, points: np.ndarray, colour: int, lots: _Lots) -> _GroupProposal:
+    """A large block would seldom accept as a whole. So each member of one colour moves alone, given all the others."""
+    sparsity = groups.sparsity
+    normals = groups.at(points)
+    members = groups.members_in(points)
+    root_precisions = np.linalg.norm(normals.root, axis=-1)
+    scores = np.einsum("wbij,wbj->wbi", normals.root, normals.scores_of(members)) / root_precisions
+    new_scores = lots.stepped(scores, is_moved=sparsity.padded(sparsity.colour == colour) > 0)
+    return _GroupProposal(
+        members=sparsity.flat(members + (new_scores - scores) / root_precisions),
+        log_ratios=sparsity.flat(lots.log_ratios(scores, new_scores)),
+        unit_of_member=np.arange(len(groups.axes)),
+        unit_of_output=sparsity.owners[colour],
+    )
+
+
+def _sums_by_unit(units: np.ndarray, rows: np.ndarray, n_units: int) -> np.ndarray:
+    """(walker, unit), without the columns whose unit is -1."""
+    return np.array([np.bincount(units + 1, row, n_units + 1)[1:] for row in rows])

@@ -1,6 +1,4 @@
-"""Where walkers begin if there are groups, whose joint density is highest where they are all alike."""
-
-from contextlib import suppress
+"""What a start needs where there are groups."""
 
 import numpy as np
 
@@ -10,36 +8,49 @@ from ...groups.members import Spent
 from ...problem.parameters import off_the_faces
 from ..modes.normal import Normal
 from ..target import Target
-from .carrier import Carrier
+from .group_conditional import GroupConditional
+
+_POPULATION_WIDTH = 0.02  # a first standard deviation of a population's own axes, as a share of their ranges
 
 
-def carrier_at(target: Target, centre: np.ndarray, covariance: np.ndarray, job: Job) -> Carrier:
-    """`covariance` is that of the whole cube."""
+def conditional_at(target: Target, centre: np.ndarray, covariance: np.ndarray, job: Job) -> GroupConditional:
+    """`covariance` is that of the whole cube. Each other axis is probed by its standard deviation given the rest."""
+    evaluator = job.evaluator
     outer = np.append(target.slow, target.cheap)
+    precisions = np.diag(np.linalg.pinv(covariance[np.ix_(outer, outer)], 0))
     steps = np.zeros(target.n_axes)
-    steps[outer] = np.abs(np.diag(np.linalg.pinv(covariance[np.ix_(outer, outer)], 0)) + 1e-300) ** -0.5
-    with job.evaluator.limited_to(job.evaluator.remaining // 3), np.errstate(all="ignore"), suppress(Spent):
-        return Carrier(target, centre, steps, job.evaluator)
-    raise CalibrationError(
-        "In this model one group changes another's rows, so each must be moved alone, which the budget does not allow."
-        f" Give at least `budget={max(100 * len(target.inner), 4 * job.evaluator.budget)}`."
-    )
+    steps[outer] = np.abs(precisions + 1e-300) ** -0.5
+    try:
+        with evaluator.limited_to(evaluator.remaining // 3), np.errstate(all="ignore"):
+            return GroupConditional(target, centre, steps, evaluator)
+    except Spent:
+        raise CalibrationError(
+            "In this model one group changes another's rows, so each must be moved alone, which the budget does not"
+            f" allow. Give at least `budget={max(100 * len(target.inner), 4 * evaluator.budget)}`."
+        ) from None
 
 
 def without_populations(target: Target) -> Target:
-    """Each group is on its own."""
-    hyper = [name for own in target.populations for name in (own.family.name, own.family.sd)]
+    """With each group on its own."""
+    if not target.populations:
+        return target
     space = target.problem.space
-    return Target(target.problem.changed(families=(), space=space.fixing({name: space[name].value for name in hyper})))
+    held = {}
+    for population in target.populations:
+        for name in (population.family.name, population.family.sd):
+            held[name] = space[name].value
+    return Target(target.problem.changed(families=(), space=space.fixing(held)))
 
 
-def with_populations(target: Target, plain: Target, normal: Normal) -> Normal:
-    """From the cube of `without_populations`. Each population is put where its members are."""
-    values = plain.space.from_unit(normal.centre)
-    axes = [target.space.names.index(name) for name in plain.space.names]
-    for family in (own.family for own in target.populations):
+def with_populations(target: Target, without: Target, normal: Normal) -> Normal:
+    """A normal on the cube `without` populations, moved to the target's. Each is put where its members are."""
+    values = without.space.from_unit(normal.centre)
+    for population in target.populations:
+        family = population.family
         members = family.scaled([values[name] for name in family.names])
-        values |= {family.name: float(family.natural(members.mean())), family.sd: max(members.std(), family.width / 10)}
-    root = np.diag(np.where(np.isin(range(target.n_axes), axes), 0, 0.02))
-    root[np.ix_(axes, axes)] = normal.root
+        values[family.name] = float(family.natural(members.mean()))
+        values[family.sd] = max(members.std(), family.width / 10)
+    known_axes = [target.space.names.index(name) for name in without.space.names]
+    root = _POPULATION_WIDTH * np.eye(target.n_axes)
+    root[np.ix_(known_axes, known_axes)] = normal.root
     return Normal(off_the_faces(target.space.to_unit(values)), root, normal.log_density)

@@ -12,21 +12,23 @@ from .diagnostics import diagnose, doubts_about, tail_sizes
 class History(NamedTuple):
     """Evenly spaced places of every walker."""
 
-    tracks: np.ndarray  # (draw, walker, axis), with the log density as a last axis: NaN where it is not known
-    steps: int  # how many each walker took meanwhile
-
-    @property
-    def walks(self) -> np.ndarray:
-        return self.tracks[..., :-1]
+    walks: np.ndarray  # (draw, walker, axis)
+    log_densities: np.ndarray  # (draw, walker); NaN where they are not known
+    n_steps: int  # that each walker took meanwhile
 
 
-def thinned(parts: Sequence[History], count: int) -> History:
-    edges = np.cumsum([0, *(part.steps for part in parts)])
-    kept = [
-        part.tracks[np.unique(np.linspace(len(part.tracks) - 1, 0, min(wanted, len(part.tracks)), dtype=int))]
-        for part, wanted in zip(parts, np.diff(edges * count // edges[-1]), strict=True)
-    ]
-    return History(np.concatenate(kept), int(edges[-1]))
+def thinned(stretches: Sequence[History], n_draws: int) -> History:
+    """The stretches as one, with at most so many draws. Each gives its share by its steps, and ends with its last."""
+    ends = np.cumsum([0, *(stretch.n_steps for stretch in stretches)])
+    shares = np.diff(ends * n_draws // ends[-1])
+    walks = []
+    log_densities = []
+    for stretch, share in zip(stretches, shares, strict=True):
+        n_kept = len(stretch.walks)
+        chosen = np.unique(np.linspace(n_kept - 1, 0, min(share, n_kept), dtype=int))
+        walks.append(stretch.walks[chosen])
+        log_densities.append(stretch.log_densities[chosen])
+    return History(np.concatenate(walks), np.concatenate(log_densities), int(ends[-1]))
 
 
 class Verdict(NamedTuple):
@@ -44,9 +46,13 @@ class Verdict(NamedTuple):
 
 
 def judged(target: Target, history: History) -> Verdict:
-    watched = history.tracks.swapaxes(0, 1).copy()
-    watched[..., -1] += [target.log_volume(own[:, :-1]) for own in watched]
-    watched = watched if np.ptp(watched[..., -1]) > 0 else watched[..., :-1]
-    rhats, ess = diagnose(watched)
-    tails = tail_sizes(watched)
-    return Verdict(history, rhats, ess, tails, doubts_about(target, watched, rhats, ess, tails))
+    """The log posterior is checked too, if it is known and varies."""
+    chains = history.walks.swapaxes(0, 1)
+    log_volumes = np.array([target.log_volume(chain) for chain in chains])
+    log_posteriors = history.log_densities.T + log_volumes
+    if np.ptp(log_posteriors) > 0:
+        chains = np.dstack([chains, log_posteriors])
+    chains = np.ascontiguousarray(chains)
+    rhats, ess = diagnose(chains)
+    ess_tail = tail_sizes(chains)
+    return Verdict(history, rhats, ess, ess_tail, doubts_about(target, chains, rhats, ess, ess_tail))

@@ -1,157 +1,200 @@
-"""One step of the walkers, with emcee's Metropolis rule (Foreman-Mackey et al. 2013)."""
+"""One step of the walkers.
 
-from collections.abc import Callable, Sequence
+A move proposes x' from x with the density q. It is accepted with the chance (Hastings 1970)
+
+    min(1, p(x') q(x | x') / (p(x) q(x' | x)))
+
+where p is the prior times the likelihood to the power of 1 / temperature. A step makes one move of the slow axes, which
+runs the model, and then some of the cheap axes, which do not. Any groups then take a move of their own.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
-import emcee
 import numpy as np
+from numpy.random import RandomState
 
-from ...execution.checkpoint import State
+from ..settings import MCMC
 from ..target import Target
-from .group_moves import Proposal, move_groups
-from .mixture import Guide
-from .moves import Turn, sweep
-from .screening import LENIENCE, Screen
-from .tuning import Tuning
+from .delayed_acceptance import Surrogate
+from .group_moves import move_groups
+from .moves import Move, Proposal
+from .proposals import Proposals, turns_of_a_step
 
-Density = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]  # with the cores, if those are new
+_OUTSIDE_THE_CUBE = -1.0
+
+
+@dataclass
+class Places:
+    """A row for every walker. Those that another task moves have a log density of -∞, so they never move here."""
+
+    points: np.ndarray
+    log_densities: np.ndarray
+    cores: np.ndarray | None = None  # None where they are not new
+
+    def take(self, other: "Places", is_accepted: np.ndarray) -> None:
+        self.points[is_accepted] = other.points[is_accepted]
+        self.log_densities[is_accepted] = other.log_densities[is_accepted]
+        if self.cores is not None and other.cores is not None:
+            self.cores[is_accepted] = other.cores[is_accepted]
+
+
+Evaluate = Callable[[np.ndarray], Places]
+
+
+def metropolis_hastings(here: Places, there: Places, log_ratio: np.ndarray, random: RandomState) -> np.ndarray:
+    """Moves those that accept, and says which they are. `log_ratio` is that of q(x | x') to q(x' | x)."""
+    log_chance = there.log_densities - here.log_densities + log_ratio
+    is_accepted = np.log(random.rand(len(log_chance))) < log_chance
+    here.take(there, is_accepted)
+    return is_accepted
+
+
+def _try_move(move: Move, here: Places, evaluate: Evaluate, random: RandomState) -> np.ndarray:
+    proposal = move(here.points, random)
+    return metropolis_hastings(here, evaluate(proposal.points), proposal.log_ratio, random)
 
 
 class Stepper:
-    """It proposes for all the `walkers`, and moves its `own`.
+    """It proposes for all the `points`, and moves only the `moving` ones, whose `cores` it is given.
 
-    For each of those, `moved` counts the steps whose first move was accepted. For each kind of such move, `tally` has
-    the tries, those accepted, and their squared jumps.
+    Attributes:
+        n_runs: How many of the model it has made.
+        n_moves: For each moving walker, the steps whose first move was accepted.
+        tally: For each, how many such moves it tried and how many it accepted. With a surrogate, they are those on it.
     """
 
     def __init__(
         self,
         target: Target,
-        walkers: np.ndarray,
-        own: slice,
-        state: State,
-        guides: Sequence[Guide | None],
-        tuning: Tuning,
-        heat: float,
+        points: np.ndarray,
+        moving: slice,
+        cores: np.ndarray,
+        proposals: Proposals,
+        temperature: float,
     ) -> None:
         self._target = target
-        self._own = own
-        self._tuning = tuning
-        self._heat = heat
-        self._lotteries = sweep(target, guides[0], guides[1], tuning)
-        count = len(state["cores"])
-        self.tally = state.get("tally", np.zeros((count, 2))).copy()
-        self.moved = state.get("moved", np.zeros(count)).copy()
-        self.spent = 0
-        self._cores = np.zeros((len(walkers), state["cores"].shape[1]))
-        self._cores[own] = state["cores"]
-        self._latest = walkers[:0], np.empty(0), self._cores[:0]
-        self._current = emcee.State(walkers, log_prob=self._reusing(walkers)[0], blobs=self._cores)
+        self._moving = moving
+        self._proposals = proposals
+        self._temperature = temperature
+        self._turns = turns_of_a_step(target, proposals)
+        self._cores = np.zeros((len(points), cores.shape[1]))
+        self._cores[moving] = cores
+        self._here = Places(points, self._with_last_runs(points).log_densities, self._cores)
+        self._last_tried = Places(points[:0], np.empty(0), self._cores[:0])
+        self.n_runs = 0
+        self.n_moves = np.zeros(len(cores))
+        self.tally = np.zeros((len(cores), 2))
 
     @property
-    def walkers(self) -> np.ndarray:
-        return self._current.coords[self._own]
+    def points(self) -> np.ndarray:
+        return self._here.points[self._moving]
 
     @property
     def cores(self) -> np.ndarray:
-        return self._cores[self._own]
+        return self._cores[self._moving]
 
     @property
-    def densities(self) -> np.ndarray:
-        return self._current.log_prob[self._own]
+    def log_densities(self) -> np.ndarray:
+        return self._here.log_densities[self._moving]
+
+    def step(self, random: RandomState) -> None:
+        surrogate = self._proposals.surrogate
+        moves = [turn.choose(random) for turn in self._turns]
+        for place, (turn, move) in enumerate(zip(self._turns, moves, strict=True)):
+            evaluate = self._with_new_runs if turn.runs_model else self._with_last_runs
+            if place > 0:
+                _try_move(move, self._here, evaluate, random)
+            elif surrogate:
+                self.n_moves += self._delayed_acceptance(surrogate, move, random)[self._moving]
+            else:
+                self.n_moves += self._tallied(_try_move(move, self._here, evaluate, random))
+        groups = self._proposals.groups
+        if groups:
+            move_groups(self._target, groups, self._here.points, self._moving, self._cores, self._run_model, random)
+            self._renew_densities()
+
+    def rerun(self) -> None:
+        """Replaces the cores by real runs of the model."""
+        self._cores[self._moving] = self._run_model(self.points)
+        self._renew_densities()
 
     def latest_runs(self) -> np.ndarray:
-        """Those of the last step that gave a likelihood: rows of the point, that log likelihood, and the core."""
-        points, density, cores = (part[np.isfinite(self._latest[1])] for part in self._latest)
-        return np.column_stack([points, (density - self._target.log_prior(points)) * self._heat, cores])
+        """A row for each run of the last step that gave a likelihood: the point, that log likelihood, and the core."""
+        tried = self._last_tried
+        assert tried.cores is not None
+        is_known = np.isfinite(tried.log_densities)
+        points = tried.points[is_known]
+        log_likelihoods = (tried.log_densities[is_known] - self._target.log_prior(points)) * self._temperature
+        return np.column_stack([points, log_likelihoods, tried.cores[is_known]])
 
-    def step(self, random: Any) -> None:
-        screen = self._tuning.screen
-        current = self._current
-        for place, turn in enumerate([draw(random) for draw in self._lotteries]):
-            density = self._running if turn.runs_model else self._reusing
-            if place:
-                _propose(turn.move, density, current, random)
-            elif screen:
-                self.moved += self._screened(screen, turn, random)[self._own]
-            else:
-                self.moved += self._tallied(turn, density, current, random)
-        carrier = self._tuning.carrier
-        if carrier:
-            move_groups(self._target, carrier, current.coords, self._own, self._cores, self._run, random)
-            current.log_prob[:] = self._reusing(current.coords)[0]
+    def _tallied(self, is_accepted: np.ndarray) -> np.ndarray:
+        """Counts one move of each moving walker, and says which of those accepted."""
+        self.tally[:, 0] += 1
+        self.tally[:, 1] += is_accepted[self._moving]
+        return is_accepted[self._moving]
 
-    def rerun(self) -> np.ndarray:
-        """Renews the cores, and gives those that they replace."""
-        before = self.cores.copy()
-        self._cores[self._own] = self._run(self.walkers)
-        self._current.log_prob[:] = self._reusing(self._current.coords)[0]
-        return before
+    def _delayed_acceptance(self, surrogate: Surrogate, move: Move, random: RandomState) -> np.ndarray:
+        """Each walker tries the plain `move`, or else steps on the emulator. See delayed_acceptance.py."""
+        here = self._here
+        emulated_here = self._on_emulator(surrogate, here.points)
+        plain_chance = surrogate.plain_chance(here.log_densities, emulated_here.log_densities)
+        is_plain = random.rand(len(plain_chance)) < plain_chance
+        plain = move(here.points, random)
+        emulated = self._emulated_steps(surrogate, emulated_here, random)
 
-    def _tallied(self, turn: Turn, density: Density, state: emcee.State, random: Any) -> np.ndarray:
-        accepted = _propose(turn.move, density, state, random)[self._own]
-        self.tally += np.column_stack([np.ones(len(accepted)), accepted])
-        return accepted
+        there = self._with_new_runs(np.where(is_plain[:, None], plain.points, emulated.points))
+        emulated_there = self._on_emulator(surrogate, there.points)
+        plain_chance_back = surrogate.plain_chance(there.log_densities, emulated_there.log_densities)
+        choice_ratio = np.where(
+            is_plain, plain_chance_back / plain_chance, (1 - plain_chance_back) / (1 - plain_chance)
+        )
+        log_ratio = np.where(is_plain, plain.log_ratio, emulated.log_ratio) + np.log(choice_ratio)
+        return metropolis_hastings(here, there, log_ratio, random)
 
-    def _screened(self, screen: Screen, turn: Turn, random: Any) -> np.ndarray:
-        """Each walker tries the `turn`, or steps on the emulator. That choice's chance joins the Hastings ratio."""
-        current = self._current
-        first = self._emulated(screen, self._current.coords)[0]
-        share = screen.plain_share(current.log_prob, first)
-        is_plain = random.rand(len(first)) < share
-        plain = turn.move.get_proposal(current.coords, random)
-        screened = self._steps_on(screen, first, random)
-        points = np.where(is_plain[:, None], plain[0], screened[0])
-        ratio = np.where(is_plain, plain[1], screened[1])
-        density, cores = self._running(points)
-        back = screen.plain_share(density, self._emulated(screen, points)[0])
-        ratio += np.log(np.where(is_plain, back / share, (1 - back) / (1 - share)))
-        accepted = np.log(random.rand(len(first))) < density - current.log_prob + ratio
-        turn.move.update(current, emcee.State(points, log_prob=density, blobs=cores), accepted)
-        return accepted
+    def _emulated_steps(self, surrogate: Surrogate, start: Places, random: RandomState) -> Proposal:
+        """Where a few steps on the emulator end. They are reversible for it, so their ratio is p̂(x) / p̂(x')."""
+        end = Places(start.points.copy(), start.log_densities.copy())
+        for _ in range(surrogate.n_steps):
+            move = self._turns[0].choose(random)
+            self._tallied(_try_move(move, end, partial(self._on_emulator, surrogate), random))
+        has_moved = np.isfinite(start.log_densities) & np.any(end.points != start.points, axis=1)
+        # A walker that has stayed is sent where it costs no run.
+        points = np.where(has_moved[:, None], end.points, _OUTSIDE_THE_CUBE)
+        return Proposal(points, np.where(has_moved, start.log_densities - end.log_densities, 0))
 
-    def _emulated(self, screen: Screen, points: np.ndarray) -> tuple[np.ndarray, None]:
-        return self._density(points, lambda rows: screen.emulator(points[rows][:, self._target.slow]), LENIENCE), None
+    def _with_new_runs(self, points: np.ndarray) -> Places:
+        log_priors, rows = self._log_priors(points)
+        cores = self._cores.copy()
+        cores[rows] = self._run_model(points[rows])
+        log_priors[rows] += self._target.log_likelihoods(points[rows], cores[rows]) / self._temperature
+        self._last_tried = Places(points, log_priors, cores)
+        return self._last_tried
 
-    def _steps_on(self, screen: Screen, first: np.ndarray, random: Any) -> Proposal:
-        """These steps are reversible for the emulated posterior, so the Hastings ratio is that posterior's own."""
-        walkers = self._current.coords
-        state = emcee.State(walkers.copy(), log_prob=first.copy())
-        for _ in range(screen.steps):
-            self._tallied(self._lotteries[0](random), partial(self._emulated, screen), state, random)
-        goes = np.isfinite(first) & np.any(state.coords != walkers, axis=1)
-        # Outside the cube, a walker that stays costs no run.
-        return np.where(goes[:, None], state.coords, -1.0), np.where(goes, first - state.log_prob, 0)
+    def _with_last_runs(self, points: np.ndarray) -> Places:
+        """For points that differ from the walkers' only on the cheap axes."""
+        log_priors, rows = self._log_priors(points)
+        log_priors[rows] += self._target.log_likelihoods(points[rows], self._cores[rows]) / self._temperature
+        return Places(points, log_priors)
 
-    def _run(self, points: np.ndarray) -> np.ndarray:
-        self.spent += len(points) if self._target.runs_model else 0
+    def _on_emulator(self, surrogate: Surrogate, points: np.ndarray) -> Places:
+        log_priors, rows = self._log_priors(points)
+        cores = surrogate.emulator(points[rows][:, self._target.slow])
+        temperature = self._temperature * MCMC.emulator_temperature
+        log_priors[rows] += self._target.log_likelihoods(points[rows], cores) / temperature
+        return Places(points, log_priors)
+
+    def _log_priors(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of every walker, and the rows that are worth a likelihood: moving walkers that the prior allows."""
+        log_priors = np.full(len(points), -np.inf)
+        log_priors[self._moving] = self._target.log_prior(points[self._moving])
+        return log_priors, np.flatnonzero(np.isfinite(log_priors))
+
+    def _renew_densities(self) -> None:
+        self._here.log_densities = self._with_last_runs(self._here.points).log_densities
+
+    def _run_model(self, points: np.ndarray) -> np.ndarray:
+        if self._target.runs_model:
+            self.n_runs += len(points)
         return self._target.cores(points)
-
-    def _density(
-        self, points: np.ndarray, cores_of: Callable[[np.ndarray], np.ndarray], lenience: float = 1.0
-    ) -> np.ndarray:
-        density = np.full(len(points), -np.inf)
-        density[self._own] = self._target.log_prior(points[self._own])
-        rows = np.flatnonzero(np.isfinite(density))
-        density[rows] += self._target.log_likelihoods(points[rows], cores_of(rows)) / (self._heat * lenience)
-        return density
-
-    def _reusing(self, points: np.ndarray) -> tuple[np.ndarray, None]:
-        return self._density(points, self._cores.__getitem__), None
-
-    def _running(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        reached = self._cores.copy()
-
-        def run(rows: np.ndarray) -> np.ndarray:
-            reached[rows] = self._run(points[rows])
-            return reached[rows]
-
-        density = self._density(points, run)
-        self._latest = points, density, reached
-        return density, reached
-
-
-def _propose(move: emcee.moves.MHMove, density: Density, state: emcee.State, random: Any) -> np.ndarray:
-    """Which walkers accepted."""
-    return move.propose(emcee.model.Model(None, density, None, random), state)[1]

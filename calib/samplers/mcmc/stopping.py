@@ -1,4 +1,9 @@
-"""Sampling by walkers that are warmed up, until their paths are enough."""
+"""Sampling by walkers that are warmed up, until their paths are enough.
+
+They go on in stretches. After each, the paths are checked, and the next is about as long as the effective sample size
+still calls for. The proposals are adapted again each time that the chains have grown by a fixed factor. That is rare
+enough for them to converge to the posterior (Chimisov, Łatuszyński & Roberts 2018).
+"""
 
 import math
 from typing import NamedTuple
@@ -6,118 +11,156 @@ from typing import NamedTuple
 import numpy as np
 
 from ..sampler import Draws
+from ..settings import MCMC
 from ..target import Target
-from .chains import MOST_CHAINS, Population
+from .adaptation import adapt
 from .diagnostics import SMALLEST_ESS
+from .ensemble import Ensemble
 from .history import History, Verdict, judged, thinned
 
-MOST_DRAWS = 6400
-MOST_STORED_NUMBERS = 4_000_000
-_SCREENED_DRAWS = 4000  # where steps come so hard, more would only repeat each other
-_DRAWS_PER_EFFECTIVE = 3
-_AMPLE_ESS = 1000
-_CHEAP_EVALUATIONS = 10_000
-# The guide is learnt again ever more seldom: when the chains have grown by this factor.
-_BETWEEN_LESSONS = 1.3
-_FEWEST_STEPS_TO_LEARN = 150
-_GROWTH = (0.08, 0.3)  # of the chains, between one check and the next
-_FEWEST_CHAINS = 16
-_CHAINS_FOR_GROUPS = 20
-_STEPS_PER_AXIS = 60
-_SHORTEST_CHAIN = 300
+_FEWEST_DRAWS = 4  # of each walker
 _COUPLED = "At some values the model lets one group change another's rows, which early draws did not allow for."
 
 
 class Goal(NamedTuple):
     """When sampling may stop, once it passes its checks."""
 
-    least: int  # evaluations
+    least_evaluations: int
     ess: int = SMALLEST_ESS
 
     def ess_after(self, evaluations: int) -> int:
         """While more comes cheaply, it is worth having."""
-        return max(self.ess, _AMPLE_ESS if evaluations < _CHEAP_EVALUATIONS else 0)
+        if evaluations < MCMC.cheap_evaluations:
+            return max(self.ess, MCMC.ample_ess)
+        return self.ess
 
 
-def sample_until(goal: Goal, population: Population, earlier: History | None = None) -> Draws:
+def sample_until(goal: Goal, ensemble: Ensemble, earlier: History | None = None) -> Draws:
     """Or until the budget is spent. The draws are spread evenly over `earlier` and new steps."""
-    target = population.target
-    evaluator = population.evaluator
+    evaluator = ensemble.evaluator
     evaluator.stage = "(sampling)"
     if not earlier:
-        steps = max(_STEPS_PER_AXIS * target.n_axes, _SHORTEST_CHAIN)
-        count = np.clip(evaluator.remaining // steps, _FEWEST_CHAINS, MOST_CHAINS)
-        population.keep_walkers(_CHAINS_FOR_GROUPS if population.carrier else count)
-    usual = _SCREENED_DRAWS if population.tuning.screen else MOST_DRAWS
-    most = min(max(usual, _DRAWS_PER_EFFECTIVE * goal.ess), evaluator.budget // 10)
-    n_draws = max(most // len(population.walkers), 4)
-    began = evaluator.used
-    reserve = min(n_draws, _most_predicted(population)) * len(population.walkers)
-    population.moved = np.zeros(len(population.walkers))
-    population.is_caught_out = False
-    parts = list[History]()
-    taken = 0
-    length = population.steps_for(min(goal.least, evaluator.remaining - reserve) // 2)
-    # A short stretch would teach a worse guide than the one that it has.
-    lesson = max(_FEWEST_STEPS_TO_LEARN, earlier.steps // 2 if earlier else 0)
+        ensemble.keep_walkers(_count_chains(ensemble))
+    ensemble.n_moves = np.zeros(len(ensemble))
+    ensemble.has_met_coupling = False
+    n_draws = _count_draws(ensemble, goal)
+    for_predictions = min(n_draws, _most_predicted(ensemble)) * len(ensemble)
+    used_before = evaluator.used
+
+    def affordable_steps() -> int:
+        return ensemble.steps_for(evaluator.remaining - for_predictions)
+
+    stretches: list[History] = []
+    n_steps = 0
+    length = ensemble.steps_for(min(goal.least_evaluations, evaluator.remaining - for_predictions) // 2)
+    # A short stretch would give worse proposals than those that it has.
+    next_adaptation = max(MCMC.fewest_steps_to_adapt, earlier.n_steps // 2 if earlier else 0)
     while True:
-        length = max(min(length, population.steps_for(evaluator.remaining - reserve)), 1)
-        parts.append(population.advance(range(taken, taken + length), max((taken + length) // (4 * n_draws), 1), 1.0))
-        taken += length
-        is_last = population.steps_for(evaluator.remaining - reserve) <= taken / 50
-        if is_last or len(parts) > 1:
-            verdict = _verdict(target, earlier, parts, n_draws)
-            wanted = goal.ess_after(evaluator.used - began)
-            if is_last or (not verdict.failures and verdict.least_ess >= wanted):
-                return _as_draws(population, verdict, population.moved / taken)
-            length = int(taken * np.clip(wanted / max(verdict.least_ess, 1) - 0.9, *_GROWTH)) + 1
-        if taken >= lesson:
-            population.learn(thinned(_later(parts), 2 * n_draws).walks, n_new=1)
-            lesson = int(_BETWEEN_LESSONS * taken)
+        length = max(min(length, affordable_steps()), 1)
+        kept_every = max((n_steps + length) // (4 * n_draws), 1)
+        stretches.append(ensemble.advance(range(n_steps, n_steps + length), kept_every, temperature=1.0))
+        n_steps += length
+
+        is_spent = affordable_steps() <= n_steps / 50
+        if is_spent or len(stretches) > 1:
+            verdict = _verdict(ensemble.target, earlier, stretches, n_draws)
+            wanted_ess = goal.ess_after(evaluator.used - used_before)
+            if is_spent or (not verdict.failures and verdict.least_ess >= wanted_ess):
+                return _as_draws(ensemble, verdict, ensemble.n_moves / n_steps)
+            needed_growth = wanted_ess / max(verdict.least_ess, 1) - 0.9  # with a tenth to spare
+            length = int(n_steps * np.clip(needed_growth, *MCMC.growth_between_checks)) + 1
+        if n_steps >= next_adaptation:
+            adapt(ensemble, thinned(_without_early(stretches), 2 * n_draws).walks, n_new=1)
+            next_adaptation = int(MCMC.growth_between_adaptations * n_steps)
 
 
-def _verdict(target: Target, earlier: History | None, parts: list[History], n_draws: int) -> Verdict:
-    """If the whole fails its checks and the later steps pass them, the first count as more warm-up."""
-    whole = judged(target, thinned([earlier, *parts] if earlier else parts, n_draws))
-    if earlier or not whole.failures or len(_later(parts)) == len(parts):
+def _count_chains(ensemble: Ensemble) -> int:
+    """As many as can each take enough steps to be compared with the others."""
+    if ensemble.proposals.groups:
+        return MCMC.chains_for_groups
+    steps_each = max(MCMC.steps_per_axis * ensemble.target.n_axes, MCMC.shortest_chain)
+    return int(np.clip(ensemble.evaluator.remaining // steps_each, *MCMC.chains))
+
+
+def _count_draws(ensemble: Ensemble, goal: Goal) -> int:
+    """That are stored of each walker. Each takes a run for its prediction, within a tenth of the budget."""
+    usual = MCMC.most_screened_draws if ensemble.proposals.surrogate else MCMC.most_draws
+    wanted = max(usual, MCMC.draws_per_effective * goal.ess)
+    affordable = ensemble.evaluator.budget // 10
+    return max(min(wanted, affordable) // len(ensemble), _FEWEST_DRAWS)
+
+
+def _most_predicted(ensemble: Ensemble) -> int:
+    """Of each walker's draws. With many rows, all of them would not fit in memory."""
+    numbers_per_draw = len(ensemble.target.problem.observations) * len(ensemble)
+    return max(MCMC.most_stored_numbers // numbers_per_draw, _FEWEST_DRAWS)
+
+
+def _verdict(target: Target, earlier: History | None, stretches: list[History], n_draws: int) -> Verdict:
+    """If the whole fails its checks and the later steps pass them, the early ones count as more warm-up."""
+    if earlier:
+        return judged(target, thinned([earlier, *stretches], n_draws))
+    whole = judged(target, thinned(stretches, n_draws))
+    later_stretches = _without_early(stretches)
+    if not whole.failures or len(later_stretches) == len(stretches):
         return whole
-    later = judged(target, thinned(_later(parts), n_draws))
+    later = judged(target, thinned(later_stretches, n_draws))
     return whole if later.failures else later
 
 
-def _later(parts: list[History]) -> list[History]:
-    ends = np.cumsum([part.steps for part in parts])
-    return parts[np.sum(ends <= 0.35 * ends[-1]) :]
+def _without_early(stretches: list[History]) -> list[History]:
+    ends = np.cumsum([stretch.n_steps for stretch in stretches])
+    n_early = np.sum(ends <= MCMC.early_share * ends[-1])
+    return stretches[n_early:]
 
 
-def _most_predicted(population: Population) -> int:
-    """Of each walker's draws. With many rows, all of them would not fit in memory."""
-    return max(MOST_STORED_NUMBERS // (len(population.target.problem.observations) * len(population.walkers)), 4)
-
-
-def _as_draws(population: Population, verdict: Verdict, acceptance: np.ndarray) -> Draws:
-    target = population.target
-    evaluator = population.evaluator
+def _as_draws(ensemble: Ensemble, verdict: Verdict, acceptance: np.ndarray) -> Draws:
+    target = ensemble.target
+    ensemble.evaluator.stage = "(predicting)"
     points = verdict.history.walks.swapaxes(0, 1)
-    evaluator.stage = "(predicting)"
-    stride = math.ceil(points.shape[1] / _most_predicted(population))
-    axes = slice(target.n_axes)
-    chosen = points[:, ::stride]
-    predictions = evaluator.map(target.predictions, chosen.reshape(-1, target.n_axes)).reshape(*chosen.shape[:2], -1)
-    merit = np.array([target.log_posteriors(own, rows) for own, rows in zip(chosen, predictions, strict=True)])
-    merit += [target.log_volume(own) for own in chosen]
-    # The first releases pooled several walkers into each chain, and called it an ensemble.
-    summary = {"chains": len(points), "ensembles": len(points), "walkers": 1, "steps": verdict.history.steps}
-    summary |= {"acceptance": acceptance.mean(), "least_acceptance": acceptance.min()}
-    summary["screened"] = population.tuning.screen is not None
-    draws = Draws(points, predictions, merit, verdict.ess[axes], verdict.rhat[axes], verdict.failures, summary)
-    draws.ess_tail = verdict.ess_tail[axes]
-    draws.stride = stride
-    carrier = population.carrier
-    if carrier:
-        draws.summary["coupled"] = carrier.is_coupled or len(carrier.sparsity.owners) > len(target.inner_families)
-        draws.failures += [_COUPLED] if population.is_caught_out else []
-    if carrier and not carrier.is_coupled:
-        blocks = carrier.sparsity.block_of_output[carrier.n_rows : 2 * carrier.n_rows]
-        draws.arrays = {"block_of_row": blocks, "block_terms": np.array(list(map(carrier.left_out_terms, chosen)))}
+    stride = math.ceil(points.shape[1] / _most_predicted(ensemble))
+    predicted_at = points[:, ::stride]
+    predictions = ensemble.evaluator.map(target.predictions, predicted_at.reshape(-1, target.n_axes))
+    predictions = predictions.reshape(*predicted_at.shape[:2], -1)
+    merit = []
+    for chain, of_chain in zip(predicted_at, predictions, strict=True):
+        merit.append(target.log_posteriors(chain, of_chain) + target.log_volume(chain))
+
+    summary = {
+        "chains": len(points),
+        # Stored runs may have several walkers in each chain, which they call an ensemble.
+        "ensembles": len(points),
+        "walkers": 1,
+        "steps": verdict.history.n_steps,
+        "acceptance": acceptance.mean(),
+        "least_acceptance": acceptance.min(),
+        "screened": ensemble.proposals.surrogate is not None,
+    }
+    draws = Draws(
+        points,
+        predictions,
+        np.array(merit),
+        ess=verdict.ess[: target.n_axes],
+        rhat=verdict.rhat[: target.n_axes],
+        failures=verdict.failures,
+        summary=summary,
+        ess_tail=verdict.ess_tail[: target.n_axes],
+        stride=stride,
+    )
+    _add_what_groups_need(draws, ensemble, predicted_at)
     return draws
+
+
+def _add_what_groups_need(draws: Draws, ensemble: Ensemble, predicted_at: np.ndarray) -> None:
+    """Whether they are coupled, and if not, the terms by which a whole group can be left out of the likelihood."""
+    groups = ensemble.proposals.groups
+    if not groups:
+        return
+    draws.summary["coupled"] = groups.is_coupled or groups.sparsity.n_colours > len(ensemble.target.inner_families)
+    if ensemble.has_met_coupling:
+        draws.failures.append(_COUPLED)
+    if not groups.is_coupled:
+        draws.arrays = {
+            "block_of_row": groups.sparsity.block_of_output[groups.term_outputs],
+            "block_terms": np.array([groups.left_out_terms(chain) for chain in predicted_at]),
+        }

@@ -1,4 +1,4 @@
-"""The learnt map itself. Samplers call it so often, on so few points, that it is most of their cost unless compiled."""
+"""The equations of transport_map.py, compiled. Moves call them so often, on so few points, that numpy would be slow."""
 
 import math
 from collections.abc import Callable
@@ -12,11 +12,11 @@ _LEAST_TAIL = 1e-300  # beyond it, the inverse of the density overflows
 
 
 class Packed(NamedTuple):
-    """The stages in order, with their terms end to end."""
+    """A map's stages in order, with their terms end to end."""
 
     axes: np.ndarray
-    quantiles: np.ndarray
-    edges: np.ndarray  # of each stage's terms
+    uses_quantile: np.ndarray
+    first_terms: np.ndarray  # of each stage, and then the number of terms
     left: np.ndarray
     right: np.ndarray
     half: np.ndarray
@@ -29,11 +29,22 @@ class Packed(NamedTuple):
     is_log: np.ndarray
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+def _compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     try:
-        return numba.njit(cache=True, error_model="numpy")(function)
+        return numba.njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # there is nowhere to keep it
-        return numba.njit(error_model="numpy")(function)
+        return numba.njit(error_model="numpy", **options)(function)
+
+
+def _inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A call would count the references to every array that it is given, which costs more than the arithmetic."""
+    return _compiled(function, inline="always")
+
+
+@_compiled
+def _normal_share(z: float) -> float:
+    """Φ(z)."""
+    return math.erfc(-z / math.sqrt(2)) / 2
 
 
 @_compiled
@@ -41,58 +52,80 @@ def _normal_quantile(share: float) -> float:
     """Abramowitz & Stegun's 26.2.23, finished by Halley's method. numba cannot keep code that calls scipy's."""
     tail = _LEAST_TAIL if 0 < share < _LEAST_TAIL else min(share, 1 - share)
     root = np.sqrt(-2 * np.log(tail))
-    z = (2.515517 + root * (0.802853 + root * 0.010328)) / (1 + root * (1.432788 + root * (0.189269 + root * 0.001308)))
-    z -= root
+    numerator = 2.515517 + root * (0.802853 + root * 0.010328)
+    denominator = 1 + root * (1.432788 + root * (0.189269 + root * 0.001308))
+    z = numerator / denominator - root
     for _ in range(2):
-        step = (math.erfc(-z / math.sqrt(2)) / 2 - tail) * np.exp((z * z + _LOG_TWO_PI) / 2)
+        step = (_normal_share(z) - tail) * np.exp((z * z + _LOG_TWO_PI) / 2)
         z -= step / (1 + z * step / 2)
     return z if share < 0.5 else -z
 
 
+@_inlined
+def _centre_and_log_spread(packed: Packed, stage: int, basis: np.ndarray) -> tuple[float, float]:
+    """Σ α t and Σ β t."""
+    centre = 0.0
+    log_spread = 0.0
+    for term in range(packed.first_terms[stage], packed.first_terms[stage + 1]):
+        a = basis[packed.left[term]]
+        b = basis[packed.right[term]]
+        half = packed.half[term]
+        size = a * b if math.isnan(half) else a / (abs(a) + half * abs(b) + 1e-300)
+        centre += size * packed.coefficients[term, 0]
+        log_spread += size * packed.coefficients[term, 1]
+    return centre, log_spread
+
+
+@_inlined
+def _broken_line(given: float, from_knots: np.ndarray, to_knots: np.ndarray) -> tuple[float, float]:
+    """Its value and its slope."""
+    piece = 0
+    while piece < len(from_knots) - 2 and given > from_knots[piece + 1]:
+        piece += 1
+    slope = (to_knots[piece + 1] - to_knots[piece]) / (from_knots[piece + 1] - from_knots[piece])
+    inner = max(piece, 1)  # the first knot is so far out that measuring from it would lose digits
+    return to_knots[inner] + (given - from_knots[inner]) * slope, slope
+
+
+@_inlined
+def _put_in_basis(packed: Packed, axis: int, share: float, quantile: float, basis: np.ndarray) -> None:
+    n_axes = len(packed.axes)
+    scaled = packed.origins[axis] + share * packed.spans[axis]
+    basis[axis] = share
+    basis[n_axes + axis] = quantile
+    basis[2 * n_axes + axis] = np.exp(scaled) if packed.is_log[axis] else scaled
+    for column in range(axis, 3 * n_axes, n_axes):
+        basis[column] = min(max(basis[column], packed.ends[0, column]), packed.ends[1, column])
+
+
 @_compiled
-def mapped(own: Packed, points: np.ndarray, is_back: bool) -> tuple[np.ndarray, np.ndarray]:
-    """To the straight coordinates or back, with the log Jacobian of the way there."""
-    count, n_axes = points.shape
-    normal = own.normal_knots
-    results = np.empty((count, n_axes))
-    jacobians = np.zeros(count)
+def apply_map(packed: Packed, points: np.ndarray, is_backward: bool) -> tuple[np.ndarray, np.ndarray]:
+    """From x to z or back, with the log Jacobian of the way from x to z."""
+    n_points, n_axes = points.shape
+    results = np.empty((n_points, n_axes))
+    log_jacobians = np.zeros(n_points)
     basis = np.ones(3 * n_axes + 1)
-    for row in range(count):
+    for row in range(n_points):
         for stage in range(n_axes):
-            centre = spread = 0.0
-            for term in range(own.edges[stage], own.edges[stage + 1]):
-                a = basis[own.left[term]]
-                b = basis[own.right[term]]
-                half = own.half[term]
-                size = a * b if math.isnan(half) else a / (abs(a) + half * abs(b) + 1e-300)
-                centre += size * own.coefficients[term, 0]
-                spread += size * own.coefficients[term, 1]
-            axis = own.axes[stage]
-            knots = own.knots[stage]
-            by_quantile = own.quantiles[stage]
-            share = quantile = given = points[row, axis]
-            if not is_back:
+            axis = packed.axes[stage]
+            uses_quantile = packed.uses_quantile[stage]
+            centre, log_spread = _centre_and_log_spread(packed, stage, basis)
+            if is_backward:
+                e, inverse_slope = _broken_line(points[row, axis], packed.normal_knots, packed.knots[stage])
+                slope = 1 / inverse_slope
+                y = centre + e * np.exp(log_spread)
+                share = _normal_share(y) if uses_quantile else y
+                quantile = y if uses_quantile else _normal_quantile(y)
+                result = share
+            else:
+                share = points[row, axis]
                 quantile = _normal_quantile(share)
-                given = ((quantile if by_quantile else share) - centre) * np.exp(-spread)
-            here = normal if is_back else knots
-            there = knots if is_back else normal
-            stretch = 0
-            while stretch < len(here) - 2 and given > here[stretch + 1]:
-                stretch += 1
-            slope = (there[stretch + 1] - there[stretch]) / (here[stretch + 1] - here[stretch])
-            inner = max(stretch, 1)
-            found = there[inner] + (given - here[inner]) * slope
-            if is_back:
-                found = centre + found * np.exp(spread)
-                quantile = found if by_quantile else _normal_quantile(found)
-                found = share = math.erfc(-found / math.sqrt(2)) / 2 if by_quantile else found
-            results[row, axis] = found if abs(found) < normal[-1] else np.nan
-            jacobians[row] += np.log(1 / slope if is_back else slope) - spread
-            jacobians[row] += (quantile * quantile + _LOG_TWO_PI) / 2 if by_quantile else 0.0
-            scaled = own.origins[axis] + share * own.spans[axis]
-            basis[axis] = share
-            basis[n_axes + axis] = quantile
-            basis[2 * n_axes + axis] = np.exp(scaled) if own.is_log[axis] else scaled
-            for column in range(axis, 3 * n_axes, n_axes):
-                basis[column] = min(max(basis[column], own.ends[0, column]), own.ends[1, column])
-    return results, jacobians
+                y = quantile if uses_quantile else share
+                e = (y - centre) * np.exp(-log_spread)
+                result, slope = _broken_line(e, packed.knots[stage], packed.normal_knots)
+            results[row, axis] = result if abs(result) < packed.normal_knots[-1] else np.nan
+            log_jacobians[row] += np.log(slope) - log_spread
+            if uses_quantile:
+                log_jacobians[row] += (quantile * quantile + _LOG_TWO_PI) / 2
+            _put_in_basis(packed, axis, share, quantile, basis)
+    return results, log_jacobians

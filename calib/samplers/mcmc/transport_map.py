@@ -1,31 +1,41 @@
-"""A learnt change of coordinates that turns a posterior's curved ridges into round noise.
+"""A change of coordinates that turns a posterior's curved ridges into round noise [transport-map].
 
-It is a triangular map (Parno & Marzouk 2018): each axis in turn, less a sparse regression on those before it, over a
-spread that depends on them too. The regression can use products and ratios, since models often act through those. An
-axis that presses on its bounds is first put through the normal quantile, and any skew that is left is taken out last.
+It is triangular (Parno & Marzouk 2018): a stage for each axis in turn, which depends only on the axes before it.
+
+    y = x, or Φ⁻¹(x) if the axis presses on its bounds
+    e = (y - Σ αⱼ tⱼ) / exp(Σ βⱼ tⱼ)
+    z = h(e)
+
+The terms t are of the earlier axes: each alone, their products, and their ratios, since models often act through
+those. A stepwise regression of y chooses a few and gives α, and another of the log of its misses gives β. The broken
+line h takes out any skew that is left. So the Jacobian is the product over the stages of h'(e) y'(x) / exp(Σ βⱼ tⱼ).
+
+The terms are made from a basis, whose columns are every x, then every Φ⁻¹(x), then every parameter's value, and 1.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import combinations, combinations_with_replacement
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from ...problem.parameters import ParameterSpace
+from ..settings import MCMC
+from .stepwise import Candidates
+
+if TYPE_CHECKING:
+    from .transport_kernel import Packed
 
 _LOG_TWO_PI = np.log(2 * np.pi)
-_MOST_TERMS = 16
-_PLACES_PER_TERM = 8
-# A term must explain this share of what is left. Draws are correlated, so the usual tests would admit noise.
-_LEAST_GAIN = 0.01
-_MOST_AXES_IN_PAIRS = 16
-_RATIO_QUANTILES = (0.03, 0.5, 0.97)
-# What is left of an axis is bent at these quantiles, and is straight beyond them, out to _FAR standard deviations.
+_RATIO_QUANTILES = (0.03, 0.5, 0.97)  # at which the ratios that are offered are half way to levelling off
+# h is bent at these quantiles, and is straight beyond them, out to _FAR standard deviations.
 _KNOT_SHARES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
 _FAR = 1e6
 _NORMAL_KNOTS = np.array([-_FAR, *ndtri(_KNOT_SHARES), _FAR])
+_LEAST_TAIL_SLOPE = 0.8
+_MISS_FLOOR = 0.3  # of the mean miss, so that the log of a tiny one does not rule the regression
 
 
 class _Terms(NamedTuple):
@@ -35,152 +45,153 @@ class _Terms(NamedTuple):
     right: np.ndarray
     half: np.ndarray  # NaN for a product
 
-    def __call__(self, basis: np.ndarray) -> np.ndarray:
+    def at(self, basis: np.ndarray) -> np.ndarray:
         a = basis.take(self.left, axis=1)
         b = basis.take(self.right, axis=1)
         return np.where(np.isnan(self.half), a * b, a / (np.abs(a) + self.half * np.abs(b) + 1e-300))
 
+    def chosen(self, places: np.ndarray) -> "_Terms":
+        return _Terms(self.left[places], self.right[places], self.half[places])
+
 
 class _Stage(NamedTuple):
     axis: int
-    quantiles: bool
+    uses_quantile: bool  # whether y is Φ⁻¹(x)
     terms: _Terms
-    coefficients: np.ndarray  # (term, 2): for the centre, and for the log of the spread
-    knots: np.ndarray
+    coefficients: np.ndarray  # (term, 2): α and β
+    knots: np.ndarray  # the values of e that h takes to _NORMAL_KNOTS
 
 
 @dataclass(frozen=True)
-class Straightening:
+class TransportMap:
     space: ParameterSpace
-    stages: tuple[_Stage, ...] = ()  # none leaves points as they are
+    stages: tuple[_Stage, ...] = ()  # with none, it leaves points as they are
     ends: np.ndarray | None = None  # of the basis, beyond which no axis has any more effect on the others
 
-    def levelled(self, points: np.ndarray) -> "Straightening":
+    def forward(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """z for each point of the unit cube, and the log of the Jacobian there."""
+        return self._mapped(points, is_backward=False)
+
+    def backward(self, mapped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """x for each z, and the log of the forward map's Jacobian there. Points may fall outside the cube."""
+        return self._mapped(mapped, is_backward=True)
+
+    def levelled(self, points: np.ndarray) -> "TransportMap":
+        """A copy whose trends end where these points do."""
         return replace(self, ends=np.quantile(_basis(self.space, points), [0.01, 0.99], axis=0))
 
-    @cached_property
-    def _packed(self) -> Any:
-        from .transport_kernel import Packed
-
-        axes, quantiles, terms, coefficients, knots = zip(*self.stages, strict=True)
-        space = self.space
-        edges = np.cumsum([0, *map(len, coefficients)])
-        ends = np.repeat([[-np.inf], [np.inf]], 3 * len(axes) + 1, axis=1) if self.ends is None else self.ends
-        left, right, half = map(np.concatenate, zip(*terms, strict=True))
-        parts = axes, quantiles, edges, left, right, half, np.vstack(coefficients), knots, _NORMAL_KNOTS, ends
-        return Packed(*map(np.ascontiguousarray, (*parts, space.origins, space.spans, [p.log for p in space.free])))
-
-    def forward(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """New coordinates of points of the unit cube, and the log of the map's Jacobian."""
-        return self._mapped(points, False)
-
-    def backward(self, straight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The inverse, with the forward map's log Jacobian there. Points may fall outside the cube."""
-        return self._mapped(straight, True)
-
-    def _mapped(self, points: np.ndarray, is_back: bool) -> tuple[np.ndarray, np.ndarray]:
-        from .transport_kernel import mapped
+    def _mapped(self, points: np.ndarray, is_backward: bool) -> tuple[np.ndarray, np.ndarray]:
+        from .transport_kernel import apply_map
 
         points = np.array(points, dtype=float, order="C")
-        return mapped(self._packed, points, is_back) if self.stages else (points, np.zeros(len(points)))
+        if not self.stages:
+            return points, np.zeros(len(points))
+        return apply_map(self._packed, points, is_backward)
+
+    @cached_property
+    def _packed(self) -> "Packed":
+        from .transport_kernel import Packed
+
+        stages = self.stages
+        ends = self.ends
+        if ends is None:
+            ends = np.repeat([[-np.inf], [np.inf]], 3 * len(stages) + 1, axis=1)
+        return Packed(
+            axes=np.array([stage.axis for stage in stages]),
+            uses_quantile=np.array([stage.uses_quantile for stage in stages]),
+            first_terms=np.cumsum([0, *(len(stage.coefficients) for stage in stages)]),
+            left=np.concatenate([stage.terms.left for stage in stages]),
+            right=np.concatenate([stage.terms.right for stage in stages]),
+            half=np.concatenate([stage.terms.half for stage in stages]),
+            coefficients=np.ascontiguousarray(np.vstack([stage.coefficients for stage in stages])),
+            knots=np.array([stage.knots for stage in stages]),
+            normal_knots=_NORMAL_KNOTS,
+            ends=np.ascontiguousarray(ends),
+            origins=self.space.origins,
+            spans=self.space.spans,
+            is_log=np.array([parameter.log for parameter in self.space.free]),
+        )
+
+
+def fit_transport_map(space: ParameterSpace, points: np.ndarray) -> TransportMap:
+    """To draws from the posterior, on the unit cube of the `space`."""
+    n_axes = points.shape[1]
+    basis = _basis(space, points)
+    order = _loosest_first(points)
+    terms = _offered_terms(basis, order)
+
+    # A term can be used once the later of its two axes has had its stage. The column of ones needs none.
+    stage_of_column = np.append(np.tile(np.argsort(order), 3), -1)
+    last_stage_needed = np.maximum(stage_of_column[terms.left], stage_of_column[terms.right])
+    terms = terms.chosen(np.argsort(last_stage_needed, kind="stable"))
+    candidates = Candidates.of(terms.at(basis))
+
+    stages = []
+    for place, axis in enumerate(order):
+        usable = candidates.first(np.sum(last_stage_needed < place))
+        # With nearly as many terms as places seen, a regression would pass through them all.
+        most_terms = min(len(np.unique(points[:, axis])) // MCMC.places_per_term, MCMC.most_terms)
+        plain, plain_fit = _fit_stage(axis, False, basis[:, axis], terms, usable, most_terms)
+        by_quantile, quantile_fit = _fit_stage(axis, True, basis[:, n_axes + axis], terms, usable, most_terms)
+        stages.append(by_quantile if quantile_fit > plain_fit else plain)
+    return TransportMap(space, tuple(stages))
+
+
+def _fit_stage(
+    axis: int, uses_quantile: bool, y: np.ndarray, terms: _Terms, usable: Candidates, most_terms: int
+) -> tuple[_Stage, float]:
+    """With its mean log Jacobian but for h. Since e has a variance of 1, the higher that is, the better it fits."""
+    alpha = usable.regress(y, most_terms)
+    residuals = y - usable.columns @ alpha
+    misses = np.abs(residuals) + 1e-15
+    beta = usable.regress(np.log(misses + _MISS_FLOOR * misses.mean()), most_terms)
+    variance = np.mean((misses * np.exp(-usable.columns @ beta)) ** 2)
+    beta[0] += np.log(variance) / 2
+
+    log_spreads = usable.columns @ beta
+    log_slopes = (y**2 + _LOG_TWO_PI) / 2 if uses_quantile else 0
+    used = np.flatnonzero((alpha != 0) | (beta != 0))
+    coefficients = np.column_stack([alpha, beta])[used]
+    stage = _Stage(axis, uses_quantile, terms.chosen(used), coefficients, _knots(residuals * np.exp(-log_spreads)))
+    return stage, np.mean(log_slopes - log_spreads)
+
+
+def _knots(standardised: np.ndarray) -> np.ndarray:
+    """They are kept partway to a normal's own, since walkers that stood still make steps in the quantiles."""
+    normal = _NORMAL_KNOTS[1:-1]
+    inner = 0.85 * np.quantile(standardised, _KNOT_SHARES) + 0.15 * normal
+    slopes = np.maximum(np.diff(inner) / np.diff(normal), _LEAST_TAIL_SLOPE)
+    return np.array([inner[0] - _FAR * slopes[0], *inner, inner[-1] + _FAR * slopes[-1]])
 
 
 def _basis(space: ParameterSpace, points: np.ndarray) -> np.ndarray:
-    """The axes, their normal quantiles, the values in their own units, and 1."""
     return np.column_stack([points, ndtri(points), space.natural_of(points), np.ones(len(points))])
 
 
-def fit_straightening(space: ParameterSpace, points: np.ndarray) -> Straightening:
-    basis = _basis(space, points)
-    n_axes = points.shape[1]
-    order = _loosest_first(points)
-    stages = []
-    offered = _offered(basis, order)
-    # Sorted by when they become available, so that each stage takes the first so many.
-    ready = np.max([np.append(np.tile(np.argsort(order), 3), -1)[side] for side in offered[:2]], axis=0)
-    offered = _Terms(*(part[np.argsort(ready, kind="stable")] for part in offered))
-    columns = np.asfortranarray(offered(basis))
-    standard = columns - columns.mean(axis=0)
-    standard /= np.linalg.norm(standard, axis=0) + 1e-300
-    moments = standard.T @ standard
-    for place, axis in enumerate(order):
-        count = np.sum(ready < place)
-        options = []
-        # With nearly as many terms as places seen, a regression would pass through them all.
-        most = min(len(np.unique(points[:, axis])) // _PLACES_PER_TERM, _MOST_TERMS)
-        regressed = partial(_stepwise, columns[:, :count], standard[:, :count], moments, most)
-        for quantiles in (False, True):
-            own = basis[:, axis + n_axes * quantiles]
-            centre = regressed(own)
-            left = own - columns[:, :count] @ centre
-            misses = np.abs(left) + 1e-15
-            spread = regressed(np.log(misses + 0.3 * misses.mean()))
-            spread[0] += np.log(np.mean((misses * np.exp(-columns[:, :count] @ spread)) ** 2)) / 2
-            fitness = np.mean(quantiles * (own**2 + _LOG_TWO_PI) / 2 - columns[:, :count] @ spread)
-            used = np.flatnonzero((centre != 0) | (spread != 0))
-            terms = _Terms(*(part[used] for part in offered))
-            knots = _knots(left * np.exp(-columns[:, :count] @ spread))
-            options.append((fitness, _Stage(axis, quantiles, terms, np.column_stack([centre, spread])[used], knots)))
-        stages.append(max(options, key=lambda option: option[0])[1])
-    return Straightening(space, tuple(stages))
-
-
-def _knots(standard: np.ndarray) -> np.ndarray:
-    """Kept partway to a normal's own, since walkers that stood still make steps in the quantiles."""
-    inner = 0.85 * np.quantile(standard, _KNOT_SHARES) + 0.15 * _NORMAL_KNOTS[1:-1]
-    low, high = np.maximum(np.diff(inner) / np.diff(_NORMAL_KNOTS[1:-1]), 0.8)[[0, -1]]
-    return np.array([inner[0] - _FAR * low, *inner, inner[-1] + _FAR * high])
-
-
-def _offered(basis: np.ndarray, order: list[int]) -> _Terms:
+def _offered_terms(basis: np.ndarray, order: list[int]) -> _Terms:
+    """The constant first. Products and ratios are only of the axes that the others pin down most."""
     n_axes = len(order)
     one = basis.shape[1] - 1
-    paired = order[-_MOST_AXES_IN_PAIRS:]
-    terms = [(one, one, np.nan), *((column, one, np.nan) for column in range(one))]
+    paired = order[-MCMC.most_axes_in_pairs :]
+    terms = [(one, one, np.nan)]
+    terms += [(column, one, np.nan) for column in range(one)]
     terms += [(a, b, np.nan) for a, b in combinations_with_replacement(paired, 2)]
-    for a, b in combinations([*(2 * n_axes + axis for axis in paired), one], 2):
-        sizes = np.abs(basis[:, a]) / (np.abs(basis[:, b]) + 1e-300)
-        terms += [(a, b, half) for half in np.quantile(sizes, _RATIO_QUANTILES)]
-    return _Terms(*map(np.array, zip(*terms, strict=True)))
+    values = [2 * n_axes + axis for axis in paired]
+    for a, b in combinations([*values, one], 2):
+        ratios = np.abs(basis[:, a]) / (np.abs(basis[:, b]) + 1e-300)
+        terms += [(a, b, half) for half in np.quantile(ratios, _RATIO_QUANTILES)]
+    left, right, halves = zip(*terms, strict=True)
+    return _Terms(np.array(left), np.array(right), np.array(halves))
 
 
 def _loosest_first(points: np.ndarray) -> list[int]:
     """The axis that the others pin down most tightly goes last, where it can depend on them all."""
-    standard = (points - points.mean(axis=0)) / np.maximum(points.std(axis=0), 1e-15)
-    correlation = standard.T @ standard / len(points) + 1e-9 * np.eye(points.shape[1])
-    left = list(range(points.shape[1]))
-    order = []
-    while left:
-        order.append(left.pop(int(np.argmax(np.diag(np.linalg.inv(correlation[np.ix_(left, left)]))))))
-    return order[::-1]
-
-
-def _stepwise(
-    columns: np.ndarray, standard: np.ndarray, moments: np.ndarray, most: int, target: np.ndarray
-) -> np.ndarray:
-    """A coefficient for each column, by forward selection after the first, which is constant.
-
-    `standard` has the same columns with a mean of 0 and a length of 1, and `moments` their correlations.
-    """
-    count = columns.shape[1]
-    centred = target - target.mean()
-    unexplained = np.ones(count)
-    along = centred @ standard
-    left = centred @ centred
-    taken = np.empty((0, count))
-    chosen = [0]
-    while len(chosen) <= most and left > 1e-12 * (centred @ centred):
-        gains = np.where(unexplained > 1e-7, along**2 / np.maximum(unexplained, 1e-7), 0)
-        best = int(np.argmax(gains[1:])) + 1 if count > 1 else 0
-        if not (best and gains[best] > _LEAST_GAIN * left):
-            break
-        direction = (moments[best, :count] - taken[:, best] @ taken) / np.sqrt(unexplained[best])
-        along = along - direction * along[best] / np.sqrt(unexplained[best])
-        unexplained = unexplained - direction**2
-        left = left - gains[best]
-        taken = np.vstack([taken, direction])
-        chosen.append(best)
-    sizes = np.abs(columns[:, chosen]).max(axis=0)
-    coefficients = np.zeros(count)
-    coefficients[chosen] = np.linalg.lstsq(columns[:, chosen] / sizes, target)[0] / sizes
-    return coefficients
+    n_points, n_axes = points.shape
+    scores = (points - points.mean(axis=0)) / np.maximum(points.std(axis=0), 1e-15)
+    correlation = scores.T @ scores / n_points + 1e-9 * np.eye(n_axes)
+    remaining = list(range(n_axes))
+    tightest_first = []
+    while remaining:
+        precisions = np.diag(np.linalg.inv(correlation[np.ix_(remaining, remaining)]))
+        tightest_first.append(remaining.pop(int(np.argmax(precisions))))
+    return tightest_first[::-1]

@@ -7,7 +7,7 @@ import pytest
 from support import Fuse, refusal
 
 from sandeel.calib import CalibrationWarning, Parameter, Problem, compare, fit, sample
-from sandeel.calib.samplers.mcmc import stopping
+from sandeel.calib.samplers.settings import MCMC
 from sandeel.experiments import init_study
 
 X = np.linspace(0, 1, 200)
@@ -47,7 +47,7 @@ def test_jobs_for_a_larger_computer_still_run(monkeypatch, recwarn):
 
 @pytest.mark.slow
 def test_many_rows_thin_the_predictions_and_not_the_draws(monkeypatch, tmp_path):
-    monkeypatch.setattr(stopping, "MOST_STORED_NUMBERS", 200 * len(X))
+    monkeypatch.setitem(vars(MCMC), "most_stored_numbers", 200 * len(X))
     run = sample(line(), budget=10_000, out=tmp_path / "run")
     data = run.posterior()
     assert run.converged and run.summary["draws"] > 900

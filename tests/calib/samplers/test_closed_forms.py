@@ -69,9 +69,9 @@ def test_negative_control_the_harness_sees_a_missing_jacobian(method):
 
 @pytest.mark.parametrize(("move", "make"), [(MixtureMove, correlated_normal), (RidgeMove, priors_alone)])
 def test_negative_control_the_harness_sees_a_move_without_its_hastings_ratio(move, make, monkeypatch):
-    propose = move._propose
-    monkeypatch.setattr(move, "_propose", lambda *arguments: (propose(*arguments)[0], 0))
-    monkeypatch.setattr(MixtureMove, "_propose", move._propose)
+    propose = move.__call__
+    monkeypatch.setattr(move, "__call__", lambda *arguments: propose(*arguments)._replace(log_ratio=0))
+    monkeypatch.setattr(MixtureMove, "__call__", move.__call__)
     case = make()
     assert faults(case, sample(case.problem, **SETTINGS["mcmc"]))
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import signal
 
 from sandeel.calib import Parameter, Problem, sample
+from sandeel.calib.samplers.mcmc.cheap_axes import regress_cheap_axes
 from sandeel.calib.samplers.mcmc.diagnostics import diagnose, doubts_about, drifting, rhat_limit, stuck
-from sandeel.calib.samplers.mcmc.tuning import following
 
 NOISE = np.random.default_rng(0).normal(size=(64, 100, 1))
 TARGET = SimpleNamespace(space=SimpleNamespace(names=["x"]), inner=())
@@ -75,8 +75,10 @@ def test_the_stored_chains_give_arviz_the_reported_figures():
 
 def test_cheap_axes_follow_only_where_they_really_do():
     slow, noise = np.random.default_rng(0).normal(size=(2, 4000, 2))
-    assert following(slow, noise) is None
-    assert following(slow, 0.1 * noise + slow[:, :1] * [2, 0]).slopes == pytest.approx(np.diag([2, 0]), abs=0.1)
+    assert regress_cheap_axes(slow, noise) is None
+    assert regress_cheap_axes(slow, 0.1 * noise + slow[:, :1] * [2, 0]).slopes == pytest.approx(
+        np.diag([2, 0]), abs=0.1
+    )
 
 
 def mirrored(count, reach=5):

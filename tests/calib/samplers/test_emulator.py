@@ -7,8 +7,8 @@ from closed_forms import correlated_normal, measured
 from support import Fuse, shared, shared_module
 
 from sandeel.calib import CalibrationError, Parameter, open_run, sample
+from sandeel.calib.samplers.emulated.patchwork import Patchwork
 from sandeel.calib.samplers.emulator import fit_emulator
-from sandeel.calib.samplers.slow.patchwork import Patchwork
 from sandeel.report import write_report
 
 X = np.linspace(0.2, 3, 15)

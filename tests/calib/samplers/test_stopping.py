@@ -7,7 +7,8 @@ from closed_forms import correlated_normal, measured
 
 from sandeel.calib import Parameter, sample
 from sandeel.calib.samplers.emulator import Emulator
-from sandeel.calib.samplers.mcmc import chains, diagnostics, screening, stepping
+from sandeel.calib.samplers.mcmc import diagnostics, stepping
+from sandeel.calib.samplers.settings import MCMC
 
 YEARLY = 5 + np.random.default_rng(0).normal(0, 1, (8, 6)) + np.arange(8)[:, None] % 3
 
@@ -77,8 +78,8 @@ def test_wider_bounds_or_other_data_are_no_update(last_year):
 def always_screened(monkeypatch):
     """By an emulator that is too high by half the errors' standard deviation."""
     right = Emulator.__call__
-    monkeypatch.setattr(screening, "_GOOD_ACCEPTANCE", 1.0)
-    monkeypatch.setattr(screening, "_LARGEST_ERROR", 99)
+    monkeypatch.setitem(vars(MCMC), "good_acceptance", 1.0)
+    monkeypatch.setitem(vars(MCMC), "largest_emulator_error", 99)
     monkeypatch.setattr(Emulator, "__call__", lambda self, x: right(self, x) + 0.35)
 
 
@@ -95,15 +96,15 @@ def test_a_wrong_emulator_leaves_the_draws_exact(always_screened):
 
 @pytest.mark.recovery
 def test_negative_control_its_draws_would_not_be(always_screened, monkeypatch):
-    steps_on = stepping.Stepper._steps_on
-    monkeypatch.setattr(stepping.Stepper, "_steps_on", lambda *arguments: (steps_on(*arguments)[0], 99))
+    steps_on = stepping.Stepper._emulated_steps
+    monkeypatch.setattr(stepping.Stepper, "_emulated_steps", lambda *given: steps_on(*given)._replace(log_ratio=99))
     assert largest_shift(correlated_normal()) > 0.12
 
 
 @pytest.mark.recovery
 def test_screened_chains_do_not_depend_on_the_workers(monkeypatch):
-    monkeypatch.setattr(screening, "_GOOD_ACCEPTANCE", 1.0)
-    monkeypatch.setattr(chains, "_CROWD", 32)
+    monkeypatch.setitem(vars(MCMC), "good_acceptance", 1.0)
+    monkeypatch.setitem(vars(MCMC), "explorers", 32)
     one, two = (sample(correlated_normal().problem, budget=8000, jobs=jobs) for jobs in (1, 2))
     assert one.summary["screened"]
     pd.testing.assert_frame_equal(one.tables["draws"], two.tables["draws"])

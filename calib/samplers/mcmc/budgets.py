@@ -1,0 +1,40 @@
+"""What MCMC needs and what it gets, in evaluations."""
+
+import numpy as np
+
+from ...optimisers.landscape import Landscape
+from ...optimisers.optimise import smallest_budget
+from ...problem.criteria import Deviance
+from ..settings import MCMC
+from ..target import Target
+from .initial_walkers import seeding_cost
+
+
+def usual_budget(target: Target) -> int:
+    usual = int(np.clip(MCMC.budget_per_squared_axis * len(target.slow) ** 2, *MCMC.usual_budgets))
+    has_groups = bool(target.populations) or len(target.inner) > 0  # which take steps of their own
+    return 2 * usual if has_groups else usual
+
+
+def least_budget(target: Target) -> int:
+    """For the fewest walkers to start from two modes and take the fewest steps, with a fifth to spare."""
+    n_walkers = MCMC.warm_up_walkers[0]
+    for_steps = int(MCMC.fewest_warm_up_steps * n_walkers * runs_per_step(target))
+    least = int(1.2 * (seeding_cost(target, 2, n_walkers) + for_steps))
+    if len(target.inner):
+        least += 4 * smallest_budget(Landscape(Deviance(target.problem)))
+    return least
+
+
+def runs_per_step(target: Target) -> float:
+    """Of one walker. Groups take a run of their own, and now and then one to check them."""
+    if not len(target.inner):
+        return 1
+    return bool(len(target.slow)) + 1 + 2 / MCMC.checked_every
+
+
+def warm_up_budget(target: Target, budget: int) -> int:
+    """More than the usual budget's share is of no use: if the checks call for more, sampling's first steps serve."""
+    most = MCMC.warm_up_share * usual_budget(target)
+    ample = np.clip(MCMC.lesser_warm_up_share * budget, MCMC.shortest_warm_up, most)
+    return int(min(MCMC.warm_up_share * budget, ample * runs_per_step(target)))

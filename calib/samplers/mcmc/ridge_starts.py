@@ -1,0 +1,91 @@
+"""Places far out along a posterior's ridges, to start walkers from [ridge-starts].
+
+Most of a posterior can lie in a broad region that fits a little worse than the optimum, at the end of a curved ridge.
+Walkers take long to wander there, but least squares gets there in a few Jacobians. For each end of each axis it makes
+least
+
+    deviance(x) + Σ ((xᵢ - goalᵢ) / sdᵢ)²
+
+That axis is pulled hard toward that end. The others are pulled gently toward random places, so that the starts differ
+along any axis that the data leave free.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from ...execution.evaluator import Evaluator
+from ...optimisers.landscape import Landscape
+from ...optimisers.levenberg_marquardt import descend_past_steps
+from ...optimisers.search import Search, run_searches
+from ...problem.criteria import Deviance
+from ...problem.objective import Prediction
+from ...problem.parameters import ParameterSpace, Values, off_the_faces
+from ..modes.normal import Normal, hopeless_gap
+from ..settings import MCMC
+from ..target import Target
+
+_SHORTEST_PULL = 0.2  # a share of the range
+
+
+class _PulledDeviance(Deviance):
+    """The sum above, at the spreads of the `values`. The `goal` is a point of the cube of the searched `space`."""
+
+    def __init__(self, target: Target, space: ParameterSpace, values: Values, goal: np.ndarray, axis: int) -> None:
+        super().__init__(target.problem)
+        self._space = space
+        self._spreads = {p.name: values[p.name] for p in target.likelihood.parameters}
+        self._goal = goal
+        start = space.to_unit({name: values[name] for name in space.names})
+        self._pull_sds = np.full(len(goal), MCMC.gentle_pull_sd)
+        self._pull_sds[axis] = max(abs(goal[axis] - start[axis]), _SHORTEST_PULL) / MCMC.ridge_pull
+
+    def spreads(self, values: Values, prediction: Prediction) -> Values:
+        return self._spreads
+
+    def outcome(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
+        residuals, missing = super().outcome(values, prediction)
+        pulls = (self._space.to_unit(values) - self._goal) / self._pull_sds
+        if not self.has_residuals:
+            pulls = pulls**2
+        return np.append(residuals, pulls), np.pad(missing, (0, len(pulls)))
+
+
+def ridge_starts(target: Target, mode: Normal, evaluator: Evaluator, rng: np.random.Generator) -> list[Normal]:
+    """Small copies of the `mode` at each place that fits well enough. There are none if the budget is short."""
+    space = Landscape(Deviance(target.problem)).space
+    n_axes = len(space.names)
+    quota = _quota_of_each(n_axes, evaluator.remaining)
+    if not quota:
+        return []
+
+    values = target.space.from_unit(mode.centre)
+    pulled_axes = np.repeat(np.arange(n_axes), 2)
+    goals = 0.5 + MCMC.ridge_goal * rng.uniform(-1, 1, (2 * n_axes, n_axes))
+    goals[np.arange(2 * n_axes), pulled_axes] = 0.5 + MCMC.ridge_goal * np.tile([-1, 1], n_axes)
+    landscapes = []
+    for goal, axis in zip(goals, pulled_axes.tolist(), strict=True):
+        landscapes.append(Landscape(_PulledDeviance(target, space, values, goal, axis)))
+    descend = partial(descend_past_steps, start=landscapes[0].point_of(target.model_values(mode.centre)))
+    searches = [Search(landscape, descend, quota, keeps_residuals=True) for landscape in landscapes]
+
+    starts = []
+    for end in run_searches(evaluator, searches):
+        reached, prediction = evaluator.once(landscapes[0].evaluate, end.point)
+        point = off_the_faces(target.space.to_unit(values | reached))
+        log_density = target.log_posteriors(point[None], prediction.values[None])[0]
+        if log_density > mode.log_density - hopeless_gap(target.n_axes):
+            starts.append(mode.copy_at(point, log_density))
+    return starts
+
+
+def _quota_of_each(n_axes: int, budget: int) -> int:
+    """The evaluations for one descent. It is 0 if they would be too few to be of use."""
+    if not n_axes:
+        return 0
+    n_descents = 2 * n_axes
+    per_jacobian = n_axes + 2
+    fewest, most = MCMC.jacobians_for_a_ridge_start
+    n_jacobians = np.clip(MCMC.ample_for_ridge_starts // (n_descents * per_jacobian), fewest, most)
+    quota = int(min(MCMC.ridge_starts_share * budget / n_descents, n_jacobians * per_jacobian))
+    return quota if quota >= fewest * per_jacobian else 0

@@ -1,1 +1,0 @@
-"""An approximate posterior from a few hundred runs of a slow model."""
