@@ -23,6 +23,7 @@ from scipy.linalg import hadamard
 
 from sandeel.calib.optimisers.screening import Screened, screen
 from sandeel.calib.optimisers.settings import SEARCH
+from sandeel.calib.problem.axes import Axes
 from sandeel.calib.samplers.mcmc import stopping
 from sandeel.calib.samplers.mcmc.transport_map import TransportMap
 from sandeel.calib.samplers.settings import MCMC
@@ -64,6 +65,7 @@ OF_THE_SAMPLER: dict[str, Callable[[], list[Patch]]] = {
 OF_THE_SEARCH: dict[str, Callable[[], list[Patch]]] = {
     "ranked-starts": lambda: [replaced("optimisers.least_squares", "screen", unranked_starts)],
     "magnitude-axes": lambda: [replaced("problem.axes", "WIDE_RATIO", np.inf)],
+    "ratio-axes": lambda: [replaced("optimisers.landscape", "Axes", lambda space, offered: Axes(space, {}))],
     "bends": lambda: [tuned(SEARCH, corrections_per_trial=0)],
     "giving-up": lambda: [tuned(SEARCH, catching_up_iterations=1e300)],
     "early-agreement": lambda: [replaced("optimisers.auto", "_agree", lambda landscape, ends: False)],

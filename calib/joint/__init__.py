@@ -13,7 +13,7 @@ from ..problem.objective import JoinedObjective
 from ..problem.parameters import Values
 from ..problem.structure import years_of
 from .errors import renamed_likelihood
-from .models import Member
+from .models import Member, joint_axes
 from .sharing import shared_parameters
 from .structure import joint_kind, joint_model, joint_structure
 
@@ -58,6 +58,7 @@ def joint(problems: Mapping[str, Problem], separate: Iterable[str] = (), same: I
         likelihood=reduce(add, likelihoods),
         shortcut=model.shortcut,
         scale_together=[first.names[name] for name in first.problem.scale_together],
+        axes=joint_axes(members),
         about=replace(_about(members, sharing.notes), details=model.details),
         exact=model.exact,
         kind=joint_kind(members),

@@ -1,15 +1,17 @@
-"""Each problem's model and shortcut, in the names of the whole."""
+"""Each problem's model, shortcut and axes, in the names of the whole."""
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..execution.model_tables import tables_at
 from ..problem import Problem, Tables
+from ..problem.axes import Axis
 from ..problem.objective import Objective, Prediction
 from ..problem.parameters import ParameterSpace, Values
 from ..problem.sets import BatchModel, Sets
@@ -148,3 +150,16 @@ def _joined(parts: Sequence[Prediction]) -> Prediction:
     """The members' rows in turn, of one set or of many."""
     shortfalls = [np.zeros(part.values.shape) + part.shortfall for part in parts]
     return Prediction(np.hstack([part.values for part in parts]), np.hstack(shortfalls))
+
+
+def joint_axes(members: Sequence[Member]) -> dict[str, Axis]:
+    """The members' search axes. A shared parameter gets that of the first member to offer one."""
+    axes: dict[str, Axis] = {}
+    for member in members:
+        for name, (curve, unit) in member.problem.axes.items():
+            axes.setdefault(member.names[name], Axis(curve, partial(_unit_for, member, unit)))
+    return axes
+
+
+def _unit_for(member: Member, unit: Callable[[Values], float], values: Values) -> float:
+    return unit(member.values(values))

@@ -42,7 +42,7 @@ class Landscape:
         self.noise = ParameterSpace(())
         self._pooled: dict[str, str] = {}  # for each pooled member, the one whose value it takes
 
-        axes: dict[str, Axis] = {}
+        axes = dict(problem.axes)
         cheap = set(problem.shortcut.names if problem.shortcut else ())
         if pilot is None:
             self._pooled = _pooled_members(problem, self.members, cheap)
@@ -132,7 +132,7 @@ def _pooled_members(problem: Problem, members: Members, cheap: set[str]) -> dict
 
 def _variance_above(error: float) -> Axis:
     """The axis of a population's standard deviation, which adds its variance to that of each member's `error`."""
-    return Axis(ADDED_VARIANCE, error)
+    return Axis(ADDED_VARIANCE, lambda values: error)
 
 
 def misfit_of(residuals: np.ndarray, missing: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Search axes that suit a parameter better than its own scale does.
+"""Search axes that follow a problem's valleys better than its parameters' own scales do.
 
 With a rising curve g and a unit u, the position t along an axis, from 0 to 1, stands for the value x at which
 
@@ -15,6 +15,8 @@ from .parameters import Parameter, ParameterSpace, Values
 
 # Bounds of one sign that differ by this factor span orders of magnitude, and are searched as such [magnitude-axes].
 WIDE_RATIO = 30
+# How many times less of its axis POSITIVE_MAGNITUDE gives to negative values than to positive ones.
+_NEGATIVE_SQUEEZE = 10
 
 
 class Curve(NamedTuple):
@@ -24,66 +26,91 @@ class Curve(NamedTuple):
     back: Callable[[float], float]
 
 
+def _squeezed_asinh(x: float) -> float:
+    if x > 0:
+        return math.asinh(x)
+    return math.asinh(x) / _NEGATIVE_SQUEEZE
+
+
+def _squeezed_sinh(along: float) -> float:
+    if along > 0:
+        return math.sinh(along)
+    return math.sinh(along * _NEGATIVE_SQUEEZE)
+
+
 # Linear near 0 and logarithmic far from it.
 MAGNITUDE = Curve(math.asinh, math.sinh)
+# Like MAGNITUDE, for a parameter whose negative values are all much alike.
+POSITIVE_MAGNITUDE = Curve(_squeezed_asinh, _squeezed_sinh)
+# For a parameter whose large values are all much alike. A search that strays among them still feels a slope.
+SATURATING = Curve(math.atan, math.tan)
 # For a standard deviation that adds to a known one. Unlike its own scale or its logarithm, this has a slope at 0.
 ADDED_VARIANCE = Curve(lambda x: math.log1p(x * x), lambda along: math.sqrt(math.expm1(along)))
 
 
 class Axis(NamedTuple):
-    """Runs from a parameter's lower bound to its upper, evenly in curve(value / unit)."""
+    """Runs from a parameter's lower bound to its upper, evenly in curve(value / unit).
+
+    A unit that depends on another parameter makes the axis their ratio. That one's own axis must be listed first.
+    """
 
     curve: Curve
-    unit: float
+    unit: Callable[[Values], float]
 
 
-class _BentAxis:
+class _BentAxis(NamedTuple):
     """An axis of the cube that does not follow its parameter's own scale."""
 
-    def __init__(self, parameter: Parameter, axis: Axis) -> None:
-        self._parameter = parameter
-        self._axis = axis
-        self._low = axis.curve.forward(parameter.lower / axis.unit)
-        self._high = axis.curve.forward(parameter.upper / axis.unit)
-
-    def value_at(self, position: float) -> float:
-        parameter = self._parameter
-        # Rounding must neither miss a bound nor pass it.
-        if position <= 0:
-            return parameter.lower
-        if position >= 1:
-            return parameter.upper
-        value = self._axis.unit * self._axis.curve.back((1 - position) * self._low + position * self._high)
-        return min(max(value, parameter.lower), parameter.upper)
-
-    def position_of(self, value: float) -> float:
-        return (self._axis.curve.forward(value / self._axis.unit) - self._low) / (self._high - self._low)
+    place: int  # among the cube's axes
+    parameter: Parameter
+    axis: Axis
 
 
 class Axes:
-    """A one-to-one map between a unit cube and the box of a space's bounds. `given` axes replace the defaults."""
+    """A one-to-one map between a unit cube and the box of a space's bounds."""
 
-    def __init__(self, space: ParameterSpace, given: Mapping[str, Axis]) -> None:
+    def __init__(self, space: ParameterSpace, offered: Mapping[str, Axis]) -> None:
         self._space = space
-        self._bent: dict[int, _BentAxis] = {}  # by their places among the cube's axes
-        for place, parameter in enumerate(space.free):
-            axis = given.get(parameter.name) or _default_axis(parameter)
-            if axis is not None:
-                self._bent[place] = _BentAxis(parameter, axis)
+        chosen = {}
+        for parameter in space.free:
+            default = _default_axis(parameter)
+            if default is not None and parameter.name not in offered:
+                chosen[parameter.name] = default
+        # The offered ones come last and in their own order, since their units may depend on earlier values.
+        chosen.update(offered)
+        self._bent: list[_BentAxis] = []
+        for name, axis in chosen.items():
+            if name in space.names:
+                self._bent.append(_BentAxis(space.names.index(name), space[name], axis))
 
     def values_at(self, point: np.ndarray) -> dict[str, float]:
         """Every parameter's value at a point of the cube."""
         values = self._space.from_unit(point)
-        for place, bent in self._bent.items():
-            values[self._space.names[place]] = bent.value_at(float(point[place]))
+        for place, parameter, (curve, unit_of) in self._bent:
+            unit = unit_of(values)
+            along = float(point[place])
+            low = curve.forward(parameter.lower / unit)
+            high = curve.forward(parameter.upper / unit)
+            value = unit * curve.back((1 - along) * low + along * high)
+            # Rounding must neither miss a bound nor pass it.
+            if along <= 0:
+                values[parameter.name] = parameter.lower
+            elif along >= 1:
+                values[parameter.name] = parameter.upper
+            else:
+                values[parameter.name] = min(max(value, parameter.lower), parameter.upper)
         return values
 
     def point_of(self, changes: Values | None) -> np.ndarray:
         """The point of the cube that is nearest to these values."""
         point = self._space.to_unit(changes)
-        within_bounds = self._space.natural_of(point).tolist()
-        for place, bent in self._bent.items():
-            point[place] = bent.position_of(within_bounds[place])
+        values = self._space.from_unit(point)
+        for place, parameter, (curve, unit_of) in self._bent:
+            unit = unit_of(values)
+            low = curve.forward(parameter.lower / unit)
+            here = curve.forward(values[parameter.name] / unit)
+            high = curve.forward(parameter.upper / unit)
+            point[place] = (here - low) / (high - low)
         return point
 
 
@@ -92,7 +119,12 @@ def _default_axis(parameter: Parameter) -> Axis | None:
     nearer, further = sorted((abs(parameter.lower), abs(parameter.upper)))
     has_one_sign = parameter.lower > 0 or parameter.upper < 0
     if not parameter.log and has_one_sign and further >= WIDE_RATIO * nearer:
-        return Axis(MAGNITUDE, nearer)
+        return _magnitude_above(nearer)
     if parameter.is_lost_in_bounds:
-        return Axis(MAGNITUDE, abs(parameter.value))
+        return _magnitude_above(abs(parameter.value))
     return None
+
+
+def _magnitude_above(least: float) -> Axis:
+    """An axis that is linear for sizes below `least`, and logarithmic above."""
+    return Axis(MAGNITUDE, lambda values: least)

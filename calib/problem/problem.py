@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import CalibrationError
 from ..private_paths import keys_without_folders
+from .axes import Axis
 from .by_row import by_columns
 from .error_models import ErrorName
 from .error_models.own import LogLikelihood
@@ -98,8 +99,8 @@ class Problem:
     those by quantity, a `Likelihood`, or a function of (observed, predicted, p) that gives each row's log likelihood.
     By default the errors are log-normal, or normal if the observations have an `sd` or a `scale`.
 
-    `scale_together` names parameters that matter mostly through their ratios, which lets MCMC slide along them.
-    `exact`, `kind` and `structure` are for studies.
+    `scale_together` names parameters that matter mostly through their ratios, which lets MCMC slide along them. `axes`
+    gives optimisers and MCMC straighter valleys to follow. `exact`, `kind` and `structure` are for studies.
 
     A problem cannot be altered once it is made. `changed` gives an altered copy.
     """
@@ -116,6 +117,7 @@ class Problem:
         likelihood: Errors = None,
         shortcut: Shortcut | None = None,
         scale_together: Sequence[str] = (),
+        axes: Mapping[str, Axis] | None = None,
         stochastic: bool = False,
         vectorised: bool = False,
         about: About | None = None,
@@ -137,6 +139,7 @@ class Problem:
         self.space = ParameterSpace(parameters)
         self.families = (*families, *self.structure.families)
         self.scale_together = tuple(scale_together)
+        self.axes = dict(axes or {})
 
         if objective:
             _check_same_rows(objective, self.observations)

@@ -1,8 +1,10 @@
 """The energy-budget model's parameters as a study first has them."""
 
+import math
 from collections.abc import Collection, Iterable
 
 from ...calib import Parameter
+from ...calib.problem.axes import POSITIVE_MAGNITUDE, SATURATING, Axis
 from ...calib.problem.error_models.spreads import spread_parameter
 from ...model.deb import LengthWeight, Physiology
 from ..study.parameters import NOT_NEGATIVE, POSITIVE, SHARE, parameters_of
@@ -31,6 +33,15 @@ BOUNDS = {
 LOG_SCALE = ("attack_large", "attack_small", "other_prey", "starvation_steepness", "allocation_width")
 # Unless the ramp saturates, these act only through their ratios.
 RATIOS = ("allocation_width", "growth_intercept", "growth_slope", "gonad_intercept", "gonad_slope")
+# So searches take those ratios as their axes [ratio-axes]. Each unit is about where its effect begins to level off.
+_GONAD_AXIS = Axis(SATURATING, lambda p: 0.03 * p["allocation_width"])
+AXES = {
+    "starvation_steepness": Axis(SATURATING, lambda p: 20.0),
+    "growth_intercept": Axis(POSITIVE_MAGNITUDE, lambda p: 5.0),
+    "growth_slope": Axis(SATURATING, lambda p: 0.2 * math.hypot(p["growth_intercept"], 1)),
+    "gonad_intercept": _GONAD_AXIS,
+    "gonad_slope": _GONAD_AXIS,
+}
 # What the model can compute with: it divides by some of these, or takes their logarithm.
 _MUST_BE_POSITIVE = (
     "other_prey_density",

@@ -46,7 +46,7 @@ from .methods_text import paragraphs
 from .objective import objective_of, observations_of, units_of
 from .outputs.cohort_output import cohort_output
 from .outputs.trajectories import Trajectories
-from .parameters import OF_COHORTS, ON_REQUEST, RANGES, RATIOS, cohort_parameters, default_parameters
+from .parameters import AXES, OF_COHORTS, ON_REQUEST, RANGES, RATIOS, cohort_parameters, default_parameters
 from .predictor import Predictor
 from .settings import EnergyBudgetSettings
 from .species import check_species
@@ -214,6 +214,7 @@ class EnergyBudgetStudy(Study):
             likelihood=self._likelihood(observations, objective),
             shortcut=predictor if predictor.names else None,
             scale_together=RATIOS,
+            axes=AXES,
         )
 
     def _predictor_maker(self, kernel: Literal["fast", "plain"], solver: Solver) -> Callable[[Timeline], Predictor]:

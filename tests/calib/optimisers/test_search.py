@@ -11,7 +11,7 @@ from support import shared
 
 from sandeel.calib import Parameter, Problem, fit, validate
 from sandeel.calib.optimisers import OPTIMISERS
-from sandeel.calib.problem.axes import ADDED_VARIANCE, MAGNITUDE, Axes, Axis
+from sandeel.calib.problem.axes import POSITIVE_MAGNITUDE, SATURATING, Axes, Axis
 from sandeel.calib.problem.parameters import ParameterSpace
 
 AGE = np.arange(1.0, 13)
@@ -99,7 +99,7 @@ def test_the_penalty_is_in_the_residuals_unit():
 @given(st.lists(st.floats(0, 1), min_size=3, max_size=3))
 def test_bent_axes_cover_the_bounds_one_to_one(point):
     space = ParameterSpace([Parameter("a", 1, -200, 300), Parameter("b", 1, 0, 200), Parameter("c", -1, -900, -0.1)])
-    axes = Axes(space, {"a": Axis(MAGNITUDE, 5), "b": Axis(ADDED_VARIANCE, 2)})
+    axes = Axes(space, {"a": Axis(POSITIVE_MAGNITUDE, lambda p: 5), "b": Axis(SATURATING, lambda p: 1 + abs(p["a"]))})
     assert axes.point_of(axes.values_at(np.array(point))) == pytest.approx(point, abs=1e-9)
     assert [list(axes.values_at(np.full(3, end)).values()) for end in (0.0, 1.0)] == [[-200, 0, -900], [300, 200, -0.1]]
 
