@@ -56,6 +56,7 @@ def test_each_set_gets_its_own_predictions(study, command, batch):
 def test_each_set_has_its_own_seed_and_its_own_rows(study):
     replace_in(study / "study.toml", "# stochastic = true", "stochastic = true")
     replace_in(study / "study.toml", '[likelihood]\nerrors = "normal"', "#")
+    replace_in(study / "study.toml", "batch = 250", "batch = 2")
     replace_in(study / "study.toml", "rate = { ", 'rate = { by = "age", ')
     (study / "model.py").write_text(
         "rates, seeds = (open(f'{name}.csv').read().split()[1:] for name in ('row_parameters', 'seeds'))\n"
@@ -67,8 +68,8 @@ def test_each_set_has_its_own_seed_and_its_own_rows(study):
     def predict(seed):
         return problem.predict({"rate": seed / 10}, np.random.default_rng(seed))
 
-    sets = sets_of([problem.values({"rate": seed / 10}) for seed in (1, 2, 3)])
-    np.testing.assert_array_equal(problem.predictions(sets, [1, 2, 3]).values, [*map(predict, [1, 2, 3])])
+    sets = sets_of([problem.values({"rate": seed / 10}) for seed in (1, 2, 3, 4)])
+    np.testing.assert_array_equal(problem.predictions(sets, [1, 2, 3, 4]).values, [*map(predict, [1, 2, 3, 4])])
 
 
 @pytest.mark.advice("batch-failed")
