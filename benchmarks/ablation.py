@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 from unittest.mock import patch
 
@@ -22,22 +23,25 @@ from joblib import Parallel, delayed
 from scipy.linalg import hadamard
 
 from sandeel.calib.optimisers.screening import Screened, screen
-from sandeel.calib.optimisers.settings import SEARCH
 from sandeel.calib.problem.axes import Axes
 from sandeel.calib.samplers.mcmc import stopping
 from sandeel.calib.samplers.mcmc.transport_map import TransportMap
-from sandeel.calib.samplers.settings import MCMC
 
 Patch = AbstractContextManager
 NOTHING = "nothing"
+SEARCH = "sandeel.calib.optimisers.settings:SEARCH"
+MCMC = "sandeel.calib.samplers.settings:MCMC"
 
 
 def replaced(module: str, name: str, replacement: object) -> Patch:
     return patch(f"sandeel.calib.{module}.{name}", replacement)
 
 
-def tuned(settings: object, **changes: object) -> Patch:
-    return patch.dict(vars(settings), changes)
+def tuned(settings: str, **changes: object) -> Patch:
+    """The record is found by its name, since a worker would be sent only a copy of it."""
+    fields = vars(resolve_name(settings))
+    assert changes.keys() <= fields.keys(), f"{settings} lacks one of {list(changes)}"
+    return patch.dict(fields, changes)
 
 
 def unranked_starts(landscape: Any, count: int, evaluator: Any, rng: np.random.Generator) -> Screened:
@@ -53,7 +57,7 @@ def without_transport_map() -> list[Patch]:
 OF_THE_SAMPLER: dict[str, Callable[[], list[Patch]]] = {
     "more-modes": lambda: [tuned(MCMC, more_modes_share=0)],
     "ridge-starts": lambda: [tuned(MCMC, ridge_starts_share=0)],
-    "tempering": lambda: [tuned(MCMC, warm_up_temperature=1.0, cooling=(1.0,) * len(MCMC.cooling))],
+    "tempering": lambda: [tuned(MCMC, warm_up_temperature=1.0, cooling=(1.0,) * 4)],
     "transport-map": without_transport_map,
     "plateau": lambda: [tuned(MCMC, plateau_odds=0)],
     "ridge": lambda: [tuned(MCMC, ridge_odds=0)],
