@@ -4,7 +4,8 @@ import pytest
 from support import append_to, replace_in
 
 from sandeel.calib import simulate
-from sandeel.experiments import load_study
+from sandeel.experiments import init_study, load_study
+from sandeel.observations import InputError
 
 
 def problem_of(folder):
@@ -94,3 +95,8 @@ def test_simulated_abundance_is_the_predicted_abundance(example):
 def test_classes_that_enter_dead_are_reported(example):
     append_to(example / "fish.csv", "2011-06-15,trawl,0,7.0,0.4,1")
     assert any("1 of" in note and "enter dead" in note for note in load_study(example).notes)
+
+
+def test_an_output_with_an_empty_date_is_refused(tmp_path):
+    with pytest.raises(InputError, match="date"):
+        load_study(init_study(tmp_path / "study")).output("length", year_class=2011, date="")

@@ -100,3 +100,14 @@ def test_a_program_that_always_hangs_is_soon_given_up(study, batch, tmp_path):
     replace_in(study / "study.toml", "batch = 250", f"batch = {batch}")
     assert "timeout_seconds" in refusal("fit", study, "--out", tmp_path / "run", "--jobs", 1)[0]
     assert starts(study) <= 35
+
+
+def test_a_file_in_the_study_does_not_stand_in_for_the_sets(study):
+    (study / "parameter_sets.csv").write_text("asymptote\n99\n")
+    (study / "model.py").write_text(
+        "import sys\n"
+        "size = open(sys.argv[1]).read().split()[1].split(',')[0]\n"
+        "print(*[size] * 24, sep='\\n', file=open('predictions.csv', 'w'))"
+    )
+    replace_in(study / "study.toml", '["{python}", "model.py"]', '["{python}", "model.py", "parameter_sets.csv"]')
+    assert load_study(study).problem().predict({"asymptote": 12})[0] == 12
