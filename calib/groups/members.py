@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from operator import itemgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..problem import Problem
 from ..problem.families import LEAST_SD, Family
 from ..problem.objective import Prediction
 from ..problem.parameters import Parameter, Values
+from ..problem.sets import Sets, sets_of, unstacked
 from .sparsity import codes_for
 
 # So many separate values are searched like any other parameters.
@@ -19,6 +20,9 @@ _NOT_RANDOM = -1
 _FIRST_STEP_OF_RANGE = 0.01
 _FIRST_STEP_OF_SIZE = 0.1
 _NIL_SIZE = 1e-9  # of a first step. Values so small are as good as 0, and say nothing of their scale
+
+
+Given = TypeVar("Given", Values, Sets)
 
 
 class Spent(Exception):
@@ -183,7 +187,8 @@ class Runner:
             return self._run(self._problem.prediction, values)
         core_values = [values[name] for name in self._core_names]
         if self._core is None or core_values != self._core_values:
-            self._core = self._run(shortcut.core, values)
+            cores = self._run(shortcut.cores, sets_of([values]))
+            self._core = unstacked(cores)[0]
             self._core_values = core_values
         return shortcut.finish(self._core, values)
 
@@ -191,7 +196,7 @@ class Runner:
         """Drops the stored core, so that what follows costs the same whether or not the work was paused here."""
         self._core = None
 
-    def _run(self, function: Callable[[Values], Prediction], values: Values) -> Prediction:
+    def _run(self, function: Callable[[Given], Prediction], values: Given) -> Prediction:
         if self.runs >= self._limit:
             raise Spent
         self.runs += 1

@@ -103,17 +103,8 @@ class JointModel(BatchModel):
                 tables[f"{member.label}_{name}"] = table
         return tables
 
-    def core(self, values: Values) -> Prediction:
-        """The expensive part. For a member that has no shortcut, that is its whole prediction."""
-        parts = []
-        for member in self.members:
-            problem = member.problem
-            run = problem.shortcut.core if problem.shortcut else problem.prediction
-            parts.append(run(member.values(values)))
-        return _joined(parts)
-
     def cores(self, sets: Sets) -> Prediction:
-        """`core`, with a row for each set."""
+        """The expensive part. For a member that has no shortcut, that is its whole prediction."""
         parts = []
         for member in self.members:
             problem = member.problem

@@ -12,6 +12,11 @@ def descent_cost(landscape: Landscape) -> int:
     return SEARCH.usual_iterations * (landscape.n_axes + 1)
 
 
+def shortest_descent(landscape: Landscape) -> int:
+    """The fewest evaluations with which a descent is worth beginning."""
+    return SEARCH.fewest_iterations * (landscape.n_axes + 1)
+
+
 def refit_cost(landscape: Landscape) -> int:
     """In runs of the model, where each evaluation may have groups to solve."""
     members = landscape.members

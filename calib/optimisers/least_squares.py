@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..execution.evaluator import Evaluator
-from .costs import descent_cost
+from .costs import descent_cost, shortest_descent
 from .landscape import Landscape
 from .levenberg_marquardt import descend
 from .roughness import is_rough, roughness_cost
@@ -70,8 +70,7 @@ class Descents:
     def go_on(self) -> bool:
         """One more round, if there is budget for it."""
         usual_cost = descent_cost(self._landscape)
-        shortest_descent = 5 * (self._landscape.n_axes + 1)
-        if self.ends and self._evaluator.remaining < shortest_descent:
+        if self.ends and self._evaluator.remaining < shortest_descent(self._landscape):
             return False
         rough = self.rough()
         # Most descents end early, and what they leave pays for more.

@@ -7,6 +7,7 @@ many to store for long, so work that reads them is done in stages, of which only
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -290,22 +291,25 @@ def run_searches(evaluator: Evaluator, searches: Sequence[Search | NestedSearch]
 
 
 def _answer_all(searches: Mapping[int, Search], rows: np.ndarray) -> np.ndarray:
-    """The answers for rows that each hold a search's place and then a point.
-
-    Searches of one model, even with other bounds or weights, are run ahead in one batch, which starts it only once.
-    """
+    """The answers for rows that each hold a search's place and then a point."""
     places = rows[:, 0].astype(int)
     points = rows[:, 1:]
-    problem = searches[places[0]].landscape.problem
-    of_this_model = []
-    for place, point in zip(places, points, strict=True):
-        landscape = searches[place].landscape
-        if landscape.problem.has_model_of(problem):
-            of_this_model.append(landscape.values_at(point))
-    with problem.running_ahead(sets_of(of_this_model)):
+    with _running_ahead([searches[place].landscape for place in places], points):
         # The rows of one search are next to each other, so this keeps their order.
         answers = [searches[place].answers(points[places == place]) for place in dict.fromkeys(places)]
     return np.vstack(answers)
+
+
+def _running_ahead(landscapes: Sequence[Landscape], points: np.ndarray) -> AbstractContextManager[None]:
+    """A model that is slow to start runs all its points in one batch, even those with other bounds or weights."""
+    problem = landscapes[0].problem
+    if problem.least_sets == 1:
+        return nullcontext()
+    of_this_model = []
+    for landscape, point in zip(landscapes, points, strict=True):
+        if landscape.problem.has_model_of(problem):
+            of_this_model.append(landscape.values_at(point))
+    return problem.running_ahead(sets_of(of_this_model))
 
 
 def shares(total: int, parts: int) -> list[int]:

@@ -27,6 +27,7 @@ class SearchSettings:
 
     # Levenberg-Marquardt
     usual_iterations: int = 45  # by which budgets are planned
+    fewest_iterations: int = 5  # that are worth beginning a descent for
     descent_tolerance: float = 2e-4  # a gain that ends a descent, as a share of the error
     polish_tolerance: float = 1e-14
     trials_per_jacobian: int = 14

@@ -63,11 +63,8 @@ class Shortcut(Protocol):
     def names(self) -> tuple[str, ...]:
         """The cheap parameters."""
 
-    def core(self, values: Values) -> Prediction:
-        """The expensive part, which reads none of `names`."""
-
     def cores(self, sets: Sets) -> Prediction:
-        """The `core` of many sets of values, with a row for each."""
+        """The expensive part, which reads none of `names`. It has a row for each set."""
 
     def finish(self, core: Prediction, values: Values | Sets) -> Prediction:
         """The full prediction, of one set or of many."""
@@ -234,10 +231,7 @@ class Problem:
         return self._prediction_of(self.values(changes), rng)
 
     def predictions(self, sets: Sets, streams: Sequence[Stream] = ()) -> Prediction:
-        """A prediction with a row for each set of values. Every method runs the model through this.
-
-        A stochastic model draws from each set's stream.
-        """
+        """A prediction with a row for each set of values. A stochastic model draws from each set's stream."""
         n_sets = count_sets(sets)
         streams = streams or [None] * n_sets
         most_sets = self.most_sets

@@ -18,7 +18,7 @@ import numpy as np
 from ...curvature.linearisation import Linearisation
 from ...execution.job import Job
 from ...execution.start_values import first_values
-from ...optimisers.costs import first_look, refit_cost
+from ...optimisers.costs import first_look, refit_cost, shortest_descent
 from ...optimisers.landscape import Landscape
 from ...optimisers.least_squares import Descents
 from ...optimisers.optimise import Optimum, optimise
@@ -159,10 +159,9 @@ class _ModeSearch:
         landscape = self._best.landscape
         allowance = int(MCMC.more_modes_share * evaluator.remaining)
         last_evaluation = evaluator.used + allowance
-        shortest_descent = 5 * (landscape.n_axes + 1)
         n_screened = min(allowance // 8, MCMC.most_screened_for_modes)
         descents = Descents(landscape, None, n_screened, evaluator, self._rng)
-        while not self._modes.all_are_seen and last_evaluation - evaluator.used > shortest_descent:
+        while not self._modes.all_are_seen and last_evaluation - evaluator.used > shortest_descent(landscape):
             n_before = len(descents.ends)
             with evaluator.limited_to(last_evaluation - evaluator.used):
                 if not descents.go_on():

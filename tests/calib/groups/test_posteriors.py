@@ -88,9 +88,6 @@ class Offsets:
 
     names = tuple(f"level[{tank}]" for tank in range(6))
 
-    def core(self, values):
-        return Prediction(np.full(18, 0.0 * values["idle"]))
-
     def cores(self, sets):
         return Prediction(np.zeros((len(sets["idle"]), 18)))
 
