@@ -73,6 +73,7 @@ OF_THE_SEARCH: dict[str, Callable[[], list[Patch]]] = {
     "bends": lambda: [tuned(SEARCH, corrections_per_trial=0)],
     "giving-up": lambda: [tuned(SEARCH, catching_up_iterations=1e300)],
     "early-agreement": lambda: [replaced("optimisers.auto", "_agree", lambda landscape, ends: False)],
+    "broad-floor": lambda: [tuned(SEARCH, floor_share=2)],
     "persistence": lambda: [tuned(SEARCH, persistence=0, persistence_if_implausible=0)],
 }
 HEURISTICS = {NOTHING: list} | OF_THE_SAMPLER | OF_THE_SEARCH

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from .inputs import opened, ready
+from .inputs import head_start, opened, ready
 from .options import Jobs, Seed
 from .printing import echo, print_run
 
@@ -19,6 +19,11 @@ def demo(
     jobs: Jobs = -1,
 ) -> None:
     """Try it all on a synthetic study. It is fitted, sampled and reported on."""
+    with head_start(None, jobs):
+        _whole_path(out, seed, jobs)
+
+
+def _whole_path(out: Path | None, seed: int, jobs: int) -> None:
     from ..calib import fit, sample
     from ..experiments import init_study
     from ..experiments.study.folder import new_folder

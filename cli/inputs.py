@@ -1,7 +1,9 @@
 """Opening the studies and parameters that arguments name."""
 
 import functools
+import tomllib
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +25,22 @@ def opened(path: Path) -> "Study":
     remark_once(path, study.notes)
     print_warnings(study.warnings)
     return study
+
+
+def head_start(path: Path | None, jobs: int, scheduler: str | None = None) -> AbstractContextManager[None]:
+    """Starts workers while an energy-budget study is read, which takes as long. With no path, it is the demo's."""
+    from ..calib.execution.workers import workers_started_ahead
+
+    if scheduler or (path and _model_named_in(path) != "deb"):
+        return nullcontext()
+    return workers_started_ahead(jobs, ["sandeel.experiments.deb.study", "scipy.optimize"])
+
+
+def _model_named_in(path: Path) -> object:
+    """None if that is not plain to see. Reading the study will say what is wrong."""
+    with suppress(OSError, ValueError):
+        return tomllib.loads((path / "study.toml").read_text(encoding="utf-8-sig")).get("model")
+    return None
 
 
 def imported(kind: Any, source: Path, folder: Path, **options: Any) -> None:

@@ -3,10 +3,13 @@
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from .inputs import head_start
 
 StudyPath = Annotated[Path, Argument(metavar="STUDY", help="The study folder.")]
 NewFolder = Annotated[Path, Argument(metavar="DIR", help="The study folder to make.")]
@@ -30,6 +33,7 @@ def choice(description: str) -> Any:
     return Option(metavar="NAME", help=description)
 
 
+_LONG_COMMANDS = ("fit", "sample", "profile", "validate", "diagnose")
 _RUN_OPTIONS = {"seed": (Seed, 0), "jobs": (Jobs, -1), "scheduler": (Scheduler, None), "overwrite": (Overwrite, False)}
 
 
@@ -44,8 +48,10 @@ def writes_a_run(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         options = {name: arguments.pop(name) for name in _RUN_OPTIONS}
+        is_long = command.__name__ in _LONG_COMMANDS
         try:
-            command(**arguments, options=options | {"out": arguments["out"], "progress": True})
+            with head_start(arguments["study"], options["jobs"], options["scheduler"]) if is_long else nullcontext():
+                command(**arguments, options=options | {"out": arguments["out"], "progress": True})
         except KeyboardInterrupt as stop:
             stop.add_note("Repeat the command to go on from here.")
             raise

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,6 +20,11 @@ def inlined(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Compile a function that kernels call and that Python can call too."""
     return njit(error_model="numpy")(function)
+
+
+def shared(function: Function) -> Function:
+    """Let kernels call a function that stays plain Python for every other caller, so that it takes arrays too."""
+    return register_jitable(error_model="numpy")(function)
 
 
 def kernel(function: Function) -> Function:

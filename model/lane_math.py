@@ -1,4 +1,4 @@
-"""Powers and logarithms on `Lanes`, inlined, with relative errors below 1e-13."""
+"""Powers and logarithms on `Lanes`, inlined, with relative errors below 1e-13, or 4e-7 in single precision."""
 
 import math
 from collections.abc import Callable
@@ -7,12 +7,13 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from .compiled import inlined
-from .lanes import Lanes, add_to_exponent, split_exponent, where
+from .lanes import Lanes, add_to_exponent, is_single, split_exponent, where
 
 LOG2_E = float(np.log2(np.e))
 LN_2 = float(np.log(2))
 # Adding this rounds to a whole number, and leaves it in the lowest bits.
 _ROUNDER = 1.5 * 2.0**52
+_ROUNDER_IN_SINGLE = 1.5 * 2.0**23
 
 
 def _fitted(function: Callable[[np.ndarray], np.ndarray], degree: int, low: float, high: float) -> tuple[float, ...]:
@@ -23,7 +24,16 @@ def _fitted(function: Callable[[np.ndarray], np.ndarray], degree: int, low: floa
 _EXP = _fitted(np.exp2, 9, -0.5, 0.5)
 _ENDS_INCLUDED = np.polynomial.chebyshev.chebpts2(7) / 2
 _QUICK_EXP = tuple(np.polynomial.polynomial.polyfit(_ENDS_INCLUDED, np.exp2(_ENDS_INCLUDED), 6).tolist())
-_LOG = _fitted(lambda z: 2 * LOG2_E * np.arctanh(np.sqrt(z)) / np.sqrt(z), 5, 0.0, (3 - 2 * np.sqrt(2)) ** 2)
+
+
+def _log_ratio(z: np.ndarray) -> np.ndarray:
+    """log2((1 + s) / (1 - s)) / s, where z = s²."""
+    return 2 * LOG2_E * np.arctanh(np.sqrt(z)) / np.sqrt(z)
+
+
+_LARGEST_Z = (3 - 2 * np.sqrt(2)) ** 2
+_LOG = _fitted(_log_ratio, 5, 0.0, _LARGEST_Z)
+_LOG_IN_SINGLE = _fitted(_log_ratio, 2, 0.0, _LARGEST_Z)
 
 Series = tuple[float, float, float, float, float, float]
 SERIES_RANGE = (-0.02, 0.12)
@@ -42,8 +52,29 @@ def at_most(value: Lanes, ceiling: float) -> Lanes:
 
 
 @inlined
+def largest_exponent(like: Lanes) -> float:
+    """For `exp2`, in either direction."""
+    return 120.0 if is_single(like) else 1000.0
+
+
+@inlined
+def quick_exp2(x: Lanes) -> Lanes:
+    """As `exp2`, but good only to 6e-9. It is exact at each half, so it has no jumps."""
+    rounder = _ROUNDER_IN_SINGLE if is_single(x) else _ROUNDER
+    carrier = x + rounder
+    r = x - (carrier - rounder)
+    r2 = r * r
+    c = _QUICK_EXP
+    low = (c[0] + c[1] * r) + (c[2] + c[3] * r) * r2
+    high = (c[4] + c[5] * r) + c[6] * r2
+    return add_to_exponent(low + high * (r2 * r2), carrier)
+
+
+@inlined
 def exp2(x: Lanes) -> Lanes:
-    """2^x, for x between -1000 and 1000."""
+    """2^x, for x within the `largest_exponent`."""
+    if is_single(x):
+        return quick_exp2(x)
     carrier = x + _ROUNDER
     r = x - (carrier - _ROUNDER)
     r2 = r * r
@@ -56,20 +87,14 @@ def exp2(x: Lanes) -> Lanes:
 
 
 @inlined
-def quick_exp2(x: Lanes) -> Lanes:
-    """As `exp2`, but good only to 6e-9. It is exact at each half, so it has no jumps."""
-    carrier = x + _ROUNDER
-    r, c = x - (carrier - _ROUNDER), _QUICK_EXP
-    return add_to_exponent(c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * (c[5] + r * c[6]))))), carrier)
-
-
-@inlined
 def log2(x: Lanes) -> Lanes:
     """The logarithm to base 2 of a positive x."""
     mantissa, exponent = split_exponent(x)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     z = s * s
     z2 = z * z
+    if is_single(x):
+        return exponent + s * ((_LOG_IN_SINGLE[0] + _LOG_IN_SINGLE[1] * z) + _LOG_IN_SINGLE[2] * z2)
     c = _LOG
     return exponent + s * ((c[0] + c[1] * z) + ((c[2] + c[3] * z) + (c[4] + c[5] * z) * z2) * z2)
 

@@ -26,6 +26,12 @@ def one_core_unless_asked(request, monkeypatch):
         monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
 
 
+@pytest.fixture(autouse=True)
+def workers_start_at_once(monkeypatch):
+    """Otherwise a test that asks for workers would mostly be over before they were started."""
+    monkeypatch.setattr("sandeel.calib.execution.workers.START_SECONDS", 0)
+
+
 @pytest.fixture
 def example(tmp_path):
     """A copy of the synthetic energy-budget study that a test may edit."""

@@ -10,6 +10,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from ..errors import CalibrationError
+from .packing import call_packed, packed
 
 _CONNECT_SECONDS = 15
 _LOOK_EVERY_SECONDS = 2
@@ -31,6 +32,8 @@ def connect(address: str) -> Any:
 class Cluster:
     """A `Pool` on a dask cluster. With no workers it waits, since they may be in a queue for hours."""
 
+    has_started = True
+
     def __init__(self, client: Any) -> None:
         self._client = client
 
@@ -38,17 +41,22 @@ class Cluster:
         """At least 2, since more workers may yet come."""
         return max(self._threads(), 2)
 
+    def takes_over(self, seconds_here: float, last_seconds: float) -> bool:
+        return True
+
     def each(
-        self, function: Callable[[bytes], Result], items: Sequence[bytes], on_empty: Callable[[], None] = lambda: None
-    ) -> Iterator[Result]:
-        """The results in the order in which they finish."""
+        self, calls: Sequence[Callable[[], Result]], on_empty: Callable[[], None] = lambda: None
+    ) -> Iterator[tuple[int, Result]]:
         finished: SimpleQueue[Any] = SimpleQueue()
+        contents = [packed(call) for call in calls]
         with self._plain_errors():
-            futures = [self._client.submit(function, item, pure=False) for item in items]
+            futures = [self._client.submit(call_packed, content, pure=False) for content in contents]
+            places = {future.key: place for place, future in enumerate(futures)}
             for future in futures:
                 future.add_done_callback(finished.put)
             for _ in futures:
-                yield self._next(finished, on_empty).result()
+                future = self._next(finished, on_empty)
+                yield places[future.key], future.result()
 
     def _next(self, finished: SimpleQueue[Any], on_empty: Callable[[], None]) -> Any:
         """Waits for the next finished future, and calls `on_empty` whenever it finds no workers."""

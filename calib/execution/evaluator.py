@@ -5,20 +5,18 @@ are deterministic, so a resumed one asks for the same tasks again and is given t
 """
 
 import math
-import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
-from functools import cache
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
-import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import CalibrationError, Doubt, ModelFailure, warn
+from ..errors import Doubt, ModelFailure, warn
 from ..problem.user_functions import Ledger, Watch, watched
 from .checkpoint import Checkpoint, State, Step
 from .chunks import OfPoints
@@ -30,6 +28,7 @@ from .workers import Pool, last_words
 Result = TypeVar("Result")
 
 SLICE_SECONDS = 2.0
+_SHORT_SLICE = 0.1  # of that, while workers may be about to take over
 _MOST_POINTS_PER_TASK = 250
 # A quicker model gains less from more workers than it takes to hand them its points a few at a time.
 SLOW_SECONDS = 0.003
@@ -93,6 +92,8 @@ class Evaluator:
         saved_ledger = checkpoint.note("ledger") if checkpoint else None
         self._tasks_ledger = Ledger(**saved_ledger) if saved_ledger else Ledger()
 
+        self._seconds_here = 0.0  # on tasks, before any workers took over
+        self._last_seconds = 0.0  # on the last slice of those
         self._recent_seconds = 0.0
         self._recent_evaluations = 0
         self._first_paces: list[float] = []  # seconds an evaluation, in each of the first slices
@@ -162,14 +163,26 @@ class Evaluator:
         states = self.run(tasks)
         return np.concatenate([state["results"] for state in states])
 
+    def side_by_side(self, functions: Sequence[Callable[[], Any]]) -> list[Any]:
+        """The results of work that runs no model, and is not saved. The first is the one to keep in this process."""
+        pool = self._pool
+        if not (pool and pool.has_started and pool.takes_over(self._seconds_here, self._last_seconds)):
+            return [function() for function in functions]
+        results = dict(pool.each(functions))
+        return [results[place] for place in range(len(functions))]
+
     def parts_for(self, count: int, least: int = 1) -> int:
         """How many tasks to deal `count` pieces of work among, in the next `run`."""
-        return self._planned(max(min(count, self._workers), least))
+        is_quick_here = self._pool and not self._pool.has_started and self._seconds_here and not self._is_slow
+        return self._planned(max(min(count, 1 if is_quick_here else self._workers), least))
+
+    @property
+    def _is_slow(self) -> bool:
+        return self._recent_seconds > SLOW_SECONDS * self._recent_evaluations
 
     def spreads_out(self, n_tasks: int) -> bool:
         """Whether so many tasks should pool their evaluations: to fill a model's batches, or the other workers."""
-        is_slow = self._recent_seconds > SLOW_SECONDS * self._recent_evaluations
-        wastes_workers = n_tasks < self._workers and is_slow
+        wastes_workers = n_tasks < self._workers and self._is_slow
         wants_batches = self._least_sets > 1
         chosen = self._planned(n_tasks > 0 and (wastes_workers or wants_batches))
         self._batch += 1  # this choice is saved under a number of its own
@@ -265,13 +278,25 @@ class Evaluator:
     def _one_slice_each(self, tasks: Sequence[Task], steps: Sequence[Step]) -> Iterator[_Slice]:
         """Advances every unfinished task once, and gives the slices as they come."""
         unfinished = [place for place, step in enumerate(steps) if not step.done]
-        if self._pool is None:
-            return (_advance(place, tasks[place], steps[place], self._has_model_worked()) for place in unfinished)
+        pool = self._pool
+        while unfinished and not (pool and pool.takes_over(self._seconds_here, self._last_seconds)):
+            place = unfinished.pop(0)
+            length = SLICE_SECONDS * _SHORT_SLICE if pool else SLICE_SECONDS
+            latest = _advance(place, tasks[place], steps[place], self._has_model_worked(), length)
+            self._seconds_here += latest.seconds
+            self._last_seconds = latest.seconds
+            yield latest
+        if not (pool and unfinished):
+            return
+        if self._rechecks:
+            self._rechecks.expect_workers()
         has_worked = self._has_model_worked()
         may_crash = self._rechecks is not None  # only a model that is not trusted has them
-        # As bytes, arrays do not reach workers read-only, and dask does not park them on a worker that may die.
-        packed = [_packed((place, tasks[place], steps[place], has_worked, may_crash)) for place in unfinished]
-        return self._pool.each(_advance_packed, packed, lambda: self._report(self.used, _NO_WORKERS))
+        calls = []
+        for place in unfinished:
+            calls.append(partial(_advance, place, tasks[place], steps[place], has_worked, SLICE_SECONDS, may_crash))
+        for _, latest in pool.each(calls, lambda: self._report(self.used, _NO_WORKERS)):
+            yield latest
 
 
 def _is_worth_saving(step: Step, seconds: float) -> bool:
@@ -280,43 +305,17 @@ def _is_worth_saving(step: Step, seconds: float) -> bool:
     return size < _ALWAYS_SAVED_BYTES + _BYTES_PER_SECOND * seconds
 
 
-def _packed(work: object) -> bytes:
-    try:
-        return cloudpickle.dumps(work)
-    except (TypeError, pickle.PicklingError) as error:
-        raise CalibrationError(
-            f"The model cannot be sent to other processes ({error}). Open any file or connection inside its function,"
-            " or use `jobs=1`."
-        ) from None
-
-
-def _advance(place: int, task: Task, step: Step, has_worked: bool, may_crash: bool = False) -> _Slice:
+def _advance(place: int, task: Task, step: Step, has_worked: bool, seconds: float, may_crash: bool = False) -> _Slice:
     """One slice of a task. It ends early after a call that hangs, so that a hopeless model is found out soon."""
     began = time.monotonic()
     ledger = Ledger()
 
     def time_up() -> bool:
-        return time.monotonic() > began + SLICE_SECONDS or ledger.hangs > 0
+        return time.monotonic() > began + seconds or ledger.hangs > 0
 
     with last_words(may_crash) as tell, watched(Watch(ledger, tell, has_worked)):
         step = task.advance(step, time_up)
     return _Slice(place, step, time.monotonic() - began, ledger)
-
-
-def _advance_packed(packed: bytes) -> _Slice:
-    """`_advance` in a worker, from its pickled arguments."""
-    work = pickle.loads(packed)
-    # A cluster's workers are not ours to configure, and threaded linear algebra rounds differently.
-    with _thread_pools().limit(limits=1):
-        return _advance(*work)
-
-
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  (loaded first, so that its BLAS is found)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 def new_seed(rng: np.random.Generator) -> int:

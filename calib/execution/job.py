@@ -8,7 +8,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from importlib import metadata
-from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,7 +38,6 @@ _PACKAGES = (
     "cmaes",
     "optuna",
     "emcee",
-    "scikit-learn",
     "arviz",
     "SALib",
 )
@@ -120,21 +118,17 @@ def start_job(
     Every method checks that a user's model repeats itself. If it `minds_noise`, the `checking_cost` comes out of its
     budget. Otherwise the budget is a count of simulations, and the check is beside it.
     """
-    seed = options.seed
-    if not isinstance(seed, Integral) or seed < 0:
-        raise CalibrationError(f"The seed is {seed}. Use a whole number, 0 or more.")
+    seed = checked_seed(options.seed)
     record = _first_record(problem, command, settings | {"budget": budget}, seed)
     began = time.monotonic()
     folder = None if options.out is None else Path(options.out)
     with ExitStack() as stack:
-        pool = stack.enter_context(worker_pool(options.jobs, options.scheduler, not problem.kind.is_trusted))
+        pool = stack.enter_context(worker_pool(options.jobs, options.scheduler, problem.kind))
         checkpoint = stack.enter_context(claimed(folder, record, options.overwrite)) if folder else None
         report = stack.enter_context(progress_display(command, budget, options.progress))
         rechecks = None
         if not problem.kind.is_trusted:
-            rechecks = Rechecks(
-                stochastic=problem.kind.takes_generator, has_workers=pool is not None, may_discard=options.overwrite
-            )
+            rechecks = Rechecks(stochastic=problem.kind.takes_generator, may_discard=options.overwrite)
         evaluator = Evaluator(budget, pool, report, checkpoint, rechecks, problem.least_sets)
         if minds_noise:
             evaluator.used += checking_cost(problem)
@@ -187,6 +181,13 @@ def _versions() -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     return versions
+
+
+def checked_seed(seed: Any) -> int:
+    """The seed as an int. R hands over every number as a float."""
+    if not isinstance(seed, int | float | np.integer | np.floating) or seed % 1 or seed < 0:
+        raise CalibrationError(f"The seed is {seed}. Use a whole number, 0 or more.")
+    return int(seed)
 
 
 def checked_budget(budget: int, least: int) -> int:

@@ -64,9 +64,9 @@ def _repeats(evaluate: Callable[[], ArrayLike]) -> bool:
 class Rechecks:
     """What one job has found out about a model that is not known to be repeatable."""
 
-    def __init__(self, stochastic: bool, has_workers: bool, may_discard: bool) -> None:
+    def __init__(self, stochastic: bool, may_discard: bool) -> None:
         self._stochastic = stochastic
-        self._has_workers = has_workers
+        self._has_workers = False
         self._may_discard = may_discard
         self._stages_resumed: set[str] = set()
         self._has_seen_new_work = False
@@ -76,6 +76,12 @@ class Rechecks:
         """The warning, if a stochastic model has turned out to draw from a generator of its own."""
         text = f"{_OWN_GENERATOR}, so this result cannot be repeated exactly. {_USE_OURS}."
         return [Doubt("own-generator", text)] if self._has_own_generator else []
+
+    def expect_workers(self) -> None:
+        """From now on the work is theirs, so the first of that is checked too."""
+        if not self._has_workers:
+            self._has_workers = True
+            self._has_seen_new_work = False
 
     def accepts_saved(self, stage: str, to_recheck: Iterable[Recheck]) -> bool:
         """Whether saved work is this model's. Each stage is checked once, since each may call other functions."""

@@ -13,30 +13,37 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 _SAFE_PATH = "PYTHONSAFEPATH"  # tells a new Python to leave that folder out
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+)
 
 
-@contextmanager
-def local_workers(runs_users_model: bool) -> Iterator[None]:
-    """Sets up joblib. Workers take over our own path once they have started."""
-    from joblib import parallel_config
-    from joblib.parallel import LokyBackend
+def local_executor(count: int, runs_users_model: bool) -> Any:
+    """joblib's executor, with so many workers. They take over our own path once they have started.
 
-    class Backend(LokyBackend):
-        # Setting it here and not in our own environment spares the user's programs, which may import their neighbours.
-        def _prepare_worker_env(self, n_jobs: int) -> dict[str, str]:
-            return super()._prepare_worker_env(n_jobs) | {_SAFE_PATH: "1"}
+    It keeps them for the next job, unless the arguments below have changed.
+    """
+    from joblib.executor import get_memmapping_executor
 
     with ExitStack() as stack:
         if not runs_users_model and Path.cwd() not in _folders_imported_from():
             stack.enter_context(_without_current_folder())
         _start_resource_trackers()
-        # joblib keeps its workers for the next job, unless these arguments change.
         arguments = (os.getpid(), os.environ.get(_SAFE_PATH), _state_of_users_code())
-        backend = Backend(inner_max_num_threads=1, initializer=_begin, initargs=arguments)
-        stack.enter_context(parallel_config(backend))
-        yield
+        # Setting these here and not in our own environment spares the user's programs.
+        environment = dict.fromkeys(_THREAD_LIMITS, "1") | {_SAFE_PATH: "1"}
+        executor = get_memmapping_executor(count, initializer=_begin, initargs=arguments, env=environment)
+        executor.submit(int)  # any call starts the workers, while the path is as they should have it
+    return executor
 
 
 @contextmanager

@@ -1,68 +1,177 @@
-"""Where tasks run: in this process, in local worker processes, or on a dask cluster."""
+"""Where tasks run: in this process, in local worker processes, or on a dask cluster.
 
+Local workers take a second or two to start. So a job begins in this process, and starts them only once it has worked
+for about that long. It goes on here until they are ready.
+"""
+
+import gc
+import multiprocessing
 import os
 import pickle
+import sys
 import tempfile
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
+from importlib import import_module
 from numbers import Real
 from pathlib import Path
-from typing import Protocol, TypeVar
+from queue import SimpleQueue
+from typing import Any, Protocol, TypeVar
 
 from ..errors import CalibrationError
+from ..problem.kind import ModelKind
 from ..problem.user_functions import in_words
 from .cluster import Cluster, connect
-from .worker_start import local_workers
+from .packing import call_packed, packed
+from .worker_start import local_executor
 
 Result = TypeVar("Result")
+START_SECONDS = 1.0
 _MOST_JOBS = 64  # or four to a core. A model that mostly waits gains from more workers than cores
 # In a local worker, the folder in which it notes the values that it is running the model at.
 _NOTES: ContextVar[Path | None] = ContextVar("notes", default=None)
+_STARTED_AHEAD: ContextVar["_Processes | None"] = ContextVar("started_ahead", default=None)
 
 
 class Pool(Protocol):
-    """Workers that run a function on pickled items."""
+    """Workers that make calls."""
+
+    @property
+    def has_started(self) -> bool:
+        """Whether its workers are there, or on their way."""
 
     def size(self) -> int:
-        """How many tasks it can run at once, now."""
+        """How many tasks it can run at once, when it has started."""
+
+    def takes_over(self, seconds_here: float, last_seconds: float) -> bool:
+        """Whether to hand it the work from now on, after so long in this process: in all, and on the last slice."""
 
     def each(
-        self, function: Callable[[bytes], Result], items: Sequence[bytes], on_empty: Callable[[], None] = ...
-    ) -> Iterator[Result]:
-        """The results, as they come. `on_empty` is called now and then while there is no worker to give them."""
+        self, calls: Sequence[Callable[[], Result]], on_empty: Callable[[], None] = ...
+    ) -> Iterator[tuple[int, Result]]:
+        """Each call's place and result, as they come. `on_empty` is called now and then while there is no worker."""
 
 
 class _Processes:
-    """A `Pool` of local processes. A worker that dies is replaced once. If one dies again, the model is to blame."""
+    """A `Pool` of local processes. A worker that dies is replaced once. If one dies again, the model is to blame.
 
-    def __init__(self, count: int, notes: Path) -> None:
+    This process is one of them, unless the model is a user's, which might crash it.
+    """
+
+    def __init__(self, count: int, is_trusted: bool, notes: Path) -> None:
         self._count = count
+        self._works_here = is_trusted
+        self._n_workers = count - is_trusted
         self._notes = notes
+        self._executor: Any = None
+        self._loading: list[Future] = []
+        self._is_wanted_now = False
+        self._handed_over: list[Future] = []  # of the latest calls
+
+    @property
+    def has_started(self) -> bool:
+        return self._executor is not None
 
     def size(self) -> int:
         return self._count
 
+    def start(self, wait: bool = False, modules: Sequence[str] = ()) -> None:
+        """With `wait`, no work is done here while the workers start. They import our modules, and these too."""
+        self._executor = local_executor(self._n_workers, runs_users_model=not self._works_here)
+        ours = [name for name in list(sys.modules) if name.startswith(__name__.partition(".")[0] + ".")]
+        self._loading = [self._executor.submit(_load, [*ours, *modules]) for _ in range(self._n_workers)]
+        self._is_wanted_now = wait
+
+    def takes_over(self, seconds_here: float, last_seconds: float) -> bool:
+        if not self.has_started and seconds_here >= START_SECONDS:
+            self.start()
+        self._is_wanted_now |= last_seconds >= START_SECONDS
+        return self._is_wanted_now or any(future.done() for future in self._loading)
+
+    def close(self) -> None:
+        """Ends workers that are still busy. Idle ones are kept for the next job."""
+        if not all(future.done() for future in (*self._loading, *self._handed_over)):
+            self._executor.terminate(kill_workers=True)
+
     def each(
-        self, function: Callable[[bytes], Result], items: Sequence[bytes], on_empty: Callable[[], None] = lambda: None
-    ) -> Iterator[Result]:
-        from joblib import Parallel, delayed
+        self, calls: Sequence[Callable[[], Result]], on_empty: Callable[[], None] = lambda: None
+    ) -> Iterator[tuple[int, Result]]:
         from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-        waiting = dict(enumerate(items))
+        unfinished = dict(enumerate(calls))
         at_first_death: set[str] | None = None
-        while waiting:
-            parallel = Parallel(self._count, return_as="generator_unordered", batch_size=1)
-            calls = [delayed(_with_notes)(self._notes, index, function, item) for index, item in waiting.items()]
+        while unfinished:
             try:
-                for index, result in parallel(calls):
-                    del waiting[index]
-                    yield result
+                for place, result in self._shared_out(dict(unfinished)):
+                    del unfinished[place]
+                    yield place, result
             except TerminatedWorkerError:
                 at_this_death = _last_values(self._notes)
                 if at_first_death is not None:
                     raise _died_twice(at_first_death, at_this_death) from None
                 at_first_death = at_this_death
+                self.start(wait=True)
+
+    def _shared_out(self, calls: Mapping[int, Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
+        """Each process takes the next call as soon as it is free."""
+        waiting = deque(calls)
+        own_place = waiting.popleft() if self._works_here else None
+        contents = {place: packed(calls[place]) for place in waiting}
+        finished: SimpleQueue[Future] = SimpleQueue()
+        self._handed_over = []
+
+        def next_place() -> int | None:
+            try:
+                return waiting.popleft()
+            except IndexError:
+                return None
+
+        def hand_over() -> None:
+            place = next_place()
+            if place is not None:
+                future = self._submitted(partial(_with_notes, self._notes, place, contents.pop(place)))
+                self._handed_over.append(future)
+                future.add_done_callback(go_on)
+
+        def go_on(future: Future) -> None:
+            """The executor's own thread calls this, so that no worker waits for this process to finish its call."""
+            if not future.exception():
+                hand_over()
+            finished.put(future)
+
+        try:
+            for _ in range(self._n_workers):
+                hand_over()
+            for _ in calls:
+                if self._works_here and own_place is None and finished.empty():
+                    own_place = next_place()
+                yield finished.get().result() if own_place is None else (own_place, calls[own_place]())
+                own_place = None
+        finally:
+            waiting.clear()
+
+    def _submitted(self, call: Callable[[], object]) -> Future:
+        """If a worker has died in the meantime, it is a future that says so."""
+        try:
+            return self._executor.submit(call)
+        except RuntimeError as error:
+            refused: Future = Future()
+            refused.set_exception(error)
+            return refused
+
+
+def _load(modules: Sequence[str]) -> None:
+    """Gets a worker ready for its first task."""
+    for name in modules:
+        import_module(name)
+    numba = sys.modules.get("numba")
+    if numba:  # its first use, even of stored code, sets up the whole compiler
+        numba.njit(lambda: None)()
+    gc.freeze()  # all this stays, so collections need not look at it
 
 
 def _died_twice(first: set[str], second: set[str]) -> CalibrationError:
@@ -78,11 +187,11 @@ def _died_twice(first: set[str], second: set[str]) -> CalibrationError:
     )
 
 
-def _with_notes(notes: Path, index: int, function: Callable[[bytes], Result], item: bytes) -> tuple[int, Result]:
-    """Runs one item in a worker, with the folder for its `last_words` set. The index comes back with the result."""
+def _with_notes(notes: Path, place: int, content: bytes) -> tuple[int, Any]:
+    """Makes a packed call in a worker, with the folder for its `last_words` set."""
     token = _NOTES.set(notes)
     try:
-        return index, function(item)
+        return place, call_packed(content)
     finally:
         _NOTES.reset(token)
 
@@ -116,7 +225,7 @@ def _last_values(notes: Path) -> set[str]:
 
 
 @contextmanager
-def worker_pool(jobs: int, scheduler: str | None, runs_users_model: bool) -> Iterator[Pool | None]:
+def worker_pool(jobs: int, scheduler: str | None, kind: ModelKind) -> Iterator[Pool | None]:
     """The pool that the options ask for, or None if the work is to be done in this process."""
     import scipy.linalg  # noqa: F401  (loaded first, so that the limit below reaches its BLAS)
     from threadpoolctl import threadpool_limits
@@ -127,12 +236,43 @@ def worker_pool(jobs: int, scheduler: str | None, runs_users_model: bool) -> Ite
         stack.enter_context(threadpool_limits(1))
         if scheduler:
             yield Cluster(stack.enter_context(connect(scheduler)))
+        elif workers > 1 and kind.is_trusted and _STARTED_AHEAD.get():
+            yield _STARTED_AHEAD.get()
         elif workers > 1:
-            stack.enter_context(local_workers(runs_users_model))
-            notes = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-            yield _Processes(int(workers), Path(notes))
+            pool = stack.enter_context(_processes(workers, kind.is_trusted))
+            # Whoever names a number of workers for a model of their own has it kept out of this process.
+            is_kept_apart = not kind.is_trusted and jobs != -1
+            if is_kept_apart or kind.is_slow:
+                pool.start(wait=is_kept_apart)
+            yield pool
         else:
             yield None
+
+
+@contextmanager
+def workers_started_ahead(jobs: int, modules: Sequence[str]) -> Iterator[None]:
+    """For the jobs inside, on a model of ours that is sure to repay them. They import `modules` in the meantime."""
+    workers = _worker_count(jobs)
+    if workers == 1:
+        yield
+        return
+    with _processes(workers, is_trusted=True) as pool:
+        pool.start(modules=modules)
+        token = _STARTED_AHEAD.set(pool)
+        try:
+            yield
+        finally:
+            _STARTED_AHEAD.reset(token)
+
+
+@contextmanager
+def _processes(count: int, is_trusted: bool) -> Iterator[_Processes]:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as notes:
+        pool = _Processes(count, is_trusted, Path(notes))
+        try:
+            yield pool
+        finally:
+            pool.close()
 
 
 def _worker_count(jobs: int) -> int:
@@ -141,9 +281,11 @@ def _worker_count(jobs: int) -> int:
 
     if not isinstance(jobs, Real) or jobs == 0 or jobs < -1:
         raise CalibrationError(f"jobs is {jobs}. Use 1 or more, or -1 for every core.")
+    if multiprocessing.current_process().daemon:  # which may have no children
+        return 1
     cores = joblib.cpu_count()
     most = max(_MOST_JOBS, 4 * cores)
     if jobs > 4 * most:
         raise CalibrationError(f"`jobs={jobs}` would fill the memory. This computer has {cores} cores: use `jobs=-1`.")
     # Somewhat too many may have been written for a larger computer. The result is the same.
-    return cores if jobs == -1 or jobs > most else jobs
+    return cores if jobs == -1 or jobs > most else int(jobs)

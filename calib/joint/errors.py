@@ -11,6 +11,7 @@ from ..problem.error_models.own import FunctionErrors
 from ..problem.likelihoods import Likelihood, likelihood_from
 from ..problem.parameters import Parameter, Values
 from ..problem.parts import Part
+from ..problem.sets import Sets
 from .models import Member
 
 
@@ -48,6 +49,10 @@ class _Renamed(ErrorModel):
         best = self._inner.best(self._inner_values(values), predicted)
         return {self._joint_names[name]: value for name, value in best.items()}
 
+    def best_of_each(self, sets: Sets, predicted: np.ndarray) -> Sets:
+        best = self._inner.best_of_each(self._inner_values(sets), predicted)
+        return {self._joint_names[name]: column for name, column in best.items()}
+
     def rows_behind(self, parameter: Parameter) -> np.ndarray:
         return self._inner.rows_behind(self._originals[parameter.name])
 
@@ -74,7 +79,7 @@ class _Renamed(ErrorModel):
 class _RenamedResiduals(_Renamed, ResidualErrors):
     """For an inner model that least squares can fit."""
 
-    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+    def deviance_residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         return self._inner.deviance_residuals(self._inner_values(values), predicted)
 
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:

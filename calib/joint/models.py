@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -40,7 +40,7 @@ class Member:
         """Takes its model's values out of the whole's, under the names that the model knows."""
         return {name: values[joint_name] for name, joint_name in self._model_names}
 
-    def in_joint_names(self, values: Values) -> dict[str, float]:
+    def in_joint_names(self, values: Values | Sets) -> dict[str, Any]:
         """Some of its own values, under the names that they have in the whole."""
         return {self.names[name]: value for name, value in values.items()}
 
@@ -95,6 +95,9 @@ class JointModel(BatchModel):
     def __call__(self, values: Values, *rng: np.random.Generator) -> Prediction:
         return _joined([member.problem.prediction(member.values(values), *rng) for member in self.members])
 
+    def in_single_precision(self) -> "JointModel":
+        return JointModel([replace(member, problem=member.problem.in_single_precision()) for member in self.members])
+
     def details(self, values: Values, *rng: np.random.Generator) -> Tables:
         """Every member's tables, each with that member's label before its name."""
         tables = {}
@@ -120,7 +123,7 @@ class JointModel(BatchModel):
             predicted[..., member.rows] = shortcut.finish(core_of_member, member.values(values)).values
         return Prediction(predicted, core.shortfall)
 
-    def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], dict[str, float]]:
+    def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], Sets]:
         """A function that solves each member's cheap parameters from its own rows, with the whole's weights."""
         solvers = []
         for member, shortcut in self._shortcuts:
@@ -128,10 +131,10 @@ class JointModel(BatchModel):
             reweighted.weight = objective.weight[member.rows]
             solvers.append((member, shortcut.solver(member.space(space), reweighted)))
 
-        def solve_all(core: Prediction) -> dict[str, float]:
-            solved: dict[str, float] = {}
+        def solve_all(cores: Prediction) -> Sets:
+            solved: dict[str, np.ndarray] = {}
             for member, solve in solvers:
-                solved |= member.in_joint_names(solve(Prediction(core.values[member.rows])))
+                solved |= member.in_joint_names(solve(Prediction(cores.values[:, member.rows])))
             return solved
 
         return solve_all
@@ -152,5 +155,5 @@ def joint_axes(members: Sequence[Member]) -> dict[str, Axis]:
     return axes
 
 
-def _unit_for(member: Member, unit: Callable[[Values], float], values: Values) -> float:
+def _unit_for(member: Member, unit: Callable[[Values | Sets], Any], values: Values | Sets) -> Any:
     return unit(member.values(values))

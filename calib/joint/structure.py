@@ -38,6 +38,7 @@ def joint_kind(members: Sequence[Member]) -> ModelKind:
         kinds[0],
         is_trusted=all(kind.is_trusted for kind in kinds),
         has_discrepancy=any(kind.has_discrepancy for kind in kinds),
+        is_slow=any(kind.is_slow for kind in kinds),
         abc_budget=min(kind.abc_budget for kind in kinds),
     )
 

@@ -112,7 +112,7 @@ def sample(
         job.reserve = reserve
         job.evaluator.if_long = plan.if_long
         if earlier:
-            _prepare_to_extend(job, seed, already_spent)
+            _prepare_to_extend(job, already_spent)
         draws = sampler.draw(target, job, earlier, **plan.handed)
         return summarise(job, target, draws, already_spent, start)
 
@@ -146,7 +146,7 @@ def _given_keywords(method: SamplerName, **keywords: Any) -> dict[str, Any]:
     return given
 
 
-def _prepare_to_extend(job: Job, seed: int, already_spent: int) -> None:
+def _prepare_to_extend(job: Job, already_spent: int) -> None:
     if job.evaluator.remaining > job.reserve:
         job.evaluator.used += 1  # which `run_to_extend` took to see that the model has not changed
-    job.rng = np.random.default_rng([seed, already_spent])  # even one seed must not repeat the earlier draws
+    job.rng = np.random.default_rng([job.record["seed"], already_spent])  # never the earlier run's stream

@@ -2,12 +2,14 @@
 
 After each round of descents, with n of them made so far:
 
-1. If the error is rough, or no second descent has confirmed the best, CMA-ES takes the rest of the budget. A large
+1. If the error is rough, or no second descent has come near the best, CMA-ES takes the rest of the budget. A large
    population does better there than many restarts, because it averages over the small basins.
 2. If the descents agree, it stops.
 3. The best is doubtful if few of the n came near it, or if it is far worse than known errors allow. It stops when
-   `patience` descents in a row have found nothing better, but if the best is doubtful, not before it has spent the
-   share `persistence` of its budget.
+   `patience` descents in a row have found nothing noticeably better, but if the best is doubtful, not before it has
+   spent the share `persistence` of its budget.
+4. If many end near the best but in different places, the optimum is a broad floor with small dips. Further descents
+   would only find other dips, so one fruitless round is enough [broad-floor].
 """
 
 import math
@@ -31,7 +33,8 @@ class _Standing(NamedTuple):
     """What the descents so far say of the best of them."""
 
     n_fruitless: int  # since it was first reached
-    is_confirmed: bool  # by a second descent
+    is_confirmed: bool  # by a second descent that came near it
+    is_on_a_floor: bool
     is_doubtful: bool
     has_persisted: bool  # for as long as a doubtful best deserves
 
@@ -63,7 +66,8 @@ def _standing(landscape: Landscape, ends: Sequence[Found], remaining: int, budge
     persistence = SEARCH.persistence_if_implausible if is_implausible else SEARCH.persistence
     return _Standing(
         n_fruitless=len(ends) - 1 - at_best[0],
-        is_confirmed=len(at_best) > 1,
+        is_confirmed=len(near_best) > 1,
+        is_on_a_floor=_count_places([ends[index] for index in near_best]) >= SEARCH.floor_share * len(ends),
         is_doubtful=len(near_best) <= SEARCH.rare_share * len(ends) or is_implausible,
         has_persisted=len(ends) >= SEARCH.patience and remaining < (1 - persistence) * budget,
     )
@@ -72,7 +76,16 @@ def _standing(landscape: Landscape, ends: Sequence[Found], remaining: int, budge
 def _is_settled(standing: _Standing) -> bool:
     if standing.is_doubtful and not standing.has_persisted:
         return False
-    return standing.is_confirmed and standing.n_fruitless >= SEARCH.patience
+    patience = SEARCH.starts_per_round if standing.is_on_a_floor else SEARCH.patience
+    return standing.is_confirmed and standing.n_fruitless >= patience
+
+
+def _count_places(ends: Sequence[Found]) -> int:
+    distinct: list[Found] = []
+    for end in ends:
+        if not any(is_same_optimum(end.point - other.point) for other in distinct):
+            distinct.append(end)
+    return len(distinct)
 
 
 def _agree(landscape: Landscape, ends: Sequence[Found]) -> bool:

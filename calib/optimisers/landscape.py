@@ -11,7 +11,7 @@ from ..problem.axes import ADDED_VARIANCE, Axes, Axis
 from ..problem.criteria import Criterion, Deviance, Error
 from ..problem.objective import Prediction
 from ..problem.parameters import ParameterSpace, Values
-from ..problem.sets import sets_of, unstacked
+from ..problem.sets import Sets, set_at, sets_of, unstacked
 
 
 class Score(NamedTuple):
@@ -19,6 +19,14 @@ class Score(NamedTuple):
 
     missing: float
     error: float
+
+
+class Outcomes(NamedTuple):
+    """A row for each point."""
+
+    residuals: np.ndarray
+    missing: np.ndarray  # which of them are penalties for a missing prediction
+    spreads: np.ndarray  # a column for each of the landscape's `held_for_slopes`
 
 
 class Landscape:
@@ -56,36 +64,38 @@ class Landscape:
 
         self.space = problem.space.fixing({name: problem.space[name].value for name in not_searched})
         self.n_axes = len(self.space.names) + len(self.noise.names)
+        self.held_for_slopes = self.criterion.held_for_slopes
         self.size = problem.objective.size()
         self._axes = Axes(self.space, axes)
         # Once nested, a shortcut's parameters are among the members.
-        self._solve: Callable[[Prediction], dict[str, float]] | None = None
+        self._solve: Callable[[Prediction], Sets] | None = None
         if problem.shortcut and pilot is None:
             self._solve = problem.shortcut.solver(problem.space, problem.objective)
 
     def evaluate(self, point: np.ndarray) -> tuple[dict[str, float], Prediction]:
         """Every parameter's value at a point, and the prediction there."""
-        return self.evaluate_each(point[None])[0]
+        sets, predictions = self.evaluate_each(point[None])
+        return set_at(sets, 0), unstacked(predictions)[0]
 
-    def evaluate_each(self, points: np.ndarray) -> list[tuple[dict[str, float], Prediction]]:
+    def evaluate_each(self, points: np.ndarray) -> tuple[Sets, Prediction]:
         """The values and the prediction at each row of points, in one call of the model if it allows."""
-        each = [self.values_at(point) for point in points]
+        sets = self.sets_at(points)
         shortcut = self.problem.shortcut
         if shortcut is None or self._solve is None:
-            predictions = self.problem.predictions(sets_of(each))
-        else:
-            cores = shortcut.cores(sets_of(each))
-            for values, core in zip(each, unstacked(cores), strict=True):
-                values.update(self._solve(core))
-            predictions = shortcut.finish(cores, sets_of(each))
-        return list(zip(each, unstacked(predictions), strict=True))
+            return sets, self.problem.predictions(sets)
+        cores = shortcut.cores(sets)
+        sets.update(self._solve(cores))
+        return sets, shortcut.finish(cores, sets)
 
     def values_at(self, point: np.ndarray) -> dict[str, float]:
-        """The values at a point, without running the model. So a shortcut's parameters are not solved."""
-        values = self._axes.values_at(point[: len(self.space.names)])
-        if len(point) > self.n_axes:
-            return self.members.into(values, point[self.n_axes :])
-        return values | {name: values[first] for name, first in self._pooled.items()}
+        return set_at(self.sets_at(point[None]), 0)
+
+    def sets_at(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """The values at rows of points, without running the model. So a shortcut's parameters are not solved."""
+        sets = self._axes.sets_at(points[:, : len(self.space.names)])
+        if points.shape[1] > self.n_axes:
+            return sets | sets_of([self.members.into({}, scaled) for scaled in points[:, self.n_axes :]])
+        return sets | {name: sets[first] for name, first in self._pooled.items()}
 
     def spreads_at(self, point: np.ndarray) -> dict[str, float]:
         """The likelihood's own parameters at a point. There are none unless it is nested."""
@@ -102,22 +112,33 @@ class Landscape:
         all_values = self.problem.space.values(values) | held
         return np.concatenate([point, self.noise.to_unit(spreads), self.members.of(all_values)])
 
-    def outcomes(self, points: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each point the residuals, and which of them are penalties for a missing prediction."""
-        return [self.criterion.outcome(values, prediction) for values, prediction in self.evaluate_each(points)]
+    def outcomes(self, points: np.ndarray, held: np.ndarray | None = None) -> Outcomes:
+        """The spreads are solved for each point, unless `held` has a row of them for each."""
+        sets, predictions = self.evaluate_each(points)
+        with np.errstate(all="ignore"):
+            if held is None or not held.size:
+                spreads = self.criterion.spreads_of_each(sets, predictions)
+                held = np.array([spreads[name] for name in self.held_for_slopes]).reshape(-1, len(points)).T
+            else:
+                spreads = dict(zip(self.held_for_slopes, held.T, strict=True))
+            residuals, missing = self.criterion.outcome_at({**sets, **spreads}, predictions)
+        return Outcomes(np.ascontiguousarray(residuals), missing, held)
 
-    def misfits(self, points: np.ndarray) -> list[np.ndarray]:
-        """For each point the residuals, with NaN where a prediction is missing."""
-        return [misfit_of(*outcome) for outcome in self.outcomes(points)]
+    def misfits(self, points: np.ndarray, spreads: np.ndarray | None = None) -> np.ndarray:
+        """For each point the residuals, with NaN where a prediction is missing. Any `spreads` are held for all."""
+        held = None if spreads is None else np.tile(spreads, (len(points), 1))
+        residuals, missing, _ = self.outcomes(points, held)
+        return misfit_of(residuals, missing)
 
     def scores(self, points: np.ndarray) -> list[Score]:
-        return [self.score_of(*outcome) for outcome in self.outcomes(points)]
+        return self.scores_of(self.outcomes(points))
 
     def score(self, point: np.ndarray) -> Score:
         return self.scores(point[None])[0]
 
-    def score_of(self, residuals: np.ndarray, missing: np.ndarray) -> Score:
-        return Score(int(np.count_nonzero(missing)), self.criterion.total(residuals))
+    def scores_of(self, outcomes: Outcomes) -> list[Score]:
+        n_missing = outcomes.missing.sum(axis=1).tolist()
+        return list(map(Score, n_missing, map(self.criterion.total, outcomes.residuals)))
 
 
 def _pooled_members(problem: Problem, members: Members, cheap: set[str]) -> dict[str, str]:

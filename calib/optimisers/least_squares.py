@@ -9,7 +9,7 @@ from ..execution.evaluator import Evaluator
 from .costs import descent_cost, shortest_descent
 from .landscape import Landscape
 from .levenberg_marquardt import descend
-from .roughness import is_rough, roughness_cost
+from .roughness import is_rough, roughness_cost, slopes_suffice
 from .screening import screen
 from .search import Found, Search, best_of, run_searches
 from .settings import SEARCH
@@ -59,6 +59,8 @@ class Descents:
 
         A solver's noise can make one corner rough. Descents would still serve everywhere else.
         """
+        if slopes_suffice(self._landscape, self.ends):
+            return False
         best = best_of(self.found)
         is_affordable = self._evaluator.remaining >= 3 * roughness_cost(self._landscape)
         if best is not self._last_tested and is_affordable:
@@ -93,4 +95,4 @@ class Descents:
                 partial(descend_widely, point=start) if rough else partial(descend, start=start, rival=least_error)
             )
             searches.append(Search(self._landscape, algorithm, quota, keeps_residuals=True))
-        return run_searches(self._evaluator, searches)
+        return [end._replace(by_narrow_slopes=not rough) for end in run_searches(self._evaluator, searches)]

@@ -36,6 +36,7 @@ class _Place(NamedTuple):
     error: float
     point: np.ndarray
     residuals: np.ndarray  # NaN where a prediction is missing
+    spreads: np.ndarray  # which its Jacobian holds
 
     def beats(self, other: "_Place") -> bool:
         return (self.missing, self.error) < (other.missing, other.error)
@@ -50,14 +51,14 @@ class _State(NamedTuple):
 
     def staged(self) -> Staged:
         """As the arrays that a paused search stores."""
-        numbers = [self.here.missing, self.here.error, self.damping, self.gain, self.has_ended]
-        return Staged(np.concatenate([numbers, self.here.point, self.reach]), self.here.residuals)
+        numbers = [self.here.missing, self.here.error, self.damping, self.gain, self.has_ended, len(self.reach)]
+        return Staged(np.concatenate([numbers, self.here.point, self.reach, self.here.spreads]), self.here.residuals)
 
     @classmethod
     def of(cls, staged: Staged) -> "_State":
-        missing, error, damping, gain, has_ended = staged.facts[:5].tolist()
-        point, reach = np.split(staged.facts[5:], 2)
-        here = _Place(int(missing), error, point, staged.residuals)
+        missing, error, damping, gain, has_ended, n_axes = staged.facts[:6].tolist()
+        point, reach, spreads = np.split(staged.facts[6:], [int(n_axes), 2 * int(n_axes)])
+        here = _Place(int(missing), error, point, staged.residuals, spreads)
         return cls(here, damping, gain, reach, bool(has_ended))
 
 
@@ -128,7 +129,7 @@ def _iterate(probe: Probe, state: _State, step: float) -> Staged:
     here = state.here
     magnitude = probe.landscape.criterion.magnitude(here.error)
     slopes = local_slopes(
-        probe.misfits,
+        partial(probe.misfits, spreads=here.spreads),
         here.point,
         here.residuals,
         probe.landscape.size,
@@ -209,20 +210,30 @@ class _LinearModel:
         self.jacobian = slopes.jacobian
         self._reach = slopes.reach
         self._bounds = (-here.point / slopes.reach, (1 - here.point) / slopes.reach)
-        self._basis, self._triangle = np.linalg.qr(slopes.jacobian * slopes.reach)
+        self._basis, self._singular_values, self._directions = np.linalg.svd(
+            slopes.jacobian * slopes.reach, full_matrices=False
+        )
 
     def step(self, residuals: np.ndarray, damping: float) -> np.ndarray:
-        """The damped step within the cube, as a linear least-squares problem with bounds."""
+        """The damped step within the cube. Along each singular vector, one that meets no bound is only a division."""
+        along = -residuals @ self._basis
+        singular_values = self._singular_values
+        step = (along * singular_values / (singular_values**2 + damping + 1e-300)) @ self._directions
+        least, most = self._bounds
+        if not np.all((step >= least) & (step <= most)):
+            step = self._bounded_step(along, damping, size=float(np.linalg.norm(residuals)))
+        return step * self._reach
+
+    def _bounded_step(self, along: np.ndarray, damping: float, size: float) -> np.ndarray:
         from scipy.optimize import lsq_linear
 
         n_axes = len(self._reach)
-        size = np.linalg.norm(residuals) or 1.0
-        matrix = np.vstack([self._triangle, np.sqrt(damping) * np.eye(n_axes)]) / size
-        wanted = np.concatenate([-self._basis.T @ residuals, np.zeros(n_axes)]) / size
-        return lsq_linear(matrix, wanted, self._bounds, method="bvls", tol=1e-13).x * self._reach
+        matrix = np.vstack([self._singular_values[:, None] * self._directions, np.sqrt(damping) * np.eye(n_axes)])
+        wanted = np.concatenate([along, np.zeros(n_axes)])
+        return lsq_linear(matrix / size, wanted / size, self._bounds, method="bvls", tol=1e-13).x
 
 
 def _visit(probe: Probe, point: np.ndarray) -> _Place:
     point = np.clip(point, 0, 1)
-    residuals = probe.misfits(point[None])[0]
-    return _Place(int(np.isnan(residuals).sum()), float(np.nansum(residuals**2)), point, residuals)
+    residuals, spreads = probe.measure(point)
+    return _Place(int(np.isnan(residuals).sum()), float(np.nansum(residuals**2)), point, residuals, spreads)

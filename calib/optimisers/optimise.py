@@ -168,7 +168,7 @@ def _search(
             first = None if start is None else landscape.point_of(start)
             with evaluator.limited_to(evaluator.remaining - kept_for_polishing(landscape, evaluator.remaining)):
                 searches = OPTIMISERS[method].search(landscape, first, evaluator, rng)
-            end = polish_best(landscape, best_of(searches), evaluator, rng)
+            end = polish_best(landscape, searches, evaluator, rng)
     converged = end.converged and not searches[-1].cut_short
     tries = [search for search in searches if search.settled] or searches
     searches = searches + end.found

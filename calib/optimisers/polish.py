@@ -1,5 +1,6 @@
 """The local search with which every method ends."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -10,8 +11,8 @@ from .cma_es import evolve_from
 from .costs import descent_cost
 from .landscape import Landscape
 from .levenberg_marquardt import polish
-from .roughness import is_rough
-from .search import Found, Search, run_searches
+from .roughness import is_rough, slopes_suffice
+from .search import Found, Search, best_of, run_searches
 from .settings import SEARCH
 
 _LONGEST_POLISH = 20  # in the costs of a usual descent
@@ -31,9 +32,13 @@ def kept_for_polishing(landscape: Landscape, budget: int) -> int:
     return max(int(SEARCH.polishing_share * budget), one_descent)
 
 
-def polish_best(landscape: Landscape, best: Found, evaluator: Evaluator, rng: np.random.Generator) -> Polished:
-    """Least squares where the error is smooth, and two narrow searches by CMA-ES where it is rough."""
-    if is_rough(landscape, best.point, evaluator):
+def polish_best(
+    landscape: Landscape, searches: Sequence[Found], evaluator: Evaluator, rng: np.random.Generator
+) -> Polished:
+    """Least squares, or two narrow searches by CMA-ES where the error is too rough for that."""
+    best = best_of(searches)
+    rough = is_rough(landscape, best.point, evaluator)
+    if rough and not slopes_suffice(landscape, searches):
         starts = [best.point, best.point]
         quota = evaluator.remaining // len(starts)
         found = evolve_from(
@@ -46,7 +51,7 @@ def polish_best(landscape: Landscape, best: Found, evaluator: Evaluator, rng: np
     quota = min(evaluator.remaining, _LONGEST_POLISH * descent_cost(landscape))
     search = Search(landscape, partial(polish, start=best.point), quota, keeps_residuals=True)
     found = run_searches(evaluator, [search])
-    return Polished(found, rough=False, converged=any(end.ended for end in found))
+    return Polished(found, rough, converged=any(end.ended for end in found))
 
 
 def has_stalled(landscape: Landscape, end: Found) -> bool:

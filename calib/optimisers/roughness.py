@@ -8,13 +8,15 @@ above and below. On a smooth error, (a + b) / 2 differs from n by less than the 
 The error is rough if many axes mislead, or if one has no slope here and yet changes the fit on both sides.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from ..curvature.differences import DIFFERENCE_STEP, Batch, Slopes, local_slopes, secants
 from ..execution.evaluator import Evaluator
-from .landscape import Landscape
+from .landscape import Landscape, misfit_of
+from .search import Found, as_good_as_best
 from .settings import SEARCH
 
 _NO_EFFECT = 1e-6  # a share of the observations' size
@@ -31,8 +33,9 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
     """
     if evaluator.remaining < roughness_cost(landscape):
         return False
-    batch = partial(evaluator.map, landscape.misfits)
-    here = batch(point[None])[0]
+    measured = evaluator.map(partial(_spreads_and_misfits, landscape), point[None])[0]
+    spreads, here = np.split(measured, [len(landscape.held_for_slopes)])
+    batch = partial(evaluator.map, partial(landscape.misfits, spreads=spreads))
     slopes = local_slopes(batch, point, here, landscape.size, rounds=2)
     if _slopes_mislead(batch, point, here, slopes, landscape.size):
         return True
@@ -40,6 +43,20 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
     total = criterion.total(np.nan_to_num(here))
     noticeable_squares = criterion.squares_at(total + criterion.noticeable(total)) - criterion.squares_at(total)
     return _acts_in_steps(batch, point, here, slopes, noticeable_squares)
+
+
+def slopes_suffice(landscape: Landscape, found: Sequence[Found]) -> bool:
+    """Whether many descents got as low as the best by narrow slopes. Roughness there then held none back."""
+    n_descents = sum(end.by_narrow_slopes for end in found)
+    if n_descents < SEARCH.starts_per_round:
+        return False
+    n_at_best = sum(found[index].by_narrow_slopes for index in as_good_as_best(landscape, found))
+    return n_at_best >= SEARCH.floor_share * n_descents
+
+
+def _spreads_and_misfits(landscape: Landscape, points: np.ndarray) -> np.ndarray:
+    residuals, missing, spreads = landscape.outcomes(points)
+    return np.hstack([spreads, misfit_of(residuals, missing)])
 
 
 def _slopes_mislead(batch: Batch, point: np.ndarray, here: np.ndarray, slopes: Slopes, size: float) -> bool:

@@ -15,9 +15,14 @@ class Screened(NamedTuple):
 
 
 def screen(landscape: Landscape, count: int, evaluator: Evaluator, rng: np.random.Generator) -> Screened:
-    from scipy.stats import qmc
-
     evaluator.stage = "(screening)"
-    points = qmc.LatinHypercube(landscape.n_axes, rng=rng).random(count)
+    points = latin_hypercube(count, landscape.n_axes, rng.spawn(1)[0])
     scores = evaluator.map(landscape.scores, points)
     return Screened(Found.among(points, scores, settled=False), points[ranking(scores)])
+
+
+def latin_hypercube(count: int, n_axes: int, rng: np.random.Generator) -> np.ndarray:
+    """Points that put one in each of `count` equal slices of every axis. Importing scipy's outlasts a small fit."""
+    jitter = rng.random((count, n_axes))
+    slices = np.array([rng.permutation(count) + 1 for _ in range(n_axes)]).T
+    return (slices - jitter) / count

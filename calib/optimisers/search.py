@@ -5,6 +5,7 @@ paused search starts again from the top and is fed its stored answers until it r
 many to store for long, so work that reads them is done in stages, of which only the result is kept.
 """
 
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -22,7 +23,7 @@ from ..execution.lockstep import run_in_lockstep
 from ..execution.rechecks import Recheck
 from ..problem.criteria import Criterion
 from ..problem.sets import sets_of
-from .landscape import Landscape, Score, misfit_of
+from .landscape import Landscape, Outcomes, Score, misfit_of
 from .nested import NestedSearch
 
 # Replays lengthen as a search goes on, so its slices must too, or they would come to hold no new work.
@@ -39,6 +40,7 @@ class Found(NamedTuple):
     scores: np.ndarray
     settled: bool = True  # False for a mere sample, whose best point is no optimum
     ended: bool = False  # by its own rule, and not by its quota
+    by_narrow_slopes: bool = False  # a descent that any small step in the error could have stopped
     cut_short: bool = False  # the method wanted more searches after this one
 
     @classmethod
@@ -110,6 +112,13 @@ class _StageEnd(NamedTuple):
         return cls(int(n_asked), Score(missing, error), best, facts)
 
 
+class Measured(NamedTuple):
+    """What a descent learns of one point."""
+
+    misfits: np.ndarray  # the residuals, with NaN in place of each penalty
+    spreads: np.ndarray  # the best values of the landscape's `held_for_slopes`
+
+
 class _Stop(Exception):
     """Unwinds an algorithm whose time or quota is up."""
 
@@ -127,10 +136,11 @@ class Probe:
         self._quota = search.quota
         self._remote = remote
         self._chunks = Chunks(search.answers)
+        self._to_solve = np.full(len(self.landscape.held_for_slopes), np.nan)  # in place of spreads to hold
 
         stored = step.state
         self.scores = [Score(*row) for row in stored.get("scores", np.empty(0)).tolist()]  # of every evaluation
-        self._outcomes = list(stored.get("outcomes", ()))  # of the latest: the residuals, and which are missing
+        self._outcomes = list(stored.get("outcomes", ()))  # of the latest: the rest of their `Search.answers`
         self._stages = list(stored.get("stages", ()))  # a `_StageEnd` for each, as a row
         self._carried = stored.get("carried", np.empty(0))  # the last stage's residuals
 
@@ -173,12 +183,16 @@ class Probe:
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
         """(point, residual). Ask only within a stage, of a search with `keeps_residuals`."""
-        residuals, _ = self._outcomes_at(points)
-        return residuals
+        return self._outcomes_at(points).residuals
 
-    def misfits(self, points: np.ndarray) -> np.ndarray:
-        """`residuals`, with NaN in place of each penalty."""
-        residuals, missing = self._outcomes_at(points)
+    def measure(self, point: np.ndarray) -> Measured:
+        """As `residuals`, ask only within a stage."""
+        residuals, missing, spreads = self._outcomes_at(point[None])
+        return Measured(misfit_of(residuals, missing)[0], spreads[0])
+
+    def misfits(self, points: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+        """(point, residual) for a Jacobian, with NaN in place of each penalty, and the spreads of its centre."""
+        residuals, missing, _ = self._outcomes_at(points, spreads)
         return misfit_of(residuals, missing)
 
     def best_so_far(self) -> tuple[np.ndarray, float]:
@@ -189,24 +203,30 @@ class Probe:
         """What a paused search must store besides its scores."""
         return {"outcomes": np.array(self._outcomes), "stages": np.array(self._stages), "carried": self._carried}
 
-    def _outcomes_at(self, points: np.ndarray) -> list[np.ndarray]:
-        """The residuals at each point, and which of them are penalties for a missing prediction."""
-        visited = self._visit(points)
+    def _outcomes_at(self, points: np.ndarray, spreads: np.ndarray | None = None) -> Outcomes:
+        visited = self._visit(points, spreads)
         n_dropped = len(self.scores) - len(self._outcomes)
         outcomes = np.array(self._outcomes[visited.start - n_dropped : visited.stop - n_dropped])
         if self._is_stage_too_large:
             self._drop_read_outcomes()
-        return np.split(outcomes, 2, axis=1)
+        n_residuals = (outcomes.shape[1] - len(self._to_solve)) // 2
+        end_of_missing = 2 * n_residuals
+        return Outcomes(
+            outcomes[:, :n_residuals], outcomes[:, n_residuals:end_of_missing], outcomes[:, end_of_missing:]
+        )
 
     def _drop_read_outcomes(self) -> None:
         n_unread = len(self.scores) - self._n_asked
         del self._outcomes[: len(self._outcomes) - n_unread]
 
-    def _visit(self, points: np.ndarray) -> slice:
+    def _visit(self, points: np.ndarray, spreads: np.ndarray | None = None) -> slice:
         """Evaluates those of the points that have no stored score, and gives the numbers of all their evaluations."""
         points = np.clip(points, 0, 1)
         first = self._n_asked
         affordable = points[: self._quota - first]
+        if len(self._to_solve):
+            held = np.tile(self._to_solve if spreads is None else spreads, (len(affordable), 1))
+            affordable = np.hstack([affordable, held])
         if self._remote and len(affordable):
             self._keep(self._remote(affordable))
         for index, point in enumerate(points):
@@ -232,12 +252,13 @@ class Probe:
 
     def _keep(self, answers: np.ndarray) -> None:
         """Stores rows of `Search.answers`: each one's score, and within a stage the rest of it."""
-        for answer in answers:
-            self.scores.append(Score(*answer[:2].tolist()))
-            if self._is_in_stage:
-                self._outcomes.append(answer[2:])
-                n_residuals = len(answer) // 2  # one too many, for the score
-                self._is_stage_too_large = n_residuals * self.landscape.n_axes > _MOST_STORED_NUMBERS
+        for missing, error in answers[:, :2].tolist():
+            # With its spreads held, an evaluation has no score of its own.
+            self.scores.append(self._least if math.isnan(error) else Score(missing, error))
+        if self._is_in_stage:
+            self._outcomes.extend(answers[:, 2:])
+            n_residuals = answers.shape[1] // 2  # a few too many
+            self._is_stage_too_large = n_residuals * self.landscape.n_axes > _MOST_STORED_NUMBERS
 
 
 @dataclass(frozen=True)
@@ -249,13 +270,17 @@ class Search:
     quota: int
     keeps_residuals: bool = False
 
-    def answers(self, points: np.ndarray) -> np.ndarray:
-        """For each point the score, and then the residuals and which are missing, if those are kept."""
-        rows = []
-        for residuals, missing in self.landscape.outcomes(points):
-            score = self.landscape.score_of(residuals, missing)
-            rows.append(np.concatenate([score, residuals, missing]) if self.keeps_residuals else score)
-        return np.array(rows, dtype=float)
+    def answers(self, rows: np.ndarray) -> np.ndarray:
+        """Each row is a point, and then the spreads to hold, which are NaN throughout if they are to be solved.
+
+        Each answer is the score, and then the `Outcomes` if those are kept.
+        """
+        n_axes = rows.shape[1] - len(self.landscape.held_for_slopes)
+        spreads = rows[:, n_axes:]
+        holds_spreads = not np.isnan(spreads).all()
+        outcomes = self.landscape.outcomes(rows[:, :n_axes], spreads if holds_spreads else None)
+        scores = np.full((len(rows), 2), np.nan) if holds_spreads else np.array(self.landscape.scores_of(outcomes))
+        return np.hstack([scores, *outcomes]) if self.keeps_residuals else scores
 
     def advance(self, step: Step, time_up: Callable[[], bool], remote: Batch | None = None) -> Step:
         """Runs the algorithm from the top, until it ends by itself or the probe stops it."""
@@ -291,7 +316,7 @@ def run_searches(evaluator: Evaluator, searches: Sequence[Search | NestedSearch]
 
 
 def _answer_all(searches: Mapping[int, Search], rows: np.ndarray) -> np.ndarray:
-    """The answers for rows that each hold a search's place and then a point."""
+    """The answers for rows that each hold a search's place and then one of its own rows."""
     places = rows[:, 0].astype(int)
     points = rows[:, 1:]
     with _running_ahead([searches[place].landscape for place in places], points):
@@ -300,15 +325,15 @@ def _answer_all(searches: Mapping[int, Search], rows: np.ndarray) -> np.ndarray:
     return np.vstack(answers)
 
 
-def _running_ahead(landscapes: Sequence[Landscape], points: np.ndarray) -> AbstractContextManager[None]:
+def _running_ahead(landscapes: Sequence[Landscape], rows: np.ndarray) -> AbstractContextManager[None]:
     """A model that is slow to start runs all its points in one batch, even those with other bounds or weights."""
     problem = landscapes[0].problem
     if problem.least_sets == 1:
         return nullcontext()
     of_this_model = []
-    for landscape, point in zip(landscapes, points, strict=True):
+    for landscape, row in zip(landscapes, rows, strict=True):
         if landscape.problem.has_model_of(problem):
-            of_this_model.append(landscape.values_at(point))
+            of_this_model.append(landscape.values_at(row[: len(row) - len(landscape.held_for_slopes)]))
     return problem.running_ahead(sets_of(of_this_model))
 
 

@@ -21,6 +21,7 @@ class SearchSettings:
     same_error: float = 0.01  # a share of a noticeable gap
     near_best_gaps: float = 3  # noticeable gaps, within which a descent came near the best
     rare_share: float = 1 / 6  # if no more came near the best, a better optimum may be rarer still
+    floor_share: float = 1 / 3  # if so many came near it, it lies on a broad floor [broad-floor]
     persistence: float = 0.7  # the share of the budget that is then spent on descents [persistence]
     persistence_if_implausible: float = 0.92  # the same where known errors show that a better fit must exist
     same_optimum: float = 0.1  # a share of each range, within which two ends are one optimum

@@ -5,13 +5,13 @@ With a rising curve g and a unit u, the position t along an axis, from 0 to 1, s
     g(x / u) = (1 - t) · g(lower / u) + t · g(upper / u)
 """
 
-import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .parameters import Parameter, ParameterSpace, Values
+from .sets import Sets
 
 # Bounds of one sign that differ by this factor span orders of magnitude, and are searched as such [magnitude-axes].
 WIDE_RATIO = 30
@@ -20,32 +20,28 @@ _NEGATIVE_SQUEEZE = 10
 
 
 class Curve(NamedTuple):
-    """A rising function and its inverse."""
+    """A rising function and its inverse, of numbers or arrays."""
 
-    forward: Callable[[float], float]
-    back: Callable[[float], float]
-
-
-def _squeezed_asinh(x: float) -> float:
-    if x > 0:
-        return math.asinh(x)
-    return math.asinh(x) / _NEGATIVE_SQUEEZE
+    forward: Callable[[Any], Any]
+    back: Callable[[Any], Any]
 
 
-def _squeezed_sinh(along: float) -> float:
-    if along > 0:
-        return math.sinh(along)
-    return math.sinh(along * _NEGATIVE_SQUEEZE)
+def _squeezed_asinh(x: Any) -> Any:
+    return np.arcsinh(x) / np.where(x > 0, 1, _NEGATIVE_SQUEEZE)
+
+
+def _squeezed_sinh(along: Any) -> Any:
+    return np.sinh(along * np.where(along > 0, 1, _NEGATIVE_SQUEEZE))
 
 
 # Linear near 0 and logarithmic far from it.
-MAGNITUDE = Curve(math.asinh, math.sinh)
+MAGNITUDE = Curve(np.arcsinh, np.sinh)
 # Like MAGNITUDE, for a parameter whose negative values are all much alike.
 POSITIVE_MAGNITUDE = Curve(_squeezed_asinh, _squeezed_sinh)
 # For a parameter whose large values are all much alike. A search that strays among them still feels a slope.
-SATURATING = Curve(math.atan, math.tan)
+SATURATING = Curve(np.arctan, np.tan)
 # For a standard deviation that adds to a known one. Unlike its own scale or its logarithm, this has a slope at 0.
-ADDED_VARIANCE = Curve(lambda x: math.log1p(x * x), lambda along: math.sqrt(math.expm1(along)))
+ADDED_VARIANCE = Curve(lambda x: np.log1p(x * x), lambda along: np.sqrt(np.expm1(along)))
 
 
 class Axis(NamedTuple):
@@ -55,7 +51,7 @@ class Axis(NamedTuple):
     """
 
     curve: Curve
-    unit: Callable[[Values], float]
+    unit: Callable[[Values | Sets], Any]
 
 
 class _BentAxis(NamedTuple):
@@ -83,23 +79,20 @@ class Axes:
             if name in space.names:
                 self._bent.append(_BentAxis(space.names.index(name), space[name], axis))
 
-    def values_at(self, point: np.ndarray) -> dict[str, float]:
-        """Every parameter's value at a point of the cube."""
-        values = self._space.from_unit(point)
+    def sets_at(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Every parameter's value at each row of points."""
+        sets = self._space.batch_of(points)
         for place, parameter, (curve, unit_of) in self._bent:
-            unit = unit_of(values)
-            along = float(point[place])
+            unit = unit_of(sets)
+            along = points[:, place]
             low = curve.forward(parameter.lower / unit)
             high = curve.forward(parameter.upper / unit)
-            value = unit * curve.back((1 - along) * low + along * high)
+            values = unit * curve.back((1 - along) * low + along * high)
             # Rounding must neither miss a bound nor pass it.
-            if along <= 0:
-                values[parameter.name] = parameter.lower
-            elif along >= 1:
-                values[parameter.name] = parameter.upper
-            else:
-                values[parameter.name] = min(max(value, parameter.lower), parameter.upper)
-        return values
+            values[(along <= 0) | (values < parameter.lower)] = parameter.lower
+            values[(along >= 1) | (values > parameter.upper)] = parameter.upper
+            sets[parameter.name] = values
+        return sets
 
     def point_of(self, changes: Values | None) -> np.ndarray:
         """The point of the cube that is nearest to these values."""

@@ -20,6 +20,8 @@ class ModelKind:
     is_trusted: bool = False
     # Whether it misses the observations by more than its own noise, so that predictions add its usual misses.
     has_discrepancy: bool = False
+    # Whether it is known to take a millisecond or more, so that thousands of runs are not had for nothing.
+    is_slow: bool = False
 
     @property
     def may_hide_noise(self) -> bool:

@@ -22,10 +22,20 @@ from .error_models.base import Batched, ErrorModel, ResidualErrors, Rows, Standa
 from .error_models.correlated import CorrelatedErrors, Links
 from .error_models.spreads import with_room
 from .objective import CHOOSE_ERRORS, JoinedObjective, Objective, Prediction, has_unequal_quantities
-from .observations import Observed, labels_of, measurements_of, observation_table, row_weights, shares_of, sums_by
+from .observations import (
+    Observed,
+    labels_of,
+    measurements_of,
+    observation_table,
+    row_weights,
+    shares_of,
+    sums_by,
+    sums_in_each_set,
+)
 from .parameters import Parameter, Values
 from .parts import Part, fitting_objective, kinds_of, known_deviations, parts_of
 from .returned import RowOrder
+from .sets import Sets, set_at
 
 # Fractional weights whose mean is within this factor of 1 are taken to be meant as they are.
 _WEIGHTS_NEAR_ONE = 2
@@ -242,15 +252,28 @@ class Likelihood:
         """Each row's log likelihood, on the scale on which it is compared: not finite where it has no prediction."""
         return self._by_row(prediction, lambda model, predicted: model.pointwise(values, predicted))
 
-    def terms(self, values: Values, prediction: Prediction) -> np.ndarray:
-        """The log density of each independent observation or group, in the observations' own units."""
+    def totals(self, sets: Sets, predictions: Prediction) -> np.ndarray:
+        """The log likelihood of each prediction of a batch."""
+        if len(self.models) == 1:
+            return self.models[0].totals(sets, predictions.values)
+        by_model = [model.totals(sets, predictions.values.take(model.rows, axis=1)) for model in self.models]
+        return sum(by_model, np.zeros(len(predictions.values)))
+
+    def terms(self, values: Batched, prediction: Prediction) -> np.ndarray:
+        """The log density of each independent observation or group, in their own units. It takes a batch too."""
         log_stretch = self._by_row(prediction, lambda model, _: model.share * model.log_stretch)
         by_row = self.pointwise(values, prediction) - log_stretch
-        by_group = np.bincount(self.groups + 1, by_row)[1:]  # the first sum is of the rows that are left out
-        for model in self.models:
-            if model.gives_only_a_total(values, prediction.values[model.rows]):
-                return by_group.sum(keepdims=True)
+        by_group = sums_in_each_set(self.groups + 1, by_row)[..., 1:]  # the first sum is of the rows that are left out
+        is_batch = prediction.values.ndim > 1
+        first_values = set_at(values, 0) if is_batch else values
+        first_prediction = prediction.values[0] if is_batch else prediction.values
+        if any(model.gives_only_a_total(first_values, first_prediction[model.rows]) for model in self.models):
+            return by_group.sum(axis=-1, keepdims=True)
         return by_group
+
+    def noisy_of_each(self, sets: Sets, predictions: Prediction, rng: np.random.Generator) -> np.ndarray:
+        """Observations that each prediction of a batch might have given, in their own units."""
+        return self._by_row(predictions, lambda model, predicted: model.noisy_of_each(sets, predicted, rng))
 
     def noisy(self, values: Values, prediction: Prediction, rng: np.random.Generator) -> np.ndarray:
         """Observations that the prediction might have given, on the scale on which they are compared."""
@@ -264,11 +287,18 @@ class Likelihood:
             best.update(model.best(values or {}, prediction.values[model.rows]))
         return best
 
-    def deviance_residuals(self, values: Values, prediction: Prediction) -> np.ndarray:
+    def best_of_each(self, predictions: Prediction, sets: Sets) -> Sets:
+        """The `best` values for each prediction of a batch."""
+        best: dict[str, np.ndarray] = {}
+        for model in self.models:
+            best.update(model.best_of_each(sets, predictions.values.take(model.rows, axis=1)))
+        return best
+
+    def deviance_residuals(self, values: Batched, prediction: Prediction) -> np.ndarray:
         """Numbers whose squares sum to -2 × the log likelihood, plus a constant, for least squares."""
         models = cast(list[ResidualErrors], self.models)
-        by_model = [model.deviance_residuals(values, prediction.values[model.rows]) for model in models]
-        return np.concatenate(by_model)
+        by_model = [model.deviance_residuals(values, prediction.values.take(model.rows, axis=-1)) for model in models]
+        return np.concatenate(by_model, axis=-1)
 
     def standardised(self, values: Values, prediction: Prediction, centre: Prediction) -> Standardised:
         """The prediction's residuals, divided by the standard deviations that the prediction `centre` implies."""
@@ -322,7 +352,7 @@ class Likelihood:
             return method(self.models[0], prediction.values)
         result = np.empty(prediction.values.shape)
         for model in self.models:
-            result[..., model.rows] = method(model, prediction.values[..., model.rows])
+            result[..., model.rows] = method(model, prediction.values.take(model.rows, axis=-1))
         return result
 
 

@@ -165,6 +165,8 @@ class Objective:
 
     def compared(self, values: np.ndarray) -> np.ndarray:
         """Values on the scale on which they are compared."""
+        if not self.is_log.any():
+            return np.array(values, dtype=float)
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.log10(values + self._offset, out=np.array(values, dtype=float), where=self.is_log)
 
@@ -177,13 +179,20 @@ class Objective:
         """Unweighted residuals: not finite where there is no prediction."""
         return (self.compared(prediction.values) - self.observed) / self.scale
 
+    def misfits(self, prediction: Prediction) -> np.ndarray:
+        """The `misfit` of one prediction or of a batch. A subclass's own is given them one at a time."""
+        if prediction.values.ndim == 1 or type(self).misfit in (Objective.misfit, JoinedObjective.misfit):
+            return self.misfit(prediction)
+        shortfalls = np.broadcast_to(prediction.shortfall, prediction.values.shape)
+        return np.array([self.misfit(Prediction(*row)) for row in zip(prediction.values, shortfalls, strict=True)])
+
     def residuals(self, prediction: Prediction) -> np.ndarray:
         """The weighted residuals. They are always finite, and their squares sum to the error."""
         return self.outcome(prediction)[0]
 
     def outcome(self, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
-        """The residuals, and which of them are penalties for a missing prediction."""
-        misfit = self.misfit(prediction)
+        """The residuals, and which of them are penalties for a missing prediction. It takes a batch too."""
+        misfit = self.misfits(prediction)
         is_missing = ~(np.abs(misfit) < LARGEST_RESIDUAL)
         if is_missing.any():
             penalty = self._penalty_unit * np.sqrt(MISSING_PENALTY * (1 + prediction.shortfall))
@@ -264,7 +273,7 @@ class JoinedObjective(Objective):
 
     def misfit(self, prediction: Prediction) -> np.ndarray:
         of_first, of_second = self._split(prediction.values)
-        misfits = [self._first.misfit(Prediction(of_first)), self._second.misfit(Prediction(of_second))]
+        misfits = [self._first.misfits(Prediction(of_first)), self._second.misfits(Prediction(of_second))]
         return np.concatenate(misfits, axis=-1)
 
     def _split(self, by_row: np.ndarray) -> list[np.ndarray]:

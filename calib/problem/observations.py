@@ -39,6 +39,20 @@ def sums_by(labels: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return sums
 
 
+def sums_in_each_set(labels: np.ndarray, by_row: np.ndarray) -> np.ndarray:
+    """For each label 0, 1, 2 ..., the sum along the last axis. No set's sums depend on which others are with it."""
+    if by_row.ndim == 1:
+        return np.bincount(labels, by_row)
+    n_labels = labels.max() + 1
+    labels_by_set = labels + n_labels * np.arange(len(by_row))[:, None]
+    return np.bincount(labels_by_set.ravel(), by_row.ravel()).reshape(-1, n_labels)
+
+
+def total_in_each_set(by_row: np.ndarray) -> np.ndarray:
+    """The sum along the last axis, which is kept. numpy would round an array in another order differently."""
+    return np.ascontiguousarray(by_row).sum(axis=-1, keepdims=True)
+
+
 def shares_of(table: pd.DataFrame, used: np.ndarray) -> np.ndarray:
     """Each row's share of one observation. The used rows of one measurement count as one together."""
     measurements = measurements_of(table)

@@ -15,10 +15,10 @@ The last is of all n members of a family at once, whose average is m.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import xlog1py, xlogy
+from scipy.special import betainc, betaincinv, ndtr, ndtri, stdtr, stdtrit, xlog1py, xlogy
 
 from ..errors import CalibrationError, check_choice
 
@@ -32,7 +32,9 @@ class _Kind(NamedTuple):
 
     arguments: tuple[str, ...]
     log_density: Callable[..., np.ndarray]  # up to a constant; scipy's own is too slow for a sampler's inner loop
-    distribution: Callable[..., Any]  # of (scipy.stats, lower, upper, *arguments)
+    # These two are of one member, before it is truncated. scipy.stats has them too, but is slow to import.
+    share_below: Callable[..., np.ndarray]  # of (x, *arguments), or anything that rises in step with that
+    quantile: Callable[..., np.ndarray]  # its inverse
     support: tuple[float, float] = (-np.inf, np.inf)
 
 
@@ -68,41 +70,48 @@ KINDS = {
     "uniform": _Kind(
         arguments=(),
         log_density=np.zeros_like,
-        distribution=lambda stats, lower, upper: stats.uniform(lower, upper - lower),
+        share_below=np.positive,
+        quantile=np.positive,
     ),
     "log-uniform": _Kind(
         arguments=(),
         log_density=lambda x: -np.log(x),
-        distribution=lambda stats, lower, upper: stats.loguniform(lower, upper),
+        share_below=np.log,
+        quantile=np.exp,
         support=(_LEAST_POSITIVE, np.inf),
     ),
     "normal": _Kind(
         arguments=("mean", "sd"),
         log_density=_normal_log_density,
-        distribution=lambda stats, lower, upper, mean, sd: stats.norm(mean, sd),
+        share_below=lambda x, mean, sd: ndtr((x - mean) / sd),
+        quantile=lambda share, mean, sd: mean + sd * ndtri(share),
     ),
     "log-normal": _Kind(
         arguments=("median", "sd_log"),
         log_density=_log_normal_log_density,
-        distribution=lambda stats, lower, upper, median, sd_log: stats.lognorm(sd_log, scale=median),
+        share_below=lambda x, median, sd_log: ndtr(np.log(x / median) / sd_log),
+        quantile=lambda share, median, sd_log: median * np.exp(sd_log * ndtri(share)),
         support=(0, np.inf),
     ),
     "beta": _Kind(
         arguments=("a", "b"),
         log_density=_beta_log_density,
-        distribution=lambda stats, lower, upper, a, b: stats.beta(a, b),
+        share_below=lambda x, a, b: betainc(a, b, x),
+        quantile=lambda share, a, b: betaincinv(a, b, share),
         support=(0, 1),
     ),
     "shared-normal": _Kind(
         arguments=("mean", "shared_sd", "sd"),
         # Its density is no sum over the members: see `_shared_normal_log_density`.
         log_density=lambda x, mean, shared_sd, sd: np.zeros_like(x),
-        distribution=lambda stats, lower, upper, mean, shared_sd, sd: stats.norm(mean, np.hypot(shared_sd, sd)),
+        share_below=lambda x, mean, shared_sd, sd: ndtr((x - mean) / np.hypot(shared_sd, sd)),
+        quantile=lambda share, mean, shared_sd, sd: mean + np.hypot(shared_sd, sd) * ndtri(share),
     ),
     "student-t": _Kind(
         arguments=("mean", "scale", "df"),
         log_density=_student_log_density,
-        distribution=lambda stats, lower, upper, mean, scale, df: stats.t(df, mean, scale),
+        share_below=lambda x, mean, scale, df: stdtr(df, (x - mean) / scale),
+        quantile=lambda share, mean, scale, df: mean + scale * stdtrit(df, np.clip(share, 1e-100, 1 - 1e-16)),
     ),
 }
 
@@ -147,10 +156,9 @@ class Prior:
 
     def quantile(self, shares: np.ndarray, lower: float, upper: float) -> np.ndarray:
         """The values below which lie these shares of the prior, once it is truncated to the bounds."""
-        distribution = self._distribution(lower, upper)
-        at_lower, at_upper = distribution.cdf([lower, upper])
+        at_lower, at_upper = self._shares_below(lower, upper)
         untruncated_shares = at_lower + shares * (at_upper - at_lower)
-        return np.clip(distribution.ppf(untruncated_shares), lower, upper)
+        return np.clip(KINDS[self.kind].quantile(untruncated_shares, *self.arguments), lower, upper)
 
     def tails(self, lower: float, upper: float) -> tuple[float, float] | None:
         """The range that holds all but a millionth of the prior at either end. None if it has no tails."""
@@ -166,13 +174,12 @@ class Prior:
             allowed = "between 0 and 1" if greatest == 1 else "above 0"
             return f"a {self.kind} prior needs bounds {allowed}"
         if self.arguments:
-            at_lower, at_upper = self._distribution(lower, upper).cdf([lower, upper])
+            at_lower, at_upper = self._shares_below(lower, upper)
             if at_upper - at_lower < _LEAST_WEIGHT:
                 return "its prior has almost no weight between its bounds"
         return None
 
-    def _distribution(self, lower: float, upper: float) -> Any:
-        """scipy's distribution of one member, not yet truncated."""
-        from scipy import stats
-
-        return KINDS[self.kind].distribution(stats, lower, upper, *self.arguments)
+    def _shares_below(self, lower: float, upper: float) -> np.ndarray:
+        kind = KINDS[self.kind]
+        with np.errstate(divide="ignore"):
+            return kind.share_below(np.clip([lower, upper], *kind.support), *self.arguments)

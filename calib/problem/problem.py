@@ -29,9 +29,10 @@ from .parameters import Parameter, ParameterSpace, Values
 from .returned import RowOrder
 from .sets import BatchModel, Sets, Stream, Vectorised, count_sets, each_set, some_sets, stacked
 from .structure import Structure
-from .user_functions import after_failed_batch, called, called_together, source_of
+from .user_functions import after_failed_batch, called, called_for_each, called_together, source_of
 from .written_likelihoods import of_function, of_subclass
 
+_WANTED = {False: "(p), a dict of the values", True: "(p, rng), a dict of the values and a generator"}
 Tables = dict[str, pd.DataFrame]
 Errors = Likelihood | ErrorName | Mapping[str, ErrorName] | LogLikelihood | None
 
@@ -69,8 +70,8 @@ class Shortcut(Protocol):
     def finish(self, core: Prediction, values: Values | Sets) -> Prediction:
         """The full prediction, of one set or of many."""
 
-    def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], dict[str, float]]:
-        """A function from a core to the values of the free `names`, within their bounds, that give the least error."""
+    def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], Sets]:
+        """A function from cores to the values of the free `names`, within their bounds, that give the least error."""
 
 
 class ForwardModel(NamedTuple):
@@ -214,13 +215,10 @@ class Problem:
         This gives `read` of its result, or `instead()` if it fails within a method. With `by_row` the function sees
         the values as the model does, with an array for each family.
         """
-        arguments: tuple[Any, ...] = (values,)
-        wanted = "(p), a dict of the values"
-        if self.kind.takes_generator:
-            arguments = (values, _generator_of(stream))
-            wanted = "(p, rng), a dict of the values and a generator"
+        takes_generator = self.kind.takes_generator
+        arguments = (values, _generator_of(stream)) if takes_generator else (values,)
         shown = self.by_row if by_row else copy.copy
-        return called(function, arguments, wanted, read, instead, shown)
+        return called(function, arguments, _WANTED[takes_generator], read, instead, shown)
 
     def values(self, changes: Values | None = None) -> dict[str, float]:
         """Every parameter's value. One that is given for `rate` serves each `rate[label]` that is given none."""
@@ -272,8 +270,14 @@ class Problem:
 
     def _one_at_a_time(self, sets: Sets, streams: Sequence[Stream]) -> Prediction:
         """Run the model once for each set."""
-        predictions = map(self._prediction_of, each_set(sets), streams)
-        return stacked(list(predictions))
+        takes_generator = self.kind.takes_generator
+        by_set = []
+        for values, stream in zip(each_set(sets), streams, strict=True):
+            by_set.append((values, _generator_of(stream)) if takes_generator else (values,))
+        wanted = _WANTED[takes_generator]
+        return stacked(
+            called_for_each(self._predict, by_set, wanted, self._as_prediction, self._no_prediction, self.by_row)
+        )
 
     def _together(self, sets: Sets, streams: Sequence[Stream]) -> Prediction:
         """Run the model once for all the sets, or one at a time if that fails."""
@@ -381,6 +385,14 @@ class Problem:
             exact=model.exact if self.exact else None,
             members=model.members,
         )
+
+    def in_single_precision(self) -> "Problem":
+        """A copy for work that needs only about five digits of each prediction, as sampling does."""
+        model = self._predict
+        if not isinstance(model, BatchModel):
+            return self
+        quicker = model.in_single_precision()
+        return self._with(_predict=quicker, shortcut=quicker if self.shortcut is model else self.shortcut)
 
     def without_shortcut(self) -> "Problem":
         """A copy for any criterion but the objective's squares, which are all that a shortcut's solver minimises."""

@@ -63,11 +63,14 @@ class RowOrder:
     def __init__(self, observations: pd.DataFrame, labels: pd.Index | None) -> None:
         self._observations = observations
         self._labels = labels
+        self._shape = (len(observations),)
 
     def __call__(self, result: Any) -> np.ndarray:
         """What the model returned, as a new array with one number for each observation."""
         if type(result) is not np.ndarray:
             result = self.of_result(result)
+        elif result.shape == self._shape and result.dtype == float:
+            return result.copy()
         numbers = numbers_from(result, "The model")
         is_one_row_or_column = numbers.ndim > 1 and numbers.size == max(numbers.shape)
         if is_one_row_or_column:

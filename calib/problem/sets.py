@@ -41,13 +41,24 @@ def count_sets(sets: Sets) -> int:
     return len(any_column)
 
 
+def repeated(values: Values, count: int) -> dict[str, np.ndarray]:
+    """So many sets that are all the same."""
+    table = np.fromiter(values.values(), float)[:, None].repeat(count, axis=1)
+    return dict(zip(values, table, strict=True))
+
+
+def set_at(sets: Sets, place: int) -> dict[str, float]:
+    return {name: float(column[place]) for name, column in sets.items()}
+
+
 def some_sets(sets: Sets, chosen: slice) -> dict[str, np.ndarray]:
     return {name: column[chosen] for name, column in sets.items()}
 
 
 def stacked(parts: Sequence[Prediction]) -> Prediction:
-    """One prediction with a row for each set, from parts that have one set or several."""
-    values = np.vstack([part.values for part in parts])
+    """One prediction with a row for each set, from parts that each have one set, or each a row for several."""
+    each = [part.values for part in parts]
+    values = np.array(each) if each[0].ndim == 1 else np.concatenate(each)
     has_no_shortfall = all(isinstance(part.shortfall, float) and part.shortfall == 0 for part in parts)
     if has_no_shortfall:
         return Prediction(values)
@@ -90,6 +101,10 @@ class BatchModel(ABC):
     def running_ahead(self, sets: Sets, generators: Sequence[np.random.Generator]) -> AbstractContextManager[None]:
         """Inside, these sets are about to be asked for one at a time, as by a function of the user's."""
         return nullcontext()
+
+    def in_single_precision(self) -> "BatchModel":
+        """A quicker copy that is good to about five digits, or itself if it has none."""
+        return self
 
 
 class Vectorised(BatchModel):

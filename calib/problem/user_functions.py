@@ -139,37 +139,62 @@ def called(
     One of the `arguments` is a mapping of the values, of which the function gets the copy that `shown` makes.
     `wanted` describes the arguments, for the message to a function that takes others.
     """
-    values = next(argument for argument in arguments if isinstance(argument, Mapping))
+    return called_for_each(function, [arguments], wanted, read, instead, shown)[0]
+
+
+def called_for_each(
+    function: Callable[..., Any],
+    each: Sequence[Sequence[Any]],
+    wanted: str,
+    read: Callable[[Any], Any],
+    instead: Callable[[], Any] | None,
+    shown: Callable[[Any], Any],
+) -> list[Any]:
+    """As `called`, for several lists of arguments of the same kinds. A quick model would wait on any more per call."""
+    place = next(place for place, argument in enumerate(each[0]) if isinstance(argument, Mapping))
     watch = _WATCH.get()
-    if watch and instead:
-        watch.ledger.calls += 1
-    if watch and watch.before_call:
-        watch.before_call(values)
+    before_call = watch.before_call if watch else None
+    ledger = watch.ledger if watch and instead else None
+    results = []
+    # Inside the function, problem.predict and the like behave as they do anywhere else.
+    token = _WATCH.set(None)
     try:
-        # Inside the function, problem.predict and the like behave as they do anywhere else.
-        token = _WATCH.set(None)
-        try:
-            passed = [shown(argument) if argument is values else argument for argument in arguments]
-            result = function(*passed)
-        finally:
-            _WATCH.reset(token)
-        return read(result)
-    except (Exception, SystemExit) as error:
-        raise_if_interrupted(error)
-        if _is_wrong_signature(error):
-            raise CalibrationError(f"{error}. The function must take {wanted}.") from None
-        if _is_users_mistake(error):
-            raise
-        failure = _failure_in_words(error, values)
-        if watch and instead and isinstance(error, SURVIVABLE):
-            example = without_folders(failure)  # it is saved with the run's work
-            hangs = 1 if isinstance(error, ModelHang) else 0
-            watch.ledger.add(Ledger(failures=1, example=example, hangs=hangs))
-            return instead()
-        if isinstance(error, ModelFailure | SystemExit):
-            raise ModelFailure(f"The model failed {failure}") from None
-        error.add_note(f"The values were {in_words(values)}.")
-        raise
+        for arguments in each:
+            passed = list(arguments)
+            values = passed[place]
+            if ledger:
+                ledger.calls += 1
+            if before_call:
+                before_call(values)
+            try:
+                passed[place] = shown(values)
+                results.append(read(function(*passed)))
+            except (Exception, SystemExit) as error:
+                _count_or_raise(error, values, wanted, ledger)
+                assert instead
+                results.append(instead())
+    finally:
+        _WATCH.reset(token)
+    return results
+
+
+def _count_or_raise(error: BaseException, values: Mapping[str, float], wanted: str, ledger: Ledger | None) -> None:
+    """Counts a failure that other values may mend, if there is a ledger for it. Any other is raised."""
+    raise_if_interrupted(error)
+    if _is_wrong_signature(error):
+        raise CalibrationError(f"{error}. The function must take {wanted}.") from None
+    if _is_users_mistake(error):
+        raise error
+    failure = _failure_in_words(error, values)
+    if ledger and isinstance(error, SURVIVABLE):
+        example = without_folders(failure)  # it is saved with the run's work
+        hangs = 1 if isinstance(error, ModelHang) else 0
+        ledger.add(Ledger(failures=1, example=example, hangs=hangs))
+        return
+    if isinstance(error, ModelFailure | SystemExit):
+        raise ModelFailure(f"The model failed {failure}") from None
+    error.add_note(f"The values were {in_words(values)}.")
+    raise error
 
 
 def _is_wrong_signature(error: BaseException) -> bool:

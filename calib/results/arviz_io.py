@@ -7,8 +7,10 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -55,21 +57,6 @@ def _arviz_without_a_home() -> Any:
     return arviz
 
 
-def rhat(chains: np.ndarray) -> np.ndarray:
-    """Rank-normalised split R-hat (Vehtari et al. 2021) for each axis of (chain, draw, axis)."""
-    with np.errstate(all="ignore"):
-        return np.array([_arviz().rhat(chains[..., axis]) for axis in range(chains.shape[2])])
-
-
-def effective_sizes(chains: np.ndarray, part: Literal["bulk", "tail"]) -> np.ndarray:
-    """Effective sample sizes (Vehtari et al. 2021) for each axis of (chain, draw, axis).
-
-    That of the tails is the lesser of those of the 5% and 95% quantiles.
-    """
-    options = {"prob": (0.05, 0.95)} if part == "tail" else {}
-    return np.array([_arviz().ess(chains[..., axis], method=part, **options) for axis in range(chains.shape[2])])
-
-
 def _uses_data_tree() -> bool:
     """Whether ArviZ keeps its groups in xarray's DataTree, as from 1.0, and not in an InferenceData of its own."""
     return not _arviz().__version__.startswith("0.")
@@ -79,7 +66,6 @@ def _container(datasets: Mapping[str, Any], attrs: Mapping[str, Any]) -> Any:
     """A DataTree or an InferenceData that holds these datasets as its groups."""
     import xarray
 
-    datasets = {name: dataset.assign_attrs(attrs) for name, dataset in datasets.items()}
     if _uses_data_tree():
         return xarray.DataTree.from_dict({"/": xarray.Dataset(attrs=attrs), **datasets})
     return _arviz().InferenceData(attrs=attrs, **datasets)
@@ -97,44 +83,62 @@ def _dataset_of_draws(variables: Mapping[str, _Variable], stride: int = 1) -> An
     return xarray.Dataset(arrays, {"chain": np.arange(n_chains), "draw": stride * np.arange(n_draws)})
 
 
-def inference_data(
-    names: Sequence[str],
-    draws: np.ndarray,
-    observations: pd.DataFrame,
-    per_row: Mapping[str, np.ndarray],
-    attrs: dict[str, Any],
-    group_of_row: np.ndarray,
-    stride: int = 1,
-) -> Any:
-    """A posterior in ArviZ's form, from `draws` shaped (chain, draw, parameter).
+@dataclass
+class Posterior:
+    """A run's draws, which are put into ArviZ's form only when that is wanted, since it is slow to import.
 
     `per_row` holds ArviZ's further groups, such as the log likelihood, at every `stride` draws. Where some rows are not
     independent, or do not count, the log likelihood runs over `group` in place of `row`.
     """
-    import xarray
 
-    labels = _row_labels(observations)
-    row_coords = _coordinates("row", labels)
-    term_dim = "row"
-    term_coords = row_coords
-    if "log_likelihood" in per_row:
-        n_terms = per_row["log_likelihood"].shape[-1]
-        has_term_for_each_row = np.array_equal(np.arange(n_terms), group_of_row)
-        if not has_term_for_each_row:
-            group_labels = _group_labels(labels, group_of_row, n_terms)
-            term_dim = "group"
-            term_coords = _coordinates("group", group_labels)
-            row_coords["likelihood_group"] = ("row", np.minimum(group_of_row, len(group_labels) - 1))
+    names: Sequence[str]
+    draws: np.ndarray  # (chain, draw, parameter)
+    observations: pd.DataFrame
+    per_row: Mapping[str, np.ndarray]
+    attrs: dict[str, Any]
+    group_of_row: np.ndarray
+    stride: int = 1
 
-    datasets = {"posterior": _dataset_of_parameters(names, draws)}
-    for name, values in per_row.items():
-        if name == "log_likelihood":
-            datasets[name] = _dataset_of_observed(values, term_dim, term_coords, stride)
-        else:
-            datasets[name] = _dataset_of_observed(values, "row", row_coords, stride)
-    observed = observations["observed"].to_numpy(float)
-    datasets["observed_data"] = xarray.Dataset({"observed": ("row", observed)}, row_coords)
-    return _container(datasets, attrs)
+    @cached_property
+    def for_arviz(self) -> Any:
+        return _container(self._datasets(), self.attrs)
+
+    def write(self, path: Path) -> None:
+        """Saves it as netCDF by way of a local file, since HDF5 needs locks that a network's file system may lack."""
+        import xarray
+
+        with tempfile.TemporaryDirectory() as scratch, written_whole(path) as partial:
+            local = Path(scratch, path.name)
+            xarray.Dataset(attrs=self.attrs).to_netcdf(local, engine="h5netcdf")
+            for name, dataset in self._datasets().items():
+                dataset.to_netcdf(local, mode="a", group=name, engine="h5netcdf")
+            shutil.copyfile(local, partial)
+
+    def _datasets(self) -> dict[str, Any]:
+        """ArviZ's groups, by name."""
+        import xarray
+
+        labels = _row_labels(self.observations)
+        row_coords = _coordinates("row", labels)
+        term_dim = "row"
+        term_coords = row_coords
+        if "log_likelihood" in self.per_row:
+            n_terms = self.per_row["log_likelihood"].shape[-1]
+            has_term_for_each_row = np.array_equal(np.arange(n_terms), self.group_of_row)
+            if not has_term_for_each_row:
+                group_labels = _group_labels(labels, self.group_of_row, n_terms)
+                term_dim = "group"
+                term_coords = _coordinates("group", group_labels)
+                row_coords["likelihood_group"] = ("row", np.minimum(self.group_of_row, len(group_labels) - 1))
+
+        datasets = {"posterior": _dataset_of_parameters(self.names, self.draws)}
+        for name, values in self.per_row.items():
+            dim, coords = (term_dim, term_coords) if name == "log_likelihood" else ("row", row_coords)
+            variables = {"observed": _Variable([dim], values)}
+            datasets[name] = _dataset_of_draws(variables, self.stride).assign_coords(coords)
+        observed = self.observations["observed"].to_numpy(float)
+        datasets["observed_data"] = xarray.Dataset({"observed": ("row", observed)}, row_coords)
+        return {name: dataset.assign_attrs(self.attrs) for name, dataset in datasets.items()}
 
 
 def _row_labels(observations: pd.DataFrame) -> pd.DataFrame:
@@ -162,10 +166,9 @@ def _coordinates(dim: str, labels: pd.DataFrame) -> dict[str, Any]:
     return coords
 
 
-def _dataset_of_observed(values: np.ndarray, dim: str, coords: Mapping[str, Any], stride: int) -> Any:
-    """A dataset with the one variable `observed`, in single precision to save space."""
-    single = np.clip(values, -_LARGEST_FLOAT32, _LARGEST_FLOAT32).astype(np.float32)
-    return _dataset_of_draws({"observed": _Variable([dim], single)}, stride).assign_coords(coords)
+def in_single(values: np.ndarray) -> np.ndarray:
+    """In single precision, to save space."""
+    return np.clip(values, -_LARGEST_FLOAT32, _LARGEST_FLOAT32).astype(np.float32)
 
 
 def _dataset_of_parameters(names: Sequence[str], draws: np.ndarray) -> Any:
@@ -263,27 +266,8 @@ def leave_one_out(posteriors: Sequence[Any]) -> pd.DataFrame:
     )
 
 
-def write_posterior(data: Any, path: Path) -> None:
-    """Saves it as netCDF by way of a local file, since HDF5 needs locks that a network's file system may lack."""
-    with tempfile.TemporaryDirectory() as scratch, written_whole(path) as partial:
-        local = Path(scratch, path.name)
-        if _uses_data_tree():
-            data.to_netcdf(str(local), engine="h5netcdf", encoding=_compression(data))
-        else:
-            data.to_netcdf(str(local), engine="h5netcdf")
-        shutil.copyfile(local, partial)
-
-
-def _compression(tree: Any) -> dict[str, Any]:
-    """The encoding that compresses every variable of a DataTree. An InferenceData does so by default."""
-    encoding = {}
-    for group in tree.children.values():
-        encoding[group.path] = {name: {"zlib": True} for name in group.data_vars}
-    return encoding
-
-
 def read_posterior(path: Path) -> Any:
-    """Loads what `write_posterior` saved wholly into memory, from a local copy."""
+    """Loads what `Posterior.write` saved wholly into memory, from a local copy."""
     with tempfile.TemporaryDirectory() as scratch:
         local = shutil.copyfile(path, Path(scratch, path.name))
         if _uses_data_tree():

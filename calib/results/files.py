@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pydantic_core
 
 PARTIAL = ".partial-"  # begins the name of a file or a folder that is still being written
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -44,10 +45,20 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     for name in table:
         column = table[name]
         is_date = column.dtype.kind == "M"
-        if not pd.api.types.is_numeric_dtype(column) and not is_date:
+        if column.dtype == float and len(column):
+            safe[name] = _as_text(column.to_numpy())
+        elif not pd.api.types.is_numeric_dtype(column) and not is_date:
             safe[name] = column.map(_escaped)
     safe = safe.rename(columns=_escaped)
     write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+
+
+def _as_text(numbers: np.ndarray) -> np.ndarray:
+    """The shortest text that gives each number back, and none for NaN. pandas takes four times as long over it."""
+    text = np.array(pydantic_core.to_json(numbers.tolist())[1:-1].decode().split(","), dtype=object)
+    text[np.isinf(numbers)] = numbers[np.isinf(numbers)]
+    text[np.isnan(numbers)] = np.nan
+    return text
 
 
 def read_own_table(path: Path, labels: Sequence[int] = ()) -> pd.DataFrame:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..errors import CalibrationError, Doubt
 from ..problem import Tables
-from .arviz_io import read_posterior, write_posterior
+from .arviz_io import Posterior, read_posterior
 from .display import as_html, as_text
 from .files import to_json, write_table, write_text
 from .replacing import ARRAYS, POSTERIOR, RECORD, located, replacing
@@ -43,7 +43,7 @@ class Run:
     parameters: dict[str, float]
     tables: Tables = field(default_factory=dict)
     path: Path | None = None
-    _posterior: Any = None
+    _posterior: Posterior | None = None
     _arrays: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
@@ -78,7 +78,7 @@ class Run:
     def posterior(self) -> Any:
         """A sampling run's draws for ArviZ: an `InferenceData` before its version 1, and a `DataTree` since."""
         if self._posterior is not None:
-            return self._posterior
+            return self._posterior.for_arviz
         return self._read(POSTERIOR, read_posterior)
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -125,7 +125,7 @@ def save_run(run: Run, folder: Path) -> None:
         for name, table in tables.items():
             write_table(new / f"{name}.csv", table)
         if run._posterior is not None:
-            write_posterior(run._posterior, new / POSTERIOR)
+            run._posterior.write(new / POSTERIOR)
         if run._arrays:
             np.savez(new / ARRAYS, allow_pickle=False, **run._arrays)
         run.record["tables"] = list(run.tables)

@@ -146,7 +146,10 @@ def _in_logs_if_positive(outputs: np.ndarray, weights: np.ndarray) -> tuple[np.n
     is_rarely_nil = np.average(outputs == 0, axis=0, weights=weights) < _RARE
     is_log = (outputs >= 0).all(axis=0) & is_rarely_nil
     logs = np.log(np.maximum(outputs[:, is_log], np.finfo(float).tiny))
-    low, high = np.quantile(logs, [2 * _RARE, 1 - 2 * _RARE], axis=0, weights=weights, method="inverted_cdf")
+    # Runs at even steps of the summed weight stand for them all, and are far quicker to sort.
+    steps = (np.arange(_JUDGED_RUNS) + 0.5) * weights.sum() / _JUDGED_RUNS
+    typical = logs[np.searchsorted(np.cumsum(weights), steps)]
+    low, high = np.quantile(typical, [2 * _RARE, 1 - 2 * _RARE], axis=0)
     # Its plunge there would wreck the regression.
     outputs[:, is_log] = np.maximum(logs, low - _DEEPEST_FALL * (high - low))
     return outputs, is_log

@@ -28,13 +28,10 @@ def predictive_draws(
         return {"posterior_predictive": predictions}
 
     likelihood = target.likelihood
-    draws = []
-    for point, row in zip(points, predictions, strict=True):
-        draws.append((target.space.from_unit(point), Prediction(row)))
+    sets = target.space.batch_of(points)
     with np.errstate(all="ignore"):
-        noisy = np.array([likelihood.noisy(values, prediction, rng) for values, prediction in draws])
-        predictive = likelihood.objective.natural(noisy)
-        terms = np.array([likelihood.terms(values, prediction) for values, prediction in draws])
+        predictive = likelihood.noisy_of_each(sets, Prediction(predictions), rng)
+        terms = likelihood.terms(sets, Prediction(predictions))
     return {"posterior_predictive": predictive, "log_likelihood": terms}
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 class McmcSettings:
     # The budget, in evaluations
     budget_per_squared_axis: int = 1200
-    usual_budgets: tuple[int, int] = (20_000, 400_000)  # the least and the most by default
+    usual_budgets: tuple[int, int] = (20_000, 400_000)  # the least and the most by default, before any for R-hat
 
     # The search for modes
     ample_first_search: int = 4000  # evaluations
@@ -58,6 +58,8 @@ class McmcSettings:
     plateau_odds: float = 0.35  # [plateau]
     ridge_odds: float = 0.22  # [ridge]
     scaling_odds: float = 0.03  # [scaling]
+    close_acceptance: float = 0.5  # above it the approximations are close, and fresh draws get further odds
+    fresh_odds: float = 6  # [fresh-draws]
     # A mixture move takes one of these by lot: the length of its step, and the share of the axes that take it
     mixture_steps: tuple[tuple[float, float], ...] = ((1, 1), (1, 1), (1, 1), (0.8, 1), (0.5, 1), (1, 0.5), (1, 0.25))
     ridge_share_of_axes: float = 0.2
@@ -110,8 +112,11 @@ class McmcSettings:
     most_screened_draws: int = 4000  # where steps come so hard, more would only repeat each other
     draws_per_effective: int = 3
     most_stored_numbers: int = 4_000_000  # of predictions
+    # Beyond the checks. Time would make one seed give two answers, so what is cheap is told by counting evaluations
     ample_ess: int = 1000  # is aimed at while sampling has taken under `cheap_evaluations`
     cheap_evaluations: int = 10_000
+    ample_rhat: float = 1.01  # (Vehtari et al. 2021) is aimed at if about `evaluations_for_rhat` would reach it
+    evaluations_for_rhat: int = 50_000
     growth_between_checks: tuple[float, float] = (0.08, 0.3)  # of the chains: the least and the most
     # Adaptation must become ever rarer, for the chains to converge (Chimisov, Łatuszyński & Roberts 2018)
     growth_between_adaptations: float = 1.3

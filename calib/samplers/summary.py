@@ -1,10 +1,11 @@
 """From draws to a finished run: its tables, figures of merit and ArviZ data."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtr
 
 from ..checks.verdicts import doubts_of, table_of
 from ..errors import Doubt, not_converged, unused_name
@@ -17,7 +18,7 @@ from ..problem.criteria import Deviance
 from ..problem.input_doubts import assumed_doubts, pressed_doubts, relative_doubts
 from ..problem.objective import Prediction
 from ..problem.parameters import Parameter
-from ..results.arviz_io import inference_data
+from ..results.arviz_io import Posterior, in_single
 from ..results.ranking import basis_of
 from ..results.run import Run
 from ..results.summaries import SampleSummary
@@ -150,21 +151,19 @@ def _p_value_of_narrowing(draws: np.ndarray, prior: np.ndarray, ess: float) -> f
 
     The test takes them as independent, so they are first thinned to about their effective sample size.
     """
-    from scipy.stats import levene
-
     draws = draws[~np.isnan(draws)]
     if ess > 0:
         thinning = max(round(len(draws) / ess), 1)
         draws = draws[::thinning]
     if len(draws) < 3:
         return np.nan
-    one_sided = levene(draws, prior).pvalue / 2
-    is_narrower = _deviation_from_median(draws) < _deviation_from_median(prior)
-    return one_sided if is_narrower else 1 - one_sided
-
-
-def _deviation_from_median(values: np.ndarray) -> float:
-    return np.abs(values - np.median(values)).mean()
+    # For two samples, it is Student's test of the distances from each one's median.
+    ours = np.abs(draws - np.median(draws))
+    priors = np.abs(prior - np.median(prior))
+    freedom = len(ours) + len(priors) - 2
+    variance = (len(ours) * ours.var() + len(priors) * priors.var()) / freedom
+    standard_error = np.sqrt(variance * (1 / len(ours) + 1 / len(priors)))
+    return float(stdtr(freedom, (ours.mean() - priors.mean()) / standard_error))
 
 
 def _draws_table(target: Target, draws: Draws, pooled: _PooledDraws) -> pd.DataFrame:
@@ -224,14 +223,14 @@ def _is_pressed(spread: Parameter, values: np.ndarray) -> bool:
     return to_bounds.min() < _PRESSED_WITHIN_SDS * np.log(values).std()
 
 
-def _arviz_data(target: Target, draws: Draws, pooled: _PooledDraws, predictive: Mapping[str, np.ndarray]) -> Any:
+def _arviz_data(target: Target, draws: Draws, pooled: _PooledDraws, predictive: Mapping[str, np.ndarray]) -> Posterior:
     """The draws and what they predict, divided into their chains again, in ArviZ's form."""
     about = target.problem.about
-    return inference_data(
+    return Posterior(
         names=target.space.names,
         draws=pooled.natural.reshape(draws.points.shape),
         observations=target.problem.observations,
-        per_row={name: rows.reshape(*draws.merit.shape, -1) for name, rows in predictive.items()},
+        per_row={name: in_single(rows).reshape(*draws.merit.shape, -1) for name, rows in predictive.items()},
         attrs={"title": about.title, "synthetic": int(about.synthetic), "converged": int(_has_converged(draws))},
         group_of_row=target.likelihood.groups,
         stride=draws.stride,

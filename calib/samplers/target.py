@@ -29,6 +29,7 @@ class Target:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self._quicker = problem.in_single_precision()
         self.likelihood = problem.likelihood
         if problem.kind.has_likelihood:
             problem.likelihood.check_decided()
@@ -63,16 +64,17 @@ class Target:
 
     def log_prior(self, points: np.ndarray) -> np.ndarray:
         """The density of each row on the unit cube, up to a constant."""
-        inside = np.all((points > 0) & (points < 1), axis=1)
-        natural = self.space.natural_of(points[inside])
-        density = np.full(len(points), -np.inf)
-        density[inside] = 0
-        for (_, prior), axes in self._axes_by_prior.items():
-            density[inside] += prior.log_density(natural[:, axes])
-        for population in self.populations:
-            density[inside] += population.log_density(points[inside])
+        is_inside = ((points > 0) & (points < 1)).all(axis=1)
+        density = np.where(is_inside, 0.0, -np.inf)
+        if not (self._axes_by_prior or self.populations):
+            return density
+        inside = points[is_inside]
+        natural = self.space.natural_of(inside)
         # The Jacobian of a log scale is the value itself.
-        density[inside] += np.log(natural[:, self._log_axes_with_priors]).sum(axis=1)
+        parts = [np.log(natural.take(self._log_axes_with_priors, axis=1)).sum(axis=1)]
+        parts += [prior.log_density(natural.take(axes, axis=1)) for (_, prior), axes in self._axes_by_prior.items()]
+        parts += [population.log_density(inside) for population in self.populations]
+        density[is_inside] = sum(parts)
         return density
 
     def log_volume(self, points: np.ndarray) -> np.ndarray:
@@ -126,11 +128,12 @@ class Target:
         return self.problem.predictions(self._model_sets(points), seeds).values
 
     def cores(self, points: np.ndarray) -> np.ndarray:
-        """The part of each prediction that depends on the slow axes."""
+        """The part of each prediction that depends on the slow axes. It may have only about five digits."""
         if not len(points):
             return np.empty((0, len(self.problem.observations)))
-        shortcut = self.problem.shortcut
-        return shortcut.cores(self._model_sets(points)).values if shortcut else self.predictions(points)
+        problem = self._quicker
+        run = problem.shortcut.cores if problem.shortcut else problem.predictions
+        return run(self._model_sets(points)).values
 
     def part(self, axes: np.ndarray) -> ParameterSpace:
         """The space of only these axes."""
@@ -149,7 +152,12 @@ class Target:
 
     def log_likelihoods(self, points: np.ndarray, cores: np.ndarray) -> np.ndarray:
         """Of each row, given its core."""
-        return self.of_predictions(points, self._finished(points, cores))
+        if not len(points):
+            return np.empty(0)
+        sets = self.space.batch_of(points)
+        shortcut = self.problem.shortcut
+        prediction = shortcut.finish(Prediction(cores), sets) if shortcut else Prediction(cores)
+        return self._totals(sets, prediction)
 
     def pointwise(self, points: np.ndarray, cores: np.ndarray) -> np.ndarray:
         """(point, observation): each observation's log likelihood, given the cores."""
@@ -170,6 +178,9 @@ class Target:
         """The log likelihood of each row, given its whole prediction."""
         if not len(points):
             return np.empty(0)
+        return self._totals(self.space.batch_of(points), Prediction(predictions))
+
+    def _totals(self, sets: Sets, prediction: Prediction) -> np.ndarray:
         with np.errstate(all="ignore"):
-            totals = self.likelihood.pointwise(self.space.batch_of(points), Prediction(predictions)).sum(axis=1)
+            totals = self.likelihood.totals(sets, prediction)
         return np.where(np.isfinite(totals), totals, -np.inf)

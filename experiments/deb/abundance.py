@@ -144,16 +144,17 @@ def _best_line(left: np.ndarray, rows: np.ndarray, ranges: np.ndarray, is_log: b
 
 @kernel
 def best_lines(left: np.ndarray, rows: np.ndarray, edges: np.ndarray, ranges: np.ndarray, is_log: bool) -> np.ndarray:
-    """(cohort, 2): the best ln(recruit_scale) and ln(survival), given the numbers `left` by starvation at each count.
+    """(set, 2, cohort): the best ln(recruit_scale) and ln(survival), given the numbers `left` by starvation.
 
-    `rows` is (3, count): days lived, observed number, and the factor on the residual. Cohort c has the counts from
-    `edges[c]` up to `edges[c + 1]`. `ranges` is (cohort, 3, 2): the lower bounds, starting values and upper bounds of
-    the two logarithms.
+    Those are (set, count), and `rows` is (3, count): days lived, observed number, and the factor on the residual.
+    Cohort c has the counts from `edges[c]` up to `edges[c + 1]`. `ranges` is (cohort, 3, 2): the lower bounds,
+    starting values and upper bounds of the two logarithms.
     """
-    lines = np.empty((len(ranges), 2))
-    for cohort in range(len(ranges)):
-        counts = slice(edges[cohort], edges[cohort + 1])
-        u, v = _best_line(left[counts], rows[:, counts], ranges[cohort], is_log)
-        lines[cohort, 0] = u
-        lines[cohort, 1] = v
+    lines = np.empty((len(left), 2, len(ranges)))
+    for run in range(len(left)):
+        for cohort in range(len(ranges)):
+            counts = slice(edges[cohort], edges[cohort + 1])
+            u, v = _best_line(left[run, counts], rows[:, counts], ranges[cohort], is_log)
+            lines[run, 0, cohort] = u
+            lines[run, 1, cohort] = v
     return lines

@@ -25,7 +25,7 @@ def starvation_cautions(
     cohorts: Sequence[EntryCohort], targets: pd.DataFrame, objective: Objective, predictor: Predictor, values: Values
 ) -> list[str]:
     """A warning for each cohort that dies out before a survey that it is compared with."""
-    prediction = predictor.predict(values)
+    prediction = predictor(values)
     residuals, is_missing = objective.outcome(prediction)
     days_extinct = np.round(np.multiply(prediction.shortfall, DAYS_PER_YEAR))
     died = targets["date"] - pd.to_timedelta(days_extinct - 1, unit="D")
@@ -61,7 +61,7 @@ def step_cautions(objective: Objective, daily: Predictor, continuous: Predictor,
 
 
 def _error(objective: Objective, predictor: Predictor, values: Values) -> float:
-    residuals = objective.residuals(predictor.predict(values))
+    residuals = objective.residuals(predictor(values))
     return np.sum(residuals**2)
 
 

@@ -17,7 +17,7 @@ from ...model.deb import background_survival
 from .abundance import best_lines
 from .index_solver import IndexSolver
 
-# From the numbers left by starvation at each count, to the best logarithm of each parameter.
+# From the numbers left by starvation as (set, count), to the best logarithms as (set, parameter).
 _LogSolver = Callable[[np.ndarray], np.ndarray]
 
 
@@ -46,19 +46,19 @@ class Counts:
             scale = scale * _by_row(values, self._catchabilities, self._series_of_row)
         return scale * background_survival(survival, self._days_since_entry)
 
-    def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], dict[str, float]]:
-        """A function from a prediction of the numbers left by starvation to the best values of the `names`."""
+    def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], Sets]:
+        """A function from predictions of the numbers left by starvation to the best values of the `names`."""
         ranges = np.array([_range_of(space[name]) for name in self.names])
         lower = ranges[:, 0]
         upper = ranges[:, 2]
         make_solver = self._index_solver if self._catchabilities else self._line_solver
         best_logs = make_solver(np.log(ranges), objective)
 
-        def solve(core: Prediction) -> dict[str, float]:
-            best = np.exp(best_logs(core.values[self.rows]))
+        def solve(cores: Prediction) -> Sets:
+            best = np.exp(best_logs(cores.values.take(self.rows, axis=1)))
             # Rounding may have taken a value just past its bound.
             best = np.minimum(np.maximum(best, lower), upper)
-            return dict(zip(self.names, best.tolist(), strict=True))
+            return dict(zip(self.names, best.T, strict=True))
 
         return solve
 
@@ -75,7 +75,7 @@ class Counts:
 
         def best_logs(left: np.ndarray) -> np.ndarray:
             lines = best_lines(left, rows, edges, by_year_class, is_log)
-            return lines.T.ravel()
+            return lines.reshape(len(left), -1)
 
         return best_logs
 

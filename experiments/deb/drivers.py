@@ -31,4 +31,4 @@ def _model_under(
     timeline = trajectories.timeline.under(changed_table)
     predictor = predictor_on(timeline)
     shortcut = predictor if predictor.names else None
-    return ForwardModel(predictor.predict, replace(trajectories, timeline=timeline), shortcut)
+    return ForwardModel(predictor, replace(trajectories, timeline=timeline), shortcut)

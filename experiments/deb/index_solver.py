@@ -46,6 +46,10 @@ class IndexSolver:
         self._ridge = np.diag(ridges[is_free])
 
     def __call__(self, left: np.ndarray) -> np.ndarray:
+        """(set, unknown), from (set, count)."""
+        return np.array([self._best_logs(of_set) for of_set in left])
+
+    def _best_logs(self, left: np.ndarray) -> np.ndarray:
         """The best logarithm of each unknown. Counts at which no fish are left say nothing about them."""
         is_alive = (left > 0) & np.isfinite(left)
         design = self._design[is_alive]

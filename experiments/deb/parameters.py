@@ -1,7 +1,8 @@
 """The energy-budget model's parameters as a study first has them."""
 
-import math
 from collections.abc import Collection, Iterable
+
+import numpy as np
 
 from ...calib import Parameter
 from ...calib.problem.axes import POSITIVE_MAGNITUDE, SATURATING, Axis
@@ -38,7 +39,7 @@ _GONAD_AXIS = Axis(SATURATING, lambda p: 0.03 * p["allocation_width"])
 AXES = {
     "starvation_steepness": Axis(SATURATING, lambda p: 20.0),
     "growth_intercept": Axis(POSITIVE_MAGNITUDE, lambda p: 5.0),
-    "growth_slope": Axis(SATURATING, lambda p: 0.2 * math.hypot(p["growth_intercept"], 1)),
+    "growth_slope": Axis(SATURATING, lambda p: 0.2 * np.hypot(p["growth_intercept"], 1)),
     "gonad_intercept": _GONAD_AXIS,
     "gonad_slope": _GONAD_AXIS,
 }

@@ -1,5 +1,6 @@
 """From parameter values to one prediction per target."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Literal
 
@@ -8,20 +9,21 @@ import pandas as pd
 
 from ...calib import Objective, Prediction
 from ...calib.problem.parameters import ParameterSpace, Values
-from ...calib.problem.sets import Sets, each_set, stacked
+from ...calib.problem.sets import BatchModel, Sets
 from ...model.deb import OUTPUTS, Physiology, Solver
-from .cohort_runs import CohortRuns, physiology_of
+from .cohort_runs import CohortRuns, as_column, physiology_of
 from .counts import Counts
 from .inputs.cohorts import EntryCohort
 from .inputs.targets import OPTIONAL, SURVEY, reserve_ratio
 from .inputs.timeline import Timeline
 
 DAYS_PER_YEAR = 365
+_MOST_SETS = 250  # each may have drivers of its own, which fill the memory
 # The fields of Physiology with which a length and a weight give a reserve ratio.
 _COMPOSITION = slice(Physiology._fields.index("max_water_share"), Physiology._fields.index("typical_dry_share"))
 
 
-class Predictor:
+class Predictor(BatchModel):
     """The model's prediction for each row of a `table` of targets.
 
     It is also the problem's `Shortcut`, since recruitment, survival and catchability scale numbers and change no size.
@@ -61,35 +63,48 @@ class Predictor:
         self._surveyed_length = surveyed["length"].to_numpy()
         self._surveyed_weight = surveyed["weight"].to_numpy()
         self._observed_ratio = surveyed["observed"].to_numpy()
-        self._composition = physiology[_COMPOSITION]
+        self._composition = np.array(physiology[_COMPOSITION])
+        self._in_single = False
 
-    def predict(self, values: Values) -> Prediction:
-        return self.finish(self.core(values), values)
+    @property
+    def most_sets(self) -> int:
+        return _MOST_SETS
 
-    def core(self, values: Values) -> Prediction:
-        """The prediction from one run, in which each abundance is still the number that starvation leaves.
+    def __call__(self, values: Values, *rng: np.random.Generator) -> Prediction:
+        return self.finish(self.cores(values), values)
+
+    def of_sets(self, sets: Sets, generators: Sequence[np.random.Generator]) -> Prediction:
+        return self.finish(self.cores(sets), sets)
+
+    def in_single_precision(self) -> "Predictor":
+        other = copy.copy(self)
+        other._in_single = True
+        return other
+
+    def cores(self, sets: Values | Sets) -> Prediction:
+        """The prediction of one set or of many, in which each abundance is still the number that starvation leaves.
 
         Its shortfall is the years for which a row's cohort has been extinct.
         """
-        physiology = physiology_of(values)
-        outcome = self._runs(values)
+        outcome = self._runs(sets, in_single=self._in_single)
+        physiology = physiology_of(sets)
         means = outcome.means
         if self._has_optional:
-            derived = outcome.derived(physiology)
-            optional = [derived[name] for name in OPTIONAL]
-            means = np.column_stack([means, *optional])
-        predicted = means[self._outcome_row, self._outcome_column]
-        if physiology[_COMPOSITION] != self._composition:
+            derived = outcome.derived(Physiology._make(map(as_column, physiology)))
+            optional = [derived[name][..., None] for name in OPTIONAL]
+            means = np.concatenate([means, *optional], axis=-1)
+        predicted = np.ascontiguousarray(means[..., self._outcome_row, self._outcome_column])
+
+        has_other_composition = np.any(self._composition != np.array(physiology[_COMPOSITION]).T, axis=-1)
+        if has_other_composition.any():
             # The observed ratio is derived with these constants too. Rescaling gives the residual that it would have.
             with np.errstate(all="ignore"):
-                rederived = reserve_ratio(physiology, self._surveyed_length, self._surveyed_weight)
-                predicted[self._ratio_rows] *= self._observed_ratio / rederived
-        years_extinct = outcome.days_extinct[self._outcome_row] / DAYS_PER_YEAR
+                in_columns = Physiology._make(map(as_column, physiology))
+                rederived = reserve_ratio(in_columns, self._surveyed_length, self._surveyed_weight)
+                factors = np.where(as_column(has_other_composition), self._observed_ratio / rederived, 1)
+            predicted[..., self._ratio_rows] *= factors
+        years_extinct = outcome.days_extinct.take(self._outcome_row, axis=-1) / DAYS_PER_YEAR
         return Prediction(predicted, years_extinct)
-
-    def cores(self, sets: Sets) -> Prediction:
-        """The `core` of each set of values, in a row of its own."""
-        return stacked([self.core(values) for values in each_set(sets)])
 
     def finish(self, core: Prediction, values: Values | Sets) -> Prediction:
         """The whole prediction: the core, with recruitment, survival and catchability applied to its abundances."""
@@ -98,6 +113,6 @@ class Predictor:
         predicted[..., self._counts.rows] *= factors
         return Prediction(predicted, core.shortfall)
 
-    def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], dict[str, float]]:
-        """A function from a core to the recruitment, survival and catchabilities that give it the least error."""
+    def solver(self, space: ParameterSpace, objective: Objective) -> Callable[[Prediction], Sets]:
+        """A function from cores to the recruitment, survival and catchabilities that give each the least error."""
         return self._counts.solver(space, objective)

@@ -1,6 +1,7 @@
 """The energy-budget model bound to survey tables."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -56,7 +57,7 @@ from .survey_errors import MEASURED
 class EnergyBudgetStudy(Study):
     """Cohorts that enter from surveys, and the later survey values, or `targets`, that they are compared with."""
 
-    kind = TRUSTED
+    kind = replace(TRUSTED, is_slow=True)
 
     def __init__(self, folder: StudyFolder) -> None:
         settings = _settings_of(folder)
@@ -206,7 +207,7 @@ class EnergyBudgetStudy(Study):
         return self.make_problem(
             [parameter for parameter in self.parameters if parameter.role == "model"],
             observations,
-            predictor.predict,
+            predictor,
             units=units_of(self.targets, self._is_index),
             details=trajectories,
             cautions=self._cautions(objective, predictor, trajectories),

@@ -60,7 +60,7 @@ def _cholesky_factor(length_sd: float, weight_sd: float, correlation: float) -> 
 def integrate_effects(
     covariances: np.ndarray, residuals: np.ndarray, root_weight: np.ndarray, share: np.ndarray, group: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each group's squared distance and log determinant at each point, and y - X z* and z* at the last point.
+    """Each group's squared distance and log determinant at each point, and y - X z* and z* there.
 
     `covariances` is (point, 6): Σ and then Ω. `residuals` is (point, pair, 2), or has one point that serves for all.
     `root_weight` and `share` are (pair, 2), and 0 where a size does not count. `group` numbers each pair's group.
@@ -70,12 +70,14 @@ def integrate_effects(
     n_groups = group.max() + 1
     squared_distances = np.zeros((n_points, n_groups))
     log_determinants = np.zeros((n_points, n_groups))
-    whitened = np.empty((n_pairs, 2))
-    effects = np.empty((n_groups, 2))
+    all_whitened = np.empty((n_points, n_pairs, 2))
+    all_effects = np.empty((n_points, n_groups, 2))
     loadings = np.empty((n_pairs, 3))
     sums = np.empty((n_groups, 5))
     root_share = np.sqrt(share)
     for point in range(n_points):
+        whitened = all_whitened[point]
+        effects = all_effects[point]
         covariance = covariances[point]
         r = residuals[point % len(residuals)]
         length_sd = covariance[0]
@@ -134,7 +136,7 @@ def integrate_effects(
             squared_distances[point, g] -= effects[g, 0] * b0 + effects[g, 1] * b1
             log_determinants[point, g] += math.log(determinant)
 
-    for i, g in enumerate(group):
-        whitened[i, LENGTH] -= loadings[i, 0] * effects[g, 0]
-        whitened[i, WEIGHT] -= loadings[i, 1] * effects[g, 0] + loadings[i, 2] * effects[g, 1]
-    return squared_distances, log_determinants, whitened, effects
+        for i, g in enumerate(group):
+            whitened[i, LENGTH] -= loadings[i, 0] * effects[g, 0]
+            whitened[i, WEIGHT] -= loadings[i, 1] * effects[g, 0] + loadings[i, 2] * effects[g, 1]
+    return squared_distances, log_determinants, all_whitened, all_effects

@@ -29,7 +29,9 @@ from ...calib.problem.error_models.base import Batched, Departures, ResidualErro
 from ...calib.problem.error_models.newton import most_likely
 from ...calib.problem.error_models.normal import log_peak, tails, with_normal_tails
 from ...calib.problem.error_models.spreads import beside, held, shared_spread_parameter, spread_parameter
+from ...calib.problem.observations import total_in_each_set
 from ...calib.problem.parameters import Values
+from ...calib.problem.sets import Sets
 from .inputs.targets import SURVEY
 from .settings import LikelihoodParts
 from .survey_effect import LENGTH, WEIGHT, covariance_matrix, draw_pairs, integrate_effects
@@ -80,7 +82,10 @@ def survey_noise(values: Values, surveys: np.ndarray, rng: np.random.Generator) 
 
 
 class _Whitened(NamedTuple):
-    """Residuals as independent standard normals. A group's `pairs` and `effects` have squares that sum to its Q."""
+    """Residuals as independent standard normals. A group's `pairs` and `effects` have squares that sum to its Q.
+
+    For a batch of predictions, each array has a first axis for those.
+    """
 
     squared_distances: np.ndarray  # by group
     log_determinants: np.ndarray  # by group
@@ -202,8 +207,12 @@ class SurveyErrors(ResidualErrors):
     def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         """Each row's part of the log likelihood. A group's is dealt evenly among its rows."""
         by_group = self._log_density(self._covariance(values), self._residuals(values, predicted))
-        by_row = np.where(self.share > 0, by_group[:, self.groups] * self._share_of_group, 0)
+        by_row = np.where(self.share > 0, by_group.take(self.groups, axis=1) * self._share_of_group, 0)
         return by_row[0] if predicted.ndim == 1 else by_row
+
+    def totals(self, sets: Sets, predicted: np.ndarray) -> np.ndarray:
+        by_group = self._log_density(self._covariance(sets), self._residuals(sets, predicted))
+        return by_group.sum(axis=1)
 
     def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Sizes that the surveys might have found, and the reserve ratios that follow from them."""
@@ -243,18 +252,19 @@ class SurveyErrors(ResidualErrors):
     def choices(self) -> list[str]:
         return [*super().choices(), "gear_effect"] if self._parts.gear_effect else super().choices()
 
-    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+    def deviance_residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         """One for each row that counts, two for each group's effect, and a last one for the log determinants."""
         squared_distances, log_determinants, pairs, effects = self._whitened(values, self._with_gaps_filled(predicted))
         if self._student_df is not None:
             # Each group's residuals are scaled, so that their squares sum to its term of Student's t.
             ratio = self._distance_term(squared_distances) / np.maximum(squared_distances, 1e-300)
-            scale = np.sqrt(ratio)[:, None]
-            pairs = pairs * scale[self._group_of_pair]
+            scale = np.sqrt(ratio)[..., None]
+            pairs = pairs * scale[..., self._group_of_pair, :]
             effects = effects * scale
         by_row = np.where(_is_usable(predicted), self._by_row(pairs), np.nan)
-        of_determinants = math.sqrt(log_determinants.sum() - self._log_determinant_floor)
-        return np.concatenate([by_row[self._used_rows], effects.ravel(), [of_determinants]])
+        of_determinants = np.sqrt(total_in_each_set(log_determinants) - self._log_determinant_floor)
+        of_effects = effects.reshape(*predicted.shape[:-1], -1)
+        return np.concatenate([by_row[..., self._used_rows], of_effects, of_determinants], axis=-1)
 
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
         """The whitened residuals and effects, less whatever the fitted gear effects could explain."""
@@ -347,7 +357,7 @@ class SurveyErrors(ResidualErrors):
 
     def _by_row(self, by_pair: np.ndarray) -> np.ndarray:
         """Each row's entry in an array of (pair, MEASURED)."""
-        return by_pair[self._pair, self._column]
+        return by_pair[..., self._pair, self._column]
 
     def _sizes_behind_ratios(self, by_row: np.ndarray) -> np.ndarray:
         """(reserve ratio, MEASURED): the length and weight of each ratio's pair, or NaN where it lacks one."""
@@ -375,7 +385,7 @@ class SurveyErrors(ResidualErrors):
     def _covariance(self, values: Batched) -> np.ndarray:
         """(point, 6): the numbers that _COVARIANCE names."""
         given = np.atleast_2d(self.stacked(values))
-        covariance = np.tile(_WHERE_NOT_A_PARAMETER, (len(given), 1))
+        covariance = np.full((len(given), len(_COVARIANCE)), _WHERE_NOT_A_PARAMETER)
         covariance[:, self._covariance_places] = given[:, : len(self._covariance_places)]
         return covariance
 
@@ -392,13 +402,11 @@ class SurveyErrors(ResidualErrors):
             return squared_distances
         return (self._student_df + self._group_size) * np.log1p(squared_distances / self._student_df)
 
-    def _whitened(self, values: Values, predicted: np.ndarray) -> _Whitened:
+    def _whitened(self, values: Batched, predicted: np.ndarray) -> _Whitened:
         covariance = self._covariance(values)
         residuals = self._residuals(values, predicted)
-        squared_distances, log_determinants, pairs, effects = integrate_effects(
-            covariance, residuals, self._pair_root_weight, self._pair_share, self._group_of_pair
-        )
-        return _Whitened(squared_distances[0], log_determinants[0], pairs, effects)
+        parts = integrate_effects(covariance, residuals, self._pair_root_weight, self._pair_share, self._group_of_pair)
+        return _Whitened._make(parts if predicted.ndim > 1 else [part[0] for part in parts])
 
 
 def _is_usable(predicted: np.ndarray) -> np.ndarray:

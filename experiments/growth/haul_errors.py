@@ -22,6 +22,7 @@ from ...calib.problem.error_models.base import Batched, Departures, ResidualErro
 from ...calib.problem.error_models.newton import most_likely
 from ...calib.problem.error_models.spreads import shared_spread_parameter
 from ...calib.problem.likelihoods import likelihood_from
+from ...calib.problem.observations import total_in_each_set
 from ...calib.problem.parameters import Values
 from ...calib.problem.parts import Part, rows_of
 from .likelihood import LEAST_VARIANCE, SampleDeviance
@@ -82,13 +83,13 @@ class HaulErrors(ResidualErrors):
 
         return most_likely(self.limits, log_likelihood, {})
 
-    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+    def deviance_residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         """A residual for each row, and one more whose square is the sum of the normalisers plus a constant."""
         residuals, normalisers = self._residuals_and_normalisers(values, predicted)
         # The sum is measured from a floor, so that it has a square root.
         floor = _LEAST_LOG_VARIANCE * len(self._count)
-        above_floor = np.nansum(self._row_weight * normalisers) - floor
-        return np.append(np.sqrt(self._row_weight) * residuals, math.sqrt(above_floor))
+        above_floor = total_in_each_set(np.where(np.isnan(normalisers), 0, self._row_weight * normalisers)) - floor
+        return np.append(np.sqrt(self._row_weight) * residuals, np.sqrt(above_floor), axis=-1)
 
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
         """The misfits of each sample's mean and log variance, over their standard errors at the prediction `centre`."""

@@ -83,8 +83,8 @@ class SampleErrors(ResidualErrors):
         drawn_sd = sd * np.sqrt(chi_squared / count)
         return np.concatenate([drawn_mean, drawn_sd])
 
-    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
-        return self.share * self._samples.misfit(Prediction(predicted))
+    def deviance_residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
+        return self.share * self._samples.misfits(Prediction(predicted))
 
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
         """The misfits of each sample's mean and variance, over their standard errors at the prediction `centre`."""

@@ -43,7 +43,7 @@ class MackerelStudy(Study):
     """A sea with its forcing, and an assessment whose spawning biomass and weights at age are to be matched."""
 
     # A run takes most of a second.
-    kind = replace(STOCHASTIC, is_trusted=True, has_discrepancy=True, abc_budget=2000)
+    kind = replace(STOCHASTIC, is_trusted=True, has_discrepancy=True, is_slow=True, abc_budget=2000)
 
     def __init__(self, folder: StudyFolder) -> None:
         settings = validated(MackerelSettings, folder.content)

@@ -1,5 +1,6 @@
 """Studies whose model is the user's own. Opening one runs none of its code."""
 
+import dataclasses
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -218,6 +219,7 @@ class CommandStudy(OwnStudy):
 
     def __init__(self, folder: StudyFolder) -> None:
         super().__init__(folder, validated(CommandSettings, folder.content))
+        self.kind = dataclasses.replace(self.kind, is_slow=True)
 
     def _model(self, folder: StudyFolder) -> Program:
         settings = self.settings

@@ -1,4 +1,4 @@
-"""The continuous solver's fast kernel: the equations of `continuous_plain`, on WIDTH size classes at once.
+"""The continuous solver's fast kernel: the equations of `continuous_plain`, on many size classes at once.
 
 Time is cut into stretches between dated events. In each, a block first feeds until its last class buries, and then
 lies buried from the day on which its first class did. So neither loop pays for the other's work.
@@ -7,10 +7,10 @@ lies buried from the day on which its first class did. So neither loop pays for 
 import numpy as np
 
 from ..compiled import inlined, kernel
-from ..lane_math import LOG2_E, at_least, at_most, exp2, log2, quick_exp2
-from ..lanes import WIDTH, Lanes, Mask, any_lane, filled, gather, least, load, where
-from .arrays import LEAST_SURVIVAL, N_OUTPUTS, Drivers, Stock
-from .blocks import Block, enter, gonad_made, observe
+from ..lane_math import LOG2_E, at_least, at_most, exp2, largest_exponent, log2, quick_exp2
+from ..lanes import Lanes, Mask, any_lane, filled, gather, least, load, where, width_of
+from .arrays import Classes, Sets, Stock, empty_results, unpacked
+from .blocks import Block, enter, gonad_made, has_any_left, observe
 from .composition import Composition
 from .feeding import feed_through, series_for
 from .physiology import Physiology
@@ -24,7 +24,7 @@ LARGEST_SERIES_STEP = 0.01
 
 @inlined
 def starved(thinning: Lanes, log2_odds: Lanes) -> Lanes:
-    return thinning + thinning * quick_exp2(at_most(at_least(log2_odds, -100.0), 1000.0))
+    return thinning + thinning * quick_exp2(at_most(at_least(log2_odds, -100.0), largest_exponent(thinning)))
 
 
 @inlined
@@ -49,14 +49,14 @@ def lie_buried(
         gonad = gonad + moved
         wet_reserve = wet_reserve - body.structure_mass * moved
     if spawns:
-        gonad = filled(0.0)
+        gonad = filled(gonad, 0.0)
 
     log2_odds = p.starvation_steepness * LOG2_E * (p.starvation_midpoint - reserve / (structure + gonad))
     at_risk = alive & (share > 0) & (log2_odds > NEGLIGIBLE_LOG2_ODDS)
     if any_lane(at_risk):
         halvings = where(log2_odds > 60, log2_odds, log2(1 + exp2(at_most(log2_odds, 60.0))))
-        thinning = where(at_risk, thinning * exp2(at_most(share * halvings, 1000.0)), thinning)
-    alive = alive & (reserve > 0) & (weight > 0) & (thinning < 1 / LEAST_SURVIVAL)
+        thinning = where(at_risk, thinning * exp2(at_most(share * halvings, largest_exponent(thinning))), thinning)
+    alive = alive & (reserve > 0) & (weight > 0) & has_any_left(thinning)
     return Block(reserve, structure, gonad, wet_reserve, weight, thinning, feeding & alive, alive)
 
 
@@ -105,50 +105,57 @@ def fast_through(p: Physiology, block: Block, buried_cost: np.ndarray, after: La
     reserve = where(buried, reserve - (first_weight - weight) / mass_per_kj, reserve)
     largest = dearest * where(first_frailty * first_frailty > frailty * frailty, first_frailty, frailty)
     sound = (largest * largest < LARGEST_SERIES_STEP**2) & (mass_per_kj * mass_per_kj > 1e-8)
-    survivors = alive & (reserve > 0) & (thinning < 1 / LEAST_SURVIVAL)
+    survivors = alive & (reserve > 0) & has_any_left(thinning)
     after_all = Block(reserve, structure, gonad, mass_per_kj * reserve, weight, thinning, feeding, survivors)
     return not any_lane(buried & ~sound), after_all
 
 
 @kernel
-def follow_cohorts(
-    p: Physiology, body: Composition, env: Drivers, stock: Stock, reserves: np.ndarray, structures: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """As `fast.follow_cohorts`."""
-    sums = np.zeros((len(stock.days), N_OUTPUTS))
-    last_alive = stock.entry_day - 1
-    rates, series, days = daily_rates(p, body, env), series_for(p), env.day_of_year
-    for cohort in range(len(stock.entry_day)):
-        entry, last_row = stock.entry_day[cohort], stock.day_edges[cohort + 1] - 1
-        # The largest classes go first. Numbers only fall, so their last count shows which others have ceased to matter.
-        for i in range(stock.class_edges[cohort + 1] - WIDTH, stock.class_edges[cohort] - 1, -WIDTH):
-            number = load(stock.number, i)
-            block = enter(body, load(reserves, i), load(structures, i), number, stock.enters_feeding[cohort])
-            t = exact_until = entry
-            for row in range(stock.day_edges[cohort], stock.day_edges[cohort + 1]):
-                while t <= stock.days[row] and any_lane(block.alive):
-                    day, morning = days[t], block
-                    feeding = block.feeding & (day != p.last_burial_day)
-                    block = with_feeding(block, feeding | (block.alive & ~block.feeding & (day == p.emergence_day)))
-                    ripens = day == p.gonad_day and (stock.entry_age[cohort] > 0 or t - entry > p.immature_days)
-                    spawns, feeds = day == p.spawning_day, any_lane(block.feeding)
-                    stop = t + 1
-                    if t >= exact_until and stop <= stock.days[row] and not (spawns or (ripens and feeds)):
-                        stop = min(rates.next_event[stop], stock.days[row] + 1)
+def follow_cohorts(sets: Sets, stock: Stock, classes: Classes) -> tuple[np.ndarray, np.ndarray]:
+    """As `fast.follow_cohorts`, in the precision of the drivers and the classes."""
+    sums, last_alive = empty_results(sets, stock)
+    for run in range(len(sums)):
+        p, body, env = unpacked(sets, run)
+        numbers = classes.number[run]
+        reserves = classes.reserve[run]
+        structures = classes.structure[run]
+        rates = daily_rates(p, body, env)
+        series = series_for(p)
+        days = env.day_of_year
+        width = width_of(numbers)
+        for cohort in range(len(stock.entry_day)):
+            entry, last_row = stock.entry_day[cohort], stock.day_edges[cohort + 1] - 1
+            # The largest classes go first. Numbers only fall, so their last count shows which no longer matter.
+            for i in range(classes.edges[run, cohort + 1] - width, classes.edges[run, cohort] - 1, -width):
+                number = load(numbers, i)
+                block = enter(body, load(reserves, i), load(structures, i), number, stock.enters_feeding[cohort])
+                t = exact_until = entry
+                for row in range(stock.day_edges[cohort], stock.day_edges[cohort + 1]):
+                    while t <= stock.days[row] and any_lane(block.alive):
+                        day, morning = days[t], block
+                        feeding = block.feeding & (day != p.last_burial_day)
+                        block = with_feeding(block, feeding | (block.alive & ~block.feeding & (day == p.emergence_day)))
+                        ripens = day == p.gonad_day and (stock.entry_age[cohort] > 0 or t - entry > p.immature_days)
+                        spawns, feeds = day == p.spawning_day, any_lane(block.feeding)
+                        stop = t + 1
+                        if t >= exact_until and stop <= stock.days[row] and not (spawns or (ripens and feeds)):
+                            stop = min(rates.next_event[stop], stock.days[row] + 1)
 
-                    last, share, rate = filled(t), filled(1.0), filled(rates.buried_cost[t])
-                    if feeds:
-                        block, last, share = feed_through(p, body, series, rates, days, block, t, stop)
-                        rate = gather(rates.buried_cost, last)
-                    block = lie_buried(p, body, block, rate, share, ripens, spawns)
-                    if stop > t + 1:
-                        valid, block = fast_through(p, block, rates.buried_cost, last, stop)
-                        if not (valid and any_lane(block.alive)):
-                            block, exact_until = morning, stop
-                            continue
-                    t = stop
-                if not any_lane(block.alive & (number > NEGLIGIBLE_SHARE * sums[last_row, 0] * block.thinning)):
-                    break
-                observe(p, body, block, number, sums, row)
-            last_alive[cohort] = max(last_alive[cohort], t - 1 if any_lane(block.alive) else t - 2)
+                        last, share, rate = filled(number, t), filled(number, 1.0), filled(number, rates.buried_cost[t])
+                        if feeds:
+                            block, last, share = feed_through(p, body, series, rates, days, block, t, stop)
+                            rate = gather(rates.buried_cost, last)
+                        block = lie_buried(p, body, block, rate, share, ripens, spawns)
+                        if stop > t + 1:
+                            valid, block = fast_through(p, block, rates.buried_cost, last, stop)
+                            if not (valid and any_lane(block.alive)):
+                                block, exact_until = morning, stop
+                                continue
+                        t = stop
+                    if not any_lane(
+                        block.alive & (number > NEGLIGIBLE_SHARE * sums[run, last_row, 0] * block.thinning)
+                    ):
+                        break
+                    observe(p, body, block, number, sums[run], row)
+                last_alive[run, cohort] = max(last_alive[run, cohort], t - 1 if any_lane(block.alive) else t - 2)
     return sums, last_alive

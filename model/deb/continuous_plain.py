@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import helper, kernel
-from .arrays import LEAST_SURVIVAL, N_OUTPUTS, Drivers, Stock
+from .arrays import LEAST_SURVIVAL, N_OUTPUTS, Classes, Drivers, Sets, Stock, empty_results, unpacked
 from .composition import Composition
 from .physiology import Physiology
 from .plain import gonad_made, intake, metabolism
@@ -149,58 +149,60 @@ def feeding_day(p: Physiology, body: Composition, env: Drivers, t: int, fish: Fi
 
 
 @kernel
-def follow_cohorts(
-    p: Physiology, body: Composition, env: Drivers, stock: Stock, reserves: np.ndarray, structures: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def follow_cohorts(sets: Sets, stock: Stock, classes: Classes) -> tuple[np.ndarray, np.ndarray]:
     """As `plain.follow_cohorts`."""
-    sums = np.zeros((len(stock.days), N_OUTPUTS))
-    last_alive = stock.entry_day - 1
-    for cohort in range(len(stock.entry_day)):
-        entry, last = stock.entry_day[cohort], stock.days[stock.day_edges[cohort + 1] - 1]
-        for i in range(stock.class_edges[cohort], stock.class_edges[cohort + 1]):
-            if not (reserves[i] > 0 and structures[i] > 0 and stock.number[i] > 0):
-                continue
-            fish, survival = Fish(reserves[i], structures[i], 0.0, body.reserve_mass * reserves[i]), 1.0
-            weight, feeding, row = weight_of(body, fish), stock.enters_feeding[cohort], stock.day_edges[cohort]
+    sums, last_alive = empty_results(sets, stock)
+    for run in range(len(sums)):
+        p, body, env = unpacked(sets, run)
+        numbers = classes.number[run]
+        reserves = classes.reserve[run]
+        structures = classes.structure[run]
+        for cohort in range(len(stock.entry_day)):
+            entry, last = stock.entry_day[cohort], stock.days[stock.day_edges[cohort + 1] - 1]
+            for i in range(classes.edges[run, cohort], classes.edges[run, cohort + 1]):
+                if not (reserves[i] > 0 and structures[i] > 0 and numbers[i] > 0):
+                    continue
+                fish, survival = Fish(reserves[i], structures[i], 0.0, body.reserve_mass * reserves[i]), 1.0
+                weight, feeding, row = weight_of(body, fish), stock.enters_feeding[cohort], stock.day_edges[cohort]
 
-            for t in range(entry, last + 1):
-                day, buried = env.day_of_year[t], 1.0
-                if day != p.last_burial_day if feeding else day == p.emergence_day:
-                    if not weight_of(body, fish) > 0:
+                for t in range(entry, last + 1):
+                    day, buried = env.day_of_year[t], 1.0
+                    if day != p.last_burial_day if feeding else day == p.emergence_day:
+                        if not weight_of(body, fish) > 0:
+                            break
+                        fish, buried = feeding_day(p, body, env, t, fish)
+                        weight = weight_of(body, fish)
+                    feeding = buried == 0
+
+                    reserve, structure, gonad, wet_reserve = fish
+                    if not (reserve > 0 and weight > 0):
                         break
-                    fish, buried = feeding_day(p, body, env, t, fish)
-                    weight = weight_of(body, fish)
-                feeding = buried == 0
+                    cost = buried * metabolism(p, env, t, weight, False)
+                    wet_reserve *= 1 - cost / reserve
+                    reserve -= cost
+                    weight = wet_reserve + body.structure_mass * (structure + gonad)
 
-                reserve, structure, gonad, wet_reserve = fish
-                if not (reserve > 0 and weight > 0):
-                    break
-                cost = buried * metabolism(p, env, t, weight, False)
-                wet_reserve *= 1 - cost / reserve
-                reserve -= cost
-                weight = wet_reserve + body.structure_mass * (structure + gonad)
+                    if day == p.gonad_day and (stock.entry_age[cohort] > 0 or t - entry > p.immature_days):
+                        moved = gonad_made(p, body, reserve, structure, gonad, wet_reserve)
+                        reserve -= moved
+                        gonad += moved
+                        wet_reserve -= body.structure_mass * moved
+                    if day == p.spawning_day:
+                        gonad = 0.0
+                    fish = Fish(reserve, structure, gonad, wet_reserve)
 
-                if day == p.gonad_day and (stock.entry_age[cohort] > 0 or t - entry > p.immature_days):
-                    moved = gonad_made(p, body, reserve, structure, gonad, wet_reserve)
-                    reserve -= moved
-                    gonad += moved
-                    wet_reserve -= body.structure_mass * moved
-                if day == p.spawning_day:
-                    gonad = 0.0
-                fish = Fish(reserve, structure, gonad, wet_reserve)
+                    if not feeding:
+                        log_odds = p.starvation_steepness * (p.starvation_midpoint - condition_of(fish))
+                        survival *= math.exp(-buried * np.logaddexp(0.0, log_odds))
+                    if not (reserve > 0 and weight > 0 and survival > LEAST_SURVIVAL):
+                        break
+                    last_alive[run, cohort] = max(last_alive[run, cohort], t)
 
-                if not feeding:
-                    log_odds = p.starvation_steepness * (p.starvation_midpoint - condition_of(fish))
-                    survival *= math.exp(-buried * np.logaddexp(0.0, log_odds))
-                if not (reserve > 0 and weight > 0 and survival > LEAST_SURVIVAL):
-                    break
-                last_alive[cohort] = max(last_alive[cohort], t)
-
-                if t == stock.days[row]:
-                    length = (structure / body.unit_structure) ** (1 / p.structure_exponent)
-                    ratio = reserve / structure
-                    state = (1.0, length, weight, ratio, reserve, structure, gonad, 1.0 - feeding, length**2)
-                    for column in range(N_OUTPUTS):
-                        sums[row, column] += stock.number[i] * survival * state[column]
-                    row += 1
+                    if t == stock.days[row]:
+                        length = (structure / body.unit_structure) ** (1 / p.structure_exponent)
+                        ratio = reserve / structure
+                        state = (1.0, length, weight, ratio, reserve, structure, gonad, 1.0 - feeding, length**2)
+                        for column in range(N_OUTPUTS):
+                            sums[run, row, column] += numbers[i] * survival * state[column]
+                        row += 1
     return sums, last_alive

@@ -1,12 +1,12 @@
-"""The daily solver's fast kernel: the equations of `plain`, on WIDTH size classes at once."""
+"""The daily solver's fast kernel: the equations of `plain`, on many size classes at once."""
 
 import numpy as np
 
 from ..compiled import inlined, kernel
 from ..lane_math import LN_2, LOG2_E, at_least, exp2, log2
-from ..lanes import WIDTH, any_lane, filled, load, where
-from .arrays import LEAST_SURVIVAL, N_OUTPUTS, Drivers, Stock
-from .blocks import Block, clip, enter, gonad_made, observe, ramp, starve
+from ..lanes import any_lane, filled, load, where, width_of
+from .arrays import Classes, Sets, Stock, empty_results, unpacked
+from .blocks import Block, clip, enter, gonad_made, has_any_left, observe, ramp, starve
 from .composition import Composition
 from .physiology import Physiology
 from .rates import daily_rates
@@ -36,7 +36,7 @@ def one_day(
     net = where(feeding, gain, 0.0) - cost
     share = clip((p.growth_intercept - p.growth_slope * LN_2 * log_structure) * ramp(p, condition))
     growth = at_least(net, 0.0) * share
-    mass_per_kj = filled(body.reserve_mass)
+    mass_per_kj = filled(reserve, body.reserve_mass)
     if any_lane(buried):
         mass_per_kj = where(feeding, mass_per_kj, wet_reserve / reserve)
     structure = structure + growth
@@ -50,12 +50,12 @@ def one_day(
         gonad = gonad + moved
         wet_reserve = wet_reserve - body.structure_mass * moved
     if day == p.spawning_day:
-        gonad = filled(0.0)
+        gonad = filled(gonad, 0.0)
 
     if any_lane(buried):
         shortage = p.starvation_midpoint - reserve / (structure + gonad)
         thinning = starve(thinning, p.starvation_steepness * LOG2_E * shortage, buried)
-    alive = alive & (reserve > 0) & (weight > 0) & (thinning < 1 / LEAST_SURVIVAL)
+    alive = alive & (reserve > 0) & (weight > 0) & has_any_left(thinning)
     return Block(reserve, structure, gonad, wet_reserve, weight, thinning, feeding & alive, alive)
 
 
@@ -86,38 +86,40 @@ def fast_through(p: Physiology, block: Block, buried_cost: np.ndarray, first: in
 
     largest = dearest * mass_per_kj * where(first_power > power, first_power, power)
     within_series = (largest < LARGEST_SERIES_STEP) & (largest > -LARGEST_SERIES_STEP)
-    survivors = alive & (reserve > 0) & (thinning < 1 / LEAST_SURVIVAL)
+    survivors = alive & (reserve > 0) & has_any_left(thinning)
     valid = any_lane(survivors) and not any_lane(alive & ~within_series)
     return valid, Block(reserve, structure, gonad, mass_per_kj * reserve, weight, thinning, feeding, survivors)
 
 
 @kernel
-def follow_cohorts(
-    p: Physiology, body: Composition, env: Drivers, stock: Stock, reserves: np.ndarray, structures: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """As `plain.follow_cohorts`. The drivers, and each cohort's classes, must be padded to a multiple of WIDTH."""
-    sums = np.zeros((len(stock.days), N_OUTPUTS))
-    last_alive = stock.entry_day - 1
-    rates = daily_rates(p, body, env)
-    for cohort in range(len(stock.entry_day)):
-        entry = stock.entry_day[cohort]
-        for i in range(stock.class_edges[cohort], stock.class_edges[cohort + 1], WIDTH):
-            number = load(stock.number, i)
-            block = enter(body, load(reserves, i), load(structures, i), number, stock.enters_feeding[cohort])
-            t = exact_until = entry
-            for row in range(stock.day_edges[cohort], stock.day_edges[cohort + 1]):
-                while t <= stock.days[row] and any_lane(block.alive):
-                    stop = min(rates.next_event[t], stock.days[row] + 1)
-                    if t >= exact_until and stop > t + 1 and not any_lane(block.feeding):
-                        valid, fasted = fast_through(p, block, rates.buried_cost, t, stop)
-                        if valid:
-                            block, t = fasted, stop
-                            continue
-                        exact_until = stop
-                    mature = stock.entry_age[cohort] > 0 or t - entry > p.immature_days
-                    today = (rates.supply[t], rates.saturation[t], rates.feeding_cost[t], rates.buried_cost[t])
-                    block = one_day(p, body, block, env.day_of_year[t], mature, today)
-                    t += 1
-                observe(p, body, block, number, sums, row)
-            last_alive[cohort] = max(last_alive[cohort], t - 1 if any_lane(block.alive) else t - 2)
+def follow_cohorts(sets: Sets, stock: Stock, classes: Classes) -> tuple[np.ndarray, np.ndarray]:
+    """As `plain.follow_cohorts`. The drivers, and each cohort's classes, must be padded to a whole number of lanes."""
+    sums, last_alive = empty_results(sets, stock)
+    for run in range(len(sums)):
+        p, body, env = unpacked(sets, run)
+        numbers = classes.number[run]
+        reserves = classes.reserve[run]
+        structures = classes.structure[run]
+        rates = daily_rates(p, body, env)
+        for cohort in range(len(stock.entry_day)):
+            entry = stock.entry_day[cohort]
+            for i in range(classes.edges[run, cohort], classes.edges[run, cohort + 1], width_of(numbers)):
+                number = load(numbers, i)
+                block = enter(body, load(reserves, i), load(structures, i), number, stock.enters_feeding[cohort])
+                t = exact_until = entry
+                for row in range(stock.day_edges[cohort], stock.day_edges[cohort + 1]):
+                    while t <= stock.days[row] and any_lane(block.alive):
+                        stop = min(rates.next_event[t], stock.days[row] + 1)
+                        if t >= exact_until and stop > t + 1 and not any_lane(block.feeding):
+                            valid, fasted = fast_through(p, block, rates.buried_cost, t, stop)
+                            if valid:
+                                block, t = fasted, stop
+                                continue
+                            exact_until = stop
+                        mature = stock.entry_age[cohort] > 0 or t - entry > p.immature_days
+                        today = (rates.supply[t], rates.saturation[t], rates.feeding_cost[t], rates.buried_cost[t])
+                        block = one_day(p, body, block, env.day_of_year[t], mature, today)
+                        t += 1
+                    observe(p, body, block, number, sums[run], row)
+                last_alive[run, cohort] = max(last_alive[run, cohort], t - 1 if any_lane(block.alive) else t - 2)
     return sums, last_alive

@@ -106,7 +106,7 @@ def feed(p: Physiology, body: Composition, fish: Feeder, which: Mask, today: Day
     extra = (-body.reserve_mass * net) * dearer
     spare = surplus + at_most(excess, 0.0) * frame
     if not any_lane(which & (spare > 0)):
-        return net + extra, filled(0.0)
+        return net + extra, filled(net, 0.0)
 
     spare, excess = at_least(spare, 0.0), at_least(excess, 0.0)
     relative = spare * per_frame
@@ -161,7 +161,8 @@ def until_burial(
     p: Physiology, body: Composition, fish: Feeder, which: Mask, day: Lanes, today: Day
 ) -> tuple[Lanes, Lanes, Lanes]:
     """On the day on which a fish buries: as `feed` up to that moment, and the share of the day then gone."""
-    early = burial_margin(p, fish, filled(0.0), filled(0.0), day)
+    nothing = filled(day, 0.0)
+    early = burial_margin(p, fish, nothing, nothing, day)
     net, growth = feed(p, body, fish, which, today)
     late = burial_margin(p, fish, net, growth, day + 1)
     guess = at_most(at_least(early / (early - late), 0.0), 1.0)
@@ -194,9 +195,12 @@ def feed_through(
     reserve, structure, gonad, wet_reserve, weight, thinning, feeding, alive = block
     weight = wet_reserve + body.structure_mass * (structure + gonad)
     fish = feeder(p, reserve, structure, structure + gonad, weight)
-    buries, last, t = filled(False), filled(first), first
+    nothing = filled(reserve, 0.0)
+    buries = filled(reserve, False)
+    last = filled(reserve, first)
+    t = first
     # winter_scale is convex, so a tangent to it shows cheaply that a fish is far from burying.
-    height = tilt = filled(0.0)
+    height = tilt = nothing
     is_convex = not -1 < p.winter_exponent < 0
     while t < stop and any_lane(feeding):
         at = np.uintp(t)  # unsigned, to spare the test for a negative index
@@ -218,7 +222,7 @@ def feed_through(
                 scale = winter_scale(p, fish.structure)
                 enough = fish.reserve > needed * fish.frame * scale
                 if untested:
-                    enough = enough | (burial_margin(p, morning, filled(0.0), filled(0.0), day) > 0)
+                    enough = enough | (burial_margin(p, morning, nothing, nothing, day) > 0)
                 if is_convex:
                     height, tilt = scale * (1 + p.winter_exponent), -p.winter_exponent * scale / fish.structure
                 enough = enough & feeding & (morning.weight > 0)

@@ -6,13 +6,14 @@ behaves like either. So each run cuts the groups at that threshold before it tak
 
 import numpy as np
 
-from ..compiled import kernel
-from ..lanes import WIDTH
-from .arrays import Stock
+from ..compiled import helper
+from .physiology import Physiology
 
-GROUPS = 40  # with those that are cut in two, usually three blocks of lanes
+GROUPS = 40  # with those that are cut in two, usually 48 lanes
 # A class holds fish whose condition is this far either side of its own, so it crosses the threshold gradually.
 CONDITION_SPREAD = 0.05
+# A merged class is kept this far to its own side of the threshold, as a share, which no rounding can undo.
+_CLEARANCE = 1e-5
 
 
 def groups_of(length_cm: np.ndarray, weight_g: np.ndarray, number: np.ndarray) -> np.ndarray:
@@ -40,56 +41,44 @@ def groups_of(length_cm: np.ndarray, weight_g: np.ndarray, number: np.ndarray) -
     return labels
 
 
-@kernel
-def merged(
-    burial: tuple[float, float, float, float],
-    day_of_year: np.ndarray,
-    stock: Stock,
-    groups: np.ndarray,
-    reserves: np.ndarray,
-    structures: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of number, reserve and structure, and their `class_edges`. A cohort whose groups are -1 stays as it is.
-
-    `burial` is winter_intercept, winter_slope, winter_exponent and burial_after_day.
+@helper
+def merged(p: Physiology, day: float, is_feeding: bool, groups: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """The merged classes of a cohort that enters on this day of the year. Both are (class, 3): number, reserve and
+    structure.
     """
-    (intercept, slope, exponent, first_day), n_cohorts = burial, len(stock.entry_day)
-    rows, edges = np.zeros((3, len(groups) + n_cohorts * (2 * GROUPS + WIDTH))), np.zeros(n_cohorts + 1, np.int64)
-    for cohort in range(n_cohorts):
-        first, stop, end = stock.class_edges[cohort], stock.class_edges[cohort + 1], edges[cohort]
-        if groups[first] < 0:
-            for i in range(first, stop):
-                rows[0, end], rows[1, end], rows[2, end] = stock.number[i], reserves[i], structures[i]
-                end += 1
-            edges[cohort + 1] = end
+    needed = p.winter_intercept - p.winter_slope * day
+    may_bury = is_feeding and day > p.burial_after_day
+    sums = np.zeros((2 * GROUPS, 3))  # of each group's fish that feed, and then of those that bury
+    for i, group in enumerate(groups):
+        number = classes[i, 0]
+        reserve = classes[i, 1]
+        structure = classes[i, 2]
+        if not (reserve > 0 and structure > 0 and number > 0):
             continue
-        day = day_of_year[stock.entry_day[cohort]]
-        needed = intercept - slope * day
-        may_bury = stock.enters_feeding[cohort] and day > first_day
-        sums = np.zeros((2, GROUPS, 3))  # those that feed, and those that bury
-        for i in range(first, stop):
-            number, reserve, structure = stock.number[i], reserves[i], structures[i]
-            if not (reserve > 0 and structure > 0 and number > 0):
-                continue
-            margin = reserve / structure - needed * structure**-exponent if may_bury else -np.inf
-            # Conditions follow a parabola. This is its area above the threshold, and that area's moment.
-            u = min(max(margin / CONDITION_SPREAD, -1.0), 1.0)
-            above, fatter = 0.5 + u * (3 - u * u) / 4, 3 / 16 * (1 - u * u) ** 2 * CONDITION_SPREAD * structure
-            for side in range(2):
-                share, shift = (above, fatter) if side else (1 - above, -fatter)
-                sums[side, groups[i], 0] += number * share
-                sums[side, groups[i], 1] += number * (share * reserve + shift)
-                sums[side, groups[i], 2] += number * share * structure
-        for side in range(2):
-            for group in range(GROUPS):
-                number = sums[side, group, 0]
-                if number > 0:
-                    reserve, structure = sums[side, group, 1] / number, sums[side, group, 2] / number
-                    if may_bury:
-                        # The threshold is curved, so a mean can fall on its other side.
-                        limit = needed * structure ** (1 - exponent)
-                        reserve = max(reserve, limit * (1 + 1e-9)) if side else min(reserve, limit * (1 - 1e-9))
-                    rows[0, end], rows[1, end], rows[2, end] = number, reserve, structure
-                    end += 1
-        edges[cohort + 1] = end + -end % WIDTH
-    return rows, edges
+        margin = reserve / structure - needed * structure**-p.winter_exponent if may_bury else -np.inf
+        # Conditions follow a parabola. These are its area above the threshold, and that area's moment.
+        u = min(max(margin / CONDITION_SPREAD, -1.0), 1.0)
+        above = 0.5 + u * (3 - u * u) / 4
+        fatter = 3 / 16 * (1 - u * u) ** 2 * CONDITION_SPREAD * structure
+        for place, share, shift in ((group, 1 - above, -fatter), (GROUPS + group, above, fatter)):
+            sums[place, 0] += number * share
+            sums[place, 1] += number * (share * reserve + shift)
+            sums[place, 2] += number * share * structure
+
+    count = 0
+    for place in range(len(sums)):
+        number = sums[place, 0]
+        if not number > 0:
+            continue
+        reserve = sums[place, 1] / number
+        structure = sums[place, 2] / number
+        if may_bury:
+            # The threshold is curved, so a mean can fall on its other side.
+            limit = needed * structure ** (1 - p.winter_exponent)
+            buries = place >= GROUPS
+            reserve = max(reserve, limit * (1 + _CLEARANCE)) if buries else min(reserve, limit * (1 - _CLEARANCE))
+        sums[count, 0] = number
+        sums[count, 1] = reserve
+        sums[count, 2] = structure
+        count += 1
+    return sums[:count]

@@ -61,7 +61,5 @@ class Physiology(NamedTuple):
     gonad_day: float = 305.0
     immature_days: float = 300.0  # after entry at age 0
 
-    def on_whole_days(self) -> "Physiology":
-        """The same values with each event on the nearest day that every year has."""
-        events = ("spawning_day", "emergence_day", "burial_after_day", "last_burial_day", "gonad_day")
-        return self._replace(**{name: float(min(max(round(getattr(self, name)), 1), 365)) for name in events})
+
+EVENTS = ("spawning_day", "emergence_day", "burial_after_day", "last_burial_day", "gonad_day")

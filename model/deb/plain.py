@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..compiled import helper, kernel
-from .arrays import LEAST_SURVIVAL, N_OUTPUTS, Drivers, Stock
+from .arrays import LEAST_SURVIVAL, N_OUTPUTS, Classes, Drivers, Sets, Stock, empty_results, unpacked
 from .composition import Composition
 from .physiology import Physiology
 
@@ -58,66 +58,68 @@ def metabolism(p: Physiology, env: Drivers, t: int, weight: float, feeding: bool
 
 
 @kernel
-def follow_cohorts(
-    p: Physiology, body: Composition, env: Drivers, stock: Stock, reserves: np.ndarray, structures: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Sums of `OUTPUTS` on each of `stock.days`, and the last day that each cohort lived through."""
-    sums = np.zeros((len(stock.days), N_OUTPUTS))
-    last_alive = stock.entry_day - 1
-    for cohort in range(len(stock.entry_day)):
-        entry, last = stock.entry_day[cohort], stock.days[stock.day_edges[cohort + 1] - 1]
-        for i in range(stock.class_edges[cohort], stock.class_edges[cohort + 1]):
-            reserve, structure, gonad, survival = reserves[i], structures[i], 0.0, 1.0
-            if not (reserve > 0 and structure > 0 and stock.number[i] > 0):
-                continue
-            wet_reserve = body.reserve_mass * reserve
-            weight = wet_reserve + body.structure_mass * structure
-            feeding = stock.enters_feeding[cohort]
-            row = stock.day_edges[cohort]
+def follow_cohorts(sets: Sets, stock: Stock, classes: Classes) -> tuple[np.ndarray, np.ndarray]:
+    """For each set, the sums of `OUTPUTS` on each of `stock.days`, and the last day that each cohort lived through."""
+    sums, last_alive = empty_results(sets, stock)
+    for run in range(len(sums)):
+        p, body, env = unpacked(sets, run)
+        numbers = classes.number[run]
+        reserves = classes.reserve[run]
+        structures = classes.structure[run]
+        for cohort in range(len(stock.entry_day)):
+            entry, last = stock.entry_day[cohort], stock.days[stock.day_edges[cohort + 1] - 1]
+            for i in range(classes.edges[run, cohort], classes.edges[run, cohort + 1]):
+                reserve, structure, gonad, survival = reserves[i], structures[i], 0.0, 1.0
+                if not (reserve > 0 and structure > 0 and numbers[i] > 0):
+                    continue
+                wet_reserve = body.reserve_mass * reserve
+                weight = wet_reserve + body.structure_mass * structure
+                feeding = stock.enters_feeding[cohort]
+                row = stock.day_edges[cohort]
 
-            for t in range(entry, last + 1):
-                day, condition = env.day_of_year[t], reserve / (structure + gonad)
+                for t in range(entry, last + 1):
+                    day, condition = env.day_of_year[t], reserve / (structure + gonad)
 
-                if feeding:
-                    enough = (p.winter_intercept - p.winter_slope * day) / structure**p.winter_exponent
-                    feeding = not ((day > p.burial_after_day and condition > enough) or day == p.last_burial_day)
-                else:
-                    feeding = day == p.emergence_day
+                    if feeding:
+                        enough = (p.winter_intercept - p.winter_slope * day) / structure**p.winter_exponent
+                        feeding = not ((day > p.burial_after_day and condition > enough) or day == p.last_burial_day)
+                    else:
+                        feeding = day == p.emergence_day
 
-                cost = metabolism(p, env, t, weight, feeding)
-                if feeding:
-                    efficiency = p.assimilation_intercept + p.assimilation_slope * env.surface_temp_c[t]
-                    net = efficiency * intake(p, body, env, t, structure, condition) - cost
-                    share = clip((p.growth_intercept - p.growth_slope * math.log(structure)) * ramp(p, condition))
-                    growth = max(net, 0.0) * share
-                    structure += growth
-                    reserve += net - growth
-                    wet_reserve += body.reserve_mass * (net - growth)
-                else:
-                    wet_reserve *= 1 - cost / reserve
-                    reserve -= cost
-                weight = wet_reserve + body.structure_mass * (structure + gonad)
+                    cost = metabolism(p, env, t, weight, feeding)
+                    if feeding:
+                        efficiency = p.assimilation_intercept + p.assimilation_slope * env.surface_temp_c[t]
+                        net = efficiency * intake(p, body, env, t, structure, condition) - cost
+                        share = clip((p.growth_intercept - p.growth_slope * math.log(structure)) * ramp(p, condition))
+                        growth = max(net, 0.0) * share
+                        structure += growth
+                        reserve += net - growth
+                        wet_reserve += body.reserve_mass * (net - growth)
+                    else:
+                        wet_reserve *= 1 - cost / reserve
+                        reserve -= cost
+                    weight = wet_reserve + body.structure_mass * (structure + gonad)
 
-                if day == p.gonad_day and (stock.entry_age[cohort] > 0 or t - entry > p.immature_days):
-                    moved = gonad_made(p, body, reserve, structure, gonad, wet_reserve)
-                    reserve -= moved
-                    gonad += moved
-                    wet_reserve -= body.structure_mass * moved
-                if day == p.spawning_day:
-                    gonad = 0.0
+                    if day == p.gonad_day and (stock.entry_age[cohort] > 0 or t - entry > p.immature_days):
+                        moved = gonad_made(p, body, reserve, structure, gonad, wet_reserve)
+                        reserve -= moved
+                        gonad += moved
+                        wet_reserve -= body.structure_mass * moved
+                    if day == p.spawning_day:
+                        gonad = 0.0
 
-                if not feeding:
-                    condition = reserve / (structure + gonad)
-                    survival /= 1 + math.exp(-p.starvation_steepness * (condition - p.starvation_midpoint))
-                if not (reserve > 0 and weight > 0 and survival > LEAST_SURVIVAL):
-                    break
-                last_alive[cohort] = max(last_alive[cohort], t)
+                    if not feeding:
+                        condition = reserve / (structure + gonad)
+                        survival /= 1 + math.exp(-p.starvation_steepness * (condition - p.starvation_midpoint))
+                    if not (reserve > 0 and weight > 0 and survival > LEAST_SURVIVAL):
+                        break
+                    last_alive[run, cohort] = max(last_alive[run, cohort], t)
 
-                if t == stock.days[row]:
-                    length = (structure / body.unit_structure) ** (1 / p.structure_exponent)
-                    ratio, buried = reserve / structure, 0.0 if feeding else 1.0
-                    state = (1.0, length, weight, ratio, reserve, structure, gonad, buried, length**2)
-                    for column in range(N_OUTPUTS):
-                        sums[row, column] += stock.number[i] * survival * state[column]
-                    row += 1
+                    if t == stock.days[row]:
+                        length = (structure / body.unit_structure) ** (1 / p.structure_exponent)
+                        ratio, buried = reserve / structure, 0.0 if feeding else 1.0
+                        state = (1.0, length, weight, ratio, reserve, structure, gonad, buried, length**2)
+                        for column in range(N_OUTPUTS):
+                            sums[run, row, column] += numbers[i] * survival * state[column]
+                        row += 1
     return sums, last_alive

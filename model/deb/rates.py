@@ -7,7 +7,7 @@ import numpy as np
 
 from ..compiled import inlined
 from ..lane_math import exp2
-from ..lanes import WIDTH, load, store, where
+from ..lanes import load, store, where, width_of
 from .arrays import Drivers
 from .composition import Composition
 from .physiology import Physiology
@@ -25,12 +25,13 @@ class Rates(NamedTuple):
 
 @inlined
 def daily_rates(p: Physiology, body: Composition, env: Drivers) -> Rates:
-    """`env` must be padded to a multiple of WIDTH days."""
+    """`env` must be padded to a whole number of lanes. The rates have its precision."""
     n_days = len(env.day_of_year)
-    rates = Rates(np.empty(n_days), np.empty(n_days), np.empty(n_days), np.empty(n_days), np.empty(n_days, np.int64))
+    table = np.empty((4, n_days), env.daylight.dtype)
+    rates = Rates(table[0], table[1], table[2], table[3], np.empty(n_days, np.int64))
     intake_warming, feeding_warming = math.log2(p.intake_q10) / 10, math.log2(p.feeding_q10) / 10
     buried_warming = math.log2(p.buried_q10) / 10
-    for t in range(0, n_days, WIDTH):
+    for t in range(0, n_days, width_of(env.daylight)):
         light, surface = load(env.daylight, t), load(env.surface_temp_c, t)
         large, small = load(env.large_copepods_kj_m3, t), load(env.small_copepods_kj_m3, t)
         large, small = p.attack_large * large * large, p.attack_small * small * small

@@ -1,19 +1,19 @@
 """Cohorts and drivers, packed once and then run for any number of parameter sets."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..lanes import WIDTH
+from ..lanes import WIDEST, WIDTHS
 from . import continuous_fast, continuous_plain, fast, plain
-from .arrays import OUTPUTS, Drivers, Stock
-from .composition import composition, energy_content, fat_mass
+from .arrays import OUTPUTS, Classes, Drivers, Sets, Stock
+from .composition import fat_mass
+from .entry import Measured, entering_classes
 from .length_weight import USUAL_SHAPE, LengthWeight
-from .merging import GROUPS, groups_of, merged
-from .physiology import Physiology
+from .merging import GROUPS, groups_of
+from .physiology import EVENTS, Physiology
 
 Kernel = Literal["fast", "plain"]
 Pair = tuple[np.ndarray, np.ndarray]
@@ -24,6 +24,9 @@ KERNELS = {
 # Merged classes stand in badly for fish that starve one by one. Between these shares of a cohort lost, the result
 # passes smoothly to that of its own classes.
 TRUSTED_LOSS, UNTRUSTED_LOSS = 0.15, 0.25
+# Single precision drops classes that are thinned 1e30 times. Above this share of a cohort, those are as nothing.
+_LEAST_SHARE_IN_SINGLE = 1e-20
+_EVENT_FIELDS = [Physiology._fields.index(name) for name in EVENTS]
 
 
 class Solver(NamedTuple):
@@ -58,13 +61,13 @@ class Cohort:
 
 
 class Outcome(NamedTuple):
-    """One row per cohort and observed day, in the order given."""
+    """One row per cohort and observed day, in the order given. For many sets of values, those are a first axis."""
 
     means: np.ndarray  # columns are OUTPUTS; the number counts starvation only, and sizes are NaN where it is 0
     days_extinct: np.ndarray  # 0 while the cohort lives
 
     def column(self, name: str) -> np.ndarray:
-        return self.means[:, OUTPUTS.index(name)]
+        return self.means[..., OUTPUTS.index(name)]
 
     def derived(self, p: Physiology) -> dict[str, np.ndarray]:
         """Energy density (kJ/g) and fat (%) in the cohort's wet mass, and the standard deviation of its lengths."""
@@ -83,20 +86,15 @@ class Simulator:
         self, cohorts: Sequence[Cohort], drivers: Drivers, kernel: Kernel = "fast", solver: Solver = DAILY
     ) -> None:
         _check_days(cohorts, len(drivers.day_of_year))
-        self._kernel, self._solver = kernel, solver
-        self._drivers = _padded_drivers(drivers)
-        # Classes of like size bury at like times, so sorted blocks spend fewer days half feeding.
-        orders = [np.lexsort(cohort.sizes()[::-1]) for cohort in cohorts]
-        pairs = list(zip(cohorts, orders, strict=True))
-        lengths = [_padded(cohort.length_cm[order], "edge") for cohort, order in pairs]
-        weights = [_padded(cohort.weight_g[order], "edge") for cohort, order in pairs]
-        numbers = [_padded(cohort.number[order], "constant") for cohort, order in pairs]
-        plumpness = [_padded(np.broadcast_to(cohort.plumpness, len(order))[order], "edge") for cohort, order in pairs]
-        self._sizes, self._plumpness = (np.concatenate(lengths), np.concatenate(weights)), np.concatenate(plumpness)
-        self._has_gaps = bool(np.isnan(self._sizes).any())
+        # By name, since a kernel that was sent to a worker would be compiled there again.
+        self._kernel_names = (solver.name, kernel)
+        self._limits_gonads = solver.limits_gonads
+        # The daily step overshoots, which magnifies rounding.
+        self._has_single_precision = kernel == "fast" and solver.name == "continuous"
+        self._usual_drivers = drivers
+        self._n_days = len(drivers.day_of_year)
+        self._drivers = Drivers._make(self._padded(series) for series in drivers)
         self._stock = Stock(
-            number=np.concatenate(numbers),
-            class_edges=np.cumsum([0, *map(len, numbers)]),
             entry_day=np.array([cohort.entry_day for cohort in cohorts], dtype=np.int64),
             entry_age=np.array([cohort.entry_age for cohort in cohorts], dtype=np.int64),
             enters_feeding=np.array([cohort.feeding for cohort in cohorts], dtype=bool),
@@ -104,15 +102,19 @@ class Simulator:
             day_edges=np.cumsum([0, *(len(cohort.days) for cohort in cohorts)]),
         )
         self._cohort_of_row = np.repeat(np.arange(len(cohorts)), np.diff(self._stock.day_edges))
-        merges = [solver.merges_classes and _worth_merging(cohort) for cohort in cohorts]
-        self._groups = np.concatenate(
-            [
-                groups_of(*USUAL_SHAPE.completed(*sizes), number) if merge else np.full(len(number), -1)
-                for merge, number, *sizes in zip(merges, numbers, lengths, weights, plumpness, strict=True)
-            ]
-        )
-        self._merges = any(merges)
-        self._merged_number = np.where(merges, [number.sum() for number in numbers], 0.0)[self._cohort_of_row]
+
+        tables = [_class_table(cohort) for cohort in cohorts]
+        merges = np.array([solver.merges_classes and _worth_merging(cohort) for cohort in cohorts])
+        groups = []
+        for (length, weight, number, plumpness), is_merged in zip(tables, merges, strict=True):
+            sizes = USUAL_SHAPE.completed(length, weight, plumpness)
+            groups.append(groups_of(*sizes, number) if is_merged else np.full(len(number), -1))
+        length, weight, number, self._plumpness = np.hstack(tables)
+        edges = np.cumsum([0, *map(len, groups)])
+        self._measured = Measured(length[None], weight[None], number, np.concatenate(groups), edges)
+        self._has_gaps = bool(np.isnan([length, weight]).any())
+        self._entry_number = np.array([cohort.number.sum() for cohort in cohorts])[self._cohort_of_row]
+        self._merged_number = self._entry_number * merges[self._cohort_of_row]
 
     def run(
         self,
@@ -120,41 +122,111 @@ class Simulator:
         drivers: Drivers | None = None,
         shape: LengthWeight = USUAL_SHAPE,
         heaviness: np.ndarray | None = None,
+        in_single: bool = False,
     ) -> Outcome:
-        """`drivers` stand in for the usual ones, over the same days. `heaviness` scales each cohort's entry weights."""
-        env = self._drivers if drivers is None else _padded_drivers(drivers)
-        if len(env.day_of_year) != len(self._drivers.day_of_year):
-            raise ValueError("Other drivers must cover the same days.")
-        p = Physiology._make(map(float, physiology.on_whole_days()))
-        with np.errstate(all="ignore"):
-            sizes = shape.completed(*self._sizes, self._plumpness) if self._has_gaps else self._sizes
-            if heaviness is not None:
-                sizes = shape.resized(*sizes, np.repeat(heaviness, np.diff(self._stock.class_edges)))
-            energies, body = energy_content(p, *sizes), composition(p, self._solver.limits_gonads)
-            follow = partial(KERNELS[self._solver.name][self._kernel], p, body, env)
-            if self._merges:
-                sums, last_alive = self._follow_merged(follow, p, env, energies)
-            else:
-                sums, last_alive = follow(self._stock, *energies)
-            sums[:, 1:] /= sums[:, :1]
-        return Outcome(sums, np.maximum(self._stock.days - last_alive[self._cohort_of_row], 0))
+        """For one set of values, or for many if every field of the `physiology` is an array with one for each.
 
-    def _follow_merged(self, follow: Callable[..., Pair], p: Physiology, env: Drivers, energies: Pair) -> Pair:
-        stock = self._stock
-        burial = (p.winter_intercept, p.winter_slope, p.winter_exponent, p.burial_after_day)
-        (number, *means), edges = merged(burial, env.day_of_year, stock, self._groups, *energies)
-        sums, last_alive = follow(stock._replace(number=number, class_edges=edges), *means)
-        doubted: np.ndarray = sums[:, 0] < (1 - TRUSTED_LOSS) * self._merged_number
-        if not doubted.any():
+        `drivers` stand in for the usual ones, over the same days. `heaviness` scales each cohort's entry weights.
+        Those, and the `shape`, may then have a row for each set. `in_single` precision it is good to about five digits.
+        """
+        fields = np.array(physiology, dtype=float)
+        physiologies = np.array(fields.T, ndmin=2, order="C")
+        # Each event falls on the nearest day that every year has.
+        physiologies[:, _EVENT_FIELDS] = physiologies[:, _EVENT_FIELDS].round().clip(1, 365)
+        sets = Sets(physiologies, self._drivers_for(drivers), self._limits_gonads)
+
+        with np.errstate(all="ignore"):
+            follow = self._follow_in_single if in_single and self._has_single_precision else self._follow
+            sums, last_alive = follow(sets, self._sizes_under(shape, heaviness))
+            sums[..., 1:] /= sums[..., :1]
+        days_extinct = np.maximum(self._stock.days - last_alive[:, self._cohort_of_row], 0)
+        return Outcome(sums, days_extinct) if fields.ndim > 1 else Outcome(sums[0], days_extinct[0])
+
+    def _drivers_for(self, drivers: Drivers | None) -> Drivers:
+        """As the kernels take them. Those that are the usual ones are ready."""
+        if drivers is None:
+            return self._drivers
+        if np.shape(drivers.day_of_year)[-1] != self._n_days:
+            raise ValueError("Other drivers must cover the same days.")
+        each = zip(drivers, self._usual_drivers, self._drivers, strict=True)
+        return Drivers._make(ready if series is usual else self._padded(series) for series, usual, ready in each)
+
+    def _padded(self, series: Any) -> np.ndarray:
+        """(set, day). The last day is repeated, to fill the lanes of either precision."""
+        n_days = self._n_days
+        padded = np.empty((len(np.atleast_2d(series)), n_days + -n_days % WIDEST))
+        padded[:, :n_days] = series
+        padded[:, n_days:] = padded[:, n_days - 1 : n_days]
+        return padded
+
+    def _sizes_under(self, shape: LengthWeight, heaviness: np.ndarray | None) -> Measured:
+        measured = self._measured
+        if not self._has_gaps and heaviness is None:
+            return measured
+        sizes = shape.completed(measured.length_cm, measured.weight_g, self._plumpness)
+        if heaviness is not None:
+            sizes = shape.resized(*sizes, np.repeat(heaviness, np.diff(measured.edges), axis=-1))
+        return measured._replace(length_cm=sizes[0], weight_g=sizes[1])
+
+    def _follow_in_single(self, sets: Sets, measured: Measured) -> Pair:
+        """A set in which a cohort is all but lost, or in which anything overflows, is run again in double precision."""
+        sums, last_alive = self._follow(sets, measured, np.float32)
+        are_sound = (sums[..., 0] > _LEAST_SHARE_IN_SINGLE * self._entry_number) & np.isfinite(sums).all(axis=-1)
+        again = ~are_sound.all(axis=1)
+        if again.any():
+            sums[again], last_alive[again] = self._follow(*_only(again, sets, measured))
+        return sums, last_alive
+
+    def _follow(self, sets: Sets, measured: Measured, precision: Any = np.float64) -> Pair:
+        """The kernel's results. Where a merged cohort starves, they pass over to those of its own classes."""
+        classes = entering_classes(sets, self._stock, measured, WIDTHS[precision])
+        sums, last_alive = self._call_kernel(sets, classes, precision)
+        is_doubted = sums[..., 0] < (1 - TRUSTED_LOSS) * self._merged_number
+        again = is_doubted.any(axis=1)
+        if not again.any():
             return sums, last_alive
-        again = np.bincount(self._cohort_of_row, doubted) > 0
-        number = stock.number * np.repeat(again, np.diff(stock.class_edges))
-        own_sums, own_last_alive = follow(stock._replace(number=number), *energies)
-        loss = 1 - sums[doubted, :1] / self._merged_number[doubted, None]
+
+        sets, measured = _only(again, sets, measured)
+        unmerged = measured._replace(group=np.full(len(measured.group), -1))
+        classes = entering_classes(sets, self._stock, unmerged, WIDTHS[precision])
+        is_doubted = is_doubted[again]
+        has_doubted_row = np.logical_or.reduceat(is_doubted, self._stock.day_edges[:-1], axis=1)
+        edges = classes.edges[0]  # those of every set, since none is merged
+        classes.number[:, : edges[-1]] *= np.repeat(has_doubted_row, np.diff(edges), axis=1)
+        unmerged_sums, unmerged_last_alive = self._call_kernel(sets, classes, precision)
+
+        loss = 1 - sums[again, :, 0] / self._merged_number
         way = np.minimum((loss - TRUSTED_LOSS) / (UNTRUSTED_LOSS - TRUSTED_LOSS), 1)
-        share = way * way * (3 - 2 * way)
-        sums[doubted] = (1 - share) * sums[doubted] + share * own_sums[doubted]
-        return sums, np.where(again, own_last_alive, last_alive)
+        share = np.where(is_doubted, way * way * (3 - 2 * way), 0)[..., None]
+        sums[again] = (1 - share) * sums[again] + share * unmerged_sums
+        last_alive[again] = np.where(has_doubted_row, unmerged_last_alive, last_alive[again])
+        return sums, last_alive
+
+    def _call_kernel(self, sets: Sets, classes: Classes, precision: Any) -> Pair:
+        number, reserve, structure = (part.astype(precision, copy=False) for part in classes[:3])
+        sets = sets._replace(drivers=Drivers._make(series.astype(precision, copy=False) for series in sets.drivers))
+        solver, kernel = self._kernel_names
+        return KERNELS[solver][kernel](sets, self._stock, Classes(number, reserve, structure, classes.edges))
+
+
+def _only(is_chosen: np.ndarray, sets: Sets, measured: Measured) -> tuple[Sets, Measured]:
+    """Some of the sets, and their sizes."""
+
+    def chosen(by_set: np.ndarray) -> np.ndarray:
+        return by_set if len(by_set) == 1 else by_set[is_chosen]
+
+    some_sets = Sets(sets.physiologies[is_chosen], Drivers._make(map(chosen, sets.drivers)), sets.limits_gonads)
+    return some_sets, measured._replace(length_cm=chosen(measured.length_cm), weight_g=chosen(measured.weight_g))
+
+
+def _class_table(cohort: Cohort) -> np.ndarray:
+    """Rows of length, weight, number and plumpness.
+
+    Classes of like size bury at like times, so sorted blocks spend fewer days half feeding.
+    """
+    order = np.lexsort(cohort.sizes()[::-1])
+    columns = np.broadcast_arrays(cohort.length_cm, cohort.weight_g, cohort.number, cohort.plumpness)
+    return np.array([column[order] for column in columns], dtype=float)
 
 
 def _worth_merging(cohort: Cohort) -> bool:
@@ -165,15 +237,6 @@ def _worth_merging(cohort: Cohort) -> bool:
 def background_survival(survival: np.ndarray | float, days_since_entry: np.ndarray) -> np.ndarray:
     """The share left by background mortality, which acts on the entry day too."""
     return survival ** (days_since_entry + 1)
-
-
-def _padded(values: np.ndarray, mode: Literal["edge", "constant"]) -> np.ndarray:
-    return np.pad(np.asarray(values, dtype=float), (0, -len(values) % WIDTH), mode)
-
-
-def _padded_drivers(drivers: Drivers) -> Drivers:
-    table = np.array(np.broadcast_arrays(*drivers), dtype=float)
-    return Drivers(*np.hstack([table, table[:, -1:].repeat(-table.shape[1] % WIDTH, axis=1)]))
 
 
 def _check_days(cohorts: Sequence[Cohort], n_days: int) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiled import kernel
 from ..lane_math import LOG2_E, at_most, exp2
-from ..lanes import WIDTH, filled, load, store
+from ..lanes import WIDEST, filled, load, store, width_of
 from .curve import Curve
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
@@ -25,8 +25,8 @@ class Variation(NamedTuple):
 def _progress_moments(days_left: np.ndarray, logit_rate: np.ndarray, day_sd: float, rate_sd: float) -> np.ndarray:
     """E[g] and E[g²] of g = exp(-exp(rate × days left to the inflection)), by 5 × 5 Gauss-Hermite quadrature."""
     moments = np.empty((2, len(days_left)))
-    for start in range(0, len(days_left), WIDTH):
-        first = second = filled(0.0)
+    for start in range(0, len(days_left), width_of(days_left)):
+        first = second = filled(days_left, 0.0)
         for i in range(len(_NODES)):
             rate = LOG2_E / (1 + exp2(-LOG2_E * (load(logit_rate, start) + rate_sd * _NODES[i])))
             for j in range(len(_NODES)):
@@ -42,7 +42,7 @@ def _progress_moments(days_left: np.ndarray, logit_rate: np.ndarray, day_sd: flo
 
 def length_moments(curve: Curve, variation: Variation, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean (mm) and variance (mm²) of true length on each day, ignoring the limits at zero."""
-    padded = np.zeros((2, len(day) + -len(day) % WIDTH))
+    padded = np.zeros((2, len(day) + -len(day) % WIDEST))
     padded[0, : len(day)], padded[1, : len(day)] = curve.inflection_day - day, curve.logit_rate
     first, second = _progress_moments(padded[0], padded[1], variation.inflection_day, variation.logit_rate)[
         :, : len(day)

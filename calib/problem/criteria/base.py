@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..error_models.base import Standardised
+from ..error_models.base import Batched, Standardised
 from ..objective import Prediction
 from ..parameters import Values
 from ..problem import Problem
+from ..sets import Sets
 
 ROUNDING = 1e-9  # of a slope by differences, as a share of the predictions
 LEAST_REAL_SHARE = 1e-30  # stands in for 0 as the `real_share` of a `Scatter`, which is divided by
@@ -66,9 +67,14 @@ class Criterion(ABC):
         other.pilot = pilot
         return other
 
-    @abstractmethod
     def outcome(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
         """The residuals, always finite, and which of them are penalties for a missing prediction."""
+        with np.errstate(all="ignore"):
+            return self.outcome_at({**values, **self.spreads(values, prediction)}, prediction)
+
+    @abstractmethod
+    def outcome_at(self, values: Batched, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
+        """The `outcome` of one prediction or of a batch, where the values already hold the `spreads`."""
 
     def total(self, residuals: np.ndarray) -> float:
         """The criterion's value, from what `outcome` gave."""
@@ -120,6 +126,15 @@ class Criterion(ABC):
     def spreads(self, values: Values, prediction: Prediction) -> Values:
         """The likelihood's own parameters, as far as this needs them."""
         return {}
+
+    def spreads_of_each(self, sets: Sets, predictions: Prediction) -> Sets:
+        """The `spreads` for each prediction of a batch."""
+        return {}
+
+    @property
+    def held_for_slopes(self) -> tuple[str, ...]:
+        """Those `spreads` that a Jacobian may take from its centre, and need not solve for each column."""
+        return ()
 
     def with_spreads(self, values: Values) -> Values:
         """The values with the pilot's spreads if groups are random, since the residuals alone cannot tell them then."""

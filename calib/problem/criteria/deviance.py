@@ -3,7 +3,8 @@
     deviance = -2 log likelihood + a constant
 
 The likelihood's own parameters, such as its spreads, are at their most likely values for each prediction. So they are
-profiled out, and a search never sees them.
+profiled out, and a search never sees them. At those values the deviance has no slope along them, so a Jacobian may
+hold them and still give the right gradient (the envelope theorem).
 
 The most likely variance of n observations is too small, so standard errors multiply it by
 
@@ -18,12 +19,14 @@ from typing import cast
 
 import numpy as np
 
-from ..error_models.base import Standardised
+from ..error_models.base import Batched, Standardised
 from ..error_models.normal import NormalErrors
 from ..error_models.spreads import floor_of
 from ..objective import LARGEST_RESIDUAL, MISSING_PENALTY, Prediction
+from ..observations import total_in_each_set
 from ..parameters import Values
 from ..problem import Problem
+from ..sets import Sets, repeated
 from .base import LEAST_REAL_SHARE, ROUNDING, Criterion, Scatter, is_random
 
 # What stands in for a row that has no prediction: as a residual, and as a term where there are no residuals.
@@ -65,9 +68,21 @@ class Deviance(Criterion):
             return self.pilot.spreads
         return self._best_spreads(values, prediction)
 
+    def spreads_of_each(self, sets: Sets, predictions: Prediction) -> Sets:
+        if self.pilot and is_random(self.problem):
+            return repeated(self.pilot.spreads, len(predictions.values))
+        return self._best_spreads_of_each(sets, predictions)
+
+    @property
+    def held_for_slopes(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.problem.likelihood.parameters)
+
     def _best_spreads(self, values: Values, prediction: Prediction) -> Values:
         """The values of the likelihood's own parameters that make this criterion least for the prediction."""
         return self.problem.likelihood.best(prediction, values)
+
+    def _best_spreads_of_each(self, sets: Sets, predictions: Prediction) -> Sets:
+        return self.problem.likelihood.best_of_each(predictions, sets)
 
     def _with_best_spreads(self, values: Values, prediction: Prediction) -> Values:
         return {**values, **self.spreads(values, prediction)}
@@ -75,12 +90,7 @@ class Deviance(Criterion):
     def terms(self, values: Values, prediction: Prediction) -> np.ndarray:
         return -2 * self.problem.likelihood.pointwise(values, prediction)
 
-    def outcome(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
-        with np.errstate(all="ignore"):
-            return self._outcome_at(self._with_best_spreads(values, prediction), prediction)
-
-    def _outcome_at(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
-        """The `outcome`, where the values already hold the spreads."""
+    def outcome_at(self, values: Batched, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
         likelihood = self.problem.likelihood
         with np.errstate(all="ignore"):
             if self.has_residuals:
@@ -90,9 +100,19 @@ class Deviance(Criterion):
                 residuals = -2 * likelihood.pointwise(values, prediction)
                 penalty = _MISSING_DEVIANCE
         is_usable = np.abs(residuals) < LARGEST_RESIDUAL
-        # The shortfall leads a search toward values that have a prediction.
-        penalty = penalty * np.sqrt(1 + np.mean(prediction.shortfall))
-        return np.where(is_usable, residuals, penalty), ~is_usable
+        if is_usable.all():
+            return residuals, ~is_usable
+        return np.where(is_usable, residuals, penalty * _pull_back(prediction)), ~is_usable
+
+    def _with_penalties(
+        self, outcome: tuple[np.ndarray, np.ndarray], penalties: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """An outcome with more residuals, which no prediction can lack."""
+        if not penalties.size:
+            return outcome
+        residuals, is_missing = outcome
+        added = penalties if self.has_residuals else penalties**2
+        return np.append(residuals, added, axis=-1), np.append(is_missing, np.zeros(added.shape, bool), axis=-1)
 
     def noticeable(self, total: float) -> float:
         return _NOTICEABLE_DEVIANCE
@@ -174,6 +194,12 @@ class Deviance(Criterion):
         return freedom * np.log1p(t_squared / freedom)  # the spreads grow to take up some of it
 
 
+def _pull_back(prediction: Prediction) -> np.ndarray:
+    """(..., 1): a factor on the penalties that grows with the shortfall, and so leads a search toward a prediction."""
+    shortfall = np.broadcast_to(prediction.shortfall, prediction.values.shape)
+    return np.sqrt(1 + total_in_each_set(shortfall) / shortfall.shape[-1])
+
+
 def _sums_by_spread(here: Standardised, by_row: np.ndarray) -> np.ndarray:
     """For each estimated spread, the sum over its rows. Rows whose spread is known are in none of the sums."""
     return np.bincount(here.scatter + 1, by_row)[1:]
@@ -223,20 +249,24 @@ class ConcentratedDeviance(Deviance):
     def on(self, problem: Problem) -> Criterion:
         return deviance_of(problem)
 
-    def _outcome_at(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
+    @property
+    def held_for_slopes(self) -> tuple[str, ...]:
+        return ()  # its residuals are linear only with the spreads solved, which takes no search
+
+    def outcome_at(self, values: Batched, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(all="ignore"):
-            by_model = [model.row_residuals(values, prediction.values[model.rows]) for model in self._models]
-            standardised = np.concatenate(by_model)
+            by_model = [each.row_residuals(values, prediction.values.take(each.rows, axis=-1)) for each in self._models]
+            standardised = np.concatenate(by_model, axis=-1)
             is_missing = ~np.isfinite(standardised)
-            squares = np.sum(standardised[~is_missing] ** 2)
+            squares = total_in_each_set(np.where(is_missing, 0, standardised) ** 2)
             deviance = squares + sum(model.excess_of_spreads(values) for model in self._models)
-            stretch = np.sqrt(self.squares_at(deviance) / max(squares, 1e-300))
-            residuals = standardised * stretch
+            stretched_squares = self._unit * np.expm1(deviance / self._n_observations)
+            residuals = standardised * np.sqrt(stretched_squares / np.maximum(squares, 1e-300))
         is_missing |= ~(np.abs(residuals) < LARGEST_RESIDUAL)
         if not is_missing.any():
             return residuals, is_missing
         typical_size = self.problem.objective.size() / np.sqrt(self._n_observations)
-        penalty = typical_size * np.sqrt(MISSING_PENALTY * (1 + np.mean(prediction.shortfall)))
+        penalty = typical_size * np.sqrt(MISSING_PENALTY) * _pull_back(prediction)
         return np.where(is_missing, penalty, residuals), is_missing
 
     def total(self, residuals: np.ndarray) -> float:

@@ -18,7 +18,7 @@ from functools import partial
 
 import numpy as np
 
-from ..error_models.base import Standardised
+from ..error_models.base import Batched, Standardised
 from ..error_models.spreads import FEWEST_FOR_A_SPREAD
 from ..objective import Objective, Prediction
 from ..observations import measurements_of
@@ -45,7 +45,7 @@ class Error(Criterion):
         super().__init__(problem)
         self.objective: Objective = problem.objective
 
-    def outcome(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
+    def outcome_at(self, values: Batched, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
         return self.objective.outcome(prediction)
 
     def noticeable(self, total: float) -> float:

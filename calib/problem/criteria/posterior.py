@@ -17,7 +17,7 @@ from ..objective import Prediction
 from ..parameters import Parameter, Values
 from ..prior_residuals import PriorResiduals
 from ..problem import Problem
-from ..sets import count_sets
+from ..sets import Sets, count_sets, each_set, repeated, sets_of, unstacked
 from .base import Criterion
 from .deviance import Deviance
 
@@ -52,25 +52,25 @@ class Posterior(Deviance):
         guess = super()._best_spreads(values, prediction)
         if not self._has_prior_on(guess):
             return guess
-        one_set = np.fromiter(values.values(), float)[:, None]
 
         def log_posteriors(trials: Batched) -> np.ndarray:
             n_trials = count_sets(trials)
-            batch = dict(zip(values, one_set.repeat(n_trials, axis=1), strict=True))
+            batch = repeated(values, n_trials)
             batch.update(trials)
-            repeated = Prediction(np.tile(prediction.values, (n_trials, 1)))
-            log_likelihoods = np.nansum(likelihood.pointwise(batch, repeated), axis=1)
+            predictions = Prediction(np.tile(prediction.values, (n_trials, 1)))
+            log_likelihoods = np.nansum(likelihood.pointwise(batch, predictions), axis=1)
             prior_residuals = self.priors(batch, only=guess.keys())
             return log_likelihoods - np.sum(prior_residuals**2, axis=1) / 2
 
         return most_likely(_reaching_down_to(likelihood.limits, guess), log_posteriors, guess)
 
-    def _outcome_at(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
-        of_data, is_missing = super()._outcome_at(values, prediction)
-        of_priors = self.priors(values)
-        if not self.has_residuals:
-            of_priors = of_priors**2
-        return np.append(of_data, of_priors), np.pad(is_missing, (0, len(of_priors)))
+    def _best_spreads_of_each(self, sets: Sets, predictions: Prediction) -> Sets:
+        if not self._has_prior_on(self.held_for_slopes):
+            return super()._best_spreads_of_each(sets, predictions)
+        return sets_of(list(map(self._best_spreads, each_set(sets), unstacked(predictions))))
+
+    def outcome_at(self, values: Batched, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
+        return self._with_penalties(super().outcome_at(values, prediction), self.priors(values))
 
     def terms(self, values: Values, prediction: Prediction) -> np.ndarray:
         of_data = super().terms(values, prediction)

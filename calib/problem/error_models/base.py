@@ -19,9 +19,10 @@ from scipy.special import ndtri
 
 from ...errors import CalibrationError, in_words
 from ..objective import Objective
-from ..observations import measurements_of, row_weights
+from ..observations import measurements_of, row_weights, total_in_each_set
 from ..open_ends import is_open, reaching
 from ..parameters import Parameter, Values
+from ..sets import Sets, each_set, sets_of
 from ..user_functions import Ledger, Watch, watched
 from .spreads import floor_of, limits_of
 
@@ -137,6 +138,14 @@ class ErrorModel(ABC):
     def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         """Each row's part of the log likelihood, for one prediction or a batch."""
 
+    def totals(self, sets: Sets, predicted: np.ndarray) -> np.ndarray:
+        """The sum of `pointwise` for each prediction of a batch."""
+        return total_in_each_set(self.pointwise(sets, predicted))[:, 0]
+
+    def noisy_of_each(self, sets: Sets, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """`noisy` for each prediction of a batch."""
+        return np.array([self.noisy(values, row, rng) for values, row in zip(each_set(sets), predicted, strict=True)])
+
     def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Observations that the prediction might have given, in their own units. NaN if it cannot say."""
         return np.full(len(self.rows), np.nan)
@@ -171,6 +180,13 @@ class ErrorModel(ABC):
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         """The values of `parameters` with the greatest likelihood, given the model's."""
         return {}
+
+    def best_of_each(self, sets: Sets, predicted: np.ndarray) -> Sets:
+        """The `best` values for each prediction of a batch."""
+        if not self.parameters:
+            return {}
+        each = each_set(sets) if sets else [{}] * len(predicted)
+        return sets_of([self.best(values, row) for values, row in zip(each, predicted, strict=True)])
 
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
         """How far each observation lies above its prediction.
@@ -233,8 +249,8 @@ class ResidualErrors(ErrorModel):
     """An error model that least squares can maximise, which is far quicker than a search by slopes alone."""
 
     @abstractmethod
-    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
-        """Numbers whose squares sum to -2 × the log likelihood, plus a constant."""
+    def deviance_residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
+        """Numbers whose squares sum to -2 × the log likelihood, plus a constant, for one prediction or a batch."""
 
     @abstractmethod
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:

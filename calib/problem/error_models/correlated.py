@@ -28,6 +28,7 @@ import pandas as pd
 
 from ...errors import CalibrationError
 from ..families import labels_in
+from ..observations import total_in_each_set
 from ..parameters import Parameter, Values
 from .base import Batched, Departures, ErrorModel, ResidualErrors, Rows, Standardised, end_to_end
 from .newton import most_likely
@@ -232,15 +233,15 @@ class CorrelatedErrors(ResidualErrors):
         links_given = [key for key, column in self._links._asdict().items() if column]
         return super().choices() + links_given
 
-    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+    def deviance_residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         """A residual for each row, one for each spread, and one for the log determinant."""
         misfit = self._plain.misfit(predicted)
-        n_rows = len(misfit)
+        n_rows = len(self.rows)
         white = self._whitened(values, _zero_where_missing(misfit))
         of_rows = _blank_where_missing(white.residuals(self.groups), misfit)
-        of_spreads = self._plain.deviance_residuals(values, predicted)[n_rows:]
-        of_determinant = math.sqrt(white.log_determinant.sum() + _LOG_DETERMINANT_OFFSET * n_rows)
-        return np.concatenate([of_rows, of_spreads, [of_determinant]])
+        of_spreads = self._plain.deviance_residuals(values, predicted)[..., n_rows:]
+        of_determinant = np.sqrt(total_in_each_set(white.log_determinant) + _LOG_DETERMINANT_OFFSET * n_rows)
+        return np.concatenate([of_rows, of_spreads, of_determinant], axis=-1)
 
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
         """Differences between groups are a level of their own, since few groups say little of their spread."""

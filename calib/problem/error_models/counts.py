@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, gammaln, xlogy
 
+from ..observations import total_in_each_set
 from ..parameters import Parameter, Values
 from .base import Batched, Departures, ResidualErrors, Rows, Standardised, normal_scores
 from .newton import most_likely
@@ -95,18 +96,18 @@ class CountErrors(ResidualErrors):
 
         return most_likely(self.limits, log_likelihoods, guess={})
 
-    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+    def deviance_residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         """A residual for each row. One more holds the deviance at μ = y, if that depends on a dispersion."""
         half_deviances = self._half_deviances(values, predicted)
         sizes = np.sqrt(2 * self._weight * np.maximum(half_deviances, 0))
         residuals = np.where(self._weight > 0, np.copysign(sizes, predicted - self._counts), 0)
         if not self.parameters:
             return residuals
-        saturated = self.pointwise(values, self._counts).sum()
+        saturated = total_in_each_set(self.pointwise(values, self._counts))
         # The number of rows keeps this far from 0, where a square root bends sharply.
-        return np.append(residuals, np.sqrt(len(self._counts) - 2 * saturated))
+        return np.append(residuals, np.sqrt(len(self._counts) - 2 * saturated), axis=-1)
 
-    def _half_deviances(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+    def _half_deviances(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         """Half of each row's deviance, before its weight. It is written in μ - y, so that large counts keep digits."""
         counts = self._counts
         gap = predicted - counts

@@ -23,7 +23,9 @@ from scipy.special import stdtr
 
 from ...errors import in_words
 from ..objective import Objective, Prediction, log_stretch_of, relative_rows
+from ..observations import sums_in_each_set, total_in_each_set
 from ..parameters import Parameter, Values
+from ..sets import Sets
 from .base import Batched, Departures, ResidualErrors, Rows, Standardised, normal_scores
 from .spreads import ceiling_of, floor_of, held, spread_parameter
 
@@ -101,56 +103,73 @@ class NormalErrors(ResidualErrors):
         """What `pointwise` would give if every prediction were exact."""
         return self.share * (self._log_peak - np.log(self.spreads(values)))
 
-    def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def totals(self, sets: Sets, predicted: np.ndarray) -> np.ndarray:
+        falls = self._fall_from_peak(self.misfit(predicted) / self.spreads(sets))
+        totals = self._log_peak_in_all - total_in_each_set(self.share * falls)
+        if not self._is_sd_known:
+            totals -= total_in_each_set(self.counts * np.log(self.stacked(sets)))
+        return totals[:, 0]
+
+    @cached_property
+    def _log_peak_in_all(self) -> float:
+        return float(self.share @ self._log_peak)
+
+    def noisy_of_each(self, sets: Sets, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return self.noisy(sets, predicted, rng)
+
+    def noisy(self, values: Batched, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         comparison = self.comparison
-        n_rows = len(self.share)
-        noise = rng.standard_normal(n_rows) if self._df is None else rng.standard_t(self._df, n_rows)
+        shape = predicted.shape
+        noise = rng.standard_normal(shape) if self._df is None else rng.standard_t(self._df, shape)
         deviation = self.spreads(values) * comparison.scale / self._root_weight
         return comparison.natural(comparison.compared(predicted) + deviation * noise)
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
+        return {name: float(spread) for name, spread in self.best_of_each({}, predicted).items()}
+
+    def best_of_each(self, sets: Sets, predicted: np.ndarray) -> Sets:
         if self._is_sd_known:
             return {}
         squares = self.misfit(predicted) ** 2
         # A row with no prediction says nothing of the scatter.
         share = np.where(np.isfinite(squares), self.share, 0.0)
         squares = np.where(share > 0, squares, 0)
-        counts = np.maximum(np.bincount(self._quantity, share), _NO_OBSERVATIONS)
+        counts = np.maximum(sums_in_each_set(self._quantity, share), _NO_OBSERVATIONS)
 
         spreads = self._root_mean_by_quantity(share * squares, counts)
         if self._df is not None:
             for _ in range(1, _EM_ITERATIONS):
-                z_squared = squares / spreads[self._quantity] ** 2
+                z_squared = squares / spreads[..., self._quantity] ** 2
                 em_weight = (self._df + 1) / (self._df + z_squared)
                 spreads = self._root_mean_by_quantity(share * em_weight * squares, counts)
-        return {p.name: spread for p, spread in zip(self.parameters, spreads.tolist(), strict=True)}
+        return {p.name: spread for p, spread in zip(self.parameters, spreads.T, strict=True)}
 
     def _root_mean_by_quantity(self, weighted_squares: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """The spreads that these squares imply, within their limits. A quantity with no rows gets its ceiling."""
-        variances = np.bincount(self._quantity, weighted_squares) / counts
+        variances = sums_in_each_set(self._quantity, weighted_squares) / counts
         spreads = np.where(counts > _NO_OBSERVATIONS, np.sqrt(variances), self._ceilings)
-        return np.clip(spreads, self._floors, self._ceilings)
+        return np.minimum(np.maximum(spreads, self._floors), self._ceilings)
 
-    def row_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+    def row_residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         """Each row's signed root of its part in the deviance, besides its spread's."""
         z = self.misfit(predicted) / self.spreads(values)
         return np.sign(z) * np.sqrt(2 * self.share * self._fall_from_peak(z))
 
-    def excess_of_spreads(self, values: Values) -> float:
-        """What the spreads add to the deviance by being above their floors."""
-        return float(2 * self.counts @ self._logs_above_floors(values))
+    def excess_of_spreads(self, values: Batched) -> np.ndarray:
+        """(..., 1): what the spreads add to the deviance by being above their floors."""
+        return total_in_each_set(2 * self.counts * self._logs_above_floors(values))
 
-    def _logs_above_floors(self, values: Values) -> np.ndarray:
+    def _logs_above_floors(self, values: Batched) -> np.ndarray:
         return np.log(self.stacked(values) / self._floors)
 
-    def deviance_residuals(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+    def deviance_residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         """A residual for each row, and then one for each spread."""
         of_rows = self.row_residuals(values, predicted)
         if self._is_sd_known:
             return of_rows
         # The 1 keeps these terms far from 0, where a square root bends sharply.
         of_spreads = np.sqrt(2 * self.counts * (self._logs_above_floors(values) + 1))
-        return np.concatenate([of_rows, of_spreads])
+        return np.concatenate([of_rows, of_spreads], axis=-1)
 
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
         # The Fisher information on the location, as a share of a normal's.
@@ -199,12 +218,13 @@ class NormalErrors(ResidualErrors):
         """Each row's σ along the last axis, or a single 1 if the standard deviations are known."""
         if self._is_sd_known:
             return np.ones(1)
-        return self.stacked(values)[..., self._quantity]
+        return self.stacked(values).take(self._quantity, axis=-1)
 
     def misfit(self, predicted: np.ndarray) -> np.ndarray:
         """Each row's σ z, which is its weighted residual. It is 0 for a row that is left out."""
-        misfit = self.comparison.misfit(Prediction(predicted)) * self._root_weight
-        misfit[..., self._unused_rows] = 0
+        misfit = self.comparison.misfits(Prediction(predicted)) * self._root_weight
+        if len(self._unused_rows):
+            misfit[..., self._unused_rows] = 0
         return misfit
 
     def _fall_from_peak(self, z: np.ndarray) -> np.ndarray:

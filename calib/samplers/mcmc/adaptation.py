@@ -8,7 +8,9 @@ and then the proposals are fitted to the paths of the last two or three rounds. 
 open to all. The temperature falls to 1 for the last rounds [tempering].
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -64,29 +66,34 @@ def warm_up(
         recent.append(history.walks)
         is_last = index == len(temperatures) - 1
         adapt(ensemble, np.concatenate(recent), 2 if is_last else 1, temperature, explores and not is_last)
+        if ensemble.proposals.are_close and index >= len(temperatures) - 2:
+            return
 
 
 def adapt(ensemble: Ensemble, walks: np.ndarray, n_new: int, temperature: float = 1.0, explores: bool = False) -> None:
     """Gives the ensemble new proposals, with `n_new` approximations that are fitted to these walks."""
     target = ensemble.target
-    surrogate = fit_surrogate(target, ensemble.runs, ensemble.acceptance, temperature)
-    if surrogate and explores:
-        walks = _explored(ensemble, surrogate, walks, temperature)
     before = ensemble.proposals
     at_modes = ensemble.proposals_at_modes
+    is_plain = temperature == 1 and not before.surrogate
+    are_close = is_plain and ensemble.acceptance > MCMC.close_acceptance
+    fit_emulator = partial(fit_surrogate, target, ensemble.runs, ensemble.acceptance, temperature)
 
-    def refitted(
-        axes: np.ndarray, last: Sequence[Approximation], first: Sequence[Approximation]
-    ) -> list[Approximation]:
+    def refit(axes: np.ndarray, last: Sequence[Approximation], first: Sequence[Approximation]) -> Callable[[], Any]:
         if not len(axes):
-            return []
-        space = target.part(axes)
-        return best_approximations(
-            space, walks[..., axes], n_new, last, first, ensemble.modes_are_separate, ensemble.rng
-        )
+            return list
+        rng = ensemble.rng.spawn(1)[0]
+        are_separate = ensemble.modes_are_separate
+        return partial(best_approximations, target.part(axes), walks[..., axes], n_new, last, first, are_separate, rng)
 
-    slow = refitted(target.slow, before.slow, at_modes.slow)
-    cheap = refitted(target.cheap, before.cheap, at_modes.cheap)
+    side_by_side = ensemble.evaluator.side_by_side
+    if explores:
+        surrogate, cheap = side_by_side([fit_emulator, refit(target.cheap, before.cheap, at_modes.cheap)])
+        walks = _explored(ensemble, surrogate, walks, temperature) if surrogate else walks
+        slow = refit(target.slow, before.slow, at_modes.slow)()
+    else:
+        refits = [refit(target.slow, before.slow, at_modes.slow), refit(target.cheap, before.cheap, at_modes.cheap)]
+        surrogate, slow, cheap = side_by_side([fit_emulator, *refits])
     points = walks.reshape(-1, target.n_axes)
     ensemble.proposals = Proposals(
         slow=slow,
@@ -95,6 +102,7 @@ def adapt(ensemble: Ensemble, walks: np.ndarray, n_new: int, temperature: float 
         regression=regress_cheap_axes(points[:, target.slow], points[:, target.cheap]),
         groups=before.groups.checked_against(walks) if before.groups else None,
         surrogate=surrogate,
+        are_close=are_close,
     )
 
 
@@ -113,8 +121,9 @@ def _explored(ensemble: Ensemble, surrogate: Surrogate, walks: np.ndarray, tempe
     for points in np.split(starts, _EXPLORING_TASKS):
         walk = Walk(
             target=emulated,
-            points=points,
+            n_walkers=len(points),
             moving=slice(None),
+            points=points,
             cores=emulated.cores(points),
             proposals=ensemble.proposals._replace(surrogate=None),
             temperature=temperature,

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...execution.evaluator import new_seed
 from ...problem.parameters import ParameterSpace
 from ..modes.normal import Normal
 from ..settings import MCMC
@@ -98,7 +97,7 @@ def _fit_approximation(space: ParameterSpace, walks: np.ndarray, rng: np.random.
 
     best = None
     for n_components in MCMC.component_counts:
-        approximation = Approximation(transport, fit_mixture(mapped, n_components, new_seed(rng)))
+        approximation = Approximation(transport, fit_mixture(mapped, n_components, rng))
         score = approximation.score(held_out)
         if best is not None and score < best.score + MCMC.least_gain_of_components:
             break

@@ -7,6 +7,7 @@ from ...optimisers.optimise import smallest_budget
 from ...problem.criteria import Deviance
 from ..settings import MCMC
 from ..target import Target
+from .diagnostics import SMALLEST_ESS
 from .initial_walkers import seeding_cost
 
 
@@ -14,6 +15,17 @@ def usual_budget(target: Target) -> int:
     usual = int(np.clip(MCMC.budget_per_squared_axis * len(target.slow) ** 2, *MCMC.usual_budgets))
     has_groups = bool(target.populations) or len(target.inner) > 0  # which take steps of their own
     return 2 * usual if has_groups else usual
+
+
+def evaluations_for_rhat(target: Target) -> int:
+    """That sampling may take to reach an ample R-hat. A model that is known to be slow has none to spare."""
+    return 0 if target.problem.kind.is_slow or not target.is_real else MCMC.evaluations_for_rhat
+
+
+def default_budget(target: Target, ess: int) -> int:
+    """The usual one, grown in step with the `ess` that is asked for, and with room to reach an ample R-hat."""
+    usual = int(usual_budget(target) * ess / SMALLEST_ESS)
+    return max(usual, MCMC.usual_budgets[0] + evaluations_for_rhat(target))
 
 
 def least_budget(target: Target) -> int:

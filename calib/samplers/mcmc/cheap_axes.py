@@ -12,10 +12,10 @@ r - r₀² / r, and to 0 if it is under r₀, which chance could give.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import RandomState
 
 from ..settings import MCMC
 from ..target import Target
+from .lots import Lots, each_times
 from .moves import Move, Proposal
 
 _DRAWS_PER_AXIS = 30
@@ -28,7 +28,7 @@ class CheapRegression(NamedTuple):
     ends: np.ndarray  # (2, slow axis)
 
     def at(self, slow: np.ndarray) -> np.ndarray:
-        return np.clip(slow, *self.ends) @ self.slopes
+        return each_times(np.minimum(np.maximum(slow, self.ends[0]), self.ends[1]), self.slopes)
 
 
 def regress_cheap_axes(slow: np.ndarray, cheap: np.ndarray) -> CheapRegression | None:
@@ -53,8 +53,8 @@ class WithCheapAxes:
         self._target = target
         self._regression = regression
 
-    def __call__(self, points: np.ndarray, random: RandomState) -> Proposal:
-        proposal = self._move(points, random)
+    def __call__(self, points: np.ndarray, lots: Lots) -> Proposal:
+        proposal = self._move(points, lots)
         slow = self._target.slow
         shift = self._regression.at(proposal.points[:, slow]) - self._regression.at(points[:, slow])
         proposal.points[:, self._target.cheap] += shift

@@ -1,6 +1,6 @@
 """Whether the walkers have converged. Each is a chain of its own.
 
-R-hat and the effective sample sizes are the rank-normalised ones of Vehtari et al. (2021). Two checks are added for
+R-hat and the effective sample sizes are the rank-normalised ones of ../mixing.py. Two checks are added for
 what R-hat can miss: a drift that all the walkers share, and one that is stuck among many that are not.
 
 Chains are shaped (..., draw, axis), and the leading dimensions only number the walkers.
@@ -12,8 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from ...results.arviz_io import effective_sizes, rhat
 from ..extension import how_to_extend
+from ..mixing import Mixing
 from ..target import Target
 
 LARGEST_RHAT = 1.05
@@ -22,16 +22,6 @@ _FALSE_DRIFTS = 1e-4  # the chance that a settled axis is said to drift
 _SMALLEST_DRIFT = 0.15  # in standard deviations
 _SLUGGISH = 0.1  # a walker is stuck if it moves this much less often than is usual
 _MOST_NAMED = 5
-
-
-def diagnose(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each axis's split R-hat, and its bulk effective sample size."""
-    return rhat(_by_walker(chains)), effective_sizes(_by_walker(chains), "bulk")
-
-
-def tail_sizes(chains: np.ndarray) -> np.ndarray:
-    """Each axis's effective sample size for its 5% and 95% points."""
-    return effective_sizes(_by_walker(chains), "tail")
 
 
 def rhat_limit(n_chains: int) -> float:
@@ -74,12 +64,11 @@ def stuck(chains: np.ndarray) -> np.ndarray:
     return np.flatnonzero((is_still | is_apart).any(axis=1))
 
 
-def doubts_about(
-    target: Target, chains: np.ndarray, rhats: np.ndarray, ess: np.ndarray, ess_tail: np.ndarray | None = None
-) -> list[str]:
+def doubts_about(target: Target, chains: np.ndarray, mixing: Mixing) -> list[str]:
     """Why they have not converged. An axis beyond the target's is the log posterior, which shows a funnel first."""
     names = [*target.space.names, "the log posterior"]
     n_walkers = len(_by_walker(chains))
+    rhats, ess, ess_tail = mixing
     doubts = []
 
     worst = np.argmax(rhats)
@@ -89,8 +78,6 @@ def doubts_about(
             f"R-hat reaches {rhats[worst]:.3f} ({names[worst]}), and for {n_walkers} chains should be at most {limit}."
         )
 
-    if ess_tail is None:
-        ess_tail = tail_sizes(chains)
     tails_are_worse = ess.min() > ess_tail.min()
     sizes = ess_tail if tails_are_worse else ess
     fewest = np.argmin(sizes)

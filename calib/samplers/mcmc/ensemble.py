@@ -85,14 +85,16 @@ class Ensemble:
     def advance(self, steps: range, kept_every: int, temperature: float) -> History:
         """Every walker takes the steps that have these numbers. The workers share the walkers."""
         seed = new_seed(self.rng)
-        remembered_steps = MCMC.remembered_runs // len(self) if can_be_emulated(self.target) else 0
+        may_need_emulator = can_be_emulated(self.target) and not self.proposals.are_close
+        remembered_steps = MCMC.remembered_runs // len(self) if may_need_emulator else 0
         edges = np.linspace(0, len(self), self.evaluator.parts_for(len(self)) + 1).astype(int)
         walks = []
         for first, last in pairwise(edges):
             walk = Walk(
                 target=self.target,
-                points=self.points,
+                n_walkers=len(self),
                 moving=slice(first, last),
+                points=self.points[first:last],
                 cores=self._cores[first:last],
                 proposals=self.proposals,
                 temperature=temperature,

@@ -25,6 +25,7 @@ from ...groups.members import Members, Runner, Spent
 from ...problem.criteria import Deviance
 from ...problem.parameters import UNIFORM_PRECISION, off_the_faces
 from ..target import Target
+from .lots import each_times
 
 _STEP_LIMITS = (1e-7, 0.02)  # of the differences along x, as shares of its ranges
 _RATIO_LIMITS = (0.3, 3)  # of the information over one such step
@@ -100,12 +101,12 @@ class GroupConditional:
         centre = self._centre[self.axes]
         population_means, population_precisions = self._populations_at(points)
 
-        growth = np.exp(np.clip(gaps @ self._log_growth_slopes, -_LARGEST_LOG_GROWTH, _LARGEST_LOG_GROWTH))
+        growth = np.exp(np.clip(each_times(gaps, self._log_growth_slopes), -_LARGEST_LOG_GROWTH, _LARGEST_LOG_GROWTH))
         scales = sparsity.padded(np.sqrt(growth))
         information = scales[..., None] * self._information * scales[..., None, :]
         precision = sparsity.with_diagonal(information, population_precisions)
 
-        gradient = growth * (self._gradient + gaps @ self._gradient_slopes)
+        gradient = growth * (self._gradient + each_times(gaps, self._gradient_slopes))
         pull = population_precisions * (population_means - centre) - gradient
         mean = sparsity.padded(centre) + _solved(precision, sparsity.padded(pull))
         if sparsity.n_slots == 1:

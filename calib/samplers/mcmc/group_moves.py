@@ -18,13 +18,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import RandomState
 
 from ...groups.population import Population
 from ...problem.parameters import off_the_faces
 from ..settings import MCMC
 from ..target import Target
 from .group_conditional import GroupConditional
+from .lots import Lots
 from .moves import Move, Proposal
 
 # Each block takes one of these by lot: k, n, and whether only one of its members moves. Those that are wide, or keep
@@ -34,7 +34,7 @@ _ALL_COUPLED_BLOCKS_SHARE = 0.3  # of the moves of coupled groups. In the others
 # The longest steps of a rescaling move, as shares of the ranges, and the parts of them that are taken by lot.
 _LONGEST_FOR_THE_MEAN = 0.3
 _LONGEST_FOR_THE_SD = 0.15
-_PARTS_OF_A_STEP = (1, 0.3, 0.1, 0.02, 0)
+_PARTS_OF_A_STEP = np.array([1, 0.3, 0.1, 0.02, 0])
 
 
 class WithGroups:
@@ -44,8 +44,8 @@ class WithGroups:
         self._move = move
         self._groups = groups
 
-    def __call__(self, points: np.ndarray, random: RandomState) -> Proposal:
-        proposed, log_ratio = self._move(points, random)
+    def __call__(self, points: np.ndarray, lots: Lots) -> Proposal:
+        proposed, log_ratio = self._move(points, lots)
         proposed[:, self._groups.axes], log_jacobian = self._groups.carried(points, np.nan_to_num(proposed))
         return Proposal(proposed, log_ratio + log_jacobian)
 
@@ -54,19 +54,19 @@ class RescalingMove:
     def __init__(self, population: Population) -> None:
         self._population = population
 
-    def __call__(self, points: np.ndarray, random: RandomState) -> Proposal:
+    def __call__(self, points: np.ndarray, lots: Lots) -> Proposal:
         population = self._population
         proposed = points.copy()
         for axes, longest in ((population.mean_axes, _LONGEST_FOR_THE_MEAN), (population.sd_axes, _LONGEST_FOR_THE_SD)):
-            lengths = longest * random.choice(_PARTS_OF_A_STEP, (len(points), 1))
-            proposed[:, axes] += lengths * random.randn(len(points), len(axes))
+            lengths = longest * lots.among(_PARTS_OF_A_STEP, 1)
+            proposed[:, axes] += lengths * lots.normal(len(axes))
         mean, sd = population.normal(points)
         new_mean, new_sd = population.normal(off_the_faces(proposed))
         proposed[:, population.axes] = new_mean + (points[:, population.axes] - mean) * new_sd / sd
         return Proposal(proposed, len(population.axes) * np.log(new_sd / sd)[:, 0])
 
 
-class _Lots(NamedTuple):
+class _GroupLots(NamedTuple):
     """The random numbers of one move of the groups. The first four are (walker, block, slot or 1)."""
 
     kept: np.ndarray  # k
@@ -77,13 +77,12 @@ class _Lots(NamedTuple):
     log_thresholds: np.ndarray  # (walker, unit), for the acceptance
 
     @classmethod
-    def drawn(cls, groups: GroupConditional, n_walkers: int, moving: slice, random: RandomState) -> "_Lots":
-        """For all the walkers, so that the stream does not depend on which are moving. Only theirs are kept."""
-        by_block = (n_walkers, groups.sparsity.n_blocks)
-        steps = _STEPS[random.randint(len(_STEPS), size=by_block)][moving]
-        normals = random.randn(*by_block, groups.sparsity.n_slots)[moving]
-        uniforms = random.rand(*by_block, groups.sparsity.n_slots)[moving]
-        log_thresholds = np.log(random.rand(n_walkers, len(groups.axes)))[moving]
+    def drawn(cls, groups: GroupConditional, lots: Lots) -> "_GroupLots":
+        sparsity = groups.sparsity
+        steps = lots.among(_STEPS, sparsity.n_blocks)
+        normals = lots.normal(sparsity.n_blocks, sparsity.n_slots)
+        uniforms = lots.uniform(sparsity.n_blocks, sparsity.n_slots)
+        log_thresholds = np.log(lots.uniform(len(groups.axes)))
         return cls(steps[..., 0:1], steps[..., 1:2], normals, uniforms, steps[..., 2:3] == 1, log_thresholds)
 
     def stepped(self, scores: np.ndarray, is_moved: np.ndarray) -> np.ndarray:
@@ -106,24 +105,23 @@ def move_groups(
     target: Target,
     groups: GroupConditional,
     points: np.ndarray,
-    moving: slice,
     cores: np.ndarray,
     run_model: Callable[[np.ndarray], np.ndarray],
-    random: RandomState,
+    lots: Lots,
 ) -> None:
-    """Changes the `points` and the `cores` of the moving walkers in place, at one run for each."""
-    if random.rand() < MCMC.unlinked_share:
+    """Changes the `points` and the `cores` of the walkers in place, at one run for each."""
+    if lots.for_all() < MCMC.unlinked_share:
         groups = groups.unlinked()
     sparsity = groups.sparsity
     axes = groups.axes
-    lots = _Lots.drawn(groups, len(points), moving, random)
-    colour = random.randint(sparsity.n_colours)
+    group_lots = _GroupLots.drawn(groups, lots)
+    colour = int(lots.for_all() * sparsity.n_colours)
     has_large_blocks = sparsity.n_colours < sparsity.n_slots and not groups.is_coupled
-    here = points[moving]
-    if has_large_blocks and random.rand() < MCMC.by_colour_share:
-        proposal = _propose_by_colour(groups, here, colour, lots)
+    here = points.copy()
+    if has_large_blocks and lots.for_all() < MCMC.by_colour_share:
+        proposal = _propose_by_colour(groups, here, colour, group_lots)
     else:
-        proposal = _propose_by_block(groups, here, lots)
+        proposal = _propose_by_block(groups, here, group_lots)
     unit_of_member = proposal.unit_of_member
 
     # The other units are still to be judged, so one that has left its bounds is run where it was.
@@ -133,18 +131,18 @@ def move_groups(
     there[:, axes] = np.where(has_left_bounds[:, unit_of_member], here[:, axes], proposal.members)
     new_cores = run_model(there)
 
-    likelihood_gains = target.pointwise(there, new_cores) - target.pointwise(here, cores[moving])
+    likelihood_gains = target.pointwise(there, new_cores) - target.pointwise(here, cores)
     other_gains = proposal.log_ratios + target.inner_priors(there)[:, axes] - target.inner_priors(here)[:, axes]
     log_chances = _sums_by_unit(proposal.unit_of_output[groups.term_outputs], likelihood_gains, len(axes))
     log_chances += _sums_by_unit(unit_of_member, other_gains, len(axes))
-    is_accepted = (log_chances > lots.log_thresholds) & ~has_left_bounds
+    is_accepted = (log_chances > group_lots.log_thresholds) & ~has_left_bounds
 
     unit_of_row = proposal.unit_of_output[groups.prediction_outputs]
-    points[moving, axes] = np.where(is_accepted[:, unit_of_member], there[:, axes], here[:, axes])
-    cores[moving] = np.where(is_accepted[:, unit_of_row] & (unit_of_row >= 0), new_cores, cores[moving])
+    points[:, axes] = np.where(is_accepted[:, unit_of_member], there[:, axes], here[:, axes])
+    cores[:] = np.where(is_accepted[:, unit_of_row] & (unit_of_row >= 0), new_cores, cores)
 
 
-def _propose_by_block(groups: GroupConditional, points: np.ndarray, lots: _Lots) -> _GroupProposal:
+def _propose_by_block(groups: GroupConditional, points: np.ndarray, lots: _GroupLots) -> _GroupProposal:
     """Each block is a unit. If the groups are coupled, they are all one."""
     sparsity = groups.sparsity
     is_drawn_first = lots.uniforms == lots.uniforms.min(axis=-1, keepdims=True)
@@ -165,7 +163,7 @@ def _propose_by_block(groups: GroupConditional, points: np.ndarray, lots: _Lots)
     return _GroupProposal(members, sparsity.flat(lots.log_ratios(scores, new_scores)), unit_of_member, unit_of_output)
 
 
-def _propose_by_colour(groups: GroupConditional, points: np.ndarray, colour: int, lots: _Lots) -> _GroupProposal:
+def _propose_by_colour(groups: GroupConditional, points: np.ndarray, colour: int, lots: _GroupLots) -> _GroupProposal:
     """A large block would seldom accept as a whole. So each member of one colour moves alone, given all the others."""
     sparsity = groups.sparsity
     normals = groups.at(points)

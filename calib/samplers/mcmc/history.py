@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..mixing import mixing_of
 from ..target import Target
-from .diagnostics import diagnose, doubts_about, tail_sizes
+from .diagnostics import doubts_about
 
 
 class History(NamedTuple):
@@ -53,6 +54,5 @@ def judged(target: Target, history: History) -> Verdict:
     if np.ptp(log_posteriors) > 0:
         chains = np.dstack([chains, log_posteriors])
     chains = np.ascontiguousarray(chains)
-    rhats, ess = diagnose(chains)
-    ess_tail = tail_sizes(chains)
-    return Verdict(history, rhats, ess, ess_tail, doubts_about(target, chains, rhats, ess, ess_tail))
+    mixing = mixing_of(chains)
+    return Verdict(history, *mixing, doubts_about(target, chains, mixing))

@@ -28,11 +28,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import RandomState
 
 from ...problem.parameters import ParameterSpace
 from ..settings import MCMC
 from .approximation import Approximation
+from .lots import Lots
 from .transport_map import TransportMap
 
 
@@ -43,37 +43,29 @@ class Proposal(NamedTuple):
     log_ratio: np.ndarray
 
 
-Move = Callable[[np.ndarray, RandomState], Proposal]
+Move = Callable[[np.ndarray, Lots], Proposal]
 
 
 class MixtureMove:
-    def __init__(self, axes: np.ndarray, approximation: Approximation) -> None:
+    """Each of the `steps` is a length s, and the share of the axes that take it."""
+
+    def __init__(self, axes: np.ndarray, approximation: Approximation, steps: Sequence[tuple[float, float]]) -> None:
         self._axes = axes
         self._transport = approximation.transport
         self._mixture = approximation.mixture
-        self._steps = np.array(MCMC.mixture_steps)
+        self._steps = np.array(steps, dtype=float)
 
-    def __call__(self, points: np.ndarray, random: RandomState) -> Proposal:
+    def __call__(self, points: np.ndarray, lots: Lots) -> Proposal:
+        from .mixture_kernel import crank_nicolson
+
         mixture = self._mixture
-        here, log_jacobian_here = self._transport.forward(points[:, self._axes])
-        chosen_steps = self._steps[random.randint(len(self._steps), size=len(here))]
-        length = chosen_steps[:, :1]
-        share_of_axes = chosen_steps[:, 1:]
-        step = length * _some_axes(here.shape, share_of_axes, random)
-
-        log_terms = mixture.log_terms(here)
-        is_fresh_draw = length * share_of_axes == 1
-        log_odds = np.where(is_fresh_draw, np.log(mixture.weights), log_terms)
-        # The largest, once Gumbel noise is added, is a draw with those odds.
-        components = np.argmax(log_odds + random.gumbel(size=log_odds.shape), axis=1)
-
-        scores = mixture.scores_of(here, components)
-        new_scores = np.sqrt(1 - step**2) * scores + step * random.randn(*here.shape)
-        there = mixture.points_of(new_scores, components)
+        n_axes = len(self._axes)
+        here, log_jacobian_here = self._transport.forward(points.take(self._axes, axis=1))
+        components = (mixture.weights, mixture.log_peaks, mixture.means, mixture.factors, mixture.inverse_factors)
+        there, log_ratio = crank_nicolson(*components, here, self._steps, lots.uniform(2 + n_axes), lots.normal(n_axes))
         proposed = points.copy()
         proposed[:, self._axes], log_jacobian_there = self._transport.backward(there)
-        log_density_here = np.logaddexp.reduce(log_terms, axis=1) + log_jacobian_here
-        return Proposal(proposed, log_density_here - mixture.log_density(there) - log_jacobian_there)
+        return Proposal(proposed, log_ratio + log_jacobian_here - log_jacobian_there)
 
 
 class RidgeMove:
@@ -81,11 +73,12 @@ class RidgeMove:
         self._axes = axes
         self._transport = transport
 
-    def __call__(self, points: np.ndarray, random: RandomState) -> Proposal:
+    def __call__(self, points: np.ndarray, lots: Lots) -> Proposal:
         here, log_jacobian_here = self._transport.forward(points[:, self._axes])
-        is_moving = _some_axes(here.shape, MCMC.ridge_share_of_axes, random)
+        by_axis = lots.uniform(len(self._axes))
+        is_moving = (by_axis < MCMC.ridge_share_of_axes) | (by_axis == by_axis.min(axis=1, keepdims=True))
         length = MCMC.ridge_step / np.sqrt(is_moving.sum(axis=1, keepdims=True))
-        there = here + length * is_moving * random.randn(*here.shape)
+        there = here + length * is_moving * lots.normal(len(self._axes))
         proposed = points.copy()
         proposed[:, self._axes], log_jacobian_there = self._transport.backward(there)
         return Proposal(proposed, log_jacobian_here - log_jacobian_there)
@@ -97,15 +90,9 @@ class ScalingMove:
         self._axes = [space.names.index(name) for name in names]
         self._n_linear = sum(not space[name].log for name in names)
 
-    def __call__(self, points: np.ndarray, random: RandomState) -> Proposal:
-        log_factor = random.randn(len(points), 1) * random.choice(MCMC.scaling_steps)
+    def __call__(self, points: np.ndarray, lots: Lots) -> Proposal:
+        log_factor = lots.normal(1) * lots.among(np.array(MCMC.scaling_steps), 1)
         scaled = self._space.unit_of(self._space.natural_of(points) * np.exp(log_factor))
         proposed = points.copy()
         proposed[:, self._axes] = scaled[:, self._axes]
         return Proposal(proposed, self._n_linear * log_factor[:, 0])
-
-
-def _some_axes(shape: tuple[int, ...], share: np.ndarray | float, random: RandomState) -> np.ndarray:
-    """(walker, axis): true on about this share of each walker's axes, and on at least one."""
-    lots = random.rand(*shape)
-    return (lots < share) | (lots == lots.min(axis=1, keepdims=True))

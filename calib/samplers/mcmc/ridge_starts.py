@@ -19,8 +19,10 @@ from ...optimisers.landscape import Landscape
 from ...optimisers.levenberg_marquardt import descend_past_steps
 from ...optimisers.search import Search, run_searches
 from ...problem.criteria import Deviance
+from ...problem.error_models.base import Batched
 from ...problem.objective import Prediction
 from ...problem.parameters import ParameterSpace, Values, off_the_faces
+from ...problem.sets import Sets, repeated
 from ..modes.normal import Normal, hopeless_gap
 from ..settings import MCMC
 from ..target import Target
@@ -43,12 +45,12 @@ class _PulledDeviance(Deviance):
     def spreads(self, values: Values, prediction: Prediction) -> Values:
         return self._spreads
 
-    def outcome(self, values: Values, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
-        residuals, missing = super().outcome(values, prediction)
-        pulls = (self._space.to_unit(values) - self._goal) / self._pull_sds
-        if not self.has_residuals:
-            pulls = pulls**2
-        return np.append(residuals, pulls), np.pad(missing, (0, len(pulls)))
+    def spreads_of_each(self, sets: Sets, predictions: Prediction) -> Sets:
+        return repeated(self._spreads, len(predictions.values))
+
+    def outcome_at(self, values: Batched, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
+        points = self._space.unit_of(np.array([values[name] for name in self._space.names]).T)
+        return self._with_penalties(super().outcome_at(values, prediction), (points - self._goal) / self._pull_sds)
 
 
 def ridge_starts(target: Target, mode: Normal, evaluator: Evaluator, rng: np.random.Generator) -> list[Normal]:

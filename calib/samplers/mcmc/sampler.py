@@ -18,7 +18,7 @@ from ..extension import how_to_extend, spent_by
 from ..room import with_room_for_draws
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target
-from .budgets import least_budget, usual_budget
+from .budgets import default_budget, least_budget
 from .diagnostics import SMALLEST_ESS, advice
 from .starting import Start, start_afresh, start_as_extension, start_as_update
 from .stopping import sample_until
@@ -35,7 +35,7 @@ def _plan(target: Target, start: Given, ess: int | None = None) -> Plan:
     if ess is not None and ess < SMALLEST_ESS:
         raise CalibrationError(f"`ess={ess}` is too few to pass the checks. Ask for {SMALLEST_ESS} or more.")
     least = least_budget(target)
-    usual = int(usual_budget(target) * ((ess or SMALLEST_ESS) / SMALLEST_ESS))
+    usual = default_budget(target, ess or SMALLEST_ESS)
 
     first = first_values(problem, start)
     settings: dict[str, Any] = {"start": None}

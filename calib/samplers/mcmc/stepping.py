@@ -13,12 +13,12 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.random import RandomState
 
 from ..settings import MCMC
 from ..target import Target
 from .delayed_acceptance import Surrogate
 from .group_moves import move_groups
+from .lots import Lots
 from .moves import Move, Proposal
 from .proposals import Proposals, turns_of_a_step
 
@@ -27,97 +27,82 @@ _OUTSIDE_THE_CUBE = -1.0
 
 @dataclass
 class Places:
-    """A row for every walker. Those that another task moves have a log density of -∞, so they never move here."""
+    """A row for each walker."""
 
     points: np.ndarray
     log_densities: np.ndarray
     cores: np.ndarray | None = None  # None where they are not new
 
     def take(self, other: "Places", is_accepted: np.ndarray) -> None:
-        self.points[is_accepted] = other.points[is_accepted]
-        self.log_densities[is_accepted] = other.log_densities[is_accepted]
+        np.copyto(self.points, other.points, where=is_accepted[:, None])
+        np.copyto(self.log_densities, other.log_densities, where=is_accepted)
         if self.cores is not None and other.cores is not None:
-            self.cores[is_accepted] = other.cores[is_accepted]
+            np.copyto(self.cores, other.cores, where=is_accepted[:, None])
 
 
 Evaluate = Callable[[np.ndarray], Places]
 
 
-def metropolis_hastings(here: Places, there: Places, log_ratio: np.ndarray, random: RandomState) -> np.ndarray:
+def metropolis_hastings(here: Places, there: Places, log_ratio: np.ndarray, lots: Lots) -> np.ndarray:
     """Moves those that accept, and says which they are. `log_ratio` is that of q(x | x') to q(x' | x)."""
     log_chance = there.log_densities - here.log_densities + log_ratio
-    is_accepted = np.log(random.rand(len(log_chance))) < log_chance
+    is_accepted = np.log(lots.uniform()) < log_chance
     here.take(there, is_accepted)
     return is_accepted
 
 
-def _try_move(move: Move, here: Places, evaluate: Evaluate, random: RandomState) -> np.ndarray:
-    proposal = move(here.points, random)
-    return metropolis_hastings(here, evaluate(proposal.points), proposal.log_ratio, random)
+def _try_move(move: Move, here: Places, evaluate: Evaluate, lots: Lots) -> np.ndarray:
+    proposal = move(here.points, lots)
+    return metropolis_hastings(here, evaluate(proposal.points), proposal.log_ratio, lots)
 
 
 class Stepper:
-    """It proposes for all the `points`, and moves only the `moving` ones, whose `cores` it is given.
+    """Moves some walkers, by changing their `points` and their `cores` in place.
 
     Attributes:
         n_runs: How many of the model it has made.
-        n_moves: For each moving walker, the steps whose first move was accepted.
+        n_moves: For each walker, the steps whose first move was accepted.
         tally: For each, how many such moves it tried and how many it accepted. With a surrogate, they are those on it.
     """
 
     def __init__(
-        self,
-        target: Target,
-        points: np.ndarray,
-        moving: slice,
-        cores: np.ndarray,
-        proposals: Proposals,
-        temperature: float,
+        self, target: Target, points: np.ndarray, cores: np.ndarray, proposals: Proposals, temperature: float
     ) -> None:
+        self.points = points
+        self.cores = cores
         self._target = target
-        self._moving = moving
         self._proposals = proposals
         self._temperature = temperature
         self._turns = turns_of_a_step(target, proposals)
-        self._cores = np.zeros((len(points), cores.shape[1]))
-        self._cores[moving] = cores
-        self._here = Places(points, self._with_last_runs(points).log_densities, self._cores)
-        self._last_tried = Places(points[:0], np.empty(0), self._cores[:0])
+        self._here = Places(points, self._with_last_runs(points).log_densities, cores)
+        self._last_tried = Places(points[:0], np.empty(0), cores[:0])
         self.n_runs = 0
         self.n_moves = np.zeros(len(cores))
         self.tally = np.zeros((len(cores), 2))
 
     @property
-    def points(self) -> np.ndarray:
-        return self._here.points[self._moving]
-
-    @property
-    def cores(self) -> np.ndarray:
-        return self._cores[self._moving]
-
-    @property
     def log_densities(self) -> np.ndarray:
-        return self._here.log_densities[self._moving]
+        return self._here.log_densities
 
-    def step(self, random: RandomState) -> None:
+    def step(self, lots: Lots) -> None:
         surrogate = self._proposals.surrogate
-        moves = [turn.choose(random) for turn in self._turns]
+        moves = [turn.choose(lots) for turn in self._turns]
         for place, (turn, move) in enumerate(zip(self._turns, moves, strict=True)):
             evaluate = self._with_new_runs if turn.runs_model else self._with_last_runs
             if place > 0:
-                _try_move(move, self._here, evaluate, random)
+                _try_move(move, self._here, evaluate, lots)
             elif surrogate:
-                self.n_moves += self._delayed_acceptance(surrogate, move, random)[self._moving]
+                self.n_moves += self._delayed_acceptance(surrogate, move, lots)
             else:
-                self.n_moves += self._tallied(_try_move(move, self._here, evaluate, random))
+                self.n_moves += self._tallied(_try_move(move, self._here, evaluate, lots))
         groups = self._proposals.groups
         if groups:
-            move_groups(self._target, groups, self._here.points, self._moving, self._cores, self._run_model, random)
+            move_groups(self._target, groups, self.points, self.cores, self._run_model, lots)
             self._renew_densities()
 
     def rerun(self) -> None:
         """Replaces the cores by real runs of the model."""
-        self._cores[self._moving] = self._run_model(self.points)
+        self.cores[:] = self._run_model(self.points)
         self._renew_densities()
 
     def latest_runs(self) -> np.ndarray:
@@ -130,19 +115,19 @@ class Stepper:
         return np.column_stack([points, log_likelihoods, tried.cores[is_known]])
 
     def _tallied(self, is_accepted: np.ndarray) -> np.ndarray:
-        """Counts one move of each moving walker, and says which of those accepted."""
+        """Counts one move of each walker, and says which of those accepted."""
         self.tally[:, 0] += 1
-        self.tally[:, 1] += is_accepted[self._moving]
-        return is_accepted[self._moving]
+        self.tally[:, 1] += is_accepted
+        return is_accepted
 
-    def _delayed_acceptance(self, surrogate: Surrogate, move: Move, random: RandomState) -> np.ndarray:
+    def _delayed_acceptance(self, surrogate: Surrogate, move: Move, lots: Lots) -> np.ndarray:
         """Each walker tries the plain `move`, or else steps on the emulator. See delayed_acceptance.py."""
         here = self._here
         emulated_here = self._on_emulator(surrogate, here.points)
         plain_chance = surrogate.plain_chance(here.log_densities, emulated_here.log_densities)
-        is_plain = random.rand(len(plain_chance)) < plain_chance
-        plain = move(here.points, random)
-        emulated = self._emulated_steps(surrogate, emulated_here, random)
+        is_plain = lots.uniform() < plain_chance
+        plain = move(here.points, lots)
+        emulated = self._emulated_steps(surrogate, emulated_here, lots)
 
         there = self._with_new_runs(np.where(is_plain[:, None], plain.points, emulated.points))
         emulated_there = self._on_emulator(surrogate, there.points)
@@ -151,45 +136,45 @@ class Stepper:
             is_plain, plain_chance_back / plain_chance, (1 - plain_chance_back) / (1 - plain_chance)
         )
         log_ratio = np.where(is_plain, plain.log_ratio, emulated.log_ratio) + np.log(choice_ratio)
-        return metropolis_hastings(here, there, log_ratio, random)
+        return metropolis_hastings(here, there, log_ratio, lots)
 
-    def _emulated_steps(self, surrogate: Surrogate, start: Places, random: RandomState) -> Proposal:
+    def _emulated_steps(self, surrogate: Surrogate, start: Places, lots: Lots) -> Proposal:
         """Where a few steps on the emulator end. They are reversible for it, so their ratio is p̂(x) / p̂(x')."""
         end = Places(start.points.copy(), start.log_densities.copy())
         for _ in range(surrogate.n_steps):
-            move = self._turns[0].choose(random)
-            self._tallied(_try_move(move, end, partial(self._on_emulator, surrogate), random))
+            move = self._turns[0].choose(lots)
+            self._tallied(_try_move(move, end, partial(self._on_emulator, surrogate), lots))
         has_moved = np.isfinite(start.log_densities) & np.any(end.points != start.points, axis=1)
         # A walker that has stayed is sent where it costs no run.
         points = np.where(has_moved[:, None], end.points, _OUTSIDE_THE_CUBE)
         return Proposal(points, np.where(has_moved, start.log_densities - end.log_densities, 0))
 
     def _with_new_runs(self, points: np.ndarray) -> Places:
-        log_priors, rows = self._log_priors(points)
-        cores = self._cores.copy()
+        log_densities, rows = self._log_priors(points)
+        cores = self.cores.copy()
         cores[rows] = self._run_model(points[rows])
-        log_priors[rows] += self._target.log_likelihoods(points[rows], cores[rows]) / self._temperature
-        self._last_tried = Places(points, log_priors, cores)
+        log_densities[rows] += self._target.log_likelihoods(points[rows], cores[rows]) / self._temperature
+        self._last_tried = Places(points, log_densities, cores)
         return self._last_tried
 
     def _with_last_runs(self, points: np.ndarray) -> Places:
         """For points that differ from the walkers' only on the cheap axes."""
-        log_priors, rows = self._log_priors(points)
-        log_priors[rows] += self._target.log_likelihoods(points[rows], self._cores[rows]) / self._temperature
-        return Places(points, log_priors)
+        log_densities, rows = self._log_priors(points)
+        log_densities[rows] += self._target.log_likelihoods(points[rows], self.cores[rows]) / self._temperature
+        return Places(points, log_densities)
 
     def _on_emulator(self, surrogate: Surrogate, points: np.ndarray) -> Places:
-        log_priors, rows = self._log_priors(points)
-        cores = surrogate.emulator(points[rows][:, self._target.slow])
+        log_densities, rows = self._log_priors(points)
+        allowed = points[rows]
+        cores = surrogate.emulator(allowed.take(self._target.slow, axis=1))
         temperature = self._temperature * MCMC.emulator_temperature
-        log_priors[rows] += self._target.log_likelihoods(points[rows], cores) / temperature
-        return Places(points, log_priors)
+        log_densities[rows] += self._target.log_likelihoods(allowed, cores) / temperature
+        return Places(points, log_densities)
 
     def _log_priors(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of every walker, and the rows that are worth a likelihood: moving walkers that the prior allows."""
-        log_priors = np.full(len(points), -np.inf)
-        log_priors[self._moving] = self._target.log_prior(points[self._moving])
-        return log_priors, np.flatnonzero(np.isfinite(log_priors))
+        """Of every walker, and the rows that are worth a likelihood, since the prior allows them."""
+        log_priors = self._target.log_prior(points)
+        return log_priors, np.isfinite(log_priors).nonzero()[0]
 
     def _renew_densities(self) -> None:
         self._here.log_densities = self._with_last_runs(self._here.points).log_densities

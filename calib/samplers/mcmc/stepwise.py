@@ -17,40 +17,49 @@ _COLLINEAR = 1e-7  # a column of which less than this is left repeats the chosen
 
 
 class Candidates(NamedTuple):
-    """The first column is constant, and is always used."""
+    """The first column is 1 throughout, and is always used."""
 
     columns: np.ndarray
     standardised: np.ndarray  # the same, with a mean of 0 and a length of 1
+    lengths: np.ndarray  # that they were divided by
     correlations: np.ndarray
 
     @classmethod
     def of(cls, columns: np.ndarray) -> "Candidates":
         columns = np.asfortranarray(columns)
         standardised = columns - columns.mean(axis=0)
-        standardised /= np.linalg.norm(standardised, axis=0) + 1e-300
-        return cls(columns, standardised, standardised.T @ standardised)
+        lengths = np.sqrt(np.einsum("pc,pc->c", standardised, standardised)) + 1e-300
+        standardised /= lengths
+        return cls(columns, standardised, lengths, standardised.T @ standardised)
 
     def first(self, count: int) -> "Candidates":
-        return Candidates(self.columns[:, :count], self.standardised[:, :count], self.correlations[:count, :count])
+        correlations = self.correlations[:count, :count]
+        return Candidates(self.columns[:, :count], self.standardised[:, :count], self.lengths[:count], correlations)
 
     def regress(self, response: np.ndarray, most_terms: int) -> np.ndarray:
         """A coefficient for each column, which is 0 for those that were not chosen."""
-        chosen = self._select(response, most_terms)
-        sizes = np.abs(self.columns[:, chosen]).max(axis=0)
+        centred = response - response.mean()
+        products = centred @ self.standardised
+        chosen = self._select(products, centred @ centred, most_terms)
+        slopes = np.linalg.solve(self.correlations[np.ix_(chosen, chosen)], products[chosen])
         coefficients = np.zeros(self.columns.shape[1])
-        coefficients[chosen] = np.linalg.lstsq(self.columns[:, chosen] / sizes, response)[0] / sizes
+        coefficients[chosen] = slopes / self.lengths[chosen]
+        coefficients[0] = (response - self.combined(coefficients)).mean()
         return coefficients
 
-    def _select(self, response: np.ndarray, most_terms: int) -> list[int]:
+    def combined(self, coefficients: np.ndarray) -> np.ndarray:
+        """The sum of the columns times these, of which most are 0."""
+        used = np.flatnonzero(coefficients)
+        return self.columns[:, used] @ coefficients[used]
+
+    def _select(self, products: np.ndarray, total_squares: float, most_terms: int) -> list[int]:
+        """The columns besides the first. Their `products` with the response become those with the residuals."""
         n_columns = self.columns.shape[1]
-        centred = response - response.mean()
-        total_squares = centred @ centred
         residual_squares = total_squares
-        products = centred @ self.standardised  # of each column with the residuals
         squared_lengths = np.ones(n_columns)  # of each, without the chosen columns
         loadings = np.empty((0, n_columns))  # of each, on the orthonormal directions of the chosen ones
-        chosen = [0]
-        while n_columns > 1 and len(chosen) <= most_terms and residual_squares > 1e-12 * total_squares:
+        chosen: list[int] = []
+        while n_columns > 1 and len(chosen) < most_terms and residual_squares > 1e-12 * total_squares:
             gains = np.where(squared_lengths > _COLLINEAR, products**2 / np.maximum(squared_lengths, _COLLINEAR), 0)
             best = int(np.argmax(gains[1:])) + 1
             if not gains[best] > MCMC.least_explained_share * residual_squares:

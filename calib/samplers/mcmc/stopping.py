@@ -14,11 +14,13 @@ from ..sampler import Draws
 from ..settings import MCMC
 from ..target import Target
 from .adaptation import adapt
+from .budgets import evaluations_for_rhat
 from .diagnostics import SMALLEST_ESS
 from .ensemble import Ensemble
 from .history import History, Verdict, judged, thinned
 
 _FEWEST_DRAWS = 4  # of each walker
+_LUCK = 1.5  # R-hat's excess is noisy, and may well be this many times less at a later look
 _COUPLED = "At some values the model lets one group change another's rows, which early draws did not allow for."
 
 
@@ -28,11 +30,12 @@ class Goal(NamedTuple):
     least_evaluations: int
     ess: int = SMALLEST_ESS
 
-    def ess_after(self, evaluations: int) -> int:
-        """While more comes cheaply, it is worth having."""
-        if evaluations < MCMC.cheap_evaluations:
-            return max(self.ess, MCMC.ample_ess)
-        return self.ess
+    def ess_wanted(self, verdict: Verdict, evaluations: int, most_for_rhat: int) -> float:
+        """While more comes cheaply, it is worth having. R-hat's excess over 1 falls in step as the draws grow."""
+        wanted = max(self.ess, MCMC.ample_ess) if evaluations < MCMC.cheap_evaluations else self.ess
+        excess = (verdict.rhat.max() - 1) / (MCMC.ample_rhat - 1)
+        is_in_reach = 1 <= excess < _LUCK * most_for_rhat / evaluations
+        return max(wanted, excess * verdict.least_ess + 1) if is_in_reach else wanted
 
 
 def sample_until(goal: Goal, ensemble: Ensemble, earlier: History | None = None) -> Draws:
@@ -46,6 +49,7 @@ def sample_until(goal: Goal, ensemble: Ensemble, earlier: History | None = None)
     n_draws = _count_draws(ensemble, goal)
     for_predictions = min(n_draws, _most_predicted(ensemble)) * len(ensemble)
     used_before = evaluator.used
+    most_for_rhat = evaluations_for_rhat(ensemble.target)
 
     def affordable_steps() -> int:
         return ensemble.steps_for(evaluator.remaining - for_predictions)
@@ -64,7 +68,7 @@ def sample_until(goal: Goal, ensemble: Ensemble, earlier: History | None = None)
         is_spent = affordable_steps() <= n_steps / 50
         if is_spent or len(stretches) > 1:
             verdict = _verdict(ensemble.target, earlier, stretches, n_draws)
-            wanted_ess = goal.ess_after(evaluator.used - used_before)
+            wanted_ess = goal.ess_wanted(verdict, evaluator.used - used_before, most_for_rhat)
             if is_spent or (not verdict.failures and verdict.least_ess >= wanted_ess):
                 return _as_draws(ensemble, verdict, ensemble.n_moves / n_steps)
             needed_growth = wanted_ess / max(verdict.least_ess, 1) - 0.9  # with a tenth to spare
@@ -78,15 +82,17 @@ def _count_chains(ensemble: Ensemble) -> int:
     """As many as can each take enough steps to be compared with the others."""
     if ensemble.proposals.groups:
         return MCMC.chains_for_groups
+    if evaluations_for_rhat(ensemble.target) and not ensemble.proposals.are_close:
+        return MCMC.chains[0]  # which reach an ample R-hat soonest
     steps_each = max(MCMC.steps_per_axis * ensemble.target.n_axes, MCMC.shortest_chain)
     return int(np.clip(ensemble.evaluator.remaining // steps_each, *MCMC.chains))
 
 
 def _count_draws(ensemble: Ensemble, goal: Goal) -> int:
-    """That are stored of each walker. Each takes a run for its prediction, within a tenth of the budget."""
+    """That are stored of each walker. Each takes a run for its prediction, within a fifth of the budget."""
     usual = MCMC.most_screened_draws if ensemble.proposals.surrogate else MCMC.most_draws
     wanted = max(usual, MCMC.draws_per_effective * goal.ess)
-    affordable = ensemble.evaluator.budget // 10
+    affordable = ensemble.evaluator.budget // 5
     return max(min(wanted, affordable) // len(ensemble), _FEWEST_DRAWS)
 
 

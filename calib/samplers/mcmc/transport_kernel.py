@@ -1,11 +1,11 @@
-"""The equations of transport_map.py, compiled. Moves call them so often, on so few points, that numpy would be slow."""
+"""The equations of transport_map.py, compiled."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
+
+from .compiled import compiled, inlined
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 _LEAST_TAIL = 1e-300  # beyond it, the inverse of the density overflows
@@ -29,54 +29,44 @@ class Packed(NamedTuple):
     is_log: np.ndarray
 
 
-def _compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    try:
-        return numba.njit(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # there is nowhere to keep it
-        return numba.njit(error_model="numpy", **options)(function)
-
-
-def _inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A call would count the references to every array that it is given, which costs more than the arithmetic."""
-    return _compiled(function, inline="always")
-
-
-@_compiled
+@compiled
 def _normal_share(z: float) -> float:
     """Φ(z)."""
     return math.erfc(-z / math.sqrt(2)) / 2
 
 
-@_compiled
+@compiled
 def _normal_quantile(share: float) -> float:
-    """Abramowitz & Stegun's 26.2.23, finished by Halley's method. numba cannot keep code that calls scipy's."""
+    """Abramowitz & Stegun's 26.2.23, finished by a Taylor series. numba cannot keep code that calls scipy's."""
     tail = _LEAST_TAIL if 0 < share < _LEAST_TAIL else min(share, 1 - share)
     root = np.sqrt(-2 * np.log(tail))
     numerator = 2.515517 + root * (0.802853 + root * 0.010328)
     denominator = 1 + root * (1.432788 + root * (0.189269 + root * 0.001308))
     z = numerator / denominator - root
-    for _ in range(2):
-        step = (_normal_share(z) - tail) * np.exp((z * z + _LOG_TWO_PI) / 2)
-        z -= step / (1 + z * step / 2)
+    # Φ's inverse as a series in the miss. That is under 5e-4 of a standard deviation, so four terms are plenty.
+    miss = (tail - _normal_share(z)) * np.exp((z * z + _LOG_TWO_PI) / 2)
+    z += miss * (1 + miss * (z / 2 + miss * ((1 + 2 * z * z) / 6 + miss * z * (7 + 6 * z * z) / 24)))
     return z if share < 0.5 else -z
 
 
-@_inlined
+@inlined
+def _term(a: float, b: float, half: float) -> float:
+    return a * b if math.isnan(half) else a / (abs(a) + half * abs(b) + 1e-300)
+
+
+@inlined
 def _centre_and_log_spread(packed: Packed, stage: int, basis: np.ndarray) -> tuple[float, float]:
     """Σ α t and Σ β t."""
     centre = 0.0
     log_spread = 0.0
     for term in range(packed.first_terms[stage], packed.first_terms[stage + 1]):
-        a = basis[packed.left[term]]
-        b = basis[packed.right[term]]
-        half = packed.half[term]
-        size = a * b if math.isnan(half) else a / (abs(a) + half * abs(b) + 1e-300)
+        size = _term(basis[packed.left[term]], basis[packed.right[term]], packed.half[term])
         centre += size * packed.coefficients[term, 0]
         log_spread += size * packed.coefficients[term, 1]
     return centre, log_spread
 
 
-@_inlined
+@inlined
 def _broken_line(given: float, from_knots: np.ndarray, to_knots: np.ndarray) -> tuple[float, float]:
     """Its value and its slope."""
     piece = 0
@@ -87,7 +77,7 @@ def _broken_line(given: float, from_knots: np.ndarray, to_knots: np.ndarray) -> 
     return to_knots[inner] + (given - from_knots[inner]) * slope, slope
 
 
-@_inlined
+@inlined
 def _put_in_basis(packed: Packed, axis: int, share: float, quantile: float, basis: np.ndarray) -> None:
     n_axes = len(packed.axes)
     scaled = packed.origins[axis] + share * packed.spans[axis]
@@ -98,7 +88,17 @@ def _put_in_basis(packed: Packed, axis: int, share: float, quantile: float, basi
         basis[column] = min(max(basis[column], packed.ends[0, column]), packed.ends[1, column])
 
 
-@_compiled
+@compiled
+def terms_at(basis: np.ndarray, left: np.ndarray, right: np.ndarray, half: np.ndarray) -> np.ndarray:
+    """(term, point), from the basis as (column, point)."""
+    terms = np.empty((len(left), basis.shape[1]))
+    for term in range(len(left)):
+        for point in range(basis.shape[1]):
+            terms[term, point] = _term(basis[left[term], point], basis[right[term], point], half[term])
+    return terms
+
+
+@compiled
 def apply_map(packed: Packed, points: np.ndarray, is_backward: bool) -> tuple[np.ndarray, np.ndarray]:
     """From x to z or back, with the log Jacobian of the way from x to z."""
     n_points, n_axes = points.shape

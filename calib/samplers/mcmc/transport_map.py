@@ -46,9 +46,9 @@ class _Terms(NamedTuple):
     half: np.ndarray  # NaN for a product
 
     def at(self, basis: np.ndarray) -> np.ndarray:
-        a = basis.take(self.left, axis=1)
-        b = basis.take(self.right, axis=1)
-        return np.where(np.isnan(self.half), a * b, a / (np.abs(a) + self.half * np.abs(b) + 1e-300))
+        from .transport_kernel import terms_at
+
+        return terms_at(np.ascontiguousarray(basis.T), self.left, self.right, self.half).T
 
     def chosen(self, places: np.ndarray) -> "_Terms":
         return _Terms(self.left[places], self.right[places], self.half[places])
@@ -142,13 +142,13 @@ def _fit_stage(
 ) -> tuple[_Stage, float]:
     """With its mean log Jacobian but for h. Since e has a variance of 1, the higher that is, the better it fits."""
     alpha = usable.regress(y, most_terms)
-    residuals = y - usable.columns @ alpha
+    residuals = y - usable.combined(alpha)
     misses = np.abs(residuals) + 1e-15
     beta = usable.regress(np.log(misses + _MISS_FLOOR * misses.mean()), most_terms)
-    variance = np.mean((misses * np.exp(-usable.columns @ beta)) ** 2)
+    variance = np.mean((misses * np.exp(-usable.combined(beta))) ** 2)
     beta[0] += np.log(variance) / 2
 
-    log_spreads = usable.columns @ beta
+    log_spreads = usable.combined(beta)
     log_slopes = (y**2 + _LOG_TWO_PI) / 2 if uses_quantile else 0
     used = np.flatnonzero((alpha != 0) | (beta != 0))
     coefficients = np.column_stack([alpha, beta])[used]

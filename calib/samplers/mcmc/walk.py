@@ -1,7 +1,6 @@
 """Some of the walkers, taking steps, as a task for the evaluator.
 
-Walkers never look at each other, so any number of workers can share them. Every task draws the proposals of all the
-walkers, and evaluates only those that it moves. That is what makes the answer the same however they are shared.
+Walkers never look at each other, so any number of workers can share them.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,6 +13,7 @@ from ...execution.checkpoint import State, Step
 from ...execution.rechecks import Recheck
 from ..settings import MCMC
 from ..target import Target
+from .lots import Lots
 from .proposals import Proposals
 from .stepping import Stepper
 
@@ -32,9 +32,10 @@ class Walk:
     """
 
     target: Target
-    points: np.ndarray  # of all the walkers
-    moving: slice  # the walkers that this task moves
-    cores: np.ndarray  # of those
+    n_walkers: int  # in all the tasks
+    moving: slice  # those that this task moves
+    points: np.ndarray  # of those
+    cores: np.ndarray
     proposals: Proposals
     temperature: float
     seed: int
@@ -52,19 +53,19 @@ class Walk:
     def advance(self, step: Step, time_up: Callable[[], bool]) -> Step:
         state = dict(step.state or self._first_state())
         tracks = list(state["tracks"])
-        runs = list(state["runs"])
+        runs = [state["runs"]]
         n_steps = int(state["n_steps"])
-        points = self.points.copy()
-        points[self.moving] = state["points"]
+        points = state["points"].copy()
+        cores = state["cores"].copy()
         with np.errstate(all="ignore"):
-            stepper = Stepper(self.target, points, self.moving, state["cores"], self.proposals, self.temperature)
+            stepper = Stepper(self.target, points, cores, self.proposals, self.temperature)
             for number in self.steps[n_steps:]:
                 # A stream for each step makes the chain the same wherever it is paused.
-                stepper.step(np.random.RandomState(np.random.PCG64([self.seed, number])))
+                stepper.step(Lots(np.random.default_rng([self.seed, number]), self.n_walkers, self.moving))
                 if self.proposals.groups and self._is_checked(number):
                     _check_pieced_rows(stepper, state)
                 if number > self.steps[-1] - self.remembered_steps:
-                    runs.extend(np.insert(stepper.latest_runs(), 0, number, axis=1).astype(np.float32))
+                    runs.append(_numbered(stepper.latest_runs(), number))
                 if number % self.kept_every == 0:
                     tracks.append(np.column_stack([stepper.points, stepper.log_densities]))
                 n_steps += 1
@@ -76,7 +77,7 @@ class Walk:
         state["n_moves"] = state["n_moves"] + stepper.n_moves
         state["tally"] = state["tally"] + stepper.tally
         state["tracks"] = np.reshape(tracks, (len(tracks), *state["tracks"].shape[1:]))
-        state["runs"] = np.array(runs, np.float32).reshape(len(runs), state["runs"].shape[1])
+        state["runs"] = np.concatenate(runs)
         return Step(state, step.spent + stepper.n_runs, n_steps == len(self.steps))
 
     def to_recheck(self, step: Step) -> Iterator[Recheck]:
@@ -92,7 +93,7 @@ class Walk:
         n_walkers, n_rows = self.cores.shape
         n_axes = self.target.n_axes
         return {
-            "points": self.points[self.moving],
+            "points": self.points,
             "cores": self.cores,
             "n_steps": np.array(0),
             "n_moves": np.zeros(n_walkers),
@@ -104,6 +105,11 @@ class Walk:
 
     def _is_checked(self, number: int) -> bool:
         return number % MCMC.checked_every == 0 or number == self.steps[-1]
+
+
+def _numbered(runs: np.ndarray, number: int) -> np.ndarray:
+    """With the step's number before each, and in single precision, which halves what must be sent and saved."""
+    return np.hstack([np.full((len(runs), 1), number), runs], dtype=np.float32)
 
 
 def _check_pieced_rows(stepper: Stepper, state: State) -> None:

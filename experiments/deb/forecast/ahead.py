@@ -8,7 +8,7 @@ import numpy as np
 
 from ....calib import CalibrationError, Problem, Run, open_run
 from ....calib.errors import Doubt
-from ....calib.execution.job import Options, start_job
+from ....calib.execution.job import Options, checked_seed, start_job
 from ....calib.execution.start_values import accepted, inherited_doubts, is_of_these_data, is_posterior
 from ....calib.methods.derive.spread import spread_of
 from ....calib.results.run import as_run, read_record
@@ -47,7 +47,7 @@ def forecast_run(problem: Problem, known: Known, findings: Findings, asked: Aske
         at = first_fit(problem, options)
         findings.notes.append(f"The study was fitted first{f', in {at.path}' if at.path else ''}.")
     spread = spread_of(problem, at, draws or problem.kind.band_draws)
-    rng = np.random.default_rng(abs(options.seed))
+    rng = np.random.default_rng(checked_seed(options.seed))
     forecaster = Forecaster(known, rows, spread, ensemble, rng)
     findings.notes += unmeasured_notes(known)
     findings.notes.append(

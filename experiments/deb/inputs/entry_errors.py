@@ -13,6 +13,7 @@ import pandas as pd
 
 from ....calib import Parameter
 from ....calib.problem.parameters import Values
+from ....calib.problem.sets import Sets
 from .cohorts import EntryCohort
 
 
@@ -38,14 +39,14 @@ class EntrySizes:
         self._bias_names = [f"entry_bias[{cohort.kind}]" for cohort in cohorts]
         self._size_names = [f"entry_size[{cohort.short_label}]" for cohort in cohorts]
 
-    def heaviness(self, values: Values) -> np.ndarray | None:
-        """Each cohort's true weight over its sample's. None where the study takes them as exact."""
+    def heaviness(self, values: Values | Sets) -> np.ndarray | None:
+        """(..., cohort): the true weight over the sample's. None where the study takes them as exact."""
         is_corrected = "entry_trust" in values or self._bias_names[0] in values or self._size_names[0] in values
         if not is_corrected:
             return None
-        shrinkage = (values.get("entry_trust", 1.0) - 1) * self._departures
-        biases = np.array([values.get(name, 0.0) for name in self._bias_names])
-        sizes = [values.get(name, 1.0) for name in self._size_names]
+        shrinkage = np.multiply.outer(values.get("entry_trust", 1.0) - 1, self._departures)
+        biases = np.array([values.get(name, 0.0) for name in self._bias_names]).T
+        sizes = np.array([values.get(name, 1.0) for name in self._size_names]).T
         return np.exp(shrinkage - biases) * sizes
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ....calib.problem.parameters import Values
+from ....calib.problem.sets import Sets
 from ....model.daylight import daylight_share
 from ....model.deb import Drivers
 from ....observations import InputError
@@ -20,16 +22,16 @@ _NEARLY_ALL = 0.9  # of a year's days
 _ALMOST_ZERO = 1e-300  # in place of no other prey, so that it has a logarithm and can be divided by
 
 
-def usual_other_prey(values: Values) -> float:
+def usual_other_prey(values: Values | Sets) -> Any:
     """The other_prey of a usual year. Where each year has its own and there is no mean, it is their geometric mean."""
     if "other_prey" in values:
         return _not_zero(values["other_prey"])
-    logs = [np.log(_not_zero(value)) for name, value in values.items() if name.startswith("other_prey[")]
-    return float(np.exp(np.mean(logs)))
+    logs = [np.log(_not_zero(values[name])) for name in values if name.startswith("other_prey[")]
+    return np.exp(sum(logs) / len(logs))
 
 
-def _not_zero(value: float) -> float:
-    return _ALMOST_ZERO if value == 0 else value
+def _not_zero(value: Any) -> Any:
+    return value + _ALMOST_ZERO * (value == 0)
 
 
 class Timeline:
@@ -71,25 +73,25 @@ class Timeline:
         columns = [table[name].to_numpy() for name in (*TEMPERATURES, *FOOD)]
         return Drivers(day_of_year.astype(float), daylight, *columns)
 
-    def drivers_at(self, values: Values) -> Drivers:
+    def drivers_at(self, values: Values | Sets) -> Drivers:
         """The drivers as the fish meet them, given any food_trust, and any years that have their own other_prey."""
         drivers = self._drivers
         if any(name in values for name in self._other_prey_names):
             usual = usual_other_prey(values)
             by_year = np.array([values.get(name, usual) for name in self._other_prey_names])
             scales = by_year / usual
-            drivers = drivers._replace(other_prey_scale=scales[self.year - self.year[0]])
+            drivers = drivers._replace(other_prey_scale=scales.T.take(self.year - self.year[0], axis=-1))
         believed_food = self.believed(values, drivers._asdict(), slice(None))
         if believed_food:
             drivers = drivers._replace(**believed_food)
         return drivers
 
     def believed(
-        self, values: Values, measured: Mapping[str, np.ndarray], days: np.ndarray | slice
+        self, values: Values | Sets, measured: Mapping[str, np.ndarray], days: np.ndarray | slice
     ) -> dict[str, np.ndarray]:
         """The `measured` food, drawn by food_trust toward what is usual on these `days`. Empty if the trust is 1."""
-        trust = values.get("food_trust", 1.0)
-        if trust == 1:
+        trust = np.asarray(values.get("food_trust", 1.0))[..., None]
+        if (trust == 1).all():
             return {}
         food = {}
         for name in FOOD:

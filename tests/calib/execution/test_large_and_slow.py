@@ -67,6 +67,6 @@ def test_a_run_of_hours_says_so_at_the_start(monkeypatch, first, later, warns):
     with warnings.catch_warnings(record=True) as caught, pytest.raises(KeyboardInterrupt):
         warnings.simplefilter("always", CalibrationWarning)
         sample(line(lambda: calls.append(None)))
-    assert [("28 hours" in str(own.message), "from 400 runs" in str(own.message)) for own in caught] == [
+    assert [("97 hours" in str(own.message), "from 400 runs" in str(own.message)) for own in caught] == [
         (True, True)
     ] * warns

@@ -6,6 +6,7 @@ from scipy import stats
 from support import Fuse, predicting, shared
 
 from sandeel.calib import CalibrationError, Parameter, Prediction, Prior, Problem, compare, fit, sample
+from sandeel.calib.problem.sets import repeated
 from sandeel.calib.samplers.mcmc.diagnostics import drifting
 
 SDS = np.linspace(0.005, 30, 3000)
@@ -95,7 +96,8 @@ class Offsets:
         return Prediction(core.values + np.repeat(np.array([values[name] for name in self.names]).T, 3, axis=-1))
 
     def solver(self, space, objective):
-        return lambda core: dict(zip(self.names, objective.observed.reshape(6, 3).mean(axis=1), strict=True))
+        means = dict(zip(self.names, objective.observed.reshape(6, 3).mean(axis=1), strict=True))
+        return lambda cores: repeated(means, len(cores.values))
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ from sandeel.calib import Parameter, Problem, fit, validate
 from sandeel.calib.optimisers import OPTIMISERS
 from sandeel.calib.problem.axes import POSITIVE_MAGNITUDE, SATURATING, Axes, Axis
 from sandeel.calib.problem.parameters import ParameterSpace
+from sandeel.calib.problem.sets import set_at
 
 AGE = np.arange(1.0, 13)
 
@@ -100,8 +101,9 @@ def test_the_penalty_is_in_the_residuals_unit():
 def test_bent_axes_cover_the_bounds_one_to_one(point):
     space = ParameterSpace([Parameter("a", 1, -200, 300), Parameter("b", 1, 0, 200), Parameter("c", -1, -900, -0.1)])
     axes = Axes(space, {"a": Axis(POSITIVE_MAGNITUDE, lambda p: 5), "b": Axis(SATURATING, lambda p: 1 + abs(p["a"]))})
-    assert axes.point_of(axes.values_at(np.array(point))) == pytest.approx(point, abs=1e-9)
-    assert [list(axes.values_at(np.full(3, end)).values()) for end in (0.0, 1.0)] == [[-200, 0, -900], [300, 200, -0.1]]
+    assert axes.point_of(set_at(axes.sets_at(np.array([point])), 0)) == pytest.approx(point, abs=1e-9)
+    ends = axes.sets_at(np.array([[0.0] * 3, [1.0] * 3]))
+    assert np.transpose(list(ends.values())).tolist() == [[-200, 0, -900], [300, 200, -0.1]]
 
 
 @pytest.mark.recovery

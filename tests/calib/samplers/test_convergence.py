@@ -7,23 +7,36 @@ from scipy import signal
 
 from sandeel.calib import Parameter, Problem, sample
 from sandeel.calib.samplers.mcmc.cheap_axes import regress_cheap_axes
-from sandeel.calib.samplers.mcmc.diagnostics import diagnose, doubts_about, drifting, rhat_limit, stuck
+from sandeel.calib.samplers.mcmc.diagnostics import doubts_about, drifting, rhat_limit, stuck
+from sandeel.calib.samplers.mixing import Mixing, mixing_of
 
 NOISE = np.random.default_rng(0).normal(size=(64, 100, 1))
 TARGET = SimpleNamespace(space=SimpleNamespace(names=["x"]), inner=())
 
 
 def failures(walks):
-    return doubts_about(TARGET, walks, *diagnose(walks))
+    return doubts_about(TARGET, walks, mixing_of(walks))
 
 
 def test_the_measures_are_those_of_an_autoregression():
     """With a correlation of 0.8 between steps, one draw in nine is effective."""
     walks = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(32, 700, 1)), axis=1)[:, 100:]
-    rhats, ess = diagnose(walks)
+    rhats, ess, _ = mixing_of(walks)
     assert ess[0] == pytest.approx(32 * 600 / 9, rel=0.15)
     assert rhats[0] ** 2 - 1 == pytest.approx((9 - 1) / 300, rel=0.35)
     assert failures(walks) == []
+
+
+@pytest.mark.parametrize("correlation", [-0.6, 0, 0.5, 0.99])
+@pytest.mark.parametrize("n_draws", [5, 8, 51, 200])
+def test_the_measures_are_arvizs(correlation, n_draws):
+    """Rounding makes ties, as refused moves do."""
+    import arviz
+
+    noise = np.random.default_rng(n_draws).standard_t(3, (6, n_draws))
+    walks = signal.lfilter([1], [1, -correlation], noise, axis=1).round(1)
+    theirs = [arviz.rhat(walks), arviz.ess(walks), arviz.ess(walks, method="tail", prob=(0.05, 0.95))]
+    assert np.ravel(mixing_of(walks[..., None])) == pytest.approx(theirs, rel=1e-6)
 
 
 def test_the_limit_suits_the_number_of_chains():
@@ -41,7 +54,7 @@ def test_the_limit_suits_the_number_of_chains():
     ],
 )
 def test_each_limit_is_enough_to_fail(rhat, ess, tail, words):
-    found = doubts_about(TARGET, NOISE, *np.array([[rhat], [ess], [tail]]))
+    found = doubts_about(TARGET, NOISE, Mixing(*np.array([[rhat], [ess], [tail]])))
     assert len(found) == len(words)
     assert all(part in text for part, text in zip(words, found, strict=True))
 
@@ -57,7 +70,7 @@ def test_one_stuck_walker_in_64_fails(factor, offset):
 
 def test_a_drift_too_slow_for_r_hat_is_seen():
     walks = np.dstack([NOISE, NOISE[::-1] + np.linspace(0, 0.5, 100)[:, None]])
-    assert diagnose(walks)[0].max() < 1.05
+    assert mixing_of(walks).rhat.max() < 1.05
     assert drifting(walks).tolist() == [1]
 
 

@@ -15,10 +15,12 @@ from sandeel.calib.samplers.mcmc.cheap_axes import CheapRegression, WithCheapAxe
 from sandeel.calib.samplers.mcmc.delayed_acceptance import Surrogate
 from sandeel.calib.samplers.mcmc.group_conditional import GroupConditional
 from sandeel.calib.samplers.mcmc.group_moves import RescalingMove
+from sandeel.calib.samplers.mcmc.lots import Lots
 from sandeel.calib.samplers.mcmc.moves import MixtureMove, RidgeMove, ScalingMove
 from sandeel.calib.samplers.mcmc.proposals import Proposals
 from sandeel.calib.samplers.mcmc.stepping import Places, Stepper, metropolis_hastings
 from sandeel.calib.samplers.modes.normal import Normal
+from sandeel.calib.samplers.settings import MCMC
 from sandeel.calib.samplers.target import Target
 
 N_WALKERS = 6000
@@ -35,20 +37,20 @@ def assert_still_exact(before, after, exact):
 
 
 def moved(move, points, log_density):
-    random = np.random.RandomState(0)
+    lots = Lots(np.random.default_rng(0), len(points))
     here = Places(points.copy(), log_density(points))
     with np.errstate(all="ignore"):
         for _ in range(N_STEPS):
-            proposal = move(here.points, random)
-            metropolis_hastings(here, Places(proposal.points, log_density(proposal.points)), proposal.log_ratio, random)
+            proposal = move(here.points, lots)
+            metropolis_hastings(here, Places(proposal.points, log_density(proposal.points)), proposal.log_ratio, lots)
     return here.points
 
 
 def stepped(target, points, proposals):
     with np.errstate(all="ignore"):
-        stepper = Stepper(target, points.copy(), slice(None), target.cores(points), proposals, 1.0)
+        stepper = Stepper(target, points.copy(), target.cores(points), proposals, 1.0)
         for number in range(N_STEPS):
-            stepper.step(np.random.RandomState(number))
+            stepper.step(Lots(np.random.default_rng(number), len(points)))
     return stepper.points
 
 
@@ -61,13 +63,15 @@ def poor_approximation():
     return best_approximations(ParameterSpace(SPACE.free[:2]), walks, 1, [], [], False, rng)[0]
 
 
-@pytest.mark.parametrize("kind", ["mixture", "ridge", "scaling", "with cheap axes"])
+@pytest.mark.parametrize("kind", ["mixture", "fresh draw", "ridge", "scaling", "with cheap axes"])
 def test_each_move_keeps_a_known_distribution(kind, poor_approximation):
     slow = np.arange(2)
-    mixture_move = MixtureMove(slow, poor_approximation)
+    mixture_move = MixtureMove(slow, poor_approximation, MCMC.mixture_steps)
     regression = CheapRegression(np.array([[0.5], [-0.2]]), np.array([[0.1, 0.1], [0.6, 0.9]]))
+    narrow = poor_approximation.mixture.without_wide_twins()
     move = {
         "mixture": mixture_move,
+        "fresh draw": MixtureMove(slow, poor_approximation._replace(mixture=narrow), [(1, 1)]),
         "ridge": RidgeMove(slow, poor_approximation.transport),
         "scaling": ScalingMove(SPACE, ["a", "b"]),
         "with cheap axes": WithCheapAxes(mixture_move, SimpleNamespace(slow=slow, cheap=[2]), regression),

@@ -191,13 +191,14 @@ def test_the_budget_that_a_record_asks_for_finishes_its_refits(nearly_known):
 def test_a_record_that_is_interrupted_within_a_refit_goes_on_from_there(nearly_known, tmp_path, monkeypatch):
     def record(calls, **options):
         def counted_core(predictor, values):
-            calls.append(0)
+            for _ in np.atleast_1d(values["attack_large"]):
+                calls.append(0)
             return core(predictor, values)
 
-        monkeypatch.setattr(Predictor, "core", counted_core)
+        monkeypatch.setattr(Predictor, "cores", counted_core)
         return load_study(nearly_known).validate(rolling=1, budget=400, progress=False, **options)
 
-    core = Predictor.core
+    core = Predictor.cores
     unbroken_calls, later_calls = [], []
     unbroken = record(unbroken_calls)
     with pytest.raises(KeyboardInterrupt):

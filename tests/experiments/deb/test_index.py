@@ -96,7 +96,7 @@ def test_the_solver_agrees_with_scipys_bounded_regression(seed):
     design, observed, weight = rng.normal(size=(12, 6)) + 2, rng.lognormal(0, 3, 12), rng.random(12)
     ranges = np.column_stack([-rng.random(6), np.zeros(6), rng.random(6)])
     left = np.where(np.arange(12) == 3, 0, rng.lognormal(size=12))
-    found = IndexSolver(design, observed, weight, ranges, np.zeros(6, bool))(left)
+    found = IndexSolver(design, observed, weight, ranges, np.zeros(6, bool))(left[None])[0]
     alive, gain = left > 0, np.sqrt(weight)[left > 0]
     wanted = gain * np.log(observed[alive] / left[alive])
     expected = lsq_linear(gain[:, None] * design[alive], wanted, ranges[:, ::2].T, method="bvls").x
