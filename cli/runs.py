@@ -84,10 +84,17 @@ def _print_moves(
 
 def report(run: RunPath) -> None:
     """Write RUN/report.html, and its figures as PNG and SVG."""
-    from ..calib import open_run
-    from ..report import write_report
+    import joblib
 
-    finished = open_run(run)
-    finished.record["warnings"] = [*map(with_flags, finished.warnings)]
-    echo("Drawing the figures.", err=True)
-    echo(f"Wrote {write_report(finished)}")
+    from ..calib import open_run
+    from ..calib.execution.workers import workers_started_ahead
+
+    # Only a posterior has figures enough to repay a helper.
+    jobs = 2 if (run / "draws.csv").is_file() and joblib.cpu_count() > 1 else 1
+    with workers_started_ahead(jobs, ["sandeel.report"]):
+        from ..report import write_report
+
+        finished = open_run(run)
+        finished.record["warnings"] = [*map(with_flags, finished.warnings)]
+        echo("Drawing the figures.", err=True)
+        echo(f"Wrote {write_report(finished)}")

@@ -117,7 +117,7 @@ def _tests_along(residuals: Residuals, name: str, values: pd.Series, seen: set[b
     codes, labels = pd.factorize(values, use_na_sentinel=False)
     labels_repeat = len(labels) <= _MOST_LABELS_PER_ROW * n_rows
     makes_groups = len(labels) > 1 and labels_repeat and name != PREDICTED_VALUE
-    are_independent = residuals.whitening.nnz == n_rows
+    are_independent = residuals.whitening.is_diagonal
     is_affordable = are_independent or len(labels) <= _MOST_LABELS_IF_CORRELATED
     if makes_groups and is_affordable and codes.tobytes() not in seen:
         seen.add(codes.tobytes())

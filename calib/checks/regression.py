@@ -23,6 +23,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
+from ..problem.error_models.whitening import Whitening
+
 ABSORBED = 0.999  # the leverage from which a direction is wholly the fit's
 FEWEST_LEFT = 3  # degrees of freedom, for any test
 ROUNDING = 1e-9  # as a share of a sum of squares
@@ -45,7 +47,7 @@ class Residuals:
     table: pd.DataFrame  # the observations, indexed by their places among all
     predicted: np.ndarray
     scores: np.ndarray  # standardised but not whitened, and so correlated where errors are shared
-    whitening: Any  # a sparse matrix that makes such scores independent
+    whitening: Whitening  # which makes such scores independent
     whitened: np.ndarray  # independent, and less what the parameters could still take up
     hat_root: np.ndarray  # the covariance of `whitened` is I - hat_root @ hat_root.T
     are_exact: bool  # whether they are exactly normal if the model is right, and not only roughly
@@ -101,12 +103,12 @@ class Residuals:
         """The fall in the sum of squares if these columns were added to the model."""
         from scipy import sparse
 
-        design = self.whitening @ sparse.csr_array(columns)
-        gram = design.T @ design
+        columns = sparse.csr_array(columns)
+        gram = self.whitening.gram(columns)
         # The residuals and the hat matrix's root are put together into an orthonormal basis of the design.
-        products = design.T @ np.column_stack([self.whitened, self.hat_root])
+        products = columns.T @ self.whitening.transposed_times(np.column_stack([self.whitened, self.hat_root]))
         diagonal = gram.diagonal()
-        is_orthogonal = gram.nnz == np.count_nonzero(diagonal)
+        is_orthogonal = gram.count_nonzero() == np.count_nonzero(diagonal)
         if is_orthogonal:
             is_kept = diagonal > 0
             projected = products[is_kept] / np.sqrt(diagonal[is_kept, None])

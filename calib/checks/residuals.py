@@ -1,20 +1,21 @@
 """Residuals that are independent and standard normal if the model is right, but for what the fit has taken from them.
 
 Each error model turns its observations into normal scores z. Where errors are shared, those have a correlation matrix
-with the Cholesky factor L, and the whitened residuals are L⁻¹z. With J the Jacobian of the scores, the hat matrix is
+L Lᵀ, and the whitened residuals are L⁻¹z. With J the Jacobian of the scores, the hat matrix is
 
     H = L⁻¹J (JᵀL⁻ᵀL⁻¹J + B)⁻¹ JᵀL⁻ᵀ
 
 where B is the precision that the bounds give. `regression.py` has the tests that follow from it.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..problem import Problem
 from ..problem.criteria import is_random
+from ..problem.error_models.whitening import Whitening
 from ..problem.objective import Prediction
 from ..problem.observations import measurements_of
 from ..problem.parameters import UNIFORM_PRECISION, Values
@@ -26,7 +27,6 @@ _ABSORBED_IN_DRAWS = 0.8  # in place of ABSORBED, since draws give a leverage on
 _KEPT_BACK_SHARE = 0.2
 _KEPT_BACK_SQUARE = 2
 _JUST_UNDER = 0.999  # times the leverage at which such a direction would count as absorbed
-_JITTER = 1e-9  # on a correlation matrix's diagonal, so that it always has a Cholesky factor
 
 
 class ParameterEffects(NamedTuple):
@@ -75,7 +75,7 @@ def residuals_of(
         effects = ParameterEffects(np.empty((len(scores), 0)))
     jacobian = _standardised_jacobian(problem, prediction, effects, deviations)
     measured, table = _by_measurement(problem, used, prediction.values, scores, jacobian)
-    whitening = _whitening(problem, values, measured.rows)
+    whitening = likelihood.whitening(values, measured.rows)
     if effects.is_posterior:
         scores_left = measured.scores
         hat_root = measured.jacobian
@@ -90,7 +90,7 @@ def residuals_of(
     for quantity in np.unique(quantities):
         chosen = quantities == quantity
         rows = measured.rows[chosen]
-        matrix = whitening if chosen.all() else _whitening(problem, values, rows)
+        matrix = whitening if chosen.all() else likelihood.whitening(values, rows)
         whitened, whitened_root = _absorb(matrix @ scores_left[chosen], matrix @ hat_root[chosen], absorbed)
         residuals = Residuals(
             quantity=str(objective.quantities[quantity]),
@@ -152,7 +152,7 @@ def _by_measurement(
     return measured, table
 
 
-def _after_gauss_newton_step(measured: _Measurements, whitening: Any) -> tuple[np.ndarray, np.ndarray]:
+def _after_gauss_newton_step(measured: _Measurements, whitening: Whitening) -> tuple[np.ndarray, np.ndarray]:
     """The scores after one step toward the greatest likelihood, and the hat matrix's root. Neither is whitened.
 
     A fit by the error needs that step, as it has ended somewhere else.
@@ -180,27 +180,3 @@ def _absorb(whitened: np.ndarray, hat_root: np.ndarray, absorbed: float) -> tupl
     singular_values = np.where(is_absorbed, 1, capped)
     removed = directions[:, is_absorbed] @ along[is_absorbed]
     return whitened - removed, directions * singular_values
-
-
-def _whitening(problem: Problem, values: Values, rows: np.ndarray) -> Any:
-    """The inverse of the Cholesky factor of these rows' correlations: sparse, with a block for each shared error."""
-    from scipy import sparse
-
-    groups = problem.likelihood.groups[rows]
-    is_alone = np.bincount(groups)[groups] == 1
-    lone_places = np.flatnonzero(is_alone)
-    entries = [np.ones(len(lone_places))]
-    entry_rows = [lone_places]
-    entry_columns = [lone_places]
-    for model in problem.likelihood.models:
-        shared = np.flatnonzero(~is_alone & np.isin(rows, model.rows))
-        for in_group in pd.Series(shared).groupby(groups[shared]).indices.values():
-            places = shared[in_group]
-            size = len(places)
-            correlation = model.correlation(values, np.searchsorted(model.rows, rows[places]))
-            cholesky_factor = np.linalg.cholesky(correlation + _JITTER * np.eye(size))
-            entries.append(np.linalg.inv(cholesky_factor).ravel())
-            entry_rows.append(np.repeat(places, size))
-            entry_columns.append(np.tile(places, size))
-    positions = (np.concatenate(entry_rows), np.concatenate(entry_columns))
-    return sparse.csr_array((np.concatenate(entries), positions), shape=(len(rows), len(rows)))

@@ -39,15 +39,15 @@ class ExtremeRow(NamedTuple):
 def outliers(residuals: Residuals) -> list[ExtremeRow]:
     """The rows that may be outliers: the most extreme, then that of the rest, and so on."""
     # A parameter that frees one row has that row's column of the whitening matrix as its slopes.
-    columns = residuals.whitening.T.tocsr()
-    squared_norms = np.ravel(columns.multiply(columns).sum(axis=1))
+    whitening = residuals.whitening
+    squared_norms = whitening.squared_column_lengths()
     rest = residuals
     total, freedom = residuals.squares
     extremes = []
     for n_removed in range(_most_outliers(residuals)):
-        variances = squared_norms - np.sum((columns @ rest.hat_root) ** 2, axis=1)
+        variances = squared_norms - np.sum(whitening.transposed_times(rest.hat_root) ** 2, axis=1)
         is_testable = variances > (1 - ABSORBED) * squared_norms
-        standardised = columns @ rest.whitened / np.sqrt(np.abs(variances))
+        standardised = whitening.transposed_times(rest.whitened) / np.sqrt(np.abs(variances))
         standardised = np.where(is_testable, standardised, 0)
         place = int(np.argmax(np.abs(standardised)))
 
@@ -59,7 +59,7 @@ def outliers(residuals: Residuals) -> list[ExtremeRow]:
         p_value = 2 * stdtr(freedom, -abs(studentised))
         n_rows = len(squared_norms) - n_removed
         extremes.append(ExtremeRow(place, studentised, p_value * n_rows))
-        rest = rest.with_column(columns[[place]].toarray()[0], variances[place])
+        rest = rest.with_column(whitening.column(place), variances[place])
     return extremes
 
 

@@ -90,7 +90,11 @@ class _Processes:
         if not self.has_started and seconds_here >= START_SECONDS:
             self.start()
         self._is_wanted_now |= last_seconds >= START_SECONDS
-        return self._is_wanted_now or any(future.done() for future in self._loading)
+        return self._is_wanted_now or self.is_ready
+
+    @property
+    def is_ready(self) -> bool:
+        return any(future.done() for future in self._loading)
 
     def close(self) -> None:
         """Ends workers that are still busy. Idle ones are kept for the next job."""
@@ -263,6 +267,18 @@ def workers_started_ahead(jobs: int, modules: Sequence[str]) -> Iterator[None]:
             yield
         finally:
             _STARTED_AHEAD.reset(token)
+
+
+def side_by_side(calls: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Their results, with the help of any `workers_started_ahead` once those are ready."""
+    pool = _STARTED_AHEAD.get()
+    results: list[Result] = []
+    while len(results) < len(calls) and not (pool and pool.is_ready):
+        results.append(calls[len(results)]())
+    if pool and len(results) < len(calls):
+        by_place = dict(pool.each(calls[len(results) :]))
+        results += [by_place[place] for place in sorted(by_place)]
+    return results
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..problem.error_models.base import Batched, Departures, ErrorModel, ResidualErrors, Rows, Standardised
 from ..problem.error_models.own import FunctionErrors
+from ..problem.error_models.whitening import Whitening
 from ..problem.likelihoods import Likelihood, likelihood_from
 from ..problem.parameters import Parameter, Values
 from ..problem.parts import Part
@@ -62,8 +63,11 @@ class _Renamed(ErrorModel):
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
         return self._inner.departures(self._inner_values(values), predicted, rng)
 
-    def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
-        return self._inner.correlation(self._inner_values(values), rows)
+    def correlated(self, values: Values, matrix: np.ndarray) -> np.ndarray:
+        return self._inner.correlated(self._inner_values(values), matrix)
+
+    def whitening(self, values: Values, rows: np.ndarray) -> Whitening:
+        return self._inner.whitening(self._inner_values(values), rows)
 
     def gives_only_a_total(self, values: Values, predicted: np.ndarray) -> bool:
         return self._inner.gives_only_a_total(self._inner_values(values), predicted)

@@ -46,10 +46,11 @@ def sample(
 
     Args:
         problem: A `Problem` of your own, or `study.problem()`.
-        method: "mcmc" is the default. A model with noise of its own needs "abc-rejection" (its default) or "abc-smc",
-            which compare simulated data with the observed and are approximate. "refit" is the default where a fit is
-            exact, as for the Wisconsin model with one final weight. "emulator" is for a slow model, and is the default
-            where the budget is a few hundred: it samples a quick stand-in, which it tests against the model.
+        method: "mcmc", our own sampler, is the default, and "emcee" runs that package's ensemble as a second opinion.
+            A model with noise of its own needs "abc-rejection" (its default) or "abc-smc", which compare simulated
+            data with the observed and are approximate. "refit" is the default where a fit is exact, as for the
+            Wisconsin model with one final weight. "emulator" is for a slow model, and is the default where the budget
+            is a few hundred: it samples a quick stand-in, which it tests against the model.
         budget: The most times to run the model. The default grows with the number of parameters. MCMC stops
             sooner, once it passes its checks.
         start: For MCMC, where to begin: best a fit, or else its folder or a dict. Or an earlier run of the

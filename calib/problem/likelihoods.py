@@ -21,15 +21,14 @@ from .error_models import ERRORS, ErrorName
 from .error_models.base import Batched, ErrorModel, ResidualErrors, Rows, Standardised, end_to_end
 from .error_models.correlated import CorrelatedErrors, Links
 from .error_models.spreads import with_room
+from .error_models.whitening import Whitening
 from .objective import CHOOSE_ERRORS, JoinedObjective, Objective, Prediction, has_unequal_quantities
 from .observations import (
     Observed,
     labels_of,
-    measurements_of,
     observation_table,
     row_weights,
     shares_of,
-    sums_by,
     sums_in_each_set,
 )
 from .parameters import Parameter, Values
@@ -244,8 +243,19 @@ class Likelihood:
         """The correlations between the rows' errors, times a matrix that has a row for each."""
         product = np.zeros(matrix.shape)
         for model in self.models:
-            product[model.rows] = _correlated_within(model, values, matrix[model.rows])
+            product[model.rows] = model.correlated(values, matrix[model.rows])
         return product
+
+    def whitening(self, values: Values, rows: np.ndarray) -> Whitening:
+        """What makes the scores of these rows independent. No two of them may compare one measurement."""
+        parts = []
+        places = []
+        for model in self.models:
+            of_model = np.flatnonzero(np.isin(rows, model.rows))
+            if len(of_model):
+                parts.append(model.whitening(values, np.searchsorted(model.rows, rows[of_model])))
+                places.append(of_model)
+        return Whitening.joined(parts, np.concatenate(places))
 
     # The source of this method is in the fingerprint of a subclass that overrides only `best`.
     def pointwise(self, values: Batched, prediction: Prediction) -> np.ndarray:
@@ -361,20 +371,6 @@ def likelihood_from(objective: Objective, parts: Sequence[Part], settings: Seque
     likelihood = Likelihood.__new__(Likelihood)
     likelihood._set_up(objective, parts, settings)
     return likelihood
-
-
-def _correlated_within(model: ErrorModel, values: Values, matrix: np.ndarray) -> np.ndarray:
-    """The correlations between the errors of one model's rows, times a matrix that has a row for each."""
-    # Rows that compare one measurement have the very same error.
-    measurements = measurements_of(model.table)
-    _, first_rows = np.unique(measurements, return_index=True)
-    by_measurement = sums_by(measurements, matrix)
-    groups = pd.Series(first_rows).groupby(model.groups[first_rows])
-    for members in groups.indices.values():
-        if len(members) > 1:
-            correlation = model.correlation(values, first_rows[members])
-            by_measurement[members] = correlation @ by_measurement[members]
-    return by_measurement[measurements]
 
 
 def _check_allows_student(kinds: np.ndarray) -> None:

@@ -48,6 +48,7 @@ class SampleSummary(Summary, total=False):
     min_ess_tail: float | None
     chains: int
     acceptance: float  # of the moves that run the model
+    rhat_limit: float
     least_acceptance: float  # in any one chain
     screened: bool  # whether an emulator chose which proposals to run
     approximate: bool  # the draws come from an emulator

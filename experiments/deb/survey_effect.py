@@ -43,11 +43,11 @@ def covariance_matrix(covariance: np.ndarray) -> np.ndarray:
 
 
 def draw_pairs(covariance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """(count, 2): normal errors with these two standard deviations and this correlation."""
-    of_length, independent = rng.standard_normal((2, count))
-    correlation = covariance[2]
-    of_weight = correlation * of_length + math.sqrt(1 - correlation**2) * independent
-    return np.column_stack([of_length, of_weight]) * covariance[:2]
+    """(..., count, 2): normal errors, for each row of two standard deviations and a correlation."""
+    of_length, independent = rng.standard_normal((2, *covariance.shape[:-1], count))
+    correlation = covariance[..., 2:]
+    of_weight = correlation * of_length + np.sqrt(1 - correlation**2) * independent
+    return np.stack([of_length, of_weight], axis=-1) * covariance[..., None, :2]
 
 
 @inlined

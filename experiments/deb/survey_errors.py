@@ -214,21 +214,25 @@ class SurveyErrors(ResidualErrors):
         by_group = self._log_density(self._covariance(sets), self._residuals(sets, predicted))
         return by_group.sum(axis=1)
 
-    def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def noisy_of_each(self, sets: Sets, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return self.noisy(sets, predicted, rng)
+
+    def noisy(self, values: Batched, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Sizes that the surveys might have found, and the reserve ratios that follow from them."""
-        covariance = self._covariance(values)[0]
+        sets_shape = predicted.shape[:-1]
+        covariance = self._covariance(values).reshape(*sets_shape, -1)
         n_groups = len(self._group_size)
-        of_pairs = draw_pairs(covariance[_OF_PAIR], len(self._group_of_pair), rng)
-        of_surveys = draw_pairs(covariance[_OF_SURVEY], n_groups, rng)
-        noise = self._by_row(of_pairs) / self._root_weight + of_surveys[self.groups, self._column]
+        of_pairs = draw_pairs(covariance[..., _OF_PAIR], len(self._group_of_pair), rng)
+        of_surveys = draw_pairs(covariance[..., _OF_SURVEY], n_groups, rng)
+        noise = self._by_row(of_pairs) / self._root_weight + of_surveys[..., self.groups, self._column]
         if self._student_df is not None:
-            precision = rng.chisquare(self._student_df, n_groups) / self._student_df
-            noise /= np.sqrt(precision)[self.groups]
+            precision = rng.chisquare(self._student_df, (*sets_shape, n_groups)) / self._student_df
+            noise /= np.sqrt(precision)[..., self.groups]
         seen = self._as_gears_see(values, predicted)
         with np.errstate(all="ignore"):
             found = seen * np.exp(noise) if self._is_log_normal else seen + noise * self._observed
-            length, weight = self._sizes_behind_ratios(found).T
-            found[self._ratio_rows] = self._derive(length, weight)
+            sizes = self._sizes_behind_ratios(found)
+            found[..., self._ratio_rows] = self._derive(sizes[..., LENGTH], sizes[..., WEIGHT])
         return found
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
@@ -362,7 +366,7 @@ class SurveyErrors(ResidualErrors):
     def _sizes_behind_ratios(self, by_row: np.ndarray) -> np.ndarray:
         """(reserve ratio, MEASURED): the length and weight of each ratio's pair, or NaN where it lacks one."""
         sizes = self._by_pair(by_row, self._size_rows, empty=np.nan)
-        return sizes[self._pair[self._ratio_rows]]
+        return sizes[..., self._pair[self._ratio_rows], :]
 
     def _with_gaps_filled(self, predicted: np.ndarray) -> np.ndarray:
         """The prediction, with the observation wherever it gives no size."""

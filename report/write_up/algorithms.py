@@ -12,6 +12,7 @@ from ...calib.problem.parameters import split_name
 from ...calib.results import summaries
 from ...calib.results.summaries import summary_of
 from ...calib.samplers import SAMPLERS
+from ...calib.samplers.settings import MCMC
 from ...calib.sensitivity_methods import ANALYSES
 from ...calib.write_up import WriteUp
 from ...observations.errors import counted
@@ -99,6 +100,12 @@ def _sample(run: Run) -> dict[str, str]:
             f". The smallest in the tails was {tail:.0f}, and the chains accepted {summary['acceptance']:.0%} of moves"
         )
     checks += f". The run {'passed' if summary['converged'] else 'failed'} its checks."
+    if summary["converged"] and (summary["max_rhat"] or 0) >= MCMC.ample_rhat:
+        limit = f", {summary['rhat_limit']}," if "rhat_limit" in summary else ""
+        checks += (
+            f" The limit on R-hat{limit} was our own, which allows for many short chains. Vehtari et al. ask for under"
+            f" {MCMC.ample_rhat}."
+        )
     if summary["coverage_90"] is not None:
         checks += f" The 90% predictive intervals held {summary['coverage_90']:.0%} of the observations."
     if run.record["described"]["has_discrepancy"]:

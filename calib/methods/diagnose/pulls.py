@@ -117,7 +117,7 @@ def _variance_inflation(exam: Examination, sources: pd.Series, deviance_per_unit
 
     design_effects = {}
     for residuals in exam.residuals():
-        effective_size = np.sum(residuals.whitening.sum(axis=1) ** 2)
+        effective_size = np.sum((residuals.whitening @ np.ones(len(residuals.whitened))) ** 2)
         design_effects[residuals.quantity] = len(residuals.whitened) / effective_size
     quantities = exam.problem.observations["quantity"].astype(str)
     design_effect = quantities.map(design_effects).fillna(max(design_effects.values(), default=1))

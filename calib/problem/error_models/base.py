@@ -19,18 +19,20 @@ from scipy.special import ndtri
 
 from ...errors import CalibrationError, in_words
 from ..objective import Objective
-from ..observations import measurements_of, row_weights, total_in_each_set
+from ..observations import measurements_of, row_weights, sums_by, total_in_each_set
 from ..open_ends import is_open, reaching
 from ..parameters import Parameter, Values
 from ..sets import Sets, each_set, sets_of
 from ..user_functions import Ledger, Watch, watched
 from .spreads import floor_of, limits_of
+from .whitening import Whitening
 
 # Each value is a number, or else an array with one for each row of a batch of predictions.
 Batched = Mapping[str, Any]
 _LEAST_CHANCE = 1e-300  # keeps a normal score finite
 # How far the log density may rise away from an exact prediction, and still be taken to peak there.
 _PEAK_TOLERANCE = 0.1
+_JITTER = 1e-9  # on a correlation matrix's diagonal, so that it always has a Cholesky factor
 
 
 class Rows(NamedTuple):
@@ -212,6 +214,37 @@ class ErrorModel(ABC):
     def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
         """The correlation matrix of some measurements of one of its `groups`, given by their places among its rows."""
         return np.eye(len(rows))
+
+    def correlated(self, values: Values, matrix: np.ndarray) -> np.ndarray:
+        """The correlations between its rows' errors, times a matrix that has a row for each."""
+        # Rows that compare one measurement have the very same error.
+        measurements = measurements_of(self.table)
+        _, first_rows = np.unique(measurements, return_index=True)
+        by_measurement = sums_by(measurements, matrix)
+        for members in self._sharing_an_error(first_rows):
+            by_measurement[members] = self.correlation(values, first_rows[members]) @ by_measurement[members]
+        return by_measurement[measurements]
+
+    def whitening(self, values: Values, rows: np.ndarray) -> Whitening:
+        """For the scores of some measurements, given by their places among its rows.
+
+        By default each group has the inverse of its Cholesky factor, which suits only small groups.
+        """
+        from scipy import sparse
+
+        groups = self._sharing_an_error(rows)
+        alone = np.setdiff1d(np.arange(len(rows)), np.concatenate([[], *groups]))
+        blocks = [sparse.eye_array(len(alone))]
+        for members in groups:
+            correlation = self.correlation(values, rows[members]) + _JITTER * np.eye(len(members))
+            blocks.append(np.linalg.inv(np.linalg.cholesky(correlation)))
+        return Whitening.joined([Whitening.of_sparse(sparse.block_diag(blocks))], np.concatenate([alone, *groups]))
+
+    def _sharing_an_error(self, rows: np.ndarray) -> list[np.ndarray]:
+        """For each group that has several of these rows, their places among them."""
+        labels = self.groups[rows]
+        shared = np.flatnonzero(np.bincount(labels)[labels] > 1)
+        return [shared[places] for places in pd.Series(shared).groupby(labels[shared]).indices.values()]
 
     def gives_only_a_total(self, values: Values, predicted: np.ndarray) -> bool:
         """Whether `pointwise` only shares out a total, and so says nothing of any one row."""

@@ -21,20 +21,21 @@ in which the last sum is over the groups, and the others are over the rows.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...errors import CalibrationError
 from ..families import labels_in
-from ..observations import total_in_each_set
+from ..observations import sums_by, total_in_each_set
 from ..parameters import Parameter, Values
 from .base import Batched, Departures, ErrorModel, ResidualErrors, Rows, Standardised, end_to_end
 from .newton import most_likely
 from .normal import NormalErrors
-from .serial import serial_order, unordered
+from .serial import neighbours, serial_order, unordered
 from .spreads import beside, ceiling_of, held, shared_spread_parameter
+from .whitening import Whitening
 
 SHARED = "shared_spread"
 SERIAL = "serial_correlation"
@@ -292,21 +293,46 @@ class CorrelatedErrors(ResidualErrors):
         total_sd = np.hypot(1, self._shared_part(values))
         return Departures(plain.scores / total_sd, plain.deviations * total_sd)
 
-    def correlation(self, values: Values, rows: np.ndarray) -> np.ndarray:
-        shared = self._shared_part(values)[rows]
-        covariance = self._serial_matrix(values, rows) + np.outer(shared, shared)
-        total_sd = np.hypot(1, shared)
-        return covariance / np.outer(total_sd, total_sd)
+    def correlated(self, values: Values, matrix: np.ndarray) -> np.ndarray:
+        """With F the filter of step 1, the correlations of e are (FᵀF)⁻¹, which two sparse solutions apply."""
+        from scipy.sparse.linalg import splu
 
-    def _serial_matrix(self, values: Values, rows: np.ndarray) -> np.ndarray:
-        """The correlation matrix of these rows' e."""
+        shared = self._shared_part(values)[:, None]
+        total_sd = np.hypot(1, shared)
+        scaled = matrix / total_sd
+        serial_filter = splu(self._serial_filter(values, np.arange(len(self.rows))).tocsc())
+        of_serial = serial_filter.solve(serial_filter.solve(scaled, trans="T"))
+        of_shared = shared * sums_by(self.groups, shared * scaled)[self.groups]
+        return (of_serial + of_shared) / total_sd
+
+    def whitening(self, values: Values, rows: np.ndarray) -> Whitening:
+        """The two steps above, for these rows alone."""
+        from scipy import sparse
+
+        serial_filter = self._serial_filter(values, rows)
+        shared = self._shared_part(values)[rows]
+        loading = serial_filter @ shared
+        groups = pd.factorize(self.groups[rows])[0]
+        squared_lengths = np.bincount(groups, loading**2)
+        directions = loading / np.sqrt(np.maximum(squared_lengths, 1e-300))[groups]
+        return Whitening(
+            sparse_part=sparse.csr_array(serial_filter * np.hypot(1, shared)),
+            directions=sparse.csr_array((directions, (np.arange(len(rows)), groups))),
+            shrinkages=1 - 1 / np.sqrt(1 + squared_lengths),
+        )
+
+    def _serial_filter(self, values: Values, rows: np.ndarray) -> Any:
+        """The sparse matrix that turns these rows' e into their innovations. A row that is left out follows none."""
+        from scipy import sparse
+
         if not self._links.serial:
-            return np.eye(len(rows))
+            return sparse.eye_array(len(rows), format="csr")
         times = self._order.times[rows]
-        series = self._order.series[rows]
-        steps_apart = np.abs(np.subtract.outer(times, times))
-        is_same_series = np.equal.outer(series, series)
-        return is_same_series * self._by_row(values, SERIAL)[rows] ** steps_apart
+        earlier, later = neighbours(times, self._order.series[rows], self.share[rows] > 0)
+        phi = np.zeros(len(rows))
+        phi[later] = self._by_row(values, SERIAL)[rows[later]] ** (times[later] - times[earlier])
+        carried = sparse.csr_array((phi[later], (later, earlier)), shape=(len(rows), len(rows)))
+        return sparse.diags_array(1 / np.sqrt(1 - phi**2)) @ (sparse.eye_array(len(rows)) - carried)
 
     def description(self) -> str:
         shared_by, serial, serial_by = self._links

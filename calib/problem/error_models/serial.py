@@ -29,11 +29,7 @@ def unordered(series: np.ndarray) -> SerialOrder:
 def serial_order(rows: Rows, column: str, series: np.ndarray) -> SerialOrder:
     """The order of the rows within each series, by a column of times or dates."""
     times = _times_in(rows.table, column)
-    in_order = np.lexsort((times, series))
-    used_in_order = in_order[rows.share[in_order] > 0]
-    is_same_series = series[used_in_order[1:]] == series[used_in_order[:-1]]
-    earlier = used_in_order[:-1][is_same_series]
-    later = used_in_order[1:][is_same_series]
+    earlier, later = neighbours(times, series, rows.share > 0)
 
     ties = np.flatnonzero(times[later] == times[earlier])
     if len(ties):
@@ -45,12 +41,21 @@ def serial_order(rows: Rows, column: str, series: np.ndarray) -> SerialOrder:
         )
 
     # Of all the rows, so that the correlation means the same when some are left out.
+    in_order = np.lexsort((times, series))
     step = _median_step(times[in_order], series[in_order])
     times = times / step
     order = unordered(series)._replace(times=times, step=step)
     order.previous[later] = earlier
     order.gaps[later] = times[later] - times[earlier]
     return order
+
+
+def neighbours(times: np.ndarray, series: np.ndarray, is_used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The places of the earlier and of the later row, in each pair of used rows that follow each other in a series."""
+    in_order = np.lexsort((times, series))
+    used_in_order = in_order[is_used[in_order]]
+    is_same_series = series[used_in_order[1:]] == series[used_in_order[:-1]]
+    return used_in_order[:-1][is_same_series], used_in_order[1:][is_same_series]
 
 
 def _median_step(times: np.ndarray, series: np.ndarray) -> float:

@@ -34,10 +34,13 @@ class Approximation(NamedTuple):
 
     def score(self, points: np.ndarray) -> float:
         """The mean of ln g."""
-        with np.errstate(all="ignore"):
-            mapped, log_jacobian = self.transport.forward(points)
-            log_densities = np.fmax(self.mixture.log_density(mapped) + log_jacobian, -1e300)
-        return float(np.mean(np.maximum(log_densities, np.median(log_densities) - _LARGEST_MISS)))
+        return _score(self.mixture, *self.transport.forward(points))
+
+
+def _score(mixture: Mixture, mapped: np.ndarray, log_jacobian: np.ndarray) -> float:
+    with np.errstate(all="ignore"):
+        log_densities = np.fmax(mixture.log_density(mapped) + log_jacobian, -1e300)
+    return float(np.mean(np.maximum(log_densities, np.median(log_densities) - _LARGEST_MISS)))
 
 
 class _Scored(NamedTuple):
@@ -94,11 +97,12 @@ def _fit_approximation(space: ParameterSpace, walks: np.ndarray, rng: np.random.
     held_out = walks[:, is_held_out].reshape(-1, n_axes)
     transport = fit_transport_map(space, shown)
     mapped, _ = transport.forward(shown)
+    mapped_held_out = transport.forward(held_out)
 
     best = None
     for n_components in MCMC.component_counts:
         approximation = Approximation(transport, fit_mixture(mapped, n_components, rng))
-        score = approximation.score(held_out)
+        score = _score(approximation.mixture, *mapped_held_out)
         if best is not None and score < best.score + MCMC.least_gain_of_components:
             break
         best = _Scored(approximation, score)

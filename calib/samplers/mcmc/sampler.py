@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import CalibrationError, Doubt, check_count
+from ...execution.evaluator import Evaluator
 from ...execution.job import Job
 from ...execution.model_tables import banded
 from ...execution.start_values import Given, first_values, rivals_of
@@ -31,21 +32,12 @@ def _plan(target: Target, start: Given, ess: int | None = None) -> Plan:
     problem = target.problem
     if not problem.kind.has_likelihood:
         raise CalibrationError("MCMC needs a likelihood, which a stochastic model lacks. Use abc-rejection or abc-smc.")
-    check_count("ess", ess, _MOST_ESS)
-    if ess is not None and ess < SMALLEST_ESS:
-        raise CalibrationError(f"`ess={ess}` is too few to pass the checks. Ask for {SMALLEST_ESS} or more.")
+    usual = default_budget(target, checked_ess(ess))
     least = least_budget(target)
-    usual = default_budget(target, ess or SMALLEST_ESS)
-
-    first = first_values(problem, start)
-    settings: dict[str, Any] = {"start": None}
-    if start is not None:
-        settings["start"] = [first, *rivals_of(problem, first, start)]
+    settings = start_settings(target, start, ess)
     older = to_update(target, start)
     if older:
         settings["updates"] = f"the run of {older.record['started']} (seed {older.record['seed']})"
-    if ess:
-        settings["ess"] = int(ess)
     return Plan(
         settings,
         least,
@@ -54,6 +46,21 @@ def _plan(target: Target, start: Given, ess: int | None = None) -> Plan:
         handed={"older": older},
         if_long=_advice_if_long(target),
     )
+
+
+def checked_ess(ess: int | None) -> int:
+    """The effective sample size to aim at."""
+    check_count("ess", ess, _MOST_ESS)
+    if ess is not None and ess < SMALLEST_ESS:
+        raise CalibrationError(f"`ess={ess}` is too few to pass the checks. Ask for {SMALLEST_ESS} or more.")
+    return int(ess or SMALLEST_ESS)
+
+
+def start_settings(target: Target, start: Given, ess: int | None) -> dict[str, Any]:
+    """For the run's record: the optima to begin from, and any `ess` that was asked for."""
+    first = first_values(target.problem, start)
+    optima = None if start is None else [first, *rivals_of(target.problem, first, start)]
+    return {"start": optima, "ess": int(ess)} if ess else {"start": optima}
 
 
 def _advice_if_long(target: Target) -> str:
@@ -66,24 +73,32 @@ def _advice_if_long(target: Target) -> str:
 def _draw(target: Target, job: Job, earlier: Run | None, older: Run | None = None) -> Draws:
     """`earlier` is a run of this very problem, to extend. `older` is one of fewer data, to update."""
     evaluator = job.evaluator
-    target = _with_room(target, job, earlier or older)
-    problem = target.problem
-    details = problem.about.details
-    n_bands = min(problem.kind.band_draws, evaluator.remaining // 100) if details else 0
+    target = with_room_to_sample(target, job, earlier or older)
+    n_bands = count_bands(target, evaluator)
     with evaluator.limited_to(evaluator.remaining - n_bands):
         start = _warmed_up(target, job, earlier, older)
         draws = sample_until(start.goal, start.ensemble, start.history)
-    target = start.ensemble.target
-    draws.target = target
     draws.doubts += start.doubts
     _add_advice(draws, spent_by(earlier) + evaluator.budget, job.record["settings"].get("ess", 0))
-    if details and n_bands:
-        chosen = job.rng.choice(draws.points.reshape(-1, target.n_axes), n_bands)
-        draws.bands = banded(problem, details, [target.model_values(point) for point in chosen], job)
+    add_bands(draws, n_bands, job)
     return draws
 
 
-def _with_room(target: Target, job: Job, before: Run | None) -> Target:
+def count_bands(target: Target, evaluator: Evaluator) -> int:
+    """The draws at which the model's own tables are made, if it has any."""
+    problem = target.problem
+    return min(problem.kind.band_draws, evaluator.remaining // 100) if problem.about.details else 0
+
+
+def add_bands(draws: Draws, count: int, job: Job) -> None:
+    target = draws.target
+    details = target and target.problem.about.details
+    if target and details and count:
+        chosen = job.rng.choice(draws.points.reshape(-1, target.n_axes), count)
+        draws.bands = banded(target.problem, details, [target.model_values(point) for point in chosen], job)
+
+
+def with_room_to_sample(target: Target, job: Job, before: Run | None) -> Target:
     """With the ends that a user did not give moved out of the posterior's way."""
     if before:
         return with_room_for_draws(target, before.tables["draws"])
@@ -119,8 +134,8 @@ def _written(record: Record) -> str:
     walkers = summary["walkers"]
     count = f"{chains} chains" if walkers == 1 else f"{chains * walkers} walkers dealt into {chains} chains"
     text = (
-        f"Markov chain Monte Carlo (Hastings 1970), with {count}. Proposals were learnt from their paths, and warm-up"
-        " was discarded"
+        f"Markov chain Monte Carlo (Hastings 1970) by the package's own sampler, with {count}. Proposals were learnt"
+        " from their paths, and warm-up was discarded"
     )
     if summary.get("screened"):
         text += ". An emulator screened the proposals, which leaves the draws exact (Christen & Fox 2005)"
@@ -135,4 +150,6 @@ _REFERENCES = {
     "Vehtari et al. 2021": "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner PC (2021) Rank-normalization,"
     " folding, and localization: an improved R-hat for assessing convergence of MCMC. Bayesian Anal 16:667-718.",
 }
-ADAPTIVE_MCMC = Sampler("needs a likelihood", WriteUp("MCMC", _written, _REFERENCES), _draw, _plan, ("ess",))
+ADAPTIVE_MCMC = Sampler(
+    "our own, which needs a likelihood", WriteUp("MCMC", _written, _REFERENCES), _draw, _plan, ("ess",)
+)

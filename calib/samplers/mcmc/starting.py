@@ -11,7 +11,7 @@ from ...problem.parameters import Values
 from ...results.run import Run
 from ..extension import spent_by
 from ..modes.distinct import Modes
-from ..modes.normal import normal_near, scoring_cost
+from ..modes.normal import Normal, normal_near, scoring_cost
 from ..modes.search import find_marginal_modes, find_modes
 from ..settings import MCMC
 from ..target import Target
@@ -105,7 +105,17 @@ def _goal(job: Job, warm_up_evaluations: int) -> Goal:
     return Goal(warm_up_evaluations, job.record["settings"].get("ess", SMALLEST_ESS))
 
 
-def _around_modes(target: Target, optima: Sequence[Values], job: Job) -> tuple[Ensemble, list[Doubt]]:
+def places_to_start(target: Target, job: Job) -> tuple[Target, list[Normal], list[Doubt]]:
+    """For another sampler: the target with room for its modes, where our walkers would start, and any doubts."""
+    optima = job.record["settings"]["start"] or []
+    if len(target.inner):
+        modes = find_marginal_modes(target, optima, job)
+        return modes.target, modes.normals, []
+    modes, on_ridges = _modes_and_ridges(target, optima, job)
+    return modes.target, [*modes.normals, *on_ridges], _unseen_modes(modes, job.evaluator.budget)
+
+
+def _modes_and_ridges(target: Target, optima: Sequence[Values], job: Job) -> tuple[Modes, list[Normal]]:
     """Any populations are of cheap axes. They are left out of the search, which they would pull into their funnel."""
     modes = find_modes(without_populations(target), optima, job)
     searched = modes.target
@@ -117,9 +127,14 @@ def _around_modes(target: Target, optima: Sequence[Values], job: Job) -> tuple[E
     if target.populations:
         normals = [with_populations(target, searched, normal) for normal in normals]
         on_ridges = [with_populations(target, searched, normal) for normal in on_ridges]
+    return modes._replace(target=target, normals=normals), on_ridges
+
+
+def _around_modes(target: Target, optima: Sequence[Values], job: Job) -> tuple[Ensemble, list[Doubt]]:
+    modes, on_ridges = _modes_and_ridges(target, optima, job)
     doubts = _unseen_modes(modes, job.evaluator.budget)
-    ensemble = Ensemble.around(target, [*normals, *on_ridges], job.evaluator, job.rng)
-    ensemble.propose_from_modes(normals, modes.are_separate)
+    ensemble = Ensemble.around(modes.target, [*modes.normals, *on_ridges], job.evaluator, job.rng)
+    ensemble.propose_from_modes(modes.normals, modes.are_separate)
     return ensemble, doubts
 
 

@@ -5,7 +5,6 @@ still calls for. The proposals are adapted again each time that the chains have 
 enough for them to converge to the posterior (Chimisov, Łatuszyński & Roberts 2018).
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +16,8 @@ from .adaptation import adapt
 from .budgets import evaluations_for_rhat
 from .diagnostics import SMALLEST_ESS
 from .ensemble import Ensemble
-from .history import History, Verdict, judged, thinned
+from .history import History, Verdict, count_draws, judged, predicted_draws, thinned, without_early
 
-_FEWEST_DRAWS = 4  # of each walker
 _LUCK = 1.5  # R-hat's excess is noisy, and may well be this many times less at a later look
 _COUPLED = "At some values the model lets one group change another's rows, which early draws did not allow for."
 
@@ -46,8 +44,8 @@ def sample_until(goal: Goal, ensemble: Ensemble, earlier: History | None = None)
         ensemble.keep_walkers(_count_chains(ensemble))
     ensemble.n_moves = np.zeros(len(ensemble))
     ensemble.has_met_coupling = False
-    n_draws = _count_draws(ensemble, goal)
-    for_predictions = min(n_draws, _most_predicted(ensemble)) * len(ensemble)
+    usual_draws = MCMC.most_screened_draws if ensemble.proposals.surrogate else MCMC.most_draws
+    n_draws, for_predictions = count_draws(ensemble.target, len(ensemble), usual_draws, goal.ess, evaluator.budget)
     used_before = evaluator.used
     most_for_rhat = evaluations_for_rhat(ensemble.target)
 
@@ -74,7 +72,7 @@ def sample_until(goal: Goal, ensemble: Ensemble, earlier: History | None = None)
             needed_growth = wanted_ess / max(verdict.least_ess, 1) - 0.9  # with a tenth to spare
             length = int(n_steps * np.clip(needed_growth, *MCMC.growth_between_checks)) + 1
         if n_steps >= next_adaptation:
-            adapt(ensemble, thinned(_without_early(stretches), 2 * n_draws).walks, n_new=1)
+            adapt(ensemble, thinned(without_early(stretches), 2 * n_draws).walks, n_new=1)
             next_adaptation = int(MCMC.growth_between_adaptations * n_steps)
 
 
@@ -88,72 +86,22 @@ def _count_chains(ensemble: Ensemble) -> int:
     return int(np.clip(ensemble.evaluator.remaining // steps_each, *MCMC.chains))
 
 
-def _count_draws(ensemble: Ensemble, goal: Goal) -> int:
-    """That are stored of each walker. Each takes a run for its prediction, within a fifth of the budget."""
-    usual = MCMC.most_screened_draws if ensemble.proposals.surrogate else MCMC.most_draws
-    wanted = max(usual, MCMC.draws_per_effective * goal.ess)
-    affordable = ensemble.evaluator.budget // 5
-    return max(min(wanted, affordable) // len(ensemble), _FEWEST_DRAWS)
-
-
-def _most_predicted(ensemble: Ensemble) -> int:
-    """Of each walker's draws. With many rows, all of them would not fit in memory."""
-    numbers_per_draw = len(ensemble.target.problem.observations) * len(ensemble)
-    return max(MCMC.most_stored_numbers // numbers_per_draw, _FEWEST_DRAWS)
-
-
 def _verdict(target: Target, earlier: History | None, stretches: list[History], n_draws: int) -> Verdict:
     """If the whole fails its checks and the later steps pass them, the early ones count as more warm-up."""
     if earlier:
         return judged(target, thinned([earlier, *stretches], n_draws))
     whole = judged(target, thinned(stretches, n_draws))
-    later_stretches = _without_early(stretches)
+    later_stretches = without_early(stretches)
     if not whole.failures or len(later_stretches) == len(stretches):
         return whole
     later = judged(target, thinned(later_stretches, n_draws))
     return whole if later.failures else later
 
 
-def _without_early(stretches: list[History]) -> list[History]:
-    ends = np.cumsum([stretch.n_steps for stretch in stretches])
-    n_early = np.sum(ends <= MCMC.early_share * ends[-1])
-    return stretches[n_early:]
-
-
 def _as_draws(ensemble: Ensemble, verdict: Verdict, acceptance: np.ndarray) -> Draws:
-    target = ensemble.target
-    ensemble.evaluator.stage = "(predicting)"
-    points = verdict.history.walks.swapaxes(0, 1)
-    stride = math.ceil(points.shape[1] / _most_predicted(ensemble))
-    predicted_at = points[:, ::stride]
-    predictions = ensemble.evaluator.map(target.predictions, predicted_at.reshape(-1, target.n_axes))
-    predictions = predictions.reshape(*predicted_at.shape[:2], -1)
-    merit = []
-    for chain, of_chain in zip(predicted_at, predictions, strict=True):
-        merit.append(target.log_posteriors(chain, of_chain) + target.log_volume(chain))
-
-    summary = {
-        "chains": len(points),
-        # Stored runs may have several walkers in each chain, which they call an ensemble.
-        "ensembles": len(points),
-        "walkers": 1,
-        "steps": verdict.history.n_steps,
-        "acceptance": acceptance.mean(),
-        "least_acceptance": acceptance.min(),
-        "screened": ensemble.proposals.surrogate is not None,
-    }
-    draws = Draws(
-        points,
-        predictions,
-        np.array(merit),
-        ess=verdict.ess[: target.n_axes],
-        rhat=verdict.rhat[: target.n_axes],
-        failures=verdict.failures,
-        summary=summary,
-        ess_tail=verdict.ess_tail[: target.n_axes],
-        stride=stride,
-    )
-    _add_what_groups_need(draws, ensemble, predicted_at)
+    draws = predicted_draws(ensemble.target, verdict, acceptance, ensemble.evaluator)
+    draws.summary["screened"] = ensemble.proposals.surrogate is not None
+    _add_what_groups_need(draws, ensemble, draws.points[:, :: draws.stride])
     return draws
 
 
