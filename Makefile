@@ -45,6 +45,9 @@ lint: $(VENV)/.dev
 
 benchmarks: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/commands.py
+	$(INSTALL) -e ".[peers]"
+	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/agreement.py
 	$(BIN)/python benchmarks/fitting.py
 	$(BIN)/python benchmarks/slow_and_large.py

@@ -61,6 +61,7 @@ OF_THE_SAMPLER: dict[str, Callable[[], list[Patch]]] = {
     "transport-map": without_transport_map,
     "plateau": lambda: [tuned(MCMC, plateau_odds=0)],
     "ridge": lambda: [tuned(MCMC, ridge_odds=0)],
+    "fresh-draws": lambda: [tuned(MCMC, close_acceptance=2)],
     "scaling": lambda: [tuned(MCMC, scaling_odds=0)],
     "cheap-axes-follow": lambda: [tuned(MCMC, chance_correlation=2)],
     "delayed-acceptance": lambda: [tuned(MCMC, most_emulated_axes=0)],
@@ -74,6 +75,7 @@ OF_THE_SEARCH: dict[str, Callable[[], list[Patch]]] = {
     "giving-up": lambda: [tuned(SEARCH, catching_up_iterations=1e300)],
     "early-agreement": lambda: [replaced("optimisers.auto", "_agree", lambda landscape, ends: False)],
     "broad-floor": lambda: [tuned(SEARCH, floor_share=2)],
+    "hops": lambda: [replaced("optimisers.least_squares", "Descents.hop", lambda descents: None)],
     "persistence": lambda: [tuned(SEARCH, persistence=0, persistence_if_implausible=0)],
 }
 HEURISTICS = {NOTHING: list} | OF_THE_SAMPLER | OF_THE_SEARCH

@@ -7,6 +7,7 @@ import time
 import timeit
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -17,8 +18,8 @@ from common import COMMAND, forth_folder, forth_study, reference
 
 from sandeel.calib import Problem
 from sandeel.calib.execution.job import Options, start_job
-from sandeel.calib.execution.workers import worker_pool
 from sandeel.calib.optimisers.landscape import Landscape
+from sandeel.calib.problem.sets import repeated
 from sandeel.experiments import load_study
 
 
@@ -38,31 +39,33 @@ def one_evaluation() -> None:
         "continuous, unmerged": (forth_study(merge_classes=False).problem().error, 20),
         "continuous": (forth_study().problem().error, 40),
     }
+    problem = forth_study().problem()
+    sets = repeated(problem.values(), 32)
+    batches = {"continuous, in batches": problem, "in single precision": problem.in_single_precision()}
+    for name, each in batches.items():
+        calls[name] = (partial(each.predictions, sets), 2)
     times = interleaved(calls)
+    times |= {name: times[name] / 32 for name in batches}
     for name, taken in times.items():
-        print(f"{name:<22}{taken:8.2f} ms  {times['baseline'] / taken:5.1f} × baseline")
-
-
-def errors_at(landscape: Landscape, points: np.ndarray) -> list[float]:
-    return [landscape.error(point) for point in points]
+        print(f"{name:<24}{taken:8.2f} ms  {times['baseline'] / taken:5.1f} × baseline")
 
 
 def two_cores(problem: Problem) -> None:
     landscape = Landscape(problem)
-    points = np.tile(landscape.point_of(None), (4000, 1))
+    points = np.tile(landscape.point_of(None), (2000, 1))
 
     def through_evaluator(jobs: int) -> None:
         with start_job(problem, "benchmark", {}, len(points), Options(jobs=jobs)) as job:
             job.evaluator.map(landscape.scores, points)
 
     def bare() -> None:
-        """What the machine allows: two processes with half of the points each, and nothing in between."""
-        with worker_pool(2, None) as pool:
-            list(pool.each(partial(errors_at, landscape), np.array_split(points, 2)))
+        """What the machine allows: two threads with half of the points each. The kernel holds no lock."""
+        with ThreadPoolExecutor(2) as threads:
+            list(threads.map(landscape.scores, np.array_split(points, 8)))
 
     calls = {"one": lambda: through_evaluator(1), "two": lambda: through_evaluator(2), "bare": bare}
     times = interleaved({name: (call, 1) for name, call in calls.items()}, rounds=7)
-    print(f"two cores: {times['one'] / times['two']:.2f} × one; two bare processes {times['one'] / times['bare']:.2f}")
+    print(f"two cores: {times['one'] / times['two']:.2f} × one; two bare threads {times['one'] / times['bare']:.2f}")
 
 
 def ten_times_the_classes(folder: Path) -> None:

@@ -232,7 +232,8 @@ class Evaluator:
             self._warn_if_long(latest.seconds / spent)
 
         has_only_failed = latest.ledger.failures >= max(latest.ledger.calls, 1)
-        if self._rechecks and not has_only_failed:
+        is_all_new = spent_before == 0  # or some of it might have been done elsewhere
+        if self._rechecks and is_all_new and not has_only_failed:
             self._rechecks.check_new(task.to_recheck(latest.step))
         self._tasks_ledger.add(latest.ledger)
 

@@ -2,7 +2,7 @@
 
 After each round of descents, with n of them made so far:
 
-1. If the error is rough, or no second descent has come near the best, CMA-ES takes the rest of the budget. A large
+1. If the error is rough, or no second descent has confirmed the best, CMA-ES takes the rest of the budget. A large
    population does better there than many restarts, because it averages over the small basins.
 2. If the descents agree, it stops.
 3. The best is doubtful if few of the n came near it, or if it is far worse than known errors allow. It stops when
@@ -33,7 +33,7 @@ class _Standing(NamedTuple):
     """What the descents so far say of the best of them."""
 
     n_fruitless: int  # since it was first reached
-    is_confirmed: bool  # by a second descent that came near it
+    is_confirmed: bool  # by a second descent, or by the floor around it
     is_on_a_floor: bool
     is_doubtful: bool
     has_persisted: bool  # for as long as a doubtful best deserves
@@ -56,6 +56,8 @@ def auto(landscape: Landscape, start: np.ndarray | None, evaluator: Evaluator, r
 
         if has_a_round and (_agree(landscape, ends) or _is_settled(standing)):
             return descents.found
+        if standing.is_doubtful and len(ends) >= SEARCH.patience:
+            descents.hop()
     return [*descents.found[:-1], descents.found[-1]._replace(cut_short=True)]
 
 
@@ -64,10 +66,11 @@ def _standing(landscape: Landscape, ends: Sequence[Found], remaining: int, budge
     near_best = as_good_as_best(landscape, ends, SEARCH.near_best_gaps)
     is_implausible = landscape.criterion.is_implausible(best_of(ends).error)
     persistence = SEARCH.persistence_if_implausible if is_implausible else SEARCH.persistence
+    is_on_a_floor = _count_places([ends[index] for index in near_best]) >= SEARCH.floor_share * len(ends)
     return _Standing(
         n_fruitless=len(ends) - 1 - at_best[0],
-        is_confirmed=len(near_best) > 1,
-        is_on_a_floor=_count_places([ends[index] for index in near_best]) >= SEARCH.floor_share * len(ends),
+        is_confirmed=len(at_best) > 1 or is_on_a_floor,
+        is_on_a_floor=is_on_a_floor,
         is_doubtful=len(near_best) <= SEARCH.rare_share * len(ends) or is_implausible,
         has_persisted=len(ends) >= SEARCH.patience and remaining < (1 - persistence) * budget,
     )

@@ -11,7 +11,7 @@ from .landscape import Landscape
 from .levenberg_marquardt import descend
 from .roughness import is_rough, roughness_cost, slopes_suffice
 from .screening import screen
-from .search import Found, Search, best_of, run_searches
+from .search import Found, Search, best_of, is_clearly_better, run_searches
 from .settings import SEARCH
 from .wide_descent import descend_widely
 
@@ -44,7 +44,7 @@ class Descents:
         self._evaluator = evaluator
         self._rng = rng
         screened = screen(landscape, int(np.clip(n_screened, 1, _MOST_SCREENED)), evaluator, rng)
-        self._screened = screened.found
+        self._samples = [screened.found]  # searches that are no independent tries
         self._starts = list(screened.ranked) if start is None else [start, *screened.ranked]
         self._last_tested: Found | None = None  # for roughness
         self._were_rough: list[bool] = []
@@ -52,7 +52,7 @@ class Descents:
 
     @property
     def found(self) -> list[Found]:
-        return [self._screened, *self.ends]
+        return [*self._samples, *self.ends]
 
     def rough(self) -> bool:
         """Whether the error is rough at the best point so far, and was smooth at no more than one before it.
@@ -85,6 +85,26 @@ class Descents:
         self.ends += self._descend(self._starts[:count], quota, rough)
         del self._starts[:count]
         return True
+
+    def hop(self) -> None:
+        """A round from the best end, each with a few axes drawn afresh, which frees one that has strayed [hops].
+
+        Such descents say nothing of how easily the best is found, so only one that beats it counts among the `ends`.
+        """
+        count = SEARCH.starts_per_round
+        quota = min(self._evaluator.remaining // count, descent_cost(self._landscape))
+        if quota < shortest_descent(self._landscape):
+            return
+        best = best_of(self.ends)
+        lots, drawn = self._rng.random((2, count, self._landscape.n_axes))
+        is_drawn = (lots < SEARCH.hopping_share) | (lots == lots.min(axis=1, keepdims=True))
+        hops = self._descend(list(np.where(is_drawn, drawn, best.point)), quota, rough=False)
+        winner, *others = sorted(hops, key=lambda end: end.score)
+        if is_clearly_better(self._landscape.criterion, winner.score, best.score):
+            self.ends.append(winner)
+        else:
+            others.append(winner)
+        self._samples += [end._replace(settled=False, by_narrow_slopes=False) for end in others]
 
     def _descend(self, starts: Sequence[np.ndarray], quota: int, rough: bool) -> list[Found]:
         self._evaluator.stage = "(least squares)"

@@ -24,6 +24,7 @@ class SearchSettings:
     floor_share: float = 1 / 3  # if so many came near it, it lies on a broad floor [broad-floor]
     persistence: float = 0.7  # the share of the budget that is then spent on descents [persistence]
     persistence_if_implausible: float = 0.92  # the same where known errors show that a better fit must exist
+    hopping_share: float = 0.25  # of the axes, that are drawn afresh in the rounds between those [hops]
     same_optimum: float = 0.1  # a share of each range, within which two ends are one optimum
 
     # Levenberg-Marquardt

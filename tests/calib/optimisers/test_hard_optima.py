@@ -11,6 +11,7 @@ from sandeel.calib import Likelihood, Parameter, Problem, fit
 from sandeel.calib.execution.evaluator import Evaluator
 from sandeel.calib.optimisers.landscape import Landscape
 from sandeel.calib.optimisers.roughness import is_rough
+from sandeel.calib.optimisers.settings import SEARCH
 
 # The package's own name for it is the function's.
 least_squares = importlib.import_module("sandeel.calib.optimisers.least_squares")
@@ -66,3 +67,28 @@ def test_the_t_cell_problem_is_searched_at_length_and_doubted():
     run = fit(shared_module("data/ode/models.py").t_cells(), jobs=2)
     assert run.summary["evaluations"] > 20_000
     assert "many-optima" in [doubt.code for doubt in run.doubts]
+
+
+def dimpled_floor():
+    """Synthetic. Only the sum of a and b matters, but for dips that are far too shallow for the data to notice."""
+    free = [Parameter(name, 0.5, 0, 1) for name in "abc"]
+
+    def predict(p):
+        return [p["a"] + p["b"], p["c"], 1 + 0.002 * np.sin(40 * p["a"]) * (1 + p["b"])]
+
+    return Problem(free, {"observed": [1, 0.5, 0], "scale": 1}, predict)
+
+
+def test_a_search_ends_sooner_on_a_broad_floor(monkeypatch):
+    run = fit(dimpled_floor(), criterion="error")
+    monkeypatch.setitem(vars(SEARCH), "floor_share", 2)
+    longer = fit(dimpled_floor(), criterion="error")
+    assert run.converged and run.summary["evaluations"] < 0.8 * longer.summary["evaluations"]
+    assert run.summary["error"] < 1
+
+
+def test_roughness_that_held_no_descent_back_is_not_searched_for_long(monkeypatch):
+    verdicts = iter([False])
+    monkeypatch.setattr(least_squares, "is_rough", lambda *_: next(verdicts, True))
+    run = fit(dimpled_floor(), criterion="error")
+    assert run.converged and run.summary["evaluations"] < 0.6 * run.record["settings"]["budget"]

@@ -1,8 +1,10 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 from grouped import greatest_likelihood, same, tanks
-from scipy import stats
+from scipy import sparse, stats
 
 from sandeel.calib import CalibrationError, Likelihood, Parameter, Prediction, Problem, fit
 
@@ -92,3 +94,39 @@ def test_a_shared_error_gives_the_interval_of_the_group_means():
 def test_mistakes_are_named(keywords, words):
     with pytest.raises(CalibrationError, match=words):
         likelihood_of(uneven(), **keywords)
+
+
+@pytest.mark.parametrize("links", [{}, {"serial": None, "serial_by": None}, {"shared_by": None}])
+def test_whitening_and_correlations_are_those_of_the_dense_matrix(links):
+    table = uneven()
+    likelihood = likelihood_of(table, **links)
+    matrix = covariance(table, shared=0 if "shared_by" in links else 1.3, correlation=0 if "serial" in links else 0.6)
+    correlations = matrix / matrix[0, 0]
+    np.testing.assert_allclose(likelihood.correlated(VALUES, np.eye(30)), correlations, atol=1e-12)
+
+    rows = np.flatnonzero(np.arange(30) % 4)
+    whitening = likelihood.whitening(VALUES, rows)
+    dense = whitening @ np.eye(len(rows))
+    precision = np.linalg.inv(correlations[np.ix_(rows, rows)])
+    np.testing.assert_allclose(dense.T @ dense, precision, atol=1e-12)
+    np.testing.assert_allclose(whitening.transposed_times(dense), precision, atol=1e-12)
+    np.testing.assert_allclose(whitening.gram(sparse.eye_array(len(rows))).toarray(), precision, atol=1e-12)
+    np.testing.assert_allclose(whitening.squared_column_lengths(), np.diag(precision))
+
+
+@pytest.mark.parametrize("criterion", ["likelihood", "error"])
+def test_memory_grows_in_line_with_the_rows(criterion):
+    """One series of 3,000 rows would need 72 MB for each dense matrix."""
+    table = pd.DataFrame({"tank": 0, "day": range(3000), "observed": np.random.default_rng(0).normal(5, 1, 3000)})
+    held = [Parameter(name, value) for name, value in VALUES.items()]
+    likelihood = Likelihood(table, None, held, errors="normal", shared_by="tank", serial="day")
+    problem = Problem(
+        [Parameter("level", 1, -50, 50)], table, lambda p: np.full(3000, p["level"]), likelihood=likelihood
+    )
+    fit(problem, criterion=criterion, budget=100)  # so that no import is counted
+    tracemalloc.start()
+    run = fit(problem, criterion=criterion, budget=100)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert len(run.tables["checks"])
+    assert peak < 30e6

@@ -1,14 +1,18 @@
 """MCMC spends what the answer needs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from closed_forms import correlated_normal, measured
 
-from sandeel.calib import Parameter, sample
+from sandeel.calib import Parameter, Problem, sample
+from sandeel.calib.problem.kind import DETERMINISTIC
 from sandeel.calib.samplers.emulator import Emulator
 from sandeel.calib.samplers.mcmc import diagnostics, stepping
 from sandeel.calib.samplers.settings import MCMC
+from sandeel.report import write_report
 
 YEARLY = 5 + np.random.default_rng(0).normal(0, 1, (8, 6)) + np.arange(8)[:, None] % 3
 
@@ -108,3 +112,34 @@ def test_screened_chains_do_not_depend_on_the_workers(monkeypatch):
     one, two = (sample(correlated_normal().problem, budget=8000, jobs=jobs) for jobs in (1, 2))
     assert one.summary["screened"]
     pd.testing.assert_frame_equal(one.tables["draws"], two.tables["draws"])
+
+
+def bent_growth(**keywords):
+    """Synthetic. Four parameters and 16 lengths make a long curved ridge."""
+    age = np.linspace(0.5, 8, 16)
+    lengths = 20 * (1 - np.exp(-0.3 * (age + 0.5))) + 0.8 * np.random.default_rng(1).standard_normal(16)
+    free = [Parameter("top", 15, 5, 60), Parameter("rate", 0.3, 0.01, 2), Parameter("zero", 0, -5, 0.4)]
+
+    def predict(p):
+        return p["top"] * (1 - np.exp(-p["rate"] * (age - p["zero"]))) ** p["shape"]
+
+    return Problem([*free, Parameter("shape", 1, 0.3, 3)], lengths, predict, likelihood="normal", **keywords)
+
+
+@pytest.mark.slow
+def test_it_goes_on_to_the_r_hat_that_reviewers_look_for():
+    run = sample(bent_growth())
+    assert run.converged and run.summary["max_rhat"] < 1.01
+
+
+@pytest.mark.slow
+def test_a_slow_model_stops_at_our_own_limit_and_its_methods_say_so(tmp_path):
+    run = sample(bent_growth(kind=replace(DETERMINISTIC, is_slow=True)), budget=40_000, out=tmp_path)
+    assert run.converged and 1.01 < run.summary["max_rhat"] <= run.summary["rhat_limit"]
+    assert f"The limit on R-hat, {run.summary['rhat_limit']}, was our own" in write_report(run).read_text()
+
+
+def test_a_nearly_normal_posterior_takes_mostly_fresh_draws():
+    run = sample(years(2))
+    assert run.summary["acceptance"] > 0.7
+    assert run.summary["min_ess"] > 0.4 * run.summary["steps"] * run.summary["chains"]

@@ -234,3 +234,41 @@ def test_limited_gonads_leave_a_reserve_no_richer_than_fat(kernel, solver):
     assert state(greedy, True)[0] == pytest.approx(1 / 39.6, rel=1e-4)
     assert state(greedy, True)[1] == pytest.approx(state(Physiology(), False)[1])
     assert state(Physiology(), True) == state(Physiology(), False)
+
+
+def in_columns(physiologies):
+    return Physiology(*np.transpose(physiologies))
+
+
+@given(st.lists(physiologies, min_size=2, max_size=4), st.booleans())
+def test_a_set_gives_the_same_in_a_batch_as_alone(each, in_single):
+    cohorts = [crowd(np.array([ENTRY + 30, ENTRY + 290])), cohort(classes=20, days=np.array([ENTRY + 400]))]
+    simulator = Simulator(cohorts, DRIVERS, solver=Solver("continuous", True))
+    each = [*each, Physiology(starvation_midpoint=1.7), Physiology(starvation_midpoint=9)]
+    scales = np.linspace(0.8, 1.2, len(each))[:, None] * np.ones(len(DAY))
+    heaviness = np.linspace([0.9, 1.1], [1.1, 0.9], len(each))
+    together = simulator.run(
+        in_columns(each), DRIVERS._replace(other_prey_scale=scales), heaviness=heaviness, in_single=in_single
+    )
+    for place, p in enumerate(each):
+        drivers = DRIVERS._replace(other_prey_scale=scales[place])
+        alone = simulator.run(p, drivers, heaviness=heaviness[place], in_single=in_single)
+        np.testing.assert_array_equal(together.means[place], alone.means)
+        np.testing.assert_array_equal(together.days_extinct[place], alone.days_extinct)
+
+
+def test_single_precision_keeps_about_five_digits_of_the_plain_kernel():
+    fish = cohort(classes=40, days=np.arange(ENTRY, len(DAY), 60))
+    simulator = Simulator([fish], DRIVERS, solver=Solver("continuous"))
+    single = simulator.run(Physiology(), in_single=True).means[:, :6]
+    plain = run(Physiology(), fish, "plain", solver="continuous").means[:, :6]
+    assert 1e-8 < np.abs(single / plain - 1).max() < 1e-4
+
+
+def test_a_cohort_too_rare_for_single_precision_is_still_followed():
+    p = Physiology(starvation_steepness=0.1, starvation_midpoint=0)
+    fish = cohort(classes=3, days=np.array([ENTRY + 290]))
+    plain = run(p, fish, "plain", solver="continuous").means
+    assert 1e-200 < plain[0, 0] < 1e-35
+    single = Simulator([fish], DRIVERS, solver=Solver("continuous")).run(p, in_single=True).means
+    np.testing.assert_allclose(single, plain, rtol=1e-5)
