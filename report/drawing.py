@@ -85,4 +85,4 @@ def _lay_out(figure: Figure) -> None:
     figure.set_layout_engine(None)
     for ax in figure.axes:
         for axis in (ax.xaxis, ax.yaxis):
-            axis.set_major_locator(FixedLocator(axis.get_majorticklocs().tolist()))
+            axis.set_major_locator(FixedLocator(list(axis.get_majorticklocs())))

@@ -117,13 +117,16 @@ def _over_draws(template: pd.DataFrame, draws: np.ndarray) -> pd.DataFrame:
 
 
 def column_quantiles(rows: np.ndarray, shares: list[float]) -> np.ndarray:
-    """As `np.nanquantile` down the columns, which is slow for the many that have no NaN."""
-    quantiles = np.quantile(rows, shares, axis=0)
-    is_missing = np.isnan(rows)
-    patchy = is_missing.any(axis=0) & ~is_missing.all(axis=0)
-    if patchy.any():
-        quantiles[:, patchy] = np.nanquantile(rows[:, patchy], shares, axis=0)
-    return quantiles
+    """As `np.nanquantile` down the columns. Sorting each is several times as quick."""
+    columns = np.array(rows.T, dtype=float, order="C")
+    columns.sort()  # which puts NaN last
+    last_known = np.count_nonzero(~np.isnan(columns), axis=1) - 1
+    places = np.multiply.outer(shares, np.maximum(last_known, 0))
+    each = np.arange(len(columns))
+    below = columns[each, np.floor(places).astype(int)]
+    above = columns[each, np.ceil(places).astype(int)]
+    with np.errstate(invalid="ignore"):
+        return np.where(below == above, below, below + (above - below) * (places % 1))
 
 
 def flat_tables(tables: Tables) -> Tables:

@@ -225,6 +225,7 @@ class ParameterSpace:
         self.free = tuple(parameter for parameter in self if parameter.free)
         self.names = tuple(parameter.name for parameter in self.free)
         self._values = {parameter.name: float(parameter.value) for parameter in self}
+        self._value_column = np.fromiter(self._values.values(), float)[:, None]
         self._is_free = np.array([parameter.free for parameter in self], dtype=bool)
         self._is_log = np.array([parameter.log for parameter in self.free], dtype=bool)
         self.lower = np.array([parameter.lower for parameter in self.free], dtype=float)
@@ -295,8 +296,7 @@ class ParameterSpace:
 
     def batch_of(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """Every parameter's value at each row of points."""
-        first_values = np.fromiter(self._values.values(), float)
-        table = first_values[:, None].repeat(len(points), axis=1)
+        table = self._value_column.repeat(len(points), axis=1)
         table[self._is_free] = self.natural_of(points).T
         return dict(zip(self._values, table, strict=True))
 

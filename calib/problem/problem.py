@@ -275,9 +275,8 @@ class Problem:
         for values, stream in zip(each_set(sets), streams, strict=True):
             by_set.append((values, _generator_of(stream)) if takes_generator else (values,))
         wanted = _WANTED[takes_generator]
-        return stacked(
-            called_for_each(self._predict, by_set, wanted, self._as_prediction, self._no_prediction, self.by_row)
-        )
+        shown = self.by_row if self.by_row.memberships else dict
+        return stacked(called_for_each(self._predict, by_set, wanted, self._as_prediction, self._no_prediction, shown))
 
     def _together(self, sets: Sets, streams: Sequence[Stream]) -> Prediction:
         """Run the model once for all the sets, or one at a time if that fails."""

@@ -45,9 +45,10 @@ def _mean_and_effects(
 ) -> tuple[Prediction, ParameterEffects]:
     """The mean prediction, and as much of the draws' scatter around it as is linear in the parameters."""
     compared = problem.objective.compared(predictions)
-    finite = pd.DataFrame(compared).replace([np.inf, -np.inf], np.nan)
-    mean = finite.mean().to_numpy()
-    deviations = np.where(np.isfinite(compared), compared - mean, 0)
+    is_known = np.isfinite(compared)
+    with np.errstate(invalid="ignore"):
+        mean = compared.sum(axis=0, where=is_known) / is_known.sum(axis=0)
+    deviations = np.subtract(compared, mean, out=np.zeros(compared.shape), where=is_known)
     # An orthonormal basis of the centred draws gives uncorrelated combinations of the parameters.
     points = problem.space.unit_of(draws.to_numpy())
     basis = np.linalg.qr(points - points.mean(axis=0)).Q

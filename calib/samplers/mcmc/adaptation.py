@@ -76,7 +76,7 @@ def adapt(ensemble: Ensemble, walks: np.ndarray, n_new: int, temperature: float 
     before = ensemble.proposals
     at_modes = ensemble.proposals_at_modes
     is_plain = temperature == 1 and not before.surrogate
-    are_close = is_plain and ensemble.acceptance > MCMC.close_acceptance
+    are_close = is_plain and ensemble.suits_fresh_draws and ensemble.acceptance > MCMC.close_acceptance
     fit_emulator = partial(fit_surrogate, target, ensemble.runs, ensemble.acceptance, temperature)
 
     def refit(axes: np.ndarray, last: Sequence[Approximation], first: Sequence[Approximation]) -> Callable[[], Any]:

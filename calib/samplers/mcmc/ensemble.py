@@ -34,6 +34,8 @@ class Ensemble:
         self.proposals = Proposals()
         self.proposals_at_modes = Proposals()  # the first ones, which later adaptations may keep
         self.modes_are_separate = False
+        # Fresh draws are often accepted and yet leave walkers in a long tail, as the funnel of any groups has.
+        self.suits_fresh_draws = not (target.populations or len(target.inner))
         self.runs = Runs.empty(target.n_axes, cores.shape[1])  # the latest of the model, to fit an emulator to
         self.n_moves = np.zeros(len(points))  # by walker: the steps whose first move was accepted
         self.has_met_coupling = False  # of groups that touch each other's rows, where none was expected

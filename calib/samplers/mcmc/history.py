@@ -71,9 +71,9 @@ def judged(target: Target, history: History) -> Verdict:
 
 
 def count_draws(target: Target, n_walkers: int, usual: int, ess: int, budget: int) -> tuple[int, int]:
-    """How many are stored of each walker, and the runs that predict them all, within a fifth of the budget."""
+    """How many are stored of each walker, and the runs that predict them all, within a tenth of the budget."""
     wanted = max(usual, MCMC.draws_per_effective * ess)
-    n_draws = max(min(wanted, budget // 5) // n_walkers, _FEWEST_DRAWS)
+    n_draws = max(min(wanted, budget // 10) // n_walkers, _FEWEST_DRAWS)
     return n_draws, min(n_draws, _most_predicted(target, n_walkers)) * n_walkers
 
 

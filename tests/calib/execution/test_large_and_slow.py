@@ -7,6 +7,7 @@ import pytest
 from support import Fuse, refusal
 
 from sandeel.calib import CalibrationWarning, Parameter, Problem, compare, fit, sample
+from sandeel.calib.execution.model_tables import column_quantiles
 from sandeel.calib.samplers.settings import MCMC
 from sandeel.experiments import init_study
 
@@ -70,3 +71,12 @@ def test_a_run_of_hours_says_so_at_the_start(monkeypatch, first, later, warns):
     assert [("97 hours" in str(own.message), "from 400 runs" in str(own.message)) for own in caught] == [
         (True, True)
     ] * warns
+
+
+def test_quantiles_by_sorting_are_numpys():
+    rows = np.random.default_rng(0).normal(size=(41, 4))
+    rows[::3, 1] = rows[1:, 2] = rows[:, 3] = np.nan
+    shares = [0, 0.05, 0.5, 0.975, 1]
+    with pytest.warns(RuntimeWarning, match="All-NaN"):
+        expected = np.nanquantile(rows, shares, axis=0)
+    np.testing.assert_allclose(column_quantiles(rows, shares), expected, rtol=1e-12)

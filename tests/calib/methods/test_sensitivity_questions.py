@@ -175,9 +175,9 @@ def share_known(rows, noise=0.0):
 def over_posterior():
     table = pd.DataFrame({"day": X.astype(int), "observed": Y, "sd": 0.5})
     problem = Problem([Parameter(name, 1, -20, 20) for name in NAMES], table, combined(DESIGN))
-    posterior = sample(problem, budget=80_000, progress=False)
+    posterior = sample(problem, ess=6000, progress=False)
     return partial(
-        sensitivity, problem, at=posterior, output=Output("size", combined(WANTED)), samples=4000, progress=False
+        sensitivity, problem, at=posterior, output=Output("size", combined(WANTED)), samples=8000, progress=False
     )
 
 
