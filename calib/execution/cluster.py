@@ -33,6 +33,7 @@ class Cluster:
     """A `Pool` on a dask cluster. With no workers it waits, since they may be in a queue for hours."""
 
     has_started = True
+    can_help = False
 
     def __init__(self, client: Any) -> None:
         self._client = client

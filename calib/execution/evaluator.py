@@ -23,7 +23,7 @@ from .chunks import OfPoints
 from .progress import Report
 from .rechecks import Rechecks
 from .tasks import PointsTask, Task
-from .workers import Pool, last_words
+from .workers import Pool, last_words, side_by_side
 
 Result = TypeVar("Result")
 
@@ -164,12 +164,8 @@ class Evaluator:
         return np.concatenate([state["results"] for state in states])
 
     def side_by_side(self, functions: Sequence[Callable[[], Any]]) -> list[Any]:
-        """The results of work that runs no model, and is not saved. The first is the one to keep in this process."""
-        pool = self._pool
-        if not (pool and pool.has_started and pool.takes_over(self._seconds_here, self._last_seconds)):
-            return [function() for function in functions]
-        results = dict(pool.each(functions))
-        return [results[place] for place in range(len(functions))]
+        """The results of work that runs no model, and is not saved."""
+        return side_by_side(functions, self._pool)
 
     def parts_for(self, count: int, least: int = 1) -> int:
         """How many tasks to deal `count` pieces of work among, in the next `run`."""

@@ -44,6 +44,10 @@ class Pool(Protocol):
     def has_started(self) -> bool:
         """Whether its workers are there, or on their way."""
 
+    @property
+    def can_help(self) -> bool:
+        """Whether it has workers ready on this computer, which share calls with this process."""
+
     def size(self) -> int:
         """How many tasks it can run at once, when it has started."""
 
@@ -90,10 +94,14 @@ class _Processes:
         if not self.has_started and seconds_here >= START_SECONDS:
             self.start()
         self._is_wanted_now |= last_seconds >= START_SECONDS
-        return self._is_wanted_now or self.is_ready
+        return self._is_wanted_now or self._is_ready
 
     @property
-    def is_ready(self) -> bool:
+    def can_help(self) -> bool:
+        return self._works_here and self._is_ready
+
+    @property
+    def _is_ready(self) -> bool:
         return any(future.done() for future in self._loading)
 
     def close(self) -> None:
@@ -269,11 +277,11 @@ def workers_started_ahead(jobs: int, modules: Sequence[str]) -> Iterator[None]:
             _STARTED_AHEAD.reset(token)
 
 
-def side_by_side(calls: Sequence[Callable[[], Result]]) -> list[Result]:
-    """Their results, with the help of any `workers_started_ahead` once those are ready."""
-    pool = _STARTED_AHEAD.get()
+def side_by_side(calls: Sequence[Callable[[], Result]], pool: Pool | None = None) -> list[Result]:
+    """The results of work that runs no model. The pool, or else any `workers_started_ahead`, helps once it can."""
+    pool = pool or _STARTED_AHEAD.get()
     results: list[Result] = []
-    while len(results) < len(calls) and not (pool and pool.is_ready):
+    while len(results) < len(calls) and not (pool and pool.can_help):
         results.append(calls[len(results)]())
     if pool and len(results) < len(calls):
         by_place = dict(pool.each(calls[len(results) :]))

@@ -5,7 +5,8 @@ above and below. On a smooth error, (a + b) / 2 differs from n by less than the 
 
     |(a + b) / 2 - n| > 2 |a - b| + |a| / 20 + a little
 
-The error is rough if many axes mislead, or if one has no slope here and yet changes the fit on both sides.
+The error is rough if many axes mislead, or if one has no slope here and yet changes the fit on both sides. A search
+often ends on the very edge of a step, so an axis that misleads needs to be level on only one side.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from functools import partial
 
 import numpy as np
 
-from ..curvature.differences import DIFFERENCE_STEP, Batch, Slopes, local_slopes, secants
+from ..curvature.differences import DIFFERENCE_STEP, NARROW_STEP, Batch, Slopes, local_slopes, secants
 from ..execution.evaluator import Evaluator
 from .landscape import Landscape, misfit_of
 from .search import Found, as_good_as_best
@@ -23,7 +24,7 @@ _NO_EFFECT = 1e-6  # a share of the observations' size
 
 
 def roughness_cost(landscape: Landscape) -> int:
-    return 8 * landscape.n_axes + 1
+    return 8 * landscape.n_axes + int(SEARCH.misled_share * landscape.n_axes) + 1
 
 
 def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> bool:
@@ -37,12 +38,16 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
     spreads, here = np.split(measured, [len(landscape.held_for_slopes)])
     batch = partial(evaluator.map, partial(landscape.misfits, spreads=spreads))
     slopes = local_slopes(batch, point, here, landscape.size, rounds=2)
-    if _slopes_mislead(batch, point, here, slopes, landscape.size):
+    acts, misleads = _misleading_axes(batch, point, here, slopes, landscape.size)
+    if misleads.sum() > SEARCH.misled_share * acts.sum():
         return True
+    is_level = ~slopes.jacobian.any(axis=0)
+    edges = np.flatnonzero(misleads)
+    is_level[edges] |= ~secants(batch, point, here, edges, -NARROW_STEP * slopes.reach[edges]).any(axis=1)
     criterion = landscape.criterion
     total = criterion.total(np.nan_to_num(here))
     noticeable_squares = criterion.squares_at(total + criterion.noticeable(total)) - criterion.squares_at(total)
-    return _acts_in_steps(batch, point, here, slopes, noticeable_squares)
+    return _acts_in_steps(batch, point, here, is_level, noticeable_squares)
 
 
 def slopes_suffice(landscape: Landscape, found: Sequence[Found]) -> bool:
@@ -59,7 +64,10 @@ def _spreads_and_misfits(landscape: Landscape, points: np.ndarray) -> np.ndarray
     return np.hstack([spreads, misfit_of(residuals, missing)])
 
 
-def _slopes_mislead(batch: Batch, point: np.ndarray, here: np.ndarray, slopes: Slopes, size: float) -> bool:
+def _misleading_axes(
+    batch: Batch, point: np.ndarray, here: np.ndarray, slopes: Slopes, size: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which axes act at all, and which of those mislead."""
     step = DIFFERENCE_STEP * slopes.reach
     # On a bound, both steps go inward.
     step_up = np.where(point + step > 1, -2 * step, step)
@@ -76,12 +84,12 @@ def _slopes_mislead(batch: Batch, point: np.ndarray, here: np.ndarray, slopes: S
     steepness = length_of(above)
     acts = np.maximum(steepness, miss) > _NO_EFFECT * size
     misleads = miss > 2 * bend + 0.05 * steepness + SEARCH.faintest_miss * size
-    return bool(np.sum(acts & misleads) > SEARCH.misled_share * acts.sum())
+    return acts, acts & misleads
 
 
-def _acts_in_steps(batch: Batch, point: np.ndarray, here: np.ndarray, slopes: Slopes, noticeable: float) -> bool:
+def _acts_in_steps(batch: Batch, point: np.ndarray, here: np.ndarray, is_level: np.ndarray, noticeable: float) -> bool:
     """Whether an axis with no slope changes the fit on both sides. A plateau ends on one side at most."""
-    level_axes = np.flatnonzero(~slopes.jacobian.any(axis=0) & (point > 0) & (point < 1))
+    level_axes = np.flatnonzero(is_level & (point > 0) & (point < 1))
     step_up = np.minimum(1 - point[level_axes], SEARCH.widest_probe)
     step_down = -np.minimum(point[level_axes], SEARCH.widest_probe)
     steps = np.append(step_up, step_down)

@@ -58,9 +58,10 @@ class McmcSettings:
     plateau_odds: float = 0.35  # [plateau]
     ridge_odds: float = 0.22  # [ridge]
     scaling_odds: float = 0.03  # [scaling]
-    close_acceptance: float = 0.5  # above it the approximations are close, and fresh draws get further odds
-    fresh_odds: float = 6  # [fresh-draws]
-    least_fresh_yield: float = 0.2  # effective draws for each draw, below which those odds are withdrawn
+    # The approximations are close if so many moves are accepted, and each step gives so much of an effective draw
+    close_acceptance: float = 0.5
+    least_fresh_yield: float = 0.15
+    fresh_odds: float = 6  # that fresh draws then get besides [fresh-draws]
     # A mixture move takes one of these by lot: the length of its step, and the share of the axes that take it
     mixture_steps: tuple[tuple[float, float], ...] = ((1, 1), (1, 1), (1, 1), (0.8, 1), (0.5, 1), (1, 0.5), (1, 0.25))
     ridge_share_of_axes: float = 0.2

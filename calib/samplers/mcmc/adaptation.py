@@ -76,24 +76,20 @@ def adapt(ensemble: Ensemble, walks: np.ndarray, n_new: int, temperature: float 
     before = ensemble.proposals
     at_modes = ensemble.proposals_at_modes
     is_plain = temperature == 1 and not before.surrogate
-    are_close = is_plain and ensemble.suits_fresh_draws and ensemble.acceptance > MCMC.close_acceptance
+    are_close = is_plain and ensemble.mixes_easily
     fit_emulator = partial(fit_surrogate, target, ensemble.runs, ensemble.acceptance, temperature)
 
-    def refit(axes: np.ndarray, last: Sequence[Approximation], first: Sequence[Approximation]) -> Callable[[], Any]:
-        if not len(axes):
-            return list
-        rng = ensemble.rng.spawn(1)[0]
-        are_separate = ensemble.modes_are_separate
-        return partial(best_approximations, target.part(axes), walks[..., axes], n_new, last, first, are_separate, rng)
+    def refits_to(paths: np.ndarray) -> list[Callable[[], Any]]:
+        slow = _refit(ensemble, paths, target.slow, n_new, before.slow, at_modes.slow)
+        return [slow, _refit(ensemble, paths, target.cheap, n_new, before.cheap, at_modes.cheap)]
 
     side_by_side = ensemble.evaluator.side_by_side
     if explores:
-        surrogate, cheap = side_by_side([fit_emulator, refit(target.cheap, before.cheap, at_modes.cheap)])
+        surrogate = fit_emulator()
         walks = _explored(ensemble, surrogate, walks, temperature) if surrogate else walks
-        slow = refit(target.slow, before.slow, at_modes.slow)()
+        slow, cheap = side_by_side(refits_to(walks))
     else:
-        refits = [refit(target.slow, before.slow, at_modes.slow), refit(target.cheap, before.cheap, at_modes.cheap)]
-        surrogate, slow, cheap = side_by_side([fit_emulator, *refits])
+        surrogate, slow, cheap = side_by_side([fit_emulator, *refits_to(walks)])
     points = walks.reshape(-1, target.n_axes)
     ensemble.proposals = Proposals(
         slow=slow,
@@ -104,6 +100,23 @@ def adapt(ensemble: Ensemble, walks: np.ndarray, n_new: int, temperature: float 
         surrogate=surrogate,
         are_close=are_close,
     )
+
+
+def _refit(
+    ensemble: Ensemble,
+    walks: np.ndarray,
+    axes: np.ndarray,
+    n_new: int,
+    last: Sequence[Approximation],
+    at_modes: Sequence[Approximation],
+) -> Callable[[], list[Approximation]]:
+    """The work of fitting approximations along these axes, which any process may do."""
+    if not len(axes):
+        return list
+    space = ensemble.target.part(axes)
+    along_axes = walks.take(axes, axis=-1)
+    rng = ensemble.rng.spawn(1)[0]
+    return partial(best_approximations, space, along_axes, n_new, last, at_modes, ensemble.modes_are_separate, rng)
 
 
 def _explored(ensemble: Ensemble, surrogate: Surrogate, walks: np.ndarray, temperature: float) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...execution.checkpoint import State
 from ...execution.evaluator import Evaluator, new_seed
+from ..mixing import mixing_of
 from ..modes.normal import Normal
 from ..settings import MCMC
 from ..target import Target
@@ -18,6 +19,8 @@ from .history import History
 from .initial_walkers import seed_walkers
 from .proposals import Proposals
 from .walk import Walk
+
+_FEWEST_TO_JUDGE = 10  # draws of each walker. Fewer always seem independent
 
 
 class Ensemble:
@@ -34,11 +37,10 @@ class Ensemble:
         self.proposals = Proposals()
         self.proposals_at_modes = Proposals()  # the first ones, which later adaptations may keep
         self.modes_are_separate = False
-        # Fresh draws are often accepted and yet leave walkers in a long tail, as the funnel of any groups has.
-        self.suits_fresh_draws = not (target.populations or len(target.inner))
         self.runs = Runs.empty(target.n_axes, cores.shape[1])  # the latest of the model, to fit an emulator to
         self.n_moves = np.zeros(len(points))  # by walker: the steps whose first move was accepted
         self.has_met_coupling = False  # of groups that touch each other's rows, where none was expected
+        self._latest: History | None = None  # the last stretch
         self._tallies: list[np.ndarray] = []  # of the latest stretches: the moves that were tried, and accepted
 
     @classmethod
@@ -69,6 +71,20 @@ class Ensemble:
         """Of the moves in the last two stretches."""
         n_tried, n_accepted = sum(self._tallies, np.zeros(2))
         return n_accepted / max(n_tried, 1)
+
+    @property
+    def mixes_easily(self) -> bool:
+        """Whether the last stretch's draws were nearly independent on every axis, so that fresh draws would do.
+
+        Those are often accepted and yet leave walkers in a long tail, such as the funnel that any groups have.
+        """
+        has_groups = bool(self.target.populations) or len(self.target.inner) > 0
+        if has_groups or not self._latest or self.acceptance < MCMC.close_acceptance:
+            return False
+        if len(self._latest.walks) < _FEWEST_TO_JUDGE:
+            return False
+        sizes = mixing_of(self._latest.walks.swapaxes(0, 1)).ess
+        return bool(sizes.min() > MCMC.least_fresh_yield * self._latest.n_steps * len(self))
 
     def take_acceptance_from(self, states: Sequence[State]) -> None:
         """Of other walkers that used the same proposals."""
@@ -116,7 +132,8 @@ class Ensemble:
         if any(state["is_coupled"] for state in states):
             self._allow_for_coupling()
         tracks = _joined(states, "tracks", axis=1)
-        return History(tracks[..., :-1], tracks[..., -1], len(steps))
+        self._latest = History(tracks[..., :-1], tracks[..., -1], len(steps))
+        return self._latest
 
     def _allow_for_coupling(self) -> None:
         groups = self.proposals.groups

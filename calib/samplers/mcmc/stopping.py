@@ -69,8 +69,7 @@ def sample_until(goal: Goal, ensemble: Ensemble, earlier: History | None = None)
             wanted_ess = goal.ess_wanted(verdict, evaluator.used - used_before, most_for_rhat)
             if is_spent or (not verdict.failures and verdict.least_ess >= wanted_ess):
                 return _as_draws(ensemble, verdict, ensemble.n_moves / n_steps)
-            if verdict.least_ess < MCMC.least_fresh_yield * min(verdict.history.n_steps, n_draws) * len(ensemble):
-                ensemble.suits_fresh_draws = False
+            if ensemble.proposals.are_close and not ensemble.mixes_easily:
                 ensemble.proposals = ensemble.proposals._replace(are_close=False)
             needed_growth = wanted_ess / max(verdict.least_ess, 1) - 0.9  # with a tenth to spare
             length = int(n_steps * np.clip(needed_growth, *MCMC.growth_between_checks)) + 1
