@@ -41,7 +41,7 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
     acts, misleads = _misleading_axes(batch, point, here, slopes, landscape.size)
     if misleads.sum() > SEARCH.misled_share * acts.sum():
         return True
-    is_level = ~slopes.jacobian.any(axis=0)
+    is_level = np.count_nonzero(slopes.jacobian, axis=0) == 0
     edges = np.flatnonzero(misleads)
     is_level[edges] |= ~secants(batch, point, here, edges, -NARROW_STEP * slopes.reach[edges]).any(axis=1)
     criterion = landscape.criterion
