@@ -41,12 +41,16 @@ def _count_walkers(target: Target) -> int:
     return max(_FEWEST_WALKERS, 2 * target.n_axes + 2)
 
 
+def _usual_budget(target: Target, ess: int) -> int:
+    return _BUDGET_RATIO * default_budget(target, ess)
+
+
 def _plan(target: Target, start: Given, ess: int | None = None) -> Plan:
     if not target.problem.kind.has_likelihood:
         raise CalibrationError(
             "emcee needs a likelihood, which a stochastic model lacks. Use abc-rejection or abc-smc."
         )
-    usual = _BUDGET_RATIO * default_budget(target, checked_ess(ess))
+    usual = _usual_budget(target, checked_ess(ess))
     least = least_budget(target) + 2 * MCMC.fewest_warm_up_steps * _count_walkers(target)
     return Plan(start_settings(target, start, ess), least, default=lambda spent: max(usual, least))
 
@@ -65,7 +69,9 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     draws.doubts += doubts
     if draws.failures or verdict.least_ess < wanted_ess:
         draws.failures = draws.failures or [f"It has {verdict.least_ess:.0f} of the {wanted_ess:,} draws asked for."]
-        draws.failures.append(f"Sample again with `budget={4 * evaluator.budget}`, or by the default method.")
+        # Short paths understate what is needed. A run stops once it passes, so an ample budget costs nothing.
+        ample = max(4 * evaluator.budget, _usual_budget(target, wanted_ess))
+        draws.failures.append(f"Sample again with `budget={ample}`, or by the default method.")
     add_bands(draws, n_bands, job)
     return draws
 

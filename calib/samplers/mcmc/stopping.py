@@ -55,8 +55,10 @@ def sample_until(goal: Goal, ensemble: Ensemble, earlier: History | None = None)
     stretches: list[History] = []
     n_steps = 0
     length = ensemble.steps_for(min(goal.least_evaluations, evaluator.remaining - for_predictions) // 2)
-    # A short stretch would give worse proposals than those that it has.
-    next_adaptation = max(MCMC.fewest_steps_to_adapt, earlier.n_steps // 2 if earlier else 0)
+    # Paths that are shorter than those that the proposals were fitted to would give worse ones.
+    next_adaptation = min(MCMC.fewest_steps_to_adapt, length)
+    if earlier:
+        next_adaptation = max(MCMC.fewest_steps_to_adapt, earlier.n_steps // 2)
     while True:
         length = max(min(length, affordable_steps()), 1)
         kept_every = max((n_steps + length) // (4 * n_draws), 1)

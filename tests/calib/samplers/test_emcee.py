@@ -54,10 +54,11 @@ def test_workers_change_nothing():
 
 @pytest.mark.slow
 def test_a_short_run_fails_and_its_advice_works():
-    run = sample(level(), method="emcee", budget=2400)
+    problem = correlated_normal().problem
+    run = sample(problem, method="emcee", budget=4000)
     assert not run.converged
     budget = int(re.search(r"`budget=(\d+)`", " ".join(run.warnings))[1])
-    assert sample(level(), method="emcee", budget=budget).converged
+    assert sample(problem, method="emcee", budget=budget).converged
 
 
 def test_a_stochastic_model_is_refused():
