@@ -4,6 +4,7 @@ import hashlib
 import inspect
 from collections.abc import Callable
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, TypeVar
 
 from numba import njit
@@ -34,9 +35,12 @@ def kernel(function: Function) -> Function:
     sources = b"".join(path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py")))
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:10]
     try:
-        return njit(error_model="numpy", nogil=True, cache=True)(function)
+        compiled = njit(error_model="numpy", nogil=True, cache=True)(function)
     except RuntimeError:
-        return njit(error_model="numpy", nogil=True)(function)
+        compiled = njit(error_model="numpy", nogil=True)(function)
+    # It goes to a worker by name. numba would send its source, which the worker would compile again.
+    compiled.__reduce_ex__ = lambda protocol: (resolve_name, (f"{function.__module__}:{function.__name__}",))
+    return compiled
 
 
 def lean(function: Function) -> Function:

@@ -181,18 +181,14 @@ class Probe:
     def error(self, point: np.ndarray) -> float:
         return self.scores_at(point[None])[0].error
 
-    def residuals(self, points: np.ndarray) -> np.ndarray:
-        """(point, residual). Ask only within a stage, of a search with `keeps_residuals`."""
-        return self._outcomes_at(points).residuals
-
     def measure(self, point: np.ndarray) -> Measured:
-        """As `residuals`, ask only within a stage."""
-        residuals, missing, spreads = self._outcomes_at(point[None])
+        """As `outcomes_at`, ask only within a stage."""
+        residuals, missing, spreads = self.outcomes_at(point[None])
         return Measured(misfit_of(residuals, missing)[0], spreads[0])
 
     def misfits(self, points: np.ndarray, spreads: np.ndarray) -> np.ndarray:
         """(point, residual) for a Jacobian, with NaN in place of each penalty, and the spreads of its centre."""
-        residuals, missing, _ = self._outcomes_at(points, spreads)
+        residuals, missing, _ = self.outcomes_at(points, spreads)
         return misfit_of(residuals, missing)
 
     def best_so_far(self) -> tuple[np.ndarray, float]:
@@ -203,7 +199,8 @@ class Probe:
         """What a paused search must store besides its scores."""
         return {"outcomes": np.array(self._outcomes), "stages": np.array(self._stages), "carried": self._carried}
 
-    def _outcomes_at(self, points: np.ndarray, spreads: np.ndarray | None = None) -> Outcomes:
+    def outcomes_at(self, points: np.ndarray, spreads: np.ndarray | None = None) -> Outcomes:
+        """With any `spreads` held. Ask only within a stage, of a search with `keeps_residuals`."""
         visited = self._visit(points, spreads)
         n_dropped = len(self.scores) - len(self._outcomes)
         outcomes = np.array(self._outcomes[visited.start - n_dropped : visited.stop - n_dropped])

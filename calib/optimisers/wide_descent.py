@@ -51,10 +51,13 @@ class _Residuals:
         self._step = step
         self._latest_point: bytes | None = None
         self._latest = np.empty(0)
+        self._spreads = np.empty(0)  # the best at the latest point, which its Jacobian holds
 
     def at(self, point: np.ndarray) -> np.ndarray:
         if point.tobytes() != self._latest_point:
-            self._latest = self._probe.residuals(point[None])[0]
+            outcomes = self._probe.outcomes_at(point[None])
+            self._latest = outcomes.residuals[0]
+            self._spreads = outcomes.spreads[0]
             self._latest_point = point.tobytes()
         return self._latest
 
@@ -62,5 +65,5 @@ class _Residuals:
         """By forward differences, or backward ones beside an upper bound."""
         here = self.at(point)
         steps = np.where(point + self._step > 1, -self._step, self._step)
-        moved = self._probe.residuals(point + np.diag(steps))
+        moved = self._probe.outcomes_at(point + np.diag(steps), self._spreads).residuals
         return (moved - here).T / steps

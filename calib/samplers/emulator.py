@@ -69,7 +69,11 @@ class Emulator:
 
     def terms(self, points: np.ndarray) -> np.ndarray:
         linear = np.column_stack([np.ones(len(points)), _SHRINKAGE * self.standard(points)])
-        return math.prod(linear.take(factor, axis=1) for factor in self.factors)  # type: ignore[return-value]
+        first, *others = self.factors
+        terms = linear.take(first, axis=1)
+        for factor in others:
+            terms *= linear.take(factor, axis=1)
+        return terms
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -103,7 +107,9 @@ def fit_emulator(
 ) -> Emulator:
     """From points of the unit cube. An output that is sometimes missing is always NaN."""
     is_whole = np.isfinite(outputs).all(axis=0)
-    responses, is_log = _in_logs_if_positive(np.where(is_whole, outputs, 0.0).astype(float), weights)
+    responses = np.array(outputs, dtype=float)
+    responses[:, ~is_whole] = 0.0
+    is_log = _take_logs_if_positive(responses, weights)
     origin = np.average(points, axis=0, weights=weights)
     stretches = _stretches(space, points - origin, weights, degree)
     inputs = _inputs(points - origin, stretches)
@@ -141,32 +147,39 @@ def _whitening(centred: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.linalg.inv(cholesky).T / sds[:, None]
 
 
-def _in_logs_if_positive(outputs: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The outputs, and which are now logarithms. One that dwindles to 0 must never be foretold to fall below it."""
-    is_rarely_nil = np.average(outputs == 0, axis=0, weights=weights) < _RARE
-    is_log = (outputs >= 0).all(axis=0) & is_rarely_nil
-    logs = np.log(np.maximum(outputs[:, is_log], np.finfo(float).tiny))
+def _take_logs_if_positive(outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Changes them in place, and says which. One that dwindles to 0 must never be foretold to fall below it."""
+    least = outputs.min(axis=0)
+    is_log = least > 0
+    touches_nil = np.flatnonzero(least == 0)
+    is_log[touches_nil] = np.average(outputs[:, touches_nil] == 0, axis=0, weights=weights) < _RARE
+    np.maximum(outputs, np.where(is_log, np.finfo(float).tiny, -np.inf), out=outputs)
+    np.log(outputs, out=outputs, where=is_log)
     # Runs at even steps of the summed weight stand for them all, and are far quicker to sort.
     steps = (np.arange(_JUDGED_RUNS) + 0.5) * weights.sum() / _JUDGED_RUNS
-    typical = logs[np.searchsorted(np.cumsum(weights), steps)]
+    typical = outputs[np.searchsorted(np.cumsum(weights), steps)]
     low, high = np.quantile(typical, [2 * _RARE, 1 - 2 * _RARE], axis=0)
     # Its plunge there would wreck the regression.
-    outputs[:, is_log] = np.maximum(logs, low - _DEEPEST_FALL * (high - low))
-    return outputs, is_log
+    np.maximum(outputs, np.where(is_log, low - _DEEPEST_FALL * (high - low), -np.inf), out=outputs)
+    return is_log
 
 
 def _ridge_regression(terms: np.ndarray, outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """(term, output). Along the eigenvectors of the terms' products, every λ is only a division."""
+    """(term, output). Along the eigenvectors of the terms' products, every λ is only a division.
+
+    It overwrites the terms and the outputs, since to copy them would take as long as the rest.
+    """
     root_weights = np.sqrt(weights)[:, None]
-    mean = np.average(outputs, axis=0, weights=weights)
-    terms = terms * root_weights
-    outputs = (outputs - mean) * root_weights
+    mean = weights @ outputs / weights.sum()
+    terms *= root_weights
+    outputs -= mean
+    outputs *= root_weights
     eigenvalues, eigenvectors = np.linalg.eigh(terms.T @ terms)
     eigenvalues = np.maximum(eigenvalues, 0)
     products = eigenvectors.T @ (terms.T @ outputs)
 
     judged = slice(None, None, 1 + len(terms) // _JUDGED_RUNS)
-    sizes = np.linalg.norm(outputs, axis=0) + 1e-300
+    sizes = np.sqrt(np.einsum("ro,ro->o", outputs, outputs)) + 1e-300
     _, _, components = np.linalg.svd(outputs[judged] / sizes, full_matrices=False)
     to_leading = components[:_LEADING_OUTPUTS].T / sizes[:, None]
     rotated_terms = terms[judged] @ eigenvectors

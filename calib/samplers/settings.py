@@ -91,7 +91,7 @@ class McmcSettings:
     good_acceptance: float = 0.35  # above it, plain steps do well enough
     most_emulated_axes: int = 30
     most_emulated_rows: int = 1000
-    remembered_runs: int = 20_000
+    remembered_runs: int = 10_000  # twice as many made the emulator no better
     runs_per_term: int = 10  # of the emulator
     largest_emulator_error: float = 1.5  # in the log likelihood, typically
     # To overrate a place only wastes a run, and to underrate one holds walkers there. So the emulator is flattened

@@ -86,8 +86,7 @@ class Simulator:
         self, cohorts: Sequence[Cohort], drivers: Drivers, kernel: Kernel = "fast", solver: Solver = DAILY
     ) -> None:
         _check_days(cohorts, len(drivers.day_of_year))
-        # By name, since a kernel that was sent to a worker would be compiled there again.
-        self._kernel_names = (solver.name, kernel)
+        self._kernel = KERNELS[solver.name][kernel]
         self._limits_gonads = solver.limits_gonads
         # The daily step overshoots, which magnifies rounding.
         self._has_single_precision = kernel == "fast" and solver.name == "continuous"
@@ -205,8 +204,7 @@ class Simulator:
     def _call_kernel(self, sets: Sets, classes: Classes, precision: Any) -> Pair:
         number, reserve, structure = (part.astype(precision, copy=False) for part in classes[:3])
         sets = sets._replace(drivers=Drivers._make(series.astype(precision, copy=False) for series in sets.drivers))
-        solver, kernel = self._kernel_names
-        return KERNELS[solver][kernel](sets, self._stock, Classes(number, reserve, structure, classes.edges))
+        return self._kernel(sets, self._stock, Classes(number, reserve, structure, classes.edges))
 
 
 def _only(is_chosen: np.ndarray, sets: Sets, measured: Measured) -> tuple[Sets, Measured]:

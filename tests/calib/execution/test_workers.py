@@ -24,6 +24,7 @@ from sandeel.calib import (
 )
 from sandeel.calib.execution import evaluator, progress
 from sandeel.calib.execution.evaluator import Evaluator
+from sandeel.calib.execution.packing import call_packed, packed
 
 AGE = np.arange(1.0, 9)
 METHODS = {
@@ -171,3 +172,11 @@ def test_a_run_that_loses_its_scheduler_says_so_and_can_go_on(moment, cluster, m
     resumed = METHODS["abc-smc"](growth(lambda: calls.append(0)), out=tmp_path)
     assert_same(resumed, METHODS["abc-smc"](growth()))
     assert len(calls) < resumed.summary["evaluations"] - 50
+
+
+def test_a_kernel_goes_to_a_worker_by_name_and_so_is_not_compiled_again():
+    from sandeel.model.deb.entry import entering_classes
+
+    content = packed(lambda: entering_classes)
+    assert b"sandeel.model.deb.entry:entering_classes" in content
+    assert call_packed(content) is entering_classes
