@@ -6,7 +6,7 @@ above and below. On a smooth error, (a + b) / 2 differs from n by less than the 
     |(a + b) / 2 - n| > 2 |a - b| + |a| / 20 + a little
 
 The error is rough if many axes mislead, or if one has no slope here and yet changes the fit on both sides. A search
-often ends on the very edge of a step, so an axis that misleads needs to be level on only one side.
+often ends on the very edge of a step, so an axis that misleads or jumps needs to be level on only one side.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _NO_EFFECT = 1e-6  # a share of the observations' size
 
 
 def roughness_cost(landscape: Landscape) -> int:
-    return 8 * landscape.n_axes + int(SEARCH.misled_share * landscape.n_axes) + 1
+    return 9 * landscape.n_axes + 1
 
 
 def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> bool:
@@ -42,7 +42,8 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
     if misleads.sum() > SEARCH.misled_share * acts.sum():
         return True
     is_level = np.count_nonzero(slopes.jacobian, axis=0) == 0
-    edges = np.flatnonzero(misleads)
+    # A difference across a jump is the steeper the narrower it is, so the reach shrinks to nearly nothing.
+    edges = np.flatnonzero(misleads | (slopes.reach < NARROW_STEP))
     is_level[edges] |= ~secants(batch, point, here, edges, -NARROW_STEP * slopes.reach[edges]).any(axis=1)
     criterion = landscape.criterion
     total = criterion.total(np.nan_to_num(here))

@@ -95,8 +95,9 @@ def test_roughness_that_held_no_descent_back_is_not_searched_for_long(monkeypatc
 
 
 @pytest.mark.parametrize(("shape", "expected"), [(np.floor, True), (lambda x: np.maximum(x, 10), False)])
-def test_the_edge_of_a_step_is_rough_and_a_kink_is_not(shape, expected):
+@pytest.mark.parametrize("distance", [1e-7, 1e-10, 1e-15])
+def test_the_edge_of_a_step_is_rough_and_a_kink_is_not(shape, expected, distance):
     free = [Parameter(name, 1, 0, 20) for name in "abcde"]
     problem = Problem(free, np.full(5, 9.0), lambda p: [shape(p["a"]), p["b"], p["c"], p["d"], p["e"]])
-    just_below_ten = np.array([0.5 - 1e-9, 0.45, 0.45, 0.45, 0.45])
+    just_below_ten = np.array([0.5 - distance, 0.45, 0.45, 0.45, 0.45])
     assert is_rough(Landscape(problem), just_below_ten, Evaluator(99, None, lambda *_: None, None, None)) is expected
