@@ -133,7 +133,7 @@ def by_emcee(case: Case, best: Run, clock: Clock) -> str:
 
 def by_nautilus(case: Case, best: Run, clock: Clock) -> str:
     """Nested sampling with neural networks (Lange 2023), which begins from the priors."""
-    from nautilus import Sampler
+    from nautilus import Sampler  # pyright: ignore[reportMissingImports]  (only the `peers` extra has it)
 
     target = Target(case.problem)
 
