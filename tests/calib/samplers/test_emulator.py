@@ -93,7 +93,7 @@ def test_a_model_with_ripples_fails():
 
     problem = measured([Parameter("a", 1, 0, 4), Parameter("b", 1, 0, 4)], 1 + 2 * X, predict, 0.3)
     run = sample(problem, budget=300)
-    assert not run.converged and "several separate modes" in run.warnings[0]
+    assert not run.converged and "several separate modes" in " ".join(run.warnings)
 
 
 @pytest.mark.recovery
