@@ -24,6 +24,7 @@ _NO_EFFECT = 1e-6  # a share of the observations' size
 
 
 def roughness_cost(landscape: Landscape) -> int:
+    """At most. Each axis takes four narrow differences, two wide ones, one from below an edge, and two far probes."""
     return 9 * landscape.n_axes + 1
 
 
@@ -43,8 +44,10 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
         return True
     is_level = np.count_nonzero(slopes.jacobian, axis=0) == 0
     # A difference across a jump is the steeper the narrower it is, so the reach shrinks to nearly nothing.
-    edges = np.flatnonzero(misleads | (slopes.reach < NARROW_STEP))
-    is_level[edges] |= ~secants(batch, point, here, edges, -NARROW_STEP * slopes.reach[edges]).any(axis=1)
+    jumps = slopes.reach < NARROW_STEP
+    edges = np.flatnonzero(misleads | jumps)
+    slopes_below = secants(batch, point, here, edges, -NARROW_STEP * slopes.reach[edges])
+    is_level[edges] |= ~slopes_below.any(axis=1)
     criterion = landscape.criterion
     total = criterion.total(np.nan_to_num(here))
     noticeable_squares = criterion.squares_at(total + criterion.noticeable(total)) - criterion.squares_at(total)

@@ -40,8 +40,7 @@ def count_terms(n_axes: int, degree: int) -> int:
 
 
 def can_emulate(target: Target) -> bool:
-    has_groups = len(target.inner) > 0 or bool(target.populations)
-    return len(target.slow) > 0 and target.problem.kind.has_likelihood and not has_groups
+    return len(target.slow) > 0 and target.problem.kind.has_likelihood and not target.has_groups
 
 
 def fewest_runs(target: Target) -> int:

@@ -62,6 +62,11 @@ class Target:
             prior.kind == "shared-normal" and len(axes) > 1 for (_, prior), axes in self._axes_by_prior.items()
         )
 
+    @property
+    def has_groups(self) -> bool:
+        """Whether it has a random family, or groups that MCMC moves all at once."""
+        return bool(self.populations) or len(self.inner) > 0
+
     def log_prior(self, points: np.ndarray) -> np.ndarray:
         """The density of each row on the unit cube, up to a constant."""
         is_inside = ((points > 0) & (points < 1)).all(axis=1)

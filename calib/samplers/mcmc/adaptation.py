@@ -112,7 +112,7 @@ def _refit(
 ) -> Callable[[], list[Approximation]]:
     """The work of fitting approximations along these axes, which any process may do."""
     if not len(axes):
-        return list
+        return lambda: []
     space = ensemble.target.part(axes)
     along_axes = walks.take(axes, axis=-1)
     rng = ensemble.rng.spawn(1)[0]

@@ -13,8 +13,7 @@ from .initial_walkers import seeding_cost
 
 def usual_budget(target: Target) -> int:
     usual = int(np.clip(MCMC.budget_per_squared_axis * len(target.slow) ** 2, *MCMC.usual_budgets))
-    has_groups = bool(target.populations) or len(target.inner) > 0  # which take steps of their own
-    return 2 * usual if has_groups else usual
+    return 2 * usual if target.has_groups else usual  # groups take steps of their own
 
 
 def evaluations_for_rhat(target: Target) -> int:

@@ -78,8 +78,7 @@ class Ensemble:
 
         Those are often accepted and yet leave walkers in a long tail, such as the funnel that any groups have.
         """
-        has_groups = bool(self.target.populations) or len(self.target.inner) > 0
-        if has_groups or not self._latest or self.acceptance < MCMC.close_acceptance:
+        if self.target.has_groups or not self._latest or self.acceptance < MCMC.close_acceptance:
             return False
         if len(self._latest.walks) < _FEWEST_TO_JUDGE:
             return False
