@@ -115,7 +115,7 @@ def fit_emulator(
     centre = np.average(inputs, axis=0, weights=weights)
     n_inputs = len(centre)
     factors = np.transpose(list(combinations_with_replacement(range(n_inputs + 1), degree)))
-    unfitted = Emulator(stretches, origin, centre, _whitening(inputs - centre, weights), factors, np.empty(0), is_log)
+    unfitted = Emulator(stretches, origin, centre, whitening_of(inputs - centre, weights), factors, np.empty(0), is_log)
 
     # The posterior's tails have few runs, and are where an error does most harm.
     remoteness = (1 + np.sum(unfitted.standard(points) ** 2, axis=1) / n_inputs) ** 2
@@ -137,7 +137,7 @@ def _stretches(space: ParameterSpace, offsets: np.ndarray, weights: np.ndarray, 
     return np.hstack([to_logs, -to_logs / 2])
 
 
-def _whitening(centred: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def whitening_of(centred: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The matrix that gives these rows a weighted covariance of 1."""
     weighted = centred * np.sqrt(weights / weights.sum())[:, None]
     sds = np.linalg.norm(weighted, axis=0) + 1e-300

@@ -1,4 +1,4 @@
-"""Rounds of MCMC on an emulator. After each, the model is run where the draws lie, to test it and then to teach it."""
+"""Rounds in which the model is run at an emulator's draws and beyond them, to test it and then to teach it."""
 
 from typing import NamedTuple
 
@@ -11,31 +11,37 @@ from ...execution.start_values import Given, first_values, rivals_of
 from ...problem.parameters import Parameter, ParameterSpace, mirrored, off_the_faces
 from ...results.run import Run
 from ...write_up import Record, WriteUp
-from ..emulator import Emulated, can_emulate, count_terms, emulator_budget, fewest_runs
+from ..emulator import can_emulate, count_terms, emulator_budget, fewest_runs
 from ..extension import how_to_extend, spent_by
-from ..mcmc.adaptation import warm_up
+from ..mcmc.adaptation import adapt, warm_up
 from ..mcmc.budgets import usual_budget
 from ..mcmc.ensemble import Ensemble
 from ..mcmc.stopping import Goal, sample_until
 from ..modes.distinct import Modes
-from ..modes.frugal_search import find_modes_frugally, furthest_apart
+from ..modes.frugal_search import find_modes_frugally
 from ..modes.normal import Normal
 from ..room import with_room_for_draws
 from ..sampler import Draws, Plan, Sampler
-from ..settings import MCMC
 from ..target import Target
-from .patchwork import Patchwork
+from .exploration import WideDraws, explore
+from .regression import Form, fit_process, log_posteriors
+from .ridges import count_separate_modes
+from .stand_in import StandIn
+from .trial import Trial, places_to_run, strayed_share, trial_of
 
-# The standard deviation of its error in the log likelihood. No mean can be out by many more standard deviations.
-LARGEST_ERROR = 0.3
-_NEGLIGIBLE_ERROR = 0.03
-_FEWEST_TESTS = 20
-_ROUNDS = 3
+# No mean can be out by many more standard deviations than the error. A misplaced 1% moves a 97.5% point to 96.5%.
+_TOLERATED = Trial(error=0.3, misplaced=0.01)
+_NEGLIGIBLE = Trial(error=0.03, misplaced=0.001)
+_SMALLEST_ROUND = 20
+_LAST_ROUND = 30
+_LEAST_EXTENSION = 40
+_ROUNDS = 5
 _FIRST_WIDENING = 1.3  # of the modes' normals, for the first runs
-_CANDIDATES_PER_RUN = 8
-# The steps of MCMC on the emulator, for choosing a round's runs and for the result.
-_STEPS_FOR_A_ROUND = 12_000
-_FINAL_STEPS = 100_000
+_CARRIED_DRAWS = 200  # from which the next round's exploration goes on
+# Of the MCMC that gives the result.
+_STEPS = 100_000
+_WALKERS = 64
+_WARM_UP_ROUNDS = 2
 
 
 class _Known(NamedTuple):
@@ -45,9 +51,13 @@ class _Known(NamedTuple):
     points: np.ndarray  # at which it has been run
     cores: np.ndarray
 
-    def emulated(self) -> Emulated:
+    def stand_in(self, form: Form | None = None) -> StandIn:
         target = self.modes.target
-        return Emulated(target, Patchwork(target, self.modes.normals, self.points, self.cores), is_counted=True)
+        process = fit_process(target, self.points, self.cores, form)
+        return StandIn(self.modes, process, top=log_posteriors(target, self.points, self.cores).max())
+
+    def with_runs(self, points: np.ndarray, cores: np.ndarray) -> "_Known":
+        return _Known(self.modes, np.vstack([self.points, points]), np.vstack([self.cores, cores]))
 
     def arrays(self) -> dict[str, np.ndarray]:
         """For a run to store, so that it can be extended."""
@@ -62,6 +72,15 @@ class _Known(NamedTuple):
         }
 
 
+class _Round(NamedTuple):
+    """An emulator, and how it fared."""
+
+    stand_in: StandIn
+    wide: WideDraws
+    trial: Trial
+    known: _Known  # with the runs of that trial
+
+
 def _plan(target: Target, start: Given) -> Plan:
     if not can_emulate(target):
         raise CalibrationError(
@@ -71,44 +90,48 @@ def _plan(target: Target, start: Given) -> Plan:
     least = fewest_runs(target)
     usual = emulator_budget(target)
     settings = {"start": [first, *rivals_of(target.problem, first, start)]}
-    return Plan(settings, least, lambda spent: max(2 * spent, usual), 2 * _FEWEST_TESTS)
+    return Plan(settings, least, lambda spent: max(2 * spent, usual), _LEAST_EXTENSION)
 
 
 def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     evaluator = job.evaluator
     with evaluator.limited_to(evaluator.remaining - 1):
         known = _stored(target, earlier) if earlier else _first_runs(target, job)
-        usual_round = max(evaluator.remaining // _ROUNDS, 2 * _FEWEST_TESTS)
-        error = np.inf
-        while evaluator.remaining and not error < _NEGLIGIBLE_ERROR:
-            known, error = _one_round(known, usual_round, job)
+        last, draws = _rounds(known, job)
 
+    known = last.known
     target = known.modes.target
-    evaluator.announce("(sampling the emulator)")
-    draws = _sampled(known.emulated(), known.modes, _FINAL_STEPS, job.rng)
     # The run's values are the best draw's, and what is said of them must be the model's own.
     chain, best = np.unravel_index(np.argmax(draws.merit), draws.merit.shape)
     best_point = draws.points[chain, best * draws.stride]
     draws.predictions[chain, best] = evaluator.once(target.predictions, best_point[None])[0]
     draws.target = target
-    draws.summary |= {"approximate": True, "emulator_error": error, "modes": len(known.modes.normals)}
+    n_modes = len(known.modes.normals)
+    may_have_more = known.modes.may_have_more
+    if n_modes > 1 and last.trial.is_within(_TOLERATED):
+        n_modes = count_separate_modes(last.stand_in, last.wide)
+        may_have_more = may_have_more and n_modes > 1
+    draws.summary |= {"approximate": True, "emulator_error": last.trial.error, "modes": n_modes}
     draws.arrays = known.arrays()
-    _judge(target, draws, error, known.modes, spent_by(earlier) + evaluator.budget)
+    _judge(target, draws, last.trial, may_have_more, spent_by(earlier) + evaluator.budget)
     return draws
 
 
 def _first_runs(target: Target, job: Job) -> _Known:
-    """At draws from each mode's normal."""
+    """At the other places where the search fitted well, and at draws from each mode's normal."""
     evaluator = job.evaluator
-    modes = find_modes_frugally(target, job.record["settings"]["start"], job)
+    modes, places = find_modes_frugally(target, job.record["settings"]["start"], job)
     target = modes.target
     evaluator.stage = "(teaching the emulator)"
+    found = np.array([target.space.to_unit(values) for values in places[: evaluator.remaining // 6]])
+    found[:, target.cheap] = modes.normals[0].centre[target.cheap]
+
     n_modes = len(modes.normals)
-    runs_each = min(2 * count_terms(len(target.slow), 2) + 10, evaluator.remaining // (3 * n_modes))
-    scores = _FIRST_WIDENING * job.rng.standard_normal((n_modes, runs_each, target.n_axes))
+    n_draws = min(2 * count_terms(len(target.slow), 2) + 10, evaluator.remaining // 3)
+    scores = _FIRST_WIDENING * job.rng.standard_normal((n_modes, -(-n_draws // n_modes), target.n_axes))
     scores[..., target.cheap] = 0
     by_mode = [normal.centre + its @ normal.root.T for normal, its in zip(modes.normals, scores, strict=True)]
-    points = off_the_faces(mirrored(np.vstack(by_mode)))
+    points = off_the_faces(mirrored(np.vstack([found, *by_mode])))
     return _Known(modes, points, evaluator.map(target.cores, points))
 
 
@@ -129,62 +152,64 @@ def _stored(target: Target, earlier: Run) -> _Known:
     return _Known(modes, shift + stretch * arrays["points"], arrays["cores"])
 
 
-def _one_round(known: _Known, usual_size: int, job: Job) -> tuple[_Known, float]:
-    """With the round's runs added, and the emulator's error at them before it was shown them."""
+def _rounds(known: _Known, job: Job) -> tuple[_Round, Draws]:
+    """The last round and the result. They go on until the emulator's faults are negligible, or the budget is spent."""
     evaluator = job.evaluator
-    target = known.modes.target
+    usual_size = max(evaluator.remaining // _ROUNDS, _LAST_ROUND)
+    drawn = known.points[:0]
+    while True:
+        # The last round is small, so that the emulator which it tests is nearly the final one.
+        before_last = evaluator.remaining - _LAST_ROUND
+        n_runs = min(usual_size, before_last) if before_last >= _SMALLEST_ROUND else evaluator.remaining
+        latest = _one_round(known, job.rng.permutation(drawn)[:_CARRIED_DRAWS], n_runs, job)
+        drawn = latest.wide.points
+        if latest.trial.is_within(_NEGLIGIBLE) or not evaluator.remaining:
+            evaluator.announce("(sampling the emulator)")
+            # It learns from the last runs too, but keeps the form that was tested.
+            stand_in = latest.known.stand_in(latest.stand_in.process.form)
+            draws = _sampled(stand_in, latest.wide, job.rng)
+            drawn = draws.points.reshape(-1, stand_in.n_axes)
+            strayed = strayed_share(latest.stand_in, drawn, known.points, latest.known.points[-n_runs:])
+            trial = latest.trial._replace(misplaced=min(latest.trial.misplaced + strayed, 1))
+            if trial.is_within(_NEGLIGIBLE) or not evaluator.remaining:
+                return latest._replace(trial=trial), draws
+        known = latest.known
+
+
+def _one_round(known: _Known, drawn: np.ndarray, n_runs: int, job: Job) -> _Round:
+    """`drawn` are from the emulator before."""
+    evaluator = job.evaluator
     evaluator.announce("(sampling the emulator)")
-    emulated = known.emulated()
-    drawn = _sampled(emulated, known.modes, _STEPS_FOR_A_ROUND, job.rng).points.reshape(-1, target.n_axes)
-
-    # The last round is small, so that the emulator which it tests is nearly the final one.
-    left = evaluator.remaining
-    n_runs = left if left < 2 * _FEWEST_TESTS else min(usual_size, left - _FEWEST_TESTS)
-    n_tests = min(max(n_runs // 2, _FEWEST_TESTS), n_runs)
-    points = _places_to_run(target, drawn, known.points, n_tests, n_runs, job.rng)
+    stand_in = known.stand_in()
+    wide = explore(stand_in, np.vstack([known.points, drawn]), job.rng)
+    points = places_to_run(stand_in, wide, known.points, n_runs, job.rng)
     evaluator.stage = "(testing the emulator)"
-    cores = evaluator.map(target.cores, points)
-    error = _error(emulated, points[:n_tests], cores[:n_tests])
-    return _Known(known.modes, np.vstack([known.points, points]), np.vstack([known.cores, cores])), error
+    cores = evaluator.map(known.modes.target.cores, points)
+    return _Round(stand_in, wide, trial_of(stand_in, wide, points, cores), known.with_runs(points, cores))
 
 
-def _sampled(emulated: Target, modes: Modes, n_steps: int, rng: np.random.Generator) -> Draws:
-    """By MCMC in this process, with a budget of its own."""
-    evaluator = Evaluator(n_steps, None, lambda done, stage: None, None, None)
-    ensemble = Ensemble.around(emulated, modes.normals, evaluator, rng)
-    ensemble.propose_from_modes(modes.normals, modes.are_separate)
-    warm_up(ensemble, n_steps // 5, MCMC.cooling)
-    return sample_until(Goal(n_steps // 3), ensemble)
+def _sampled(stand_in: StandIn, wide: WideDraws, rng: np.random.Generator) -> Draws:
+    """By MCMC in this process, with a budget of its own. Its first places and proposals are from what was explored."""
+    is_possible = np.isfinite(stand_in.log_densities(wide.points))
+    possible = WideDraws(wide.points[is_possible], wide.weights[is_possible])
+    walks = possible.resampled(len(wide.points), rng).reshape(-1, _WALKERS, stand_in.n_axes)
+    starts = walks[0].copy()
+    evaluator = Evaluator(_STEPS, None, lambda done, stage: None, None, None)
+    ensemble = Ensemble(stand_in, starts, stand_in.cores(starts), evaluator, rng)
+    ensemble.propose_from_modes(stand_in.modes.normals, stand_in.modes.are_separate)
+    adapt(ensemble, walks, n_new=1)
+    warm_up(ensemble, _STEPS // 5, [1.0] * _WARM_UP_ROUNDS, earlier_walks=walks)
+    return sample_until(Goal(_STEPS // 3), ensemble)
 
 
-def _places_to_run(
-    target: Target, drawn: np.ndarray, known: np.ndarray, n_tests: int, n_runs: int, rng: np.random.Generator
-) -> np.ndarray:
-    """First some draws by lot, which make a fair test. Then those that lie furthest from any run."""
-    from scipy.spatial.distance import cdist
-
-    candidates = rng.permutation(drawn)[: _CANDIDATES_PER_RUN * n_runs]
-    slow = candidates[:, target.slow]
-    precision = np.linalg.pinv(np.atleast_2d(np.cov(slow.T)), hermitian=True)
-    distances = cdist(slow, np.vstack([slow, known[:, target.slow]]), "mahalanobis", VI=precision)
-    return candidates[furthest_apart(distances, n_tests, n_runs)]
-
-
-def _error(emulated: Target, points: np.ndarray, cores: np.ndarray) -> float:
-    """The standard deviation of its misses in the log likelihood, given the model's own cores."""
-    misses = emulated.log_likelihoods(points, cores) - emulated.log_likelihoods(points, emulated.cores(points))
-    return float(misses.std(ddof=1)) if np.isfinite(misses).all() else np.inf
-
-
-def _judge(target: Target, draws: Draws, error: float, modes: Modes, budget: int) -> None:
+def _judge(target: Target, draws: Draws, trial: Trial, may_have_more_modes: bool, budget: int) -> None:
     """Adds the failures and the doubts that are due."""
     by_mcmc = f"`method='mcmc', budget={usual_budget(target)}`"
-    if not error <= LARGEST_ERROR:
-        missed = f"missed the model's log likelihood by {error:.2g}, and should be within {LARGEST_ERROR}"
-        draws.failures.append(f"The emulator {missed if error < np.inf else 'predicts where the model does not'}.")
+    if not trial.is_within(_TOLERATED):
+        draws.failures.append(_fault_in(trial))
     if draws.failures:
         draws.failures += [how_to_extend(2 * budget), f"If that does not help, fix some parameters, or use {by_mcmc}."]
-    if modes.may_have_more:
+    if may_have_more_modes:
         text = (
             "NOT CONVERGED: do not use these intervals. The posterior has several separate modes, and may have more"
             f" than were found. Rule some out by bounds, or begin a new run with `budget={4 * budget}`."
@@ -193,9 +218,23 @@ def _judge(target: Target, draws: Draws, error: float, modes: Modes, budget: int
     if not draws.failures:
         text = (
             "This posterior is approximate: it was drawn from an emulator, which matched the model's log likelihood to"
-            f" {error:.2g} at new draws. So few runs can miss a separate mode. To be sure, use {by_mcmc}."
+            f" {trial.error:.2g} at new draws. So few runs can miss a separate mode. To be sure, use {by_mcmc}."
         )
         draws.doubts.append(Doubt("approximate", text))
+
+
+def _fault_in(trial: Trial) -> str:
+    if trial.error == np.inf:
+        return "The emulator predicts where the model does not."
+    if trial.error > _TOLERATED.error:
+        return (
+            f"The emulator missed the model's log likelihood by {trial.error:.2g}, and should be within"
+            f" {_TOLERATED.error}."
+        )
+    return (
+        f"The emulator has not followed the posterior's tails: runs of the model beyond its draws show that it"
+        f" misplaces about {trial.misplaced:.1%} of the posterior, which should be under {_TOLERATED.misplaced:.0%}."
+    )
 
 
 def _written(record: Record) -> str:
@@ -206,7 +245,7 @@ def _written(record: Record) -> str:
         else f"Its error in the log likelihood had a standard deviation of {error:.2g}"
     )
     return (
-        "Markov chain Monte Carlo on an emulator: a polynomial regression of each of the model's outputs on its"
+        "Markov chain Monte Carlo on an emulator: a regression of each of the model's outputs on its"
         f" parameters, taught by runs at earlier draws. {tested}, at draws that it had not been shown"
     )
 

@@ -23,7 +23,7 @@ from ...problem.parameters import Values
 from ..room import with_room_at
 from ..target import Target
 from .distinct import WEIGHTY, DistinctModes, Modes
-from .normal import Normal, normal_near, scoring_cost
+from .normal import Normal, hopeless_gap, normal_near, scoring_cost
 
 # Shares of the budget
 _SCREENING = 0.07
@@ -34,17 +34,19 @@ _NORMALS = 0.15
 _SHORT_JACOBIANS = 6
 _MOST_DESCENTS = 24
 _BEST_STARTS = 3  # that are taken however close together they are
+_MOST_PLACES = 8  # of the draws from the priors
 _CATCHES_UP = 5 * WEIGHTY  # in deviance
 
 
-def find_modes_frugally(target: Target, given: Sequence[Values], job: Job) -> Modes:
-    """`given` are values to start from, besides the priors."""
+def find_modes_frugally(target: Target, given: Sequence[Values], job: Job) -> tuple[Modes, list[Values]]:
+    """The modes, and other places that fit well. `given` are values to start from, besides the priors."""
     evaluator = job.evaluator
     budget = evaluator.remaining
     landscape = Landscape(Posterior(target.problem))
     short_descent = _SHORT_JACOBIANS * (landscape.n_axes + 1)
     n_starts = int(np.clip(_DESCENTS * budget // short_descent, 1, _MOST_DESCENTS))
-    screened = _ranked_prior_draws(target, landscape, job)
+    screened, deviances = _ranked_prior_draws(target, landscape, job)
+    screened_values = [landscape.values_at(point) for point in screened]
     ranked = np.array([*map(landscape.point_of, given), *screened])
     starts = _varied(ranked, screened.std(axis=0), n_starts)
 
@@ -58,7 +60,13 @@ def find_modes_frugally(target: Target, given: Sequence[Values], job: Job) -> Mo
 
     evaluator.stage = "(modes)"
     n_affordable = max(int(_NORMALS * budget) // scoring_cost(target), 1)
-    return _modes_among(target, landscape, _within(WEIGHTY, ends), n_affordable, job)
+    modes = _modes_among(target, landscape, _within(WEIGHTY, ends), n_affordable, job)
+
+    # A plateau or the far end of a ridge may be well below the best, and yet so wide that it holds much.
+    gap = 2 * hopeless_gap(len(target.slow))
+    places = [landscape.values_at(end.point) for end in _apart(_within(gap, ends))]
+    n_hopeful = np.sum(deviances < best_of(ends).score.error + gap)
+    return modes, places + screened_values[: min(n_hopeful, _MOST_PLACES)]
 
 
 def _modes_among(target: Target, landscape: Landscape, ends: Sequence[Found], n_affordable: int, job: Job) -> Modes:
@@ -103,15 +111,18 @@ def _beyond_open_ends(landscape: Landscape, ends: list[Found], quota: int, job: 
         ends = _descents(landscape, [landscape.point_of(values) for values in places], each, job)
 
 
-def _ranked_prior_draws(target: Target, landscape: Landscape, job: Job) -> np.ndarray:
-    """As points of the landscape, the best first."""
+def _ranked_prior_draws(target: Target, landscape: Landscape, job: Job) -> tuple[np.ndarray, np.ndarray]:
+    """As points of the landscape, the best first, and their deviances. That is infinite if a prediction is missing."""
     from scipy.stats import qmc
 
     job.evaluator.stage = "(screening)"
     shares = qmc.LatinHypercube(target.n_axes, rng=job.rng).random(int(_SCREENING * job.evaluator.remaining))
     draws = target.prior_quantiles(shares)
     points = np.array([landscape.point_of(target.model_values(draw)) for draw in draws])
-    return points[ranking(job.evaluator.map(landscape.scores, points))]
+    scores = job.evaluator.map(landscape.scores, points)
+    order = ranking(scores)
+    n_missing, deviances = scores[order].T
+    return points[order], np.where(n_missing > 0, np.inf, deviances)
 
 
 def _varied(ranked: np.ndarray, scales: np.ndarray, count: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from closed_forms import correlated_normal, measured
 from support import Fuse, shared, shared_module
 
 from sandeel.calib import CalibrationError, Parameter, open_run, sample
-from sandeel.calib.samplers.emulated.patchwork import Patchwork
+from sandeel.calib.samplers.emulated.regression import GaussianProcess
 from sandeel.calib.samplers.emulator import fit_emulator
 from sandeel.report import write_report
 
@@ -98,8 +98,8 @@ def test_a_model_with_ripples_fails():
 
 @pytest.mark.recovery
 def test_negative_control_an_emulator_that_is_wrong_fails_its_test(monkeypatch):
-    right = Patchwork.__call__
-    monkeypatch.setattr(Patchwork, "__call__", lambda self, points: right(self, points) + 0.2)
+    right = GaussianProcess.__call__
+    monkeypatch.setattr(GaussianProcess, "__call__", lambda self, points: right(self, points) + 0.2)
     run = sample(decay(), budget=120)
     assert not run.converged and "The emulator missed" in run.warnings[0]
 

@@ -1,0 +1,77 @@
+"""Where the model is run to test the emulator, and what those runs show.
+
+Half are draws from the emulated posterior p. They cannot show a tail that the emulator has cut off, since none falls
+there. So the other half are probes: draws from the flatter q that lie furthest from any run.
+
+Each new run stands for the share s of q's draws that are nearest to it. With p* the model's own density there, the
+share of the posterior that the emulator has misplaced is, by importance sampling,
+
+    Σ s |p* - p| / q  ÷  the mean of p / q over q's draws
+
+The sum is over the runs at which p is out by more than a factor of 2. Lesser misses are judged at the draws from p.
+
+Such a trial vouches only for as far from earlier runs as its probes went. Final draws that stray further count as
+misplaced too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..modes.frugal_search import furthest_apart
+from .exploration import WideDraws, log_lift
+from .regression import log_posteriors
+from .stand_in import StandIn
+
+_GROSS_MISS = np.log(2)
+_CANDIDATES = 1500
+
+
+class Trial(NamedTuple):
+    """How the emulator did at runs that it had not been shown."""
+
+    error: float  # the standard deviation of its misses in the log likelihood, at draws from p
+    misplaced: float  # a share of the posterior
+
+    def is_within(self, limits: "Trial") -> bool:
+        return self.error <= limits.error and self.misplaced <= limits.misplaced
+
+
+def places_to_run(
+    stand_in: StandIn, wide: WideDraws, earlier: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The draws from p, and then the probes."""
+    n_draws = _count_draws(count)
+    candidates = np.vstack([wide.resampled(n_draws, rng), rng.permutation(wide.points)[: max(_CANDIDATES, count)]])
+    distances = stand_in.distances(candidates, np.vstack([candidates, earlier]))
+    return candidates[furthest_apart(distances, n_draws, count)]
+
+
+def trial_of(stand_in: StandIn, wide: WideDraws, points: np.ndarray, cores: np.ndarray) -> Trial:
+    """Given the model's own cores at the `places_to_run`."""
+    real = log_posteriors(stand_in, points, cores)
+    emulated = stand_in.log_densities(points)
+    misses = real - emulated
+    at_draws = misses[: _count_draws(len(points))]
+    if len(at_draws) < 2 or not np.isfinite(at_draws).all():
+        return Trial(np.inf, np.inf)
+
+    nearest = stand_in.distances(wide.points, points).argmin(axis=1)
+    shares = np.bincount(nearest, minlength=len(points)) / len(nearest)
+    misses = misses - np.median(at_draws)  # a miss that is the same everywhere does no harm
+    with np.errstate(over="ignore"):
+        excesses = np.abs(np.expm1(misses)) * np.exp(-log_lift(stand_in, emulated))
+    is_gross = (np.abs(misses) > _GROSS_MISS) & (shares > 0)
+    misplaced = np.sum(shares[is_gross] * excesses[is_gross]) / wide.weights.mean()
+    return Trial(float(at_draws.std(ddof=1)), float(min(misplaced, 1)))
+
+
+def strayed_share(stand_in: StandIn, draws: np.ndarray, earlier: np.ndarray, tried: np.ndarray) -> float:
+    """Of the draws: those further from any run than the `tried` points were from the `earlier` ones."""
+    reach = stand_in.distances(tried, earlier).min(axis=1).max()
+    gaps = stand_in.distances(draws, np.vstack([earlier, tried])).min(axis=1)
+    return float(np.mean(gaps > reach))
+
+
+def _count_draws(n_runs: int) -> int:
+    return (n_runs + 1) // 2
