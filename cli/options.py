@@ -17,7 +17,8 @@ Out = Annotated[Path, Option(metavar="RUN", help="The run folder to write, or to
 Params = Annotated[Path | None, Option(metavar="CSV|RUN", help="Parameter values: a name,value table or a run folder.")]
 Start = Annotated[Path | None, Option(metavar="RUN", help="Start from this run, or from a name,value table.")]
 Draws = Annotated[
-    int | None, Option(min=2, help="How many posterior draws, or replicates of a stochastic model, make the bands.")
+    int | None,
+    Option(min=2, help="How many draws of a posterior or a fit, or replicates of a noisy model, make the bands."),
 ]
 Budget = Annotated[int | None, Option(min=1, help="The most model evaluations to spend.")]
 Seed = Annotated[int, Option(min=0, help="One seed gives one answer, whatever --jobs.")]

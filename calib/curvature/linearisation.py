@@ -143,33 +143,6 @@ class Linearisation:
                 intervals[name] = sd.value * factors[:, sd.label] ** 0.5
         return intervals
 
-    def widths(self, covariance: Covariance, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Draws of what the variances may really be, as factors on each prediction's error and on the spreads."""
-        variances = self._variances
-        if variances is None:
-            return self._widths_of_one_scatter(count, rng)
-        n_variances = len(variances.left)
-        factors = variances.factors(rng.random((count, n_variances)))
-        shares = self._variance_shares(self.of_predictions, covariance)
-        on_predictions = np.sqrt(np.maximum(1 + shares @ (factors - 1).T, 0))
-
-        # The likelihood's spreads come first, and each counts by its degrees of freedom. The group_sds do not count.
-        weights = variances.left.copy()
-        weights[n_variances - len(self._group_sds) :] = 0
-        if not weights.any():
-            return on_predictions, np.ones(count)
-        return on_predictions, np.sqrt(factors @ weights / weights.sum())
-
-    def _widths_of_one_scatter(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """`widths` where nothing is random. If the scatter was estimated, they turn normal errors into Student's t."""
-        freedom = self.scatter.freedom
-        widths = np.ones(count)
-        if 1 <= freedom < np.inf:
-            widths = np.sqrt(freedom / rng.chisquare(freedom, count))
-        is_estimated = self.here.scatter >= 0
-        residual_sd = np.sqrt(self.scatter.variances[is_estimated].mean()) if is_estimated.any() else 1
-        return widths, widths * residual_sd
-
     def _variance_shares(self, slopes: np.ndarray, covariance: Covariance) -> np.ndarray:
         """(function, variance): how much of the error of functions with these slopes is due to each variance."""
         assert self._variances is not None

@@ -31,6 +31,7 @@ class _Renamed(ErrorModel):
         self.parameters = [p.renamed(names[p.name]) for p in inner.parameters]
         self.limits = [p.renamed(names[p.name]) for p in inner.limits]
         self.assumed = [p.renamed(names[p.name]) for p in inner.assumed]
+        self.biases = [bias._replace(name=names[bias.name], of=f"{bias.of} of {label}") for bias in inner.biases]
         self._originals = {names[p.name]: p for p in inner.parameters}
         self._joint_names: Mapping[str, str] = {p.name: names[p.name] for p in inner.parameters}
         if isinstance(inner, FunctionErrors):  # a user's function may read any parameter
@@ -45,6 +46,12 @@ class _Renamed(ErrorModel):
 
     def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self._inner.noisy(self._inner_values(values), predicted, rng)
+
+    def as_seen(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
+        return self._inner.as_seen(self._inner_values(values), predicted)
+
+    def given_the_rest(self, values: Batched, simulated: np.ndarray) -> np.ndarray:
+        return self._inner.given_the_rest(self._inner_values(values), simulated)
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         best = self._inner.best(self._inner_values(values), predicted)

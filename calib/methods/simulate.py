@@ -13,6 +13,8 @@ from ..execution.model_tables import BAND, Tabulator, banded, beside, flat_table
 from ..execution.posterior_prediction import median_prediction, prediction_quantiles, predictions_at
 from ..execution.provenance import repeatable
 from ..execution.start_values import Given, Offered, accepted, draws_of, inherited_doubts, is_posterior, values_of
+from ..predictive.of_fit import cost_of_draws, draws_of_fit
+from ..predictive.plausible import DRAWS
 from ..problem import Problem, Tables
 from ..problem.parameters import Values
 from ..problem.user_functions import Ledger, Watch, watched
@@ -36,13 +38,14 @@ def simulate(
     """Run the model without fitting anything, and tabulate what it does.
 
     Given a posterior from `sample`, each prediction and each cell of the model's tables is the median over its draws,
-    with a 95% band. `write_report` draws them.
+    with a 95% band. So they are given a fit and a number of `draws`, which are then made from its likelihood.
+    `write_report` draws them.
 
     Args:
         problem: A `Problem` of your own, or `study.problem()`.
         at: The parameter values: a dict, a run or its folder. By default, the problem's own.
         draws: How many posterior draws make the bands: by default 200, or 20 for a model with noise of its own. At
-            fixed values, how many replicates of such a model do.
+            fixed values, how many replicates of such a model do. A fit has bands only if this is given.
         seed: The same seed gives the same answer, whatever `jobs` is.
         out: A folder to save the run in. If the work is interrupted, the same call goes on from where it was.
         overwrite: Replace the finished run that `out` holds.
@@ -85,13 +88,22 @@ def tabulate(
     at = accepted(problem, at)
     values = values_of(problem, at)
     vectors = _vectors_for_bands(problem, at, values, draws)
-    from_posterior = is_posterior(at)
-    n_predictions = len(vectors) if from_posterior else 1
-    budget = len(vectors) + n_predictions
-    recorded = {**settings, "at": values, "draws": len(vectors)}
+    fit = at if draws and not vectors and isinstance(at, Run) and at.command == "fit" else None
+    n_vectors = min(draws or 0, DRAWS) if fit else len(vectors)
+    from_posterior = is_posterior(at) or fit is not None
+    n_predictions = n_vectors if from_posterior else 1
+    for_drawing = cost_of_draws(problem, fit) if fit else 0
+    budget = for_drawing + n_vectors + n_predictions
+    recorded = {**settings, "at": values, "draws": n_vectors}
 
     with start_job(problem, command, recorded, budget, options, minds_noise=False) as job:
         stream = new_seed(job.rng)
+        doubts = inherited_doubts(at, problem)
+        if fit:
+            with job.evaluator.limited_to(for_drawing):
+                drawn, of_draws = draws_of_fit(problem, fit, job)
+            vectors = drawn[list(values)].head(n_vectors).to_dict("records")
+            doubts += of_draws
         if vectors:
             tables = banded(problem, function, vectors, job)
         else:
@@ -104,7 +116,7 @@ def tabulate(
         compared = {"residuals": residuals} if command == "simulate" else {}
         of_bands = SimulationSummary(draws=len(vectors), from_posterior=from_posterior)
         summary = {**settings, **score, **of_bands}
-        return job.finish(values, summary, beside(compared, tables), inherited_doubts(at, problem))
+        return job.finish(values, summary, beside(compared, tables), doubts)
 
 
 def _vectors_for_bands(

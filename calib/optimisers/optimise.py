@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,18 @@ from ..problem.criteria import Criterion, is_random
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
 from . import OPTIMISERS, OptimiserName
-from .costs import refit_cost
+from .costs import refit_cost, shortest_descent
 from .grouped import descend_by_groups
 from .joined import independent_parts, put_together
 from .landscape import Landscape
+from .levenberg_marquardt import descend_past_steps
 from .optima import distinct_optima
 from .polish import Polished, kept_for_polishing, polish_best
-from .search import Found, as_good_as_best, best_of
+from .search import Found, Search, as_good_as_best, best_of, run_searches
 
 SMALLEST_BUDGET = 10
-_MOST_POOLED_STARTS = 3
+_MOST_STARTS = 3  # optima of a first search, from which a second goes on
+_BUDGET_PER_DESCENT = 4  # the budget must be so many times what the descents after a rough search take
 
 
 class Optimum(NamedTuple):
@@ -67,7 +70,43 @@ def optimise(
         return _search_each_part(landscape, parts, method, start, budget, evaluator, rng)
     if landscape.members.names:
         return _search_with_groups(landscape, method, start, budget, evaluator, rng)
+    if landscape.problem.rough_shortcut and budget > _BUDGET_PER_DESCENT * shortest_descent(landscape):
+        return _search_with_rough_shortcut(landscape, method, start, budget, evaluator, rng)
     return _search(landscape, method, start, budget, evaluator, rng)
+
+
+def _search_with_rough_shortcut(
+    landscape: Landscape,
+    method: OptimiserName,
+    start: Values | None,
+    budget: int,
+    evaluator: Evaluator,
+    rng: np.random.Generator,
+) -> Optimum:
+    """The shortcut finds the basins with far fewer axes. Descents along all the axes then go on from the best few."""
+    rough_landscape = Landscape(landscape.criterion.roughly())
+    with evaluator.limited_to(budget - 1):
+        for_descents = min(_MOST_STARTS * refit_cost(landscape), budget // _BUDGET_PER_DESCENT)
+        rough_budget = min(_plain_budget(rough_landscape, method), budget - for_descents)
+        rough = _search(rough_landscape, method, start, rough_budget, evaluator, rng)
+        starts = _best_few(rough, evaluator)
+        quota = min(evaluator.remaining // len(starts), refit_cost(landscape))
+        descents = [partial(descend_past_steps, start=landscape.point_of(values)) for values in starts]
+        searches = run_searches(evaluator, [Search(landscape, each, quota, keeps_residuals=True) for each in descents])
+    values, prediction = evaluator.once(landscape.evaluate, best_of(searches).point)
+    return rough._replace(values=values, prediction=prediction, searches=searches, landscape=landscape)
+
+
+def _best_few(first: Optimum, evaluator: Evaluator) -> list[dict[str, float]]:
+    """The values at a first search's best optima, from which to go on."""
+    landscape = first.landscape
+    no_flat_directions = np.empty((0, len(landscape.problem.space.names)))
+    optima = distinct_optima(landscape, first.searches, no_flat_directions)
+    starts = [first.values]
+    for rival in optima.iloc[1:_MOST_STARTS, 2:].to_dict("records"):
+        values, _ = evaluator.once(landscape.evaluate, landscape.point_of(rival))
+        starts.append(values)
+    return starts
 
 
 def _search_with_groups(
@@ -86,12 +125,7 @@ def _search_with_groups(
     with evaluator.limited_to(budget - 1):
         pooled_budget = min(_plain_budget(pooled_landscape, method), budget // 3)
         pooled = _search(pooled_landscape, method, start, pooled_budget, evaluator, rng)
-        no_flat_directions = np.empty((0, len(pooled_landscape.problem.space.names)))
-        optima = distinct_optima(pooled_landscape, pooled.searches, no_flat_directions)
-        starts = [pooled.values]
-        for rival in optima.iloc[1:_MOST_POOLED_STARTS, 2:].to_dict("records"):
-            values, _ = evaluator.once(pooled_landscape.evaluate, pooled_landscape.point_of(rival))
-            starts.append(values)
+        starts = _best_few(pooled, evaluator)
         landscape, searches = descend_by_groups(landscape.criterion, starts, start, evaluator)
     best = best_of(searches)
     values, prediction = evaluator.once(landscape.evaluate, best.point)

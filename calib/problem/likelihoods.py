@@ -290,6 +290,15 @@ class Likelihood:
         natural = self._by_row(prediction, lambda model, predicted: model.noisy(values, predicted, rng))
         return self.objective.compared(natural)
 
+    def expected(self, values: Batched, prediction: Prediction) -> np.ndarray:
+        """The typical observations, with those that are left out as the rows in use lead one to expect them."""
+        seen = self._by_row(prediction, lambda model, predicted: model.as_seen(values, predicted))
+        return self.given_the_rest(values, seen)
+
+    def given_the_rest(self, values: Batched, simulated: np.ndarray) -> np.ndarray:
+        """Simulated observations, with the left-out ones moved by any errors that they share with the rows in use."""
+        return self._by_row(Prediction(simulated), lambda model, its_rows: model.given_the_rest(values, its_rows))
+
     def best(self, prediction: Prediction, values: Values | None = None) -> dict[str, float]:
         """The values of `parameters` with the greatest likelihood. `values` are the model's."""
         best: dict[str, float] = {}

@@ -10,7 +10,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from ..errors import CalibrationError, check_choice
-from .priors import Prior
+from .priors import Prior, UsualPrior
 
 Values = Mapping[str, float]
 # A "spread" is a standard deviation of the errors. A "shared spread" is one that may well be nil, as between surveys.
@@ -170,8 +170,8 @@ class Parameter:
 
     @property
     def has_informative_prior(self) -> bool:
-        """Whether its prior says more than its bounds do."""
-        if self.prior is None or not self.free:
+        """Whether it was given a prior that says more than its bounds do."""
+        if self.prior is None or isinstance(self.prior, UsualPrior) or not self.free:
             return False
         if self.prior.arguments:
             return True

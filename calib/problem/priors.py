@@ -183,3 +183,7 @@ class Prior:
         kind = KINDS[self.kind]
         with np.errstate(divide="ignore"):
             return kind.share_below(np.clip([lower, upper], *kind.support), *self.arguments)
+
+
+class UsualPrior(Prior):
+    """A model's own default, which nobody asked for. A posterior uses it, and what cannot goes without."""

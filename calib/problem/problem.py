@@ -152,6 +152,7 @@ class Problem:
         if vectorised:
             self._predict = Vectorised(predict, len(self.observations), self.kind.takes_generator)
         self.shortcut = shortcut
+        self.rough_shortcut: Shortcut | None = None  # one that was set aside by `without_shortcut`
         self.exact = exact  # its own way to meet every observation
         self.members = self.structure.members
         self._is_made = True
@@ -381,6 +382,7 @@ class Problem:
             _predict=predict,
             about=replace(self.about, details=model.details) if model.details else self.about,
             shortcut=model.shortcut,
+            rough_shortcut=None,
             exact=model.exact if self.exact else None,
             members=model.members,
         )
@@ -395,7 +397,11 @@ class Problem:
 
     def without_shortcut(self) -> "Problem":
         """A copy for any criterion but the objective's squares, which are all that a shortcut's solver minimises."""
-        return self._with(shortcut=None)
+        return self._with(shortcut=None, rough_shortcut=self.shortcut or self.rough_shortcut)
+
+    def with_rough_shortcut(self) -> "Problem":
+        """A copy that has the shortcut again, for work that need only come near such a criterion's best."""
+        return self._with(shortcut=self.shortcut or self.rough_shortcut, rough_shortcut=None)
 
     def fingerprint(self) -> dict[str, str]:
         """Hashes of everything that a result depends on, as far as it can be seen."""

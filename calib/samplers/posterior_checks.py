@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..checks import fit_checks
+from ..checks.biases import bias_checks
 from ..checks.bounds import bound_checks, pressed_in_posterior
 from ..checks.fit_and_posterior import distance_checks
 from ..checks.residuals import ParameterEffects
@@ -33,6 +34,7 @@ def posterior_checks(
     predicted_draws = draws[number_in_chain % stride == 0]
     mean_prediction, effects = _mean_and_effects(problem, predicted_draws, predictions)
     checks = fit_checks(problem, values, mean_prediction, effects, rng)
+    checks += bias_checks(problem, all_draws.mean().to_dict(), all_draws.std().to_dict())
     checks += bound_checks(problem, pressed_in_posterior(problem.space, draws, tables["prior"]))
     if isinstance(start, Run) and _is_fit_with_intervals(problem, start):
         criterion = "posterior" if given_priors(problem) else "likelihood"

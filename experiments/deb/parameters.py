@@ -1,14 +1,17 @@
 """The energy-budget model's parameters as a study first has them."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...calib import Parameter
 from ...calib.problem.axes import POSITIVE_MAGNITUDE, SATURATING, Axis
-from ...calib.problem.error_models.spreads import spread_parameter
+from ...calib.problem.error_models.spreads import shared_spread_parameter, spread_parameter
+from ...calib.problem.priors import UsualPrior
 from ...model.deb import LengthWeight, Physiology
 from ..study.parameters import NOT_NEGATIVE, POSITIVE, SHARE, parameters_of
+from .gear_effects import gear_parameters
 from .inputs.targets import OPTIONAL, SIZES
 from .survey_errors import LARGEST_CORRELATION, survey_parameters
 
@@ -80,6 +83,8 @@ RANGES = (
 )
 TYPICAL_SURVIVAL = 0.996  # per day
 _LEAST_SURVIVAL = 0.988
+# Year classes differ in their yearly mortality rate by about 365 × sd = 0.37. Only the bounds limit their mean.
+_COMMON_SURVIVAL = UsualPrior("shared-normal", mean=TYPICAL_SURVIVAL, shared_sd=1.0, sd=0.001)
 # Each year class that recruits has one of each.
 OF_COHORTS = ("survival", "recruit_scale")
 # A study has these only if it names them.
@@ -90,8 +95,10 @@ def default_parameters(abundance: str, gears: Iterable[str] = ()) -> list[Parame
     """The parameters that do not depend on a study's cohorts: the fish's physiology, and the likelihood's."""
     parameters = parameters_of(Physiology(), BOUNDS, log=LOG_SCALE)
     parameters += [spread_parameter(quantity, upper=1.0) for quantity in (*SIZES, *OPTIONAL)]
-    parameters.append(spread_parameter("abundance", upper=100.0 if abundance == "raw" else 1.0))
-    return parameters + survey_parameters(sorted(gears))
+    largest = 100.0 if abundance == "raw" else 1.0
+    parameters.append(spread_parameter("abundance", upper=largest))
+    parameters.append(shared_spread_parameter("survey_spread[abundance]", value=0.03, lower=0.001, upper=largest))
+    return parameters + survey_parameters() + gear_parameters(sorted(gears))
 
 
 def cohort_parameters(
@@ -108,3 +115,12 @@ def cohort_parameters(
             Parameter(f"survival[{year}]", TYPICAL_SURVIVAL, _LEAST_SURVIVAL, 1.0, fixed=year not in with_trend)
         )
     return scales + survivals
+
+
+def with_common_survival(parameters: Sequence[Parameter]) -> list[Parameter]:
+    """The parameters, with the fitted survivals scattered about one mean, unless the study says how they scatter."""
+    survivals = [parameter for parameter in parameters if parameter.family == "survival"]
+    fitted = [parameter.name for parameter in survivals if parameter.free]
+    if len(fitted) < 2 or any(parameter.prior or parameter.random for parameter in survivals):
+        return list(parameters)
+    return [replace(each, prior=_COMMON_SURVIVAL) if each.name in fitted else each for each in parameters]

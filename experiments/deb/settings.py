@@ -114,13 +114,20 @@ class ObjectiveSettings(Section):
 
 
 class LikelihoodParts(LikelihoodSettings):
-    """The keys under [likelihood], which switch parts of the errors of sizes on and off."""
+    """The keys under [likelihood], which switch parts of the errors on and off."""
 
     sizes: Literal["log-normal", "relative"] = "log-normal"
     correlated: bool = True
     survey_effect: bool = True
-    gear_effect: bool = False
+    survey_effect_on_numbers: bool = True
+    gear_effect: bool = True
+    sample_size: bool = True
     reserve_ratio: bool = False
+
+    @property
+    def asks_for_gear_effect(self) -> bool:
+        """Whether the study itself says that the gears differ."""
+        return self.gear_effect and "gear_effect" in self.model_fields_set
 
 
 class EnergyBudgetSettings(Settings):
@@ -131,6 +138,7 @@ class EnergyBudgetSettings(Settings):
     limit_gonads: bool = True
     seasons_by_latitude: bool = True
     count_entry_once: bool = True
+    common_survival: bool = True
     fill_with_usual_season: bool = True
     other_species: bool = False
     compare_length_sd: bool = False

@@ -47,7 +47,16 @@ from .methods_text import paragraphs
 from .objective import objective_of, observations_of, units_of
 from .outputs.cohort_output import cohort_output
 from .outputs.trajectories import Trajectories
-from .parameters import AXES, OF_COHORTS, ON_REQUEST, RANGES, RATIOS, cohort_parameters, default_parameters
+from .parameters import (
+    AXES,
+    OF_COHORTS,
+    ON_REQUEST,
+    RANGES,
+    RATIOS,
+    cohort_parameters,
+    default_parameters,
+    with_common_survival,
+)
 from .predictor import Predictor
 from .settings import EnergyBudgetSettings
 from .species import check_species
@@ -196,7 +205,7 @@ class EnergyBudgetStudy(Study):
         not_requested = set(ON_REQUEST) - named_families
         parameters = [parameter for parameter in parameters if parameter.family not in not_requested]
         check_ranges(parameters, RANGES, findings)
-        return parameters
+        return with_common_survival(parameters) if settings.common_survival else parameters
 
     def problem(self, kernel: Literal["fast", "plain"] = "fast") -> Problem:
         """The study as a problem. `kernel="plain"` is the slow reference that reads like the equations."""
@@ -262,6 +271,8 @@ class EnergyBudgetStudy(Study):
         gears = pd.Series(entry_gears) if entry_gears else self.fish["gear"]
         usual_gear = gears.mode()[0]
         choices = self.settings.likelihood
+        if self.settings.objective.weight_by_count:  # the rows' weights already say how large each sample is
+            choices = choices.model_copy(update={"sample_size": False})
         return survey_likelihood(observations, objective, self.parameters, choices, usual_gear, self.physiology)
 
     def contents(self) -> dict[str, Any]:

@@ -44,9 +44,15 @@ def covariance_matrix(covariance: np.ndarray) -> np.ndarray:
 
 def draw_pairs(covariance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """(..., count, 2): normal errors, for each row of two standard deviations and a correlation."""
-    of_length, independent = rng.standard_normal((2, *covariance.shape[:-1], count))
+    normals = rng.standard_normal((2, *covariance.shape[:-1], count))
+    return as_errors(covariance, np.moveaxis(normals, 0, -1))
+
+
+def as_errors(covariance: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """T z: the errors (..., count, 2) that these standard normals make, for each row of such three numbers."""
+    of_length = normals[..., 0]
     correlation = covariance[..., 2:]
-    of_weight = correlation * of_length + np.sqrt(1 - correlation**2) * independent
+    of_weight = correlation * of_length + np.sqrt(1 - correlation**2) * normals[..., 1]
     return np.stack([of_length, of_weight], axis=-1) * covariance[..., None, :2]
 
 

@@ -1,14 +1,16 @@
 """Errors of mean length and weight that are correlated, and partly shared by everything that one survey caught.
 
-A pair is one cohort's mean length and mean weight at one survey. With each gear's effect relative to the usual gear,
+A pair is one cohort's mean length and mean weight at one survey. With a size as its gear sees it (`gear_effects.py`),
 
-    seen     = predicted · exp(gear_effect)
     residual = log(seen / observed), or else seen / observed - 1
 
 A pair's two residuals are e + u, where e is its own error and u is its survey's. Both are bivariate normal:
 
     e has the standard deviations spread / √(the row's weight), and the correlation `correlation`
     u has the standard deviations survey_spread, and the correlation `survey_correlation`
+
+The mean of a few fish errs more than that of many, so the weight of a sample of n fish is multiplied by n / (n + 10),
+over the median of that among the samples.
 
 This is a linear mixed model (Laird & Ware 1982), and `survey_effect.py` integrates u out in closed form. A group is the
 pairs that share a u. For one of n observations, with the squared Mahalanobis distance Q and the covariance V,
@@ -23,6 +25,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...calib import Parameter
 from ...calib.problem.error_models.base import Batched, Departures, ResidualErrors, Rows, Standardised
@@ -32,9 +35,10 @@ from ...calib.problem.error_models.spreads import beside, held, shared_spread_pa
 from ...calib.problem.observations import total_in_each_set
 from ...calib.problem.parameters import Values
 from ...calib.problem.sets import Sets
+from .gear_effects import GearEffects
 from .inputs.targets import SURVEY
 from .settings import LikelihoodParts
-from .survey_effect import LENGTH, WEIGHT, covariance_matrix, draw_pairs, integrate_effects
+from .survey_effect import LENGTH, WEIGHT, as_errors, covariance_matrix, draw_pairs, integrate_effects
 
 MEASURED = ("length", "weight")
 LARGEST_CORRELATION = 0.995
@@ -49,6 +53,9 @@ _OF_PAIR = slice(0, 3)
 _OF_SURVEY = slice(3, 6)
 _WHERE_NOT_A_PARAMETER = (1.0, 1.0, 0.0, 0.0, 0.0, 0.0)
 
+# So many fish have a mean whose sampling error is as large as a sample's other errors. In the Firth of Forth, one
+# fish's length varies by 11% and its weight by 37%, and large samples' means by 3.5% and 12%.
+_EQUIVALENT_FISH = 10
 _FIRST_CORRELATION = 0.7  # where the search for the most likely one begins
 # Relative steps for finite differences: of the reserve ratio in a size, and of the residuals in a gear's effect.
 _SIZE_STEP = 1e-6
@@ -56,21 +63,14 @@ _GEAR_STEP = 1e-4
 _TINY_COUNT = 1e-9  # in place of no observations, as a divisor
 
 
-def survey_parameters(gears: list[str]) -> list[Parameter]:
-    """The correlations, the surveys' spreads and these gears' effects. Every likelihood has the plain spreads."""
+def survey_parameters() -> list[Parameter]:
+    """The correlations and the surveys' spreads. Every likelihood has the plain spreads."""
     parameters = []
     for name in (_CORRELATION, _SURVEY_CORRELATION):
         parameters.append(Parameter(name, 0.5, -LARGEST_CORRELATION, LARGEST_CORRELATION, role="errors"))
     for name in _SURVEY_SPREADS:
         parameters.append(shared_spread_parameter(name, value=0.03, lower=0.001, upper=0.5))
-    for gear in gears:
-        for size in MEASURED:
-            parameters.append(Parameter(_gear_effect_name(gear, size), 0.0, -1.0, 1.0, role="errors"))
     return parameters
-
-
-def _gear_effect_name(gear: str, size: str) -> str:
-    return f"gear_effect[{gear} {size}]"
 
 
 def survey_noise(values: Values, surveys: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -112,7 +112,8 @@ class SurveyErrors(ResidualErrors):
         # By row.
         is_size = table["quantity"].isin(MEASURED)
         self._observed = table["observed"].to_numpy(float)
-        self._root_weight = np.sqrt(rows.weight)
+        self._by_sample_size = _weights_by_sample_size(table["n_fish"].where(is_size & parts.sample_size))
+        self._root_weight = np.sqrt(rows.weight * self._by_sample_size)
         self.share = np.where(is_size, rows.share, 0)
         self.sample_size = self.share.sum()
         self._column = np.where(table["quantity"] == "weight", WEIGHT, LENGTH)
@@ -136,33 +137,17 @@ class SurveyErrors(ResidualErrors):
         standard_peaks = [log_peak(self._student_df, size) for size in self._group_size]
         self._log_peak = np.bincount(self.groups, log_jacobian) + standard_peaks
 
-        self._gear_indicators = self._indicators_of_gear_effects()
+        other_gears = sorted(set(table["gear"]) - {usual_gear}) if parts.gear_effect else []
+        self._gears = GearEffects(rows._replace(share=self.share), other_gears, usual_gear, parts.asks_for_gear_effect)
+        self.biases = self._gears.biases
         covariance_names = self._names_in_covariance()
         self._covariance_places = [_COVARIANCE.index(name) for name in covariance_names]
-        self.parameters = self._parameters_called([*covariance_names, *self._gear_indicators])
+        self.parameters = self._parameters_called(covariance_names) + self._gears.parameters
         self._log_determinant_floor = self._below_any_log_determinant()
 
     def _numbered_by(self, columns: list[str]) -> np.ndarray:
         """A number for each row, which is the same for those that agree in these columns."""
         return self.table.groupby(columns, sort=False).ngroup().to_numpy()
-
-    def _other_gears(self) -> list[str]:
-        """The gears that have an effect of their own."""
-        if not self._parts.gear_effect:
-            return []
-        used_gears = set(self.table["gear"].iloc[self._used_rows])
-        return sorted(used_gears - {self._usual_gear})
-
-    def _indicators_of_gear_effects(self) -> dict[str, np.ndarray]:
-        """For each gear effect that bears on a row that counts, 1 in the rows of its gear and size and 0 elsewhere."""
-        indicators = {}
-        for gear in self._other_gears():
-            for size in MEASURED:
-                applies = (self.table["gear"] == gear) & (self.table["quantity"] == size)
-                indicator = applies.to_numpy(float)
-                if indicator[self._used_rows].any():
-                    indicators[_gear_effect_name(gear, size)] = indicator
-        return indicators
 
     def _columns_among(self, rows: np.ndarray) -> list[int]:
         """Which of LENGTH and WEIGHT these rows have."""
@@ -184,7 +169,7 @@ class SurveyErrors(ResidualErrors):
     def _parameters_called(self, names: list[str]) -> list[Parameter]:
         """The parameters as the study sets them. The spread of a size whose rows are all left out is held."""
         spreads = [spread_parameter(size) for size in MEASURED]
-        defaults = {parameter.name: parameter for parameter in spreads + survey_parameters(self._other_gears())}
+        defaults = {parameter.name: parameter for parameter in spreads + survey_parameters()}
         estimable_spreads = [_SPREADS[column] for column in self._columns_among(self._used_rows)]
         parameters = []
         for name in names:
@@ -205,14 +190,20 @@ class SurveyErrors(ResidualErrors):
         return self._pair_share.sum(axis=0) @ floors
 
     def pointwise(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        """Each row's part of the log likelihood. A group's is dealt evenly among its rows."""
+        """Each row's part of the log likelihood. A group's is dealt evenly among its rows, and so is a gear's."""
         by_group = self._log_density(self._covariance(values), self._residuals(values, predicted))
         by_row = np.where(self.share > 0, by_group.take(self.groups, axis=1) * self._share_of_group, 0)
+        of_gear = self._gears.indicators * self.share
+        share_of_gear = of_gear / of_gear.sum(axis=1, keepdims=True)
+        by_row = by_row - self._gears.residuals(values, ()) ** 2 @ share_of_gear / 2
         return by_row[0] if predicted.ndim == 1 else by_row
 
     def totals(self, sets: Sets, predicted: np.ndarray) -> np.ndarray:
-        by_group = self._log_density(self._covariance(sets), self._residuals(sets, predicted))
-        return by_group.sum(axis=1)
+        return self._totals(sets, self._residuals(sets, predicted))
+
+    def _totals(self, sets: Batched, residuals: np.ndarray) -> np.ndarray:
+        by_group = self._log_density(self._covariance(sets), residuals)
+        return by_group.sum(axis=1) - np.sum(self._gears.residuals(sets, ()) ** 2, axis=-1) / 2
 
     def noisy_of_each(self, sets: Sets, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self.noisy(sets, predicted, rng)
@@ -228,18 +219,45 @@ class SurveyErrors(ResidualErrors):
         if self._student_df is not None:
             precision = rng.chisquare(self._student_df, (*sets_shape, n_groups)) / self._student_df
             noise /= np.sqrt(precision)[..., self.groups]
-        seen = self._as_gears_see(values, predicted)
-        with np.errstate(all="ignore"):
-            found = seen * np.exp(noise) if self._is_log_normal else seen + noise * self._observed
-            sizes = self._sizes_behind_ratios(found)
-            found[..., self._ratio_rows] = self._derive(sizes[..., LENGTH], sizes[..., WEIGHT])
+        seen = self._gears.applied(values, predicted) * np.exp(self._gears.drawn_for_unseen(sets_shape, rng))
+        found = self._with_errors(seen, noise)
+        found[..., self._ratio_rows] = self._ratios_of(found)
         return found
+
+    def as_seen(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
+        return self._with_ratios_moved(predicted, self._gears.applied(values, predicted))
+
+    def given_the_rest(self, values: Batched, simulated: np.ndarray) -> np.ndarray:
+        covariance = self._covariance(values)
+        surprise = -self._misfits(self._with_gaps_filled(simulated))
+        *_, effects = integrate_effects(
+            covariance, surprise, self._pair_root_weight, self._pair_share, self._group_of_pair
+        )
+        of_surveys = as_errors(covariance[:, _OF_SURVEY], effects)
+        shift = np.where(self.share > 0, 0, of_surveys[:, self.groups, self._column]).reshape(simulated.shape)
+        return self._with_ratios_moved(simulated, self._with_errors(simulated, shift))
+
+    def _with_errors(self, sizes: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return sizes * np.exp(errors) if self._is_log_normal else sizes + errors * self._observed
+
+    def _ratios_of(self, by_row: np.ndarray) -> np.ndarray:
+        """The reserve ratios that follow from these sizes, or NaN where a pair lacks one."""
+        sizes = self._sizes_behind_ratios(by_row)
+        with np.errstate(all="ignore"):
+            return self._derive(sizes[..., LENGTH], sizes[..., WEIGHT])
+
+    def _with_ratios_moved(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """The sizes `after`, with each reserve ratio changed by as much as that change in its sizes makes."""
+        change = np.nan_to_num(self._ratios_of(after) - self._ratios_of(before))
+        moved = after.copy()
+        moved[..., self._ratio_rows] = before[..., self._ratio_rows] + change
+        return moved
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         """The most likely spreads, correlations and gear effects, sought from the scatter of the residuals."""
         predicted = self._with_gaps_filled(predicted)
-        no_gear_effects = dict.fromkeys(self._gear_indicators, 0.0)
-        plain_residuals = self._residuals(no_gear_effects, predicted)
+        plain_residuals = self._misfits(predicted)
         sum_of_squares = (self._pair_share * plain_residuals[0] ** 2).sum(axis=0)
         variance = sum_of_squares / np.maximum(self._pair_share.sum(axis=0), _TINY_COUNT)
         # The search begins with half of the variance in the pairs, and half in the surveys.
@@ -247,17 +265,17 @@ class SurveyErrors(ResidualErrors):
         guess = dict(zip(_COVARIANCE, half + half, strict=True))
 
         def log_likelihood(batch: Batched) -> np.ndarray:
-            residuals = self._residuals(batch, predicted) if self._gear_indicators else plain_residuals
-            return self._log_density(self._covariance(batch), residuals).sum(axis=1)
+            residuals = self._residuals(batch, predicted) if self._gears.parameters else plain_residuals
+            return self._totals(batch, residuals)
 
         limits = [beside(limit, guess[limit.name]) if limit.role == "shared spread" else limit for limit in self.limits]
         return most_likely(limits, log_likelihood, guess)
 
     def choices(self) -> list[str]:
-        return [*super().choices(), "gear_effect"] if self._parts.gear_effect else super().choices()
+        return [*super().choices(), "gear_effect"] if self._parts.asks_for_gear_effect else super().choices()
 
     def deviance_residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        """One for each row that counts, two for each group's effect, and a last one for the log determinants."""
+        """One for each row that counts, two for each group's effect, one for each gear's, and one for the determinants."""
         squared_distances, log_determinants, pairs, effects = self._whitened(values, self._with_gaps_filled(predicted))
         if self._student_df is not None:
             # Each group's residuals are scaled, so that their squares sum to its term of Student's t.
@@ -268,14 +286,14 @@ class SurveyErrors(ResidualErrors):
         by_row = np.where(_is_usable(predicted), self._by_row(pairs), np.nan)
         of_determinants = np.sqrt(total_in_each_set(log_determinants) - self._log_determinant_floor)
         of_effects = effects.reshape(*predicted.shape[:-1], -1)
-        return np.concatenate([by_row[..., self._used_rows], of_effects, of_determinants], axis=-1)
+        of_gears = self._gears.residuals(values, predicted.shape[:-1])
+        return np.concatenate([by_row[..., self._used_rows], of_effects, of_gears, of_determinants], axis=-1)
 
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
         """The whitened residuals and effects, less whatever the fitted gear effects could explain."""
         residuals = self._whitened_vector(values, predicted)
-        fitted_gear_effects = [p.name for p in self.parameters if p.free and p.name in self._gear_indicators]
-        if fitted_gear_effects:
-            directions = self._gear_directions(fitted_gear_effects, values, centre)
+        directions = self._gear_directions(values, centre)
+        if len(directions):
             explained = np.linalg.pinv(directions) @ (directions @ residuals)
             residuals = residuals - explained
         if self._student_df is not None:
@@ -283,23 +301,23 @@ class SurveyErrors(ResidualErrors):
             residuals = residuals * math.sqrt(information_of_t)
         is_estimated = any(parameter.free for parameter in self.parameters)
         scatter = np.full(len(residuals), 0 if is_estimated else -1)
-        n_effects = 2 * len(self._group_size)
+        n_effects = len(residuals) - len(self._used_rows)
         counts = np.append(self.share[self._used_rows], np.zeros(n_effects))
         return Standardised(residuals, scatter, counts)
 
     def _whitened_vector(self, values: Values, predicted: np.ndarray) -> np.ndarray:
-        """The whitened residuals of the rows that count, and then the groups' effects."""
+        """The whitened residuals of the rows that count, and then the effects of the groups and of the gears."""
         whitened = self._whitened(values, predicted)
-        return np.append(self._by_row(whitened.pairs)[self._used_rows], whitened.effects)
+        of_rows = self._by_row(whitened.pairs)[self._used_rows]
+        return np.concatenate([of_rows, whitened.effects.ravel(), self._gears.residuals(values, ())])
 
-    def _gear_directions(self, names: list[str], values: Values, centre: np.ndarray) -> np.ndarray:
-        """A row for each of these gear effects: how a small rise in it moves the `_whitened_vector`."""
-        at_centre = self._whitened_vector(values, centre)
-        directions = []
-        for name in names:
-            raised = centre * np.exp(_GEAR_STEP * self._gear_indicators[name])
-            directions.append(self._whitened_vector(values, raised) - at_centre)
-        return np.array(directions)
+    def _gear_directions(self, values: Values, centre: np.ndarray) -> np.ndarray:
+        """A row for each fitted gear effect: how a small rise in it moves the `_whitened_vector`."""
+        fitted = [effect.name for effect in self._gears.parameters if effect.free]
+        if not fitted:
+            return np.empty(0)
+        raised = [self._whitened_vector({**values, name: values[name] + _GEAR_STEP}, centre) for name in fitted]
+        return np.array(raised) - self._whitened_vector(values, centre)
 
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
         """Each row's log ratio of observed to predicted, over the standard deviation of its e + u."""
@@ -307,7 +325,7 @@ class SurveyErrors(ResidualErrors):
         row_sd = covariance[_OF_PAIR][self._column] / self._root_weight
         survey_sd = covariance[_OF_SURVEY][self._column]
         sd = np.hypot(row_sd, survey_sd)
-        log_ratio = np.log(self._observed / self._as_gears_see(values, predicted))
+        log_ratio = np.log(self._observed / self._gears.applied(values, predicted))
         scores = with_normal_tails(log_ratio / sd, self._student_df)
         return Departures(scores, sd * predicted)
 
@@ -346,8 +364,11 @@ class SurveyErrors(ResidualErrors):
             sentences.append("Errors of length and weight were correlated.")
         if parts.survey_effect:
             sentences.append("All ages in a survey shared a random error, which was integrated out.")
-        if parts.gear_effect:
-            sentences.append(f"Each gear saw sizes in its own proportion to those of the {self._usual_gear}.")
+        if np.any(self._by_sample_size != 1):
+            sentences.append(f"The variance of a mean of n fish was in proportion to 1 + {_EQUIVALENT_FISH} / n.")
+        if self._gears.parameters:
+            shrunk = ", shrunk toward no difference" if self._gears.inverse_sds.any() else ""
+            sentences.append(f"Each gear saw sizes in its own proportion to those of the {self._usual_gear}{shrunk}.")
         if len(self._ratio_rows):
             sentences.append("The reserve ratio follows from length and weight, so it was not counted again.")
         return " ".join(sentences) + self.weighting() + tails(self._student_df)
@@ -372,16 +393,13 @@ class SurveyErrors(ResidualErrors):
         """The prediction, with the observation wherever it gives no size."""
         return np.where(_is_usable(predicted), predicted, self._observed)
 
-    def _as_gears_see(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        """The prediction as each row's gear would see it."""
-        if not self._gear_indicators:
-            return predicted
-        effects = [np.multiply.outer(values[name], indicator) for name, indicator in self._gear_indicators.items()]
-        return predicted * np.exp(sum(effects))
-
     def _residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        """(point, pair, MEASURED): the residuals, which are 0 where a size does not count."""
-        ratio = np.atleast_2d(self._as_gears_see(values, predicted)) / self._observed
+        """The `_misfits` of the prediction as the gears see it."""
+        return self._misfits(self._gears.applied(values, predicted))
+
+    def _misfits(self, seen: np.ndarray) -> np.ndarray:
+        """(point, pair, MEASURED): the residuals of these sizes, which are 0 where a size does not count."""
+        ratio = np.atleast_2d(seen) / self._observed
         with np.errstate(all="ignore"):
             residuals = np.log(ratio) if self._is_log_normal else ratio - 1
         return self._by_pair(residuals, self._used_rows)
@@ -411,6 +429,15 @@ class SurveyErrors(ResidualErrors):
         residuals = self._residuals(values, predicted)
         parts = integrate_effects(covariance, residuals, self._pair_root_weight, self._pair_share, self._group_of_pair)
         return _Whitened._make(parts if predicted.ndim > 1 else [part[0] for part in parts])
+
+
+def _weights_by_sample_size(n_fish: pd.Series) -> np.ndarray:
+    """1 for a typical sample. A count of 1 may be a mean whose number was not given, so it gets 1 too."""
+    counts = n_fish.where(n_fish > 1)
+    precisions = counts / (counts + _EQUIVALENT_FISH)
+    if precisions.isna().all():
+        return np.ones(len(n_fish))
+    return (precisions / precisions.median()).fillna(1.0).to_numpy()
 
 
 def _is_usable(predicted: np.ndarray) -> np.ndarray:

@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...errors import CalibrationError, Doubt, check_choice, check_count, warn
+from ...execution.job import Options, start_job
 from ...execution.rechecks import refuse_noise
-from ...execution.start_values import inherited_doubts
+from ...execution.start_values import accepted, inherited_doubts
+from ...predictive.of_fit import cost_of_draws, draws_of_fit
+from ...problem import Problem
 from ...problem.outputs import Output
 from ...problem.parameters import Values
 from ...problem.returned import numbers_from
@@ -19,19 +22,26 @@ from .delta_method import Numbers, by_delta_method, fitted_values
 
 
 def derive(
-    run: Run | str | Path, function: Callable[[Values], Any] | Output, *, level: float = 0.95, draws: int | None = None
+    run: Run | str | Path,
+    function: Callable[[Values], Any] | Output,
+    *,
+    level: float = 0.95,
+    draws: int | None = None,
+    problem: Problem | None = None,
 ) -> pd.DataFrame:
     """Put an interval on any function of the parameters, such as a yearly survival or a length at age.
 
-    A posterior gives the function's quantiles over the draws. A fit gives the delta method's interval, which takes the
-    function and the model to be nearly linear over it: where that is in doubt, `sample` first.
+    A posterior gives the function's quantiles over the draws. So does a fit together with its `problem`, from whose
+    likelihood draws are then made. A fit alone gives the delta method's interval, which takes the model to be nearly
+    linear over it.
 
     Args:
         run: A fit or a posterior, or its folder.
         function: From a dict of every parameter's value to a number, a list of them or a dict of
             them by name. Or `problem.predict`, or a `study.output(...)`. It may also ask for a spread by its name.
         level: The confidence level.
-        draws: Use only so many of a posterior's draws, if the function is slow. By default, all.
+        draws: Use only so many of the draws, if the function is slow. By default, all.
+        problem: The one that was fitted. It is run a few thousand times, or more if it is far from linear.
 
     Returns:
         A table with a row for each number: its `value` (for a posterior, the median), `se`, `ci_lower` and `ci_upper`.
@@ -52,7 +62,9 @@ def derive(
         raise CalibrationError(f"The level is {level}. Give a share between 0 and 1, such as 0.95.")
     numbers = _as_numbers(function, list(run.parameters))
     if run.command == "sample":
-        table = _over_draws(run, numbers, level, draws)
+        table = _over_draws(run, run.tables["draws"][run.tables["posterior"]["name"]], numbers, level, draws)
+    elif run.command == "fit" and problem is not None:
+        table = _over_draws(run, _drawn_from(problem, run), numbers, level, draws)
     elif "error_components" in run.tables:
         refuse_noise(lambda: numbers(fitted_values(run)))
         table = by_delta_method(run, numbers, level)
@@ -107,12 +119,19 @@ def _as_series(result: Any, name_if_single: str) -> pd.Series:
     return pd.Series(numbers, labels, copy=True)
 
 
-def _over_draws(run: Run, numbers: Numbers, level: float, count: int | None) -> pd.DataFrame:
-    """The function's median and quantiles over `count` evenly spaced draws of a posterior, or over all."""
+def _drawn_from(problem: Problem, fit: Run) -> pd.DataFrame:
+    """Draws of the parameters and the spreads, by the fit's own seed."""
+    accepted(problem, None)
+    budget = cost_of_draws(problem, fit)
+    with start_job(problem, "derive", {}, budget, Options(fit.record["seed"]), minds_noise=False) as job:
+        draws, job.doubts = draws_of_fit(problem, fit, job)
+    return draws
+
+
+def _over_draws(run: Run, draws: pd.DataFrame, numbers: Numbers, level: float, count: int | None) -> pd.DataFrame:
+    """The function's median and quantiles over `count` evenly spaced ones of the run's `draws`, or over all."""
     if count is not None and count < 2:
         raise CalibrationError(f"Intervals need at least 2 draws, not {count}.")
-    names = run.tables["posterior"]["name"]
-    draws = run.tables["draws"][names]
     evenly_spaced = np.linspace(0, len(draws) - 1, count or len(draws))
     chosen = draws.iloc[np.unique(evenly_spaced.round().astype(int))]
     results = pd.DataFrame([numbers(run.parameters | draw) for draw in chosen.to_dict("records")])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...checks import checks_of_fit
+from ...checks.biases import bias_checks
 from ...checks.verdicts import doubts_of, table_of
 from ...errors import CalibrationError, Doubt, check_choice, not_converged
 from ...execution.job import Job, Options, checked_budget, inner_job, start_job
@@ -135,6 +136,7 @@ def _fit_by_search(job: Job, landscape: Landscape, method: OptimiserName, first:
     estimates.insert(1, "start", [first.get(name, np.nan) for name in estimates["name"]])
     of_likelihood, spreads = likelihood_results(best)
     checks = checks_of_fit(criterion, best.values, best.prediction, uncertainty.effects, estimates, job.rng)
+    checks += bias_checks(problem, spreads, _errors_of_spreads(uncertainty.tables["spread_components"]))
 
     log_likelihood = of_likelihood.get("log_likelihood", np.nan)
     optima, convergence = _search_tables(criterion, best, uncertainty.undetermined, log_likelihood)
@@ -156,6 +158,15 @@ def _fit_by_search(job: Job, landscape: Landscape, method: OptimiserName, first:
         *doubts_of(checks),
     ]
     return job.finish(best.values, {**score, **of_likelihood, **summary}, tables, doubts)
+
+
+def _errors_of_spreads(components: pd.DataFrame) -> dict[str, float]:
+    """The standard errors of those of the likelihood's own parameters that are not on a log scale."""
+    if components.empty:
+        return {}
+    components = components[~components["log"]].set_index("name")
+    in_ranges = np.linalg.norm(components.filter(regex="^(data|bounds)_").fillna(0), axis=1)
+    return (in_ranges * (components["range_upper"] - components["range_lower"])).to_dict()
 
 
 def _search(job: Job, criterion: Criterion, method: OptimiserName, first: Values, budget: int) -> Optimum:

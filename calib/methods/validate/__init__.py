@@ -15,7 +15,7 @@ from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, first_values
 from ...hold_out.folds import checked_fold, folds_by
 from ...optimisers.landscape import Landscape
-from ...optimisers.optimise import default_budget, smallest_budget
+from ...optimisers.optimise import smallest_budget
 from ...problem import Problem
 from ...problem.criteria import Criterion, CriterionName, criterion_of
 from ...problem.parameters import Values
@@ -23,7 +23,7 @@ from ...results.run import Run
 from ...results.summaries import ValidationSummary
 from .forecasts import Forecast
 from .leaks import check_unseen
-from .refitting import FoldFit, refit_fold
+from .refitting import FoldFit, refit_fold, usual_fold_budget
 from .scores import held_out_rows, scores
 
 
@@ -57,6 +57,10 @@ def validate(
     The model is set against a naive forecast, the mean of the observations that were kept. Rows that have no such
     mean, or no weight, count for neither. For a study, `study.validate` chooses the folds. If the model wins, `fit` it
     to all the data next.
+
+    Each forecast has a 90% interval, from draws of the parameters and the errors that are put through the model. Both
+    use what the kept rows say of errors that they share with it, or that linger. Where the likelihood is far from
+    normal, the draws are by MCMC, and their median takes the place of a refit's forecast that is not typical of them.
 
     A parameter such as `rate[2012]`, if only left-out observations depend on it, takes the mean of the other rates.
     A random one takes its population's mean, and the spread between groups is in its forecast's interval.
@@ -105,7 +109,7 @@ def validate(
     masks = {name: checked_fold(problem, name, fold) for name, fold in folds.items()}
     check_unseen(problem, start, left_out=np.any(list(masks.values()), axis=0))
 
-    budget = _budget(budget, Landscape(of_whole), len(masks), has_start=start is not None)
+    budget = _budget(budget, of_whole, len(masks), has_start=start is not None)
     first = {} if start is None else first_values(problem, start)
     left_out_rows = {name: np.flatnonzero(mask) for name, mask in masks.items()}
     settings = {"folds": left_out_rows, "by": by, "start": first, "criterion": of_whole.name}
@@ -122,11 +126,11 @@ def validate(
         return _finish(job, problem, of_whole, results, by, first, budget)
 
 
-def _budget(given: int | None, landscape: Landscape, n_folds: int, has_start: bool) -> int:
+def _budget(given: int | None, criterion: Criterion, n_folds: int, has_start: bool) -> int:
     """Each fold takes one search without the start, and another from it."""
-    n_searches = 2 * n_folds if has_start else n_folds
-    default = n_searches * default_budget(landscape)
-    least = n_searches * smallest_budget(landscape)
+    n_searches = 2 if has_start else 1
+    default = n_folds * usual_fold_budget(criterion, n_searches)
+    least = n_folds * n_searches * smallest_budget(Landscape(criterion))
     return checked_budget(default if given is None else given, least)
 
 
@@ -136,7 +140,7 @@ def _fold_result(
     """Sets one fold's forecasts beside what it left out."""
     forecast = refit.forecast
     score, _ = kept.assess(forecast.prediction)
-    held_out = held_out_rows(problem, forecast, refit.intervals, left_out, by).assign(fold=name)
+    held_out = held_out_rows(problem, forecast, refit.expectation, left_out, by).assign(fold=name)
     where = f'In the test "{name}":'
     doubts = []
     # The model's own cautions about the refitted values may say why forecasts were lost.
@@ -198,6 +202,13 @@ def _doubts_of_folds(results: Sequence[_FoldResult], budget: int) -> list[Doubt]
     if unconverged:
         text = f"these refits used their share of the budget unfinished: {', '.join(unconverged)}."
         doubts.append(not_converged(f"{text} Run it again with `budget={4 * budget}`."))
+    rough = [str(result.name) for result in results if result.refit.expectation.is_rough]
+    if rough:
+        text = (
+            f"The intervals of these tests are rough, and may be too narrow: {', '.join(rough)}. Too few independent"
+            f" draws could be made of the parameters. Run it again with `budget={4 * budget}`."
+        )
+        doubts.append(Doubt("rough-intervals", text))
     return doubts
 
 

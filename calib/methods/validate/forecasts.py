@@ -1,12 +1,4 @@
-"""From a fit to some of the observations, to forecasts of the rest with 90% predictive intervals.
-
-The intervals are simulated, with the model taken as linear in its parameters as in R's `predict`. Each draw is
-
-    the likelihood's noise around  f + w J R z,    z ~ N(0, I)
-
-where f is the forecast, J its Jacobian and R a root of the parameters' covariance. The factor w, and a like one on the
-noise, are drawn for what the estimated spreads may really be. For a linear regression that gives Student's t.
-"""
+"""From a fit to some of the observations to its forecasts of the rest, and which of those rest on nothing."""
 
 from functools import partial
 from typing import NamedTuple
@@ -27,9 +19,6 @@ _LEAST_VARIANCE = 1e-12
 # A flat direction with this share of a forecast's slope leaves it arbitrary.
 _SMALLEST_PART = 0.01
 _SMALLEST_BLAME = 0.1  # a parameter's part in such slopes, as a share of the largest part
-_DRAWS = 2000
-_SMALLEST_AMOUNT = 1e-6  # of a drawn count or size, as a share of its forecast
-_HUGE = 1e300  # stands in for a draw that is not finite
 
 
 class Forecast(NamedTuple):
@@ -165,48 +154,3 @@ def with_flat_directions(forecast: Forecast, linear: Linearisation) -> Forecast:
     blame = np.linalg.norm(jacobian[is_arbitrary] @ flat.T @ flat, axis=0)
     names = np.array(kept.space.names)[blame > _SMALLEST_BLAME * blame.max()].tolist()
     return forecast._replace(arbitrary=forecast.arbitrary | is_arbitrary, untouched=[*forecast.untouched, *names])
-
-
-def predictive_intervals(
-    whole: Problem, forecast: Forecast, linear: Linearisation, rng: np.random.Generator
-) -> np.ndarray:
-    """Each observation's 5% and 95% points."""
-    objective = whole.objective
-    covariance = linear.covariance(forecast.borrowed)
-    square_root = np.linalg.qr(covariance.root.T).R.T
-    normals = rng.standard_normal((square_root.shape[1], _DRAWS))
-    shifts = linear.of_predictions @ square_root @ normals  # (row, draw)
-    shift_factors, noise_factors = linear.widths(covariance, _DRAWS, rng)
-
-    spread_names = [p.name for p in whole.likelihood.parameters if p.free and p.role in ("spread", "shared spread")]
-    floor = _least_predictions(whole, forecast.prediction)
-    draws = []
-    with np.errstate(all="ignore"):
-        noise = _noise_parameters(whole, forecast, linear)
-        expected = objective.compared(forecast.prediction.values)
-        for shift, noise_factor in zip((shift_factors * shifts).T, noise_factors, strict=True):
-            predicted = np.maximum(objective.natural(expected + shift), floor)
-            drawn_spreads = {name: noise[name] * noise_factor for name in spread_names}
-            values = forecast.values | noise | drawn_spreads
-            draws.append(whole.likelihood.noisy(values, Prediction(predicted), rng))
-        finite_draws = np.nan_to_num(draws, nan=-_HUGE, neginf=-_HUGE, posinf=_HUGE)
-        ends = np.quantile(finite_draws, [0.05, 0.95], axis=0)
-        return np.where(np.isfinite(expected), objective.natural(ends), np.nan)
-
-
-def _least_predictions(whole: Problem, centre: Prediction) -> np.ndarray:
-    """A floor for each row's draws. A straight line can reach below 0, where counts and sizes cannot."""
-    objective = whole.objective
-    observed = whole.observations["observed"].where(objective.weight > 0)
-    is_amount = observed.groupby(objective.quantity).transform("min").to_numpy() >= 0
-    return np.where(is_amount & (centre.values > 0), _SMALLEST_AMOUNT * centre.values, -np.inf)
-
-
-def _noise_parameters(whole: Problem, forecast: Forecast, linear: Linearisation) -> dict[str, float]:
-    """The likelihood's own parameters: as the refit estimated them, or else as they were given."""
-    estimated = linear.criterion.spreads(forecast.values, forecast.prediction)
-    noise = {p.name: p.value for p in whole.likelihood.parameters}
-    for p in linear.criterion.problem.likelihood.parameters:
-        if p.free:
-            noise[p.name] = estimated[p.name]
-    return noise

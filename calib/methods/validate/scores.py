@@ -9,12 +9,14 @@ import pandas as pd
 from ...errors import Doubt
 from ...hold_out.rules import mean_of_alike
 from ...hold_out.scores import coverage
+from ...predictive.outcomes import is_lost
 from ...problem import Problem
 from ...problem.objective import Prediction
 from ...problem.structure import Offers
 from .forecasts import Forecast
+from .intervals import Expectation
 
-_NEXT_TO_NONE = 1e-6  # of the observed number
+_NOTABLE_CHANCE = 0.05  # of being lost, which is as much as lies below an interval
 
 
 class Scores(NamedTuple):
@@ -24,32 +26,33 @@ class Scores(NamedTuple):
 
 
 def held_out_rows(
-    problem: Problem, forecast: Forecast, intervals: np.ndarray, left_out: np.ndarray, by: Sequence[str]
+    problem: Problem, forecast: Forecast, expectation: Expectation, left_out: np.ndarray, by: Sequence[str]
 ) -> pd.DataFrame:
     """The left-out observations, with both forecasts and their squared residuals.
 
-    A row is `lost` if the model has no prediction for it, or has that thing die out.
+    A row is `lost` if it has no forecast after all, or one in which that thing has died out.
     """
     objective = problem.objective
     table = problem.observations
-    prediction = forecast.prediction
+    at_refit = forecast.prediction
+    prediction = at_refit._replace(values=expectation.predicted)
     has_forecast = ~forecast.arbitrary
     is_scored = has_forecast & (objective.weight > 0)
     residuals, is_missing = objective.outcome(prediction)
     naive = mean_of_alike(problem, by, ~left_out)
     naive_residuals = objective.residuals(Prediction(naive))
 
-    observed = table["observed"].to_numpy(float)
-    has_dwindled = objective.is_log & (prediction.values < _NEXT_TO_NONE * observed)
     has_vanished = (prediction.values == 0) & (np.asarray(prediction.shortfall) > 0)
     rows = table.assign(
         predicted=np.where(has_forecast, prediction.values, np.nan),
         naive=naive,
         model_error=np.where(is_scored, residuals**2, np.nan),
         naive_error=np.where(is_scored & np.isfinite(naive), naive_residuals**2, np.nan),
-        predicted_q5=np.where(has_forecast, intervals[0], np.nan),
-        predicted_q95=np.where(has_forecast, intervals[1], np.nan),
-        lost=has_forecast & (is_missing | has_dwindled | has_vanished),
+        predicted_q5=np.where(has_forecast, expectation.interval[0], np.nan),
+        predicted_q95=np.where(has_forecast, expectation.interval[1], np.nan),
+        predicted_at_best=np.where(has_forecast, at_refit.values, np.nan),
+        chance_lost=np.where(has_forecast, expectation.chance_lost, np.nan),
+        lost=has_forecast & (is_missing | has_vanished | is_lost(problem, prediction.values)),
     )
     return rows[left_out]
 
@@ -70,7 +73,9 @@ def scores(held_out: pd.DataFrame, offers: Offers) -> Scores:
     for (fold, quantity), rows in scored.groupby(["fold", "quantity"], sort=False):
         fold_rows.append((fold, quantity, *_totals(rows).values()))
     by_fold = pd.DataFrame(fold_rows, columns=["fold", "quantity", *_totals(scored)])
-    return Scores(summary, by_fold, _unscored_doubts(with_forecast, offers) + _lost_doubts(scored))
+    return Scores(
+        summary, by_fold, _unscored_doubts(with_forecast, offers) + _lost_doubts(scored) + _risk_doubts(scored)
+    )
 
 
 def _totals(rows: pd.DataFrame) -> dict[str, Any]:
@@ -118,3 +123,16 @@ def _lost_doubts(scored: pd.DataFrame) -> list[Doubt]:
         " rule those out by bounds."
     )
     return [Doubt("lost-forecasts", text)]
+
+
+def _risk_doubts(scored: pd.DataFrame) -> list[Doubt]:
+    """A warning if some rows that have a forecast are lost in a notable share of the draws."""
+    at_risk = scored[~scored["lost"] & (scored["chance_lost"] >= _NOTABLE_CHANCE)]
+    if at_risk.empty:
+        return []
+    text = (
+        f"For {len(at_risk)} of the left-out observations there is a chance of up to"
+        f" {at_risk['chance_lost'].max():.0%} that the model has no prediction, or has that thing die out. Quote that"
+        " chance with those forecasts: it is chance_lost in the table held_out."
+    )
+    return [Doubt("chance-of-loss", text)]

@@ -61,6 +61,12 @@ class Criterion(ABC):
         other.pilot = self.pilot
         return other
 
+    def roughly(self) -> "Criterion":
+        """A copy with fewer axes to search, if it set aside a shortcut: that solves its parameters nearly right."""
+        other = copy.copy(self)
+        other.problem = self.problem.with_rough_shortcut()
+        return other
+
     def with_pilot(self, pilot: PilotEstimates) -> "Criterion":
         """A copy that holds what a first search has learnt."""
         other = copy.copy(self)

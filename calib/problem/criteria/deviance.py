@@ -58,7 +58,7 @@ class Deviance(Criterion):
         differs_from_objective = (
             likelihood.student_df is not None or likelihood.is_chosen or likelihood.is_assumed.any()
         )
-        if differs_from_objective:
+        if differs_from_objective or any(model.has_levels for model in likelihood.models):
             problem = problem.without_shortcut()
         self.problem = problem
         self.has_residuals = likelihood.is_least_squares

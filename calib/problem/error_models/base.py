@@ -49,8 +49,9 @@ class Rows(NamedTuple):
 
     @property
     def weight(self) -> np.ndarray:
-        """Each row's `error_weight`, and 1 for any that is left out."""
-        return np.where(self.share > 0, row_weights(self.table), 1.0)
+        """Each row's `error_weight`, and 1 for any that has none. One that is left out keeps it, for its forecast."""
+        weights = row_weights(self.table)
+        return np.where(weights > 0, weights, 1.0)
 
     def spread_labels(self) -> pd.Series:
         """For each row, the label of its spread: its quantity, or the pool that its quantity is in."""
@@ -104,6 +105,16 @@ class Departures(NamedTuple):
     are_exact: bool = True
 
 
+class Bias(NamedTuple):
+    """A parameter of an error model that is the log ratio by which some observations differ from others."""
+
+    name: str
+    quantity: str
+    of: str  # what made those observations, as in "the dredge"
+    against: str  # and the others
+    advice: str  # if it is clear. There is none for one that the user expects
+
+
 def normal_scores(below: np.ndarray, above: np.ndarray) -> np.ndarray:
     """The standard normal quantiles that have these chances of a lower and of a higher value."""
     # The lesser chance is used, since it keeps its digits.
@@ -124,6 +135,7 @@ class ErrorModel(ABC):
     measure: np.ndarray | str = "density"
     log_stretch: np.ndarray | float = 0.0  # from the scale of `pointwise` to the observations' own units
     assumed: Sequence[Parameter] = ()  # spreads that it holds at a usual value, for lack of observations
+    biases: Sequence[Bias] = ()
     has_levels = False  # whether `standardised` sets differences between groups apart from those within
 
     def __init__(self, rows: Rows) -> None:
@@ -151,6 +163,18 @@ class ErrorModel(ABC):
     def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Observations that the prediction might have given, in their own units. NaN if it cannot say."""
         return np.full(len(self.rows), np.nan)
+
+    def as_seen(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
+        """The typical observations, for one prediction or a batch. They differ from it only if the errors are biased."""
+        return predicted
+
+    def given_the_rest(self, values: Batched, simulated: np.ndarray) -> np.ndarray:
+        """Simulated observations, with each left-out row moved by what the rows in use say of errors that it shares.
+
+        The move is the expected error of that row, if those of the others were observed - simulated. It turns a draw
+        of `noisy` into one given the rows in use (Matheron's rule), and `as_seen` into the median of such draws.
+        """
+        return simulated
 
     @cached_property
     def limits(self) -> list[Parameter]:
@@ -262,7 +286,7 @@ class ErrorModel(ABC):
 
     def weighting(self) -> str:
         """A sentence on what the rows' weights did, with a space before it. It is empty if they are all 1."""
-        if np.all(self.made_from.weight == 1):
+        if np.all(self.made_from.weight[self.share > 0] == 1):
             return ""
         if np.all(self.power == 1):
             return " Each row's weight divided its variance."

@@ -17,6 +17,13 @@ With the whitened residuals w, the log likelihood is that of exact predictions u
     (Σ w² + Σ log(1 - φ²) + Σ log(1 + τ² |a|²)) / 2
 
 in which the last sum is over the groups, and the others are over the rows.
+
+The rows in use say something of the errors of those that are left out. A group's expected u is τ² a·z / (1 + τ² |a|²),
+with a and z filtered as in step 1. A row's expected e rests only on that of the nearest row in use on each side of it:
+
+    (φ₁ (1 - φ₂²) e₁ + φ₂ (1 - φ₁²) e₂) / (1 - φ₁² φ₂²)
+
+where φ₁ and φ₂ are its correlations with those two.
 """
 
 import math
@@ -28,21 +35,18 @@ import pandas as pd
 
 from ...errors import CalibrationError
 from ..families import labels_in
-from ..observations import sums_by, total_in_each_set
+from ..observations import measurements_of, sums_by, total_in_each_set
 from ..parameters import Parameter, Values
 from .base import Batched, Departures, ErrorModel, ResidualErrors, Rows, Standardised, end_to_end
 from .newton import most_likely
 from .normal import NormalErrors
-from .serial import neighbours, serial_order, unordered
+from .serial import between_used_rows, correlation_range, linking, neighbours, serial_order, unordered
 from .spreads import beside, ceiling_of, held, shared_spread_parameter
 from .whitening import Whitening
 
 SHARED = "shared_spread"
 SERIAL = "serial_correlation"
-# The value and the bounds of a default serial correlation.
-_FIRST_CORRELATION = 0.3
-_LEAST_CORRELATION = 0.001
-_LARGEST_CORRELATION = 0.995
+_FIRST_CORRELATION = 0.3  # the value of a default serial correlation
 # Beside known standard deviations, a shared spread's usual range is from this share of the least of them, to this
 # multiple of the greatest of them or of the observations.
 _SHARED_FLOOR = 0.001
@@ -67,6 +71,7 @@ class _Whitened(NamedTuple):
     between: np.ndarray  # by group: that projection, over its standard deviation
     direction: np.ndarray  # by row: its entry in the unit vector that its group is projected on
     log_determinant: np.ndarray  # by row: its part in that of the covariance, besides its spread's
+    shared: np.ndarray  # by row: its group's expected u
 
     def residuals(self, groups: np.ndarray) -> np.ndarray:
         """One for each row, with its group's part put back."""
@@ -76,6 +81,8 @@ class _Whitened(NamedTuple):
 class CorrelatedErrors(ResidualErrors):
     """The `plain` errors, each made of its own part and its group's. The quantities stay independent."""
 
+    shared_family = SHARED  # what its τ is called
+
     def __init__(self, rows: Rows, plain: Callable[[Rows], ErrorModel], links: Links) -> None:
         super().__init__(rows)
         self._plain = _checked(plain(rows), links)
@@ -83,6 +90,7 @@ class CorrelatedErrors(ResidualErrors):
         self._quantity = self._plain.comparison.quantity
         self.measure = self._plain.measure
         self.log_stretch = self._plain.log_stretch
+        self.assumed = self._plain.assumed
         self.has_levels = bool(links.shared_by)
 
         series, self.groups = self._series_and_groups()
@@ -95,6 +103,7 @@ class CorrelatedErrors(ResidualErrors):
         # What a unit of its group's error adds to each row's misfit.
         self._loading = np.where(is_used, np.sqrt(rows.weight), 0.0) / self._sd
         self._order = serial_order(rows, links.serial, series) if links.serial else unordered(series)
+        self._order_of_all = linking(self._order, np.ones(len(series), bool)) if links.serial else self._order
 
         shared_spreads = self._shared_spreads() if links.shared_by else []
         correlations = self._serial_correlations() if links.serial else []
@@ -128,7 +137,8 @@ class CorrelatedErrors(ResidualErrors):
         spreads = []
         for index, quantity in enumerate(self._plain.comparison.quantities):
             lower, upper = self._usual_shared_range(index)
-            default = shared_spread_parameter(f"{SHARED}[{quantity}]", math.sqrt(lower * upper), lower, upper)
+            name = f"{self.shared_family}[{quantity}]"
+            default = shared_spread_parameter(name, math.sqrt(lower * upper), lower, upper)
             spread = self.made_from.chosen(default)
             has_rows = np.any(self.share[self._quantity == index] > 0)
             spreads.append(spread if has_rows else held(spread))
@@ -149,7 +159,7 @@ class CorrelatedErrors(ResidualErrors):
         correlations = []
         for index, quantity in enumerate(self._plain.comparison.quantities):
             name = f"{SERIAL}[{quantity}]"
-            default = Parameter(name, _FIRST_CORRELATION, _LEAST_CORRELATION, _LARGEST_CORRELATION, role="errors")
+            default = Parameter(name, _FIRST_CORRELATION, *correlation_range(self._order), role="errors")
             correlation = self.made_from.chosen(default)
             if ceiling_of(correlation) >= 1:
                 raise CalibrationError(f"{name}: a correlation and its bounds must be below 1. Lower them.")
@@ -188,15 +198,18 @@ class CorrelatedErrors(ResidualErrors):
         # The floor is for a group whose rows are all left out.
         squared_length = np.maximum(self._sums_by_group(loading**2), 1e-300)[..., self.groups]
         direction = loading / np.sqrt(squared_length)
-        projection_variance = 1 + self._by_row(values, SHARED) ** 2 * squared_length
+        shared_variance = self._by_row(values, SHARED) ** 2
+        projection_variance = 1 + shared_variance * squared_length
         along = direction * innovations
-        projection = self._sums_by_group(along)
-        within = innovations - direction * projection[..., self.groups]
-        between = self._sums_by_group(along / np.sqrt(projection_variance))
+        projection = self._sums_by_group(along)[..., self.groups]
+        shared = shared_variance * np.sqrt(squared_length) * projection / projection_variance
+        root_share = np.sqrt(self.share)  # which is the same for all of a group's rows that are in use
+        within = root_share * (innovations - direction * projection)
+        between = self._sums_by_group(root_share * along / np.sqrt(projection_variance))
 
         group_size = np.maximum(self._group_sizes, 1)[self.groups]
         log_determinant = np.log(innovation_variance) + np.log(projection_variance) / group_size
-        return _Whitened(within, between, direction, self.share * log_determinant)
+        return _Whitened(within, between, direction, self.share * log_determinant, shared)
 
     def _log_densities(self, values: Batched, misfit: np.ndarray) -> np.ndarray:
         """Each row's part of the log likelihood, with misfits that are all finite."""
@@ -219,7 +232,7 @@ class CorrelatedErrors(ResidualErrors):
 
         limits = []
         for parameter in self.limits:
-            if parameter.family == SHARED:
+            if parameter.family == self.shared_family:
                 spread_of_rows = guess.get(f"spread[{parameter.label}]", 0)
                 limits.append(beside(parameter, spread_of_rows))
             else:
@@ -259,10 +272,11 @@ class CorrelatedErrors(ResidualErrors):
 
         quantity_of_group = np.zeros(len(self._group_sizes), int)
         quantity_of_group[self.groups] = self._quantity
-        is_estimated = np.array([p.free for p in self.parameters if p.family == SHARED])
+        is_estimated = np.array([p.free for p in self.parameters if p.family == self.shared_family])
         first_unused_label = labels.max() + 1
         group_labels = np.where(is_estimated[quantity_of_group], first_unused_label + quantity_of_group, -1)
-        between = Standardised(white.between, group_labels, (self._group_sizes > 0).astype(float))
+        group_shares = self._sums_by_group(self.share) / np.maximum(self._group_sizes, 1)
+        between = Standardised(white.between, group_labels, group_shares)
         return end_to_end([within, between])
 
     def noisy(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -274,15 +288,28 @@ class CorrelatedErrors(ResidualErrors):
         return comparison.natural(comparison.compared(predicted) + comparison.scale * noise)
 
     def _serial_noise(self, values: Values, rng: np.random.Generator) -> np.ndarray:
-        """A draw of each row's e = φ e_previous + its innovation."""
-        phi = self._carried_over(values)
+        """A draw of each row's e = φ e_previous + its innovation. Rows that are left out are in the series too."""
+        order = self._order_of_all
+        phi = self._by_row(values, SERIAL) ** order.gaps
         noise = np.sqrt(1 - phi**2) * rng.standard_normal(len(phi))
-        previous = self._order.previous
+        previous = order.previous
         while phi.any():  # each round doubles how far back a row has looked
             noise = noise + phi * noise[previous]
             phi = phi * phi[previous]
             previous = previous[previous]
         return noise
+
+    def given_the_rest(self, values: Batched, simulated: np.ndarray) -> np.ndarray:
+        surprise = -_zero_where_missing(self._plain.misfit(simulated))
+        shared = self._whitened(values, surprise).shared
+        loading = np.sqrt(self.made_from.weight) / self._sd
+        expected = loading * shared
+        if self._links.serial:
+            own = surprise - expected
+            expected = expected + between_used_rows(self._order, self.share > 0, self._by_row(values, SERIAL), own)
+        comparison = self._plain.comparison
+        shift = comparison.scale * expected / np.sqrt(self.made_from.weight)
+        return np.where(self.share > 0, simulated, comparison.natural(comparison.compared(simulated) + shift))
 
     def _shared_part(self, values: Values) -> np.ndarray:
         """Each row's τ a: the standard deviation of its shared error, as a multiple of that of its own."""
@@ -360,10 +387,10 @@ def _checked(plain: ErrorModel, links: Links) -> NormalErrors:
             "Only normal, log-normal and relative errors can be shared or serial, and not counts or Student's t. Give"
             " the model a random parameter for each group instead."
         )
-    if np.any((plain.share > 0) & (plain.share < 1)):
+    measurements = measurements_of(plain.table)[plain.share > 0]
+    if len(set(measurements)) < len(measurements):
         raise CalibrationError(
-            "Shared or serial errors need every row to count in full. Keep one row of each observation, and give the"
-            " quantities no weights."
+            "Shared or serial errors need every row to count in full. Keep one row of each observation."
         )
     return plain
 

@@ -5,8 +5,9 @@ With the gradient g and the Hessian H = V Λ V' of the log likelihood, both by f
     V |Λ|⁻¹ V' g
 
 which goes uphill even where H is not negative definite. Its part along each eigenvector is capped, several multiples
-of it are tried, and the best is taken. A parameter whose lower bound is above 0 moves in logarithms. One that the
-gradient presses against a bound stays there.
+of it are tried, and the best is taken. A parameter whose lower bound is above 0 moves in logarithms, and a serial
+correlation in those of its memory, -1 / log ρ, since it may lie very near to 0 or to 1. One that the gradient presses
+against a bound stays there.
 
 This runs inside every evaluation of a fit, where scipy's optimisers would cost many times what the model does. Newton's
 method needs only a few calls, each for a whole batch of points.
@@ -50,9 +51,16 @@ def most_likely(
         return values
     held_values = values if len(free) < len(values) else {}
     is_log = np.array([p.lower > 0 for p in free])
+    by_memory = np.flatnonzero([p.role == "errors" and p.lower > 0 and p.upper < 1 for p in free])
+
+    def natural_of(points: np.ndarray) -> np.ndarray:
+        natural = np.exp(points, out=points.copy(), where=is_log)
+        if len(by_memory):
+            natural[..., by_memory] = np.exp(-1 / natural[..., by_memory])
+        return natural
 
     def at_points(points: np.ndarray) -> np.ndarray:
-        natural = np.exp(points, out=points.copy(), where=is_log)
+        natural = natural_of(points)
         batch = {name: np.full(len(points), value) for name, value in held_values.items()}
         for parameter, column in zip(free, natural.T, strict=True):
             batch[parameter.name] = column
@@ -60,9 +68,10 @@ def most_likely(
 
     # Its rows are the lower bounds, the start and the upper bounds.
     table = np.array([(p.lower, _start_of(p, guess), p.upper) for p in free], dtype=float).T
-    lower, start, upper = np.log(table, out=table.copy(), where=is_log)
-    peak = _climb(at_points, start, lower, upper)
-    best = np.exp(peak, out=peak.copy(), where=is_log)
+    scaled = table.copy()
+    scaled[:, by_memory] = -1 / np.log(table[:, by_memory])
+    lower, start, upper = np.log(scaled, out=scaled, where=is_log)
+    best = natural_of(_climb(at_points, start, lower, upper))
     best = np.clip(best, table[0], table[2])  # rounding in exp could step just outside a bound
     return values | {p.name: value for p, value in zip(free, best.tolist(), strict=True)}
 

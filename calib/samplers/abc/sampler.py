@@ -1,6 +1,7 @@
 """An ABC run, from new simulations, stored ones or both."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ...errors import CalibrationError, in_words
 from ...execution.job import Job, checked_budget
 from ...execution.start_values import Given
+from ...problem.priors import UsualPrior
 from ...results.run import Run
 from ...write_up import Record, WriteUp
 from ..extension import is_run_of, spent_by
@@ -58,6 +60,7 @@ def _plan_rejection(
 
 
 def _draw_by_rejection(target: Target, job: Job, earlier: Run | None) -> Draws:
+    target = _without_usual_priors(target)
     settings = job.record["settings"]
     stored = earlier.arrays() if earlier else None
     n_new = max(job.evaluator.remaining - job.reserve, 0)
@@ -89,7 +92,7 @@ def _plan_smc(target: Target, start: Given, weights: Mapping[str, float] | None 
 
 def _draw_by_smc(target: Target, job: Job, earlier: Run | None) -> Draws:
     usual_space = target.space
-    target = with_longer_tails(target)
+    target = with_longer_tails(_without_usual_priors(target))
     evaluator = job.evaluator
     weights = job.record["settings"]["weights"]
     stored = earlier.arrays() if earlier else None
@@ -109,9 +112,16 @@ def _draw_by_smc(target: Target, job: Job, earlier: Run | None) -> Draws:
     return draws
 
 
+def _without_usual_priors(target: Target) -> Target:
+    """A model's own default priors may tie parameters together, and ABC draws each by itself."""
+    problem = target.problem
+    untied = [replace(p, prior=None) for p in problem.space if isinstance(p.prior, UsualPrior)]
+    return Target(problem.changed(space=problem.space.replacing(untied))) if untied else target
+
+
 def _checked_weights(target: Target, weights: Mapping[str, float] | None) -> dict[str, float]:
     """The user's weights as a dict. It refuses, before any work, what neither method can do."""
-    if not target.independent:
+    if not _without_usual_priors(target).independent:
         raise CalibrationError(
             "ABC cannot draw from shared-normal priors. Use mcmc, or give each parameter its own prior."
         )

@@ -43,7 +43,8 @@ def find_modes(target: Target, given: Sequence[Values], job: Job) -> Modes:
     """`given` are the optima of an earlier fit."""
     problem = target.problem
     # Where a study leans on its priors, the likelihood alone has ridges that are no modes of the posterior.
-    landscape = Landscape(Posterior(problem) if given_priors(problem) else deviance_of(problem))
+    criterion = Posterior(problem) if given_priors(problem) else deviance_of(problem)
+    landscape = Landscape(criterion.roughly())  # Fisher scoring goes the rest of the way
     ample = max(MCMC.ample_first_search, 4 * refit_cost(landscape))
     allowance = min(first_look(landscape, job.evaluator.remaining), ample)
     start = None if given else first_values(problem, None)

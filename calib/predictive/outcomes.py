@@ -1,0 +1,64 @@
+"""From draws of the prediction to what a survey may find: a forecast, its 90% interval, and the chance of nothing.
+
+Each draw gets errors of its own, given what the observations in use say of those that they share. A draw that has no
+prediction for a row counts toward that row's `chance_lost`. The row's interval is of the other draws, as a mean size is
+of the fish that live.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..execution.model_tables import column_quantiles
+from ..problem import Problem
+from ..problem.objective import Prediction
+from ..problem.sets import Sets, count_sets, some_sets
+
+_INTERVAL = (0.05, 0.95)
+_MIDDLE = (1 / 3, 0.5, 2 / 3)
+_NEXT_TO_NONE = 1e-6  # of the observed number
+_SETS_AT_ONCE = 200  # which keeps the memory small where there are many rows
+
+
+class Outcomes(NamedTuple):
+    """Each array has the wanted rows along its last axis, and NaN for one that no draw predicts."""
+
+    middle: np.ndarray  # the lower third, the median and the upper third of the typical observation
+    interval: np.ndarray  # the 5% and 95% points of a new observation
+    chance_lost: np.ndarray
+
+
+def outcomes_of(
+    problem: Problem, sets: Sets, predictions: np.ndarray, rows: np.ndarray, rng: np.random.Generator
+) -> Outcomes:
+    """For these rows, from `predictions` of all the rows at each of the `sets`."""
+    likelihood = problem.likelihood
+    typical = []
+    noisy = []
+    with np.errstate(all="ignore"):
+        for first in range(0, count_sets(sets), _SETS_AT_ONCE):
+            batch = slice(first, first + _SETS_AT_ONCE)
+            some = some_sets(sets, batch)
+            predicted = Prediction(predictions[batch])
+            typical.append(likelihood.expected(some, predicted)[:, rows])
+            simulated = likelihood.noisy_of_each(some, predicted, rng)
+            noisy.append(likelihood.given_the_rest(some, simulated)[:, rows])
+    # An error in log(number + 1) can take a number of 0 to a little below that.
+    floor = np.where(problem.objective.is_log[rows], 0, -np.inf)
+    return Outcomes(
+        middle=np.maximum(_quantiles(np.vstack(typical), _MIDDLE), floor),
+        interval=np.maximum(_quantiles(np.vstack(noisy), _INTERVAL), floor),
+        chance_lost=is_lost(problem, predictions)[:, rows].mean(axis=0),
+    )
+
+
+def is_lost(problem: Problem, predicted: np.ndarray) -> np.ndarray:
+    """Whether each row has no prediction, or has a number that is next to none. It takes a batch too."""
+    observed = problem.observations["observed"].to_numpy(float)
+    has_dwindled = problem.objective.is_log & (predicted < _NEXT_TO_NONE * observed)
+    return ~np.isfinite(predicted) | has_dwindled
+
+
+def _quantiles(draws: np.ndarray, shares: tuple[float, ...]) -> np.ndarray:
+    """(share, row), of the draws that are finite."""
+    return column_quantiles(np.where(np.isfinite(draws), draws, np.nan), list(shares))

@@ -1,0 +1,122 @@
+"""Values of the parameters and the spreads, each drawn as often as the data support it, from a fit."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import CalibrationError, ModelFailure
+from ..execution.job import Job, inner_job
+from ..problem import Problem
+from ..problem.criteria import Criterion, Deviance, Posterior
+from ..problem.objective import Prediction
+from ..problem.parameters import Values
+from ..problem.sets import Sets
+from ..samplers.mcmc.budgets import least_budget, usual_budget
+from ..samplers.mcmc.starting import start_afresh
+from ..samplers.mcmc.stopping import sample_until
+from ..samplers.modes.normal import normal_near, scoring_cost
+from ..samplers.room import with_room_at
+from ..samplers.target import Target
+from .reweighting import DRAWS_PER_ROUND, ROUNDS, Weighted, reweighted
+
+DRAWS = 2000
+_FEWEST_DRAWS = 30  # runs of the model, for any interval at all
+_SCORING_STEPS = 3  # from the fit to the posterior's mode, which differs if the fit went by the error
+# Predictions settle far sooner than the parameters that the data leave open, so MCMC gets less than `sample` gives it.
+_MOST_FOR_MCMC = 24_000
+_FEWEST_EFFECTIVE = 20  # draws, below which intervals are only rough
+
+
+class Plausible(NamedTuple):
+    """Equally weighted draws, of which some may be repeats."""
+
+    sets: Sets  # of the model's parameters and the likelihood's
+    predictions: np.ndarray  # (draw, observation)
+    is_sampled: bool  # by MCMC, since the normal approximation would not do
+    is_rough: bool  # the budget gave too few independent draws
+
+
+def has_likelihood_to_draw_from(problem: Problem) -> bool:
+    """Not if the model makes its own noise, nor if its errors have yet to be chosen."""
+    try:
+        Deviance(problem)
+    except CalibrationError:
+        return False
+    return problem.kind.has_likelihood
+
+
+def usual_cost(problem: Problem) -> int:
+    """The most evaluations that `plausible_draws` has any use for."""
+    target = Target(problem)
+    for_mcmc = max(min(usual_budget(target), _MOST_FOR_MCMC), 2 * least_budget(target))
+    return _SCORING_STEPS * scoring_cost(target) + ROUNDS * DRAWS_PER_ROUND + for_mcmc
+
+
+def plausible_draws(
+    criterion: Criterion, values: Values, prediction: Prediction, is_stepped: bool, job: Job
+) -> Plausible | None:
+    """From a fit by this criterion, with whatever is left of the budget. None if that is too little.
+
+    `is_stepped` says that the model has small jumps, which its slopes must see through.
+    """
+    target = Target(_with_priors_of(criterion))
+    aim = criterion if isinstance(criterion, Deviance) else Deviance(target.problem)
+    target = with_room_at(target, aim, values, prediction)
+
+    weighted = None if target.has_groups else _from_normal(target, values, is_stepped, job)
+    if weighted and weighted.is_enough:
+        return _resampled(target, weighted, job.rng)
+    if job.evaluator.remaining >= least_budget(target):
+        sampled = _from_mcmc(target, values, job)
+        if sampled:
+            return sampled
+    return _resampled(target, weighted, job.rng) if weighted and weighted.weights.any() else None
+
+
+def _with_priors_of(criterion: Criterion) -> Problem:
+    """Its problem, with any shortcut, and without the priors that the user asked the fit to go without."""
+    problem = criterion.problem.with_rough_shortcut()
+    if isinstance(criterion, Posterior):
+        return problem
+    without_priors = [replace(p, prior=None) for p in problem.space if p.has_informative_prior]
+    return problem.changed(space=problem.space.replacing(without_priors))
+
+
+def _from_normal(target: Target, values: Values, is_stepped: bool, job: Job) -> Weighted | None:
+    evaluator = job.evaluator
+    n_steps = min((evaluator.remaining - _FEWEST_DRAWS - 1) // scoring_cost(target), _SCORING_STEPS)
+    if n_steps < 1:
+        return None
+    normal = normal_near(target, values, n_steps, evaluator, is_stepped)
+    return reweighted(target, normal, evaluator, job.rng) if normal else None
+
+
+def _resampled(target: Target, weighted: Weighted, rng: np.random.Generator) -> Plausible:
+    """Systematic resampling. Where a few draws have all the weight, the approximation as it stands is the safer."""
+    weights = weighted.weights
+    is_rough = weighted.effective_count < _FEWEST_EFFECTIVE and not weighted.is_enough
+    if is_rough:
+        weights = (weights > 0) / np.count_nonzero(weights)
+    shares = (np.arange(DRAWS) + rng.random()) / DRAWS
+    chosen = rng.permutation(np.searchsorted(np.cumsum(weights)[:-1], shares))
+    sets = target.space.batch_of(weighted.points[chosen])
+    return Plausible(sets, weighted.predictions[chosen], is_sampled=False, is_rough=is_rough)
+
+
+def _from_mcmc(target: Target, values: Values, outer: Job) -> Plausible | None:
+    """None if it finds nowhere to start."""
+    with inner_job(outer, target.problem, "sample", {"start": [values]}, outer.evaluator.remaining) as job:
+        try:
+            start = start_afresh(target, job)
+        except ModelFailure:
+            raise
+        except CalibrationError:
+            return None
+        draws = sample_until(start.goal, start.ensemble)
+    target = draws.target or target
+    points = draws.points[:, :: draws.stride].reshape(-1, target.n_axes)
+    predictions = draws.predictions.reshape(len(points), -1)
+    chosen = np.resize(outer.rng.permutation(len(points)), DRAWS)
+    is_rough = bool(start.doubts) or not np.median(draws.ess) >= _FEWEST_EFFECTIVE
+    return Plausible(target.space.batch_of(points[chosen]), predictions[chosen], is_sampled=True, is_rough=is_rough)
