@@ -37,6 +37,11 @@ class WideDraws(NamedTuple):
     points: np.ndarray
     weights: np.ndarray  # p / q
 
+    @property
+    def walkers(self) -> np.ndarray:
+        """Where each ended."""
+        return self.points[-_WALKERS:]
+
     def resampled(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """So many draws from p."""
         return rng.choice(self.points, count, p=self.weights / self.weights.sum())

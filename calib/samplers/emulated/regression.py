@@ -45,7 +45,7 @@ class _Runs(NamedTuple):
         return _Runs(*(field[kept] for field in self))
 
 
-class Form(NamedTuple):
+class _Form(NamedTuple):
     """What is chosen by leaving runs out."""
 
     warps: tuple[Warp, ...]  # by slow axis
@@ -58,7 +58,7 @@ class Form(NamedTuple):
 class GaussianProcess:
     """It takes points of the slow axes, and gives their cores."""
 
-    form: Form
+    form: _Form
     centre: np.ndarray  # of the warped points
     whitening: np.ndarray
     knots: np.ndarray  # z / ℓ of its runs
@@ -75,10 +75,10 @@ class GaussianProcess:
         return _outputs_of(responses, self.is_log)
 
 
-def fit_process(target: Target, points: np.ndarray, cores: np.ndarray, form: Form | None = None) -> GaussianProcess:
-    """To the `cores` at `points` of the target's cube. Unless it is given a form, it chooses one."""
+def fit_process(target: Target, points: np.ndarray, cores: np.ndarray) -> GaussianProcess:
+    """To the `cores` at `points` of the target's cube."""
     runs = _weighted_runs(target, points, cores)
-    form = form or _best_form(target, runs.thinned(_MOST_TO_CHOOSE_BY))
+    form = _best_form(target, runs.thinned(_MOST_TO_CHOOSE_BY))
     runs = runs.thinned(_MOST_TO_FIT)
     # The form may have been chosen on fewer runs, for which a smaller λ kept C positive definite.
     for nugget in _NUGGETS[_NUGGETS.index(form.nugget) : -1]:
@@ -108,16 +108,16 @@ def _weighted_runs(target: Target, points: np.ndarray, cores: np.ndarray) -> _Ru
     return _Runs(points[is_finite], cores[is_finite], log_densities[is_finite], weights)
 
 
-def _best_form(target: Target, runs: _Runs) -> Form:
+def _best_form(target: Target, runs: _Runs) -> _Form:
     """By changing one thing at a time."""
     slow = runs.points[:, target.slow]
     warps_by_axis = warps_for(target.part(target.slow), slow, runs.weights)
-    loss: Callable[[Form], float] = cache(lambda form: _left_out_loss(target, runs, form))
+    loss: Callable[[_Form], float] = cache(lambda form: _left_out_loss(target, runs, form))
 
     # A product of parameters is straightened only if they are all put on a log scale at once.
     unwarped = tuple(warps[0] for warps in warps_by_axis)
     logarithmic = tuple(warps[1] for warps in warps_by_axis)
-    starts = [Form(warps, takes_logs, 8.0, 1e-8) for warps in (unwarped, logarithmic) for takes_logs in (False, True)]
+    starts = [_Form(warps, takes_logs, 8.0, 1e-8) for warps in (unwarped, logarithmic) for takes_logs in (False, True)]
     form = min(starts, key=loss)
     for _ in range(_SWEEPS):
         form = min((form._replace(length=length) for length in _LENGTHS), key=loss)
@@ -128,11 +128,11 @@ def _best_form(target: Target, runs: _Runs) -> Form:
     return form
 
 
-def _with_warp(form: Form, axis: int, warp: Warp) -> Form:
+def _with_warp(form: _Form, axis: int, warp: Warp) -> _Form:
     return form._replace(warps=(*form.warps[:axis], warp, *form.warps[axis + 1 :]))
 
 
-def _left_out_loss(target: Target, runs: _Runs, form: Form) -> float:
+def _left_out_loss(target: Target, runs: _Runs, form: _Form) -> float:
     """The mean miss in log posterior. How hopeless a hopeless run is does not matter."""
     try:
         _, left_out_cores = _fitted(target, runs, form)
@@ -144,7 +144,7 @@ def _left_out_loss(target: Target, runs: _Runs, form: Form) -> float:
     return float(np.mean(np.abs(misses)))
 
 
-def _fitted(target: Target, runs: _Runs, form: Form) -> tuple[GaussianProcess, np.ndarray]:
+def _fitted(target: Target, runs: _Runs, form: _Form) -> tuple[GaussianProcess, np.ndarray]:
     """The process, and the cores that it foretells for each run when that is left out."""
     from scipy.linalg.lapack import dpotrf, dtrtri
 

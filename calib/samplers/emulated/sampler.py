@@ -24,14 +24,14 @@ from ..room import with_room_for_draws
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target
 from .exploration import WideDraws, explore
-from .regression import Form, fit_process, log_posteriors
+from .regression import fit_process, log_posteriors
 from .ridges import count_separate_modes
 from .stand_in import StandIn
 from .trial import Trial, places_to_run, strayed_share, trial_of
 
 # No mean can be out by many more standard deviations than the error. A misplaced 1% moves a 97.5% point to 96.5%.
 _TOLERATED = Trial(error=0.3, misplaced=0.01)
-_NEGLIGIBLE = Trial(error=0.03, misplaced=0.001)
+_NEGLIGIBLE = Trial(error=0.03, misplaced=0.002)
 _SMALLEST_ROUND = 20
 _LAST_ROUND = 30
 _LEAST_EXTENSION = 40
@@ -40,6 +40,7 @@ _FIRST_WIDENING = 1.3  # of the modes' normals, for the first runs
 _CARRIED_DRAWS = 200  # from which the next round's exploration goes on
 # Of the MCMC that gives the result.
 _STEPS = 100_000
+_AMPLE_ESS = 2000  # since the end of a long tail needs many draws, and these cost no runs
 _WALKERS = 64
 _WARM_UP_ROUNDS = 2
 
@@ -51,9 +52,9 @@ class _Known(NamedTuple):
     points: np.ndarray  # at which it has been run
     cores: np.ndarray
 
-    def stand_in(self, form: Form | None = None) -> StandIn:
+    def stand_in(self) -> StandIn:
         target = self.modes.target
-        process = fit_process(target, self.points, self.cores, form)
+        process = fit_process(target, self.points, self.cores)
         return StandIn(self.modes, process, top=log_posteriors(target, self.points, self.cores).max())
 
     def with_runs(self, points: np.ndarray, cores: np.ndarray) -> "_Known":
@@ -108,7 +109,7 @@ def _draw(target: Target, job: Job, earlier: Run | None) -> Draws:
     draws.target = target
     n_modes = len(known.modes.normals)
     may_have_more = known.modes.may_have_more
-    if n_modes > 1 and last.trial.is_within(_TOLERATED):
+    if n_modes > 1 and last.trial.error <= _TOLERATED.error:  # a poor emulator may smooth a valley away
         n_modes = count_separate_modes(last.stand_in, last.wide)
         may_have_more = may_have_more and n_modes > 1
     draws.summary |= {"approximate": True, "emulator_error": last.trial.error, "modes": n_modes}
@@ -158,18 +159,17 @@ def _rounds(known: _Known, job: Job) -> tuple[_Round, Draws]:
     usual_size = max(evaluator.remaining // _ROUNDS, _LAST_ROUND)
     drawn = known.points[:0]
     while True:
-        # The last round is small, so that the emulator which it tests is nearly the final one.
+        # The last round is small, since its runs only test the emulator.
         before_last = evaluator.remaining - _LAST_ROUND
         n_runs = min(usual_size, before_last) if before_last >= _SMALLEST_ROUND else evaluator.remaining
         latest = _one_round(known, job.rng.permutation(drawn)[:_CARRIED_DRAWS], n_runs, job)
         drawn = latest.wide.points
         if latest.trial.is_within(_NEGLIGIBLE) or not evaluator.remaining:
             evaluator.announce("(sampling the emulator)")
-            # It learns from the last runs too, but keeps the form that was tested.
-            stand_in = latest.known.stand_in(latest.stand_in.process.form)
-            draws = _sampled(stand_in, latest.wide, job.rng)
-            drawn = draws.points.reshape(-1, stand_in.n_axes)
-            strayed = strayed_share(latest.stand_in, drawn, known.points, latest.known.points[-n_runs:])
+            # A refit to the last runs could invent a far mode, so the result is from the emulator that was tested.
+            draws = _sampled(latest.stand_in, latest.wide, job.rng)
+            drawn = draws.points.reshape(-1, draws.points.shape[-1])
+            strayed = strayed_share(latest.stand_in, latest.wide, drawn)
             trial = latest.trial._replace(misplaced=min(latest.trial.misplaced + strayed, 1))
             if trial.is_within(_NEGLIGIBLE) or not evaluator.remaining:
                 return latest._replace(trial=trial), draws
@@ -190,16 +190,14 @@ def _one_round(known: _Known, drawn: np.ndarray, n_runs: int, job: Job) -> _Roun
 
 def _sampled(stand_in: StandIn, wide: WideDraws, rng: np.random.Generator) -> Draws:
     """By MCMC in this process, with a budget of its own. Its first places and proposals are from what was explored."""
-    is_possible = np.isfinite(stand_in.log_densities(wide.points))
-    possible = WideDraws(wide.points[is_possible], wide.weights[is_possible])
-    walks = possible.resampled(len(wide.points), rng).reshape(-1, _WALKERS, stand_in.n_axes)
+    walks = wide.resampled(len(wide.points), rng).reshape(-1, _WALKERS, stand_in.n_axes)
     starts = walks[0].copy()
     evaluator = Evaluator(_STEPS, None, lambda done, stage: None, None, None)
     ensemble = Ensemble(stand_in, starts, stand_in.cores(starts), evaluator, rng)
     ensemble.propose_from_modes(stand_in.modes.normals, stand_in.modes.are_separate)
     adapt(ensemble, walks, n_new=1)
     warm_up(ensemble, _STEPS // 5, [1.0] * _WARM_UP_ROUNDS, earlier_walks=walks)
-    return sample_until(Goal(_STEPS // 3), ensemble)
+    return sample_until(Goal(_STEPS // 3, _AMPLE_ESS), ensemble)
 
 
 def _judge(target: Target, draws: Draws, trial: Trial, may_have_more_modes: bool, budget: int) -> None:

@@ -10,8 +10,7 @@ share of the posterior that the emulator has misplaced is, by importance samplin
 
 The sum is over the runs at which p is out by more than a factor of 2. Lesser misses are judged at the draws from p.
 
-Such a trial vouches only for as far from earlier runs as its probes went. Final draws that stray further count as
-misplaced too.
+A trial vouches only for where q's draws went. Any of the final draws that stray from there count as misplaced too.
 """
 
 from typing import NamedTuple
@@ -25,6 +24,8 @@ from .stand_in import StandIn
 
 _GROSS_MISS = np.log(2)
 _CANDIDATES = 1500
+_JUDGED_DRAWS = 1000
+_USUAL_GAPS = 0.99  # a quantile
 
 
 class Trial(NamedTuple):
@@ -66,11 +67,12 @@ def trial_of(stand_in: StandIn, wide: WideDraws, points: np.ndarray, cores: np.n
     return Trial(float(at_draws.std(ddof=1)), float(min(misplaced, 1)))
 
 
-def strayed_share(stand_in: StandIn, draws: np.ndarray, earlier: np.ndarray, tried: np.ndarray) -> float:
-    """Of the draws: those further from any run than the `tried` points were from the `earlier` ones."""
-    reach = stand_in.distances(tried, earlier).min(axis=1).max()
-    gaps = stand_in.distances(draws, np.vstack([earlier, tried])).min(axis=1)
-    return float(np.mean(gaps > reach))
+def strayed_share(stand_in: StandIn, wide: WideDraws, draws: np.ndarray) -> float:
+    """Of the draws: those further from all of q's than nearly any of its walkers is from the next."""
+    between_walkers = stand_in.distances(wide.walkers, wide.walkers)
+    usual_gap = np.quantile(np.sort(between_walkers, axis=1)[:, 1], _USUAL_GAPS)
+    judged = draws[:: 1 + len(draws) // _JUDGED_DRAWS]
+    return float(np.mean(stand_in.distances(judged, wide.points).min(axis=1) > usual_gap))
 
 
 def _count_draws(n_runs: int) -> int:
