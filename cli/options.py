@@ -18,7 +18,7 @@ Params = Annotated[Path | None, Option(metavar="CSV|RUN", help="Parameter values
 Start = Annotated[Path | None, Option(metavar="RUN", help="Start from this run, or from a name,value table.")]
 Draws = Annotated[
     int | None,
-    Option(min=2, help="How many draws of a posterior or a fit, or replicates of a noisy model, make the bands."),
+    Option(min=2, help="How many draws of a posterior or a fit, or noisy replicates, make the bands."),
 ]
 Budget = Annotated[int | None, Option(min=1, help="The most model evaluations to spend.")]
 Seed = Annotated[int, Option(min=0, help="One seed gives one answer, whatever --jobs.")]

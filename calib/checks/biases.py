@@ -26,7 +26,7 @@ def _bias_check(bias: Bias, estimate: float, standard_error: float, n_biases: in
     is_clear = p_value * n_biases < _FALSE_ALARMS
     lower, upper = np.expm1(estimate + _NORMAL_95 * standard_error * np.array([-1, 1]))
     finding = (
-        f"Beyond what the model explains, {bias.quantity} by {bias.of} differs by {np.expm1(estimate):+.1%} from that by"
-        f" {bias.against} (95% interval {lower:+.1%} to {upper:+.1%})."
+        f"Beyond what the model explains, {bias.quantity} by {bias.of} differs by {np.expm1(estimate):+.1%} from"
+        f" that by {bias.against} (95% interval {lower:+.1%} to {upper:+.1%})."
     )
     return Check("bias", bias.name, estimate, verdict_of(is_clear and bool(bias.advice)), finding, bias.advice)

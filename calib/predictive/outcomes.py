@@ -1,8 +1,9 @@
 """From draws of the prediction to what a survey may find: a forecast, its 90% interval, and the chance of nothing.
 
-Each draw gets errors of its own, given what the observations in use say of those that they share. A draw that has no
-prediction for a row counts toward that row's `chance_lost`. The row's interval is of the other draws, as a mean size is
-of the fish that live.
+Each draw gets errors of its own, given what the observations in use say of those that they share. A draw is lost to a
+row if it has no prediction there, or a number that is next to none, and the share of such draws is the row's
+`chance_lost`. The forecast is of the other draws, as a mean size is of the fish that live. The interval of a number
+reaches down to none.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,8 @@ from ..problem.sets import Sets, count_sets, some_sets
 
 _INTERVAL = (0.05, 0.95)
 _MIDDLE = (1 / 3, 0.5, 2 / 3)
-_NEXT_TO_NONE = 1e-6  # of the observed number
+_NEXT_TO_NONE = 1e-6  # of a number
+_HIGH = 0.99  # a quantile of the draws, which stands for the number if nothing goes wrong
 _SETS_AT_ONCE = 200  # which keeps the memory small where there are many rows
 
 
@@ -43,20 +45,27 @@ def outcomes_of(
             typical.append(likelihood.expected(some, predicted)[:, rows])
             simulated = likelihood.noisy_of_each(some, predicted, rng)
             noisy.append(likelihood.given_the_rest(some, simulated)[:, rows])
+    # The observation itself must have no say in which draws make its forecast.
+    high = _quantiles(predictions, (_HIGH,))[0]
+    has_collapsed = _is_next_to_none(problem, predictions, high)
+    typical_if_alive = np.where(has_collapsed[:, rows], np.nan, np.vstack(typical))
     # An error in log(number + 1) can take a number of 0 to a little below that.
     floor = np.where(problem.objective.is_log[rows], 0, -np.inf)
     return Outcomes(
-        middle=np.maximum(_quantiles(np.vstack(typical), _MIDDLE), floor),
+        middle=np.maximum(_quantiles(typical_if_alive, _MIDDLE), floor),
         interval=np.maximum(_quantiles(np.vstack(noisy), _INTERVAL), floor),
-        chance_lost=is_lost(problem, predictions)[:, rows].mean(axis=0),
+        chance_lost=(has_collapsed | is_lost(problem, predictions))[:, rows].mean(axis=0),
     )
 
 
 def is_lost(problem: Problem, predicted: np.ndarray) -> np.ndarray:
-    """Whether each row has no prediction, or has a number that is next to none. It takes a batch too."""
+    """Whether each row has no prediction, or a number that is next to none of what was seen. It takes a batch too."""
     observed = problem.observations["observed"].to_numpy(float)
-    has_dwindled = problem.objective.is_log & (predicted < _NEXT_TO_NONE * observed)
-    return ~np.isfinite(predicted) | has_dwindled
+    return ~np.isfinite(predicted) | _is_next_to_none(problem, predicted, observed)
+
+
+def _is_next_to_none(problem: Problem, predicted: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    return problem.objective.is_log & (predicted < _NEXT_TO_NONE * usual)
 
 
 def _quantiles(draws: np.ndarray, shares: tuple[float, ...]) -> np.ndarray:

@@ -21,7 +21,7 @@ from ..samplers.target import Target
 ROUNDS = 3
 DRAWS_PER_ROUND = 1000
 _TAIL_FREEDOM = 4
-_ENOUGH_SHARE = 0.4  # of one round's draws, as an effective number
+_ENOUGH_SHARE = 0.4  # of one round's draws, as an effective number, for the approximation to pass
 _FEWEST_PER_AXIS = 3  # effective draws, from which to learn a better proposal
 _MOST_TRIES = 100  # for each draw that is to lie within the bounds
 
@@ -58,7 +58,7 @@ class _Proposal(NamedTuple):
 
 
 def reweighted(target: Target, normal: Normal, evaluator: Evaluator, rng: np.random.Generator) -> Weighted:
-    """Rounds of draws, until they are worth enough, or are too few to learn from."""
+    """Rounds of draws, until they are worth a whole round's, or are too few to learn from."""
     count = min(DRAWS_PER_ROUND, evaluator.remaining // ROUNDS)
     proposal = _Proposal(normal.centre, normal.root)
     proposals = []
@@ -75,12 +75,10 @@ def reweighted(target: Target, normal: Normal, evaluator: Evaluator, rng: np.ran
         weights = _weights(target.log_posteriors(points, predictions), points, proposals)
 
         effective_count = _effective_count(weights)
-        if effective_count >= _ENOUGH_SHARE * count:
-            return Weighted(points, predictions, weights, is_enough=True)
-        if effective_count < _FEWEST_PER_AXIS * target.n_axes:
+        if effective_count >= count or effective_count < _FEWEST_PER_AXIS * target.n_axes:
             break
         proposal = _matching(points, weights)
-    return Weighted(points, predictions, weights, is_enough=False)
+    return Weighted(points, predictions, weights, is_enough=_effective_count(weights) >= _ENOUGH_SHARE * count)
 
 
 def _within_bounds(proposal: _Proposal, count: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:

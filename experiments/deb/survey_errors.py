@@ -225,7 +225,7 @@ class SurveyErrors(ResidualErrors):
         return found
 
     def as_seen(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        return self._with_ratios_moved(predicted, self._gears.applied(values, predicted))
+        return self._with_their_ratios(self._gears.applied(values, predicted))
 
     def given_the_rest(self, values: Batched, simulated: np.ndarray) -> np.ndarray:
         covariance = self._covariance(values)
@@ -235,7 +235,7 @@ class SurveyErrors(ResidualErrors):
         )
         of_surveys = as_errors(covariance[:, _OF_SURVEY], effects)
         shift = np.where(self.share > 0, 0, of_surveys[:, self.groups, self._column]).reshape(simulated.shape)
-        return self._with_ratios_moved(simulated, self._with_errors(simulated, shift))
+        return self._with_their_ratios(self._with_errors(simulated, shift))
 
     def _with_errors(self, sizes: np.ndarray, errors: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -247,12 +247,12 @@ class SurveyErrors(ResidualErrors):
         with np.errstate(all="ignore"):
             return self._derive(sizes[..., LENGTH], sizes[..., WEIGHT])
 
-    def _with_ratios_moved(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-        """The sizes `after`, with each reserve ratio changed by as much as that change in its sizes makes."""
-        change = np.nan_to_num(self._ratios_of(after) - self._ratios_of(before))
-        moved = after.copy()
-        moved[..., self._ratio_rows] = before[..., self._ratio_rows] + change
-        return moved
+    def _with_their_ratios(self, by_row: np.ndarray) -> np.ndarray:
+        """A copy whose reserve ratios follow from its sizes, as a survey's do, wherever both sizes are there."""
+        derived = self._ratios_of(by_row)
+        found = by_row.copy()
+        found[..., self._ratio_rows] = np.where(np.isfinite(derived), derived, by_row[..., self._ratio_rows])
+        return found
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         """The most likely spreads, correlations and gear effects, sought from the scatter of the residuals."""
@@ -275,7 +275,7 @@ class SurveyErrors(ResidualErrors):
         return [*super().choices(), "gear_effect"] if self._parts.asks_for_gear_effect else super().choices()
 
     def deviance_residuals(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        """One for each row that counts, two for each group's effect, one for each gear's, and one for the determinants."""
+        """One for each row that counts, those of the groups' and the gears' effects, and one for the determinants."""
         squared_distances, log_determinants, pairs, effects = self._whitened(values, self._with_gaps_filled(predicted))
         if self._student_df is not None:
             # Each group's residuals are scaled, so that their squares sum to its term of Student's t.

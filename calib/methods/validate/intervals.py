@@ -6,6 +6,7 @@ import numpy as np
 
 from ...execution.job import Job
 from ...execution.posterior_prediction import predictions_at
+from ...groups.members import outer_names
 from ...optimisers.optimise import Optimum
 from ...predictive.new_members import with_new_members
 from ...predictive.outcomes import outcomes_of
@@ -76,7 +77,9 @@ def _draws(best: Optimum, forecast: Forecast, job: Job) -> Plausible | None:
     evaluator = job.evaluator
     kept = best.aim.problem
     new = _new_members(kept, forecast)
-    held = kept.changed(space=kept.space.fixing({name: forecast.values[name] for name in new}))
+    # Those of a family that is moved all at once must stay free, which does no harm.
+    to_hold = {name: forecast.values[name] for name in new if name in outer_names(kept)}
+    held = kept.changed(space=kept.space.fixing(to_hold))
     for_new = min(DRAWS, evaluator.remaining // 3) if new else 0
     with evaluator.limited_to(evaluator.remaining - for_new):
         draws = plausible_draws(best.aim.on(held), forecast.values, forecast.prediction, best.rough, job)

@@ -165,7 +165,7 @@ class ErrorModel(ABC):
         return np.full(len(self.rows), np.nan)
 
     def as_seen(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        """The typical observations, for one prediction or a batch. They differ from it only if the errors are biased."""
+        """The typical observations, for one prediction or a batch. Only a bias makes them differ from it."""
         return predicted
 
     def given_the_rest(self, values: Batched, simulated: np.ndarray) -> np.ndarray:

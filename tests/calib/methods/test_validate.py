@@ -45,8 +45,8 @@ def test_a_group_without_data_borrows_from_the_others_and_is_as_unsure_as_they_d
     problem = Problem(parameters, table, lambda p: [p[f"level[{site}]"] for site in table["site"]], likelihood="normal")
     forecast = validate(problem, {"d": table["site"] == "d"}).tables["held_out"].iloc[0]
     assert forecast["predicted"] == pytest.approx(20, abs=1e-3)
-    # The others' standard deviation is 10, and 2.353 is Student's t with the 3 degrees of freedom left.
-    assert forecast["predicted_q95"] - 20 == pytest.approx(2.353 * 10 * np.sqrt(4 / 3), rel=0.1)
+    # The others' standard deviation is 10, and 2.92 is Student's t with the 2 degrees of freedom that three have.
+    assert forecast["predicted_q95"] - 20 == pytest.approx(2.92 * 10 * np.sqrt(4 / 3), rel=0.1)
 
 
 def test_a_log_ratio_is_the_same_in_any_unit():

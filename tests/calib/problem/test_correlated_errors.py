@@ -6,7 +6,7 @@ import pytest
 from grouped import greatest_likelihood, same, tanks
 from scipy import sparse, stats
 
-from sandeel.calib import CalibrationError, Likelihood, Parameter, Prediction, Problem, fit
+from sandeel.calib import CalibrationError, Likelihood, Objective, Parameter, Prediction, Problem, fit
 
 VALUES = {"spread[value]": 0.7, "shared_spread[value]": 1.3, "serial_correlation[value]": 0.6}
 
@@ -52,6 +52,49 @@ def test_simulated_errors_have_that_covariance():
     draws = [likelihood.noisy(VALUES, Prediction(np.zeros(30)), rng) for _ in range(4000)]
     white = np.linalg.solve(np.linalg.cholesky(covariance(table)), np.transpose(draws))
     assert np.cov(white) == pytest.approx(np.eye(30), abs=0.09)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_left_out_rows_are_drawn_given_the_rest(weighted):
+    table, rng = uneven(), np.random.default_rng(0)
+    own = np.linspace(0.5, 2, 30) if weighted else np.full(30, 0.7)
+    kept = (np.arange(30) % 3 > 0) & (table["fish"] != 1).to_numpy()
+    likelihood = likelihood_of(table.assign(error_weight=(0.7 / own) ** 2)).keeping(kept)
+    matrix = covariance(table, own)
+    gains = np.linalg.solve(matrix[kept][:, kept], matrix[kept][:, ~kept]).T
+    mean = 9 + gains @ (table["observed"][kept] - 9)
+    assert likelihood.expected(VALUES, Prediction(np.full(30, 9.0)))[~kept] == pytest.approx(mean)
+
+    sets = {name: np.full(4000, value) for name, value in VALUES.items()}
+    simulated = likelihood.noisy_of_each(sets, Prediction(np.full((4000, 30), 9.0)), rng)
+    drawn = likelihood.given_the_rest(sets, simulated)[:, ~kept]
+    root = np.linalg.cholesky(matrix[~kept][:, ~kept] - gains @ matrix[kept][:, ~kept])
+    white = np.linalg.solve(root, (drawn - mean).T)
+    assert white @ white.T / 4000 == pytest.approx(np.eye(len(white)), abs=0.09)
+
+
+@pytest.mark.parametrize(
+    ("times", "memory"),
+    [
+        ((10 * np.arange(20)[:, None] + [0, 0.01, 0.02]).ravel(), 30),  # most gaps are tiny beside the memory
+        (np.append(np.arange(60), np.arange(20) + 0.02), 0.01),  # and here most are huge
+    ],
+)
+def test_the_median_step_does_not_limit_the_memory(times, memory):
+    apart = np.abs(np.subtract.outer(times, times))
+    errors = np.linalg.cholesky(np.exp(-apart / memory)) @ np.random.default_rng(0).normal(size=len(times))
+    likelihood = Likelihood(pd.DataFrame({"time": times, "observed": errors}), errors="normal", serial="time")
+    prediction = Prediction(np.zeros(len(times)))
+    at_the_truth = stats.multivariate_normal(cov=np.exp(-apart / memory)).logpdf(errors)
+    assert likelihood.pointwise(likelihood.best(prediction), prediction).sum() > at_the_truth
+
+
+def test_a_quantitys_weight_multiplies_its_log_likelihood():
+    table = pd.concat([uneven().assign(quantity=name) for name in ("a", "b")], ignore_index=True)
+    values = {name.replace("value", quantity): value for name, value in VALUES.items() for quantity in "ab"}
+    likelihood = likelihood_of(table, objective=Objective(table, weights={"b": 0.25}))
+    one = stats.multivariate_normal(np.full(30, 9), covariance(uneven())).logpdf(uneven()["observed"])
+    assert likelihood.terms(values, Prediction(np.full(60, 9.0))).sum() == pytest.approx(1.25 * one)
 
 
 def flat(table, likelihood):

@@ -4,7 +4,8 @@ import pytest
 from scipy import optimize, stats
 from support import append_to, doubts_in
 
-from sandeel.calib import Prediction, fit
+from sandeel.calib import Prediction, Prior, fit, sample
+from sandeel.calib.problem.parameters import ParameterSpace
 from sandeel.experiments import InputError, load_study
 
 NOISE = {
@@ -17,11 +18,12 @@ NOISE = {
     "gear_effect[dredge length]": -0.02,
     "gear_effect[dredge weight]": 0.05,
     "spread[abundance]": 0.05,
+    "survey_spread[abundance]": 0.08,
     "spread[reserve_ratio]": 0.2,
 }
 PARTS = [
     "",
-    "gear_effect = true",
+    "gear_effect = false",
     "correlated = false",
     "survey_effect = false",
     'sizes = "relative"\nreserve_ratio = true',
@@ -50,8 +52,10 @@ def test_sizes_are_multivariate_normal_within_a_survey(example, keys, gaps):
     problem = problem_with(example, f"{keys}\n{gaps}")
     prediction, expected = problem.prediction(), 0
     sizes = problem.observations.assign(predicted=prediction.values).query("quantity in ('length', 'weight')")
+    has_gears = "gear" not in keys
+    expected -= has_gears * ((0.02 / 0.1) ** 2 + (0.05 / 0.3) ** 2) / 2  # for their shrinkage
     for _, rows in sizes.groupby(["date", "gear"]):
-        effect = rows["quantity"].map({"length": -0.02, "weight": 0.05}) * (rows["gear"] == "dredge") * ("gear" in keys)
+        effect = rows["quantity"].map({"length": -0.02, "weight": 0.05}) * (rows["gear"] == "dredge") * has_gears
         ratio = rows["predicted"] * np.exp(effect) / rows["observed"]
         covariance = covariance_of(rows, keys)
         law = (
@@ -147,3 +151,103 @@ def test_an_impossible_correlation_is_refused(example):
     append_to(example / "study.toml", "correlation = { upper = 1 }")
     with pytest.raises(InputError, match=r"at most 0.995"):
         load_study(example)
+
+
+def test_a_surveys_numbers_share_an_error(example):
+    problem = problem_with(example, "")
+    prediction = problem.prediction()
+    counts = problem.observations.assign(predicted=prediction.values).query("quantity == 'abundance'")
+    misfits = np.log10(counts["predicted"] / counts["observed"]) / np.sqrt(10)
+    same_survey = np.equal.outer(*[counts["date"].to_numpy()] * 2)
+    law = stats.multivariate_normal(cov=0.05**2 * np.eye(len(counts)) + 0.08**2 * same_survey)
+    exact = Prediction(problem.observations["observed"].to_numpy())
+    fall = problem.likelihood.pointwise(NOISE, exact) - problem.likelihood.pointwise(NOISE, prediction)
+    assert fall[counts.index].sum() == pytest.approx(law.logpdf(0 * misfits) - law.logpdf(misfits))
+
+
+def test_a_left_out_year_class_has_the_error_of_the_survey_and_the_gear_that_caught_it(example):
+    problem = problem_with(example, "")
+    table = problem.observations.assign(predicted=problem.predict())
+    likelihood = problem.likelihood.keeping((table["year_class"] != 2013).to_numpy())
+    rows = table[table["date"] == "2015-03-20"].query("quantity in ('length', 'weight')")
+    seen = rows["predicted"] * np.exp(np.where(rows["quantity"] == "length", -0.02, 0.05))
+    kept, matrix = (rows["year_class"] != 2013).to_numpy(), covariance_of(rows, "")
+    shift = matrix[~kept][:, kept] @ np.linalg.solve(matrix[kept][:, kept], np.log(rows["observed"] / seen)[kept])
+    found = likelihood.expected(NOISE, problem.prediction())[rows.index[~kept]]
+    assert found == pytest.approx(seen[~kept] * np.exp(shift))
+
+
+def test_a_gear_that_was_never_seen_may_differ_as_gears_do(example):
+    problem = problem_with(example, "")
+    table = problem.observations
+    likelihood = problem.likelihood.keeping((table["gear"] != "dredge").to_numpy())
+    sets = {name: np.full(4000, value) for name, value in NOISE.items()}
+    drawn = likelihood.noisy_of_each(sets, Prediction(np.tile(problem.predict(), (4000, 1))), np.random.default_rng(0))
+    row = table.query("gear == 'dredge' and quantity == 'length'").index[0]
+    assert np.log(drawn[:, row]).std() == pytest.approx(np.sqrt(0.03**2 + 0.04**2 + 0.1**2), rel=0.05)
+
+
+def test_the_mean_of_a_few_fish_errs_more(example):
+    fish = pd.read_csv(example / "fish.csv")
+    is_thinned = (fish["date"] == "2015-03-20") & (fish["age"] == 2)
+    pd.concat([fish[~is_thinned], fish[is_thinned].head(2).assign(count=1)]).to_csv(example / "fish.csv", index=False)
+    problem = problem_with(example, "survey_effect = false")
+    sets = {name: np.full(4000, value) for name, value in NOISE.items()}
+    predictions = Prediction(np.tile(problem.predict(), (4000, 1)))
+    drawn = np.log(problem.likelihood.noisy_of_each(sets, predictions, np.random.default_rng(0)))
+    lengths = problem.observations.assign(sd=drawn.std(axis=0)).query("quantity == 'length'")
+    sds = lengths.groupby("n_fish")["sd"].mean()
+    assert sds.to_dict() == pytest.approx({2: 0.03 * np.sqrt((1 + 10 / 2) / (1 + 10 / 30)), 30: 0.03}, rel=0.05)
+
+
+def test_survival_scatters_about_one_mean_unless_the_study_says_otherwise(example):
+    def prior():
+        return load_study(example).problem().space["survival[2012]"].prior
+
+    assert prior().kind == "shared-normal"
+    append_to(example / "study.toml", 'survival = { prior = "uniform" }')
+    assert prior() == Prior("uniform")
+
+
+def test_the_authors_calendar_has_none_of_the_later_errors(example):
+    settings = example / "study.toml"
+    settings.write_text('calendar = "macdonald"\n' + settings.read_text() + "[likelihood]\ngear_effect = false\n")
+    problem = load_study(example).problem()
+    assert problem.structure.criterion == "error"
+    assert problem.space["survival[2012]"].prior is None
+    assert not [
+        p.name for p in problem.likelihood.parameters if "gear" in p.name or p.name == "survey_spread[abundance]"
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.advice("bias")
+def test_a_gear_that_differs_is_estimated_and_reported(example):
+    fish = pd.read_csv(example / "fish.csv")
+    fish.loc[fish["gear"] == "dredge", ["length_cm", "weight_g"]] *= [0.9, 0.9**3]
+    fish.to_csv(example / "fish.csv", index=False)
+    problem = load_study(example).problem()
+    run = fit(problem)
+    assert dict(run.tables["spreads"].to_numpy())["gear_effect[dredge length]"] == pytest.approx(np.log(0.9), abs=0.02)
+    assert "length by the dredge differs by -" in doubts_in(run)["bias"]
+    assert "bias" in doubts_in(sample(problem, start=run, budget=6000))
+    assert "gear_effect = true" in doubts_in(run)["bias"]
+    assert "bias" not in doubts_in(fit(problem_with(example, "gear_effect = true"), start=run))
+
+
+@pytest.mark.slow
+def test_a_fit_reaches_the_greatest_likelihood_of_numbers_that_share_an_error(example):
+    counts = pd.read_csv(example / "abundance.csv")
+    counts.loc[counts["date"] == "2014-06-15", "abundance"] //= 10
+    counts.to_csv(example / "abundance.csv", index=False)
+    problem = load_study(example).problem()
+    run = fit(problem)
+    names = [name for name in problem.space.names if name.startswith(("survival", "recruit"))]
+    space = ParameterSpace(problem.space[name] for name in names)
+    values = run.parameters | dict(run.tables["spreads"].to_numpy())
+
+    def deviance(point):
+        return -2 * problem.likelihood.terms(values, problem.prediction(run.parameters | space.from_unit(point))).sum()
+
+    start = space.to_unit({name: values[name] for name in names})
+    assert deviance(start) < optimize.minimize(deviance, start, bounds=[(0, 1)] * len(names)).fun + 0.01
