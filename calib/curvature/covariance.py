@@ -7,6 +7,11 @@ J holds the slopes of the standardised residuals, so by itself it gives the cova
 
     P   for a parameter that touches a bound: the gradient with which the data press it there
     W   for a direction whose standard error would be over half a range: what brings it down to that
+
+P holds whatever the scale of that parameter, since the pressure and the effect on the others change scale together. W
+does not. It takes the model as linear over whole ranges, but an asymptote that goes from 500 to 50 does ten times what
+its slope at 500 says. So W keeps C finite, for searches and draws, but no interval may rest on it. Along a direction of
+width w, it has taken away the variance w² - 0.5², which `cut_by_bounds` gives back.
 """
 
 from typing import NamedTuple
@@ -60,6 +65,12 @@ class Covariance(NamedTuple):
         return np.hstack([self.from_data, self.from_bounds])
 
     @property
+    def cut_by_bounds(self) -> np.ndarray:
+        """(axis, independent error): the further errors that there would be without W."""
+        weak_widths = self.widths[self.widths > _WEAK]
+        return self.from_bounds * weak_widths / _WEAK
+
+    @property
     def undetermined(self) -> np.ndarray:
         """The directions that the data hardly constrain."""
         return self.directions[self.widths > WIDEST_DETERMINED]
@@ -74,6 +85,10 @@ class Covariance(NamedTuple):
         if not self.root.size:
             errors = np.full(len(errors), np.nan)
         return np.where(is_flat | is_mostly_bounds, np.inf, errors)
+
+    def uncut_errors(self) -> np.ndarray:
+        """The `errors` without W, on which an interval can rest."""
+        return np.hypot(self.errors(), np.linalg.norm(self.cut_by_bounds, axis=1))
 
     def on_bound(self, point: np.ndarray) -> np.ndarray:
         """For each axis, the bound that the point is on: "lower", "upper" or "no"."""

@@ -19,6 +19,7 @@ from .second_differences import curvature_cost, quadratic_model
 
 _HUGE = 1e50  # a residual or a prediction of this size counts as missing
 _MOST_ROUNDS = 4  # of narrowing the differences
+_SIDES_PER_AXIS = 30  # at most. With four ordered parameters that are all equal, one side in 24 has a prediction
 _NIL_SCALE = 1e-5  # a share of the range. A value so small may be as good as 0
 # On a rough model: a step too short to cross a jump, and the least share of the wide slope that it must see.
 _NARROWEST_STEP = 1e-8
@@ -67,7 +68,7 @@ def information_at(
     if rough:
         slopes = _rough_slopes(residuals_and_predictions, point, evaluator)
     else:
-        slopes = _smooth_slopes(residuals_and_predictions, space, point, size, evaluator)
+        slopes = _smooth_slopes(residuals_and_predictions, space, point, here.residuals, size, evaluator)
     n_residuals = len(here.residuals)
     of_predictions[followed_rows] = slopes[n_residuals:] * objective.scale[followed_rows, None]
     return Information(slopes[:n_residuals], with_missing_as_zero(here), of_predictions)
@@ -103,9 +104,9 @@ def standardised_at(
 
 
 def _smooth_slopes(
-    function: Batch, space: ParameterSpace, centre: np.ndarray, size: float, evaluator: Evaluator
+    function: Batch, space: ParameterSpace, centre: np.ndarray, residuals: np.ndarray, size: float, evaluator: Evaluator
 ) -> np.ndarray:
-    """The Jacobian by narrow central differences."""
+    """The Jacobian by narrow central differences. The `residuals` are those at the centre."""
     batch = partial(evaluator.map, function)
     natural = space.natural_of(centre)
     # The share of each range that is ten times the value itself. No step should be a large part of that.
@@ -117,6 +118,15 @@ def _smooth_slopes(
     n_steps_aside = np.linspace(10, 30, len(centre))
     beside = centre + inward * NARROW_STEP * value_scale * n_steps_aside
     here = batch(beside[None])[0]
+
+    # It may also rest on an edge beyond which there is no prediction, and then the other sides are tried.
+    sides = np.random.default_rng(0).uniform(-1, 1, (_SIDES_PER_AXIS * len(centre), len(centre)))
+    for side in sides:
+        is_lost = np.isnan(here[: len(residuals)]) & np.isfinite(residuals)
+        if not is_lost.any() or evaluator.remaining <= 2 * len(centre):
+            break
+        beside = np.clip(centre + side * NARROW_STEP * value_scale * n_steps_aside.max(), 0, 1)
+        here = batch(beside[None])[0]
     rounds = min(evaluator.remaining // (2 * len(centre)), _MOST_ROUNDS)
     return local_slopes(batch, beside, here, size, first_reach, central=True, rounds=rounds).jacobian
 

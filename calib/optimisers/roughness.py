@@ -77,8 +77,10 @@ def _misleading_axes(
     step_up = np.where(point + step > 1, -2 * step, step)
     step_down = np.where(point - step < 0, 2 * step, -step)
     each_axis_twice = np.tile(np.arange(len(point)), 2)
-    wide_slopes = np.nan_to_num(secants(batch, point, here, each_axis_twice, np.append(step_up, step_down)))
-    above, below = np.split(wide_slopes, 2)
+    wide_slopes = secants(batch, point, here, each_axis_twice, np.append(step_up, step_down))
+    above, below = np.split(np.nan_to_num(wide_slopes), 2)
+    # Between two edges of the predictions, as b is with a < b < c, an axis has no wide slope to be judged by.
+    is_hemmed_in = np.isnan(wide_slopes).all(axis=1).reshape(2, -1).all(axis=0)
 
     def length_of(slope: np.ndarray) -> np.ndarray:
         return np.linalg.norm(slope, axis=1) * slopes.reach
@@ -88,7 +90,7 @@ def _misleading_axes(
     steepness = length_of(above)
     acts = np.maximum(steepness, miss) > _NO_EFFECT * size
     misleads = miss > 2 * bend + 0.05 * steepness + SEARCH.faintest_miss * size
-    return acts, acts & misleads
+    return acts, acts & misleads & ~is_hemmed_in
 
 
 def _acts_in_steps(batch: Batch, point: np.ndarray, here: np.ndarray, is_level: np.ndarray, noticeable: float) -> bool:

@@ -10,6 +10,9 @@ Within t standard errors of the estimates, a linear function is greatest and lea
 
 The function itself is taken to those two points, so a quantity and its logarithm get the same interval. It has no limit
 if it has a pole on the way, as a ratio has when its divisor may be 0 (Fieller 1954).
+
+R is as small as the bounds make it, which may hide what an undetermined parameter does to the others. So the errors
+that they cut off (see `curvature/covariance.py`) are added to the standard error, and to each side, in squares.
 """
 
 from collections.abc import Callable
@@ -25,6 +28,8 @@ from ...results.run import Run
 Numbers = Callable[[Values], pd.Series]
 
 _COMPONENTS = "^(data|bounds)_"  # the columns that hold a fit's independent errors
+_CUT = "^cut_"  # and those that the bounds have cut off
+_MOSTLY_CUT = 3  # times the rest of an error. So wide an interval would only be a straight line drawn far too far
 # The step of a central difference: in standard errors, but within these shares of the position and of the range.
 _STEP = 1e-3
 _SHORTEST_STEP = 1e-10
@@ -51,7 +56,9 @@ def by_delta_method(run: Run, numbers: Numbers, level: float) -> pd.DataFrame:
     jacobian = region.jacobian(region.centre)
 
     errors = np.linalg.norm(jacobian @ root, axis=1)
-    reasons = _why_no_interval(best, jacobian, root, errors, estimated)
+    cut_root = estimated.filter(regex=_CUT).fillna(0).to_numpy(float)
+    cut_errors = np.linalg.norm(jacobian @ cut_root, axis=1)
+    reasons = _why_no_interval(best, jacobian, root, errors, cut_errors, estimated)
     variance_parts = (jacobian * np.linalg.norm(root, axis=1)) ** 2
     critical_values = _critical_values(run, estimated, level, variance_parts)
     has_interval = estimated["no_interval"].isna().to_numpy()
@@ -63,10 +70,19 @@ def by_delta_method(run: Run, numbers: Numbers, level: float) -> pd.DataFrame:
         ends = region.ends(output, jacobian[output], critical_values[output], has_interval)
         if ends is None:
             rows.append((np.nan, np.nan, np.nan, "no limit"))
-        else:
-            rows.append((errors[output], *ends, np.nan))
+            continue
+        lower, upper = _widened(ends, best.iloc[output], critical_values[output] * cut_errors[output])
+        rows.append((np.hypot(errors[output], cut_errors[output]), lower, upper, np.nan))
     intervals = pd.DataFrame(rows, best.index, ["se", "ci_lower", "ci_upper", "no_interval"])
     return pd.concat([best.rename("value"), intervals], axis=1)
+
+
+def _widened(ends: tuple[float, float], value: float, further: float) -> tuple[float, float]:
+    """The interval of a value, once it has an independent error that reaches so much further."""
+    if not further > 0:
+        return ends
+    lower, upper = ends
+    return value - np.hypot(value - lower, further), value + np.hypot(upper - value, further)
 
 
 def errors_of(run: Run) -> tuple[ParameterSpace, np.ndarray]:
@@ -98,7 +114,12 @@ def _estimated(run: Run) -> pd.DataFrame:
 
 
 def _why_no_interval(
-    best: pd.Series, jacobian: np.ndarray, root: np.ndarray, errors: np.ndarray, estimated: pd.DataFrame
+    best: pd.Series,
+    jacobian: np.ndarray,
+    root: np.ndarray,
+    errors: np.ndarray,
+    cut_errors: np.ndarray,
+    estimated: pd.DataFrame,
 ) -> list[str]:
     """For each output the first reason that holds, or an empty text."""
     is_unknown = (estimated["no_interval"] == "not estimated").to_numpy()
@@ -112,7 +133,7 @@ def _why_no_interval(
     conditions = {
         "no value": best.isna(),
         "not estimated": ~(errors > 0) | rests_on_unknown,
-        "undetermined": 2 * error_from_bounds**2 > errors**2,
+        "undetermined": (2 * error_from_bounds**2 > errors**2) | (cut_errors > _MOSTLY_CUT * errors),
         "on a bound": np.isclose(error_from_those_on_bounds, errors, rtol=0.01, atol=0),
     }
     return np.select(list(conditions.values()), list(conditions), "").tolist()

@@ -1,5 +1,6 @@
-"""What slopes alone would get wrong: chaos, quantities with no scatter, steps, and valleys that bend."""
+"""What slopes alone would get wrong: chaos, quantities with no scatter, steps, valleys that bend, and bounds."""
 
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
@@ -11,12 +12,13 @@ from ...curvature.slopes import standardised_at
 from ...errors import CalibrationError, Doubt, in_words
 from ...execution.evaluator import Evaluator
 from ...execution.job import Job
+from ...optimisers.costs import shortest_descent
 from ...optimisers.landscape import Landscape
 from ...optimisers.optimise import Optimum
 from ...problem import Problem
 from ...problem.families import reaches_nil
 from ...problem.parameters import Values
-from ..profile.tracing import Tracing
+from ..profile.tracing import POINTS_PER_SIDE, Tracing
 from .estimates import LEVEL, SMALLEST_LOADING
 
 # A model is chaotic if a nudge to its values moves the error by more than these shares: of the error itself, and of
@@ -37,6 +39,7 @@ _MOST_PROFILED = 3  # parameters in one direction
 # Evaluations, for the profiles of all directions together.
 _FEWEST_FOR_PROFILES = 100
 _MOST_FOR_PROFILES = 3000
+_UNRELATED = 0.01  # a share of a variance, too small to be worth a profile
 
 
 def chaos_doubts(problem: Problem, values: Values, error: float, evaluator: Evaluator) -> list[Doubt]:
@@ -158,7 +161,7 @@ def held_by_curvature(linear: Linearisation, best: Optimum, job: Job) -> tuple[n
     Returns rows for `Linearisation.covariance`, and by axis the ends of each interval on the unit cube.
     """
     n_axes = len(linear.point)
-    if not linear.criterion.has_residuals or best.rough or best.landscape.is_nested:
+    if not _can_be_profiled(linear, best):
         return np.empty((0, n_axes)), {}
 
     covariance = linear.covariance()
@@ -172,7 +175,7 @@ def held_by_curvature(linear: Linearisation, best: Optimum, job: Job) -> tuple[n
                 continue
             tracing = Tracing(linear.criterion, axes, LEVEL, best, linear, job)
             tracing.trace()
-            closed = tracing.closed_ends()
+            closed = tracing.ends_set_by("data")
             if len(closed) < len(axes):
                 continue
             # A 95% interval is about four standard errors wide.
@@ -181,6 +184,39 @@ def held_by_curvature(linear: Linearisation, best: Optimum, job: Job) -> tuple[n
                 rows.append(direction / standard_error)
                 intervals |= closed
     return np.reshape(rows, (-1, n_axes)), intervals
+
+
+def profiled_beside_bounds(
+    linear: Linearisation, covariance: Covariance, best: Optimum, job: Job, known: Collection[int]
+) -> dict[int, list[float]]:
+    """By axis, the ends of a profile for each parameter that would move if those on a bound did, but for the `known`.
+
+    They can move only one way, and often far, so such an interval is lopsided. There are none if they cost too much.
+    """
+    is_on_bound = covariance.on_bound(linear.point) != "no"
+    if not is_on_bound.any() or not _can_be_profiled(linear, best):
+        return {}
+    # Without a gradient to press them, so that a parameter counts however hard those on a bound are held there.
+    free = Covariance.of(linear.point, linear.slopes, np.zeros(len(linear.slopes)))
+    root = np.hstack([free.root, free.cut_by_bounds])
+    basis = np.linalg.qr(root[is_on_bound].T).Q
+    shared_variance = np.sum((root @ basis) ** 2, axis=1)
+    is_related = shared_variance > _UNRELATED * np.sum(root**2, axis=1)
+    is_wanted = is_related & ~is_on_bound & (covariance.errors() < WIDEST_DETERMINED)
+    axes = [axis for axis in np.flatnonzero(is_wanted).tolist() if axis not in known]
+
+    least_cost = 2 * POINTS_PER_SIDE * len(axes) * shortest_descent(best.landscape)
+    with job.evaluator.limited_to(_MOST_FOR_PROFILES):
+        if not axes or job.evaluator.remaining < least_cost:
+            return {}
+        tracing = Tracing(linear.criterion, axes, LEVEL, best, linear, job)
+        tracing.trace()
+    return tracing.ends_set_by("data", "bound")
+
+
+def _can_be_profiled(linear: Linearisation, best: Optimum) -> bool:
+    """Whether refits by least squares are quick and sure."""
+    return linear.criterion.has_residuals and not best.rough and not best.landscape.is_nested
 
 
 def _curves_shut(linear: Linearisation, covariance: Covariance, direction: np.ndarray, evaluator: Evaluator) -> bool:

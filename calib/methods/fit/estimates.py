@@ -1,6 +1,6 @@
 """A fit's tables of its parameters: their standard errors, 95% intervals and correlations, and what stays open."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,11 +22,16 @@ _AS_GOOD_AS_INFINITE = 1e8  # degrees of freedom
 
 
 def estimates_of(
-    space: ParameterSpace, values: Values, covariance: Covariance, linear: Linearisation | None = None
+    space: ParameterSpace,
+    values: Values,
+    covariance: Covariance,
+    linear: Linearisation | None = None,
+    profile_ends: Mapping[int, list[float]] | None = None,
 ) -> pd.DataFrame:
     """One row for each free parameter. `no_interval` says why some have none.
 
     The intervals are symmetric on the unit cube, and use Student's t. Without `linear`, they are normal.
+    `profile_ends` has, by axis and on that cube, any intervals that profiles have found instead.
     """
     from scipy.special import stdtrit
 
@@ -34,18 +39,25 @@ def estimates_of(
     point = space.unit_of(value)
     is_log = np.array([p.log for p in space.free], bool)
     on_bound = covariance.on_bound(point)
-    errors = covariance.errors()
+    errors = covariance.uncut_errors()
     if linear:
         # What scales with an open factor runs along a curve, of which the slopes see only the nearest part.
         scales_together = np.isin(space.names, linear.criterion.problem.scale_together)
         if np.any(scales_together & is_log & (errors > WIDEST_DETERMINED)):
             errors = np.where(scales_together, np.inf, errors)
 
-    reason = _why_no_interval(errors, on_bound)
-    usable_errors = np.where(reason == "", errors, np.nan)
     variance_factor, freedom = linear.widening() if linear else (1, np.inf)
     n_errors = stdtrit(freedom, (1 + LEVEL) / 2) * np.sqrt(variance_factor)
-    ci_lower, ci_upper = space.natural_of(point + np.outer([-1, 1], n_errors * usable_errors))
+    n_errors = np.broadcast_to(n_errors, errors.shape)
+    ends = point + np.outer([-1, 1], n_errors * errors)
+    for axis, its_ends in (profile_ends or {}).items():
+        ends[:, axis] = its_ends
+        # The slopes' own error stands, unless the profile shows it to be too small or bounds have cut it.
+        errors[axis] = max(covariance.errors()[axis], np.ptp(its_ends) / 2 / n_errors[axis])
+
+    reason = _why_no_interval(errors, on_bound)
+    usable_errors = np.where(reason == "", errors, np.nan)
+    ci_lower, ci_upper = space.natural_of(np.where(reason == "", ends, np.nan))
     table = pd.DataFrame(
         {
             "name": space.names,
@@ -125,12 +137,19 @@ def _direction_in_words(names: Sequence[str], direction: np.ndarray, smallest_lo
     return ", ".join(moves)
 
 
-def error_components(covariance: Covariance, ending: str = "") -> pd.DataFrame:
+def error_components(covariance: Covariance) -> pd.DataFrame:
     """Independent errors of one standard deviation, in shares of each range, from which `derive` builds any other."""
-    names = []
-    for source, part in (("data", covariance.from_data), ("bounds", covariance.from_bounds)):
-        names += [f"{source}{ending}_{column + 1}" for column in range(part.shape[1])]
-    return pd.DataFrame(covariance.root, columns=names)
+    return _components(covariance).join(_numbered("cut", covariance.cut_by_bounds))
+
+
+def _components(covariance: Covariance, ending: str = "") -> pd.DataFrame:
+    """The columns of the covariance's root, named by their source."""
+    from_data = _numbered(f"data{ending}", covariance.from_data)
+    return from_data.join(_numbered(f"bounds{ending}", covariance.from_bounds))
+
+
+def _numbered(source: str, errors: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(errors, columns=[f"{source}_{column + 1}" for column in range(errors.shape[1])])
 
 
 def spread_components(linear: Linearisation, covariance: Covariance) -> pd.DataFrame:
@@ -142,6 +161,6 @@ def spread_components(linear: Linearisation, covariance: Covariance) -> pd.DataF
         space, spread_covariance, following = linear.of_spreads(covariance)
     estimates = estimates_of(space, space.values(), spread_covariance)
     ranges = estimates[["name", "range_lower", "range_upper", "log", "no_interval"]]
-    shared_errors = pd.DataFrame(following, columns=error_components(covariance).columns)
-    separate_errors = error_components(spread_covariance, "_of_spreads")
+    shared_errors = pd.DataFrame(following, columns=_components(covariance).columns)
+    separate_errors = _components(spread_covariance, "_of_spreads")
     return pd.concat([ranges, shared_errors, separate_errors], axis=1)

@@ -16,7 +16,14 @@ from ...optimisers.optimise import Optimum
 from ...problem import Problem, Tables
 from ...problem.criteria import Criterion
 from ...problem.parameters import ParameterSpace
-from .diagnostics import chaos_doubts, check_no_quantity_dominates, held_by_curvature, held_by_steps, steps_cost
+from .diagnostics import (
+    chaos_doubts,
+    check_no_quantity_dominates,
+    held_by_curvature,
+    held_by_steps,
+    profiled_beside_bounds,
+    steps_cost,
+)
 from .estimates import (
     WELL_DETERMINED,
     correlations,
@@ -107,6 +114,7 @@ def _measure_curvature(
 
     profile_rows, profile_ends = held_by_curvature(linear, best, job)
     covariance = linear.covariance(profile_rows)
+    profile_ends |= profiled_beside_bounds(linear, covariance, best, job, known=profile_ends)
     with_steps = linear.covariance(np.vstack([profile_rows, step_rows]))
     return _Curvature(linear, covariance, with_steps, stepped_axes, profile_ends, chaos)
 
@@ -120,9 +128,7 @@ def _tables(problem: Problem, space: ParameterSpace, best: Optimum, curvature: _
     else:
         of_spreads = pd.DataFrame(columns=["name"])
 
-    estimates = estimates_of(space, best.values, covariance, curvature.linear)
-    for axis, ends in curvature.profile_ends.items():
-        estimates.loc[axis, ["ci_lower", "ci_upper"]] = space.natural_along(axis, np.array(ends))
+    estimates = estimates_of(space, best.values, covariance, curvature.linear, curvature.profile_ends)
     for axis in curvature.stepped_axes:
         estimates.loc[axis, "no_interval"] = "acts in steps"
     if covariance.root.size:

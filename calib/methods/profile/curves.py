@@ -47,6 +47,7 @@ class Solution:
     deviance: float  # infinite where a prediction is missing
     origin: "Solution | None" = None  # where it began. None for an optimum, in which nothing was held
     finished: bool = True  # by its own rule, and not by its quota
+    blocked: bool = False  # by an edge of the predictions, along which there may be better values
 
 
 class Request(NamedTuple):
@@ -66,6 +67,7 @@ class End(NamedTuple):
     cause: Cause  # what sets it
     request: Request | None = None  # that would place it better
     finished: bool = True  # whether any refit just beyond it ended by its own rule
+    blocked: bool = False  # whether every refit just beyond it was
 
 
 @dataclass
@@ -114,6 +116,10 @@ class Curve:
     def has_gap(self) -> bool:
         """Whether some values inside the interval fit clearly worse than its ends."""
         return bool(self._gaps())
+
+    def is_blocked(self) -> bool:
+        """Whether an end may only be where refits could not follow an edge of the predictions."""
+        return any(end.blocked for end in self.ends())
 
     def is_stuck(self) -> bool:
         """Whether an end is unsettled, or the curve is jagged for no other reason than that refits lost their way."""
@@ -187,11 +193,16 @@ class Curve:
             cause = "no prediction"
             share = 0.5
             position = inner
-            is_narrow = abs(width) < _CLOSE_TO_AN_EDGE * outer_reach
+            is_narrow = abs(width) < _CLOSE_TO_AN_EDGE * max(outer_reach, self.first_step)  # the best may be on it
 
         is_near_limit = min(limit - below, above - limit) < close * limit
-        if is_narrow or (is_near_limit and not self.rough):
+        # What another curve has found may lie far above this one, and so only seem to be near the limit.
+        is_above_the_line = inner_reach > 0 and below > above * inner_reach / outer_reach + close * limit
+        is_on_this_curve = inside.origin is None or bool(self._refits_at(inner)) or not is_above_the_line
+        if is_narrow:
             request = self._confirmation(inside, outer)
+        elif is_near_limit and not self.rough:
+            request = self._confirmation(inside, outer) if is_on_this_curve else Request(inner, inside)
         else:
             # A refit far above the straight line through `inside` began further off, and may only have lost its way.
             is_surprising = inner_reach > 0 and above - limit / 2 > below * outer_reach / inner_reach
@@ -202,7 +213,8 @@ class Curve:
                 request = Request(inner + np.clip(share, least_share, _MOST_SHARE) * width, inside)
 
         is_finished = any(refit.finished for refit in self._refits_at(outer))
-        return End(position, cause, request, is_finished)
+        is_blocked = all(refit.blocked for refit in self._refits_at(outer))
+        return End(position, cause, request, is_finished, is_blocked)
 
     def _confirmation(self, inside: Solution, position: float) -> Request | None:
         """Another try at the position just beyond a settled end, unless it has been tried from enough starts."""

@@ -1,6 +1,7 @@
 """The refits that trace profiles."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -12,14 +13,15 @@ from ...execution.evaluator import new_seed
 from ...execution.job import Job
 from ...optimisers.cma_es import evolution_cost
 from ...optimisers.costs import refit_cost
-from ...optimisers.landscape import Landscape
+from ...optimisers.landscape import Landscape, Score
 from ...optimisers.optimise import Optimum
 from ...optimisers.refits import Refit, RefitRequest, run_refits
 from ...optimisers.search import best_of
 from ...problem import Problem
 from ...problem.criteria import Criterion
 from ...problem.parameters import Values
-from .curves import LONGEST_STEP, Curve, Request, Solution, refits_disagree
+from .curves import LONGEST_STEP, Cause, Curve, Request, Solution, refits_disagree
+from .edges import Edges
 
 POINTS_PER_SIDE = 10  # that the budget is planned for
 _MOST_ROUNDS = 40
@@ -59,8 +61,9 @@ class Tracing:
         self._rough = fitted.rough
         best_search = best_of(fitted.searches)
         self._unit = criterion.noticeable(best_search.error) / 2  # of the criterion, in one of deviance
+        self._edges = self._edges_around(fitted, linear)
         optimum = self._solution(fitted.values, Refit.of(self._landscape, best_search), origin=None)
-        self._known = [optimum]  # every curve reads this one list
+        self._known = [self._along_edges(optimum)]  # every curve reads this one list
 
         names = self._problem.space.names
         normal_quantile = NormalDist().inv_cdf((1 + level) / 2)
@@ -96,7 +99,7 @@ class Tracing:
                 continue
             request = self._refit_request(self._problem, start[None], quota)
             (refit,) = run_refits([request], evaluator)
-            rival = self._solution(self._values_at(refit), refit, origin=None)
+            rival = self._along_edges(self._solution(self._values_at(refit), refit, origin=None))
             self._known.append(rival)
             if rival.deviance < first.deviance + threshold:
                 middle = (rival.point + first.point) / 2
@@ -118,14 +121,15 @@ class Tracing:
                 return
             self._refit(asked, quota)
 
-    def closed_ends(self) -> dict[int, list[float]]:
-        """By axis, the ends of each interval that the data close on both sides."""
-        closed = {}
+    def ends_set_by(self, *causes: Cause) -> dict[int, list[float]]:
+        """By axis, the ends of each interval that can be trusted, and whose ends both have one of these causes."""
+        found = {}
         for curve in self._curves.values():
-            lower, upper = curve.ends()
-            if lower.cause == "data" and upper.cause == "data" and not curve.is_stuck():
-                closed[curve.axis] = [lower.position, upper.position]
-        return closed
+            ends = curve.ends()
+            is_trusted = not (curve.is_stuck() or curve.is_blocked())
+            if is_trusted and all(end.cause in causes for end in ends):
+                found[curve.axis] = [end.position for end in ends]
+        return found
 
     def intervals_table(self, values: Values) -> pd.DataFrame:
         """A row for each parameter, with its estimate from `values`."""
@@ -167,6 +171,9 @@ class Tracing:
             doubts.append(_unfinished_doubt(cut_short, stuck, budget))
         if not stuck and refits_disagree(self._curves.values()):
             doubts.append(_rough_doubt(self._problem, self._job.record["seed"]))
+        blocked = [name for name, curve in self._curves.items() if curve.is_blocked()]
+        if blocked:
+            doubts.append(_blocked_doubt(blocked))
         if split:
             doubts.append(_split_doubt(split))
         return doubts
@@ -192,9 +199,35 @@ class Tracing:
         for (name, request), refit in zip(asked, refits, strict=True):
             curve = self._curves[name]
             solution = self._solution(self._values_at(refit), refit, request.origin)
+            solution = self._along_edges(solution, curve.axis)
             solution.point[curve.axis] = request.position  # without rounding, as refits are looked up by it
             curve.refits.append(solution)
             self._known.append(solution)
+
+    def _edges_around(self, fitted: Optimum, linear: Linearisation | None) -> Edges | None:
+        """None where edges cannot be followed, which takes slopes, and a search that sets every parameter itself."""
+        space = self._problem.space
+        sets_every_parameter = self._landscape.space.names == space.names and not self._landscape.is_nested
+        if not linear or fitted.rough or not sets_every_parameter:
+            return None
+        optimum = space.to_unit(fitted.values)
+        return Edges(self._deviance_at, optimum, linear.covariance().root, self._job.evaluator, self._job.rng)
+
+    def _along_edges(self, solution: Solution, held_axis: int | None = None) -> Solution:
+        """The solution, carried on along any edge of the predictions that has blocked its refit."""
+        if not solution.blocked or not self._edges:
+            return solution
+        followed = self._edges.follow(solution.point, held_axis)
+        if followed.deviance < solution.deviance:
+            solution = replace(solution, point=followed.point, deviance=followed.deviance)
+        return replace(solution, finished=followed.outcome != "out of budget", blocked=followed.outcome == "blocked")
+
+    def _deviance_at(self, point: np.ndarray) -> float:
+        values = self._problem.space.from_unit(point)
+        return self._deviance_of(self._landscape.score(self._landscape.point_of(values)))
+
+    def _deviance_of(self, score: Score) -> float:
+        return np.inf if score.missing else score.error / self._unit
 
     def _refit_request(self, problem: Problem, guesses: np.ndarray, quota: int) -> RefitRequest:
         """For a copy of the problem, from guesses on the unit cube of the whole."""
@@ -249,8 +282,9 @@ class Tracing:
         return values
 
     def _solution(self, values: Values, refit: Refit, origin: Solution | None) -> Solution:
-        deviance = np.inf if refit.score.missing else refit.score.error / self._unit
-        return Solution(self._problem.space.to_unit(values), deviance, origin, refit.is_finished)
+        point = self._problem.space.to_unit(values)
+        is_blocked = refit.met_an_edge and bool(refit.landscape.problem.space.names)
+        return Solution(point, self._deviance_of(refit.score), origin, refit.is_finished, is_blocked)
 
     def _natural(self, name: str, position: float) -> float:
         """A parameter's value at a position on its axis."""
@@ -268,6 +302,15 @@ def _unfinished_doubt(cut_short: Sequence[str], stuck: Sequence[str], budget: in
         )
     sentences.append(f"Run it again with `budget={4 * budget}`. If that does not help, try `sample`.")
     return Doubt("profile-unfinished", " ".join(sentences))
+
+
+def _blocked_doubt(names: Sequence[str]) -> Doubt:
+    text = (
+        f"Refits for {in_words(names)} met values at which the model gives no prediction, and could not follow the"
+        " edge of those, so the interval may be too narrow. Use `sample`, or let bounds keep the constraint: for"
+        " a < b, fit a and the gap b - a."
+    )
+    return Doubt("profile-blocked", text)
 
 
 def _rough_doubt(problem: Problem, seed: int) -> Doubt:
