@@ -17,6 +17,7 @@ _NAMES = {
     "determined": "Determined parameters",
     "outliers": "Dominant rows",
     "one-sided": "One-sided residuals",
+    "unequal-scatter": "Unequal scatter",
     "pattern": "Patterns in residuals",
     "naive": "Against the mean",
     "fit-and-posterior": "Fit and posterior",

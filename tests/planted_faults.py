@@ -16,6 +16,7 @@ FAULTS = {
     "runs": {"pattern"},
     "outliers": {"outliers"},
     "scatter": {"scatter"},
+    "unequal": {"unequal-scatter"},
     "naive": {"naive"},
 }
 NEW_DOUBTS = {code for codes in FAULTS.values() for code in codes} | {"fit-and-posterior"}
@@ -25,6 +26,8 @@ def errors_for(fault):
     """The kinds of errors under which it is a fault."""
     if fault == "scatter":
         return ("known sd", "poisson")
+    if fault == "unequal":  # the residuals of a likelihood of one's own are too rough for that test
+        return tuple(name for name in ERRORS if name != "own")
     # Student's t and a negative binomial allow for outliers.
     return tuple(name for name in ERRORS if fault != "outliers" or name not in ("student", "negative-binomial"))
 
@@ -61,6 +64,8 @@ def saturating(rng, errors, fault=None, count=None):
         effect = 2 * np.sin((table["date"] - table["date"].min()).dt.days.to_numpy() / 22)
     elif fault == "scatter":
         effect = rng.normal(0, 1.5, count)
+    elif fault == "unequal":  # three times as wide in one sex
+        effect = rng.normal(0, 8**0.5, count) * (table["sex"] == "f").to_numpy()
     elif fault == "one-sided":
         table["quantity"], effect = np.where(np.arange(count) % 3, "main", "other"), 2.0 * (np.arange(count) % 3 == 0)
     true = np.maximum(mean + noise * effect, 0.2 * mean)

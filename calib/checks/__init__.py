@@ -15,6 +15,7 @@ from .naive import naive_checks
 from .patterns import pattern_checks
 from .residuals import ParameterEffects, residuals_of
 from .scatter import outlier_checks, scatter_checks
+from .unequal_scatter import groupings_of, unequal_scatter_checks
 from .verdicts import Check
 
 
@@ -52,8 +53,10 @@ def fit_checks(
             first_row = residuals.table.index[0]
             cures[residuals.quantity] = cures_for(problem, first_row, by_error)
 
-        checks = outlier_checks(by_quantity, cures)
+        groupings = groupings_of(by_quantity)
+        checks = outlier_checks(by_quantity, groupings, cures)
         checks += scatter_checks(by_quantity, cures)
+        checks += unequal_scatter_checks(by_quantity, groupings, cures)
         checks += pattern_checks(by_quantity, cures)
         # With no residuals, a likelihood of the user's own may take its "prediction" for a logit, say.
         if by_quantity or not problem.kind.has_likelihood:

@@ -3,16 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import pandas as pd
+
 from ..errors import CalibrationError
 from ..problem import Problem
 from ..problem.error_models.base import ErrorModel
 from ..problem.error_models.correlated import CorrelatedErrors, Links
 from ..problem.error_models.counts import CountErrors
+from ..problem.error_models.normal import NormalErrors
 from ..problem.error_models.own import FunctionErrors, SubclassErrors
 from ..problem.families import labels_in
 from ..problem.structure import Offers
 
 _STUDENT_DF = 4  # a usual choice: heavy tails, and yet a finite variance
+_HALFWAY = 0.5  # the scatter of normal errors goes by the power 0 of the prediction, and of log-normal ones by 1
 _WITHOUT_STUDENT = (CountErrors, CorrelatedErrors, FunctionErrors, SubclassErrors)
 
 
@@ -58,13 +62,31 @@ class Cures:
         if self._is_poisson():
             where = f" under [likelihood] in {self.file}" if self.file else ""
             return f'For counts that vary more, put "negative-binomial" for "poisson"{where}.{self.criterion_step}'
-        stated = self.errors.made_from
-        if stated.sd is not None:
+        if self.errors.made_from.sd is not None:
             return "State larger errors for the observations, or state none, so that their scatter is estimated."
-        fixed = [p.name for p in self.errors.parameters if not p.free and p.name in stated.given]
+        fixed = self._fixed_spreads()
         if not fixed:
             return ""
-        return f"Do not fix {' or '.join(fixed)}, so that the scatter is estimated."
+        return f"Do not fix {fixed}, so that the scatter is estimated."
+
+    def for_unequal_scatter(self, quantity: str, column: str, deviations: pd.Series, power: float) -> str:
+        """For residuals whose standard `deviations` differ between the labels of a column.
+
+        `power` is that of the prediction which they are in proportion to, or 0 if there is none.
+        """
+        if isinstance(self.errors, CountErrors):  # whose weights multiply a log likelihood, and change no scatter
+            return self.for_scatter() if self._is_poisson() else ""
+        sentences = []
+        kind = self._errors_to_suit(power)
+        if kind:
+            where = f" under [likelihood] in {self.file}" if self.file else ""
+            sentences.append(f'Choose "{kind}" errors for {quantity}{where}.')
+        if self.offers.is_users_model:
+            opening = "If that is not enough" if kind else "To allow for it"
+            sentences.append(f"{opening}, {self._evening_out(column, deviations)}.")
+        if kind:
+            sentences.append(self.criterion_step.strip())
+        return " ".join(sentences).strip()
 
     def for_groups(self, column: str) -> str:
         """For residuals that differ between the labels of a column."""
@@ -122,6 +144,39 @@ class Cures:
         if self.file:
             return f"put {key} = {value} under [likelihood] in {self.file}"
         return f"give the problem a Likelihood with {key}={value}"
+
+    def _evening_out(self, column: str, deviations: pd.Series) -> str:
+        """How to give each label's rows the scatter that they have, as a clause."""
+        if self.errors.made_from.sd is not None:
+            action = "multiply each row's sd by"
+            factors = deviations
+        else:
+            has_weights = "error_weight" in self.problem.observations
+            action = "multiply each row's error_weight by" if has_weights else "add a column error_weight, with"
+            factors = deviations**-2
+        each = [f"{factor:.2g} where {column} is {label}" for label, factor in factors.items()]
+        clause = f"{action} {', '.join(each)}, and 1 in any other row"
+        fixed = self._fixed_spreads()
+        return f"do not fix {fixed}, and {clause}" if fixed else clause
+
+    def _fixed_spreads(self) -> str:
+        """Those that the user holds fixed, as in 'a or b'."""
+        given = self.errors.made_from.given
+        return " or ".join(p.name for p in self.errors.parameters if not p.free and p.name in given)
+
+    def _errors_to_suit(self, power: float) -> str:
+        """The other kind of errors, if that better suits residuals whose size goes by this power of the prediction."""
+        errors = self.errors
+        if "errors" not in self.offers.likelihood or not isinstance(errors, NormalErrors):
+            return ""
+        if errors.made_from.sd is not None or errors.made_from.given:  # which would change their meaning with the kind
+            return ""
+        if errors.law == "log-normal" and power < -_HALFWAY:
+            return "normal"
+        has_logarithms = (errors.table["observed"][errors.share > 0] > 0).all()
+        if errors.law == "normal" and power > _HALFWAY and has_logarithms:
+            return "log-normal"
+        return ""
 
     def _takes_student(self) -> bool:
         return "student_df" in self.offers.likelihood and not isinstance(self.errors, _WITHOUT_STUDENT)

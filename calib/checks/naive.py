@@ -1,4 +1,10 @@
-"""A fit that is worse than having no model. The naive forecast of a row is the mean of the others like it."""
+"""A fit that is worse than having no model. The naive forecast of a row is the mean of the others like it.
+
+Either of two tests can show that. One goes by the ranks of the differences between the two squared misses, and sees a
+model that is worse in most rows. The other sees one that is far worse in some. If the model's n squared misses sum to
+R times the naive forecast's, the likelihood ratio of the two is R^(-n/2). By Markov's inequality, that is also the most
+that the chance of so small a ratio can be for a right model, however little signal it has.
+"""
 
 import numpy as np
 import pandas as pd
@@ -17,6 +23,7 @@ _NO_MISS = 1e-20  # a squared miss that is only rounding
 # The model's squared misses over the naive forecast's, for a doubt and for a failure.
 _WORSE = 1.1
 _FAR_WORSE = 1.5
+_WELL_ABOVE = 1.3  # for a doubt by the likelihood ratio, which takes rows as independent and so needs a margin
 
 
 def naive_checks(problem: Problem, prediction: Prediction) -> list[Check]:
@@ -59,7 +66,10 @@ def _naive_check(problem: Problem, quantity: str, of_model: np.ndarray, of_naive
     """From the two squared misses of each measurement of one quantity."""
     ratio = of_model.sum() / of_naive.sum()
     n_quantities = len(problem.objective.quantities)
-    is_worse = ratio > _WORSE and chance_of_excess(of_model - of_naive) * n_quantities < _FALSE_ALARMS
+    level = _FALSE_ALARMS / n_quantities
+    is_mostly_worse = ratio > _WORSE and chance_of_excess(of_model - of_naive) < level
+    is_worse_in_all = ratio > _WELL_ABOVE and ratio ** (-len(of_model) / 2) < level
+    is_worse = is_mostly_worse or is_worse_in_all
     if is_worse:
         comparison = "worse than"
     elif ratio < 1:
@@ -74,5 +84,5 @@ def _naive_check(problem: Problem, quantity: str, of_model: np.ndarray, of_naive
         f" its squared misses are {ratio:.2g} times as large."
     )
     advice = "Check the units and the inputs, and free more parameters or widen their bounds."
-    verdict = verdict_of(is_worse, fails=is_worse and ratio > _FAR_WORSE)
+    verdict = verdict_of(is_worse, fails=is_mostly_worse and ratio > _FAR_WORSE)
     return Check("naive", quantity, ratio, verdict, finding, advice)

@@ -26,7 +26,7 @@ from .verdicts import Check, some_of, verdict_of
 
 # The chance that any test of a right model's residuals raises a doubt, which Bonferroni's rule shares out. Columns
 # that the problem names beforehand as suspects have that to themselves, and the rest then share a third as much.
-_FALSE_ALARMS = 0.03
+_FALSE_ALARMS = 0.025
 _PENALTY_IF_UNSUSPECTED = 3
 # A pattern is plain if it holds this share of the residuals' variance. A slighter one needs far stronger evidence, and
 # never counts in residuals that are only roughly normal.

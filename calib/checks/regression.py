@@ -75,6 +75,12 @@ class Residuals:
                 total = at_the_fit
         return freedom >= FEWEST_LEFT and total > _LEAST_TESTED_VARIANCE * freedom
 
+    def standardised(self) -> np.ndarray:
+        """The whitened residuals, each with a variance of 1. NaN for a row that the fit has absorbed."""
+        leverages = np.sum(self.hat_root**2, axis=1)
+        variances = np.where(leverages < ABSORBED, 1 - leverages, np.nan)
+        return self.whitened / np.sqrt(variances)
+
     def with_intercept(self) -> "Residuals":
         """As if the model had a free level as well, so that being one-sided is not taken for any other pattern."""
         intercept = self.whitening @ np.ones(len(self.whitened))

@@ -5,7 +5,8 @@ parameter of its own, then that of the rest, and so on, so that none hides anoth
 
     t = its standardised residual / √(χ² of the rest / their degrees of freedom)
 
-The outliers are all the rows up to the last whose t is significant, by Bonferroni's rule.
+The outliers are all the rows up to the last whose t is significant, by Bonferroni's rule. Where groups scatter
+unequally, a row must also stand out within its own group.
 
 The scatter as a whole is tested by χ², where the errors were stated and not estimated.
 """
@@ -19,6 +20,7 @@ from scipy.special import chdtrc, stdtr
 from ..problem.observations import label_of
 from .advice import Cures
 from .regression import ABSORBED, FEWEST_LEFT, Residuals
+from .unequal_scatter import Grouping
 from .verdicts import Check, some_of, verdict_of
 
 # For each of the two checks, the chance that it doubts a right model, shared among the quantities.
@@ -72,12 +74,17 @@ def _most_outliers(residuals: Residuals) -> int:
     return int(np.clip(residuals.squares.freedom // _ROWS_PER_OUTLIER, 1, _MOST_OUTLIERS))
 
 
-def outlier_checks(by_quantity: Sequence[Residuals], cures: Mapping[str, Cures]) -> list[Check]:
+def outlier_checks(
+    by_quantity: Sequence[Residuals], groupings: Mapping[str, Sequence[Grouping]], cures: Mapping[str, Cures]
+) -> list[Check]:
     """A check for each quantity that can be tested. Its value is the number of outliers."""
     tested = [residuals for residuals in by_quantity if residuals.can_be_tested]
     checks = []
     for residuals in tested:
         places = _significant_outliers(residuals, len(tested))
+        for grouping in groupings.get(residuals.quantity, ()):
+            if grouping.is_unequal:
+                places = [place for place in places if _stands_out(residuals, place, grouping, len(tested))]
         checks.append(_outlier_check(residuals, places, cures[residuals.quantity]))
     return checks
 
@@ -91,6 +98,17 @@ def _significant_outliers(residuals: Residuals, n_quantities: int) -> list[int]:
         if extreme.p_value * n_quantities < _FALSE_ALARMS and abs(extreme.studentised) > smallest:
             n_outliers = rank
     return [extreme.place for extreme in extremes[:n_outliers]]
+
+
+def _stands_out(residuals: Residuals, place: int, grouping: Grouping, n_quantities: int) -> bool:
+    """Whether a row is beyond chance by the scatter of its own group. One that is in no group still is."""
+    if place not in grouping.labels.index:
+        return True
+    label = grouping.labels[place]
+    freedom = np.sum(grouping.labels == label) - 1
+    studentised = residuals.standardised()[place] / grouping.deviations[label]
+    p_value = 2 * stdtr(freedom, -abs(studentised)) * len(residuals.whitened)
+    return p_value * n_quantities < _FALSE_ALARMS
 
 
 def _outlier_check(residuals: Residuals, places: Sequence[int], cures: Cures) -> Check:

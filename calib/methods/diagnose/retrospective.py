@@ -128,11 +128,10 @@ def _rho_checks(series: pd.DataFrame) -> list[Check]:
         revision = "down" if rho > 0 else "up"
         finding = (
             f"Without later data, the last year's {str(quantity).replace('_', ' ')} comes out {abs(rho):.1%}"
-            f" {bias} on average (Mohn's rho {rho:.3f})."
+            f" {bias} on average (Mohn's rho {rho:.3f}), so new data tend to revise the latest estimates {revision}."
         )
         advice = (
-            f"Expect new data to revise the latest estimates {revision}. Look for something that has"
-            " changed over time, such as a gear, and correct the data or the model for it."
+            "Look for something that has changed over time, such as a gear, and correct the data or the model for it."
         )
         verdict = verdict_of(is_doubtful, fails)
         checks.append(Check("retrospective", str(quantity), rho, verdict, finding, advice, "consistency"))

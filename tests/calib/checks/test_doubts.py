@@ -37,6 +37,7 @@ def briefly(problem, **more):
         ("runs", "follow date"),
         ("outliers", "observation 1 ("),
         ("scatter", "times as widely"),
+        ("unequal", "differs with sex"),
         ("naive", "worse than their mean"),
     ],
 )

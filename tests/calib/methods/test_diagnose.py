@@ -58,7 +58,7 @@ def test_mohns_rho_and_mase_of_a_mean_are_their_closed_forms(slope, verdict):
     assert row.verdict == verdict
     scaled = np.log if observed.min() > 0 else np.asarray
     mase = np.abs(scaled(observed[kept]) - scaled(means)).sum() / np.abs(np.diff(scaled(observed))[kept - 1]).sum()
-    assert verdict == "pass" or "latest estimates down" in row.advice
+    assert f"latest estimates {'down' if slope < 0 else 'up'}" in row.finding
     assert check(run, "forecast").value == pytest.approx(mase, rel=1e-3)
 
 
