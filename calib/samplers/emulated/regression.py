@@ -28,6 +28,9 @@ from .warps import Warp, warped, warps_for
 _LENGTHS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0)  # ℓ
 _NUGGETS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)  # λ
 _WEIGHT_POWER = 4
+_HOPELESS_WEIGHT = 3.0**-_WEIGHT_POWER  # at twice the usual fall
+_NO_WEIGHT = 1e-100
+_RELEVANT_FALL = 4.0  # in log posterior, over which a miss comes to matter e times less
 _SWEEPS = 2
 # The work grows as the cube of the number of runs.
 _MOST_TO_CHOOSE_BY = 400
@@ -52,6 +55,7 @@ class _Form(NamedTuple):
     takes_logs: bool
     length: float
     nugget: float
+    ignores_hopeless: bool = False  # runs, which may lie beyond a cliff that no smooth function follows
 
 
 @dataclass(frozen=True)
@@ -104,7 +108,7 @@ def _weighted_runs(target: Target, points: np.ndarray, cores: np.ndarray) -> _Ru
     falls = log_densities.max() - log_densities[is_finite]
     # However poor the first runs are, enough of them must count to span the axes.
     scale = max(usual_fall(n_axes), np.sort(falls)[: 2 * n_axes + 2][-1])
-    weights = np.maximum((1 + falls / scale) ** -_WEIGHT_POWER, 1e-100)
+    weights = np.maximum((1 + falls / scale) ** -_WEIGHT_POWER, _NO_WEIGHT)
     return _Runs(points[is_finite], cores[is_finite], log_densities[is_finite], weights)
 
 
@@ -120,6 +124,7 @@ def _best_form(target: Target, runs: _Runs) -> _Form:
     starts = [_Form(warps, takes_logs, 8.0, 1e-8) for warps in (unwarped, logarithmic) for takes_logs in (False, True)]
     form = min(starts, key=loss)
     for _ in range(_SWEEPS):
+        form = min(form, form._replace(ignores_hopeless=not form.ignores_hopeless), key=loss)
         form = min((form._replace(length=length) for length in _LENGTHS), key=loss)
         form = min((form._replace(nugget=nugget) for nugget in _NUGGETS), key=loss)
         for axis, warps in enumerate(warps_by_axis):
@@ -133,7 +138,7 @@ def _with_warp(form: _Form, axis: int, warp: Warp) -> _Form:
 
 
 def _left_out_loss(target: Target, runs: _Runs, form: _Form) -> float:
-    """The mean miss in log posterior. How hopeless a hopeless run is does not matter."""
+    """The mean miss in log posterior. One counts for less, the lower that both the run and its forecast are."""
     try:
         _, left_out_cores = _fitted(target, runs, form)
     except np.linalg.LinAlgError:
@@ -141,7 +146,8 @@ def _left_out_loss(target: Target, runs: _Runs, form: _Form) -> float:
     foretold = log_posteriors(target, runs.points, left_out_cores)
     floor = runs.log_densities.max() - hopeless_gap(len(target.slow))
     misses = np.maximum(foretold, floor) - np.maximum(runs.log_densities, floor)
-    return float(np.mean(np.abs(misses)))
+    falls = np.maximum(runs.log_densities.max() - np.maximum(foretold, runs.log_densities), 0)
+    return float(np.mean(np.abs(misses) * np.exp(-falls / _RELEVANT_FALL)))
 
 
 def _fitted(target: Target, runs: _Runs, form: _Form) -> tuple[GaussianProcess, np.ndarray]:
@@ -159,7 +165,8 @@ def _fitted(target: Target, runs: _Runs, form: _Form) -> tuple[GaussianProcess, 
     np.log(responses, out=responses, where=is_log)
     mean = np.average(responses, axis=0, weights=runs.weights)
 
-    covariance = _kernel(knots, knots) + np.diag(form.nugget / runs.weights)
+    is_ignored = form.ignores_hopeless & (runs.weights < _HOPELESS_WEIGHT)
+    covariance = _kernel(knots, knots) + np.diag(form.nugget / np.where(is_ignored, _NO_WEIGHT, runs.weights))
     cholesky, failure = dpotrf(covariance, lower=True)
     if failure:
         raise np.linalg.LinAlgError
