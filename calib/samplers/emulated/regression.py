@@ -161,7 +161,7 @@ def _fitted(target: Target, runs: _Runs, form: _Form) -> tuple[GaussianProcess, 
 
     # An output that is sometimes missing is always NaN.
     responses = np.where(np.isfinite(runs.cores).all(axis=0), runs.cores, np.nan)
-    is_log = form.takes_logs & (responses > 0).all(axis=0)
+    is_log = np.logical_and(form.takes_logs, responses.min(axis=0) > 0)
     np.log(responses, out=responses, where=is_log)
     mean = np.average(responses, axis=0, weights=runs.weights)
 

@@ -27,7 +27,7 @@ from .exploration import WideDraws, explore
 from .regression import fit_process, log_posteriors
 from .ridges import count_separate_modes
 from .stand_in import StandIn
-from .trial import Trial, places_to_run, strayed_share, trial_of
+from .trial import Trial, cuts_off_a_run, places_to_run, strayed_share, trial_of
 
 # No mean can be out by many more standard deviations than the error. A misplaced 1% moves a 97.5% point to 96.5%.
 _TOLERATED = Trial(error=0.3, misplaced=0.01)
@@ -170,7 +170,7 @@ def _rounds(known: _Known, job: Job) -> tuple[_Round, Draws]:
             draws = _sampled(latest.stand_in, latest.wide, job.rng)
             drawn = draws.points.reshape(-1, draws.points.shape[-1])
             strayed = strayed_share(latest.stand_in, latest.wide, drawn)
-            trial = latest.trial._replace(misplaced=min(latest.trial.misplaced + strayed, 1))
+            trial = latest.trial._replace(misplaced=latest.trial.misplaced + strayed)
             if trial.is_within(_NEGLIGIBLE) or not evaluator.remaining:
                 return latest._replace(trial=trial), draws
         known = latest.known
@@ -185,7 +185,11 @@ def _one_round(known: _Known, drawn: np.ndarray, n_runs: int, job: Job) -> _Roun
     points = places_to_run(stand_in, wide, known.points, n_runs, job.rng)
     evaluator.stage = "(testing the emulator)"
     cores = evaluator.map(known.modes.target.cores, points)
-    return _Round(stand_in, wide, trial_of(stand_in, wide, points, cores), known.with_runs(points, cores))
+    trial = trial_of(stand_in, wide, points, cores)
+    known = known.with_runs(points, cores)
+    if cuts_off_a_run(stand_in, known.points, known.cores):
+        trial = trial._replace(misplaced=np.inf)
+    return _Round(stand_in, wide, trial, known)
 
 
 def _sampled(stand_in: StandIn, wide: WideDraws, rng: np.random.Generator) -> Draws:
@@ -229,6 +233,8 @@ def _fault_in(trial: Trial) -> str:
             f"The emulator missed the model's log likelihood by {trial.error:.2g}, and should be within"
             f" {_TOLERATED.error}."
         )
+    if trial.misplaced >= 1:
+        return "The emulator has not followed the posterior's tails: the model fits well where it has no draws."
     return (
         f"The emulator has not followed the posterior's tails: runs of the model beyond its draws show that it"
         f" misplaces about {trial.misplaced:.1%} of the posterior, which should be under {_TOLERATED.misplaced:.0%}."

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..emulator import usual_fall
 from ..modes.frugal_search import furthest_apart
 from .exploration import WideDraws, log_lift
 from .regression import log_posteriors
@@ -32,7 +33,7 @@ class Trial(NamedTuple):
     """How the emulator did at runs that it had not been shown."""
 
     error: float  # the standard deviation of its misses in the log likelihood, at draws from p
-    misplaced: float  # a share of the posterior
+    misplaced: float  # a share of the posterior. It is infinite if there is no telling
 
     def is_within(self, limits: "Trial") -> bool:
         return self.error <= limits.error and self.misplaced <= limits.misplaced
@@ -65,6 +66,14 @@ def trial_of(stand_in: StandIn, wide: WideDraws, points: np.ndarray, cores: np.n
     is_gross = (np.abs(misses) > _GROSS_MISS) & (shares > 0)
     misplaced = np.sum(shares[is_gross] * excesses[is_gross]) / wide.weights.mean()
     return Trial(float(at_draws.std(ddof=1)), float(min(misplaced, 1)))
+
+
+def cuts_off_a_run(stand_in: StandIn, points: np.ndarray, cores: np.ndarray) -> bool:
+    """Whether the model fits well at a run that the emulator rules out. Nothing then shows where that tail ends."""
+    deepest = usual_fall(len(stand_in.slow))
+    fits_well = log_posteriors(stand_in, points, cores) > stand_in.top - deepest / 2
+    is_ruled_out = stand_in.log_densities(points) < stand_in.top - deepest
+    return bool(np.any(fits_well & is_ruled_out))
 
 
 def strayed_share(stand_in: StandIn, wide: WideDraws, draws: np.ndarray) -> float:

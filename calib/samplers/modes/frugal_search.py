@@ -38,7 +38,7 @@ _MOST_PLACES = 8  # of the draws from the priors
 _CATCHES_UP = 5 * WEIGHTY  # in deviance
 
 
-def find_modes_frugally(target: Target, given: Sequence[Values], job: Job) -> tuple[Modes, list[Values]]:
+def find_modes_frugally(target: Target, given: Sequence[Values], job: Job) -> tuple[Modes, Sequence[Values]]:
     """The modes, and other places that fit well. `given` are values to start from, besides the priors."""
     evaluator = job.evaluator
     budget = evaluator.remaining
@@ -65,7 +65,7 @@ def find_modes_frugally(target: Target, given: Sequence[Values], job: Job) -> tu
     # A plateau or the far end of a ridge may be well below the best, and yet so wide that it holds much.
     gap = 2 * hopeless_gap(len(target.slow))
     places = [landscape.values_at(end.point) for end in _apart(_within(gap, ends))]
-    n_hopeful = np.sum(deviances < best_of(ends).score.error + gap)
+    n_hopeful = int(np.sum(deviances < best_of(ends).score.error + gap))
     return modes, places + screened_values[: min(n_hopeful, _MOST_PLACES)]
 
 

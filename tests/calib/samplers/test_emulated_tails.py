@@ -68,4 +68,4 @@ def test_negative_control_an_emulator_that_cuts_a_tail_fails_though_it_is_right_
 
     monkeypatch.setattr("sandeel.calib.samplers.emulated.regression.GaussianProcess.__call__", cut)
     run = sample(measured([Parameter("a", 0, -10, 10)], [0.0], lambda p: [p["a"]], 1.0), budget=400)
-    assert not run.converged
+    assert not run.converged and "has not followed the posterior's tails" in run.warnings[0]
