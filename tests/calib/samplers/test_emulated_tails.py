@@ -52,12 +52,20 @@ def test_a_bent_ridge_is_one_mode_and_is_followed_to_both_ends():
 
 
 def test_a_cliff_far_out_in_the_tail_does_no_harm():
-    """It is 3.5 standard deviations from the mean, where only the probes go."""
-    problem = measured([Parameter("a", 0, -10, 10)], [0.0], lambda p: [p["a"] if p["a"] < 3.5 else 50], 1.0)
-    run = sample(problem, budget=400)
+    times = np.linspace(0.2, 3, 15)
+
+    def decay(start, rate):
+        return start * np.exp(-rate * times) * np.where(rate > 1.05, 0.01, 1)
+
+    observed = decay(5, 0.8) + np.random.default_rng(0).normal(0, 0.3, len(times))
+    starts = np.linspace(3, 8, 300)
+    misses = decay(starts[:, None, None], np.linspace(0.4, 1.4, 300)[:, None]) - observed
+    density = np.exp(-np.sum(misses**2, axis=2) / 2 / 0.3**2).sum(axis=1)
+    free = [Parameter("start", 1, 0, 20), Parameter("rate", 0.5, 0, 4)]
+    run = sample(measured(free, observed, lambda p: decay(p["start"], p["rate"]), 0.3), budget=400)
     assert run.converged
-    ends = run.tables["draws"]["a"].quantile([0.025, 0.975]).to_numpy()
-    assert ends == pytest.approx(stats.norm.interval(0.95), abs=0.2)
+    ends = run.tables["draws"]["start"].quantile([0.025, 0.975]).to_numpy()
+    assert ends == pytest.approx(quantile_on(starts, density, [0.025, 0.975]), abs=0.1)
 
 
 def test_negative_control_an_emulator_that_cuts_a_tail_fails_though_it_is_right_at_its_draws(monkeypatch):
