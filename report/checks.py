@@ -19,6 +19,7 @@ _NAMES = {
     "one-sided": "One-sided residuals",
     "unequal-scatter": "Unequal scatter",
     "pattern": "Patterns in residuals",
+    "bias": "Differences between gears",
     "naive": "Against the mean",
     "fit-and-posterior": "Fit and posterior",
     "wider-bound": "Wider bounds",

@@ -34,8 +34,9 @@ WITHIN_CALIB = {
     "optimisers": "errors write_up problem execution groups curvature",
     "sensitivity_methods": "errors write_up problem execution",
     "samplers": "errors write_up problem results execution checks groups curvature optimisers",
+    "predictive": "errors problem results execution optimisers samplers",
     "methods": "errors problem results execution hold_out checks groups curvature optimisers"
-    " sensitivity_methods samplers",
+    " sensitivity_methods samplers predictive",
 }
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text(encoding="utf-8")

@@ -61,6 +61,10 @@ class _Renamed(ErrorModel):
         best = self._inner.best_of_each(self._inner_values(sets), predicted)
         return {self._joint_names[name]: column for name, column in best.items()}
 
+    def best_biases(self, sets: Sets, predicted: np.ndarray) -> Sets:
+        best = self._inner.best_biases(self._inner_values(sets), predicted)
+        return {self._joint_names[name]: column for name, column in best.items()}
+
     def rows_behind(self, parameter: Parameter) -> np.ndarray:
         return self._inner.rows_behind(self._originals[parameter.name])
 

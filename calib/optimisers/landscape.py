@@ -121,6 +121,8 @@ class Landscape:
                 held = np.array([spreads[name] for name in self.held_for_slopes]).reshape(-1, len(points)).T
             else:
                 spreads = dict(zip(self.held_for_slopes, held.T, strict=True))
+                # A bias can stand in for a parameter of the model, so a descent that held it would only creep.
+                spreads |= self.problem.likelihood.best_biases(predictions, spreads)
             residuals, missing = self.criterion.outcome_at({**sets, **spreads}, predictions)
         return Outcomes(np.ascontiguousarray(residuals), missing, held)
 

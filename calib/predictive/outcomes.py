@@ -2,7 +2,7 @@
 
 Each draw gets errors of its own, given what the observations in use say of those that they share. A draw is lost to a
 row if it has no prediction there, or a number that is next to none, and the share of such draws is the row's
-`chance_lost`. The forecast is of the other draws, as a mean size is of the fish that live. The interval of a number
+`chance_lost`. The forecast is of the other draws, as a mean size is of those that live. The interval of a number
 reaches down to none.
 """
 

@@ -1,4 +1,12 @@
-"""Values of the parameters and the spreads, each drawn as often as the data support it, from a fit."""
+"""Values of the parameters and the spreads, each drawn as often as the data support it, from a fit.
+
+A sampler gives the standard deviation τ between random groups a flat prior, which makes a new group's interval too wide
+where groups are few. So those draws are weighted by Jeffreys' prior,
+
+    τ / (τ² + e²)
+
+where e is the typical error of one group's value. For a linear model that gives Student's t, as a regression does.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,6 +19,7 @@ from ..problem import Problem
 from ..problem.criteria import Criterion, Deviance, Posterior
 from ..problem.objective import Prediction
 from ..problem.parameters import Values
+from ..problem.priors import Prior
 from ..problem.sets import Sets
 from ..samplers.mcmc.budgets import least_budget, usual_budget
 from ..samplers.mcmc.starting import start_afresh
@@ -93,15 +102,21 @@ def _from_normal(target: Target, values: Values, is_stepped: bool, job: Job) -> 
 
 
 def _resampled(target: Target, weighted: Weighted, rng: np.random.Generator) -> Plausible:
-    """Systematic resampling. Where a few draws have all the weight, the approximation as it stands is the safer."""
+    """Where a few draws have all the weight, the approximation as it stands is the safer."""
     weights = weighted.weights
     is_rough = weighted.effective_count < _FEWEST_EFFECTIVE and not weighted.is_enough
     if is_rough:
-        weights = (weights > 0) / np.count_nonzero(weights)
-    shares = (np.arange(DRAWS) + rng.random()) / DRAWS
-    chosen = rng.permutation(np.searchsorted(np.cumsum(weights)[:-1], shares))
+        weights = (weights > 0).astype(float)
+    chosen = _chosen_by(weights, rng)
     sets = target.space.batch_of(weighted.points[chosen])
     return Plausible(sets, weighted.predictions[chosen], is_sampled=False, is_rough=is_rough)
+
+
+def _chosen_by(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The places of `DRAWS` draws, each as often as its weight says (systematic resampling), in no order."""
+    shares = (np.arange(DRAWS) + rng.random()) / DRAWS
+    ends = np.cumsum(weights) / weights.sum()
+    return rng.permutation(np.searchsorted(ends[:-1], shares))
 
 
 def _from_mcmc(target: Target, values: Values, outer: Job) -> Plausible | None:
@@ -117,6 +132,18 @@ def _from_mcmc(target: Target, values: Values, outer: Job) -> Plausible | None:
     target = draws.target or target
     points = draws.points[:, :: draws.stride].reshape(-1, target.n_axes)
     predictions = draws.predictions.reshape(len(points), -1)
-    chosen = np.resize(outer.rng.permutation(len(points)), DRAWS)
+    chosen = _chosen_by(_by_jeffreys_prior(target, points), outer.rng)
     is_rough = bool(start.doubts) or not np.median(draws.ess) >= _FEWEST_EFFECTIVE
     return Plausible(target.space.batch_of(points[chosen]), predictions[chosen], is_sampled=True, is_rough=is_rough)
+
+
+def _by_jeffreys_prior(target: Target, points: np.ndarray) -> np.ndarray:
+    """The weight of each draw. A standard deviation that is held, or has a prior of the user's, adds none."""
+    weights = np.ones(len(points))
+    for population in target.populations:
+        group_sd = target.space[population.family.sd]
+        if group_sd.free and group_sd.prior == Prior("uniform"):
+            _, sd = population.normal(points)
+            error = np.median(points[:, population.axes].std(axis=0))
+            weights *= sd[:, 0] / (sd[:, 0] ** 2 + error**2)
+    return weights

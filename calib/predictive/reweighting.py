@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from ..execution.evaluator import Evaluator
 from ..samplers.modes.normal import Normal
@@ -99,7 +99,7 @@ def _weights(log_posteriors: np.ndarray, points: np.ndarray, proposals: list[_Pr
     log_weights = log_posteriors - logsumexp(by_proposal, axis=0)
     if not np.isfinite(log_weights).any():
         return np.zeros(len(points))
-    return np.exp(log_weights - logsumexp(log_weights))
+    return softmax(log_weights)
 
 
 def _effective_count(weights: np.ndarray) -> float:
@@ -110,4 +110,4 @@ def _matching(points: np.ndarray, weights: np.ndarray) -> _Proposal:
     """The proposal whose centre and scale are the mean and covariance of the weighted points."""
     centre = weights @ points
     deviations = (points - centre) * np.sqrt(weights)[:, None]
-    return _Proposal(centre, np.linalg.qr(deviations, mode="r").T)
+    return _Proposal(centre, np.linalg.qr(deviations).R.T)

@@ -313,6 +313,14 @@ class Likelihood:
             best.update(model.best_of_each(sets, predictions.values.take(model.rows, axis=1)))
         return best
 
+    def best_biases(self, predictions: Prediction, sets: Sets) -> Sets:
+        """The biases that suit each prediction of a batch, while its other `parameters` stay as in the `sets`."""
+        best: dict[str, np.ndarray] = {}
+        for model in self.models:
+            if model.biases:
+                best.update(model.best_biases(sets, predictions.values.take(model.rows, axis=1)))
+        return best
+
     def deviance_residuals(self, values: Batched, prediction: Prediction) -> np.ndarray:
         """Numbers whose squares sum to -2 × the log likelihood, plus a constant, for least squares."""
         models = cast(list[ResidualErrors], self.models)

@@ -21,6 +21,7 @@ from ..problem.parameters import ParameterSpace
 from .target import Target
 
 _USUAL_BUDGET = 400
+_DEGREE = 2
 _PENALTIES = 10.0 ** np.arange(-9, 3)  # λ
 _SHRINKAGE = 0.15  # of a term, for each degree
 # A parameter that ranges over so much of a log scale may act through its value, or its inverse.
@@ -101,20 +102,18 @@ def _inputs(offsets: np.ndarray, stretches: np.ndarray) -> np.ndarray:
     return np.hstack([offsets, np.exp(offsets @ stretches)])
 
 
-def fit_emulator(
-    space: ParameterSpace, points: np.ndarray, outputs: np.ndarray, weights: np.ndarray, degree: int = 2
-) -> Emulator:
+def fit_emulator(space: ParameterSpace, points: np.ndarray, outputs: np.ndarray, weights: np.ndarray) -> Emulator:
     """From points of the unit cube. An output that is sometimes missing is always NaN."""
     is_whole = np.isfinite(outputs).all(axis=0)
     responses = np.array(outputs, dtype=float)
     responses[:, ~is_whole] = 0.0
     is_log = _take_logs_if_positive(responses, weights)
     origin = np.average(points, axis=0, weights=weights)
-    stretches = _stretches(space, points - origin, weights, degree)
+    stretches = _stretches(space, points - origin, weights)
     inputs = _inputs(points - origin, stretches)
     centre = np.average(inputs, axis=0, weights=weights)
     n_inputs = len(centre)
-    factors = np.transpose(list(combinations_with_replacement(range(n_inputs + 1), degree)))
+    factors = np.transpose(list(combinations_with_replacement(range(n_inputs + 1), _DEGREE)))
     unfitted = Emulator(stretches, origin, centre, whitening_of(inputs - centre, weights), factors, np.empty(0), is_log)
 
     # The posterior's tails have few runs, and are where an error does most harm.
@@ -124,15 +123,12 @@ def fit_emulator(
     return replace(unfitted, coefficients=np.where(is_whole, coefficients, np.nan))
 
 
-def _stretches(space: ParameterSpace, offsets: np.ndarray, weights: np.ndarray, degree: int) -> np.ndarray:
-    """For the widest axes on a log scale, what makes inputs of the value and of its inverse root.
-
-    A polynomial of a higher degree has no need of them.
-    """
+def _stretches(space: ParameterSpace, offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For the widest axes on a log scale, what makes inputs of the value and of its inverse root."""
     log_spans = space.spans * [parameter.log for parameter in space.free]
     log_sds = log_spans * np.sqrt(np.average(offsets**2, axis=0, weights=weights))
     widest = np.argsort(-log_sds)[:_MOST_WIDE]
-    wide = [axis for axis in widest if log_sds[axis] > _WIDE_LOG_SD and degree == 2]
+    wide = [axis for axis in widest if log_sds[axis] > _WIDE_LOG_SD]
     to_logs = np.diag(log_spans)[:, wide]
     return np.hstack([to_logs, -to_logs / 2])
 

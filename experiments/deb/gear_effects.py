@@ -56,23 +56,25 @@ class GearEffects:
 
         n_rows = len(rows.table)
         self.indicators = np.reshape(indicators, (-1, n_rows))  # (effect, row): 1 where it applies, and else 0
-        self.inverse_sds = np.array(inverse_sds)  # 1 / s, or 0 for an effect that is not shrunk
+        self._inverse_sds = np.array(inverse_sds)  # 1 / s, or 0 for an effect that is not shrunk
+        self.shrunk = [effect for effect, inverse in zip(self.parameters, inverse_sds, strict=True) if inverse]
         self._unseen = np.reshape(unseen, (-1, n_rows))  # (effect that has no parameter, row): s where it applies
 
-    def _stacked(self, values: Batched) -> np.ndarray:
+    def stacked(self, values: Batched) -> np.ndarray:
+        """(..., effect): their values."""
         return np.array([values[effect.name] for effect in self.parameters], dtype=float).T
 
     def applied(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         """The prediction as each row's gear would see it."""
         if not self.parameters:
             return predicted
-        return predicted * np.exp(self._stacked(values) @ self.indicators)
+        return predicted * np.exp(self.stacked(values) @ self.indicators)
 
     def residuals(self, values: Batched, sets_shape: tuple[int, ...]) -> np.ndarray:
         """(..., effect): gear_effect / s."""
         if not self.parameters:
             return np.empty((*sets_shape, 0))
-        return self._stacked(values) * self.inverse_sds
+        return self.stacked(values) * self._inverse_sds
 
     def drawn_for_unseen(self, sets_shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         """(..., row): a draw of the effects of which no row in use says anything, and 0 in the other rows."""

@@ -273,6 +273,10 @@ class EnergyBudgetStudy(Study):
         choices = self.settings.likelihood
         if self.settings.objective.weight_by_count:  # the rows' weights already say how large each sample is
             choices = choices.model_copy(update={"sample_size": False})
+        # Errors that tie the year classes together make a fit of random groups over ten times as slow.
+        is_asked_for = "survey_effect_on_numbers" in choices.model_fields_set
+        if any(family.random for family in self.families) and not is_asked_for:
+            choices = choices.model_copy(update={"survey_effect_on_numbers": False})
         return survey_likelihood(observations, objective, self.parameters, choices, usual_gear, self.physiology)
 
     def contents(self) -> dict[str, Any]:

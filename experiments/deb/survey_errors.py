@@ -264,12 +264,32 @@ class SurveyErrors(ResidualErrors):
         half = [*np.sqrt(variance / 2), _FIRST_CORRELATION]
         guess = dict(zip(_COVARIANCE, half + half, strict=True))
 
+        by_gear_effect = self._by_pair(self._gears.indicators, self._used_rows)
+
         def log_likelihood(batch: Batched) -> np.ndarray:
-            residuals = self._residuals(batch, predicted) if self._gears.parameters else plain_residuals
-            return self._totals(batch, residuals)
+            if not self._gears.parameters:
+                return self._totals(batch, plain_residuals)
+            if not self._is_log_normal:
+                return self._totals(batch, self._residuals(batch, predicted))
+            # In logarithms the effects only add to the residuals, which is far quicker.
+            return self._totals(batch, plain_residuals + np.tensordot(self._gears.stacked(batch), by_gear_effect, 1))
 
         limits = [beside(limit, guess[limit.name]) if limit.role == "shared spread" else limit for limit in self.limits]
         return most_likely(limits, log_likelihood, guess)
+
+    def best_biases(self, sets: Sets, predicted: np.ndarray) -> Sets:
+        """The shrunk gear effects, by least squares. Normal errors in logarithms are linear in them."""
+        shrunk = self._gears.shrunk
+        if not shrunk or self._student_df is not None or not self._is_log_normal:
+            return {}
+        predicted = self._with_gaps_filled(predicted)
+        residuals = self._whitened_vector(sets, predicted)
+        slopes = self._gear_directions(shrunk, sets, predicted) / _GEAR_STEP  # (set, effect, residual)
+        steps = np.linalg.solve(slopes @ slopes.swapaxes(1, 2), slopes @ residuals[..., None])[..., 0]
+        best = {}
+        for effect, step in zip(shrunk, steps.T, strict=True):
+            best[effect.name] = np.clip(sets[effect.name] - step, effect.lower, effect.upper)
+        return best
 
     def choices(self) -> list[str]:
         return [*super().choices(), "gear_effect"] if self._parts.asks_for_gear_effect else super().choices()
@@ -292,8 +312,9 @@ class SurveyErrors(ResidualErrors):
     def standardised(self, values: Values, predicted: np.ndarray, centre: np.ndarray) -> Standardised:
         """The whitened residuals and effects, less whatever the fitted gear effects could explain."""
         residuals = self._whitened_vector(values, predicted)
-        directions = self._gear_directions(values, centre)
-        if len(directions):
+        fitted_gear_effects = [effect for effect in self._gears.parameters if effect.free]
+        if fitted_gear_effects:
+            directions = self._gear_directions(fitted_gear_effects, values, centre)
             explained = np.linalg.pinv(directions) @ (directions @ residuals)
             residuals = residuals - explained
         if self._student_df is not None:
@@ -305,19 +326,22 @@ class SurveyErrors(ResidualErrors):
         counts = np.append(self.share[self._used_rows], np.zeros(n_effects))
         return Standardised(residuals, scatter, counts)
 
-    def _whitened_vector(self, values: Values, predicted: np.ndarray) -> np.ndarray:
+    def _whitened_vector(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
         """The whitened residuals of the rows that count, and then the effects of the groups and of the gears."""
+        sets_shape = predicted.shape[:-1]
         whitened = self._whitened(values, predicted)
-        of_rows = self._by_row(whitened.pairs)[self._used_rows]
-        return np.concatenate([of_rows, whitened.effects.ravel(), self._gears.residuals(values, ())])
+        of_rows = self._by_row(whitened.pairs)[..., self._used_rows]
+        of_groups = whitened.effects.reshape(*sets_shape, -1)
+        return np.concatenate([of_rows, of_groups, self._gears.residuals(values, sets_shape)], axis=-1)
 
-    def _gear_directions(self, values: Values, centre: np.ndarray) -> np.ndarray:
-        """A row for each fitted gear effect: how a small rise in it moves the `_whitened_vector`."""
-        fitted = [effect.name for effect in self._gears.parameters if effect.free]
-        if not fitted:
-            return np.empty(0)
-        raised = [self._whitened_vector({**values, name: values[name] + _GEAR_STEP}, centre) for name in fitted]
-        return np.array(raised) - self._whitened_vector(values, centre)
+    def _gear_directions(self, effects: list[Parameter], values: Batched, predicted: np.ndarray) -> np.ndarray:
+        """(..., effect, residual): how a small rise in each of these gear effects moves the `_whitened_vector`."""
+        here = self._whitened_vector(values, predicted)
+        directions = []
+        for effect in effects:
+            raised = {**values, effect.name: values[effect.name] + _GEAR_STEP}
+            directions.append(self._whitened_vector(raised, predicted) - here)
+        return np.stack(directions, axis=-2)
 
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
         """Each row's log ratio of observed to predicted, over the standard deviation of its e + u."""
@@ -367,7 +391,7 @@ class SurveyErrors(ResidualErrors):
         if np.any(self._by_sample_size != 1):
             sentences.append(f"The variance of a mean of n fish was in proportion to 1 + {_EQUIVALENT_FISH} / n.")
         if self._gears.parameters:
-            shrunk = ", shrunk toward no difference" if self._gears.inverse_sds.any() else ""
+            shrunk = ", shrunk toward no difference" if self._gears.shrunk else ""
             sentences.append(f"Each gear saw sizes in its own proportion to those of the {self._usual_gear}{shrunk}.")
         if len(self._ratio_rows):
             sentences.append("The reserve ratio follows from length and weight, so it was not counted again.")

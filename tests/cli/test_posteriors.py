@@ -53,7 +53,7 @@ def test_priors_and_the_likelihood_are_read_from_the_study(example):
     problem = load_study(example).problem()
     assert problem.space["survival[2013]"].prior.arguments == (500, 2)
     assert problem.space["other_prey"].prior.kind == "uniform"
-    assert [p.free for p in problem.likelihood.parameters] == [False, *[True] * 6]
+    assert [p.free for p in problem.likelihood.parameters] == [False, *[True] * 8]
     assert problem.likelihood.student_df == 4
 
 

@@ -58,7 +58,9 @@ class Deviance(Criterion):
         differs_from_objective = (
             likelihood.student_df is not None or likelihood.is_chosen or likelihood.is_assumed.any()
         )
-        if differs_from_objective or any(model.has_levels for model in likelihood.models):
+        # Beside random groups, a shortcut's parameters are solved along with those, by this very criterion.
+        has_shared_errors = any(model.has_levels for model in likelihood.models) and not is_random(problem)
+        if differs_from_objective or has_shared_errors:
             problem = problem.without_shortcut()
         self.problem = problem
         self.has_residuals = likelihood.is_least_squares

@@ -61,7 +61,7 @@ class Rows(NamedTuple):
         """The user's parameter of this name in the default's role, or else the default itself."""
         parameter = self.given.get(default.name, default)
         if default.lower > 0 and floor_of(parameter) <= 0:
-            raise CalibrationError(f"{parameter.name}: a spread and its bounds must be above 0. Raise them.")
+            raise CalibrationError(f"{parameter.name}: its value and bounds must be above 0. Raise them.")
         # A prior with no bounds gets at least the room that the data might need, and more if they turn out to.
         wider = reaching(parameter, [default.lower, default.upper])
         usual_range = parameter.usual_range
@@ -213,6 +213,10 @@ class ErrorModel(ABC):
             return {}
         each = each_set(sets) if sets else [{}] * len(predicted)
         return sets_of([self.best(values, row) for values, row in zip(each, predicted, strict=True)])
+
+    def best_biases(self, sets: Sets, predicted: np.ndarray) -> Sets:
+        """For each prediction of a batch, any `biases` that can be solved at once, given the other `parameters`."""
+        return {}
 
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
         """How far each observation lies above its prediction.

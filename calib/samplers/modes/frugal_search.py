@@ -42,7 +42,7 @@ def find_modes_frugally(target: Target, given: Sequence[Values], job: Job) -> tu
     """The modes, and other places that fit well. `given` are values to start from, besides the priors."""
     evaluator = job.evaluator
     budget = evaluator.remaining
-    landscape = Landscape(Posterior(target.problem))
+    landscape = Landscape(Posterior(target.problem).roughly())
     short_descent = _SHORT_JACOBIANS * (landscape.n_axes + 1)
     n_starts = int(np.clip(_DESCENTS * budget // short_descent, 1, _MOST_DESCENTS))
     screened, deviances = _ranked_prior_draws(target, landscape, job)
@@ -107,7 +107,7 @@ def _beyond_open_ends(landscape: Landscape, ends: list[Found], quota: int, job: 
         each = min(quota, (job.evaluator.remaining - kept) // len(places))
         if wider is landscape.criterion or each <= landscape.n_axes + 1:
             return landscape, ends
-        landscape = Landscape(wider)
+        landscape = Landscape(wider.roughly())
         ends = _descents(landscape, [landscape.point_of(values) for values in places], each, job)
 
 

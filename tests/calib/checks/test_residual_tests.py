@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
+from support import append_to
 
 from sandeel.calib import Likelihood, Parameter, Prediction, Problem, fit
 from sandeel.calib.checks import patterns
@@ -101,7 +102,8 @@ def test_the_signed_rank_test_is_scipys():
 
 @pytest.mark.slow
 def test_errors_that_a_survey_shares_are_taken_out_as_in_generalised_least_squares(tmp_path):
-    problem = load_study(init_study(tmp_path)).problem()
+    append_to(init_study(tmp_path) / "study.toml", "[likelihood]\ngear_effect = false")
+    problem = load_study(tmp_path).problem()
     prediction = problem.prediction()
     spreads = problem.likelihood.best(prediction, {})
     ours = next(own for own in residuals_of(problem, {}, prediction, None, RNG) if own.quantity == "weight")

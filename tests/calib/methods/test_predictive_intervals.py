@@ -103,12 +103,8 @@ def test_a_new_groups_interval_is_as_skewed_as_the_groups_are(random):
     level = Parameter("level", 10, 0.01, 1e5, log=True, by="haul", random=random)
     errors = Likelihood(table, errors="log-normal", sd=np.full(26, 0.01))
     run = validate(Problem([level], table, lambda p: p["level"], likelihood=errors), {"new": table["haul"] == 12})
-    # A flat prior on the spread between groups costs one more degree of freedom.
-    freedom = 10 if random else 11
-    scale = logs.std(ddof=1) * np.sqrt((1 + 1 / 12) * 11 / freedom)
-    assert np.log(ends_of(run.tables["held_out"])[0]) == pytest.approx(
-        stats.t(freedom, 3, scale).ppf([0.05, 0.95]), abs=0.25
-    )
+    right = stats.t(11, 3, logs.std(ddof=1) * np.sqrt(1 + 1 / 12)).ppf([0.05, 0.95])
+    assert np.log(ends_of(run.tables["held_out"])[0]) == pytest.approx(right, abs=0.25)
 
 
 @pytest.mark.slow

@@ -117,7 +117,7 @@ def test_priors_come_from_an_earlier_posterior(example, tmp_path):
     assert problem.space["winter_intercept"].prior.arguments == pytest.approx((burial.mean(), burial.std()))
     assert problem.space["other_prey"].prior.arguments == pytest.approx((np.exp(prey.mean()), prey.std(ddof=0)))
     assert problem.space["winter_slope"].prior.arguments == (0.1, 0.5)
-    assert problem.space["survival[2012]"].prior is None
+    assert problem.space["survival[2012]"].prior.kind == "shared-normal"  # its own, and not the posterior's
     replace_in(example / "study.toml", "../earlier", "../elsewhere")
     with pytest.raises(InputError, match="priors_from"):
         load_study(example)
