@@ -44,7 +44,7 @@ reserve_ratio = true
 WITHIN, SHARED = (0.032, 0.10, 0.75), (0.038, 0.11, 0.9)
 ENERGY_SD, ENTRY_WEIGHT_SD = 0.04, 0.15
 COUNT_SD, SHARED_COUNT_SD = 0.25, 0.25  # of the logarithm of a count: its own error, and its survey's
-SURVIVAL_SD = 0.001  # between year classes
+SURVIVAL_SD = 0.002  # between year classes
 GEAR_SDS = (0.1, 0.3)  # between studies, of the log of the dredge's length and weight over the trawl's
 RANDOM_ENTRIES = """
 entry_size = { by = "cohort", random = true, prior = { kind = "log-normal", median = 1, sd_log = 0.02 } }

@@ -93,7 +93,7 @@ class McmcSettings:
     most_emulated_rows: int = 1000
     remembered_runs: int = 10_000  # twice as many made the emulator no better
     runs_per_term: int = 10  # of the emulator
-    largest_emulator_error: float = 1.5  # in the log likelihood, typically
+    largest_emulator_error: float = 3.0  # in the log likelihood, typically. Even so, it beats plain steps
     # To overrate a place only wastes a run, and to underrate one holds walkers there. So the emulator is flattened
     emulator_temperature: float = 1.1
     moves_per_run: float = 1.2  # that should be accepted on the emulator, before the model is run

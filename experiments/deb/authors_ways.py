@@ -1,4 +1,4 @@
-"""The defaults that `calendar = "macdonald"` brings: those of the program of MacDonald et al. (2018)."""
+"""The defaults that the calendar and the error of MacDonald et al. (2018) bring: those of their program."""
 
 from typing import Any
 
@@ -13,17 +13,29 @@ _NOT_THE_AUTHORS = {"gear_effect", "survey_effect_on_numbers", "sample_size"}
 
 def with_authors_ways(settings: EnergyBudgetSettings) -> EnergyBudgetSettings:
     """The settings with the authors' defaults, if the study uses their calendar. A key that it gives is kept."""
+    if settings.calendar == "macdonald" or settings.criterion == "error":
+        settings = _with_plain_errors(settings)
     if settings.calendar != "macdonald":
         return settings
-    ways: dict[str, Any] = {"solver": "daily", "limit_gonads": False, "common_survival": False}
+    ways: dict[str, Any] = {"solver": "daily", "limit_gonads": False}
     wants_error = settings.criterion is None and not _needs_a_likelihood(settings)
     if wants_error or settings.criterion == "error":
         ways |= {"criterion": "error", "count_entry_once": False}
     changes = {key: value for key, value in ways.items() if key not in settings.model_fields_set}
     if settings.abundance_index is None and settings.objective.abundance is None:
         changes["objective"] = settings.objective.model_copy(update={"abundance": "log"})
+    return settings.model_copy(update=changes)
+
+
+def _with_plain_errors(settings: EnergyBudgetSettings) -> EnergyBudgetSettings:
+    """Without those parts of the errors that the authors' study lacks, unless it asks for them.
+
+    With them, the posterior of the Firth of Forth has two regions, between which MCMC moves too slowly to converge.
+    """
     not_given = _NOT_THE_AUTHORS - settings.likelihood.model_fields_set
-    changes["likelihood"] = settings.likelihood.model_copy(update=dict.fromkeys(not_given, False))
+    changes: dict[str, Any] = {"likelihood": settings.likelihood.model_copy(update=dict.fromkeys(not_given, False))}
+    if "common_survival" not in settings.model_fields_set:
+        changes["common_survival"] = False
     return settings.model_copy(update=changes)
 
 

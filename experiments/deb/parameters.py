@@ -83,8 +83,8 @@ RANGES = (
 )
 TYPICAL_SURVIVAL = 0.996  # per day
 _LEAST_SURVIVAL = 0.988
-# Year classes differ in their yearly mortality rate by about 365 × sd = 0.37. Only the bounds limit their mean.
-_COMMON_SURVIVAL = UsualPrior("shared-normal", mean=TYPICAL_SURVIVAL, shared_sd=1.0, sd=0.001)
+# Year classes differ in their yearly mortality rate by about 365 × sd = 0.7. Only the bounds limit their mean.
+_COMMON_SURVIVAL = UsualPrior("shared-normal", mean=TYPICAL_SURVIVAL, shared_sd=1.0, sd=0.002)
 # Each year class that recruits has one of each.
 OF_COHORTS = ("survival", "recruit_scale")
 # A study has these only if it names them.

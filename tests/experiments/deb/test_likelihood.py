@@ -209,9 +209,10 @@ def test_survival_scatters_about_one_mean_unless_the_study_says_otherwise(exampl
     assert prior() == Prior("uniform")
 
 
-def test_the_authors_calendar_has_none_of_the_later_errors(example):
+@pytest.mark.parametrize("key", ['calendar = "macdonald"\n', 'criterion = "error"\n'])
+def test_the_authors_ways_have_none_of_the_later_errors(example, key):
     settings = example / "study.toml"
-    settings.write_text('calendar = "macdonald"\n' + settings.read_text() + "[likelihood]\ngear_effect = false\n")
+    settings.write_text(key + settings.read_text() + "[likelihood]\ngear_effect = false\n")
     problem = load_study(example).problem()
     assert problem.structure.criterion == "error"
     assert problem.space["survival[2012]"].prior is None
