@@ -17,7 +17,7 @@ SHORT = {
     "fit": ["--budget", 300],
     "validate": ["--budget", 1000],
     "sample": ["--budget", 1200],
-    "diagnose": ["--budget", 2000],
+    "diagnose": ["--budget", 3000],
     "profile": ["--budget", 1000],
     "sensitivity": ["--samples", 4],
     "simulate": ["--draws", 2],

@@ -52,6 +52,8 @@ def default_budget(landscape: Landscape, method: OptimiserName = "auto") -> int:
 
 
 def _plain_budget(landscape: Landscape, method: OptimiserName) -> int:
+    if landscape.problem.rough_shortcut and not landscape.members.names:
+        landscape = Landscape(landscape.criterion.roughly())  # which is what is searched
     least = landscape.problem.kind.least_fit_budget if OPTIMISERS[method].stops_itself else 1000
     return min(max(300 * landscape.n_axes**2, least), 100_000)
 
@@ -87,8 +89,7 @@ def _search_with_rough_shortcut(
     rough_landscape = Landscape(landscape.criterion.roughly())
     with evaluator.limited_to(budget - 1):
         for_descents = min(_MOST_STARTS * refit_cost(landscape), budget // _BUDGET_PER_DESCENT)
-        rough_budget = min(_plain_budget(rough_landscape, method), budget - for_descents)
-        rough = _search(rough_landscape, method, start, rough_budget, evaluator, rng)
+        rough = _search(rough_landscape, method, start, budget - for_descents, evaluator, rng)
         starts = _best_few(rough, evaluator)
         quota = min(evaluator.remaining // len(starts), refit_cost(landscape))
         descents = [partial(descend_past_steps, start=landscape.point_of(values)) for values in starts]

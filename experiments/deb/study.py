@@ -58,7 +58,7 @@ from .parameters import (
     with_common_survival,
 )
 from .predictor import Predictor
-from .settings import EnergyBudgetSettings
+from .settings import EnergyBudgetSettings, LikelihoodParts
 from .species import check_species
 from .survey_errors import MEASURED
 
@@ -270,14 +270,19 @@ class EnergyBudgetStudy(Study):
         entry_gears = [cohort.gear for cohort in self.cohorts if cohort.gear != ASSUMED]
         gears = pd.Series(entry_gears) if entry_gears else self.fish["gear"]
         usual_gear = gears.mode()[0]
+        choices = self._likelihood_parts()
+        return survey_likelihood(observations, objective, self.parameters, choices, usual_gear, self.physiology)
+
+    def _likelihood_parts(self) -> LikelihoodParts:
+        """As the study chooses them, less those that its other settings rule out."""
         choices = self.settings.likelihood
         if self.settings.objective.weight_by_count:  # the rows' weights already say how large each sample is
             choices = choices.model_copy(update={"sample_size": False})
-        # Errors that tie the year classes together make a fit of random groups over ten times as slow.
-        is_asked_for = "survey_effect_on_numbers" in choices.model_fields_set
-        if any(family.random for family in self.families) and not is_asked_for:
-            choices = choices.model_copy(update={"survey_effect_on_numbers": False})
-        return survey_likelihood(observations, objective, self.parameters, choices, usual_gear, self.physiology)
+        if any(family.random for family in self.families):
+            # Errors that tie the groups together make their fit many times as slow, and less sure to converge.
+            not_asked_for = {"survey_effect_on_numbers", "gear_effect"} - choices.model_fields_set
+            choices = choices.model_copy(update=dict.fromkeys(not_asked_for, False))
+        return choices
 
     def contents(self) -> dict[str, Any]:
         return {
@@ -317,7 +322,7 @@ class EnergyBudgetStudy(Study):
 
     def remedies(self) -> dict[str, str]:
         sizes = self.targets[self.targets["quantity"].isin(MEASURED)]
-        if self.settings.likelihood.gear_effect or sizes["gear"].nunique() < 2:
+        if self._likelihood_parts().gear_effect or sizes["gear"].nunique() < 2:
             return {}
         return {"gear": f"If the gears catch different sizes, put gear_effect = true under [likelihood] in {FILE}."}
 

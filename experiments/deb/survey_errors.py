@@ -314,8 +314,8 @@ class SurveyErrors(ResidualErrors):
         residuals = self._whitened_vector(values, predicted)
         fitted_gear_effects = [effect for effect in self._gears.parameters if effect.free]
         if fitted_gear_effects:
-            directions = self._gear_directions(fitted_gear_effects, values, centre)
-            explained = np.linalg.pinv(directions) @ (directions @ residuals)
+            directions = self._gear_directions(fitted_gear_effects, values, self._with_gaps_filled(centre))
+            explained = np.linalg.pinv(directions) @ (directions @ np.nan_to_num(residuals, posinf=0, neginf=0))
             residuals = residuals - explained
         if self._student_df is not None:
             information_of_t = 1 - 2 / (self._student_df + self._group_size.mean() + 2)  # as a share of a normal's

@@ -41,7 +41,8 @@ def prior_posterior(run: Run) -> Figure:
     figure, axes = panels(draws.shape[1], 4, (2.2, 1.35))
     for ax, name in zip(axes, draws, strict=True):
         low, high = draws[name].quantile([0.001, 0.999])
-        margin = (high - low) / 2 or 1e-9
+        is_one_value = np.isclose(low, high, rtol=1e-6, atol=0)  # as when ABC keeps a single simulation
+        margin = np.ptp(prior[name]) if is_one_value else (high - low) / 2
         edges = np.linspace(
             max(low - margin, min(prior[name].min(), low)), min(high + margin, max(prior[name].max(), high)), 36
         )
@@ -65,6 +66,7 @@ def prior_posterior(run: Run) -> Figure:
 
 def pairs(run: Run) -> Figure | None:
     draws = _on_search_scale(run)
+    draws = draws.loc[:, ~np.isclose(draws.min(), draws.max(), rtol=1e-6, atol=0)]
     strength = (draws.corr("spearman").abs() - np.eye(draws.shape[1])).max()
     names = list(strength.sort_values(ascending=False, kind="stable").index[:MOST_PAIRED])
     if len(names) < 2:

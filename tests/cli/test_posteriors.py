@@ -24,7 +24,7 @@ def test_arviz_opens_the_posterior_and_simulate_gives_bands(example, tmp_path, m
     data = arviz.from_netcdf(tmp_path / "run/posterior.nc")
     assert {"survival[2012]", "spread[length]", "attack_large"} <= set(arviz.summary(data).index)
     rows = load_study(example).targets
-    n_surveys, n_counts = rows.query("quantity == 'length'")["date"].nunique(), sum(rows["quantity"] == "abundance")
+    n_surveys, n_counts = (rows[rows["quantity"] == name]["date"].nunique() for name in ("length", "abundance"))
     assert data.log_likelihood["observed"].shape[-1] == n_surveys + n_counts
     assert list(data.observed_data["quantity"].values) == list(load_study(example).targets["quantity"])
     stored = open_run(tmp_path / "run").tables["draws"]["survival[2012]"]

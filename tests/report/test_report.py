@@ -19,7 +19,7 @@ BROKEN_NUMBERS = """[...document.querySelectorAll('td')].filter(cell => {
 }).map(cell => cell.innerText)"""
 RUNS = {
     "fit": (["fit", "--budget", 500], {"observed_predicted", "trajectories", "residuals", "convergence"}),
-    "smc": (["sample", "--method", "abc-smc", "--budget", 2000], {"generations", "prior_posterior", "pairs"}),
+    "smc": (["sample", "--method", "abc-smc", "--budget", 4000], {"generations", "prior_posterior", "pairs"}),
     "profile": (["profile", "--parameter", "other_prey", "--budget", 1500], {"profiles"}),
     "validate": (["validate", "--budget", 300], {"validation"}),
     "oat": (["sensitivity"], {"tornado"}),

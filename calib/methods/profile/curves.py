@@ -220,6 +220,11 @@ class Curve:
         """Another try at the position just beyond a settled end, unless it has been tried from enough starts."""
         if self._may_retry(position, inside, _MOST_TRIES):
             return Request(position, inside)
+        # The outermost solution may be in a poorer basin, whose own profile ends sooner than the best one's.
+        best = self._best()
+        has_rivals = sum(solution.origin is None for solution in self._inside()) > 1
+        if has_rivals and self._may_retry(position, best, _MOST_TRIES):
+            return Request(position, best)
         if self.rough and len(self._refits_at(position)) < _MOST_TRIES_FROM_AFAR:
             untried = self._untried_origins(position)
             if untried:
