@@ -59,6 +59,7 @@ benchmarks: $(VENV)/.dev
 
 statistics: $(VENV)/.dev
 	$(BIN)/python benchmarks/intervals.py
+	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/posterior.py
 	$(BIN)/python benchmarks/verdicts.py
 	$(BIN)/python benchmarks/held_out.py
