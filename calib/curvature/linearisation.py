@@ -122,7 +122,7 @@ class Linearisation:
         """For each parameter's interval: a factor on its variance, and the degrees of freedom of Student's t."""
         n_axes = len(self.point)
         if self._variances is not None:
-            shares = self._variance_shares(np.eye(n_axes), self.covariance())
+            shares = self._variance_shares(self.covariance())
             return self._variances.widening(shares)
         if self.has_levels:
             _, freedom = self._satterthwaite()
@@ -143,17 +143,17 @@ class Linearisation:
                 intervals[name] = sd.value * factors[:, sd.label] ** 0.5
         return intervals
 
-    def _variance_shares(self, slopes: np.ndarray, covariance: Covariance) -> np.ndarray:
-        """(function, variance): how much of the error of functions with these slopes is due to each variance."""
+    def _variance_shares(self, covariance: Covariance) -> np.ndarray:
+        """(parameter, variance): how much of each parameter's error is due to each variance."""
         assert self._variances is not None
-        # How each independent error moves the functions, and the residuals.
-        of_functions = slopes @ covariance.root
+        # How each independent error moves the parameters, and the residuals.
+        of_parameters = covariance.root
         of_residuals = self.slopes @ covariance.root
         due_to_each = []
         for is_its_row in self._variances.rows:
             gram = of_residuals[is_its_row].T @ of_residuals[is_its_row]
-            due_to_each.append(np.sum((of_functions @ gram) * of_functions, axis=1))
-        whole = np.maximum(np.sum(of_functions**2, axis=1), 1e-300)
+            due_to_each.append(np.sum((of_parameters @ gram) * of_parameters, axis=1))
+        whole = np.maximum(np.sum(of_parameters**2, axis=1), 1e-300)
         return (np.array(due_to_each) / whole).T
 
     def thresholds(self, level: float) -> np.ndarray:

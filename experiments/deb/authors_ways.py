@@ -32,8 +32,7 @@ def _with_plain_errors(settings: EnergyBudgetSettings) -> EnergyBudgetSettings:
 
     With them, the posterior of the Firth of Forth has two regions, between which MCMC moves too slowly to converge.
     """
-    not_given = _NOT_THE_AUTHORS - settings.likelihood.model_fields_set
-    changes: dict[str, Any] = {"likelihood": settings.likelihood.model_copy(update=dict.fromkeys(not_given, False))}
+    changes: dict[str, Any] = {"likelihood": settings.likelihood.off_unless_asked(_NOT_THE_AUTHORS)}
     if "common_survival" not in settings.model_fields_set:
         changes["common_survival"] = False
     return settings.model_copy(update=changes)

@@ -129,6 +129,11 @@ class LikelihoodParts(LikelihoodSettings):
         """Whether the study itself says that the gears differ."""
         return self.gear_effect and "gear_effect" in self.model_fields_set
 
+    def off_unless_asked(self, parts: set[str]) -> "LikelihoodParts":
+        """A copy without these parts, but for those that the study sets itself."""
+        not_given = parts - self.model_fields_set
+        return self.model_copy(update=dict.fromkeys(not_given, False))
+
 
 class EnergyBudgetSettings(Settings):
     latitude: float = Field(ge=-90, le=90)

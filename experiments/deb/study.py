@@ -280,8 +280,7 @@ class EnergyBudgetStudy(Study):
             choices = choices.model_copy(update={"sample_size": False})
         if any(family.random for family in self.families):
             # Errors that tie the groups together make their fit many times as slow, and less sure to converge.
-            not_asked_for = {"survey_effect_on_numbers", "gear_effect"} - choices.model_fields_set
-            choices = choices.model_copy(update=dict.fromkeys(not_asked_for, False))
+            choices = choices.off_unless_asked({"survey_effect_on_numbers", "gear_effect"})
         return choices
 
     def contents(self) -> dict[str, Any]:

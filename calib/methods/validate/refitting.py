@@ -86,7 +86,9 @@ def _kept_for_forecast(criterion: Criterion, budget: int, n_searches: int) -> _K
     # The intervals get half, or more where the search has all that it usually would.
     spare = left - for_slopes - for_searches
     usual_for_searches = usual_fold_budget(criterion, n_searches) - intervals_cost(criterion.problem)
-    return _Kept(for_probes, for_slopes, spare - min(spare // 2, max(usual_for_searches, spare // 4)))
+    wanted_by_searches = max(usual_for_searches, spare // 4)
+    spare_for_searches = min(wanted_by_searches, spare // 2)
+    return _Kept(for_probes, for_slopes, for_intervals=spare - spare_for_searches)
 
 
 def _criterion_for_slopes(criterion: Criterion) -> Criterion:
