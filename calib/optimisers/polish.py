@@ -6,16 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..curvature.differences import local_slopes
 from ..execution.evaluator import Evaluator
+from ..problem.parameters import UNIFORM_PRECISION
 from .cma_es import evolve_from
 from .costs import descent_cost
-from .landscape import Landscape
+from .edges import Edges
+from .landscape import Landscape, Score
 from .levenberg_marquardt import polish
 from .roughness import is_rough, slopes_suffice
 from .search import Found, Search, best_of, run_searches
 from .settings import SEARCH
 
 _LONGEST_POLISH = 20  # in the costs of a usual descent
+_NEARBY = 0.1  # standard errors
 
 
 class Polished(NamedTuple):
@@ -51,7 +55,40 @@ def polish_best(
     quota = min(evaluator.remaining, _LONGEST_POLISH * descent_cost(landscape))
     search = Search(landscape, partial(polish, start=best.point), quota, keeps_residuals=True)
     found = run_searches(evaluator, [search])
-    return Polished(found, rough, converged=any(end.ended for end in found))
+    polished = Polished(found, rough, converged=any(end.ended for end in found))
+    return _along_any_edge(landscape, polished, evaluator, rng) if found and not rough else polished
+
+
+def _along_any_edge(
+    landscape: Landscape, polished: Polished, evaluator: Evaluator, rng: np.random.Generator
+) -> Polished:
+    """Least squares stops where it first meets an edge of the predictions, which may be far from the best on it."""
+    end = best_of(polished.found)
+    is_affordable = evaluator.remaining > 2 * descent_cost(landscape)
+    if end.missing or not end.met_an_edge or not landscape.criterion.has_residuals or not is_affordable:
+        return polished
+    criterion = landscape.criterion
+    unit = criterion.noticeable(end.error) / 2  # of the criterion, in one of deviance
+    variance = criterion.squares_at(end.error + unit) - criterion.squares_at(end.error)  # of a residual
+    misfits = partial(evaluator.map, landscape.misfits)
+    residuals = misfits(end.point[None])[0]
+    jacobian = local_slopes(misfits, end.point, residuals, landscape.size).jacobian
+    precision = jacobian.T @ jacobian / variance + UNIFORM_PRECISION * np.eye(len(end.point))
+    root = np.linalg.inv(np.linalg.cholesky(precision)).T
+    downhill = -root.T @ (jacobian.T @ residuals) / variance  # the Gauss-Newton step, in standard errors
+    nearby = end.point + root @ downhill * _NEARBY / max(np.linalg.norm(downhill), _NEARBY)
+    if np.isfinite(misfits(np.clip(nearby, 0, 1)[None])).all():
+        return polished
+
+    followed = Edges(partial(_deviance_at, landscape, unit), end.point, root, evaluator, rng).follow(end.point)
+    score = Score(0, followed.deviance * unit)
+    found = [*polished.found, Found(followed.point, score, np.array([score]), ended=True)]
+    return Polished(found if score < end.score else polished.found, False, followed.outcome != "out of budget")
+
+
+def _deviance_at(landscape: Landscape, unit: float, point: np.ndarray) -> float:
+    score = landscape.score(point)
+    return np.inf if score.missing else score.error / unit
 
 
 def has_stalled(landscape: Landscape, end: Found) -> bool:

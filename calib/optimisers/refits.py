@@ -34,13 +34,12 @@ class Refit(NamedTuple):
     point: np.ndarray
     score: Score
     is_finished: bool  # it ended by its own rule, or had stopped gaining when its quota did
-    met_an_edge: bool = False  # it was still losing predictions near its end, which may be what stopped it
+    met_an_edge: bool = False  # as in `Found`
 
     @classmethod
     def of(cls, landscape: Landscape, found: Found) -> "Refit":
         is_finished = found.ended or has_stalled(landscape, found)
-        later_missing = found.scores[len(found.scores) // 2 :, 0]
-        return cls(landscape, found.point, found.score, is_finished, bool(later_missing.any()))
+        return cls(landscape, found.point, found.score, is_finished, found.met_an_edge)
 
 
 def run_refits(requests: Sequence[RefitRequest], evaluator: Evaluator) -> list[Refit]:

@@ -64,6 +64,11 @@ class Found(NamedTuple):
     def error(self) -> float:
         return self.score.error
 
+    @property
+    def met_an_edge(self) -> bool:
+        """Whether it was still losing predictions near its end, which may be what stopped it."""
+        return bool(self.scores[len(self.scores) // 2 :, 0].any())
+
 
 def ranking(scores: np.ndarray) -> np.ndarray:
     """The order of rows of `Score`s, best first."""

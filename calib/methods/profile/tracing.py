@@ -13,6 +13,7 @@ from ...execution.evaluator import new_seed
 from ...execution.job import Job
 from ...optimisers.cma_es import evolution_cost
 from ...optimisers.costs import refit_cost
+from ...optimisers.edges import Edges
 from ...optimisers.landscape import Landscape, Score
 from ...optimisers.optimise import Optimum
 from ...optimisers.refits import Refit, RefitRequest, run_refits
@@ -21,7 +22,6 @@ from ...problem import Problem
 from ...problem.criteria import Criterion
 from ...problem.parameters import Values
 from .curves import LONGEST_STEP, Cause, Curve, Request, Solution, refits_disagree
-from .edges import Edges
 
 POINTS_PER_SIDE = 10  # that the budget is planned for
 _MOST_ROUNDS = 40

@@ -1,4 +1,4 @@
-"""Refits along an edge beyond which the model gives no prediction, as where it enforces a < b by NaN.
+"""Descents along an edge beyond which the model gives no prediction, as where it enforces a < b by NaN.
 
 A descent sees only that its steps fail there, so it stops where it first meets the edge. Here the edge is learnt as
 tangent planes (the supporting hyperplanes of Veinott 1967), and scipy's SLSQP descends within those:
@@ -20,7 +20,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...execution.evaluator import Evaluator
+from ..execution.evaluator import Evaluator
 
 # Lengths. Each is well above the one before, so that neither rounding nor a difference takes a point over the edge.
 _PRECISION = 1e-6  # of a crossing
