@@ -58,6 +58,7 @@ OF_THE_SAMPLER: dict[str, Callable[[], list[Patch]]] = {
     "more-modes": lambda: [tuned(MCMC, more_modes_share=0)],
     "ridge-starts": lambda: [tuned(MCMC, ridge_starts_share=0)],
     "tempering": lambda: [tuned(MCMC, warm_up_temperature=1.0, cooling=(1.0,) * 4)],
+    "second-warm-up": lambda: [tuned(MCMC, second_warm_up_share=0)],
     "transport-map": without_transport_map,
     "plateau": lambda: [tuned(MCMC, plateau_odds=0)],
     "ridge": lambda: [tuned(MCMC, ridge_odds=0)],
@@ -65,6 +66,7 @@ OF_THE_SAMPLER: dict[str, Callable[[], list[Patch]]] = {
     "scaling": lambda: [tuned(MCMC, scaling_odds=0)],
     "cheap-axes-follow": lambda: [tuned(MCMC, chance_correlation=2)],
     "delayed-acceptance": lambda: [tuned(MCMC, most_emulated_axes=0)],
+    "network": lambda: [tuned(MCMC, network_beyond_error=np.inf)],
     "exploration": lambda: [replaced("samplers.mcmc.adaptation", "_explored", lambda _, __, walks, ___: walks)],
 }
 OF_THE_SEARCH: dict[str, Callable[[], list[Patch]]] = {

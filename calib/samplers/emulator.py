@@ -1,43 +1,31 @@
 """A quick stand-in for a model: a regression of each of its outputs on the parameters.
 
-Outputs are far smoother than the likelihood that is made of them, and the spreads need no emulating at all. With z the
-inputs, in coordinates in which the runs are round, each output or its logarithm is a polynomial:
-
-    y = Σ cⱼ tⱼ,   where each term t is a product of some (0.15 zᵢ)
-
-The coefficients make least Σ w (y - Σ c t)² + λ Σ c², as in ridge regression. The factor 0.15 makes that shrink the
-higher degrees most. λ is the one that best foretells runs that are left out, which needs no refit: a run's miss when it
-is left out is its residual over (1 - its leverage).
+Outputs are far smoother than the likelihood that is made of them, and the spreads need no emulating at all. The inputs
+are put in coordinates in which the runs are round. Each output, or its logarithm, is then regressed on them by
+`polynomial.py` or by `network.py`.
 """
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..problem.parameters import ParameterSpace
+from .polynomial import count_terms, fit_polynomial
 from .target import Target
 
 _USUAL_BUDGET = 400
-_DEGREE = 2
-_PENALTIES = 10.0 ** np.arange(-9, 3)  # λ
-_SHRINKAGE = 0.15  # of a term, for each degree
 # A parameter that ranges over so much of a log scale may act through its value, or its inverse.
 _WIDE_LOG_SD = 0.5
 _MOST_WIDE = 4
 _MOST_TAIL_WEIGHT = 30
-# λ is chosen by so many principal components of the outputs, at about so many runs.
-_LEADING_OUTPUTS = 20
-_JUDGED_RUNS = 1000
+_TYPICAL_RUNS = 1000  # from which an output's usual range is found
 _RARE = 0.01  # a share of the runs
 _DEEPEST_FALL = 3  # of an output's logarithm, in its usual ranges
 
-
-def count_terms(n_axes: int, degree: int) -> int:
-    """Of a polynomial."""
-    return math.comb(n_axes + degree, degree)
+Regression = Callable[[np.ndarray], np.ndarray]  # from (run, input) to (run, output)
+FitRegression = Callable[[np.ndarray, np.ndarray, np.ndarray], Regression]  # to inputs, outputs and weights
 
 
 def can_emulate(target: Target) -> bool:
@@ -53,31 +41,28 @@ def emulator_budget(target: Target) -> int:
     return max(_USUAL_BUDGET, 3 * fewest_runs(target) // 2)
 
 
-@dataclass(frozen=True)
-class Emulator:
+class _Scaling(NamedTuple):
+    """From points of the unit cube to a regression's inputs."""
+
     stretches: np.ndarray  # (axis, input): the exponentials of these are inputs too
     origin: np.ndarray
     centre: np.ndarray  # of the inputs
     whitening: np.ndarray  # to coordinates in which the inputs of its runs are round
-    factors: np.ndarray  # (degree, term): 0 stands for 1, and the others for a coordinate
-    coefficients: np.ndarray  # (term, output)
-    is_log: np.ndarray  # by output
 
-    def standard(self, points: np.ndarray) -> np.ndarray:
-        """z."""
+    def __call__(self, points: np.ndarray) -> np.ndarray:
         return (_inputs(points - self.origin, self.stretches) - self.centre) @ self.whitening
 
-    def terms(self, points: np.ndarray) -> np.ndarray:
-        linear = np.column_stack([np.ones(len(points)), _SHRINKAGE * self.standard(points)])
-        first, *others = self.factors
-        terms = linear.take(first, axis=1)
-        for factor in others:
-            terms *= linear.take(factor, axis=1)
-        return terms
+
+@dataclass(frozen=True)
+class Emulator:
+    scaling: _Scaling
+    regression: Regression
+    is_log: np.ndarray  # by output
+    gaps: np.ndarray  # by output: NaN for one that is sometimes missing, and else 0
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            outputs = self.terms(points) @ self.coefficients
+            outputs = self.regression(self.scaling(points)) + self.gaps
             return np.exp(outputs, out=outputs, where=self.is_log)
 
 
@@ -102,7 +87,13 @@ def _inputs(offsets: np.ndarray, stretches: np.ndarray) -> np.ndarray:
     return np.hstack([offsets, np.exp(offsets @ stretches)])
 
 
-def fit_emulator(space: ParameterSpace, points: np.ndarray, outputs: np.ndarray, weights: np.ndarray) -> Emulator:
+def fit_emulator(
+    space: ParameterSpace,
+    points: np.ndarray,
+    outputs: np.ndarray,
+    weights: np.ndarray,
+    fit: FitRegression = fit_polynomial,
+) -> Emulator:
     """From points of the unit cube. An output that is sometimes missing is always NaN."""
     is_whole = np.isfinite(outputs).all(axis=0)
     responses = np.array(outputs, dtype=float)
@@ -112,15 +103,13 @@ def fit_emulator(space: ParameterSpace, points: np.ndarray, outputs: np.ndarray,
     stretches = _stretches(space, points - origin, weights)
     inputs = _inputs(points - origin, stretches)
     centre = np.average(inputs, axis=0, weights=weights)
-    n_inputs = len(centre)
-    factors = np.transpose(list(combinations_with_replacement(range(n_inputs + 1), _DEGREE)))
-    unfitted = Emulator(stretches, origin, centre, whitening_of(inputs - centre, weights), factors, np.empty(0), is_log)
+    scaling = _Scaling(stretches, origin, centre, whitening_of(inputs - centre, weights))
+    scaled = scaling(points)
 
     # The posterior's tails have few runs, and are where an error does most harm.
-    remoteness = (1 + np.sum(unfitted.standard(points) ** 2, axis=1) / n_inputs) ** 2
+    remoteness = (1 + np.mean(scaled**2, axis=1)) ** 2
     weights = weights * np.minimum(remoteness / np.median(remoteness), _MOST_TAIL_WEIGHT)
-    coefficients = _ridge_regression(unfitted.terms(points), responses, weights / weights.mean())
-    return replace(unfitted, coefficients=np.where(is_whole, coefficients, np.nan))
+    return Emulator(scaling, fit(scaled, responses, weights), is_log, gaps=np.where(is_whole, 0, np.nan))
 
 
 def _stretches(space: ParameterSpace, offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -151,45 +140,12 @@ def _take_logs_if_positive(outputs: np.ndarray, weights: np.ndarray) -> np.ndarr
     np.maximum(outputs, np.where(is_log, np.finfo(float).tiny, -np.inf), out=outputs)
     np.log(outputs, out=outputs, where=is_log)
     # Runs at even steps of the summed weight stand for them all, and are far quicker to sort.
-    steps = (np.arange(_JUDGED_RUNS) + 0.5) * weights.sum() / _JUDGED_RUNS
+    steps = (np.arange(_TYPICAL_RUNS) + 0.5) * weights.sum() / _TYPICAL_RUNS
     typical = outputs[np.searchsorted(np.cumsum(weights), steps)]
     low, high = np.quantile(typical, [2 * _RARE, 1 - 2 * _RARE], axis=0)
     # Its plunge there would wreck the regression.
     np.maximum(outputs, np.where(is_log, low - _DEEPEST_FALL * (high - low), -np.inf), out=outputs)
     return is_log
-
-
-def _ridge_regression(terms: np.ndarray, outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """(term, output). Along the eigenvectors of the terms' products, every λ is only a division.
-
-    It overwrites the terms and the outputs, since to copy them would take as long as the rest.
-    """
-    root_weights = np.sqrt(weights)[:, None]
-    mean = weights @ outputs / weights.sum()
-    terms *= root_weights
-    outputs -= mean
-    outputs *= root_weights
-    eigenvalues, eigenvectors = np.linalg.eigh(terms.T @ terms)
-    eigenvalues = np.maximum(eigenvalues, 0)
-    products = eigenvectors.T @ (terms.T @ outputs)
-
-    judged = slice(None, None, 1 + len(terms) // _JUDGED_RUNS)
-    sizes = np.sqrt(np.einsum("ro,ro->o", outputs, outputs)) + 1e-300
-    _, _, components = np.linalg.svd(outputs[judged] / sizes, full_matrices=False)
-    to_leading = components[:_LEADING_OUTPUTS].T / sizes[:, None]
-    rotated_terms = terms[judged] @ eigenvectors
-    leading_outputs = outputs[judged] @ to_leading
-    leading_products = products @ to_leading
-
-    def mean_left_out_miss(penalty: float) -> float:
-        residuals = leading_outputs - rotated_terms @ (leading_products / (eigenvalues + penalty)[:, None])
-        leverages = rotated_terms**2 @ (1 / (eigenvalues + penalty))
-        return np.mean(np.linalg.norm(residuals, axis=1) / np.maximum(1 - leverages, 1e-9))
-
-    penalty = min(_PENALTIES + 1e-14 * eigenvalues[-1], key=mean_left_out_miss)
-    coefficients = eigenvectors @ (products / (eigenvalues + penalty)[:, None])
-    coefficients[0] += mean
-    return coefficients
 
 
 def usual_fall(n_axes: int) -> float:

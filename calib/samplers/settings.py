@@ -11,8 +11,8 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class McmcSettings:
     # The budget, in evaluations
-    budget_per_squared_axis: int = 1200
-    usual_budgets: tuple[int, int] = (20_000, 400_000)  # the least and the most by default, before any for R-hat
+    budget_per_squared_axis: int = 2400
+    usual_budgets: tuple[int, int] = (20_000, 800_000)  # the least and the most by default, before any for R-hat
 
     # The search for modes
     ample_first_search: int = 4000  # evaluations
@@ -41,12 +41,13 @@ class McmcSettings:
 
     # Warm-up
     warm_up_share: float = 0.3  # of a small budget
-    lesser_warm_up_share: float = 0.07  # of a large one
+    lesser_warm_up_share: float = 0.035  # of a large one
     shortest_warm_up: int = 5000  # evaluations
     last_round_ratio: float = 5  # to the first. Early proposals are poor, so they are replaced soonest
     draws_kept_per_round: int = 60  # of each walker
     warm_up_temperature: float = 2.0  # so that walkers spread along ridges, and stray into other basins [tempering]
     cooling: tuple[float, ...] = (1.4, 1.0, 1.0, 1.0)  # the temperatures of the rounds that follow
+    second_warm_up_share: float = 0.6  # of the first's evaluations, for a region that it left [second-warm-up]
 
     # An update of last year's posterior
     update_share: float = 0.4  # of the usual warm-up
@@ -94,10 +95,11 @@ class McmcSettings:
     remembered_runs: int = 10_000  # twice as many made the emulator no better
     runs_per_term: int = 10  # of the emulator
     largest_emulator_error: float = 3.0  # in the log likelihood, typically. Even so, it beats plain steps
+    network_beyond_error: float = 2.0  # by which a polynomial must often miss, for a network to be tried [network]
     # To overrate a place only wastes a run, and to underrate one holds walkers there. So the emulator is flattened
     emulator_temperature: float = 1.1
-    moves_per_run: float = 1.2  # that should be accepted on the emulator, before the model is run
-    most_emulated_steps: int = 7
+    moves_per_run: float = 2.0  # that should be accepted on the emulator, before the model is run
+    most_emulated_steps: int = 15
     # Only plain steps can free a walker from a place that the emulator underrates by so much, so there it takes more
     underrated_by: float = 2.5
     plain_step_shares: tuple[float, float] = (0.1, 0.95)  # where the emulator is right, and where it underrates

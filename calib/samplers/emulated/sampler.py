@@ -11,7 +11,7 @@ from ...execution.start_values import Given, first_values, rivals_of
 from ...problem.parameters import Parameter, ParameterSpace, mirrored, off_the_faces
 from ...results.run import Run
 from ...write_up import Record, WriteUp
-from ..emulator import can_emulate, count_terms, emulator_budget, fewest_runs
+from ..emulator import can_emulate, emulator_budget, fewest_runs
 from ..extension import how_to_extend, spent_by
 from ..mcmc.adaptation import adapt, warm_up
 from ..mcmc.budgets import usual_budget
@@ -20,6 +20,7 @@ from ..mcmc.stopping import Goal, sample_until
 from ..modes.distinct import Modes
 from ..modes.frugal_search import find_modes_frugally
 from ..modes.normal import Normal
+from ..polynomial import count_terms
 from ..room import with_room_for_draws
 from ..sampler import Draws, Plan, Sampler
 from ..target import Target

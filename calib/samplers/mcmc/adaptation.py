@@ -9,6 +9,7 @@ open to all. The temperature falls to 1 for the last rounds [tempering].
 """
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -77,7 +78,9 @@ def adapt(ensemble: Ensemble, walks: np.ndarray, n_new: int, temperature: float 
     at_modes = ensemble.proposals_at_modes
     is_plain = temperature == 1 and not before.surrogate
     are_close = is_plain and ensemble.mixes_easily
-    fit_emulator = partial(fit_surrogate, target, ensemble.runs, ensemble.acceptance, temperature)
+    fit_emulator = partial(
+        fit_surrogate, target, ensemble.runs, ensemble.acceptance, temperature, deepcopy(ensemble.rng)
+    )
 
     def refits_to(paths: np.ndarray) -> list[Callable[[], Any]]:
         slow = _refit(ensemble, paths, target.slow, n_new, before.slow, at_modes.slow)

@@ -10,18 +10,22 @@ below p. So it takes a plain step instead with a chance a(x), which rises with l
 Hastings ratio, as a(x') / a(x) for a plain step and (1 - a(x')) / (1 - a(x)) for the other kind.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from ..emulator import Emulator, count_terms, fit_emulator, weights_for
+from ..emulator import Emulator, FitRegression, fit_emulator, weights_for
+from ..network import fit_network
+from ..polynomial import count_terms, fit_polynomial
 from ..settings import MCMC
 from ..target import Target
 
 _FEWEST_RUNS = 500
 _TESTED_EVERY = 16  # of the runs, which the emulator is not shown
 _LEAST_TESTED_WEIGHT = 0.02
+_OFTEN = 0.1  # a share of the tested runs
 _STEEPNESS = 1.5  # of a(x), in the log density
 
 
@@ -60,7 +64,22 @@ class Runs(NamedTuple):
     def followed_by(self, later: "Runs") -> "Runs":
         """Without the oldest, if they are too many."""
         joined = [np.concatenate(pair) for pair in zip(self, later, strict=True)]
-        return Runs(*[part[-MCMC.remembered_runs :] for part in joined])
+        return Runs(*joined).latest(MCMC.remembered_runs)
+
+    def latest(self, count: int) -> "Runs":
+        return Runs(*[part[-count:] for part in self])
+
+
+class _Tested(NamedTuple):
+    """An emulator's errors in the log likelihood, at runs that it was not shown."""
+
+    emulator: Emulator
+    usual_error: float
+    departures: np.ndarray  # from that
+
+    @property
+    def scatter(self) -> float:
+        return float(np.median(np.abs(self.departures)))
 
 
 def can_be_emulated(target: Target) -> bool:
@@ -69,7 +88,9 @@ def can_be_emulated(target: Target) -> bool:
     return has_few_axes and has_few_rows and not len(target.inner) and target.is_real
 
 
-def fit_surrogate(target: Target, runs: Runs, acceptance: float, temperature: float) -> Surrogate | None:
+def fit_surrogate(
+    target: Target, runs: Runs, acceptance: float, temperature: float, rng: np.random.Generator
+) -> Surrogate | None:
     """None if plain steps do well enough, or if the emulator does badly on runs that it was not shown."""
     n_axes = len(target.slow)
     fewest_runs = max(MCMC.runs_per_term * count_terms(n_axes, 2), _FEWEST_RUNS)
@@ -83,13 +104,19 @@ def fit_surrogate(target: Target, runs: Runs, acceptance: float, temperature: fl
         return None
 
     slow = runs.points[:, target.slow]
-    emulator = fit_emulator(target.part(target.slow), slow[is_shown], runs.cores[is_shown], weights[is_shown])
-    with np.errstate(all="ignore"):
-        emulated = target.log_likelihoods(runs.points[is_tested], emulator(slow[is_tested]))
-        errors = (emulated / MCMC.emulator_temperature - runs.log_likelihoods[is_tested]) / temperature
-        usual_error = np.median(errors)
-        scatter = np.median(np.abs(errors - usual_error))
-    if not scatter < MCMC.largest_emulator_error:
+
+    def tested(fit: FitRegression) -> _Tested:
+        emulator = fit_emulator(target.part(target.slow), slow[is_shown], runs.cores[is_shown], weights[is_shown], fit)
+        with np.errstate(all="ignore"):
+            emulated = target.log_likelihoods(runs.points[is_tested], emulator(slow[is_tested]))
+            errors = (emulated / MCMC.emulator_temperature - runs.log_likelihoods[is_tested]) / temperature
+            usual_error = float(np.median(errors))
+            return _Tested(emulator, usual_error, np.nan_to_num(errors - usual_error, nan=np.inf))
+
+    best = tested(fit_polynomial)
+    if np.mean(np.abs(best.departures) > MCMC.network_beyond_error) > _OFTEN:
+        best = min(best, tested(partial(fit_network, rng=rng)), key=lambda each: each.scatter)
+    if not best.scatter < MCMC.largest_emulator_error:
         return None
     n_steps = min(round(MCMC.moves_per_run / max(acceptance, 0.01)), MCMC.most_emulated_steps)
-    return Surrogate(emulator, n_steps, bias=-usual_error)
+    return Surrogate(best.emulator, n_steps, bias=-best.usual_error)

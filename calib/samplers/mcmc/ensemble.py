@@ -94,6 +94,21 @@ class Ensemble:
         self._cores = self._cores[:count]
         self.n_moves = self.n_moves[:count]
 
+    @property
+    def latest_walks(self) -> np.ndarray:
+        """(draw, walker, axis) of the last stretch."""
+        assert self._latest
+        return self._latest.walks
+
+    def alternate_with(self, other: "Ensemble") -> None:
+        """Every second walker becomes one of the other's, so that any first few are of both."""
+        self.keep_walkers(min(len(self), len(other)))
+        is_taken = np.arange(len(self))[:, None] % 2 == 1
+        self.points = np.where(is_taken, other.points[: len(self)], self.points)
+        self._cores = np.where(is_taken, other._cores[: len(self)], self._cores)
+        self.runs = self.runs.followed_by(other.runs.latest(MCMC.remembered_runs // 2))
+        self._latest = None
+
     def steps_for(self, evaluations: int) -> int:
         """How many each walker can take."""
         for_checks = 2 if self.proposals.groups else 0  # at the ends of a stretch

@@ -21,8 +21,7 @@ from ...optimisers.search import Search, run_searches
 from ...problem.criteria import Deviance
 from ...problem.error_models.base import Batched
 from ...problem.objective import Prediction
-from ...problem.parameters import ParameterSpace, Values, off_the_faces
-from ...problem.sets import Sets, repeated
+from ...problem.parameters import Values, off_the_faces
 from ..modes.normal import Normal, hopeless_gap
 from ..settings import MCMC
 from ..target import Target
@@ -31,22 +30,16 @@ _SHORTEST_PULL = 0.2  # a share of the range
 
 
 class _PulledDeviance(Deviance):
-    """The sum above, at the spreads of the `values`. The `goal` is a point of the cube of the searched `space`."""
+    """The sum above. The `goal` is a point of the cube of the `unpulled` landscape's space."""
 
-    def __init__(self, target: Target, space: ParameterSpace, values: Values, goal: np.ndarray, axis: int) -> None:
-        super().__init__(target.problem)
-        self._space = space
-        self._spreads = {p.name: values[p.name] for p in target.likelihood.parameters}
+    def __init__(self, unpulled: Landscape, values: Values, goal: np.ndarray, axis: int) -> None:
+        super().__init__(unpulled.problem)
+        self.problem = unpulled.problem  # with any rough shortcut
+        self._space = unpulled.space
         self._goal = goal
-        start = space.to_unit({name: values[name] for name in space.names})
+        start = self._space.to_unit({name: values[name] for name in self._space.names})
         self._pull_sds = np.full(len(goal), MCMC.gentle_pull_sd)
         self._pull_sds[axis] = max(abs(goal[axis] - start[axis]), _SHORTEST_PULL) / MCMC.ridge_pull
-
-    def spreads(self, values: Values, prediction: Prediction) -> Values:
-        return self._spreads
-
-    def spreads_of_each(self, sets: Sets, predictions: Prediction) -> Sets:
-        return repeated(self._spreads, len(predictions.values))
 
     def outcome_at(self, values: Batched, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
         points = self._space.unit_of(np.array([values[name] for name in self._space.names]).T)
@@ -55,8 +48,8 @@ class _PulledDeviance(Deviance):
 
 def ridge_starts(target: Target, mode: Normal, evaluator: Evaluator, rng: np.random.Generator) -> list[Normal]:
     """Small copies of the `mode` at each place that fits well enough. There are none if the budget is short."""
-    space = Landscape(Deviance(target.problem)).space
-    n_axes = len(space.names)
+    unpulled = Landscape(Deviance(target.problem).roughly())
+    n_axes = len(unpulled.space.names)
     quota = _quota_of_each(n_axes, evaluator.remaining)
     if not quota:
         return []
@@ -67,14 +60,15 @@ def ridge_starts(target: Target, mode: Normal, evaluator: Evaluator, rng: np.ran
     goals[np.arange(2 * n_axes), pulled_axes] = 0.5 + MCMC.ridge_goal * np.tile([-1, 1], n_axes)
     landscapes = []
     for goal, axis in zip(goals, pulled_axes.tolist(), strict=True):
-        landscapes.append(Landscape(_PulledDeviance(target, space, values, goal, axis)))
-    descend = partial(descend_past_steps, start=landscapes[0].point_of(target.model_values(mode.centre)))
+        landscapes.append(Landscape(_PulledDeviance(unpulled, values, goal, axis)))
+    descend = partial(descend_past_steps, start=unpulled.point_of(target.model_values(mode.centre)))
     searches = [Search(landscape, descend, quota, keeps_residuals=True) for landscape in landscapes]
 
     starts = []
     for end in run_searches(evaluator, searches):
-        reached, prediction = evaluator.once(landscapes[0].evaluate, end.point)
-        point = off_the_faces(target.space.to_unit(values | reached))
+        reached, prediction = evaluator.once(unpulled.evaluate, end.point)
+        spreads = unpulled.criterion.spreads(reached, prediction)
+        point = off_the_faces(target.space.to_unit(values | reached | dict(spreads)))
         log_density = target.log_posteriors(point[None], prediction.values[None])[0]
         if log_density > mode.log_density - hopeless_gap(target.n_axes):
             starts.append(mode.copy_at(point, log_density))

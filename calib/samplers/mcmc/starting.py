@@ -22,6 +22,7 @@ from .ensemble import Ensemble
 from .grouped_start import conditional_at, with_populations, without_populations
 from .history import History
 from .ridge_starts import ridge_starts
+from .second_warm_up import add_neglected_region
 from .stopping import Goal
 from .update import walks_of
 
@@ -38,12 +39,22 @@ def start_afresh(target: Target, job: Job) -> Start:
     optima = job.record["settings"]["start"] or []
     if len(target.inner):
         ensemble = _around_marginal_modes(target, optima, job)
-        doubts: list[Doubt] = []
-    else:
-        ensemble, doubts = _around_modes(target, optima, job)
-    budget = warm_up_budget(target, job.evaluator.remaining)
-    warm_up(ensemble, budget, warm_up_temperatures(target))
-    return Start(ensemble, _goal(job, budget), doubts=doubts)
+        return Start(ensemble, _goal(job, _warm_up_afresh(ensemble)))
+
+    modes, on_ridges = _modes_and_ridges(target, optima, job)
+    starts = [*modes.normals, *on_ridges]
+    ensemble = Ensemble.around(modes.target, starts, job.evaluator, job.rng)
+    ensemble.propose_from_modes(modes.normals, modes.are_separate)
+    budget = _warm_up_afresh(ensemble)
+    add_neglected_region(ensemble, starts, budget)
+    return Start(ensemble, _goal(job, budget), doubts=_unseen_modes(modes, job.evaluator.budget))
+
+
+def _warm_up_afresh(ensemble: Ensemble) -> int:
+    """It returns the evaluations that it was given."""
+    budget = warm_up_budget(ensemble.target, ensemble.evaluator.remaining)
+    warm_up(ensemble, budget, warm_up_temperatures(ensemble.target))
+    return budget
 
 
 def start_as_update(target: Target, older: Run, job: Job) -> Start | None:
@@ -128,14 +139,6 @@ def _modes_and_ridges(target: Target, optima: Sequence[Values], job: Job) -> tup
         normals = [with_populations(target, searched, normal) for normal in normals]
         on_ridges = [with_populations(target, searched, normal) for normal in on_ridges]
     return modes._replace(target=target, normals=normals), on_ridges
-
-
-def _around_modes(target: Target, optima: Sequence[Values], job: Job) -> tuple[Ensemble, list[Doubt]]:
-    modes, on_ridges = _modes_and_ridges(target, optima, job)
-    doubts = _unseen_modes(modes, job.evaluator.budget)
-    ensemble = Ensemble.around(modes.target, [*modes.normals, *on_ridges], job.evaluator, job.rng)
-    ensemble.propose_from_modes(modes.normals, modes.are_separate)
-    return ensemble, doubts
 
 
 def _around_marginal_modes(target: Target, optima: Sequence[Values], job: Job) -> Ensemble:
