@@ -13,10 +13,9 @@ _NOT_THE_AUTHORS = {"gear_effect", "survey_effect_on_numbers", "sample_size"}
 
 def with_authors_ways(settings: EnergyBudgetSettings) -> EnergyBudgetSettings:
     """The settings with the authors' defaults, if the study uses their calendar. A key that it gives is kept."""
-    if settings.calendar == "macdonald" or settings.criterion == "error":
-        settings = _with_plain_errors(settings)
     if settings.calendar != "macdonald":
         return settings
+    settings = _with_plain_errors(settings)
     ways: dict[str, Any] = {"solver": "daily", "limit_gonads": False}
     wants_error = settings.criterion is None and not _needs_a_likelihood(settings)
     if wants_error or settings.criterion == "error":
@@ -28,10 +27,7 @@ def with_authors_ways(settings: EnergyBudgetSettings) -> EnergyBudgetSettings:
 
 
 def _with_plain_errors(settings: EnergyBudgetSettings) -> EnergyBudgetSettings:
-    """Without those parts of the errors that the authors' study lacks, unless it asks for them.
-
-    With them, the posterior of the Firth of Forth has two regions, between which MCMC moves too slowly to converge.
-    """
+    """Without those parts of the errors that the authors' study lacks, unless it asks for them."""
     changes: dict[str, Any] = {"likelihood": settings.likelihood.off_unless_asked(_NOT_THE_AUTHORS)}
     if "common_survival" not in settings.model_fields_set:
         changes["common_survival"] = False

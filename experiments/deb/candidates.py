@@ -11,7 +11,8 @@ from ...model.deb import Solver
 from .cohort_runs import CohortRuns, physiology_of
 from .inputs.cohorts import EntryCohort
 from .inputs.timeline import Timeline
-from .survey_errors import MEASURED, survey_noise
+from .size_pairs import MEASURED
+from .survey_errors import survey_noise
 
 ENERGY_DENSITY_ERROR = 0.05
 _ERRORS = (

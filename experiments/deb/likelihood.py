@@ -18,7 +18,8 @@ from ...model.deb import Physiology
 from .inputs.targets import reserve_ratio
 from .parameters import OF_COHORTS
 from .settings import LikelihoodParts
-from .survey_errors import MEASURED, SurveyErrors
+from .size_pairs import MEASURED
+from .survey_errors import SurveyErrors
 
 # The root mean square of the terms of the paper's error, which puts every quantity on one scale: √(4.0995 / 272).
 USUAL_SPREAD = 0.12

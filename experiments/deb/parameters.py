@@ -117,10 +117,17 @@ def cohort_parameters(
     return scales + survivals
 
 
-def with_common_survival(parameters: Sequence[Parameter]) -> list[Parameter]:
-    """The parameters, with the fitted survivals scattered about one mean, unless the study says how they scatter."""
+def with_common_survival(parameters: Sequence[Parameter], is_asked_for: bool) -> list[Parameter]:
+    """The parameters, with the fitted survivals scattered about one mean, unless the study says how they differ.
+
+    A study that gives one year class other bounds has said that it is not like the rest. Tied to their mean, it would
+    have to starve instead.
+    """
     survivals = [parameter for parameter in parameters if parameter.family == "survival"]
     fitted = [parameter.name for parameter in survivals if parameter.free]
     if len(fitted) < 2 or any(parameter.prior or parameter.random for parameter in survivals):
+        return list(parameters)
+    bounds = {(parameter.lower, parameter.upper) for parameter in survivals if parameter.free}
+    if len(bounds) > 1 and not is_asked_for:
         return list(parameters)
     return [replace(each, prior=_COMMON_SURVIVAL) if each.name in fitted else each for each in parameters]

@@ -59,8 +59,8 @@ from .parameters import (
 )
 from .predictor import Predictor
 from .settings import EnergyBudgetSettings, LikelihoodParts
+from .size_pairs import MEASURED
 from .species import check_species
-from .survey_errors import MEASURED
 
 
 class EnergyBudgetStudy(Study):
@@ -205,7 +205,9 @@ class EnergyBudgetStudy(Study):
         not_requested = set(ON_REQUEST) - named_families
         parameters = [parameter for parameter in parameters if parameter.family not in not_requested]
         check_ranges(parameters, RANGES, findings)
-        return with_common_survival(parameters) if settings.common_survival else parameters
+        if not settings.common_survival:
+            return parameters
+        return with_common_survival(parameters, is_asked_for="common_survival" in settings.model_fields_set)
 
     def problem(self, kernel: Literal["fast", "plain"] = "fast") -> Problem:
         """The study as a problem. `kernel="plain"` is the slow reference that reads like the equations."""

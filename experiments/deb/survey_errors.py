@@ -38,9 +38,9 @@ from ...calib.problem.sets import Sets
 from .gear_effects import GearEffects
 from .inputs.targets import SURVEY
 from .settings import LikelihoodParts
+from .size_pairs import MEASURED, SizePairs
 from .survey_effect import LENGTH, WEIGHT, as_errors, covariance_matrix, draw_pairs, integrate_effects
 
-MEASURED = ("length", "weight")
 LARGEST_CORRELATION = 0.995
 
 _SPREADS = ("spread[length]", "spread[weight]")
@@ -57,9 +57,7 @@ _WHERE_NOT_A_PARAMETER = (1.0, 1.0, 0.0, 0.0, 0.0, 0.0)
 # fish's length varies by 11% and its weight by 37%, and large samples' means by 3.5% and 12%.
 _EQUIVALENT_FISH = 10
 _FIRST_CORRELATION = 0.7  # where the search for the most likely one begins
-# Relative steps for finite differences: of the reserve ratio in a size, and of the residuals in a gear's effect.
-_SIZE_STEP = 1e-6
-_GEAR_STEP = 1e-4
+_GEAR_STEP = 1e-4  # for the slopes of the residuals in a gear's effect
 _TINY_COUNT = 1e-9  # in place of no observations, as a divisor
 
 
@@ -103,7 +101,6 @@ class SurveyErrors(ResidualErrors):
         super().__init__(rows)
         table = rows.table
         self._student_df = rows.student_df
-        self._derive = derive
         self._parts = parts
         self._usual_gear = usual_gear
         self._is_log_normal = parts.sizes == "log-normal"
@@ -116,19 +113,16 @@ class SurveyErrors(ResidualErrors):
         self._root_weight = np.sqrt(rows.weight * self._by_sample_size)
         self.share = np.where(is_size, rows.share, 0)
         self.sample_size = self.share.sum()
-        self._column = np.where(table["quantity"] == "weight", WEIGHT, LENGTH)
-        self._pair = self._numbered_by(["entry_age", *SURVEY])
+        self._pairs = SizePairs(table, derive)
         self._sample = self._numbered_by(SURVEY)  # two cohorts of one year class are compared with the same sample
         self.groups = self._numbered_by(["date", "gear"] if parts.survey_effect else SURVEY)
-        self._ratio_rows = np.flatnonzero(table["quantity"] == "reserve_ratio")
-        self._size_rows = np.flatnonzero(is_size)
         self._used_rows = np.flatnonzero(self.share > 0)
 
         # By pair.
-        self._group_of_pair = np.zeros(self._pair.max() + 1, int)
-        self._group_of_pair[self._pair] = self.groups
-        self._pair_root_weight = self._by_pair(self._root_weight, self._used_rows)
-        self._pair_share = self._by_pair(self.share, self._used_rows)
+        self._group_of_pair = np.zeros(self._pairs.count, int)
+        self._group_of_pair[self._pairs.pair] = self.groups
+        self._pair_root_weight = self._pairs.by_pair(self._root_weight, self._used_rows)
+        self._pair_share = self._pairs.by_pair(self.share, self._used_rows)
 
         # By group.
         self._group_size = np.bincount(self.groups, self.share)
@@ -149,18 +143,14 @@ class SurveyErrors(ResidualErrors):
         """A number for each row, which is the same for those that agree in these columns."""
         return self.table.groupby(columns, sort=False).ngroup().to_numpy()
 
-    def _columns_among(self, rows: np.ndarray) -> list[int]:
-        """Which of LENGTH and WEIGHT these rows have."""
-        return [column for column in (LENGTH, WEIGHT) if column in self._column[rows]]
-
     def _names_in_covariance(self) -> list[str]:
         """Those of the six numbers of the covariance that are parameters, given the rows and the study's choices."""
-        names = [_SPREADS[column] for column in self._columns_among(self._size_rows)]
+        names = [_SPREADS[column] for column in self._pairs.columns_among(self._pairs.size_rows)]
         has_a_whole_pair = (self._pair_root_weight > 0).all(axis=1).any()
         if self._parts.correlated and has_a_whole_pair:
             names.append(_CORRELATION)
         if self._parts.survey_effect:
-            used_columns = self._columns_among(self._used_rows)
+            used_columns = self._pairs.columns_among(self._used_rows)
             names += [_SURVEY_SPREADS[column] for column in used_columns]
             if self._parts.correlated and used_columns == [LENGTH, WEIGHT]:
                 names.append(_SURVEY_CORRELATION)
@@ -170,7 +160,7 @@ class SurveyErrors(ResidualErrors):
         """The parameters as the study sets them. The spread of a size whose rows are all left out is held."""
         spreads = [spread_parameter(size) for size in MEASURED]
         defaults = {parameter.name: parameter for parameter in spreads + survey_parameters()}
-        estimable_spreads = [_SPREADS[column] for column in self._columns_among(self._used_rows)]
+        estimable_spreads = [_SPREADS[column] for column in self._pairs.columns_among(self._used_rows)]
         parameters = []
         for name in names:
             parameter = self.made_from.chosen(defaults[name])
@@ -215,17 +205,17 @@ class SurveyErrors(ResidualErrors):
         n_groups = len(self._group_size)
         of_pairs = draw_pairs(covariance[..., _OF_PAIR], len(self._group_of_pair), rng)
         of_surveys = draw_pairs(covariance[..., _OF_SURVEY], n_groups, rng)
-        noise = self._by_row(of_pairs) / self._root_weight + of_surveys[..., self.groups, self._column]
+        noise = self._pairs.by_row(of_pairs) / self._root_weight + of_surveys[..., self.groups, self._pairs.column]
         if self._student_df is not None:
             precision = rng.chisquare(self._student_df, (*sets_shape, n_groups)) / self._student_df
             noise /= np.sqrt(precision)[..., self.groups]
         seen = self._gears.applied(values, predicted) * np.exp(self._gears.drawn_for_unseen(sets_shape, rng))
         found = self._with_errors(seen, noise)
-        found[..., self._ratio_rows] = self._ratios_of(found)
+        found[..., self._pairs.ratio_rows] = self._pairs.ratios_of(found)
         return found
 
     def as_seen(self, values: Batched, predicted: np.ndarray) -> np.ndarray:
-        return self._with_their_ratios(self._gears.applied(values, predicted))
+        return self._pairs.with_their_ratios(self._gears.applied(values, predicted))
 
     def given_the_rest(self, values: Batched, simulated: np.ndarray) -> np.ndarray:
         covariance = self._covariance(values)
@@ -234,25 +224,12 @@ class SurveyErrors(ResidualErrors):
             covariance, surprise, self._pair_root_weight, self._pair_share, self._group_of_pair
         )
         of_surveys = as_errors(covariance[:, _OF_SURVEY], effects)
-        shift = np.where(self.share > 0, 0, of_surveys[:, self.groups, self._column]).reshape(simulated.shape)
-        return self._with_their_ratios(self._with_errors(simulated, shift))
+        shift = np.where(self.share > 0, 0, of_surveys[:, self.groups, self._pairs.column]).reshape(simulated.shape)
+        return self._pairs.with_their_ratios(self._with_errors(simulated, shift))
 
     def _with_errors(self, sizes: np.ndarray, errors: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             return sizes * np.exp(errors) if self._is_log_normal else sizes + errors * self._observed
-
-    def _ratios_of(self, by_row: np.ndarray) -> np.ndarray:
-        """The reserve ratios that follow from these sizes, or NaN where a pair lacks one."""
-        sizes = self._sizes_behind_ratios(by_row)
-        with np.errstate(all="ignore"):
-            return self._derive(sizes[..., LENGTH], sizes[..., WEIGHT])
-
-    def _with_their_ratios(self, by_row: np.ndarray) -> np.ndarray:
-        """A copy whose reserve ratios follow from its sizes, as a survey's do, wherever both sizes are there."""
-        derived = self._ratios_of(by_row)
-        found = by_row.copy()
-        found[..., self._ratio_rows] = np.where(np.isfinite(derived), derived, by_row[..., self._ratio_rows])
-        return found
 
     def best(self, values: Values, predicted: np.ndarray) -> dict[str, float]:
         """The most likely spreads, correlations and gear effects, sought from the scatter of the residuals."""
@@ -264,7 +241,7 @@ class SurveyErrors(ResidualErrors):
         half = [*np.sqrt(variance / 2), _FIRST_CORRELATION]
         guess = dict(zip(_COVARIANCE, half + half, strict=True))
 
-        by_gear_effect = self._by_pair(self._gears.indicators, self._used_rows)
+        by_gear_effect = self._pairs.by_pair(self._gears.indicators, self._used_rows)
 
         def log_likelihood(batch: Batched) -> np.ndarray:
             if not self._gears.parameters:
@@ -303,7 +280,7 @@ class SurveyErrors(ResidualErrors):
             scale = np.sqrt(ratio)[..., None]
             pairs = pairs * scale[..., self._group_of_pair, :]
             effects = effects * scale
-        by_row = np.where(_is_usable(predicted), self._by_row(pairs), np.nan)
+        by_row = np.where(_is_usable(predicted), self._pairs.by_row(pairs), np.nan)
         of_determinants = np.sqrt(total_in_each_set(log_determinants) - self._log_determinant_floor)
         of_effects = effects.reshape(*predicted.shape[:-1], -1)
         of_gears = self._gears.residuals(values, predicted.shape[:-1])
@@ -330,7 +307,7 @@ class SurveyErrors(ResidualErrors):
         """The whitened residuals of the rows that count, and then the effects of the groups and of the gears."""
         sets_shape = predicted.shape[:-1]
         whitened = self._whitened(values, predicted)
-        of_rows = self._by_row(whitened.pairs)[..., self._used_rows]
+        of_rows = self._pairs.by_row(whitened.pairs)[..., self._used_rows]
         of_groups = whitened.effects.reshape(*sets_shape, -1)
         return np.concatenate([of_rows, of_groups, self._gears.residuals(values, sets_shape)], axis=-1)
 
@@ -346,8 +323,8 @@ class SurveyErrors(ResidualErrors):
     def departures(self, values: Values, predicted: np.ndarray, rng: np.random.Generator) -> Departures:
         """Each row's log ratio of observed to predicted, over the standard deviation of its e + u."""
         covariance = self._covariance(values)[0]
-        row_sd = covariance[_OF_PAIR][self._column] / self._root_weight
-        survey_sd = covariance[_OF_SURVEY][self._column]
+        row_sd = covariance[_OF_PAIR][self._pairs.column] / self._root_weight
+        survey_sd = covariance[_OF_SURVEY][self._pairs.column]
         sd = np.hypot(row_sd, survey_sd)
         log_ratio = np.log(self._observed / self._gears.applied(values, predicted))
         scores = with_normal_tails(log_ratio / sd, self._student_df)
@@ -369,16 +346,7 @@ class SurveyErrors(ResidualErrors):
 
     @cached_property
     def _loadings(self) -> np.ndarray:
-        """(row, MEASURED): how each row's error follows from the relative errors of its length and weight."""
-        loadings = np.eye(2)[self._column]
-        sizes = self._sizes_behind_ratios(self._observed)
-        for column in (LENGTH, WEIGHT):
-            raised = sizes.copy()
-            raised[:, column] *= 1 + _SIZE_STEP
-            with np.errstate(all="ignore"):
-                rise = self._derive(*raised.T) - self._derive(*sizes.T)
-            loadings[self._ratio_rows, column] = np.nan_to_num(rise / _SIZE_STEP)
-        return loadings
+        return self._pairs.loadings(self._observed)
 
     def description(self) -> str:
         parts = self._parts
@@ -393,25 +361,9 @@ class SurveyErrors(ResidualErrors):
         if self._gears.parameters:
             shrunk = ", shrunk toward no difference" if self._gears.shrunk else ""
             sentences.append(f"Each gear saw sizes in its own proportion to those of the {self._usual_gear}{shrunk}.")
-        if len(self._ratio_rows):
+        if len(self._pairs.ratio_rows):
             sentences.append("The reserve ratio follows from length and weight, so it was not counted again.")
         return " ".join(sentences) + self.weighting() + tails(self._student_df)
-
-    def _by_pair(self, by_row: np.ndarray, rows: np.ndarray, empty: float = 0.0) -> np.ndarray:
-        """(..., pair, MEASURED): the numbers of these rows, and `empty` in the places that they do not fill."""
-        shape = (*by_row.shape[:-1], len(self._group_of_pair), 2)
-        by_pair = np.full(shape, empty)
-        by_pair[..., self._pair[rows], self._column[rows]] = by_row[..., rows]
-        return by_pair
-
-    def _by_row(self, by_pair: np.ndarray) -> np.ndarray:
-        """Each row's entry in an array of (pair, MEASURED)."""
-        return by_pair[..., self._pair, self._column]
-
-    def _sizes_behind_ratios(self, by_row: np.ndarray) -> np.ndarray:
-        """(reserve ratio, MEASURED): the length and weight of each ratio's pair, or NaN where it lacks one."""
-        sizes = self._by_pair(by_row, self._size_rows, empty=np.nan)
-        return sizes[..., self._pair[self._ratio_rows], :]
 
     def _with_gaps_filled(self, predicted: np.ndarray) -> np.ndarray:
         """The prediction, with the observation wherever it gives no size."""
@@ -426,7 +378,7 @@ class SurveyErrors(ResidualErrors):
         ratio = np.atleast_2d(seen) / self._observed
         with np.errstate(all="ignore"):
             residuals = np.log(ratio) if self._is_log_normal else ratio - 1
-        return self._by_pair(residuals, self._used_rows)
+        return self._pairs.by_pair(residuals, self._used_rows)
 
     def _covariance(self, values: Batched) -> np.ndarray:
         """(point, 6): the numbers that _COVARIANCE names."""

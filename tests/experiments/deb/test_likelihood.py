@@ -209,10 +209,24 @@ def test_survival_scatters_about_one_mean_unless_the_study_says_otherwise(exampl
     assert prior() == Prior("uniform")
 
 
-@pytest.mark.parametrize("key", ['calendar = "macdonald"\n', 'criterion = "error"\n'])
-def test_the_authors_ways_have_none_of_the_later_errors(example, key):
+def test_a_year_class_with_other_bounds_unties_the_survivals_unless_that_is_asked_for(example):
     settings = example / "study.toml"
-    settings.write_text(key + settings.read_text() + "[likelihood]\ngear_effect = false\n")
+    append_to(settings, '"survival[2013]" = { lower = 0.98 }')
+    assert load_study(example).problem().space["survival[2012]"].prior is None
+    settings.write_text("common_survival = true\n" + settings.read_text())
+    assert load_study(example).problem().space["survival[2012]"].prior.kind == "shared-normal"
+
+
+def test_a_fit_by_the_error_leaves_the_likelihood_as_it_is(example):
+    settings = example / "study.toml"
+    usual = [p.name for p in load_study(example).problem().likelihood.parameters]
+    settings.write_text('criterion = "error"\n' + settings.read_text())
+    assert [p.name for p in load_study(example).problem().likelihood.parameters] == usual
+
+
+def test_the_authors_ways_have_none_of_the_later_errors(example):
+    settings = example / "study.toml"
+    settings.write_text('calendar = "macdonald"\n' + settings.read_text() + "[likelihood]\ngear_effect = false\n")
     problem = load_study(example).problem()
     assert problem.structure.criterion == "error"
     assert problem.space["survival[2012]"].prior is None
