@@ -1,6 +1,7 @@
 """The default Forth posterior and profiles: python benchmarks/posterior.py PART ... --out DIR
 
-The parts are mcmc, long, checks, update, bound and profile. Later ones read what the first two leave in DIR.
+The parts are mcmc, long, validate, checks, update, bound and profile.
+Later ones read what the first two leave in DIR.
 """
 
 import argparse
@@ -40,6 +41,15 @@ def timed_posterior(problem: Problem, seed: int, out: Path, start: Path | None =
     return run
 
 
+def timed_validation(folder: Path, out: Path) -> None:
+    """The default one, beside the default posterior."""
+    study = load_study(folder)
+    posterior = timed_posterior(study.problem(), 0, out / "mcmc-0")
+    summary = study.validate(jobs=2, out=out / "last-years", overwrite=True).summary
+    print(pd.DataFrame(summary["terms"]).T.round(3), f"90% intervals hold {summary['coverage_90']:.1%}", sep="\n")
+    print(f"{summary['seconds']:.0f} s, or {summary['seconds'] / posterior.summary['seconds']:.2f} of the posterior's")
+
+
 def agreement(run: Run, other: Run) -> None:
     ours, theirs = (own.tables["posterior"].set_index("name")[["q2.5", "median", "q97.5"]] for own in (run, other))
     gaps = (ours - theirs).abs().max(axis=1) / (theirs["q97.5"] - theirs["q2.5"])
@@ -77,7 +87,9 @@ def what_rests_on_the_bound(folder: Path, out: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("parts", nargs="*", default=["mcmc", "long", "update", "checks", "bound", "profile"])
+    parser.add_argument(
+        "parts", nargs="*", default=["mcmc", "long", "validate", "update", "checks", "bound", "profile"]
+    )
     parser.add_argument("--out", type=Path, help="keep the runs here")
     parser.add_argument("--study", type=Path, help="an import of the Forth study to use instead")
     arguments = parser.parse_args()
@@ -90,6 +102,8 @@ if __name__ == "__main__":
             timed_posterior(problem, seed, out / f"mcmc-{seed}")
         if "long" in arguments.parts:
             timed_posterior(problem, len(SEEDS), out / "long", ess=1500)
+        if "validate" in arguments.parts:
+            timed_validation(folder, out)
         if "update" in arguments.parts:
             later = with_later_surveys(folder)[0]
             agreement(

@@ -38,6 +38,7 @@ class Structure(NamedTuple):
     answer: Any = None  # the `Output` that stands in for the error, where a fit is exact
     candidates: Callable[[], Any] | None = None  # makes the `Candidates` that a user might measure next
     offers: Offers = Offers()
+    regimes: Sequence[Mapping[str, float]] = ()  # values at which the model works in another way, for MCMC to visit
 
 
 def years_of(table: pd.DataFrame) -> pd.Series | None:

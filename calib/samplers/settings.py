@@ -47,7 +47,7 @@ class McmcSettings:
     draws_kept_per_round: int = 60  # of each walker
     warm_up_temperature: float = 2.0  # so that walkers spread along ridges, and stray into other basins [tempering]
     cooling: tuple[float, ...] = (1.4, 1.0, 1.0, 1.0)  # the temperatures of the rounds that follow
-    second_warm_up_share: float = 0.6  # of the first's evaluations, for a region that it left [second-warm-up]
+    second_warm_up_share: float = 0.6  # of the first's evaluations, for another regime of the model [second-warm-up]
 
     # An update of last year's posterior
     update_share: float = 0.4  # of the usual warm-up

@@ -46,6 +46,9 @@ AXES = {
     "gonad_intercept": _GONAD_AXIS,
     "gonad_slope": _GONAD_AXIS,
 }
+# Growth need not rise gently with condition, as published. Fish may store all that they gain until they are fat, and
+# then only grow. That fits about as well, but lies far from the other way.
+GROWTH_AS_A_SWITCH = {"defended_ratio": 4.0, "allocation_width": 10.0, "growth_intercept": 200.0, "growth_slope": 25.0}
 # What the model can compute with: it divides by some of these, or takes their logarithm.
 _MUST_BE_POSITIVE = (
     "other_prey_density",

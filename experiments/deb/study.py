@@ -49,6 +49,7 @@ from .outputs.cohort_output import cohort_output
 from .outputs.trajectories import Trajectories
 from .parameters import (
     AXES,
+    GROWTH_AS_A_SWITCH,
     OF_COHORTS,
     ON_REQUEST,
     RANGES,
@@ -67,6 +68,7 @@ class EnergyBudgetStudy(Study):
     """Cohorts that enter from surveys, and the later survey values, or `targets`, that they are compared with."""
 
     kind = replace(TRUSTED, is_slow=True)
+    regimes = (GROWTH_AS_A_SWITCH,)
 
     def __init__(self, folder: StudyFolder) -> None:
         settings = _settings_of(folder)

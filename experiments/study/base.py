@@ -60,6 +60,7 @@ class Study(ABC):
     kind: ModelKind = DETERMINISTIC
     families: tuple[Family, ...] = ()  # parameters that the model itself varies by group
     answer: Output | None = None  # what a sensitivity analysis is of, where a fit is exact
+    regimes: tuple[Values, ...] = ()  # values at which the model works in another way, for MCMC to visit
 
     def __init__(self, folder: StudyFolder, settings: Settings) -> None:
         self.path = folder.path
@@ -357,6 +358,7 @@ class Study(ABC):
             answer=self.answer,
             candidates=self.candidates(),
             offers=self.offers(),
+            regimes=self.regimes,
         )
         problem = Problem(
             parameters, observations, predict, about=about, kind=self.kind, structure=structure, **keywords

@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 
 from ...execution.evaluator import Evaluator
+from ...optimisers.costs import descent_cost
 from ...optimisers.landscape import Landscape
 from ...optimisers.levenberg_marquardt import descend_past_steps
 from ...optimisers.search import Search, run_searches
@@ -64,15 +65,27 @@ def ridge_starts(target: Target, mode: Normal, evaluator: Evaluator, rng: np.ran
     descend = partial(descend_past_steps, start=unpulled.point_of(target.model_values(mode.centre)))
     searches = [Search(landscape, descend, quota, keeps_residuals=True) for landscape in landscapes]
 
-    starts = []
-    for end in run_searches(evaluator, searches):
-        reached, prediction = evaluator.once(unpulled.evaluate, end.point)
-        spreads = unpulled.criterion.spreads(reached, prediction)
-        point = off_the_faces(target.space.to_unit(values | reached | dict(spreads)))
-        log_density = target.log_posteriors(point[None], prediction.values[None])[0]
-        if log_density > mode.log_density - hopeless_gap(target.n_axes):
-            starts.append(mode.copy_at(point, log_density))
-    return starts
+    starts = [_start_at(end.point, unpulled, target, mode, evaluator) for end in run_searches(evaluator, searches)]
+    return [start for start in starts if start]
+
+
+def start_in_regime(target: Target, mode: Normal, regime: Values, evaluator: Evaluator) -> Normal | None:
+    """A small copy of the `mode` where a descent ends that begins with these values. None if it fits too badly."""
+    landscape = Landscape(Deviance(target.problem).roughly())
+    descend = partial(descend_past_steps, start=landscape.point_of(target.model_values(mode.centre) | dict(regime)))
+    quota = min(descent_cost(landscape), int(MCMC.ridge_starts_share * evaluator.remaining))
+    (end,) = run_searches(evaluator, [Search(landscape, descend, quota, keeps_residuals=True)])
+    return _start_at(end.point, landscape, target, mode, evaluator)
+
+
+def _start_at(
+    end: np.ndarray, landscape: Landscape, target: Target, mode: Normal, evaluator: Evaluator
+) -> Normal | None:
+    reached, prediction = evaluator.once(landscape.evaluate, end)
+    spreads = landscape.criterion.spreads(reached, prediction)
+    point = off_the_faces(target.space.to_unit(target.space.from_unit(mode.centre) | reached | dict(spreads)))
+    log_density = target.log_posteriors(point[None], prediction.values[None])[0]
+    return mode.copy_at(point, log_density) if log_density > mode.log_density - hopeless_gap(target.n_axes) else None
 
 
 def _quota_of_each(n_axes: int, budget: int) -> int:

@@ -1,34 +1,31 @@
-"""Warming up more walkers in a region that the first have left [second-warm-up].
+"""Warming up more walkers in a regime of the model that the first have not reached [second-warm-up].
 
-Walkers that start in a far region are few, and so are its proposals. They jump to where the others are, and none comes
-back, however much of the posterior lies there. So the start that lies furthest from the warmed-up walkers gets an
-ensemble of its own, if it is so many of their standard deviations z away on some axis that
-
-    z² / 2 > the greatest fall in log density that a start may have
-
-Were the posterior normal, no start could lie there. The two ensembles are then joined, and their proposals are fitted
-to both. Jumps soon give each region its true share of the walkers, which may be none.
+Walkers that start in a far region are few, and so are its proposals. They jump to where the others are, and the region
+is found again too slowly for the checks to miss it. So it gets an ensemble of its own. The two are then joined, and
+their proposals are fitted to both. Jumps soon give each region its true share of the walkers, which may be none.
 """
-
-from collections.abc import Sequence
 
 import numpy as np
 
-from ..modes.normal import Normal, hopeless_gap
+from ...problem.parameters import Values
+from ..modes.normal import Normal
 from ..settings import MCMC
 from .adaptation import adapt, warm_up, warm_up_temperatures
 from .ensemble import Ensemble
+from .ridge_starts import start_in_regime
+
+_FAR = 3  # of the walkers' standard deviations, on some axis
 
 
-def add_neglected_region(ensemble: Ensemble, starts: Sequence[Normal], first_warm_up: int) -> None:
-    """Half of the ensemble's walkers give way to those of such a region, if there is one and the budget allows."""
+def add_regime(ensemble: Ensemble, regime: Values, mode: Normal, first_warm_up: int) -> None:
+    """Half of the walkers give way to some that have these values, if those fit well and the budget allows."""
     target = ensemble.target
     evaluator = ensemble.evaluator
     evaluations = int(MCMC.second_warm_up_share * first_warm_up)
     is_affordable = 0 < evaluations < MCMC.warm_up_share * (evaluator.remaining - first_warm_up)
-    if not is_affordable or ensemble.modes_are_separate or not len(target.slow):  # such modes keep their own proposals
+    if not is_affordable or target.has_groups or not _is_open(ensemble, regime) or not _is_far(ensemble, regime):
         return
-    start = _neglected(ensemble, starts)
+    start = start_in_regime(target, mode, regime, evaluator)
     if start is None:
         return
 
@@ -41,13 +38,15 @@ def add_neglected_region(ensemble: Ensemble, starts: Sequence[Normal], first_war
     adapt(ensemble, walks, n_new=2)
 
 
-def _neglected(ensemble: Ensemble, starts: Sequence[Normal]) -> Normal | None:
-    target = ensemble.target
-    gap = hopeless_gap(target.n_axes)
-    highest = max(start.log_density for start in starts)
-    good = [start for start in starts if start.log_density > highest - gap]
-    points = ensemble.latest_walks.reshape(-1, target.n_axes)[:, target.slow]
-    centres = np.array([start.centre[target.slow] for start in good])
-    scores = np.abs(centres - points.mean(axis=0)) / (points.std(axis=0) + 1e-300)
-    distances = scores.max(axis=1)
-    return good[int(np.argmax(distances))] if distances.max() > np.sqrt(2 * gap) else None
+def _is_open(ensemble: Ensemble, regime: Values) -> bool:
+    """Whether the study fits all those parameters, within bounds that allow those values."""
+    space = ensemble.target.space
+    return all(name in space.names and space[name].lower < value < space[name].upper for name, value in regime.items())
+
+
+def _is_far(ensemble: Ensemble, regime: Values) -> bool:
+    space = ensemble.target.space
+    axes = [space.names.index(name) for name in regime]
+    points = ensemble.latest_walks[..., axes].reshape(-1, len(axes))
+    gaps = np.abs(space.to_unit(regime)[axes] - points.mean(axis=0))
+    return bool(np.any(gaps > _FAR * points.std(axis=0)))

@@ -22,7 +22,7 @@ from .ensemble import Ensemble
 from .grouped_start import conditional_at, with_populations, without_populations
 from .history import History
 from .ridge_starts import ridge_starts
-from .second_warm_up import add_neglected_region
+from .second_warm_up import add_regime
 from .stopping import Goal
 from .update import walks_of
 
@@ -42,11 +42,11 @@ def start_afresh(target: Target, job: Job) -> Start:
         return Start(ensemble, _goal(job, _warm_up_afresh(ensemble)))
 
     modes, on_ridges = _modes_and_ridges(target, optima, job)
-    starts = [*modes.normals, *on_ridges]
-    ensemble = Ensemble.around(modes.target, starts, job.evaluator, job.rng)
+    ensemble = Ensemble.around(modes.target, [*modes.normals, *on_ridges], job.evaluator, job.rng)
     ensemble.propose_from_modes(modes.normals, modes.are_separate)
     budget = _warm_up_afresh(ensemble)
-    add_neglected_region(ensemble, starts, budget)
+    for regime in target.problem.structure.regimes:
+        add_regime(ensemble, regime, modes.normals[0], budget)
     return Start(ensemble, _goal(job, budget), doubts=_unseen_modes(modes, job.evaluator.budget))
 
 

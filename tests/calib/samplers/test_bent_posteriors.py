@@ -1,4 +1,4 @@
-"""What lets MCMC cover a posterior that bends: a network as its emulator, and starts along the ridges."""
+"""What lets MCMC cover a posterior that bends: a network as its emulator, and starts in its far regions."""
 
 from functools import partial
 
@@ -7,6 +7,7 @@ import pytest
 
 from sandeel.calib import Parameter, Problem, sample
 from sandeel.calib.problem.parameters import ParameterSpace
+from sandeel.calib.problem.structure import Structure
 from sandeel.calib.samplers import network
 from sandeel.calib.samplers.emulator import fit_emulator
 from sandeel.calib.samplers.mcmc import starting
@@ -60,6 +61,24 @@ def test_a_network_is_trained_only_where_a_polynomial_misses(model, regression):
     cores = model(points)
     runs = Runs(points, target.log_likelihoods(points, cores), cores)
     assert isinstance(fit_surrogate(target, runs, 0.1, 1.0, rng).emulator.regression, regression)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_a_regime_that_no_search_finds_gets_its_true_share_of_the_draws():
+    """Two normal basins of one size. The far one is in a corner, and lower by a factor of 3."""
+    names = "abcd"
+
+    def predict(p):
+        point = np.array([p[name] for name in names])
+        is_far = point.min() > 0.9
+        return [*(point - (0.95 if is_far else 0.3)), 0.01 * np.sqrt(2 * np.log(3)) * is_far]
+
+    parameters = [Parameter(name, 0.3, 0, 1) for name in names]
+    structure = Structure(regimes=[dict.fromkeys(names, 0.94)])
+    run = sample(Problem(parameters, {"observed": np.zeros(5), "sd": 0.01}, predict, structure=structure))
+    assert run.converged
+    assert (run.tables["draws"]["a"] > 0.9).mean() == pytest.approx(1 / 4, abs=0.05)
 
 
 @pytest.mark.slow
