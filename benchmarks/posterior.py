@@ -1,7 +1,6 @@
 """The default Forth posterior and profiles: python benchmarks/posterior.py PART ... --out DIR
 
-The parts are mcmc, long, validate, checks, update, bound and profile.
-Later ones read what the first two leave in DIR.
+Of the PARTS, later ones read what the first two leave in DIR.
 """
 
 import argparse
@@ -19,7 +18,9 @@ from joblib import Parallel, delayed
 from sandeel.calib import Prediction, Problem, Run, open_run, profile, sample
 from sandeel.experiments import load_study
 
-SEEDS, ORACLE_DRAWS = range(3), 10
+PARTS = ("mcmc", "long", "validate", "update", "checks", "bound", "profile")
+SEEDS = range(3)
+ORACLE_DRAWS = 10
 
 
 def baseline_times() -> list[float]:
@@ -87,9 +88,7 @@ def what_rests_on_the_bound(folder: Path, out: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument(
-        "parts", nargs="*", default=["mcmc", "long", "validate", "update", "checks", "bound", "profile"]
-    )
+    parser.add_argument("parts", nargs="*", default=PARTS)
     parser.add_argument("--out", type=Path, help="keep the runs here")
     parser.add_argument("--study", type=Path, help="an import of the Forth study to use instead")
     arguments = parser.parse_args()

@@ -21,12 +21,14 @@ from ..problem.observations import measurements_of
 from ..problem.parameters import UNIFORM_PRECISION, Values
 from .regression import ABSORBED, Residuals
 
-_ABSORBED_IN_DRAWS = 0.8  # in place of ABSORBED, since draws give a leverage only roughly
+# A direction with this leverage is wholly the fit's. Narrow bounds lower a leverage, but a fit inside them still leaves
+# nothing there, so it must not count as a degree of freedom. And draws give a leverage only roughly.
+_MOSTLY_ABSORBED = 0.8
 # A bound or a prior has kept the fit back from a direction that holds this share of the sum of squares, and at least
 # this square. Relative errors alone leave less in such a direction.
 _KEPT_BACK_SHARE = 0.2
 _KEPT_BACK_SQUARE = 2
-_JUST_UNDER = 0.999  # times the leverage at which such a direction would count as absorbed
+_JUST_UNDER = 0.999  # times the greatest leverage that such a direction can be known to have
 
 
 class ParameterEffects(NamedTuple):
@@ -79,10 +81,10 @@ def residuals_of(
     if effects.is_posterior:
         scores_left = measured.scores
         hat_root = measured.jacobian
-        absorbed = _ABSORBED_IN_DRAWS
+        greatest_leverage = _MOSTLY_ABSORBED
     else:
         scores_left, hat_root = _after_gauss_newton_step(measured, whitening)
-        absorbed = ABSORBED
+        greatest_leverage = ABSORBED
 
     has_estimated_spread = likelihood.has_estimated_spread()
     quantities = objective.quantity[measured.rows]
@@ -91,7 +93,7 @@ def residuals_of(
         chosen = quantities == quantity
         rows = measured.rows[chosen]
         matrix = whitening if chosen.all() else likelihood.whitening(values, rows)
-        whitened, whitened_root = _absorb(matrix @ scores_left[chosen], matrix @ hat_root[chosen], absorbed)
+        whitened, whitened_root = _absorb(matrix @ scores_left[chosen], matrix @ hat_root[chosen], greatest_leverage)
         residuals = Residuals(
             quantity=str(objective.quantities[quantity]),
             table=table.iloc[rows],
@@ -167,16 +169,16 @@ def _after_gauss_newton_step(measured: _Measurements, whitening: Whitening) -> t
     return measured.scores - hat_root @ step, hat_root
 
 
-def _absorb(whitened: np.ndarray, hat_root: np.ndarray, absorbed: float) -> tuple[np.ndarray, np.ndarray]:
-    """The residuals and the hat matrix's root, once each direction of leverage `absorbed` or more is wholly the fit's.
+def _absorb(whitened: np.ndarray, hat_root: np.ndarray, greatest: float) -> tuple[np.ndarray, np.ndarray]:
+    """The residuals and the hat matrix's root, once each direction of high leverage is wholly the fit's.
 
-    One that a bound or a prior has plainly kept the fit back from stays in the residuals, with a leverage just under.
+    One that a bound or a prior has plainly kept the fit back from stays, with a leverage under the `greatest`.
     """
     directions, singular_values, _ = np.linalg.svd(hat_root, full_matrices=False)
     along = directions.T @ whitened
     kept_back = max(_KEPT_BACK_SQUARE, _KEPT_BACK_SHARE * whitened @ whitened)
-    is_absorbed = (singular_values**2 >= absorbed) & (along**2 < kept_back)
-    capped = np.minimum(singular_values, np.sqrt(_JUST_UNDER * absorbed))
+    is_absorbed = (singular_values**2 >= _MOSTLY_ABSORBED) & (along**2 < kept_back)
+    capped = np.minimum(singular_values, np.sqrt(_JUST_UNDER * greatest))
     singular_values = np.where(is_absorbed, 1, capped)
     removed = directions[:, is_absorbed] @ along[is_absorbed]
     return whitened - removed, directions * singular_values

@@ -34,6 +34,15 @@ def regression(design):
     return ours, theirs
 
 
+def test_parameters_with_narrow_bounds_still_cost_their_degrees_of_freedom():
+    design = sm.add_constant(X)
+    theirs = sm.OLS(Y, design).fit()
+    problem = Problem([Parameter("a", 0, -1, 1)], TABLE, lambda p: theirs.fittedvalues, likelihood="normal")
+    narrow = ParameterEffects(4 * design)  # each may range over only 4 units
+    (ours,) = residuals_of(problem, {}, Prediction(theirs.fittedvalues), narrow, RNG)
+    assert ours.squares.freedom == theirs.df_resid
+
+
 def p_values(residuals):
     return {(test.kind, test.column): test.p_value for test in patterns.tests_of(residuals)}
 
