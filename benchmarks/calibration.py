@@ -95,11 +95,12 @@ def serial_errors(rng: np.random.Generator) -> tuple[Problem, Truth]:
 class Part(NamedTuple):
     simulate: Callable[[np.random.Generator], tuple[Problem, Truth]]
     methods: tuple[str, ...]
+    n_sets: int = SETS
 
 
 PARTS = {
     "curve": Part(skewed_curve, ("mcmc", "emulator")),
-    "groups": Part(random_effect, ("mcmc",)),  # an emulator cannot take groups
+    "groups": Part(random_effect, ("mcmc",), 2 * SETS),  # an emulator cannot take groups
     "serial": Part(serial_errors, ("mcmc", "emulator")),
 }
 
@@ -152,12 +153,15 @@ def calibrate(part: str, method: str, n_sets: int) -> pd.Series:
 
 def main(arguments: list[str]) -> int:
     has_count = bool(arguments) and arguments[0].isdigit()
-    n_sets = int(arguments[0]) if has_count else SETS
+    n_sets = int(arguments[0]) if has_count else None
     parts = (arguments[1:] if has_count else arguments) or list(PARTS)
-    if not n_sets or not set(parts) <= set(PARTS):
+    if n_sets == 0 or not set(parts) <= set(PARTS):
         sys.exit(f"Give a number of sets above 0, and any of these parts: {', '.join(PARTS)}.")
 
-    p_values = pd.concat(calibrate(part, method, n_sets) for part in parts for method in PARTS[part].methods)
+    found = []
+    for part in parts:
+        found += [calibrate(part, method, n_sets or PARTS[part].n_sets) for method in PARTS[part].methods]
+    p_values = pd.concat(found)
     least_allowed = FALSE_ALARM / len(p_values)
     failed = p_values[p_values < least_allowed]
     print(
