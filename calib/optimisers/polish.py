@@ -73,17 +73,23 @@ def _along_any_edge(
     misfits = partial(evaluator.map, landscape.misfits)
     residuals = misfits(end.point[None])[0]
     jacobian = local_slopes(misfits, end.point, residuals, landscape.size).jacobian
-    precision = jacobian.T @ jacobian / variance + UNIFORM_PRECISION * np.eye(len(end.point))
-    root = np.linalg.inv(np.linalg.cholesky(precision)).T
+    # The covariance's root, by QR. To square the Jacobian would lose the bounds' precision beside a close fit's.
+    of_bounds = np.sqrt(UNIFORM_PRECISION) * np.eye(len(end.point))
+    design = np.vstack([jacobian / np.sqrt(variance), of_bounds])
+    root = np.linalg.inv(np.linalg.qr(design).R)
     downhill = -root.T @ (jacobian.T @ residuals) / variance  # the Gauss-Newton step, in standard errors
-    nearby = end.point + root @ downhill * _NEARBY / max(np.linalg.norm(downhill), _NEARBY)
+    shortening = _NEARBY / max(float(np.linalg.norm(downhill)), _NEARBY)
+    nearby = end.point + shortening * (root @ downhill)
     if np.isfinite(misfits(np.clip(nearby, 0, 1)[None])).all():
         return polished
 
-    followed = Edges(partial(_deviance_at, landscape, unit), end.point, root, evaluator, rng).follow(end.point)
+    edges = Edges(partial(_deviance_at, landscape, unit), end.point, root, evaluator, rng)
+    followed = edges.follow(end.point)
     score = Score(0, followed.deviance * unit)
-    found = [*polished.found, Found(followed.point, score, np.array([score]), ended=True)]
-    return Polished(found if score < end.score else polished.found, False, followed.outcome != "out of budget")
+    found = list(polished.found)
+    if score < end.score:
+        found.append(Found(followed.point, score, np.array([score]), ended=True))
+    return Polished(found, rough=False, converged=followed.outcome != "out of budget")
 
 
 def _deviance_at(landscape: Landscape, unit: float, point: np.ndarray) -> float:

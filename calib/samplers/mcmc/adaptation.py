@@ -78,9 +78,8 @@ def adapt(ensemble: Ensemble, walks: np.ndarray, n_new: int, temperature: float 
     at_modes = ensemble.proposals_at_modes
     is_plain = temperature == 1 and not before.surrogate
     are_close = is_plain and ensemble.mixes_easily
-    fit_emulator = partial(
-        fit_surrogate, target, ensemble.runs, ensemble.acceptance, temperature, deepcopy(ensemble.rng)
-    )
+    network_rng = deepcopy(ensemble.rng)  # so that later steps are the same in whichever process it is trained
+    fit_emulator = partial(fit_surrogate, target, ensemble.runs, ensemble.acceptance, temperature, network_rng)
 
     def refits_to(paths: np.ndarray) -> list[Callable[[], Any]]:
         slow = _refit(ensemble, paths, target.slow, n_new, before.slow, at_modes.slow)
