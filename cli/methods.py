@@ -123,7 +123,8 @@ def forecast(
     out: Out,
     params: Params = None,
     date: Annotated[
-        list[str] | None, Option(metavar="YYYY-MM-DD", help="Repeatable. Default: the usual survey days.")
+        list[str] | None,
+        Option(metavar="YYYY-MM-DD", help="Or a number, if the times are. Repeatable. Default: the usual days."),
     ] = None,
     years: Annotated[int, Option(min=1, help="With no date, how many years ahead to go.")] = 1,
     drivers: Annotated[
@@ -135,14 +136,15 @@ def forecast(
     *,
     options: RunOptions,
 ) -> None:
-    """Forecast sizes at age, first-winter survival and the index. Without --params, it fits first."""
+    """Forecast what later surveys will find. Without --params, a model is fitted first."""
     loaded = opened(study)
     at, said = given(params, ready(loaded), out), len(loaded.notes)
     run = loaded.forecast(date or (), years, at=at, drivers=drivers or (), record=record, draws=draws, **options)
     remark("Note", loaded.notes[said:])
     table = main_table(run)
-    is_main = table["quantity"] == ("weight" if "weight" in set(run.tables["surveys"]["quantity"]) else "length")
-    print_run(run, json, table[is_main])
+    has_weights = "weight" in set(run.tables["surveys"]["quantity"]) and "study" not in table
+    is_shown = table["quantity"].isin(["weight"] if has_weights else run.tables["surveys"]["quantity"])
+    print_run(run, json, table[is_shown])
 
 
 @writes_a_run

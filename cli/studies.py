@@ -67,7 +67,12 @@ def macdonald(
 def ices(
     source: Source,
     folder: NewFolder,
-    drivers: Annotated[Path, Option(metavar="FILE", help="Daily temperature and food, as `prepare plankton` writes.")],
+    drivers: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Daily temperature and food, for a sandeel's energy budget. Default: weights alone."
+        ),
+    ] = None,
     setting: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="An assumption, such as latitude=55 or dredge=11-20. Repeatable."),

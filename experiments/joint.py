@@ -14,10 +14,11 @@ from ..calib.hold_out.folds import HoldOut
 from ..calib.problem.parameters import Values
 from ..calib.results.members import member_run, members_of
 from ..observations import Findings, InputError
+from .forecast.known import Subject
 from .registry import study_in
 from .study import Study
 from .study.folder import StudyFolder
-from .study.parameters import configured
+from .study.parameters import configured, only_those_of
 from .study.scenario_settings import Experiment
 from .study.settings import FILE, Settings, validated
 
@@ -46,6 +47,8 @@ class JointStudy(Study):
         self.notes += whole.about.notes
         self.warnings += whole.about.data_warnings
         _check_no_family_is_set(whole, settings, folder.findings)
+        if folder.until is not None:
+            settings = only_those_of(list(whole.space), settings)
         self.parameters = configured(whole.space, settings, folder.findings)
         folder.findings.raise_problems()
         experiments: dict[str, Experiment] = {}
@@ -123,11 +126,9 @@ class JointStudy(Study):
 
         return Output(f"{of_member.name} in {label}", value)
 
-    def _cannot_forecast(self) -> InputError:
-        return InputError(
-            f"A forecast is of one study. Give {' or '.join(self.settings.studies.values())} in place of this one. It"
-            " takes the joint run as its parameters."
-        )
+    def subjects(self) -> list[Subject]:
+        members = self.problem().members
+        return [Subject(self.studies[member.label].known(), member.label, member.values) for member in members]
 
     def hold_out(self, observations: pd.DataFrame) -> HoldOut:
         """Rows may be left out by their study, or in any way that a member allows."""
@@ -151,7 +152,7 @@ def _check_no_family_is_set(whole: Problem, settings: JointSettings, findings: F
 def _member(folder: StudyFolder, label: str, path: str) -> Study:
     """Opens one of the studies. Each of its mistakes is told with its label and path."""
     try:
-        member_folder = StudyFolder(folder.path / path, {})
+        member_folder = StudyFolder(folder.path / path, {}, folder.until)
         if member_folder.content.get("model") == "joint":
             raise InputError("it is itself joint. List its own studies here.")
         return study_in(member_folder)

@@ -79,7 +79,9 @@ def _published(name: str, summary: str, study_class: str, *citations: str) -> Mo
     )
 
 
-ModelName = Literal["deb", "growth", "overwintering", "mackerel", "wisconsin", "python", "command", "joint"]
+ModelName = Literal[
+    "deb", "growth", "overwintering", "mackerel", "wisconsin", "weight-at-age", "python", "command", "joint"
+]
 MODELS: dict[str, Model] = {
     "deb": _published("deb", "the sandeel energy budget", "EnergyBudgetStudy", "MacDonald et al. 2018"),
     "growth": _published("growth", "length in the first summer", "GrowthStudy", "Régnier et al. 2024"),
@@ -95,6 +97,12 @@ MODELS: dict[str, Model] = {
         "WisconsinStudy",
         "Kitchell et al. 1977",
         "Deslauriers et al. 2017",
+    ),
+    "weight-at-age": Model(
+        "any stock's weights or lengths at age, to forecast",
+        f"{__package__}.weight_at_age.study:WeightAtAgeStudy",
+        _EXAMPLES / "weight_at_age",
+        report="sandeel.report.models.weight_at_age:REPORT",
     ),
     "python": Model("a function of your own", f"{__package__}.own.study:PythonStudy", _EXAMPLES / "python"),
     "command": Model(
@@ -195,9 +203,9 @@ def init_study(path: str | Path, model: ModelName | str = "deb") -> Path:
 
     Args:
         path: A new or empty folder.
-        model: Which model's example: "deb" (the energy budget), "growth", "overwintering", "mackerel" or
-            "wisconsin". Or a model of your own to edit: "python", or "command" for any program. Or "joint", for two
-            studies in one fit.
+        model: Which model's example: "deb" (the energy budget), "growth", "overwintering", "mackerel",
+            "wisconsin" or "weight-at-age". Or a model of your own to edit: "python", or "command" for any program. Or
+            "joint", for two studies in one fit.
 
     Returns:
         The folder. Replace its tables, and open it with `load_study`.

@@ -5,7 +5,9 @@ from ..calib.results.summaries import SimulationSummary
 from .model_report import report_of
 
 _LABELS = {
-    **{name: name.upper() for name in ("aic", "auc", "ssb", "sst")},
+    **{name: name.upper() for name in ("aic", "auc", "crps", "mase", "ssb", "sst")},
+    "q5": "5%",
+    "q95": "95%",
     "q2.5": "95% interval from",
     "q97.5": "to",
     "se": "standard error",

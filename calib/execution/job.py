@@ -76,6 +76,7 @@ class Job:
         doubts: Sequence[Doubt] = (),
         posterior: Any = None,
         arrays: dict[str, np.ndarray] | None = None,
+        exports: dict[str, str] | None = None,
     ) -> Run:
         """Makes the `Run`, and saves it if there is a folder. Its warnings are raised when the job ends."""
         self.evaluator.check_for_noise(partial(self.predict, values))
@@ -93,7 +94,7 @@ class Job:
             "doubts": kinds_of(doubts),
         }
         record = public_record(plain(self.record | self.evaluator.kept | outcome))
-        run = Run(record, dict(values), tables, None, posterior, arrays or {})
+        run = Run(record, dict(values), tables, None, posterior, arrays or {}, exports or {})
         if self.folder:
             with writing_to(self.folder):
                 save_run(run, self.folder)

@@ -55,26 +55,29 @@ def has_likelihood_to_draw_from(problem: Problem) -> bool:
     return problem.kind.has_likelihood
 
 
-def usual_cost(problem: Problem) -> int:
+def usual_cost(problem: Problem, is_minor: bool = False) -> int:
     """The most evaluations that `plausible_draws` has any use for."""
     target = Target(problem)
     for_mcmc = max(min(usual_budget(target), _MOST_FOR_MCMC), 2 * least_budget(target))
+    if is_minor and not target.has_groups:
+        for_mcmc = 0
     return _SCORING_STEPS * scoring_cost(target) + ROUNDS * DRAWS_PER_ROUND + for_mcmc
 
 
 def plausible_draws(
-    criterion: Criterion, values: Values, prediction: Prediction, is_stepped: bool, job: Job
+    criterion: Criterion, values: Values, prediction: Prediction, is_stepped: bool, job: Job, is_minor: bool = False
 ) -> Plausible | None:
     """From a fit by this criterion, with whatever is left of the budget. None if that is too little.
 
-    `is_stepped` says that the model has small jumps, which its slopes must see through.
+    `is_stepped` says that the model has small jumps, which its slopes must see through. `is_minor` says that the
+    parameters are a small part of the doubt, so that rough draws will do, and MCMC is only for random groups.
     """
     target = Target(_with_priors_of(criterion))
     aim = criterion if isinstance(criterion, Deviance) else Deviance(target.problem)
     target = with_room_at(target, aim, values, prediction)
 
     weighted = None if target.has_groups else _from_normal(target, values, is_stepped, job)
-    if weighted and weighted.is_enough:
+    if weighted and (weighted.is_enough or (is_minor and weighted.weights.any())):
         return _resampled(target, weighted, job.rng)
     if job.evaluator.remaining >= least_budget(target):
         sampled = _from_mcmc(target, values, job)

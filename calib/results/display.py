@@ -45,7 +45,11 @@ def main_table(command: str, tables: Tables) -> pd.DataFrame | None:
     display = display_of(command, tables)
     if not display.main_table:
         return None
-    table = tables[display.main_table].filter(display.columns.split())
+    table = tables[display.main_table]
+    columns = display.columns.split()
+    if columns[0] == "...":
+        columns[:1] = table.columns[: table.columns.get_loc(columns[1])]
+    table = table.filter(columns)
     table = table.dropna(axis=1, how="all")
     if "about" in table:
         table["about"] = [shorten(str(text), _LONGEST_ABOUT, placeholder=" ...") for text in table["about"]]

@@ -76,6 +76,7 @@ def files_of_run(folder: Path) -> list[Path]:
     except (OSError, ValueError, RecursionError):
         return []
     names = {f"{table}.csv" for table in record.get("tables", ())}
+    names.update(record.get("exports", ()))
     if record.get("finished"):
         names.add("parameters.csv")
         if record.get("command") == "sample":

@@ -45,6 +45,7 @@ class Run:
     path: Path | None = None
     _posterior: Posterior | None = None
     _arrays: dict[str, np.ndarray] = field(default_factory=dict)
+    _exports: dict[str, str] = field(default_factory=dict)  # files in other programs' formats: the text, by name
 
     @property
     def display(self) -> VerbDisplay:
@@ -128,6 +129,10 @@ def save_run(run: Run, folder: Path) -> None:
             run._posterior.write(new / POSTERIOR)
         if run._arrays:
             np.savez(new / ARRAYS, allow_pickle=False, **run._arrays)
+        for name, text in run._exports.items():
+            write_text(new / name, text)
+        if run._exports:
+            run.record["exports"] = list(run._exports)
         run.record["tables"] = list(run.tables)
         run.record["files"] = sorted(path.name for path in new.iterdir())
         run.record["outlines"] = {name: outline_of(new / f"{name}.csv", table) for name, table in tables.items()}

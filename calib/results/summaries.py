@@ -80,6 +80,7 @@ class ValidationSummary(Summary, total=False):
     model_error_of_rest: float | None
     naive_error_of_rest: float | None
     rolling: int  # how many years were forecast from only what was known before them
+    period: str  # "year", or "time" if a study is not yearly and those were its times
     misses: dict[str, float]  # of those forecasts, by quantity: the root mean square of the log ratio
 
 
@@ -88,6 +89,7 @@ class ForecastSummary(Summary, total=False):
     dates: list[str]
     draws: int
     from_posterior: bool
+    has_model: bool  # if not, it is from the surveys alone
 
 
 class DiagnosisSummary(Summary, total=False):

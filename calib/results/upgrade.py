@@ -44,7 +44,8 @@ _REPEAT = "An earlier version made this result, and it cannot be corrected from 
 _INDEPENDENT = "This analysis varied a posterior's parameters as if they were independent."
 _PENALISED = "This analysis took the penalty for no prediction as an effect."
 _UNFITTED = "This forecast was made from starting values, which had not been fitted."
-_OUTDATED_PHRASES = (*_WRONG_RESULTS, _INDEPENDENT, _PENALISED, _UNFITTED)
+_BLENDED = "These forecasts were blended with simple rules, which could pull them far from the last survey."
+_OUTDATED_PHRASES = (*_WRONG_RESULTS, _INDEPENDENT, _PENALISED, _UNFITTED, _BLENDED)
 _MOST_STRONGEST = 5
 # For some of a run's tables, the figure in its summary that counts their rows.
 _ROW_COUNTS = {"draws": "draws", "estimates": "n_parameters", "residuals": "n_observations"}
@@ -138,6 +139,8 @@ def _faults_not_warned_of(record: Record) -> list[str]:
     faults = []
     if record["command"] == "forecast" and call and "at=" not in call:
         faults.append(_UNFITTED)
+    if record["command"] == "forecast" or "rolling" in summary:
+        faults.append(_BLENDED)
     if record["command"] == "sensitivity" and summary["method"] in ("sobol", "morris"):
         if _was_given_a_posterior(record) and "span=" not in call:
             faults.append(_INDEPENDENT)

@@ -16,7 +16,8 @@ class VerbDisplay(NamedTuple):
 
     title: str  # of its report
     main_table: str = ""
-    columns: str = ""  # those of the main table that a terminal shows, with spaces between them
+    # Those of the main table that a terminal shows, with spaces between them. A first ... stands for all before them.
+    columns: str = ""
     # If the main table is of parameters: the columns of each one's value and of the ends of its 95% interval.
     interval: tuple[str, ...] = ()
     unprinted: Collection[str] = ()  # tables that are only for figures and for programs
@@ -24,6 +25,11 @@ class VerbDisplay(NamedTuple):
 
 
 _SPREADS = Heading("Scatter of the observations")
+_RECORD = Heading(
+    "Record of past forecasts",
+    "Scores are of logarithms if all values are above 0, and smaller is better. The miss is a root mean square, and"
+    " CRPS judges the whole interval. A MASE under 1 beats the last value. The model's own are on that method's rows.",
+)
 _ALWAYS_UNPRINTED = ("residuals", "checks")
 
 VERBS = {
@@ -69,14 +75,27 @@ VERBS = {
     "rolling": VerbDisplay(
         title="Validation",
         main_table="record",
-        columns="quantity method n miss model_miss mase crps model_crps coverage_90",
+        columns="study quantity method n miss model_miss mase crps model_crps coverage_90",
         unprinted=("past_forecasts",),
+        headings={"record": _RECORD, "record_by_age": Heading("Record at each age")},
     ),
     "forecast": VerbDisplay(
         title="Forecast",
         main_table="forecast",
-        columns="date year_class age quantity median q5 q95",
-        unprinted=("surveys", "past_forecasts"),
+        columns="... median q5 q95",
+        unprinted=("surveys", "rules"),
+        headings={
+            "forecast": Heading(
+                "Forecast", "The 5% and 95% points are of what a survey would find. The true ones leave out its error."
+            ),
+            "sources": Heading("Shares of the variance"),
+            "lasting": Heading("How much of a departure lasts a year, or a step"),
+            "covariates": Heading("Covariates", "An effect is of one unit more, allowing for the chance of none."),
+            "record": _RECORD,
+            "weight_g_at_age": Heading("Median weight (g) at each age"),
+            "length_cm_at_age": Heading("Median length (cm) at each age"),
+            "abundance_at_age": Heading("Median abundance at each age"),
+        },
     ),
     "diagnose": VerbDisplay(
         title="Diagnosis",
@@ -112,4 +131,17 @@ def display_of(command: str, tables: Collection[str]) -> VerbDisplay:
     """How to show a run of this command that has these tables."""
     is_rolling = command == "validate" and "record" in tables
     display = VERBS["rolling" if is_rolling else command]
-    return display._replace(unprinted=(*_ALWAYS_UNPRINTED, *display.unprinted))
+    seasonal = _headings_of_seasons(display, tables)
+    repeated = [name.rpartition("_")[0] for name in seasonal]  # the table with the plain name is one of those again
+    unprinted = (*_ALWAYS_UNPRINTED, *display.unprinted, *repeated)
+    return display._replace(unprinted=unprinted, headings={**display.headings, **seasonal})
+
+
+def _headings_of_seasons(display: VerbDisplay, tables: Collection[str]) -> dict[str, Heading]:
+    """For each season's own table, such as weight_g_at_age_05-15."""
+    headings = {}
+    for name in tables:
+        stem, _, day = name.rpartition("_")
+        if stem in display.headings and day[:1].isdigit():
+            headings[name] = Heading(f"{display.headings[stem].title}, on {day}")
+    return headings

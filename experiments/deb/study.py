@@ -8,9 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ...calib import Driver, Likelihood, Objective, Output, Parameter, Problem, Run
-from ...calib.execution.job import Options
-from ...calib.execution.start_values import Offered
+from ...calib import Driver, Likelihood, Objective, Output, Parameter, Problem
 from ...calib.hold_out.folds import HoldOut
 from ...calib.problem.kind import TRUSTED
 from ...calib.problem.outputs import Candidates
@@ -18,8 +16,8 @@ from ...calib.problem.parameters import Values, split_name
 from ...calib.problem.structure import Offers
 from ...model.deb import LengthWeight, Solver
 from ...observations import Findings, InputError
+from ..forecast.known import Known
 from ..study import Study
-from ..study.base import Asked
 from ..study.folder import StudyFolder
 from ..study.groups import Grouping, as_families
 from ..study.parameters import check_ranges, configured, only_those_of, parameters_of
@@ -30,9 +28,7 @@ from .cautions import starvation_cautions, step_cautions, trajectory_cautions
 from .cohort_runs import physiology_of
 from .data_doubts import check_numbers_of_fish, filled_sentences, note_entry_sizes, note_filled_days
 from .drivers import drivers_of
-from .forecast.ahead import forecast_run
-from .forecast.known import Known, surveyed_values
-from .forecast.rolling import rolling_run
+from .forecast.surveys import known_of, read_plus_group, surveyed_values
 from .holdout import without_lone_counts
 from .inputs.cohorts import EntryCohort, entry_cohorts
 from .inputs.entry_errors import entry_parameters, first_counts
@@ -74,11 +70,11 @@ class EnergyBudgetStudy(Study):
         settings = _settings_of(folder)
         super().__init__(folder, settings)
         findings = folder.findings
-        self._folder = folder
         self.settings = settings
         self.solver = settings.chosen_solver()
         self.fish, self.abundance, composition, self.timeline = read_tables(folder, settings)
         self._means = survey_means(self.fish)
+        self._plus_group = read_plus_group(folder, settings, self.fish)
         check_species(self._means, settings)
         self.cohorts = self._entering_cohorts(findings)
 
@@ -329,21 +325,9 @@ class EnergyBudgetStudy(Study):
             return {}
         return {"gear": f"If the gears catch different sizes, put gear_effect = true under [likelihood] in {FILE}."}
 
-    def _forecast(self, asked: Asked, options: Options) -> Run:
-        return forecast_run(self.problem(), self._known(), self._folder.findings, asked, options)
-
-    def _rolling(self, count: int, budget: int | None, start: Offered, options: Options) -> Run:
-        return rolling_run(self.problem(), self._known(), self._up_to, count, budget, start, options)
-
-    def _known(self) -> Known:
-        """All that a forecast from this study may use."""
+    def known(self) -> Known:
         surveyed = surveyed_values(self._means, self.abundance, self.physiology, self.settings)
-        return Known(self.cohorts, surveyed, self.timeline, self.solver, self.settings.catchability_by_age)
-
-    def _up_to(self, day: pd.Timestamp) -> tuple[Problem, Known]:
-        """The study's problem, and what a forecast may use, from only the data up to that day."""
-        earlier = EnergyBudgetStudy(self._folder.up_to(day))
-        return earlier.problem(), earlier._known()
+        return known_of(surveyed, self._plus_group, self.cohorts, self.timeline, self.settings)
 
 
 def _settings_of(folder: StudyFolder) -> EnergyBudgetSettings:

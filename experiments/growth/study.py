@@ -1,7 +1,6 @@
 """The growth model bound to lengths at date."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -11,27 +10,27 @@ from pydantic import PositiveFloat
 from ...calib import Problem
 from ...calib.hold_out.folds import HoldOut
 from ...calib.problem.kind import TRUSTED
-from ...calib.problem.parameters import Values
 from ...calib.problem.structure import Offers
-from ...model.growth import length_moments
 from ...observations import Column, Findings, InputError, Layout, read_table
 from ...observations.errors import counted
 from ...observations.reading.units import MILLIMETRES
 from ...observations.surveys.seasons import read_yearly
 from ...observations.surveys.tables import AGE, COUNT, DATE, GEAR, samples_of, with_count, with_gear
+from ..forecast.known import Known
 from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.groups import Grouping, as_families
-from ..study.parameters import configured
+from ..study.parameters import configured, only_those_of
 from ..study.settings import FILE, Section, Settings, validated
 from .age_zero import of_age_zero, sign_of_older_fish
+from .forecast import known_of
 from .haul_errors import haul_likelihood, haul_parameters
 from .inputs import SpeciesSettings, read_seabirds
 from .likelihood import sample_likelihood
 from .outputs import Seasons
-from .parameters import YEARLY, YearlyCurves, default_parameters, variation_of
+from .parameters import YEARLY, YearlyCurves, default_parameters
+from .predictor import UNITS, predictor_of
 
-UNITS = {"mean_length": "mm", "length_sd": "mm"}
 # If no length reaches this, the lengths may be in cm.
 _LONGEST_IN_CM = 25
 _LENGTHS = (
@@ -76,6 +75,8 @@ class GrowthStudy(Study):
         with findings.gathering():
             source = folder.table("lengths", settings.lengths)
             fish = read_table(source, _LENGTHS, settings.lengths, findings, samples_of(_LENGTHS))
+            if folder.until is not None:
+                fish = fish[fish["date"] <= folder.until]
             self.samples = _samples(_usable_fish(fish, settings, findings))
         with findings.gathering():
             seabirds = read_seabirds(folder, settings.seabirds, settings.species)
@@ -98,7 +99,8 @@ class GrowthStudy(Study):
         if self.settings.likelihood.haul_effect:
             defaults += haul_parameters()
         groupings = dict.fromkeys(YEARLY, Grouping("year", years))
-        parameters = configured(defaults, self.settings, findings, groupings)
+        settings = self.settings if self._folder.until is None else only_those_of(defaults, self.settings)
+        parameters = configured(defaults, settings, findings, groupings)
         findings.raise_problems()
         self.parameters, self.families = as_families(parameters, groupings, findings)
         findings.raise_problems()
@@ -113,7 +115,7 @@ class GrowthStudy(Study):
         return self.make_problem(
             of_model,
             observations,
-            _predictor(self.samples, self.seasons.curves),
+            predictor_of(self.samples, self.seasons.curves),
             units=UNITS,
             details=self.seasons,
             cautions=self.seasons.cautions,
@@ -160,6 +162,9 @@ class GrowthStudy(Study):
             "gear": "A gear that catches only the larger or the smaller fish biases the curve. To leave it out, list"
             f' the others under [lengths] in {FILE}, as in where.gear = ["{gears.iloc[0]}"].'
         }
+
+    def known(self) -> Known:
+        return known_of(self.samples, [parameter for parameter in self.parameters if parameter.role == "model"])
 
     def hold_out(self, observations: pd.DataFrame) -> HoldOut:
         return HoldOut(alike=("month",))
@@ -233,20 +238,3 @@ def _observations(samples: pd.DataFrame) -> pd.DataFrame:
     year_and_day = (1000 * observations["year"] + observations["day"]).astype(str)
     observations["month"] = pd.to_datetime(year_and_day, format="%Y%j").dt.month
     return observations
-
-
-def _predictor(samples: pd.DataFrame, curves: YearlyCurves) -> Callable[[Values], np.ndarray]:
-    """The function that predicts the `_observations`. A gear's error of measurement adds to the variance of length."""
-    year_of_sample = np.searchsorted(curves.years, samples["year"])
-    day = samples["day"].to_numpy(float)
-    gear_of_sample, gears = pd.factorize(samples["gear"])
-    gear_sd_names = [f"gear_sd[{gear}]" for gear in gears]
-
-    def predict(values: Values) -> np.ndarray:
-        curve = curves(values, year_of_sample)
-        mean, variance = length_moments(curve, variation_of(values), day)
-        gear_sd = np.array([values[name] for name in gear_sd_names])
-        sd = np.sqrt(variance + gear_sd[gear_of_sample] ** 2)
-        return np.concatenate([mean, sd])
-
-    return predict

@@ -11,7 +11,7 @@ from .calls import check_options, warning_unless
 # The options of each, and whether it needs them.
 _OPTIONS: dict[str, dict[str, bool]] = {
     "macdonald": {"calendar": False, "solver": False},
-    "ices": {"drivers": True, "settings": False},
+    "ices": {"drivers": False, "settings": False},
     "mackerel": {},
     "fb4": {"design": True, "species_by": False},
     "datras": {"species": True, "rectangles": False, "lower_ends": False},
@@ -43,7 +43,8 @@ def import_data(
         folder: A new folder to write to.
         calendar: For "macdonald", "macdonald" counts days as the authors did.
         solver: For "macdonald", "continuous" or "daily".
-        drivers: For "ices", the file of daily temperature and food.
+        drivers: For "ices", the file of daily temperature and food, for a sandeel's energy budget. Without it, the
+            study is of weights at age alone.
         settings: For "ices", what to assume, as in {"latitude": 55}.
         design: For "fb4", the design file.
         species_by: For "fb4", which to go by where a run's Species_Num and Species_txt name two species.

@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from ...calib import CalibrationError, Driver, Likelihood, Objective, Output, Parameter, Problem
-from ...calib.errors import check_choice
+from ...calib.errors import check_choice, suggestion
 from ...calib.hold_out.folds import HoldOut
 from ...calib.problem.error_models import ERRORS, ErrorName
 from ...calib.problem.error_models.correlated import SERIAL, SHARED, Links
@@ -22,12 +22,15 @@ from ...calib.problem.observations import observation_table
 from ...calib.problem.parameters import columns_of, split_name
 from ...calib.problem.structure import Offers
 from ...observations import Findings, InputError
+from ..forecast.known import Known
+from ..forecast.observed import known_of_observations, time_column
 from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.parameters import configured
 from ..study.settings import FILE, LikelihoodSettings, ParameterSetting, Section, Settings, validated
 from .command_model import Program, named_program
 from .drivers import column_driver
+from .forecast import OwnModel
 from .observations import KNOWN, ObservationsLayout, read_observations
 from .python_model import PythonFunction, named_function
 
@@ -55,6 +58,7 @@ class OwnSettings(Settings):
     files: list[str] = []
     naive_by: list[str] = []
     drivers: list[str] = []
+    time: str | None = None
     observations: ObservationsLayout = ObservationsLayout()
     objective: OwnObjectiveSettings = OwnObjectiveSettings()
     likelihood: OwnLikelihoodSettings = OwnLikelihoodSettings()
@@ -90,6 +94,10 @@ class OwnStudy(Study):
         layout = settings.observations
         source = folder.table("observations", layout)
         self.observations = read_observations(source, layout, folder.findings, _grouping_columns(settings))
+        self._check_time()
+        if folder.until is not None:
+            is_known = self.observations[time_column(self.observations, settings.time)] <= folder.until
+            self.observations = self.observations[is_known].reset_index(drop=True)
         if self.observations.empty:
             raise InputError("The observations table has no observed value. Add some.")
         for name in settings.files:
@@ -99,6 +107,14 @@ class OwnStudy(Study):
         self.notes.append("This study runs its own code. Use it only if you trust where it came from.")
         with _as_mistakes_of_the_study():
             self.problem()
+
+    def _check_time(self) -> None:
+        named = self.settings.time
+        if named is not None and time_column(self.observations, named) is None:
+            raise InputError(
+                f'{FILE}, key time: the observations have no column "{named}" of dates or numbers.'
+                f" {suggestion(named, self.observations)}"
+            )
 
     @abstractmethod
     def _model(self, folder: StudyFolder) -> PythonFunction | Program:
@@ -157,6 +173,12 @@ class OwnStudy(Study):
         return {
             name: column_driver(self.observations, name, self._predict, self.details) for name in self.settings.drivers
         }
+
+    def known(self) -> Known:
+        known = known_of_observations(self.problem(), self.settings.time)
+        of_model = [parameter for parameter in self.parameters if parameter.role == "model"]
+        model = OwnModel(known, self.observations, self._predict, of_model, self.kind, self.settings.drivers)
+        return dataclasses.replace(known, mechanism=model)
 
     def contents(self) -> dict[str, Any]:
         return {"rows": len(self.observations), "columns": ", ".join(self.observations)}

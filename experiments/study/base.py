@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,22 +25,16 @@ from ...calib.problem.outputs import Candidates
 from ...calib.problem.parameters import Parameter, Values
 from ...calib.problem.structure import Offers, Structure
 from ...observations import InputError
+from ..forecast.ahead import Asked, forecast_run
+from ..forecast.known import Known, Subject
+from ..forecast.observed import known_of_observations
+from ..forecast.rolling import rolling_run
+from ..forecast.time_axis import Time
 from .earlier_posterior import EarlierPosterior
 from .folder import StudyFolder
 from .scenario_settings import Experiment, checked_settings, recorded
 from .settings import FILE, Settings
 from .table_output import table_output
-
-
-class Asked(NamedTuple):
-    """The arguments of `Study.forecast`, which describes each of them."""
-
-    dates: Sequence[Any]
-    years: int
-    at: Offered
-    drivers: Sequence[str | Path]
-    record: Run | str | Path | None
-    draws: int | None
 
 
 class Study(ABC):
@@ -69,6 +63,7 @@ class Study(ABC):
         self.title = settings.title or folder.path.resolve().name
         self.notes = folder.findings.notes
         self.warnings = folder.findings.warnings
+        self._folder = folder
         self._inputs = folder.inputs
         self.experiments = {}
         self._criterion = settings.criterion
@@ -145,7 +140,7 @@ class Study(ABC):
                 raise InputError("A rolling validation leaves out each year's future. Give it no other way as well.")
             if criterion is not None:
                 raise InputError(f"A rolling validation goes by the study's own criterion. Set that in {FILE}.")
-            return self._rolling(rolling, budget, start, options)
+            return rolling_run(problem, self.subjects(), self._as_it_stood, rolling, budget, start, options)
         rule = self.hold_out(problem.observations)
         folds = rule.folds(problem.observations, leave_out, years)
         return validate(
@@ -176,13 +171,14 @@ class Study(ABC):
         scheduler: str | None = None,
         progress: bool | None = None,
     ) -> Run:
-        """Forecast what later surveys will find: each age's weight, length and condition, survival and the index.
+        """Forecast what later surveys will find: each quantity that the study observes, at each age.
 
-        It is for energy-budget studies. To see how well such forecasts have done, call `validate(rolling=5)`.
+        It is for any study whose rows have a time. The model is believed as far as past surveys bear it out. To see how well such forecasts have done, call `validate(rolling=5)`.
 
         Args:
-            dates: One date or several, such as "2017-05-15". By default, the study's usual survey days.
-            years: With no dates, how many years after the last survey to go.
+            dates: One date or several, such as "2017-05-15", or numbers if the study's times are. By default, its
+                usual survey days.
+            years: With no dates, how many years after the last survey to go, or steps if it is not yearly.
             at: A fit or a posterior, or its folder. By default the study is fitted first, and that fit is saved as the
                 folder `fit` inside `out`.
             drivers: Your own ensemble of later drivers: a file for each member, or one with a column `member`. By
@@ -209,9 +205,14 @@ class Study(ABC):
         """
         options = Options(seed, out, overwrite, jobs, scheduler, progress)
         check_count("draws", draws)
-        files = [drivers] if isinstance(drivers, str | Path) else list(drivers)
+        files = [Path(file) for file in ([drivers] if isinstance(drivers, str | Path) else drivers)]
+        for file in files:
+            if not file.is_file():
+                raise InputError(f"{file}: no such file. Correct the name of those drivers.")
+        by_file = {file: recorded({"file": file})["file"] for file in files}
         dates = list(dates) if np.ndim(dates) else [dates]
-        return self._forecast(Asked(dates, years, at, files, record, draws), options)
+        asked = Asked(dates, years, at, by_file, record, draws)
+        return forecast_run(self.problem(), self.subjects(), asked, self._folder.findings, options)
 
     @repeatable
     def experiment(
@@ -305,19 +306,14 @@ class Study(ABC):
             "warnings": self.warnings,
         }
 
-    def _forecast(self, asked: Asked, options: Options) -> Run:
-        """Does the work of `forecast`, in a model that overrides it."""
-        raise self._cannot_forecast()
+    def subjects(self) -> list[Subject]:
+        """What `forecast` is of. Only a joint study has several."""
+        return [Subject(self.known())]
 
-    def _rolling(self, count: int, budget: int | None, start: Offered, options: Options) -> Run:
-        """Does the work of `validate(rolling=count)`, in a model that overrides it."""
-        raise self._cannot_forecast()
-
-    def _cannot_forecast(self) -> InputError:
-        return InputError(
-            f"Only an energy-budget study can be forecast, and this is a {self.model} one. Run it with `sandeel"
-            " simulate`, or test it with `sandeel validate` alone."
-        )
+    def _as_it_stood(self, until: Time) -> tuple[Problem, list[Subject]]:
+        """The study's problem and subjects, read afresh from only the data up to that time."""
+        earlier = type(self)(self._folder.up_to(until))  # type: ignore[call-arg]
+        return earlier.problem(), earlier.subjects()
 
     def make_problem(
         self,
@@ -386,6 +382,13 @@ class Study(ABC):
     def hold_out(self, observations: pd.DataFrame) -> HoldOut:
         """What `validate` may leave out, and which rows are alike for its naive forecast."""
         return HoldOut()
+
+    def known(self) -> Known:
+        """What a forecast may use. By default that is the observations alone, and the model has no part in it.
+
+        A model that gives it a `mechanism` must also keep to its folder's `until`.
+        """
+        return known_of_observations(self.problem())
 
     def drivers(self) -> dict[str, Driver]:
         """The series that `diagnose` and `sensitivity` alter."""

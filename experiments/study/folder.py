@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -17,8 +18,8 @@ _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".csv.gz", ".tsv.gz
 class StudyFolder:
     """Finds a study's files, and remembers which were read."""
 
-    def __init__(self, path: Path, frames: Mapping[str, pd.DataFrame], until: pd.Timestamp | None = None) -> None:
-        self.until = until  # the last day whose data may be read
+    def __init__(self, path: Path, frames: Mapping[str, pd.DataFrame], until: Any = None) -> None:
+        self.until = until  # the last date, or other time, whose data may be read
         self._frames = frames  # by the stem of the file that each stands in for
         self.unread_frames = set(frames)
         self.path = path.parent if path.name == FILE else path
@@ -30,8 +31,8 @@ class StudyFolder:
         has_abundance = "abundance" in written or "abundance" in frames or bool(self._tables_called("abundance"))
         self.content = upgraded(written, has_abundance, self.path)
 
-    def up_to(self, until: pd.Timestamp) -> "StudyFolder":
-        """The same folder opened afresh, for a study that may see no data after that day."""
+    def up_to(self, until: pd.Timestamp | float) -> "StudyFolder":
+        """The same folder opened afresh, for a study that may see no data after that time."""
         return StudyFolder(self.path, self._frames, until)
 
     def file(self, name: str) -> Path:

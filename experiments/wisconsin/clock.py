@@ -55,6 +55,12 @@ class Clock(NamedTuple):
             raise _mixed_times(table, "day numbers", "dates")
         return days.astype(float)
 
+    def day_of(self, time: pd.Timestamp | float) -> float:
+        """The number of a day that is given as the study counts them."""
+        if isinstance(time, pd.Timestamp):
+            return (time - (self.day_1 or _USUAL_DAY_1)).days + 1
+        return time
+
     def dates(self, days: np.ndarray) -> pd.DatetimeIndex:
         """The dates of these days. With day numbers alone, day 1 is taken as a 1 January."""
         return pd.to_datetime(np.asarray(days) - 1, unit="D", origin=self.day_1 or _USUAL_DAY_1)

@@ -204,7 +204,7 @@ class InputTables:
         source = table.source
         names = table.values
         if kind == "temperature":
-            names = [self._temperature_column(part[names], source)]
+            names = [self.temperature_column(part[names], source)]
         rows = part[[*names, "day"]]
         if layout.pool:
             means = rows.groupby("day", dropna=False)[names].transform("mean")
@@ -216,9 +216,11 @@ class InputTables:
         if len(clashes):
             day = self._clock.name(clashes["day"].iloc[0])
             raise InputError(f"{at_rows(source, clashes.index)}: {day} has different values. Keep one row a day.")
+        if self._folder.until is not None:
+            rows = _known_by(rows, self._clock.day_of(self._folder.until))
         return Series(rows.set_index("day"), source, rows.index.to_numpy())
 
-    def _temperature_column(self, temperatures: pd.DataFrame, source: str) -> str:
+    def temperature_column(self, temperatures: pd.DataFrame, source: str) -> str:
         """The column to use. Two depths that differ need the setting `depth` to choose between them."""
         depth = self._settings.temperature.depth
         names = [name for name in temperatures if name.startswith(depth or "")]
@@ -230,6 +232,18 @@ class InputTables:
         raise InputError(
             f'{source}: it has two depths. Put depth = "surface" or "seabed" under [temperature] in {FILE}.'
         )
+
+
+def _known_by(rows: pd.DataFrame, last_day: float) -> pd.DataFrame:
+    """A series without its later rows. Its last values then hold to that day, since nothing says where they go."""
+    is_later = rows["day"] > last_day
+    kept = rows[~is_later]
+    if not is_later.any():
+        return rows
+    if kept.empty:
+        raise InputError("One of its tables begins only later.")
+    held = kept.ffill().tail(1).assign(day=last_day)
+    return pd.concat([kept[kept["day"] < last_day], held])
 
 
 def prey_column(kind: str, prey: str, optional: bool = False) -> Column:

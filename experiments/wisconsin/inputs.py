@@ -1,5 +1,6 @@
 """What each run lives through, day by day: temperature, diet, its own energy density, spawning and mortality."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from ...observations.errors import at_rows
 from ..study.folder import StudyFolder
 from .clock import Clock
 from .input_tables import QUANTITIES, InputTables, Series, prey_column, sum_errors, whole_diet
+from .later_days import LaterDays
 from .mortality import daily_survival
 from .runs import FishRun
 from .settings import LEAST_DENSITY, Species, WisconsinSettings
@@ -47,12 +49,19 @@ class Inputs:
         self._settings = settings
         self._clock = clock
         self._findings = findings
+        self._later: LaterDays | None = None
+
+    def going_on(self, later: LaterDays) -> "Inputs":
+        """A copy for a forecast, whose runs may outlast the tables. It gives no survival, which weights do not need."""
+        other = copy.copy(self)
+        other._later = later
+        return other
 
     def of(self, run: FishRun, species: Species) -> Conditions:
         """The run's conditions. A table is read only if the species' forms use it."""
         days = np.zeros(len(run.days), DAY)
         temperature = self.tables.needed("temperature", run, QUANTITIES["temperature"])
-        days["temperature"] = self._interpolated(temperature, run)[:, 0]
+        days["temperature"] = self._temperatures(temperature, run)
 
         shares = self._scaled_diet(self.tables.needed("diet", run))
         is_eaten = shares.values.any()
@@ -65,13 +74,37 @@ class Inputs:
         density = self._energy_density(run, species)
         if density:
             days["density"] = self._interpolated(density, run)[:, 0]
-            days["evening_density"] = np.append(days["density"][1:], _next_morning(density, run.days[-1]))
+            next_morning = days["density"][-1] if self._later else _next_morning(density, run.days[-1])
+            days["evening_density"] = np.append(days["density"][1:], next_morning)
         spawning = self.tables.optional("spawning", run, QUANTITIES["spawning"])
         if spawning:
             days["spawning"] = self._spawning(spawning, run)
         mortality = self.tables.optional("mortality", run)
-        survival = self._survival(mortality, run) if mortality else np.ones(len(days))
+        survival = self._survival(mortality, run) if mortality and not self._later else np.ones(len(days))
         return Conditions(days, list(is_eaten.index[is_eaten]), diet, prey_energy, survival)
+
+    def _temperatures(self, series: Series, run: FishRun) -> np.ndarray:
+        """On the run's days. A forecast's own file takes over where the study's table ends."""
+        temperatures = self._interpolated(series, run)[:, 0]
+        days = series.values.dropna().index.to_numpy()
+        is_later = run.days > days[-1]
+        if not self._later or not is_later.any():
+            return temperatures
+        given = self._later.temperature
+        if given is None:
+            self._later.has_held_temperature |= np.isnan(self._later.standing_in(run.days, days[0], days[-1])).any()
+            return temperatures
+        given_days = given.values.index.to_numpy()
+        if given_days[-1] < run.days[-1]:
+            name = self._clock.name
+            raise InputError(
+                f"{given.source}: it ends on {name(given_days[-1])}, but the forecast needs {name(run.days[-1])}."
+                " Extend it."
+            )
+        is_new = given_days > days[-1]
+        joined_days = np.append(days[-1], given_days[is_new])
+        joined = np.append(series.values.dropna().iloc[-1, 0], given.values.iloc[:, 0].to_numpy()[is_new])
+        return np.where(is_later, np.interp(run.days, joined_days, joined), temperatures)
 
     def _of_each_prey(self, kind: str, run: FishRun, is_eaten: pd.Series) -> Series:
         """That table's columns for the prey that the run eats. One that it never eats needs no column."""
@@ -123,9 +156,13 @@ class Inputs:
                 raise InputError(f"{series.source}: it has no value of {name}. Fill it in.")
             known_days = days[is_known]
             what = "it" if is_known.all() else f"without its empty cells, {name}"
-            self._check_covers(series, known_days, run, what)
+            wanted = run.days.astype(float)
+            if self._later:
+                wanted = np.nan_to_num(self._later.standing_in(wanted, known_days[0], known_days[-1]), nan=np.inf)
+            else:
+                self._check_covers(series, known_days, run, what)
             # A single row with no day holds throughout, whichever day it is given.
-            columns.append(np.interp(run.days, np.nan_to_num(known_days), values[is_known]))
+            columns.append(np.interp(wanted, np.nan_to_num(known_days), values[is_known]))
         return np.transpose(columns)
 
     def _scaled_diet(self, series: Series) -> Series:
@@ -156,7 +193,10 @@ class Inputs:
                 f" {self._clock.name(is_too_much.idxmax())} almost nothing is left of the fish. Put a row"
                 " with 0 on the day after each spawning."
             )
-        return shares.reindex(run.days, fill_value=0).to_numpy()
+        days = run.days
+        if self._later:
+            days = self._later.standing_in(days, shares.index[0], max(shares.index[-1], self._later.last_known))
+        return shares.reindex(days).fillna(0).to_numpy()
 
     def _survival(self, series: Series, run: FishRun) -> np.ndarray:
         """The share that lives through each of the run's days."""

@@ -1,6 +1,8 @@
 """From a run's row of runs.csv and its weighings to a `FishRun`, and the observations that it is to match."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,16 +60,34 @@ def read_runs(folder: StudyFolder, settings: WisconsinSettings, findings: Findin
     places = {name: place for place, name in enumerate(_predecessors_first(given))}
     runs = []
     observations = []
-    for name in places:
+    for name in list(places):
         of_run = weighings_by_run.get(name, weighings[:0])
         row = at_row(design, design_rows[name]) if name in design_rows else at_row(weighings, of_run.index.min())
-        with findings.gathering():
-            run, observed = _run(f'{row}, run "{name}"', name, given[name], of_run, places, settings)
-            runs.append(run)
-            observations += observed
+        make_run = partial(_run, f'{row}, run "{name}"', name, settings=settings)
+        made = None
+        if folder.until is None:
+            with findings.gathering():
+                made = make_run(given[name], of_run, places)
+        else:
+            kept = {run.name: place for place, run in enumerate(runs)}
+            with suppress(InputError):  # the whole study has no mistake, so too little of this run was known then
+                made = make_run(*_up_to(given[name], of_run, clock.day_of(folder.until)), kept)
+        if made:
+            runs.append(made[0])
+            observations += made[1]
     findings.raise_problems()
+    if not runs:
+        raise InputError("No run had been weighed twice.")
     table = pd.DataFrame(observations, columns=list(_Observation._fields))
     return StudyRuns(runs, table.astype({"day": int, "observed": float, "sd": float}), clock)
+
+
+def _up_to(given: Cells, weighings: pd.DataFrame, day: float) -> tuple[Cells, pd.DataFrame]:
+    """A run's cells and weighings as they were known on the morning of that day."""
+    if given.get("last_day", -np.inf) >= day:
+        given = {key: cell for key, cell in given.items() if key not in ("final_weight_g", "consumption_g")}
+        given["last_day"] = day - 1
+    return given, weighings[weighings["day"] <= day]
 
 
 def _cells_by_run(design: pd.DataFrame, weighings: pd.DataFrame) -> dict[str, Cells]:

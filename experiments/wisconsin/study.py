@@ -20,12 +20,14 @@ from ...calib.samplers.refit import NO_ERROR
 from ...model.wisconsin import FORMS
 from ...observations import Findings, InputError
 from ...observations.errors import counted, listed
+from ..forecast.known import Known
 from ..study import Study
 from ..study.folder import StudyFolder
 from ..study.groups import Grouping, as_families
 from ..study.parameters import NOT_NEGATIVE, POSITIVE, check_ranges, configured, only_those_of
 from ..study.settings import FILE, validated
 from .cautions import feeding_cautions, runs_after_starved, runs_outside_equations, temperature_doubts, without_result
+from .forecast import known_of
 from .group_totals import groupings_of
 from .inputs import Conditions, Inputs
 from .outputs import Outputs
@@ -88,6 +90,7 @@ class WisconsinStudy(Study):
         """By name, what each run that is not skipped lives through. Rows that none of them uses are noted."""
         findings = folder.findings
         inputs = Inputs(folder, self.settings, runs, self.clock, findings)
+        self._input_tables = inputs
         conditions = {}
         for run in runs:
             if not run.skip:
@@ -152,7 +155,8 @@ class WisconsinStudy(Study):
             defaults += self._likelihood(self.observations, spreads=[]).parameters
 
         settings = self.settings
-        if any(simulator.flags.values()):  # the settings may name the p of a run that has no result
+        # The settings may name the p of a run that has no result, or that comes only later.
+        if any(simulator.flags.values()) or self._folder.until is not None:
             levels = [Parameter(name, 0.5) for name in feeding.names]
             settings = only_those_of([*defaults, *levels], settings)
         groupings = {"p": Grouping(feeding.by or "run", feeding.labels)}
@@ -238,6 +242,10 @@ class WisconsinStudy(Study):
 
     def drivers(self) -> dict[str, Driver]:
         return drivers_of(self._outputs, self.clock, self.observations)
+
+    def known(self) -> Known:
+        of_model = [parameter for parameter in self.parameters if parameter.role == "model"]
+        return known_of(self.observations, self.simulator, self._input_tables, self.settings, of_model, self.clock)
 
     def candidates(self) -> Callable[[], Candidates]:
         return partial(weighings, self.simulator, self.clock, self.settings.uncertainty.weight)

@@ -86,14 +86,17 @@ def _unmarked_plus_group(grid: Grid, ages: Sequence[int]) -> int | None:
     return max(ages)
 
 
-def from_matrix(grid: Grid, quantity: str, plus_group: int | None, notes: list[str]) -> Grid:
+def from_matrix(
+    grid: Grid, quantity: str, plus_group: int | None, notes: list[str], keeps_plus_group: bool = False
+) -> Grid:
     """One row for each filled cell, with the headers year, age and `quantity`, and any others. It keeps row numbers."""
     years = _matching(YEAR, grid.header)
     ages = _matching(_AGE, grid.header)
     across, spread, down = ("year", years, "age") if len(years) > len(ages) else ("age", ages, "year")
     if 0 in spread and not grid.header[-1]:
         # R leaves the row names without a header cell.
-        return from_matrix(dataclasses.replace(grid, header=["", *grid.header[:-1]]), quantity, plus_group, notes)
+        shifted = dataclasses.replace(grid, header=["", *grid.header[:-1]])
+        return from_matrix(shifted, quantity, plus_group, notes, keeps_plus_group)
     others = [place for place in range(len(grid.header)) if place not in spread]
     others = [place for place in others if not grid.body[place].map(is_missing).all()]
     if not spread or not others or (years and ages):
@@ -124,6 +127,8 @@ def from_matrix(grid: Grid, quantity: str, plus_group: int | None, notes: list[s
     if across == "year":
         year = position_of(long, "year")
         long.body[year] = long.body[year].str.extract(YEAR)[0]
+    if keeps_plus_group:
+        return _without_missing(with_plus_group_as_age(long, position_of(long, "age"), notes), notes)
     return _without_missing(_without_plus_group(long, plus_group, notes), notes)
 
 
@@ -156,6 +161,20 @@ def _refuse_repeated_rows(grid: Grid, labels: list[int], cells: list[int], down:
             f"{at_rows(grid.name, names.index[repeated])}: the same {down} as a row above, as where two matrices lie"
             " one below the other. Keep one, or add a column that tells them apart, such as gear or quarter."
         )
+
+
+def with_plus_group_as_age(grid: Grid, position: int, notes: list[str]) -> Grid:
+    """The ages in that column as bare numbers. A plus group with no age, such as +gp, is one above the oldest."""
+    cells = grid.body[position]
+    labels = {cell: _AGE.fullmatch(clean(cell).casefold()) for cell in cells.unique()}
+    ages = {cell: int(found["age"]) for cell, found in labels.items() if found and found["age"]}
+    for cell, found in labels.items():
+        if found and (found["from"] or found["plus"] or not found["age"]):
+            age = ages.setdefault(cell, max(ages.values(), default=0) + 1)
+            notes.append(f"{grid.name}: took the plus group {clean(cell)} as age {age}.")
+    body = grid.body.copy()
+    body[position] = [str(ages[cell]) if cell in ages else cell for cell in cells]
+    return dataclasses.replace(grid, body=body)
 
 
 def _without_plus_group(grid: Grid, plus_group: int | None, notes: list[str]) -> Grid:

@@ -8,7 +8,7 @@ import pandas as pd
 from ..errors import BadRows, Findings, InputError, listed
 from .cells import Grid, Source, read_grid
 from .headers import Place, check_layout_keys, locate, position_of, setting_for, wanted_headers
-from .matrices import from_matrix, matrix_keys, matrix_likeness, refuse_matrix
+from .matrices import from_matrix, matrix_keys, matrix_likeness, refuse_matrix, with_plus_group_as_age
 from .parsing import Parser
 from .pooling import Distinct, refuse_pooling
 from .schema import Column, Layout
@@ -61,10 +61,14 @@ def table_from(
     """As `read_table`, for callers that choose their columns after seeing the header."""
     distinct = distinct or Distinct()
     if layout.matrix:
-        grid = from_matrix(grid, layout.matrix, layout.plus_group, findings.notes)
+        grid = from_matrix(grid, layout.matrix, layout.plus_group, findings.notes, layout.keeps_plus_group)
         layout = _with_matrix_unit(grid, columns, layout, findings.notes)
     elif any(column.name == "age" and not column.optional for column in columns) and "age" not in layout.columns:
         refuse_matrix(grid, columns)
+    if layout.keeps_plus_group and not layout.matrix:
+        place = locate(grid, next(column for column in columns if column.name == "age"), layout)
+        if place:
+            grid = with_plus_group_as_age(grid, place.positions[0], findings.notes)
     if layout.day is not None:
         grid = with_dates(grid, layout)
     elif any(_lacks_dates(grid, column, layout) for column in columns):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, NonNegativeInt
 
@@ -44,6 +44,8 @@ class Layout(BaseModel):
     """Settings for a table that does not explain itself. `columns` and `units` are keyed by our names or stems."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
+
+    keeps_plus_group: ClassVar[bool] = False  # as its first age, for a study that follows no year class by a model
 
     file: str | None = None
     sheet: str | None = None

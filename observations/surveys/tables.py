@@ -64,17 +64,19 @@ def days_of(columns: Sequence[Column]) -> Distinct:
     return Distinct(measured=measured, repeats="refused", is_one_place=True)
 
 
-def read_fish(source: Source, layout: Layout, findings: Findings, with_spreads: bool = False) -> pd.DataFrame:
+def read_fish(
+    source: Source, layout: Layout, findings: Findings, with_spreads: bool = False, others: Sequence[Column] = ()
+) -> pd.DataFrame:
     """Columns date, gear, age, length_cm, weight_g and count, with NaN for a size that was not measured.
 
     `with_spreads` adds length_cv and weight_cv, where the table has spreads. Bad rows become `findings.problems`, and
-    the rest are still checked and returned.
+    the rest are still checked and returned. Any `others` are read too.
     """
     sizes = [dataclasses.replace(column, optional=True, blanks=True) for column in (LENGTH, WEIGHT)]
     age = getattr(layout, "age", None)
     ages = AGE if age is None else dataclasses.replace(AGE, optional=True, is_rare=True)
     try:
-        columns = (DATE, GEAR, ages, *sizes, COUNT, *(spread_columns(*sizes) if with_spreads else ()))
+        columns = (DATE, GEAR, ages, *sizes, COUNT, *(spread_columns(*sizes) if with_spreads else ()), *others)
         fish = read_table(source, columns, layout, findings, samples_of(columns))
     except BadRows as error:
         findings.problems += error.problems

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ...calib import Run
 from ...calib.results.members import member_run, members_of
 from ..model_report import Chart, is_exact, report_of
-from . import diagnosis, fit, groups, posterior, profiles, sensitivity
+from . import diagnosis, fit, forecasts, groups, posterior, profiles, sensitivity
 
 _ASKED = {"sensitivity": sensitivity.CHARTS, "diagnose": diagnosis.CHARTS}
 _DIAGNOSTICS = {
@@ -21,6 +21,8 @@ _DIAGNOSTICS = {
 
 def charts_of(run: Run) -> list[Chart]:
     """In a report's order: what was asked for, then how well it fits, then diagnostics."""
+    if run.command == "forecast" or "rolling" in run.summary:
+        return forecasts.charts_of(run)
     own, asked = report_of(run), _ASKED.get(run.command, ())
     fits = [own.match or fit.MATCH, *own.fit_charts, fit.RESIDUALS]
     first = [*asked, *([groups.groups] if run.command in ("fit", "sample") else []), *own.charts, *fits]

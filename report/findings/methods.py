@@ -11,6 +11,7 @@ from ..rounding import rounded
 from ..wording import repeats, words
 from ..write_up.algorithms import write_up_of
 from ..write_up.given_values import rests_on_values
+from . import forecasts
 from .sensitivity import sensitivity_findings
 
 
@@ -57,7 +58,7 @@ def _fit(run: Run) -> list[str]:
 def _validate(run: Run) -> list[str]:
     summary = summary_of(run, summaries.ValidationSummary)
     if "rolling" in summary:
-        return [f"Each of {counted(summary['rolling'], 'year')} was forecast from only what was known before it."]
+        return forecasts.of_rolling(run)
     if not summary["n_observations"]:
         return ["Nothing that was left out could be scored."]
     error, naive, count = summary["error"], summary["naive_error"], summary["n_observations"]
@@ -75,7 +76,7 @@ def _validate(run: Run) -> list[str]:
         )
     if summary["coverage_90"] is not None:
         sentences.append(f"The 90% predictive intervals hold {summary['coverage_90']:.0%} of what was left out.")
-    sentences.append("The model was given the drivers that really came, which a true forecast would not know.")
+    sentences.append("Any drivers were given as they really came, which a true forecast would not know.")
     return sentences
 
 
@@ -162,7 +163,7 @@ WRITERS = {
     "fit": _fit,
     "simulate": _simulate,
     "validate": _validate,
-    "forecast": lambda run: [],
+    "forecast": forecasts.of_forecast,
     "diagnose": _diagnose,
     "sample": _sample,
     "profile": _profile,

@@ -10,11 +10,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...calib import Run
+from ...experiments.deb.forecast.expectations import WINTER
 from ..charts import cohorts
 from ..charts.style import BLUE, GREY, ORANGE, line, panels, shared_legend, whiskers, whole_numbers
 from ..model_report import Chart, ModelReport, chart
 from ..wording import words
-from . import deb_forecasts
+from . import deb_climate
 
 STATES = {
     "weight_g": "Weight (g)",
@@ -130,7 +131,7 @@ CHARTS = (
     projection,
     diet,
     scenario,
-    *deb_forecasts.CHARTS,
+    deb_climate.climate,
 )
 
 
@@ -196,6 +197,15 @@ def _scenario_overall(table: pd.DataFrame) -> list[str]:
     ]
 
 
+def _first_winters(forecast: pd.DataFrame) -> list[str]:
+    winters = forecast[forecast["quantity"] == WINTER].drop_duplicates("year_class")
+    return [
+        f"Of year class {row.year_class}, {row.median:.0%} ({row.q5:.0%} to {row.q95:.0%}) should escape starvation"
+        " in their first winter. No survey checks that."
+        for row in winters.head(2).itertuples()
+    ]
+
+
 WRITERS = {
     "mortality": _mortality,
     "drivers": _drivers,
@@ -204,7 +214,8 @@ WRITERS = {
     "diet": _diet,
     "scenario": _scenario,
     "scenario_overall": _scenario_overall,
-    **deb_forecasts.WRITERS,
+    "forecast": _first_winters,
+    "climate_by_decade": deb_climate.by_decade,
 }
 REPORT = ModelReport(
     CHARTS,
@@ -217,8 +228,8 @@ REPORT = ModelReport(
             "An empty cell means that no increase that was tried is enough.",
         ),
         "scenario_overall": ("Over all years", "Sizes are means over the survivors of every year."),
-        **deb_forecasts.HEADINGS,
+        "climate_by_decade": ("By decade", "The mean, the least and the most over the climate models."),
+        "climate": ("For each climate model", ""),
     },
-    labels=deb_forecasts.LABELS,
     tidy=lambda table: table.assign(drivers=table["drivers"].map(words)) if "drivers" in table else table,
 )

@@ -132,11 +132,15 @@ def _profile(run: Run) -> dict[str, str]:
 def _validate(run: Run) -> dict[str, str]:
     settings = run.record["settings"]
     if "rolling" in settings:
+        period = run.summary.get("period", "year")
+        before = "at the end of the year before" if period == "year" else "at the time before"
+        refitted = f" refitted the model by {_how(run)}," if "criterion" in run.summary else ""
         return {
-            "Validation": f"For each year from {settings['years'][0]} to {settings['years'][-1]} that had a survey, we"
-            f" cut all data and drivers at the end of the year before, refitted the model by {_how(run)}, and forecast"
-            " that year's surveys. Each simple rule used the same age, gear and season, and took its intervals from its"
-            f" own earlier errors. The regression was on the year class's size a year before. That took {_spent(run)}."
+            "Validation": f"For each {period} from {settings['years'][0]} to {settings['years'][-1]} that had a survey,"
+            f" we cut all data and drivers {before},{refitted} and forecast what was then surveyed. Each simple rule"
+            " used the same series, age and season, and took its intervals from its own earlier errors. The mean"
+            " increment added the mean of the last three gains at that age to the same fish's last value, and the"
+            f" regression was on that value. That took {_spent(run)}."
         }
     folds = [left_out(fold) for fold in settings["folds"]]
     return {
@@ -149,7 +153,9 @@ def _validate(run: Run) -> dict[str, str]:
 
 def _forecast(run: Run) -> dict[str, str]:
     summary = summary_of(run, summaries.ForecastSummary)
-    how = "came from the fit's covariance, with the model taken as linear" if summary["draws"] else "was left out"
+    if summary.get("has_model") is False:
+        return {}
+    how = f"came from {summary['draws']} draws around the fit" if summary["draws"] else "was left out"
     how = f"came from {summary['draws']} posterior draws" if summary["from_posterior"] else how
     return {"Parameters": f"The last survey was on {summary['origin']}. Uncertainty in the parameters {how}."}
 

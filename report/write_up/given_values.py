@@ -21,6 +21,8 @@ def _varied(run: Run) -> set[str]:
 
 
 def given_values(run: Run) -> Table | None:
+    if run.summary.get("has_model") is False:
+        return None
     names, title, caption = list(run.parameters), "Values used", ""
     if run.command not in ("simulate", "experiment", "forecast") and run.summary.get("method") != "oat":
         varied = _varied(run)

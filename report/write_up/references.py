@@ -10,6 +10,8 @@ _OF_VERBS = {
     "Bates & Granger 1969": "Bates JM, Granger CWJ (1969) The combination of forecasts. Oper Res Q 20:451-468.",
     "Carvalho et al. 2021": "Carvalho F, Winker H, Courtney D, et al. (2021) A cookbook for using model diagnostics in"
     " integrated stock assessments. Fish Res 240:105959.",
+    "Gilmour et al. 1995": "Gilmour AR, Thompson R, Cullis BR (1995) Average information REML: an efficient algorithm"
+    " for variance parameter estimation in linear mixed models. Biometrics 51:1440-1450.",
     "Hurtado-Ferro et al. 2015": "Hurtado-Ferro F, Szuwalski CS, Valero JL, et al. (2015) Looking in the rear-view"
     " mirror: bias and retrospective patterns in integrated, age-structured stock assessment models."
     " ICES J Mar Sci 72:99-110.",

@@ -48,7 +48,7 @@ def retrospective(exam: Examination, time: pd.Series | None, last_times: Sequenc
         text = "Forecasts were not scored, as the likelihood does not take the predictions for typical observations."
         return Section(checks, tables, [text])
 
-    hindcasts = pd.concat([_hindcasts(problem, forecast, last_time, time) for last_time, forecast in peels])
+    hindcasts = pd.concat([_hindcasts(exam, forecast, last_time, time) for last_time, forecast in peels])
     hindcasts = _with_misses(problem, hindcasts)
     tables["hindcasts"] = hindcasts.reset_index(drop=True)
     return Section(checks + _hindcast_checks(hindcasts), tables)
@@ -58,11 +58,12 @@ def _skipped(why: str) -> Section:
     return Section(skipped=[f"The retrospective analysis and its forecasts were skipped: {why}."])
 
 
+def _up_to(exam: Examination, time: pd.Series, last_time: object) -> Problem:
+    return exam.without((time > last_time).fillna(False).to_numpy(bool))
+
+
 def _refit_peels(exam: Examination, time: pd.Series, last_times: Sequence[object]) -> _Peels:
-    problems = []
-    for last_time in last_times:
-        is_later = (time > last_time).fillna(False).to_numpy(bool)
-        problems.append(exam.without(is_later))
+    problems = [_up_to(exam, time, last_time) for last_time in last_times]
     # The fit has seen the years that are left out, so its values are the last resort.
     refits = exam.refit("retrospective", problems, exam.other_starts())
 
@@ -138,8 +139,15 @@ def _rho_checks(series: pd.DataFrame) -> list[Check]:
     return checks
 
 
-def _hindcasts(problem: Problem, forecast: Forecast, last_time: object, time: pd.Series) -> pd.DataFrame:
+def _hindcasts(exam: Examination, forecast: Forecast, last_time: object, time: pd.Series) -> pd.DataFrame:
     """One peel's forecasts of the year after its last, beside each series' last value."""
+    problem = exam.problem
+    predicted = forecast.prediction.values
+    if problem.kind.has_likelihood:  # errors that linger carry over from the kept rows, as they do in `validate`
+        likelihood = _up_to(exam, time, last_time).likelihood
+        with np.errstate(all="ignore"):
+            spreads = likelihood.best(forecast.prediction, forecast.values)
+            predicted = likelihood.expected(forecast.values | spreads, forecast.prediction)
     is_used = problem.objective.weight > 0
     naive = last_value(problem, time, last_time)
     next_time = time[is_used & (time > last_time)].min()
@@ -147,7 +155,7 @@ def _hindcasts(problem: Problem, forecast: Forecast, last_time: object, time: pd
     is_input = np.asarray(problem.structure.inputs)
     can_be_tested = is_used & np.isfinite(naive) & ~forecast.arbitrary & ~is_input
     rows = problem.observations[["quantity", "observed"]]
-    rows = rows.assign(year=time, predicted=forecast.prediction.values, naive=naive)
+    rows = rows.assign(year=time, predicted=predicted, naive=naive)
     return rows[is_next & can_be_tested]
 
 

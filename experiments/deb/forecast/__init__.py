@@ -1,1 +1,1 @@
-"""Forecasts of the energy budget, from what is known on one day, and the record of how they have done."""
+"""What the energy budget supplies to a forecast: its surveys, its later drivers, and what it expects of each cohort."""

@@ -1,6 +1,5 @@
 """The drivers that may follow a study's own: its past years, or an ensemble of the user's."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,35 +9,19 @@ import pandas as pd
 
 from ....calib.problem.parameters import Values
 from ....model.deb import Drivers
-from ....observations import Column, Findings, InputError, Layout
-from ....observations.reading.label_headers import population_kind
-from ....observations.reading.reader import grid_for, read_columns
+from ....observations import Findings, InputError
 from ....observations.surveys.tables import DATE, DriversLayout, read_drivers
+from ...forecast.mechanism import read_ensemble, sequences_of_years
 from ..inputs.timeline import FOOD, TEMPERATURES, YEAR, Timeline
 
-# Over several years, each past year comes first in enough sequences to make about this many.
-_SEQUENCES = 24
 
+def read_futures(files: Sequence[Path], findings: Findings) -> dict[str, pd.DataFrame]:
+    """By name, the daily drivers of each member of the user's ensemble."""
 
-def read_ensemble(files: Sequence[str | Path], findings: Findings) -> dict[str, pd.DataFrame]:
-    """Each file is one member, or else has columns that name them."""
-    members = {}
-    for file in map(Path, files):
-        for where in _members_in(file):
-            name = ", ".join([str(file), *(f"{header} {label}" for header, label in where.items())])
-            members[name] = read_drivers(file, DriversLayout(where=where), findings, by_season=True)
-    findings.notes[:] = dict.fromkeys(findings.notes)
-    return members
+    def read(file: Path, where: dict[str, Any]) -> pd.DataFrame:
+        return read_drivers(file, DriversLayout(where=where), findings, by_season=True)
 
-
-def _members_in(file: Path) -> list[dict[str, Any]]:
-    """The labels of each member, by header, from any columns such as member, model or scenario."""
-    grid = grid_for(file, [DATE], Layout(), [])
-    headers = [header for header in grid.header if population_kind(header) == "series"]
-    if not headers:
-        return [{}]
-    labels = read_columns(grid, [Column(header, "text", is_label=True) for header in headers], Layout(), [])
-    return labels.drop_duplicates().sort_values(headers).to_dict("records")
+    return read_ensemble(files, [DATE], read)
 
 
 class Futures:
@@ -59,8 +42,6 @@ class Futures:
         self.timeline = past.under(pd.concat([past.table, past.table.iloc[self._rows[0]].set_axis(self._dates)]))
         self.n_years *= not self._ensemble
         self.count = len(self._ensemble) or len(self._rows)
-        foods = [self._series(member)[list(FOOD)].to_numpy().sum() for member in range(self.count)]
-        self.middling = int(np.argsort(foods)[self.count // 2])
 
     @property
     def description(self) -> str:
@@ -104,6 +85,5 @@ def _resampled(past: Timeline, day: np.ndarray, year: np.ndarray, rng: np.random
     latest = np.zeros(YEAR, int)
     latest[np.minimum(past.day_of_year, YEAR) - 1] = np.arange(past.n_days)
     years = np.where(years < 0, latest, years)
-    turns = np.tile(np.arange(len(years)), math.ceil(_SEQUENCES / len(years)) if year[-1] else 1)
-    order = np.column_stack([turns, *(rng.permutation(turns) for _ in range(year[-1]))])
+    order = sequences_of_years(len(years), year[-1] + 1, rng)
     return years[order[:, year], day], len(years)

@@ -12,7 +12,7 @@ from ....model.deb import Solver
 from ....observations import InputError
 from ....observations.errors import listed
 from ..cohort_runs import CohortRuns
-from ..forecast.known import WINTER
+from ..forecast.expectations import WINTER
 from ..inputs.cohorts import EntryCohort
 from ..inputs.targets import OPTIONAL
 from ..inputs.timeline import Timeline

@@ -11,18 +11,23 @@ _MID_QUARTER = {1: "02-15", 2: "05-15", 3: "08-15", 4: "11-15"}
 
 
 def dated_weights(weights: pd.DataFrame, assessment: Assessment, assumed: Assumptions) -> pd.DataFrame:
-    """A dated row for each weight that is not of the plus group."""
+    """A dated row for each weight that is not of the plus group. Its fish are a year older on 1 January."""
+    rows = in_own_years(weights, assessment, assumed)
+    rows = rows[rows["age"] != assessment.plus_group]
+    return _years_later(rows, rows["date"].dt.year - rows["year"])
+
+
+def in_own_years(weights: pd.DataFrame, assessment: Assessment, assumed: Assumptions) -> pd.DataFrame:
+    """A dated row for each weight, with the assessment's own year and age."""
     rows = weights.stack().dropna().rename("weight_g").reset_index()
     rows = rows.assign(gear=FISHERY)
-    rows = rows[rows["age"] != assessment.plus_group]
-    if assessment.seasons == 4:
-        first_quarter = assumed.first_quarter or 1
-        quarters_since_january = (rows["season"] - 1) + (first_quarter - 1)
-        calendar_quarter = quarters_since_january % 4 + 1
-        rows = _years_later(rows, quarters_since_january // 4)
-        return on_day(rows, calendar_quarter.map(_MID_QUARTER))
-    day_in_first_half = rows["age"].map(lambda age: assumed.first_half if age else assumed.settlement)
-    return on_day(rows, day_in_first_half.where(rows["season"] == 1, assumed.second_half))
+    if assessment.seasons != 4:
+        day_in_first_half = rows["age"].map(lambda age: assumed.first_half if age else assumed.settlement)
+        return on_day(rows, day_in_first_half.where(rows["season"] == 1, assumed.second_half))
+    quarters_since_january = (rows["season"] - 1) + ((assumed.first_quarter or 1) - 1)
+    calendar_quarter = quarters_since_january % 4 + 1
+    dated = on_day(_years_later(rows, quarters_since_january // 4), calendar_quarter.map(_MID_QUARTER))
+    return dated.assign(year=rows["year"], age=rows["age"])
 
 
 def at_share_of_year(rows: pd.DataFrame, share_of_year: float, first_quarter: int) -> pd.DataFrame:

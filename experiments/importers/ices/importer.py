@@ -17,30 +17,65 @@ from ...study.settings import FILE, validated
 from ..assessment_files import Assessment, first_quarter_of, read_assessment
 from ..assessment_folder import AssessmentFiles, files_in, note_unused
 from .assumptions import Assumptions
-from .dates import dated_weights
-from .study_file import study_file
+from .dates import dated_weights, in_own_years
+from .study_file import study_file, weight_at_age_file
 from .surveys import dated_indices
 
 
 def import_ices(
-    source: str | Path, folder: str | Path, drivers: str | Path, settings: Mapping[str, Any] | None = None
+    source: str | Path, folder: str | Path, drivers: str | Path | None = None, settings: Mapping[str, Any] | None = None
 ) -> Findings:
-    """Write a study of the years that the drivers cover. Only the weights are needed in `source`."""
+    """Write an energy budget of the years that the drivers cover, or with none a study of the weights alone."""
     assumed = validated(Assumptions, settings or {}, "--set")
     findings = Findings()
     notes = findings.notes
-    assessment = _read_source(Path(source), assumed, notes)
-    name = assessment.files.weights.name
+    assessment = _read_source(Path(source), assumed, notes, only_weights=drivers is None)
     assumed = _with_first_quarter(assumed, assessment, notes)
-    if assessment.plus_group is not None:
-        notes.append(f"{name}: left out age {assessment.plus_group}+, which is a mix of year classes.")
-    stated = dated_weights(assessment.weights, assessment, assumed)
-    sampled = dated_weights(assessment.sampled, assessment, assumed)
+    title = Path(source).resolve().name
+    if drivers is None:
+        _write_weights_at_age(assessment, assumed, title, folder, notes)
+    else:
+        _write_energy_budget(assessment, assumed, title, folder, drivers, findings)
+    return findings
+
+
+def _check_some_sampled(sampled: pd.DataFrame, name: str) -> None:
     if sampled.empty:
         raise InputError(
             f"{name}: it has no sampled weight. Each is of the plus group, or stays the same from year to year as a"
             ' stand-in does. Give other weights, as with the setting weights = "catch".'
         )
+
+
+def _write_weights_at_age(
+    assessment: Assessment, assumed: Assumptions, title: str, folder: str | Path, notes: list[str]
+) -> None:
+    """It keeps the assessment's own years and ages, and its plus group."""
+    # An assessment's matrix has all the ages of a season together.
+    assumed = assumed.model_copy(update={"settlement": assumed.first_half})
+    fish = in_own_years(assessment.sampled, assessment, assumed)
+    _check_some_sampled(fish, assessment.files.weights.name)
+    has_plus_group = assessment.plus_group in set(fish["age"])
+    folder = new_folder(folder)
+    write_table(folder / "fish.csv", fish[["date", "age", "weight_g"]])
+    write_text(folder / FILE, weight_at_age_file(title, assumed, assessment.seasons, has_plus_group, notes))
+
+
+def _write_energy_budget(
+    assessment: Assessment,
+    assumed: Assumptions,
+    title: str,
+    folder: str | Path,
+    drivers: str | Path,
+    findings: Findings,
+) -> None:
+    notes = findings.notes
+    name = assessment.files.weights.name
+    if assessment.plus_group is not None:
+        notes.append(f"{name}: left out age {assessment.plus_group}+, which is a mix of year classes.")
+    stated = dated_weights(assessment.weights, assessment, assumed)
+    sampled = dated_weights(assessment.sampled, assessment, assumed)
+    _check_some_sampled(sampled, name)
 
     daily = read_drivers(drivers, DriversLayout(), findings)
     fish = _within_drivers(sampled, daily, "sampled weights", notes)
@@ -65,12 +100,16 @@ def import_ices(
     if len(indices):
         write_table(folder / "abundance.csv", indices[["date", "gear", "age", "abundance"]])
     write_table(folder / "drivers.csv", daily.reset_index())
-    title = Path(source).resolve().name
+    oldest = in_own_years(assessment.sampled, assessment, assumed)
+    oldest = oldest[(oldest["age"] == assessment.plus_group) & _is_within(oldest, daily)]
+    # In a year that begins later than January, the plus group would have two of the study's ages.
+    if len(oldest) and assumed.first_quarter == 1:
+        write_table(folder / "plus_group.csv", oldest[["date", "gear", "age", "weight_g"]])
+        notes.append("The plus group's weights are in plus_group.csv, which only a forecast uses.")
     write_text(folder / FILE, study_file(title, assumed, assessment.seasons, entries, survival, notes))
-    return findings
 
 
-def _read_source(source: Path, assumed: Assumptions, notes: list[str]) -> Assessment:
+def _read_source(source: Path, assumed: Assumptions, notes: list[str], only_weights: bool) -> Assessment:
     """Finds the assessment's files, notes which were and were not used, and reads them."""
     chosen = {
         "weights": [assumed.weights_file] if assumed.weights_file else [],
@@ -78,6 +117,9 @@ def _read_source(source: Path, assumed: Assumptions, notes: list[str]) -> Assess
         "surveys": assumed.survey_files,
     }
     files = files_in(source, assumed.weights == "catch", chosen)
+    if only_weights:
+        # The names of quarterly surveys may say when the year begins.
+        files = files._replace(mortality=None, surveys=files.surveys if "fleets" in files.others else [])
     notes.append(_files_in_words(files))
     note_unused(source, files.paths(), notes)
     return read_assessment(files, notes, assumed.plus_group)
@@ -202,6 +244,6 @@ def _note_another_species(name: str, fish: pd.DataFrame, notes: list[str]) -> No
     signs = signs_of_another_species(fish.rename(columns={"weight_g": "weight"}))
     if signs:
         notes.append(
-            f"{name}: these fish reach {signs}, so the study will not run as it is. Its tables can be given to a"
-            " Wisconsin study, or to a model of your own."
+            f"{name}: these fish reach {signs}, so the study will not run as it is. To forecast their weights,"
+            " import again with no drivers. Or give its tables to a Wisconsin study, or to a model of your own."
         )

@@ -36,17 +36,13 @@ def study_file(
     notes: list[str],
 ) -> str:
     """The text of study.toml. `survival` is daily and by year class, and the `notes` become comments."""
-    title = json.dumps(f"ICES assessment inputs, {name}", ensure_ascii=False)
     spread = EntrySettings()
     lines = [
-        "# Data: the input files of an ICES stock assessment. Credit its working group (for sandeel, HAWG).",
-        f"format = {FORMAT}",
-        'model = "deb"',
-        f"title = {title}",
+        *_opening_lines(name, "deb"),
         f"latitude = {assumed.latitude}  # assumed, for day length",
         'criterion = "posterior"  # the likelihood with the priors below',
         "",
-        *_assumed_days(assumed, seasons),
+        *_assumed_days(assumed, seasons, ["first_half", "settlement", "second_half", "dredge", "spring"]),
         "# Weights in the catch stand for the stock only if the fishery does not select.",
         "# Fishing mortality is not modelled, and maturity is not used.",
         *_as_comments(notes),
@@ -68,17 +64,40 @@ def study_file(
     return "\n".join(lines) + "\n"
 
 
-def _assumed_days(assumed: Assumptions, seasons: int) -> list[str]:
+def weight_at_age_file(name: str, assumed: Assumptions, seasons: int, has_plus_group: bool, notes: list[str]) -> str:
+    """The same, for a study of the weights alone."""
+    lines = _opening_lines(name, "weight-at-age")
+    first_month = 3 * (assumed.first_quarter or 1) - 2
+    if first_month > 1:
+        lines.append(f"first_month = {first_month}  # of the assessment's year, when its fish become a year older")
+    days = ["first_half", "second_half"] if seasons == 2 else ["first_half"]
+    lines += ["", *_assumed_days(assumed, seasons, days), *_as_comments(notes)]
+    lines += ["# To try a yearly covariate, add covariates.csv, with a column year and a column for each."]
+    if has_plus_group:
+        lines += ["", "[fish]", "plus_group = true  # the oldest age holds the older fish too"]
+    return "\n".join(lines) + "\n"
+
+
+def _opening_lines(name: str, model: str) -> list[str]:
+    title = json.dumps(f"ICES assessment inputs, {name}", ensure_ascii=False)
+    return [
+        "# Data: the input files of an ICES stock assessment. Credit its working group (for sandeel, HAWG).",
+        f"format = {FORMAT}",
+        f'model = "{model}"',
+        f"title = {title}",
+    ]
+
+
+def _assumed_days(assumed: Assumptions, seasons: int, keys: list[str]) -> list[str]:
     """Comments that say how the rows were dated."""
     if seasons == 4:
         return [
             "# The files have no dates, so weights are dated mid-quarter. Season 1 is taken as calendar",
             f"# quarter {assumed.first_quarter}. To change that, import again, as with --set first_quarter=3.",
         ]
-    lines = [
-        "# The files have no dates, so these were assumed. To change one, import again, as with --set dredge=11-20."
-    ]
-    for key in ("first_half", "settlement", "second_half", "dredge", "spring"):
+    example = "dredge=11-20" if "dredge" in keys else "first_half=02-15"
+    lines = [f"# The files have no dates, so these were assumed. To change one, import again, as with --set {example}."]
+    for key in keys:
         meaning = Assumptions.model_fields[key].description
         lines.append(f"#   {key} = {getattr(assumed, key)}: {meaning}")
     return lines

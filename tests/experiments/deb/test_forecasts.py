@@ -6,19 +6,14 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 from support import Fuse, append_to, doubts_in, json_of, refusal, replace_in, succeeds
 
 from sandeel.calib import CalibrationError, fit, open_run, sample, simulate
-from sandeel.calib.methods.derive.spread import ParameterSpread
 from sandeel.calib.methods.fit import fit_within
 from sandeel.experiments import init_study, load_study
-from sandeel.experiments.deb.forecast import first_fit, outlook, rolling
-from sandeel.experiments.deb.forecast.departures import carried
-from sandeel.experiments.deb.forecast.outlook import SOURCES, Forecaster
-from sandeel.experiments.deb.forecast.simple_rules import LEVELS, MEDIAN, by_rules, record_of, scored
-from sandeel.experiments.deb.forecast.wanted import wanted_rows
 from sandeel.experiments.deb.predictor import Predictor
+from sandeel.experiments.forecast import first_fit, rolling
+from sandeel.experiments.forecast.forecaster import Forecaster
 
 
 @pytest.fixture(scope="module")
@@ -87,19 +82,26 @@ def test_with_known_drivers_a_posterior_gives_about_what_its_fit_does(early, exa
     np.testing.assert_allclose(first[["median", "q5", "q95"]], second[["median", "q5", "q95"]], rtol=0.1)
 
 
-def test_what_a_lean_year_does_is_judged_by_a_posteriors_draws_and_not_by_its_best_one(early):
-    known, lean = load_study(early[0])._known(), open_run(early[1]).parameters
-    well_fed = lean | {"other_prey": 2 * lean["other_prey"]}
-    rows = wanted_rows(known, [pd.Timestamp("2015-06-15")]).query("quantity == 'weight' and age > 0")
+def test_the_day_after_a_survey_a_forecast_holds_what_it_found_and_young_fish_then_grow(early):
+    """The last survey is made far heavier than the model expects, and than any before it."""
+    folder, fitted = early
+    fish = pd.read_csv(folder / "fish.csv").query("date <= '2014-06-15'")
+    is_last = fish["date"] == "2014-06-15"
+    fish.loc[is_last, ["length_cm", "weight_g"]] *= [1.2, 1.2**3]
+    found = fish[is_last].groupby("age").apply(lambda rows: np.average(rows["weight_g"], weights=rows["count"]))
+    counted = pd.read_csv(folder / "abundance.csv").query("date == '2014-06-15'").set_index("age")["abundance"]
+    table = load_study(folder, fish=fish).forecast(["2014-06-16", "2015-06-15"], at=fitted).tables["forecast"]
+    next_day, next_year = (rows.set_index(["quantity", "age"]) for _, rows in table.groupby("date"))
+    for quantity, seen in (("weight", found), ("abundance", counted)):
+        assert seen.between(next_day.loc[quantity, "q5"], next_day.loc[quantity, "q95"]).all()
+    assert (next_year.loc["weight", "median"][[1, 2]].to_numpy() > found[[0, 1]].to_numpy()).all()
 
-    def drivers_variance(best, draw):
-        rng = np.random.default_rng(0)
-        forecaster = Forecaster(known, rows, ParameterSpread(best, [draw]), {}, rng)
-        outlook = forecaster(lambda function, points: function(points), rng)
-        return outlook.variances[:, SOURCES.index("drivers")]
 
-    np.testing.assert_allclose(drivers_variance(well_fed, lean), drivers_variance(lean, lean))
-    assert (drivers_variance(lean, well_fed) < drivers_variance(lean, lean)).all()
+def test_numbers_do_not_jump_between_a_surveyed_season_and_one_that_never_was(early):
+    folder, fitted = early
+    table = load_study(folder).forecast(["2015-06-15", "2015-07-20"], at=fitted).tables["forecast"]
+    june, july = (rows.set_index("age")["median"] for _, rows in table.query("quantity == 'abundance'").groupby("date"))
+    assert (july / june).between(0.6, 1.1).all()
 
 
 @pytest.mark.slow
@@ -123,8 +125,8 @@ def test_nothing_after_its_origin_changes_a_forecast(example):
     ("flags", "words"),
     [
         (["--date", "2013-05-01"], "not after the last survey"),
-        (["--date", "2040-05-01"], "experiment `climate`"),
-        (["--years", "30"], "experiment `climate`"),
+        (["--date", "2040-05-01"], "older than any fish"),
+        (["--years", "30"], "older than any fish"),
         (["--date", "15/05/2015"], "year-month-day"),
         (["--drivers", "DRIVERS"], "the forecast needs 2015-01-01"),
         (["--record", "FIT"], "not a rolling validation"),
@@ -134,13 +136,6 @@ def test_mistakes_are_explained(early, tmp_path, flags, words):
     flags = [{"DRIVERS": early[0] / "drivers.csv", "FIT": early[1]}.get(word, word) for word in flags]
     assert words in refusal("forecast", early[0], *flags, "--out", tmp_path / "run")[0]
     assert not (tmp_path / "run").exists()
-
-
-@pytest.mark.slow
-def test_other_models_are_refused(tmp_path):
-    other, out = init_study(tmp_path / "other", "python"), ["--out", tmp_path / "run"]
-    assert "Only an energy-budget study" in refusal("forecast", other, *out)[0]
-    assert "Only an energy-budget study" in refusal("validate", other, "--rolling", 2, *out)[0]
 
 
 @pytest.mark.advice("years-not-forecast")
@@ -241,7 +236,7 @@ def test_with_no_values_it_fits_first_and_goes_on_after_an_interruption(early, t
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Forecaster, "__call__", interrupt)
+        patch.setattr(Forecaster, "outlook", interrupt)
         study.forecast("2015-06-15", out=tmp_path / "run")
     monkeypatch.setattr(first_fit, "fit", interrupt)  # it must not be needed again
     run = study.forecast("2015-06-15", out=tmp_path / "run")
@@ -294,64 +289,6 @@ def test_a_study_with_the_authors_calendar_can_be_forecast(example):
     assert weights(run)["median"].is_monotonic_increasing
 
 
-def yearly_rows(years):
-    rows = pd.DataFrame([(year, age) for year in years for age in (1, 2, 3)], columns=["year", "age"])
-    dates = pd.to_datetime(rows["year"].astype(str) + "-05-15")
-    return rows.assign(date=dates, gear="net", year_class=rows["year"] - rows["age"], quantity="weight", level="")
-
-
-@pytest.mark.parametrize(("lasting_sd", "noise_sd"), [(0.2, 0.02), (0.0, 0.2), (0.15, 0.15)])
-def test_the_last_survey_is_believed_as_far_as_its_errors_allow(lasting_sd, noise_sd):
-    """If a year class keeps its departure for life, one survey of it counts for its share of the variance."""
-    rng, past, later = np.random.default_rng(0), yearly_rows(range(1950, 2010)), yearly_rows([2010])
-    own = rng.normal(0, lasting_sd, 3000)[past["year_class"]] + rng.normal(0, noise_sd, len(past))
-    weight = carried(past, own, later, past["date"].max(), rng).weights.mean(axis=0)[1, -3]
-    assert weight == pytest.approx(lasting_sd**2 / (lasting_sd**2 + noise_sd**2), abs=0.15)
-
-
-def test_a_year_class_not_yet_seen_may_depart_as_far_as_the_others_did():
-    rng = np.random.default_rng(0)
-    past = yearly_rows(range(1950, 2010))
-    of_year_class = rng.normal(0, 0.2, 3000)[past["year_class"]]
-    departures = of_year_class + rng.normal(0, 0.02, len(past))
-    found = carried(past, departures, yearly_rows([2010]), past["date"].max(), rng)
-    assert np.sqrt(found.misses[:, 0].mean()) == pytest.approx(of_year_class.std(), rel=0.2)
-
-
-@pytest.mark.slow
-def test_the_models_misses_add_their_variance_to_the_interval(example, monkeypatch):
-    def log_variances():
-        run = load_study(example).forecast("2018-06-15", at={})
-        ends = np.log(weights(run).loc[2, ["q5", "q95", "true_q5", "true_q95"]].to_numpy(float))
-        return (np.diff(ends)[::2] / (2 * stats.norm.ppf(0.95))) ** 2
-
-    def with_larger_misses(*arguments):
-        found = carried(*arguments)
-        return found._replace(misses=found.misses + 0.5**2)
-
-    before = log_variances()
-    monkeypatch.setattr(outlook, "carried", with_larger_misses)
-    assert log_variances() - before == pytest.approx([0.5**2] * 2, rel=0.15)
-
-
-def test_the_simple_rules_by_hand():
-    past = yearly_rows(range(2000, 2008))
-    past["observed"] = (past["year_class"] - 1990.0) * 2.0 ** past["age"]  # each year class doubles
-    rules = by_rules(past, yearly_rows([2008]))
-    medians = {name: np.exp(own[1, MEDIAN]) for name, own in rules.items()}
-    assert medians == pytest.approx({"last year": 60, "five-year mean": 52, "regression": 64, "mean at age": 46})
-
-
-def test_the_scores_of_a_normal_forecast_are_their_closed_forms():
-    rows, z = yearly_rows([2000]).head(1).assign(observed=np.e**0.6), 2.0
-    quantiles = {"model": 0.3 * stats.norm.ppf(LEVELS)[None], "last year": np.full((1, len(LEVELS)), -0.6)}
-    own = record_of(scored(rows, quantiles), ["quantity"]).iloc[0]
-    crps = 0.3 * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
-    assert own["crps"] == pytest.approx(crps, rel=0.015)
-    assert own["interval_score"] == pytest.approx(0.3 * (2 * 1.6449 + 20 * (z - 1.6449)), rel=1e-3)
-    assert (own["miss"], own["mase"], own["coverage_90"]) == pytest.approx((0.6, 0.5, 0))
-
-
 @pytest.mark.slow
 def test_an_index_that_has_not_begun_is_not_forecast(example):
     counts = pd.read_csv(example / "abundance.csv").query("date > '2017'")
@@ -377,10 +314,20 @@ def test_a_bias_in_older_entry_samples_does_not_raise_the_forecast_of_that_age(e
     assert biased == pytest.approx(plain, rel=0.05)
 
 
-def test_where_the_surveys_never_change_the_simple_rules_have_the_say(example):
+def test_where_the_surveys_never_change_the_model_is_not_believed(example):
     fish = pd.read_csv(example / "fish.csv")
     sizes = fish.groupby([fish["date"].str[5:], "age"])[["length_cm", "weight_g"]].transform("first")
     append_to(example / "study.toml", '[fish]\nduplicates = "keep"')
     run = load_study(example, fish=fish.assign(**sizes)).forecast("2018-06-15", at={})
     every_year = sizes["weight_g"][(fish["gear"] == "trawl") & (fish["age"] == 2)].iloc[0]
-    assert weights(run).loc[2, ["median", "model_weight"]].tolist() == pytest.approx([every_year, 0], abs=1e-6)
+    assert weights(run).loc[2, "median"] == pytest.approx(every_year, rel=1e-3)
+    assert weights(run).loc[2, "model_weight"] == 0
+
+
+def test_a_plus_group_is_forecast_from_its_surveys_and_ends_each_seasons_matrix(example, tmp_path):
+    dates = [f"{year}-06-15" for year in range(2012, 2018)]
+    pd.DataFrame({"date": dates, "gear": "trawl", "age": 5, "weight_g": 30.0}).to_csv(example / "plus_group.csv")
+    run = load_study(example).forecast(at={}, out=tmp_path / "run")
+    assert run.tables["weight_g_at_age_06-15"]["5"].tolist() == pytest.approx([30], rel=0.15)
+    assert "0" not in run.tables["weight_g_at_age_03-20"], "they have yet to hatch"
+    assert "Age 5 is a plus group" in (tmp_path / "run/weight_kg_at_age_06-15.dat").read_text()

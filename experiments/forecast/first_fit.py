@@ -4,9 +4,9 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from ....calib import CalibrationError, CalibrationWarning, Problem, Run, fit, open_run
-from ....calib.execution.job import Options, start_job
-from ....calib.results.run import read_record
+from ...calib import CalibrationError, CalibrationWarning, Problem, Run, fit, open_run
+from ...calib.execution.job import Options, start_job
+from ...calib.results.run import read_record
 
 FOLDER = "fit"
 

@@ -1,0 +1,14 @@
+"""Forecasts of what later surveys will find, by any model or by none, and the record of how they have done.
+
+    a survey's value = a plain curve + a share of what the model expects beyond it + departures + the survey's errors
+
+A study supplies its `Known` (known.py), and with it any `Mechanism` (mechanism.py). Then
+
+wanted.py        chooses the rows to forecast
+worlds.py        runs the model under many parameters and drivers
+expectation.py   splits what it expects into parts that may or may not be believed
+covariates.py    adds yearly covariates
+outlook.py       learns all the rest from the past surveys, by calib/departures, and draws what is to come
+
+ahead.py and rolling.py make runs of that.
+"""

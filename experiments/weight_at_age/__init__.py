@@ -1,0 +1,1 @@
+"""Studies of nothing but mean weights or lengths at age, for any stock."""
