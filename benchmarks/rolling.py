@@ -17,7 +17,7 @@ from joblib import Parallel, delayed
 
 from sandeel.calib.samplers.target import Target
 from sandeel.experiments import Study, init_study, load_study
-from sandeel.experiments.deb.forecast.simple_rules import record_of
+from sandeel.experiments.forecast.record import record_of
 
 SYNTHETIC_STUDIES = 30
 
@@ -36,7 +36,8 @@ def real(name: str) -> None:
     print(run.summary, run.warnings, run.tables["record"].round(3).to_string(), sep="\n")
     table = run.tables["past_forecasts"]
     table.index = table.groupby(["date", "gear", "age", "quantity"]).ngroup().to_numpy()
-    if len(may := table.query("quantity == 'weight' and date.dt.month == 5")):
+    may = table.query("quantity == 'weight' and date.dt.month == 5 and age < 4")
+    if len(may):
         print(
             "May, with ages 2 and 3 together",
             record_of(may.assign(age=may["age"].clip(upper=2)), ["age"]).round(3).to_string(),
@@ -58,7 +59,10 @@ def synthetic(seed: int) -> pd.Series:
         target = Target((study := load_study(folder)).problem())
         truth = target.model_values(target.prior_quantiles(rng.random((1, target.n_axes)))[0])
         run = load_study(folder, **surveyed(study, truth, rng)).validate(rolling=3, seed=seed, progress=False)
-    return run.tables["record"].query("method == 'model'").set_index("quantity")["coverage_90"]
+    record = run.tables["record"].set_index(["method", "quantity"])
+    without = record.loc["without the model"]
+    gain = (without["model_miss"] / without["miss"]).add_suffix(", over the miss without the model")
+    return pd.concat([record.loc["model"]["coverage_90"].add_suffix(", 90% intervals hold"), gain])
 
 
 if __name__ == "__main__":
@@ -68,4 +72,4 @@ if __name__ == "__main__":
             real(name)
         else:
             held = pd.DataFrame(Parallel(2)(delayed(synthetic)(seed) for seed in range(SYNTHETIC_STUDIES)))
-            print(held.agg(["mean", "sem"]).round(3))
+            print(held.agg(["mean", "sem"]).T.round(3))

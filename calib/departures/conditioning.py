@@ -49,7 +49,9 @@ def conditioned(
 
     n_past = places.n_past
     columns = np.array([regressor.values[:, :n_past].mean(axis=0) for regressor in regressors]).reshape(-1, n_past).T
-    size, size_of_levels = sizes_of(places, _unexplained(departures, columns, regressors), usual_size)
+    size, size_of_levels = sizes_of(
+        places, _unexplained(departures, columns, regressors, unknown_levels[:n_past]), usual_size
+    )
     terms = Terms(places, size, habits)
     covariance = terms.covariance(size_of_levels, unknown_levels)
     drawn = _drawn_settings(covariance.of_first(n_past), departures, columns, regressors, rng)
@@ -92,11 +94,14 @@ def _kept(state: str, settings: Settings, years: np.ndarray) -> np.ndarray:
     return np.exp(-years / np.exp(settings["cohort_years"]))
 
 
-def _unexplained(departures: np.ndarray, columns: np.ndarray, regressors: Sequence[Regressor]) -> np.ndarray:
-    """What a regression on the columns leaves, with each coefficient held within its grid."""
-    fitted = np.linalg.lstsq(columns, departures)[0]
-    held = [np.clip(value, each.grid[0], each.grid[-1]) for value, each in zip(fitted, regressors, strict=True)]
-    return departures - columns @ np.array(held)
+def _unexplained(
+    departures: np.ndarray, columns: np.ndarray, regressors: Sequence[Regressor], levels: np.ndarray
+) -> np.ndarray:
+    """What a regression on the columns and the levels leaves, with each column's coefficient held within its grid."""
+    fitted = np.linalg.lstsq(np.hstack([columns, levels]), departures)[0]
+    held = [np.clip(value, each.grid[0], each.grid[-1]) for value, each in zip(fitted, regressors, strict=False)]
+    rest = departures - columns @ np.array(held)
+    return rest - levels @ np.linalg.lstsq(levels, rest)[0]
 
 
 def sizes_of(places: Places, departures: np.ndarray, usual: float) -> tuple[float, float]:

@@ -80,6 +80,7 @@ OF_NUMBERS = Habits(
 _TREND_YEARS = 10.0
 _TREND_AGES = 12.0
 _SURVEY_AGES = 3.0
+_SURVEY_YEARS = 14 / 365  # about as long as a cruise
 _LABELS_APART = 1.5  # two groups or seasons share exp(-1 / this) of a state
 
 
@@ -137,7 +138,7 @@ class Terms:
             over_ages = {}
             if places.age is not None and self._varies(places.age):
                 over_ages = self._range("survey_ages", _SURVEY_AGES, _gaps(places.age))
-            yield Term("survey", loadings, over_ages, pattern=is_one_survey.astype(float))
+            yield Term("survey", loadings, over_ages, pattern=self._shared_by_hauls(is_one_survey))
 
         loadings = self._by_age("own", self._habits.own) | by_season
         if places.age is not None and self._varies(places.age):
@@ -152,6 +153,13 @@ class Terms:
             relative_count = np.nan_to_num(places.count / np.nanmedian(counts), nan=1.0)
             loadings = self._sized("sample", self._habits.own * self._size / 2)
             yield Term("sample", loadings, pattern=1 / relative_count)
+
+    def _shared_by_hauls(self, is_one_survey: np.ndarray) -> np.ndarray:
+        """A gear that fishes again the next day errs in much the same way."""
+        places = self._places
+        if places.share_of_year is None:
+            return is_one_survey.astype(float)
+        return _same(places.gear) * _same(places.group) * np.exp(-_gaps(places.time) / _SURVEY_YEARS)
 
     def _can_tell_shared_error(self, is_one_survey: np.ndarray) -> bool:
         """For sizes it takes two surveys in a year. With one, such a term would explain away a real bad year."""

@@ -31,6 +31,12 @@ class ModelParts(NamedTuple):
         """For each row, the belief in the part that makes it differ from the forecast without the model."""
         return np.where(self.has_years, beliefs[1], beliefs[0]) * self.is_used
 
+    def unexplained_levels(self, places: Places) -> np.ndarray:
+        """(row, cell): 1 for the rows of each past cell in which the model has no part, and so gives no level."""
+        cells = places.cells()
+        unexplained = np.unique(cells[: places.n_past][~self.is_used[: places.n_past]])
+        return (cells[:, None] == unexplained).astype(float)
+
 
 def parts_of(worlds: Worlds, places: Places, curve: np.ndarray, units: np.ndarray, is_number: bool) -> ModelParts:
     n_past = places.n_past

@@ -60,9 +60,12 @@ def outlook_of(known: Known, later: pd.DataFrame, evidence: Evidence, seed: int)
     measured = set(known.surveyed["quantity"])
     for name, places in by_quantity.items():
         if name in measured:
-            # Each quantity has its own numbers, so that its forecast does not depend on what else is asked for.
-            rng = np.random.default_rng([seed, zlib.crc32(str(name).encode())])
-            _put(outlook, places, _of_quantity(known, str(name), later, places, evidence, rng))
+            part, has_level = _of_quantity(known, str(name), later, places, evidence, seed)
+            _put(outlook, places, part)
+            if not has_level.all():
+                rest = places[~has_level]
+                from_surveys_alone, _ = _of_quantity(known, str(name), later, rest, Evidence(), seed)
+                _put(outlook, rest, from_surveys_alone._replace(lasting={}))
     for name, places in by_quantity.items():
         if name not in measured and evidence.worlds and not known.quantity(str(name)).is_number:
             _put(outlook, places, _of_unmeasured(known, str(name), later, places, evidence, outlook))
@@ -88,9 +91,14 @@ def recent_places(known: Known, quantity: str) -> np.ndarray:
 
 
 def _of_quantity(
-    known: Known, name: str, later: pd.DataFrame, wanted: np.ndarray, evidence: Evidence, rng: np.random.Generator
-) -> Outlook:
-    """Of the `wanted` places among the later rows."""
+    known: Known, name: str, later: pd.DataFrame, wanted: np.ndarray, evidence: Evidence, seed: int
+) -> tuple[Outlook, np.ndarray]:
+    """Of the `wanted` places among the later rows. And whether each has a level.
+
+    Beside a model, a row has none if the model says nothing of it and no past row is like it.
+    """
+    # Each quantity has its own random numbers, so that its forecast does not depend on what else is asked for.
+    rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
     quantity = known.quantity(name)
     past = recent_places(known, name)
     rows = pd.concat([known.surveyed.iloc[past], later.iloc[wanted]], ignore_index=True)
@@ -103,10 +111,14 @@ def _of_quantity(
     of_settings, of_covariates, of_draws = rng.spawn(3)
 
     regressors: list[Regressor] = []
+    unknown_levels = units if quantity.is_number else units[:, :0]
+    has_level = np.ones(len(wanted), bool)
     worlds = evidence.worlds and evidence.worlds.of_rows(np.append(past, len(known.surveyed) + wanted))
     if worlds:
         parts = parts_of(worlds, places, curve, units, quantity.is_number)
         regressors += [parts.usual_course, parts.ups_and_downs]
+        unknown_levels = np.hstack([unknown_levels, parts.unexplained_levels(places)])
+        has_level = parts.is_used[n_past:] | np.isin(places.cells()[n_past:], places.cells()[:n_past])
     ways = []
     if known.covariates is not None:
         ways = ways_of(known.covariates, evidence.later_covariates, places, of_covariates)
@@ -114,7 +126,6 @@ def _of_quantity(
         regressors += [effect_of(way.values, _SIZE_OF_EFFECT * size, _CHANCE_OF_NO_EFFECT) for way in ways]
 
     habits = OF_NUMBERS if quantity.is_number else OF_SIZES
-    unknown_levels = units if quantity.is_number else units[:, :0]
     found = conditioned(places, departures, regressors, unknown_levels, quantity.usual_departure, habits, of_settings)
     draws = _draws(found, departures, regressors, of_draws)
     has_unit = units[n_past:].any(axis=1)
@@ -131,7 +142,7 @@ def _of_quantity(
     variances["state"] = found.state.mean(axis=0) + unsure_mean
     variances["model"] = found.arising.mean(axis=0)
     variances["survey"] = found.error.mean(axis=0)
-    return Outlook(
+    outlook = Outlook(
         true=middle + draws.true,
         surveyed=middle + draws.surveyed,
         variances=np.array([variances[source] for source in SOURCES]),
@@ -139,6 +150,7 @@ def _of_quantity(
         lasting={name: found.lasting},
         effects=_effects(name, ways, found.coefficients[..., len(regressors) - len(ways) :]),
     )
+    return outlook, has_level
 
 
 class _Draws(NamedTuple):

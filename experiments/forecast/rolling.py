@@ -43,7 +43,7 @@ class _Turn(NamedTuple):
     """One year or time to forecast."""
 
     name: str
-    until: Time  # the last of what may be known
+    until: Time | None  # the last of what may be known. None if nothing was
     rows: dict[str, pd.DataFrame]  # what was then surveyed, by the subject's label
 
 
@@ -168,14 +168,11 @@ def _turns(subjects: Sequence[Subject], count: int) -> list[_Turn]:
     for known, label, _ in subjects:
         periods[label] = pd.Series(axis.years(known.times), known.times.index) if axis.is_yearly else known.times
     in_order = pd.concat(periods.values()).drop_duplicates().sort_values().tolist()
-    if len(in_order) < 2:
-        raise InputError(f"The surveys are all of one {axis.period}, so none can be forecast from earlier ones.")
-
     turns = []
-    for before, period in list(pairwise(in_order))[-count:]:
+    for before, period in list(pairwise([None, *in_order]))[-count:]:
         rows = {label: known.surveyed[periods[label] == period] for known, label, _ in subjects}
         if axis.is_yearly:
-            turns.append(_Turn(str(period), axis.end_of(period - 1), rows))
+            turns.append(_Turn(str(period), None if before is None else axis.end_of(period - 1), rows))
         else:
             turns.append(_Turn(axis.named(period), before, rows))
     return turns
@@ -196,11 +193,14 @@ def _hindcasts(
 
 
 def _hindcast(subjects: Sequence[Subject], up_to: UpTo, turn: _Turn, start: Values | None, seed: int) -> _Hindcast:
+    until = turn.until
+    if until is None:
+        raise InputError("There was no earlier survey.")
     problem = None
     values: Values = {}
     if any(subject.known.mechanism for subject in subjects):
-        problem, subjects = up_to(turn.until)
-        if any(subject.known.origin > turn.until for subject in subjects):
+        problem, subjects = up_to(until)
+        if any(subject.known.origin > until for subject in subjects):
             raise InputError("One of these studies cannot be read as it stood earlier. Validate the others alone.")
         criterion_of(problem)
         values = problem.values()
@@ -208,13 +208,13 @@ def _hindcast(subjects: Sequence[Subject], up_to: UpTo, turn: _Turn, start: Valu
 
     forecasters = []
     for subject in subjects:
-        known = subject.known.up_to(turn.until)
+        known = subject.known.up_to(until)
         rows = turn.rows[subject.label]
         if len(rows) and len(known.surveyed):
             then = subject._replace(known=known)
             forecasters.append(Forecaster(then, rows.filter(known.keys), values, (), Findings(), seed))
     if not forecasters:
-        raise InputError("There is no earlier survey.")
+        raise InputError("There was no earlier survey.")
     return _Hindcast(turn, problem, forecasters, start)
 
 

@@ -63,7 +63,7 @@ class Program(BatchModel):
     def seeing(self, observations: pd.DataFrame) -> "Program":
         """The same program, to be handed these observations instead."""
         text = observations.to_csv(index=False, lineterminator="\n", na_rep="NA")
-        return replace(self, observations=text)
+        return replace(self, observations=text, n_rows=len(observations))
 
     @property
     def most_sets(self) -> int:

@@ -16,7 +16,7 @@ from ...calib.hold_out.folds import HoldOut
 from ...calib.problem.error_models import ERRORS, ErrorName
 from ...calib.problem.error_models.correlated import SERIAL, SHARED, Links
 from ...calib.problem.error_models.spreads import spread_parameter
-from ...calib.problem.families import GROUP_SD
+from ...calib.problem.families import GROUP_SD, labels_in
 from ...calib.problem.kind import DETERMINISTIC, STOCHASTIC
 from ...calib.problem.observations import observation_table
 from ...calib.problem.parameters import columns_of, split_name
@@ -98,6 +98,7 @@ class OwnStudy(Study):
         if folder.until is not None:
             is_known = self.observations[time_column(self.observations, settings.time)] <= folder.until
             self.observations = self.observations[is_known].reset_index(drop=True)
+            self.settings = _without_later_members(settings, self.observations)
         if self.observations.empty:
             raise InputError("The observations table has no observed value. Add some.")
         for name in settings.files:
@@ -258,6 +259,17 @@ def _as_mistakes_of_the_study() -> Iterator[None]:
         yield
     except CalibrationError as error:
         raise InputError(f"{FILE} or its observations: {error}") from None
+
+
+def _without_later_members(settings: OwnSettings, observations: pd.DataFrame) -> OwnSettings:
+    """The settings, less those of parameters such as rate[2020] whose group is not among these observations."""
+    kept = {}
+    for name, given in settings.parameters.items():
+        family, label = split_name(name)
+        by = settings.parameters[family].by if family in settings.parameters else None
+        if not (label and by) or label in labels_in(observations, by, family)[1]:
+            kept[name] = given
+    return settings.model_copy(update={"parameters": kept})
 
 
 def _grouping_columns(settings: OwnSettings) -> list[str]:

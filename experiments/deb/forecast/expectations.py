@@ -31,9 +31,15 @@ _LEAST_SURVIVAL = 1e-4
 
 class EnergyBudget(Mechanism):
     def __init__(
-        self, cohorts: Sequence[EntryCohort], surveyed: pd.DataFrame, timeline: Timeline, solver: Solver
+        self,
+        cohorts: Sequence[EntryCohort],
+        surveyed: pd.DataFrame,
+        timeline: Timeline,
+        solver: Solver,
+        plus_group: float,
     ) -> None:
-        """`surveyed` has no plus group, of which the model says nothing."""
+        """The model says nothing of the ages from `plus_group` on, and `surveyed` has none of them."""
+        self.plus_group = plus_group
         self.cohorts = cohorts
         self.surveyed = surveyed
         self.timeline = timeline
@@ -117,7 +123,7 @@ class _OfCohorts(Expectation):
         day = timeline.days_of(_model_dates(rows, timeline))
         is_count = (rows["quantity"] == "abundance").to_numpy()
         is_winter = (rows["quantity"] == WINTER).to_numpy()
-        is_plus_group = (rows["age"] > model.surveyed["age"].max()).to_numpy() & ~is_winter
+        is_plus_group = (rows["age"] >= model.plus_group).to_numpy() & ~is_winter
         cohorts = []
         days = []
         links = [np.empty((0, 3), int)]  # a variant, a row, and an output of the runs

@@ -63,13 +63,13 @@ def known_of(
     settings: EnergyBudgetSettings,
 ) -> Known:
     axis = TimeAxis(first_month=_SOUTHERN_FIRST_MONTH if timeline.hemisphere.is_southern else 1)
-    has_plus_group = plus_group is not None and len(plus_group) > 0
+    plus_age = np.inf if plus_group is None or plus_group.empty else plus_group["age"].min()
     return Known(
         in_order(pd.concat([surveyed, plus_group]), axis),
         axis,
         has_ages=True,
         quantities=QUANTITIES | {WINTER: Quantity(most=1.0)},
-        mechanism=EnergyBudget(cohorts, surveyed, timeline, settings.chosen_solver()),
+        mechanism=EnergyBudget(cohorts, surveyed, timeline, settings.chosen_solver(), plus_age),
         has_index_by_age=settings.catchability_by_age,
-        has_plus_group=has_plus_group,
+        has_plus_group=bool(np.isfinite(plus_age)),
     )

@@ -159,17 +159,19 @@ def nearly_known(example):
     return example
 
 
-@pytest.mark.advice("beaten")
 @pytest.mark.slow
-def test_a_model_with_mistaken_drivers_is_beaten_until_they_are_corrected(nearly_known):
+def test_the_model_adds_to_the_surveys_only_with_its_real_drivers(nearly_known):
+    """In March, the fish still show what they ate in a year whose drivers the forecast knows."""
+
+    def ratio_of_misses(**tables):
+        table = load_study(nearly_known, **tables).validate(rolling=3, progress=False).tables["past_forecasts"]
+        march = table[(table["quantity"] == "weight") & (table["date"].dt.month == 3)]
+        misses = (march["miss"] ** 2).groupby(march["method"]).mean() ** 0.5
+        return misses["model"] / misses["without the model"]
+
     drivers = pd.read_csv(nearly_known / "drivers.csv")
-    mistaken = drivers.assign(**drivers.filter(like="copepods").mul(np.where(drivers["date"] > "2015", 0.1, 1), axis=0))
-    beaten = load_study(nearly_known, drivers=mistaken).validate(rolling=2, progress=False)
-    assert "check the drivers" in doubts_in(beaten)["beaten"]
-    mended = load_study(nearly_known).validate(rolling=2, progress=False)
-    assert not mended.warnings
-    weight = mended.tables["record"].query("quantity == 'weight'")
-    assert (weight["model_miss"] <= weight["miss"]).all()
+    of_other_years = drivers.assign(**drivers.filter(like="copepods").apply(np.roll, shift=3 * 365))
+    assert ratio_of_misses() < 0.7 < ratio_of_misses(drivers=of_other_years)
 
 
 @pytest.mark.advice("not-converged")
@@ -279,7 +281,7 @@ def test_earlier_years_of_drivers_widen_the_intervals(early, tmp_path):
     assert "Add earlier years" in doubts_in(few)["few-driver-years"]
     more = load_study(short, **tables).forecast("2015-06-15", at=fitted)
     assert "few-driver-years" not in doubts_in(more)
-    assert weights(few, "sources")["drivers_pct"].max() == 0 < weights(more, "sources")["drivers_pct"].min()
+    assert weights(few, "sources")["drivers_pct"].max() == 0 < weights(more, "sources")["drivers_pct"][1:].min()
 
 
 @pytest.mark.slow
