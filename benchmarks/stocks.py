@@ -89,7 +89,7 @@ def priors() -> None:
 
 
 def with_driver(seed: int) -> pd.Series:
-    """The miss with the driver over that without it: as a model's and as a covariate, the real one and a useless one."""
+    """The miss with a real or a useless driver over that without it, both in a model and as a covariate."""
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(seed)
     rows = pd.DataFrame([(year, age) for year in range(1991, 2021) for age in range(1, 6)], columns=["year", "age"])

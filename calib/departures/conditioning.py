@@ -45,46 +45,66 @@ def conditioned(
     rng: np.random.Generator,
 ) -> Conditioned:
     """From the `departures` of the past rows. `unknown_levels` has a column for each level that may be anything."""
-    from scipy.linalg import cho_factor, cho_solve
-
     n_past = places.n_past
     columns = np.array([regressor.values[:, :n_past].mean(axis=0) for regressor in regressors]).reshape(-1, n_past).T
-    size, size_of_levels = sizes_of(
-        places, _unexplained(departures, columns, regressors, unknown_levels[:n_past]), usual_size
-    )
+    unexplained = _unexplained(departures, columns, regressors, unknown_levels[:n_past])
+    size, size_of_levels = sizes_of(places, unexplained, usual_size)
     terms = Terms(places, size, habits)
     covariance = terms.covariance(size_of_levels, unknown_levels)
     drawn = _drawn_settings(covariance.of_first(n_past), departures, columns, regressors, rng)
+    filters = [_filter_at(settings, covariance, places, terms.known_variances(), columns) for settings in drawn]
 
-    ahead = places.time[n_past:] - places.time[:n_past].max()
-    gains, pulls, information, state, arising, error, lasting = ([] for _ in range(7))
-    for settings in drawn:
-        parts = covariance.parts(settings)
-        matrix = covariance.total(parts)
-        factor = cho_factor(matrix[:n_past, :n_past], lower=True, check_finite=False)
-        gains.append(cho_solve(factor, matrix[:n_past, n_past:], check_finite=False).T)
-        weighted_columns = cho_solve(factor, columns, check_finite=False)
-        pulls.append(departures @ weighted_columns)
-        information.append(columns.T @ weighted_columns)
-
-        variances = {name: variances_of(part) for name, part in parts.items()}
-        of_errors = terms.known_variances() + sum(variances[name] for name in ERRORS if name in variances)
-        explained = np.sum(gains[-1] * matrix[n_past:, :n_past], axis=1)
-        unsure = np.maximum(np.diag(matrix)[n_past:] - explained - of_errors[n_past:], 0)
-        faded = sum(variances[name][n_past:] * (1 - _kept(name, settings, ahead) ** 2) for name in STATES)
-        arising.append(np.minimum(faded, unsure))
-        state.append(unsure - arising[-1])
-        error.append(of_errors[n_past:])
-
-        kept = sum(variances[name][:n_past].mean() * _kept(name, settings, np.ones(1))[0] for name in STATES)
-        whole = sum(variances[name][:n_past].mean() for name in STATES) + of_errors[:n_past].mean()
-        lasting.append(kept / whole)
-
-    by_chain = [np.repeat(each, _CHAINS_EACH, axis=0) for each in (pulls, information)]
-    coefficients = drawn_coefficients(regressors, *by_chain, rng).reshape(len(drawn), _CHAINS_EACH, len(regressors))
+    weighted_columns = np.array([each.weighted_columns for each in filters])
+    pulls = np.repeat(departures @ weighted_columns, _CHAINS_EACH, axis=0)
+    information = np.repeat(columns.T @ weighted_columns, _CHAINS_EACH, axis=0)
+    coefficients = drawn_coefficients(regressors, pulls, information, rng)
     return Conditioned(
-        np.array(gains), coefficients, np.array(state), np.array(arising), np.array(error), float(np.mean(lasting))
+        gains=np.array([each.gains for each in filters]),
+        coefficients=coefficients.reshape(len(drawn), _CHAINS_EACH, len(regressors)),
+        state=np.array([each.state for each in filters]),
+        arising=np.array([each.arising for each in filters]),
+        error=np.array([each.error for each in filters]),
+        lasting=float(np.mean([each.lasting for each in filters])),
     )
+
+
+class _Filter(NamedTuple):
+    """The fields of `Conditioned` at one draw of the settings."""
+
+    gains: np.ndarray
+    weighted_columns: np.ndarray  # K[p, p]⁻¹ X[p]
+    state: np.ndarray
+    arising: np.ndarray
+    error: np.ndarray
+    lasting: float
+
+
+def _filter_at(
+    settings: Settings, covariance: Covariance, places: Places, known_variances: np.ndarray, columns: np.ndarray
+) -> _Filter:
+    from scipy.linalg import cho_factor, cho_solve
+
+    past = slice(places.n_past)
+    later = slice(places.n_past, None)
+    parts = covariance.parts(settings)
+    matrix = covariance.total(parts)
+    factor = cho_factor(matrix[past, past], lower=True, check_finite=False)
+    gains = cho_solve(factor, matrix[past, later], check_finite=False).T
+
+    variances = {name: variances_of(part) for name, part in parts.items()}
+    of_errors = known_variances + sum(variances[name] for name in ERRORS if name in variances)
+    explained = np.sum(gains * matrix[later, past], axis=1)
+    unsure = np.maximum(np.diag(matrix)[later] - explained, 0)
+    # Part of a survey's error is known if the same gear has only just fished.
+    error = np.minimum(of_errors[later], unsure)
+    ahead = places.time[later] - places.time[past].max()
+    faded = sum(variances[name][later] * (1 - _kept(name, settings, ahead) ** 2) for name in STATES)
+    arising = np.minimum(faded, unsure - error)
+
+    kept = sum(variances[name][past].mean() * _kept(name, settings, np.ones(1))[0] for name in STATES)
+    whole = sum(variances[name][past].mean() for name in STATES) + of_errors[past].mean()
+    weighted_columns = cho_solve(factor, columns, check_finite=False)
+    return _Filter(gains, weighted_columns, unsure - error - arising, arising, error, kept / whole)
 
 
 def _kept(state: str, settings: Settings, years: np.ndarray) -> np.ndarray:

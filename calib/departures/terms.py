@@ -9,7 +9,7 @@ cohort   a state that a cohort carries on as it ages, and partly shares with the
 errors   one that the neighbouring ages of a survey share, and each row's own
 
 Sizes are relative to those of the departures themselves, so the priors have no unit. They were chosen on the stocks of
-benchmarks/stocks.py, where halving or doubling any one of them changes the miss by 2% or less.
+benchmarks/stocks.py, where halving or doubling any of the main ones changes the miss by about 1% or less.
 """
 
 import math
@@ -42,7 +42,7 @@ class Places(NamedTuple):
     gear: np.ndarray
     group: np.ndarray  # a label for each tank, site or other lot of individuals
     known_error: np.ndarray  # a standard error, or 0
-    count: np.ndarray  # of the individuals behind it, or NaN
+    sample_size: np.ndarray  # how many individuals are behind it, or NaN
 
     @property
     def exact_age(self) -> np.ndarray:
@@ -147,10 +147,10 @@ class Terms:
             loadings |= self._for_each("own_at_age", places.age)
         yield Term("own", loadings, pattern=self._ones)
 
-        counts = places.count[: places.n_past]
+        counts = places.sample_size[: places.n_past]
         if np.isfinite(counts).any() and np.nanmax(counts) > np.nanmin(counts):
             # Its size is that of a sample of the usual count. Its variance is in inverse proportion to the count.
-            relative_count = np.nan_to_num(places.count / np.nanmedian(counts), nan=1.0)
+            relative_count = np.nan_to_num(places.sample_size / np.nanmedian(counts), nan=1.0)
             loadings = self._sized("sample", self._habits.own * self._size / 2)
             yield Term("sample", loadings, pattern=1 / relative_count)
 

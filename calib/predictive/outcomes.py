@@ -18,7 +18,7 @@ from ..problem.sets import Sets, count_sets, some_sets
 _INTERVAL = (0.05, 0.95)
 _MIDDLE = (1 / 3, 0.5, 2 / 3)
 _NEXT_TO_NONE = 1e-6  # of a number
-_HIGH = 0.99  # a quantile of the draws, which stands for the number if nothing goes wrong
+_HIGH = 0.99  # a quantile of the draws
 _SETS_AT_ONCE = 200  # which keeps the memory small where there are many rows
 
 
@@ -46,8 +46,7 @@ def outcomes_of(
             simulated = likelihood.noisy_of_each(some, predicted, rng)
             noisy.append(likelihood.given_the_rest(some, simulated)[:, rows])
     # The observation itself must have no say in which draws make its forecast.
-    high = _quantiles(predictions, (_HIGH,))[0]
-    has_collapsed = _is_next_to_none(problem, predictions, high)
+    has_collapsed = _is_next_to_none(problem, predictions, _if_all_goes_well(problem, predictions))
     typical_if_alive = np.where(has_collapsed[:, rows], np.nan, np.vstack(typical))
     # An error in log(number + 1) can take a number of 0 to a little below that.
     floor = np.where(problem.objective.is_log[rows], 0, -np.inf)
@@ -62,6 +61,14 @@ def is_lost(problem: Problem, predicted: np.ndarray) -> np.ndarray:
     """Whether each row has no prediction, or a number that is next to none of what was seen. It takes a batch too."""
     observed = problem.observations["observed"].to_numpy(float)
     return ~np.isfinite(predicted) | _is_next_to_none(problem, predicted, observed)
+
+
+def _if_all_goes_well(problem: Problem, predictions: np.ndarray) -> np.ndarray:
+    """For each row, a high draw, but no more than is usual in the rows in use. Else wide doubt would pass for loss."""
+    table = problem.observations
+    in_use = table["observed"].where(problem.objective.weight > 0)
+    usual = in_use.groupby(table["quantity"]).transform("median").to_numpy(float)
+    return np.fmin(_quantiles(predictions, (_HIGH,))[0], usual)
 
 
 def _is_next_to_none(problem: Problem, predicted: np.ndarray, usual: np.ndarray) -> np.ndarray:

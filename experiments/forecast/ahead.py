@@ -75,7 +75,8 @@ def forecast_run(
     n_draws = asked.draws or problem.kind.band_draws
     for_forecasts = sum(forecaster.cost(n_draws) for forecaster in forecasters)
     for_parameters = cost_of_parameters(problem) if mechanisms and has_errors_to_draw(problem, at) else 0
-    settings = {"dates": _dates(forecasters), "drivers": list(asked.drivers.values()), "at": values_of(problem, at)}
+    dates = _dates(forecasters)
+    settings = {"dates": dates, "drivers": list(asked.drivers.values()), "at": values_of(problem, at)}
     described = with_method(problem, forecasters, notes)
     budget = max(for_parameters + for_forecasts, 1)
     with start_job(described, "forecast", settings | {"draws": n_draws}, budget, options, minds_noise=False) as job:
@@ -105,7 +106,7 @@ def forecast_run(
         latest = subjects[0].known
         summary = ForecastSummary(
             origin=latest.time.named(latest.origin),
-            dates=settings["dates"],
+            dates=dates,
             from_posterior=bool(mechanisms) and is_posterior(at),
             draws=len(parameters.draws),
             has_model=bool(mechanisms),
@@ -133,7 +134,7 @@ def _later_rows(known: Known, asked: Asked) -> pd.DataFrame:
 
 
 def _dates(forecasters: Sequence[Forecaster]) -> list[str]:
-    names = []
+    names: list[str] = []
     for forecaster in forecasters:
         axis = forecaster.subject.known.time
         names += map(axis.named, forecaster.later[axis.column].drop_duplicates())

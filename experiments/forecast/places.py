@@ -26,10 +26,11 @@ def places_of(known: Known, rows: pd.DataFrame, n_past: int) -> Places:
         gear=gear,
         group=_labels(rows, list(known.groups)),
         known_error=np.zeros(len(rows)),
-        count=np.full(len(rows), np.nan),
+        sample_size=np.full(len(rows), np.nan),
     )
     return places._replace(
-        known_error=np.nan_to_num(_as_lately(rows, "standard_error", places)), count=_as_lately(rows, "count", places)
+        known_error=np.nan_to_num(_as_lately(rows, "standard_error", places)),
+        sample_size=_as_lately(rows, "count", places),
     )
 
 

@@ -54,7 +54,7 @@ def _by_rules(known: Known, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def joined(by_label: Mapping[str, Tables]) -> Tables:
-    """The tables of several subjects as one of each name, with a first column `study`. One subject's stay as they are."""
+    """Several subjects' tables as one of each name, with a first column `study`. One subject's stay as they are."""
     if list(by_label) == [""]:
         return by_label[""]
     parts: dict[str, list[pd.DataFrame]] = {}

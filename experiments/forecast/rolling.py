@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -169,7 +168,7 @@ def _turns(subjects: Sequence[Subject], count: int) -> list[_Turn]:
         periods[label] = pd.Series(axis.years(known.times), known.times.index) if axis.is_yearly else known.times
     in_order = pd.concat(periods.values()).drop_duplicates().sort_values().tolist()
     turns = []
-    for before, period in list(pairwise([None, *in_order]))[-count:]:
+    for before, period in list(zip([None, *in_order], in_order, strict=False))[-count:]:
         rows = {label: known.surveyed[periods[label] == period] for known, label, _ in subjects}
         if axis.is_yearly:
             turns.append(_Turn(str(period), None if before is None else axis.end_of(period - 1), rows))

@@ -59,7 +59,7 @@ def parameters_of(problem: Problem, given: Given, count: int, job: Job) -> Param
 
 
 class Worlds(NamedTuple):
-    """What the model expects, on each quantity's scale. Each array is (world, row), with NaN for a row that has none."""
+    """What the model expects, on each quantity's scale. Arrays are (world, row), with NaN for a row that has none."""
 
     expected: np.ndarray
     at_best: np.ndarray  # in the same worlds, but for the parameters

@@ -1,4 +1,4 @@
-"""What the growth model supplies to a forecast. A later year's curve is drawn from those of the years that were fitted."""
+"""What the growth model supplies to a forecast. A later year's curve is drawn from those of the fitted years."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -10,6 +10,7 @@ Where a study is not yearly, its times take the place of years.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -173,7 +174,7 @@ class _LaterRows:
             return [self._rows], ""
         names = in_words(self.drivers)
         if files:
-            ensemble = read_ensemble(files, [self._time_column()], lambda *chosen: self._read(*chosen, findings))
+            ensemble = read_ensemble(files, [self._time_column()], partial(self._read, findings=findings))
             futures = [self._with_given(name, table) for name, table in ensemble.items()]
             return futures, f"Later values of {names} were from an ensemble of {len(futures)}."
 

@@ -173,7 +173,8 @@ class Study(ABC):
     ) -> Run:
         """Forecast what later surveys will find: each quantity that the study observes, at each age.
 
-        It is for any study whose rows have a time. The model is believed as far as past surveys bear it out. To see how well such forecasts have done, call `validate(rolling=5)`.
+        It is for any study whose rows have a time. The model is believed as far as past surveys bear it out.
+        To see how well such forecasts have done, call `validate(rolling=5)`.
 
         Args:
             dates: One date or several, such as "2017-05-15", or numbers if the study's times are. By default, its

@@ -7,7 +7,7 @@ likelihood, which does not depend on the levels. So they are found once, and a f
 the mean over draws of the settings, so that their uncertainty widens the intervals.
 """
 
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +64,9 @@ class Fields:
 
         # The draws only stand in for an integral, so they are the same whatever the seed of a run is.
         drawn = estimate.draws(SETTINGS_DRAWN, np.random.default_rng(0))
-        means = {term.name: sum(term.at(settings) for settings in drawn) / len(drawn) for term in with_levels.terms}
+        means = {}
+        for term in with_levels.terms:
+            means[term.name] = reduce(np.add, map(term.at, drawn)) / len(drawn)
         covariance = with_levels._replace(fixed=np.diag(terms.known_variances())).total(means)
         as_given = np.ix_(np.argsort(order), np.argsort(order))
         variances = {name: float(variances_of(part).mean()) for name, part in means.items()}

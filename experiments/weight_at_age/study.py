@@ -83,7 +83,7 @@ class WeightAtAgeStudy(Study):
         unused = covariates.columns.difference(usable.columns)
         if len(unused):
             self.notes.append(
-                f"Did not use {listed(unused)}. A covariate must vary over {FEWEST_YEARS} or more of the surveyed years."
+                f"Did not use {listed(unused)}. A covariate must vary over {FEWEST_YEARS} or more surveyed years."
             )
         return usable if usable.shape[1] else None
 

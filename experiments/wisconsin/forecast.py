@@ -5,6 +5,7 @@ every table from the same year. If a table has no such day, its last value holds
 """
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -101,7 +102,7 @@ class _Wisconsin(Mechanism):
     ) -> list[LaterDays]:
         last_known = max(run.days[-1] for run in self._simulator.runs)
         if files:
-            ensemble = read_ensemble(files, time_columns(), lambda *chosen: self._temperatures(*chosen, findings))
+            ensemble = read_ensemble(files, time_columns(), partial(self._temperatures, findings=findings))
             return [
                 LaterDays(last_known, temperature=Series(table, name, table.index.to_numpy()))
                 for name, table in ensemble.items()

@@ -58,9 +58,9 @@ def read_runs(folder: StudyFolder, settings: WisconsinSettings, findings: Findin
     design_rows = dict(zip(design["run"], design.index, strict=True))
     given = _cells_by_run(design, weighings)
     places = {name: place for place, name in enumerate(_predecessors_first(given))}
-    runs = []
+    runs: list[FishRun] = []
     observations = []
-    for name in list(places):
+    for name in places:
         of_run = weighings_by_run.get(name, weighings[:0])
         row = at_row(design, design_rows[name]) if name in design_rows else at_row(weighings, of_run.index.min())
         make_run = partial(_run, f'{row}, run "{name}"', name, settings=settings)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from support import doubts_in
 
-from sandeel.calib import CalibrationError, Likelihood, Parameter, Problem, derive, fit, simulate, validate
+from sandeel.calib import CalibrationError, Likelihood, Objective, Parameter, Problem, derive, fit, simulate, validate
 
 AGES = np.append(np.repeat([1, 2, 3, 4.0], 2), 20)
 LENGTHS = 40 * (1 - np.exp(-0.15 * AGES)) + [0.9, -0.8, 1.1, -0.7, -1, 0.9, 0.6, -1.1, 0]
@@ -70,6 +70,20 @@ def test_a_cliff_is_a_chance():
     assert np.isnan(row["predicted_at_best"])
     assert run.summary["n_lost"] == 0
     assert "chance_lost" in doubts_in(run)["chance-of-loss"]
+
+
+def test_a_number_that_is_very_unsure_has_not_died_out():
+    """The last row's number is known only to a factor of 55, so its 99% point is a million times its 13% point."""
+    table = pd.DataFrame({"quantity": "abundance", "observed": [900, 1100, 950, 1050, 1000], "sd": 0.1})
+    problem = Problem(
+        [Parameter("log_ratio", 0, -1, 1)],
+        table,
+        lambda p: 1000 * np.exp(np.array([1, 1, 1, 1, 80]) * p["log_ratio"]),
+        objective=Objective(table[["quantity", "observed"]], log=["abundance"]),
+        likelihood="log-normal",
+    )
+    row = validate(problem, {"last": np.arange(5) == 4}).tables["held_out"].iloc[0]
+    assert row["chance_lost"] < 0.01
 
 
 def test_a_forecast_beside_a_bound_keeps_the_parameters_uncertainty():
