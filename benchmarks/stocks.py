@@ -16,9 +16,9 @@ import pandas as pd
 from common import COMMAND, shared
 from joblib import Parallel, delayed
 
-from sandeel.calib.departures import terms
 from sandeel.experiments import import_data, init_study, load_study
 from sandeel.experiments.forecast import outlook
+from sandeel.experiments.forecast.departures import terms
 
 YEARS = 15
 SYNTHETIC_STOCKS = 20
@@ -61,7 +61,7 @@ def scores_of(table: pd.DataFrame) -> pd.Series:
 
 
 def real_scores(changes: dict[str, float]) -> pd.DataFrame:
-    """`changes` multiply constants of calib/departures/terms.py, or fields of its OF_SIZES."""
+    """`changes` multiply constants of forecast/departures/terms.py, or fields of its OF_SIZES."""
     habits = {name: factor * getattr(terms.OF_SIZES, name) for name, factor in changes.items() if name.islower()}
     constants = {name: factor * getattr(terms, name) for name, factor in changes.items() if name.isupper()}
     stocks = pd.read_csv(shared("data/weights_at_age/stocks.csv")).groupby("stock")

@@ -29,7 +29,6 @@ WITHIN_CALIB = {
     "groups": "errors problem",
     "joint": "errors problem execution",
     "curvature": "errors problem execution checks groups",
-    "departures": "",
     "hold_out": "errors problem",
     "checks": "errors problem hold_out",
     "optimisers": "errors write_up problem execution groups curvature",

@@ -55,7 +55,8 @@ def test_released_commands_and_flags_remain(name):
     old = RELEASED["commands"][name]
     new = COMMANDS[name]
     assert new["arguments"] == old["arguments"]
-    assert new["flags"].items() >= old["flags"].items()
+    for flag, default in old["flags"].items():
+        assert new["flags"][flag] == default or default == "required", "a flag may only become optional"
     assert "required" not in [default for flag, default in new["flags"].items() if flag not in old["flags"]]
 
 

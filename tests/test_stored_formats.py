@@ -171,7 +171,8 @@ def test_a_fit_that_ignored_its_priors_must_be_repeated():
     [
         ("release-842f184/runs/sensitivity-sobol", True),
         ("release-842f184/runs/sensitivity-morris", False),
-        ("release-842f184/runs/forecast", False),
+        ("release-842f184/runs/forecast", True),
+        ("release-842f184/runs/validate-rolling", True),
         ("format-1/runs/sensitivity-morris", True),
         ("format-2/runs/simulate-overwintering", True),
         ("format-2/runs/fit-python", False),

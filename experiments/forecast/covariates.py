@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...calib.departures.terms import Places
 from ...calib.errors import in_words
 from ...observations import Findings, InputError, Layout
 from ...observations.surveys.seasons import YEAR, read_yearly
+from .departures.terms import Places
 from .known import Known
 from .mechanism import read_ensemble, refuse_drivers
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...calib.departures.coefficients import Regressor, belief_in
-from ...calib.departures.terms import Places
+from .departures.coefficients import Regressor, belief_in
+from .departures.terms import Places
 from .worlds import Worlds
 
 # The prior chances that none of a part is true, and that all of it is. A model is fitted to its usual course.

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ...calib.departures.coefficients import Regressor, effect_of
-from ...calib.departures.conditioning import Conditioned, conditioned, sizes_of
-from ...calib.departures.terms import OF_NUMBERS, OF_SIZES
 from .covariates import Way, ways_of
+from .departures.coefficients import Regressor, effect_of
+from .departures.conditioning import Conditioned, conditioned, sizes_of
+from .departures.terms import OF_NUMBERS, OF_SIZES
 from .expectation import parts_of
 from .known import Known
 from .mechanism import Loan

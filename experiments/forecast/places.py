@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...calib.departures.terms import Places
+from .departures.terms import Places
 from .known import Known
 
 # Past rows that lie closer together in age than this show no slope.

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ...calib.departures.terms import SEASON
+from .departures.terms import SEASON
 from .known import Known
 
 LEVELS = np.arange(1, 100) / 100  # a forecast is held as these quantiles

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...calib.departures.terms import SEASON
 from ...observations import InputError
+from .departures.terms import SEASON
 
 Time: TypeAlias = pd.Timestamp | float
 # Dated rows without ages have seasons only if they span so many years.

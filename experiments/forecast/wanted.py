@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...calib.departures.terms import SEASON
 from ...observations import InputError
+from .departures.terms import SEASON
 from .known import Known
 from .time_axis import Time
 

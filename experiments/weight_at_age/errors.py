@@ -2,7 +2,7 @@
 
     log observed ~ Normal(log predicted, K)
 
-K has the terms of calib/departures, as a forecast's has. Its settings are estimated from the rows in use by restricted
+K has the terms of forecast/departures, as a forecast's has. Its settings are estimated from the rows in use by restricted
 likelihood, which does not depend on the levels. So they are found once, and a fit is generalised least squares. K is
 the mean over draws of the settings, so that their uncertainty widens the intervals.
 """
@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...calib.departures.conditioning import SETTINGS_DRAWN, sizes_of
-from ...calib.departures.covariance import variances_of
-from ...calib.departures.estimation import Settings, estimated
-from ...calib.departures.terms import OF_SIZES, STATES, Terms
 from ...calib.problem.error_models.base import Batched, Departures, ResidualErrors, Rows, Standardised
 from ...calib.problem.parameters import Values
+from ..forecast.departures.conditioning import SETTINGS_DRAWN, sizes_of
+from ..forecast.departures.covariance import variances_of
+from ..forecast.departures.estimation import Settings, estimated
+from ..forecast.departures.terms import OF_SIZES, STATES, Terms
 from ..forecast.known import Known
 from ..forecast.outlook import MOST_ROWS
 from ..forecast.places import places_of

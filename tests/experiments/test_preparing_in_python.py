@@ -22,7 +22,7 @@ def test_it_gives_the_table_that_the_command_writes(tmp_path):
     [
         (lambda: prepare("fsh", CATCH), "fish"),
         (lambda: prepare("fish", CATCH, aged=CATCH), 'aged has no meaning for "fish"'),
-        (lambda: import_data("ices", "a", "b"), "give drivers"),
+        (lambda: import_data("fb4", "a", "b"), "give design"),
         (lambda: import_data("mackerel", "a", "b", species=1), "species has no meaning"),
     ],
 )

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from sandeel.calib.departures.coefficients import belief_in, drawn_coefficients, effect_of
-from sandeel.calib.departures.conditioning import conditioned
-from sandeel.calib.departures.estimation import estimated
-from sandeel.calib.departures.terms import OF_SIZES, Places, Terms
+from sandeel.experiments.forecast.departures.coefficients import belief_in, drawn_coefficients, effect_of
+from sandeel.experiments.forecast.departures.conditioning import conditioned
+from sandeel.experiments.forecast.departures.estimation import estimated
+from sandeel.experiments.forecast.departures.terms import OF_SIZES, Places, Terms
 
 
 def yearly_places(n_years, n_ages=3, count=np.nan, known_error=0.0):
