@@ -127,7 +127,9 @@ def with_method(problem: Problem, forecasters: Sequence[Forecaster], notes: Sequ
 
 
 def _later_rows(known: Known, asked: Asked) -> pd.DataFrame:
-    rows = wanted_rows(known, chosen_times(known, asked.dates, asked.years))
+    rows = wanted_rows(known, chosen_times(known, asked.dates, asked.years), in_own_seasons=not asked.dates)
+    if rows.empty:
+        raise InputError("No series is still going then, or old enough to have been surveyed. Give another date.")
     if known.mechanism:
         rows = pd.concat([rows, known.mechanism.unmeasured_rows(rows)])
     return rows.sort_values(known.time.column, kind="stable")

@@ -16,6 +16,7 @@ _FIRST_QUANTITIES = ["weight", "length", "reserve_ratio", "abundance"]
 # A rule must do this much better over so many forecasts before it is more than luck.
 _CLEARLY = 0.85
 _FEWEST_TO_JUDGE = 10
+_NEGLIGIBLE_MISS = 0.001
 
 
 def in_a_sentence(method: str) -> str:
@@ -70,6 +71,7 @@ def _in_order(column: pd.Series) -> pd.Series:
 
 def beaten_doubts(record: pd.DataFrame) -> list[Doubt]:
     is_beaten = (record["miss"] < _CLEARLY * record["model_miss"]) & (record["n"] >= _FEWEST_TO_JUDGE)
+    is_beaten &= record["model_miss"] > _NEGLIGIBLE_MISS
     subject = [name for name in ("study", "quantity") if name in record]
     best = record[is_beaten].sort_values("miss").drop_duplicates(subject)
     if best.empty:

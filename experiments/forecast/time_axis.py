@@ -53,9 +53,8 @@ class TimeAxis(NamedTuple):
         return self.years(times) if self.is_yearly else np.unique(self.as_numbers(times), return_inverse=True)[1]
 
     def apart_in_year(self, first: pd.Series, second: pd.Series) -> np.ndarray:
-        """(first, second): as a share of a year, the short way round."""
-        gaps = np.abs(self.share_of_year(first)[:, None] - self.share_of_year(second))
-        return np.minimum(gaps, 1 - gaps)
+        """(first, second): as a share of a year. It does not go round the year's end, where the fish change age."""
+        return np.abs(self.share_of_year(first)[:, None] - self.share_of_year(second))
 
     def seasons(self, times: pd.Series, n_past: int) -> np.ndarray:
         """A label for each. The busiest time of year among the first `n_past` makes one season, and so on."""

@@ -78,12 +78,18 @@ def _recent(known: Known, rows: pd.DataFrame) -> pd.DataFrame:
     return rows[times > times.max() - _RECENT_YEARS]
 
 
-def wanted_rows(known: Known, times: Sequence[Time]) -> pd.DataFrame:
-    """For each time, a row for each series that is still going, at each age. It has the `keys` of what is known."""
+def wanted_rows(known: Known, times: Sequence[Time], in_own_seasons: bool) -> pd.DataFrame:
+    """For each time, a row for each series that is still going, at each age. It has the `keys` of what is known.
+
+    With `in_own_seasons`, a series has only the times of year at which it has lately been surveyed.
+    """
     rows = []
     for names, of_series in _still_going(known).groupby([*known.groups, "quantity"], sort=False, dropna=False):
         labels = dict(zip([*known.groups, "quantity"], names, strict=True))
+        surveyed_at = _recent(known, of_series)[known.time.column]
         for time in times:
+            if in_own_seasons and known.time.apart_in_year(surveyed_at, pd.Series([time])).min() > SEASON:
+                continue
             rows += [labels | row for row in _rows_at(known, of_series, time)]
     table = pd.DataFrame(rows, columns=known.keys)
     if table.empty:
@@ -96,9 +102,8 @@ def rows_between(known: Known, last: Time) -> pd.DataFrame:
     axis = known.time
     end, origin = axis.as_numbers(pd.Series([last, known.origin]))
     times = usual_times(known, math.ceil((end - origin) / known.step()))
-    return wanted_rows(
-        known, [time for time in times if end - axis.as_numbers(pd.Series([time]))[0] > SEASON * known.step()]
-    )
+    before = [time for time in times if end - axis.as_numbers(pd.Series([time]))[0] > SEASON * known.step()]
+    return wanted_rows(known, before, in_own_seasons=True)
 
 
 def _still_going(known: Known) -> pd.DataFrame:
@@ -126,17 +131,12 @@ def _rows_at(known: Known, past: pd.DataFrame, time: Time) -> list[dict[str, Any
         of_gear = past[past["gear"] == row["gear"]] if "gear" in past else past
         ages = np.unique(of_gear["age"])
     else:
-        ages = _ages_with_a_size(known, past, time)
+        ages = np.arange(past["age"].min(), past["age"].max() + 1)
+    # Fish that are then younger than any that has been caught may not even have hatched.
+    youngest = np.min(past["age"] + axis.share_of_year(past[axis.column]))
+    ages = ages[ages + axis.share_of_year(pd.Series([time]))[0] >= youngest - SEASON]
     year = axis.years(pd.Series([time]))[0]
     return [row | {"age": age, "year_class": year - age} for age in ages]
-
-
-def _ages_with_a_size(known: Known, past: pd.DataFrame, time: Time) -> np.ndarray:
-    """Every age up to the oldest, but for fish that are then younger than any that has been caught."""
-    axis = known.time
-    ages = np.arange(past["age"].min(), past["age"].max() + 1)
-    youngest = np.min(past["age"] + axis.share_of_year(past[axis.column]))
-    return ages[ages + axis.share_of_year(pd.Series([time]))[0] >= youngest - SEASON]
 
 
 def _nearest_gear(known: Known, past: pd.DataFrame, time: Time) -> str:

@@ -94,7 +94,7 @@ def worlds_of(
     at_best = _filled(at_best, otherwise=_filled(expected, np.nan))
     expected = _filled(expected, otherwise=at_best)
     if parameters.are_about_best:
-        expected = expected + np.mean(at_best - expected, axis=(0, 1))
+        expected = expected + np.median(at_best - expected, axis=(0, 1))
 
     future_means = at_best.mean(axis=1, keepdims=True) + np.zeros_like(at_best)
     n_years = expectation.n_past_years

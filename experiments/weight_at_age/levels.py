@@ -56,9 +56,13 @@ class Levels:
         return np.column_stack([of_levels, *self._columns.values()]).astype(float)
 
     def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
-        levels = np.hstack([values[name] for name in self._level_names])
         effects = sum(values[name] * column for name, column in self._columns.items())
-        return levels[..., self._level_of_row] * np.exp(effects)
+        return self.in_a_usual_year(values) * np.exp(effects)
+
+    def in_a_usual_year(self, values: Mapping[str, Any]) -> np.ndarray:
+        """Each row's level, with every covariate at its mean."""
+        levels = np.hstack([values[name] for name in self._level_names])
+        return levels[..., self._level_of_row]
 
 
 def _level_names(surveyed: pd.DataFrame) -> pd.Series:

@@ -21,20 +21,20 @@ class Outputs:
 
     def __call__(self, values: Values) -> Tables:
         rows = self._surveyed
-        usual = self._levels(values)
+        predicted = self._levels(values)
         smoothed = np.empty(len(rows))
         parts = []
         for quantity, fields in self._fields.items():
             is_of_it = (rows["quantity"] == quantity).to_numpy()
             field = fields.from_rows(np.ones(is_of_it.sum(), bool))
-            departures = np.log(rows["observed"].to_numpy() / usual)[is_of_it]
+            departures = np.log(rows["observed"].to_numpy() / predicted)[is_of_it]
             states = field.of_states @ np.linalg.solve(field.covariance, departures)
-            smoothed[is_of_it] = usual[is_of_it] * np.exp(states)
+            smoothed[is_of_it] = predicted[is_of_it] * np.exp(states)
             parts += [(quantity, *part) for part in _parts(field)]
         at_age = rows.set_index(["quantity", "date", "gear", "age"])[["season", "observed"]]
         departures_table = pd.DataFrame(parts, columns=["quantity", "part", "size_pct", "lasts_years"])
         return {
-            "at_age": at_age.assign(level=usual, smoothed=smoothed),
+            "at_age": at_age.assign(level=self._levels.in_a_usual_year(values), smoothed=smoothed),
             "departures": departures_table.set_index(["quantity", "part"]),
         }
 

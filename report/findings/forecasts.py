@@ -69,7 +69,7 @@ def _digits(row: pd.Series) -> int:
 def _belief(run: Run, topic: Topic) -> str:
     weight = _first_rows(run, topic)["model_weight"]
     if not weight.any():
-        return f"That forecast of {topic.in_words(run)} is from the surveys alone, with no model of the fish."
+        return f"That forecast of {topic.in_words(run)} uses no model of the fish."
     return (
         f"By the past surveys of {topic.in_words(run)}, {weight[weight > 0].mean():.0%} of what the model adds to them"
         " can be believed, and the forecast takes that much."

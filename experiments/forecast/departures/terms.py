@@ -176,8 +176,7 @@ class Terms:
         places = self._places
         bias = (_same(places.gear) & _same(places.group)).astype(float)
         if places.share_of_year is not None:
-            around_the_year = np.cos(2 * np.pi * _gaps(places.share_of_year)) - 1
-            bias *= np.exp(around_the_year / (2 * np.pi * SEASON) ** 2)
+            bias *= np.exp(-((_gaps(places.share_of_year) / SEASON) ** 2) / 2)
         if places.age is not None:
             bias *= (1 + _same(places.age)) / 2
         yield Term("bias", self._sized("bias", size / 2), pattern=bias)

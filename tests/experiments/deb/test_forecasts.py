@@ -331,5 +331,6 @@ def test_a_plus_group_is_forecast_from_its_surveys_and_ends_each_seasons_matrix(
     pd.DataFrame({"date": dates, "gear": "trawl", "age": 5, "weight_g": 30.0}).to_csv(example / "plus_group.csv")
     run = load_study(example).forecast(at={}, out=tmp_path / "run")
     assert run.tables["weight_g_at_age_06-15"]["5"].tolist() == pytest.approx([30], rel=0.15)
+    assert [name for name in run.tables if "abundance" in name] == ["abundance_at_age"], "only the trawl counts fish"
     assert "0" not in run.tables["weight_g_at_age_03-20"], "they have yet to hatch"
     assert "Age 5 is a plus group" in (tmp_path / "run/weight_kg_at_age_06-15.dat").read_text()

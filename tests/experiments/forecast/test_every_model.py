@@ -256,4 +256,4 @@ def test_a_joint_study_forecasts_each_member_with_its_own_values(stock, tmp_path
 def test_a_model_with_no_way_to_run_ahead_is_forecast_from_its_observations_and_says_so(tmp_path):
     folder = init_study(tmp_path / "study", "overwintering")
     result = succeeds("forecast", folder, "--out", tmp_path / "run")
-    assert "from the surveys alone" in result
+    assert "uses no model of the fish" in result

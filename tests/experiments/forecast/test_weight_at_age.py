@@ -135,6 +135,16 @@ def test_ages_and_years_with_gaps_are_forecast_and_too_few_years_are_refused(bar
         load_study(bare, fish=fish.query("date > '2019'"))
 
 
+def test_december_and_january_are_not_one_season_since_the_fish_change_age(bare):
+    fish = fish_of(bare)
+    is_odd_year = fish["date"].str[:4].astype(int) % 2 == 1
+    year = fish["date"].str[:4].astype(int) - is_odd_year
+    dates = year.astype(str) + np.where(is_odd_year, "-12-28", "-01-04")
+    shifted = fish.assign(date=dates, age=fish["age"] - is_odd_year)
+    estimates = fit(load_study(bare, fish=shifted).problem()).parameters
+    assert estimates["weight[age 1 on 12-28]"] == pytest.approx(estimates["weight[age 2 on 01-04]"], rel=0.06)
+
+
 def test_a_plus_group_is_kept_however_it_is_typed(bare):
     clean = fish_of(bare).drop(columns="count")
     expected = forecast_of(bare, fish=clean)["median"]
