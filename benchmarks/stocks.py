@@ -17,7 +17,7 @@ from common import COMMAND, shared
 from joblib import Parallel, delayed
 
 from sandeel.experiments import import_data, init_study, load_study
-from sandeel.experiments.forecast import outlook
+from sandeel.experiments.forecast import measured
 from sandeel.experiments.forecast.departures import terms
 
 YEARS = 15
@@ -65,7 +65,7 @@ def real_scores(changes: dict[str, float]) -> pd.DataFrame:
     habits = {name: factor * getattr(terms.OF_SIZES, name) for name, factor in changes.items() if name.islower()}
     constants = {name: factor * getattr(terms, name) for name, factor in changes.items() if name.isupper()}
     stocks = pd.read_csv(shared("data/weights_at_age/stocks.csv")).groupby("stock")
-    with patch.dict(vars(terms), constants), patch.object(outlook, "OF_SIZES", terms.OF_SIZES._replace(**habits)):
+    with patch.dict(vars(terms), constants), patch.object(measured, "OF_SIZES", terms.OF_SIZES._replace(**habits)):
         return pd.DataFrame({name: scores_of(record_of(rows)) for name, rows in stocks}).T
 
 

@@ -8,7 +8,7 @@ wanted.py        chooses the rows to forecast
 worlds.py        runs the model under many parameters and drivers
 expectation.py   splits what it expects into parts that may or may not be believed
 covariates.py    adds yearly covariates
-outlook.py       learns all the rest from the past surveys, by departures/, and draws what is to come
+measured.py      learns all the rest from the past surveys, by departures/, and draws what is to come
 
-ahead.py and rolling.py make runs of that.
+forecaster.py joins those steps. ahead.py makes a run of them, and rolling.py makes one of past forecasts (hindcasts.py).
 """

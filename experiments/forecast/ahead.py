@@ -20,14 +20,14 @@ from ...calib.execution.start_values import (
     is_posterior,
     values_of,
 )
-from ...calib.problem import Tables
 from ...calib.results.run import as_run, read_record
 from ...calib.results.summaries import ForecastSummary
 from ...observations import Findings, InputError
 from .first_fit import first_fit
 from .forecaster import Forecaster
 from .known import Known, Subject
-from .matrices import matrices_of
+from .matrices import Matrices, matrices_of
+from .outlook import Outlook
 from .record import beaten_doubts
 from .results import forecast_tables, joined
 from .wanted import chosen_times, wanted_rows
@@ -87,31 +87,38 @@ def forecast_run(
                 parameters = parameters_of(problem, at, n_draws, job)
             doubts += inherited_doubts(at, problem) + _without_errors(problem, at, parameters)
 
-        by_label: dict[str, Tables] = {}
-        matrices: Tables = {}
-        files: dict[str, str] = {}
+        outlooks = []
         for forecaster in forecasters:
-            known, label, _ = forecaster.subject
             outlook, of_model = forecaster.outlook(parameters, n_draws, job)
+            outlooks.append(outlook)
             doubts += of_model
-            by_label[label] = forecast_tables(known, forecaster.later, outlook)
-            made = matrices_of(known, by_label[label]["forecast"], f"{problem.about.title} {label}")
-            prefix = f"{label}_" if label else ""
-            matrices |= {prefix + name: table for name, table in made.tables.items()}
-            files |= {prefix + name: text for name, text in made.files.items()}
-        tables = joined(by_label) | matrices
+        tables, files = _results(forecasters, outlooks, problem.about.title)
         if earlier:
             tables["record"] = earlier.tables["record"]
-            doubts += beaten_doubts(tables["record"])
-        latest = subjects[0].known
+            doubts += beaten_doubts(tables["record"]) + [doubt for doubt in earlier.doubts if doubt.code == "outdated"]
+        first = subjects[0].known
         summary = ForecastSummary(
-            origin=latest.time.named(latest.origin),
+            origin=first.time.named(first.origin),
             dates=dates,
             from_posterior=bool(mechanisms) and is_posterior(at),
             draws=len(parameters.draws),
             has_model=bool(mechanisms),
         )
         return job.finish(parameters.best, summary, tables, list(dict.fromkeys(doubts)), exports=files)
+
+
+def _results(forecasters: Sequence[Forecaster], outlooks: Sequence[Outlook], title: str) -> Matrices:
+    """Every table, and the Lowestoft files. A joint study's members share all their tables but the matrices."""
+    by_label = {}
+    matrices = Matrices({}, {})
+    for forecaster, outlook in zip(forecasters, outlooks, strict=True):
+        known, label, _ = forecaster.subject
+        by_label[label] = forecast_tables(known, forecaster.later, outlook)
+        made = matrices_of(known, by_label[label]["forecast"], f"{title} {label}")
+        prefix = f"{label}_" if label else ""
+        matrices.tables.update({prefix + name: table for name, table in made.tables.items()})
+        matrices.files.update({prefix + name: text for name, text in made.files.items()})
+    return matrices._replace(tables=joined(by_label) | matrices.tables)
 
 
 def with_method(problem: Problem, forecasters: Sequence[Forecaster], notes: Sequence[str] = ()) -> Problem:

@@ -11,8 +11,10 @@ from ...calib.execution.job import Job
 from ...calib.problem.parameters import Values
 from ...observations import Findings
 from .covariates import later_covariates
-from .known import Subject
-from .outlook import Evidence, Outlook, outlook_of
+from .known import Known, Subject
+from .measured import of_measured
+from .outlook import DRAWS, SOURCES, Evidence, Outlook
+from .unmeasured import of_unmeasured
 from .worlds import Parameters, count_of_runs, worlds_of
 
 HOW = (
@@ -78,3 +80,38 @@ class Forecaster:
             evidence = Evidence(worlds, self._expectation.loans(self.subject.own_values(parameters.best)))
             doubts = self._expectation.doubts(worlds.is_missing)
         return outlook_of(self.subject.known, self.later, evidence, job.record["seed"]), doubts
+
+
+def outlook_of(known: Known, later: pd.DataFrame, evidence: Evidence, seed: int) -> Outlook:
+    """One quantity at a time."""
+    outlook = Outlook(
+        true=np.full((DRAWS, len(later)), np.nan),
+        surveyed=np.full((DRAWS, len(later)), np.nan),
+        variances=np.zeros((len(SOURCES), len(later))),
+        model_weight=np.zeros(len(later)),
+        lasting={},
+        effects=[],
+    )
+    by_quantity = later.groupby("quantity", sort=False).indices
+    measured = set(known.surveyed["quantity"])
+    for name, places in by_quantity.items():
+        if name in measured:
+            part, has_level = of_measured(known, str(name), later, places, evidence, seed)
+            _put(outlook, places, part)
+            if not has_level.all():
+                rest = places[~has_level]
+                from_surveys_alone, _ = of_measured(known, str(name), later, rest, Evidence(), seed)
+                _put(outlook, rest, from_surveys_alone._replace(lasting={}))
+    for name, places in by_quantity.items():
+        if name not in measured and evidence.worlds and not known.quantity(str(name)).is_number:
+            _put(outlook, places, of_unmeasured(known, str(name), later, places, evidence, outlook))
+    return outlook
+
+
+def _put(whole: Outlook, places: np.ndarray, part: Outlook) -> None:
+    whole.true[:, places] = part.true
+    whole.surveyed[:, places] = part.surveyed
+    whole.variances[:, places] = part.variances
+    whole.model_weight[places] = part.model_weight
+    whole.lasting.update(part.lasting)
+    whole.effects.extend(part.effects)

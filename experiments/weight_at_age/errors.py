@@ -19,7 +19,7 @@ from ..forecast.departures.covariance import variances_of
 from ..forecast.departures.estimation import Settings, estimated
 from ..forecast.departures.terms import OF_SIZES, STATES, Terms
 from ..forecast.known import Known
-from ..forecast.outlook import MOST_ROWS
+from ..forecast.measured import MOST_ROWS
 from ..forecast.places import places_of
 
 

@@ -12,7 +12,7 @@ from sandeel.calib import CalibrationError, fit, open_run, sample, simulate
 from sandeel.calib.methods.fit import fit_within
 from sandeel.experiments import init_study, load_study
 from sandeel.experiments.deb.predictor import Predictor
-from sandeel.experiments.forecast import first_fit, rolling
+from sandeel.experiments.forecast import first_fit, hindcasts
 from sandeel.experiments.forecast.forecaster import Forecaster
 
 
@@ -214,7 +214,7 @@ def test_a_year_whose_refit_is_refused_is_left_out_of_the_record(nearly_known, m
             raise CalibrationError("There are too few observations.")
         return fit_within(job, problem, *arguments)
 
-    monkeypatch.setattr(rolling, "fit_within", fit_from_2016)
+    monkeypatch.setattr(hindcasts, "fit_within", fit_from_2016)
     run = load_study(nearly_known).validate(rolling=2, budget=400, progress=False)
     assert "Before 2016: There are too few observations." in doubts_in(run)["years-not-forecast"]
     assert set(run.tables["past_forecasts"]["date"].dt.year) == {2017}
