@@ -2,9 +2,9 @@
 
     log observed ~ Normal(log predicted, K)
 
-K has the terms of forecast/departures, as a forecast's has. Its settings are estimated from the rows in use by restricted
-likelihood, which does not depend on the levels. So they are found once, and a fit is generalised least squares. K is
-the mean over draws of the settings, so that their uncertainty widens the intervals.
+K has the same terms as a forecast's. Its settings are estimated from the rows in use by restricted likelihood, which
+does not depend on the levels. So they are found once, and a fit is generalised least squares. K is the mean over
+draws of the settings, so that their uncertainty widens the intervals.
 """
 
 from functools import cached_property, reduce

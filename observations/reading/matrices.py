@@ -128,9 +128,9 @@ def from_matrix(
         year = position_of(long, "year")
         long.body[year] = long.body[year].str.extract(YEAR)[0]
     if keeps_plus_group:
-        ages = position_of(long, "age")
-        assert ages is not None  # they are either across or down
-        return _without_missing(with_plus_group_as_age(long, ages, notes), notes)
+        of_ages = position_of(long, "age")
+        assert of_ages is not None  # they are either across or down
+        return _without_missing(with_plus_group_as_age(long, of_ages, notes), notes)
     return _without_missing(_without_plus_group(long, plus_group, notes), notes)
 
 
