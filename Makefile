@@ -64,6 +64,7 @@ statistics: $(VENV)/.dev
 	$(BIN)/python benchmarks/verdicts.py
 	$(BIN)/python benchmarks/held_out.py
 	$(BIN)/python benchmarks/rolling.py
+	$(BIN)/python benchmarks/stocks.py
 	$(BIN)/python benchmarks/next_measurement.py
 	$(BIN)/python benchmarks/abc_widths.py
 	$(BIN)/python benchmarks/groups.py

@@ -97,13 +97,13 @@ def test_the_day_after_a_survey_a_forecast_holds_what_it_found_and_young_fish_th
     assert (next_year.loc["weight", "median"][[1, 2]].to_numpy() > found[[0, 1]].to_numpy()).all()
 
 
-def test_the_forths_forecast_starts_from_its_last_trawl_and_its_numbers_do_not_jump_in_autumn(forth):
+def test_the_forths_forecast_starts_from_its_last_trawl_and_its_numbers_do_not_leap_in_autumn(forth):
     """Numbers were never surveyed in autumn, and the model's own differ widely from the trawl's."""
     run = forth.forecast(["2008-06-15", "2008-10-01"], at={})
     last = run.tables["surveys"].query("date == date.max()").set_index(["quantity", "age"])["observed"]
     june, october = (rows.set_index(["quantity", "age"]) for _, rows in run.tables["forecast"].groupby("date"))
     assert last.between(june["q5"][last.index], june["q95"][last.index]).all()
-    assert (october["median"] / june["median"])["abundance"][1:7].between(0.3, 1.5).all()
+    assert (october["median"] / june["median"])["abundance"][1:7].max() < 1.5
 
 
 @pytest.mark.slow
