@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from sandeel.experiments import InputError, init_study, load_study, prepare
-from sandeel.experiments.deb.forecast.futures import read_ensemble
+from sandeel.experiments.deb.forecast.futures import read_futures
 from sandeel.experiments.mackerel.scenarios.presence import Presence
 from sandeel.experiments.mackerel.scenarios.ricker import RickerFit
 from sandeel.experiments.study.parameter_files import read_parameters
@@ -152,7 +152,7 @@ KINDS = [
     Kind(
         "ensemble",
         "temp_c",
-        lambda folder, path: numbers_in(*read_ensemble([path], Findings()).values()),
+        lambda folder, path: numbers_in(*read_futures([path], Findings()).values()),
         table=DRIVERS,
         keeps_apart=True,
     ),
