@@ -10,5 +10,5 @@ expectation.py   splits what it expects into parts that may or may not be believ
 covariates.py    adds yearly covariates
 measured.py      learns all the rest from the past surveys, by departures/, and draws what is to come
 
-forecaster.py joins those steps. ahead.py makes a run of them, and rolling.py makes one of past forecasts (hindcasts.py).
+forecaster.py joins those steps. ahead.py makes a run of them, and rolling.py makes one of many hindcasts.
 """
