@@ -64,6 +64,10 @@ _PAPERS = {
     " yellow perch (Perca flavescens) and walleye (Stizostedion vitreum vitreum). J Fish Res Board Can 34:1922-1935.",
     "Deslauriers et al. 2017": "Deslauriers D, Chipps SR, Breck JE, Rice JA, Madenjian CP (2017) Fish Bioenergetics"
     " 4.0: an R-based modeling application. Fisheries 42:586-596.",
+    "Dormand & Prince 1980": "Dormand JR, Prince PJ (1980) A family of embedded Runge-Kutta formulae. J Comput Appl"
+    " Math 6:19-26.",
+    "Steinebach 2023": "Steinebach G (2023) Construction of Rosenbrock-Wanner method Rodas5P and numerical benchmarks"
+    " within the Julia Differential Equations package. BIT Numer Math 63:27.",
 }
 
 
@@ -80,7 +84,7 @@ def _published(name: str, summary: str, study_class: str, *citations: str) -> Mo
 
 
 ModelName = Literal[
-    "deb", "growth", "overwintering", "mackerel", "wisconsin", "weight-at-age", "python", "command", "joint"
+    "deb", "growth", "overwintering", "mackerel", "wisconsin", "weight-at-age", "ode", "python", "command", "joint"
 ]
 MODELS: dict[str, Model] = {
     "deb": _published("deb", "the sandeel energy budget", "EnergyBudgetStudy", "MacDonald et al. 2018"),
@@ -103,6 +107,13 @@ MODELS: dict[str, Model] = {
         f"{__package__}.weight_at_age.study:WeightAtAgeStudy",
         _EXAMPLES / "weight_at_age",
         report="sandeel.report.models.weight_at_age:REPORT",
+    ),
+    "ode": Model(
+        "differential equations of your own",
+        f"{__package__}.ode.study:OdeStudy",
+        _EXAMPLES / "ode",
+        report="sandeel.report.models.ode:REPORT",
+        references={citation: _PAPERS[citation] for citation in ("Dormand & Prince 1980", "Steinebach 2023")},
     ),
     "python": Model("a function of your own", f"{__package__}.own.study:PythonStudy", _EXAMPLES / "python"),
     "command": Model(
@@ -204,8 +215,8 @@ def init_study(path: str | Path, model: ModelName | str = "deb") -> Path:
     Args:
         path: A new or empty folder.
         model: Which model's example: "deb" (the energy budget), "growth", "overwintering", "mackerel",
-            "wisconsin" or "weight-at-age". Or a model of your own to edit: "python", or "command" for any program. Or
-            "joint", for two studies in one fit.
+            "wisconsin" or "weight-at-age". Or a model of your own to edit: "ode" for differential equations,
+            "python", or "command" for any program. Or "joint", for two studies in one fit.
 
     Returns:
         The folder. Replace its tables, and open it with `load_study`.

@@ -46,3 +46,8 @@ def kernel(function: Function) -> Function:
 def lean(function: Function) -> Function:
     """An inlined helper that Python can call too. It may not allocate, and so pays nothing to count references."""
     return njit(error_model="numpy", forceinline=True, _nrt=False)(function)
+
+
+def unwrapped(function: Function) -> Function:
+    """A long helper that only kernels call. It is compiled once, and is not copied into each of them."""
+    return njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)

@@ -29,6 +29,7 @@ def chart(title: str, caption: str, needs: str = "") -> Callable[[Callable[[Run]
 class ModelReport(NamedTuple):
     charts: Sequence[Chart] = ()
     writers: Mapping[str, Callable[[pd.DataFrame], list[str]]] = {}  # of findings, by the table that each reads
+    opening: Callable[[Run], list[str]] = lambda run: []  # what a run says of the fish, before any of its findings
     meanings: Path | None = None  # a table of name, unit and meaning, with a row for each family of parameters
     match: Chart | None = None  # in place of observed against predicted
     fit_charts: Sequence[Chart] = ()  # to follow that

@@ -63,6 +63,7 @@ class Evaluator:
         if_long: What to advise if the budget would take hours. With none, there is no such warning.
         kept: Entries for the run's record.
         own_ledger: The model's calls outside any task. They are made again on resuming, and so are not saved.
+        warned: The codes of the warnings that did not wait for the end of the run.
     """
 
     def __init__(
@@ -81,6 +82,7 @@ class Evaluator:
         self.if_long = ""
         self.kept: dict[str, Any] = {}
         self.own_ledger = Ledger()
+        self.warned: set[str] = set()
 
         self._whole_budget = budget
         self._pool = pool
@@ -248,7 +250,13 @@ class Evaluator:
         hours = pace * (self._whole_budget - self.used) / self._workers / 3600
         if hours > _LONG_HOURS:
             text = f"The model takes {pace:.2g} s a run, so this may take up to {hours:,.0f} hours. {advice}"
-            warn(Doubt("slow-model", text))
+            self.warn_now(Doubt("slow-model", text))
+
+    def warn_now(self, doubt: Doubt) -> None:
+        """For what a user would want to stop a long run for. Each kind is said once."""
+        if doubt.code not in self.warned:
+            self.warned.add(doubt.code)
+            warn(doubt)
 
     def _saved_steps(self, batch: int, tasks: Sequence[Task]) -> dict[int, Step]:
         """A batch's steps in the checkpoint, by place. With `overwrite`, those of a changed model are dropped."""

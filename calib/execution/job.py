@@ -139,7 +139,8 @@ def start_job(
         yield job
     # Only now, so that a filter which makes warnings errors loses no work.
     for doubt in job.doubts:
-        warn(doubt)
+        if doubt.code not in evaluator.warned:
+            warn(doubt)
 
 
 @contextmanager

@@ -22,6 +22,7 @@ class HoldOut(NamedTuple):
     inputs: np.ndarray | bool = False  # observations that the model also starts from, which are never left out
     narrow: Callable[[Problem], Problem] | None = None  # as for `validate`
     groupings: Sequence[str] = ("year", "year_class", "age", "gear", "season", "month", "date")
+    time: str | None = None  # a column whose times take the place of years, where there are too few of those
 
     def folds(self, observations: pd.DataFrame, leave_out: str, years: int) -> dict[str, np.ndarray]:
         """The last `years` with data as one fold, or each value of a column as its own."""
@@ -32,7 +33,11 @@ class HoldOut(NamedTuple):
             observations = observations.assign(year=calendar_years)
         columns = {name.replace("_", "-"): name for name in ("year", *self.groupings) if name in observations}
         leave_out = leave_out.replace("_", "-")
-        if leave_out == "last-years" and "year" not in observations:
+        if self.time and (calendar_years is None or calendar_years.nunique() <= years):
+            steps = observations[self.time]
+        else:
+            steps = observations.get("year")
+        if leave_out == "last-years" and steps is None:
             raise CalibrationError(
                 "The observations have no year or date. Leave out each value of another column in turn, as with"
                 f" `leave_out='{next(iter(columns), 'site')}'`."
@@ -43,8 +48,8 @@ class HoldOut(NamedTuple):
         elif years < 1:
             raise CalibrationError(f"years is {years}. Leave out 1 or more.")
         else:
-            first = np.unique(observations["year"].dropna())[-years:][0]
-            folds = {f"from {label_of(first)}": (observations["year"] >= first).to_numpy()}
+            first = sorted(steps.dropna().unique())[-years:][0]
+            folds = {f"from {label_of(first)}": (steps >= first).to_numpy()}
         folds = {name: rows & ~np.asarray(self.inputs) for name, rows in folds.items()}
         return {name: rows for name, rows in folds.items() if rows.any()} or folds
 

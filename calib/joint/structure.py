@@ -54,7 +54,7 @@ def joint_structure(members: Sequence[Member], families: Sequence[Family]) -> St
         inputs.append(np.broadcast_to(structure.inputs, len(member.problem.observations)))
         for name, driver in structure.drivers.items():
             model_under = partial(_model_under, members, member, driver)
-            drivers[f"{member.label} {name}"] = Driver.of_model(driver.series, model_under, driver.in_degrees)
+            drivers[f"{member.label} {name}"] = driver.with_model(model_under)
     can_narrow = any(member.problem.structure.narrow for member in members)
     criterion, question = _criterion(members)
     return Structure(

@@ -9,7 +9,7 @@ from ..execution.evaluator import Evaluator
 from .costs import descent_cost, shortest_descent
 from .landscape import Landscape
 from .levenberg_marquardt import descend
-from .roughness import is_rough, roughness_cost, slopes_suffice
+from .roughness import is_rough, rough_doubts, roughness_cost, slopes_suffice
 from .screening import screen
 from .search import Found, Search, best_of, is_clearly_better, run_searches
 from .settings import SEARCH
@@ -67,7 +67,11 @@ class Descents:
             self._last_tested = best
             self._were_rough.append(is_rough(self._landscape, best.point, self._evaluator))
         is_rough_at_best = bool(self._were_rough) and self._were_rough[-1]
-        return is_rough_at_best and self._were_rough.count(False) < 2
+        if not is_rough_at_best or self._were_rough.count(False) >= 2:
+            return False
+        for doubt in rough_doubts(self._landscape.problem):
+            self._evaluator.warn_now(doubt)
+        return True
 
     def go_on(self) -> bool:
         """One more round, if there is budget for it."""

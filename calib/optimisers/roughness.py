@@ -15,7 +15,9 @@ from functools import partial
 import numpy as np
 
 from ..curvature.differences import DIFFERENCE_STEP, NARROW_STEP, Batch, Slopes, local_slopes, secants
+from ..errors import Doubt
 from ..execution.evaluator import Evaluator
+from ..problem import Problem
 from .landscape import Landscape, misfit_of
 from .search import Found, as_good_as_best
 from .settings import SEARCH
@@ -52,6 +54,18 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
     total = criterion.total(np.nan_to_num(here))
     noticeable_squares = criterion.squares_at(total + criterion.noticeable(total)) - criterion.squares_at(total)
     return _acts_in_steps(batch, point, here, is_level, noticeable_squares)
+
+
+def rough_doubts(problem: Problem) -> list[Doubt]:
+    """What to say of a problem whose error has turned out rough, if its user can do anything about that."""
+    offers = problem.structure.offers
+    if problem.kind.is_always_rough or not offers.is_users_model:
+        return []
+    text = (
+        "The model's predictions change in small jumps with its parameters. A fit then takes many times as long, and"
+        f" its intervals are approximate. {offers.rough_remedy}"
+    )
+    return [Doubt("rough-model", text)]
 
 
 def slopes_suffice(landscape: Landscape, found: Sequence[Found]) -> bool:

@@ -1,5 +1,6 @@
 """A series that drives a model, and placebos for it: series that look alike, but hold nothing of the real years."""
 
+import copy
 import hashlib
 from collections.abc import Callable
 from functools import partial
@@ -47,6 +48,12 @@ class Driver:
         driver = cls(series, model_under, in_degrees)
         driver.model_under = model_under
         return driver
+
+    def with_model(self, model_under: Callable[[Any], ForwardModel]) -> "Driver":
+        """The same series, driving another model."""
+        other = copy.copy(self)
+        other.model_under = model_under
+        return other
 
     def fingerprint(self) -> str:
         """A hash of the series."""

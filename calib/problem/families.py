@@ -112,12 +112,12 @@ def _labels_in_column(table: pd.DataFrame, column: str, user: str) -> tuple[np.n
     except TypeError:  # as for dates among numbers
         codes, levels = pd.factorize(values)
     # Levels that read alike, such as 7 and "7", become one label.
-    texts = pd.Series([_as_label(level) for level in levels], dtype=object)
+    texts = pd.Series([as_label(level) for level in levels], dtype=object)
     merged, labels = pd.factorize(texts)
     return merged[codes], labels.tolist()
 
 
-def _as_label(value: object) -> str:
+def as_label(value: object) -> str:
     """A cell as it stands in a member's name: 7.0 as "7", and a date without the time at midnight."""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))

@@ -16,6 +16,10 @@ class Offers(NamedTuple):
     groupings: Mapping[str, str | Sequence[str]] | None = None
     limits: Mapping[str, tuple[float, float]] = {}  # by family of parameters, the ends that no bound may pass
     scatter_remedy: str = ""  # the model's own, for observations that scatter more than it allows
+    rough_remedy: str = (
+        "The likely cause is a solver's loose tolerance, or else rounding. Set the tolerance to 1e-8 or less. Or hand"
+        ' differential equations to model = "ode" (in Python, ode_problem), which solves them smoothly and quickly.'
+    )
 
     @property
     def is_users_model(self) -> bool:

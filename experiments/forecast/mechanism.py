@@ -15,6 +15,7 @@ from ...calib.predictive.new_members import with_new_members
 from ...calib.problem.parameters import Parameter, ParameterSpace, Values, split_name
 from ...calib.problem.sets import each_set
 from ...observations import Column, Findings, InputError, Layout
+from ...observations.reading.cells import plain_name
 from ...observations.reading.label_headers import population_kind
 from ...observations.reading.reader import grid_for, read_columns
 
@@ -82,24 +83,30 @@ def sequences_of_years(n_past: int, n_later: int, rng: np.random.Generator) -> n
 
 
 def read_ensemble(
-    files: Sequence[Path], time: Sequence[Column], read: Callable[[Path, dict[str, Any]], pd.DataFrame]
+    files: Sequence[Path],
+    time: Sequence[Column],
+    read: Callable[[Path, dict[str, Any]], pd.DataFrame],
+    labels: Collection[str] = (),
 ) -> dict[str, pd.DataFrame]:
     """By name, each member's table. A file is one member, or else has columns such as `member` that name them.
 
-    `read` takes a file, and the labels of the rows that are to be read from it.
+    `read` takes a file, and the labels of the rows that are to be read from it. The study's own `labels`, such as a
+    tank, name no members.
     """
     members = {}
     for file in files:
-        for where in _members_in(file, time):
+        for where in _members_in(file, time, labels):
             name = ", ".join([str(file), *(f"{header} {label}" for header, label in where.items())])
             members[name] = read(file, where)
     return members
 
 
-def _members_in(file: Path, time: Sequence[Column]) -> list[dict[str, Any]]:
+def _members_in(file: Path, time: Sequence[Column], not_members: Collection[str]) -> list[dict[str, Any]]:
     """The labels of each member, by header, from any columns such as member, model or scenario."""
     grid = grid_for(file, time, Layout(), [])
+    taken = set(map(plain_name, not_members))
     headers = [header for header in grid.header if population_kind(header) == "series"]
+    headers = [header for header in headers if plain_name(header) not in taken]
     if not headers:
         return [{}]
     labels = read_columns(grid, [Column(header, "text", is_label=True) for header in headers], Layout(), [])

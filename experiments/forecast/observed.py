@@ -11,7 +11,7 @@ from .known import QUANTITIES, Known, Quantity, in_order
 from .time_axis import TimeAxis
 
 # The headers that are taken for the time, in any case. The first that is there counts.
-_TIMES = ("date", "time", "year", "t", "day", "days", "week", "weeks", "month", "months", "hour", "hours", "age")
+TIME_HEADERS = ("date", "time", "year", "t", "day", "days", "week", "weeks", "month", "months", "hour", "hours", "age")
 # On a plain scale, departures are taken to be about this share of the observations' standard deviation.
 _USUAL_SHARE = 0.3
 
@@ -22,7 +22,7 @@ def time_column(table: pd.DataFrame, named: str | None = None) -> str | None:
     if named is not None:
         return named if named in usable else None
     by_plain_name = {header.casefold(): header for header in reversed(usable)}
-    return next((by_plain_name[name] for name in _TIMES if name in by_plain_name), None)
+    return next((by_plain_name[name] for name in TIME_HEADERS if name in by_plain_name), None)
 
 
 def known_of_observations(problem: Problem, named_time: str | None = None) -> Known:

@@ -99,7 +99,8 @@ class LaterRows:
             return [self._rows], ""
         names = in_words(self.drivers)
         if files:
-            ensemble = read_ensemble(files, [self._time_column()], partial(self._read, findings=findings))
+            read = partial(self._read, findings=findings)
+            ensemble = read_ensemble(files, [self._time_column()], read, self._labels)
             futures = [self._with_given(name, table) for name, table in ensemble.items()]
             return futures, f"Later values of {names} were from an ensemble of {len(futures)}."
 
@@ -121,8 +122,7 @@ class LaterRows:
             kind: Any = "number" if name in self._past and self._past[name].dtype.kind in "iuf" else "text"
             is_label = name in labels
             columns.append(Column(name, kind, optional=is_label, is_rare=is_label, is_label=kind == "text"))
-        chosen = {header: label for header, label in where.items() if header not in labels}
-        return read_table(file, columns, Layout(where=chosen), findings)
+        return read_table(file, columns, Layout(where=where), findings)
 
     def _with_given(self, name: str, given: pd.DataFrame) -> pd.DataFrame:
         """The later rows with the drivers of one member, matched by the time and by any labels that it has."""

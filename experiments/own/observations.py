@@ -1,7 +1,7 @@
 """A table of observations, with whatever other columns the model needs."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -43,21 +43,50 @@ def read_observations(
     columns that name `groups`, are numbers only if that loses nothing.
     """
     grid = grid_for(source, KNOWN, layout, findings.notes)
-    _check_headers(grid, layout.labels, "labels")
-    _check_headers(grid, layout.numbers, "numbers")
-    others = _other_columns(grid, layout, groups)
-    table = table_from(grid, (*KNOWN, *others), layout, findings)
+    table = _with_other_columns(grid, KNOWN, layout, findings, groups)
     table = leaving_out(table, table["observed"].isna(), "nothing was observed", findings.notes)
-    for column in others:
-        if column.kind == "number" and _are_integers(table[column.name]):
-            table[column.name] = table[column.name].astype(int)
-        elif column.kind == "date" and not layout.matrix:
-            _add_times_of_day(table, column.name, grid)
+    _restore_integers(table, KNOWN)
     for header in ("quantity", *groups):
         if header in table:
             labels = table[header].astype(str).unique()
             refuse_labels_alike(grid.name, header, labels, layout)
     return table.reset_index(drop=True)
+
+
+def read_any_table(
+    source: Source, expected: Sequence[Column], hints: Sequence[str], layout: ObservationsLayout, findings: Findings
+) -> pd.DataFrame:
+    """The `expected` columns that it has, and its others as `read_observations` reads them. The index is of rows.
+
+    The `hints` are further headers that it may have, which help to find its header row.
+    """
+    hinted = [Column(name, optional=True) for name in hints]
+    grid = grid_for(source, [*expected, *hinted], layout, findings.notes)
+    headers = {plain_name(header) for header in (*grid.header, *layout.columns)}
+    known = [column for column in expected if plain_name(column.name) in headers or not column.optional]
+    table = _with_other_columns(grid, known, layout, findings, ())
+    _restore_integers(table, known)
+    return table
+
+
+def _with_other_columns(
+    grid: Grid, known: Sequence[Column], layout: ObservationsLayout, findings: Findings, groups: Collection[str]
+) -> pd.DataFrame:
+    _check_headers(grid, layout.labels, "labels")
+    _check_headers(grid, layout.numbers, "numbers")
+    others = _other_columns(grid, known, layout, groups)
+    table = table_from(grid, (*known, *others), layout, findings)
+    for column in others:
+        if column.kind == "date" and not layout.matrix:
+            _add_times_of_day(table, column.name, grid)
+    return table
+
+
+def _restore_integers(table: pd.DataFrame, known: Sequence[Column]) -> None:
+    """Makes integers of the other columns that hold only whole numbers."""
+    for header in table.columns.difference([column.name for column in known]):
+        if table[header].dtype.kind == "f" and _are_integers(table[header]):
+            table[header] = table[header].astype(int)
 
 
 def _check_headers(grid: Grid, headers: Iterable[str], setting: str) -> None:
@@ -67,9 +96,11 @@ def _check_headers(grid: Grid, headers: Iterable[str], setting: str) -> None:
             raise no_such_column(grid, header, f"Correct the setting {setting}.")
 
 
-def _other_columns(grid: Grid, layout: ObservationsLayout, groups: Collection[str]) -> list[Column]:
-    """How to read each column that has a header and is none of the KNOWN ones."""
-    known_names = [column.name for column in KNOWN]
+def _other_columns(
+    grid: Grid, known: Sequence[Column], layout: ObservationsLayout, groups: Collection[str]
+) -> list[Column]:
+    """How to read each column that has a header and is none of the `known` ones."""
+    known_names = [column.name for column in known]
     known_headers = {plain_name(layout.columns.get(name, name)) for name in known_names}
     columns = []
     for position, header in zip(grid.body.columns, grid.header, strict=True):

@@ -46,7 +46,7 @@ class PythonFunction:
         return replace(self, observations=observations)
 
     def __call__(self, values: dict[str, float], *generator: Any) -> Any:
-        function = getattr(_loaded(self.script), self.name, None)
+        function = getattr(loaded(self.script), self.name, None)
         if not callable(function):
             raise CalibrationError(f"{self.script.path.name} has no function {self.name}. Correct its name in {FILE}.")
         try:
@@ -82,23 +82,28 @@ def named_function(folder: StudyFolder, key: str, setting: str, observations: pd
     file, _, name = setting.rpartition(":")
     if not file.endswith(".py") or not name.isidentifier():
         raise InputError(f'{FILE}, key {key}: it is "{setting}". Name a file and a function, as in "model.py:predict".')
+    script = read_script(folder, file)
+    if not may_define(script, name):
+        raise InputError(f"{FILE}, key {key}: {file} has no function {name}. Correct its name.")
+    return PythonFunction(script, name, observations)
+
+
+def read_script(folder: StudyFolder, file: str) -> Script:
+    """It is parsed, but not run."""
     path = folder.file(file).resolve()
     text = decode(read_bytes(path), file, folder.findings.notes)
     try:
-        tree = ast.parse(text)
+        ast.parse(text)
     except SyntaxError as error:
         raise InputError(f"{file}, line {error.lineno}: {error.msg}. Correct it.") from None
-    if not _may_define(tree, name):
-        raise InputError(f"{FILE}, key {key}: {file} has no function {name}. Correct its name.")
     for neighbour in sorted(folder.path.glob("*.py")):
         folder.file(neighbour.name)  # so that its hash is among the study's inputs
-    hashes = tuple(sorted(folder.inputs.items()))
-    return PythonFunction(Script(path, text, hashes), name, observations)
+    return Script(path, text, tuple(sorted(folder.inputs.items())))
 
 
-def _may_define(tree: ast.Module, name: str) -> bool:
+def may_define(script: Script, name: str) -> bool:
     """Whether the name appears in any definition, import or assignment, or could come with an `import *`."""
-    for node in ast.walk(tree):
+    for node in ast.walk(ast.parse(script.text)):
         for field in ("name", "asname", "id"):
             if getattr(node, field, None) in (name, "*"):
                 return True
@@ -106,7 +111,7 @@ def _may_define(tree: ast.Module, name: str) -> bool:
 
 
 @lru_cache(maxsize=4)
-def _loaded(script: Script) -> ModuleType:
+def loaded(script: Script) -> ModuleType:
     """Runs the script as a new module."""
     module = ModuleType(f"study_model_{abs(hash(script)):x}")
     module.__file__ = str(script.path)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,13 +13,14 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 from ...calib import CalibrationError, Driver, Likelihood, Objective, Output, Parameter, Problem
 from ...calib.errors import check_choice, suggestion
 from ...calib.hold_out.folds import HoldOut
+from ...calib.problem import Tables
 from ...calib.problem.error_models import ERRORS, ErrorName
 from ...calib.problem.error_models.correlated import SERIAL, SHARED, Links
 from ...calib.problem.error_models.spreads import spread_parameter
 from ...calib.problem.families import GROUP_SD, labels_in
 from ...calib.problem.kind import DETERMINISTIC, STOCHASTIC
 from ...calib.problem.observations import observation_table
-from ...calib.problem.parameters import columns_of, split_name
+from ...calib.problem.parameters import Values, columns_of, split_name
 from ...calib.problem.structure import Offers
 from ...observations import Findings, InputError
 from ..forecast.known import Known
@@ -51,25 +52,30 @@ class OwnObjectiveSettings(Section):
 
 
 class OwnSettings(Settings):
-    """The keys that a function's study and a program's have in common."""
+    """The keys that every study of a user's model has."""
 
-    stochastic: bool = False
     units: dict[str, str] = {}
     files: list[str] = []
     naive_by: list[str] = []
-    drivers: list[str] = []
     time: str | None = None
     observations: ObservationsLayout = ObservationsLayout()
     objective: OwnObjectiveSettings = OwnObjectiveSettings()
     likelihood: OwnLikelihoodSettings = OwnLikelihoodSettings()
 
 
-class PythonSettings(OwnSettings):
+class RowByRowSettings(OwnSettings):
+    """The keys that a function's study and a program's have in common."""
+
+    stochastic: bool = False
+    drivers: list[str] = []
+
+
+class PythonSettings(RowByRowSettings):
     function: str = "model.py:predict"
     tables: str | None = None
 
 
-class CommandSettings(OwnSettings):
+class CommandSettings(RowByRowSettings):
     command: list[str] = Field(min_length=1)
     timeout_seconds: PositiveFloat = Field(default=60, le=1e6)
     batch: int | None = Field(default=None, ge=1, le=100_000)
@@ -85,15 +91,15 @@ class CommandSettings(OwnSettings):
 class OwnStudy(Study):
     """A table of observations and a list of parameters, for a model that a subclass supplies."""
 
-    details: PythonFunction | None = None  # makes the tables that every run writes
+    details: Callable[..., Tables] | None = None  # makes the tables that every run writes
+    cautions: Callable[[Values], list[str]] | None = None
 
     def __init__(self, folder: StudyFolder, settings: OwnSettings) -> None:
         super().__init__(folder, settings)
         self.settings = settings
-        self.kind = STOCHASTIC if settings.stochastic else DETERMINISTIC
         layout = settings.observations
         source = folder.table("observations", layout)
-        self.observations = read_observations(source, layout, folder.findings, _grouping_columns(settings))
+        self.observations = read_observations(source, layout, folder.findings, self._grouping_columns())
         self._check_time()
         if folder.until is not None:
             is_known = self.observations[time_column(self.observations, settings.time)] <= folder.until
@@ -106,8 +112,16 @@ class OwnStudy(Study):
         self._predict = self._model(folder)
         self.parameters = self._configured_parameters(folder.findings)
         self.notes.append("This study runs its own code. Use it only if you trust where it came from.")
-        with _as_mistakes_of_the_study():
+        with as_mistakes_of_the_study():
             self.problem()
+
+    def _grouping_columns(self) -> list[str]:
+        """The columns of the observations whose cells the study uses as the labels of groups."""
+        settings = self.settings
+        columns = [*settings.naive_by, settings.likelihood.shared_by, settings.likelihood.serial_by]
+        for given in settings.parameters.values():
+            columns += columns_of(given.by)
+        return [column for column in columns if column]
 
     def _check_time(self) -> None:
         named = self.settings.time
@@ -118,14 +132,14 @@ class OwnStudy(Study):
             )
 
     @abstractmethod
-    def _model(self, folder: StudyFolder) -> PythonFunction | Program:
+    def _model(self, folder: StudyFolder) -> Callable[..., Any]:
         """A function of the values, and of a generator if the study is stochastic."""
 
     def _configured_parameters(self, findings: Findings) -> list[Parameter]:
         """The model's parameters and the likelihood's, as the study sets them."""
         of_likelihood: tuple[Parameter, ...] = ()
         if self.kind.has_likelihood:
-            with _as_mistakes_of_the_study():
+            with as_mistakes_of_the_study():
                 of_likelihood = self._default_spreads()
         of_model = _model_parameters(self.settings, findings)
         findings.raise_problems()
@@ -164,22 +178,12 @@ class OwnStudy(Study):
             self._predict,
             units=self.settings.units,
             details=self.details,
+            cautions=self.cautions,
             likelihood=self._likelihood(of_likelihood),
         )
 
     def offers(self) -> Offers:
         return super().offers()._replace(groupings=None)  # any parameter may have `by`
-
-    def drivers(self) -> dict[str, Driver]:
-        return {
-            name: column_driver(self.observations, name, self._predict, self.details) for name in self.settings.drivers
-        }
-
-    def known(self) -> Known:
-        known = known_of_observations(self.problem(), self.settings.time)
-        of_model = [parameter for parameter in self.parameters if parameter.role == "model"]
-        model = OwnModel(known, self.observations, self._predict, of_model, self.kind, self.settings.drivers)
-        return dataclasses.replace(known, mechanism=model)
 
     def contents(self) -> dict[str, Any]:
         return {"rows": len(self.observations), "columns": ", ".join(self.observations)}
@@ -215,10 +219,32 @@ class OwnStudy(Study):
         """Rows may be left out by any of the user's own columns."""
         known_names = {column.name for column in KNOWN}
         groupings = [name for name in observations if name not in known_names]
-        return HoldOut(self.settings.naive_by, groupings=groupings)
+        return HoldOut(self.settings.naive_by, groupings=groupings, time=time_column(observations, self.settings.time))
 
 
-class PythonStudy(OwnStudy):
+class RowByRowStudy(OwnStudy):
+    """A study whose model is handed the table of observations, and predicts each row."""
+
+    settings: RowByRowSettings
+    _predict: PythonFunction | Program
+
+    def __init__(self, folder: StudyFolder, settings: RowByRowSettings) -> None:
+        self.kind = STOCHASTIC if settings.stochastic else DETERMINISTIC
+        super().__init__(folder, settings)
+
+    def drivers(self) -> dict[str, Driver]:
+        return {
+            name: column_driver(self.observations, name, self._predict, self.details) for name in self.settings.drivers
+        }
+
+    def known(self) -> Known:
+        known = known_of_observations(self.problem(), self.settings.time)
+        of_model = [parameter for parameter in self.parameters if parameter.role == "model"]
+        model = OwnModel(known, self.observations, self._predict, of_model, self.kind, self.settings.drivers)
+        return dataclasses.replace(known, mechanism=model)
+
+
+class PythonStudy(RowByRowStudy):
     """A study whose model is a Python function in its folder."""
 
     settings: PythonSettings
@@ -235,7 +261,7 @@ class PythonStudy(OwnStudy):
         return {"Model": f"The model was our own Python function, {self.settings.function}."}
 
 
-class CommandStudy(OwnStudy):
+class CommandStudy(RowByRowStudy):
     """A study whose model is a program, in any language."""
 
     settings: CommandSettings
@@ -253,7 +279,7 @@ class CommandStudy(OwnStudy):
 
 
 @contextmanager
-def _as_mistakes_of_the_study() -> Iterator[None]:
+def as_mistakes_of_the_study() -> Iterator[None]:
     """Inside, a CalibrationError becomes an InputError that points to the study's files."""
     try:
         yield
@@ -272,19 +298,11 @@ def _without_later_members(settings: OwnSettings, observations: pd.DataFrame) ->
     return settings.model_copy(update={"parameters": kept})
 
 
-def _grouping_columns(settings: OwnSettings) -> list[str]:
-    """The columns of the observations whose cells the study uses as the labels of groups."""
-    columns = [*settings.naive_by, settings.likelihood.shared_by, settings.likelihood.serial_by]
-    for given in settings.parameters.values():
-        columns += columns_of(given.by)
-    return [column for column in columns if column]
-
-
 def _model_parameters(settings: OwnSettings, findings: Findings) -> list[Parameter]:
     """A parameter with just a starting value, for each one that the study lists for its model."""
     parameters = []
     for name, given in settings.parameters.items():
-        if _is_of_errors_or_groups(name, settings):
+        if is_of_errors_or_groups(name, settings):
             continue
         value = _starting_value(given)
         if value is None:
@@ -296,7 +314,7 @@ def _model_parameters(settings: OwnSettings, findings: Findings) -> list[Paramet
     return parameters
 
 
-def _is_of_errors_or_groups(name: str, settings: OwnSettings) -> bool:
+def is_of_errors_or_groups(name: str, settings: OwnSettings) -> bool:
     """Whether a key under [parameters] is the likelihood's, or the standard deviation among another's groups."""
     family, label = split_name(name)
     error_families = {kind.family for kind in ERRORS.values()} | {SHARED, SERIAL}

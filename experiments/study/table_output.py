@@ -80,8 +80,16 @@ def _matching(keys: pd.DataFrame, where: Mapping[str, object]) -> pd.DataFrame:
         # A table may have a row that is itself called all.
         means_every_row = label == EVERY and EVERY not in set(keys[key])
         if not means_every_row:
-            keys = keys[keys[key] == str(label)]
+            keys = keys[_is_label(keys[key], label)]
     return keys
+
+
+def _is_label(cells: pd.Series, label: object) -> pd.Series:
+    """Which cells are that text. If none is, which are that number, as 10.0 is 10."""
+    is_same = cells == str(label)
+    if is_same.any():
+        return is_same
+    return pd.to_numeric(cells, errors="coerce") == pd.to_numeric(str(label), errors="coerce")
 
 
 def _is_cell_or_series(rows: pd.DataFrame, series_keys: list[str]) -> bool:

@@ -169,4 +169,4 @@ class _OfRuns(Expectation):
             "The temperatures end before the forecast does, and no earlier year has those days, so the last one is"
             " taken to hold. Extend the table with those that you expect, or give them as `drivers=FILE`."
         )
-        return [Doubt("temperature-held", text)]
+        return [Doubt("driver-held", text)]

@@ -8,7 +8,11 @@ from . import methods
 
 def _of_model(run: Run) -> list[str]:
     writers = report_of(run).writers
-    return [sentence for name, table in run.tables.items() if name in writers for sentence in writers[name](table)]
+    sentences = report_of(run).opening(run)
+    for name, table in run.tables.items():
+        if name in writers:
+            sentences += writers[name](table)
+    return sentences
 
 
 def findings(run: Run) -> list[str]:

@@ -43,7 +43,7 @@ def placebo_tests(
     problems = []
     for name, of_driver in placebos.items():
         if not of_driver:
-            skipped.append(f"There is no placebo for {name}, as no year differs from another.")
+            skipped.append(f"There is no placebo for {name}, as it is the same in every year or group.")
         for label, series in of_driver.items():
             tried.append((name, label))
             problems.append(drivers[name].under(exam.problem, series))

@@ -21,6 +21,7 @@ from ...optimisers.landscape import Landscape
 from ...optimisers.open_ends import with_room
 from ...optimisers.optima import distinct_optima
 from ...optimisers.optimise import Optimum, default_budget, optimise, smallest_budget
+from ...optimisers.roughness import rough_doubts
 from ...optimisers.search import Found, best_of, ranking
 from ...optimisers.settings import SEARCH
 from ...problem import Problem, Tables
@@ -233,7 +234,7 @@ def _summary(
 
 def _search_doubts(best: Optimum, n_unpredicted: int, job: Job, usual_budget: int) -> list[Doubt]:
     """Reasons to think that the search has missed the best values."""
-    doubts = []
+    doubts = rough_doubts(best.landscape.problem) if best.rough else []
     budget = job.evaluator.budget
     if not best.converged:
         text = (

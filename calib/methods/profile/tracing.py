@@ -320,7 +320,7 @@ def _rough_doubt(problem: Problem, seed: int) -> Doubt:
         f" `seed={seed + 1}` and quote the wider ends, or try `sample`."
     )
     if problem.structure.offers.is_users_model:
-        text += " If rounding or a loose tolerance in the model makes such steps, remove that."
+        text += f" If it is small steps: {problem.structure.offers.rough_remedy}"
     return Doubt("rough-profile", text)
 
 

@@ -11,12 +11,14 @@ import pandas as pd
 from ...errors import CalibrationError, as_names, check_choice
 from ...problem import Problem
 from ...problem.drivers import Driver
+from ...problem.grouped_driver import round_times
 from ...problem.parameters import Parameter, Values
 from .outputs import Conditions
 
 WantedDrivers = Mapping[str, Driver] | Sequence[str] | str | None
 MONTHS = list(calendar.month_name)[1:]
 THROUGHOUT = "throughout"
+_MOST_PERIODS = 12  # of a time that has no months or years
 _MOST_CACHED = 256  # problems under changed drivers
 _DECIMALS = 12  # an amount is rounded to these, so that the middle of its range is exactly no change
 
@@ -173,6 +175,8 @@ def _changes_of_one(name: str, owner: str, driver: Driver, windows: Sequence[str
 
 def _usual_windows(times: pd.Index, overlap: bool) -> list[_Window]:
     """Each month, or each year if there are no months. If they may `overlap`: the months, the years and the whole."""
+    if times.dtype.kind == "f":
+        return _periods(times) + ([_throughout(times)] if overlap else [])
     years = times
     months = []
     if isinstance(times, pd.DatetimeIndex):
@@ -190,8 +194,19 @@ def _usual_windows(times: pd.Index, overlap: bool) -> list[_Window]:
         for year in np.unique(years):
             windows.append(_Window(str(year), "year", years == year))
     if overlap:
-        windows.append(_Window(THROUGHOUT, "whole", np.ones(len(times), bool)))
+        windows.append(_throughout(times))
     return windows
+
+
+def _throughout(times: pd.Index) -> _Window:
+    return _Window(THROUGHOUT, "whole", np.ones(len(times), bool))
+
+
+def _periods(times: pd.Index) -> list[_Window]:
+    """Windows of a round length, for times that are plain numbers. A time on a boundary belongs to the later one."""
+    edges = round_times(times.min(), times.max(), _MOST_PERIODS)
+    places = np.searchsorted(edges[1:-1], times, side="right")
+    return [_Window(f"{edges[at]:g} to {edges[at + 1]:g}", "window", places == at) for at in np.unique(places)]
 
 
 def _given_window(text: str, times: pd.Index, driver_name: str) -> _Window:
@@ -200,6 +215,8 @@ def _given_window(text: str, times: pd.Index, driver_name: str) -> _Window:
         rows = _rows_within(str(text), times)
     except ValueError:
         forms = '"2003" or "2003 to 2005"'
+        if times.dtype.kind == "f":
+            forms = '"10 to 20"'
         if isinstance(times, pd.DatetimeIndex):
             forms = '"2003", "2003-05", "May" or "2003-05-01 to 2003-06-15"'
         raise CalibrationError(f'"{text}" is not a window of {driver_name}. Write it like {forms}.') from None
@@ -216,6 +233,8 @@ def _rows_within(text: str, times: pd.Index) -> np.ndarray:
         raise ValueError(text)
     first = ends[0]
     last = ends[-1]
+    if times.dtype.kind == "f":
+        return (times >= float(first)) & (times <= float(last))
     if not isinstance(times, pd.DatetimeIndex):
         if not all(re.fullmatch(r"\d+", end) for end in ends):
             raise ValueError(text)

@@ -151,19 +151,19 @@ def test_a_wisconsin_forecast_with_known_temperatures_is_about_the_models_own_ru
     run = early.forecast("2019-10-25", at=fitted)
     rows = simulate(load_study(pond).problem(), at=fitted).tables["residuals"].query("day == day.max()")
     np.testing.assert_allclose(run.tables["forecast"]["median"], rows["predicted"], rtol=0.03)
-    assert "temperature-held" not in doubts_in(run)
+    assert "driver-held" not in doubts_in(run)
 
 
-@pytest.mark.advice("temperature-held")
+@pytest.mark.advice("driver-held")
 def test_temperatures_that_end_are_held_until_the_user_gives_later_ones(pond, tmp_path):
     temperatures = pd.read_csv(pond / "temperature.csv")
     weighings = pd.read_csv(pond / "weights.csv").query("date < '2019-09'")
     short = load_study(pond, weights=weighings, temperature=temperatures.query("date < '2019-09'"))
     fitted = fit(short.problem())
-    assert "Extend the table" in doubts_in(short.forecast("2019-10-25", at=fitted))["temperature-held"]
+    assert "Extend the table" in doubts_in(short.forecast("2019-10-25", at=fitted))["driver-held"]
     given = short.forecast("2019-10-25", at=fitted, drivers=pond / "temperature.csv")
     extended = load_study(pond, weights=weighings).forecast("2019-10-25", at=fitted)
-    assert "temperature-held" not in doubts_in(given)
+    assert "driver-held" not in doubts_in(given)
     np.testing.assert_allclose(given.tables["forecast"][ENDS], extended.tables["forecast"][ENDS], rtol=1e-9)
     with pytest.raises(InputError, match="the forecast needs 2019-12-23"):
         short.forecast("2019-12-24", at=fitted, drivers=pond / "temperature.csv")
@@ -181,7 +181,7 @@ def test_later_wisconsin_temperatures_are_those_of_past_years(pond):
         study = load_study(pond, weights=weighings, temperature=temperatures)
         run = study.forecast("2019-10-25", at=fit(study.problem()))
         shares.append(run.tables["sources"]["drivers_pct"].mean())
-        assert not {"temperature-held", "few-driver-years"} & set(doubts_in(run))
+        assert not {"driver-held", "few-driver-years"} & set(doubts_in(run))
     assert shares[0] < 1 < 10 < shares[1]
 
 
