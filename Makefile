@@ -56,6 +56,7 @@ benchmarks: $(VENV)/.dev
 	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/overwintering.py
 	$(BIN)/python benchmarks/wisconsin.py
+	$(BIN)/python benchmarks/ode.py
 
 statistics: $(VENV)/.dev
 	$(BIN)/python benchmarks/intervals.py

@@ -29,7 +29,6 @@ def chart(title: str, caption: str, needs: str = "") -> Callable[[Callable[[Run]
 class ModelReport(NamedTuple):
     charts: Sequence[Chart] = ()
     writers: Mapping[str, Callable[[pd.DataFrame], list[str]]] = {}  # of findings, by the table that each reads
-    opening: Callable[[Run], list[str]] = lambda run: []  # what a run says of the fish, before any of its findings
     meanings: Path | None = None  # a table of name, unit and meaning, with a row for each family of parameters
     match: Chart | None = None  # in place of observed against predicted
     fit_charts: Sequence[Chart] = ()  # to follow that
@@ -39,6 +38,7 @@ class ModelReport(NamedTuple):
     tidy: Callable[[pd.DataFrame], pd.DataFrame] = lambda table: table  # before any table is shown
     without_model: Collection[str] = ()  # experiments that use the data alone
     main_table: str = ""  # the answer of a simulation or of an exact fit, where the parameters are not
+    opening: Callable[[Run], list[str]] = lambda run: []  # what a run says of the fish, before any of its findings
 
 
 def report_of(run: Run | None) -> ModelReport:

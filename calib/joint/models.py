@@ -98,6 +98,11 @@ class JointModel(BatchModel):
     def in_single_precision(self) -> "JointModel":
         return JointModel([replace(member, problem=member.problem.in_single_precision()) for member in self.members])
 
+    def for_searching(self) -> "JointModel":
+        members = [replace(member, problem=member.problem.for_searching()) for member in self.members]
+        is_quicker = any(new.problem is not old.problem for new, old in zip(members, self.members, strict=True))
+        return JointModel(members) if is_quicker else self
+
     def details(self, values: Values, *rng: np.random.Generator) -> Tables:
         """Every member's tables, each with that member's label before its name."""
         tables = {}

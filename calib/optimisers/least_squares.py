@@ -9,7 +9,7 @@ from ..execution.evaluator import Evaluator
 from .costs import descent_cost, shortest_descent
 from .landscape import Landscape
 from .levenberg_marquardt import descend
-from .roughness import is_rough, rough_doubts, roughness_cost, slopes_suffice
+from .roughness import is_noisy, is_rough, rough_doubts, roughness_cost, slopes_suffice
 from .screening import screen
 from .search import Found, Search, best_of, is_clearly_better, run_searches
 from .settings import SEARCH
@@ -49,6 +49,8 @@ class Descents:
         self._last_tested: Found | None = None  # for roughness
         self._were_rough: list[bool] = []
         self.ends: list[Found] = []
+        if rough_doubts(landscape.problem) and is_noisy(landscape, screened.found.point, evaluator):
+            self._warn_of_roughness()
 
     @property
     def found(self) -> list[Found]:
@@ -69,9 +71,12 @@ class Descents:
         is_rough_at_best = bool(self._were_rough) and self._were_rough[-1]
         if not is_rough_at_best or self._were_rough.count(False) >= 2:
             return False
+        self._warn_of_roughness()
+        return True
+
+    def _warn_of_roughness(self) -> None:
         for doubt in rough_doubts(self._landscape.problem):
             self._evaluator.warn_now(doubt)
-        return True
 
     def go_on(self) -> bool:
         """One more round, if there is budget for it."""

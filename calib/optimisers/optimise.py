@@ -15,7 +15,7 @@ from . import OPTIMISERS, OptimiserName
 from .costs import refit_cost, shortest_descent
 from .grouped import descend_by_groups
 from .joined import independent_parts, put_together
-from .landscape import Landscape
+from .landscape import Landscape, Score
 from .levenberg_marquardt import descend_past_steps
 from .optima import distinct_optima
 from .polish import Polished, kept_for_polishing, polish_best
@@ -23,6 +23,7 @@ from .search import Found, Search, as_good_as_best, best_of, run_searches
 
 SMALLEST_BUDGET = 10
 _MOST_STARTS = 3  # optima of a first search, from which a second goes on
+_RESCORED_SHARE = 0.01  # of the budget. Few searches take under 100 evaluations
 _BUDGET_PER_DESCENT = 4  # the budget must be so many times what the descents after a rough search take
 
 
@@ -185,6 +186,27 @@ def _one_by_one(
     return *put_together(landscape, found, evaluator), each
 
 
+def _explore(
+    landscape: Landscape,
+    method: OptimiserName,
+    first: np.ndarray | None,
+    evaluator: Evaluator,
+    rng: np.random.Generator,
+) -> list[Found]:
+    """The method's own search, by the model's quicker form if it has one. The best ends are then scored in full."""
+    quicker = landscape.problem.for_searching()
+    if quicker is landscape.problem:
+        return OPTIMISERS[method].search(landscape, first, evaluator, rng)
+    with evaluator.limited_to(evaluator.remaining - max(int(_RESCORED_SHARE * evaluator.remaining), 1)):
+        searches = OPTIMISERS[method].search(Landscape(landscape.criterion.on(quicker)), first, evaluator, rng)
+    near_best = sorted(as_good_as_best(landscape, searches), key=lambda place: searches[place].score)
+    near_best = near_best[: evaluator.remaining]
+    scores = evaluator.map(landscape.scores, np.array([searches[place].point for place in near_best]))
+    for place, score in zip(near_best, scores.tolist(), strict=True):
+        searches[place] = searches[place]._replace(score=Score(*score))
+    return searches
+
+
 def _search(
     landscape: Landscape,
     method: OptimiserName,
@@ -202,7 +224,7 @@ def _search(
         else:
             first = None if start is None else landscape.point_of(start)
             with evaluator.limited_to(evaluator.remaining - kept_for_polishing(landscape, evaluator.remaining)):
-                searches = OPTIMISERS[method].search(landscape, first, evaluator, rng)
+                searches = _explore(landscape, method, first, evaluator, rng)
             end = polish_best(landscape, searches, evaluator, rng)
     converged = end.converged and not searches[-1].cut_short
     tries = [search for search in searches if search.settled] or searches

@@ -7,6 +7,9 @@ above and below. On a smooth error, (a + b) / 2 differs from n by less than the 
 
 The error is rough if many axes mislead, or if one has no slope here and yet changes the fit on both sides. A search
 often ends on the very edge of a step, so an axis that misleads or jumps needs to be level on only one side.
+
+A solver's noise may be smooth at no scale, and then spoils every slope alike. Along a short line, the differences of a
+smooth function shrink as their order rises. Those of noise do not, and alternate in sign (Moré & Wild 2011).
 """
 
 from collections.abc import Sequence
@@ -23,6 +26,10 @@ from .search import Found, as_good_as_best
 from .settings import SEARCH
 
 _NO_EFFECT = 1e-6  # a share of the observations' size
+_NOISE_POINTS = 12
+_NOISE_SPACING = 1e-3  # a share of each range
+_FAINTEST_NOISE = 1e-3  # a share of the observations' size
+_BUDGET_FOR_NOISE = 30 * _NOISE_POINTS
 
 
 def roughness_cost(landscape: Landscape) -> int:
@@ -54,6 +61,24 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
     total = criterion.total(np.nan_to_num(here))
     noticeable_squares = criterion.squares_at(total + criterion.noticeable(total)) - criterion.squares_at(total)
     return _acts_in_steps(batch, point, here, is_level, noticeable_squares)
+
+
+def is_noisy(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> bool:
+    """Whether the residuals scatter along a short line from this point. Without plenty of budget, the answer is no."""
+    if evaluator.remaining < _BUDGET_FOR_NOISE:
+        return False
+    inward = np.where(point < 0.5, 1, -1)
+    line = point + _NOISE_SPACING * np.outer(np.arange(_NOISE_POINTS), inward)
+    misfits = evaluator.map(landscape.misfits, line)
+    if not np.isfinite(misfits).all():
+        return False
+    second = np.diff(misfits, 2, axis=0)
+    third = np.diff(second, axis=0)
+    # Medians, since one jump or kink shows in only a few of the differences.
+    size_of_second = np.median(np.linalg.norm(second, axis=1))
+    size_of_third = np.median(np.linalg.norm(third, axis=1))
+    alternates = np.sum(third[1:] * third[:-1]) < 0
+    return bool(alternates and size_of_third > max(size_of_second, _FAINTEST_NOISE * landscape.size))
 
 
 def rough_doubts(problem: Problem) -> list[Doubt]:

@@ -395,6 +395,12 @@ class Problem:
         quicker = model.in_single_precision()
         return self._with(_predict=quicker, shortcut=quicker if self.shortcut is model else self.shortcut)
 
+    def for_searching(self) -> "Problem":
+        """A copy for a search whose best points are then polished with this one. It is itself if none is quicker."""
+        model = self._predict
+        quicker = model.for_searching() if isinstance(model, BatchModel) else model
+        return self if quicker is model else self._with(_predict=quicker)
+
     def without_shortcut(self) -> "Problem":
         """A copy for any criterion but the objective's squares, which are all that a shortcut's solver minimises."""
         return self._with(shortcut=None, rough_shortcut=self.shortcut or self.rough_shortcut)

@@ -106,6 +106,10 @@ class BatchModel(ABC):
         """A quicker copy that is good to about five digits, or itself if it has none."""
         return self
 
+    def for_searching(self) -> "BatchModel":
+        """A quicker copy that is as smooth, and accurate enough to find the best basin, or itself if it has none."""
+        return self
+
 
 class Vectorised(BatchModel):
     """A user's function in which each p[name] is a column, with a row for each set."""

@@ -32,10 +32,11 @@ def cautions(simulator: Simulator, values: Values) -> list[str]:
         return []
     design = simulator.design
     text = (
-        f"With finer steps, the prediction of {simulator.quantities[worst]}{design.runs.named(design.runs.of_row[worst])}"
+        "With finer steps, the prediction of"
+        f" {simulator.quantities[worst]}{design.runs.named(design.runs.of_row[worst])}"
         f" at {design.clock.named(design.row_times[worst])} changes by {100 * changes[worst]:.2g}%. Set tolerance ="
-        f" {finer_tolerance:.0e}, and repeat the run. If a rate changes only briefly, give that as a driver or an event."
-        " If the warning stays, the equations are chaotic, and only a shorter run can be predicted."
+        f" {finer_tolerance:.0e}, and repeat the run. If a rate changes only briefly, give that as a driver or an"
+        " event. If the warning stays, the equations are chaotic, and only a shorter run can be predicted."
     )
     return [Doubt("inexact", text)]
 

@@ -76,8 +76,8 @@ class Clock(NamedTuple):
             return float(given)
         wanted = "a date, such as 2024-05-01" if self.is_dated else "a number"
         raise InputError(
-            f'{setting} is {given}, but must be {wanted}, as the observations\' {self.column} is. Or make it "first", or'
-            " the name of a column."
+            f'{setting} is {given}, but must be {wanted}, as the observations\' {self.column} is. Or make it "first",'
+            " or the name of a column."
         )
 
     def times(self, numbers: Any) -> pd.Index:

@@ -171,8 +171,8 @@ def check_covers(
     is_gap = is_needed & (spacings > _GAP * usual) & (np.diff(series.values) != 0)
     for at in np.flatnonzero(is_gap & (spacings > longest))[:1]:
         raise InputError(
-            f"{what} has a gap from {clock.named(series.times[at])} to {clock.named(series.times[at + 1])}. Add rows, or"
-            f" allow a straight line across it with max_gap = {np.ceil(spacings[at]):g}."
+            f"{what} has a gap from {clock.named(series.times[at])} to {clock.named(series.times[at + 1])}. Add rows,"
+            f" or allow a straight line across it with max_gap = {np.ceil(spacings[at]):g}."
         )
     return [(series.times[at], series.times[at + 1]) for at in np.flatnonzero(is_gap)]
 

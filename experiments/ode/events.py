@@ -53,8 +53,8 @@ def events_by_run(
         is_repeat = pd.DataFrame({"time": times[rows], "kind": kinds[rows]}).duplicated(keep=False)
         if is_repeat.any():
             raise InputError(
-                f"{at_rows(source_of(table), table.index[rows[is_repeat]])}: one event comes twice at one time. Keep one"
-                " row, or add a column that the observations have too, such as tank."
+                f"{at_rows(source_of(table), table.index[rows[is_repeat]])}: one event comes twice at one time. Keep"
+                " one row, or add a column that the observations have too, such as tank."
             )
         is_used[rows] = True
         by_run.append(Events(times[rows], kinds[rows], numbers[rows]))

@@ -20,7 +20,7 @@ def methods_of(simulator: Simulator) -> dict[str, str]:
         sentences.append(f"The solver located each passing of a threshold: {in_words(source.thresholds)}.")
     sentences.append(
         "We used an explicit Runge-Kutta pair (Dormand & Prince 1980), and a Rosenbrock pair (Steinebach 2023) wherever"
-        f" the equations were stiff, with a relative tolerance of {simulator.tolerance:g}. The final solution was checked"
-        " against finer steps."
+        f" the equations were stiff, with a relative tolerance of {simulator.tolerance:g}. The final solution was"
+        " checked against finer steps."
     )
     return {"Model": " ".join(sentences)}

@@ -45,7 +45,7 @@ def ode_problem(
     stepped: Sequence[str] = (),
     max_gap: float | None = None,
     compiled: bool = True,
-    tolerance: float = 1e-8,
+    tolerance: float = 1e-9,
     **keywords: Any,
 ) -> Problem:
     """Make a `Problem` of differential equations. They are compiled, and solved for each tank, fish or cohort.
@@ -59,7 +59,7 @@ def ode_problem(
         start: `start(p)` returns the states at the start.
         observe: `observe(y, p, d)` returns a dict of any quantities that are not states.
         drivers: With the columns time or date, one for each driver, and any of the observations' labels.
-        events: With the columns time or date and event, any of those labels, and any numbers, which the event gets in `d`.
+        events: With the columns time or date and event, any of those labels, and any numbers for its `d`.
         thresholds: By name, functions of `(t, y, p, d)`. Each time that one rises above 0, `d[name]` goes up by 1.
         on: By the name of an event or a threshold, a function of `(t, y, p, d)` that returns the states after it.
         time: The observations' column of times, if it has an unusual header.

@@ -116,8 +116,8 @@ def _evident_starts(
         other = clock.named(others[run])
         raise InputError(
             f"When does the model start? The observations{runs.named(run)} begin at {clock.named(first_observed[run])},"
-            f' and {what} at {other}. Say which date, as with start_time = {other[:10]}, or start_time = "first" to start'
-            " each run at its own first observation."
+            f' and {what} at {other}. Say which date, as with start_time = {other[:10]}, or start_time = "first" to'
+            " start each run at its own first observation."
         )
     return first_observed
 
@@ -143,8 +143,8 @@ def refuse_periods(runs: Runs, times: np.ndarray, starts: np.ndarray, clock: Clo
         if follow_each_other and by_label["start"].min().nunique() == 1:
             raise InputError(
                 f"A parameter goes by {column}, but each keeps one value from a run's start to its end. For a rate that"
-                f" changes with time, give a driver, or use t in the rates. If each {column} is a new run, add start_time"
-                ' = "first".'
+                f" changes with time, give a driver, or use t in the rates. If each {column} is a new run, add"
+                ' start_time = "first".'
             )
 
 

@@ -13,11 +13,13 @@ from ...calib.problem.families import labels_in
 from ...calib.problem.parameters import Values, labelled
 from ...calib.problem.sets import BatchModel, Sets
 from ...model.ode.equations import Names
-from ...model.ode.solver import TOLERANCE, Solution, solve_runs
+from ...model.ode.solver import LOOSEST_TOLERANCE, TOLERANCE, Solution, solve_runs
 from ...model.ode.work import FINISHED, RAISED
 from .design import Design
 from .schedule import Plan, plan_for
 from .source import Functions, Machine, Source, as_users_mistakes
+
+_LOOSER_IN_A_SEARCH = 1000  # which takes about a quarter of the steps
 
 
 class Model(NamedTuple):
@@ -56,6 +58,11 @@ class Simulator(BatchModel):
         other = copy.copy(self)
         other.design = design
         other._plan = plan_for(design, design.runs.of_row, design.row_times)
+        return other
+
+    def for_searching(self) -> "Simulator":
+        other = copy.copy(self)
+        other.tolerance = min(_LOOSER_IN_A_SEARCH * self.tolerance, LOOSEST_TOLERANCE)
         return other
 
     def __call__(self, values: Values, *rng: np.random.Generator) -> Prediction:

@@ -106,7 +106,7 @@ class Source:
         return function
 
     def _tried(self, equations: Equations, t: float, p: np.ndarray, d: np.ndarray) -> Equations:
-        """Runs each function once as plain Python, whose errors are clearer than numba's, and learns what is observed."""
+        """Runs each function once as plain Python, for clear errors, and learns what is observed."""
         d = np.append(d, np.zeros(len(self.thresholds)))
         y = np.ones(len(self.names.y))
         parts = equations.parts()

@@ -3,7 +3,7 @@
 import ctypes
 import inspect
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
@@ -76,7 +76,7 @@ def _unchanged(t: float, y: Any, p: Any, d: Any) -> Any:
 class _ByName(dict[str, Any]):
     """What a function gets as y, p or d, when it is not compiled."""
 
-    def __init__(self, letter: str, names: Names, numbers: Sequence[float]) -> None:
+    def __init__(self, letter: str, names: Names, numbers: np.ndarray) -> None:
         super().__init__(zip(getattr(names, letter), numbers, strict=True))
         self._letter = letter
         self._names = names
@@ -103,9 +103,9 @@ def no_such_name(name: object, letter: str, names: Names) -> str:
 
 def returned_by(part: Part, names: Names, t: float, y: np.ndarray, p: np.ndarray, d: np.ndarray) -> Any:
     """What the function returns in plain Python. Its numbers are numpy's, which overflow as compiled ones do."""
-    given = {"t": np.float64(t)}
+    given: dict[str, Any] = {"t": np.float64(t)}
     for letter, numbers in (("y", y), ("p", p), ("d", d)):
-        given[letter] = _ByName(letter, names, numbers)  # type: ignore[assignment]
+        given[letter] = _ByName(letter, names, numbers)
     try:
         with np.errstate(all="ignore"):
             return part.function(*(given[letter] for letter in part.arguments.split(", ")))

@@ -29,10 +29,11 @@ from .work import (
 )
 
 NO_ACTION = -1
-TOLERANCE = 1e-8  # of each step, as a share of each state
+TOLERANCE = 1e-9  # of each step, as a share of each state
 FINEST_TOLERANCE = 1e-13
-LOOSEST_TOLERANCE = 1e-4
-# In a run at the usual tolerance, so that none leaps over a brief change in the rates. A finer tolerance takes more.
+LOOSEST_TOLERANCE = 1e-5
+# In a run at the usual tolerance, so that none leaps over a brief change in the rates. Like any step, the longest goes
+# with the fifth root of the tolerance.
 _FEWEST_STEPS = 200
 # A run that is getting nowhere soon uses up its saved steps. One that is, earns these over its span and at each stop.
 _STEPS_FOR_THE_SPAN = 2_000_000
@@ -77,11 +78,11 @@ def _begin(work: Work, t: float, span: float, tolerance: float) -> None:
     work.t = t
     work.last_stop = t
     work.tolerance = tolerance
-    work.longest_step = span / _FEWEST_STEPS * (tolerance / TOLERANCE) ** (1 / 3)
+    work.longest_step = span / _FEWEST_STEPS * (tolerance / TOLERANCE) ** 0.2
     work.h = _FIRST_STEP * work.longest_step
     work.steps_left = MOST_SAVED_STEPS
     work.steps_earned = _STEPS_FOR_THE_SPAN / span
-    work.jump_before = t
+    work.caution = 1.0
     work.stiff_steps = 0
     work.is_stiff = False
     work.outcome = FINISHED

@@ -7,12 +7,12 @@ A step's error is measured against each state's own size, so that units do not m
 Most solvers accept a step with E just under 1, and cut one just over 1 by a tenth or more. Their answer jumps wherever
 a parameter tips that choice. Here each choice is continuous in E:
 
-    retry, if E > 1:   h → h / E^1.5, which is no cut at all at E = 1
+    retry, if E > 1:   h → h / E^2.5, which is no cut at all at E = 1
     next step:         h → 0.8 h / E^0.2
     after a step that a stop cut to the share w of its length:   (1 - w) · the uncut length + w · that next step
 
-An `if` in the rates makes them jump, and the error of a step across a jump may be 100 times its estimate. So when E is
-far above 1, which smooth rates seldom bring about, the tolerance is much finer until that place is behind.
+An `if` in the rates makes them jump, and the error of a step across a jump may be 100 times its estimate. Such a step
+is retried often, and a smooth one seldom. So each retry makes the tolerance E times finer, and that then wears off.
 
 A run begins with the explicit method, and goes on with the implicit one once its steps are held back by stability.
 """
@@ -26,14 +26,15 @@ from .work import FINISHED, NOT_FINITE, RATES, STALLED, Work, are_finite, call, 
 
 FLOOR = 1e-6  # below this share of its largest size, a state is followed less closely
 _SAFETY = 0.8
-_RETRY_POWER = 1.5  # above 1, since the error of a step across a jump falls only in proportion to its length
+_RETRY_POWER = 2.5  # above 2, so that E falls even across a jump, where the error is in proportion to h
 _MOST_GROWTH = 5.0
 _MOST_SHRINKING = 0.2
-_ERROR_OF_A_JUMP = 30.0
-_FINER_NEAR_A_JUMP = 1e-3
+_MOST_CAUTION = 1000.0  # how many times finer retries can make the tolerance
+_WEARING_OFF = 0.5  # the share of that caution which a step takes away
 _STIFF = 1.0  # h |λ|. The explicit method is unstable from 3.3, but loses its accuracy well before
 _STIFF_STEPS = 15  # more of those than of others, as in Hairer and Wanner's DOPRI5
 _RESOLUTION = 1e-14  # of the time, as a share of it
+_NEAR_A_POLE = 1e4  # in shortest steps
 MOST_SAVED_STEPS = 20_000
 
 
@@ -72,9 +73,7 @@ def _relative_error(work: Work) -> float:
         if work.error[i] != 0:
             size = max(abs(work.y[i]), abs(work.y_new[i])) + FLOOR * work.largest[i]
             greatest = max(greatest, abs(work.error[i]) / size)
-    if work.t < work.jump_before:
-        greatest /= _FINER_NEAR_A_JUMP
-    return greatest / work.tolerance
+    return greatest * work.caution / work.tolerance
 
 
 @unwrapped
@@ -101,8 +100,7 @@ def find_step(work: Work, stop: float) -> float:
             return 0.0
         # A step that is too long may stray where the user's functions raise an error. A shorter one may not.
         work.outcome = FINISHED
-        if error > _ERROR_OF_A_JUMP:
-            work.jump_before = work.t + h
+        work.caution = min(work.caution * error, _MOST_CAUTION)
         shorter = max(h * max(error**-_RETRY_POWER, _MOST_SHRINKING), shortest)
         planned *= shorter / h
         h = shorter
@@ -110,6 +108,7 @@ def find_step(work: Work, stop: float) -> float:
     share = h / planned
     growth = min(_SAFETY * error**-0.2, _MOST_GROWTH)
     work.h = min((1 - share) * planned + share * growth * h, work.longest_step)
+    work.caution = max(work.caution * (1 - share * _WEARING_OFF), 1.0)
     if not work.is_stiff and h > shortest:
         _note_stiffness(work, h)
     return h
@@ -124,9 +123,25 @@ def _note_stiffness(work: Work, h: float) -> None:
 
 
 @inlined
+def _is_running_away(work: Work) -> bool:
+    """Whether a state grows ever faster, and by its own size in next to no time. It is then about to be infinite.
+
+    That must be caught first, since an implicit step can pass clean through it to a finite and meaningless answer.
+    """
+    fastest = 1 / (_NEAR_A_POLE * shortest_step(work))
+    is_running_away = False
+    for i in range(work.n_states):
+        growth_rate = work.rates[i] / work.y[i]
+        is_running_away |= fastest < growth_rate < work.rates_new[i] / work.y_new[i]
+    return is_running_away
+
+
+@inlined
 def take_step(work: Work, h: float, stop: float) -> None:
     """Moves on to the end of the step that was last tried."""
     work.t = stop if h >= stop - work.t else work.t + h
+    if h < _NEAR_A_POLE * shortest_step(work) and _is_running_away(work):
+        work.outcome = NOT_FINITE
     copy_into(work.y, work.y_new, work.n_states)
     copy_into(work.rates, work.rates_new, work.n_states)
     for i in range(work.n_states):

@@ -66,7 +66,7 @@ class Work(ctypes.Structure):
         ("longest_step", ctypes.c_double),
         ("steps_left", ctypes.c_double),
         ("steps_earned", ctypes.c_double),  # for each unit of time that is covered
-        ("jump_before", ctypes.c_double),  # the time before which the rates are thought to jump
+        ("caution", ctypes.c_double),  # how many times finer the tolerance is, after retries
         ("stiff_steps", ctypes.c_int64),
         ("is_stiff", ctypes.c_int64),
         # The step that is being tried
@@ -95,7 +95,7 @@ def new_work(address: int, n_states: int, n_drivers: int, n_thresholds: int) -> 
         if kind is Vector:
             setattr(work, name, new_vector())
         elif kind is Matrix:
-            rows = [new_vector() for _ in range(n_rows)]
+            rows = [ctypes.cast(new_vector(), Vector) for _ in range(n_rows)]
             setattr(work, name, (Vector * n_rows)(*rows))
     return work
 
@@ -145,7 +145,7 @@ def vector_of(typing: Any, array: Any) -> Any:
 
 @intrinsic
 def never_inlined(typing: Any) -> Any:
-    """Keeps the compiled function that calls this out of its callers. Each copy there would add seconds of compiling."""
+    """Keeps the compiled function that calls this out of its callers. Each copy would add seconds of compiling."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.function.attributes.add("noinline")

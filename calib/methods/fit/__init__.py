@@ -151,9 +151,11 @@ def _fit_by_search(job: Job, landscape: Landscape, method: OptimiserName, first:
     }
     tables = beside(tables, details_of(problem, best.values))
     summary = _summary(method, criterion, best, optima, uncertainty, has_errors=for_errors > 0)
+    is_chaotic = any(doubt.code == "chaotic" for doubt in uncertainty.doubts)
     doubts = [
         *_search_doubts(best, score["n_unpredicted"], job, default_budget(landscape, method)),
         *uncertainty.doubts,
+        *(rough_doubts(problem) if best.rough or is_chaotic else []),
         *input_doubts(criterion, best.values, best.prediction),
         *group_doubts(criterion.problem, estimates),
         *doubts_of(checks),
@@ -234,7 +236,7 @@ def _summary(
 
 def _search_doubts(best: Optimum, n_unpredicted: int, job: Job, usual_budget: int) -> list[Doubt]:
     """Reasons to think that the search has missed the best values."""
-    doubts = rough_doubts(best.landscape.problem) if best.rough else []
+    doubts = []
     budget = job.evaluator.budget
     if not best.converged:
         text = (
