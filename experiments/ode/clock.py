@@ -9,7 +9,8 @@ from ...calib.problem.structure import as_dates_or_text
 from ...observations import InputError
 from ...observations.errors import at_rows
 from ...observations.reading.cells import plain_name
-from ...observations.reading.dates import time_of_day
+from ...observations.reading.dates import time_of_day, to_date
+from ...observations.reading.numbers import is_number
 from ..forecast.observed import TIME_HEADERS, time_column
 
 _DAY_0 = pd.Timestamp(2000, 1, 1)
@@ -115,8 +116,17 @@ def _only_dates(table: pd.DataFrame) -> str | None:
 
 
 def _no_time(table: pd.DataFrame, wanted: str) -> InputError:
-    text = f"{source_of(table)}: it needs a column {wanted}. It has {', '.join(map(str, table))}."
     for header in filter(is_time_header, table):
-        if table[header].dtype.kind not in "iufM":
-            text += f" Some cells of {header} are neither numbers nor dates, or it has both."
-    return InputError(f'{text} For another header in the observations, name it, as with time = "week".')
+        cells = table[header].dropna()
+        if cells.dtype.kind not in "iufM" and len(cells):
+            is_date = cells.map(lambda cell: bool(to_date(cell, "day-first") or to_date(cell, "month-first")))
+            is_numeric = cells.map(is_number)
+            odd = cells[~is_date if is_date.sum() > is_numeric.sum() else ~is_numeric]
+            if 0 < len(odd) < len(cells):
+                return InputError(
+                    f'{source_of(table)}: {header} has "{odd.iloc[0]}", unlike its other cells. Correct it.'
+                )
+    return InputError(
+        f"{source_of(table)}: it needs a column {wanted}. It has {', '.join(map(str, table))}. For another header in"
+        ' the observations, name it, as with time = "week".'
+    )

@@ -45,6 +45,12 @@ def events_by_run(
     times = clock.times_in(table)
     kinds = np.searchsorted(names_in(table), table[EVENT].map(event_name).to_numpy(str))
     numbers = table[list(amounts)].to_numpy(float)
+    for name in amounts:
+        is_blank = table[name].isna()
+        is_lacking = is_blank & (~is_blank).groupby(kinds).transform("any")
+        if is_lacking.any():
+            where = at_rows(source_of(table), table.index[is_lacking])
+            raise InputError(f"{where}: no {name}, which that event has in other rows. Give it one.")
     is_used = np.zeros(len(table), bool)
     by_run = []
     for start, rows in zip(starts, runs.rows_in(table), strict=True):

@@ -111,7 +111,7 @@ def _evident_starts(
 ) -> np.ndarray:
     """Dates have no 0. So the tables must agree on when each run begins."""
     others = np.full(len(runs), first_observed.min()) if first_driven is None else first_driven
-    for run in np.flatnonzero(others != first_observed)[:1]:
+    for run in np.flatnonzero(others < first_observed)[:1]:
         what = "another run's begin" if first_driven is None else "the drivers begin"
         other = clock.named(others[run])
         raise InputError(

@@ -96,6 +96,8 @@ LATE = ROWS.assign(time=ROWS["time"] + 170)
         ({"rows": dated(ROWS), "drivers": dated(FOOD)}, "When does the model start?.*start_time = 2024-02-20"),
         ({"rows": ROWS.assign(year=[2, 1, 1, 2]), "by": "year"}, "goes by year, but each keeps one value"),
         ({"rows": LATE, "drivers": DAILY.query("time < 50 or time > 150"), "start_time": 0}, "max_gap = 102"),
+        ({"drivers": FOOD.assign(time=[0, 20, 0, "Total"])}, 'time has "Total"'),
+        ({"events": pd.DataFrame({"time": [1, 2], "event": "cull", "share": [0.1, None]})}, "row 2: no share"),
         ({"stepped": "fod"}, 'Did you mean "food"'),
         ({"first_measured": "w", "start_time": 0}, "no w was measured for tank A at its start"),
     ],
