@@ -140,6 +140,7 @@ app.add_typer(
         studies.ices,
         studies.mackerel,
         studies.fb4,
+        studies.amp,
         prepare.datras,
     ),
     name="import",

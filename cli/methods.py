@@ -15,6 +15,7 @@ def score(study: StudyPath, params: Params = None, json: Json = False) -> None:
     from .. import calib
     from ..calib.execution.rechecks import refuse_noise
     from ..calib.execution.start_values import inherited_doubts, is_posterior, values_of
+    from ..calib.problem.criteria import criterion_of
 
     problem = opened(study).problem()
     at = given(params, problem)
@@ -26,12 +27,16 @@ def score(study: StudyPath, params: Params = None, json: Json = False) -> None:
     else:
         print_warnings(inherited_doubts(at, problem))
         result = problem.score(values)
+        if problem.structure.criterion == "symmetric-bounded":
+            result |= criterion_of(problem).figures(problem.values(values), problem.prediction(values))
         if problem.kind.may_hide_noise:
             refuse_noise(lambda: problem.predict(values))
     if problem.about.cautions and not problem.kind.takes_generator and not is_posterior(at):
         print_warnings(problem.about.cautions(values))
     if json:
         return print_json(result | {"synthetic": problem.about.synthetic})
+    if "loss" in result:
+        echo(f"symmetric bounded loss {result['loss']:.5f}, MRE {result['mre']:.5f}, SMSE {result['smse']:.5f}")
     echo(f"error {result['error']:.5f} over {result['n_observations']} observations")
     for name, term in result["terms"].items():
         echo(f"  {name:<16}{term:.5f}")
@@ -65,7 +70,10 @@ def fit(
     method: Annotated[str, choice("{optimisers}.")] = "auto",
     criterion: Annotated[
         str | None,
-        choice("error, log-error, likelihood or posterior. By default, the one that uses all that the study gives."),
+        choice(
+            "error, log-error, likelihood, posterior or symmetric-bounded. By default, the one that uses all that the"
+            " study gives."
+        ),
     ] = None,
     cold: Annotated[bool, Option("--cold", help="Use nothing but the bounds.")] = False,
     start: Start = None,

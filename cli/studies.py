@@ -100,3 +100,14 @@ def fb4(
     """A Wisconsin study, from your copy of Fish Bioenergetics 4.0."""
     imported("fb4", source, folder, design=design, species_by=species_by)
     echo(f"Wrote {folder}. Next: `sandeel fit {folder} --out runs/fit`.")
+
+
+def amp(
+    source: Annotated[Path, Argument(metavar="FILE", help="results_X.mat, allStat.mat, or data saved from mydata_X.")],
+    folder: NewFolder,
+    species: Annotated[str | None, Option(metavar="NAME", help="Which of allStat.mat's, such as Gadus_morhua.")] = None,
+    data: Annotated[Path | None, Option(metavar="FILE", help="The entry's data, saved from its mydata file.")] = None,
+) -> None:
+    """A standard DEB study, from your copy of an Add-my-Pet entry."""
+    imported("amp", source, folder, species=species, data=data)
+    echo(f"Wrote {folder}. Next: `sandeel check {folder}`.")

@@ -64,6 +64,10 @@ _PAPERS = {
     " yellow perch (Perca flavescens) and walleye (Stizostedion vitreum vitreum). J Fish Res Board Can 34:1922-1935.",
     "Deslauriers et al. 2017": "Deslauriers D, Chipps SR, Breck JE, Rice JA, Madenjian CP (2017) Fish Bioenergetics"
     " 4.0: an R-based modeling application. Fisheries 42:586-596.",
+    "Kooijman 2010": "Kooijman SALM (2010) Dynamic Energy Budget Theory for Metabolic Organisation, 3rd edn. Cambridge"
+    " University Press.",
+    "Marques et al. 2018": "Marques GM, Augustine S, Lika K, Pecquerie L, Domingos T, Kooijman SALM (2018) The AmP"
+    " project: comparing species on the basis of dynamic energy budget parameters. PLoS Comput Biol 14:e1006100.",
     "Dormand & Prince 1980": "Dormand JR, Prince PJ (1980) A family of embedded Runge-Kutta formulae. J Comput Appl"
     " Math 6:19-26.",
     "Steinebach 2023": "Steinebach G (2023) Construction of Rosenbrock-Wanner method Rodas5P and numerical benchmarks"
@@ -84,7 +88,17 @@ def _published(name: str, summary: str, study_class: str, *citations: str) -> Mo
 
 
 ModelName = Literal[
-    "deb", "growth", "overwintering", "mackerel", "wisconsin", "weight-at-age", "ode", "python", "command", "joint"
+    "deb",
+    "growth",
+    "overwintering",
+    "mackerel",
+    "wisconsin",
+    "standard-deb",
+    "weight-at-age",
+    "ode",
+    "python",
+    "command",
+    "joint",
 ]
 MODELS: dict[str, Model] = {
     "deb": _published("deb", "the sandeel energy budget", "EnergyBudgetStudy", "MacDonald et al. 2018"),
@@ -101,6 +115,13 @@ MODELS: dict[str, Model] = {
         "WisconsinStudy",
         "Kitchell et al. 1977",
         "Deslauriers et al. 2017",
+    ),
+    "standard-deb": _published(
+        "standard_deb",
+        "Kooijman's standard DEB theory, for any fish",
+        "StandardDebStudy",
+        "Kooijman 2010",
+        "Marques et al. 2018",
     ),
     "weight-at-age": Model(
         "any stock's weights or lengths at age, to forecast",
@@ -215,8 +236,8 @@ def init_study(path: str | Path, model: ModelName | str = "deb") -> Path:
     Args:
         path: A new or empty folder.
         model: Which model's example: "deb" (the energy budget), "growth", "overwintering", "mackerel",
-            "wisconsin" or "weight-at-age". Or a model of your own to edit: "ode" for differential equations,
-            "python", or "command" for any program. Or "joint", for two studies in one fit.
+            "wisconsin", "standard-deb" or "weight-at-age". Or a model of your own to edit: "ode" for differential
+            equations, "python", or "command" for any program. Or "joint", for two studies in one fit.
 
     Returns:
         The folder. Replace its tables, and open it with `load_study`.

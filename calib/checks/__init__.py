@@ -29,7 +29,7 @@ def checks_of_fit(
 ) -> list[Check]:
     """The checks of a fit's residuals, and then those of its `estimates` against their bounds."""
     problem = criterion.problem
-    by_error = criterion.name == "error"
+    by_error = criterion.name in ("error", "symmetric-bounded")
     checks = fit_checks(problem, criterion.with_spreads(values), prediction, effects, rng, by_error)
     checks += bound_checks(problem, pressed_in_fit(problem.space, estimates))
     checks += limit_checks(problem, estimates)

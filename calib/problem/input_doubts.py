@@ -92,6 +92,8 @@ def pressed_doubts(pressed: Iterable[tuple[Parameter, float]]) -> list[Doubt]:
 def relative_doubts(aim: Criterion, prediction: Prediction) -> list[Doubt]:
     """A warning if residuals are divided by observations so noisy that this pulls the estimates notably low."""
     problem = aim.problem
+    if aim.name == "symmetric-bounded":
+        return []  # which divides by a set's means
     if isinstance(aim, Error):
         is_relative = relative_rows(aim.objective) & ~aim.objective.is_log & (problem.objective.weight > 0)
     else:

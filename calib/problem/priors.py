@@ -8,6 +8,7 @@ The log densities, each up to a constant, are
     log-normal      -(log(x / median) / sd_log)² / 2 - log x
     beta            (a - 1) log x + (b - 1) log(1 - x)
     student-t       -(df + 1) / 2 · log(1 + ((x - mean) / scale)² / df)
+    inverse-chi     -(df + 1) log x - df (scale / x)² / 2
     shared-normal   -(Σ(x - m)² / sd² + (m - mean)² / (shared_sd² + sd² / n)) / 2
 
 The last is of all n members of a family at once, whose average is m.
@@ -18,7 +19,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc, betaincinv, ndtr, ndtri, stdtr, stdtrit, xlog1py, xlogy
+from scipy.special import betainc, betaincinv, gammaincc, gammainccinv, ndtr, ndtri, stdtr, stdtrit, xlog1py, xlogy
 
 from ..errors import CalibrationError, check_choice
 
@@ -55,6 +56,10 @@ def _beta_log_density(x: np.ndarray, a: float, b: float) -> np.ndarray:
 def _student_log_density(x: np.ndarray, mean: float, scale: float, df: float) -> np.ndarray:
     z = (x - mean) / scale
     return -(df + 1) / 2 * np.log1p(z**2 / df)
+
+
+def _inverse_chi_log_density(x: np.ndarray, scale: float, df: float) -> np.ndarray:
+    return -(df + 1) * np.log(x) - df * (scale / x) ** 2 / 2
 
 
 def _shared_normal_log_density(values: np.ndarray, mean: float, shared_sd: float, sd: float) -> np.ndarray:
@@ -100,6 +105,13 @@ KINDS = {
         quantile=lambda share, a, b: betaincinv(a, b, share),
         support=(0, 1),
     ),
+    "inverse-chi": _Kind(
+        arguments=("scale", "df"),
+        log_density=_inverse_chi_log_density,
+        share_below=lambda x, scale, df: gammaincc(df / 2, df * (scale / x) ** 2 / 2),
+        quantile=lambda share, scale, df: scale * np.sqrt(df / (2 * gammainccinv(df / 2, share))),
+        support=(0, np.inf),
+    ),
     "shared-normal": _Kind(
         arguments=("mean", "shared_sd", "sd"),
         # Its density is no sum over the members: see `_shared_normal_log_density`.
@@ -120,6 +132,8 @@ KINDS = {
 class Prior:
     """One of `Prior("uniform")`, `Prior("log-uniform")`, `Prior("normal", mean=, sd=)`,
     `Prior("log-normal", median=, sd_log=)`, `Prior("beta", a=, b=)` and `Prior("student-t", mean=, scale=, df=)`.
+
+    `Prior("inverse-chi", scale=, df=)` is for a spread. It says as much as `df` earlier errors of the size `scale`.
 
     With `Prior("shared-normal", mean=, shared_sd=, sd=)`, the members of a family such as `rate[site]` scatter by
     `sd` around one unknown mean, which is itself normal with `mean` and `shared_sd`.

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .loss_sets import LossSets
+
 
 class Offers(NamedTuple):
     """What a user can change in a problem. The checks advise nothing else. The defaults are a problem's in Python."""
@@ -43,6 +45,7 @@ class Structure(NamedTuple):
     candidates: Callable[[], Any] | None = None  # makes the `Candidates` that a user might measure next
     offers: Offers = Offers()
     regimes: Sequence[Mapping[str, float]] = ()  # values at which the model works in another way, for MCMC to visit
+    loss_sets: LossSets | None = None  # for the symmetric bounded loss, where the observations alone do not give them
 
 
 def years_of(table: pd.DataFrame) -> pd.Series | None:

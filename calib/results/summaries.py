@@ -30,6 +30,9 @@ class FitSummary(Summary, total=False):
     on_bound: list[str]
     profiled: list[str]  # parameters whose intervals are from profiles
     undetermined: list[str] | None  # changes that the data cannot detect
+    loss: float  # these three only by the symmetric bounded loss
+    mre: float | None
+    smse: float | None
     log_likelihood: float
     n_estimated: int  # with the likelihood's own parameters
     aic: float | None

@@ -14,12 +14,13 @@ _OPTIONS: dict[str, dict[str, bool]] = {
     "ices": {"drivers": False, "settings": False},
     "mackerel": {},
     "fb4": {"design": True, "species_by": False},
+    "amp": {"species": False, "data": False},
     "datras": {"species": True, "rectangles": False, "lower_ends": False},
 }
 
 
 def import_data(
-    kind: Literal["macdonald", "ices", "mackerel", "fb4", "datras"],
+    kind: Literal["macdonald", "ices", "mackerel", "fb4", "amp", "datras"],
     source: str | Path,
     folder: str | Path,
     *,
@@ -30,6 +31,7 @@ def import_data(
     design: str | Path | None = None,
     species_by: Literal["number", "name"] | None = None,
     species: str | int | None = None,
+    data: str | Path | None = None,
     rectangles: str | Sequence[str] = (),
     lower_ends: bool = False,
     findings: Findings | None = None,
@@ -38,8 +40,8 @@ def import_data(
 
     Args:
         kind: "macdonald" for the Firth of Forth, "ices" for an assessment's input files, "mackerel", "fb4" for Fish
-            Bioenergetics 4.0, or "datras" for a survey's exchange file.
-        source: The folder of the files, or the exchange file.
+            Bioenergetics 4.0, "amp" for Add-my-Pet, or "datras" for a survey's exchange file.
+        source: The folder of the files, or the one .mat or exchange file.
         folder: A new folder to write to.
         calendar: For "macdonald", "macdonald" counts days as the authors did.
         solver: For "macdonald", "continuous" or "daily".
@@ -48,7 +50,8 @@ def import_data(
         settings: For "ices", what to assume, as in {"latitude": 55}.
         design: For "fb4", the design file.
         species_by: For "fb4", which to go by where a run's Species_Num and Species_txt name two species.
-        species: For "datras", the species as the file codes it.
+        species: For "datras", the species as the file codes it. For "amp", which of allStat.mat's.
+        data: For "amp", a .mat file of the entry's data, auxData and weights.
         rectangles: For "datras", the only ICES rectangles to keep.
         lower_ends: For "datras", give lengths as recorded, and not as the middles of their classes.
         findings: Gathers the notes of what was assumed, and the warnings. Without it, each warning is an
@@ -75,6 +78,7 @@ def import_data(
         "design": design,
         "species_by": species_by,
         "species": species,
+        "data": data,
         "rectangles": rectangles or None,
         "lower_ends": lower_ends or None,
     }

@@ -9,5 +9,6 @@ A **run** is one solution from a start: a tank, a fish or a cohort. Its **labels
     simulator.py                  predictions, for many sets of values at once
     outputs.py, cautions.py       the tables that every run writes, and the check against finer steps
     problem.py, study.py          the way in from Python, and from a folder
-    drivers.py, forecast.py       the runs under altered drivers, and carried on under later ones
+    drivers.py                    the runs under altered drivers
+    later_drivers.py, forecast.py the runs carried on under later ones
 """

@@ -35,6 +35,7 @@ class Table(NamedTuple):
 
     rows: pd.DataFrame
     used: Collection[str] | None = None  # the columns that the model reads. With None, it may read any of numbers
+    may_end_early: bool = False  # as for a forecast, which then carries the drivers on
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,8 @@ def design_of(
     is_at_start = row_times == starts[runs.of_row]
     constants, is_start = _first_measurements(observations, runs, is_at_start, choices.first_measured, notes)
     design = Design(clock, runs, row_times, starts, series, by_run, event_names, of_events.numbers, constants, is_start)
-    _check_drivers(design, source_of(of_drivers.rows), choices.max_gap, notes)
+    if drivers and not drivers.may_end_early:
+        _check_drivers(design, source_of(of_drivers.rows), choices.max_gap, notes)
     return design
 
 

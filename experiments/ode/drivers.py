@@ -1,5 +1,6 @@
 """The drivers as `diagnose` and `sensitivity` alter them."""
 
+from collections.abc import Callable, Collection
 from functools import partial
 
 import numpy as np
@@ -16,11 +17,24 @@ from .simulator import Simulator
 _FINEST = 200  # steps over a series, where time is a plain number
 
 
+ModelUnder = Callable[[Design], ForwardModel]
+
+
 def drivers_of(simulator: Simulator, outputs: Outputs) -> dict[str, Driver]:
-    design = simulator.design
+    return drivers_in(simulator.design, partial(_equations_under, simulator, outputs))
+
+
+def _equations_under(simulator: Simulator, outputs: Outputs, design: Design) -> ForwardModel:
+    changed = simulator.under(design)
+    return ForwardModel(changed, outputs.under(changed))
+
+
+def drivers_in(design: Design, model_under: ModelUnder, names: Collection[str] | None = None) -> dict[str, Driver]:
+    """All of the design's, or those that are named."""
     ends = design.ends
     drivers: dict[str, Driver] = {}
-    for name, driver in design.drivers.items():
+    for name in design.drivers if names is None else names:
+        driver = design.drivers[name]
         parts = []
         for place, series in enumerate(driver.series):
             is_driven = driver.of_run == place
@@ -32,7 +46,7 @@ def drivers_of(simulator: Simulator, outputs: Outputs) -> dict[str, Driver]:
             times = times.astype(int)
         whole = pd.Series(np.concatenate([part.values for part in parts]), times, name=name)
         groups = np.repeat(np.arange(len(parts)), [len(part.times) for part in parts])
-        drivers[name] = GroupedDriver(whole, groups, partial(_model_under, simulator, outputs, name, parts))
+        drivers[name] = GroupedDriver(whole, groups, partial(_with_values, design, model_under, name, parts))
     return drivers
 
 
@@ -54,11 +68,9 @@ def _filled(series: Series, start: float, end: float, design: Design) -> Series:
     return Series(times[order], values[order])
 
 
-def _model_under(
-    simulator: Simulator, outputs: Outputs, name: str, parts: list[Series], whole: pd.Series
+def _with_values(
+    design: Design, model_under: ModelUnder, name: str, parts: list[Series], whole: pd.Series
 ) -> ForwardModel:
     values = np.split(whole.to_numpy(float), np.cumsum([len(part.times) for part in parts])[:-1])
     series = [part._replace(values=its_values) for part, its_values in zip(parts, values, strict=True)]
-    design = simulator.design
-    changed = simulator.under(design.with_driver(name, design.drivers[name]._replace(series=series)))
-    return ForwardModel(changed, outputs.under(changed))
+    return model_under(design.with_driver(name, design.drivers[name]._replace(series=series)))

@@ -91,9 +91,14 @@ class Simulator(BatchModel):
         self, values: Values | Sets, plan: Plan | None = None, tolerance: float | None = None
     ) -> tuple[Machine, Solution]:
         """For one set of values or many. By default the plan is that of the observations."""
+        return self.solve_at(self._p_of(values), plan, tolerance)
+
+    def solve_at(
+        self, p: np.ndarray, plan: Plan | None = None, tolerance: float | None = None
+    ) -> tuple[Machine, Solution]:
+        """`p` is (set, run, name), and contiguous."""
         plan = plan or self._plan
         tolerance = tolerance or self.tolerance
-        p = self._p_of(values)
         schedule = plan.schedule
         machine = self.source.machine(schedule.times[0], p[0, 0], schedule.drivers[0])
         solution = self._solution(machine, plan, p, tolerance, in_python=not self.source.is_compiled)

@@ -39,8 +39,8 @@ class Functions(ABC):
     @abstractmethod
     def get(self, name: str) -> Callable[..., Any] | None: ...
 
-    @abstractmethod
-    def how_to_run_uncompiled(self) -> str: ...
+    def how_to_run_uncompiled(self) -> str:
+        return "put compiled = false in study.toml"
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,6 @@ class InScript(Functions):
 
     def get(self, name: str) -> Callable[..., Any] | None:
         return getattr(loaded(self.script), name, None)
-
-    def how_to_run_uncompiled(self) -> str:
-        return "put compiled = false in study.toml"
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ class Settings(Section):
     model: str
     title: str = ""
     synthetic: bool = False
-    criterion: Literal["error", "likelihood", "posterior"] | None = None
+    criterion: Literal["error", "likelihood", "posterior", "symmetric-bounded"] | None = None
     priors_from: str | None = None
     parameters: dict[str, ParameterSetting] = {}
 

@@ -1,5 +1,10 @@
 """What the methods that work on any problem found."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
 from ...calib import Run
 from ...calib.errors import in_words
 from ...calib.results import summaries
@@ -13,6 +18,13 @@ from ..write_up.algorithms import write_up_of
 from ..write_up.given_values import rests_on_values
 from . import forecasts
 from .sensitivity import sensitivity_findings
+
+
+def loss_in_words(figures: Mapping[str, Any]) -> str:
+    text = f"The symmetric bounded loss is {rounded(figures['loss'], 4)}"
+    if pd.isna(figures["mre"]):
+        return f"{text}."
+    return f"{text}, with an MRE of {rounded(figures['mre'])} and an SMSE of {rounded(figures['smse'])}."
 
 
 def _error(run: Run) -> str:
@@ -34,6 +46,8 @@ def _fit(run: Run) -> list[str]:
     n_groups = len(run.tables["estimates"]) - len(without_groups(run, run.tables["estimates"]))
     groups = f", and {counted(n_groups, 'value')} of random groups" if n_groups else ""
     sentences = [f"Fitted {counted(summary['n_parameters'] - n_groups, 'parameter')}{groups}. {_error(run)}"]
+    if "loss" in summary:
+        sentences[0] = sentences[0].replace(_error(run), loss_in_words(summary))
     by_likelihood = summary["criterion"] in ("likelihood", "posterior")
     if summary["criterion"] == "likelihood" and summary["aic"] is not None:
         sentences.append(
@@ -43,7 +57,11 @@ def _fit(run: Run) -> list[str]:
         listed_rivals = [error for error in rivals[:4] if error is not None]
         gaps = ", ".join(f"{(error - summary['optima'][0]) / 2:.1f}" for error in listed_rivals)
         errors = ", ".join(f"{error:.4g}" for error in listed_rivals)
-        how = f"{gaps} lower in log likelihood" if by_likelihood else f"error {errors}"
+        how = (
+            f"{gaps} lower in log likelihood"
+            if by_likelihood
+            else f"{'loss' if 'loss' in summary else 'error'} {errors}"
+        )
         sentences.append(
             f"Searches also ended at {counted(len(rivals), 'other place')} with nearly as good a fit ({how})."
         )

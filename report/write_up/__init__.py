@@ -93,6 +93,10 @@ def _criterion(run: Run, told: dict) -> dict[str, str]:
     uses_likelihood = by_likelihood or run.command in ("sample", "profile")
     if uses_likelihood:
         paragraphs["Likelihood"] = told["likelihood"] or ""
-    if _is_of_the_data(run) and (run.command in ("fit", "validate") or not uses_likelihood):
+    if (
+        _is_of_the_data(run)
+        and "loss" not in run.summary
+        and (run.command in ("fit", "validate") or not uses_likelihood)
+    ):
         paragraphs["Error"] = f"The error was {objective}."
     return paragraphs

@@ -15,6 +15,8 @@ _OF_VERBS = {
     "Hurtado-Ferro et al. 2015": "Hurtado-Ferro F, Szuwalski CS, Valero JL, et al. (2015) Looking in the rear-view"
     " mirror: bias and retrospective patterns in integrated, age-structured stock assessment models."
     " ICES J Mar Sci 72:99-110.",
+    "Marques et al. 2019": "Marques GM, Lika K, Augustine S, Pecquerie L, Kooijman SALM (2019) Fitting multiple models"
+    " to multiple data sets. J Sea Res 143:48-56.",
     "Mohn 1999": "Mohn R (1999) The retrospective problem in sequential population analysis: an investigation using cod"
     " fishery and simulated data. ICES J Mar Sci 56:473-488.",
     "Satterthwaite 1946": "Satterthwaite FE (1946) An approximate distribution of estimates of variance components."

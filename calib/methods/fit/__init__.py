@@ -66,6 +66,7 @@ def fit(
         criterion: Whether to find the least "error", the greatest "likelihood", or with the priors the mode of the
             "posterior". The default is the one that a study names, or else the one that uses all that was given. A
             stochastic model has no likelihood, so its default is "log-error": the error, in logarithms.
+            "symmetric-bounded" is DEBtool's loss, and gives its MRE and SMSE too.
         budget: The most times to run the model. The default grows with the number of parameters.
         start: Values to begin from: a dict, an earlier run or its folder. By default, the problem's own.
         cold: Begin from nothing but the bounds.
@@ -151,6 +152,7 @@ def _fit_by_search(job: Job, landscape: Landscape, method: OptimiserName, first:
     }
     tables = beside(tables, details_of(problem, best.values))
     summary = _summary(method, criterion, best, optima, uncertainty, has_errors=for_errors > 0)
+    figures = criterion.figures(best.values, best.prediction)
     is_chaotic = any(doubt.code == "chaotic" for doubt in uncertainty.doubts)
     doubts = [
         *_search_doubts(best, score["n_unpredicted"], job, default_budget(landscape, method)),
@@ -160,7 +162,7 @@ def _fit_by_search(job: Job, landscape: Landscape, method: OptimiserName, first:
         *group_doubts(criterion.problem, estimates),
         *doubts_of(checks),
     ]
-    return job.finish(best.values, {**score, **of_likelihood, **summary}, tables, doubts)
+    return job.finish(best.values, {**score, **of_likelihood, **summary, **figures}, tables, doubts)
 
 
 def _errors_of_spreads(components: pd.DataFrame) -> dict[str, float]:

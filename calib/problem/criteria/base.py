@@ -125,6 +125,10 @@ class Criterion(ABC):
         """What to take off its totals before they are shown."""
         return 0.0
 
+    def figures(self, values: Values, prediction: Prediction) -> dict[str, float]:
+        """Any measures of a fit that go with this criterion, for a summary."""
+        return {}
+
     def is_greatest_likelihood(self) -> bool:
         """Whether its least total is also where the likelihood is greatest."""
         return True

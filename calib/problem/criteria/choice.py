@@ -11,9 +11,12 @@ from .base import Criterion, is_random
 from .deviance import Deviance, deviance_of
 from .error import Error, LogError
 from .posterior import Posterior
+from .symmetric_bounded import SymmetricBounded
 
-CriterionName = Literal["error", "log-error", "likelihood", "posterior"]
-CRITERIA: dict[str, type[Criterion]] = {kind.name: kind for kind in (Error, LogError, Deviance, Posterior)}
+CriterionName = Literal["error", "log-error", "likelihood", "posterior", "symmetric-bounded"]
+CRITERIA: dict[str, type[Criterion]] = {
+    kind.name: kind for kind in (Error, LogError, Deviance, Posterior, SymmetricBounded)
+}
 
 
 def check_estimable(problem: Problem) -> None:
@@ -43,6 +46,8 @@ def given_priors(problem: Problem) -> list[str]:
 
 def unused_by(problem: Problem, name: str) -> list[str]:
     """What the problem was given that this criterion would leave out, in words."""
+    if name == SymmetricBounded.name and problem.structure.loss_sets:
+        return list(problem.structure.loss_sets.unused)
     priors = given_priors(problem)
     unused = []
     if priors and name != "posterior":

@@ -1,0 +1,1 @@
+"""Standard DEB theory, bound to a fish's traits, curves and surveys."""
