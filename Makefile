@@ -57,6 +57,7 @@ benchmarks: $(VENV)/.dev
 	$(BIN)/python benchmarks/overwintering.py
 	$(BIN)/python benchmarks/wisconsin.py
 	$(BIN)/python benchmarks/ode.py
+	$(BIN)/python benchmarks/standard_deb.py
 
 statistics: $(VENV)/.dev
 	$(BIN)/python benchmarks/intervals.py

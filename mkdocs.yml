@@ -54,6 +54,7 @@ nav:
       - overwintering.md
       - mackerel.md
       - wisconsin.md
+      - standard-deb.md
       - ode.md
       - own-model.md
   - Reference:

@@ -28,6 +28,7 @@ _FLAGS = (
     "samples",
     "seed",
     "span",
+    "species",
     "species_by",
     "time",
     "years",

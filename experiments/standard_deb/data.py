@@ -12,7 +12,7 @@ from ...observations.errors import at_rows, counted
 from ...observations.reading.cells import Source
 from ...observations.reading.rows import leaving_out
 from ..study.settings import FILE
-from .quantities import OF_SURVEYS, QUANTITIES, quantity_called
+from .quantities import QUANTITIES, quantity_called, quantity_of
 from .settings import COLDEST_C, WARMEST_C, StandardDebSettings
 
 PSEUDO = "psd_"
@@ -112,7 +112,7 @@ def _check_x(rows: pd.DataFrame) -> None:
 
 def check_temperatures(rows: pd.DataFrame) -> None:
     """For rows that no driver gives one to."""
-    needs_one = rows["quantity"].map(lambda name: QUANTITIES[OF_SURVEYS.get(name, name)].needs_temperature)
+    needs_one = rows["quantity"].map(lambda name: quantity_of(name).needs_temperature)
     lacking = rows[needs_one.astype(bool) & rows["temp_c"].isna()]
     if len(lacking):
         raise InputError(

@@ -8,7 +8,7 @@ import pandas as pd
 from ...calib.problem import Tables
 from ...calib.problem.parameters import Values
 from .constant import AtConstantFood
-from .quantities import OF_METAMORPHOSIS, OF_SURVEYS, QUANTITIES
+from .quantities import OF_METAMORPHOSIS, QUANTITIES, quantity_of
 
 _TRAITS = ("E0", "ab", "Lb", "Wwb", "aj", "Lj", "Wwj", "sM", "ap", "Lp", "Wwp", "Li", "Wwi", "rB", "Ri", "am")
 _OF_MALES = ("ap", "Lp", "Wwp", "Li", "Wwi", "rB")
@@ -45,7 +45,7 @@ class Outputs:
 
 def _curve_rows(rows: pd.DataFrame) -> pd.DataFrame:
     """Evenly over the x of each set. A set whose rows differ in their conditions has a numbered curve for each."""
-    has_x = rows["quantity"].map(lambda name: bool(QUANTITIES[OF_SURVEYS.get(name, name)].x)).astype(bool)
+    has_x = rows["quantity"].map(lambda name: bool(quantity_of(name).x)).astype(bool)
     ranges = rows[has_x].groupby(_CURVE, sort=False, dropna=False)["x"].agg(["min", "max"]).reset_index()
     ranges = ranges[ranges["min"] < ranges["max"]]
     ranges["curve"] = ranges.groupby(["quantity", "set"]).cumcount() + 1

@@ -48,6 +48,11 @@ _SHORT_NAMES |= {plain_name(quantity.name): short for short, quantity in QUANTIT
 _SHORT_NAMES |= {plain_name(other): short for other, short in _OTHER_NAMES.items()}
 
 
+def quantity_of(name: str) -> Quantity:
+    """By its short name, or as a survey has it."""
+    return QUANTITIES[OF_SURVEYS.get(name, name)]
+
+
 def quantity_called(name: str) -> tuple[str, bool] | None:
     """Its short name, and whether this one is of males, as "Lim" is. None if there is no such quantity."""
     plain = plain_name(name)

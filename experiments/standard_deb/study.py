@@ -34,7 +34,7 @@ from .outputs import Outputs, trait_rows
 from .parameters import LIMITS, axes_for, parameters_for
 from .predictor import Predictor
 from .pseudo_data import as_pseudo_data, pseudo_table
-from .quantities import OF_SURVEYS, QUANTITIES, quantity_called
+from .quantities import QUANTITIES, quantity_called, quantity_of
 from .settings import StandardDebSettings
 from .survey_errors import survey_fields
 
@@ -170,7 +170,7 @@ class StandardDebStudy(Study):
             of_model,
             table,
             self.predictor,
-            units={name: QUANTITIES[OF_SURVEYS.get(name, name)].unit for name in table["quantity"].unique()},
+            units={name: quantity_of(name).unit for name in table["quantity"].unique()},
             details=self._outputs,
             cautions=self.predictor.cautions,
             objective=Likelihood(table, errors="log-normal").objective,
@@ -220,7 +220,7 @@ class StandardDebStudy(Study):
         return {"Model": model, "Data": data}
 
     def hold_out(self, observations: pd.DataFrame) -> HoldOut:
-        alike = ["set", *(["age", "season", "gear"] if self._surveys is not None else [])]
+        alike = [] if self._surveys is None else ["age", "season", "gear"]
         return HoldOut(alike, groupings=["set", "year_class", "age", "gear"])
 
     def offers(self) -> Offers:

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from ...calib import Run
 from ...calib.errors import in_words
-from ...experiments.standard_deb.quantities import OF_SURVEYS, QUANTITIES
+from ...experiments.standard_deb.quantities import QUANTITIES, quantity_of
 from ..charts.fit import weighted_rows
-from ..charts.style import BLUE, COLOURS, GREY, MARKERS, line, log_axis, panels
+from ..charts.style import BLUE, COLOURS, GREY, MARKERS, line, panels
 from ..model_report import ModelReport, chart
 from ..rounding import rounded
 from ..wording import capitalised
@@ -32,10 +32,6 @@ _RESPONSES = {
 _LEVELS = {"temp_c": "Temperature (°C)", "food": "Food level"}
 
 
-def _quantity(name: str) -> Any:
-    return QUANTITIES[OF_SURVEYS.get(name, name)]
-
-
 @chart(
     "The data against the model",
     "Points are data, and lines the model. Each single value is shown as a multiple of its prediction.",
@@ -43,7 +39,7 @@ def _quantity(name: str) -> Any:
 )
 def sets_and_curves(run: Run) -> Figure:
     table = weighted_rows(run)
-    has_x = table["quantity"].map(lambda name: bool(_quantity(name).x)).astype(bool)
+    has_x = table["quantity"].map(lambda name: bool(quantity_of(name).x)).astype(bool)
     of_curves = list(table[has_x].groupby("quantity", sort=False))
     count = len(of_curves) + bool((~has_x).any())
     figure, axes = panels(count, 2, (4.2, 3.1) if count > 1 else (7, 3.6))
@@ -55,7 +51,7 @@ def sets_and_curves(run: Run) -> Figure:
 
 
 def _draw_sets(ax: Any, name: str, rows: pd.DataFrame, curves: pd.DataFrame | None) -> None:
-    quantity = _quantity(name)
+    quantity = quantity_of(name)
     is_at_age = quantity.x.startswith("days")
     in_years = is_at_age and rows["x"].max() > 2 * 365
     unit = 365 if in_years else 1
@@ -86,7 +82,10 @@ def _draw_singles(ax: Any, rows: pd.DataFrame) -> None:
     ax.set_yticks(places, names.where(~names.duplicated(keep=False), names + ", " + rows["set"].astype(str)))
     widest = max(1.25, 1.1 * np.exp(np.abs(np.log(ratios[ratios > 0])).max()))
     ax.set(xlim=(1 / widest, widest), ylim=(len(rows) - 0.5, -0.5), xlabel="Observed ÷ predicted")
-    log_axis(ax, "x")
+    ax.set_xscale("log")
+    ticks = [float(f"{widest**power:.2g}") for power in (-0.8, -0.4, 0, 0.4, 0.8)]
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.minorticks_off()
 
 
 @chart(
@@ -100,6 +99,7 @@ def response(run: Run) -> Figure:
         rows = table[table["reaches_puberty"] >= _MOST_DRAWS] if "puberty" in column else table
         line(ax, rows[varied], rows, column, marker="o", markersize=3)
         ax.set(xlabel=_LEVELS[varied], ylabel=label)
+        ax.tick_params(labelbottom=True)
         ax.set_ylim(bottom=0, top=1.05 * ax.get_ylim()[1])
     return figure
 

@@ -124,7 +124,8 @@ def _variance_inflation(exam: Examination, sources: pd.Series, deviance_per_unit
 
     scatter = exam.linear.scatter
     n_with_same_error = np.bincount(scatter.shared)[scatter.shared]
-    factors = design_effect * deviance_per_unit * scatter.variances * n_with_same_error
+    variances = (scatter.variances * n_with_same_error)[: len(sources)]  # any pseudo-data come after the rows
+    factors = design_effect * deviance_per_unit * variances
     return factors.groupby(sources).mean()
 
 

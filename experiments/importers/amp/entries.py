@@ -48,7 +48,7 @@ def entry_in(content: Content, source: str, species: str | None) -> Entry | None
         about = content.get("metaData", {})
         name = about.get("species") or Path(source).stem.removeprefix("results_")
         if species and plain_name(species) not in (plain_name(name), plain_name(about.get("species_en", ""))):
-            raise InputError(f"{source} is of {name}, and not of {species}. Give another file, or leave out `species`.")
+            raise InputError(f"{source} is of {name}, and not of {species}. Give another file, or name no species.")
         free = [name for name, is_free in content["par"].get("free", {}).items() if np.any(is_free)]
         entry = _entry(name, content["par"], content.get("metaPar", {}), about, free)
     else:
@@ -66,7 +66,7 @@ def _entry(species: str, parameters: Content, of_fit: Content, about: Content, f
     values = {name: float(value) for name, value in parameters.items() if is_number(value)}
     if "z" not in values and {"p_Am", "kap", "p_M"} <= values.keys():
         values["z"] = values["kap"] * values["p_Am"] / values["p_M"]
-    kelvin = about.get("T_typical")
+    kelvin = about.get("T_typical", np.nan)
     temp_c = round(kelvin - ZERO_CELSIUS, 2) if is_number(kelvin) else None
     mre = float(of_fit["MRE"]) if is_number(of_fit.get("MRE")) else None
     return Entry(str(species), str(of_fit.get("model", "unnamed")), values, free, temp_c, mre)
