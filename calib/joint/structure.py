@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import in_words
 from ..problem import Problem
+from ..problem.criteria import unused_by
 from ..problem.drivers import Driver
 from ..problem.families import Family
 from ..problem.kind import ModelKind
+from ..problem.loss_sets import LossSets, PseudoData, loss_sets_of
 from ..problem.problem import ForwardModel
 from ..problem.structure import Structure
 from .exact import joint_exact
@@ -43,6 +46,38 @@ def joint_kind(members: Sequence[Member]) -> ModelKind:
     )
 
 
+def _joined_loss_sets(members: Sequence[Member]) -> LossSets | None:
+    """Each member keeps its own sets, weights and pseudo-data. None if no member has any."""
+    if not any(member.problem.structure.loss_sets for member in members):
+        return None
+    of_rows = []
+    each = []
+    n_sets = 0
+    for member in members:
+        problem = member.problem
+        sets = problem.structure.loss_sets or loss_sets_of(problem.observations, problem.objective)
+        each.append(sets._replace(unused=tuple(unused_by(problem, "symmetric-bounded"))))
+        of_rows.append(sets.of_row + n_sets)
+        n_sets += sets.of_row.max(initial=-1) + 1
+    given = [(member, sets.pseudo_data) for member, sets in zip(members, each, strict=True) if sets.pseudo_data]
+    pseudo_data = PseudoData(
+        partial(_pseudo_predictions, given),
+        np.concatenate([pseudo.observed for _, pseudo in given]),
+        np.concatenate([pseudo.weight for _, pseudo in given]),
+    )
+    return LossSets(
+        np.concatenate(of_rows),
+        np.concatenate([sets.weight for sets in each]),
+        np.concatenate([sets.is_in_objective for sets in each]),
+        pseudo_data,
+        tuple(words for sets in each for words in sets.unused),
+    )
+
+
+def _pseudo_predictions(given: Sequence[tuple[Member, PseudoData]], values: Any) -> np.ndarray:
+    return np.concatenate([pseudo.predict(member.values(values)) for member, pseudo in given], axis=-1)
+
+
 def joint_structure(members: Sequence[Member], families: Sequence[Family]) -> Structure:
     """The members' structures as one. Each driver's name begins with its member's label."""
     alike: list[str] = []
@@ -66,6 +101,7 @@ def joint_structure(members: Sequence[Member], families: Sequence[Family]) -> St
         inputs=np.concatenate(inputs),
         narrow=partial(_narrowed, members) if can_narrow else None,
         drivers=drivers,
+        loss_sets=_joined_loss_sets(members),
     )
 
 

@@ -56,7 +56,7 @@ def test_drivers_as_people_save_them(folder, study, truth, tmp_path):
     drivers["date"] = pd.to_datetime(drivers["date"]).dt.strftime("%d/%m/%Y")
     drivers = drivers.assign(battery=np.nan, time="00:00").rename(columns=str.upper)
     (copy / "drivers.csv").write_text("Logger export\n\n" + drivers.to_csv(sep=";", decimal=",", index=False))
-    replace_in(copy / "study.toml", "format = 2", "format = 2\ncompiled = true")
+    replace_in(copy / "study.toml", "format = 2", "format = 2\nstart_time = 2024-03-01")
     assert (
         load_study(copy).problem().predict(truth.to_dict()).tolist()
         == study.problem().predict(truth.to_dict()).tolist()

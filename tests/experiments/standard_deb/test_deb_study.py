@@ -4,7 +4,7 @@ import pytest
 from amp_entries import read_entries, study_of, write_settings
 from support import json_of, replace_in, shared, succeeds
 
-from sandeel.calib import CalibrationError, diagnose, fit, sample, sensitivity
+from sandeel.calib import CalibrationError, diagnose, fit, joint, sample, sensitivity
 from sandeel.calib.problem.axes import Axes
 from sandeel.calib.problem.criteria import criterion_of
 from sandeel.experiments import InputError, init_study, load_study
@@ -108,6 +108,16 @@ def test_the_key_and_the_flag_give_one_loss_and_lose_no_prior(tmp_path, folder):
     replace_in(copy / "study.toml", "E_Hj = {}", 'E_Hj = { prior = { kind = "log-normal", median = 2, sd_log = 1 } }')
     with pytest.raises(CalibrationError, match="cannot use the prior on E_Hj"):
         fit(load_study(copy).problem())
+
+
+def test_a_joint_loss_is_the_sum_of_its_members(folder, rows):
+    parts = {"all": load_study(folder).problem(), "few": load_study(folder, observations=rows[:20]).problem()}
+
+    def loss(problem):
+        return criterion_of(problem, "symmetric-bounded").figures(problem.values(), problem.prediction())["loss"]
+
+    both = joint(parts, separate=list(parts["all"].space.names))
+    assert loss(both) == pytest.approx(sum(map(loss, parts.values())))
 
 
 def test_temperature_only_rescales_time(folder, truth):
