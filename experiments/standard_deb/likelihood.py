@@ -21,8 +21,9 @@ from ..weight_at_age.errors import FieldErrors, Fields
 
 SINGLES = "single values"
 # The model can often meet all the single values at once. This prior then keeps their spread from shrinking to nothing.
+# Its scale is the root mean square of the misses of single values in Add-my-Pet.
 _OF_SINGLES = Parameter(
-    f"spread[{SINGLES}]", 0.1, 0.005, 5, log=True, prior=Prior("inverse-chi", scale=0.05, df=2), role="spread"
+    f"spread[{SINGLES}]", 0.1, 0.005, 5, log=True, prior=Prior("inverse-chi", scale=0.1, df=2), role="spread"
 )
 
 
