@@ -145,7 +145,10 @@ def _parameter(
     setting = settings.parameters.get(name)
     is_asked_for = setting is not None and any(key in setting.changes() for key in ("lower", "upper", "prior"))
     is_log = name not in _PLAIN_SCALE and lower > 0
-    return Parameter(name, value, lower, upper, log=is_log, fixed=not (is_free or is_asked_for), prior=prior)
+    is_fixed = not (is_free or is_asked_for)
+    # The user names these, so the report's table of meanings cannot list them.
+    meaning = f"the food level of the {name.removeprefix('f_')} data" if name.startswith("f_") else ""
+    return Parameter(name, value, lower, upper, log=is_log, fixed=is_fixed, prior=prior, meaning=meaning)
 
 
 def _ordered_log(ratio: Any) -> Any:

@@ -51,7 +51,7 @@ def test_the_verdict_follows_the_checks():
 @pytest.mark.parametrize("model", [name for name in MODELS if MODELS[name].report])
 def test_every_built_in_parameter_has_a_meaning(model, tmp_path):
     study = load_study(init_study(tmp_path, model))
-    listed = meanings_in(resolved(MODELS[model].report).meanings)
+    listed = meanings_in(resolved(MODELS[model].report).meanings) | meanings_in(ROOT / "report/meanings/likelihood.csv")
     assert [p.name for p in study.parameters if not p.meaning and p.family not in listed] == []
 
 
