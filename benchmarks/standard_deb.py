@@ -10,6 +10,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ ENTRIES, OBSERVATIONS = read_entries(shared("data/amp"))
 # In logarithms, of single values and of the points of curves. The fish take each pair in turn.
 ERRORS = [(0.05, 0.05), (0.1, 0.05), (0.15, 0.1)]
 MOST_POINTS = 40
+AT_BIRTH = 1.1  # a maturity under so many times that at birth is hardly later
 
 
 def problem_of(species: str, criterion: str | None = None, observations: pd.DataFrame | None = None) -> Problem:
@@ -93,13 +95,21 @@ def held_by_intervals(number: int, species: str) -> dict[str, list[bool]]:
 
 
 def coverage() -> None:
-    each = Parallel(n_jobs=2)(delayed(held_by_intervals)(*pair) for pair in enumerate(ENTRIES.index[1::3]))
-    for name in each[0]:
-        held = [holds for fish in each for holds in fish[name]]
-        by_errors = [np.mean([holds for fish in each[at :: len(ERRORS)] for holds in fish[name]]) for at in range(3)]
-        print(
-            f"{name}: {np.mean(held):.1%} of {len(held)}, in {len(each)} fish. By the errors: {np.round(by_errors, 2)}"
-        )
+    entries = ENTRIES.iloc[1::3]
+    each = Parallel(n_jobs=2)(delayed(held_by_intervals)(*pair) for pair in enumerate(entries.index))
+    # Metamorphosis cannot come before birth. No central interval can hold a truth that lies on that limit.
+    is_on_limit = (entries["model"] == "abj") & (entries["E_Hj"] < AT_BIRTH * entries["E_Hb"])
+    groups = {
+        "all": each,
+        "metamorphosis at birth": list(compress(each, is_on_limit)),
+        "the others": list(compress(each, ~is_on_limit)),
+    }
+    groups |= {f"errors of {errors}": each[at :: len(ERRORS)] for at, errors in enumerate(ERRORS)}
+    for label, group in groups.items():
+        print(f"{label}, {len(group)} fish")
+        for name in each[0]:
+            held = [holds for fish in group for holds in fish[name]]
+            print(f"  {name}: {np.mean(held):.1%} of {len(held)}")
 
 
 def cod() -> None:
