@@ -62,7 +62,7 @@ def still(t, y, p, d):
         ({"rates": lambda t, y, p, d: None}, "rates returns nothing"),
         ({"rates": lambda t, y, p, d: ([1, 2], 0)}, "other than real numbers"),
         ({"rates": lambda t, y, p: (0, 0)}, r"takes \(t, y, p, d\)"),
-        ({"rates": lambda t, y, p, d: (exp(1), 0)}, r"line \d+: NameError"),  # noqa: F821
+        ({"rates": lambda t, y, p, d: (exp(1), 0)}, r"line \d+: NameError"),  # noqa: F821 # pyright: ignore
         ({"start": lambda p: (1,)}, "start returns 1 number"),
         ({"quantity": "bb"}, 'quantity "bb" is not a state, and there is no function observe. Did you mean "b"'),
         ({"quantity": "total", "observe": lambda y, p, d: {"totl": 1}}, 'Did you mean "totl"'),
