@@ -10,6 +10,7 @@ from ...calib.errors import suggestion
 from ...observations import Column, Findings, InputError, read_table
 from ...observations.errors import at_rows, counted
 from ...observations.reading.cells import Source
+from ...observations.reading.labels import refuse_labels_alike
 from ...observations.reading.rows import leaving_out
 from ..study.settings import FILE
 from .quantities import QUANTITIES, quantity_called, quantity_of
@@ -64,7 +65,10 @@ def read_data(source: Source, settings: StandardDebSettings, findings: Findings)
     rows["quantity"] = rows["quantity"].map(lambda typed: named[typed][0])
     rows["sex"] = _sexes(rows, is_named_male, has_male_size="z_m" in settings.parameters)
     rows["set"] = rows["set"].fillna(rows["quantity"] + np.where(rows["sex"] == "male", "_m", ""))
+    rows["set"] = rows["set"].str.removesuffix(".")
     rows["food"] = _foods(rows)
+    for header in ("set", "food"):
+        refuse_labels_alike(name, header, rows[header], settings.observations)
     rows["temp_c"] = rows["temp_c"].fillna(np.nan if settings.temp_c is None else settings.temp_c)
     _check_x(rows)
     return rows, pseudo[["observed", "error_weight"]]

@@ -50,6 +50,18 @@ def test_short_names_and_plain_ones_are_the_same(folder, rows):
     assert load_study(folder, observations=short).problem().error() == load_study(folder).problem().error()
 
 
+def test_a_slip_in_a_name_makes_no_new_set_or_food_level(folder, rows):
+    first = rows.index[rows["set"] == "wild"][0]
+
+    def study_with(column, cell):
+        return load_study(folder, observations=rows.assign(**{column: rows[column].mask(rows.index == first, cell)}))
+
+    assert study_with("set", "wild.").contents() == load_study(folder).contents()
+    for column, cell in (("set", "Wild"), ("food", "f_Wild")):
+        with pytest.raises(InputError, match=f"in {column}, .* differ only in case"):
+            study_with(column, cell)
+
+
 def test_pseudo_data_are_priors_and_no_observations(folder, rows):
     given = pd.concat([rows, pd.DataFrame({"quantity": ["psd_v"], "observed": [0.05]})])
     problem = load_study(folder, observations=given).problem()
