@@ -167,7 +167,7 @@ def test_a_ripple_is_taken_out_of_the_model():
         return measured([Parameter("level", 4, 3, 6), Parameter("slope", 1, 0, 2)], SIZES, predict, 0.2)
 
     said = (doubts_in(profile(rippled(0.15), seed=seed)) for seed in range(10))
-    assert any("remove that" in doubts.get("rough-profile", "") for doubts in said)
+    assert any("tolerance" in doubts.get("rough-profile", "") for doubts in said)
     run = profile(rippled(0))
     assert doubts_in(run) == {}
     assert ends_of(run) == pytest.approx(stats.norm.interval(0.95, SIZES.mean(), 0.2 / np.sqrt(10)), abs=0.005)
