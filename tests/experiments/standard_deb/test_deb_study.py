@@ -69,6 +69,24 @@ def test_pseudo_data_are_priors_and_no_observations(folder, rows):
     assert problem.space["v"].prior.arguments == (0.05, 0.7)
 
 
+def test_the_loss_has_debtools_pseudo_data_unless_a_study_gives_its_own(tmp_path, rows):
+    usual = pd.DataFrame(
+        {
+            "quantity": ["psd_v", "psd_p_M", "psd_k_J", "psd_kap", "psd_kap_R", "psd_kap_G"],
+            "observed": [0.02, 18, 0.002, 0.8, 0.95, 0.8],
+            "error_weight": [0.1, 0.1, 0.1, 0.1, 0.1, 20],
+        }
+    )
+    folder = write_settings(tmp_path, ['criterion = "symmetric-bounded"'], {"E_G": 6000, "v": 0.03, "kap": 0.7})
+
+    def loss(observations):
+        problem = load_study(folder, observations=observations).problem()
+        return criterion_of(problem).figures(problem.values(), problem.prediction())["loss"]
+
+    assert loss(rows) == pytest.approx(loss(pd.concat([rows, usual])))
+    assert loss(rows) > loss(pd.concat([rows, usual.assign(error_weight=0)]))
+
+
 def test_data_on_males_or_on_metamorphosis_bring_their_parameters(tmp_path, rows):
     males = pd.DataFrame({"quantity": ["Lim", "length at puberty"], "observed": [25, 12], "sex": [None, "M"]})
     study = load_study(write_settings(tmp_path, [], {}), observations=pd.concat([rows, males]))
