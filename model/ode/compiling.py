@@ -93,7 +93,8 @@ class Compiled:
             return thing
         if thing in self._jitted:
             return self._jitted[thing]
-        scope = {"__name__": "__main__"} | thing.__globals__  # numba needs a name, which code from exec lacks
+        scope = dict(thing.__globals__)
+        scope.setdefault("__name__", "__main__")  # numba needs a name, which code from exec lacks
         cells = tuple(CellType() for _ in thing.__closure__ or ())
         twin = FunctionType(thing.__code__, scope, thing.__name__, thing.__defaults__, cells)
         self._jitted[thing] = njit(**_OPTIONS)(twin)
