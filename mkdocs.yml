@@ -58,6 +58,7 @@ nav:
       - ode.md
       - own-model.md
   - Reference:
+      - r.md
       - python.md
       - reference.md
       - workings.md

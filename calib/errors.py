@@ -143,10 +143,3 @@ def unused_name(name: str, taken: Collection[str]) -> str:
     while name in taken:
         name += "_"
     return name
-
-
-def as_names(names: Iterable[str] | None) -> list[str]:
-    """The names as a list. A single name is a list of one, and not of its letters."""
-    if names is None:
-        return []
-    return [names] if isinstance(names, str) else list(names)

@@ -109,11 +109,12 @@ class JointStudy(Study):
         """Where that study is among the joint problem's `members`."""
         return list(self.studies).index(label)
 
-    def output(self, name: str, **where: object) -> Output:
+    def output_called(self, name: str, where: Mapping[str, object]) -> Output:
         """An output of the member that `study=` names, as a function of the joint values."""
         if "study" not in where:
             labels = list(self.studies)
             raise InputError(f"Say whether it is of {' or '.join(labels)}, as in `study={labels[0]}`.")
+        where = dict(where)
         label = str(where.pop("study"))
         check_choice("study", label, self.studies)
         of_member = self.studies[label].output(name, **where)

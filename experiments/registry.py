@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
+from ..calib.arguments import as_meant
 from ..calib.errors import CalibrationWarning, suggestion, warn
 from ..observations import InputError
 from ..observations.errors import listed
@@ -184,6 +185,7 @@ class InputWarning(CalibrationWarning):
     """Something in a study's files that can be used, but looks wrong."""
 
 
+@as_meant
 def load_study(path: str | Path, **tables: pd.DataFrame) -> Study:
     """Read and check a study: a folder that binds a built-in model, or one of your own, to your surveys.
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
 from ..calib import Run
+from ..calib.arguments import as_meant
 from ..calib.execution.workers import side_by_side
 from ..calib.results.replacing import FIGURES, settle, write_drawing
 from ..calib.results.run import as_run
@@ -23,6 +24,7 @@ _ENDINGS = ("png", "svg")
 _NO_LAYOUT: dict[Any, Any] = {"figure.autolayout": False, "figure.constrained_layout.use": False}
 
 
+@as_meant
 def figures(run: Run | str | Path, names: Collection[str] | None = None) -> dict[str, Figure]:
     """Draw a run's figures, to show in a notebook or to restyle for a paper. `write_report` saves them all at once.
 

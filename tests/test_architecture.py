@@ -23,11 +23,13 @@ WITHIN_CALIB = {
     "errors": "",
     "write_up": "",
     "private_paths": "errors",
-    "problem": "errors private_paths",
+    "from_r": "errors",
+    "arguments": "errors from_r",
+    "problem": "errors private_paths from_r arguments",
     "results": "errors private_paths problem",
-    "execution": "errors private_paths problem results",
+    "execution": "errors private_paths from_r arguments problem results",
     "groups": "errors problem",
-    "joint": "errors problem execution",
+    "joint": "errors arguments problem execution",
     "curvature": "errors problem execution checks groups",
     "hold_out": "errors problem",
     "checks": "errors problem hold_out",
@@ -35,7 +37,7 @@ WITHIN_CALIB = {
     "sensitivity_methods": "errors write_up problem execution",
     "samplers": "errors write_up problem results execution checks groups curvature optimisers",
     "predictive": "errors problem results execution optimisers samplers",
-    "methods": "errors problem results execution hold_out checks groups curvature optimisers"
+    "methods": "errors from_r arguments problem results execution hold_out checks groups curvature optimisers"
     " sensitivity_methods samplers predictive",
 }
 SOURCES = {

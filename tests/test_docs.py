@@ -6,7 +6,7 @@ from pathlib import Path
 
 import api
 import pytest
-from manual_examples import follow
+from manual_examples import follow, has_reticulate
 from support import ROOT, shared, succeeds
 
 from sandeel import __version__, calib
@@ -38,6 +38,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     for name, budget in (("fit", 200), ("sample", 1200)):
         monkeypatch.setattr(calib, name, partial(getattr(calib, name), budget=budget))
     text = page.read_text()
+    if "```r\n" in text and not has_reticulate():
+        pytest.skip("needs R with reticulate 1.45 or later, posterior and coda")
     printed = follow(text, run_briefly, shared)
     assert set(re.findall(r"<!-- output of (\w+)", text)) <= set(printed)
     assert all(Path(run).is_dir() for run in re.findall(r"<!-- picture of (\S+)", text))

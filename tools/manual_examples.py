@@ -6,7 +6,9 @@ file is added to that file.
 """
 
 import contextlib
+import functools
 import io
+import os
 import re
 import shlex
 import shutil
@@ -45,6 +47,26 @@ def write_raw_files() -> None:
     measured.to_csv("catch.csv", index=False)
 
 
+@functools.cache
+def has_reticulate() -> bool:
+    """Whether there is an R with the packages that the manual's page on R uses."""
+    test = 'stopifnot(packageVersion("reticulate") >= "1.45"); packageVersion("posterior"); packageVersion("coda")'
+    if not shutil.which("Rscript"):
+        return False
+    return subprocess.run(["Rscript", "-e", test], capture_output=True).returncode == 0
+
+
+def run_in_r(script: str) -> str:
+    """All that an R script prints, with this Python behind reticulate."""
+    Path("script.R").write_text(script, encoding="utf-8")
+    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
+    result = subprocess.run(
+        ["Rscript", "script.R"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=environment
+    )
+    assert result.returncode == 0, result.stdout
+    return result.stdout
+
+
 def follow(page: str, run: Callable[[list[str]], str], shared: Callable[[str], Path]) -> dict[str, str]:
     """Does what a page says, in the present folder. Returns what each command printed, the first time."""
     if "readings.xlsx" in page:
@@ -56,6 +78,7 @@ def follow(page: str, run: Callable[[list[str]], str], shared: Callable[[str], P
         for source in shared("data/north_sea_prey").iterdir():
             Path(source.name).symlink_to(source)
     printed, names = dict[str, str](), dict[str, object]()
+    r_script = ""
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
         if language == "sh":
             for program, *words in (shlex.split(line, comments=True) for line in code.splitlines()):
@@ -74,6 +97,10 @@ def follow(page: str, run: Callable[[list[str]], str], shared: Callable[[str], P
             if target := re.match(r"# (\S+\.toml)", code):
                 with Path(target[1]).open("a") as file:
                     file.write("\n" + code)
+        elif language == "r" and not code.startswith("# needs"):
+            r_script += code
+    if r_script:
+        run_in_r(r_script)
     return printed
 
 

@@ -16,6 +16,7 @@ jobs:
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v7
+      - uses: mamba-org/setup-micromamba@v2
       - run: .ci/run
   arviz-1:
     runs-on: ubuntu-latest

@@ -94,6 +94,8 @@ class Job:
             "doubts": kinds_of(doubts),
         }
         record = public_record(plain(self.record | self.evaluator.kept | outcome))
+        # A column of nothing but blanks then has the same type as in a run that was opened again, which R can take.
+        tables = {name: table.infer_objects() for name, table in tables.items()}
         run = Run(record, dict(values), tables, None, posterior, arrays or {}, exports or {})
         if self.folder:
             with writing_to(self.folder):
@@ -186,10 +188,10 @@ def _versions() -> dict[str, str]:
 
 
 def checked_seed(seed: Any) -> int:
-    """The seed as an int. R hands over every number as a float."""
-    if not isinstance(seed, int | float | np.integer | np.floating) or seed % 1 or seed < 0:
+    """The seed, if it is one that a generator takes."""
+    if not isinstance(seed, int) or seed < 0:
         raise CalibrationError(f"The seed is {seed}. Use a whole number, 0 or more.")
-    return int(seed)
+    return seed
 
 
 def checked_budget(budget: int, least: int) -> int:

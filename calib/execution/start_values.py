@@ -8,6 +8,7 @@ from typing import TypeGuard
 import numpy as np
 import pandas as pd
 
+from ..arguments import check_named, one_number
 from ..errors import CalibrationError, Doubt, in_words, not_converged
 from ..problem import Problem
 from ..problem.criteria import given_priors
@@ -42,11 +43,11 @@ def accepted(problem: Problem, offered: Offered) -> Given:
                 " posterior itself."
             )
         return _part_for(problem, run)
-    if not hasattr(offered, "items"):
-        raise CalibrationError("Give parameter values as a dict by name, an earlier run, or its folder.")
-    values = dict(offered.items())
-    for name, value in values.items():
-        if np.ndim(value) or isinstance(value, str) or pd.isna(value):
+    check_named(offered)
+    values = {}
+    for name, value in offered.items():
+        values[name] = one_number(value)
+        if pd.isna(values[name]):
             raise CalibrationError(f"{name} = {value!r:.60} is not a number. Give it one, or leave it out.")
     return values
 

@@ -23,6 +23,7 @@ from queue import SimpleQueue
 from typing import Any, Protocol, TypeVar
 
 from ..errors import CalibrationError
+from ..from_r import is_in_r
 from ..problem.kind import ModelKind
 from ..problem.user_functions import in_words
 from .cluster import Cluster, connect
@@ -108,6 +109,8 @@ class _Processes:
         """Ends workers that are still busy. Idle ones are kept for the next job."""
         if not all(future.done() for future in (*self._loading, *self._handed_over)):
             self._executor.terminate(kill_workers=True)
+        elif self._executor is not None and is_in_r():  # which exits without letting Python tidy up
+            self._executor.terminate()
 
     def each(
         self, calls: Sequence[Callable[[], Result]], on_empty: Callable[[], None] = lambda: None

@@ -7,7 +7,8 @@ from operator import add
 
 import pandas as pd
 
-from ..errors import CalibrationError, Doubt, as_doubt, as_names, in_words, unused_name
+from ..arguments import as_meant
+from ..errors import CalibrationError, Doubt, as_doubt, in_words, unused_name
 from ..problem import About, Problem
 from ..problem.objective import JoinedObjective
 from ..problem.parameters import Values
@@ -18,6 +19,7 @@ from .sharing import shared_parameters
 from .structure import joint_kind, joint_model, joint_structure
 
 
+@as_meant
 def joint(problems: Mapping[str, Problem], separate: Iterable[str] = (), same: Iterable[str] = ()) -> Problem:
     """Join several problems, such as one model on two banks, so that their data inform the parameters they share.
 
@@ -44,7 +46,7 @@ def joint(problems: Mapping[str, Problem], separate: Iterable[str] = (), same: I
         {'start[north]': 1.0, 'rate': 2.0, 'start[south]': 4.0}
     """
     _check(problems)
-    sharing = shared_parameters(problems, as_names(separate), as_names(same))
+    sharing = shared_parameters(problems, list(separate), list(same))
     members = _members(problems, sharing.names)
     model = joint_model(members)
     objectives = [member.problem.objective.renamed(member.quantity) for member in members]

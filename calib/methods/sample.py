@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import as_meant
 from ..errors import CalibrationError, check_choice
 from ..execution.job import Job, Options, checked_budget, start_job
 from ..execution.provenance import repeatable
@@ -21,6 +22,7 @@ from ..samplers.summary import summarise
 from ..samplers.target import Target
 
 
+@as_meant
 @repeatable
 def sample(
     problem: Problem,

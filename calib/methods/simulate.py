@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..arguments import as_meant
 from ..errors import ModelFailure, check_count
 from ..execution.evaluator import new_seed
 from ..execution.job import Job, Options, start_job
@@ -22,6 +23,7 @@ from ..results.run import Run
 from ..results.summaries import SimulationSummary
 
 
+@as_meant
 @repeatable
 def simulate(
     problem: Problem,

@@ -26,6 +26,7 @@ from .search import Found, as_good_as_best
 from .settings import SEARCH
 
 _NO_EFFECT = 1e-6  # a share of the observations' size
+_EXACT = 1e-12  # the same
 _NOISE_POINTS = 12
 _NOISE_SPACING = 1e-3  # a share of each range
 _FAINTEST_NOISE = 1e-3  # a share of the observations' size
@@ -49,6 +50,8 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
     batch = partial(evaluator.map, partial(landscape.misfits, spreads=spreads))
     slopes = local_slopes(batch, point, here, landscape.size, rounds=2)
     acts, misleads = _misleading_axes(batch, point, here, slopes, landscape.size)
+    # Where every observation is met, the spreads shrink to nothing and bend the residuals, whatever the model.
+    misleads &= np.nansum(here**2) > (_EXACT * landscape.size) ** 2
     if misleads.sum() > SEARCH.misled_share * acts.sum():
         return True
     is_level = np.count_nonzero(slopes.jacobian, axis=0) == 0

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..arguments import as_meant
 from ..errors import CalibrationError
 from .problem import ForwardModel, Problem
 
@@ -21,12 +22,15 @@ class Driver:
     """An input that changes with time, such as food, for `diagnose` and `sensitivity` to alter.
 
     Args:
-        series: A pandas Series or DataFrame of numbers, indexed by date or by year. Its columns move together.
+        series: A pandas Series or DataFrame of numbers, indexed by date or by year, or with such a column. Its
+            columns move together.
         predict: The problem's function, with such a series as its last argument: `predict(p, series)`.
         in_degrees: Whether `sensitivity` adds to it, and does not scale it. By default, if its name holds "temp".
     """
 
+    @as_meant
     def __init__(self, series: Series, predict: Callable[..., Any], in_degrees: bool | None = None) -> None:
+        series = _indexed_by_time(series)
         is_indexed_by_time = isinstance(series, pd.Series | pd.DataFrame) and series.index.dtype.kind in "iuM"
         if not is_indexed_by_time or not callable(predict):
             raise CalibrationError(
@@ -136,3 +140,14 @@ def _with_leap_days(table: pd.DataFrame) -> pd.DataFrame:
     days = np.flatnonzero(table.index.day_of_year[1:] == _LEAP_DAY) + 1
     table.iloc[days] = table.iloc[days - 1].to_numpy()
     return table
+
+
+def _indexed_by_time(series: Series) -> Series:
+    """A table with no index of its own, as R's are, goes by its column date or year."""
+    if not isinstance(series, pd.DataFrame) or not isinstance(series.index, pd.RangeIndex) or series.index.start:
+        return series
+    if "date" in series:
+        return series.set_index("date")
+    if "year" in series and (series["year"] % 1 == 0).all():
+        return series.astype({"year": int}).set_index("year")
+    return series

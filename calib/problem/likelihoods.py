@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..arguments import as_meant
 from ..errors import CalibrationError, check_choice, in_words
 from .error_models import ERRORS, ErrorName
 from .error_models.base import Batched, ErrorModel, ResidualErrors, Rows, Standardised, end_to_end
@@ -65,6 +66,7 @@ class Likelihood:
     `first + second` is the likelihood of the first one's observations followed by the second one's.
     """
 
+    @as_meant
     def __init__(
         self,
         observations: Observed,

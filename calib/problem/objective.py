@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import CalibrationError, as_names, check_choice, in_words
+from ..arguments import as_meant
+from ..errors import CalibrationError, check_choice, in_words
 from .observations import Observed, observation_table, row_weights
 
 # What one observation that the model cannot predict adds to the error: as much as being 1,000% out.
@@ -45,6 +46,7 @@ class Objective:
     `error_weight` multiplies a row's share, and `scale` replaces the observed value as its divisor.
     """
 
+    @as_meant
     def __init__(
         self,
         observations: Observed,
@@ -54,8 +56,8 @@ class Objective:
         log_ratio: Collection[str] = (),
     ) -> None:
         observations = observation_table(observations)
-        log = as_names(log)
-        log_ratio = as_names(log_ratio)
+        log = list(log)
+        log_ratio = list(log_ratio)
         self.quantity, names = pd.factorize(observations["quantity"])  # each row's place among the `quantities`
         self.quantities: tuple[str, ...] = tuple(names)
         weights = {} if weights is None else dict(weights)

@@ -9,6 +9,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from ..arguments import one_number
 from ..errors import CalibrationError, check_choice
 from .priors import Prior, UsualPrior
 
@@ -129,9 +130,12 @@ class Parameter:
             object.__setattr__(self, "lower", -math.inf)
         if self.upper is None:
             object.__setattr__(self, "upper", math.inf)
-        for key, number in (("value", self.value), ("lower", self.lower), ("upper", self.upper)):
-            if not hasattr(number, "__float__") or np.ndim(number):
-                raise CalibrationError(f"{self.name}: its {key} is {number!r:.40}. Give one number.")
+        for key in ("value", "lower", "upper"):
+            given = getattr(self, key)
+            number = one_number(given)
+            if number is None:
+                raise CalibrationError(f"{self.name}: its {key} is {given!r:.40}. Give one number.")
+            object.__setattr__(self, key, number)
 
     def _take_missing_bounds_from_prior(self) -> None:
         """Put each missing bound far out in the prior's tail, or at the value if that is further, and mark it open."""

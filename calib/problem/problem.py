@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..arguments import as_meant, check_named
 from ..errors import CalibrationError
 from ..private_paths import keys_without_folders
 from .axes import Axis
@@ -37,6 +38,7 @@ Tables = dict[str, pd.DataFrame]
 Errors = Likelihood | ErrorName | Mapping[str, ErrorName] | LogLikelihood | None
 
 
+@as_meant
 @dataclass(frozen=True)
 class About:
     """What runs record about a problem.
@@ -105,6 +107,7 @@ class Problem:
 
     _is_made = False
 
+    @as_meant
     def __init__(
         self,
         parameters: Iterable[Parameter],
@@ -223,6 +226,7 @@ class Problem:
 
     def values(self, changes: Values | None = None) -> dict[str, float]:
         """Every parameter's value. One that is given for `rate` serves each `rate[label]` that is given none."""
+        check_named(changes)
         return self.space.values(with_members(self.families, self.space, changes))
 
     def prediction(self, changes: Values | None = None, rng: Stream = None) -> Prediction:

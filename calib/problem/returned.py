@@ -72,6 +72,8 @@ class RowOrder:
         elif result.shape == self._shape and result.dtype == float:
             return result.copy()
         numbers = numbers_from(result, "The model")
+        if numbers.size == 1 and np.isnan(numbers).all():
+            return np.full(self._shape, np.nan)
         is_one_row_or_column = numbers.ndim > 1 and numbers.size == max(numbers.shape)
         if is_one_row_or_column:
             numbers = numbers.ravel()

@@ -1,6 +1,6 @@
 """The energy-budget model bound to survey tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -297,7 +297,7 @@ class EnergyBudgetStudy(Study):
             "size_classes": sum(len(cohort.classes) for cohort in self.cohorts),
         }
 
-    def output(self, name: str, **where: object) -> Output:
+    def output_called(self, name: str, where: Mapping[str, object]) -> Output:
         return cohort_output(self.cohorts, self.timeline, self.solver, name, where)
 
     def methods(self) -> dict[str, str]:

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeVar
 
 import pandas as pd
 
+from ...calib.arguments import as_meant
 from ...calib.results.files import write_table
 from ...observations import Findings, InputError, Layout, read_table
 from ...observations.prepare import ages, plankton
@@ -62,6 +63,7 @@ def _check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Source | Non
             raise InputError(f"{path} already exists. Choose another name, or pass `overwrite=True`.")
 
 
+@as_meant
 def prepare(
     kind: Literal["fish", "ages", "temperature", "plankton"],
     source: Source,

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+from ...calib.arguments import as_meant
 from ...observations import Findings, InputError
 from .calls import check_options, warning_unless
 
@@ -19,6 +20,7 @@ _OPTIONS: dict[str, dict[str, bool]] = {
 }
 
 
+@as_meant
 def import_data(
     kind: Literal["macdonald", "ices", "mackerel", "fb4", "amp", "datras"],
     source: str | Path,

@@ -9,7 +9,9 @@ from typing import Any
 import pandas as pd
 
 from ...calib import About, CalibrationError, Parameter, Problem
-from ...calib.errors import as_names, check_choice
+from ...calib.arguments import as_meant
+from ...calib.errors import check_choice
+from ...calib.from_r import RFunction
 from ...calib.problem.families import GROUP_SD
 from ...calib.problem.observations import observation_table, row_weights
 from ...calib.problem.parameters import columns_of, split_name
@@ -26,6 +28,7 @@ ROUGH_REMEDY = (
 )
 
 
+@as_meant
 def ode_problem(
     parameters: Iterable[Parameter],
     observations: pd.DataFrame,
@@ -68,7 +71,7 @@ def ode_problem(
         run_by: Columns that tell runs apart, besides those that a parameter, the drivers or the events go by.
         stepped: Drivers that keep each value until their next row. Others follow straight lines.
         max_gap: The longest gap in a driver to draw a line across.
-        compiled: False runs the functions as plain Python, which allows any code, and is far slower.
+        compiled: False runs the functions as plain Python, which allows any code, and is far slower. R's run so.
         tolerance: The error that is allowed in each step, as a share of each state.
         **keywords: Those of a `Problem`, such as `likelihood`.
 
@@ -98,12 +101,10 @@ def ode_problem(
     if not FINEST_TOLERANCE <= tolerance <= LOOSEST_TOLERANCE:
         raise CalibrationError(f"The tolerance must be from {FINEST_TOLERANCE:g} to {LOOSEST_TOLERANCE:g}.")
     parameters = list(parameters)
-    states = as_names(states)
+    states = list(states)
     table = with_quantities(with_dates_read(pd.DataFrame(observations)), states, has_observe=bool(observe))
     by_name = names_in_p({parameter.name: parameter.by for parameter in parameters})
-    choices = Choices(
-        time, start_time, as_names(first_measured), run_by and as_names(run_by), as_names(stepped), max_gap
-    )
+    choices = Choices(time, start_time, list(first_measured), run_by and list(run_by), list(stepped), max_gap)
     notes: list[str] = []
     tables = [_as_table(drivers, "drivers"), _as_table(events, "events")]
     design = design_of(observation_table(table), grouping_columns(by_name), tables[0], tables[1], choices, notes)
@@ -114,6 +115,7 @@ def ode_problem(
         name = name if name in thresholds else event_name(name)
         check_choice("event or threshold", name, [*design.event_names, *thresholds])
         functions[f"on_{name}"] = event
+    compiled = compiled and not any(isinstance(function, RFunction) for function in functions.values())
     model = Model(Given(functions), states, by_name, list(thresholds), compiled, tolerance)
     simulator = Simulator(model, design, observation_table(table)["quantity"])
     outputs = Outputs(simulator, table.columns)

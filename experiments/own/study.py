@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -188,13 +188,13 @@ class OwnStudy(Study):
     def contents(self) -> dict[str, Any]:
         return {"rows": len(self.observations), "columns": ", ".join(self.observations)}
 
-    def output(self, name: str, **where: object) -> Output:
+    def output_called(self, name: str, where: Mapping[str, object]) -> Output:
         """`predicted` is the mean prediction for the observations that match. Any other name is in the model's tables.
 
         If the model has no tables, the name may be a quantity, which narrows the observations to its rows.
         """
         if name != "predicted" and self.details:
-            return super().output(name, **where)
+            return super().output_called(name, where)
         problem = self.problem()
         check_choice("output", name, ["predicted", *problem.objective.quantities])
         rows = self.observations

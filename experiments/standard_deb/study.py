@@ -1,5 +1,6 @@
 """A study of one species by standard DEB theory."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -231,13 +232,13 @@ class StandardDebStudy(Study):
             return {}
         return drivers_in(self._design, partial(_model_under, self.predictor, self.settings.temp_c))
 
-    def output(self, name: str, **where: object) -> Output:
+    def output_called(self, name: str, where: Mapping[str, object]) -> Output:
         """A trait by either of its names, or a column of the model's tables."""
         found = quantity_called(name)
         if found is None or where or found[0] not in self.traits["quantity"].to_numpy():
-            return super().output(name, **where)
+            return super().output_called(name, where)
         trait = QUANTITIES[found[0]].name + (" of males" if found[1] else "")
-        return replace(super().output("value", trait=trait), name=trait)
+        return replace(super().output_called("value", {"trait": trait}), name=trait)
 
     def _known_surveys(self) -> Known:
         assert self._surveys is not None

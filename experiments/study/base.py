@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...calib import About, Driver, Output, Problem, Run, validate
+from ...calib.arguments import as_labels, as_meant
 from ...calib.errors import check_choice, check_count, with_code
 from ...calib.execution.job import Options
 from ...calib.execution.provenance import repeatable
@@ -87,6 +88,7 @@ class Study(ABC):
     def contents(self) -> dict[str, Any]:
         """What was read, in a few counts and spans."""
 
+    @as_meant
     @repeatable
     def validate(
         self,
@@ -154,6 +156,7 @@ class Study(ABC):
             **options._asdict(),
         )
 
+    @as_meant
     @repeatable
     def forecast(
         self,
@@ -215,6 +218,7 @@ class Study(ABC):
         asked = Asked(dates, years, at, by_file, record, draws)
         return forecast_run(self.problem(), self.subjects(), asked, self._folder.findings, options)
 
+    @as_meant
     @repeatable
     def experiment(
         self,
@@ -286,6 +290,10 @@ class Study(ABC):
             >>> study.output("weight", year_class=2012, date="2014-06-01").name
             'weight (g) of year class 2012 from age 0 on 2014-06-01'
         """
+        return self.output_called(name, as_labels(where))
+
+    def output_called(self, name: str, where: Mapping[str, object]) -> Output:
+        """What `output` gives. A model with results that are in none of its tables overrides this."""
         return table_output(self.problem(), name, where)
 
     def check(self) -> dict[str, Any]:

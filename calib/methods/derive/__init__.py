@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...arguments import as_meant
 from ...errors import CalibrationError, Doubt, check_choice, check_count, warn
 from ...execution.job import Options, start_job
 from ...execution.rechecks import refuse_noise
@@ -21,6 +22,7 @@ from ...results.run import Run, as_run
 from .delta_method import Numbers, by_delta_method, fitted_values
 
 
+@as_meant
 def derive(
     run: Run | str | Path,
     function: Callable[[Values], Any] | Output,

@@ -6,10 +6,11 @@ from typing import get_args
 
 import pandas as pd
 
+from ...arguments import as_meant
 from ...checks import checks_of_fit, fit_checks
 from ...checks.bounds import Pressed, bound_checks, pressed_in_fit, pressed_in_posterior, widenable
 from ...checks.verdicts import Check, Question, Verdict, doubts_of, table_of
-from ...errors import CalibrationError, as_names, check_choice, in_words
+from ...errors import CalibrationError, check_choice, in_words
 from ...execution.job import Job, Options, start_job
 from ...execution.model_tables import beside, details_of
 from ...execution.provenance import repeatable
@@ -43,6 +44,7 @@ from .retrospective import retrospective
 _ONLY_A_TOTAL = "No data could be left out, as the likelihood gives only a total. Have it give one number for each row."
 
 
+@as_meant
 @repeatable
 def diagnose(
     problem: Problem,
@@ -127,7 +129,7 @@ def diagnose(
 
 
 def _checked_parameters(problem: Problem, parameters: Sequence[str] | None) -> list[str]:
-    names = list(dict.fromkeys(as_names(parameters)))
+    names = list(dict.fromkeys(parameters or ()))
     for name in names:
         check_choice("free parameter", name, problem.space.names)
     return names

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...arguments import as_meant
 from ...checks import checks_of_fit
 from ...checks.biases import bias_checks
 from ...checks.verdicts import doubts_of, table_of
@@ -36,6 +37,7 @@ from .likelihood import likelihood_results
 from .uncertainty import Uncertainty, kept_for_standard_errors, uncertainty_of
 
 
+@as_meant
 @repeatable
 def fit(
     problem: Problem,

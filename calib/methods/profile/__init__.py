@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
+from ...arguments import as_meant
 from ...checks import fit_checks
 from ...checks.bounds import bound_checks, pressed_in_profiles
 from ...checks.verdicts import doubts_of, table_of
 from ...curvature.linearisation import Linearisation
 from ...curvature.slopes import information_cost
-from ...errors import CalibrationError, as_names, check_choice
+from ...errors import CalibrationError, check_choice
 from ...execution.job import Job, Options, checked_budget, start_job
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, first_values, rivals_of
@@ -34,6 +35,7 @@ _CRITERIA = ("likelihood", "posterior")
 _LEAST_DEFAULT_BUDGET = 5000
 
 
+@as_meant
 @repeatable
 def profile(
     problem: Problem,
@@ -117,7 +119,7 @@ def _criterion(problem: Problem, name: str | None) -> Criterion:
 
 def _names_to_profile(problem: Problem, asked: Sequence[str] | None) -> list[str]:
     """Those that were asked for, each once. By default, all but the values of single groups, if that leaves any."""
-    names = as_names(asked) or outer_names(problem) or problem.space.names
+    names = list(asked or ()) or outer_names(problem) or problem.space.names
     for name in names:
         check_choice("free parameter", name, problem.space.names)
     return list(dict.fromkeys(names))

@@ -7,7 +7,8 @@ each design, and `combining.py` makes one table of what it finds.
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ...errors import as_names, check_choice
+from ...arguments import as_meant
+from ...errors import check_choice
 from ...execution.job import Job, Options, start_job
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, values_of
@@ -28,6 +29,7 @@ from .setting_up import Setup
 from .windows import DriverChanges
 
 
+@as_meant
 @repeatable
 def sensitivity(
     problem: Problem,
@@ -101,7 +103,7 @@ def sensitivity(
     check_choice("sensitivity method", method, ANALYSES)
     analysis = ANALYSES[method]
     values = values_of(problem, at)
-    words = as_names(parameters)
+    words = list(parameters or ())
     samples = checked_samples(samples, problem, analysis)
     check_sizes(samples, span, degrees)
     step_arguments = {"refit": refit, "drivers": drivers, "windows": windows, "span": span}
@@ -116,8 +118,8 @@ def sensitivity(
         at=at,
         span=span,
         samples=samples,
-        refit=None if refit is None else as_names(refit),
-        drivers=DriverChanges(problem, drivers, as_names(windows), overlap=analysis.local),
+        refit=None if refit is None else list(refit),
+        drivers=DriverChanges(problem, drivers, list(windows or ()), overlap=analysis.local),
         degrees=degrees,
         candidates=candidates,
     )

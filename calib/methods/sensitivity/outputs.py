@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import CalibrationError, check_choice, in_words
+from ...from_r import RFunction
 from ...problem import Problem
 from ...problem.criteria import exact_of
 from ...problem.outputs import Output
@@ -204,6 +205,8 @@ def _keywords_of(function: Callable[..., Any], conditions: Conditions, drivers_c
 
     An argument with a default is left alone unless the drivers change, since it may be the user's own.
     """
+    if isinstance(function, RFunction):  # whose arguments cannot be seen from here
+        return ["problem"] if drivers_change else []
     n_positional = 2 if conditions.problem.kind.takes_generator else 1
     arguments = []
     with suppress(TypeError, ValueError):  # some built-in functions have no signature

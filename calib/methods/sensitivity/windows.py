@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import CalibrationError, as_names, check_choice
+from ...errors import CalibrationError, check_choice
 from ...problem import Problem
 from ...problem.drivers import Driver
 from ...problem.grouped_driver import round_times
@@ -63,7 +63,7 @@ class DriverChanges:
         offered = wanted if isinstance(wanted, Mapping) else problem.structure.drivers
         if wanted or windows:
             _check_are_drivers(offered)
-        words = as_names(wanted)
+        words = list(wanted or ())
         if windows and not words:
             words = ["all"]
         self.changes = _changes_of(offered, words, windows, overlap)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...arguments import as_meant
 from ...checks.bounds import under_parameters
-from ...errors import CalibrationError, Doubt, as_doubt, as_names, check_choice, in_words, not_converged, unused_name
+from ...errors import CalibrationError, Doubt, as_doubt, check_choice, in_words, not_converged, unused_name
 from ...execution.job import Job, Options, checked_budget, start_job
 from ...execution.provenance import repeatable
 from ...execution.start_values import Offered, accepted, first_values
@@ -35,6 +36,7 @@ class _FoldResult(NamedTuple):
     doubts: list[Doubt]
 
 
+@as_meant
 @repeatable
 def validate(
     problem: Problem,
@@ -103,7 +105,7 @@ def validate(
         folds = folds_by(problem.observations, folds)
     if not isinstance(folds, Mapping) or not folds:
         raise CalibrationError('Give the folds as a dict, such as {"late": year > 2005}, or name a column.')
-    by = as_names(by)
+    by = list(by or ())
     for column in by:
         check_choice("column of observations", column, problem.observations.columns)
     masks = {name: checked_fold(problem, name, fold) for name, fold in folds.items()}

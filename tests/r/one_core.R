@@ -1,0 +1,10 @@
+library(reticulate)
+calib <- import("sandeel.calib")
+import("warnings")$simplefilter("always", calib$CalibrationWarning)
+
+level <- calib$Parameter("level", 1, 0, 10)
+problem <- calib$Problem(level, c(2, 2.2, 2.4), function(p) rep(p$level, 3), likelihood = "normal")
+with_jobs <- calib$fit(problem, jobs = 2)
+message("WITHOUT JOBS")
+without <- calib$fit(problem)
+stopifnot(identical(with_jobs$parameters, without$parameters), abs(without$parameters$level - 2.2) < 1e-6)
