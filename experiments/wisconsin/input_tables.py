@@ -1,6 +1,7 @@
 """Reading the tables of temperature, diet and the like, and picking out each run's rows."""
 
 import dataclasses
+import datetime as dt
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import pandas as pd
 from ...observations import Column, Findings, InputError, Layout
 from ...observations.errors import at_rows, listed
 from ...observations.reading.cells import Grid, plain_name
+from ...observations.reading.dates import time_of_day
 from ...observations.reading.headers import locate
 from ...observations.reading.numbers import clean, is_missing, is_number
 from ...observations.reading.pooling import Distinct
@@ -21,6 +23,7 @@ from ..study.settings import FILE
 from .clock import Clock, time_columns
 from .identity import refuse_merged_series
 from .mortality import causes_among, is_cause
+from .prey_tables import prey_column, sum_errors, with_prey_as_columns
 from .runs import FishRun
 from .settings import WisconsinSettings
 
@@ -28,12 +31,9 @@ KINDS = ("temperature", "diet", "prey_energy", "indigestible", "energy_density",
 NONE = "none"  # in place of a file's name: this run goes without
 _TEMPERATURES = [dataclasses.replace(column, at_most=45) for column in TEMPERATURES]
 _DENSITY = Column("energy_density_j_g", units=J_PER_GRAM, aliases=("predator", "ed"), above=0, at_most=40_000)
-_PREY_ENERGY = Column("_j_g", units=J_PER_GRAM, blanks=True, at_least=0, at_most=40_000)
-_INDIGESTIBLE = Column("", blanks=True, at_least=0, at_most=1)
 _SPAWNED = Column("share", aliases=("proportion", "spawning"), at_least=0, at_most=0.999)
-# The tables that hold one quantity, and those that hold one for each prey.
+# The tables that hold one quantity.
 QUANTITIES = {"temperature": _TEMPERATURES, "energy_density": [_DENSITY], "spawning": [_SPAWNED]}
-OF_EACH_PREY = {"prey_energy": _PREY_ENERGY, "indigestible": _INDIGESTIBLE}
 
 
 class Series(NamedTuple):
@@ -133,6 +133,8 @@ class InputTables:
         key = (kind, layout.file)
         if key not in self._grids:
             source = self._folder.optional_table(kind, layout)
+            if source is not None and kind == "prey_energy":
+                source = with_prey_as_columns(source, layout)
             known = [*time_columns(), *wanted]
             self._grids[key] = None if source is None else grid_for(source, known, layout, self._findings.notes)
         return self._grids[key]
@@ -153,6 +155,8 @@ class InputTables:
         distinct = Distinct(is_one_place=kind == "temperature" and not labels)
         table = table_from(grid, (*time_columns(), *wanted, *label_columns), layout, self._findings, distinct)
         table["day"] = self._clock.days(table)
+        if kind == "temperature" and "date" in table:
+            table["day"] += _parts_of_day(grid, layout).loc[table.index]
         refuse_merged_series(grid, table, labels, layout)
         present = [column.name for column in wanted if column.name in table]
         parts = dict(list(table.groupby(labels))) if labels else {(): table}
@@ -200,7 +204,7 @@ class InputTables:
         return [header for header in headers if locate(energies, columns[header], layout)]
 
     def _by_day(self, table: _Table, part: pd.DataFrame, kind: str, layout: Layout) -> Series:
-        """One part of a table, with one row for each day. Pooled rows give their mean."""
+        """One part of a table, with one row for each day. Pooled rows give their mean, and so do a logger's times."""
         source = table.source
         names = table.values
         if kind == "temperature":
@@ -215,7 +219,9 @@ class InputTables:
         clashes = rows[rows.duplicated("day", keep=False)]
         if len(clashes):
             day = self._clock.name(clashes["day"].iloc[0])
-            raise InputError(f"{at_rows(source, clashes.index)}: {day} has different values. Keep one row a day.")
+            way = " For a logger's readings, run `sandeel prepare temperature`." if kind == "temperature" else ""
+            raise InputError(f"{at_rows(source, clashes.index)}: {day} has different values. Keep one row a day.{way}")
+        rows = _daily_means(rows)
         if self._folder.until is not None:
             rows = _known_by(rows, self._clock.day_of(self._folder.until))
         return Series(rows.set_index("day"), source, rows.index.to_numpy())
@@ -234,6 +240,24 @@ class InputTables:
         )
 
 
+def _parts_of_day(grid: Grid, layout: Layout) -> pd.Series:
+    """Each row's time of day as a share of the day, where its date has one."""
+    date, _ = time_columns()
+    place = locate(grid, date, layout)
+    if place is None or len(place.positions) > 1:
+        return pd.Series(0.0, grid.body.index)
+    return grid.body[place.positions[0]].map(lambda cell: time_of_day(cell) / dt.timedelta(days=1))
+
+
+def _daily_means(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row for each whole day, under the number of that day's first."""
+    whole_days = np.floor(rows["day"])
+    if whole_days.equals(rows["day"]):
+        return rows
+    means = rows.groupby(whole_days).transform("mean").assign(day=whole_days)
+    return means.drop_duplicates("day")
+
+
 def _known_by(rows: pd.DataFrame, last_day: float) -> pd.DataFrame:
     """A series without its later rows. Its last values then hold to that day, since nothing says where they go."""
     is_later = rows["day"] > last_day
@@ -244,23 +268,6 @@ def _known_by(rows: pd.DataFrame, last_day: float) -> pd.DataFrame:
         raise InputError("One of its tables begins only later.")
     held = kept.ffill().tail(1).assign(day=last_day)
     return pd.concat([kept[kept["day"] < last_day], held])
-
-
-def prey_column(kind: str, prey: str, optional: bool = False) -> Column:
-    """One prey's column in a table of that kind."""
-    column = OF_EACH_PREY[kind]
-    return dataclasses.replace(column, name=f"{prey}{column.name}", optional=optional, is_rare=optional)
-
-
-def whole_diet(totals: np.ndarray) -> int:
-    """What a diet's shares should sum to: 100 if they look like percentages, and otherwise 1."""
-    return 100 if np.median(totals) > 50 else 1
-
-
-def sum_errors(shares: pd.DataFrame) -> np.ndarray:
-    """How far each row is from a whole diet, as a share of one."""
-    totals = shares.sum(axis=1).to_numpy()
-    return np.abs(totals / whole_diet(totals) - 1)
 
 
 def _check_file_columns(labels: set[str]) -> None:

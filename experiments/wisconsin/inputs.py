@@ -12,9 +12,10 @@ from ...observations import Findings, InputError
 from ...observations.errors import at_rows
 from ..study.folder import StudyFolder
 from .clock import Clock
-from .input_tables import QUANTITIES, InputTables, Series, prey_column, sum_errors, whole_diet
+from .input_tables import QUANTITIES, InputTables, Series
 from .later_days import LaterDays
 from .mortality import daily_survival
+from .prey_tables import prey_column, sum_errors, whole_diet
 from .runs import FishRun
 from .settings import LEAST_DENSITY, Species, WisconsinSettings
 

@@ -8,7 +8,7 @@ from pydantic import Field, NonNegativeFloat
 
 from ...calib.errors import in_words, suggestion
 from ...model.wisconsin import CONSTANTS, FORMS, needed_by
-from ...observations import Findings, Layout
+from ...observations import Findings, InputError, Layout
 from ..study.settings import FILE, LikelihoodSettings, Section, Settings
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -44,7 +44,7 @@ class MortalityLayout(Layout):
 class WisconsinSettings(Settings):
     """The keys at the top level, and the layout of each table. `seasons` has the day on which each begins."""
 
-    species: dict[str, dict[str, float | str]] = Field(min_length=1)
+    species: dict[str, dict[str, float | str]] = {}
     day_1: datetime.date | None = None
     seasons: dict[str, Annotated[int, Field(ge=1, le=366)]] = Field(
         {"spring": 60, "summer": 152, "autumn": 244, "winter": 335}, min_length=1
@@ -64,6 +64,11 @@ class WisconsinSettings(Settings):
 
 def checked_species(settings: WisconsinSettings, findings: Findings) -> dict[str, Species]:
     """Each species' forms, and the constants that those read. One with mistakes is left out, and is a problem."""
+    if not settings.species:
+        raise InputError(
+            f'{FILE} has no species. Add a heading such as [species."Brown trout"], with its constants under the names'
+            " that Fish Bioenergetics 4.0 uses. The study from `sandeel init FOLDER --model wisconsin` shows them all."
+        )
     checked = {}
     for name, given in settings.species.items():
         constants = {key: value for key, value in given.items() if key != "source"}

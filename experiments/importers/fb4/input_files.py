@@ -16,8 +16,9 @@ from ....observations.reading.numbers import is_missing, is_number
 from ....observations.reading.reader import grid_for, read_columns
 from ...wisconsin.clock import day_column
 from ...wisconsin.identity import refuse_merged_series
-from ...wisconsin.input_tables import NONE, OF_EACH_PREY, QUANTITIES, prey_column
+from ...wisconsin.input_tables import NONE, QUANTITIES
 from ...wisconsin.mortality import is_cause
+from ...wisconsin.prey_tables import OF_EACH_PREY, prey_column
 from .names import find_file, unique_name
 
 # The design's column that names each kind of file. The diet comes before the files that need its prey.

@@ -219,3 +219,41 @@ def test_growth_stops_where_the_ration_just_maintains(one_fish, tmp_path):
     assert table["most_ration_pct"].idxmax() == 23
     assert table.loc[23, "most_ration_pct"] == pytest.approx(100 * 0.25 * 60**-0.27)
     assert ((table["most_growth_pct"] > 0) == (table["most_ration_pct"] > table["maintenance_ration_pct"])).all()
+
+
+def test_a_loggers_own_file_gives_what_its_daily_means_do(one_fish):
+    times = pd.date_range("2019-04-01", "2019-11-01 18:00", freq="6h")
+    daily = 12 + times.day_of_year / 30
+    means = pd.DataFrame({"date": times.normalize(), "temp_c": daily}).drop_duplicates()
+    expected = totals(one_fish, temperature=means)["consumption_g"]
+    readings = {
+        "#": range(1, len(times) + 1),
+        "Date Time, GMT-05:00": times.strftime("%m/%d/%y %I:%M:%S %p"),
+        "Temp, °C (LGR S/N: 1)": daily + (times.hour - 9) / 3,
+    }
+    text = pd.DataFrame(readings).to_csv(index=False)
+    (one_fish / "temperature.csv").write_text(f'"Plot Title: creek"\n{text}', encoding="utf-8")
+    assert totals(one_fish)["consumption_g"] == pytest.approx(expected)
+
+
+def test_two_loggers_are_not_averaged_unasked(one_fish):
+    rows = [f"2019-{month}-01 {hour}:00,{logger},{hour}" for month in ("04", "11") for logger, hour in ("a8", "b9")]
+    (one_fish / "temperature.csv").write_text("\n".join(["date,logger,temp_c", *rows]))
+    with pytest.raises(InputError, match=r"logger"):
+        load_study(one_fish)
+
+
+def test_prey_energies_may_have_a_row_for_each_prey(one_fish):
+    expected = totals(one_fish)["consumption_g"]
+    listed = "Prey;Energy (kJ/g);Source\nZooplankton;2,5;a\nInsects;3,2;b\nMinnows;4,2;b\n"
+    (one_fish / "prey_energy.csv").write_text(listed)
+    assert totals(one_fish)["consumption_g"] == pytest.approx(expected)
+    append_to(one_fish / "prey_energy.csv", "insects;3,9;c")
+    with pytest.raises(InputError, match="a prey has several energies"):
+        load_study(one_fish)
+
+
+def test_a_study_with_no_species_is_told_where_to_find_the_constants(perch):
+    (perch / "study.toml").write_text('format = 2\nmodel = "wisconsin"\n')
+    with pytest.raises(InputError, match="init FOLDER --model wisconsin"):
+        load_study(perch)
