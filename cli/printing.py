@@ -103,4 +103,5 @@ def print_run(run: "Run", as_json: bool, table: "pd.DataFrame | None" = None) ->
     elif table is not None:
         print_table(table)
     spent = run.summary["evaluations"]
-    echo(f"Wrote {run.path} ({spent:,} evaluation{'' if spent == 1 else 's'}, {run.summary['seconds']:.1f} s).")
+    evaluations = f"{spent:,} evaluation{'' if spent == 1 else 's'}, " if spent else ""
+    echo(f"Wrote {run.path} ({evaluations}{run.summary['seconds']:.1f} s).")

@@ -60,17 +60,20 @@ def write_report(run: Run | str | Path) -> Path:
         resources.files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
     )
     kind = run.display.title
-    method = run.summary.get("method", "")
     variant = run.summary.get("experiment") or write_up_of(run).label
-    tables, methods, opening, found = shown_tables(run), methods_of(run), answer(run), findings(run)
-    n_leading = 0 if opening else 2 if (method == "oat" and not has_several(run)) or "rolling" in run.summary else 1
+    tables = shown_tables(run)
+    methods = methods_of(run)
+    found = findings(run)
+    n_leading = _count_leading(run)
+    of_parameters = answer(run)
+    misses = typical_misses(run) if run.command == "simulate" else []
     page = template.render(
         record=run.record,
         kind=f"{kind} ({variant})" if variant else kind,
-        answer=opening or found[:n_leading] + (typical_misses(run) if run.command == "simulate" else []),
+        answer=found[:n_leading] + of_parameters + misses,
         findings=found[n_leading:],
         verdict=verdict_on(run),
-        main_tables=tables.pop(next(iter(tables))) if opening else [],
+        main_tables=tables.pop(next(iter(tables))) if of_parameters else [],
         checks=checks_by_question(run),
         opening_images=[image for image in images if image[0].name == opening_chart(run)],
         images=[image for image in images if image[0].name != opening_chart(run)],
@@ -85,3 +88,9 @@ def write_report(run: Run | str | Path) -> Path:
     )
     write_drawing(run.path, REPORT, page.encode())
     return run.path / REPORT
+
+
+def _count_leading(run: Run) -> int:
+    """How many of the findings stand at the top of the page. The first is of the fish, and a second may complete it."""
+    is_one_tornado = run.summary.get("method") == "oat" and not has_several(run)
+    return 2 if is_one_tornado or run.command in ("validate", "diagnose") else 1

@@ -93,6 +93,7 @@ class ForecastSummary(Summary, total=False):
     draws: int
     from_posterior: bool
     has_model: bool  # if not, it is from the surveys alone
+    plus_group: int  # the oldest age, if it stands for all older ages too
 
 
 class DiagnosisSummary(Summary, total=False):

@@ -104,6 +104,8 @@ def forecast_run(
             draws=len(parameters.draws),
             has_model=bool(mechanisms),
         )
+        if first.has_plus_group and len(subjects) == 1:
+            summary["plus_group"] = int(first.surveyed["age"].max())
         return job.finish(parameters.best, summary, tables, list(dict.fromkeys(doubts)), exports=files)
 
 

@@ -4,6 +4,10 @@ from ...calib import Run
 from ...calib.results.members import member_run, members_of
 from ..model_report import is_exact, report_of
 from . import methods
+from .fish import predictions_in_words
+
+# These answer a question about the fish themselves. The other verbs first say what the model makes of the fish.
+_ASK_ABOUT_THE_FISH = ("forecast", "sensitivity")
 
 
 def _of_model(run: Run) -> list[str]:
@@ -12,14 +16,18 @@ def _of_model(run: Run) -> list[str]:
     for name, table in run.tables.items():
         if name in writers:
             sentences += writers[name](table)
-    return sentences
+    return sentences or predictions_in_words(run)
 
 
 def findings(run: Run) -> list[str]:
-    """A few sentences, the most important first."""
-    of_model = _of_model(run) + [
-        f"In {own}: {text}" for own in members_of(run) for text in _of_model(member_run(run, own))
-    ]
+    """A few sentences, the most important first. The very first is about the fish."""
+    of_model = []
+    for member in members_of(run):
+        of_model += [f"In {member}: {text}" for text in _of_model(member_run(run, member))]
+    of_model = of_model or _of_model(run)
     of_method = methods.WRITERS[run.command](run)
-    is_of_the_model = run.command in ("simulate", "experiment") or is_exact(run)
-    return of_model + of_method if is_of_the_model else of_method + of_model
+    if run.command in _ASK_ABOUT_THE_FISH:
+        return of_method + of_model
+    if run.command in ("simulate", "experiment") or is_exact(run):
+        return of_model + of_method
+    return of_model[:1] + of_method + of_model[1:]

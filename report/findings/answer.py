@@ -1,4 +1,4 @@
-"""The sentences that open a report on a fit, a posterior or profiles."""
+"""What the top of a report says of the parameters and the misses of a fit, a posterior or profiles."""
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from ..tables import intervals
 from ..wording import words
 
 MOST_QUOTED = 3
+_MOST_MISSES = 5  # quantities to name
 
 
 def typical_misses(run: Run) -> list[str]:
@@ -30,7 +31,14 @@ def typical_misses(run: Run) -> list[str]:
             unit = run.record["units"].get(str(quantity), "").partition(",")[0].replace("day of year", "days")
             miss = f"{rounded((rows['predicted'] - rows['observed']).abs().median(), 2)} {unit}".strip()
         misses.append(f"{words(quantity, run)} by {miss}")
+    if len(misses) > _MOST_MISSES:
+        return [f"The model typically misses an observation by {_typical_share(run):.0%}."]
     return [f"The model typically misses {in_words(misses)}."] if misses else []
+
+
+def _typical_share(run: Run) -> float:
+    rows = weighted_rows(run)
+    return (rows["predicted"] / rows["observed"] - 1).abs().median()
 
 
 def _quoted(run: Run, table: pd.DataFrame, columns: tuple[str, str, str], level: float, total: int) -> list[str]:

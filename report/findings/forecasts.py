@@ -52,9 +52,11 @@ def _what_will_be_found(run: Run, topic: Topic) -> str:
         row = of_line.iloc[0]
         digits = _digits(row)
         where = f"{'at' if list(labels) == ['age'] else 'for'} {named(labels)}" if labels else ""
+        if "age" in labels and labels["age"] == run.summary.get("plus_group"):
+            where += " and over"
         interval = f"({rounded(row['q5'], digits)} to {rounded(row['q95'], digits)})"
         values.append(" ".join(filter(None, [rounded(row["median"], digits), topic.unit(run), where, interval])))
-    rest = f" The table has the other {len(values) - _MOST_QUOTED}." if len(values) > _MOST_QUOTED else ""
+    rest = " The table has the rest." if len(values) > _MOST_QUOTED else ""
     return (
         f"{when}, with 90% intervals, a survey of {topic.in_words(run)} should find"
         f" {in_words(values[:_MOST_QUOTED])}.{rest}"
@@ -71,8 +73,8 @@ def _belief(run: Run, topic: Topic) -> str:
     if not weight.any():
         return f"That forecast of {topic.in_words(run)} uses no model of the fish."
     return (
-        f"By the past surveys of {topic.in_words(run)}, {weight[weight > 0].mean():.0%} of what the model adds to them"
-        " can be believed, and the forecast takes that much."
+        f"Past surveys of {topic.in_words(run)} bore out {weight[weight > 0].mean():.0%} of the changes that the model"
+        " expected, so the forecast uses that share of them."
     )
 
 

@@ -19,6 +19,8 @@ from ..write_up.given_values import rests_on_values
 from . import forecasts
 from .sensitivity import sensitivity_findings
 
+_MOST_TERMS = 7  # of the error, to give them all
+
 
 def loss_in_words(figures: Mapping[str, Any]) -> str:
     text = f"The symmetric bounded loss is {rounded(figures['loss'], 4)}"
@@ -29,7 +31,13 @@ def loss_in_words(figures: Mapping[str, Any]) -> str:
 
 def _error(run: Run) -> str:
     summary = summary_of(run, summaries.Summary)
-    terms = ", ".join(f"{words(name, run)} {rounded(term)}" for name, term in summary["terms"].items())
+    by_quantity = summary["terms"]
+    named = list(by_quantity)
+    if len(named) > _MOST_TERMS:
+        named = sorted(named, key=by_quantity.__getitem__, reverse=True)[:3]
+    terms = ", ".join(f"{words(name, run)} {rounded(by_quantity[name])}" for name in named)
+    if len(named) < len(by_quantity):
+        terms += f", and less from each of {len(by_quantity) - len(named)} others"
     return (
         f"The error is {rounded(summary['error'], 4)} over"
         f" {counted(summary['n_observations'], 'observation')} ({terms})."

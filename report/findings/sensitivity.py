@@ -19,13 +19,21 @@ from ..effects import (
     strength_of,
     telling_rows,
 )
+from ..meanings import meaning_of
 from ..rounding import cell_with_interval, rounded
 
 _MOST_NAMED, _WORTH_MEASURING = 2, 0.02
 
 
+def _depends_most_on(run: Run, ranked: list[str]) -> str:
+    """Names the first three, and says what the first is in the life of the fish."""
+    meaning = meaning_of(run, ranked[0]).text
+    first = f"{ranked[0]} ({meaning})" if meaning else ranked[0]
+    return f"The {run.summary['output']} depends most on {in_words([first, *ranked[1:3]])}."
+
+
 def _one_at_a_time(run: Run) -> list[str]:
-    table, output = comparable_effects(run), summary_of(run, summaries.SensitivitySummary)["output"]
+    table = comparable_effects(run)
     reasons = reasons_apart(run).stack()
     cases = [
         f"{table['name'][row]} at {rounded(table[side][row])} ({why})" for (row, side), why in reasons.items() if why
@@ -40,7 +48,7 @@ def _one_at_a_time(run: Run) -> list[str]:
         if not math.isnan(first[f"change_{side}"])
     ]
     return [
-        f"The {output} depends most on {in_words(ranked['name'][:3])}.",
+        _depends_most_on(run, list(ranked["name"])),
         f"It is {rounded(first['output'])}, and becomes {', or '.join(outcomes)}.",
         *apart,
     ]
@@ -89,7 +97,7 @@ def _of_one(run: Run) -> list[str]:
         return ("kind" in table and table["kind"].notna().all() and _drivers(run)) or _one_at_a_time(run)
     if not summary["strongest"]:
         return []
-    sentences = [f"The {summary['output']} depends most on {in_words(summary['strongest'][:3])}."]
+    sentences = [_depends_most_on(run, summary["strongest"])]
     first = table.iloc[0]
     if summary["method"] == "sobol":
         sentences.append(f"{first['name']} takes part in {first['ST']:.0%} (±{first['ST_conf']:.0%}) of its variance.")

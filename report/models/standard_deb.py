@@ -133,8 +133,10 @@ def _life_history(run: Run) -> list[str]:
     traits = run.tables["traits"].set_index("trait")
     if traits["value"].isna().all():
         return []
+    level = run.parameters.get("f", 1)
+    food = "With plenty of food" if level == 1 else f"At a food level of about {rounded(level, 2)}"
     return [
-        f"On the food level f, at {traits['temp_c'].iloc[0]:g} °C, a female matures after"
+        f"{food}, at {traits['temp_c'].iloc[0]:g} °C, a female matures after"
         f" {_with_interval(traits.loc['age at puberty'], 'years', 365)} at"
         f" {_with_interval(traits.loc['length at puberty'], 'cm')}, and grows towards"
         f" {_with_interval(traits.loc['ultimate length'], 'cm')}."
@@ -176,7 +178,10 @@ REPORT = ModelReport(
     meanings=Path(__file__).with_suffix(".csv"),
     match=sets_and_curves,
     headings={
-        "traits": ("Implied traits", "On the food level f. A run of `sample` gives each its 95% interval."),
+        "traits": (
+            "Implied traits",
+            "At the food level f, where 1 is plenty. A run of `sample` gives each its 95% interval.",
+        ),
         "curves": ("The curves", ""),
         "response": ("Life at other levels", ""),
     },

@@ -61,5 +61,5 @@ def test_workers_that_come_late_are_checked_too(monkeypatch):
 
 def test_whole_numbers_may_come_as_floats():
     assert fit(growth(), seed=1.0, jobs=1.0).parameters == fit(growth(), seed=1).parameters
-    with pytest.raises(CalibrationError, match="Use a whole number"):
+    with pytest.raises(CalibrationError, match="not a whole number"):
         fit(growth(), seed=1.5)
