@@ -19,6 +19,8 @@ def rounded(value: float, digits: int = 3) -> str:
 
 def with_interval(value: float, lower: float, upper: float) -> str:
     """'0.241 (0.198 to 0.287)': the interval's half-width gets two digits."""
+    if upper == math.inf and math.isfinite(lower):
+        return f"{rounded(value)} ({rounded(lower, 2)} to ∞)"
     if not (math.isfinite(value + lower + upper) and upper - lower > 1e-10 * abs(value)):
         return rounded(value)
     place = _magnitude((upper - lower) / 2) - 1

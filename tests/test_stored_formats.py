@@ -182,6 +182,16 @@ def test_a_result_that_is_known_to_be_wrong_is_marked(name, is_outdated):
     assert ("outdated" in doubts_in(open_run(FIXTURES / name))) == is_outdated
 
 
+def test_offsets_over_a_posterior_are_marked(tmp_path):
+    def as_projection(record):
+        record["summary"] |= {"experiment": "projection", "draws": 200}
+
+    assert "outdated" not in doubts_in(open_run(THIRD / "runs/experiment-deb"))
+    assert (
+        "too small" in doubts_in(open_run(edited(THIRD / "runs/experiment-deb", tmp_path, as_projection)))["outdated"]
+    )
+
+
 def test_a_forecast_from_values_that_were_never_fitted_is_marked(tmp_path):
     folder = edited(THIRD / "runs/forecast", tmp_path, lambda record: record.update(call="study.forecast(seed=0)"))
     assert "had not been fitted" in doubts_in(open_run(folder))["outdated"]

@@ -45,7 +45,8 @@ _INDEPENDENT = "This analysis varied a posterior's parameters as if they were in
 _PENALISED = "This analysis took the penalty for no prediction as an effect."
 _UNFITTED = "This forecast was made from starting values, which had not been fitted."
 _BLENDED = "These forecasts were blended with simple rules, which could pull them far from the last survey."
-_OUTDATED_PHRASES = (*_WRONG_RESULTS, _INDEPENDENT, _PENALISED, _UNFITTED, _BLENDED)
+_CENSORED = "Its offsets left out the draws in which no increase was enough, and so are too small."
+_OUTDATED_PHRASES = (*_WRONG_RESULTS, _INDEPENDENT, _PENALISED, _UNFITTED, _BLENDED, _CENSORED)
 _MOST_STRONGEST = 5
 # For some of a run's tables, the figure in its summary that counts their rows.
 _ROW_COUNTS = {"draws": "draws", "estimates": "n_parameters", "residuals": "n_observations"}
@@ -141,6 +142,8 @@ def _faults_not_warned_of(record: Record) -> list[str]:
         faults.append(_UNFITTED)
     if record["command"] == "forecast" or "rolling" in summary:
         faults.append(_BLENDED)
+    if summary.get("experiment") == "projection" and summary.get("draws"):
+        faults.append(_CENSORED)
     if record["command"] == "sensitivity" and summary["method"] in ("sobol", "morris"):
         if _was_given_a_posterior(record) and "span=" not in call:
             faults.append(_INDEPENDENT)

@@ -169,7 +169,7 @@ def _offsets(table: pd.DataFrame) -> list[str]:
     sentences = []
     for row in table.query("warming_c == 1").itertuples():
         extra = row.to_keep_survival_pct
-        amount = "not even 300%" if math.isnan(extra) else f"{extra:.0f}%"
+        amount = f"{extra:.0f}%" if math.isfinite(extra) else "not even 300%"
         sentences.append(f"At +1 °C, {amount} more {row.copepods} copepods would keep survival as it is now.")
     return sentences
 
@@ -225,7 +225,7 @@ REPORT = ModelReport(
     headings={
         "offsets": (
             "Extra food that makes up for warming",
-            "An empty cell means that no increase that was tried is enough.",
+            "∞ means that even 300% more is not enough.",
         ),
         "scenario_overall": ("Over all years", "Sizes are means over the survivors of every year."),
         "climate_by_decade": ("By decade", "The mean, the least and the most over the climate models."),

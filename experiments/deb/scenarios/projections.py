@@ -107,7 +107,10 @@ class Projection:
         return self._cohort.state(values, usual._replace(**changed))
 
     def _offset(self, values: Values, copepods: str, warming: float, state: int) -> float:
-        """The least increase in food (%) that restores one of the STATES, or NaN if none in the search does."""
+        """The least increase in food (%) that restores one of the STATES.
+
+        It is infinite if none in the search does. As NaN, those draws would drop out of a posterior's median.
+        """
         from scipy.optimize import brentq
 
         unchanged = self._state(values, copepods, 0, 0)[state]
@@ -120,7 +123,7 @@ class Projection:
         for low, high in pairwise(OFFSET_SEARCH_PCT):
             if surplus(high) >= 0:
                 return brentq(surplus, low, high, xtol=_OFFSET_TOLERANCE_PCT)
-        return np.nan
+        return np.inf
 
 
 class Scenario:

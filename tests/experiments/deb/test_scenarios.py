@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support import append_to, json_of, refusal, replace_in
 
-from sandeel.calib import sensitivity, simulate
+from sandeel.calib import sample, sensitivity, simulate
 from sandeel.experiments import InputError, load_study
 
 # Per cohort: observed drivers, mean temperature, mean food.
@@ -179,3 +179,18 @@ def test_mistakes_are_explained(example, tmp_path):
     for date in ("2011-07-01", "2030-07-01"):
         with pytest.raises(InputError, match="outside that cohort's span"):
             load_study(example).output("weight", year_class=2012, date=date)
+
+
+@pytest.mark.slow
+def test_draws_in_which_no_extra_food_is_enough_count_towards_the_offsets(example, monkeypatch):
+    study = load_study(example)
+    posterior = sample(study.problem(), method="mcmc", budget=1500)
+
+    def medians():
+        return study.experiment("projection", at=posterior, draws=9).tables["offsets"]["to_keep_survival_pct"]
+
+    whole = medians()
+    # A search that ends just above one median cuts off four of its nine draws, which must not lower it.
+    limit = whole[6] + 0.5
+    monkeypatch.setattr("sandeel.experiments.deb.scenarios.projections.OFFSET_SEARCH_PCT", (0, limit))
+    assert medians().tolist() == pytest.approx(whole.where(whole < limit, np.inf).tolist(), abs=0.2)
