@@ -32,8 +32,8 @@ nav:
       - index.md
       - tutorial.md
       - guide.md
-      - warnings.md
-      - glossary.md
+      - r.md
+      - python.md
   - Data:
       - data.md
       - assessments.md
@@ -47,21 +47,23 @@ nav:
       - checks.md
       - sensitivity.md
       - reports.md
-  - Models:
+  - Models of any fish:
+      - wisconsin.md
+      - standard-deb.md
+      - ode.md
+      - own-model.md
+  - Models of sandeel and mackerel:
       - energy-budget.md
       - published.md
       - growth.md
       - overwintering.md
       - mackerel.md
-      - wisconsin.md
-      - standard-deb.md
-      - ode.md
-      - own-model.md
   - Reference:
-      - r.md
-      - python.md
+      - warnings.md
+      - glossary.md
       - reference.md
       - workings.md
       - benchmarks.md
       - architecture.md
       - Changelog: changelog.md
+      - upgrading.md

@@ -12,7 +12,7 @@ from common import reference, shared
 from sandeel.calib import Parameter, Problem, fit, sample, sensitivity
 from sandeel.experiments import init_study, load_study
 
-UNBATCHED_BUDGET = 20_000  # the default, all of which 0.2.0 spent
+UNBATCHED_BUDGET = 20_000  # the default budget of a program
 
 
 def emulator() -> None:

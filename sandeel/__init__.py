@@ -1,3 +1,3 @@
 """Calibrate fish bioenergetics models. Start with `sandeel.calib` for the methods, or `sandeel.experiments` for studies."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -58,7 +58,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_ten_line_example_gives_the_published_scale(capsys):
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)[1], {})
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
+    exec(next(block for block in blocks if "def metabolism" in block), {})
     assert float(re.search(r"'scale': ([\d.]+)", capsys.readouterr().out)[1]) == pytest.approx(0.01722, rel=0.002)
 
 

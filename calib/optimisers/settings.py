@@ -1,6 +1,6 @@
 """The tuning of the search.
 
-A name in brackets is the line of the ablation in docs/workings.md that shows what a setting gains. A setting with
+A name in brackets is the line of the table in benchmarks/ablation.md that shows what a setting gains. A setting with
 neither that nor a paper was chosen by hand, and its exact value has not been measured.
 """
 

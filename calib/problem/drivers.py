@@ -69,7 +69,7 @@ class Driver:
         return problem.with_model(self.model_under(series))
 
     def placebos(self) -> dict[str, pd.Series | pd.DataFrame]:
-        """The mean over years, and the years moved round in a ring. There are none if no year differs from another."""
+        """The mean over years, and shifts by whole years that wrap round. There are none if all years are alike."""
         table = pd.DataFrame(self.series).astype(float).sort_index()
         index = self.series.index
         is_dated = isinstance(index, pd.DatetimeIndex)

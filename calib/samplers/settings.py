@@ -1,6 +1,6 @@
 """The tuning of MCMC.
 
-A name in brackets is the line of the ablation in docs/workings.md that shows what a setting gains. A setting with
+A name in brackets is the line of the table in benchmarks/ablation.md that shows what a setting gains. A setting with
 neither that nor a paper was chosen by hand, and its exact value has not been measured. None changes the distribution
 that the walkers converge to. The limits of the checks are not tuning, and are in mcmc/diagnostics.py.
 """

@@ -23,7 +23,8 @@ def findings(run: Run) -> list[str]:
     """A few sentences, the most important first. The very first is about the fish."""
     of_model = []
     for member in members_of(run):
-        of_model += [f"In {member}: {text}" for text in _of_model(member_run(run, member))]
+        sentences = _of_model(member_run(run, member))
+        of_model += [f"In {member}: {sentence.removeprefix('In the model, ')}" for sentence in sentences]
     of_model = of_model or _of_model(run)
     of_method = methods.WRITERS[run.command](run)
     if run.command in _ASK_ABOUT_THE_FISH:

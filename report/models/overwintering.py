@@ -131,8 +131,8 @@ def _windows(table: pd.DataFrame) -> list[str]:
     timed, sentences = table[viable & buried], []
     if len(timed):
         sentences.append(
-            f"The best window typically runs from day {timed['emergence_day'].median():.0f} to day"
-            f" {timed['burial_day'].median():.0f}; {timed['break_even_days'].median():.0f} days of foraging would break"
+            f"A fish typically does best to forage from day {timed['emergence_day'].median():.0f} to day"
+            f" {timed['burial_day'].median():.0f}; {timed['break_even_days'].median():.0f} days would break"
             " even."
         )
     for years, verdict in (

@@ -25,7 +25,7 @@ def test_a_fit_opens_with_the_sizes_of_the_youngest_and_the_oldest(tmp_path):
     run = fit(growth(age=lambda steps: steps - 1), out=tmp_path)
     first = "In the model, length goes from 2 cm at age 0 to 8 cm at age 3, where the data average 2 cm and 8 cm."
     assert findings(run)[0] == first
-    assert f'<p class="lead">{first} With 95% intervals' in write_report(run).read_text(encoding="utf-8")
+    assert f'"lead"><strong>{first}</strong> With 95% intervals' in write_report(run).read_text(encoding="utf-8")
 
 
 def test_with_no_age_it_goes_by_the_column_that_the_model_follows():

@@ -30,7 +30,7 @@ def held_out_rows(
 ) -> pd.DataFrame:
     """The left-out observations, with both forecasts and their squared residuals.
 
-    A row is `lost` if it has no forecast after all, or one in which that thing has died out.
+    A row is `lost` if it has no forecast after all, or one of a number that has fallen to next to none.
     """
     objective = problem.objective
     table = problem.observations
@@ -132,7 +132,7 @@ def _risk_doubts(scored: pd.DataFrame) -> list[Doubt]:
         return []
     text = (
         f"For {len(at_risk)} of the left-out observations there is a chance of up to"
-        f" {at_risk['chance_lost'].max():.0%} that the model has no prediction, or has that thing die out. Quote that"
+        f" {at_risk['chance_lost'].max():.0%} that the model has no prediction, or has next to none left. Quote that"
         " chance with those forecasts: it is chance_lost in the table held_out."
     )
     return [Doubt("chance-of-loss", text)]
