@@ -18,6 +18,7 @@ plugins:
             show_bases: false
             heading_level: 3
             members: false
+            docstring_options: {returns_multiple_items: false}
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences

@@ -71,7 +71,8 @@ def ode_problem(
         run_by: Columns that tell runs apart, besides those that a parameter, the drivers or the events go by.
         stepped: Drivers that keep each value until their next row. Others follow straight lines.
         max_gap: The longest gap in a driver to draw a line across.
-        compiled: False runs the functions as plain Python, which allows any code, and is far slower. R's run so.
+        compiled: False runs the functions as plain Python, which allows any code, and is far slower. R functions
+            are never compiled.
         tolerance: The error that is allowed in each step, as a share of each state.
         **keywords: Those of a `Problem`, such as `likelihood`.
 
