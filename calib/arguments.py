@@ -26,7 +26,7 @@ class _Wanted(NamedTuple):
 
     whole_number: bool
     several: bool  # and never one on its own
-    named: bool  # such as values by name, and never a list
+    named: bool  # a dict, and nothing else
     may_be_none: bool
 
 
@@ -38,7 +38,7 @@ def _wanted_by(annotation: Any) -> _Wanted:
     return _Wanted(
         whole_number=kinds == {int},
         several=may_be_list and kinds <= {*_LISTS, Mapping},
-        named=Mapping in kinds and not may_be_list,
+        named=kinds == {Mapping},
         may_be_none=types.NoneType in choices,
     )
 
@@ -51,8 +51,9 @@ def _as_meant(name: str, value: Any, wanted: _Wanted) -> Any:
         return _whole_number(name, value)
     if wanted.several and (isinstance(value, str) or not isinstance(value, Iterable)):
         return [value]
-    if wanted.named and isinstance(value, list) and not value:
-        return {}
+    if wanted.named:
+        check_named(value, name)
+        return value if hasattr(value, "items") else {}
     return value
 
 
@@ -67,13 +68,12 @@ def one_number(value: Any) -> Any:
     return from_r(value) if is_number else None
 
 
-def check_named(values: object) -> None:
-    """Refuse parameter values that have no names."""
+def check_named(values: object, what: str = "parameter values") -> None:
+    """Refuse values that have no names. R's empty list passes."""
     is_empty = values is None or (isinstance(values, list) and not values)
     if not is_empty and not hasattr(values, "items"):
         raise CalibrationError(
-            "Give parameter values as a dict by name, or to a method, an earlier run or its folder. In R, a vector"
-            " loses its names on the way, so give as.list() of it."
+            f"Give the {what} as a dict by name. In R, a vector loses its names on the way, so give as.list() of it."
         )
 
 
@@ -107,13 +107,7 @@ def _keep_r_on_one_core(given: dict[str, Any]) -> None:
 
 
 def as_meant(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Has a public function take 3.0 for 3, one thing for a list of one, and whatever else R hands over.
-
-    A dataclass has its constructor do so.
-    """
-    if isinstance(function, type):
-        function.__init__ = as_meant(function.__init__)  # type: ignore[misc]
-        return function
+    """Has a public function take 3.0 for 3, one thing for a list of one, and whatever else R hands over."""
     signature = inspect.signature(function)
     wanted = {name: _wanted_by(parameter.annotation) for name, parameter in signature.parameters.items()}
 
@@ -129,3 +123,9 @@ def as_meant(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
         return function(*call.args, **call.kwargs)
 
     return read
+
+
+def fields_as_meant(record: type[Result]) -> type[Result]:
+    """The same for a dataclass, whose constructor is not written out."""
+    record.__init__ = as_meant(record.__init__)  # type: ignore[method-assign]
+    return record

@@ -45,7 +45,7 @@ def accepted(problem: Problem, offered: Offered) -> Given:
         return _part_for(problem, run)
     check_named(offered)
     values = {}
-    for name, value in offered.items():
+    for name, value in dict(offered).items():
         values[name] = one_number(value)
         if pd.isna(values[name]):
             raise CalibrationError(f"{name} = {value!r:.60} is not a number. Give it one, or leave it out.")

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arguments import as_meant
+from ..arguments import fields_as_meant
 from .parameters import Values
 
 
-@as_meant
+@fields_as_meant
 @dataclass(frozen=True)
 class Output:
     """A result that depends on the parameters: a number, a dict of them by name, or a series.
@@ -23,7 +23,7 @@ class Output:
     function: Callable[..., Any]
 
 
-@as_meant
+@fields_as_meant
 @dataclass(frozen=True)
 class Measurement:
     """Something that could be measured, for `sensitivity(method="measurements")` to rank.

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arguments import as_meant, check_named
+from ..arguments import as_meant, check_named, fields_as_meant
 from ..errors import CalibrationError
 from ..private_paths import keys_without_folders
 from .axes import Axis
@@ -38,7 +38,7 @@ Tables = dict[str, pd.DataFrame]
 Errors = Likelihood | ErrorName | Mapping[str, ErrorName] | LogLikelihood | None
 
 
-@as_meant
+@fields_as_meant
 @dataclass(frozen=True)
 class About:
     """What runs record about a problem.

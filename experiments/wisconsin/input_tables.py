@@ -15,7 +15,7 @@ from ...observations.reading.dates import time_of_day
 from ...observations.reading.headers import locate
 from ...observations.reading.numbers import clean, is_missing, is_number
 from ...observations.reading.pooling import Distinct
-from ...observations.reading.reader import grid_for, read_columns, table_from
+from ...observations.reading.reader import Source, grid_for, read_columns, table_from
 from ...observations.reading.units import J_PER_GRAM
 from ...observations.surveys.tables import TEMPERATURES
 from ..study.folder import StudyFolder
@@ -133,11 +133,12 @@ class InputTables:
         key = (kind, layout.file)
         if key not in self._grids:
             source = self._folder.optional_table(kind, layout)
-            if source is not None and kind == "prey_energy":
-                source = with_prey_as_columns(source, layout)
-            known = [*time_columns(), *wanted]
-            self._grids[key] = None if source is None else grid_for(source, known, layout, self._findings.notes)
+            self._grids[key] = None if source is None else self._opened(kind, source, layout, wanted)
         return self._grids[key]
+
+    def _opened(self, kind: str, source: Source, layout: Layout, wanted: Sequence[Column]) -> Grid:
+        turned = with_prey_as_columns(source, layout) if kind == "prey_energy" else None
+        return turned or grid_for(source, [*time_columns(), *wanted], layout, self._findings.notes)
 
     def _read(self, kind: str, grid: Grid, wanted: Sequence[Column], layout: Layout, run: FishRun) -> _Table:
         """Reads the wanted columns, or else those that hold shares, and parts the rows by the runs' labels."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...observations import Column, InputError, Layout
 from ...observations.errors import at_rows
-from ...observations.reading.cells import plain_name
+from ...observations.reading.cells import Grid, plain_name
 from ...observations.reading.headers import locate
 from ...observations.reading.reader import Source, grid_for, read_columns
 from ...observations.reading.units import J_PER_GRAM
@@ -39,18 +39,20 @@ def sum_errors(shares: pd.DataFrame) -> np.ndarray:
     return np.abs(totals / whole_diet(totals) - 1)
 
 
-def with_prey_as_columns(source: Source, layout: Layout) -> Source:
-    """A table of energies with a row for each prey, turned to have a column for each. Any other is left as it is."""
+def with_prey_as_columns(source: Source, layout: Layout) -> Grid | None:
+    """A table of energies with a row for each prey, turned to have a column for each. None if it is no such table."""
     to_open = Layout(encoding=layout.encoding, sheet=layout.sheet)
     grid = grid_for(source, [_PREY, _ENERGY], to_open, [])
     if not all(locate(grid, column, to_open) for column in (_PREY, _ENERGY)):
-        return source
-    table = read_columns(grid, [_PREY, _ENERGY], Layout(decimal=layout.decimal, missing=layout.missing), [])
-    table = table.reindex(columns=["prey", "energy_j_g"]).dropna()  # a prey with no energy is then named as missing
+        return None
+    needed = [dataclasses.replace(column, optional=False, blanks=False) for column in (_PREY, _ENERGY)]
+    to_read = Layout(decimal=layout.decimal, missing=layout.missing, skip_incomplete=layout.skip_incomplete)
+    table = read_columns(grid, needed, to_read, [])
     repeated = table[table["prey"].map(plain_name).duplicated(keep=False)]
     if len(repeated):
         raise InputError(
             f"{at_rows(grid.name, repeated.index)}: a prey has several energies. If they change with time or place,"
             " give a column for each prey, and a row for each date or label."
         )
-    return pd.DataFrame([table["energy_j_g"].to_numpy()], columns=table["prey"] + _PREY_ENERGY.name)
+    turned = pd.DataFrame([table["energy_j_g"].to_numpy()], columns=table["prey"] + _PREY_ENERGY.name)
+    return dataclasses.replace(grid_for(turned, [], Layout(), []), name=grid.name)

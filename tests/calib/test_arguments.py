@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import doubts_in
 
-from sandeel.calib import CalibrationError, Parameter, Problem, fit, sensitivity, validate
+from sandeel.calib import CalibrationError, Objective, Parameter, Problem, fit, sensitivity, validate
 from sandeel.experiments import init_study, load_study
 
 R_MISSING_INTEGER = -(2**31)
@@ -36,6 +36,12 @@ def test_a_vector_of_one_is_a_number_and_one_name_is_a_list():
     problem = Problem(Parameter("rate", np.array([1.0]), [0.0], 10), GRAMS, lambda p: p["rate"] * DAYS)
     run = sensitivity(problem, output=lambda p: p["rate"] ** 2, at={"rate": [2.0]}, parameters="rate")
     assert run.tables["sensitivity"]["output_high"].tolist() == pytest.approx([2.2**2])
+
+
+def test_an_empty_list_is_an_empty_dict_and_values_with_no_names_are_refused():
+    assert Objective(GRAMS, weights=[]).weight.tolist() == [1] * 6
+    with pytest.raises(CalibrationError, match=r"weights as a dict.*as\.list"):
+        Objective(GRAMS, weights=2.0)
 
 
 def test_the_na_of_r_is_no_bound():

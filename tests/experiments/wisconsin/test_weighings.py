@@ -257,3 +257,16 @@ def test_a_study_with_no_species_is_told_where_to_find_the_constants(perch):
     (perch / "study.toml").write_text('format = 2\nmodel = "wisconsin"\n')
     with pytest.raises(InputError, match="init FOLDER --model wisconsin"):
         load_study(perch)
+
+
+@pytest.mark.parametrize(
+    ("rows", "complaint"),
+    [
+        ("zooplankton,\ninsects,\nminnows,", "row.*2.*is empty"),
+        ("insects,3200\nminnows,4200", "no column .zooplankton"),
+    ],
+)
+def test_a_gap_in_a_list_of_prey_names_its_file(one_fish, rows, complaint):
+    (one_fish / "prey_energy.csv").write_text(f"prey,energy_j_g\n{rows}\n")
+    with pytest.raises(InputError, match=f"prey_energy.csv.*{complaint}"):
+        load_study(one_fish)
