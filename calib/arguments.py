@@ -49,8 +49,9 @@ def _as_meant(name: str, value: Any, wanted: _Wanted) -> Any:
         return () if wanted.several and not wanted.may_be_none else None
     if wanted.whole_number:
         return _whole_number(name, value)
-    if wanted.several and (isinstance(value, str) or not isinstance(value, Iterable)):
-        return [value]
+    if wanted.several and not isinstance(value, list | tuple | Mapping):
+        is_alone = isinstance(value, str) or not isinstance(value, Iterable)
+        return [value] if is_alone else list(value)
     if wanted.named:
         check_named(value, name)
         return value if hasattr(value, "items") else {}

@@ -38,6 +38,15 @@ def test_a_vector_of_one_is_a_number_and_one_name_is_a_list():
     assert run.tables["sensitivity"]["output_high"].tolist() == pytest.approx([2.2**2])
 
 
+@pytest.mark.parametrize("kind", [np.array, pd.Series, iter])
+def test_names_may_come_in_any_kind_of_list(kind):
+    problem = Problem([RATE, Parameter("first", 1, 0, 5)], GRAMS, lambda p: p["first"] + p["rate"] * DAYS)
+    assert set(sensitivity(problem, parameters=kind(["rate", "first"])).tables["sensitivity"]["name"]) == {
+        "rate",
+        "first",
+    }
+
+
 def test_an_empty_list_is_an_empty_dict_and_values_with_no_names_are_refused():
     assert Objective(GRAMS, weights=[]).weight.tolist() == [1] * 6
     with pytest.raises(CalibrationError, match=r"weights as a dict.*as\.list"):
