@@ -56,9 +56,14 @@ def _predictions_of(run: Run) -> tuple[pd.DataFrame | None, str]:
         return run.tables.get("residuals"), "In the model"
     if "held_out" in run.tables:
         return run.tables["held_out"], "As predicted for the data that were left out"
-    forecasts = run.tables["past_forecasts"]
-    of_model = forecasts[forecasts["method"] == MODEL]
-    return of_model.rename(columns={"median": "predicted"}), "As forecast in past years"
+    if "past_forecasts" not in run.tables:  # as for one member's part of a joint record
+        return None, ""
+    forecasts = run.tables["past_forecasts"].rename(columns={"median": "predicted"})
+    forecasts = forecasts[forecasts["method"] == MODEL]
+    if "study" not in forecasts:
+        return forecasts, "As forecast in past years"
+    first_study = forecasts["study"].iloc[0]
+    return forecasts[forecasts["study"] == first_study], f"As forecast for {first_study} in past years"
 
 
 def _axis_of(rows: pd.DataFrame) -> str | None:

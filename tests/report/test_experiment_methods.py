@@ -43,7 +43,7 @@ def test_replicates_are_not_called_draws_of_a_posterior():
     replicated, drawn = simulate(noisy, draws=5), simulate(line(), at=sample(line(), budget=2000), draws=5)
     for run, expected in ((replicated, "5 replicate runs"), (drawn, "5 posterior draws")):
         assert expected in methods_of(run)["Simulation"]
-        assert expected in findings(run)[0]
+        assert expected in findings(run)[1]
 
 
 @pytest.mark.parametrize("model", [name for name in MODELS if MODELS[name].report])

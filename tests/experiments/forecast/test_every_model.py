@@ -250,6 +250,7 @@ def test_a_joint_study_forecasts_each_member_with_its_own_values(stock, tmp_path
     assert {"a_weight_g_at_age", "c_weight_g_at_age"} < set(mixed.tables)
     for name in ("record", "forecast", "mixed"):
         succeeds("report", tmp_path / "runs" / name)
+    assert "<strong>As forecast for " in (tmp_path / "runs/record/report.html").read_text(encoding="utf-8")
     assert "On 2021-03-01" in (tmp_path / "runs/mixed/report.html").read_text()
 
 

@@ -49,7 +49,7 @@ def test_the_energy_budget_drivers_need_no_observed_dates(folder, example, tmp_p
     (folder / "drivers.csv").write_bytes((example / "drivers.csv").read_bytes())
     assert 'prey = "large"' in refusal("check", folder)[0]
     replace_in(folder / "study.toml", "format = 2", 'format = 2\nprey = "large"')
-    assert "The best window" in succeeds("simulate", folder, "--out", tmp_path / "run")
+    assert "does best to forage" in succeeds("simulate", folder, "--out", tmp_path / "run")
     succeeds("report", tmp_path / "run")
     succeeds(
         "sensitivity", folder, "--out", tmp_path / "oat", "--output", "burial_day", "--where", "year=2012", "--jobs", 1
