@@ -65,8 +65,9 @@ def one_number(value: Any) -> Any:
     is_vector = isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim == 1)
     if is_vector and len(value) == 1:
         value = value[0]
-    is_number = hasattr(value, "__float__") and not np.ndim(value) and not isinstance(value, bool | str)
-    return from_r(value) if is_number else None
+    if isinstance(value, bool | str) or not hasattr(value, "__float__"):
+        return None
+    return None if np.ndim(value) else from_r(value)
 
 
 def check_named(values: object, what: str = "parameter values") -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..calib import Run
 from ..calib.problem.observations import label_of
-from .wording import words
+from .wording import unit_of, words
 
 _RESULTS = ("median", "observed", "method", "parameters_pct")  # the columns that name a row come before any of these
 _NOT_LABELS = ("year_class", "quantity", "gear")
@@ -31,7 +31,7 @@ class Topic(NamedTuple):
         return words(self.quantity, run) + (f" in {self.study}" if self.study else "")
 
     def unit(self, run: Run) -> str:
-        return run.record["units"].get(f"{self.study} {self.quantity}".strip(), "").partition(",")[0]
+        return unit_of(run, f"{self.study} {self.quantity}".strip())
 
 
 def topics_in(table: pd.DataFrame) -> list[Topic]:

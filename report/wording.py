@@ -37,6 +37,11 @@ def words(name: object, run: Run | None = None) -> str:
     return {"ssb": "spawning biomass", **report_of(run).words}.get(str(name)) or str(name).replace("_", " ")
 
 
+def unit_of(run: Run, quantity: object) -> str:
+    """A quantity's unit, without any remark that follows it after a comma."""
+    return run.record["units"].get(str(quantity), "").partition(",")[0]
+
+
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 

@@ -26,7 +26,7 @@ from .search import Found, as_good_as_best
 from .settings import SEARCH
 
 _NO_EFFECT = 1e-6  # a share of the observations' size
-_EXACT = 1e-12  # the same
+_EXACT = 1e-12  # a share of the observations' size. Rounding alone leaves less
 _NOISE_POINTS = 12
 _NOISE_SPACING = 1e-3  # a share of each range
 _FAINTEST_NOISE = 1e-3  # a share of the observations' size
@@ -51,7 +51,8 @@ def is_rough(landscape: Landscape, point: np.ndarray, evaluator: Evaluator) -> b
     slopes = local_slopes(batch, point, here, landscape.size, rounds=2)
     acts, misleads = _misleading_axes(batch, point, here, slopes, landscape.size)
     # Where every observation is met, the spreads shrink to nothing and bend the residuals, whatever the model.
-    misleads &= np.nansum(here**2) > (_EXACT * landscape.size) ** 2
+    misfit = np.sqrt(np.nansum(here**2))
+    misleads &= misfit > _EXACT * landscape.size
     if misleads.sum() > SEARCH.misled_share * acts.sum():
         return True
     is_level = np.count_nonzero(slopes.jacobian, axis=0) == 0

@@ -9,7 +9,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
 from ...calib import Run
-from ..wording import words
+from ..wording import unit_of, words
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
@@ -83,6 +83,6 @@ def whole_numbers(ax: Any) -> None:
 
 
 def with_unit(run: Run, quantity: str, log: bool = False) -> str:
-    unit = run.record["units"].get(str(quantity), "").partition(",")[0]
+    unit = unit_of(run, quantity)
     unit = f"log10 {unit}".strip() if log else unit
     return f"{words(quantity, run)} ({unit})" if unit else words(quantity, run)

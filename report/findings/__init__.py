@@ -4,7 +4,7 @@ from ...calib import Run
 from ...calib.results.members import member_run, members_of
 from ..model_report import is_exact, report_of
 from . import methods
-from .fish import predictions_in_words
+from .fish import IN_THE_MODEL, predictions_in_words
 
 # These answer a question about the fish themselves. The other verbs first say what the model makes of the fish.
 _ASK_ABOUT_THE_FISH = ("forecast", "sensitivity")
@@ -23,8 +23,9 @@ def findings(run: Run) -> list[str]:
     """A few sentences, the most important first. The very first is about the fish."""
     of_model = []
     for member in members_of(run):
-        sentences = _of_model(member_run(run, member))
-        of_model += [f"In {member}: {sentence.removeprefix('In the model, ')}" for sentence in sentences]
+        for sentence in _of_model(member_run(run, member)):
+            rest = sentence.removeprefix(f"{IN_THE_MODEL}, ")
+            of_model.append(f"In {member}: {rest}")
     of_model = of_model or _of_model(run)
     of_method = methods.WRITERS[run.command](run)
     if run.command in _ASK_ABOUT_THE_FISH:

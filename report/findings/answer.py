@@ -13,7 +13,7 @@ from ..meanings import meaning_of
 from ..model_report import is_exact
 from ..rounding import rounded
 from ..tables import intervals
-from ..wording import words
+from ..wording import unit_of, words
 
 MOST_QUOTED = 3
 _MOST_MISSES = 5  # quantities to name
@@ -28,7 +28,7 @@ def typical_misses(run: Run) -> list[str]:
                 f"a factor of {rounded(np.exp(np.log(positive['predicted'] / positive['observed']).abs().median()), 2)}"
             )
         else:
-            unit = run.record["units"].get(str(quantity), "").partition(",")[0].replace("day of year", "days")
+            unit = unit_of(run, quantity).replace("day of year", "days")
             miss = f"{rounded((rows['predicted'] - rows['observed']).abs().median(), 2)} {unit}".strip()
         misses.append(f"{words(quantity, run)} by {miss}")
     if len(misses) > _MOST_MISSES:

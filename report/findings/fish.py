@@ -6,7 +6,7 @@ from ...calib import Run
 from ...calib.problem.observations import label_of, row_weights
 from ...experiments.forecast.record import MODEL
 from ..rounding import rounded
-from ..wording import words
+from ..wording import unit_of, words
 
 _LEADING = ("weight", "length")  # the quantities that say most of a fish, if the run has them
 # Columns that the method adds or that describe a row's error, and so say nothing of what the row is of.
@@ -14,7 +14,8 @@ _NOT_OF_THE_FISH = (
     "observed|predicted.*|residual|sd|scale|error_weight|observation|n_fish|count|naive.*|chance_lost|.*_error"
     "|q5|q95|crps|interval_score|miss"
 )
-_CLEAR_TREND = 0.8  # a rank correlation with the predictions
+_CLEAR_TREND = 0.8  # a rank correlation with the predictions. Chosen by hand: it decides only the wording
+IN_THE_MODEL = "In the model"
 
 
 def predictions_in_words(run: Run) -> list[str]:
@@ -28,7 +29,7 @@ def predictions_in_words(run: Run) -> list[str]:
     quantities = rows["quantity"].unique()
     quantity = next((name for name in _LEADING if name in quantities), quantities[0])
     rows = rows[rows["quantity"] == quantity]
-    unit = run.record["units"].get(str(quantity), "").partition(",")[0].replace("day of year", "")
+    unit = unit_of(run, quantity).replace("day of year", "")
 
     def shown(value: float) -> str:
         return f"{rounded(value)} {unit}".strip()
@@ -53,7 +54,7 @@ def predictions_in_words(run: Run) -> list[str]:
 def _predictions_of(run: Run) -> tuple[pd.DataFrame | None, str]:
     """The rows that set predictions beside observations, and what to call them."""
     if run.command != "validate":
-        return run.tables.get("residuals"), "In the model"
+        return run.tables.get("residuals"), IN_THE_MODEL
     if "held_out" in run.tables:
         return run.tables["held_out"], "As predicted for the data that were left out"
     if "past_forecasts" not in run.tables:  # as for one member's part of a joint record

@@ -19,7 +19,8 @@ from ..write_up.given_values import rests_on_values
 from . import forecasts
 from .sensitivity import sensitivity_findings
 
-_MOST_TERMS = 7  # of the error, to give them all
+_MOST_TERMS = 7  # of the error, to give them all. The energy budget has up to seven quantities
+_LARGEST_TERMS = 3  # are given where there are more
 
 
 def loss_in_words(figures: Mapping[str, Any]) -> str:
@@ -34,7 +35,8 @@ def _error(run: Run) -> str:
     by_quantity = summary["terms"]
     named = list(by_quantity)
     if len(named) > _MOST_TERMS:
-        named = sorted(named, key=by_quantity.__getitem__, reverse=True)[:3]
+        largest_first = sorted(named, key=lambda name: by_quantity[name], reverse=True)
+        named = largest_first[:_LARGEST_TERMS]
     terms = ", ".join(f"{words(name, run)} {rounded(by_quantity[name])}" for name in named)
     if len(named) < len(by_quantity):
         terms += f", and less from each of {len(by_quantity) - len(named)} others"

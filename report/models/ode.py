@@ -12,7 +12,7 @@ from ...calib.problem.families import as_label
 from ..charts.style import COLOURS, MARKERS, line, log_axis, panels, shared_legend, with_unit
 from ..model_report import ModelReport, chart
 from ..rounding import rounded
-from ..wording import capitalised
+from ..wording import capitalised, unit_of
 
 _MOST_PANELS = 12
 _MOST_RUNS = len(COLOURS)
@@ -91,7 +91,7 @@ def _course(run: Run) -> list[str]:
     if table.empty:
         return []
     by_run = table[quantity].groupby(_names_of_runs(table, labels), sort=False).agg(["first", "last", "max"])
-    unit = run.record["units"].get(quantity, "").partition(",")[0]
+    unit = unit_of(run, quantity)
     courses = []
     for name in dict.fromkeys([by_run["last"].idxmin(), by_run["last"].idxmax()]):
         first, last, most = (f"{rounded(value, 3)} {unit}".strip() for value in by_run.loc[name])

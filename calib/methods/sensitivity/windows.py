@@ -15,7 +15,7 @@ from ...problem.grouped_driver import round_times
 from ...problem.parameters import Parameter, Values
 from .outputs import Conditions
 
-WantedDrivers = Mapping[str, Driver] | Sequence[str] | str | None
+WantedDrivers = Mapping[str, Driver] | Sequence[str] | None
 MONTHS = list(calendar.month_name)[1:]
 THROUGHOUT = "throughout"
 _MOST_PERIODS = 12  # of a time that has no months or years
